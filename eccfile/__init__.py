@@ -1,0 +1,1 @@
+"""Protect files with error-correcting codes."""

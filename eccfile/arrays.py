@@ -1,0 +1,9 @@
+"""Names for the array types that cross module boundaries."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bytes = NDArray[np.uint8]
+Checksums = NDArray[np.uint64]
+Flags = NDArray[np.bool_]
+Integers = NDArray[np.int64]

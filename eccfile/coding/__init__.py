@@ -1,0 +1,1 @@
+"""Fields, polynomials, codes, decoders and bounds. Nothing here touches a file."""

@@ -1,0 +1,63 @@
+"""Reed-Solomon over GF(256) on whole rows: the `rs` code, and the guard of headers and catalogs."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from eccfile import kernels
+from eccfile.arrays import Bytes, Flags
+from eccfile.coding.stripes import StripeCode
+from eccfile.kernels.gf256 import EXP, LOG
+
+# Syndromes of this many columns stay in the second-level cache until they are decoded.
+_COLUMNS_AT_ONCE = 8192
+
+
+class ByteReedSolomon(StripeCode):
+    """The words c of n bytes with sum(c[i] * 2**(i*j)) = 0 for j = 1 .. n - k, modulo 0x11D."""
+
+    def __init__(self, n: int, k: int) -> None:
+        if not 0 < k < n <= 255:
+            raise ValueError(f"Reed-Solomon over GF(256) needs 0 < k < n <= 255, not n={n}, k={k}")
+        self.data_rows, self.parity_rows = k, n - k
+        self._check = EXP[np.outer(np.arange(1, n - k + 1), np.arange(n)) % 255]
+        #: Shape (n - k, k): the parity rows are this matrix times the data rows.
+        self.parity_matrix = _solver(n, tuple(range(k, n)))
+
+    def encode_rows(self, rows: Bytes) -> None:
+        kernels.multiply(self.parity_matrix, rows[: self.data_rows], rows[self.data_rows :])
+
+    def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
+        if not 0 < len(erased) <= self.parity_rows:
+            return ()
+        known = np.delete(np.arange(len(rows)), erased)
+        kernels.multiply(_solver(len(rows), tuple(erased)), rows, rows, known, erased)
+        return erased
+
+    def correct_rows(self, rows: Bytes, erased: Sequence[int]) -> Flags:
+        failed = np.ones(rows.shape[1], bool)
+        if len(erased) <= self.parity_rows:
+            for start in range(0, len(failed), _COLUMNS_AT_ONCE):
+                part = rows[:, start : start + _COLUMNS_AT_ONCE]
+                syndromes = np.empty((self.parity_rows, part.shape[1]), np.uint8)
+                kernels.multiply(self._check, part, syndromes)
+                failed[start : start + _COLUMNS_AT_ONCE] = kernels.correct(part, syndromes, erased)
+        return failed
+
+
+@lru_cache(maxsize=64)
+def _solver(n: int, erased: tuple[int, ...]) -> Bytes:
+    """The matrix that gives the erased symbols of a codeword from all its others.
+
+    With X[i] = 2**i, sum(c[i] * X[i] * p(X[i])) = 0 for every p of degree below n - k. Taking
+    for p the Lagrange polynomial that is 1 at one erased place and 0 at the rest isolates it.
+    """
+    lost = np.array(erased)
+    known = np.delete(np.arange(n), lost)
+    to_known = LOG[EXP[lost][:, None] ^ EXP[known]]
+    to_lost = LOG[EXP[lost][:, None] ^ EXP[lost]]
+    np.fill_diagonal(to_lost, 0)
+    logs = to_known.sum(axis=0) - to_known + known - (to_lost.sum(axis=1) + lost)[:, None]
+    matrix: Bytes = EXP[logs % 255]
+    return matrix

@@ -1,0 +1,37 @@
+"""Typed errors. Each carries its message and the exit status that the command line uses."""
+
+
+class EccfileError(Exception):
+    """Base of every error that eccfile raises on purpose."""
+
+    exit_status = 4
+
+
+class UsageError(EccfileError, ValueError):
+    """An option, code spec or argument that cannot work."""
+
+    exit_status = 2
+
+
+class FormatError(EccfileError):
+    """The input is not an eccfile, or not one that this version can read."""
+
+
+class PluginError(EccfileError):
+    """A code is missing, has changed, or misbehaves."""
+
+
+class StorageError(EccfileError):
+    """A file cannot be read or written safely."""
+
+
+class OutputExistsError(StorageError):
+    """The output is already there, and replacing it was not asked for."""
+
+
+class InputChangedError(StorageError):
+    """The input changed while it was being read."""
+
+
+class WrongSidecarError(EccfileError):
+    """The sidecar was made for some other file or folder."""

@@ -1,0 +1,106 @@
+"""Inner loops. Each exists in C and in numpy, and both give the same bytes.
+
+Rows are uint8 arrays of two dimensions: each row contiguous, rows any distance apart. numpy is
+imported on first use, so that `eccfile --version` can name the kernel without it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from eccfile.kernels.selection import NUMPY, selected
+
+if TYPE_CHECKING:
+    from eccfile.arrays import Bytes, Checksums, Flags, Integers
+
+
+def _run(function: str, *arguments: Any) -> Any:
+    kernel = selected()
+    if kernel == NUMPY:
+        from eccfile.kernels import twins
+
+        return getattr(twins, function)(*arguments)
+    from eccfile.kernels import _native
+
+    return getattr(_native, function)(kernel, *arguments)
+
+
+def _integers(values: Sequence[int] | Integers) -> Integers:
+    import numpy as np
+
+    return np.ascontiguousarray(values, np.int64)
+
+
+def multiply(
+    matrix: Bytes,
+    rows: Bytes,
+    out: Bytes,
+    sources: Sequence[int] | Integers | None = None,
+    targets: Sequence[int] | Integers | None = None,
+) -> None:
+    """Overwrite `out[targets]` with `matrix @ rows[sources]` over GF(256). None means all rows.
+
+    `out` may be `rows`. That no row is both a source and a target goes unchecked.
+    """
+    sources = _integers(range(len(rows)) if sources is None else sources)
+    targets = _integers(range(len(out)) if targets is None else targets)
+    _run("multiply", matrix, rows, out, sources, targets)
+
+
+def correct(rows: Bytes, syndromes: Bytes, erased: Sequence[int]) -> Flags:
+    """Decode each column as a Reed-Solomon word, in place, for errors and the `erased` rows.
+
+    `syndromes[j]` is the sum of `rows[i] * 2**(i * (j + 1))`. Returns a flag for each column
+    that could not be decoded; those are left as they were.
+    """
+    import numpy as np
+
+    failed = np.zeros(rows.shape[1], bool)
+    _run("correct", rows, syndromes, _integers(erased), failed)
+    return failed
+
+
+def checksums(rows: Bytes, block_size: int) -> Checksums:
+    """CRC-64/XZ of each block of each row, in shape (rows, width // block_size)."""
+    import numpy as np
+
+    out = np.empty((len(rows), rows.shape[1] // block_size), np.uint64)
+    _run("checksums", rows, block_size, out.reshape(-1))
+    return out
+
+
+def search(data: Bytes, block_size: int, wanted: Checksums, sieve: Bytes, found: Flags) -> Integers:
+    """Look at every offset of `data` for blocks whose checksum is wanted and not yet found.
+
+    `wanted` is sorted, without repeats, and `sieve` is `make_sieve(wanted)`. Sets `found` for
+    each hit and returns them as rows of (index into `wanted`, offset). After a hit the block
+    that follows it is tried first, so runs of whole blocks go at the speed of `checksums`.
+    """
+    import numpy as np
+
+    hits = np.empty(2 * min(len(wanted), len(data)), np.int64)
+    count = _run("search", data, block_size, wanted, sieve, found, hits)
+    return hits[: 2 * count].reshape(-1, 2).copy()
+
+
+def make_sieve(wanted: Checksums) -> Bytes:
+    """A bit set of the checksums' low bits, which spares `search` most of its look-ups."""
+    import numpy as np
+
+    sieve = np.zeros(4 << max(len(wanted), 1024).bit_length() - 1, np.uint8)
+    for start in range(0, len(wanted), 1 << 16):
+        bits = wanted[start : start + (1 << 16)] & np.uint64(8 * len(sieve) - 1)
+        np.bitwise_or.at(sieve, bits >> 3, (1 << (bits & 7)).astype(np.uint8))
+    return sieve
+
+
+def gather(
+    descriptor: int, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
+) -> int:
+    """Read `lengths[i]` bytes at `offsets[i]` of an open file into `out[targets[i]:]`.
+
+    Stops at the first read that fails or falls short, and returns how many came before it.
+    """
+    ranges = map(_integers, (targets, offsets, lengths))
+    return int(_run("gather", descriptor, out, *ranges))

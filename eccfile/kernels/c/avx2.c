@@ -1,0 +1,106 @@
+/* x86-64 with AVX2 and carry-less multiplication. */
+#include "kernels.h"
+
+#ifdef HAVE_AVX2
+#include <immintrin.h>
+
+#define TARGET __attribute__((target("avx2,pclmul")))
+#define INLINE static inline __attribute__((always_inline)) TARGET
+
+#define TILE 1024 /* bytes of each output row that stay in the first-level cache */
+#define SOURCES 8 /* input rows read side by side; the prefetcher follows this many streams */
+#define TARGETS 4 /* output rows whose 64 bytes are summed in registers */
+
+INLINE __m256i load(const uint8_t *from) { return _mm256_loadu_si256((const __m256i *)from); }
+INLINE __m128i load16(const uint8_t *from) { return _mm_loadu_si128((const __m128i *)from); }
+
+/* c * x = c * (low nibble of x) + c * (high nibble of x): two shuffles for 32 products. */
+INLINE void multiply_group(const uint8_t *matrix, size_t k, const uint8_t *const *in,
+                           size_t sources, uint8_t *const *out, const size_t targets, size_t start,
+                           size_t stop, int first) {
+    const __m256i mask = _mm256_set1_epi8(15);
+    __m128i tables[SOURCES][TARGETS][2];
+    for (size_t j = 0; j < sources; j++)
+        for (size_t i = 0; i < targets; i++)
+            for (size_t half = 0; half < 2; half++)
+                tables[j][i][half] = load16(gf_nibbles[matrix[i * k + j]] + 16 * half);
+    for (size_t x = start; x < stop; x += 64) {
+        __m256i left[TARGETS], right[TARGETS];
+        for (size_t i = 0; i < targets; i++) {
+            left[i] = first ? _mm256_setzero_si256() : load(out[i] + x);
+            right[i] = first ? _mm256_setzero_si256() : load(out[i] + x + 32);
+        }
+        for (size_t j = 0; j < sources; j++) {
+            __m256i a = load(in[j] + x), b = load(in[j] + x + 32);
+            for (size_t half = 0; half < 2; half++) {
+                __m256i nibble_a = (half ? _mm256_srli_epi64(a, 4) : a) & mask;
+                __m256i nibble_b = (half ? _mm256_srli_epi64(b, 4) : b) & mask;
+                for (size_t i = 0; i < targets; i++) {
+                    __m256i table = _mm256_broadcastsi128_si256(tables[j][i][half]);
+                    left[i] ^= _mm256_shuffle_epi8(table, nibble_a);
+                    right[i] ^= _mm256_shuffle_epi8(table, nibble_b);
+                    /* Keeps the compiler from regrouping the sums, which spills registers. */
+                    __asm__("" : "+x"(left[i]), "+x"(right[i]));
+                }
+            }
+        }
+        for (size_t i = 0; i < targets; i++) {
+            _mm256_storeu_si256((__m256i *)(out[i] + x), left[i]);
+            _mm256_storeu_si256((__m256i *)(out[i] + x + 32), right[i]);
+        }
+    }
+}
+
+TARGET static void multiply(const uint8_t *matrix, size_t m, size_t k, const uint8_t *const *in,
+                            uint8_t *const *out, size_t width) {
+    size_t whole = k ? width - width % 64 : 0;
+    for (size_t start = 0; start < whole; start += TILE) {
+        size_t stop = whole - start < TILE ? whole : start + TILE;
+        for (size_t j = 0; j < k; j += SOURCES) {
+            size_t sources = k - j < SOURCES ? k - j : SOURCES;
+            for (size_t i = 0; i < m; i += TARGETS) {
+#define GROUP(targets) \
+    multiply_group(matrix + i * k + j, k, in + j, sources, out + i, targets, start, stop, j == 0)
+                switch (m - i) {
+                case 1: GROUP(1); break;
+                case 2: GROUP(2); break;
+                case 3: GROUP(3); break;
+                default: GROUP(4);
+                }
+            }
+        }
+    }
+    portable_multiply_range(matrix, m, k, in, out, whole, width);
+}
+
+/* Multiplying 128 bits by these moves them 512 and 128 bits along, modulo the polynomial. */
+static uint64_t ahead_512[2], ahead_128[2];
+
+INLINE __m128i fold(__m128i value, const uint64_t *ahead, __m128i next) {
+    __m128i by = load16((const uint8_t *)ahead);
+    return _mm_clmulepi64_si128(value, by, 0x00) ^ _mm_clmulepi64_si128(value, by, 0x11) ^ next;
+}
+
+TARGET static uint64_t crc64(uint64_t state, const uint8_t *data, size_t length) {
+    if (length >= 64) {
+        __m128i lanes[4];
+        for (size_t i = 0; i < 4; i++) lanes[i] = load16(data + 16 * i);
+        lanes[0] ^= _mm_cvtsi64_si128((long long)state);
+        for (data += 64, length -= 64; length >= 64; data += 64, length -= 64)
+            for (size_t i = 0; i < 4; i++)
+                lanes[i] = fold(lanes[i], ahead_512, load16(data + 16 * i));
+        for (size_t i = 1; i < 4; i++) lanes[0] = fold(lanes[0], ahead_128, lanes[i]);
+        state = portable_crc64(0, (const uint8_t *)lanes, 16);
+    }
+    return portable_crc64(state, data, length);
+}
+
+static int supported(void) {
+    /* One less than the distance: a reflected carry-less product comes out shifted by a bit. */
+    ahead_512[0] = crc_power(512 + 63), ahead_512[1] = crc_power(512 - 1);
+    ahead_128[0] = crc_power(128 + 63), ahead_128[1] = crc_power(128 - 1);
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("pclmul");
+}
+
+const kernel avx2_kernel = {"avx2", supported, multiply, crc64};
+#endif

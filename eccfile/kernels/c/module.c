@@ -1,0 +1,172 @@
+/* The Python face of the kernels: check the arguments, release the GIL, call.
+ * eccfile/kernels/__init__.py documents each function. */
+#include "buffers.h"
+
+#include <string.h>
+#include <unistd.h>
+
+static const kernel *const *usable;
+
+static int to_kernel(PyObject *name, void *out) {
+    for (const kernel *const *each = usable; *each && PyUnicode_Check(name); each++)
+        if (!PyUnicode_CompareWithASCIIString(name, (*each)->name)) {
+            *(const kernel **)out = *each;
+            return 1;
+        }
+    PyErr_SetString(PyExc_ValueError, "no such kernel on this processor");
+    return 0;
+}
+
+static PyObject *available(PyObject *self, PyObject *unused) {
+    Py_ssize_t count = 0;
+    while (usable[count]) count++;
+    PyObject *names = PyTuple_New(count);
+    for (Py_ssize_t i = 0; names && i < count; i++) {
+        PyObject *name = PyUnicode_FromString(usable[i]->name);
+        if (!name || PyTuple_SetItem(names, i, name)) Py_CLEAR(names);
+    }
+    return names;
+}
+
+static PyObject *multiply(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[5];
+    if (!PyArg_ParseTuple(args, "O&OOOOO", to_kernel, &kernel, o, o + 1, o + 2, o + 3, o + 4))
+        return NULL;
+    held h = {0};
+    vector matrix = hold_vector(&h, o[0], 1, READ);
+    table rows = hold_table(&h, o[1], READ), out = hold_table(&h, o[2], WRITE);
+    vector sources = hold_vector(&h, o[3], 8, READ), targets = hold_vector(&h, o[4], 8, READ);
+    require(&h, sources.count <= MAX_ROWS && targets.count <= MAX_ROWS, "too many rows");
+    require(&h, matrix.count == sources.count * targets.count, "the matrix has the wrong shape");
+    require(&h, rows.width == out.width, "the rows differ in width");
+    require_below(&h, sources, rows.count);
+    require_below(&h, targets, out.count);
+    if (!h.failed) {
+        const uint8_t *from[MAX_ROWS];
+        uint8_t *to[MAX_ROWS];
+        for (size_t i = 0; i < sources.count; i++) from[i] = row(rows, ((int64_t *)sources.items)[i]);
+        for (size_t i = 0; i < targets.count; i++) to[i] = row(out, ((int64_t *)targets.items)[i]);
+        Py_BEGIN_ALLOW_THREADS
+        kernel->multiply(matrix.items, targets.count, sources.count, from, to, rows.width);
+        Py_END_ALLOW_THREADS
+    }
+    return release(&h, 0);
+}
+
+static PyObject *correct(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[4];
+    if (!PyArg_ParseTuple(args, "O&OOOO", to_kernel, &kernel, o, o + 1, o + 2, o + 3)) return NULL;
+    held h = {0};
+    table rows = hold_table(&h, o[0], WRITE), syndromes = hold_table(&h, o[1], READ);
+    vector erased = hold_vector(&h, o[2], 8, READ), failed = hold_vector(&h, o[3], 1, WRITE);
+    require(&h, erased.count <= syndromes.count && syndromes.count < rows.count && rows.count < 256,
+            "need erasures <= syndromes < rows <= 255");
+    require(&h, rows.width == syndromes.width && rows.width == failed.count,
+            "the rows differ in width");
+    require_below(&h, erased, rows.count);
+    if (!h.failed) {
+        uint8_t *words[MAX_ROWS];
+        const uint8_t *checks[MAX_ROWS];
+        for (size_t i = 0; i < rows.count; i++) words[i] = row(rows, i);
+        for (size_t i = 0; i < syndromes.count; i++) checks[i] = row(syndromes, i);
+        Py_BEGIN_ALLOW_THREADS
+        correct_columns(kernel, words, rows.count, checks, syndromes.count, erased.items,
+                        erased.count, failed.items, rows.width);
+        Py_END_ALLOW_THREADS
+    }
+    return release(&h, 0);
+}
+
+static PyObject *checksums(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[2];
+    Py_ssize_t size;
+    if (!PyArg_ParseTuple(args, "O&OnO", to_kernel, &kernel, o, &size, o + 1)) return NULL;
+    held h = {0};
+    table rows = hold_table(&h, o[0], READ);
+    vector out = hold_vector(&h, o[1], 8, WRITE);
+    require(&h, size > 0 && rows.width % size == 0 && out.count == rows.count * (rows.width / size),
+            "the rows are not a whole number of blocks, one for each checksum");
+    if (!h.failed) {
+        uint64_t *next = out.items;
+        Py_BEGIN_ALLOW_THREADS
+        for (size_t i = 0; i < rows.count; i++)
+            for (size_t x = 0; x < rows.width; x += size)
+                *next++ = ~kernel->crc64(~0ULL, row(rows, i) + x, size);
+        Py_END_ALLOW_THREADS
+    }
+    return release(&h, 0);
+}
+
+static PyObject *search(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[5];
+    Py_ssize_t size;
+    size_t count = 0;
+    if (!PyArg_ParseTuple(args, "O&OnOOOO", to_kernel, &kernel, o, &size, o + 1, o + 2, o + 3, o + 4))
+        return NULL;
+    held h = {0};
+    vector data = hold_vector(&h, o[0], 1, READ), sums = hold_vector(&h, o[1], 8, READ);
+    vector sieve = hold_vector(&h, o[2], 1, READ), found = hold_vector(&h, o[3], 1, WRITE);
+    vector hits = hold_vector(&h, o[4], 8, WRITE);
+    require(&h, size > 0, "the block size must be positive");
+    require(&h, found.count == sums.count, "need one flag for each checksum");
+    require(&h, sieve.count && !(sieve.count & (sieve.count - 1)),
+            "the sieve's size must be a power of two");
+    if (!h.failed) {
+        wanted_blocks wanted = {sums.items, found.items, sums.count, sieve.items,
+                                8 * (uint64_t)sieve.count - 1};
+        Py_BEGIN_ALLOW_THREADS
+        count = search_blocks(kernel, data.items, data.count, size, &wanted, hits.items,
+                              hits.count / 2);
+        Py_END_ALLOW_THREADS
+    }
+    return release(&h, count);
+}
+
+static PyObject *gather(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[4];
+    int descriptor;
+    size_t done = 0;
+    if (!PyArg_ParseTuple(args, "O&iOOOO", to_kernel, &kernel, &descriptor, o, o + 1, o + 2, o + 3))
+        return NULL;
+    held h = {0};
+    vector out = hold_vector(&h, o[0], 1, WRITE), targets = hold_vector(&h, o[1], 8, READ);
+    vector offsets = hold_vector(&h, o[2], 8, READ), lengths = hold_vector(&h, o[3], 8, READ);
+    const uint64_t *target = targets.items, *length = lengths.items;
+    const int64_t *offset = offsets.items;
+    require(&h, targets.count == offsets.count && targets.count == lengths.count,
+            "need as many offsets and lengths as targets");
+    for (size_t i = 0; !h.failed && i < targets.count; i++)
+        require(&h, target[i] <= out.count && length[i] <= out.count - target[i],
+                "a range lies outside the buffer");
+    if (!h.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        while (done < targets.count &&
+               pread(descriptor, (uint8_t *)out.items + target[done], length[done], offset[done]) ==
+                   (ssize_t)length[done])
+            done++;
+        Py_END_ALLOW_THREADS
+    }
+    return release(&h, done);
+}
+
+static PyMethodDef methods[] = {
+    {"available", available, METH_NOARGS, NULL},
+    {"multiply", multiply, METH_VARARGS, NULL},
+    {"correct", correct, METH_VARARGS, NULL},
+    {"checksums", checksums, METH_VARARGS, NULL},
+    {"search", search, METH_VARARGS, NULL},
+    {"gather", gather, METH_VARARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, "_native", NULL, -1, methods};
+
+PyMODINIT_FUNC PyInit__native(void) {
+    usable = start_kernels();
+    return PyModule_Create(&module);
+}

@@ -1,0 +1,30 @@
+"""Which kernel runs. Importing this does not import numpy."""
+
+import os
+from functools import cache
+
+from eccfile.errors import UsageError
+from eccfile.text import printable
+
+NUMPY = "numpy"
+
+
+@cache
+def available() -> tuple[str, ...]:
+    """The kernels that this machine can run, fastest first."""
+    try:
+        from eccfile.kernels import _native
+    except ImportError:
+        return (NUMPY,)
+    return (*_native.available(), NUMPY)
+
+
+def selected() -> str:
+    """The kernel that ECCFILE_KERNEL names, or else the fastest."""
+    name = os.environ.get("ECCFILE_KERNEL") or available()[0]
+    if name not in available():
+        raise UsageError(
+            f"ECCFILE_KERNEL asks for '{printable(name)}', which is not available here; "
+            f"unset it or choose from {', '.join(available())}"
+        )
+    return name

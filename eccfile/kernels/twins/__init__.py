@@ -1,0 +1,7 @@
+"""The numpy twin of every C kernel: the yardstick in tests, and the path without a compiler."""
+
+from eccfile.kernels.twins.crc64 import checksums, search
+from eccfile.kernels.twins.gather import gather
+from eccfile.kernels.twins.gf256 import correct, multiply
+
+__all__ = ["checksums", "correct", "gather", "multiply", "search"]

@@ -1,0 +1,45 @@
+"""Names and quantities as people read and type them."""
+
+import os
+import re
+from fractions import Fraction
+
+from eccfile.errors import UsageError
+
+_UNITS = ("B", "KiB", "MiB", "GiB", "TiB", "PiB")
+_SIZE = re.compile(r"(\d+\.?\d*|\.\d+) *(?:([kmgtp])(?:i?b)?|b)?", re.IGNORECASE | re.ASCII)
+
+
+def printable(text: str | bytes | os.PathLike[str] | os.PathLike[bytes]) -> str:
+    """Outside text made safe for one line of a terminal: all else becomes a backslash escape."""
+    return "".join(map(_printable_character, os.fsdecode(text)))
+
+
+def _printable_character(character: str) -> str:
+    if character.isprintable():
+        return character
+    if "\udc80" <= character <= "\udcff":  # how Python carries a byte that is not UTF-8
+        return f"\\x{ord(character) - 0xDC00:02x}"
+    return character.encode("unicode_escape").decode()
+
+
+def format_size(size: int) -> str:
+    """`1536` as `1.5 KiB`."""
+    if size < 1024:
+        return counted(size, "byte")
+    power = min((size.bit_length() - 1) // 10, len(_UNITS) - 1)
+    return f"{size / 1024**power:.1f} {_UNITS[power]}"
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 block`, `1,200 blocks`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def parse_size(text: str) -> int:
+    """Bytes in `4096`, `4K` or `1.5MiB`. Every unit is a power of 1,024."""
+    match = _SIZE.fullmatch(text.strip())
+    if not match:
+        raise UsageError(f"'{printable(text)}' is not a size; write it like 4096, 4K or 1.5MiB")
+    power = " kmgtp".index((match[2] or " ").lower())
+    return int(Fraction(match[1]) * 1024**power)

@@ -1,0 +1,14 @@
+import pytest
+from hypothesis import settings
+
+from eccfile.kernels import selection
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=selection.available())
+def kernel(request, monkeypatch):
+    """Run the test under each kernel that this machine has."""
+    monkeypatch.setenv("ECCFILE_KERNEL", request.param)
+    return request.param

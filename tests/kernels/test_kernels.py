@@ -1,0 +1,123 @@
+import lzma
+
+import numpy as np
+import pytest
+
+from eccfile import kernels
+from eccfile.coding.byte_reed_solomon import ByteReedSolomon
+from eccfile.errors import UsageError
+from eccfile.kernels import selection
+from tests.support import noise
+
+
+def xz_crc(data):
+    """The check field that liblzma writes just before the index of a one-block stream."""
+    stream = lzma.compress(data, check=lzma.CHECK_CRC64, preset=0)
+    index = len(stream) - 12 - 4 * (int.from_bytes(stream[-8:-4], "little") + 1)
+    return int.from_bytes(stream[index - 8 : index], "little")
+
+
+def times(a, b):
+    """Shift-and-add multiplication in GF(256), with no tables."""
+    a, product = a.astype(int), 0
+    for bit in range(8):
+        product ^= a * (b >> bit & 1)
+        a = a << 1 ^ (a >> 7) * 0x11D
+    return product
+
+
+def array(*shape):
+    return np.frombuffer(noise(int(np.prod(shape))), np.uint8).reshape(shape).copy()
+
+
+def test_the_extension_is_built():
+    assert "portable" in selection.available()
+
+
+def test_a_kernel_that_is_not_here_is_refused(monkeypatch):
+    monkeypatch.setenv("ECCFILE_KERNEL", "abacus")
+    with pytest.raises(UsageError, match="abacus"):
+        kernels.checksums(array(1, 8), 8)
+
+
+@pytest.mark.parametrize("size", [1, 7, 8, 63, 64, 65, 127, 128, 129, 252, 4096])
+def test_checksums_are_those_of_xz(kernel, size):
+    rows = array(3, 2 * size + 5)[:, : 2 * size]
+    expected = [[xz_crc(row[:size].tobytes()), xz_crc(row[size:].tobytes())] for row in rows]
+    assert kernels.checksums(rows, size).tolist() == expected
+
+
+@pytest.mark.parametrize("width", [0, 1, 63, 64, 65, 1023, 1024, 1025, 4097])
+@pytest.mark.parametrize(("m", "k"), [(1, 1), (2, 7), (3, 8), (4, 9), (5, 17), (23, 30)])
+def test_row_product(kernel, m, k, width):
+    matrix, rows, out = array(m, k), array(k, width + 3)[:, :width], array(m, width + 1)
+    beyond = out[:, width].copy()
+    kernels.multiply(matrix, rows, out[:, :width])
+    expected = np.bitwise_xor.reduce(times(rows[None], matrix[:, :, None]), axis=1)
+    assert np.array_equal(out[:, :width], expected)
+    assert np.array_equal(out[:, width], beyond)
+
+
+@pytest.mark.parametrize(("n", "k"), [(2, 1), (3, 1), (12, 7), (255, 223), (255, 85)])
+def test_columns_decode_up_to_the_distance(kernel, n, k):
+    code, random, m = ByteReedSolomon(n, k), np.random.default_rng(n), n - k
+    sent = array(n, 70)
+    code.encode_rows(sent)
+    for erasures in {0, 1, m // 2, m}:
+        erased = sorted(random.choice(n, erasures, replace=False).tolist())
+        rows = sent.copy()
+        rows[erased] = 0
+        solved = rows.copy()
+        assert list(code.solve_rows(solved, erased)) == erased
+        for column in range(70):
+            errors = max(0, (m - erasures) // 2 - column % 3)
+            places = random.choice(np.delete(np.arange(n), erased), errors, replace=False)
+            rows[places, column] ^= random.integers(1, 256, errors, np.uint8)
+        assert not code.correct_rows(rows, erased).any()
+        assert np.array_equal(rows, sent)
+        assert np.array_equal(solved, sent)
+
+
+@pytest.mark.parametrize("erased", [[], [3], [0, 5, 19]])
+def test_kernels_agree_past_the_distance(monkeypatch, erased):
+    results = set()
+    for name in selection.available():
+        monkeypatch.setenv("ECCFILE_KERNEL", name)
+        rows = array(200, 3000)
+        failed = ByteReedSolomon(200, 195).correct_rows(rows, erased)
+        assert 0 < failed.sum() < 3000
+        results.add((rows.tobytes(), failed.tobytes()))
+    assert len(results) == 1
+
+
+def test_search_finds_blocks_at_any_offset_once(kernel):
+    a, b, c, absent, zeros = *(noise(512, seed) for seed in range(4)), bytes(512)
+    data = np.frombuffer(b"x" + a + b + bytes(2000) + a + b"junk" + c, np.uint8)
+    wanted = np.array(sorted(map(xz_crc, (a, b, c, absent, zeros))), np.uint64)
+    found = np.zeros(5, bool)
+    hits = kernels.search(data, 512, wanted, kernels.make_sieve(wanted), found)
+    assert [(int(wanted[index]), offset) for index, offset in hits] == [
+        (xz_crc(a), 1),
+        (xz_crc(b), 513),
+        (xz_crc(zeros), 1025),
+        (xz_crc(c), 3541),
+    ]
+    assert wanted[~found].tolist() == [xz_crc(absent)]
+
+
+def test_gather_stops_at_the_first_short_read(kernel, tmp_path):
+    (tmp_path / "file").write_bytes(b"0123456789")
+    out = np.zeros(12, np.uint8)
+    with open(tmp_path / "file", "rb") as file:
+        assert kernels.gather(file.fileno(), out, [3, 0, 5, 9], [0, 7, 9, 0], [2, 3, 4, 1]) == 2
+    assert out.tobytes()[:5] == b"78901"
+
+
+def test_the_c_boundary_checks_lengths(monkeypatch):
+    monkeypatch.setenv("ECCFILE_KERNEL", "portable")
+    with pytest.raises(ValueError, match="width"):
+        kernels.multiply(array(1, 2), array(2, 64), array(1, 63))
+    with pytest.raises(ValueError, match="out of range"):
+        kernels.multiply(array(1, 1), array(2, 64), array(1, 64), sources=[2])
+    with pytest.raises(ValueError, match="outside the buffer"):
+        kernels.gather(0, array(4), [2], [0], [3])
