@@ -13,6 +13,10 @@ class UsageError(EccfileError, ValueError):
     exit_status = 2
 
 
+class TooLargeError(UsageError):
+    """A table or search would pass a stated limit."""
+
+
 class FormatError(EccfileError):
     """The input is not an eccfile, or not one that this version can read."""
 

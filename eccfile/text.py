@@ -1,5 +1,6 @@
 """Names and quantities as people read and type them."""
 
+import codecs
 import os
 import re
 from fractions import Fraction
@@ -43,3 +44,16 @@ def parse_size(text: str) -> int:
         raise UsageError(f"'{printable(text)}' is not a size; write it like 4096, 4K or 1.5MiB")
     power = " kmgtp".index((match[2] or " ").lower())
     return int(Fraction(match[1]) * 1024**power)
+
+
+def decode_text(data: bytes) -> str:
+    """A text file as editors save it: UTF-8, 16 or 32, with or without a mark, any line ending."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    return re.sub("\r\n?", "\n", data.decode(encoding, errors="replace"))

@@ -12,3 +12,9 @@ def kernel(request, monkeypatch):
     """Run the test under each kernel that this machine has."""
     monkeypatch.setenv("ECCFILE_KERNEL", request.param)
     return request.param
+
+
+@pytest.fixture(autouse=True)
+def in_tmp_path(tmp_path, monkeypatch):
+    """Every test works in a folder of its own."""
+    monkeypatch.chdir(tmp_path)

@@ -1,11 +1,16 @@
 """Test inputs, and the installed command as a process."""
 
+import io
 import json
+import os
+import stat
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+
+import eccfile
 
 COMMAND = str(Path(sys.executable).with_name("eccfile"))
 KiB, MiB = 1 << 10, 1 << 20
@@ -28,3 +33,51 @@ def run(*arguments, status=0, **options):
 def run_json(*arguments, **options):
     """The one object that the command prints with --json."""
     return json.loads(run(*arguments, "--json", **options).stdout)
+
+
+def rot(path, change):
+    """Replace a file's bytes with `change(bytes)` in place, and keep its mtime."""
+    before = os.stat(path)
+    path.write_bytes(change(path.read_bytes()))
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+def edit(path, data):
+    """Write to a file as a user would a minute later."""
+    later = os.stat(path).st_mtime_ns + 60 * 10**9
+    path.write_bytes(data)
+    os.utime(path, ns=(later, later))
+
+
+def snapshot(root):
+    """Every name below a folder, with its mode and its content and mtime, or its link."""
+    found = {}
+    for path in Path(root).rglob("*"):
+        status = path.lstat()
+        content = os.readlink(path) if path.is_symlink() else None
+        if stat.S_ISREG(status.st_mode):
+            content = path.read_bytes(), status.st_mtime_ns
+        found[str(path.relative_to(root))] = status.st_mode, content
+    return found
+
+
+def encoded(data, **options):
+    container = io.BytesIO()
+    eccfile.encode(io.BytesIO(data), container, **options)
+    return container.getvalue()
+
+
+class Pipe:
+    """A stream that can only be read, a little at a time."""
+
+    def __init__(self, data, step=70_001):
+        self._stream, self._step = io.BytesIO(data), step
+
+    def read(self, size):
+        return self._stream.read(min(size, self._step))
+
+
+def decoded(container, stream=io.BytesIO, **options):
+    content = io.BytesIO()
+    eccfile.decode(stream(container), content, **options)
+    return content.getvalue()

@@ -17,6 +17,10 @@ class StripeCode(ABC):
 
     data_rows: int
     parity_rows: int
+    #: The least number of rows in which two codewords differ, if it is known.
+    distance: int | None = None
+    #: The number of values that a symbol takes. It is only shown.
+    q = 256
 
     @abstractmethod
     def encode_rows(self, rows: Bytes) -> None:

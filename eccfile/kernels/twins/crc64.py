@@ -10,9 +10,9 @@ _ONES = np.uint64(2**64 - 1)
 
 
 def _byte_table() -> Checksums:
-    table = np.arange(256, dtype=np.uint64)
+    table: Checksums = np.arange(256, dtype=np.uint64)
     for _ in range(8):
-        table = (table >> 1) ^ (table & 1) * np.uint64(0xC96C5795D7870F42)
+        table = np.where(table & 1, table >> 1 ^ 0xC96C5795D7870F42, table >> 1)
     return table
 
 

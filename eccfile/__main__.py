@@ -1,0 +1,5 @@
+"""`python -m eccfile`."""
+
+from eccfile.cli.main import main
+
+main()

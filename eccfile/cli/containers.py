@@ -1,0 +1,96 @@
+"""`encode` and `decode`."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from eccfile.cli import options
+from eccfile.cli.running import run
+
+commands = typer.Typer()
+
+
+def _plan(files: list[str] | None, output: str | None) -> list[tuple[str, str | None]]:
+    """Each input with its output; stdin goes to stdout unless told otherwise."""
+    files = files or ["-"]
+    options.require_single(files, output=output)
+    return [(file, "-" if output is None and file == "-" else output) for file in files]
+
+
+@commands.command()
+def encode(
+    files: Annotated[list[str] | None, typer.Argument(metavar="[FILE]...")] = None,
+    output: options.Output = None,
+    code: options.Code = None,
+    redundancy: options.Redundancy = None,
+    span: options.Span = None,
+    force: options.Force = False,
+    jobs: options.Jobs = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Wrap a file and its parity in one container, FILE.ecc.
+
+    With no FILE, or -, reads stdin and writes stdout. FILE is kept.
+
+    \b
+    Examples:
+      eccfile encode photos.tar
+      eccfile encode -r 25 thesis.pdf -o /backup/thesis.pdf.ecc
+      tar c photos | eccfile encode > photos.tar.ecc
+    """
+    from eccfile.cli.wording import describe_written
+    from eccfile.operations import encode as operation
+    from eccfile.operations.batch import Task
+
+    percent, size = options.percent(redundancy), options.size(span)
+    call = partial(operation.encode, code=code, redundancy=percent, span=size, force=force)
+    tasks = [
+        Task(
+            file,
+            partial(call, options.endpoint_in(file), options.endpoint_out(out, as_json=as_json)),
+        )
+        for file, out in _plan(files, output)
+    ]
+    run(tasks, describe_written, as_json=as_json, quiet=quiet, jobs=jobs)
+
+
+@commands.command()
+def decode(
+    files: Annotated[list[str] | None, typer.Argument(metavar="[FILE.ecc]...")] = None,
+    output: options.Output = None,
+    copies: options.Copies = None,
+    mapfile: options.Mapfile = None,
+    salvage: options.Partial = False,
+    force: options.Force = False,
+    jobs: options.Jobs = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Get a file back out of its container, mending any damage.
+
+    With no FILE.ecc, or -, reads stdin and writes stdout. Only verified bytes are written.
+
+    \b
+    Examples:
+      eccfile decode photos.tar.ecc
+      eccfile decode < photos.tar.ecc | tar x
+      eccfile decode rescued.ecc --mapfile rescued.map --from old-copy.ecc
+    """
+    from eccfile.cli.wording import describe_check
+    from eccfile.operations import decode as operation
+    from eccfile.operations.batch import Task
+
+    options.require_single(files or [], mapfile=mapfile)
+    call = partial(
+        operation.decode, copies=copies or (), mapfile=mapfile, partial=salvage, force=force
+    )
+    tasks = [
+        Task(
+            file,
+            partial(call, options.endpoint_in(file), options.endpoint_out(out, as_json=as_json)),
+        )
+        for file, out in _plan(files, output)
+    ]
+    run(tasks, partial(describe_check, command="decode"), as_json=as_json, quiet=quiet, jobs=jobs)

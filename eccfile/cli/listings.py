@@ -1,0 +1,87 @@
+"""`info` and `codes`."""
+
+import os
+import time
+from typing import Annotated
+
+import typer
+
+from eccfile.cli import options
+from eccfile.cli.output import say, show, show_json, table
+from eccfile.text import counted, format_size
+
+commands = typer.Typer()
+
+
+@commands.command()
+def info(
+    path: Annotated[str, typer.Argument(metavar="PATH")],
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Show what a container or sidecar holds and how it is coded.
+
+    The data is not checked; `eccfile verify` does that. --json lists every file of a folder.
+
+    \b
+    Examples:
+      eccfile info photos.tar.ecc
+      eccfile info photos/ --json
+    """
+    from eccfile.cli.wording import short_code
+    from eccfile.operations.info import info as operation
+
+    found = operation(options.endpoint_in(path))
+    if as_json:
+        show_json(found)
+        return
+    added = found.stored_size - (found.size if found.kind == "container" else 0)
+    share = f" ({added / found.size:.1%})" if found.size else ""
+    rows = [("path", found.path), ("kind", f"{found.kind}, format {found.format_version}")]
+    if found.kind == "folder sidecar":
+        kinds = [file.kind for file in found.files]
+        counts = (counted(kinds.count(kind), kind) for kind in ("file", "folder", "link"))
+        rows.append(("holds", ", ".join(counts)))
+    for file in found.files[: found.kind != "folder sidecar"]:
+        if file.name is not None and file.mode is not None and file.mtime_ns is not None:
+            when = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(file.mtime_ns // 10**9))
+            rows += [("name", file.name), ("mode", f"{file.mode:04o}"), ("modified", when)]
+    rows.append(("size", f"{format_size(found.size)} ({found.size:,} bytes)"))
+    rows += [("blake3", found.blake3)] if found.blake3 else []
+    rows += [
+        ("added", format_size(added) + share),
+        ("code", f"{short_code(found.code)} (from {found.package})"),
+        ("spans", f"{found.spans}{', some of them missing' if found.spans_missing else ''}"),
+        (
+            "layout",
+            f"{counted(found.stripes, 'stripe')} of {found.data_rows} data and "
+            f"{found.parity_rows} parity blocks, {format_size(found.block_size)} each",
+        ),
+    ]
+    if found.data_offset is not None and found.spans == 1:
+        rows.append(("raw data", f"from byte {found.data_offset}"))
+    show(*table(rows))
+    if found.spans_missing and not quiet:
+        say(f"eccfile: {os.fsdecode(path)} is not complete; `eccfile verify` says how much is lost")
+
+
+@commands.command()
+def codes(quiet: options.Quiet = False, as_json: options.Json = False) -> None:
+    """List the codes that -c takes, built in and from plugins.
+
+    \b
+    Examples:
+      eccfile codes
+      eccfile encode notes.txt -c hamming:r=4
+    """
+    from eccfile import registry
+
+    listing = registry.list_codes()
+    if as_json:
+        for code in listing.codes:
+            show_json(code)
+    else:
+        rows = [(code.name, code.package, code.example, code.summary) for code in listing.codes]
+        show(*table([("NAME", "FROM", "EXAMPLE", "WHAT IT IS"), *rows]))
+    if not quiet:
+        say(*(f"eccfile: {problem}" for problem in listing.problems))

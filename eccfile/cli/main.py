@@ -1,0 +1,118 @@
+"""The `eccfile` command. Each command imports what it needs when it runs, to start quickly."""
+
+import contextlib
+import io
+import os
+import signal
+import sys
+from types import FrameType
+from typing import Annotated, NoReturn
+
+import typer
+
+from eccfile.cli import algebra, containers, harm, listings, sidecars, simulation, workbench
+from eccfile.cli.output import say, show
+from eccfile.cli.running import explain
+from eccfile.kernels.selection import NUMPY, selected
+from eccfile.version import VERSION
+
+app = typer.Typer(
+    rich_markup_mode=None,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for group in (containers, sidecars, listings, harm, simulation):
+    app.add_typer(group.commands)
+workbench.commands.add_typer(algebra.commands)
+app.add_typer(workbench.commands, name="code")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        kernel = selected()
+        show(f"eccfile {VERSION} (kernel: {kernel}{', the slow path' if kernel == NUMPY else ''})")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and kernel."
+        ),
+    ] = False,
+) -> None:
+    """Protect files, folders and pipes with error-correcting codes.
+
+    \b
+    Examples:
+      eccfile protect photos/      write photos.parity beside the folder
+      eccfile verify photos/       look for damage
+      eccfile repair photos/       mend it
+      eccfile encode backup.tar    data and parity in one file, backup.tar.ecc
+      eccfile decode backup.tar.ecc
+
+    Exit status: 0 done or intact, 1 repairable (verify), 2 wrong usage, 3 beyond repair, 4 other.
+    """
+
+
+class _Interrupted(BaseException):
+    """Unwinds like KeyboardInterrupt, which typer would turn into a status of its own."""
+
+
+def _interrupt(number: int, _: FrameType | None) -> NoReturn:
+    for other in _SIGNALS:
+        signal.signal(other, signal.SIG_DFL)  # a second signal need not wait for the clean-up
+    raise _Interrupted(number)
+
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def main() -> None:
+    # Nothing here uses BLAS, whose idle threads would spin on the cores that we need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in _SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _interrupt)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status = _run()
+        if sys.stdout:
+            sys.stdout.flush()
+    except _Interrupted as interruption:
+        number = interruption.args[0]
+        say(f"eccfile: stopped by {signal.Signals(number).name}; nothing was left half done")
+        os.kill(os.getpid(), number)  # so that a calling shell stops too
+        status = 128 + number
+    except Exception as error:
+        message, status = explain(error)
+        say(f"eccfile: {message}")
+        _drop_stdout()
+    sys.exit(status)
+
+
+def _run() -> int | str | None:
+    try:
+        app(prog_name="eccfile")
+    except SystemExit as stop:
+        # typer ends with 1 at a closed pipe, and that status means "repairable" here.
+        if isinstance(stop.__context__, BrokenPipeError):
+            raise stop.__context__ from None
+        if stop.code == 4:
+            _drop_stdout()
+        return stop.code
+    return 0
+
+
+def _drop_stdout() -> None:
+    """Flush what can be, and keep Python from complaining at exit about what cannot."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

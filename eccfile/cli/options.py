@@ -1,0 +1,106 @@
+"""Options that several commands share."""
+
+import sys
+from typing import Annotated, BinaryIO
+
+import typer
+
+from eccfile.errors import UsageError
+from eccfile.text import parse_size, printable
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line on stdout.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No messages and no progress bar.")]
+Force = Annotated[bool, typer.Option("--force", "-f", help="Replace an existing output.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option("--jobs", "-j", metavar="N", help="Threads to use.  [default: every core]"),
+]
+Output = Annotated[
+    str | None,
+    typer.Option("--output", "-o", metavar="OUT", help="Where to write; - is stdout."),
+]
+Code = Annotated[
+    str | None,
+    typer.Option(
+        "--code",
+        "-c",
+        metavar="CODE",
+        help="A code such as rs or hamming:r=3; see `eccfile codes`.  [default: Reed-Solomon]",
+    ),
+]
+Redundancy = Annotated[
+    str | None,
+    typer.Option("--redundancy", "-r", metavar="PERCENT", help="Parity to add.  [default: 10]"),
+]
+Span = Annotated[
+    str | None,
+    typer.Option(
+        "--span",
+        metavar="SIZE",
+        help="How much input is coded as one; longer survives longer bursts.  "
+        "[default: 64MiB with a pipe, else up to 8GiB]",
+    ),
+]
+Copies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--from", metavar="COPY", help="Another copy, protected or plain, to take blocks from."
+    ),
+]
+Mapfile = Annotated[
+    str | None,
+    typer.Option("--mapfile", metavar="MAP", help="A ddrescue mapfile of what was not rescued."),
+]
+Partial = Annotated[
+    bool,
+    typer.Option("--partial", help="Beyond repair, write what can be saved, and list the rest."),
+]
+Parity = Annotated[
+    str | None,
+    typer.Option("--parity", metavar="SIDECAR", help="The sidecar, if it is not PATH.parity."),
+]
+Each = Annotated[bool, typer.Option("--each", help="One sidecar for each file in a folder.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares these files."
+    ),
+]
+
+
+def percent(text: str | None) -> float | None:
+    try:
+        return None if text is None else float(text.strip().removesuffix("%"))
+    except ValueError:
+        raise UsageError(
+            f"-r takes a percentage such as 10, not '{printable(text or '')}'"
+        ) from None
+
+
+def size(text: str | None) -> int | None:
+    return None if text is None else parse_size(text)
+
+
+def require_single(paths: list[str], **options: object) -> None:
+    """Refuse options that name one file's companion when there are several files."""
+    for name, value in options.items():
+        if value and len(paths) > 1:
+            raise UsageError(f"--{name} goes with one path, not {len(paths)}; run each on its own")
+
+
+def endpoint_in(path: str) -> str | BinaryIO:
+    if path != "-":
+        return path
+    if sys.stdin is None or sys.stdin.isatty():
+        raise UsageError("there is no input: name a file, or pipe data in (see --help)")
+    return sys.stdin.buffer
+
+
+def endpoint_out(path: str | None, *, as_json: bool) -> str | BinaryIO | None:
+    if path not in ("-", "/dev/stdout"):
+        return path
+    if as_json:
+        raise UsageError("the data and --json cannot both go to stdout; name an output with -o")
+    if sys.stdout is None or sys.stdout.isatty():
+        raise UsageError("binary data is not written to a terminal; redirect it, or use -o")
+    return sys.stdout.buffer

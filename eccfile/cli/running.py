@@ -1,0 +1,87 @@
+"""Running an operation on each path, telling of each result, and choosing the exit status."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from eccfile.cli.output import on_terminal, say, show_json
+from eccfile.cli.progress import ProgressBar
+from eccfile.errors import EccfileError
+from eccfile.kernels.selection import NUMPY, available, selected
+
+if TYPE_CHECKING:
+    from eccfile.operations.batch import Task
+
+
+def run(
+    tasks: list[Task[Any]],
+    describe: Callable[[Any], list[str]] | None,
+    *,
+    as_json: bool,
+    quiet: bool,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    if_repairable: int = 0,
+    present: Callable[[Any], None] | None = None,
+) -> NoReturn:
+    """Exits with the highest status. `quiet` silences all but errors.
+
+    `describe` gives the messages for a report; `present` prints one that is itself the result.
+    """
+    from eccfile.operations.batch import run_tasks
+    from eccfile.operations.reports import Report, ReportedError, Status
+
+    if selected() == NUMPY and available() == (NUMPY,) and not quiet:
+        say(
+            "eccfile: on the slow path, because its C extension is not built; "
+            "install a C compiler, then install eccfile again"
+        )
+    bar = ProgressBar()
+    progress = bar if on_terminal() and not quiet else None
+    highest = 0
+    try:
+        for path, outcome in run_tasks(tasks, jobs=jobs, progress=progress, scheduler=scheduler):
+            bar.clear()
+            report = outcome.report if isinstance(outcome, ReportedError) else outcome
+            message, status = explain(outcome) if isinstance(outcome, Exception) else (None, 0)
+            if isinstance(report, Report) and not message:
+                statuses = {Status.REPAIRABLE: if_repairable, Status.UNRECOVERABLE: 3}
+                status = 4 if any(f.error for f in report.files) else statuses.get(report.status, 0)
+            if isinstance(report, Exception):
+                report = {"status": None, "path": path, "error": message}
+            elif present and not as_json:
+                present(report)
+            elif describe and not quiet:
+                say(*describe(report))
+            if as_json:
+                show_json(report)
+            if message:
+                say(f"eccfile: {message}")
+            highest = max(highest, status)
+    finally:
+        bar.clear()
+    sys.exit(highest)
+
+
+def explain(error: Exception) -> tuple[str, int]:
+    """One line and an exit status for any error."""
+    if isinstance(error, EccfileError):
+        return str(error), error.exit_status
+    if os.environ.get("ECCFILE_TRACEBACK"):
+        import traceback
+
+        traceback.print_exception(error)
+    if isinstance(error, OSError):
+        about = (
+            f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
+        )
+        return f"{about}{error.strerror or error}", 4
+    if isinstance(error, MemoryError):
+        return "there is not enough memory; try again with --jobs 1", 4
+    return (
+        f"internal error ({type(error).__name__}: {error}); please report it, "
+        "with the output of the same command under ECCFILE_TRACEBACK=1"
+    ), 4

@@ -1,0 +1,233 @@
+"""`protect`, `verify`, `repair` and `update`."""
+
+import os
+from functools import partial
+from typing import Annotated, Any
+
+import typer
+
+from eccfile.cli import options
+from eccfile.cli.running import run
+from eccfile.errors import FormatError, UsageError
+
+commands = typer.Typer()
+
+Paths = Annotated[list[str], typer.Argument(metavar="PATH...")]
+
+
+def _expand(paths: list[str], each: bool, excludes: list[str] | None = None) -> list[str]:
+    """With `--each`, the files of each folder: those to protect if `excludes` is a list."""
+    if not each:
+        return paths
+    from eccfile.operations.pairing import each_file
+
+    expanded = []
+    for path in paths:
+        protected = excludes is None
+        files = (
+            each_file(path, excludes or [], protected=protected) if os.path.isdir(path) else [path]
+        )
+        if protected and not files:
+            raise FormatError(f"{path} holds no sidecars; make them with `eccfile protect --each`")
+        expanded += files
+    return expanded
+
+
+def _located(path: str | None, scheduler: str | None) -> str | None:
+    """A path that means the same on a cluster's workers, whose working folder is their own."""
+    if scheduler and path == "-":
+        raise UsageError("a cluster cannot reach stdin or stdout; name a file")
+    return os.path.abspath(path) if scheduler and path else path
+
+
+@commands.command()
+def protect(
+    paths: Paths,
+    output: options.Output = None,
+    code: options.Code = None,
+    redundancy: options.Redundancy = None,
+    each: options.Each = False,
+    exclude: Annotated[
+        list[str] | None,
+        typer.Option("--exclude", metavar="GLOB", help="Leave out names or paths that match."),
+    ] = None,
+    span: options.Span = None,
+    force: options.Force = False,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write parity for a file or a whole folder beside it, as PATH.parity.
+
+    \b
+    Examples:
+      eccfile protect video.mkv
+      eccfile protect photos/ -r 20 --exclude '*.tmp'
+      eccfile protect --each archive/
+    """
+    from eccfile.cli.wording import describe_written
+    from eccfile.operations import protect as operation
+    from eccfile.operations.batch import Task
+    from eccfile.operations.pairing import sidecar_of
+
+    paths = _expand(paths, each, exclude or [])
+    options.require_single(paths, output=output)
+    out = options.endpoint_out(_located(output, scheduler), as_json=as_json)
+    percent, size = options.percent(redundancy), options.size(span)
+    call = partial(
+        operation.protect, code=code, redundancy=percent, span=size, exclude=exclude or ()
+    )
+
+    def may_replace(path: str) -> bool:
+        # When a worker dies, its finished tasks run again, and meet their own output.
+        return force or bool(scheduler and not os.path.lexists(output or sidecar_of(path)))
+
+    tasks = [
+        Task(path, partial(call, _located(path, scheduler) or path, out, force=may_replace(path)))
+        for path in paths
+    ]
+    run(tasks, describe_written, as_json=as_json, quiet=quiet, jobs=jobs, scheduler=scheduler)
+
+
+@commands.command()
+def verify(
+    paths: Paths,
+    parity: options.Parity = None,
+    each: options.Each = False,
+    copies: options.Copies = None,
+    mapfile: options.Mapfile = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Check a container, or a file or folder that has a sidecar.
+
+    Changes nothing. Exits with 0 if intact, 1 if damaged but repairable, 3 if beyond repair.
+
+    \b
+    Examples:
+      eccfile verify photos.tar.ecc
+      eccfile verify photos/ --parity /backup/photos.parity
+    """
+    from eccfile.cli.wording import describe_check
+    from eccfile.operations import verify as operation
+    from eccfile.operations.batch import Task
+
+    paths = _expand(paths, each)
+    options.require_single(paths, parity=parity, mapfile=mapfile)
+    call = partial(operation.verify, **_companions(parity, copies, mapfile, scheduler))
+    tasks = [
+        Task(path, partial(call, options.endpoint_in(_located(path, scheduler) or path)))
+        for path in paths
+    ]
+    describe = partial(describe_check, command="verify")
+    run(
+        tasks,
+        describe,
+        as_json=as_json,
+        quiet=quiet,
+        jobs=jobs,
+        scheduler=scheduler,
+        if_repairable=1,
+    )
+
+
+@commands.command()
+def repair(
+    paths: Paths,
+    parity: options.Parity = None,
+    output: options.Output = None,
+    each: options.Each = False,
+    copies: options.Copies = None,
+    mapfile: options.Mapfile = None,
+    salvage: options.Partial = False,
+    revert_edits: Annotated[
+        bool, typer.Option("--revert-edits", help="In a folder, undo edits and moves too.")
+    ] = False,
+    no_backup: Annotated[
+        bool, typer.Option("--no-backup", help="Do not keep an edited file that is replaced.")
+    ] = False,
+    force: options.Force = False,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Mend a container, or a file or folder and its sidecar.
+
+    In a folder, rot is fixed and missing files come back; edits are left alone. With -o, a
+    repaired copy is written and nothing else is changed.
+
+    \b
+    Examples:
+      eccfile repair photos/
+      eccfile repair photos.tar.ecc --from /mnt/old/photos.tar.ecc
+      eccfile repair /media/dvd/video.mkv -o video.mkv
+    """
+    from eccfile.cli.wording import describe_check
+    from eccfile.operations import repair as operation
+    from eccfile.operations.batch import Task
+
+    named, paths = set(paths), _expand(paths, each)
+    options.require_single(paths, parity=parity, mapfile=mapfile, output=output)
+    call = partial(
+        operation.repair,
+        output=options.endpoint_out(_located(output, scheduler), as_json=as_json),
+        partial=salvage,
+        backup=not no_backup,
+        force=force,
+        **_companions(parity, copies, mapfile, scheduler),
+    )
+    tasks = [
+        Task(
+            path,
+            partial(
+                call,
+                options.endpoint_in(_located(path, scheduler) or path),
+                # A file that only --each brought in is a folder's file, not a named one.
+                revert_edits=revert_edits or (None if path in named else False),
+            ),
+        )
+        for path in paths
+    ]
+    describe = partial(describe_check, command="repair")
+    run(tasks, describe, as_json=as_json, quiet=quiet, jobs=jobs, scheduler=scheduler)
+
+
+def _companions(
+    parity: str | None, copies: list[str] | None, mapfile: str | None, scheduler: str | None
+) -> dict[str, Any]:
+    return {
+        "parity": _located(parity, scheduler),
+        "copies": [_located(copy, scheduler) for copy in copies or ()],
+        "mapfile": _located(mapfile, scheduler),
+    }
+
+
+@commands.command()
+def update(
+    paths: Paths,
+    parity: options.Parity = None,
+    each: options.Each = False,
+    jobs: options.Jobs = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Take edits, additions and deletions into a sidecar.
+
+    Rot is never taken in: it is repaired first, or the update stops.
+
+    \b
+    Examples:
+      eccfile update photos/
+    """
+    from eccfile.cli.wording import describe_update
+    from eccfile.operations import update as operation
+    from eccfile.operations.batch import Task
+
+    paths = _expand(paths, each)
+    options.require_single(paths, parity=parity)
+    tasks = [Task(path, partial(operation.update, path, parity=parity)) for path in paths]
+    run(tasks, describe_update, as_json=as_json, quiet=quiet, jobs=jobs)

@@ -1,0 +1,127 @@
+"""`simulate`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eccfile.cli import options
+from eccfile.cli.output import say, show, show_json, table
+from eccfile.errors import UsageError
+from eccfile.text import printable
+
+if TYPE_CHECKING:
+    from eccfile.damage.simulation import Simulation
+
+commands = typer.Typer()
+
+_SYMBOLS_PER_POINT = 4_000_000
+
+
+@commands.command()
+def simulate(
+    specs: Annotated[list[str], typer.Argument(metavar="CODE...")],
+    channel: Annotated[
+        str | None,
+        typer.Option(
+            "--channel",
+            metavar="NAME",
+            help="bsc (bits flip), qsc (symbols change), errors (a fixed number a word) or burst.  "
+            "[default: bsc, or qsc if a code's symbols are not bits]",
+        ),
+    ] = None,
+    levels: Annotated[
+        str | None,
+        typer.Option(
+            "--levels", "-p", metavar="X,Y,...", help="Error chances, counts or burst lengths."
+        ),
+    ] = None,
+    words: Annotated[
+        int | None,
+        typer.Option(
+            "--words", min=1, metavar="N", help="Words for each level.  [default: up to 100,000]"
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option("--seed", metavar="N", help="For the random words.")] = 0,
+    plot: Annotated[
+        str | None,
+        typer.Option("--plot", metavar="FILE", help="Draw the curves: .png, .svg or .pdf."),
+    ] = None,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Measure word and bit error rates on a channel, beside the exact formula.
+
+    Each decoder corrects just what its code's distance guarantees. Intervals are at 95%.
+
+    \b
+    Examples:
+      eccfile simulate hamming:r=3 golay:n=23 --plot curves.png
+      eccfile simulate rs:n=255,k=223 --channel qsc -p 0.03,0.05,0.07
+      eccfile simulate bch:n=31,t=3 --channel burst
+    """
+    import contextlib
+
+    from eccfile.cli.plot import plot_to
+    from eccfile.damage import simulation
+    from eccfile.damage.channels import CHANNELS
+    from eccfile.registry import get_code
+
+    codes = {spec: get_code(spec) for spec in specs}
+    channel = channel or ("bsc" if all(code.field.p == 2 for code in codes.values()) else "qsc")
+    if channel not in CHANNELS:
+        raise UsageError(
+            f"there is no channel '{printable(channel)}'; choose from {', '.join(CHANNELS)}"
+        )
+    curves: dict[str, list[Simulation]] = {}
+    with plot_to(plot, curves, codes, force) if plot else contextlib.nullcontext():
+        for spec, code in codes.items():
+            usual = [level for level in CHANNELS[channel].levels if level <= code.n]
+            count = words or min(100_000, _SYMBOLS_PER_POINT // code.n)
+            curves[spec] = [
+                simulation.simulate(code, channel, level, words=count, seed=seed)
+                for level in (_numbers(levels) if levels else usual)
+            ]
+            for point in curves[spec] if as_json else ():
+                show_json({"code": spec, **asdict(point)})
+    if not as_json:
+        heads = (
+            "CODE",
+            "LEVEL",
+            "WORD ERRORS",
+            "95% INTERVAL",
+            "EXACT",
+            "BIT ERRORS",
+            "95% INTERVAL",
+        )
+        rows = [_row(spec, point) for spec, points in curves.items() for point in points]
+        show(
+            f"channel {channel}; the level is the {CHANNELS[channel].meaning}",
+            "",
+            *table([heads, *rows]),
+        )
+    if plot and not quiet:
+        say(f"the curves are in {plot}")
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise UsageError(f"'{printable(text)}' is not a list of numbers such as 0.01,0.1") from None
+
+
+def _row(spec: str, point: Simulation) -> tuple[str, ...]:
+    interval = "{:.2e} to {:.2e}".format
+    return (
+        spec[:40],
+        f"{point.level:g}",
+        f"{point.word_error_rate:.2e}",
+        interval(*point.word_error_interval),
+        f"{point.exact_word_error_rate:.2e}",
+        f"{point.bit_error_rate:.2e}",
+        interval(*point.bit_error_interval),
+    )

@@ -1,0 +1,199 @@
+"""Reports in plain words."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from eccfile.cli.output import on_terminal
+from eccfile.operations.reports import FileReport, FileState, Report, Status
+from eccfile.text import counted, format_size
+
+if TYPE_CHECKING:
+    from eccfile.operations.reports import UpdateReport, WriteReport
+
+_MOST_RANGES = 20
+_MOST_HARMLESS = 10
+
+
+def describe_written(report: WriteReport) -> list[str]:
+    added = report.output_size - (report.size if report.kind == "container" else 0)
+    share = f" ({added / report.size:.1%})" if report.size >= 1024 else ""
+    what = format_size(report.size)
+    if report.blake3 is None:
+        what = f"{counted(report.files, 'file')}, {what}"
+    return [
+        f"{report.path} -> {report.output}: {what} protected with {format_size(added)}{share} "
+        f"of {short_code(report.code)}",
+        *(f"  skipped {name}: not a file, folder or link" for name in report.skipped),
+    ]
+
+
+def short_code(spec: str) -> str:
+    return spec if len(spec) <= 60 else spec[:57] + "..."
+
+
+def describe_update(report: UpdateReport) -> list[str]:
+    lines = [f"  repaired rot in {name}" for name in report.repaired]
+    if not report.written:
+        return [f"{report.path}: {report.output} is up to date", *lines]
+    counts = [
+        (len(report.added), "added"),
+        (len(report.edited), "edited"),
+        (len(report.removed), "removed"),
+    ]
+    taken = (
+        ", ".join(f"{count:,} {word}" for count, word in counts if count) or "new times or modes"
+    )
+    return [
+        f"{report.path}: {report.output} updated ({taken}); "
+        f"{report.spans_recomputed} of {counted(report.spans, 'span')} recomputed",
+        *lines,
+        *(f"  skipped {name}: not a file, folder or link" for name in report.skipped),
+    ]
+
+
+def describe_check(report: Report, command: str) -> list[str]:
+    """For `decode`, `verify` or `repair`."""
+    details = [*_damage(report), *_files(report, command), *_losses(report)]
+    if command == "verify" and on_terminal() and any(report.damage_map):
+        details.append(f"where: [{''.join(map(_cell, report.damage_map))}]")
+        details.append("        . intact   - under 1%   + under 10%   * under 50%   # more")
+    details += _advice(report, command)
+    return [_headline(report, command), *(f"  {line}" for line in details)]
+
+
+def _headline(report: Report, command: str) -> str:
+    edits = [file for file in report.files if file.state is FileState.EDITED]
+    verdict = {
+        Status.INTACT: f"intact ({format_size(report.size)})",
+        Status.REPAIRABLE: "edited since it was protected"
+        if _only_edits(report)
+        else "damaged, and repairable",
+        Status.REPAIRED: f"repaired, and verified exact ({format_size(report.size)})",
+        Status.UNRECOVERABLE: "damaged beyond repair",
+    }[report.status]
+    if report.status is Status.UNRECOVERABLE and all(f.recoverable for f in report.files):
+        verdict = "not all readable" if any(file.error for file in report.files) else verdict
+    if report.status is Status.REPAIRED and any(not file.repaired for file in edits):
+        verdict = "repaired, apart from edits"
+    return f"{report.path}{f' -> {report.output}' if report.output else ''}: {verdict}"
+
+
+def _damage(report: Report) -> Iterator[str]:
+    if report.text_mode:
+        yield f"a text-mode transfer converted its line endings ({report.text_mode})"
+    parts = []
+    if report.damaged_blocks:
+        parts.append(f"{report.damaged_blocks:,} of {counted(report.data_blocks, 'data block')}")
+    if report.damaged_parity_blocks:
+        parts.append(counted(report.damaged_parity_blocks, "parity block"))
+    if report.metadata_damaged:
+        parts.append("copies of the header or catalog")
+    if parts:
+        yield f"damaged: {', '.join(parts)}"
+    if report.sidecar and (report.damaged_parity_blocks or report.metadata_damaged):
+        yield f"the sidecar {report.sidecar} took some of the damage"
+    if report.moved_blocks:
+        yield f"found out of place: {counted(report.moved_blocks, 'block')}"
+    if report.unreadable_bytes:
+        yield f"unreadable: {format_size(report.unreadable_bytes)}; this disk is failing"
+    if report.foreign_bytes:
+        yield f"ignored: {format_size(report.foreign_bytes)} that eccfile did not write"
+    for copy in report.copies:
+        if copy.related:
+            yield f"{copy.path}: gave {counted(copy.blocks_used, 'block')}"
+        else:
+            yield f"{copy.path}: adds nothing; it is a copy of some other file"
+    if report.margin_used and not report.lost_bytes:
+        yield f"the worst stripe used {report.margin_used:.0%} of its margin"
+    if report.backup:
+        yield f"the file as it was, with those bytes, is kept as {report.backup}"
+
+
+def _files(report: Report, command: str) -> Iterator[str]:
+    shown: Counter[FileState] = Counter()
+    for file in report.files:
+        shown[file.state] += 1
+        if file.damaged or file.error or shown[file.state] <= _MOST_HARMLESS:
+            yield f"{file.state}: {file.path}{_fate(file, report, command)}"
+    if _is_folder(report):
+        counts = [f"{count:,} {state}" for state, count in shown.items()]
+        yield ", ".join([f"{counted(report.intact_files, 'file')} intact", *counts])
+
+
+def _fate(file: FileReport, report: Report, command: str) -> str:
+    notes = []
+    if file.moved_to and file.damaged:
+        notes.append("rotted")
+    if file.error:
+        notes.append(file.error)
+    elif file.repaired and not report.output:
+        notes.append("restored" if file.state is not FileState.ROTTED else "repaired")
+    elif not file.recoverable:
+        edit = file.state is FileState.EDITED
+        notes.append("too far to revert" if edit else "beyond repair")
+    if command == "repair" and file.state is FileState.EDITED and not file.repaired:
+        notes.append("left alone")
+    if file.backup:
+        notes.append(f"the replaced version is kept as {file.backup}")
+    moved = f" -> {file.moved_to}" if file.moved_to else ""
+    return moved + (f" ({'; '.join(notes)})" if notes else "")
+
+
+def _losses(report: Report) -> Iterator[str]:
+    if report.spans_missing:
+        yield "whole spans are missing" + (
+            "" if report.blake3 or report.sidecar else ": it ends early"
+        )
+    if report.lost_bytes:
+        yield f"lost: {format_size(report.lost_bytes)} of {format_size(report.size)}"
+    if report.output:
+        for start, stop in report.doubtful[:_MOST_RANGES]:
+            yield f"doubtful: bytes {start} to {stop - 1}"
+        if len(report.doubtful) > _MOST_RANGES:
+            yield f"and {len(report.doubtful) - _MOST_RANGES:,} more ranges; --json lists them all"
+
+
+def _advice(report: Report, command: str) -> Iterator[str]:
+    piped = report.path.startswith("<") and not os.path.exists(report.path)
+    target = "-" if piped else _argument(report.path)
+    beside = os.path.abspath(report.path) + ".parity"
+    if report.sidecar and os.path.abspath(report.sidecar) != beside:
+        target += f" --parity {_argument(report.sidecar)}"
+    left = {file.state for file in report.files if not file.repaired and not report.output}
+    mendable = {"verify": Status.REPAIRABLE, "decode": Status.REPAIRED}.get(command)
+    if report.status is Status.UNRECOVERABLE and report.text_mode:
+        yield "next: transfer it again in binary mode"
+    elif (report.lost_bytes or report.spans_missing) and not report.output:
+        saving = f"{'repair' if report.sidecar else 'decode'} {target} --partial"
+        yield f"next: add another copy with --from, or save what is left: eccfile {saving}"
+    elif (
+        report.status is mendable and not piped and not (_is_folder(report) and _only_edits(report))
+    ):
+        yield f"next: eccfile repair {target}"
+    if left & {FileState.EDITED, FileState.MOVED, FileState.NEW}:
+        yield f"to take in your changes: eccfile update {target}"
+    if left & {FileState.EDITED, FileState.MOVED} and (_is_folder(report) or command == "repair"):
+        yield f"to undo edits and moves: eccfile repair {target} --revert-edits"
+
+
+def _argument(path: str) -> str:
+    return shlex.quote(f"./{path}" if path.startswith("-") else path)
+
+
+def _is_folder(report: Report) -> bool:
+    return bool(report.sidecar) and os.path.isdir(report.path)
+
+
+def _only_edits(report: Report) -> bool:
+    damaged = {file.state for file in report.files if file.damaged}
+    sidecar_damaged = report.damaged_parity_blocks or report.metadata_damaged
+    return damaged == {FileState.EDITED} and not sidecar_damaged
+
+
+def _cell(share: float) -> str:
+    return ".-+*#"[sum(share >= step for step in (1e-9, 0.01, 0.1, 0.5))]

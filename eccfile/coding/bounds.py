@@ -1,0 +1,94 @@
+"""How many words a code of length n and distance d can have, and what a distance can do."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from eccfile.errors import UsageError
+
+
+class Capability(NamedTuple):
+    corrects: int
+    detects: int
+    #: Each (t, s) such that t errors are corrected while s are detected.
+    simultaneous: list[tuple[int, int]]
+
+
+def capability(d: int) -> Capability:
+    """
+    >>> capability(4)
+    Capability(corrects=1, detects=3, simultaneous=[(0, 3), (1, 2)])
+    """
+    _check(d, d, 2)
+    most = (d - 1) // 2
+    return Capability(most, d - 1, [(t, d - 1 - t) for t in range(most + 1)])
+
+
+def sphere_size(n: int, radius: int, q: int = 2) -> int:
+    """The number of words within `radius` of a word."""
+    total, shell = 0, 1
+    for i in range(radius + 1):
+        total, shell = total + shell, shell * (n - i) * (q - 1) // (i + 1)
+    return total
+
+
+def sphere_packing_bound(n: int, d: int, q: int = 2) -> int:
+    """No code has more words. Also called the Hamming bound."""
+    _check(n, d, q)
+    return int(q**n // sphere_size(n, (d - 1) // 2, q))
+
+
+def singleton_bound(n: int, d: int, q: int = 2) -> int:
+    """No code has more words."""
+    _check(n, d, q)
+    return int(q ** (n - d + 1))
+
+
+def plotkin_bound(n: int, d: int, q: int = 2) -> int:
+    """No code has more words. Where d is too small for it, it bounds a shortened code instead."""
+    _check(n, d, q)
+    if q == 2 and d % 2:  # a parity bit changes nothing, and the bound is better for even d
+        n, d = n + 1, d + 1
+    length = min(n, (q * d - 1) // (q - 1))
+    most = 2 * (d // (2 * d - length)) if q == 2 else q * d // (q * d - (q - 1) * length)
+    return int(most * q ** (n - length))
+
+
+def gilbert_varshamov_bound(n: int, d: int, q: int = 2, *, linear: bool = False) -> int:
+    """Some code has at least this many words; with `linear`, some linear code does."""
+    _check(n, d, q)
+    if not linear:
+        return int(-(-(q**n) // sphere_size(n, d - 1, q)))
+    taken = sphere_size(n - 1, d - 2, q)
+    return int(q ** (n - next(checks for checks in range(n + 1) if q**checks > taken)))
+
+
+def bch_bound(zeros: Iterable[int], n: int) -> int:
+    """A cyclic code that has the roots a^i for these i, a of order n, has at least this distance.
+
+    The roots may be consecutive powers of any element of order n.
+    """
+    roots, longest = {zero % n for zero in zeros}, 0
+    if len(roots) == n:
+        return n + 1
+    for step in (step for step in range(1, n // 2 + 1) if math.gcd(step, n) == 1):
+        for root in (root for root in roots if (root - step) % n not in roots):
+            longest = max(longest, next(i for i in range(n) if (root + i * step) % n not in roots))
+    return longest + 1
+
+
+def error_probability(n: int, p: float, fewest: int, most: int) -> float:
+    """The chance of from `fewest` to `most` errors in n symbols, each wrong with the chance p."""
+    if not 0 <= p <= 1:
+        raise UsageError(f"a probability is from 0 to 1, not {p:g}")
+    counts = range(max(fewest, 0), min(most, n) + 1)
+    if p in (0, 1):
+        return float(round(p) * n in counts)
+    ways = (math.lgamma(n + 1) - math.lgamma(i + 1) - math.lgamma(n - i + 1) for i in counts)
+    chances = (i * math.log(p) + (n - i) * math.log1p(-p) for i in counts)
+    return min(1.0, math.fsum(math.exp(a + b) for a, b in zip(ways, chances, strict=True)))
+
+
+def _check(n: int, d: int, q: int) -> None:
+    if not (1 <= d <= n and q >= 2):
+        raise UsageError(f"a code needs 1 <= d <= n and q >= 2, not n={n}, d={d}, q={q}")

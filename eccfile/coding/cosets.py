@@ -1,0 +1,149 @@
+"""Cosets of a linear code: their weights, their leaders, and the standard array.
+
+A coset's number is its syndrome under the standard check matrix, read as digits of base q with
+the first most significant.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile.arrays import Bytes, Flags, Integers, Symbols
+from eccfile.coding.fields import add_digits
+from eccfile.coding.limits import STEPS, SYMBOLS, TABLE_ENTRIES, require_within
+from eccfile.coding.linear import LinearCode
+
+_UNREACHED = 255
+_AT_ONCE = 1 << 20
+
+
+class Coset(NamedTuple):
+    syndrome: list[int]
+    #: All words of least weight. The first leads the row of the standard array.
+    leaders: list[list[int]]
+    #: The first leader plus each codeword.
+    words: list[list[int]]
+
+
+def standard_array(code: LinearCode) -> list[Coset]:
+    """Every coset, lightest first, with its syndrome under `code.check`."""
+    require_within("the standard array", code.q**code.n * code.n, SYMBOLS // 4, "symbols")
+    table, codewords = LeaderTable(code), code.codewords()
+    cosets = []
+    for leader in table.leaders(table.in_order()).T:
+        words = code.field.add(codewords, leader)
+        lightest = words[np.count_nonzero(words, axis=1) == np.count_nonzero(leader)]
+        cosets.append(Coset(code.syndrome(leader), lightest.tolist(), words.tolist()))
+    return cosets
+
+
+def syndrome_numbers(syndromes: Symbols, q: int) -> Integers:
+    """The number of each column."""
+    kind = np.min_scalar_type(max(q ** len(syndromes), q + 1) - 1)
+    numbers = np.zeros(syndromes.shape[1], kind)
+    for row in syndromes:
+        numbers *= kind.type(q)
+        numbers += row.astype(kind, copy=False)
+    return numbers.astype(np.int64)
+
+
+def table_steps(code: LinearCode) -> int:
+    """The work of building a table of leaders."""
+    return int(code.q ** (code.n - code.k) * code.n * (code.q - 1) * _cost_of_adding(code))
+
+
+def _cost_of_adding(code: LinearCode) -> int:
+    return 1 if code.field.p == 2 else max(1, (code.n - code.k) * code.field.m // 2)
+
+
+class SingleErrors:
+    """Each error in one place, numbered place by place and value by value, and its coset."""
+
+    def __init__(self, code: LinearCode) -> None:
+        self.code, self.what = code, f"the syndrome table of a [{code.n}, {code.k}] code"
+        self.cosets = int(code.q ** (code.n - code.k))
+        require_within(self.what, self.cosets, TABLE_ENTRIES, "entries")
+        require_within(self.what, code.n * (code.q - 1), TABLE_ENTRIES, "single errors")
+        self.count = code.n * (code.q - 1)
+        scaled = code.field.multiply(code.standard_check[:, :, None], np.arange(1, code.q))
+        scaled = scaled.reshape(len(scaled), self.count)
+        self.numbers = syndrome_numbers(scaled, code.q)
+        self.negated = syndrome_numbers(code.field.negate(scaled), code.q)
+
+    def add(self, a: Integers, b: Integers) -> Integers:
+        field = self.code.field
+        digits = (self.code.n - self.code.k) * field.m
+        return a ^ b if field.p == 2 else add_digits(a, b, field.p, digits)
+
+    def undone(self, cosets: Integers) -> Iterator[tuple[Integers, Integers]]:
+        """Some cosets at a time, each with a row of what is left without each single error."""
+        step = max(1, _AT_ONCE // self.count)
+        for start in range(0, len(cosets), step):
+            some = cosets[start : start + step]
+            yield some, self.add(some[:, None], self.negated)
+
+    def words(self, errors: Symbols) -> Symbols:
+        """A column for each error's number; `count` stands for no error."""
+        n, q = self.code.n, self.code.q
+        places = errors // (q - 1) if q > 2 else errors
+        hit: Flags = places == np.arange(n, dtype=errors.dtype)[:, None]
+        return (
+            hit * (errors % (q - 1) + 1).astype(self.code.field.dtype) if q > 2 else hit.view("u1")
+        )
+
+
+def coset_weights(code: LinearCode) -> Bytes:
+    """The least weight in each coset, by a search outwards from the code."""
+    singles = SingleErrors(code)
+    weights = np.full(singles.cosets, _UNREACHED, np.uint8)
+    weights[0] = level = spent = 0
+    while len(rest := np.flatnonzero(weights == _UNREACHED)):
+        edge = np.flatnonzero(weights == level)
+        spent += min(len(edge), len(rest)) * singles.count * _cost_of_adding(code)
+        require_within(singles.what, spent, STEPS, "steps")
+        for some, near in singles.undone(min(edge, rest, key=len)):
+            reached = (
+                near[weights[near] == _UNREACHED]
+                if len(edge) <= len(rest)
+                else some[(weights[near] == level).any(axis=1)]
+            )
+            weights[reached] = level + 1
+        level += 1
+    return weights
+
+
+class LeaderTable:
+    """For each coset: its `weights`, whether it is `tied` between leaders, and one of those."""
+
+    def __init__(self, code: LinearCode) -> None:
+        self._singles = singles = SingleErrors(code)
+        require_within(singles.what, table_steps(code), STEPS, "steps")
+        self.weights = coset_weights(code)
+        self.tied: Flags = np.zeros(singles.cosets, bool)
+        # A leader is its first error, and then the leader of the coset that is left without it.
+        self._first = np.full(singles.cosets, singles.count, np.min_scalar_type(singles.count))
+        self._rest: Symbols = np.zeros(singles.cosets, np.int32)
+        for some, near in singles.undone(np.arange(1, singles.cosets)):
+            lighter = self.weights[near] < self.weights[some, None]
+            first = lighter.argmax(axis=1)
+            self._first[some], self._rest[some] = first, near[np.arange(len(some)), first]
+            # A lone leader of weight w has w errors to leave out; a second leader adds more.
+            self.tied[some] = lighter.sum(axis=1) > self.weights[some]
+        self._radius = int(self.weights.max())
+
+    def leaders(self, cosets: Integers) -> Symbols:
+        """A column for each of these cosets."""
+        words = self._singles.words(self._first.take(cosets))
+        for _ in range(self._radius - 1):
+            cosets = self._rest.take(cosets)
+            words |= self._singles.words(self._first.take(cosets))
+        return words
+
+    def in_order(self) -> Integers:
+        """All cosets, lightest first, and then by where their leaders' errors lie."""
+        keys, cosets = [self.weights], np.arange(len(self.weights))
+        for _ in range(self._radius):
+            keys.append(self._first[cosets])
+            cosets = self._rest[cosets]
+        return np.lexsort(keys[::-1])

@@ -1,0 +1,134 @@
+"""Conjugates, minimal polynomials, and the factors of x^n - 1."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from eccfile.arrays import Symbols
+from eccfile.coding.fields import LARGEST_FIELD, Field, as_field, to_digits
+from eccfile.coding.limits import require_within
+from eccfile.coding.polynomials import Polynomial
+from eccfile.errors import UsageError
+
+_LONGEST_FACTORED = 1024
+
+
+def conjugate_exponents(exponent: int, q: int, n: int) -> list[int]:
+    """The cyclotomic coset: exponent, q * exponent, q^2 * exponent, ... modulo n, sorted."""
+    if n < 1 or math.gcd(q, n) != 1:
+        raise UsageError(f"conjugates need a length that shares no factor with q={q}, not {n}")
+    coset: set[int] = set()
+    while (exponent := exponent * q % n) not in coset:
+        coset.add(exponent)
+    return sorted(coset)
+
+
+def conjugacy_classes(q: int, n: int) -> list[list[int]]:
+    """All cyclotomic cosets of q modulo n, by their least members."""
+    classes: list[list[int]] = []
+    seen: set[int] = set()
+    for exponent in range(n):
+        if exponent not in seen:
+            classes.append(conjugate_exponents(exponent, q, n))
+            seen.update(classes[-1])
+    return classes
+
+
+def splitting_order(q: int, n: int) -> int:
+    """The size of the least field above GF(q) that has an element of order n."""
+    return int(q ** len(conjugate_exponents(1, q, n)))
+
+
+@lru_cache(maxsize=32)
+def embedding(base: Field, extension: Field) -> tuple[Symbols, Symbols]:
+    """What each element of `base` is in `extension`, and back: -1 for those outside `base`."""
+    if base.p != extension.p or extension.m % base.m:
+        raise UsageError(f"{base} does not lie inside {extension}")
+    up = np.arange(base.q)
+    if base.modulus and base != extension:
+        step = (extension.q - 1) // (base.q - 1)
+        # Between Conway's fields the first of these is the root, as their definition demands.
+        subfield = extension.power(extension.primitive_element, step * np.arange(1, base.q))
+        modulus = Polynomial(to_digits(base.modulus, base.p, base.m + 1), extension)
+        powers = extension.power(subfield[modulus(subfield) == 0][0], np.arange(base.m))
+        digits = np.array([to_digits(element, base.p, base.m) for element in range(base.q)])
+        up = extension.matmul(digits, powers[:, None])[:, 0]
+    down = np.full(extension.q, -1, np.int32)
+    down[up] = np.arange(base.q)
+    return up.astype(extension.dtype), down
+
+
+def minimal_polynomial(
+    element: int, extension: Field, base: Field | int | None = None
+) -> Polynomial:
+    """The least monic polynomial over `base` (by default the prime field) with this root."""
+    base = as_field(extension.p if base is None else base)
+    down = embedding(base, extension)[1]
+    roots = extension.power(extension.array(element), base.q ** np.arange(extension.m // base.m))
+    return Polynomial(
+        down[Polynomial.from_roots(set(roots.tolist()), extension).coefficients], base
+    )
+
+
+def factor_cycle(n: int, field: Field | int = 2) -> list[Polynomial]:
+    """The monic irreducible factors of x^n - 1, with repeats, by degree and then by value."""
+    field, repeats = as_field(field), 1
+    if n < 1:
+        raise UsageError(f"a length is at least 1, not {n}")
+    require_within(f"factoring x^{n} - 1", n, _LONGEST_FACTORED, "terms", "use a smaller n")
+    while n % field.p == 0:
+        n, repeats = n // field.p, repeats * field.p
+    classes = conjugacy_classes(field.q, n)
+    if (order := splitting_order(field.q, n)) <= LARGEST_FIELD:
+        extension = field if order == field.q else Field(order)
+        root = extension.power(extension.primitive_element, (order - 1) // n)
+        roots = (int(extension.power(root, coset[0])) for coset in classes)
+        factors = [minimal_polynomial(each, extension, field) for each in roots]
+    else:
+        factors = _split(n, field, classes)
+    return sorted(factors * repeats, key=lambda factor: (factor.degree, factor.coefficients[::-1]))
+
+
+def _split(n: int, field: Field, classes: list[list[int]]) -> list[Polynomial]:
+    """Berlekamp's method, for roots that lie in too large a field.
+
+    A polynomial whose coefficients are equal within each class is a constant modulo each factor,
+    and a test that half of all constants pass then splits the factors into two groups.
+    """
+    factors, one = [Polynomial.cycle(n, field)], Polynomial([1], field)
+    smallest = min(len(coset) for coset in classes[1:])
+    random, coefficients = np.random.default_rng(0), np.zeros(n, np.int64)
+    cycle = factors[0]
+    while len(factors) < len(classes):
+        for coset in classes:
+            coefficients[coset] = random.integers(field.q)
+        test = term = Polynomial(coefficients, field)
+        if field.p > 2:
+            test = pow(term, (field.q - 1) // 2, cycle) - one
+        for _ in range(field.m - 1 if field.p == 2 else 0):
+            term = term * term % cycle
+            test += term
+        commons = [(f, f.gcd(test) if f.degree > smallest else f) for f in factors]
+        factors = [part for f, common in commons for part in (common, f // common) if part.degree]
+    return factors
+
+
+def count_cyclic_codes(n: int, field: Field | int = 2) -> list[int]:
+    """How many cyclic codes of length n there are of each dimension from 0 to n."""
+    counts = [1] + [0] * n
+    for factor, repeats in Counter(factor_cycle(n, field)).items():
+        steps = range(0, factor.degree * repeats + 1, factor.degree)
+        counts = [sum(counts[k - step] for step in steps if step <= k) for k in range(n + 1)]
+    return counts
+
+
+def cyclic_generators(n: int, field: Field | int = 2) -> Iterator[Polynomial]:
+    """The generator polynomial of each cyclic code of length n: each monic divisor of x^n - 1."""
+    factors = Counter(factor_cycle(n, field))
+    for exponents in product(*(range(repeats + 1) for repeats in factors.values())):
+        powers = (factor**power for factor, power in zip(factors, exponents, strict=True) if power)
+        yield math.prod(powers, start=Polynomial([1], field))

@@ -1,0 +1,56 @@
+"""Decoders that count: majority vote, and the parity of rows and columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eccfile.arrays import Flags, Symbols
+from eccfile.coding.code import Code
+from eccfile.coding.decoders.base import Decoder, Ties, require_linear
+from eccfile.errors import UsageError
+
+
+class MajorityDecoder(Decoder):
+    """For a repetition code: the symbol that stands most often."""
+
+    def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
+        super().__init__(code, ties=ties, radius=radius)
+        if code.k != 1 or [1] * code.n not in require_linear(code):
+            raise UsageError("a majority vote decodes only a repetition code")
+
+    def find(self, words: Symbols) -> tuple[Symbols, Flags]:
+        return self.find_with_erasures(words, ())
+
+    def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
+        voters = np.delete(words, list(erased), axis=0) if erased else words
+        kind = np.min_scalar_type(len(voters))
+        winner, most = np.zeros_like(words[0]), np.zeros(words.shape[1], kind)
+        tied = np.ones(words.shape[1], bool)
+        # Try each symbol of the field, or each voter's if there are fewer of those.
+        few = self.code.q <= len(voters)
+        for symbol in np.arange(self.code.q, dtype=words.dtype) if few else voters:
+            votes = (voters == symbol).sum(axis=0, dtype=kind)
+            tied = (votes <= most) & (tied | ((votes == most) & (symbol != winner)))
+            winner, most = np.where(votes > most, symbol, winner), np.maximum(votes, most)
+        return np.tile(winner, (self.code.n, 1)), self.refuses(tied)
+
+
+class RowColumnDecoder(Decoder):
+    """For bits in a grid `width` wide, with even rows and columns: flips where two odd ones cross."""
+
+    def __init__(
+        self, code: Code, width: int, *, ties: Ties = "refuse", radius: int | None = None
+    ) -> None:
+        super().__init__(code, ties=ties, radius=radius)
+        self._shape = code.n // max(width, 1), width
+        if code.q != 2 or np.prod(self._shape) != code.n or code.n - code.k != sum(self._shape) - 1:
+            raise UsageError(
+                f"this is not the code of even rows and columns in a grid {width} wide"
+            )
+
+    def find(self, words: Symbols) -> tuple[Symbols, Flags]:
+        grid = words.reshape(*self._shape, -1)
+        rows, columns = np.bitwise_xor.reduce(grid, axis=1), np.bitwise_xor.reduce(grid, axis=0)
+        odd_rows, odd_columns = rows.sum(axis=0), columns.sum(axis=0)
+        failed = (odd_rows != odd_columns) | (odd_rows > 1)
+        return (grid ^ (rows[:, None] & columns)).reshape(words.shape), failed

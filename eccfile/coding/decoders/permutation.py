@@ -1,0 +1,63 @@
+"""Permutation decoding."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eccfile.arrays import Flags, Symbols
+from eccfile.coding.code import Code
+from eccfile.coding.decoders.base import Decoder, Ties, require_linear
+from eccfile.coding.groups import permutation_group
+from eccfile.errors import UsageError
+
+_MOST_PERMUTATIONS = 2000
+
+
+class PermutationDecoder(Decoder):
+    """Tries symmetries of the code until one moves every error into the check places.
+
+    That shows in a syndrome no heavier than the code corrects. Without `permutations`, up to
+    2,000 of the code's group are tried. A word that none of them serves is a failure.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        permutations: Sequence[Sequence[int]] | None = None,
+        *,
+        ties: Ties = "refuse",
+        radius: int | None = None,
+    ) -> None:
+        super().__init__(code, ties=ties, radius=radius)
+        self._linear = linear = require_linear(code)
+        self._corrects = ((linear.minimum_distance() or 1) - 1) // 2
+        if permutations is None:
+            permutations = _some_members(permutation_group(linear).generators, code.n)
+        elif not all(linear.same_code(linear.permuted(each)) for each in permutations):
+            raise UsageError("each permutation must map the code to itself")
+        self.permutations = [list(each) for each in permutations]
+
+    def find(self, words: Symbols) -> tuple[Symbols, Flags]:
+        code, found, failed = self._linear, words.copy(), np.ones(words.shape[1], bool)
+        for permutation in self.permutations:
+            if not len(left := np.flatnonzero(failed)):
+                break
+            syndromes = code.field.matmul(code.standard_check, words[:, left][permutation])
+            light = np.count_nonzero(syndromes, axis=0) <= self._corrects
+            places = np.ix_(np.take(permutation, code.systematic.checks), left[light])
+            found[places] = code.field.subtract(words[places], syndromes[:, light])
+            failed[left[light]] = False
+        return found, failed
+
+
+def _some_members(generators: list[list[int]], n: int) -> list[tuple[int, ...]]:
+    """The identity, then the places that a random walk through the group comes to."""
+    random, member = np.random.default_rng(0), np.arange(n)
+    members = {tuple(range(n)): None}
+    for _ in range(10 * _MOST_PERMUTATIONS if generators else 0):
+        for step in random.integers(len(generators), size=random.integers(1, 8)):
+            member = member[generators[step]]
+        members[tuple(member.tolist())] = None
+        if len(members) == _MOST_PERMUTATIONS:
+            break
+    return list(members)

@@ -1,0 +1,75 @@
+"""Decoders that look through words."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from eccfile.arrays import Flags, Symbols
+from eccfile.coding.code import Code
+from eccfile.coding.cosets import standard_array, syndrome_numbers
+from eccfile.coding.decoders.base import Decoder, require_linear
+from eccfile.coding.limits import SYMBOLS, require_within
+
+_AT_ONCE = 1 << 22
+
+
+def searchable(code: Code) -> bool:
+    return bool(code.q**code.k * code.n <= SYMBOLS)
+
+
+def all_codewords(code: Code) -> Symbols:
+    """A column for each, in the order of their messages."""
+    require_within("listing every codeword", code.q**code.k * code.n, SYMBOLS, "symbols")
+    messages = np.indices((code.q,) * code.k, code.field.dtype)
+    return code.encode_many(messages.reshape(code.k, code.q**code.k))
+
+
+class NearestDecoder(Decoder):
+    """Compares the word with every codeword. The code need not be linear."""
+
+    @cached_property
+    def _codewords(self) -> Symbols:
+        return all_codewords(self.code)
+
+    def find(self, words: Symbols) -> tuple[Symbols, Flags]:
+        return self.find_with_erasures(words, ())
+
+    def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
+        nearest, tied = np.zeros(words.shape[1], np.int64), np.zeros(words.shape[1], bool)
+        step = max(1, _AT_ONCE // self._codewords.shape[1])
+        for some in (slice(start, start + step) for start in range(0, len(tied), step)):
+            distances = self._distances(words[:, some], erased)
+            nearest[some] = distances.argmin(axis=1)
+            tied[some] = (distances == distances.min(axis=1, keepdims=True)).sum(axis=1) > 1
+        return self._codewords[:, nearest], self.refuses(tied)
+
+    def nearest(self, word: Sequence[int]) -> list[list[int]]:
+        """Every codeword at the least distance from the word."""
+        distances = self._distances(self.code.column(word, self.code.n, "word"), ())[0]
+        return list(self._codewords[:, distances == distances.min()].T.tolist())
+
+    def _distances(self, words: Symbols, erased: Sequence[int]) -> Symbols:
+        shape = words.shape[1], self._codewords.shape[1]
+        distances = np.zeros(shape, np.min_scalar_type(self.code.n))
+        for place in set(range(self.code.n)) - set(erased):
+            distances += words[place, :, None] != self._codewords[place]
+        return distances
+
+
+class StandardArrayDecoder(Decoder):
+    """Finds the word in the standard array, and gives the codeword at the top of its column."""
+
+    @cached_property
+    def _array(self) -> tuple[Symbols, Symbols, Flags]:
+        code = require_linear(self.code)
+        column, tied = np.zeros(code.q**code.n, np.int64), np.zeros(code.q**code.n, bool)
+        for coset in standard_array(code):
+            numbers = syndrome_numbers(np.array(coset.words).T, code.q)
+            column[numbers], tied[numbers] = np.arange(len(numbers)), len(coset.leaders) > 1
+        return code.codewords().T, column, tied
+
+    def find(self, words: Symbols) -> tuple[Symbols, Flags]:
+        top, column, tied = self._array
+        numbers = syndrome_numbers(words, self.code.q)
+        return top[:, column[numbers]], self.refuses(tied[numbers])

@@ -1,0 +1,107 @@
+"""Decoders that look a syndrome up."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from eccfile.arrays import Flags, Symbols
+from eccfile.coding.code import Code
+from eccfile.coding.cosets import LeaderTable, SingleErrors, syndrome_numbers, table_steps
+from eccfile.coding.decoders.base import Decoder, SyndromeDecoder, Ties
+from eccfile.coding.decoders.search import NearestDecoder, searchable
+from eccfile.coding.limits import STEPS, TABLE_ENTRIES, require_within
+from eccfile.coding.linear import LinearCode
+from eccfile.coding.matrices import row_reduce
+from eccfile.errors import UsageError
+
+
+def general_decoder(code: LinearCode) -> Decoder:
+    """A table of syndromes; or, for a code of few words whose table is large, a search of them."""
+    if searchable(code) and (table_steps(code) > STEPS // 16 or code.k < (code.n - code.k) // 4):
+        return NearestDecoder(code)
+    return SyndromeTableDecoder(code)
+
+
+class SyndromeTableDecoder(SyndromeDecoder):
+    """Subtracts the leader of the word's coset. The table is built when it is first needed."""
+
+    def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
+        super().__init__(code, ties=ties, radius=radius)
+        what = f"the syndrome table of a [{code.n}, {code.k}] code"
+        way_out = "use a smaller code, or a family with its own decoder, such as bch or rs"
+        require_within(what, code.q ** (code.n - code.k), TABLE_ENTRIES, "entries", way_out)
+        require_within(what, table_steps(self.code), STEPS, "steps", way_out)
+
+    @cached_property
+    def table(self) -> LeaderTable:
+        return LeaderTable(self.code)
+
+    def errors(self, syndromes: Symbols) -> tuple[Symbols, Flags]:
+        cosets = syndrome_numbers(syndromes, self.code.q)
+        return self.table.leaders(cosets), self.refuses(self.table.tied.take(cosets))
+
+    def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
+        """Decodes the other places in the punctured code, and solves for the erased."""
+        if self.code.q == 2:
+            return super().find_with_erasures(words, erased)
+        kept = np.delete(np.arange(self.code.n), list(erased))
+        found, punctured = words.copy(), _punctured(self.code, tuple(erased), self.ties)
+        if punctured is None:
+            return found, np.ones(words.shape[1], bool)
+        found[kept], failed = punctured[0].find(words[kept])
+        found[list(erased)] = self.code.field.matmul(punctured[1], found[kept])
+        return found, failed
+
+
+@lru_cache(maxsize=64)
+def _punctured(
+    code: LinearCode, erased: tuple[int, ...], ties: Ties
+) -> tuple[Decoder, Symbols] | None:
+    count, check = len(erased), code.standard_check
+    reordered = np.hstack([check[:, erased], np.delete(check, erased, axis=1)])
+    reduced, pivots = row_reduce(reordered, code.field)
+    if pivots[:count] != list(range(count)) or count == code.n:
+        return None
+    rest = LinearCode(check=reduced[count:, count:], field=code.field)
+    return SyndromeTableDecoder(rest, ties=ties), code.field.negate(reduced[:count, count:])
+
+
+class SingleErrorDecoder(SyndromeDecoder):
+    """Corrects one error, by matching the syndrome with a multiple of a column of the check matrix."""
+
+    @cached_property
+    def _matches(self) -> tuple[SingleErrors, Symbols, Flags, Flags]:
+        singles = SingleErrors(self.code)
+        error = np.full(singles.cosets, singles.count, np.min_scalar_type(singles.count))
+        error[singles.numbers[::-1]] = np.arange(singles.count)[::-1]
+        matches = np.bincount(singles.numbers, minlength=singles.cosets)
+        error[0], matches[0] = singles.count, 1
+        return singles, error, matches == 0, matches > 1
+
+    def errors(self, syndromes: Symbols) -> tuple[Symbols, Flags]:
+        singles, error, unmatched, tied = self._matches
+        cosets = syndrome_numbers(syndromes, self.code.q)
+        return singles.words(error.take(cosets)), (unmatched | self.refuses(tied)).take(cosets)
+
+
+class HammingDecoder(SyndromeDecoder):
+    """For a check matrix whose columns count 1, 2, 3, ... in binary: the syndrome is the place."""
+
+    def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
+        super().__init__(code, ties=ties, radius=radius)
+        short = code.q == 2 and code.n - code.k < 32
+        if not (
+            short and np.array_equal(syndrome_numbers(self.code.check, 2), np.arange(code.n) + 1)
+        ):
+            raise UsageError(
+                "reading the syndrome as a place needs a binary check matrix whose columns count "
+                "1, 2, 3, ..., as that of hamming:r=3 does"
+            )
+
+    def errors(self, syndromes: Symbols) -> tuple[Symbols, Flags]:
+        code = self.code
+        places = syndrome_numbers(
+            code.field.matmul(code.check[:, code.systematic.checks], syndromes), 2
+        )
+        return (places == np.arange(1, code.n + 1)[:, None]).view(np.uint8), places > code.n

@@ -1,0 +1,205 @@
+"""Finite fields GF(p^m) of up to 2^16 elements."""
+
+import math
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eccfile.arrays import Integers, Symbols
+from eccfile.coding.conway import CONWAY
+from eccfile.errors import UsageError
+
+LARGEST_FIELD = 1 << 16
+
+
+class Field:
+    """An element is the integer whose base-p digits are its coefficients, and so is `modulus`.
+
+    Operations take integers or arrays and work element by element, as numpy's do.
+
+    >>> int(Field(8).multiply(3, 5))
+    4
+    """
+
+    def __init__(self, q: int, modulus: int | None = None) -> None:
+        self.p, self.m = prime_power(q)
+        self.q = q
+        if self.m == 1 and modulus is not None:
+            raise UsageError(f"GF({q}) is the integers modulo {q}, so it takes no modulus")
+        #: None for a prime field. Conway's polynomial unless another is given.
+        self.modulus = CONWAY.get(q) if modulus is None else modulus
+        self.dtype = np.uint8 if q <= 256 else np.uint16
+        self._exp, self._log = _tables(self.p, self.m, self.modulus or self.p)
+        #: The least element whose powers are all the others but zero.
+        self.primitive_element = int(self._exp[1])
+
+    def __repr__(self) -> str:
+        return f"GF({self.q})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Field) and (self.q, self.modulus) == (other.q, other.modulus)
+
+    def __hash__(self) -> int:
+        return hash((self.q, self.modulus))
+
+    def array(self, values: ArrayLike) -> Symbols:
+        """Check that these are elements, and return them as a new array."""
+        try:
+            array = np.asarray(values)
+        except ValueError:
+            raise UsageError("the rows are not all of one length") from None
+        if array.size and array.dtype.kind not in "biu":
+            raise UsageError(f"elements of {self} are integers from 0 to {self.q - 1}")
+        if len(outside := array[(array < 0) | (array >= self.q)]):
+            raise UsageError(
+                f"{outside[0]} is not in {self}, whose elements are 0 to {self.q - 1}; "
+                "check the symbols, or give the field's size as q"
+            )
+        return array.astype(self.dtype)
+
+    def add(self, a: ArrayLike, b: ArrayLike) -> Symbols:
+        if self.p == 2:
+            return np.asarray(np.bitwise_xor(a, b), self.dtype)
+        return add_digits(a, b, self.p, self.m).astype(self.dtype)
+
+    def negate(self, a: ArrayLike) -> Symbols:
+        return np.asarray(a, self.dtype) if self.p == 2 else self.multiply(a, self.p - 1)
+
+    def subtract(self, a: ArrayLike, b: ArrayLike) -> Symbols:
+        return self.add(a, self.negate(b))
+
+    def multiply(self, a: ArrayLike, b: ArrayLike) -> Symbols:
+        if self.q == 2:
+            return np.asarray(np.bitwise_and(a, b), self.dtype)
+        return np.asarray(
+            self._exp.take(self._log.take(np.asarray(a)) + self._log.take(np.asarray(b)))
+        )
+
+    def inverse(self, a: ArrayLike) -> Symbols:
+        return self.power(a, -1)
+
+    def divide(self, a: ArrayLike, b: ArrayLike) -> Symbols:
+        return self.multiply(a, self.inverse(b))
+
+    def power(self, a: ArrayLike, exponent: ArrayLike) -> Symbols:
+        base, times = np.asarray(a), np.asarray(exponent, np.int64)
+        if ((base == 0) & (times < 0)).any():
+            raise ZeroDivisionError(f"0 has no inverse in {self}")
+        powers = self._exp[self._log[base] * (times % (self.q - 1)) % (self.q - 1)]
+        return np.asarray(np.where(base == 0, times == 0, powers), self.dtype)
+
+    def log(self, a: int) -> int:
+        """The power of the primitive element that `a` is."""
+        if not self.array(a):
+            raise UsageError("0 is no power of any element")
+        return int(self._log[a])
+
+    def order(self, a: int) -> int:
+        """The least n > 0 with a^n = 1."""
+        return (self.q - 1) // math.gcd(self.log(a), self.q - 1)
+
+    def primitive_elements(self) -> list[int]:
+        logs = np.arange(self.q - 1)
+        return sorted(self._exp[logs[np.gcd(logs, self.q - 1) == 1]].tolist())
+
+    def sum(self, terms: Symbols) -> Symbols:
+        """The sum along the first axis."""
+        if self.p == 2:
+            return np.asarray(np.bitwise_xor.reduce(terms, axis=0), self.dtype)
+        places = self.p ** np.arange(self.m)
+        digits = ((terms // place % self.p).sum(axis=0) % self.p * place for place in places)
+        return np.asarray(sum(digits), self.dtype)
+
+    def matmul(self, a: Symbols, b: Symbols) -> Symbols:
+        """The product of two matrices."""
+        if self.m == 1:
+            # Floats are exact up to 2^24 and 2^53, and numpy multiplies them far faster.
+            exact = np.float32 if len(b) * (self.p - 1) ** 2 < 1 << 24 else np.float64
+            sums = (a.astype(exact) @ b.astype(exact)).astype(np.int64)
+            return np.asarray(sums & 1 if self.p == 2 else sums % self.p, self.dtype)
+        total = np.zeros((len(a), b.shape[1]), self.dtype)
+        for column, row in zip(a.T, b, strict=True):
+            total = self.add(total, self.multiply(column[:, None], row))
+        return total
+
+
+def prime_power(q: int) -> tuple[int, int]:
+    """The p and m of q = p^m."""
+    if not 2 <= q <= LARGEST_FIELD:
+        raise UsageError(f"a field has from 2 to {LARGEST_FIELD:,} elements here, not {q}")
+    p = next((p for p in range(2, math.isqrt(q) + 1) if q % p == 0), q)
+    m = round(math.log(q, p))
+    if p**m != q:
+        raise UsageError(
+            f"there is no field of {q} elements, because {q} is not a power of a prime; "
+            "choose q from 2, 3, 4, 5, 7, 8, 9, 11, 13, 16, ..."
+        )
+    return p, m
+
+
+def add_digits(a: ArrayLike, b: ArrayLike, p: int, digits: int) -> Integers:
+    """Add base-p numbers digit by digit, with no carry."""
+    left, right = np.asarray(a, np.int32), np.asarray(b, np.int32)
+    total = left + right
+    for place in (p**digit for digit in range(digits)):
+        total -= (left // place % p + right // place % p >= p) * np.int32(p * place)
+    return np.asarray(total)
+
+
+def to_digits(number: int, base: int, count: int) -> list[int]:
+    """Least significant first."""
+    return [number // base**place % base for place in range(count)]
+
+
+@lru_cache(maxsize=32)
+def _tables(p: int, m: int, modulus: int) -> tuple[Symbols, Symbols]:
+    """Powers and logarithms. Zero's logarithm leads past the powers, to zeros."""
+    q = p**m
+    if not (q <= modulus < 2 * q and _irreducible(to_digits(modulus, p, m + 1), p)):
+        raise UsageError(
+            f"the modulus {modulus} is not a monic irreducible polynomial of degree {m} over "
+            f"GF({p}); leave it out to get Conway's, {CONWAY[q]}"
+        )
+    times_x = np.eye(m, k=1, dtype=np.int64)
+    times_x[-1] = np.negative(to_digits(modulus, p, m)) % p
+    for candidate in range(1 if m == 1 else p, q):
+        powers = _powers(candidate, times_x, p)
+        if np.count_nonzero(powers == 1) == 1:
+            break
+    log = np.full(q, 2 * (q - 1), np.int32)
+    log[powers] = np.arange(q - 1)
+    exp = np.concatenate([powers, powers, np.zeros(2 * q, np.int64)])
+    return exp.astype(np.uint8 if q <= 256 else np.uint16), log
+
+
+def _powers(element: int, times_x: Integers, p: int) -> Integers:
+    """Its first p^m - 1 powers. Multiplying by it is a matrix, and squaring that doubles the list."""
+    m = len(times_x)
+    rows = [np.array(to_digits(element, p, m))]
+    for _ in range(m - 1):
+        rows.append(rows[-1] @ times_x % p)
+    step, powers = np.array(rows), np.eye(1, m, dtype=np.int64)
+    while len(powers) < p**m - 1:
+        powers, step = np.concatenate([powers, powers @ step % p]), step @ step % p
+    return np.asarray(powers[: p**m - 1] @ p ** np.arange(m))
+
+
+def _irreducible(polynomial: list[int], p: int) -> bool:
+    """By trial division, which at these sizes is a few hundred steps."""
+    for degree in range(1, (len(polynomial) - 1) // 2 + 1):
+        for divisor in product(range(p), repeat=degree):
+            rest = list(polynomial)
+            while len(rest) > degree:
+                top = rest.pop()
+                rest[-degree:] = [
+                    (r - top * d) % p for r, d in zip(rest[-degree:], divisor, strict=True)
+                ]
+            if not any(rest):
+                return False
+    return True
+
+
+def as_field(field: "Field | int") -> Field:
+    return field if isinstance(field, Field) else Field(field)

@@ -1,0 +1,84 @@
+"""The permutations of places that map a small linear code to itself."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile.arrays import Checksums, Symbols
+from eccfile.coding.limits import STEPS, require_within
+from eccfile.coding.linear import LinearCode
+from eccfile.coding.matrices import row_reduce
+
+_LONGEST = 128
+
+
+class PermutationGroup(NamedTuple):
+    order: int
+    #: In each, `out[i] = word[permutation[i]]`.
+    generators: list[list[int]]
+
+
+def permutation_group(code: LinearCode) -> PermutationGroup:
+    """The order is the product of each place's orbit when the places before it stay fixed.
+
+    >>> permutation_group(LinearCode([[1, 1, 0], [0, 1, 1]])).order
+    6
+    """
+    require_within("the search for permutations", code.n, _LONGEST, "places")
+    search = _Search(_lightest_spanning(code if 2 * code.k <= code.n else code.dual()))
+    order, generators = 1, list[list[int]]()
+    for place in reversed(range(code.n)):
+        orbit = {place}
+        for image in range(place + 1, code.n):
+            if image not in orbit and (found := search.extend([*range(place), image])):
+                generators.append(found)
+                while more := {g[member] for g in generators for member in orbit} - orbit:
+                    orbit |= more
+        order *= len(orbit)
+    return PermutationGroup(order, generators)
+
+
+def _lightest_spanning(code: LinearCode) -> Symbols:
+    """All codewords up to the least weight at which they span the code: any symmetry keeps them."""
+    words = code.codewords()
+    weights = np.count_nonzero(words, axis=1)
+    light = (words[weights <= most] for most in np.unique(weights))
+    return next(some for some in light if len(row_reduce(some, code.field)[1]) == code.k)
+
+
+class _Search:
+    """Backtracking. A place can go only to one that looks the same from the places chosen."""
+
+    def __init__(self, words: Symbols) -> None:
+        self._words, self._steps = words, 0
+        self._columns = words.T.astype(np.uint64)
+        self._sorted = np.unique(words, axis=0)
+
+    def extend(self, images: list[int]) -> list[int] | None:
+        """A symmetry that starts with these images, if there is one."""
+        count, n = len(images), len(self._columns)
+        self._steps += 2 * self._words.size + 10_000
+        require_within("the search for permutations", self._steps, 2 * STEPS, "steps or more")
+        ours, theirs = self._looks(list(range(count))), self._looks(images)
+        if (ours[:count] != theirs[images]).any() or (np.sort(ours) != np.sort(theirs)).any():
+            return None
+        # Once the places all look different, or as good as, pairing them in order finishes it.
+        free = np.delete(np.arange(n), images)
+        guess = np.array(images + [0] * (n - count))
+        guess[count + np.argsort(ours[count:])] = free[np.argsort(theirs[free])]
+        if np.array_equal(np.unique(self._words[:, guess], axis=0), self._sorted):
+            return list(guess.tolist())
+        options = free[theirs[free] == ours[count]].tolist() if count < n else []
+        return next(filter(None, (self.extend([*images, image]) for image in options)), None)
+
+    def _looks(self, chosen: list[int]) -> Checksums:
+        """For each place, a hash of how its symbols go with those in the chosen places."""
+        colours = np.count_nonzero(self._words, axis=1).astype(np.uint64)
+        for place in chosen:
+            colours = _mix(_mix(colours) + self._columns[place])
+        return np.asarray(_mix(_mix(colours) + self._columns).sum(axis=1))
+
+
+def _mix(values: Checksums) -> Checksums:
+    values = (values + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    return values ^ values >> np.uint64(29)

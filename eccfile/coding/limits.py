@@ -1,0 +1,22 @@
+"""How large a table or search may be. Past these the refusal comes at once."""
+
+from eccfile.errors import TooLargeError
+
+#: Entries in a table of syndromes.
+TABLE_ENTRIES = 1 << 22
+#: Elementary steps in building a table or going through a code's words: a few seconds.
+STEPS = 1 << 28
+#: Symbols in one matrix or one list of words.
+SYMBOLS = 1 << 24
+
+
+def require_within(what: str, size: int, limit: int, unit: str, way_out: str = "") -> None:
+    if size > limit:
+        raise TooLargeError(
+            f"{what} would take {_number(size)} {unit}, and the limit is {_number(limit)}; "
+            f"{way_out or 'use a smaller code'}"
+        )
+
+
+def _number(size: int) -> str:
+    return f"{size:,}" if size < 10**12 else f"about 2^{size.bit_length() - 1}"

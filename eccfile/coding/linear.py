@@ -1,0 +1,244 @@
+"""Linear codes over any finite field."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eccfile.arrays import Symbols
+from eccfile.coding.code import Code
+from eccfile.coding.fields import Field, as_field
+from eccfile.coding.matrices import as_matrix, complement, invert, row_reduce, span
+from eccfile.coding.words import is_linear, permute
+from eccfile.errors import UsageError
+
+if TYPE_CHECKING:
+    from eccfile.coding.decoders.base import Decoder
+
+
+class Systematic(NamedTuple):
+    """In every codeword, `word[checks] = parity @ word[information]`."""
+
+    information: list[int]
+    checks: list[int]
+    parity: Symbols
+
+
+class LinearCode(Code):
+    """A codeword is a message times `generator`, and `check` times a codeword is zero.
+
+    >>> code = LinearCode([[1, 0, 0, 1, 1, 0], [0, 1, 0, 1, 0, 1], [0, 0, 1, 0, 1, 1]])
+    >>> code.encode([1, 1, 0]), code.minimum_distance()
+    ([1, 1, 0, 0, 1, 1], 3)
+    """
+
+    def __init__(
+        self,
+        generator: ArrayLike | None = None,
+        field: Field | int = 2,
+        *,
+        check: ArrayLike | None = None,
+        distance: int | None = None,
+        decoder: Callable[[Any], "Decoder"] | None = None,
+    ) -> None:
+        """Give either matrix or both, with independent rows.
+
+        `distance` is a distance that the code is known to reach. `decoder` makes its decoder from
+        the code; by default that is a table of syndromes, or a search if that is smaller.
+        """
+        self.field, self.designed_distance, self._make_decoder = as_field(field), distance, decoder
+        if generator is not None:
+            self.generator = as_matrix(generator, self.field)
+            self.k, self.n = self.generator.shape
+        if check is not None:
+            self.check = as_matrix(check, self.field)
+        if generator is None:
+            if check is None:
+                raise UsageError("a linear code needs a generator matrix or a check matrix")
+            self.n, self.k = self.check.shape[1], self.check.shape[1] - len(self.check)
+        self._from_generator = generator is not None
+        _ = self.systematic
+        if generator is not None and check is not None and not self.same_code(self._of(check)):
+            raise UsageError("the generator matrix and the check matrix are of different codes")
+
+    @staticmethod
+    def spanned_by(rows: ArrayLike, field: Field | int = 2) -> "LinearCode":
+        """The code of all combinations of these rows, which may depend on one another."""
+        return LinearCode(row_reduce(rows, field)[0], field)
+
+    @staticmethod
+    def from_codewords(words: ArrayLike, field: Field | int = 2) -> "LinearCode":
+        if not is_linear(words, field):
+            raise UsageError("these words are no linear code: a sum or multiple of them is missing")
+        return LinearCode.spanned_by(words, field)
+
+    def __repr__(self) -> str:
+        return f"<[{self.n}, {self.k}] code over {self.field}>"
+
+    @cached_property
+    def systematic(self) -> Systematic:
+        """On the first set of places, in dictionary order, whose symbols determine a codeword."""
+        if self._from_generator:
+            reduced, information = self._independent(self.generator, "generator")
+            checks = np.delete(np.arange(self.n), information).tolist()
+            return Systematic(information, checks, np.ascontiguousarray(reduced[:, checks].T))
+        reduced, pivots = self._independent(self.check[:, ::-1], "check")
+        checks = sorted(self.n - 1 - pivot for pivot in pivots)
+        information = np.delete(np.arange(self.n), checks).tolist()
+        return Systematic(
+            information, checks, self.field.negate(reduced[::-1, ::-1][:, information])
+        )
+
+    @cached_property
+    def standard_check(self) -> Symbols:
+        """The check matrix that is the identity on the check places: [-A^T | I] for [I | A]."""
+        information, checks, parity = self.systematic
+        matrix = np.zeros((len(checks), self.n), self.field.dtype)
+        matrix[:, information], matrix[np.arange(len(checks)), checks] = (
+            self.field.negate(parity),
+            1,
+        )
+        return matrix
+
+    @cached_property
+    def generator(self) -> Symbols:
+        """As given; otherwise in reduced row echelon form."""
+        return complement(self.standard_check, self.systematic.checks, self.field)
+
+    @cached_property
+    def check(self) -> Symbols:
+        """As given; otherwise the standard one."""
+        return self.standard_check
+
+    def standard_form(self) -> tuple[Symbols, list[int]]:
+        """[I | A], and the permutation that takes this code to the one it generates."""
+        information, checks, _ = self.systematic
+        reduced = complement(self.standard_check, checks, self.field)
+        return permute(reduced, information + checks), information + checks
+
+    def encode_many(self, messages: Symbols) -> Symbols:
+        if self._from_generator:
+            return self.field.matmul(self.generator.T, messages)
+        information, checks, parity = self.systematic
+        words = np.empty((self.n, messages.shape[1]), self.field.dtype)
+        words[information], words[checks] = messages, self.field.matmul(parity, messages)
+        return words
+
+    def messages_of(self, codewords: Symbols) -> Symbols:
+        symbols = self.plain_symbols(codewords)
+        return self.field.matmul(self._unmix, symbols) if self._from_generator else symbols
+
+    def plain_symbols(self, words: Symbols) -> Symbols:
+        return words[self.systematic.information]
+
+    @cached_property
+    def _unmix(self) -> Symbols:
+        return invert(self.generator[:, self.systematic.information].T, self.field)
+
+    def syndrome(self, word: ArrayLike) -> list[int]:
+        return list(self.field.matmul(self.check, self.column(word, self.n, "word"))[:, 0].tolist())
+
+    def __contains__(self, word: ArrayLike) -> bool:
+        return not any(self.syndrome(word))
+
+    def codewords(self) -> Symbols:
+        """A row for each, in the order of their messages."""
+        return span(self.generator, self.field)
+
+    @cached_property
+    def decoder(self) -> "Decoder":
+        from eccfile.coding.decoders import general_decoder
+
+        return (self._make_decoder or general_decoder)(self)
+
+    def dual(self) -> "LinearCode":
+        return LinearCode(self.check, self.field)
+
+    def extended(self) -> "LinearCode":
+        """With one more symbol, which makes every codeword sum to zero."""
+        check = np.pad(self.check, ((0, 1), (0, 1)))
+        check[-1] = 1
+        return self._of(check)
+
+    def punctured(self, places: Iterable[int]) -> "LinearCode":
+        """With these places struck from every codeword."""
+        return LinearCode.spanned_by(self._without(self.generator, places), self.field)
+
+    def shortened(self, places: Iterable[int]) -> "LinearCode":
+        """The codewords that are zero in these places, without those places."""
+        return self._of(row_reduce(self._without(self.check, places), self.field)[0])
+
+    def permuted(self, permutation: Sequence[int]) -> "LinearCode":
+        """The equivalent code with `out[i] = word[permutation[i]]`."""
+        return LinearCode(permute(self.generator, permutation), self.field)
+
+    def scaled(self, factors: ArrayLike) -> "LinearCode":
+        """The equivalent code with each place multiplied by its factor."""
+        column = self.column(factors, self.n, "list of factors")
+        if not column.all():
+            raise UsageError("scaling a place by 0 does not give an equivalent code")
+        return LinearCode(self.field.multiply(self.generator, column.T), self.field)
+
+    def same_code(self, other: "LinearCode") -> bool:
+        """Whether both have the same codewords, whatever their matrices."""
+        return self.field == other.field and np.array_equal(
+            self.standard_check, other.standard_check
+        )
+
+    def weight_distribution(self) -> list[int]:
+        """How many codewords there are of each weight from 0 to n."""
+        return list(self._weights)
+
+    @cached_property
+    def _weights(self) -> list[int]:
+        from eccfile.coding.weights import weight_distribution
+
+        return weight_distribution(self)
+
+    def minimum_distance(self) -> int | None:
+        from eccfile.coding.weights import minimum_distance
+
+        return minimum_distance(self)
+
+    def covering_radius(self) -> int:
+        """The furthest that any word is from the code."""
+        from eccfile.coding.cosets import coset_weights
+
+        return int(coset_weights(self).max())
+
+    def is_perfect(self) -> bool:
+        from eccfile.coding.bounds import sphere_size
+
+        d = self.minimum_distance() or 2 * self.n + 1
+        return bool(sphere_size(self.n, (d - 1) // 2, self.q) == self.q ** (self.n - self.k))
+
+    def is_mds(self) -> bool:
+        return self.minimum_distance() == self.n - self.k + 1
+
+    def is_cyclic(self) -> bool:
+        return self.same_code(self._of(np.roll(self.check, 1, axis=1)))
+
+    def is_self_dual(self) -> bool:
+        return self.n == 2 * self.k and self.same_code(self.dual())
+
+    def _of(self, check: ArrayLike) -> "LinearCode":
+        return LinearCode(check=check, field=self.field)
+
+    def _without(self, matrix: Symbols, places: Iterable[int]) -> Symbols:
+        struck = set(places)
+        if not struck < set(range(self.n)):
+            raise UsageError(f"the places are 0 to {self.n - 1}, and at least one must be left")
+        return np.delete(matrix, list(struck), axis=1)
+
+    def _independent(self, matrix: Symbols, name: str) -> tuple[Symbols, list[int]]:
+        reduced, pivots = row_reduce(matrix, self.field)
+        if len(pivots) < len(matrix):
+            independent = row_reduce(matrix.T, self.field)[1]
+            row = next(row for row in range(len(matrix)) if row not in independent)
+            raise UsageError(
+                f"the rows of the {name} matrix are dependent (rank {len(pivots)} of {len(matrix)}): "
+                f"row {row + 1} is a combination of those before it; leave it out"
+            )
+        return reduced, pivots

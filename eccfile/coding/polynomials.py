@@ -1,0 +1,144 @@
+"""Polynomials over a finite field."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eccfile.arrays import Symbols
+from eccfile.coding.fields import Field, as_field
+from eccfile.errors import UsageError
+
+
+class Polynomial:
+    """Coefficients are listed constant term first.
+
+    >>> print(Polynomial([1, 1]) * Polynomial([1, 1, 1]))
+    x^3 + 1
+    """
+
+    def __init__(self, coefficients: ArrayLike, field: Field | int = 2) -> None:
+        self.field = as_field(field)
+        array = self.field.array(coefficients).reshape(-1)
+        nonzero = np.flatnonzero(array)
+        self._array = array[: nonzero[-1] + 1 if len(nonzero) else 0]
+
+    @classmethod
+    def from_roots(cls, roots: Iterable[int], field: Field) -> "Polynomial":
+        array = np.ones(1, field.dtype)
+        for root in roots:
+            array = field.subtract(np.append(0, array), np.append(field.multiply(array, root), 0))
+        return cls(array, field)
+
+    @classmethod
+    def cycle(cls, n: int, field: Field | int = 2) -> "Polynomial":
+        """x^n - 1."""
+        return cls([as_field(field).p - 1, *[0] * (n - 1), 1], field)
+
+    @property
+    def coefficients(self) -> list[int]:
+        return list(self._array.tolist())
+
+    @property
+    def degree(self) -> int:
+        """-1 for zero."""
+        return len(self._array) - 1
+
+    def __bool__(self) -> bool:
+        return self.degree >= 0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Polynomial) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        return f"Polynomial({self.coefficients}, {self.field.q})"
+
+    def __str__(self) -> str:
+        terms = [
+            f"{value if value > 1 or not power else ''}{('', 'x', f'x^{power}')[min(power, 2)]}"
+            for power, value in enumerate(self.coefficients)
+            if value
+        ]
+        return " + ".join(reversed(terms)) or "0"
+
+    def __call__(self, x: ArrayLike) -> Symbols:
+        points = self.field.array(x)
+        value = np.zeros_like(points)
+        for coefficient in self._array[::-1]:
+            value = self.field.add(self.field.multiply(value, points), coefficient)
+        return value
+
+    def __neg__(self) -> "Polynomial":
+        return Polynomial(self.field.negate(self._array), self.field)
+
+    def __add__(self, other: "Polynomial") -> "Polynomial":
+        short, long = sorted(self._with(other), key=len)
+        padded = np.pad(short, (0, len(long) - len(short)))
+        return Polynomial(self.field.add(padded, long), self.field)
+
+    def __sub__(self, other: "Polynomial") -> "Polynomial":
+        return self + -other
+
+    def __mul__(self, other: "Polynomial") -> "Polynomial":
+        field, (short, long) = self.field, sorted(self._with(other), key=len)
+        total = np.zeros(len(short) + len(long), field.dtype)
+        for shift in np.flatnonzero(short):
+            part = slice(shift, shift + len(long))
+            total[part] = field.add(total[part], field.multiply(long, short[shift]))
+        return Polynomial(total, field)
+
+    def __divmod__(self, other: "Polynomial") -> tuple["Polynomial", "Polynomial"]:
+        field, (dividend, divisor) = self.field, self._with(other)
+        if not other:
+            raise ZeroDivisionError("division by the zero polynomial")
+        rest, scale = dividend.copy(), field.inverse(divisor[-1])
+        cancelling = field.negate(field.multiply(divisor[:-1], scale))
+        # Each leading term stays where it is, as a term of the quotient.
+        for top in range(self.degree, other.degree - 1, -1):
+            if rest[top]:
+                part = slice(top - other.degree, top)
+                rest[part] = field.add(rest[part], field.multiply(cancelling, rest[top]))
+        quotient = field.multiply(rest[other.degree :], scale)
+        return Polynomial(quotient, field), Polynomial(rest[: other.degree], field)
+
+    def __floordiv__(self, other: "Polynomial") -> "Polynomial":
+        return divmod(self, other)[0]
+
+    def __mod__(self, other: "Polynomial") -> "Polynomial":
+        return divmod(self, other)[1]
+
+    def __pow__(self, exponent: int, modulus: "Polynomial | None" = None) -> "Polynomial":
+        if exponent < 0:
+            raise UsageError("a polynomial has no negative powers")
+        result = Polynomial([1], self.field)
+        for bit in f"{exponent:b}":
+            result = result * result * self if bit == "1" else result * result
+            result = result if modulus is None else result % modulus
+        return result
+
+    def monic(self) -> "Polynomial":
+        return (
+            Polynomial(self.field.divide(self._array, self._array[-1]), self.field)
+            if self
+            else self
+        )
+
+    def gcd(self, other: "Polynomial") -> "Polynomial":
+        """The monic greatest common divisor."""
+        a, b = self, other
+        while b:
+            a, b = b, a % b
+        return a.monic()
+
+    def _key(self) -> tuple[Field, bytes]:
+        return self.field, self._array.tobytes()
+
+    def _with(self, other: "Polynomial") -> tuple[Symbols, Symbols]:
+        if self.field != other.field:
+            raise UsageError(
+                f"the polynomials are over different fields: {self.field}, {other.field}"
+            )
+        return self._array, other._array

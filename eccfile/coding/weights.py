@@ -1,0 +1,110 @@
+"""Weight distributions and minimum distances."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from eccfile.arrays import Integers, Symbols
+from eccfile.coding.fields import Field
+from eccfile.coding.limits import STEPS, require_within
+from eccfile.coding.linear import LinearCode
+from eccfile.coding.matrices import span
+from eccfile.errors import TooLargeError
+
+# Python refuses to print integers of more than 4,300 digits.
+_MOST_DIGITS = 4000
+_AT_ONCE = 1 << 20
+
+
+def weight_distribution(code: LinearCode) -> list[int]:
+    """By going through the code or, if that is smaller, its dual. An MDS code has a formula."""
+    n, k, q = code.n, code.k, code.q
+    what = f"the weight distribution of a [{n}, {k}] code over {code.field}"
+    require_within(what, math.ceil(n * math.log10(q)), _MOST_DIGITS, "digits for each count")
+    if code.designed_distance == n - k + 1:
+        return _of_mds(n, k, q)
+    if k <= n - k:
+        return _count(code.generator, code.field, what)
+    return macwilliams(_count(code.check, code.field, what), q)
+
+
+def macwilliams(weights: list[int], q: int) -> list[int]:
+    """The weight distribution of the dual of a linear code that has this one."""
+    return list(_dual_weights(weights, q))
+
+
+def minimum_distance(code: LinearCode) -> int | None:
+    n, k, designed = code.n, code.k, code.designed_distance
+    if not k:
+        return None
+    try:
+        if k <= n - k:
+            weights: Iterator[int] = iter(code.weight_distribution())
+        else:  # the first few counts are enough, and for a long code all would be too many
+            what = f"the minimum distance of a [{n}, {k}] code over {code.field}"
+            weights = _dual_weights(_count(code.check, code.field, what), code.q)
+    except TooLargeError:
+        if designed and (designed == n - k + 1 or _has_weight(code, designed)):
+            return designed
+        raise
+    return next(weight for weight, count in enumerate(weights) if weight and count)
+
+
+def _has_weight(code: LinearCode, target: int) -> bool:
+    """Look for a codeword this light: decoding finds one near some words that are half as heavy."""
+    if (1 + np.count_nonzero(code.systematic.parity, axis=0) == target).any():
+        return True
+    random, tries = np.random.default_rng(0), min(2000, _AT_ONCE // code.n)
+    words = np.zeros((code.n, tries), code.field.dtype)
+    words[: target // 2 + 1] = random.integers(1, code.q, (target // 2 + 1, tries))
+    found, failed = code.decoder.correct(random.permuted(words, axis=0))
+    return bool((np.count_nonzero(found, axis=0)[~failed] == target).any())
+
+
+def _dual_weights(weights: list[int], q: int) -> Iterator[int]:
+    """Sums of Krawtchouk polynomials, each from the two before it."""
+    n, size = len(weights) - 1, sum(weights)
+    present = [weight for weight, count in enumerate(weights) if count]
+    before, now = [0] * len(present), [1] * len(present)
+    for j in range(n + 1):
+        yield sum(weights[i] * value for i, value in zip(present, now, strict=True)) // size
+        before, now = (
+            now,
+            [
+                (((n - j) * (q - 1) + j - q * i) * b - (q - 1) * (n - j + 1) * a) // (j + 1)
+                for i, a, b in zip(present, before, now, strict=True)
+            ],
+        )
+
+
+def _of_mds(n: int, k: int, q: int) -> list[int]:
+    # A_w = C(n, w) (q - 1) S(w), with S(w + 1) = (q - 1) S(w) + (-1)^(w + 1 - d) C(w - 1, d - 2).
+    d, weights, inner = n - k + 1, [1] + [0] * n, 1
+    for w in range(d, n + 1):
+        weights[w] = math.comb(n, w) * (q - 1) * inner
+        inner = (q - 1) * inner + (-1) ** (w + 1 - d) * (math.comb(w - 1, d - 2) if d > 1 else 0)
+    return weights
+
+
+def _count(rows: Symbols, field: Field, what: str) -> list[int]:
+    """Every word is one of a table minus one of the rest; its weight is where those two differ."""
+    k, n = rows.shape
+    cost = -(-n // 64) if field.q == 2 else -(-n // 4)
+    require_within(what, 4 * field.q**k * cost, STEPS, "steps")
+    inner = min(k, max(0, int(math.log(_AT_ONCE / n, field.q))))
+    table = _comparable(span(rows[:inner], field), field)
+    counts = np.zeros(n + 1, np.int64)
+    for message in product(range(field.q), repeat=k - inner):
+        other = _comparable(field.matmul(np.array([message], np.int64), rows[inner:]), field)
+        differing = np.bitwise_count(table ^ other) if field.q == 2 else table != other
+        counts += np.bincount(differing.sum(axis=0, dtype=np.uint32), minlength=n + 1)
+    return list(counts.tolist())
+
+
+def _comparable(words: Symbols, field: Field) -> Integers:
+    """A column for each word; 64 bits to a number if they are binary."""
+    if field.q == 2:
+        words = np.packbits(np.pad(words, ((0, 0), (0, -words.shape[1] % 64))), axis=1).view("u8")
+    return np.ascontiguousarray(words.T)

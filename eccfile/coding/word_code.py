@@ -1,0 +1,126 @@
+"""Binary codes written as two functions on single words."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from bitarray import bitarray
+
+from eccfile.arrays import Flags, Symbols
+from eccfile.coding.code import Code
+from eccfile.coding.decoders.base import Decoder
+from eccfile.coding.decoders.search import all_codewords
+from eccfile.coding.fields import Field
+from eccfile.coding.linear import LinearCode
+from eccfile.coding.words import parameters
+from eccfile.errors import PluginError, UsageError
+
+_PROBES = 64
+
+
+class WordCode(ABC):
+    """For a plugin to subclass. The code need not be linear, nor keep its message in plain sight."""
+
+    n: int
+    k: int
+    #: The minimum distance, if it is known.
+    distance: int | None = None
+    #: If set, and a probe agrees, files are encoded by whole rows instead of word by word.
+    linear = False
+
+    @abstractmethod
+    def encode(self, message: bitarray) -> bitarray:
+        """The n bits for a message of k."""
+
+    @abstractmethod
+    def decode(self, word: bitarray) -> bitarray | None:
+        """The message for a received word, or None if there is no telling."""
+
+
+class AdaptedWordCode(Code):
+    """A WordCode behind the interface of all codes. It is called once for each distinct word."""
+
+    def __init__(self, inner: WordCode, name: str) -> None:
+        self.inner, self.name, self.field = inner, name, Field(2)
+        self.n, self.k, self.designed_distance = inner.n, inner.k, inner.distance
+
+    def encode_many(self, messages: Symbols) -> Symbols:
+        words, failed = self.each(self.inner.encode, messages, self.n)
+        if failed.any():
+            raise PluginError(f"the code {self.name} is faulty: its encode returned None")
+        return words
+
+    def messages_of(self, codewords: Symbols) -> Symbols:
+        return self.each(self.inner.decode, codewords, self.k)[0]
+
+    @cached_property
+    def decoder(self) -> Decoder:
+        return _OwnDecoder(self, self)
+
+    def minimum_distance(self) -> int | None:
+        return parameters(all_codewords(self).T)[2]
+
+    def as_linear(self) -> LinearCode | None:
+        """The same code from its matrix, unless a probe shows that it is not linear."""
+        generator = self.encode_many(np.eye(self.k, dtype=np.uint8)).T
+        probes = np.random.default_rng(0).integers(0, 2, (self.k, _PROBES), np.uint8)
+        probes[:, 0], probes[:, 1] = 0, 1
+        if not np.array_equal(self.encode_many(probes), self.field.matmul(generator.T, probes)):
+            return None
+        try:
+            return LinearCode(
+                generator,
+                distance=self.designed_distance,
+                decoder=lambda code: _OwnDecoder(code, self),
+            )
+        except UsageError as error:
+            raise PluginError(f"the code {self.name} is faulty: {error}") from error
+
+    def each(
+        self, method: Callable[[bitarray], Any], columns: Symbols, length: int
+    ) -> tuple[Symbols, Flags]:
+        """Apply a method to every column. Returns the results, and a flag where it gave None."""
+        packed = np.ascontiguousarray(np.packbits(columns, axis=0).T)
+        size = packed.shape[1]
+        distinct, inverse = np.unique(
+            packed.view(f"V{size}" if size > 1 else "u1")[:, 0], return_inverse=True
+        )
+        given = bitarray(distinct.tobytes(), endian="big")
+        results, failed = bitarray(endian="big"), np.zeros(len(distinct), bool)
+        for number in range(len(distinct)):
+            result = self._call(
+                method, given[(at := 8 * size * number) : at + len(columns)], length
+            )
+            failed[number] = result is None
+            results.extend(bitarray(length) if result is None else result)
+        bits = np.frombuffer(results.unpack(), np.uint8).reshape(-1, length)
+        return bits.T.take(inverse, axis=1), failed[inverse]
+
+    def _call(
+        self, method: Callable[[bitarray], Any], bits: bitarray, length: int
+    ) -> bitarray | None:
+        name = getattr(method, "__name__", "method")
+        try:
+            result = method(bits)
+        except (Exception, SystemExit) as error:
+            raise PluginError(
+                f"the code {self.name} is faulty: its {name} raised {error!r}"
+            ) from error
+        if result is None or (isinstance(result, bitarray) and len(result) == length):
+            return result
+        got = f"{len(result)} bits" if isinstance(result, bitarray) else type(result).__name__
+        raise PluginError(
+            f"the code {self.name} is faulty: its {name} returned {got}, not a bitarray of {length}"
+        )
+
+
+class _OwnDecoder(Decoder):
+    def __init__(self, code: Code, adapted: AdaptedWordCode) -> None:
+        super().__init__(code)
+        self._adapted = adapted
+
+    def find(self, words: Symbols) -> tuple[Symbols, Flags]:
+        messages, failed = self._adapted.each(self._adapted.inner.decode, words, self.code.k)
+        return self.code.encode_many(messages), failed

@@ -1,0 +1,100 @@
+"""The suite that every code should pass: `eccfile code check`, and for a plugin's own tests."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from eccfile.coding.code import Code
+from eccfile.errors import PluginError, TooLargeError, UsageError
+from eccfile.framer import fingerprint
+from eccfile.framer.trials import try_determinism, try_erasures, try_errors
+from eccfile.registry import stripes_of
+from eccfile.registry.building import BuiltCode, blaming, build
+
+_WORDS = 200
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    #: None if the check does not apply to this code.
+    passed: bool | None
+    detail: str
+
+
+@dataclass(frozen=True)
+class ConformanceReport:
+    code: str
+    passed: bool
+    checks: tuple[Check, ...]
+
+
+def check_code(spec: str) -> ConformanceReport:
+    """Try a code on words and on rows: round trip, claimed distance, erasures and determinism.
+
+    >>> check_code("hamming:r=3").passed
+    True
+    """
+    built = build(spec)
+    code = built.code
+    distance = code.designed_distance
+    if distance is None:
+        with contextlib.suppress(UsageError, PluginError), blaming(built.name, "its distance"):
+            distance = code.minimum_distance()
+    d = min(distance or 2, code.n)
+    trials: list[tuple[str, Callable[[], str | None]]] = [
+        ("round trip of words", lambda: _try_words(code, 0)),
+        ("claimed distance", lambda: _try_distance(code, code.designed_distance)),
+        (f"{(d - 1) // 2} errors in a word", lambda: _try_words(code, (d - 1) // 2)),
+        (f"{d - 1} erased rows", lambda: try_erasures(stripes_of(built), max(d - 1, 1))),
+        ("errors and erasures in rows", lambda: try_errors(stripes_of(built), d)),
+        ("determinism", lambda: try_determinism(stripes_of(built)) or _try_definition(built)),
+    ]
+    checks = [_run(built, name, trial) for name, trial in trials]
+    if built.falsely_linear:
+        checks.append(Check("linearity", False, "it says that it is linear, and is not"))
+    passed = all(check.passed is not False for check in checks)
+    return ConformanceReport(spec, passed, tuple(checks))
+
+
+def _run(built: BuiltCode, name: str, trial: Callable[[], str | None]) -> Check:
+    try:
+        with blaming(built.name, "this check"):
+            fault = trial()
+    except PluginError as error:
+        return Check(name, False, str(error))
+    except UsageError as error:
+        return Check(name, None, str(error))
+    return Check(name, fault is None, fault or "")
+
+
+def _try_words(code: Code, errors: int) -> str | None:
+    random, decoder = np.random.default_rng(0), code.decoder
+    messages = random.integers(0, code.q, (code.k, _WORDS)).astype(code.field.dtype)
+    sent = code.encode_many(messages)
+    noise = np.zeros_like(sent)
+    noise[:errors] = random.integers(1, code.q, (errors, _WORDS))
+    found, failed = decoder.correct(code.field.add(sent, random.permuted(noise, axis=0)))
+    wrong = failed | (found != sent).any(axis=0) | (code.messages_of(found) != messages).any(axis=0)
+    return f"{wrong.sum()} of {_WORDS} random words came back wrong" if wrong.any() else None
+
+
+def _try_distance(code: Code, claimed: int | None) -> str | None:
+    if claimed is None:
+        raise UsageError("it claims none")
+    if claimed > code.n - code.k + 1:
+        return f"no code of this size has a distance above {code.n - code.k + 1}"
+    try:
+        actual = code.minimum_distance() or 0
+    except TooLargeError as error:
+        raise UsageError(f"not computed: {error}") from error
+    return f"two codewords are only {actual} apart" if actual < claimed else None
+
+
+def _try_definition(built: BuiltCode) -> str | None:
+    again = build(built.definition, stored_by=built.package)
+    if fingerprint(stripes_of(again)) != fingerprint(stripes_of(built)):
+        return "built again from the definition that files store, it gives other parity"
+    return None

@@ -1,0 +1,1 @@
+"""Damage on purpose: corruption of files, channels for words, and simulation."""

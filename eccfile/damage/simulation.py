@@ -1,0 +1,87 @@
+"""Measuring a code's error rates on a channel, beside what theory says."""
+
+import copy
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from eccfile.coding.code import Code
+from eccfile.damage.channels import CHANNELS
+from eccfile.errors import UsageError
+
+_Z = 1.959964  # 95% of a normal distribution lies within this many standard deviations
+_SYMBOLS_AT_ONCE = 1 << 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """Intervals are at 95%. A word that the decoder gives up on counts as wrong."""
+
+    channel: str
+    level: float
+    words: int
+    #: The decoder was held to this many errors, so that the formula is exact.
+    corrects: int
+    word_error_rate: float
+    word_error_interval: tuple[float, float]
+    exact_word_error_rate: float
+    #: The share of words that were wrong without the decoder saying so.
+    undetected_rate: float
+    #: Of the message's bits; of its symbols in a field of odd size.
+    bit_error_rate: float
+    bit_error_interval: tuple[float, float]
+
+
+def simulate(
+    code: Code, channel: str, level: float, *, words: int = 100_000, seed: int = 0
+) -> Simulation:
+    """Send random words through "bsc", "qsc", "errors" or "burst", and decode them."""
+    if channel not in CHANNELS or words < 1 or seed < 0:
+        raise UsageError(
+            f"a simulation needs a channel from {', '.join(CHANNELS)}, at least one word, "
+            "and a seed that is not negative"
+        )
+    link, random = CHANNELS[channel](code, level), np.random.default_rng(seed)
+    decoder = copy.copy(code.decoder)
+    decoder.radius = t = ((code.designed_distance or code.minimum_distance() or 1) - 1) // 2
+    exact, binary = link.beyond(t), code.field.p == 2
+    wrong = undetected = bit_errors = squares = 0
+    step = max(1, _SYMBOLS_AT_ONCE // code.n)
+    for count in (min(step, words - done) for done in range(0, words, step)):
+        messages = random.integers(0, code.q, (code.k, count)).astype(code.field.dtype)
+        sent = code.encode_many(messages)
+        received = code.field.add(sent, link.errors(count, random))
+        found, failed = decoder.correct(received)
+        silent = ~failed & (found != sent).any(axis=0)
+        lost = np.flatnonzero(failed | silent)
+        got, meant = (
+            code.plain_symbols(np.where(failed, received, found)[:, lost]),
+            code.plain_symbols(sent[:, lost]),
+        )
+        per_word = (np.bitwise_count(got ^ meant) if binary else got != meant).sum(
+            axis=0, dtype=int
+        )
+        wrong, undetected = wrong + len(lost), undetected + int(silent.sum())
+        bit_errors, squares = bit_errors + int(per_word.sum()), squares + int((per_word**2).sum())
+    bits = code.k * (code.field.m if binary else 1)
+    # Bit errors come in clumps, a word at a time, so they count as fewer independent trials.
+    clump = squares / bit_errors if bit_errors else bits
+    return Simulation(
+        channel=channel,
+        level=level,
+        words=words,
+        corrects=t,
+        word_error_rate=wrong / words,
+        word_error_interval=wilson_interval(wrong, words),
+        exact_word_error_rate=exact,
+        undetected_rate=undetected / words,
+        bit_error_rate=bit_errors / (words * bits),
+        bit_error_interval=wilson_interval(bit_errors / clump, words * bits / clump),
+    )
+
+
+def wilson_interval(hits: float, trials: float) -> tuple[float, float]:
+    centre = (hits + _Z**2 / 2) / (trials + _Z**2)
+    spread = _Z * math.sqrt(max(0, hits * (trials - hits)) / trials + _Z**2 / 4) / (trials + _Z**2)
+    return centre - spread if hits else 0.0, centre + spread if hits < trials else 1.0

@@ -1,0 +1,1 @@
+"""The bytes of containers and sidecars, as docs/format.md defines them. No I/O."""

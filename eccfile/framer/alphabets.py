@@ -1,0 +1,123 @@
+"""How the symbols of a field lie in rows of bytes, and arithmetic on whole rows of them.
+
+Places are counted data first, then checks.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from bitarray import bitarray
+
+from eccfile import kernels, ranges
+from eccfile.arrays import Bytes, Integers, Symbols
+from eccfile.coding.fields import Field
+
+#: Overwrites the target places of the second rows with a matrix times the sources of the first.
+Product = Callable[[Bytes, Bytes], None]
+
+# All rows of a tile fit in the second-level cache, and all its symbols in a few megabytes.
+_TILE = 1 << 18
+
+
+def tiles(rows: Bytes, least: int = 64) -> list[slice]:
+    step = max(least, _TILE // len(rows) // 64 * 64)
+    return [slice(*part) for part in ranges.cut([0, rows.shape[1]], step)]
+
+
+class Planes:
+    """A symbol is one bit from each of several rows, least significant row first.
+
+    Unless the field has a power of two of elements, data uses only as many as fit whole bits.
+    """
+
+    def __init__(self, field: Field, k: int, n: int) -> None:
+        self.field = field
+        #: Rows for each data symbol and each check symbol, and symbols in each byte of width.
+        self.data_bits, self.check_bits, self.per_byte = self._shape()
+        counts = [self.data_bits] * k + [self.check_bits] * (n - k)
+        #: The first row of each place, and then the number of rows.
+        self.first: Integers = np.cumsum([0, *counts])
+
+    def _shape(self) -> tuple[int, int, int]:
+        return self.field.q.bit_length() - 1, (self.field.q - 1).bit_length(), 8
+
+    def rows_of(self, places: Sequence[int]) -> list[int]:
+        return [row for place in places for row in range(self.first[place], self.first[place + 1])]
+
+    def places_of(self, rows: Sequence[int]) -> list[int]:
+        return list(np.unique(np.searchsorted(self.first, rows, side="right") - 1).tolist())
+
+    def unpack(self, rows: Bytes, places: Sequence[int] | Integers) -> Symbols:
+        """A row of symbols for each place. Damage can make them too large for the field."""
+        first, ends = self.first[places], self.first[1:][places]
+        symbols: Symbols = np.unpackbits(rows[first], axis=1).astype(self.field.dtype, copy=False)
+        for bit in range(1, self.check_bits):
+            has = first + bit < ends
+            symbols[has] |= np.unpackbits(rows[first[has] + bit], axis=1) * self.field.dtype(
+                1 << bit
+            )
+        return symbols
+
+    def pack(self, symbols: Symbols, rows: Bytes, places: Sequence[int] | Integers) -> None:
+        first, ends = self.first[places], self.first[1:][places]
+        for bit in range(self.check_bits):
+            has = first + bit < ends
+            plane = symbols if self.field.q == 2 else symbols[has] & self.field.dtype(1 << bit)
+            rows[first[has] + bit] = np.packbits(plane, axis=1)
+
+    def product(self, matrix: Symbols, sources: Sequence[int], targets: Sequence[int]) -> Product:
+        def apply(rows: Bytes, out: Bytes) -> None:
+            for tile in tiles(rows):
+                symbols = self.unpack(rows[:, tile], sources).clip(max=self.field.q - 1)
+                self.pack(self.field.matmul(matrix, symbols), out[:, tile], targets)
+
+        return apply
+
+
+class BinaryPlanes(Planes):
+    """In GF(2^s) a product is linear in the bits, so it is XORs of rows as zero-copy bitarrays."""
+
+    def product(self, matrix: Symbols, sources: Sequence[int], targets: Sequence[int]) -> Product:
+        bits = np.arange(self.field.m)
+        images = self.field.multiply(matrix[:, None, :, None], 1 << bits)
+        binary = (images >> bits[:, None, None] & 1).reshape(len(targets) * len(bits), -1)
+        used = binary.any(axis=0)
+        inputs = np.array(self.rows_of(sources), np.int64)[used].tolist()
+        terms = [np.flatnonzero(row).tolist() for row in binary[:, used]]
+        outputs = self.rows_of(targets)
+
+        def apply(rows: Bytes, out: Bytes) -> None:
+            for tile in tiles(rows, 8192):
+                part, results = rows[:, tile], out[:, tile]
+                views = [bitarray(buffer=part[row].data) for row in inputs]
+                for row, chosen in zip(outputs, terms, strict=True):
+                    results[row] = part[inputs[chosen[0]]] if chosen else 0
+                    total = bitarray(buffer=results[row].data)
+                    for term in chosen[1:]:
+                        total ^= views[term]
+
+        return apply
+
+
+class ByteSymbols(Planes):
+    """GF(256): a symbol is a byte."""
+
+    def _shape(self) -> tuple[int, int, int]:
+        return 1, 1, 1
+
+    def unpack(self, rows: Bytes, places: Sequence[int] | Integers) -> Symbols:
+        return rows[np.asarray(places, np.int64)]
+
+    def pack(self, symbols: Symbols, rows: Bytes, places: Sequence[int] | Integers) -> None:
+        rows[np.asarray(places, np.int64)] = symbols
+
+    def product(self, matrix: Symbols, sources: Sequence[int], targets: Sequence[int]) -> Product:
+        if self.field != Field(256) or max(matrix.shape) > 256:
+            return super().product(matrix, sources, targets)
+        matrix = np.ascontiguousarray(matrix)
+        return lambda rows, out: kernels.multiply(matrix, rows, out, sources, targets)
+
+
+def alphabet_for(field: Field, k: int, n: int) -> Planes:
+    kind = ByteSymbols if field.q == 256 else BinaryPlanes if field.p == 2 else Planes
+    return kind(field, k, n)

@@ -1,0 +1,103 @@
+"""Any linear code on rows, in its systematic form."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from eccfile.arrays import Bytes, Flags
+from eccfile.coding.decoders.base import SyndromeDecoder
+from eccfile.coding.linear import LinearCode
+from eccfile.coding.matrices import row_reduce
+from eccfile.coding.stripes import StripeCode
+from eccfile.errors import UsageError
+from eccfile.framer.alphabets import Product, alphabet_for, tiles
+
+
+class LinearRows(StripeCode):
+    """Encoding and erasures are products of rows. Only columns with errors meet the decoder."""
+
+    def __init__(self, code: LinearCode) -> None:
+        information, checks, parity = code.systematic
+        if not (code.k and parity.any(axis=0).all()):
+            raise UsageError(
+                "this code cannot protect a file: "
+                + (
+                    "some symbols are in no check, so its distance is 1"
+                    if code.k
+                    else "it has no message"
+                )
+                + "; choose a code of distance 2 or more"
+            )
+        self._code, self._decoder = code, code.decoder
+        self._alphabet = alphabet = alphabet_for(code.field, code.k, code.n)
+        self.data_rows = int(alphabet.first[code.k])
+        self.parity_rows = int(alphabet.first[-1]) - self.data_rows
+        # The code's own place at each of ours, and ours at each of its own.
+        self._order = np.array(information + checks)
+        self._ours = np.argsort(self._order)
+        self._checks = range(code.k, code.n)
+        self._encode = alphabet.product(parity, range(code.k), self._checks)
+        self._solver = lru_cache(maxsize=256)(self._make_solver)
+
+    def encode_rows(self, rows: Bytes) -> None:
+        self._encode(rows, rows)
+
+    def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
+        solved, product = self._solver(tuple(self._alphabet.places_of(erased)))
+        if solved:
+            product(rows, rows)
+        return sorted(set(self._alphabet.rows_of(solved)).intersection(erased))
+
+    def _make_solver(self, erased: tuple[int, ...]) -> tuple[list[int], Product]:
+        """With the erased columns first, each reduced check that has just one of them gives it."""
+        field, count = self._code.field, len(erased)
+        known = np.delete(np.arange(self._code.n), erased).tolist()
+        check = self._code.standard_check[:, self._order[[*erased, *known]]]
+        reduced, pivots = row_reduce(check, field)
+        alone = np.flatnonzero(np.count_nonzero(reduced[:, :count], axis=1) == 1)
+        solved = [erased[pivots[row]] for row in alone]
+        matrix = field.negate(reduced[alone, count:])
+        return solved, self._alphabet.product(matrix, known, solved) if solved else self._encode
+
+    @cached_property
+    def _syndromes(self) -> Product:
+        """Leaves each column's syndrome in the check rows of its second argument."""
+        check = self._code.standard_check[:, self._order]
+        return self._alphabet.product(check, range(self._code.n), self._checks)
+
+    def correct_rows(self, rows: Bytes, erased: Sequence[int]) -> Flags:
+        places = sorted(self._order[self._alphabet.places_of(erased)].tolist())
+        failed = np.full(rows.shape[1], len(places) > len(self._checks))
+        if failed.any():
+            return failed
+        syndromes = np.empty_like(rows, order="C")
+        self._syndromes(rows, syndromes)
+        wrong = np.bitwise_or.reduce(syndromes[self.data_rows :], axis=0) != 0
+        if self._code.field.p > 2:  # a check symbol can be out of range and still count as right
+            wrong[:] = True
+        for tile in tiles(rows):
+            if wrong[tile].all():
+                failed[tile] = self._correct(rows[:, tile], syndromes[:, tile], places)
+            elif len(columns := np.flatnonzero(wrong[tile]) + tile.start):
+                part = np.ascontiguousarray(rows[:, columns])
+                failed[columns] = self._correct(part, syndromes.take(columns, axis=1), places)
+                rows[:, columns] = part
+        return failed
+
+    def _correct(self, rows: Bytes, syndromes: Bytes, erased: list[int]) -> Flags:
+        alphabet, decoder, field = self._alphabet, self._decoder, self._code.field
+        plain = not erased and decoder.radius is None and field.p == 2
+        if plain and isinstance(decoder, SyndromeDecoder):
+            errors, failed = decoder.errors(alphabet.unpack(syndromes, self._checks))
+            alphabet.pack(errors, syndromes, self._ours)
+            rows ^= syndromes
+        else:
+            words = alphabet.unpack(rows, self._ours)
+            found, failed = decoder.correct(words.clip(max=field.q - 1), erased)
+            if field.p > 2:
+                failed = failed | (found[self._order[: self._code.k]] >> alphabet.data_bits).any(
+                    axis=0
+                )
+            alphabet.pack(found, rows, self._ours)
+        return np.packbits(failed) > 0 if alphabet.per_byte > 1 else failed

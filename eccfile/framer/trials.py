@@ -1,0 +1,49 @@
+"""Trials of a code on rows. Each returns what went wrong, or None."""
+
+import numpy as np
+
+from eccfile.coding.stripes import StripeCode
+from eccfile.framer import sample_rows
+
+_WIDTH = 192
+_TRIES = 16
+
+
+def try_determinism(code: StripeCode) -> str | None:
+    rows, k = sample_rows(code, _WIDTH), code.data_rows
+    again = np.full((len(rows), 2 * _WIDTH), 0xA5, np.uint8)[:, :_WIDTH]
+    again[:k] = rows[:k]
+    code.encode_rows(again)
+    if not np.array_equal(again, rows):
+        return "the same data gave other parity the second time"
+    alone = rows[:, 64:128].copy()
+    code.encode_rows(alone)
+    if not np.array_equal(alone, rows[:, 64:128]):
+        return "the parity of 64 columns depends on the columns beside them"
+    return None
+
+
+def try_erasures(code: StripeCode, most: int) -> str | None:
+    """Single rows, from first to last, and then random sets of `most`."""
+    sent, random = sample_rows(code, _WIDTH), np.random.default_rng(0)
+    singles = np.unique(np.linspace(0, len(sent) - 1, 4 * _TRIES).astype(int))[:, None].tolist()
+    sets = [sorted(random.choice(len(sent), most, replace=False).tolist()) for _ in range(_TRIES)]
+    for erased in singles + sets:
+        rows = sent.copy()
+        rows[erased] = random.integers(0, 256, (len(erased), _WIDTH), np.uint8)
+        if sorted(code.solve_rows(rows, erased)) != erased or not np.array_equal(rows, sent):
+            return f"it did not restore the erased rows {erased[:8]}"
+    return None
+
+
+def try_errors(code: StripeCode, distance: int) -> str | None:
+    """Rows of garbage and erased rows, in each mix that the distance allows."""
+    sent, random = sample_rows(code, _WIDTH), np.random.default_rng(0)
+    for erasures in np.linspace(0, distance - 1, _TRIES).astype(int).tolist():
+        errors = (distance - 1 - erasures) // 2
+        hit = random.choice(len(sent), errors + erasures, replace=False).tolist()
+        rows = sent.copy()
+        rows[hit] = random.integers(0, 256, (len(hit), _WIDTH), np.uint8)
+        if code.correct_rows(rows, sorted(hit[errors:])).any() or not np.array_equal(rows, sent):
+            return f"it did not correct {errors} errors with {erasures} erasures"
+    return None

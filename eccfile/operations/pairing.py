@@ -1,0 +1,81 @@
+"""Which container or sidecar a path stands for."""
+
+import os
+from typing import NamedTuple
+
+from eccfile.errors import FormatError, UsageError, WrongSidecarError
+from eccfile.recovery.carrier import Carrier
+from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of
+from eccfile.storage.places import with_suffix
+from eccfile.storage.tree import scan_tree
+from eccfile.text import printable
+
+SIDECAR_SUFFIX = ".parity"
+
+
+class Pair(NamedTuple):
+    carrier: Endpoint
+    #: The file or folder that the carrier protects, if the caller's words say so already.
+    data: str | None
+
+    def protected(self, carrier: Carrier) -> str | None:
+        """The path of what the opened carrier protects; None for a container."""
+        name, header = printable(name_of(self.carrier)), carrier.header
+        if header.geometry.holds_data:
+            if self.data is not None:
+                raise WrongSidecarError(f"{name} is a container, not a sidecar; use it on its own")
+            return None
+        data = self.data or name_of(self.carrier).removesuffix(SIDECAR_SUFFIX)
+        if not is_path(self.carrier) or data == name_of(self.carrier):
+            raise UsageError(
+                f"{name} is a sidecar; name the file or folder that it protects, "
+                "and give the sidecar's path with --parity"
+            )
+        if os.path.exists(data) and not (os.path.isdir if header.folder else os.path.isfile)(data):
+            raise WrongSidecarError(
+                f"{name} is the wrong sidecar for {printable(data)}: it was made for a "
+                f"{'folder' if header.folder else 'file'}; nothing was changed"
+            )
+        return data
+
+
+def sidecar_of(path: str) -> str:
+    """PATH.parity, beside PATH, also for `DIR/`, `.` and names too long to take the suffix."""
+    stem = path.rstrip("/")
+    if os.path.basename(stem) in ("", ".", ".."):
+        stem = os.path.realpath(path)
+        if stem == "/":
+            raise UsageError("nothing lies beside the root folder; give the sidecar's path")
+        stem = os.path.join(os.path.relpath(os.path.dirname(stem)), os.path.basename(stem))
+    folder, leaf = os.path.split(os.fsencode(stem))
+    return os.fsdecode(os.path.join(folder, with_suffix(leaf, SIDECAR_SUFFIX.encode())))
+
+
+def pair(path: Endpoint, parity: PathName | None) -> Pair:
+    name = name_of(path)
+    if not is_path(path):
+        if parity is not None:
+            raise UsageError("a sidecar protects a file or folder; give its path, not a stream")
+        return Pair(path, None)
+    if parity is not None:
+        return Pair(name_of(parity), name)
+    if name and os.path.isfile(sidecar := sidecar_of(name)):
+        return Pair(sidecar, name)
+    if os.path.isdir(name):
+        raise FormatError(
+            f"{printable(name)} has no sidecar {printable(sidecar_of(name))}; make one with "
+            "`eccfile protect`, point to it with --parity, or add --each for a sidecar per file"
+        )
+    return Pair(name, None)
+
+
+def each_file(folder: str, excludes: list[str], *, protected: bool) -> list[str]:
+    """The files below a folder that `--each` works on: to protect, or already `protected`."""
+    tree = scan_tree(os.fsencode(folder), [os.fsencode(glob) for glob in excludes])
+    tree.require_readable()
+    paths = [os.fsdecode(tree.path(name)) for name, seen in tree.seen.items() if seen.is_file]
+    files = {sidecar_of(path): path for path in paths if not path.endswith(SIDECAR_SUFFIX)}
+    if not protected:
+        return list(files.values())
+    # A sidecar whose file is gone stands for that file.
+    return [files.get(path, path) for path in paths if path.endswith(SIDECAR_SUFFIX)]

@@ -1,0 +1,51 @@
+"""Sets of byte ranges, as int64 arrays with one row of (start, stop) for each."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eccfile.arrays import Flags, Integers
+
+NONE: Integers = np.empty((0, 2), np.int64)
+
+
+def merged(*groups: ArrayLike) -> Integers:
+    """The union: sorted, with no range empty and no two touching."""
+    ranges = np.concatenate([NONE, *(np.reshape(group, (-1, 2)) for group in groups)])
+    ranges = ranges[ranges[:, 0] < ranges[:, 1]].astype(np.int64)
+    if not len(ranges):
+        return NONE
+    ranges = ranges[np.argsort(ranges[:, 0])]
+    reach = np.maximum.accumulate(ranges[:, 1])
+    breaks = np.flatnonzero(ranges[1:, 0] > reach[:-1])
+    return np.stack([ranges[np.append(0, breaks + 1), 0], reach[np.append(breaks, -1)]], axis=1)
+
+
+def gaps(ranges: Integers, start: int, stop: int) -> Integers:
+    """What the merged `ranges` leave uncovered between `start` and `stop`."""
+    edges = np.concatenate([[start], ranges.reshape(-1), [stop]])
+    return merged(edges.clip(start, max(start, stop)))
+
+
+def touches(ranges: Integers, starts: Integers, stops: Integers) -> Flags:
+    """Which of the given ranges share a byte with the merged `ranges`."""
+    first = np.searchsorted(ranges[:, 1], starts, side="right")
+    touching: Flags = first < np.searchsorted(ranges[:, 0], stops, side="left")
+    return touching
+
+
+def where(flags: Flags) -> Integers:
+    """The ranges of indexes over which `flags` is set."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def cut(ranges: ArrayLike, size: int) -> list[tuple[int, int]]:
+    """The same ranges in parts of at most `size`."""
+    return [
+        (part, min(part + size, stop))
+        for start, stop in np.reshape(ranges, (-1, 2)).tolist()
+        for part in range(start, stop, size)
+    ]
+
+
+def total(ranges: Integers) -> int:
+    return int((ranges[:, 1] - ranges[:, 0]).sum())

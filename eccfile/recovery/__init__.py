@@ -1,0 +1,1 @@
+"""Finding spans and blocks wherever they lie, and mending stripes."""

@@ -1,0 +1,91 @@
+"""From code specs to codes, through the plugins that are installed."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from eccfile.coding.code import Code
+from eccfile.coding.stripes import StripeCode
+from eccfile.errors import PluginError, UsageError
+from eccfile.format.geometry import MAX_ROWS
+from eccfile.framer import frame
+from eccfile.registry.building import BuiltCode, blaming, build
+from eccfile.registry.discovery import BUILT_IN_PACKAGE, find_family, list_codes
+from eccfile.registry.specs import split_spec
+from eccfile.text import printable
+
+__all__ = [
+    "FileCode",
+    "adjustable_rows",
+    "code_for_reading",
+    "code_for_writing",
+    "get_code",
+    "list_codes",
+]
+
+
+@dataclass(frozen=True)
+class FileCode:
+    #: As it was asked for, and with every parameter spelled out, as files store it.
+    spec: str
+    definition: str
+    package: str
+    stripes: StripeCode
+
+
+def get_code(spec: str) -> Code:
+    """The code that a spec such as `hamming:r=3` names."""
+    return build(spec).code
+
+
+def adjustable_rows(spec: str) -> int | None:
+    """The most rows that a bare name such as `rs` takes, or None if the spec fixes the rate."""
+    name, values = split_spec(spec)
+    return None if values else find_family(name).family.adjustable_rows
+
+
+def code_for_writing(spec: str) -> FileCode:
+    """A plugin's code must first show that it restores what it encodes."""
+    built = build(spec)
+    stripes = stripes_of(built)
+    if built.package != BUILT_IN_PACKAGE:
+        from eccfile.framer.trials import try_determinism, try_erasures, try_errors
+
+        # A reader has only the stored definition, so that must give the same code.
+        stripes = code_for_reading(built.definition, built.package)
+        distance = built.code.designed_distance or 1
+        if (
+            fault := try_determinism(stripes)
+            or try_erasures(stripes, 1)
+            or try_errors(stripes, distance)
+        ):
+            raise PluginError(
+                f"the code {built.name} is faulty: {fault}; see `eccfile code check {printable(spec)}`"
+            )
+    return FileCode(spec.strip(), built.definition, built.package, stripes)
+
+
+@lru_cache(maxsize=8)
+def code_for_reading(definition: str, package: str) -> StripeCode:
+    """The code that a file names. Such a name selects a plugin and never opens a path."""
+    try:
+        return stripes_of(build(definition, stored_by=package))
+    except UsageError as error:
+        raise PluginError(f"its code cannot be used: {error}") from error
+
+
+def stripes_of(built: BuiltCode) -> StripeCode:
+    if built.package == BUILT_IN_PACKAGE:
+        stripes = frame(built.code)
+    else:
+        from eccfile.framer.guard import GuardedCode
+        from eccfile.framer.linear import LinearRows
+
+        with blaming(built.name, "making its rows"):
+            inner = frame(built.code)
+            shape = inner.data_rows, inner.parity_rows
+            if not all(isinstance(rows, int) and rows > 0 for rows in shape):
+                raise TypeError("data_rows and parity_rows must be positive integers")
+        stripes = GuardedCode(inner, built.name, recheck=not isinstance(inner, LinearRows))
+    if (rows := stripes.data_rows + stripes.parity_rows) > MAX_ROWS:
+        raise UsageError(f"this code has {rows:,} rows, and a file takes at most {MAX_ROWS:,}")
+    return stripes

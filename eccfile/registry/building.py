@@ -1,0 +1,93 @@
+"""Calling a family's `build`, and putting whichever kind of code it returns behind one interface."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NoReturn
+
+from eccfile.arrays import Symbols
+from eccfile.coding.code import Code
+from eccfile.coding.fields import Field
+from eccfile.coding.linear import LinearCode
+from eccfile.coding.stripes import StripeCode
+from eccfile.errors import EccfileError, PluginError, TooLargeError, UsageError
+from eccfile.registry.discovery import find_family
+from eccfile.registry.specs import Parameters, split_spec
+
+
+@dataclass(frozen=True)
+class BuiltCode:
+    code: Code
+    definition: str
+    package: str
+    #: For messages: the family and its package.
+    name: str
+    #: The plugin said that the code is linear, and a probe showed that it is not.
+    falsely_linear: bool = False
+
+
+def build(spec: str, stored_by: str | None = None) -> BuiltCode:
+    """`stored_by` is given for a definition that comes from a file, and is its package there."""
+    family_name, values = split_spec(spec)
+    family, package = find_family(family_name, stored_by)
+    name = f"'{family_name}' from {package}"
+    parameters = Parameters(family_name, values, stored=stored_by is not None)
+    with blaming(name, "building it"):
+        made = family.build(parameters)
+        definition = parameters.definition()
+        if isinstance(made, LinearCode):
+            return BuiltCode(made, definition, package, name)
+        if isinstance(made, StripeCode):
+            return BuiltCode(_RowsOnly(made), definition, package, name)
+        from eccfile.coding.word_code import AdaptedWordCode, WordCode
+
+        if not (isinstance(made, WordCode) and 0 < made.k < made.n):
+            raise TypeError(
+                "build must return a LinearCode, a StripeCode, or a WordCode with k < n"
+            )
+        adapted = AdaptedWordCode(made, name)
+        linear = adapted.as_linear() if made.linear else None
+        return BuiltCode(linear or adapted, definition, package, name, made.linear and not linear)
+
+
+@contextlib.contextmanager
+def blaming(name: str, doing: str) -> Iterator[None]:
+    """Name the plugin in whatever it raises."""
+    try:
+        yield
+    except EccfileError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise PluginError(
+            f"the code {name} is faulty: {doing} raised {error!r}; mend it, or use another"
+        ) from error
+
+
+class _RowsOnly(Code):
+    """A code that has routines for rows and none for single words."""
+
+    def __init__(self, stripes: StripeCode) -> None:
+        self._stripes, self.designed_distance = stripes, stripes.distance
+        self.k, self.n = stripes.data_rows, stripes.data_rows + stripes.parity_rows
+        self.field = Field(stripes.q)
+
+    def stripe_code(self) -> StripeCode:
+        return self._stripes
+
+    def minimum_distance(self) -> int:
+        if self.designed_distance != self.n - self.k + 1:
+            raise TooLargeError("the distance of a code that works only on rows is not computed")
+        return self.designed_distance
+
+    def _refuse(self) -> NoReturn:
+        raise UsageError("this code works only on the rows of files, not on single words")
+
+    @property
+    def decoder(self) -> NoReturn:
+        self._refuse()
+
+    def encode_many(self, messages: Symbols) -> Symbols:
+        self._refuse()
+
+    def messages_of(self, codewords: Symbols) -> Symbols:
+        self._refuse()

@@ -1,0 +1,139 @@
+"""Finding plugins. Each loads under its own guard, and only when a name is not built in."""
+
+import re
+from dataclasses import dataclass, field
+from functools import cache
+from importlib import import_module
+from typing import NamedTuple
+
+import pluggy
+
+from eccfile.errors import PluginError, UsageError
+from eccfile.registry import hook
+from eccfile.registry.hook import PROJECT, CodeFamily
+from eccfile.text import printable
+from eccfile_codes import MODULES
+
+BUILT_IN_PACKAGE = "eccfile"
+NAME = re.compile(r"[a-z][a-z0-9_-]{0,63}")
+
+
+class Registered(NamedTuple):
+    family: CodeFamily
+    package: str
+
+
+@dataclass(frozen=True)
+class CodeInfo:
+    name: str
+    package: str
+    summary: str
+    example: str
+
+
+@dataclass(frozen=True)
+class CodeListing:
+    codes: tuple[CodeInfo, ...]
+    #: A line for each plugin that is installed but cannot be used.
+    problems: tuple[str, ...]
+
+
+@dataclass
+class _Installed:
+    families: dict[str, list[Registered]] = field(default_factory=dict)
+    #: Pairs of a package and what is wrong with it.
+    problems: list[tuple[str, str]] = field(default_factory=list)
+
+
+def find_family(name: str, stored_by: str | None = None) -> Registered:
+    """`stored_by` is the package that a file names for its code."""
+    if name in MODULES:
+        return _built_in(name)
+    installed = _installed()
+    offers = installed.families.get(name, [])
+    offers = [offer for offer in offers if offer.package == stored_by] or offers
+    if len(offers) == 1:
+        return offers[0]
+    if offers:
+        raise PluginError(_clash(name, offers))
+    broken = [text for package, text in installed.problems if stored_by in (None, package)]
+    if stored_by is not None:
+        package = printable(stored_by[:80])
+        cause = broken[0] if broken else f"install the package {package} to mend it"
+        raise PluginError(f"it needs the code '{name}' from the package {package}: {cause}")
+    if broken:
+        raise PluginError(
+            f"there is no code '{name}', unless it is in a broken plugin: {broken[0]}"
+        )
+    from difflib import get_close_matches
+
+    close = get_close_matches(name, [*MODULES, *installed.families], 1)
+    guess = f"did you mean '{close[0]}'? " if close else ""
+    raise UsageError(f"there is no code '{name}'; {guess}`eccfile codes` lists them")
+
+
+def list_codes() -> CodeListing:
+    """Every code that can be used, and what is wrong with the plugins that cannot."""
+    installed = _installed()
+    offers = [[_built_in(name)] for name in MODULES] + list(installed.families.values())
+    clashes = [_clash(each[0].family.name, each) for each in offers if len(each) > 1]
+    usable = (each[0] for each in offers if len(each) == 1)
+    return CodeListing(
+        tuple(
+            CodeInfo(family.name, package, str(family.summary), str(family.example or family.name))
+            for family, package in usable
+        ),
+        (*(text for _, text in installed.problems), *clashes),
+    )
+
+
+def _clash(name: str, offers: list[Registered]) -> str:
+    packages = " and ".join(offer.package for offer in offers)
+    return f"the packages {packages} both have a code named '{name}'; uninstall one of them"
+
+
+def _families_of(plugin: object) -> list[CodeFamily]:
+    # A manager of its own, because in a shared one a plugin that raises would silence the rest.
+    manager = pluggy.PluginManager(PROJECT)
+    manager.add_hookspecs(hook)
+    manager.register(plugin)
+    families = [family for result in manager.hook.eccfile_codes() for family in result]
+    if not families:
+        raise TypeError(
+            "it needs a function eccfile_codes, marked @hookimpl, that returns families"
+        )
+    for family in families:
+        if not (isinstance(family, CodeFamily) and NAME.fullmatch(family.name)):
+            raise TypeError("eccfile_codes must return CodeFamily objects with lower-case names")
+    return families
+
+
+@cache
+def _built_in(name: str) -> Registered:
+    [family] = _families_of(import_module(MODULES[name]))
+    return Registered(family, BUILT_IN_PACKAGE)
+
+
+@cache
+def _installed() -> _Installed:
+    import contextlib
+    import sys
+    from importlib.metadata import entry_points
+
+    installed = _Installed()
+    for entry in sorted(entry_points(group=PROJECT), key=lambda entry: entry.name):
+        package = entry.dist.name if entry.dist else entry.module
+        try:
+            with contextlib.redirect_stdout(sys.stderr):  # stdout may be carrying a user's data
+                families = _families_of(entry.load())
+        except (Exception, SystemExit) as error:
+            text = f"the plugin {package} failed to load ({error!r}); mend it or uninstall it"
+            installed.problems.append((package, text))
+            continue
+        for family in families:
+            if family.name in MODULES:
+                text = f"the plugin {package} has a code named '{family.name}', which is built in"
+                installed.problems.append(("", f"{text} and stays so; rename the plugin's"))
+            else:
+                installed.families.setdefault(family.name, []).append(Registered(family, package))
+    return installed

@@ -1,0 +1,148 @@
+"""Code specs, `name:key=value,...`, and the parameters that a family reads from them."""
+
+import os
+import re
+import stat
+
+from eccfile.coding.fields import LARGEST_FIELD, Field
+from eccfile.coding.polynomials import Polynomial
+from eccfile.errors import UsageError
+from eccfile.registry.discovery import NAME
+from eccfile.text import decode_text, printable
+
+_LARGEST_TEXT = 1 << 20
+_NEXT_KEY = re.compile(r",\s*(?=[A-Za-z]\w*\s*=)")
+
+
+def split_spec(spec: str) -> tuple[str, dict[str, str]]:
+    name, _, rest = spec.strip().partition(":")
+    if not NAME.fullmatch(name.lower()) or len(spec) > 2 * _LARGEST_TEXT:
+        raise UsageError(
+            f"'{printable(spec[:60])}' is not a code; write it like rs or hamming:r=3, "
+            "as `eccfile codes` shows"
+        )
+    values: dict[str, str] = {}
+    for part in _NEXT_KEY.split(rest) if rest.strip() else ():
+        key, equals, value = (piece.strip() for piece in part.partition("="))
+        if not (equals and value):
+            raise UsageError(f"'{printable(part[:60])}' in the code's spec is not key=value")
+        if key.lower() in values:
+            raise UsageError(f"the code's spec gives {printable(key[:60])} twice; keep one")
+        values[key.lower()] = value
+    return name.lower(), values
+
+
+class Parameters:
+    """Everything read here, defaults too, goes into the definition that files store.
+
+    A key that the family never reads is an error, so read them all before building anything.
+    """
+
+    def __init__(self, name: str, values: dict[str, str], *, stored: bool = False) -> None:
+        self._name, self._values, self._stored = name, values, stored
+        self._resolved: dict[str, str] = {}
+        self._asked: list[str] = []
+
+    def has(self, key: str) -> bool:
+        return self._get(key) is not None
+
+    def text(self, key: str, default: str | None = None) -> str:
+        """Without a default, the key is required."""
+        value = self._get(key) or default
+        if value is None:
+            raise UsageError(f"the code {self._name} needs {key}=...; `eccfile codes` has examples")
+        self._resolved[key] = value
+        return value
+
+    def integer(
+        self, key: str, default: int | None = None, low: int = 1, high: int = 65_535
+    ) -> int:
+        text = self.text(key, None if default is None else str(default))
+        if not re.fullmatch(r"-?[0-9]{1,18}|0[xX][0-9a-fA-F]{1,15}", text):
+            raise UsageError(
+                f"{key} in {self._name} is a whole number, not '{printable(text[:60])}'"
+            )
+        value = int(text, 16 if "x" in text.lower() else 10)
+        if not low <= value <= high:
+            raise UsageError(f"{key} in {self._name} is from {low:,} to {high:,}, not {value}")
+        self._resolved[key] = str(value)
+        return value
+
+    def flag(self, key: str) -> bool:
+        text = self.text(key, "0").lower()
+        if text not in ("0", "1", "no", "yes", "false", "true"):
+            raise UsageError(f"{key} in {self._name} is 1 or 0, not '{printable(text[:60])}'")
+        self._resolved[key] = str(int(text in ("1", "yes", "true")))
+        return self._resolved[key] == "1"
+
+    def field(self, default: int = 2) -> Field:
+        """From `q`, and for a power of a prime from `modulus`."""
+        return self.field_of(self.integer("q", default, 2, LARGEST_FIELD), "modulus")
+
+    def field_of(self, q: int, key: str) -> Field:
+        """GF(q), with its modulus from `key`: an integer such as 0x11d, or x^8+x^4+x^3+x^2+1."""
+        field = Field(q)
+        if not self.has(key) and field.modulus is None:
+            return field
+        if re.search(r"(?<!^0)[xX]", self._get(key) or ""):
+            digits = self.polynomial(key, Field(field.p)).coefficients[:18]
+            self._values[key] = str(sum(digit * field.p**i for i, digit in enumerate(digits)))
+        return Field(q, self.integer(key, field.modulus, 2, 2 * LARGEST_FIELD))
+
+    def polynomial(self, key: str, field: Field) -> Polynomial:
+        from eccfile.coding.notation import format_word, parse_polynomial
+
+        polynomial = parse_polynomial(self.text(key), field)
+        self._resolved[key] = format_word(polynomial.coefficients or [0], field.q)
+        return polynomial
+
+    def matrix(self, key: str, field: Field, file_key: str | None = None) -> list[list[int]] | None:
+        """From `key`, or from the file that `file_key` names. None if the spec has neither."""
+        from eccfile.coding.notation import format_matrix, parse_matrix, says_check_matrix
+
+        text, path = self._get(key), file_key and self._get(file_key)
+        if path:
+            if text or self._stored:
+                raise UsageError(
+                    f"{file_key}= cannot stand beside {key}=, nor inside a protected file"
+                )
+            text = _read(path)
+            if key == "g" and says_check_matrix(text):
+                raise UsageError(f"{printable(path)} says it is a check matrix; give it as hfile=")
+        if text is None:
+            return None
+        try:
+            rows = parse_matrix(text, field)
+        except UsageError as error:
+            raise UsageError(f"{printable(path or key)}: {error}") from None
+        self._resolved[key] = format_matrix(rows, field.q)
+        return rows
+
+    def definition(self) -> str:
+        """The spec with every parameter spelled out."""
+        for key in self._values:
+            if key not in self._asked:
+                known = ", ".join(self._asked) or "none"
+                raise UsageError(
+                    f"the code {self._name} has no parameter '{printable(key[:60])}'; it takes: {known}"
+                )
+        pairs = ",".join(f"{key}={value}" for key, value in self._resolved.items())
+        return f"{self._name}:{pairs}".rstrip(":")
+
+    def _get(self, key: str) -> str | None:
+        if key not in self._asked:
+            self._asked.append(key)
+        return self._values.get(key)
+
+
+def _read(path: str) -> str:
+    try:
+        with open(os.path.expanduser(path), "rb") as file:
+            kind = stat.S_IFMT(os.fstat(file.fileno()).st_mode)
+            data = file.read(_LARGEST_TEXT + 1) if kind != stat.S_IFCHR else b""
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise UsageError(f"cannot read the matrix {printable(path)}: {cause}") from error
+    if len(data) > _LARGEST_TEXT:
+        raise UsageError(f"{printable(path)} is larger than a matrix may be (1 MiB of text)")
+    return decode_text(data)

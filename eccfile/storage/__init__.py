@@ -1,0 +1,1 @@
+"""Files, folders and pipes as sources of blocks, and writing that loses nothing."""

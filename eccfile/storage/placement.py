@@ -1,0 +1,154 @@
+"""Numbered blocks, each lying somewhere in some source."""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eccfile import ranges
+from eccfile.arrays import Bytes, Flags, Integers
+from eccfile.storage.patches import Patches
+from eccfile.storage.phases import PHASES, realign
+from eccfile.storage.sources import Source
+
+NOWHERE = -1
+# Rows that lie a power of two apart fall into the same cache sets; this spreads them.
+_ROW_PADDING = 192
+_BLOCKS_AT_ONCE = 1 << 17
+
+
+class Home(NamedTuple):
+    """Where `size` bytes belong, as blocks from number `first` on. The last may be short."""
+
+    first: int
+    size: int
+    source: int
+    offset: int
+
+
+def band_size(rows: int, stripes: int, block_size: int) -> int:
+    """The buffer that `Placement.read` needs."""
+    return rows * (stripes * block_size + _ROW_PADDING)
+
+
+class Placement:
+    """Blocks start at home. Recovery moves them to where it finds them, and adds patches."""
+
+    def __init__(
+        self, count: int, block_size: int, sources: list[Source], homes: Iterable[Home]
+    ) -> None:
+        self.count, self.block_size, self.sources = count, block_size, sources
+        self.homes: Integers = np.array([home for home in homes if home.size], np.int64).reshape(
+            -1, len(Home._fields)
+        )
+        self.source = np.full(count, NOWHERE, np.int32)
+        #: See `phases` for the unit.
+        self.position: Integers = np.zeros(count, np.int64)
+        self.length = np.full(count, block_size, np.uint16)
+        self.patches = Patches(count, block_size)
+        first, size = self.homes[:, 0], self.homes[:, 1]
+        self.length[first + (size - 1) // block_size] = (size - 1) % block_size + 1
+        for blocks in self.batches() if len(self.homes) else ():
+            self.source[blocks], self.position[blocks] = self.home_of(blocks)
+
+    def batches(self, flags: Flags | None = None) -> Iterator[Integers]:
+        """The numbers of all blocks, or of those flagged, a bounded number at a time."""
+        for start in range(0, self.count, _BLOCKS_AT_ONCE):
+            blocks = np.arange(start, min(start + _BLOCKS_AT_ONCE, self.count))
+            blocks = blocks if flags is None else blocks[flags[start : start + len(blocks)]]
+            if len(blocks):
+                yield blocks
+
+    def home_of(self, blocks: Integers) -> tuple[Integers, Integers]:
+        """The source and position at which each block belongs."""
+        first, _, source, offset = self.homes[
+            np.searchsorted(self.homes[:, 0], blocks, side="right") - 1
+        ].T
+        return source, (offset + (blocks - first) * self.block_size) * PHASES
+
+    def away(self) -> Flags:
+        """Which blocks are now taken from anywhere but home."""
+        away = np.zeros(self.count, bool)
+        for blocks in self.batches():
+            source, position = self.home_of(blocks)
+            away[blocks] = (source != self.source[blocks]) | (position != self.position[blocks])
+        return away
+
+    def read(self, blocks: Integers, buffer: Bytes | None = None, spare_rows: int = 0) -> Bytes:
+        """Blocks in shape (rows, count) as rows of bytes; number -1 reads as zeros.
+
+        The result is a view of `buffer`, which must hold `band_size` bytes. `spare_rows` more
+        rows follow, which hold anything.
+        """
+        rows, width = len(blocks), blocks.shape[1] * self.block_size
+        size = band_size(rows + spare_rows, blocks.shape[1], self.block_size)
+        flat = np.empty(size, np.uint8) if buffer is None else buffer[:size]
+        out = flat.reshape(rows + spare_rows, width + _ROW_PADDING)[:, :width]
+        targets = np.add.outer(
+            np.arange(rows) * (width + _ROW_PADDING), np.arange(0, width, self.block_size)
+        )
+        real = blocks >= 0
+        lying = real & (self.source[blocks] != NOWHERE) & ~self.patches.replaces(blocks)
+        whole = lying & (self.length[blocks] == self.block_size)
+        out[:rows].reshape(*blocks.shape, self.block_size)[~whole] = 0
+        self._gather(flat, targets[lying], blocks[lying])
+        self.patches.apply(flat, targets[real], blocks[real])
+        return out
+
+    def read_each(self, blocks: Integers, buffer: Bytes | None = None) -> Bytes:
+        """Blocks as one contiguous array with a row for each."""
+        return self.read(blocks[None], buffer).reshape(len(blocks), self.block_size)
+
+    def dead(self, blocks: Integers, unit: int) -> Flags:
+        """For each `unit` bytes of each block, whether they are absent or unreadable."""
+        dead = np.ones((len(blocks), self.block_size // unit), bool)
+        steps = np.arange(0, self.block_size, unit)
+        for index, group in _by_value(self.source[blocks]):
+            if index != NOWHERE:
+                offsets = self.position[blocks[group], None] // PHASES
+                ends = offsets + self.length[blocks[group], None]
+                starts = offsets + steps
+                dead[group] = self.sources[index].dead(starts, np.minimum(starts + unit, ends))
+        dead &= steps < self.length[blocks, None]
+        return dead
+
+    def coverage(self, flags: Flags) -> dict[int, Integers]:
+        """The byte ranges that the flagged blocks take up, by source."""
+        covered: dict[int, Integers] = {}
+        for blocks in self.batches(flags & (self.source != NOWHERE)):
+            starts = self.position[blocks] // PHASES
+            spans = np.stack([starts, starts + self.length[blocks]], axis=1)
+            for index, group in _by_value(self.source[blocks]):
+                covered[index] = ranges.merged(covered.get(index, ranges.NONE), spans[group])
+        return covered
+
+    def _gather(self, out: Bytes, targets: Integers, blocks: Integers) -> None:
+        if not len(blocks):
+            return
+        source, position = self.source[blocks], self.position[blocks]
+        length = self.length[blocks].astype(np.int64)
+        joins = (
+            (source[1:] == source[:-1])
+            & (position[1:] == position[:-1] + length[:-1] * PHASES)
+            & (targets[1:] == targets[:-1] + length[:-1])
+        )
+        first = np.flatnonzero(np.append(True, ~joins))
+        source, targets, length = source[first], targets[first], np.add.reduceat(length, first)
+        offset, phase = np.divmod(position[first], PHASES)
+        for i in np.flatnonzero(phase).tolist():
+            raw = self.sources[source[i]].read(int(offset[i]), int(length[i]) + 1)
+            out[targets[i] : targets[i] + length[i]] = realign(raw, int(phase[i]))
+        for index, group in _by_value(np.where(phase, NOWHERE, source)):
+            if index != NOWHERE:
+                self.sources[index].gather(out, targets[group], offset[group], length[group])
+
+
+def _by_value(values: NDArray[np.int32]) -> Iterator[tuple[int, Integers]]:
+    """Each distinct value with the indexes at which it stands, in their order."""
+    order = np.argsort(values, kind="stable")
+    ordered = values[order]
+    edges = [0, *(np.flatnonzero(ordered[1:] != ordered[:-1]) + 1).tolist(), len(values)]
+    for start, stop in pairwise(edges if len(values) else []):
+        yield int(ordered[start]), order[start:stop]

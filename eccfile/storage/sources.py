@@ -1,0 +1,215 @@
+"""Things that can be read at any offset, even where the disk fails."""
+
+import errno
+import os
+import stat
+import threading
+from abc import ABC, abstractmethod
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from eccfile import kernels, ranges
+from eccfile.arrays import Bytes, Flags, Integers
+from eccfile.errors import InputChangedError, StorageError
+from eccfile.text import printable
+
+_SECTOR = 512
+# What disks and file systems answer for a range that they cannot deliver.
+_MEDIA_ERRORS = {errno.EIO, errno.EBADMSG, errno.EILSEQ, errno.ENODATA, 117}  # 117: EUCLEAN
+
+
+class Seen(NamedTuple):
+    """The parts of a file's status that matter here, in a third of the memory."""
+
+    mode: int
+    size: int
+    mtime_ns: int
+    ctime_ns: int
+    inode: int  # with the device number above it
+    links: int
+
+    @classmethod
+    def of(cls, status: os.stat_result) -> "Seen":
+        times = status.st_mtime_ns, status.st_ctime_ns
+        inode = status.st_dev << 64 | status.st_ino
+        return cls(status.st_mode, status.st_size, *times, inode, status.st_nlink)
+
+    @property
+    def is_file(self) -> bool:
+        return stat.S_ISREG(self.mode)
+
+
+class Source(ABC):
+    """Bytes outside the source, or that cannot be read, come back as zeros.
+
+    A `strict` source is about to be protected, so there a failed or short read is an error.
+    """
+
+    def __init__(self, name: str, size: int, strict: bool = False) -> None:
+        self.name, self.size, self.strict = name, size, strict
+        #: The status at opening, for a source that was opened by name and has a size.
+        self.seen: Seen | None = None
+        #: Ranges that failed to read. They are not tried again.
+        self.unreadable: Integers = ranges.NONE
+        #: Ranges that a rescue tool could not read, whatever lies there now.
+        self.unrescued: Integers = ranges.NONE
+
+    @property
+    def final_size(self) -> int | None:
+        """None while more may come."""
+        return self.size
+
+    def reach(self, size: int | None) -> int:
+        """Make the first `size` bytes (None: all) readable if they exist; return the size."""
+        return self.size
+
+    def forget(self, before: int) -> None:  # noqa: B027
+        """Nothing before this offset will be read again."""
+
+    def check_unchanged(self) -> None:  # noqa: B027
+        """Raise if the file was written since it was opened, even with its mtime set back."""
+
+    def read(self, offset: int, length: int) -> Bytes:
+        out = np.empty(length, np.uint8)
+        self.gather(out, np.array([0]), np.array([offset]), np.array([length]))
+        return out
+
+    def gather(self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers) -> None:
+        """Fill `out[targets[i]:]` with `lengths[i]` bytes from `offsets[i]`."""
+        careful = (offsets < 0) | (offsets + lengths > self.size)
+        if len(self.unreadable):
+            careful |= ranges.touches(self.unreadable, offsets, offsets + lengths)
+        if careful.any():
+            for i in np.flatnonzero(careful).tolist():
+                self._read_around(out[targets[i] : targets[i] + lengths[i]], int(offsets[i]))
+            targets, offsets, lengths = targets[~careful], offsets[~careful], lengths[~careful]
+        at = 0
+        while at < len(targets):
+            at += self._gather_sound(out, targets[at:], offsets[at:], lengths[at:])
+            if at < len(targets):
+                self._read_around(out[targets[at] : targets[at] + lengths[at]], int(offsets[at]))
+                at += 1
+
+    def dead(self, starts: Integers, stops: Integers) -> Flags:
+        """Which ranges are known not to hold what was written."""
+        outside = [[-(1 << 62), 0], [self.size, 1 << 62]]
+        known = ranges.merged(outside, self.unreadable, self.unrescued)
+        return ranges.touches(known, starts, stops)
+
+    @abstractmethod
+    def _read_into(self, out: Bytes, offset: int) -> int:
+        """One read, which may fall short or raise OSError."""
+
+    def _gather_sound(
+        self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
+    ) -> int:
+        """Like `kernels.gather`."""
+        reads = zip(targets.tolist(), offsets.tolist(), lengths.tolist(), strict=True)
+        for done, (target, offset, length) in enumerate(reads):
+            try:
+                if self._read_into(out[target : target + length], offset) < length:
+                    return done
+            except OSError:
+                return done
+        return len(targets)
+
+    def _read_around(self, out: Bytes, offset: int) -> None:
+        out[:] = 0
+        start, stop = max(offset, 0), min(offset + len(out), self.size)
+        if start >= stop:
+            return
+        failures: list[tuple[int, int]] = []
+        for low, high in ranges.gaps(self.unreadable, start, stop).tolist():
+            self._salvage(out[low - offset : high - offset], low, failures)
+        if failures:
+            with _RECORDING:
+                self.unreadable = ranges.merged(self.unreadable, failures)
+
+    def _salvage(self, out: Bytes, offset: int, failures: list[tuple[int, int]]) -> None:
+        """Read what can be read, halving a failed range down to single sectors."""
+        try:
+            while len(out) and (count := self._read_into(out, offset)):
+                out, offset = out[count:], offset + count
+        except OSError as error:
+            if self.strict or error.errno not in _MEDIA_ERRORS:
+                raise failure("read", self.name, error) from error
+            first, last = offset // _SECTOR, (offset + len(out) - 1) // _SECTOR
+            if first == last:
+                out[:] = 0
+                failures.append((offset, offset + len(out)))
+            else:
+                half = (first + last + 1) // 2 * _SECTOR - offset
+                self._salvage(out[:half], offset, failures)
+                self._salvage(out[half:], offset + half, failures)
+        else:
+            if len(out) and self.strict:
+                raise changed(self.name)
+
+
+_RECORDING = threading.Lock()
+
+
+class Absent(Source):
+    """Stands in for a file that is not there."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, 0)
+
+    def _read_into(self, out: Bytes, offset: int) -> int:
+        return 0
+
+
+class FileSource(Source):
+    """An open file or block device. The caller owns the descriptor."""
+
+    def __init__(self, name: str, descriptor: int, strict: bool = False) -> None:
+        seen = Seen.of(os.fstat(descriptor))
+        super().__init__(name, os.lseek(descriptor, 0, os.SEEK_END), strict)
+        self.descriptor, self.seen = descriptor, seen
+
+    def check_unchanged(self) -> None:
+        if Seen.of(os.fstat(self.descriptor)) != self.seen:
+            raise changed(self.name)
+
+    def _read_into(self, out: Bytes, offset: int) -> int:
+        return os.preadv(self.descriptor, [out.data], offset)
+
+    def _gather_sound(
+        self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
+    ) -> int:
+        return kernels.gather(self.descriptor, out, targets, offsets, lengths)
+
+
+class SeekableSource(Source):
+    """A seekable binary stream, from where it stands to its end."""
+
+    def __init__(self, name: str, stream: BinaryIO, strict: bool = False) -> None:
+        self._stream, self._origin, self._lock = stream, stream.tell(), threading.Lock()
+        super().__init__(name, max(0, stream.seek(0, os.SEEK_END) - self._origin), strict)
+
+    def _read_into(self, out: Bytes, offset: int) -> int:
+        with self._lock:
+            self._stream.seek(self._origin + offset)
+            data = self._stream.read(len(out))
+        out.data[: len(data)] = data
+        return len(data)
+
+
+def failure(action: str, name: str | bytes, error: OSError) -> StorageError:
+    """The one wording for an error from the operating system."""
+    advice = {
+        errno.ENOSPC: "; free some space and run the command again",
+        errno.EDQUOT: "; free some space and run the command again",
+        errno.EFBIG: "; raise the file size limit or write to another file system",
+        errno.EROFS: "; write somewhere else with -o",
+        errno.ENAMETOOLONG: "; give a shorter name with -o",
+    }.get(error.errno or 0, "")
+    return StorageError(f"cannot {action} {printable(name)}: {error.strerror or error}{advice}")
+
+
+def changed(name: str) -> InputChangedError:
+    return InputChangedError(
+        f"{printable(name)} changed while it was being read; "
+        "run the command again when nothing is writing to it"
+    )

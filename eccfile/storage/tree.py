@@ -1,0 +1,181 @@
+"""The files of a folder: listing them, and reading them without following links."""
+
+import contextlib
+import errno
+import fnmatch
+import os
+import re
+import stat
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from blake3 import blake3
+
+from eccfile import kernels, ranges
+from eccfile.arrays import Bytes, Integers
+from eccfile.storage.places import JOURNAL, STAGED, Place
+from eccfile.storage.sources import Seen, Source, changed, failure
+from eccfile.storage.writing import SCRATCH_PREFIX
+from eccfile.work import CHUNK_SIZE
+
+_SCRATCH = re.compile(re.escape(SCRATCH_PREFIX.encode()) + rb"[0-9a-f]{16}\.[a-z]+")
+# Without O_NONBLOCK, a pipe put in a file's place would hang the open.
+READ_FLAGS = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+
+
+@dataclass
+class Tree:
+    """Names are bytes, relative to `root`."""
+
+    root: bytes
+    #: Each folder comes before what it holds.
+    seen: dict[bytes, Seen] = field(default_factory=dict)
+    #: Folders that could not be listed and names that could not be looked at.
+    unreadable: dict[bytes, OSError] = field(default_factory=dict)
+    #: What an interrupted repair left behind.
+    scratch: set[bytes] = field(default_factory=set)
+
+    def path(self, name: bytes) -> bytes:
+        return os.path.join(self.root, name)
+
+    def require_readable(self) -> None:
+        for name, error in self.unreadable.items():
+            raise failure("read", self.path(name), error)
+
+    def refusal(self, name: bytes) -> OSError | None:
+        """Why a name that was not seen may be there all the same."""
+        while name not in self.unreadable and name:
+            name = os.path.dirname(name)
+        return self.unreadable.get(name)
+
+    def source(self, name: bytes, *, strict: bool = False) -> "TreeFile":
+        return TreeFile(self.path(name), self.seen[name], strict)
+
+
+def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = None) -> Tree:
+    """Everything below `root`, except the path `skip` and names that match a glob of `excludes`."""
+    tree = Tree(root)
+    patterns = [
+        fnmatch.translate(os.fsdecode(glob.removeprefix(b"./").rstrip(b"/"))) for glob in excludes
+    ]
+    excluded = re.compile("|".join(patterns)).match if patterns else None
+    skipped = skip and os.path.relpath(_resolved(skip), os.path.realpath(root))
+    folders = [b""]
+    while folders:
+        folder = folders.pop()
+        inner = []
+        for leaf, status in _listing(tree, folder):
+            name = folder + leaf
+            if _SCRATCH.fullmatch(leaf):
+                tree.scratch.add(name)
+            elif name == skipped or (
+                excluded and (excluded(os.fsdecode(name)) or excluded(os.fsdecode(leaf)))
+            ):
+                continue
+            elif isinstance(status, OSError):
+                tree.unreadable[name] = status
+            else:
+                tree.seen[name] = Seen.of(status)
+                if stat.S_ISDIR(status.st_mode):
+                    inner.append(name + b"/")
+        folders += reversed(inner)
+    return tree
+
+
+def single_file(place: Place) -> Tree:
+    """A tree of just this name, or of nothing if it is not there."""
+    tree = Tree(place.root)
+    try:
+        tree.seen[place.name] = Seen.of(os.lstat(place.path))
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except OSError as error:
+        tree.unreadable[place.name] = error
+    hidden = (place.scratch(purpose) for purpose in (STAGED, JOURNAL))
+    tree.scratch = {scratch.name for scratch in hidden if os.path.lexists(scratch.path)}
+    return tree
+
+
+def _resolved(path: bytes) -> bytes:
+    return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
+
+
+def _listing(tree: Tree, folder: bytes) -> Iterator[tuple[bytes, os.stat_result | OSError]]:
+    try:
+        with os.scandir(tree.path(folder)) as listing:
+            entries = sorted(listing, key=lambda entry: entry.name)
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        tree.unreadable[folder.rstrip(b"/")] = error
+        return
+    for entry in entries:
+        try:
+            yield entry.name, entry.stat(follow_symlinks=False)
+        except FileNotFoundError:
+            continue
+        except OSError as error:
+            yield entry.name, error
+
+
+class TreeFile(Source):
+    """Opened for each read, so that a span may have more files than a process may keep open."""
+
+    def __init__(self, path: bytes, seen: Seen, strict: bool) -> None:
+        super().__init__(os.fsdecode(path), seen.size, strict)
+        self.seen = seen
+        #: Why the file could not be opened. Unless it is `strict`, it then reads as zeros.
+        self.refusal: OSError | None = None
+
+    def _read_into(self, out: Bytes, offset: int) -> int:
+        try:
+            descriptor = self._open()
+        except OSError as error:
+            if self.strict:
+                raise
+            self.refusal = error
+            return 0
+        try:
+            return os.preadv(descriptor, [out.data], offset)
+        finally:
+            os.close(descriptor)
+
+    def _gather_sound(
+        self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
+    ) -> int:
+        with contextlib.suppress(OSError):
+            descriptor = self._open()
+            try:
+                return kernels.gather(descriptor, out, targets, offsets, lengths)
+            finally:
+                os.close(descriptor)
+        return 0
+
+    def digest(self) -> bytes | None:
+        """The BLAKE3 of the whole file, or None if it cannot be opened."""
+        hasher = blake3()
+        for start, stop in ranges.cut([0, self.size], CHUNK_SIZE):
+            hasher.update(self.read(start, stop - start).data)
+        return None if self.refusal else hasher.digest()
+
+    def check_unchanged(self) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            if Seen.of(os.lstat(self.name)) == self.seen:
+                return
+        raise changed(self.name)
+
+    def _open(self) -> int:
+        try:
+            return os.open(self.name, READ_FLAGS)
+        except OSError as error:
+            if error.errno in (errno.ENOENT, errno.ELOOP, errno.ENOTDIR):
+                raise changed(self.name) from error
+            raise
+
+
+def same_mtime(recorded_ns: int, now_ns: int) -> bool:
+    """Equal, or equal but for the rounding of a file system that the file has been copied to."""
+    steps = (100, 10**3, 10**6, 10**7, 10**9, 2 * 10**9)  # NTFS, NFS, Java, exFAT, HFS+, FAT
+    return recorded_ns == now_ns or any(
+        now_ns % step == 0 and abs(now_ns - recorded_ns) < step for step in steps
+    )

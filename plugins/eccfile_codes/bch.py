@@ -1,0 +1,41 @@
+"""BCH codes over any field, decoded by Berlekamp-Massey."""
+
+from eccfile import UsageError
+from eccfile.coding import BCHCode, conjugate_exponents
+from eccfile.coding.cyclic import root_field
+from eccfile.plugin import CodeFamily, Parameters, hookimpl
+
+
+def build(parameters: Parameters) -> BCHCode:
+    q, n = parameters.integer("q", 2, 2, 65_536), parameters.integer("n", 15, 2)
+    first = parameters.integer("first", 1, 0)
+    field = parameters.field_of(q, "base")
+    extension = parameters.field_of(root_field(n, field).q, "modulus")
+    given = [key for key in ("d", "t", "k") if parameters.has(key)]
+    if given == ["k"]:
+        distance = _distance_for(n, parameters.integer("k"), q, first)
+    elif given == ["t"]:
+        distance = 2 * parameters.integer("t") + 1
+    elif given in (["d"], []):
+        distance = parameters.integer("d", 5)
+    else:
+        raise UsageError("give one of d (the distance), t (the errors corrected) and k")
+    return BCHCode(n, distance, field, extension=extension, first_root=first)
+
+
+def _distance_for(n: int, k: int, q: int, first: int) -> int:
+    """The greatest designed distance that leaves k symbols of message."""
+    zeros: set[int] = set()
+    distances: dict[int, int] = {}
+    for count in range(1, n):
+        zeros.update(conjugate_exponents(first + count - 1, q, n))
+        distances[n - len(zeros)] = count + 1
+    if k not in distances:
+        near = sorted(sorted(filter(None, distances), key=lambda other: abs(other - k))[:8])
+        raise UsageError(f"no BCH code of length {n} has k={k}; choose from {near}")
+    return distances[k]
+
+
+@hookimpl
+def eccfile_codes() -> list[CodeFamily]:
+    return [CodeFamily("bch", build, "by k, by distance d, or by errors t", "bch:n=255,k=223")]

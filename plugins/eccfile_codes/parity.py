@@ -1,0 +1,15 @@
+"""k symbols and one more that makes their sum zero."""
+
+from eccfile.coding import SingleErrorDecoder
+from eccfile.plugin import CodeFamily, LinearCode, Parameters, hookimpl
+
+
+def build(parameters: Parameters) -> LinearCode:
+    field, k = parameters.field(), parameters.integer("k", 8, 1, 4095)
+    return LinearCode(check=[[1] * (k + 1)], field=field, distance=2, decoder=SingleErrorDecoder)
+
+
+@hookimpl
+def eccfile_codes() -> list[CodeFamily]:
+    summary = "detects one error; restores one lost block a stripe"
+    return [CodeFamily("parity", build, summary, "parity:k=8")]

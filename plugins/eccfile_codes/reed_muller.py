@@ -1,0 +1,53 @@
+"""Reed-Muller codes, decoded by Reed's majority logic. RM(1, 5) flew on Mariner 9."""
+
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eccfile.coding import Decoder
+from eccfile.plugin import CodeFamily, LinearCode, Parameters, hookimpl
+
+
+class ReedDecoder(Decoder):
+    """A word lists a polynomial's values at all points of GF(2)^m; the message has its terms.
+
+    Summing over the variables of a term of the highest degree leaves that term's coefficient,
+    once for each value of the other variables. Those sums vote, and the term is then removed.
+    """
+
+    def __init__(self, code: LinearCode, terms: list[tuple[int, ...]]) -> None:
+        super().__init__(code)
+        self._generator, self._terms = code.generator, terms
+
+    def find(self, words: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+        rest, tied = words.copy(), np.zeros(words.shape[1], bool)
+        cube = rest.reshape(*[2] * (len(words).bit_length() - 1), -1)
+        for degree in reversed(range(len(self._terms[-1]) + 1)):
+            found = []
+            for row, term in zip(self._generator, self._terms, strict=True):
+                if len(term) == degree:
+                    votes = np.bitwise_xor.reduce(cube, axis=term).reshape(-1, len(tied))
+                    ones = votes.sum(axis=0, dtype=np.uint16)
+                    tied |= 2 * ones == len(votes)
+                    found.append((row, 2 * ones > len(votes)))
+            for row, coefficient in found:
+                rest[row == 1] ^= coefficient
+        return words ^ rest, self.refuses(tied)
+
+
+def build(parameters: Parameters) -> LinearCode:
+    m = parameters.integer("m", 5, 1, 10)
+    r = parameters.integer("r", min(1, m - 1), 0, m)
+    variables = np.indices((2,) * m).reshape(m, -1)
+    terms = [term for degree in range(r + 1) for term in combinations(range(m), degree)]
+    generator = [variables[list(term)].all(axis=0) for term in terms]
+    return LinearCode(generator, distance=2 ** (m - r), decoder=partial(ReedDecoder, terms=terms))
+
+
+@hookimpl
+def eccfile_codes() -> list[CodeFamily]:
+    summary = "order r, length 2^m; this one is Mariner's [32,6,16]"
+    return [CodeFamily("reed-muller", build, summary, "reed-muller:r=1,m=5")]

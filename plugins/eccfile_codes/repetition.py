@@ -1,0 +1,14 @@
+"""Each symbol n times, decoded by majority vote."""
+
+from eccfile.coding import MajorityDecoder
+from eccfile.plugin import CodeFamily, LinearCode, Parameters, hookimpl
+
+
+def build(parameters: Parameters) -> LinearCode:
+    field, n = parameters.field(), parameters.integer("n", 3, 2, 255)
+    return LinearCode([[1] * n], field, distance=n, decoder=MajorityDecoder)
+
+
+@hookimpl
+def eccfile_codes() -> list[CodeFamily]:
+    return [CodeFamily("repetition", build, "n copies, by majority vote", "repetition:n=3")]

@@ -1,0 +1,77 @@
+"""What a container of 64 MiB survives at the defaults, with damage to all of it."""
+
+import io
+
+import pytest
+
+from tests import harm
+from tests.support import KiB, MiB, Pipe, decoded, encoded, noise
+
+SIZE = 64 * MiB
+
+
+def percent(data, share):
+    return int(len(data) * share / 100)
+
+
+def burst_at(place):
+    return lambda c: harm.burst(c, percent(c, place), percent(c, 8.5))
+
+
+CASES = {
+    "burst at the start": burst_at(0),
+    "burst in the data": burst_at(37.3),
+    "burst from data into parity": burst_at(86),
+    "burst in the parity": burst_at(90.5),
+    "burst at the end": burst_at(91.5),
+    "end cut off": lambda c: c[: percent(c, 91.5)],
+    "sectors": lambda c: harm.sectors(c, 0.035),
+    "bit errors": lambda c: harm.bit_errors(c, 5e-4),
+    "bytes inserted and deleted": lambda c: harm.indels(c, 500),
+    "junk in the middle": lambda c: c[: 30 * MiB + 7] + noise(MiB) + c[30 * MiB + 7 :],
+    "first byte lost": lambda c: c[1:],
+    "packets": lambda c: harm.packets(c, 0.005, 0.001),
+    "bit slips": lambda c: harm.slips(c, 20),
+    "bit slips, least significant first": lambda c: harm.slips(c, 20, "little"),
+    "shuffled": lambda c: harm.shuffled(c, MiB),
+    "inside a disk image": lambda c: noise(3 * MiB + 1) + c + noise(2 * MiB + 5),
+    "shuffled inside an image": lambda c: noise(MiB + 1) + harm.shuffled(c, MiB) + noise(MiB),
+    "both ends zeroed": lambda c: bytes(64 * KiB) + c[64 * KiB : -64 * KiB] + bytes(64 * KiB),
+    "no catalog": lambda c: harm.flips(harm.without_catalog(c), 30),
+    "small sectors": lambda c: harm.sectors(c, 0.02, 512),
+    "sectors, then bit errors": lambda c: harm.bit_errors(harm.sectors(c, 0.02), 1e-4),
+    "bit errors, then garbage": lambda c: harm.sectors(
+        harm.bit_errors(c, 1e-4), 0.005, garbage=True
+    ),
+    "bit errors and shifts": lambda c: harm.indels(harm.bit_errors(c, 5e-5), 20),
+}
+
+
+@pytest.fixture(scope="module", params=["rs"])
+def sample(request):
+    data = noise(SIZE)
+    return data, encoded(data, code=request.param)
+
+
+def test_it_grows_by_at_most_11_percent(sample):
+    assert 1.10 * SIZE < len(sample[1]) <= 1.11 * SIZE
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_decodes_exactly(sample, case):
+    data, container = sample
+    stream = Pipe if len(case) % 2 else io.BytesIO
+    assert decoded(CASES[case](container), stream) == data
+
+
+@pytest.mark.parametrize("size", [512, 4096])
+def test_two_copies_that_each_lost_15_percent(sample, size):
+    data, container = sample
+    first, second = (harm.sectors(container, 0.15, size, seed=seed) for seed in (1, 2))
+    assert decoded(first, copies=[io.BytesIO(second)]) == data
+
+
+def test_the_copy_may_be_the_damaged_original(sample):
+    data, container = sample
+    original = harm.sectors(data, 0.15, seed=2)
+    assert decoded(harm.sectors(container, 0.15), Pipe, copies=[io.BytesIO(original)]) == data
