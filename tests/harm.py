@@ -1,10 +1,11 @@
 """Damage for tests, written apart from `eccfile corrupt` so that neither vouches for the other."""
 
 import numpy as np
+from bitarray import bitarray
 
 
 def _random(data, seed):
-    return np.random.default_rng([len(data), seed])
+    return np.random.default_rng([len(data), seed, 1])
 
 
 def burst(data, start, size, zero=False):
@@ -41,12 +42,14 @@ def indels(data, count, seed=2):
 
 
 def slips(data, count, order="big", seed=3):
-    number, size, random = int.from_bytes(data, order), 8 * len(data), _random(data, seed)
-    for place in sorted(random.choice(size, count, replace=False).tolist(), reverse=True):
-        low = number & (1 << place) - 1
-        step = 1 if random.random() < 0.5 else -1
-        number, size = (number >> place + (step < 0) << place + (step > 0)) | low, size + step
-    return (number << (-size % 8 if order == "big" else 0)).to_bytes(-(-size // 8), order)
+    bits, random, at = bitarray(data, endian=order), _random(data, seed), 0
+    out = bitarray(endian=order)
+    for place in sorted(random.choice(len(bits), count, replace=False).tolist()):
+        inserted = int(random.random() < 0.5)
+        out += bits[at:place]
+        out.extend([1] * inserted)
+        at = place + 1 - inserted
+    return (out + bits[at:]).tobytes()
 
 
 def packets(data, dropped, repeated=0.0, seed=4):

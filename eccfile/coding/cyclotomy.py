@@ -1,10 +1,11 @@
 """Conjugates, minimal polynomials, and the factors of x^n - 1."""
 
 import math
+import operator
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import product
+from itertools import accumulate
 
 import numpy as np
 
@@ -128,7 +129,13 @@ def count_cyclic_codes(n: int, field: Field | int = 2) -> list[int]:
 
 def cyclic_generators(n: int, field: Field | int = 2) -> Iterator[Polynomial]:
     """The generator polynomial of each cyclic code of length n: each monic divisor of x^n - 1."""
-    factors = Counter(factor_cycle(n, field))
-    for exponents in product(*(range(repeats + 1) for repeats in factors.values())):
-        powers = (factor**power for factor, power in zip(factors, exponents, strict=True) if power)
-        yield math.prod(powers, start=Polynomial([1], field))
+    return _divisors(list(Counter(factor_cycle(n, field)).items()), as_field(field))
+
+
+def _divisors(factors: list[tuple[Polynomial, int]], field: Field) -> Iterator[Polynomial]:
+    if not factors:
+        yield Polynomial([1], field)
+        return
+    (factor, repeats), *others = factors
+    for divisor in _divisors(others, field):
+        yield from accumulate([factor] * repeats, operator.mul, initial=divisor)

@@ -38,10 +38,14 @@ def try_erasures(code: StripeCode, most: int) -> str | None:
 
 def try_errors(code: StripeCode, distance: int) -> str | None:
     """Rows of garbage and erased rows, in each mix that the distance allows."""
+    if distance > code.parity_rows + 1:
+        return f"it claims the distance {distance}, which {code.parity_rows} checks cannot give"
     sent, random = sample_rows(code, _WIDTH), np.random.default_rng(0)
     for erasures in np.linspace(0, distance - 1, _TRIES).astype(int).tolist():
         errors = (distance - 1 - erasures) // 2
-        hit = random.choice(len(sent), errors + erasures, replace=False).tolist()
+        first = int(random.integers(code.data_rows))  # one data row is always among them
+        others = random.permutation(np.delete(np.arange(len(sent)), first)).tolist()
+        hit = [first, *others][: errors + erasures]
         rows = sent.copy()
         rows[hit] = random.integers(0, 256, (len(hit), _WIDTH), np.uint8)
         if code.correct_rows(rows, sorted(hit[errors:])).any() or not np.array_equal(rows, sent):

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -108,14 +109,17 @@ def _cluster(address: str) -> Iterator["Executor"]:
         raise EccfileError(
             "--scheduler needs Dask; in eccfile's source folder, run: pip install '.[cluster]'"
         ) from None
+    wrong = UsageError(
+        f"'{printable(address)}' is not a scheduler's address; write it like tcp://HOST:8786"
+    )
+    if not re.fullmatch(r"(\w+://)?[^/\s]+:\d+/?", address):  # Dask would guess the missing parts
+        raise wrong
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     connect: Any = distributed.Client
     try:
         client = connect(address, timeout=10, set_as_default=False)
     except ValueError as error:
-        raise UsageError(
-            f"'{printable(address)}' is not a scheduler's address; write it like tcp://HOST:8786"
-        ) from error
+        raise wrong from error
     except OSError as error:
         raise EccfileError(
             f"no Dask scheduler answers at {printable(address)}; start one with `dask scheduler`"

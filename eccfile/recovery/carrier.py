@@ -57,6 +57,7 @@ class Carrier:
         self._copy_indexes = [HeaderIndex(copy) for copy in copies]
         self._explained: Integers = ranges.NONE
         self._settled = 0
+        self._copies_used: dict[int, Sequence[int]] = {}
         self._keep_all = False
         # One search of the whole input has failed. One for each span would take quadratic time.
         self._hopeless = False
@@ -112,12 +113,17 @@ class Carrier:
         geometry, start = span.header.geometry, span.start // PHASES
         self.length = end_position(span.header)
         self._hopeless |= not recovered and self._keep_all
-        own = [(start, start + geometry.length)]
+        own = [(start, start + geometry.length + bool(span.start % PHASES))]
+        self._copies_used[span.header.number] = range(len(geometry.islands))
         if not span.regular:
+            headers = self._headers_of(span)
+            self._copies_used[span.header.number] = [seen.copy for seen in headers]
             own = [
-                (seen.span_start // PHASES + island.start, seen.span_start // PHASES + island.stop)
-                for seen in self._headers_of(span)
-                for island in [geometry.islands[seen.copy]]
+                (origin + island.start, origin + island.stop + bool(phase))
+                for seen in headers
+                for (origin, phase), island in [
+                    (divmod(seen.span_start, PHASES), geometry.islands[seen.copy])
+                ]
             ]
         self._explained = ranges.merged(self._explained, own, covered)
         if not span.header.last and not self._keep_all:
@@ -153,9 +159,9 @@ class Carrier:
         rest.scan(low, high)
         for key, spans in rest.by_set.items():
             for seen in (seen for sightings in spans.values() for seen in sightings):
-                # Our own headers turn up wherever a packet came twice; a second start does not.
-                again = seen.copy == seen.header.number == 0 and 2 * (high - low) > self.length
-                if key != set_of(self.header) or again:
+                # Our own headers come twice with a packet, but not with this many bytes.
+                again = seen.copy in self._copies_used.get(seen.header.number, ())
+                if key != set_of(self.header) or (again and 2 * (high - low) > self.length):
                     start = seen.span_start // PHASES - seen.header.position
                     raise _second_container(max(start, low) or high)
         if rest.refusal:

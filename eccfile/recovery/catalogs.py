@@ -115,6 +115,7 @@ class _PieceReader:
         for start, stop in self._parts(self._shape.data_blocks):
             pieces = placement.read_each(np.arange(start, stop))
             self.catalog.payloads[start:stop] = pieces[:, at : at + PIECE_PAYLOAD]
+        self.catalog.payloads.reshape(-1)[self.catalog.geometry.catalog_size :] = 0
         return self.catalog.digest() == self._header.catalog_digest
 
     def _check(self, numbers: Integers) -> Flags:

@@ -63,12 +63,13 @@ class Spare:
     def contribute(self, work: Work) -> bool:
         """Take the missing blocks that the copy has. True if it is known where the rest lie."""
         main, ledger, placement = self._main, self._ledger, self.placement
-        wanted = main.known & ~main.good
+        wanted = main.missing()
         ledger.good[:] = ledger.rebuilt[:] = ~wanted
         for shift in {0, self._plain_shift}:
             for blocks in placement.batches(~ledger.good):
                 self._holds_at(shift, blocks)
-        search(ledger, self._regions, work, exhaustive=True)
+        for by_bit in (False, True):
+            search(ledger, self._regions, work, by_bit=by_bit, exhaustive=not by_bit)
         follow_neighbours(ledger, ledger.good & wanted & main.distinct(), ledger.check)
         try_file_ends(ledger)
         found = ledger.good & wanted

@@ -77,7 +77,7 @@ def try_file_ends(ledger: Ledger) -> None:
 def take_twins(ledger: Ledger) -> None:
     """A missing block that is all zeros, or the same as a good one, needs no parity."""
     placement = ledger.placement
-    missing = ledger.known & ~ledger.good
+    missing = ledger.missing()
     wanted = sorted_distinct(ledger.checksums[missing])
     if not len(wanted):
         return

@@ -58,6 +58,7 @@ class SpanRecovery:
         self.as_found: Checksums = np.zeros(self.geometry.blocks, np.uint64)
         self._mender: Mender | None = None
         self._spares: list[Placement] = []
+        self._distinct: Flags | None = None
 
     @property
     def margin_used(self) -> float:
@@ -205,25 +206,31 @@ class SpanRecovery:
         if self.span.regular and self._scene.regular and not spares:
             take_twins(ledger)
             self._mend(errors=False)
-        tried = None
-        for regions, exhaustive in self._haystacks():
-            if self._done():
-                return
-            changed = ~ledger.good
-            search(ledger, regions, work, exhaustive=exhaustive)
-            anchors = ledger.good & ~ledger.rebuilt & ledger.distinct()
-            marks = self.carrier.landmarks(self.span)
-            moved = follow_neighbours(ledger, anchors, ledger.check, marks)
-            try_file_ends(ledger)
-            take_twins(ledger)
-            while spares and not self._done():
-                if (spare := spares.pop(0)).contribute(work):
-                    self._spares.append(spare.placement)
-            changed = moved | (changed & ledger.good)
-            self._mend(errors=True, only=changed if tried else None)
-            tried = True
-            if self._done():
-                return
+        untried: Flags = np.ones(self.geometry.blocks, bool)
+        for regions, exhaustive in self._haystacks() if not self._done() else ():
+            for by_bit in (False, True):
+                missing = ~ledger.good
+                search(ledger, regions, work, by_bit=by_bit, exhaustive=exhaustive)
+                untried |= self._guess()
+                while spares and not self._done():
+                    if (spare := spares.pop(0)).contribute(work):
+                        self._spares.append(spare.placement)
+                untried |= missing & ledger.good
+                self._mend(errors=by_bit, only=untried)
+                if self._done():
+                    return
+            untried[:] = False
+
+    def _guess(self) -> Flags:
+        """Place what no search can find. Returns the blocks that now lie somewhere else."""
+        ledger = self.ledger
+        if self._distinct is None:
+            self._distinct = ledger.distinct()
+        anchors = ledger.good & ~ledger.rebuilt & self._distinct
+        moved = follow_neighbours(ledger, anchors, ledger.check, self.carrier.landmarks(self.span))
+        try_file_ends(ledger)
+        take_twins(ledger)
+        return moved
 
     def _haystacks(self) -> Iterator[tuple[list[Region], bool]]:
         """Ever wider or closer searches. A wider one may read all of a pipe, so they come lazily."""

@@ -24,6 +24,10 @@ class Ledger:
         self.adrift: Flags = np.zeros(placement.count, bool)
         self.chunk_blocks = CHUNK_SIZE // placement.block_size
 
+    def missing(self) -> Flags:
+        """The blocks that are not good yet and can be searched for."""
+        return self.known & ~self.good
+
     def buffer_size(self) -> int:
         return band_size(1, min(self.chunk_blocks, self.placement.count), self.placement.block_size)
 

@@ -14,9 +14,9 @@ from eccfile.storage.sources import Source
 from eccfile.work import Work
 
 _BATCH = 4 << 20
-_SAMPLES = 128
+_FEW_SAMPLES, _MANY_SAMPLES = 16, 128
 # Slips are looked for again while that gains anything, but not for ever: time stays linear.
-_SLIP_ROUNDS = 3
+_SLIP_ROUNDS = 4
 
 
 class Region(NamedTuple):
@@ -27,38 +27,36 @@ class Region(NamedTuple):
     stop: int
 
 
-def search(ledger: Ledger, regions: list[Region], work: Work, *, exhaustive: bool) -> bool:
-    """Move missing blocks to where they are found, by byte and then by bit; True if any is.
+def search(
+    ledger: Ledger, regions: list[Region], work: Work, *, by_bit: bool, exhaustive: bool
+) -> None:
+    """Move missing blocks to where they are found: at any byte, or at any bit between bytes.
 
-    A few samples decide whether a phase is worth a whole pass. With `exhaustive`, the aligned
-    pass is made whatever they show.
+    A few samples decide whether a phase is worth a whole pass. With `exhaustive` there are more
+    of them, and a search by byte is made whatever they show.
     """
     placement = ledger.placement
-    missing = ledger.known & ~ledger.good
-    if not missing.any():
-        return False
-    finder = _Finder(placement.sources, placement.block_size, ledger.checksums[missing])
-    gained = False
-    for attempt in range(_SLIP_ROUNDS):
-        before = finder.count()
-        haystack = _unexplained(ledger, regions)
-        for phase in SHIFTED if attempt else (0, *SHIFTED):
+    finder = _Finder(placement.sources, placement.block_size, ledger.checksums[ledger.missing()])
+    haystack = _unexplained(ledger, regions)
+    samples = _MANY_SAMPLES if exhaustive else _FEW_SAMPLES
+    for _ in range(_SLIP_ROUNDS if by_bit else 1):
+        before = np.count_nonzero(finder.found)
+        for phase in SHIFTED if by_bit else (0,):
             if finder.found.all() or not haystack:
-                break
-            if (exhaustive and not phase) or finder.sample(haystack, phase):
+                return
+            if (exhaustive and not by_bit) or finder.sample(haystack, phase, samples):
                 work.begin("searching", sum(region.stop - region.start for region in haystack))
                 finder.scan(haystack, phase, work)
-                gained |= _take(ledger, finder)
+                _take(ledger, finder)
                 haystack = _unexplained(ledger, regions)
-        if finder.count() == before:
-            break
-    return gained
+        if np.count_nonzero(finder.found) == before:
+            return
 
 
 def holds_any(placement: Placement, checksums: Checksums, regions: list[Region]) -> bool:
     """Whether samples of the regions show a block with one of these checksums."""
     finder = _Finder(placement.sources, placement.block_size, checksums)
-    return finder.sample(regions, 0)
+    return finder.sample(regions, 0, _MANY_SAMPLES)
 
 
 def _unexplained(ledger: Ledger, regions: list[Region]) -> list[Region]:
@@ -76,17 +74,15 @@ def _unexplained(ledger: Ledger, regions: list[Region]) -> list[Region]:
     ]
 
 
-def _take(ledger: Ledger, finder: "_Finder") -> bool:
-    placement, gained = ledger.placement, False
-    for blocks in placement.batches(ledger.known & ~ledger.good):
+def _take(ledger: Ledger, finder: "_Finder") -> None:
+    placement = ledger.placement
+    for blocks in placement.batches(ledger.missing()):
         indexes = index_in(finder.wanted, ledger.checksums[blocks])
         hit = finder.found[indexes]
         blocks, indexes = blocks[hit], indexes[hit]
         placement.source[blocks] = finder.source[indexes]
         placement.position[blocks] = finder.position[indexes]
         ledger.good[blocks] = True
-        gained |= bool(len(blocks))
-    return gained
 
 
 class _Finder:
@@ -99,17 +95,14 @@ class _Finder:
         self.position: Integers = np.zeros(len(self.wanted), np.int64)
         self._buffer = np.empty(_BATCH + 2 * block_size, np.uint8)
 
-    def count(self) -> int:
-        return int(np.count_nonzero(self.found))
-
-    def sample(self, regions: list[Region], phase: int) -> bool:
+    def sample(self, regions: list[Region], phase: int, count: int) -> bool:
         """Whether windows spread over the regions hold a wanted block at this phase."""
         window = 4 * self._block_size
         ends = np.cumsum([region.stop - region.start for region in regions])
         if not regions or not len(self.wanted):
             return False
         samples = []
-        for point in range(0, int(ends[-1]), max(int(ends[-1]) // _SAMPLES, 3 * window // 4)):
+        for point in range(0, int(ends[-1]), max(int(ends[-1]) // count, 3 * window // 4)):
             number = int(np.searchsorted(ends, point, side="right"))
             index, start, stop = regions[number]
             low = max(start, min(stop - int(ends[number]) + point, stop - window))

@@ -39,8 +39,10 @@ def undo_text_mode(source: Source) -> tuple[Source, str | None]:
         if start.startswith(conversion.magic):
             # One lost or stray byte can forge such a magic, but not change every line ending.
             sample = source.read(0, min(source.reach(_EVIDENCE), _EVIDENCE)).tobytes()
-            bare, pairs = sample.count(b"\n") - sample.count(b"\r\n"), sample.count(b"\r\n")
-            if pairs <= 1 if conversion.magic == _STRIPPED else bare < pairs:
+            pairs = sample.count(b"\r\n")
+            if MAGIC not in sample[8:] and (
+                conversion.magic == _STRIPPED or 2 * pairs > sample.count(b"\n")
+            ):
                 reader = _Converted(source, conversion.undo)
                 return PipeSource(source.name, reader.read, 16 << 20), conversion.name
     return source, None

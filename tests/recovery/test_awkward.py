@@ -121,7 +121,7 @@ class FailingDisk(io.BytesIO):
 
 def test_reads_that_fail_are_retried_in_pieces_and_skipped():
     data = noise(8 * MiB)
-    bad = [(0, 1024), (MiB, MiB + 200 * KiB), *((at, at + 512) for at in range(0, 8 * MiB, 40960))]
+    bad = [(0, 1024), (MiB, MiB + 200 * KiB), *((at, at + 512) for at in range(0, 8 * MiB, 41472))]
     out = io.BytesIO()
     report = eccfile.decode(FailingDisk(encoded(data), bad), out)
     assert out.getvalue() == data
