@@ -13,6 +13,7 @@ from eccfile.kernels.selection import NUMPY, selected
 
 if TYPE_CHECKING:
     from eccfile.arrays import Bytes, Checksums, Flags, Integers
+    from eccfile.kernels.gf65536 import Words
 
 
 def _run(function: str, *arguments: Any) -> Any:
@@ -59,6 +60,45 @@ def correct(rows: Bytes, syndromes: Bytes, erased: Sequence[int]) -> Flags:
     failed = np.zeros(rows.shape[1], bool)
     _run("correct", rows, syndromes, _integers(erased), failed)
     return failed
+
+
+def fold(rows: Bytes, sources: Integers, places: Integers, scales: Words, size: int) -> Bytes:
+    """Interpolate over GF(2^16) on each run of `size` points, and add the polynomials up.
+
+    Row `sources[i]` times `scales[i]` is the value at the point `places[i]`; places rise, and all
+    other values are zero. `size` is a power of two. The result has a row for each coefficient, in
+    the basis of Lin, Chung and Han.
+    """
+    import numpy as np
+
+    from eccfile.kernels.gf65536 import POINTS
+
+    out = np.empty((size, rows.shape[1]), np.uint8)
+    _run("fold", rows, out, _integers(sources), _integers(places), scales, POINTS)
+    return out
+
+
+def unfold(
+    polynomial: Bytes, out: Bytes, targets: Integers, places: Integers, scales: Words
+) -> None:
+    """Overwrite row `targets[i]` with `scales[i]` times the polynomial at the point `places[i]`."""
+    from eccfile.kernels.gf65536 import POINTS
+
+    _run("unfold", polynomial, out, _integers(targets), _integers(places), scales, POINTS)
+
+
+def recurrences(sums: Words) -> tuple[Words, Words, Integers]:
+    """For each row of power sums over GF(2^16): the error locator, the evaluator and the count.
+
+    The polynomials are rows, constant term first. The locator is monic and has the errors' points
+    as its roots. The count is -1 where there are more errors than half the sums.
+    """
+    import numpy as np
+
+    locators, evaluators = np.empty((2, len(sums), sums.shape[1] // 2 + 1), np.uint16)
+    lengths = np.empty(len(sums), np.int64)
+    _run("recurrences", sums, locators, evaluators, lengths)
+    return locators, evaluators, lengths
 
 
 def checksums(rows: Bytes, block_size: int) -> Checksums:

@@ -12,6 +12,7 @@
 #define TARGETS 4 /* output rows whose 64 bytes are summed in registers */
 
 INLINE __m256i load(const uint8_t *from) { return _mm256_loadu_si256((const __m256i *)from); }
+INLINE void store(uint8_t *to, __m256i value) { _mm256_storeu_si256((__m256i *)to, value); }
 INLINE __m128i load16(const uint8_t *from) { return _mm_loadu_si128((const __m128i *)from); }
 
 /* c * x = c * (low nibble of x) + c * (high nibble of x): two shuffles for 32 products. */
@@ -45,8 +46,8 @@ INLINE void multiply_group(const uint8_t *matrix, size_t k, const uint8_t *const
             }
         }
         for (size_t i = 0; i < targets; i++) {
-            _mm256_storeu_si256((__m256i *)(out[i] + x), left[i]);
-            _mm256_storeu_si256((__m256i *)(out[i] + x + 32), right[i]);
+            store(out[i] + x, left[i]);
+            store(out[i] + x + 32, right[i]);
         }
     }
 }
@@ -73,9 +74,6 @@ TARGET static void multiply(const uint8_t *matrix, size_t m, size_t k, const uin
     portable_multiply_range(matrix, m, k, in, out, whole, width);
 }
 
-/* Multiplying 128 bits by these moves them 512 and 128 bits along, modulo the polynomial. */
-static uint64_t ahead_512[2], ahead_128[2];
-
 INLINE __m128i fold(__m128i value, const uint64_t *ahead, __m128i next) {
     __m128i by = load16((const uint8_t *)ahead);
     return _mm_clmulepi64_si128(value, by, 0x00) ^ _mm_clmulepi64_si128(value, by, 0x11) ^ next;
@@ -88,19 +86,61 @@ TARGET static uint64_t crc64(uint64_t state, const uint8_t *data, size_t length)
         lanes[0] ^= _mm_cvtsi64_si128((long long)state);
         for (data += 64, length -= 64; length >= 64; data += 64, length -= 64)
             for (size_t i = 0; i < 4; i++)
-                lanes[i] = fold(lanes[i], ahead_512, load16(data + 16 * i));
-        for (size_t i = 1; i < 4; i++) lanes[0] = fold(lanes[0], ahead_128, lanes[i]);
+                lanes[i] = fold(lanes[i], crc_ahead_512, load16(data + 16 * i));
+        for (size_t i = 1; i < 4; i++) lanes[0] = fold(lanes[0], crc_ahead_128, lanes[i]);
         state = portable_crc64(0, (const uint8_t *)lanes, 16);
     }
     return portable_crc64(state, data, length);
 }
 
+INLINE void tables_for(uint16_t factor, __m256i tables[8]) {
+    for (size_t nibble = 0; nibble < 4; nibble++) {
+        __m256i both = _mm256_setzero_si256();
+        for (size_t i = 0; i < 4; i++)
+            both ^= load(gf16_nibbles[i][factor >> 4 * i & 15] + 32 * nibble);
+        tables[2 * nibble] = _mm256_permute2x128_si256(both, both, 0x00);
+        tables[2 * nibble + 1] = _mm256_permute2x128_si256(both, both, 0x11);
+    }
+}
+
+/* sum += factor * symbols, each as its low bytes and its high bytes: eight shuffles for 32. */
+INLINE void add_product(__m256i sum[2], const __m256i symbols[2], const __m256i tables[8]) {
+    for (size_t nibble = 0; nibble < 4; nibble++) {
+        __m256i bytes = symbols[nibble / 2];
+        __m256i index = (nibble % 2 ? _mm256_srli_epi64(bytes, 4) : bytes) & _mm256_set1_epi8(15);
+        sum[0] ^= _mm256_shuffle_epi8(tables[2 * nibble], index);
+        sum[1] ^= _mm256_shuffle_epi8(tables[2 * nibble + 1], index);
+    }
+}
+
+TARGET static void scale(uint8_t *out, const uint8_t *in, uint16_t factor, size_t length) {
+    __m256i tables[8];
+    tables_for(factor, tables);
+    for (size_t x = 0; x < length; x += 64) {
+        __m256i sum[2] = {{0}, {0}}, symbols[2] = {load(in + x), load(in + x + 32)};
+        add_product(sum, symbols, tables);
+        store(out + x, sum[0]), store(out + x + 32, sum[1]);
+    }
+}
+
+TARGET static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, size_t length,
+                               int inverse) {
+    __m256i tables[8];
+    tables_for(factor, tables);
+    for (size_t x = 0; x < length; x += 64) {
+        __m256i a[2] = {load(low + x), load(low + x + 32)};
+        __m256i b[2] = {load(high + x), load(high + x + 32)};
+        if (inverse) b[0] ^= a[0], b[1] ^= a[1];
+        add_product(a, b, tables);
+        if (!inverse) b[0] ^= a[0], b[1] ^= a[1];
+        store(low + x, a[0]), store(low + x + 32, a[1]);
+        store(high + x, b[0]), store(high + x + 32, b[1]);
+    }
+}
+
 static int supported(void) {
-    /* One less than the distance: a reflected carry-less product comes out shifted by a bit. */
-    ahead_512[0] = crc_power(512 + 63), ahead_512[1] = crc_power(512 - 1);
-    ahead_128[0] = crc_power(128 + 63), ahead_128[1] = crc_power(128 - 1);
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("pclmul");
 }
 
-const kernel avx2_kernel = {"avx2", supported, multiply, crc64};
+const kernel avx2_kernel = {"avx2", supported, multiply, crc64, scale, butterflies};
 #endif

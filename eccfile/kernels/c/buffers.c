@@ -6,6 +6,12 @@ void require(held *held, int condition, const char *message) {
     held->failed = 1;
 }
 
+void require_memory(held *held, int granted) {
+    if (granted) return;
+    PyErr_NoMemory();
+    held->failed = 1;
+}
+
 void require_below(held *held, vector indexes, size_t limit) {
     for (size_t i = 0; i < indexes.count; i++)
         require(held, ((uint64_t *)indexes.items)[i] < limit, "an index is out of range");

@@ -19,23 +19,14 @@ typedef struct {
     size_t count;
 } vector;
 
-typedef struct {
-    uint8_t *first;
-    size_t count, width;
-    Py_ssize_t stride;
-} table;
-
 enum { READ, WRITE };
 
 vector hold_vector(held *held, PyObject *object, Py_ssize_t item_size, int access);
 table hold_table(held *held, PyObject *object, int access);
 void require(held *held, int condition, const char *message);
+void require_memory(held *held, int granted);
 void require_below(held *held, vector indexes, size_t limit);
 /* Releases the buffers; returns `result`, or NULL after a failure. */
 PyObject *release(held *held, size_t result);
-
-static inline uint8_t *row(table rows, size_t index) {
-    return rows.first + (Py_ssize_t)index * rows.stride;
-}
 
 #endif

@@ -5,6 +5,9 @@ static const kernel *const compiled[] = {
 #ifdef HAVE_AVX2
     &avx2_kernel,
 #endif
+#ifdef HAVE_NEON
+    &neon_kernel,
+#endif
     &portable_kernel,
 };
 

@@ -17,6 +17,10 @@ typedef struct {
                      uint8_t *const *out, size_t width);
     /* The CRC-64/XZ register after `data`; the caller inverts it before and after. */
     uint64_t (*crc64)(uint64_t state, const uint8_t *data, size_t length);
+    /* Over GF(2^16), on a multiple of 64 bytes: each 64 are 32 low bytes, then 32 high bytes. */
+    void (*scale)(uint8_t *out, const uint8_t *in, uint16_t factor, size_t length);
+    /* low += factor * high, then high += low; `inverse` undoes that. */
+    void (*butterflies)(uint8_t *low, uint8_t *high, uint16_t factor, size_t length, int inverse);
 } kernel;
 
 /* dispatch.c: builds the tables, and lists the kernels that this processor runs, fastest first.
@@ -27,9 +31,14 @@ const kernel *const *start_kernels(void);
 extern uint8_t gf_exp[512], gf_log[256], gf_product[256][256];
 extern uint8_t gf_nibbles[256][32];        /* c * x for x = 0..15, then for x = 0, 16, .. 240 */
 extern uint8_t gf_inverse_powers[256][256]; /* [j][i] = 2^(-i * j) */
+extern uint16_t gf16_exp[2 * 65535], gf16_log[65536];
+/* [i][c]: for the factor c << 4i, what each nibble of a symbol adds to the product: 16 low bytes
+ * and 16 high bytes for each of the four. The sum over i gives them for any factor. */
+extern uint8_t gf16_nibbles[4][16][128];
 extern uint64_t crc_table[8][256];
+/* Multiplying 128 bits by these moves them 512 and 128 bits along, modulo the polynomial. */
+extern uint64_t crc_ahead_512[2], crc_ahead_128[2];
 void build_tables(void);
-uint64_t crc_power(unsigned exponent); /* x^exponent modulo the CRC polynomial, bits reflected */
 
 /* portable.c; the other kernels use these for their last few bytes. */
 extern const kernel portable_kernel;
@@ -41,6 +50,39 @@ uint64_t portable_crc64(uint64_t state, const uint8_t *data, size_t length);
 #define HAVE_AVX2
 extern const kernel avx2_kernel;
 #endif
+
+#if defined(__aarch64__) && defined(__AARCH64EL__) && defined(__GNUC__)
+#define HAVE_NEON
+extern const kernel neon_kernel;
+#endif
+
+static inline uint16_t gf16_times(uint16_t a, uint16_t b) {
+    return a && b ? gf16_exp[gf16_log[a] + gf16_log[b]] : 0;
+}
+
+/* transform.c; both return 0 if there is no memory. */
+typedef struct {
+    uint8_t *first;
+    size_t count, width;
+    ptrdiff_t stride;
+} table;
+
+static inline uint8_t *row(table rows, size_t index) {
+    return rows.first + (ptrdiff_t)index * rows.stride;
+}
+
+typedef struct {
+    const int64_t *rows, *places; /* places rise */
+    const uint16_t *scales, *points;
+    size_t count;
+} samples;
+
+int fold_rows(const kernel *kernel, table values, table polynomial, const samples *at);
+int unfold_rows(const kernel *kernel, table polynomial, table values, const samples *at);
+
+/* recurrences.c; returns 0 if there is no memory. */
+int find_recurrences(const uint16_t *sums, size_t count, size_t steps, uint16_t *locators,
+                     uint16_t *evaluators, int64_t *lengths);
 
 /* columns.c */
 void correct_columns(const kernel *kernel, uint8_t *const *rows, size_t n,

@@ -79,6 +79,64 @@ static PyObject *correct(PyObject *self, PyObject *args) {
     return release(&h, 0);
 }
 
+/* fold and unfold take the same arguments; they differ in which rows are the polynomial. */
+static PyObject *transform(PyObject *args, int folding) {
+    const kernel *kernel;
+    PyObject *o[6];
+    if (!PyArg_ParseTuple(args, "O&OOOOOO", to_kernel, &kernel, o, o + 1, o + 2, o + 3, o + 4, o + 5))
+        return NULL;
+    held h = {0};
+    table in = hold_table(&h, o[0], READ), out = hold_table(&h, o[1], WRITE);
+    vector rows = hold_vector(&h, o[2], 8, READ), places = hold_vector(&h, o[3], 8, READ);
+    vector scales = hold_vector(&h, o[4], 2, READ), points = hold_vector(&h, o[5], 2, READ);
+    size_t size = folding ? out.count : in.count;
+    samples at = {rows.items, places.items, scales.items, points.items, rows.count};
+    require(&h, in.width == out.width && in.width % 64 == 0,
+            "the rows must have one width, a multiple of 64");
+    require(&h, size && size <= 65536 && !(size & (size - 1)),
+            "a polynomial has a power of two of rows");
+    require(&h, places.count == at.count && scales.count == at.count && points.count == 65536,
+            "need a place and a scale for each row, and all points");
+    require_below(&h, rows, folding ? in.count : out.count);
+    require_below(&h, places, 65536);
+    for (size_t i = 1; !h.failed && i < at.count; i++)
+        require(&h, at.places[i - 1] < at.places[i], "the places must rise");
+    if (!h.failed) {
+        int done;
+        Py_BEGIN_ALLOW_THREADS
+        done = (folding ? fold_rows : unfold_rows)(kernel, in, out, &at);
+        Py_END_ALLOW_THREADS
+        require_memory(&h, done);
+    }
+    return release(&h, 0);
+}
+
+static PyObject *fold(PyObject *self, PyObject *args) { return transform(args, 1); }
+static PyObject *unfold(PyObject *self, PyObject *args) { return transform(args, 0); }
+
+static PyObject *recurrences(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[4];
+    if (!PyArg_ParseTuple(args, "O&OOOO", to_kernel, &kernel, o, o + 1, o + 2, o + 3)) return NULL;
+    held h = {0};
+    vector sums = hold_vector(&h, o[0], 2, READ), locators = hold_vector(&h, o[1], 2, WRITE);
+    vector evaluators = hold_vector(&h, o[2], 2, WRITE), lengths = hold_vector(&h, o[3], 8, WRITE);
+    size_t count = lengths.count, steps = count ? sums.count / count : 0;
+    require(&h,
+            sums.count == count * steps && locators.count == count * (steps / 2 + 1) &&
+                evaluators.count == locators.count,
+            "need a row of sums, a locator and an evaluator for each length");
+    if (!h.failed) {
+        int done;
+        Py_BEGIN_ALLOW_THREADS
+        done = find_recurrences(sums.items, count, steps, locators.items, evaluators.items,
+                                lengths.items);
+        Py_END_ALLOW_THREADS
+        require_memory(&h, done);
+    }
+    return release(&h, 0);
+}
+
 static PyObject *checksums(PyObject *self, PyObject *args) {
     const kernel *kernel;
     PyObject *o[2];
@@ -158,6 +216,9 @@ static PyMethodDef methods[] = {
     {"available", available, METH_NOARGS, NULL},
     {"multiply", multiply, METH_VARARGS, NULL},
     {"correct", correct, METH_VARARGS, NULL},
+    {"fold", fold, METH_VARARGS, NULL},
+    {"unfold", unfold, METH_VARARGS, NULL},
+    {"recurrences", recurrences, METH_VARARGS, NULL},
     {"checksums", checksums, METH_VARARGS, NULL},
     {"search", search, METH_VARARGS, NULL},
     {"gather", gather, METH_VARARGS, NULL},

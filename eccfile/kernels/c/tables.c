@@ -1,21 +1,42 @@
-/* Look-up tables for GF(256) and CRC-64/XZ, built once. */
+/* Look-up tables for GF(256), GF(2^16) and CRC-64/XZ, built once. */
 #include "kernels.h"
 
 #define CRC_POLYNOMIAL 0xC96C5795D7870F42ULL /* ECMA-182, bits reflected */
 
 uint8_t gf_exp[512], gf_log[256], gf_product[256][256];
 uint8_t gf_nibbles[256][32], gf_inverse_powers[256][256];
-uint64_t crc_table[8][256];
+uint16_t gf16_exp[2 * 65535], gf16_log[65536];
+uint8_t gf16_nibbles[4][16][128];
+uint64_t crc_table[8][256], crc_ahead_512[2], crc_ahead_128[2];
 
 static uint64_t times_x(uint64_t value) { return (value >> 1) ^ (value & 1 ? CRC_POLYNOMIAL : 0); }
 
-uint64_t crc_power(unsigned exponent) {
+/* x^exponent modulo the CRC polynomial, bits reflected. */
+static uint64_t crc_power(unsigned exponent) {
     uint64_t value = 1ULL << 63;
     while (exponent--) value = times_x(value);
     return value;
 }
 
+static void build_gf16_tables(void) {
+    for (unsigned i = 0, power = 1; i < 65535; i++) {
+        gf16_exp[i] = gf16_exp[i + 65535] = (uint16_t)power, gf16_log[power] = (uint16_t)i;
+        power = (power << 1) ^ (power >> 15) * 0x1002D;
+    }
+    for (unsigned factor = 0; factor < 64; factor++)
+        for (unsigned symbol = 0; symbol < 64; symbol++) {
+            uint16_t product = gf16_times((uint16_t)(factor % 16 << factor / 16 * 4),
+                                          (uint16_t)(symbol % 16 << symbol / 16 * 4));
+            uint8_t *entry = &gf16_nibbles[factor / 16][factor % 16][symbol / 16 * 32 + symbol % 16];
+            entry[0] = (uint8_t)product, entry[16] = (uint8_t)(product >> 8);
+        }
+}
+
 void build_tables(void) {
+    build_gf16_tables();
+    /* One less than the distance: a reflected carry-less product comes out shifted by a bit. */
+    crc_ahead_512[0] = crc_power(512 + 63), crc_ahead_512[1] = crc_power(512 - 1);
+    crc_ahead_128[0] = crc_power(128 + 63), crc_ahead_128[1] = crc_power(128 - 1);
     for (unsigned i = 0, power = 1; i < 512; i++) {
         gf_exp[i] = (uint8_t)power;
         if (i < 255) gf_log[power] = (uint8_t)i;

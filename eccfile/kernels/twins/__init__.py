@@ -3,5 +3,6 @@
 from eccfile.kernels.twins.crc64 import checksums, search
 from eccfile.kernels.twins.gather import gather
 from eccfile.kernels.twins.gf256 import correct, multiply
+from eccfile.kernels.twins.gf65536 import fold, recurrences, unfold
 
-__all__ = ["checksums", "correct", "gather", "multiply", "search"]
+__all__ = ["checksums", "correct", "fold", "gather", "multiply", "recurrences", "search", "unfold"]

@@ -1,0 +1,203 @@
+"""Reed-Solomon over GF(2^16) on thousands of rows, by the additive FFT.
+
+Let T be the power of two that holds the m parity rows. They take the first m points, the data
+follows from point T, and the T - m points between have symbols that are not stored. All together
+satisfy sum(c[i] * point[i]**j) = 0 for j < T. With each stored symbol weighted by the polynomial
+that vanishes on the unstored points, the stored ones alone satisfy that for j < m.
+
+Folding weighted rows to any size t (see `kernels.fold`) gives the polynomial part of
+s(x) * sum(c[i] / (x - point[i])), where s vanishes on the first t points. Its leading terms hold
+the first power sums, so a few erasures need only a small transform.
+"""
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile import kernels, ranges
+from eccfile.arrays import Bytes, Flags, Integers
+from eccfile.coding.stripes import StripeCode
+from eccfile.errors import UsageError
+from eccfile.kernels.gf65536 import EXP, LOG, ORDER, POINTS, Words, to_rows, to_words
+
+_BYTES_AT_ONCE = 2 << 20
+
+
+class _Erasures(NamedTuple):
+    """All that depends only on which rows are erased. Rows are listed as their points rise."""
+
+    known: Integers
+    lost: Integers
+    #: At every point, the logarithm of the polynomial whose roots are the erased points; at those
+    #: themselves, of its derivative.
+    logs: Integers
+
+
+class LongReedSolomon(StripeCode):
+    q = 1 << 16
+
+    def __init__(self, n: int, k: int) -> None:
+        self._size = _room(n - k)
+        if not 0 < k < n or self._size + k > self.q:
+            raise UsageError(
+                "rs16 needs 0 < k < n, and k plus the power of two that holds n - k at most "
+                f"65,536; not n={n}, k={k}"
+            )
+        self.data_rows, self.parity_rows, self.distance = k, n - k, n - k + 1
+        self._place = np.append(np.arange(k) + self._size, np.arange(n - k))
+        self._by_place = np.argsort(self._place)
+        self._reach = min(self.q, _room(max(self._size + k, 2 * self._size)))
+        self._erasures = lru_cache(maxsize=32)(self._prepare)
+
+    def encode_rows(self, rows: Bytes) -> None:
+        data, parity = np.split(np.arange(len(rows)), [self.data_rows])
+        total = kernels.fold(rows, data, self._place[data], _ones(len(data)), self._size)
+        kernels.unfold(total, rows, parity, self._place[parity], _ones(len(parity)))
+
+    def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
+        """With L the erasures' locator, fold * L divided by s is their evaluator."""
+        if not 0 < len(erased) <= self.parity_rows:
+            return ()
+        known, lost, logs = self._erasures(tuple(erased))
+        size, weights = _room(len(erased)), self._weights()
+        twice = np.arange(2 * size)
+        locator = EXP[logs[twice]] * ~np.isin(twice, self._place[lost])
+        scales = EXP[-(weights + logs)[self._place[lost]] % ORDER]
+        for part in _slices(rows, _BYTES_AT_ONCE // size):
+            total = kernels.fold(
+                part, known, self._place[known], EXP[weights[self._place[known]]], size
+            )
+            # The product on the next `size` points, minus that on the first, is the quotient.
+            product = np.empty((2 * size, part.shape[1]), np.uint8)
+            kernels.unfold(total, product, twice, twice, locator)
+            evaluator = kernels.fold(product, twice, twice, _ones(2 * size), size)
+            kernels.unfold(evaluator, part, lost, self._place[lost], scales)
+        return erased
+
+    def correct_rows(self, rows: Bytes, erased: Sequence[int]) -> Flags:
+        """Weighting by the erasures' locator too leaves power sums of the errors alone."""
+        count = self.parity_rows - len(erased)
+        failed = np.full(rows.shape[1], count < 0)
+        if count > 0:
+            known, _, logs = self._erasures(tuple(erased))
+            weights = (self._weights() + logs)[self._place[known]] % ORDER
+            parts = _slices(rows, _BYTES_AT_ONCE // len(rows))
+            words = np.concatenate([self._correct(part, known, weights, count) for part in parts])
+            failed = words.reshape(-1, 1, 32).repeat(2, axis=1).reshape(-1)
+        self.solve_rows(rows, erased)
+        return failed
+
+    def _correct(self, rows: Bytes, known: Integers, weights: Integers, count: int) -> Flags:
+        places = self._place[known]
+        sums = _power_sums(kernels.fold(rows, known, places, EXP[weights], _room(count)))[:count]
+        if not sums.any():
+            return np.zeros(rows.shape[1] // 2, bool)
+        locators, evaluators, lengths = kernels.recurrences(np.ascontiguousarray(to_words(sums).T))
+        locators[lengths < 0, 0] = 1
+        derivatives = np.zeros_like(locators)
+        derivatives[:, :-1:2] = locators[:, 1::2]
+        terms, values = (
+            int(lengths.max(initial=0)) + 1,
+            np.empty((len(known), rows.shape[1]), np.uint8),
+        )
+
+        def evaluate(polynomials: Words, at: Integers) -> Bytes:
+            coefficients = np.zeros((_room(terms), rows.shape[1]), np.uint8)
+            coefficients[:terms] = to_rows(polynomials[:, :terms].T)
+            _change_basis(coefficients, to_monomials=False)
+            kernels.unfold(coefficients, values, at, places[at], _ones(len(at)))
+            return values.reshape(-1)
+
+        halves = evaluate(locators, np.arange(len(known))).view(np.uint64).reshape(-1, 2, 4)
+        roots = np.flatnonzero((halves[:, 0] | halves[:, 1]).view(np.uint8) == 0)
+        row, word = np.divmod(roots, len(lengths))
+        failed: Flags = np.bincount(word, minlength=len(lengths)) != lengths
+        row, word = row[~failed[word]], word[~failed[word]]
+        # Forney: the weighted error at a root is evaluator / locator', both taken there.
+        column, hit = word + word // 32 * 32, np.unique(row)
+        low = row * rows.shape[1] + column
+        above, below = (
+            LOG[(found := evaluate(each, hit))[low] | found[low + 32].astype(np.uint16) << 8]
+            for each in (evaluators, derivatives)
+        )
+        errors = EXP[(above - below - weights[row]) % ORDER]
+        rows[known[row], column] ^= errors.astype(np.uint8)
+        rows[known[row], column + 32] ^= (errors >> 8).astype(np.uint8)
+        return failed
+
+    def _prepare(self, erased: tuple[int, ...]) -> _Erasures:
+        is_lost = np.isin(self._by_place, erased)
+        lost = self._by_place[is_lost]
+        return _Erasures(
+            self._by_place[~is_lost], lost, _log_products(self._place[lost], self._reach)
+        )
+
+    def _weights(self) -> Integers:
+        return _unstored_logs(self.parity_rows, self._size, self._reach)
+
+
+def _room(count: int) -> int:
+    """The least power of two that is at least `count`."""
+    return 1 << max(count - 1, 0).bit_length()
+
+
+def _ones(count: int) -> Words:
+    return np.ones(count, np.uint16)
+
+
+def _slices(rows: Bytes, width: int) -> list[Bytes]:
+    return [rows[:, a:b] for a, b in ranges.cut([0, rows.shape[1]], max(64, width // 64 * 64))]
+
+
+@lru_cache(maxsize=8)
+def _unstored_logs(stored: int, size: int, reach: int) -> Integers:
+    return _log_products(np.arange(stored, size), reach)
+
+
+def _log_products(roots: Integers, reach: int) -> Integers:
+    """At each point, the logarithm of the product of its differences from all other roots.
+
+    Point i minus point j is point i ^ j, so the sum is a convolution under XOR.
+    """
+    chosen = np.zeros(reach, np.int64)
+    chosen[roots] = 1
+    return _walsh(_walsh(chosen) * _log_spectrum(reach) % ORDER) * (65_536 // reach) % ORDER
+
+
+@cache
+def _log_spectrum(reach: int) -> Integers:
+    return _walsh(LOG[POINTS[:reach]].astype(np.int64) % ORDER) % ORDER
+
+
+def _walsh(values: Integers) -> Integers:
+    for _ in range(len(values).bit_length() - 1):
+        values = np.concatenate([values[::2] + values[1::2], values[::2] - values[1::2]])
+    return values
+
+
+def _lower_powers(level: int) -> list[int]:
+    """The polynomial that vanishes on the first 2^level points is x^(2^level) plus these powers."""
+    return [1 << bit for bit in range(level) if bit & level == bit]
+
+
+def _change_basis(coefficients: Bytes, *, to_monomials: bool) -> None:
+    """In place. A block of the FFT's basis is low + s(x) * high, and s has only 0 and 1 in it."""
+    levels = range(1, len(coefficients).bit_length() - 1)
+    for level in levels if to_monomials else reversed(levels):
+        half, quarter = 1 << level, 1 << level - 1
+        blocks = coefficients.reshape(-1, 2 * half, coefficients.shape[1])
+        for start in (0, quarter) if to_monomials else (quarter, 0):
+            high = blocks[:, half + start : half + start + quarter]
+            for power in _lower_powers(level):
+                blocks[:, power + start : power + start + quarter] ^= high
+
+
+def _power_sums(folded: Bytes) -> Bytes:
+    """Divide a fold by s(x), from the leading term down."""
+    _change_basis(folded, to_monomials=True)
+    sums, size = folded[::-1], len(folded)
+    for power in _lower_powers(size.bit_length() - 1):
+        sums[size - power :] ^= sums[:power]
+    return sums

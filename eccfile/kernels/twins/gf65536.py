@@ -1,0 +1,68 @@
+"""The additive FFT over GF(2^16), and Berlekamp-Massey, each step on all columns at once."""
+
+import numpy as np
+
+from eccfile.arrays import Bytes, Integers
+from eccfile.kernels.gf65536 import EXP, LOG, ORDER, Words, times, to_rows, to_words
+
+
+def fold(
+    rows: Bytes, out: Bytes, sources: Integers, places: Integers, scales: Words, points: Words
+) -> None:
+    size = len(out)
+    cosets, coset = np.unique(places // size, return_inverse=True)
+    work = np.zeros((len(cosets), size, rows.shape[1] // 2), np.uint16)
+    work[coset, places % size] = times(to_words(rows[sources]), scales[:, None])
+    for level in range(size.bit_length() - 1):
+        low, high, factors = _layer(work, cosets, level, points)
+        high ^= low
+        low ^= times(high, factors)
+    out[:] = to_rows(np.bitwise_xor.reduce(work, axis=0))
+
+
+def unfold(
+    rows: Bytes, out: Bytes, targets: Integers, places: Integers, scales: Words, points: Words
+) -> None:
+    size = len(rows)
+    cosets, coset = np.unique(places // size, return_inverse=True)
+    work = np.tile(to_words(rows), (len(cosets), 1, 1))
+    for level in reversed(range(size.bit_length() - 1)):
+        low, high, factors = _layer(work, cosets, level, points)
+        low ^= times(high, factors)
+        high ^= low
+    out[targets] = to_rows(times(work[coset, places % size], scales[:, None]))
+
+
+def _layer(work: Words, cosets: Integers, level: int, points: Words) -> tuple[Words, Words, Words]:
+    """The two halves of each block of 2^(level + 1) places, and the factor of each block."""
+    starts = np.add.outer(cosets * work.shape[1], np.arange(0, work.shape[1], 2 << level))
+    blocks = work.reshape(*starts.shape, 2, -1)
+    return blocks[:, :, 0], blocks[:, :, 1], points[starts >> level, None]
+
+
+def recurrences(sums: Words, locators: Words, evaluators: Words, lengths: Integers) -> None:
+    count, steps = sums.shape
+    locator = np.zeros((count, steps + 1), np.uint16)
+    locator[:, 0] = 1
+    previous, length = locator.copy(), np.zeros(count, np.int64)
+
+    def convolve(degree: int) -> Words:
+        terms = min(degree, int(length.max(initial=0))) + 1
+        products = times(locator[:, :terms], sums[:, degree::-1][:, :terms])
+        return np.asarray(np.bitwise_xor.reduce(products, axis=1))
+
+    for step in range(steps):
+        discrepancy = convolve(step)
+        previous = np.roll(previous, 1, axis=1)
+        if len(wrong := np.flatnonzero(discrepancy)):
+            grows = wrong[2 * length[wrong] <= step]
+            scaled = times(locator[grows], EXP[ORDER - LOG[discrepancy[grows, None]]])
+            locator[wrong] ^= times(previous[wrong], discrepancy[wrong, None])
+            previous[grows], length[grows] = scaled, step + 1 - length[grows]
+    lengths[:] = np.where(2 * length > steps, -1, length)
+    locators[:] = evaluators[:] = 0
+    for degree in range(int(lengths.max(initial=-1)) + 1):
+        has = np.flatnonzero(lengths >= degree)
+        locators[has, lengths[has] - degree] = locator[has, degree]
+        if len(has := np.flatnonzero(lengths > degree)):
+            evaluators[has, lengths[has] - 1 - degree] = convolve(degree)[has]

@@ -1,0 +1,19 @@
+"""Reed-Solomon over GF(2^16): thousands of rows, so that no stripe is much unluckier than the rest."""
+
+from eccfile.coding.long_reed_solomon import LongReedSolomon
+from eccfile.plugin import CodeFamily, Parameters, hookimpl
+
+# At 10% this leaves just under 512 parity rows, the size of the transform, and two stripes of
+# 4 KiB blocks fit in the memory for bands.
+_ROWS = 5480
+
+
+def build(parameters: Parameters) -> LongReedSolomon:
+    n = parameters.integer("n", _ROWS, 2)
+    return LongReedSolomon(n, parameters.integer("k", max(1, n * 10 // 11)))
+
+
+@hookimpl
+def eccfile_codes() -> list[CodeFamily]:
+    summary = "long Reed-Solomon, near the limit of theory; takes -r"
+    return [CodeFamily("rs16", build, summary, "rs16:n=9011,k=8192", adjustable_rows=_ROWS)]
