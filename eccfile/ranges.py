@@ -47,5 +47,18 @@ def cut(ranges: ArrayLike, size: int) -> list[tuple[int, int]]:
     ]
 
 
+def packed(ranges: ArrayLike, size: int) -> list[list[tuple[int, int]]]:
+    """The same ranges in groups that hold at most `size` together."""
+    groups: list[list[tuple[int, int]]] = []
+    room = 0
+    for start, stop in cut(ranges, size):
+        if stop - start > room:
+            groups.append([])
+            room = size
+        groups[-1].append((start, stop))
+        room -= stop - start
+    return groups
+
+
 def total(ranges: Integers) -> int:
     return int((ranges[:, 1] - ranges[:, 0]).sum())

@@ -14,7 +14,7 @@ from eccfile.errors import UsageError
 Progress = Callable[[str, int, int | None], None]
 
 #: Bytes read at a time when going through a span in order.
-CHUNK_SIZE = 2 << 20
+CHUNK_SIZE = 4 << 20
 # All bands in flight share this much memory. A smaller band would mean smaller reads.
 _BAND_MEMORY = 48 << 20
 _SMALLEST_BAND = 4 << 20
@@ -55,7 +55,7 @@ class Work:
         self, function: Callable[[Item, Bytes], Result], items: Sequence[Item], size: int
     ) -> Iterator[Result]:
         """Results in order. A result may point into its buffer until the next is asked for."""
-        workers = min(self.jobs, 8)
+        workers = min(self.jobs, 6)
         return in_order(function, items, workers, workers + 2, size)
 
     def band_stripes(self, stripe_size: int, stripes: int) -> int:

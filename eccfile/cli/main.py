@@ -1,31 +1,45 @@
 """The `eccfile` command. Each command imports what it needs when it runs, to start quickly."""
 
 import contextlib
+import gc
 import io
 import os
 import signal
 import sys
+from importlib import import_module
 from types import FrameType
 from typing import Annotated, NoReturn
 
 import typer
 
-from eccfile.cli import algebra, containers, harm, listings, sidecars, simulation, workbench
 from eccfile.cli.output import say, show
 from eccfile.cli.running import explain
 from eccfile.kernels.selection import NUMPY, selected
 from eccfile.version import VERSION
 
-app = typer.Typer(
-    rich_markup_mode=None,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for group in (containers, sidecars, listings, harm, simulation):
-    app.add_typer(group.commands)
-workbench.commands.add_typer(algebra.commands)
-app.add_typer(workbench.commands, name="code")
+# The commands of each module, in the order of the help.
+_MODULES = {
+    "containers": ("encode", "decode"),
+    "sidecars": ("protect", "verify", "repair", "update"),
+    "listings": ("info", "codes"),
+    "harm": ("corrupt", "drill"),
+    "simulation": ("simulate",),
+    "workbench": ("code",),
+}
+
+
+def build_app(command: str | None = None) -> typer.Typer:
+    """With a known `command`, only that: typer reads every signature that it is given."""
+    app = typer.Typer(
+        rich_markup_mode=None,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for module in [name for name, own in _MODULES.items() if command in own] or _MODULES:
+        app.add_typer(import_module(f"eccfile.cli.{module}").commands)
+    return app
 
 
 def _show_version(wanted: bool) -> None:
@@ -35,7 +49,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool,
@@ -74,6 +87,8 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 def main() -> None:
     # Nothing here uses BLAS, whose idle threads would spin on the cores that we need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and no garbage; looking for some takes a tenth of the start.
+    gc.set_threshold(100_000)
     for number in _SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _interrupt)
@@ -92,12 +107,13 @@ def main() -> None:
         message, status = explain(error)
         say(f"eccfile: {message}")
         _drop_stdout()
+    gc.freeze()  # spares the interpreter a last search for garbage
     sys.exit(status)
 
 
 def _run() -> int | str | None:
     try:
-        app(prog_name="eccfile")
+        build_app(*sys.argv[1:2])(prog_name="eccfile")
     except SystemExit as stop:
         # typer ends with 1 at a closed pipe, and that status means "repairable" here.
         if isinstance(stop.__context__, BrokenPipeError):

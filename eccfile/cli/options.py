@@ -25,7 +25,7 @@ Code = Annotated[
         "--code",
         "-c",
         metavar="CODE",
-        help="A code such as rs or hamming:r=3; see `eccfile codes`.  [default: Reed-Solomon]",
+        help="A code such as rs or hamming:r=3; see `eccfile codes`.  [default: rs or rs16, by size]",
     ),
 ]
 Redundancy = Annotated[

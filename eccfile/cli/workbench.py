@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from eccfile.cli import options
+from eccfile.cli import algebra, options
 from eccfile.cli.output import say, show, show_json, table
 from eccfile.errors import TooLargeError, UsageError
 from eccfile.text import printable
@@ -17,7 +17,10 @@ from eccfile.text import printable
 if TYPE_CHECKING:
     from eccfile.coding import Code, Decoder, LinearCode
 
-commands = typer.Typer(help="Examine codes, words, fields and factors.", no_args_is_help=True)
+commands = typer.Typer(
+    name="code", help="Examine codes, words, fields and factors.", no_args_is_help=True
+)
+commands.add_typer(algebra.commands)
 
 Spec = Annotated[str, typer.Argument(metavar="CODE")]
 

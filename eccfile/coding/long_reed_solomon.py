@@ -22,7 +22,7 @@ from eccfile.coding.stripes import StripeCode
 from eccfile.errors import UsageError
 from eccfile.kernels.gf65536 import EXP, LOG, ORDER, POINTS, Words, to_rows, to_words
 
-_BYTES_AT_ONCE = 2 << 20
+_BYTES_AT_ONCE = 6 << 20
 
 
 class _Erasures(NamedTuple):
@@ -65,7 +65,7 @@ class LongReedSolomon(StripeCode):
         twice = np.arange(2 * size)
         locator = EXP[logs[twice]] * ~np.isin(twice, self._place[lost])
         scales = EXP[-(weights + logs)[self._place[lost]] % ORDER]
-        for part in _slices(rows, _BYTES_AT_ONCE // size):
+        for part in _slices(rows, _BYTES_AT_ONCE // (4 * size)):
             total = kernels.fold(
                 part, known, self._place[known], EXP[weights[self._place[known]]], size
             )

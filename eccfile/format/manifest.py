@@ -8,6 +8,7 @@ from eccfile.errors import FormatError
 from eccfile.text import printable
 
 MAX_NAME = 4095
+MAX_NAMES_SIZE = 32 << 20
 MAX_ENTRIES = 1 << 17
 
 _COUNT = struct.Struct("<I")
@@ -81,7 +82,7 @@ def unpack_manifest(packed: bytes, folder: bool) -> Manifest:
     code, package, folder_name = reader.string(), reader.string(), reader.text()
     asked, (percent, span) = reader.string(), _RECIPE.unpack(reader.take(_RECIPE.size))
     excludes = tuple(reader.text() for _ in range(reader.count(MAX_ENTRIES)))
-    entries, name = [], b""
+    entries, name, names_size = [], b"", 0
     for _ in range(reader.count(MAX_ENTRIES)):
         fields = _ENTRY.unpack(reader.take(_ENTRY.size))
         kind, mode, seconds, nanoseconds, size, shared, rest, digest = fields
@@ -89,6 +90,8 @@ def unpack_manifest(packed: bytes, folder: bool) -> Manifest:
         _require(shared <= len(name) and shared + rest <= MAX_NAME and abs(seconds) < 1 << 40)
         _require(size == 0 or kind in (Kind.FILE, Kind.STREAM))
         name = name[:shared] + reader.take(rest)
+        names_size += len(name)  # shared starts could otherwise unpack to gigabytes
+        _require(names_size <= MAX_NAMES_SIZE)
         target = reader.text() if kind == Kind.LINK else b""
         mtime_ns = seconds * 10**9 + nanoseconds
         entries.append(Entry(Kind(kind), name, mode, mtime_ns, size, digest, target))

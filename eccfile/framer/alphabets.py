@@ -15,12 +15,12 @@ from eccfile.coding.fields import Field
 #: Overwrites the target places of the second rows with a matrix times the sources of the first.
 Product = Callable[[Bytes, Bytes], None]
 
-# All rows of a tile fit in the second-level cache, and all its symbols in a few megabytes.
-_TILE = 1 << 18
+# Bytes of all rows that are worked on together: unpacked, they fit in the second-level cache.
+_TILE = 1 << 16
 
 
-def tiles(rows: Bytes, least: int = 64) -> list[slice]:
-    step = max(least, _TILE // len(rows) // 64 * 64)
+def tiles(rows: Bytes, size: int = _TILE, least: int = 64) -> list[slice]:
+    step = max(least, size // len(rows) // 64 * 64)
     return [slice(*part) for part in ranges.cut([0, rows.shape[1]], step)]
 
 
@@ -87,7 +87,7 @@ class BinaryPlanes(Planes):
         outputs = self.rows_of(targets)
 
         def apply(rows: Bytes, out: Bytes) -> None:
-            for tile in tiles(rows, 8192):
+            for tile in tiles(rows, 4 * _TILE, 8192):
                 part, results = rows[:, tile], out[:, tile]
                 views = [bitarray(buffer=part[row].data) for row in inputs]
                 for row, chosen in zip(outputs, terms, strict=True):

@@ -13,6 +13,9 @@ from eccfile.coding.stripes import StripeCode
 from eccfile.errors import UsageError
 from eccfile.framer.alphabets import Product, alphabet_for, tiles
 
+# Up to here, a mask for each syndrome is less work than unpacking each word.
+_MOST_MASKED_CHECKS = 5
+
 
 class LinearRows(StripeCode):
     """Encoding and erasures are products of rows. Only columns with errors meet the decoder."""
@@ -85,9 +88,36 @@ class LinearRows(StripeCode):
                 rows[:, columns] = part
         return failed
 
+    @cached_property
+    def _leaders(self) -> list[list[int] | None]:
+        """For a binary code of few checks: the rows to flip for each syndrome; None for failure."""
+        checks = len(self._checks)
+        if self._code.q > 2 or checks > _MOST_MASKED_CHECKS:
+            return []
+        words = np.zeros((self._code.n, 1 << checks), np.uint8)
+        words[self._order[self._code.k :]] = np.indices((2,) * checks).reshape(checks, -1)
+        found, failed = self._decoder.correct(words)
+        errors = (found ^ words)[self._order].T
+        return [
+            None if no else np.flatnonzero(e).tolist() for e, no in zip(errors, failed, strict=True)
+        ]
+
+    def _correct_by_masks(self, rows: Bytes, syndromes: Bytes) -> Flags:
+        """Nothing is unpacked: each syndrome gets a mask of the words that have it."""
+        masks = np.full((1, rows.shape[1]), 0xFF, np.uint8)
+        for bits in syndromes[: self.data_rows - 1 : -1]:
+            masks = np.concatenate([masks & ~bits, masks & bits])
+        failed = np.zeros(rows.shape[1], np.uint8)
+        for mask, leader in zip(masks, self._leaders, strict=True):
+            for target in [failed] if leader is None else (rows[row] for row in leader):
+                target ^= mask
+        return np.not_equal(failed, 0)
+
     def _correct(self, rows: Bytes, syndromes: Bytes, erased: list[int]) -> Flags:
         alphabet, decoder, field = self._alphabet, self._decoder, self._code.field
         plain = not erased and decoder.radius is None and field.p == 2
+        if plain and self._leaders:
+            return self._correct_by_masks(rows, syndromes)
         if plain and isinstance(decoder, SyndromeDecoder):
             errors, failed = decoder.errors(alphabet.unpack(syndromes, self._checks))
             alphabet.pack(errors, syndromes, self._ours)

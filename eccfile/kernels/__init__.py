@@ -6,7 +6,9 @@ imported on first use, so that `eccfile --version` can name the kernel without i
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from eccfile.kernels.selection import NUMPY, selected
@@ -17,14 +19,14 @@ if TYPE_CHECKING:
 
 
 def _run(function: str, *arguments: Any) -> Any:
-    kernel = selected()
+    return _bound(selected(), function)(*arguments)
+
+
+@cache
+def _bound(kernel: str, function: str) -> Callable[..., Any]:
     if kernel == NUMPY:
-        from eccfile.kernels import twins
-
-        return getattr(twins, function)(*arguments)
-    from eccfile.kernels import _native
-
-    return getattr(_native, function)(kernel, *arguments)
+        return partial(getattr(import_module(f"{__name__}.twins"), function))
+    return partial(getattr(import_module(f"{__name__}._native"), function), kernel)
 
 
 def _integers(values: Sequence[int] | Integers) -> Integers:
@@ -142,5 +144,4 @@ def gather(
 
     Stops at the first read that fails or falls short, and returns how many came before it.
     """
-    ranges = map(_integers, (targets, offsets, lengths))
-    return int(_run("gather", descriptor, out, *ranges))
+    return int(_run("gather", descriptor, out, targets, offsets, lengths))

@@ -109,17 +109,19 @@ def drill(
 
         def limit(trial: Trial, _: object) -> Survival:
             def survives(strength: float) -> bool:
-                if trial.unit == "count" and strength > made.output_size:
-                    return False
                 return _restored_digest(container, trial.damage(strength), seed) == made.blake3
 
-            return find_limit(trial, survives)
+            most = made.output_size // 256 if trial.unit == "count" else 100
+            return _find_limit(
+                trial._replace(strengths=[s for s in trial.strengths if s <= most]), survives
+            )
 
         work.begin("drilling", len(TRIALS) * made.size)
         results = []
+        # The slowest kinds are last, and start first.
         # Each trial holds bands of its own, so only small files can afford several at once.
         threads = min(work.jobs, 4 if made.size <= 16 << 20 else 1)
-        for result in in_order(limit, TRIALS, threads, len(TRIALS), 0):
+        for result in in_order(limit, TRIALS[::-1], threads, len(TRIALS), 0):
             results.append(result)
             work.advance(made.size)
     return DrillReport(
@@ -128,15 +130,15 @@ def drill(
         container_size=made.output_size,
         code=made.code,
         seed=seed,
-        results=tuple(results),
+        results=tuple(reversed(results)),
     )
 
 
-def find_limit(trial: Trial, survives: Callable[[float], bool]) -> Survival:
-    """Raise the strength after each success and lower it after each failure, by halves."""
+def _find_limit(trial: Trial, survives: Callable[[float], bool]) -> Survival:
+    """Raise the strength after each success, and fall back after a failure, which takes longer."""
     low, high = -1, len(trial.strengths)
     while high - low > 1:
-        middle = (low + high) // 2
+        middle = low + max(1, (high - low) // 4)
         low, high = (middle, high) if survives(trial.strengths[middle]) else (low, middle)
     return Survival(
         kind=trial.kind,

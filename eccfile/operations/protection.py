@@ -18,6 +18,10 @@ _LARGEST_SPAN = 8 << 30
 _SMALLEST_SPAN = 4096
 # Recovery needs about 60 bytes for each block of a span, and must fit in 256 MiB with its bands.
 _MOST_BLOCKS = 2_400_000
+# Below these sizes and above this percentage, rs survives as much bit rot or more. Above these
+# sizes a span may not fit in the page cache, and rs16 reads it in scattered blocks of 4 KiB.
+_LONG_CODE_SPANS = range(4 << 20, (2 << 30) + 1)
+_LONG_CODE_PERCENT = 25
 
 
 class Plan(NamedTuple):
@@ -87,7 +91,8 @@ class Protection:
         return Plan(_sized(name, k + m, k), block_size)
 
     def _name_for(self, sizes: Sequence[int]) -> str:
-        return self._name or "rs"
+        long = sum(sizes) in _LONG_CODE_SPANS and self._percent <= _LONG_CODE_PERCENT
+        return self._name or ("rs16" if long else "rs")
 
     def _block_size(self, sizes: Sequence[int]) -> int:
         if not self._fixed:

@@ -40,12 +40,11 @@ class Tally:
             self.size = max(self.size, gap.stop or 0)
 
     def add(self, recovery: SpanRecovery, *, parity: bool) -> None:
-        header, ledger = recovery.header, recovery.ledger
+        header, ledger, away = recovery.header, recovery.ledger, recovery.away
         data = header.geometry.data_blocks
         damaged = ledger.rebuilt | ~ledger.good
         if not parity:  # blocks that nothing needed were not looked into
             damaged[data:] &= ledger.known[data:] | ledger.good[data:]
-        away = ledger.placement.away()
         self.spans += 1
         self.size = self.size + header.size if header.folder else header.offset + header.size
         self._digest = header.digest if header.last and not header.folder else None

@@ -88,7 +88,11 @@ class SpanRecovery:
             self._believe_digests()
         self._climb()
         self._finish_digests()
-        self.at_home |= ledger.good & ~ledger.known & ~ledger.rebuilt & ~ledger.placement.away()
+        #: Which blocks are read from anywhere but the place that they were written to.
+        self.away: Flags = np.zeros(self.geometry.blocks, bool)
+        if self.span.start != self.header.position * PHASES or not self.at_home.all():
+            self.away = ledger.placement.away()
+        self.at_home |= ledger.good & ~ledger.known & ~ledger.rebuilt & ~self.away
         for number, entry in enumerate(entries):
             digest, own = self.digests.digests[number], self.blocks_of(number)
             self.verified[number] = digest == entry.digest
@@ -119,7 +123,7 @@ class SpanRecovery:
         """
         placement, ledger = self.ledger.placement, self.ledger
         own_bytes = ~ledger.rebuilt | placement.patches.amends()
-        return ledger.good & own_bytes & placement.away()
+        return ledger.good & own_bytes & self.away
 
     def covered(self, source: int) -> Integers:
         """The bytes of a source that the span's blocks, good or not, are taken to lie in."""

@@ -51,18 +51,19 @@ class Ledger:
         Good blocks are checked once more, so an input that changes meanwhile is an error.
         """
 
-        def read(part: tuple[int, int], buffer: Bytes) -> tuple[int, Bytes]:
-            data, checksums = self.read(np.arange(*part), buffer)
-            wrong = (checksums != self.checksums[slice(*part)]) & self.good[slice(*part)]
-            if wrong.any():
-                index = self.placement.source[part[0] + wrong.argmax()]
-                raise changed(self.placement.sources[index].name)
-            return part[0], data
+        def read(parts: list[tuple[int, int]], buffer: Bytes) -> Bytes:
+            blocks = np.concatenate([np.arange(*part) for part in parts])
+            data, checksums = self.read(blocks, buffer)
+            if len(wrong := blocks[(checksums != self.checksums[blocks]) & self.good[blocks]]):
+                raise changed(self.placement.sources[self.placement.source[wrong[0]]].name)
+            return data
 
-        parts = ranges.cut(wanted, self.chunk_blocks)
-        for first, data in work.chunks(read, parts, self.buffer_size()):
-            yield first, data
+        chunks = ranges.packed(wanted, self.chunk_blocks)
+        for data, parts in zip(work.chunks(read, chunks, self.buffer_size()), chunks, strict=True):
             work.advance(data.size)
+            for start, stop in parts:
+                yield start, data[: stop - start]
+                data = data[stop - start :]
 
     def distinct(self) -> Flags:
         """Which blocks have a checksum that no other has. Only these show where data lies."""

@@ -15,6 +15,10 @@ from eccfile.work import Work
 
 # Working copies are this large at most, beside the band itself.
 _SLICE = 1 << 20
+# A long code gets more, or its decoder would spend its time on calls instead of columns.
+_FEWEST_COLUMNS = 1024
+# A column that fails costs the square of the check symbols; past this many, try a few first.
+_COSTLY_CHECKS = 64
 _BLAME_ROUNDS = 4
 
 
@@ -133,16 +137,28 @@ class _Band:
         """Try each mask of erasures on what the one before left. Returns the decoded columns."""
         bad = self._by_unit(self.bad)
         decoded = np.tile(~bad.any(axis=0), (UNIT, 1)).T.copy()
-        step = max(1, _SLICE // (len(bad) * UNIT))
+        step = max(_SLICE, min(len(bad) * _FEWEST_COLUMNS, 6 * _SLICE)) // (len(bad) * UNIT)
         for number, mask in enumerate(masks):
             todo = ~decoded.all(axis=1) & ((mask & bad).sum(axis=0) <= self.code.parity_rows)
             for earlier in masks[:number]:
                 todo &= ((mask ^ earlier) & bad).any(axis=0)
             for erased, group in _patterns(mask & bad, todo):
+                if self.code.parity_rows - len(erased) > _COSTLY_CHECKS:
+                    group = self._promising(group, erased)
                 for start in range(0, len(group), step):
                     some = group[start : start + step]
                     decoded[some] |= self._decode_units(some, erased, bad[:, some], decoded[some])
         return decoded
+
+    def _promising(self, units: Integers, erased: list[int]) -> Integers:
+        """Leave out the stripes in which not one column of a trial unit decodes."""
+        stripes = units // (self.size // UNIT)
+        tried, first = np.unique(stripes, return_index=True)
+        if 4 * len(tried) > len(units):
+            return units
+        trial = self.units[:, units[first]].reshape(len(self.units), -1).copy()
+        hopeless = self.code.correct_rows(trial, erased).reshape(-1, UNIT).all(axis=1)
+        return units[~np.isin(stripes, tried[hopeless])]
 
     def _decode_units(self, units: Integers, erased: list[int], bad: Flags, done: Flags) -> Flags:
         in_a_row = units[-1] - units[0] == len(units) - 1
@@ -152,8 +168,9 @@ class _Band:
         failed = self.code.correct_rows(after.reshape(len(after), -1), erased).reshape(-1, UNIT)
         changed = after != before
         # A word that differs from a block known to be good is the wrong word.
-        partly_good = ~bad.all(axis=1)
-        failed = failed | (changed[partly_good] & ~bad[partly_good, :, None]).any(axis=0)
+        against_good = changed[~bad.all(axis=1)]
+        against_good[bad[~bad.all(axis=1)]] = False
+        failed = failed | against_good.any(axis=0)
         keep = failed | done
         if keep.any():
             np.copyto(after, before, where=keep)

@@ -143,15 +143,15 @@ class SparseFile(NewFile):
         self.set_attributes(mode, mtime_ns)
 
     def write(self, offset: int, data: Bytes) -> None:
-        for start, stop in _pages_where(data != 0):
+        for start, stop in _pages_where(data):
             super().write(offset + start, data[start:stop])
 
 
-def _pages_where(flags: Flags) -> list[list[int]]:
+def _pages_where(flags: Bytes | Flags) -> list[list[int]]:
     """The ranges of whole pages in which any flag is set."""
     if not len(flags):
         return []
-    pages = np.logical_or.reduceat(flags, np.arange(0, len(flags), _PAGE))
+    pages = np.maximum.reduceat(flags.view(np.uint8), np.arange(0, len(flags), _PAGE)) != 0
     found: list[list[int]] = (ranges.where(pages) * _PAGE).clip(max=len(flags)).tolist()
     return found
 

@@ -63,10 +63,10 @@ class Placement:
 
     def home_of(self, blocks: Integers) -> tuple[Integers, Integers]:
         """The source and position at which each block belongs."""
-        first, _, source, offset = self.homes[
-            np.searchsorted(self.homes[:, 0], blocks, side="right") - 1
-        ].T
-        return source, (offset + (blocks - first) * self.block_size) * PHASES
+        first, _, source, offset = self.homes.T
+        home = np.searchsorted(first, blocks, side="right") - 1
+        origins = (offset - first * self.block_size) * PHASES
+        return source.take(home), origins.take(home) + blocks * (self.block_size * PHASES)
 
     def away(self) -> Flags:
         """Which blocks are now taken from anywhere but home."""
@@ -140,9 +140,25 @@ class Placement:
         for i in np.flatnonzero(phase).tolist():
             raw = self.sources[source[i]].read(int(offset[i]), int(length[i]) + 1)
             out[targets[i] : targets[i] + length[i]] = realign(raw, int(phase[i]))
-        for index, group in _by_value(np.where(phase, NOWHERE, source)):
-            if index != NOWHERE:
-                self.sources[index].gather(out, targets[group], offset[group], length[group])
+        # With many small files, the work for each source must be a few microseconds.
+        order = np.flatnonzero(phase == 0)
+        order = order[np.argsort(source[order], kind="stable")]
+        source, targets, offset, length = (
+            source[order],
+            targets[order],
+            offset[order],
+            length[order],
+        )
+        starts = np.flatnonzero(np.diff(source, prepend=NOWHERE))
+        lows, highs = (
+            np.minimum.reduceat(offset, starts),
+            np.maximum.reduceat(offset + length, starts),
+        )
+        groups = pairwise([*starts.tolist(), len(source)])
+        for index, (a, b), *extent in zip(
+            source[starts].tolist(), groups, lows.tolist(), highs.tolist(), strict=True
+        ):
+            self.sources[index].gather(out, targets[a:b], offset[a:b], length[a:b], extent)
 
 
 def _by_value(values: NDArray[np.int32]) -> Iterator[tuple[int, Integers]]:

@@ -5,6 +5,7 @@ import os
 import stat
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -75,12 +76,22 @@ class Source(ABC):
         self.gather(out, np.array([0]), np.array([offset]), np.array([length]))
         return out
 
-    def gather(self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers) -> None:
-        """Fill `out[targets[i]:]` with `lengths[i]` bytes from `offsets[i]`."""
-        careful = (offsets < 0) | (offsets + lengths > self.size)
-        if len(self.unreadable):
-            careful |= ranges.touches(self.unreadable, offsets, offsets + lengths)
-        if careful.any():
+    def gather(
+        self,
+        out: Bytes,
+        targets: Integers,
+        offsets: Integers,
+        lengths: Integers,
+        extent: Sequence[int] | None = None,
+    ) -> None:
+        """Fill `out[targets[i]:]` with `lengths[i]` bytes from `offsets[i]`.
+
+        `extent`, if the caller knows it, is the start and stop of all of them together.
+        """
+        if not extent or extent[0] < 0 or extent[1] > self.size or len(self.unreadable):
+            careful = (offsets < 0) | (offsets + lengths > self.size)
+            if len(self.unreadable):
+                careful |= ranges.touches(self.unreadable, offsets, offsets + lengths)
             for i in np.flatnonzero(careful).tolist():
                 self._read_around(out[targets[i] : targets[i] + lengths[i]], int(offsets[i]))
             targets, offsets, lengths = targets[~careful], offsets[~careful], lengths[~careful]

@@ -1,13 +1,17 @@
-"""Scratch space: in memory up to a limit, and in a nameless temporary file past it."""
+"""Scratch space: in memory up to a limit, and in a nameless temporary file past it.
+
+The memory is a file too, so that many small reads are one call of a kernel. Where the system has
+no such files, all of it is the temporary file.
+"""
 
 import os
 import threading
 from collections.abc import Callable, Iterator
-from typing import BinaryIO
 
 import numpy as np
 
-from eccfile.arrays import Bytes
+from eccfile import kernels
+from eccfile.arrays import Bytes, Integers
 from eccfile.errors import StorageError
 from eccfile.storage.sources import Source, failure
 from eccfile.storage.writing import write_at
@@ -22,17 +26,16 @@ class Spool(Source):
 
     def __init__(self, name: str, memory: int) -> None:
         super().__init__(name, 0)
-        self._memory = memory
-        # A segment is an array, or the offset of its place in the file.
-        self._segments: dict[int, Bytes | int] = {}
-        self._free: list[Bytes | int] = []
-        self._file: BinaryIO | None = None
-        self._file_size = 0
+        # Each segment of the content has a slot. The first slots are memory and the rest disk.
+        self._in_memory = memory // _SEGMENT if hasattr(os, "memfd_create") else 0
+        self._slots: dict[int, int] = {}
+        self._free: list[int] = []
+        self._descriptors: dict[bool, int] = {}
         self._lock = threading.Lock()
 
-    def __del__(self) -> None:
-        if self._file:
-            self._file.close()
+    def __del__(self, close: Callable[[int], None] = os.close) -> None:
+        for descriptor in self._descriptors.values():
+            close(descriptor)
 
     def write(self, offset: int, data: Bytes) -> None:
         with self._lock:
@@ -46,20 +49,17 @@ class Spool(Source):
         return offset
 
     def forget(self, before: int) -> None:
-        for number in [number for number in self._segments if number < before // _SEGMENT]:
-            self._free.append(self._segments.pop(number))
-        self._free.sort(key=lambda segment: not isinstance(segment, int))
+        for number in [number for number in self._slots if number < before // _SEGMENT]:
+            self._free.append(self._slots.pop(number))
+        self._free.sort(reverse=True)
 
     def _write(self, offset: int, data: Bytes) -> None:
         try:
             for number, at, part in _split(offset, data):
-                if number not in self._segments:
-                    self._segments[number] = self._free.pop() if self._free else self._allocate()
-                segment = self._segments[number]
-                if isinstance(segment, int):
-                    write_at(self._descriptor(), segment + at, part)
-                else:
-                    segment[at : at + len(part)] = part
+                if number not in self._slots:
+                    self._slots[number] = self._free.pop() if self._free else len(self._slots)
+                descriptor, start = self._locate(self._slots[number])
+                write_at(descriptor, start + at, part)
         except OSError as error:
             raise StorageError(
                 f"cannot keep {self.name} in a temporary file: {error.strerror}; "
@@ -67,30 +67,41 @@ class Spool(Source):
             ) from error
         self.size = max(self.size, offset + len(data))
 
-    def _allocate(self) -> Bytes | int:
-        if self._memory >= _SEGMENT:
-            self._memory -= _SEGMENT
-            return np.empty(_SEGMENT, np.uint8)
-        self._file_size += _SEGMENT
-        return self._file_size - _SEGMENT
-
-    def _descriptor(self) -> int:
-        if self._file is None:
-            import tempfile
-
-            self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-        return self._file.fileno()
+    def _locate(self, slot: int) -> tuple[int, int]:
+        on_disk = slot >= self._in_memory
+        if on_disk not in self._descriptors:
+            self._descriptors[on_disk] = _temporary() if on_disk else os.memfd_create("eccfile")
+        return self._descriptors[on_disk], (slot - on_disk * self._in_memory) * _SEGMENT
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         for number, at, part in _split(offset, out):
-            segment = self._segments.get(number)
-            if segment is None:
-                part[:] = 0
-            elif isinstance(segment, int):
-                part[os.preadv(self._descriptor(), [part.data], segment + at) :] = 0
-            else:
-                part[:] = segment[at : at + len(part)]
+            count = 0
+            if number in self._slots:
+                descriptor, start = self._locate(self._slots[number])
+                count = os.preadv(descriptor, [part.data], start + at)
+            part[count:] = 0
         return len(out)
+
+    def _gather_sound(
+        self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
+    ) -> int:
+        numbers, at = np.divmod(offsets, _SEGMENT)
+        left = np.ones(len(targets), bool)
+        for number in set(numbers.tolist()) & self._slots.keys():
+            descriptor, start = self._locate(self._slots[number])
+            some = np.flatnonzero((numbers == number) & (at + lengths <= _SEGMENT))
+            done = kernels.gather(descriptor, out, targets[some], start + at[some], lengths[some])
+            left[some[:done]] = False
+        for i in np.flatnonzero(left).tolist():
+            self._read_into(out[targets[i] : targets[i] + lengths[i]], int(offsets[i]))
+        return len(targets)
+
+
+def _temporary() -> int:
+    import tempfile
+
+    with tempfile.TemporaryFile() as file:
+        return os.dup(file.fileno())
 
 
 def _split(offset: int, data: Bytes) -> Iterator[tuple[int, int, Bytes]]:

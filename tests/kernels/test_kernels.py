@@ -107,9 +107,9 @@ def test_search_finds_blocks_at_any_offset_once(kernel):
 
 def test_gather_stops_at_the_first_short_read(kernel, tmp_path):
     (tmp_path / "file").write_bytes(b"0123456789")
-    out = np.zeros(12, np.uint8)
+    out, reads = np.zeros(12, np.uint8), np.array([[3, 0, 5, 9], [0, 7, 9, 0], [2, 3, 4, 1]])
     with open(tmp_path / "file", "rb") as file:
-        assert kernels.gather(file.fileno(), out, [3, 0, 5, 9], [0, 7, 9, 0], [2, 3, 4, 1]) == 2
+        assert kernels.gather(file.fileno(), out, *reads) == 2
     assert out.tobytes()[:5] == b"78901"
 
 
@@ -120,4 +120,4 @@ def test_the_c_boundary_checks_lengths(monkeypatch):
     with pytest.raises(ValueError, match="out of range"):
         kernels.multiply(array(1, 1), array(2, 64), array(1, 64), sources=[2])
     with pytest.raises(ValueError, match="outside the buffer"):
-        kernels.gather(0, array(4), [2], [0], [3])
+        kernels.gather(0, array(4), *np.array([[2], [0], [3]]))

@@ -12,6 +12,7 @@ from tests import harm
 from tests.support import KiB, Pipe, decoded, encoded, noise, rot
 
 SPECS = [
+    *("rs16", "rs16:n=30,k=23"),
     *(
         "rs",
         "rs:n=255,k=223",

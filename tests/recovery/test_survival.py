@@ -4,8 +4,9 @@ import io
 
 import pytest
 
+import eccfile
 from tests import harm
-from tests.support import KiB, MiB, Pipe, decoded, encoded, noise
+from tests.support import KiB, MiB, Pipe, decoded, encoded, noise, rot
 
 SIZE = 64 * MiB
 
@@ -47,7 +48,7 @@ CASES = {
 }
 
 
-@pytest.fixture(scope="module", params=["rs"])
+@pytest.fixture(scope="module", params=["rs", None], ids=["rs", "default"])
 def sample(request):
     data = noise(SIZE)
     return data, encoded(data, code=request.param)
@@ -75,3 +76,49 @@ def test_the_copy_may_be_the_damaged_original(sample):
     data, container = sample
     original = harm.sectors(data, 0.15, seed=2)
     assert decoded(harm.sectors(container, 0.15), Pipe, copies=[io.BytesIO(original)]) == data
+
+
+def many_bursts(container):
+    for number in range(30):
+        container = harm.burst(
+            container, percent(container, number * 3.3) + 7, percent(container, 8 / 30)
+        )
+    return container
+
+
+LONG_CASES = {
+    "sectors": lambda c: harm.sectors(c, 0.075),
+    "bursts": many_bursts,
+    "bit errors": lambda c: harm.bit_errors(c, 1.8e-3),
+    "mixed": lambda c: harm.sectors(harm.bit_errors(c, 2e-4), 0.05),
+    "indels": lambda c: harm.indels(c, 1000 * len(c) // SIZE),
+}
+
+
+@pytest.fixture(scope="module")
+def long_sample(tmp_path_factory):
+    data, file = noise(SIZE), tmp_path_factory.mktemp("long") / "file"
+    file.write_bytes(data)
+    eccfile.protect(file, code="rs16")
+    return data, encoded(data, code="rs16"), file
+
+
+@pytest.mark.parametrize("case", LONG_CASES)
+def test_the_long_code_comes_close_to_the_limit(long_sample, case):
+    data, container, file = long_sample
+    assert decoded(LONG_CASES[case](container)) == data
+    sidecar = file.with_suffix(".parity")
+    parity = sidecar.read_bytes()
+    rot(file, LONG_CASES[case])
+    rot(sidecar, LONG_CASES[case])
+    eccfile.repair(file)
+    assert (file.read_bytes() == data, sidecar.read_bytes() == parity) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("size", "percent", "name"),
+    [(4 * MiB - 1, 10, "rs"), (4 * MiB, 10, "rs16"), (4 * MiB, 25, "rs16"), (4 * MiB, 26, "rs")],
+)
+def test_the_default_code_goes_by_size_and_percentage(size, percent, name):
+    report = eccfile.encode(io.BytesIO(bytes(size)), io.BytesIO(), redundancy=percent)
+    assert report.code.partition(":")[0] == name

@@ -71,18 +71,20 @@ class SingleErrorDecoder(SyndromeDecoder):
     """Corrects one error, by matching the syndrome with a multiple of a column of the check matrix."""
 
     @cached_property
-    def _matches(self) -> tuple[SingleErrors, Symbols, Flags, Flags]:
+    def _matches(self) -> tuple[SingleErrors, dict[Ties, Symbols]]:
+        """For each coset its error; one past "no error" stands for failure."""
         singles = SingleErrors(self.code)
-        error = np.full(singles.cosets, singles.count, np.min_scalar_type(singles.count))
-        error[singles.numbers[::-1]] = np.arange(singles.count)[::-1]
-        matches = np.bincount(singles.numbers, minlength=singles.cosets)
-        error[0], matches[0] = singles.count, 1
-        return singles, error, matches == 0, matches > 1
+        first = np.full(singles.cosets, singles.count + 1, np.min_scalar_type(singles.count + 1))
+        first[singles.numbers[::-1]] = np.arange(singles.count)[::-1]
+        alone = first.copy()
+        alone[np.bincount(singles.numbers, minlength=singles.cosets) > 1] = singles.count + 1
+        first[0] = alone[0] = singles.count
+        return singles, {"break": first, "refuse": alone}
 
     def errors(self, syndromes: Symbols) -> tuple[Symbols, Flags]:
-        singles, error, unmatched, tied = self._matches
-        cosets = syndrome_numbers(syndromes, self.code.q)
-        return singles.words(error.take(cosets)), (unmatched | self.refuses(tied)).take(cosets)
+        singles, tables = self._matches
+        found = tables[self.ties].take(syndrome_numbers(syndromes, self.code.q), mode="clip")
+        return singles.words(found), found > singles.count
 
 
 class HammingDecoder(SyndromeDecoder):

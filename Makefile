@@ -1,0 +1,42 @@
+# Every target sets up what it needs in .venv. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+NATIVE := pyproject.toml setup.py $(wildcard eccfile/kernels/c/*)
+PEERS := par2 dvdisaster libisal-dev libfec-dev
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
+
+.PHONY: demo test lint fuzz bench clean
+
+demo: $(VENV)/installed
+	@PATH="$(abspath $(BIN)):$$PATH" sh docs/demo.sh
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -q -n auto
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+fuzz: $(VENV)/installed-fuzz
+	$(BIN)/python -m tests.fuzz.run $(SECONDS)
+
+bench: $(VENV)/installed-bench
+	dpkg -s $(PEERS) >/dev/null 2>&1 || \
+		{ $(AS_ROOT) apt-get update -q && $(AS_ROOT) apt-get install -qy $(PEERS); }
+	$(BIN)/python -m benchmarks $(SECTIONS)
+
+clean:
+	rm -rf $(VENV) build eccfile/kernels/*.so
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: $(NATIVE) | $(BIN)/pip
+	$(BIN)/pip install -q --disable-pip-version-check -e .
+	@touch $@
+
+$(VENV)/installed-%: $(NATIVE) | $(BIN)/pip
+	$(BIN)/pip install -q --disable-pip-version-check -e ".[$*]"
+	@touch $@

@@ -1,0 +1,1 @@
+"""Speed, memory and survival beside the peers. `make bench` runs it all."""
