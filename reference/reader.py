@@ -1,0 +1,277 @@
+"""A reader of eccfile containers, written from docs/format.md and in its order.
+
+    python reference/reader.py FILE.ecc OUT
+
+It extracts an intact container of any code, and restores lost blocks under the standard `rs`.
+It is meant to be read: it is slow, holds everything in memory, and does not look for moved bytes.
+"""
+
+import re
+import struct
+import sys
+from collections import namedtuple
+from functools import cache
+from pathlib import Path
+
+
+class Unreadable(Exception):
+    """The reason why nothing is written."""
+
+
+def require(condition: object, reason: str) -> None:
+    if not condition:
+        raise Unreadable(reason)
+
+
+def ceil(a: int, b: int) -> int:
+    return -(-a // b)
+
+
+# Primitives
+
+
+@cache
+def crc_step(register: int) -> int:
+    for _ in range(8):
+        register = register >> 1 ^ (0xC96C5795D7870F42 if register & 1 else 0)
+    return register
+
+
+def crc64(data: bytes) -> bytes:
+    register = ones = 2**64 - 1
+    for byte in data:
+        register = register >> 8 ^ crc_step(register & 255 ^ byte)
+    return (register ^ ones).to_bytes(8, "little")
+
+
+IV = bytes.fromhex("67e6096a85ae67bb72f36e3c3af54fa57f520e518c68059babd9831f19cde05b")
+CHUNK_START, CHUNK_END, PARENT, ROOT = 1, 2, 4, 8
+COLUMNS = (0, 4, 8, 12), (1, 5, 9, 13), (2, 6, 10, 14), (3, 7, 11, 15)
+DIAGONALS = (0, 5, 10, 15), (1, 6, 11, 12), (2, 7, 8, 13), (3, 4, 9, 14)
+
+
+def compress(chain: bytes, block: bytes, chunk: int, flags: int) -> bytes:
+    v = list(struct.unpack("<16I", chain + IV[:16] + struct.pack("<QII", chunk, len(block), flags)))
+    m = list(struct.unpack("<16I", block.ljust(64, b"\0")))
+    for _ in range(7):
+        for i, (a, b, c, d) in enumerate(COLUMNS + DIAGONALS):
+            for word, first, second in (m[2 * i], 16, 12), (m[2 * i + 1], 8, 7):
+                # Times 2^32 + 1 sets a word beside itself, which makes the shift a rotation.
+                v[a] = (v[a] + v[b] + word) & 0xFFFFFFFF
+                v[d] = ((v[d] ^ v[a]) * 0x100000001 >> first) & 0xFFFFFFFF
+                v[c] = (v[c] + v[d]) & 0xFFFFFFFF
+                v[b] = ((v[b] ^ v[c]) * 0x100000001 >> second) & 0xFFFFFFFF
+        m = [m[i] for i in (2, 6, 3, 10, 7, 0, 4, 13, 1, 11, 12, 5, 9, 14, 15, 8)]
+    return struct.pack("<8I", *(v[i] ^ v[i + 8] for i in range(8)))
+
+
+def blake3(data: bytes, chunk: int = 0, root: int = ROOT) -> bytes:
+    """The hash; or with root=0, the chaining value of the subtree that starts at `chunk`."""
+    if len(data) > 1024:
+        half = 1 << ((len(data) - 1).bit_length() - 1)
+        children = blake3(data[:half], chunk, 0) + blake3(data[half:], chunk + half // 1024, 0)
+        return compress(IV, children, 0, PARENT | root)
+    chain, flags = IV, CHUNK_START
+    while len(data) > 64:
+        chain, data, flags = compress(chain, data[:64], chunk, flags), data[64:], 0
+    return compress(chain, data, chunk, flags | CHUNK_END | root)
+
+
+POWERS = [1]  # of 2, in GF(256)
+while len(POWERS) < 255:
+    POWERS.append(POWERS[-1] << 1 ^ (0x11D if POWERS[-1] & 128 else 0))
+LOG = {power: i for i, power in enumerate(POWERS)}
+
+
+@cache
+def times(factor: int) -> bytes:
+    """The table with which bytes.translate multiplies by `factor`."""
+    return bytes(POWERS[(LOG[x] + LOG[factor]) % 255] if x and factor else 0 for x in range(256))
+
+
+def add_multiple(row: bytes, factor: int, other: bytes) -> bytes:
+    return (int.from_bytes(row) ^ int.from_bytes(other.translate(times(factor)))).to_bytes(len(row))
+
+
+def rs_restore(rows: dict[int, bytes], n: int, k: int, what: str) -> list[bytes]:
+    """The k data rows, from any k or more of the rows whose columns are RS(n, k) codewords."""
+    require(k <= len(rows) and n <= 255, f"too many {what} are lost")
+    lost = [i for i in range(n) if i not in rows]
+    equations = []  # each is the coefficients of the lost rows, then the sum of the known terms
+    for j in range(1, len(lost) + 1):
+        known = bytes(len(rows[min(rows)]))
+        for i, row in rows.items():
+            known = add_multiple(known, POWERS[i * j % 255], row)
+        equations.append(bytes(POWERS[i * j % 255] for i in lost) + known)
+    for e in range(len(lost)):  # Gauss-Jordan; no pivot of a Vandermonde matrix is zero
+        pivot = equations[e].translate(times(POWERS[-LOG[equations[e][e]]]))
+        equations = [add_multiple(equation, equation[e], pivot) for equation in equations]
+        equations[e] = pivot
+    return [rows[i] if i in rows else equations[lost.index(i)][len(lost) :] for i in range(k)]
+
+
+# The header
+
+MAGIC = b"\x89ECC\r\n\x1a\n"
+LAST = 1  # the only one of required_flags that a container of one file has
+Header = namedtuple(
+    "Header",
+    "version required_flags optional_flags copy set_id previous number position offset size "
+    "block_size data_blocks data_rows parity_rows manifest_size fingerprint digest "
+    "catalog_digest manifest_digest manifest_head",
+)
+FIELDS = struct.Struct("<4H16s8sI3Q2I2HI8s32s16s16s252s")  # bytes 8 .. 407
+
+
+class Span:
+    """The places in the file that follow from a header."""
+
+    def __init__(self, header: Header) -> None:
+        h = self.header = header
+
+        # Blocks
+        self.stripes = ceil(h.data_blocks, h.data_rows)
+        parity_blocks = self.stripes * h.parity_rows
+        self.blocks = h.data_blocks + parity_blocks
+        require(self.blocks <= 2**23 and h.manifest_size <= 2**26, "a span is past the limits")
+
+        # The catalog
+        needed = ceil(8 * self.blocks + h.manifest_size, 240)
+        self.catalog_stripes = ceil(needed, 85)
+        self.catalog_k = ceil(needed, self.catalog_stripes)
+        self.catalog_n = self.catalog_k + max(2 * self.catalog_k, 6)
+        pieces = self.catalog_n * self.catalog_stripes
+
+        # Where things lie
+        def island_size(n: int) -> int:
+            return ceil(512 + 256 * n, h.block_size) * int(h.block_size)
+
+        def room(size: int) -> int:
+            return (size - 512) // 256
+
+        front_size = island_size(ceil(2 * pieces, 5))
+        rest = pieces - min(pieces, room(front_size))
+        aim = min(64, max(2, ceil(rest, 14)))
+        back_size = island_size(max(1, ceil(rest, aim)))
+        back_islands = max(2, ceil(rest, room(back_size)))
+
+        at = h.position + front_size + h.data_blocks * h.block_size
+        self.header_at = [h.position]
+        self.piece_at = list(range(h.position + 512, h.position + front_size, 256))
+        self.block_at = list(range(h.position + front_size, at, h.block_size))
+        for i in range(back_islands):
+            count = parity_blocks * (i + 1) // back_islands - parity_blocks * i // back_islands
+            island = at + count * h.block_size
+            self.block_at += range(at, island, h.block_size)
+            at = island + back_size
+            self.piece_at += range(island, at - 512, 256)
+            self.header_at.append(at - 512)
+        self.end = at
+
+
+def find_span(file: bytes, position: int, number: int) -> Span:
+    """The span at `position`, from the first good copy of its header."""
+    for match in re.compile(re.escape(MAGIC)).finditer(file, position):
+        raw = file[match.start() : match.start() + 416]
+        if crc64(raw[8:408]) != raw[408:]:
+            continue
+        h = Header(*FIELDS.unpack(raw[8:408]))
+        if (h.version, h.required_flags | LAST, h.position) != (1, LAST, position):
+            require(match.start() > position, f"not a container of version 1 at span {number}")
+            continue
+        require(h.block_size in (512, 1024, 2048, 4096), "a header has a bad block size")
+        require(h.data_rows and h.manifest_size, "a header has no data rows or no manifest")
+        span = Span(h)
+        # The data may be a container too. Its headers do not lie where they say they do.
+        if span.header_at[h.copy : h.copy + 1] == [match.start()]:
+            return span
+    raise Unreadable(f"found no header of span {number}")
+
+
+def read_catalog(file: bytes, span: Span) -> bytes:
+    h, n, k, stripes = span.header, span.catalog_n, span.catalog_k, span.catalog_stripes
+    columns = []
+    for s in range(stripes):
+        rows = {}
+        for p in range(s, n * stripes, stripes):
+            piece = file[span.piece_at[p] : span.piece_at[p] + 256]
+            label = h.catalog_digest[:8] + struct.pack("<I", p)
+            if piece[:12] == label and piece[252:] == crc64(piece[:252])[:4]:
+                rows[p // stripes] = piece[12:252]
+        columns.append(rs_restore(rows, n, k, "catalog pieces"))
+    catalog = b"".join(column[r] for r in range(k) for column in columns)
+    catalog = catalog[: 8 * span.blocks + h.manifest_size]
+    require(blake3(catalog)[:16] == h.catalog_digest, "the catalog does not match its digest")
+    return catalog
+
+
+def read_manifest(manifest: bytes, h: Header) -> bytes:
+    """Check the manifest against the header, and return the definition of the code."""
+    require(blake3(manifest)[:16] == h.manifest_digest, "the manifest does not match its digest")
+    at = 0
+
+    def take(size: int) -> bytes:
+        nonlocal at
+        at += size
+        require(at <= len(manifest), "the manifest ends early")
+        return manifest[at - size : at]
+
+    def integer(size: int) -> int:
+        return int.from_bytes(take(size), "little")
+
+    code, _package, _folder_name, _asked_code = (take(integer(4)) for _ in range(4))
+    take(8 + 8)  # asked_percent, asked_span
+    for _ in range(integer(4)):  # excluded globs
+        take(integer(4))
+    require(integer(4) == 1, "the manifest does not have exactly one entry")
+    kind, _mode, _seconds, _nanoseconds, size, _shared, _rest = map(integer, (1, 2, 8, 4, 8, 2, 2))
+    require(kind in (0, 3), "the manifest's entry is not a file or a stream")
+    require((size, take(32)) == (h.size, h.digest), "the manifest and the header disagree")
+    return code
+
+
+def read_data(file: bytes, span: Span, catalog: bytes, code: bytes) -> bytes:
+    h, stripes = span.header, span.stripes
+    n, k = h.data_rows + h.parity_rows, h.data_rows
+    standard_rs = code == b"rs:q=256,modulus=285,n=%d,k=%d,alpha=2,first=1" % (n, k)
+    good = {}
+    for b, at in enumerate(span.block_at):
+        block = file[at : at + h.block_size]
+        if len(block) == h.block_size and crc64(block) == catalog[8 * b : 8 * b + 8]:
+            good[b] = block
+    for s in sorted({b % stripes for b in range(h.data_blocks) if b not in good}):
+        require(standard_rs, "data blocks are lost, and this reader repairs only the standard rs")
+        data = range(s, h.data_blocks, stripes)
+        parity = range(h.data_blocks + s, span.blocks, stripes)
+        rows = {r: good[b] for r, b in enumerate(data) if b in good}
+        rows |= {r: bytes(h.block_size) for r in range(len(data), k)}
+        rows |= {k + r: good[b] for r, b in enumerate(parity) if b in good}
+        good.update(zip(data, rs_restore(rows, n, k, "blocks"), strict=False))
+    return b"".join(good[b] for b in range(h.data_blocks))[: h.size]
+
+
+def extract(file: bytes) -> bytes:
+    content, position, previous = b"", 0, bytes(8)
+    headers: list[Header] = []
+    while not (headers and headers[-1].required_flags & LAST):
+        span = find_span(file, position, len(headers))
+        h = span.header
+        set_id = headers[0].set_id if headers else h.catalog_digest
+        expected = set_id, previous, len(headers), len(content)
+        require((h.set_id, h.previous, h.number, h.offset) == expected, "the span chain is broken")
+        catalog = read_catalog(file, span)
+        code = read_manifest(catalog[8 * span.blocks :], h)
+        content += read_data(file, span, catalog, code)
+        position, previous = span.end, blake3(FIELDS.pack(*h._replace(copy=0)))[:8]  # the span id
+        headers.append(h)
+    require(MAGIC not in file[position:], "a second container follows the last span")
+    require(blake3(content) == headers[-1].digest, "the data does not match its BLAKE3")
+    return content
+
+
+if __name__ == "__main__":
+    try:
+        require(len(sys.argv) == 3, "expected two arguments: FILE.ecc OUT")
+        Path(sys.argv[2]).write_bytes(extract(Path(sys.argv[1]).read_bytes()))
+    except (Unreadable, OSError) as error:
+        sys.exit(f"reader: {error}")
