@@ -13,7 +13,7 @@ import numpy as np
 import eccfile
 
 COMMAND = str(Path(sys.executable).with_name("eccfile"))
-KiB, MiB = 1 << 10, 1 << 20
+KiB, MiB, GiB = 1 << 10, 1 << 20, 1 << 30
 
 
 def noise(size, seed=0):

@@ -5,11 +5,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from eccfile import registry
-from eccfile.errors import UsageError
+from eccfile.errors import FormatError, UsageError
 from eccfile.format.geometry import BLOCK_SIZES, MAX_ROWS, ceiling
 from eccfile.format.manifest import Manifest, Recipe
 from eccfile.format.planning import choose_block_size, choose_rows
 from eccfile.registry import FileCode
+from eccfile.registry.building import build
 from eccfile.text import format_size, printable
 
 DEFAULT_PERCENT = 10.0
@@ -59,12 +60,16 @@ class Protection:
 
     @classmethod
     def as_before(cls, manifest: Manifest) -> "Protection":
-        recipe = manifest.recipe
-        registry.code_for_reading(manifest.code, manifest.package)  # refuses `file=` and the like
-        if not recipe.percent:
-            return cls(manifest.code, None, recipe.span or None)
-        name = manifest.code.partition(":")[0] if recipe.code else None
-        return cls(name, recipe.percent, recipe.span or None)
+        recipe, span = manifest.recipe, manifest.recipe.span or None
+        try:
+            name = build(manifest.code, stored_by=manifest.package).definition  # opens no path
+            if not recipe.percent:
+                return cls(name, None, span)
+            return cls(name.partition(":")[0] if recipe.code else None, recipe.percent, span)
+        except UsageError as error:
+            raise FormatError(
+                f"the options that it was made with cannot be used: {error}"
+            ) from error
 
     def recipe(self, excludes: Sequence[bytes]) -> Recipe:
         if self._fixed:

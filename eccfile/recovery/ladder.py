@@ -309,12 +309,9 @@ def _load_code(header: Header, manifest: Manifest) -> StripeCode:
             "the definition of its code was lost with its catalog, so its parity cannot be used; "
             "if the data decodes, protect that anew"
         )
-    code, geometry = code_for_reading(manifest.code, manifest.package), header.geometry
-    shape = (code.data_rows, code.parity_rows)
-    if (
-        shape != (geometry.data_rows, geometry.parity_rows)
-        or fingerprint(code) != header.fingerprint
-    ):
+    shape = header.geometry.data_rows, header.geometry.parity_rows
+    code = code_for_reading(manifest.code, manifest.package, shape)
+    if code is None or fingerprint(code) != header.fingerprint:
         raise PluginError(
             f"the code {printable(manifest.code[:80])} no longer gives the parity that it gave when "
             f"this was written; install the version of {printable(manifest.package)} that wrote it"

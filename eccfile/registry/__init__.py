@@ -51,7 +51,7 @@ def code_for_writing(spec: str) -> FileCode:
         from eccfile.framer.trials import try_determinism, try_erasures, try_errors
 
         # A reader has only the stored definition, so that must give the same code.
-        stripes = code_for_reading(built.definition, built.package)
+        stripes = stripes_of(build(built.definition, stored_by=built.package))
         distance = built.code.designed_distance or 1
         if (
             fault := try_determinism(stripes)
@@ -65,12 +65,20 @@ def code_for_writing(spec: str) -> FileCode:
 
 
 @lru_cache(maxsize=8)
-def code_for_reading(definition: str, package: str) -> StripeCode:
-    """The code that a file names. Such a name selects a plugin and never opens a path."""
+def code_for_reading(definition: str, package: str, shape: tuple[int, int]) -> StripeCode | None:
+    """The code that a file names, or None if it has not that many data and parity rows.
+
+    Such a name selects a plugin and never opens a path.
+    """
     try:
-        return stripes_of(build(definition, stored_by=package))
+        built = build(definition, stored_by=package)
+        # Places take a row each or more. This refuses a huge code before its matrices are built.
+        if built.code.n > sum(shape):
+            return None
+        stripes = stripes_of(built)
     except UsageError as error:
         raise PluginError(f"its code cannot be used: {error}") from error
+    return stripes if (stripes.data_rows, stripes.parity_rows) == shape else None
 
 
 def stripes_of(built: BuiltCode) -> StripeCode:

@@ -1,0 +1,91 @@
+"""Each parser as a function of bytes that may raise only eccfile's own errors, with seeds."""
+
+import contextlib
+import io
+
+import numpy as np
+
+import eccfile
+from eccfile import kernels
+from eccfile.coding import Field, parse_matrix
+from eccfile.format.header import unpack_header
+from eccfile.format.manifest import Entry, Kind, Manifest, unpack_manifest
+from eccfile.registry import code_for_reading
+from eccfile.storage.mapfile import parse_mapfile
+from eccfile.text import decode_text
+from tests.format.forge import forged
+
+_CONTAINER = io.BytesIO()
+eccfile.encode(io.BytesIO(bytes(range(256)) * 5), _CONTAINER)
+_ENTRIES = [
+    Entry(Kind.FOLDER, b"d"),
+    Entry(Kind.FILE, b"d/f", size=9),
+    Entry(Kind.LINK, b"d/l", target=b"f"),
+]
+
+
+def header(data):
+    """The fields get a checksum that holds, and then stand before a real span."""
+    fields = np.frombuffer(data[:400].ljust(400, b"\0"), np.uint8)
+    packed = (
+        _CONTAINER.getvalue()[:8]
+        + fields.tobytes()
+        + kernels.checksums(fields[None], 400).tobytes()
+    )
+    unpack_header(np.frombuffer(packed.ljust(512, b"\0"), np.uint8))
+    container = packed + _CONTAINER.getvalue()[len(packed) :]
+    eccfile.decode(io.BytesIO(container), io.BytesIO(), partial=True, jobs=1)
+
+
+def catalog(data):
+    manifest = unpack_manifest(data[1:], folder=data[:1] == b"d")
+    assert unpack_manifest(manifest.pack(), folder=data[:1] == b"d").entries == manifest.entries
+    if sum(entry.size for entry in manifest.entries) < 1 << 64:
+        eccfile.info(io.BytesIO(forged(manifest, folder=data[:1] == b"d")))
+
+
+def spec(data):
+    code_for_reading(decode_text(data), "eccfile", (4, 3))
+
+
+def matrix(data):
+    for q in (2, 4, 11):
+        with contextlib.suppress(eccfile.UsageError):
+            rows = parse_matrix(decode_text(data), Field(q))
+            assert len(set(map(len, rows))) == 1
+            assert max(map(max, rows)) < q
+
+
+def mapfile(data):
+    found = parse_mapfile(decode_text(data)).reshape(-1)
+    assert (np.diff(found) > 0).all()
+
+
+SEEDS = {
+    header: [_CONTAINER.getvalue()[8:408]],
+    catalog: [
+        b"d" + Manifest("rs", "eccfile", _ENTRIES, b"tree").pack(),
+        b"f" + Manifest("rs", "eccfile", _ENTRIES[1:2]).pack(),
+    ],
+    spec: [
+        *(code.example.encode() for code in eccfile.list_codes().codes),
+        b"rs:q=16,modulus=x^4+x+1,n=9,k=5,alpha=2,first=0",
+        b"bch:q=4,n=15,t=2,base=7,modulus=0x13",
+        b"linear:q=3,h=1110/1201,words=00/11",
+    ],
+    matrix: [
+        b"G := [[Z(2)^0, 0*Z(2)],\n[1, .]] * Z(2);",
+        b"title\n1 0|1 # c\n0;1;1\n",
+        b"array([[1., 10]])",
+    ],
+    mapfile: [b"# map\n0x0 + 1\n0 0x200 +\n512 010 -\n"],
+}
+
+
+def attempt(target, data):
+    """Whether the bytes were accepted."""
+    try:
+        target(data)
+    except eccfile.EccfileError:
+        return False
+    return True
