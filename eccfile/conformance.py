@@ -12,6 +12,7 @@ from eccfile.framer import fingerprint
 from eccfile.framer.trials import try_determinism, try_erasures, try_errors
 from eccfile.registry import stripes_of
 from eccfile.registry.building import BuiltCode, blaming, build
+from eccfile.text import counted
 
 _WORDS = 200
 
@@ -47,8 +48,8 @@ def check_code(spec: str) -> ConformanceReport:
     trials: list[tuple[str, Callable[[], str | None]]] = [
         ("round trip of words", lambda: _try_words(code, 0)),
         ("claimed distance", lambda: _try_distance(code, code.designed_distance)),
-        (f"{(d - 1) // 2} errors in a word", lambda: _try_words(code, (d - 1) // 2)),
-        (f"{d - 1} erased rows", lambda: try_erasures(stripes_of(built), max(d - 1, 1))),
+        (f"{counted((d - 1) // 2, 'error')} in a word", lambda: _try_words(code, (d - 1) // 2)),
+        (counted(d - 1, "erased row"), lambda: try_erasures(stripes_of(built), max(d - 1, 1))),
         ("errors and erasures in rows", lambda: try_errors(stripes_of(built), d)),
         ("determinism", lambda: try_determinism(stripes_of(built)) or _try_definition(built)),
     ]

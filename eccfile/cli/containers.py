@@ -93,4 +93,10 @@ def decode(
         )
         for file, out in _plan(files, output)
     ]
-    run(tasks, partial(describe_check, command="decode"), as_json=as_json, quiet=quiet, jobs=jobs)
+    run(
+        tasks,
+        partial(describe_check, command="decode", salvaged=salvage),
+        as_json=as_json,
+        quiet=quiet,
+        jobs=jobs,
+    )

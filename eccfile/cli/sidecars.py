@@ -192,7 +192,7 @@ def repair(
         )
         for path in paths
     ]
-    describe = partial(describe_check, command="repair")
+    describe = partial(describe_check, command="repair", salvaged=salvage)
     run(tasks, describe, as_json=as_json, quiet=quiet, jobs=jobs, scheduler=scheduler)
 
 

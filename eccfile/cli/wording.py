@@ -36,14 +36,18 @@ def short_code(spec: str) -> str:
     return spec if len(spec) <= 60 else spec[:57] + "..."
 
 
-def describe_update(report: UpdateReport) -> list[str]:
+def describe_update(report: UpdateReport | Report) -> list[str]:
+    if isinstance(report, Report):  # it stopped, and this is what it had found
+        return describe_check(report, "update")
     lines = [f"  repaired rot in {name}" for name in report.repaired]
+    lines += [f"  what that replaced is kept as {name}" for name in report.backups]
     if not report.written:
-        return [f"{report.path}: {report.output} is up to date", *lines]
+        return [f"{report.path}: {report.output} has no changes to take in", *lines]
     counts = [
         (len(report.added), "added"),
         (len(report.edited), "edited"),
         (len(report.removed), "removed"),
+        (len(report.moved), "moved"),
     ]
     taken = (
         ", ".join(f"{count:,} {word}" for count, word in counts if count) or "new times or modes"
@@ -56,13 +60,14 @@ def describe_update(report: UpdateReport) -> list[str]:
     ]
 
 
-def describe_check(report: Report, command: str) -> list[str]:
-    """For `decode`, `verify` or `repair`."""
-    details = [*_damage(report), *_files(report, command), *_losses(report)]
+def describe_check(report: Report, command: str, salvaged: bool = False) -> list[str]:
+    """For `decode`, `verify` or `repair`; `salvaged` if --partial was given."""
+    details = [*_damage(report), *_files(report, command), *_losses(report, salvaged)]
     if command == "verify" and on_terminal() and any(report.damage_map):
         details.append(f"where: [{''.join(map(_cell, report.damage_map))}]")
         details.append("        . intact   - under 1%   + under 10%   * under 50%   # more")
-    details += _advice(report, command)
+    if command != "update":
+        details += _advice(report, command, salvaged)
     return [_headline(report, command), *(f"  {line}" for line in details)]
 
 
@@ -76,7 +81,7 @@ def _headline(report: Report, command: str) -> str:
         Status.REPAIRED: f"repaired, and verified exact ({format_size(report.size)})",
         Status.UNRECOVERABLE: "damaged beyond repair",
     }[report.status]
-    if report.status is Status.UNRECOVERABLE and all(f.recoverable for f in report.files):
+    if report.status is Status.UNRECOVERABLE and not (report.lost_bytes or report.spans_missing):
         verdict = "not all readable" if any(file.error for file in report.files) else verdict
     if report.status is Status.REPAIRED and any(not file.repaired for file in edits):
         verdict = "repaired, apart from edits"
@@ -136,7 +141,11 @@ def _fate(file: FileReport, report: Report, command: str) -> str:
     elif not file.recoverable:
         edit = file.state is FileState.EDITED
         notes.append("too far to revert" if edit else "beyond repair")
-    if command == "repair" and file.state is FileState.EDITED and not file.repaired:
+    if (
+        file.state is FileState.EDITED
+        and command == "repair"
+        and not (file.repaired or file.backup)
+    ):
         notes.append("left alone")
     if file.backup:
         notes.append(f"the replaced version is kept as {file.backup}")
@@ -144,21 +153,28 @@ def _fate(file: FileReport, report: Report, command: str) -> str:
     return moved + (f" ({'; '.join(notes)})" if notes else "")
 
 
-def _losses(report: Report) -> Iterator[str]:
+def _losses(report: Report, salvaged: bool) -> Iterator[str]:
     if report.spans_missing:
         yield "whole spans are missing" + (
             "" if report.blake3 or report.sidecar else ": it ends early"
         )
     if report.lost_bytes:
         yield f"lost: {format_size(report.lost_bytes)} of {format_size(report.size)}"
-    if report.output:
-        for start, stop in report.doubtful[:_MOST_RANGES]:
-            yield f"doubtful: bytes {start} to {stop - 1}"
-        if len(report.doubtful) > _MOST_RANGES:
-            yield f"and {len(report.doubtful) - _MOST_RANGES:,} more ranges; --json lists them all"
+    if salvaged and report.status is Status.UNRECOVERABLE:
+        doubtful = [("", *span) for span in report.doubtful] or [
+            (f" of {file.path}", *span) for file in report.files for span in file.doubtful
+        ]
+        for where, start, stop in doubtful[:_MOST_RANGES]:
+            yield f"doubtful: bytes {start} to {stop - 1}{where}"
+        if len(doubtful) > _MOST_RANGES:
+            yield f"and {len(doubtful) - _MOST_RANGES:,} more ranges; --json lists them all"
+        if report.output or report.sidecar:
+            yield "all else has been written"
+        else:
+            yield "blocks that have moved cannot be mended in place; `decode --partial` saves them"
 
 
-def _advice(report: Report, command: str) -> Iterator[str]:
+def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
     piped = report.path.startswith("<") and not os.path.exists(report.path)
     target = "-" if piped else _argument(report.path)
     beside = os.path.abspath(report.path) + ".parity"
@@ -168,16 +184,25 @@ def _advice(report: Report, command: str) -> Iterator[str]:
     mendable = {"verify": Status.REPAIRABLE, "decode": Status.REPAIRED}.get(command)
     if report.status is Status.UNRECOVERABLE and report.text_mode:
         yield "next: transfer it again in binary mode"
-    elif (report.lost_bytes or report.spans_missing) and not report.output:
+    elif (report.lost_bytes or report.spans_missing) and not (report.output or salvaged):
         saving = f"{'repair' if report.sidecar else 'decode'} {target} --partial"
         yield f"next: add another copy with --from, or save what is left: eccfile {saving}"
     elif (
         report.status is mendable and not piped and not (_is_folder(report) and _only_edits(report))
     ):
         yield f"next: eccfile repair {target}"
+    if (
+        report.output
+        and _is_folder(report)
+        and any(f.state is not FileState.ROTTED for f in report.files)
+    ):
+        yield f"{report.output} holds what was recorded, without any edits, moves or new files"
     if left & {FileState.EDITED, FileState.MOVED, FileState.NEW}:
         yield f"to take in your changes: eccfile update {target}"
-    if left & {FileState.EDITED, FileState.MOVED} and (_is_folder(report) or command == "repair"):
+    undoable = {file.state for file in report.files if file.recoverable and not file.repaired}
+    if left & undoable & {FileState.EDITED, FileState.MOVED} and (
+        _is_folder(report) or command == "repair"
+    ):
         yield f"to undo edits and moves: eccfile repair {target} --revert-edits"
 
 

@@ -200,6 +200,8 @@ def decode(
     if as_json:
         show_json(result)
     else:
+        if erased:
+            show(f"erased places, shown as 0: {' '.join(map(str, erased))}")
         names = ("received", "syndrome", "leader", "corrected word", "message")
         steps = (result.received, result.syndrome, result.error, result.codeword, result.message)
         show(

@@ -21,7 +21,7 @@ _LONGEST_FACTORED = 1024
 def conjugate_exponents(exponent: int, q: int, n: int) -> list[int]:
     """The cyclotomic coset: exponent, q * exponent, q^2 * exponent, ... modulo n, sorted."""
     if n < 1 or math.gcd(q, n) != 1:
-        raise UsageError(f"conjugates need a length that shares no factor with q={q}, not {n}")
+        raise UsageError(f"over GF({q}), the length must share no factor with {q}, unlike {n}")
     coset: set[int] = set()
     while (exponent := exponent * q % n) not in coset:
         coset.add(exponent)

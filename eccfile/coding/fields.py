@@ -17,7 +17,8 @@ LARGEST_FIELD = 1 << 16
 class Field:
     """An element is the integer whose base-p digits are its coefficients, and so is `modulus`.
 
-    Operations take integers or arrays and work element by element, as numpy's do.
+    Operations take integers or arrays and work element by element, as numpy's do. For
+    speed, the contents of numpy arrays go unchecked: pass those through `array` first.
 
     >>> int(Field(8).multiply(3, 5))
     4
@@ -59,23 +60,30 @@ class Field:
             )
         return array.astype(self.dtype)
 
+    def _operand(self, values: ArrayLike) -> Symbols:
+        return values if isinstance(values, np.ndarray) else self.array(values)
+
     def add(self, a: ArrayLike, b: ArrayLike) -> Symbols:
+        a, b = self._operand(a), self._operand(b)
         if self.p == 2:
             return np.asarray(np.bitwise_xor(a, b), self.dtype)
         return add_digits(a, b, self.p, self.m).astype(self.dtype)
 
     def negate(self, a: ArrayLike) -> Symbols:
-        return np.asarray(a, self.dtype) if self.p == 2 else self.multiply(a, self.p - 1)
+        return (
+            np.asarray(self._operand(a), self.dtype)
+            if self.p == 2
+            else self.multiply(a, self.p - 1)
+        )
 
     def subtract(self, a: ArrayLike, b: ArrayLike) -> Symbols:
         return self.add(a, self.negate(b))
 
     def multiply(self, a: ArrayLike, b: ArrayLike) -> Symbols:
+        a, b = self._operand(a), self._operand(b)
         if self.q == 2:
             return np.asarray(np.bitwise_and(a, b), self.dtype)
-        return np.asarray(
-            self._exp.take(self._log.take(np.asarray(a)) + self._log.take(np.asarray(b)))
-        )
+        return np.asarray(self._exp.take(self._log.take(a) + self._log.take(b)))
 
     def inverse(self, a: ArrayLike) -> Symbols:
         return self.power(a, -1)
@@ -84,7 +92,7 @@ class Field:
         return self.multiply(a, self.inverse(b))
 
     def power(self, a: ArrayLike, exponent: ArrayLike) -> Symbols:
-        base, times = np.asarray(a), np.asarray(exponent, np.int64)
+        base, times = self._operand(a), np.asarray(exponent, np.int64)
         if ((base == 0) & (times < 0)).any():
             raise ZeroDivisionError(f"0 has no inverse in {self}")
         powers = self._exp[self._log[base] * (times % (self.q - 1)) % (self.q - 1)]

@@ -237,8 +237,9 @@ class LinearCode(Code):
         if len(pivots) < len(matrix):
             independent = row_reduce(matrix.T, self.field)[1]
             row = next(row for row in range(len(matrix)) if row not in independent)
+            what = "a combination of those before it" if matrix[row].any() else "all zeros"
             raise UsageError(
                 f"the rows of the {name} matrix are dependent (rank {len(pivots)} of {len(matrix)}): "
-                f"row {row + 1} is a combination of those before it; leave it out"
+                f"row {row + 1} is {what}; leave it out"
             )
         return reduced, pivots

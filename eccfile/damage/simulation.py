@@ -9,6 +9,7 @@ import numpy as np
 from eccfile.coding.code import Code
 from eccfile.damage.channels import CHANNELS
 from eccfile.errors import UsageError
+from eccfile.registry import get_code
 
 _Z = 1.959964  # 95% of a normal distribution lies within this many standard deviations
 _SYMBOLS_AT_ONCE = 1 << 20
@@ -34,7 +35,7 @@ class Simulation:
 
 
 def simulate(
-    code: Code, channel: str, level: float, *, words: int = 100_000, seed: int = 0
+    code: Code | str, channel: str, level: float, *, words: int = 100_000, seed: int = 0
 ) -> Simulation:
     """Send random words through "bsc", "qsc", "errors" or "burst", and decode them."""
     if channel not in CHANNELS or words < 1 or seed < 0:
@@ -42,6 +43,7 @@ def simulate(
             f"a simulation needs a channel from {', '.join(CHANNELS)}, at least one word, "
             "and a seed that is not negative"
         )
+    code = get_code(code) if isinstance(code, str) else code
     link, random = CHANNELS[channel](code, level), np.random.default_rng(seed)
     decoder = copy.copy(code.decoder)
     decoder.radius = t = ((code.designed_distance or code.minimum_distance() or 1) - 1) // 2

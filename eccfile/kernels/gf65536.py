@@ -52,7 +52,7 @@ POINTS: Words = _points()
 
 def to_words(rows: Bytes) -> Words:
     halves = rows.reshape(len(rows), -1, 2, 32)
-    words: Words = halves[:, :, 1].astype(np.uint16) << 8 | halves[:, :, 0]
+    words = np.asarray(halves[:, :, 1].astype(np.uint16) << 8 | halves[:, :, 0], np.uint16)
     return words.reshape(len(rows), -1)
 
 

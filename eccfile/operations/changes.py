@@ -1,5 +1,6 @@
 """What a user has changed in a folder, told from names, sizes and times."""
 
+from collections.abc import Container
 from dataclasses import replace
 
 from eccfile.format.manifest import Entry, Kind, Manifest
@@ -15,7 +16,9 @@ class NeedsRepair(Exception):
 class Changes:
     """A file is read here only to see whether a new time or name came with new bytes."""
 
-    def __init__(self, sidecar: Sidecar) -> None:
+    def __init__(self, sidecar: Sidecar, edited: Container[bytes]) -> None:
+        """`edited` has names that are known to be edited, whatever their times say."""
+        self._known_edits = edited
         self._sidecar, self._tree = sidecar, sidecar.tree
         arrived = set(sidecar.moved.values())
         #: What no span has yet, as it is now.
@@ -27,6 +30,7 @@ class Changes:
         self.added = [entry.name for entry in self.fresh]
         self.edited: list[bytes] = []
         self.removed: list[bytes] = []
+        self.moved: list[bytes] = []
         #: Whether anything at all differs, if only a mode or a time.
         self.any = bool(self.fresh)
         #: Files over several spans, with their whole size and digest.
@@ -72,7 +76,7 @@ class Changes:
             return None
         same = now.kind is old.kind and now.target == old.target and now.size == old.size
         if now.kind is old.kind is Kind.FILE and name == old.name:
-            if not same_mtime(old.mtime_ns, now.mtime_ns):
+            if name in self._known_edits or not same_mtime(old.mtime_ns, now.mtime_ns):
                 same = same and self._tree.source(name, strict=True).digest() == old.digest
             elif not same:
                 raise NeedsRepair
@@ -81,6 +85,5 @@ class Changes:
             self.fresh.append(now)
             return None
         if name != old.name:
-            self.removed.append(old.name)
-            self.added.append(name)
+            self.moved.append(name)
         return replace(now, digest=old.digest)

@@ -9,7 +9,9 @@ from eccfile import ranges
 from eccfile.arrays import Checksums, Integers
 from eccfile.format.manifest import Entry, Kind
 from eccfile.operations.reports import FileReport, FileState
-from eccfile.operations.tally import as_pairs
+from eccfile.operations.tally import as_pairs, doubtful_ranges
+from eccfile.recovery.guessing import zeros_checksum
+from eccfile.recovery.ladder import SpanRecovery
 from eccfile.storage.journal import journal_explains
 from eccfile.storage.places import JOURNAL, Place
 from eccfile.storage.sources import Seen
@@ -28,6 +30,8 @@ class Finding:
     state: FileState = FileState.INTACT
     damaged: bool = False
     recoverable: bool = True
+    #: Some block that is wrong or absent can be had again.
+    improvable: bool = False
     #: The name, or a folder above it, is now something of another kind.
     blocked: bool = False
     error: str | None = None
@@ -40,9 +44,44 @@ class Finding:
     doubtful: Integers = field(default_factory=lambda: ranges.NONE)
     repaired: bool = False
     backup: str | None = None
+    _same_end: bool = False
 
     def damage_checksums(self) -> Checksums:
         return np.concatenate([np.zeros(0, np.uint64), *self.damage])
+
+    def note(self, recovery: SpanRecovery, number: int, unclaimed: dict[str, bytes]) -> None:
+        """Take in what a span shows of this file. `unclaimed` has the new files' names by path."""
+        ledger, own = recovery.ledger, recovery.blocks_of(number)
+        placement, astray = ledger.placement, ~recovery.at_home[own]
+        self.recoverable &= recovery.verified[number]
+        self.damaged |= bool(astray.any()) or not recovery.verified[number]
+        self.improvable |= bool((astray & ledger.good[own]).any())
+        self.damage.append(recovery.as_found[own][astray])
+        if not recovery.verified[number]:
+            self.doubtful = ranges.merged(self.doubtful, doubtful_ranges(recovery, number))
+        if own.start == own.stop:
+            return
+        # Zeros are in every file, so they do not show which one this is.
+        telling = ledger.checksums[own] != zeros_checksum(placement.block_size)
+        lengths, wrong = placement.length[own] * telling, placement.patches.wrong_bytes(own)
+        alike = ledger.good[own] & (ledger.rebuilt[own] == (wrong > 0)) & (4 * wrong <= lengths)
+        index = recovery.source_of[number]
+        by_source = np.bincount(placement.source[own][alike], lengths[alike], index + 1)
+        likeliest = placement.sources[by_source.argmax()].name
+        if self.seen is None and by_source.max() > by_source[index] and likeliest in unclaimed:
+            index, self.moved_to = int(by_source.argmax()), unclaimed[likeliest]
+        self.telling += int(lengths.sum(dtype=np.int64))
+        self.recognised += int(by_source[index])
+        if self.seen and not self.recognised and recovery.verified[number]:
+            self._same_end |= _share_an_end(recovery, number)
+
+    def looks_replaced(self) -> bool:
+        """Another size, and nothing of the recorded bytes: more like a new file than like rot."""
+        other_size = self.seen is not None and self.seen.size not in (0, self.entry.size)
+        return other_size and not (self.recognised or self._same_end)
+
+    def set_missing(self) -> None:
+        self.state, self.damaged, self.moved_to = FileState.MISSING, True, None
 
     def judge(self, tree: Tree) -> None:
         """Set `state`, once every span has been through."""
@@ -58,12 +97,13 @@ class Finding:
     def _judge_absence(self, tree: Tree) -> None:
         if self.moved_to is not None:
             now = tree.seen[self.moved_to]
-            self.damaged |= now.size != self.entry.size
-            alike = self.telling and 2 * self.recognised >= min(self.telling, now.size) > 0
+            self.damaged |= now.is_file and now.size != self.entry.size
+            alike = 2 * self.recognised >= min(self.telling, now.size) > 0
+            alike &= 2 * now.size <= 3 * self.entry.size  # not an archive that holds the file
             if not self.damaged or (alike and same_mtime(self.entry.mtime_ns, now.mtime_ns)):
                 self.state = FileState.MOVED
                 return
-        self.state, self.damaged, self.moved_to = FileState.MISSING, True, None
+        self.set_missing()
 
     def _judge_content(self, tree: Tree, seen: Seen) -> None:
         if self.entry.kind is Kind.LINK:
@@ -95,3 +135,15 @@ class Finding:
             error=self.error,
             doubtful=as_pairs(self.doubtful),
         )
+
+
+def _share_an_end(recovery: SpanRecovery, number: int) -> bool:
+    """Whether a file too short for checksums to recognise starts or ends as it was recorded."""
+    placement, own = recovery.ledger.placement, recovery.blocks_of(number)
+    now = placement.sources[recovery.source_of[number]]
+    first, last = placement.read_each(np.array([own.start, own.stop - 1]))
+    length = int(placement.length[own.stop - 1])
+    count = min(16, now.size, length)
+    return np.array_equal(now.read(0, count), first[:count]) or np.array_equal(
+        now.read(now.size - count, count), last[length - count : length]
+    )

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from eccfile.format.manifest import Entry
+from eccfile.operations.protect import entry_of
 from eccfile.storage.tree import Tree
 
 _Key = Callable[[bytes, int, int], Hashable]
@@ -33,6 +34,32 @@ def match_by_time(gone: Sequence[Entry], new: Iterable[bytes], tree: Tree) -> di
         lambda name, size, mtime: mtime,
     ]
     return _match([entry for entry in gone if entry.size], list(new), tree, keys)
+
+
+def match_by_folder(
+    gone: Sequence[Entry], files: dict[bytes, bytes], new: set[bytes], tree: Tree
+) -> dict[bytes, bytes]:
+    """Old name to new, for folders and links that have gone where these `files` went."""
+    entries = {entry.name: entry for entry in gone}
+    matches: dict[bytes, bytes] = {}
+
+    def offer(old: bytes, name: bytes) -> bool:
+        now = entry_of(tree, name) if name in new and old in entries else None
+        if now and (now.kind, now.target) == (entries[old].kind, entries[old].target):
+            new.remove(name)
+            del entries[old]
+            matches[old] = name
+        return old in matches
+
+    for old, name in files.items():
+        while os.path.basename(old) == os.path.basename(name):
+            old, name = os.path.dirname(old), os.path.dirname(name)
+            if not offer(old, name):
+                break
+    for old in sorted(entries):
+        if (folder := os.path.dirname(old)) in matches:
+            offer(old, os.path.join(matches[folder], os.path.basename(old)))
+    return matches
 
 
 def _match(

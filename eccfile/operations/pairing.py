@@ -63,10 +63,19 @@ def pair(path: Endpoint, parity: PathName | None) -> Pair:
         return Pair(sidecar, name)
     if os.path.isdir(name):
         raise FormatError(
-            f"{printable(name)} has no sidecar {printable(sidecar_of(name))}; make one with "
-            "`eccfile protect`, point to it with --parity, or add --each for a sidecar per file"
+            f"{printable(name)} has no sidecar {printable(sidecar_of(name))}; "
+            f"{where_else(name)}; --each looks for a sidecar for each file"
         )
     return Pair(name, None)
+
+
+def where_else(path: str) -> str:
+    """Advice for a path that has no sidecar of its own."""
+    folder = os.path.realpath(path)
+    while (folder := os.path.dirname(folder)) != "/":
+        if os.path.isfile(sidecar_of(folder)):
+            return f"use the folder {printable(os.path.relpath(folder))}, which has one"
+    return "make one with `eccfile protect`, or point to it with --parity"
 
 
 def each_file(folder: str, excludes: list[str], *, protected: bool) -> list[str]:

@@ -5,12 +5,13 @@ import stat
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from eccfile.errors import StorageError, UsageError
+from eccfile.errors import OutputExistsError, StorageError, UsageError
 from eccfile.format.geometry import ceiling
+from eccfile.format.header import MAGIC
 from eccfile.format.manifest import MAX_NAME, Entry, Kind
 from eccfile.operations.encode import private_as, write_file, written
 from eccfile.operations.inputs import as_list
-from eccfile.operations.pairing import sidecar_of
+from eccfile.operations.pairing import SIDECAR_SUFFIX, sidecar_of
 from eccfile.operations.protection import Protection, next_span
 from eccfile.operations.reports import WriteReport
 from eccfile.operations.spans import SpanWriter
@@ -43,6 +44,8 @@ def protect(
     """
     protection, work, name = Protection(code, redundancy, span), Work(jobs, progress), name_of(path)
     output = sidecar_of(name) if output is None else output
+    if is_path(output) and os.path.lexists(output):
+        _check_replaceable(name, name_of(output), force)
     if not os.path.isdir(name):
         return protect_file(name, output, protection, work, force=force)
     excludes = [os.fsencode(name_of(glob)) for glob in as_list(exclude)]
@@ -57,6 +60,21 @@ def protect(
             pass
         writer.commit()
     return folder_report(writer, name, name_of(output), tree)
+
+
+def _check_replaceable(path: str, output: str, force: bool) -> None:
+    if not os.path.isfile(output):
+        return
+    with open_input(output) as old:
+        is_sidecar = old.read(0, len(MAGIC)).tobytes() == MAGIC or output.endswith(SIDECAR_SUFFIX)
+    if is_sidecar and not force:
+        raise OutputExistsError(
+            f"{printable(output)} already exists; `eccfile update` takes changes into it, and -f "
+            "replaces it, taking in any damage too"
+        )
+    inside = os.path.realpath(output).startswith(os.path.join(os.path.realpath(path), ""))
+    if inside and not is_sidecar:
+        raise UsageError(f"the output {printable(output)} is also an input; name another with -o")
 
 
 def protect_file(

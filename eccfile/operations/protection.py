@@ -34,6 +34,8 @@ class Protection:
     """Checks the options at once, before any work."""
 
     def __init__(self, code: str | None, percent: float | None, span: int | None) -> None:
+        if not isinstance(code, str | None):
+            raise UsageError("a file stores its code's spec, so give one, such as 'hamming:r=3'")
         self._name = code
         self._fixed: FileCode | None = None
         if code is not None and registry.adjustable_rows(code) is None:

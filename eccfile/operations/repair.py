@@ -5,13 +5,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from eccfile.errors import OutputExistsError, UsageError
+from eccfile.errors import OutputExistsError, StorageError, UsageError
 from eccfile.operations.container import ContainerReading, beyond_repair, open_carrier
 from eccfile.operations.decode import restore_attributes
 from eccfile.operations.encode import private_as
 from eccfile.operations.findings import Finding
 from eccfile.operations.heal import Healer
 from eccfile.operations.inputs import as_list
+from eccfile.operations.mismatch import require_right_sidecar
 from eccfile.operations.pairing import pair
 from eccfile.operations.reports import (
     FileState,
@@ -155,14 +156,8 @@ def _repair_protected(
         edits = not sidecar.folder if request.revert_edits is None else request.revert_edits
         survey = Survey(sidecar, subject.copies, request.work)
         survey.edits_are_damage = edits
-        survey.require_right_sidecar(named=named)
-        chosen = [
-            finding
-            for finding in survey.findings.values()
-            if finding.state is not FileState.UNREADABLE
-            and (finding.recoverable or request.partial)
-            and (edits or (finding.damaged and finding.state is not FileState.EDITED))
-        ]
+        require_right_sidecar(survey, named=named)
+        chosen = _choose(survey, edits=edits, partial=request.partial)
         return restore_in_place(stack, survey, chosen, request.work, request.backup, edits)
     if sidecar.folder:
         if not is_path(output):
@@ -174,24 +169,46 @@ def _repair_protected(
     else:
         out = stack.enter_context(open_output(output, force=request.force, inputs=request.inputs))
     survey = Survey(sidecar, subject.copies, request.work, everything=True)
-    survey.require_right_sidecar(named=named)
+    require_right_sidecar(survey, named=named)
     restorer = Restorer(survey, request.work)
     chosen = [f for f in survey.findings.values() if f.recoverable or request.partial]
     if sidecar.folder:
         with new_folder(name_of(output)) as root:
             restorer.plan_copy(chosen, root)
             restorer.run()
+            for error in filter(None, (finding.error for finding in chosen)):
+                raise StorageError(f"{printable(name_of(output))} was not written: {error}")
     elif chosen:
         chosen[0].error = None
         restore_attributes(out, chosen[0].entry)
         restorer.plan_output(chosen[0], lambda: out)
         restorer.run()
+        if chosen[0].error:
+            raise StorageError(chosen[0].error)
     whole = all(finding.recoverable for finding in survey.findings.values())
     status = Status.INTACT if survey.status() is Status.INTACT else Status.REPAIRED
     report = survey.report(
         status if whole and not survey.tally.spans_missing else Status.UNRECOVERABLE
     )
     return replace(report, output=name_of(output) if chosen or sidecar.folder else None)
+
+
+def _choose(survey: Survey, *, edits: bool, partial: bool) -> list[Finding]:
+    chosen = {
+        name: finding
+        for name, finding in survey.findings.items()
+        if finding.state is not FileState.UNREADABLE
+        and (finding.recoverable or (partial and finding.improvable))
+        and (edits or (finding.damaged and finding.state is not FileState.EDITED))
+    }
+    # What stands where a folder was is moved aside only if all of that folder comes back.
+    stuck = set()
+    for name, finding in survey.findings.items():
+        while finding.blocked and finding.place.name not in chosen and name:
+            if name in survey.findings and survey.findings[name].blocked:
+                stuck.add(name + b"/")
+            name = os.path.dirname(name)
+    return [f for name, f in chosen.items() if not (name + b"/").startswith(tuple(stuck))]
 
 
 def restore_in_place(

@@ -51,8 +51,11 @@ class UpdateReport(WriteReport):
     added: tuple[str, ...] = ()
     edited: tuple[str, ...] = ()
     removed: tuple[str, ...] = ()
-    #: Files whose rot was repaired first.
+    #: By their new names.
+    moved: tuple[str, ...] = ()
+    #: Files whose rot was repaired first, and what was kept of any that looked replaced.
     repaired: tuple[str, ...] = ()
+    backups: tuple[str, ...] = ()
     spans_recomputed: int = 0
 
 

@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from eccfile.errors import StorageError
 from eccfile.format.manifest import Kind
@@ -38,8 +39,9 @@ class Restorer:
         self._jobs: dict[bytes, Job] = {}
         self._folders: list[tuple[Finding, Place]] = []
         self._returning: list[tuple[Finding, Place]] = []
+        self._vacated: list[Place] = []
         # A file with several hard links is written once, under the first of its names.
-        self._by_inode: dict[int, list[Finding]] = {}
+        self._by_inode: dict[tuple[int, bytes | bool], list[Finding]] = {}
 
     def plan_in_place(self, findings: Sequence[Finding], *, backup: bool, move_back: bool) -> None:
         for finding in sorted(findings, key=lambda finding: finding.place.name):
@@ -84,19 +86,25 @@ class Restorer:
         place = Place(finding.place.root, name)
         if finding.damaged:
             self._plan_existing(finding, place, self._survey.sidecar.tree.seen[name], False)
-        if move_back:
+        if move_back and finding.entry.kind is Kind.FOLDER:
+            self._plan_new(finding, finding.place)
+            self._vacated.append(place)
+        elif move_back:
             self._returning.append((finding, place))
 
     def _plan_existing(self, finding: Finding, place: Place, seen: Seen, backup: bool) -> None:
-        names = self._by_inode.setdefault(seen.inode, [])
+        entry, detach = finding.entry, seen.links > 1 and self._shared_with_other(finding, seen)
+        names = self._by_inode.setdefault((seen.inode, detach and place.name), [])
         names.append(finding)
         if len(names) > 1:
             return
-        entry = finding.entry
-        mtime_ns = entry.mtime_ns if entry.kind is Kind.FILE else seen.mtime_ns
+        seen = seen._replace(links=1) if detach else seen
+        recorded = entry.kind is Kind.FILE and finding.recoverable
+        mtime_ns = entry.mtime_ns if recorded else seen.mtime_ns
         # Under another name, the same mtime does not prove that this is the recorded file.
-        backup &= finding.state is FileState.EDITED or self._survey.renamed()
-        shifted = place.path in self._survey.hosts or finding.state is FileState.MOVED
+        doubted = self._survey.sidecar.renamed() or finding.looks_replaced()
+        backup &= finding.state is FileState.EDITED or doubted
+        shifted = place.path in self._survey.hosts or finding.state is FileState.MOVED or detach
         backup |= shifted and not finding.recoverable
 
         def open_it() -> Output:
@@ -105,6 +113,23 @@ class Restorer:
             return (Replacement if backup or shifted else InPlace)(place, seen, mtime_ns)
 
         self.plan_output(finding, open_it, backup)
+
+    def _shared_with_other(self, finding: Finding, seen: Seen) -> bool:
+        """Whether a hard link of this file is a recorded file that should hold other bytes."""
+        findings = self._survey.findings
+        return any(
+            name not in findings or findings[name].entry.digest != finding.entry.digest
+            for name in self._linked.get(seen.inode, ())
+        )
+
+    @cached_property
+    def _linked(self) -> dict[int, list[bytes]]:
+        sidecar, linked = self._survey.sidecar, dict[int, list[bytes]]()
+        new = set(sidecar.new)
+        for name, seen in sidecar.tree.seen.items():
+            if seen.links > 1 and name not in new:
+                linked.setdefault(seen.inode, []).append(name)
+        return linked
 
     def run(self) -> None:
         """Write everything. Staged files are put in place last: others may be read from the old."""
@@ -160,6 +185,9 @@ class Restorer:
                 if not finding.error:
                     move(place, finding.place)
                     finding.repaired = finding.recoverable
+        for place in reversed(self._vacated):
+            with contextlib.suppress(StorageError), place.folder("remove") as folder:
+                os.rmdir(place.leaf, dir_fd=folder)  # stays if it holds anything new
         for finding, place in reversed(self._folders):
             with _noting_errors(finding), place.folder("set the mode of") as folder:
                 inner = os.open(place.leaf, os.O_RDONLY | os.O_NOFOLLOW, dir_fd=folder)

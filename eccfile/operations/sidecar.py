@@ -10,7 +10,7 @@ from eccfile import ranges
 from eccfile.arrays import Integers
 from eccfile.errors import FormatError
 from eccfile.format.manifest import Entry, Kind, Manifest
-from eccfile.operations.moves import match_by_content, match_by_time
+from eccfile.operations.moves import match_by_content, match_by_folder, match_by_time
 from eccfile.recovery.carrier import Carrier, Gap, Span
 from eccfile.recovery.catalogs import Contents, read_contents
 from eccfile.recovery.copies import Copy
@@ -63,6 +63,11 @@ class Sidecar:
     def place(self, entry: Entry) -> Place:
         return self._only or Place(self.tree.root, entry.name)
 
+    def renamed(self) -> bool:
+        """Whether a file's sidecar was made under another name."""
+        own = os.fsencode(os.path.basename(self.path))
+        return not self.folder and bool(self.origin and self.origin.entries[0].name != own)
+
     def home(self, entry: Entry) -> bytes | None:
         """The name of the file that should hold the entry's bytes, if there is one."""
         name = self._only.name if self._only else entry.name
@@ -86,7 +91,12 @@ class Sidecar:
                 any_absent |= name is None or entry.name in self.maybe_moved
                 regular &= not name or files[number].size == header.offset + entry.size
         strays = self._strays() if any_absent else []
-        scene = Scene(files, strays, [*copies, *self._staged()], regular and not strays)
+        scene = Scene(
+            files,
+            strays,
+            [*copies, *self._staged()],
+            regular and not (any_absent and (strays or self.maybe_moved)),
+        )
         recovery = SpanRecovery(self.carrier, span, contents, manifest, scene)
         recovery.run(work, parity=True, carried=carried)
         return recovery
@@ -138,6 +148,8 @@ class Sidecar:
             [name for name in candidates if name not in taken],
             tree,
         )
+        others = [entry for entry in gone.values() if entry.kind is not Kind.FILE]
+        self.moved |= match_by_folder(others, self.moved | self.maybe_moved, set(unlisted), tree)
 
 
 def file_at(place: Place) -> Source | None:

@@ -9,19 +9,16 @@ import numpy as np
 from blake3 import blake3
 
 from eccfile import ranges
-from eccfile.errors import WrongSidecarError
 from eccfile.format.manifest import Entry, Kind
 from eccfile.operations.findings import Finding
-from eccfile.operations.protect import folder_name, kind_of
+from eccfile.operations.protect import kind_of
 from eccfile.operations.reports import FileReport, FileState, Report, Status
 from eccfile.operations.sidecar import Sidecar
-from eccfile.operations.tally import Tally, as_pairs, doubtful_ranges
+from eccfile.operations.tally import Tally, as_pairs
 from eccfile.recovery.carrier import CARRIER, Gap, Span
 from eccfile.recovery.copies import Copy
-from eccfile.recovery.guessing import zeros_checksum
 from eccfile.recovery.ladder import SpanRecovery
-from eccfile.storage.tree import TreeFile, same_mtime
-from eccfile.text import printable
+from eccfile.storage.tree import TreeFile
 from eccfile.work import Work
 
 
@@ -40,9 +37,13 @@ class Survey:
         self.intact_files = 0
         #: Whether an edit too large to undo counts as damage beyond repair.
         self.edits_are_damage = not sidecar.folder
-        self._any_recognised = False
+        self.any_recognised = False
         self._carried: dict[int, blake3 | None] = {}
         self._latest: SpanRecovery | None = None
+        taken = set(sidecar.moved.values())
+        self._unclaimed = {
+            os.fsdecode(sidecar.tree.path(name)): name for name in sidecar.new if name not in taken
+        }
         self._run()
 
     def _run(self) -> None:
@@ -66,6 +67,32 @@ class Survey:
                 self._count_intact(finding.entry)
                 if not self._everything:
                     del self.findings[name]
+        self._reconsider_moves()
+        self._reconsider_rot()
+
+    def _reconsider_moves(self) -> None:
+        """A new name is one file's at most, and a folder must come back if anything in it must."""
+        claimed: set[bytes | None] = set()
+        for finding in sorted(self.findings.values(), key=lambda finding: -finding.recognised):
+            if finding.state is FileState.MOVED and finding.moved_to in claimed:
+                finding.set_missing()
+            claimed.add(finding.moved_to)
+        for name in [name for name, f in self.findings.items() if f.state is FileState.MISSING]:
+            while name := os.path.dirname(name):
+                if (above := self.findings.get(name)) and above.state is FileState.MOVED:
+                    above.set_missing()
+
+    def _reconsider_rot(self) -> None:
+        """A file that is now another recorded file was renamed over, whatever its mtime."""
+        strange: dict[bytes | None, list[Finding]] = {}
+        for name, finding in self.findings.items():
+            if self.sidecar.folder and finding.state is FileState.ROTTED and not finding.recognised:
+                strange.setdefault(self.sidecar.tree.source(name).digest(), []).append(finding)
+        for _, manifest in self.sidecar.manifests() if strange else ():
+            for entry in manifest.entries:
+                for finding in strange.get(entry.digest, ()) if entry.size else ():
+                    if entry.digest != finding.entry.digest:
+                        finding.state = FileState.EDITED
 
     def _recover(self, span: Span) -> SpanRecovery:
         if not self._latest or self._latest.span is not span:
@@ -83,7 +110,7 @@ class Survey:
 
     def _count_intact(self, entry: Entry) -> None:
         self.intact_files += entry.kind in (Kind.FILE, Kind.STREAM)
-        self._any_recognised |= entry.size > 0
+        self.any_recognised |= entry.size > 0
 
     def _note(self, recovery: SpanRecovery) -> None:
         tree, entries = self.sidecar.tree, recovery.manifest.entries
@@ -111,7 +138,8 @@ class Survey:
             if refusal:
                 finding.error = refusal.strerror
             if entry.kind in (Kind.FILE, Kind.STREAM):
-                self._note_bytes(finding, recovery, number)
+                finding.note(recovery, number, self._unclaimed)
+                self.any_recognised |= finding.recognised > 0
 
     def _finding_for(self, entry: Entry, offset: int) -> Finding:
         tree, place = self.sidecar.tree, self.sidecar.place(entry)
@@ -123,34 +151,6 @@ class Survey:
             refusal = tree.refusal(place.name)
             finding.error = refusal.strerror if refusal else None
         return finding
-
-    def _note_bytes(self, finding: Finding, recovery: SpanRecovery, number: int) -> None:
-        ledger, own = recovery.ledger, recovery.blocks_of(number)
-        placement, astray = ledger.placement, ~recovery.at_home[own]
-        finding.recoverable &= recovery.verified[number]
-        finding.damaged |= bool(astray.any()) or not recovery.verified[number]
-        finding.damage.append(recovery.as_found[own][astray])
-        if not recovery.verified[number]:
-            finding.doubtful = ranges.merged(finding.doubtful, doubtful_ranges(recovery, number))
-        if own.start == own.stop:
-            return
-        # Zeros are in every file, so they do not show which one this is.
-        lengths = placement.length[own] * (
-            ledger.checksums[own] != zeros_checksum(placement.block_size)
-        )
-        wrong = placement.patches.wrong_bytes(own)
-        alike = ledger.good[own] & (ledger.rebuilt[own] == (wrong > 0)) & (4 * wrong <= lengths)
-        by_source = np.bincount(placement.source[own][alike], lengths[alike], 1)
-        index = recovery.source_of[number]
-        if finding.seen is None and by_source.argmax() > len(recovery.source_of):
-            index = int(by_source.argmax())
-            name = os.path.relpath(
-                os.fsencode(placement.sources[index].name), finding.place.root or b"."
-            )
-            finding.moved_to = name if name in self.sidecar.tree.seen else finding.moved_to
-        finding.telling += int(lengths.sum(dtype=np.int64))
-        finding.recognised += int(by_source[index]) if index < len(by_source) else 0
-        self._any_recognised |= finding.recognised > 0
 
     def _judge(self, finding: Finding) -> None:
         tree, name = self.sidecar.tree, finding.place.name
@@ -165,39 +165,6 @@ class Survey:
             # The file may go on past the last span that is left, so it must not be cut to it.
             finding.recoverable = False
         finding.judge(tree)
-
-    def require_right_sidecar(self, *, named: bool) -> None:
-        """Refuse a sidecar that has nothing to do with these bytes; `named` if it was chosen."""
-        sidecar, origin = self.sidecar, self.sidecar.origin
-        sizes = [seen.size for seen in sidecar.tree.seen.values() if seen.is_file]
-        findings = list(self.findings.values())
-        if self._any_recognised or not (origin and any(sizes) and findings):
-            return
-        if any(finding.error for finding in findings) or not any(f.damaged for f in findings):
-            return
-        if sidecar.folder:
-            made_for = origin.folder_name
-            strangers = not any(finding.seen for finding in findings)
-            wrong = made_for != folder_name(sidecar.path) or (named and strangers)
-        else:
-            entry, seen, made_for = findings[0].entry, findings[0].seen, findings[0].entry.name
-            assert seen is not None
-            replaced = seen.size != entry.size and not findings[0].recoverable
-            other_time = not same_mtime(entry.mtime_ns, seen.mtime_ns)
-            wrong = self.renamed() or (other_time and (named or replaced))
-        if wrong:
-            raise WrongSidecarError(
-                f"{printable(sidecar.carrier.source.name)} is the wrong sidecar for "
-                f"{printable(sidecar.path)}, or all of that has been replaced: it was made for "
-                f"'{printable(made_for)}', and none of its data is here; nothing was changed. Name "
-                "the right one with --parity, or make a new one with `eccfile protect -f`"
-            )
-
-    def renamed(self) -> bool:
-        """Whether a file's sidecar was made under another name."""
-        origin = self.sidecar.origin
-        own = os.fsencode(os.path.basename(self.sidecar.path))
-        return not self.sidecar.folder and bool(origin and origin.entries[0].name != own)
 
     def lost(self, finding: Finding) -> bool:
         edit = not self.edits_are_damage and finding.state is FileState.EDITED
@@ -228,5 +195,8 @@ class Survey:
             lost_bytes=sum(ranges.total(finding.doubtful) for finding in lost),
             doubtful=as_pairs(lost[0].doubtful) if lost and not sidecar.folder else (),
             intact_files=self.intact_files,
-            files=(*(f.report() for _, f in findings if f.state is not FileState.INTACT), *new),
+            files=(
+                *(f.report() for _, f in findings if f.state != FileState.INTACT or f.error),
+                *new,
+            ),
         )

@@ -5,6 +5,7 @@ import os
 import stat
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from eccfile.errors import InputChangedError, StorageError, UsageError
 from eccfile.format.chain import end_position, with_manifest
 from eccfile.format.manifest import Entry, Manifest
 from eccfile.operations.changes import Changes, NeedsRepair
+from eccfile.operations.mismatch import require_right_sidecar
 from eccfile.operations.pairing import Pair, pair
 from eccfile.operations.protect import (
     folder_name,
@@ -61,15 +63,16 @@ def update(
     """
     paired, work = pair(path, parity), Work(jobs, progress)
     with contextlib.suppress(NeedsRepair), _opened(paired) as sidecar:
-        return _Update(sidecar, work, surveyed=False).run()
+        return _Update(sidecar, work, None).run()
     with _opened(paired) as sidecar:
-        repaired, sound = _repair_rot(sidecar, work, named=parity is not None)
+        surveyed = _repair_rot(sidecar, work, named=parity is not None)
     with _opened(paired) as sidecar:
         try:
-            report = _Update(sidecar, work, surveyed=True, reuse=sound).run()
+            report = _Update(sidecar, work, surveyed).run()
         except NeedsRepair:
             raise changed(sidecar.path) from None
-    return replace(report, repaired=repaired, status=Status.REPAIRED if repaired else Status.INTACT)
+    status = Status.REPAIRED if surveyed.repaired else Status.INTACT
+    return replace(report, repaired=surveyed.repaired, backups=surveyed.backups, status=status)
 
 
 @contextlib.contextmanager
@@ -84,11 +87,18 @@ def _opened(paired: Pair) -> Iterator[Sidecar]:
         yield subject.sidecar
 
 
-def _repair_rot(sidecar: Sidecar, work: Work, *, named: bool) -> tuple[tuple[str, ...], bool]:
-    """Returns the files repaired, and whether the sidecar itself is now sound."""
+class _Surveyed(NamedTuple):
+    repaired: tuple[str, ...]
+    backups: tuple[str, ...]
+    edited: set[bytes]
+    #: The sidecar's own blocks are all good now.
+    sound: bool
+
+
+def _repair_rot(sidecar: Sidecar, work: Work, *, named: bool) -> _Surveyed:
     survey = Survey(sidecar, [], work)
-    if sidecar.folder or survey.renamed():
-        survey.require_right_sidecar(named=named)
+    if sidecar.folder or sidecar.renamed():
+        require_right_sidecar(survey, named=named)
     kinds = (FileState.ROTTED, FileState.MOVED)
     rotted = [f for f in survey.findings.values() if f.damaged and f.state in kinds]
     with contextlib.ExitStack() as stack:
@@ -109,15 +119,20 @@ def _repair_rot(sidecar: Sidecar, work: Work, *, named: bool) -> tuple[tuple[str
             "`eccfile protect -f` takes in everything as it is",
             report,
         )
-    return tuple(finding.place.path for finding in rotted), survey.tally.healable
+    return _Surveyed(
+        tuple(file.moved_to or file.path for file in report.files if file.repaired),
+        tuple(file.backup for file in report.files if file.backup),
+        {name for name, f in survey.findings.items() if f.state is FileState.EDITED},
+        survey.tally.healable,
+    )
 
 
 class _Update:
     """One attempt. It raises NeedsRepair, with nothing written, at the first sign of rot."""
 
-    def __init__(self, sidecar: Sidecar, work: Work, *, surveyed: bool, reuse: bool = True) -> None:
+    def __init__(self, sidecar: Sidecar, work: Work, surveyed: _Surveyed | None) -> None:
         self._sidecar, self._tree, self._work = sidecar, sidecar.tree, work
-        self._surveyed, self._reuse = surveyed, reuse
+        self._surveyed, self._reuse = surveyed, not surveyed or surveyed.sound
         self._path = sidecar.carrier.source.name
         self._spans = [span for span, _ in sidecar.manifests()]
         interrupted = any(name.endswith(JOURNAL.encode()) for name in self._tree.scratch)
@@ -148,7 +163,10 @@ class _Update:
         return UpdateReport(**asdict(report), edited=(sidecar.path,), spans_recomputed=report.spans)
 
     def _folder(self) -> UpdateReport:
-        sidecar, changes = self._sidecar, Changes(self._sidecar)
+        sidecar, changes = (
+            self._sidecar,
+            Changes(self._sidecar, self._surveyed.edited if self._surveyed else ()),
+        )
         kept: list[tuple[Span, list[Entry]]] = []
         pool: dict[bytes, Entry] = {}
         mergeable = []
@@ -202,15 +220,16 @@ class _Update:
                         raise NeedsRepair
             writer.commit()
         report = folder_report(writer, sidecar.path, self._path, tree)
-        added, edited, removed = (
+        added, edited, removed, moved = (
             tuple(os.fsdecode(tree.path(name)) for name in sorted(names))
-            for names in (changes.added, changes.edited, changes.removed)
+            for names in (changes.added, changes.edited, changes.removed, changes.moved)
         )
         return UpdateReport(
             **asdict(report),
             added=added,
             edited=edited,
             removed=removed,
+            moved=moved,
             spans_recomputed=report.spans - len(kept),
         )
 
@@ -254,5 +273,5 @@ class _Update:
         return StorageError(
             f"none of the data that {printable(self._path)} protects is in "
             f"{printable(self._sidecar.path)}, so it was not updated; if that is as it should be, "
-            "start anew with `eccfile protect -f`"
+            "delete the sidecar"
         )

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from eccfile.errors import FormatError, UsageError
 from eccfile.operations.container import ContainerReading, open_carrier
 from eccfile.operations.inputs import as_list
-from eccfile.operations.pairing import Pair, pair
+from eccfile.operations.mismatch import require_right_sidecar
+from eccfile.operations.pairing import Pair, pair, where_else
 from eccfile.operations.reports import Report, Status
 from eccfile.operations.sidecar import Sidecar, folder_copy
 from eccfile.operations.survey import Survey
@@ -36,7 +37,7 @@ def verify(
     with open_subject(pair(path, parity), as_list(copies), mapfile) as subject:
         if subject.sidecar:
             survey = Survey(subject.sidecar, subject.copies, work)
-            survey.require_right_sidecar(named=parity is not None)
+            require_right_sidecar(survey, named=parity is not None)
             return survey.report(survey.status())
         reading = ContainerReading(subject.carrier, subject.copies, work)
         for _ in reading.recoveries(parity=True):
@@ -66,8 +67,7 @@ def open_subject(
             if paired.data is not None or not is_path(paired.carrier):
                 raise
             raise FormatError(
-                f"{error}, and it has no sidecar beside it; make one with `eccfile protect`, "
-                "or point to it with --parity"
+                f"{error}, and it has no sidecar beside it; {where_else(name_of(paired.carrier))}"
             ) from error
         data = paired.protected(carrier)
         sidecar = None if data is None else Sidecar(carrier, data)

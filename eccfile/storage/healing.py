@@ -171,15 +171,16 @@ class Replacement(SparseFile):
     def install(self, *, backup: bool) -> str | None:
         """Put the staged content in the file's place. Returns where the old content is kept."""
         place, staged = self._place, self._place.scratch(STAGED)
-        kept = place.unused(BACKUP_SUFFIX) if backup else None
+        kept = place.unused(BACKUP_SUFFIX, or_link=True) if backup else None
+        linked = bool(kept and os.path.lexists(kept.path))  # by a run that was interrupted
         with place.folder("repair") as folder:
             if not _same_content(Seen.of(os.lstat(place.leaf, dir_fd=folder)), self._seen):
                 staged.remove()
                 raise changed(place.path)
-            if self._seen.links > 1:
-                self._copy_back(staged, kept)
+            if self._seen.links - linked > 1:
+                self._copy_back(staged, kept := place.unused(BACKUP_SUFFIX) if kept else None)
             else:
-                if kept:
+                if kept and not linked:
                     _keep_as(place, kept, folder)
                 os.rename(staged.leaf, place.leaf, src_dir_fd=folder, dst_dir_fd=folder)
             sync_folder(folder)

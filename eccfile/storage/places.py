@@ -45,11 +45,15 @@ class Place:
         """The hidden name beside this one that every run uses for that purpose."""
         return self.sibling(f"{SCRATCH_PREFIX}{blake3(self.leaf).hexdigest(8)}.{purpose}".encode())
 
-    def unused(self, suffix: bytes) -> "Place":
-        """A name beside this one that nothing has."""
-        endings = (suffix + (b".%d" % number if number > 1 else b"") for number in count(1))
-        places = (self.sibling(with_suffix(self.leaf, ending)) for ending in endings)
-        return next(place for place in places if not os.path.lexists(place.path))
+    def unused(self, suffix: bytes, *, or_link: bool = False) -> "Place":
+        """A name beside this one that nothing has; with `or_link`, or that this very file has."""
+        for number in count(1):
+            other = self.sibling(with_suffix(self.leaf, suffix + b".%d" % number * (number > 1)))
+            if not os.path.lexists(other.path):
+                break
+            if or_link and os.path.samestat(os.lstat(other.path), os.lstat(self.path)):
+                break
+        return other
 
     @contextlib.contextmanager
     def folder(self, action: str) -> Iterator[int]:

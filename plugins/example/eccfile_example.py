@@ -59,7 +59,7 @@ class ByteSum(StripeCode):
 
     def correct_rows(self, rows: NDArray[np.uint8], erased: Sequence[int]) -> NDArray[np.bool_]:
         self.solve_rows(rows, erased)
-        return np.not_equal(rows.sum(axis=0, dtype=np.uint8), 0) | (len(erased) > 1)
+        return np.asarray((rows.sum(axis=0, dtype=np.uint8) != 0) | (len(erased) > 1))
 
 
 @hookimpl

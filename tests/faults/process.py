@@ -63,6 +63,7 @@ def _main(arguments, log, fault, at, limits, unprivileged, without):
 
     for name in WRITING_CALLS if fault else ():
         setattr(os, name, faulty(name, getattr(os, name)))
+    tempfile._O_TMPFILE_WORKS = not without
     for name in without:
         delattr(os, name)
     for kind, value in limits:

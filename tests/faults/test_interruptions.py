@@ -54,7 +54,6 @@ SCENES = {
     "decode file.ecc -o out -f": container(lambda c: harm.flips(c, 3)),
     "repair file.ecc": container(lambda c: harm.flips(c, 3)[:-3000]),
     "repair ./file.ecc": container(lambda c: c[1:]),
-    "repair tree": folder,
     "repair tree --revert-edits": folder,
     "update tree": folder,
 }

@@ -33,8 +33,7 @@ def test_a_file_size_limit(command):
     before = snapshot(".")
     status, lines = run_with(command, limits=[(resource.RLIMIT_FSIZE, 100_000)])
     assert (status, "file size limit" in lines[-1]) == (4, True)
-    assert {name: found for name, found in snapshot(".").items() if "copy" not in name} == before
-    assert not os.path.exists("copy/file")
+    assert snapshot(".") == before
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Each parser as a function of bytes that may raise only eccfile's own errors, with seeds."""
 
-import contextlib
 import io
 
 import numpy as np
@@ -49,11 +48,10 @@ def spec(data):
 
 
 def matrix(data):
-    for q in (2, 4, 11):
-        with contextlib.suppress(eccfile.UsageError):
-            rows = parse_matrix(decode_text(data), Field(q))
-            assert len(set(map(len, rows))) == 1
-            assert max(map(max, rows)) < q
+    q = (2, 4, 11)[len(data) % 3]
+    rows = parse_matrix(decode_text(data), Field(q))
+    assert len(set(map(len, rows))) == 1
+    assert max(map(max, rows)) < q
 
 
 def mapfile(data):

@@ -4,7 +4,6 @@ import random
 
 import pytest
 
-from tests.fuzz import targets
 from tests.fuzz.targets import SEEDS, attempt
 
 FOUND = []
