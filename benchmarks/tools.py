@@ -1,8 +1,8 @@
 """eccfile and its peers behind one interface: 10% of parity beside a file, on every core."""
 
-import importlib.util
 import os
 import sys
+from importlib.metadata import distribution
 from pathlib import Path
 
 from benchmarks.measure import ECCFILE, Run, run
@@ -48,10 +48,8 @@ class Par2(Tool):
     def __init__(self, turbo: bool) -> None:
         self.name, self.binary = "par2", "/usr/bin/par2"
         if turbo:
-            package = importlib.util.find_spec("par2")
-            assert package and package.origin
             self.name = "par2cmdline-turbo"
-            self.binary = str(Path(package.origin).with_name("binaries") / "par2")
+            self.binary = str(distribution(self.name).locate_file("par2/binaries/par2"))
         self.pattern = f".{self.name}.*par2"
 
     def protect(self, file: Path) -> Run:

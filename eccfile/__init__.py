@@ -47,7 +47,10 @@ else:
         {
             "damage.models": "Damage",
             "damage.simulation": "simulate",
-            "errors": "EccfileError FormatError InputChangedError OutputExistsError PluginError StorageError TooLargeError UsageError WrongSidecarError",
+            "errors": (
+                "EccfileError FormatError InputChangedError OutputExistsError PluginError "
+                "StorageError TooLargeError UsageError WrongSidecarError "
+            ),
             "operations.corrupt": "CorruptionReport corrupt",
             "operations.decode": "decode",
             "operations.drill": "DrillReport drill",
@@ -55,7 +58,10 @@ else:
             "operations.info": "info",
             "operations.protect": "protect",
             "operations.repair": "repair",
-            "operations.reports": "FileReport FileState IncompleteRepairError Info Report Status UnrecoverableError UpdateReport WriteReport",
+            "operations.reports": (
+                "FileReport FileState IncompleteRepairError Info Report Status "
+                "UnrecoverableError UpdateReport WriteReport "
+            ),
             "operations.streams": "open",
             "operations.update": "update",
             "operations.verify": "verify",

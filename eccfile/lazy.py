@@ -6,7 +6,7 @@ from typing import Any
 
 
 def lazy_names(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
-    """A package's `__getattr__`, from each submodule to the names that it gives, split by spaces."""
+    """A package's `__getattr__`, from each submodule to its names, split by spaces."""
     modules = {name: module for module, names in homes.items() for name in names.split()}
 
     def get(name: str) -> Any:

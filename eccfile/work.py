@@ -68,8 +68,14 @@ class Work:
         self, function: Callable[[Item, Bytes], Result], items: Sequence[Item], size: int
     ) -> Iterator[Result]:
         """Like `chunks`, with as many threads as the memory for bands allows."""
-        workers = max(1, min(self.jobs, (_BAND_MEMORY + _SMALLEST_BAND) // size))
+        workers = self._bands_at_once(len(items), size)
         return in_order(function, items, workers, workers, size)
+
+    def threads_per_band(self, bands: int, size: int) -> int:
+        return self.jobs // self._bands_at_once(bands, size)
+
+    def _bands_at_once(self, bands: int, size: int) -> int:
+        return max(1, min(self.jobs, bands, (_BAND_MEMORY + _SMALLEST_BAND) // size))
 
 
 def in_order(

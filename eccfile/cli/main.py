@@ -8,12 +8,13 @@ import signal
 import sys
 from importlib import import_module
 from types import FrameType
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from eccfile.cli.output import say, show
 from eccfile.cli.running import explain
+from eccfile.errors import UsageError
 from eccfile.kernels.selection import NUMPY, selected
 from eccfile.version import VERSION
 
@@ -100,7 +101,7 @@ def main() -> None:
             sys.stdout.flush()
     except _Interrupted as interruption:
         number = interruption.args[0]
-        say(f"eccfile: stopped by {signal.Signals(number).name}; nothing was left half done")
+        say(f"eccfile: stopped by {signal.Signals(number).name}; nothing is lost")
         os.kill(os.getpid(), number)  # so that a calling shell stops too
         status = 128 + number
     except Exception as error:
@@ -113,7 +114,16 @@ def main() -> None:
 
 def _run() -> int | str | None:
     try:
-        build_app(*sys.argv[1:2])(prog_name="eccfile")
+        app = build_app(*sys.argv[1:2])
+        status: int | None = app(prog_name="eccfile", standalone_mode=False)
+    except typer.TyperException as error:
+        # Typer would print its message as it is, and that can hold any bytes of an argument.
+        wrong: Any = error
+        if type(error).__name__ == "NoArgsIsHelpError":
+            say(*wrong.format_message().splitlines())
+            return UsageError.exit_status
+        command = wrong.ctx.command_path if getattr(wrong, "ctx", None) else "eccfile"
+        raise UsageError(f"{wrong.format_message()} (see `{command} --help`)") from None
     except SystemExit as stop:
         # typer ends with 1 at a closed pipe, and that status means "repairable" here.
         if isinstance(stop.__context__, BrokenPipeError):
@@ -121,7 +131,7 @@ def _run() -> int | str | None:
         if stop.code == 4:
             _drop_stdout()
         return stop.code
-    return 0
+    return status
 
 
 def _drop_stdout() -> None:

@@ -25,7 +25,7 @@ Code = Annotated[
         "--code",
         "-c",
         metavar="CODE",
-        help="A code such as rs or hamming:r=3; see `eccfile codes`.  [default: rs or rs16, by size]",
+        help="Such as hamming:r=3; see `eccfile codes`.  [default: rs or rs16, by size]",
     ),
 ]
 Redundancy = Annotated[

@@ -31,7 +31,7 @@ def show_json(record: object) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """JSON strings are Unicode and names are bytes: a key that has other bytes gets a twin in hex."""
+    """JSON strings are Unicode and names are bytes, so a name may need a twin in hex."""
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, dict):

@@ -20,7 +20,7 @@ from eccfile.text import printable
 def plot_to(
     path: str, curves: dict[str, list[Simulation]], codes: dict[str, Code], force: bool
 ) -> Iterator[None]:
-    """Check at once that the picture can be made, and draw `curves` when the block has filled them."""
+    """Check at once that the picture can be made; draw `curves` once the block has filled them."""
     kind = os.path.splitext(path)[1][1:].lower()
     if kind not in ("png", "svg", "pdf"):
         raise UsageError(

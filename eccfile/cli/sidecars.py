@@ -58,7 +58,7 @@ def protect(
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> None:
-    """Write parity for a file or a whole folder beside it, as PATH.parity.
+    """Write a file's or folder's parity beside it, as PATH.parity.
 
     \b
     Examples:

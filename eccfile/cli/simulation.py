@@ -53,7 +53,7 @@ def simulate(
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> None:
-    """Measure word and bit error rates on a channel, beside the exact formula.
+    """Measure a code's error rates, beside the exact formula.
 
     Each decoder corrects just what its code's distance guarantees. Intervals are at 95%.
 

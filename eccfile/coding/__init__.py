@@ -52,12 +52,22 @@ else:
     __getattr__ = lazy_names(
         "eccfile.coding",
         {
-            "bounds": "bch_bound capability error_probability gilbert_varshamov_bound plotkin_bound singleton_bound sphere_packing_bound sphere_size",
+            "bounds": (
+                "bch_bound capability error_probability gilbert_varshamov_bound plotkin_bound "
+                "singleton_bound sphere_packing_bound sphere_size "
+            ),
             "code": "Code",
             "cosets": "standard_array",
             "cyclic": "BCHCode CyclicCode ReedSolomonCode",
-            "cyclotomy": "conjugacy_classes conjugate_exponents count_cyclic_codes cyclic_generators factor_cycle minimal_polynomial",
-            "decoders": "BerlekampMasseyDecoder Decoder Decoding HammingDecoder MajorityDecoder NearestDecoder PermutationDecoder RowColumnDecoder SingleErrorDecoder StandardArrayDecoder SyndromeDecoder SyndromeTableDecoder",
+            "cyclotomy": (
+                "conjugacy_classes conjugate_exponents count_cyclic_codes cyclic_generators "
+                "factor_cycle minimal_polynomial "
+            ),
+            "decoders": (
+                "BerlekampMasseyDecoder Decoder Decoding HammingDecoder MajorityDecoder "
+                "NearestDecoder PermutationDecoder RowColumnDecoder SingleErrorDecoder "
+                "StandardArrayDecoder SyndromeDecoder SyndromeTableDecoder "
+            ),
             "fields": "Field",
             "groups": "permutation_group",
             "linear": "LinearCode",

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Code(ABC):
-    """Messages of k symbols become words of n. Arrays of many hold a column for each, as stripes do."""
+    """Messages of k symbols become words of n. Arrays of many hold a column for each."""
 
     n: int
     k: int

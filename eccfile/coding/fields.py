@@ -183,7 +183,7 @@ def _tables(p: int, m: int, modulus: int) -> tuple[Symbols, Symbols]:
 
 
 def _powers(element: int, times_x: Integers, p: int) -> Integers:
-    """Its first p^m - 1 powers. Multiplying by it is a matrix, and squaring that doubles the list."""
+    """Its first p^m - 1 powers, by squaring the matrix that multiplies by it."""
     m = len(times_x)
     rows = [np.array(to_digits(element, p, m))]
     for _ in range(m - 1):

@@ -239,7 +239,7 @@ class LinearCode(Code):
             row = next(row for row in range(len(matrix)) if row not in independent)
             what = "a combination of those before it" if matrix[row].any() else "all zeros"
             raise UsageError(
-                f"the rows of the {name} matrix are dependent (rank {len(pivots)} of {len(matrix)}): "
-                f"row {row + 1} is {what}; leave it out"
+                f"the rows of the {name} matrix are dependent "
+                f"(rank {len(pivots)} of {len(matrix)}): row {row + 1} is {what}; leave it out"
             )
         return reduced, pivots

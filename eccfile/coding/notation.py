@@ -144,7 +144,7 @@ def _symbols(tokens: list[str], field: Field, where: str) -> list[int]:
         if len(token) > 5 or not 0 <= int(token) < field.q:
             advice = "split symbols by commas" if field.q > 10 else "give the field's size as q"
             raise UsageError(
-                f"{where} has the symbol {token[:20]}, which is not in {field} (0 to {field.q - 1}); "
-                f"mend it, or {advice}"
+                f"{where} has the symbol {token[:20]}, which is not in {field} "
+                f"(0 to {field.q - 1}); mend it, or {advice}"
             )
     return list(map(int, tokens))

@@ -21,7 +21,7 @@ _PROBES = 64
 
 
 class WordCode(ABC):
-    """For a plugin to subclass. The code need not be linear, nor keep its message in plain sight."""
+    """For a plugin to subclass. The code need not be linear, nor systematic."""
 
     n: int
     k: int

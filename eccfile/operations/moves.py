@@ -12,7 +12,7 @@ _Key = Callable[[bytes, int, int], Hashable]
 
 
 def match_by_content(gone: Sequence[Entry], new: Iterable[bytes], tree: Tree) -> dict[bytes, bytes]:
-    """Old name to new, for files whose bytes are the same. Only files of a fitting size are read."""
+    """Old name to new, for files whose bytes are the same. Only fitting sizes are read."""
     sizes = {entry.size for entry in gone}
     digests = {name: tree.source(name).digest() for name in new if tree.seen[name].size in sizes}
     digests |= {entry.name: entry.digest for entry in gone}

@@ -17,6 +17,7 @@ from eccfile.format.header import Header
 from eccfile.format.manifest import Entry, Kind, Manifest, Recipe
 from eccfile.format.planning import count_blocks
 from eccfile.framer import fingerprint
+from eccfile.framer.spread import SpreadCode
 from eccfile.operations.protection import Protection
 from eccfile.recovery.ledger import Ledger
 from eccfile.storage.digests import FileDigests
@@ -146,6 +147,11 @@ class SpanWriter:
         k, size, placement = geometry.data_rows, geometry.block_size, ledger.placement
         store = self._store(geometry)
         count = self._work.band_stripes(geometry.rows * size, geometry.stripes)
+        starts, buffer_size = (
+            range(0, geometry.stripes, count),
+            band_size(geometry.rows, count, size),
+        )
+        code = SpreadCode(code, self._work.threads_per_band(len(starts), buffer_size))
 
         def encode(start: int, buffer: Bytes) -> int:
             blocks = geometry.stripe_blocks(np.arange(start, min(start + count, geometry.stripes)))
@@ -159,8 +165,7 @@ class SpanWriter:
                 store(first, row)
             return rows[:k].size
 
-        starts = range(0, geometry.stripes, count)
-        for done in self._work.bands(encode, starts, band_size(geometry.rows, count, size)):
+        for done in self._work.bands(encode, starts, buffer_size):
             self._work.advance(done)
 
     def _store(self, geometry: Geometry) -> Callable[[int, Bytes], None]:

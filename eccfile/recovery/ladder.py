@@ -1,4 +1,4 @@
-"""The recovery of one span: the cheapest step first, and each only where the last left something."""
+"""The recovery of one span: the cheapest step first, and each only on what is left."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -237,7 +237,7 @@ class SpanRecovery:
         return moved
 
     def _haystacks(self) -> Iterator[tuple[list[Region], bool]]:
-        """Ever wider or closer searches. A wider one may read all of a pipe, so they come lazily."""
+        """Ever wider or closer searches. They come lazily: a wide one reads all of a pipe."""
         sources, header = self.ledger.placement.sources, self.header
         others = range(CARRIER + 1, CARRIER + 1 + len(self._scene.files) + len(self._scene.strays))
         whole = [Region(index, 0, sources[index].size) for index in others]
@@ -313,7 +313,7 @@ def _load_code(header: Header, manifest: Manifest) -> StripeCode:
     code = code_for_reading(manifest.code, manifest.package, shape)
     if code is None or fingerprint(code) != header.fingerprint:
         raise PluginError(
-            f"the code {printable(manifest.code[:80])} no longer gives the parity that it gave when "
-            f"this was written; install the version of {printable(manifest.package)} that wrote it"
+            f"the code {printable(manifest.code[:80])} no longer gives the parity that it gave "
+            f"here; install the version of {printable(manifest.package)} that wrote it"
         )
     return code

@@ -8,6 +8,7 @@ from eccfile import kernels, ranges
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.coding.stripes import StripeCode
 from eccfile.format.geometry import Geometry
+from eccfile.framer.spread import SpreadCode
 from eccfile.recovery.ledger import Ledger
 from eccfile.recovery.suspects import UNIT, blamed_units, fill_units
 from eccfile.storage.placement import Placement, band_size
@@ -35,17 +36,21 @@ class Mender:
         """Mark good, and keep patches for, every block of these stripes that can be restored."""
         size = self.ledger.placement.block_size
         count = work.band_stripes(self.geometry.rows * size, len(stripes))
+        starts, buffer_size = (
+            range(0, len(stripes), count),
+            band_size(self.geometry.rows, count, size),
+        )
+        code = SpreadCode(self.code, work.threads_per_band(len(starts), buffer_size))
 
         def mend_band(start: int, buffer: Bytes) -> tuple[int, int]:
-            band = _Band(self, stripes[start : start + count], buffer)
+            band = _Band(self, code, stripes[start : start + count], buffer)
             band.solve()
             if errors:
                 band.correct()
             return band.rows.size, band.most_used
 
         work.begin("mending", len(stripes) * self.geometry.rows * size)
-        buffer_size = band_size(self.geometry.rows, count, size)
-        for done, used in work.bands(mend_band, range(0, len(stripes), count), buffer_size):
+        for done, used in work.bands(mend_band, starts, buffer_size):
             self.most_used = max(self.most_used, used)
             work.advance(done)
 
@@ -53,8 +58,8 @@ class Mender:
 class _Band:
     """Masks have a row for each row of the code, and a column for each stripe or each unit."""
 
-    def __init__(self, mender: Mender, stripes: Integers, buffer: Bytes) -> None:
-        self.code, self.ledger, self.spares = mender.code, mender.ledger, mender.spares
+    def __init__(self, mender: Mender, code: StripeCode, stripes: Integers, buffer: Bytes) -> None:
+        self.code, self.ledger, self.spares = code, mender.ledger, mender.spares
         self.size = self.ledger.placement.block_size
         self.blocks = mender.geometry.stripe_blocks(stripes)
         self.rows = self.ledger.placement.read(self.blocks, buffer)

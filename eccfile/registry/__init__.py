@@ -59,7 +59,8 @@ def code_for_writing(spec: str) -> FileCode:
             or try_errors(stripes, distance)
         ):
             raise PluginError(
-                f"the code {built.name} is faulty: {fault}; see `eccfile code check {printable(spec)}`"
+                f"the code {built.name} is faulty: {fault}; "
+                f"see `eccfile code check {printable(spec)}`"
             )
     return FileCode(spec.strip(), built.definition, built.package, stripes)
 

@@ -1,4 +1,4 @@
-"""Calling a family's `build`, and putting whichever kind of code it returns behind one interface."""
+"""Calling a family's `build`, and putting each kind of code behind one interface."""
 
 import contextlib
 from collections.abc import Iterator

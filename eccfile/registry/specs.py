@@ -124,7 +124,8 @@ class Parameters:
             if key not in self._asked:
                 known = ", ".join(self._asked) or "none"
                 raise UsageError(
-                    f"the code {self._name} has no parameter '{printable(key[:60])}'; it takes: {known}"
+                    f"the code {self._name} has no parameter '{printable(key[:60])}'; "
+                    f"it takes: {known}"
                 )
         pairs = ",".join(f"{key}={value}" for key, value in self._resolved.items())
         return f"{self._name}:{pairs}".rstrip(":")

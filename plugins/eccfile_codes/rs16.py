@@ -1,4 +1,4 @@
-"""Reed-Solomon over GF(2^16): thousands of rows, so that no stripe is much unluckier than the rest."""
+"""Reed-Solomon over GF(2^16): thousands of rows, so no stripe is much unluckier than the rest."""
 
 from eccfile.coding.long_reed_solomon import LongReedSolomon
 from eccfile.plugin import CodeFamily, Parameters, hookimpl

@@ -85,6 +85,8 @@ def test_beyond_repair(container):
         ("encode data data.ecc -o x", 2, "one path"),
         ("encode data -o - --json", 2, "both go to stdout"),
         ("encode data -o no/such/folder", 4, "No such file"),
+        ("encode --frobnicate", 2, "No such option"),
+        ("info data \x1b[2J", 2, "x1b[2J"),
         ("encode absent", 4, "No such file"),
         ("encode .", 2, "eccfile protect"),
         ("decode data -o x", 4, "not an eccfile"),

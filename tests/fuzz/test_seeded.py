@@ -1,12 +1,10 @@
-"""A short run of the fuzz targets on seeded mutations, and the inputs that fuzzing has found."""
+"""A short run of the fuzz targets on seeded mutations."""
 
 import random
 
 import pytest
 
 from tests.fuzz.targets import SEEDS, attempt
-
-FOUND = []
 
 
 def mutated(data, chance):

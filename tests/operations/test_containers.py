@@ -43,6 +43,13 @@ def test_the_bytes_do_not_depend_on_kernel_or_threads(kernel, monkeypatch):
     assert encoded(data, jobs=1) == container
 
 
+def test_a_long_stripe_is_spread_over_threads_with_the_same_result():
+    data = noise(9 * MiB)
+    container = encoded(data, jobs=7)
+    assert container == encoded(data, jobs=1)
+    assert decoded(harm.sectors(harm.bit_errors(container, 1e-4), 0.03), jobs=7) == data
+
+
 def test_the_data_lies_raw_and_its_digest_is_blake3(container):
     data, info = Path("data").read_bytes(), eccfile.info(container)
     assert container.read_bytes()[info.data_offset :][: info.size] == data

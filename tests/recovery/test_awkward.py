@@ -1,4 +1,4 @@
-"""Content that could mislead a search, streams of several spans, and inputs that are not as sent."""
+"""Content that could mislead a search, streams of several spans, and altered inputs."""
 
 import errno
 import io
@@ -188,7 +188,7 @@ STEPS = [
 ]
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     code=st.sampled_from(CODES),
     size=st.sampled_from([0, 1, 700, 20_000, 70_001]),

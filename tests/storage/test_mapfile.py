@@ -15,7 +15,8 @@ def unrescued(text):
 
 
 def test_each_status_and_each_way_to_write_a_number():
-    text = "# comment\r\n\r\n0x00000400  ?  1\n0 0x200 +\n512 01000 - # octal\n1024 10 *\n1034 6 +\n1040 1 /\n1041 9 ?\n"
+    text = "# comment\r\n\r\n0x00000400  ?  1\n0 0x200 +\n512 01000 - # octal\n"
+    text += "1024 10 *\n1034 6 +\n1040 1 /\n1041 9 ?\n"
     assert unrescued(text) == [[512, 1034], [1040, 1 << 62]]
     assert unrescued("0 +\n100 50 +\n") == [[0, 100], [150, 1 << 62]]
 

@@ -36,7 +36,7 @@ class MajorityDecoder(Decoder):
 
 
 class RowColumnDecoder(Decoder):
-    """For bits in a grid `width` wide, with even rows and columns: flips where two odd ones cross."""
+    """For a grid `width` wide with even rows and columns: flips where two odd ones cross."""
 
     def __init__(
         self, code: Code, width: int, *, ties: Ties = "refuse", radius: int | None = None

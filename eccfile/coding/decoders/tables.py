@@ -68,7 +68,7 @@ def _punctured(
 
 
 class SingleErrorDecoder(SyndromeDecoder):
-    """Corrects one error, by matching the syndrome with a multiple of a column of the check matrix."""
+    """Corrects one error, by matching the syndrome with a multiple of a column of H."""
 
     @cached_property
     def _matches(self) -> tuple[SingleErrors, dict[Ties, Symbols]]:

@@ -1,0 +1,27 @@
+"""What the files in fixtures/format-1 hold. Their content comes from a rule, not from a library."""
+
+import hashlib
+import os
+from pathlib import Path
+
+FOLDER = Path(__file__).parents[2] / "fixtures/format-1"
+MTIME_NS = 1_700_000_000_123_456_789
+TREE = {"a": 9000, "b": 1, "empty": 0, "inner/c": 5000, "inner/long": 30_000}
+
+
+def content(size):
+    return hashlib.shake_128(b"eccfile %d" % size).digest(size)
+
+
+def make_file(path, size):
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    Path(path).write_bytes(content(size))
+    os.chmod(path, 0o644)
+    os.utime(path, ns=(MTIME_NS, MTIME_NS))
+
+
+def make_tree():
+    for name, size in TREE.items():
+        make_file(f"tree/{name}", size)
+    os.chmod("tree/inner", 0o755)
+    os.symlink("a", "tree/link")

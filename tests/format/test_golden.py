@@ -1,0 +1,76 @@
+"""Files as format 1 wrote them. Every version must read these, so they are never written again."""
+
+import io
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+import eccfile
+from tests import harm
+from tests.format.golden import FOLDER, MTIME_NS, content, make_file, make_tree
+from tests.support import decoded, rot, snapshot
+
+CODES = sorted(FOLDER.glob("code-*.ecc"))
+SIZES = {"empty": 0, "spans": 20_000, "large-blocks": 530_000}
+
+
+def test_every_built_in_code_has_one():
+    names = {code.name for code in eccfile.list_codes().codes if code.package == "eccfile"}
+    assert {eccfile.info(path).code.partition(":")[0] for path in CODES} == names - {"isbn"}
+
+
+@pytest.mark.parametrize("path", CODES, ids=lambda path: path.stem)
+def test_each_code_still_mends_its_own(path):
+    container, info = path.read_bytes(), eccfile.info(path)
+    assert eccfile.verify(path).status == "intact"
+    damaged, healed = harm.burst(container, info.data_offset + 600, 100), io.BytesIO()
+    eccfile.repair(io.BytesIO(damaged), healed)
+    assert (decoded(damaged), healed.getvalue()) == (content(3000), container)
+
+
+@pytest.mark.parametrize("name", SIZES)
+def test_containers(name):
+    assert eccfile.decode(FOLDER / f"{name}.ecc", "out").status == "intact"
+    assert (Path("out").read_bytes(), os.stat("out").st_mtime_ns) == (
+        content(SIZES[name]),
+        MTIME_NS,
+    )
+
+
+@pytest.mark.parametrize("name", ["shifted", "rotten", "no-catalog", "text-mode"])
+def test_damaged_containers(name):
+    shutil.copy(FOLDER / f"spans-{name}.ecc", "spans.ecc")
+    assert decoded(Path("spans.ecc").read_bytes()) == content(20_000)
+    assert eccfile.repair("spans.ecc").status == "repaired"
+    assert Path("spans.ecc").read_bytes() == (FOLDER / "spans.ecc").read_bytes()
+
+
+def test_a_container_beyond_repair():
+    assert eccfile.verify(FOLDER / "spans-lost.ecc").status == "unrecoverable"
+
+
+@pytest.mark.parametrize("name", ["file", "file-rotten"])
+def test_a_file_sidecar(name):
+    make_file("file", 20_000)
+    shutil.copy(FOLDER / f"{name}.parity", "file.parity")
+    rot(Path("file"), lambda data: harm.burst(data, 0, 2000))
+    eccfile.repair("file")
+    assert Path("file").read_bytes() == content(20_000)
+    assert Path("file.parity").read_bytes() == (FOLDER / "file.parity").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["tree", "tree-rotten"])
+def test_a_folder_sidecar(name):
+    make_tree()
+    before = snapshot("tree")
+    shutil.copy(FOLDER / f"{name}.parity", "tree.parity")
+    for lost in ("b", "empty", "link"):
+        os.unlink(f"tree/{lost}")
+    rot(Path("tree/inner/long"), lambda data: harm.flips(data, 30))
+    eccfile.repair("tree")
+    assert snapshot("tree") == before
+    make_file("tree/new", 10)
+    make_file("tree/left-out.tmp", 10)
+    assert eccfile.update("tree").added == ("tree/new",)
