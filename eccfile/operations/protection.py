@@ -17,7 +17,7 @@ DEFAULT_PERCENT = 10.0
 PIPE_SPAN = 64 << 20
 _LARGEST_SPAN = 8 << 30
 _SMALLEST_SPAN = 4096
-# Recovery needs about 60 bytes for each block of a span, and must fit in 256 MiB with its bands.
+# Recovery needs about 60 bytes for each block of a span, beside its bands.
 _MOST_BLOCKS = 2_400_000
 # Below these sizes and above this percentage, rs survives as much bit rot or more. Above these
 # sizes a span may not fit in the page cache, and rs16 reads it in scattered blocks of 4 KiB.
