@@ -119,7 +119,7 @@ class Mine(Thrice):
         ("class Mine(Twice):\n def correct_rows(self, rows, erased): return True", "one bool"),
         ("class Mine(Twice):\n def solve_rows(self, rows, erased): return erased", "restore"),
         ("class Mine(Thrice):\n def encode(self, message): return message", "not a bitarray of 60"),
-        ("class Mine(Thrice):\n def decode(self, word): return word[:20]", "restore"),
+        ("class Mine(Thrice):\n def decode(self, word): return word[:20]", "did not correct"),
         ("Mine = lambda: LinearCode([[1, 1, 1]], distance=5)", "distance"),
     ],
 )
