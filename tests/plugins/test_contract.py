@@ -56,9 +56,10 @@ def test_every_listed_code_is_here():
 @pytest.mark.parametrize("spec", SPECS)
 def test_conforms(spec):
     report = check_code(spec)
-    assert [
-        check for check in report.checks if not check.passed and "claimed" not in check.name
-    ] == []
+    skipped = [check.name for check in report.checks if check.passed is None]
+    # rs16 has no single words; some codes claim no distance, or one too costly to confirm.
+    on_words = [name for name in skipped if "word" in name and spec.startswith("rs16")]
+    assert set(skipped) <= {"claimed distance", *on_words}
     assert report.passed
 
 
