@@ -10,7 +10,8 @@ from eccfile.errors import UsageError
 from eccfile.text import printable
 
 _LONGEST = 1 << 16
-_COMMENT = re.compile(r"(#|%|//).*")
+# A spreadsheet's #N/A or #DIV/0! is a bad cell, not the start of a comment.
+_COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?])|%|//).*")
 _LABEL = re.compile(
     r"^[^=\[\n]*[A-Za-z][^=\[\n]*=(?=[^A-Za-z]*$|[^\n]*\[)|^\s*[A-Za-z]\w*\s*:(?=[^A-Za-z]*$)"
 )
@@ -87,9 +88,10 @@ def _data_lines(text: str, field: Field) -> list[str]:
         line = _GAP_ELEMENT.sub(lambda match: _gap_element(match, field), line)
         line = line if started else _LABEL.sub("", line)
         letters, digits = sum(map(str.isalpha, line)), sum(map(str.isdigit, line))
-        # A title has a word in it. A row with a letter for a digit must not pass for one.
+        # A title has a word in it. A row with one bad digit or cell must not pass for one.
         title = re.search(r"[^\W\d_]{3}", line) or 2 * letters > digits
-        if letters and (started or not title):
+        cells = _tokens(line)
+        if letters and (started or not title or 2 * len(cells) < 3 * sum(map(str.isdigit, cells))):
             raise UsageError(
                 f"line {number}, '{printable(original.strip()[:60])}', is not a row of numbers; "
                 "mend it, or start it with # to make it a comment"

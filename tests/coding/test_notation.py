@@ -67,6 +67,8 @@ def test_specs(spec, generator):
         ("linear:q=7,g=1 10 3", "symbol 10"),
         ("linear:q=6,g=11", "6 is not a power of a prime"),
         ("linear:g=1O0110\n010101", "line 1.*not a row of numbers"),
+        ("linear:g=NaN,0,0,1,1,0\n0,1,0,1,0,1", "line 1.*not a row of numbers"),
+        ("linear:g=#DIV/0!,0,0,1,1,0\n0,1,0,1,0,1", "line 1.*not a row of numbers"),
         ("linear:file=absent", "cannot read the matrix"),
         ("linear:g=101,h=110/011", "different codes"),
         ("linear", "needs a generator"),
