@@ -144,10 +144,10 @@ class _Band:
         decoded = np.tile(~bad.any(axis=0), (UNIT, 1)).T.copy()
         step = max(_SLICE, min(len(bad) * _FEWEST_COLUMNS, 6 * _SLICE)) // (len(bad) * UNIT)
         for number, mask in enumerate(masks):
-            todo = ~decoded.all(axis=1) & ((mask & bad).sum(axis=0) <= self.code.parity_rows)
+            pending = ~decoded.all(axis=1) & ((mask & bad).sum(axis=0) <= self.code.parity_rows)
             for earlier in masks[:number]:
-                todo &= ((mask ^ earlier) & bad).any(axis=0)
-            for erased, group in _patterns(mask & bad, todo):
+                pending &= ((mask ^ earlier) & bad).any(axis=0)
+            for erased, group in _patterns(mask & bad, pending):
                 if self.code.parity_rows - len(erased) > _COSTLY_CHECKS:
                     group = self._promising(group, erased)
                 for start in range(0, len(group), step):
