@@ -40,7 +40,7 @@ def test_a_kernel_that_is_not_here_is_refused(monkeypatch):
         kernels.checksums(array(1, 8), 8)
 
 
-@pytest.mark.parametrize("size", [1, 7, 8, 63, 64, 65, 127, 128, 129, 252, 4096])
+@pytest.mark.parametrize("size", [1, 7, 8, 63, 64, 65, 127, 128, 129, 252, 255, 256, 257, 575, 4096])
 def test_checksums_are_those_of_xz(kernel, size):
     rows = array(3, 2 * size + 5)[:, : 2 * size]
     expected = [[xz_crc(row[:size].tobytes()), xz_crc(row[size:].tobytes())] for row in rows]

@@ -2,6 +2,9 @@
 #include "kernels.h"
 
 static const kernel *const compiled[] = {
+#ifdef HAVE_AVX512
+    &avx512_kernel,
+#endif
 #ifdef HAVE_AVX2
     &avx2_kernel,
 #endif

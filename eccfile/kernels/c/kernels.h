@@ -35,9 +35,14 @@ extern uint16_t gf16_exp[2 * 65535], gf16_log[65536];
 /* [i][c]: for the factor c << 4i, what each nibble of a symbol adds to the product: 16 low bytes
  * and 16 high bytes for each of the four. The sum over i gives them for any factor. */
 extern uint8_t gf16_nibbles[4][16][128];
+/* The product by c as a bit matrix: byte 7 - i has the bits of x that add up to bit i of c * x. */
+extern uint64_t gf_matrices[256];
+/* [i][c][2 * to + from]: for the factor c << 8i, the matrix from one byte of a symbol to one of
+ * the product, where 0 is the low byte. The sum over i gives them for any factor. */
+extern uint64_t gf16_matrices[2][256][4];
 extern uint64_t crc_table[8][256];
-/* Multiplying 128 bits by these moves them 512 and 128 bits along, modulo the polynomial. */
-extern uint64_t crc_ahead_512[2], crc_ahead_128[2];
+/* Multiplying 128 bits by these moves them that many bits along, modulo the polynomial. */
+extern uint64_t crc_ahead_2048[2], crc_ahead_512[2], crc_ahead_128[2];
 void build_tables(void);
 
 /* portable.c; the other kernels use these for their last few bytes. */
@@ -49,6 +54,10 @@ uint64_t portable_crc64(uint64_t state, const uint8_t *data, size_t length);
 #if defined(__x86_64__) && defined(__GNUC__)
 #define HAVE_AVX2
 extern const kernel avx2_kernel;
+#if __GNUC__ >= 10 || __clang_major__ >= 16 /* older compilers lack GFNI, or miscompile it */
+#define HAVE_AVX512
+extern const kernel avx512_kernel;
+#endif
 #endif
 
 #if defined(__aarch64__) && defined(__AARCH64EL__) && defined(__GNUC__)

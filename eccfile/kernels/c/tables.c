@@ -7,7 +7,8 @@ uint8_t gf_exp[512], gf_log[256], gf_product[256][256];
 uint8_t gf_nibbles[256][32], gf_inverse_powers[256][256];
 uint16_t gf16_exp[2 * 65535], gf16_log[65536];
 uint8_t gf16_nibbles[4][16][128];
-uint64_t crc_table[8][256], crc_ahead_512[2], crc_ahead_128[2];
+uint64_t gf_matrices[256], gf16_matrices[2][256][4];
+uint64_t crc_table[8][256], crc_ahead_2048[2], crc_ahead_512[2], crc_ahead_128[2];
 
 static uint64_t times_x(uint64_t value) { return (value >> 1) ^ (value & 1 ? CRC_POLYNOMIAL : 0); }
 
@@ -32,9 +33,29 @@ static void build_gf16_tables(void) {
         }
 }
 
+/* What the matrix of a product holds if bit `from` of its input gives the byte `image`. */
+static uint64_t matrix_column(unsigned image, unsigned from) {
+    uint64_t matrix = 0;
+    for (unsigned to = 0; to < 8; to++) matrix |= (uint64_t)(image >> to & 1) << (56 - 8 * to + from);
+    return matrix;
+}
+
+static void build_matrices(void) {
+    for (unsigned c = 0; c < 256; c++)
+        for (unsigned bit = 0; bit < 16; bit++) {
+            if (bit < 8) gf_matrices[c] |= matrix_column(gf_product[c][1 << bit], bit);
+            for (unsigned i = 0; i < 2; i++) {
+                unsigned image = gf16_times((uint16_t)(c << 8 * i), (uint16_t)(1 << bit));
+                for (unsigned to = 0; to < 2; to++)
+                    gf16_matrices[i][c][2 * to + bit / 8] |= matrix_column(image >> 8 * to, bit % 8);
+            }
+        }
+}
+
 void build_tables(void) {
     build_gf16_tables();
     /* One less than the distance: a reflected carry-less product comes out shifted by a bit. */
+    crc_ahead_2048[0] = crc_power(2048 + 63), crc_ahead_2048[1] = crc_power(2048 - 1);
     crc_ahead_512[0] = crc_power(512 + 63), crc_ahead_512[1] = crc_power(512 - 1);
     crc_ahead_128[0] = crc_power(128 + 63), crc_ahead_128[1] = crc_power(128 - 1);
     for (unsigned i = 0, power = 1; i < 512; i++) {
@@ -57,4 +78,5 @@ void build_tables(void) {
             crc_table[distance][a] = value;
         }
     }
+    build_matrices();
 }
