@@ -6,6 +6,7 @@ imported on first use, so that `eccfile --version` can name the kernel without i
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from importlib import import_module
@@ -145,3 +146,23 @@ def gather(
     Stops at the first read that fails or falls short, and returns how many came before it.
     """
     return int(_run("gather", descriptor, out, targets, offsets, lengths))
+
+
+def gather_files(
+    paths: Sequence[str],
+    bounds: Sequence[int] | Integers,
+    out: Bytes,
+    targets: Integers,
+    offsets: Integers,
+    lengths: Integers,
+) -> Integers:
+    """`gather` from each path, for the reads from `bounds[i]` up to `bounds[i + 1]`.
+
+    A link is not followed and an empty path is skipped. Returns how many reads of each were made.
+    """
+    import numpy as np
+
+    done = np.zeros(len(paths), np.int64)
+    names = np.frombuffer(os.fsencode("\0".join([*paths, ""])), np.uint8)
+    _run("gather_files", names, _integers(bounds), done, out, targets, offsets, lengths)
+    return done

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NoReturn
 
 from eccfile.arrays import Symbols
@@ -69,7 +70,11 @@ class _RowsOnly(Code):
     def __init__(self, stripes: StripeCode) -> None:
         self._stripes, self.designed_distance = stripes, stripes.distance
         self.k, self.n = stripes.data_rows, stripes.data_rows + stripes.parity_rows
-        self.field = Field(stripes.q)
+
+    @cached_property
+    def field(self) -> Field:  # type: ignore[override]
+        """Files have no need of it, and the tables of a large one would slow every start."""
+        return Field(self._stripes.q)
 
     def stripe_code(self) -> StripeCode:
         return self._stripes

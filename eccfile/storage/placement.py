@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eccfile import ranges
+from eccfile import kernels, ranges
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.storage.patches import Patches
 from eccfile.storage.phases import PHASES, realign
@@ -140,25 +140,19 @@ class Placement:
         for i in np.flatnonzero(phase).tolist():
             raw = self.sources[source[i]].read(int(offset[i]), int(length[i]) + 1)
             out[targets[i] : targets[i] + length[i]] = realign(raw, int(phase[i]))
-        # With many small files, the work for each source must be a few microseconds.
         order = np.flatnonzero(phase == 0)
         order = order[np.argsort(source[order], kind="stable")]
-        source, targets, offset, length = (
-            source[order],
-            targets[order],
-            offset[order],
-            length[order],
+        starts = np.flatnonzero(np.diff(source[order], prepend=NOWHERE))
+        sources = [self.sources[index] for index in source[order[starts]].tolist()]
+        reads, bounds = (
+            (targets[order], offset[order], length[order]),
+            np.append(starts, len(order)),
         )
-        starts = np.flatnonzero(np.diff(source, prepend=NOWHERE))
-        lows, highs = (
-            np.minimum.reduceat(offset, starts),
-            np.maximum.reduceat(offset + length, starts),
-        )
-        groups = pairwise([*starts.tolist(), len(source)])
-        for index, (a, b), *extent in zip(
-            source[starts].tolist(), groups, lows.tolist(), highs.tolist(), strict=True
-        ):
-            self.sources[index].gather(out, targets[a:b], offset[a:b], length[a:b], extent)
+        # One call for all small files: threads that open each in Python only wait for one another.
+        paths = [each.sound_path() for each in sources]
+        left = bounds[:-1] + kernels.gather_files(paths, bounds, out, *reads)
+        for i in np.flatnonzero(left < bounds[1:]).tolist():
+            sources[i].gather(out, *(column[left[i] : bounds[i + 1]] for column in reads))
 
 
 def _by_value(values: NDArray[np.int32]) -> Iterator[tuple[int, Integers]]:

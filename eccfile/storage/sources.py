@@ -5,7 +5,6 @@ import os
 import stat
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -76,25 +75,18 @@ class Source(ABC):
         self.gather(out, np.array([0]), np.array([offset]), np.array([length]))
         return out
 
-    def gather(
-        self,
-        out: Bytes,
-        targets: Integers,
-        offsets: Integers,
-        lengths: Integers,
-        extent: Sequence[int] | None = None,
-    ) -> None:
-        """Fill `out[targets[i]:]` with `lengths[i]` bytes from `offsets[i]`.
+    def sound_path(self) -> str:
+        """The path at which to open this for reading; empty if it has none, or has bad ranges."""
+        return ""
 
-        `extent`, if the caller knows it, is the start and stop of all of them together.
-        """
-        if not extent or extent[0] < 0 or extent[1] > self.size or len(self.unreadable):
-            careful = (offsets < 0) | (offsets + lengths > self.size)
-            if len(self.unreadable):
-                careful |= ranges.touches(self.unreadable, offsets, offsets + lengths)
-            for i in np.flatnonzero(careful).tolist():
-                self._read_around(out[targets[i] : targets[i] + lengths[i]], int(offsets[i]))
-            targets, offsets, lengths = targets[~careful], offsets[~careful], lengths[~careful]
+    def gather(self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers) -> None:
+        """Fill `out[targets[i]:]` with `lengths[i]` bytes from `offsets[i]`."""
+        careful = (offsets < 0) | (offsets + lengths > self.size)
+        if len(self.unreadable):
+            careful |= ranges.touches(self.unreadable, offsets, offsets + lengths)
+        for i in np.flatnonzero(careful).tolist():
+            self._read_around(out[targets[i] : targets[i] + lengths[i]], int(offsets[i]))
+        targets, offsets, lengths = targets[~careful], offsets[~careful], lengths[~careful]
         at = 0
         while at < len(targets):
             at += self._gather_sound(out, targets[at:], offsets[at:], lengths[at:])

@@ -127,6 +127,9 @@ class TreeFile(Source):
         #: Why the file could not be opened. Unless it is `strict`, it then reads as zeros.
         self.refusal: OSError | None = None
 
+    def sound_path(self) -> str:
+        return "" if len(self.unreadable) else self.name
+
     def _read_into(self, out: Bytes, offset: int) -> int:
         try:
             descriptor = self._open()
@@ -143,13 +146,8 @@ class TreeFile(Source):
     def _gather_sound(
         self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
     ) -> int:
-        with contextlib.suppress(OSError):
-            descriptor = self._open()
-            try:
-                return kernels.gather(descriptor, out, targets, offsets, lengths)
-            finally:
-                os.close(descriptor)
-        return 0
+        bounds = [0, len(targets)]
+        return int(kernels.gather_files([self.name], bounds, out, targets, offsets, lengths)[0])
 
     def digest(self) -> bytes | None:
         """The BLAKE3 of the whole file, or None if it cannot be opened."""

@@ -40,7 +40,9 @@ def test_a_kernel_that_is_not_here_is_refused(monkeypatch):
         kernels.checksums(array(1, 8), 8)
 
 
-@pytest.mark.parametrize("size", [1, 7, 8, 63, 64, 65, 127, 128, 129, 252, 255, 256, 257, 575, 4096])
+@pytest.mark.parametrize(
+    "size", [1, 7, 8, 63, 64, 65, 127, 128, 129, 252, 255, 256, 257, 575, 4096]
+)
 def test_checksums_are_those_of_xz(kernel, size):
     rows = array(3, 2 * size + 5)[:, : 2 * size]
     expected = [[xz_crc(row[:size].tobytes()), xz_crc(row[size:].tobytes())] for row in rows]
@@ -113,6 +115,16 @@ def test_gather_stops_at_the_first_short_read(kernel, tmp_path):
     assert out.tobytes()[:5] == b"78901"
 
 
+def test_gather_files_goes_on_past_a_file_that_fails(kernel, tmp_path):
+    (tmp_path / "file").write_bytes(b"0123456789")
+    (tmp_path / "link").symlink_to("file")
+    paths = ["", *(str(tmp_path / name) for name in ("absent", "link", "file", "file"))]
+    reads = np.array([[0, 0, 0, 0, 6, 2], [0, 0, 0, 8, 10, 3], [1, 1, 1, 2, 1, 4]])
+    out = np.zeros(7, np.uint8)
+    assert kernels.gather_files(paths, [0, 1, 2, 3, 5, 6], out, *reads).tolist() == [0, 0, 0, 1, 1]
+    assert out.tobytes() == b"893456\0"
+
+
 def test_the_c_boundary_checks_lengths(monkeypatch):
     monkeypatch.setenv("ECCFILE_KERNEL", "portable")
     with pytest.raises(ValueError, match="width"):
@@ -121,3 +133,7 @@ def test_the_c_boundary_checks_lengths(monkeypatch):
         kernels.multiply(array(1, 1), array(2, 64), array(1, 64), sources=[2])
     with pytest.raises(ValueError, match="outside the buffer"):
         kernels.gather(0, array(4), *np.array([[2], [0], [3]]))
+    with pytest.raises(ValueError, match="out of range"):
+        kernels.gather_files(["file"], [0, 2], array(4), *np.array([[0], [0], [3]]))
+    with pytest.raises(ValueError, match="NUL"):
+        kernels.gather_files(["a\0b"], [0, 1], array(4), *np.array([[0], [0], [3]]))

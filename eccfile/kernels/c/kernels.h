@@ -98,6 +98,17 @@ void correct_columns(const kernel *kernel, uint8_t *const *rows, size_t n,
                      const uint8_t *const *syndromes, size_t m, const int64_t *erased,
                      size_t erasures, uint8_t *failed, size_t width);
 
+/* gather.c; a read that fails or falls short ends those of its file. */
+typedef struct {
+    uint8_t *out;
+    const uint64_t *targets, *lengths;
+    const int64_t *offsets;
+    size_t count;
+} reads;
+size_t read_ranges(int descriptor, const reads *all, size_t first, size_t last);
+void read_files(const char *paths, size_t count, const int64_t *bounds, const reads *all,
+                int64_t *done);
+
 /* search.c */
 typedef struct {
     const uint64_t *checksums; /* sorted */

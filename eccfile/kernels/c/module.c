@@ -2,8 +2,6 @@
  * eccfile/kernels/__init__.py documents each function. */
 #include "buffers.h"
 
-#include <string.h>
-#include <unistd.h>
 
 static const kernel *const *usable;
 
@@ -184,6 +182,19 @@ static PyObject *search(PyObject *self, PyObject *args) {
     return release(&h, count);
 }
 
+/* The four arrays from `o` on: the buffer, and the target, offset and length of each read. */
+static reads hold_reads(held *h, PyObject **o) {
+    vector out = hold_vector(h, o[0], 1, WRITE), targets = hold_vector(h, o[1], 8, READ);
+    vector offsets = hold_vector(h, o[2], 8, READ), lengths = hold_vector(h, o[3], 8, READ);
+    reads all = {out.items, targets.items, lengths.items, offsets.items, targets.count};
+    require(h, all.count == offsets.count && all.count == lengths.count,
+            "need as many offsets and lengths as targets");
+    for (size_t i = 0; !h->failed && i < all.count; i++)
+        require(h, all.targets[i] <= out.count && all.lengths[i] <= out.count - all.targets[i],
+                "a range lies outside the buffer");
+    return all;
+}
+
 static PyObject *gather(PyObject *self, PyObject *args) {
     const kernel *kernel;
     PyObject *o[4];
@@ -192,24 +203,36 @@ static PyObject *gather(PyObject *self, PyObject *args) {
     if (!PyArg_ParseTuple(args, "O&iOOOO", to_kernel, &kernel, &descriptor, o, o + 1, o + 2, o + 3))
         return NULL;
     held h = {0};
-    vector out = hold_vector(&h, o[0], 1, WRITE), targets = hold_vector(&h, o[1], 8, READ);
-    vector offsets = hold_vector(&h, o[2], 8, READ), lengths = hold_vector(&h, o[3], 8, READ);
-    const uint64_t *target = targets.items, *length = lengths.items;
-    const int64_t *offset = offsets.items;
-    require(&h, targets.count == offsets.count && targets.count == lengths.count,
-            "need as many offsets and lengths as targets");
-    for (size_t i = 0; !h.failed && i < targets.count; i++)
-        require(&h, target[i] <= out.count && length[i] <= out.count - target[i],
-                "a range lies outside the buffer");
+    reads all = hold_reads(&h, o);
     if (!h.failed) {
         Py_BEGIN_ALLOW_THREADS
-        while (done < targets.count &&
-               pread(descriptor, (uint8_t *)out.items + target[done], length[done], offset[done]) ==
-                   (ssize_t)length[done])
-            done++;
+        done = read_ranges(descriptor, &all, 0, all.count);
         Py_END_ALLOW_THREADS
     }
     return release(&h, done);
+}
+
+static PyObject *gather_files(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[7];
+    size_t ends = 0;
+    if (!PyArg_ParseTuple(args, "O&OOOOOOO", to_kernel, &kernel, o, o + 1, o + 2, o + 3, o + 4, o + 5,
+                          o + 6))
+        return NULL;
+    held h = {0};
+    vector names = hold_vector(&h, o[0], 1, READ), bounds = hold_vector(&h, o[1], 8, READ);
+    vector done = hold_vector(&h, o[2], 8, WRITE);
+    reads all = hold_reads(&h, o + 3);
+    for (size_t i = 0; i < names.count; i++) ends += !((char *)names.items)[i];
+    require(&h, ends == done.count && bounds.count == done.count + 1,
+            "need a path that ends in NUL and a bound for each file, and one more bound");
+    require_below(&h, bounds, all.count + 1);
+    if (!h.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        read_files(names.items, done.count, bounds.items, &all, done.items);
+        Py_END_ALLOW_THREADS
+    }
+    return release(&h, 0);
 }
 
 static PyMethodDef methods[] = {
@@ -222,6 +245,7 @@ static PyMethodDef methods[] = {
     {"checksums", checksums, METH_VARARGS, NULL},
     {"search", search, METH_VARARGS, NULL},
     {"gather", gather, METH_VARARGS, NULL},
+    {"gather_files", gather_files, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 

@@ -44,8 +44,8 @@ static void interpolate(const tile *t, uint8_t *work, size_t size, size_t base, 
         memset(work, 0, size * t->width);
     } else if (size == 1) {
         /* Rows lie too far apart for the processor to see the next one coming. */
-        for (size_t x = 0; first + 2 < t->at->count && x < t->width; x += 64)
-            __builtin_prefetch(value(t, first + 2) + x);
+        for (size_t x = 0; first + 4 < t->at->count && x < t->width; x += 64)
+            __builtin_prefetch(value(t, first + 4) + x);
         scale(t, work, value(t, first), first);
     } else {
         size_t half = size / 2, middle = first_from(t->at, first, last, base + half);

@@ -1,4 +1,4 @@
-"""Many reads from one file."""
+"""Many reads from one file, or from many."""
 
 import os
 
@@ -18,3 +18,17 @@ def gather(
         if len(data) < length:
             return done
     return len(targets)
+
+
+def gather_files(
+    names: Bytes, bounds: Integers, done: Integers, out: Bytes, *reads: Integers
+) -> None:
+    for i, path in enumerate(names.tobytes().split(b"\0")[: len(done)]):
+        try:
+            descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+        except OSError:
+            continue
+        try:
+            done[i] = gather(descriptor, out, *(each[bounds[i] : bounds[i + 1]] for each in reads))
+        finally:
+            os.close(descriptor)
