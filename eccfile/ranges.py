@@ -8,6 +8,11 @@ from eccfile.arrays import Flags, Integers
 NONE: Integers = np.empty((0, 2), np.int64)
 
 
+def ceiling(size: int, unit: int) -> int:
+    """How many units it takes to cover `size`."""
+    return -(-size // unit)
+
+
 def merged(*groups: ArrayLike) -> Integers:
     """The union: sorted, with no range empty and no two touching."""
     ranges = np.concatenate([NONE, *(np.reshape(group, (-1, 2)) for group in groups)])

@@ -3,12 +3,17 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
+from eccfile import ranges
 from eccfile.arrays import Bytes
 from eccfile.errors import UsageError
+from eccfile.ranges import ceiling
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
 
 #: Called with the stage's name, the bytes done, and the bytes in all if that is known.
 Progress = Callable[[str, int, int | None], None]
@@ -18,6 +23,8 @@ CHUNK_SIZE = 4 << 20
 # All bands in flight share this much memory. A smaller band would mean smaller reads.
 _BAND_MEMORY = 48 << 20
 _SMALLEST_BAND = 4 << 20
+#: Rows that lie a power of two apart fall into the same cache sets; this spreads them.
+ROW_PADDING = 192
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -52,30 +59,43 @@ class Work:
             self._progress(self._stage, min(done, self._total or done), self._total)
 
     def chunks(
-        self, function: Callable[[Item, Bytes], Result], items: Sequence[Item], size: int
+        self,
+        function: Callable[[Item, Bytes], Result],
+        items: Sequence[Item],
+        size: int,
+        then: Callable[[Result], None] | None = None,
     ) -> Iterator[Result]:
         """Results in order. A result may point into its buffer until the next is asked for."""
         workers = min(self.jobs, 6)
-        return in_order(function, items, workers, workers + 2, size)
+        return in_order(function, items, workers, workers + 2, size, then)
 
-    def band_stripes(self, stripe_size: int, stripes: int) -> int:
-        """How many stripes make a band, so that the threads get equal shares of them all."""
-        most = max(1, max(_BAND_MEMORY // self.jobs, _SMALLEST_BAND) // stripe_size)
-        share = max(-(-stripes // self.jobs), _SMALLEST_BAND // 4 // stripe_size)
-        return max(1, min(most, share, stripes))
+    def bands(self, rows: int, block_size: int, stripes: int, *, roomy: bool = False) -> "Bands":
+        """Equal shares of these stripes for the threads; `roomy` if little else takes memory."""
+        memory, stripe_size = _BAND_MEMORY * (2 if roomy else 1), rows * block_size
+        most = max(memory // self.jobs, _SMALLEST_BAND) // stripe_size
+        share = max(ceiling(stripes, self.jobs), _SMALLEST_BAND // 4 // stripe_size)
+        count = max(1, min(most, share, stripes))
+        parts, size = ranges.cut([0, stripes], count), band_size(rows, count, block_size)
+        at_once = max(1, min(self.jobs, len(parts), (memory + _SMALLEST_BAND) // size))
+        return Bands(parts, size, at_once, self.jobs // at_once)
 
-    def bands(
-        self, function: Callable[[Item, Bytes], Result], items: Sequence[Item], size: int
-    ) -> Iterator[Result]:
-        """Like `chunks`, with as many threads as the memory for bands allows."""
-        workers = self._bands_at_once(len(items), size)
-        return in_order(function, items, workers, workers, size)
 
-    def threads_per_band(self, bands: int, size: int) -> int:
-        return self.jobs // self._bands_at_once(bands, size)
+class Bands(NamedTuple):
+    """Ranges of stripes, each in a buffer of `size` bytes."""
 
-    def _bands_at_once(self, bands: int, size: int) -> int:
-        return max(1, min(self.jobs, bands, (_BAND_MEMORY + _SMALLEST_BAND) // size))
+    parts: list[tuple[int, int]]
+    size: int
+    at_once: int
+    #: For each band, where memory holds fewer bands than there are cores.
+    threads: int
+
+    def map(self, function: Callable[[tuple[int, int], Bytes], Result]) -> Iterator[Result]:
+        return in_order(function, self.parts, self.at_once, self.at_once, self.size)
+
+
+def band_size(rows: int, stripes: int, block_size: int) -> int:
+    """The buffer that holds these stripes."""
+    return rows * (stripes * block_size + ROW_PADDING)
 
 
 def in_order(
@@ -84,14 +104,27 @@ def in_order(
     workers: int,
     in_flight: int,
     size: int,
+    then: Callable[[Result], None] | None = None,
 ) -> Iterator[Result]:
-    """Map over threads. Buffers are used in turn: fresh pages cost more than filling them does."""
+    """Map over threads. Buffers are used in turn: fresh pages cost more than filling them does.
+
+    `then` gets each result in order, on the thread that made it and so still has it in its cache.
+    """
+
+    def step(item: Item, buffer: Bytes, before: "Future[Result] | None") -> Result:
+        result = function(item, buffer)
+        if then:
+            if before:
+                before.result()
+            then(result)
+        return result
+
     if workers == 1 or len(items) < 2:
         buffer = np.empty(size, np.uint8)
         for item in items:
-            yield function(item, buffer)
+            yield step(item, buffer, None)
         return
-    from concurrent.futures import Future, ThreadPoolExecutor
+    from concurrent.futures import ThreadPoolExecutor
 
     buffers = [np.empty(size, np.uint8) for _ in range(min(in_flight, len(items)))]
     pending: deque[Future[Result]] = deque()
@@ -100,7 +133,8 @@ def in_order(
         for number, item in enumerate(items):
             if len(pending) == len(buffers):
                 yield pending.popleft().result()
-            pending.append(pool.submit(function, item, buffers[number % len(buffers)]))
+            before = pending[-1] if pending else None
+            pending.append(pool.submit(step, item, buffers[number % len(buffers)], before))
         while pending:
             yield pending.popleft().result()
     finally:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from eccfile.errors import UsageError
+from eccfile.ranges import ceiling
 
 
 class Capability(NamedTuple):
@@ -58,7 +59,7 @@ def gilbert_varshamov_bound(n: int, d: int, q: int = 2, *, linear: bool = False)
     """Some code has at least this many words; with `linear`, some linear code does."""
     _check(n, d, q)
     if not linear:
-        return int(-(-(q**n) // sphere_size(n, d - 1, q)))
+        return ceiling(q**n, sphere_size(n, d - 1, q))
     taken = sphere_size(n - 1, d - 2, q)
     return int(q ** (n - next(checks for checks in range(n + 1) if q**checks > taken)))
 

@@ -1,5 +1,6 @@
 """The permutations of places that map a small linear code to itself."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ def _lightest_spanning(code: LinearCode) -> Symbols:
     """All codewords up to the least weight at which they span the code: any symmetry keeps them."""
     words = code.codewords()
     weights = np.count_nonzero(words, axis=1)
-    light = (words[weights <= most] for most in np.unique(weights))
+    light: Iterator[Symbols] = (words[weights <= most] for most in np.unique(weights))
     return next(some for some in light if len(row_reduce(some, code.field)[1]) == code.k)
 
 

@@ -12,6 +12,7 @@ from eccfile.coding.limits import STEPS, require_within
 from eccfile.coding.linear import LinearCode
 from eccfile.coding.matrices import span
 from eccfile.errors import TooLargeError
+from eccfile.ranges import ceiling
 
 # Python refuses to print integers of more than 4,300 digits.
 _MOST_DIGITS = 4000
@@ -91,7 +92,7 @@ def _of_mds(n: int, k: int, q: int) -> list[int]:
 def _count(rows: Symbols, field: Field, what: str) -> list[int]:
     """Every word is one of a table minus one of the rest; its weight is where those two differ."""
     k, n = rows.shape
-    cost = -(-n // 64) if field.q == 2 else -(-n // 4)
+    cost = ceiling(n, 64 if field.q == 2 else 4)
     require_within(what, 4 * field.q**k * cost, STEPS, "steps")
     inner = min(k, max(0, int(math.log(_AT_ONCE / n, field.q))))
     table = _comparable(span(rows[:inner], field), field)

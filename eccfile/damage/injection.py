@@ -10,6 +10,7 @@ from eccfile.arrays import Bytes, Integers
 from eccfile.damage.models import Amount, Damage, resolve, resolve_range
 from eccfile.damage.scatter import Places, Scatter
 from eccfile.errors import UsageError
+from eccfile.ranges import ceiling
 from eccfile.storage.sources import Source
 from eccfile.text import counted
 
@@ -31,7 +32,7 @@ class Injection:
         self._zeroed = {"burst": damage.fill == "zero", "dead_sector": damage.fill != "garbage"}
         sector, packet = (8 * self._unit(unit) for unit in (damage.sector_size, damage.packet_size))
         piece = resolve(damage.shuffle, size)
-        self.pieces = self._random.permutation(-(-size // piece)) if piece else None
+        self.pieces = self._random.permutation(ceiling(size, piece)) if piece else None
         self._source = source if self.pieces is None else _Shuffled(source, piece, self.pieces)
         by_rate = int(self._random.binomial(8 * size, damage.bit_error_rate))
         flips = min(8 * size, by_rate + self._count(damage.flips, 1, "bit"))
@@ -91,16 +92,16 @@ class Injection:
         events = [(low, high, "") for low, high in removed.clip(start, stop).tolist()]
         for places in self._additions:
             events += [
-                (*span, places.kind)
-                for span in places.within(start, reach).tolist()
-                if span[0] >= start
+                (low, high, places.kind)
+                for low, high in places.within(start, reach).tolist()
+                if low >= start
             ]
         at = start
         for low, high, kind in sorted(events):
             yield bits[at - start : max(at, low) - start]
             at = max(at, low if kind else high)
             for first, last in ranges.cut([low, high], 8 * _CHUNK) if kind else ():
-                size = -(-(last - first) // 8)
+                size = ceiling(last - first, 8)
                 copied = kind == "repeated_packet"
                 added = (
                     self._source.read(first // 8, size).data if copied else self._random.bytes(size)
@@ -114,7 +115,7 @@ class Injection:
         return min(size, max(self._size, 1))
 
     def _count(self, amount: Amount, unit: int, noun: str) -> int:
-        units = -(-8 * self._size // unit)
+        units = ceiling(8 * self._size, unit)
         if (count := resolve(amount, units)) > units:
             raise UsageError(f"the file has only {counted(units, noun)}, not {count:,}")
         return count

@@ -4,6 +4,7 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Integers
+from eccfile.ranges import ceiling
 
 #: A report lists the places of a kind of damage if it has no more than this many.
 MOST_LISTED = 100_000
@@ -45,10 +46,10 @@ class Scatter(Places):
     ) -> None:
         super().__init__(kind)
         self._left, self._unit, self._total, self._random = count, unit, total, random
-        self._next, self._units = 0, -(-total // unit)
+        self._next, self._units = 0, ceiling(total, unit)
 
     def _draw(self, stop: int) -> Integers:
-        here = min(-(-stop // self._unit), self._units) - self._next
+        here = min(ceiling(stop, self._unit), self._units) - self._next
         if here <= 0:
             return ranges.NONE
         remaining = self._units - self._next

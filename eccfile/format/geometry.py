@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile.arrays import Integers
+from eccfile.ranges import ceiling
 
 HEADER_SIZE = 512
 PIECE_SIZE = 256
@@ -16,10 +17,6 @@ MAX_ROWS = 65_535
 MAX_BLOCKS = 1 << 23
 MAX_MANIFEST = 1 << 26
 MAX_STRIPE_SIZE = 1 << 26
-
-
-def ceiling(numerator: int, denominator: int) -> int:
-    return -(-numerator // denominator)
 
 
 class Island(NamedTuple):

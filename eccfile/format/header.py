@@ -11,7 +11,8 @@ from eccfile import kernels
 from eccfile.arrays import Bytes
 from eccfile.coding.byte_reed_solomon import ByteReedSolomon
 from eccfile.errors import FormatError
-from eccfile.format.geometry import HEADER_SIZE, Geometry, ceiling
+from eccfile.format.geometry import HEADER_SIZE, Geometry
+from eccfile.ranges import ceiling
 
 MAGIC = b"\x89ECC\r\n\x1a\n"
 FORMAT_VERSION = 1

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from eccfile.format.geometry import BLOCK_SIZES, MAX_STRIPE_SIZE, Geometry, ceiling
+from eccfile.format.geometry import BLOCK_SIZES, MAX_STRIPE_SIZE, Geometry
+from eccfile.ranges import ceiling
 
 SECTOR_SIZE = 4096
 #: From this size up, everything added stays within the percentage plus one point.
@@ -29,7 +28,7 @@ def choose_block_size(sizes: Sequence[int], rows: int) -> int:
 
 
 def count_blocks(sizes: Sequence[int], block_size: int) -> int:
-    return int((-(-np.array(sizes, np.int64) // block_size)).sum())
+    return sum(ceiling(size, block_size) for size in sizes)
 
 
 def choose_rows(

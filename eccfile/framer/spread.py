@@ -8,6 +8,7 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Bytes, Flags
 from eccfile.coding.stripes import StripeCode
+from eccfile.ranges import ceiling
 from eccfile.work import in_order
 
 Result = TypeVar("Result")
@@ -36,5 +37,5 @@ class SpreadCode(StripeCode):
     def _each(self, call: Callable[[Bytes], Result], rows: Bytes) -> list[Result]:
         width = rows.shape[1]
         shares = max(1, min(self._threads, rows.size // _LEAST_BYTES, width // _LEAST_COLUMNS))
-        parts = [rows[:, a:b] for a, b in ranges.cut([0, width], -(-width // shares // 64) * 64)]
+        parts = [rows[:, a:b] for a, b in ranges.cut([0, width], ceiling(width, 64 * shares) * 64)]
         return list(in_order(lambda part, _: call(part), parts, shares, shares, 0))

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from eccfile.errors import OutputExistsError, StorageError, UsageError
-from eccfile.format.geometry import ceiling
 from eccfile.format.header import MAGIC
 from eccfile.format.manifest import MAX_NAME, Entry, Kind
 from eccfile.operations.encode import private_as, write_file, written
@@ -15,6 +14,7 @@ from eccfile.operations.pairing import SIDECAR_SUFFIX, sidecar_of
 from eccfile.operations.protection import Protection, next_span
 from eccfile.operations.reports import WriteReport
 from eccfile.operations.spans import SpanWriter
+from eccfile.ranges import ceiling
 from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of, open_input, open_output
 from eccfile.storage.sources import failure
 from eccfile.storage.tree import Tree, scan_tree

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from eccfile import registry
 from eccfile.errors import FormatError, UsageError
-from eccfile.format.geometry import BLOCK_SIZES, MAX_ROWS, ceiling
+from eccfile.format.geometry import BLOCK_SIZES, MAX_ROWS
 from eccfile.format.manifest import Manifest, Recipe
 from eccfile.format.planning import choose_block_size, choose_rows
+from eccfile.ranges import ceiling
 from eccfile.registry import FileCode
 from eccfile.registry.building import build
 from eccfile.text import format_size, printable

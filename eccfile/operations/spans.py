@@ -21,7 +21,7 @@ from eccfile.framer.spread import SpreadCode
 from eccfile.operations.protection import Protection
 from eccfile.recovery.ledger import Ledger
 from eccfile.storage.digests import FileDigests
-from eccfile.storage.placement import Home, Placement, band_size
+from eccfile.storage.placement import Home, Placement
 from eccfile.storage.sources import Source, changed
 from eccfile.storage.spool import Spool
 from eccfile.storage.writing import Output
@@ -138,23 +138,22 @@ class SpanWriter:
             return part[0], data
 
         parts = ranges.cut([0, geometry.data_blocks], ledger.chunk_blocks)
-        for first, data in self._work.chunks(read, parts, ledger.buffer_size()):
-            digests.feed(first, data)
+        for _, data in self._work.chunks(
+            read, parts, ledger.buffer_size(), lambda done: digests.feed(*done)
+        ):
             self._work.advance(data.size)
 
     def _compute_parity(self, geometry: Geometry, ledger: Ledger, code: StripeCode) -> None:
         """The second pass, band by band. The data must read as it did in the first."""
         k, size, placement = geometry.data_rows, geometry.block_size, ledger.placement
         store = self._store(geometry)
-        count = self._work.band_stripes(geometry.rows * size, geometry.stripes)
-        starts, buffer_size = (
-            range(0, geometry.stripes, count),
-            band_size(geometry.rows, count, size),
-        )
-        code = SpreadCode(code, self._work.threads_per_band(len(starts), buffer_size))
+        # Wider bands take fewer reads and writes. A pipe or many names need that memory themselves.
+        roomy = self._output.seekable and placement.sources[-1].seen and len(placement.sources) == 2
+        bands = self._work.bands(geometry.rows, size, geometry.stripes, roomy=bool(roomy))
+        code = SpreadCode(code, bands.threads)
 
-        def encode(start: int, buffer: Bytes) -> int:
-            blocks = geometry.stripe_blocks(np.arange(start, min(start + count, geometry.stripes)))
+        def encode(part: tuple[int, int], buffer: Bytes) -> int:
+            blocks = geometry.stripe_blocks(np.arange(*part))
             rows = placement.read(blocks[:k], buffer, spare_rows=geometry.parity_rows)
             differs = kernels.checksums(rows[:k], size) != ledger.checksums[blocks[:k]]
             if len(wrong := blocks[:k][differs & (blocks[:k] >= 0)]):
@@ -165,7 +164,7 @@ class SpanWriter:
                 store(first, row)
             return rows[:k].size
 
-        for done in self._work.bands(encode, starts, buffer_size):
+        for done in bands.map(encode):
             self._work.advance(done)
 
     def _store(self, geometry: Geometry) -> Callable[[int, Bytes], None]:

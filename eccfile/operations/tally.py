@@ -118,7 +118,8 @@ def doubtful_ranges(recovery: SpanRecovery, entry: int) -> Integers:
     """The bytes of one entry's file that this span could not restore."""
     lost = ranges.where(~recovery.ledger.good[recovery.blocks_of(entry)])
     size = recovery.manifest.entries[entry].size
-    return (lost * recovery.geometry.block_size).clip(max=size) + recovery.header.offset
+    within: Integers = (lost * recovery.geometry.block_size).clip(max=size)
+    return within + recovery.header.offset
 
 
 def as_pairs(spans: Integers) -> tuple[tuple[int, int], ...]:

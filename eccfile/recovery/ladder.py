@@ -12,6 +12,7 @@ from eccfile.coding.stripes import StripeCode
 from eccfile.errors import PluginError
 from eccfile.format.header import Header
 from eccfile.format.manifest import Manifest
+from eccfile.ranges import ceiling
 from eccfile.recovery.carrier import CARRIER, Carrier, Span
 from eccfile.recovery.catalogs import Contents
 from eccfile.recovery.copies import Copy, Spare
@@ -136,7 +137,7 @@ class SpanRecovery:
         for number, index in self.source_of.items():
             size = self.manifest.entries[number].size
             homes.append(Home(first, size, index, header.offset))
-            first += -(-size // geometry.block_size)
+            first += ceiling(size, geometry.block_size)
         for blocks, start in geometry.runs:
             size = len(blocks) * geometry.block_size
             homes.append(Home(blocks.start, size, CARRIER, header.position + start))
@@ -173,8 +174,9 @@ class SpanRecovery:
             work.begin("checking", geometry.blocks * geometry.block_size)
         halves = [[0, geometry.data_blocks], [geometry.data_blocks, geometry.blocks]]
         parts = ranges.cut(halves, ledger.chunk_blocks)
-        for start, data, usable in work.chunks(check, parts, ledger.buffer_size()):
-            self.digests.feed(start, data, usable)
+        for _, data, _ in work.chunks(
+            check, parts, ledger.buffer_size(), lambda done: self.digests.feed(*done)
+        ):
             work.advance(data.size)
 
     def _deliver(self, first: int, data: Bytes) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from eccfile import kernels, ranges
 from eccfile.arrays import Bytes, Checksums, Flags, Integers
-from eccfile.storage.placement import Placement, band_size
+from eccfile.storage.placement import Placement
 from eccfile.storage.sources import changed
-from eccfile.work import CHUNK_SIZE, Work
+from eccfile.work import CHUNK_SIZE, Work, band_size
 
 
 class Ledger:

@@ -11,8 +11,8 @@ from eccfile.format.geometry import Geometry
 from eccfile.framer.spread import SpreadCode
 from eccfile.recovery.ledger import Ledger
 from eccfile.recovery.suspects import UNIT, blamed_units, fill_units
-from eccfile.storage.placement import Placement, band_size
-from eccfile.work import Work
+from eccfile.storage.placement import Placement
+from eccfile.work import Work, band_size
 
 # Working copies are this large at most, beside the band itself.
 _SLICE = 1 << 20
@@ -35,22 +35,18 @@ class Mender:
     def mend(self, stripes: Integers, work: Work, *, errors: bool) -> None:
         """Mark good, and keep patches for, every block of these stripes that can be restored."""
         size = self.ledger.placement.block_size
-        count = work.band_stripes(self.geometry.rows * size, len(stripes))
-        starts, buffer_size = (
-            range(0, len(stripes), count),
-            band_size(self.geometry.rows, count, size),
-        )
-        code = SpreadCode(self.code, work.threads_per_band(len(starts), buffer_size))
+        bands = work.bands(self.geometry.rows, size, len(stripes))
+        code = SpreadCode(self.code, bands.threads)
 
-        def mend_band(start: int, buffer: Bytes) -> tuple[int, int]:
-            band = _Band(self, code, stripes[start : start + count], buffer)
+        def mend_band(part: tuple[int, int], buffer: Bytes) -> tuple[int, int]:
+            band = _Band(self, code, stripes[slice(*part)], buffer)
             band.solve()
             if errors:
                 band.correct()
             return band.rows.size, band.most_used
 
         work.begin("mending", len(stripes) * self.geometry.rows * size)
-        for done, used in work.bands(mend_band, starts, buffer_size):
+        for done, used in bands.map(mend_band):
             self.most_used = max(self.most_used, used)
             work.advance(done)
 

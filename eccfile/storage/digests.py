@@ -7,7 +7,7 @@ from itertools import accumulate
 from blake3 import blake3
 
 from eccfile.arrays import Bytes, Flags
-from eccfile.format.geometry import ceiling
+from eccfile.ranges import ceiling
 
 # Below this size, starting BLAKE3's own threads costs more than they save.
 _THREADED_FROM = 64 << 20

@@ -12,10 +12,9 @@ from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.storage.patches import Patches
 from eccfile.storage.phases import PHASES, realign
 from eccfile.storage.sources import Source
+from eccfile.work import ROW_PADDING, band_size
 
 NOWHERE = -1
-# Rows that lie a power of two apart fall into the same cache sets; this spreads them.
-_ROW_PADDING = 192
 _BLOCKS_AT_ONCE = 1 << 17
 
 
@@ -26,11 +25,6 @@ class Home(NamedTuple):
     size: int
     source: int
     offset: int
-
-
-def band_size(rows: int, stripes: int, block_size: int) -> int:
-    """The buffer that `Placement.read` needs."""
-    return rows * (stripes * block_size + _ROW_PADDING)
 
 
 class Placement:
@@ -85,9 +79,9 @@ class Placement:
         rows, width = len(blocks), blocks.shape[1] * self.block_size
         size = band_size(rows + spare_rows, blocks.shape[1], self.block_size)
         flat = np.empty(size, np.uint8) if buffer is None else buffer[:size]
-        out = flat.reshape(rows + spare_rows, width + _ROW_PADDING)[:, :width]
+        out = flat.reshape(rows + spare_rows, width + ROW_PADDING)[:, :width]
         targets = np.add.outer(
-            np.arange(rows) * (width + _ROW_PADDING), np.arange(0, width, self.block_size)
+            np.arange(rows) * (width + ROW_PADDING), np.arange(0, width, self.block_size)
         )
         real = blocks >= 0
         lying = real & (self.source[blocks] != NOWHERE) & ~self.patches.replaces(blocks)
