@@ -52,17 +52,23 @@ def cut(ranges: ArrayLike, size: int) -> list[tuple[int, int]]:
     ]
 
 
-def packed(ranges: ArrayLike, size: int) -> list[list[tuple[int, int]]]:
-    """The same ranges in groups that hold at most `size` together."""
-    groups: list[list[tuple[int, int]]] = []
-    room = 0
-    for start, stop in cut(ranges, size):
-        if stop - start > room:
-            groups.append([])
-            room = size
-        groups[-1].append((start, stop))
-        room -= stop - start
+def packed(ranges: Integers, size: int) -> list[Integers]:
+    """The same ranges in groups that hold `size` together. A range may be split between two."""
+    ends = np.cumsum(ranges[:, 1] - ranges[:, 0])
+    groups = []
+    for low, high in cut([0, total(ranges)], size):
+        first, last = np.searchsorted(ends, [low + 1, high])
+        group = ranges[first : last + 1].copy()
+        group[0, 0] = ranges[first, 1] - (ends[first] - low)
+        group[-1, 1] -= ends[last] - high
+        groups.append(group)
     return groups
+
+
+def members(ranges: Integers) -> Integers:
+    """Every number in the ranges."""
+    lengths = ranges[:, 1] - ranges[:, 0]
+    return np.repeat(ranges[:, 1] - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
 
 
 def total(ranges: Integers) -> int:

@@ -13,10 +13,11 @@ from eccfile.format.manifest import Entry
 from eccfile.operations.inputs import about, open_copies
 from eccfile.operations.reports import Report, Status, UnrecoverableError
 from eccfile.operations.tally import Tally, as_pairs, doubtful_ranges
-from eccfile.recovery.carrier import CARRIER, Carrier, Gap
+from eccfile.recovery.carrier import Carrier, Gap, Span
 from eccfile.recovery.catalogs import read_contents
 from eccfile.recovery.copies import Copy
 from eccfile.recovery.ladder import Scene, SpanRecovery
+from eccfile.recovery.notes import Notes
 from eccfile.storage.endpoints import Endpoint, PathName, name_of, open_input
 from eccfile.storage.mapfile import read_mapfile
 from eccfile.storage.writing import Output
@@ -53,9 +54,12 @@ class ContainerReading:
         self.entry: Entry | None = None
         self._doubtful: Integers = ranges.NONE
 
-    def recoveries(self, *, parity: bool, early: Output | None = None) -> Iterator[SpanRecovery]:
+    def recoveries(
+        self, *, parity: bool, early: Output | None = None, notes: Notes | None = None
+    ) -> Iterator[SpanRecovery]:
         """Each span that is left, recovered as far as it goes.
 
+        It is valid until the next is asked for; that of a lone span stays valid.
         `early` gets the data of each span that turns out right, and maybe some of the others'.
         """
         carry: blake3 | None = None
@@ -65,21 +69,26 @@ class ContainerReading:
                 self._doubtful = ranges.merged(self._doubtful, [self.tally.size, span.stop or 0])
                 self.tally.add_gap(span)
                 continue
-            contents = read_contents(self.carrier, span)
-            assert contents.manifest is not None
-            scene = Scene(copies=self._copies)
-            recovery = SpanRecovery(self.carrier, span, contents, contents.manifest, scene)
-            recovery.run(self._work, parity=parity, carried=carry, early=early)
+            recovery = self._prepare(span)
+            recovery.run(self._work, parity=parity, carried=carry, early=early, notes=notes)
             carry = recovery.digests.carry if recovery.verified[0] else None
             self.whole &= recovery.verified[0]
-            if self.entry is None or contents.manifest_survived:
-                self.entry = contents.manifest.entries[0]
+            if self.entry is None or recovery.contents.manifest_survived:
+                self.entry = recovery.manifest.entries[0]
             self._doubtful = ranges.merged(self._doubtful, doubtful_ranges(recovery, 0))
             self.tally.add(recovery, parity=parity)
             yield recovery
-            self.carrier.account(span, recovery.covered(CARRIER), recovered=self.whole)
+            self.carrier.account(span, recovery.extent(), recovered=self.whole)
+            if span.header.number or not span.header.last:
+                recovery.release(notes)
         if self.whole:
             self.tally.finish()
+
+    def _prepare(self, span: Span) -> SpanRecovery:
+        contents = read_contents(self.carrier, span)
+        assert contents.manifest is not None
+        scene = Scene(copies=self._copies)
+        return SpanRecovery(self.carrier, span, contents, contents.manifest, scene)
 
     def verified_data(self) -> Iterator[tuple[int, Bytes]]:
         """The content in order, each part only after its span's digest has held."""

@@ -3,7 +3,6 @@
 import os
 from dataclasses import replace
 
-from eccfile import ranges
 from eccfile.format.chain import end_position
 from eccfile.format.header import FORMAT_VERSION, Header
 from eccfile.format.manifest import Entry, Kind, unpack_code
@@ -37,7 +36,7 @@ def info(path: Endpoint) -> Info:
                 ]
             else:
                 entries += manifest.entries
-            carrier.account(span, ranges.NONE, recovered=False)
+            carrier.account(span, None, recovered=False)
     headers = headers or [carrier.header]
     geometry, final = max(headers, key=lambda header: header.size).geometry, headers[-1]
     return Info(

@@ -24,6 +24,7 @@ from eccfile.operations.reports import (
 from eccfile.operations.restore import Restorer
 from eccfile.operations.survey import Survey
 from eccfile.operations.verify import Subject, open_subject
+from eccfile.recovery.notes import Notes
 from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of, open_output
 from eccfile.storage.healing import exclusive, new_folder
 from eccfile.storage.sources import changed, failure
@@ -125,20 +126,26 @@ def _repair_container(stack: contextlib.ExitStack, subject: Subject, request: _R
         healer.finish(backup=False)
         return reading.report(Status.REPAIRED, output=name_of(request.output))
     # Nothing is written until every span has been seen: a later one may lie inside an earlier.
-    lone = [found for found in reading.recoveries(parity=True) if found.header.last][-1:]
+    notes = Notes()
+    lone = [
+        found
+        for found in reading.recoveries(parity=True, notes=notes)
+        if found.header.last and not found.header.number
+    ]
     report, tally = reading.report(Status.REPAIRED), reading.tally
     patchable = request.partial and not tally.carrier_shifted
     if report.status is Status.INTACT or not (reading.whole or patchable):
         return report
-    if tally.spans == 1 and lone:
+    if lone:
         healer = Healer(stack, carrier, tally, work)
         healer.add(lone[0])
     else:
-        lone.clear()
         reopened = open_carrier(carrier.source.name, request.copies, request.mapfile)
         again = ContainerReading(*stack.enter_context(reopened), work)
+        if again.carrier.seen != carrier.seen:
+            raise changed(carrier.source.name)
         healer = Healer(stack, again.carrier, tally, work)
-        for recovery in again.recoveries(parity=True):
+        for recovery in again.recoveries(parity=True, notes=notes):
             if reading.whole and not again.whole:
                 break
             healer.add(recovery)
@@ -154,7 +161,7 @@ def _repair_protected(
     assert sidecar is not None
     if output is None:
         edits = not sidecar.folder if request.revert_edits is None else request.revert_edits
-        survey = Survey(sidecar, subject.copies, request.work)
+        survey = Survey(sidecar, subject.copies, request.work, Notes())
         survey.edits_are_damage = edits
         require_right_sidecar(survey, named=named)
         chosen = _choose(survey, edits=edits, partial=request.partial)
@@ -168,7 +175,7 @@ def _repair_protected(
             )
     else:
         out = stack.enter_context(open_output(output, force=request.force, inputs=request.inputs))
-    survey = Survey(sidecar, subject.copies, request.work, everything=True)
+    survey = Survey(sidecar, subject.copies, request.work, Notes(), everything=True)
     require_right_sidecar(survey, named=named)
     restorer = Restorer(survey, request.work)
     chosen = [f for f in survey.findings.values() if f.recoverable or request.partial]

@@ -15,6 +15,7 @@ from eccfile.recovery.carrier import Carrier, Gap, Span
 from eccfile.recovery.catalogs import Contents, read_contents
 from eccfile.recovery.copies import Copy
 from eccfile.recovery.ladder import Scene, SpanRecovery
+from eccfile.recovery.notes import Notes
 from eccfile.storage.places import STAGED, Place
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import Tree, scan_tree, single_file
@@ -76,7 +77,12 @@ class Sidecar:
         return self.moved.get(name) or self.maybe_moved.get(name)
 
     def recover(
-        self, span: Span, work: Work, copies: Sequence[Copy], carried: blake3 | None
+        self,
+        span: Span,
+        work: Work,
+        copies: Sequence[Copy],
+        carried: blake3 | None,
+        notes: Notes | None,
     ) -> SpanRecovery:
         contents, tree = self.contents(span), self.tree
         manifest, header = contents.manifest, span.header
@@ -98,7 +104,7 @@ class Sidecar:
             regular and not (any_absent and (strays or self.maybe_moved)),
         )
         recovery = SpanRecovery(self.carrier, span, contents, manifest, scene)
-        recovery.run(work, parity=True, carried=carried)
+        recovery.run(work, parity=True, carried=carried, notes=notes)
         return recovery
 
     def _strays(self) -> list[Source]:

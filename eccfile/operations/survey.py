@@ -15,9 +15,10 @@ from eccfile.operations.protect import kind_of
 from eccfile.operations.reports import FileReport, FileState, Report, Status
 from eccfile.operations.sidecar import Sidecar
 from eccfile.operations.tally import Tally, as_pairs
-from eccfile.recovery.carrier import CARRIER, Gap, Span
+from eccfile.recovery.carrier import Gap, Span
 from eccfile.recovery.copies import Copy
 from eccfile.recovery.ladder import SpanRecovery
+from eccfile.recovery.notes import Notes
 from eccfile.storage.tree import TreeFile
 from eccfile.work import Work
 
@@ -26,10 +27,16 @@ class Survey:
     """`findings` has each recorded name that is not simply intact; with `everything`, all."""
 
     def __init__(
-        self, sidecar: Sidecar, copies: Sequence[Copy], work: Work, *, everything: bool = False
+        self,
+        sidecar: Sidecar,
+        copies: Sequence[Copy],
+        work: Work,
+        notes: Notes | None = None,
+        *,
+        everything: bool = False,
     ) -> None:
         self.sidecar, self._copies, self._work = sidecar, copies, work
-        self._everything = everything
+        self._notes, self._everything = notes, everything
         self.tally = Tally(sidecar.carrier, copies)
         self.findings: dict[bytes, Finding] = {}
         #: Paths of files from which bytes are taken that a patch could write over.
@@ -54,11 +61,11 @@ class Survey:
                 carry = None
                 continue
             self._carried[span.header.number] = carry if span.header.offset else None
-            recovery = self._recover(span)
+            recovery = self._recover(span, self._copies)
             carry = recovery.digests.carry if recovery.verified[-1:] == [True] else None
             self.tally.add(recovery, parity=True)
             self._note(recovery)
-            carrier.account(span, recovery.covered(CARRIER), recovered=self.tally.healable)
+            carrier.account(span, recovery.extent(), recovered=self.tally.healable)
         if self.tally.healable:
             self.tally.finish()
         for name, finding in list(self.findings.items()):
@@ -94,19 +101,22 @@ class Survey:
                     if entry.digest != finding.entry.digest:
                         finding.state = FileState.EDITED
 
-    def _recover(self, span: Span) -> SpanRecovery:
-        if not self._latest or self._latest.span is not span:
-            self._latest = None
-            carried = self._carried[span.header.number]
-            self._latest = self.sidecar.recover(span, self._work, self._copies, carried)
+    def _recover(self, span: Span, copies: Sequence[Copy]) -> SpanRecovery:
+        if self._latest and self._latest.span is span:
+            return self._latest
+        if self._latest:
+            self._latest.release(self._notes)
+        carried, self._latest = self._carried[span.header.number], None
+        self._latest = self.sidecar.recover(span, self._work, copies, carried, self._notes)
         return self._latest
 
     def again(self, numbers: set[int] | None) -> Iterator[SpanRecovery]:
-        """The recoveries of these spans, or of all. All but a lone span are done over."""
+        """The recoveries of these spans, or of all, each valid until the next."""
         wanted = self._carried.keys() if numbers is None else numbers
+        copies = [replace(copy) for copy in self._copies]  # what they gave is counted already
         for span in self.sidecar.spans:
             if isinstance(span, Span) and span.header.number in wanted:
-                yield self._recover(span)
+                yield self._recover(span, copies)
 
     def _count_intact(self, entry: Entry) -> None:
         self.intact_files += entry.kind in (Kind.FILE, Kind.STREAM)

@@ -37,6 +37,7 @@ from eccfile.operations.survey import Survey
 from eccfile.operations.verify import open_subject
 from eccfile.recovery.carrier import CARRIER, Span
 from eccfile.recovery.ledger import Ledger
+from eccfile.recovery.notes import Notes
 from eccfile.storage.endpoints import PathName, name_of
 from eccfile.storage.healing import exclusive
 from eccfile.storage.phases import PHASES
@@ -96,7 +97,7 @@ class _Surveyed(NamedTuple):
 
 
 def _repair_rot(sidecar: Sidecar, work: Work, *, named: bool) -> _Surveyed:
-    survey = Survey(sidecar, [], work)
+    survey = Survey(sidecar, [], work, Notes())
     if sidecar.folder or sidecar.renamed():
         require_right_sidecar(survey, named=named)
     kinds = (FileState.ROTTED, FileState.MOVED)

@@ -11,6 +11,7 @@ from eccfile.errors import FormatError
 from eccfile.format.chain import end_position
 from eccfile.format.geometry import HEADER_SIZE
 from eccfile.format.header import FORMAT_VERSION, MAGIC, Header, newer_format
+from eccfile.recovery.extents import Extent, reach_of
 from eccfile.recovery.guessing import Landmarks
 from eccfile.recovery.headers import HeaderIndex, Sighting, set_of
 from eccfile.recovery.search import Region
@@ -105,27 +106,22 @@ class Carrier:
         pairs = [(span.header.position + s.offset, s.position) for s in self._headers_of(span)]
         return Landmarks(CARRIER, *np.array(pairs, np.int64).reshape(-1, 2).T)
 
-    def account(self, span: Span, covered: Integers, *, recovered: bool) -> None:
-        """Note the bytes that the span's blocks take up, and let a pipe drop what is past.
+    def account(self, span: Span, extent: Extent | None, *, recovered: bool) -> None:
+        """Note the bytes that the span takes up, damaged or not, and let a pipe drop what is past.
 
         Unless all spans so far were `recovered`, what else the input holds cannot be told.
         """
         geometry, start = span.header.geometry, span.start // PHASES
         self.length = end_position(span.header)
         self._hopeless |= not recovered and self._keep_all
-        own = [(start, start + geometry.length + bool(span.start % PHASES))]
+        own = np.array([[start, start + geometry.length + bool(span.start % PHASES)]])
         self._copies_used[span.header.number] = range(len(geometry.islands))
         if not span.regular:
             headers = self._headers_of(span)
             self._copies_used[span.header.number] = [seen.copy for seen in headers]
-            own = [
-                (origin + island.start, origin + island.stop + bool(phase))
-                for seen in headers
-                for (origin, phase), island in [
-                    (divmod(seen.span_start, PHASES), geometry.islands[seen.copy])
-                ]
-            ]
-        self._explained = ranges.merged(self._explained, own, covered)
+            islands = [(*geometry.islands[seen.copy][:2], seen.span_start) for seen in headers]
+            own = reach_of(geometry.length, islands, extent.stretches if extent else [])
+        self._explained = ranges.merged(self._explained, own, extent.covered if extent else [])
         if not span.header.last and not self._keep_all:
             past = start + geometry.length - (0 if span.regular else geometry.length // 4)
             if recovered:

@@ -16,9 +16,11 @@ from eccfile.ranges import ceiling
 from eccfile.recovery.carrier import CARRIER, Carrier, Span
 from eccfile.recovery.catalogs import Contents
 from eccfile.recovery.copies import Copy, Spare
+from eccfile.recovery.extents import Extent, extent_of
 from eccfile.recovery.guessing import follow_neighbours, take_twins, try_file_ends
 from eccfile.recovery.ledger import Ledger
 from eccfile.recovery.mender import Mender
+from eccfile.recovery.notes import Notes, Verdict
 from eccfile.recovery.search import Region, search
 from eccfile.storage.digests import FileDigests
 from eccfile.storage.phases import PHASES
@@ -57,6 +59,9 @@ class SpanRecovery:
         #: Which blocks were right where they were first looked for, and the checksums of the rest.
         self.at_home: Flags = np.zeros(self.geometry.blocks, bool)
         self.as_found: Checksums = np.zeros(self.geometry.blocks, np.uint64)
+        #: Which blocks are read from anywhere but the place that they were written to.
+        self.away: Flags = np.zeros(self.geometry.blocks, bool)
+        self._own_sources = len(self.ledger.placement.sources)
         self._mender: Mender | None = None
         self._spares: list[Placement] = []
         self._distinct: Flags | None = None
@@ -73,15 +78,19 @@ class SpanRecovery:
         parity: bool,
         carried: blake3 | None = None,
         early: Output | None = None,
+        notes: Notes | None = None,
     ) -> None:
         """Restore the data, and with `parity` the parity too.
 
         `carried` has hashed the file's earlier spans. Without it, a later span cannot be verified.
         `early` gets a single file's data while it is hashed, so that it need not be read again.
+        With `notes` of this span nothing is read. Its blocks are checked as they are streamed.
         """
         entries, ledger = self.manifest.entries, self.ledger
         sizes = [entry.size for entry in entries]
         self.digests = FileDigests(sizes, self.geometry.block_size, carried, work.jobs)
+        if notes and self._recall(notes):
+            return
         self._work, self._early = work, early
         self._needed = self.geometry.blocks if parity else self.geometry.data_blocks
         self._check_everything()
@@ -89,8 +98,6 @@ class SpanRecovery:
             self._believe_digests()
         self._climb()
         self._finish_digests()
-        #: Which blocks are read from anywhere but the place that they were written to.
-        self.away: Flags = np.zeros(self.geometry.blocks, bool)
         if self.span.start != self.header.position * PHASES or not self.at_home.all():
             self.away = ledger.placement.away()
         self.at_home |= ledger.good & ~ledger.known & ~ledger.rebuilt & ~self.away
@@ -104,6 +111,27 @@ class SpanRecovery:
                 ledger.good[own] &= ledger.known[own] & ~ledger.known[own].all()
             elif digest is None:
                 ledger.good[own] &= ledger.known[own]
+
+    def release(self, notes: Notes | None) -> None:
+        """Free the memory for the next span: a caller's loop variable still holds this one."""
+        ledger, placement = self.ledger, self.ledger.placement
+        # Copies are opened anew for each pass, and a failing disk may answer differently next time.
+        own = placement.source.max(initial=0) < self._own_sources
+        steady = not any(len(source.unreadable) for source in placement.sources)
+        if notes and own and steady and ledger.known.all():
+            verdict = Verdict(self.verified, self.digests.carry)
+            flags = [~ledger.good, ~self.at_home, ledger.rebuilt, self.away]
+            notes.keep(self.header.number, verdict, placement, flags)
+        vars(self).clear()
+
+    def _recall(self, notes: Notes) -> bool:
+        ledger = self.ledger
+        lost, astray = np.zeros((2, self.geometry.blocks), bool)
+        flags = [lost, astray, ledger.rebuilt, self.away]
+        if verdict := notes.recall(self.header.number, ledger.placement, flags):
+            self.verified, self.digests.carry = verdict
+            ledger.good, self.at_home = ~lost, ~astray
+        return verdict is not None
 
     def blocks_of(self, entry: int) -> slice:
         return slice(self.digests.first[entry], self.digests.first[entry + 1])
@@ -126,10 +154,15 @@ class SpanRecovery:
         own_bytes = ~ledger.rebuilt | placement.patches.amends()
         return ledger.good & own_bytes & self.away
 
-    def covered(self, source: int) -> Integers:
-        """The bytes of a source that the span's blocks, good or not, are taken to lie in."""
-        placement = self.ledger.placement
-        return placement.coverage(placement.source == source).get(source, ranges.NONE)
+    def extent(self) -> Extent:
+        anchors = np.zeros_like(self.away) if self.span.regular else self._anchors()
+        return extent_of(self.ledger.placement, CARRIER, anchors, self.header.position)
+
+    def _anchors(self) -> Flags:
+        """The blocks that show where data lies."""
+        if self._distinct is None:
+            self._distinct = self.ledger.distinct()
+        return self.ledger.good & ~self.ledger.rebuilt & self._distinct
 
     def _place(self) -> Placement:
         geometry, header = self.geometry, self.header
@@ -229,11 +262,8 @@ class SpanRecovery:
 
     def _guess(self) -> Flags:
         """Place what no search can find. Returns the blocks that now lie somewhere else."""
-        ledger = self.ledger
-        if self._distinct is None:
-            self._distinct = ledger.distinct()
-        anchors = ledger.good & ~ledger.rebuilt & self._distinct
-        moved = follow_neighbours(ledger, anchors, ledger.check, self.carrier.landmarks(self.span))
+        ledger, landmarks = self.ledger, self.carrier.landmarks(self.span)
+        moved = follow_neighbours(ledger, self._anchors(), ledger.check, landmarks)
         try_file_ends(ledger)
         take_twins(ledger)
         return moved

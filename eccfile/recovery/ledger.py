@@ -51,8 +51,8 @@ class Ledger:
         Good blocks are checked once more, so an input that changes meanwhile is an error.
         """
 
-        def read(parts: list[tuple[int, int]], buffer: Bytes) -> Bytes:
-            blocks = np.concatenate([np.arange(*part) for part in parts])
+        def read(parts: Integers, buffer: Bytes) -> Bytes:
+            blocks = ranges.members(parts)
             data, checksums = self.read(blocks, buffer)
             if len(wrong := blocks[(checksums != self.checksums[blocks]) & self.good[blocks]]):
                 raise changed(self.placement.sources[self.placement.source[wrong[0]]].name)
@@ -61,7 +61,7 @@ class Ledger:
         chunks = ranges.packed(wanted, self.chunk_blocks)
         for data, parts in zip(work.chunks(read, chunks, self.buffer_size()), chunks, strict=True):
             work.advance(data.size)
-            for start, stop in parts:
+            for start, stop in parts.tolist():
                 yield start, data[: stop - start]
                 data = data[stop - start :]
 

@@ -6,8 +6,10 @@ does not need room for a second copy of it.
 
 import numpy as np
 
+from eccfile import ranges
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.storage.spool import Spool
+from eccfile.work import CHUNK_SIZE
 
 _MEMORY = 16 << 20
 _DIFFERENCE = np.dtype([("at", "<u2"), ("xor", "u1")])
@@ -20,6 +22,20 @@ class Patches:
         # Untouched pages of these cost no memory. A size of one block means the block itself.
         self._offset: Integers = np.zeros(count, np.int64)
         self._size = np.zeros(count, np.uint16)
+        #: With the spool's content, these are all that there is to the patches.
+        self.columns = self._offset, self._size
+
+    @property
+    def stored(self) -> int:
+        return self._spool.size
+
+    def move_to(self, spool: Spool) -> None:
+        """Keep the patches at the end of another spool from now on."""
+        origin = spool.size
+        for start, stop in ranges.cut([0, self.stored], CHUNK_SIZE):
+            spool.append(self._spool.read(start, stop - start))
+        np.add(self._offset, origin, out=self._offset, where=self._size > 0)
+        self._spool = spool
 
     def replaces(self, blocks: Integers | slice) -> Flags:
         """Which blocks owe nothing to the bytes that lie in their place."""
@@ -59,7 +75,7 @@ class Patches:
 
     def apply(self, out: Bytes, targets: Integers, blocks: Integers) -> None:
         """Patch the blocks that were read to `targets` in `out`."""
-        if not self._spool.size:
+        if not self.stored:
             return
         offsets, sizes = self._offset[blocks], self._size[blocks].astype(np.int64)
         whole = sizes == self._block_size

@@ -143,6 +143,18 @@ def test_a_long_name_that_went_with_the_catalog_does_not_stop_a_repair():
     assert decoded(Path("long.ecc").read_bytes()) == noise(MiB)
 
 
+@pytest.mark.parametrize("share", [0, 0.5, 1], ids=["noise", "half zeros", "zeros"])
+def test_what_lost_its_place_or_its_header_is_not_taken_for_other_data(share):
+    zeros = int(share * 64 * KiB)
+    data = b"".join(noise(64 * KiB - zeros, seed) + bytes(zeros) for seed in range(64))
+    original = encoded(data)
+    headless = original[:-1024] + bytes(1024)
+    Path("shifted.ecc").write_bytes(headless[:MiB] + headless[MiB + 1 :])
+    report = eccfile.repair("shifted.ecc")
+    assert (report.foreign_bytes, report.backup) == (0, None)
+    assert Path("shifted.ecc").read_bytes() == original
+
+
 def test_repair_keeps_what_else_the_file_held(container):
     original = container.read_bytes()
     container.write_bytes(original + b"a note")
