@@ -20,7 +20,7 @@ _RANDOM = np.random.default_rng(0)
 def kernels(folder: Path, rounds: int) -> None:
     """The row product, the column decoder, and the binary decoders."""
     rows = (
-        [work, peer, f"{theirs:.3g}", f"{ours:.0f}", f"{ours / theirs:.1f}x"]
+        [work, peer, f"{theirs:,.{2 * (theirs < 100)}f}", f"{ours:,.0f}", f"{ours / theirs:.1f}x"]
         for work, peer, (theirs, ours) in _contests(5 * rounds)
     )
     print_table(

@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -77,7 +79,8 @@ def _of_files(folder: Path, count: int) -> Iterator[tuple[str, Run]]:
 
 def reads(folder: Path, rounds: int) -> None:
     """The reads that reach the system. Only a span larger than memory is read cold twice."""
-    file, gather = random_file(folder / "file", GiB), kernels.gather
+    file = random_file(folder / "file", GiB)
+    gather, gather_files = kernels.gather, kernels.gather_files
     seen: list[Integers] = []
 
     def recording(
@@ -87,6 +90,12 @@ def reads(folder: Path, rounds: int) -> None:
             seen.append(lengths.copy())
         return gather(descriptor, out, targets, offsets, lengths)
 
+    def recording_files(paths: list[str], bounds: Integers, *reads: Any) -> Integers:
+        for path, (start, stop) in zip(paths, pairwise(bounds), strict=True):
+            if path == str(file):
+                seen.append(reads[-1][start:stop].copy())
+        return gather_files(paths, bounds, *reads)
+
     def rows() -> Iterator[list[str]]:
         for code in ("rs", "rs16"):
             for name in ("protect", "verify", "repair"):
@@ -94,7 +103,7 @@ def reads(folder: Path, rounds: int) -> None:
                     eccfile.corrupt(file, None, Damage(bursts=("5%@50%",)), seed=1, in_place=True)
                 options = {"code": code, "force": True} if name == "protect" else {}
                 seen.clear()
-                with mock.patch.object(kernels, "gather", recording):
+                with mock.patch.multiple(kernels, gather=recording, gather_files=recording_files):
                     getattr(eccfile, name)(file, **options)
                 lengths = np.concatenate(seen)
                 passes = (lengths[kind].sum() / GiB for kind in (lengths >= MiB, lengths < MiB))

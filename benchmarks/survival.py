@@ -11,6 +11,7 @@ from benchmarks.measure import MiB, print_table, random_file, same
 from benchmarks.tools import Dvdisaster, Eccfile, Par2, Tool
 from eccfile import Damage
 
+_CHART = Path(__file__).parents[1] / "docs" / "survival.png"
 _SIZE = 64 * MiB
 _SHARE = 100 / 11  # the parity's share of everything stored, in percent
 _PERCENTS = [0.05, 0.1, 0.2, 0.3, *(step / 2 for step in range(1, 20))]
@@ -54,9 +55,9 @@ _KINDS: dict[str, tuple[list[float], str, Callable[[float, float], Damage], str]
 
 
 def survival(folder: Path, rounds: int) -> None:
-    """One seed, and a search by halves. `survival.png` is drawn into the working folder."""
+    """One seed, and a search by halves. The README's chart is drawn anew."""
     original = random_file(folder / "original", _SIZE)
-    tools = [Eccfile(), Eccfile("rs"), Par2(turbo=True), Dvdisaster()]
+    tools = [Eccfile(), Eccfile("rs"), Par2(turbo=True), Par2(True, 4096), Dvdisaster()]
     found, added = {}, []
     for tool in tools:
         (kept := folder / tool.name).mkdir()
@@ -67,7 +68,7 @@ def survival(folder: Path, rounds: int) -> None:
         [kind, *(form.format(x) if (x := found[t.name][kind]) else "none" for t in tools), limit]
         for kind, (_, form, _, limit) in _KINDS.items()
     ]
-    heads = ["Damage", "eccfile (`rs16`)", "`-c rs`", tools[2].name, tools[3].name, "Limit at 10%"]
+    heads = ["Damage", "eccfile (`rs16`)", "`-c rs`", *(t.name for t in tools[2:]), "Limit at 10%"]
     print_table("Survival, 64 MiB", heads, [*rows, ["size added", *added, "10%"]])
     del found["rs"]
     _draw(found)
@@ -92,14 +93,14 @@ def _most(tool: Tool, kept: Path, original: Path, kind: str) -> float:
 def _draw(found: dict[str, dict[str, float]]) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
     for axes, (kind, (_, form, _, _)) in zip(
         figure.subplots(2, 3, sharey=True).flat, _KINDS.items(), strict=True
     ):
         values = [limits[kind] for limits in found.values()][::-1]
-        bars = axes.barh(list(found)[::-1], values, color=["0.65", "0.65", "C0"])
+        bars = axes.barh(list(found)[::-1], values, color=[*["0.65"] * (len(found) - 1), "C0"])
         axes.bar_label(bars, [form.format(x) if x else "none" for x in values], padding=3)
         axes.set(title=kind, xticks=[], xlim=(0, 1.3 * max(values)))
         axes.spines[["top", "right", "bottom"]].set_visible(False)
     figure.suptitle("The most damage fully repaired: 64 MiB with 10% parity")
-    figure.savefig("survival.png", dpi=90, metadata={"Software": None})
+    figure.savefig(_CHART, dpi=90, metadata={"Software": None})

@@ -45,15 +45,20 @@ class Eccfile(Tool):
 
 
 class Par2(Tool):
-    def __init__(self, turbo: bool) -> None:
+    def __init__(self, turbo: bool, block_size: int | None = None) -> None:
+        """Without a `block_size` it cuts a file into 2,000 blocks."""
         self.name, self.binary = "par2", "/usr/bin/par2"
         if turbo:
             self.name = "par2cmdline-turbo"
             self.binary = str(distribution(self.name).locate_file("par2/binaries/par2"))
+        self._blocks = [f"-s{block_size}"] if block_size else []
+        self.name = " ".join([self.name, *self._blocks])
         self.pattern = f".{self.name}.*par2"
 
     def protect(self, file: Path) -> Run:
-        return run(self.binary, "create", "-qq", "-r10", f"{file}.{self.name}.par2", file)
+        return run(
+            self.binary, "create", "-qq", "-r10", *self._blocks, f"{file}.{self.name}.par2", file
+        )
 
     def verify(self, file: Path) -> Run:
         return run(self.binary, "verify", "-qq", f"{file}.{self.name}.par2")

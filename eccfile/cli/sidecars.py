@@ -7,29 +7,29 @@ from typing import Annotated, Any
 import typer
 
 from eccfile.cli import options
+from eccfile.cli.output import say
 from eccfile.cli.running import run
 from eccfile.errors import FormatError, UsageError
+from eccfile.text import counted
 
 commands = typer.Typer()
 
 Paths = Annotated[list[str], typer.Argument(metavar="PATH...")]
 
 
-def _expand(paths: list[str], each: bool, excludes: list[str] | None = None) -> list[str]:
-    """With `--each`, the files of each folder: those to protect if `excludes` is a list."""
-    if not each:
-        return paths
+def _each_protected(paths: list[str], quiet: bool) -> list[str]:
+    """The paths, with each folder replaced by those of its files that have a sidecar."""
     from eccfile.operations.pairing import each_file
 
     expanded = []
     for path in paths:
-        protected = excludes is None
-        files = (
-            each_file(path, excludes or [], protected=protected) if os.path.isdir(path) else [path]
-        )
-        if protected and not files:
+        files, protected = each_file(path, [])
+        if not protected:
             raise FormatError(f"{path} holds no sidecars; make them with `eccfile protect --each`")
-        expanded += files
+        if (bare := set(files) - set(protected)) and not quiet:
+            count = counted(len(bare), "file")
+            say(f"{path}: passing over {count} with no sidecar, starting with {min(bare)}")
+        expanded += protected
     return expanded
 
 
@@ -69,9 +69,10 @@ def protect(
     from eccfile.cli.wording import describe_written
     from eccfile.operations import protect as operation
     from eccfile.operations.batch import Task
-    from eccfile.operations.pairing import sidecar_of
+    from eccfile.operations.pairing import each_file, sidecar_of
 
-    paths = _expand(paths, each, exclude or [])
+    if each:
+        paths = [file for path in paths for file in each_file(path, exclude or []).files]
     options.require_single(paths, output=output)
     out = options.endpoint_out(_located(output, scheduler), as_json=as_json)
     percent, size = options.percent(redundancy), options.size(span)
@@ -115,7 +116,7 @@ def verify(
     from eccfile.operations import verify as operation
     from eccfile.operations.batch import Task
 
-    paths = _expand(paths, each)
+    paths = _each_protected(paths, quiet) if each else paths
     options.require_single(paths, parity=parity, mapfile=mapfile)
     call = partial(operation.verify, **_companions(parity, copies, mapfile, scheduler))
     tasks = [
@@ -170,7 +171,7 @@ def repair(
     from eccfile.operations import repair as operation
     from eccfile.operations.batch import Task
 
-    named, paths = set(paths), _expand(paths, each)
+    named, paths = set(paths), _each_protected(paths, quiet) if each else paths
     options.require_single(paths, parity=parity, mapfile=mapfile, output=output)
     call = partial(
         operation.repair,
@@ -227,7 +228,7 @@ def update(
     from eccfile.operations import update as operation
     from eccfile.operations.batch import Task
 
-    paths = _expand(paths, each)
+    paths = _each_protected(paths, quiet) if each else paths
     options.require_single(paths, parity=parity)
     tasks = [Task(path, partial(operation.update, path, parity=parity)) for path in paths]
     run(tasks, describe_update, as_json=as_json, quiet=quiet, jobs=jobs)

@@ -10,7 +10,7 @@ from eccfile.arrays import Symbols
 from eccfile.coding.byte_reed_solomon import ByteReedSolomon
 from eccfile.coding.cyclotomy import conjugate_exponents, minimal_polynomial, splitting_order
 from eccfile.coding.fields import LARGEST_FIELD, Field, as_field
-from eccfile.coding.limits import STEPS, SYMBOLS, require_within
+from eccfile.coding.limits import STEPS, SYMBOLS, require_within, step_cost
 from eccfile.coding.linear import LinearCode, Systematic
 from eccfile.coding.polynomials import Polynomial
 from eccfile.coding.stripes import StripeCode
@@ -59,13 +59,14 @@ class CyclicCode(_Multiples):
         """A polynomial that does not divide x^n - 1 gives the same code as their common divisor."""
         if n < 1:
             raise UsageError(f"a length is at least 1, not {n}")
-        require_within(
-            f"a cyclic code of length {n}", n * (polynomial.degree + 1), SYMBOLS, "steps"
-        )
-        cycle = Polynomial.cycle(n, polynomial.field)
+        field = polynomial.field
+        # Each round of a division costs as much as one with a divisor of 256 terms, or more.
+        steps = n * max(polynomial.degree + 1, 256) * step_cost(field.p, field.m)
+        require_within(f"a cyclic code of length {n}", steps, SYMBOLS, "steps")
+        cycle = Polynomial.cycle(n, field)
         self.generator_polynomial = cycle.gcd(polynomial)
         self.check_polynomial = cycle // self.generator_polynomial
-        super().__init__(n, self.check_polynomial.degree, polynomial.field)
+        super().__init__(n, self.check_polynomial.degree, field)
 
     @cached_property
     def check(self) -> Symbols:

@@ -18,5 +18,10 @@ def require_within(what: str, size: int, limit: int, unit: str, way_out: str = "
         )
 
 
+def step_cost(p: int, m: int) -> int:
+    """The steps that one operation in GF(p^m) counts as: with an odd p it goes digit by digit."""
+    return m * m if p > 2 else 1
+
+
 def _number(size: int) -> str:
     return f"{size:,}" if size < 10**12 else f"about 2^{size.bit_length() - 1}"

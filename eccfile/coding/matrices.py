@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from eccfile.arrays import Symbols
 from eccfile.coding.fields import Field, as_field
-from eccfile.coding.limits import STEPS, SYMBOLS, require_within
+from eccfile.coding.limits import STEPS, SYMBOLS, require_within, step_cost
 from eccfile.errors import UsageError
 
 
@@ -27,6 +27,7 @@ def row_reduce(matrix: ArrayLike, field: Field | int = 2) -> tuple[Symbols, list
     rows = as_matrix(matrix, field)
     height, width = rows.shape
     steps = rows.size * min(height, width) // (64 if field.q == 2 else 1)
+    steps *= step_cost(field.p, field.m)
     require_within(f"reducing a {height} by {width} matrix", steps, STEPS, "steps")
     pivots: list[int] = []
     column = 0

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from eccfile.coding.fields import Field
+from eccfile.coding.limits import require_within
 from eccfile.coding.polynomials import Polynomial
 from eccfile.errors import UsageError
 from eccfile.text import printable
@@ -13,7 +14,7 @@ _LONGEST = 1 << 16
 # A spreadsheet's #N/A or #DIV/0! is a bad cell, not the start of a comment.
 _COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?])|%|//).*")
 _LABEL = re.compile(
-    r"^[^=\[\n]*[A-Za-z][^=\[\n]*=(?=[^A-Za-z]*$|[^\n]*\[)|^\s*[A-Za-z]\w*\s*:(?=[^A-Za-z]*$)"
+    r"^[^=\[\nA-Za-z]*[A-Za-z][^=\[\n]*=(?=[^A-Za-z]*$|[^\n]*\[)|^\s*[A-Za-z]\w*\s*:(?=[^A-Za-z]*$)"
 )
 _GAP_ELEMENT = re.compile(r"(0\*)?Z\((\d{1,5})(?:\^(\d{1,2}))?\)(?:\^(\d{1,5}))?")
 # What stands around the brackets in numpy, galois, Sage and GAP.
@@ -21,7 +22,7 @@ _WRAPPING = re.compile(
     r"\*\s*(One\(GF\(\d+\)\)|Z\(\d+\)\^0|Z\(2\))|\b(dtype|order)\s*=\s*[\w.^]+|\bGF\(\d+(\^\d+)?\)"
     r"|\b(np\.|numpy\.)?(array|[Mm]atrix|GF)\s*(?=\()"
 )
-_RULE = re.compile(r"[\s\[\]+|=-]*[-=]{3}[\s\[\]+|=-]*")
+_RULE = re.compile(r"(?=.*[-=]{3})[\s\[\]+|=-]*")
 _TERM = re.compile(r"([+-]?)(\d{1,5})?(?:\*?(x)(?:(?:\^|\*\*)(\d{1,5}))?)?")
 
 
@@ -42,6 +43,8 @@ def parse_word(text: str, field: Field) -> list[int]:
 
 def parse_matrix(text: str, field: Field) -> list[list[int]]:
     """Rows split by lines, slashes, semicolons or brackets, below any title."""
+    most_rows = max(text.count("\n"), text.count("/"))
+    require_within("reading this matrix", most_rows, _LONGEST, "rows")
     rows = [
         _symbols(tokens, field, f"row {number}")
         for number, tokens in enumerate(_rows(_data_lines(text, field), field.q), 1)
@@ -60,17 +63,20 @@ def parse_matrix(text: str, field: Field) -> list[list[int]]:
 def says_check_matrix(text: str) -> bool:
     """Whether a label or title calls this H, or a check matrix, and nothing calls it G."""
     text = "\n".join(_COMMENT.sub("", line) for line in text.splitlines())
-    check = re.search(r"^\s*H\s*(:?=|:|$)|(?i:check matrix)", text, re.MULTILINE)
-    return bool(check) and not re.search(r"^\s*G\b|(?i:generator)", text, re.MULTILINE)
+    check = re.search(r"^[ \t]*H\s*(:?=|:|$)|(?i:check matrix)", text, re.MULTILINE)
+    return bool(check) and not re.search(r"^[ \t]*G\b|(?i:generator)", text, re.MULTILINE)
 
 
 def parse_polynomial(text: str, field: Field) -> Polynomial:
     """`x^3+x+1`, or its coefficients as a word, constant term first: `1101`."""
     compact = "".join(text.lower().split())
-    if "x" not in compact:
-        return Polynomial(parse_word(text, field), field)
+    terms = re.split(r"(?=[+-])", compact) if "x" in compact else []
+    word = [] if terms else parse_word(text, field)
+    require_within("this polynomial", len(terms or word) - 1, _LONGEST, "terms")
+    if not terms:
+        return Polynomial(word, field)
     coefficients: dict[int, int] = {}
-    for term in filter(None, re.split(r"(?=[+-])", compact)):
+    for term in filter(None, terms):
         match = _TERM.fullmatch(term)
         if not match or not (match[2] or match[3]) or int(match[4] or 0) > _LONGEST:
             raise UsageError(f"'{printable(text[:60])}' is not a polynomial such as x^3+x+1")
@@ -131,18 +137,20 @@ def _rows(lines: list[str], q: int) -> list[list[str]]:
 
 def _tokens(text: str) -> list[str]:
     tokens = re.findall(r"[^\s,;|&\[\](){}\"'\u2018\u2019\u201c\u201d]+", text)
+    if "." not in text:
+        return tokens
     # GAP shows 0 as a dot, and numpy may show 1 as 1. or 1.0.
     return ["0" if token == "." else re.sub(r"(?<=\d)\.0*$", "", token) for token in tokens]
 
 
 def _symbols(tokens: list[str], field: Field, where: str) -> list[int]:
-    for token in tokens:
+    for token in dict.fromkeys(tokens):
         if not re.fullmatch(r"-?[0-9]+", token):
             raise UsageError(f"{where} has '{printable(token[:20])}', which is not a whole number")
     singles = sum(len(token) == 1 for token in tokens)
     if field.q <= 10 and singles < 2 and not any(token.startswith("-") for token in tokens):
         tokens = list("".join(tokens))
-    for token in tokens:
+    for token in dict.fromkeys(tokens):
         if len(token) > 5 or not 0 <= int(token) < field.q:
             advice = "split symbols by commas" if field.q > 10 else "give the field's size as q"
             raise UsageError(

@@ -1,6 +1,7 @@
 """The part of the catalog that names the code and lists the files of a span."""
 
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -10,6 +11,9 @@ from eccfile.text import printable
 MAX_NAME = 4095
 MAX_NAMES_SIZE = 32 << 20
 MAX_ENTRIES = 1 << 17
+MAX_GLOB = 1024
+MAX_GLOBS = 1024
+MAX_GLOBS_SIZE = 32 << 10
 
 _COUNT = struct.Struct("<I")
 _RECIPE = struct.Struct("<dQ")
@@ -81,7 +85,8 @@ def unpack_manifest(packed: bytes, folder: bool) -> Manifest:
     reader = _Reader(packed)
     code, package, folder_name = reader.string(), reader.string(), reader.text()
     asked, (percent, span) = reader.string(), _RECIPE.unpack(reader.take(_RECIPE.size))
-    excludes = tuple(reader.text() for _ in range(reader.count(MAX_ENTRIES)))
+    excludes = tuple(reader.text() for _ in range(reader.count(MAX_GLOBS)))
+    _require(globs_fit(excludes))
     entries, name, names_size = [], b"", 0
     for _ in range(reader.count(MAX_ENTRIES)):
         fields = _ENTRY.unpack(reader.take(_ENTRY.size))
@@ -100,6 +105,15 @@ def unpack_manifest(packed: bytes, folder: bool) -> Manifest:
     else:
         _require(len(entries) == 1 and entries[0].kind in (Kind.FILE, Kind.STREAM))
     return Manifest(code, package, entries, folder_name, Recipe(asked, percent, span, excludes))
+
+
+def globs_fit(globs: Sequence[bytes]) -> bool:
+    sizes = [len(glob) for glob in globs]
+    return (
+        len(sizes) <= MAX_GLOBS
+        and max(sizes, default=0) <= MAX_GLOB
+        and sum(sizes) <= MAX_GLOBS_SIZE
+    )
 
 
 def unpack_code(head: bytes) -> tuple[str, str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from eccfile.arrays import Bytes, Flags
 from eccfile.coding.decoders.base import SyndromeDecoder
+from eccfile.coding.limits import SYMBOLS, require_within
 from eccfile.coding.linear import LinearCode
 from eccfile.coding.matrices import row_reduce
 from eccfile.coding.stripes import StripeCode
@@ -21,6 +22,11 @@ class LinearRows(StripeCode):
     """Encoding and erasures are products of rows. Only columns with errors meet the decoder."""
 
     def __init__(self, code: LinearCode) -> None:
+        self._alphabet = alphabet = alphabet_for(code.field, code.k, code.n)
+        self.data_rows = int(alphabet.first[code.k])
+        self.parity_rows = int(alphabet.first[-1]) - self.data_rows
+        what = f"a matrix of {self.parity_rows:,} parity rows by {self.data_rows:,} data rows"
+        require_within(what, self.parity_rows * self.data_rows, SYMBOLS, "symbols")
         information, checks, parity = code.systematic
         if not (code.k and parity.any(axis=0).all()):
             raise UsageError(
@@ -33,9 +39,6 @@ class LinearRows(StripeCode):
                 + "; choose a code of distance 2 or more"
             )
         self._code, self._decoder = code, code.decoder
-        self._alphabet = alphabet = alphabet_for(code.field, code.k, code.n)
-        self.data_rows = int(alphabet.first[code.k])
-        self.parity_rows = int(alphabet.first[-1]) - self.data_rows
         # The code's own place at each of ours, and ours at each of its own.
         self._order = np.array(information + checks)
         self._ours = np.argsort(self._order)

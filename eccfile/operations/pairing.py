@@ -78,13 +78,21 @@ def where_else(path: str) -> str:
     return "make one with `eccfile protect`, or point to it with --parity"
 
 
-def each_file(folder: str, excludes: list[str], *, protected: bool) -> list[str]:
-    """The files below a folder that `--each` works on: to protect, or already `protected`."""
+class EachFile(NamedTuple):
+    """The files below a folder, as `--each` sees them."""
+
+    files: list[str]
+    #: One for each sidecar. A sidecar whose file is gone stands for that file.
+    protected: list[str]
+
+
+def each_file(folder: str, excludes: list[str]) -> EachFile:
+    """A path that is no folder stands for itself."""
+    if not os.path.isdir(folder):
+        return EachFile([folder], [folder])
     tree = scan_tree(os.fsencode(folder), [os.fsencode(glob) for glob in excludes])
     tree.require_readable()
     paths = [os.fsdecode(tree.path(name)) for name, seen in tree.seen.items() if seen.is_file]
     files = {sidecar_of(path): path for path in paths if not path.endswith(SIDECAR_SUFFIX)}
-    if not protected:
-        return list(files.values())
-    # A sidecar whose file is gone stands for that file.
-    return [files.get(path, path) for path in paths if path.endswith(SIDECAR_SUFFIX)]
+    sidecars = [path for path in paths if path.endswith(SIDECAR_SUFFIX)]
+    return EachFile(list(files.values()), [files.get(path, path) for path in sidecars])

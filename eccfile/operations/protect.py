@@ -7,7 +7,15 @@ from dataclasses import replace
 
 from eccfile.errors import OutputExistsError, StorageError, UsageError
 from eccfile.format.header import MAGIC
-from eccfile.format.manifest import MAX_NAME, Entry, Kind
+from eccfile.format.manifest import (
+    MAX_GLOB,
+    MAX_GLOBS,
+    MAX_GLOBS_SIZE,
+    MAX_NAME,
+    Entry,
+    Kind,
+    globs_fit,
+)
 from eccfile.operations.encode import private_as, write_file, written
 from eccfile.operations.inputs import as_list
 from eccfile.operations.pairing import SIDECAR_SUFFIX, sidecar_of
@@ -49,6 +57,11 @@ def protect(
     if not os.path.isdir(name):
         return protect_file(name, output, protection, work, force=force)
     excludes = [os.fsencode(name_of(glob)) for glob in as_list(exclude)]
+    if not globs_fit(excludes):
+        raise UsageError(
+            f"a sidecar holds at most {MAX_GLOBS:,} globs to exclude, of {MAX_GLOB:,} bytes each "
+            f"and {MAX_GLOBS_SIZE:,} in all; use fewer or shorter ones"
+        )
     own = os.fsencode(name_of(output)) if is_path(output) else None
     tree = scan_tree(os.fsencode(name), excludes, skip=own)
     tree.require_readable()

@@ -5,6 +5,7 @@ import re
 import stat
 
 from eccfile.coding.fields import LARGEST_FIELD, Field
+from eccfile.coding.limits import require_within
 from eccfile.coding.polynomials import Polynomial
 from eccfile.errors import UsageError
 from eccfile.registry.discovery import NAME
@@ -16,7 +17,8 @@ _NEXT_KEY = re.compile(r",\s*(?=[A-Za-z]\w*\s*=)")
 
 def split_spec(spec: str) -> tuple[str, dict[str, str]]:
     name, _, rest = spec.strip().partition(":")
-    if not NAME.fullmatch(name.lower()) or len(spec) > 2 * _LARGEST_TEXT:
+    _require_short(spec)
+    if not NAME.fullmatch(name.lower()):
         raise UsageError(
             f"'{printable(spec[:60])}' is not a code; write it like rs or hamming:r=3, "
             "as `eccfile codes` shows"
@@ -92,7 +94,7 @@ class Parameters:
     def polynomial(self, key: str, field: Field) -> Polynomial:
         from eccfile.coding.notation import format_word, parse_polynomial
 
-        polynomial = parse_polynomial(self.text(key), field)
+        polynomial = parse_polynomial(self._symbols(key, self.text(key)), field)
         self._resolved[key] = format_word(polynomial.coefficients or [0], field.q)
         return polynomial
 
@@ -112,7 +114,7 @@ class Parameters:
         if text is None:
             return None
         try:
-            rows = parse_matrix(text, field)
+            rows = parse_matrix(self._symbols(key, text), field)
         except UsageError as error:
             raise UsageError(f"{printable(path or key)}: {error}") from None
         self._resolved[key] = format_matrix(rows, field.q)
@@ -128,12 +130,24 @@ class Parameters:
                     f"it takes: {known}"
                 )
         pairs = ",".join(f"{key}={value}" for key, value in self._resolved.items())
-        return f"{self._name}:{pairs}".rstrip(":")
+        definition = f"{self._name}:{pairs}".rstrip(":")
+        _require_short(definition)  # or a file would store what no reader accepts
+        return definition
+
+    def _symbols(self, key: str, text: str) -> str:
+        """The notations that people type take too long to read for text that anyone can forge."""
+        if self._stored and not re.fullmatch(r"[0-9,/]+", text):
+            raise UsageError(f"{key} in {self._name} is not written as eccfile stores it")
+        return text
 
     def _get(self, key: str) -> str | None:
         if key not in self._asked:
             self._asked.append(key)
         return self._values.get(key)
+
+
+def _require_short(spec: str) -> None:
+    require_within("the code's definition", len(spec), _LARGEST_TEXT, "characters")
 
 
 def _read(path: str) -> str:

@@ -1,6 +1,7 @@
 """From what callers pass (a path or a binary stream) to sources and outputs."""
 
 import contextlib
+import fcntl
 import io
 import os
 import stat
@@ -128,7 +129,5 @@ def _require_binary(stream: object) -> None:
 
 def _widen_pipe(stream: BinaryIO) -> None:
     """Fewer, larger transfers through a pipe, where the system allows it."""
-    import fcntl
-
     with contextlib.suppress(OSError, AttributeError):
         fcntl.fcntl(stream.fileno(), fcntl.F_SETPIPE_SZ, _PIPE_BUFFER)

@@ -21,6 +21,7 @@ from eccfile.storage.writing import (
     NewFile,
     Output,
     set_attributes,
+    sync_file,
     sync_folder,
     write_at,
 )
@@ -81,7 +82,7 @@ class InPlace(Output):
             if self._final_mtime is not None:
                 self._mtime = self._final_mtime
             self._restore()
-            os.fsync(self._descriptor)
+            sync_file(self._descriptor)
         except OSError as error:
             raise failure("write", self.name, error) from error
 

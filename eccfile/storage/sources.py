@@ -206,6 +206,7 @@ def failure(action: str, name: str | bytes, error: OSError) -> StorageError:
         errno.EDQUOT: "; free some space and run the command again",
         errno.EFBIG: "; raise the file size limit or write to another file system",
         errno.EROFS: "; write somewhere else with -o",
+        errno.EXDEV: "; it lies on another file system now, so move it back yourself",
         errno.ENAMETOOLONG: "; give a shorter name with -o",
     }.get(error.errno or 0, "")
     return StorageError(f"cannot {action} {printable(name)}: {error.strerror or error}{advice}")

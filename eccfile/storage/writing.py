@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import fcntl
 import os
 from abc import ABC, abstractmethod
 from types import TracebackType
@@ -24,6 +25,13 @@ def write_at(descriptor: int, offset: int, data: Bytes) -> None:
         data, offset = data[count:], offset + count
 
 
+def sync_file(descriptor: int) -> None:
+    os.fsync(descriptor)
+    if hasattr(fcntl, "F_FULLFSYNC"):  # on macOS, fsync stops at the drive's own cache
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+
+
 def sync_folder(descriptor: int) -> None:
     """Make a rename durable, on the file systems that can."""
     try:
@@ -34,11 +42,21 @@ def sync_folder(descriptor: int) -> None:
 
 
 def set_attributes(descriptor: int, mode: int, mtime_ns: int) -> None:
-    # FAT and many network file systems refuse these; the bytes matter more.
-    with contextlib.suppress(PermissionError, OverflowError):
+    # FAT and many network file systems refuse these, in many ways; the bytes matter more.
+    with contextlib.suppress(OSError):
         os.fchmod(descriptor, mode)
-    with contextlib.suppress(PermissionError, OverflowError):
+    with contextlib.suppress(OSError, OverflowError):
         os.utime(descriptor, ns=(os.fstat(descriptor).st_atime_ns, mtime_ns))
+
+
+def _open_folder(path: str, within: int | None) -> int:
+    try:
+        return os.open(path, os.O_RDONLY | os.O_DIRECTORY, dir_fd=within)
+    except PermissionError:
+        if not hasattr(os, "O_PATH"):
+            raise
+    # A drop box may be written to but not listed. Opened this way, it cannot be synced.
+    return os.open(path, os.O_PATH | os.O_DIRECTORY, dir_fd=within)
 
 
 class Output(ABC):
@@ -110,7 +128,7 @@ class NewFile(Output):
         with contextlib.ExitStack() as stack:
             try:
                 parent = parent if parent and folder is None else "."
-                self._folder = os.open(parent, os.O_RDONLY | os.O_DIRECTORY, dir_fd=folder)
+                self._folder = _open_folder(parent, folder)
                 stack.callback(os.close, self._folder)
                 self._refuse_existing()
                 stack.callback(self._remove_temporary)
@@ -135,7 +153,7 @@ class NewFile(Output):
             os.ftruncate(self.descriptor, size)
             if self._attributes:
                 set_attributes(self.descriptor, *self._attributes)
-            os.fsync(self.descriptor)
+            sync_file(self.descriptor)
             self._publish()
             sync_folder(self._folder)
         except OSError as error:

@@ -202,6 +202,17 @@ def test_each_notices_a_missing_file_and_leaves_edits_alone():
     assert (Path("tree/a").read_text(), Path("tree/b").read_text()[-1]) == ("a" * 99, "!")
 
 
+def test_each_tells_of_files_that_have_no_sidecar():
+    os.mkdir("tree")
+    Path("tree/old").write_text("old")
+    run("protect", "--each", "tree")
+    Path("tree/new").write_text("new")
+    assert (
+        "1 file with no sidecar, starting with tree/new" in run("verify", "--each", "tree").messages
+    )
+    assert not run("verify", "--each", "-q", "tree").messages
+
+
 def test_drill_finds_the_limits_and_leaves_the_file(container):
     before = snapshot(".")
     limits = {row["kind"]: row for row in run_json("drill", "data", "-r", 20)["results"]}

@@ -137,3 +137,11 @@ def test_without_the_calls_that_only_linux_has():
     assert (snapshot("tree"), Path("file").read_bytes()) == (before, DATA)
     assert Path("file.ecc").read_bytes() == Path("first.ecc").read_bytes()
     assert not list(Path().glob(".eccfile-*"))
+
+
+def test_an_output_folder_that_cannot_be_listed():
+    Path("letter").write_bytes(b"text")
+    os.mkdir("drop", 0o300)
+    assert run_with("encode letter -o drop/letter.ecc", unprivileged=True).status == 0
+    os.chmod("drop", 0o700)
+    assert eccfile.verify("drop/letter.ecc").status == "intact"

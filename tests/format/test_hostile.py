@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from blake3 import blake3
 
-from eccfile import kernels
+from eccfile import UsageError, kernels, protect
 from eccfile.coding.byte_reed_solomon import ByteReedSolomon
 from eccfile.format.manifest import Entry, Kind, Manifest, Recipe
 from tests.faults.process import run_with
@@ -52,7 +52,6 @@ def with_fields(**fields):
     [
         ({"version": 2}, 4, "newer eccfile"),
         ({"required": 9}, 4, "newer eccfile"),
-        ({"optional": 0xFFFF}, 0, ""),
         ({"block_size": 0}, 4, "limits"),
         ({"block_size": 1 << 31}, 4, "limits"),
         ({"k": 0}, 4, "limits"),
@@ -65,19 +64,21 @@ def with_fields(**fields):
         ({"data_blocks": 800_000, "size": 800_000 * 4096, "block_size": 4096}, 3, "beyond repair"),
         ({"number": 2**32 - 1, "offset": 1 << 55, "position": 1 << 55}, 3, "beyond repair"),
         ({"number": 1, "offset": 1 << 40}, 3, "beyond repair"),
-        ({"m": 60_000}, 4, ""),
     ],
 )
 @pytest.mark.parametrize("command", ["decode bad.ecc --partial", "verify bad.ecc"])
 def test_absurd_headers(command, fields, status, message):
-    container = with_fields(**fields)
-    Path("bad.ecc").write_bytes(container[:2048] if status else container)
+    Path("bad.ecc").write_bytes(with_fields(**fields)[:2048])
     outcome = run_with(command, limits=LIMITS)
-    if not message:  # harmless, as long as it ends within the limits and writes nothing wrong
-        assert not os.path.exists("bad") or Path("bad").read_bytes() == b"data"
-        return
     assert (outcome.status, message in " ".join(outcome.lines)) == (status, True)
     assert not os.path.exists("bad") or os.path.getsize("bad") < 1024 * 2048
+
+
+@pytest.mark.parametrize("fields", [{"optional": 0xFFFF}, {"m": 60_000}])
+def test_fields_that_the_data_does_not_need(fields):
+    Path("new.ecc").write_bytes(with_fields(**fields))
+    assert run_with("decode new.ecc", limits=LIMITS).status == 0
+    assert Path("new").read_bytes() == b"data"
 
 
 @pytest.mark.parametrize(
@@ -139,16 +140,32 @@ def test_a_stored_link_leads_no_write_outside():
             "parity2d:rows=63,columns=63",
             "hamming:r=16",
             "repetition:q=59049,n=255",
+            "cyclic:n=65535,q=59049,g=1,1",
+            "rs:q=65536,n=4000,k=3000",
         ),
+        *(f"linear:g={part * 400_000}1" for part in ("a", "-", "1\n", "1/", "111")),
+        *(f"cyclic:n=7,g={part * 400_000}1" for part in ("x+", "1")),
         "linear:g=" + "/".join(f"{1 << row:022b}" + f"{row * 99991 + 1:022b}" for row in range(22)),
     ],
     ids=lambda code: repr(code[:30]),
 )
-def test_enormous_and_absent_codes(code):
-    entry = Entry(Kind.STREAM, size=600)
-    Path("bad.ecc").write_bytes(forged(Manifest(code, "some\npackage", [entry]), folder=False))
+@pytest.mark.parametrize("rows", [(1, 1), (30_000, 30_000)])
+def test_enormous_and_absent_codes(code, rows):
+    manifest = Manifest(code, "some\npackage", [Entry(Kind.STREAM, size=600)])
+    Path("bad.ecc").write_bytes(forged(manifest, folder=False, rows=rows))
     status, [line] = run_with("decode bad.ecc", limits=LIMITS)
     assert (status, "code" in line, line.isprintable()) == (4, True, True)
+
+
+@pytest.mark.parametrize("excludes", [(b"[" * 100_000,), (b"[" * 1000,) * 1000])
+def test_absurd_excludes(excludes):
+    os.mkdir("tree")
+    manifest = Manifest("rs:n=2,k=1", "eccfile", [], b"tree", Recipe(excludes=excludes))
+    Path("tree.parity").write_bytes(forged(manifest))
+    status, [line] = run_with("verify tree", limits=LIMITS)
+    assert (status, "eccfile did not write it" in line) == (4, True)
+    with pytest.raises(UsageError, match="use fewer or shorter"):
+        protect("tree", exclude=excludes, force=True)
 
 
 @pytest.mark.parametrize(
