@@ -45,6 +45,11 @@ def scale(folder: Path, rounds: int) -> None:
 def _of_size(folder: Path, size: int) -> Iterator[tuple[str, Run]]:
     """Every `decode` and `repair` checks the file's BLAKE3 itself; this checks that it is ours."""
     file, container = random_file(folder / "file", size), folder / "container"
+    yield (
+        "`cp` and `sync`, the floor",
+        run("sh", "-c", 'cp "$0" "$1" && sync "$1"', file, container),
+    )
+    container.unlink()
     yield "`protect`", run(ECCFILE, "protect", "-f", file)
     digest = eccfile.info(file).blake3
     yield "`verify`", run(ECCFILE, "verify", file)

@@ -16,10 +16,10 @@ from eccfile.text import format_size, printable
 
 DEFAULT_PERCENT = 10.0
 PIPE_SPAN = 64 << 20
-_LARGEST_SPAN = 8 << 30
+_LARGEST_SPAN = 6 << 30
 _SMALLEST_SPAN = 4096
 # Recovery needs about 60 bytes for each block of a span, beside its bands.
-_MOST_BLOCKS = 2_400_000
+_MOST_BLOCKS = 1_800_000
 # Below these sizes and above this percentage, rs survives as much bit rot or more. Above these
 # sizes a span may not fit in the page cache, and rs16 reads it in scattered blocks of 4 KiB.
 _LONG_CODE_SPANS = range(4 << 20, (2 << 30) + 1)
@@ -120,4 +120,4 @@ def _sized(name: str, n: int, k: int) -> FileCode:
 
 def next_span(left: int, span_size: int) -> int:
     """How much of what is left goes into the next span. A short last one is merged into it."""
-    return left if left <= span_size + span_size // 2 else span_size
+    return left if left <= min(span_size + span_size // 2, _LARGEST_SPAN) else span_size
