@@ -38,7 +38,7 @@ Span = Annotated[
         "--span",
         metavar="SIZE",
         help="How much input is coded as one; longer survives longer bursts.  "
-        "[default: 64MiB with a pipe, else up to 8GiB]",
+        "[default: 64MiB with a pipe, else up to 6GiB]",
     ),
 ]
 Copies = Annotated[

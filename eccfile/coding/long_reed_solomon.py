@@ -110,9 +110,11 @@ class LongReedSolomon(StripeCode):
             kernels.unfold(coefficients, values, at, places[at], _ones(len(at)))
             return values.reshape(-1)
 
-        halves = evaluate(locators, np.arange(len(known))).view(np.uint64).reshape(-1, 2, 4)
-        roots = np.flatnonzero((halves[:, 0] | halves[:, 1]).view(np.uint8) == 0)
-        row, word = np.divmod(roots, len(lengths))
+        located = evaluate(locators, np.arange(len(known)))
+        zeros = np.flatnonzero(located == 0)
+        zeros = zeros[zeros & 32 == 0]  # low bytes; each high byte lies 32 further on
+        zeros = zeros[located[zeros + 32] == 0]
+        row, word = np.divmod(zeros // 64 * 32 + zeros % 32, len(lengths))
         failed: Flags = np.bincount(word, minlength=len(lengths)) != lengths
         row, word = row[~failed[word]], word[~failed[word]]
         # Forney: the weighted error at a root is evaluator / locator', both taken there.

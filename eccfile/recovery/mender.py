@@ -177,7 +177,7 @@ class _Band:
             np.copyto(after, before, where=keep)
         self.units[:, chosen] = after
         changed[erased] = False
-        errors = changed.view(np.uint8).sum(axis=0, dtype=np.min_scalar_type(len(after)))[~keep]
+        errors = _count_down(changed)[~keep]
         if len(errors):
             self.most_used = max(self.most_used, len(erased) + 2 * int(errors.max()))
         return np.asarray(~failed)
@@ -214,6 +214,14 @@ class _Band:
         rows, stripes = np.nonzero(mask)
         for start, stop in ranges.cut([0, len(rows)], _SLICE // self.size):
             yield rows[start:stop], stripes[start:stop]
+
+
+def _count_down(flags: Flags) -> Integers:
+    """The sum along the first axis. Adding in bytes is several times as fast as widening first."""
+    total = np.zeros(flags.shape[1:], np.int64)
+    for start in range(0, len(flags), 255):
+        total += flags[start : start + 255].view(np.uint8).sum(axis=0, dtype=np.uint8)
+    return total
 
 
 def _patterns(mask: Flags, wanted: Flags) -> Iterator[tuple[list[int], Integers]]:
