@@ -1,6 +1,5 @@
 """One operation on many paths: on this machine's threads, or on a Dask cluster."""
 
-import contextlib
 import os
 import re
 from collections import deque
@@ -13,7 +12,7 @@ from eccfile.text import printable
 from eccfile.work import Progress, Work
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor, Future
+    from concurrent.futures import Future
 
 Result = TypeVar("Result")
 
@@ -38,8 +37,7 @@ def run_tasks(
 ) -> Iterator[tuple[str, Result | Exception]]:
     """Each path with its report or its error, in order."""
     if scheduler:
-        with _cluster(scheduler) as cluster:
-            yield from _on(cluster, tasks, jobs or 1)
+        yield from _on_cluster(scheduler, tasks, jobs or 1)
         return
     threads = Work(jobs).jobs
     small: list[Task[Result]] = []
@@ -72,17 +70,17 @@ def _on_threads(
 
         pool = ThreadPoolExecutor(min(threads, 8))
         try:
-            yield from _on(pool, tasks, 1)
+            yield from _on(pool.submit, tasks, 1)
         finally:
             pool.shutdown(cancel_futures=True)
 
 
 def _on(
-    executor: "Executor", tasks: Iterable[Task[Result]], jobs: int
+    submit: Callable[..., "Future[Result | Exception]"], tasks: Iterable[Task[Result]], jobs: int
 ) -> Iterator[tuple[str, Result | Exception]]:
     pending: deque[tuple[str, Future[Result | Exception]]] = deque()
     for path, call in tasks:
-        pending.append((path, executor.submit(_attempt, partial(call, jobs=jobs))))
+        pending.append((path, submit(_attempt, partial(call, jobs=jobs))))
         while pending and (len(pending) >= _QUEUED or pending[0][1].done()):
             yield _outcome(*pending.popleft())
     while pending:
@@ -99,8 +97,9 @@ def _outcome(path: str, future: "Future[Result | Exception]") -> tuple[str, Resu
         )
 
 
-@contextlib.contextmanager
-def _cluster(address: str) -> Iterator["Executor"]:
+def _on_cluster(
+    address: str, tasks: list[Task[Result]], jobs: int
+) -> Iterator[tuple[str, Result | Exception]]:
     import logging
 
     try:
@@ -114,7 +113,7 @@ def _cluster(address: str) -> Iterator["Executor"]:
     )
     if not re.fullmatch(r"(\w+://)?[^/\s]+:\d+/?", address):  # Dask would guess the missing parts
         raise wrong
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.disable()  # Dask and Tornado would print tracebacks beside our own message
     connect: Any = distributed.Client
     try:
         client = connect(address, timeout=10, set_as_default=False)
@@ -124,5 +123,21 @@ def _cluster(address: str) -> Iterator["Executor"]:
         raise EccfileError(
             f"no Dask scheduler answers at {printable(address)}; start one with `dask scheduler`"
         ) from error
+
+    def require_connected() -> None:
+        if client.status != "running":
+            raise EccfileError(
+                f"the scheduler at {printable(address)} went away; start it again, and run the "
+                "command again for the paths that are left"
+            )
+
     with client:
-        yield client.get_executor(pure=False)
+        # Not its `get_executor`, whose futures never end once the scheduler is gone.
+        try:
+            for path, outcome in _on(partial(client.submit, pure=False), tasks, jobs):
+                if isinstance(outcome, Exception):
+                    require_connected()
+                yield path, outcome
+        except Exception:
+            require_connected()
+            raise

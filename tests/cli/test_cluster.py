@@ -1,5 +1,6 @@
 """--scheduler on a real Dask cluster on the loopback interface."""
 
+import contextlib
 import json
 import os
 import signal
@@ -43,6 +44,32 @@ def test_a_worker_is_killed_in_the_middle(cluster):
     run("repair", *remote)
     assert before.items() <= snapshot("tree").items()
     assert "already exists" in run("protect", *remote, status=4).messages
+
+
+def test_the_scheduler_is_killed():
+    os.mkdir("tree")
+    for number in range(1000):
+        Path(f"tree/{number}").write_text(str(number))
+    with contextlib.ExitStack() as stack:
+
+        def start(*command):
+            pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+            process = stack.enter_context(subprocess.Popen(command, **pipes))
+            stack.callback(process.kill)
+            return process
+
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        scheduler = start(sys.executable, "-m", "dask", "scheduler", "--port", "0", *local)
+        address = next(line for line in scheduler.stderr if "Scheduler at" in line).split()[-1]
+        start(sys.executable, "-m", "dask", "worker", address, "--no-nanny", *local)
+        process = start(
+            COMMAND, "protect", "-q", "--json", "--each", "tree", "--scheduler", address
+        )
+        process.stdout.readline()
+        scheduler.kill()
+        messages = process.communicate(timeout=60)[1]
+    assert (process.returncode, "Traceback" in messages) == (4, False)
+    assert "went away" in messages.splitlines()[-1]
 
 
 @pytest.mark.parametrize(
