@@ -139,7 +139,7 @@ class Span:
         needed = ceil(8 * self.blocks + h.manifest_size, 240)
         self.catalog_stripes = ceil(needed, 85)
         self.catalog_k = ceil(needed, self.catalog_stripes)
-        self.catalog_n = self.catalog_k + max(2 * self.catalog_k, 6)
+        self.catalog_n = self.catalog_k + max(2 * self.catalog_k, 17)
         pieces = self.catalog_n * self.catalog_stripes
 
         # Where things lie
@@ -150,14 +150,15 @@ class Span:
             return (size - 512) // 256
 
         front_size = island_size(ceil(2 * pieces, 5))
-        rest = pieces - min(pieces, room(front_size))
+        front_pieces = min(pieces // 2, room(front_size))
+        rest = pieces - front_pieces
         aim = min(64, max(2, ceil(rest, 14)))
         back_size = island_size(max(1, ceil(rest, aim)))
         back_islands = max(2, ceil(rest, room(back_size)))
 
         at = h.position + front_size + h.data_blocks * h.block_size
         self.header_at = [h.position]
-        self.piece_at = list(range(h.position + 512, h.position + front_size, 256))
+        self.piece_at = [h.position + 512 + 256 * piece for piece in range(front_pieces)]
         self.block_at = list(range(h.position + front_size, at, h.block_size))
         for i in range(back_islands):
             count = parity_blocks * (i + 1) // back_islands - parity_blocks * i // back_islands

@@ -138,7 +138,9 @@ def _fate(file: FileReport, report: Report, command: str) -> str:
         notes.append(file.error)
     elif file.repaired and not report.output:
         notes.append("restored" if file.state is not FileState.ROTTED else "repaired")
-    elif not file.recoverable:
+    elif file.state is FileState.UNCHECKED:
+        notes.append("no damage seen, but the sidecar has lost the span for a part of it")
+    elif not file.recoverable and file.damaged:
         edit = file.state is FileState.EDITED
         notes.append("too far to revert" if edit else "beyond repair")
     if (
@@ -187,10 +189,11 @@ def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
     elif (report.lost_bytes or report.spans_missing) and not (report.output or salvaged):
         saving = f"{'repair' if report.sidecar else 'decode'} {target} --partial"
         yield f"next: add another copy with --from, or save what is left: eccfile {saving}"
-    elif (
-        report.status is mendable and not piped and not (_is_folder(report) and _only_edits(report))
-    ):
+    elif report.status is mendable and not piped and not _only_edits(report):
         yield f"next: eccfile repair {target}"
+    if report.spans_missing and report.sidecar and not report.output:
+        renew = f"protect -f {_argument(report.path)} -o {_argument(report.sidecar)}"
+        yield f"once you trust the data as it is, make a new sidecar: eccfile {renew}"
     if (
         report.output
         and _is_folder(report)
@@ -200,9 +203,7 @@ def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
     if left & {FileState.EDITED, FileState.MOVED, FileState.NEW}:
         yield f"to take in your changes: eccfile update {target}"
     undoable = {file.state for file in report.files if file.recoverable and not file.repaired}
-    if left & undoable & {FileState.EDITED, FileState.MOVED} and (
-        _is_folder(report) or command == "repair"
-    ):
+    if left & undoable & {FileState.EDITED, FileState.MOVED}:
         yield f"to undo edits and moves: eccfile repair {target} --revert-edits"
 
 

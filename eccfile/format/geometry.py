@@ -17,6 +17,7 @@ MAX_ROWS = 65_535
 MAX_BLOCKS = 1 << 23
 MAX_MANIFEST = 1 << 26
 MAX_STRIPE_SIZE = 1 << 26
+_PIECES_IN_A_SECTOR = 17  # that 4 KiB can touch
 
 
 class Island(NamedTuple):
@@ -93,7 +94,8 @@ class Geometry:
         needed = ceiling(self.catalog_size, PIECE_PAYLOAD)
         stripes = ceiling(needed, 85)
         rows = ceiling(needed, stripes)
-        return Geometry(PIECE_PAYLOAD, rows * stripes, rows, max(2 * rows, 6), 0, holds_data=True)
+        parity_rows = max(2 * rows, _PIECES_IN_A_SECTOR)
+        return Geometry(PIECE_PAYLOAD, rows * stripes, rows, parity_rows, 0, holds_data=True)
 
     @property
     def islands(self) -> list[Island]:
@@ -115,10 +117,11 @@ class Geometry:
 
     @cached_property
     def _layout(self) -> tuple[list[Island], list[Run]]:
-        # A third of the pieces restores the catalog. The front has two fifths, so that it and
-        # the rest can each do without the other.
+        # A third of the pieces restores the catalog. The front has from two fifths to half, so
+        # that it and the rest can each do without the other.
         pieces = range(self.catalog.blocks)
         at, room = self._island_size(ceiling(2 * len(pieces), 5))
+        room = min(room, len(pieces) // 2)
         islands, pieces = [Island(0, at, 0, HEADER_SIZE, pieces[:room])], pieces[room:]
         runs = []
         if self.holds_data:

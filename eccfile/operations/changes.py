@@ -1,5 +1,6 @@
 """What a user has changed in a folder, told from names, sizes and times."""
 
+from collections import Counter
 from collections.abc import Container
 from dataclasses import replace
 
@@ -40,6 +41,11 @@ class Changes:
             if span.header.offset
             for entry in manifest.entries
         }
+        self._sizes_and_times = Counter(
+            (entry.size, entry.mtime_ns)
+            for _, manifest in sidecar.manifests()
+            for entry in manifest.entries
+        )
         self._split_now: dict[bytes, Entry | None] = {}
 
     def is_split(self, manifest: Manifest) -> bool:
@@ -78,7 +84,7 @@ class Changes:
         if now.kind is old.kind is Kind.FILE and name == old.name:
             if name in self._known_edits or not same_mtime(old.mtime_ns, now.mtime_ns):
                 same = same and self._tree.source(name, strict=True).digest() == old.digest
-            elif not same:
+            elif not same or self._swapped(old):
                 raise NeedsRepair
         if not same:
             self.edited.append(name)
@@ -87,3 +93,11 @@ class Changes:
         if name != old.name:
             self.moved.append(name)
         return replace(now, digest=old.digest)
+
+    def _swapped(self, old: Entry) -> bool:
+        """Whether another file of the same size and mtime has been given this one's name."""
+        written, now = self._sidecar.carrier.seen, self._tree.seen[old.name]
+        touched = written is not None and now.ctime_ns >= written.ctime_ns
+        if not (touched and self._sizes_and_times[old.size, old.mtime_ns] > 1):
+            return False
+        return self._tree.source(old.name, strict=True).digest() != old.digest

@@ -44,6 +44,8 @@ class Finding:
     doubtful: Integers = field(default_factory=lambda: ranges.NONE)
     repaired: bool = False
     backup: str | None = None
+    #: It may go on in a span that is lost, so its size is not known.
+    open_ended: bool = False
     _same_end: bool = False
 
     def damage_checksums(self) -> Checksums:
@@ -54,7 +56,9 @@ class Finding:
         ledger, own = recovery.ledger, recovery.blocks_of(number)
         placement, astray = ledger.placement, ~recovery.at_home[own]
         self.recoverable &= recovery.verified[number]
-        self.damaged |= bool(astray.any()) or not recovery.verified[number]
+        self.damaged |= bool(astray.any()) or (
+            recovery.verifiable and not recovery.verified[number]
+        )
         self.improvable |= bool((astray & ledger.good[own]).any())
         self.damage.append(recovery.as_found[own][astray])
         if not recovery.verified[number]:
@@ -77,8 +81,11 @@ class Finding:
 
     def looks_replaced(self) -> bool:
         """Another size, and nothing of the recorded bytes: more like a new file than like rot."""
-        other_size = self.seen is not None and self.seen.size not in (0, self.entry.size)
-        return other_size and not (self.recognised or self._same_end)
+        other_size = self.seen is not None and self.seen.size and self._misfits(self.seen)
+        return bool(other_size) and not (self.recognised or self._same_end)
+
+    def _misfits(self, seen: Seen) -> bool:
+        return seen.size < self.entry.size or (seen.size > self.entry.size and not self.open_ended)
 
     def set_missing(self) -> None:
         self.state, self.damaged, self.moved_to = FileState.MISSING, True, None
@@ -97,7 +104,7 @@ class Finding:
     def _judge_absence(self, tree: Tree) -> None:
         if self.moved_to is not None:
             now = tree.seen[self.moved_to]
-            self.damaged |= now.is_file and now.size != self.entry.size
+            self.damaged |= now.is_file and self._misfits(now)
             alike = 2 * self.recognised >= min(self.telling, now.size) > 0
             alike &= 2 * now.size <= 3 * self.entry.size  # not an archive that holds the file
             if not self.damaged or (alike and same_mtime(self.entry.mtime_ns, now.mtime_ns)):
@@ -112,7 +119,7 @@ class Finding:
             )
             self.state = FileState.EDITED if self.damaged else FileState.INTACT
             return
-        self.damaged |= seen.size != self.entry.size
+        self.damaged |= self._misfits(seen)
         interrupted = (
             bool(tree.scratch)
             and self.place.scratch(JOURNAL).name in tree.scratch
@@ -122,6 +129,8 @@ class Finding:
             self.state, self.damaged = FileState.ROTTED, True
         elif self.damaged:
             self.state = FileState.EDITED
+        elif not self.recoverable:
+            self.state = FileState.UNCHECKED
 
     def report(self) -> FileReport:
         return FileReport(

@@ -2,6 +2,7 @@
 
 from eccfile.errors import WrongSidecarError
 from eccfile.operations.protect import folder_name
+from eccfile.operations.sidecar import Sidecar
 from eccfile.operations.survey import Survey
 from eccfile.storage.tree import same_mtime
 from eccfile.text import printable
@@ -27,9 +28,13 @@ def require_right_sidecar(survey: Survey, *, named: bool) -> None:
         other_time = not same_mtime(entry.mtime_ns, seen.mtime_ns)
         wrong = sidecar.renamed() or (other_time and (named or replaced))
     if wrong:
-        raise WrongSidecarError(
-            f"{printable(sidecar.carrier.source.name)} is the wrong sidecar for "
-            f"{printable(sidecar.path)}, or all of that has been replaced: it was made for "
-            f"'{printable(made_for)}', and none of its data is here; nothing was changed. Name "
-            "the right one with --parity, or make a new one with `eccfile protect -f`"
-        )
+        raise wrong_sidecar(sidecar, made_for, "none of its data is here")
+
+
+def wrong_sidecar(sidecar: Sidecar, made_for: bytes, evidence: str) -> WrongSidecarError:
+    return WrongSidecarError(
+        f"{printable(sidecar.carrier.source.name)} is the wrong sidecar for "
+        f"{printable(sidecar.path)}, or all of that has been replaced: it was made for "
+        f"'{printable(made_for)}', and {evidence}; nothing was changed. Name "
+        "the right one with --parity, or make a new one with `eccfile protect -f`"
+    )

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from eccfile.errors import OutputExistsError, StorageError, UsageError
+from eccfile.errors import EccfileError, OutputExistsError, StorageError, UsageError
 from eccfile.operations.container import ContainerReading, beyond_repair, open_carrier
 from eccfile.operations.decode import restore_attributes
 from eccfile.operations.encode import private_as
@@ -63,8 +63,8 @@ def repair(
 
     `revert_edits` undoes edits and moves too; unless given, it is on for a file and off for a
     folder. With `backup`, content that is not known to be rot is kept beside what replaces it.
-    Beyond repair this raises UnrecoverableError, after repairing the files that it can. With
-    `partial` it also writes what can be saved of the others, and returns its report.
+    Beyond repair this raises UnrecoverableError, after repairing in place the files that it can;
+    no `output` is written. With `partial` it writes all that can be saved, and returns its report.
     """
     paired, others = pair(path, parity), as_list(copies)
     inputs: list[Endpoint] = [path, paired.carrier, *others, *([mapfile] if mapfile else [])]
@@ -81,10 +81,11 @@ def repair(
         else:
             inputs.append(subject.sidecar.path)
             report = _repair_protected(stack, subject, request, named=parity is not None)
-    return _conclude(report, partial=partial)
+    edits_stay = bool(subject.sidecar and subject.sidecar.folder) and not (revert_edits or output)
+    return _conclude(report, partial=partial, edits_stay=edits_stay)
 
 
-def _conclude(report: Report, *, partial: bool) -> Report:
+def _conclude(report: Report, *, partial: bool, edits_stay: bool) -> Report:
     """The report, if what it tells of counts as success."""
     if failed := [file for file in report.files if file.error]:
         raise IncompleteRepairError(
@@ -93,12 +94,16 @@ def _conclude(report: Report, *, partial: bool) -> Report:
             report,
         )
     if report.status is Status.UNRECOVERABLE and not partial:
-        raise _loss(report)
+        raise _loss(report, edits_stay)
     return report
 
 
-def _loss(report: Report) -> UnrecoverableError:
-    lost = [file for file in report.files if not file.recoverable]
+def _loss(report: Report, edits_stay: bool) -> UnrecoverableError:
+    lost = [
+        file
+        for file in report.files
+        if not (file.recoverable or (edits_stay and file.state is FileState.EDITED))
+    ]
     if report.sidecar is None or (report.doubtful and not report.spans_missing):
         return beyond_repair(report)
     if lost and not report.spans_missing:
@@ -176,27 +181,28 @@ def _repair_protected(
     else:
         out = stack.enter_context(open_output(output, force=request.force, inputs=request.inputs))
     survey = Survey(sidecar, subject.copies, request.work, Notes(), everything=True)
+    survey.edits_are_damage = True
     require_right_sidecar(survey, named=named)
-    restorer = Restorer(survey, request.work)
-    chosen = [f for f in survey.findings.values() if f.recoverable or request.partial]
+    restorer, chosen = Restorer(survey, request.work), list(survey.findings.values())
+    whole = all(finding.recoverable for finding in chosen) and not survey.tally.spans_missing
+    if not (whole or request.partial):
+        return survey.report(Status.UNRECOVERABLE)
     if sidecar.folder:
         with new_folder(name_of(output)) as root:
             restorer.plan_copy(chosen, root)
-            restorer.run()
+            restorer.write()
+            restorer.finish()
             for error in filter(None, (finding.error for finding in chosen)):
                 raise StorageError(f"{printable(name_of(output))} was not written: {error}")
     elif chosen:
         chosen[0].error = None
         restore_attributes(out, chosen[0].entry)
         restorer.plan_output(chosen[0], lambda: out)
-        restorer.run()
+        restorer.write()
         if chosen[0].error:
             raise StorageError(chosen[0].error)
-    whole = all(finding.recoverable for finding in survey.findings.values())
     status = Status.INTACT if survey.status() is Status.INTACT else Status.REPAIRED
-    report = survey.report(
-        status if whole and not survey.tally.spans_missing else Status.UNRECOVERABLE
-    )
+    report = survey.report(status if whole else Status.UNRECOVERABLE)
     return replace(report, output=name_of(output) if chosen or sidecar.folder else None)
 
 
@@ -235,13 +241,18 @@ def restore_in_place(
             raise failure("create", sidecar.path, error) from error
     restorer = Restorer(survey, work)
     restorer.plan_in_place(chosen, backup=backup, move_back=edits)
-    restorer.run()
+    restorer.write()
     kept = None
-    if healed := tally.carrier_damaged and tally.healable:
-        healer = Healer(stack, sidecar.carrier, tally, work)
-        for recovery in survey.again(None):
-            healer.add(recovery)
-        kept = healer.finish(backup=backup)
+    try:  # a parity block can be the twin of a block in a file that is about to be replaced
+        if healed := tally.carrier_damaged and tally.healable:
+            healer = Healer(stack, sidecar.carrier, tally, work)
+            for recovery in survey.again(None):
+                healer.add(recovery)
+            kept = healer.finish(backup=backup)
+    except EccfileError:
+        restorer.finish()
+        raise
+    restorer.finish()
     findings = survey.findings.values()
     if status is not Status.UNRECOVERABLE and (healed or chosen):
         status = Status.REPAIRABLE if any(f.error for f in findings) else Status.REPAIRED

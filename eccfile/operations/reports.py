@@ -21,6 +21,7 @@ class FileState(StrEnum):
     MOVED = "moved"
     NEW = "new"
     UNREADABLE = "unreadable"
+    UNCHECKED = "unchecked"
 
 
 @dataclass(frozen=True, kw_only=True)

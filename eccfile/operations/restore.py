@@ -17,6 +17,7 @@ from eccfile.storage.healing import InPlace, Replacement, SparseFile, move, set_
 from eccfile.storage.journal import write_journal
 from eccfile.storage.places import JOURNAL, Place
 from eccfile.storage.sources import Seen, changed
+from eccfile.storage.tree import same_mtime
 from eccfile.storage.writing import Output, sync_folder
 from eccfile.work import Work
 
@@ -65,6 +66,8 @@ class Restorer:
     def _plan_new(self, finding: Finding, place: Place) -> None:
         """Make a folder or link at once; a file when its bytes are at hand."""
         entry = finding.entry
+        if self._survey.tally.spans_missing:  # with them, perhaps, the record of its folder
+            place.make_folders()
         if entry.kind in (Kind.FILE, Kind.STREAM):
             mode = entry.mode & 0o777 if entry.kind is Kind.FILE else 0o600
             self.plan_output(finding, lambda: SparseFile(place, mode, entry.mtime_ns))
@@ -131,8 +134,8 @@ class Restorer:
                 linked.setdefault(seen.inode, []).append(name)
         return linked
 
-    def run(self) -> None:
-        """Write everything. Staged files are put in place last: others may be read from the old."""
+    def write(self) -> None:
+        """Patch, create and stage. Until `finish`, every block still lies where it was found."""
         numbers = {number for job in self._jobs.values() for number in job.finding.spans}
         try:
             for recovery in self._survey.again(numbers):
@@ -146,7 +149,6 @@ class Restorer:
             for job in self._jobs.values():
                 if job.output:
                     job.output.close()
-        self._finish()
 
     def _write(self, job: Job, recovery: SpanRecovery, number: int) -> None:
         finding = job.finding
@@ -165,7 +167,8 @@ class Restorer:
             output.close()
             finding.repaired = finding.recoverable and not isinstance(output, Replacement)
 
-    def _finish(self) -> None:
+    def finish(self) -> None:
+        """Put staged files in place, and moved ones back."""
         for job in self._jobs.values():
             finding = job.finding
             with _noting_errors(finding):
@@ -175,11 +178,18 @@ class Restorer:
         for first, *others in self._by_inode.values():
             for other in others:
                 other.repaired, other.error = first.repaired, first.error
-            if first.repaired:
-                with _noting_errors(first):
+            # A file mended in part needs its journal only if its mtime does not show it as rot.
+            unedited = first.seen and same_mtime(first.entry.mtime_ns, first.seen.mtime_ns)
+            journal = first.place.scratch(JOURNAL)
+            with _noting_errors(first):
+                if first.repaired:
                     remove_staged(first.place)
-                    if os.path.lexists(first.place.scratch(JOURNAL).path):
-                        first.place.scratch(JOURNAL).remove()
+                if (
+                    not first.error
+                    and (first.repaired or unedited)
+                    and os.path.lexists(journal.path)
+                ):
+                    journal.remove()
         for finding, place in self._returning:
             with _noting_errors(finding):
                 if not finding.error:

@@ -46,7 +46,8 @@ class SpanWriter:
         self._carry: blake3 | None = None
         self._spool = Spool("parity", _PARITY_MEMORY)
         self.header: Header | None = None
-        self.code = ""
+        #: That of the longest span.
+        self.code, self._longest = "", 0
         self.size = 0
 
     def begin(self, total: int | None) -> None:
@@ -94,7 +95,9 @@ class SpanWriter:
         header = first_header(
             catalog, manifest, fingerprint(code.stripes), folder=folder, offset=offset
         )
-        self._carry, self.code = digests.carry, code.spec
+        self._carry = digests.carry
+        if header.size >= self._longest:
+            self._longest, self.code = header.size, code.spec
         self.copy(header, catalog, None if self._output.seekable else ledger, last=last)
         return entries
 

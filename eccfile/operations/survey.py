@@ -19,7 +19,7 @@ from eccfile.recovery.carrier import Gap, Span
 from eccfile.recovery.copies import Copy
 from eccfile.recovery.ladder import SpanRecovery
 from eccfile.recovery.notes import Notes
-from eccfile.storage.tree import TreeFile
+from eccfile.storage.tree import TreeFile, same_mtime
 from eccfile.work import Work
 
 
@@ -47,6 +47,8 @@ class Survey:
         self.any_recognised = False
         self._carried: dict[int, blake3 | None] = {}
         self._latest: SpanRecovery | None = None
+        #: The file that had the span before to itself, as each file of several spans has.
+        self._lone: Finding | None = None
         taken = set(sidecar.moved.values())
         self._unclaimed = {
             os.fsdecode(sidecar.tree.path(name)): name for name in sidecar.new if name not in taken
@@ -57,6 +59,8 @@ class Survey:
         carrier, carry = self.sidecar.carrier, None
         for span in self.sidecar.spans:
             if isinstance(span, Gap) or not self.sidecar.contents(span).manifest:
+                if isinstance(span, Gap) or span.header.offset:
+                    self._note_cut()
                 self.tally.add_gap(span if isinstance(span, Gap) else Gap(span.header.number, None))
                 carry = None
                 continue
@@ -64,6 +68,7 @@ class Survey:
             recovery = self._recover(span, self._copies)
             carry = recovery.digests.carry if recovery.verified[-1:] == [True] else None
             self.tally.add(recovery, parity=True)
+            self._lone = None
             self._note(recovery)
             carrier.account(span, recovery.extent(), recovered=self.tally.healable)
         if self.tally.healable:
@@ -90,15 +95,18 @@ class Survey:
                     above.set_missing()
 
     def _reconsider_rot(self) -> None:
-        """A file that is now another recorded file was renamed over, whatever its mtime."""
+        """A file with the bytes and the mtime of another recorded file was renamed over."""
         strange: dict[bytes | None, list[Finding]] = {}
         for name, finding in self.findings.items():
             if self.sidecar.folder and finding.state is FileState.ROTTED and not finding.recognised:
-                strange.setdefault(self.sidecar.tree.source(name).digest(), []).append(finding)
+                source = self.sidecar.tree.source(name)
+                if not source.is_fill():  # what dead sectors read as
+                    strange.setdefault(source.digest(), []).append(finding)
         for _, manifest in self.sidecar.manifests() if strange else ():
             for entry in manifest.entries:
                 for finding in strange.get(entry.digest, ()) if entry.size else ():
-                    if entry.digest != finding.entry.digest:
+                    same_time = finding.seen and same_mtime(entry.mtime_ns, finding.seen.mtime_ns)
+                    if same_time and entry.digest != finding.entry.digest:
                         finding.state = FileState.EDITED
 
     def _recover(self, span: Span, copies: Sequence[Copy]) -> SpanRecovery:
@@ -150,12 +158,22 @@ class Survey:
             if entry.kind in (Kind.FILE, Kind.STREAM):
                 finding.note(recovery, number, self._unclaimed)
                 self.any_recognised |= finding.recognised > 0
+                self._lone = finding if len(entries) == 1 else None
+
+    def _note_cut(self) -> None:
+        """The file may go on in the span that is lost, so it must not be cut to what is left."""
+        finding, self._lone = self._lone, None
+        if finding and not (finding.seen and finding.seen.size == finding.entry.size):
+            finding.recoverable, finding.open_ended = False, True
 
     def _finding_for(self, entry: Entry, offset: int) -> Finding:
         tree, place = self.sidecar.tree, self.sidecar.place(entry)
         seen = tree.seen.get(place.name)
+        known = self.findings[place.name].entry.size if place.name in self.findings else 0
         finding = self.findings.setdefault(place.name, Finding(entry, place, seen))
-        finding.entry = replace(entry, size=offset + entry.size)
+        if known < offset:
+            finding.doubtful = ranges.merged(finding.doubtful, [known, offset])
+        finding.entry, finding.open_ended = replace(entry, size=offset + entry.size), False
         if seen is None:
             finding.moved_to = finding.moved_to or self.sidecar.home(entry)
             refusal = tree.refusal(place.name)
@@ -172,8 +190,7 @@ class Survey:
                 name = os.path.dirname(name)
             finding.blocked = bool(name) and not stat.S_ISDIR(tree.seen[name].mode)
         if self.tally.spans_missing and not self.sidecar.folder:
-            # The file may go on past the last span that is left, so it must not be cut to it.
-            finding.recoverable = False
+            finding.recoverable = False  # whatever its size, the lost span was this file's
         finding.judge(tree)
 
     def lost(self, finding: Finding) -> bool:
@@ -197,7 +214,11 @@ class Survey:
             for name in (sidecar.new if not self.tally.spans_missing else ())
             if name not in claimed and kind_of(sidecar.tree.seen[name].mode) is not None
         ]
-        lost = [finding for _, finding in findings if self.lost(finding) and not finding.error]
+        lost = [
+            finding
+            for _, finding in findings
+            if self.lost(finding) and finding.damaged and not finding.error
+        ]
         return self.tally.report(
             status,
             path=sidecar.path,

@@ -13,7 +13,7 @@ from eccfile.errors import InputChangedError, StorageError, UsageError
 from eccfile.format.chain import end_position, with_manifest
 from eccfile.format.manifest import Entry, Manifest
 from eccfile.operations.changes import Changes, NeedsRepair
-from eccfile.operations.mismatch import require_right_sidecar
+from eccfile.operations.mismatch import require_right_sidecar, wrong_sidecar
 from eccfile.operations.pairing import Pair, pair
 from eccfile.operations.protect import (
     folder_name,
@@ -164,10 +164,8 @@ class _Update:
         return UpdateReport(**asdict(report), edited=(sidecar.path,), spans_recomputed=report.spans)
 
     def _folder(self) -> UpdateReport:
-        sidecar, changes = (
-            self._sidecar,
-            Changes(self._sidecar, self._surveyed.edited if self._surveyed else ()),
-        )
+        sidecar = self._sidecar
+        changes = Changes(sidecar, self._surveyed.edited if self._surveyed else ())
         kept: list[tuple[Span, list[Entry]]] = []
         pool: dict[bytes, Entry] = {}
         mergeable = []
@@ -185,6 +183,9 @@ class _Update:
         survivors = [*pool.values(), *(entry for _, entries in kept for entry in entries)]
         if size and not changes.edited and not any(entry.size for entry in survivors):
             raise self._nothing_left()
+        made_for = self._origin.folder_name
+        if made_for != folder_name(sidecar.path) and 2 * sum(e.size for e in survivors) < size:
+            raise wrong_sidecar(sidecar, made_for, "most of its data is not here")
         protection = Protection.as_before(self._origin)
         # A span no longer than the new one joins it, so that spans stay few and long, and an
         # update reads at most twice what it must for each of them.

@@ -22,7 +22,8 @@ from eccfile.storage.sources import Source
 #: The carrier is always the first source of a placement.
 CARRIER = 0
 _SLACK = 1 << 20
-_SMALLEST_CONTAINER = 3072
+# Stray bytes of a transfer come in smaller stretches than this, and a container in larger ones.
+_SMALLEST_OTHER_DATA = 3072
 # Inputs this many times smaller than what a header describes cannot hold even its catalog.
 _MOST_GROWTH = 1024
 
@@ -146,7 +147,7 @@ class Carrier:
         self._explained = self._explained[self._explained[:, 1] > stop]
         self.foreign_bytes += ranges.total(leftover)
         for low, high in leftover.tolist():
-            if high - low >= _SMALLEST_CONTAINER or low == 0 or high == self.source.size:
+            if high - low >= _SMALLEST_OTHER_DATA or low == 0 or high == self.source.size:
                 self.holds_other_data = True
                 self._refuse_second(low, high)
 
@@ -273,7 +274,9 @@ class Carrier:
     @staticmethod
     def _surroundings(span: Span) -> tuple[int, int]:
         start, length = span.start // PHASES, span.header.geometry.length
-        slack = length // 8 + _SLACK
+        # The pieces of a lone span may be in any order, and no other span's bytes are in the way.
+        lone = span.header.last and not span.header.number
+        slack = (length if lone else length // 8) + _SLACK
         return max(start - slack, 0), max(start + length + slack, 0)
 
 

@@ -89,6 +89,8 @@ class SpanRecovery:
         entries, ledger = self.manifest.entries, self.ledger
         sizes = [entry.size for entry in entries]
         self.digests = FileDigests(sizes, self.geometry.block_size, carried, work.jobs)
+        #: False if an earlier span of the file is lost, so that no digest can hold.
+        self.verifiable = bool(carried) or not self.header.offset
         if notes and self._recall(notes):
             return
         self._work, self._early = work, early
@@ -104,7 +106,7 @@ class SpanRecovery:
         for number, entry in enumerate(entries):
             digest, own = self.digests.digests[number], self.blocks_of(number)
             self.verified[number] = digest == entry.digest
-            if self.header.offset and not carried:
+            if not self.verifiable:
                 ledger.good[own] &= ledger.known[own]
             elif digest is not None and digest != entry.digest:
                 # Blocks with no checksum take the blame if there are any; otherwise all do.

@@ -71,6 +71,13 @@ class Place:
         except OSError as error:
             raise failure(action, self.path, error) from error
 
+    def make_folders(self) -> None:
+        """Make those above the name that are missing."""
+        for end in (at for at, byte in enumerate(self.name) if byte == ord("/")):
+            above = Place(self.root, self.name[:end])
+            with above.folder("create") as folder, contextlib.suppress(FileExistsError):
+                os.mkdir(above.leaf, 0o700, dir_fd=folder)
+
     def remove(self) -> None:
         with self.folder("remove") as folder, contextlib.suppress(FileNotFoundError):
             os.unlink(self.leaf, dir_fd=folder)

@@ -156,6 +156,12 @@ class TreeFile(Source):
             hasher.update(self.read(start, stop - start).data)
         return None if self.refusal else hasher.digest()
 
+    def is_fill(self) -> bool:
+        """Whether it is one byte over and over."""
+        first = self.read(0, 1)
+        parts = ranges.cut([0, self.size], CHUNK_SIZE)
+        return all((self.read(start, stop - start) == first).all() for start, stop in parts)
+
     def check_unchanged(self) -> None:
         with contextlib.suppress(FileNotFoundError):
             if Seen.of(os.lstat(self.name)) == self.seen:

@@ -29,6 +29,32 @@ def test_a_rename_onto_another_file_is_an_edit():
     assert (ROOT / "sub/1").read_bytes() == noise(50_000, 2)
 
 
+def test_update_takes_in_two_names_that_are_swapped():
+    (ROOT / "sub/2").rename("aside")
+    (ROOT / "sub/1").rename(ROOT / "sub/2")
+    Path("aside").rename(ROOT / "sub/1")
+    assert eccfile.update(ROOT).edited == ("tree/sub/1", "tree/sub/2")
+    assert eccfile.verify(ROOT).status == "intact"
+
+
+def test_a_zeroed_file_is_rot_though_another_file_is_all_zeros():
+    rot(ROOT / "sub/2", lambda data: bytes(len(data)))
+    eccfile.protect(ROOT, redundancy=40, force=True)
+    rot(ROOT / "sub/1", lambda data: bytes(len(data)))
+    assert eccfile.repair(ROOT).files[0].state == "rotted"
+    assert (ROOT / "sub/1").read_bytes() == noise(50_000, 1)
+
+
+@pytest.mark.parametrize("shared", [b"other bytes", noise(50_000, 1)], ids=["name", "file"])
+def test_update_refuses_the_sidecar_of_a_folder_with_one_thing_in_common(shared):
+    os.makedirs("other/sub")
+    Path("other/sub/1").write_bytes(shared)
+    before = snapshot(".")
+    with pytest.raises(eccfile.WrongSidecarError):
+        eccfile.update("other", parity="tree.parity")
+    assert snapshot(".") == before
+
+
 @pytest.mark.parametrize("operation", [eccfile.repair, eccfile.update])
 def test_rot_that_looks_like_another_file_is_kept(operation):
     rot(ROOT / "sub/1", lambda _: b"quite another text")

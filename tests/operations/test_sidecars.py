@@ -50,6 +50,15 @@ def test_damage_to_file_and_sidecar_alike(damage, span):
     assert sorted(os.listdir()) == ["file", "file.parity"]
 
 
+def test_parity_that_is_a_twin_of_data_in_a_file_that_gets_replaced():
+    eccfile.protect(FILE, code="repetition", force=True)
+    parity = SIDECAR.read_bytes()
+    rot(FILE, lambda data: data[:MiB] + data[MiB + 9 :])
+    rot(SIDECAR, lambda data: harm.indels(data, 3))
+    assert eccfile.repair(FILE).status == "repaired"
+    assert (FILE.read_bytes(), SIDECAR.read_bytes()) == (DATA, parity)
+
+
 @pytest.mark.parametrize(
     "damage", [lambda c: c[:512], harm.without_catalog, lambda c: harm.burst(c, 600, len(c))]
 )
