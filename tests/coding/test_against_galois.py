@@ -64,7 +64,8 @@ def test_random_words_decode_alike(spec, make):
 def test_the_columns_of_a_container_are_reed_solomon_words():
     container = encoded(data := noise(20 * 512), code="rs:n=22,k=20")
     start, field = container.index(data), galois.GF(256)
-    parity = container[start + len(data) :][:512] + container[-1536:-1024]
+    last_island = 2048  # a header and 5 of the 19 catalog pieces, in whole blocks
+    parity = container[start + len(data) :][:512] + container[-last_island - 512 : -last_island]
     words = field(np.frombuffer(data + parity, np.uint8).reshape(22, 512))
     powers = field(2) ** np.outer([1, 2], np.arange(22))
     assert not (powers @ words).any()
