@@ -138,7 +138,7 @@ class _Band:
         """Try each mask of erasures on what the one before left. Returns the decoded columns."""
         bad = self._by_unit(self.bad)
         decoded = np.tile(~bad.any(axis=0), (UNIT, 1)).T.copy()
-        step = max(_SLICE, min(len(bad) * _FEWEST_COLUMNS, 6 * _SLICE)) // (len(bad) * UNIT)
+        step = max(_SLICE, min(len(bad) * _FEWEST_COLUMNS, 2 * _SLICE)) // (len(bad) * UNIT)
         for number, mask in enumerate(masks):
             pending = ~decoded.all(axis=1) & ((mask & bad).sum(axis=0) <= self.code.parity_rows)
             for earlier in masks[:number]:
