@@ -44,6 +44,8 @@ class Sidecar:
         self.unrescued: Integers = ranges.NONE
         #: Names that the sidecar does not list.
         self.new: list[bytes] = []
+        #: The sidecar has all of its names. Otherwise one that it does not list need not be new.
+        self.complete = True
         #: Old name to new, for files that have moved with the same bytes, and for likely others.
         self.moved: dict[bytes, bytes] = {}
         self.maybe_moved: dict[bytes, bytes] = {}
@@ -126,9 +128,9 @@ class Sidecar:
         tree = self.tree
         unlisted = dict(tree.seen)
         gone: dict[bytes, Entry] = {}
-        before = None
+        before, listings = None, 0
         for span, manifest in self.manifests():
-            offset = span.header.offset
+            offset, listings = span.header.offset, listings + 1
             for entry in manifest.entries:
                 listed = entry.name in gone or (
                     entry.name in tree.seen and entry.name not in unlisted
@@ -144,7 +146,9 @@ class Sidecar:
                 before = entry.name
                 if entry.name not in tree.seen and not tree.refusal(entry.name):
                     gone[entry.name] = replace(entry, size=offset + entry.size)
-        self.new = list(unlisted)
+        self.new, self.complete = list(unlisted), listings == len(self.spans)
+        if not self.complete:
+            return
         files = [entry for entry in gone.values() if entry.kind is Kind.FILE]
         candidates = [name for name, seen in unlisted.items() if seen.is_file]
         self.moved = match_by_content(files, candidates, tree)

@@ -51,7 +51,9 @@ class Survey:
         self._lone: Finding | None = None
         taken = set(sidecar.moved.values())
         self._unclaimed = {
-            os.fsdecode(sidecar.tree.path(name)): name for name in sidecar.new if name not in taken
+            os.fsdecode(sidecar.tree.path(name)): name
+            for name in sidecar.new
+            if sidecar.complete and name not in taken
         }
         self._run()
 
@@ -211,7 +213,7 @@ class Survey:
         claimed = {finding.moved_to for _, finding in findings}
         new = [
             FileReport(path=os.fsdecode(sidecar.tree.path(name)), state=FileState.NEW)
-            for name in (sidecar.new if not self.tally.spans_missing else ())
+            for name in (sidecar.new if sidecar.complete else ())
             if name not in claimed and kind_of(sidecar.tree.seen[name].mode) is not None
         ]
         lost = [

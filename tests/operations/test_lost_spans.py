@@ -70,6 +70,19 @@ def test_a_copy_is_written_only_if_partial_is_asked_for(in_tmp_path):
     assert Path("copy/sub/d").read_bytes() == (ROOT / "sub/d").read_bytes()
 
 
+def test_a_file_of_a_lost_span_is_not_taken_for_another_that_has_moved(in_tmp_path):
+    ROOT.mkdir()
+    (ROOT / "0").write_bytes(b"shares the first span")
+    for name in "ab":
+        (ROOT / name).write_bytes(DATA[: 900 * KiB])
+    eccfile.protect(ROOT, span=MiB)
+    before = snapshot(ROOT)
+    rot(SIDECAR, LOSSES["last"])
+    (ROOT / "a").unlink()
+    run("repair", ROOT, "--revert-edits", status=3)
+    assert snapshot(ROOT) == before
+
+
 @pytest.mark.parametrize("size", [0, 3, 10_000, 200_000, 400_000])
 def test_no_sector_and_no_end_of_a_sidecar_holds_the_names_alone(in_tmp_path, size):
     ROOT.mkdir()
