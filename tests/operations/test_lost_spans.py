@@ -77,9 +77,9 @@ def test_a_file_of_a_lost_span_is_not_taken_for_another_that_has_moved(in_tmp_pa
         (ROOT / name).write_bytes(DATA[: 900 * KiB])
     eccfile.protect(ROOT, span=MiB)
     before = snapshot(ROOT)
-    rot(SIDECAR, LOSSES["last"])
+    rot(SIDECAR, lambda data: data[: len(data) * 4 // 10])
     (ROOT / "a").unlink()
-    run("repair", ROOT, "--revert-edits", status=3)
+    assert "spans are missing" in run("repair", ROOT, "--revert-edits", status=3).messages
     assert snapshot(ROOT) == before
 
 
