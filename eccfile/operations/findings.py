@@ -18,7 +18,7 @@ from eccfile.storage.sources import Seen
 from eccfile.storage.tree import Tree, same_mtime
 
 
-@dataclass
+@dataclass(slots=True)
 class Finding:
     #: With the size of the whole file, as far as the spans so far go.
     entry: Entry
@@ -36,11 +36,11 @@ class Finding:
     blocked: bool = False
     error: str | None = None
     #: The numbers of the spans that hold its parts.
-    spans: list[int] = field(default_factory=list)
+    spans: tuple[int, ...] = ()
     #: Its bytes that are recognisably there, and those that could be.
     recognised: int = 0
     telling: int = 0
-    damage: list[Checksums] = field(default_factory=list)
+    damage: tuple[Checksums, ...] = ()
     doubtful: Integers = field(default_factory=lambda: ranges.NONE)
     repaired: bool = False
     backup: str | None = None
@@ -60,7 +60,8 @@ class Finding:
             recovery.verifiable and not recovery.verified[number]
         )
         self.improvable |= bool((astray & ledger.good[own]).any())
-        self.damage.append(recovery.as_found[own][astray])
+        if astray.any():
+            self.damage += (recovery.as_found[own][astray],)
         if not recovery.verified[number]:
             self.doubtful = ranges.merged(self.doubtful, doubtful_ranges(recovery, number))
         if own.start == own.stop:

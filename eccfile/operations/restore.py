@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from eccfile.errors import StorageError
 from eccfile.format.manifest import Kind
@@ -22,7 +22,7 @@ from eccfile.storage.writing import Output, sync_folder
 from eccfile.work import Work
 
 
-@dataclass
+@dataclass(slots=True)
 class Job:
     """One file to write. It is opened at its first span and committed after its last."""
 
@@ -70,7 +70,7 @@ class Restorer:
             place.make_folders()
         if entry.kind in (Kind.FILE, Kind.STREAM):
             mode = entry.mode & 0o777 if entry.kind is Kind.FILE else 0o600
-            self.plan_output(finding, lambda: SparseFile(place, mode, entry.mtime_ns))
+            self.plan_output(finding, partial(SparseFile, place, mode, entry.mtime_ns))
             return
         with place.folder("create") as folder:
             if entry.kind is Kind.LINK:
@@ -165,7 +165,9 @@ class Restorer:
                 size = max(size, finding.seen.size)  # what was lost may lie in the excess
             output.commit(size)
             output.close()
-            finding.repaired = finding.recoverable and not isinstance(output, Replacement)
+            if not isinstance(output, Replacement):
+                finding.repaired = finding.recoverable
+                del self._jobs[finding.place.name]
 
     def finish(self) -> None:
         """Put staged files in place, and moved ones back."""

@@ -154,7 +154,7 @@ class Survey:
                 self._count_intact(entry)
                 continue
             finding = self._finding_for(entry, recovery.header.offset)
-            finding.spans.append(recovery.header.number)
+            finding.spans += (recovery.header.number,)
             if refusal:
                 finding.error = refusal.strerror
             if entry.kind in (Kind.FILE, Kind.STREAM):

@@ -3,9 +3,10 @@
 import contextlib
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -49,6 +50,8 @@ from eccfile.storage.writing import NewFile
 from eccfile.text import printable
 from eccfile.work import Progress, Work
 
+Result = TypeVar("Result")
+
 
 def update(
     path: PathName,
@@ -63,21 +66,19 @@ def update(
     and the sidecar stays as it was. Spans in which no file changed are not read.
     """
     paired, work = pair(path, parity), Work(jobs, progress)
-    with contextlib.suppress(NeedsRepair), _opened(paired) as sidecar:
-        return _Update(sidecar, work, None).run()
-    with _opened(paired) as sidecar:
-        surveyed = _repair_rot(sidecar, work, named=parity is not None)
-    with _opened(paired) as sidecar:
-        try:
-            report = _Update(sidecar, work, surveyed).run()
-        except NeedsRepair:
-            raise changed(sidecar.path) from None
+    with contextlib.suppress(NeedsRepair):
+        return _with_sidecar(paired, lambda sidecar: _Update(sidecar, work, None).run())
+    surveyed = _with_sidecar(paired, partial(_repair_rot, work=work, named=parity is not None))
+    try:
+        report = _with_sidecar(paired, lambda sidecar: _Update(sidecar, work, surveyed).run())
+    except NeedsRepair:
+        raise changed(name_of(path)) from None
     status = Status.REPAIRED if surveyed.repaired else Status.INTACT
     return replace(report, repaired=surveyed.repaired, backups=surveyed.backups, status=status)
 
 
-@contextlib.contextmanager
-def _opened(paired: Pair) -> Iterator[Sidecar]:
+def _with_sidecar(paired: Pair, step: Callable[[Sidecar], Result]) -> Result:
+    """Each step lists the folder anew, and its list is freed before the next."""
     with exclusive(name_of(paired.carrier)), open_subject(paired) as subject:
         if subject.sidecar is None:
             raise UsageError(
@@ -85,7 +86,7 @@ def _opened(paired: Pair) -> Iterator[Sidecar]:
                 "in; `eccfile encode -f` writes it anew"
             )
         subject.sidecar.tree.require_readable()
-        yield subject.sidecar
+        return step(subject.sidecar)
 
 
 class _Surveyed(NamedTuple):

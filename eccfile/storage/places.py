@@ -17,7 +17,7 @@ _NAME_MAX = 255
 _FOLDER_FLAGS = os.O_RDONLY | os.O_DIRECTORY
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Place:
     """`root` is the user's own choice and may hold links; `name` has no `..` and may not."""
 
