@@ -140,7 +140,7 @@ def _fate(file: FileReport, report: Report, command: str) -> str:
         notes.append("restored" if file.state is not FileState.ROTTED else "repaired")
     elif file.state is FileState.UNCHECKED:
         notes.append("no damage seen, but the sidecar has lost the span for a part of it")
-    elif not file.recoverable and file.damaged:
+    elif not file.recoverable:
         edit = file.state is FileState.EDITED
         notes.append("too far to revert" if edit else "beyond repair")
     if (

@@ -35,17 +35,13 @@ class Changes:
         #: Whether anything at all differs, if only a mode or a time.
         self.any = bool(self.fresh)
         #: Files over several spans, with their whole size and digest.
-        self._split = {
-            entry.name: replace(entry, size=span.header.offset + entry.size)
-            for span, manifest in sidecar.manifests()
-            if span.header.offset
-            for entry in manifest.entries
-        }
-        self._sizes_and_times = Counter(
-            (entry.size, entry.mtime_ns)
-            for _, manifest in sidecar.manifests()
-            for entry in manifest.entries
-        )
+        self._split: dict[bytes, Entry] = {}
+        self._sizes_and_times: Counter[tuple[int, int]] = Counter()
+        for span, manifest in sidecar.manifests():
+            for entry in manifest.entries:
+                self._sizes_and_times[entry.size, entry.mtime_ns] += 1
+                if span.header.offset:
+                    self._split[entry.name] = replace(entry, size=span.header.offset + entry.size)
         self._split_now: dict[bytes, Entry | None] = {}
 
     def is_split(self, manifest: Manifest) -> bool:

@@ -105,7 +105,7 @@ class Finding:
     def _judge_absence(self, tree: Tree) -> None:
         if self.moved_to is not None:
             now = tree.seen[self.moved_to]
-            self.damaged |= now.is_file and self._misfits(now)
+            self.damaged |= now.is_file and now.size != self.entry.size
             alike = 2 * self.recognised >= min(self.telling, now.size) > 0
             alike &= 2 * now.size <= 3 * self.entry.size  # not an archive that holds the file
             if not self.damaged or (alike and same_mtime(self.entry.mtime_ns, now.mtime_ns)):

@@ -2,7 +2,6 @@
  * eccfile/kernels/__init__.py documents each function. */
 #include "buffers.h"
 
-
 static const kernel *const *usable;
 
 static int to_kernel(PyObject *name, void *out) {
