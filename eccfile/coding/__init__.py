@@ -15,7 +15,7 @@ if TYPE_CHECKING:
         sphere_packing_bound,
         sphere_size,
     )
-    from eccfile.coding.code import Code
+    from eccfile.coding.code import Code, Decoder, Decoding
     from eccfile.coding.cosets import standard_array
     from eccfile.coding.cyclic import BCHCode, CyclicCode, ReedSolomonCode
     from eccfile.coding.cyclotomy import (
@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     )
     from eccfile.coding.decoders import (
         BerlekampMasseyDecoder,
-        Decoder,
-        Decoding,
         HammingDecoder,
         MajorityDecoder,
         NearestDecoder,
@@ -56,7 +54,7 @@ else:
                 "bch_bound capability error_probability gilbert_varshamov_bound plotkin_bound "
                 "singleton_bound sphere_packing_bound sphere_size "
             ),
-            "code": "Code",
+            "code": "Code Decoder Decoding",
             "cosets": "standard_array",
             "cyclic": "BCHCode CyclicCode ReedSolomonCode",
             "cyclotomy": (
@@ -64,7 +62,7 @@ else:
                 "factor_cycle minimal_polynomial "
             ),
             "decoders": (
-                "BerlekampMasseyDecoder Decoder Decoding HammingDecoder MajorityDecoder "
+                "BerlekampMasseyDecoder HammingDecoder MajorityDecoder "
                 "NearestDecoder PermutationDecoder RowColumnDecoder SingleErrorDecoder "
                 "StandardArrayDecoder SyndromeDecoder SyndromeTableDecoder "
             ),

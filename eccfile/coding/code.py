@@ -1,17 +1,22 @@
 """What every code offers, linear or not."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from eccfile.arrays import Symbols
+from eccfile.arrays import Flags, Symbols
 from eccfile.coding.fields import Field
+from eccfile.coding.limits import require_within
 from eccfile.coding.stripes import StripeCode
 from eccfile.errors import UsageError
 
-if TYPE_CHECKING:
-    from eccfile.coding.decoders.base import Decoder, Decoding
+Ties = Literal["refuse", "break"]
+_MOST_FILLS = 4096
 
 
 class Code(ABC):
@@ -68,3 +73,134 @@ class Code(ABC):
         if array.shape != (length,):
             raise UsageError(f"a {what} of this code has {length} symbols, not {array.size}")
         return array[:, None]
+
+
+class Systematic(NamedTuple):
+    """In every codeword, `word[checks] = parity @ word[information]`."""
+
+    information: list[int]
+    checks: list[int]
+    parity: Symbols
+
+
+class MatrixCode(Code):
+    """What decoders and searches need to know of a linear code. `LinearCode` fills it in."""
+
+    # `LinearCode` defines these four, and the public surface lists them as its own.
+    if TYPE_CHECKING:
+
+        @property
+        def generator(self) -> Symbols: ...
+        @property
+        def check(self) -> Symbols: ...
+        @property
+        def standard_check(self) -> Symbols: ...
+        @property
+        def systematic(self) -> Systematic: ...
+
+    @abstractmethod
+    def from_check(self, check: ArrayLike) -> "MatrixCode":
+        """Return the code over the same field that has this check matrix."""
+
+    def syndromes(self, words: Symbols) -> Symbols:
+        """Return the syndrome of each column under `check`. The symbols are not checked."""
+        return self.field.matmul(self.check, words)
+
+
+class RootCode(MatrixCode):
+    """What Berlekamp-Massey needs to know of a BCH code. `BCHCode` fills it in.
+
+    Each codeword has consecutive powers of `alpha` as roots, from alpha^first_root on. They lie in
+    the field `extension`.
+    """
+
+    extension: Field
+    alpha: int
+    first_root: int
+
+    def has_byte_roots(self) -> bool:
+        """Whether the roots are 2, 4, 8, ... in Conway's GF(256), which the kernels know."""
+        return (self.extension, self.alpha, self.first_root) == (Field(256), 2, 1)
+
+
+@dataclass(frozen=True)
+class Decoding:
+    """The steps from a received word to its message. After a failure the last three are None."""
+
+    received: list[int]
+    #: Under the code's check matrix; None if the code is not linear.
+    syndrome: list[int] | None
+    error: list[int] | None
+    codeword: list[int] | None
+    message: list[int] | None
+
+    @property
+    def failed(self) -> bool:
+        return self.codeword is None
+
+
+class Decoder(ABC):
+    """`ties` says what to do when several codewords are nearest. `radius` caps the errors that are
+    corrected, so that more are detected: with 0 the decoder only detects.
+    """
+
+    def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
+        if ties not in ("refuse", "break") or (radius or 0) < 0:
+            raise UsageError("ties are 'refuse' or 'break', and a radius is not negative")
+        self.code, self.ties, self.radius = code, ties, radius
+
+    @abstractmethod
+    def find(self, words: Symbols) -> tuple[Symbols, Flags]:
+        """For words in shape (n, count): new codewords, and a flag where there is none to give."""
+
+    def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
+        """Like `find`. This fills the erased places in several ways and keeps the nearest result.
+
+        For bits two ways do, all zeros and all ones: one of them is at least half right.
+        """
+        q, count = self.code.q, words.shape[1]
+        require_within(
+            "trying each value of the erased places",
+            2 if q == 2 else q ** len(erased),
+            _MOST_FILLS,
+            "tries",
+        )
+        fills = [(0,), (1,)] if q == 2 else product(range(q), repeat=len(erased))
+        best, least, tied = words.copy(), np.full(count, self.code.n + 1), np.ones(count, bool)
+        for fill in fills:
+            filled = words.copy()
+            filled[list(erased)] = np.array(fill)[:, None]
+            found, failed = self.find(filled)
+            errors = np.where(failed, self.code.n + 2, _count_errors(words, found, erased))
+            tied = (errors >= least) & (tied | ((errors == least) & (found != best).any(axis=0)))
+            best, least = np.where(errors < least, found, best), np.minimum(errors, least)
+        return best, (least > self.code.n) | self.refuses(tied)
+
+    def refuses(self, tied: Flags) -> Flags:
+        return tied if self.ties == "refuse" else np.zeros_like(tied)
+
+    def correct(self, words: Symbols, erased: Sequence[int] = ()) -> tuple[Symbols, Flags]:
+        """Like `find`, within `radius`, whatever the `erased` places hold."""
+        found, failed = self.find_with_erasures(words, erased) if erased else self.find(words)
+        if self.radius is not None:
+            failed = failed | (_count_errors(words, found, erased) > self.radius)
+        return found, failed
+
+    def decode(self, word: ArrayLike, erased: Sequence[int] = ()) -> Decoding:
+        code = self.code
+        column = code.column(word, code.n, "word")
+        if not set(erased) <= set(range(code.n)):
+            raise UsageError(f"the places of this code are 0 to {code.n - 1}")
+        found, failed = self.correct(column, sorted(set(erased)))
+        received = column[:, 0].tolist()
+        syndrome = code.syndromes(column)[:, 0].tolist() if isinstance(code, MatrixCode) else None
+        if failed[0]:
+            return Decoding(received, syndrome, None, None, None)
+        steps = (code.field.subtract(column, found), found, code.messages_of(found))
+        return Decoding(received, syndrome, *(step[:, 0].tolist() for step in steps))
+
+
+def _count_errors(words: Symbols, found: Symbols, erased: Sequence[int]) -> Symbols:
+    differs = words != found
+    differs[list(erased)] = False
+    return np.asarray(differs.sum(axis=0))

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile.arrays import Bytes, Flags, Integers, Symbols
+from eccfile.coding.code import MatrixCode
 from eccfile.coding.fields import add_digits
 from eccfile.coding.limits import STEPS, SYMBOLS, TABLE_ENTRIES, require_within
-from eccfile.coding.linear import LinearCode
+from eccfile.coding.matrices import span
 
 _UNREACHED = 255
 _AT_ONCE = 1 << 20
@@ -26,15 +27,15 @@ class Coset(NamedTuple):
     words: list[list[int]]
 
 
-def standard_array(code: LinearCode) -> list[Coset]:
+def standard_array(code: MatrixCode) -> list[Coset]:
     """Every coset, lightest first, with its syndrome under `code.check`."""
     require_within("the standard array", code.q**code.n * code.n, SYMBOLS // 4, "symbols")
-    table, codewords = LeaderTable(code), code.codewords()
-    cosets = []
-    for leader in table.leaders(table.in_order()).T:
+    table, codewords = LeaderTable(code), span(code.generator, code.field)
+    cosets, leaders = [], table.leaders(table.in_order())
+    for leader, syndrome in zip(leaders.T, code.syndromes(leaders).T.tolist(), strict=True):
         words = code.field.add(codewords, leader)
         lightest = words[np.count_nonzero(words, axis=1) == np.count_nonzero(leader)]
-        cosets.append(Coset(code.syndrome(leader), lightest.tolist(), words.tolist()))
+        cosets.append(Coset(syndrome, lightest.tolist(), words.tolist()))
     return cosets
 
 
@@ -48,19 +49,19 @@ def syndrome_numbers(syndromes: Symbols, q: int) -> Integers:
     return numbers.astype(np.int64)
 
 
-def table_steps(code: LinearCode) -> int:
+def table_steps(code: MatrixCode) -> int:
     """The work of building a table of leaders."""
     return int(code.q ** (code.n - code.k) * code.n * (code.q - 1) * _cost_of_adding(code))
 
 
-def _cost_of_adding(code: LinearCode) -> int:
+def _cost_of_adding(code: MatrixCode) -> int:
     return 1 if code.field.p == 2 else max(1, (code.n - code.k) * code.field.m // 2)
 
 
 class SingleErrors:
     """Each error in one place, numbered place by place and value by value, and its coset."""
 
-    def __init__(self, code: LinearCode) -> None:
+    def __init__(self, code: MatrixCode) -> None:
         self.code, self.what = code, f"the syndrome table of a [{code.n}, {code.k}] code"
         self.cosets = int(code.q ** (code.n - code.k))
         require_within(self.what, self.cosets, TABLE_ENTRIES, "entries")
@@ -93,7 +94,7 @@ class SingleErrors:
         )
 
 
-def coset_weights(code: LinearCode) -> Bytes:
+def coset_weights(code: MatrixCode) -> Bytes:
     """The least weight in each coset, by a search outwards from the code."""
     singles = SingleErrors(code)
     weights = np.full(singles.cosets, _UNREACHED, np.uint8)
@@ -116,7 +117,7 @@ def coset_weights(code: LinearCode) -> Bytes:
 class LeaderTable:
     """For each coset: its `weights`, whether it is `tied` between leaders, and one of those."""
 
-    def __init__(self, code: LinearCode) -> None:
+    def __init__(self, code: MatrixCode) -> None:
         self._singles = singles = SingleErrors(code)
         require_within(singles.what, table_steps(code), STEPS, "steps")
         self.weights = coset_weights(code)

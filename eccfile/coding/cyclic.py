@@ -2,22 +2,19 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from eccfile.arrays import Symbols
 from eccfile.coding.byte_reed_solomon import ByteReedSolomon
+from eccfile.coding.code import Decoder, RootCode, Systematic
 from eccfile.coding.cyclotomy import conjugate_exponents, minimal_polynomial, splitting_order
 from eccfile.coding.fields import LARGEST_FIELD, Field, as_field
 from eccfile.coding.limits import STEPS, SYMBOLS, require_within, step_cost
-from eccfile.coding.linear import LinearCode, Systematic
+from eccfile.coding.linear import LinearCode
 from eccfile.coding.polynomials import Polynomial
 from eccfile.coding.stripes import StripeCode
 from eccfile.errors import UsageError
-
-if TYPE_CHECKING:
-    from eccfile.coding.decoders.base import Decoder
 
 
 class _Multiples(LinearCode):
@@ -75,7 +72,7 @@ class CyclicCode(_Multiples):
         )
 
 
-class BCHCode(_Multiples):
+class BCHCode(_Multiples, RootCode):
     """The words that have the roots alpha^first_root, and so on for `distance - 1` powers.
 
     alpha lies in `extension`; by default it has the order n there, and that field is the least
@@ -132,14 +129,10 @@ class BCHCode(_Multiples):
         return math.prod(factors, start=Polynomial([1], self.field))
 
     @cached_property
-    def decoder(self) -> "Decoder":
+    def decoder(self) -> Decoder:
         from eccfile.coding.decoders import BerlekampMasseyDecoder
 
         return BerlekampMasseyDecoder(self)
-
-    def has_byte_roots(self) -> bool:
-        """Whether the roots are 2, 4, 8, ... in Conway's GF(256), which the kernels know."""
-        return (self.extension, self.alpha, self.first_root) == (Field(256), 2, 1)
 
 
 class ReedSolomonCode(BCHCode):

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile.arrays import Checksums, Symbols
+from eccfile.coding.code import MatrixCode
+from eccfile.coding.fields import Field
 from eccfile.coding.limits import STEPS, require_within
-from eccfile.coding.linear import LinearCode
-from eccfile.coding.matrices import row_reduce
+from eccfile.coding.matrices import row_reduce, span
 
 _LONGEST = 128
 
@@ -19,14 +20,17 @@ class PermutationGroup(NamedTuple):
     generators: list[list[int]]
 
 
-def permutation_group(code: LinearCode) -> PermutationGroup:
+def permutation_group(code: MatrixCode) -> PermutationGroup:
     """The order is the product of each place's orbit when the places before it stay fixed.
 
+    >>> from eccfile.coding import LinearCode
     >>> permutation_group(LinearCode([[1, 1, 0], [0, 1, 1]])).order
     6
     """
     require_within("the search for permutations", code.n, _LONGEST, "places")
-    search = _Search(_lightest_spanning(code if 2 * code.k <= code.n else code.dual()))
+    # A code and its dual have the same group, so the search takes the smaller of the two.
+    basis = code.generator if 2 * code.k <= code.n else code.check
+    search = _Search(_lightest_spanning(basis, code.field))
     order, generators = 1, list[list[int]]()
     for place in reversed(range(code.n)):
         orbit = {place}
@@ -39,12 +43,12 @@ def permutation_group(code: LinearCode) -> PermutationGroup:
     return PermutationGroup(order, generators)
 
 
-def _lightest_spanning(code: LinearCode) -> Symbols:
+def _lightest_spanning(basis: Symbols, field: Field) -> Symbols:
     """All codewords up to the least weight at which they span the code: any symmetry keeps them."""
-    words = code.codewords()
+    words = span(basis, field)
     weights = np.count_nonzero(words, axis=1)
     light: Iterator[Symbols] = (words[weights <= most] for most in np.unique(weights))
-    return next(some for some in light if len(row_reduce(some, code.field)[1]) == code.k)
+    return next(some for some in light if len(row_reduce(some, field)[1]) == len(basis))
 
 
 class _Search:

@@ -2,31 +2,20 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eccfile.arrays import Symbols
-from eccfile.coding.code import Code
+from eccfile.coding.code import Decoder, MatrixCode, Systematic
 from eccfile.coding.fields import Field, as_field
 from eccfile.coding.matrices import as_matrix, complement, invert, row_reduce, span
 from eccfile.coding.words import is_linear, permute
 from eccfile.errors import UsageError
 
-if TYPE_CHECKING:
-    from eccfile.coding.decoders.base import Decoder
 
-
-class Systematic(NamedTuple):
-    """In every codeword, `word[checks] = parity @ word[information]`."""
-
-    information: list[int]
-    checks: list[int]
-    parity: Symbols
-
-
-class LinearCode(Code):
+class LinearCode(MatrixCode):
     """A codeword is a message times `generator`, and `check` times a codeword is zero.
 
     >>> code = LinearCode([[1, 0, 0, 1, 1, 0], [0, 1, 0, 1, 0, 1], [0, 0, 1, 0, 1, 1]])
@@ -41,7 +30,7 @@ class LinearCode(Code):
         *,
         check: ArrayLike | None = None,
         distance: int | None = None,
-        decoder: Callable[[Any], "Decoder"] | None = None,
+        decoder: Callable[[Any], Decoder] | None = None,
     ) -> None:
         """Give either matrix or both, with independent rows.
 
@@ -59,8 +48,10 @@ class LinearCode(Code):
                 raise UsageError("a linear code needs a generator matrix or a check matrix")
             self.n, self.k = self.check.shape[1], self.check.shape[1] - len(self.check)
         self._from_generator = generator is not None
-        _ = self.systematic
-        if generator is not None and check is not None and not self.same_code(self._of(check)):
+        _ = self.systematic  # this refuses dependent rows now, not at the first use
+        if generator is None or check is None:
+            return
+        if not self.same_code(self.from_check(check)):
             raise UsageError("the generator matrix and the check matrix are of different codes")
 
     @staticmethod
@@ -138,7 +129,7 @@ class LinearCode(Code):
         return invert(self.generator[:, self.systematic.information].T, self.field)
 
     def syndrome(self, word: ArrayLike) -> list[int]:
-        return list(self.field.matmul(self.check, self.column(word, self.n, "word"))[:, 0].tolist())
+        return list(self.syndromes(self.column(word, self.n, "word"))[:, 0].tolist())
 
     def __contains__(self, word: ArrayLike) -> bool:
         return not any(self.syndrome(word))
@@ -148,7 +139,7 @@ class LinearCode(Code):
         return span(self.generator, self.field)
 
     @cached_property
-    def decoder(self) -> "Decoder":
+    def decoder(self) -> Decoder:
         from eccfile.coding.decoders import general_decoder
 
         return (self._make_decoder or general_decoder)(self)
@@ -160,7 +151,7 @@ class LinearCode(Code):
         """With one more symbol, which makes every codeword sum to zero."""
         check = np.pad(self.check, ((0, 1), (0, 1)))
         check[-1] = 1
-        return self._of(check)
+        return self.from_check(check)
 
     def punctured(self, places: Iterable[int]) -> "LinearCode":
         """With these places struck from every codeword."""
@@ -168,7 +159,7 @@ class LinearCode(Code):
 
     def shortened(self, places: Iterable[int]) -> "LinearCode":
         """The codewords that are zero in these places, without those places."""
-        return self._of(row_reduce(self._without(self.check, places), self.field)[0])
+        return self.from_check(row_reduce(self._without(self.check, places), self.field)[0])
 
     def permuted(self, permutation: Sequence[int]) -> "LinearCode":
         """The equivalent code with `out[i] = word[permutation[i]]`."""
@@ -200,7 +191,7 @@ class LinearCode(Code):
     def minimum_distance(self) -> int | None:
         from eccfile.coding.weights import minimum_distance
 
-        return minimum_distance(self)
+        return minimum_distance(self, self.weight_distribution)
 
     def covering_radius(self) -> int:
         """The furthest that any word is from the code."""
@@ -218,12 +209,12 @@ class LinearCode(Code):
         return self.minimum_distance() == self.n - self.k + 1
 
     def is_cyclic(self) -> bool:
-        return self.same_code(self._of(np.roll(self.check, 1, axis=1)))
+        return self.same_code(self.from_check(np.roll(self.check, 1, axis=1)))
 
     def is_self_dual(self) -> bool:
         return self.n == 2 * self.k and self.same_code(self.dual())
 
-    def _of(self, check: ArrayLike) -> "LinearCode":
+    def from_check(self, check: ArrayLike) -> "LinearCode":
         return LinearCode(check=check, field=self.field)
 
     def _without(self, matrix: Symbols, places: Iterable[int]) -> Symbols:

@@ -1,15 +1,15 @@
 """Weight distributions and minimum distances."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
 
 from eccfile.arrays import Integers, Symbols
+from eccfile.coding.code import MatrixCode
 from eccfile.coding.fields import Field
 from eccfile.coding.limits import STEPS, require_within
-from eccfile.coding.linear import LinearCode
 from eccfile.coding.matrices import span
 from eccfile.errors import TooLargeError
 from eccfile.ranges import ceiling
@@ -19,7 +19,7 @@ _MOST_DIGITS = 4000
 _AT_ONCE = 1 << 20
 
 
-def weight_distribution(code: LinearCode) -> list[int]:
+def weight_distribution(code: MatrixCode) -> list[int]:
     """By going through the code or, if that is smaller, its dual. An MDS code has a formula."""
     n, k, q = code.n, code.k, code.q
     what = f"the weight distribution of a [{n}, {k}] code over {code.field}"
@@ -36,13 +36,13 @@ def macwilliams(weights: list[int], q: int) -> list[int]:
     return list(_dual_weights(weights, q))
 
 
-def minimum_distance(code: LinearCode) -> int | None:
+def minimum_distance(code: MatrixCode, distribution: Callable[[], list[int]]) -> int | None:
     n, k, designed = code.n, code.k, code.designed_distance
     if not k:
         return None
     try:
         if k <= n - k:
-            weights: Iterator[int] = iter(code.weight_distribution())
+            weights: Iterator[int] = iter(distribution())
         else:  # the first few counts are enough, and for a long code all would be too many
             what = f"the minimum distance of a [{n}, {k}] code over {code.field}"
             weights = _dual_weights(_count(code.check, code.field, what), code.q)
@@ -53,7 +53,7 @@ def minimum_distance(code: LinearCode) -> int | None:
     return next(weight for weight, count in enumerate(weights) if weight and count)
 
 
-def _has_weight(code: LinearCode, target: int) -> bool:
+def _has_weight(code: MatrixCode, target: int) -> bool:
     """Look for a codeword this light: decoding finds one near some words that are half as heavy."""
     if (1 + np.count_nonzero(code.systematic.parity, axis=0) == target).any():
         return True

@@ -9,8 +9,7 @@ import numpy as np
 from bitarray import bitarray
 
 from eccfile.arrays import Flags, Symbols
-from eccfile.coding.code import Code
-from eccfile.coding.decoders.base import Decoder
+from eccfile.coding.code import Code, Decoder
 from eccfile.coding.decoders.search import all_codewords
 from eccfile.coding.fields import Field
 from eccfile.coding.linear import LinearCode

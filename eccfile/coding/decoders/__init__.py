@@ -1,7 +1,7 @@
 """Decoders: small objects that hold a code, and can each report failure."""
 
 from eccfile.coding.decoders.algebraic import BerlekampMasseyDecoder
-from eccfile.coding.decoders.base import Decoder, Decoding, SyndromeDecoder
+from eccfile.coding.decoders.base import SyndromeDecoder
 from eccfile.coding.decoders.majority import MajorityDecoder, RowColumnDecoder
 from eccfile.coding.decoders.permutation import PermutationDecoder
 from eccfile.coding.decoders.search import NearestDecoder, StandardArrayDecoder
@@ -14,8 +14,6 @@ from eccfile.coding.decoders.tables import (
 
 __all__ = [
     "BerlekampMasseyDecoder",
-    "Decoder",
-    "Decoding",
     "HammingDecoder",
     "MajorityDecoder",
     "NearestDecoder",

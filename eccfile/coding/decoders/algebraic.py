@@ -6,10 +6,9 @@ import numpy as np
 
 from eccfile import kernels
 from eccfile.arrays import Flags, Integers, Symbols
-from eccfile.coding.code import Code
-from eccfile.coding.cyclic import BCHCode
+from eccfile.coding.code import Code, RootCode, Ties
 from eccfile.coding.cyclotomy import embedding
-from eccfile.coding.decoders.base import SyndromeDecoder, Ties
+from eccfile.coding.decoders.base import SyndromeDecoder
 from eccfile.coding.polynomials import Polynomial
 from eccfile.errors import UsageError
 
@@ -20,10 +19,10 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
     Polynomials have a row for each coefficient, constant term first, and a column for each word.
     """
 
-    code: BCHCode
+    code: RootCode
 
     def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
-        if not isinstance(code, BCHCode):
+        if not isinstance(code, RootCode):
             raise UsageError("Berlekamp-Massey decodes only BCH and Reed-Solomon codes")
         super().__init__(code, ties=ties, radius=radius)
         self._field = field = code.extension

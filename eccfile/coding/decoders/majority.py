@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from eccfile.arrays import Flags, Symbols
-from eccfile.coding.code import Code
-from eccfile.coding.decoders.base import Decoder, Ties, require_linear
+from eccfile.coding.code import Code, Decoder, Ties
+from eccfile.coding.decoders.base import require_linear
 from eccfile.errors import UsageError
 
 
@@ -15,7 +15,7 @@ class MajorityDecoder(Decoder):
 
     def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
         super().__init__(code, ties=ties, radius=radius)
-        if code.k != 1 or [1] * code.n not in require_linear(code):
+        if code.k != 1 or len(np.unique(require_linear(code).generator)) > 1:
             raise UsageError("a majority vote decodes only a repetition code")
 
     def find(self, words: Symbols) -> tuple[Symbols, Flags]:

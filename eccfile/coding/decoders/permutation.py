@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from eccfile.arrays import Flags, Symbols
-from eccfile.coding.code import Code
-from eccfile.coding.decoders.base import Decoder, Ties, require_linear
+from eccfile.coding.code import Code, Decoder, Ties
+from eccfile.coding.decoders.base import require_linear
 from eccfile.coding.groups import permutation_group
+from eccfile.coding.words import permute
 from eccfile.errors import UsageError
 
 _MOST_PERMUTATIONS = 2000
@@ -33,7 +34,7 @@ class PermutationDecoder(Decoder):
         self._corrects = ((linear.minimum_distance() or 1) - 1) // 2
         if permutations is None:
             permutations = _some_members(permutation_group(linear).generators, code.n)
-        elif not all(linear.same_code(linear.permuted(each)) for each in permutations):
+        elif any(linear.syndromes(permute(linear.generator, p).T).any() for p in permutations):
             raise UsageError("each permutation must map the code to itself")
         self.permutations = [list(each) for each in permutations]
 

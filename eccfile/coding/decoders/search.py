@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from eccfile.arrays import Flags, Symbols
-from eccfile.coding.code import Code
+from eccfile.coding.code import Code, Decoder
 from eccfile.coding.cosets import standard_array, syndrome_numbers
-from eccfile.coding.decoders.base import Decoder, require_linear
+from eccfile.coding.decoders.base import require_linear
 from eccfile.coding.limits import SYMBOLS, require_within
+from eccfile.coding.matrices import span
 
 _AT_ONCE = 1 << 22
 
@@ -67,7 +68,7 @@ class StandardArrayDecoder(Decoder):
         for coset in standard_array(code):
             numbers = syndrome_numbers(np.array(coset.words).T, code.q)
             column[numbers], tied[numbers] = np.arange(len(numbers)), len(coset.leaders) > 1
-        return code.codewords().T, column, tied
+        return span(code.generator, code.field).T, column, tied
 
     def find(self, words: Symbols) -> tuple[Symbols, Flags]:
         top, column, tied = self._array

@@ -6,17 +6,16 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from eccfile.arrays import Flags, Symbols
-from eccfile.coding.code import Code
+from eccfile.coding.code import Code, Decoder, MatrixCode, Ties
 from eccfile.coding.cosets import LeaderTable, SingleErrors, syndrome_numbers, table_steps
-from eccfile.coding.decoders.base import Decoder, SyndromeDecoder, Ties
+from eccfile.coding.decoders.base import SyndromeDecoder
 from eccfile.coding.decoders.search import NearestDecoder, searchable
 from eccfile.coding.limits import STEPS, TABLE_ENTRIES, require_within
-from eccfile.coding.linear import LinearCode
 from eccfile.coding.matrices import row_reduce
 from eccfile.errors import UsageError
 
 
-def general_decoder(code: LinearCode) -> Decoder:
+def general_decoder(code: MatrixCode) -> Decoder:
     """A table of syndromes; or, for a code of few words whose table is large, a search of them."""
     if searchable(code) and (table_steps(code) > STEPS // 16 or code.k < (code.n - code.k) // 4):
         return NearestDecoder(code)
@@ -56,14 +55,14 @@ class SyndromeTableDecoder(SyndromeDecoder):
 
 @lru_cache(maxsize=64)
 def _punctured(
-    code: LinearCode, erased: tuple[int, ...], ties: Ties
+    code: MatrixCode, erased: tuple[int, ...], ties: Ties
 ) -> tuple[Decoder, Symbols] | None:
     count, check = len(erased), code.standard_check
     reordered = np.hstack([check[:, erased], np.delete(check, erased, axis=1)])
     reduced, pivots = row_reduce(reordered, code.field)
     if pivots[:count] != list(range(count)) or count == code.n:
         return None
-    rest = LinearCode(check=reduced[count:, count:], field=code.field)
+    rest = code.from_check(reduced[count:, count:])
     return SyndromeTableDecoder(rest, ties=ties), code.field.negate(reduced[:count, count:])
 
 
