@@ -13,10 +13,10 @@ NUMPY = "numpy"
 def available() -> tuple[str, ...]:
     """The kernels that this machine can run, fastest first."""
     try:
-        from eccfile.kernels import _native
+        from eccfile.kernels._native import available as compiled
     except ImportError:
         return (NUMPY,)
-    return (*_native.available(), NUMPY)
+    return (*compiled(), NUMPY)
 
 
 def selected() -> str:

@@ -1,6 +1,5 @@
 """Finding plugins. Each loads under its own guard, and only when a name is not built in."""
 
-import re
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import import_module
@@ -11,11 +10,11 @@ import pluggy
 from eccfile.errors import PluginError, UsageError
 from eccfile.registry import hook
 from eccfile.registry.hook import PROJECT, CodeFamily
+from eccfile.registry.specs import NAME
 from eccfile.text import printable
 from eccfile_codes import MODULES
 
 BUILT_IN_PACKAGE = "eccfile"
-NAME = re.compile(r"[a-z][a-z0-9_-]{0,63}")
 
 
 class Registered(NamedTuple):

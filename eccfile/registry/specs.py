@@ -8,9 +8,10 @@ from eccfile.coding.fields import LARGEST_FIELD, Field
 from eccfile.coding.limits import require_within
 from eccfile.coding.polynomials import Polynomial
 from eccfile.errors import UsageError
-from eccfile.registry.discovery import NAME
 from eccfile.text import decode_text, printable
 
+#: What the name of a family may look like.
+NAME = re.compile(r"[a-z][a-z0-9_-]{0,63}")
 _LARGEST_TEXT = 1 << 20
 _NEXT_KEY = re.compile(r",\s*(?=[A-Za-z]\w*\s*=)")
 
