@@ -1,20 +1,23 @@
 """Doing a `Damage` to a source, as a stream."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
 from bitarray import bitarray
+from numpy.random import Generator
 
 from eccfile import ranges
 from eccfile.arrays import Bytes, Integers
 from eccfile.damage.models import Amount, Damage, resolve, resolve_range
-from eccfile.damage.scatter import Places, Scatter
+from eccfile.damage.scatter import CHUNK_BITS, Places, Scatter
 from eccfile.errors import UsageError
 from eccfile.ranges import ceiling
 from eccfile.storage.sources import Source
 from eccfile.text import counted
 
-_CHUNK = 1 << 19
+#: For each kind of damage, the ranges of bits that reach into one chunk.
+_Hits = dict[str, Integers]
 
 
 class Injection:
@@ -37,11 +40,11 @@ class Injection:
         by_rate = int(self._random.binomial(8 * size, damage.bit_error_rate))
         flips = min(8 * size, by_rate + self._count(damage.flips, 1, "bit"))
         cut_off = self._count(damage.truncate, 8, "byte")
-        self._overwrites = [
+        in_place = [
             self._ranges("burst", damage.bursts),
             self._scatter("dead_sector", damage.sectors, sector, "sector"),
+            self._scatter("flipped_bit", flips, 1, "bit"),
         ]
-        self._flips = self._scatter("flipped_bit", flips, 1, "bit")
         self._removals = [
             self._ranges("cut", damage.cuts),
             self._scatter("deleted_byte", damage.delete_bytes, 8, "byte"),
@@ -55,57 +58,53 @@ class Injection:
             self._scatter("inserted_bit", damage.insert_bits, 1, "bit"),
             self._scatter("repeated_packet", damage.repeat_packets, packet, "packet"),
         ]
-        self.kinds = [*self._overwrites, self._flips, *self._removals, *self._additions]
+        self.kinds = [*in_place, *self._removals, *self._additions]
         shifts = (damage.insert_bytes, damage.insert_bits, damage.repeat_packets, damage.shuffle)
         #: Writing the result over the source would reach bytes before they have been read.
         self.runs_ahead = bool(damage.junk or any(shifts))
 
     def parts(self) -> Iterator[Bytes]:
-        """The damaged file in order. A last byte that is left short is filled with zero bits."""
-        pending = bitarray(endian="big")
-        for start, stop in ranges.cut([0, self._size], _CHUNK) or [(0, 0)]:
-            data = self._overwritten(start, stop)
-            for bits in self._edited(bitarray(buffer=data.data, endian="big"), 8 * start):
+        """Yield the damaged file in order. A short last byte is filled up with zero bits."""
+        random, pending = copy.deepcopy(self._random), bitarray(endian="big")
+        chunks = ranges.cut([0, 8 * self._size], CHUNK_BITS) or [(0, 0)]
+        streams = {places.kind: places.by_chunk(chunks) for places in self.kinds}
+        for start, stop in chunks:
+            hits = {kind: next(stream) for kind, stream in streams.items()}
+            data = self._overwritten(start // 8, stop // 8, hits, random)
+            for bits in self._edited(bitarray(buffer=data.data, endian="big"), start, hits, random):
                 pending += bits
-                if len(pending) >= 8 * _CHUNK:
+                if len(pending) >= CHUNK_BITS:
                     whole = len(pending) - len(pending) % 8
                     yield np.frombuffer(pending[:whole].tobytes(), np.uint8)
                     del pending[:whole]
         yield np.frombuffer(pending.tobytes(), np.uint8)
 
-    def _overwritten(self, start: int, stop: int) -> Bytes:
+    def _overwritten(self, start: int, stop: int, hits: _Hits, random: Generator) -> Bytes:
+        """Read these bytes, and do the damage that moves nothing: bursts, sectors and flips."""
         data = self._source.read(start, stop - start)
-        for places in self._overwrites:
-            for low, high in (places.within(8 * start, 8 * stop) // 8).clip(start, stop) - start:
-                zeroed = self._zeroed[places.kind]
-                data[low:high] = (
-                    0 if zeroed else self._random.integers(0, 256, high - low, np.uint8)
-                )
-        bits = self._flips.within(8 * start, 8 * stop)[:, 0] - 8 * start
+        for kind, zeroed in self._zeroed.items():
+            for low, high in (hits[kind] // 8).clip(start, stop) - start:
+                data[low:high] = 0 if zeroed else random.integers(0, 256, high - low, np.uint8)
+        bits = hits["flipped_bit"][:, 0] - 8 * start
         np.bitwise_xor.at(data, bits // 8, (128 >> bits % 8).astype(np.uint8))
         return data
 
-    def _edited(self, bits: bitarray, start: int) -> Iterator[bitarray]:
-        stop = start + len(bits)
-        removed = ranges.merged(*(places.within(start, stop) for places in self._removals))
-        reach = stop + (stop == 8 * self._size)  # junk may follow the last byte
-        events = [(low, high, "") for low, high in removed.clip(start, stop).tolist()]
-        for places in self._additions:
-            events += [
-                (low, high, places.kind)
-                for low, high in places.within(start, reach).tolist()
-                if low >= start
-            ]
+    def _edited(
+        self, bits: bitarray, start: int, hits: _Hits, random: Generator
+    ) -> Iterator[bitarray]:
+        """Yield the chunk at bit `start` in pieces, without what is removed, with what is added."""
+        removed = ranges.merged(*(hits[places.kind] for places in self._removals))
+        events = [(low, high, "") for low, high in removed.clip(start, start + len(bits)).tolist()]
+        for kind in (places.kind for places in self._additions):
+            events += [(low, high, kind) for low, high in hits[kind].tolist() if low >= start]
         at = start
         for low, high, kind in sorted(events):
             yield bits[at - start : max(at, low) - start]
             at = max(at, low if kind else high)
-            for first, last in ranges.cut([low, high], 8 * _CHUNK) if kind else ():
+            for first, last in ranges.cut([low, high], CHUNK_BITS) if kind else ():
                 size = ceiling(last - first, 8)
                 copied = kind == "repeated_packet"
-                added = (
-                    self._source.read(first // 8, size).data if copied else self._random.bytes(size)
-                )
+                added = self._source.read(first // 8, size).data if copied else random.bytes(size)
                 yield bitarray(buffer=added, endian="big")[: last - first]
         yield bits[at - start :] if at > start else bits
 

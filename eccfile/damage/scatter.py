@@ -1,5 +1,9 @@
 """Random places in a file, drawn in order so that memory does not grow with their number."""
 
+import copy
+from collections.abc import Iterator
+from functools import cached_property
+
 import numpy as np
 
 from eccfile import ranges
@@ -8,55 +12,66 @@ from eccfile.ranges import ceiling
 
 #: A report lists the places of a kind of damage if it has no more than this many.
 MOST_LISTED = 100_000
+#: A file is damaged in chunks of this many bits. The places that a seed gives depend on it.
+CHUNK_BITS = 1 << 22
 
 
 class Places:
-    """Ranges of bits for one kind of damage, handed out chunk by chunk."""
+    """The ranges of bits that one kind of damage hits. These are given; a `Scatter` draws them."""
 
     def __init__(self, kind: str, fixed: Integers = ranges.NONE) -> None:
-        self.kind = kind
-        self.count = self.bits = 0
-        self.listed: list[list[int]] | None = []
-        self._open = fixed[np.argsort(fixed[:, 0], kind="stable")]
-        self._note(self._open)
+        self.kind, self.count = kind, len(fixed)
+        self._fixed = fixed[np.argsort(fixed[:, 0], kind="stable")]
 
-    def within(self, start: int, stop: int) -> Integers:
-        """The ranges that reach into these bits. Calls go from the start of the file to its end."""
-        drawn = self._draw(stop)
-        self._note(drawn)
-        self._open = np.concatenate([self._open[self._open[:, 1] > start], drawn])
-        return self._open[self._open[:, 0] < stop]
+    @cached_property
+    def bits(self) -> int:
+        """The length of all ranges together."""
+        return sum(ranges.total(batch) for batch in self._batches())
 
-    def _draw(self, stop: int) -> Integers:
-        return ranges.NONE
-
-    def _note(self, drawn: Integers) -> None:
-        self.count, self.bits = self.count + len(drawn), self.bits + ranges.total(drawn)
+    @cached_property
+    def listed(self) -> list[list[int]] | None:
+        """Every range as [start, stop], or None if there are too many to list."""
         if self.count > MOST_LISTED:
-            self.listed = None
-        elif self.listed is not None:
-            self.listed += drawn.tolist()
+            return None
+        return [pair for batch in self._batches() for pair in batch.tolist()]
+
+    def by_chunk(self, chunks: list[tuple[int, int]]) -> Iterator[Integers]:
+        """For each chunk of the file, yield the ranges that reach into it."""
+        batches, ahead = self._batches(), ranges.NONE
+        for start, stop in chunks:
+            ahead = np.concatenate([ahead[ahead[:, 1] > start], next(batches, ranges.NONE)])
+            # Junk may follow the last byte, so the last chunk takes all that is left.
+            yield ahead if stop == chunks[-1][1] else ahead[ahead[:, 0] < stop]
+
+    def _batches(self) -> Iterator[Integers]:
+        """Yield the ranges in order. The first i batches hold all that start in i chunks."""
+        yield self._fixed
 
 
 class Scatter(Places):
-    """Exactly `count` different units, of `unit` bits each, among `total` bits."""
+    """Exactly `count` different units, of `unit` bits each, at random among `total` bits.
+
+    The places are not kept. Each use draws the same ones again, from a copy of `random`.
+    """
 
     def __init__(
         self, kind: str, count: int, unit: int, total: int, random: np.random.Generator
     ) -> None:
         super().__init__(kind)
-        self._left, self._unit, self._total, self._random = count, unit, total, random
-        self._next, self._units = 0, ceiling(total, unit)
+        self.count, self._unit, self._total, self._random = count, unit, total, random
 
-    def _draw(self, stop: int) -> Integers:
-        here = min(ceiling(stop, self._unit), self._units) - self._next
-        if here <= 0:
-            return ranges.NONE
-        remaining = self._units - self._next
-        count = int(self._random.binomial(self._left, here / remaining))
-        count = min(max(count, self._left - (remaining - here)), here)
-        starts = (
-            np.sort(self._random.choice(here, count, replace=False)) + self._next
-        ) * self._unit
-        self._next, self._left = self._next + here, self._left - count
-        return np.stack([starts, np.minimum(starts + self._unit, self._total)], axis=1)
+    @cached_property
+    def bits(self) -> int:
+        # Only the last unit of the file can be short. If it is whole, nothing needs to be drawn.
+        return super().bits if self._total % self._unit else self.count * self._unit
+
+    def _batches(self) -> Iterator[Integers]:
+        random, unit, left = copy.deepcopy(self._random), self._unit, self.count
+        for start, stop in ranges.cut([0, self._total], CHUNK_BITS):
+            first = ceiling(start, unit)
+            here, remaining = ceiling(stop, unit) - first, ceiling(self._total, unit) - first
+            count = int(random.binomial(left, here / remaining)) if here else 0
+            count = min(max(count, left - (remaining - here)), here)
+            left -= count
+            starts = (np.sort(random.choice(here, count, replace=False)) + first) * unit
+            yield np.stack([starts, np.minimum(starts + unit, self._total)], axis=1)
