@@ -99,9 +99,8 @@ class BCHCode(_Multiples, RootCode):
         if alpha is None:
             if (self.extension.q - 1) % n:
                 raise UsageError(f"{self.extension} has no element of order {n}; give alpha")
-            alpha = int(
-                self.extension.power(self.extension.primitive_element, (self.extension.q - 1) // n)
-            )
+            exponent = (self.extension.q - 1) // n
+            alpha = int(self.extension.power(self.extension.primitive_element, exponent))
         if (order := self.extension.order(alpha)) < n:
             raise UsageError(
                 f"alpha={alpha} has the order {order}, so n can be at most that, not {n}"

@@ -70,11 +70,9 @@ class Field:
         return add_digits(a, b, self.p, self.m).astype(self.dtype)
 
     def negate(self, a: ArrayLike) -> Symbols:
-        return (
-            np.asarray(self._operand(a), self.dtype)
-            if self.p == 2
-            else self.multiply(a, self.p - 1)
-        )
+        if self.p == 2:
+            return np.asarray(self._operand(a), self.dtype)
+        return self.multiply(a, self.p - 1)
 
     def subtract(self, a: ArrayLike, b: ArrayLike) -> Symbols:
         return self.add(a, self.negate(b))

@@ -78,19 +78,16 @@ class LinearCode(MatrixCode):
         reduced, pivots = self._independent(self.check[:, ::-1], "check")
         checks = sorted(self.n - 1 - pivot for pivot in pivots)
         information = np.delete(np.arange(self.n), checks).tolist()
-        return Systematic(
-            information, checks, self.field.negate(reduced[::-1, ::-1][:, information])
-        )
+        parity = self.field.negate(reduced[::-1, ::-1][:, information])
+        return Systematic(information, checks, parity)
 
     @cached_property
     def standard_check(self) -> Symbols:
         """The check matrix that is the identity on the check places: [-A^T | I] for [I | A]."""
         information, checks, parity = self.systematic
         matrix = np.zeros((len(checks), self.n), self.field.dtype)
-        matrix[:, information], matrix[np.arange(len(checks)), checks] = (
-            self.field.negate(parity),
-            1,
-        )
+        matrix[:, information] = self.field.negate(parity)
+        matrix[np.arange(len(checks)), checks] = 1
         return matrix
 
     @cached_property

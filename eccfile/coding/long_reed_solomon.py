@@ -98,10 +98,8 @@ class LongReedSolomon(StripeCode):
         locators[lengths < 0, 0] = 1
         derivatives = np.zeros_like(locators)
         derivatives[:, :-1:2] = locators[:, 1::2]
-        terms, values = (
-            int(lengths.max(initial=0)) + 1,
-            np.empty((len(known), rows.shape[1]), np.uint8),
-        )
+        terms = int(lengths.max(initial=0)) + 1
+        values = np.empty((len(known), rows.shape[1]), np.uint8)
 
         def evaluate(polynomials: Words, at: Integers) -> Bytes:
             coefficients = np.zeros((_room(terms), rows.shape[1]), np.uint8)

@@ -120,11 +120,9 @@ class Polynomial:
         return result
 
     def monic(self) -> "Polynomial":
-        return (
-            Polynomial(self.field.divide(self._array, self._array[-1]), self.field)
-            if self
-            else self
-        )
+        if not self:
+            return self
+        return Polynomial(self.field.divide(self._array, self._array[-1]), self.field)
 
     def gcd(self, other: "Polynomial") -> "Polynomial":
         """The monic greatest common divisor."""

@@ -71,13 +71,11 @@ def _dual_weights(weights: list[int], q: int) -> Iterator[int]:
     before, now = [0] * len(present), [1] * len(present)
     for j in range(n + 1):
         yield sum(weights[i] * value for i, value in zip(present, now, strict=True)) // size
-        before, now = (
-            now,
-            [
-                (((n - j) * (q - 1) + j - q * i) * b - (q - 1) * (n - j + 1) * a) // (j + 1)
-                for i, a, b in zip(present, before, now, strict=True)
-            ],
-        )
+        after = [
+            (((n - j) * (q - 1) + j - q * i) * b - (q - 1) * (n - j + 1) * a) // (j + 1)
+            for i, a, b in zip(present, before, now, strict=True)
+        ]
+        before, now = now, after
 
 
 def _of_mds(n: int, k: int, q: int) -> list[int]:

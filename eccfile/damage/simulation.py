@@ -57,13 +57,10 @@ def simulate(
         found, failed = decoder.correct(received)
         silent = ~failed & (found != sent).any(axis=0)
         lost = np.flatnonzero(failed | silent)
-        got, meant = (
-            code.plain_symbols(np.where(failed, received, found)[:, lost]),
-            code.plain_symbols(sent[:, lost]),
-        )
-        per_word = (np.bitwise_count(got ^ meant) if binary else got != meant).sum(
-            axis=0, dtype=int
-        )
+        got = code.plain_symbols(np.where(failed, received, found)[:, lost])
+        meant = code.plain_symbols(sent[:, lost])
+        differing = np.bitwise_count(got ^ meant) if binary else got != meant
+        per_word = differing.sum(axis=0, dtype=int)
         wrong, undetected = wrong + len(lost), undetected + int(silent.sum())
         bit_errors, squares = bit_errors + int(per_word.sum()), squares + int((per_word**2).sum())
     bits = code.k * (code.field.m if binary else 1)

@@ -53,9 +53,8 @@ class Planes:
         symbols: Symbols = np.unpackbits(rows[first], axis=1).astype(self.field.dtype, copy=False)
         for bit in range(1, self.check_bits):
             has = first + bit < ends
-            symbols[has] |= np.unpackbits(rows[first[has] + bit], axis=1) * self.field.dtype(
-                1 << bit
-            )
+            plane = np.unpackbits(rows[first[has] + bit], axis=1)
+            symbols[has] |= plane * self.field.dtype(1 << bit)
         return symbols
 
     def pack(self, symbols: Symbols, rows: Bytes, places: Sequence[int] | Integers) -> None:

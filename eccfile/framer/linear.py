@@ -29,14 +29,10 @@ class LinearRows(StripeCode):
         require_within(what, self.parity_rows * self.data_rows, SYMBOLS, "symbols")
         information, checks, parity = code.systematic
         if not (code.k and parity.any(axis=0).all()):
+            unchecked = "some symbols are in no check, so its distance is 1"
+            why = unchecked if code.k else "it has no message"
             raise UsageError(
-                "this code cannot protect a file: "
-                + (
-                    "some symbols are in no check, so its distance is 1"
-                    if code.k
-                    else "it has no message"
-                )
-                + "; choose a code of distance 2 or more"
+                f"this code cannot protect a file: {why}; choose a code of distance 2 or more"
             )
         self._code, self._decoder = code, code.decoder
         # The code's own place at each of ours, and ours at each of its own.
@@ -129,8 +125,7 @@ class LinearRows(StripeCode):
             words = alphabet.unpack(rows, self._ours)
             found, failed = decoder.correct(words.clip(max=field.q - 1), erased)
             if field.p > 2:
-                failed = failed | (found[self._order[: self._code.k]] >> alphabet.data_bits).any(
-                    axis=0
-                )
+                too_large = found[self._order[: self._code.k]] >> alphabet.data_bits
+                failed = failed | too_large.any(axis=0)
             alphabet.pack(found, rows, self._ours)
         return np.packbits(failed) > 0 if alphabet.per_byte > 1 else failed

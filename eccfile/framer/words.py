@@ -25,9 +25,8 @@ class WordRows(StripeCode):
         self._table: Symbols | None = None
         if code.k <= _LISTED_BITS:
             words = all_codewords(code)
-            tries = islice(
-                _information_sets(words, code.k, [], np.zeros(1 << code.k, np.int64)), _MOST_TRIES
-            )
+            sets = _information_sets(words, code.k, [], np.zeros(1 << code.k, np.int64))
+            tries = islice(sets, _MOST_TRIES)
             information = next((places for places in tries if len(places) == code.k), [])
             self._table = words[:, np.argsort(syndrome_numbers(words[information], 2))]
         else:

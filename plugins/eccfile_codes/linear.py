@@ -14,11 +14,9 @@ def build(parameters: Parameters) -> LinearCode:
             "the code linear needs a generator (g=100110/010101/001011 or file=G.txt), "
             "a check matrix (h= or hfile=), or else its words (words= or wordsfile=)"
         )
-    return (
-        LinearCode.from_codewords(words, field)
-        if words
-        else LinearCode(generator, field, check=check)
-    )
+    if words:
+        return LinearCode.from_codewords(words, field)
+    return LinearCode(generator, field, check=check)
 
 
 @hookimpl

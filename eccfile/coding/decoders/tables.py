@@ -102,7 +102,6 @@ class HammingDecoder(SyndromeDecoder):
 
     def errors(self, syndromes: Symbols) -> tuple[Symbols, Flags]:
         code = self.code
-        places = syndrome_numbers(
-            code.field.matmul(code.check[:, code.systematic.checks], syndromes), 2
-        )
+        counting = code.field.matmul(code.check[:, code.systematic.checks], syndromes)
+        places = syndrome_numbers(counting, 2)
         return (places == np.arange(1, code.n + 1)[:, None]).view(np.uint8), places > code.n
