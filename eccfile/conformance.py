@@ -1,4 +1,4 @@
-"""The suite that every code should pass: `eccfile code check`, and for a plugin's own tests."""
+"""The checks that every code should pass. `eccfile code check` and plugins' tests run them."""
 
 import contextlib
 from collections.abc import Callable
@@ -61,6 +61,7 @@ def check_code(spec: str) -> ConformanceReport:
 
 
 def _run(built: BuiltCode, name: str, trial: Callable[[], str | None]) -> Check:
+    """Run one trial. A UsageError from it means that the trial does not apply to this code."""
     try:
         with blaming(built.name, "this check"):
             fault = trial()

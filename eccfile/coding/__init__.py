@@ -1,4 +1,17 @@
-"""Fields, polynomials, codes, decoders and bounds. Nothing here touches a file."""
+"""The mathematics of codes: fields, polynomials, codes, decoders and bounds. No file is touched.
+
+The parts, each of which imports only from itself and from the parts before it:
+
+1. Arithmetic and limits: `fields`, `polynomials`, `matrices`, `words`, `cyclotomy`, `bounds` and
+   `limits`. `notation` reads words and matrices as people type them.
+2. Interfaces: `code` for codes and decoders of single words, `stripes` for the rows of a file.
+3. Searches through a linear code: `weights`, `cosets` and `groups`.
+4. The `decoders`.
+5. The codes: `linear`, `cyclic` and `word_code`, and the two Reed-Solomon codes that work on whole
+   rows, `byte_reed_solomon` and `long_reed_solomon`.
+
+A public name is imported when it is first used, so that commands start quickly.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -16,7 +16,8 @@ class Capability(NamedTuple):
 
 
 def capability(d: int) -> Capability:
-    """
+    """Return how many errors a code of distance d corrects and detects.
+
     >>> capability(4)
     Capability(corrects=1, detects=3, simultaneous=[(0, 3), (1, 2)])
     """
@@ -34,19 +35,22 @@ def sphere_size(n: int, radius: int, q: int = 2) -> int:
 
 
 def sphere_packing_bound(n: int, d: int, q: int = 2) -> int:
-    """No code has more words. Also called the Hamming bound."""
+    """Return the sphere-packing (Hamming) bound: no code has more words than this."""
     _check(n, d, q)
     return int(q**n // sphere_size(n, (d - 1) // 2, q))
 
 
 def singleton_bound(n: int, d: int, q: int = 2) -> int:
-    """No code has more words."""
+    """Return the Singleton bound: no code has more words than this."""
     _check(n, d, q)
     return int(q ** (n - d + 1))
 
 
 def plotkin_bound(n: int, d: int, q: int = 2) -> int:
-    """No code has more words. Where d is too small for it, it bounds a shortened code instead."""
+    """Return the Plotkin bound: no code has more words than this.
+
+    If d is too small for the bound, it is applied to a shortened code and scaled up.
+    """
     _check(n, d, q)
     if q == 2 and d % 2:  # a parity bit changes nothing, and the bound is better for even d
         n, d = n + 1, d + 1
@@ -56,7 +60,7 @@ def plotkin_bound(n: int, d: int, q: int = 2) -> int:
 
 
 def gilbert_varshamov_bound(n: int, d: int, q: int = 2, *, linear: bool = False) -> int:
-    """Some code has at least this many words; with `linear`, some linear code does."""
+    """Return a number of words that some code reaches; with `linear`, some linear code."""
     _check(n, d, q)
     if not linear:
         return ceiling(q**n, sphere_size(n, d - 1, q))
@@ -79,7 +83,7 @@ def bch_bound(zeros: Iterable[int], n: int) -> int:
 
 
 def error_probability(n: int, p: float, fewest: int, most: int) -> float:
-    """The chance of from `fewest` to `most` errors in n symbols, each wrong with the chance p."""
+    """Return the chance that `fewest` to `most` of n symbols are wrong, each with chance p."""
     if not 0 <= p <= 1:
         raise UsageError(f"a probability is from 0 to 1, not {p:g}")
     counts = range(max(fewest, 0), min(most, n) + 1)

@@ -1,4 +1,4 @@
-"""Reed-Solomon over GF(256) on whole rows: the `rs` code, and the guard of headers and catalogs."""
+"""Reed-Solomon over GF(256) on whole rows. It is `rs`, and it protects headers and catalogs."""
 
 from collections.abc import Sequence
 from functools import lru_cache

@@ -1,4 +1,8 @@
-"""What every code offers, linear or not."""
+"""The interfaces of codes and decoders.
+
+They share a module because each needs the other: a code offers a decoder, and a decoder holds a
+code. A "place" is a position in a word, counted from 0.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -20,12 +24,15 @@ _MOST_FILLS = 4096
 
 
 class Code(ABC):
-    """Messages of k symbols become words of n. Arrays of many hold a column for each."""
+    """A code turns messages of k symbols into codewords of n symbols. It need not be linear.
+
+    An array of many messages or words has one column for each.
+    """
 
     n: int
     k: int
     field: Field
-    #: The minimum distance is at least this, by construction or by its author's word.
+    #: The minimum distance is at least this, by construction or as its author claims.
     designed_distance: int | None = None
 
     @property
@@ -43,22 +50,28 @@ class Code(ABC):
 
     @abstractmethod
     def encode_many(self, messages: Symbols) -> Symbols:
-        """From shape (k, count) to (n, count). The symbols go unchecked."""
+        """Encode shape (k, count) into shape (n, count). The symbols are not checked."""
 
     @abstractmethod
     def messages_of(self, codewords: Symbols) -> Symbols:
-        """From shape (n, count) to (k, count). That these are codewords goes unchecked."""
+        """Return the messages, shape (k, count), of codewords in shape (n, count).
+
+        The caller must make sure that these are codewords.
+        """
 
     @abstractmethod
     def minimum_distance(self) -> int | None:
-        """None if there is only one word. Raises TooLargeError where it is too costly to find."""
+        """Return the least distance between two codewords, or None if there is only one.
+
+        Raises TooLargeError if finding it would cost too much.
+        """
 
     def plain_symbols(self, words: Symbols) -> Symbols:
-        """The k symbols that a reader takes as the data of words that may hold errors."""
+        """Return the k symbols that a reader takes as the data of words that may hold errors."""
         return self.messages_of(words)
 
     def stripe_code(self) -> StripeCode | None:
-        """The code's own routines for the rows of a file, if it has any."""
+        """Return the code's own routines for the rows of a file, or None if it has none."""
         return None
 
     def encode(self, message: ArrayLike) -> list[int]:
@@ -68,7 +81,7 @@ class Code(ABC):
         return self.decoder.decode(word)
 
     def column(self, symbols: ArrayLike, length: int, what: str) -> Symbols:
-        """One checked word or message, in shape (length, 1)."""
+        """Check one word or message, and return it in shape (length, 1). Errors call it `what`."""
         array = self.field.array(symbols)
         if array.shape != (length,):
             raise UsageError(f"a {what} of this code has {length} symbols, not {array.size}")
@@ -76,7 +89,10 @@ class Code(ABC):
 
 
 class Systematic(NamedTuple):
-    """In every codeword, `word[checks] = parity @ word[information]`."""
+    """The places of a linear code, split into those that hold information and the checks.
+
+    In every codeword, `word[checks] = parity @ word[information]`.
+    """
 
     information: list[int]
     checks: list[int]
@@ -119,7 +135,7 @@ class RootCode(MatrixCode):
     first_root: int
 
     def has_byte_roots(self) -> bool:
-        """Whether the roots are 2, 4, 8, ... in Conway's GF(256), which the kernels know."""
+        """Tell whether the roots are 2, 4, 8, ... in Conway's GF(256), as the kernels need."""
         return (self.extension, self.alpha, self.first_root) == (Field(256), 2, 1)
 
 
@@ -140,7 +156,9 @@ class Decoding:
 
 
 class Decoder(ABC):
-    """`ties` says what to do when several codewords are nearest. `radius` caps the errors that are
+    """A decoder finds the codeword that was sent, or reports that it cannot.
+
+    `ties` says what to do when several codewords are nearest. `radius` limits how many errors are
     corrected, so that more are detected: with 0 the decoder only detects.
     """
 
@@ -151,12 +169,13 @@ class Decoder(ABC):
 
     @abstractmethod
     def find(self, words: Symbols) -> tuple[Symbols, Flags]:
-        """For words in shape (n, count): new codewords, and a flag where there is none to give."""
+        """Decode words in shape (n, count). Return new codewords, and a flag for each failure."""
 
     def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
-        """Like `find`. This fills the erased places in several ways and keeps the nearest result.
+        """Like `find`, for words whose symbols in the `erased` places are unknown.
 
-        For bits two ways do, all zeros and all ones: one of them is at least half right.
+        This fills those places in several ways and keeps the nearest result. For bits two ways are
+        enough, all zeros and all ones, because one of them is at least half right.
         """
         q, count = self.code.q, words.shape[1]
         require_within(
@@ -177,10 +196,11 @@ class Decoder(ABC):
         return best, (least > self.code.n) | self.refuses(tied)
 
     def refuses(self, tied: Flags) -> Flags:
+        """Return which of the `tied` words count as failures: all or none, as `ties` says."""
         return tied if self.ties == "refuse" else np.zeros_like(tied)
 
     def correct(self, words: Symbols, erased: Sequence[int] = ()) -> tuple[Symbols, Flags]:
-        """Like `find`, within `radius`, whatever the `erased` places hold."""
+        """Like `find`, but ignore the `erased` places, and fail beyond `radius` errors."""
         found, failed = self.find_with_erasures(words, erased) if erased else self.find(words)
         if self.radius is not None:
             failed = failed | (_count_errors(words, found, erased) > self.radius)

@@ -28,7 +28,7 @@ class Coset(NamedTuple):
 
 
 def standard_array(code: MatrixCode) -> list[Coset]:
-    """Every coset, lightest first, with its syndrome under `code.check`."""
+    """Return every coset, lightest first, with its syndrome under `code.check`."""
     require_within("the standard array", code.q**code.n * code.n, SYMBOLS // 4, "symbols")
     table, codewords = LeaderTable(code), span(code.generator, code.field)
     cosets, leaders = [], table.leaders(table.in_order())
@@ -40,7 +40,7 @@ def standard_array(code: MatrixCode) -> list[Coset]:
 
 
 def syndrome_numbers(syndromes: Symbols, q: int) -> Integers:
-    """The number of each column."""
+    """Read each column as a number in base q, with the first row most significant."""
     kind = np.min_scalar_type(max(q ** len(syndromes), q + 1) - 1)
     numbers = np.zeros(syndromes.shape[1], kind)
     for row in syndromes:
@@ -50,7 +50,7 @@ def syndrome_numbers(syndromes: Symbols, q: int) -> Integers:
 
 
 def table_steps(code: MatrixCode) -> int:
-    """The work of building a table of leaders."""
+    """Estimate the steps that building a `LeaderTable` takes."""
     return int(code.q ** (code.n - code.k) * code.n * (code.q - 1) * _cost_of_adding(code))
 
 
@@ -59,7 +59,10 @@ def _cost_of_adding(code: MatrixCode) -> int:
 
 
 class SingleErrors:
-    """Each error in one place, numbered place by place and value by value, and its coset."""
+    """Every error that changes one symbol, and the coset that each lies in.
+
+    The errors are numbered place by place, and within a place value by value.
+    """
 
     def __init__(self, code: MatrixCode) -> None:
         self.code, self.what = code, f"the syndrome table of a [{code.n}, {code.k}] code"
@@ -73,19 +76,23 @@ class SingleErrors:
         self.negated = syndrome_numbers(code.field.negate(scaled), code.q)
 
     def add(self, a: Integers, b: Integers) -> Integers:
+        """Add cosets, given by their numbers."""
         field = self.code.field
         digits = (self.code.n - self.code.k) * field.m
         return a ^ b if field.p == 2 else add_digits(a, b, field.p, digits)
 
     def undone(self, cosets: Integers) -> Iterator[tuple[Integers, Integers]]:
-        """Some cosets at a time, each with a row of what is left without each single error."""
+        """Yield the cosets in batches, each with the cosets that are one error away.
+
+        Entry [i, j] of the second array is coset i of the batch minus single error j.
+        """
         step = max(1, _AT_ONCE // self.count)
         for start in range(0, len(cosets), step):
             some = cosets[start : start + step]
             yield some, self.add(some[:, None], self.negated)
 
     def words(self, errors: Symbols) -> Symbols:
-        """A column for each error's number; `count` stands for no error."""
+        """Turn numbers of errors into words, a column each. The number `count` means no error."""
         n, q = self.code.n, self.code.q
         places = errors // (q - 1) if q > 2 else errors
         hit: Flags = places == np.arange(n, dtype=errors.dtype)[:, None]
@@ -95,7 +102,7 @@ class SingleErrors:
 
 
 def coset_weights(code: MatrixCode) -> Bytes:
-    """The least weight in each coset, by a search outwards from the code."""
+    """Return the least weight in each coset, found by searching outwards from the code."""
     singles = SingleErrors(code)
     weights = np.full(singles.cosets, _UNREACHED, np.uint8)
     weights[0] = level = spent = 0
@@ -115,7 +122,10 @@ def coset_weights(code: MatrixCode) -> Bytes:
 
 
 class LeaderTable:
-    """For each coset: its `weights`, whether it is `tied` between leaders, and one of those."""
+    """A table of one leader, a word of least weight, for each coset.
+
+    `weights` holds the weight of each leader. `tied` is set where another word is as light.
+    """
 
     def __init__(self, code: MatrixCode) -> None:
         self._singles = singles = SingleErrors(code)
@@ -129,12 +139,12 @@ class LeaderTable:
             lighter = self.weights[near] < self.weights[some, None]
             first = lighter.argmax(axis=1)
             self._first[some], self._rest[some] = first, near[np.arange(len(some)), first]
-            # A lone leader of weight w has w errors to leave out; a second leader adds more.
+            # A leader of weight w gives w steps to a lighter coset. More steps mean a tie.
             self.tied[some] = lighter.sum(axis=1) > self.weights[some]
         self._radius = int(self.weights.max())
 
     def leaders(self, cosets: Integers) -> Symbols:
-        """A column for each of these cosets."""
+        """Return the leaders of these cosets, a column each."""
         words = self._singles.words(self._first.take(cosets))
         for _ in range(self._radius - 1):
             cosets = self._rest.take(cosets)
@@ -142,7 +152,7 @@ class LeaderTable:
         return words
 
     def in_order(self) -> Integers:
-        """All cosets, lightest first, and then by where their leaders' errors lie."""
+        """Return the numbers of all cosets, lightest first, then by the places of their errors."""
         keys, cosets = [self.weights], np.arange(len(self.weights))
         for _ in range(self._radius):
             keys.append(self._first[cosets])

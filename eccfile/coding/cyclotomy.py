@@ -40,13 +40,16 @@ def conjugacy_classes(q: int, n: int) -> list[list[int]]:
 
 
 def splitting_order(q: int, n: int) -> int:
-    """The size of the least field above GF(q) that has an element of order n."""
+    """Return the size of the smallest extension of GF(q) that has an element of order n."""
     return int(q ** len(conjugate_exponents(1, q, n)))
 
 
 @lru_cache(maxsize=32)
 def embedding(base: Field, extension: Field) -> tuple[Symbols, Symbols]:
-    """What each element of `base` is in `extension`, and back: -1 for those outside `base`."""
+    """Return two tables: from the elements of `base` to those of `extension`, and back.
+
+    The second has -1 for elements that are not in `base`.
+    """
     if base.p != extension.p or extension.m % base.m:
         raise UsageError(f"{base} does not lie inside {extension}")
     up = np.arange(base.q)

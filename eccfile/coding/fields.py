@@ -15,10 +15,11 @@ LARGEST_FIELD = 1 << 16
 
 
 class Field:
-    """An element is the integer whose base-p digits are its coefficients, and so is `modulus`.
+    """The finite field GF(q), with q = p^m.
 
-    Operations take integers or arrays and work element by element, as numpy's do. For
-    speed, the contents of numpy arrays go unchecked: pass those through `array` first.
+    An element is written as the integer whose base-p digits are its coefficients, and so is
+    `modulus`. Operations take integers or arrays and work element by element, as numpy's do. For
+    speed, the contents of numpy arrays are not checked: pass those through `array` first.
 
     >>> int(Field(8).multiply(3, 5))
     4
@@ -97,7 +98,7 @@ class Field:
         return np.asarray(np.where(base == 0, times == 0, powers), self.dtype)
 
     def log(self, a: int) -> int:
-        """The power of the primitive element that `a` is."""
+        """Return the exponent to which the primitive element must be raised to give `a`."""
         if not self.array(a):
             raise UsageError("0 is no power of any element")
         return int(self._log[a])
@@ -155,13 +156,16 @@ def add_digits(a: ArrayLike, b: ArrayLike, p: int, digits: int) -> Integers:
 
 
 def to_digits(number: int, base: int, count: int) -> list[int]:
-    """Least significant first."""
+    """Return `count` digits of the number, least significant first."""
     return [number // base**place % base for place in range(count)]
 
 
 @lru_cache(maxsize=32)
 def _tables(p: int, m: int, modulus: int) -> tuple[Symbols, Symbols]:
-    """Powers and logarithms. Zero's logarithm leads past the powers, to zeros."""
+    """Build the tables of powers and logarithms.
+
+    The logarithm of 0 points past the powers, to zeros, so a product needs no test for 0.
+    """
     q = p**m
     if not (q <= modulus < 2 * q and _irreducible(to_digits(modulus, p, m + 1), p)):
         raise UsageError(
@@ -181,7 +185,7 @@ def _tables(p: int, m: int, modulus: int) -> tuple[Symbols, Symbols]:
 
 
 def _powers(element: int, times_x: Integers, p: int) -> Integers:
-    """Its first p^m - 1 powers, by squaring the matrix that multiplies by it."""
+    """Return the element's first p^m - 1 powers, by squaring the matrix that multiplies by it."""
     m = len(times_x)
     rows = [np.array(to_digits(element, p, m))]
     for _ in range(m - 1):
@@ -193,7 +197,7 @@ def _powers(element: int, times_x: Integers, p: int) -> Integers:
 
 
 def _irreducible(polynomial: list[int], p: int) -> bool:
-    """By trial division, which at these sizes is a few hundred steps."""
+    """Test a polynomial by trial division, which at these sizes is a few hundred steps."""
     for degree in range(1, (len(polynomial) - 1) // 2 + 1):
         for divisor in product(range(p), repeat=degree):
             rest = list(polynomial)

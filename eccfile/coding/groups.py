@@ -21,7 +21,10 @@ class PermutationGroup(NamedTuple):
 
 
 def permutation_group(code: MatrixCode) -> PermutationGroup:
-    """The order is the product of each place's orbit when the places before it stay fixed.
+    """Find the group of permutations that map the code to itself.
+
+    Its order is the product of the size of each place's orbit, when the places before it stay
+    fixed.
 
     >>> from eccfile.coding import LinearCode
     >>> permutation_group(LinearCode([[1, 1, 0], [0, 1, 1]])).order
@@ -44,7 +47,10 @@ def permutation_group(code: MatrixCode) -> PermutationGroup:
 
 
 def _lightest_spanning(basis: Symbols, field: Field) -> Symbols:
-    """All codewords up to the least weight at which they span the code: any symmetry keeps them."""
+    """Return all codewords up to the least weight at which they span the code.
+
+    Every symmetry of the code maps this set to itself, so the search needs no other words.
+    """
     words = span(basis, field)
     weights = np.count_nonzero(words, axis=1)
     light: Iterator[Symbols] = (words[weights <= most] for most in np.unique(weights))
@@ -52,7 +58,10 @@ def _lightest_spanning(basis: Symbols, field: Field) -> Symbols:
 
 
 class _Search:
-    """Backtracking. A place can go only to one that looks the same from the places chosen."""
+    """A backtracking search for permutations that map a set of words to itself.
+
+    It moves a place only to one with the same hash (see `_looks`), which cuts off most branches.
+    """
 
     def __init__(self, words: Symbols) -> None:
         self._words, self._steps = words, 0
@@ -60,14 +69,14 @@ class _Search:
         self._sorted = np.unique(words, axis=0)
 
     def extend(self, images: list[int]) -> list[int] | None:
-        """A symmetry that starts with these images, if there is one."""
+        """Return a symmetry that starts with these images, or None if there is none."""
         count, n = len(images), len(self._columns)
         self._steps += 2 * self._words.size + 10_000
         require_within("the search for permutations", self._steps, 2 * STEPS, "steps or more")
         ours, theirs = self._looks(list(range(count))), self._looks(images)
         if (ours[:count] != theirs[images]).any() or (np.sort(ours) != np.sort(theirs)).any():
             return None
-        # Once the places all look different, or as good as, pairing them in order finishes it.
+        # Try pairing the other places in the order of their hashes. That often ends the search.
         free = np.delete(np.arange(n), images)
         guess = np.array(images + [0] * (n - count))
         guess[count + np.argsort(ours[count:])] = free[np.argsort(theirs[free])]

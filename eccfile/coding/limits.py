@@ -1,4 +1,4 @@
-"""How large a table or search may be. Past these the refusal comes at once."""
+"""Limits on tables and searches. Work that would exceed one is refused before it starts."""
 
 from eccfile.errors import TooLargeError
 
@@ -11,6 +11,7 @@ SYMBOLS = 1 << 24
 
 
 def require_within(what: str, size: int, limit: int, unit: str, way_out: str = "") -> None:
+    """Raise TooLargeError if `size` is over `limit`. `way_out` tells the user what to do."""
     if size > limit:
         raise TooLargeError(
             f"{what} would take {_number(size)} {unit}, and the limit is {_number(limit)}; "
@@ -19,7 +20,7 @@ def require_within(what: str, size: int, limit: int, unit: str, way_out: str = "
 
 
 def step_cost(p: int, m: int) -> int:
-    """The steps that one operation in GF(p^m) counts as: with an odd p it goes digit by digit."""
+    """Return the steps that one operation in GF(p^m) counts as. An odd p goes digit by digit."""
     return m * m if p > 2 else 1
 
 

@@ -16,7 +16,9 @@ from eccfile.errors import UsageError
 
 
 class LinearCode(MatrixCode):
-    """A codeword is a message times `generator`, and `check` times a codeword is zero.
+    """A code whose codewords are the combinations of the rows of a generator matrix.
+
+    A codeword is a message times `generator`, and `check` times a codeword is zero.
 
     >>> code = LinearCode([[1, 0, 0, 1, 1, 0], [0, 1, 0, 1, 0, 1], [0, 0, 1, 0, 1, 1]])
     >>> code.encode([1, 1, 0]), code.minimum_distance()
@@ -70,7 +72,10 @@ class LinearCode(MatrixCode):
 
     @cached_property
     def systematic(self) -> Systematic:
-        """On the first set of places, in dictionary order, whose symbols determine a codeword."""
+        """The split into information places and check places.
+
+        The information places are the first set, in dictionary order, that determines a codeword.
+        """
         if self._from_generator:
             reduced, information = self._independent(self.generator, "generator")
             checks = np.delete(np.arange(self.n), information).tolist()
@@ -92,16 +97,16 @@ class LinearCode(MatrixCode):
 
     @cached_property
     def generator(self) -> Symbols:
-        """As given; otherwise in reduced row echelon form."""
+        """The generator matrix as it was given, or else in reduced row echelon form."""
         return complement(self.standard_check, self.systematic.checks, self.field)
 
     @cached_property
     def check(self) -> Symbols:
-        """As given; otherwise the standard one."""
+        """The check matrix as it was given, or else `standard_check`."""
         return self.standard_check
 
     def standard_form(self) -> tuple[Symbols, list[int]]:
-        """[I | A], and the permutation that takes this code to the one it generates."""
+        """Return [I | A], and the permutation that takes this code to the one it generates."""
         information, checks, _ = self.systematic
         reduced = complement(self.standard_check, checks, self.field)
         return permute(reduced, information + checks), information + checks
@@ -123,6 +128,7 @@ class LinearCode(MatrixCode):
 
     @cached_property
     def _unmix(self) -> Symbols:
+        """The matrix that takes the information symbols of a codeword back to its message."""
         return invert(self.generator[:, self.systematic.information].T, self.field)
 
     def syndrome(self, word: ArrayLike) -> list[int]:
@@ -132,11 +138,12 @@ class LinearCode(MatrixCode):
         return not any(self.syndrome(word))
 
     def codewords(self) -> Symbols:
-        """A row for each, in the order of their messages."""
+        """Return all codewords, one in each row, in the order of their messages."""
         return span(self.generator, self.field)
 
     @cached_property
     def decoder(self) -> Decoder:
+        # Decoders and searches are imported late, because most commands never need them.
         from eccfile.coding.decoders import general_decoder
 
         return (self._make_decoder or general_decoder)(self)
@@ -145,17 +152,17 @@ class LinearCode(MatrixCode):
         return LinearCode(self.check, self.field)
 
     def extended(self) -> "LinearCode":
-        """With one more symbol, which makes every codeword sum to zero."""
+        """Return the code with one more symbol, which makes every codeword sum to zero."""
         check = np.pad(self.check, ((0, 1), (0, 1)))
         check[-1] = 1
         return self.from_check(check)
 
     def punctured(self, places: Iterable[int]) -> "LinearCode":
-        """With these places struck from every codeword."""
+        """Return the code with these places removed from every codeword."""
         return LinearCode.spanned_by(self._without(self.generator, places), self.field)
 
     def shortened(self, places: Iterable[int]) -> "LinearCode":
-        """The codewords that are zero in these places, without those places."""
+        """Return the code of the codewords that are zero in these places, with those removed."""
         return self.from_check(row_reduce(self._without(self.check, places), self.field)[0])
 
     def permuted(self, permutation: Sequence[int]) -> "LinearCode":
@@ -170,7 +177,7 @@ class LinearCode(MatrixCode):
         return LinearCode(self.field.multiply(self.generator, column.T), self.field)
 
     def same_code(self, other: "LinearCode") -> bool:
-        """Whether both have the same codewords, whatever their matrices."""
+        """Tell whether both codes have the same codewords, even if their matrices differ."""
         return self.field == other.field and np.array_equal(
             self.standard_check, other.standard_check
         )
@@ -191,7 +198,7 @@ class LinearCode(MatrixCode):
         return minimum_distance(self, self.weight_distribution)
 
     def covering_radius(self) -> int:
-        """The furthest that any word is from the code."""
+        """Return the greatest distance from any word to its nearest codeword."""
         from eccfile.coding.cosets import coset_weights
 
         return int(coset_weights(self).max())

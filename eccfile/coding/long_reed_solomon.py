@@ -26,16 +26,18 @@ _BYTES_AT_ONCE = 6 << 20
 
 
 class _Erasures(NamedTuple):
-    """All that depends only on which rows are erased. Rows are listed as their points rise."""
+    """The tables for one set of erased rows. Rows are listed in the order of their points."""
 
     known: Integers
     lost: Integers
-    #: At every point, the logarithm of the polynomial whose roots are the erased points; at those
-    #: themselves, of its derivative.
+    #: For each point, the logarithm of the value of the polynomial whose roots are the erased
+    #: points. At an erased point, where that value is 0, the derivative is taken instead.
     logs: Integers
 
 
 class LongReedSolomon(StripeCode):
+    """The `rs16` code. The module's docstring explains its points and weights."""
+
     q = 1 << 16
 
     def __init__(self, n: int, k: int) -> None:
@@ -57,7 +59,10 @@ class LongReedSolomon(StripeCode):
         kernels.unfold(total, rows, parity, self._place[parity], _ones(len(parity)))
 
     def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
-        """With L the erasures' locator, fold * L divided by s is their evaluator."""
+        """Restore the erased rows from their evaluator polynomial.
+
+        With L the locator of the erasures, the evaluator is the fold times L, divided by s.
+        """
         if not 0 < len(erased) <= self.parity_rows:
             return ()
         known, lost, logs = self._erasures(tuple(erased))
@@ -77,7 +82,11 @@ class LongReedSolomon(StripeCode):
         return erased
 
     def correct_rows(self, rows: Bytes, erased: Sequence[int]) -> Flags:
-        """Weighting by the erasures' locator too leaves power sums of the errors alone."""
+        """Correct the errors, and then restore the erased rows.
+
+        The rows are also weighted by the locator of the erasures, so that the power sums depend
+        only on the errors.
+        """
         count = self.parity_rows - len(erased)
         failed = np.full(rows.shape[1], count < 0)
         if count > 0:
@@ -183,7 +192,11 @@ def _lower_powers(level: int) -> list[int]:
 
 
 def _change_basis(coefficients: Bytes, *, to_monomials: bool) -> None:
-    """In place. A block of the FFT's basis is low + s(x) * high, and s has only 0 and 1 in it."""
+    """Convert polynomials, in place, between the FFT's basis and plain powers of x.
+
+    A block of the FFT's basis is low + s(x) * high. The coefficients of s are 0 or 1, so XORs are
+    enough.
+    """
     levels = range(1, len(coefficients).bit_length() - 1)
     for level in levels if to_monomials else reversed(levels):
         half, quarter = 1 << level, 1 << level - 1
@@ -195,7 +208,7 @@ def _change_basis(coefficients: Bytes, *, to_monomials: bool) -> None:
 
 
 def _power_sums(folded: Bytes) -> Bytes:
-    """Divide a fold by s(x), from the leading term down."""
+    """Return the power sums that a fold holds, by dividing it by s(x) in place."""
     _change_basis(folded, to_monomials=True)
     sums, size = folded[::-1], len(folded)
     for power in _lower_powers(size.bit_length() - 1):

@@ -74,7 +74,7 @@ def invert(matrix: Symbols, field: Field) -> Symbols:
 
 
 def span(rows: Symbols, field: Field) -> Symbols:
-    """Every combination of the rows, a row each; the last row's coefficient runs fastest."""
+    """Return every combination of the rows. The last row's coefficient changes fastest."""
     width = rows.shape[1]
     require_within("listing every word", field.q ** len(rows) * width, SYMBOLS, "symbols")
     words = np.zeros((1, width), field.dtype)

@@ -35,14 +35,17 @@ def format_matrix(rows: Iterable[Iterable[int]], q: int) -> str:
 
 
 def parse_word(text: str, field: Field) -> list[int]:
-    """Digits run together, or numbers split by commas or spaces. Over GF(11), X is 10."""
+    """Read a word: digits in a run, or numbers split by commas or spaces. In GF(11), X is 10."""
     if field.q == 11 and re.fullmatch(r"[\dXx-]{3,}", text):
         text = ",".join(text.replace("-", "")).upper().replace("X", "10")
     return _symbols(_tokens(text), field, f"'{printable(text[:60])}'")
 
 
 def parse_matrix(text: str, field: Field) -> list[list[int]]:
-    """Rows split by lines, slashes, semicolons or brackets, below any title."""
+    """Read a matrix whose rows are split by lines, slashes, semicolons or brackets.
+
+    A title above the rows is skipped.
+    """
     most_rows = max(text.count("\n"), text.count("/"))
     require_within("reading this matrix", most_rows, _LONGEST, "rows")
     rows = [
@@ -68,7 +71,7 @@ def says_check_matrix(text: str) -> bool:
 
 
 def parse_polynomial(text: str, field: Field) -> Polynomial:
-    """`x^3+x+1`, or its coefficients as a word, constant term first: `1101`."""
+    """Read a polynomial written as `x^3+x+1`, or as coefficients, constant first: `1101`."""
     compact = "".join(text.lower().split())
     terms = re.split(r"(?=[+-])", compact) if "x" in compact else []
     word = [] if terms else parse_word(text, field)

@@ -11,7 +11,7 @@ from eccfile.errors import UsageError
 
 
 class Polynomial:
-    """Coefficients are listed constant term first.
+    """A polynomial over a finite field. Its coefficients are listed constant term first.
 
     >>> print(Polynomial([1, 1]) * Polynomial([1, 1, 1]))
     x^3 + 1
@@ -32,7 +32,7 @@ class Polynomial:
 
     @classmethod
     def cycle(cls, n: int, field: Field | int = 2) -> "Polynomial":
-        """x^n - 1."""
+        """Return x^n - 1."""
         return cls([as_field(field).p - 1, *[0] * (n - 1), 1], field)
 
     @property
@@ -41,7 +41,7 @@ class Polynomial:
 
     @property
     def degree(self) -> int:
-        """-1 for zero."""
+        """The highest power that occurs, or -1 for the zero polynomial."""
         return len(self._array) - 1
 
     def __bool__(self) -> bool:

@@ -20,7 +20,10 @@ _AT_ONCE = 1 << 20
 
 
 def weight_distribution(code: MatrixCode) -> list[int]:
-    """By going through the code or, if that is smaller, its dual. An MDS code has a formula."""
+    """Count the codewords of each weight from 0 to n.
+
+    This goes through the code or its dual, whichever is smaller. An MDS code has a formula.
+    """
     n, k, q = code.n, code.k, code.q
     what = f"the weight distribution of a [{n}, {k}] code over {code.field}"
     require_within(what, math.ceil(n * math.log10(q)), _MOST_DIGITS, "digits for each count")
@@ -37,6 +40,10 @@ def macwilliams(weights: list[int], q: int) -> list[int]:
 
 
 def minimum_distance(code: MatrixCode, distribution: Callable[[], list[int]]) -> int | None:
+    """Return the least weight of a codeword other than zero, or None if there is none.
+
+    `distribution` gives the code's weight distribution, so that the code can cache it.
+    """
     n, k, designed = code.n, code.k, code.designed_distance
     if not k:
         return None
@@ -54,7 +61,10 @@ def minimum_distance(code: MatrixCode, distribution: Callable[[], list[int]]) ->
 
 
 def _has_weight(code: MatrixCode, target: int) -> bool:
-    """Look for a codeword this light: decoding finds one near some words that are half as heavy."""
+    """Tell whether a quick search finds a codeword of weight `target`.
+
+    It tries the systematic basis, and then decodes random words that are about half as heavy.
+    """
     if (1 + np.count_nonzero(code.systematic.parity, axis=0) == target).any():
         return True
     random, tries = np.random.default_rng(0), min(2000, _AT_ONCE // code.n)
@@ -65,7 +75,7 @@ def _has_weight(code: MatrixCode, target: int) -> bool:
 
 
 def _dual_weights(weights: list[int], q: int) -> Iterator[int]:
-    """Sums of Krawtchouk polynomials, each from the two before it."""
+    """Yield the dual's counts, weight by weight, as sums of Krawtchouk polynomials."""
     n, size = len(weights) - 1, sum(weights)
     present = [weight for weight, count in enumerate(weights) if count]
     before, now = [0] * len(present), [1] * len(present)
@@ -88,7 +98,11 @@ def _of_mds(n: int, k: int, q: int) -> list[int]:
 
 
 def _count(rows: Symbols, field: Field, what: str) -> list[int]:
-    """Every word is one of a table minus one of the rest; its weight is where those two differ."""
+    """Count the combinations of `rows` by weight.
+
+    Each is a word from a table of the first rows minus a combination of the other rows. Its weight
+    is the number of places where those two differ.
+    """
     k, n = rows.shape
     cost = ceiling(n, 64 if field.q == 2 else 4)
     require_within(what, 4 * field.q**k * cost, STEPS, "steps")
@@ -103,7 +117,7 @@ def _count(rows: Symbols, field: Field, what: str) -> list[int]:
 
 
 def _comparable(words: Symbols, field: Field) -> Integers:
-    """A column for each word; 64 bits to a number if they are binary."""
+    """Lay words out for fast comparison: a column each, and 64 bits to a number if binary."""
     if field.q == 2:
         words = np.packbits(np.pad(words, ((0, 0), (0, -words.shape[1] % 64))), axis=1).view("u8")
     return np.ascontiguousarray(words.T)

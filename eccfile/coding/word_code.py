@@ -20,7 +20,10 @@ _PROBES = 64
 
 
 class WordCode(ABC):
-    """For a plugin to subclass. The code need not be linear, nor systematic."""
+    """The base class for a plugin's binary code that encodes and decodes one word at a time.
+
+    The code does not have to be linear or systematic.
+    """
 
     n: int
     k: int
@@ -31,15 +34,15 @@ class WordCode(ABC):
 
     @abstractmethod
     def encode(self, message: bitarray) -> bitarray:
-        """The n bits for a message of k."""
+        """Return the codeword of n bits for a message of k bits."""
 
     @abstractmethod
     def decode(self, word: bitarray) -> bitarray | None:
-        """The message for a received word, or None if there is no telling."""
+        """Return the message for a received word, or None if it cannot be decoded."""
 
 
 class AdaptedWordCode(Code):
-    """A WordCode behind the interface of all codes. It is called once for each distinct word."""
+    """Makes a `Code` of a plugin's `WordCode`, which it calls once for each distinct word."""
 
     def __init__(self, inner: WordCode, name: str) -> None:
         self.inner, self.name, self.field = inner, name, Field(2)
@@ -62,7 +65,7 @@ class AdaptedWordCode(Code):
         return parameters(all_codewords(self).T)[2]
 
     def as_linear(self) -> LinearCode | None:
-        """The same code from its matrix, unless a probe shows that it is not linear."""
+        """Return the same code as a `LinearCode`, or None if a probe shows it is not linear."""
         generator = self.encode_many(np.eye(self.k, dtype=np.uint8)).T
         probes = np.random.default_rng(0).integers(0, 2, (self.k, _PROBES), np.uint8)
         probes[:, 0], probes[:, 1] = 0, 1
@@ -116,6 +119,8 @@ class AdaptedWordCode(Code):
 
 
 class _OwnDecoder(Decoder):
+    """Decodes by calling the plugin's own `decode`."""
+
     def __init__(self, code: Code, adapted: AdaptedWordCode) -> None:
         super().__init__(code)
         self._adapted = adapted

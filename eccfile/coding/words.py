@@ -25,7 +25,9 @@ def distance(a: ArrayLike, b: ArrayLike) -> int:
 
 
 def parameters(words: ArrayLike) -> tuple[int, int, int | None]:
-    """(n, M, d) of a list of words. One word alone has no d.
+    """Return the length n, the size M and the distance d of a list of words.
+
+    d is None if there is only one word.
 
     >>> parameters([[1, 0, 0], [0, 1, 1]])
     (3, 2, 3)

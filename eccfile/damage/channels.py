@@ -11,7 +11,7 @@ from eccfile.errors import UsageError
 
 
 class Channel(ABC):
-    """`level` is how harsh the channel is; `meaning` says in what."""
+    """A source of random errors. `level` is how harsh it is, and `meaning` names the unit."""
 
     meaning: str
     levels: tuple[float, ...]
@@ -21,7 +21,7 @@ class Channel(ABC):
 
     @abstractmethod
     def errors(self, count: int, random: np.random.Generator) -> Symbols:
-        """What is added to each of `count` words, a column each."""
+        """Return the errors to add to `count` words, a column each."""
 
     @abstractmethod
     def beyond(self, t: int) -> float:

@@ -1,4 +1,4 @@
-"""Doing a `Damage` to a source, as a stream."""
+"""Applies a `Damage` to a source, chunk by chunk."""
 
 import copy
 from collections.abc import Iterator
@@ -21,7 +21,11 @@ _Hits = dict[str, Integers]
 
 
 class Injection:
-    """Checks every amount against the source at once. Bits count from the most significant."""
+    """The damage that one seed does to one source.
+
+    The constructor checks every amount against the source. `parts` yields the damaged bytes, and
+    `kinds` says where each kind of damage falls. The first bit of a byte is its most significant.
+    """
 
     def __init__(self, source: Source, damage: Damage, seed: int) -> None:
         if seed < 0:
@@ -60,7 +64,7 @@ class Injection:
         ]
         self.kinds = [*in_place, *self._removals, *self._additions]
         shifts = (damage.insert_bytes, damage.insert_bits, damage.repeat_packets, damage.shuffle)
-        #: Writing the result over the source would reach bytes before they have been read.
+        #: Whether writing the result over the source could overwrite bytes that are not yet read.
         self.runs_ahead = bool(damage.junk or any(shifts))
 
     def parts(self) -> Iterator[Bytes]:
@@ -120,11 +124,13 @@ class Injection:
         return count
 
     def _scatter(self, kind: str, amount: Amount, unit: int, noun: str) -> Places:
+        """Choose `amount` random units of `unit` bits. Errors call a unit `noun`."""
         count = self._count(amount, unit, noun)
         random = self._random.spawn(1)[0]
         return Scatter(kind, count, unit, 8 * self._size, random) if count else Places(kind)
 
     def _ranges(self, kind: str, amounts: tuple[Amount, ...], inside: bool = True) -> Places:
+        """Place each `SIZE` or `SIZE@OFFSET`. With `inside`, all of it must lie in the file."""
         spans = []
         for size, offset in (resolve_range(amount, self._size) for amount in amounts):
             room = self._size - size * inside
@@ -139,6 +145,8 @@ class Injection:
 
 
 class _Shuffled(Source):
+    """A source whose pieces are read in another order."""
+
     def __init__(self, source: Source, piece: int, order: Integers) -> None:
         super().__init__(source.name, source.size)
         self._source, self._origins = source, order * piece

@@ -14,7 +14,10 @@ Amount = int | str
 
 @dataclass(frozen=True, kw_only=True)
 class Damage:
-    """Kinds combine. Offsets refer to the undamaged file; what is not placed falls at random."""
+    """The damage to do to a file. Several kinds can be combined.
+
+    Offsets refer to the undamaged file. Damage without an offset falls at random.
+    """
 
     #: The chance that each bit is flipped.
     bit_error_rate: float = 0.0
@@ -23,7 +26,7 @@ class Damage:
     bursts: tuple[Amount, ...] = ()
     sectors: Amount = 0
     sector_size: Amount = 4096
-    #: What bursts and sectors are overwritten with; by default, garbage and zeros.
+    #: What overwrites bursts and sectors. By default bursts get garbage, and sectors get zeros.
     fill: Literal["zero", "garbage"] | None = None
     #: How much is cut off the end.
     truncate: Amount = 0
@@ -37,12 +40,12 @@ class Damage:
     drop_packets: Amount = 0
     repeat_packets: Amount = 0
     packet_size: Amount = 1460
-    #: The size of the pieces whose order is shuffled, before all else.
+    #: The size of the pieces whose order is shuffled. This happens before all other damage.
     shuffle: Amount = 0
 
 
 def resolve(amount: Amount, whole: int) -> int:
-    """An amount as a number; a percentage is of `whole`, and more than nothing stays so."""
+    """Turn an amount into a number. A percentage is of `whole`, and is not rounded down to 0."""
     if isinstance(amount, int):
         if amount < 0:
             raise UsageError(f"an amount of damage cannot be negative, as {amount} is")
@@ -59,7 +62,7 @@ def resolve(amount: Amount, whole: int) -> int:
 
 
 def resolve_range(amount: Amount, whole: int) -> tuple[int, int | None]:
-    """`SIZE` or `SIZE@OFFSET` as numbers."""
+    """Turn `SIZE` or `SIZE@OFFSET` into a size, and an offset or None."""
     if isinstance(amount, int) or "@" not in amount:
         return resolve(amount, whole), None
     size, _, offset = amount.partition("@")

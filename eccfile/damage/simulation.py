@@ -17,7 +17,10 @@ _SYMBOLS_AT_ONCE = 1 << 20
 
 @dataclass(frozen=True, kw_only=True)
 class Simulation:
-    """Intervals are at 95%. A word that the decoder gives up on counts as wrong."""
+    """The error rates that a simulation measured, with 95% confidence intervals.
+
+    A word that the decoder gives up on counts as wrong.
+    """
 
     channel: str
     level: float
@@ -29,7 +32,7 @@ class Simulation:
     exact_word_error_rate: float
     #: The share of words that were wrong without the decoder saying so.
     undetected_rate: float
-    #: Of the message's bits; of its symbols in a field of odd size.
+    #: The share of message bits that were wrong. In a field of odd size it counts symbols.
     bit_error_rate: float
     bit_error_interval: tuple[float, float]
 

@@ -1,4 +1,11 @@
-"""From a code on words to a code on the rows of a file."""
+"""Turns a code on single words into a code on the rows of a file, a `StripeCode`.
+
+1. `frame` takes the code's own row routines, if it has any.
+2. Otherwise `linear` makes them for a linear code, and `words` for a plugin's `WordCode`.
+   `alphabets` says how their symbols lie in rows of bytes.
+3. `trials` tests a code on sample rows, and `guard` checks a plugin's code as it runs.
+4. `spread` shares the work of a code between threads.
+"""
 
 import numpy as np
 from blake3 import blake3
@@ -9,7 +16,7 @@ from eccfile.coding.stripes import StripeCode
 
 
 def frame(code: Code) -> StripeCode:
-    """The code as it works on rows of blocks. Raises UsageError if it cannot protect a file."""
+    """Return the code as it works on rows. Raises UsageError if it cannot protect a file."""
     if own := code.stripe_code():
         return own
     from eccfile.coding.linear import LinearCode
@@ -24,7 +31,7 @@ def frame(code: Code) -> StripeCode:
 
 
 def sample_rows(code: StripeCode, width: int) -> Bytes:
-    """Encoded rows of fixed data: the first bytes that BLAKE3 gives for "eccfile", row by row."""
+    """Return encoded rows of fixed data: what BLAKE3 gives for "eccfile", row by row."""
     k = code.data_rows
     rows = np.zeros((k + code.parity_rows, width), np.uint8)
     rows[:k] = np.frombuffer(blake3(b"eccfile").digest(k * width), np.uint8).reshape(k, width)
@@ -33,5 +40,5 @@ def sample_rows(code: StripeCode, width: int) -> Bytes:
 
 
 def fingerprint(code: StripeCode) -> bytes:
-    """Eight bytes that change if the code's parity does."""
+    """Return eight bytes that identify the code: they change if its parity does."""
     return blake3(sample_rows(code, 64)[code.data_rows :].tobytes()).digest(8)

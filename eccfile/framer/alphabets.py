@@ -20,14 +20,16 @@ _TILE = 1 << 16
 
 
 def tiles(rows: Bytes, size: int = _TILE, least: int = 64) -> list[slice]:
+    """Cut the columns into slices that hold about `size` bytes of all rows together."""
     step = max(least, size // len(rows) // 64 * 64)
     return [slice(*part) for part in ranges.cut([0, rows.shape[1]], step)]
 
 
 class Planes:
-    """A symbol is one bit from each of several rows, least significant row first.
+    """Stores each symbol as one bit in each of several rows, least significant row first.
 
-    Unless the field has a power of two of elements, data uses only as many as fit whole bits.
+    If the size of the field is not a power of two, data symbols use only the values that fit in
+    whole bits. Check symbols take any value, so they need one more row.
     """
 
     def __init__(self, field: Field, k: int, n: int) -> None:
@@ -48,7 +50,7 @@ class Planes:
         return list(np.unique(np.searchsorted(self.first, rows, side="right") - 1).tolist())
 
     def unpack(self, rows: Bytes, places: Sequence[int] | Integers) -> Symbols:
-        """A row of symbols for each place. Damage can make them too large for the field."""
+        """Return a row of symbols for each place. Damage can make them too large for the field."""
         first, ends = self.first[places], self.first[1:][places]
         symbols: Symbols = np.unpackbits(rows[first], axis=1).astype(self.field.dtype, copy=False)
         for bit in range(1, self.check_bits):
@@ -74,7 +76,7 @@ class Planes:
 
 
 class BinaryPlanes(Planes):
-    """In GF(2^s) a product is linear in the bits, so it is XORs of rows as zero-copy bitarrays."""
+    """Planes for GF(2^s), where a product is linear in the bits and so is XORs of whole rows."""
 
     def product(self, matrix: Symbols, sources: Sequence[int], targets: Sequence[int]) -> Product:
         bits = np.arange(self.field.m)
@@ -99,7 +101,7 @@ class BinaryPlanes(Planes):
 
 
 class ByteSymbols(Planes):
-    """GF(256): a symbol is a byte."""
+    """Stores each symbol of GF(256) as one byte of one row."""
 
     def _shape(self) -> tuple[int, int, int]:
         return 1, 1, 1

@@ -1,4 +1,4 @@
-"""A plugin's routines, with whatever they get wrong turned into an error that names the plugin."""
+"""Turns the mistakes of a plugin's row routines into errors that name the plugin."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,10 @@ _CHECKED_AT_ONCE = 1 << 20
 
 
 class GuardedCode(StripeCode):
-    """With `recheck`, all parity is put to use before it is stored."""
+    """Calls a plugin's code, and checks what it returns or raises.
+
+    With `recheck`, new parity must also decode cleanly and restore a lost row before it is stored.
+    """
 
     def __init__(self, inner: StripeCode, name: str, *, recheck: bool) -> None:
         self._inner, self._name, self._recheck = inner, name, recheck

@@ -14,12 +14,16 @@ from eccfile.coding.stripes import StripeCode
 from eccfile.errors import UsageError
 from eccfile.framer.alphabets import Product, alphabet_for, tiles
 
-# Up to here, a mask for each syndrome is less work than unpacking each word.
+# Up to this many checks, a mask for each syndrome is less work than unpacking each word.
 _MOST_MASKED_CHECKS = 5
 
 
 class LinearRows(StripeCode):
-    """Encoding and erasures are products of rows. Only columns with errors meet the decoder."""
+    """Applies a linear code to rows.
+
+    Encoding and restoring erased rows are matrix products on whole rows. The decoder is needed only
+    for the columns that have errors.
+    """
 
     def __init__(self, code: LinearCode) -> None:
         self._alphabet = alphabet = alphabet_for(code.field, code.k, code.n)
@@ -35,7 +39,8 @@ class LinearRows(StripeCode):
                 f"this code cannot protect a file: {why}; choose a code of distance 2 or more"
             )
         self._code, self._decoder = code, code.decoder
-        # The code's own place at each of ours, and ours at each of its own.
+        # Rows hold the information places first. `_order` maps a position in that order to the
+        # code's own place, and `_ours` maps back.
         self._order = np.array(information + checks)
         self._ours = np.argsort(self._order)
         self._checks = range(code.k, code.n)
@@ -52,7 +57,11 @@ class LinearRows(StripeCode):
         return sorted(set(self._alphabet.rows_of(solved)).intersection(erased))
 
     def _make_solver(self, erased: tuple[int, ...]) -> tuple[list[int], Product]:
-        """With the erased columns first, each reduced check that has just one of them gives it."""
+        """Return the erased places that can be restored, and the product that restores them.
+
+        The check matrix is reduced with the erased columns first. A row that then holds just one
+        erased place gives that place.
+        """
         field, count = self._code.field, len(erased)
         known = np.delete(np.arange(self._code.n), erased).tolist()
         check = self._code.standard_check[:, self._order[[*erased, *known]]]
@@ -64,7 +73,7 @@ class LinearRows(StripeCode):
 
     @cached_property
     def _syndromes(self) -> Product:
-        """Leaves each column's syndrome in the check rows of its second argument."""
+        """The product that writes each column's syndrome to the check rows of its output."""
         check = self._code.standard_check[:, self._order]
         return self._alphabet.product(check, range(self._code.n), self._checks)
 
@@ -89,7 +98,10 @@ class LinearRows(StripeCode):
 
     @cached_property
     def _leaders(self) -> list[list[int] | None]:
-        """For a binary code of few checks: the rows to flip for each syndrome; None for failure."""
+        """For each syndrome, the rows to flip, or None if decoding fails.
+
+        The list is empty unless the code is binary and has few checks.
+        """
         checks = len(self._checks)
         if self._code.q > 2 or checks > _MOST_MASKED_CHECKS:
             return []
@@ -102,7 +114,7 @@ class LinearRows(StripeCode):
         ]
 
     def _correct_by_masks(self, rows: Bytes, syndromes: Bytes) -> Flags:
-        """Nothing is unpacked: each syndrome gets a mask of the words that have it."""
+        """Correct rows without unpacking them, by a bit mask of the words with each syndrome."""
         masks = np.full((1, rows.shape[1]), 0xFF, np.uint8)
         for bits in syndromes[: self.data_rows - 1 : -1]:
             masks = np.concatenate([masks & ~bits, masks & bits])

@@ -18,7 +18,11 @@ _LEAST_BYTES, _LEAST_COLUMNS = 1 << 20, 256
 
 
 class SpreadCode(StripeCode):
-    """Only two stripes of a long code fit in memory at once, which would leave other cores idle."""
+    """Runs a code on several threads, each with its own share of the columns.
+
+    Only two stripes of a long code fit in memory at once, so one thread for each stripe would leave
+    cores idle.
+    """
 
     def __init__(self, inner: StripeCode, threads: int) -> None:
         self._inner, self._threads = inner, threads

@@ -1,4 +1,4 @@
-"""A binary code that knows only single words, on rows."""
+"""Applies a plugin's binary `WordCode` to rows, one word at a time."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -13,12 +13,15 @@ from eccfile.coding.word_code import AdaptedWordCode
 from eccfile.errors import UsageError
 from eccfile.framer.alphabets import Planes, tiles
 
-# Up to here every codeword is listed, and the data may lie in any places that tell them apart.
+# For messages of up to this many bits, every codeword is listed. The data may then lie in any
+# places that tell the codewords apart.
 _LISTED_BITS = 16
 _MOST_TRIES = 5000
 
 
 class WordRows(StripeCode):
+    """Data rows are stored unchanged, so this looks for k places that can hold any data."""
+
     def __init__(self, code: AdaptedWordCode) -> None:
         self._code, self._alphabet = code, Planes(code.field, code.k, code.n)
         self.data_rows, self.parity_rows = code.k, code.n - code.k
@@ -79,7 +82,7 @@ class WordRows(StripeCode):
 def _information_sets(
     words: Symbols, k: int, chosen: list[int], values: Integers
 ) -> Iterator[list[int]]:
-    """Sets of places on which all values are equally common, in dictionary order."""
+    """Yield the sets of places on which all values are equally common, in dictionary order."""
     yield chosen
     stop = len(words) - (k - len(chosen)) + 1 if len(chosen) < k else 0
     for place in range(chosen[-1] + 1 if chosen else 0, stop):
@@ -89,7 +92,7 @@ def _information_sets(
 
 
 def _plain_places(code: AdaptedWordCode) -> list[int]:
-    """For each bit of the message in turn, the first place that repeats it in random words."""
+    """Find the first place that copies each bit of the message, by encoding random messages."""
     messages = np.random.default_rng(0).integers(0, 2, (code.k, 256), np.uint8)
     places = {
         row.tobytes(): place for place, row in reversed(list(enumerate(code.encode_many(messages))))

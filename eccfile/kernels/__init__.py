@@ -1,7 +1,12 @@
-"""Inner loops. Each exists in C and in numpy, and both give the same bytes.
+"""The inner loops. Each exists in C and as a numpy twin, and both give the same bytes.
 
-Rows are uint8 arrays of two dimensions: each row contiguous, rows any distance apart. numpy is
-imported on first use, so that `eccfile --version` can name the kernel without it.
+1. `selection` chooses the fastest kernel on this machine, or the one that ECCFILE_KERNEL names.
+2. Each function here prepares its arrays and calls that kernel.
+3. `c/` does the work, or `twins/` if the extension is missing or numpy was asked for.
+4. `gf256` and `gf65536` hold the tables of the two fields.
+
+Rows are uint8 arrays of two dimensions. Each row is contiguous, but rows may lie any distance
+apart. numpy is imported on first use, so that `eccfile --version` can name the kernel without it.
 """
 
 from __future__ import annotations
@@ -128,7 +133,7 @@ def search(data: Bytes, block_size: int, wanted: Checksums, sieve: Bytes, found:
 
 
 def make_sieve(wanted: Checksums) -> Bytes:
-    """A bit set of the checksums' low bits, which spares `search` most of its look-ups."""
+    """Build a bit set of the checksums' low bits, which spares `search` most of its look-ups."""
     import numpy as np
 
     sieve = np.zeros(4 << max(len(wanted), 1024).bit_length() - 1, np.uint8)
@@ -156,9 +161,10 @@ def gather_files(
     offsets: Integers,
     lengths: Integers,
 ) -> Integers:
-    """`gather` from each path, for the reads from `bounds[i]` up to `bounds[i + 1]`.
+    """Do `gather` for each path. Path i has the reads from `bounds[i]` up to `bounds[i + 1]`.
 
-    A link is not followed and an empty path is skipped. Returns how many reads of each were made.
+    A link is not followed, and an empty path is skipped. Returns the number of reads that succeeded
+    for each path.
     """
     import numpy as np
 

@@ -26,7 +26,7 @@ def _powers() -> Words:
     return powers[:ORDER].astype(np.uint16)
 
 
-#: Twice over, and then zeros: the logarithm of 0 leads there, so a product needs no test.
+#: All powers twice, and then zeros. LOG[0] points to the zeros, so a product needs no test for 0.
 EXP: Words = np.concatenate([*[_powers()] * 2, np.zeros(2 * ORDER + 1, np.uint16)])
 LOG: NDArray[np.int32] = np.full(ORDER + 1, 2 * ORDER, np.int32)
 LOG[EXP[:ORDER]] = np.arange(ORDER)

@@ -1,4 +1,13 @@
-"""From code specs to codes, through the plugins that are installed."""
+"""Turns a spec, such as `hamming:r=3`, into a code, through the plugins that are installed.
+
+1. `specs` splits the spec into a name and parameters.
+2. `discovery` finds the family of that name. Every family is registered through `hook`.
+3. `building` has the family build the code. It also notes the definition: the spec with every
+   parameter spelled out, which is what files store.
+4. For a file, this module has the framer make a code on rows, and guards a plugin's code.
+
+A plugin runs with all the rights of the program. The guards catch mistakes, not attacks.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -25,8 +34,11 @@ __all__ = [
 
 @dataclass(frozen=True)
 class FileCode:
-    #: As it was asked for, and with every parameter spelled out, as files store it.
+    """A code that is ready to protect a file, and the names by which it is known."""
+
+    #: The spec as the user gave it.
     spec: str
+    #: The spec with every parameter spelled out, as files store it.
     definition: str
     package: str
     stripes: StripeCode
@@ -38,13 +50,16 @@ def get_code(spec: str) -> Code:
 
 
 def adjustable_rows(spec: str) -> int | None:
-    """The most rows that a bare name such as `rs` takes, or None if the spec fixes the rate."""
+    """Return the most rows that a bare name such as `rs` takes, or None if the rate is fixed."""
     name, values = split_spec(spec)
     return None if values else find_family(name).family.adjustable_rows
 
 
 def code_for_writing(spec: str) -> FileCode:
-    """A plugin's code must first show that it restores what it encodes."""
+    """Build the code for protecting a file.
+
+    A plugin's code is first tested, to see that it restores what it encodes.
+    """
     built = build(spec)
     stripes = stripes_of(built)
     if built.package != BUILT_IN_PACKAGE:
@@ -67,13 +82,14 @@ def code_for_writing(spec: str) -> FileCode:
 
 @lru_cache(maxsize=8)
 def code_for_reading(definition: str, package: str, shape: tuple[int, int]) -> StripeCode | None:
-    """The code that a file names, or None if it has not that many data and parity rows.
+    """Build the code that a file names. Return None if its rows do not match `shape`.
 
-    Such a name selects a plugin and never opens a path.
+    `shape` is the number of data rows and of parity rows. The definition comes from a file, so it
+    may select a plugin but never opens a path.
     """
     try:
         built = build(definition, stored_by=package)
-        # Places take a row each or more. This refuses a huge code before its matrices are built.
+        # Each place needs at least one row, so a huge code is refused before it builds matrices.
         if built.code.n > sum(shape):
             return None
         stripes = stripes_of(built)
@@ -83,6 +99,7 @@ def code_for_reading(definition: str, package: str, shape: tuple[int, int]) -> S
 
 
 def stripes_of(built: BuiltCode) -> StripeCode:
+    """Return the code as it works on rows. A plugin's code is wrapped in a guard."""
     if built.package == BUILT_IN_PACKAGE:
         stripes = frame(built.code)
     else:

@@ -21,14 +21,17 @@ class BuiltCode:
     code: Code
     definition: str
     package: str
-    #: For messages: the family and its package.
+    #: The family and its package, as messages name them.
     name: str
     #: The plugin said that the code is linear, and a probe showed that it is not.
     falsely_linear: bool = False
 
 
 def build(spec: str, stored_by: str | None = None) -> BuiltCode:
-    """`stored_by` is given for a definition that comes from a file, and is its package there."""
+    """Build the code that a spec names.
+
+    If the spec was read from a file, `stored_by` is the package that the file names for it.
+    """
     family_name, values = split_spec(spec)
     family, package = find_family(family_name, stored_by)
     name = f"'{family_name}' from {package}"
@@ -53,7 +56,7 @@ def build(spec: str, stored_by: str | None = None) -> BuiltCode:
 
 @contextlib.contextmanager
 def blaming(name: str, doing: str) -> Iterator[None]:
-    """Name the plugin in whatever it raises."""
+    """Turn an unexpected exception from a plugin into a PluginError that names the plugin."""
     try:
         yield
     except EccfileError:
@@ -73,7 +76,7 @@ class _RowsOnly(Code):
 
     @cached_property
     def field(self) -> Field:  # type: ignore[override]
-        """Files have no need of it, and the tables of a large one would slow every start."""
+        """The field is built late: files do not need it, and large tables slow the start."""
         return Field(self._stripes.q)
 
     def stripe_code(self) -> StripeCode:

@@ -1,4 +1,8 @@
-"""Finding plugins. Each loads under its own guard, and only when a name is not built in."""
+"""Finds the family of codes that has a given name.
+
+Installed plugins are loaded only if the name is not built in. A plugin that fails to load does not
+stop the others.
+"""
 
 from dataclasses import dataclass, field
 from functools import cache
@@ -45,7 +49,11 @@ class _Installed:
 
 
 def find_family(name: str, stored_by: str | None = None) -> Registered:
-    """`stored_by` is the package that a file names for its code."""
+    """Return the family of this name, and its package.
+
+    `stored_by` is the package that a file names for its code. It is preferred if several packages
+    offer the name.
+    """
     if name in MODULES:
         return _built_in(name)
     installed = _installed()
@@ -72,7 +80,7 @@ def find_family(name: str, stored_by: str | None = None) -> Registered:
 
 
 def list_codes() -> CodeListing:
-    """Every code that can be used, and what is wrong with the plugins that cannot."""
+    """List every code that can be used, and what is wrong with the plugins that cannot."""
     installed = _installed()
     offers = [[_built_in(name)] for name in MODULES] + list(installed.families.values())
     clashes = [_clash(each[0].family.name, each) for each in offers if len(each) > 1]
@@ -92,7 +100,7 @@ def _clash(name: str, offers: list[Registered]) -> str:
 
 
 def _families_of(plugin: object) -> list[CodeFamily]:
-    # A manager of its own, because in a shared one a plugin that raises would silence the rest.
+    # Each plugin gets its own manager. In a shared one, a plugin that raises would stop the rest.
     manager = pluggy.PluginManager(PROJECT)
     manager.add_hookspecs(hook)
     manager.register(plugin)

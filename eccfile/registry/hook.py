@@ -19,14 +19,14 @@ _hookspec = pluggy.HookspecMarker(PROJECT)
 
 @dataclass(frozen=True)
 class CodeFamily:
-    """What a name stands for in a spec."""
+    """A family of codes: the name that specs use, and the function that builds a code."""
 
     name: str
     build: Callable[["Parameters"], "LinearCode | WordCode | StripeCode"]
     summary: str = ""
     #: A spec to show in listings; by default the name alone.
     example: str = ""
-    #: Set if `build` takes any `n` up to this and any `k` below it. `-r` then chooses them.
+    #: Set this if `build` takes any `n` up to it and any `k` below `n`. `-r` then chooses both.
     adjustable_rows: int | None = None
 
 

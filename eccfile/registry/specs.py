@@ -17,6 +17,7 @@ _NEXT_KEY = re.compile(r",\s*(?=[A-Za-z]\w*\s*=)")
 
 
 def split_spec(spec: str) -> tuple[str, dict[str, str]]:
+    """Split a spec into the name of its family and the text of each parameter."""
     name, _, rest = spec.strip().partition(":")
     _require_short(spec)
     if not NAME.fullmatch(name.lower()):
@@ -36,9 +37,10 @@ def split_spec(spec: str) -> tuple[str, dict[str, str]]:
 
 
 class Parameters:
-    """Everything read here, defaults too, goes into the definition that files store.
+    """The parameters of a spec, which a family reads to build its code.
 
-    A key that the family never reads is an error, so read them all before building anything.
+    Every value that is read, defaults too, goes into the definition that files store. A key that
+    the family never reads is an error, so read them all before building anything.
     """
 
     def __init__(self, name: str, values: dict[str, str], *, stored: bool = False) -> None:
@@ -50,7 +52,7 @@ class Parameters:
         return self._get(key) is not None
 
     def text(self, key: str, default: str | None = None) -> str:
-        """Without a default, the key is required."""
+        """Read a parameter as text. Without a default, the key is required."""
         value = self._get(key) or default
         if value is None:
             raise UsageError(f"the code {self._name} needs {key}=...; `eccfile codes` has examples")
@@ -79,11 +81,11 @@ class Parameters:
         return self._resolved[key] == "1"
 
     def field(self, default: int = 2) -> Field:
-        """From `q`, and for a power of a prime from `modulus`."""
+        """Read the field: its size from `q`, and for a power of a prime its `modulus`."""
         return self.field_of(self.integer("q", default, 2, LARGEST_FIELD), "modulus")
 
     def field_of(self, q: int, key: str) -> Field:
-        """GF(q), with its modulus from `key`: an integer such as 0x11d, or x^8+x^4+x^3+x^2+1."""
+        """Return GF(q), with the modulus from `key`, written as 0x11d or x^8+x^4+x^3+x^2+1."""
         field = Field(q)
         if not self.has(key) and field.modulus is None:
             return field
@@ -100,7 +102,10 @@ class Parameters:
         return polynomial
 
     def matrix(self, key: str, field: Field, file_key: str | None = None) -> list[list[int]] | None:
-        """From `key`, or from the file that `file_key` names. None if the spec has neither."""
+        """Read a matrix from `key`, or from the file that `file_key` names.
+
+        Returns None if the spec has neither.
+        """
         from eccfile.coding.notation import format_matrix, parse_matrix, says_check_matrix
 
         text, path = self._get(key), file_key and self._get(file_key)
@@ -122,7 +127,10 @@ class Parameters:
         return rows
 
     def definition(self) -> str:
-        """The spec with every parameter spelled out."""
+        """Return the spec with every parameter that has been read spelled out.
+
+        Raises UsageError if the spec has a key that the family has not asked for.
+        """
         for key in self._values:
             if key not in self._asked:
                 known = ", ".join(self._asked) or "none"
@@ -132,11 +140,14 @@ class Parameters:
                 )
         pairs = ",".join(f"{key}={value}" for key, value in self._resolved.items())
         definition = f"{self._name}:{pairs}".rstrip(":")
-        _require_short(definition)  # or a file would store what no reader accepts
+        _require_short(definition)  # a reader would refuse a longer one
         return definition
 
     def _symbols(self, key: str, text: str) -> str:
-        """The notations that people type take too long to read for text that anyone can forge."""
+        """Return the text of a matrix or polynomial. If it comes from a file, it must be plain.
+
+        The notations that people type are slow to parse, and a forged file could exploit that.
+        """
         if self._stored and not re.fullmatch(r"[0-9,/]+", text):
             raise UsageError(f"{key} in {self._name} is not written as eccfile stores it")
         return text

@@ -1,4 +1,4 @@
-"""k symbols and one more that makes their sum zero."""
+"""The parity code: k symbols, and one more that makes their sum zero."""
 
 from eccfile.coding import SingleErrorDecoder
 from eccfile.plugin import CodeFamily, LinearCode, Parameters, hookimpl

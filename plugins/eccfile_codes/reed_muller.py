@@ -12,10 +12,12 @@ from eccfile.plugin import CodeFamily, LinearCode, Parameters, hookimpl
 
 
 class ReedDecoder(Decoder):
-    """A word lists a polynomial's values at all points of GF(2)^m; the message has its terms.
+    """Decodes a Reed-Muller code by majority votes, from the highest degree down.
 
-    Summing over the variables of a term of the highest degree leaves that term's coefficient,
-    once for each value of the other variables. Those sums vote, and the term is then removed.
+    A codeword lists a polynomial's values at all points of GF(2)^m, and the message holds its
+    coefficients. Summing over the variables of a term of the highest degree leaves that term's
+    coefficient, once for each value of the other variables. Those sums vote, and the term is then
+    removed.
     """
 
     def __init__(self, code: LinearCode, terms: list[tuple[int, ...]]) -> None:

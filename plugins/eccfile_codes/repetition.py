@@ -1,4 +1,4 @@
-"""Each symbol n times, decoded by majority vote."""
+"""The repetition code: each symbol is sent n times, and decoded by majority vote."""
 
 from eccfile.coding import MajorityDecoder
 from eccfile.plugin import CodeFamily, LinearCode, Parameters, hookimpl

@@ -1,4 +1,7 @@
-"""Reed-Solomon over GF(2^16): thousands of rows, so no stripe is much unluckier than the rest."""
+"""Reed-Solomon over GF(2^16).
+
+A stripe has thousands of rows, so random damage falls on all stripes almost equally.
+"""
 
 from eccfile.coding.long_reed_solomon import LongReedSolomon
 from eccfile.plugin import CodeFamily, Parameters, hookimpl

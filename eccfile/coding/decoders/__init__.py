@@ -1,4 +1,14 @@
-"""Decoders: small objects that hold a code, and can each report failure."""
+"""Decoders: small objects that hold a code, and find the codeword for a word or report failure.
+
+1. `base` has what the decoders of linear codes share.
+2. `search` compares the word with every codeword, or looks it up in the standard array.
+3. `tables` looks the syndrome up, and chooses the default decoder of a linear code.
+4. `majority` counts votes, or the parity of rows and columns.
+5. `permutation` moves the errors into the check places.
+6. `algebraic` is Berlekamp-Massey, for BCH and Reed-Solomon codes.
+
+Decoders know codes only by the interfaces in `coding.code`, so a code can import its decoder.
+"""
 
 from eccfile.coding.decoders.algebraic import BerlekampMasseyDecoder
 from eccfile.coding.decoders.base import SyndromeDecoder

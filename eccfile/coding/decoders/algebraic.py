@@ -28,7 +28,8 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
         self._field = field = code.extension
         self._up, self._down = embedding(code.field, field)
         self._locators = field.power(code.alpha, np.arange(code.n))
-        # A syndrome is a word that is zero outside the check places; this gives it at the roots.
+        # A syndrome is a word that is zero outside the check places. `_at_roots` is the matrix
+        # that evaluates such a word at the roots of the code.
         exponents = code.first_root + np.arange((code.designed_distance or 1) - 1)
         self._at_roots = field.power(self._locators[code.k :], exponents[:, None])
 

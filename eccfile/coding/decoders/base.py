@@ -1,4 +1,4 @@
-"""What all decoders share: the choices about ties and radius, and erasures."""
+"""What the decoders of linear codes share."""
 
 from abc import abstractmethod
 
@@ -12,7 +12,10 @@ from eccfile.errors import UsageError
 
 
 class SyndromeDecoder(Decoder):
-    """Needs only the syndrome, which a file's rows give at the speed of encoding."""
+    """A decoder that finds the errors from the syndrome alone.
+
+    This suits files, where the syndromes of whole rows are computed as fast as parity is.
+    """
 
     code: MatrixCode
 
@@ -21,7 +24,10 @@ class SyndromeDecoder(Decoder):
 
     @abstractmethod
     def errors(self, syndromes: Symbols) -> tuple[Symbols, Flags]:
-        """From syndromes under `code.standard_check`, a column each, to errors and failures."""
+        """Return the error for each syndrome, and a flag for each failure.
+
+        Syndromes and errors are columns. The syndromes are under `code.standard_check`.
+        """
 
     def find(self, words: Symbols) -> tuple[Symbols, Flags]:
         field = self.code.field
@@ -29,9 +35,10 @@ class SyndromeDecoder(Decoder):
         return field.subtract(words, errors), failed
 
     def reconcile(self, word: ArrayLike, syndrome: ArrayLike) -> list[int] | None:
-        """The word near ours that has this syndrome under `code.check`, or None.
+        """Return the word near `word` that has this syndrome under `code.check`, or None.
 
-        Two parties whose words differ in few places need to send only a syndrome to agree.
+        If the words of two parties differ in few places, one needs to send only its syndrome for
+        the other to get the same word.
         """
         code, checks = self.code, self.code.systematic.checks
         theirs = np.zeros((code.n, 1), code.field.dtype)

@@ -11,10 +11,11 @@ from eccfile.errors import UsageError
 
 
 class MajorityDecoder(Decoder):
-    """For a repetition code: the symbol that stands most often."""
+    """Decodes a repetition code by choosing the symbol that occurs most often."""
 
     def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
         super().__init__(code, ties=ties, radius=radius)
+        # A repetition code has one generator row, and all its symbols are equal.
         if code.k != 1 or len(np.unique(require_linear(code).generator)) > 1:
             raise UsageError("a majority vote decodes only a repetition code")
 
@@ -36,7 +37,10 @@ class MajorityDecoder(Decoder):
 
 
 class RowColumnDecoder(Decoder):
-    """For a grid `width` wide with even rows and columns: flips where two odd ones cross."""
+    """Decodes a grid of bits, `width` wide, in which each row and column has even parity.
+
+    It flips the bit where the one odd row crosses the one odd column.
+    """
 
     def __init__(
         self, code: Code, width: int, *, ties: Ties = "refuse", radius: int | None = None

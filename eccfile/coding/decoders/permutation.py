@@ -17,8 +17,9 @@ _MOST_PERMUTATIONS = 2000
 class PermutationDecoder(Decoder):
     """Tries symmetries of the code until one moves every error into the check places.
 
-    That shows in a syndrome no heavier than the code corrects. Without `permutations`, up to
-    2,000 of the code's group are tried. A word that none of them serves is a failure.
+    That has happened when the syndrome's weight is at most the number of errors that the code
+    corrects. Without `permutations`, up to 2,000 members of the code's group are tried. If none of
+    them works, the word is a failure.
     """
 
     def __init__(
@@ -52,7 +53,7 @@ class PermutationDecoder(Decoder):
 
 
 def _some_members(generators: list[list[int]], n: int) -> list[tuple[int, ...]]:
-    """The identity, then the places that a random walk through the group comes to."""
+    """Return some members of the group: the identity, then those that a random walk finds."""
     random, member = np.random.default_rng(0), np.arange(n)
     members = {tuple(range(n)): None}
     for _ in range(10 * _MOST_PERMUTATIONS if generators else 0):

@@ -1,4 +1,4 @@
-"""Decoders that look through words."""
+"""Decoders that search through all codewords, or through the standard array."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -16,11 +16,12 @@ _AT_ONCE = 1 << 22
 
 
 def searchable(code: Code) -> bool:
+    """Tell whether the code is small enough to list every codeword."""
     return bool(code.q**code.k * code.n <= SYMBOLS)
 
 
 def all_codewords(code: Code) -> Symbols:
-    """A column for each, in the order of their messages."""
+    """Return all codewords, a column each, in the order of their messages."""
     require_within("listing every codeword", code.q**code.k * code.n, SYMBOLS, "symbols")
     messages = np.indices((code.q,) * code.k, code.field.dtype)
     return code.encode_many(messages.reshape(code.k, code.q**code.k))

@@ -16,7 +16,11 @@ from eccfile.errors import UsageError
 
 
 def general_decoder(code: MatrixCode) -> Decoder:
-    """A table of syndromes; or, for a code of few words whose table is large, a search of them."""
+    """Choose the decoder for a linear code that has none of its own.
+
+    It is a table of syndromes, unless the table would be large and the codewords are few enough to
+    search.
+    """
     if searchable(code) and (table_steps(code) > STEPS // 16 or code.k < (code.n - code.k) // 4):
         return NearestDecoder(code)
     return SyndromeTableDecoder(code)
@@ -41,7 +45,7 @@ class SyndromeTableDecoder(SyndromeDecoder):
         return self.table.leaders(cosets), self.refuses(self.table.tied.take(cosets))
 
     def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
-        """Decodes the other places in the punctured code, and solves for the erased."""
+        """Decode the other places in the punctured code, then solve for the erased places."""
         if self.code.q == 2:
             return super().find_with_erasures(words, erased)
         kept = np.delete(np.arange(self.code.n), list(erased))
@@ -57,6 +61,10 @@ class SyndromeTableDecoder(SyndromeDecoder):
 def _punctured(
     code: MatrixCode, erased: tuple[int, ...], ties: Ties
 ) -> tuple[Decoder, Symbols] | None:
+    """Return a decoder for the places that are not erased, and a matrix that gives the erased.
+
+    Returns None if the other places do not determine the erased ones.
+    """
     count, check = len(erased), code.standard_check
     reordered = np.hstack([check[:, erased], np.delete(check, erased, axis=1)])
     reduced, pivots = row_reduce(reordered, code.field)
@@ -71,7 +79,10 @@ class SingleErrorDecoder(SyndromeDecoder):
 
     @cached_property
     def _matches(self) -> tuple[SingleErrors, dict[Ties, Symbols]]:
-        """For each coset its error; one past "no error" stands for failure."""
+        """The single errors, and for each choice of `ties` a table from coset to error.
+
+        In a table, `count` means no error and `count + 1` means failure.
+        """
         singles = SingleErrors(self.code)
         first = np.full(singles.cosets, singles.count + 1, np.min_scalar_type(singles.count + 1))
         first[singles.numbers[::-1]] = np.arange(singles.count)[::-1]
@@ -87,7 +98,10 @@ class SingleErrorDecoder(SyndromeDecoder):
 
 
 class HammingDecoder(SyndromeDecoder):
-    """For a check matrix whose columns count 1, 2, 3, ... in binary: the syndrome is the place."""
+    """Corrects one error by reading the syndrome as the number of its place.
+
+    The columns of the check matrix must count 1, 2, 3, ... in binary.
+    """
 
     def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
         super().__init__(code, ties=ties, radius=radius)

@@ -1,4 +1,13 @@
-"""The numpy twin of every C kernel: the yardstick in tests, and the path without a compiler."""
+"""The numpy twin of every C kernel.
+
+Tests compare the C kernels with the twins, and eccfile runs on the twins if it was installed
+without a compiler. The functions of the same names in `eccfile.kernels` say what each does.
+
+1. `gf256` multiplies rows and corrects Reed-Solomon columns.
+2. `gf65536` has the additive FFT and Berlekamp-Massey for the long code.
+3. `crc64` takes checksums of blocks and searches for blocks.
+4. `gather` makes many reads at once.
+"""
 
 from eccfile.kernels.twins.crc64 import checksums, search
 from eccfile.kernels.twins.gather import gather, gather_files

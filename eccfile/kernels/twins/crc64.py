@@ -49,7 +49,10 @@ def checksums(rows: Bytes, block_size: int, out: Checksums) -> None:
 
 
 def _window_checksums(data: Bytes, block_size: int) -> Checksums:
-    """The CRC of the block at every offset. Lanes a block apart roll side by side."""
+    """Return the CRC of the block at every offset.
+
+    The data is cut into lanes of one block, and a rolling CRC moves along all lanes at once.
+    """
     table, of_zeros = _contributions(block_size)
     lanes = np.zeros((len(data) // block_size + 1, block_size), np.uint8)
     lanes.reshape(-1)[: len(data)] = data
