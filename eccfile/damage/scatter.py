@@ -26,7 +26,9 @@ class Places:
     @cached_property
     def bits(self) -> int:
         """The length of all ranges together."""
-        return sum(ranges.total(batch) for batch in self._batches())
+        if self.listed is None:
+            return sum(ranges.total(batch) for batch in self._batches())
+        return sum(stop - start for start, stop in self.listed)
 
     @cached_property
     def listed(self) -> list[list[int]] | None:
@@ -72,6 +74,9 @@ class Scatter(Places):
             here, remaining = ceiling(stop, unit) - first, ceiling(self._total, unit) - first
             count = int(random.binomial(left, here / remaining)) if here else 0
             count = min(max(count, left - (remaining - here)), here)
+            if not count:
+                yield ranges.NONE
+                continue
             left -= count
             starts = (np.sort(random.choice(here, count, replace=False)) + first) * unit
             yield np.stack([starts, np.minimum(starts + unit, self._total)], axis=1)
