@@ -1,4 +1,8 @@
-"""Protect files, folders and pipes with error-correcting codes. docs/api.md describes each name."""
+"""Protect files, folders and pipes with error-correcting codes.
+
+docs/api.md describes each name here. docs/architecture.md has the words that the code uses, and
+follows one repair through the packages.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -6,6 +10,25 @@ from eccfile.lazy import lazy_names
 from eccfile.version import VERSION
 
 if TYPE_CHECKING:
+    from eccfile.api.corrupt import CorruptionReport, corrupt
+    from eccfile.api.decode import decode
+    from eccfile.api.drill import DrillReport, drill
+    from eccfile.api.encode import encode
+    from eccfile.api.info import info
+    from eccfile.api.protect import protect
+    from eccfile.api.repair import repair
+    from eccfile.api.reports import (
+        FileReport,
+        IncompleteRepairError,
+        Info,
+        Report,
+        UnrecoverableError,
+        UpdateReport,
+        WriteReport,
+    )
+    from eccfile.api.streams import open
+    from eccfile.api.update import update
+    from eccfile.api.verify import verify
     from eccfile.damage.models import Damage
     from eccfile.damage.simulation import simulate
     from eccfile.errors import (
@@ -19,28 +42,8 @@ if TYPE_CHECKING:
         UsageError,
         WrongSidecarError,
     )
-    from eccfile.operations.corrupt import CorruptionReport, corrupt
-    from eccfile.operations.decode import decode
-    from eccfile.operations.drill import DrillReport, drill
-    from eccfile.operations.encode import encode
-    from eccfile.operations.info import info
-    from eccfile.operations.protect import protect
-    from eccfile.operations.repair import repair
-    from eccfile.operations.reports import (
-        FileReport,
-        FileState,
-        IncompleteRepairError,
-        Info,
-        Report,
-        Status,
-        UnrecoverableError,
-        UpdateReport,
-        WriteReport,
-    )
-    from eccfile.operations.streams import open
-    from eccfile.operations.update import update
-    from eccfile.operations.verify import verify
     from eccfile.registry import get_code, list_codes
+    from eccfile.verification.states import FileState, Status
 else:
     __getattr__ = lazy_names(
         "eccfile",
@@ -51,21 +54,22 @@ else:
                 "EccfileError FormatError InputChangedError OutputExistsError PluginError "
                 "StorageError TooLargeError UsageError WrongSidecarError "
             ),
-            "operations.corrupt": "CorruptionReport corrupt",
-            "operations.decode": "decode",
-            "operations.drill": "DrillReport drill",
-            "operations.encode": "encode",
-            "operations.info": "info",
-            "operations.protect": "protect",
-            "operations.repair": "repair",
-            "operations.reports": (
-                "FileReport FileState IncompleteRepairError Info Report Status "
+            "api.corrupt": "CorruptionReport corrupt",
+            "api.decode": "decode",
+            "api.drill": "DrillReport drill",
+            "api.encode": "encode",
+            "api.info": "info",
+            "api.protect": "protect",
+            "api.repair": "repair",
+            "api.reports": (
+                "FileReport IncompleteRepairError Info Report "
                 "UnrecoverableError UpdateReport WriteReport "
             ),
-            "operations.streams": "open",
-            "operations.update": "update",
-            "operations.verify": "verify",
+            "api.streams": "open",
+            "api.update": "update",
+            "api.verify": "verify",
             "registry": "get_code list_codes",
+            "verification.states": "FileState Status",
         },
     )
 

@@ -1,9 +1,9 @@
-"""Sets of byte ranges, as int64 arrays with one row of (start, stop) for each."""
+"""Sets of numbers: ranges, as int64 arrays with a row of (start, stop) each, and sorted arrays."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eccfile.arrays import Flags, Integers
+from eccfile.arrays import Checksums, Flags, Integers
 
 NONE: Integers = np.empty((0, 2), np.int64)
 
@@ -73,3 +73,16 @@ def members(ranges: Integers) -> Integers:
 
 def total(ranges: Integers) -> int:
     return int((ranges[:, 1] - ranges[:, 0]).sum())
+
+
+def index_in(ordered: Checksums, values: Checksums) -> Integers:
+    """Where each value first stands in a sorted array that is not empty, or -1."""
+    indexes = np.searchsorted(ordered, values).clip(max=len(ordered) - 1)
+    return np.where(ordered[indexes] == values, indexes, -1)
+
+
+def sorted_distinct(values: Checksums) -> Checksums:
+    """Each value once, in order. It sorts `values` in place, to need less memory than `unique`."""
+    values.sort()
+    distinct: Checksums = values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+    return distinct

@@ -1,6 +1,5 @@
 """How long work runs: on how many threads, in which buffers, and who hears of its progress."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
@@ -10,6 +9,7 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Bytes
 from eccfile.errors import UsageError
+from eccfile.platform import system
 from eccfile.ranges import ceiling
 
 if TYPE_CHECKING:
@@ -30,19 +30,13 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 class Work:
     """The threads and the progress count of one operation."""
 
     def __init__(self, jobs: int | None = None, progress: Progress | None = None) -> None:
         if jobs is not None and jobs < 1:
             raise UsageError(f"the number of jobs must be at least 1, not {jobs}")
-        self.jobs = jobs or usable_cores()
+        self.jobs = jobs or system.usable_cores()
         self._progress = progress
         self._stage, self._done, self._passes = "", 0, 1
         self._total: int | None = None
@@ -65,12 +59,15 @@ class Work:
         size: int,
         then: Callable[[Result], None] | None = None,
     ) -> Iterator[Result]:
-        """Results in order. A result may point into its buffer until the next is asked for."""
+        """Run `function` on the threads, with a buffer of `size` bytes, and yield results in order.
+
+        A result may point into its buffer until the next result is asked for.
+        """
         workers = min(self.jobs, 6)
         return in_order(function, items, workers, workers + 2, size, then)
 
     def bands(self, rows: int, block_size: int, stripes: int, *, roomy: bool = False) -> "Bands":
-        """Equal shares of these stripes for the threads; `roomy` if little else takes memory."""
+        """Cut stripes into bands for the threads. Set `roomy` if little else takes memory."""
         memory, stripe_size = _BAND_MEMORY * (2 if roomy else 1), rows * block_size
         most = max(memory // self.jobs, _SMALLEST_BAND) // stripe_size
         share = max(ceiling(stripes, self.jobs), _SMALLEST_BAND // 4 // stripe_size)
@@ -81,12 +78,12 @@ class Work:
 
 
 class Bands(NamedTuple):
-    """Ranges of stripes, each in a buffer of `size` bytes."""
+    """Ranges of stripes. Each is in memory together, in a buffer of `size` bytes."""
 
     parts: list[tuple[int, int]]
     size: int
     at_once: int
-    #: For each band, where memory holds fewer bands than there are cores.
+    #: The threads for each band. It is above 1 where memory holds fewer bands than there are cores.
     threads: int
 
     def map(self, function: Callable[[tuple[int, int], Bytes], Result]) -> Iterator[Result]:
@@ -94,7 +91,7 @@ class Bands(NamedTuple):
 
 
 def band_size(rows: int, stripes: int, block_size: int) -> int:
-    """The buffer that holds these stripes."""
+    """The size of a buffer that holds these stripes."""
     return rows * (stripes * block_size + ROW_PADDING)
 
 

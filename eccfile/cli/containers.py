@@ -29,6 +29,7 @@ def encode(
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Wrap a file and its parity in one container, FILE.ecc.
 
@@ -40,9 +41,9 @@ def encode(
       eccfile encode -r 25 thesis.pdf -o /backup/thesis.pdf.ecc
       tar c photos | eccfile encode > photos.tar.ecc
     """
+    from eccfile.api import encode as operation
+    from eccfile.api.batch import Task
     from eccfile.cli.wording import describe_written
-    from eccfile.operations import encode as operation
-    from eccfile.operations.batch import Task
 
     percent, size = options.percent(redundancy), options.size(span)
     call = partial(operation.encode, code=code, redundancy=percent, span=size, force=force)
@@ -53,7 +54,7 @@ def encode(
         )
         for file, out in _plan(files, output)
     ]
-    run(tasks, describe_written, as_json=as_json, quiet=quiet, jobs=jobs)
+    run(tasks, describe_written, as_json=as_json, quiet=quiet, verbose=verbose, jobs=jobs)
 
 
 @commands.command()
@@ -67,6 +68,7 @@ def decode(
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Get a file back out of its container, mending any damage.
 
@@ -78,9 +80,9 @@ def decode(
       eccfile decode < photos.tar.ecc | tar x
       eccfile decode rescued.ecc --mapfile rescued.map --from old-copy.ecc
     """
+    from eccfile.api import decode as operation
+    from eccfile.api.batch import Task
     from eccfile.cli.wording import describe_check
-    from eccfile.operations import decode as operation
-    from eccfile.operations.batch import Task
 
     options.require_single(files or [], mapfile=mapfile)
     call = partial(
@@ -98,5 +100,6 @@ def decode(
         partial(describe_check, command="decode", salvaged=salvage),
         as_json=as_json,
         quiet=quiet,
+        verbose=verbose,
         jobs=jobs,
     )

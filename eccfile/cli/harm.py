@@ -14,8 +14,8 @@ from eccfile.errors import UsageError
 from eccfile.text import counted, format_size
 
 if TYPE_CHECKING:
-    from eccfile.operations.corrupt import CorruptionReport
-    from eccfile.operations.drill import DrillReport
+    from eccfile.api.corrupt import CorruptionReport
+    from eccfile.api.drill import DrillReport
 
 commands = typer.Typer()
 
@@ -82,9 +82,9 @@ def corrupt(
       eccfile corrupt a.ecc -o bad.ecc --ber 1e-4 --sectors 2%
       eccfile corrupt photo.jpg --in-place --burst 4K@1MiB --fill zero
     """
+    from eccfile.api import corrupt as operation
+    from eccfile.api.batch import Task
     from eccfile.damage.models import Damage
-    from eccfile.operations import corrupt as operation
-    from eccfile.operations.batch import Task
 
     amounts = [flips, sectors, truncate, insert_bytes, delete_bytes, insert_bits, delete_bits]
     if not any([ber, burst, junk, cut, drop_packets, repeat_packets, shuffle, *amounts]):
@@ -144,6 +144,7 @@ def drill(
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Find out how much damage of each kind a file would survive.
 
@@ -154,12 +155,12 @@ def drill(
       eccfile drill thesis.pdf
       eccfile drill thesis.pdf -r 30
     """
-    from eccfile.operations import drill as operation
-    from eccfile.operations.batch import Task
+    from eccfile.api import drill as operation
+    from eccfile.api.batch import Task
 
     source, percent = options.endpoint_in(file), options.percent(redundancy)
     task = Task(file, partial(operation.drill, source, code=code, redundancy=percent, seed=seed))
-    run([task], None, as_json=as_json, quiet=quiet, jobs=jobs, present=_show_drill)
+    run([task], None, as_json=as_json, quiet=quiet, verbose=verbose, jobs=jobs, present=_show_drill)
 
 
 def _show_drill(report: DrillReport) -> None:

@@ -28,8 +28,8 @@ def info(
       eccfile info photos.tar.ecc
       eccfile info photos/ --json
     """
+    from eccfile.api.info import info as operation
     from eccfile.cli.wording import short_code
-    from eccfile.operations.info import info as operation
 
     found = operation(options.endpoint_in(path))
     if as_json:

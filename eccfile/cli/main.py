@@ -4,10 +4,8 @@ import contextlib
 import gc
 import io
 import os
-import signal
 import sys
 from importlib import import_module
-from types import FrameType
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -16,6 +14,7 @@ from eccfile.cli.output import say, show
 from eccfile.cli.running import explain
 from eccfile.errors import UsageError
 from eccfile.kernels.selection import NUMPY, selected
+from eccfile.platform import system
 from eccfile.version import VERSION
 
 # The commands of each module, in the order of the help.
@@ -76,13 +75,8 @@ class _Interrupted(BaseException):
     """Unwinds like KeyboardInterrupt, which typer would turn into a status of its own."""
 
 
-def _interrupt(number: int, _: FrameType | None) -> NoReturn:
-    for other in _SIGNALS:
-        signal.signal(other, signal.SIG_DFL)  # a second signal need not wait for the clean-up
-    raise _Interrupted(number)
-
-
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+def _interrupt(signal: object) -> NoReturn:
+    raise _Interrupted(signal)
 
 
 def main() -> None:
@@ -90,9 +84,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing makes many objects and no garbage; looking for some takes a tenth of the start.
     gc.set_threshold(100_000)
-    for number in _SIGNALS:
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, _interrupt)
+    system.on_stop_signal(_interrupt)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -101,8 +93,8 @@ def main() -> None:
             sys.stdout.flush()
     except _Interrupted as interruption:
         number = interruption.args[0]
-        say(f"eccfile: stopped by {signal.Signals(number).name}; nothing is lost")
-        os.kill(os.getpid(), number)  # so that a calling shell stops too
+        say(f"eccfile: stopped by {number.name}; nothing is lost")
+        system.end_by_signal(number)
         status = 128 + number
     except Exception as error:
         message, status = explain(error)

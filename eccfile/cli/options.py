@@ -10,6 +10,7 @@ from eccfile.text import parse_size, printable
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line on stdout.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No messages and no progress bar.")]
+Verbose = Annotated[bool, typer.Option("-v", help="Explain each decision on stderr.")]
 Force = Annotated[bool, typer.Option("--force", "-f", help="Replace an existing output.")]
 Jobs = Annotated[
     int | None,

@@ -1,4 +1,4 @@
-"""Running an operation on each path, telling of each result, and choosing the exit status."""
+"""Runs an operation on each path, tells of each result, and chooses the exit status."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from eccfile.errors import EccfileError
 from eccfile.kernels.selection import NUMPY, available, selected
 
 if TYPE_CHECKING:
-    from eccfile.operations.batch import Task
+    from eccfile.api.batch import Task
 
 
 def run(
@@ -24,6 +24,7 @@ def run(
     quiet: bool,
     jobs: int | None = None,
     scheduler: str | None = None,
+    verbose: bool = False,
     if_repairable: int = 0,
     present: Callable[[Any], None] | None = None,
 ) -> NoReturn:
@@ -31,16 +32,19 @@ def run(
 
     `describe` gives the messages for a report; `present` prints one that is itself the result.
     """
-    from eccfile.operations.batch import run_tasks
-    from eccfile.operations.reports import Report, ReportedError, Status
+    from eccfile.api.batch import run_tasks
+    from eccfile.api.reports import Report, ReportedError
+    from eccfile.verification.states import Status
 
     if selected() == NUMPY and available() == (NUMPY,) and not quiet:
         say(
             "eccfile: on the slow path, because its C extension is not built; "
             "install a C compiler, then install eccfile again"
         )
+    if verbose:
+        _show_decisions()
     bar = ProgressBar()
-    progress = bar if on_terminal() and not quiet else None
+    progress = bar if on_terminal() and not (quiet or verbose) else None
     highest = 0
     try:
         for path, outcome in run_tasks(tasks, jobs=jobs, progress=progress, scheduler=scheduler):
@@ -64,6 +68,18 @@ def run(
     finally:
         bar.clear()
     sys.exit(highest)
+
+
+def _show_decisions() -> None:
+    """Print what the layers below write to their log."""
+    import logging
+
+    class Messages(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            say(f"  [{record.getMessage()}]")
+
+    logging.getLogger("eccfile").addHandler(Messages())
+    logging.getLogger("eccfile").setLevel(logging.INFO)
 
 
 def explain(error: Exception) -> tuple[str, int]:

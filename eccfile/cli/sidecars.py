@@ -19,7 +19,7 @@ Paths = Annotated[list[str], typer.Argument(metavar="PATH...")]
 
 def _each_protected(paths: list[str], quiet: bool) -> list[str]:
     """The paths, with each folder replaced by those of its files that have a sidecar."""
-    from eccfile.operations.pairing import each_file
+    from eccfile.sets.naming import each_file
 
     expanded = []
     for path in paths:
@@ -57,6 +57,7 @@ def protect(
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Write a file's or folder's parity beside it, as PATH.parity.
 
@@ -66,10 +67,10 @@ def protect(
       eccfile protect photos/ -r 20 --exclude '*.tmp'
       eccfile protect --each archive/
     """
+    from eccfile.api import protect as operation
+    from eccfile.api.batch import Task
     from eccfile.cli.wording import describe_written
-    from eccfile.operations import protect as operation
-    from eccfile.operations.batch import Task
-    from eccfile.operations.pairing import each_file, sidecar_of
+    from eccfile.sets.naming import each_file, sidecar_of
 
     if each:
         paths = [file for path in paths for file in each_file(path, exclude or []).files]
@@ -88,7 +89,15 @@ def protect(
         Task(path, partial(call, _located(path, scheduler) or path, out, force=may_replace(path)))
         for path in paths
     ]
-    run(tasks, describe_written, as_json=as_json, quiet=quiet, jobs=jobs, scheduler=scheduler)
+    run(
+        tasks,
+        describe_written,
+        as_json=as_json,
+        quiet=quiet,
+        verbose=verbose,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
 
 
 @commands.command()
@@ -102,6 +111,7 @@ def verify(
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Check a container, or a file or folder that has a sidecar.
 
@@ -112,9 +122,9 @@ def verify(
       eccfile verify photos.tar.ecc
       eccfile verify photos/ --parity /backup/photos.parity
     """
+    from eccfile.api import verify as operation
+    from eccfile.api.batch import Task
     from eccfile.cli.wording import describe_check
-    from eccfile.operations import verify as operation
-    from eccfile.operations.batch import Task
 
     paths = _each_protected(paths, quiet) if each else paths
     options.require_single(paths, parity=parity, mapfile=mapfile)
@@ -129,6 +139,7 @@ def verify(
         describe,
         as_json=as_json,
         quiet=quiet,
+        verbose=verbose,
         jobs=jobs,
         scheduler=scheduler,
         if_repairable=1,
@@ -155,6 +166,7 @@ def repair(
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Mend a container, or a file or folder and its sidecar.
 
@@ -167,9 +179,9 @@ def repair(
       eccfile repair photos.tar.ecc --from /mnt/old/photos.tar.ecc
       eccfile repair /media/dvd/video.mkv -o video.mkv
     """
+    from eccfile.api import repair as operation
+    from eccfile.api.batch import Task
     from eccfile.cli.wording import describe_check
-    from eccfile.operations import repair as operation
-    from eccfile.operations.batch import Task
 
     named, paths = set(paths), _each_protected(paths, quiet) if each else paths
     options.require_single(paths, parity=parity, mapfile=mapfile, output=output)
@@ -194,7 +206,15 @@ def repair(
         for path in paths
     ]
     describe = partial(describe_check, command="repair", salvaged=salvage)
-    run(tasks, describe, as_json=as_json, quiet=quiet, jobs=jobs, scheduler=scheduler)
+    run(
+        tasks,
+        describe,
+        as_json=as_json,
+        quiet=quiet,
+        verbose=verbose,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
 
 
 def _companions(
@@ -215,6 +235,7 @@ def update(
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Take edits, additions and deletions into a sidecar.
 
@@ -224,11 +245,11 @@ def update(
     Examples:
       eccfile update photos/
     """
+    from eccfile.api import update as operation
+    from eccfile.api.batch import Task
     from eccfile.cli.wording import describe_update
-    from eccfile.operations import update as operation
-    from eccfile.operations.batch import Task
 
     paths = _each_protected(paths, quiet) if each else paths
     options.require_single(paths, parity=parity)
     tasks = [Task(path, partial(operation.update, path, parity=parity)) for path in paths]
-    run(tasks, describe_update, as_json=as_json, quiet=quiet, jobs=jobs)
+    run(tasks, describe_update, as_json=as_json, quiet=quiet, verbose=verbose, jobs=jobs)

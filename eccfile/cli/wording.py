@@ -8,12 +8,13 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from eccfile.api.reports import FileReport, Report
 from eccfile.cli.output import on_terminal
-from eccfile.operations.reports import FileReport, FileState, Report, Status
 from eccfile.text import counted, format_size
+from eccfile.verification.states import FileState, Status
 
 if TYPE_CHECKING:
-    from eccfile.operations.reports import UpdateReport, WriteReport
+    from eccfile.api.reports import UpdateReport, WriteReport
 
 _MOST_RANGES = 20
 _MOST_HARMLESS = 10

@@ -29,7 +29,10 @@ def catalog_code(shape: Geometry) -> ByteReedSolomon:
 
 
 class Catalog:
-    """`payloads` has a row for each data piece; `checksums` and `manifest` are views into it."""
+    """Holds the catalog of one span in memory, and makes the islands that store it.
+
+    `payloads` has a row for each data piece. `checksums` and `manifest` are views into it.
+    """
 
     def __init__(self, geometry: Geometry) -> None:
         self.geometry = geometry
@@ -42,7 +45,7 @@ class Catalog:
         return short_digest(self._bytes.data)
 
     def island_parts(self, header: Header, copy: int) -> Iterator[tuple[int, Bytes]]:
-        """The bytes of one island in order, as (offset in the span, bytes)."""
+        """Yield the bytes of one island in order, as (offset in the span, bytes)."""
         island: Island = self.geometry.islands[copy]
         if copy == 0:
             yield island.header_at, header.pack(copy)

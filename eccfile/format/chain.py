@@ -1,4 +1,4 @@
-"""Headers for spans written one after another."""
+"""Makes the headers of spans that are written one after another."""
 
 from dataclasses import replace
 
@@ -33,7 +33,7 @@ def first_header(
 
 
 def linked(header: Header, previous: Header | None, *, last: bool) -> Header:
-    """The same span, placed after `previous`."""
+    """Make the header of the same span when it is placed after `previous`."""
     return replace(
         header,
         set_id=previous.set_id if previous else header.catalog_digest,
@@ -50,7 +50,7 @@ def end_position(header: Header | None) -> int:
 
 
 def with_manifest(old: Header, catalog: Catalog, manifest: Manifest) -> tuple[Header, Catalog]:
-    """The same blocks under another manifest. The header is yet to be `linked`."""
+    """Describe the same blocks under another manifest, as a span that stands alone."""
     new = Catalog(replace(old.geometry, manifest_size=len(manifest.pack())))
     new.checksums[:] = catalog.checksums
     header = first_header(new, manifest, old.fingerprint, folder=old.folder, offset=old.offset)

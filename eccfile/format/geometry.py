@@ -4,9 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
-from eccfile.arrays import Integers
+from eccfile.blocks.layout import StripeLayout
 from eccfile.ranges import ceiling
 
 HEADER_SIZE = 512
@@ -38,31 +36,11 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Geometry:
-    """Blocks are numbered data first, then parity, each row by row. Offsets count from the span."""
+class Geometry(StripeLayout):
+    """Adds to a span's stripes where its parts are stored. Offsets count from the span's start."""
 
-    block_size: int
-    data_blocks: int
-    data_rows: int
-    parity_rows: int
     manifest_size: int
     holds_data: bool
-
-    @property
-    def rows(self) -> int:
-        return self.data_rows + self.parity_rows
-
-    @property
-    def stripes(self) -> int:
-        return ceiling(self.data_blocks, self.data_rows)
-
-    @property
-    def parity_blocks(self) -> int:
-        return self.stripes * self.parity_rows
-
-    @property
-    def blocks(self) -> int:
-        return self.data_blocks + self.parity_blocks
 
     def within_limits(self) -> bool:
         return (
@@ -74,15 +52,10 @@ class Geometry:
             and 0 < self.manifest_size <= MAX_MANIFEST
         )
 
-    def stripe_blocks(self, stripes: Integers) -> Integers:
-        """Block numbers in shape (rows, stripes); -1 for the unstored zeros past the data."""
-        data = np.arange(self.data_rows)[:, None] * self.stripes + stripes
-        parity = np.arange(self.parity_rows)[:, None] * self.stripes + stripes + self.data_blocks
-        return np.concatenate([np.where(data < self.data_blocks, data, -1), parity])
-
-    def stripes_of(self, blocks: Integers) -> Integers:
-        within = np.where(blocks < self.data_blocks, blocks, blocks - self.data_blocks)
-        return within % max(self.stripes, 1)
+    @property
+    def first_stored(self) -> int:
+        """The first block that the container or sidecar itself stores."""
+        return 0 if self.holds_data else self.data_blocks
 
     @property
     def catalog_size(self) -> int:
@@ -103,7 +76,7 @@ class Geometry:
 
     @property
     def runs(self) -> list[Run]:
-        """The blocks that the protected file itself stores."""
+        """The blocks that the container or sidecar itself stores."""
         return self._layout[1]
 
     @property

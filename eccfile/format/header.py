@@ -25,7 +25,7 @@ _LAST, _SIDECAR, _FOLDER = 1, 2, 4
 
 @dataclass(frozen=True)
 class Header:
-    """All fields but the number of the copy, which alone differs within a span."""
+    """Describes a span. It has every field but the copy's number, which differs among islands."""
 
     set_id: bytes
     previous: bytes

@@ -1,5 +1,6 @@
 """The part of the catalog that names the code and lists the files of a span."""
 
+import stat
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,12 +25,23 @@ class Kind(IntEnum):
     FILE = 0
     FOLDER = 1
     LINK = 2
-    STREAM = 3  # data from a pipe: no name, mode or time
+    STREAM = 3  # Data from a pipe has no name, mode or time.
+
+    @classmethod
+    def of(cls, mode: int) -> "Kind | None":
+        """The kind of what has this mode. None for a socket, a device or a pipe."""
+        return _KINDS.get(stat.S_IFMT(mode))
+
+
+_KINDS = {stat.S_IFREG: Kind.FILE, stat.S_IFDIR: Kind.FOLDER, stat.S_IFLNK: Kind.LINK}
 
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """`size` counts this span's part of the file; `digest` covers the file to that part's end."""
+    """Records one name: a file, a folder or a link.
+
+    `size` counts this span's part of a file, and `digest` covers the file up to that part's end.
+    """
 
     kind: Kind
     name: bytes = b""
@@ -39,12 +51,16 @@ class Entry:
     digest: bytes = bytes(32)
     target: bytes = b""
 
+    @property
+    def has_content(self) -> bool:
+        return self.kind in (Kind.FILE, Kind.STREAM)
+
 
 @dataclass(frozen=True)
 class Recipe:
     """What was asked for when a sidecar was made, so that an update can ask for the same."""
 
-    #: With a percentage: the code's bare name, or empty for the default. Without: unused.
+    #: The code's bare name, or empty for the default. It is used only with a percentage.
     code: str = ""
     percent: float = 0
     span: int = 0
@@ -103,7 +119,7 @@ def unpack_manifest(packed: bytes, folder: bool) -> Manifest:
     if folder:
         _check_folder(entries)
     else:
-        _require(len(entries) == 1 and entries[0].kind in (Kind.FILE, Kind.STREAM))
+        _require(len(entries) == 1 and entries[0].has_content)
     return Manifest(code, package, entries, folder_name, Recipe(asked, percent, span, excludes))
 
 

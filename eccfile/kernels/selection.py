@@ -2,6 +2,7 @@
 
 import os
 from functools import cache
+from importlib import import_module
 
 from eccfile.errors import UsageError
 from eccfile.text import printable
@@ -13,10 +14,10 @@ NUMPY = "numpy"
 def available() -> tuple[str, ...]:
     """The kernels that this machine can run, fastest first."""
     try:
-        from eccfile.kernels._native import available as compiled
+        compiled = import_module("eccfile.kernels._native").available()
     except ImportError:
         return (NUMPY,)
-    return (*compiled(), NUMPY)
+    return (*compiled, NUMPY)
 
 
 def selected() -> str:

@@ -1,1 +1,14 @@
-"""Finding spans and blocks wherever they lie, and mending stripes."""
+"""Gets the right bytes of one span back, from whatever is left of its data and its parity.
+
+`span.recover_span` takes `SpanInputs` and returns a frozen `SpanResult`. Each of its steps works
+only on the blocks that the steps before have left:
+
+1. Check each block where it should be.
+2. Search for blocks that have moved (`search`), and place the rest by their `neighbours`.
+3. Take blocks from other `copies`.
+4. Decode `stripes` with the code.
+5. Check each file's digest.
+
+Recovery writes nothing and knows no file format: the checksum, the digest, the block size and the
+code are all inputs. It does not judge whether a difference is damage or an edit.
+"""

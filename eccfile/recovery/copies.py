@@ -1,85 +1,67 @@
-"""Taking what is missing from other copies: of the protected file, or of the plain original."""
+"""Takes missing blocks from other copies: of the parity, of a container, or of the plain data."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import logging
+
+import numpy as np
 
 from eccfile.arrays import Integers
-from eccfile.recovery.guessing import follow_neighbours, try_file_ends, zeros_checksum
-from eccfile.recovery.ledger import Ledger
-from eccfile.recovery.search import Region, holds_any, search
-from eccfile.storage.phases import PHASES
-from eccfile.storage.placement import Home, Placement
+from eccfile.blocks.locations import BlockLocations, ExpectedRange
+from eccfile.blocks.positions import position_of
+from eccfile.blocks.table import BlockTable, Origin
+from eccfile.recovery.inputs import OtherCopy, Region
+from eccfile.recovery.neighbours import follow_neighbours, try_file_ends
+from eccfile.recovery.search import holds_any, search
 from eccfile.storage.sources import Absent, Source
 from eccfile.work import Work
 
-
-@dataclass
-class Copy:
-    """Another copy, and what it has turned out to be worth."""
-
-    name: str
-    #: The file of the copy that stands for the protected file of this name, if it has one.
-    counterpart: Callable[[bytes | None], Source | None]
-    related: bool = False
-    blocks_used: int = 0
+_log = logging.getLogger(__name__)
 
 
-class Spare:
-    """One span's blocks as they lie in a copy."""
+class CopyBlocks:
+    """One span's blocks as they lie in another copy. Its sources are added to the table's."""
 
-    def __init__(
-        self, copy: Copy, ledger: Ledger, names: dict[int, bytes], plain_shift: int
-    ) -> None:
-        """`names` has the stored name of each source that is a protected file.
-
-        `plain_shift` is how far a block moves, in bytes, if the copy is the plain original.
-        """
-        self._copy, self._main = copy, ledger
-        main, sources = ledger.placement, ledger.placement.sources
-        indexes: dict[Source, int] = {}
-        homes, absent = [], Absent(copy.name)
-        for first, size, index, offset in main.homes.tolist():
-            other = copy.counterpart(names.get(index)) or absent
+    def __init__(self, copy: OtherCopy, table: BlockTable) -> None:
+        self._table, self._shifts = table, {0, copy.shift}
+        sources, indexes = table.locations.sources, dict[Source, int]()
+        homes, absent = [], Absent("")
+        for first, size, index, offset in table.locations.homes.tolist():
+            other = copy.counterpart(index) or absent
             if other not in indexes:
                 indexes[other] = len(sources)
                 sources.append(other)
-            homes.append(Home(first, size, indexes[other], offset))
+            homes.append(ExpectedRange(first, size, indexes[other], offset))
         self._regions = [Region(index, 0, other.reach(None)) for other, index in indexes.items()]
-        self._plain_shift = plain_shift
-        self.placement = Placement(main.count, main.block_size, sources, homes)
-        self._ledger = Ledger(self.placement, ledger.checksums, ledger.known)
+        count, block_size = table.locations.count, table.locations.block_size
+        self.locations = BlockLocations(count, block_size, sources, homes)
 
-    def recognise(self) -> None:
-        """Find out, from samples, whether the copy has any block of this span."""
-        ledger, placement = self._ledger, self.placement
-        if self._copy.related or not placement.count:
-            return
-        telling = ledger.known & (ledger.checksums != zeros_checksum(placement.block_size))
-        firsts = placement.homes[:64, 0]
-        self._copy.related = holds_any(placement, ledger.checksums[telling], self._regions) or any(
-            self._holds_at(shift, firsts[telling[firsts]]) for shift in (0, self._plain_shift)
+    def is_related(self) -> bool:
+        """Find out from samples whether the copy has any block of this span."""
+        table, firsts = self._table, self.locations.homes[:64, 0]
+        # Zeros are in every file, so they show nothing.
+        telling = table.has_checksum & (table.expected != table.zeros_checksum())
+        there = BlockTable(self.locations, table.checksum, table.expected, telling)
+        return holds_any(there, self._regions) or any(
+            self._check_at(there, shift, firsts) for shift in self._shifts
         )
 
-    def contribute(self, work: Work) -> bool:
-        """Take the missing blocks that the copy has. True if it is known where the rest lie."""
-        main, ledger, placement = self._main, self._ledger, self.placement
-        wanted = main.missing()
-        ledger.good[:] = ledger.rebuilt[:] = ~wanted
-        for shift in {0, self._plain_shift}:
-            for blocks in placement.batches(~ledger.good):
-                self._holds_at(shift, blocks)
+    def give_blocks(self, work: Work) -> int:
+        """Give the table the wanted blocks that the copy has, and return how many those were."""
+        table, locations = self._table, self.locations
+        there = BlockTable(locations, table.checksum, table.expected, table.wanted())
+        for shift in self._shifts:
+            for blocks in locations.batches(there.wanted()):
+                self._check_at(there, shift, blocks)
         for by_bit in (False, True):
-            search(ledger, self._regions, work, by_bit=by_bit, exhaustive=not by_bit)
-        follow_neighbours(ledger, ledger.good & wanted & main.distinct(), ledger.check)
-        try_file_ends(ledger)
-        found = ledger.good & wanted
-        main.placement.source[found] = placement.source[found]
-        main.placement.position[found] = placement.position[found]
-        main.good[found] = main.rebuilt[found] = True
-        self._copy.blocks_used += int(found.sum())
-        self._copy.related |= bool(found.any())
-        return bool(found.any())
+            search(there, self._regions, work, by_bit=by_bit, thorough=not by_bit)
+        follow_neighbours(there, there.anchors(), there.check)
+        try_file_ends(there)
+        found = np.flatnonzero(there.good())
+        source = locations.source[found].astype(np.int64)
+        table.borrow(found, source, locations.position[found], Origin.OTHER_COPY)
+        _log.info("another copy gave %d blocks", len(found))
+        return len(found)
 
-    def _holds_at(self, shift: int, blocks: Integers) -> bool:
-        self.placement.position[blocks] = self.placement.home_of(blocks)[1] + shift * PHASES
-        return bool(self._ledger.check(blocks).any())
+    def _check_at(self, there: BlockTable, shift: int, blocks: Integers) -> bool:
+        source, home = self.locations.home_of(blocks)
+        self.locations.move(blocks, source, home + position_of(shift))
+        return bool(there.check(blocks).any())

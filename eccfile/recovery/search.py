@@ -1,16 +1,16 @@
-"""The search for blocks by their checksums, in bytes that nothing explains yet."""
+"""Searches for blocks by their checksums, in bytes that nothing explains yet."""
 
+import logging
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from eccfile import kernels, ranges
-from eccfile.arrays import Checksums, Flags, Integers
-from eccfile.recovery.ledger import Ledger, index_in, sorted_distinct
-from eccfile.storage.phases import PHASES, SHIFTED, realign
-from eccfile.storage.placement import NOWHERE, Placement
-from eccfile.storage.sources import Source
+from eccfile.arrays import Flags, Integers
+from eccfile.blocks.locations import NOWHERE
+from eccfile.blocks.positions import SHIFTED_PHASES, position_of, realign
+from eccfile.blocks.table import BlockTable
+from eccfile.recovery.inputs import Region
 from eccfile.work import Work
 
 _BATCH = 4 << 20
@@ -18,52 +18,44 @@ _FEW_SAMPLES, _MANY_SAMPLES = 16, 128
 # Slips are looked for again while that gains anything, but not for ever: time stays linear.
 _SLIP_ROUNDS = 4
 
-
-class Region(NamedTuple):
-    """Bytes of one of a placement's sources."""
-
-    source: int
-    start: int
-    stop: int
+_log = logging.getLogger(__name__)
 
 
 def search(
-    ledger: Ledger, regions: list[Region], work: Work, *, by_bit: bool, exhaustive: bool
+    table: BlockTable, regions: list[Region], work: Work, *, by_bit: bool, thorough: bool
 ) -> None:
     """Move missing blocks to where they are found: at any byte, or at any bit between bytes.
 
-    A few samples decide whether a phase is worth a whole pass. With `exhaustive` there are more
+    A few samples decide whether a phase is worth a whole pass. With `thorough` there are more
     of them, and a search by byte is made whatever they show.
     """
-    placement = ledger.placement
-    finder = _Finder(placement.sources, placement.block_size, ledger.checksums[ledger.missing()])
-    haystack = _unexplained(ledger, regions)
-    samples = _MANY_SAMPLES if exhaustive else _FEW_SAMPLES
+    finder, unexplained = _Finder(table), _unexplained(table, regions)
+    samples = _MANY_SAMPLES if thorough else _FEW_SAMPLES
     for _ in range(_SLIP_ROUNDS if by_bit else 1):
         before = np.count_nonzero(finder.found)
-        for phase in SHIFTED if by_bit else (0,):
-            if finder.found.all() or not haystack:
+        for phase in SHIFTED_PHASES if by_bit else (0,):
+            if finder.found.all() or not unexplained:
                 return
-            if (exhaustive and not by_bit) or finder.sample(haystack, phase, samples):
-                work.begin("searching", sum(region.stop - region.start for region in haystack))
-                finder.scan(haystack, phase, work)
-                _take(ledger, finder)
-                haystack = _unexplained(ledger, regions)
+            if (thorough and not by_bit) or finder.sample(unexplained, phase, samples):
+                work.begin("searching", sum(region.stop - region.start for region in unexplained))
+                finder.scan(unexplained, phase, work)
+                _take(table, finder)
+                _log.info("searching at bit %d has found %d blocks", phase % 8, finder.found.sum())
+                unexplained = _unexplained(table, regions)
         if np.count_nonzero(finder.found) == before:
             return
 
 
-def holds_any(placement: Placement, checksums: Checksums, regions: list[Region]) -> bool:
-    """Whether samples of the regions show a block with one of these checksums."""
-    finder = _Finder(placement.sources, placement.block_size, checksums)
-    return finder.sample(regions, 0, _MANY_SAMPLES)
+def holds_any(table: BlockTable, regions: list[Region]) -> bool:
+    """Whether samples of the regions show any block that the table wants."""
+    return _Finder(table).sample(regions, 0, _MANY_SAMPLES)
 
 
-def _unexplained(ledger: Ledger, regions: list[Region]) -> list[Region]:
+def _unexplained(table: BlockTable, regions: list[Region]) -> list[Region]:
     # In repetitive data a block can hold where it does not belong, so gaps are widened by one.
-    size = ledger.placement.block_size
+    size = table.locations.block_size
     widening = np.array([-size, size])
-    covered = ledger.placement.coverage(ledger.good & ~ledger.rebuilt)
+    covered = table.locations.coverage(table.intact())
     return [
         Region(index, low, high)
         for index, start, stop in regions
@@ -74,26 +66,27 @@ def _unexplained(ledger: Ledger, regions: list[Region]) -> list[Region]:
     ]
 
 
-def _take(ledger: Ledger, finder: "_Finder") -> None:
-    placement = ledger.placement
-    for blocks in placement.batches(ledger.missing()):
-        indexes = index_in(finder.wanted, ledger.checksums[blocks])
+def _take(table: BlockTable, finder: "_Finder") -> None:
+    for blocks in table.locations.batches(table.wanted()):
+        indexes = ranges.index_in(finder.wanted, table.expected[blocks])
         hit = finder.found[indexes]
-        blocks, indexes = blocks[hit], indexes[hit]
-        placement.source[blocks] = finder.source[indexes]
-        placement.position[blocks] = finder.position[indexes]
-        ledger.good[blocks] = True
+        source, position = finder.source[indexes[hit]], finder.position[indexes[hit]]
+        table.locations.move(blocks[hit], source.astype(np.int64), position)
+        table.accept(blocks[hit])
 
 
 class _Finder:
-    def __init__(self, sources: list[Source], block_size: int, checksums: Checksums) -> None:
-        self._sources, self._block_size = sources, block_size
-        self.wanted = sorted_distinct(checksums)
+    """Looks for the checksums that a table wants, and notes where it finds each."""
+
+    def __init__(self, table: BlockTable) -> None:
+        self._sources, self._block_size = table.locations.sources, table.locations.block_size
+        self._search = table.checksum.search
+        self.wanted = ranges.sorted_distinct(table.expected[table.wanted()])
         self._sieve = kernels.make_sieve(self.wanted)
         self.found: Flags = np.zeros(len(self.wanted), bool)
         self.source = np.full(len(self.wanted), NOWHERE, np.int32)
         self.position: Integers = np.zeros(len(self.wanted), np.int64)
-        self._buffer = np.empty(_BATCH + 2 * block_size, np.uint8)
+        self._buffer = np.empty(_BATCH + 2 * self._block_size, np.uint8)
 
     def sample(self, regions: list[Region], phase: int, count: int) -> bool:
         """Whether windows spread over the regions hold a wanted block at this phase."""
@@ -117,7 +110,7 @@ class _Finder:
                 return
 
     def _batches(self, regions: list[Region]) -> Iterator[list[Region]]:
-        """Long regions cut with an overlap and short ones joined, to fill the buffer."""
+        """Yield regions that fill the buffer: long ones cut with an overlap, short ones joined."""
         batch: list[Region] = []
         used = 0
         for index, start, stop in regions:
@@ -139,12 +132,12 @@ class _Finder:
             one = slice(i, i + 1)
             self._sources[index].gather(self._buffer, targets[one], starts[one], lengths[one])
         data = realign(self._buffer[: lengths.sum()], phase)
-        hits = kernels.search(data, self._block_size, self.wanted, self._sieve, self.found)
+        hits = self._search(data, self._block_size, self.wanted, self._sieve, self.found)
         indexes, offsets = hits.T
         part = np.searchsorted(targets, offsets, side="right") - 1
         offsets = offsets - targets[part]
         inside = offsets + self._block_size < lengths[part]
         self.found[indexes] = inside
         self.source[indexes] = sources[part]
-        self.position[indexes] = (starts[part] + offsets) * PHASES + phase
+        self.position[indexes] = position_of(starts[part] + offsets, phase)
         return bool(inside.any())

@@ -1,4 +1,4 @@
-"""Which parts of a failing block are better treated as erased."""
+"""Finds the parts of a bad block that are better treated as erased."""
 
 import numpy as np
 

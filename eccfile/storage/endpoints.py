@@ -1,7 +1,6 @@
-"""From what callers pass (a path or a binary stream) to sources and outputs."""
+"""Opens what callers pass, a path or a binary stream, as a source or as an output."""
 
 import contextlib
-import fcntl
 import io
 import os
 import stat
@@ -9,15 +8,15 @@ from collections.abc import Iterator, Sequence
 from typing import BinaryIO, TypeGuard
 
 from eccfile.errors import StorageError, UsageError
+from eccfile.platform import system
+from eccfile.storage.outputs import NewFile, Output, StreamOutput
+from eccfile.storage.paths import SafePath
 from eccfile.storage.sources import FileSource, SeekableSource, Source, failure
 from eccfile.storage.spool import PipeSource
-from eccfile.storage.writing import NewFile, Output, StreamOutput
 from eccfile.text import printable
 
 PathName = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 Endpoint = PathName | BinaryIO
-
-_PIPE_BUFFER = 1 << 20
 
 
 def is_path(endpoint: Endpoint) -> TypeGuard[PathName]:
@@ -29,6 +28,28 @@ def name_of(endpoint: Endpoint) -> str:
         return os.fsdecode(endpoint)
     name = getattr(endpoint, "name", None)
     return name if isinstance(name, str) else "<stream>"
+
+
+def as_list(endpoints: Endpoint | Sequence[Endpoint]) -> list[Endpoint]:
+    """Make a list of one endpoint or of several, without taking a path for a list of letters."""
+    if isinstance(endpoints, Sequence) and not isinstance(endpoints, str | bytes):
+        return list(endpoints)
+    return [endpoints]
+
+
+@contextlib.contextmanager
+def exclusive(path: str) -> Iterator[None]:
+    """Keep other runs that write from working on this container or sidecar."""
+    with contextlib.ExitStack() as stack:
+        try:
+            ours = stack.enter_context(system.lock(path))
+        except OSError as error:
+            raise failure("read", path, error) from error
+        if not ours:
+            raise StorageError(
+                f"another eccfile is working on {printable(path)}; run this again when it is done"
+            )
+        yield
 
 
 @contextlib.contextmanager
@@ -47,22 +68,11 @@ def open_input(endpoint: Endpoint, *, strict: bool = False) -> Iterator[Source]:
     except OSError as error:
         raise failure("read", name, error) from error
     with file:
-        if _has_a_size(file.fileno()):
-            yield FileSource(name, file.fileno(), strict)
+        if (size := system.size_of(file.fileno())) is not None:
+            yield FileSource(name, file.fileno(), size, strict)
         else:
-            _widen_pipe(file)
+            system.widen_pipe(file)
             yield PipeSource(name, file.read)
-
-
-def _has_a_size(descriptor: int) -> bool:
-    status = os.fstat(descriptor)
-    if not stat.S_ISREG(status.st_mode):
-        return stat.S_ISBLK(status.st_mode)
-    # Files under /proc and /sys claim a size that has nothing to do with their content.
-    with contextlib.suppress(OSError):
-        if not status.st_blocks and status.st_size in (0, 4096):
-            return len(os.pread(descriptor, 8192, 0)) == status.st_size
-    return True
 
 
 def _stream_source(name: str, stream: BinaryIO, strict: bool) -> Source:
@@ -71,7 +81,7 @@ def _stream_source(name: str, stream: BinaryIO, strict: bool) -> Source:
     cheap = isinstance(stream, io.BytesIO | io.RawIOBase | io.BufferedReader | io.BufferedRandom)
     if cheap and not strict and stream.seekable():
         return SeekableSource(name, stream)
-    _widen_pipe(stream)
+    system.widen_pipe(stream)
     return PipeSource(name, getattr(stream, "read1", stream.read))
 
 
@@ -79,7 +89,7 @@ def _stream_source(name: str, stream: BinaryIO, strict: bool) -> Source:
 def open_output(
     endpoint: Endpoint, *, force: bool, mode: int = 0o666, inputs: Sequence[Endpoint] = ()
 ) -> Iterator[Output]:
-    """An output that is none of the `inputs`, under whatever name."""
+    """Open an output. It is refused if it is one of the `inputs`, under whatever name."""
     name = name_of(endpoint)
     status = _status(endpoint)
     kind = stat.S_IFMT(status.st_mode) if status else None
@@ -91,9 +101,9 @@ def open_output(
                 )
     if not isinstance(endpoint, str | bytes | os.PathLike):
         _require_binary(endpoint)
-        _widen_pipe(endpoint)
+        system.widen_pipe(endpoint)
         yield StreamOutput(name, endpoint)
-    elif kind in (stat.S_IFCHR, stat.S_IFIFO) or (status and _is_descriptor_link(name)):
+    elif kind in (stat.S_IFCHR, stat.S_IFIFO) or (status and system.names_an_open_file(name)):
         try:
             stream = open(endpoint, "ab", buffering=0)  # noqa: SIM115
         except OSError as error:
@@ -103,14 +113,13 @@ def open_output(
     elif kind not in (None, stat.S_IFREG) or not os.path.basename(name):
         raise StorageError(f"the output '{printable(name)}' is not a file; name a file with -o")
     else:
-        with NewFile(name, replace=force, mode=mode) as file:
+        with NewFile(SafePath(*os.path.split(os.fsencode(name))), replace=force, mode=mode) as file:
             yield file
 
 
-def _is_descriptor_link(name: str) -> bool:
-    """Names such as /dev/stdout stand for an open file. Replacing them would break the system."""
-    path = os.path.abspath(name)
-    return path in ("/dev/stdout", "/dev/stderr") or path.startswith(("/dev/fd/", "/proc/self/fd/"))
+def private_as(source: Source) -> int:
+    """The mode for parity of this source. Parity shows the content to whoever can read it."""
+    return 0o600 | source.stat.mode & 0o666 if source.stat else 0o666
 
 
 def _status(endpoint: Endpoint) -> os.stat_result | None:
@@ -125,9 +134,3 @@ def _status(endpoint: Endpoint) -> os.stat_result | None:
 def _require_binary(stream: object) -> None:
     if isinstance(stream, io.TextIOBase):
         raise UsageError("this needs a binary stream: open it with 'b' in the mode")
-
-
-def _widen_pipe(stream: BinaryIO) -> None:
-    """Fewer, larger transfers through a pipe, where the system allows it."""
-    with contextlib.suppress(OSError, AttributeError):
-        fcntl.fcntl(stream.fileno(), fcntl.F_SETPIPE_SZ, _PIPE_BUFFER)

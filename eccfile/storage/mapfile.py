@@ -1,4 +1,4 @@
-"""GNU ddrescue mapfiles."""
+"""Reads the mapfiles of GNU ddrescue, which say what it could not rescue."""
 
 import re
 

@@ -1,10 +1,11 @@
-"""Things that can be read at any offset, even where the disk fails."""
+"""Sources: things that can be read at any offset, even where the disk fails."""
 
 import errno
 import os
 import stat
 import threading
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -12,25 +13,26 @@ import numpy as np
 from eccfile import kernels, ranges
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.errors import InputChangedError, StorageError
+from eccfile.platform import system
 from eccfile.text import printable
+from eccfile.work import CHUNK_SIZE
 
 _SECTOR = 512
-# What disks and file systems answer for a range that they cannot deliver.
-_MEDIA_ERRORS = {errno.EIO, errno.EBADMSG, errno.EILSEQ, errno.ENODATA, 117}  # 117: EUCLEAN
 
 
-class Seen(NamedTuple):
+class FileStat(NamedTuple):
     """The parts of a file's status that matter here, in a third of the memory."""
 
     mode: int
     size: int
     mtime_ns: int
     ctime_ns: int
-    inode: int  # with the device number above it
+    #: The inode number, with the device number in the bits above it.
+    inode: int
     links: int
 
     @classmethod
-    def of(cls, status: os.stat_result) -> "Seen":
+    def of(cls, status: os.stat_result) -> "FileStat":
         times = status.st_mtime_ns, status.st_ctime_ns
         inode = status.st_dev << 64 | status.st_ino
         return cls(status.st_mode, status.st_size, *times, inode, status.st_nlink)
@@ -39,9 +41,13 @@ class Seen(NamedTuple):
     def is_file(self) -> bool:
         return stat.S_ISREG(self.mode)
 
+    def same_content(self, other: "FileStat") -> bool:
+        """Whether nothing shows that the file was written between the two looks at it."""
+        return (self.inode, self.size, self.mtime_ns) == (other.inode, other.size, other.mtime_ns)
+
 
 class Source(ABC):
-    """Bytes outside the source, or that cannot be read, come back as zeros.
+    """Reads bytes at any offset. Bytes that are outside it, or unreadable, come back as zeros.
 
     A `strict` source is about to be protected, so there a failed or short read is an error.
     """
@@ -49,7 +55,9 @@ class Source(ABC):
     def __init__(self, name: str, size: int, strict: bool = False) -> None:
         self.name, self.size, self.strict = name, size, strict
         #: The status at opening, for a source that was opened by name and has a size.
-        self.seen: Seen | None = None
+        self.stat: FileStat | None = None
+        #: Why the file could not be opened, if so. Unless it is `strict`, it then reads as zeros.
+        self.refusal: OSError | None = None
         #: Ranges that failed to read. They are not tried again.
         self.unreadable: Integers = ranges.NONE
         #: Ranges that a rescue tool could not read, whatever lies there now.
@@ -57,7 +65,7 @@ class Source(ABC):
 
     @property
     def final_size(self) -> int | None:
-        """None while more may come."""
+        """The size, or None while more bytes may still come."""
         return self.size
 
     def reach(self, size: int | None) -> int:
@@ -65,7 +73,7 @@ class Source(ABC):
         return self.size
 
     def forget(self, before: int) -> None:  # noqa: B027
-        """Nothing before this offset will be read again."""
+        """Allow the source to drop all before this offset, which will not be read again."""
 
     def check_unchanged(self) -> None:  # noqa: B027
         """Raise if the file was written since it was opened, even with its mtime set back."""
@@ -75,8 +83,13 @@ class Source(ABC):
         self.gather(out, np.array([0]), np.array([offset]), np.array([length]))
         return out
 
-    def sound_path(self) -> str:
-        """The path at which to open this for reading; empty if it has none, or has bad ranges."""
+    def chunks(self) -> Iterator[tuple[int, Bytes]]:
+        """Yield the whole content in order, as (offset, bytes)."""
+        for start, stop in ranges.cut([0, self.size], CHUNK_SIZE):
+            yield start, self.read(start, stop - start)
+
+    def direct_path(self) -> str:
+        """The path at which a kernel may open this; empty if it has none, or has bad ranges."""
         return ""
 
     def gather(self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers) -> None:
@@ -89,7 +102,7 @@ class Source(ABC):
         targets, offsets, lengths = targets[~careful], offsets[~careful], lengths[~careful]
         at = 0
         while at < len(targets):
-            at += self._gather_sound(out, targets[at:], offsets[at:], lengths[at:])
+            at += self._gather_quickly(out, targets[at:], offsets[at:], lengths[at:])
             if at < len(targets):
                 self._read_around(out[targets[at] : targets[at] + lengths[at]], int(offsets[at]))
                 at += 1
@@ -102,12 +115,12 @@ class Source(ABC):
 
     @abstractmethod
     def _read_into(self, out: Bytes, offset: int) -> int:
-        """One read, which may fall short or raise OSError."""
+        """Make one read, which may fall short or raise OSError."""
 
-    def _gather_sound(
+    def _gather_quickly(
         self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
     ) -> int:
-        """Like `kernels.gather`."""
+        """Make the reads up to the first that fails, and return how many those were."""
         reads = zip(targets.tolist(), offsets.tolist(), lengths.tolist(), strict=True)
         for done, (target, offset, length) in enumerate(reads):
             try:
@@ -135,7 +148,7 @@ class Source(ABC):
             while len(out) and (count := self._read_into(out, offset)):
                 out, offset = out[count:], offset + count
         except OSError as error:
-            if self.strict or error.errno not in _MEDIA_ERRORS:
+            if self.strict or error.errno not in system.MEDIA_ERRORS:
                 raise failure("read", self.name, error) from error
             first, last = offset // _SECTOR, (offset + len(out) - 1) // _SECTOR
             if first == last:
@@ -166,19 +179,18 @@ class Absent(Source):
 class FileSource(Source):
     """An open file or block device. The caller owns the descriptor."""
 
-    def __init__(self, name: str, descriptor: int, strict: bool = False) -> None:
-        seen = Seen.of(os.fstat(descriptor))
-        super().__init__(name, os.lseek(descriptor, 0, os.SEEK_END), strict)
-        self.descriptor, self.seen = descriptor, seen
+    def __init__(self, name: str, descriptor: int, size: int, strict: bool = False) -> None:
+        super().__init__(name, size, strict)
+        self.descriptor, self.stat = descriptor, FileStat.of(os.fstat(descriptor))
 
     def check_unchanged(self) -> None:
-        if Seen.of(os.fstat(self.descriptor)) != self.seen:
+        if FileStat.of(os.fstat(self.descriptor)) != self.stat:
             raise changed(self.name)
 
     def _read_into(self, out: Bytes, offset: int) -> int:
-        return os.preadv(self.descriptor, [out.data], offset)
+        return system.read_at(self.descriptor, offset, out.data)
 
-    def _gather_sound(
+    def _gather_quickly(
         self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
     ) -> int:
         return kernels.gather(self.descriptor, out, targets, offsets, lengths)
@@ -200,7 +212,7 @@ class SeekableSource(Source):
 
 
 def failure(action: str, name: str | bytes, error: OSError) -> StorageError:
-    """The one wording for an error from the operating system."""
+    """Turn an error from the operating system into our own, with the way out if one is known."""
     advice = {
         errno.ENOSPC: "; free some space and run the command again",
         errno.EDQUOT: "; free some space and run the command again",

@@ -13,8 +13,8 @@ import numpy as np
 from eccfile import kernels
 from eccfile.arrays import Bytes, Integers
 from eccfile.errors import StorageError
+from eccfile.platform import system
 from eccfile.storage.sources import Source, failure
-from eccfile.storage.writing import write_at
 
 _SEGMENT = 4 << 20
 #: A pipe's span of 64 MiB fits in this with its parity. A longer last span spills to disk.
@@ -22,12 +22,12 @@ PIPE_MEMORY = 80 << 20
 
 
 class Spool(Source):
-    """Writable at any offset, from any thread. Forgotten space is used again."""
+    """Keeps bytes for later. Any thread may write at any offset, and forgotten space is reused."""
 
     def __init__(self, name: str, memory: int) -> None:
         super().__init__(name, 0)
         # Each segment of the content has a slot. The first slots are memory and the rest disk.
-        self._in_memory = memory // _SEGMENT if hasattr(os, "memfd_create") else 0
+        self._in_memory = memory // _SEGMENT
         self._slots: dict[int, int] = {}
         self._free: list[int] = []
         self._descriptors: dict[bool, int] = {}
@@ -59,7 +59,7 @@ class Spool(Source):
                 if number not in self._slots:
                     self._slots[number] = self._free.pop() if self._free else len(self._slots)
                 descriptor, start = self._locate(self._slots[number])
-                write_at(descriptor, start + at, part)
+                system.write_at(descriptor, start + at, part.data)
         except OSError as error:
             raise StorageError(
                 f"cannot keep {self.name} in a temporary file: {error.strerror}; "
@@ -70,7 +70,7 @@ class Spool(Source):
     def _locate(self, slot: int) -> tuple[int, int]:
         on_disk = slot >= self._in_memory
         if on_disk not in self._descriptors:
-            self._descriptors[on_disk] = _temporary() if on_disk else os.memfd_create("eccfile")
+            self._descriptors[on_disk] = (not on_disk and system.memory_file()) or _temporary()
         return self._descriptors[on_disk], (slot - on_disk * self._in_memory) * _SEGMENT
 
     def _read_into(self, out: Bytes, offset: int) -> int:
@@ -78,11 +78,11 @@ class Spool(Source):
             count = 0
             if number in self._slots:
                 descriptor, start = self._locate(self._slots[number])
-                count = os.preadv(descriptor, [part.data], start + at)
+                count = system.read_at(descriptor, start + at, part.data)
             part[count:] = 0
         return len(out)
 
-    def _gather_sound(
+    def _gather_quickly(
         self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
     ) -> int:
         numbers, at = np.divmod(offsets, _SEGMENT)

@@ -1,7 +1,6 @@
 """The files of a folder: listing them, and reading them without following links."""
 
 import contextlib
-import errno
 import fnmatch
 import os
 import re
@@ -11,25 +10,22 @@ from dataclasses import dataclass, field
 
 from blake3 import blake3
 
-from eccfile import kernels, ranges
+from eccfile import kernels
 from eccfile.arrays import Bytes, Integers
-from eccfile.storage.places import JOURNAL, STAGED, Place
-from eccfile.storage.sources import Seen, Source, changed, failure
-from eccfile.storage.writing import SCRATCH_PREFIX
-from eccfile.work import CHUNK_SIZE
+from eccfile.platform import system
+from eccfile.storage.paths import JOURNAL, SCRATCH_PREFIX, STAGED, SafePath
+from eccfile.storage.sources import FileStat, Source, changed, failure
 
-_SCRATCH = re.compile(re.escape(SCRATCH_PREFIX.encode()) + rb"[0-9a-f]{16}\.[a-z]+")
-# Without O_NONBLOCK, a pipe put in a file's place would hang the open.
-READ_FLAGS = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+_SCRATCH = re.compile(re.escape(SCRATCH_PREFIX) + rb"[0-9a-f]{16}\.[a-z]+")
 
 
 @dataclass
 class Tree:
-    """Names are bytes, relative to `root`."""
+    """What a folder held when it was listed. Names are bytes, relative to `root`."""
 
     root: bytes
     #: Each folder comes before what it holds.
-    seen: dict[bytes, Seen] = field(default_factory=dict)
+    stats: dict[bytes, FileStat] = field(default_factory=dict)
     #: Folders that could not be listed and names that could not be looked at.
     unreadable: dict[bytes, OSError] = field(default_factory=dict)
     #: What an interrupted repair left behind.
@@ -38,22 +34,25 @@ class Tree:
     def path(self, name: bytes) -> bytes:
         return os.path.join(self.root, name)
 
+    def has_file(self, name: bytes) -> bool:
+        return name in self.stats and self.stats[name].is_file
+
     def require_readable(self) -> None:
         for name, error in self.unreadable.items():
             raise failure("read", self.path(name), error)
 
     def refusal(self, name: bytes) -> OSError | None:
-        """Why a name that was not seen may be there all the same."""
+        """The error that hid this name from the listing, if there was one."""
         while name not in self.unreadable and name:
             name = os.path.dirname(name)
         return self.unreadable.get(name)
 
     def source(self, name: bytes, *, strict: bool = False) -> "TreeFile":
-        return TreeFile(self.path(name), self.seen[name], strict)
+        return TreeFile(self.path(name), self.stats[name], strict)
 
 
 def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = None) -> Tree:
-    """Everything below `root`, except the path `skip` and names that match a glob of `excludes`."""
+    """List all below `root`, except the path `skip` and names that match a glob of `excludes`."""
     tree = Tree(root)
     patterns = [
         fnmatch.translate(os.fsdecode(glob.removeprefix(b"./").rstrip(b"/"))) for glob in excludes
@@ -75,25 +74,31 @@ def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = 
             elif isinstance(status, OSError):
                 tree.unreadable[name] = status
             else:
-                tree.seen[name] = Seen.of(status)
+                tree.stats[name] = FileStat.of(status)
                 if stat.S_ISDIR(status.st_mode):
                     inner.append(name + b"/")
         folders += reversed(inner)
     return tree
 
 
-def single_file(place: Place) -> Tree:
+def single_file(path: SafePath) -> Tree:
     """A tree of just this name, or of nothing if it is not there."""
-    tree = Tree(place.root)
+    tree = Tree(path.root)
     try:
-        tree.seen[place.name] = Seen.of(os.lstat(place.path))
+        tree.stats[path.name] = FileStat.of(os.lstat(path.path))
     except (FileNotFoundError, NotADirectoryError):
         pass
     except OSError as error:
-        tree.unreadable[place.name] = error
-    hidden = (place.scratch(purpose) for purpose in (STAGED, JOURNAL))
+        tree.unreadable[path.name] = error
+    hidden = (path.scratch(purpose) for purpose in (STAGED, JOURNAL))
     tree.scratch = {scratch.name for scratch in hidden if os.path.lexists(scratch.path)}
     return tree
+
+
+def file_at(path: SafePath) -> Source | None:
+    """The regular file that has this name, if there is one."""
+    tree = single_file(path)
+    return tree.source(path.name) if tree.has_file(path.name) else None
 
 
 def _resolved(path: bytes) -> bytes:
@@ -119,15 +124,13 @@ def _listing(tree: Tree, folder: bytes) -> Iterator[tuple[bytes, os.stat_result 
 
 
 class TreeFile(Source):
-    """Opened for each read, so that a span may have more files than a process may keep open."""
+    """A file of a tree. It is opened for each read, since a process may keep only so many open."""
 
-    def __init__(self, path: bytes, seen: Seen, strict: bool) -> None:
-        super().__init__(os.fsdecode(path), seen.size, strict)
-        self.seen = seen
-        #: Why the file could not be opened. Unless it is `strict`, it then reads as zeros.
-        self.refusal: OSError | None = None
+    def __init__(self, path: bytes, status: FileStat, strict: bool) -> None:
+        super().__init__(os.fsdecode(path), status.size, strict)
+        self.stat = status
 
-    def sound_path(self) -> str:
+    def direct_path(self) -> str:
         return "" if len(self.unreadable) else self.name
 
     def _read_into(self, out: Bytes, offset: int) -> int:
@@ -139,11 +142,11 @@ class TreeFile(Source):
             self.refusal = error
             return 0
         try:
-            return os.preadv(descriptor, [out.data], offset)
+            return system.read_at(descriptor, offset, out.data)
         finally:
             os.close(descriptor)
 
-    def _gather_sound(
+    def _gather_quickly(
         self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
     ) -> int:
         bounds = [0, len(targets)]
@@ -152,33 +155,32 @@ class TreeFile(Source):
     def digest(self) -> bytes | None:
         """The BLAKE3 of the whole file, or None if it cannot be opened."""
         hasher = blake3()
-        for start, stop in ranges.cut([0, self.size], CHUNK_SIZE):
-            hasher.update(self.read(start, stop - start).data)
+        for _, data in self.chunks():
+            hasher.update(data.data)
         return None if self.refusal else hasher.digest()
 
     def is_fill(self) -> bool:
         """Whether it is one byte over and over."""
         first = self.read(0, 1)
-        parts = ranges.cut([0, self.size], CHUNK_SIZE)
-        return all((self.read(start, stop - start) == first).all() for start, stop in parts)
+        return all((data == first).all() for _, data in self.chunks())
 
     def check_unchanged(self) -> None:
         with contextlib.suppress(FileNotFoundError):
-            if Seen.of(os.lstat(self.name)) == self.seen:
+            if FileStat.of(os.lstat(self.name)) == self.stat:
                 return
         raise changed(self.name)
 
     def _open(self) -> int:
         try:
-            return os.open(self.name, READ_FLAGS)
+            return system.open_file(self.name)
         except OSError as error:
-            if error.errno in (errno.ENOENT, errno.ELOOP, errno.ENOTDIR):
+            if error.errno in system.GONE_ERRORS:
                 raise changed(self.name) from error
             raise
 
 
 def same_mtime(recorded_ns: int, now_ns: int) -> bool:
-    """Equal, or equal but for the rounding of a file system that the file has been copied to."""
+    """Whether two times are equal, but for the rounding of a file system that holds a copy."""
     steps = (100, 10**3, 10**6, 10**7, 10**9, 2 * 10**9)  # NTFS, NFS, Java, exFAT, HFS+, FAT
     return recorded_ns == now_ns or any(
         now_ns % step == 0 and abs(now_ns - recorded_ns) < step for step in steps

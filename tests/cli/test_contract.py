@@ -219,3 +219,15 @@ def test_drill_finds_the_limits_and_leaves_the_file(container):
     assert 15 <= limits["one burst"]["survived"] < limits["one burst"]["failed"] <= 20
     assert 1e-3 <= limits["bit error rate"]["survived"] <= 1e-2
     assert snapshot(".") == before
+
+
+def test_verbose_explains_each_step_and_keeps_names_as_text():
+    file = Path("a\x1b[2Jb")
+    file.write_bytes(noise(200_000))
+    run("protect", file, "-v")
+    rot(file, lambda data: data[1:])
+    assert "searching" not in run("verify", file, status=1).messages
+    result = run("repair", file, "-v", "--json")
+    for words in ("checking span 0", "searching at bit 0 has found", "decoding 1 str", "is rotted"):
+        assert words in result.messages
+    assert ("\x1b" in result.messages, json.loads(result.stdout)["status"]) == (False, "repaired")

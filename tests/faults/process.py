@@ -18,10 +18,7 @@ DISK_FULL = "disk full"
 
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(
-    [
-        f"eccfile.{name}"
-        for name in ("cli.main", "cli.wording", "operations.update", "operations.corrupt")
-    ]
+    [f"eccfile.{name}" for name in ("cli.main", "cli.wording", "api.update", "api.corrupt")]
 )
 
 

@@ -59,10 +59,11 @@ def test_it_grows_by_at_most_11_percent(sample):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_decodes_exactly(sample, case):
+def test_decodes_exactly_from_a_file_and_from_a_pipe(sample, case):
     data, container = sample
-    stream = Pipe if len(case) % 2 else io.BytesIO
-    assert decoded(CASES[case](container), stream) == data
+    damaged = CASES[case](container)
+    assert decoded(damaged, io.BytesIO) == data
+    assert decoded(damaged, Pipe) == data
 
 
 @pytest.mark.parametrize("size", [512, 4096])

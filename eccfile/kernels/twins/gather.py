@@ -3,6 +3,7 @@
 import os
 
 from eccfile.arrays import Bytes, Integers
+from eccfile.platform import system
 
 
 def gather(
@@ -11,11 +12,9 @@ def gather(
     ranges = zip(targets.tolist(), offsets.tolist(), lengths.tolist(), strict=True)
     for done, (target, offset, length) in enumerate(ranges):
         try:
-            data = os.pread(descriptor, length, offset)
+            if system.read_at(descriptor, offset, out.data[target : target + length]) < length:
+                return done
         except OSError:
-            return done
-        out.data[target : target + len(data)] = data
-        if len(data) < length:
             return done
     return len(targets)
 
@@ -25,7 +24,7 @@ def gather_files(
 ) -> None:
     for i, path in enumerate(names.tobytes().split(b"\0")[: len(done)]):
         try:
-            descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            descriptor = system.open_file(path)
         except OSError:
             continue
         try:

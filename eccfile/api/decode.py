@@ -1,0 +1,77 @@
+"""`decode`: a container back to its content."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+
+from eccfile.api.opening import open_container
+from eccfile.api.reporting import beyond_repair, container_report
+from eccfile.api.reports import Report
+from eccfile.errors import UsageError
+from eccfile.sets.base import LostSpan
+from eccfile.sets.entries import restore_attributes
+from eccfile.sets.naming import CONTAINER_SUFFIX
+from eccfile.storage.endpoints import (
+    Endpoint,
+    PathName,
+    as_list,
+    is_path,
+    name_of,
+    open_output,
+    private_as,
+)
+from eccfile.text import printable
+from eccfile.verification.spans import CheckedSpan, SpanRecoverer, check_spans
+from eccfile.verification.states import Status
+from eccfile.work import Progress, Work
+
+
+def decode(
+    source: Endpoint,
+    output: Endpoint | None = None,
+    *,
+    copies: Sequence[Endpoint] = (),
+    mapfile: PathName | None = None,
+    partial: bool = False,
+    force: bool = False,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Report:
+    """Write a container's content to `output`: by default, its path without `.ecc`.
+
+    Beyond repair this raises UnrecoverableError; a file is then not written, and a stream has
+    received verified bytes only. With `partial` it instead writes all that can be saved and
+    returns a report whose `doubtful` lists the rest.
+    """
+    work, copies = Work(jobs, progress), as_list(copies)
+    inputs: list[Endpoint] = [source, *copies, *([mapfile] if mapfile else [])]
+    with open_container(source, copies, mapfile) as (container, files):
+        output = _default_output(source) if output is None else output
+        mode = private_as(container.source)
+        with open_output(output, force=force, mode=mode, inputs=inputs) as out:
+
+            def write(checked: CheckedSpan | LostSpan) -> None:
+                if isinstance(checked, CheckedSpan) and (checked.whole_so_far or partial):
+                    delivered = checked.result.verified[0] and out.seekable
+                    for offset, data in () if delivered else checked.result.data(0, work):
+                        out.write(offset, data)
+
+            deliver = out.write if out.seekable else None
+            recoverer = SpanRecoverer(container, files, work, parity=False, deliver=deliver)
+            summary = check_spans(recoverer, write)
+            report = container_report(container, files, summary, Status.REPAIRED)
+            if not (summary.whole or partial):
+                raise beyond_repair(report)
+            restore_attributes(out, summary.entry)
+            out.commit(summary.size)
+        return replace(report, output=name_of(output))
+
+
+def _default_output(source: Endpoint) -> str:
+    name = name_of(source)
+    stem, suffix = os.path.splitext(name)
+    if not is_path(source) or suffix.lower() != CONTAINER_SUFFIX:
+        raise UsageError(
+            f"{printable(name)} is not named like FILE{CONTAINER_SUFFIX}; name the output with -o"
+        )
+    return stem

@@ -1,0 +1,149 @@
+"""`repair`: a container, or a file or folder and its sidecar, back to the bytes first written."""
+
+import contextlib
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+
+from eccfile.api.opening import open_pair
+from eccfile.api.reporting import conclude_repair, container_report, sidecar_report
+from eccfile.api.reports import Report
+from eccfile.errors import OutputExistsError, StorageError, UsageError
+from eccfile.repairing.actions import ParityFileAction
+from eccfile.repairing.apply import apply_plan
+from eccfile.repairing.plan import RepairOptions, plan_container, plan_copy, plan_repair
+from eccfile.sets.base import LostSpan
+from eccfile.sets.entries import restore_attributes
+from eccfile.sets.naming import pair
+from eccfile.storage.endpoints import (
+    Endpoint,
+    PathName,
+    as_list,
+    exclusive,
+    is_path,
+    name_of,
+    open_output,
+    private_as,
+)
+from eccfile.storage.outputs import Output, new_folder
+from eccfile.text import printable
+from eccfile.verification.sidecars import Verification, verify_files
+from eccfile.verification.spans import CheckedSpan, SpanRecoverer, check_spans
+from eccfile.verification.states import Status
+from eccfile.verification.wrong_sidecar import require_right_sidecar
+from eccfile.work import Progress, Work
+
+
+def repair(
+    path: Endpoint,
+    output: Endpoint | None = None,
+    *,
+    parity: PathName | None = None,
+    copies: Sequence[Endpoint] = (),
+    mapfile: PathName | None = None,
+    partial: bool = False,
+    revert_edits: bool | None = None,
+    backup: bool = True,
+    force: bool = False,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Report:
+    """Repair in place, or with `output` write a repaired copy and change nothing else.
+
+    `revert_edits` undoes edits and moves too; unless given, it is on for a file and off for a
+    folder. With `backup`, content that is not known to be rot is kept beside what replaces it.
+    Beyond repair this raises UnrecoverableError, after repairing in place the files that it can;
+    no `output` is written. With `partial` it writes all that can be saved, and returns its report.
+    """
+    paired, others, work = pair(path, parity), as_list(copies), Work(jobs, progress)
+    if output is None and not is_path(path):
+        raise UsageError("a stream cannot be repaired in place; name an output with -o")
+    with contextlib.ExitStack() as stack:
+        if output is None:
+            stack.enter_context(exclusive(name_of(paired.parity_file)))
+        opened = stack.enter_context(open_pair(paired, others, mapfile, rereads=output is None))
+        parity_set, files = opened
+        folder, named = parity_set.is_folder, parity is not None
+        recoverer = SpanRecoverer(*opened, work, cache=output is None or not parity_set.holds_data)
+        edits = output is not None or (not folder if revert_edits is None else revert_edits)
+        if output is None:
+            report = _repair_in_place(recoverer, RepairOptions(edits, partial, backup), named)
+        elif folder:
+            report = _copy_files(recoverer, _new_folder_name(output), partial, named)
+        else:
+            inputs = [
+                path,
+                paired.parity_file,
+                files.path,
+                *others,
+                *([mapfile] if mapfile else []),
+            ]
+            mode = private_as(parity_set.source) if parity_set.holds_data else 0o666
+            out = stack.enter_context(open_output(output, force=force, mode=mode, inputs=inputs))
+            copy = _copy_container if parity_set.holds_data else _copy_files
+            report = copy(recoverer, out, partial, named)
+    return conclude_repair(report, partial=partial, edits_stay=folder and not edits)
+
+
+def _repair_in_place(recoverer: SpanRecoverer, options: RepairOptions, named: bool) -> Report:
+    parity_set, files = recoverer.parity_set, recoverer.files
+    if parity_set.holds_data:
+        # Every span is checked before any is written: a later one may lie inside an earlier.
+        summary = check_spans(recoverer)
+        plan = plan_container(summary, options)
+        outcome = apply_plan(plan, Verification(files, summary, {}), recoverer)
+        report = container_report(parity_set, files, summary, Status.REPAIRED)
+        return replace(report, backup=outcome.parity_file_backup)
+    checked = verify_files(recoverer)
+    require_right_sidecar(parity_set, checked, named=named)
+    plan = plan_repair(checked, options)
+    outcome = apply_plan(plan, checked, recoverer)
+    report = sidecar_report(parity_set, checked, outcome, edits_are_damage=options.revert_edits)
+    acted = plan.actions or plan.parity_file is not ParityFileAction.LEAVE
+    if report.status is Status.UNRECOVERABLE or not acted:
+        return report
+    return replace(report, status=Status.REPAIRABLE if outcome.errors else Status.REPAIRED)
+
+
+def _copy_container(recoverer: SpanRecoverer, out: Output, partial: bool, _: bool) -> Report:
+    """Write each span as soon as it is checked, so that a pipe needs no second pass."""
+    writer = recoverer.parity_set.writer(out, recoverer.work, in_place=False)
+
+    def write(checked: CheckedSpan | LostSpan) -> None:
+        if isinstance(checked, CheckedSpan) and (checked.whole_so_far or partial):
+            writer.add(checked.span, checked.result)
+
+    summary = check_spans(recoverer, write)
+    report = container_report(recoverer.parity_set, recoverer.files, summary, Status.REPAIRED)
+    if not (summary.whole or partial):
+        return report
+    writer.commit()
+    return replace(report, output=out.name)
+
+
+def _copy_files(recoverer: SpanRecoverer, out: Output | str, partial: bool, named: bool) -> Report:
+    """Write a lone file to an output, or a folder under a new name."""
+    sidecar, checked = recoverer.parity_set, verify_files(recoverer, everything=True)
+    require_right_sidecar(sidecar, checked, named=named)
+    found = [verdict.evidence for verdict in checked.verdicts.values()]
+    whole = all(file.recoverable for file in found) and not checked.summary.spans_lost
+    if not (whole or partial) or not (found or sidecar.is_folder):
+        return sidecar_report(sidecar, checked, edits_are_damage=True)
+    name = out if isinstance(out, str) else out.name
+    with new_folder(out) if isinstance(out, str) else contextlib.nullcontext(out) as target:
+        if isinstance(target, Output):
+            restore_attributes(target, found[0].entry)
+        outcome = apply_plan(plan_copy(checked), checked, recoverer, target)
+        for error in outcome.errors.values():
+            raise StorageError(f"{printable(name)} was not written: {error}")
+    report = sidecar_report(sidecar, checked, outcome, edits_are_damage=True, copied=True)
+    status = Status.INTACT if report.status is Status.INTACT else Status.REPAIRED
+    return replace(report, status=status if whole else Status.UNRECOVERABLE, output=name)
+
+
+def _new_folder_name(output: Endpoint) -> str:
+    if not is_path(output):
+        raise UsageError("a folder cannot be written to a stream; name a new folder with -o")
+    if os.path.lexists(output):
+        raise OutputExistsError(f"{printable(output)} already exists; name a new folder with -o")
+    return name_of(output)

@@ -1,0 +1,9 @@
+"""Keeps track of the numbered blocks of one span. It knows no file format and no code.
+
+1. `layout` says which blocks form each stripe.
+2. `locations` says where each block lies: in which source, at which of the `positions`, and with
+   which `patches` on top.
+3. `reader` reads blocks from there, with their checksums.
+4. `table` records where each block came from, and what vouches for it.
+5. `digests` hashes the files that the blocks belong to.
+"""

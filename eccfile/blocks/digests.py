@@ -1,0 +1,95 @@
+"""Hashes each file of a span, from blocks that may arrive over several passes."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from itertools import accumulate
+from typing import Protocol, Self
+
+from eccfile.arrays import Bytes, Flags
+from eccfile.ranges import ceiling
+
+# Below this size, starting a hasher's own threads costs more than they save.
+_THREADED_FROM = 64 << 20
+
+
+class Hasher(Protocol):
+    """A running hash, as `blake3` and `hashlib` make them."""
+
+    def update(self, data: memoryview, /) -> object: ...
+    def digest(self) -> bytes: ...
+    def copy(self) -> Self: ...
+
+
+def first_blocks(sizes: Sequence[int], block_size: int) -> list[int]:
+    """The first block of each file, and then the number of all. Each file starts a new block."""
+    return [0, *accumulate(ceiling(size, block_size) for size in sizes)]
+
+
+class FileDigests:
+    """Collects the digests of files with these sizes.
+
+    `earlier` has hashed the part of the first file that lies in earlier spans; it is not changed.
+    """
+
+    def __init__(
+        self,
+        sizes: Sequence[int],
+        block_size: int,
+        new_hasher: Callable[[int], Hasher],
+        earlier: Hasher | None,
+        jobs: int,
+    ) -> None:
+        self._sizes, self._block_size, self._earlier = sizes, block_size, earlier
+        self._new_hasher = new_hasher
+        # With two cores the second is better spent on reading.
+        self._threads = jobs if jobs > 2 else 1
+        self.first = first_blocks(sizes, block_size)
+        #: The first block of each file that is not hashed yet.
+        self.next = self.first[:-1]
+        self.digests: list[bytes | None] = [None] * len(sizes)
+        #: The hasher of the last file, once that is complete. The next span carries on with it.
+        self.last_hasher: Hasher | None = None
+        self._hashers: dict[int, Hasher] = {}
+        for file, size in enumerate(sizes):
+            if not size:
+                self._finish(file, self._start(file))
+
+    def blocks_of(self, file: int) -> slice:
+        return slice(self.first[file], self.first[file + 1])
+
+    def feed(self, start: int, blocks: Bytes, usable: Flags | None = None) -> None:
+        """Hash the rows of `blocks`, numbered from `start`, where they are next in their file.
+
+        A file with an unusable block among these takes none of them.
+        """
+        data, size, stop = blocks.reshape(-1).data, self._block_size, start + len(blocks)
+        if usable is not None and usable.all():
+            usable = None
+        file = bisect_right(self.first, start) - 1
+        while file < len(self._sizes) and self.first[file] < stop:
+            first, end = self.first[file], self.first[file + 1]
+            low, high = self.next[file], min(end, stop)
+            if start <= low < high and (usable is None or usable[low - start : high - start].all()):
+                hasher = self._hashers.pop(file, None) or self._start(file)
+                limit = min((high - start) * size, (first - start) * size + self._sizes[file])
+                hasher.update(data[(low - start) * size : limit])
+                self.next[file] = high
+                if high == end:
+                    self._finish(file, hasher)
+                else:
+                    self._hashers[file] = hasher
+            file += 1
+
+    def restart(self, file: int) -> None:
+        self._hashers.pop(file, None)
+        self.next[file], self.digests[file] = self.first[file], None
+
+    def _start(self, file: int) -> Hasher:
+        if file == 0 and self._earlier:
+            return self._earlier.copy()
+        return self._new_hasher(self._threads if self._sizes[file] >= _THREADED_FROM else 1)
+
+    def _finish(self, file: int, hasher: Hasher) -> None:
+        self.digests[file] = hasher.digest()
+        if file == len(self._sizes) - 1:
+            self.last_hasher = hasher

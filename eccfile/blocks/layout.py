@@ -1,0 +1,50 @@
+"""How the blocks of a span are folded into rows and stripes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eccfile.arrays import Flags, Integers
+from eccfile.ranges import ceiling
+
+
+@dataclass(frozen=True)
+class StripeLayout:
+    """Blocks are numbered data first and then parity, each row by row."""
+
+    #: It must be a multiple of 64 bytes, because a code works on 64 columns together.
+    block_size: int
+    data_blocks: int
+    data_rows: int
+    parity_rows: int
+
+    @property
+    def rows(self) -> int:
+        return self.data_rows + self.parity_rows
+
+    @property
+    def stripes(self) -> int:
+        return ceiling(self.data_blocks, self.data_rows)
+
+    @property
+    def parity_blocks(self) -> int:
+        return self.stripes * self.parity_rows
+
+    @property
+    def blocks(self) -> int:
+        return self.data_blocks + self.parity_blocks
+
+    def stripe_blocks(self, stripes: Integers) -> Integers:
+        """The block numbers in shape (rows, stripes), with -1 for the zeros past the data."""
+        data = np.arange(self.data_rows)[:, None] * self.stripes + stripes
+        parity = np.arange(self.parity_rows)[:, None] * self.stripes + stripes + self.data_blocks
+        return np.concatenate([np.where(data < self.data_blocks, data, -1), parity])
+
+    def count_per_stripe(self, flags: Flags) -> Integers:
+        """How many blocks of each stripe are flagged. The flags start at block 0."""
+        counts = np.zeros(self.stripes, np.int64)
+        for part in (flags[: self.data_blocks], flags[self.data_blocks :]):
+            whole = len(part) - len(part) % self.stripes
+            counts += part[:whole].reshape(-1, self.stripes).sum(axis=0)
+            counts[: len(part) - whole] += part[whole:]
+        return counts

@@ -1,0 +1,91 @@
+"""Keeps decoded blocks aside until the whole file has been verified.
+
+A block with a few wrong bytes is kept as its differences, so that bit rot all over a large file
+does not need room for a second copy of it.
+"""
+
+import numpy as np
+
+from eccfile.arrays import Bytes, Flags, Integers
+from eccfile.storage.spool import Spool
+
+_MEMORY = 16 << 20
+
+
+class Patches:
+    """Holds a patch for each block that has one: its wrong bytes, or the whole block."""
+
+    def __init__(self, count: int, block_size: int) -> None:
+        self._block_size = block_size
+        self._spool = Spool("repaired blocks", _MEMORY)
+        within_block = np.min_scalar_type(block_size)
+        self._difference = np.dtype([("at", within_block), ("xor", "u1")])
+        # Untouched pages of these cost no memory. A size of one block means the block itself.
+        self._offset: Integers = np.zeros(count, np.int64)
+        self._size = np.zeros(count, within_block)
+        #: With the spool's content, these are all that there is to the patches.
+        self.columns = self._offset, self._size
+
+    @property
+    def stored(self) -> int:
+        return self._spool.size
+
+    def move_to(self, spool: Spool) -> None:
+        """Keep the patches at the end of another spool from now on."""
+        origin = spool.size
+        for _, data in self._spool.chunks():
+            spool.append(data)
+        np.add(self._offset, origin, out=self._offset, where=self._size > 0)
+        self._spool = spool
+
+    def replaces(self, blocks: Integers | slice) -> Flags:
+        """Which blocks owe nothing to the bytes that lie in their place."""
+        replaced: Flags = self._size[blocks] == self._block_size
+        return replaced
+
+    def wrong_bytes(self, blocks: Integers | slice) -> Integers:
+        """How many bytes lie wrong in each block's place: all, if it is replaced."""
+        counts = self._size[blocks].astype(np.int64) // self._difference.itemsize
+        return np.where(self.replaces(blocks), self._block_size, counts)
+
+    def add(self, blocks: Integers, right: Bytes, stored: Bytes) -> Flags:
+        """Keep what turns each row of `stored` into that of `right`. Returns which rows differ."""
+        wrong = right != stored
+        words = np.count_nonzero(wrong.view(np.uint64), axis=1)
+        whole = words * 8 > self._block_size * 0.9
+        wrong[whole] = False
+        row, column = np.divmod(np.flatnonzero(wrong), self._block_size)
+        counts = np.bincount(row, minlength=len(blocks))
+        whole |= counts > self._block_size // 8
+        counts[whole] = 0
+        row, column = row[~whole[row]], column[~whole[row]]
+        differences = np.empty(len(row), self._difference)
+        differences["at"], differences["xor"] = column, right[row, column] ^ stored[row, column]
+        sizes = counts * self._difference.itemsize
+        offsets = self._spool.append(differences.view(np.uint8)) + np.cumsum(sizes) - sizes
+        start = self._spool.append(right[whole].reshape(-1))
+        offsets[whole] = start + np.arange(whole.sum()) * self._block_size
+        sizes[whole] = self._block_size
+        self._offset[blocks], self._size[blocks] = offsets, sizes
+        return sizes > 0
+
+    def apply(self, out: Bytes, targets: Integers, blocks: Integers) -> None:
+        """Patch the blocks that were read to `targets` in `out`."""
+        if not self.stored:
+            return
+        offsets, sizes = self._offset[blocks], self._size[blocks].astype(np.int64)
+        whole = sizes == self._block_size
+        self._read(out, targets[whole], offsets[whole], sizes[whole])
+        sizes[whole] = 0
+        some = sizes > 0
+        packed = np.empty(sizes.sum(), np.uint8)
+        self._read(packed, (np.cumsum(sizes) - sizes)[some], offsets[some], sizes[some])
+        differences = packed.view(self._difference)
+        places = np.repeat(targets, sizes // self._difference.itemsize) + differences["at"]
+        out[places] ^= differences["xor"]
+
+    def _read(self, out: Bytes, targets: Integers, offsets: Integers, sizes: Integers) -> None:
+        if len(targets):
+            joins = (np.diff(targets) == sizes[:-1]) & (np.diff(offsets) == sizes[:-1])
+            first = np.flatnonzero(np.append(True, ~joins))
+            self._spool.gather(out, targets[first], offsets[first], np.add.reduceat(sizes, first))

@@ -1,0 +1,71 @@
+"""Reads blocks together with their checksums."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Bytes, Checksums, Flags, Integers
+from eccfile.blocks.locations import BlockLocations
+from eccfile.storage.sources import changed
+from eccfile.work import CHUNK_SIZE, Work, band_size
+
+
+class Checksum(NamedTuple):
+    """A kind of block checksum. Its two functions work as those in `eccfile.kernels` do."""
+
+    of_blocks: Callable[[Bytes, int], Checksums]
+    search: Callable[[Bytes, int, Checksums, Bytes, Flags], Integers]
+
+
+class BlockReader:
+    """Reads blocks from where they lie. `expected` has the checksum that each should have."""
+
+    def __init__(self, locations: BlockLocations, checksum: Checksum, expected: Checksums) -> None:
+        self.locations, self.checksum, self.expected = locations, checksum, expected
+        #: How many blocks are read at a time, and the size of a buffer for that many.
+        self.chunk_blocks = max(1, CHUNK_SIZE // locations.block_size)
+        blocks = min(self.chunk_blocks, locations.count)
+        self.buffer_size = band_size(1, blocks, locations.block_size)
+
+    def good(self, blocks: Integers | slice = slice(None)) -> Flags:
+        """Which blocks should read as the right bytes. For a plain reader, all should."""
+        return np.ones(self.expected[blocks].shape, bool)
+
+    def checksums_of(self, data: Bytes) -> Checksums:
+        """The checksums of blocks that are given a row each."""
+        return self.checksum.of_blocks(data, self.locations.block_size)[:, 0]
+
+    def zeros_checksum(self) -> int:
+        return int(self.checksums_of(np.zeros((1, self.locations.block_size), np.uint8))[0])
+
+    def read(self, blocks: Integers, buffer: Bytes | None = None) -> tuple[Bytes, Checksums]:
+        """Read the blocks as they lie now, and return them a row each with their checksums."""
+        data = self.locations.read_each(blocks, buffer)
+        return data, self.checksums_of(data)
+
+    def require_expected(self, blocks: Integers, checksums: Checksums) -> None:
+        """Raise InputChangedError if a good block was read with another checksum."""
+        wrong = blocks[(checksums != self.expected[blocks]) & self.good(blocks) & (blocks >= 0)]
+        if len(wrong):
+            raise changed(self.locations.sources[self.locations.source[wrong[0]]].name)
+
+    def stream(self, wanted: Integers, work: Work) -> Iterator[tuple[int, Bytes]]:
+        """Yield ranges of blocks in order, as (first block, a row for each block).
+
+        The bytes are valid until the next range is asked for. Good blocks are checked once more,
+        so an input that changes meanwhile is an error.
+        """
+
+        def read(parts: Integers, buffer: Bytes) -> Bytes:
+            data, checksums = self.read(blocks := ranges.members(parts), buffer)
+            self.require_expected(blocks, checksums)
+            return data
+
+        chunks = ranges.packed(wanted, self.chunk_blocks)
+        for data, parts in zip(work.chunks(read, chunks, self.buffer_size), chunks, strict=True):
+            work.advance(data.size)
+            for start, stop in parts.tolist():
+                yield start, data[: stop - start]
+                data = data[stop - start :]

@@ -1,0 +1,170 @@
+"""The one table that says what is known of each block of a span."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Bytes, Checksums, Flags, Integers
+from eccfile.blocks.locations import NOWHERE, BlockLocations
+from eccfile.blocks.reader import BlockReader, Checksum
+
+_ALL = slice(None)
+
+
+class Origin(IntEnum):
+    """Where a block's right bytes come from."""
+
+    MISSING = 0
+    #: From its own stored bytes, which lie where they belong or somewhere else.
+    IN_PLACE = 1
+    MOVED = 2
+    #: From another block with the same bytes, or from nowhere if they are all zeros.
+    DUPLICATE = 3
+    OTHER_COPY = 4
+    #: From the code, which corrected some of the stored bytes or gave the whole block.
+    PATCHED = 5
+    REBUILT = 6
+
+
+class Proof(IntEnum):
+    """What vouches for a block. A block for which anything does is called good."""
+
+    NOTHING = 0
+    CHECKSUM = 1
+    DIGEST = 2
+    CODE = 3
+
+
+class BlockTable(BlockReader):
+    """Records the origin and the proof of each block. Every block starts as missing.
+
+    The table takes over `expected`. Where `has_checksum` is not set, it keeps there the checksum
+    of the best bytes so far.
+    """
+
+    def __init__(
+        self, locations: BlockLocations, checksum: Checksum, expected: Checksums, known: Flags
+    ) -> None:
+        super().__init__(locations, checksum, expected)
+        self.has_checksum = known
+        self._origin, self._proof = np.zeros((2, locations.count), np.uint8)
+        self._adrift: Flags = np.zeros(locations.count, bool)
+
+    def good(self, blocks: Integers | slice = _ALL) -> Flags:
+        return self._proof[blocks].astype(bool)
+
+    def comes_from(self, *origins: Origin, blocks: Integers | slice = _ALL) -> Flags:
+        """Which blocks have one of these origins."""
+        found: Flags = np.any([self._origin[blocks] == int(each) for each in origins], axis=0)
+        return found
+
+    def intact(self, blocks: Integers | slice = _ALL) -> Flags:
+        """Which blocks are good by their own stored bytes, wherever those lie."""
+        return self.good(blocks) & self.comes_from(Origin.IN_PLACE, Origin.MOVED, blocks=blocks)
+
+    def needs_writing(self, blocks: Integers | slice = _ALL) -> Flags:
+        """Which blocks are good, but do not lie so in the place where they belong."""
+        return self.good(blocks) & ~self.comes_from(Origin.IN_PLACE, blocks=blocks)
+
+    def displaced(self) -> Flags:
+        """Which good blocks are read from a place that writing another block could overwrite.
+
+        A duplicate is not among them, because it is read from a block that is right where it lies.
+        """
+        displaced = self.comes_from(Origin.MOVED)
+        for blocks in self.locations.batches(self.comes_from(Origin.PATCHED)):
+            displaced[blocks] = ~self.locations.is_home(blocks)
+        return displaced & self.good()
+
+    def wanted(self) -> Flags:
+        """Which blocks are not good yet, and have a checksum to search for."""
+        return self.has_checksum & ~self.good()
+
+    def adrift(self, blocks: Integers) -> Flags:
+        """Which blocks have neighbours that disagree on where they lie."""
+        return self._adrift[blocks]
+
+    def anchors(self) -> Flags:
+        """Which blocks show where data lies: those that are intact and unlike any other."""
+        ordered = np.sort(self.expected)
+        repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+        anchors = self.intact() & self.has_checksum
+        for blocks in self.locations.batches(anchors) if len(repeated) else ():
+            anchors[blocks] = ranges.index_in(repeated, self.expected[blocks]) < 0
+        return anchors
+
+    def check(self, blocks: Integers) -> Flags:
+        """Accept those blocks whose checksum holds where they lie now. Returns which are good."""
+        buffer, known = np.empty(self.buffer_size, np.uint8), blocks[self.has_checksum[blocks]]
+        for start, stop in ranges.cut([0, len(known)], self.chunk_blocks):
+            self.take_reading(known[start:stop], self.read(known[start:stop], buffer)[1])
+        return self.good(blocks)
+
+    def take_reading(self, blocks: Integers, checksums: Checksums) -> None:
+        """Record the checksums that the blocks have where they lie, and accept those that hold."""
+        known = self.has_checksum[blocks]
+        self.accept(blocks[known & (checksums == self.expected[blocks])])
+        self.expected[blocks[~known]] = checksums[~known]
+
+    def accept(self, blocks: Integers, proof: Proof = Proof.CHECKSUM) -> None:
+        """Record that the blocks' own bytes are right where they lie now."""
+        home = self.locations.is_home(blocks)
+        self._origin[blocks] = np.where(home, Origin.IN_PLACE, Origin.MOVED)
+        self._proof[blocks] = proof
+
+    def borrow(
+        self, blocks: Integers, source: Integers, position: Integers, origin: Origin
+    ) -> None:
+        """Take the blocks from other bytes that have their checksums."""
+        self.locations.move(blocks, source, position)
+        self._origin[blocks], self._proof[blocks] = origin, Proof.CHECKSUM
+
+    def take_duplicates(self) -> None:
+        """Take each wanted block that is all zeros, or that has the bytes of an intact block."""
+        locations, missing = self.locations, self.wanted()
+        if not len(wanted := ranges.sorted_distinct(self.expected[missing])):
+            return
+        givers = np.full(len(wanted), -1, np.int32)
+        for blocks in locations.batches(self.intact()):
+            indexes = ranges.index_in(wanted, self.expected[blocks])
+            usable = (indexes >= 0) & (locations.length[blocks] == locations.block_size)
+            givers[indexes[usable]] = blocks[usable]
+        for blocks in locations.batches(missing):
+            giver = givers[ranges.index_in(wanted, self.expected[blocks])]
+            zeros = self.expected[blocks] == self.zeros_checksum()
+            taken, source = zeros | (giver >= 0), np.where(zeros, NOWHERE, locations.source[giver])
+            position = locations.position[giver[taken]]
+            self.borrow(blocks[taken], source[taken], position, Origin.DUPLICATE)
+
+    def take_decoded(
+        self, blocks: Integers, decoded: Bytes, stored: Bytes, checksums: Checksums
+    ) -> None:
+        """Accept what the code gave for the blocks, and keep how it differs from their bytes."""
+        patches = self.locations.patches
+        differs = patches.add(blocks, decoded, stored)
+        self.accept(blocks[~differs])
+        whole = patches.replaces(blocks[differs])
+        self._origin[blocks[differs]] = np.where(whole, Origin.REBUILT, Origin.PATCHED)
+        self._proof[blocks] = np.where(self.has_checksum[blocks], Proof.CHECKSUM, Proof.CODE)
+        self.expected[blocks] = checksums
+
+    def distrust(self, blocks: slice, flags: Flags) -> None:
+        """Take back the proof of the flagged ones among these blocks."""
+        self._proof[blocks][flags] = Proof.NOTHING
+
+    def set_adrift(self, blocks: Integers, adrift: Flags) -> None:
+        self._adrift[blocks] = adrift
+
+    def save(self, blocks: Integers) -> Bytes:
+        """Pack what is known of these blocks, for `load`."""
+        return np.concatenate([column[blocks].view(np.uint8) for column in self._columns()])
+
+    def load(self, blocks: Integers, saved: Bytes) -> None:
+        for column in self._columns():
+            size = len(blocks) * column.itemsize
+            column[blocks], saved = saved[:size].view(column.dtype), saved[size:]
+
+    def _columns(self) -> list[np.ndarray]:
+        source, position = self.locations.source, self.locations.position
+        return [position, source, *self.locations.patches.columns, self._origin, self._proof]

@@ -1,1 +1,0 @@
-"""The Python API: each command as a function that returns a report."""

@@ -1,0 +1,124 @@
+"""Chooses the code and the size of each span, from the options `-c`, `-r` and `--span`."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from eccfile import registry
+from eccfile.errors import FormatError, UsageError
+from eccfile.format.geometry import BLOCK_SIZES, MAX_ROWS
+from eccfile.format.manifest import Manifest, Recipe
+from eccfile.format.sizing import choose_block_size, choose_rows
+from eccfile.ranges import ceiling
+from eccfile.registry import FileCode
+from eccfile.registry.building import build
+from eccfile.text import format_size, printable
+
+DEFAULT_PERCENT = 10.0
+PIPE_SPAN = 64 << 20
+_LARGEST_SPAN = 6 << 30
+_SMALLEST_SPAN = 4096
+# Recovery needs about 60 bytes for each block of a span, beside its bands.
+_MOST_BLOCKS = 1_800_000
+# Below these sizes and above this percentage, rs survives as much bit rot or more. Above these
+# sizes a span may not fit in the page cache, and rs16 reads it in scattered blocks of 4 KiB.
+_LONG_CODE_SPANS = range(4 << 20, (2 << 30) + 1)
+_LONG_CODE_PERCENT = 25
+
+
+class SpanCode(NamedTuple):
+    code: FileCode
+    block_size: int
+
+
+class Protection:
+    """Holds the options for making parity. They are checked at once, before any work."""
+
+    def __init__(self, code: str | None, percent: float | None, span: int | None) -> None:
+        if not isinstance(code, str | None):
+            raise UsageError("a file stores its code's spec, so give one, such as 'hamming:r=3'")
+        self._name = code
+        self._fixed: FileCode | None = None
+        if code is not None and registry.adjustable_rows(code) is None:
+            self._fixed = fixed = registry.code_for_writing(code)
+            rate = fixed.stripes.parity_rows / fixed.stripes.data_rows
+            if percent is not None:
+                raise UsageError(
+                    f"the code {printable(code)} has a fixed rate (it adds {rate:.1%}), so -r "
+                    "cannot change it; leave out -r, or use `-c rs`, which takes any percentage"
+                )
+            percent = 100 * rate
+        elif percent is not None and not 0.1 <= percent <= 1000:
+            raise UsageError(f"-r takes a percentage from 0.1 to 1000, not {percent:g}")
+        self._percent = DEFAULT_PERCENT if percent is None else percent
+        block_size = self._block_size([_LARGEST_SPAN])
+        most_blocks = int(_MOST_BLOCKS / (1 + self._percent / 100))
+        self.largest_span = min(_LARGEST_SPAN, most_blocks * block_size)
+        if span is not None and not _SMALLEST_SPAN <= span <= self.largest_span:
+            raise UsageError(
+                f"--span takes from {format_size(_SMALLEST_SPAN)} to "
+                f"{format_size(self.largest_span)} with this code, not {format_size(span)}"
+            )
+        self.span = span
+
+    @classmethod
+    def as_before(cls, manifest: Manifest) -> "Protection":
+        """The options that a sidecar was made with."""
+        recipe, span = manifest.recipe, manifest.recipe.span or None
+        try:
+            name = build(manifest.code, stored_by=manifest.package).definition  # opens no path
+            if not recipe.percent:
+                return cls(name, None, span)
+            return cls(name.partition(":")[0] if recipe.code else None, recipe.percent, span)
+        except UsageError as error:
+            raise FormatError(
+                f"the options that it was made with cannot be used: {error}"
+            ) from error
+
+    def recipe(self, excludes: Sequence[bytes]) -> Recipe:
+        if self._fixed:
+            return Recipe(span=self.span or 0, excludes=tuple(excludes))
+        return Recipe(self._name or "", self._percent, self.span or 0, tuple(excludes))
+
+    def span_size(self, size: int | None) -> int:
+        """The size of each span for an input of this size, which is None with a pipe."""
+        if self.span or size is None:
+            return self.span or min(PIPE_SPAN, self.largest_span)
+        spans = max(1, ceiling(size, self.largest_span))
+        return max(ceiling(size, spans * BLOCK_SIZES[-1]), 1) * BLOCK_SIZES[-1]
+
+    def parity_size(self, size: int) -> int:
+        return int(size * self._percent / 100)
+
+    def plan(self, sizes: Sequence[int], least_parity: int = 0) -> SpanCode:
+        """Choose the code and block size for one span that holds files of these sizes."""
+        block_size = self._block_size(sizes)
+        if self._fixed:
+            return SpanCode(self._fixed, block_size)
+        name = self._name_for(sizes)
+        k, m = choose_rows(sizes, block_size, self._percent, _most_rows(name), least_parity)
+        return SpanCode(_sized(name, k + m, k), block_size)
+
+    def _name_for(self, sizes: Sequence[int]) -> str:
+        long = sum(sizes) in _LONG_CODE_SPANS and self._percent <= _LONG_CODE_PERCENT
+        return self._name or ("rs16" if long else "rs")
+
+    def _block_size(self, sizes: Sequence[int]) -> int:
+        if not self._fixed:
+            return choose_block_size(sizes, _most_rows(self._name_for(sizes)))
+        rows = self._fixed.stripes.data_rows + self._fixed.stripes.parity_rows
+        return choose_block_size(sizes, rows)
+
+
+def _most_rows(name: str) -> int:
+    return min(registry.adjustable_rows(name) or 0, MAX_ROWS)
+
+
+@lru_cache(maxsize=64)
+def _sized(name: str, n: int, k: int) -> FileCode:
+    return registry.code_for_writing(f"{name.strip()}:n={n},k={k}")
+
+
+def next_span(left: int, span_size: int) -> int:
+    """How much of what is left goes into the next span. A short last one is merged into it."""
+    return left if left <= min(span_size + span_size // 2, _LARGEST_SPAN) else span_size

@@ -1,0 +1,75 @@
+"""Keeps the results of spans in scratch space, so that writing need not recover them again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile.blocks.digests import Hasher, first_blocks
+from eccfile.blocks.table import BlockTable
+from eccfile.errors import StorageError
+from eccfile.recovery.inputs import SpanInputs
+from eccfile.recovery.result import SpanResult
+from eccfile.storage.spool import Spool
+
+_MEMORY = 4 << 20
+# Past this much scratch space, spans are recovered a second time instead.
+_ROOM = 512 << 20
+_BYTES_FOR_A_BLOCK = 32
+
+
+class _Kept(NamedTuple):
+    verified: list[bool]
+    verifiable: bool
+    hasher: Hasher | None
+    #: For each batch of blocks: where its numbers and its part of the table lie in the spool.
+    batches: list[tuple[int, int, int]]
+
+
+class RecoveryCache:
+    """Stores of each span only the blocks that were not good in their place."""
+
+    def __init__(self) -> None:
+        self._spool = Spool("recovered spans", _MEMORY)
+        self._kept: dict[int, _Kept] = {}
+        self._room = _ROOM
+
+    def keep(self, number: int, result: SpanResult) -> None:
+        """Store the result of a span, unless there is no room or it cannot be relied on later."""
+        table, locations = result.table, result.table.locations
+        unusual = ~table.good() | table.needs_writing()
+        size = locations.patches.stored + np.count_nonzero(unusual) * _BYTES_FOR_A_BLOCK
+        # Copies are opened anew for each pass, and a failing disk may answer differently next time.
+        if (
+            (number in self._kept or self._spool.size + size > self._room)
+            or any(use.blocks for use in result.copies)
+            or any(len(source.unreadable) for source in locations.sources)
+            or not table.has_checksum.all()
+        ):
+            return
+        batches = []
+        try:
+            locations.patches.move_to(self._spool)
+            for blocks in locations.batches(unusual):
+                start = self._spool.append(blocks.view(np.uint8))
+                batches.append((start, self._spool.append(table.save(blocks)), self._spool.size))
+        except StorageError:  # Decoding needs the space more.
+            self._spool, self._kept, self._room = Spool("recovered spans", _MEMORY), {}, -1
+        else:
+            verified = list(result.verified)
+            self._kept[number] = _Kept(verified, result.verifiable, result.hasher, batches)
+
+    def recall(self, number: int, inputs: SpanInputs) -> SpanResult | None:
+        """Rebuild a span's result without reading its blocks. It lacks the figures for reports."""
+        if not (kept := self._kept.get(number)):
+            return None
+        locations = inputs.locations
+        locations.patches.move_to(self._spool)
+        table = BlockTable(locations, inputs.checksum, inputs.checksums, inputs.has_checksum)
+        for blocks in locations.batches():
+            locations.move(blocks, *locations.home_of(blocks))
+            table.accept(blocks)
+        for start, middle, stop in kept.batches:
+            blocks = self._spool.read(start, middle - start).view(np.int64)
+            table.load(blocks, self._spool.read(middle, stop - middle))
+        first = first_blocks(inputs.sizes, inputs.layout.block_size)
+        return SpanResult(inputs, table, first, *kept[:3], np.zeros(0, np.uint64), 0, ())

@@ -1,0 +1,66 @@
+"""What recovery needs to know about a span."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from eccfile.arrays import Checksums, Flags, Integers
+from eccfile.blocks.digests import Hasher
+from eccfile.blocks.layout import StripeLayout
+from eccfile.blocks.locations import BlockLocations
+from eccfile.blocks.reader import Checksum
+from eccfile.coding.stripes import StripeCode
+from eccfile.storage.sources import Source
+
+
+class Region(NamedTuple):
+    """A range of bytes in one of the sources of a `BlockLocations`."""
+
+    source: int
+    start: int
+    stop: int
+
+
+class Landmarks(NamedTuple):
+    """Things other than blocks that were found in a source, which show how its bytes have moved."""
+
+    source: int
+    #: The offset at which each belongs, and its position now.
+    offsets: Integers
+    positions: Integers
+
+
+class OtherCopy(NamedTuple):
+    """Another copy of the data or of the parity, from which blocks may be taken."""
+
+    #: What stands in the copy for the source with this index, if anything does.
+    counterpart: Callable[[int], Source | None]
+    #: How many bytes further on a block may lie, if the copy is laid out in another way.
+    shift: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpanInputs:
+    """Describes one span. Recovery takes over `locations` and `checksums`, and changes them."""
+
+    layout: StripeLayout
+    checksum: Checksum
+    #: Makes a hasher for a file's digest, which may use so many threads.
+    new_hasher: Callable[[int], Hasher]
+    #: It is called only if there is something to decode, so intact data needs no plugin.
+    load_code: Callable[[], StripeCode]
+    checksums: Checksums
+    has_checksum: Flags
+    #: For each file: its bytes in this span, and its digest from its start to the end of those.
+    sizes: Sequence[int]
+    digests: Sequence[bytes]
+    #: Where the span's part of its first file starts.
+    offset: int = 0
+    #: The likeliest place of each block.
+    locations: BlockLocations
+    #: Something suggests that bytes have moved, such as a file of another size.
+    may_have_moved: bool
+    #: Where to search for blocks: first near their places, and then perhaps further away.
+    regions: Iterable[list[Region]]
+    landmarks: Callable[[], Landmarks | None] = lambda: None
+    copies: Sequence[OtherCopy] = ()

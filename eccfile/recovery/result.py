@@ -1,0 +1,66 @@
+"""What recovery found out about a span."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Bytes, Checksums, Integers
+from eccfile.blocks.digests import Hasher
+from eccfile.blocks.table import BlockTable
+from eccfile.recovery.inputs import SpanInputs
+from eccfile.work import Work
+
+
+class CopyUse(NamedTuple):
+    """What another copy was worth. It is `related` if it holds any block of ours."""
+
+    related: bool = False
+    blocks: int = 0
+
+
+@dataclass(frozen=True)
+class SpanResult:
+    """Tells which files of a span have their right bytes again, and reads those bytes."""
+
+    inputs: SpanInputs
+    table: BlockTable
+    #: File i has the blocks from `first_blocks[i]` up to `first_blocks[i + 1]`.
+    first_blocks: Sequence[int]
+    #: For each file, whether its digest holds.
+    verified: Sequence[bool]
+    #: False if an earlier span of the file is lost, so that no digest can hold.
+    verifiable: bool
+    #: It has hashed the last file so far, if that is verified. The next span carries on with it.
+    hasher: Hasher | None
+    #: The checksums that the wrong blocks had when they were first read.
+    first_reading: Checksums
+    #: From 0 to 1: how much of its parity the worst decoded column needed.
+    margin_used: float
+    copies: Sequence[CopyUse]
+
+    def blocks_of(self, file: int) -> slice:
+        return slice(self.first_blocks[file], self.first_blocks[file + 1])
+
+    def data(
+        self, file: int, work: Work, *, only_changes: bool = False
+    ) -> Iterator[tuple[int, Bytes]]:
+        """Yield a file's best bytes in this span, as (offset in the file, bytes).
+
+        With `only_changes`, the blocks that need no writing are left out.
+        """
+        own, inputs = self.blocks_of(file), self.inputs
+        wanted = np.array([[0, own.stop - own.start]])
+        if only_changes:
+            wanted = ranges.where(self.table.needs_writing(own))
+        for first, data in self.table.stream(wanted + own.start, work):
+            at = (first - own.start) * inputs.layout.block_size
+            yield inputs.offset + at, data.reshape(-1)[: inputs.sizes[file] - at]
+
+    def lost_ranges(self, file: int) -> Integers:
+        """The ranges of a file's bytes that this span could not restore."""
+        lost = ranges.where(~self.table.good(self.blocks_of(file))) * self.inputs.layout.block_size
+        within: Integers = lost.clip(max=self.inputs.sizes[file])
+        return within + self.inputs.offset

@@ -1,0 +1,204 @@
+"""The recovery of one span: the cheapest step first, and each step only on what is left."""
+
+import logging
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Bytes, Checksums, Flags
+from eccfile.blocks.digests import FileDigests, Hasher
+from eccfile.blocks.table import BlockTable, Proof
+from eccfile.recovery.copies import CopyBlocks
+from eccfile.recovery.inputs import Region, SpanInputs
+from eccfile.recovery.neighbours import follow_neighbours, try_file_ends
+from eccfile.recovery.result import CopyUse, SpanResult
+from eccfile.recovery.search import search
+from eccfile.recovery.stripes import decode_stripes
+from eccfile.work import Work
+
+Deliver = Callable[[int, Bytes], None]
+
+_log = logging.getLogger(__name__)
+
+
+def recover_span(
+    inputs: SpanInputs,
+    work: Work,
+    *,
+    parity: bool = True,
+    earlier: Hasher | None = None,
+    deliver: Deliver | None = None,
+) -> SpanResult:
+    """Recover the data of a span, and with `parity` its parity too.
+
+    `earlier` has hashed the file's earlier spans; without it a later span cannot be verified.
+    `deliver` gets a lone file's (offset, bytes) while they are hashed, which saves reading them
+    again. They come from any thread, and are right only if the file turns out to be verified.
+    """
+    return _Recovery(inputs, work, parity, earlier, deliver).run()
+
+
+class _Recovery:
+    """Holds what the steps of one recovery share."""
+
+    def __init__(
+        self,
+        inputs: SpanInputs,
+        work: Work,
+        parity: bool,
+        earlier: Hasher | None,
+        deliver: Deliver | None,
+    ) -> None:
+        self._inputs, self._layout, self._work, self._deliver = inputs, inputs.layout, work, deliver
+        self._table = BlockTable(
+            inputs.locations, inputs.checksum, inputs.checksums, inputs.has_checksum
+        )
+        self._digests = FileDigests(
+            inputs.sizes, inputs.layout.block_size, inputs.new_hasher, earlier, work.jobs
+        )
+        self._verifiable = bool(earlier) or not inputs.offset
+        self._needed = slice(self._layout.blocks if parity else self._layout.data_blocks)
+        self._copies = [CopyBlocks(copy, self._table) for copy in inputs.copies]
+        self._given: dict[CopyBlocks, int] = {}
+        self._most_used = 0
+
+    def run(self) -> SpanResult:
+        first_reading = self._check_in_place()
+        if not self._table.has_checksum.all():
+            self._believe_digests()
+        related = [copy.is_related() for copy in self._copies]
+        if not self._done("checking each block in its place"):
+            self._find_and_decode()
+        self._finish_digests()
+        verified = [self._judge_file(file) for file in range(len(self._inputs.sizes))]
+        _log.info("the digest holds for %d of %d files", sum(verified), len(verified))
+        given = [self._given.get(copy, 0) for copy in self._copies]
+        return SpanResult(
+            *(self._inputs, self._table, self._digests.first, verified, self._verifiable),
+            hasher=self._digests.last_hasher if verified and verified[-1] else None,
+            first_reading=first_reading,
+            margin_used=min(1.0, self._most_used / self._layout.parity_rows),
+            copies=[CopyUse(known or n > 0, n) for known, n in zip(related, given, strict=True)],
+        )
+
+    def _check_in_place(self) -> Checksums:
+        """Check each block where it should be, and hash each file as far as it is good."""
+        table, layout = self._table, self._layout
+        first_reading, first_bad = np.zeros(layout.blocks, np.uint64), layout.data_blocks
+
+        def check(part: tuple[int, int], buffer: Bytes) -> tuple[int, Bytes, Flags]:
+            nonlocal first_bad
+            data, checksums = table.read(blocks := np.arange(*part), buffer)
+            table.take_reading(blocks, checksums)
+            if not (good := table.good(slice(*part))).all():
+                first_reading[blocks] = checksums
+            if not (usable := good | ~table.has_checksum[blocks]).all():
+                first_bad = min(first_bad, part[0])
+            elif part[0] < first_bad:
+                self._hand_over(part[0], data)
+            return part[0], data, usable
+
+        halves = [[0, layout.data_blocks], [layout.data_blocks, layout.blocks]]
+        parts = ranges.cut(halves, table.chunk_blocks)
+        for _, data, _ in self._work.chunks(
+            check, parts, table.buffer_size, lambda done: self._digests.feed(*done)
+        ):
+            self._work.advance(data.size)
+        return first_reading
+
+    def _hand_over(self, first: int, data: Bytes) -> None:
+        if self._deliver:
+            at = first * self._layout.block_size
+            self._deliver(self._inputs.offset + at, data.reshape(-1)[: self._inputs.sizes[0] - at])
+
+    def _believe_digests(self) -> None:
+        """Where checksums are lost, let a file's digest vouch for all of its blocks."""
+        for file, digest in enumerate(self._inputs.digests):
+            own = self._digests.blocks_of(file)
+            if self._digests.digests[file] == digest:
+                self._table.accept(np.arange(own.start, own.stop), Proof.DIGEST)
+            elif not self._table.has_checksum[own].all():
+                self._digests.restart(file)
+
+    def _find_and_decode(self) -> None:
+        table = self._table
+        # Where nothing suggests that bytes have moved, decoding is cheaper than a search.
+        if not (self._inputs.may_have_moved or self._copies):
+            table.take_duplicates()
+            self._decode(errors=False)
+            if self._done("solving for the bad blocks"):
+                return
+        # A stripe is decoded again only if one of its blocks has changed since the last time.
+        changed: Flags = np.ones(self._layout.blocks, bool)
+        for regions, thorough in self._searches():
+            for by_bit in (False, True):
+                missing = ~table.good()
+                search(table, regions, self._work, by_bit=by_bit, thorough=thorough)
+                changed |= follow_neighbours(
+                    table, table.anchors(), table.check, self._inputs.landmarks()
+                )
+                try_file_ends(table)
+                table.take_duplicates()
+                for copy in self._copies:
+                    if copy not in self._given and not table.good(self._needed).all():
+                        self._given[copy] = copy.give_blocks(self._work)
+                changed |= missing & table.good()
+                self._decode(errors=by_bit, only=changed)
+                if self._done("searching by bit" if by_bit else "searching by byte"):
+                    return
+            changed[:] = False
+
+    def _searches(self) -> Iterator[tuple[list[Region], bool]]:
+        """Yield the regions to search and whether to be thorough, cheapest first.
+
+        They are asked for one at a time, because a wide search reads a pipe to its end.
+        """
+        for number, regions in enumerate(self._inputs.regions):
+            yield from [(regions, True)] if number else [(regions, False), (regions, True)]
+
+    def _done(self, step: str) -> bool:
+        left = np.count_nonzero(~self._table.good(self._needed))
+        _log.info("after %s, %d of %d blocks are still bad", step, left, self._needed.stop)
+        return not left
+
+    def _decode(self, *, errors: bool, only: Flags | None = None) -> None:
+        """Decode the stripes that lack a needed block; if given, `only` those with such a flag."""
+        layout, bad = self._layout, ~self._table.good()
+        wanted = layout.count_per_stripe(bad[self._needed]) > 0
+        if only is not None:
+            wanted &= layout.count_per_stripe(only) > 0
+        if not errors:
+            wanted &= layout.count_per_stripe(bad) <= layout.parity_rows
+        if wanted.any():
+            copies = [copy.locations for copy, count in self._given.items() if count]
+            code, stripes = self._inputs.load_code(), np.flatnonzero(wanted)
+            used = decode_stripes(self._table, layout, code, stripes, self._work, errors, copies)
+            self._most_used = max(self._most_used, used)
+
+    def _finish_digests(self) -> None:
+        """Hash the rest of each file whose blocks are all good now."""
+        digests, table = self._digests, self._table
+        rest = ranges.merged(
+            [
+                (digests.next[file], digests.first[file + 1])
+                for file, digest in enumerate(digests.digests)
+                if digest is None and table.good(digests.blocks_of(file)).all()
+            ]
+        )
+        if len(rest):
+            self._work.begin("confirming", ranges.total(rest) * self._layout.block_size)
+        for first, data in table.stream(rest, self._work):
+            digests.feed(first, data)
+            self._hand_over(first, data)
+
+    def _judge_file(self, file: int) -> bool:
+        """Say whether a file's digest holds. If not, distrust the blocks that may be at fault."""
+        digest, own = self._digests.digests[file], self._digests.blocks_of(file)
+        if digest == self._inputs.digests[file]:
+            return True
+        # Blocks with no checksum take the blame if there are any. Otherwise all do.
+        unchecked = ~self._table.has_checksum[own]
+        all_of_them = self._verifiable and digest is not None and not unchecked.any()
+        self._table.distrust(own, unchecked | all_of_them)
+        return False

@@ -1,0 +1,8 @@
+"""Acts on a verification, so that the data and its parity are right again.
+
+1. `plan` is a pure function from a verification and the options to a list of `actions`.
+2. `apply` performs the actions, and decides nothing.
+
+A file that cannot be written does not stop the others. (This package is not named `repair`,
+because `eccfile.repair` is the public function.)
+"""

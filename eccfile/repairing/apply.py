@@ -1,0 +1,91 @@
+"""Performs a plan, in an order in which no interruption leaves anything worse than it was.
+
+1. Make the folders and links.
+2. Go through the spans once, to patch, create and stage files, and to write the parity file.
+   Until this ends, every block still lies where it was found.
+3. Put staged files in place, and moved ones back.
+"""
+
+import contextlib
+from collections.abc import Iterator
+
+from eccfile.errors import EccfileError, StorageError
+from eccfile.repairing.actions import ParityFileAction, Plan, RepairOutcome
+from eccfile.repairing.data_files import DataFileWriter
+from eccfile.sets.base import LostSpan, Span
+from eccfile.storage.in_place import InPlace
+from eccfile.storage.outputs import Output
+from eccfile.storage.paths import STAGED, SafePath
+from eccfile.storage.replacement import StagedFile, install
+from eccfile.storage.sources import changed
+from eccfile.text import printable
+from eccfile.verification.sidecars import Verification
+from eccfile.verification.spans import SpanRecoverer
+
+
+def apply_plan(
+    plan: Plan,
+    checked: Verification,
+    recoverer: SpanRecoverer,
+    target: bytes | Output | None = None,
+) -> RepairOutcome:
+    """Perform a plan. `target` is a new folder or an output, if the data is not to stay in place.
+
+    If the parity file cannot be written, the data files are finished before that error is raised.
+    """
+    files = DataFileWriter(plan.actions, checked.files, recoverer.work, target)
+    failure, backup = None, None
+    with contextlib.closing(files):
+        files.prepare()
+        try:
+            if plan.parity_file is not ParityFileAction.LEAVE:
+                backup = _write_parity_file(plan, checked, recoverer, files)
+        except EccfileError as error:
+            failure = error
+        for span in _spans(checked, recoverer, files.spans_left()):
+            files.add(span, recoverer.recover(span))
+    outcome = files.finish()
+    if failure:
+        raise failure
+    return outcome._replace(parity_file_backup=backup)
+
+
+def _spans(
+    checked: Verification, recoverer: SpanRecoverer, only: set[int] | None
+) -> Iterator[Span]:
+    parity_set = recoverer.parity_set
+    for span in parity_set.spans(only) if only is None or only else ():
+        if not isinstance(span, LostSpan):
+            yield span
+        elif not checked.summary.spans_lost:
+            raise changed(parity_set.source.name)
+
+
+def _write_parity_file(
+    plan: Plan, checked: Verification, recoverer: SpanRecoverer, files: DataFileWriter
+) -> str | None:
+    """Write the parity file, and the data files on the way. Returns the path of any backup."""
+    parity_set, action = recoverer.parity_set, plan.parity_file
+    path, before = SafePath.of(parity_set.source.name), parity_set.stat
+    if action is ParityFileAction.REFUSE or before is None:
+        raise StorageError(
+            f"{printable(path.path)} holds other data around what eccfile wrote, so it "
+            "is left as it is; write the repaired part elsewhere with -o"
+        )
+    in_place = action is ParityFileAction.PATCH
+    with (
+        InPlace(path, before, current=parity_set.source)
+        if in_place
+        else StagedFile(path, before, before.mtime_ns)
+    ) as output:
+        writer = parity_set.writer(output, recoverer.work, in_place=in_place)
+        for span in _spans(checked, recoverer, None):
+            if checked.summary.whole and not all(recoverer.recover(span).verified):
+                raise changed(parity_set.source.name)
+            files.add(span, recoverer.recover(span))
+            writer.add(span, recoverer.recover(span))
+        writer.commit()
+    if in_place:
+        path.scratch(STAGED).remove()
+        return None
+    return install(path, before, before.mtime_ns, backup=action is not ParityFileAction.REPLACE)

@@ -1,0 +1,168 @@
+"""Decides what a repair does. These functions are pure: they neither read nor write a file."""
+
+import os
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from eccfile.format.manifest import Kind
+from eccfile.repairing.actions import Action, ParityFileAction, Plan, Step
+from eccfile.sets.base import ParityFileState
+from eccfile.sets.naming import CONTAINER_SUFFIX, SIDECAR_SUFFIX
+from eccfile.storage.sources import FileStat
+from eccfile.storage.tree import same_mtime
+from eccfile.verification.evidence import FileEvidence
+from eccfile.verification.sidecars import Verification
+from eccfile.verification.spans import SpanSummary
+from eccfile.verification.states import FileState
+from eccfile.verification.verdicts import FileVerdict, looks_replaced
+
+
+class RepairOptions(NamedTuple):
+    #: Undo edits and moves too.
+    revert_edits: bool = False
+    #: Write what can be saved of a file that is beyond repair.
+    partial: bool = False
+    backup: bool = True
+    #: Bring back what is missing. An update does not, since it takes deletions in.
+    restore_missing: bool = True
+
+
+def plan_container(summary: SpanSummary, options: RepairOptions) -> Plan:
+    state = summary.parity_file
+    wanted = state.damaged if summary.whole else options.partial and not state.shifted
+    return Plan((), _plan_parity_file(state, options)) if wanted else Plan()
+
+
+def plan_repair(checked: Verification, options: RepairOptions) -> Plan:
+    """Plan the repair of a file or folder, and of its sidecar, where they lie."""
+    actions, linked = list[Action](), _recorded_links(checked)
+    # A file with several hard links is written once, under the first of its names.
+    written: dict[int, int] = {}
+    for verdict in _choose(checked, options):
+        for action in _plan_name(verdict, checked, options, linked):
+            inode = action.before.inode if action.before and action.before.links > 1 else None
+            if inode is None or (first := written.setdefault(inode, len(actions))) == len(actions):
+                actions.append(action)
+            else:
+                links = (*actions[first].links, action.file.name)
+                actions[first] = actions[first]._replace(links=links)
+    state = checked.summary.parity_file
+    wanted = state.damaged and state.restorable
+    return Plan(actions, _plan_parity_file(state, options) if wanted else ParityFileAction.LEAVE)
+
+
+def plan_copy(checked: Verification) -> Plan:
+    """Plan to make every recorded name anew somewhere else."""
+    files = (checked.verdicts[name].evidence for name in sorted(checked.verdicts))
+    return Plan([action for file in files for action in _plan_new(file, checked)])
+
+
+def _plan_parity_file(state: ParityFileState, options: RepairOptions) -> ParityFileAction:
+    if not state.shifted:
+        return ParityFileAction.PATCH
+    named_as_ours = state.name.endswith((CONTAINER_SUFFIX, SIDECAR_SUFFIX))
+    if not state.is_file or (state.holds_other_data and not named_as_ours):
+        return ParityFileAction.REFUSE
+    backup = state.holds_other_data and options.backup
+    return ParityFileAction.REPLACE_WITH_BACKUP if backup else ParityFileAction.REPLACE
+
+
+def _choose(checked: Verification, options: RepairOptions) -> list[FileVerdict]:
+    """Choose the names to act on, and sort them so that a folder comes before what it holds."""
+    left_alone, verdicts = {FileState.UNREADABLE}, checked.verdicts
+    left_alone |= set() if options.revert_edits else {FileState.EDITED}
+    left_alone |= set() if options.restore_missing else {FileState.MISSING}
+    chosen = {
+        name
+        for name, verdict in verdicts.items()
+        if verdict.state not in left_alone
+        and (verdict.damaged or options.revert_edits)
+        and (verdict.evidence.recoverable or (options.partial and verdict.evidence.improvable))
+    }
+    # What stands where a folder was is set aside only if all of that folder comes back.
+    blocked, stuck = {name for name in verdicts if verdicts[name].evidence.blocked}, set()
+    for name in blocked - chosen:
+        while name:
+            stuck |= {name + b"/"} if name in blocked else set()
+            name = os.path.dirname(name)
+    return [verdicts[name] for name in sorted(chosen) if not (name + b"/").startswith((*stuck,))]
+
+
+def _plan_name(
+    verdict: FileVerdict,
+    checked: Verification,
+    options: RepairOptions,
+    linked: dict[int, list[bytes]],
+) -> Iterator[Action]:
+    file, name = verdict.evidence, verdict.moved_to or verdict.evidence.name
+    if file.blocked and file.status:
+        yield Action(Step.SET_ASIDE, file, name)
+    status = file.new_status if verdict.moved_to else file.status
+    if file.blocked or status is None:
+        yield from _plan_new(file, checked)
+    elif verdict.damaged:
+        # A hard link that should hold other bytes must not be written through.
+        others = (checked.verdicts.get(link) for link in linked.get(status.inode, ()))
+        detach = any(not link or link.evidence.entry.digest != file.entry.digest for link in others)
+        yield _plan_rewrite(verdict, status, checked, options, detach=detach)
+    if verdict.moved_to and options.revert_edits:
+        if file.entry.kind is Kind.FOLDER:
+            yield from _plan_new(file, checked)
+        yield Action(
+            Step.REMOVE_FOLDER if file.entry.kind is Kind.FOLDER else Step.MOVE_BACK, file, name
+        )
+
+
+def _plan_new(file: FileEvidence, checked: Verification) -> Iterator[Action]:
+    entry = file.entry
+    if checked.summary.spans_lost:
+        yield Action(Step.MAKE_PARENTS, file, file.name)
+    # A sidecar from elsewhere must not be able to hand out set-user-ID programs.
+    step, mode = {
+        Kind.FILE: (Step.CREATE, entry.mode & 0o777),
+        Kind.STREAM: (Step.CREATE, 0o600),
+        Kind.FOLDER: (Step.MAKE_FOLDER, entry.mode & 0o3777),
+        Kind.LINK: (Step.MAKE_LINK, 0),
+    }[entry.kind]
+    yield Action(step, file, file.name, entry.size, mode, entry.mtime_ns)
+
+
+def _plan_rewrite(
+    verdict: FileVerdict,
+    status: FileStat,
+    checked: Verification,
+    options: RepairOptions,
+    *,
+    detach: bool,
+) -> Action:
+    """Plan to write a file that exists: by patching it if no block has moved, else as a whole."""
+    file, entry, moved = verdict.evidence, verdict.evidence.entry, bool(verdict.moved_to)
+    name = verdict.moved_to or file.name
+    # Under another name, the same mtime does not prove that this is the recorded file.
+    doubted = checked.files.made_for_other_name or looks_replaced(file)
+    backup = options.backup and not moved and (verdict.state is FileState.EDITED or doubted)
+    shifted = moved or detach or checked.files.safe_path(name).path in checked.lenders
+    backup |= shifted and not file.recoverable
+    replace, status = backup or shifted, status._replace(links=1) if detach else status
+    return Action(
+        *(Step.REPLACE if replace else Step.PATCH, file, name),
+        # What is lost may lie in the excess, so a partial patch cuts nothing off.
+        size=entry.size if replace or file.recoverable else max(entry.size, status.size),
+        mtime_ns=entry.mtime_ns
+        if entry.kind is Kind.FILE and file.recoverable
+        else status.mtime_ns,
+        before=status,
+        backup=backup,
+        write_journal=verdict.state is FileState.ROTTED and (status.links > 1 or not replace),
+        # A file that is repaired in part needs its journal, unless its mtime shows it as rotted.
+        remove_journal=file.recoverable or same_mtime(entry.mtime_ns, status.mtime_ns),
+    )
+
+
+def _recorded_links(checked: Verification) -> dict[int, list[bytes]]:
+    """Group the recorded names that have several hard links by their inode."""
+    linked, new = dict[int, list[bytes]](), set(checked.files.renames.new)
+    for name, status in checked.files.tree.stats.items():
+        if status.links > 1 and name not in new:
+            linked.setdefault(status.inode, []).append(name)
+    return linked

@@ -1,0 +1,10 @@
+"""Presents stored parity to the rest of eccfile, whatever its format is.
+
+1. `naming` finds the container or sidecar that a path stands for.
+2. `base.ParitySet` is all that verification and repair know of it: its spans, the files in each,
+   and their blocks, checksum and code.
+3. `native` implements that for eccfile's own containers and sidecars.
+
+A new kind of parity set is a package beside `native` that implements the classes in `base`.
+`api.opening` is the one place that chooses among the kinds.
+"""

@@ -1,0 +1,121 @@
+"""What every kind of parity set offers to verification and repair."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from eccfile.format.manifest import Entry
+from eccfile.recovery.inputs import SpanInputs
+from eccfile.recovery.result import SpanResult
+from eccfile.storage.outputs import Output
+from eccfile.storage.sources import FileStat, Source
+from eccfile.work import Work
+
+
+class Copy(NamedTuple):
+    """Another copy that may give blocks. What an interrupted repair staged has an empty `name`."""
+
+    name: str
+    #: The file of the copy that stands for a recorded name, or for the parity file if given None.
+    counterpart: Callable[[bytes | None], Source | None]
+
+
+class DataSources(NamedTuple):
+    """Where a span's data may lie, apart from in the parity file."""
+
+    #: For a sidecar, the source of each entry that has any bytes, by the entry's number.
+    files: Mapping[int, Source] = {}
+    #: Other files in which lost blocks may turn up.
+    strays: Sequence[Source] = ()
+    copies: Sequence[Copy] = ()
+    may_have_moved: bool = False
+
+
+@dataclass(frozen=True)
+class Span(ABC):
+    """Files, or one part of a long file, that are protected together."""
+
+    number: int
+    #: Where the span's part of its first file starts, and how many bytes of data it has.
+    offset: int
+    size: int
+    entries: Sequence[Entry]
+    #: The digest of all the data, if that is a lone file and this span ends it.
+    final_digest: bytes | None
+    holds_data: bool
+
+    @abstractmethod
+    def recovery_inputs(self, data: DataSources) -> SpanInputs: ...
+
+
+class LostSpan(NamedTuple):
+    """Stands for one or more spans of which nothing usable is left."""
+
+    #: The offset at which a lone file goes on after them, or 0 if that is not known.
+    resumes_at: int
+    #: They may have held more of the file that the span before ended with.
+    may_continue_file: bool
+
+
+@dataclass(frozen=True)
+class ParityFileState:
+    """What is wrong with the container or sidecar itself."""
+
+    #: Its path with any link followed, and whether that is a regular file.
+    name: str = ""
+    is_file: bool = True
+    #: Its bytes are not as they were written.
+    damaged: bool = False
+    metadata_damaged: bool = False
+    #: Every block that it stores can be had again.
+    restorable: bool = True
+    #: Repairing it takes more than writing over its damaged parts.
+    shifted: bool = False
+    #: The bytes that belong to no span, and whether some of them may be a user's own data.
+    foreign_bytes: int = 0
+    holds_other_data: bool = False
+    text_mode: str | None = None
+
+
+class Audit(Protocol):
+    """Judges the parity file from each of its spans in turn."""
+
+    def add(self, span: Any, result: SpanResult | None) -> None: ...
+    def result(self) -> ParityFileState: ...
+
+
+class ParityFileWriter(Protocol):
+    """Writes the parity file as it first was, from each of its spans in turn."""
+
+    def add(self, span: Any, result: SpanResult) -> None: ...
+    def commit(self) -> None: ...
+
+
+class ParitySet(ABC):
+    """An open container or sidecar."""
+
+    source: Source
+    #: The status of its file when that was opened. A stream has none.
+    stat: FileStat | None
+    #: Whether the data is stored with the parity, and if not, whether that is a folder.
+    holds_data: bool
+    is_folder: bool
+    #: The name of the file or folder that a sidecar was made for, if any span is left to tell.
+    made_for: bytes | None
+    excludes: Sequence[bytes]
+
+    @abstractmethod
+    def spans(self, only: Container[int] | None = None) -> Iterator[Span | LostSpan]:
+        """Yield the spans in order: all of them, or `only` those with these numbers."""
+
+    @abstractmethod
+    def begin_checking(self, span: Any, work: Work) -> None:
+        """Tell the progress count how much there is to read."""
+
+    @abstractmethod
+    def audit(self) -> Audit: ...
+
+    @abstractmethod
+    def writer(self, output: Output, work: Work, *, in_place: bool) -> ParityFileWriter:
+        """With `in_place`, the output is the parity file itself, and only its damage is written."""

@@ -1,0 +1,138 @@
+"""Judges the bytes of a container or sidecar: what is damaged, what has moved, what is foreign."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Integers
+from eccfile.blocks.positions import offset_of, phase_of
+from eccfile.blocks.table import BlockTable
+from eccfile.errors import FormatError
+from eccfile.format.chain import end_position
+from eccfile.recovery.result import SpanResult
+from eccfile.sets.base import LostSpan, ParityFileState
+from eccfile.sets.native.blocks import PARITY_FILE
+from eccfile.sets.native.extents import reach_of, stretches_of
+from eccfile.sets.native.headers import HeaderIndex, set_of
+from eccfile.sets.native.reader import FoundSpan, SpanReader
+from eccfile.sets.native.spans import NativeSpan
+from eccfile.storage.paths import SafePath
+
+# Stray bytes of a transfer come in smaller stretches than this, and a container in larger ones.
+_SMALLEST_OTHER_DATA = 3072
+
+
+class NativeAudit:
+    """Adds up what the spans show of their file. Bytes that no span explains are foreign."""
+
+    def __init__(self, reader: SpanReader) -> None:
+        self._reader, self._source = reader, reader.source
+        self._damaged = self._metadata_damaged = self._holds_other_data = False
+        self._shifted = bool(reader.text_mode)
+        # Unless all spans so far were recovered, what else the input holds cannot be told.
+        self._restorable = self._recovered = True
+        self._explained: Integers = ranges.NONE
+        self._settled = self._foreign_bytes = self._length = 0
+        self._headers_used: dict[int, Sequence[int]] = {}
+
+    def add(self, span: NativeSpan | LostSpan, result: SpanResult | None) -> None:
+        if isinstance(span, LostSpan) or result is None:
+            self._restorable = self._recovered = False
+            return
+        table, geometry = result.table, span.header.geometry
+        stored = slice(geometry.first_stored, None)
+        self._metadata_damaged |= not _islands_intact(span)
+        self._restorable &= bool(
+            table.good(stored).all() and table.good()[~table.has_checksum].all()
+        )
+        self._recovered &= result.verified[0] if geometry.holds_data else self._restorable
+        self._damaged |= bool((~table.good(stored) | table.needs_writing(stored)).any())
+        self._shifted |= (
+            bool((table.displaced() & (table.locations.source == PARITY_FILE)).any())
+            or span.found.shift != 0
+            or not span.contents.manifest_survived
+        )
+        self._length = end_position(span.header)
+        self._explain(span.found, table)
+        if not self._recovered:
+            self._reader.stop_wide_searches()
+        elif (past := self._reader.finished_before(span.found)) is not None:
+            self._settle(past)
+
+    def result(self) -> ParityFileState:
+        """Judge the file. This raises FormatError if the rest of it is another container."""
+        size = self._length
+        if self._recovered:
+            self._settle(size := self._source.reach(None))
+        shifted = self._shifted or size > self._length
+        misplaced = self._recovered and (shifted or size != self._length)
+        return ParityFileState(
+            name=SafePath.of(self._source.name).path,
+            is_file=bool(self._reader.stat and self._reader.stat.is_file),
+            damaged=self._damaged or self._metadata_damaged or misplaced,
+            metadata_damaged=self._metadata_damaged,
+            restorable=self._restorable,
+            shifted=shifted,
+            foreign_bytes=self._foreign_bytes,
+            holds_other_data=self._recovered and self._holds_other_data,
+            text_mode=self._reader.text_mode,
+        )
+
+    def _explain(self, found: FoundSpan, table: BlockTable) -> None:
+        """Note the bytes that the span takes up, damaged or not."""
+        header, start, locations = found.header, offset_of(found.start), table.locations
+        geometry = header.geometry
+        own = np.array([[start, start + geometry.length + bool(phase_of(found.start))]])
+        self._headers_used[header.number] = range(len(geometry.islands))
+        if not found.regular:
+            headers = self._reader.headers_of(found)
+            self._headers_used[header.number] = [seen.copy for seen in headers]
+            islands = [(*geometry.islands[seen.copy][:2], seen.span_start) for seen in headers]
+            own = reach_of(geometry.length, islands, stretches_of(table, header.position))
+        covered = locations.coverage(locations.source == PARITY_FILE)
+        self._explained = ranges.merged(self._explained, own, *covered.values())
+
+    def _settle(self, stop: int) -> None:
+        """Count what is unexplained before `stop` as foreign."""
+        leftover = ranges.gaps(self._explained, self._settled, stop)
+        self._settled = max(self._settled, stop)
+        self._explained = self._explained[self._explained[:, 1] > stop]
+        self._foreign_bytes += ranges.total(leftover)
+        for low, high in leftover.tolist():
+            if high - low >= _SMALLEST_OTHER_DATA or low == 0 or high == self._source.size:
+                self._holds_other_data = True
+                self._refuse_second_container(low, high)
+
+    def _refuse_second_container(self, low: int, high: int) -> None:
+        rest = HeaderIndex(self._source)
+        rest.scan(low, high)
+        for key, spans in rest.by_set.items():
+            for seen in (seen for sightings in spans.values() for seen in sightings):
+                # Our own headers come twice with a repeated packet, but not with this many bytes.
+                again = seen.copy in self._headers_used.get(seen.header.number, ())
+                if key != set_of(self._reader.header) or (
+                    again and 2 * (high - low) > self._length
+                ):
+                    start = offset_of(seen.span_start) - seen.header.position
+                    raise _second_container(max(start, low) or high)
+        if rest.refusal:
+            raise _second_container(low or high)
+
+
+def _islands_intact(span: NativeSpan) -> bool:
+    """Whether the islands are, byte for byte, what the catalog would be written as."""
+    found, contents = span.found, span.contents
+    whole = contents.known.all() and contents.manifest_survived
+    return bool(whole and found.regular and not phase_of(found.start)) and all(
+        np.array_equal(span.reader.source.read(offset_of(found.start) + at, len(data)), data)
+        for copy in range(len(found.header.geometry.islands))
+        for at, data in contents.catalog.island_parts(found.header, copy)
+    )
+
+
+def _second_container(offset: int) -> FormatError:
+    return FormatError(
+        f"it holds a second container, and the two meet near byte {offset}; split them with "
+        f"`head -c {offset}` and `tail -c +{offset + 1}`, and use each on its own"
+    )

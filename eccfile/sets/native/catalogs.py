@@ -1,0 +1,178 @@
+"""Reads a span's catalog from whichever of its pieces are left."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Flags, Integers
+from eccfile.blocks.locations import BlockLocations, ExpectedRange
+from eccfile.blocks.positions import position_of
+from eccfile.blocks.table import BlockTable
+from eccfile.errors import FormatError
+from eccfile.format.catalog import (
+    PAYLOAD_AT,
+    Catalog,
+    catalog_code,
+    piece_numbers,
+    piece_tag,
+    short_digest,
+    sound_pieces,
+)
+from eccfile.format.geometry import PIECE_PAYLOAD, PIECE_SIZE
+from eccfile.format.header import MANIFEST_HEAD, Header
+from eccfile.format.manifest import Entry, Kind, Manifest, unpack_code, unpack_manifest
+from eccfile.format.sizing import count_blocks
+from eccfile.recovery.inputs import Region
+from eccfile.recovery.neighbours import follow_neighbours
+from eccfile.recovery.stripes import decode_stripes
+from eccfile.sets.native.blocks import CRC64, PARITY_FILE
+from eccfile.sets.native.reader import FoundSpan, SpanReader
+from eccfile.sets.native.signature_scan import find_records
+from eccfile.work import Work
+
+_PIECES_AT_ONCE = 8192
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What is left of a span's catalog."""
+
+    catalog: Catalog
+    #: Which block checksums survived.
+    known: Flags
+    #: None only for a folder. For a file, the header has enough to make one up.
+    manifest: Manifest | None
+    manifest_survived: bool
+
+
+def read_contents(reader: SpanReader, span: FoundSpan) -> Contents:
+    header = span.header
+    pieces = _PieceReader(reader, span)
+    catalog, geometry = pieces.catalog, header.geometry
+    known = np.ones(geometry.blocks, bool)
+    if not pieces.read():
+        known = pieces.trusted.repeat(PIECE_PAYLOAD // 8)[: geometry.blocks]
+        _log.info("span %d has lost %d checksums", header.number, np.count_nonzero(~known))
+    head = header.manifest_head[: geometry.manifest_size]
+    catalog.manifest[: len(head)] = head
+    if short_digest(catalog.manifest) == header.manifest_digest:
+        manifest = unpack_manifest(bytes(catalog.manifest), header.folder)
+        _check_against(header, manifest)
+        return Contents(catalog, known, manifest, True)
+    if geometry.manifest_size <= MANIFEST_HEAD:
+        raise FormatError("its header contradicts itself, so eccfile did not write it")
+    entry = Entry(Kind.STREAM, size=header.size, digest=header.digest)
+    made_up = None if header.folder else Manifest(*unpack_code(head), [entry])
+    return Contents(catalog, known, made_up, False)
+
+
+def _check_against(header: Header, manifest: Manifest) -> None:
+    sizes = [entry.size for entry in manifest.entries]
+    if (
+        sum(sizes) != header.size
+        or count_blocks(sizes, header.geometry.block_size) != header.geometry.data_blocks
+        or not (header.folder or manifest.entries[0].digest == header.digest)
+        or (header.offset and len(sizes) != 1)
+    ):
+        raise FormatError("its header and its catalog disagree, so eccfile did not write it")
+
+
+class _PieceReader:
+    """Recovers a catalog from its pieces.
+
+    A piece carries its own number and checksum, so it has a search of its own, by its tag. Placing
+    pieces by their neighbours and decoding them work as they do for blocks.
+    """
+
+    def __init__(self, reader: SpanReader, span: FoundSpan) -> None:
+        self._reader, self._span, self._header = reader, span, span.header
+        geometry, start = span.header.geometry, span.header.position
+        self._shape = geometry.catalog
+        self.catalog = Catalog(geometry)
+        #: The data pieces that can be believed even if the catalog's digest does not hold.
+        self.trusted: Flags = np.zeros(self._shape.data_blocks, bool)
+        homes = [
+            ExpectedRange(pieces.start, len(pieces) * PIECE_SIZE, PARITY_FILE, start + pieces_at)
+            for *_, pieces_at, pieces in geometry.islands
+        ]
+        self._table = self._new_table(homes)
+        self._locations = self._table.locations
+        self._locations.position += span.shift
+
+    def _new_table(self, homes: Iterable[ExpectedRange]) -> BlockTable:
+        count, sources = self._shape.blocks, [self._reader.source, *self._reader.copies]
+        locations = BlockLocations(count, PIECE_SIZE, sources, homes)
+        return BlockTable(locations, CRC64, np.zeros(count, np.uint64), np.zeros(count, bool))
+
+    def read(self) -> bool:
+        """Fill in the catalog, and say whether its digest holds."""
+        if self._assemble(self._locations, PAYLOAD_AT):
+            return True
+        self._check(np.arange(self._shape.blocks))
+        if self._decode():
+            return True
+        return any(self._search(region) and self._decode() for region in self._regions())
+
+    def _regions(self) -> Iterator[Region]:
+        yield from self._reader.regions(self._span)
+        for index, copy in enumerate(self._reader.copies, PARITY_FILE + 1):
+            yield Region(index, 0, copy.reach(None))
+
+    def _parts(self, count: int) -> list[tuple[int, int]]:
+        return ranges.cut([0, count], _PIECES_AT_ONCE)
+
+    def _assemble(self, locations: BlockLocations, at: int) -> bool:
+        for start, stop in self._parts(self._shape.data_blocks):
+            pieces = locations.read_each(np.arange(start, stop))
+            self.catalog.payloads[start:stop] = pieces[:, at : at + PIECE_PAYLOAD]
+        self.catalog.payloads.reshape(-1)[self.catalog.geometry.catalog_size :] = 0
+        return self.catalog.digest() == self._header.catalog_digest
+
+    def _check(self, numbers: Integers) -> Flags:
+        for start, stop in self._parts(len(numbers)):
+            some = numbers[start:stop]
+            pieces = self._locations.read_each(some)
+            sound = sound_pieces(pieces, self._header)
+            self._table.accept(some[sound & (piece_numbers(pieces) == some)])
+        return self._table.good(numbers)
+
+    def _search(self, region: Region) -> bool:
+        """Find pieces by their tag. One that fails its check still shows where the others lie."""
+        table, locations = self._table, self._locations
+        before, seen = locations.position.copy(), table.good()
+        within, source = np.array([region[1:]]), locations.sources[region.source]
+        for positions, pieces in find_records(source, within, piece_tag(self._header), PIECE_SIZE):
+            numbers, sound = piece_numbers(pieces), sound_pieces(pieces, self._header)
+            # A damaged piece's number is believed if the piece after it carries on from it.
+            runs_on = (np.diff(numbers) == 1) & (np.diff(positions) == position_of(PIECE_SIZE))
+            take = (sound | np.append(runs_on, False)) & (numbers < locations.count)
+            take[take] = ~table.good(numbers[take])
+            for some in (take & ~sound, take & sound):
+                locations.move(numbers[some], region.source, positions[some])
+            table.accept(numbers[take & sound])
+            seen[numbers[take]] = True
+        follow_neighbours(table, seen, self._check, self._reader.landmarks(self._span))
+        return region.source != PARITY_FILE or bool((before != locations.position).any())
+
+    def _decode(self) -> bool:
+        """Decode the payloads, in a table that leaves out each piece's tag, number and check."""
+        shape, numbers = self._shape, np.arange(self._shape.blocks)
+        table = self._new_table(map(ExpectedRange._make, self._locations.homes.tolist()))
+        payloads, data = table.locations, slice(shape.data_blocks)
+        payloads.source[:], payloads.length[:] = self._locations.source, PIECE_PAYLOAD
+        payloads.position[:] = self._locations.position + position_of(PAYLOAD_AT)
+        table.accept(numbers[self._table.good()])
+        table.set_adrift(numbers, self._table.adrift(numbers))
+        for errors in (False, True):
+            stripes = np.flatnonzero(shape.count_per_stripe(~table.good(data)))
+            decode_stripes(table, shape, catalog_code(shape), stripes, Work(1), errors)
+            if not errors:
+                self.trusted = table.good(data)
+            if self._assemble(payloads, 0):
+                return True
+        return False

@@ -1,0 +1,88 @@
+"""One span of a container or sidecar, as the inputs of recovery."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+
+from eccfile.coding.stripes import StripeCode
+from eccfile.errors import PluginError
+from eccfile.format.header import Header
+from eccfile.format.manifest import Manifest
+from eccfile.recovery.inputs import OtherCopy, Region, SpanInputs
+from eccfile.sets.base import Copy, DataSources, Span
+from eccfile.sets.native.blocks import CRC64, PARITY_FILE, locate_blocks, new_hasher
+from eccfile.sets.native.catalogs import Contents
+from eccfile.sets.native.reader import FoundSpan, SpanReader
+from eccfile.text import printable
+
+
+@dataclass(frozen=True)
+class NativeSpan(Span):
+    reader: SpanReader
+    found: FoundSpan
+    contents: Contents
+    manifest: Manifest
+
+    @property
+    def header(self) -> Header:
+        return self.found.header
+
+    def recovery_inputs(self, data: DataSources) -> SpanInputs:
+        geometry, sizes = self.header.geometry, [entry.size for entry in self.entries]
+        stored = self.reader.source, geometry.runs, self.header.position
+        locations = locate_blocks(geometry, stored, sizes, data.files, self.offset)
+        locations.position[geometry.first_stored :] += self.found.shift
+        locations.sources.extend(data.strays)
+        return SpanInputs(
+            layout=geometry,
+            checksum=CRC64,
+            new_hasher=new_hasher,
+            load_code=cache(self._load_code),
+            checksums=self.contents.catalog.checksums,
+            has_checksum=self.contents.known,
+            sizes=sizes,
+            digests=[entry.digest for entry in self.entries],
+            offset=self.offset,
+            locations=locations,
+            may_have_moved=data.may_have_moved or not self.found.regular,
+            regions=self._regions(data),
+            landmarks=partial(self.reader.landmarks, self.found),
+            copies=[self._other_copy(copy, data) for copy in data.copies],
+        )
+
+    def _regions(self, data: DataSources) -> Iterator[list[Region]]:
+        """Yield the regions to search: near the span's places first, and then the whole inputs."""
+        others = enumerate([*data.files.values(), *data.strays], PARITY_FILE + 1)
+        whole = [Region(index, 0, source.size) for index, source in others]
+        slack, files = self.size // 8 + (1 << 20), len(data.files)
+        low, high = max(self.offset - slack, 0), self.offset + self.size + slack
+        near = [Region(index, low, min(size, high)) for index, _, size in whole[:files]]
+        stored = self.reader.regions(self.found)
+        yield (first := [next(stored), *near, *whole[files:]])
+        if (wider := [next(stored, first[0]), *whole]) != first:
+            yield wider
+
+    def _other_copy(self, copy: Copy, data: DataSources) -> OtherCopy:
+        header, names = self.header, [None, *(self.entries[number].name for number in data.files)]
+        # A container's copy may be the plain data, which has no islands before its blocks.
+        shift = header.offset - header.position - header.geometry.islands[0].stop
+        return OtherCopy(lambda i: copy.counterpart(names[i]), shift * header.geometry.holds_data)
+
+    def _load_code(self) -> StripeCode:
+        from eccfile.framer import fingerprint
+        from eccfile.registry import code_for_reading
+
+        manifest, geometry = self.manifest, self.header.geometry
+        if not manifest.code:
+            raise PluginError(
+                "the definition of its code was lost with its catalog, so its parity cannot be "
+                "used; if the data decodes, protect that anew"
+            )
+        shape = geometry.data_rows, geometry.parity_rows
+        code = code_for_reading(manifest.code, manifest.package, shape)
+        if code is None or fingerprint(code) != self.header.fingerprint:
+            raise PluginError(
+                f"the code {printable(manifest.code[:80])} no longer gives the parity that it gave "
+                f"here; install the version of {printable(manifest.package)} that wrote it"
+            )
+        return code

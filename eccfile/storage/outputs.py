@@ -1,0 +1,184 @@
+"""New outputs. A file appears whole or not at all, and a stream gets its bytes in order."""
+
+import contextlib
+import errno
+import os
+import shutil
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import BinaryIO, Self
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Bytes, Flags
+from eccfile.errors import OutputExistsError
+from eccfile.platform import system
+from eccfile.storage.paths import SafePath
+from eccfile.storage.sources import Source, failure
+from eccfile.text import printable
+
+_PAGE = 4096
+
+
+class Output(ABC):
+    """Takes bytes. Where that is possible, it leaves nothing behind unless it is committed."""
+
+    name: str
+    #: Whether writes may come in any order, from any thread, and be taken back.
+    seekable: bool
+
+    @abstractmethod
+    def write(self, offset: int, data: Bytes) -> None:
+        """Write at an offset. In a new output, bytes that are skipped over are zeros."""
+
+    @abstractmethod
+    def commit(self, size: int) -> None:
+        """Finish the output at this size, and make it durable."""
+
+    def copy(self, source: Source) -> None:
+        """Write the whole of a source, and commit it."""
+        for offset, data in source.chunks():
+            self.write(offset, data)
+        self.commit(source.size)
+
+    def close(self) -> None:  # noqa: B027
+        """Drop what was not committed."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class StreamOutput(Output):
+    seekable = False
+
+    def __init__(self, name: str, stream: BinaryIO) -> None:
+        self.name, self._stream, self._at = name, stream, 0
+
+    def write(self, offset: int, data: Bytes) -> None:
+        while self._at < offset:
+            self.write(self._at, np.zeros(min(offset - self._at, 1 << 20), np.uint8))
+        try:
+            while len(data):
+                count = self._stream.write(data.data)
+                if count is None:
+                    raise BlockingIOError(errno.EAGAIN, "make it a blocking stream first")
+                data, self._at = data[count:], self._at + count
+        except OSError as error:
+            raise failure("write to", self.name, error) from error
+
+    def commit(self, size: int) -> None:
+        self.write(size, np.zeros(0, np.uint8))
+        try:
+            self._stream.flush()
+        except OSError as error:
+            raise failure("write to", self.name, error) from error
+
+
+class NewFile(Output):
+    """A file that is written under no name or a hidden one, synced, and only then named."""
+
+    seekable = True
+
+    def __init__(self, path: SafePath, *, replace: bool, mode: int = 0o666) -> None:
+        self.name, self._leaf, self._replace = path.path, path.leaf, replace
+        self._temporary = path.temporary().leaf
+        self._attributes: tuple[int, int] | None = None
+        with contextlib.ExitStack() as stack:
+            try:
+                self._folder = stack.enter_context(contextlib.closing(path.open_folder()))
+                self._refuse_existing()
+                stack.callback(self._remove_temporary)
+                self.descriptor, self._written_as = self._folder.create(self._temporary, mode)
+                stack.callback(os.close, self.descriptor)
+            except OSError as error:
+                raise failure("create", self.name, error) from error
+            self._cleanup = stack.pop_all()
+
+    def set_attributes(self, mode: int, mtime_ns: int) -> None:
+        """Give the file this mode and mtime when it is committed."""
+        self._attributes = mode, mtime_ns
+
+    def write(self, offset: int, data: Bytes) -> None:
+        try:
+            system.write_at(self.descriptor, offset, data.data)
+        except OSError as error:
+            raise failure("write", self.name, error) from error
+
+    def commit(self, size: int) -> None:
+        try:
+            os.ftruncate(self.descriptor, size)
+            if self._attributes:
+                system.set_attributes(self.descriptor, *self._attributes)
+            system.sync_file(self.descriptor)
+            self._give_name()
+            self._folder.sync()
+        except OSError as error:
+            raise failure("write", self.name, error) from error
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _give_name(self) -> None:
+        if not self._replace:
+            try:  # Unlike a rename, a link never replaces what another run put there meanwhile.
+                self._folder.link(self._written_as, self._leaf)
+                return
+            except OSError:
+                self._refuse_existing()
+        if self._written_as != self._temporary:
+            self._folder.link(self._written_as, self._temporary)
+        self._folder.rename(self._temporary, self._leaf)
+
+    def _refuse_existing(self) -> None:
+        try:
+            self._folder.status(self._leaf)
+        except FileNotFoundError:
+            return
+        if not self._replace:
+            raise OutputExistsError(
+                f"{printable(self.name)} already exists; add -f to replace it, "
+                "or name another output with -o"
+            )
+
+    def _remove_temporary(self) -> None:
+        with contextlib.suppress(OSError):
+            self._folder.remove(self._temporary)
+
+
+class SparseFile(NewFile):
+    """A new file with a given mode and mtime, and with holes where its pages are all zeros."""
+
+    def __init__(self, path: SafePath, mode: int, mtime_ns: int, *, replace: bool = False) -> None:
+        super().__init__(path, replace=replace, mode=0o600)
+        self.set_attributes(mode, mtime_ns)
+
+    def write(self, offset: int, data: Bytes) -> None:
+        for start, stop in pages_where(data):
+            super().write(offset + start, data[start:stop])
+
+
+def pages_where(flags: Bytes | Flags) -> list[list[int]]:
+    """The ranges of whole pages in which any flag is set."""
+    if not len(flags):
+        return []
+    pages = np.maximum.reduceat(flags.view(np.uint8), np.arange(0, len(flags), _PAGE)) != 0
+    found: list[list[int]] = (ranges.where(pages) * _PAGE).clip(max=len(flags)).tolist()
+    return found
+
+
+@contextlib.contextmanager
+def new_folder(path: str) -> Iterator[bytes]:
+    """Yield a hidden folder to fill. It gets the name `path` if the `with` block ends well."""
+    final = SafePath(*os.path.split(os.fsencode(path.rstrip("/"))))
+    hidden = final.temporary()
+    with final.folder("create") as folder:
+        folder.make_folder(hidden.leaf, 0o777)
+    try:
+        yield os.fsencode(hidden.path)
+        hidden.move_to(final)
+    finally:
+        shutil.rmtree(hidden.path, ignore_errors=True)

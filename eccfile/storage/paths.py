@@ -1,0 +1,111 @@
+"""Names inside a user's folder, which are reached without following any link on the way."""
+
+import contextlib
+import errno
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+from blake3 import blake3
+
+from eccfile.platform import system
+from eccfile.storage.sources import FileSource, failure
+
+#: The names of eccfile's own hidden files start with this. Such files are never protected.
+SCRATCH_PREFIX = b".eccfile-"
+#: The endings of hidden files: for a file's whole new content, and for its journal.
+STAGED, JOURNAL = b".new", b".mending"
+
+
+@dataclass(frozen=True, slots=True)
+class SafePath:
+    """A name below a root. The user chose `root`, so it may hold links; `name` may not."""
+
+    root: bytes
+    name: bytes
+
+    @classmethod
+    def of(cls, path: str | bytes) -> "SafePath":
+        """The file that a path from the user leads to."""
+        named = os.fsencode(path)
+        return cls(*os.path.split(os.path.realpath(named) if os.path.islink(named) else named))
+
+    @property
+    def path(self) -> str:
+        return os.fsdecode(os.path.join(self.root, self.name))
+
+    @property
+    def leaf(self) -> bytes:
+        return os.path.basename(self.name)
+
+    def sibling(self, leaf: bytes) -> "SafePath":
+        return SafePath(self.root, os.path.join(os.path.dirname(self.name), leaf))
+
+    def scratch(self, ending: bytes) -> "SafePath":
+        """The hidden name with this ending that belongs to this file. Every run uses the same."""
+        return self.sibling(SCRATCH_PREFIX + blake3(self.leaf).hexdigest(8).encode() + ending)
+
+    def temporary(self) -> "SafePath":
+        """A hidden name beside this one that no other run uses."""
+        return self.sibling(SCRATCH_PREFIX + os.urandom(8).hex().encode() + b".tmp")
+
+    def unused(self, suffix: bytes, *, or_link: bool = False) -> "SafePath":
+        """A free name beside this one. With `or_link`, a hard link to this file will do too."""
+        for number in count(1):
+            other = self.sibling(with_suffix(self.leaf, suffix + b".%d" % number * (number > 1)))
+            if not os.path.lexists(other.path):
+                break
+            if or_link and os.path.samestat(os.lstat(other.path), os.lstat(self.path)):
+                break
+        return other
+
+    def open_folder(self) -> system.Folder:
+        return system.Folder(self.root, os.path.dirname(self.name))
+
+    @contextlib.contextmanager
+    def folder(self, action: str) -> Iterator[system.Folder]:
+        """Open the folder that holds the name. An OSError becomes `cannot <action> <path>`."""
+        try:
+            with contextlib.closing(self.open_folder()) as folder:
+                yield folder
+        except OSError as error:
+            raise failure(action, self.path, error) from error
+
+    @contextlib.contextmanager
+    def opened(self) -> Iterator[FileSource]:
+        with self.folder("read") as folder:
+            descriptor = folder.open_to_read(self.leaf)
+        try:
+            yield FileSource(self.path, descriptor, os.fstat(descriptor).st_size)
+        finally:
+            os.close(descriptor)
+
+    def make_folders(self) -> None:
+        """Make the folders above the name that are missing."""
+        for end in (at for at, byte in enumerate(self.name) if byte == ord("/")):
+            above = SafePath(self.root, self.name[:end])
+            with above.folder("create") as folder, contextlib.suppress(FileExistsError):
+                folder.make_folder(above.leaf, 0o700)
+
+    def move_to(self, target: "SafePath") -> None:
+        """Rename to a name that nothing has."""
+        with self.folder("move") as origin, target.folder("create") as folder:
+            if os.path.lexists(target.path):
+                raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
+            origin.rename(self.leaf, target.leaf, folder)
+            folder.sync()
+
+    def remove(self) -> None:
+        """Remove the file, if it is there."""
+        if os.path.lexists(self.path):
+            with self.folder("remove") as folder:
+                folder.remove(self.leaf)
+
+
+def with_suffix(leaf: bytes, suffix: bytes) -> bytes:
+    """Join the two. If that is too long for a name, a hash stands in for the end of `leaf`."""
+    if len(leaf + suffix) <= system.LONGEST_NAME:
+        return leaf + suffix
+    ending = b"~" + blake3(leaf).hexdigest(8).encode() + suffix
+    return leaf[: system.LONGEST_NAME - len(ending)].decode(errors="ignore").encode() + ending

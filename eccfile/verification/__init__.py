@@ -1,0 +1,10 @@
+"""Checks data against its parity, and judges what it finds. It changes nothing.
+
+1. `files` lists what a sidecar protects, and `renames` guesses which files have moved.
+2. `spans` is the one loop that recovers each span, and `totals` counts the damage.
+3. `evidence` collects what the spans and the disk show of each recorded name.
+4. `verdicts` is a pure function from that evidence to a state, such as rotted or edited.
+5. `sidecars` runs these steps, and returns a frozen `Verification`.
+
+A container has no names to judge, so it needs step 2 alone.
+"""

@@ -1,0 +1,83 @@
+"""The file or folder that a sidecar protects, as it lies on the disk now."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from eccfile.arrays import Integers
+from eccfile.format.manifest import Entry
+from eccfile.sets.base import Copy, DataSources, ParitySet, Span
+from eccfile.storage.paths import STAGED, SafePath
+from eccfile.storage.sources import Absent, Source
+from eccfile.storage.tree import Tree, file_at, scan_tree, single_file
+from eccfile.verification.renames import Renames, find_renames
+
+
+@dataclass(frozen=True)
+class ProtectedFiles:
+    """Matches the entries of a sidecar with the files on the disk. A container has no `tree`."""
+
+    path: str
+    copies: Sequence[Copy]
+    tree: Tree = field(default_factory=lambda: Tree(b""))
+    renames: Renames = field(default_factory=Renames)
+    #: The name in the tree of a lone file, whatever name it was recorded under.
+    lone_name: bytes | None = None
+    #: A lone file's sidecar was made under another name.
+    made_for_other_name: bool = False
+    #: The ranges of a lone file that a rescue tool could not read.
+    unrescued: Integers | None = None
+
+    def name_of(self, entry: Entry) -> bytes:
+        return self.lone_name or entry.name
+
+    def safe_path(self, name: bytes) -> SafePath:
+        return SafePath(self.tree.root, name)
+
+    def holder_of(self, entry: Entry) -> bytes | None:
+        """The name of the file that should hold the entry's bytes, if there is one."""
+        if (name := self.name_of(entry)) in self.tree.stats:
+            return name if self.tree.has_file(name) else None
+        return self.renames.certain.get(name) or self.renames.likely.get(name)
+
+    def sources_for(self, span: Span) -> DataSources:
+        files: dict[int, Source] = {}
+        resized = any_absent = False
+        for number, entry in enumerate(span.entries):
+            if entry.size and not span.holds_data:
+                name = self.holder_of(entry)
+                files[number] = self.tree.source(name) if name else Absent("")
+                if self.unrescued is not None:
+                    files[number].unrescued = self.unrescued
+                any_absent |= name is None or entry.name in self.renames.likely
+                resized |= bool(name) and files[number].size != span.offset + entry.size
+        strays = self._strays() if any_absent else []
+        may_have_moved = resized or (any_absent and bool(strays or self.renames.likely))
+        staged = [Copy("", self._staged)] * any(n.endswith(STAGED) for n in self.tree.scratch)
+        return DataSources(files, strays, [*self.copies, *staged], may_have_moved)
+
+    def _strays(self) -> list[Source]:
+        """The new files that no entry has a claim to."""
+        tree, renames = self.tree, self.renames
+        taken = {*renames.certain.values(), *renames.likely.values()}
+        names = [name for name in renames.new if name not in taken and tree.has_file(name)]
+        return [tree.source(name) for name in names if tree.stats[name].size]
+
+    def _staged(self, name: bytes | None) -> Source | None:
+        """What an interrupted repair had made ready for a recorded name."""
+        staged = self.safe_path(self.lone_name or name).scratch(STAGED) if name else None
+        return file_at(staged) if staged and staged.name in self.tree.scratch else None
+
+
+def list_files(
+    sidecar: ParitySet, path: str, copies: Sequence[Copy] = (), unrescued: Integers | None = None
+) -> ProtectedFiles:
+    """Look at the file or folder at `path`. Only files that may have moved are read."""
+    if sidecar.is_folder:
+        tree = scan_tree(os.fsencode(path), sidecar.excludes, os.fsencode(sidecar.source.name))
+        return ProtectedFiles(path, copies, tree, find_renames(sidecar, tree))
+    lone = SafePath.of(path)
+    other_name = sidecar.made_for not in (None, os.fsencode(os.path.basename(path)))
+    return ProtectedFiles(
+        path, copies, single_file(lone), Renames(), lone.name, other_name, unrescued
+    )

@@ -1,0 +1,132 @@
+"""Matches the recorded names that are gone from a folder with those that are new in it."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from eccfile.errors import FormatError
+from eccfile.format.manifest import Entry, Kind
+from eccfile.sets.base import LostSpan, ParitySet
+from eccfile.sets.entries import entry_of
+from eccfile.storage.tree import Tree
+
+_Key = Callable[[bytes, int, int], Hashable]
+
+
+class Renames(NamedTuple):
+    #: The names that the sidecar does not list.
+    new: Sequence[bytes] = ()
+    #: No span is lost. Otherwise a name that the sidecar does not list need not be new.
+    complete: bool = True
+    #: From old name to new: for what has moved with the same bytes, and for likely others.
+    certain: Mapping[bytes, bytes] = {}
+    likely: Mapping[bytes, bytes] = {}
+
+
+def find_renames(sidecar: ParitySet, tree: Tree) -> Renames:
+    new, gone, complete = _compare_names(sidecar, tree)
+    if not complete:
+        return Renames(new, complete)
+    files = [entry for entry in gone if entry.kind is Kind.FILE]
+    candidates = [name for name in new if tree.has_file(name)]
+    certain = _match_by_content(files, candidates, tree)
+    taken = set(certain.values())
+    likely = _match_by_time(
+        [entry for entry in files if entry.name not in certain],
+        [name for name in candidates if name not in taken],
+        tree,
+    )
+    others = [entry for entry in gone if entry.kind is not Kind.FILE]
+    certain |= _match_by_folder(others, certain | likely, set(new), tree)
+    return Renames(new, complete, certain, likely)
+
+
+def _compare_names(sidecar: ParitySet, tree: Tree) -> tuple[list[bytes], list[Entry], bool]:
+    """Return the names that are not listed, the entries that are gone, and if no span is lost."""
+    unlisted, gone = dict(tree.stats), dict[bytes, Entry]()
+    before, complete = None, True
+    for span in sidecar.spans():
+        if isinstance(span, LostSpan):
+            complete = False
+            continue
+        for entry in span.entries:
+            name = entry.name
+            listed = name in gone or (name in tree.stats and name not in unlisted)
+            if (complete and before != name) if span.offset else listed:
+                raise FormatError("its spans contradict each other, so eccfile did not write it")
+            unlisted.pop(before := name, None)
+            if name not in tree.stats and not tree.refusal(name):
+                gone[name] = replace(entry, size=span.offset + entry.size)
+    return list(unlisted), list(gone.values()), complete
+
+
+def _match_by_content(
+    gone: Sequence[Entry], new: Iterable[bytes], tree: Tree
+) -> dict[bytes, bytes]:
+    """Match the files whose bytes are the same. Only new files of a fitting size are read."""
+    sizes = {entry.size for entry in gone}
+    digests = {name: tree.source(name).digest() for name in new if tree.stats[name].size in sizes}
+    digests |= {entry.name: entry.digest for entry in gone}
+    keys: list[_Key] = [
+        lambda name, size, mtime: (digests[name], mtime, os.path.basename(name)),
+        lambda name, size, mtime: (digests[name], mtime),
+        # Any two empty files have the same bytes, which says nothing.
+        lambda name, size, mtime: digests[name] if size else name,
+    ]
+    return _match(gone, [name for name in digests if name in tree.stats], tree, keys)
+
+
+def _match_by_time(gone: Sequence[Entry], new: Iterable[bytes], tree: Tree) -> dict[bytes, bytes]:
+    """Match each file with the likeliest new one. Moving and rot both keep a file's mtime."""
+    keys: list[_Key] = [
+        lambda name, size, mtime: (mtime, size, os.path.basename(name)),
+        lambda name, size, mtime: (mtime, size),
+        lambda name, size, mtime: (mtime, os.path.basename(name)),
+        lambda name, size, mtime: mtime,
+    ]
+    return _match([entry for entry in gone if entry.size], list(new), tree, keys)
+
+
+def _match_by_folder(
+    gone: Sequence[Entry], files: dict[bytes, bytes], new: set[bytes], tree: Tree
+) -> dict[bytes, bytes]:
+    """Match the folders and links that have gone where these `files` went."""
+    entries = {entry.name: entry for entry in gone}
+    matches: dict[bytes, bytes] = {}
+
+    def offer(old: bytes, name: bytes) -> bool:
+        now = entry_of(tree, name) if name in new and old in entries else None
+        if now and (now.kind, now.target) == (entries[old].kind, entries[old].target):
+            new.remove(name)
+            del entries[old]
+            matches[old] = name
+        return old in matches
+
+    for old, name in files.items():
+        while os.path.basename(old) == os.path.basename(name):
+            old, name = os.path.dirname(old), os.path.dirname(name)
+            if not offer(old, name):
+                break
+    for old in sorted(entries):
+        if (folder := os.path.dirname(old)) in matches:
+            offer(old, os.path.join(matches[folder], os.path.basename(old)))
+    return matches
+
+
+def _match(
+    gone: Sequence[Entry], new: list[bytes], tree: Tree, keys: Sequence[_Key]
+) -> dict[bytes, bytes]:
+    matches: dict[bytes, bytes] = {}
+    for key in keys if gone else ():
+        taken, free = set(matches.values()), defaultdict(list)
+        for name in reversed(new):
+            if name not in taken:
+                free[key(name, tree.stats[name].size, tree.stats[name].mtime_ns)].append(name)
+        for entry in gone:
+            if entry.name not in matches and (
+                fit := free[key(entry.name, entry.size, entry.mtime_ns)]
+            ):
+                matches[entry.name] = fit.pop()
+    return matches

@@ -1,0 +1,60 @@
+"""Checks a file or folder against its sidecar."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from eccfile.verification.evidence import EvidenceCollector
+from eccfile.verification.files import ProtectedFiles
+from eccfile.verification.spans import SpanRecoverer, SpanSummary, check_spans
+from eccfile.verification.states import FileState, Status
+from eccfile.verification.verdicts import FileVerdict, judge_files
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Verification:
+    """All that is known after a check. `verify` reports it, and `repair` plans from it."""
+
+    files: ProtectedFiles
+    summary: SpanSummary
+    #: For each recorded name that is not simply intact, or for all if that was asked for.
+    verdicts: Mapping[bytes, FileVerdict]
+    intact_files: int = 0
+    #: Some of the recorded bytes are there.
+    any_recognised: bool = True
+    #: The paths of the files from which blocks are taken that a patch could write over.
+    lenders: frozenset[str] = frozenset()
+
+    def status(self, edits_are_damage: bool) -> Status:
+        """Say what a repair would achieve. It undoes edits only if they count as damage."""
+        sidecar, verdicts = self.summary.parity_file, self.verdicts.values()
+        if self.summary.spans_lost or any(each.is_lost(edits_are_damage) for each in verdicts):
+            return Status.UNRECOVERABLE
+        if sidecar.damaged and not sidecar.restorable:
+            return Status.UNRECOVERABLE
+        damaged = sidecar.damaged or any(verdict.damaged for verdict in verdicts)
+        return Status.REPAIRABLE if damaged else Status.INTACT
+
+
+def verify_files(recoverer: SpanRecoverer, *, everything: bool = False) -> Verification:
+    """Read and judge all that a sidecar protects. With `everything`, intact names are kept too."""
+    files = recoverer.files
+    collector = EvidenceCollector(recoverer.parity_set, files, everything)
+    summary = check_spans(recoverer, collector.add)
+    evidence = collector.result()
+    verdicts, intact = judge_files(evidence.files.values()), evidence.intact_files
+    recognised = evidence.intact_bytes or any(file.recognised for file in evidence.files.values())
+    for name, (file, state, *_) in list(verdicts.items()):
+        if state is FileState.INTACT:
+            intact, recognised = intact + file.entry.has_content, recognised or file.entry.size > 0
+            if not everything:
+                del verdicts[name]
+        elif file.entry.has_content:
+            _log.info(
+                "%s is %s: its size and mtime were %s and are %s; %d bytes are recognised",
+                *(files.safe_path(name).path, state, (file.entry.size, file.entry.mtime_ns)),
+                *(file.status[1:3] if file.status else "gone", file.recognised),
+            )
+    return Verification(files, summary, verdicts, intact, recognised, evidence.lenders)
