@@ -20,13 +20,16 @@ if TYPE_CHECKING:
     from eccfile.api.reports import (
         FileReport,
         IncompleteRepairError,
+        IncompleteUndoError,
         Info,
         Report,
+        UndoReport,
         UnrecoverableError,
         UpdateReport,
         WriteReport,
     )
     from eccfile.api.streams import open
+    from eccfile.api.undo import undo
     from eccfile.api.update import update
     from eccfile.api.verify import verify
     from eccfile.damage.models import Damage
@@ -62,10 +65,11 @@ else:
             "api.protect": "protect",
             "api.repair": "repair",
             "api.reports": (
-                "FileReport IncompleteRepairError Info Report "
+                "FileReport IncompleteRepairError IncompleteUndoError Info Report UndoReport "
                 "UnrecoverableError UpdateReport WriteReport "
             ),
             "api.streams": "open",
+            "api.undo": "undo",
             "api.update": "update",
             "api.verify": "verify",
             "registry": "get_code list_codes",
@@ -82,6 +86,7 @@ __all__ = [
     "FileState",
     "FormatError",
     "IncompleteRepairError",
+    "IncompleteUndoError",
     "Info",
     "InputChangedError",
     "OutputExistsError",
@@ -90,6 +95,7 @@ __all__ = [
     "Status",
     "StorageError",
     "TooLargeError",
+    "UndoReport",
     "UnrecoverableError",
     "UpdateReport",
     "UsageError",
@@ -106,6 +112,7 @@ __all__ = [
     "protect",
     "repair",
     "simulate",
+    "undo",
     "update",
     "verify",
 ]

@@ -15,10 +15,10 @@ def ceiling(size: int, unit: int) -> int:
 
 def merged(*groups: ArrayLike) -> Integers:
     """The union: sorted, with no range empty and no two touching."""
-    ranges = np.concatenate([NONE, *(np.reshape(group, (-1, 2)) for group in groups)])
-    ranges = ranges[ranges[:, 0] < ranges[:, 1]].astype(np.int64)
-    if not len(ranges):
-        return NONE
+    ranges = np.concatenate([NONE, *(np.asarray(each, np.int64).reshape(-1, 2) for each in groups)])
+    ranges = ranges[ranges[:, 0] < ranges[:, 1]]
+    if (ranges[1:, 0] > ranges[:-1, 1]).all():
+        return ranges
     ranges = ranges[np.argsort(ranges[:, 0])]
     reach = np.maximum.accumulate(ranges[:, 1])
     breaks = np.flatnonzero(ranges[1:, 0] > reach[:-1])
@@ -31,6 +31,19 @@ def gaps(ranges: Integers, start: int, stop: int) -> Integers:
     return merged(edges.clip(start, max(start, stop)))
 
 
+def without(ranges: Integers, others: Integers) -> Integers:
+    """What is left of the merged `ranges` when the merged `others` are taken out."""
+    if not (len(ranges) and len(others)):
+        return ranges
+    start, stop = int(ranges[0, 0]), int(ranges[-1, 1])
+    return gaps(merged(gaps(ranges, start, stop), others), start, stop)
+
+
+def common(ranges: Integers, others: Integers) -> Integers:
+    """What two sets of merged ranges share."""
+    return without(ranges, without(ranges, others))
+
+
 def touches(ranges: Integers, starts: Integers, stops: Integers) -> Flags:
     """Which of the given ranges share a byte with the merged `ranges`."""
     first = np.searchsorted(ranges[:, 1], starts, side="right")
@@ -40,7 +53,10 @@ def touches(ranges: Integers, starts: Integers, stops: Integers) -> Flags:
 
 def where(flags: Flags) -> Integers:
     """The ranges of indexes over which `flags` is set."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(flags) + 2, bool)
+    padded[1:-1] = flags
+    edges: Integers = (padded[1:] != padded[:-1]).nonzero()[0]
+    return edges.reshape(-1, 2)
 
 
 def cut(ranges: ArrayLike, size: int) -> list[tuple[int, int]]:

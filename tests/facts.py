@@ -7,8 +7,10 @@ from eccfile.format.manifest import Entry, Kind
 from eccfile.sets.base import ParityFileState
 from eccfile.storage.sources import FileStat
 from eccfile.storage.tree import Tree
-from eccfile.verification.evidence import FileEvidence
+from eccfile.verification.clock import Clock
+from eccfile.verification.evidence import Candidate, FileEvidence
 from eccfile.verification.files import ProtectedFiles
+from eccfile.verification.likeness import Likeness
 from eccfile.verification.sidecars import Verification
 from eccfile.verification.spans import SpanSummary
 from eccfile.verification.totals import DamageTotals
@@ -19,10 +21,10 @@ LATER = THEN + 60 * 10**9
 
 
 def status(size=SIZE, mtime=THEN, links=1, inode=1, kind=stat.S_IFREG):
-    return FileStat(kind | 0o644, size, mtime, 0, inode, links)
+    return FileStat(kind | 0o644, size, mtime, 0, inode, links, 0)
 
 
-AS_RECORDED = status()
+AS_RECORDED, USUAL = status(), Clock()
 
 
 def file(name="f", now=AS_RECORDED, digest=b"1", **facts):
@@ -40,12 +42,17 @@ def gone(name="f", **facts):
     return rotted(name, **{"now": None, "recognised": 0} | facts)
 
 
-def moved(name="f", to="g", there=AS_RECORDED, **facts):
-    return file(name, None, new_name=to.encode(), new_status=there, **facts)
+def moved(name="f", to="g", there=AS_RECORDED, likeness=Likeness.SAME, held=SIZE, **facts):
+    return file(name, None, candidates=(Candidate(to.encode(), there, likeness, held),), **facts)
 
 
 def folder(name="d", now=None, **facts):
     return FileEvidence(name.encode(), Entry(Kind.FOLDER, name.encode(), 0o755), now, **facts)
+
+
+def moved_folder(name="d", to="e"):
+    there = Candidate(to.encode(), status(kind=stat.S_IFDIR), Likeness.SAME)
+    return folder(name, candidates=(there,))
 
 
 def summary(whole=True, spans_lost=False, **parity_file):
@@ -53,7 +60,9 @@ def summary(whole=True, spans_lost=False, **parity_file):
     return SpanSummary(DamageTotals(), state, spans_lost, whole, SIZE, None, None, ranges.NONE)
 
 
-def verification(*files, lenders=(), other_name=False, **facts):
+def verification(*files, lenders=(), other_name=False, clock=USUAL, **facts):
     tree = Tree(b"", {each.name: each.status for each in files if each.status})
     listed = ProtectedFiles("d", (), tree, made_for_other_name=other_name)
-    return Verification(listed, summary(**facts), judge_files(files), lenders=frozenset(lenders))
+    return Verification(
+        listed, summary(**facts), judge_files(files, clock), lenders=frozenset(lenders), clock=clock
+    )

@@ -10,7 +10,8 @@ from eccfile.damage.injection import Injection
 from eccfile.damage.models import Damage
 from eccfile.damage.scatter import Places
 from eccfile.errors import UsageError
-from eccfile.storage.endpoints import Endpoint, name_of, open_input, open_output, private_as
+from eccfile.storage.audience import audience_of
+from eccfile.storage.endpoints import Endpoint, name_of, open_input, open_output
 from eccfile.storage.in_place import InPlace
 from eccfile.storage.outputs import Output
 from eccfile.storage.paths import SafePath
@@ -68,10 +69,10 @@ def corrupt(
         parts = injection.parts()
         opened: contextlib.AbstractContextManager[Output]
         if output is not None:
-            opened = open_output(output, force=force, mode=private_as(data), inputs=[source])
+            opened = open_output(output, force=force, audience=audience_of(data), inputs=[source])
         elif data.stat and data.stat.is_file:
             parts = _spooled(parts) if injection.runs_ahead else parts
-            opened = InPlace(SafePath.of(name), data.stat, current=data)
+            opened = InPlace(SafePath.of(name), data.stat)
         else:
             raise UsageError(f"{printable(name)} is not a regular file; name an output with -o")
         size = 0

@@ -11,6 +11,7 @@ from eccfile.errors import UsageError
 from eccfile.sets.base import LostSpan
 from eccfile.sets.entries import restore_attributes
 from eccfile.sets.naming import CONTAINER_SUFFIX
+from eccfile.storage.audience import audience_of
 from eccfile.storage.endpoints import (
     Endpoint,
     PathName,
@@ -18,7 +19,6 @@ from eccfile.storage.endpoints import (
     is_path,
     name_of,
     open_output,
-    private_as,
 )
 from eccfile.text import printable
 from eccfile.verification.spans import CheckedSpan, SpanRecoverer, check_spans
@@ -47,8 +47,8 @@ def decode(
     inputs: list[Endpoint] = [source, *copies, *([mapfile] if mapfile else [])]
     with open_container(source, copies, mapfile) as (container, files):
         output = _default_output(source) if output is None else output
-        mode = private_as(container.source)
-        with open_output(output, force=force, mode=mode, inputs=inputs) as out:
+        audience = audience_of(container.source)
+        with open_output(output, force=force, audience=audience, inputs=inputs) as out:
 
             def write(checked: CheckedSpan | LostSpan) -> None:
                 if isinstance(checked, CheckedSpan) and (checked.whole_so_far or partial):

@@ -10,7 +10,7 @@ from eccfile.sets.base import Copy
 from eccfile.sets.naming import Pair, where_else
 from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.reader import NotAnEccfileError, SpanReader
-from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of, open_input
+from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of, open_input, open_locked
 from eccfile.storage.mapfile import read_mapfile
 from eccfile.storage.paths import STAGED, SafePath
 from eccfile.storage.sources import Source
@@ -27,16 +27,21 @@ def open_parity_set(
     unrescued: Integers | None = None,
     rereads: bool = False,
     data_size: int = 0,
+    lock: bool = False,
+    from_disk: bool = False,
 ) -> Iterator[tuple[NativeSet, list[Copy]]]:
     """Open a parity set of the right kind, and the copies that are single files.
 
-    Errors from the layers that know only its bytes get its name put before them.
+    Errors from the layers that know only its bytes get its name put before them. With `lock`,
+    no other run may write to it meanwhile. With `from_disk`, the system's cache of it is dropped.
     """
     name, named = name_of(parity_file), [(name_of(copy), copy) for copy in copies]
     if is_path(parity_file) and os.path.isfile(staged := SafePath.of(name).scratch(STAGED).path):
         named.append(("", staged))
     with contextlib.ExitStack() as stack:
-        source = stack.enter_context(open_input(parity_file))
+        source = stack.enter_context(open_locked(name) if lock else open_input(parity_file))
+        if from_disk:
+            source.drop_cache()
         others = [(label, stack.enter_context(open_input(copy))) for label, copy in named]
         try:
             sources = [other for _, other in others]
@@ -68,9 +73,12 @@ def open_pair(
     copies: Sequence[Endpoint] = (),
     mapfile: PathName | None = None,
     *,
-    rereads: bool = False,
+    lock: bool = False,
 ) -> Iterator[tuple[NativeSet, ProtectedFiles]]:
-    """Open a container, or a sidecar and its data. The mapfile describes whichever has the data."""
+    """Open a container, or a sidecar and its data. The mapfile describes whichever has the data.
+
+    A run that may write to them sets `lock`.
+    """
     folders = [name_of(copy) for copy in copies if is_path(copy) and os.path.isdir(copy)]
     files = [copy for copy in copies if name_of(copy) not in folders]
     name, unrescued = (
@@ -80,7 +88,13 @@ def open_pair(
     has_data = paired.data_path != name
     size = os.path.getsize(paired.data_path) if has_data and os.path.isfile(paired.data_path) else 0
     opening = open_parity_set(
-        paired.parity_file, files, unrescued=unrescued, rereads=rereads or has_data, data_size=size
+        paired.parity_file,
+        files,
+        unrescued=unrescued,
+        rereads=lock or has_data,
+        data_size=size,
+        lock=lock,
+        from_disk=True,
     )
     with contextlib.ExitStack() as stack:
         try:

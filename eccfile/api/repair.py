@@ -8,25 +8,25 @@ from dataclasses import replace
 from eccfile.api.opening import open_pair
 from eccfile.api.reporting import conclude_repair, container_report, sidecar_report
 from eccfile.api.reports import Report
-from eccfile.errors import OutputExistsError, StorageError, UsageError
+from eccfile.errors import OutputExistsError, UsageError
 from eccfile.repairing.actions import ParityFileAction
 from eccfile.repairing.apply import apply_plan
 from eccfile.repairing.plan import RepairOptions, plan_container, plan_copy, plan_repair
 from eccfile.sets.base import LostSpan
 from eccfile.sets.entries import restore_attributes
 from eccfile.sets.naming import pair
+from eccfile.storage.audience import EVERYONE, audience_of
 from eccfile.storage.endpoints import (
     Endpoint,
     PathName,
     as_list,
-    exclusive,
     is_path,
     name_of,
     open_output,
-    private_as,
 )
 from eccfile.storage.outputs import Output, new_folder
 from eccfile.text import printable
+from eccfile.undoing.log import UndoLog
 from eccfile.verification.sidecars import Verification, verify_files
 from eccfile.verification.spans import CheckedSpan, SpanRecoverer, check_spans
 from eccfile.verification.states import Status
@@ -51,7 +51,7 @@ def repair(
     """Repair in place, or with `output` write a repaired copy and change nothing else.
 
     `revert_edits` undoes edits and moves too; unless given, it is on for a file and off for a
-    folder. With `backup`, content that is not known to be rot is kept beside what replaces it.
+    folder. With `backup`, all that is overwritten is saved, so that `undo` can put it back.
     Beyond repair this raises UnrecoverableError, after repairing in place the files that it can;
     no `output` is written. With `partial` it writes all that can be saved, and returns its report.
     """
@@ -59,15 +59,15 @@ def repair(
     if output is None and not is_path(path):
         raise UsageError("a stream cannot be repaired in place; name an output with -o")
     with contextlib.ExitStack() as stack:
-        if output is None:
-            stack.enter_context(exclusive(name_of(paired.parity_file)))
-        opened = stack.enter_context(open_pair(paired, others, mapfile, rereads=output is None))
+        opened = stack.enter_context(open_pair(paired, others, mapfile, lock=output is None))
         parity_set, files = opened
         folder, named = parity_set.is_folder, parity is not None
         recoverer = SpanRecoverer(*opened, work, cache=output is None or not parity_set.holds_data)
         edits = output is not None or (not folder if revert_edits is None else revert_edits)
         if output is None:
-            report = _repair_in_place(recoverer, RepairOptions(edits, partial, backup), named)
+            undo = stack.enter_context(contextlib.closing(UndoLog(parity_set.source.name)))
+            report = _repair_in_place(recoverer, RepairOptions(edits, partial, backup), undo, named)
+            report = replace(report, undo=undo.finish())
         elif folder:
             report = _copy_files(recoverer, _new_folder_name(output), partial, named)
         else:
@@ -78,26 +78,30 @@ def repair(
                 *others,
                 *([mapfile] if mapfile else []),
             ]
-            mode = private_as(parity_set.source) if parity_set.holds_data else 0o666
-            out = stack.enter_context(open_output(output, force=force, mode=mode, inputs=inputs))
+            audience = audience_of(parity_set.source) if parity_set.holds_data else EVERYONE
+            out = stack.enter_context(
+                open_output(output, force=force, audience=audience, inputs=inputs)
+            )
             copy = _copy_container if parity_set.holds_data else _copy_files
             report = copy(recoverer, out, partial, named)
     return conclude_repair(report, partial=partial, edits_stay=folder and not edits)
 
 
-def _repair_in_place(recoverer: SpanRecoverer, options: RepairOptions, named: bool) -> Report:
+def _repair_in_place(
+    recoverer: SpanRecoverer, options: RepairOptions, undo: UndoLog, named: bool
+) -> Report:
     parity_set, files = recoverer.parity_set, recoverer.files
     if parity_set.holds_data:
         # Every span is checked before any is written: a later one may lie inside an earlier.
         summary = check_spans(recoverer)
         plan = plan_container(summary, options)
-        outcome = apply_plan(plan, Verification(files, summary, {}), recoverer)
+        outcome = apply_plan(plan, Verification(files, summary, {}), recoverer, undo)
         report = container_report(parity_set, files, summary, Status.REPAIRED)
         return replace(report, backup=outcome.parity_file_backup)
     checked = verify_files(recoverer)
     require_right_sidecar(parity_set, checked, named=named)
     plan = plan_repair(checked, options)
-    outcome = apply_plan(plan, checked, recoverer)
+    outcome = apply_plan(plan, checked, recoverer, undo)
     report = sidecar_report(parity_set, checked, outcome, edits_are_damage=options.revert_edits)
     acted = plan.actions or plan.parity_file is not ParityFileAction.LEAVE
     if report.status is Status.UNRECOVERABLE or not acted:
@@ -133,11 +137,13 @@ def _copy_files(recoverer: SpanRecoverer, out: Output | str, partial: bool, name
     with new_folder(out) if isinstance(out, str) else contextlib.nullcontext(out) as target:
         if isinstance(target, Output):
             restore_attributes(target, found[0].entry)
-        outcome = apply_plan(plan_copy(checked), checked, recoverer, target)
-        for error in outcome.errors.values():
-            raise StorageError(f"{printable(name)} was not written: {error}")
+        outcome = apply_plan(plan_copy(checked), checked, recoverer, UndoLog(name), target)
+    if isinstance(target, bytes):  # The folder had a hidden name while it was being filled.
+        outcome = outcome.renamed(os.fsdecode(target), name.rstrip("/"))
     report = sidecar_report(sidecar, checked, outcome, edits_are_damage=True, copied=True)
     status = Status.INTACT if report.status is Status.INTACT else Status.REPAIRED
+    if outcome.errors:
+        status = Status.REPAIRABLE
     return replace(report, status=status if whole else Status.UNRECOVERABLE, output=name)
 
 

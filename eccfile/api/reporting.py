@@ -14,7 +14,6 @@ from eccfile.api.reports import (
     WriteReport,
 )
 from eccfile.arrays import Integers
-from eccfile.format.chain import end_position
 from eccfile.format.manifest import Kind
 from eccfile.storage.tree import Tree
 from eccfile.text import counted, format_size, printable
@@ -39,7 +38,7 @@ def write_report(
         output=output,
         kind=header.kind,
         size=written.size,
-        output_size=end_position(header),
+        output_size=written.end,
         code=written.code,
         spans=header.number + 1,
         blake3=None if header.folder else header.digest.hex(),
@@ -88,10 +87,12 @@ def sidecar_report(
 ) -> Report:
     """Report on a check and any repair. Once it is `copied`, an unreadable file is no error."""
     files, reports, lost = checked.files, [], []
-    repaired, backups, errors, sidecar_backup = outcome or (frozenset[bytes](), {}, {}, None)
+    from eccfile.repairing.actions import RepairOutcome
+
+    outcome = outcome or RepairOutcome()
     for name, verdict in sorted(checked.verdicts.items()):
         file, moved_to = verdict.evidence, verdict.moved_to
-        error = errors.get(name, None if copied else file.error)
+        error = outcome.errors.get(name, None if copied else file.error)
         if verdict.is_lost(edits_are_damage) and verdict.damaged and not error:
             lost.append(file.lost_ranges)
         if verdict.state is not FileState.INTACT or error:
@@ -101,13 +102,17 @@ def sidecar_report(
                     state=verdict.state,
                     damaged=verdict.damaged,
                     recoverable=file.recoverable,
-                    repaired=name in repaired,
+                    repaired=name in outcome.repaired,
                     moved_to=files.safe_path(moved_to).path if moved_to else None,
-                    backup=backups.get(name),
+                    backup=outcome.backups.get(name),
                     error=error,
                     doubtful=_pairs(file.lost_ranges),
+                    saved_as=outcome.remains.get(name),
+                    mtime_refused=name in outcome.mtimes_refused,
                 )
             )
+        if moved_to and file.status and not edits_are_damage:  # Something else has its name now.
+            reports.append(FileReport(path=reports[-1].path, state=FileState.EDITED, damaged=True))
     claimed = {verdict.moved_to for verdict in checked.verdicts.values()}
     reports += [
         FileReport(path=files.safe_path(name).path, state=FileState.NEW)
@@ -118,7 +123,8 @@ def sidecar_report(
         container_report(sidecar, files, checked.summary, Status.REPAIRABLE),
         status=checked.status(edits_are_damage),
         sidecar=sidecar.source.name,
-        backup=sidecar_backup,
+        backup=outcome.parity_file_backup,
+        mtimes_lost=checked.clock.lost,
         lost_bytes=sum(map(ranges.total, lost)),
         doubtful=_pairs(lost[0]) if lost and not sidecar.is_folder else (),
         intact_files=checked.intact_files,

@@ -1,6 +1,7 @@
 """What the operations return. Field names are also the keys of `--json`."""
 
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 from eccfile.errors import EccfileError
 from eccfile.verification.states import FileState, Status
@@ -25,11 +26,17 @@ class WriteReport:
     files: int = 1
     #: Sockets, devices and pipes, which have no content to protect.
     skipped: tuple[str, ...] = ()
+    #: Where the sidecar that this one replaces is kept, after a large loss or possible rot.
+    old_sidecar: str | None = None
+    #: The files that were taken in as they are, although they may have rotted.
+    maybe_rotted: tuple[str, ...] = ()
+    #: The log from which `undo` can put back what was overwritten.
+    undo: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class UpdateReport(WriteReport):
-    #: False if the sidecar was up to date.
+    #: False if the sidecar was up to date, and in a dry run.
     written: bool = True
     added: tuple[str, ...] = ()
     edited: tuple[str, ...] = ()
@@ -40,6 +47,31 @@ class UpdateReport(WriteReport):
     repaired: tuple[str, ...] = ()
     backups: tuple[str, ...] = ()
     spans_recomputed: int = 0
+    #: These have only a new mtime or mode.
+    touched: tuple[str, ...] = ()
+    #: The edited files that had bytes, and now have none.
+    emptied: tuple[str, ...] = ()
+    #: These have a recorded mtime but new bytes. They are neither taken in nor repaired.
+    undecided: tuple[str, ...] = ()
+    #: Nothing was written, and the other fields say what would be.
+    dry_run: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class UndoReport:
+    """What `undo` put back."""
+
+    #: "undone", "incomplete" if any file was refused, or "nothing to undo".
+    status: str
+    path: str
+    sidecar: str
+    #: The files that are as they were before the run.
+    restored: tuple[str, ...] = ()
+    #: The files that were left as they are, and for each the reason.
+    refused: tuple[str, ...] = ()
+    reasons: tuple[str, ...] = ()
+    #: How many more runs can be undone.
+    runs_left: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +91,10 @@ class FileReport:
     error: str | None = None
     #: Ranges of (start, stop) that cannot be restored.
     doubtful: tuple[tuple[int, int], ...] = ()
+    #: Where what is left of it was written, if most of it is lost.
+    saved_as: str | None = None
+    #: It was repaired by someone who may not set its mtime back.
+    mtime_refused: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +138,10 @@ class Report:
     copies: tuple[CopyReport, ...] = ()
     intact_files: int = 0
     files: tuple[FileReport, ...] = ()
+    #: Most intact files have other mtimes than were recorded, as after `cp -r`.
+    mtimes_lost: bool = False
+    #: The log from which `undo` can put back what was overwritten.
+    undo: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,10 +178,13 @@ class Info:
     files: tuple[FileInfo, ...]
 
 
-class ReportedError(EccfileError):
+AnyReport = TypeVar("AnyReport")
+
+
+class ReportedError(EccfileError, Generic[AnyReport]):
     """An operation that ran to its end without success. `report` has what it found and did."""
 
-    def __init__(self, message: str, report: Report) -> None:
+    def __init__(self, message: str, report: AnyReport) -> None:
         super().__init__(message, report)
         self.report = report
 
@@ -149,11 +192,15 @@ class ReportedError(EccfileError):
         return str(self.args[0])
 
 
-class UnrecoverableError(ReportedError):
+class UnrecoverableError(ReportedError[Report]):
     """The damage is beyond repair."""
 
     exit_status = 3
 
 
-class IncompleteRepairError(ReportedError):
+class IncompleteRepairError(ReportedError[Report]):
     """Some files could not be read or written. The others were repaired."""
+
+
+class IncompleteUndoError(ReportedError[UndoReport]):
+    """Some files were not put back, as a rule because they have changed since. The others were."""

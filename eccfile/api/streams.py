@@ -119,7 +119,7 @@ class Writer(io.BufferedIOBase):
 
     def __init__(self, output: Endpoint, protection: Protection, work: Work, force: bool) -> None:
         self._stack, self._usable = contextlib.ExitStack(), False
-        out = self._stack.enter_context(open_output(output, force=force))
+        self._out = out = self._stack.enter_context(open_output(output, force=force))
         self._writer = SpanWriter(out, protection, work, None)
         self._spool = Spool("the data", PIPE_MEMORY)
         self._span_size = protection.span_size(None)
@@ -148,7 +148,7 @@ class Writer(io.BufferedIOBase):
             super().close()
             if usable:
                 write_file(self._writer, self._spool, self._span_size)
-                self._writer.commit()
+                self._out.commit(self._writer.finish().end)
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None

@@ -2,197 +2,170 @@
 
 import contextlib
 import os
-import stat
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
-from functools import partial
-from typing import NamedTuple, TypeVar
 
 from eccfile.api.opening import open_pair
 from eccfile.api.reporting import sidecar_report, write_report
 from eccfile.api.reports import IncompleteRepairError, UnrecoverableError, UpdateReport
-from eccfile.errors import StorageError, UsageError
-from eccfile.format.manifest import Manifest
-from eccfile.protection.changes import NeedsRepair, find_changes
-from eccfile.protection.files import protect_file
-from eccfile.protection.folders import private_as_tree, write_folder
-from eccfile.protection.options import Protection
-from eccfile.protection.reuse import plan_update
-from eccfile.protection.span_writer import Written
+from eccfile.errors import UsageError
+from eccfile.protection.decisions import Accepted, Decisions, decide
+from eccfile.protection.replacing import emptied
+from eccfile.protection.suspicions import NeedsCheck
+from eccfile.protection.undecided import read_undecided, write_undecided
+from eccfile.protection.updates import UpdateRequest, take_in
+from eccfile.repairing.actions import Plan
 from eccfile.repairing.apply import apply_plan
 from eccfile.repairing.plan import RepairOptions, plan_repair
-from eccfile.sets.entries import folder_name
-from eccfile.sets.naming import Pair, pair
+from eccfile.sets.naming import Pair, name_within, pair
 from eccfile.sets.native.parity_set import NativeSet
-from eccfile.storage.endpoints import PathName, exclusive, name_of
-from eccfile.storage.outputs import NewFile
-from eccfile.storage.paths import JOURNAL, SafePath
-from eccfile.storage.sources import changed
-from eccfile.storage.tree import same_mtime
+from eccfile.storage.endpoints import PathName, as_list, name_of
+from eccfile.storage.paths import SafePath
+from eccfile.storage.sources import MediaError, changed
 from eccfile.text import printable
+from eccfile.undoing.log import UndoLog
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.sidecars import verify_files
 from eccfile.verification.spans import SpanRecoverer
-from eccfile.verification.states import FileState, Status
-from eccfile.verification.wrong_sidecar import require_right_sidecar, wrong_sidecar
+from eccfile.verification.states import Status
+from eccfile.verification.wrong_sidecar import require_right_sidecar
 from eccfile.work import Progress, Work
-
-Result = TypeVar("Result")
-
-
-class _Repaired(NamedTuple):
-    """What a check of everything has found and done."""
-
-    files: tuple[str, ...]
-    backups: tuple[str, ...]
-    edited: set[bytes]
-    #: The sidecar's own blocks are all good now.
-    sound: bool
 
 
 def update(
     path: PathName,
     *,
     parity: PathName | None = None,
+    dry_run: bool = False,
+    accept: Sequence[PathName] = (),
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> UpdateReport:
     """Make a sidecar match its edited file or folder, with the options that it was made with.
 
     Rot in what has to be read is repaired first; if it cannot be, UnrecoverableError is raised
-    and the sidecar stays as it was. Spans in which no file changed are not read.
+    and the sidecar stays as it was. Spans in which no file changed are not read. A file with new
+    bytes but its old mtime is left `undecided`, unless it or a folder above it is in `accept`.
+    With `dry_run`, the report says what would be done, and nothing is written.
     """
     paired, work = pair(path, parity), Work(jobs, progress)
-    with contextlib.suppress(NeedsRepair):
-        return _with_sidecar(paired, partial(_take_in, work=work, repaired=None))
-    repaired = _with_sidecar(paired, partial(_repair_rot, work=work, named=parity is not None))
-    try:
-        report = _with_sidecar(paired, partial(_take_in, work=work, repaired=repaired))
-    except NeedsRepair:
-        raise changed(name_of(path)) from None
-    status = Status.REPAIRED if repaired.files else Status.INTACT
-    return replace(report, repaired=repaired.files, backups=repaired.backups, status=status)
+    sidecar = name_of(paired.parity_file)
+    accepted = _accepted(paired.data_path, [name_of(each) for each in as_list(accept)])
+    request = UpdateRequest(accepted, read_undecided(sidecar), dry_run)
+    with contextlib.closing(UndoLog(sidecar)) as undo:
+        try:
+            report = _take_in(paired, request, undo, work)
+        except (NeedsCheck, MediaError):
+            report = None
+        if report is None:
+            request = _repair_rot(paired, request, undo, work, named=parity is not None)
+            try:
+                report = _take_in(paired, request, undo, work)
+            except NeedsCheck:
+                raise changed(name_of(path)) from None
+        return replace(report, undo=undo.finish())
 
 
-def _with_sidecar(paired: Pair, step: Callable[[NativeSet, ProtectedFiles], Result]) -> Result:
-    """Run one step on a new listing of the folder, which is freed before the next."""
-    name = name_of(paired.parity_file)
-    with exclusive(name), open_pair(paired) as (sidecar, files):
+def _accepted(data: str, paths: list[str]) -> Accepted:
+    files, folders = set(), set()
+    for path in paths:
+        if (name := name_within(data, path)) is None:
+            raise UsageError(
+                f"--accept takes a file or folder in {printable(data)}, and {printable(path)} is "
+                "not one; give its path as `eccfile update` shows it"
+            )
+        if os.path.isdir(os.path.join(os.fsencode(data), name)):
+            folders.add(name)
+        else:
+            files.add(name or SafePath.of(data).name)
+    return Accepted(frozenset(files), frozenset(folders))
+
+
+@contextlib.contextmanager
+def _open(paired: Pair) -> Iterator[tuple[NativeSet, ProtectedFiles]]:
+    """Open the sidecar with a new listing of the folder. Each step makes its own."""
+    with open_pair(paired, lock=True) as (sidecar, files):
         if sidecar.holds_data:
             raise UsageError(
-                f"{printable(name)} is a container, which has nothing to take "
+                f"{printable(sidecar.source.name)} is a container, which has nothing to take "
                 "in; `eccfile encode -f` writes it anew"
             )
         files.tree.require_readable()
-        return step(sidecar, files)
+        yield sidecar, files
 
 
-def _repair_rot(sidecar: NativeSet, files: ProtectedFiles, work: Work, named: bool) -> _Repaired:
-    recoverer = SpanRecoverer(sidecar, files, work, cache=True)
-    checked = verify_files(recoverer)
-    if sidecar.is_folder or files.made_for_other_name:
-        require_right_sidecar(sidecar, checked, named=named)
-    plan = plan_repair(checked, RepairOptions(restore_missing=False))
-    outcome = apply_plan(plan, checked, recoverer)
-    report = sidecar_report(sidecar, checked, outcome, edits_are_damage=not sidecar.is_folder)
+def _repair_rot(
+    paired: Pair, request: UpdateRequest, undo: UndoLog, work: Work, *, named: bool
+) -> UpdateRequest:
+    """Check everything, repair what looks like rot, and add the decisions to the request."""
+    with _open(paired) as (sidecar, files):
+        recoverer = SpanRecoverer(sidecar, files, work, cache=True)
+        checked = verify_files(recoverer, at_all_rot=True)
+        if sidecar.is_folder or files.made_for_other_name:
+            require_right_sidecar(sidecar, checked, named=named)
+        decided = decide(checked, request.accepted)
+        plan = plan_repair(checked, RepairOptions(only=decided.to_repair))
+        outcome = apply_plan(Plan() if request.dry_run else plan, checked, recoverer, undo)
+        report = sidecar_report(sidecar, checked, outcome, edits_are_damage=not sidecar.is_folder)
     stopped = f"{printable(files.path)} was not updated"
-    for file in report.files:
-        rotted = file.damaged and file.state in (FileState.ROTTED, FileState.MOVED)
-        if rotted and file.error:
-            raise IncompleteRepairError(f"{stopped}: {file.error}", report)
-        if rotted and not file.repaired:
-            raise UnrecoverableError(
-                f"{stopped}: {printable(file.path)} has rotted beyond repair. Restore it "
-                "from a backup, or `touch` it to take it in as it is",
-                report,
-            )
+    for error in outcome.errors.values():
+        raise IncompleteRepairError(f"{stopped}: {error}", replace(report, undo=undo.finish()))
+    for name in decided.lost:
+        raise UnrecoverableError(
+            f"{stopped}: {printable(files.safe_path(name).path)} has rotted beyond repair. Restore "
+            "it from a backup, or if this is your own edit, name it with --accept",
+            replace(report, undo=undo.finish()),
+        )
     if report.spans_missing or not (sidecar.origin and sidecar.origin.code):
         raise UnrecoverableError(
             f"{stopped}: too little is left of its sidecar to tell rot from edits; "
             "`eccfile protect -f` takes in everything as it is",
-            report,
+            replace(report, undo=undo.finish()),
         )
-    return _Repaired(
-        tuple(file.moved_to or file.path for file in report.files if file.repaired),
-        tuple(file.backup for file in report.files if file.backup),
-        {name for name, verdict in checked.verdicts.items() if verdict.state is FileState.EDITED},
-        checked.summary.parity_file.restorable,
-    )
+    sound = checked.summary.parity_file.restorable
+    return request._replace(decided=decided, sound=sound, backups=tuple(outcome.backups.values()))
 
 
-def _take_in(
-    sidecar: NativeSet, files: ProtectedFiles, work: Work, repaired: _Repaired | None
-) -> UpdateReport:
-    """Make one attempt. It raises NeedsRepair, with nothing written, at the first sign of rot."""
-    interrupted = any(name.endswith(JOURNAL) for name in files.tree.scratch)
-    doubt = not repaired and (interrupted or files.renames.likely)
-    origin, last = sidecar.origin, sidecar.last_header()
-    if doubt or not (files.renames.complete and last and origin and origin.code):
-        raise NeedsRepair
-    size, output = last.offset + last.size, sidecar.source.name
-    if sidecar.is_folder:
-        return _update_folder(
-            sidecar, files, origin, Written(last, size, origin.code), work, repaired
+def _take_in(paired: Pair, request: UpdateRequest, undo: UndoLog, work: Work) -> UpdateReport:
+    with _open(paired) as (sidecar, files):
+        done = take_in(sidecar, files, request, undo, work)
+        changes, tree, output = done.changes, files.tree, sidecar.source.name
+        if (
+            sidecar.is_folder
+            and not request.dry_run
+            and changes.undecided != request.undecided_before
+        ):
+            write_undecided(output, changes.undecided)
+
+    def paths(names: Iterable[bytes]) -> tuple[str, ...]:
+        return tuple(
+            files.path if files.lone_name else os.fsdecode(tree.path(name))
+            for name in sorted(names)
         )
-    if (name := files.holder_of(origin.entries[0])) is None:
-        raise _nothing_left(sidecar, files)
-    if same_mtime(origin.entries[0].mtime_ns, files.tree.stats[name].mtime_ns):
-        if files.tree.source(name, strict=True).digest() != last.digest:
-            raise NeedsRepair
-        report = write_report(Written(last, size, origin.code), files.path, output)
-        return UpdateReport(**asdict(report), written=False)
-    if files.made_for_other_name and not repaired:
-        raise NeedsRepair  # It may be the sidecar of another file.
-    protection, output = Protection.as_before(origin), SafePath.of(output).path
-    written = protect_file(files.path, output, protection, work, force=True)
-    report = write_report(written, files.path, output)
-    return UpdateReport(**asdict(report), edited=(files.path,), spans_recomputed=report.spans)
 
-
-def _update_folder(
-    sidecar: NativeSet,
-    files: ProtectedFiles,
-    origin: Manifest,
-    before: Written,
-    work: Work,
-    repaired: _Repaired | None,
-) -> UpdateReport:
-    tree, output, reuse = files.tree, sidecar.source.name, not repaired or repaired.sound
-    changes = find_changes(sidecar, files, repaired.edited if repaired else ())
-    size = sum(span.size for span in changes.spans)
-    if reuse and not changes.any():
-        report = write_report(before._replace(size=size), files.path, output, tree)
-        return UpdateReport(**asdict(replace(report, skipped=())), written=False)
-    survivors = sum(entry.size for span in changes.spans for entry in span.entries)
-    if size and not (changes.edited or survivors):
-        raise _nothing_left(sidecar, files)
-    if sidecar.made_for != folder_name(files.path) and 2 * survivors < size:
-        raise wrong_sidecar(sidecar, files.path, "most of its data is not here")
-    protection = Protection.as_before(origin)
-    plan = plan_update(changes, protection.span or protection.largest_span, reuse=reuse)
-    mode = private_as_tree(tree) & (stat.S_IMODE(sidecar.stat.mode) if sidecar.stat else 0o666)
-    with NewFile(SafePath.of(output), replace=True, mode=mode) as out:
-        written = write_folder(out, tree, plan, protection, origin.recipe, work, sidecar)
-    report = write_report(
-        written._replace(code=written.code or origin.code), files.path, output, tree
-    )
-    added, edited, removed, moved = (
-        tuple(os.fsdecode(tree.path(name)) for name in sorted(names))
-        for names in (changes.added, changes.edited, changes.removed, changes.moved)
+    decided = request.decided or Decisions()
+    fresh, dropped = ({entry.name for entry in each} for each in (changes.fresh, changes.dropped))
+    report = write_report(done.sidecar, files.path, output, tree if sidecar.is_folder else None)
+    repaired = Status.REPAIRABLE if request.dry_run else Status.REPAIRED
+    report = replace(
+        report,
+        status=repaired if decided.to_repair else Status.INTACT,
+        skipped=report.skipped if done.needed else (),
+        old_sidecar=done.old_sidecar,
+        maybe_rotted=paths(done.doubtful),
     )
     return UpdateReport(
         **asdict(report),
-        added=added,
-        edited=edited,
-        removed=removed,
-        moved=moved,
-        spans_recomputed=report.spans - len(plan.kept),
-    )
-
-
-def _nothing_left(sidecar: NativeSet, files: ProtectedFiles) -> StorageError:
-    return StorageError(
-        f"none of the data that {printable(sidecar.source.name)} protects is in "
-        f"{printable(files.path)}, so it was not updated; if that is as it should be, "
-        "delete the sidecar"
+        written=done.needed and not request.dry_run,
+        added=paths(fresh - dropped),
+        edited=paths(fresh & dropped),
+        removed=paths(dropped - fresh),
+        moved=paths(changes.moved),
+        repaired=paths(decided.to_repair.values()),
+        backups=request.backups,
+        spans_recomputed=done.spans_recomputed,
+        touched=paths(changes.touched),
+        emptied=paths(emptied(changes.dropped, changes.fresh)),
+        undecided=paths(changes.undecided),
+        dry_run=request.dry_run,
     )

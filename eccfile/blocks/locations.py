@@ -70,6 +70,11 @@ class BlockLocations:
         home: Flags = (source == self.source[blocks]) & (position == self.position[blocks])
         return home
 
+    def lie_in(self, name: str, blocks: slice) -> Flags:
+        """Which blocks lie in a source of this name."""
+        indexes = set(self.source[blocks].tolist()) - {NOWHERE}
+        return np.isin(self.source[blocks], [i for i in indexes if self.sources[i].name == name])
+
     def move(self, blocks: Integers, source: Integers | int, position: Integers) -> None:
         self.source[blocks], self.position[blocks] = source, position
 
@@ -110,6 +115,16 @@ class BlockLocations:
                 dead[group] = self.sources[index].dead(starts, np.minimum(starts + unit, ends))
         dead &= steps < self.length[blocks, None]
         return dead
+
+    def unreadable(self, blocks: Integers) -> Flags:
+        """Which blocks have a part that the disk has failed to deliver."""
+        flags, sources = np.zeros(len(blocks), bool), self.source[blocks]
+        for index in set(sources.tolist()) - {NOWHERE}:
+            if len(failed := self.sources[index].unreadable):
+                starts = offset_of(self.position[blocks])
+                touching = ranges.touches(failed, starts, starts + self.length[blocks])
+                flags |= touching & (sources == index)
+        return flags
 
     def coverage(self, flags: Flags) -> dict[int, Integers]:
         """The byte ranges that the flagged blocks take up, by source."""

@@ -109,8 +109,9 @@ class BlockTable(BlockReader):
 
     def accept(self, blocks: Integers, proof: Proof = Proof.CHECKSUM) -> None:
         """Record that the blocks' own bytes are right where they lie now."""
-        home = self.locations.is_home(blocks)
-        self._origin[blocks] = np.where(home, Origin.IN_PLACE, Origin.MOVED)
+        # What is unreadable reads as zeros. Even if zeros are right there, it must be written.
+        at_home = np.where(self.locations.unreadable(blocks), Origin.DUPLICATE, Origin.IN_PLACE)
+        self._origin[blocks] = np.where(self.locations.is_home(blocks), at_home, Origin.MOVED)
         self._proof[blocks] = proof
 
     def borrow(

@@ -20,7 +20,7 @@ from eccfile.version import VERSION
 # The commands of each module, in the order of the help.
 _MODULES = {
     "containers": ("encode", "decode"),
-    "sidecars": ("protect", "verify", "repair", "update"),
+    "sidecars": ("protect", "verify", "repair", "update", "undo"),
     "listings": ("info", "codes"),
     "harm": ("corrupt", "drill"),
     "simulation": ("simulate",),

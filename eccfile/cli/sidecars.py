@@ -1,4 +1,4 @@
-"""`protect`, `verify`, `repair` and `update`."""
+"""`protect`, `verify`, `repair`, `update` and `undo`."""
 
 import os
 from functools import partial
@@ -37,7 +37,8 @@ def _located(path: str | None, scheduler: str | None) -> str | None:
     """A path that means the same on a cluster's workers, whose working folder is their own."""
     if scheduler and path == "-":
         raise UsageError("a cluster cannot reach stdin or stdout; name a file")
-    return os.path.abspath(path) if scheduler and path else path
+    # `abspath` would fold `link/..` away, and so name another file.
+    return os.path.join(os.getcwd(), path) if scheduler and path else path
 
 
 @commands.command()
@@ -159,7 +160,7 @@ def repair(
         bool, typer.Option("--revert-edits", help="In a folder, undo edits and moves too.")
     ] = False,
     no_backup: Annotated[
-        bool, typer.Option("--no-backup", help="Do not keep an edited file that is replaced.")
+        bool, typer.Option("--no-backup", help="Do not save what is overwritten for `undo`.")
     ] = False,
     force: options.Force = False,
     jobs: options.Jobs = None,
@@ -170,8 +171,8 @@ def repair(
 ) -> None:
     """Mend a container, or a file or folder and its sidecar.
 
-    In a folder, rot is fixed and missing files come back; edits are left alone. With -o, a
-    repaired copy is written and nothing else is changed.
+    In a folder, rot is fixed and missing files come back; edits are left alone. `eccfile undo`
+    puts back what was overwritten. With -o, a repaired copy is written and nothing else is changed.
 
     \b
     Examples:
@@ -232,6 +233,18 @@ def update(
     paths: Paths,
     parity: options.Parity = None,
     each: options.Each = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what would be done, and write nothing.")
+    ] = False,
+    accept: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--accept",
+            metavar="FILE",
+            help="Take in a file although its mtime is the old one. With a folder: all that is "
+            "undecided in it.",
+        ),
+    ] = None,
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
@@ -239,17 +252,64 @@ def update(
 ) -> None:
     """Take edits, additions and deletions into a sidecar.
 
-    Rot is never taken in: it is repaired first, or the update stops.
+    Rot is never taken in: it is repaired first, or the update stops. A file with new bytes but
+    its old mtime may be either, so it is left as it is and listed as undecided.
 
     \b
     Examples:
+      eccfile update photos/ --dry-run
       eccfile update photos/
+      eccfile update music/ --accept music/song.mp3
     """
     from eccfile.api import update as operation
     from eccfile.api.batch import Task
-    from eccfile.cli.wording import describe_update
+    from eccfile.cli.changes import describe_update
 
     paths = _each_protected(paths, quiet) if each else paths
     options.require_single(paths, parity=parity)
-    tasks = [Task(path, partial(operation.update, path, parity=parity)) for path in paths]
+    call = partial(operation.update, parity=parity, dry_run=dry_run)
+    shares = _share_out(accept or [], paths)
+    tasks = [Task(path, partial(call, path, accept=shares[path])) for path in paths]
     run(tasks, describe_update, as_json=as_json, quiet=quiet, verbose=verbose, jobs=jobs)
+
+
+def _share_out(accepted: list[str], paths: list[str]) -> dict[str, list[str]]:
+    """Give each path the arguments of --accept that lie in it."""
+    from eccfile.sets.naming import SIDECAR_SUFFIX, name_within
+
+    shares: dict[str, list[str]] = {path: [] for path in paths}
+    for name in accepted:
+        owners = [
+            path
+            for path in paths
+            if name_within(path.removesuffix(SIDECAR_SUFFIX), name) is not None
+        ]
+        if not owners and len(paths) > 1:
+            raise UsageError(f"--accept takes a protected file, and {name} is in none of the paths")
+        for path in owners or paths:
+            shares[path].append(name)
+    return shares
+
+
+@commands.command()
+def undo(
+    path: Annotated[str, typer.Argument(metavar="PATH")],
+    parity: options.Parity = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Put back what the last repair or update overwrote.
+
+    Each call goes one run further back. A file that has changed since is left as it is, and a
+    file that a repair brought back stays.
+
+    \b
+    Examples:
+      eccfile undo photos/
+    """
+    from eccfile.api import undo as operation
+    from eccfile.api.batch import Task
+    from eccfile.cli.changes import describe_undo
+
+    task = Task(path, lambda **_: operation.undo(path, parity=parity))
+    run([task], describe_undo, as_json=as_json, quiet=quiet)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import shlex
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from eccfile.api.reports import FileReport, Report
@@ -14,10 +14,13 @@ from eccfile.text import counted, format_size
 from eccfile.verification.states import FileState, Status
 
 if TYPE_CHECKING:
-    from eccfile.api.reports import UpdateReport, WriteReport
+    from eccfile.api.reports import WriteReport
 
 _MOST_RANGES = 20
 _MOST_HARMLESS = 10
+_MOST_LINES = 20
+# So many names of one folder are still shown one by one.
+_FEW = 2
 
 
 def describe_written(report: WriteReport) -> list[str]:
@@ -30,35 +33,58 @@ def describe_written(report: WriteReport) -> list[str]:
         f"{report.path} -> {report.output}: {what} protected with {format_size(added)}{share} "
         f"of {short_code(report.code)}",
         *(f"  skipped {name}: not a file, folder or link" for name in report.skipped),
+        *(f"  {line}" for line in old_sidecar_lines(report)),
     ]
+
+
+def old_sidecar_lines(report: WriteReport, verb: str = "is") -> Iterator[str]:
+    """Say why the old sidecar is kept, and how to use it."""
+    yield from named("may have rotted, and is taken in as it is", report.maybe_rotted)
+    if report.old_sidecar:
+        why = "" if report.maybe_rotted else "much of what it protected is gone, so "
+        repair = f"eccfile repair {argument(report.path)} --parity {argument(report.old_sidecar)}"
+        yield f"{why}the old sidecar {verb} kept as {report.old_sidecar}"
+        yield f"delete that once you are sure, or get the old bytes back: {repair}"
+
+
+def named(label: str, paths: Sequence[str]) -> Iterator[str]:
+    """Yield a line for each path. A long list is folded by folder, as deep as there is room for."""
+    if len(paths) <= _MOST_LINES:
+        yield from (f"{label}: {path}" for path in paths)
+        return
+    groups = [list(paths)]
+    for depth in range(1, max(path.count("/") for path in paths) + 1):
+        folders: dict[str, list[str]] = {}
+        for path in paths:
+            folders.setdefault("/".join(path.split("/")[:-1][:depth]), []).append(path)
+        if len(folders) > _MOST_LINES and len(groups) > 1:
+            break
+        groups = list(folders.values())
+    for group in groups:
+        if len(group) <= _FEW:
+            yield from (f"{label}: {path}" for path in group)
+        else:
+            folder = os.path.commonpath([os.path.dirname(path) for path in group]) or "."
+            yield f"{label}: {counted(len(group), 'name')} in {folder}/"
+
+
+def undo_line(report: WriteReport | Report, sidecar: str | None) -> Iterator[str]:
+    if report.undo:
+        yield f"the overwritten bytes are saved in {report.undo}"
+        yield f"to put them back: eccfile undo {target_of(report.path, sidecar)}"
+        if not report.undo.startswith(f"{sidecar}.undo/"):
+            yield "they could not be saved beside the sidecar; that other place may not last"
+
+
+def target_of(path: str, sidecar: str | None) -> str:
+    """The arguments that name this data and its sidecar on a command line."""
+    if sidecar and os.path.abspath(sidecar) != os.path.abspath(path) + ".parity":
+        return f"{argument(path)} --parity {argument(sidecar)}"
+    return argument(path)
 
 
 def short_code(spec: str) -> str:
     return spec if len(spec) <= 60 else spec[:57] + "..."
-
-
-def describe_update(report: UpdateReport | Report) -> list[str]:
-    if isinstance(report, Report):  # it stopped, and this is what it had found
-        return describe_check(report, "update")
-    lines = [f"  repaired rot in {name}" for name in report.repaired]
-    lines += [f"  what that replaced is kept as {name}" for name in report.backups]
-    if not report.written:
-        return [f"{report.path}: {report.output} has no changes to take in", *lines]
-    counts = [
-        (len(report.added), "added"),
-        (len(report.edited), "edited"),
-        (len(report.removed), "removed"),
-        (len(report.moved), "moved"),
-    ]
-    taken = (
-        ", ".join(f"{count:,} {word}" for count, word in counts if count) or "new times or modes"
-    )
-    return [
-        f"{report.path}: {report.output} updated ({taken}); "
-        f"{report.spans_recomputed} of {counted(report.spans, 'span')} recomputed",
-        *lines,
-        *(f"  skipped {name}: not a file, folder or link" for name in report.skipped),
-    ]
 
 
 def describe_check(report: Report, command: str, salvaged: bool = False) -> list[str]:
@@ -67,6 +93,7 @@ def describe_check(report: Report, command: str, salvaged: bool = False) -> list
     if command == "verify" and on_terminal() and any(report.damage_map):
         details.append(f"where: [{''.join(map(_cell, report.damage_map))}]")
         details.append("        . intact   - under 1%   + under 10%   * under 50%   # more")
+    details += undo_line(report, report.sidecar)
     if command != "update":
         details += _advice(report, command, salvaged)
     return [_headline(report, command), *(f"  {line}" for line in details)]
@@ -150,6 +177,10 @@ def _fate(file: FileReport, report: Report, command: str) -> str:
         and not (file.repaired or file.backup)
     ):
         notes.append("left alone")
+    if file.saved_as:
+        notes.append(f"what is left of it is saved as {file.saved_as}")
+    if file.mtime_refused:
+        notes.append("only its owner may set its mtime back, so it has a new one")
     if file.backup:
         notes.append(f"the replaced version is kept as {file.backup}")
     moved = f" -> {file.moved_to}" if file.moved_to else ""
@@ -179,10 +210,7 @@ def _losses(report: Report, salvaged: bool) -> Iterator[str]:
 
 def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
     piped = report.path.startswith("<") and not os.path.exists(report.path)
-    target = "-" if piped else _argument(report.path)
-    beside = os.path.abspath(report.path) + ".parity"
-    if report.sidecar and os.path.abspath(report.sidecar) != beside:
-        target += f" --parity {_argument(report.sidecar)}"
+    target = "-" if piped else target_of(report.path, report.sidecar)
     left = {file.state for file in report.files if not file.repaired and not report.output}
     mendable = {"verify": Status.REPAIRABLE, "decode": Status.REPAIRED}.get(command)
     if report.status is Status.UNRECOVERABLE and report.text_mode:
@@ -193,7 +221,7 @@ def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
     elif report.status is mendable and not piped and not _only_edits(report):
         yield f"next: eccfile repair {target}"
     if report.spans_missing and report.sidecar and not report.output:
-        renew = f"protect -f {_argument(report.path)} -o {_argument(report.sidecar)}"
+        renew = f"protect -f {argument(report.path)} -o {argument(report.sidecar)}"
         yield f"once you trust the data as it is, make a new sidecar: eccfile {renew}"
     if (
         report.output
@@ -201,6 +229,9 @@ def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
         and any(f.state is not FileState.ROTTED for f in report.files)
     ):
         yield f"{report.output} holds what was recorded, without any edits, moves or new files"
+    if report.mtimes_lost:
+        yield "most files have lost their mtimes, as in a copy, so rot is hard to tell from an edit"
+        yield f"to record the new mtimes: eccfile update {target}"
     if left & {FileState.EDITED, FileState.MOVED, FileState.NEW}:
         yield f"to take in your changes: eccfile update {target}"
     undoable = {file.state for file in report.files if file.recoverable and not file.repaired}
@@ -208,7 +239,7 @@ def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
         yield f"to undo edits and moves: eccfile repair {target} --revert-edits"
 
 
-def _argument(path: str) -> str:
+def argument(path: str) -> str:
     return shlex.quote(f"./{path}" if path.startswith("-") else path)
 
 

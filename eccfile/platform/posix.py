@@ -7,6 +7,7 @@ import os
 import signal
 import stat
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import BinaryIO
 
 #: What disks and file systems answer for a range that they cannot deliver. 117 is EUCLEAN.
@@ -17,6 +18,7 @@ LONGEST_NAME = 255
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _FOLDER_FLAGS = os.O_RDONLY | os.O_DIRECTORY
+_ACCESS_LIST = "system.posix_acl_access"
 
 
 def usable_cores() -> int:
@@ -78,34 +80,118 @@ def sync_file(descriptor: int) -> None:
             fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
-def set_attributes(descriptor: int, mode: int, mtime_ns: int) -> None:
-    """Set the mode and mtime where that works. FAT and many network file systems refuse them."""
+def set_attributes(descriptor: int, mode: int, mtime_ns: int) -> bool:
+    """Set the mode and mtime where that works, and say whether it did for the mtime.
+
+    Only the owner may, and FAT and many network file systems refuse.
+    """
     with contextlib.suppress(OSError):
         os.fchmod(descriptor, mode)
     with contextlib.suppress(OSError, OverflowError):
         os.utime(descriptor, ns=(os.fstat(descriptor).st_atime_ns, mtime_ns))
+        return True
+    return False
+
+
+def drop_cache(descriptor: int) -> None:
+    """Make the next reads come from the disk. What has not been written out yet stays cached."""
+    with contextlib.suppress(OSError, AttributeError):
+        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def copy_ownership(path: str, descriptor: int) -> None:
-    """Give an open file the owner, group and extended attributes of `path`, where allowed."""
+    """Give an open file the owner, group and extended attributes of `path`, each where allowed."""
     with contextlib.suppress(OSError):
-        status = os.lstat(path)
-        os.fchown(descriptor, status.st_uid, status.st_gid)
+        _give(partial(os.fchown, descriptor), os.lstat(path))
     with contextlib.suppress(OSError, AttributeError):
         for name in os.listxattr(path, follow_symlinks=False):
-            os.setxattr(descriptor, name, os.getxattr(path, name, follow_symlinks=False))
+            with contextlib.suppress(OSError):
+                os.setxattr(descriptor, name, os.getxattr(path, name, follow_symlinks=False))
+
+
+def _give(change_owner: Callable[[int, int], None], like: os.stat_result) -> None:
+    """Only root may give a file away, but its owner may still be allowed to choose its group."""
+    for owner in (like.st_uid, -1):
+        with contextlib.suppress(OSError):
+            change_owner(owner, like.st_gid)
+            return
+
+
+def has_access_list(file: int | str | bytes) -> bool:
+    """Whether an ACL names more users or groups. The mode's group bits are then not the group's."""
+    try:
+        return bool(os.getxattr(file, _ACCESS_LIST))
+    except (OSError, AttributeError):
+        return False
+
+
+def limit_access(descriptor: int, mode: int, group: int | None) -> int:
+    """Allow no more than `mode`, whose group bits are meant for `group`. Returns what is allowed.
+
+    If the file cannot belong to that group, its group and others get only what both had.
+    """
+    shared = mode >> 3 & mode & 0o7
+    if (alike := mode & 0o700 | shared << 3 | shared) != mode:
+        if group is not None:
+            with contextlib.suppress(OSError):
+                os.fchown(descriptor, -1, group)
+        if os.fstat(descriptor).st_gid != group or has_access_list(descriptor):
+            mode = alike
+    with contextlib.suppress(OSError):
+        if (now := stat.S_IMODE(os.fstat(descriptor).st_mode)) & ~mode:
+            os.fchmod(descriptor, now & mode)
+    return mode
 
 
 @contextlib.contextmanager
-def lock(path: str) -> Iterator[bool]:
-    """Hold a lock on a file. Yields False if another process has it, or has replaced the file."""
-    with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            ours = os.path.samestat(os.fstat(file.fileno()), os.stat(path))
-        except OSError as error:  # Some network file systems have no locks.
-            ours = error.errno not in (errno.EAGAIN, errno.EACCES)
-        yield ours
+def lock(path: str) -> Iterator[int | None]:
+    """Open a file and lock it. Yields None if another process has it, or has replaced the file.
+
+    NFS gives an exclusive lock only to a writer, and SMB then refuses every other descriptor.
+    So the file is opened for writing where that is allowed, and all I/O must use this descriptor.
+    """
+    access = os.O_RDONLY if stat.S_ISFIFO(os.stat(path).st_mode) else os.O_RDWR
+    try:
+        descriptor = os.open(path, access | os.O_NONBLOCK)
+    except OSError:
+        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+    try:
+        ours = True  # Some file systems have no locks at all.
+        for kind in (fcntl.LOCK_EX, fcntl.LOCK_SH):
+            try:
+                fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+                ours = os.path.samestat(os.fstat(descriptor), os.stat(path))
+            except OSError as error:
+                ours = error.errno not in (errno.EAGAIN, errno.EACCES)
+                if error.errno == errno.EBADF:
+                    continue
+            break
+        yield descriptor if ours else None
+    finally:
+        os.close(descriptor)
+
+
+def is_writable(descriptor: int) -> bool:
+    return fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE != os.O_RDONLY
+
+
+def own_folders() -> list[str]:
+    """The folders in which this user may keep data, the most lasting first. They need not exist."""
+    state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+    shared = [os.environ.get("TMPDIR") or "/tmp", "/dev/shm"]
+    name = f"eccfile-{os.geteuid()}"
+    folders = [os.path.join(state, "eccfile"), *(os.path.join(each, name) for each in shared)]
+    return [folder for folder in folders if os.path.isabs(folder)]
+
+
+def is_own_folder(path: bytes) -> bool:
+    """Whether this is a folder, and not a link, that only this user may write to."""
+    try:
+        status = os.lstat(path)
+    except OSError:
+        return False
+    ours = status.st_uid == os.geteuid() and not status.st_mode & 0o022
+    return ours and stat.S_ISDIR(status.st_mode)
 
 
 def memory_file() -> int | None:
@@ -156,7 +242,18 @@ class Folder:
                 raise
 
     def set_mode(self, mode: int) -> None:
-        os.fchmod(self._descriptor, mode)
+        with contextlib.suppress(OSError):
+            os.fchmod(self._descriptor, mode)
+
+    def give_owner(self, file: bytes | int, like: bytes = b".") -> None:
+        """Give a name or an open file the owner and group of the name `like`, where allowed."""
+        if isinstance(file, int):
+            _give(partial(os.fchown, file), self.status(like))
+        else:
+            _give(
+                partial(os.chown, file, dir_fd=self._descriptor, follow_symlinks=False),
+                self.status(like),
+            )
 
     def status(self, name: bytes) -> os.stat_result:
         return os.lstat(name, dir_fd=self._descriptor)
@@ -184,12 +281,24 @@ class Folder:
             with contextlib.suppress(OSError):
                 descriptor = os.open(".", os.O_TMPFILE | os.O_RDWR, mode, dir_fd=self._descriptor)
                 return descriptor, b"/proc/self/fd/%d" % descriptor
-        flags = os.O_RDWR | os.O_CREAT | os.O_EXCL
-        return os.open(name, flags, mode, dir_fd=self._descriptor), name
+        return self.create_named(name, mode), name
+
+    def create_named(self, name: bytes, mode: int) -> int:
+        """Create a file that has its name from the start."""
+        return os.open(name, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode, dir_fd=self._descriptor)
 
     def link(self, name: bytes, new_name: bytes) -> None:
         """Give a file one more name. Unlike `rename`, this never replaces anything."""
         os.link(name, new_name, src_dir_fd=self._descriptor, dst_dir_fd=self._descriptor)
+
+    def keep_as(self, name: bytes, new_name: bytes) -> None:
+        """Keep a file that is about to be replaced under another name."""
+        try:
+            self.link(name, new_name)
+        except FileExistsError:
+            raise
+        except OSError:  # There are no hard links here, so for a moment the name is missing.
+            self.rename(name, new_name)
 
     def rename(self, name: bytes, new_name: bytes, into: "Folder | None" = None) -> None:
         target = (into or self)._descriptor

@@ -4,6 +4,11 @@
 2. `files` cuts a long file into spans, and `folders` groups a folder's files into them.
 3. `span_writer` reads each span's data, computes its parity, and writes it.
 
-An update works as a repair does: `changes` checks what the user has changed, `reuse` is a pure
-function that plans which spans to keep, and `folders` writes the new sidecar.
+An update, which `updates` runs, works as a repair does:
+
+1. `changes` checks what the user has changed, and `suspicions` whether any of that may be rot.
+2. If so, everything is verified. `decisions` then says what is rot, an edit, or undecided.
+3. `reuse` is a pure function that plans which spans to keep.
+4. `folders` writes the new sidecar, with `held` for the recorded versions of `undecided` files.
+5. `replacing` puts it in place, and keeps the old one after a large loss.
 """

@@ -4,14 +4,22 @@ import os
 import stat
 from dataclasses import replace
 
-from eccfile.errors import UsageError
 from eccfile.format.manifest import Entry, Kind
 from eccfile.protection.options import Protection, next_span
 from eccfile.protection.span_writer import SpanWriter, Written
-from eccfile.storage.endpoints import Endpoint, open_input, open_output, private_as
+from eccfile.storage.audience import audience_of
+from eccfile.storage.endpoints import Endpoint, open_input, open_output
+from eccfile.storage.outputs import Output
 from eccfile.storage.sources import Source
-from eccfile.text import printable
 from eccfile.work import Work
+
+
+def entry_of_source(source: Source) -> Entry:
+    """What a lone file is now, without its digest."""
+    if not (source.stat and source.stat.is_file):
+        return Entry(Kind.STREAM)
+    name, mode = os.fsencode(os.path.basename(source.name)), stat.S_IMODE(source.stat.mode)
+    return Entry(Kind.FILE, name, mode, source.stat.mtime_ns, source.size)
 
 
 def write_file(writer: SpanWriter, source: Source, span_size: int, *, ended: bool = True) -> None:
@@ -19,10 +27,7 @@ def write_file(writer: SpanWriter, source: Source, span_size: int, *, ended: boo
 
     Unless the source has `ended`, only the spans that are certain not to be the last are written.
     """
-    entry = Entry(Kind.STREAM)
-    if source.stat and source.stat.is_file:
-        name = os.fsencode(os.path.basename(source.name))
-        entry = Entry(Kind.FILE, name, stat.S_IMODE(source.stat.mode), source.stat.mtime_ns)
+    entry = entry_of_source(source)
     while True:
         offset = writer.size
         left = source.reach(offset + span_size + span_size // 2 + 1) - offset
@@ -40,25 +45,16 @@ def write_container(
 ) -> Written:
     with (
         open_input(source, strict=True) as data,
-        open_output(output, force=force, mode=private_as(data), inputs=[source]) as out,
+        open_output(output, force=force, audience=audience_of(data), inputs=[source]) as out,
     ):
         writer = SpanWriter(out, protection, work, data.final_size)
         write_file(writer, data, protection.span_size(data.final_size if out.seekable else None))
-        return writer.commit()
+        out.commit((written := writer.finish()).end)
+    return written
 
 
-def protect_file(
-    path: str, output: Endpoint, protection: Protection, work: Work, *, force: bool
-) -> Written:
-    if os.path.exists(path) and not os.path.isfile(path):
-        raise UsageError(
-            f"{printable(path)} is neither a file nor a folder, so a sidecar could not repair it; "
-            "`eccfile encode` takes pipes and devices"
-        )
-    with (
-        open_input(path, strict=True) as data,
-        open_output(output, force=force, mode=private_as(data), inputs=[path]) as out,
-    ):
-        writer = SpanWriter(out, protection, work, data.final_size, protection.recipe(()))
-        write_file(writer, data, protection.span_size(data.final_size))
-        return writer.commit()
+def write_file_sidecar(out: Output, data: Source, protection: Protection, work: Work) -> Written:
+    """Write the sidecar of one file. The caller commits the output."""
+    writer = SpanWriter(out, protection, work, data.final_size, protection.recipe(()))
+    write_file(writer, data, protection.span_size(data.final_size))
+    return writer.finish()

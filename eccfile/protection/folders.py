@@ -1,25 +1,26 @@
 """Writes the sidecar of a folder: a new one, or one that keeps spans of the old."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from eccfile.blocks.reader import BlockReader
 from eccfile.errors import InputChangedError
 from eccfile.format.chain import with_manifest
 from eccfile.format.manifest import Entry, Recipe
-from eccfile.protection.changes import NeedsRepair
+from eccfile.protection.held import write_held
 from eccfile.protection.options import Protection, next_span
 from eccfile.protection.reuse import UpdatePlan
 from eccfile.protection.span_writer import SpanWriter, Written
+from eccfile.protection.suspicions import NeedsCheck
 from eccfile.ranges import ceiling
 from eccfile.sets.base import DataSources
 from eccfile.sets.entries import folder_name
-from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.spans import NativeSpan
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import Absent
 from eccfile.storage.tree import Tree
+from eccfile.verification.spans import SpanRecoverer
 from eccfile.work import Work
 
 # A span's list of files is held in memory, so very many files make several spans.
@@ -34,37 +35,37 @@ def write_folder(
     protection: Protection,
     recipe: Recipe,
     work: Work,
-    old: NativeSet | None = None,
+    old: SpanRecoverer | None = None,
+    on_entry: Callable[[Entry], None] = lambda _: None,
 ) -> Written:
-    """Write the spans that the plan keeps of the `old` sidecar, and then new ones.
+    """Write the spans that the plan takes from the `old` sidecar, and then new ones.
 
-    This raises NeedsRepair if anything that is carried over turns out to be damaged.
+    `on_entry` hears of each entry in the new ones. The caller commits the output. This raises
+    NeedsCheck if anything that is carried over turns out to be damaged.
     """
     total, name = sum(entry.size for entry in plan.entries), folder_name(os.fsdecode(tree.root))
     writer = SpanWriter(output, protection, work, total, recipe, name)
-    for span in old.spans(plan.kept) if old else ():
+    numbers = {*plan.kept, *plan.held}
+    for span in old.parity_set.spans(numbers) if old else ():
         assert isinstance(span, NativeSpan)
-        last = span.number == max(plan.kept) and not plan.entries
-        _copy_span(writer, span, plan.kept[span.number], last=last)
-    if plan.entries or not plan.kept:
+        assert old is not None
+        last = span.number == max(numbers) and not plan.entries
+        if span.number in plan.kept:
+            _copy_span(writer, span, plan.kept[span.number], last=last)
+        else:
+            write_held(writer, old, span, plan.held[span.number], protection, last=last)
+    if plan.entries or not numbers:
         for entry in _write_entries(writer, tree, plan.entries, protection, plan.longest):
             if entry.digest != plan.digests.get(entry.name, entry.digest):
-                raise NeedsRepair
-    return writer.commit()
-
-
-def private_as_tree(tree: Tree) -> int:
-    """A mode that shows the sidecar to nobody who cannot see every name and byte in the tree."""
-    mode = 0o666 & os.stat(tree.root).st_mode
-    for status in tree.stats.values():
-        mode &= status.mode
-    return 0o600 | mode
+                raise NeedsCheck
+            on_entry(entry)
+    return writer.finish()
 
 
 def _copy_span(writer: SpanWriter, span: NativeSpan, entries: list[Entry], *, last: bool) -> None:
     """Carry a span's parity over under new entries, and check each block of it on the way."""
     if not span.contents.known.all():
-        raise NeedsRepair
+        raise NeedsCheck
     unread = dict.fromkeys(range(len(span.entries)), Absent(""))
     inputs = span.recovery_inputs(DataSources(unread))
     reader = BlockReader(inputs.locations, inputs.checksum, inputs.checksums)
@@ -72,7 +73,7 @@ def _copy_span(writer: SpanWriter, span: NativeSpan, entries: list[Entry], *, la
     try:
         writer.copy(*with_manifest(span.header, span.contents.catalog, manifest), reader, last=last)
     except InputChangedError:
-        raise NeedsRepair from None
+        raise NeedsCheck from None
 
 
 def _write_entries(

@@ -39,6 +39,10 @@ class Written(NamedTuple):
     #: The code of the longest new span, which the report shows.
     code: str
 
+    @property
+    def end(self) -> int:
+        return end_position(self.last_header)
+
 
 class SpanWriter:
     """Writes a container, or with a `recipe` a sidecar, one span after another.
@@ -121,9 +125,9 @@ class SpanWriter:
         self.size += header.size
         write_span(self._output, self._header, catalog, reader, self._work)
 
-    def commit(self) -> Written:
+    def finish(self) -> Written:
+        """Describe what has been written, so that the caller can commit the output at its end."""
         assert self._header is not None
-        self._output.commit(end_position(self._header))
         return Written(self._header, self.size, self._code)
 
     def _reader(

@@ -45,16 +45,14 @@ class SpanResult:
         return slice(self.first_blocks[file], self.first_blocks[file + 1])
 
     def data(
-        self, file: int, work: Work, *, only_changes: bool = False
+        self, file: int, work: Work, *, only: Integers | None = None
     ) -> Iterator[tuple[int, Bytes]]:
         """Yield a file's best bytes in this span, as (offset in the file, bytes).
 
-        With `only_changes`, the blocks that need no writing are left out.
+        `only` has the ranges of blocks that are wanted, counted from the file's first in this span.
         """
         own, inputs = self.blocks_of(file), self.inputs
-        wanted = np.array([[0, own.stop - own.start]])
-        if only_changes:
-            wanted = ranges.where(self.table.needs_writing(own))
+        wanted = np.array([[0, own.stop - own.start]]) if only is None else only
         for first, data in self.table.stream(wanted + own.start, work):
             at = (first - own.start) * inputs.layout.block_size
             yield inputs.offset + at, data.reshape(-1)[: inputs.sizes[file] - at]

@@ -1,7 +1,9 @@
 """Searches for blocks by their checksums, in bytes that nothing explains yet."""
 
 import logging
+from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -91,14 +93,14 @@ class _Finder:
     def sample(self, regions: list[Region], phase: int, count: int) -> bool:
         """Whether windows spread over the regions hold a wanted block at this phase."""
         window = 4 * self._block_size
-        ends = np.cumsum([region.stop - region.start for region in regions])
+        ends = list(accumulate(region.stop - region.start for region in regions))
         if not regions or not len(self.wanted):
             return False
         samples = []
-        for point in range(0, int(ends[-1]), max(int(ends[-1]) // count, 3 * window // 4)):
-            number = int(np.searchsorted(ends, point, side="right"))
+        for point in range(0, ends[-1], max(ends[-1] // count, 3 * window // 4)):
+            number = bisect_right(ends, point)
             index, start, stop = regions[number]
-            low = max(start, min(stop - int(ends[number]) + point, stop - window))
+            low = max(start, min(stop - ends[number] + point, stop - window))
             samples.append(Region(index, low, min(low + window, stop)))
         return any(self._scan_batch(batch, phase) for batch in self._batches(samples))
 
@@ -128,9 +130,9 @@ class _Finder:
         sources, starts, stops = np.array(batch).T
         lengths = stops - starts + 1  # a shifted block reaches into one more byte
         targets = np.cumsum(lengths) - lengths
-        for i, index in enumerate(sources.tolist()):
-            one = slice(i, i + 1)
-            self._sources[index].gather(self._buffer, targets[one], starts[one], lengths[one])
+        for low, high in pairwise([0, *(np.flatnonzero(np.diff(sources)) + 1), len(batch)]):
+            reads = targets[low:high], starts[low:high], lengths[low:high]
+            self._sources[sources[low]].gather(self._buffer, *reads)
         data = realign(self._buffer[: lengths.sum()], phase)
         hits = self._search(data, self._block_size, self.wanted, self._sieve, self.found)
         indexes, offsets = hits.T

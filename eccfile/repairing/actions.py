@@ -38,8 +38,14 @@ class Action(NamedTuple):
     mtime_ns: int = 0
     #: What a file that exists must still look like when it is written.
     before: FileStat | None = None
-    #: Keep the old content under a backup name.
+    #: Keep the whole old file under a backup name.
     backup: bool = False
+    #: Save in the undo log what is needed to put the old content back.
+    undoable: bool = False
+    #: Leave the file's other hard links as they are.
+    detach: bool = False
+    #: Most of the new file is lost, so it gets a name that says so.
+    mostly_lost: bool = False
     #: Write a journal before the file, and remove any journal afterwards.
     write_journal: bool = False
     remove_journal: bool = False
@@ -69,4 +75,16 @@ class RepairOutcome(NamedTuple):
     repaired: frozenset[bytes] = frozenset()
     backups: Mapping[bytes, str] = {}
     errors: Mapping[bytes, str] = {}
+    #: The paths that files got which are mostly lost.
+    remains: Mapping[bytes, str] = {}
+    #: The files that were not allowed their mtime back.
+    mtimes_refused: frozenset[bytes] = frozenset()
     parity_file_backup: str | None = None
+
+    def renamed(self, folder: str, new_name: str) -> "RepairOutcome":
+        """The same outcome, for a folder that has got its final name since."""
+        errors, remains = (
+            {name: text.replace(folder, new_name) for name, text in each.items()}
+            for each in (self.errors, self.remains)
+        )
+        return self._replace(errors=errors, remains=remains)

@@ -16,9 +16,17 @@ from eccfile.sets.base import LostSpan, Span
 from eccfile.storage.in_place import InPlace
 from eccfile.storage.outputs import Output
 from eccfile.storage.paths import STAGED, SafePath
-from eccfile.storage.replacement import StagedFile, install
-from eccfile.storage.sources import changed
+from eccfile.storage.replacement import (
+    BACKUP_SUFFIX,
+    StagedFile,
+    backup_name,
+    copy_back,
+    has_other_names,
+    install,
+)
+from eccfile.storage.sources import FileSource, changed
 from eccfile.text import printable
+from eccfile.undoing.log import UndoLog
 from eccfile.verification.sidecars import Verification
 from eccfile.verification.spans import SpanRecoverer
 
@@ -27,13 +35,14 @@ def apply_plan(
     plan: Plan,
     checked: Verification,
     recoverer: SpanRecoverer,
+    undo: UndoLog,
     target: bytes | Output | None = None,
 ) -> RepairOutcome:
     """Perform a plan. `target` is a new folder or an output, if the data is not to stay in place.
 
     If the parity file cannot be written, the data files are finished before that error is raised.
     """
-    files = DataFileWriter(plan.actions, checked.files, recoverer.work, target)
+    files = DataFileWriter(plan.actions, recoverer, undo, target)
     failure, backup = None, None
     with contextlib.closing(files):
         files.prepare()
@@ -72,9 +81,10 @@ def _write_parity_file(
             f"{printable(path.path)} holds other data around what eccfile wrote, so it "
             "is left as it is; write the repaired part elsewhere with -o"
         )
-    in_place = action is ParityFileAction.PATCH
+    in_place, source = action is ParityFileAction.PATCH, parity_set.source
+    descriptor = source.descriptor if isinstance(source, FileSource) else None
     with (
-        InPlace(path, before, current=parity_set.source)
+        InPlace(path, before, unreadable=source.unreadable, descriptor=descriptor)
         if in_place
         else StagedFile(path, before, before.mtime_ns)
     ) as output:
@@ -88,4 +98,9 @@ def _write_parity_file(
     if in_place:
         path.scratch(STAGED).remove()
         return None
-    return install(path, before, before.mtime_ns, backup=action is not ParityFileAction.REPLACE)
+    backup = None if action is ParityFileAction.REPLACE else backup_name(path, before)
+    if has_other_names(before, backup):
+        copy_back(path, before, before.mtime_ns, backup := backup and path.unused(BACKUP_SUFFIX))
+    else:
+        install(path, before, backup)
+    return backup.path if backup else None

@@ -2,23 +2,26 @@
 
 import contextlib
 import os
+import time
 from collections.abc import Iterator, Sequence
 
-from eccfile.errors import StorageError
+from eccfile.errors import InputChangedError, StorageError
 from eccfile.platform import system
 from eccfile.recovery.result import SpanResult
 from eccfile.repairing.actions import Action, RepairOutcome, Step
+from eccfile.repairing.rewrites import Rewrite
 from eccfile.sets.base import Span
-from eccfile.storage.in_place import InPlace
-from eccfile.storage.journal import write_journal
 from eccfile.storage.outputs import Output, SparseFile
-from eccfile.storage.paths import JOURNAL, STAGED, SafePath
-from eccfile.storage.replacement import BACKUP_SUFFIX, StagedFile, install
-from eccfile.storage.sources import changed, failure
-from eccfile.verification.files import ProtectedFiles
-from eccfile.work import Work
+from eccfile.storage.paths import SafePath
+from eccfile.storage.replacement import BACKUP_SUFFIX
+from eccfile.storage.sources import NoRoomError, changed, failure
+from eccfile.undoing.log import UndoLog
+from eccfile.undoing.records import RecordKind
+from eccfile.verification.spans import SpanRecoverer
 
+MOSTLY_LOST_SUFFIX = b".mostly-lost"
 _WRITES = (Step.CREATE, Step.PATCH, Step.REPLACE)
+_FOLDER_STEPS = (Step.MAKE_FOLDER, Step.REMOVE_FOLDER)
 
 
 class DataFileWriter:
@@ -27,17 +30,19 @@ class DataFileWriter:
     def __init__(
         self,
         actions: Sequence[Action],
-        files: ProtectedFiles,
-        work: Work,
+        recoverer: SpanRecoverer,
+        undo: UndoLog,
         target: bytes | Output | None,
     ) -> None:
-        self._actions, self._files, self._work = actions, files, work
-        self._root = target if isinstance(target, bytes) else files.tree.root
-        self._given = target if isinstance(target, Output) else None
+        self._actions, self._recoverer, self._undo = actions, recoverer, undo
+        self._files, self._work, self._target = recoverer.files, recoverer.work, target
+        self._root = target if isinstance(target, bytes) else self._files.tree.root
         self._unwritten = {each.file.name: each for each in actions if each.step in _WRITES}
         self._outputs: dict[bytes, Output] = {}
+        self._rewrites: dict[bytes, Rewrite] = {}
         self._spans_done: set[int] = set()
         self._backups: dict[bytes, str] = {}
+        self._remains: dict[bytes, str] = {}
         self._errors: dict[bytes, str] = {}
 
     def prepare(self) -> None:
@@ -51,14 +56,16 @@ class DataFileWriter:
                 if path and action.step is Step.SET_ASIDE:
                     path.move_to(kept := path.unused(BACKUP_SUFFIX))
                     self._backups[action.file.name] = kept.path
+                    self._recoverer.follow_rename(action.name, kept.name)
                 elif path and action.step is Step.MAKE_PARENTS:
                     path.make_folders()
-                elif path and action.step is Step.MAKE_FOLDER:
+                elif path and action.step in (Step.MAKE_FOLDER, Step.MAKE_LINK):
                     with path.folder("create") as folder:
-                        folder.make_folder(path.leaf, 0o700)
-                elif path and action.step is Step.MAKE_LINK:
-                    with path.folder("create") as folder:
-                        folder.make_symlink(path.leaf, action.file.entry.target)
+                        if action.step is Step.MAKE_FOLDER:
+                            folder.make_folder(path.leaf, 0o700)
+                        else:
+                            folder.make_symlink(path.leaf, action.file.entry.target)
+                        folder.give_owner(path.leaf)
 
     def spans_left(self) -> set[int]:
         """The numbers of the spans that hold bytes which are still to be written."""
@@ -96,15 +103,29 @@ class DataFileWriter:
                 self._errors.update(dict.fromkeys(action.links, error))
             elif action.file.recoverable:
                 repaired.update((action.file.name, *action.links))
-        return RepairOutcome(frozenset(repaired - self._errors.keys()), self._backups, self._errors)
+        refused = frozenset(name for name, each in self._rewrites.items() if each.mtime_refused)
+        repaired -= self._errors.keys()
+        return RepairOutcome(
+            frozenset(repaired), self._backups, self._errors, self._remains, refused
+        )
 
     @contextlib.contextmanager
     def _attempt(self, action: Action) -> Iterator[SafePath | None]:
         """Yield the path to act on, or None if the file has failed before. Note any new failure."""
+        name, recorded = action.name, action.file.name
+        if name != recorded:
+            name = self._files.tree.name_now(name)
         try:
-            yield None if action.file.name in self._errors else SafePath(self._root, action.name)
+            yield None if recorded in self._errors else SafePath(self._root, name)
         except StorageError as error:
-            self._errors[action.file.name] = str(error)
+            # A copy goes on past a name that is refused, but it is not left half made.
+            whole = isinstance(error, NoRoomError | InputChangedError) and self._target
+            if whole or isinstance(self._target, Output):
+                raise
+            self._errors[recorded] = str(error)
+            if rewrite := self._rewrites.get(recorded):
+                with contextlib.suppress(StorageError):
+                    rewrite.give_up(error)
 
     def _write(
         self, action: Action, path: SafePath, span: Span, result: SpanResult, number: int
@@ -114,37 +135,46 @@ class DataFileWriter:
         if file.recoverable and not result.verified[number]:
             raise changed(path.path)
         output = self._outputs[file.name] = self._outputs.get(file.name) or self._open(action, path)
-        for offset, data in result.data(number, self._work, only_changes=action.step is Step.PATCH):
+        rewrite = self._rewrites.get(file.name)
+        wanted = rewrite.wanted_blocks(result, number) if rewrite else None
+        for offset, data in result.data(number, self._work, only=wanted):
             output.write(offset, data)
         if span.number == file.spans[-1]:
             output.commit(action.size)
             self._outputs.pop(file.name).close()
+            if rewrite:
+                rewrite.committed(output)
 
     def _open(self, action: Action, path: SafePath) -> Output:
-        if action.before is None:
-            return self._given or SparseFile(path, action.mode, action.mtime_ns)
-        if action.write_journal:
-            write_journal(path, max(action.before.size, action.size), action.file.wrong_checksums)
-        kind = InPlace if action.step is Step.PATCH else StagedFile
-        return kind(path, action.before, action.mtime_ns)
+        if isinstance(self._target, Output):
+            return self._target
+        if action.before:
+            name = b"" if self._files.lone_name else path.name
+            rewrite = Rewrite(action, action.before, path, name, self._undo)
+            return self._rewrites.setdefault(action.file.name, rewrite).open()
+        mtime_ns = action.mtime_ns
+        if action.mostly_lost:  # With the recorded mtime, it would pass for the recorded file.
+            path, mtime_ns = path.unused(MOSTLY_LOST_SUFFIX), time.time_ns()
+            self._remains[action.file.name] = path.path
+        file = SparseFile(path, action.mode, mtime_ns)
+        file.take_folders_owner()
+        return file
 
-    def _put_in_place(self, action: Action, path: SafePath) -> None:
-        replaces = action.step is Step.REPLACE and action.before
-        if replaces and (kept := install(path, replaces, action.mtime_ns, backup=action.backup)):
-            self._backups[action.file.name] = kept
-        if action.file.recoverable:  # An interrupted run may have left a staged file.
-            path.scratch(STAGED).remove()
-        if action.remove_journal:
-            path.scratch(JOURNAL).remove()
+    def _put_in_place(self, action: Action, _: SafePath) -> None:
+        rewrite = self._rewrites[action.file.name]
+        rewrite.finish()
+        if rewrite.backup:
+            self._backups[action.file.name] = rewrite.backup.path
 
     def _move_back(self, action: Action, path: SafePath) -> None:
+        if action.undoable:
+            self._undo.save(action.file.name, [(RecordKind.MOVED, path.name)])
         path.move_to(SafePath(self._root, action.file.name))
 
     def _finish_folder(self, action: Action, path: SafePath) -> None:
         """Remove a folder, or give a new one its mode, which could have kept us from filling it."""
         if action.step is Step.REMOVE_FOLDER:
-            with contextlib.suppress(StorageError), path.folder("remove") as folder:
-                folder.remove_folder(path.leaf)
+            path.remove_if_empty()
             return
         with (
             path.folder("set the mode of") as folder,
@@ -153,6 +183,3 @@ class DataFileWriter:
             inner.set_mode(action.mode)
             inner.sync()
             folder.sync()
-
-
-_FOLDER_STEPS = (Step.MAKE_FOLDER, Step.REMOVE_FOLDER)

@@ -1,16 +1,17 @@
 """Decides what a repair does. These functions are pure: they neither read nor write a file."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import NamedTuple
 
+from eccfile import ranges
 from eccfile.format.manifest import Kind
 from eccfile.repairing.actions import Action, ParityFileAction, Plan, Step
 from eccfile.sets.base import ParityFileState
 from eccfile.sets.naming import CONTAINER_SUFFIX, SIDECAR_SUFFIX
 from eccfile.storage.sources import FileStat
-from eccfile.storage.tree import same_mtime
 from eccfile.verification.evidence import FileEvidence
+from eccfile.verification.likeness import Likeness
 from eccfile.verification.sidecars import Verification
 from eccfile.verification.spans import SpanSummary
 from eccfile.verification.states import FileState
@@ -22,9 +23,10 @@ class RepairOptions(NamedTuple):
     revert_edits: bool = False
     #: Write what can be saved of a file that is beyond repair.
     partial: bool = False
+    #: Keep or save all that is overwritten.
     backup: bool = True
-    #: Bring back what is missing. An update does not, since it takes deletions in.
-    restore_missing: bool = True
+    #: Act on these recorded names alone, as an update does.
+    only: Container[bytes] | None = None
 
 
 def plan_container(summary: SpanSummary, options: RepairOptions) -> Plan:
@@ -40,7 +42,8 @@ def plan_repair(checked: Verification, options: RepairOptions) -> Plan:
     written: dict[int, int] = {}
     for verdict in _choose(checked, options):
         for action in _plan_name(verdict, checked, options, linked):
-            inode = action.before.inode if action.before and action.before.links > 1 else None
+            before = None if action.detach else action.before
+            inode = before.inode if before and before.links > 1 else None
             if inode is None or (first := written.setdefault(inode, len(actions))) == len(actions):
                 actions.append(action)
             else:
@@ -54,7 +57,7 @@ def plan_repair(checked: Verification, options: RepairOptions) -> Plan:
 def plan_copy(checked: Verification) -> Plan:
     """Plan to make every recorded name anew somewhere else."""
     files = (checked.verdicts[name].evidence for name in sorted(checked.verdicts))
-    return Plan([action for file in files for action in _plan_new(file, checked)])
+    return Plan([action for file in files for action in _plan_new(file, checked, ())])
 
 
 def _plan_parity_file(state: ParityFileState, options: RepairOptions) -> ParityFileAction:
@@ -69,19 +72,24 @@ def _plan_parity_file(state: ParityFileState, options: RepairOptions) -> ParityF
 
 def _choose(checked: Verification, options: RepairOptions) -> list[FileVerdict]:
     """Choose the names to act on, and sort them so that a folder comes before what it holds."""
-    left_alone, verdicts = {FileState.UNREADABLE}, checked.verdicts
-    left_alone |= set() if options.revert_edits else {FileState.EDITED}
-    left_alone |= set() if options.restore_missing else {FileState.MISSING}
+    left_alone, verdicts = {FileState.UNREADABLE}, dict(checked.verdicts)
+    if options.revert_edits:  # A file can be moved back only between two names that are free.
+        for name, verdict in checked.verdicts.items():
+            if verdict.holder and (verdict.evidence.status or verdict.moved_to in verdicts):
+                verdicts[name] = verdict.without_move()
+    else:
+        left_alone.add(FileState.EDITED)
     chosen = {
         name
         for name, verdict in verdicts.items()
         if verdict.state not in left_alone
+        and (options.only is None or name in options.only)
         and (verdict.damaged or options.revert_edits)
         and (verdict.evidence.recoverable or (options.partial and verdict.evidence.improvable))
     }
     # What stands where a folder was is set aside only if all of that folder comes back.
     blocked, stuck = {name for name in verdicts if verdicts[name].evidence.blocked}, set()
-    for name in blocked - chosen:
+    for name in blocked - chosen if options.revert_edits else ():
         while name:
             stuck |= {name + b"/"} if name in blocked else set()
             name = os.path.dirname(name)
@@ -95,27 +103,35 @@ def _plan_name(
     linked: dict[int, list[bytes]],
 ) -> Iterator[Action]:
     file, name = verdict.evidence, verdict.moved_to or verdict.evidence.name
-    if file.blocked and file.status:
+    there = checked.files.tree.stats
+    status = verdict.holder.status if verdict.holder else file.status
+    if status and file.blocked and not verdict.holder:
         yield Action(Step.SET_ASIDE, file, name)
-    status = file.new_status if verdict.moved_to else file.status
-    if file.blocked or status is None:
-        yield from _plan_new(file, checked)
+        status = None
+    if status is None:
+        yield from _plan_new(file, checked, there)
     elif verdict.damaged:
         # A hard link that should hold other bytes must not be written through.
-        others = (checked.verdicts.get(link) for link in linked.get(status.inode, ()))
+        others = (
+            checked.verdicts.get(link) for link in linked.get(status.inode, ()) if link != name
+        )
         detach = any(not link or link.evidence.entry.digest != file.entry.digest for link in others)
         yield _plan_rewrite(verdict, status, checked, options, detach=detach)
     if verdict.moved_to and options.revert_edits:
         if file.entry.kind is Kind.FOLDER:
-            yield from _plan_new(file, checked)
-        yield Action(
-            Step.REMOVE_FOLDER if file.entry.kind is Kind.FOLDER else Step.MOVE_BACK, file, name
-        )
+            yield from _plan_new(file, checked, there)
+        elif _lacks_parent(file, checked, there):
+            yield Action(Step.MAKE_PARENTS, file, file.name)
+        step = Step.REMOVE_FOLDER if file.entry.kind is Kind.FOLDER else Step.MOVE_BACK
+        yield Action(step, file, name, undoable=options.backup)
 
 
-def _plan_new(file: FileEvidence, checked: Verification) -> Iterator[Action]:
+def _plan_new(
+    file: FileEvidence, checked: Verification, there: Container[bytes]
+) -> Iterator[Action]:
+    """Plan to make a name, in a folder that holds the names `there` already."""
     entry = file.entry
-    if checked.summary.spans_lost:
+    if _lacks_parent(file, checked, there):
         yield Action(Step.MAKE_PARENTS, file, file.name)
     # A sidecar from elsewhere must not be able to hand out set-user-ID programs.
     step, mode = {
@@ -124,7 +140,16 @@ def _plan_new(file: FileEvidence, checked: Verification) -> Iterator[Action]:
         Kind.FOLDER: (Step.MAKE_FOLDER, entry.mode & 0o3777),
         Kind.LINK: (Step.MAKE_LINK, 0),
     }[entry.kind]
-    yield Action(step, file, file.name, entry.size, mode, entry.mtime_ns)
+    lost = 2 * ranges.total(file.lost_ranges) > entry.size
+    yield Action(step, file, file.name, entry.size, mode, entry.mtime_ns, mostly_lost=lost)
+
+
+def _lacks_parent(file: FileEvidence, checked: Verification, there: Container[bytes]) -> bool:
+    """Whether the folder above may have no record: it is lost, or an update has dropped it."""
+    parent = os.path.dirname(file.name)
+    return checked.summary.spans_lost or not (
+        parent in checked.verdicts or parent in there or not parent
+    )
 
 
 def _plan_rewrite(
@@ -136,26 +161,29 @@ def _plan_rewrite(
     detach: bool,
 ) -> Action:
     """Plan to write a file that exists: by patching it if no block has moved, else as a whole."""
-    file, entry, moved = verdict.evidence, verdict.evidence.entry, bool(verdict.moved_to)
-    name = verdict.moved_to or file.name
+    file, entry, holder = verdict.evidence, verdict.evidence.entry, verdict.holder
+    name, edited = verdict.moved_to or file.name, verdict.state is FileState.EDITED
     # Under another name, the same mtime does not prove that this is the recorded file.
     doubted = checked.files.made_for_other_name or looks_replaced(file)
-    backup = options.backup and not moved and (verdict.state is FileState.EDITED or doubted)
-    shifted = moved or detach or checked.files.safe_path(name).path in checked.lenders
+    backup = options.backup and (holder.likeness < Likeness.ROTTED if holder else edited or doubted)
+    shifted = bool(holder) or detach or checked.files.safe_path(name).path in checked.lenders
     backup |= shifted and not file.recoverable
-    replace, status = backup or shifted, status._replace(links=1) if detach else status
+    replace = backup or shifted
+    # Rot leaves an mtime as it is, even one that a copy has rounded, shifted or lost.
+    recorded_time = not holder and (edited or file.interrupted or file.mtime_from_repair)
+    recorded_time &= entry.kind is Kind.FILE and file.recoverable
     return Action(
         *(Step.REPLACE if replace else Step.PATCH, file, name),
         # What is lost may lie in the excess, so a partial patch cuts nothing off.
         size=entry.size if replace or file.recoverable else max(entry.size, status.size),
-        mtime_ns=entry.mtime_ns
-        if entry.kind is Kind.FILE and file.recoverable
-        else status.mtime_ns,
+        mtime_ns=entry.mtime_ns if recorded_time else status.mtime_ns,
         before=status,
         backup=backup,
-        write_journal=verdict.state is FileState.ROTTED and (status.links > 1 or not replace),
+        undoable=options.backup,
+        detach=detach,
+        write_journal=verdict.state is FileState.ROTTED,
         # A file that is repaired in part needs its journal, unless its mtime shows it as rotted.
-        remove_journal=file.recoverable or same_mtime(entry.mtime_ns, status.mtime_ns),
+        remove_journal=file.recoverable or checked.clock.kept(entry.mtime_ns, status.mtime_ns),
     )
 
 

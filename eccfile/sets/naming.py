@@ -1,6 +1,7 @@
 """Finds the container or sidecar that a path stands for."""
 
 import os
+import re
 from typing import NamedTuple
 
 from eccfile.errors import FormatError, UsageError, WrongSidecarError
@@ -11,6 +12,7 @@ from eccfile.storage.tree import scan_tree
 from eccfile.text import printable
 
 CONTAINER_SUFFIX, SIDECAR_SUFFIX = ".ecc", ".parity"
+_BELONGS_TO_SIDECAR = re.compile(rb"\.parity(\.undo/|\.before-update(\.\d+)?$)")
 
 
 class Pair(NamedTuple):
@@ -84,6 +86,19 @@ def where_else(path: str) -> str:
     return "make one with `eccfile protect`, or point to it with --parity"
 
 
+def name_within(data: str, path: str) -> bytes | None:
+    """The name that `path` has in the folder `data`: empty for `data` itself, None if it has none.
+
+    The path may start from the working folder, or from that folder.
+    """
+    root = os.path.realpath(data)
+    for each in (path, os.path.join(data, path)):
+        real = os.path.realpath(each)
+        if os.path.exists(real) and (real == root or real.startswith(os.path.join(root, ""))):
+            return os.fsencode(real[len(root) :].lstrip("/"))
+    return None
+
+
 class EachFile(NamedTuple):
     """The files below a folder, as `--each` sees them."""
 
@@ -98,7 +113,11 @@ def each_file(folder: str, excludes: list[str]) -> EachFile:
         return EachFile([folder], [folder])
     tree = scan_tree(os.fsencode(folder), [os.fsencode(glob) for glob in excludes])
     tree.require_readable()
-    paths = [os.fsdecode(tree.path(name)) for name in tree.stats if tree.has_file(name)]
+    paths = [
+        os.fsdecode(tree.path(name))
+        for name in tree.stats
+        if tree.has_file(name) and not _BELONGS_TO_SIDECAR.search(name)
+    ]
     files = {sidecar_of(path): path for path in paths if not path.endswith(SIDECAR_SUFFIX)}
     sidecars = [path for path in paths if path.endswith(SIDECAR_SUFFIX)]
     return EachFile(list(files.values()), [files.get(path, path) for path in sidecars])

@@ -9,6 +9,7 @@ from typing import BinaryIO, TypeGuard
 
 from eccfile.errors import StorageError, UsageError
 from eccfile.platform import system
+from eccfile.storage.audience import EVERYONE, Audience
 from eccfile.storage.outputs import NewFile, Output, StreamOutput
 from eccfile.storage.paths import SafePath
 from eccfile.storage.sources import FileSource, SeekableSource, Source, failure
@@ -38,18 +39,23 @@ def as_list(endpoints: Endpoint | Sequence[Endpoint]) -> list[Endpoint]:
 
 
 @contextlib.contextmanager
-def exclusive(path: str) -> Iterator[None]:
-    """Keep other runs that write from working on this container or sidecar."""
+def open_locked(path: str) -> Iterator[Source]:
+    """Open a container or sidecar, and keep other runs that write from working on it."""
     with contextlib.ExitStack() as stack:
         try:
-            ours = stack.enter_context(system.lock(path))
+            descriptor = stack.enter_context(system.lock(path))
         except OSError as error:
             raise failure("read", path, error) from error
-        if not ours:
+        if descriptor is None:
             raise StorageError(
                 f"another eccfile is working on {printable(path)}; run this again when it is done"
             )
-        yield
+        size = system.size_of(descriptor)
+        yield (
+            stack.enter_context(open_input(path))
+            if size is None
+            else FileSource(path, descriptor, size)
+        )
 
 
 @contextlib.contextmanager
@@ -87,7 +93,11 @@ def _stream_source(name: str, stream: BinaryIO, strict: bool) -> Source:
 
 @contextlib.contextmanager
 def open_output(
-    endpoint: Endpoint, *, force: bool, mode: int = 0o666, inputs: Sequence[Endpoint] = ()
+    endpoint: Endpoint,
+    *,
+    force: bool,
+    audience: Audience = EVERYONE,
+    inputs: Sequence[Endpoint] = (),
 ) -> Iterator[Output]:
     """Open an output. It is refused if it is one of the `inputs`, under whatever name."""
     name = name_of(endpoint)
@@ -113,13 +123,9 @@ def open_output(
     elif kind not in (None, stat.S_IFREG) or not os.path.basename(name):
         raise StorageError(f"the output '{printable(name)}' is not a file; name a file with -o")
     else:
-        with NewFile(SafePath(*os.path.split(os.fsencode(name))), replace=force, mode=mode) as file:
+        path = SafePath(*os.path.split(os.fsencode(name)))
+        with NewFile(path, replace=force, audience=audience) as file:
             yield file
-
-
-def private_as(source: Source) -> int:
-    """The mode for parity of this source. Parity shows the content to whoever can read it."""
-    return 0o600 | source.stat.mode & 0o666 if source.stat else 0o666
 
 
 def _status(endpoint: Endpoint) -> os.stat_result | None:

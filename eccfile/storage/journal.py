@@ -1,8 +1,10 @@
-"""The journal: a hidden file that lies beside a file while that is being patched.
+"""Hidden files that keep a repair's own writes from passing for a user's edit.
 
-Writing changes a file's mtime, so after a kill the rot that is left would pass for an edit. The
-journal lists the checksums of the damaged blocks as they were found. If the file now has no other
-damage, nobody has edited it since.
+Writing changes a file's mtime, and after that rot would look like an edit.
+
+- The journal lies beside a file while that is being patched. It lists the checksums of the damaged
+  blocks as they were found. If after a kill the file has no other damage, nobody has edited it.
+- Only a file's owner may set its mtime back. A repair by anyone else leaves a note of the new one.
 """
 
 import contextlib
@@ -11,27 +13,48 @@ import numpy as np
 
 from eccfile.arrays import Checksums
 from eccfile.errors import StorageError
-from eccfile.storage.outputs import NewFile
-from eccfile.storage.paths import JOURNAL, SafePath
+from eccfile.storage.audience import OWNER, Audience
+from eccfile.storage.outputs import PAGE_SIZE, NewFile
+from eccfile.storage.paths import JOURNAL, MTIME_NOTE, SafePath
 
 
-def write_journal(path: SafePath, largest_size: int, damage: Checksums) -> None:
-    # On a full disk the repair goes ahead without a journal. At worst, rot then looks edited.
-    words = np.append(np.uint64(largest_size), damage).astype("<u8")
-    with (
-        contextlib.suppress(StorageError),
-        NewFile(path.scratch(JOURNAL), replace=True, mode=0o600) as file,
-    ):
-        file.write(0, words.view(np.uint8))
-        file.commit(words.nbytes)
+def journal_words(largest_size: int, damage: Checksums) -> bytes:
+    return np.append(np.uint64(largest_size), damage).astype("<u8").tobytes()
+
+
+def write_journal(path: SafePath, words: bytes) -> None:
+    _write(path.scratch(JOURNAL), words, OWNER)
 
 
 def journal_explains(path: SafePath, size: int, damage: Checksums) -> bool:
     """Whether a file of this size and with this damage is what an interrupted repair left."""
-    with (
-        contextlib.suppress(StorageError, ValueError, IndexError),
-        path.scratch(JOURNAL).opened() as file,
-    ):
-        words = file.read(0, file.size).view("<u8")
-        return bool(size <= words[0] and np.isin(damage, words[1:]).all())
+    with contextlib.suppress(ValueError, IndexError):
+        words = np.frombuffer(_read(path.scratch(JOURNAL)), "<u8")
+        largest = int(words[0])
+        fits = size <= largest or size == largest + -largest % PAGE_SIZE
+        return fits and bool(np.isin(damage, words[1:]).all())
     return False
+
+
+def write_mtime_note(path: SafePath) -> None:
+    with path.folder("read") as folder:
+        mtime_ns = folder.status(path.leaf).st_mtime_ns
+    _write(path.scratch(MTIME_NOTE), b"%d" % mtime_ns, Audience(0o644))
+
+
+def note_explains(path: SafePath, mtime_ns: int) -> bool:
+    """Whether it was a repair that gave the file this mtime."""
+    return _read(path.scratch(MTIME_NOTE)) == b"%d" % mtime_ns
+
+
+def _write(path: SafePath, content: bytes, audience: Audience) -> None:
+    # On a full disk the repair goes ahead without this file. At worst, rot then looks edited.
+    with contextlib.suppress(StorageError), NewFile(path, replace=True, audience=audience) as file:
+        file.write(0, np.frombuffer(content, np.uint8))
+        file.commit(len(content))
+
+
+def _read(path: SafePath) -> bytes:
+    with contextlib.suppress(StorageError), path.opened() as file:
+        return file.read(0, file.size).tobytes()
+    return b""

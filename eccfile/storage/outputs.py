@@ -11,14 +11,16 @@ from typing import BinaryIO, Self
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Bytes, Flags
+from eccfile.arrays import Bytes
 from eccfile.errors import OutputExistsError
 from eccfile.platform import system
+from eccfile.storage.audience import EVERYONE, OWNER, Audience
 from eccfile.storage.paths import SafePath
 from eccfile.storage.sources import Source, failure
 from eccfile.text import printable
 
-_PAGE = 4096
+#: File systems cache, check and allocate files in pages of this size.
+PAGE_SIZE = 4096
 
 
 class Output(ABC):
@@ -83,20 +85,36 @@ class NewFile(Output):
 
     seekable = True
 
-    def __init__(self, path: SafePath, *, replace: bool, mode: int = 0o666) -> None:
+    def __init__(self, path: SafePath, *, replace: bool, audience: Audience = EVERYONE) -> None:
         self.name, self._leaf, self._replace = path.path, path.leaf, replace
         self._temporary = path.temporary().leaf
         self._attributes: tuple[int, int] | None = None
+        # The mode bits that had to go, because the file could not get its audience's group.
+        self._denied = 0
+        self._kept_as = b""
         with contextlib.ExitStack() as stack:
             try:
                 self._folder = stack.enter_context(contextlib.closing(path.open_folder()))
                 self._refuse_existing()
                 stack.callback(self._remove_temporary)
-                self.descriptor, self._written_as = self._folder.create(self._temporary, mode)
+                self.descriptor, self._written_as = self._folder.create(
+                    self._temporary, audience.mode
+                )
                 stack.callback(os.close, self.descriptor)
+                self.limit_to(audience)
             except OSError as error:
                 raise failure("create", self.name, error) from error
             self._cleanup = stack.pop_all()
+
+    def limit_to(self, audience: Audience) -> None:
+        self._denied = audience.mode & ~system.limit_access(self.descriptor, *audience)
+
+    def take_folders_owner(self) -> None:
+        self._folder.give_owner(self.descriptor)
+
+    def keep_replaced_as(self, leaf: bytes) -> None:
+        """When this is committed, keep the file that it replaces under another name."""
+        self._kept_as = leaf
 
     def set_attributes(self, mode: int, mtime_ns: int) -> None:
         """Give the file this mode and mtime when it is committed."""
@@ -112,7 +130,8 @@ class NewFile(Output):
         try:
             os.ftruncate(self.descriptor, size)
             if self._attributes:
-                system.set_attributes(self.descriptor, *self._attributes)
+                mode, mtime_ns = self._attributes
+                system.set_attributes(self.descriptor, mode & ~self._denied, mtime_ns)
             system.sync_file(self.descriptor)
             self._give_name()
             self._folder.sync()
@@ -131,6 +150,8 @@ class NewFile(Output):
                 self._refuse_existing()
         if self._written_as != self._temporary:
             self._folder.link(self._written_as, self._temporary)
+        if self._kept_as:
+            self._folder.keep_as(self._leaf, self._kept_as)
         self._folder.rename(self._temporary, self._leaf)
 
     def _refuse_existing(self) -> None:
@@ -153,20 +174,20 @@ class SparseFile(NewFile):
     """A new file with a given mode and mtime, and with holes where its pages are all zeros."""
 
     def __init__(self, path: SafePath, mode: int, mtime_ns: int, *, replace: bool = False) -> None:
-        super().__init__(path, replace=replace, mode=0o600)
+        super().__init__(path, replace=replace, audience=OWNER)
         self.set_attributes(mode, mtime_ns)
 
     def write(self, offset: int, data: Bytes) -> None:
-        for start, stop in pages_where(data):
+        for start, stop in _pages_where(data):
             super().write(offset + start, data[start:stop])
 
 
-def pages_where(flags: Bytes | Flags) -> list[list[int]]:
-    """The ranges of whole pages in which any flag is set."""
-    if not len(flags):
+def _pages_where(data: Bytes) -> list[list[int]]:
+    """The ranges of whole pages that are not all zeros."""
+    if not len(data):
         return []
-    pages = np.maximum.reduceat(flags.view(np.uint8), np.arange(0, len(flags), _PAGE)) != 0
-    found: list[list[int]] = (ranges.where(pages) * _PAGE).clip(max=len(flags)).tolist()
+    pages = np.maximum.reduceat(data, np.arange(0, len(data), PAGE_SIZE)) != 0
+    found: list[list[int]] = (ranges.where(pages) * PAGE_SIZE).clip(max=len(data)).tolist()
     return found
 
 

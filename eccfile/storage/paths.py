@@ -9,13 +9,16 @@ from itertools import count
 
 from blake3 import blake3
 
+from eccfile.errors import StorageError
 from eccfile.platform import system
 from eccfile.storage.sources import FileSource, failure
 
 #: The names of eccfile's own hidden files start with this. Such files are never protected.
 SCRATCH_PREFIX = b".eccfile-"
-#: The endings of hidden files: for a file's whole new content, and for its journal.
-STAGED, JOURNAL = b".new", b".mending"
+#: The endings of hidden files: a file's whole new content, its journal, and a note of its mtime.
+STAGED, JOURNAL, MTIME_NOTE = b".new", b".mending", b".mtime"
+#: The endings of what lies beside a sidecar: its folder of undo logs, and its older versions.
+UNDO_SUFFIX, OLD_SIDECAR_SUFFIX = b".undo", b".before-update"
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,8 +42,15 @@ class SafePath:
     def leaf(self) -> bytes:
         return os.path.basename(self.name)
 
+    @property
+    def parent(self) -> "SafePath":
+        return SafePath(self.root, os.path.dirname(self.name))
+
+    def inside(self, leaf: bytes) -> "SafePath":
+        return SafePath(self.root, os.path.join(self.name, leaf))
+
     def sibling(self, leaf: bytes) -> "SafePath":
-        return SafePath(self.root, os.path.join(os.path.dirname(self.name), leaf))
+        return self.parent.inside(leaf)
 
     def scratch(self, ending: bytes) -> "SafePath":
         """The hidden name with this ending that belongs to this file. Every run uses the same."""
@@ -50,10 +60,13 @@ class SafePath:
         """A hidden name beside this one that no other run uses."""
         return self.sibling(SCRATCH_PREFIX + os.urandom(8).hex().encode() + b".tmp")
 
+    def beside(self, suffix: bytes) -> "SafePath":
+        return self.sibling(with_suffix(self.leaf, suffix))
+
     def unused(self, suffix: bytes, *, or_link: bool = False) -> "SafePath":
         """A free name beside this one. With `or_link`, a hard link to this file will do too."""
         for number in count(1):
-            other = self.sibling(with_suffix(self.leaf, suffix + b".%d" % number * (number > 1)))
+            other = self.beside(suffix + b".%d" % number * (number > 1))
             if not os.path.lexists(other.path):
                 break
             if or_link and os.path.samestat(os.lstat(other.path), os.lstat(self.path)):
@@ -87,6 +100,7 @@ class SafePath:
             above = SafePath(self.root, self.name[:end])
             with above.folder("create") as folder, contextlib.suppress(FileExistsError):
                 folder.make_folder(above.leaf, 0o700)
+                folder.give_owner(above.leaf)
 
     def move_to(self, target: "SafePath") -> None:
         """Rename to a name that nothing has."""
@@ -101,6 +115,11 @@ class SafePath:
         if os.path.lexists(self.path):
             with self.folder("remove") as folder:
                 folder.remove(self.leaf)
+
+    def remove_if_empty(self) -> None:
+        """Remove the folder, unless it holds anything."""
+        with contextlib.suppress(StorageError), self.folder("remove") as folder:
+            folder.remove_folder(self.leaf)
 
 
 def with_suffix(leaf: bytes, suffix: bytes) -> bytes:

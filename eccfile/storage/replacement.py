@@ -4,7 +4,8 @@ import os
 import stat
 
 from eccfile.platform import system
-from eccfile.storage.in_place import InPlace
+from eccfile.storage.audience import Audience
+from eccfile.storage.in_place import BeforeWriting, InPlace
 from eccfile.storage.outputs import SparseFile
 from eccfile.storage.paths import STAGED, SafePath
 from eccfile.storage.sources import FileStat, changed
@@ -22,45 +23,63 @@ class StagedFile(SparseFile):
         super().__init__(path.scratch(STAGED), stat.S_IMODE(before.mode), mtime_ns, replace=True)
         self.name = path.path
         system.copy_ownership(path.path, self.descriptor)
+        if os.fstat(self.descriptor).st_gid != before.group:
+            self.limit_to(Audience(before.mode & 0o777, before.group))
 
 
-def install(path: SafePath, before: FileStat, mtime_ns: int, *, backup: bool) -> str | None:
-    """Put the file's staged content in its place. Returns the path of the backup, if one is made.
+def is_backup(name: bytes) -> bool:
+    return name.rstrip(b".0123456789").endswith(BACKUP_SUFFIX)
 
-    The file is refused if it has changed since `before`.
-    """
-    staged = path.scratch(STAGED)
-    kept = path.unused(BACKUP_SUFFIX, or_link=True) if backup else None
-    linked = bool(kept and os.path.lexists(kept.path))  # An interrupted run made the backup.
+
+def backup_name(path: SafePath, before: FileStat) -> SafePath:
+    """Choose the name under which a file is kept. An interrupted run may have linked it there."""
+    return path.unused(BACKUP_SUFFIX, or_link=before.links == 2)
+
+
+def has_other_names(before: FileStat, backup: SafePath | None) -> bool:
+    """Whether the file has hard links, which a rename would leave behind with the old content."""
+    return before.links - bool(backup and os.path.lexists(backup.path)) > 1
+
+
+def require_unchanged(path: SafePath, before: FileStat) -> None:
+    """Refuse a file that has changed since `before`, and drop what was staged for it."""
     with path.folder("repair") as folder:
         if not FileStat.of(folder.status(path.leaf)).same_content(before):
-            staged.remove()
+            path.scratch(STAGED).remove()
             raise changed(path.path)
-        if before.links - linked > 1:
-            _copy_back(path, before, mtime_ns, kept := kept and path.unused(BACKUP_SUFFIX))
-        else:
-            if kept and not linked:
-                _keep_as(folder, path.leaf, kept.leaf)
-            folder.rename(staged.leaf, path.leaf)
+
+
+def install(path: SafePath, before: FileStat, backup: SafePath | None = None) -> None:
+    """Rename the file's staged content into its place, and keep the old file as `backup`."""
+    require_unchanged(path, before)
+    with path.folder("repair") as folder:
+        if backup and not os.path.lexists(backup.path):
+            folder.keep_as(path.leaf, backup.leaf)
+        folder.rename(path.scratch(STAGED).leaf, path.leaf)
         folder.sync()
-    return kept.path if kept else None
 
 
-def _copy_back(path: SafePath, before: FileStat, mtime_ns: int, kept: SafePath | None) -> None:
-    """Copy the staged content into the file. A rename would leave its other hard links behind."""
-    with path.opened() as old, path.scratch(STAGED).opened() as new:
-        if kept:
-            with SparseFile(kept, stat.S_IMODE(before.mode), before.mtime_ns) as backup:
-                backup.copy(old)
-        with InPlace(path, before, mtime_ns, old) as target:
-            target.copy(new)
+def copy_back(
+    path: SafePath,
+    before: FileStat,
+    mtime_ns: int,
+    backup: SafePath | None = None,
+    before_writing: BeforeWriting = lambda *_: None,
+) -> bool:
+    """Do as `install` does, but copy the staged content into the file, so that its links follow.
+
+    Returns whether the file was refused its mtime.
+    """
+    require_unchanged(path, before)
+    if backup:
+        mode = stat.S_IMODE(before.mode)
+        with path.opened() as old, SparseFile(backup, mode, before.mtime_ns) as copy:
+            system.copy_ownership(path.path, copy.descriptor)
+            copy.copy(old)
+    with (
+        path.scratch(STAGED).opened() as new,
+        InPlace(path, before, mtime_ns, before_writing=before_writing) as target,
+    ):
+        target.copy(new)
     path.scratch(STAGED).remove()
-
-
-def _keep_as(folder: system.Folder, leaf: bytes, kept: bytes) -> None:
-    try:
-        folder.link(leaf, kept)
-    except FileExistsError:
-        raise
-    except OSError:  # There are no hard links here, so for a moment the name is missing.
-        folder.rename(leaf, kept)
+    return target.mtime_refused

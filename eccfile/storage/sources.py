@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
+from blake3 import blake3
 
 from eccfile import kernels, ranges
 from eccfile.arrays import Bytes, Flags, Integers
@@ -30,20 +31,39 @@ class FileStat(NamedTuple):
     #: The inode number, with the device number in the bits above it.
     inode: int
     links: int
+    group: int
 
     @classmethod
     def of(cls, status: os.stat_result) -> "FileStat":
         times = status.st_mtime_ns, status.st_ctime_ns
         inode = status.st_dev << 64 | status.st_ino
-        return cls(status.st_mode, status.st_size, *times, inode, status.st_nlink)
+        return cls(status.st_mode, status.st_size, *times, inode, status.st_nlink, status.st_gid)
 
     @property
     def is_file(self) -> bool:
         return stat.S_ISREG(self.mode)
 
     def same_content(self, other: "FileStat") -> bool:
-        """Whether nothing shows that the file was written between the two looks at it."""
-        return (self.inode, self.size, self.mtime_ns) == (other.inode, other.size, other.mtime_ns)
+        """Whether nothing shows that the file was written between the two looks at it.
+
+        The ctime shows a write whose mtime was set back, but work on another hard link changes it
+        too. The inode number alone shows nothing, because FAT and FUSE give out new ones.
+        """
+        linked = self.inode == other.inode and max(self.links, other.links) > 1
+        untouched = self.ctime_ns == other.ctime_ns or linked
+        return untouched and (self.size, self.mtime_ns) == (other.size, other.mtime_ns)
+
+    def untouched(self, other: "FileStat") -> bool:
+        """Whether even the ctime is the same, as it must be for a file that is being protected."""
+        return self.ctime_ns == other.ctime_ns and self.same_content(other)
+
+
+class NoRoomError(StorageError):
+    """The disk, a quota or a limit on sizes has no room for a write."""
+
+
+class MediaError(StorageError):
+    """The disk cannot deliver some bytes."""
 
 
 class Source(ABC):
@@ -78,15 +98,25 @@ class Source(ABC):
     def check_unchanged(self) -> None:  # noqa: B027
         """Raise if the file was written since it was opened, even with its mtime set back."""
 
+    def drop_cache(self) -> None:  # noqa: B027
+        """Make the next reads come from the disk, whose bytes may differ from those in memory."""
+
     def read(self, offset: int, length: int) -> Bytes:
         out = np.empty(length, np.uint8)
-        self.gather(out, np.array([0]), np.array([offset]), np.array([length]))
+        self._read_around(out, offset)
         return out
 
     def chunks(self) -> Iterator[tuple[int, Bytes]]:
         """Yield the whole content in order, as (offset, bytes)."""
         for start, stop in ranges.cut([0, self.size], CHUNK_SIZE):
             yield start, self.read(start, stop - start)
+
+    def digest(self) -> bytes | None:
+        """The BLAKE3 of the whole file, or None if it cannot be opened."""
+        hasher = blake3()
+        for _, data in self.chunks():
+            hasher.update(data.data)
+        return None if self.refusal else hasher.digest()
 
     def direct_path(self) -> str:
         """The path at which a kernel may open this; empty if it has none, or has bad ranges."""
@@ -131,12 +161,14 @@ class Source(ABC):
         return len(targets)
 
     def _read_around(self, out: Bytes, offset: int) -> None:
-        out[:] = 0
         start, stop = max(offset, 0), min(offset + len(out), self.size)
-        if start >= stop:
-            return
+        readable = [[start, stop]] if start < stop else []
+        if readable and len(self.unreadable):
+            readable = ranges.gaps(self.unreadable, start, stop).tolist()
+        if readable != [[offset, offset + len(out)]]:
+            out[:] = 0
         failures: list[tuple[int, int]] = []
-        for low, high in ranges.gaps(self.unreadable, start, stop).tolist():
+        for low, high in readable:
             self._salvage(out[low - offset : high - offset], low, failures)
         if failures:
             with _RECORDING:
@@ -161,6 +193,7 @@ class Source(ABC):
         else:
             if len(out) and self.strict:
                 raise changed(self.name)
+            out[:] = 0
 
 
 _RECORDING = threading.Lock()
@@ -184,8 +217,11 @@ class FileSource(Source):
         self.descriptor, self.stat = descriptor, FileStat.of(os.fstat(descriptor))
 
     def check_unchanged(self) -> None:
-        if FileStat.of(os.fstat(self.descriptor)) != self.stat:
+        if not (self.stat and self.stat.untouched(FileStat.of(os.fstat(self.descriptor)))):
             raise changed(self.name)
+
+    def drop_cache(self) -> None:
+        system.drop_cache(self.descriptor)
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         return system.read_at(self.descriptor, offset, out.data)
@@ -221,7 +257,10 @@ def failure(action: str, name: str | bytes, error: OSError) -> StorageError:
         errno.EXDEV: "; it lies on another file system now, so move it back yourself",
         errno.ENAMETOOLONG: "; give a shorter name with -o",
     }.get(error.errno or 0, "")
-    return StorageError(f"cannot {action} {printable(name)}: {error.strerror or error}{advice}")
+    kind = MediaError if error.errno in system.MEDIA_ERRORS else StorageError
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        kind = NoRoomError
+    return kind(f"cannot {action} {printable(name)}: {error.strerror or error}{advice}")
 
 
 def changed(name: str) -> InputChangedError:

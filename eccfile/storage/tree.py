@@ -8,15 +8,25 @@ import stat
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from blake3 import blake3
-
 from eccfile import kernels
 from eccfile.arrays import Bytes, Integers
 from eccfile.platform import system
-from eccfile.storage.paths import JOURNAL, SCRATCH_PREFIX, STAGED, SafePath
+from eccfile.storage.paths import (
+    JOURNAL,
+    MTIME_NOTE,
+    OLD_SIDECAR_SUFFIX,
+    SCRATCH_PREFIX,
+    STAGED,
+    UNDO_SUFFIX,
+    SafePath,
+)
 from eccfile.storage.sources import FileStat, Source, changed, failure
 
 _SCRATCH = re.compile(re.escape(SCRATCH_PREFIX) + rb"[0-9a-f]{16}\.[a-z]+")
+# What may follow a sidecar's name, in the names of the sidecar and of all that belongs to it.
+_BESIDE_SIDECAR = re.compile(
+    rb"|%s|%s(\.\d+)?" % (re.escape(UNDO_SUFFIX), re.escape(OLD_SIDECAR_SUFFIX))
+)
 
 
 @dataclass
@@ -30,9 +40,20 @@ class Tree:
     unreadable: dict[bytes, OSError] = field(default_factory=dict)
     #: What an interrupted repair left behind.
     scratch: set[bytes] = field(default_factory=set)
+    #: The names that a repair has set aside since, each with the name that it got.
+    set_aside: dict[bytes, bytes] = field(default_factory=dict)
 
     def path(self, name: bytes) -> bytes:
-        return os.path.join(self.root, name)
+        return os.path.join(self.root, self.name_now(name))
+
+    def name_now(self, name: bytes) -> bytes:
+        """Where a listed name lies now, given that it or a folder above may have been set aside."""
+        above = name
+        while above and self.set_aside:
+            if above in self.set_aside:
+                return self.set_aside[above] + name[len(above) :]
+            above = os.path.dirname(above)
+        return name
 
     def has_file(self, name: bytes) -> bool:
         return name in self.stats and self.stats[name].is_file
@@ -52,13 +73,16 @@ class Tree:
 
 
 def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = None) -> Tree:
-    """List all below `root`, except the path `skip` and names that match a glob of `excludes`."""
+    """List all below `root`, except names that match a glob of `excludes`.
+
+    `skip` is a sidecar, which is left out together with its undo logs and its older versions.
+    """
     tree = Tree(root)
     patterns = [
         fnmatch.translate(os.fsdecode(glob.removeprefix(b"./").rstrip(b"/"))) for glob in excludes
     ]
     excluded = re.compile("|".join(patterns)).match if patterns else None
-    skipped = skip and os.path.relpath(_resolved(skip), os.path.realpath(root))
+    own = skip and os.path.relpath(_resolved(skip), os.path.realpath(root))
     folders = [b""]
     while folders:
         folder = folders.pop()
@@ -67,7 +91,7 @@ def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = 
             name = folder + leaf
             if _SCRATCH.fullmatch(leaf):
                 tree.scratch.add(name)
-            elif name == skipped or (
+            elif (own and name.startswith(own) and _BESIDE_SIDECAR.fullmatch(name, len(own))) or (
                 excluded and (excluded(os.fsdecode(name)) or excluded(os.fsdecode(leaf)))
             ):
                 continue
@@ -90,12 +114,12 @@ def single_file(path: SafePath) -> Tree:
         pass
     except OSError as error:
         tree.unreadable[path.name] = error
-    hidden = (path.scratch(purpose) for purpose in (STAGED, JOURNAL))
+    hidden = (path.scratch(purpose) for purpose in (STAGED, JOURNAL, MTIME_NOTE))
     tree.scratch = {scratch.name for scratch in hidden if os.path.lexists(scratch.path)}
     return tree
 
 
-def file_at(path: SafePath) -> Source | None:
+def file_at(path: SafePath) -> "TreeFile | None":
     """The regular file that has this name, if there is one."""
     tree = single_file(path)
     return tree.source(path.name) if tree.has_file(path.name) else None
@@ -152,13 +176,6 @@ class TreeFile(Source):
         bounds = [0, len(targets)]
         return int(kernels.gather_files([self.name], bounds, out, targets, offsets, lengths)[0])
 
-    def digest(self) -> bytes | None:
-        """The BLAKE3 of the whole file, or None if it cannot be opened."""
-        hasher = blake3()
-        for _, data in self.chunks():
-            hasher.update(data.data)
-        return None if self.refusal else hasher.digest()
-
     def is_fill(self) -> bool:
         """Whether it is one byte over and over."""
         first = self.read(0, 1)
@@ -166,9 +183,15 @@ class TreeFile(Source):
 
     def check_unchanged(self) -> None:
         with contextlib.suppress(FileNotFoundError):
-            if FileStat.of(os.lstat(self.name)) == self.stat:
+            if self.stat and self.stat.untouched(FileStat.of(os.lstat(self.name))):
                 return
         raise changed(self.name)
+
+    def drop_cache(self) -> None:
+        with contextlib.suppress(OSError):
+            descriptor = system.open_file(self.name)
+            system.drop_cache(descriptor)
+            os.close(descriptor)
 
     def _open(self) -> int:
         try:
@@ -177,11 +200,3 @@ class TreeFile(Source):
             if error.errno in system.GONE_ERRORS:
                 raise changed(self.name) from error
             raise
-
-
-def same_mtime(recorded_ns: int, now_ns: int) -> bool:
-    """Whether two times are equal, but for the rounding of a file system that holds a copy."""
-    steps = (100, 10**3, 10**6, 10**7, 10**9, 2 * 10**9)  # NTFS, NFS, Java, exFAT, HFS+, FAT
-    return recorded_ns == now_ns or any(
-        now_ns % step == 0 and abs(now_ns - recorded_ns) < step for step in steps
-    )

@@ -3,8 +3,11 @@
 1. `files` lists what a sidecar protects, and `renames` guesses which files have moved.
 2. `spans` is the one loop that recovers each span, and `totals` counts the damage.
 3. `evidence` collects what the spans and the disk show of each recorded name.
-4. `verdicts` is a pure function from that evidence to a state, such as rotted or edited.
-5. `sidecars` runs these steps, and returns a frozen `Verification`.
+4. `candidates` adds the `likeness` of each damaged file to its record, and of files under other
+   names that may be it. `clock` says which mtimes count as unchanged.
+5. `verdicts` is a pure function from that evidence to a state, such as rotted or edited.
+6. `sidecars` runs these steps, and returns a frozen `Verification`.
+7. `wrong_sidecar` refuses data that is not here, or is not what the sidecar was made for.
 
 A container has no names to judge, so it needs step 2 alone.
 """

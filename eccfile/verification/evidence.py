@@ -2,6 +2,7 @@
 
 import os
 import stat
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,14 +12,26 @@ from eccfile import ranges
 from eccfile.arrays import Checksums, Integers
 from eccfile.blocks.table import Origin
 from eccfile.format.manifest import Entry, Kind
+from eccfile.recovery.content import RecoveredFile
 from eccfile.recovery.result import SpanResult
 from eccfile.sets.base import LostSpan, ParitySet, Span
-from eccfile.storage.journal import journal_explains
-from eccfile.storage.paths import JOURNAL
+from eccfile.storage.journal import journal_explains, note_explains
+from eccfile.storage.paths import JOURNAL, MTIME_NOTE
 from eccfile.storage.sources import FileStat, Source
-from eccfile.storage.tree import same_mtime
+from eccfile.verification.clock import Clock, shift_of
 from eccfile.verification.files import ProtectedFiles
+from eccfile.verification.likeness import Likeness, shares_ends
 from eccfile.verification.spans import CheckedSpan
+
+
+class Candidate(NamedTuple):
+    """A file, folder or link that has another name, and may be the recorded one."""
+
+    name: bytes
+    status: FileStat
+    likeness: Likeness
+    #: How many of the recorded bytes it holds, in whole blocks.
+    recognised: int = 0
 
 
 class FileEvidence(NamedTuple):
@@ -35,12 +48,10 @@ class FileEvidence(NamedTuple):
     error: str | None = None
     #: The name, or a folder above it, is now something of another kind, or another link.
     blocked: bool = False
-    #: The new name that may hold this file, if its own name is gone, and what has that name.
-    new_name: bytes | None = None
-    new_status: FileStat | None = None
     #: Some of its blocks are not right in their place. These are their checksums as they lie.
     blocks_differ: bool = False
     wrong_checksums: Checksums = np.zeros(0, np.uint64)
+    unreadable: Integers = ranges.NONE
     #: All of the recorded bytes can be had again, or at least some that are wrong now.
     recoverable: bool = True
     improvable: bool = False
@@ -50,12 +61,29 @@ class FileEvidence(NamedTuple):
     #: How many of its bytes are recognisably there, and how many could be. Zeros do not count.
     recognised: int = 0
     recognisable: int = 0
-    #: No block was recognised, but it starts or ends with the recorded bytes.
-    shares_an_end: bool = False
+    #: No block was recognised, but it starts and ends as the recorded bytes do.
+    shares_ends: bool = False
     #: Its journal shows that a repair was interrupted, and that nobody has edited it since.
     interrupted: bool = False
+    #: A note shows that its mtime is that of a repair which was not allowed to set it back.
+    mtime_from_repair: bool = False
+    #: It differs only as rot would make it. This is looked into only where it matters.
+    looks_rotted: bool = False
     #: It has the bytes and the mtime of another recorded file.
     is_another_file: bool = False
+    candidates: tuple[Candidate, ...] = ()
+
+    @property
+    def differs(self) -> bool:
+        """Whether a file has the name, and not the recorded bytes."""
+        if not (self.status and self.status.is_file and self.entry.has_content) or self.error:
+            return False
+        return self.blocks_differ or self.has_other_size
+
+    @property
+    def has_other_size(self) -> bool:
+        size = self.status.size if self.status else self.entry.size
+        return size < self.entry.size or (size > self.entry.size and not self.open_ended)
 
 
 class Evidence(NamedTuple):
@@ -68,6 +96,7 @@ class Evidence(NamedTuple):
     intact_bytes: bool
     #: The paths of the files from which blocks are taken that a patch could write over.
     lenders: frozenset[str]
+    clock: Clock
 
 
 class EvidenceCollector:
@@ -82,9 +111,7 @@ class EvidenceCollector:
         self._spans_lost = False
         # The file that had the span before to itself, as each file of several spans has.
         self._alone: bytes | None = None
-        renames = files.renames
-        new = set(renames.new if renames.complete else ()) - set(renames.certain.values())
-        self._unclaimed = {os.fsdecode(files.tree.path(name)): name for name in new}
+        self._shifts = Counter[int | None]()
 
     def add(self, checked: CheckedSpan | LostSpan) -> None:
         if isinstance(checked, LostSpan):
@@ -97,12 +124,13 @@ class EvidenceCollector:
         self._lenders.update(sources[index].name for index in lenders.tolist())
         wrong = np.flatnonzero(~table.comes_from(Origin.IN_PLACE)[: result.first_blocks[-1]])
         suspects = set(np.unique(np.searchsorted(result.first_blocks, wrong, "right") - 1).tolist())
-        homes = table.locations.home_of(np.array(result.first_blocks[:-1])) if span.size else None
+        firsts = np.array(result.first_blocks[:-1])
+        homes = table.locations.home_of(firsts)[0] if span.size else firsts
         alone = len(entries) == 1 and entries[0].has_content
         for number, entry in enumerate(entries):
             status = self._tree.stats.get(entry.name)
-            index = int(homes[0][number]) if homes and entry.size else None
-            refusal = None if index is None else sources[index].refusal
+            source = sources[homes[number]] if entry.size else None
+            refusal = source.refusal if source else None
             if (
                 (entry.kind is Kind.FILE and status and status.is_file)
                 and (status.size == entry.size and result.verified[number])
@@ -110,21 +138,26 @@ class EvidenceCollector:
             ):
                 self._intact_files += 1
                 self._intact_bytes += entry.size
+                self._shifts[shift_of(entry.mtime_ns, status.mtime_ns)] += 1
                 continue
             file = self._continued(entry, span, refusal)
             if entry.has_content:
                 file = _with_blocks(file, result, number)
-            if index is not None:
-                file = self._with_likeness(file, result, number, index)
+            if source:
+                file = _with_likeness(file, result, number, source)
             self._found[file.name] = file
         self._alone = self._files.name_of(entries[0]) if alone else None
 
     def result(self) -> Evidence:
         found = {name: self._with_surroundings(file) for name, file in self._found.items()}
-        if self._sidecar.is_folder:
-            for name in self._renamed_over(found):
-                found[name] = found[name]._replace(is_another_file=True)
-        return Evidence(found, self._intact_files, self._intact_bytes > 0, frozenset(self._lenders))
+        for file in found.values():
+            moved = [each.status for each in file.candidates if each.likeness is Likeness.SAME]
+            now = moved[0] if moved else None if file.differs else file.status
+            if now and now.is_file and file.entry.kind is Kind.FILE and not file.error:
+                shift = shift_of(file.entry.mtime_ns, now.mtime_ns)
+                self._shifts[0 if file.mtime_from_repair else shift] += 1
+        intact = self._intact_files, self._intact_bytes > 0
+        return Evidence(found, *intact, frozenset(self._lenders), Clock.of(self._shifts))
 
     def _add_lost(self, span: LostSpan) -> None:
         """The file before may go on in the lost span, so it must not be cut to what is left."""
@@ -147,41 +180,24 @@ class EvidenceCollector:
             entry=replace(entry, size=span.offset + entry.size) if span.offset else entry,
             spans=(*file.spans, span.number),
             error=refusal.strerror if refusal else file.error,
-            new_name=None if status else file.new_name or self._files.holder_of(entry),
             open_ended=False,
         )
 
-    def _with_likeness(
-        self, file: FileEvidence, result: SpanResult, number: int, index: int
-    ) -> FileEvidence:
-        """Add how much of the file is recognisable in source `index`, or in a likelier new file."""
-        table, own, locations = result.table, result.blocks_of(number), result.table.locations
-        lengths = locations.length[own] * (table.expected[own] != table.zeros_checksum())
-        patched = table.comes_from(Origin.PATCHED, blocks=own) & table.good(own)
-        alike = (table.intact(own) | patched) & (4 * locations.patches.wrong_bytes(own) <= lengths)
-        by_source = np.bincount(locations.source[own][alike], lengths[alike], index + 1)
-        likeliest = self._unclaimed.get(locations.sources[by_source.argmax()].name)
-        if file.status is None and by_source.max() > by_source[index] and likeliest:
-            file, index = file._replace(new_name=likeliest), int(by_source.argmax())
-        recognised = file.recognised + int(by_source[index])
-        if file.status and not recognised and result.verified[number]:
-            same_end = _shares_an_end(result, own, locations.sources[index])
-            file = file._replace(shares_an_end=file.shares_an_end or same_end)
-        recognisable = file.recognisable + int(lengths.sum(dtype=np.int64))
-        return file._replace(recognised=recognised, recognisable=recognisable)
-
     def _with_surroundings(self, file: FileEvidence) -> FileEvidence:
         tree, path, status = self._tree, self._files.safe_path(file.name), file.status
-        interrupted = bool(
-            (status and tree.scratch and path.scratch(JOURNAL).name in tree.scratch)
-            and journal_explains(path, status.size, file.wrong_checksums)
-        )
+        if status and tree.scratch and path.scratch(JOURNAL).name in tree.scratch:
+            file = file._replace(
+                interrupted=journal_explains(path, status.size, file.wrong_checksums)
+            )
+        if status and tree.scratch and path.scratch(MTIME_NOTE).name in tree.scratch:
+            file = file._replace(mtime_from_repair=note_explains(path, status.mtime_ns))
+        if name := self._files.renames.certain.get(file.name):
+            likeness = Likeness.ROTTED if file.blocks_differ else Likeness.SAME
+            file = file._replace(candidates=(Candidate(name, tree.stats[name], likeness),))
         return file._replace(
             blocked=not file.error and self._is_blocked(file),
-            new_status=tree.stats[file.new_name] if file.new_name else None,
             # Whatever a lone file's size is, a span that is lost was one of its own.
             recoverable=file.recoverable and (self._sidecar.is_folder or not self._spans_lost),
-            interrupted=interrupted,
         )
 
     def _is_blocked(self, file: FileEvidence) -> bool:
@@ -192,27 +208,7 @@ class EvidenceCollector:
             return entry.kind is Kind.LINK and os.readlink(tree.path(name)) != entry.target
         while name and name not in tree.stats:
             name = os.path.dirname(name)
-        return bool(name) and not file.new_name and not stat.S_ISDIR(tree.stats[name].mode)
-
-    def _renamed_over(self, found: dict[bytes, FileEvidence]) -> list[bytes]:
-        """Find the files that hold nothing of their own record, and exactly that of another."""
-        strange: dict[bytes | None, list[tuple[FileEvidence, int]]] = {}
-        for name, file in found.items():
-            now, entry = file.status, file.entry
-            if not (now and now.is_file) or file.recognised or file.error:
-                continue
-            differs = file.blocks_differ or now.size != entry.size
-            # A file that is one byte over and over is what dead sectors read as.
-            source = self._tree.source(name)
-            if differs and same_mtime(entry.mtime_ns, now.mtime_ns) and not source.is_fill():
-                strange.setdefault(source.digest(), []).append((file, now.mtime_ns))
-        return [
-            file.name
-            for span in (self._sidecar.spans() if strange else ())
-            for other in (span.entries if isinstance(span, Span) else ())
-            for file, mtime_ns in strange.get(other.digest, ())
-            if other.digest != file.entry.digest and same_mtime(other.mtime_ns, mtime_ns)
-        ]
+        return bool(name) and not stat.S_ISDIR(tree.stats[name].mode)
 
 
 def _with_blocks(file: FileEvidence, result: SpanResult, number: int) -> FileEvidence:
@@ -230,12 +226,31 @@ def _with_blocks(file: FileEvidence, result: SpanResult, number: int) -> FileEvi
     )
 
 
-def _shares_an_end(result: SpanResult, own: slice, now: Source) -> bool:
-    """Whether a file too short for checksums to recognise starts or ends as it was recorded."""
-    locations = result.table.locations
-    first, last = locations.read_each(np.array([own.start, own.stop - 1]))
-    length = int(locations.length[own.stop - 1])
-    count = min(16, now.size, length)
-    return np.array_equal(now.read(0, count), first[:count]) or np.array_equal(
-        now.read(now.size - count, count), last[length - count : length]
+def _with_likeness(
+    file: FileEvidence, result: SpanResult, number: int, source: Source
+) -> FileEvidence:
+    """Add how much of the file is recognisable in the source in which it was expected."""
+    by_path, recognisable = recognised_bytes(result, number)
+    recognised = file.recognised + (by_path[source.name] if file.status else by_path.total())
+    if file.status and not recognised and result.verified[number] and len(file.spans) == 1:
+        file = file._replace(shares_ends=shares_ends(RecoveredFile("", result, number), source))
+    return file._replace(
+        recognised=recognised,
+        recognisable=file.recognisable + recognisable,
+        unreadable=ranges.merged(file.unreadable, source.unreadable)
+        if file.status and len(source.unreadable)
+        else file.unreadable,
     )
+
+
+def recognised_bytes(result: SpanResult, number: int) -> tuple[Counter[str], int]:
+    """Count a file's bytes by the path in which their blocks are whole or nearly so, and in all."""
+    table, own, locations = result.table, result.blocks_of(number), result.table.locations
+    lengths = locations.length[own] * (table.expected[own] != table.zeros_checksum())
+    patched = table.comes_from(Origin.PATCHED, blocks=own) & table.good(own)
+    alike = (table.intact(own) | patched) & (4 * locations.patches.wrong_bytes(own) <= lengths)
+    sources, by_path = locations.source[own], Counter[str]()
+    for index in set(sources[alike].tolist()):
+        found = lengths[alike & (sources == index)]
+        by_path[locations.sources[index].name] += int(found.sum(dtype=np.int64))
+    return by_path, int(lengths.sum(dtype=np.int64))

@@ -1,7 +1,7 @@
 """The file or folder that a sidecar protects, as it lies on the disk now."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from eccfile.arrays import Integers
@@ -50,18 +50,20 @@ class ProtectedFiles:
                 if self.unrescued is not None:
                     files[number].unrescued = self.unrescued
                 any_absent |= name is None or entry.name in self.renames.likely
+                any_absent |= entry.name in self.renames.taken_over
                 resized |= bool(name) and files[number].size != span.offset + entry.size
-        strays = self._strays() if any_absent else []
+        strays = self._strays(files.values()) if any_absent else []
         may_have_moved = resized or (any_absent and bool(strays or self.renames.likely))
         staged = [Copy("", self._staged)] * any(n.endswith(STAGED) for n in self.tree.scratch)
         return DataSources(files, strays, [*self.copies, *staged], may_have_moved)
 
-    def _strays(self) -> list[Source]:
-        """The new files that no entry has a claim to."""
-        tree, renames = self.tree, self.renames
-        taken = {*renames.certain.values(), *renames.likely.values()}
-        names = [name for name in renames.new if name not in taken and tree.has_file(name)]
-        return [tree.source(name) for name in names if tree.stats[name].size]
+    def _strays(self, own: Iterable[Source]) -> list[Source]:
+        """The files, apart from a span's `own`, that may be a recorded one under another name."""
+        tree, taken = self.tree, set(self.renames.certain.values())
+        names = (name for name in [*self.renames.new, *self.renames.reused] if name not in taken)
+        found = (tree.source(name) for name in names if tree.has_file(name))
+        paths = {source.name for source in own}
+        return [source for source in found if source.size and source.name not in paths]
 
     def _staged(self, name: bytes | None) -> Source | None:
         """What an interrupted repair had made ready for a recorded name."""

@@ -1,8 +1,8 @@
 """Matches the recorded names that are gone from a folder with those that are new in it."""
 
 import os
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from eccfile.format.manifest import Entry, Kind
 from eccfile.sets.base import LostSpan, ParitySet
 from eccfile.sets.entries import entry_of
 from eccfile.storage.tree import Tree
+from eccfile.verification.clock import QUARTER_HOUR
 
 _Key = Callable[[bytes, int, int], Hashable]
 
@@ -23,10 +24,14 @@ class Renames(NamedTuple):
     #: From old name to new: for what has moved with the same bytes, and for likely others.
     certain: Mapping[bytes, bytes] = {}
     likely: Mapping[bytes, bytes] = {}
+    #: The recorded names that have another size or mtime, and whose own seems to be elsewhere.
+    taken_over: Container[bytes] = ()
+    #: The recorded names that have the mtime of another recorded file which is not in its place.
+    reused: Sequence[bytes] = ()
 
 
 def find_renames(sidecar: ParitySet, tree: Tree) -> Renames:
-    new, gone, complete = _compare_names(sidecar, tree)
+    new, gone, changed, complete = _compare_names(sidecar, tree)
     if not complete:
         return Renames(new, complete)
     files = [entry for entry in gone if entry.kind is Kind.FILE]
@@ -40,12 +45,27 @@ def find_renames(sidecar: ParitySet, tree: Tree) -> Renames:
     )
     others = [entry for entry in gone if entry.kind is not Kind.FILE]
     certain |= _match_by_folder(others, certain | likely, set(new), tree)
-    return Renames(new, complete, certain, likely)
+    sought = Counter(_time(entry.mtime_ns) for entry in [*files, *changed])
+    there = Counter(_time(tree.stats[name].mtime_ns) for name in candidates if changed)
+    there.update(_time(tree.stats[entry.name].mtime_ns) for entry in changed)
+    taken_over, reused = set(), []
+    for entry in changed:
+        then, now = _time(entry.mtime_ns), _time(tree.stats[entry.name].mtime_ns)
+        taken_over |= {entry.name} if there[then] > (then == now) else set()
+        reused += [entry.name] if sought[now] > (then == now) else []
+    return Renames(new, complete, certain, likely, taken_over, reused)
 
 
-def _compare_names(sidecar: ParitySet, tree: Tree) -> tuple[list[bytes], list[Entry], bool]:
-    """Return the names that are not listed, the entries that are gone, and if no span is lost."""
-    unlisted, gone = dict(tree.stats), dict[bytes, Entry]()
+def _time(mtime_ns: int) -> int:
+    """What is left of an mtime in any time zone."""
+    return mtime_ns % QUARTER_HOUR
+
+
+def _compare_names(
+    sidecar: ParitySet, tree: Tree
+) -> tuple[list[bytes], list[Entry], list[Entry], bool]:
+    """Return the new names, the entries that are gone or changed, and whether no span is lost."""
+    unlisted, gone, changed = dict(tree.stats), dict[bytes, Entry](), dict[bytes, Entry]()
     before, complete = None, True
     for span in sidecar.spans():
         if isinstance(span, LostSpan):
@@ -57,9 +77,17 @@ def _compare_names(sidecar: ParitySet, tree: Tree) -> tuple[list[bytes], list[En
             if (complete and before != name) if span.offset else listed:
                 raise FormatError("its spans contradict each other, so eccfile did not write it")
             unlisted.pop(before := name, None)
-            if name not in tree.stats and not tree.refusal(name):
-                gone[name] = replace(entry, size=span.offset + entry.size)
-    return list(unlisted), list(gone.values()), complete
+            if not (now := tree.stats.get(name)):
+                if not tree.refusal(name):
+                    gone[name] = replace(entry, size=span.offset + entry.size)
+            elif entry.size and (now.size, now.mtime_ns) != (
+                span.offset + entry.size,
+                entry.mtime_ns,
+            ):
+                changed[name] = entry
+            elif span.offset:
+                changed.pop(name, None)
+    return list(unlisted), list(gone.values()), list(changed.values()), complete
 
 
 def _match_by_content(
@@ -85,6 +113,9 @@ def _match_by_time(gone: Sequence[Entry], new: Iterable[bytes], tree: Tree) -> d
         lambda name, size, mtime: (mtime, size),
         lambda name, size, mtime: (mtime, os.path.basename(name)),
         lambda name, size, mtime: mtime,
+        # These are for a copy that has shifted or lost its mtimes.
+        lambda name, size, mtime: (size, os.path.basename(name)),
+        lambda name, size, mtime: (_time(mtime), size),
     ]
     return _match([entry for entry in gone if entry.size], list(new), tree, keys)
 

@@ -2,8 +2,10 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from eccfile.verification.candidates import look_closer
+from eccfile.verification.clock import Clock
 from eccfile.verification.evidence import EvidenceCollector
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.spans import SpanRecoverer, SpanSummary, check_spans
@@ -26,6 +28,7 @@ class Verification:
     any_recognised: bool = True
     #: The paths of the files from which blocks are taken that a patch could write over.
     lenders: frozenset[str] = frozenset()
+    clock: Clock = field(default_factory=Clock)
 
     def status(self, edits_are_damage: bool) -> Status:
         """Say what a repair would achieve. It undoes edits only if they count as damage."""
@@ -38,13 +41,18 @@ class Verification:
         return Status.REPAIRABLE if damaged else Status.INTACT
 
 
-def verify_files(recoverer: SpanRecoverer, *, everything: bool = False) -> Verification:
-    """Read and judge all that a sidecar protects. With `everything`, intact names are kept too."""
+def verify_files(
+    recoverer: SpanRecoverer, *, everything: bool = False, at_all_rot: bool = False
+) -> Verification:
+    """Read and judge all that a sidecar protects.
+
+    With `everything`, intact names are kept too. `at_all_rot` is as for `look_closer`.
+    """
     files = recoverer.files
     collector = EvidenceCollector(recoverer.parity_set, files, everything)
     summary = check_spans(recoverer, collector.add)
-    evidence = collector.result()
-    verdicts, intact = judge_files(evidence.files.values()), evidence.intact_files
+    evidence = look_closer(recoverer, collector.result(), at_all_rot=at_all_rot)
+    verdicts, intact = judge_files(evidence.files.values(), evidence.clock), evidence.intact_files
     recognised = evidence.intact_bytes or any(file.recognised for file in evidence.files.values())
     for name, (file, state, *_) in list(verdicts.items()):
         if state is FileState.INTACT:
@@ -57,4 +65,6 @@ def verify_files(recoverer: SpanRecoverer, *, everything: bool = False) -> Verif
                 *(files.safe_path(name).path, state, (file.entry.size, file.entry.mtime_ns)),
                 *(file.status[1:3] if file.status else "gone", file.recognised),
             )
-    return Verification(files, summary, verdicts, intact, recognised, evidence.lenders)
+    return Verification(
+        files, summary, verdicts, intact, recognised, evidence.lenders, evidence.clock
+    )

@@ -25,7 +25,8 @@ class SpanRecoverer:
     """Recovers the spans of a set on request, with only the latest result in memory.
 
     With a `cache`, a span that is asked for again is seldom searched and decoded again. `parity`
-    and `deliver` are as for `recover_span`.
+    and `deliver` are as for `recover_span`. The first reading of a data file does not come from the
+    system's cache, which may hold good bytes that the disk has lost.
     """
 
     def __init__(
@@ -47,19 +48,30 @@ class SpanRecoverer:
     def recover(self, span: Span) -> SpanResult:
         if self._latest and self._latest[0] == span.number:
             return self._latest[1]
-        if self._latest and self._cache:
-            self._cache.keep(*self._latest)
-        self._latest = None
-        inputs = span.recovery_inputs(self.files.sources_for(span))
+        self._put_latest_away()
+        inputs = span.recovery_inputs(data := self.files.sources_for(span))
         if not (result := self._cache and self._cache.recall(span.number, inputs)):
             _log.info("checking span %d of %s", span.number, self.parity_set.source.name)
             self.parity_set.begin_checking(span, self.work)
+            if span.number not in self._hashers:
+                for source in data.files.values():
+                    source.drop_cache()
             earlier = self._hashers.get(span.number - 1) if span.offset else None
             result = recover_span(
                 inputs, self.work, parity=self.parity, earlier=earlier, deliver=self._deliver
             )
         self._latest, self._hashers[span.number] = (span.number, result), result.hasher
         return result
+
+    def follow_rename(self, name: bytes, new_name: bytes) -> None:
+        """From now on, read what was listed under `name` from where it has been set aside."""
+        self.files.tree.set_aside[name] = new_name
+        self._put_latest_away()
+
+    def _put_latest_away(self) -> None:
+        if self._latest and self._cache:
+            self._cache.keep(*self._latest)
+        self._latest = None
 
 
 class CheckedSpan(NamedTuple):

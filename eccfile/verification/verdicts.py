@@ -1,6 +1,7 @@
 """Tells rot from an edit, and a moved file from a missing one. These functions are pure.
 
-Rot changes a file's bytes and leaves its mtime. An edit changes both.
+Rot changes a file's bytes and leaves its mtime. An edit changes both. Where the mtimes have been
+lost, what looks like rot is rot. docs/recovery.md states the whole policy.
 """
 
 import os
@@ -8,9 +9,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from eccfile.format.manifest import Kind
-from eccfile.storage.sources import FileStat
-from eccfile.storage.tree import same_mtime
-from eccfile.verification.evidence import FileEvidence
+from eccfile.verification.clock import Clock
+from eccfile.verification.evidence import Candidate, FileEvidence
+from eccfile.verification.likeness import Likeness
 from eccfile.verification.states import FileState
 
 
@@ -21,68 +22,108 @@ class FileVerdict(NamedTuple):
     state: FileState
     #: Its bytes are not those recorded. A moved file may be either.
     damaged: bool
-    moved_to: bytes | None = None
+    #: What a moved file, folder or link has become.
+    holder: Candidate | None = None
+
+    @property
+    def moved_to(self) -> bytes | None:
+        return self.holder.name if self.holder else None
 
     def is_lost(self, edits_are_damage: bool) -> bool:
         """Whether it should come back and cannot."""
         harmless = self.state is FileState.EDITED and not edits_are_damage
         return self.state is FileState.UNREADABLE or not (self.evidence.recoverable or harmless)
 
+    def without_move(self) -> "FileVerdict":
+        """The verdict on a moved file's own name, as if it had not been found elsewhere."""
+        taken = self.evidence.status or self.evidence.blocked
+        return FileVerdict(self.evidence, FileState.EDITED if taken else FileState.MISSING, True)
 
-def judge_files(files: Iterable[FileEvidence]) -> dict[bytes, FileVerdict]:
-    verdicts = {file.name: _judge(file) for file in files}
-    # A new name is one file's at most: that of which it holds the most.
-    claimed: set[bytes | None] = set()
-    for verdict in sorted(verdicts.values(), key=lambda verdict: -verdict.evidence.recognised):
-        if verdict.state is FileState.MOVED and verdict.moved_to in claimed:
-            verdicts[verdict.evidence.name] = _missing(verdict.evidence)
-        claimed.add(verdict.moved_to)
-    # A folder must come back if anything in it must.
-    for name in [name for name, each in verdicts.items() if each.state is FileState.MISSING]:
-        while name := os.path.dirname(name):
-            if (above := verdicts.get(name)) and above.state is FileState.MOVED:
-                verdicts[name] = _missing(above.evidence)
+
+def judge_files(files: Iterable[FileEvidence], clock: Clock) -> dict[bytes, FileVerdict]:
+    verdicts = {file.name: _judge_own_name(file, clock) for file in files}
+    _find_moves(verdicts)
+    while stranded := _stranded(verdicts):
+        verdicts |= {name: verdicts[name].without_move() for name in stranded}
     return verdicts
 
 
-def _judge(file: FileEvidence) -> FileVerdict:
+def _judge_own_name(file: FileEvidence, clock: Clock) -> FileVerdict:
     if file.error:
-        return FileVerdict(file, FileState.UNREADABLE, file.blocks_differ, file.new_name)
+        return FileVerdict(file, FileState.UNREADABLE, file.blocks_differ)
     if file.blocked:
         return FileVerdict(file, FileState.EDITED, True)
     if file.status is None:
-        return _judge_absence(file)
+        return FileVerdict(file, FileState.MISSING, True)
     if file.entry.kind in (Kind.FOLDER, Kind.LINK):
         return FileVerdict(file, FileState.INTACT, False)
-    if not (file.blocks_differ or _has_other_size(file, file.status) or file.interrupted):
-        return FileVerdict(
-            file, FileState.INTACT if file.recoverable else FileState.UNCHECKED, False
-        )
-    mtime_kept = file.interrupted or same_mtime(file.entry.mtime_ns, file.status.mtime_ns)
-    rotted = mtime_kept and not file.is_another_file
-    return FileVerdict(file, FileState.ROTTED if rotted else FileState.EDITED, True)
+    if not (file.differs or file.interrupted):
+        state = FileState.INTACT if file.recoverable else FileState.UNCHECKED
+        return FileVerdict(file, state, False)
+    times = file.entry.mtime_ns, file.status.mtime_ns
+    mtime_kept = clock.kept(*times) or file.interrupted or file.mtime_from_repair
+    rotted = mtime_kept or (file.looks_rotted and clock.says_nothing(*times))
+    edited = file.is_another_file or not rotted
+    return FileVerdict(file, FileState.EDITED if edited else FileState.ROTTED, True)
 
 
-def _judge_absence(file: FileEvidence) -> FileVerdict:
-    """A damaged file has moved only if the new name has its mtime and is much like it."""
-    if now := file.new_status:
-        damaged = file.blocks_differ or (now.is_file and now.size != file.entry.size)
-        alike = 2 * file.recognised >= min(file.recognisable, now.size) > 0
-        alike &= 2 * now.size <= 3 * file.entry.size  # It is not an archive that holds the file.
-        if not damaged or (alike and same_mtime(file.entry.mtime_ns, now.mtime_ns)):
-            return FileVerdict(file, FileState.MOVED, damaged, file.new_name)
-    return _missing(file)
+def _find_moves(verdicts: dict[bytes, FileVerdict]) -> None:
+    """Give each recorded file to the candidate that is most like it. No name is given twice."""
+    files = [verdict.evidence for verdict in verdicts.values()]
+    claims = [(holder, file) for file in files for holder in file.candidates]
+    claims.sort(key=lambda claim: (claim[0].likeness, claim[0].recognised), reverse=True)
+    taken, placed = set[bytes](), set[bytes]()
+    for holder, file in claims:
+        there = verdicts.get(holder.name)
+        if holder.name in taken or file.name in placed:
+            continue
+        if not _is_convincing(holder, verdicts[file.name], there):
+            continue
+        taken.add(holder.name)
+        placed.add(file.name)
+        if (damaged := holder.likeness is not Likeness.SAME) or not file.status:
+            verdicts[file.name] = FileVerdict(file, FileState.MOVED, damaged, holder)
+        if there and there.state is FileState.ROTTED:
+            verdicts[holder.name] = there.without_move()
 
 
-def _missing(file: FileEvidence) -> FileVerdict:
-    return FileVerdict(file, FileState.MISSING, True)
+def _is_convincing(holder: Candidate, own: FileVerdict, there: FileVerdict | None) -> bool:
+    """Whether a file has moved to `holder`, given the verdicts on its own name and on that name."""
+    file = own.evidence
+    # While a file has the recorded name, more is needed to believe that this one has moved.
+    enough = Likeness.ROTTED if file.status and file.recognised else Likeness.MOST
+    if holder.likeness < enough or file.error:
+        return False
+    if own.state is FileState.ROTTED and (file.looks_rotted or file.shares_ends or not there):
+        return False
+    if there is None or holder.likeness is Likeness.SAME:
+        return there is None or there.state is not FileState.ROTTED
+    other = there.evidence
+    if other.is_another_file or (there.state is FileState.ROTTED and other.looks_rotted):
+        return False
+    return holder.likeness is Likeness.ROTTED or holder.recognised >= other.recognised
 
 
-def _has_other_size(file: FileEvidence, now: FileStat) -> bool:
-    return now.size < file.entry.size or (now.size > file.entry.size and not file.open_ended)
+def _stranded(verdicts: dict[bytes, FileVerdict]) -> set[bytes]:
+    """Find the moved folders and links that must come back, or would be missing after a repair."""
+    moves = {name: verdict.moved_to for name, verdict in verdicts.items() if verdict.moved_to}
+    needed, followed = set[bytes](), set[bytes]()
+    for name, verdict in verdicts.items() if moves else ():
+        new_name = moves.get(name) if verdict.evidence.entry.has_content else None
+        while verdict.state is FileState.MISSING and (name := os.path.dirname(name)):
+            needed.add(name)
+        while new_name and os.path.basename(name) == os.path.basename(new_name):
+            name, new_name = os.path.dirname(name), os.path.dirname(new_name)
+            followed |= {name} if moves.get(name) == new_name else set()
+    return {
+        name
+        for name in moves
+        if not verdicts[name].evidence.entry.has_content
+        and (name in needed or not (name in followed or os.path.dirname(name) in moves))
+    }
 
 
 def looks_replaced(file: FileEvidence) -> bool:
     """Whether it has another size and nothing of the recorded bytes, as a new file would."""
-    other_size = file.status and file.status.size and _has_other_size(file, file.status)
-    return bool(other_size) and not (file.recognised or file.shares_an_end)
+    other_size = file.status and file.status.size and file.has_other_size
+    return bool(other_size) and not (file.recognised or file.shares_ends)

@@ -1,15 +1,64 @@
-"""Tells the wrong sidecar from heavy damage."""
+"""Tells heavy damage from the wrong sidecar, and from data that is not here at all."""
 
-from eccfile.errors import WrongSidecarError
-from eccfile.sets.base import ParitySet
+import os
+from collections import Counter
+
+from eccfile.errors import StorageError, WrongSidecarError
+from eccfile.sets.base import ParitySet, Span
 from eccfile.sets.entries import folder_name
-from eccfile.storage.tree import same_mtime
 from eccfile.text import printable
+from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.sidecars import Verification
 
 
 def require_right_sidecar(sidecar: ParitySet, checked: Verification, *, named: bool) -> None:
     """Refuse a sidecar that has nothing to do with these bytes. It is `named` if it was chosen."""
+    require_whole_folder(sidecar, checked.files)
+    _require_related(sidecar, checked, named)
+    verdicts = [each for each in checked.verdicts.values() if each.evidence.entry.has_content]
+    here = checked.intact_files or any(use.blocks for use in checked.summary.totals.copies)
+    for verdict in verdicts:
+        file = verdict.evidence
+        here = here or bool(
+            file.status or file.error or file.blocked or file.recognised or verdict.holder
+        )
+    if not here and not all(verdict.evidence.recoverable for verdict in verdicts):
+        raise not_here(sidecar, checked.files.path)
+
+
+def require_whole_folder(sidecar: ParitySet, files: ProtectedFiles) -> None:
+    """Refuse a subfolder of what the sidecar protects. All else would seem to be deleted."""
+    moves = files.renames.certain.items()
+    above = Counter(old[: -len(new) - 1] for old, new in moves if old.endswith(b"/" + new))
+    for part, count in above.most_common(1):
+        inside = os.path.realpath(os.fsencode(files.path)).endswith(
+            b"/%s/%s" % (sidecar.made_for, part)
+        )
+        renamed = sidecar.made_for != folder_name(files.path)
+        recorded = len(files.tree.stats) - len(files.renames.new)
+        rest = any(
+            entry.size and not entry.name.startswith(part + b"/")
+            for span in sidecar.spans()
+            for entry in (span.entries if isinstance(span, Span) else ())
+            if entry.name not in files.tree.stats and entry.name not in files.renames.certain
+        )
+        if rest and (inside or (renamed and count > recorded)):
+            raise WrongSidecarError(
+                f"{printable(files.path)} is only the subfolder '{printable(part)}' of the folder "
+                f"'{printable(sidecar.made_for or b'')}' that {printable(sidecar.source.name)} "
+                "protects; nothing was changed. Name the whole folder"
+            )
+
+
+def not_here(sidecar: ParitySet, path: str) -> StorageError:
+    return StorageError(
+        f"the data is not here: none of the data that {printable(sidecar.source.name)} protects is "
+        f"in {printable(path)}, so nothing was written. Mount its disk, or name it and give the "
+        "sidecar with --parity. If it is gone for good, delete the sidecar"
+    )
+
+
+def _require_related(sidecar: ParitySet, checked: Verification, named: bool) -> None:
     files, verdicts = checked.files, checked.verdicts.values()
     found = [verdict.evidence for verdict in verdicts]
     any_bytes = any(status.size for status in files.tree.stats.values() if status.is_file)
@@ -24,7 +73,7 @@ def require_right_sidecar(sidecar: ParitySet, checked: Verification, *, named: b
         entry, status = found[0].entry, found[0].status
         assert status is not None
         replaced = status.size != entry.size and not found[0].recoverable
-        other_time = not same_mtime(entry.mtime_ns, status.mtime_ns)
+        other_time = not checked.clock.kept(entry.mtime_ns, status.mtime_ns)
         wrong = files.made_for_other_name or (other_time and (named or replaced))
     if wrong:
         raise wrong_sidecar(sidecar, files.path, "none of its data is here")

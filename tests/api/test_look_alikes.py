@@ -55,11 +55,11 @@ def test_update_refuses_the_sidecar_of_a_folder_with_one_thing_in_common(shared)
     assert snapshot(".") == before
 
 
-@pytest.mark.parametrize("operation", [eccfile.repair, eccfile.update])
-def test_rot_that_looks_like_another_file_is_kept(operation):
+def test_rot_that_looks_like_another_file_is_kept():
     rot(ROOT / "sub/1", lambda _: b"quite another text")
     rot(ROOT / "sub/2", lambda data: data[:100])
-    operation(ROOT)
+    assert eccfile.update(ROOT).undecided == ("tree/sub/1", "tree/sub/2")
+    eccfile.repair(ROOT)
     assert [path.read_bytes() for path in ROOT.glob("*/*repair")] == [b"quite another text"]
 
 

@@ -74,4 +74,4 @@ def test_blocks_from_a_copy_are_counted_once(in_tmp_path):
     rot(Path("data"), lambda content: bytes(8 * MiB) + content[8 * MiB :])
     [copy] = eccfile.repair("data", copies=["copy"]).copies
     assert copy.blocks_used * eccfile.info("data").block_size == 8 * MiB
-    assert (Path("data").read_bytes(), len(os.listdir())) == (DATA, 3)
+    assert (Path("data").read_bytes(), len(os.listdir())) == (DATA, 4)

@@ -47,7 +47,7 @@ def test_damage_to_file_and_sidecar_alike(damage, span):
     assert eccfile.repair(FILE).status == "repaired"
     assert (FILE.read_bytes(), SIDECAR.read_bytes()) == (DATA, parity)
     assert (FILE.stat().st_mode, FILE.stat().st_mtime_ns) == (before.st_mode, before.st_mtime_ns)
-    assert sorted(os.listdir()) == ["file", "file.parity"]
+    assert sorted(os.listdir()) == ["file", "file.parity", "file.parity.undo"]
 
 
 def test_parity_that_is_a_twin_of_data_in_a_file_that_gets_replaced():
@@ -182,7 +182,7 @@ def test_partial_mends_the_stripes_that_it_can():
 
 def test_update_takes_in_an_edit_and_repairs_rot():
     assert not eccfile.update(FILE).written
-    rot(FILE, DAMAGE["start"])
+    rot(FILE, DAMAGE["sectors"])
     assert eccfile.update(FILE).repaired == ("file",)
     assert FILE.read_bytes() == DATA
     edit(FILE, b"all new")

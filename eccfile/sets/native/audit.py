@@ -67,10 +67,11 @@ class NativeAudit:
             self._settle(size := self._source.reach(None))
         shifted = self._shifted or size > self._length
         misplaced = self._recovered and (shifted or size != self._length)
+        unreadable = len(self._source.unreadable) > 0
         return ParityFileState(
             name=SafePath.of(self._source.name).path,
             is_file=bool(self._reader.stat and self._reader.stat.is_file),
-            damaged=self._damaged or self._metadata_damaged or misplaced,
+            damaged=self._damaged or self._metadata_damaged or misplaced or unreadable,
             metadata_damaged=self._metadata_damaged,
             restorable=self._restorable,
             shifted=shifted,

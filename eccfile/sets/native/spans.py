@@ -8,11 +8,13 @@ from eccfile.coding.stripes import StripeCode
 from eccfile.errors import PluginError
 from eccfile.format.header import Header
 from eccfile.format.manifest import Manifest
+from eccfile.format.sizing import count_blocks
 from eccfile.recovery.inputs import OtherCopy, Region, SpanInputs
 from eccfile.sets.base import Copy, DataSources, Span
 from eccfile.sets.native.blocks import CRC64, PARITY_FILE, locate_blocks, new_hasher
 from eccfile.sets.native.catalogs import Contents
 from eccfile.sets.native.reader import FoundSpan, SpanReader
+from eccfile.storage.sources import Source
 from eccfile.text import printable
 
 
@@ -49,6 +51,13 @@ class NativeSpan(Span):
             landmarks=partial(self.reader.landmarks, self.found),
             copies=[self._other_copy(copy, data) for copy in data.copies],
         )
+
+    def starts_as_recorded(self, number: int, source: Source) -> bool:
+        """Whether a source has the first block of an entry, as far as its checksum is known."""
+        size = self.header.geometry.block_size
+        first = count_blocks([entry.size for entry in self.entries[:number]], size)
+        checksum = CRC64.of_blocks(source.read(0, size)[None], size)[0, 0]
+        return not self.contents.known[first] or checksum == self.contents.catalog.checksums[first]
 
     def _regions(self, data: DataSources) -> Iterator[list[Region]]:
         """Yield the regions to search: near the span's places first, and then the whole inputs."""

@@ -1,0 +1,82 @@
+"""Finds the changes that may be rot, so that they are never taken in unseen."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from eccfile.format.manifest import Entry, Kind
+from eccfile.sets.native.spans import NativeSpan
+from eccfile.storage.replacement import is_backup
+from eccfile.storage.tree import Tree
+from eccfile.verification.clock import Clock, EntryIndex
+from eccfile.verification.likeness import shares_ends
+
+_LOOK_ALIKES_CHECKED = 16
+
+
+class NeedsCheck(Exception):
+    """Something differs that no user may have changed, so an update must check everything first."""
+
+
+def possibly_rotted(
+    old: Sequence[Entry], new: Iterable[Entry], clock: Clock, *, by_size: bool
+) -> list[bytes]:
+    """Name the `new` files that may be one of the `old`, whose bytes are gone, after it rotted.
+
+    Rot keeps the mtime. Set `by_size` where mtimes say nothing, so that the same size is enough.
+    """
+    index, by_name = EntryIndex(old, clock), {entry.name: entry for entry in old}
+
+    def suspect(entry: Entry) -> bool:
+        own = by_name.get(entry.name)
+        if own and own.size == entry.size and clock.says_nothing(own.mtime_ns, entry.mtime_ns):
+            return True
+        same_size = index.with_size(entry.size) if by_size else []
+        return bool(same_size or index.with_mtime(entry.mtime_ns, entry.size))
+
+    return [
+        entry.name for entry in (new if old else ()) if entry.kind is Kind.FILE and suspect(entry)
+    ]
+
+
+def damaged_copies(kept: Iterable[Entry], new: Sequence[Entry], tree: Tree) -> set[bytes]:
+    """Name the `new` files that have the mtime of a `kept` one, and nearly but not quite its bytes.
+
+    One of the two may be the recorded file after a rename and rot, and the other a copy of it.
+    """
+    files = [entry for entry in new if entry.size and not is_backup(entry.name)]
+    mtimes = {entry.mtime_ns for entry in files}
+    same_time = (entry for entry in (kept if files else ()) if entry.mtime_ns in mtimes)
+    index, found = (
+        EntryIndex((each for each in same_time if tree.has_file(each.name)), Clock()),
+        set(),
+    )
+    for entry in files:
+        near = index.with_mtime(entry.mtime_ns, entry.size)
+        source = tree.source(entry.name)
+        alike = [
+            other
+            for other in near
+            if 2 * abs(other.size - entry.size) <= other.size + 32
+            and shares_ends(tree.source(other.name), source)
+        ]
+        if alike and source.digest() not in {other.digest for other in near}:
+            found.add(entry.name)
+    return found
+
+
+def require_own_names(span: NativeSpan, tree: Tree, looks: Counter[tuple[int, int]]) -> None:
+    """Raise NeedsCheck if files of one size and mtime have swapped their names.
+
+    A rename sets the ctime, so the first block is checked in the files whose ctime is latest.
+    """
+    alike = (
+        (status.ctime_ns, number)
+        for number, entry in enumerate(span.entries)
+        if entry.size and looks[entry.size, entry.mtime_ns] > 1 and not span.offset
+        if (status := tree.stats.get(entry.name)) and status.is_file
+        if status.mtime_ns == entry.mtime_ns != status.ctime_ns
+    )
+    for _, number in heapq.nlargest(_LOOK_ALIKES_CHECKED, alike):
+        if not span.starts_as_recorded(number, tree.source(span.entries[number].name)):
+            raise NeedsCheck

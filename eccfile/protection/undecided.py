@@ -1,0 +1,35 @@
+"""Remembers which files an update left undecided, so that the next one asks about them again.
+
+Their size and mtime may be as recorded, and then nothing else would make an update read them.
+"""
+
+import contextlib
+from collections.abc import Set
+
+import numpy as np
+
+from eccfile.errors import StorageError
+from eccfile.storage.outputs import NewFile
+from eccfile.undoing.log import make_undo_folder, undo_folder
+
+_LEAF = b"undecided"
+
+
+def read_undecided(sidecar: str) -> set[bytes]:
+    with contextlib.suppress(StorageError), undo_folder(sidecar).inside(_LEAF).opened() as file:
+        return set(file.read(0, file.size).tobytes().split(b"\0"))
+    return set()
+
+
+def write_undecided(sidecar: str, names: Set[bytes]) -> None:
+    """Store the names where that is possible. The report has named them in any case."""
+    content = b"\0".join(sorted(names))
+    with contextlib.suppress(StorageError):
+        if not names:
+            undo_folder(sidecar).inside(_LEAF).remove()
+            undo_folder(sidecar).remove_if_empty()
+            return
+        with NewFile(make_undo_folder(sidecar).inside(_LEAF), replace=True) as file:
+            file.take_folders_owner()
+            file.write(0, np.frombuffer(content, np.uint8))
+            file.commit(len(content))

@@ -1,0 +1,202 @@
+"""Makes one attempt to bring a sidecar up to date: it finds the changes, plans, and writes."""
+
+import contextlib
+import stat
+from collections.abc import Callable, Set
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from eccfile.errors import StorageError
+from eccfile.format.manifest import Entry, Manifest
+from eccfile.protection.changes import Changes, find_changes
+from eccfile.protection.decisions import Accepted, Decisions
+from eccfile.protection.files import write_file_sidecar
+from eccfile.protection.folders import write_folder
+from eccfile.protection.options import Protection
+from eccfile.protection.replacing import is_large_loss, replace_sidecar
+from eccfile.protection.reuse import plan_update
+from eccfile.protection.span_writer import Written
+from eccfile.protection.suspicions import NeedsCheck, possibly_rotted
+from eccfile.sets.entries import entry_of, folder_name
+from eccfile.sets.native.parity_set import NativeSet
+from eccfile.storage.audience import Audience, audience_of, audience_of_tree
+from eccfile.storage.endpoints import open_input
+from eccfile.storage.outputs import NewFile, Output
+from eccfile.storage.paths import JOURNAL, MTIME_NOTE, OLD_SIDECAR_SUFFIX, SafePath
+from eccfile.undoing.log import UndoLog
+from eccfile.verification.clock import Clock, shift_of
+from eccfile.verification.files import ProtectedFiles
+from eccfile.verification.spans import SpanRecoverer
+from eccfile.verification.wrong_sidecar import not_here, require_whole_folder, wrong_sidecar
+from eccfile.work import Work
+
+# A file and its sidecar that are copied together get mtimes within this much of each other.
+_ONE_COPY_NS = 3600 * 10**9
+
+
+class UpdateRequest(NamedTuple):
+    accepted: Accepted
+    undecided_before: Set[bytes]
+    dry_run: bool
+    #: What a check of everything has decided, and whether it left the sidecar's own blocks good.
+    decided: Decisions | None = None
+    sound: bool = True
+    #: The files that its repairs have kept whole.
+    backups: tuple[str, ...] = ()
+
+
+class Update(NamedTuple):
+    """What an update has done, or in a dry run would do."""
+
+    #: The sidecar as it is now.
+    sidecar: Written
+    changes: Changes
+    needed: bool = False
+    #: What is taken in or dropped although it may have rotted.
+    doubtful: Set[bytes] = frozenset()
+    spans_recomputed: int = 0
+    old_sidecar: str | None = None
+
+
+def take_in(
+    sidecar: NativeSet, files: ProtectedFiles, request: UpdateRequest, undo: UndoLog, work: Work
+) -> Update:
+    """Raises NeedsCheck, with nothing written, at the first sign of rot that is not decided yet."""
+    origin, last, decided, tree = sidecar.origin, sidecar.last_header(), request.decided, files.tree
+    interrupted = not decided and any(name.endswith(JOURNAL) for name in tree.scratch)
+    if interrupted or not (files.renames.complete and last and origin and origin.code):
+        raise NeedsCheck
+    before = Written(last, last.offset + last.size, origin.code)
+    if sidecar.is_folder:
+        require_whole_folder(sidecar, files)
+        changes = find_changes(sidecar, files, decided, request.accepted, request.undecided_before)
+        before = before._replace(size=sum(span.size for span in changes.spans))
+    else:
+        old = replace(origin.entries[0], size=before.size, digest=last.digest)
+        changes = _change_of_file(sidecar, files, old, request)
+    if not decided and _may_be_rot(sidecar, files, changes):
+        raise NeedsCheck
+    if not changes.any() and (request.sound or not sidecar.is_folder):
+        return Update(before, changes)
+    step = _update_folder if sidecar.is_folder else _update_file
+    keep = is_large_loss(changes.dropped, changes.fresh, before.size)
+    doubtful = set(decided.doubtful - decided.held if decided else ())
+    if (clock := Clock.of(changes.shifts)).lost:
+        suspects = possibly_rotted(changes.dropped, changes.fresh, clock, by_size=True)
+        doubtful.update(name for name in suspects if not request.accepted.covers(name))
+    keep |= bool(doubtful)
+    finish = partial(_write, sidecar, undo if keep else None)
+    update = step(
+        sidecar, files, origin, request, Update(before, changes, True, doubtful), finish, work
+    )
+    if request.dry_run:
+        kept = SafePath.of(sidecar.source.name).unused(OLD_SIDECAR_SUFFIX).path if keep else None
+        return update._replace(old_sidecar=kept)
+    noted = {name for name in tree.scratch if name.endswith(MTIME_NOTE)}
+    noted -= {files.safe_path(name).scratch(MTIME_NOTE).name for name in changes.undecided}
+    for name in noted:  # The sidecar has these mtimes now.
+        with contextlib.suppress(StorageError):
+            files.safe_path(name).remove()
+    return update
+
+
+def _change_of_file(
+    sidecar: NativeSet, files: ProtectedFiles, old: Entry, request: UpdateRequest
+) -> Changes:
+    """Say what has become of a lone file. One that has its old mtime is always read."""
+    name, decided = files.holder_of(old), request.decided or Decisions()
+    if name is None or (now := entry_of(files.tree, name)) is None:
+        raise not_here(sidecar, files.path)
+    same_time = shift_of(old.mtime_ns, now.mtime_ns) == 0
+    if decided.undecided or (decided.to_repair and same_time):
+        return Changes(undecided=decided.undecided)
+    if same_time and files.tree.source(name, strict=True).digest() == old.digest:
+        return Changes()
+    # Under another name, this may be the sidecar of another file.
+    doubt = files.made_for_other_name or (same_time and not request.accepted.files)
+    if doubt and not request.decided:
+        raise NeedsCheck
+    return Changes(fresh=[now], dropped=[replace(old, name=name)])
+
+
+def _may_be_rot(sidecar: NativeSet, files: ProtectedFiles, changes: Changes) -> bool:
+    clock, notes = Clock.of(changes.shifts), files.tree.scratch
+    if notes and any(
+        files.safe_path(e.name).scratch(MTIME_NOTE).name in notes for e in changes.fresh
+    ):
+        return True
+    copied = not clock.seen and any(
+        sidecar.stat and entry.mtime_ns < sidecar.stat.mtime_ns + _ONE_COPY_NS
+        for entry in changes.fresh
+    )
+    by_size = clock.lost or copied or not clock.seen <= {0, None}
+    return bool(possibly_rotted(changes.dropped, changes.fresh, clock, by_size=by_size))
+
+
+_Finish = Callable[[Audience, Callable[[Output], Written]], tuple[Written, str | None]]
+
+
+def _write(
+    sidecar: NativeSet, undo: UndoLog | None, audience: Audience, write: Callable[[Output], Written]
+) -> tuple[Written, str | None]:
+    """Write the new sidecar, which is no more readable than the old one."""
+    mode = audience.mode & (stat.S_IMODE(sidecar.stat.mode) if sidecar.stat else 0o666)
+    audience = audience._replace(mode=mode)
+    with NewFile(SafePath.of(sidecar.source.name), replace=True, audience=audience) as out:
+        written = write(out)
+        return written, replace_sidecar(out, written.end, audience, undo)
+
+
+def _update_file(
+    sidecar: NativeSet,
+    files: ProtectedFiles,
+    origin: Manifest,
+    request: UpdateRequest,
+    update: Update,
+    finish: _Finish,
+    work: Work,
+) -> Update:
+    protection, written, kept = Protection.as_before(origin), update.sidecar, None
+    if not request.dry_run:
+        with open_input(files.path, strict=True) as data:
+            write = partial(write_file_sidecar, data=data, protection=protection, work=work)
+            written, kept = finish(audience_of(data), write)
+    spans = written.last_header.number + 1
+    return update._replace(sidecar=written, spans_recomputed=spans, old_sidecar=kept)
+
+
+def _update_folder(
+    sidecar: NativeSet,
+    files: ProtectedFiles,
+    origin: Manifest,
+    request: UpdateRequest,
+    update: Update,
+    finish: _Finish,
+    work: Work,
+) -> Update:
+    tree, changes, size = files.tree, update.changes, update.sidecar.size
+    survivors = sum(entry.size for span in changes.spans for entry in span.entries)
+    if size and not (survivors or any(tree.has_file(entry.name) for entry in changes.dropped)):
+        raise not_here(sidecar, files.path)
+    if sidecar.made_for != folder_name(files.path) and 2 * survivors < size:
+        raise wrong_sidecar(sidecar, files.path, "most of its data is not here")
+    protection, held = Protection.as_before(origin), request.decided.held if request.decided else ()
+    plan = plan_update(
+        changes, protection.span or protection.largest_span, held, reuse=request.sound
+    )
+    if request.dry_run:  # Read what the update would read, to meet the rot that it would meet.
+        for name, digest in {} if request.decided else plan.digests.items():
+            if tree.has_file(name) and tree.source(name, strict=True).digest() != digest:
+                raise NeedsCheck
+        return update._replace(spans_recomputed=len(changes.spans) - len(plan.kept))
+    old = SpanRecoverer(sidecar, files, work, parity=False)
+    written, kept = finish(
+        audience_of_tree(tree),
+        lambda out: write_folder(out, tree, plan, protection, origin.recipe, work, old),
+    )
+    return update._replace(
+        sidecar=written._replace(code=written.code or origin.code),
+        spans_recomputed=written.last_header.number + 1 - len(plan.kept),
+        old_sidecar=kept,
+    )

@@ -1,0 +1,40 @@
+"""Works out who may read a container or sidecar. Parity shows its data to whoever reads it."""
+
+import os
+from typing import NamedTuple
+
+from eccfile.platform import system
+from eccfile.storage.sources import FileStat, Source
+from eccfile.storage.tree import Tree
+
+
+class Audience(NamedTuple):
+    """The widest mode that a new file may have."""
+
+    mode: int = 0o666
+    #: The group that the mode's group bits are meant for, or None if there is no single one.
+    group: int | None = None
+
+
+EVERYONE, OWNER = Audience(), Audience(0o600)
+
+
+def audience_of(source: Source) -> Audience:
+    """Those who can read this source."""
+    if not source.stat:
+        return EVERYONE
+    group = None if system.has_access_list(source.name) else source.stat.group
+    return Audience(0o600 | source.stat.mode & 0o666, group)
+
+
+def audience_of_tree(tree: Tree) -> Audience:
+    """Those who can see every name and byte in the tree."""
+    root = FileStat.of(os.stat(tree.root))
+    mode, groups = root.mode, set[int | None]()
+    for status in tree.stats.values():
+        mode &= status.mode
+    if (mode >> 3 ^ mode) & 0o6:  # The group has other rights than everyone else.
+        for name, status in [(b"", root), *tree.stats.items()]:
+            if (status.mode >> 3 ^ status.mode) & 0o6:
+                groups.add(None if system.has_access_list(tree.path(name)) else status.group)
+    return Audience(0o600 | mode & 0o666, groups.pop() if len(groups) == 1 else None)

@@ -1,0 +1,222 @@
+"""Takes a closer look at the files that are not intact, once all spans have been checked.
+
+A file is known by its size, its mtime and its blocks, under any name. So each recorded file that
+is not plainly in its place is compared with the other files that may be it.
+"""
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Bytes
+from eccfile.blocks.positions import position_of
+from eccfile.recovery.content import RecoveredFile
+from eccfile.recovery.result import SpanResult
+from eccfile.sets.base import Span
+from eccfile.storage.replacement import is_backup
+from eccfile.storage.sources import Source
+from eccfile.verification.clock import EntryIndex
+from eccfile.verification.evidence import Candidate, Evidence, FileEvidence, recognised_bytes
+from eccfile.verification.likeness import Likeness, compare, shares_ends
+from eccfile.verification.spans import SpanRecoverer
+from eccfile.work import Work
+
+_MOST_CANDIDATES = 8
+
+
+class _Match(NamedTuple):
+    """What the spans so far show of a recorded file and a file on the disk."""
+
+    #: SAME or ROTTED if it is so in every span, and otherwise SOME.
+    bytewise: Likeness = Likeness.SAME
+    recognised: int = 0
+    shares_ends: bool = False
+
+
+def look_closer(recoverer: SpanRecoverer, evidence: Evidence, *, at_all_rot: bool) -> Evidence:
+    """Add `is_another_file`, `looks_rotted` and `candidates` to the evidence.
+
+    A file with its recorded mtime is compared only if `at_all_rot` is set, as an update needs.
+    """
+    files, tree, clock = dict(evidence.files), recoverer.files.tree, evidence.clock
+    for name in _renamed_over(recoverer, evidence):
+        files[name] = files[name]._replace(is_another_file=True)
+    matches: dict[bytes, dict[bytes, _Match]] = {}
+    for name, file in files.items():
+        if file.differs and file.status and not (file.has_other_size or file.is_another_file):
+            times = file.entry.mtime_ns, file.status.mtime_ns
+            if at_all_rot or (not clock.kept(*times) and clock.says_nothing(*times)):
+                matches[name] = {name: _Match()}
+    others = _unexplained(recoverer, files, evidence)
+    for name, other in _pairs(recoverer, files, others, evidence):
+        if len(matches.setdefault(name, {})) <= _MOST_CANDIDATES:
+            matches[name][other] = _Match()
+        # A recorded name keeps its file if that looks like its own after rot.
+        for file in (files[each] for each in (name, other) if each in files):
+            if file.differs and not file.has_other_size:
+                matches.setdefault(file.name, {})[file.name] = _Match()
+    numbers = {number for name in matches for number in files[name].spans}
+    for span in recoverer.parity_set.spans(numbers) if numbers else ():
+        if isinstance(span, Span):
+            _compare_span(recoverer, span, files, matches, others)
+    mtimes = Counter(
+        status.mtime_ns for status in tree.stats.values() if matches and status.is_file
+    )
+    for name, own_matches in matches.items():
+        file, own = files[name], own_matches.pop(name, None)
+        found = (
+            _candidate(file, other, match, evidence, recoverer, mtimes)
+            for other, match in own_matches.items()
+        )
+        files[name] = file._replace(
+            looks_rotted=bool(own and own.bytewise >= Likeness.ROTTED),
+            candidates=(*file.candidates, *(each for each in found if each.likeness)),
+        )
+    return evidence._replace(files=files)
+
+
+def _renamed_over(recoverer: SpanRecoverer, evidence: Evidence) -> Iterator[bytes]:
+    """Yield the names that have exactly the bytes and the mtime of another recorded file."""
+    tree, clock, by_size = recoverer.files.tree, evidence.clock, dict[int, list[FileEvidence]]()
+    for file in evidence.files.values():
+        if file.differs and file.status and recoverer.parity_set.is_folder:
+            by_size.setdefault(file.status.size, []).append(file)
+    digests: dict[int, dict[bytes | None, list[FileEvidence]]] = {}
+    for span in recoverer.parity_set.spans() if by_size else ():
+        for other in span.entries if isinstance(span, Span) else ():
+            size = span.offset + other.size if isinstance(span, Span) else 0
+            alike = (
+                file
+                for file in (by_size.get(size, ()) if size and size not in digests else ())
+                if file.name != other.name and file.status
+                if clock.kept(other.mtime_ns, file.status.mtime_ns)
+            )
+            if any(alike):
+                digests[size] = {}
+                for file in by_size[size]:
+                    digests[size].setdefault(tree.source(file.name).digest(), []).append(file)
+            for file in digests.get(size, {}).get(other.digest, ()):
+                same_time = file.status and clock.kept(other.mtime_ns, file.status.mtime_ns)
+                # A file that is one byte over and over is what dead sectors read as.
+                if same_time and other.digest != file.entry.digest:
+                    yield from [] if tree.source(file.name).is_fill() else [file.name]
+
+
+def _is_in_place(file: FileEvidence, evidence: Evidence) -> bool:
+    """Whether the file that has the name is, by its mtime and its blocks, the recorded one."""
+    if not (file.status and file.status.is_file) or file.is_another_file:
+        return False
+    kept = file.interrupted or evidence.clock.kept(file.entry.mtime_ns, file.status.mtime_ns)
+    return not file.differs or (kept and 2 * file.recognised >= file.recognisable > 0)
+
+
+def _unexplained(
+    recoverer: SpanRecoverer, files: dict[bytes, FileEvidence], evidence: Evidence
+) -> dict[str, bytes]:
+    """Find the files on the disk that are not known to be a recorded one, by their paths."""
+    tree, renames = recoverer.files.tree, recoverer.files.renames
+    if not (recoverer.parity_set.is_folder and renames.complete):
+        return {}
+    moved = set(renames.certain.values())
+    names = [name for name in renames.new if name not in moved and not is_backup(name)]
+    names += [
+        name
+        for name, file in files.items()
+        if not (file.error or _is_in_place(file, evidence))
+        and (file.is_another_file or not 2 * file.recognised >= file.recognisable > 0)
+    ]
+    return {os.fsdecode(tree.path(name)): name for name in names if tree.has_file(name)}
+
+
+def _pairs(
+    recoverer: SpanRecoverer,
+    files: dict[bytes, FileEvidence],
+    others: dict[str, bytes],
+    evidence: Evidence,
+) -> Iterator[tuple[bytes, bytes]]:
+    """Yield recorded names with the names that may hold their bytes, the likeliest first."""
+    tree, renames, clock = recoverer.files.tree, recoverer.files.renames, evidence.clock
+    sought = {
+        name: file.entry
+        for name, file in (files.items() if others else ())
+        if file.entry.size and not (file.error or file.candidates or _is_in_place(file, evidence))
+    }
+    yield from ((name, other) for name, other in renames.likely.items() if name in sought)
+    index = EntryIndex(sought.values(), clock)
+    for other in others.values() if sought else ():
+        status = tree.stats[other]
+        near = index.with_mtime(status.mtime_ns, status.size)
+        if other in files or clock.lost or clock.seen != {0}:
+            near += index.with_size(status.size)
+        yield from ((entry.name, other) for entry in near if entry.name != other)
+
+
+def _compare_span(
+    recoverer: SpanRecoverer,
+    span: Span,
+    files: dict[bytes, FileEvidence],
+    matches: dict[bytes, dict[bytes, _Match]],
+    others: dict[str, bytes],
+) -> None:
+    result, tree = recoverer.recover(span), recoverer.files.tree
+    for number, entry in enumerate(span.entries):
+        if (name := recoverer.files.name_of(entry)) not in matches or not entry.size:
+            continue
+        file, by_path = files[name], recognised_bytes(result, number)[0]
+        if not (span.offset or file.candidates):  # The search may have found a likelier file.
+            for path, _ in by_path.most_common(1):
+                if path in others and others[path] != name:
+                    matches[name].setdefault(others[path], _Match())
+        for other, match in matches[name].items():
+            now, bytewise, ends = tree.source(other), Likeness.SOME, False
+            if file.recoverable and now.size == file.entry.size:
+                if match.bytewise >= Likeness.ROTTED:
+                    bytewise = compare(_not_in(now, result, number, recoverer.work), now)
+            elif file.recoverable and len(file.spans) == 1:
+                ends = shares_ends(RecoveredFile("", result, number), now)
+            if now.refusal:
+                bytewise, ends = Likeness.SOME, False
+            recognised = match.recognised + by_path[now.name]
+            matches[name][other] = _Match(min(bytewise, match.bytewise), recognised, ends)
+
+
+def _not_in(
+    now: Source, result: SpanResult, number: int, work: Work
+) -> Iterator[tuple[int, Bytes]]:
+    """Yield a file's right bytes, except the blocks that were found at their own place in `now`."""
+    table, own, locations = result.table, result.blocks_of(number), result.table.locations
+    offsets = result.inputs.offset + np.arange(own.stop - own.start) * locations.block_size
+    there = table.intact(own) & (locations.position[own] == position_of(offsets))
+    there &= locations.lie_in(now.name, own)
+    return result.data(number, work, only=ranges.where(~there))
+
+
+def _candidate(
+    file: FileEvidence,
+    name: bytes,
+    match: _Match,
+    evidence: Evidence,
+    recoverer: SpanRecoverer,
+    mtimes: Counter[int],
+) -> Candidate:
+    now, size = recoverer.files.tree.stats[name], file.entry.size
+    times, likeness = (file.entry.mtime_ns, now.mtime_ns), Likeness.NONE
+    if match.bytewise is Likeness.SAME:
+        likeness = Likeness.SAME
+    elif not evidence.clock.kept(*times):
+        if match.bytewise >= Likeness.ROTTED and evidence.clock.says_nothing(*times):
+            likeness = match.bytewise
+    elif match.bytewise >= Likeness.ROTTED:
+        likeness = match.bytewise
+    elif 2 * now.size <= 3 * size + 32:  # It is not an archive that holds the file.
+        # No two files have the same size and nanosecond by chance.
+        unique = now.size == size and now.mtime_ns % 10**9 and mtimes[now.mtime_ns] == 1
+        if unique or 2 * match.recognised >= min(file.recognisable, now.size) > 0:
+            likeness = Likeness.MOST
+        elif now.size == size or match.recognised or match.shares_ends:
+            likeness = Likeness.SOME
+    return Candidate(name, now, likeness, match.recognised)

@@ -1,0 +1,79 @@
+"""Compares a file's bytes with recorded ones, to see how a difference may have come about."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Bytes, Flags
+from eccfile.storage.sources import Source
+
+_SECTOR = 512
+# A run of one byte must be this long to be taken for damage, unless it is a file's last sector.
+_SHORTEST_RUN = 32
+_END = 4096
+
+
+class Likeness(IntEnum):
+    """How much a file is like a recorded one."""
+
+    NONE = 0
+    #: It has the same size, or some of the same bytes.
+    SOME = 1
+    #: It is surely a version of that file, but it has new bytes or another size.
+    MOST = 2
+    #: It differs only in unreadable ranges, scattered bits, and runs of one byte.
+    ROTTED = 3
+    SAME = 4
+
+
+def compare(right: Iterable[tuple[int, Bytes]], now: Source) -> Likeness:
+    """Compare a file with the right bytes at these offsets. Gives SAME, ROTTED or else SOME."""
+    differs, flipped, written = False, 0, 0
+    for offset, data in right:
+        # A run may start or end in the bytes next to these.
+        start = max(0, offset - _SHORTEST_RUN)
+        around = now.read(start, min(now.size, offset + len(data) + _SHORTEST_RUN) - start)
+        own = slice(offset - start, offset - start + len(data))
+        wrong = around[own] ^ data
+        if not wrong.any():
+            continue
+        differs, wrong[_in_runs(around, start, now.size)[own]] = True, 0
+        for low, high in ranges.common(now.unreadable, np.array([[offset, start + own.stop]])):
+            wrong[low - offset : high - offset] = 0
+        places = np.flatnonzero(wrong)
+        bits = wrong[places]
+        flips = (bits & (bits - 1) == 0) & (np.diff(places, prepend=-2) > 1)
+        flipped, written = flipped + flips.sum(), written + (~flips).sum()
+        if written > flipped + _END:
+            break
+    # Even at a high error rate, few flipped bits fall into one byte or into neighbours.
+    if 10 * written > flipped:
+        return Likeness.SOME
+    return Likeness.ROTTED if differs or len(now.unreadable) else Likeness.SAME
+
+
+def _in_runs(data: Bytes, offset: int, file_size: int) -> Flags:
+    """Which bytes belong to a run of one byte, such as a dead sector reads as."""
+    runs = ranges.where(data[1:] == data[:-1]) + np.array([0, 1])
+    flags = np.zeros(len(data), bool)
+    for start, stop in runs[runs[:, 1] - runs[:, 0] >= _SHORTEST_RUN].tolist():
+        flags[start:stop] = True
+    last = (file_size - 1) // _SECTOR * _SECTOR - offset
+    if offset + len(data) == file_size and last >= 0 and set(data[last:].tolist()) in ({0}, {255}):
+        flags[last:] = True
+    return flags
+
+
+def shares_ends(one: Source, other: Source) -> bool:
+    """Whether two files start and end alike, as they do if damage in one place is all that differs.
+
+    This recognises files that are too short for block checksums. Many files share a header, so
+    for files of different sizes more must be alike.
+    """
+    count = min(one.size, other.size, _END)
+    heads = one.read(0, count) != other.read(0, count)
+    tails = one.read(one.size - count, count) != other.read(other.size - count, count)
+    alike = sum(int(np.append(wrong, True).argmax()) for wrong in (heads, tails[::-1]))
+    return alike >= (min(16, count) if one.size == other.size else ranges.ceiling(count, 2))
