@@ -39,6 +39,8 @@ class Changes:
     moved: list[bytes] = field(default_factory=list)
     touched: list[bytes] = field(default_factory=list)
     undecided: set[bytes] = field(default_factory=set)
+    #: The recorded names that now hold what looks like a damaged copy of another file.
+    doubtful: set[bytes] = field(default_factory=set)
     #: The unchanged files, counted by the shift of their mtimes.
     shifts: Counter[int | None] = field(default_factory=Counter)
 
@@ -109,7 +111,7 @@ class _Comparison:
             changes.spans.append(SpanChanges(span.number, span.size, kept, whole))
             if not self._checked:
                 require_own_names(span, tree, self._looks)
-        self._leave_out_damaged_copies()
+        self._find_damaged_copies()
         # Before we say that nothing has changed, we look for an edit that has kept its mtime.
         if not changes.any() and len(self._written) <= max(_FEW_FILES, len(tree.stats) // 10):
             for entry in self._written:
@@ -167,21 +169,19 @@ class _Comparison:
         if not self._checked and self._tree.source(old.name, strict=True).digest() != old.digest:
             raise NeedsCheck
 
-    def _leave_out_damaged_copies(self) -> None:
-        changes, new = self._changes, set(self._files.renames.new)
-        repaired = set(self._decided.to_repair.values())
-        open_to_doubt = [
+    def _find_damaged_copies(self) -> None:
+        changes, repaired = self._changes, set(self._decided.to_repair.values())
+        fresh = [
             entry
             for entry in changes.fresh
-            if entry.name in new
-            and not (entry.name in repaired or self._accepted.covers(entry.name))
+            if not (entry.name in repaired or self._accepted.covers(entry.name))
         ]
         kept = (
             changes.long_files.get(entry.name, entry)
             for span in changes.spans
             for entry in span.entries
-            if entry.name not in self._decided.held
         )
-        if copies := damaged_copies(kept, open_to_doubt, self._tree):
-            changes.undecided.update(copies)
-            changes.fresh[:] = [entry for entry in changes.fresh if entry.name not in copies]
+        copies = damaged_copies(kept, fresh, self._tree, self._undecided_before)
+        changes.doubtful.update(entry.name for entry in changes.dropped if entry.name in copies)
+        changes.undecided.update(copies - changes.doubtful)
+        changes.fresh[:] = [entry for entry in changes.fresh if entry.name not in changes.undecided]

@@ -68,8 +68,8 @@ def decide(checked: Verification, accepted: Accepted) -> Decisions:
             for other in _possible_holders(file):
                 if not (other in known or accepted.covers(other) or name in accepted.files):
                     leave_open(name, other)
-            # No other file shows whether the new mtime came with an edit or with a copy.
-            if file.looks_rotted and not (checked.clock.seen or accepted.covers(name)):
+            # The other files do not show whether the new mtime came with an edit or with a copy.
+            if file.looks_rotted and checked.clock.unsure:
                 decisions.doubtful.add(name)
         elif not verdict.damaged or holder in accepted.files:
             continue
@@ -78,7 +78,14 @@ def decide(checked: Verification, accepted: Accepted) -> Decisions:
         elif _looks_rotted(verdict):
             decisions.to_repair[name] = holder
         elif not accepted.covers(holder):
-            leave_open(name, holder)
+            for other in {holder, *(set(_possible_holders(file)) - known)}:
+                leave_open(name, other)
+    # All hard links to an undecided file are undecided.
+    stats = checked.files.tree.stats
+    linked = {stats[name].inode for name in decisions.undecided if stats[name].links > 1}
+    for name, status in stats.items() if linked else ():
+        if status.inode in linked and status.links > 1 and not accepted.covers(name):
+            leave_open(name, name)
     return decisions
 
 

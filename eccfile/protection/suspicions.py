@@ -2,7 +2,7 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from eccfile.format.manifest import Entry, Kind
 from eccfile.sets.native.spans import NativeSpan
@@ -39,10 +39,13 @@ def possibly_rotted(
     ]
 
 
-def damaged_copies(kept: Iterable[Entry], new: Sequence[Entry], tree: Tree) -> set[bytes]:
+def damaged_copies(
+    kept: Iterable[Entry], new: Sequence[Entry], tree: Tree, doubted: Container[bytes]
+) -> set[bytes]:
     """Name the `new` files that have the mtime of a `kept` one, and nearly but not quite its bytes.
 
     One of the two may be the recorded file after a rename and rot, and the other a copy of it.
+    For a file that was `doubted` before, the mtime is enough.
     """
     files = [entry for entry in new if entry.size and not is_backup(entry.name)]
     mtimes = {entry.mtime_ns for entry in files}
@@ -60,7 +63,9 @@ def damaged_copies(kept: Iterable[Entry], new: Sequence[Entry], tree: Tree) -> s
             if 2 * abs(other.size - entry.size) <= other.size + 32
             and shares_ends(tree.source(other.name), source)
         ]
-        if alike and source.digest() not in {other.digest for other in near}:
+        if (alike or (near and entry.name in doubted)) and source.digest() not in {
+            other.digest for other in near
+        }:
             found.add(entry.name)
     return found
 

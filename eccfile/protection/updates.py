@@ -81,11 +81,7 @@ def take_in(
         return Update(before, changes)
     step = _update_folder if sidecar.is_folder else _update_file
     keep = is_large_loss(changes.dropped, changes.fresh, before.size)
-    doubtful = set(decided.doubtful - decided.held if decided else ())
-    if (clock := Clock.of(changes.shifts)).lost:
-        suspects = possibly_rotted(changes.dropped, changes.fresh, clock, by_size=True)
-        doubtful.update(name for name in suspects if not request.accepted.covers(name))
-    keep |= bool(doubtful)
+    keep |= bool(doubtful := _doubtful(changes, request))
     finish = partial(_write, sidecar, undo if keep else None)
     update = step(
         sidecar, files, origin, request, Update(before, changes, True, doubtful), finish, work
@@ -130,8 +126,20 @@ def _may_be_rot(sidecar: NativeSet, files: ProtectedFiles, changes: Changes) -> 
         sidecar.stat and entry.mtime_ns < sidecar.stat.mtime_ns + _ONE_COPY_NS
         for entry in changes.fresh
     )
-    by_size = clock.lost or copied or not clock.seen <= {0, None}
+    by_size = copied or (clock.unsure and bool(clock.seen)) or not clock.seen <= {0, None}
     return bool(possibly_rotted(changes.dropped, changes.fresh, clock, by_size=by_size))
+
+
+def _doubtful(changes: Changes, request: UpdateRequest) -> set[bytes]:
+    """Name what is taken in or dropped although it may have rotted."""
+    decided, clock = request.decided or Decisions(), Clock.of(changes.shifts)
+    doubtful = (decided.doubtful - decided.held) | changes.doubtful
+    if clock.unsure:
+        # Unless the mtimes are lost, it is enough that each file was compared with its own record.
+        own = {(entry.name, entry.size) for entry in changes.dropped if not clock.lost}
+        fresh = (entry for entry in changes.fresh if (entry.name, entry.size) not in own)
+        doubtful.update(possibly_rotted(changes.dropped, fresh, clock, by_size=True))
+    return {name for name in doubtful if not request.accepted.covers(name)}
 
 
 _Finish = Callable[[Audience, Callable[[Output], Written]], tuple[Written, str | None]]

@@ -177,9 +177,10 @@ class TreeFile(Source):
         return int(kernels.gather_files([self.name], bounds, out, targets, offsets, lengths)[0])
 
     def is_fill(self) -> bool:
-        """Whether it is one byte over and over."""
+        """Whether it is one byte over and over, as dead sectors read."""
         first = self.read(0, 1)
-        return all((data == first).all() for _, data in self.chunks())
+        likely = self.size >= 32 or first[0] in (0, 255)
+        return likely and all((data == first).all() for _, data in self.chunks())
 
     def check_unchanged(self) -> None:
         with contextlib.suppress(FileNotFoundError):

@@ -19,6 +19,7 @@ from eccfile.recovery.result import SpanResult
 from eccfile.sets.base import Span
 from eccfile.storage.replacement import is_backup
 from eccfile.storage.sources import Source
+from eccfile.storage.tree import Tree
 from eccfile.verification.clock import EntryIndex
 from eccfile.verification.evidence import Candidate, Evidence, FileEvidence, recognised_bytes
 from eccfile.verification.likeness import Likeness, compare, shares_ends
@@ -56,16 +57,13 @@ def look_closer(recoverer: SpanRecoverer, evidence: Evidence, *, at_all_rot: boo
         if len(matches.setdefault(name, {})) <= _MOST_CANDIDATES:
             matches[name][other] = _Match()
         # A recorded name keeps its file if that looks like its own after rot.
-        for file in (files[each] for each in (name, other) if each in files):
-            if file.differs and not file.has_other_size:
-                matches.setdefault(file.name, {})[file.name] = _Match()
+        if other in files and files[other].differs and not files[other].has_other_size:
+            matches.setdefault(other, {})[other] = _Match()
     numbers = {number for name in matches for number in files[name].spans}
     for span in recoverer.parity_set.spans(numbers) if numbers else ():
         if isinstance(span, Span):
             _compare_span(recoverer, span, files, matches, others)
-    mtimes = Counter(
-        status.mtime_ns for status in tree.stats.values() if matches and status.is_file
-    )
+    mtimes = _count_mtimes(tree) if others else Counter[int]()
     for name, own_matches in matches.items():
         file, own = files[name], own_matches.pop(name, None)
         found = (
@@ -93,15 +91,14 @@ def _renamed_over(recoverer: SpanRecoverer, evidence: Evidence) -> Iterator[byte
                 file
                 for file in (by_size.get(size, ()) if size and size not in digests else ())
                 if file.name != other.name and file.status
-                if clock.kept(other.mtime_ns, file.status.mtime_ns)
+                if clock.allows(other.mtime_ns, file.status.mtime_ns)
             )
             if any(alike):
                 digests[size] = {}
                 for file in by_size[size]:
                     digests[size].setdefault(tree.source(file.name).digest(), []).append(file)
             for file in digests.get(size, {}).get(other.digest, ()):
-                same_time = file.status and clock.kept(other.mtime_ns, file.status.mtime_ns)
-                # A file that is one byte over and over is what dead sectors read as.
+                same_time = file.status and clock.allows(other.mtime_ns, file.status.mtime_ns)
                 if same_time and other.digest != file.entry.digest:
                     yield from [] if tree.source(file.name).is_fill() else [file.name]
 
@@ -213,10 +210,24 @@ def _candidate(
     elif match.bytewise >= Likeness.ROTTED:
         likeness = match.bytewise
     elif 2 * now.size <= 3 * size + 32:  # It is not an archive that holds the file.
-        # No two files have the same size and nanosecond by chance.
-        unique = now.size == size and now.mtime_ns % 10**9 and mtimes[now.mtime_ns] == 1
-        if unique or 2 * match.recognised >= min(file.recognisable, now.size) > 0:
+        # No two files have the same nanosecond by chance. But gzip and the like hand it on.
+        unique = now.mtime_ns % 10**9 and mtimes[now.mtime_ns] == 1
+        unique = unique and (now.size == size or _suffix(name) == _suffix(file.name))
+        certain = unique and (now.size == size or name not in evidence.files)
+        if certain or 2 * match.recognised >= min(file.recognisable, now.size) > 0:
             likeness = Likeness.MOST
-        elif now.size == size or match.recognised or match.shares_ends:
+        elif unique or now.size == size or match.recognised or match.shares_ends:
             likeness = Likeness.SOME
     return Candidate(name, now, likeness, match.recognised)
+
+
+def _suffix(name: bytes) -> bytes:
+    return os.path.splitext(name)[1]
+
+
+def _count_mtimes(tree: Tree) -> Counter[int]:
+    """Count the files that have each mtime. Hard links are one file."""
+    files = [status for status in tree.stats.values() if status.is_file]
+    linked = {status.inode: status for status in files if status.links > 1}
+    single = (status for status in files if status.links <= 1)
+    return Counter(status.mtime_ns for status in [*single, *linked.values()])

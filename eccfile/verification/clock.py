@@ -42,6 +42,8 @@ class Clock(NamedTuple):
     lost: bool = False
     #: Every shift that any intact file has. It is empty if no file is intact.
     seen: frozenset[int | None] = frozenset({0})
+    #: No file is intact, or a quarter have some other mtime. An edit is then less than certain.
+    unsure: bool = False
 
     @classmethod
     def of(cls, seen: Counter[int | None]) -> "Clock":
@@ -50,7 +52,8 @@ class Clock(NamedTuple):
         # Summer time shifts only the files of one half of the year.
         shared = (each for each, n in seen.items() if 2 * n > total or (n > 1 and 4 * n >= total))
         shifts = frozenset({0, *filter(None, shared)})
-        return cls(shifts, 2 * sum(seen[shift] for shift in shifts) < total, frozenset(seen))
+        others = total - sum(seen[shift] for shift in shifts)
+        return cls(shifts, 2 * others > total, frozenset(seen), 4 * others >= total)
 
     def kept(self, recorded_ns: int, now_ns: int) -> bool:
         return shift_of(recorded_ns, now_ns) in self.shifts
@@ -59,6 +62,10 @@ class Clock(NamedTuple):
         """Whether this change of an mtime may well have come without an edit."""
         shift = shift_of(recorded_ns, now_ns)
         return self.lost or (shift is not None and (shift in self.seen or not self.seen))
+
+    def allows(self, recorded_ns: int, now_ns: int) -> bool:
+        """Whether a file with this mtime may be the recorded one, unedited."""
+        return self.kept(recorded_ns, now_ns) or self.says_nothing(recorded_ns, now_ns)
 
 
 class EntryIndex:

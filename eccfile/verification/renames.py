@@ -80,7 +80,7 @@ def _compare_names(
             if not (now := tree.stats.get(name)):
                 if not tree.refusal(name):
                     gone[name] = replace(entry, size=span.offset + entry.size)
-            elif entry.size and (now.size, now.mtime_ns) != (
+            elif entry.has_content and (now.size, now.mtime_ns) != (
                 span.offset + entry.size,
                 entry.mtime_ns,
             ):

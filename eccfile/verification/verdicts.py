@@ -73,7 +73,8 @@ def _find_moves(verdicts: dict[bytes, FileVerdict]) -> None:
     claims = [(holder, file) for file in files for holder in file.candidates]
     claims.sort(key=lambda claim: (claim[0].likeness, claim[0].recognised), reverse=True)
     taken, placed = set[bytes](), set[bytes]()
-    for holder, file in claims:
+    # A name that one file has taken leaves its own file free to be found, in a second round.
+    for holder, file in claims * 2:
         there = verdicts.get(holder.name)
         if holder.name in taken or file.name in placed:
             continue
@@ -92,9 +93,7 @@ def _is_convincing(holder: Candidate, own: FileVerdict, there: FileVerdict | Non
     file = own.evidence
     # While a file has the recorded name, more is needed to believe that this one has moved.
     enough = Likeness.ROTTED if file.status and file.recognised else Likeness.MOST
-    if holder.likeness < enough or file.error:
-        return False
-    if own.state is FileState.ROTTED and (file.looks_rotted or file.shares_ends or not there):
+    if holder.likeness < enough or own.state in (FileState.ROTTED, FileState.UNREADABLE):
         return False
     if there is None or holder.likeness is Likeness.SAME:
         return there is None or there.state is not FileState.ROTTED

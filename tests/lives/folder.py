@@ -56,7 +56,7 @@ class Folder:
         return [other for other in self.files if path.samefile(self.root / other)] or [name]
 
     def pick(self, wanted=lambda _: True):
-        names = [name for name in sorted(self.files) if wanted(name)]
+        names = [name for name in sorted(self.files) if wanted(name) and ".before-" not in name]
         return self.random.choice(names) if names else None
 
     def new_name(self):
@@ -113,12 +113,14 @@ class Folder:
         return None
 
     def rename(self):
-        self.move(old := self.pick(), new := self.new_name())
-        return old, new
+        if old := self.pick():
+            self.move(old, new := self.new_name())
+            return old, new
+        return None
 
     def two_files(self):
         one = self.pick()
-        other = self.pick(lambda name: name not in self.names_of(one))
+        other = one and self.pick(lambda name: name not in self.names_of(one))
         unrecorded = other and not (self.files[one].protected and self.files[other].protected)
         if unrecorded and self.mtime(one) == self.mtime(other):
             self.hazards.add("an edit that kept its mtime")
@@ -149,9 +151,11 @@ class Folder:
         return None
 
     def hard_link(self):
-        os.link(self.root / (old := self.pick()), self.root / (new := self.new_name()))
-        self.files[new] = self.files[old]
-        return old, new
+        if old := self.pick():
+            os.link(self.root / old, self.root / (new := self.new_name()))
+            self.files[new] = self.files[old]
+            return old, new
+        return None
 
     def symbolic_link(self):
         (self.root / (name := self.new_name())).symlink_to(
@@ -176,7 +180,8 @@ class Folder:
 
     def rot(self):
         name = self.pick(lambda name: self.files[name].protected and self.read(name))
-        if name is None:
+        # Where all files have one mtime, a file that is damaged twice cannot always be recognised.
+        if name is None or (self.shared_mtime and not self.is_sound(name)):
             return None
         data, kind = self.spoiled(self.read(name))
         if kind not in ("flip", "sector"):

@@ -7,6 +7,7 @@
 
 import os
 import random
+import re
 from pathlib import Path
 
 from blake3 import blake3
@@ -72,8 +73,8 @@ class Life:
             report = function(self.root, jobs=1, **options)
         except eccfile.UnrecoverableError as error:
             status, report = 3, error.report
-        except eccfile.StorageError as error:
-            assert "not here" in str(error), error
+        except (eccfile.StorageError, eccfile.WrongSidecarError) as error:
+            assert re.search("not here|none of its data is here", str(error)), error
             status, report = 4, None
         else:
             status = {"unrecoverable": 3, "repairable": int(function is eccfile.verify)}
@@ -133,7 +134,7 @@ class Life:
             else File(by_bytes[data].truth if data in by_bytes else data)
             for name, data in after.items()
         }
-        for name in [name for name in after if ".before-repair" in name]:
+        for name in [name for name in after if ".before-repair" in name and name not in before]:
             self.folder.files[name] = File(after[name])
 
     def read_the_sidecar(self, on_disk):
@@ -148,7 +149,7 @@ class Life:
         }
 
     def update(self, **options):
-        folder, was_recorded = self.folder, self.recorded
+        folder, was_recorded, old_sidecar = self.folder, self.recorded, self.sidecar.read_bytes()
         status, report = self.changing(eccfile.update, **options)
         if status != 0:
             return
@@ -157,7 +158,7 @@ class Life:
         undecided = {self.name(path) for path in report.undecided}
         for name in folder.files.keys() - undecided:
             if self.recorded[name] != folder.files[name].truth:
-                self.require_excuse(name, report, was_recorded)
+                self.require_excuse(name, report, was_recorded, old_sidecar)
                 folder.files[name] = File(self.recorded[name], protected=True)
         for name in undecided & was_recorded.keys() & self.recorded.keys():
             assert self.recorded[name] == was_recorded[name]
@@ -165,7 +166,7 @@ class Life:
         for name, data in was_recorded.items():
             assert data in self.recorded.values() or name in dropped
 
-    def require_excuse(self, name, report, was_recorded):
+    def require_excuse(self, name, report, was_recorded, old_sidecar):
         """The sidecar does not have the right bytes of this file. Check that rule two holds."""
         folder, truth = self.folder, self.folder.files[name].truth
         unread = self.recorded[name] != folder.read(name)
@@ -176,7 +177,15 @@ class Life:
         named = str(self.root / name) in report.maybe_rotted and report.old_sidecar
         # With the mtimes gone, garbage cannot be told from an edit.
         hopeless = "garbage" in folder.hazards and folder.hazards & {"lost mtimes", "shift"}
-        assert named or hopeless or truth not in was_recorded.values(), name
+        if not (named or hopeless):
+            (copy := self.sidecar.with_name("old.parity")).write_bytes(old_sidecar)
+            _, check = self.call(eccfile.verify, parity=copy)
+            lost = (
+                {self.name(file.path) for file in check.files if not file.recoverable}
+                if check
+                else was_recorded
+            )
+            assert all(each in lost for each, data in was_recorded.items() if data == truth), name
 
     def accept(self):
         accepted = [path for path in self.undecided if os.path.isfile(path)]

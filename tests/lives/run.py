@@ -29,6 +29,6 @@ if __name__ == "__main__":
     count, first = int(sys.argv[1]), int([*sys.argv, 0][2])
     failed = []
     print(dict(live(range(first, first + count), failed)), "failed:", [seed for seed, _ in failed])
-    for seed, story in failed[:8]:
+    for seed, story in failed[:20]:
         print(f"seed {seed}:\n{story}")
     sys.exit(bool(failed))
