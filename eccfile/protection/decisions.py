@@ -8,6 +8,7 @@ import os
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from eccfile.verification.clock import Clock, shift_of
 from eccfile.verification.evidence import FileEvidence
 from eccfile.verification.likeness import Likeness
 from eccfile.verification.sidecars import Verification
@@ -68,8 +69,7 @@ def decide(checked: Verification, accepted: Accepted) -> Decisions:
             for other in _possible_holders(file):
                 if not (other in known or accepted.covers(other) or name in accepted.files):
                     leave_open(name, other)
-            # The other files do not show whether the new mtime came with an edit or with a copy.
-            if file.looks_rotted and checked.clock.unsure:
+            if file.looks_rotted and _may_be_a_copy(file, checked.clock):
                 decisions.doubtful.add(name)
         elif not verdict.damaged or holder in accepted.files:
             continue
@@ -87,6 +87,12 @@ def decide(checked: Verification, accepted: Accepted) -> Decisions:
         if status.inode in linked and status.links > 1 and not accepted.covers(name):
             leave_open(name, name)
     return decisions
+
+
+def _may_be_a_copy(file: FileEvidence, clock: Clock) -> bool:
+    """Whether a file's new mtime may have come with a copy, although the others do not show it."""
+    shifted = file.status and shift_of(file.entry.mtime_ns, file.status.mtime_ns) is not None
+    return clock.unsure or bool(shifted)
 
 
 def _looks_rotted(verdict: FileVerdict) -> bool:

@@ -8,7 +8,7 @@ from eccfile.format.manifest import Entry, Kind
 from eccfile.sets.native.spans import NativeSpan
 from eccfile.storage.replacement import is_backup
 from eccfile.storage.tree import Tree
-from eccfile.verification.clock import Clock, EntryIndex
+from eccfile.verification.clock import Clock, EntryIndex, shift_of
 from eccfile.verification.likeness import shares_ends
 
 _LOOK_ALIKES_CHECKED = 16
@@ -28,15 +28,14 @@ def possibly_rotted(
     index, by_name = EntryIndex(old, clock), {entry.name: entry for entry in old}
 
     def suspect(entry: Entry) -> bool:
-        own = by_name.get(entry.name)
-        if own and own.size == entry.size and clock.says_nothing(own.mtime_ns, entry.mtime_ns):
-            return True
-        same_size = index.with_size(entry.size) if by_size else []
-        return bool(same_size or index.with_mtime(entry.mtime_ns, entry.size))
+        same_size = index.with_size(entry.size)
+        same_size += [own] if (own := by_name.get(entry.name)) and own.size == entry.size else []
+        shifts = (shift_of(each.mtime_ns, entry.mtime_ns) for each in same_size)
+        by_time = index.with_mtime(entry.mtime_ns, entry.size)
+        return bool(by_time) or any(by_size or shift is not None for shift in shifts)
 
-    return [
-        entry.name for entry in (new if old else ()) if entry.kind is Kind.FILE and suspect(entry)
-    ]
+    files = (entry for entry in (new if old else ()) if entry.kind is Kind.FILE)
+    return [entry.name for entry in files if suspect(entry)]
 
 
 def damaged_copies(

@@ -2,6 +2,7 @@
 
 import contextlib
 import stat
+from collections import Counter
 from collections.abc import Callable, Set
 from dataclasses import replace
 from functools import partial
@@ -126,7 +127,7 @@ def _may_be_rot(sidecar: NativeSet, files: ProtectedFiles, changes: Changes) -> 
         sidecar.stat and entry.mtime_ns < sidecar.stat.mtime_ns + _ONE_COPY_NS
         for entry in changes.fresh
     )
-    by_size = copied or (clock.unsure and bool(clock.seen)) or not clock.seen <= {0, None}
+    by_size = copied or (clock.unsure and bool(clock.seen))
     return bool(possibly_rotted(changes.dropped, changes.fresh, clock, by_size=by_size))
 
 
@@ -136,7 +137,8 @@ def _doubtful(changes: Changes, request: UpdateRequest) -> set[bytes]:
     doubtful = (decided.doubtful - decided.held) | changes.doubtful
     if clock.unsure:
         # Unless the mtimes are lost, it is enough that each file was compared with its own record.
-        own = {(entry.name, entry.size) for entry in changes.dropped if not clock.lost}
+        sizes = Counter(entry.size for entry in changes.dropped if not clock.lost)
+        own = {(entry.name, entry.size) for entry in changes.dropped if sizes[entry.size] == 1}
         fresh = (entry for entry in changes.fresh if (entry.name, entry.size) not in own)
         doubtful.update(possibly_rotted(changes.dropped, fresh, clock, by_size=True))
     return {name for name in doubtful if not request.accepted.covers(name)}

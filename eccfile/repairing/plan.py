@@ -37,11 +37,11 @@ def plan_container(summary: SpanSummary, options: RepairOptions) -> Plan:
 
 def plan_repair(checked: Verification, options: RepairOptions) -> Plan:
     """Plan the repair of a file or folder, and of its sidecar, where they lie."""
-    actions, linked = list[Action](), _recorded_links(checked)
+    actions, wanted = list[Action](), _digests_wanted(checked, options)
     # A file with several hard links is written once, under the first of its names.
     written: dict[int, int] = {}
     for verdict in _choose(checked, options):
-        for action in _plan_name(verdict, checked, options, linked):
+        for action in _plan_name(verdict, checked, options, wanted):
             before = None if action.detach else action.before
             inode = before.inode if before and before.links > 1 else None
             if inode is None or (first := written.setdefault(inode, len(actions))) == len(actions):
@@ -50,8 +50,8 @@ def plan_repair(checked: Verification, options: RepairOptions) -> Plan:
                 links = (*actions[first].links, action.file.name)
                 actions[first] = actions[first]._replace(links=links)
     state = checked.summary.parity_file
-    wanted = state.damaged and state.restorable
-    return Plan(actions, _plan_parity_file(state, options) if wanted else ParityFileAction.LEAVE)
+    needed = state.damaged and state.restorable
+    return Plan(actions, _plan_parity_file(state, options) if needed else ParityFileAction.LEAVE)
 
 
 def plan_copy(checked: Verification) -> Plan:
@@ -100,7 +100,7 @@ def _plan_name(
     verdict: FileVerdict,
     checked: Verification,
     options: RepairOptions,
-    linked: dict[int, list[bytes]],
+    wanted: dict[int, set[bytes]],
 ) -> Iterator[Action]:
     file, name = verdict.evidence, verdict.moved_to or verdict.evidence.name
     there = checked.files.tree.stats
@@ -112,10 +112,7 @@ def _plan_name(
         yield from _plan_new(file, checked, there)
     elif verdict.damaged:
         # A hard link that should hold other bytes must not be written through.
-        others = (
-            checked.verdicts.get(link) for link in linked.get(status.inode, ()) if link != name
-        )
-        detach = any(not link or link.evidence.entry.digest != file.entry.digest for link in others)
+        detach = bool(wanted.get(status.inode, set()) - {file.entry.digest}) and status.links > 1
         yield _plan_rewrite(verdict, status, checked, options, detach=detach)
     if verdict.moved_to and options.revert_edits:
         if file.entry.kind is Kind.FOLDER:
@@ -187,10 +184,17 @@ def _plan_rewrite(
     )
 
 
-def _recorded_links(checked: Verification) -> dict[int, list[bytes]]:
-    """Group the recorded names that have several hard links by their inode."""
-    linked, new = dict[int, list[bytes]](), set(checked.files.renames.new)
-    for name, status in checked.files.tree.stats.items():
-        if status.links > 1 and name not in new:
-            linked.setdefault(status.inode, []).append(name)
-    return linked
+def _digests_wanted(checked: Verification, options: RepairOptions) -> dict[int, set[bytes]]:
+    """For each file with several hard links, by inode, find what its names are to hold."""
+    wanted, files = dict[int, set[bytes]](), checked.files
+    new = set(files.renames.new)
+    for name, status in files.tree.stats.items():
+        if status.links > 1 and name not in new and name not in checked.verdicts:
+            wanted.setdefault(status.inode, set()).add(b"what it holds now")
+    for verdict in checked.verdicts.values():
+        file, holder = verdict.evidence, verdict.holder
+        stays = not options.revert_edits and verdict.state in (FileState.EDITED, FileState.MOVED)
+        for each in (None if stays else file.status, holder.status if holder else None):
+            if each and each.links > 1:
+                wanted.setdefault(each.inode, set()).add(file.entry.digest)
+    return wanted

@@ -20,7 +20,7 @@ from eccfile.sets.base import Span
 from eccfile.storage.replacement import is_backup
 from eccfile.storage.sources import Source
 from eccfile.storage.tree import Tree
-from eccfile.verification.clock import EntryIndex
+from eccfile.verification.clock import EntryIndex, shift_of
 from eccfile.verification.evidence import Candidate, Evidence, FileEvidence, recognised_bytes
 from eccfile.verification.likeness import Likeness, compare, shares_ends
 from eccfile.verification.spans import SpanRecoverer
@@ -38,8 +38,10 @@ class _Match(NamedTuple):
     shares_ends: bool = False
 
 
-def look_closer(recoverer: SpanRecoverer, evidence: Evidence, *, at_all_rot: bool) -> Evidence:
-    """Add `is_another_file`, `looks_rotted` and `candidates` to the evidence.
+def look_closer(
+    recoverer: SpanRecoverer, evidence: Evidence, *, at_all_rot: bool
+) -> dict[bytes, FileEvidence]:
+    """Add `is_another_file`, `looks_rotted` and `candidates` to the evidence of each name.
 
     A file with its recorded mtime is compared only if `at_all_rot` is set, as an update needs.
     """
@@ -74,7 +76,7 @@ def look_closer(recoverer: SpanRecoverer, evidence: Evidence, *, at_all_rot: boo
             looks_rotted=bool(own and own.bytewise >= Likeness.ROTTED),
             candidates=(*file.candidates, *(each for each in found if each.likeness)),
         )
-    return evidence._replace(files=files)
+    return files
 
 
 def _renamed_over(recoverer: SpanRecoverer, evidence: Evidence) -> Iterator[bytes]:
@@ -142,13 +144,15 @@ def _pairs(
         for name, file in (files.items() if others else ())
         if file.entry.size and not (file.error or file.candidates or _is_in_place(file, evidence))
     }
-    yield from ((name, other) for name, other in renames.likely.items() if name in sought)
+    likely = renames.likely.items()
+    yield from ((name, other) for name, other in likely if name in sought and not is_backup(other))
     index = EntryIndex(sought.values(), clock)
     for other in others.values() if sought else ():
         status = tree.stats[other]
         near = index.with_mtime(status.mtime_ns, status.size)
-        if other in files or clock.lost or clock.seen != {0}:
-            near += index.with_size(status.size)
+        for entry in index.with_size(status.size):
+            shifted = shift_of(entry.mtime_ns, status.mtime_ns) is not None
+            near += [entry] if shifted or clock.lost or other in files else []
         yield from ((entry.name, other) for entry in near if entry.name != other)
 
 
@@ -205,7 +209,8 @@ def _candidate(
     if match.bytewise is Likeness.SAME:
         likeness = Likeness.SAME
     elif not evidence.clock.kept(*times):
-        if match.bytewise >= Likeness.ROTTED and evidence.clock.says_nothing(*times):
+        possible = evidence.clock.lost or shift_of(*times) is not None
+        if match.bytewise is Likeness.ROTTED and possible:
             likeness = match.bytewise
     elif match.bytewise >= Likeness.ROTTED:
         likeness = match.bytewise

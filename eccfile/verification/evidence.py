@@ -96,6 +96,8 @@ class Evidence(NamedTuple):
     intact_bytes: bool
     #: The paths of the files from which blocks are taken that a patch could write over.
     lenders: frozenset[str]
+    #: The intact files, counted by the shift of their mtimes, and what that shows.
+    shifts: Counter[int | None]
     clock: Clock
 
 
@@ -157,7 +159,9 @@ class EvidenceCollector:
                 shift = shift_of(file.entry.mtime_ns, now.mtime_ns)
                 self._shifts[0 if file.mtime_from_repair else shift] += 1
         intact = self._intact_files, self._intact_bytes > 0
-        return Evidence(found, *intact, frozenset(self._lenders), Clock.of(self._shifts))
+        return Evidence(
+            found, *intact, frozenset(self._lenders), self._shifts, Clock.of(self._shifts)
+        )
 
     def _add_lost(self, span: LostSpan) -> None:
         """The file before may go on in the lost span, so it must not be cut to what is left."""

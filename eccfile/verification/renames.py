@@ -100,6 +100,7 @@ def _match_by_content(
     keys: list[_Key] = [
         lambda name, size, mtime: (digests[name], mtime, os.path.basename(name)),
         lambda name, size, mtime: (digests[name], mtime),
+        lambda name, size, mtime: (digests[name], os.path.basename(name)) if size else name,
         # Any two empty files have the same bytes, which says nothing.
         lambda name, size, mtime: digests[name] if size else name,
     ]

@@ -1,12 +1,13 @@
 """Checks a file or folder against its sidecar."""
 
 import logging
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from eccfile.verification.candidates import look_closer
-from eccfile.verification.clock import Clock
-from eccfile.verification.evidence import EvidenceCollector
+from eccfile.verification.clock import Clock, shift_of
+from eccfile.verification.evidence import Evidence, EvidenceCollector
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.spans import SpanRecoverer, SpanSummary, check_spans
 from eccfile.verification.states import FileState, Status
@@ -51,8 +52,13 @@ def verify_files(
     files = recoverer.files
     collector = EvidenceCollector(recoverer.parity_set, files, everything)
     summary = check_spans(recoverer, collector.add)
-    evidence = look_closer(recoverer, collector.result(), at_all_rot=at_all_rot)
-    verdicts, intact = judge_files(evidence.files.values(), evidence.clock), evidence.intact_files
+    evidence = collector.result()
+    verdicts, intact = _judge(recoverer, evidence, at_all_rot), evidence.intact_files
+    # Once repaired, the rotted files will show their shifts too. We must foretell that.
+    later = Clock.of(evidence.shifts + _shifts_of_rot(verdicts.values())).shifts
+    if not later <= (clock := evidence.clock).shifts:
+        evidence = evidence._replace(clock=clock._replace(shifts=clock.shifts | later))
+        verdicts = _judge(recoverer, evidence, at_all_rot)
     recognised = evidence.intact_bytes or any(file.recognised for file in evidence.files.values())
     for name, (file, state, *_) in list(verdicts.items()):
         if state is FileState.INTACT:
@@ -68,3 +74,19 @@ def verify_files(
     return Verification(
         files, summary, verdicts, intact, recognised, evidence.lenders, evidence.clock
     )
+
+
+def _judge(
+    recoverer: SpanRecoverer, evidence: Evidence, at_all_rot: bool
+) -> dict[bytes, FileVerdict]:
+    files = look_closer(recoverer, evidence, at_all_rot=at_all_rot)
+    return judge_files(files.values(), evidence.clock)
+
+
+def _shifts_of_rot(verdicts: Iterable[FileVerdict]) -> Counter[int | None]:
+    shifts = Counter[int | None]()
+    for file, state, damaged, holder in verdicts:
+        now = holder.status if holder else file.status
+        if now and damaged and state in (FileState.ROTTED, FileState.MOVED):
+            shifts[shift_of(file.entry.mtime_ns, now.mtime_ns)] += 1
+    return shifts

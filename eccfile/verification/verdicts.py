@@ -100,7 +100,9 @@ def _is_convincing(holder: Candidate, own: FileVerdict, there: FileVerdict | Non
     other = there.evidence
     if other.is_another_file or (there.state is FileState.ROTTED and other.looks_rotted):
         return False
-    return holder.likeness is Likeness.ROTTED or holder.recognised >= other.recognised
+    # With nothing recognised of either, a file with the recorded mtime keeps its name.
+    margin = there.state is FileState.ROTTED
+    return holder.likeness is Likeness.ROTTED or holder.recognised >= other.recognised + margin
 
 
 def _stranded(verdicts: dict[bytes, FileVerdict]) -> set[bytes]:

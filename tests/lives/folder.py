@@ -79,10 +79,10 @@ class Folder:
         self.files[new] = self.files.pop(old)
 
     def changed(self, data):
-        at = self.random.randint(0, len(data))
+        at = self.random.randint(1, len(data) or 1)
         piece = self.random.randbytes(self.random.choice([30, 3000]))
         over, inserted = data[:at] + piece + data[at + len(piece) :], data[:at] + piece + data[at:]
-        return self.random.choice([over, inserted, data + piece, data[:at], piece])
+        return self.random.choice([over, inserted, data + piece, data[: at - 1] or piece, piece])
 
     def add(self):
         size = self.random.choice(SIZES)

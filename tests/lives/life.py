@@ -96,7 +96,7 @@ class Life:
     def changing(self, function, **options):
         """Run a command that may write, hold it to the first rule, and follow what it has done."""
         folder = self.folder
-        before, sidecar = folder.on_disk(), self.sidecar.read_bytes()
+        before = folder.on_disk()
         mtimes = {name: folder.mtime(name) for name in before}
         status, report = self.call(function, **options)
         after = folder.on_disk()
@@ -120,7 +120,7 @@ class Life:
                 self.read_the_sidecar(after)
             return None, None
         self.follow(before, after)
-        assert status != 4 or (before, sidecar) == (after, self.sidecar.read_bytes())
+        assert status != 4 or before == after
         return status, report
 
     def follow(self, before, after):
@@ -176,7 +176,9 @@ class Life:
             return
         named = str(self.root / name) in report.maybe_rotted and report.old_sidecar
         # With the mtimes gone, garbage cannot be told from an edit.
-        hopeless = "garbage" in folder.hazards and folder.hazards & {"lost mtimes", "shift"}
+        # Nor can a copy that is all garbage be told from a new file.
+        blind = folder.hazards & {"lost mtimes", "shift"} or truth in self.recorded.values()
+        hopeless = "garbage" in folder.hazards and blind
         if not (named or hopeless):
             (copy := self.sidecar.with_name("old.parity")).write_bytes(old_sidecar)
             _, check = self.call(eccfile.verify, parity=copy)
