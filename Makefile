@@ -6,13 +6,16 @@ NATIVE := pyproject.toml setup.py $(wildcard eccfile/kernels/c/*)
 PEERS := par2 dvdisaster libisal-dev libfec-dev
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test lint fuzz bench clean
+.PHONY: demo test lives lint fuzz bench clean
 
 demo: $(VENV)/installed
 	@PATH="$(abspath $(BIN)):$$PATH" sh docs/demo.sh
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto
+
+lives: $(VENV)/installed-dev
+	$(BIN)/python -m tests.lives.run $(or $(COUNT),50000)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

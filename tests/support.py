@@ -49,6 +49,22 @@ def edit(path, data):
     os.utime(path, ns=(later, later))
 
 
+def archive(count=6, size=60_000, mtime=None, **options):
+    """Make and protect the folder `a`. Its files have mtimes of their own, unless one is given."""
+    files = [Path(f"a/{number}.jpg") for number in range(count)]
+    os.mkdir("a")
+    for number, file in enumerate(files):
+        file.write_bytes(noise(size, number))
+        os.utime(file, ns=(0, mtime * 10**9 if mtime else 10**18 + number * 7_000_000_001 + 1))
+    eccfile.protect("a", **({} if "code" in options else {"redundancy": 40}) | options)
+    return files
+
+
+def recorded():
+    """The names in the sidecar of the folder `a`."""
+    return {file.name for file in eccfile.info("a.parity").files}
+
+
 def snapshot(root):
     """Every name below a folder, with its mode and its content and mtime, or its link."""
     found = {}

@@ -111,6 +111,9 @@ def _headline(report: Report, command: str) -> str:
     }[report.status]
     if report.status is Status.UNRECOVERABLE and not (report.lost_bytes or report.spans_missing):
         verdict = "not all readable" if any(file.error for file in report.files) else verdict
+    failed = sum(bool(file.error) for file in report.files)
+    if report.status is Status.REPAIRABLE and failed and command != "verify":
+        verdict = f"finished, apart from {counted(failed, 'name')} that could not be written"
     if report.status is Status.REPAIRED and any(not file.repaired for file in edits):
         verdict = "repaired, apart from edits"
     return f"{report.path}{f' -> {report.output}' if report.output else ''}: {verdict}"

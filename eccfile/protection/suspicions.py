@@ -7,9 +7,10 @@ from collections.abc import Container, Iterable, Sequence
 from eccfile.format.manifest import Entry, Kind
 from eccfile.sets.native.spans import NativeSpan
 from eccfile.storage.replacement import is_backup
+from eccfile.storage.sources import Source
 from eccfile.storage.tree import Tree
 from eccfile.verification.clock import Clock, EntryIndex, shift_of
-from eccfile.verification.likeness import shares_ends
+from eccfile.verification.likeness import Likeness, compare, shares_ends
 
 _LOOK_ALIKES_CHECKED = 16
 
@@ -60,13 +61,18 @@ def damaged_copies(
             other
             for other in near
             if 2 * abs(other.size - entry.size) <= other.size + 32
-            and shares_ends(tree.source(other.name), source)
+            and _resembles(tree.source(other.name), source)
         ]
         if (alike or (near and entry.name in doubted)) and source.digest() not in {
             other.digest for other in near
         }:
             found.add(entry.name)
     return found
+
+
+def _resembles(kept: Source, new: Source) -> bool:
+    rotted = kept.size == new.size and compare(kept.chunks(), new) >= Likeness.ROTTED
+    return rotted or shares_ends(kept, new)
 
 
 def require_own_names(span: NativeSpan, tree: Tree, looks: Counter[tuple[int, int]]) -> None:

@@ -179,7 +179,8 @@ class TreeFile(Source):
     def is_fill(self) -> bool:
         """Whether it is one byte over and over, as dead sectors read."""
         first = self.read(0, 1)
-        return self.size >= 32 and all((data == first).all() for _, data in self.chunks())
+        likely = self.size >= 32 or first[0] in (0, 255)
+        return likely and all((data == first).all() for _, data in self.chunks())
 
     def check_unchanged(self) -> None:
         with contextlib.suppress(FileNotFoundError):

@@ -94,7 +94,7 @@ def _undo_patch(item: _Item, path: SafePath) -> None:
             raise _changed_since(path)
         any_old, any_new = any_old or bool(old.any()), any_new or bool(new.any())
     interrupted = os.path.lexists(path.scratch(JOURNAL).path)
-    if not interrupted and not any_new and status.size == change.old_size and any_old:
+    if not interrupted and not any_new and status.size == change.old_size:
         return
     smallest, largest = sorted([change.old_size, change.new_size])
     if interrupted or any_old or status.size != change.new_size:

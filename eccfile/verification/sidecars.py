@@ -53,12 +53,7 @@ def verify_files(
     collector = EvidenceCollector(recoverer.parity_set, files, everything)
     summary = check_spans(recoverer, collector.add)
     evidence = collector.result()
-    verdicts, intact = _judge(recoverer, evidence, at_all_rot), evidence.intact_files
-    # Once repaired, the rotted files will show their shifts too. We must foretell that.
-    later = Clock.of(evidence.shifts + _shifts_of_rot(verdicts.values())).shifts
-    if not later <= (clock := evidence.clock).shifts:
-        evidence = evidence._replace(clock=clock._replace(shifts=clock.shifts | later))
-        verdicts = _judge(recoverer, evidence, at_all_rot)
+    (verdicts, clock), intact = _judge(recoverer, evidence, at_all_rot), evidence.intact_files
     recognised = evidence.intact_bytes or any(file.recognised for file in evidence.files.values())
     for name, (file, state, *_) in list(verdicts.items()):
         if state is FileState.INTACT:
@@ -71,16 +66,25 @@ def verify_files(
                 *(files.safe_path(name).path, state, (file.entry.size, file.entry.mtime_ns)),
                 *(file.status[1:3] if file.status else "gone", file.recognised),
             )
-    return Verification(
-        files, summary, verdicts, intact, recognised, evidence.lenders, evidence.clock
-    )
+    return Verification(files, summary, verdicts, intact, recognised, evidence.lenders, clock)
 
 
 def _judge(
     recoverer: SpanRecoverer, evidence: Evidence, at_all_rot: bool
-) -> dict[bytes, FileVerdict]:
-    files = look_closer(recoverer, evidence, at_all_rot=at_all_rot)
-    return judge_files(files.values(), evidence.clock)
+) -> tuple[dict[bytes, FileVerdict], Clock]:
+    """Judge the files, and do so again if the rotted ones show a shift that the others did not.
+
+    Once repaired they will count as intact, and a check must foretell what the next one finds.
+    """
+    while True:
+        clock, files = evidence.clock, look_closer(recoverer, evidence, at_all_rot=at_all_rot)
+        verdicts = judge_files(files.values(), clock)
+        later = Clock.of(evidence.shifts + _shifts_of_rot(verdicts.values()))
+        seen = clock.seen | (later.seen - {0, None}) if clock.seen else clock.seen
+        wider = clock._replace(shifts=clock.shifts | later.shifts, seen=seen)
+        if wider == clock:
+            return verdicts, clock
+        evidence = evidence._replace(clock=wider)
 
 
 def _shifts_of_rot(verdicts: Iterable[FileVerdict]) -> Counter[int | None]:

@@ -76,3 +76,11 @@ def test_a_good_block_that_changes_is_an_error_when_it_is_streamed():
     table.accept(np.array([1]))
     with pytest.raises(eccfile.InputChangedError, match="data changed"):
         list(table.stream(everything, Work(1)))
+
+
+def test_a_short_block_is_not_lent_to_a_whole_one_that_is_followed_by_other_bytes():
+    first = noise(50) + bytes(SAMPLE.size - 50)
+    sample = Sample(data=first + noise(22 * SAMPLE.size) + first[:50])
+    table = sample.table(sample.spoiled(0) + b"foreign bytes")
+    table.take_duplicates()
+    assert not table.good()[0]

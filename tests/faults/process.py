@@ -17,8 +17,21 @@ WRITING_CALLS = ["pwrite", "ftruncate", "fsync", "utime", "link", "rename", "unl
 DISK_FULL = "disk full"
 
 _context = multiprocessing.get_context("forkserver")
+_COMMANDS = [
+    "corrupt",
+    "decode",
+    "encode",
+    "protect",
+    "repair",
+    "undo",
+    "update",
+    "verify",
+    "batch",
+]
 _context.set_forkserver_preload(
-    [f"eccfile.{name}" for name in ("cli.main", "cli.wording", "api.update", "api.corrupt")]
+    [f"eccfile.cli.{name}" for name in ("main", "changes", "containers", "harm", "sidecars")]
+    + [f"eccfile.api.{name}" for name in _COMMANDS]
+    + ["tests.faults.process", "pytest"]
 )
 
 

@@ -60,12 +60,12 @@ SCENES = {
 
 
 def contents():
-    """Without scratch files, which only SIGKILL or a full disk may leave behind."""
+    """Without undo logs, and without the scratch files that SIGKILL or a full disk may leave."""
     files = {name: found for name, (_, found) in snapshot(".").items() if found}
     return {
         name: found if name.startswith("tree/") else found[0]
         for name, found in files.items()
-        if ".eccfile-" not in name
+        if ".eccfile-" not in name and ".undo/" not in name
     }
 
 

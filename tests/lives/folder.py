@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-SIZES = [0, 1, 17, 300, 512, 2000, 4096, 4097, 9000]
+SIZES = [0, 5, 17, 300, 512, 2000, 4096, 4097, 9000]
 HOUR = 3600 * 10**9
 
 

@@ -175,10 +175,9 @@ class Life:
             assert len(truth) == len(self.recorded[name])
             return
         named = str(self.root / name) in report.maybe_rotted and report.old_sidecar
-        # With the mtimes gone, garbage cannot be told from an edit.
-        # Nor can a copy that is all garbage be told from a new file.
-        blind = folder.hazards & {"lost mtimes", "shift"} or truth in self.recorded.values()
-        hopeless = "garbage" in folder.hazards and blind
+        # Three things hide a file: no mtime, no bytes of its own, and another that has its record.
+        hidden = ["garbage" in folder.hazards, truth in self.recorded.values()]
+        hopeless = sum(hidden) + bool(folder.hazards & {"lost mtimes", "shift"}) > 1
         if not (named or hopeless):
             (copy := self.sidecar.with_name("old.parity")).write_bytes(old_sidecar)
             _, check = self.call(eccfile.verify, parity=copy)

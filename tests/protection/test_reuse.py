@@ -33,6 +33,6 @@ def changes(new=0, broken=()):
     ],
 )
 def test_a_span_is_kept_unless_it_is_broken_or_short(changed, largest, reuse, kept, written):
-    plan = plan_update(changed, largest, reuse=reuse)
+    plan = plan_update(changed, largest, (), reuse=reuse)
     assert (list(plan.kept), [each.name.decode() for each in plan.entries]) == (kept, written)
     assert [name.decode() for name in sorted(plan.digests)] == [n for n in written if n != "new"]

@@ -80,3 +80,18 @@ def test_a_short_last_block_is_tried_at_the_end_of_its_file(tail, found):
     table = sample.table(b"front" + sample.data + tail)
     try_file_ends(table)
     assert (table.good()[23], shifts(table, [23])) == (found, [5 * found])
+
+
+def test_a_block_is_not_found_across_the_join_of_two_regions():
+    block = SAMPLE.data[:SIZE]
+    data = noise(SIZE) + block[:100] + noise(500, 1) + block[100:] + noise(SIZE, 2)
+    regions = [Region(DATA, 0, SIZE + 99), Region(DATA, SIZE + 600, len(data))]
+    table = SAMPLE.table(data)
+    search(table, regions, Work(1), by_bit=False, thorough=True)
+    assert not table.good()[0]
+
+
+def test_a_block_that_lies_across_two_batches_is_found(monkeypatch):
+    monkeypatch.setattr("eccfile.recovery.search._BATCH", 1000)
+    monkeypatch.setattr("eccfile.recovery.search._Finder.sample", lambda *_: True)
+    assert searched(b"abc" + SAMPLE.data).good().all()

@@ -2,11 +2,13 @@
 
 import pytest
 
+from eccfile import ranges
 from eccfile.recovery.cache import RecoveryCache
 from eccfile.recovery.inputs import OtherCopy
 from eccfile.recovery.span import recover_span
 from eccfile.work import Work
 from tests.spans import DATA, Sample, source
+from tests.support import noise
 
 SAMPLE = Sample()
 
@@ -31,7 +33,9 @@ def test_moved_bytes_are_found_with_the_given_checksum():
 
 def test_only_what_differs_needs_writing():
     result = recover_span(SAMPLE.inputs(SAMPLE.spoiled(3)), Work(1))
-    assert content(result, only_changes=True) == {576: SAMPLE.data[576:768]}
+    assert content(result, only=ranges.where(result.table.needs_writing(slice(24)))) == {
+        576: SAMPLE.data[576:768]
+    }
 
 
 def test_intact_data_needs_no_code_even_without_checksums():
@@ -56,4 +60,12 @@ def test_a_cached_result_reads_the_same_bytes():
     cache.keep(7, recover_span(SAMPLE.inputs(damaged), Work(1)))
     assert cache.recall(6, SAMPLE.inputs(damaged)) is None
     recalled = cache.recall(7, SAMPLE.inputs(damaged, load_code=None))
-    assert content(recalled) == content(recalled, only_changes=True) == {0: SAMPLE.data}
+    changed = ranges.where(recalled.table.needs_writing(slice(24)))
+    assert content(recalled) == content(recalled, only=changed) == {0: SAMPLE.data}
+
+
+def test_a_short_last_block_that_has_moved_needs_no_parity():
+    sample = Sample(data=noise(23 * 192 + 50))
+    data = sample.data[: 23 * 192] + b"junk" + sample.data[23 * 192 :]
+    result = recover_span(sample.inputs(data), Work(1))
+    assert (result.verified, result.margin_used) == ([True], 0)

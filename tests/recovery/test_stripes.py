@@ -79,3 +79,16 @@ def test_without_checksums_a_block_is_believed_only_if_every_column_decodes(garb
     table = SAMPLE.table(SAMPLE.spoiled(*range(garbage)), unknown=SAMPLE.blocks)
     decode(table)
     assert (table.good().any(), restored(table)) == (believed, believed)
+
+
+def test_a_word_that_would_change_a_good_block_is_not_believed():
+    """Three errors in one column lie within two of another word, which differs in good rows."""
+    rows = np.zeros((16, 64), np.uint8)
+    rows[0] = 1
+    SAMPLE.code.encode_rows(rows)  # This word differs from zeros in row 0 and the 4 parity rows.
+    sample = Sample(size=256, stripes=1)
+    parity = np.frombuffer(sample.parity, np.uint8).reshape(4, -1).copy()
+    parity[:3, 7] ^= rows[12:15, 0]
+    sample.parity = parity.tobytes()
+    table = sample.table(sample.flipped((1, 9), (2, 11)))
+    assert (decode(table, sample=sample), restored(table, sample)) == (3, True)

@@ -5,6 +5,7 @@ import stat
 import pytest
 
 from eccfile.repairing.plan import RepairOptions, plan_container, plan_copy, plan_repair
+from eccfile.verification.likeness import Likeness
 from tests.facts import (
     LATER,
     SIZE,
@@ -13,6 +14,7 @@ from tests.facts import (
     folder,
     gone,
     moved,
+    moved_folder,
     rotted,
     status,
     summary,
@@ -29,7 +31,8 @@ def words(plan):
     return "; ".join(
         " ".join(
             [action.step.name.lower(), action.name.decode()]
-            + [word for word in ("backup", "write_journal") if getattr(action, word)]
+            + [word for word in ("backup", "detach") if getattr(action, word)]
+            + ["write_journal"] * (action.write_journal and action.step.name == "PATCH")
             + [f"with {link.decode()}" for link in action.links]
         )
         for action in plan.actions
@@ -62,7 +65,7 @@ CASES = {
     "an edit, with no backup": (verification(EDITED), NO_BACKUP, "patch f"),
     "unreadable": (verification(gone(error="Permission denied")), REVERT, ""),
     "deleted": (verification(gone("d/f"), folder()), PLAIN, "make_folder d; create d/f"),
-    "deleted, in an update": (verification(gone()), RepairOptions(restore_missing=False), ""),
+    "deleted, in an update": (verification(gone()), RepairOptions(only=()), ""),
     "deleted, spans lost": (
         verification(gone(), spans_lost=True),
         PLAIN,
@@ -70,11 +73,26 @@ CASES = {
     ),
     "moved": (verification(moved()), PLAIN, ""),
     "moved, reverted": (verification(moved()), REVERT, "move_back g"),
-    "moved and rotted": (verification(moved(blocks_differ=True)), REVERT, "replace g; move_back g"),
-    "a moved folder": (
-        verification(folder(new_name=b"e", new_status=A_FOLDER)),
+    "moved and rotted": (
+        verification(moved(likeness=Likeness.ROTTED)),
         REVERT,
-        "make_folder d; remove_folder e",
+        "replace g; move_back g",
+    ),
+    "moved, with new bytes": (
+        verification(moved(likeness=Likeness.MOST)),
+        PLAIN,
+        "replace g backup",
+    ),
+    "renamed over another, reverted": (
+        verification(moved(), rotted("g", now=status(mtime=LATER))),
+        REVERT,
+        "create f; replace g backup",
+    ),
+    "its folder was dropped": (verification(gone("d/f")), PLAIN, "make_parents d/f; create d/f"),
+    "a moved folder": (
+        verification(moved_folder(), moved("d/f", "e/f")),
+        REVERT,
+        "make_folder d; remove_folder e; move_back e/f",
     ),
     "a folder in its place": (
         verification(gone(now=A_FOLDER, blocked=True)),
@@ -98,7 +116,7 @@ CASES = {
     "a hard link to another file": (
         verification(rotted("a", now=LINKED), file("b", now=LINKED, digest=b"2")),
         PLAIN,
-        "replace a",
+        "replace a detach",
     ),
     "one inode number but no link": (
         verification(rotted("a"), rotted("b")),

@@ -12,10 +12,10 @@ import eccfile
 from eccfile.storage.in_place import InPlace
 from eccfile.storage.outputs import NewFile, new_folder
 from eccfile.storage.paths import SafePath
-from eccfile.storage.replacement import StagedFile, install
+from eccfile.storage.replacement import StagedFile, copy_back, install
 from eccfile.storage.sources import FileStat
 from tests import harm
-from tests.support import noise, rot
+from tests.support import MiB, noise, rot
 
 PATH, FILE = SafePath(b"", b"file"), Path("file")
 NEW = np.frombuffer(b"new", np.uint8)
@@ -103,8 +103,9 @@ def test_a_patch_is_synced_and_keeps_the_mode_and_inode(calls):
 
 def test_a_patch_that_is_not_finished_keeps_the_old_mtime():
     with InPlace(PATH, old_file(), 5) as output:
-        output.write(0, NEW)
-    assert FILE.stat().st_mtime_ns == 1
+        for offset in range(0, 12 * MiB, MiB):
+            output.write(offset, np.ones(MiB, np.uint8))
+    assert (FILE.stat().st_mtime_ns, FILE.read_bytes()[0]) == (1, 1)
 
 
 def test_a_file_that_has_changed_is_neither_patched_nor_replaced():
@@ -114,7 +115,7 @@ def test_a_file_that_has_changed_is_neither_patched_nor_replaced():
     with pytest.raises(eccfile.InputChangedError):
         InPlace(PATH, before)
     with pytest.raises(eccfile.InputChangedError):
-        install(PATH, before, 5, backup=False)
+        install(PATH, before)
     assert (FILE.read_bytes(), os.listdir()) == (b"the user's!", ["file"])
 
 
@@ -127,10 +128,14 @@ def test_a_replacement_is_durable_before_the_old_content_goes(calls, links):
     calls()
     filled(StagedFile(PATH, before, 5))
     assert (calls(), FILE.read_bytes()) == (NEW_FILE, b"old content")
-    kept = install(PATH, before, 5, backup=True)
-    copied_back = [*NEW_FILE, "write", "sync", "remove", "sync folder"]
+    kept = PATH.sibling(b"kept")
+    if links > 1:
+        copy_back(PATH, before, 5, kept)
+    else:
+        install(PATH, before, kept)
+    copied_back = [*NEW_FILE, "write", "sync", "remove"]
     assert calls() == (["name", "sync folder"] if links == 1 else copied_back)
-    assert (FILE.read_bytes(), Path(kept).read_bytes()) == (b"new", b"old content")
+    assert (FILE.read_bytes(), Path(kept.path).read_bytes()) == (b"new", b"old content")
     assert (FILE.stat().st_nlink, FILE.stat().st_mtime_ns) == (links, 5)
 
 

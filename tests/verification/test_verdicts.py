@@ -1,11 +1,25 @@
 import stat
+from collections import Counter
 
 import pytest
 
+from eccfile.verification.clock import Clock
+from eccfile.verification.likeness import Likeness
 from eccfile.verification.verdicts import judge_files
-from tests.facts import LATER, SIZE, THEN, file, folder, gone, moved, rotted, status, verification
+from tests.facts import (
+    LATER,
+    SIZE,
+    THEN,
+    file,
+    gone,
+    moved,
+    moved_folder,
+    rotted,
+    status,
+    verification,
+)
 
-A_FOLDER = status(kind=stat.S_IFDIR)
+A_FOLDER, HOUR = status(kind=stat.S_IFDIR), 3600 * 10**9
 STATES = {
     "as recorded": (file(), "intact"),
     "only a new mtime": (file(now=status(mtime=LATER)), "intact"),
@@ -24,33 +38,62 @@ STATES = {
     "no permission": (gone(error="Permission denied"), "unreadable"),
     "deleted": (gone(), "missing"),
     "moved": (moved(there=status(mtime=LATER)), "moved"),
-    "moved and rotted": (moved(blocks_differ=True), "moved"),
-    "moved and edited": (moved(there=status(mtime=LATER), blocks_differ=True), "missing"),
-    "inside an archive": (moved(there=status(2 * SIZE), blocks_differ=True), "missing"),
-    "a stranger with its mtime": (moved(blocks_differ=True, recognised=0), "missing"),
+    "a repair left the mtime": (rotted(now=status(mtime=LATER), mtime_from_repair=True), "rotted"),
+    "moved and rotted": (moved(likeness=Likeness.ROTTED), "moved"),
+    "moved, with new bytes": (moved(likeness=Likeness.MOST), "moved"),
+    "a stranger of its size": (moved(likeness=Likeness.SOME), "missing"),
 }
 
 
 @pytest.mark.parametrize("case", STATES)
 def test_the_state_of_one_file(case):
     evidence, state = STATES[case]
-    assert judge_files([evidence])[b"f"].state == state
+    assert judge_files([evidence], Clock())[b"f"].state == state
+
+
+@pytest.mark.parametrize(
+    ("intact_files", "mtime", "if_like_rot", "otherwise"),
+    [
+        ({0: 5}, THEN + HOUR, "edited", "edited"),
+        ({HOUR: 5}, THEN + HOUR, "rotted", "rotted"),
+        ({HOUR: 5}, THEN + 2 * HOUR, "edited", "edited"),
+        ({0: 5, HOUR: 2}, THEN + HOUR, "rotted", "rotted"),
+        ({0: 5, HOUR: 1}, THEN + HOUR, "rotted", "edited"),
+        ({}, THEN + HOUR, "rotted", "edited"),
+        ({}, LATER, "edited", "edited"),
+        ({None: 3, 0: 2}, LATER, "rotted", "edited"),
+        ({None: 2, 0: 2}, LATER, "edited", "edited"),
+    ],
+)
+def test_what_the_mtimes_of_the_intact_files_show(intact_files, mtime, if_like_rot, otherwise):
+    clock = Clock.of(Counter(intact_files))
+    for like_rot, state in ((True, if_like_rot), (False, otherwise)):
+        evidence = rotted(now=status(mtime=mtime), looks_rotted=like_rot)
+        assert judge_files([evidence], clock)[b"f"].state == state
 
 
 def states(*files):
-    return [verdict.state for verdict in judge_files(files).values()]
+    return [verdict.state for verdict in judge_files(files, Clock()).values()]
 
 
 def test_a_new_name_goes_to_the_file_that_it_holds_most_of():
-    assert states(moved("a", blocks_differ=True, recognised=9000), moved("b")) == [
-        "missing",
-        "moved",
-    ]
+    less, more = (moved(name, likeness=Likeness.MOST, held=n) for name, n in (("a", 8), ("b", 9)))
+    assert states(less, more) == ["missing", "moved"]
 
 
-def test_a_moved_folder_comes_back_if_a_file_in_it_must():
-    above = folder(new_name=b"e", new_status=A_FOLDER)
-    assert (states(above), states(above, gone("d/f"))) == (["moved"], ["missing", "missing"])
+@pytest.mark.parametrize(
+    ("own_rot", "expected"), [(False, "moved edited"), (True, "missing rotted")]
+)
+def test_a_recorded_name_is_taken_unless_its_own_file_looks_rotted(own_rot, expected):
+    there = rotted("g", recognised=0, looks_rotted=own_rot)
+    assert states(moved(likeness=Likeness.ROTTED), there) == expected.split()
+
+
+def test_a_moved_folder_comes_back_if_a_file_in_it_must_or_if_none_went_with_it():
+    inside = moved("d/f", "e/f")
+    assert states(moved_folder(), inside) == ["moved", "moved"]
+    assert states(moved_folder(), inside, gone("d/g")) == ["missing", "moved", "missing"]
+    assert states(moved_folder()) == ["missing"]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,118 @@
+"""Rot that can be repaired never becomes the recorded content."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+import eccfile
+from tests import harm
+from tests.support import archive, edit, noise, rot, run
+
+QUARTER_HOUR = 900 * 10**9
+
+
+def flip(data):
+    return harm.flips(data, 1)
+
+
+def shift(files, by):
+    for file in files:
+        os.utime(file, ns=(0, file.stat().st_mtime_ns + by))
+
+
+def require_sound(*contents):
+    """The folder has these contents, and so has its sidecar."""
+    assert set(contents) <= {path.read_bytes() for path in Path("a").rglob("*") if path.is_file()}
+    assert eccfile.verify("a").status == "intact"
+
+
+@pytest.mark.parametrize("damage", [flip, lambda data: bytes(4096) + data[4096:]])
+@pytest.mark.parametrize("mtime", [None, 1], ids=["own mtimes", "one mtime"])
+@pytest.mark.parametrize("how", ["renamed", "renamed over", "swapped", "old name used again"])
+def test_rot_under_another_name(how, mtime, damage):
+    files = archive(size=7000, mtime=mtime, redundancy=60)
+    good = files[0].read_bytes()
+    rot(files[0], damage)
+    files[0].rename("aside")
+    if how == "swapped":
+        files[1].rename(files[0])
+    elif how == "old name used again":
+        files[0].write_bytes(b"a new file")
+    holder = Path("aside").rename(files[1] if how in ("renamed over", "swapped") else "a/other")
+    assert eccfile.update("a").repaired == (str(holder),)
+    require_sound(good)
+
+
+def test_a_rotted_file_whose_copy_took_its_record_is_undecided():
+    files = archive()
+    shutil.copy2(files[0], "a/copy")
+    rot(files[0].rename("a/original"), flip)
+    assert eccfile.update("a").undecided == ("a/original",)
+
+
+@pytest.mark.parametrize("quarters", [4, -1, 23, -104])
+def test_a_shift_that_the_intact_files_share_is_no_edit(quarters):
+    files = archive()
+    good = [file.read_bytes() for file in files]
+    rot(files[0], flip)
+    rot(files[1], lambda data: noise(99) + data[99:])
+    shift(files, quarters * QUARTER_HOUR)
+    assert [file.state for file in eccfile.verify("a").files] == ["rotted"] * 2
+    for _ in range(2):
+        assert eccfile.update("a").undecided == ("a/1.jpg",)
+    eccfile.repair("a")
+    require_sound(*good)
+
+
+def test_a_shift_that_one_file_has_alone_is_an_edit():
+    files = archive()
+    rot(files[0], lambda data: noise(99) + data[99:])
+    shift(files[:1], 4 * QUARTER_HOUR)
+    report = eccfile.update("a")
+    assert (report.edited, report.old_sidecar) == (("a/0.jpg",), None)
+
+
+def test_after_a_copy_that_lost_the_mtimes_what_looks_like_rot_is_rot():
+    files = archive()
+    good = files[0].read_bytes()
+    for file in files:
+        os.utime(file)
+    assert "lost their mtimes" in run("verify", "a").messages
+    rot(files[0], flip)
+    edit(files[1], noise(99) + files[1].read_bytes()[99:])
+    report = eccfile.update("a")
+    assert (report.repaired, report.edited) == (("a/0.jpg",), ("a/1.jpg",))
+    assert (report.maybe_rotted, report.old_sidecar) == (report.edited, "a.parity.before-update")
+    require_sound(good)
+    assert not eccfile.verify("a").mtimes_lost
+
+
+def test_a_lone_file_that_lost_its_mtime_keeps_the_sidecar_that_can_repair_it():
+    (file := Path("file")).write_bytes(good := noise(99_000))
+    eccfile.protect(file)
+    edit(file, flip(good))
+    eccfile.repair(file, parity=eccfile.update(file).old_sidecar)
+    assert file.read_bytes() == good
+
+
+@pytest.mark.parametrize("path", ["a", "a/0.jpg"])
+def test_protecting_anew_tells_of_rot_and_keeps_the_old_sidecar(path):
+    files = archive()
+    good = files[0].read_bytes()
+    assert not eccfile.protect(path, force=True).old_sidecar
+    rot(files[0], flip)
+    assert (
+        "may have rotted, and is taken in as it is: a/0.jpg" in run("protect", "-f", path).messages
+    )
+    run("repair", path, "--parity", f"{path}.parity.before-update")
+    assert files[0].read_bytes() == good
+
+
+def test_a_swap_of_look_alikes_is_seen_whatever_has_happened_to_the_sidecar():
+    files = archive(40, 5000, mtime=1)
+    for old, new in ((files[0], "aside"), (files[1], files[0]), (Path("aside"), files[1])):
+        old.rename(new)
+    Path(shutil.copy("a.parity", "copy")).rename("a.parity")
+    assert eccfile.update("a").edited == ("a/0.jpg", "a/1.jpg")
