@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 	@PATH="$(abspath $(BIN)):$$PATH" sh docs/demo.sh
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lives: $(VENV)/installed-dev
 	$(BIN)/python -m tests.lives.run $(or $(COUNT),50000)

@@ -98,9 +98,9 @@ class UndoLog:
     def save(self, name: bytes, records: Iterable[tuple[RecordKind, bytes]]) -> None:
         """Append records for a name. They are on the disk when this returns."""
         for kind, content in records:
-            head = _HEAD.pack(kind, len(name), len(content)) + name
-            self._append([head, content, blake3(head).update(content).digest(_CHECK_SIZE)])
-        self._append([])
+            body = _HEAD.pack(kind, len(name), len(content)) + name + content
+            self._append(body + blake3(body).digest(_CHECK_SIZE))
+        self._append(b"")
 
     def finish(self) -> str | None:
         """Mark the run as ended, and return the path of its log if it has one."""
@@ -117,18 +117,15 @@ class UndoLog:
             os.close(self._descriptor)
             self._descriptor = -1
 
-    def _append(self, parts: list[bytes]) -> None:
-        """Write the parts at the end, or with no parts sync. If that fails, try another place."""
+    def _append(self, record: bytes) -> None:
+        """Write a record at the end, or with none sync. If that fails, try another place."""
         while True:
             if self._path:
                 with contextlib.suppress(OSError):
-                    at = self._size
-                    for part in parts:
-                        system.write_at(self._descriptor, at, memoryview(part))
-                        at += len(part)
-                    if not parts:
+                    system.write_at(self._descriptor, self._size, memoryview(record))
+                    if not record:
                         system.sync_file(self._descriptor)
-                    self._size = at
+                    self._size += len(record)
                     return
             self._move_on()
 

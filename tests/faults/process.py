@@ -13,7 +13,8 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-WRITING_CALLS = ["pwrite", "ftruncate", "fsync", "utime", "link", "rename", "unlink", "mkdir"]
+# A sync changes nothing that a process can see, so a fault before it is one before the next call.
+WRITING_CALLS = ["pwrite", "ftruncate", "utime", "link", "rename", "unlink", "mkdir"]
 DISK_FULL = "disk full"
 
 _context = multiprocessing.get_context("forkserver")
