@@ -6,7 +6,7 @@ from eccfile.lazy import lazy_names
 
 if TYPE_CHECKING:
     from eccfile.coding.linear import LinearCode
-    from eccfile.coding.stripes import StripeCode
+    from eccfile.coding.stripes import RunningSums, StripeCode
     from eccfile.coding.word_code import WordCode
     from eccfile.conformance import check_code
     from eccfile.registry.hook import CodeFamily, hookimpl
@@ -16,7 +16,7 @@ else:
         "eccfile",
         {
             "coding.linear": "LinearCode",
-            "coding.stripes": "StripeCode",
+            "coding.stripes": "RunningSums StripeCode",
             "coding.word_code": "WordCode",
             "conformance": "check_code",
             "registry.hook": "CodeFamily hookimpl",
@@ -28,6 +28,7 @@ __all__ = [
     "CodeFamily",
     "LinearCode",
     "Parameters",
+    "RunningSums",
     "StripeCode",
     "WordCode",
     "check_code",

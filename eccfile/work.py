@@ -1,5 +1,7 @@
 """How long work runs: on how many threads, in which buffers, and who hears of its progress."""
 
+import contextlib
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
@@ -9,6 +11,7 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Bytes
 from eccfile.errors import UsageError
+from eccfile.memory import Memory
 from eccfile.platform import system
 from eccfile.ranges import ceiling
 
@@ -25,32 +28,40 @@ _BAND_MEMORY = 48 << 20
 _SMALLEST_BAND = 4 << 20
 #: Rows that lie a power of two apart fall into the same cache sets; this spreads them.
 ROW_PADDING = 192
+# Fewer bytes than this are not worth a thread.
+_LEAST_SHARE = 1 << 20
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 class Work:
-    """The threads and the progress count of one operation."""
+    """The threads, the memory and the progress count of one operation."""
 
-    def __init__(self, jobs: int | None = None, progress: Progress | None = None) -> None:
+    def __init__(
+        self, jobs: int | None = None, progress: Progress | None = None, memory: int | None = None
+    ) -> None:
         if jobs is not None and jobs < 1:
             raise UsageError(f"the number of jobs must be at least 1, not {jobs}")
         self.jobs = jobs or system.usable_cores()
-        self._progress = progress
+        self.memory, self._progress = Memory(memory), progress
+        # More readers than this gain nothing, and each has a buffer.
+        self._readers = max(1, min(self.jobs, self.memory.share(6)))
         self._stage, self._done, self._passes = "", 0, 1
         self._total: int | None = None
 
-    def begin(self, stage: str, total: int | None, *, done: int = 0, passes: int = 1) -> None:
-        """Start a stage that goes over its bytes `passes` times."""
-        self._stage, self._done, self._total, self._passes = stage, done * passes, total, passes
+    def begin(self, stage: str, total: int | None, *, done: int = 0) -> None:
+        self._stage, self._done, self._total, self._passes = stage, done, total, 1
         self.advance(0)
 
+    def set_passes(self, passes: int) -> None:
+        """From now on, the stage goes over its bytes so many times."""
+        self._passes = max(1, passes)
+
     def advance(self, count: int) -> None:
-        self._done += count
+        self._done += count // self._passes
         if self._progress:
-            done = self._done // self._passes
-            self._progress(self._stage, min(done, self._total or done), self._total)
+            self._progress(self._stage, min(self._done, self._total or self._done), self._total)
 
     def chunks(
         self,
@@ -63,12 +74,23 @@ class Work:
 
         A result may point into its buffer until the next result is asked for.
         """
-        workers = min(self.jobs, 6)
-        return in_order(function, items, workers, workers + 2, size, then)
+        return in_order(function, items, self._readers, self._readers + 2, size, then)
 
-    def bands(self, rows: int, block_size: int, stripes: int, *, roomy: bool = False) -> "Bands":
-        """Cut stripes into bands for the threads. Set `roomy` if little else takes memory."""
-        memory, stripe_size = _BAND_MEMORY * (2 if roomy else 1), rows * block_size
+    @property
+    def chunk_memory(self) -> int:
+        """What the buffers of `chunks` take together."""
+        return (self._readers + 2) * CHUNK_SIZE
+
+    def by_columns(self, function: Callable[[slice], None], width: int, rows: int) -> None:
+        """Share the columns of so many rows out among the threads, in multiples of 64."""
+        shares = max(1, min(self.jobs, rows * width // _LEAST_SHARE))
+        parts = ranges.cut([0, width], ceiling(width, 64 * shares) * 64)
+        for _ in in_order(lambda part, _: function(slice(*part)), parts, shares, shares, 0):
+            pass
+
+    def bands(self, rows: int, block_size: int, stripes: int) -> "Bands":
+        """Cut stripes into bands for the threads."""
+        memory, stripe_size = self.memory.share(_BAND_MEMORY), rows * block_size
         most = max(memory // self.jobs, _SMALLEST_BAND) // stripe_size
         share = max(ceiling(stripes, self.jobs), _SMALLEST_BAND // 4 // stripe_size)
         count = max(1, min(most, share, stripes))
@@ -88,6 +110,24 @@ class Bands(NamedTuple):
 
     def map(self, function: Callable[[tuple[int, int], Bytes], Result]) -> Iterator[Result]:
         return in_order(function, self.parts, self.at_once, self.at_once, self.size)
+
+
+class Turns:
+    """Lets threads do something one at a time, in the order of their numbers from 0."""
+
+    def __init__(self) -> None:
+        self._next, self._changed = 0, threading.Condition()
+
+    @contextlib.contextmanager
+    def turn(self, number: int) -> Iterator[None]:
+        with self._changed:
+            self._changed.wait_for(lambda: self._next == number)
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._next += 1
+                self._changed.notify_all()
 
 
 def band_size(rows: int, stripes: int, block_size: int) -> int:

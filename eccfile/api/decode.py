@@ -36,6 +36,7 @@ def decode(
     force: bool = False,
     jobs: int | None = None,
     progress: Progress | None = None,
+    memory: int | None = None,
 ) -> Report:
     """Write a container's content to `output`: by default, its path without `.ecc`.
 
@@ -43,9 +44,9 @@ def decode(
     received verified bytes only. With `partial` it instead writes all that can be saved and
     returns a report whose `doubtful` lists the rest.
     """
-    work, copies = Work(jobs, progress), as_list(copies)
+    work, copies = Work(jobs, progress, memory), as_list(copies)
     inputs: list[Endpoint] = [source, *copies, *([mapfile] if mapfile else [])]
-    with open_container(source, copies, mapfile) as (container, files):
+    with open_container(source, work.memory, copies, mapfile) as (container, files):
         output = _default_output(source) if output is None else output
         audience = audience_of(container.source)
         with open_output(output, force=force, audience=audience, inputs=inputs) as out:

@@ -100,12 +100,15 @@ def drill(
     seed: int = 0,
     jobs: int | None = None,
     progress: Progress | None = None,
+    memory: int | None = None,
 ) -> DrillReport:
     """Encode `source` into a temporary folder, then damage, decode and compare copies of that."""
-    work = Work(jobs, progress)
+    work = Work(jobs, progress, memory)
     with tempfile.TemporaryDirectory(prefix="eccfile-drill-") as folder:
         container = os.path.join(folder, "container")
-        made = write_container(source, container, Protection(code, redundancy, None), Work(jobs))
+        made = write_container(
+            source, container, Protection(code, redundancy, None), Work(jobs, None, memory)
+        )
         digest, container_size = made.last_header.digest, end_position(made.last_header)
 
         def limit(trial: Trial, _: object) -> Survival:
@@ -121,7 +124,7 @@ def drill(
         results = []
         # The slowest kinds are last, and start first.
         # Each trial holds bands of its own, so only small files can afford several at once.
-        threads = min(work.jobs, 4 if made.size <= 16 << 20 else 1)
+        threads = min(work.jobs, 4 if made.size <= 16 << 20 and not memory else 1)
         for result in in_order(limit, TRIALS[::-1], threads, len(TRIALS), 0):
             results.append(result)
             work.advance(made.size)
@@ -168,7 +171,7 @@ def _restored_digest(container: str, damage: Damage, seed: int) -> bytes | None:
                     restored.update(data.data)
 
         try:
-            with open_container(damaged.name) as opened:
+            with open_container(damaged.name, work.memory) as opened:
                 whole = check_spans(SpanRecoverer(*opened, work, parity=False), hash_data).whole
         except FormatError:
             return None

@@ -24,13 +24,14 @@ def encode(
     force: bool = False,
     jobs: int | None = None,
     progress: Progress | None = None,
+    memory: int | None = None,
 ) -> WriteReport:
     """Write `source` and its parity to `output`: by default, the source's path plus `.ecc`.
 
     `redundancy` is the percentage to add (10 unless given). An existing output is refused unless
     `force` is set. Streams are left open.
     """
-    protection, work = Protection(code, redundancy, span), Work(jobs, progress)
+    protection, work = Protection(code, redundancy, span), Work(jobs, progress, memory)
     if output is None:
         if not is_path(source):
             raise UsageError("a stream has no name to make the output's from; give an output")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from eccfile.arrays import Integers
 from eccfile.errors import FormatError, PluginError, UsageError
+from eccfile.memory import Memory
 from eccfile.sets.base import Copy
 from eccfile.sets.naming import Pair, where_else
 from eccfile.sets.native.parity_set import NativeSet
@@ -29,8 +30,9 @@ def open_parity_set(
     data_size: int = 0,
     lock: bool = False,
     from_disk: bool = False,
+    memory: Memory | None = None,
 ) -> Iterator[tuple[NativeSet, list[Copy]]]:
-    """Open a parity set of the right kind, and the copies that are single files.
+    """Open a container or sidecar as a parity set, and the copies that are single files.
 
     Errors from the layers that know only its bytes get its name put before them. With `lock`,
     no other run may write to it meanwhile. With `from_disk`, the system's cache of it is dropped.
@@ -39,7 +41,9 @@ def open_parity_set(
     if is_path(parity_file) and os.path.isfile(staged := SafePath.of(name).scratch(STAGED).path):
         named.append(("", staged))
     with contextlib.ExitStack() as stack:
-        source = stack.enter_context(open_locked(name) if lock else open_input(parity_file))
+        source = stack.enter_context(
+            open_locked(name) if lock else open_input(parity_file, memory=memory)
+        )
         if from_disk:
             source.drop_cache()
         others = [(label, stack.enter_context(open_input(copy))) for label, copy in named]
@@ -55,10 +59,13 @@ def open_parity_set(
 
 @contextlib.contextmanager
 def open_container(
-    source: Endpoint, copies: Sequence[Endpoint] = (), mapfile: PathName | None = None
+    source: Endpoint,
+    memory: Memory,
+    copies: Sequence[Endpoint] = (),
+    mapfile: PathName | None = None,
 ) -> Iterator[tuple[NativeSet, ProtectedFiles]]:
     unrescued = None if mapfile is None else read_mapfile(mapfile)
-    with open_parity_set(source, copies, unrescued=unrescued) as (container, others):
+    with open_parity_set(source, copies, unrescued=unrescued, memory=memory) as (container, others):
         if not container.holds_data:
             raise UsageError(
                 f"{printable(name_of(source))} is a sidecar, which holds parity but no data; "
@@ -70,6 +77,7 @@ def open_container(
 @contextlib.contextmanager
 def open_pair(
     paired: Pair,
+    memory: Memory,
     copies: Sequence[Endpoint] = (),
     mapfile: PathName | None = None,
     *,
@@ -95,6 +103,7 @@ def open_pair(
         data_size=size,
         lock=lock,
         from_disk=True,
+        memory=memory,
     )
     with contextlib.ExitStack() as stack:
         try:

@@ -47,13 +47,18 @@ def protect(
     force: bool = False,
     jobs: int | None = None,
     progress: Progress | None = None,
+    memory: int | None = None,
 ) -> WriteReport:
     """Write the sidecar of a file or folder to `output`: by default, its path plus `.parity`.
 
     `exclude` holds globs, matched against each name in a folder and against its whole path there.
     With `force`, an old sidecar is replaced. It is kept if it may be able to repair anything.
     """
-    protection, work, name = Protection(code, redundancy, span), Work(jobs, progress), name_of(path)
+    protection, work, name = (
+        Protection(code, redundancy, span),
+        Work(jobs, progress, memory),
+        name_of(path),
+    )
     output = sidecar_of(name) if output is None else output
     is_folder = os.path.isdir(name)
     replaces = is_path(output) and _check_replaceable(name, name_of(output), force)

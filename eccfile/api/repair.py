@@ -47,19 +47,24 @@ def repair(
     force: bool = False,
     jobs: int | None = None,
     progress: Progress | None = None,
+    memory: int | None = None,
 ) -> Report:
     """Repair in place, or with `output` write a repaired copy and change nothing else.
 
     `revert_edits` undoes edits and moves too; unless given, it is on for a file and off for a
-    folder. With `backup`, all that is overwritten is saved, so that `undo` can put it back.
+    folder, and it is always on with `output`. With `backup`, all that is overwritten is saved,
+    so that `undo` can put it back.
+
     Beyond repair this raises UnrecoverableError, after repairing in place the files that it can;
     no `output` is written. With `partial` it writes all that can be saved, and returns its report.
     """
-    paired, others, work = pair(path, parity), as_list(copies), Work(jobs, progress)
+    paired, others, work = pair(path, parity), as_list(copies), Work(jobs, progress, memory)
     if output is None and not is_path(path):
         raise UsageError("a stream cannot be repaired in place; name an output with -o")
     with contextlib.ExitStack() as stack:
-        opened = stack.enter_context(open_pair(paired, others, mapfile, lock=output is None))
+        opened = stack.enter_context(
+            open_pair(paired, work.memory, others, mapfile, lock=output is None)
+        )
         parity_set, files = opened
         folder, named = parity_set.is_folder, parity is not None
         recoverer = SpanRecoverer(*opened, work, cache=output is None or not parity_set.holds_data)

@@ -80,7 +80,7 @@ class FileReport:
 
     path: str
     state: FileState
-    #: Its bytes are not those recorded. A moved file may be either.
+    #: Its bytes are not those recorded. A moved file may or may not be damaged.
     damaged: bool = False
     #: The recorded bytes can be had again.
     recoverable: bool = True

@@ -40,7 +40,9 @@ class _Content(io.RawIOBase):
 
     def _open(self) -> tuple[Iterator[Bytes], Bytes, int]:
         self._stack.close()
-        container, files = self._stack.enter_context(open_container(self._source))
+        container, files = self._stack.enter_context(
+            open_container(self._source, self._work.memory)
+        )
         return self._read(container, files), np.zeros(0, np.uint8), 0
 
     def _read(self, container: ParitySet, files: ProtectedFiles) -> Iterator[Bytes]:
@@ -121,7 +123,7 @@ class Writer(io.BufferedIOBase):
         self._stack, self._usable = contextlib.ExitStack(), False
         self._out = out = self._stack.enter_context(open_output(output, force=force))
         self._writer = SpanWriter(out, protection, work, None)
-        self._spool = Spool("the data", PIPE_MEMORY)
+        self._spool = Spool("the data", work.memory.share(PIPE_MEMORY))
         self._span_size = protection.span_size(None)
         self._usable = True
 
@@ -158,7 +160,13 @@ class Writer(io.BufferedIOBase):
 
 
 @overload
-def open(file: Endpoint, mode: Literal["r", "rb"] = "rb", *, jobs: int | None = None) -> Reader: ...
+def open(
+    file: Endpoint,
+    mode: Literal["r", "rb"] = "rb",
+    *,
+    jobs: int | None = None,
+    memory: int | None = None,
+) -> Reader: ...
 @overload
 def open(
     file: Endpoint,
@@ -168,6 +176,7 @@ def open(
     redundancy: float | None = None,
     span: int | None = None,
     jobs: int | None = None,
+    memory: int | None = None,
 ) -> Writer: ...
 def open(
     file: Endpoint,
@@ -177,12 +186,15 @@ def open(
     redundancy: float | None = None,
     span: int | None = None,
     jobs: int | None = None,
+    memory: int | None = None,
 ) -> Reader | Writer:
     """Open a container in the manner of `gzip.open`: "rb", "wb", or "xb" to refuse to replace."""
     if mode in ("r", "rb"):
-        return Reader(file, Work(jobs))
+        return Reader(file, Work(jobs, None, memory))
     if mode in ("w", "wb", "x", "xb"):
-        return Writer(file, Protection(code, redundancy, span), Work(jobs), force=mode[0] == "w")
+        return Writer(
+            file, Protection(code, redundancy, span), Work(jobs, None, memory), force=mode[0] == "w"
+        )
     raise UsageError(
         f"the mode {mode!r} is not one of 'rb', 'wb' and 'xb'; for text, use io.TextIOWrapper"
     )

@@ -42,7 +42,9 @@ def undo(path: PathName, *, parity: PathName | None = None) -> UndoReport:
     if refused:
         raise IncompleteUndoError(
             f"{printable(data)}: {counted(len(refused), 'file')} could not be put back. The old "
-            f"bytes stay in {printable(log.path.path)}; move that away to go on to earlier runs",
+            f"bytes stay in {printable(log.path.path)}. To put them back, copy the file "
+            "aside and run `eccfile repair --no-backup` first. To go on to earlier runs, move that "
+            "log away",
             report,
         )
     return report

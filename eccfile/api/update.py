@@ -40,6 +40,7 @@ def update(
     accept: Sequence[PathName] = (),
     jobs: int | None = None,
     progress: Progress | None = None,
+    memory: int | None = None,
 ) -> UpdateReport:
     """Make a sidecar match its edited file or folder, with the options that it was made with.
 
@@ -48,7 +49,7 @@ def update(
     bytes but its old mtime is left `undecided`, unless it or a folder above it is in `accept`.
     With `dry_run`, the report says what would be done, and nothing is written.
     """
-    paired, work = pair(path, parity), Work(jobs, progress)
+    paired, work = pair(path, parity), Work(jobs, progress, memory)
     sidecar = name_of(paired.parity_file)
     accepted = _accepted(paired.data_path, [name_of(each) for each in as_list(accept)])
     request = UpdateRequest(accepted, read_undecided(sidecar), dry_run)
@@ -82,9 +83,9 @@ def _accepted(data: str, paths: list[str]) -> Accepted:
 
 
 @contextlib.contextmanager
-def _open(paired: Pair) -> Iterator[tuple[NativeSet, ProtectedFiles]]:
+def _open(paired: Pair, work: Work) -> Iterator[tuple[NativeSet, ProtectedFiles]]:
     """Open the sidecar with a new listing of the folder. Each step makes its own."""
-    with open_pair(paired, lock=True) as (sidecar, files):
+    with open_pair(paired, work.memory, lock=True) as (sidecar, files):
         if sidecar.holds_data:
             raise UsageError(
                 f"{printable(sidecar.source.name)} is a container, which has nothing to take "
@@ -98,12 +99,12 @@ def _repair_rot(
     paired: Pair, request: UpdateRequest, undo: UndoLog, work: Work, *, named: bool
 ) -> UpdateRequest:
     """Check everything, repair what looks like rot, and add the decisions to the request."""
-    with _open(paired) as (sidecar, files):
+    with _open(paired, work) as (sidecar, files):
         recoverer = SpanRecoverer(sidecar, files, work, cache=True)
         checked = verify_files(recoverer, at_all_rot=True)
         if sidecar.is_folder or files.made_for_other_name:
             require_right_sidecar(sidecar, checked, named=named)
-        decided = decide(checked, request.accepted)
+        decided = decide(checked, request.accepted.with_links(files.tree))
         plan = plan_repair(checked, RepairOptions(only=decided.to_repair))
         outcome = apply_plan(Plan() if request.dry_run else plan, checked, recoverer, undo)
         report = sidecar_report(sidecar, checked, outcome, edits_are_damage=not sidecar.is_folder)
@@ -127,7 +128,7 @@ def _repair_rot(
 
 
 def _take_in(paired: Pair, request: UpdateRequest, undo: UndoLog, work: Work) -> UpdateReport:
-    with _open(paired) as (sidecar, files):
+    with _open(paired, work) as (sidecar, files):
         done = take_in(sidecar, files, request, undo, work)
         changes, tree, output = done.changes, files.tree, sidecar.source.name
         if (

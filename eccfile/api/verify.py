@@ -22,13 +22,17 @@ def verify(
     mapfile: PathName | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
+    memory: int | None = None,
 ) -> Report:
     """Check a container, or a file or folder with a sidecar (`parity`, if it is not beside it).
 
     Damage is no error here: see the report's `status`.
     """
-    work = Work(jobs, progress)
-    with open_pair(pair(path, parity), as_list(copies), mapfile) as (parity_set, files):
+    work = Work(jobs, progress, memory)
+    with open_pair(pair(path, parity), work.memory, as_list(copies), mapfile) as (
+        parity_set,
+        files,
+    ):
         recoverer = SpanRecoverer(parity_set, files, work)
         if parity_set.holds_data:
             return container_report(parity_set, files, check_spans(recoverer), Status.REPAIRABLE)

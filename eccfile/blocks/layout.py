@@ -40,6 +40,12 @@ class StripeLayout:
         parity = np.arange(self.parity_rows)[:, None] * self.stripes + stripes + self.data_blocks
         return np.concatenate([np.where(data < self.data_blocks, data, -1), parity])
 
+    def place_of(self, blocks: Integers) -> tuple[Integers, Integers]:
+        """The row and the stripe of each block."""
+        is_parity = blocks >= self.data_blocks
+        rows, stripes = np.divmod(blocks - is_parity * self.data_blocks, self.stripes)
+        return rows + is_parity * self.data_rows, stripes
+
     def count_per_stripe(self, flags: Flags) -> Integers:
         """How many blocks of each stripe are flagged. The flags start at block 0."""
         counts = np.zeros(self.stripes, np.int64)

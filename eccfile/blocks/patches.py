@@ -9,7 +9,7 @@ import numpy as np
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.storage.spool import Spool
 
-_MEMORY = 16 << 20
+PATCH_MEMORY = 16 << 20
 
 
 class Patches:
@@ -17,7 +17,7 @@ class Patches:
 
     def __init__(self, count: int, block_size: int) -> None:
         self._block_size = block_size
-        self._spool = Spool("repaired blocks", _MEMORY)
+        self._spool = Spool("repaired blocks", PATCH_MEMORY)
         within_block = np.min_scalar_type(block_size)
         self._difference = np.dtype([("at", within_block), ("xor", "u1")])
         # Untouched pages of these cost no memory. A size of one block means the block itself.

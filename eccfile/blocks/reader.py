@@ -1,15 +1,18 @@
 """Reads blocks together with their checksums."""
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eccfile import ranges
 from eccfile.arrays import Bytes, Checksums, Flags, Integers
 from eccfile.blocks.locations import BlockLocations
 from eccfile.storage.sources import changed
-from eccfile.work import CHUNK_SIZE, Work, band_size
+from eccfile.work import CHUNK_SIZE, Turns, Work, band_size
+
+Result = TypeVar("Result")
 
 
 class Checksum(NamedTuple):
@@ -51,20 +54,45 @@ class BlockReader:
         if len(wrong):
             raise changed(self.locations.sources[self.locations.source[wrong[0]]].name)
 
+    def read_in_order(
+        self,
+        parts: Sequence[Integers],
+        work: Work,
+        process: Callable[[Integers, Bytes, Checksums], Result],
+        then: Callable[[Result], None] | None = None,
+        buffer_for: Callable[[Integers], Bytes | None] = lambda _: None,
+    ) -> Iterator[Result]:
+        """Read each part's ranges of blocks, and yield what `process` makes of the blocks.
+
+        The threads take turns to read, so that a disk's head only moves forward. `process` gets
+        the numbers, the bytes and the checksums on any thread, and `then` its results in order.
+        """
+        turns = Turns()
+
+        def read(number: int, spare: Bytes) -> Result:
+            with turns.turn(number):
+                blocks, buffer = ranges.members(parts[number]), buffer_for(parts[number])
+                data = self.locations.read_each(blocks, spare if buffer is None else buffer)
+            return process(blocks, data, self.checksums_of(data))
+
+        return work.chunks(read, range(len(parts)), self.buffer_size, then)
+
+    def parts(self, wanted: ArrayLike) -> list[Integers]:
+        """Cut ranges of blocks into parts for `read_in_order`, with one range in each."""
+        return [np.array([part]) for part in ranges.cut(wanted, self.chunk_blocks)]
+
+    def checked(self, blocks: Integers, data: Bytes, checksums: Checksums) -> Bytes:
+        self.require_expected(blocks, checksums)
+        return data
+
     def stream(self, wanted: Integers, work: Work) -> Iterator[tuple[int, Bytes]]:
         """Yield ranges of blocks in order, as (first block, a row for each block).
 
         The bytes are valid until the next range is asked for. Good blocks are checked once more,
         so an input that changes meanwhile is an error.
         """
-
-        def read(parts: Integers, buffer: Bytes) -> Bytes:
-            data, checksums = self.read(blocks := ranges.members(parts), buffer)
-            self.require_expected(blocks, checksums)
-            return data
-
         chunks = ranges.packed(wanted, self.chunk_blocks)
-        for data, parts in zip(work.chunks(read, chunks, self.buffer_size), chunks, strict=True):
+        for data, parts in zip(self.read_in_order(chunks, work, self.checked), chunks, strict=True):
             work.advance(data.size)
             for start, stop in parts.tolist():
                 yield start, data[: stop - start]

@@ -30,6 +30,7 @@ def encode(
     quiet: options.Quiet = False,
     as_json: options.Json = False,
     verbose: options.Verbose = False,
+    memory: options.Memory = None,
 ) -> None:
     """Wrap a file and its parity in one container, FILE.ecc.
 
@@ -54,7 +55,15 @@ def encode(
         )
         for file, out in _plan(files, output)
     ]
-    run(tasks, describe_written, as_json=as_json, quiet=quiet, verbose=verbose, jobs=jobs)
+    run(
+        tasks,
+        describe_written,
+        as_json=as_json,
+        quiet=quiet,
+        verbose=verbose,
+        jobs=jobs,
+        memory=options.size(memory),
+    )
 
 
 @commands.command()
@@ -69,6 +78,7 @@ def decode(
     quiet: options.Quiet = False,
     as_json: options.Json = False,
     verbose: options.Verbose = False,
+    memory: options.Memory = None,
 ) -> None:
     """Get a file back out of its container, mending any damage.
 
@@ -102,4 +112,5 @@ def decode(
         quiet=quiet,
         verbose=verbose,
         jobs=jobs,
+        memory=options.size(memory),
     )

@@ -112,7 +112,7 @@ def corrupt(
     call = partial(
         operation.corrupt, source, out, damage, seed=seed, in_place=in_place, force=force
     )
-    task = Task(file, lambda jobs, progress: call(progress=progress))
+    task = Task(file, lambda progress, **_: call(progress=progress))
     run([task], _describe_corruption, as_json=as_json, quiet=quiet)
 
 
@@ -145,6 +145,7 @@ def drill(
     quiet: options.Quiet = False,
     as_json: options.Json = False,
     verbose: options.Verbose = False,
+    memory: options.Memory = None,
 ) -> None:
     """Find out how much damage of each kind a file would survive.
 
@@ -160,7 +161,16 @@ def drill(
 
     source, percent = options.endpoint_in(file), options.percent(redundancy)
     task = Task(file, partial(operation.drill, source, code=code, redundancy=percent, seed=seed))
-    run([task], None, as_json=as_json, quiet=quiet, verbose=verbose, jobs=jobs, present=_show_drill)
+    run(
+        [task],
+        None,
+        as_json=as_json,
+        quiet=quiet,
+        verbose=verbose,
+        jobs=jobs,
+        memory=options.size(memory),
+        present=_show_drill,
+    )
 
 
 def _show_drill(report: DrillReport) -> None:

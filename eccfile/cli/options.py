@@ -16,6 +16,15 @@ Jobs = Annotated[
     int | None,
     typer.Option("--jobs", "-j", metavar="N", help="Threads to use.  [default: every core]"),
 ]
+Memory = Annotated[
+    str | None,
+    typer.Option(
+        "--memory",
+        metavar="SIZE",
+        help="The most memory to use, from 128M up.  [default: 256M, or up to a quarter of the "
+        "machine's where that saves a pass]",
+    ),
+]
 Output = Annotated[
     str | None,
     typer.Option("--output", "-o", metavar="OUT", help="Where to write; - is stdout."),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from eccfile.cli.output import on_terminal, say, show_json
@@ -23,6 +24,7 @@ def run(
     as_json: bool,
     quiet: bool,
     jobs: int | None = None,
+    memory: int | None = None,
     scheduler: str | None = None,
     verbose: bool = False,
     if_repairable: int = 0,
@@ -43,6 +45,7 @@ def run(
         )
     if verbose:
         _show_decisions()
+    tasks = [task._replace(call=partial(task.call, memory=memory)) for task in tasks]
     bar = ProgressBar()
     progress = bar if on_terminal() and not (quiet or verbose) else None
     highest = 0
@@ -96,7 +99,7 @@ def explain(error: Exception) -> tuple[str, int]:
         )
         return f"{about}{error.strerror or error}", 4
     if isinstance(error, MemoryError):
-        return "there is not enough memory; try again with --jobs 1", 4
+        return "there is not enough memory; try again with --jobs 1 --memory 128M", 4
     return (
         f"internal error ({type(error).__name__}: {error}); please report it, "
         "with the output of the same command under ECCFILE_TRACEBACK=1"

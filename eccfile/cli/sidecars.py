@@ -59,6 +59,7 @@ def protect(
     quiet: options.Quiet = False,
     as_json: options.Json = False,
     verbose: options.Verbose = False,
+    memory: options.Memory = None,
 ) -> None:
     """Write a file's or folder's parity beside it, as PATH.parity.
 
@@ -97,6 +98,7 @@ def protect(
         quiet=quiet,
         verbose=verbose,
         jobs=jobs,
+        memory=options.size(memory),
         scheduler=scheduler,
     )
 
@@ -113,6 +115,7 @@ def verify(
     quiet: options.Quiet = False,
     as_json: options.Json = False,
     verbose: options.Verbose = False,
+    memory: options.Memory = None,
 ) -> None:
     """Check a container, or a file or folder that has a sidecar.
 
@@ -142,6 +145,7 @@ def verify(
         quiet=quiet,
         verbose=verbose,
         jobs=jobs,
+        memory=options.size(memory),
         scheduler=scheduler,
         if_repairable=1,
     )
@@ -168,6 +172,7 @@ def repair(
     quiet: options.Quiet = False,
     as_json: options.Json = False,
     verbose: options.Verbose = False,
+    memory: options.Memory = None,
 ) -> None:
     """Mend a container, or a file or folder and its sidecar.
 
@@ -214,6 +219,7 @@ def repair(
         quiet=quiet,
         verbose=verbose,
         jobs=jobs,
+        memory=options.size(memory),
         scheduler=scheduler,
     )
 
@@ -249,6 +255,7 @@ def update(
     quiet: options.Quiet = False,
     as_json: options.Json = False,
     verbose: options.Verbose = False,
+    memory: options.Memory = None,
 ) -> None:
     """Take edits, additions and deletions into a sidecar.
 
@@ -270,7 +277,15 @@ def update(
     call = partial(operation.update, parity=parity, dry_run=dry_run)
     shares = _share_out(accept or [], paths)
     tasks = [Task(path, partial(call, path, accept=shares[path])) for path in paths]
-    run(tasks, describe_update, as_json=as_json, quiet=quiet, verbose=verbose, jobs=jobs)
+    run(
+        tasks,
+        describe_update,
+        as_json=as_json,
+        quiet=quiet,
+        verbose=verbose,
+        jobs=jobs,
+        memory=options.size(memory),
+    )
 
 
 def _share_out(accepted: list[str], paths: list[str]) -> dict[str, list[str]]:

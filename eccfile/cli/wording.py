@@ -42,9 +42,10 @@ def old_sidecar_lines(report: WriteReport, verb: str = "is") -> Iterator[str]:
     yield from named("may have rotted, and is taken in as it is", report.maybe_rotted)
     if report.old_sidecar:
         why = "" if report.maybe_rotted else "much of what it protected is gone, so "
-        repair = f"eccfile repair {argument(report.path)} --parity {argument(report.old_sidecar)}"
+        target = target_of(report.path, report.output)
         yield f"{why}the old sidecar {verb} kept as {report.old_sidecar}"
-        yield f"delete that once you are sure, or get the old bytes back: {repair}"
+        yield "delete that once you are sure. To get the old bytes back instead:"
+        yield f"  eccfile undo {target} && eccfile repair {target} --revert-edits"
 
 
 def named(label: str, paths: Sequence[str]) -> Iterator[str]:
@@ -243,7 +244,14 @@ def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
 
 
 def argument(path: str) -> str:
-    return shlex.quote(f"./{path}" if path.startswith("-") else path)
+    """Quote a path so that it can be pasted into a shell."""
+    path = f"./{path}" if path.startswith("-") else path
+    if path.isprintable():
+        return shlex.quote(path)
+    plain = (
+        chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in os.fsencode(path)
+    )
+    return f"$'{''.join(plain)}'"
 
 
 def _is_folder(report: Report) -> bool:

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from eccfile import kernels
+from eccfile import kernels, ranges
 from eccfile.arrays import Bytes, Flags
-from eccfile.coding.stripes import StripeCode
+from eccfile.coding.stripes import RunningSums, StripeCode
 from eccfile.kernels.gf256 import EXP, LOG
 
 # Syndromes of this many columns stay in the second-level cache until they are decoded.
@@ -21,6 +21,7 @@ class ByteReedSolomon(StripeCode):
         if not 0 < k < n <= 255:
             raise ValueError(f"Reed-Solomon over GF(256) needs 0 < k < n <= 255, not n={n}, k={k}")
         self.data_rows, self.parity_rows = k, n - k
+        self.distance = n - k + 1
         self._check = EXP[np.outer(np.arange(1, n - k + 1), np.arange(n)) % 255]
         #: Shape (n - k, k): the parity rows are this matrix times the data rows.
         self.parity_matrix = _solver(n, tuple(range(k, n)))
@@ -44,6 +45,35 @@ class ByteReedSolomon(StripeCode):
                 kernels.multiply(self._check, part, syndromes)
                 failed[start : start + _COLUMNS_AT_ONCE] = kernels.correct(part, syndromes, erased)
         return failed
+
+    def running_sums(self) -> RunningSums:
+        return _ProductSums(self.parity_matrix)
+
+
+class _ProductSums(RunningSums):
+    """The parity is a matrix product, so it is the sum of those of the matrix's columns."""
+
+    def __init__(self, matrix: Bytes) -> None:
+        self._matrix, self.rows, self.group_sizes = matrix, len(matrix), (32, 16, 8, 4)
+
+    def add(self, sums: Bytes, data: Bytes, first: int) -> None:
+        matrix = np.ascontiguousarray(self._matrix[:, first : first + len(data)])
+        product = np.empty((self.rows, min(_COLUMNS_AT_ONCE * 2, data.shape[1])), np.uint8)
+        for start, stop in ranges.cut([0, data.shape[1]], product.shape[1]):
+            kernels.multiply(matrix, data[:, start:stop], part := product[:, : stop - start])
+            sums[:, start:stop] ^= part
+
+    def finish(self, sums: Bytes) -> None:
+        """The sums are the parity already."""
+
+    def solve(self, parity: Bytes, erased: Sequence[int]) -> Bytes:
+        m, k = self._matrix.shape
+        known = np.setdiff1d(np.arange(k, k + m), erased) - k
+        out = np.zeros((len(erased), parity.shape[1]), np.uint8)
+        if len(known):
+            matrix = np.ascontiguousarray(_solver(k + m, tuple(erased))[:, -len(known) :])
+            kernels.multiply(matrix, parity, out, known)
+        return out
 
 
 @lru_cache(maxsize=64)

@@ -18,7 +18,7 @@ import numpy as np
 
 from eccfile import kernels, ranges
 from eccfile.arrays import Bytes, Flags, Integers
-from eccfile.coding.stripes import StripeCode
+from eccfile.coding.stripes import RunningSums, StripeCode
 from eccfile.errors import UsageError
 from eccfile.kernels.gf65536 import EXP, LOG, ORDER, POINTS, Words, to_rows, to_words
 
@@ -59,27 +59,35 @@ class LongReedSolomon(StripeCode):
         kernels.unfold(total, rows, parity, self._place[parity], _ones(len(parity)))
 
     def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
-        """Restore the erased rows from their evaluator polynomial.
-
-        With L the locator of the erasures, the evaluator is the fold times L, divided by s.
-        """
         if not 0 < len(erased) <= self.parity_rows:
             return ()
+        self.solve_into(rows, self._erasures(tuple(erased)).lost, rows, 0, erased)
+        return erased
+
+    def solve_into(
+        self, out: Bytes, targets: Integers, rows: Bytes, first: int, erased: Sequence[int]
+    ) -> None:
+        """Restore the erased rows, in the order of their points, into `out[targets]`.
+
+        `rows` are those from number `first` on, and all before are zeros. With L the locator of
+        the erasures, the evaluator polynomial is the fold times L, divided by s.
+        """
         known, lost, logs = self._erasures(tuple(erased))
-        size, weights = _room(len(erased)), self._weights()
-        twice = np.arange(2 * size)
+        known, size, weights = known[known >= first], _room(len(erased)), self._weights()
+        twice, places = np.arange(2 * size), self._place[known]
         locator = EXP[logs[twice]] * ~np.isin(twice, self._place[lost])
         scales = EXP[-(weights + logs)[self._place[lost]] % ORDER]
-        for part in _slices(rows, _BYTES_AT_ONCE // (4 * size)):
-            total = kernels.fold(
-                part, known, self._place[known], EXP[weights[self._place[known]]], size
-            )
+        width = _BYTES_AT_ONCE // (4 * size)
+        for part, result in zip(_slices(rows, width), _slices(out, width), strict=True):
+            total = kernels.fold(part, known - first, places, EXP[weights[places]], size)
             # The product on the next `size` points, minus that on the first, is the quotient.
             product = np.empty((2 * size, part.shape[1]), np.uint8)
             kernels.unfold(total, product, twice, twice, locator)
             evaluator = kernels.fold(product, twice, twice, _ones(2 * size), size)
-            kernels.unfold(evaluator, part, lost, self._place[lost], scales)
-        return erased
+            kernels.unfold(evaluator, result, targets, self._place[lost], scales)
+
+    def running_sums(self) -> RunningSums:
+        return _FoldedSums(self)
 
     def correct_rows(self, rows: Bytes, erased: Sequence[int]) -> Flags:
         """Correct the errors, and then restore the erased rows.
@@ -145,6 +153,29 @@ class LongReedSolomon(StripeCode):
 
     def _weights(self) -> Integers:
         return _unstored_logs(self.parity_rows, self._size, self._reach)
+
+
+class _FoldedSums(RunningSums):
+    """The sums are the fold of the data. A whole run of points at once costs least for each row."""
+
+    def __init__(self, code: LongReedSolomon) -> None:
+        self._code, self.rows = code, _room(code.parity_rows)
+        self.group_sizes = [max(1, self.rows >> halvings) for halvings in range(4)]
+
+    def add(self, sums: Bytes, data: Bytes, first: int) -> None:
+        rows = np.arange(len(data))
+        kernels.fold_into(sums, data, rows, self.rows + first + rows, _ones(len(data)))
+
+    def finish(self, sums: Bytes) -> None:
+        parity = np.arange(self._code.parity_rows)
+        kernels.unfold(sums, sums, parity, parity, _ones(len(parity)))
+
+    def solve(self, parity: Bytes, erased: Sequence[int]) -> Bytes:
+        k, out = self._code.data_rows, np.empty((len(erased), parity.shape[1]), np.uint8)
+        # The points of the parity come before those of the data.
+        targets = np.roll(np.arange(len(erased)), sum(row >= k for row in erased))
+        self._code.solve_into(out, targets, parity, k, erased)
+        return out
 
 
 def _room(count: int) -> int:

@@ -6,6 +6,33 @@ from collections.abc import Sequence
 from eccfile.arrays import Bytes, Flags
 
 
+class RunningSums(ABC):
+    """Lets a linear code take its data rows a few at a time, so that a file is read once, in order.
+
+    The sums start as zeros. All arrays have rows as for `StripeCode`, and the same width.
+    """
+
+    #: How many rows the sums take. It is at least the number of parity rows.
+    rows: int
+    #: How many data rows may be added at once, the fastest first. Fewer need less memory.
+    group_sizes: Sequence[int]
+
+    @abstractmethod
+    def add(self, sums: Bytes, data: Bytes, first: int) -> None:
+        """Add the data rows from number `first` on, which is a multiple of their group's size."""
+
+    @abstractmethod
+    def finish(self, sums: Bytes) -> None:
+        """Overwrite the first rows of the sums with the parity of all that was added."""
+
+    @abstractmethod
+    def solve(self, parity: Bytes, erased: Sequence[int]) -> Bytes:
+        """Return the `erased` rows of the codeword with this parity and zeros as its other data.
+
+        `erased` rises, and is no longer than the parity. Its parity rows hold anything.
+        """
+
+
 class StripeCode(ABC):
     """A systematic code that works on whole rows of bytes.
 
@@ -40,3 +67,7 @@ class StripeCode(ABC):
         Returns a flag for each byte column, set where decoding failed. Such a column may hold
         anything afterwards. Miscorrection is allowed: the caller checks the result.
         """
+
+    def running_sums(self) -> RunningSums | None:
+        """Offer to work in one pass. Without this, a file is read once more, in many jumps."""
+        return None

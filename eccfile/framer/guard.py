@@ -7,8 +7,9 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Bytes, Flags
-from eccfile.coding.stripes import StripeCode
+from eccfile.coding.stripes import RunningSums, StripeCode
 from eccfile.errors import PluginError
+from eccfile.framer.trials import try_running_sums
 
 _CHECKED_AT_ONCE = 1 << 20
 
@@ -56,6 +57,14 @@ class GuardedCode(StripeCode):
         if failed.shape != rows.shape[1:] or failed.dtype != bool:
             raise self.fault("its correct_rows must return one bool for each column")
         return failed
+
+    def running_sums(self) -> RunningSums | None:
+        """Return the plugin's sums, once they have given the same rows as its other methods."""
+        with self._calling("running_sums"):
+            sums = self._inner.running_sums()
+            if sums and (fault := try_running_sums(self._inner, sums)):
+                raise self.fault(fault)
+        return sums
 
     def fault(self, what: str) -> PluginError:
         return PluginError(f"the code {self._name} is faulty: {what}; mend it, or use another")

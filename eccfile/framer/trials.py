@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eccfile.coding.stripes import StripeCode
+from eccfile.coding.stripes import RunningSums, StripeCode
 from eccfile.framer import sample_rows
 
 _WIDTH = 192
@@ -50,4 +50,23 @@ def try_errors(code: StripeCode, distance: int) -> str | None:
         rows[hit] = random.integers(0, 256, (len(hit), _WIDTH), np.uint8)
         if code.correct_rows(rows, sorted(hit[errors:])).any() or not np.array_equal(rows, sent):
             return f"it did not correct {errors} errors with {erasures} erasures"
+    return None
+
+
+def try_running_sums(code: StripeCode, sums: RunningSums) -> str | None:
+    """In groups of each size, the sums must give the code's own parity, and restore a lost row."""
+    k, m = code.data_rows, code.parity_rows
+    rows = np.random.default_rng(0).integers(0, 256, (k + m, 128), np.uint8)
+    code.encode_rows(rows)
+    for group in sums.group_sizes:
+        total = np.zeros((sums.rows, rows.shape[1]), np.uint8)
+        for first in range(0, k, group):
+            sums.add(total, rows[first : min(first + group, k)].copy(), first)
+        sums.finish(total)
+        if not np.array_equal(total[:m], rows[k:]):
+            return f"its running sums in groups of {group} do not give its parity"
+    rows[1:k] = 0
+    code.encode_rows(rows)
+    if not np.array_equal(sums.solve(rows[k:].copy(), [0]), rows[:1]):
+        return "its running sums do not restore a lost row"
     return None

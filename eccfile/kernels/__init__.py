@@ -79,17 +79,25 @@ def fold(rows: Bytes, sources: Integers, places: Integers, scales: Words, size: 
     """
     import numpy as np
 
+    out = np.zeros((size, rows.shape[1]), np.uint8)
+    fold_into(out, rows, sources, places, scales)
+    return out
+
+
+def fold_into(out: Bytes, rows: Bytes, sources: Integers, places: Integers, scales: Words) -> None:
+    """Add to `out` what `fold` gives for its number of rows."""
     from eccfile.kernels.gf65536 import POINTS
 
-    out = np.empty((size, rows.shape[1]), np.uint8)
     _run("fold", rows, out, _integers(sources), _integers(places), scales, POINTS)
-    return out
 
 
 def unfold(
     polynomial: Bytes, out: Bytes, targets: Integers, places: Integers, scales: Words
 ) -> None:
-    """Overwrite row `targets[i]` with `scales[i]` times the polynomial at the point `places[i]`."""
+    """Overwrite row `targets[i]` with `scales[i]` times the polynomial at the point `places[i]`.
+
+    `out` may be `polynomial`.
+    """
     from eccfile.kernels.gf65536 import POINTS
 
     _run("unfold", polynomial, out, _integers(targets), _integers(places), scales, POINTS)

@@ -4,10 +4,13 @@ import contextlib
 import errno
 import fcntl
 import os
+import resource
 import signal
 import stat
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import PurePath
 from typing import BinaryIO
 
 #: What disks and file systems answer for a range that they cannot deliver. 117 is EUCLEAN.
@@ -25,6 +28,34 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def usable_memory() -> int:
+    """The memory of the machine, or less if a control group or a limit of the process says so."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    for line in _text_of("/proc/self/cgroup").splitlines():
+        _, controllers, group = line.split(":", 2)
+        if controllers in ("", "memory"):
+            leaf = "memory.limit_in_bytes" if controllers else "memory.max"
+            for folder in (PurePath(group), *PurePath(group).parents):
+                limit = _text_of(f"/sys/fs/cgroup/{controllers}{folder}/{leaf}").strip()
+                limits += [int(limit)] if limit.isdigit() else []
+    return min(limit for limit in limits if limit > 0)
+
+
+def resident_memory() -> int:
+    """How much memory the process uses now. Where that is not known, the most that it has used."""
+    if pages := _text_of("/proc/self/statm").split()[1:2]:
+        return int(pages[0]) * os.sysconf("SC_PAGE_SIZE")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def _text_of(path: str) -> str:
+    with contextlib.suppress(OSError), open(path, errors="replace") as file:
+        return file.read()
+    return ""
 
 
 def on_stop_signal(stop: Callable[[signal.Signals], object]) -> None:

@@ -1,13 +1,14 @@
 """Decides what an update does with each file that differs. This is a pure function.
 
-What looks like rot is repaired. What has a new mtime is taken in. What has its old mtime but new
-bytes may be either, so it stays undecided until the user accepts it or repairs it.
+What looks like rot is repaired. What is judged to be edited is taken in. What has its old mtime
+but new bytes may be either, so it stays undecided until the user accepts it or repairs it.
 """
 
 import os
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from eccfile.storage.tree import Tree
 from eccfile.verification.clock import Clock, shift_of
 from eccfile.verification.evidence import FileEvidence
 from eccfile.verification.likeness import Likeness
@@ -23,6 +24,10 @@ class Accepted(NamedTuple):
     files: frozenset[bytes] = frozenset()
     #: Below these folders, all that would be undecided is taken in. Rot is still repaired.
     folders: frozenset[bytes] = frozenset()
+
+    def with_links(self, tree: Tree) -> "Accepted":
+        """Accepting a file accepts all of its hard links."""
+        return self._replace(files=self.files | tree.hard_links_of(self.files))
 
     def covers(self, name: bytes) -> bool:
         above = name
@@ -81,10 +86,8 @@ def decide(checked: Verification, accepted: Accepted) -> Decisions:
             for other in {holder, *(set(_possible_holders(file)) - known)}:
                 leave_open(name, other)
     # All hard links to an undecided file are undecided.
-    stats = checked.files.tree.stats
-    linked = {stats[name].inode for name in decisions.undecided if stats[name].links > 1}
-    for name, status in stats.items() if linked else ():
-        if status.inode in linked and status.links > 1 and not accepted.covers(name):
+    for name in checked.files.tree.hard_links_of(decisions.undecided):
+        if not accepted.covers(name):
             leave_open(name, name)
     return decisions
 

@@ -44,7 +44,7 @@ def write_container(
     source: Endpoint, output: Endpoint, protection: Protection, work: Work, *, force: bool = False
 ) -> Written:
     with (
-        open_input(source, strict=True) as data,
+        open_input(source, strict=True, memory=work.memory) as data,
         open_output(output, force=force, audience=audience_of(data), inputs=[source]) as out,
     ):
         writer = SpanWriter(out, protection, work, data.final_size)

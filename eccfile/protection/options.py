@@ -16,14 +16,15 @@ from eccfile.text import format_size, printable
 
 DEFAULT_PERCENT = 10.0
 PIPE_SPAN = 64 << 20
-_LARGEST_SPAN = 6 << 30
+_LARGEST_SPAN = 16 << 30
 _SMALLEST_SPAN = 4096
-# Recovery needs about 60 bytes for each block of a span, beside its bands.
-_MOST_BLOCKS = 1_800_000
-# Below these sizes and above this percentage, rs survives as much bit rot or more. Above these
-# sizes a span may not fit in the page cache, and rs16 reads it in scattered blocks of 4 KiB.
-_LONG_CODE_SPANS = range(4 << 20, (2 << 30) + 1)
-_LONG_CODE_PERCENT = 25
+# Recovery needs about 35 bytes for each block of a span, beside its buffers.
+_MOST_BLOCKS = 4_700_000
+# Below this size and above this percentage, rs survives as much bit rot or more.
+_LONG_CODE_FROM, _LONG_CODE_PERCENT = 4 << 20, 25
+# Up to this size, the sums of the longest stripes take three passes within 256 MiB. A longer span
+# gets fewer and so wider rows, which a pass can skip over at little cost.
+LONG_STRIPES_UP_TO, _FEW_PARITY_ROWS = 4 << 30, 128
 
 
 class SpanCode(NamedTuple):
@@ -96,11 +97,16 @@ class Protection:
         if self._fixed:
             return SpanCode(self._fixed, block_size)
         name = self._name_for(sizes)
-        k, m = choose_rows(sizes, block_size, self._percent, _most_rows(name), least_parity)
+        most_rows = _most_rows(name)
+        if sum(sizes) > LONG_STRIPES_UP_TO:  # One point more than the percentage may be added.
+            most_rows = min(
+                most_rows, max(255, int(_FEW_PARITY_ROWS * (1 + 100 / (self._percent + 1))))
+            )
+        k, m = choose_rows(sizes, block_size, self._percent, most_rows, least_parity)
         return SpanCode(_sized(name, k + m, k), block_size)
 
     def _name_for(self, sizes: Sequence[int]) -> str:
-        long = sum(sizes) in _LONG_CODE_SPANS and self._percent <= _LONG_CODE_PERCENT
+        long = sum(sizes) >= _LONG_CODE_FROM and self._percent <= _LONG_CODE_PERCENT
         return self._name or ("rs16" if long else "rs")
 
     def _block_size(self, sizes: Sequence[int]) -> int:

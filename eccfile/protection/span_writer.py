@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eccfile import ranges
-from eccfile.arrays import Bytes
+from eccfile.arrays import Bytes, Checksums, Integers
 from eccfile.blocks.digests import FileDigests, Hasher
+from eccfile.blocks.passes import FirstReading, plan_passes, sum_parity
 from eccfile.blocks.reader import BlockReader
 from eccfile.coding.stripes import StripeCode
 from eccfile.format.catalog import Catalog
@@ -67,8 +67,7 @@ class SpanWriter:
         self._code, self._longest = "", 0
         #: The bytes of data in the spans so far.
         self.size = 0
-        passes = 2 if output.seekable or recipe else 3
-        work.begin("protecting" if recipe else "encoding", total, passes=passes)
+        work.begin("protecting" if recipe else "encoding", total)
 
     def write(
         self,
@@ -98,8 +97,7 @@ class SpanWriter:
         catalog = Catalog(geometry)
         earlier, reader = self._hasher if offset else None, self._reader(catalog, files, offset)
         digests = FileDigests(sizes, block_size, new_hasher, earlier, self._work.jobs)
-        self._read_data(geometry, reader, digests)
-        self._compute_parity(geometry, reader, code.stripes)
+        self._read_and_encode(geometry, reader, digests, code.stripes)
         for _, source in files:
             if source:
                 source.check_unchanged()
@@ -140,39 +138,74 @@ class SpanWriter:
         locations = locate_blocks(geometry, stored, sizes, sources, offset)
         return BlockReader(locations, CRC64, catalog.checksums)
 
-    def _read_data(self, geometry: Geometry, reader: BlockReader, digests: FileDigests) -> None:
-        """Read the data in order, for its checksums, its digests and a container's copy of it."""
-        store = self._store(geometry) if geometry.holds_data and self._output.seekable else None
+    def _read_and_encode(
+        self, geometry: Geometry, reader: BlockReader, digests: FileDigests, code: StripeCode
+    ) -> None:
+        """Read the data in order, for its checksums, its digests and a container's copy of it.
 
-        def read(part: tuple[int, int], buffer: Bytes) -> tuple[int, Bytes]:
-            data, reader.expected[slice(*part)] = reader.read(np.arange(*part), buffer)
-            if store:
-                store(part[0], data.reshape(-1))
-            return part[0], data
+        A code with running sums gives the parity on the way. Any other needs a second reading.
+        """
+        store, work = self._store(geometry), self._work
 
-        parts = ranges.cut([0, geometry.data_blocks], reader.chunk_blocks)
-        for _, data in self._work.chunks(
-            read, parts, reader.buffer_size, lambda done: digests.feed(*done)
+        def take(blocks: Integers, data: Bytes, checksums: Checksums) -> Bytes:
+            reader.expected[blocks] = checksums
+            if geometry.holds_data and self._output.seekable:
+                store(int(blocks[0]), data.reshape(-1))
+            return data
+
+        def keep_parity(first_stripe: int, rows: Bytes) -> None:
+            firsts = geometry.data_blocks + first_stripe + np.arange(len(rows)) * geometry.stripes
+            checksums = CRC64.of_blocks(rows, geometry.block_size)
+            reader.expected[firsts[:, None] + np.arange(checksums.shape[1])] = checksums
+            for first, row in zip(firsts.tolist(), rows, strict=True):
+                store(first, row)
+
+        extra = geometry.holds_data and not self._output.seekable  # A stream is written afterwards.
+        if sums := code.running_sums():
+            usual, most = work.memory.room()
+            passes = plan_passes(geometry, sums, (0, geometry.stripes), (usual, most))
+            if len(passes.stripes) > 1 or not self._output.seekable:
+                # Later passes need buffers to read into, and a stream's parity waits in memory.
+                other = work.chunk_memory + _PARITY_MEMORY * (not self._output.seekable)
+                passes = plan_passes(
+                    geometry, sums, (0, geometry.stripes), (usual - other, most - other)
+                )
+            work.set_passes(len(passes.stripes) + extra)
+            first = FirstReading(take, digests.feed)
+            for stripe, rows in sum_parity(
+                reader, geometry, sums, passes, work, first_reading=first
+            ):
+                keep_parity(stripe, rows)
+            return
+        work.set_passes(2 + extra)
+        parts = reader.parts([0, geometry.data_blocks])
+        for _, data in reader.read_in_order(
+            parts,
+            work,
+            lambda *read: (int(read[0][0]), take(*read)),
+            lambda done: digests.feed(*done),
         ):
-            self._work.advance(data.size)
+            work.advance(data.size)
+        self._encode_bands(geometry, reader, code, keep_parity)
 
-    def _compute_parity(self, geometry: Geometry, reader: BlockReader, code: StripeCode) -> None:
+    def _encode_bands(
+        self,
+        geometry: Geometry,
+        reader: BlockReader,
+        code: StripeCode,
+        keep_parity: Callable[[int, Bytes], None],
+    ) -> None:
         """Read the data again band by band, for its parity. It must read as it did before."""
-        k, size, locations = geometry.data_rows, geometry.block_size, reader.locations
-        store = self._store(geometry)
-        # Wider bands take fewer reads and writes. A pipe or many names need that memory themselves.
-        roomy = self._output.seekable and locations.sources[-1].stat and len(locations.sources) == 2
-        bands = self._work.bands(geometry.rows, size, geometry.stripes, roomy=bool(roomy))
+        k, size = geometry.data_rows, geometry.block_size
+        bands = self._work.bands(geometry.rows, size, geometry.stripes)
         code = SpreadCode(code, bands.threads)
 
         def encode(part: tuple[int, int], buffer: Bytes) -> int:
             blocks = geometry.stripe_blocks(np.arange(*part))
-            rows = locations.read(blocks[:k], buffer, spare_rows=geometry.parity_rows)
+            rows = reader.locations.read(blocks[:k], buffer, spare_rows=geometry.parity_rows)
             reader.require_expected(blocks[:k], CRC64.of_blocks(rows[:k], size))
             code.encode_rows(rows)
-            reader.expected[blocks[k:]] = CRC64.of_blocks(rows[k:], size)
-            for first, row in zip(blocks[k:, 0].tolist(), rows[k:], strict=True):
-                store(first, row)
+            keep_parity(part[0], rows[k:])
             return rows[:k].size
 
         for done in bands.map(encode):

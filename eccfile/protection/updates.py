@@ -64,6 +64,7 @@ def take_in(
     sidecar: NativeSet, files: ProtectedFiles, request: UpdateRequest, undo: UndoLog, work: Work
 ) -> Update:
     """Raises NeedsCheck, with nothing written, at the first sign of rot that is not decided yet."""
+    request = request._replace(accepted=request.accepted.with_links(files.tree))
     origin, last, decided, tree = sidecar.origin, sidecar.last_header(), request.decided, files.tree
     interrupted = not decided and any(name.endswith(JOURNAL) for name in tree.scratch)
     if interrupted or not (files.renames.complete and last and origin and origin.code):
@@ -108,13 +109,16 @@ def _change_of_file(
     same_time = shift_of(old.mtime_ns, now.mtime_ns) == 0
     if decided.undecided or (decided.to_repair and same_time):
         return Changes(undecided=decided.undecided)
-    if same_time and files.tree.source(name, strict=True).digest() == old.digest:
-        return Changes()
+    if now.size == old.size and files.tree.source(name, strict=True).digest() == old.digest:
+        return Changes(touched=[] if same_time else [name])
     # Under another name, this may be the sidecar of another file.
     doubt = files.made_for_other_name or (same_time and not request.accepted.files)
     if doubt and not request.decided:
         raise NeedsCheck
-    return Changes(fresh=[now], dropped=[replace(old, name=name)])
+    # The sidecar cannot be newer than an edit that it does not know of, unless both were copied.
+    newer = sidecar.stat and 0 <= sidecar.stat.mtime_ns - now.mtime_ns < _ONE_COPY_NS
+    doubtful = {name} if newer and now.size == old.size else set()
+    return Changes(fresh=[now], dropped=[replace(old, name=name)], doubtful=doubtful)
 
 
 def _may_be_rot(sidecar: NativeSet, files: ProtectedFiles, changes: Changes) -> bool:

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Bytes, Checksums, Flags
+from eccfile.arrays import Bytes, Checksums, Flags, Integers
 from eccfile.blocks.digests import FileDigests, Hasher
 from eccfile.blocks.table import BlockTable, Proof
 from eccfile.recovery.copies import CopyBlocks
+from eccfile.recovery.erasures import solve_in_passes, suits_one_pass
 from eccfile.recovery.inputs import Region, SpanInputs
 from eccfile.recovery.neighbours import follow_neighbours, try_file_ends
 from eccfile.recovery.result import CopyUse, SpanResult
@@ -87,23 +88,21 @@ class _Recovery:
         table, layout = self._table, self._layout
         first_reading, first_bad = np.zeros(layout.blocks, np.uint64), layout.data_blocks
 
-        def check(part: tuple[int, int], buffer: Bytes) -> tuple[int, Bytes, Flags]:
+        def check(blocks: Integers, data: Bytes, checksums: Checksums) -> tuple[int, Bytes, Flags]:
             nonlocal first_bad
-            data, checksums = table.read(blocks := np.arange(*part), buffer)
             table.take_reading(blocks, checksums)
-            if not (good := table.good(slice(*part))).all():
+            if not (good := table.good(blocks)).all():
                 first_reading[blocks] = checksums
+            first = int(blocks[0])
             if not (usable := good | ~table.has_checksum[blocks]).all():
-                first_bad = min(first_bad, part[0])
-            elif part[0] < first_bad:
-                self._hand_over(part[0], data)
-            return part[0], data, usable
+                first_bad = min(first_bad, first)
+            elif first < first_bad:
+                self._hand_over(first, data)
+            return first, data, usable
 
-        halves = [[0, layout.data_blocks], [layout.data_blocks, layout.blocks]]
-        parts = ranges.cut(halves, table.chunk_blocks)
-        for _, data, _ in self._work.chunks(
-            check, parts, table.buffer_size, lambda done: self._digests.feed(*done)
-        ):
+        parts = table.parts([[0, layout.data_blocks], [layout.data_blocks, layout.blocks]])
+        read = table.read_in_order(parts, self._work, check, lambda done: self._digests.feed(*done))
+        for _, data, _ in read:
             self._work.advance(data.size)
         return first_reading
 
@@ -173,7 +172,16 @@ class _Recovery:
         if wanted.any():
             copies = [copy.locations for copy, count in self._given.items() if count]
             code, stripes = self._inputs.load_code(), np.flatnonzero(wanted)
-            used = decode_stripes(self._table, layout, code, stripes, self._work, errors, copies)
+            if (
+                not errors
+                and suits_one_pass(layout, stripes, self._work)
+                and (sums := code.running_sums())
+            ):
+                used = solve_in_passes(self._table, layout, sums, stripes, self._work)
+            else:
+                used = decode_stripes(
+                    self._table, layout, code, stripes, self._work, errors, copies
+                )
             self._most_used = max(self._most_used, used)
 
     def _finish_digests(self) -> None:

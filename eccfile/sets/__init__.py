@@ -6,5 +6,5 @@
 3. `native` implements that for eccfile's own containers and sidecars.
 
 A new kind of parity set is a package beside `native` that implements the classes in `base`.
-`api.opening` is the one place that chooses among the kinds.
+`naming` must know its suffix, and `api.opening` must choose it. Only native sets can be updated.
 """

@@ -8,12 +8,13 @@ from collections.abc import Iterator, Sequence
 from typing import BinaryIO, TypeGuard
 
 from eccfile.errors import StorageError, UsageError
+from eccfile.memory import Memory
 from eccfile.platform import system
 from eccfile.storage.audience import EVERYONE, Audience
 from eccfile.storage.outputs import NewFile, Output, StreamOutput
 from eccfile.storage.paths import SafePath
 from eccfile.storage.sources import FileSource, SeekableSource, Source, failure
-from eccfile.storage.spool import PipeSource
+from eccfile.storage.spool import PIPE_MEMORY, PipeSource
 from eccfile.text import printable
 
 PathName = str | bytes | os.PathLike[str] | os.PathLike[bytes]
@@ -59,10 +60,14 @@ def open_locked(path: str) -> Iterator[Source]:
 
 
 @contextlib.contextmanager
-def open_input(endpoint: Endpoint, *, strict: bool = False) -> Iterator[Source]:
+def open_input(
+    endpoint: Endpoint, *, strict: bool = False, memory: Memory | None = None
+) -> Iterator[Source]:
+    """Open an input. A pipe keeps as much of itself in `memory` as that allows."""
+    room = memory.share(PIPE_MEMORY) if memory else PIPE_MEMORY
     name = name_of(endpoint)
     if not isinstance(endpoint, str | bytes | os.PathLike):
-        yield _stream_source(name, endpoint, strict)
+        yield _stream_source(name, endpoint, strict, room)
         return
     try:
         file = open(endpoint, "rb", buffering=0)  # noqa: SIM115
@@ -78,17 +83,17 @@ def open_input(endpoint: Endpoint, *, strict: bool = False) -> Iterator[Source]:
             yield FileSource(name, file.fileno(), size, strict)
         else:
             system.widen_pipe(file)
-            yield PipeSource(name, file.read)
+            yield PipeSource(name, file.read, room)
 
 
-def _stream_source(name: str, stream: BinaryIO, strict: bool) -> Source:
+def _stream_source(name: str, stream: BinaryIO, strict: bool, room: int) -> Source:
     _require_binary(stream)
     # Decompressing readers claim to be seekable, but start over for each step back.
     cheap = isinstance(stream, io.BytesIO | io.RawIOBase | io.BufferedReader | io.BufferedRandom)
     if cheap and not strict and stream.seekable():
         return SeekableSource(name, stream)
     system.widen_pipe(stream)
-    return PipeSource(name, getattr(stream, "read1", stream.read))
+    return PipeSource(name, getattr(stream, "read1", stream.read), room)
 
 
 @contextlib.contextmanager

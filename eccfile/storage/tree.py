@@ -5,7 +5,7 @@ import fnmatch
 import os
 import re
 import stat
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from eccfile import kernels
@@ -57,6 +57,16 @@ class Tree:
 
     def has_file(self, name: bytes) -> bool:
         return name in self.stats and self.stats[name].is_file
+
+    def hard_links_of(self, names: Iterable[bytes]) -> set[bytes]:
+        """All names of those of these files that have several."""
+        found = (self.stats[name] for name in names if self.has_file(name))
+        inodes = {status.inode for status in found if status.links > 1}
+        linked = self.linked_files() if inodes else ()
+        return {name for name in linked if self.stats[name].inode in inodes}
+
+    def linked_files(self) -> list[bytes]:
+        return [name for name, status in self.stats.items() if status.is_file and status.links > 1]
 
     def require_readable(self) -> None:
         for name, error in self.unreadable.items():

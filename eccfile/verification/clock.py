@@ -42,7 +42,7 @@ class Clock(NamedTuple):
     lost: bool = False
     #: Every shift that any intact file has. It is empty if no file is intact.
     seen: frozenset[int | None] = frozenset({0})
-    #: No file is intact, or a quarter have some other mtime. An edit is then less than certain.
+    #: No file is intact, or at least a quarter have some other mtime. So an edit is not certain.
     unsure: bool = False
 
     @classmethod

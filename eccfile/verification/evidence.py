@@ -1,4 +1,4 @@
-"""Collects the facts about each recorded name. It draws no conclusions from them."""
+"""Collects the facts about each recorded name. `verdicts` turns them into states."""
 
 import os
 import stat

@@ -1,7 +1,8 @@
 """Tells rot from an edit, and a moved file from a missing one. These functions are pure.
 
-Rot changes a file's bytes and leaves its mtime. An edit changes both. Where the mtimes have been
-lost, what looks like rot is rot. docs/recovery.md states the whole policy.
+Rot changes a file's bytes and leaves its mtime. So a kept mtime counts as rot here, even after an
+edit; an update asks more, in `protection.decisions`. Where the mtimes have been lost, what looks
+like rot is rot. docs/recovery.md states the whole policy.
 """
 
 import os
@@ -20,7 +21,7 @@ class FileVerdict(NamedTuple):
 
     evidence: FileEvidence
     state: FileState
-    #: Its bytes are not those recorded. A moved file may be either.
+    #: Its bytes are not those recorded. A moved file may or may not be damaged.
     damaged: bool
     #: What a moved file, folder or link has become.
     holder: Candidate | None = None

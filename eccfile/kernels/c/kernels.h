@@ -86,6 +86,7 @@ typedef struct {
     size_t count;
 } samples;
 
+/* Folding adds to the polynomial, and unfolding overwrites the values. */
 int fold_rows(const kernel *kernel, table values, table polynomial, const samples *at);
 int unfold_rows(const kernel *kernel, table polynomial, table values, const samples *at);
 

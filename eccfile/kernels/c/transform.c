@@ -83,22 +83,24 @@ static int transform(const kernel *kernel, table values, table polynomial, const
     for (size_t column = 0; column < values.width; column += step) {
         size_t width = values.width - column < step ? values.width - column : step;
         tile t = {kernel, at, values, column, width};
-        if (folding) memset(whole, 0, size * width);
         for (size_t i = 0; !folding && i < size; i++)
             memcpy(whole + i * width, row(polynomial, i) + column, width);
         for (size_t first = 0, last; first < at->count; first = last) {
             size_t base = (size_t)at->places[first] / size * size;
             last = first_from(at, first, at->count, base + size);
             if (folding) {
-                interpolate(&t, work, size, base, first, last);
-                add(whole, work, size * width);
+                interpolate(&t, first ? work : whole, size, base, first, last);
+                if (first) add(whole, work, size * width);
             } else {
                 memcpy(work, whole, size * width);
                 evaluate(&t, work, size, base, first, last);
             }
         }
-        for (size_t i = 0; folding && i < size; i++)
-            memcpy(row(polynomial, i) + column, whole + i * width, width);
+        for (size_t i = 0; folding && at->count && i < size; i++) {
+            for (size_t x = 0; i + 4 < size && x < width; x += 64)
+                __builtin_prefetch(row(polynomial, i + 4) + column + x);
+            add(row(polynomial, i) + column, whole + i * width, width);
+        }
     }
     free(work);
     return 1;

@@ -17,7 +17,7 @@ def fold(
         low, high, factors = _layer(work, cosets, level, points)
         high ^= low
         low ^= times(high, factors)
-    out[:] = to_rows(np.bitwise_xor.reduce(work, axis=0))
+    out ^= to_rows(np.bitwise_xor.reduce(work, axis=0))
 
 
 def unfold(

@@ -1,0 +1,37 @@
+"""Says how much memory an operation may take for its buffers."""
+
+from eccfile.errors import UsageError
+from eccfile.platform import system
+from eccfile.text import format_size
+
+#: Without `--memory`, the process stays within this unless more saves a pass over the data.
+USUAL_LIMIT = 256 << 20
+SMALLEST_LIMIT = 128 << 20
+# Python and its libraries take about this much. A program that calls us may have taken any amount.
+_AT_THE_START = 40 << 20
+
+
+class Memory:
+    """The memory of one operation. `limit` is for a whole process that does nothing else."""
+
+    def __init__(self, limit: int | None) -> None:
+        if limit is not None and limit < SMALLEST_LIMIT:
+            raise UsageError(
+                f"--memory takes at least {format_size(SMALLEST_LIMIT)}, not {format_size(limit)}"
+            )
+        self._limit, self._usual = limit, min(limit or USUAL_LIMIT, USUAL_LIMIT)
+        self._not_ours = max(0, system.resident_memory() - _AT_THE_START)
+
+    def share(self, size: int) -> int:
+        """Scale down the size of a buffer, if the limit is below the usual one."""
+        return size * (self._usual - 2 * _AT_THE_START) // (USUAL_LIMIT - 2 * _AT_THE_START)
+
+    def room(self) -> tuple[int, int]:
+        """How much more may be taken now: as a rule, and if that saves a pass."""
+        used = max(_AT_THE_START, system.resident_memory() - self._not_ours)
+        most = self._limit or max(USUAL_LIMIT, system.usable_memory() // 4)
+        return self._usual - used, most - used
+
+    def may_be_cached(self, size: int) -> bool:
+        """Whether so many bytes that were just read are likely to be in the system's cache."""
+        return 2 * size < (self._limit or system.usable_memory())
