@@ -1,9 +1,9 @@
 """How long work runs: on how many threads, in which buffers, and who hears of its progress."""
 
 import contextlib
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,7 +16,7 @@ from eccfile.platform import system
 from eccfile.ranges import ceiling
 
 if TYPE_CHECKING:
-    from concurrent.futures import Future
+    from concurrent.futures import Future, ThreadPoolExecutor
 
 #: Called with the stage's name, the bytes done, and the bytes in all if that is known.
 Progress = Callable[[str, int, int | None], None]
@@ -32,6 +32,7 @@ ROW_PADDING = 192
 _LEAST_SHARE = 1 << 20
 
 Item = TypeVar("Item")
+Loaded = TypeVar("Loaded")
 Result = TypeVar("Result")
 
 
@@ -45,8 +46,8 @@ class Work:
             raise UsageError(f"the number of jobs must be at least 1, not {jobs}")
         self.jobs = jobs or system.usable_cores()
         self.memory, self._progress = Memory(memory), progress
-        # More readers than this gain nothing, and each has a buffer.
-        self._readers = max(1, min(self.jobs, self.memory.share(6)))
+        # One thread reads, and these work on what it has read. Each chunk in flight has a buffer.
+        self._workers = max(1, min(self.jobs - 1, self.memory.share(4)))
         self._stage, self._done, self._passes = "", 0, 1
         self._total: int | None = None
 
@@ -65,27 +66,52 @@ class Work:
 
     def chunks(
         self,
-        function: Callable[[Item, Bytes], Result],
+        read: Callable[[Item, Bytes], Loaded],
+        process: Callable[[Loaded], Result],
         items: Sequence[Item],
         size: int,
         then: Callable[[Result], None] | None = None,
     ) -> Iterator[Result]:
-        """Run `function` on the threads, with a buffer of `size` bytes, and yield results in order.
+        """Read items into buffers of `size` bytes, process them, and yield the results in order.
 
-        A result may point into its buffer until the next result is asked for.
+        One thread does all the reading, so that a disk's head only moves forward. `then` gets each
+        result in order, on the thread that made it and so still has it in its cache. A result may
+        point into its buffer until the next result is asked for.
         """
-        return in_order(function, items, self._readers, self._readers + 2, size, then)
+
+        def step(loaded: Callable[[], Loaded], before: "Future[Result] | None") -> Result:
+            result = process(loaded())
+            if then:
+                if before:
+                    before.result()
+                then(result)
+            return result
+
+        if self.jobs == 1 or len(items) < 2:
+            buffer = np.empty(size, np.uint8)
+            yield from (step(partial(read, item, buffer), None) for item in items)
+            return
+        buffers = [np.empty(size, np.uint8) for _ in range(self._workers + 2)]
+        pending: deque[Future[Result]] = deque()
+        with _pool(self._workers) as workers, _pool(1) as reader:
+            for number, item in enumerate(items):
+                if len(pending) == len(buffers):
+                    yield pending.popleft().result()
+                loaded = reader.submit(read, item, buffers[number % len(buffers)]).result
+                pending.append(workers.submit(step, loaded, pending[-1] if pending else None))
+            while pending:
+                yield pending.popleft().result()
 
     @property
     def chunk_memory(self) -> int:
         """What the buffers of `chunks` take together."""
-        return (self._readers + 2) * CHUNK_SIZE
+        return (self._workers + 2) * CHUNK_SIZE
 
     def by_columns(self, function: Callable[[slice], None], width: int, rows: int) -> None:
         """Share the columns of so many rows out among the threads, in multiples of 64."""
         shares = max(1, min(self.jobs, rows * width // _LEAST_SHARE))
         parts = ranges.cut([0, width], ceiling(width, 64 * shares) * 64)
-        for _ in in_order(lambda part, _: function(slice(*part)), parts, shares, shares, 0):
+        for _ in in_order(lambda part, _: function(slice(*part)), parts, shares, 0):
             pass
 
     def bands(self, rows: int, block_size: int, stripes: int) -> "Bands":
@@ -109,25 +135,7 @@ class Bands(NamedTuple):
     threads: int
 
     def map(self, function: Callable[[tuple[int, int], Bytes], Result]) -> Iterator[Result]:
-        return in_order(function, self.parts, self.at_once, self.at_once, self.size)
-
-
-class Turns:
-    """Lets threads do something one at a time, in the order of their numbers from 0."""
-
-    def __init__(self) -> None:
-        self._next, self._changed = 0, threading.Condition()
-
-    @contextlib.contextmanager
-    def turn(self, number: int) -> Iterator[None]:
-        with self._changed:
-            self._changed.wait_for(lambda: self._next == number)
-        try:
-            yield
-        finally:
-            with self._changed:
-                self._next += 1
-                self._changed.notify_all()
+        return in_order(function, self.parts, self.at_once, self.size)
 
 
 def band_size(rows: int, stripes: int, block_size: int) -> int:
@@ -136,43 +144,31 @@ def band_size(rows: int, stripes: int, block_size: int) -> int:
 
 
 def in_order(
-    function: Callable[[Item, Bytes], Result],
-    items: Sequence[Item],
-    workers: int,
-    in_flight: int,
-    size: int,
-    then: Callable[[Result], None] | None = None,
+    function: Callable[[Item, Bytes], Result], items: Sequence[Item], threads: int, size: int
 ) -> Iterator[Result]:
-    """Map over threads. Buffers are used in turn: fresh pages cost more than filling them does.
-
-    `then` gets each result in order, on the thread that made it and so still has it in its cache.
-    """
-
-    def step(item: Item, buffer: Bytes, before: "Future[Result] | None") -> Result:
-        result = function(item, buffer)
-        if then:
-            if before:
-                before.result()
-            then(result)
-        return result
-
-    if workers == 1 or len(items) < 2:
-        buffer = np.empty(size, np.uint8)
-        for item in items:
-            yield step(item, buffer, None)
+    """Map over threads. Buffers are used in turn: fresh pages cost more than filling them does."""
+    count = min(threads, len(items)) if size else len(items)
+    buffers = [np.empty(size, np.uint8) for _ in range(count)]
+    if min(count, threads) < 2:
+        yield from (function(item, buffers[0]) for item in items)
         return
-    from concurrent.futures import ThreadPoolExecutor
-
-    buffers = [np.empty(size, np.uint8) for _ in range(min(in_flight, len(items)))]
     pending: deque[Future[Result]] = deque()
-    pool = ThreadPoolExecutor(workers)
-    try:
+    with _pool(threads) as pool:
         for number, item in enumerate(items):
             if len(pending) == len(buffers):
                 yield pending.popleft().result()
-            before = pending[-1] if pending else None
-            pending.append(pool.submit(step, item, buffers[number % len(buffers)], before))
+            pending.append(pool.submit(function, item, buffers[number % len(buffers)]))
         while pending:
             yield pending.popleft().result()
+
+
+@contextlib.contextmanager
+def _pool(threads: int) -> Iterator["ThreadPoolExecutor"]:
+    """Threads that drop the work which has not begun, if the `with` block ends early."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield pool
     finally:
         pool.shutdown(cancel_futures=True)

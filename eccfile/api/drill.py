@@ -125,7 +125,7 @@ def drill(
         # The slowest kinds are last, and start first.
         # Each trial holds bands of its own, so only small files can afford several at once.
         threads = min(work.jobs, 4 if made.size <= 16 << 20 and not memory else 1)
-        for result in in_order(limit, TRIALS[::-1], threads, len(TRIALS), 0):
+        for result in in_order(limit, TRIALS[::-1], threads, 0):
             results.append(result)
             work.advance(made.size)
     return DrillReport(

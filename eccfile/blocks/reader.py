@@ -10,7 +10,7 @@ from eccfile import ranges
 from eccfile.arrays import Bytes, Checksums, Flags, Integers
 from eccfile.blocks.locations import BlockLocations
 from eccfile.storage.sources import changed
-from eccfile.work import CHUNK_SIZE, Turns, Work, band_size
+from eccfile.work import CHUNK_SIZE, Work, band_size
 
 Result = TypeVar("Result")
 
@@ -64,18 +64,18 @@ class BlockReader:
     ) -> Iterator[Result]:
         """Read each part's ranges of blocks, and yield what `process` makes of the blocks.
 
-        The threads take turns to read, so that a disk's head only moves forward. `process` gets
-        the numbers, the bytes and the checksums on any thread, and `then` its results in order.
+        `process` gets their numbers, bytes and checksums on any thread, and `then` its results in
+        order. A part is read into what `buffer_for` gives for it, if anything.
         """
-        turns = Turns()
 
-        def read(number: int, spare: Bytes) -> Result:
-            with turns.turn(number):
-                blocks, buffer = ranges.members(parts[number]), buffer_for(parts[number])
-                data = self.locations.read_each(blocks, spare if buffer is None else buffer)
-            return process(blocks, data, self.checksums_of(data))
+        def read(part: Integers, spare: Bytes) -> tuple[Integers, Bytes]:
+            blocks, buffer = ranges.members(part), buffer_for(part)
+            return blocks, self.locations.read_each(blocks, spare if buffer is None else buffer)
 
-        return work.chunks(read, range(len(parts)), self.buffer_size, then)
+        def check(loaded: tuple[Integers, Bytes]) -> Result:
+            return process(*loaded, self.checksums_of(loaded[1]))
+
+        return work.chunks(read, check, parts, self.buffer_size, then)
 
     def parts(self, wanted: ArrayLike) -> list[Integers]:
         """Cut ranges of blocks into parts for `read_in_order`, with one range in each."""

@@ -23,6 +23,7 @@ from eccfile.errors import UsageError
 from eccfile.kernels.gf65536 import EXP, LOG, ORDER, POINTS, Words, to_rows, to_words
 
 _BYTES_AT_ONCE = 6 << 20
+_SPARE_SUMS = 12
 
 
 class _Erasures(NamedTuple):
@@ -52,6 +53,8 @@ class LongReedSolomon(StripeCode):
         self._by_place = np.argsort(self._place)
         self._reach = min(self.q, _room(max(self._size + k, 2 * self._size)))
         self._erasures = lru_cache(maxsize=32)(self._prepare)
+        # The most errors in the columns that were corrected last. Any thread may set it.
+        self._latest_errors = n - k
 
     def encode_rows(self, rows: Bytes) -> None:
         data, parity = np.split(np.arange(len(rows)), [self.data_rows])
@@ -101,10 +104,21 @@ class LongReedSolomon(StripeCode):
             known, _, logs = self._erasures(tuple(erased))
             weights = (self._weights() + logs)[self._place[known]] % ORDER
             parts = _slices(rows, _BYTES_AT_ONCE // len(rows))
-            words = np.concatenate([self._correct(part, known, weights, count) for part in parts])
+            words = np.concatenate(
+                [self._correct_cheaply(part, known, weights, count) for part in parts]
+            )
             failed = words.reshape(-1, 1, 32).repeat(2, axis=1).reshape(-1)
         self.solve_rows(rows, erased)
         return failed
+
+    def _correct_cheaply(
+        self, rows: Bytes, known: Integers, weights: Integers, count: int
+    ) -> Flags:
+        """Try with only as many power sums as the latest columns needed, and some to spare."""
+        few = _room(2 * self._latest_errors + _SPARE_SUMS)
+        if 2 * few <= count and not (failed := self._correct(rows, known, weights, few)).any():
+            return failed
+        return self._correct(rows, known, weights, count)
 
     def _correct(self, rows: Bytes, known: Integers, weights: Integers, count: int) -> Flags:
         places = self._place[known]
@@ -112,6 +126,7 @@ class LongReedSolomon(StripeCode):
         if not sums.any():
             return np.zeros(rows.shape[1] // 2, bool)
         locators, evaluators, lengths = kernels.recurrences(np.ascontiguousarray(to_words(sums).T))
+        self._latest_errors = count // 2 if (lengths < 0).any() else int(lengths.max())
         locators[lengths < 0, 0] = 1
         derivatives = np.zeros_like(locators)
         derivatives[:, :-1:2] = locators[:, 1::2]

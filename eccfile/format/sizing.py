@@ -69,7 +69,8 @@ def _strongest(blocks: int, block_size: int, allowed: float, most: int) -> tuple
     choices = [
         (k, m)
         for m in range(max(1, longest * 2 // 3), min(longest + 1, low) + 1)
-        if (k := ceiling(blocks, low // m)) + m <= most and added(ceiling(blocks, k) * m) <= allowed
+        if (k := ceiling(blocks, low // m)) + m <= most
     ]
     # The unluckiest stripe decides, and luck varies as the square root of the number of rows.
-    return max(choices, key=lambda km: (km[1] + 1 - math.sqrt(km[1])) / sum(km), default=None)
+    choices.sort(key=lambda km: -(km[1] + 1 - math.sqrt(km[1])) / sum(km))
+    return next(((k, m) for k, m in choices if added(ceiling(blocks, k) * m) <= allowed), None)

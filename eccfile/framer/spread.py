@@ -42,4 +42,4 @@ class SpreadCode(StripeCode):
         width = rows.shape[1]
         shares = max(1, min(self._threads, rows.size // _LEAST_BYTES, width // _LEAST_COLUMNS))
         parts = [rows[:, a:b] for a, b in ranges.cut([0, width], ceiling(width, 64 * shares) * 64)]
-        return list(in_order(lambda part, _: call(part), parts, shares, shares, 0))
+        return list(in_order(lambda part, _: call(part), parts, shares, 0))

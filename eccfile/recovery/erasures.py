@@ -106,7 +106,7 @@ class _Solver:
             parity[: len(erased)] = found
 
         threads = max(1, min(work.jobs, work.memory.share(4)))
-        for _ in in_order(solve, parts, threads, threads, 0):
+        for _ in in_order(solve, parts, threads, 0):
             pass
 
     def accept(self) -> int:
