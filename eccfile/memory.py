@@ -26,9 +26,9 @@ class Memory:
         """Scale down the size of a buffer, if the limit is below the usual one."""
         return size * (self._usual - 2 * _AT_THE_START) // (USUAL_LIMIT - 2 * _AT_THE_START)
 
-    def room(self) -> tuple[int, int]:
-        """How much more may be taken now: as a rule, and if that saves a pass."""
-        used = max(_AT_THE_START, system.resident_memory() - self._not_ours)
+    def room(self, other: int) -> tuple[int, int]:
+        """How much may be taken now beside `other` bytes: as a rule, and if that saves a pass."""
+        used = other + max(_AT_THE_START, system.resident_memory() - self._not_ours)
         most = self._limit or max(USUAL_LIMIT, system.usable_memory() // 4)
         return self._usual - used, most - used
 

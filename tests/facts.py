@@ -1,9 +1,10 @@
 """Evidence and verifications made by hand, for the tests of the pure functions."""
 
+import os
 import stat
 
 from eccfile import ranges
-from eccfile.format.manifest import Entry, Kind
+from eccfile.format.entry import Entry, Kind
 from eccfile.sets.base import ParityFileState
 from eccfile.storage.sources import FileStat
 from eccfile.storage.tree import Tree
@@ -61,7 +62,12 @@ def summary(whole=True, spans_lost=False, **parity_file):
 
 
 def verification(*files, lenders=(), other_name=False, clock=USUAL, **facts):
-    tree = Tree(b"", {each.name: each.status for each in files if each.status})
+    tree = Tree(b"")
+    for name, (mode, size, mtime, _, inode, links, _) in (
+        (e.name, e.status) for e in files if e.status
+    ):
+        fields = (mode, inode, 0, links, 0, 0, size, 0, 0, 0)
+        tree.stats.add(name, os.stat_result(fields, {"st_mtime_ns": mtime, "st_ctime_ns": 0}))
     listed = ProtectedFiles("d", (), tree, made_for_other_name=other_name)
     return Verification(
         listed, summary(**facts), judge_files(files, clock), lenders=frozenset(lenders), clock=clock

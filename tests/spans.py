@@ -81,6 +81,7 @@ class Sample:
             "checksums": self.checksums.copy(),
             "has_checksum": self.known(unknown),
             "sizes": [len(self.data)],
+            "offsets": [0],
             "digests": [hashlib.md5(self.data).digest()],
             "locations": self.locations(data),
             "may_have_moved": len(data) != len(self.data),

@@ -1,13 +1,16 @@
 """`info`: what a container or sidecar says about itself. The data is not checked."""
 
 import os
-from dataclasses import replace
+
+import numpy as np
 
 from eccfile.api.opening import open_parity_set
 from eccfile.api.reports import FileInfo, Info
 from eccfile.format.chain import end_position
-from eccfile.format.header import FORMAT_VERSION, Header
-from eccfile.format.manifest import Entry, Kind, unpack_code
+from eccfile.format.entry import Entry, Kind
+from eccfile.format.header import Header
+from eccfile.format.manifest import unpack_code
+from eccfile.protection.strength import Coded, Folder, Load, safe_losses, sure_parity
 from eccfile.sets.base import LostSpan
 from eccfile.sets.naming import pair
 from eccfile.storage.endpoints import Endpoint, name_of
@@ -16,29 +19,40 @@ from eccfile.storage.endpoints import Endpoint, name_of
 def info(path: Endpoint) -> Info:
     """Describe a container, a sidecar, or the sidecar beside a file or folder."""
     source = pair(path, None).parity_file
-    entries: list[Entry] = []
+    files: dict[bytes, Entry] = {}
+    spans: list[tuple[list[bytes], Coded]] = []
     with open_parity_set(source) as (parity_set, _):
         headers: list[Header] = []
         code, package = unpack_code(parity_set.header.manifest_head)
-        missing = False
+        missing, longest = False, -1
         for span in parity_set.spans():
             if isinstance(span, LostSpan):
                 missing = True
                 continue
-            if not headers or span.size > max(header.size for header in headers):
-                code, package = span.manifest.code, span.manifest.package
+            if span.size > longest:
+                code, package, longest = span.manifest.code, span.manifest.package, span.size
             headers.append(span.header)
-            if span.offset:
-                entries[-1:] = [replace(span.entries[0], size=span.offset + span.size)]
-            else:
-                entries += span.entries
+            names = span.entries.names if parity_set.is_folder else [b""]
+            files.update(zip(names, map(Entry.whole, span.entries), strict=True))
+            geometry = span.header.geometry
+            load = Load(np.zeros(0, np.int64), span.entries.sizes, geometry.block_size)
+            spans.append(
+                (
+                    names,
+                    Coded(
+                        load, sure_parity(span.manifest.code, geometry), span.manifest.added_later
+                    ),
+                )
+            )
             parity_set.reader.stop_wide_searches()
+    order = sorted(files, key=lambda name: name.replace(b"/", b"\0"))
+    entries = [files[name] for name in order]
     headers = headers or [parity_set.header]
     geometry, final = max(headers, key=lambda header: header.size).geometry, headers[-1]
     return Info(
         path=name_of(source),
         kind=final.kind,
-        format_version=FORMAT_VERSION,
+        format_version=final.version,
         code=code,
         package=package,
         size=sum(entry.size for entry in entries),
@@ -52,7 +66,24 @@ def info(path: Endpoint) -> Info:
         stripes=geometry.stripes,
         data_offset=headers[0].geometry.islands[0].stop if geometry.holds_data else None,
         files=tuple(map(_describe, entries)),
+        restorable_bytes=0
+        if missing or geometry.holds_data
+        else _restorable(order, entries, spans),
     )
+
+
+def _restorable(
+    order: list[bytes], entries: list[Entry], spans: list[tuple[list[bytes], Coded]]
+) -> int:
+    folder = Folder(np.array([entry.size for entry in entries], np.int64))
+    row_of = {name: row for row, name in enumerate(order)}
+    coded = [
+        span._replace(load=span.load._replace(rows=np.array([row_of[n] for n in names], np.int64)))
+        for names, span in spans
+    ]
+    safe = min(safe_losses(folder, coded), default=0)
+    # Of a lone file there is no whole part to lose.
+    return safe if order != [b""] or safe == folder.total else 0
 
 
 def _describe(entry: Entry) -> FileInfo:

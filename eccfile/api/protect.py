@@ -5,19 +5,22 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from eccfile.api.opening import open_parity_set
 from eccfile.api.reporting import write_report
 from eccfile.api.reports import WriteReport
 from eccfile.errors import EccfileError, OutputExistsError, UsageError
+from eccfile.format.entry import EntryTable
 from eccfile.format.header import MAGIC
-from eccfile.format.manifest import MAX_GLOB, MAX_GLOBS, MAX_GLOBS_SIZE, Entry, globs_fit
+from eccfile.format.manifest import MAX_GLOB, MAX_GLOBS, MAX_GLOBS_SIZE, Recipe, globs_fit
 from eccfile.protection.files import entry_of_source, write_file_sidecar
-from eccfile.protection.folders import write_folder
+from eccfile.protection.folders import FolderWriter, planner_for, version_for
 from eccfile.protection.options import Protection
 from eccfile.protection.replacing import OldRecords, replace_sidecar
-from eccfile.protection.reuse import UpdatePlan
+from eccfile.protection.strength import Coded, too_large
 from eccfile.sets.base import Span
-from eccfile.sets.entries import entry_of
+from eccfile.sets.entries import are_protected, sizes_of
 from eccfile.sets.naming import SIDECAR_SUFFIX, sidecar_of
 from eccfile.storage.audience import audience_of, audience_of_tree
 from eccfile.storage.endpoints import (
@@ -29,8 +32,9 @@ from eccfile.storage.endpoints import (
     open_input,
     open_output,
 )
-from eccfile.storage.outputs import NewFile
-from eccfile.storage.tree import scan_tree
+from eccfile.storage.outputs import NewFile, Output
+from eccfile.storage.paths import SafePath
+from eccfile.storage.tree import Tree, scan_tree, single_file
 from eccfile.text import printable
 from eccfile.undoing.log import UndoLog
 from eccfile.work import Progress, Work
@@ -54,45 +58,77 @@ def protect(
     `exclude` holds globs, matched against each name in a folder and against its whole path there.
     With `force`, an old sidecar is replaced. It is kept if it may be able to repair anything.
     """
-    protection, work, name = (
-        Protection(code, redundancy, span),
-        Work(jobs, progress, memory),
-        name_of(path),
-    )
+    protection, work = Protection(code, redundancy, span), Work(jobs, progress, memory)
+    name = name_of(path)
     output = sidecar_of(name) if output is None else output
-    is_folder = os.path.isdir(name)
     replaces = is_path(output) and _check_replaceable(name, name_of(output), force)
-    old = OldRecords(_old_entries(name_of(output), name) if replaces else ())
+    is_folder, excludes = os.path.isdir(name), _globs(exclude)
+    own = os.fsencode(name_of(output)) if is_path(output) else None
+    tree = (
+        scan_tree(os.fsencode(name), excludes, own) if is_folder else single_file(SafePath.of(name))
+    )
+    old = OldRecords(tree, _old_entries(name_of(output), tree, is_folder) if replaces else ())
     with contextlib.ExitStack() as stack:
         if is_folder:
-            excludes, own = (
-                _globs(exclude),
-                os.fsencode(name_of(output)) if is_path(output) else None,
-            )
-            tree = scan_tree(os.fsencode(name), excludes, skip=own)
             tree.require_readable()
             audience = audience_of_tree(tree)
             out = stack.enter_context(open_output(output, force=force, audience=audience))
-            entries = [entry for each in tree.stats if (entry := entry_of(tree, each))]
-            plan, recipe = UpdatePlan({}, entries, {}, 0), protection.recipe(excludes)
-            written = write_folder(out, tree, plan, protection, recipe, work, on_entry=old.add)
+            report = _protect_folder(
+                name, out, tree, protection, protection.recipe(excludes), work, old
+            )
         else:
-            data, tree = stack.enter_context(open_input(_regular_file(name), strict=True)), None
+            data = stack.enter_context(open_input(_regular_file(name), strict=True))
             audience = audience_of(data)
             out = stack.enter_context(
                 open_output(output, force=force, audience=audience, inputs=[name])
             )
             written = write_file_sidecar(out, data, protection, work)
-            old.add(replace(entry_of_source(data), digest=written.last_header.digest))
-        report = write_report(written, name, name_of(output), tree)
+            entry = replace(
+                entry_of_source(data),
+                name=SafePath.of(name).name,
+                digest=written.last_header.digest,
+            )
+            old.add(EntryTable.of([entry]), np.zeros(1, np.int64))
+            report = write_report(written, name, out.name)
+        report = replace(report, output=name_of(output))
         if not (replaces and isinstance(out, NewFile)):
-            out.commit(written.end)
+            out.commit(report.output_size)
             return report
         rotted, large_loss = old.losses()
         undo = stack.enter_context(contextlib.closing(UndoLog(out.name)))
-        kept = replace_sidecar(out, written.end, audience, undo if rotted or large_loss else None)
-        paths = tuple(os.fsdecode(tree.path(each)) if tree else name for each in rotted)
+        kept = replace_sidecar(
+            out, report.output_size, audience, undo if rotted or large_loss else None
+        )
+        paths = tuple(os.fsdecode(tree.path(each)) if is_folder else name for each in rotted)
         return replace(report, old_sidecar=kept, maybe_rotted=paths, undo=undo.finish())
+
+
+def _protect_folder(
+    path: str,
+    out: Output,
+    tree: Tree,
+    protection: Protection,
+    recipe: Recipe,
+    work: Work,
+    old: OldRecords,
+) -> WriteReport:
+    # For each file that its spans cannot restore, the percentage with which they could.
+    needed: dict[int, int] = {}
+
+    def note(entries: EntryTable, span: Coded) -> None:
+        old.add(entries, span.load.rows)
+        for row, percent in too_large(span) if protection.is_adjustable else ():
+            needed[row] = max(percent, needed.get(row, 0))
+
+    plans = planner_for(tree, protection).afresh(np.flatnonzero(are_protected(tree)))
+    writer = FolderWriter(tree, protection, recipe, work, note)
+    written = writer.write(out, plans, version_for(plans, sizes_of(tree)))
+    rows = sorted(needed, key=lambda row: (-tree.stats.at(row).size, row))
+    return replace(
+        write_report(written, path, out.name, tree),
+        too_large=tuple(os.fsdecode(tree.path(tree.stats.names[row])) for row in rows),
+        redundancy_needed=max(needed.values(), default=None),
+    )
 
 
 def _globs(exclude: Sequence[str]) -> list[bytes]:
@@ -114,15 +150,15 @@ def _regular_file(path: str) -> str:
     return path
 
 
-def _old_entries(sidecar: str, path: str) -> Iterator[Entry]:
-    """Yield what an old sidecar records, with whole sizes, as far as it can be read."""
-    leaf = os.fsencode(os.path.basename(path))
-    with contextlib.suppress(EccfileError), open_parity_set(sidecar) as (old, _):
-        same_kind = not old.holds_data and old.is_folder == os.path.isdir(path)
+def _old_entries(sidecar: str, tree: Tree, is_folder: bool) -> Iterator[EntryTable]:
+    """Yield the entries of each span of an old sidecar, as far as it can be read."""
+    with contextlib.suppress(EccfileError), open_parity_set(sidecar, rereads=True) as (old, _):
+        same_kind = (
+            not old.holds_data and old.is_folder == is_folder and len(tree.stats) + is_folder
+        )
         for span in old.spans() if same_kind else ():
-            for entry in span.entries if isinstance(span, Span) else ():
-                size = entry.size + (span.offset if isinstance(span, Span) else 0)
-                yield replace(entry, name=entry.name if old.is_folder else leaf, size=size)
+            if isinstance(span, Span):
+                yield span.entries if is_folder else replace(span.entries, names=tree.stats.names)
 
 
 def _check_replaceable(path: str, output: str, force: bool) -> bool:

@@ -1,6 +1,7 @@
 """Turns what the layers below return into reports, and a report of a loss into an error."""
 
 import os
+import stat
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,8 @@ from eccfile.api.reports import (
     WriteReport,
 )
 from eccfile.arrays import Integers
-from eccfile.format.manifest import Kind
+from eccfile.format.entry import Kind
+from eccfile.sets.entries import are_protected
 from eccfile.storage.tree import Tree
 from eccfile.text import counted, format_size, printable
 from eccfile.verification.states import FileState, Status
@@ -31,8 +33,7 @@ if TYPE_CHECKING:  # A command should not have to import the layers that it does
 def write_report(
     written: "Written", path: str, output: str, tree: Tree | None = None
 ) -> WriteReport:
-    header, stats = written.last_header, tree.stats if tree else {}
-    skipped = (name for name, status in stats.items() if Kind.of(status.mode) is None)
+    header, skipped = written.last_header, tree.names_where(~are_protected(tree)) if tree else []
     return WriteReport(
         path=path,
         output=output,
@@ -42,7 +43,7 @@ def write_report(
         code=written.code,
         spans=header.number + 1,
         blake3=None if header.folder else header.digest.hex(),
-        files=sum(status.is_file for status in stats.values()) if tree else 1,
+        files=int(tree.stats.are(stat.S_IFREG).sum()) if tree else 1,
         skipped=tuple(os.fsdecode(tree.path(name)) for name in skipped) if tree else (),
     )
 

@@ -32,6 +32,10 @@ class WriteReport:
     maybe_rotted: tuple[str, ...] = ()
     #: The log from which `undo` can put back what was overwritten.
     undo: str | None = None
+    #: From `protect`: a folder's files that could not be restored if they were deleted, the largest
+    #: first, and the `redundancy` with which each could.
+    too_large: tuple[str, ...] = ()
+    redundancy_needed: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,6 +180,8 @@ class Info:
     #: Where the data of a container's first span starts.
     data_offset: int | None
     files: tuple[FileInfo, ...]
+    #: Whole files of up to this size together can be restored, as docs/recovery.md defines it.
+    restorable_bytes: int = 0
 
 
 AnyReport = TypeVar("AnyReport")

@@ -122,7 +122,7 @@ class Writer(io.BufferedIOBase):
     def __init__(self, output: Endpoint, protection: Protection, work: Work, force: bool) -> None:
         self._stack, self._usable = contextlib.ExitStack(), False
         self._out = out = self._stack.enter_context(open_output(output, force=force))
-        self._writer = SpanWriter(out, protection, work, None)
+        self._writer, self._protection = SpanWriter(out, work, None), protection
         self._spool = Spool("the data", work.memory.share(PIPE_MEMORY))
         self._span_size = protection.span_size(None)
         self._usable = True
@@ -140,7 +140,7 @@ class Writer(io.BufferedIOBase):
         self._usable = False
         for start in range(0, len(data), CHUNK_SIZE):
             self._spool.append(data[start : start + CHUNK_SIZE])
-            write_file(self._writer, self._spool, self._span_size, ended=False)
+            write_file(self._writer, self._spool, self._protection, self._span_size, ended=False)
         self._usable = True
         return len(data)
 
@@ -149,7 +149,7 @@ class Writer(io.BufferedIOBase):
         with self._stack:
             super().close()
             if usable:
-                write_file(self._writer, self._spool, self._span_size)
+                write_file(self._writer, self._spool, self._protection, self._span_size)
                 self._out.commit(self._writer.finish().end)
 
     def __exit__(

@@ -1,7 +1,7 @@
 """Hashes each file of a span, from blocks that may arrive over several passes."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from itertools import accumulate
 from typing import Protocol, Self
 
@@ -28,7 +28,8 @@ def first_blocks(sizes: Sequence[int], block_size: int) -> list[int]:
 class FileDigests:
     """Collects the digests of files with these sizes.
 
-    `earlier` has hashed the part of the first file that lies in earlier spans; it is not changed.
+    `earlier` has, by file, a hasher of what lies in earlier spans; those are not changed. For the
+    files that are `continued` in later spans, the hasher is kept.
     """
 
     def __init__(
@@ -36,19 +37,20 @@ class FileDigests:
         sizes: Sequence[int],
         block_size: int,
         new_hasher: Callable[[int], Hasher],
-        earlier: Hasher | None,
+        earlier: Mapping[int, Hasher],
+        continued: Container[int],
         jobs: int,
     ) -> None:
         self._sizes, self._block_size, self._earlier = sizes, block_size, earlier
-        self._new_hasher = new_hasher
+        self._new_hasher, self._continued = new_hasher, continued
         # With two cores the second is better spent on reading.
         self._threads = jobs if jobs > 2 else 1
         self.first = first_blocks(sizes, block_size)
         #: The first block of each file that is not hashed yet.
         self.next = self.first[:-1]
         self.digests: list[bytes | None] = [None] * len(sizes)
-        #: The hasher of the last file, once that is complete. The next span carries on with it.
-        self.last_hasher: Hasher | None = None
+        #: The hasher of each continued file, once its piece is complete.
+        self.to_continue: dict[int, Hasher] = {}
         self._hashers: dict[int, Hasher] = {}
         for file, size in enumerate(sizes):
             if not size:
@@ -85,11 +87,11 @@ class FileDigests:
         self.next[file], self.digests[file] = self.first[file], None
 
     def _start(self, file: int) -> Hasher:
-        if file == 0 and self._earlier:
-            return self._earlier.copy()
+        if file in self._earlier:
+            return self._earlier[file].copy()
         return self._new_hasher(self._threads if self._sizes[file] >= _THREADED_FROM else 1)
 
     def _finish(self, file: int, hasher: Hasher) -> None:
         self.digests[file] = hasher.digest()
-        if file == len(self._sizes) - 1:
-            self.last_hasher = hasher
+        if file in self._continued:
+            self.to_continue[file] = hasher

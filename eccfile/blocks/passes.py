@@ -33,7 +33,7 @@ class Passes(NamedTuple):
 class FirstReading(NamedTuple):
     """What is done with every data block in the first pass, as for `read_in_order`."""
 
-    process: Callable[[Integers, Bytes, Checksums], Bytes]
+    process: Callable[[Integers, Bytes, Checksums], object]
     then: Callable[[int, Bytes], None]
 
 

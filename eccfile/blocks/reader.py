@@ -1,6 +1,7 @@
 """Reads blocks together with their checksums."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -40,6 +41,7 @@ class BlockReader:
         """The checksums of blocks that are given a row each."""
         return self.checksum.of_blocks(data, self.locations.block_size)[:, 0]
 
+    @cached_property
     def zeros_checksum(self) -> int:
         return int(self.checksums_of(np.zeros((1, self.locations.block_size), np.uint8))[0])
 

@@ -133,7 +133,7 @@ class BlockTable(BlockReader):
             givers[indexes[usable]] = blocks[usable]
         for blocks in locations.batches(missing):
             giver = givers[ranges.index_in(wanted, self.expected[blocks])]
-            zeros = self.expected[blocks] == self.zeros_checksum()
+            zeros = self.expected[blocks] == self.zeros_checksum
             taken, source = zeros | (giver >= 0), np.where(zeros, NOWHERE, locations.source[giver])
             position = locations.position[giver[taken]]
             self.borrow(blocks[taken], source[taken], position, Origin.DUPLICATE)

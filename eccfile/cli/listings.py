@@ -2,13 +2,16 @@
 
 import os
 import time
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from eccfile.cli import options
 from eccfile.cli.output import say, show, show_json, table
 from eccfile.text import counted, format_size
+
+if TYPE_CHECKING:
+    from eccfile.api.reports import Info
 
 commands = typer.Typer()
 
@@ -58,11 +61,31 @@ def info(
             f"{found.parity_rows} parity blocks, {format_size(found.block_size)} each",
         ),
     ]
+    rows += (
+        [("may be lost", _what_may_be_lost(found))]
+        if found.size and not found.spans_missing
+        else []
+    )
     if found.data_offset is not None and found.spans == 1:
         rows.append(("raw data", f"from byte {found.data_offset}"))
     show(*table(rows))
     if found.spans_missing and not quiet:
         say(f"eccfile: {os.fsdecode(path)} is not complete; `eccfile verify` says how much is lost")
+
+
+def _what_may_be_lost(found: "Info") -> str:
+    if found.restorable_bytes == found.size:
+        return "all of the data: the sidecar alone can restore it"
+    if found.kind == "folder sidecar":
+        size = f"{format_size(found.restorable_bytes)} ({found.restorable_bytes / found.size:.1%})"
+        return f"any file, any subfolder or any run of names, of up to {size} together"
+    if not found.code.startswith(("rs16:", "rs:q=256,")):
+        return "what `eccfile drill` finds for this code"
+    burst = max(0, found.parity_rows * found.stripes - 1) * found.block_size
+    return (
+        f"any one stretch of the data, of up to {format_size(min(burst, found.size))}"
+        + " in the longest span" * (found.spans > 1)
+    )
 
 
 @commands.command()

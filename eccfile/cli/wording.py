@@ -33,8 +33,16 @@ def describe_written(report: WriteReport) -> list[str]:
         f"{report.path} -> {report.output}: {what} protected with {format_size(added)}{share} "
         f"of {short_code(report.code)}",
         *(f"  skipped {name}: not a file, folder or link" for name in report.skipped),
-        *(f"  {line}" for line in old_sidecar_lines(report)),
+        *(f"  {line}" for line in [*_too_large(report), *old_sidecar_lines(report)]),
     ]
+
+
+def _too_large(report: WriteReport) -> Iterator[str]:
+    if report.too_large:
+        largest, others = report.too_large[0], len(report.too_large) - 1
+        which = f"{largest} and {counted(others, 'other file')} are" if others else f"{largest} is"
+        yield f"{which} too large to come back if deleted, though damage can be repaired"
+        yield f"with -r {report.redundancy_needed}, any one file would come back"
 
 
 def old_sidecar_lines(report: WriteReport, verb: str = "is") -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Packs and unpacks the bytes of containers and sidecars, as docs/format.md defines them.
 
 1. `sizing` chooses a span's block size and rows, and `geometry` says where its parts then lie.
-2. The `manifest` lists the span's files. It goes into the `catalog`, with the block checksums.
+2. The `manifest` has an `entry` for each file. It goes into the `catalog`, with the checksums.
 3. The `header` describes all that, and `chain` links it to the span before.
 
 Nothing here reads or writes a file.

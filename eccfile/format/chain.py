@@ -8,10 +8,10 @@ from eccfile.format.manifest import Manifest
 
 
 def first_header(
-    catalog: Catalog, manifest: Manifest, fingerprint: bytes, *, folder: bool, offset: int
+    catalog: Catalog, manifest: Manifest, fingerprint: bytes, *, folder: bool, version: int = 1
 ) -> Header:
     """Put the manifest into the catalog, and describe the span as if it stood alone."""
-    packed = manifest.pack()
+    packed, entries = manifest.pack(version), manifest.entries
     catalog.manifest[:] = packed
     digest = catalog.digest()
     return Header(
@@ -21,14 +21,15 @@ def first_header(
         last=True,
         folder=folder,
         position=0,
-        offset=offset,
-        size=sum(entry.size for entry in manifest.entries),
+        offset=int(entries.offsets.sum()) if version == 1 else 0,
+        size=int(entries.sizes.sum()),
         geometry=catalog.geometry,
         fingerprint=fingerprint,
         digest=bytes(32) if folder else manifest.entries[0].digest,
         catalog_digest=digest,
         manifest_digest=short_digest(packed),
         manifest_head=packed[:MANIFEST_HEAD].ljust(MANIFEST_HEAD, b"\0"),
+        version=version,
     )
 
 
@@ -49,9 +50,11 @@ def end_position(header: Header | None) -> int:
     return header.position + header.geometry.length if header else 0
 
 
-def with_manifest(old: Header, catalog: Catalog, manifest: Manifest) -> tuple[Header, Catalog]:
+def with_manifest(
+    old: Header, catalog: Catalog, manifest: Manifest, version: int
+) -> tuple[Header, Catalog]:
     """Describe the same blocks under another manifest, as a span that stands alone."""
-    new = Catalog(replace(old.geometry, manifest_size=len(manifest.pack())))
+    new = Catalog(replace(old.geometry, manifest_size=len(manifest.pack(version))))
     new.checksums[:] = catalog.checksums
-    header = first_header(new, manifest, old.fingerprint, folder=old.folder, offset=old.offset)
+    header = first_header(new, manifest, old.fingerprint, folder=old.folder, version=version)
     return replace(header, last=old.last), new

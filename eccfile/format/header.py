@@ -15,7 +15,8 @@ from eccfile.format.geometry import HEADER_SIZE, Geometry
 from eccfile.ranges import ceiling
 
 MAGIC = b"\x89ECC\r\n\x1a\n"
-FORMAT_VERSION = 1
+#: The newest version. Only a folder's sidecar needs it, if a span holds pieces of several files.
+FORMAT_VERSION = 2
 MANIFEST_HEAD = 252
 NO_SPAN = bytes(8)
 
@@ -42,6 +43,7 @@ class Header:
     manifest_digest: bytes
     manifest_head: bytes
     optional_flags: int = 0
+    version: int = 1
 
     @property
     def kind(self) -> str:
@@ -64,7 +66,7 @@ class Header:
         shape = self.geometry
         flags = _LAST * self.last | _SIDECAR * (not shape.holds_data) | _FOLDER * self.folder
         return _FIELDS.pack(
-            *(FORMAT_VERSION, flags, self.optional_flags, copy),
+            *(self.version, flags, self.optional_flags, copy),
             *(self.set_id, self.previous, self.number, self.position, self.offset, self.size),
             *(shape.block_size, shape.data_blocks, shape.data_rows, shape.parity_rows),
             *(shape.manifest_size, self.fingerprint, self.digest, self.catalog_digest),
@@ -83,7 +85,8 @@ def unpack_header(packed: Bytes) -> tuple[Header, int] | None:
         if not _sound(body):
             return None
     version, flags, optional, copy, set_id, previous, number, *rest = _FIELDS.unpack_from(body.data)
-    if version != FORMAT_VERSION or flags & ~(_LAST | _SIDECAR | _FOLDER):
+    known = version == 1 or (version == FORMAT_VERSION and flags & _FOLDER)
+    if not known or flags & ~(_LAST | _SIDECAR | _FOLDER):
         raise newer_format(version)
     position, offset, size, block_size, data_blocks, k, m, manifest_size, *digests = rest
     geometry = Geometry(block_size, data_blocks, k, m, manifest_size, not flags & _SIDECAR)
@@ -91,7 +94,7 @@ def unpack_header(packed: Bytes) -> tuple[Header, int] | None:
     fingerprint, digest, of_catalog, of_manifest, head = digests
     header = Header(
         *(set_id, previous, number, last, folder, position, offset, size, geometry),
-        *(fingerprint, digest, of_catalog, of_manifest, head, optional),
+        *(fingerprint, digest, of_catalog, of_manifest, head, optional, version),
     )
     if not (geometry.within_limits() and _consistent(header) and copy < len(geometry.islands)):
         raise FormatError(
@@ -114,6 +117,7 @@ def _consistent(header: Header) -> bool:
     return (
         max(header.position, header.offset) < 1 << 56
         and (header.number > 0 or header.position == header.offset == 0)
+        and (header.version == 1 or header.offset == 0)
         and not (header.folder and shape.holds_data)
         and (fewest <= shape.data_blocks if header.folder else fewest == shape.data_blocks)
     )

@@ -1,12 +1,14 @@
 """The part of the catalog that names the code and lists the files of a span."""
 
-import stat
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
+
+import numpy as np
 
 from eccfile.errors import FormatError
+from eccfile.format.entry import EntryTable, Kind
+from eccfile.storage.paths import stays_inside
 from eccfile.text import printable
 
 MAX_NAME = 4095
@@ -18,42 +20,16 @@ MAX_GLOBS_SIZE = 32 << 10
 
 _COUNT = struct.Struct("<I")
 _RECIPE = struct.Struct("<dQ")
-_ENTRY = struct.Struct("<BHqIQHH32s")
-
-
-class Kind(IntEnum):
-    FILE = 0
-    FOLDER = 1
-    LINK = 2
-    STREAM = 3  # Data from a pipe has no name, mode or time.
-
-    @classmethod
-    def of(cls, mode: int) -> "Kind | None":
-        """The kind of what has this mode. None for a socket, a device or a pipe."""
-        return _KINDS.get(stat.S_IFMT(mode))
-
-
-_KINDS = {stat.S_IFREG: Kind.FILE, stat.S_IFDIR: Kind.FOLDER, stat.S_IFLNK: Kind.LINK}
-
-
-@dataclass(frozen=True, slots=True)
-class Entry:
-    """Records one name: a file, a folder or a link.
-
-    `size` counts this span's part of a file, and `digest` covers the file up to that part's end.
-    """
-
-    kind: Kind
-    name: bytes = b""
-    mode: int = 0
-    mtime_ns: int = 0
-    size: int = 0
-    digest: bytes = bytes(32)
-    target: bytes = b""
-
-    @property
-    def has_content(self) -> bool:
-        return self.kind in (Kind.FILE, Kind.STREAM)
+_ENTRY = np.dtype(
+    [
+        *(("kind", "u1"), ("mode", "<u2"), ("seconds", "<i8"), ("nanoseconds", "<u4")),
+        *(("size", "<u8"), ("shared", "<u2"), ("suffix_size", "<u2"), ("digest", "u1", 32)),
+    ]
+)
+_NAME_FIELDS = struct.Struct("<B22xHH")
+#: The offset and the rest of a piece, which is an entry of a kind of its own.
+_PLACE, _PIECE, _LINK = struct.Struct("<qq"), 4, int(Kind.LINK)
+_ADDED_LATER = 1
 
 
 @dataclass(frozen=True)
@@ -71,56 +47,101 @@ class Recipe:
 class Manifest:
     code: str
     package: str
-    entries: list[Entry]
+    entries: EntryTable
     folder_name: bytes = b""
     recipe: Recipe = Recipe()
+    #: The span holds files that an update has added, and has more parity for that reason.
+    added_later: bool = False
 
-    def pack(self) -> bytes:
+    def pack(self, version: int = 1) -> bytes:
+        """Format 1 has no entry for a piece. There the header has the offset of the only one."""
         parts = [*map(_text, (self.code.encode(), self.package.encode(), self.folder_name))]
-        recipe = self.recipe
+        recipe, table = self.recipe, self.entries
         parts += [_text(recipe.code.encode()), _RECIPE.pack(recipe.percent, recipe.span)]
         parts += [_COUNT.pack(len(recipe.excludes)), *map(_text, recipe.excludes)]
-        parts.append(_COUNT.pack(len(self.entries)))
-        before = b""
-        for entry in self.entries:
-            # Only a shared folder is left out of a name: it is most of the gain, and quick.
-            shared = entry.name.rfind(b"/") + 1
-            if not before.startswith(entry.name[:shared]):
-                shared = before.rfind(b"/", 0, shared - 1) + 1
-                shared *= entry.name.startswith(before[:shared])
-            fields = (entry.kind, entry.mode, *divmod(entry.mtime_ns, 10**9), entry.size)
-            parts.append(_ENTRY.pack(*fields, shared, len(entry.name) - shared, entry.digest))
-            parts.append(entry.name[shared:])
-            if entry.kind is Kind.LINK:
-                parts.append(_text(entry.target))
-            before = entry.name
-        return b"".join(parts)
+        parts.append(_COUNT.pack(len(table)))
+        fixed = np.zeros(len(table), _ENTRY)
+        is_piece = ((table.offsets > 0) | (table.rests > 0)) & (version > 1)
+        fixed["kind"], fixed["mode"] = np.where(is_piece, _PIECE, table.kinds), table.modes
+        fixed["seconds"], fixed["nanoseconds"] = table.seconds, table.nanoseconds
+        fixed["size"], fixed["digest"] = table.sizes, table.digests
+        fixed["shared"] = shared = list(map(_shared_start, [b"", *table.names], table.names))
+        tails = [name[count:] for name, count in zip(table.names, shared, strict=True)]
+        fixed["suffix_size"] = list(map(len, tails))
+        for number in np.flatnonzero(is_piece).tolist():
+            tails[number] += _PLACE.pack(table.offsets[number], table.rests[number])
+        for number in np.flatnonzero(table.kinds == Kind.LINK).tolist():
+            tails[number] += _text(table.targets.get(number, b""))
+        records, size = fixed.tobytes(), _ENTRY.itemsize
+        parts += (records[n * size : (n + 1) * size] + tail for n, tail in enumerate(tails))
+        return b"".join([*parts, bytes([_ADDED_LATER] * self.added_later)])
 
 
-def unpack_manifest(packed: bytes, folder: bool) -> Manifest:
+def _shared_start(before: bytes, name: bytes) -> int:
+    """Only a shared folder is left out of a name: it is most of the gain, and quick."""
+    shared = name.rfind(b"/") + 1
+    if not before.startswith(name[:shared]):
+        shared = before.rfind(b"/", 0, shared - 1) + 1
+        shared *= name.startswith(before[:shared])
+    return shared
+
+
+def unpack_manifest(packed: bytes, folder: bool, version: int = 1) -> Manifest:
     reader = _Reader(packed)
     code, package, folder_name = reader.string(), reader.string(), reader.text()
     asked, (percent, span) = reader.string(), _RECIPE.unpack(reader.take(_RECIPE.size))
     excludes = tuple(reader.text() for _ in range(reader.count(MAX_GLOBS)))
     _require(globs_fit(excludes))
-    entries, name, names_size = [], b"", 0
-    for _ in range(reader.count(MAX_ENTRIES)):
-        fields = _ENTRY.unpack(reader.take(_ENTRY.size))
-        kind, mode, seconds, nanoseconds, size, shared, rest, digest = fields
-        _require(kind <= Kind.STREAM and mode <= 0o7777 and nanoseconds < 10**9)
-        _require(shared <= len(name) and shared + rest <= MAX_NAME and abs(seconds) < 1 << 40)
-        _require(size == 0 or kind in (Kind.FILE, Kind.STREAM))
-        name = name[:shared] + reader.take(rest)
-        names_size += len(name)  # shared starts could otherwise unpack to gigabytes
-        _require(names_size <= MAX_NAMES_SIZE)
-        target = reader.text() if kind == Kind.LINK else b""
-        mtime_ns = seconds * 10**9 + nanoseconds
-        entries.append(Entry(Kind(kind), name, mode, mtime_ns, size, digest, target))
+    try:
+        entries = _unpack_entries(reader, version)
+    except struct.error:
+        raise _malformed() from None
     if folder:
         _check_folder(entries)
     else:
         _require(len(entries) == 1 and entries[0].has_content)
-    return Manifest(code, package, entries, folder_name, Recipe(asked, percent, span, excludes))
+    flags, recipe = packed[reader.at : reader.at + 1], Recipe(asked, percent, span, excludes)
+    return Manifest(code, package, entries, folder_name, recipe, bool(sum(flags) & _ADDED_LATER))
+
+
+def _unpack_entries(reader: "_Reader", version: int) -> EntryTable:
+    """A million entries pass through this loop, so all that can be is done in columns after it."""
+    count, packed, size = reader.count(MAX_ENTRIES), reader.packed, _ENTRY.itemsize
+    starts, names, targets, places = [], [], {}, np.zeros((2, count), np.int64)
+    at, name, names_size = reader.at, b"", 0
+    for number in range(count):
+        kind, shared, suffix_size = _NAME_FIELDS.unpack_from(packed, at)
+        starts.append(at)
+        at += size + suffix_size
+        names.append(name := name[:shared] + packed[at - suffix_size : at])
+        # Shared starts could otherwise unpack to gigabytes.
+        if (names_size := names_size + len(name)) > MAX_NAMES_SIZE:
+            raise _malformed()
+        if kind == _LINK:
+            reader.at = at
+            targets[number], at = reader.text(), reader.at
+        elif kind == _PIECE:
+            places[:, number], at = _PLACE.unpack_from(packed, at), at + _PLACE.size
+    reader.at = at
+    _require(at <= len(packed))
+    every_place = np.lib.stride_tricks.sliding_window_view(
+        np.frombuffer(packed.ljust(size), np.uint8), size
+    )
+    fixed = every_place[np.array(starts, np.int64)].view(_ENTRY)[:, 0]
+    kinds, modes, seconds, nanoseconds, sizes, shared_sizes, suffix_sizes = (
+        fixed[field].astype(np.int64) for field in (_ENTRY.names or ())[:7]
+    )
+    lengths, is_piece = np.array(list(map(len, names))), kinds == _PIECE
+    kinds[is_piece & (version > 1)] = Kind.FILE
+    sound = (kinds <= Kind.STREAM) & (modes <= 0o7777) & (nanoseconds < 10**9)
+    sound &= (lengths == shared_sizes + suffix_sizes) & (lengths <= MAX_NAME)
+    sound &= (seconds > -(1 << 40)) & (seconds < 1 << 40) & ~(is_piece & (sizes == 0))
+    sound &= (sizes == 0) | (kinds == Kind.FILE) | (kinds == Kind.STREAM)
+    _require(sound.all() and not ((sizes | places) >> 56).any())
+    digests = fixed["digest"].copy()
+    return EntryTable(
+        names, kinds, modes, seconds, nanoseconds, sizes, places[0], places[1], digests, targets
+    )
 
 
 def globs_fit(globs: Sequence[bytes]) -> bool:
@@ -141,13 +162,13 @@ def unpack_code(head: bytes) -> tuple[str, str]:
         return "", ""
 
 
-def _check_folder(entries: list[Entry]) -> None:
-    _require(len({entry.name for entry in entries}) == len(entries))
-    for entry in entries:
-        _require(entry.kind is not Kind.STREAM and b"\0" not in entry.target)
-        if b"\0" in entry.name or not {b"", b".", b".."}.isdisjoint(entry.name.split(b"/")):
+def _check_folder(entries: EntryTable) -> None:
+    _require(len(set(entries.names)) == len(entries) and not (entries.kinds == Kind.STREAM).any())
+    _require(not any(b"\0" in target for target in entries.targets.values()))
+    for name in () if stays_inside(b"/".join(entries.names)) else entries.names:
+        if not stays_inside(name):
             raise FormatError(
-                f"it lists the name '{printable(entry.name)}', which is not a path inside the "
+                f"it lists the name '{printable(name)}', which is not a path inside the "
                 "folder, so eccfile did not write it; nothing was changed"
             )
 
@@ -156,19 +177,23 @@ def _text(text: bytes) -> bytes:
     return _COUNT.pack(len(text)) + text
 
 
-def _require(condition: bool) -> None:
+def _require(condition: object) -> None:
     if not condition:
-        raise FormatError("its list of files is malformed, so eccfile did not write it")
+        raise _malformed()
+
+
+def _malformed() -> FormatError:
+    return FormatError("its list of files is malformed, so eccfile did not write it")
 
 
 class _Reader:
     def __init__(self, packed: bytes) -> None:
-        self._packed, self._at = packed, 0
+        self.packed, self.at = packed, 0
 
     def take(self, size: int) -> bytes:
-        self._at += size
-        _require(self._at <= len(self._packed))
-        return self._packed[self._at - size : self._at]
+        self.at += size
+        _require(self.at <= len(self.packed))
+        return self.packed[self.at - size : self.at]
 
     def count(self, limit: int) -> int:
         count: int = _COUNT.unpack(self.take(_COUNT.size))[0]
@@ -176,7 +201,7 @@ class _Reader:
         return count
 
     def text(self) -> bytes:
-        return self.take(self.count(len(self._packed)))
+        return self.take(self.count(len(self.packed)))
 
     def string(self) -> str:
         return self.text().decode(errors="replace")

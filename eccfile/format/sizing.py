@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from eccfile.format.geometry import BLOCK_SIZES, MAX_STRIPE_SIZE, Geometry
 from eccfile.ranges import ceiling
 
@@ -22,13 +25,13 @@ def choose_block_size(sizes: Sequence[int], rows: int) -> int:
     fitting = [size for size in BLOCK_SIZES if size * rows <= MAX_STRIPE_SIZE // 2]
     for size in reversed(fitting[1:]):
         many = total > _SMALL_FILE_BLOCKS * size // 2
-        if many and count_blocks(sizes, size) * size <= 1.25 * total:
+        if many and count_blocks(sizes, size) * size <= (1 + _FREE_PADDING) * total:
             return size
     return BLOCK_SIZES[0]
 
 
-def count_blocks(sizes: Sequence[int], block_size: int) -> int:
-    return sum(ceiling(size, block_size) for size in sizes)
+def count_blocks(sizes: ArrayLike, block_size: int) -> int:
+    return int((-(-np.asarray(sizes, np.int64) // block_size)).sum())
 
 
 def choose_rows(
@@ -40,9 +43,10 @@ def choose_rows(
     ratio = percent / 100 * paid_for / (blocks * block_size)
     # One more block than fits a sector, because the sector need not line up with the blocks.
     floor = ceiling(max(least_parity, SECTOR_SIZE), block_size) + 1
-    if paid_for >= EXACT_FROM and floor < ratio * blocks:
-        allowed = (percent + 1) / 100 * paid_for
-        if best := _strongest(blocks, block_size, allowed, most_rows):
+    allowed = (percent + 1) / 100 * paid_for
+    if paid_for >= EXACT_FROM and floor * block_size < allowed:
+        best = _strongest(blocks, block_size, allowed, most_rows)
+        if best and ceiling(blocks, best[0]) * best[1] >= floor:
             return best
     stripes = ceiling(blocks, most_rows)
     while True:

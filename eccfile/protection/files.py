@@ -4,7 +4,7 @@ import os
 import stat
 from dataclasses import replace
 
-from eccfile.format.manifest import Entry, Kind
+from eccfile.format.entry import Entry, EntryTable, Kind
 from eccfile.protection.options import Protection, next_span
 from eccfile.protection.span_writer import SpanWriter, Written
 from eccfile.storage.audience import audience_of
@@ -22,7 +22,14 @@ def entry_of_source(source: Source) -> Entry:
     return Entry(Kind.FILE, name, mode, source.stat.mtime_ns, source.size)
 
 
-def write_file(writer: SpanWriter, source: Source, span_size: int, *, ended: bool = True) -> None:
+def write_file(
+    writer: SpanWriter,
+    source: Source,
+    protection: Protection,
+    span_size: int,
+    *,
+    ended: bool = True,
+) -> None:
     """Write the spans of one file, from where the writer stands.
 
     Unless the source has `ended`, only the spans that are certain not to be the last are written.
@@ -34,7 +41,11 @@ def write_file(writer: SpanWriter, source: Source, span_size: int, *, ended: boo
         size = next_span(left, span_size)
         if size == left and not ended:
             return
-        writer.write([(replace(entry, size=size), source)], offset=offset, last=size == left)
+        entries = EntryTable.of([replace(entry, size=size, offset=offset)])
+        writer.write(
+            entries, {0: source} if size else {}, protection.plan([size]), last=size == left
+        )
+        source.check_unchanged()
         if size == left:
             return
         source.forget(offset + size)
@@ -47,14 +58,19 @@ def write_container(
         open_input(source, strict=True, memory=work.memory) as data,
         open_output(output, force=force, audience=audience_of(data), inputs=[source]) as out,
     ):
-        writer = SpanWriter(out, protection, work, data.final_size)
-        write_file(writer, data, protection.span_size(data.final_size if out.seekable else None))
+        writer = SpanWriter(out, work, data.final_size)
+        write_file(
+            writer,
+            data,
+            protection,
+            protection.span_size(data.final_size if out.seekable else None),
+        )
         out.commit((written := writer.finish()).end)
     return written
 
 
 def write_file_sidecar(out: Output, data: Source, protection: Protection, work: Work) -> Written:
     """Write the sidecar of one file. The caller commits the output."""
-    writer = SpanWriter(out, protection, work, data.final_size, protection.recipe(()))
-    write_file(writer, data, protection.span_size(data.final_size))
+    writer = SpanWriter(out, work, data.final_size, protection.recipe(()))
+    write_file(writer, data, protection, protection.span_size(data.final_size))
     return writer.finish()

@@ -1,21 +1,27 @@
-"""Writes the sidecar of a folder: a new one, or one that keeps spans of the old."""
+"""Writes the sidecar of a folder by a plan: a new one, or one that keeps spans of the old."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
+
+from eccfile.arrays import Integers
 from eccfile.blocks.reader import BlockReader
 from eccfile.errors import InputChangedError
 from eccfile.format.chain import with_manifest
-from eccfile.format.manifest import Entry, Recipe
+from eccfile.format.entry import EntryTable
+from eccfile.format.manifest import Recipe
+from eccfile.protection.changes import DROPPED, HELD
 from eccfile.protection.held import write_held
-from eccfile.protection.options import Protection, next_span
-from eccfile.protection.reuse import UpdatePlan
+from eccfile.protection.options import Protection
+from eccfile.protection.reuse import Making, Planner, SpanPlan
 from eccfile.protection.span_writer import SpanWriter, Written
+from eccfile.protection.strength import Coded, sure_parity
 from eccfile.protection.suspicions import NeedsCheck
-from eccfile.ranges import ceiling
 from eccfile.sets.base import DataSources
-from eccfile.sets.entries import folder_name
+from eccfile.sets.entries import entries_of, folder_name, sizes_of
 from eccfile.sets.native.spans import NativeSpan
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import Absent
@@ -23,104 +29,124 @@ from eccfile.storage.tree import Tree
 from eccfile.verification.spans import SpanRecoverer
 from eccfile.work import Work
 
-# A span's list of files is held in memory, so very many files make several spans.
-_MOST_ENTRIES = 50_000
-_MOST_NAME_BYTES = 16 << 20
+#: Hears of each span that is computed from the files: its entries, and how it is coded.
+OnSpan = Callable[[EntryTable, Coded], None]
 
 
-def write_folder(
-    output: Output,
-    tree: Tree,
-    plan: UpdatePlan,
-    protection: Protection,
-    recipe: Recipe,
-    work: Work,
-    old: SpanRecoverer | None = None,
-    on_entry: Callable[[Entry], None] = lambda _: None,
-) -> Written:
-    """Write the spans that the plan takes from the `old` sidecar, and then new ones.
-
-    `on_entry` hears of each entry in the new ones. The caller commits the output. This raises
-    NeedsCheck if anything that is carried over turns out to be damaged.
-    """
-    total, name = sum(entry.size for entry in plan.entries), folder_name(os.fsdecode(tree.root))
-    writer = SpanWriter(output, protection, work, total, recipe, name)
-    numbers = {*plan.kept, *plan.held}
-    for span in old.parity_set.spans(numbers) if old else ():
-        assert isinstance(span, NativeSpan)
-        assert old is not None
-        last = span.number == max(numbers) and not plan.entries
-        if span.number in plan.kept:
-            _copy_span(writer, span, plan.kept[span.number], last=last)
-        else:
-            write_held(writer, old, span, plan.held[span.number], protection, last=last)
-    if plan.entries or not numbers:
-        for entry in _write_entries(writer, tree, plan.entries, protection, plan.longest):
-            if entry.digest != plan.digests.get(entry.name, entry.digest):
-                raise NeedsCheck
-            on_entry(entry)
-    return writer.finish()
+class OldSidecar(NamedTuple):
+    recoverer: SpanRecoverer
+    held_mtimes: Mapping[bytes, int]
 
 
-def _copy_span(writer: SpanWriter, span: NativeSpan, entries: list[Entry], *, last: bool) -> None:
-    """Carry a span's parity over under new entries, and check each block of it on the way."""
-    if not span.contents.known.all():
-        raise NeedsCheck
-    unread = dict.fromkeys(range(len(span.entries)), Absent(""))
-    inputs = span.recovery_inputs(DataSources(unread))
-    reader = BlockReader(inputs.locations, inputs.checksum, inputs.checksums)
-    manifest = replace(span.manifest, entries=entries)
-    try:
-        writer.copy(*with_manifest(span.header, span.contents.catalog, manifest), reader, last=last)
-    except InputChangedError:
-        raise NeedsCheck from None
+def planner_for(tree: Tree, protection: Protection) -> Planner:
+    return Planner(sizes_of(tree), np.fromiter(map(len, tree.stats.names), np.int32), protection)
 
 
-def _write_entries(
-    writer: SpanWriter, tree: Tree, entries: list[Entry], protection: Protection, largest: int
-) -> Iterator[Entry]:
-    """Write the last spans of a folder's sidecar, and yield each entry with its digest.
-
-    `largest` is the size of the longest span that the sidecar has already.
-    """
-    groups = _group(entries, protection)
-    sizes = [sum(entry.size for entry in group) for group in groups]
-    longest = max(largest, *(min(size, protection.span_size(size)) for size in sizes))
-    for group, size in zip(groups, sizes, strict=True):
-        files = [(e, tree.source(e.name, strict=True) if e.size else None) for e in group]
-        last = group is groups[-1]
-        # A short span must not be the weak spot: it survives the loss of any one file that the
-        # longest span would.
-        one_file = max((entry.size for entry in group), default=0)
-        least = min(one_file, protection.parity_size(longest)) if size < longest else 0
-        span_size = protection.span_size(size)
-        if len(group) != 1 or next_span(size, span_size) == size:
-            yield from writer.write(files, last=last, least_parity=least)
-            continue
-        (entry, source), offset = files[0], 0
-        while offset < size:
-            part = replace(entry, size=next_span(size - offset, span_size))
-            ends = last and offset + part.size == size
-            [done] = writer.write([(part, source)], offset=offset, last=ends)
-            offset += part.size
-        yield replace(done, size=size)
+def version_for(plans: Sequence[SpanPlan], sizes: Integers) -> int:
+    """Format 1 serves unless a piece shares its span, or does not follow the piece before it."""
+    before = None
+    for hand in (plan.hand for plan in plans):
+        # The size of an undecided file is not known here, so its pieces go by their offsets.
+        cut, here = hand.offsets > 0, hand.rows >= 0
+        cut[here] |= hand.sizes[here] < sizes[hand.rows[here]]
+        follows = not hand.offsets.any() or before == (hand.rows[0], hand.offsets[0])
+        if cut.any() and not (len(cut) == 1 and follows):
+            return 2
+        before = (hand.rows[0], hand.offsets[0] + hand.sizes[0]) if len(cut) == 1 else None
+    return 1
 
 
-def _group(entries: list[Entry], protection: Protection) -> list[list[Entry]]:
-    """Group entries into spans of about equal size. A file too long for a span stands alone."""
-    limit = protection.span or protection.largest_span
-    groups = [[entry] for entry in entries if entry.size > limit]
-    rest = [entry for entry in entries if entry.size <= limit]
-    total = sum(entry.size for entry in rest)
-    most_bytes = protection.span_size(total)
-    most_entries = ceiling(len(rest), max(1, ceiling(len(rest), _MOST_ENTRIES)))
-    group: list[Entry] = []
-    size = names = 0
-    for entry in rest:
-        full = size + entry.size > limit or (size >= most_bytes and entry.size)
-        if group and (full or len(group) >= most_entries or names > _MOST_NAME_BYTES):
-            groups.append(group)
-            group, size, names = [], 0, 0
-        group.append(entry)
-        size, names = size + entry.size, names + len(entry.name) + len(entry.target)
-    return [*groups, group] if group or not groups else groups
+class FolderWriter:
+    """Writes the spans of a plan. It raises NeedsCheck if anything carried over is damaged."""
+
+    def __init__(
+        self,
+        tree: Tree,
+        protection: Protection,
+        recipe: Recipe,
+        work: Work,
+        on_span: OnSpan,
+        old: OldSidecar | None = None,
+    ) -> None:
+        self._tree, self._protection, self._recipe, self._work = tree, protection, recipe, work
+        self._on_span, self._old = on_span, old
+
+    def write(
+        self, output: Output, plans: Sequence[SpanPlan], version: int, after: Written | None = None
+    ) -> Written:
+        """Write from the start, or `after` the spans that are there. The caller commits."""
+        total = sum(int(plan.hand.sizes.sum()) for plan in plans if plan.making is not Making.KEEP)
+        name = folder_name(os.fsdecode(self._tree.root))
+        writer = SpanWriter(output, self._work, total, self._recipe, name, version, after)
+        for plan in plans:
+            make = {Making.KEEP: self._copy, Making.COMPUTE: self._compute, Making.HOLD: self._hold}
+            make[plan.making](writer, plan, plan is plans[-1])
+        return writer.finish()
+
+    def _old_span(self, plan: SpanPlan) -> tuple[NativeSpan, Integers]:
+        """The old span that a plan goes back to, and today's row for each of its entries."""
+        assert self._old is not None
+        assert plan.old is not None
+        [span] = self._old.recoverer.parity_set.spans({plan.old.number})
+        if not (isinstance(span, NativeSpan) and span.contents.known.all()):
+            raise NeedsCheck
+        return span, plan.old.hand.rows
+
+    def _renamed(self, old: EntryTable, rows: Integers) -> EntryTable:
+        """The entries that are not dropped, under their names, modes and times of today."""
+        assert self._old is not None
+        today = iter(entries_of(self._tree, rows[rows >= 0]))
+        entries = []
+        for entry, row in zip(old, rows.tolist(), strict=True):
+            if row == HELD:
+                entries.append(
+                    replace(entry, mtime_ns=self._old.held_mtimes.get(entry.name, entry.mtime_ns))
+                )
+            elif row != DROPPED:
+                now = next(today)
+                entries.append(replace(entry, name=now.name, mode=now.mode, mtime_ns=now.mtime_ns))
+        return EntryTable.of(entries)
+
+    def _copy(self, writer: SpanWriter, plan: SpanPlan, last: bool) -> None:
+        """Carry a span's parity over under new entries, and check each block of it on the way."""
+        span, rows = self._old_span(plan)
+        unread = dict.fromkeys(range(len(span.entries)), Absent(""))
+        inputs = span.recovery_inputs(DataSources(unread))
+        reader = BlockReader(inputs.locations, inputs.checksum, inputs.checksums)
+        manifest = replace(span.manifest, entries=self._renamed(span.entries, rows))
+        header, catalog = with_manifest(
+            span.header, span.contents.catalog, manifest, writer.version
+        )
+        try:
+            writer.copy(header, catalog, reader, last=last)
+        except InputChangedError:
+            raise NeedsCheck from None
+
+    def _compute(self, writer: SpanWriter, plan: SpanPlan, last: bool) -> None:
+        hand, tree = plan.hand, self._tree
+        whole = entries_of(tree, hand.rows)
+        rests = whole.sizes - hand.offsets - hand.sizes
+        entries = replace(whole, sizes=hand.sizes, offsets=hand.offsets, rests=rests)
+        known, pieces = {}, np.flatnonzero(hand.sizes < whole.sizes)
+        if plan.old and len(pieces):  # The other pieces are not read, so the digests carry over.
+            span, rows = self._old_span(plan)
+            order = np.argsort(rows)
+            places = order[np.searchsorted(rows[order], hand.rows[pieces])]
+            known = dict(zip(pieces.tolist(), span.checksums_of(places.tolist()), strict=True))
+            entries.digests[pieces] = span.entries.digests[places]
+        sources = {
+            n: tree.source(whole.names[n], strict=True) for n in np.flatnonzero(hand.sizes).tolist()
+        }
+        code = self._protection.plan(hand.sizes.tolist(), plan.parity, plan.block_size)
+        entries = writer.write(
+            entries, sources, code, last=last, added_later=plan.added_later, known=known
+        )
+        parity = sure_parity(code.code.definition, writer.finish().last_header.geometry)
+        self._on_span(entries, plan.coded._replace(parity=parity))
+
+    def _hold(self, writer: SpanWriter, plan: SpanPlan, last: bool) -> None:
+        assert self._old is not None
+        span, rows = self._old_span(plan)
+        entries = self._renamed(span.entries, np.where(rows == HELD, HELD, DROPPED))
+        numbers = np.flatnonzero(rows == HELD).tolist()
+        write_held(writer, self._old.recoverer, span, numbers, entries, self._protection, last=last)

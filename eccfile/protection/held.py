@@ -15,13 +15,13 @@ from eccfile.blocks.digests import first_blocks
 from eccfile.blocks.layout import StripeLayout
 from eccfile.coding.stripes import StripeCode
 from eccfile.errors import StorageError
-from eccfile.format.manifest import Entry
-from eccfile.protection.options import Protection
+from eccfile.format.entry import EntryTable
+from eccfile.protection.options import Protection, SpanCode
 from eccfile.protection.span_writer import SpanWriter
 from eccfile.protection.suspicions import NeedsCheck
 from eccfile.recovery.content import RecoveredFile
 from eccfile.recovery.result import SpanResult
-from eccfile.sets.base import Span
+from eccfile.sets.native.spans import NativeSpan
 from eccfile.text import printable
 from eccfile.verification.spans import SpanRecoverer
 
@@ -29,33 +29,33 @@ from eccfile.verification.spans import SpanRecoverer
 def write_held(
     writer: SpanWriter,
     recoverer: SpanRecoverer,
-    span: Span,
-    entries: list[Entry],
+    span: NativeSpan,
+    numbers: list[int],
+    entries: EntryTable,
     protection: Protection,
     *,
     last: bool,
 ) -> None:
-    """Write a span for those `entries` of an old span that stay as they were recorded."""
+    """Write a span for the `entries` with these numbers in an old span, which stay as recorded."""
     result, tree = recoverer.recover(span), recoverer.files.tree
-    by_name = {entry.name: number for number, entry in enumerate(span.entries)}
-    numbers, paths = zip(
-        *((by_name[each.name], tree.path(each.name)) for each in entries), strict=True
+    if not all(result.table.good(result.blocks_of(number)).all() for number in numbers):
+        raise NeedsCheck
+    paths = [os.fsdecode(tree.path(name)) for name in entries.names]
+    lacking = [_lacking(result, *each) for each in zip(numbers, paths, strict=True)]
+    code = _strong_enough(
+        entries.sizes.tolist(), lacking, result.inputs.layout.block_size, protection
     )
-    lacking = [
-        _lacking(result, number, os.fsdecode(path))
-        for number, path in zip(numbers, paths, strict=True)
-    ]
-    parity = _enough_parity([entry.size for entry in entries], lacking, protection)
-    if parity is None:
+    if code is None:
         raise StorageError(
             f"{printable(paths[0])} has new bytes but its old mtime, and this code cannot go on "
             "protecting the recorded version; take it in with --accept, or run `eccfile repair`"
         )
-    files = [
-        (entry, RecoveredFile("", result, n)) for entry, n in zip(entries, numbers, strict=True)
-    ]
-    if writer.write(files, offset=span.offset, last=last, least_parity=parity) != entries:
-        raise NeedsCheck
+    sources = {
+        at: RecoveredFile("", result, n) for at, n in enumerate(numbers) if entries.sizes[at]
+    }
+    writer.write(
+        entries, sources, code, last=last, known=dict(enumerate(span.checksums_of(numbers)))
+    )
 
 
 def _lacking(result: SpanResult, number: int, path: str) -> Integers:
@@ -67,21 +67,21 @@ def _lacking(result: SpanResult, number: int, path: str) -> Integers:
     return lacking.clip(max=result.inputs.sizes[number])
 
 
-def _enough_parity(
-    sizes: Sequence[int], lacking: Sequence[Integers], protection: Protection
-) -> int | None:
-    """The bytes of parity with which every stripe can do without these ranges. None if none do."""
-    parity = sum(map(ranges.total, lacking)) + protection.parity_size(sum(sizes))
+def _strong_enough(
+    sizes: Sequence[int], lacking: Sequence[Integers], size: int, protection: Protection
+) -> SpanCode | None:
+    """A code with which every stripe can do without these ranges, for blocks of this size."""
+    parity = sum(map(ranges.total, lacking)) + int(sum(sizes) * protection.percent / 100)
     most = 8 * (sum(sizes) + parity)
     while parity <= most:
-        code, size = protection.plan(sizes, parity)
+        code = protection.plan(sizes, parity, size).code
         first = first_blocks(sizes, size)
         layout = StripeLayout(size, first[-1], code.stripes.data_rows, code.stripes.parity_rows)
         flags = np.zeros(first[-1], bool)
         for start, parts in zip(first, lacking, strict=False):
             flags[start + ranges.members((parts + np.array([0, size - 1])) // size)] = True
         if _can_solve(code.stripes, layout, flags):
-            return parity
+            return SpanCode(code, size)
         parity += parity // 4 + size
     return None
 

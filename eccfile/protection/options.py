@@ -8,7 +8,7 @@ from eccfile import registry
 from eccfile.errors import FormatError, UsageError
 from eccfile.format.geometry import BLOCK_SIZES, MAX_ROWS
 from eccfile.format.manifest import Manifest, Recipe
-from eccfile.format.sizing import choose_block_size, choose_rows
+from eccfile.format.sizing import choose_block_size, choose_rows, count_blocks
 from eccfile.ranges import ceiling
 from eccfile.registry import FileCode
 from eccfile.registry.building import build
@@ -24,7 +24,7 @@ _MOST_BLOCKS = 4_700_000
 _LONG_CODE_FROM, _LONG_CODE_PERCENT = 4 << 20, 25
 # Up to this size, the sums of the longest stripes take three passes within 256 MiB. A longer span
 # gets fewer and so wider rows, which a pass can skip over at little cost.
-LONG_STRIPES_UP_TO, _FEW_PARITY_ROWS = 4 << 30, 128
+_LONG_STRIPES_UP_TO, _FEW_PARITY_ROWS = 4 << 30, 128
 
 
 class SpanCode(NamedTuple):
@@ -51,9 +51,9 @@ class Protection:
             percent = 100 * rate
         elif percent is not None and not 0.1 <= percent <= 1000:
             raise UsageError(f"-r takes a percentage from 0.1 to 1000, not {percent:g}")
-        self._percent = DEFAULT_PERCENT if percent is None else percent
-        block_size = self._block_size([_LARGEST_SPAN])
-        most_blocks = int(_MOST_BLOCKS / (1 + self._percent / 100))
+        self.percent = DEFAULT_PERCENT if percent is None else percent
+        block_size = self.block_size([_LARGEST_SPAN])
+        most_blocks = int(_MOST_BLOCKS / (1 + self.percent / 100))
         self.largest_span = min(_LARGEST_SPAN, most_blocks * block_size)
         if span is not None and not _SMALLEST_SPAN <= span <= self.largest_span:
             raise UsageError(
@@ -61,6 +61,9 @@ class Protection:
                 f"{format_size(self.largest_span)} with this code, not {format_size(span)}"
             )
         self.span = span
+        #: The longest span of a folder, whose stripes have to be long.
+        self.folder_span = span or min(self.largest_span, _LONG_STRIPES_UP_TO)
+        self.is_adjustable = not self._fixed
 
     @classmethod
     def as_before(cls, manifest: Manifest) -> "Protection":
@@ -79,7 +82,7 @@ class Protection:
     def recipe(self, excludes: Sequence[bytes]) -> Recipe:
         if self._fixed:
             return Recipe(span=self.span or 0, excludes=tuple(excludes))
-        return Recipe(self._name or "", self._percent, self.span or 0, tuple(excludes))
+        return Recipe(self._name or "", self.percent, self.span or 0, tuple(excludes))
 
     def span_size(self, size: int | None) -> int:
         """The size of each span for an input of this size, which is None with a pipe."""
@@ -88,32 +91,33 @@ class Protection:
         spans = max(1, ceiling(size, self.largest_span))
         return max(ceiling(size, spans * BLOCK_SIZES[-1]), 1) * BLOCK_SIZES[-1]
 
-    def parity_size(self, size: int) -> int:
-        return int(size * self._percent / 100)
-
-    def plan(self, sizes: Sequence[int], least_parity: int = 0) -> SpanCode:
-        """Choose the code and block size for one span that holds files of these sizes."""
-        block_size = self._block_size(sizes)
+    def plan(self, sizes: Sequence[int], least_parity: int = 0, block_size: int = 0) -> SpanCode:
+        """Choose the code, and unless it is given the block size, for files of these sizes."""
+        block_size = block_size or self.block_size(sizes)
         if self._fixed:
             return SpanCode(self._fixed, block_size)
         name = self._name_for(sizes)
         most_rows = _most_rows(name)
-        if sum(sizes) > LONG_STRIPES_UP_TO:  # One point more than the percentage may be added.
-            most_rows = min(
-                most_rows, max(255, int(_FEW_PARITY_ROWS * (1 + 100 / (self._percent + 1))))
-            )
-        k, m = choose_rows(sizes, block_size, self._percent, most_rows, least_parity)
+        if sum(sizes) > _LONG_STRIPES_UP_TO:  # One point more than the percentage may be added.
+            few = int(_FEW_PARITY_ROWS * (1 + 100 / (self.percent + 1)))
+            most_rows = min(most_rows, max(_most_rows("rs"), few))
+        k, m = choose_rows(sizes, block_size, self.percent, most_rows, least_parity)
+        # Lost files fall on the stripes by chance, and only long stripes even that out.
+        several = count_blocks(sizes, block_size) > k and len(sizes) > 1 and self.percent < 100
+        if several and not self._name and name == "rs":
+            name = "rs16"
+            k, m = choose_rows(sizes, block_size, self.percent, _most_rows(name), least_parity)
         return SpanCode(_sized(name, k + m, k), block_size)
 
-    def _name_for(self, sizes: Sequence[int]) -> str:
-        long = sum(sizes) >= _LONG_CODE_FROM and self._percent <= _LONG_CODE_PERCENT
-        return self._name or ("rs16" if long else "rs")
-
-    def _block_size(self, sizes: Sequence[int]) -> int:
+    def block_size(self, sizes: Sequence[int]) -> int:
         if not self._fixed:
             return choose_block_size(sizes, _most_rows(self._name_for(sizes)))
         rows = self._fixed.stripes.data_rows + self._fixed.stripes.parity_rows
         return choose_block_size(sizes, rows)
+
+    def _name_for(self, sizes: Sequence[int]) -> str:
+        long = sum(sizes) >= _LONG_CODE_FROM and self.percent <= _LONG_CODE_PERCENT
+        return self._name or ("rs16" if long else "rs")
 
 
 def _most_rows(name: str) -> int:

@@ -4,13 +4,18 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from eccfile.format.manifest import Entry, Kind
+import numpy as np
+
+from eccfile.arrays import Integers
+from eccfile.format.entry import Entry, EntryTable, Kind
 from eccfile.platform import system
+from eccfile.protection.records import Records
 from eccfile.protection.suspicions import possibly_rotted
 from eccfile.storage.audience import Audience
 from eccfile.storage.outputs import NewFile
 from eccfile.storage.paths import OLD_SIDECAR_SUFFIX, SafePath
 from eccfile.storage.sources import FileSource
+from eccfile.storage.tree import Tree
 from eccfile.undoing.log import UndoLog
 from eccfile.undoing.records import Change, RecordKind
 from eccfile.verification.clock import Clock, shift_of
@@ -54,24 +59,46 @@ def replace_sidecar(
 class OldRecords:
     """Compares the entries of a new sidecar with those of the one that it replaces."""
 
-    def __init__(self, entries: Iterable[Entry]) -> None:
-        self._left = {entry.name: entry for entry in entries if entry.kind is Kind.FILE}
-        self._protected = sum(entry.size for entry in self._left.values())
-        self._fresh: list[Entry] = []
+    def __init__(self, tree: Tree, spans: Iterable[EntryTable]) -> None:
+        self._tree, self._records = tree, Records(len(tree.stats))
+        self._sizes = np.zeros(len(tree.stats), np.int64)
+        self._gone, self._fresh, self._protected = list[Entry](), list[Entry](), 0
         self._shifts = Counter[int | None]()
+        for entries in spans:
+            rows, last = tree.stats.rows_of(entries.names), entries.rests == 0
+            self._records.add(entries, rows, rows >= 0)
+            self._sizes[rows[rows >= 0]] = entries.whole_sizes[rows >= 0]
+            self._gone += (entries[n].whole() for n in np.flatnonzero(last & (rows < 0)).tolist())
+            self._protected += int(entries.sizes.sum())
 
-    def add(self, entry: Entry) -> None:
-        if (old := self._left.get(entry.name)) and old.digest == entry.digest:
-            self._shifts[shift_of(self._left.pop(entry.name).mtime_ns, entry.mtime_ns)] += 1
-        elif self._protected:
-            self._fresh.append(entry)
+    def add(self, entries: EntryTable, rows: Integers) -> None:
+        if not self._protected:
+            return
+        records, ends = self._records, (entries.kinds == Kind.FILE) & (entries.rests == 0)
+        same = ends & records.known[rows] & ~records.contradict(entries, rows)
+        times = records.mtimes_ns[rows[same]].tolist(), entries.mtimes_ns[same].tolist()
+        self._shifts.update(map(shift_of, *times))
+        records.known[rows[same]] = False
+        self._fresh += (entries[n].whole() for n in np.flatnonzero(ends & ~same).tolist())
 
     def losses(self) -> tuple[list[bytes], bool]:
         """Name the new entries that may be rot, and say whether much else is gone."""
-        old, new = ({e.digest: e for e in each} for each in (self._left.values(), self._fresh))
+        records, names = self._records, self._tree.stats.names
+        left = self._gone + [
+            Entry(
+                Kind.FILE,
+                names[row],
+                0,
+                int(records.mtimes_ns[row]),
+                int(self._sizes[row]),
+                records.digests[row].tobytes(),
+            )
+            for row in np.flatnonzero(records.known).tolist()
+        ]
+        old, new = ({entry.digest: entry for entry in each} for each in (left, self._fresh))
         moved = (shift_of(old[key].mtime_ns, new[key].mtime_ns) for key in old.keys() & new.keys())
         clock = Clock.of(self._shifts + Counter(moved))
-        dropped = [entry for entry in self._left.values() if entry.digest not in new]
+        dropped = [entry for entry in left if entry.digest not in new]
         fresh = [entry for entry in self._fresh if entry.digest not in old]
         rotted = possibly_rotted(dropped, fresh, clock, by_size=clock.lost)
         return rotted, is_large_loss(dropped, fresh, self._protected)

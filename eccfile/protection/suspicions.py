@@ -1,10 +1,12 @@
 """Finds the changes that may be rot, so that they are never taken in unseen."""
 
-import heapq
-from collections import Counter
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 
-from eccfile.format.manifest import Entry, Kind
+import numpy as np
+
+from eccfile.arrays import Flags, Integers
+from eccfile.format.entry import Entry, Kind
+from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.spans import NativeSpan
 from eccfile.storage.replacement import is_backup
 from eccfile.storage.sources import Source
@@ -71,22 +73,23 @@ def damaged_copies(
 
 
 def _resembles(kept: Source, new: Source) -> bool:
-    rotted = kept.size == new.size and compare(kept.chunks(), new) >= Likeness.ROTTED
+    rotted = kept.size == new.size and compare(kept.chunks(), new).likeness >= Likeness.ROTTED
     return rotted or shares_ends(kept, new)
 
 
-def require_own_names(span: NativeSpan, tree: Tree, looks: Counter[tuple[int, int]]) -> None:
-    """Raise NeedsCheck if files of one size and mtime have swapped their names.
+def require_own_names(
+    sidecar: NativeSet, tree: Tree, look_alike: Flags, rows_by_span: Mapping[int, Integers]
+) -> None:
+    """Raise NeedsCheck if rows that look alike, by size and mtime, have swapped their names.
 
     A rename sets the ctime, so the first block is checked in the files whose ctime is latest.
     """
-    alike = (
-        (status.ctime_ns, number)
-        for number, entry in enumerate(span.entries)
-        if entry.size and looks[entry.size, entry.mtime_ns] > 1 and not span.offset
-        if (status := tree.stats.get(entry.name)) and status.is_file
-        if status.mtime_ns == entry.mtime_ns != status.ctime_ns
-    )
-    for _, number in heapq.nlargest(_LOOK_ALIKES_CHECKED, alike):
-        if not span.starts_as_recorded(number, tree.source(span.entries[number].name)):
-            raise NeedsCheck
+    rows = np.flatnonzero(look_alike)
+    latest = rows[np.argsort(tree.stats.columns["ctime_ns"][rows])[-_LOOK_ALIKES_CHECKED:]]
+    wanted = {number: np.flatnonzero(np.isin(own, latest)) for number, own in rows_by_span.items()}
+    for span in sidecar.spans({number for number, places in wanted.items() if len(places)}):
+        assert isinstance(span, NativeSpan)
+        for place in wanted[span.number].tolist():
+            source = tree.source(tree.stats.names[rows_by_span[span.number][place]])
+            if not (span.entries.offsets[place] or span.starts_as_recorded(place, source)):
+                raise NeedsCheck

@@ -1,35 +1,27 @@
 """Makes one attempt to bring a sidecar up to date: it finds the changes, plans, and writes."""
 
 import contextlib
-import stat
 from collections import Counter
-from collections.abc import Callable, Set
+from collections.abc import Set
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 from eccfile.errors import StorageError
-from eccfile.format.manifest import Entry, Manifest
+from eccfile.format.entry import Entry
 from eccfile.protection.changes import Changes, find_changes
 from eccfile.protection.decisions import Accepted, Decisions
-from eccfile.protection.files import write_file_sidecar
-from eccfile.protection.folders import write_folder
-from eccfile.protection.options import Protection
-from eccfile.protection.replacing import is_large_loss, replace_sidecar
-from eccfile.protection.reuse import plan_update
+from eccfile.protection.replacing import is_large_loss
+from eccfile.protection.reuse import Making
+from eccfile.protection.rewriting import SidecarRewrite
 from eccfile.protection.span_writer import Written
 from eccfile.protection.suspicions import NeedsCheck, possibly_rotted
-from eccfile.sets.entries import entry_of, folder_name
+from eccfile.sets.entries import entry_of
 from eccfile.sets.native.parity_set import NativeSet
-from eccfile.storage.audience import Audience, audience_of, audience_of_tree
-from eccfile.storage.endpoints import open_input
-from eccfile.storage.outputs import NewFile, Output
 from eccfile.storage.paths import JOURNAL, MTIME_NOTE, OLD_SIDECAR_SUFFIX, SafePath
 from eccfile.undoing.log import UndoLog
 from eccfile.verification.clock import Clock, shift_of
 from eccfile.verification.files import ProtectedFiles
-from eccfile.verification.spans import SpanRecoverer
-from eccfile.verification.wrong_sidecar import not_here, require_whole_folder, wrong_sidecar
+from eccfile.verification.wrong_sidecar import not_here, require_whole_folder
 from eccfile.work import Work
 
 # A file and its sidecar that are copied together get mtimes within this much of each other.
@@ -65,29 +57,34 @@ def take_in(
 ) -> Update:
     """Raises NeedsCheck, with nothing written, at the first sign of rot that is not decided yet."""
     request = request._replace(accepted=request.accepted.with_links(files.tree))
-    origin, last, decided, tree = sidecar.origin, sidecar.last_header(), request.decided, files.tree
+    origin, headers, decided, tree = sidecar.origin, sidecar.headers(), request.decided, files.tree
     interrupted = not decided and any(name.endswith(JOURNAL) for name in tree.scratch)
-    if interrupted or not (files.renames.complete and last and origin and origin.code):
+    if interrupted or not (files.renames.complete and headers and origin and origin.code):
         raise NeedsCheck
-    before = Written(last, last.offset + last.size, origin.code)
+    before = Written(headers[-1], sum(header.size for header in headers), origin.code)
     if sidecar.is_folder:
         require_whole_folder(sidecar, files)
         changes = find_changes(sidecar, files, decided, request.accepted, request.undecided_before)
-        before = before._replace(size=sum(span.size for span in changes.spans))
     else:
-        old = replace(origin.entries[0], size=before.size, digest=last.digest)
+        old = replace(origin.entries[0].whole(), digest=headers[-1].digest)
         changes = _change_of_file(sidecar, files, old, request)
     if not decided and _may_be_rot(sidecar, files, changes):
         raise NeedsCheck
     if not changes.any() and (request.sound or not sidecar.is_folder):
         return Update(before, changes)
-    step = _update_folder if sidecar.is_folder else _update_file
-    keep = is_large_loss(changes.dropped, changes.fresh, before.size)
-    keep |= bool(doubtful := _doubtful(changes, request))
-    finish = partial(_write, sidecar, undo if keep else None)
-    update = step(
-        sidecar, files, origin, request, Update(before, changes, True, doubtful), finish, work
-    )
+    doubtful = _doubtful(changes, request)
+    keep = bool(doubtful) or is_large_loss(changes.dropped, changes.fresh, before.size)
+    rewrite = SidecarRewrite(sidecar, files, origin, before, undo if keep else None, work)
+    if sidecar.is_folder:
+        plans = rewrite.plan_folder(changes, reuse=request.sound)
+        recomputed = sum(plan.making is not Making.KEEP for plan in plans)
+        if request.dry_run and not decided:
+            rewrite.read_only(changes, plans)
+        written, kept = (before, None) if request.dry_run else rewrite.of_folder(changes, plans)
+    else:
+        written, kept = (before, None) if request.dry_run else rewrite.of_file()
+        recomputed = written.last_header.number + 1
+    update = Update(written, changes, True, doubtful, recomputed, kept)
     if request.dry_run:
         kept = SafePath.of(sidecar.source.name).unused(OLD_SIDECAR_SUFFIX).path if keep else None
         return update._replace(old_sidecar=kept)
@@ -146,71 +143,3 @@ def _doubtful(changes: Changes, request: UpdateRequest) -> set[bytes]:
         fresh = (entry for entry in changes.fresh if (entry.name, entry.size) not in own)
         doubtful.update(possibly_rotted(changes.dropped, fresh, clock, by_size=True))
     return {name for name in doubtful if not request.accepted.covers(name)}
-
-
-_Finish = Callable[[Audience, Callable[[Output], Written]], tuple[Written, str | None]]
-
-
-def _write(
-    sidecar: NativeSet, undo: UndoLog | None, audience: Audience, write: Callable[[Output], Written]
-) -> tuple[Written, str | None]:
-    """Write the new sidecar, which is no more readable than the old one."""
-    mode = audience.mode & (stat.S_IMODE(sidecar.stat.mode) if sidecar.stat else 0o666)
-    audience = audience._replace(mode=mode)
-    with NewFile(SafePath.of(sidecar.source.name), replace=True, audience=audience) as out:
-        written = write(out)
-        return written, replace_sidecar(out, written.end, audience, undo)
-
-
-def _update_file(
-    sidecar: NativeSet,
-    files: ProtectedFiles,
-    origin: Manifest,
-    request: UpdateRequest,
-    update: Update,
-    finish: _Finish,
-    work: Work,
-) -> Update:
-    protection, written, kept = Protection.as_before(origin), update.sidecar, None
-    if not request.dry_run:
-        with open_input(files.path, strict=True) as data:
-            write = partial(write_file_sidecar, data=data, protection=protection, work=work)
-            written, kept = finish(audience_of(data), write)
-    spans = written.last_header.number + 1
-    return update._replace(sidecar=written, spans_recomputed=spans, old_sidecar=kept)
-
-
-def _update_folder(
-    sidecar: NativeSet,
-    files: ProtectedFiles,
-    origin: Manifest,
-    request: UpdateRequest,
-    update: Update,
-    finish: _Finish,
-    work: Work,
-) -> Update:
-    tree, changes, size = files.tree, update.changes, update.sidecar.size
-    survivors = sum(entry.size for span in changes.spans for entry in span.entries)
-    if size and not (survivors or any(tree.has_file(entry.name) for entry in changes.dropped)):
-        raise not_here(sidecar, files.path)
-    if sidecar.made_for != folder_name(files.path) and 2 * survivors < size:
-        raise wrong_sidecar(sidecar, files.path, "most of its data is not here")
-    protection, held = Protection.as_before(origin), request.decided.held if request.decided else ()
-    plan = plan_update(
-        changes, protection.span or protection.largest_span, held, reuse=request.sound
-    )
-    if request.dry_run:  # Read what the update would read, to meet the rot that it would meet.
-        for name, digest in {} if request.decided else plan.digests.items():
-            if tree.has_file(name) and tree.source(name, strict=True).digest() != digest:
-                raise NeedsCheck
-        return update._replace(spans_recomputed=len(changes.spans) - len(plan.kept))
-    old = SpanRecoverer(sidecar, files, work, parity=False)
-    written, kept = finish(
-        audience_of_tree(tree),
-        lambda out: write_folder(out, tree, plan, protection, origin.recipe, work, old),
-    )
-    return update._replace(
-        sidecar=written._replace(code=written.code or origin.code),
-        spans_recomputed=written.last_header.number + 1 - len(plan.kept),
-        old_sidecar=kept,
-    )

@@ -1,10 +1,11 @@
 """Keeps the results of spans in scratch space, so that writing need not recover them again."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
 
-from eccfile.blocks.digests import Hasher, first_blocks
+from eccfile.blocks.digests import first_blocks
 from eccfile.blocks.table import BlockTable
 from eccfile.errors import StorageError
 from eccfile.recovery.inputs import SpanInputs
@@ -19,8 +20,7 @@ _BYTES_FOR_A_BLOCK = 32
 
 class _Kept(NamedTuple):
     verified: list[bool]
-    verifiable: bool
-    hasher: Hasher | None
+    unverifiable: Container[int]
     #: For each batch of blocks: where its numbers and its part of the table lie in the spool.
     batches: list[tuple[int, int, int]]
 
@@ -56,7 +56,7 @@ class RecoveryCache:
             self._spool, self._kept, self._room = Spool("recovered spans", _MEMORY), {}, -1
         else:
             verified = list(result.verified)
-            self._kept[number] = _Kept(verified, result.verifiable, result.hasher, batches)
+            self._kept[number] = _Kept(verified, result.unverifiable, batches)
 
     def recall(self, number: int, inputs: SpanInputs) -> SpanResult | None:
         """Rebuild a span's result without reading its blocks. It lacks the figures for reports."""
@@ -72,4 +72,4 @@ class RecoveryCache:
             blocks = self._spool.read(start, middle - start).view(np.int64)
             table.load(blocks, self._spool.read(middle, stop - middle))
         first = first_blocks(inputs.sizes, inputs.layout.block_size)
-        return SpanResult(inputs, table, first, *kept[:3], np.zeros(0, np.uint64), 0, ())
+        return SpanResult(inputs, table, first, *kept[:2], {}, np.zeros(0, np.uint64), 0, ())

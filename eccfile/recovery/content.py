@@ -12,7 +12,7 @@ class RecoveredFile(Source):
     """Reads the part of a file that one span holds. Offsets count from the start of the file."""
 
     def __init__(self, name: str, result: SpanResult, number: int) -> None:
-        self._start, self._first = result.inputs.offset, result.first_blocks[number]
+        self._start, self._first = result.inputs.offsets[number], result.first_blocks[number]
         self._locations = result.table.locations
         super().__init__(name, self._start + result.inputs.sizes[number])
 

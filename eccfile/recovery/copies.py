@@ -38,7 +38,7 @@ class CopyBlocks:
         """Find out from samples whether the copy has any block of this span."""
         table, firsts = self._table, self.locations.homes[:64, 0]
         # Zeros are in every file, so they show nothing.
-        telling = table.has_checksum & (table.expected != table.zeros_checksum())
+        telling = table.has_checksum & (table.expected != table.zeros_checksum)
         there = BlockTable(self.locations, table.checksum, table.expected, telling)
         return holds_any(there, self._regions) or any(
             self._check_at(there, shift, firsts) for shift in self._shifts

@@ -45,8 +45,7 @@ def solve_in_passes(
     blocks = np.flatnonzero(bad)
     blocks = blocks[np.isin(layout.place_of(blocks)[1], stripes)]
     other = work.chunk_memory + PATCH_MEMORY + 2 * CHUNK_SIZE + 40 * len(blocks)
-    usual, most = work.memory.room()
-    passes = plan_passes(layout, sums, (stripes[0], stripes[-1] + 1), (usual - other, most - other))
+    passes = plan_passes(layout, sums, (stripes[0], stripes[-1] + 1), work.memory.room(other))
     _log.info("decoding %s for erasures, in order", counted(len(stripes), "stripe"))
     work.begin("mending", layout.blocks * layout.block_size)
     work.set_passes(len(passes.stripes))

@@ -1,6 +1,6 @@
 """What recovery needs to know about a span."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -54,8 +54,9 @@ class SpanInputs:
     #: For each file: its bytes in this span, and its digest from its start to the end of those.
     sizes: Sequence[int]
     digests: Sequence[bytes]
-    #: Where the span's part of its first file starts.
-    offset: int = 0
+    #: For each file, where its piece starts. And the files that may go on in a later span.
+    offsets: Sequence[int]
+    continued: Container[int] = ()
     #: The likeliest place of each block.
     locations: BlockLocations
     #: Something suggests that bytes have moved, such as a file of another size.

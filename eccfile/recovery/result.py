@@ -1,6 +1,6 @@
 """What recovery found out about a span."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,10 +31,10 @@ class SpanResult:
     first_blocks: Sequence[int]
     #: For each file, whether its digest holds.
     verified: Sequence[bool]
-    #: False if an earlier span of the file is lost, so that no digest can hold.
-    verifiable: bool
-    #: It has hashed the last file so far, if that is verified. The next span carries on with it.
-    hasher: Hasher | None
+    #: The files of which an earlier piece is lost, so that no digest can hold.
+    unverifiable: Container[int]
+    #: The hasher of each verified file that goes on in a later span.
+    hashers: Mapping[int, Hasher]
     #: The checksums that the wrong blocks had when they were first read.
     first_reading: Checksums
     #: From 0 to 1: how much of its parity the worst decoded column needed.
@@ -55,10 +55,10 @@ class SpanResult:
         wanted = np.array([[0, own.stop - own.start]]) if only is None else only
         for first, data in self.table.stream(wanted + own.start, work):
             at = (first - own.start) * inputs.layout.block_size
-            yield inputs.offset + at, data.reshape(-1)[: inputs.sizes[file] - at]
+            yield inputs.offsets[file] + at, data.reshape(-1)[: inputs.sizes[file] - at]
 
     def lost_ranges(self, file: int) -> Integers:
         """The ranges of a file's bytes that this span could not restore."""
         lost = ranges.where(~self.table.good(self.blocks_of(file))) * self.inputs.layout.block_size
         within: Integers = lost.clip(max=self.inputs.sizes[file])
-        return within + self.inputs.offset
+        return within + self.inputs.offsets[file]

@@ -1,14 +1,14 @@
 """The recovery of one span: the cheapest step first, and each step only on what is left."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Bytes, Checksums, Flags, Integers
 from eccfile.blocks.digests import FileDigests, Hasher
-from eccfile.blocks.table import BlockTable, Proof
+from eccfile.blocks.table import BlockTable, Origin, Proof
 from eccfile.recovery.copies import CopyBlocks
 from eccfile.recovery.erasures import solve_in_passes, suits_one_pass
 from eccfile.recovery.inputs import Region, SpanInputs
@@ -28,12 +28,12 @@ def recover_span(
     work: Work,
     *,
     parity: bool = True,
-    earlier: Hasher | None = None,
+    earlier: Mapping[int, Hasher] = {},
     deliver: Deliver | None = None,
 ) -> SpanResult:
     """Recover the data of a span, and with `parity` its parity too.
 
-    `earlier` has hashed the file's earlier spans; without it a later span cannot be verified.
+    `earlier` has hashed the earlier pieces of each file; without that a piece cannot be verified.
     `deliver` gets a lone file's (offset, bytes) while they are hashed, which saves reading them
     again. They come from any thread, and are right only if the file turns out to be verified.
     """
@@ -48,7 +48,7 @@ class _Recovery:
         inputs: SpanInputs,
         work: Work,
         parity: bool,
-        earlier: Hasher | None,
+        earlier: Mapping[int, Hasher],
         deliver: Deliver | None,
     ) -> None:
         self._inputs, self._layout, self._work, self._deliver = inputs, inputs.layout, work, deliver
@@ -56,9 +56,14 @@ class _Recovery:
             inputs.locations, inputs.checksum, inputs.checksums, inputs.has_checksum
         )
         self._digests = FileDigests(
-            inputs.sizes, inputs.layout.block_size, inputs.new_hasher, earlier, work.jobs
+            inputs.sizes,
+            inputs.layout.block_size,
+            inputs.new_hasher,
+            earlier,
+            inputs.continued,
+            work.jobs,
         )
-        self._verifiable = bool(earlier) or not inputs.offset
+        self._unverifiable = set(np.flatnonzero(inputs.offsets).tolist()) - earlier.keys()
         self._needed = slice(self._layout.blocks if parity else self._layout.data_blocks)
         self._copies = [CopyBlocks(copy, self._table) for copy in inputs.copies]
         self._given: dict[CopyBlocks, int] = {}
@@ -76,8 +81,8 @@ class _Recovery:
         _log.info("the digest holds for %d of %d files", sum(verified), len(verified))
         given = [self._given.get(copy, 0) for copy in self._copies]
         return SpanResult(
-            *(self._inputs, self._table, self._digests.first, verified, self._verifiable),
-            hasher=self._digests.last_hasher if verified and verified[-1] else None,
+            *(self._inputs, self._table, self._digests.first, verified, self._unverifiable),
+            hashers={n: each for n, each in self._digests.to_continue.items() if verified[n]},
             first_reading=first_reading,
             margin_used=min(1.0, self._most_used / self._layout.parity_rows),
             copies=[CopyUse(known or n > 0, n) for known, n in zip(related, given, strict=True)],
@@ -109,7 +114,9 @@ class _Recovery:
     def _hand_over(self, first: int, data: Bytes) -> None:
         if self._deliver:
             at = first * self._layout.block_size
-            self._deliver(self._inputs.offset + at, data.reshape(-1)[: self._inputs.sizes[0] - at])
+            self._deliver(
+                self._inputs.offsets[0] + at, data.reshape(-1)[: self._inputs.sizes[0] - at]
+            )
 
     def _believe_digests(self) -> None:
         """Where checksums are lost, let a file's digest vouch for all of its blocks."""
@@ -154,7 +161,27 @@ class _Recovery:
         They are asked for one at a time, because a wide search reads a pipe to its end.
         """
         for number, regions in enumerate(self._inputs.regions):
-            yield from [(regions, True)] if number else [(regions, False), (regions, True)]
+            sound = self._sound_sources()
+            left = [region for region in regions if region.source not in sound]
+            yield from [(left, True)] if number else [(left, False), (left, True)]
+
+    def _sound_sources(self) -> set[int]:
+        """The files whose piece is whole in its place. Their other bytes belong to other spans."""
+        inputs, digests, in_place = (
+            self._inputs,
+            self._digests,
+            self._table.comes_from(Origin.IN_PLACE),
+        )
+        pieces = (n for n, offset in enumerate(inputs.offsets) if offset or n in inputs.continued)
+        firsts = [
+            digests.first[n]
+            for n in pieces
+            if inputs.sizes[n] and in_place[digests.blocks_of(n)].all()
+        ]
+        parity_file = inputs.locations.home_of(np.array([self._layout.blocks - 1]))[0]
+        return set(inputs.locations.home_of(np.array(firsts, np.int64))[0].tolist()) - set(
+            parity_file.tolist()
+        )
 
     def _done(self, step: str) -> bool:
         left = np.count_nonzero(~self._table.good(self._needed))
@@ -207,6 +234,6 @@ class _Recovery:
             return True
         # Blocks with no checksum take the blame if there are any. Otherwise all do.
         unchecked = ~self._table.has_checksum[own]
-        all_of_them = self._verifiable and digest is not None and not unchecked.any()
+        all_of_them = file not in self._unverifiable and digest is not None and not unchecked.any()
         self._table.distrust(own, unchecked | all_of_them)
         return False

@@ -51,8 +51,12 @@ def apply_plan(
                 backup = _write_parity_file(plan, checked, recoverer, files)
         except EccfileError as error:
             failure = error
-        for span in _spans(checked, recoverer, files.spans_left()):
-            files.add(span, recoverer.recover(span))
+        while left := files.spans_left():
+            for span in _spans(checked, recoverer, left):
+                files.add(span, recoverer.recover(span))
+                left = left - {span.number}
+            if left:
+                raise changed(recoverer.parity_set.source.name)
     outcome = files.finish()
     if failure:
         raise failure
@@ -63,7 +67,7 @@ def _spans(
     checked: Verification, recoverer: SpanRecoverer, only: set[int] | None
 ) -> Iterator[Span]:
     parity_set = recoverer.parity_set
-    for span in parity_set.spans(only) if only is None or only else ():
+    for span in parity_set.spans(only):
         if not isinstance(span, LostSpan):
             yield span
         elif not checked.summary.spans_lost:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from eccfile.errors import InputChangedError, StorageError
@@ -20,6 +21,8 @@ from eccfile.undoing.records import RecordKind
 from eccfile.verification.spans import SpanRecoverer
 
 MOSTLY_LOST_SUFFIX = b".mostly-lost"
+# Each takes two descriptors, and macOS allows a process 256.
+_MOST_OPEN = 100
 _WRITES = (Step.CREATE, Step.PATCH, Step.REPLACE)
 _FOLDER_STEPS = (Step.MAKE_FOLDER, Step.REMOVE_FOLDER)
 
@@ -40,7 +43,8 @@ class DataFileWriter:
         self._unwritten = {each.file.name: each for each in actions if each.step in _WRITES}
         self._outputs: dict[bytes, Output] = {}
         self._rewrites: dict[bytes, Rewrite] = {}
-        self._spans_done: set[int] = set()
+        # How many of its spans are written, for each file.
+        self._done = Counter[bytes]()
         self._backups: dict[bytes, str] = {}
         self._remains: dict[bytes, str] = {}
         self._errors: dict[bytes, str] = {}
@@ -69,18 +73,28 @@ class DataFileWriter:
 
     def spans_left(self) -> set[int]:
         """The numbers of the spans that hold bytes which are still to be written."""
-        return {n for each in self._unwritten.values() for n in each.file.spans} - self._spans_done
+        waiting = (each for name, each in self._unwritten.items() if name not in self._errors)
+        return {
+            number for each in waiting for number in each.file.spans[self._done[each.file.name] :]
+        }
 
     def add(self, span: Span, result: SpanResult) -> None:
-        """Write the bytes that one span has of the files in the plan."""
+        """Write the bytes that one span has of the files in the plan.
+
+        A file is open from its first span to its last. If too many are, it waits for another round.
+        """
         if self._unwritten:
             self._work.begin("writing", None)
-        for number, entry in enumerate(span.entries):
-            if action := self._unwritten.get(self._files.name_of(entry)):
+        for number, name in enumerate(span.entries.names):
+            if not (action := self._unwritten.get(name := self._files.lone_name or name)):
+                continue
+            spans, done = action.file.spans, self._done[name]
+            room = done or len(spans) == 1 or len(self._outputs) < _MOST_OPEN
+            if room and spans[done] == span.number:
                 with self._attempt(action) as path:
                     if path:
                         self._write(action, path, span, result, number)
-        self._spans_done.add(span.number)
+                        self._done[name] += 1
 
     def close(self) -> None:
         for output in self._outputs.values():
@@ -123,6 +137,8 @@ class DataFileWriter:
             if whole or isinstance(self._target, Output):
                 raise
             self._errors[recorded] = str(error)
+            if output := self._outputs.pop(recorded, None):
+                output.close()
             if rewrite := self._rewrites.get(recorded):
                 with contextlib.suppress(StorageError):
                     rewrite.give_up(error)
@@ -130,7 +146,7 @@ class DataFileWriter:
     def _write(
         self, action: Action, path: SafePath, span: Span, result: SpanResult, number: int
     ) -> None:
-        """Write one span's part of a file. It is open from its first span to its last."""
+        """Write one span's part of a file."""
         file = action.file
         if file.recoverable and not result.verified[number]:
             raise changed(path.path)
@@ -142,8 +158,11 @@ class DataFileWriter:
         if span.number == file.spans[-1]:
             output.commit(action.size)
             self._outputs.pop(file.name).close()
+            del self._unwritten[file.name]
             if rewrite:
                 rewrite.committed(output)
+        else:
+            output.pause()
 
     def _open(self, action: Action, path: SafePath) -> Output:
         if isinstance(self._target, Output):

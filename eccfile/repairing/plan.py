@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator
 from typing import NamedTuple
 
 from eccfile import ranges
-from eccfile.format.manifest import Kind
+from eccfile.format.entry import Kind
 from eccfile.repairing.actions import Action, ParityFileAction, Plan, Step
 from eccfile.sets.base import ParityFileState
 from eccfile.sets.naming import CONTAINER_SUFFIX, SIDECAR_SUFFIX
@@ -188,9 +188,9 @@ def _digests_wanted(checked: Verification, options: RepairOptions) -> dict[int, 
     """For each file with several hard links, by inode, find what its names are to hold."""
     wanted, files = dict[int, set[bytes]](), checked.files
     new = set(files.renames.new)
-    for name, status in files.tree.stats.items():
-        if status.links > 1 and name not in new and name not in checked.verdicts:
-            wanted.setdefault(status.inode, set()).add(b"what it holds now")
+    for name in files.tree.linked_files():
+        if name not in new and name not in checked.verdicts:
+            wanted.setdefault(files.tree.stats[name].inode, set()).add(b"what it holds now")
     for verdict in checked.verdicts.values():
         file, holder = verdict.evidence, verdict.holder
         stays = not options.revert_edits and verdict.state in (FileState.EDITED, FileState.MOVED)

@@ -52,7 +52,7 @@ class Rewrite:
         if self._action.step is Step.PATCH:
             return ranges.where(result.table.needs_writing(own))
         old = locations.position[own]
-        new = result.inputs.offset + np.arange(len(old)) * locations.block_size
+        new = result.inputs.offsets[number] + np.arange(len(old)) * locations.block_size
         kept = (
             result.table.intact(own) & locations.lie_in(self._path.path, own) & (phase_of(old) == 0)
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from eccfile.format.manifest import Entry
+from eccfile.format.entry import EntryTable
 from eccfile.recovery.inputs import SpanInputs
 from eccfile.recovery.result import SpanResult
 from eccfile.storage.outputs import Output
@@ -34,13 +34,12 @@ class DataSources(NamedTuple):
 
 @dataclass(frozen=True)
 class Span(ABC):
-    """Files, or one part of a long file, that are protected together."""
+    """Files, and pieces of files, that are protected together."""
 
     number: int
-    #: Where the span's part of its first file starts, and how many bytes of data it has.
-    offset: int
+    #: How many bytes of data it has.
     size: int
-    entries: Sequence[Entry]
+    entries: EntryTable
     #: The digest of all the data, if that is a lone file and this span ends it.
     final_digest: bytes | None
     holds_data: bool

@@ -2,9 +2,14 @@
 
 import os
 import stat
+from dataclasses import replace
 
+import numpy as np
+
+from eccfile.arrays import Flags, Integers
 from eccfile.errors import StorageError
-from eccfile.format.manifest import MAX_NAME, Entry, Kind
+from eccfile.format.entry import Entry, EntryTable, Kind
+from eccfile.format.manifest import MAX_NAME
 from eccfile.storage.outputs import NewFile, Output
 from eccfile.storage.sources import failure
 from eccfile.storage.tree import Tree
@@ -25,6 +30,32 @@ def entry_of(tree: Tree, name: bytes) -> Entry | None:
     except OSError as error:
         raise failure("read", tree.path(name), error) from error
     return Entry(kind, name, stat.S_IMODE(status.mode), target=target)
+
+
+def entries_of(tree: Tree, rows: Integers) -> EntryTable:
+    """What these rows are now, without their digests."""
+    entries = [entry_of(tree, tree.stats.names[row]) for row in rows.tolist()]
+    table = EntryTable.of(list(filter(None, entries)))
+    return replace(table, digests=table.digests.copy())
+
+
+def are_protected(tree: Tree) -> Flags:
+    """Which rows of a tree get an entry. Sockets, devices and pipes do not."""
+    return tree.stats.are(stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK)
+
+
+def kinds_of(tree: Tree) -> Integers:
+    """The `Kind` of each row, or -1."""
+    kinds = [stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK]
+    return np.select(
+        [tree.stats.are(kind) for kind in kinds], [Kind.FILE, Kind.FOLDER, Kind.LINK], -1
+    ).astype(np.int8)
+
+
+def sizes_of(tree: Tree) -> Integers:
+    """The bytes to protect in each row."""
+    sizes: Integers = tree.stats.columns["size"] * tree.stats.are(stat.S_IFREG)
+    return sizes
 
 
 def folder_name(path: str) -> bytes:

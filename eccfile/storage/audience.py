@@ -3,6 +3,8 @@
 import os
 from typing import NamedTuple
 
+import numpy as np
+
 from eccfile.platform import system
 from eccfile.storage.sources import FileStat, Source
 from eccfile.storage.tree import Tree
@@ -30,11 +32,11 @@ def audience_of(source: Source) -> Audience:
 def audience_of_tree(tree: Tree) -> Audience:
     """Those who can see every name and byte in the tree."""
     root = FileStat.of(os.stat(tree.root))
-    mode, groups = root.mode, set[int | None]()
-    for status in tree.stats.values():
-        mode &= status.mode
+    modes, groups = tree.stats.columns["mode"], set[int | None]()
+    mode = int(np.bitwise_and.reduce(modes, initial=root.mode))
     if (mode >> 3 ^ mode) & 0o6:  # The group has other rights than everyone else.
-        for name, status in [(b"", root), *tree.stats.items()]:
-            if (status.mode >> 3 ^ status.mode) & 0o6:
-                groups.add(None if system.has_access_list(tree.path(name)) else status.group)
+        names = tree.names_where((modes >> 3 ^ modes) & 0o6 != 0)
+        for name in [b""] * bool((root.mode >> 3 ^ root.mode) & 0o6) + names:
+            status = tree.stats[name] if name else root
+            groups.add(None if system.has_access_list(tree.path(name)) else status.group)
     return Audience(0o600 | mode & 0o666, groups.pop() if len(groups) == 1 else None)

@@ -78,6 +78,11 @@ class InPlace(Output):
             offset, data = offset + rest_of_page, data[rest_of_page:]
         self._add(offset, data)
 
+    def pause(self) -> None:
+        # A page is written once, so one that the next write goes on with has to wait.
+        if self._pending and not (self._pending[-1][0] + len(self._pending[-1][1])) % PAGE_SIZE:
+            self._flush()
+
     def commit(self, size: int) -> None:
         old_size = self._old.size if self._before.is_file else size
         kept = min(old_size, size + -size % PAGE_SIZE)

@@ -38,6 +38,9 @@ class Output(ABC):
     def commit(self, size: int) -> None:
         """Finish the output at this size, and make it durable."""
 
+    def pause(self) -> None:  # noqa: B027
+        """No more writes come for a while, so those that wait should not take up memory."""
+
     def copy(self, source: Source) -> None:
         """Write the whole of a source, and commit it."""
         for offset, data in source.chunks():

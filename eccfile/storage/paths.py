@@ -122,6 +122,11 @@ class SafePath:
             folder.remove_folder(self.leaf)
 
 
+def stays_inside(name: bytes) -> bool:
+    """Whether a stored name is a path below its folder."""
+    return not any(part in b"/%s/" % name for part in (b"\0", b"//", b"/./", b"/../"))
+
+
 def with_suffix(leaf: bytes, suffix: bytes) -> bytes:
     """Join the two. If that is too long for a name, a hash stands in for the end of `leaf`."""
     if len(leaf + suffix) <= system.LONGEST_NAME:

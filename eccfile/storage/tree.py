@@ -7,9 +7,12 @@ import re
 import stat
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
+
+import numpy as np
 
 from eccfile import kernels
-from eccfile.arrays import Bytes, Integers
+from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.platform import system
 from eccfile.storage.paths import (
     JOURNAL,
@@ -21,6 +24,7 @@ from eccfile.storage.paths import (
     SafePath,
 )
 from eccfile.storage.sources import FileStat, Source, changed, failure
+from eccfile.storage.stats import StatTable
 
 _SCRATCH = re.compile(re.escape(SCRATCH_PREFIX) + rb"[0-9a-f]{16}\.[a-z]+")
 # What may follow a sidecar's name, in the names of the sidecar and of all that belongs to it.
@@ -34,8 +38,8 @@ class Tree:
     """What a folder held when it was listed. Names are bytes, relative to `root`."""
 
     root: bytes
-    #: Each folder comes before what it holds.
-    stats: dict[bytes, FileStat] = field(default_factory=dict)
+    #: The rows are in the order of the names, and each folder is followed by all that it holds.
+    stats: StatTable = field(default_factory=StatTable)
     #: Folders that could not be listed and names that could not be looked at.
     unreadable: dict[bytes, OSError] = field(default_factory=dict)
     #: What an interrupted repair left behind.
@@ -66,7 +70,11 @@ class Tree:
         return {name for name in linked if self.stats[name].inode in inodes}
 
     def linked_files(self) -> list[bytes]:
-        return [name for name, status in self.stats.items() if status.is_file and status.links > 1]
+        linked = self.stats.are(stat.S_IFREG) & (self.stats.columns["links"] > 1)
+        return self.names_where(linked)
+
+    def names_where(self, flags: Flags) -> list[bytes]:
+        return [self.stats.names[row] for row in np.flatnonzero(flags).tolist()]
 
     def require_readable(self) -> None:
         for name, error in self.unreadable.items():
@@ -93,25 +101,30 @@ def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = 
     ]
     excluded = re.compile("|".join(patterns)).match if patterns else None
     own = skip and os.path.relpath(_resolved(skip), os.path.realpath(root))
-    folders = [b""]
+    folders, add = [(b"", _listing(tree, b""))], tree.stats.add
     while folders:
-        folder = folders.pop()
-        inner = []
-        for leaf, status in _listing(tree, folder):
-            name = folder + leaf
-            if _SCRATCH.fullmatch(leaf):
+        folder, listing = folders[-1]
+        for entry in listing:
+            name = folder + (leaf := entry.name)
+            if leaf.startswith(SCRATCH_PREFIX) and _SCRATCH.fullmatch(leaf):
                 tree.scratch.add(name)
-            elif (own and name.startswith(own) and _BESIDE_SIDECAR.fullmatch(name, len(own))) or (
+                continue
+            if (own and name.startswith(own) and _BESIDE_SIDECAR.fullmatch(name, len(own))) or (
                 excluded and (excluded(os.fsdecode(name)) or excluded(os.fsdecode(leaf)))
             ):
                 continue
-            elif isinstance(status, OSError):
-                tree.unreadable[name] = status
-            else:
-                tree.stats[name] = FileStat.of(status)
-                if stat.S_ISDIR(status.st_mode):
-                    inner.append(name + b"/")
-        folders += reversed(inner)
+            try:
+                add(name, status := entry.stat(follow_symlinks=False))
+            except FileNotFoundError:
+                continue
+            except OSError as error:
+                tree.unreadable[name] = error
+                continue
+            if stat.S_ISDIR(status.st_mode):
+                folders.append((name + b"/", _listing(tree, name + b"/")))
+                break
+        else:
+            folders.pop()
     return tree
 
 
@@ -119,7 +132,7 @@ def single_file(path: SafePath) -> Tree:
     """A tree of just this name, or of nothing if it is not there."""
     tree = Tree(path.root)
     try:
-        tree.stats[path.name] = FileStat.of(os.lstat(path.path))
+        tree.stats.add(path.name, os.lstat(path.path))
     except (FileNotFoundError, NotADirectoryError):
         pass
     except OSError as error:
@@ -139,22 +152,18 @@ def _resolved(path: bytes) -> bytes:
     return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
 
 
-def _listing(tree: Tree, folder: bytes) -> Iterator[tuple[bytes, os.stat_result | OSError]]:
+def _listing(tree: Tree, folder: bytes) -> Iterator[os.DirEntry[bytes]]:
+    """Yield a folder's entries in order, and let go of each, since it keeps its status."""
     try:
         with os.scandir(tree.path(folder)) as listing:
-            entries = sorted(listing, key=lambda entry: entry.name)
+            entries = sorted(listing, key=attrgetter("name"), reverse=True)
     except FileNotFoundError:
         return
     except OSError as error:
         tree.unreadable[folder.rstrip(b"/")] = error
         return
-    for entry in entries:
-        try:
-            yield entry.name, entry.stat(follow_symlinks=False)
-        except FileNotFoundError:
-            continue
-        except OSError as error:
-            yield entry.name, error
+    while entries:
+        yield entries.pop()
 
 
 class TreeFile(Source):

@@ -16,7 +16,7 @@ from eccfile.errors import StorageError
 from eccfile.storage.in_place import InPlace
 from eccfile.storage.journal import write_journal, write_mtime_note
 from eccfile.storage.outputs import PAGE_SIZE
-from eccfile.storage.paths import JOURNAL, SafePath
+from eccfile.storage.paths import JOURNAL, SafePath, stays_inside
 from eccfile.storage.replacement import StagedFile, install
 from eccfile.storage.sources import FileStat, Source
 from eccfile.storage.tree import TreeFile, file_at
@@ -80,7 +80,7 @@ def _items(log: Source, finished: bool) -> list[_Item]:
 
 def _path(root: str, name: bytes) -> SafePath:
     """A log gives the empty name to a lone file, and to the sidecar."""
-    if name and (b"\0" in name or not {b"", b".", b".."}.isdisjoint(name.split(b"/"))):
+    if name and not stays_inside(name):
         raise StorageError(f"the undo log lists '{printable(name)}', which is not in the folder")
     return SafePath(os.fsencode(root), name) if name else SafePath.of(root)
 

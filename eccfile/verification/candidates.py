@@ -5,8 +5,9 @@ is not plainly in its place is compared with the other files that may be it.
 """
 
 import os
+import stat
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Bytes
 from eccfile.blocks.positions import position_of
+from eccfile.format.entry import Entry
 from eccfile.recovery.content import RecoveredFile
 from eccfile.recovery.result import SpanResult
 from eccfile.sets.base import Span
@@ -22,7 +24,14 @@ from eccfile.storage.sources import Source
 from eccfile.storage.tree import Tree
 from eccfile.verification.clock import EntryIndex, shift_of
 from eccfile.verification.evidence import Candidate, Evidence, FileEvidence, recognised_bytes
-from eccfile.verification.likeness import Likeness, compare, shares_ends
+from eccfile.verification.likeness import (
+    NO_DIFFERENCES,
+    UNLIKE,
+    Differences,
+    Likeness,
+    compare,
+    shares_ends,
+)
 from eccfile.verification.spans import SpanRecoverer
 from eccfile.work import Work
 
@@ -32,8 +41,7 @@ _MOST_CANDIDATES = 8
 class _Match(NamedTuple):
     """What the spans so far show of a recorded file and a file on the disk."""
 
-    #: SAME or ROTTED if it is so in every span, and otherwise SOME.
-    bytewise: Likeness = Likeness.SAME
+    differences: Differences = NO_DIFFERENCES
     recognised: int = 0
     shares_ends: bool = False
 
@@ -65,7 +73,7 @@ def look_closer(
     for span in recoverer.parity_set.spans(numbers) if numbers else ():
         if isinstance(span, Span):
             _compare_span(recoverer, span, files, matches, others)
-    mtimes = _count_mtimes(tree) if others else Counter[int]()
+    mtimes = _count_mtimes(tree, others.values()) if others else Counter[int]()
     for name, own_matches in matches.items():
         file, own = files[name], own_matches.pop(name, None)
         found = (
@@ -73,7 +81,7 @@ def look_closer(
             for other, match in own_matches.items()
         )
         files[name] = file._replace(
-            looks_rotted=bool(own and own.bytewise >= Likeness.ROTTED),
+            looks_rotted=bool(own and own.differences.likeness >= Likeness.ROTTED),
             candidates=(*file.candidates, *(each for each in found if each.likeness)),
         )
     return files
@@ -87,8 +95,8 @@ def _renamed_over(recoverer: SpanRecoverer, evidence: Evidence) -> Iterator[byte
             by_size.setdefault(file.status.size, []).append(file)
     digests: dict[int, dict[bytes | None, list[FileEvidence]]] = {}
     for span in recoverer.parity_set.spans() if by_size else ():
-        for other in span.entries if isinstance(span, Span) else ():
-            size = span.offset + other.size if isinstance(span, Span) else 0
+        for other in _whole_entries(span, list(by_size)) if isinstance(span, Span) else ():
+            size = other.size
             alike = (
                 file
                 for file in (by_size.get(size, ()) if size and size not in digests else ())
@@ -103,6 +111,15 @@ def _renamed_over(recoverer: SpanRecoverer, evidence: Evidence) -> Iterator[byte
                 same_time = file.status and clock.allows(other.mtime_ns, file.status.mtime_ns)
                 if same_time and other.digest != file.entry.digest:
                     yield from [] if tree.source(file.name).is_fill() else [file.name]
+
+
+def _whole_entries(span: Span, sizes: list[int]) -> Iterator[Entry]:
+    """Yield the files that end in this span and have one of these sizes."""
+    entries = span.entries
+    for number in np.flatnonzero(
+        np.isin(entries.whole_sizes, sizes) & (entries.rests == 0)
+    ).tolist():
+        yield entries[number].whole()
 
 
 def _is_in_place(file: FileEvidence, evidence: Evidence) -> bool:
@@ -168,21 +185,21 @@ def _compare_span(
         if (name := recoverer.files.name_of(entry)) not in matches or not entry.size:
             continue
         file, by_path = files[name], recognised_bytes(result, number)[0]
-        if not (span.offset or file.candidates):  # The search may have found a likelier file.
+        if not (entry.offset or file.candidates):  # The search may have found a likelier file.
             for path, _ in by_path.most_common(1):
                 if path in others and others[path] != name:
                     matches[name].setdefault(others[path], _Match())
         for other, match in matches[name].items():
-            now, bytewise, ends = tree.source(other), Likeness.SOME, False
+            now, differences, ends = tree.source(other), UNLIKE, False
             if file.recoverable and now.size == file.entry.size:
-                if match.bytewise >= Likeness.ROTTED:
-                    bytewise = compare(_not_in(now, result, number, recoverer.work), now)
+                right = _not_in(now, result, number, recoverer.work)
+                differences = compare(right, now, match.differences)
             elif file.recoverable and len(file.spans) == 1:
                 ends = shares_ends(RecoveredFile("", result, number), now)
             if now.refusal:
-                bytewise, ends = Likeness.SOME, False
+                differences, ends = UNLIKE, False
             recognised = match.recognised + by_path[now.name]
-            matches[name][other] = _Match(min(bytewise, match.bytewise), recognised, ends)
+            matches[name][other] = _Match(differences, recognised, ends)
 
 
 def _not_in(
@@ -190,7 +207,7 @@ def _not_in(
 ) -> Iterator[tuple[int, Bytes]]:
     """Yield a file's right bytes, except the blocks that were found at their own place in `now`."""
     table, own, locations = result.table, result.blocks_of(number), result.table.locations
-    offsets = result.inputs.offset + np.arange(own.stop - own.start) * locations.block_size
+    offsets = result.inputs.offsets[number] + np.arange(own.stop - own.start) * locations.block_size
     there = table.intact(own) & (locations.position[own] == position_of(offsets))
     there &= locations.lie_in(now.name, own)
     return result.data(number, work, only=ranges.where(~there))
@@ -205,15 +222,16 @@ def _candidate(
     mtimes: Counter[int],
 ) -> Candidate:
     now, size = recoverer.files.tree.stats[name], file.entry.size
+    bytewise = match.differences.likeness
     times, likeness = (file.entry.mtime_ns, now.mtime_ns), Likeness.NONE
-    if match.bytewise is Likeness.SAME:
+    if bytewise is Likeness.SAME:
         likeness = Likeness.SAME
     elif not evidence.clock.kept(*times):
         possible = evidence.clock.lost or shift_of(*times) is not None
-        if match.bytewise is Likeness.ROTTED and possible:
-            likeness = match.bytewise
-    elif match.bytewise >= Likeness.ROTTED:
-        likeness = match.bytewise
+        if bytewise is Likeness.ROTTED and possible:
+            likeness = bytewise
+    elif bytewise >= Likeness.ROTTED:
+        likeness = bytewise
     elif 2 * now.size <= 3 * size + 32:  # It is not an archive that holds the file.
         # No two files have the same nanosecond by chance. But gzip and the like hand it on.
         unique = now.mtime_ns % 10**9 and mtimes[now.mtime_ns] == 1
@@ -230,9 +248,12 @@ def _suffix(name: bytes) -> bytes:
     return os.path.splitext(name)[1]
 
 
-def _count_mtimes(tree: Tree) -> Counter[int]:
-    """Count the files that have each mtime. Hard links are one file."""
-    files = [status for status in tree.stats.values() if status.is_file]
-    linked = {status.inode: status for status in files if status.links > 1}
-    single = (status for status in files if status.links <= 1)
-    return Counter(status.mtime_ns for status in [*single, *linked.values()])
+def _count_mtimes(tree: Tree, names: Iterable[bytes]) -> Counter[int]:
+    """Count the files that have the mtimes of these. Hard links are one file."""
+    columns = tree.stats.columns
+    wanted = columns["mtime_ns"][tree.stats.rows_of(names)]
+    rows = np.flatnonzero(np.isin(columns["mtime_ns"], wanted) & tree.stats.are(stat.S_IFREG))
+    single = columns["links"][rows] <= 1
+    linked = {(status := tree.stats.at(row)).inode: status for row in rows[~single].tolist()}
+    times = columns["mtime_ns"][rows[single]].tolist()
+    return Counter([*times, *(status.mtime_ns for status in linked.values())])

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from eccfile.format.manifest import Entry
+from eccfile.format.entry import Entry
 
 #: Time zones lie a whole number of these apart, and at most 26 hours.
 QUARTER_HOUR = 900 * 10**9
@@ -53,7 +53,7 @@ class Clock(NamedTuple):
         shared = (each for each, n in seen.items() if 2 * n > total or (n > 1 and 4 * n >= total))
         shifts = frozenset({0, *filter(None, shared)})
         others = total - sum(seen[shift] for shift in shifts)
-        return cls(shifts, 2 * others > total, frozenset(seen), 4 * others >= total)
+        return cls(shifts, 2 * others > total, frozenset(+seen), 4 * others >= total)
 
     def kept(self, recorded_ns: int, now_ns: int) -> bool:
         return shift_of(recorded_ns, now_ns) in self.shifts

@@ -11,7 +11,7 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Checksums, Integers
 from eccfile.blocks.table import Origin
-from eccfile.format.manifest import Entry, Kind
+from eccfile.format.entry import Entry, Kind
 from eccfile.recovery.content import RecoveredFile
 from eccfile.recovery.result import SpanResult
 from eccfile.sets.base import LostSpan, ParitySet, Span
@@ -106,12 +106,15 @@ class EvidenceCollector:
 
     def __init__(self, sidecar: ParitySet, files: ProtectedFiles, everything: bool) -> None:
         self._sidecar, self._files, self._tree = sidecar, files, files.tree
-        self._everything = everything or bool(files.tree.scratch)
+        self._everything = everything
+        self._folders_with_scratch = {os.path.dirname(name) for name in files.tree.scratch}
+        # How far the spans so far go in each file that has more to come.
+        self._reached: dict[bytes, int] = {}
         self._found: dict[bytes, FileEvidence] = {}
         self._lenders: set[str] = set()
         self._intact_files = self._intact_bytes = 0
         self._spans_lost = False
-        # The file that had the span before to itself, as each file of several spans has.
+        # The file that had the span before to itself, as each long file of format 1 has.
         self._alone: bytes | None = None
         self._shifts = Counter[int | None]()
 
@@ -129,6 +132,7 @@ class EvidenceCollector:
         firsts = np.array(result.first_blocks[:-1])
         homes = table.locations.home_of(firsts)[0] if span.size else firsts
         alone = len(entries) == 1 and entries[0].has_content
+        scratch = self._folders_with_scratch
         for number, entry in enumerate(entries):
             status = self._tree.stats.get(entry.name)
             source = sources[homes[number]] if entry.size else None
@@ -136,7 +140,10 @@ class EvidenceCollector:
             if (
                 (entry.kind is Kind.FILE and status and status.is_file)
                 and (status.size == entry.size and result.verified[number])
-                and not (number in suspects or refusal or alone or self._everything)
+                and not (
+                    number in suspects or refusal or alone or entry.is_piece or self._everything
+                )
+                and not (scratch and os.path.dirname(entry.name) in scratch)
             ):
                 self._intact_files += 1
                 self._intact_bytes += entry.size
@@ -151,6 +158,8 @@ class EvidenceCollector:
         self._alone = self._files.name_of(entries[0]) if alone else None
 
     def result(self) -> Evidence:
+        for name, reached in self._reached.items():
+            self._found[name] = _with_gap(self._found[name], reached, self._found[name].entry.size)
         found = {name: self._with_surroundings(file) for name, file in self._found.items()}
         for file in found.values():
             moved = [each.status for each in file.candidates if each.likeness is Likeness.SAME]
@@ -176,12 +185,13 @@ class EvidenceCollector:
         name = self._files.name_of(entry)
         status = self._tree.stats.get(name)
         file = self._found.get(name) or FileEvidence(name, replace(entry, size=0), status)
-        if file.entry.size < span.offset:
-            skipped = [file.entry.size, span.offset]
-            file = file._replace(lost_ranges=ranges.merged(file.lost_ranges, skipped))
+        if (reached := self._reached.pop(name, file.entry.size)) < entry.offset:
+            file = _with_gap(file, reached, entry.offset)
+        if entry.rest:
+            self._reached[name] = entry.offset + entry.size
         refusal = refusal or (None if status else self._tree.refusal(name))
         return file._replace(
-            entry=replace(entry, size=span.offset + entry.size) if span.offset else entry,
+            entry=entry.whole(),
             spans=(*file.spans, span.number),
             error=refusal.strerror if refusal else file.error,
             open_ended=False,
@@ -215,6 +225,12 @@ class EvidenceCollector:
         return bool(name) and not stat.S_ISDIR(tree.stats[name].mode)
 
 
+def _with_gap(file: FileEvidence, start: int, stop: int) -> FileEvidence:
+    """Add that a range of the file lay in a span that is lost."""
+    lost_ranges = ranges.merged(file.lost_ranges, [start, stop])
+    return file._replace(recoverable=False, lost_ranges=lost_ranges)
+
+
 def _with_blocks(file: FileEvidence, result: SpanResult, number: int) -> FileEvidence:
     """Add what one span shows of the file's blocks."""
     own, verified = result.blocks_of(number), result.verified[number]
@@ -222,7 +238,7 @@ def _with_blocks(file: FileEvidence, result: SpanResult, number: int) -> FileEvi
     if verified and not wrong.any():
         return file
     return file._replace(
-        blocks_differ=file.blocks_differ or bool(wrong.any()) or result.verifiable,
+        blocks_differ=file.blocks_differ or bool(wrong.any()) or number not in result.unverifiable,
         wrong_checksums=np.append(file.wrong_checksums, result.first_reading[own][wrong]),
         recoverable=file.recoverable and verified,
         improvable=file.improvable or bool(result.table.needs_writing(own).any()),
@@ -236,7 +252,12 @@ def _with_likeness(
     """Add how much of the file is recognisable in the source in which it was expected."""
     by_path, recognisable = recognised_bytes(result, number)
     recognised = file.recognised + (by_path[source.name] if file.status else by_path.total())
-    if file.status and not recognised and result.verified[number] and len(file.spans) == 1:
+    if (
+        file.status
+        and not recognised
+        and result.verified[number]
+        and file.entry.size == result.inputs.sizes[number]
+    ):
         file = file._replace(shares_ends=shares_ends(RecoveredFile("", result, number), source))
     return file._replace(
         recognised=recognised,
@@ -250,7 +271,7 @@ def _with_likeness(
 def recognised_bytes(result: SpanResult, number: int) -> tuple[Counter[str], int]:
     """Count a file's bytes by the path in which their blocks are whole or nearly so, and in all."""
     table, own, locations = result.table, result.blocks_of(number), result.table.locations
-    lengths = locations.length[own] * (table.expected[own] != table.zeros_checksum())
+    lengths = locations.length[own] * (table.expected[own] != table.zeros_checksum)
     patched = table.comes_from(Origin.PATCHED, blocks=own) & table.good(own)
     alike = (table.intact(own) | patched) & (4 * locations.patches.wrong_bytes(own) <= lengths)
     sources, by_path = locations.source[own], Counter[str]()

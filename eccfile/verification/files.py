@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from eccfile.arrays import Integers
-from eccfile.format.manifest import Entry
+from eccfile.format.entry import Entry
 from eccfile.sets.base import Copy, DataSources, ParitySet, Span
 from eccfile.storage.paths import STAGED, SafePath
 from eccfile.storage.sources import Absent, Source
@@ -51,7 +51,9 @@ class ProtectedFiles:
                     files[number].unrescued = self.unrescued
                 any_absent |= name is None or entry.name in self.renames.likely
                 any_absent |= entry.name in self.renames.taken_over
-                resized |= bool(name) and files[number].size != span.offset + entry.size
+                resized |= (
+                    bool(name) and files[number].size != entry.offset + entry.size + entry.rest
+                )
         strays = self._strays(files.values()) if any_absent else []
         may_have_moved = resized or (any_absent and bool(strays or self.renames.likely))
         staged = [Copy("", self._staged)] * any(n.endswith(STAGED) for n in self.tree.scratch)

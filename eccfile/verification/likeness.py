@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,10 +29,32 @@ class Likeness(IntEnum):
     SAME = 4
 
 
-def compare(right: Iterable[tuple[int, Bytes]], now: Source) -> Likeness:
-    """Compare a file with the right bytes at these offsets. Gives SAME, ROTTED or else SOME."""
-    differs, flipped, written = False, 0, 0
-    for offset, data in right:
+class Differences(NamedTuple):
+    """How a file differs from the right bytes, as far as it has been compared."""
+
+    differs: bool = False
+    #: The wrong bytes outside any run: those with a lone flipped bit, and the others.
+    flipped: int = 0
+    written: int = 0
+
+    @property
+    def likeness(self) -> Likeness:
+        # Even at a high error rate, few flipped bits fall into one byte or into neighbours.
+        if 10 * self.written > self.flipped:
+            return Likeness.SOME
+        return Likeness.ROTTED if self.differs else Likeness.SAME
+
+
+#: For a file that is not yet compared, and for one that cannot be.
+NO_DIFFERENCES, UNLIKE = Differences(), Differences(True, 0, 1 << 62)
+
+
+def compare(
+    right: Iterable[tuple[int, Bytes]], now: Source, so_far: Differences = NO_DIFFERENCES
+) -> Differences:
+    """Compare a file with the right bytes at these offsets. It stops once rot is ruled out."""
+    differs, flipped, written = so_far
+    for offset, data in right if written <= flipped + _END else ():
         # A run may start or end in the bytes next to these.
         start = max(0, offset - _SHORTEST_RUN)
         around = now.read(start, min(now.size, offset + len(data) + _SHORTEST_RUN) - start)
@@ -45,13 +68,10 @@ def compare(right: Iterable[tuple[int, Bytes]], now: Source) -> Likeness:
         places = np.flatnonzero(wrong)
         bits = wrong[places]
         flips = (bits & (bits - 1) == 0) & (np.diff(places, prepend=-2) > 1)
-        flipped, written = flipped + flips.sum(), written + (~flips).sum()
+        flipped, written = flipped + int(flips.sum()), written + int((~flips).sum())
         if written > flipped + _END:
             break
-    # Even at a high error rate, few flipped bits fall into one byte or into neighbours.
-    if 10 * written > flipped:
-        return Likeness.SOME
-    return Likeness.ROTTED if differs or len(now.unreadable) else Likeness.SAME
+    return Differences(differs or len(now.unreadable) > 0, flipped, written)
 
 
 def _in_runs(data: Bytes, offset: int, file_size: int) -> Flags:

@@ -1,13 +1,16 @@
 """Matches the recorded names that are gone from a folder with those that are new in it."""
 
 import os
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Integers
 from eccfile.errors import FormatError
-from eccfile.format.manifest import Entry, Kind
+from eccfile.format.entry import Entry, Kind
 from eccfile.sets.base import LostSpan, ParitySet
 from eccfile.sets.entries import entry_of
 from eccfile.storage.tree import Tree
@@ -45,15 +48,24 @@ def find_renames(sidecar: ParitySet, tree: Tree) -> Renames:
     )
     others = [entry for entry in gone if entry.kind is not Kind.FILE]
     certain |= _match_by_folder(others, certain | likely, set(new), tree)
-    sought = Counter(_time(entry.mtime_ns) for entry in [*files, *changed])
-    there = Counter(_time(tree.stats[name].mtime_ns) for name in candidates if changed)
-    there.update(_time(tree.stats[entry.name].mtime_ns) for entry in changed)
-    taken_over, reused = set(), []
-    for entry in changed:
-        then, now = _time(entry.mtime_ns), _time(tree.stats[entry.name].mtime_ns)
-        taken_over |= {entry.name} if there[then] > (then == now) else set()
-        reused += [entry.name] if sought[now] > (then == now) else []
-    return Renames(new, complete, certain, likely, taken_over, reused)
+    return Renames(new, complete, certain, likely, *_exchanges(changed, files, candidates, tree))
+
+
+def _exchanges(
+    changed: Integers, gone: list[Entry], new: list[bytes], tree: Tree
+) -> tuple[set[bytes], list[bytes]]:
+    """Find the `taken_over` and the `reused` names. `changed` has rows of (row, recorded mtime)."""
+    rows, then = changed[:, 0], changed[:, 1] % QUARTER_HOUR
+    times = tree.stats.columns["mtime_ns"]
+    now, of_new = times[rows] % QUARTER_HOUR, times[tree.stats.rows_of(new)] % QUARTER_HOUR
+    of_gone = np.array([_time(entry.mtime_ns) for entry in gone], np.int64)
+
+    def elsewhere(wanted: Integers, *groups: Integers) -> list[bytes]:
+        pool = np.sort(np.concatenate(groups))
+        counts = np.searchsorted(pool, wanted, "right") - np.searchsorted(pool, wanted)
+        return [tree.stats.names[row] for row in rows[counts > (then == now)].tolist()]
+
+    return set(elsewhere(then, now, of_new)), elsewhere(now, then, of_gone)
 
 
 def _time(mtime_ns: int) -> int:
@@ -63,31 +75,32 @@ def _time(mtime_ns: int) -> int:
 
 def _compare_names(
     sidecar: ParitySet, tree: Tree
-) -> tuple[list[bytes], list[Entry], list[Entry], bool]:
-    """Return the new names, the entries that are gone or changed, and whether no span is lost."""
-    unlisted, gone, changed = dict(tree.stats), dict[bytes, Entry](), dict[bytes, Entry]()
-    before, complete = None, True
+) -> tuple[list[bytes], list[Entry], Integers, bool]:
+    """Return the new names, the entries that are gone, the changed files, and if all is there."""
+    stats, gone, changed, complete = tree.stats, dict[bytes, Entry](), [ranges.NONE], True
+    listed, columns = np.zeros(len(stats), bool), stats.columns
     for span in sidecar.spans():
         if isinstance(span, LostSpan):
             complete = False
             continue
-        for entry in span.entries:
-            name = entry.name
-            listed = name in gone or (name in tree.stats and name not in unlisted)
-            if (complete and before != name) if span.offset else listed:
-                raise FormatError("its spans contradict each other, so eccfile did not write it")
-            unlisted.pop(before := name, None)
-            if not (now := tree.stats.get(name)):
-                if not tree.refusal(name):
-                    gone[name] = replace(entry, size=span.offset + entry.size)
-            elif entry.has_content and (now.size, now.mtime_ns) != (
-                span.offset + entry.size,
-                entry.mtime_ns,
-            ):
-                changed[name] = entry
-            elif span.offset:
-                changed.pop(name, None)
-    return list(unlisted), list(gone.values()), list(changed.values()), complete
+        entries, rows = span.entries, stats.rows_of(span.entries.names)
+        here, seen = np.flatnonzero(rows >= 0), np.zeros(len(rows), bool)
+        rows = rows[here]
+        seen[here], listed[rows] = listed[rows], True
+        for number in np.setdiff1d(np.arange(len(seen)), here, assume_unique=True).tolist():
+            name = entries.names[number]
+            seen[number] = name in gone or bool(tree.refusal(name) and entries.offsets[number])
+            if not tree.refusal(name):
+                gone[name] = entries[number].whole()
+        if np.where(entries.offsets > 0, complete & ~seen, seen).any():
+            raise FormatError("its spans contradict each other, so eccfile did not write it")
+        mtimes = entries.mtimes_ns[here]
+        differs = columns["size"][rows] != entries.whole_sizes[here]
+        differs |= columns["mtime_ns"][rows] != mtimes
+        differs &= (entries.kinds[here] == Kind.FILE) & ~seen[here]
+        changed.append(np.stack([rows[differs], mtimes[differs]], axis=1))
+    new = [stats.names[row] for row in np.flatnonzero(~listed).tolist()]
+    return new, list(gone.values()), np.concatenate(changed), complete
 
 
 def _match_by_content(

@@ -2,23 +2,34 @@
 
 import logging
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from eccfile import ranges
-from eccfile.arrays import Integers
+from eccfile.arrays import Flags, Integers
 from eccfile.blocks.digests import Hasher
-from eccfile.format.manifest import Entry, Kind
+from eccfile.format.entry import Entry, Kind
 from eccfile.recovery.cache import RecoveryCache
+from eccfile.recovery.inputs import SpanInputs
 from eccfile.recovery.result import SpanResult
 from eccfile.recovery.span import Deliver, recover_span
-from eccfile.sets.base import LostSpan, ParityFileState, ParitySet, Span
+from eccfile.sets.base import DataSources, LostSpan, ParityFileState, ParitySet, Span
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.states import Status
 from eccfile.verification.totals import DamageTotals, add_up, count_damage
 from eccfile.work import Work
 
 _log = logging.getLogger(__name__)
+
+
+class _FirstTime(NamedTuple):
+    """What is remembered of a span, in case it has to be recovered again."""
+
+    verified: Flags
+    #: The hashers that it started from. They take 2 KiB each, so few are kept where checksums do.
+    earlier: dict[int, Hasher]
 
 
 class SpanRecoverer:
@@ -43,7 +54,9 @@ class SpanRecoverer:
         self.files, self._deliver = files, deliver
         self._cache = RecoveryCache() if cache else None
         self._latest: tuple[int, SpanResult] | None = None
-        self._hashers: dict[int, Hasher | None] = {}
+        # For each file that goes on: how far it is verified, and a hasher of those bytes.
+        self._hashers: dict[bytes, tuple[int, Hasher]] = {}
+        self._first_times: dict[int, _FirstTime] = {}
 
     def recover(self, span: Span) -> SpanResult:
         if self._latest and self._latest[0] == span.number:
@@ -53,15 +66,48 @@ class SpanRecoverer:
         if not (result := self._cache and self._cache.recall(span.number, inputs)):
             _log.info("checking span %d of %s", span.number, self.parity_set.source.name)
             self.parity_set.begin_checking(span, self.work)
-            if span.number not in self._hashers:
-                for source in data.files.values():
-                    source.drop_cache()
-            earlier = self._hashers.get(span.number - 1) if span.offset else None
-            result = recover_span(
-                inputs, self.work, parity=self.parity, earlier=earlier, deliver=self._deliver
+            first_time = self._first_times.get(span.number)
+            result = (
+                self._again(inputs, first_time) if first_time else self._first(span, data, inputs)
             )
-        self._latest, self._hashers[span.number] = (span.number, result), result.hasher
+        self._latest = span.number, result
         return result
+
+    def _first(self, span: Span, data: DataSources, inputs: SpanInputs) -> SpanResult:
+        for source in data.files.values():
+            source.drop_cache()
+        names, earlier = span.entries.names if self.parity_set.is_folder else [b""], {}
+        for number in np.flatnonzero(inputs.offsets).tolist():
+            end, hasher = self._hashers.pop(names[number], (0, None))
+            if hasher and end == inputs.offsets[number]:
+                earlier[number] = hasher
+        result = self._recover(inputs, earlier)
+        for number, hasher in result.hashers.items():
+            self._hashers[names[number]] = inputs.offsets[number] + inputs.sizes[number], hasher
+        needed = len(earlier) == 1 or not inputs.has_checksum.all()
+        self._first_times[span.number] = _FirstTime(
+            np.array(result.verified), earlier if needed else {}
+        )
+        return result
+
+    def _again(self, inputs: SpanInputs, first_time: _FirstTime) -> SpanResult:
+        """A piece whose digest has held once is right if all of its checksums hold again."""
+        result = self._recover(inputs, first_time.earlier)
+        verified = [
+            holds
+            or bool(
+                held and n in result.unverifiable and result.table.good(result.blocks_of(n)).all()
+            )
+            for n, (holds, held) in enumerate(
+                zip(result.verified, first_time.verified, strict=True)
+            )
+        ]
+        return replace(result, verified=verified)
+
+    def _recover(self, inputs: SpanInputs, earlier: dict[int, Hasher]) -> SpanResult:
+        return recover_span(
+            inputs, self.work, parity=self.parity, earlier=earlier, deliver=self._deliver
+        )
 
     def follow_rename(self, name: bytes, new_name: bytes) -> None:
         """From now on, read what was listed under `name` from where it has been set aside."""
@@ -124,7 +170,7 @@ def each_checked_span(
         result = recoverer.recover(span)
         whole &= all(result.verified)
         size, digest = (
-            span.size + (size if parity_set.is_folder else span.offset),
+            span.size + (size if parity_set.is_folder else int(span.entries.offsets[0])),
             span.final_digest,
         )
         if not parity_set.is_folder:

@@ -9,7 +9,7 @@ import os
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from eccfile.format.manifest import Kind
+from eccfile.format.entry import Kind
 from eccfile.verification.clock import Clock
 from eccfile.verification.evidence import Candidate, FileEvidence
 from eccfile.verification.likeness import Likeness

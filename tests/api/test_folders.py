@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import eccfile
-from eccfile.protection import folders
+from eccfile.protection import pools
 from tests import harm
 from tests.support import KiB, MiB, edit, noise, rot, snapshot
 
@@ -154,7 +154,7 @@ def test_excluded_and_special_files_are_left_out(tree):
 
 
 def test_very_many_files_make_several_spans(tree, monkeypatch):
-    monkeypatch.setattr(folders, "_MOST_ENTRIES", 20)
+    monkeypatch.setattr(pools, "_MOST_ENTRIES", 20)
     assert eccfile.protect(ROOT, force=True).spans == 4
     for name in ("f00", "f30", "f59"):
         (ROOT / name).unlink()

@@ -58,7 +58,13 @@ def test_a_missing_file_does_not_come_back_short(lost):
     assert os.listdir(ROOT) == []
 
 
-def test_a_copy_is_written_only_if_partial_is_asked_for(in_tmp_path):
+@pytest.fixture
+def whole_files(in_tmp_path, monkeypatch):
+    """Each file lies in one span, as small files do."""
+    monkeypatch.setattr("eccfile.protection.pools.largest_small_file", lambda _: MiB)
+
+
+def test_a_copy_is_written_only_if_partial_is_asked_for(whole_files):
     (ROOT / "sub").mkdir(parents=True)
     for name in "abcd":
         (ROOT / "sub" / name).write_bytes(noise(900 * KiB, ord(name)))
@@ -70,7 +76,7 @@ def test_a_copy_is_written_only_if_partial_is_asked_for(in_tmp_path):
     assert Path("copy/sub/d").read_bytes() == (ROOT / "sub/d").read_bytes()
 
 
-def test_a_file_of_a_lost_span_is_not_taken_for_another_that_has_moved(in_tmp_path):
+def test_a_file_of_a_lost_span_is_not_taken_for_another_that_has_moved(whole_files):
     ROOT.mkdir()
     (ROOT / "0").write_bytes(b"shares the first span")
     for name in "ab":

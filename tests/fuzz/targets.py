@@ -7,8 +7,9 @@ import numpy as np
 import eccfile
 from eccfile import kernels
 from eccfile.coding import Field, parse_matrix
+from eccfile.format.entry import Entry, EntryTable, Kind
 from eccfile.format.header import unpack_header
-from eccfile.format.manifest import Entry, Kind, Manifest, unpack_manifest
+from eccfile.format.manifest import Manifest, unpack_manifest
 from eccfile.registry import code_for_reading
 from eccfile.storage.mapfile import parse_mapfile
 from eccfile.text import decode_text
@@ -37,8 +38,9 @@ def header(data):
 
 
 def catalog(data):
-    manifest = unpack_manifest(data[1:], folder=data[:1] == b"d")
-    assert unpack_manifest(manifest.pack(), folder=data[:1] == b"d").entries == manifest.entries
+    manifest = unpack_manifest(data[1:], folder=data[:1] == b"d", version=2)
+    again = unpack_manifest(manifest.pack(2), folder=data[:1] == b"d", version=2)
+    assert list(again.entries) == list(manifest.entries)
     if sum(entry.size for entry in manifest.entries) < 1 << 64:
         eccfile.info(io.BytesIO(forged(manifest, folder=data[:1] == b"d")))
 
@@ -62,8 +64,14 @@ def mapfile(data):
 SEEDS = {
     header: [_CONTAINER.getvalue()[8:408]],
     catalog: [
-        b"d" + Manifest("rs", "eccfile", _ENTRIES, b"tree").pack(),
-        b"f" + Manifest("rs", "eccfile", _ENTRIES[1:2]).pack(),
+        b"d"
+        + Manifest(
+            "rs",
+            "eccfile",
+            EntryTable.of([*_ENTRIES, Entry(Kind.FILE, b"p", size=9, offset=4096, rest=1)]),
+            b"tree",
+        ).pack(2),
+        b"f" + Manifest("rs", "eccfile", EntryTable.of(_ENTRIES[1:2])).pack(),
     ],
     spec: [
         *(code.example.encode() for code in eccfile.list_codes().codes),

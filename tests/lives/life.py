@@ -42,7 +42,7 @@ class Life:
         self.undecided = ()
         redundancy, span = (
             self.random.choice([30, 100, 300]),
-            self.random.choice([None] * 4 + [8192]),
+            self.random.choice([None] * 3 + [8192]),
         )
         self.log.append(f"protect -r {redundancy} --span {span}: {self.sizes()}")
         eccfile.protect(self.root, redundancy=redundancy, span=span, jobs=1)

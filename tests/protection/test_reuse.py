@@ -1,38 +1,121 @@
-"""Which spans an update keeps, from changes that are made by hand."""
+"""Dealing and planning, for folders that are only lists of sizes."""
 
+import numpy as np
 import pytest
 
-from eccfile.format.manifest import Entry, Kind
-from eccfile.protection.changes import Changes, SpanChanges
-from eccfile.protection.reuse import plan_update
+from eccfile.format.geometry import Geometry
+from eccfile.format.sizing import count_blocks
+from eccfile.protection.changes import DROPPED, OldSpan
+from eccfile.protection.options import Protection
+from eccfile.protection.pools import deal
+from eccfile.protection.reuse import Making, Planner
+from tests.support import GiB, KiB, MiB
+
+RANDOM = np.random.default_rng(1)
+FOLDERS = {
+    "13 large files": np.full(13, GiB),
+    "256 GiB of photos": RANDOM.integers(2 * MiB, 8 * MiB, 52_000),
+    "tiny files": RANDOM.integers(0, 3000, 200_000),
+    "a bit of everything": RANDOM.lognormal(11, 3, 20_000).astype(np.int64).clip(max=GiB),
+    "tiny files beside large ones": np.append(np.full(50_000, 100), np.full(40, 2 * MiB)),
+}
 
 
-def entry(name, size):
-    return Entry(Kind.FILE, name.encode(), size=size, digest=name.encode())
+def planner(sizes, span=None):
+    return Planner(sizes, np.full(len(sizes), 20), Protection(None, 10, span))
 
 
-def changes(new=0, broken=()):
-    """Three spans of one file each: a has 100 bytes, b has 10 and c has 25."""
-    spans = [
-        SpanChanges(number, size, [entry(name, size)], name not in broken)
-        for number, (name, size) in enumerate({"a": 100, "b": 10, "c": 25}.items())
-    ]
-    return Changes(spans, fresh=[entry("new", new)] * bool(new))
+def stored(plans):
+    """The spans as a sidecar has them, with the rows and stripes that the writer would choose."""
+    spans = []
+    for number, plan in enumerate(plans):
+        geometry = plan.old and plan.old.geometry
+        if plan.making is not Making.KEEP:
+            code, size = Protection(None, 10, None).plan(
+                plan.hand.sizes.tolist(), plan.parity, plan.block_size
+            )
+            rows = code.stripes.data_rows, code.stripes.parity_rows
+            geometry = Geometry(
+                size,
+                count_blocks(plan.hand.sizes, size),
+                *rows,
+                99 + 70 * len(plan.hand.rows),
+                False,
+            )
+        spans.append(OldSpan(number, plan.hand, geometry, "rs16:", plan.added_later))
+    return spans
+
+
+def survives(spans, lost):
+    """Count the lost blocks in each stripe, as the format page lays them out."""
+    for _, hand, geometry, *_ in spans:
+        flags = np.isin(hand.rows, lost).repeat(-(-hand.sizes // geometry.block_size))
+        if (
+            np.bincount(np.flatnonzero(flags) % max(geometry.stripes, 1), minlength=1).max()
+            > geometry.parity_rows
+        ):
+            return False
+    return True
+
+
+def up_to(share, sizes, order):
+    return order[np.cumsum(sizes[order]) <= share * sizes.sum()]
+
+
+@pytest.mark.parametrize("name", FOLDERS)
+def test_every_byte_is_dealt_once_and_pieces_follow_one_another(name):
+    sizes = FOLDERS[name]
+    reached, hands = np.zeros_like(sizes), deal(np.arange(len(sizes)), sizes, sizes * 0, 4 * GiB)
+    for rows, offsets, lengths in hands:
+        assert (np.diff(rows) > 0).all()
+        assert (offsets == reached[rows]).all()
+        assert not (offsets % 4096).any()
+        reached[rows] += lengths
+    assert (reached == sizes).all()
+    assert max(hand.sizes.sum() for hand in hands) <= 4.01 * GiB
 
 
 @pytest.mark.parametrize(
-    ("changed", "largest", "reuse", "kept", "written"),
-    [
-        (changes(), 1000, True, [0, 1, 2], []),
-        (changes(), 1000, False, [], ["a", "b", "c"]),
-        (changes(new=5), 1000, True, [0, 1, 2], ["new"]),
-        (changes(new=10), 1000, True, [0, 2], ["b", "new"]),
-        (changes(new=15), 1000, True, [0], ["b", "c", "new"]),
-        (changes(new=15), 40, True, [0, 2], ["b", "new"]),
-        (changes(broken="c"), 1000, True, [0], ["b", "c"]),
-    ],
+    ("name", "span"), [*((name, None) for name in FOLDERS), ("a bit of everything", 512 * MiB)]
 )
-def test_a_span_is_kept_unless_it_is_broken_or_short(changed, largest, reuse, kept, written):
-    plan = plan_update(changed, largest, (), reuse=reuse)
-    assert (list(plan.kept), [each.name.decode() for each in plan.entries]) == (kept, written)
-    assert [name.decode() for name in sorted(plan.digests)] == [n for n in written if n != "new"]
+def test_any_run_and_any_random_choice_of_8_percent_comes_back(name, span):
+    sizes, random = FOLDERS[name], np.random.default_rng(2)
+    spans = stored(planner(sizes, span).afresh(np.arange(len(sizes))))
+    for start in [0, int(sizes.argmax()), *random.integers(len(sizes), size=2)]:
+        assert survives(spans, up_to(0.08, sizes, np.arange(start, len(sizes))))
+        assert survives(spans, up_to(0.08, sizes, random.permutation(len(sizes))))
+
+
+def test_a_huge_folder_has_several_pools():
+    sizes = np.full(600, GiB)
+    first, *_, last = deal(np.arange(600), sizes, sizes * 0, 4 * GiB)
+    assert (first.rows.max(), last.rows.min()) == (198, 399)
+
+
+def test_after_any_history_half_holds_in_a_sidecar_that_is_not_much_larger():
+    random, read = np.random.default_rng(3), []
+    sizes = np.zeros(4000, np.int64)
+    newest = random.permutation(len(sizes))[:1500]
+    sizes[newest] = random.integers(40 * KiB, MiB, len(newest))
+    spans = stored(planner(sizes, 256 * MiB).afresh(np.sort(newest)))
+    for step in range(50):
+        gone = random.choice(newest, 1 + 200 * (step == 31), replace=False)[
+            : (step % 10 == 1) * 999
+        ]
+        fresh = random.choice(
+            np.flatnonzero(sizes == 0), random.choice([1, 1, 1, 9, 150]), replace=False
+        )
+        sizes[gone], sizes[fresh] = 0, random.integers(40 * KiB, MiB, len(fresh))
+        newest = np.append(fresh, newest[~np.isin(newest, gone)])
+        for span in spans:
+            span.hand.rows[np.isin(span.hand.rows, gone)] = DROPPED
+        plans = planner(sizes, 256 * MiB).update(spans, fresh, {}, reuse=True)
+        spans, afresh = stored(plans), stored(planner(sizes, 256 * MiB).afresh(np.sort(newest)))
+        for order in (newest, newest[::-1], np.sort(newest), random.permutation(newest)):
+            assert survives(spans, up_to(0.04, sizes, order)), step
+        assert sum(s.geometry.length for s in spans) <= 1.5 * sum(s.geometry.length for s in afresh)
+        if len(fresh) == 1 and not len(gone):
+            read.append(
+                sum(p.hand.sizes.sum() for p in plans if p.making is Making.COMPUTE) / sizes.sum()
+            )
+    assert np.quantile(read, 0.8) < 1 / 13

@@ -32,7 +32,10 @@ CHANGES = {
 def test_what_looks_like_rot(case):
     now, expected = CHANGES[case]
     right = np.frombuffer(DATA, np.uint8)
-    assert compare([(0, right[:50_000]), (50_000, right[50_000:])], source(now)).name == expected
+    assert (
+        compare([(0, right[:50_000]), (50_000, right[50_000:])], source(now)).likeness.name
+        == expected
+    )
 
 
 @pytest.mark.parametrize(

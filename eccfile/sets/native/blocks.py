@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 from blake3 import blake3
 
 from eccfile import kernels
 from eccfile.blocks.digests import Hasher, first_blocks
 from eccfile.blocks.locations import BlockLocations, ExpectedRange
 from eccfile.blocks.reader import Checksum
+from eccfile.format.entry import EntryTable
 from eccfile.format.geometry import Geometry, Run
 from eccfile.storage.sources import Source
 
@@ -20,22 +22,27 @@ def new_hasher(threads: int) -> Hasher:
     return blake3(max_threads=threads)
 
 
+def continued_files(entries: EntryTable) -> set[int]:
+    """The entries whose file may go on in a later span. Format 1 does not say so for a lone one."""
+    return {0} if len(entries) == 1 else set(np.flatnonzero(entries.rests).tolist())
+
+
 def locate_blocks(
     geometry: Geometry,
     stored: tuple[Source, Sequence[Run], int],
     sizes: Sequence[int],
     files: Mapping[int, Source],
-    offset: int = 0,
+    offsets: Sequence[int],
 ) -> BlockLocations:
     """Put each block of a span at its home.
 
     `stored` is the parity file, its runs of blocks, and the offset of the span in it. `files` has
-    the source of each entry whose bytes lie in a file of their own, from `offset` on.
+    the source of each entry whose bytes lie in a file of their own, from its offset on.
     """
     (parity_file, runs, start), size = stored, geometry.block_size
     first = first_blocks(sizes, size)
     homes = [
-        ExpectedRange(first[number], sizes[number], index, offset)
+        ExpectedRange(first[number], sizes[number], index, offsets[number])
         for index, number in enumerate(files, PARITY_FILE + 1)
     ]
     homes += [

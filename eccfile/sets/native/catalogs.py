@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,9 +21,10 @@ from eccfile.format.catalog import (
     short_digest,
     sound_pieces,
 )
+from eccfile.format.entry import Entry, EntryTable, Kind
 from eccfile.format.geometry import PIECE_PAYLOAD, PIECE_SIZE
 from eccfile.format.header import MANIFEST_HEAD, Header
-from eccfile.format.manifest import Entry, Kind, Manifest, unpack_code, unpack_manifest
+from eccfile.format.manifest import Manifest, unpack_code, unpack_manifest
 from eccfile.format.sizing import count_blocks
 from eccfile.recovery.inputs import Region
 from eccfile.recovery.neighbours import follow_neighbours
@@ -50,7 +51,8 @@ class Contents:
     manifest_survived: bool
 
 
-def read_contents(reader: SpanReader, span: FoundSpan) -> Contents:
+def read_contents(reader: SpanReader, span: FoundSpan, rest: int) -> Contents:
+    """`rest` is how many bytes of the span's file follow in later spans of format 1."""
     header = span.header
     pieces = _PieceReader(reader, span)
     catalog, geometry = pieces.catalog, header.geometry
@@ -61,23 +63,28 @@ def read_contents(reader: SpanReader, span: FoundSpan) -> Contents:
     head = header.manifest_head[: geometry.manifest_size]
     catalog.manifest[: len(head)] = head
     if short_digest(catalog.manifest) == header.manifest_digest:
-        manifest = unpack_manifest(bytes(catalog.manifest), header.folder)
-        _check_against(header, manifest)
+        manifest = unpack_manifest(bytes(catalog.manifest), header.folder, header.version)
+        _check_against(header, manifest, rest)
+        if header.offset or rest:
+            entries = EntryTable.of([replace(manifest.entries[0], offset=header.offset, rest=rest)])
+            manifest = replace(manifest, entries=entries)
         return Contents(catalog, known, manifest, True)
     if geometry.manifest_size <= MANIFEST_HEAD:
         raise FormatError("its header contradicts itself, so eccfile did not write it")
-    entry = Entry(Kind.STREAM, size=header.size, digest=header.digest)
-    made_up = None if header.folder else Manifest(*unpack_code(head), [entry])
+    entry = Entry(
+        Kind.STREAM, size=header.size, digest=header.digest, offset=header.offset, rest=rest
+    )
+    made_up = None if header.folder else Manifest(*unpack_code(head), EntryTable.of([entry]))
     return Contents(catalog, known, made_up, False)
 
 
-def _check_against(header: Header, manifest: Manifest) -> None:
-    sizes = [entry.size for entry in manifest.entries]
+def _check_against(header: Header, manifest: Manifest, rest: int) -> None:
+    sizes = manifest.entries.sizes
     if (
-        sum(sizes) != header.size
+        sum(sizes.tolist()) != header.size
         or count_blocks(sizes, header.geometry.block_size) != header.geometry.data_blocks
         or not (header.folder or manifest.entries[0].digest == header.digest)
-        or (header.offset and len(sizes) != 1)
+        or ((header.offset or rest) and len(sizes) != 1)
     ):
         raise FormatError("its header and its catalog disagree, so eccfile did not write it")
 

@@ -1,8 +1,10 @@
 """A container or sidecar as a `ParitySet`."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
+from eccfile.format.entry import EntryTable
 from eccfile.format.header import Header
 from eccfile.sets.base import LostSpan, ParitySet
 from eccfile.sets.native.audit import NativeAudit
@@ -24,10 +26,13 @@ class NativeSet(ParitySet):
         self._latest: NativeSpan | None = None
         # A sidecar is gone through several times, so its spans are found only once.
         self._found = list(reader.spans()) if reader.rereads and not self.holds_data else None
+        self._rests = _rests_of(self._found or [])
         spans = self.spans() if self._found else ()
         first = next((span.manifest for span in spans if isinstance(span, NativeSpan)), None)
         #: The first manifest that is left, with one entry. It tells how a sidecar was made.
-        self.origin = first and replace(first, entries=first.entries[:1])
+        self.origin = first and replace(
+            first, entries=EntryTable.of([first.entries[0]] if len(first.entries) else [])
+        )
         self.excludes = first.recipe.excludes if first else ()
         self.made_for = None
         if first:
@@ -40,22 +45,36 @@ class NativeSet(ParitySet):
             elif only is None or found.header.number in only:
                 yield self._read(found)
 
-    def last_header(self) -> Header | None:
-        """The header of a sidecar's last span, if no span has lost all of its headers."""
+    def headers(self) -> list[Header]:
+        """The header of each span of a sidecar, or none if any span has lost all of its own."""
         headers = [found.header for found in self._found or () if isinstance(found, FoundSpan)]
-        return headers[-1] if self._found and len(headers) == len(self._found) else None
+        return headers if len(headers) == len(self._found or ()) else []
+
+    def is_in_place(self) -> bool:
+        """Whether each span of a sidecar starts and ends where it was written."""
+        return all(
+            isinstance(each, FoundSpan) and each.regular and not each.shift
+            for each in self._found or ()
+        )
 
     def _read(self, found: FoundSpan) -> NativeSpan | LostSpan:
         header = found.header
         if not (self._latest and self._latest.found == found):
             self._latest = None
-            contents = read_contents(self.reader, found)
+            contents = read_contents(self.reader, found, self._rests.get(header.number, 0))
             if (manifest := contents.manifest) is None:
                 return LostSpan(0, may_continue_file=header.offset > 0)
             digest = header.digest if header.last and not header.folder else None
             self._latest = NativeSpan(
-                *(header.number, header.offset, header.size, manifest.entries, digest),
-                *(self.holds_data, self.reader, found, contents, manifest),
+                header.number,
+                header.size,
+                manifest.entries,
+                digest,
+                self.holds_data,
+                self.reader,
+                found,
+                contents,
+                manifest,
             )
         return self._latest
 
@@ -71,3 +90,12 @@ class NativeSet(ParitySet):
 
     def writer(self, output: Output, work: Work, *, in_place: bool) -> NativeWriter:
         return NativeWriter(output, work, self.source.size if in_place else None)
+
+
+def _rests_of(found: Sequence[FoundSpan | LostSpan]) -> dict[int, int]:
+    """For each span of format 1 whose file goes on in the next, count the bytes that follow."""
+    rests = dict[int, int]()
+    for later, span in pairwise(reversed(found)):
+        if isinstance(later, FoundSpan) and isinstance(span, FoundSpan) and later.header.offset:
+            rests[span.header.number] = later.header.size + rests.get(later.header.number, 0)
+    return rests

@@ -221,7 +221,7 @@ class SpanReader:
             return True
         offsets = (previous.offset + previous.size, *([0] if header.folder else []))
         return (
-            header.previous == previous.span_id
+            (header.previous, header.version) == (previous.span_id, previous.version)
             and header.position == end_position(previous)
             and header.offset in offsets
         )

@@ -1,9 +1,11 @@
 """One span of a container or sidecar, as the inputs of recovery."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
+from eccfile.arrays import Checksums
+from eccfile.blocks.digests import first_blocks
 from eccfile.coding.stripes import StripeCode
 from eccfile.errors import PluginError
 from eccfile.format.header import Header
@@ -11,7 +13,13 @@ from eccfile.format.manifest import Manifest
 from eccfile.format.sizing import count_blocks
 from eccfile.recovery.inputs import OtherCopy, Region, SpanInputs
 from eccfile.sets.base import Copy, DataSources, Span
-from eccfile.sets.native.blocks import CRC64, PARITY_FILE, locate_blocks, new_hasher
+from eccfile.sets.native.blocks import (
+    CRC64,
+    PARITY_FILE,
+    continued_files,
+    locate_blocks,
+    new_hasher,
+)
 from eccfile.sets.native.catalogs import Contents
 from eccfile.sets.native.reader import FoundSpan, SpanReader
 from eccfile.storage.sources import Source
@@ -30,9 +38,14 @@ class NativeSpan(Span):
         return self.found.header
 
     def recovery_inputs(self, data: DataSources) -> SpanInputs:
-        geometry, sizes = self.header.geometry, [entry.size for entry in self.entries]
+        geometry, entries = self.header.geometry, self.entries
+        sizes, offsets, digests = (
+            entries.sizes.tolist(),
+            entries.offsets.tolist(),
+            entries.digests.tobytes(),
+        )
         stored = self.reader.source, geometry.runs, self.header.position
-        locations = locate_blocks(geometry, stored, sizes, data.files, self.offset)
+        locations = locate_blocks(geometry, stored, sizes, data.files, offsets)
         locations.position[geometry.first_stored :] += self.found.shift
         locations.sources.extend(data.strays)
         return SpanInputs(
@@ -43,8 +56,9 @@ class NativeSpan(Span):
             checksums=self.contents.catalog.checksums,
             has_checksum=self.contents.known,
             sizes=sizes,
-            digests=[entry.digest for entry in self.entries],
-            offset=self.offset,
+            digests=[digests[at : at + 32] for at in range(0, len(digests), 32)],
+            offsets=offsets,
+            continued=continued_files(entries),
             locations=locations,
             may_have_moved=data.may_have_moved or not self.found.regular,
             regions=self._regions(data),
@@ -55,24 +69,31 @@ class NativeSpan(Span):
     def starts_as_recorded(self, number: int, source: Source) -> bool:
         """Whether a source has the first block of an entry, as far as its checksum is known."""
         size = self.header.geometry.block_size
-        first = count_blocks([entry.size for entry in self.entries[:number]], size)
+        first = count_blocks(self.entries.sizes[:number], size)
         checksum = CRC64.of_blocks(source.read(0, size)[None], size)[0, 0]
         return not self.contents.known[first] or checksum == self.contents.catalog.checksums[first]
+
+    def checksums_of(self, numbers: Iterable[int]) -> list[Checksums]:
+        """The checksums of the blocks of each of these entries."""
+        first = first_blocks(self.entries.sizes.tolist(), self.header.geometry.block_size)
+        return [self.contents.catalog.checksums[first[n] : first[n + 1]] for n in numbers]
 
     def _regions(self, data: DataSources) -> Iterator[list[Region]]:
         """Yield the regions to search: near the span's places first, and then the whole inputs."""
         others = enumerate([*data.files.values(), *data.strays], PARITY_FILE + 1)
         whole = [Region(index, 0, source.size) for index, source in others]
-        slack, files = self.size // 8 + (1 << 20), len(data.files)
-        low, high = max(self.offset - slack, 0), self.offset + self.size + slack
-        near = [Region(index, low, min(size, high)) for index, _, size in whole[:files]]
+        near, files = [], len(data.files)
+        for (index, _, size), number in zip(whole, data.files, strict=False):
+            offset, length = int(self.entries.offsets[number]), int(self.entries.sizes[number])
+            slack = length // 8 + (1 << 20)
+            near.append(Region(index, max(offset - slack, 0), min(size, offset + length + slack)))
         stored = self.reader.regions(self.found)
         yield (first := [next(stored), *near, *whole[files:]])
         if (wider := [next(stored, first[0]), *whole]) != first:
             yield wider
 
     def _other_copy(self, copy: Copy, data: DataSources) -> OtherCopy:
-        header, names = self.header, [None, *(self.entries[number].name for number in data.files)]
+        header, names = self.header, [None, *(self.entries.names[number] for number in data.files)]
         # A container's copy may be the plain data, which has no islands before its blocks.
         shift = header.offset - header.position - header.geometry.islands[0].stop
         return OtherCopy(lambda i: copy.counterpart(names[i]), shift * header.geometry.holds_data)

@@ -31,7 +31,7 @@ class NativeWriter:
             return  # Only a partial repair comes here. With no catalog, the span is best left.
         if not span.contents.manifest_survived:
             # A manifest too long for the header went with the catalog; a nameless one stands in.
-            header, catalog = with_manifest(header, catalog, span.manifest)
+            header, catalog = with_manifest(header, catalog, span.manifest, header.version)
             self._relink = True
         if self._relink:
             header = linked(header, self._previous, last=header.last)

@@ -1,0 +1,69 @@
+"""Adds spans to the end of a large sidecar, so that an update need not copy all the others.
+
+The new spans are written and synced first. Only then do the headers of the old last span stop
+saying that it is the last, and its first header, which readers go by, does so after all others.
+If a kill comes before that, the sidecar is the old one with some bytes after it.
+"""
+
+import contextlib
+import os
+from dataclasses import replace
+
+from eccfile.arrays import Bytes
+from eccfile.errors import StorageError
+from eccfile.format.chain import end_position
+from eccfile.format.header import Header
+from eccfile.platform import system
+from eccfile.sets.native.parity_set import NativeSet
+from eccfile.storage.outputs import Output
+from eccfile.storage.sources import FileSource, failure
+
+# A smaller sidecar is copied in no time, and is then replaced in one step.
+_SMALLEST = 64 << 20
+
+
+class Appended(Output):
+    """The end of a sidecar. Unless it is committed, what was added is cut off again."""
+
+    seekable = True
+
+    def __init__(self, sidecar: FileSource, last: Header) -> None:
+        self.name, self.descriptor, self._last = sidecar.name, sidecar.descriptor, last
+        self._committed = False
+
+    @classmethod
+    def to(cls, sidecar: NativeSet) -> "Appended | None":
+        """Open the end of a sidecar, if that is large, in good order, and nobody else's too."""
+        source, last = sidecar.source, sidecar.headers()[-1]
+        if not (isinstance(source, FileSource) and source.stat and source.stat.is_file):
+            return None
+        fits = source.size == end_position(last) >= _SMALLEST and sidecar.is_in_place()
+        ours = source.stat.links == 1 and system.is_writable(source.descriptor)
+        return cls(source, last) if fits and ours else None
+
+    def write(self, offset: int, data: Bytes) -> None:
+        try:
+            system.write_at(self.descriptor, offset, data.data)
+        except OSError as error:
+            raise failure("write", self.name, error) from error
+
+    def commit(self, size: int) -> None:
+        header = replace(self._last, last=False)
+        self._sync()
+        for copy, island in reversed(list(enumerate(header.geometry.islands))):
+            self._committed = copy == 0
+            self.write(header.position + island.header_at, header.pack(copy))
+        self._sync()
+
+    def close(self) -> None:
+        if not self._committed:
+            with contextlib.suppress(OSError, StorageError):
+                os.ftruncate(self.descriptor, end_position(self._last))
+                for copy, island in enumerate(self._last.geometry.islands):
+                    self.write(self._last.position + island.header_at, self._last.pack(copy))
+
+    def _sync(self) -> None:
+        try:
+            system.sync_file(self.descriptor)
+        except OSError as error:
+            raise failure("write", self.name, error) from error

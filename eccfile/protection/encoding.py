@@ -1,0 +1,89 @@
+"""Reads the data of one span, for its checksums, its digests and its parity."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from eccfile.arrays import Bytes, Checksums, Integers
+from eccfile.blocks.digests import FileDigests
+from eccfile.blocks.layout import StripeLayout
+from eccfile.blocks.passes import FirstReading, plan_passes, sum_parity
+from eccfile.blocks.reader import BlockReader
+from eccfile.coding.stripes import StripeCode
+from eccfile.framer.spread import SpreadCode
+from eccfile.work import Work
+
+#: The parity for a stream waits in this much memory until its turn comes, and past that on disk.
+PARITY_MEMORY = 16 << 20
+
+
+def encode_span(
+    layout: StripeLayout,
+    reader: BlockReader,
+    digests: FileDigests,
+    code: StripeCode,
+    store: Callable[[int, Bytes], None],
+    work: Work,
+    *,
+    copy_data: bool,
+    streamed: bool,
+) -> None:
+    """Fill in the reader's checksums and the digests, and `store` each run of parity blocks.
+
+    The data is read in order, and with `copy_data` it is stored too. A code with running sums
+    gives the parity on the way, and any other needs a second reading. A span that is `streamed`
+    is read once more by the caller.
+    """
+
+    def take(blocks: Integers, data: Bytes, checksums: Checksums) -> tuple[int, Bytes]:
+        reader.expected[blocks] = checksums
+        if copy_data:
+            store(int(blocks[0]), data.reshape(-1))
+        return int(blocks[0]), data
+
+    def keep_parity(first_stripe: int, rows: Bytes) -> None:
+        firsts = layout.data_blocks + first_stripe + np.arange(len(rows)) * layout.stripes
+        checksums = reader.checksum.of_blocks(rows, layout.block_size)
+        reader.expected[firsts[:, None] + np.arange(checksums.shape[1])] = checksums
+        for first, row in zip(firsts.tolist(), rows, strict=True):
+            store(first, row)
+
+    if not (sums := code.running_sums()):
+        work.set_passes(2 + streamed)
+        parts = reader.parts([0, layout.data_blocks])
+        for _, data in reader.read_in_order(parts, work, take, lambda done: digests.feed(*done)):
+            work.advance(data.size)
+        _encode_bands(layout, reader, code, keep_parity, work)
+        return
+    stripes, waiting = (0, layout.stripes), PARITY_MEMORY * streamed
+    passes = plan_passes(layout, sums, stripes, work.memory.room(waiting))
+    if len(passes.stripes) > 1:  # The data cannot be read straight into its place.
+        passes = plan_passes(layout, sums, stripes, work.memory.room(waiting + work.chunk_memory))
+    work.set_passes(len(passes.stripes) + streamed)
+    first = FirstReading(take, digests.feed)
+    for stripe, rows in sum_parity(reader, layout, sums, passes, work, first_reading=first):
+        keep_parity(stripe, rows)
+
+
+def _encode_bands(
+    layout: StripeLayout,
+    reader: BlockReader,
+    code: StripeCode,
+    keep_parity: Callable[[int, Bytes], None],
+    work: Work,
+) -> None:
+    """Read the data again band by band, for its parity. It must read as it did before."""
+    k, size = layout.data_rows, layout.block_size
+    bands = work.bands(layout.rows, size, layout.stripes)
+    code = SpreadCode(code, bands.threads)
+
+    def encode(part: tuple[int, int], buffer: Bytes) -> int:
+        blocks = layout.stripe_blocks(np.arange(*part))
+        rows = reader.locations.read(blocks[:k], buffer, spare_rows=layout.parity_rows)
+        reader.require_expected(blocks[:k], reader.checksum.of_blocks(rows[:k], size))
+        code.encode_rows(rows)
+        keep_parity(part[0], rows[k:])
+        return rows[:k].size
+
+    for done in bands.map(encode):
+        work.advance(done)

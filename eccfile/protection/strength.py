@@ -1,0 +1,133 @@
+"""Works out how much of a folder its spans can restore, and how much parity they need for that.
+
+These functions are pure. A folder's names are numbered in order, as the rows of its tree.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile.arrays import Integers
+from eccfile.format.geometry import Geometry
+
+#: The share of the percentage that may be lost: 8% of the folder at `-r 10`.
+PROMISED = 0.8
+# A loss counts as safe up to this share of a span's parity. The rest is for bad luck.
+_SAFE = 0.84
+#: A larger folder has several pools, each of more than half this size.
+POOL_SIZE = 256 << 30
+# A random loss is allowed for up to this many standard deviations, but with at most this much more
+# parity than was asked for. A stripe has about so many data rows.
+_DEVIATIONS, _MOST_FOR_LUCK, _ROWS = 4, 1.3, 4800
+
+
+class Load(NamedTuple):
+    """What one span holds: for each of its entries, the row of the name and the bytes."""
+
+    rows: Integers
+    sizes: Integers
+    block_size: int
+
+    @property
+    def padded(self) -> Integers:
+        """A lost file costs whole blocks of parity."""
+        return -(-self.sizes // self.block_size) * self.block_size
+
+
+class Folder:
+    """The size of each name in a folder."""
+
+    def __init__(self, sizes: Integers) -> None:
+        self.sizes, self._ends = sizes, np.append(0, np.cumsum(sizes))
+        self.total = int(self._ends[-1])
+        #: The bytes that a promise is a share of.
+        self.pooled = self.total if self.total <= POOL_SIZE else POOL_SIZE // 2
+        self._squares = float(np.square(sizes / max(self.total, 1)).sum())
+
+    def heaviest_run(self, load: Load, limit: int) -> int:
+        """The most parity that a span needs, if a run of names of up to `limit` bytes is lost."""
+        starts, stops, used = self._in_order(load)
+        fitting = np.searchsorted(stops, starts + limit, "right")
+        return int((used[fitting] - used[:-1]).max(initial=0))
+
+    def longest_safe_run(self, load: Load, parity: int) -> int:
+        """The size up to which any run of names may be lost, as far as this span goes."""
+        starts, stops, used = self._in_order(load)
+        too_far = np.searchsorted(used, used[:-1] + parity, "right") - 1
+        some = too_far < len(stops)
+        return int((stops[too_far[some]] - starts[some] - 1).min(initial=self.total))
+
+    def parity_for(self, load: Load, percent: float, share: float) -> int:
+        """The parity with which a span survives the loss of a `share` of the folder.
+
+        That holds for any run of names, and for all but the unluckiest choice of single files.
+        """
+        padded, asked = load.padded, percent / 100
+        total = int(padded.sum())
+        if not total:
+            return 0
+        here, overall = padded / total, self.sizes[load.rows] / self.total
+        spread = max(0.0, float(here @ (here - 2 * overall)) + self._squares)
+        spread += (total > _ROWS * load.block_size) / _ROWS
+        unlucky = share + _DEVIATIONS * math.sqrt(max(0.0, share * (1 - share)) * spread)
+        fraction = min(1.0, max(share / _SAFE, min(unlucky, _MOST_FOR_LUCK * asked)))
+        fraction = max(fraction, min(1.0, asked * load.sizes.sum() / total))
+        return max(math.ceil(fraction * total), self.heaviest_run(load, int(share * self.pooled)))
+
+    def _in_order(self, load: Load) -> tuple[Integers, Integers, Integers]:
+        """Where each entry's whole file starts and stops in the folder, and the parity up to it."""
+        order = np.argsort(load.rows, kind="stable")
+        rows = load.rows[order]
+        return self._ends[rows], self._ends[rows + 1], np.append(0, np.cumsum(load.padded[order]))
+
+
+class Coded(NamedTuple):
+    """A span as it is stored."""
+
+    load: Load
+    #: The bytes of blocks in a row that its code is sure to restore.
+    parity: int
+    added_later: bool = False
+
+    @property
+    def is_wholly_restorable(self) -> bool:
+        return self.parity >= int(self.load.padded.sum())
+
+
+def sure_parity(definition: str, geometry: Geometry) -> int:
+    """Reed-Solomon restores as many rows as it adds. Of another code, only one row is known."""
+    is_reed_solomon = definition.startswith(("rs16:", "rs:q=256,"))
+    rows = geometry.parity_rows if is_reed_solomon else 1
+    return rows * geometry.stripes * geometry.block_size
+
+
+def safe_losses(folder: Folder, spans: Sequence[Coded]) -> list[int]:
+    """For each span, the size up to which whole files may be lost.
+
+    Files that were added later lie together in their spans, wherever their names are. So there
+    any choice counts, and elsewhere any run of names.
+    """
+    added = sum(
+        int(span.load.sizes.sum())
+        for span in spans
+        if span.added_later and not span.is_wholly_restorable
+    )
+
+    def safe(span: Coded) -> int:
+        if span.is_wholly_restorable:
+            return folder.total
+        run, padded = folder.longest_safe_run(span.load, span.parity), int(span.load.padded.sum())
+        if span.added_later:
+            return min(run, span.parity * added // padded)
+        return min(run, math.ceil(_SAFE * span.parity * folder.total / padded))
+
+    return [safe(span) for span in spans]
+
+
+def too_large(span: Coded) -> Iterator[tuple[int, int]]:
+    """Yield each row that the span cannot restore, with the percentage of parity that could."""
+    padded = span.load.padded
+    for number in np.flatnonzero(padded > span.parity).tolist():
+        yield int(span.load.rows[number]), math.ceil(100 * padded[number] / padded.sum())

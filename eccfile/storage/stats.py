@@ -1,0 +1,78 @@
+"""Holds the status of each name in a tree, in little enough memory for a million of them."""
+
+import os
+import struct
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import repeat
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eccfile.arrays import Flags, Integers
+from eccfile.storage.sources import FileStat
+
+_ROW = struct.Struct("<IqqqQQII")
+_COLUMNS = np.dtype(
+    [
+        *(("mode", "<u4"), ("size", "<i8"), ("mtime_ns", "<i8"), ("ctime_ns", "<i8")),
+        *(("device", "<u8"), ("inode", "<u8"), ("links", "<u4"), ("group", "<u4")),
+    ]
+)
+# The columns have this for a time that does not fit. No recorded time is equal to it.
+_NO_TIME = -(1 << 63)
+_KIND_BITS = 0o170000
+
+
+class StatTable(Mapping[bytes, FileStat]):
+    """A mapping from names to their status. Each name also has a row, in the order of adding."""
+
+    def __init__(self) -> None:
+        self.names: list[bytes] = []
+        self._rows: dict[bytes, int] = {}
+        self._packed = bytearray()
+        self._too_large: dict[int, FileStat] = {}
+
+    def add(self, name: bytes, status: os.stat_result) -> None:
+        row = self._rows[name] = len(self.names)
+        self.names.append(name)
+        try:
+            self._packed += _ROW.pack(
+                *(status.st_mode, status.st_size, status.st_mtime_ns, status.st_ctime_ns),
+                *(status.st_dev, status.st_ino, status.st_nlink, status.st_gid),
+            )
+        except struct.error:
+            self._too_large[row] = whole = FileStat.of(status)
+            self._packed += _ROW.pack(*whole[:2], _NO_TIME, _NO_TIME, 0, 0, *whole[-2:])
+
+    @property
+    def columns(self) -> NDArray[np.void]:
+        """A record for each row, with the fields of `FileStat` and the device."""
+        return np.frombuffer(self._packed, _COLUMNS)
+
+    def are(self, *kinds: int) -> Flags:
+        """Which rows are of one of these kinds, such as `stat.S_IFREG`."""
+        return np.isin(self.columns["mode"] & _KIND_BITS, kinds)
+
+    def rows_of(self, names: Iterable[bytes]) -> Integers:
+        """The row of each name, or -1."""
+        return np.fromiter(map(self._rows.get, names, repeat(-1)), np.int64)
+
+    def at(self, row: int) -> FileStat:
+        if self._too_large and row in self._too_large:
+            return self._too_large[row]
+        mode, size, mtime, ctime, device, inode, links, group = _ROW.unpack_from(
+            self._packed, row * _ROW.size
+        )
+        return FileStat(mode, size, mtime, ctime, device << 64 | inode, links, group)
+
+    def __getitem__(self, name: bytes) -> FileStat:
+        return self.at(self._rows[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._rows
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
