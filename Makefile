@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 NATIVE := pyproject.toml setup.py $(wildcard eccfile/kernels/c/*)
-PEERS := par2 dvdisaster libisal-dev libfec-dev
+PEERS := par2 dvdisaster strace libisal-dev libfec-dev
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 
 .PHONY: demo test lives lint fuzz bench clean

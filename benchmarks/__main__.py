@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads; the commands do not inherit it
 
-from benchmarks import kernels, recovery, scale, speed, survival
+from benchmarks import archives, kernels, recovery, scale, speed, survival
 
 del os.environ["OPENBLAS_NUM_THREADS"]
 
@@ -15,20 +15,24 @@ SECTIONS = {
     section.__name__: section
     for section in (
         *(speed.speed, speed.peers, speed.small, speed.codes, kernels.kernels),
-        *(recovery.recovery, recovery.scattered, scale.scale, scale.reads, survival.survival),
+        *(recovery.recovery, recovery.scattered, scale.scale, survival.survival),
+        *(survival.large_survival, archives.disk, archives.large_disk, archives.folders),
+        archives.million,
     )
 }
+
+ON_DISK = ("scale", "large_disk", "folders")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}")
 parser.add_argument("--rounds", type=int, default=3, help="runs to take each median of")
 parser.add_argument("--memory", default="/dev/shm", help="a memory-backed folder")
-parser.add_argument("--disk", default=tempfile.gettempdir(), help="a folder for `scale`")
+parser.add_argument("--disk", default=tempfile.gettempdir(), help="a folder for the largest inputs")
 options = parser.parse_args()
 if unknown := set(options.sections) - set(SECTIONS):
     parser.error(f"there is no section {', '.join(sorted(unknown))}")
 for name in options.sections or SECTIONS:
     with tempfile.TemporaryDirectory(
-        dir=options.disk if name == "scale" else options.memory
+        dir=options.disk if name in ON_DISK else options.memory
     ) as folder:
         SECTIONS[name](Path(folder), options.rounds)

@@ -26,7 +26,12 @@ _REPAIRS = {
     "`repair`, bit error rate 1e-4": Damage(bit_error_rate=1e-4),
     "`repair`, 200 inserted bytes": Damage(insert_bytes=200),
 }
-_HASH = "import blake3, sys; h = blake3.blake3(); h.update_mmap(sys.argv[1])"
+_HASH = """
+import sys, blake3, numpy
+file, buffer, hasher = open(sys.argv[1], "rb", 0), numpy.empty(4 << 20, "u1"), blake3.blake3()
+while count := file.readinto(buffer):
+    hasher.update(buffer[:count].data)
+"""
 
 
 def speed(folder: Path, rounds: int) -> None:
@@ -60,6 +65,10 @@ def speed(folder: Path, rounds: int) -> None:
         container.unlink(missing_ok=True)
         return run(ECCFILE, "encode", original, "-o", container).seconds
 
+    def protecting(jobs: int) -> float:
+        out.unlink(missing_ok=True)
+        return run(ECCFILE, "protect", original, "-o", out, "--jobs", jobs).seconds
+
     def creating() -> float:
         tools[0].clean(file)
         return tools[0].protect(file).seconds
@@ -68,16 +77,22 @@ def speed(folder: Path, rounds: int) -> None:
         {
             "par2cmdline-turbo `create`": creating,
             "`encode`": encoding,
+            "`protect`": partial(protecting, 2),
+            "`protect --jobs 1`": partial(protecting, 1),
             "`decode`, intact": partial(writing, ECCFILE, "decode", container, "-o", out),
             "`cp`": partial(writing, "cp", original, out),
-            "BLAKE3, one thread": lambda: run(sys.executable, "-c", _HASH, original).seconds,
+            "start Python with numpy, read and hash": lambda: (
+                run(sys.executable, "-c", _HASH, original).seconds
+            ),
         },
         rounds,
     )
-    create, encode, decode, copy, digest = times.values()
+    create, encode, protect, alone, decode, copy, digest = times.values()
     notes = [
         "",
         f"{create / encode:.1f}x as fast",
+        f"{protect / digest:.1f} of the floor",
+        f"{alone / protect:.2f} of two threads",
         f"{decode / (copy + digest):.2f} of the floor",
         "floor",
         "floor",

@@ -3,11 +3,11 @@
 import math
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import eccfile
-from benchmarks.measure import MiB, print_table, random_file, same
+from benchmarks.measure import ECCFILE, GiB, MiB, print_table, random_file, run, same
 from benchmarks.tools import Dvdisaster, Eccfile, Par2, Tool
 from eccfile import Damage
 
@@ -19,6 +19,7 @@ _RATES = [
     float(f"{digit}e-{power}") for power in range(7, 2, -1) for digit in (1, 1.5, 2, 2.5, 4, 6)
 ]
 _COUNTS = [1, 10, 50, 100, 150, 200, 300, 400, 600, 800, 1000, 1200, 1400, 1600, 2000]
+_STARTS_AT_4_GIB = [9, 8, 8, 2.5, 2e-3, 64 * 1200]
 
 
 def _bit_error_limit() -> str:
@@ -72,6 +73,33 @@ def survival(folder: Path, rounds: int) -> None:
     print_table("Survival, 64 MiB", heads, [*rows, ["size added", *added, "10%"]])
     del found["rs"]
     _draw(found)
+
+
+def large_survival(folder: Path, rounds: int) -> None:
+    """4 GiB, for eccfile alone. It starts near each limit, and steps on with `verify`."""
+    file, work = random_file(folder / "file", 4 * GiB), folder / "work"
+    report = eccfile.protect(file)
+
+    def survives(kind: str, strength: float) -> bool:
+        for seed, suffix in enumerate(("", ".parity")):
+            share = os.path.getsize(f"{file}{suffix}") / (report.size + report.output_size)
+            damage = _KINDS[kind][2](strength, share)
+            eccfile.corrupt(f"{file}{suffix}", f"{work}{suffix}", damage, seed=seed, force=True)
+        shutil.copystat(file, work)
+        return run(ECCFILE, "verify", work, check=False).status == 1
+
+    def rows() -> Iterator[list[str]]:
+        for kind, start in zip(_KINDS, _STARTS_AT_4_GIB, strict=True):
+            strengths, form, *_ = _KINDS[kind]
+            strengths = [each * (64 if kind == "bytes inserted" else 1) for each in strengths]
+            at = strengths.index(start)
+            going_up = survives(kind, start)
+            while 0 <= (at := at + (1 if going_up else -1)) < len(strengths):
+                if survives(kind, strengths[at]) != going_up:
+                    break
+            yield [kind, form.format(strengths[at - going_up]) if at >= 0 else "none"]
+
+    print_table(f"Survival, 4 GiB, under `{report.code}`", ["Damage", "eccfile"], rows())
 
 
 def _most(tool: Tool, kept: Path, original: Path, kind: str) -> float:

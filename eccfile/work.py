@@ -116,7 +116,9 @@ class Work:
 
     def bands(self, rows: int, block_size: int, stripes: int) -> "Bands":
         """Cut stripes into bands for the threads."""
-        memory, stripe_size = self.memory.share(_BAND_MEMORY), rows * block_size
+        # Decoding takes about half as much again, and its results wait in memory.
+        room = self.memory.room(_BAND_MEMORY // 2)[0] * 2 // 3
+        memory, stripe_size = min(_BAND_MEMORY, max(room, _SMALLEST_BAND)), rows * block_size
         most = max(memory // self.jobs, _SMALLEST_BAND) // stripe_size
         share = max(ceiling(stripes, self.jobs), _SMALLEST_BAND // 4 // stripe_size)
         count = max(1, min(most, share, stripes))

@@ -116,9 +116,7 @@ class _Comparison:
             entries, rows = span.entries, tree.stats.rows_of(span.entries.names)
             plain = self._are_plain(entries, rows)
             changes.kept.add(entries, rows, plain)
-            changes.shifts[0] += int(
-                (plain & (entries.kinds == Kind.FILE) & (entries.rests == 0)).sum()
-            )
+            changes.shifts[0] += int((plain & (entries.sizes > 0) & (entries.rests == 0)).sum())
             for number in np.flatnonzero(~plain).tolist():
                 waiting.setdefault((old := entries[number]).name, []).append((rows, number))
                 if not old.rest:
@@ -183,7 +181,7 @@ class _Comparison:
             changes.dropped.append(old)
             changes.fresh.append(now)
             return DROPPED
-        if now.kind is Kind.FILE:
+        if now.size:
             changes.shifts[shift_of(old.mtime_ns, now.mtime_ns)] += 1
         row = int(self._tree.stats.rows_of([now.name])[0])
         changes.kept.add_one(row, old)

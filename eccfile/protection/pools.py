@@ -18,7 +18,7 @@ from eccfile.protection.strength import POOL_SIZE
 from eccfile.ranges import ceiling
 
 # A span's entries are in memory together. One span may get twice as many as the average.
-_MOST_ENTRIES, _MOST_NAME_BYTES = 30_000, 8 << 20
+_MOST_ENTRIES, _MOST_NAME_BYTES = 20_000, 8 << 20
 # Pieces start on a page, so that each page of a file belongs to one span.
 _UNIT = 4096
 # A span holds at least this many runs and pieces, which evens out the luck of a random loss.

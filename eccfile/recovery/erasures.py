@@ -17,12 +17,15 @@ from eccfile.blocks.patches import PATCH_MEMORY
 from eccfile.blocks.table import BlockTable
 from eccfile.coding.stripes import RunningSums
 from eccfile.text import counted
-from eccfile.work import CHUNK_SIZE, Work, in_order
+from eccfile.work import Work, in_order
 
 # A span of up to this size is read in one or two bands, and so in order as well.
 _SMALL_SPAN = 32 << 20
-# The blocks that are accepted at once. That takes several times their size in working space.
-_ACCEPTED_AT_ONCE = 1 << 20
+# The blocks that are solved or accepted at once. That takes several times their size in working space.
+_AT_ONCE = 1 << 20
+
+# What the threads that solve take together.
+_SOLVING_MEMORY = 32 << 20
 
 _log = logging.getLogger(__name__)
 
@@ -44,7 +47,7 @@ def solve_in_passes(
     bad, most_used = ~table.good(), 0
     blocks = np.flatnonzero(bad)
     blocks = blocks[np.isin(layout.place_of(blocks)[1], stripes)]
-    other = work.chunk_memory + PATCH_MEMORY + 2 * CHUNK_SIZE + 40 * len(blocks)
+    other = work.chunk_memory + PATCH_MEMORY + work.memory.share(_SOLVING_MEMORY) + 40 * len(blocks)
     passes = plan_passes(layout, sums, (stripes[0], stripes[-1] + 1), work.memory.room(other))
     _log.info("decoding %s for erasures, in order", counted(len(stripes), "stripe"))
     work.begin("mending", layout.blocks * layout.block_size)
@@ -91,7 +94,7 @@ class _Solver:
         for _, alike in groupby(self._erased, key=np.ndarray.tobytes):
             erased, *others = alike
             start, at = at, at + 1 + len(others)
-            step = max(1, CHUNK_SIZE // 2 // max(1, len(erased)) // size) * size
+            step = max(1, _AT_ONCE // max(1, len(erased)) // size) * size
             parts += [
                 (erased, part)
                 for part in ranges.cut([start * size, at * size], step)
@@ -112,7 +115,7 @@ class _Solver:
         """Keep each block whose checksum holds. Returns the most blocks that a stripe needed."""
         table, most = self._table, 0
         for start, stop in ranges.cut(
-            [0, len(self._blocks)], max(1, _ACCEPTED_AT_ONCE // self._layout.block_size)
+            [0, len(self._blocks)], max(1, _AT_ONCE // self._layout.block_size)
         ):
             blocks, stripes = self._blocks[start:stop], self._stripes[start:stop]
             found = self._cells[self._slots[start:stop], stripes]

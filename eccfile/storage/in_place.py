@@ -22,8 +22,8 @@ from eccfile.storage.sources import FileSource, FileStat, changed, failure
 #: Hears of pages before they are written: their numbers, and their old and new bytes in rows.
 BeforeWriting = Callable[[Integers, Bytes, Bytes], None]
 
-# Each batch costs one sync of the undo log, and three times its size in memory.
-_BATCH = 8 << 20
+# Each batch costs one sync of the undo log, and six times its size in memory.
+_BATCH = 3 << 20
 
 
 class InPlace(Output):

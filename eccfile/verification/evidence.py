@@ -96,7 +96,7 @@ class Evidence(NamedTuple):
     intact_bytes: bool
     #: The paths of the files from which blocks are taken that a patch could write over.
     lenders: frozenset[str]
-    #: The intact files, counted by the shift of their mtimes, and what that shows.
+    #: The intact files that have bytes, counted by the shift of their mtimes, and what that shows.
     shifts: Counter[int | None]
     clock: Clock
 
@@ -147,7 +147,7 @@ class EvidenceCollector:
             ):
                 self._intact_files += 1
                 self._intact_bytes += entry.size
-                self._shifts[shift_of(entry.mtime_ns, status.mtime_ns)] += 1
+                self._shifts[shift_of(entry.mtime_ns, status.mtime_ns)] += entry.size > 0
                 continue
             file = self._continued(entry, span, refusal)
             if entry.has_content:
@@ -164,7 +164,7 @@ class EvidenceCollector:
         for file in found.values():
             moved = [each.status for each in file.candidates if each.likeness is Likeness.SAME]
             now = moved[0] if moved else None if file.differs else file.status
-            if now and now.is_file and file.entry.kind is Kind.FILE and not file.error:
+            if now and now.is_file and now.size and file.entry.kind is Kind.FILE and not file.error:
                 shift = shift_of(file.entry.mtime_ns, now.mtime_ns)
                 self._shifts[0 if file.mtime_from_repair else shift] += 1
         intact = self._intact_files, self._intact_bytes > 0

@@ -73,7 +73,7 @@ def test_a_copy_is_written_only_if_partial_is_asked_for(whole_files):
     assert "--partial" in run("repair", ROOT, "-o", "copy", status=3).messages
     assert sorted(os.listdir()) == ["tree", "tree.parity"]
     run("repair", ROOT, "-o", "copy", "--partial", status=3)
-    assert Path("copy/sub/d").read_bytes() == (ROOT / "sub/d").read_bytes()
+    assert Path("copy/sub/c").read_bytes() == (ROOT / "sub/c").read_bytes()
 
 
 def test_a_file_of_a_lost_span_is_not_taken_for_another_that_has_moved(whole_files):
@@ -84,7 +84,7 @@ def test_a_file_of_a_lost_span_is_not_taken_for_another_that_has_moved(whole_fil
     eccfile.protect(ROOT, span=MiB)
     before = snapshot(ROOT)
     rot(SIDECAR, lambda data: data[: len(data) * 4 // 10])
-    (ROOT / "a").unlink()
+    (ROOT / "b").unlink()
     assert "spans are missing" in run("repair", ROOT, "--revert-edits", status=3).messages
     assert snapshot(ROOT) == before
 

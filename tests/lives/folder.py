@@ -184,7 +184,8 @@ class Folder:
         if name is None or (self.shared_mtime and not self.is_sound(name)):
             return None
         data, kind = self.spoiled(self.read(name))
-        if kind not in ("flip", "sector"):
+        # Two flips in a few bytes are not scattered.
+        if kind not in ("flip", "sector") or (len(data) < 100 and not self.is_sound(name)):
             self.hazards.add("garbage")
         self.put_bytes(name, data, self.mtime(name))
         return name, kind

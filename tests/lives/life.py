@@ -178,7 +178,8 @@ class Life:
         # Three things hide a file: no mtime, no bytes of its own, and another that has its record.
         hidden = ["garbage" in folder.hazards, truth in self.recorded.values()]
         hopeless = sum(hidden) + bool(folder.hazards & {"lost mtimes", "shift"}) > 1
-        if not (named or hopeless):
+        # Once a repair has given files their recorded mtimes again, a lost one means an edit.
+        if not (named or hopeless or "lost and restored mtimes" in folder.hazards):
             (copy := self.sidecar.with_name("old.parity")).write_bytes(old_sidecar)
             _, check = self.call(eccfile.verify, parity=copy)
             lost = (
@@ -202,6 +203,9 @@ class Life:
             return
         assert options or status == {1: 0}.get(foretold, foretold)
         now = self.folder.on_disk()
+        anew = any(f.repaired and f.state != "rotted" for f in report.files) if report else False
+        if anew and "lost mtimes" in self.folder.hazards:
+            self.folder.hazards.add("lost and restored mtimes")
         for file in report.files if report else ():
             name, holder = self.name(file.path), self.name(file.moved_to or file.path)
             if file.repaired and name in self.recorded:
