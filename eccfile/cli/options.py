@@ -48,7 +48,7 @@ Span = Annotated[
         "--span",
         metavar="SIZE",
         help="How much input is coded as one; longer survives longer bursts.  "
-        "[default: 64MiB with a pipe, else up to 6GiB]",
+        "[default: 64MiB with a pipe, 4GiB in a folder, else up to 16GiB]",
     ),
 ]
 Copies = Annotated[

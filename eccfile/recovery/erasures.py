@@ -21,11 +21,11 @@ from eccfile.work import Work, in_order
 
 # A span of up to this size is read in one or two bands, and so in order as well.
 _SMALL_SPAN = 32 << 20
-# The blocks that are solved or accepted at once. That takes several times their size in working space.
+# The blocks that are solved or accepted at once. That takes several times their size.
 _AT_ONCE = 1 << 20
 
 # What the threads that solve take together.
-_SOLVING_MEMORY = 32 << 20
+_SOLVING_MEMORY = 44 << 20
 
 _log = logging.getLogger(__name__)
 

@@ -1,10 +1,11 @@
-"""What the files in fixtures/format-1 hold. Their content comes from a rule, not from a library."""
+"""What the files in fixtures/format-* hold. Their content comes from a rule, not from a library."""
 
 import hashlib
 import os
 from pathlib import Path
 
 FOLDER = Path(__file__).parents[2] / "fixtures/format-1"
+POOLS = FOLDER.with_name("format-2")
 MTIME_NS = 1_700_000_000_123_456_789
 TREE = {"a": 9000, "b": 1, "empty": 0, "inner/c": 5000, "inner/long": 30_000}
 
@@ -24,4 +25,12 @@ def make_tree():
     for name, size in TREE.items():
         make_file(f"tree/{name}", size)
     os.chmod("tree/inner", 0o755)
-    os.symlink("a", "tree/link")
+    if not os.path.islink("tree/link"):
+        os.symlink("a", "tree/link")
+
+
+def make_pool():
+    """The folder of format 2: the same, with two files that are cut into pieces."""
+    make_tree()
+    make_file("tree/film", 60_001)
+    make_file("tree/inner/longer", 200_000)

@@ -1,4 +1,4 @@
-"""Files as format 1 wrote them. Every version must read these, so they are never written again."""
+"""Files as each format wrote them. Every version must read these, so they are never written again."""
 
 import io
 import os
@@ -9,7 +9,7 @@ import pytest
 
 import eccfile
 from tests import harm
-from tests.format.golden import FOLDER, MTIME_NS, content, make_file, make_tree
+from tests.format.golden import FOLDER, MTIME_NS, POOLS, content, make_file, make_pool, make_tree
 from tests.support import decoded, rot, snapshot
 
 CODES = sorted(FOLDER.glob("code-*.ecc"))
@@ -74,3 +74,35 @@ def test_a_folder_sidecar(name):
     make_file("tree/new", 10)
     make_file("tree/left-out.tmp", 10)
     assert eccfile.update("tree").added == ("tree/new",)
+
+
+@pytest.mark.parametrize("name", ["pool", "pool-updated", "pool-rotten"])
+def test_a_folder_sidecar_of_format_2(name):
+    make_pool()
+    if name == "pool-updated":
+        make_file("tree/later", 3000)
+    before = snapshot("tree")
+    shutil.copy(POOLS / f"{name}.parity", "tree.parity")
+    assert eccfile.info("tree").format_version == 2
+    for lost in ("film", "link", "later" if name == "pool-updated" else "b"):
+        os.unlink(f"tree/{lost}")
+    rot(Path("tree/inner/longer"), lambda data: harm.flips(data, 3))
+    eccfile.repair("tree")
+    sound = (POOLS / f"{name.removesuffix('-rotten')}.parity").read_bytes()
+    assert (snapshot("tree"), Path("tree.parity").read_bytes()) == (before, sound)
+    make_file("tree/new", 10)
+    make_file("tree/left-out.tmp", 10)
+    assert eccfile.update("tree").added == ("tree/new",)
+
+
+def test_a_sidecar_of_format_1_keeps_its_long_file_through_updates():
+    make_tree()
+    shutil.copy(FOLDER / "tree.parity", "tree.parity")
+    os.rename("tree/inner/long", "tree/moved")
+    assert (eccfile.update("tree").spans_recomputed, eccfile.info("tree").format_version) == (0, 1)
+    make_pool()
+    eccfile.update("tree")
+    before = snapshot("tree")
+    rot(Path("tree/moved"), lambda data: harm.flips(data, 3))
+    eccfile.repair("tree")
+    assert (snapshot("tree"), eccfile.info("tree").format_version) == (before, 2)
