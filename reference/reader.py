@@ -1,15 +1,22 @@
-"""A reader of eccfile containers, written from docs/format.md and in its order.
+"""A reader of eccfile containers and folder sidecars, written from docs/format.md and in its order.
 
     python reference/reader.py FILE.ecc OUT
+    python reference/reader.py FOLDER.parity FOLDER OUT
 
-It extracts an intact container of any code, and restores lost blocks under the standard `rs`.
+The first form extracts a container. The second writes the folder that a sidecar of version 1 or 2
+records as the new folder OUT, and takes the data from the files in FOLDER. Both read intact data
+under any code, restore lost blocks under the standard `rs`, and write nothing if a check fails.
 It is meant to be read: it is slow, holds everything in memory, and does not look for moved bytes.
 """
 
+import os
 import re
+import shutil
 import struct
 import sys
 from collections import namedtuple
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -113,7 +120,7 @@ def rs_restore(rows: dict[int, bytes], n: int, k: int, what: str) -> list[bytes]
 # The header
 
 MAGIC = b"\x89ECC\r\n\x1a\n"
-LAST = 1  # the only one of required_flags that a container of one file has
+LAST, SIDECAR, OF_FOLDER = 1, 2, 4  # the required_flags
 Header = namedtuple(
     "Header",
     "version required_flags optional_flags copy set_id previous number position offset size "
@@ -156,9 +163,11 @@ class Span:
         back_size = island_size(max(1, ceil(rest, aim)))
         back_islands = max(2, ceil(rest, room(back_size)))
 
-        at = h.position + front_size + h.data_blocks * h.block_size
+        stored = 0 if h.required_flags & SIDECAR else h.data_blocks
+        at = h.position + front_size + stored * h.block_size
         self.header_at = [h.position]
         self.piece_at = [h.position + 512 + 256 * piece for piece in range(front_pieces)]
+        # These are the blocks that the file holds, which in a sidecar are the parity alone.
         self.block_at = list(range(h.position + front_size, at, h.block_size))
         for i in range(back_islands):
             count = parity_blocks * (i + 1) // back_islands - parity_blocks * i // back_islands
@@ -170,15 +179,17 @@ class Span:
         self.end = at
 
 
-def find_span(file: bytes, position: int, number: int) -> Span:
+def find_span(file: bytes, position: int, number: int, folder: bool) -> Span:
     """The span at `position`, from the first good copy of its header."""
+    versions, flags = ((1, 2), SIDECAR | OF_FOLDER) if folder else ((1,), 0)
+    wanted = "a folder's sidecar of version 1 or 2" if folder else "a container of version 1"
     for match in re.compile(re.escape(MAGIC)).finditer(file, position):
         raw = file[match.start() : match.start() + 416]
         if crc64(raw[8:408]) != raw[408:]:
             continue
         h = Header(*FIELDS.unpack(raw[8:408]))
-        if (h.version, h.required_flags | LAST, h.position) != (1, LAST, position):
-            require(match.start() > position, f"not a container of version 1 at span {number}")
+        if h.version not in versions or h.required_flags & ~LAST != flags or h.position != position:
+            require(match.start() > position, f"not {wanted} at span {number}")
             continue
         require(h.block_size in (512, 1024, 2048, 4096), "a header has a bad block size")
         require(h.data_rows and h.manifest_size, "a header has no data rows or no manifest")
@@ -206,8 +217,14 @@ def read_catalog(file: bytes, span: Span) -> bytes:
     return catalog
 
 
-def read_manifest(manifest: bytes, h: Header) -> bytes:
-    """Check the manifest against the header, and return the definition of the code."""
+# The manifest
+
+FILE, FOLDER, LINK, STREAM, PIECE = range(5)  # the kinds of entry
+Entry = namedtuple("Entry", "name kind mode mtime_ns size digest target offset rest")
+
+
+def read_manifest(manifest: bytes, h: Header) -> tuple[bytes, list[Entry]]:
+    """Check the manifest against the header, and return the code's definition and the entries."""
     require(blake3(manifest)[:16] == h.manifest_digest, "the manifest does not match its digest")
     at = 0
 
@@ -224,20 +241,47 @@ def read_manifest(manifest: bytes, h: Header) -> bytes:
     take(8 + 8)  # asked_percent, asked_span
     for _ in range(integer(4)):  # excluded globs
         take(integer(4))
-    require(integer(4) == 1, "the manifest does not have exactly one entry")
-    kind, _mode, _seconds, _nanoseconds, size, _shared, _rest = map(integer, (1, 2, 8, 4, 8, 2, 2))
-    require(kind in (0, 3), "the manifest's entry is not a file or a stream")
-    require((size, take(32)) == (h.size, h.digest), "the manifest and the header disagree")
-    return code
+    entries, name = [], b""
+    for _ in range(integer(4)):
+        kind, mode, seconds, nanoseconds, size, shared, more = struct.unpack("<BHqIQHH", take(27))
+        require(kind <= (PIECE if h.version == 2 else STREAM), "an entry is of an unknown kind")
+        require(shared <= len(name), "a name shares more bytes than the one before it has")
+        digest, name = take(32), name[:shared] + take(more)
+        target = take(integer(4)) if kind == LINK else b""
+        offset, rest = (integer(8), integer(8)) if kind == PIECE else (h.offset, 0)
+        mtime_ns = seconds * 10**9 + nanoseconds
+        entries.append(Entry(name, kind, mode, mtime_ns, size, digest, target, offset, rest))
+    sums = sum(e.size for e in entries), sum(ceil(e.size, h.block_size) for e in entries)
+    require(sums == (h.size, h.data_blocks), "the manifest and the header disagree")
+    return code, entries
 
 
-def read_data(file: bytes, span: Span, catalog: bytes, code: bytes) -> bytes:
+def read_spans(file: bytes, folder: bool) -> Iterator[tuple[Span, bytes, bytes, list[Entry]]]:
+    """Check the chain of spans, and yield each with its catalog, its code and its entries."""
+    position, previous = 0, bytes(8)
+    headers: list[Header] = []
+    while not (headers and headers[-1].required_flags & LAST):
+        span = find_span(file, position, len(headers), folder)
+        h = span.header
+        headers.append(h)
+        expected = headers[0].version, headers[0].catalog_digest, previous, len(headers) - 1
+        require((h.version, h.set_id, h.previous, h.number) == expected, "the span chain is broken")
+        catalog = read_catalog(file, span)
+        yield span, catalog, *read_manifest(catalog[8 * span.blocks :], h)
+        position, previous = span.end, blake3(FIELDS.pack(*h._replace(copy=0)))[:8]  # the span id
+    require(MAGIC not in file[position:], "a second container follows the last span")
+
+
+# Repairing
+
+
+def read_data(file: bytes, span: Span, catalog: bytes, code: bytes, outside: list[bytes]) -> bytes:
+    """The span's data blocks, mended and joined. Those of a sidecar are given as `outside`."""
     h, stripes = span.header, span.stripes
     n, k = h.data_rows + h.parity_rows, h.data_rows
     standard_rs = code == b"rs:q=256,modulus=285,n=%d,k=%d,alpha=2,first=1" % (n, k)
     good = {}
-    for b, at in enumerate(span.block_at):
-        block = file[at : at + h.block_size]
+    for b, block in enumerate(outside + [file[at : at + h.block_size] for at in span.block_at]):
         if len(block) == h.block_size and crc64(block) == catalog[8 * b : 8 * b + 8]:
             good[b] = block
     for s in sorted({b % stripes for b in range(h.data_blocks) if b not in good}):
@@ -248,31 +292,104 @@ def read_data(file: bytes, span: Span, catalog: bytes, code: bytes) -> bytes:
         rows |= {r: bytes(h.block_size) for r in range(len(data), k)}
         rows |= {k + r: good[b] for r, b in enumerate(parity) if b in good}
         good.update(zip(data, rs_restore(rows, n, k, "blocks"), strict=False))
-    return b"".join(good[b] for b in range(h.data_blocks))[: h.size]
+    return b"".join(good[b] for b in range(h.data_blocks))
+
+
+# A container
 
 
 def extract(file: bytes) -> bytes:
-    content, position, previous = b"", 0, bytes(8)
-    headers: list[Header] = []
-    while not (headers and headers[-1].required_flags & LAST):
-        span = find_span(file, position, len(headers))
+    content = b""
+    for span, catalog, code, entries in read_spans(file, folder=False):
         h = span.header
-        set_id = headers[0].set_id if headers else h.catalog_digest
-        expected = set_id, previous, len(headers), len(content)
-        require((h.set_id, h.previous, h.number, h.offset) == expected, "the span chain is broken")
-        catalog = read_catalog(file, span)
-        code = read_manifest(catalog[8 * span.blocks :], h)
-        content += read_data(file, span, catalog, code)
-        position, previous = span.end, blake3(FIELDS.pack(*h._replace(copy=0)))[:8]  # the span id
-        headers.append(h)
-    require(MAGIC not in file[position:], "a second container follows the last span")
-    require(blake3(content) == headers[-1].digest, "the data does not match its BLAKE3")
+        require(h.offset == len(content), "the span chain is broken")
+        require(len(entries) == 1, "the manifest does not have exactly one entry")
+        require(entries[0].kind in (FILE, STREAM), "the manifest's entry is not a file or a stream")
+        require(entries[0].digest == h.digest, "the manifest and the header disagree")
+        content += read_data(file, span, catalog, code, [])[: h.size]
+    require(blake3(content) == h.digest, "the data does not match its BLAKE3")
     return content
+
+
+# A folder
+
+Tree = dict[bytes, tuple[Entry, bytes]]  # for each name, its latest entry and its content so far
+
+
+def blocks_on_disk(folder: bytes, entry: Entry, block_size: int) -> list[bytes]:
+    """The entry's blocks as they are now. Zeros stand in for whatever cannot be read."""
+    path, part = os.path.join(folder, entry.name), b""
+    if os.path.isfile(path):
+        with suppress(OSError), open(path, "rb") as file:
+            file.seek(entry.offset)
+            part = file.read(entry.size)
+    starts = range(0, entry.size, block_size)
+    return [part[at : at + block_size].ljust(block_size, b"\0") for at in starts]
+
+
+def add_entry(tree: Tree, entry: Entry, part: bytes) -> None:
+    """Add a new name, or the next part of a file that is cut over several spans."""
+    before, content = tree.get(entry.name, (None, b""))
+    follows = entry.offset == len(content)
+    if before:
+        follows &= bool(content) and before.kind == entry.kind
+        follows &= entry.kind == FILE or before.rest == entry.size + entry.rest
+    require(follows, f"the entries for {entry.name!r} do not fit together")
+    tree[entry.name] = entry, content + part
+
+
+def read_folder(file: bytes, folder: bytes) -> Tree:
+    tree: Tree = {}
+    for span, catalog, code, entries in read_spans(file, folder=True):
+        block_size, outside = span.header.block_size, []
+        for entry in entries:
+            bad = b"\0" in entry.name or {b"", b".", b".."} & set(entry.name.split(b"/"))
+            require(not bad, f"the name {entry.name!r} is not allowed")
+            require(entry.kind != STREAM, "a folder holds a stream")
+            outside += blocks_on_disk(folder, entry, block_size)
+        data, at = read_data(file, span, catalog, code, outside), 0
+        for entry in entries:
+            add_entry(tree, entry, data[at : at + entry.size])
+            at += ceil(entry.size, block_size) * block_size  # Each entry starts a new block.
+    for name, (entry, content) in tree.items():
+        if entry.kind in (FILE, PIECE):  # The digest of the final part covers the whole file.
+            require(entry.rest == 0, f"the last piece of {name!r} is missing")
+            require(blake3(content) == entry.digest, f"{name!r} does not match its BLAKE3")
+    return tree
+
+
+def write_folder(tree: Tree, out: bytes) -> None:
+    # In reverse order, a folder comes after all that is in it, so its mode cannot lock us out.
+    paths = [(os.path.join(out, name), *tree[name]) for name in sorted(tree, reverse=True)]
+    os.mkdir(out)  # This fails if OUT exists.
+    try:
+        # Every folder is made before any link, so that no path can lead through a link.
+        for path, entry, _ in paths:
+            os.makedirs(path if entry.kind == FOLDER else os.path.dirname(path), exist_ok=True)
+        for path, entry, content in paths:
+            if entry.kind == LINK:
+                os.symlink(entry.target, path)
+            elif entry.kind != FOLDER:
+                with open(path, "xb") as file:
+                    file.write(content)
+                os.utime(path, ns=(entry.mtime_ns, entry.mtime_ns))
+        for path, entry, _ in paths:
+            if entry.kind != LINK:
+                os.chmod(path, entry.mode & 0o7777)
+    except BaseException:
+        shutil.rmtree(out)
+        raise
 
 
 if __name__ == "__main__":
     try:
-        require(len(sys.argv) == 3, "expected two arguments: FILE.ecc OUT")
-        Path(sys.argv[2]).write_bytes(extract(Path(sys.argv[1]).read_bytes()))
-    except (Unreadable, OSError) as error:
+        match sys.argv[1:]:
+            case [container, out]:
+                Path(out).write_bytes(extract(Path(container).read_bytes()))
+            case [sidecar, folder, out]:
+                tree = read_folder(Path(sidecar).read_bytes(), os.fsencode(folder))
+                write_folder(tree, os.fsencode(out))
+            case _:
+                raise Unreadable("expected FILE.ecc OUT, or FOLDER.parity FOLDER OUT")
+    except (Unreadable, OSError, ValueError, OverflowError) as error:
         sys.exit(f"reader: {error}")
