@@ -127,7 +127,7 @@ class Report:
     #: Found whole, but not in their place.
     moved_blocks: int
     metadata_damaged: bool
-    #: From 0 to 1: how much of its check symbols the worst mended column needed.
+    #: From 0 to 1: how much of its check symbols the worst decoded column needed.
     margin_used: float
     lost_bytes: int
     #: Ranges of (start, stop) of a single file that cannot be restored.

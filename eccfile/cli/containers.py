@@ -80,7 +80,7 @@ def decode(
     verbose: options.Verbose = False,
     memory: options.Memory = None,
 ) -> None:
-    """Get a file back out of its container, mending any damage.
+    """Get a file back out of its container, and repair any damage.
 
     With no FILE.ecc, or -, reads stdin and writes stdout. Only verified bytes are written.
 

@@ -63,7 +63,7 @@ def _root(
     Examples:
       eccfile protect photos/      write photos.parity beside the folder
       eccfile verify photos/       look for damage
-      eccfile repair photos/       mend it
+      eccfile repair photos/       repair it
       eccfile encode backup.tar    data and parity in one file, backup.tar.ecc
       eccfile decode backup.tar.ecc
 

@@ -174,7 +174,7 @@ def repair(
     verbose: options.Verbose = False,
     memory: options.Memory = None,
 ) -> None:
-    """Mend a container, or a file or folder and its sidecar.
+    """Repair a container, or a file or folder and its sidecar.
 
     In a folder, rot is fixed and missing files come back; edits are left alone. `eccfile undo`
     puts back what was overwritten. With -o, a repaired copy is written and nothing else is changed.

@@ -46,12 +46,11 @@ def _too_large(report: WriteReport) -> Iterator[str]:
 
 
 def old_sidecar_lines(report: WriteReport, verb: str = "is") -> Iterator[str]:
-    """Say why the old sidecar is kept, and how to use it."""
+    """Say that the old sidecar is kept, and how to use it."""
     yield from named("may have rotted, and is taken in as it is", report.maybe_rotted)
     if report.old_sidecar:
-        why = "" if report.maybe_rotted else "much of what it protected is gone, so "
         target = target_of(report.path, report.output)
-        yield f"{why}the old sidecar {verb} kept as {report.old_sidecar}"
+        yield f"the old sidecar {verb} kept as {report.old_sidecar}, in case this is a loss"
         yield "delete that once you are sure. To get the old bytes back instead:"
         yield f"  eccfile undo {target} && eccfile repair {target} --revert-edits"
 
@@ -217,20 +216,20 @@ def _losses(report: Report, salvaged: bool) -> Iterator[str]:
         if report.output or report.sidecar:
             yield "all else has been written"
         else:
-            yield "blocks that have moved cannot be mended in place; `decode --partial` saves them"
+            yield "blocks that have moved cannot be repaired in place; `decode --partial` saves them"
 
 
 def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
     piped = report.path.startswith("<") and not os.path.exists(report.path)
     target = "-" if piped else target_of(report.path, report.sidecar)
     left = {file.state for file in report.files if not file.repaired and not report.output}
-    mendable = {"verify": Status.REPAIRABLE, "decode": Status.REPAIRED}.get(command)
+    repairable = {"verify": Status.REPAIRABLE, "decode": Status.REPAIRED}.get(command)
     if report.status is Status.UNRECOVERABLE and report.text_mode:
         yield "next: transfer it again in binary mode"
     elif (report.lost_bytes or report.spans_missing) and not (report.output or salvaged):
         saving = f"{'repair' if report.sidecar else 'decode'} {target} --partial"
         yield f"next: add another copy with --from, or save what is left: eccfile {saving}"
-    elif report.status is mendable and not piped and not _only_edits(report):
+    elif report.status is repairable and not piped and not _only_edits(report):
         yield f"next: eccfile repair {target}"
     if report.spans_missing and report.sidecar and not report.output:
         renew = f"protect -f {argument(report.path)} -o {argument(report.sidecar)}"

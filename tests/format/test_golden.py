@@ -1,4 +1,4 @@
-"""Files as each format wrote them. Every version must read these, so they are never written again."""
+"""Files as each format wrote them. Every version must read these, so they stay as they are."""
 
 import io
 import os
