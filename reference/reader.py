@@ -375,7 +375,7 @@ def write_folder(tree: Tree, out: bytes) -> None:
                 os.utime(path, ns=(entry.mtime_ns, entry.mtime_ns))
         for path, entry, _ in paths:
             if entry.kind != LINK:
-                os.chmod(path, entry.mode & 0o7777)
+                os.chmod(path, entry.mode & 0o777)
     except BaseException:
         shutil.rmtree(out)
         raise

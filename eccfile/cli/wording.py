@@ -216,7 +216,7 @@ def _losses(report: Report, salvaged: bool) -> Iterator[str]:
         if report.output or report.sidecar:
             yield "all else has been written"
         else:
-            yield "blocks that have moved cannot be repaired in place; `decode --partial` saves them"
+            yield "moved blocks cannot be repaired in place; `decode --partial` saves them"
 
 
 def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:

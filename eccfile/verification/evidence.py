@@ -42,7 +42,7 @@ class FileEvidence(NamedTuple):
     entry: Entry
     #: What has the name now.
     status: FileStat | None
-    #: The numbers of the spans that hold its parts.
+    #: The numbers of the spans that hold its pieces.
     spans: tuple[int, ...] = ()
     #: Why it could not be read.
     error: str | None = None
