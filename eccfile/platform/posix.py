@@ -32,7 +32,7 @@ def usable_cores() -> int:
 
 def usable_memory() -> int:
     """The memory of the machine, or less if a control group or a limit of the process says so."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    limits = [_physical_memory()]
     limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
     for line in _text_of("/proc/self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
@@ -42,6 +42,18 @@ def usable_memory() -> int:
                 limit = _text_of(f"/sys/fs/cgroup/{controllers}{folder}/{leaf}").strip()
                 limits += [int(limit)] if limit.isdigit() else []
     return min(limit for limit in limits if limit > 0)
+
+
+def _physical_memory() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def room_on_disk(folder: str) -> int:
+    """The free space of a folder that surely lies on a disk. As much as the memory may not."""
+    with contextlib.suppress(OSError):
+        status = os.statvfs(folder)
+        return max(0, status.f_bavail * status.f_frsize - _physical_memory())
+    return 0
 
 
 def resident_memory() -> int:

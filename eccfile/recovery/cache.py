@@ -10,10 +10,11 @@ from eccfile.blocks.table import BlockTable
 from eccfile.errors import StorageError
 from eccfile.recovery.inputs import SpanInputs
 from eccfile.recovery.result import SpanResult
-from eccfile.storage.spool import Spool
+from eccfile.storage.spool import Spool, room_on_disk
 
 _MEMORY = 4 << 20
-# Past this much scratch space, spans are recovered a second time instead.
+# The cache may take this much scratch space, or half of the room on disk if that is more. Past
+# that, spans are recovered a second time instead.
 _ROOM = 512 << 20
 _BYTES_FOR_A_BLOCK = 32
 
@@ -31,16 +32,16 @@ class RecoveryCache:
     def __init__(self) -> None:
         self._spool = Spool("recovered spans", _MEMORY)
         self._kept: dict[int, _Kept] = {}
-        self._room = _ROOM
+        self._given_up = False
 
     def keep(self, number: int, result: SpanResult) -> None:
         """Store the result of a span, unless there is no room or it cannot be relied on later."""
         table, locations = result.table, result.table.locations
         unusual = ~table.good() | table.needs_writing()
-        size = locations.patches.stored + np.count_nonzero(unusual) * _BYTES_FOR_A_BLOCK
+        size = locations.patches.stored + int(unusual.sum()) * _BYTES_FOR_A_BLOCK
         # Copies are opened anew for each pass, and a failing disk may answer differently next time.
         if (
-            (number in self._kept or self._spool.size + size > self._room)
+            (number in self._kept or not self._has_room(size))
             or any(use.blocks for use in result.copies)
             or any(len(source.unreadable) for source in locations.sources)
             or not table.has_checksum.all()
@@ -53,10 +54,14 @@ class RecoveryCache:
                 start = self._spool.append(blocks.view(np.uint8))
                 batches.append((start, self._spool.append(table.save(blocks)), self._spool.size))
         except StorageError:  # Decoding needs the space more.
-            self._spool, self._kept, self._room = Spool("recovered spans", _MEMORY), {}, -1
+            self._spool, self._kept, self._given_up = Spool("recovered spans", _MEMORY), {}, True
         else:
             verified = list(result.verified)
             self._kept[number] = _Kept(verified, result.unverifiable, batches)
+
+    def _has_room(self, size: int) -> bool:
+        after = self._spool.size + size
+        return not self._given_up and (after <= _ROOM or after + size <= room_on_disk())
 
     def recall(self, number: int, inputs: SpanInputs) -> SpanResult | None:
         """Rebuild a span's result without reading its blocks. It lacks the figures for reports."""

@@ -97,6 +97,16 @@ class Spool(Source):
         return len(targets)
 
 
+def room_on_disk() -> int:
+    """How much scratch space there is that takes no memory."""
+    import tempfile
+
+    try:
+        return system.room_on_disk(tempfile.gettempdir())
+    except FileNotFoundError:
+        return 0
+
+
 def _temporary() -> int:
     import tempfile
 

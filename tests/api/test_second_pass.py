@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import eccfile
+from eccfile.platform import system
 from eccfile.recovery import cache
 from tests import harm
 from tests.support import MiB, noise, rot
@@ -37,8 +38,21 @@ def test_no_span_is_mended_twice(damaged):
     assert path.read_bytes() == right
 
 
+def test_a_disk_with_room_holds_every_span(damaged, monkeypatch):
+    monkeypatch.setattr(cache, "_ROOM", 3 * MiB)
+    monkeypatch.setattr(system, "room_on_disk", lambda _: 1000 * MiB)
+    path, right = damaged
+    assert mendings(eccfile.verify, path) == mendings(eccfile.repair, path)
+    assert path.read_bytes() == right
+
+
+def test_a_folder_in_memory_has_no_room_on_disk():
+    assert system.room_on_disk("/dev/shm") == system.room_on_disk("absent") == 0
+
+
 def test_spans_past_the_room_for_notes_are_mended_again(damaged, monkeypatch):
     monkeypatch.setattr(cache, "_ROOM", 3 * MiB)
+    monkeypatch.setattr(system, "room_on_disk", lambda _: 0)
     path, right = damaged
     once = mendings(eccfile.verify, path)
     assert once < mendings(eccfile.repair, path) < 2 * once
