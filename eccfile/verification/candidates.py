@@ -249,10 +249,11 @@ def _suffix(name: bytes) -> bytes:
 
 
 def _count_mtimes(tree: Tree, names: Iterable[bytes]) -> Counter[int]:
-    """Count the files that have the mtimes of these. Hard links are one file."""
+    """Count the files that have the mtimes of these. Hard links are one, and backups none."""
     columns = tree.stats.columns
     wanted = columns["mtime_ns"][tree.stats.rows_of(names)]
     rows = np.flatnonzero(np.isin(columns["mtime_ns"], wanted) & tree.stats.are(stat.S_IFREG))
+    rows = rows[[not is_backup(tree.stats.names[row]) for row in rows.tolist()]]
     single = columns["links"][rows] <= 1
     linked = {(status := tree.stats.at(row)).inode: status for row in rows[~single].tolist()}
     times = columns["mtime_ns"][rows[single]].tolist()

@@ -61,8 +61,9 @@ class ProtectedFiles:
 
     def _strays(self, own: Iterable[Source]) -> list[Source]:
         """The files, apart from a span's `own`, that may be a recorded one under another name."""
-        tree, taken = self.tree, set(self.renames.certain.values())
-        names = (name for name in [*self.renames.new, *self.renames.reused] if name not in taken)
+        tree, renames = self.tree, self.renames
+        taken = {name for name in renames.certain.values() if name not in renames.shared}
+        names = (name for name in [*renames.new, *renames.reused] if name not in taken)
         found = (tree.source(name) for name in names if tree.has_file(name))
         paths = {source.name for source in own}
         return [source for source in found if source.size and source.name not in paths]

@@ -31,6 +31,8 @@ class Renames(NamedTuple):
     taken_over: Container[bytes] = ()
     #: The recorded names that have the mtime of another recorded file which is not in its place.
     reused: Sequence[bytes] = ()
+    #: The new names that have the bytes of several recorded files, and are matched with one.
+    shared: Container[bytes] = ()
 
 
 def find_renames(sidecar: ParitySet, tree: Tree) -> Renames:
@@ -46,9 +48,12 @@ def find_renames(sidecar: ParitySet, tree: Tree) -> Renames:
         [name for name in candidates if name not in taken],
         tree,
     )
+    unmatched = {entry.digest for entry in files if entry.name not in certain}
+    shared = {certain[e.name] for e in files if e.name in certain and e.digest in unmatched}
     others = [entry for entry in gone if entry.kind is not Kind.FILE]
     certain |= _match_by_folder(others, certain | likely, set(new), tree)
-    return Renames(new, complete, certain, likely, *_exchanges(changed, files, candidates, tree))
+    taken_over, reused = _exchanges(changed, files, candidates, tree)
+    return Renames(new, complete, certain, likely, taken_over, reused, shared)
 
 
 def _exchanges(

@@ -116,3 +116,11 @@ def test_a_swap_of_look_alikes_is_seen_whatever_has_happened_to_the_sidecar():
         old.rename(new)
     Path(shutil.copy("a.parity", "copy")).rename("a.parity")
     assert eccfile.update("a").edited == ("a/0.jpg", "a/1.jpg")
+
+
+def test_a_backup_does_not_hide_the_file_that_has_its_mtime():
+    file = archive(size=500, redundancy=100)[0]
+    shutil.copy2(file, "a/x.before-repair")
+    rot(Path("a/x.before-repair"), lambda _: noise(500, 1))
+    rot(moved := file.rename("a/other.jpg"), lambda _: noise(503, 2))
+    assert eccfile.update("a").undecided == (str(moved),)
