@@ -55,7 +55,8 @@ def encode_span(
             work.advance(data.size)
         _encode_bands(layout, reader, code, keep_parity, work)
         return
-    stripes, waiting = (0, layout.stripes), PARITY_MEMORY * streamed
+    # The checksums take their memory only as they are filled in.
+    stripes, waiting = (0, layout.stripes), PARITY_MEMORY * streamed + reader.expected.nbytes
     passes = plan_passes(layout, sums, stripes, work.memory.room(waiting))
     if len(passes.stripes) > 1:  # The data cannot be read straight into its place.
         passes = plan_passes(layout, sums, stripes, work.memory.room(waiting + work.chunk_memory))
