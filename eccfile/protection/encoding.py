@@ -45,6 +45,8 @@ def encode_span(
         firsts = layout.data_blocks + first_stripe + np.arange(len(rows)) * layout.stripes
         checksums = reader.checksum.of_blocks(rows, layout.block_size)
         reader.expected[firsts[:, None] + np.arange(checksums.shape[1])] = checksums
+        if checksums.shape[1] == layout.stripes:  # The rows lie end to end, so one write will do.
+            firsts, rows = firsts[:1], rows.reshape(1, -1)
         for first, row in zip(firsts.tolist(), rows, strict=True):
             store(first, row)
 

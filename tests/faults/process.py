@@ -32,6 +32,7 @@ _COMMANDS = [
 _context.set_forkserver_preload(
     [f"eccfile.cli.{name}" for name in ("main", "changes", "containers", "harm", "sidecars")]
     + [f"eccfile.api.{name}" for name in _COMMANDS]
+    + ["eccfile_codes.rs", "eccfile_codes.rs16", "concurrent.futures.thread", "numpy.ma"]
     + ["tests.faults.process", "pytest"]
 )
 

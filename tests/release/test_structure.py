@@ -13,7 +13,7 @@ SOURCES = {path.relative_to(ROOT): ast.parse(path.read_text()) for path in ROOT.
 # What the `os` module has in the same form on every system.
 PORTABLE = re.compile(
     "path|PathLike|fs(en|de)code|environ|strerror|urandom|devnull|SEEK_END|O_WRONLY|open|close|"
-    "dup2?|l?stat|fstat|stat_result|ftruncate|scandir|listdir|readlink|makedirs|getcwd"
+    "dup2?|l?stat|fstat|stat_result|ftruncate|scandir|DirEntry|listdir|readlink|makedirs|getcwd"
 )
 
 
