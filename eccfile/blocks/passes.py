@@ -38,17 +38,24 @@ class FirstReading(NamedTuple):
 
 
 def plan_passes(
-    layout: StripeLayout, sums: RunningSums, stripes: tuple[int, int], room: tuple[int, int]
+    layout: StripeLayout,
+    sums: RunningSums,
+    stripes: tuple[int, int],
+    room: tuple[int, int],
+    afterwards: int = 0,
 ) -> Passes:
     """Choose the fewest passes, and for those the fastest group. This is a pure function.
 
     `room` is the memory that may be taken as a rule, and the most that may be to save a pass.
+    `afterwards` is what the caller takes to work on the sums, when the group is gone.
     """
     count = stripes[1] - stripes[0]
 
     def passes(group: int, memory: int) -> int:
-        stripe_size = (sums.rows + min(group, layout.data_rows)) * layout.block_size
-        return ceiling(count, max(1, (memory - _SLACK) // stripe_size))
+        blocks = (memory - _SLACK) // layout.block_size
+        with_group = blocks // (sums.rows + min(group, layout.data_rows))
+        without = (blocks - afterwards // layout.block_size) // sums.rows
+        return ceiling(count, max(1, min(with_group, without)))
 
     # Beyond the usual memory, a large group would be there for speed alone.
     small = [group for group in sums.group_sizes if 4 * group <= sums.rows] or sums.group_sizes[-1:]
@@ -76,15 +83,19 @@ def sum_parity(
     """
     widest = max((stop - start for start, stop in passes.stripes), default=0) * layout.block_size
     total_memory = np.empty(sums.rows * widest, np.uint8)
-    group_memory = np.empty(min(passes.group, layout.data_rows) * widest + ROW_PADDING, np.uint8)
+
+    def add_all_rows(total: Bytes, stripes: tuple[int, int], first: FirstReading | None) -> None:
+        memory = np.empty(min(passes.group, layout.data_rows) * widest + ROW_PADDING, np.uint8)
+        for rows in ranges.cut([0, layout.data_rows], passes.group):
+            group = _Group(reader, layout, rows, stripes, memory)
+            group.read(work, erased, first)
+            group.add_to(total, sums, work)
+
     for stripes in passes.stripes:
         width = (stripes[1] - stripes[0]) * layout.block_size
         total = total_memory[: sums.rows * width].reshape(sums.rows, width)
         work.by_columns(lambda part: total[:, part].fill(0), width, sums.rows)  # noqa: B023
-        for rows in ranges.cut([0, layout.data_rows], passes.group):
-            group = _Group(reader, layout, rows, stripes, group_memory)
-            group.read(work, erased, first_reading)
-            group.add_to(total, sums, work)
+        add_all_rows(total, stripes, first_reading)
         work.by_columns(lambda part: sums.finish(total[:, part]), width, sums.rows)  # noqa: B023
         first_reading = None
         yield stripes[0], total[: layout.parity_rows]

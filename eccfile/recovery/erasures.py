@@ -47,8 +47,9 @@ def solve_in_passes(
     bad, most_used = ~table.good(), 0
     blocks = np.flatnonzero(bad)
     blocks = blocks[np.isin(layout.place_of(blocks)[1], stripes)]
-    other = work.chunk_memory + PATCH_MEMORY + work.memory.share(_SOLVING_MEMORY) + 40 * len(blocks)
-    passes = plan_passes(layout, sums, (stripes[0], stripes[-1] + 1), work.memory.room(other))
+    room = work.memory.room(work.chunk_memory + PATCH_MEMORY + 40 * len(blocks))
+    solving = work.memory.share(_SOLVING_MEMORY)
+    passes = plan_passes(layout, sums, (stripes[0], stripes[-1] + 1), room, solving)
     _log.info("decoding %s for erasures, in order", counted(len(stripes), "stripe"))
     work.begin("mending", layout.blocks * layout.block_size)
     work.set_passes(len(passes.stripes))
