@@ -11,7 +11,7 @@ from eccfile.arrays import Integers
 from eccfile.blocks.reader import BlockReader
 from eccfile.errors import InputChangedError
 from eccfile.format.chain import with_manifest
-from eccfile.format.entry import EntryTable
+from eccfile.format.entry import EntryTable, Kind
 from eccfile.format.manifest import Recipe
 from eccfile.protection.changes import DROPPED, HELD
 from eccfile.protection.held import write_held
@@ -95,6 +95,8 @@ class FolderWriter:
     def _renamed(self, old: EntryTable, rows: Integers) -> EntryTable:
         """The entries that are not dropped, under their names, modes and times of today."""
         assert self._old is not None
+        if (rows >= 0).all() and self._are_as_recorded(old, rows):
+            return old
         today = iter(entries_of(self._tree, rows[rows >= 0]))
         entries = []
         for entry, row in zip(old, rows.tolist(), strict=True):
@@ -106,6 +108,14 @@ class FolderWriter:
                 now = next(today)
                 entries.append(replace(entry, name=now.name, mode=now.mode, mtime_ns=now.mtime_ns))
         return EntryTable.of(entries)
+
+    def _are_as_recorded(self, old: EntryTable, rows: Integers) -> bool:
+        """Whether these rows have their recorded names, modes and times. This is quick."""
+        stats = self._tree.stats
+        now = stats.columns[rows]
+        same_time = (now["mtime_ns"] == old.mtimes_ns) | (old.kinds != Kind.FILE)
+        same = same_time & (now["mode"] & 0o7777 == old.modes) & (stats.rows_of(old.names) == rows)
+        return bool(same.all())
 
     def _copy(self, writer: SpanWriter, plan: SpanPlan, last: bool) -> None:
         """Carry a span's parity over under new entries, and check each block of it on the way."""

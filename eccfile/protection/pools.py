@@ -56,20 +56,25 @@ def largest_small_file(span_size: int) -> int:
 
 def deal(rows: Integers, sizes: Integers, name_sizes: Integers, span_limit: int) -> list[Hand]:
     """Deal the names in these rising `rows`. The two kinds of sizes are given for all rows."""
-    own = sizes[rows]
-    total = int(own.sum())
-    pools = ceiling(total, max(POOL_SIZE, 13 * int(own.max(initial=0))))
-    cuts = np.searchsorted(np.cumsum(own), [total * pool // pools for pool in range(1, pools)])
-    parts = (part for part in np.split(rows, cuts) if len(part) or not len(rows))
-    return [hand for part in parts for hand in _deal_pool(part, sizes, name_sizes, span_limit)]
+    pools = (
+        pool for pool in np.split(rows, _pool_starts(sizes[rows])) if len(pool) or not len(rows)
+    )
+    return [hand for pool in pools for hand in _deal_pool(pool, sizes, name_sizes, span_limit)]
+
+
+def _pool_starts(sizes: Integers) -> Integers:
+    """Where each pool but the first starts."""
+    total = int(sizes.sum())
+    pools = ceiling(total, max(POOL_SIZE, 13 * int(sizes.max(initial=0))))
+    return np.searchsorted(np.cumsum(sizes), [total * pool // pools for pool in range(1, pools)])
 
 
 def _deal_pool(
     rows: Integers, sizes: Integers, name_sizes: Integers, span_limit: int
 ) -> list[Hand]:
-    own, names = sizes[rows], name_sizes[rows]
+    own = sizes[rows]
     # An entry with a long name counts as several.
-    counts = names.astype(np.int64) * _MOST_ENTRIES // _MOST_NAME_BYTES + 1
+    counts = name_sizes[rows] * _MOST_ENTRIES // _MOST_NAME_BYTES + 1
     total, entries = int(own.sum()), int(counts.sum())
     spans = max(ceiling(total, span_limit), ceiling(entries, _MOST_ENTRIES))
     if spans <= 1:
@@ -114,11 +119,16 @@ def _runs(
     own: Integers, counts: Integers, is_large: Flags, spans: int
 ) -> Iterator[tuple[int, int, int, int]]:
     """Yield (start, stop, weight, entries) for each run of small files, and for each large file."""
-    weights = np.append(0, np.cumsum(own + _ENTRY_WEIGHT))
-    entries = np.append(0, np.cumsum(counts))
+    # There may be a million rows, so the sums are made in place.
+    weights, entries = np.zeros((2, len(own) + 1), np.int64)
+    np.add(own, _ENTRY_WEIGHT, out=weights[1:])
+    entries[1:] = counts
     starts = is_large | np.append(True, is_large[:-1])
     for ends in (weights, entries):
-        starts[1:] |= np.diff(ends[:-1] // max(1, int(ends[-1]) // (spans * _RUNS))) > 0
+        np.cumsum(ends, out=ends)
+        step = max(1, int(ends[-1]) // (spans * _RUNS))
+        firsts = np.searchsorted(ends[:-1], np.arange(step, ends[-1], step))
+        starts[firsts[firsts < len(own)]] = True
     for start, stop in pairwise([*np.flatnonzero(starts).tolist(), len(own)]):
         yield start, stop, int(weights[stop] - weights[start]), int(entries[stop] - entries[start])
 

@@ -67,9 +67,11 @@ class Planner:
 
         Without `reuse`, no old parity is kept.
         """
-        rows = np.unique(np.concatenate([fresh, *(span.hand.rows for span in spans)]))
+        present = np.zeros(len(self._folder.sizes), bool)
+        for rows in (fresh, *(span.hand.rows for span in spans)):
+            present[rows[rows >= 0]] = True
         held = [plan for span in spans if (plan := _held(span, reuse))]
-        afresh = self.afresh(rows[rows >= 0])
+        afresh = self.afresh(np.flatnonzero(present))
         for join in (False, True) if reuse else ():
             plans = self._reusing(spans, fresh, homes, join=join)
             same_data = not (len(fresh) or any((span.hand.rows == DROPPED).any() for span in spans))
