@@ -74,7 +74,7 @@ def decide(checked: Verification, accepted: Accepted) -> Decisions:
             for other in _possible_holders(file):
                 if not (other in known or accepted.covers(other) or name in accepted.files):
                     leave_open(name, other)
-            if file.looks_rotted and _may_be_a_copy(file, checked.clock):
+            if _may_be_a_damaged_copy(file, checked.clock):
                 decisions.doubtful.add(name)
         elif not verdict.damaged or holder in accepted.files:
             continue
@@ -92,10 +92,13 @@ def decide(checked: Verification, accepted: Accepted) -> Decisions:
     return decisions
 
 
-def _may_be_a_copy(file: FileEvidence, clock: Clock) -> bool:
+def _may_be_a_damaged_copy(file: FileEvidence, clock: Clock) -> bool:
     """Whether a file's new mtime may have come with a copy, although the others do not show it."""
-    shifted = file.status and shift_of(file.entry.mtime_ns, file.status.mtime_ns) is not None
-    return clock.unsure or bool(shifted)
+    shift = shift_of(file.entry.mtime_ns, file.status.mtime_ns) if file.status else None
+    if file.looks_rotted:
+        return clock.unsure or shift is not None
+    # An edit is seldom made a whole number of quarter hours after the last.
+    return bool(shift and file.differs and not (clock.seen or file.is_another_file))
 
 
 def _looks_rotted(verdict: FileVerdict) -> bool:

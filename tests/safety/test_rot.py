@@ -124,3 +124,12 @@ def test_a_backup_does_not_hide_the_file_that_has_its_mtime():
     rot(Path("a/x.before-repair"), lambda _: noise(500, 1))
     rot(moved := file.rename("a/other.jpg"), lambda _: noise(503, 2))
     assert eccfile.update("a").undecided == (str(moved),)
+
+
+def test_the_old_sidecar_is_kept_if_the_only_file_has_a_shifted_mtime_and_new_bytes():
+    [file] = archive(1, redundancy=30)
+    rot(file, lambda data: noise(4096, 9) + data[4096:])
+    shift([file], QUARTER_HOUR)
+    report = eccfile.update("a")
+    assert report.maybe_rotted == (str(file),)
+    assert Path(report.old_sidecar).exists()
