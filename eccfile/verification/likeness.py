@@ -80,6 +80,10 @@ def _in_runs(data: Bytes, offset: int, file_size: int) -> Flags:
     flags = np.zeros(len(data), bool)
     for start, stop in runs[runs[:, 1] - runs[:, 0] >= _SHORTEST_RUN].tolist():
         flags[start:stop] = True
+    # A bit may flip in a dead sector too.
+    gaps = np.flatnonzero(flags[:-2] & ~flags[1:-1] & flags[2:]) + 1
+    bits = data[gaps] ^ data[gaps - 1]
+    flags[gaps[(bits & (bits - 1) == 0) & (data[gaps - 1] == data[gaps + 1])]] = True
     last = (file_size - 1) // _SECTOR * _SECTOR - offset
     if offset + len(data) == file_size and last >= 0 and set(data[last:].tolist()) in ({0}, {255}):
         flags[last:] = True

@@ -21,6 +21,8 @@ CHANGES = {
     "erased flash": (with_bytes(4096, b"\xff" * 4096), "ROTTED"),
     "a run across two reads": (with_bytes(49_990, bytes(40)), "ROTTED"),
     "bits and a sector": (harm.flips(with_bytes(512, bytes(512)), 1), "ROTTED"),
+    "a bit in a dead sector": (with_bytes(512, bytes(99) + b"\x10" + bytes(412)), "ROTTED"),
+    "a new byte among zeros": (with_bytes(512, bytes(99) + b"a" + bytes(412)), "SOME"),
     "one new byte": (with_bytes(9, bytes([DATA[9] ^ 6])), "SOME"),
     "a cleared field": (with_bytes(9, bytes(8)), "SOME"),
     "one bit in each of five bytes": (with_bytes(9, bytes(b ^ 32 for b in DATA[9:14])), "SOME"),
