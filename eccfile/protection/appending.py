@@ -29,7 +29,7 @@ class Appended(Output):
 
     def __init__(self, sidecar: FileSource, last: Header) -> None:
         self.name, self.descriptor, self._last = sidecar.name, sidecar.descriptor, last
-        self._committed = False
+        self._committing = self._committed = False
 
     @classmethod
     def to(cls, sidecar: NativeSet) -> "Appended | None":
@@ -51,13 +51,16 @@ class Appended(Output):
         header = replace(self._last, last=False)
         self._sync()
         for copy, island in reversed(list(enumerate(header.geometry.islands))):
-            self._committed = copy == 0
+            self._committing = copy == 0
             self.write(header.position + island.header_at, header.pack(copy))
+        self._committed = True
         self._sync()
 
     def close(self) -> None:
         if not self._committed:
             with contextlib.suppress(OSError, StorageError):
+                if self._committing:  # The first header must not point past the end.
+                    self.write(self._last.position, self._last.pack(0))
                 os.ftruncate(self.descriptor, end_position(self._last))
                 for copy, island in enumerate(self._last.geometry.islands):
                     self.write(self._last.position + island.header_at, self._last.pack(copy))

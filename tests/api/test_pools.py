@@ -146,7 +146,7 @@ def test_adding_in_place_leaves_the_old_sidecar_or_the_new(files, monkeypatch, f
     monkeypatch.setattr(appending, "_SMALLEST", 0)
     old, real = Path("a.parity").read_bytes(), os.pwrite
     Path("a/new").write_bytes(noise(3000))
-    for at in count(0, 2):  # noqa: B007
+    for at in count():  # noqa: B007
         calls = count()
         with monkeypatch.context() as patch:
             patch.setattr(os, "pwrite", pwrite)
