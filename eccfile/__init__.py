@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from eccfile.api.repair import repair
     from eccfile.api.reports import (
         FileReport,
+        IncompleteProtectionError,
         IncompleteRepairError,
         IncompleteUndoError,
         Info,
@@ -66,7 +67,7 @@ else:
             "api.repair": "repair",
             "api.reports": (
                 "FileReport IncompleteRepairError IncompleteUndoError Info Report UndoReport "
-                "UnrecoverableError UpdateReport WriteReport "
+                "IncompleteProtectionError UnrecoverableError UpdateReport WriteReport "
             ),
             "api.streams": "open",
             "api.undo": "undo",
@@ -85,6 +86,7 @@ __all__ = [
     "FileReport",
     "FileState",
     "FormatError",
+    "IncompleteProtectionError",
     "IncompleteRepairError",
     "IncompleteUndoError",
     "Info",

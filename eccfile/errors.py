@@ -28,6 +28,12 @@ class PluginError(EccfileError):
 class StorageError(EccfileError):
     """A file cannot be read or written safely."""
 
+    #: The file that is at fault, and what could not be done to it, if that is known.
+    filename: str | None = None
+    action = ""
+    #: What the operating system gave as the cause.
+    strerror: str | None = None
+
 
 class OutputExistsError(StorageError):
     """The output is already there, and replacing it was not asked for."""

@@ -87,6 +87,15 @@ def members(ranges: Integers) -> Integers:
     return np.repeat(ranges[:, 1] - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
 
 
+def joined(starts: Integers, others: Integers, lengths: Integers) -> Integers:
+    """Join the runs that follow one another in two places, as rows of both starts and a length."""
+    if not len(starts):
+        return np.zeros((0, 3), np.int64)
+    follows = (np.diff(starts) == lengths[:-1]) & (np.diff(others) == lengths[:-1])
+    first = np.flatnonzero(np.append(True, ~follows))
+    return np.stack([starts[first], others[first], np.add.reduceat(lengths, first)], axis=1)
+
+
 def total(ranges: Integers) -> int:
     return int((ranges[:, 1] - ranges[:, 0]).sum())
 

@@ -11,6 +11,8 @@ from eccfile.errors import UsageError
 from eccfile.sets.base import LostSpan
 from eccfile.sets.entries import restore_attributes
 from eccfile.sets.naming import CONTAINER_SUFFIX
+from eccfile.sets.native.volume_output import stored_files
+from eccfile.sets.volume_names import without_number
 from eccfile.storage.audience import audience_of
 from eccfile.storage.endpoints import (
     Endpoint,
@@ -48,6 +50,7 @@ def decode(
     inputs: list[Endpoint] = [source, *copies, *([mapfile] if mapfile else [])]
     with open_container(source, work.memory, copies, mapfile) as (container, files):
         output = _default_output(source) if output is None else output
+        inputs += stored_files(container.source.name)
         audience = audience_of(container.source)
         with open_output(output, force=force, audience=audience, inputs=inputs) as out:
 
@@ -70,7 +73,7 @@ def decode(
 
 def _default_output(source: Endpoint) -> str:
     name = name_of(source)
-    stem, suffix = os.path.splitext(name)
+    stem, suffix = os.path.splitext(without_number(name))
     if not is_path(source) or suffix.lower() != CONTAINER_SUFFIX:
         raise UsageError(
             f"{printable(name)} is not named like FILE{CONTAINER_SUFFIX}; name the output with -o"

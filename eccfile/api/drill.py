@@ -1,26 +1,34 @@
 """`drill`: what a file would survive, found by damaging copies of its container."""
 
-import os
-import tempfile
+import threading
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from blake3 import blake3
 
-from eccfile.api.opening import open_container
+from eccfile.arrays import Bytes
 from eccfile.damage.injection import Injection
 from eccfile.damage.models import Damage
 from eccfile.errors import FormatError
-from eccfile.format.chain import end_position
 from eccfile.protection.files import write_container
 from eccfile.protection.options import Protection
+from eccfile.protection.span_writer import Written
 from eccfile.sets.base import LostSpan
+from eccfile.sets.native.parity_set import NativeSet
+from eccfile.sets.native.reader import SpanReader
 from eccfile.storage.endpoints import Endpoint, name_of, open_input
-from eccfile.storage.sources import failure
+from eccfile.storage.outputs import Output
+from eccfile.storage.sources import Source
+from eccfile.storage.spool import Spool
+from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.spans import CheckedSpan, SpanRecoverer, check_spans
-from eccfile.work import Progress, Work, in_order
+from eccfile.work import Progress, Work
+
+_IN_MEMORY = 24 << 20
 
 
 class Trial(NamedTuple):
@@ -30,6 +38,15 @@ class Trial(NamedTuple):
     unit: str
     strengths: Sequence[float]
     damage: Callable[[float], Damage]
+    #: What Reed-Solomon survives, as a multiple of the parity's share; for a count, of its blocks.
+    usual: float
+
+    def guess(self, made: Written) -> float:
+        """Where the search for the limit starts."""
+        geometry, spans = made.last_header.geometry, made.last_header.number + 1
+        if self.unit == "count":
+            return self.usual * geometry.parity_blocks * spans
+        return self.usual * geometry.parity_rows / geometry.rows
 
 
 def _steps(*stretches: tuple[float, float, float]) -> list[float]:
@@ -45,28 +62,31 @@ def _series(low: float, high: float) -> list[float]:
 
 _PERCENTS = _steps((0.1, 1, 0.1), (1, 12, 0.5), (12, 30, 2), (30, 100, 5))
 TRIALS = (
-    Trial("one burst", "%", _PERCENTS, lambda x: Damage(bursts=(f"{x}%",))),
-    Trial("end cut off", "%", _PERCENTS, lambda x: Damage(truncate=f"{x}%")),
-    Trial("4 KiB sectors zeroed", "%", _PERCENTS, lambda x: Damage(sectors=f"{x}%")),
+    Trial("one burst", "%", _PERCENTS, lambda x: Damage(bursts=(f"{x}%",)), 99.5),
+    Trial("end cut off", "%", _PERCENTS, lambda x: Damage(truncate=f"{x}%"), 99.5),
+    Trial("4 KiB sectors zeroed", "%", _PERCENTS, lambda x: Damage(sectors=f"{x}%"), 99.5),
     Trial(
         "512-byte sectors zeroed",
         "%",
         _PERCENTS,
         lambda x: Damage(sectors=f"{x}%", sector_size=512),
+        94,
     ),
-    Trial("1,460-byte packets dropped", "%", _PERCENTS, lambda x: Damage(drop_packets=f"{x}%")),
-    Trial("bit error rate", "rate", _series(1e-7, 0.05), lambda x: Damage(bit_error_rate=x)),
+    Trial("1,460-byte packets dropped", "%", _PERCENTS, lambda x: Damage(drop_packets=f"{x}%"), 34),
+    Trial("bit error rate", "rate", _series(1e-7, 0.05), lambda x: Damage(bit_error_rate=x), 0.024),
     Trial(
         "bytes inserted or deleted",
         "count",
         _series(1, 1e6),
         lambda x: Damage(insert_bytes=int(x) // 2, delete_bytes=int(x) - int(x) // 2),
+        5,
     ),
     Trial(
         "bits inserted or deleted",
         "count",
         _series(1, 1e6),
         lambda x: Damage(insert_bits=int(x) // 2, delete_bits=int(x) - int(x) // 2),
+        1.05,
     ),
 )
 
@@ -102,32 +122,44 @@ def drill(
     progress: Progress | None = None,
     memory: int | None = None,
 ) -> DrillReport:
-    """Encode `source` into a temporary folder, then damage, decode and compare copies of that."""
-    work = Work(jobs, progress, memory)
-    with tempfile.TemporaryDirectory(prefix="eccfile-drill-") as folder:
-        container = os.path.join(folder, "container")
-        made = write_container(
-            source, container, Protection(code, redundancy, None), Work(jobs, None, memory)
-        )
-        digest, container_size = made.last_header.digest, end_position(made.last_header)
+    """Encode `source` into scratch space, then damage, decode and compare copies of that."""
+    work, protection = Work(jobs, progress, memory), Protection(code, redundancy, None)
+    container, stopped = _Scratch("the container", work), threading.Event()
 
-        def limit(trial: Trial, _: object) -> Survival:
-            def survives(strength: float) -> bool:
-                return _restored_digest(container, trial.damage(strength), seed) == digest
+    def go_on(*_: object) -> None:
+        if stopped.is_set():
+            raise _StoppedError
 
-            most = container_size // 256 if trial.unit == "count" else 100
-            return _find_limit(
-                trial._replace(strengths=[s for s in trial.strengths if s <= most]), survives
+    def encode() -> Written:
+        with open_input(source, strict=True, memory=work.memory) as data:
+            return write_container(container, data, protection, Work(jobs, go_on, memory))
+
+    def limit(trial: Trial) -> Survival:
+        def survives(strength: float) -> bool:
+            restored = _restored_digest(
+                container.spool, trial.damage(strength), seed, Work(1, go_on)
             )
+            return restored == made.last_header.digest
 
+        most = container_size // 256 if trial.unit == "count" else 100
+        strengths = [strength for strength in trial.strengths if strength <= most]
+        return _find_limit(trial._replace(strengths=strengths), survives, trial.guess(made))
+
+    # This thread only waits, so that it can stop at once, however slow a plugin's code is.
+    pool = ThreadPoolExecutor(1)
+    try:
+        made = pool.submit(encode).result()
+        container_size, results = made.end, []
         work.begin("drilling", len(TRIALS) * made.size)
-        results = []
-        # The slowest kinds are last, and start first.
+        pool.shutdown()
         # Each trial holds bands of its own, so only small files can afford several at once.
-        threads = min(work.jobs, 4 if made.size <= 16 << 20 and not memory else 1)
-        for result in in_order(limit, TRIALS[::-1], threads, 0):
+        pool = ThreadPoolExecutor(min(work.jobs, 4 if made.size <= 16 << 20 and not memory else 1))
+        for result in pool.map(limit, TRIALS[::-1]):  # The slowest kinds are last, and start first.
             results.append(result)
             work.advance(made.size)
+    finally:
+        stopped.set()
+        pool.shutdown(wait=False, cancel_futures=True)
     return DrillReport(
         path=name_of(source),
         size=made.size,
@@ -138,12 +170,36 @@ def drill(
     )
 
 
-def _find_limit(trial: Trial, survives: Callable[[float], bool]) -> Survival:
-    """Raise the strength after each success, and fall back after a failure, which takes longer."""
-    low, high = -1, len(trial.strengths)
+class _StoppedError(Exception):
+    """Ends a thread whose result nobody waits for."""
+
+
+class _Scratch(Output):
+    """An output that has no name, so that nothing is left of it however the run ends."""
+
+    seekable = True
+
+    def __init__(self, name: str, work: Work) -> None:
+        self.name, self.spool = name, Spool(name, work.memory.share(_IN_MEMORY))
+
+    def write(self, offset: int, data: Bytes) -> None:
+        self.spool.write(offset, data)
+
+    def commit(self, size: int) -> None:
+        self.spool.size = size
+
+
+def _find_limit(trial: Trial, survives: Callable[[float], bool], guess: float) -> Survival:
+    """Start at the guess, and take ever longer steps away from it until the limit lies between."""
+    low, high, step = -1, len(trial.strengths), 1
+    middle = bisect_right(trial.strengths, guess) - 1
     while high - low > 1:
-        middle = low + max(1, (high - low) // 4)
+        middle = min(max(middle, low + 1), high - 1)
         low, high = (middle, high) if survives(trial.strengths[middle]) else (low, middle)
+        if low >= 0 and high < len(trial.strengths):
+            middle = (low + high) // 2
+        else:
+            middle, step = middle + (step if middle == low else -step), 2 * step
     return Survival(
         kind=trial.kind,
         unit=trial.unit,
@@ -152,27 +208,19 @@ def _find_limit(trial: Trial, survives: Callable[[float], bool]) -> Survival:
     )
 
 
-def _restored_digest(container: str, damage: Damage, seed: int) -> bytes | None:
-    with (
-        open_input(container) as source,
-        tempfile.NamedTemporaryFile(dir=os.path.dirname(container)) as damaged,
-    ):
-        try:
-            for part in Injection(source, damage, seed).parts():
-                damaged.write(part.data)
-            damaged.flush()
-        except OSError as error:
-            raise failure("write", damaged.name, error) from error
-        restored, work = blake3(), Work(1)
+def _restored_digest(container: Source, damage: Damage, seed: int, work: Work) -> bytes | None:
+    damaged, restored = Spool("the damaged container", _IN_MEMORY), blake3()
+    for part in Injection(container, damage, seed).parts():
+        damaged.append(part)
 
-        def hash_data(checked: CheckedSpan | LostSpan) -> None:
-            if isinstance(checked, CheckedSpan) and checked.whole_so_far:
-                for _, data in checked.result.data(0, work):
-                    restored.update(data.data)
+    def hash_data(checked: CheckedSpan | LostSpan) -> None:
+        if isinstance(checked, CheckedSpan) and checked.whole_so_far:
+            for _, data in checked.result.data(0, work):
+                restored.update(data.data)
 
-        try:
-            with open_container(damaged.name, work.memory) as opened:
-                whole = check_spans(SpanRecoverer(*opened, work, parity=False), hash_data).whole
-        except FormatError:
-            return None
+    try:
+        opened = NativeSet(SpanReader(damaged, (), rereads=True)), ProtectedFiles(damaged.name, ())
+        whole = check_spans(SpanRecoverer(*opened, work, parity=False), hash_data).whole
+    except FormatError:
+        return None
     return restored.digest() if whole else None

@@ -9,11 +9,14 @@ from eccfile.api.reports import FileInfo, Info
 from eccfile.format.chain import end_position
 from eccfile.format.entry import Entry, Kind
 from eccfile.format.header import Header
-from eccfile.format.manifest import unpack_code
+from eccfile.format.manifest import Recipe, unpack_code
+from eccfile.format.volumes import may_be_lost
 from eccfile.protection.strength import Coded, Folder, Load, safe_losses, sure_parity
 from eccfile.sets.base import LostSpan
 from eccfile.sets.naming import pair
+from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.endpoints import Endpoint, name_of
+from eccfile.storage.excludes import shown_form
 
 
 def info(path: Endpoint) -> Info:
@@ -24,7 +27,7 @@ def info(path: Endpoint) -> Info:
     with open_parity_set(source) as (parity_set, _):
         headers: list[Header] = []
         code, package = unpack_code(parity_set.header.manifest_head)
-        missing, longest = False, -1
+        missing, longest, recipe = False, -1, Recipe()
         for span in parity_set.spans():
             if isinstance(span, LostSpan):
                 missing = True
@@ -32,6 +35,7 @@ def info(path: Endpoint) -> Info:
             if span.size > longest:
                 code, package, longest = span.manifest.code, span.manifest.package, span.size
             headers.append(span.header)
+            recipe = span.manifest.recipe
             names = span.entries.names if parity_set.is_folder else [b""]
             files.update(zip(names, map(Entry.whole, span.entries), strict=True))
             geometry = span.header.geometry
@@ -49,6 +53,8 @@ def info(path: Endpoint) -> Info:
     entries = [files[name] for name in order]
     headers = headers or [parity_set.header]
     geometry, final = max(headers, key=lambda header: header.size).geometry, headers[-1]
+    stored = parity_set.source
+    cutting = stored.cutting if isinstance(stored, VolumeSource) else None
     return Info(
         path=name_of(source),
         kind=final.kind,
@@ -56,7 +62,9 @@ def info(path: Endpoint) -> Info:
         code=code,
         package=package,
         size=sum(entry.size for entry in entries),
-        stored_size=end_position(final),
+        stored_size=int(stored.sizes.sum())
+        if isinstance(stored, VolumeSource)
+        else end_position(final),
         blake3=final.digest.hex() if final.last and not final.folder else None,
         spans=final.number + 1,
         spans_missing=missing,
@@ -69,6 +77,11 @@ def info(path: Endpoint) -> Info:
         restorable_bytes=0
         if missing or geometry.holds_data
         else _restorable(order, entries, spans),
+        protected_ns=parity_set.stat.mtime_ns if parity_set.stat else None,
+        redundancy=recipe.percent or round(100 * geometry.parity_rows / geometry.data_rows, 2),
+        excludes=tuple(map(shown_form, recipe.excludes)),
+        volumes=cutting.count if cutting else 0,
+        volumes_may_be_lost=may_be_lost(headers, cutting.count) if cutting else 0,
     )
 
 

@@ -7,17 +7,21 @@ from collections.abc import Iterator, Sequence
 from eccfile.arrays import Integers
 from eccfile.errors import FormatError, PluginError, UsageError
 from eccfile.memory import Memory
-from eccfile.sets.base import Copy
-from eccfile.sets.naming import Pair, where_else
+from eccfile.platform import system
+from eccfile.sets.copies import Copy
+from eccfile.sets.naming import NO_SIDECAR_ADVICE, Pair
 from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.reader import NotAnEccfileError, SpanReader
+from eccfile.sets.native.volume_search import join_volumes, label_of
+from eccfile.sets.native.volume_source import VolumeSource
+from eccfile.sets.volume_names import volume_paths, without_number
 from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of, open_input, open_locked
 from eccfile.storage.mapfile import read_mapfile
 from eccfile.storage.paths import STAGED, SafePath
 from eccfile.storage.sources import Source
-from eccfile.storage.tree import file_at
 from eccfile.text import printable
 from eccfile.verification.files import ProtectedFiles, list_files
+from eccfile.verification.part import Part
 
 
 @contextlib.contextmanager
@@ -32,29 +36,67 @@ def open_parity_set(
     from_disk: bool = False,
     memory: Memory | None = None,
 ) -> Iterator[tuple[NativeSet, list[Copy]]]:
-    """Open a container or sidecar as a parity set, and the copies that are single files.
+    """Open a container or sidecar as a parity set, and the copies that are not its volumes.
 
     Errors from the layers that know only its bytes get its name put before them. With `lock`,
     no other run may write to it meanwhile. With `from_disk`, the system's cache of it is dropped.
     """
-    name, named = name_of(parity_file), [(name_of(copy), copy) for copy in copies]
-    if is_path(parity_file) and os.path.isfile(staged := SafePath.of(name).scratch(STAGED).path):
-        named.append(("", staged))
+    name = name_of(parity_file)
     with contextlib.ExitStack() as stack:
-        source = stack.enter_context(
-            open_locked(name) if lock else open_input(parity_file, memory=memory)
-        )
-        if from_disk:
-            source.drop_cache()
-        others = [(label, stack.enter_context(open_input(copy))) for label, copy in named]
+        others = [_open_copy(name_of(copy), copy, stack) for copy in copies]
+        if is_path(parity_file) and os.path.isfile(
+            staged := SafePath.of(name).scratch(STAGED).path
+        ):
+            others.append(_open_copy("", staged, stack))
         try:
-            sources = [other for _, other in others]
-            reader = SpanReader(source, sources, rereads=rereads, data_size=data_size)
+            source = _open_stored(parity_file, others, stack, lock, memory)
+            if isinstance(source, VolumeSource):
+                joined = [volume.source for volume in source.volumes]
+                others = [copy for copy in others if copy.counterpart(None) not in joined]
+                if unrescued is not None:
+                    raise UsageError("a mapfile describes one file, so it cannot go with volumes")
+            if from_disk:
+                source.drop_cache()
+            reader = SpanReader(source, others, rereads=rereads, data_size=data_size)
             if unrescued is not None and reader.header.geometry.holds_data:
                 reader.source.unrescued = unrescued
-            yield NativeSet(reader), [_file_copy(*other) for other in others]
+            yield NativeSet(reader), others
         except (FormatError, PluginError) as error:
             raise type(error)(f"{printable(name)}: {error}") from error
+
+
+def _open_copy(name: str, copy: Endpoint, stack: contextlib.ExitStack) -> Copy:
+    if is_path(copy) and os.path.isdir(copy):
+        return Copy.of_folder(name)
+    if is_path(copy) and not os.path.exists(copy):
+        return Copy.of_file(name, _open_stored(copy, [], stack, lock=False, memory=None))
+    return Copy.of_file(name, stack.enter_context(open_input(copy)))
+
+
+def _open_stored(
+    endpoint: Endpoint,
+    copies: Sequence[Copy],
+    stack: contextlib.ExitStack,
+    lock: bool,
+    memory: Memory | None,
+) -> Source:
+    """Open a file or a stream. If it is a volume, or the name of some, join all of those."""
+
+    def opened(each: Endpoint) -> Source:
+        return stack.enter_context(
+            open_locked(name_of(each)) if lock else open_input(each, memory=memory)
+        )
+
+    name, on_disk = name_of(endpoint), is_path(endpoint)
+    named = opened(endpoint) if not on_disk or os.path.lexists(name) else None
+    whole = without_number(name) if on_disk and (named or not volume_paths(name)) else name
+    if named and whole == name and not label_of(named):
+        return named
+    paths = [path for path in (volume_paths(whole) if on_disk else ()) if path != name]
+    system.allow_open_files(len(paths))
+    own = [opened(path) for path in paths]
+    volumes = join_volumes(whole, named, own, lambda: (f for c in copies for f in c.all_files()))
+    return volumes or named or opened(endpoint)
 
 
 @contextlib.contextmanager
@@ -82,22 +124,21 @@ def open_pair(
     mapfile: PathName | None = None,
     *,
     lock: bool = False,
+    offline: bool = False,
+    included: Sequence[str] = (),
 ) -> Iterator[tuple[NativeSet, ProtectedFiles]]:
     """Open a container, or a sidecar and its data. The mapfile describes whichever has the data.
 
-    A run that may write to them sets `lock`.
+    A run that may write to them sets `lock`. If the data is `offline`, it is not looked at.
+    `included` are stored excludes that no longer count.
     """
-    folders = [name_of(copy) for copy in copies if is_path(copy) and os.path.isdir(copy)]
-    files = [copy for copy in copies if name_of(copy) not in folders]
-    name, unrescued = (
-        name_of(paired.parity_file),
-        None if mapfile is None else read_mapfile(mapfile),
-    )
+    name = name_of(paired.parity_file)
+    unrescued = None if mapfile is None else read_mapfile(mapfile)
     has_data = paired.data_path != name
     size = os.path.getsize(paired.data_path) if has_data and os.path.isfile(paired.data_path) else 0
     opening = open_parity_set(
         paired.parity_file,
-        files,
+        copies,
         unrescued=unrescued,
         rereads=lock or has_data,
         data_size=size,
@@ -111,21 +152,15 @@ def open_pair(
         except NotAnEccfileError as error:
             if paired.data is not None or not is_path(paired.parity_file):
                 raise
-            advice = f"and it has no sidecar beside it; {where_else(name)}"
+            advice = f"and it has no sidecar beside it; {NO_SIDECAR_ADVICE}"
             raise FormatError(f"{error}, {advice}") from error
-        data, others = paired.protected(parity_set), [*others, *map(_folder_copy, folders)]
+        if offline and not parity_set.holds_data:
+            yield parity_set, ProtectedFiles(parity_set.source.name, others, offline=True)
+            return
+        _, data, part, _ = paired.fitted_to(parity_set)
         if unrescued is not None and parity_set.is_folder:
             raise UsageError("a mapfile describes one file, so it cannot go with a folder")
         if data is None:
             yield parity_set, ProtectedFiles(name, others)
         else:
-            yield parity_set, list_files(parity_set, data, others, unrescued)
-
-
-def _file_copy(name: str, source: Source) -> Copy:
-    return Copy(name, lambda _: source)
-
-
-def _folder_copy(path: str) -> Copy:
-    """The files of a folder's copy are matched by name."""
-    return Copy(path, lambda name: file_at(SafePath(os.fsencode(path), name)) if name else None)
+            yield parity_set, list_files(parity_set, data, Part(part), others, unrescued, included)

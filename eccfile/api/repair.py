@@ -6,15 +6,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from eccfile.api.opening import open_pair
-from eccfile.api.reporting import conclude_repair, container_report, sidecar_report
+from eccfile.api.reporting import conclude_repair, container_report, sidecar_report, with_outcome
 from eccfile.api.reports import Report
 from eccfile.errors import OutputExistsError, UsageError
+from eccfile.format.entry import Kind
 from eccfile.repairing.actions import ParityFileAction
 from eccfile.repairing.apply import apply_plan
 from eccfile.repairing.plan import RepairOptions, plan_container, plan_copy, plan_repair
-from eccfile.sets.base import LostSpan
+from eccfile.sets.base import LostSpan, ParitySet, Span
 from eccfile.sets.entries import restore_attributes
 from eccfile.sets.naming import pair
+from eccfile.sets.native.volume_output import stored_files
 from eccfile.storage.audience import EVERYONE, audience_of
 from eccfile.storage.endpoints import (
     Endpoint,
@@ -27,10 +29,11 @@ from eccfile.storage.endpoints import (
 from eccfile.storage.outputs import Output, new_folder
 from eccfile.text import printable
 from eccfile.undoing.log import UndoLog
+from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.sidecars import Verification, verify_files
 from eccfile.verification.spans import CheckedSpan, SpanRecoverer, check_spans
 from eccfile.verification.states import Status
-from eccfile.verification.wrong_sidecar import require_right_sidecar
+from eccfile.verification.wrong_sidecar import require_recorded_part, require_right_sidecar
 from eccfile.work import Progress, Work
 
 
@@ -51,7 +54,9 @@ def repair(
 ) -> Report:
     """Repair in place, or with `output` write a repaired copy and change nothing else.
 
-    `revert_edits` undoes edits and moves too; unless given, it is on for a file and off for a
+    `path` may be a file or subfolder of a protected folder. Then only that is repaired or copied.
+
+    `revert_edits` undoes edits and moves too; unless given, it is on for a lone file and off in a
     folder, and it is always on with `output`. With `backup`, all that is overwritten is saved,
     so that `undo` can put it back.
 
@@ -66,20 +71,22 @@ def repair(
             open_pair(paired, work.memory, others, mapfile, lock=output is None)
         )
         parity_set, files = opened
-        folder, named = parity_set.is_folder, parity is not None
+        folder, named = parity_set.is_folder, paired.named
+        require_recorded_part(parity_set, files, or_new=False)
         recoverer = SpanRecoverer(*opened, work, cache=output is None or not parity_set.holds_data)
         edits = output is not None or (not folder if revert_edits is None else revert_edits)
         if output is None:
             undo = stack.enter_context(contextlib.closing(UndoLog(parity_set.source.name)))
             report = _repair_in_place(recoverer, RepairOptions(edits, partial, backup), undo, named)
             report = replace(report, undo=undo.finish())
-        elif folder:
+        elif folder and not _part_is_a_file(parity_set, files):
             report = _copy_files(recoverer, _new_folder_name(output), partial, named)
         else:
             inputs = [
                 path,
                 paired.parity_file,
-                files.path,
+                files.part_path,
+                *stored_files(parity_set.source.name),
                 *others,
                 *([mapfile] if mapfile else []),
             ]
@@ -102,7 +109,7 @@ def _repair_in_place(
         plan = plan_container(summary, options)
         outcome = apply_plan(plan, Verification(files, summary, {}), recoverer, undo)
         report = container_report(parity_set, files, summary, Status.REPAIRED)
-        return replace(report, backup=outcome.parity_file_backup)
+        return with_outcome(report, outcome)
     checked = verify_files(recoverer)
     require_right_sidecar(parity_set, checked, named=named)
     plan = plan_repair(checked, options)
@@ -134,9 +141,10 @@ def _copy_files(recoverer: SpanRecoverer, out: Output | str, partial: bool, name
     """Write a lone file to an output, or a folder under a new name."""
     sidecar, checked = recoverer.parity_set, verify_files(recoverer, everything=True)
     require_right_sidecar(sidecar, checked, named=named)
-    found = [verdict.evidence for verdict in checked.verdicts.values()]
+    part = recoverer.files.part
+    found = [verdict.evidence for name, verdict in checked.verdicts.items() if part.has(name)]
     whole = all(file.recoverable for file in found) and not checked.summary.spans_lost
-    if not (whole or partial) or not (found or sidecar.is_folder):
+    if not (whole or partial) or not (found or isinstance(out, str)):
         return sidecar_report(sidecar, checked, edits_are_damage=True)
     name = out if isinstance(out, str) else out.name
     with new_folder(out) if isinstance(out, str) else contextlib.nullcontext(out) as target:
@@ -150,6 +158,23 @@ def _copy_files(recoverer: SpanRecoverer, out: Output | str, partial: bool, name
     if outcome.errors:
         status = Status.REPAIRABLE
     return replace(report, status=status if whole else Status.UNRECOVERABLE, output=name)
+
+
+def _part_is_a_file(sidecar: ParitySet, files: ProtectedFiles) -> bool:
+    """Whether the part is recorded as a file, and not as a subfolder."""
+    name = files.part.name
+    for span in sidecar.spans() if name else ():
+        if isinstance(span, Span) and name in span.entries.names:
+            kind = span.entries[span.entries.names.index(name)].kind
+            if kind is Kind.LINK:
+                raise UsageError(f"{printable(files.part_path)} is a link; repair it without -o")
+            return kind is Kind.FILE
+    if name and name not in files.renames.gone and not files.tree.refusal(name):
+        raise UsageError(
+            f"{printable(files.part_path)} has moved here; give its recorded name with -o, "
+            "or run `eccfile update` first"
+        )
+    return False
 
 
 def _new_folder_name(output: Endpoint) -> str:

@@ -2,36 +2,48 @@
 
 import os
 import stat
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, TypeVar
 
 from eccfile import ranges
 from eccfile.api.reports import (
     CopyReport,
     FileReport,
+    IncompleteProtectionError,
     IncompleteRepairError,
     Report,
     UnrecoverableError,
+    UpdateReport,
     WriteReport,
 )
 from eccfile.arrays import Integers
 from eccfile.format.entry import Kind
 from eccfile.sets.entries import are_protected
+from eccfile.storage.excludes import shown_form
 from eccfile.storage.tree import Tree
 from eccfile.text import counted, format_size, printable
 from eccfile.verification.states import FileState, Status
 
 if TYPE_CHECKING:  # A command should not have to import the layers that it does not use.
+    from eccfile.protection.scope import Scope
     from eccfile.protection.span_writer import Written
+    from eccfile.protection.updates import Update
     from eccfile.repairing.actions import RepairOutcome
     from eccfile.sets.base import ParitySet
     from eccfile.verification.files import ProtectedFiles
     from eccfile.verification.sidecars import Verification
     from eccfile.verification.spans import SpanSummary
 
+_Written = TypeVar("_Written", bound=WriteReport)
+
 
 def write_report(
-    written: "Written", path: str, output: str, tree: Tree | None = None
+    written: "Written",
+    path: str,
+    output: str,
+    tree: Tree | None = None,
+    left_out: Mapping[bytes, str] = {},
 ) -> WriteReport:
     header, skipped = written.last_header, tree.names_where(~are_protected(tree)) if tree else []
     return WriteReport(
@@ -39,12 +51,76 @@ def write_report(
         output=output,
         kind=header.kind,
         size=written.size,
-        output_size=written.end,
+        output_size=sum(written.volume_sizes) or written.end,
         code=written.code,
         spans=header.number + 1,
         blake3=None if header.folder else header.digest.hex(),
-        files=int(tree.stats.are(stat.S_IFREG).sum()) if tree else 1,
+        files=int(tree.stats.are(stat.S_IFREG).sum()) - sum(map(tree.has_file, left_out))
+        if tree
+        else 1,
         skipped=tuple(os.fsdecode(tree.path(name)) for name in skipped) if tree else (),
+        left_out=tuple(os.fsdecode(tree.path(name)) for name in sorted(left_out)) if tree else (),
+        reasons=tuple(left_out[name] for name in sorted(left_out)),
+        volumes=len(written.volume_sizes),
+        volumes_may_be_lost=written.volumes_may_be_lost,
+    )
+
+
+def update_report(
+    done: "Update",
+    sidecar: "ParitySet",
+    files: "ProtectedFiles",
+    scope: "Scope",
+    repaired: Sequence[bytes],
+    dry_run: bool,
+) -> UpdateReport:
+    def paths(names: Iterable[bytes]) -> tuple[str, ...]:
+        return tuple(
+            files.path if files.lone_name else os.fsdecode(files.tree.path(name))
+            for name in sorted(names)
+        )
+
+    changes, tree = done.changes, files.tree if sidecar.is_folder else None
+    path = files.safe_path(scope.part.name).path if scope.part else files.path
+    fresh, dropped = ({entry.name for entry in each} for each in (changes.fresh, changes.dropped))
+    report = write_report(done.sidecar, path, sidecar.source.name, tree, scope.reasons())
+    status = Status.REPAIRABLE if dry_run else Status.REPAIRED
+    report = replace(
+        report,
+        status=status if repaired else Status.INTACT,
+        skipped=report.skipped if done.needed else (),
+        old_sidecar=done.old_sidecar,
+        maybe_rotted=paths(done.doubtful),
+        unmatched_excludes=tuple(map(shown_form, scope.unmatched_excludes)),
+    )
+    return UpdateReport(
+        **asdict(report),
+        written=done.needed and not dry_run,
+        added=paths(fresh - dropped),
+        edited=paths(fresh & dropped),
+        removed=paths(dropped - fresh - changes.excluded),
+        moved=paths(changes.moved),
+        repaired=paths(repaired),
+        spans_recomputed=done.spans_recomputed,
+        touched=paths(changes.touched),
+        emptied=paths(done.emptied),
+        undecided=paths(changes.undecided),
+        dry_run=dry_run,
+        excluded=paths(changes.excluded),
+        new_options=done.new_options,
+        folder=files.path if sidecar.is_folder else None,
+    )
+
+
+def conclude_protection(report: _Written) -> _Written:
+    """Return the report, or raise it if any name was left out."""
+    if not report.left_out:
+        return report
+    count, first = counted(len(report.left_out), "name"), printable(report.left_out[0])
+    raise IncompleteProtectionError(
+        f"{printable(report.path)}: {count} left out, starting with {first}: {report.reasons[0]}; "
+        "run `eccfile update` once that is over, or add --exclude",
+        report,
     )
 
 
@@ -54,7 +130,7 @@ def container_report(
     totals, state = summary.totals, summary.parity_file
     return Report(
         status=summary.container_status(if_damaged),
-        path=files.path,
+        path=files.part_path,
         size=summary.size,
         blake3=summary.digest.hex() if summary.digest else None,
         data_blocks=totals.data_blocks,
@@ -75,7 +151,16 @@ def container_report(
             for copy, use in zip(files.copies, totals.copies, strict=False)
             if copy.name
         ),
+        identified_by=state.identified_by,
+        volumes=state.volumes,
+        volumes_missing=state.volumes_missing,
     )
+
+
+def with_outcome(report: Report, outcome: "RepairOutcome") -> Report:
+    """Add what a repair has done to the container or sidecar itself."""
+    backup = next(iter(outcome.parity_file_backups), None)
+    return replace(report, backup=backup, volumes_written=tuple(outcome.volumes_written))
 
 
 def sidecar_report(
@@ -85,6 +170,7 @@ def sidecar_report(
     *,
     edits_are_damage: bool,
     copied: bool = False,
+    ignore_edits: bool = False,
 ) -> Report:
     """Report on a check and any repair. Once it is `copied`, an unreadable file is no error."""
     files, reports, lost = checked.files, [], []
@@ -118,13 +204,15 @@ def sidecar_report(
     reports += [
         FileReport(path=files.safe_path(name).path, state=FileState.NEW)
         for name in (files.renames.new if files.renames.complete else ())
-        if name not in claimed and Kind.of(files.tree.stats[name].mode) is not None
+        if name not in claimed
+        and files.part.has(name)
+        and Kind.of(files.tree.stats[name].mode) is not None
     ]
     return replace(
-        container_report(sidecar, files, checked.summary, Status.REPAIRABLE),
-        status=checked.status(edits_are_damage),
+        with_outcome(container_report(sidecar, files, checked.summary, Status.REPAIRABLE), outcome),
+        status=checked.status(edits_are_damage, ignore_edits=ignore_edits),
         sidecar=sidecar.source.name,
-        backup=outcome.parity_file_backup,
+        folder=files.path if sidecar.is_folder else None,
         mtimes_lost=checked.clock.lost,
         lost_bytes=sum(map(ranges.total, lost)),
         doubtful=_pairs(lost[0]) if lost and not sidecar.is_folder else (),
@@ -138,7 +226,8 @@ def conclude_repair(report: Report, *, partial: bool, edits_stay: bool) -> Repor
     if failed := [file for file in report.files if file.error]:
         raise IncompleteRepairError(
             f"{printable(report.path)}: {counted(len(failed), 'file')} could not be read or "
-            f"written; the first: {printable(failed[0].error or '')}",
+            f"written, and {sum(file.repaired for file in report.files):,} repaired; "
+            f"the first: {printable(failed[0].error or '')}",
             report,
         )
     if report.status is not Status.UNRECOVERABLE or partial:
@@ -152,6 +241,8 @@ def conclude_repair(report: Report, *, partial: bool, edits_stay: bool) -> Repor
     if lost and not report.spans_missing:
         what = f"{counted(lost, 'file')} cannot be restored"
         what += f" ({format_size(report.lost_bytes)} lost)" if report.lost_bytes else ""
+        if repaired := sum(file.repaired for file in report.files):
+            what += f"; {counted(repaired, 'other')} repaired"
     else:
         what = f"too little is left of its sidecar {printable(report.sidecar)}"
     raise UnrecoverableError(f"{printable(report.path)} is beyond repair: {what}", report)

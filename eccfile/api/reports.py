@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from eccfile.errors import EccfileError
+from eccfile.errors import EccfileError, StorageError
 from eccfile.verification.states import FileState, Status
 
 
@@ -36,6 +36,17 @@ class WriteReport:
     #: first, and the `redundancy` with which each could.
     too_large: tuple[str, ...] = ()
     redundancy_needed: int | None = None
+    #: The busy and the unreadable names, which are not protected as they are now, and why.
+    left_out: tuple[str, ...] = ()
+    reasons: tuple[str, ...] = ()
+    #: From `protect`: how many symbolic links were recorded, and not followed.
+    links: int = 0
+    unmatched_excludes: tuple[str, ...] = ()
+    #: From `protect`: the folder is a mount point, so the sidecar beside it is on another disk.
+    other_disk: bool = False
+    #: How many volumes there are, if any, and how many of them may be lost.
+    volumes: int = 0
+    volumes_may_be_lost: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +70,12 @@ class UpdateReport(WriteReport):
     undecided: tuple[str, ...] = ()
     #: Nothing was written, and the other fields say what would be.
     dry_run: bool = False
+    #: These are no longer protected, because of a new exclude.
+    excluded: tuple[str, ...] = ()
+    #: The code, the percentage or the excludes have changed.
+    new_options: bool = False
+    #: The protected folder, of which `path` may be a part.
+    folder: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,6 +163,16 @@ class Report:
     mtimes_lost: bool = False
     #: The log from which `undo` can put back what was overwritten.
     undo: str | None = None
+    #: The protected folder, of which `path` may be a part. None for a lone file.
+    folder: str | None = None
+    #: The copy whose header was used, because the container or sidecar has none left.
+    identified_by: str | None = None
+    #: How many volumes there are, if any; which were not found; and which a repair has written.
+    volumes: int = 0
+    volumes_missing: tuple[str, ...] = ()
+    volumes_written: tuple[str, ...] = ()
+    #: The data was not looked at, so the report is on the sidecar alone.
+    parity_only: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -182,6 +209,13 @@ class Info:
     files: tuple[FileInfo, ...]
     #: Whole files of up to this size together can be restored, as docs/recovery.md defines it.
     restorable_bytes: int = 0
+    #: When it was last written by `encode`, `protect` or `update`, if its mtime has been kept.
+    protected_ns: int | None = None
+    #: The percentage that was asked for, or where that is not stored, the one that its rows give.
+    redundancy: float = 0.0
+    excludes: tuple[str, ...] = ()
+    volumes: int = 0
+    volumes_may_be_lost: int = 0
 
 
 AnyReport = TypeVar("AnyReport")
@@ -206,6 +240,10 @@ class UnrecoverableError(ReportedError[Report]):
 
 class IncompleteRepairError(ReportedError[Report]):
     """Some files could not be read or written. The others were repaired."""
+
+
+class IncompleteProtectionError(ReportedError[WriteReport], StorageError):
+    """Some files were busy or unreadable, and were left out. The others are protected."""
 
 
 class IncompleteUndoError(ReportedError[UndoReport]):

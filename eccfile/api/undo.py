@@ -1,10 +1,10 @@
 """`undo`: put back what the last repair or update overwrote."""
 
 import contextlib
-import os
 
 from eccfile.api.reports import IncompleteUndoError, UndoReport
 from eccfile.sets.naming import pair, sidecar_of
+from eccfile.sets.native.volume_output import set_name, stored_files
 from eccfile.storage.endpoints import PathName, name_of, open_locked
 from eccfile.text import counted, printable
 from eccfile.undoing.log import find_logs
@@ -20,11 +20,11 @@ def undo(path: PathName, *, parity: PathName | None = None) -> UndoReport:
     name = name_of(path)
     # The logs need no sidecar, so they are used even if that is gone.
     paired = pair(name, sidecar_of(name) if not parity and find_logs(sidecar_of(name)) else parity)
-    sidecar, data = name_of(paired.parity_file), paired.data_path
+    sidecar, data = set_name(name_of(paired.parity_file)), paired.data_path
     outcomes: dict[str, str | None] = {}
     with contextlib.ExitStack() as stack:
-        if os.path.exists(sidecar) or not find_logs(sidecar):
-            stack.enter_context(open_locked(sidecar))
+        for file in stored_files(sidecar) or [sidecar] * (not find_logs(sidecar)):
+            stack.enter_context(open_locked(file))
         logs = find_logs(sidecar, strict=True)
         # An interrupted run and the run that finished its work are undone together.
         while logs and not any(outcomes.values()) and not (outcomes and logs[-1].finished):

@@ -1,6 +1,7 @@
 """`verify`: the verdict that `repair` would reach, with nothing changed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from eccfile.api.opening import open_pair
 from eccfile.api.reporting import container_report, sidecar_report
@@ -10,7 +11,7 @@ from eccfile.storage.endpoints import Endpoint, PathName, as_list
 from eccfile.verification.sidecars import verify_files
 from eccfile.verification.spans import SpanRecoverer, check_spans
 from eccfile.verification.states import Status
-from eccfile.verification.wrong_sidecar import require_right_sidecar
+from eccfile.verification.wrong_sidecar import require_recorded_part, require_right_sidecar
 from eccfile.work import Progress, Work
 
 
@@ -23,19 +24,29 @@ def verify(
     jobs: int | None = None,
     progress: Progress | None = None,
     memory: int | None = None,
+    ignore_edits: bool = False,
+    parity_only: bool = False,
 ) -> Report:
     """Check a container, or a file or folder with a sidecar (`parity`, if it is not beside it).
 
-    Damage is no error here: see the report's `status`.
+    `path` may be a file or subfolder of a protected folder. Then only that is judged.
+
+    Damage is no error here: see the report's `status`. With `ignore_edits`, edits alone leave it
+    intact. With `parity_only`, a sidecar is checked by itself, and its data need not be there.
     """
-    work = Work(jobs, progress, memory)
-    with open_pair(pair(path, parity), work.memory, as_list(copies), mapfile) as (
-        parity_set,
-        files,
-    ):
-        recoverer = SpanRecoverer(parity_set, files, work)
+    paired, work = pair(path, parity), Work(jobs, progress, memory)
+    with open_pair(paired, work.memory, as_list(copies), mapfile, offline=parity_only) as opened:
+        (parity_set, files), recoverer = opened, SpanRecoverer(*opened, work)
         if parity_set.holds_data:
             return container_report(parity_set, files, check_spans(recoverer), Status.REPAIRABLE)
+        if parity_only:
+            summary = check_spans(recoverer)
+            report = container_report(parity_set, files, summary, Status.REPAIRABLE)
+            return replace(report, sidecar=files.path, parity_only=True)
+        require_recorded_part(parity_set, files, or_new=False)
         checked = verify_files(recoverer)
-        require_right_sidecar(parity_set, checked, named=parity is not None)
-        return sidecar_report(parity_set, checked, edits_are_damage=not parity_set.is_folder)
+        require_right_sidecar(parity_set, checked, named=paired.named)
+        edits_are_damage = not (parity_set.is_folder or ignore_edits)
+        return sidecar_report(
+            parity_set, checked, edits_are_damage=edits_are_damage, ignore_edits=ignore_edits
+        )

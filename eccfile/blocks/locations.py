@@ -15,6 +15,8 @@ from eccfile.storage.sources import Source
 from eccfile.work import ROW_PADDING, band_size
 
 NOWHERE = -1
+#: Indexes into the sources.
+Indexes = NDArray[np.int32] | Integers
 _BLOCKS_AT_ONCE = 1 << 17
 
 
@@ -95,7 +97,9 @@ class BlockLocations:
         lying = real & (self.source[blocks] != NOWHERE) & ~self.patches.replaces(blocks)
         whole = lying & (self.length[blocks] == self.block_size)
         out[:rows].reshape(*blocks.shape, self.block_size)[~whole] = 0
-        self._gather(flat, targets[lying], blocks[lying])
+        there = blocks[lying]
+        places = self.source[there], self.position[there], self.length[there].astype(np.int64)
+        self.gather(flat, targets[lying], *places)
         self.patches.apply(flat, targets[real], blocks[real])
         return out
 
@@ -136,11 +140,12 @@ class BlockLocations:
                 covered[index] = ranges.merged(covered.get(index, ranges.NONE), spans[group])
         return covered
 
-    def _gather(self, out: Bytes, targets: Integers, blocks: Integers) -> None:
-        if not len(blocks):
+    def gather(
+        self, out: Bytes, targets: Integers, source: Indexes, position: Integers, length: Integers
+    ) -> None:
+        """Read bytes at these places into `out` at the `targets`. No patch is applied."""
+        if not len(targets):
             return
-        source, position = self.source[blocks], self.position[blocks]
-        length = self.length[blocks].astype(np.int64)
         joins = (
             (source[1:] == source[:-1])
             & (position[1:] == position[:-1] + position_of(length[:-1]))

@@ -6,6 +6,7 @@ does not need room for a second copy of it.
 
 import numpy as np
 
+from eccfile import ranges
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.storage.spool import Spool
 
@@ -85,7 +86,4 @@ class Patches:
         out[places] ^= differences["xor"]
 
     def _read(self, out: Bytes, targets: Integers, offsets: Integers, sizes: Integers) -> None:
-        if len(targets):
-            joins = (np.diff(targets) == sizes[:-1]) & (np.diff(offsets) == sizes[:-1])
-            first = np.flatnonzero(np.append(True, ~joins))
-            self._spool.gather(out, targets[first], offsets[first], np.add.reduceat(sizes, first))
+        self._spool.gather(out, *ranges.joined(targets, offsets, sizes).T.copy())

@@ -14,13 +14,16 @@ from eccfile.storage.sources import changed
 from eccfile.work import CHUNK_SIZE, Work, band_size
 
 Result = TypeVar("Result")
+Mend = Callable[[Bytes, Integers, Checksums], tuple[Bytes, Flags]]
 
 
 class Checksum(NamedTuple):
-    """A kind of block checksum. Its two functions work as those in `eccfile.kernels` do."""
+    """A kind of block checksum. Its functions work as those in `eccfile.kernels` do."""
 
     of_blocks: Callable[[Bytes, int], Checksums]
     search: Callable[[Bytes, int, Checksums, Bytes, Flags], Integers]
+    #: Only a long checksum can tell where a fault lies.
+    mend: Mend | None = None
 
 
 class BlockReader:

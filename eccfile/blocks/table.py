@@ -51,7 +51,7 @@ class BlockTable(BlockReader):
         self._origin, self._proof = np.zeros((2, locations.count), np.uint8)
         self._adrift: Flags = np.zeros(locations.count, bool)
 
-    def good(self, blocks: Integers | slice = _ALL) -> Flags:
+    def good(self, blocks: Integers | Flags | slice = _ALL) -> Flags:
         return self._proof[blocks].astype(bool)
 
     def comes_from(self, *origins: Origin, blocks: Integers | slice = _ALL) -> Flags:

@@ -2,5 +2,5 @@
 
 1. `main` builds the command that was asked for, and turns signals and errors into one line.
 2. A module for each group of commands reads the `options`, and makes a task for each path.
-3. `running` runs the tasks through `eccfile.api`, and `wording` puts their reports into words.
+3. `running` runs the tasks through `eccfile.api`, and `findings` and `changes` word their reports.
 """

@@ -1,72 +1,140 @@
-"""The reports of `update` and `undo`, in plain words."""
+"""The reports of `encode`, `protect`, `update` and `undo`, in plain words."""
 
 from collections.abc import Iterator
 
-from eccfile.api.reports import Report, UndoReport, UpdateReport
-from eccfile.cli.wording import (
-    argument,
-    describe_check,
-    named,
-    old_sidecar_lines,
-    target_of,
-    undo_line,
-)
-from eccfile.text import counted
+from eccfile.api.reports import Report, UndoReport, UpdateReport, WriteReport
+from eccfile.cli.wording import argument, capped, named, short_code, target_of, told, undo_line
+from eccfile.text import counted, format_size
 
 
-def describe_update(report: UpdateReport | Report) -> list[str]:
+def describe_written(report: WriteReport, *, verbose: bool = False) -> list[str]:
+    added = report.output_size - (report.size if report.kind == "container" else 0)
+    share = f" ({added / report.size:.1%})" if report.size >= 1024 else ""
+    what = format_size(report.size)
+    if report.blake3 is None:
+        what = f"{counted(report.files, 'file')}, {what}"
+    details = [*_not_protected(report), *_volumes(report), *_old_sidecar(report, report.path)]
+    if report.other_disk:
+        details.append(
+            f"{report.path} is a mount point, so its sidecar is on another disk; "
+            "to keep the two together, name a place inside it with -o"
+        )
+    if verbose:
+        details.append(f"the code is {short_code(report.code)}, in {counted(report.spans, 'span')}")
+    verdict = f"{what} protected with {format_size(added)}{share} of parity"
+    return told(details, f"{report.path} -> {report.output}: {verdict}")
+
+
+def links_note(count: int) -> str:
+    return (
+        f"not followed: {counted(count, 'symbolic link')}; "
+        "protect what a link leads to where that lies"
+    )
+
+
+def unmatched_note(glob: str) -> str:
+    return f"the exclude '{glob}' matches nothing here"
+
+
+def _not_protected(report: WriteReport) -> Iterator[str]:
+    yield from named("skipped, since it is not a file, folder or link", report.skipped)
+    for reason in dict.fromkeys(report.reasons):
+        pairs = zip(report.left_out, report.reasons, strict=True)
+        yield from named(f"left out ({reason})", [path for path, why in pairs if why == reason])
+    yield from map(unmatched_note, report.unmatched_excludes)
+    if report.links:
+        yield links_note(report.links)
+    if report.too_large:
+        largest, others = report.too_large[0], len(report.too_large) - 1
+        which = f"{largest} and {counted(others, 'other file')} are" if others else f"{largest} is"
+        yield f"{which} too large to come back if deleted, though damage can be repaired"
+        yield f"with -r {report.redundancy_needed}, any one file would come back"
+
+
+def volumes_note(count: int, may_be_lost: int, kind: str) -> str:
+    note = f"{may_be_lost or 'none'} of the {count} may be lost"
+    if may_be_lost and kind != "container":
+        note += " while the data is intact; each takes its share of the parity with it"
+    return note + "; a higher -r would allow that" * (not may_be_lost and count > 1)
+
+
+def _volumes(report: WriteReport) -> Iterator[str]:
+    if report.volumes:
+        note = volumes_note(report.volumes, report.volumes_may_be_lost, report.kind)
+        yield f"volumes: {report.output}.001 to .{report.volumes:03}; {note}"
+
+
+def _old_sidecar(report: WriteReport, path: str, verb: str = "is") -> Iterator[str]:
+    """Say that the old sidecar is kept, and how to use it."""
+    yield from named("may have rotted, and is taken in as it is", report.maybe_rotted)
+    if report.old_sidecar:
+        target = target_of(path, report.output)
+        yield f"the old sidecar {verb} kept as {report.old_sidecar}, in case this is a loss"
+        yield "delete that once you are sure. To get the old bytes back instead:"
+        yield f"  eccfile undo {target} && eccfile repair {target} --revert-edits"
+
+
+def describe_update(report: UpdateReport | Report, *, verbose: bool = False) -> list[str]:
     if isinstance(report, Report):  # It stopped, and this is what it had found.
-        return describe_check(report, "update")
-    return [_headline(report), *(f"  {line}" for line in _details(report))]
+        from eccfile.cli.findings import describe_check
+
+        return describe_check(report, "update", verbose=verbose)
+    details = list(_changes(report))
+    if verbose and report.written:
+        details.append(f"{report.spans_recomputed} of {counted(report.spans, 'span')} recomputed")
+    return told(details, _verdict(report))
 
 
-def _headline(report: UpdateReport) -> str:
-    kinds = {"added": report.added, "edited": report.edited}
-    kinds |= {"removed": report.removed, "moved": report.moved}
-    taken = ", ".join(f"{len(names):,} {word}" for word, names in kinds.items() if names)
-    start = f"{report.path}: {report.output}"
-    left = f"; {counted(len(report.undecided), 'file')} left undecided" if report.undecided else ""
-    if report.dry_run and (taken or report.touched):
-        return f"{start} would be updated ({taken or 'new times or modes'}){left}"
-    if not report.written:
-        return f"{start} has no changes to take in{left}"
-    recomputed = f"{report.spans_recomputed} of {counted(report.spans, 'span')} recomputed"
-    return f"{start} updated ({taken or 'new times or modes'}); {recomputed}{left}"
+def _verdict(report: UpdateReport) -> str:
+    kinds = {"added": report.added, "edited": report.edited, "removed": report.removed}
+    kinds |= {"moved": report.moved, "excluded": report.excluded}
+    parts = [f"{len(names):,} {word}" for word, names in kinds.items() if names]
+    taken = ", ".join(parts + ["new options"] * report.new_options) or "new times or modes"
+    if report.dry_run and (parts or report.touched or report.new_options):
+        verdict = f"would be updated ({taken})"
+    else:
+        verdict = f"updated ({taken})" if report.written else "has no changes to take in"
+    if report.repaired and not report.dry_run:
+        verdict += f"; {counted(len(report.repaired), 'file')} repaired"
+    if report.undecided:
+        verdict += f"; {counted(len(report.undecided), 'file')} left undecided"
+    dry = "; this was a dry run, so nothing was written" * report.dry_run
+    return f"{report.path}: {report.output} {verdict}{dry}"
 
 
-def _details(report: UpdateReport) -> Iterator[str]:
-    emptied = set(report.emptied)
-    repaired = "would repair rot in" if report.dry_run else "repaired rot in"
-    yield from (f"{repaired} {name}" for name in report.repaired)
-    yield from (f"what that replaced is kept as {name}" for name in report.backups)
+def _changes(report: UpdateReport) -> Iterator[str]:
+    emptied, whole = set(report.emptied), report.folder or report.path
+    yield from named(
+        "would repair rot in" if report.dry_run else "repaired rot in", report.repaired
+    )
+    yield from named("what that replaced is kept as", report.backups)
     yield from named("added", report.added)
     yield from named("edited", [name for name in report.edited if name not in emptied])
     yield from named("emptied", report.emptied)
     yield from named("moved here", report.moved)
     yield from named("removed", report.removed)
-    yield from (f"skipped {name}: not a file, folder or link" for name in report.skipped)
-    yield from old_sidecar_lines(report, "would be" if report.dry_run else "is")
+    yield from named("excluded, and no longer protected", report.excluded)
+    yield from _not_protected(report)
+    yield from _volumes(report)
+    yield from _old_sidecar(report, whole, "would be" if report.dry_run else "is")
     if report.repaired:
-        yield from undo_line(report, report.output)
+        yield from undo_line(report, whole, report.output)
     if report.undecided:
-        target = target_of(report.path, report.output)
+        target = target_of(report.path, report.output, report.folder)
         accept = argument(report.undecided[0]) if len(report.undecided) == 1 else "FILE"
         yield from named("undecided", report.undecided)
         yield "an undecided file has new bytes but a recorded mtime; it is left as it is"
         yield f"if you made that change: eccfile update {target} --accept {accept}"
         yield f"if it is damage: eccfile repair {target}"
-    if report.dry_run:
-        yield "this was a dry run, so nothing was written"
 
 
-def describe_undo(report: UndoReport) -> list[str]:
+def describe_undo(report: UndoReport, **_: bool) -> list[str]:
     if not (report.restored or report.refused):
         return [f"{report.path}: there is nothing to undo"]
-    lines = [*named("put back", report.restored), *report.reasons]
-    if set(report.restored) - {report.sidecar}:
+    lines = [*named("put back", report.restored), *capped(report.reasons)]
+    if any(not path.startswith(report.sidecar) for path in report.restored):
         accept = f"eccfile update {target_of(report.path, report.sidecar)} --accept FILE"
         lines.append(f"to protect such a file as it is now: {accept}")
     if report.runs_left and not report.refused:
         lines.append(f"{counted(report.runs_left, 'earlier run')} can be undone too")
-    count = counted(len(report.restored), "file")
-    return [f"{report.path}: {count} put back as before", *(f"  {line}" for line in lines)]
+    return told(lines, f"{report.path}: {counted(len(report.restored), 'file')} put back as before")

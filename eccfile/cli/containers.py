@@ -25,6 +25,9 @@ def encode(
     code: options.Code = None,
     redundancy: options.Redundancy = None,
     span: options.Span = None,
+    parity_size: options.ParitySize = None,
+    volumes: options.Volumes = None,
+    volume_size: options.VolumeSize = None,
     force: options.Force = False,
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
@@ -40,14 +43,15 @@ def encode(
     Examples:
       eccfile encode photos.tar
       eccfile encode -r 25 thesis.pdf -o /backup/thesis.pdf.ecc
+      eccfile encode photos.tar --volumes 5 -r 30
       tar c photos | eccfile encode > photos.tar.ecc
     """
     from eccfile.api import encode as operation
     from eccfile.api.batch import Task
-    from eccfile.cli.wording import describe_written
+    from eccfile.cli.changes import describe_written
 
-    percent, size = options.percent(redundancy), options.size(span)
-    call = partial(operation.encode, code=code, redundancy=percent, span=size, force=force)
+    amounts = options.amounts(redundancy, span, parity_size, volume_size)
+    call = partial(operation.encode, code=code, volumes=volumes, force=force, **amounts)
     tasks = [
         Task(
             file,
@@ -62,7 +66,7 @@ def encode(
         quiet=quiet,
         verbose=verbose,
         jobs=jobs,
-        memory=options.size(memory),
+        memory=memory,
     )
 
 
@@ -92,7 +96,7 @@ def decode(
     """
     from eccfile.api import decode as operation
     from eccfile.api.batch import Task
-    from eccfile.cli.wording import describe_check
+    from eccfile.cli.findings import describe_check
 
     options.require_single(files or [], mapfile=mapfile)
     call = partial(
@@ -112,5 +116,5 @@ def decode(
         quiet=quiet,
         verbose=verbose,
         jobs=jobs,
-        memory=options.size(memory),
+        memory=memory,
     )

@@ -116,9 +116,9 @@ def corrupt(
     run([task], _describe_corruption, as_json=as_json, quiet=quiet)
 
 
-def _describe_corruption(report: CorruptionReport) -> list[str]:
+def _describe_corruption(report: CorruptionReport, **_: bool) -> list[str]:
     where = "in place" if report.output == report.path else f"into {report.output}"
-    lines = [f"{report.path}: damaged {where}, with seed {report.seed}"]
+    lines = []
     if report.shuffled:
         lines.append(f"  {counted(len(report.shuffled), 'piece')} shuffled")
     for harm in report.damage:
@@ -132,7 +132,7 @@ def _describe_corruption(report: CorruptionReport) -> list[str]:
         lines.append(line.replace("junks", "junk"))
     if report.output_size != report.size:
         lines.append(f"  the size went from {report.size:,} to {report.output_size:,} bytes")
-    return lines
+    return [*lines, f"{report.path}: damaged {where}, with seed {report.seed}"]
 
 
 @commands.command()
@@ -168,12 +168,12 @@ def drill(
         quiet=quiet,
         verbose=verbose,
         jobs=jobs,
-        memory=options.size(memory),
-        present=_show_drill,
+        memory=memory,
+        present=partial(_show_drill, verbose=verbose),
     )
 
 
-def _show_drill(report: DrillReport) -> None:
+def _show_drill(report: DrillReport, verbose: bool) -> None:
     from eccfile.cli.wording import short_code
 
     def strength(value: float | None, unit: str, otherwise: str) -> str:
@@ -186,7 +186,7 @@ def _show_drill(report: DrillReport) -> None:
     ]
     show(
         f"{report.path}: {format_size(report.size)} in a container of "
-        f"{format_size(report.container_size)}, with {short_code(report.code)}",
+        f"{format_size(report.container_size)}" + f", with {short_code(report.code)}" * verbose,
         "",
         *table([("DAMAGE TO THE CONTAINER", "SURVIVED", "FAILED AT"), *rows]),
     )

@@ -32,6 +32,7 @@ def info(
       eccfile info photos/ --json
     """
     from eccfile.api.info import info as operation
+    from eccfile.cli.changes import volumes_note
     from eccfile.cli.wording import short_code
 
     found = operation(options.endpoint_in(path))
@@ -47,12 +48,20 @@ def info(
         rows.append(("holds", ", ".join(counts)))
     for file in found.files[: found.kind != "folder sidecar"]:
         if file.name is not None and file.mode is not None and file.mtime_ns is not None:
-            when = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(file.mtime_ns // 10**9))
+            when = _date(file.mtime_ns)
             rows += [("name", file.name), ("mode", f"{file.mode:04o}"), ("modified", when)]
     rows.append(("size", f"{format_size(found.size)} ({found.size:,} bytes)"))
     rows += [("blake3", found.blake3)] if found.blake3 else []
     rows += [
+        (
+            "protected",
+            f"{_date(found.protected_ns)}, going by the file's mtime"
+            if found.protected_ns
+            else "not known",
+        ),
+        ("redundancy", f"{found.redundancy:g}%"),
         ("added", format_size(added) + share),
+        *(("excluded", glob) for glob in found.excludes),
         ("code", f"{short_code(found.code)} (from {found.package})"),
         ("spans", f"{found.spans}{', some of them missing' if found.spans_missing else ''}"),
         (
@@ -66,11 +75,17 @@ def info(
         if found.size and not found.spans_missing
         else []
     )
-    if found.data_offset is not None and found.spans == 1:
+    if found.volumes:
+        rows.append(("volumes", volumes_note(found.volumes, found.volumes_may_be_lost, found.kind)))
+    elif found.data_offset is not None and found.spans == 1:
         rows.append(("raw data", f"from byte {found.data_offset}"))
     show(*table(rows))
     if found.spans_missing and not quiet:
         say(f"eccfile: {os.fsdecode(path)} is not complete; `eccfile verify` says how much is lost")
+
+
+def _date(time_ns: int) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(time_ns // 10**9))
 
 
 def _what_may_be_lost(found: "Info") -> str:

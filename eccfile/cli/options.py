@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 import sys
-from typing import Annotated, BinaryIO
+from typing import Annotated, Any, BinaryIO
 
 import typer
 
@@ -51,11 +51,27 @@ Span = Annotated[
         "[default: 64MiB with a pipe, 4GiB in a folder, else up to 16GiB]",
     ),
 ]
-Copies = Annotated[
+ParitySize = Annotated[
+    str | None,
+    typer.Option("--parity-size", metavar="SIZE", help="Add at most this much, in place of -r."),
+]
+Volumes = Annotated[
+    int | None,
+    typer.Option("--volumes", metavar="N", help="Cut the output into OUT.001, OUT.002 and so on."),
+]
+VolumeSize = Annotated[
+    str | None,
+    typer.Option("--volume-size", metavar="SIZE", help="Cut it into volumes of at most this size."),
+]
+Exclude = Annotated[
     list[str] | None,
     typer.Option(
-        "--from", metavar="COPY", help="Another copy, protected or plain, to take blocks from."
+        "--exclude", metavar="GLOB", help="Leave out a name wherever it is, or one path with a /."
     ),
+]
+Copies = Annotated[
+    list[str] | None,
+    typer.Option("--from", metavar="COPY", help="Another copy, a volume, or a folder to search."),
 ]
 Mapfile = Annotated[
     str | None,
@@ -67,7 +83,11 @@ Partial = Annotated[
 ]
 Parity = Annotated[
     str | None,
-    typer.Option("--parity", metavar="SIDECAR", help="The sidecar, if it is not PATH.parity."),
+    typer.Option(
+        "--parity",
+        metavar="SIDECAR",
+        help="The sidecar if it is not PATH.parity, or a folder of sidecars.",
+    ),
 ]
 Each = Annotated[bool, typer.Option("--each", help="One sidecar for each file in a folder.")]
 Scheduler = Annotated[
@@ -89,6 +109,14 @@ def percent(text: str | None) -> float | None:
 
 def size(text: str | None) -> int | None:
     return None if text is None else parse_size(text)
+
+
+def amounts(
+    redundancy: str | None, span: str | None, parity_size: str | None, volume_size: str | None
+) -> dict[str, Any]:
+    """The keywords for how much parity `encode` and `protect` write, and in what pieces."""
+    sizes = {"span": span, "parity_size": parity_size, "volume_size": volume_size}
+    return {"redundancy": percent(redundancy)} | {key: size(text) for key, text in sizes.items()}
 
 
 def require_single(paths: list[str], **options: object) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from eccfile.cli.options import size
 from eccfile.cli.output import on_terminal, say, show_json
 from eccfile.cli.progress import ProgressBar
 from eccfile.errors import EccfileError
@@ -19,15 +20,16 @@ if TYPE_CHECKING:
 
 def run(
     tasks: list[Task[Any]],
-    describe: Callable[[Any], list[str]] | None,
+    describe: Callable[..., list[str]] | None,
     *,
     as_json: bool,
     quiet: bool,
     jobs: int | None = None,
-    memory: int | None = None,
+    memory: str | None = None,
     scheduler: str | None = None,
     verbose: bool = False,
     if_repairable: int = 0,
+    least_status: int = 0,
     present: Callable[[Any], None] | None = None,
 ) -> NoReturn:
     """Exits with the highest status. `quiet` silences all but errors.
@@ -45,10 +47,10 @@ def run(
         )
     if verbose:
         _show_decisions()
-    tasks = [task._replace(call=partial(task.call, memory=memory)) for task in tasks]
+    tasks = [task._replace(call=partial(task.call, memory=size(memory))) for task in tasks]
     bar = ProgressBar()
     progress = bar if on_terminal() and not (quiet or verbose) else None
-    highest = 0
+    highest = least_status
     try:
         for path, outcome in run_tasks(tasks, jobs=jobs, progress=progress, scheduler=scheduler):
             bar.clear()
@@ -62,7 +64,9 @@ def run(
             elif present and not as_json:
                 present(report)
             elif describe and not quiet:
-                say(*describe(report))
+                # An error's own message is the verdict on a run that could not do its work.
+                lines, failed = describe(report, verbose=verbose), isinstance(report, Report)
+                say(*(lines[:-1] if message and failed else lines))
             if as_json:
                 show_json(report)
             if message:

@@ -7,30 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from eccfile.cli import options
-from eccfile.cli.output import say
+from eccfile.cli.each import Targets, to_check, to_protect
 from eccfile.cli.running import run
-from eccfile.errors import FormatError, UsageError
-from eccfile.text import counted
+from eccfile.errors import UsageError
 
 commands = typer.Typer()
 
 Paths = Annotated[list[str], typer.Argument(metavar="PATH...")]
-
-
-def _each_protected(paths: list[str], quiet: bool) -> list[str]:
-    """The paths, with each folder replaced by those of its files that have a sidecar."""
-    from eccfile.sets.naming import each_file
-
-    expanded = []
-    for path in paths:
-        files, protected = each_file(path, [])
-        if not protected:
-            raise FormatError(f"{path} holds no sidecars; make them with `eccfile protect --each`")
-        if (bare := set(files) - set(protected)) and not quiet:
-            count = counted(len(bare), "file")
-            say(f"{path}: passing over {count} with no sidecar, starting with {min(bare)}")
-        expanded += protected
-    return expanded
 
 
 def _located(path: str | None, scheduler: str | None) -> str | None:
@@ -48,11 +31,11 @@ def protect(
     code: options.Code = None,
     redundancy: options.Redundancy = None,
     each: options.Each = False,
-    exclude: Annotated[
-        list[str] | None,
-        typer.Option("--exclude", metavar="GLOB", help="Leave out names or paths that match."),
-    ] = None,
+    exclude: options.Exclude = None,
     span: options.Span = None,
+    parity_size: options.ParitySize = None,
+    volumes: options.Volumes = None,
+    volume_size: options.VolumeSize = None,
     force: options.Force = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
@@ -67,30 +50,28 @@ def protect(
     Examples:
       eccfile protect video.mkv
       eccfile protect photos/ -r 20 --exclude '*.tmp'
-      eccfile protect --each archive/
+      eccfile protect --each archive/ -o /backup/parity
     """
     from eccfile.api import protect as operation
     from eccfile.api.batch import Task
-    from eccfile.cli.wording import describe_written
-    from eccfile.sets.naming import each_file, sidecar_of
+    from eccfile.cli.changes import describe_written
+    from eccfile.sets.naming import sidecar_of
+    from eccfile.sets.volume_names import is_stored
 
-    if each:
-        paths = [file for path in paths for file in each_file(path, exclude or []).files]
     options.require_single(paths, output=output)
-    out = options.endpoint_out(_located(output, scheduler), as_json=as_json)
-    percent, size = options.percent(redundancy), options.size(span)
-    call = partial(
-        operation.protect, code=code, redundancy=percent, span=size, exclude=exclude or ()
-    )
+    targets = Targets(dict.fromkeys(paths, output))
+    if each:
+        targets = to_protect(paths, output, exclude or [], force=force, quiet=quiet)
+    amounts = options.amounts(redundancy, span, parity_size, volume_size)
+    call = partial(operation.protect, code=code, volumes=volumes, exclude=exclude or (), **amounts)
 
-    def may_replace(path: str) -> bool:
+    def task(path: str, sidecar: str | None) -> Task[Any]:
         # When a worker dies, its finished tasks run again, and meet their own output.
-        return force or bool(scheduler and not os.path.lexists(output or sidecar_of(path)))
+        may_replace = force or bool(scheduler and not is_stored(sidecar or sidecar_of(path)))
+        out = options.endpoint_out(_located(sidecar, scheduler), as_json=as_json)
+        return Task(path, partial(call, _located(path, scheduler) or path, out, force=may_replace))
 
-    tasks = [
-        Task(path, partial(call, _located(path, scheduler) or path, out, force=may_replace(path)))
-        for path in paths
-    ]
+    tasks = [task(*each) for each in targets.sidecars.items()]
     run(
         tasks,
         describe_written,
@@ -98,7 +79,8 @@ def protect(
         quiet=quiet,
         verbose=verbose,
         jobs=jobs,
-        memory=options.size(memory),
+        memory=memory,
+        least_status=targets.status,
         scheduler=scheduler,
     )
 
@@ -110,6 +92,12 @@ def verify(
     each: options.Each = False,
     copies: options.Copies = None,
     mapfile: options.Mapfile = None,
+    ignore_edits: Annotated[
+        bool, typer.Option("--ignore-edits", help="Exit with 0 if files are only edited.")
+    ] = False,
+    parity_only: Annotated[
+        bool, typer.Option("--parity-only", help="Check the sidecar alone, without its data.")
+    ] = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
@@ -117,25 +105,26 @@ def verify(
     verbose: options.Verbose = False,
     memory: options.Memory = None,
 ) -> None:
-    """Check a container, or a file or folder that has a sidecar.
+    """Check a container, a protected file or folder, or a part of one.
 
     Changes nothing. Exits with 0 if intact, 1 if damaged but repairable, 3 if beyond repair.
 
     \b
     Examples:
       eccfile verify photos.tar.ecc
+      eccfile verify photos/2026
       eccfile verify photos/ --parity /backup/photos.parity
     """
     from eccfile.api import verify as operation
     from eccfile.api.batch import Task
-    from eccfile.cli.wording import describe_check
+    from eccfile.cli.findings import describe_check
 
-    paths = _each_protected(paths, quiet) if each else paths
-    options.require_single(paths, parity=parity, mapfile=mapfile)
-    call = partial(operation.verify, **_companions(parity, copies, mapfile, scheduler))
+    targets = to_check(paths, parity, each=each, quiet=quiet)
+    options.require_single(list(targets.sidecars), mapfile=mapfile)
+    call = partial(operation.verify, ignore_edits=ignore_edits, parity_only=parity_only)
     tasks = [
-        Task(path, partial(call, options.endpoint_in(_located(path, scheduler) or path)))
-        for path in paths
+        Task(path, partial(call, **_inputs(path, sidecar, copies, mapfile, scheduler)))
+        for path, sidecar in targets.sidecars.items()
     ]
     describe = partial(describe_check, command="verify")
     run(
@@ -145,7 +134,8 @@ def verify(
         quiet=quiet,
         verbose=verbose,
         jobs=jobs,
-        memory=options.size(memory),
+        memory=memory,
+        least_status=targets.status,
         scheduler=scheduler,
         if_repairable=1,
     )
@@ -182,34 +172,29 @@ def repair(
     \b
     Examples:
       eccfile repair photos/
+      eccfile repair photos/2026/deleted.jpg
       eccfile repair photos.tar.ecc --from /mnt/old/photos.tar.ecc
       eccfile repair /media/dvd/video.mkv -o video.mkv
     """
     from eccfile.api import repair as operation
     from eccfile.api.batch import Task
-    from eccfile.cli.wording import describe_check
+    from eccfile.cli.findings import describe_check
 
-    named, paths = set(paths), _each_protected(paths, quiet) if each else paths
-    options.require_single(paths, parity=parity, mapfile=mapfile, output=output)
-    call = partial(
-        operation.repair,
-        output=options.endpoint_out(_located(output, scheduler), as_json=as_json),
-        partial=salvage,
-        backup=not no_backup,
-        force=force,
-        **_companions(parity, copies, mapfile, scheduler),
-    )
+    targets = to_check(paths, parity, each=each, quiet=quiet)
+    options.require_single(list(targets.sidecars), mapfile=mapfile, output=output)
+    out = options.endpoint_out(_located(output, scheduler), as_json=as_json)
+    call = partial(operation.repair, output=out, partial=salvage, backup=not no_backup, force=force)
     tasks = [
         Task(
             path,
             partial(
                 call,
-                options.endpoint_in(_located(path, scheduler) or path),
                 # A file that only --each brought in is a folder's file, not a named one.
-                revert_edits=revert_edits or (None if path in named else False),
+                revert_edits=revert_edits or (None if path in paths else False),
+                **_inputs(path, sidecar, copies, mapfile, scheduler),
             ),
         )
-        for path in paths
+        for path, sidecar in targets.sidecars.items()
     ]
     describe = partial(describe_check, command="repair", salvaged=salvage)
     run(
@@ -219,15 +204,21 @@ def repair(
         quiet=quiet,
         verbose=verbose,
         jobs=jobs,
-        memory=options.size(memory),
+        memory=memory,
+        least_status=targets.status,
         scheduler=scheduler,
     )
 
 
-def _companions(
-    parity: str | None, copies: list[str] | None, mapfile: str | None, scheduler: str | None
+def _inputs(
+    path: str,
+    parity: str | None,
+    copies: list[str] | None,
+    mapfile: str | None,
+    scheduler: str | None,
 ) -> dict[str, Any]:
     return {
+        "path": options.endpoint_in(_located(path, scheduler) or path),
         "parity": _located(parity, scheduler),
         "copies": [_located(copy, scheduler) for copy in copies or ()],
         "mapfile": _located(mapfile, scheduler),
@@ -251,6 +242,18 @@ def update(
             "undecided in it.",
         ),
     ] = None,
+    code: Annotated[
+        str | None, typer.Option("--code", "-c", metavar="CODE", help="Change to this code.")
+    ] = None,
+    redundancy: Annotated[
+        str | None,
+        typer.Option("--redundancy", "-r", metavar="PERCENT", help="Change to this much parity."),
+    ] = None,
+    exclude: options.Exclude = None,
+    include: Annotated[
+        list[str] | None,
+        typer.Option("--include", metavar="GLOB", help="Take back an earlier --exclude."),
+    ] = None,
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
@@ -266,17 +269,21 @@ def update(
     Examples:
       eccfile update photos/ --dry-run
       eccfile update photos/
+      eccfile update photos/ -r 20 --exclude photos/cache
       eccfile update music/ --accept music/song.mp3
     """
     from eccfile.api import update as operation
     from eccfile.api.batch import Task
     from eccfile.cli.changes import describe_update
 
-    paths = _each_protected(paths, quiet) if each else paths
-    options.require_single(paths, parity=parity)
-    call = partial(operation.update, parity=parity, dry_run=dry_run)
-    shares = _share_out(accept or [], paths)
-    tasks = [Task(path, partial(call, path, accept=shares[path])) for path in paths]
+    targets = to_check(paths, parity, each=each, quiet=quiet)
+    changes: dict[str, Any] = {"exclude": exclude or (), "include": include or ()}
+    percent, shares = options.percent(redundancy), _share_out(accept or [], list(targets.sidecars))
+    call = partial(operation.update, dry_run=dry_run, code=code, redundancy=percent, **changes)
+    tasks = [
+        Task(path, partial(call, path, parity=sidecar, accept=shares[path]))
+        for path, sidecar in targets.sidecars.items()
+    ]
     run(
         tasks,
         describe_update,
@@ -284,7 +291,8 @@ def update(
         quiet=quiet,
         verbose=verbose,
         jobs=jobs,
-        memory=options.size(memory),
+        memory=memory,
+        least_status=targets.status,
     )
 
 

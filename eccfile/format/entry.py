@@ -112,6 +112,18 @@ class EntryTable:
             *(int(self.offsets[number]), int(self.rests[number])),
         )
 
+    def where(self, numbers: Integers) -> "EntryTable":
+        """A copy that has only the entries with these rising numbers."""
+        columns = self.kinds, self.modes, self.seconds, self.nanoseconds, self.sizes, self.offsets
+        kinds, modes, seconds, nanoseconds, sizes, offsets = (each[numbers] for each in columns)
+        links = np.flatnonzero(kinds == Kind.LINK).tolist()
+        return EntryTable(
+            [self.names[number] for number in numbers.tolist()],
+            *(kinds, modes, seconds, nanoseconds, sizes, offsets, self.rests[numbers]),
+            digests=self.digests[numbers],
+            targets={at: self.targets.get(int(numbers[at]), b"") for at in links},
+        )
+
     @property
     def whole_sizes(self) -> Integers:
         return self.offsets + self.sizes + self.rests

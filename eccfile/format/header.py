@@ -56,11 +56,7 @@ class Header:
         return blake3(self._fields(0)).digest(8)
 
     def pack(self, copy: int) -> Bytes:
-        fields = self._fields(copy)
-        packed = np.zeros(HEADER_SIZE, np.uint8)
-        packed.data[: 16 + len(fields)] = MAGIC + fields + _checksum(fields)
-        _code().encode_rows(packed[8:].reshape(-1, 2))
-        return packed
+        return seal(MAGIC, self._fields(copy))
 
     def _fields(self, copy: int) -> bytes:
         shape = self.geometry
@@ -74,17 +70,30 @@ class Header:
         )
 
 
+def seal(magic: bytes, fields: bytes) -> Bytes:
+    """Make a record of 512 bytes: the magic, the fields, their checksum, and check bytes."""
+    fields, packed = fields.ljust(_FIELDS.size, b"\0"), np.zeros(HEADER_SIZE, np.uint8)
+    packed.data[: 16 + len(fields)] = magic + fields + _checksum(fields)
+    _code().encode_rows(packed[8:].reshape(-1, 2))
+    return packed
+
+
+def unseal(packed: Bytes) -> bytes | None:
+    """The fields of a record, or None if it is damaged beyond its check bytes."""
+    body = packed[8:].copy()
+    if not _sound(body):
+        _code().correct_rows(body.reshape(-1, 2), ())
+    return body[: _FIELDS.size].tobytes() if _sound(body) else None
+
+
 def unpack_header(packed: Bytes) -> tuple[Header, int] | None:
     """The header and which copy this is, or None if it is damaged beyond its own check bytes.
 
     The magic is not looked at. Raises FormatError for a sound header that cannot be used.
     """
-    body = packed[8:].copy()
-    if not _sound(body):
-        _code().correct_rows(body.reshape(-1, 2), ())
-        if not _sound(body):
-            return None
-    version, flags, optional, copy, set_id, previous, number, *rest = _FIELDS.unpack_from(body.data)
+    if not (fields := unseal(packed)):
+        return None
+    version, flags, optional, copy, set_id, previous, number, *rest = _FIELDS.unpack(fields)
     known = version == 1 or (version == FORMAT_VERSION and flags & _FOLDER)
     if not known or flags & ~(_LAST | _SIDECAR | _FOLDER):
         raise newer_format(version)

@@ -8,6 +8,7 @@ import numpy as np
 
 from eccfile.errors import FormatError
 from eccfile.format.entry import EntryTable, Kind
+from eccfile.format.geometry import Geometry
 from eccfile.storage.paths import stays_inside
 from eccfile.text import printable
 
@@ -160,6 +161,11 @@ def unpack_code(head: bytes) -> tuple[str, str]:
         return reader.string(), reader.string()
     except FormatError:
         return "", ""
+
+
+def sure_rows(definition: str, geometry: Geometry) -> int:
+    """Reed-Solomon restores as many rows as it adds. Of another code, only one row is known."""
+    return geometry.parity_rows if definition.startswith(("rs16:", "rs:q=256,")) else 1
 
 
 def _check_folder(entries: EntryTable) -> None:

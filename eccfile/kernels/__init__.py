@@ -140,6 +140,19 @@ def search(data: Bytes, block_size: int, wanted: Checksums, sieve: Bytes, found:
     return hits[: 2 * count].reshape(-1, 2).copy()
 
 
+def mend(found: Bytes, lengths: Integers, expected: Checksums) -> tuple[Bytes, Flags]:
+    """Give each block its checksum by one or two flipped bits, or one byte changed, cut or added.
+
+    A row of `found` has the `lengths[i]` bytes of a block and the byte after them, and is one byte
+    longer than a whole block. Returns the blocks, padded with zeros, and which of them are right.
+    """
+    import numpy as np
+
+    out, mended = np.empty((len(found), found.shape[1] - 1), np.uint8), np.zeros(len(found), bool)
+    _run("mend", found, out, _integers(lengths), expected, mended)
+    return out, mended
+
+
 def make_sieve(wanted: Checksums) -> Bytes:
     """Build a bit set of the checksums' low bits, which spares `search` most of its look-ups."""
     import numpy as np

@@ -88,6 +88,20 @@ def end_by_signal(number: int) -> None:
     os.kill(os.getpid(), number)
 
 
+def allow_open_files(count: int) -> None:
+    """Raise the limit on open files, if that many more could pass it."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < (wanted := count + 256):
+        with contextlib.suppress(OSError, ValueError):
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (min(wanted, hard) if hard > 0 else wanted, hard)
+            )
+
+
+def can_read(path: bytes) -> bool:
+    return os.access(path, os.R_OK, effective_ids=os.access in os.supports_effective_ids)
+
+
 def open_file(path: str | bytes, folder: int | None = None, access: int = os.O_RDONLY) -> int:
     """Open a name without following a link, and without waiting if it has become a pipe."""
     return os.open(path, access | os.O_NOFOLLOW | os.O_NONBLOCK, dir_fd=folder)

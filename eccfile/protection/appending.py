@@ -9,27 +9,25 @@ import contextlib
 import os
 from dataclasses import replace
 
-from eccfile.arrays import Bytes
 from eccfile.errors import StorageError
 from eccfile.format.chain import end_position
 from eccfile.format.header import Header
 from eccfile.platform import system
 from eccfile.sets.native.parity_set import NativeSet
-from eccfile.storage.outputs import Output
+from eccfile.storage.outputs import FileOutput
 from eccfile.storage.sources import FileSource, failure
 
 # A smaller sidecar is copied in no time, and is then replaced in one step.
 _SMALLEST = 64 << 20
 
 
-class Appended(Output):
+class Appended(FileOutput):
     """The end of a sidecar. Unless it is committed, what was added is cut off again."""
-
-    seekable = True
 
     def __init__(self, sidecar: FileSource, last: Header) -> None:
         self.name, self.descriptor, self._last = sidecar.name, sidecar.descriptor, last
-        self._committing = self._committed = False
+        # The headers that may have been written over, the latest first, until all is committed.
+        self._to_restore: list[int] | None = []
 
     @classmethod
     def to(cls, sidecar: NativeSet) -> "Appended | None":
@@ -41,29 +39,25 @@ class Appended(Output):
         ours = source.stat.links == 1 and system.is_writable(source.descriptor)
         return cls(source, last) if fits and ours else None
 
-    def write(self, offset: int, data: Bytes) -> None:
-        try:
-            system.write_at(self.descriptor, offset, data.data)
-        except OSError as error:
-            raise failure("write", self.name, error) from error
-
     def commit(self, size: int) -> None:
         header = replace(self._last, last=False)
         self._sync()
-        for copy, island in reversed(list(enumerate(header.geometry.islands))):
-            self._committing = copy == 0
-            self.write(header.position + island.header_at, header.pack(copy))
-        self._committed = True
+        self._to_restore = []
+        for copy in reversed(range(len(header.geometry.islands))):
+            self._to_restore.insert(0, copy)
+            self._write_header(header, copy)
+        self._to_restore = None
         self._sync()
 
     def close(self) -> None:
-        if not self._committed:
+        if self._to_restore is not None:
             with contextlib.suppress(OSError, StorageError):
-                if self._committing:  # The first header must not point past the end.
-                    self.write(self._last.position, self._last.pack(0))
+                for copy in self._to_restore:  # No header may point past the end.
+                    self._write_header(self._last, copy)
                 os.ftruncate(self.descriptor, end_position(self._last))
-                for copy, island in enumerate(self._last.geometry.islands):
-                    self.write(self._last.position + island.header_at, self._last.pack(copy))
+
+    def _write_header(self, header: Header, copy: int) -> None:
+        self.write(header.position + header.geometry.islands[copy].header_at, header.pack(copy))
 
     def _sync(self) -> None:
         try:

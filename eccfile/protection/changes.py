@@ -18,6 +18,7 @@ from eccfile.format.geometry import Geometry
 from eccfile.protection.decisions import Accepted, Decisions
 from eccfile.protection.pools import Hand
 from eccfile.protection.records import Records
+from eccfile.protection.scope import Scope
 from eccfile.protection.suspicions import NeedsCheck, damaged_copies, require_own_names
 from eccfile.sets.entries import entry_of, kinds_of
 from eccfile.sets.native.parity_set import NativeSet
@@ -25,7 +26,7 @@ from eccfile.sets.native.spans import NativeSpan
 from eccfile.verification.clock import shift_of
 from eccfile.verification.files import ProtectedFiles
 
-#: In place of a row: the entry's bytes are gone, or they stay recorded for an undecided file.
+#: In place of a row: the entry's bytes are gone, or they stay recorded (see `held`).
 DROPPED, HELD = -1, -2
 # When more files than this, and than a tenth of all, have a new ctime, they have been copied.
 _FEW_FILES = 8
@@ -54,6 +55,9 @@ class Changes:
     moved: list[bytes] = field(default_factory=list)
     touched: list[bytes] = field(default_factory=list)
     undecided: set[bytes] = field(default_factory=set)
+    #: The dropped names that are excluded now, and the records that stay for a later update.
+    excluded: set[bytes] = field(default_factory=set)
+    postponed: set[bytes] = field(default_factory=set)
     #: The new mtime of each held entry whose mtime has shifted with all the others.
     held_mtimes: dict[bytes, int] = field(default_factory=dict)
     #: The recorded names that now hold what looks like a damaged copy of another file.
@@ -71,13 +75,14 @@ def find_changes(
     decided: Decisions | None,
     accepted: Accepted,
     undecided_before: Set[bytes],
+    scope: Scope,
 ) -> Changes:
     """Compare a folder with its sidecar, and follow what a check of everything has `decided`.
 
     A file is read to see whether a new mtime came with new bytes, and if there is a reason to doubt
     an old mtime. Without a check, this raises NeedsCheck at any sign of rot.
     """
-    return _Comparison(sidecar, files, decided, accepted, undecided_before).run()
+    return _Comparison(sidecar, files, decided, accepted, undecided_before, scope).run()
 
 
 class _Comparison:
@@ -88,7 +93,9 @@ class _Comparison:
         decided: Decisions | None,
         accepted: Accepted,
         undecided_before: Set[bytes],
+        scope: Scope,
     ) -> None:
+        self._scope = scope
         self._sidecar, self._files, self._tree = sidecar, files, files.tree
         self._checked, self._decided = decided is not None, decided or Decisions()
         self._accepted, self._undecided_before = accepted, undecided_before
@@ -99,16 +106,24 @@ class _Comparison:
         new, tree = set(files.renames.new), files.tree
         repaired = self._decided.to_repair.items()
         self._moves = {old: name for old, name in repaired if old not in tree.stats and name in new}
-        self._moves |= files.renames.certain
+        self._moves |= {
+            old: name
+            for old, name in files.renames.certain.items()
+            if (scope.takes(old) or scope.takes(name))
+            and not (scope.drops(name) or scope.left_out.has(name))
+        }
         special = {*self._decided.edited, *self._decided.held, *self._decided.undecided}
         self._kinds = kinds_of(tree)
-        rows = tree.stats.rows_of({*special, *accepted.files, *undecided_before})
+        rows = tree.stats.rows_of(
+            {*special, *accepted.files, *undecided_before, *scope.excluded, *scope.left_out.reasons}
+        )
         self._kinds[rows[rows >= 0]] = -1  # So these are never plainly as recorded.
 
     def run(self) -> Changes:
         changes, tree = self._changes, self._tree
         arrived = set(self._moves.values()) | self._decided.undecided
-        new = (entry_of(tree, name) for name in self._files.renames.new if name not in arrived)
+        names = (name for name in self._files.renames.new if name not in arrived)
+        new = (entry_of(tree, name) for name in names if self._scope.takes(name))
         changes.fresh.extend(filter(None, new))
         # A file in pieces is judged at its last, which has its digest. The others wait for that.
         waiting: dict[bytes, list[tuple[Integers, int]]] = {}
@@ -168,7 +183,18 @@ class _Comparison:
 
     def _row_today(self, old: Entry) -> int:
         """The row that has the same bytes today, or DROPPED or HELD. This notes the change."""
-        changes, now = self._changes, entry_of(self._tree, self._moves.get(old.name, old.name))
+        changes, name = self._changes, self._moves.get(old.name, old.name)
+        if self._scope.drops(name):
+            changes.dropped.append(old)
+            changes.excluded.add(old.name)
+            return DROPPED
+        now = entry_of(self._tree, name)
+        if name == old.name and self._scope.postpones(name, self._tree):
+            doubted = name in self._undecided_before or name in self._decided.held
+            unchanged = now and replace(now, digest=old.digest) == old
+            if doubted or not unchanged or self._scope.left_out.has(name):
+                changes.postponed.add(name)
+                return HELD
         if old.name in self._decided.held:
             # Its mtime follows that of the others, so that the next run asks the same question.
             if now and now.name == old.name and shift_of(old.mtime_ns, now.mtime_ns):
@@ -215,6 +241,8 @@ class _Comparison:
         unread = kept.known & (columns["mtime_ns"] == kept.mtimes_ns) & (columns["size"] > 0)
         # A file whose ctime is its mtime has not been touched since it was last written.
         unread &= columns["ctime_ns"] != columns["mtime_ns"]
+        if self._scope.part:
+            unread &= np.fromiter(map(self._scope.part.has, stats.names), bool, len(stats))
         if not (stat and unread.any()):
             return
         written = unread & (columns["ctime_ns"] >= stat.ctime_ns)

@@ -8,6 +8,7 @@ import os
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from eccfile.protection.scope import Scope
 from eccfile.storage.tree import Tree
 from eccfile.verification.clock import Clock, shift_of
 from eccfile.verification.evidence import FileEvidence
@@ -51,12 +52,14 @@ class Decisions:
     doubtful: set[bytes] = field(default_factory=set)
 
 
-def decide(checked: Verification, accepted: Accepted) -> Decisions:
+def decide(checked: Verification, accepted: Accepted, scope: Scope) -> Decisions:
     decisions, verdicts = Decisions(), checked.verdicts
     known = {verdict.moved_to for verdict in verdicts.values()}
     known |= {name for name, verdict in verdicts.items() if verdict.evidence.is_another_file}
 
     def leave_open(name: bytes, holder: bytes) -> None:
+        if not (scope.takes(name) or scope.takes(holder)) or scope.drops(holder):
+            return
         decisions.undecided.add(holder)
         for file in (verdicts[each].evidence for each in {name, holder} & verdicts.keys()):
             if file.status and file.status.is_file:
@@ -68,6 +71,11 @@ def decide(checked: Verification, accepted: Accepted) -> Decisions:
 
     for name, verdict in verdicts.items():
         file, holder = verdict.evidence, verdict.moved_to or name
+        if scope.drops(holder):
+            continue
+        if scope.postpones(name, checked.files.tree) and not scope.takes(verdict.moved_to):
+            decisions.held.add(name)
+            continue
         if verdict.state is not FileState.ROTTED or accepted.covers(name):
             decisions.edited.add(name)
         if verdict.state in (FileState.MISSING, FileState.EDITED):

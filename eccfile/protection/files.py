@@ -2,13 +2,13 @@
 
 import os
 import stat
+from collections.abc import Iterator
 from dataclasses import replace
 
 from eccfile.format.entry import Entry, EntryTable, Kind
-from eccfile.protection.options import Protection, next_span
-from eccfile.protection.span_writer import SpanWriter, Written
-from eccfile.storage.audience import audience_of
-from eccfile.storage.endpoints import Endpoint, open_input, open_output
+from eccfile.format.geometry import Geometry
+from eccfile.protection.options import Protection, SpanCode, next_span
+from eccfile.protection.span_writer import CONTAINER, SpanWriter, Style, Written
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import Source
 from eccfile.work import Work
@@ -34,43 +34,46 @@ def write_file(
 
     Unless the source has `ended`, only the spans that are certain not to be the last are written.
     """
-    entry = entry_of_source(source)
-    while True:
-        offset = writer.size
+    for entries, code, last in _spans_of(source, protection, span_size, writer.size):
+        if last and not ended:
+            return
+        writer.write(entries, {0: source} if entries.sizes[0] else {}, code, last=last)
+        source.check_unchanged()
+        if not last:
+            source.forget(writer.size)
+
+
+def _spans_of(
+    source: Source, protection: Protection, span_size: int, offset: int = 0
+) -> Iterator[tuple[EntryTable, SpanCode, bool]]:
+    """Yield the entry and the code of each span from an offset on, and whether it is the last."""
+    entry, last = entry_of_source(source), False
+    while not last:
         left = source.reach(offset + span_size + span_size // 2 + 1) - offset
         size = next_span(left, span_size)
-        if size == left and not ended:
-            return
         entries = EntryTable.of([replace(entry, size=size, offset=offset)])
-        writer.write(
-            entries, {0: source} if size else {}, protection.plan([size]), last=size == left
-        )
-        source.check_unchanged()
-        if size == left:
-            return
-        source.forget(offset + size)
+        yield entries, protection.plan([size]), (last := size == left)
+        offset += size
 
 
-def write_container(
-    source: Endpoint, output: Endpoint, protection: Protection, work: Work, *, force: bool = False
-) -> Written:
-    with (
-        open_input(source, strict=True, memory=work.memory) as data,
-        open_output(output, force=force, audience=audience_of(data), inputs=[source]) as out,
-    ):
-        writer = SpanWriter(out, work, data.final_size)
-        write_file(
-            writer,
-            data,
-            protection,
-            protection.span_size(data.final_size if out.seekable else None),
-        )
-        out.commit((written := writer.finish()).end)
+def forecast_file(source: Source, protection: Protection, *, holds_data: bool) -> list[Geometry]:
+    """The geometry of each span that a file of known size would get."""
+    style = CONTAINER if holds_data else Style(protection.recipe(()))
+    spans = _spans_of(source, protection, protection.span_size(source.size))
+    return [style.lay_out(entries, code)[1] for entries, code, _ in spans]
+
+
+def write_container(out: Output, data: Source, protection: Protection, work: Work) -> Written:
+    """Write and commit the container of one file or stream."""
+    writer = SpanWriter(out, work, data.final_size)
+    span_size = protection.span_size(data.final_size if out.seekable else None)
+    write_file(writer, data, protection, span_size)
+    out.commit((written := writer.finish()).end)
     return written
 
 
 def write_file_sidecar(out: Output, data: Source, protection: Protection, work: Work) -> Written:
     """Write the sidecar of one file. The caller commits the output."""
-    writer = SpanWriter(out, work, data.final_size, protection.recipe(()))
+    writer = SpanWriter(out, work, data.final_size, Style(protection.recipe(())))
     write_file(writer, data, protection, protection.span_size(data.final_size))
     return writer.finish()

@@ -1,61 +1,72 @@
-"""Goes on protecting the recorded version of an undecided file, whose bytes are not on the disk.
+"""Goes on protecting the recorded version of a file whose change is not taken in.
 
+Such a file is undecided, busy, unreadable, or outside the part that is updated.
 Its bytes come from the old parity. They get a span of their own, with enough more parity to make up
 for all that the file on the disk lacks.
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Flags, Integers
+from eccfile.arrays import Checksums, Flags, Integers
 from eccfile.blocks.digests import first_blocks
 from eccfile.blocks.layout import StripeLayout
 from eccfile.coding.stripes import StripeCode
 from eccfile.errors import StorageError
 from eccfile.format.entry import EntryTable
 from eccfile.protection.options import Protection, SpanCode
-from eccfile.protection.span_writer import SpanWriter
-from eccfile.protection.suspicions import NeedsCheck
 from eccfile.recovery.content import RecoveredFile
 from eccfile.recovery.result import SpanResult
 from eccfile.sets.native.spans import NativeSpan
+from eccfile.storage.sources import Source
 from eccfile.text import printable
 from eccfile.verification.spans import SpanRecoverer
 
 
-def write_held(
-    writer: SpanWriter,
+class HeldSpan(NamedTuple):
+    """What a `SpanWriter` needs to write the span."""
+
+    entries: EntryTable
+    sources: Mapping[int, Source]
+    code: SpanCode
+    known: Mapping[int, Checksums]
+
+
+def prepare_held(
     recoverer: SpanRecoverer,
     span: NativeSpan,
     numbers: list[int],
     entries: EntryTable,
     protection: Protection,
-    *,
-    last: bool,
-) -> None:
-    """Write a span for the `entries` with these numbers in an old span, which stay as recorded."""
+) -> HeldSpan:
+    """Prepare a span for the `entries` with these numbers in an old span, as recorded."""
     result, tree = recoverer.recover(span), recoverer.files.tree
-    if not all(result.table.good(result.blocks_of(number)).all() for number in numbers):
-        raise NeedsCheck
     paths = [os.fsdecode(tree.path(name)) for name in entries.names]
+    for number, path in zip(numbers, paths, strict=True):
+        if not result.table.good(result.blocks_of(number)).all():
+            raise StorageError(
+                f"{printable(recoverer.files.path)} was not updated: the parity that must be "
+                f"computed again also covers {printable(path)}, whose recorded bytes are neither "
+                "there nor repairable. Update the whole folder, or --exclude that file"
+            )
     lacking = [_lacking(result, *each) for each in zip(numbers, paths, strict=True)]
     code = _strong_enough(
         entries.sizes.tolist(), lacking, result.inputs.layout.block_size, protection
     )
     if code is None:
         raise StorageError(
-            f"{printable(paths[0])} has new bytes but its old mtime, and this code cannot go on "
-            "protecting the recorded version; take it in with --accept, or run `eccfile repair`"
+            f"{printable(paths[0])} is not as it was recorded, and this code cannot go on "
+            "protecting the recorded version; take it in (with --accept if it has its old mtime), "
+            "or run `eccfile repair`"
         )
     sources = {
         at: RecoveredFile("", result, n) for at, n in enumerate(numbers) if entries.sizes[at]
     }
-    writer.write(
-        entries, sources, code, last=last, known=dict(enumerate(span.checksums_of(numbers)))
-    )
+    return HeldSpan(entries, sources, code, dict(enumerate(span.checksums_of(numbers))))
 
 
 def _lacking(result: SpanResult, number: int, path: str) -> Integers:

@@ -7,14 +7,15 @@ from typing import NamedTuple
 from eccfile import registry
 from eccfile.errors import FormatError, UsageError
 from eccfile.format.geometry import BLOCK_SIZES, MAX_ROWS
-from eccfile.format.manifest import Manifest, Recipe
+from eccfile.format.manifest import MAX_GLOB, MAX_GLOBS, MAX_GLOBS_SIZE, Manifest, Recipe, globs_fit
 from eccfile.format.sizing import choose_block_size, choose_rows, count_blocks
 from eccfile.ranges import ceiling
 from eccfile.registry import FileCode
 from eccfile.registry.building import build
+from eccfile.storage.excludes import stored_form
 from eccfile.text import format_size, printable
 
-DEFAULT_PERCENT = 10.0
+DEFAULT_PERCENT, LEAST_PERCENT, MOST_PERCENT = 10.0, 0.1, 1000.0
 PIPE_SPAN = 64 << 20
 _LARGEST_SPAN = 16 << 30
 _SMALLEST_SPAN = 4096
@@ -35,7 +36,12 @@ class SpanCode(NamedTuple):
 class Protection:
     """Holds the options for making parity. They are checked at once, before any work."""
 
-    def __init__(self, code: str | None, percent: float | None, span: int | None) -> None:
+    def __init__(
+        self, code: str | None, percent: float | None, span: int | None, *, by_size: bool = False
+    ) -> None:
+        """With `by_size`, the percentage is still to be worked out from `--parity-size`."""
+        if by_size and percent is not None:
+            raise UsageError("give either -r or --parity-size, because each sets the other")
         if not isinstance(code, str | None):
             raise UsageError("a file stores its code's spec, so give one, such as 'hamming:r=3'")
         self._name = code
@@ -43,13 +49,14 @@ class Protection:
         if code is not None and registry.adjustable_rows(code) is None:
             self._fixed = fixed = registry.code_for_writing(code)
             rate = fixed.stripes.parity_rows / fixed.stripes.data_rows
-            if percent is not None:
+            if percent is not None or by_size:
+                option = "--parity-size" if by_size else "-r"
                 raise UsageError(
-                    f"the code {printable(code)} has a fixed rate (it adds {rate:.1%}), so -r "
-                    "cannot change it; leave out -r, or use `-c rs`, which takes any percentage"
+                    f"the code {printable(code)} has a fixed rate (it adds {rate:.1%}), so "
+                    f"{option} cannot change it; leave out {option}, or use `-c rs`"
                 )
             percent = 100 * rate
-        elif percent is not None and not 0.1 <= percent <= 1000:
+        elif percent is not None and not LEAST_PERCENT <= percent <= MOST_PERCENT:
             raise UsageError(f"-r takes a percentage from 0.1 to 1000, not {percent:g}")
         self.percent = DEFAULT_PERCENT if percent is None else percent
         block_size = self.block_size([_LARGEST_SPAN])
@@ -78,6 +85,21 @@ class Protection:
             raise FormatError(
                 f"the options that it was made with cannot be used: {error}"
             ) from error
+
+    def with_percent(self, percent: float) -> "Protection":
+        return Protection(self._name, percent, self.span)
+
+    def changed(self, code: str | None, percent: float | None) -> "Protection":
+        """These options with another code or percentage. What is not given stays, if it can."""
+        if code is None and percent is None:
+            return self
+        stays = self.is_adjustable and (code is None or registry.adjustable_rows(code) is not None)
+        percent = self.percent if percent is None and stays else percent
+        return Protection(code or self._name, percent, self.span)
+
+    def is_like(self, other: "Protection") -> bool:
+        codes = (each._fixed and each._fixed.definition for each in (self, other))
+        return len(set(codes)) == 1 and self.recipe(()) == other.recipe(())
 
     def recipe(self, excludes: Sequence[bytes]) -> Recipe:
         if self._fixed:
@@ -118,6 +140,17 @@ class Protection:
     def _name_for(self, sizes: Sequence[int]) -> str:
         long = sum(sizes) >= _LONG_CODE_FROM and self.percent <= _LONG_CODE_PERCENT
         return self._name or ("rs16" if long else "rs")
+
+
+def stored_excludes(typed: Sequence[str], folder: str, before: Sequence[bytes] = ()) -> list[bytes]:
+    """Turn typed excludes into the form that is stored, and add them to those from `before`."""
+    globs = [*before, *(g for glob in typed if (g := stored_form(glob, folder)) not in before)]
+    if not globs_fit(globs):
+        raise UsageError(
+            f"a sidecar holds at most {MAX_GLOBS:,} globs to exclude, of {MAX_GLOB:,} bytes each "
+            f"and {MAX_GLOBS_SIZE:,} in all; use fewer or shorter ones"
+        )
+    return globs
 
 
 def _most_rows(name: str) -> int:

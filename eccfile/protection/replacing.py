@@ -2,7 +2,8 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import count
 
 import numpy as np
 
@@ -11,13 +12,15 @@ from eccfile.format.entry import Entry, EntryTable, Kind
 from eccfile.platform import system
 from eccfile.protection.records import Records
 from eccfile.protection.suspicions import possibly_rotted
+from eccfile.sets.native.volume_output import NewVolumes, files_written, stored_files
+from eccfile.sets.volume_names import has_volumes
 from eccfile.storage.audience import Audience
-from eccfile.storage.outputs import NewFile
+from eccfile.storage.outputs import NewFile, Output
 from eccfile.storage.paths import OLD_SIDECAR_SUFFIX, SafePath
 from eccfile.storage.sources import FileSource
 from eccfile.storage.tree import Tree
 from eccfile.undoing.log import UndoLog
-from eccfile.undoing.records import Change, RecordKind
+from eccfile.undoing.records import NO_DIGEST, Change, RecordKind
 from eccfile.verification.clock import Clock, shift_of
 
 
@@ -34,26 +37,59 @@ def is_large_loss(dropped: Sequence[Entry], fresh: Sequence[Entry], protected: i
     return 10 * lost > protected or bool(emptied(dropped, fresh))
 
 
-def replace_sidecar(
-    out: NewFile, size: int, audience: Audience, undo: UndoLog | None
-) -> str | None:
-    """Commit `out`, with the owner of the sidecar that it replaces.
+def replace_sidecar(out: Output, size: int, audience: Audience, undo: UndoLog | None) -> str | None:
+    """Commit `out`, with the owner of the sidecar that it replaces. Either may be in volumes.
 
     Given an `undo` log, this keeps the old sidecar, and returns the path that it gets.
     """
-    path = SafePath(*os.path.split(os.fsencode(out.name)))
-    old, mode = os.lstat(path.path), os.fstat(out.descriptor).st_mode
-    system.copy_ownership(path.path, out.descriptor)
-    out.limit_to(Audience(audience.mode & mode, audience.group))
-    kept = path.unused(OLD_SIDECAR_SUFFIX, or_link=True) if undo else None
-    if undo and kept:
-        digest = FileSource(out.name, out.descriptor, size, strict=True).digest() or b""
-        change = Change(old.st_size, old.st_mtime_ns, size, 0, digest, kept.leaf)
-        undo.save(b"", [(RecordKind.SIDECAR_KEPT, change.pack())])
-        if not os.path.lexists(kept.path):  # An interrupted run may have linked it already.
-            out.keep_replaced_as(kept.leaf)
+    name, new = out.name, files_written(out, size)
+    old = out.replaced if isinstance(out, NewVolumes) else stored_files(name)
+    for path, (file, _) in new.items():
+        system.copy_ownership(SafePath.of(path if path in old else old[0]).path, file.descriptor)
+        mode = os.fstat(file.descriptor).st_mode
+        file.limit_to(Audience(audience.mode & mode, audience.group))
+    kept = name_for_old(name)
+    if undo:
+        for path in dict.fromkeys([*old, *new]):
+            leaf = os.fsencode(os.path.basename(kept) + path.removeprefix(name))
+            _keep(path, name, leaf if path in old else b"", new.get(path), undo)
     out.commit(size)
-    return kept.path if kept else None
+    for path in old if isinstance(out, NewFile) else ():
+        if path != name:
+            SafePath(*os.path.split(os.fsencode(path))).remove()
+    return kept if undo else None
+
+
+def name_for_old(sidecar: str) -> str:
+    """Choose the name for a sidecar that is kept. An interrupted run may have linked it there."""
+    path = SafePath(*os.path.split(os.fsencode(sidecar)))
+    for number in count(1):
+        kept = path.beside(OLD_SIDECAR_SUFFIX + b".%d" % number * (number > 1)).path
+        linked = (
+            os.path.lexists(kept) and os.path.exists(sidecar) and os.path.samefile(kept, sidecar)
+        )
+        if linked or not (os.path.lexists(kept) or has_volumes(kept)):
+            break
+    return kept
+
+
+def _keep(
+    path: str, sidecar: str, kept_leaf: bytes, new: tuple[NewFile, int] | None, undo: UndoLog
+) -> None:
+    """Keep one file of the old sidecar under another name, and log what takes its place."""
+    place, (file, size) = SafePath.of(path), new or (None, 0)
+    old = os.lstat(place.path) if kept_leaf else None
+    digest = FileSource(path, file.descriptor, size, strict=True).digest() if file else None
+    before = (old.st_size, old.st_mtime_ns) if old else (0, 0)
+    change = Change(*before, size, 0, digest or NO_DIGEST, kept_leaf)
+    name = b"" if path == sidecar else os.fsencode(os.path.basename(path))
+    undo.save(name, [(RecordKind.SIDECAR_KEPT, change.pack())])
+    if old and not os.path.lexists(place.sibling(kept_leaf).path):
+        if file:
+            file.keep_replaced_as(kept_leaf)
+        else:
+            with place.folder("keep") as folder:
+                folder.keep_as(place.leaf, kept_leaf)
 
 
 class OldRecords:
@@ -80,6 +116,11 @@ class OldRecords:
         self._shifts.update(map(shift_of, *times))
         records.known[rows[same]] = False
         self._fresh += (entries[n].whole() for n in np.flatnonzero(ends & ~same).tolist())
+
+    def names_among(self, chosen: Callable[[bytes], bool]) -> Iterator[bytes]:
+        """Yield the chosen ones of the recorded files. It is for use before `add`."""
+        present = self._tree.names_where(self._records.known)
+        return filter(chosen, [*present, *(entry.name for entry in self._gone)])
 
     def losses(self) -> tuple[list[bytes], bool]:
         """Name the new entries that may be rot, and say whether much else is gone."""

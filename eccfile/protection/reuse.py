@@ -61,11 +61,18 @@ class Planner:
         return [self._computed(hand, self._share) for hand in self._deal(rows)]
 
     def update(
-        self, spans: list[OldSpan], fresh: Integers, homes: Mapping[int, int], *, reuse: bool
+        self,
+        spans: list[OldSpan],
+        fresh: Integers,
+        homes: Mapping[int, int],
+        *,
+        reuse: bool,
+        must_reuse: bool = False,
     ) -> list[SpanPlan]:
         """Plan to take in the `fresh` rows. `homes` has the old span of those that were edited.
 
-        Without `reuse`, no old parity is kept.
+        Without `reuse`, no old parity is kept. With `must_reuse`, all is kept that can be,
+        because dealing afresh would need the bytes of files that are not there.
         """
         present = np.zeros(len(self._folder.sizes), bool)
         for rows in (fresh, *(span.hand.rows for span in spans)):
@@ -75,7 +82,7 @@ class Planner:
         for join in (False, True) if reuse else ():
             plans = self._reusing(spans, fresh, homes, join=join)
             same_data = not (len(fresh) or any((span.hand.rows == DROPPED).any() for span in spans))
-            if plans and (same_data or self._is_worthwhile(plans, afresh)):
+            if plans and (same_data or must_reuse or self._is_worthwhile(plans, afresh)):
                 return plans
         return held + [plan for plan in afresh if len(plan.hand.rows) or not held]
 

@@ -1,7 +1,7 @@
 """Writes the spans of a container or sidecar, one after another."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from eccfile.protection.encoding import PARITY_MEMORY, encode_span
 from eccfile.protection.options import SpanCode
 from eccfile.protection.suspicions import NeedsCheck
 from eccfile.sets.native.blocks import CRC64, continued_files, locate_blocks, new_hasher
+from eccfile.sets.native.volume_output import VolumeOutput
 from eccfile.sets.native.writing import write_span
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import Source
@@ -36,14 +37,42 @@ class Written(NamedTuple):
     size: int
     #: The code of the longest new span, which the report shows.
     code: str
+    #: The size of each volume, if there are any, and how many of them may be lost.
+    volume_sizes: Sequence[int] = ()
+    volumes_may_be_lost: int = 0
 
     @property
     def end(self) -> int:
         return end_position(self.last_header)
 
 
+class Style(NamedTuple):
+    """What all spans of one container or sidecar share. Only a sidecar has a `recipe`."""
+
+    recipe: Recipe | None = None
+    folder_name: bytes | None = None
+    version: int = 1
+
+    def lay_out(
+        self, entries: EntryTable, code: SpanCode, added_later: bool = False
+    ) -> tuple[Manifest, Geometry]:
+        """Describe the span for these entries. Their digests make no difference to its sizes."""
+        name, recipe, stripes = self.folder_name or b"", self.recipe or Recipe(), code.code.stripes
+        manifest = Manifest(
+            code.code.definition, code.code.package, entries, name, recipe, added_later
+        )
+        return manifest, Geometry(
+            *(code.block_size, count_blocks(entries.sizes, code.block_size)),
+            *(stripes.data_rows, stripes.parity_rows, len(manifest.pack(self.version))),
+            holds_data=self.recipe is None,
+        )
+
+
+CONTAINER = Style()
+
+
 class SpanWriter:
-    """Writes a container, or with a `recipe` a sidecar, one span after another.
+    """Writes a container or a sidecar, one span after another.
 
     `total` is how many bytes of data it will read, if that is known. It may go on `after` the spans
     that a sidecar has already.
@@ -54,21 +83,17 @@ class SpanWriter:
         output: Output,
         work: Work,
         total: int | None,
-        recipe: Recipe | None = None,
-        folder_name: bytes | None = None,
-        version: int = 1,
+        style: Style = CONTAINER,
         after: Written | None = None,
     ) -> None:
-        self._output, self._work = output, work
-        self._recipe, self._folder_name = recipe, folder_name
-        self.version = version
+        self._output, self._work, self._style = output, work, style
         self._hashers: dict[bytes, Hasher] = {}
         self._spool = Spool("parity", PARITY_MEMORY)
         self._header = replace(after.last_header, last=False) if after else None
         self._code, self._longest = "", 0
         #: The bytes of data in the spans so far.
         self.size = after.size if after else 0
-        work.begin("protecting" if recipe else "encoding", total)
+        work.begin("protecting" if style.recipe else "encoding", total)
 
     def write(
         self,
@@ -86,19 +111,10 @@ class SpanWriter:
         the piece before, unless its checksums are `known`: then it must have those, and it keeps
         the digest that it has.
         """
-        recipe, name, stripes = (
-            self._recipe or Recipe(),
-            self._folder_name or b"",
-            code.code.stripes,
-        )
-        manifest = Manifest(
-            code.code.definition, code.code.package, entries, name, recipe, added_later
-        )
-        geometry = Geometry(
-            *(code.block_size, count_blocks(entries.sizes, code.block_size)),
-            *(stripes.data_rows, stripes.parity_rows, len(manifest.pack(self.version))),
-            holds_data=self._recipe is None,
-        )
+        stripes = code.code.stripes
+        manifest, geometry = self._style.lay_out(entries, code, added_later)
+        if isinstance(self._output, VolumeOutput):
+            self._output.begin_span(end_position(self._header), geometry)
         catalog, sizes = Catalog(geometry), entries.sizes.tolist()
         stored = self._spool, [Run(range(geometry.data_blocks, geometry.blocks), 0)], 0
         locations = locate_blocks(geometry, stored, sizes, sources, entries.offsets.tolist())
@@ -126,9 +142,9 @@ class SpanWriter:
         hashed = np.isin(entries.kinds, [Kind.FILE, Kind.STREAM])
         hashed[list(known)] = False
         entries = replace(entries, digests=np.where(hashed[:, None], found, entries.digests))
-        manifest, folder = replace(manifest, entries=entries), self._folder_name is not None
+        manifest, folder = replace(manifest, entries=entries), self._style.folder_name is not None
         header = first_header(
-            catalog, manifest, fingerprint(stripes), folder=folder, version=self.version
+            catalog, manifest, fingerprint(stripes), folder=folder, version=self._style.version
         )
         if header.size >= self._longest:
             self._longest, self._code = header.size, code.code.spec
@@ -146,7 +162,12 @@ class SpanWriter:
     def finish(self) -> Written:
         """Describe what has been written, so that the caller can commit the output at its end."""
         assert self._header is not None
-        return Written(self._header, self.size, self._code)
+        output, written = self._output, Written(self._header, self.size, self._code)
+        if not (isinstance(output, VolumeOutput) and self._header.last):
+            return written
+        return written._replace(
+            volume_sizes=output.sizes.tolist(), volumes_may_be_lost=output.may_be_lost
+        )
 
     def _store(self, geometry: Geometry) -> Callable[[int, Bytes], None]:
         """Make a function that writes a run of blocks, or keeps it for later in a stream."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from eccfile.arrays import Integers
 from eccfile.format.geometry import Geometry
+from eccfile.format.manifest import sure_rows
 
 #: The share of the percentage that may be lost: 8% of the folder at `-r 10`.
 PROMISED = 0.8
@@ -97,10 +98,8 @@ class Coded(NamedTuple):
 
 
 def sure_parity(definition: str, geometry: Geometry) -> int:
-    """Reed-Solomon restores as many rows as it adds. Of another code, only one row is known."""
-    is_reed_solomon = definition.startswith(("rs16:", "rs:q=256,"))
-    rows = geometry.parity_rows if is_reed_solomon else 1
-    return rows * geometry.stripes * geometry.block_size
+    """The bytes of blocks in a row that a span's code is sure to restore."""
+    return sure_rows(definition, geometry) * geometry.stripes * geometry.block_size
 
 
 def safe_losses(folder: Folder, spans: Sequence[Coded]) -> list[int]:

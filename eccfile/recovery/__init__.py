@@ -6,8 +6,9 @@ only on the blocks that the steps before have left:
 1. Check each block where it should be.
 2. Search for blocks that have moved (`search`), and place the rest by their `neighbours`.
 3. Take blocks from other `copies`.
-4. Decode `stripes` with the code.
-5. Check each file's digest.
+4. Correct small faults from the checksums alone (`mending`).
+5. Decode `stripes` with the code.
+6. Check each file's digest.
 
 Recovery writes nothing and knows no file format: the checksum, the digest, the block size and the
 code are all inputs. It does not judge whether a difference is damage or an edit.

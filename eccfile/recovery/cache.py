@@ -77,4 +77,5 @@ class RecoveryCache:
             blocks = self._spool.read(start, middle - start).view(np.int64)
             table.load(blocks, self._spool.read(middle, stop - middle))
         first = first_blocks(inputs.sizes, inputs.layout.block_size)
-        return SpanResult(inputs, table, first, *kept[:2], {}, np.zeros(0, np.uint64), 0, ())
+        no_figures = np.zeros(0, np.uint64), np.zeros(0, bool), 0, ()
+        return SpanResult(inputs, table, first, kept.verified, kept.unverifiable, {}, *no_figures)

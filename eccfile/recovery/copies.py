@@ -1,6 +1,7 @@
 """Takes missing blocks from other copies: of the parity, of a container, or of the plain data."""
 
 import logging
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -8,11 +9,14 @@ from eccfile.arrays import Integers
 from eccfile.blocks.locations import BlockLocations, ExpectedRange
 from eccfile.blocks.positions import position_of
 from eccfile.blocks.table import BlockTable, Origin
-from eccfile.recovery.inputs import OtherCopy, Region
+from eccfile.recovery.inputs import OtherCopy, Region, Stretch
 from eccfile.recovery.neighbours import follow_neighbours, try_file_ends
-from eccfile.recovery.search import holds_any, search
+from eccfile.recovery.search import holds_any, search, search_ends
 from eccfile.storage.sources import Absent, Source
 from eccfile.work import Work
+
+# A search stops once it has enough, so its first steps are short. A file counts as this at least.
+_FIRST_STEP, _LONGEST_STEP, _SMALLEST_FILE = 16 << 20, 1 << 30, 64 << 10
 
 _log = logging.getLogger(__name__)
 
@@ -21,7 +25,7 @@ class CopyBlocks:
     """One span's blocks as they lie in another copy. Its sources are added to the table's."""
 
     def __init__(self, copy: OtherCopy, table: BlockTable) -> None:
-        self._table, self._shifts = table, {0, copy.shift}
+        self._table, self._shifts, self._elsewhere = table, {0, copy.shift}, copy.elsewhere
         sources, indexes = table.locations.sources, dict[Source, int]()
         homes, absent = [], Absent("")
         for first, size, index, offset in table.locations.homes.tolist():
@@ -55,6 +59,31 @@ class CopyBlocks:
             search(there, self._regions, work, by_bit=by_bit, thorough=not by_bit)
         follow_neighbours(there, there.anchors(), there.check)
         try_file_ends(there)
+        return self._hand_over(there)
+
+    def search_elsewhere(self, lacking: Sequence[int], work: Work) -> Iterator[int]:
+        """Search the rest of the copy for these files, and yield how many blocks each step gave."""
+        table, locations = self._table, self.locations
+        # The files that are being repaired cannot be their own copy.
+        homes = (locations.sources[index] for index in set(table.locations.homes[:, 2].tolist()))
+        own = {source.stat.inode for source in homes if source.stat}
+        stretches = (
+            stretch
+            for stretch in self._elsewhere(lacking)
+            if not (stretch.source.stat and stretch.source.stat.inode in own)
+        )
+        for step in _in_steps(stretches):
+            first = len(locations.sources)
+            locations.sources.extend(stretch.source for stretch in step)
+            regions = [Region(index, *each[1:]) for index, each in enumerate(step, first)]
+            there = BlockTable(locations, table.checksum, table.expected, table.wanted())
+            search(there, regions, work, by_bit=False, thorough=True)
+            follow_neighbours(there, there.anchors(), there.check)
+            search_ends(there, regions)
+            yield self._hand_over(there)
+
+    def _hand_over(self, there: BlockTable) -> int:
+        table, locations = self._table, self.locations
         found = np.flatnonzero(there.good())
         source = locations.source[found].astype(np.int64)
         table.borrow(found, source, locations.position[found], Origin.OTHER_COPY)
@@ -65,3 +94,14 @@ class CopyBlocks:
         source, home = self.locations.home_of(blocks)
         self.locations.move(blocks, source, home + position_of(shift))
         return bool(there.check(blocks).any())
+
+
+def _in_steps(stretches: Iterable[Stretch]) -> Iterator[list[Stretch]]:
+    step, size, limit = [], 0, _FIRST_STEP
+    for stretch in stretches:
+        step.append(stretch)
+        if (size := size + max(stretch.stop - stretch.start, _SMALLEST_FILE)) >= limit:
+            yield step
+            step, size, limit = [], 0, min(2 * limit, _LONGEST_STEP)
+    if step:
+        yield step

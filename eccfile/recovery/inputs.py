@@ -21,6 +21,14 @@ class Region(NamedTuple):
     stop: int
 
 
+class Stretch(NamedTuple):
+    """A range of bytes in a source that recovery does not know yet."""
+
+    source: Source
+    start: int
+    stop: int
+
+
 class Landmarks(NamedTuple):
     """Things other than blocks that were found in a source, which show how its bytes have moved."""
 
@@ -37,6 +45,8 @@ class OtherCopy(NamedTuple):
     counterpart: Callable[[int], Source | None]
     #: How many bytes further on a block may lie, if the copy is laid out in another way.
     shift: int = 0
+    #: Where else the files with these numbers may lie in the copy, the likeliest place first.
+    elsewhere: Callable[[Sequence[int]], Iterable[Stretch]] = lambda _: ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +67,8 @@ class SpanInputs:
     #: For each file, where its piece starts. And the files that may go on in a later span.
     offsets: Sequence[int]
     continued: Container[int] = ()
+    #: The files that are asked for, if not all are. The others are read only if these need them.
+    asked: Sequence[int] | None = None
     #: The likeliest place of each block.
     locations: BlockLocations
     #: Something suggests that bytes have moved, such as a file of another size.

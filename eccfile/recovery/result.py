@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Bytes, Checksums, Integers
+from eccfile.arrays import Bytes, Checksums, Flags, Integers
 from eccfile.blocks.digests import Hasher
 from eccfile.blocks.table import BlockTable
 from eccfile.recovery.inputs import SpanInputs
@@ -37,9 +37,16 @@ class SpanResult:
     hashers: Mapping[int, Hasher]
     #: The checksums that the wrong blocks had when they were first read.
     first_reading: Checksums
+    #: The blocks that were asked for. The others may not have been read.
+    needed: Flags
     #: From 0 to 1: how much of its parity the worst decoded column needed.
     margin_used: float
     copies: Sequence[CopyUse]
+
+    @property
+    def asked(self) -> Sequence[int]:
+        """The files that were asked for."""
+        return range(len(self.verified)) if self.inputs.asked is None else self.inputs.asked
 
     def blocks_of(self, file: int) -> slice:
         return slice(self.first_blocks[file], self.first_blocks[file + 1])

@@ -35,7 +35,8 @@ def search(
     samples = _MANY_SAMPLES if thorough else _FEW_SAMPLES
     for _ in range(_SLIP_ROUNDS if by_bit else 1):
         before = np.count_nonzero(finder.found)
-        for phase in SHIFTED_PHASES if by_bit else (0,):
+        # Slips add up to whole bytes too, in places that the samples by byte had missed.
+        for phase in (*SHIFTED_PHASES, 0) if by_bit else (0,):
             if finder.found.all() or not unexplained:
                 return
             if (thorough and not by_bit) or finder.sample(unexplained, phase, samples):
@@ -46,6 +47,23 @@ def search(
                 unexplained = _unexplained(table, regions)
         if np.count_nonzero(finder.found) == before:
             return
+
+
+def search_ends(table: BlockTable, regions: list[Region]) -> None:
+    """Look for the short last blocks of files, which a rolling search misses, at the ends."""
+    locations, size, finder = table.locations, table.locations.block_size, _Finder(table)
+    sources, starts, stops = np.array(regions).T
+    lengths = (stops - starts) % size
+    positions = position_of(stops - lengths)
+    for low, high in ranges.cut([0, len(regions) * bool(len(finder.wanted))], table.chunk_blocks):
+        ends, some = np.zeros((high - low, size), np.uint8), slice(low, high)
+        targets = np.arange(high - low) * size
+        locations.gather(ends.reshape(-1), targets, sources[some], positions[some], lengths[some])
+        indexes = ranges.index_in(finder.wanted, table.checksums_of(ends))
+        hits = np.flatnonzero((indexes >= 0) & (lengths[some] > 0))
+        finder.note(indexes[hits], sources[low + hits], positions[low + hits])
+    if finder.found.any():
+        _take(table, finder)
 
 
 def holds_any(table: BlockTable, regions: list[Region]) -> bool:
@@ -89,6 +107,9 @@ class _Finder:
         self.source = np.full(len(self.wanted), NOWHERE, np.int32)
         self.position: Integers = np.zeros(len(self.wanted), np.int64)
         self._buffer = np.empty(_BATCH + 2 * self._block_size, np.uint8)
+
+    def note(self, indexes: Integers, sources: Integers, positions: Integers) -> None:
+        self.found[indexes], self.source[indexes], self.position[indexes] = True, sources, positions
 
     def sample(self, regions: list[Region], phase: int, count: int) -> bool:
         """Whether windows spread over the regions hold a wanted block at this phase."""
@@ -139,7 +160,6 @@ class _Finder:
         part = np.searchsorted(targets, offsets, side="right") - 1
         offsets = offsets - targets[part]
         inside = offsets + self._block_size < lengths[part]
+        self.note(indexes, sources[part], position_of(starts[part] + offsets, phase))
         self.found[indexes] = inside
-        self.source[indexes] = sources[part]
-        self.position[indexes] = position_of(starts[part] + offsets, phase)
         return bool(inside.any())

@@ -12,6 +12,7 @@ from eccfile.blocks.table import BlockTable, Origin, Proof
 from eccfile.recovery.copies import CopyBlocks
 from eccfile.recovery.erasures import solve_in_passes, suits_one_pass
 from eccfile.recovery.inputs import Region, SpanInputs
+from eccfile.recovery.mending import Mender
 from eccfile.recovery.neighbours import follow_neighbours, try_file_ends
 from eccfile.recovery.result import CopyUse, SpanResult
 from eccfile.recovery.search import search
@@ -19,6 +20,11 @@ from eccfile.recovery.stripes import decode_stripes
 from eccfile.work import Work
 
 Deliver = Callable[[int, Bytes], None]
+
+# So many bad blocks are mended sooner than their stripes are read.
+_FEW_BLOCKS = 512
+# Where a larger share of the blocks is bad, too many have several faults.
+_MOST_TO_MEND = 0.4
 
 _log = logging.getLogger(__name__)
 
@@ -64,7 +70,13 @@ class _Recovery:
             work.jobs,
         )
         self._unverifiable = set(np.flatnonzero(inputs.offsets).tolist()) - earlier.keys()
-        self._needed = slice(self._layout.blocks if parity else self._layout.data_blocks)
+        self._asked = range(len(inputs.sizes)) if inputs.asked is None else inputs.asked
+        self._needed: Flags = np.full(self._layout.blocks, inputs.asked is None)
+        self._needed[self._layout.data_blocks :] = parity
+        for file in inputs.asked or ():
+            self._needed[self._digests.blocks_of(file)] = True
+        mend = inputs.checksum.mend
+        self._mender = Mender(self._table, mend, work) if mend else None
         self._copies = [CopyBlocks(copy, self._table) for copy in inputs.copies]
         self._given: dict[CopyBlocks, int] = {}
         self._most_used = 0
@@ -74,8 +86,8 @@ class _Recovery:
         if not self._table.has_checksum.all():
             self._believe_digests()
         related = [copy.is_related() for copy in self._copies]
-        if not self._done("checking each block in its place"):
-            self._find_and_decode()
+        if not (self._done("checking each block in its place") or self._find_and_decode()):
+            self._try_last_resorts()
         self._finish_digests()
         verified = [self._judge_file(file) for file in range(len(self._inputs.sizes))]
         _log.info("the digest holds for %d of %d files", sum(verified), len(verified))
@@ -84,6 +96,7 @@ class _Recovery:
             *(self._inputs, self._table, self._digests.first, verified, self._unverifiable),
             hashers={n: each for n, each in self._digests.to_continue.items() if verified[n]},
             first_reading=first_reading,
+            needed=self._needed,
             margin_used=min(1.0, self._most_used / self._layout.parity_rows),
             copies=[CopyUse(known or n > 0, n) for known, n in zip(related, given, strict=True)],
         )
@@ -105,10 +118,17 @@ class _Recovery:
                 self._hand_over(first, data)
             return first, data, usable
 
-        parts = table.parts([[0, layout.data_blocks], [layout.data_blocks, layout.blocks]])
-        read = table.read_in_order(parts, self._work, check, lambda done: self._digests.feed(*done))
-        for _, data, _ in read:
-            self._work.advance(data.size)
+        def read(flags: Flags) -> None:
+            data, parity = np.split(flags, [layout.data_blocks])
+            parts = table.parts([*ranges.where(data), *(ranges.where(parity) + len(data))])
+            feed = self._digests.feed
+            for done in table.read_in_order(parts, self._work, check, lambda done: feed(*done)):
+                self._work.advance(done[1].size)
+
+        first = self._needed | (self._inputs.asked is None)
+        read(first)
+        if not table.good(self._needed).all():
+            read(~first)
         return first_reading
 
     def _hand_over(self, first: int, data: Bytes) -> None:
@@ -127,33 +147,81 @@ class _Recovery:
             elif not self._table.has_checksum[own].all():
                 self._digests.restart(file)
 
-    def _find_and_decode(self) -> None:
+    def _find_and_decode(self) -> bool:
+        """Take the steps that damage of any usual kind needs, and say whether they were enough."""
         table = self._table
         # Where nothing suggests that bytes have moved, decoding is cheaper than a search.
         if not (self._inputs.may_have_moved or self._copies):
             table.take_duplicates()
+            self._mend(shifted=False)
             self._decode(errors=False)
             if self._done("solving for the bad blocks"):
-                return
+                return True
         # A stripe is decoded again only if one of its blocks has changed since the last time.
         changed: Flags = np.ones(self._layout.blocks, bool)
         for regions, thorough in self._searches():
             for by_bit in (False, True):
                 missing = ~table.good()
                 search(table, regions, self._work, by_bit=by_bit, thorough=thorough)
-                changed |= follow_neighbours(
-                    table, table.anchors(), table.check, self._inputs.landmarks()
+                landmarks = self._inputs.landmarks()
+                changed |= (
+                    moved := follow_neighbours(table, table.anchors(), table.check, landmarks)
                 )
+                if self._mender:
+                    self._mender.forget(moved)
                 try_file_ends(table)
                 table.take_duplicates()
                 for copy in self._copies:
-                    if copy not in self._given and not table.good(self._needed).all():
+                    if copy not in self._given and self._lacks_any():
                         self._given[copy] = copy.give_blocks(self._work)
+                self._mend(shifted=True)
                 changed |= missing & table.good()
                 self._decode(errors=by_bit, only=changed)
                 if self._done("searching by bit" if by_bit else "searching by byte"):
-                    return
+                    return True
             changed[:] = False
+        return False
+
+    def _try_last_resorts(self) -> None:
+        """Try each block by its checksum, and then search all of the folders that are copies."""
+        table, at_first = self._table, self._table.good()
+        self._mend(shifted=True, at_any_cost=True)
+        self._decode(errors=False, only=table.good() & ~at_first)
+        for copy in self._copies:
+            lacking = self._lacking_files()
+            for count in copy.search_elsewhere(lacking, self._work) if self._lacks_any() else ():
+                self._given[copy] = self._given.get(copy, 0) + count
+                if count:
+                    self._decode(errors=False)
+                if self._done("searching a folder by content"):
+                    return
+        self._decode(errors=True, only=table.good() & ~at_first)
+
+    def _lacking_files(self) -> list[int]:
+        bad = np.flatnonzero(~self._table.good(slice(self._layout.data_blocks)))
+        files: list[int] = np.unique(
+            np.searchsorted(self._digests.first, bad, "right") - 1
+        ).tolist()
+        return files
+
+    def _mend(self, *, shifted: bool, at_any_cost: bool = False) -> None:
+        """Mend blocks by their checksums, where that is likely to be quicker than the code."""
+        if not (self._mender and self._lacks_any()):
+            return
+        layout, among = self._layout, self._mender.candidates()
+        if not at_any_cost and (count := np.count_nonzero(among)) > _FEW_BLOCKS:
+            beyond = layout.count_per_stripe(~self._table.good()) > layout.parity_rows
+            for blocks in self._table.locations.batches(among):
+                among[blocks] = beyond[layout.place_of(blocks)[1]]
+            among &= count <= _MOST_TO_MEND * layout.blocks
+        if among.any():
+            self._mender.mend_in_place(among)
+            if shifted:
+                self._mender.mend_shifted(among)
+            _log.info("checksums alone mended %d blocks", self._table.good(among).sum())
+
+    def _lacks_any(self) -> bool:
+        return not self._table.good(self._needed).all()
 
     def _searches(self) -> Iterator[tuple[list[Region], bool]]:
         """Yield the regions to search and whether to be thorough, cheapest first.
@@ -185,13 +253,13 @@ class _Recovery:
 
     def _done(self, step: str) -> bool:
         left = np.count_nonzero(~self._table.good(self._needed))
-        _log.info("after %s, %d of %d blocks are still bad", step, left, self._needed.stop)
+        _log.info("after %s, %d of %d blocks are still bad", step, left, self._needed.sum())
         return not left
 
     def _decode(self, *, errors: bool, only: Flags | None = None) -> None:
         """Decode the stripes that lack a needed block; if given, `only` those with such a flag."""
         layout, bad = self._layout, ~self._table.good()
-        wanted = layout.count_per_stripe(bad[self._needed]) > 0
+        wanted = layout.count_per_stripe(bad & self._needed) > 0
         if only is not None:
             wanted &= layout.count_per_stripe(only) > 0
         if not errors:
@@ -217,8 +285,8 @@ class _Recovery:
         rest = ranges.merged(
             [
                 (digests.next[file], digests.first[file + 1])
-                for file, digest in enumerate(digests.digests)
-                if digest is None and table.good(digests.blocks_of(file)).all()
+                for file in self._asked
+                if digests.digests[file] is None and table.good(digests.blocks_of(file)).all()
             ]
         )
         if len(rest):

@@ -60,6 +60,8 @@ class ParityFileAction(Enum):
     PATCH = auto()
     REPLACE = auto()
     REPLACE_WITH_BACKUP = auto()
+    #: Write again the volumes that are missing or damaged.
+    WRITE_VOLUMES = auto()
     #: It needs replacing, but it may be a user's disk image, so that is an error.
     REFUSE = auto()
 
@@ -79,7 +81,8 @@ class RepairOutcome(NamedTuple):
     remains: Mapping[bytes, str] = {}
     #: The files that were not allowed their mtime back.
     mtimes_refused: frozenset[bytes] = frozenset()
-    parity_file_backup: str | None = None
+    parity_file_backups: Sequence[str] = ()
+    volumes_written: Sequence[str] = ()
 
     def renamed(self, folder: str, new_name: str) -> "RepairOutcome":
         """The same outcome, for a folder that has got its final name since."""

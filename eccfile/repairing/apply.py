@@ -43,12 +43,12 @@ def apply_plan(
     If the parity file cannot be written, the data files are finished before that error is raised.
     """
     files = DataFileWriter(plan.actions, recoverer, undo, target)
-    failure, backup = None, None
+    failure, stored = None, RepairOutcome()
     with contextlib.closing(files):
         files.prepare()
         try:
             if plan.parity_file is not ParityFileAction.LEAVE:
-                backup = _write_parity_file(plan, checked, recoverer, files)
+                stored = _write_parity_file(plan, checked, recoverer, files)
         except EccfileError as error:
             failure = error
         while left := files.spans_left():
@@ -60,7 +60,9 @@ def apply_plan(
     outcome = files.finish()
     if failure:
         raise failure
-    return outcome._replace(parity_file_backup=backup)
+    return outcome._replace(
+        parity_file_backups=stored.parity_file_backups, volumes_written=stored.volumes_written
+    )
 
 
 def _spans(
@@ -76,35 +78,39 @@ def _spans(
 
 def _write_parity_file(
     plan: Plan, checked: Verification, recoverer: SpanRecoverer, files: DataFileWriter
-) -> str | None:
-    """Write the parity file, and the data files on the way. Returns the path of any backup."""
+) -> RepairOutcome:
+    """Write the parity file, and the data files on the way."""
     parity_set, action = recoverer.parity_set, plan.parity_file
     path, before = SafePath.of(parity_set.source.name), parity_set.stat
+    in_place, source = action is ParityFileAction.PATCH, parity_set.source
+
+    def write_to(output: Output) -> None:
+        with output:
+            writer = parity_set.writer(output, recoverer.work, in_place=in_place)
+            for span in _spans(checked, recoverer, None):
+                if checked.summary.whole and not all(recoverer.recover(span).verified):
+                    raise changed(source.name)
+                files.add(span, recoverer.recover(span))
+                writer.add(span, recoverer.recover(span))
+            writer.commit()
+
+    if action is ParityFileAction.WRITE_VOLUMES:
+        write_to((volumes := parity_set.volume_repair()).output)
+        return RepairOutcome(parity_file_backups=volumes.backups, volumes_written=volumes.written)
     if action is ParityFileAction.REFUSE or before is None:
         raise StorageError(
             f"{printable(path.path)} holds other data around what eccfile wrote, so it "
             "is left as it is; write the repaired part elsewhere with -o"
         )
-    in_place, source = action is ParityFileAction.PATCH, parity_set.source
-    descriptor = source.descriptor if isinstance(source, FileSource) else None
-    with (
-        InPlace(path, before, unreadable=source.unreadable, descriptor=descriptor)
-        if in_place
-        else StagedFile(path, before, before.mtime_ns)
-    ) as output:
-        writer = parity_set.writer(output, recoverer.work, in_place=in_place)
-        for span in _spans(checked, recoverer, None):
-            if checked.summary.whole and not all(recoverer.recover(span).verified):
-                raise changed(parity_set.source.name)
-            files.add(span, recoverer.recover(span))
-            writer.add(span, recoverer.recover(span))
-        writer.commit()
     if in_place:
+        descriptor = source.descriptor if isinstance(source, FileSource) else None
+        write_to(InPlace(path, before, unreadable=source.unreadable, descriptor=descriptor))
         path.scratch(STAGED).remove()
-        return None
+        return RepairOutcome()
+    write_to(StagedFile(path, before, before.mtime_ns))
     backup = None if action is ParityFileAction.REPLACE else backup_name(path, before)
     if has_other_names(before, backup):
         copy_back(path, before, before.mtime_ns, backup := backup and path.unused(BACKUP_SUFFIX))
     else:
         install(path, before, backup)
-    return backup.path if backup else None
+    return RepairOutcome(parity_file_backups=[backup.path] if backup else [])

@@ -50,7 +50,7 @@ class DataFileWriter:
         self._errors: dict[bytes, str] = {}
 
     def prepare(self) -> None:
-        if self._actions and not self._files.lone_name:
+        if self._actions and self._root and not isinstance(self._target, Output):
             try:
                 os.makedirs(self._root, exist_ok=True)
             except OSError as error:

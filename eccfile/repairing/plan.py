@@ -31,7 +31,9 @@ class RepairOptions(NamedTuple):
 
 def plan_container(summary: SpanSummary, options: RepairOptions) -> Plan:
     state = summary.parity_file
-    wanted = state.damaged if summary.whole else options.partial and not state.shifted
+    wanted = (
+        state.damaged if summary.whole else options.partial and not (state.shifted or state.volumes)
+    )
     return Plan((), _plan_parity_file(state, options)) if wanted else Plan()
 
 
@@ -55,12 +57,20 @@ def plan_repair(checked: Verification, options: RepairOptions) -> Plan:
 
 
 def plan_copy(checked: Verification) -> Plan:
-    """Plan to make every recorded name anew somewhere else."""
-    files = (checked.verdicts[name].evidence for name in sorted(checked.verdicts))
-    return Plan([action for file in files for action in _plan_new(file, checked, ())])
+    """Plan to make every recorded name anew somewhere else. A subfolder becomes the top there."""
+    top, verdicts = checked.files.part.name + b"/", checked.verdicts
+    names = [name for name in sorted(verdicts) if checked.files.part.has(name)]
+    if len(names) > 1 or (names and verdicts[names[0]].evidence.entry.kind is Kind.FOLDER):
+        names = [name for name in names if name + b"/" != top]
+    actions = (
+        action for name in names for action in _plan_new(verdicts[name].evidence, checked, ())
+    )
+    return Plan([action._replace(name=action.name.removeprefix(top)) for action in actions])
 
 
 def _plan_parity_file(state: ParityFileState, options: RepairOptions) -> ParityFileAction:
+    if state.volumes:
+        return ParityFileAction.WRITE_VOLUMES
     if not state.shifted:
         return ParityFileAction.PATCH
     named_as_ours = state.name.endswith((CONTAINER_SUFFIX, SIDECAR_SUFFIX))

@@ -56,7 +56,8 @@ class Rewrite:
         kept = (
             result.table.intact(own) & locations.lie_in(self._path.path, own) & (phase_of(old) == 0)
         )
-        self._copies.append(_runs(offset_of(old)[kept], new[kept], locations.length[own][kept]))
+        lengths = locations.length[own][kept].astype(np.int64)
+        self._copies.append(ranges.joined(offset_of(old)[kept], new[kept], lengths))
         return None
 
     def committed(self, output: Output) -> None:
@@ -130,13 +131,3 @@ class Rewrite:
         digest = action.file.entry.digest if action.file.recoverable else NO_DIGEST
         change = Change(before.size, before.mtime_ns, action.size, action.mtime_ns, digest, detail)
         return change.pack()
-
-
-def _runs(old: Integers, new: Integers, lengths: Integers) -> Integers:
-    """Join the blocks that follow one another in both files."""
-    if not len(old):
-        return np.zeros((0, 3), np.int64)
-    lengths = lengths.astype(np.int64)
-    joins = (np.diff(old) == lengths[:-1]) & (np.diff(new) == lengths[:-1])
-    first = np.flatnonzero(np.append(True, ~joins))
-    return np.stack([old[first], new[first], np.add.reduceat(lengths, first)], axis=1)

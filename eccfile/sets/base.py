@@ -1,24 +1,17 @@
 """What every kind of parity set offers to verification and repair."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from eccfile.format.entry import EntryTable
 from eccfile.recovery.inputs import SpanInputs
 from eccfile.recovery.result import SpanResult
+from eccfile.sets.copies import Copy
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import FileStat, Source
 from eccfile.work import Work
-
-
-class Copy(NamedTuple):
-    """Another copy that may give blocks. What an interrupted repair staged has an empty `name`."""
-
-    name: str
-    #: The file of the copy that stands for a recorded name, or for the parity file if given None.
-    counterpart: Callable[[bytes | None], Source | None]
 
 
 class DataSources(NamedTuple):
@@ -30,6 +23,8 @@ class DataSources(NamedTuple):
     strays: Sequence[Source] = ()
     copies: Sequence[Copy] = ()
     may_have_moved: bool = False
+    #: The numbers of the entries that are asked for, if not all are.
+    asked: Sequence[int] | None = None
 
 
 @dataclass(frozen=True)
@@ -75,6 +70,11 @@ class ParityFileState:
     foreign_bytes: int = 0
     holds_other_data: bool = False
     text_mode: str | None = None
+    #: The copy whose header stands in, if it has none left itself.
+    identified_by: str | None = None
+    #: How many volumes it is cut into, if it is, and the names of those that were not found.
+    volumes: int = 0
+    volumes_missing: tuple[str, ...] = ()
 
 
 class Audit(Protocol):
@@ -89,6 +89,14 @@ class ParityFileWriter(Protocol):
 
     def add(self, span: Any, result: SpanResult) -> None: ...
     def commit(self) -> None: ...
+
+
+class VolumeRepair(NamedTuple):
+    """An output for the whole parity file, and what committing that has done to the volumes."""
+
+    output: Output
+    written: list[str]
+    backups: list[str]
 
 
 class ParitySet(ABC):
@@ -114,6 +122,10 @@ class ParitySet(ABC):
 
     @abstractmethod
     def audit(self) -> Audit: ...
+
+    @abstractmethod
+    def volume_repair(self) -> VolumeRepair:
+        """Only for a set in volumes: prepare to write again those that differ."""
 
     @abstractmethod
     def writer(self, output: Output, work: Work, *, in_place: bool) -> ParityFileWriter:

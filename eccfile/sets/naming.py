@@ -1,18 +1,23 @@
-"""Finds the container or sidecar that a path stands for."""
+"""Finds the container or sidecar that a path stands for, and the part of a folder that it names."""
 
 import os
-import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from eccfile.errors import FormatError, UsageError, WrongSidecarError
-from eccfile.sets.base import ParitySet
+from eccfile.errors import FormatError, StorageError, UsageError, WrongSidecarError
+from eccfile.format.header import MAGIC
+from eccfile.sets.base import ParitySet, Span
+from eccfile.sets.volume_names import is_stored, without_number
 from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of
-from eccfile.storage.paths import with_suffix
-from eccfile.storage.tree import scan_tree
+from eccfile.storage.paths import SafePath, with_suffix
+from eccfile.storage.tree import file_at
 from eccfile.text import printable
 
 CONTAINER_SUFFIX, SIDECAR_SUFFIX = ".ecc", ".parity"
-_BELONGS_TO_SIDECAR = re.compile(rb"\.parity(\.undo/|\.before-update(\.\d+)?$)")
+NO_SIDECAR_ADVICE = "make one with `eccfile protect`, or point to it with --parity"
+
+# So many recorded names are looked for, to tell which folder a sidecar protects.
+_SAMPLES = 256
 
 
 class Pair(NamedTuple):
@@ -20,31 +25,41 @@ class Pair(NamedTuple):
 
     parity_file: Endpoint
     data: str | None
+    #: The name in the folder `data` that the caller has asked for, or empty for all of it.
+    part: bytes = b""
+    #: The caller has chosen the sidecar, so `data` may still turn out to be a part.
+    named: bool = False
 
     @property
     def data_path(self) -> str:
         """Where the data lies if the parity file turns out to be a sidecar."""
-        return self.data or name_of(self.parity_file).removesuffix(SIDECAR_SUFFIX)
+        name = name_of(self.parity_file)
+        whole = without_number(name)
+        return self.data or (
+            whole[: -len(SIDECAR_SUFFIX)] if whole.endswith(SIDECAR_SUFFIX) else name
+        )
 
-    def protected(self, parity_set: ParitySet) -> str | None:
-        """Check that the opened set fits, and return its data's path. A container has none."""
+    def fitted_to(self, parity_set: ParitySet) -> "Pair":
+        """Check that the opened set fits, and settle where its data is. A container has none."""
         name, data = printable(name_of(self.parity_file)), self.data_path
         if parity_set.holds_data:
             if self.data is not None:
                 raise WrongSidecarError(f"{name} is a container, not a sidecar; use it on its own")
-            return None
+            return self
         if not is_path(self.parity_file) or data == name_of(self.parity_file):
             raise UsageError(
                 f"{name} is a sidecar; name the file or folder that it protects, "
                 "and give the sidecar's path with --parity"
             )
-        folder = parity_set.is_folder
+        folder, part = parity_set.is_folder, self.part
+        if folder and self.named:
+            data, part = _protected_folder(parity_set, data)
         if os.path.exists(data) and not (os.path.isdir if folder else os.path.isfile)(data):
             raise WrongSidecarError(
                 f"{name} is the wrong sidecar for {printable(data)}: it was made for a "
                 f"{'folder' if folder else 'file'}; nothing was changed"
             )
-        return data
+        return self._replace(data=data, part=part)
 
 
 def sidecar_of(path: str) -> str:
@@ -60,30 +75,85 @@ def sidecar_of(path: str) -> str:
 
 
 def pair(path: Endpoint, parity: PathName | None) -> Pair:
+    """Take the path's own sidecar, or else the path as a container, or else a sidecar above it."""
     name = name_of(path)
     if not is_path(path):
         if parity is not None:
             raise UsageError("a sidecar protects a file or folder; give its path, not a stream")
         return Pair(path, None)
     if parity is not None:
-        return Pair(name_of(parity), name)
-    if name and os.path.isfile(sidecar := sidecar_of(name)):
+        if os.path.isdir(parity):
+            return Pair(_in_mirror(name, name_of(parity)), name)
+        return Pair(name_of(parity), name, named=True)
+    if name and is_stored(sidecar := sidecar_of(name)):
         return Pair(sidecar, name)
+    for folder, part in () if not name or _is_parity_file(name) else _folders_above(name):
+        if is_stored(sidecar := sidecar_of(folder)):
+            return Pair(sidecar, folder, part)
     if os.path.isdir(name):
         raise FormatError(
             f"{printable(name)} has no sidecar {printable(sidecar_of(name))}; "
-            f"{where_else(name)}; --each looks for a sidecar for each file"
+            f"{NO_SIDECAR_ADVICE}; --each looks for a sidecar for each file"
         )
     return Pair(name, None)
 
 
-def where_else(path: str) -> str:
-    """Advice for a path that has no sidecar of its own."""
-    folder = os.path.realpath(path)
-    while (folder := os.path.dirname(folder)) != "/":
-        if os.path.isfile(sidecar_of(folder)):
-            return f"use the folder {printable(os.path.relpath(folder))}, which has one"
-    return "make one with `eccfile protect`, or point to it with --parity"
+def _is_parity_file(path: str) -> bool:
+    """Whether a path is to be opened itself: by its name or its first bytes, or as a device."""
+    if not os.path.isfile(path):
+        return is_stored(path) or (os.path.exists(path) and not os.path.isdir(path))
+    file = file_at(SafePath.of(path))
+    start = file.read(0, 3).tobytes() if file else b""
+    return start == MAGIC[:3] or without_number(path).endswith((CONTAINER_SUFFIX, SIDECAR_SUFFIX))
+
+
+def _folders_above(path: str) -> Iterator[tuple[str, bytes]]:
+    """Yield each folder above a path, the nearest first, with the name that the path has in it.
+
+    A link counts where it lies, and then where it leads.
+    """
+    above, leaf = os.path.split(path.rstrip("/"))
+    places = [os.path.realpath(path)]
+    if leaf not in ("", ".", ".."):
+        places.insert(0, os.path.join(os.path.realpath(above), leaf))
+    typed: dict[str, str] = {}
+    while above != os.path.dirname(above):
+        typed.setdefault(os.path.realpath(above), above)
+        above = os.path.dirname(above)
+    for place in dict.fromkeys(places):
+        folder = os.path.dirname(place)
+        while folder != os.path.dirname(folder):
+            shown = typed.get(folder, folder if os.path.isabs(path) else os.path.relpath(folder))
+            yield shown, os.fsencode(os.path.relpath(place, folder))
+            folder = os.path.dirname(folder)
+
+
+def _protected_folder(sidecar: ParitySet, path: str) -> tuple[str, bytes]:
+    """Find the folder that a sidecar protects: the path, or one above with more of its names."""
+    first = next((span for span in sidecar.spans() if isinstance(span, Span)), None)
+    names = first.entries.names[:: len(first.entries) // _SAMPLES + 1] if first else []
+
+    def score(folder: str) -> int:
+        there = sum(os.path.lexists(os.path.join(os.fsencode(folder), name)) for name in names)
+        return there + (os.fsencode(os.path.basename(os.path.realpath(folder))) == sidecar.made_for)
+
+    folder, part = max([(path, b""), *_folders_above(path)], key=lambda each: score(each[0]))
+    spans = (span for span in sidecar.spans() if isinstance(span, Span))
+    # A copy of the folder may lie inside it, and is then no part of it.
+    is_copy = part and score(path) and not any(part in span.entries.names for span in spans)
+    return (path, b"") if is_copy else (folder, part)
+
+
+def _in_mirror(path: str, mirror: str) -> str:
+    """Find a file's sidecar in a tree of sidecars, by as much of the file's path as fits."""
+    names = [os.path.basename(path), *(os.fsdecode(name) for _, name in _folders_above(path))]
+    for name in reversed(names):
+        if is_stored(sidecar := sidecar_of(os.path.join(mirror, name))):
+            return sidecar
+    raise StorageError(
+        f"{printable(mirror)} is a folder, and holds no sidecar for {printable(path)}; "
+        "name the sidecar itself, or add --each if each file has one"
+    )
 
 
 def name_within(data: str, path: str) -> bytes | None:
@@ -97,27 +167,3 @@ def name_within(data: str, path: str) -> bytes | None:
         if os.path.exists(real) and (real == root or real.startswith(os.path.join(root, ""))):
             return os.fsencode(real[len(root) :].lstrip("/"))
     return None
-
-
-class EachFile(NamedTuple):
-    """The files below a folder, as `--each` sees them."""
-
-    files: list[str]
-    #: One for each sidecar. A sidecar whose file is gone stands for that file.
-    protected: list[str]
-
-
-def each_file(folder: str, excludes: list[str]) -> EachFile:
-    """List the files below a folder, and those with a sidecar. Any other path stands for itself."""
-    if not os.path.isdir(folder):
-        return EachFile([folder], [folder])
-    tree = scan_tree(os.fsencode(folder), [os.fsencode(glob) for glob in excludes])
-    tree.require_readable()
-    paths = [
-        os.fsdecode(tree.path(name))
-        for name in tree.stats
-        if tree.has_file(name) and not _BELONGS_TO_SIDECAR.search(name)
-    ]
-    files = {sidecar_of(path): path for path in paths if not path.endswith(SIDECAR_SUFFIX)}
-    sidecars = [path for path in paths if path.endswith(SIDECAR_SUFFIX)]
-    return EachFile(list(files.values()), [files.get(path, path) for path in sidecars])

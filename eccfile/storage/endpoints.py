@@ -108,12 +108,7 @@ def open_output(
     name = name_of(endpoint)
     status = _status(endpoint)
     kind = stat.S_IFMT(status.st_mode) if status else None
-    if status and kind in (stat.S_IFREG, stat.S_IFBLK):
-        for other in filter(None, map(_status, inputs)):
-            if os.path.samestat(status, other):
-                raise UsageError(
-                    f"the output {printable(name)} is also an input; name another with -o"
-                )
+    refuse_input(endpoint, inputs)
     if not isinstance(endpoint, str | bytes | os.PathLike):
         _require_binary(endpoint)
         system.widen_pipe(endpoint)
@@ -131,6 +126,17 @@ def open_output(
         path = SafePath(*os.path.split(os.fsencode(name)))
         with NewFile(path, replace=force, audience=audience) as file:
             yield file
+
+
+def refuse_input(output: Endpoint, inputs: Sequence[Endpoint]) -> None:
+    status = _status(output)
+    if status and stat.S_IFMT(status.st_mode) in (stat.S_IFREG, stat.S_IFBLK):
+        for other in filter(None, map(_status, inputs)):
+            if os.path.samestat(status, other):
+                raise UsageError(
+                    f"the output {printable(name_of(output))} is also an input; "
+                    "name another with -o"
+                )
 
 
 def _status(endpoint: Endpoint) -> os.stat_result | None:

@@ -83,10 +83,21 @@ class StreamOutput(Output):
             raise failure("write to", self.name, error) from error
 
 
-class NewFile(Output):
-    """A file that is written under no name or a hidden one, synced, and only then named."""
+class FileOutput(Output):
+    """Writes to an open file."""
 
     seekable = True
+    descriptor: int
+
+    def write(self, offset: int, data: Bytes) -> None:
+        try:
+            system.write_at(self.descriptor, offset, data.data)
+        except OSError as error:
+            raise failure("write", self.name, error) from error
+
+
+class NewFile(FileOutput):
+    """A file that is written under no name or a hidden one, synced, and only then named."""
 
     def __init__(self, path: SafePath, *, replace: bool, audience: Audience = EVERYONE) -> None:
         self.name, self._leaf, self._replace = path.path, path.leaf, replace
@@ -94,7 +105,7 @@ class NewFile(Output):
         self._attributes: tuple[int, int] | None = None
         # The mode bits that had to go, because the file could not get its audience's group.
         self._denied = 0
-        self._kept_as = b""
+        self._kept_as, self._stays_staged = b"", False
         with contextlib.ExitStack() as stack:
             try:
                 self._folder = stack.enter_context(contextlib.closing(path.open_folder()))
@@ -123,19 +134,26 @@ class NewFile(Output):
         """Give the file this mode and mtime when it is committed."""
         self._attributes = mode, mtime_ns
 
-    def write(self, offset: int, data: Bytes) -> None:
+    def stage(self, size: int, leaf: bytes) -> None:
+        """Make the whole file durable under a hidden name, so that `commit` only has to name it."""
         try:
-            system.write_at(self.descriptor, offset, data.data)
+            self._finish(size)
+            self._rename_to(leaf)
+            self._temporary = self._written_as = leaf
+            self._folder.sync()
         except OSError as error:
             raise failure("write", self.name, error) from error
 
+    @contextlib.contextmanager
+    def staying_staged(self) -> Iterator[None]:
+        """If the `with` block fails, the staged file is not removed."""
+        self._stays_staged = True
+        yield
+        self._stays_staged = False
+
     def commit(self, size: int) -> None:
         try:
-            os.ftruncate(self.descriptor, size)
-            if self._attributes:
-                mode, mtime_ns = self._attributes
-                system.set_attributes(self.descriptor, mode & ~self._denied, mtime_ns)
-            system.sync_file(self.descriptor)
+            self._finish(size)
             self._give_name()
             self._folder.sync()
         except OSError as error:
@@ -144,6 +162,13 @@ class NewFile(Output):
     def close(self) -> None:
         self._cleanup.close()
 
+    def _finish(self, size: int) -> None:
+        os.ftruncate(self.descriptor, size)
+        if self._attributes:
+            mode, mtime_ns = self._attributes
+            system.set_attributes(self.descriptor, mode & ~self._denied, mtime_ns)
+        system.sync_file(self.descriptor)
+
     def _give_name(self) -> None:
         if not self._replace:
             try:  # Unlike a rename, a link never replaces what another run put there meanwhile.
@@ -151,11 +176,14 @@ class NewFile(Output):
                 return
             except OSError:
                 self._refuse_existing()
+        self._rename_to(self._leaf)
+
+    def _rename_to(self, leaf: bytes) -> None:
         if self._written_as != self._temporary:
             self._folder.link(self._written_as, self._temporary)
-        if self._kept_as:
+        if self._kept_as and leaf == self._leaf:
             self._folder.keep_as(self._leaf, self._kept_as)
-        self._folder.rename(self._temporary, self._leaf)
+        self._folder.rename(self._temporary, leaf)
 
     def _refuse_existing(self) -> None:
         try:
@@ -170,7 +198,8 @@ class NewFile(Output):
 
     def _remove_temporary(self) -> None:
         with contextlib.suppress(OSError):
-            self._folder.remove(self._temporary)
+            if not self._stays_staged:
+                self._folder.remove(self._temporary)
 
 
 class SparseFile(NewFile):

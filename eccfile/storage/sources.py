@@ -118,6 +118,12 @@ class Source(ABC):
             hasher.update(data.data)
         return None if self.refusal else hasher.digest()
 
+    def is_fill(self) -> bool:
+        """Whether it is one byte over and over, as dead sectors read."""
+        first = self.read(0, 1)
+        likely = self.size >= 32 or first[0] in (0, 255)
+        return likely and all((data == first).all() for _, data in self.chunks())
+
     def direct_path(self) -> str:
         """The path at which a kernel may open this; empty if it has none, or has bad ranges."""
         return ""
@@ -142,6 +148,10 @@ class Source(ABC):
         outside = [[-(1 << 62), 0], [self.size, 1 << 62]]
         known = ranges.merged(outside, self.unreadable, self.unrescued)
         return ranges.touches(known, starts, stops)
+
+    def note_unreadable(self, parts: Integers) -> None:
+        with _RECORDING:
+            self.unreadable = ranges.merged(self.unreadable, parts)
 
     @abstractmethod
     def _read_into(self, out: Bytes, offset: int) -> int:
@@ -171,8 +181,7 @@ class Source(ABC):
         for low, high in readable:
             self._salvage(out[low - offset : high - offset], low, failures)
         if failures:
-            with _RECORDING:
-                self.unreadable = ranges.merged(self.unreadable, failures)
+            self.note_unreadable(np.array(failures))
 
     def _salvage(self, out: Bytes, offset: int, failures: list[tuple[int, int]]) -> None:
         """Read what can be read, halving a failed range down to single sectors."""
@@ -256,15 +265,27 @@ def failure(action: str, name: str | bytes, error: OSError) -> StorageError:
         errno.EROFS: "; write somewhere else with -o",
         errno.EXDEV: "; it lies on another file system now, so move it back yourself",
         errno.ENAMETOOLONG: "; give a shorter name with -o",
+        errno.EACCES: "; check who may use it and the folders above it",
+        errno.ENOENT: "; check the spelling of the path",
     }.get(error.errno or 0, "")
     kind = MediaError if error.errno in system.MEDIA_ERRORS else StorageError
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         kind = NoRoomError
-    return kind(f"cannot {action} {printable(name)}: {error.strerror or error}{advice}")
+    if kind is MediaError:
+        advice = "; this disk may be failing, so " + (
+            "copy the file with ddrescue first"
+            if action == "read"
+            else "write to another one with -o"
+        )
+    ours = kind(f"cannot {action} {printable(name)}: {error.strerror or error}{advice}")
+    ours.filename, ours.action, ours.strerror = os.fsdecode(name), action, error.strerror
+    return ours
 
 
 def changed(name: str) -> InputChangedError:
-    return InputChangedError(
+    error = InputChangedError(
         f"{printable(name)} changed while it was being read; "
         "run the command again when nothing is writing to it"
     )
+    error.filename = name
+    return error

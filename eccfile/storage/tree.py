@@ -1,7 +1,6 @@
 """The files of a folder: listing them, and reading them without following links."""
 
 import contextlib
-import fnmatch
 import os
 import re
 import stat
@@ -13,7 +12,9 @@ import numpy as np
 
 from eccfile import kernels
 from eccfile.arrays import Bytes, Flags, Integers
+from eccfile.errors import StorageError
 from eccfile.platform import system
+from eccfile.storage.excludes import Excludes
 from eccfile.storage.paths import (
     JOURNAL,
     MTIME_NOTE,
@@ -29,7 +30,7 @@ from eccfile.storage.stats import StatTable
 _SCRATCH = re.compile(re.escape(SCRATCH_PREFIX) + rb"[0-9a-f]{16}\.[a-z]+")
 # What may follow a sidecar's name, in the names of the sidecar and of all that belongs to it.
 _BESIDE_SIDECAR = re.compile(
-    rb"|%s|%s(\.\d+)?" % (re.escape(UNDO_SUFFIX), re.escape(OLD_SIDECAR_SUFFIX))
+    rb"%s|(%s(\.\d+)?)?(\.\d{3})?" % (re.escape(UNDO_SUFFIX), re.escape(OLD_SIDECAR_SUFFIX))
 )
 
 
@@ -46,6 +47,7 @@ class Tree:
     scratch: set[bytes] = field(default_factory=set)
     #: The names that a repair has set aside since, each with the name that it got.
     set_aside: dict[bytes, bytes] = field(default_factory=dict)
+    unmatched_excludes: Sequence[bytes] = ()
 
     def path(self, name: bytes) -> bytes:
         return os.path.join(self.root, self.name_now(name))
@@ -76,9 +78,8 @@ class Tree:
     def names_where(self, flags: Flags) -> list[bytes]:
         return [self.stats.names[row] for row in np.flatnonzero(flags).tolist()]
 
-    def require_readable(self) -> None:
-        for name, error in self.unreadable.items():
-            raise failure("read", self.path(name), error)
+    def errors(self) -> list[StorageError]:
+        return [failure("read", self.path(name), error) for name, error in self.unreadable.items()]
 
     def refusal(self, name: bytes) -> OSError | None:
         """The error that hid this name from the listing, if there was one."""
@@ -93,13 +94,10 @@ class Tree:
 def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = None) -> Tree:
     """List all below `root`, except names that match a glob of `excludes`.
 
-    `skip` is a sidecar, which is left out together with its undo logs and its older versions.
+    `skip` is a sidecar, which is left out together with its volumes, undo logs and older versions.
     """
     tree = Tree(root)
-    patterns = [
-        fnmatch.translate(os.fsdecode(glob.removeprefix(b"./").rstrip(b"/"))) for glob in excludes
-    ]
-    excluded = re.compile("|".join(patterns)).match if patterns else None
+    excluded = Excludes(excludes)
     own = skip and os.path.relpath(_resolved(skip), os.path.realpath(root))
     folders, add = [(b"", _listing(tree, b""))], tree.stats.add
     while folders:
@@ -110,7 +108,7 @@ def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = 
                 tree.scratch.add(name)
                 continue
             if (own and name.startswith(own) and _BESIDE_SIDECAR.fullmatch(name, len(own))) or (
-                excluded and (excluded(os.fsdecode(name)) or excluded(os.fsdecode(leaf)))
+                excluded and excluded.match(name)
             ):
                 continue
             try:
@@ -125,6 +123,7 @@ def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = 
                 break
         else:
             folders.pop()
+    tree.unmatched_excludes = excluded.unmatched
     return tree
 
 
@@ -194,12 +193,6 @@ class TreeFile(Source):
     ) -> int:
         bounds = [0, len(targets)]
         return int(kernels.gather_files([self.name], bounds, out, targets, offsets, lengths)[0])
-
-    def is_fill(self) -> bool:
-        """Whether it is one byte over and over, as dead sectors read."""
-        first = self.read(0, 1)
-        likely = self.size >= 32 or first[0] in (0, 255)
-        return likely and all((data == first).all() for _, data in self.chunks())
 
     def check_unchanged(self) -> None:
         with contextlib.suppress(FileNotFoundError):

@@ -8,7 +8,7 @@ import contextlib
 import os
 import re
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from blake3 import blake3
@@ -100,7 +100,7 @@ class UndoLog:
         for kind, content in records:
             body = _HEAD.pack(kind, len(name), len(content)) + name + content
             self._append(body + blake3(body).digest(_CHECK_SIZE))
-        self._append(b"")
+        self._insist(lambda: system.sync_file(self._descriptor))
 
     def finish(self) -> str | None:
         """Mark the run as ended, and return the path of its log if it has one."""
@@ -118,15 +118,15 @@ class UndoLog:
             self._descriptor = -1
 
     def _append(self, record: bytes) -> None:
-        """Write a record at the end, or with none sync. If that fails, try another place."""
+        self._insist(lambda: system.write_at(self._descriptor, self._size, memoryview(record)))
+        self._size += len(record)
+
+    def _insist(self, step: Callable[[], None]) -> None:
+        """Do something to the file. While that fails, move the file to the next place."""
         while True:
             if self._path:
                 with contextlib.suppress(OSError):
-                    system.write_at(self._descriptor, self._size, memoryview(record))
-                    if not record:
-                        system.sync_file(self._descriptor)
-                    self._size += len(record)
-                    return
+                    return step()
             self._move_on()
 
     def _move_on(self) -> None:

@@ -50,7 +50,10 @@ def put_back(log: FoundLog, data: str, sidecar: str) -> dict[str, str | None]:
     with log.path.opened() as file:
         for item in reversed(_items(file, log.finished)):
             kind = item.record.kind
-            path = _path(sidecar if kind is RecordKind.SIDECAR_KEPT else data, item.record.name)
+            path = _path(data, name := item.record.name)
+            if kind is RecordKind.SIDECAR_KEPT:
+                volume = os.path.join(os.path.dirname(sidecar), os.fsdecode(os.path.basename(name)))
+                path = SafePath.of(volume if name else sidecar)
             try:
                 if kind is RecordKind.MOVED:
                     _move_back(path, path := _path(data, item.content(item.record)))
@@ -79,7 +82,7 @@ def _items(log: Source, finished: bool) -> list[_Item]:
 
 
 def _path(root: str, name: bytes) -> SafePath:
-    """A log gives the empty name to a lone file, and to the sidecar."""
+    """A log gives the empty name to a lone file, and to a sidecar that is not a volume."""
     if name and not stays_inside(name):
         raise StorageError(f"the undo log lists '{printable(name)}', which is not in the folder")
     return SafePath(os.fsencode(root), name) if name else SafePath.of(root)
@@ -153,6 +156,9 @@ def _undo_keeping(item: _Item, path: SafePath) -> None:
             if _looks_as_before(status, change):
                 return
             raise _changed_since(path)
+    if not change.detail:  # The old sidecar had no file of this name.
+        path.remove()
+        return
     kept = file_at(kept_at)
     if not (kept and kept.stat and _looks_as_before(kept.stat, change)):
         raise StorageError(f"the kept version {printable(kept_at.path)} is gone or has changed")

@@ -133,8 +133,13 @@ class EvidenceCollector:
         homes = table.locations.home_of(firsts)[0] if span.size else firsts
         alone = len(entries) == 1 and entries[0].has_content
         scratch = self._folders_with_scratch
+        asked = None if result.inputs.asked is None else set(result.asked)
         for number, entry in enumerate(entries):
             status = self._tree.stats.get(entry.name)
+            if asked is not None and number not in asked:  # It can only show what mtimes are worth.
+                if status and entry.size and number not in suspects:
+                    self._shifts[shift_of(entry.mtime_ns, status.mtime_ns)] += 1
+                continue
             source = sources[homes[number]] if entry.size else None
             refusal = source.refusal if source else None
             if (

@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 
 from eccfile.arrays import Integers
 from eccfile.format.entry import Entry
-from eccfile.sets.base import Copy, DataSources, ParitySet, Span
+from eccfile.sets.base import DataSources, ParitySet, Span
+from eccfile.sets.copies import Copy
+from eccfile.storage.excludes import excludes_without
 from eccfile.storage.paths import STAGED, SafePath
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import Tree, file_at, scan_tree, single_file
+from eccfile.verification.part import Part
 from eccfile.verification.renames import Renames, find_renames
 
 
@@ -27,6 +30,24 @@ class ProtectedFiles:
     made_for_other_name: bool = False
     #: The ranges of a lone file that a rescue tool could not read.
     unrescued: Integers | None = None
+    part: Part = field(default_factory=Part)
+    #: The data is not to be looked at, so that only the parity is checked.
+    offline: bool = False
+
+    @property
+    def part_path(self) -> str:
+        return self.safe_path(self.part.name).path if self.part else self.path
+
+    def asked_of(self, span: Span) -> list[int] | None:
+        """The numbers of the entries that are to be checked, or None for all."""
+        if self.offline or not self.part:
+            return [] if self.offline else None
+        part, certain, likely = self.part, self.renames.certain, self.renames.likely
+        return [
+            number
+            for number, name in enumerate(span.entries.names)
+            if part.needs(name) or part.has(certain.get(name) or likely.get(name))
+        ]
 
     def name_of(self, entry: Entry) -> bytes:
         return self.lone_name or entry.name
@@ -57,7 +78,9 @@ class ProtectedFiles:
         strays = self._strays(files.values()) if any_absent else []
         may_have_moved = resized or (any_absent and bool(strays or self.renames.likely))
         staged = [Copy("", self._staged)] * any(n.endswith(STAGED) for n in self.tree.scratch)
-        return DataSources(files, strays, [*self.copies, *staged], may_have_moved)
+        return DataSources(
+            files, strays, [*self.copies, *staged], may_have_moved, self.asked_of(span)
+        )
 
     def _strays(self, own: Iterable[Source]) -> list[Source]:
         """The files, apart from a span's `own`, that may be a recorded one under another name."""
@@ -75,12 +98,18 @@ class ProtectedFiles:
 
 
 def list_files(
-    sidecar: ParitySet, path: str, copies: Sequence[Copy] = (), unrescued: Integers | None = None
+    sidecar: ParitySet,
+    path: str,
+    part: Part,
+    copies: Sequence[Copy],
+    unrescued: Integers | None,
+    included: Sequence[str],
 ) -> ProtectedFiles:
     """Look at the file or folder at `path`. Only files that may have moved are read."""
     if sidecar.is_folder:
-        tree = scan_tree(os.fsencode(path), sidecar.excludes, os.fsencode(sidecar.source.name))
-        return ProtectedFiles(path, copies, tree, find_renames(sidecar, tree))
+        excludes = excludes_without(sidecar.excludes, included, path)
+        tree = scan_tree(os.fsencode(path), excludes, os.fsencode(sidecar.source.name))
+        return ProtectedFiles(path, copies, tree, find_renames(sidecar, tree, part), part=part)
     lone = SafePath.of(path)
     other_name = sidecar.made_for not in (None, os.fsencode(os.path.basename(path)))
     return ProtectedFiles(

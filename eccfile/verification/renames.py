@@ -15,6 +15,7 @@ from eccfile.sets.base import LostSpan, ParitySet
 from eccfile.sets.entries import entry_of
 from eccfile.storage.tree import Tree
 from eccfile.verification.clock import QUARTER_HOUR
+from eccfile.verification.part import Part
 
 _Key = Callable[[bytes, int, int], Hashable]
 
@@ -33,15 +34,20 @@ class Renames(NamedTuple):
     reused: Sequence[bytes] = ()
     #: The new names that have the bytes of several recorded files, and are matched with one.
     shared: Container[bytes] = ()
+    #: The recorded names that are not there.
+    gone: Container[bytes] = ()
 
 
-def find_renames(sidecar: ParitySet, tree: Tree) -> Renames:
+def find_renames(sidecar: ParitySet, tree: Tree, part: Part) -> Renames:
+    """Files are read only to match those that have left the `part` or come into it."""
     new, gone, changed, complete = _compare_names(sidecar, tree)
     if not complete:
-        return Renames(new, complete)
+        return Renames(new, complete, gone={entry.name for entry in gone})
     files = [entry for entry in gone if entry.kind is Kind.FILE]
     candidates = [name for name in new if tree.has_file(name)]
-    certain = _match_by_content(files, candidates, tree)
+    sizes = {entry.size for entry in files if part.has(entry.name)}
+    to_read = (name for name in candidates if part.has(name) or tree.stats[name].size in sizes)
+    certain = _match_by_content(files, to_read, tree)
     taken = set(certain.values())
     likely = _match_by_time(
         [entry for entry in files if entry.name not in certain],
@@ -53,7 +59,9 @@ def find_renames(sidecar: ParitySet, tree: Tree) -> Renames:
     others = [entry for entry in gone if entry.kind is not Kind.FILE]
     certain |= _match_by_folder(others, certain | likely, set(new), tree)
     taken_over, reused = _exchanges(changed, files, candidates, tree)
-    return Renames(new, complete, certain, likely, taken_over, reused, shared)
+    return Renames(
+        new, complete, certain, likely, taken_over, reused, shared, {e.name for e in gone}
+    )
 
 
 def _exchanges(

@@ -31,14 +31,17 @@ class Verification:
     lenders: frozenset[str] = frozenset()
     clock: Clock = field(default_factory=Clock)
 
-    def status(self, edits_are_damage: bool) -> Status:
+    def status(self, edits_are_damage: bool, *, ignore_edits: bool = False) -> Status:
         """Say what a repair would achieve. It undoes edits only if they count as damage."""
         sidecar, verdicts = self.summary.parity_file, self.verdicts.values()
         if self.summary.spans_lost or any(each.is_lost(edits_are_damage) for each in verdicts):
             return Status.UNRECOVERABLE
         if sidecar.damaged and not sidecar.restorable:
             return Status.UNRECOVERABLE
-        damaged = sidecar.damaged or any(verdict.damaged for verdict in verdicts)
+        counted = (
+            each for each in verdicts if each.state is not FileState.EDITED or not ignore_edits
+        )
+        damaged = sidecar.damaged or any(verdict.damaged for verdict in counted)
         return Status.REPAIRABLE if damaged else Status.INTACT
 
 
@@ -55,6 +58,11 @@ def verify_files(
     evidence = collector.result()
     (verdicts, clock), intact = _judge(recoverer, evidence, at_all_rot), evidence.intact_files
     recognised = evidence.intact_bytes or any(file.recognised for file in evidence.files.values())
+    verdicts = {
+        name: verdict
+        for name, verdict in verdicts.items()
+        if files.part.needs(name) or files.part.has(verdict.moved_to)
+    }
     for name, (file, state, *_) in list(verdicts.items()):
         if state is FileState.INTACT:
             intact, recognised = intact + file.entry.has_content, recognised or file.entry.size > 0

@@ -50,7 +50,7 @@ class SpanRecoverer:
         parity: bool = True,
         deliver: Deliver | None = None,
     ) -> None:
-        self.parity_set, self.work, self.parity = parity_set, work, parity
+        self.parity_set, self.work, self.parity = parity_set, work, parity and not files.part
         self.files, self._deliver = files, deliver
         self._cache = RecoveryCache() if cache else None
         self._latest: tuple[int, SpanResult] | None = None
@@ -74,8 +74,8 @@ class SpanRecoverer:
         return result
 
     def _first(self, span: Span, data: DataSources, inputs: SpanInputs) -> SpanResult:
-        for source in data.files.values():
-            source.drop_cache()
+        for number in data.files if data.asked is None else data.files.keys() & data.asked:
+            data.files[number].drop_cache()
         names, earlier = span.entries.names if self.parity_set.is_folder else [b""], {}
         for number in np.flatnonzero(inputs.offsets).tolist():
             end, hasher = self._hashers.pop(names[number], (0, None))
@@ -138,6 +138,7 @@ class SpanSummary:
     whole: bool
     size: int
     #: Of a lone file: its digest, its entry if that has a name, and the ranges that are lost.
+    #: The entry is also that of a folder's part.
     digest: bytes | None
     entry: Entry | None
     lost_ranges: Integers
@@ -157,7 +158,7 @@ def each_checked_span(
     """
     parity_set, audit = recoverer.parity_set, recoverer.parity_set.audit()
     totals, lost_ranges, spans_lost, whole = [], ranges.NONE, False, True
-    size, digest, entry = 0, None, None
+    size, digest, entry, part = 0, None, None, recoverer.files.part
     for span in parity_set.spans():
         if isinstance(span, LostSpan):
             spans_lost, whole, digest = True, False, None
@@ -167,20 +168,28 @@ def each_checked_span(
             audit.add(span, None)
             yield span
             continue
-        result = recoverer.recover(span)
-        whole &= all(result.verified)
+        if part and not recoverer.files.asked_of(span):
+            continue
+        result, entries = recoverer.recover(span), span.entries
+        whole &= all(result.verified[number] for number in result.asked)
+        if part.name in entries.names and parity_set.is_folder:
+            entry = entries[entries.names.index(part.name)].whole()
+        own_size = int(entries.sizes[result.asked].sum()) if part else span.size
         size, digest = (
-            span.size + (size if parity_set.is_folder else int(span.entries.offsets[0])),
+            own_size + (size if parity_set.is_folder else int(span.entries.offsets[0])),
             span.final_digest,
         )
-        if not parity_set.is_folder:
+        if not parity_set.is_folder and result.asked:
             lost_ranges = ranges.merged(lost_ranges, result.lost_ranges(0))
             entry = span.entries[0] if span.entries[0].kind is Kind.FILE else entry
         totals.append(count_damage(result, parity_set.source, parity=recoverer.parity))
-        audit.add(span, result)
+        if not part:
+            audit.add(span, result)
         yield CheckedSpan(span, result, whole)
         del result
-    state = audit.result()
+    state = ParityFileState() if part else audit.result()
+    if part and entry and entry.kind is not Kind.FOLDER:  # Its own entries show what it has lost.
+        spans_lost = False
     return SpanSummary(add_up(totals), state, spans_lost, whole, size, digest, entry, lost_ranges)
 
 

@@ -40,15 +40,16 @@ class DamageTotals(NamedTuple):
 
 def count_damage(result: SpanResult, parity_file: Source, *, parity: bool) -> DamageTotals:
     table, data = result.table, result.inputs.layout.data_blocks
-    damaged = ~table.intact()
+    counted = result.needed | (result.inputs.asked is None)
+    damaged = ~table.intact() & counted
     if not parity:  # Blocks that nothing needed were not looked into.
         damaged[data:] &= (table.has_checksum | table.good())[data:]
     starts = _cells(len(damaged))
     counts = [_count(part) for part in np.split(damaged, starts[1:-1])]
     files = (file for file in table.locations.sources if len(file.unreadable))
     return DamageTotals(
-        *(data, _count(damaged[:data]), _count(damaged[data:])),
-        moved_blocks=_count(table.comes_from(Origin.MOVED) & ~damaged),
+        *(_count(result.needed[:data]), _count(damaged[:data]), _count(damaged[data:])),
+        moved_blocks=_count(table.comes_from(Origin.MOVED) & table.good() & counted),
         unreadable_bytes=sum(ranges.total(f.unreadable) for f in files if f is not parity_file),
         margin_used=result.margin_used,
         copies=result.copies,

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 
-from eccfile.errors import StorageError, WrongSidecarError
+from eccfile.errors import FormatError, StorageError, WrongSidecarError
 from eccfile.sets.base import ParitySet, Span
 from eccfile.sets.entries import folder_name
 from eccfile.text import printable
@@ -13,7 +13,10 @@ from eccfile.verification.sidecars import Verification
 
 def require_right_sidecar(sidecar: ParitySet, checked: Verification, *, named: bool) -> None:
     """Refuse a sidecar that has nothing to do with these bytes. It is `named` if it was chosen."""
-    require_whole_folder(sidecar, checked.files)
+    files = checked.files
+    require_whole_folder(sidecar, files)
+    if files.part and len(files.tree.stats) > len(files.renames.new):
+        return  # Some recorded name is here, and the part alone can say no more.
     _require_related(sidecar, checked, named)
     verdicts = [each for each in checked.verdicts.values() if each.evidence.entry.has_content]
     here = checked.intact_files or any(use.blocks for use in checked.summary.totals.copies)
@@ -24,6 +27,27 @@ def require_right_sidecar(sidecar: ParitySet, checked: Verification, *, named: b
         )
     if not here and not all(verdict.evidence.recoverable for verdict in verdicts):
         raise not_here(sidecar, checked.files.path)
+
+
+def require_recorded_part(sidecar: ParitySet, files: ProtectedFiles, *, or_new: bool) -> None:
+    """Refuse a part of which the sidecar has no record, unless it is new and that is allowed."""
+    name, renames, path = files.part.name, files.renames, printable(files.part_path)
+    moved_here = name in (*renames.certain.values(), *renames.likely.values())
+    if not name or name in renames.gone or moved_here or files.tree.refusal(name):
+        return
+    if name in files.tree.stats:
+        if or_new or name not in renames.new:
+            return
+        advice = "it is new, and `eccfile update` takes it in"
+    elif os.path.lexists(files.part_path):
+        advice = "it is excluded, and `eccfile info` lists the excludes"
+    else:
+        advice = "there is no such file or folder either"
+    if not renames.complete:
+        advice = "that has lost whole spans, so check the whole folder"
+    raise FormatError(
+        f"{path} is not recorded in the sidecar {printable(sidecar.source.name)}: {advice}"
+    )
 
 
 def require_whole_folder(sidecar: ParitySet, files: ProtectedFiles) -> None:
@@ -46,7 +70,7 @@ def require_whole_folder(sidecar: ParitySet, files: ProtectedFiles) -> None:
             raise WrongSidecarError(
                 f"{printable(files.path)} is only the subfolder '{printable(part)}' of the folder "
                 f"'{printable(sidecar.made_for or b'')}' that {printable(sidecar.source.name)} "
-                "protects; nothing was changed. Name the whole folder"
+                "protects; nothing was changed. Put it back into that folder, and name it there"
             )
 
 

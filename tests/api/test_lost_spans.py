@@ -85,7 +85,10 @@ def test_a_file_of_a_lost_span_is_not_taken_for_another_that_has_moved(whole_fil
     before = snapshot(ROOT)
     rot(SIDECAR, lambda data: data[: len(data) * 4 // 10])
     (ROOT / "b").unlink()
-    assert "spans are missing" in run("repair", ROOT, "--revert-edits", status=3).messages
+    assert (
+        "sections of the sidecar are missing"
+        in run("repair", ROOT, "--revert-edits", status=3).messages
+    )
     assert snapshot(ROOT) == before
 
 

@@ -40,7 +40,7 @@ def on_a_terminal(*arguments, stdout=None):
 def test_the_main_job(container):
     run("corrupt", container, "--in-place", "--seed", 1, "--burst", "3%", "--ber", "1e-5")
     assert "next: eccfile repair data.ecc" in run("verify", container, status=1).messages
-    result = run("decode", container, "-o", "out")
+    result = run("decode", container, "-o", "out", "-v")
     assert re.search(r"damaged: \d+ of 257 data blocks(.|\n)*% of its margin", result.messages)
     assert (result.stdout, Path("out").read_bytes()) == (b"", DATA)
     assert run_json("repair", container)["status"] == "repaired"
@@ -225,7 +225,7 @@ def test_verbose_explains_each_step_and_keeps_names_as_text():
     file = Path("a\x1b[2Jb")
     file.write_bytes(noise(200_000))
     run("protect", file, "-v")
-    rot(file, lambda data: data[1:])
+    rot(file, lambda data: data[3:])
     assert "searching" not in run("verify", file, status=1).messages
     result = run("repair", file, "-v", "--json")
     for words in ("checking span 0", "searching at bit 0 has found", "decoding 1 str", "is rotted"):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import eccfile
-from tests.support import archive, edit, noise, rot, run, snapshot
+from tests.support import archive, edit, noise, rot, run, run_json, snapshot
 
 
 def test_update_names_what_it_takes_in_and_drops():
@@ -18,7 +18,7 @@ def test_update_names_what_it_takes_in_and_drops():
     for name in ["new", *(f"many/{number % 2}/{number}" for number in range(50))]:
         Path("a", name).parent.mkdir(parents=True, exist_ok=True)
         Path("a", name).write_text(name)
-    lines = run("update", "a").messages.splitlines()[1:]
+    lines = run("update", "a").messages.splitlines()[:-1]
     assert [line.strip() for line in lines] == [
         *("added: a/many", "added: a/new", "added: a/many/0", "added: a/many/1"),
         *("added: 25 names in a/many/0/", "added: 25 names in a/many/1/"),
@@ -69,11 +69,11 @@ def test_a_subfolder_is_not_taken_for_the_whole_folder(command, inner):
     for file in files[:4]:
         file.rename(f"a/{inner}/{file.name}")
     eccfile.update("a")
+    shutil.copytree(f"a/{inner}", f"elsewhere/{inner}x")
     before = snapshot(".")
-    assert (
-        "only the subfolder"
-        in run(command, f"a/{inner}", "--parity", "a.parity", status=4).messages
-    )
+    assert run_json(command, f"a/{inner}", "--parity", "a.parity")["folder"] == "a"
+    refusal = run(command, f"elsewhere/{inner}x", "--parity", "a.parity", status=4)
+    assert "only the subfolder" in refusal.messages
     assert snapshot(".") == before
 
 

@@ -110,6 +110,11 @@ size_t read_ranges(int descriptor, const reads *all, size_t first, size_t last);
 void read_files(const char *paths, size_t count, const int64_t *bounds, const reads *all,
                 int64_t *done);
 
+/* mend.c; returns 0 if there is no memory. A row of `found` is a byte longer than one of `out`. */
+#define MAX_MENDED 4096
+int mend_blocks(const kernel *kernel, table found, table out, const int64_t *lengths,
+                const uint64_t *expected, uint8_t *mended);
+
 /* search.c */
 typedef struct {
     const uint64_t *checksums; /* sorted */

@@ -181,6 +181,32 @@ static PyObject *search(PyObject *self, PyObject *args) {
     return release(&h, count);
 }
 
+static PyObject *mend(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[5];
+    if (!PyArg_ParseTuple(args, "O&OOOOO", to_kernel, &kernel, o, o + 1, o + 2, o + 3, o + 4))
+        return NULL;
+    held h = {0};
+    table found = hold_table(&h, o[0], READ), out = hold_table(&h, o[1], WRITE);
+    vector lengths = hold_vector(&h, o[2], 8, READ), expected = hold_vector(&h, o[3], 8, READ);
+    vector mended = hold_vector(&h, o[4], 1, WRITE);
+    require(&h, out.width <= MAX_MENDED && found.width == out.width + 1,
+            "need blocks of at most 4096 bytes, and a byte more of each as it was found");
+    require(&h,
+            found.count == out.count && lengths.count == out.count &&
+                expected.count == out.count && mended.count == out.count,
+            "need a length, a checksum and a flag for each block");
+    require_below(&h, lengths, out.width + 1);
+    if (!h.failed) {
+        int done;
+        Py_BEGIN_ALLOW_THREADS
+        done = mend_blocks(kernel, found, out, lengths.items, expected.items, mended.items);
+        Py_END_ALLOW_THREADS
+        require_memory(&h, done);
+    }
+    return release(&h, 0);
+}
+
 /* The four arrays from `o` on: the buffer, and the target, offset and length of each read. */
 static reads hold_reads(held *h, PyObject **o) {
     vector out = hold_vector(h, o[0], 1, WRITE), targets = hold_vector(h, o[1], 8, READ);
@@ -243,6 +269,7 @@ static PyMethodDef methods[] = {
     {"recurrences", recurrences, METH_VARARGS, NULL},
     {"checksums", checksums, METH_VARARGS, NULL},
     {"search", search, METH_VARARGS, NULL},
+    {"mend", mend, METH_VARARGS, NULL},
     {"gather", gather, METH_VARARGS, NULL},
     {"gather_files", gather_files, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

@@ -6,13 +6,15 @@ without a compiler. The functions of the same names in `eccfile.kernels` say wha
 1. `gf256` multiplies rows and corrects Reed-Solomon columns.
 2. `gf65536` has the additive FFT and Berlekamp-Massey for the long code.
 3. `crc64` takes checksums of blocks and searches for blocks.
-4. `gather` makes many reads at once.
+4. `mend` corrects a small fault in a block from its checksum.
+5. `gather` makes many reads at once.
 """
 
 from eccfile.kernels.twins.crc64 import checksums, search
 from eccfile.kernels.twins.gather import gather, gather_files
 from eccfile.kernels.twins.gf256 import correct, multiply
 from eccfile.kernels.twins.gf65536 import fold, recurrences, unfold
+from eccfile.kernels.twins.mend import mend
 
 __all__ = [
     "checksums",
@@ -20,6 +22,7 @@ __all__ = [
     "fold",
     "gather",
     "gather_files",
+    "mend",
     "multiply",
     "recurrences",
     "search",

@@ -25,7 +25,7 @@ def _step(state: Checksums, byte: Bytes | int) -> Checksums:
 
 
 @cache
-def _contributions(block_size: int) -> tuple[Checksums, np.uint64]:
+def contributions(block_size: int) -> tuple[Checksums, np.uint64]:
     """What each byte value adds to the CRC with i bytes after it, and the CRC of all zeros.
 
     The CRC is affine: that of a block is the second plus the contribution of each byte.
@@ -40,7 +40,7 @@ def _contributions(block_size: int) -> tuple[Checksums, np.uint64]:
 
 
 def checksums(rows: Bytes, block_size: int, out: Checksums) -> None:
-    table, of_zeros = _contributions(block_size)
+    table, of_zeros = contributions(block_size)
     places = 256 * np.arange(block_size - 1, -1, -1)
     blocks = rows.reshape(-1, block_size)
     for start in range(0, len(blocks), 64):
@@ -53,7 +53,7 @@ def _window_checksums(data: Bytes, block_size: int) -> Checksums:
 
     The data is cut into lanes of one block, and a rolling CRC moves along all lanes at once.
     """
-    table, of_zeros = _contributions(block_size)
+    table, of_zeros = contributions(block_size)
     lanes = np.zeros((len(data) // block_size + 1, block_size), np.uint8)
     lanes.reshape(-1)[: len(data)] = data
     state = np.empty(len(lanes) - 1, np.uint64)

@@ -5,4 +5,7 @@
 3. `catalogs` gets a span's checksums and list of files back from the pieces that are left.
 4. `parity_set` turns all that into the inputs of recovery.
 5. `audit` judges the stored bytes themselves, and `writing` writes them again.
+
+Volumes lie beneath all of that. `volume_search` finds them, and `volume_source` reads them as one
+file. `volume_output` cuts what is written into new ones, and `volume_repair` replaces damaged ones.
 """

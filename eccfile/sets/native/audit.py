@@ -17,6 +17,7 @@ from eccfile.sets.native.extents import reach_of, stretches_of
 from eccfile.sets.native.headers import HeaderIndex, set_of
 from eccfile.sets.native.reader import FoundSpan, SpanReader
 from eccfile.sets.native.spans import NativeSpan
+from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.paths import SafePath
 
 # Stray bytes of a transfer come in smaller stretches than this, and a container in larger ones.
@@ -29,7 +30,7 @@ class NativeAudit:
     def __init__(self, reader: SpanReader) -> None:
         self._reader, self._source = reader, reader.source
         self._damaged = self._metadata_damaged = self._holds_other_data = False
-        self._shifted = bool(reader.text_mode)
+        self._shifted = bool(reader.text_mode or reader.identified_by)
         # Unless all spans so far were recovered, what else the input holds cannot be told.
         self._restorable = self._recovered = True
         self._explained: Integers = ranges.NONE
@@ -68,6 +69,10 @@ class NativeAudit:
         shifted = self._shifted or size > self._length
         misplaced = self._recovered and (shifted or size != self._length)
         unreadable = len(self._source.unreadable) > 0
+        volumes = self._source if isinstance(self._source, VolumeSource) else None
+        misplaced |= bool(volumes and not volumes.is_as_written())
+        # With no header of its own, it may never have been what the copies are.
+        stranger = self._reader.identified_by is not None and not self._source.is_fill()
         return ParityFileState(
             name=SafePath.of(self._source.name).path,
             is_file=bool(self._reader.stat and self._reader.stat.is_file),
@@ -76,8 +81,11 @@ class NativeAudit:
             restorable=self._restorable,
             shifted=shifted,
             foreign_bytes=self._foreign_bytes,
-            holds_other_data=self._recovered and self._holds_other_data,
+            holds_other_data=stranger or (self._recovered and self._holds_other_data),
             text_mode=self._reader.text_mode,
+            identified_by=self._reader.identified_by,
+            volumes=volumes.cutting.count if volumes else 0,
+            volumes_missing=tuple(volumes.missing if volumes else ()),
         )
 
     def _explain(self, found: FoundSpan, table: BlockTable) -> None:

@@ -15,7 +15,7 @@ from eccfile.storage.sources import Source
 
 #: The container or sidecar is always the first source of a span's locations.
 PARITY_FILE = 0
-CRC64 = Checksum(kernels.checksums, kernels.search)
+CRC64 = Checksum(kernels.checksums, kernels.search, kernels.mend)
 
 
 def new_hasher(threads: int) -> Hasher:

@@ -107,12 +107,13 @@ class _PieceReader:
             ExpectedRange(pieces.start, len(pieces) * PIECE_SIZE, PARITY_FILE, start + pieces_at)
             for *_, pieces_at, pieces in geometry.islands
         ]
+        self._sources = [reader.source]
         self._table = self._new_table(homes)
         self._locations = self._table.locations
         self._locations.position += span.shift
 
     def _new_table(self, homes: Iterable[ExpectedRange]) -> BlockTable:
-        count, sources = self._shape.blocks, [self._reader.source, *self._reader.copies]
+        count, sources = self._shape.blocks, self._sources
         locations = BlockLocations(count, PIECE_SIZE, sources, homes)
         return BlockTable(locations, CRC64, np.zeros(count, np.uint64), np.zeros(count, bool))
 
@@ -127,8 +128,9 @@ class _PieceReader:
 
     def _regions(self) -> Iterator[Region]:
         yield from self._reader.regions(self._span)
-        for index, copy in enumerate(self._reader.copies, PARITY_FILE + 1):
-            yield Region(index, 0, copy.reach(None))
+        for copy in self._reader.copies():
+            self._sources.append(copy)
+            yield Region(len(self._sources) - 1, 0, copy.reach(None))
 
     def _parts(self, count: int) -> list[tuple[int, int]]:
         return ranges.cut([0, count], _PIECES_AT_ONCE)
@@ -151,7 +153,7 @@ class _PieceReader:
     def _search(self, region: Region) -> bool:
         """Find pieces by their tag. One that fails its check still shows where the others lie."""
         table, locations = self._table, self._locations
-        before, seen = locations.position.copy(), table.good()
+        before, sources, seen = locations.position.copy(), locations.source.copy(), table.good()
         within, source = np.array([region[1:]]), locations.sources[region.source]
         for positions, pieces in find_records(source, within, piece_tag(self._header), PIECE_SIZE):
             numbers, sound = piece_numbers(pieces), sound_pieces(pieces, self._header)
@@ -164,7 +166,7 @@ class _PieceReader:
             table.accept(numbers[take & sound])
             seen[numbers[take]] = True
         follow_neighbours(table, seen, self._check, self._reader.landmarks(self._span))
-        return region.source != PARITY_FILE or bool((before != locations.position).any())
+        return bool((before != locations.position).any() or (sources != locations.source).any())
 
     def _decode(self) -> bool:
         """Decode the payloads, in a table that leaves out each piece's tag, number and check."""

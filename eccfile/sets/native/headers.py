@@ -6,6 +6,7 @@ from eccfile import ranges
 from eccfile.arrays import Integers
 from eccfile.blocks.positions import offset_of, phase_of, position_of, realign
 from eccfile.errors import FormatError
+from eccfile.format.chain import end_position
 from eccfile.format.geometry import HEADER_SIZE
 from eccfile.format.header import MAGIC, Header, unpack_header
 from eccfile.sets.native.signature_scan import find_records
@@ -69,6 +70,11 @@ class HeaderIndex:
     def add(self, sighting: Sighting) -> None:
         spans = self.by_set.setdefault(set_of(sighting.header), {})
         spans.setdefault(sighting.header.number, []).append(sighting)
+
+    def outermost(self) -> Header | None:
+        """A header of the longest set that was seen. A container is longer than any in it."""
+        seen = (sightings[0] for spans in self.by_set.values() for sightings in spans.values())
+        return max((each.header for each in seen), key=end_position, default=None)
 
     def of_span(self, key: tuple[bytes, bool], number: int) -> list[Sighting]:
         return sorted(self.by_set.get(key, {}).get(number, []), key=lambda seen: seen[1:])

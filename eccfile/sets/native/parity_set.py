@@ -6,11 +6,13 @@ from itertools import pairwise
 
 from eccfile.format.entry import EntryTable
 from eccfile.format.header import Header
-from eccfile.sets.base import LostSpan, ParitySet
+from eccfile.sets.base import LostSpan, ParitySet, VolumeRepair
 from eccfile.sets.native.audit import NativeAudit
 from eccfile.sets.native.catalogs import read_contents
 from eccfile.sets.native.reader import FoundSpan, SpanReader
 from eccfile.sets.native.spans import NativeSpan
+from eccfile.sets.native.volume_repair import RepairedVolumes
+from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.sets.native.writing import NativeWriter
 from eccfile.storage.outputs import Output
 from eccfile.work import Work
@@ -87,6 +89,11 @@ class NativeSet(ParitySet):
 
     def audit(self) -> NativeAudit:
         return NativeAudit(self.reader)
+
+    def volume_repair(self) -> VolumeRepair:
+        assert isinstance(self.source, VolumeSource)
+        output = RepairedVolumes(self.source)
+        return VolumeRepair(output, output.written, output.backups)
 
     def writer(self, output: Output, work: Work, *, in_place: bool) -> NativeWriter:
         return NativeWriter(output, work, self.source.size if in_place else None)

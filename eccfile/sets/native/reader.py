@@ -1,6 +1,7 @@
 """Finds the spans of a container or sidecar, wherever in the input they have ended up."""
 
 import logging
+import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,10 +14,12 @@ from eccfile.format.geometry import HEADER_SIZE
 from eccfile.format.header import FORMAT_VERSION, MAGIC, Header, newer_format
 from eccfile.recovery.inputs import Landmarks, Region
 from eccfile.sets.base import LostSpan
+from eccfile.sets.copies import Copy
 from eccfile.sets.native.blocks import PARITY_FILE
 from eccfile.sets.native.headers import HeaderIndex, Sighting, set_of
 from eccfile.sets.native.text_mode import undo_text_mode
 from eccfile.storage.sources import Source
+from eccfile.text import printable
 
 _SLACK = 1 << 20
 # Inputs this many times smaller than what a header describes cannot hold even its catalog.
@@ -42,6 +45,15 @@ class NotAnEccfileError(FormatError):
     """No header was found anywhere in the input."""
 
 
+def is_plausible(header: Header, present: int) -> bool:
+    """Whether so many bytes of input are enough to be worth the span's memory and output."""
+    written = header.offset + header.size if header.geometry.holds_data else 0
+    return (
+        header.geometry.catalog_size <= 2 * present + _SLACK
+        and max(written, header.position) <= _MOST_GROWTH * present
+    )
+
+
 class SpanReader:
     """Follows the chain of headers through the input, and through `copies` where it is broken.
 
@@ -50,13 +62,15 @@ class SpanReader:
     """
 
     def __init__(
-        self, source: Source, copies: Sequence[Source], *, rereads: bool, data_size: int = 0
+        self, source: Source, copies: Sequence[Copy], *, rereads: bool, data_size: int = 0
     ) -> None:
         self.source, self.text_mode = undo_text_mode(source)
-        self.copies, self.stat, self.rereads = copies, source.stat, rereads
+        self._copies, self.stat, self.rereads = copies, source.stat, rereads
         self._data_size = data_size
         self._index = HeaderIndex(self.source)
-        self._copy_indexes = [HeaderIndex(copy) for copy in copies]
+        self._copy_indexes: dict[Source, HeaderIndex] = {}
+        #: The copy that told which set this is, if the input itself has no header left.
+        self.identified_by: str | None = None
         # Something was not near its place, so any part of the input may be needed at any time.
         self._scattered = False
         self._hopeless = False
@@ -119,6 +133,43 @@ class SpanReader:
         nearest = {sighting.copy: sighting for sighting in seen if sighting.header == span.header}
         return [nearest[copy] for copy in sorted(nearest)]
 
+    def copies(self) -> Iterator[Source]:
+        """Yield the files of the copies. In a folder, those that are named as ours come first."""
+        leaf, ending = os.path.basename(self.source.name), os.path.splitext(self.source.name)[1]
+        yield from filter(None, (copy.counterpart(None) for copy in self._copies))
+        for copy in self._copies:
+            yield from sorted(
+                copy.files(),
+                key=lambda file: (
+                    os.path.basename(file.name) != leaf,
+                    not file.name.endswith(ending),
+                ),
+            )
+
+    def _indexes_of_copies(self) -> Iterator[HeaderIndex]:
+        for copy in self.copies():
+            index = self._copy_indexes.setdefault(copy, HeaderIndex(copy))
+            index.scan(0, None)
+            yield index
+
+    def _borrow_header(self) -> Header | None:
+        """Take the header from the copies, if they leave no doubt about which set is meant."""
+        sets: dict[tuple[bytes, bool], tuple[Header, str]] = {}
+        for index in self._indexes_of_copies():
+            if header := index.outermost():
+                if os.path.basename(index.source.name) == os.path.basename(self.source.name):
+                    sets = {set_of(header): (header, index.source.name)}
+                    break
+                sets.setdefault(set_of(header), (header, index.source.name))
+        if len(sets) > 1:
+            names = " and ".join(printable(name) for _, name in list(sets.values())[:2])
+            raise FormatError(
+                f"it has no header left, and {names} are copies of different files; "
+                "give only those of this one to --from"
+            )
+        header, self.identified_by = next(iter(sets.values()), (None, None))
+        return header
+
     def _identify(self) -> Header:
         first = self._index.probe(0)
         if first and first.copy == first.header.number == 0:
@@ -128,15 +179,10 @@ class SpanReader:
         last = self._probe(position_of(self.source.size - HEADER_SIZE))
         for sighting in filter(None, (first, last)):
             self._index.add(sighting)
-        headers = [
-            sightings[0].header
-            for spans in self._index.by_set.values()
-            for sightings in spans.values()
-        ]
         if self._index.refusal:  # whatever else is here may be only its payload
             raise self._index.refusal
-        if headers:  # a container is longer than any that it holds
-            return max(headers, key=end_position)
+        if header := self._index.outermost() or self._borrow_header():
+            return header
         start = self.source.read(0, len(MAGIC) + 2).tobytes()
         version = int.from_bytes(start[len(MAGIC) :], "little")
         if start.startswith(MAGIC) and version > FORMAT_VERSION:
@@ -168,8 +214,7 @@ class SpanReader:
         if seen := self._sightings(self._index, number, previous):
             starts = [sighting.span_start for sighting in seen]
             return self._span(seen[0].header, cursor if cursor in starts else starts[0])
-        for index in self._copy_indexes:
-            index.scan(0, None)
+        for index in self._indexes_of_copies():
             if seen := self._sightings(index, number, previous):
                 return self._span(seen[0].header, cursor)
         return None
@@ -185,19 +230,15 @@ class SpanReader:
         return FoundSpan(header, start, regular)
 
     def _plausible(self, header: Header) -> bool:
-        """Whether the inputs are large enough to be worth the memory and the output."""
-        copies = sum(copy.reach(None) for copy in self.copies)
-        present = self.source.size + copies + self._data_size
-        written = header.offset + header.size if header.geometry.holds_data else 0
-        return (
-            header.geometry.catalog_size <= 2 * present + _SLACK
-            and max(written, header.position) <= _MOST_GROWTH * present
+        present = self.source.size + self._data_size
+        return is_plausible(header, present) or is_plausible(
+            header, present + sum(copy.reach(None) for copy in self.copies())
         )
 
     def _next_after(self, number: int) -> Header | None:
         later = [
             sighting.header
-            for index in (self._index, *self._copy_indexes)
+            for index in (self._index, *self._copy_indexes.values())
             for other, sightings in index.by_set.get(set_of(self.header), {}).items()
             for sighting in sightings[:1]
             if other > number and self._plausible(sighting.header)

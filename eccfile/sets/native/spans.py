@@ -12,7 +12,8 @@ from eccfile.format.header import Header
 from eccfile.format.manifest import Manifest
 from eccfile.format.sizing import count_blocks
 from eccfile.recovery.inputs import OtherCopy, Region, SpanInputs
-from eccfile.sets.base import Copy, DataSources, Span
+from eccfile.sets.base import DataSources, Span
+from eccfile.sets.copies import Copy
 from eccfile.sets.native.blocks import (
     CRC64,
     PARITY_FILE,
@@ -59,6 +60,7 @@ class NativeSpan(Span):
             digests=[digests[at : at + 32] for at in range(0, len(digests), 32)],
             offsets=offsets,
             continued=continued_files(entries),
+            asked=data.asked,
             locations=locations,
             may_have_moved=data.may_have_moved or not self.found.regular,
             regions=self._regions(data),
@@ -96,7 +98,11 @@ class NativeSpan(Span):
         header, names = self.header, [None, *(self.entries.names[number] for number in data.files)]
         # A container's copy may be the plain data, which has no islands before its blocks.
         shift = header.offset - header.position - header.geometry.islands[0].stop
-        return OtherCopy(lambda i: copy.counterpart(names[i]), shift * header.geometry.holds_data)
+        return OtherCopy(
+            lambda i: copy.counterpart(names[i]),
+            shift * header.geometry.holds_data,
+            partial(copy.likeliest_first, self.entries),
+        )
 
     def _load_code(self) -> StripeCode:
         from eccfile.framer import fingerprint

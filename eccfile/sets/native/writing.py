@@ -10,6 +10,7 @@ from eccfile.format.chain import end_position, linked, with_manifest
 from eccfile.format.header import Header
 from eccfile.recovery.result import SpanResult
 from eccfile.sets.native.spans import NativeSpan
+from eccfile.sets.native.volume_output import VolumeOutput
 from eccfile.storage.outputs import Output
 from eccfile.work import Work
 
@@ -54,6 +55,8 @@ def write_span(
 ) -> None:
     """Write a span in order: its islands and, from `reader`, its stored blocks or `only` those."""
     geometry = header.geometry
+    if isinstance(output, VolumeOutput):
+        output.add_header(header)
     runs = list(reversed(geometry.runs))
     for copy, island in enumerate(geometry.islands):
         while reader and runs and runs[-1].start < island.start:

@@ -1,0 +1,77 @@
+"""`--each`: turns a folder into the paths and sidecars that a command then works on."""
+
+import os
+from typing import NamedTuple
+
+from eccfile.cli import options
+from eccfile.cli.output import say
+from eccfile.errors import FormatError
+from eccfile.text import counted
+
+
+class Targets(NamedTuple):
+    #: For each path, what to pass on as its sidecar or output.
+    sidecars: dict[str, str | None]
+    #: The least exit status: 4 if a folder could not be listed.
+    status: int = 0
+
+
+def to_protect(
+    paths: list[str], mirror: str | None, excludes: list[str], *, force: bool, quiet: bool
+) -> Targets:
+    """The files that have no sidecar yet, and with `force` those that have one of their own."""
+    from eccfile.cli.changes import links_note, unmatched_note
+    from eccfile.sets.each import each_file
+    from eccfile.storage.sources import failure
+
+    options.require_single(paths, output=mirror)
+    sidecars, unreadable = dict[str, str | None](), list[str]()
+    for path in paths:
+        found = each_file(path, mirror, excludes)
+        chosen = found.bare | {file: found.protected[file] for file in found.covered if force}
+        sidecars |= {file: sidecar if mirror else None for file, sidecar in chosen.items()}
+        notes = [*map(unmatched_note, found.unmatched_excludes)]
+        notes += [links_note(found.links)] * bool(found.links)
+        if found.covered and not force:
+            count = counted(len(found.covered), "file")
+            notes.append(f"{count} had a sidecar already; `eccfile update --each` takes in edits")
+        elif not chosen:
+            notes.append("there is no file here that needs a sidecar")
+        say(*(f"{path}: {note}" for note in notes if not quiet))
+        unreadable += found.unreadable
+    for folder in sorted({os.path.dirname(each) for each in sidecars.values() if each}):
+        try:
+            os.makedirs(folder, exist_ok=True)
+        except OSError as error:
+            raise failure("create", folder, error) from error
+    return _with_errors(sidecars, unreadable)
+
+
+def to_check(paths: list[str], parity: str | None, *, each: bool, quiet: bool) -> Targets:
+    """The paths as they are, or with `each` all that has a sidecar in them."""
+    from eccfile.sets.each import each_file
+
+    options.require_single(paths if each else [], parity=parity)
+    if not each:
+        return Targets(dict.fromkeys(paths, parity))
+    sidecars, unreadable = dict[str, str | None](), list[str]()
+    for path in paths:
+        found = each_file(path, parity)
+        if not found.protected:
+            raise FormatError(
+                f"{parity or path} holds no sidecars; make them with `eccfile protect --each`"
+            )
+        if (bare := found.bare.keys() - found.protected.keys()) and not quiet:
+            say(
+                f"{path}: passing over {counted(len(bare), 'file')} with no sidecar, starting "
+                f"with {min(bare)}; `eccfile protect --each` protects new files"
+            )
+        for file, sidecar in found.protected.items():
+            sidecars[file] = os.path.dirname(sidecar) if parity else None
+        unreadable += found.unreadable
+    return _with_errors(sidecars, unreadable)
+
+
+def _with_errors(sidecars: dict[str, str | None], errors: list[str]) -> Targets:
+    say(*(f"eccfile: {error}" for error in errors))
+    return Targets(sidecars, 4 if errors else 0)

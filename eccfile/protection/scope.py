@@ -1,0 +1,48 @@
+"""Says which names an update takes in, which it leaves as they are recorded, and which it drops."""
+
+import os
+from collections.abc import Sequence, Set
+from typing import NamedTuple
+
+from eccfile.protection.left_out import LeftOut
+from eccfile.storage.excludes import Excludes
+from eccfile.storage.tree import Tree
+from eccfile.verification.part import Part
+
+
+class Scope(NamedTuple):
+    part: Part
+    left_out: LeftOut
+    #: The names that the excludes of this update match. They lose their protection.
+    excluded: Set[bytes] = frozenset()
+    unmatched_excludes: Sequence[bytes] = ()
+
+    @classmethod
+    def of(cls, tree: Tree, part: Part, left_out: LeftOut, globs: Sequence[bytes]) -> "Scope":
+        excludes, excluded = Excludes(globs), set[bytes]()
+        for name in [*tree.stats, *tree.unreadable] if excludes else ():
+            if os.path.dirname(name) in excluded or excludes.match(name):
+                excluded.add(name)
+        return cls(part, left_out, excluded, excludes.unmatched)
+
+    def takes(self, name: bytes | None) -> bool:
+        """Whether what has this name on the disk is taken in."""
+        if name is None or self.drops(name):
+            return False
+        return self.part.needs(name) and not self.left_out.has(name)
+
+    def drops(self, name: bytes) -> bool:
+        while name and name not in self.excluded:
+            name = os.path.dirname(name) if self.excluded else b""
+        return bool(name)
+
+    def postpones(self, name: bytes, tree: Tree) -> bool:
+        """Whether the record of this name stays as it is, whatever has become of the file."""
+        if self.drops(name):
+            return False
+        return not (self.takes(name) and (self.part.has(name) or name in tree.stats))
+
+    def reasons(self) -> dict[bytes, str]:
+        """The names that would be taken in if they could be read, with the reason for each."""
+        reasons = self.left_out.reasons.items()
+        return {n: why for n, why in reasons if self.part.needs(n) and not self.drops(n)}

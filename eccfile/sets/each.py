@@ -1,0 +1,70 @@
+"""Lists a folder in which each file has a sidecar of its own: beside it, or in a mirror tree."""
+
+import os
+import re
+import stat
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from eccfile.sets.naming import SIDECAR_SUFFIX, sidecar_of
+from eccfile.sets.volume_names import without_number
+from eccfile.storage.excludes import shown_form, stored_form
+from eccfile.storage.tree import Tree, scan_tree
+
+_BELONGS_TO_SIDECAR = re.compile(r"\.parity(\.undo/|(\.\d{3})?\.before-(update|repair)(\.\d+)*$)")
+
+
+class EachFile(NamedTuple):
+    """What `--each` finds. Both mappings lead from a file or folder to its sidecar."""
+
+    #: The sidecars that are there. The data of one may be gone, or be a whole subfolder.
+    protected: dict[str, str]
+    #: The files that no sidecar covers, with the sidecars that they would get.
+    bare: dict[str, str]
+    #: The files that have a sidecar of their own.
+    covered: Sequence[str] = ()
+    links: int = 0
+    unmatched_excludes: Sequence[str] = ()
+    #: A message for each folder or name that could not be looked at.
+    unreadable: Sequence[str] = ()
+
+
+def each_file(folder: str, mirror: str | None, excludes: Sequence[str] = ()) -> EachFile:
+    """List the files below a folder and their sidecars. Any other path stands for itself."""
+    if not os.path.isdir(folder):
+        sidecar = sidecar_of(os.path.join(mirror, os.path.basename(folder)) if mirror else folder)
+        return EachFile({folder: sidecar}, {folder: sidecar})
+    globs, skip = [stored_form(glob, folder) for glob in excludes], mirror and os.fsencode(mirror)
+    tree = scan_tree(os.fsencode(folder), globs, skip or None)
+    files = {name: sidecar_of("/" + name)[1:] for name in _files_of(tree) if not _is_sidecar(name)}
+    parity = scan_tree(os.fsencode(mirror)) if mirror else tree
+    stored = {without_number(name) for name in _files_of(parity) if _is_sidecar(name)}
+    owners = {sidecar: name for name, sidecar in files.items()}
+    protected = {owners.get(name, name.removesuffix(SIDECAR_SUFFIX)): name for name in stored}
+
+    def is_covered(name: str) -> bool:
+        return bool(name) and (name in protected or is_covered(os.path.dirname(name)))
+
+    def paths(sidecars: dict[str, str]) -> dict[str, str]:
+        return {
+            os.path.join(folder, name): os.path.join(mirror or folder, sidecars[name])
+            for name in sorted(sidecars)
+        }
+
+    return EachFile(
+        paths(protected),
+        paths({name: sidecar for name, sidecar in files.items() if not is_covered(name)}),
+        [os.path.join(folder, name) for name in files if name in protected],
+        int(tree.stats.are(stat.S_IFLNK).sum()),
+        [shown_form(glob) for glob in tree.unmatched_excludes],
+        [str(error) for error in (*tree.errors(), *(parity.errors() if mirror else ()))],
+    )
+
+
+def _files_of(tree: Tree) -> list[str]:
+    names = map(os.fsdecode, tree.names_where(tree.stats.are(stat.S_IFREG)))
+    return [name for name in names if not _BELONGS_TO_SIDECAR.search(name)]
+
+
+def _is_sidecar(name: str) -> bool:
+    return without_number(name).endswith(SIDECAR_SUFFIX)

@@ -1,0 +1,45 @@
+"""The names of volumes: that of their container or sidecar, and then `.001`, `.002` and so on."""
+
+import os
+import re
+
+from eccfile.storage.paths import STAGED, SafePath
+
+_NUMBERED = re.compile(r"(.+)\.(?!000)[0-9]{3}", re.DOTALL)
+# Listing a large folder for each file would be slow, so only these numbers are tried at first.
+_FIRST_NUMBERS = 32
+
+
+def volume_path(name: str, number: int) -> str:
+    """Volumes are numbered from 0, and named from 1."""
+    return f"{name}.{number + 1:03}"
+
+
+def without_number(path: str) -> str:
+    return match[1] if (match := _NUMBERED.fullmatch(path)) else path
+
+
+def is_stored(name: str) -> bool:
+    """Whether there is a file of this name, or one of its first volumes."""
+    return os.path.isfile(name) or has_volumes(name)
+
+
+def has_volumes(name: str) -> bool:
+    return any(os.path.isfile(volume_path(name, number)) for number in range(_FIRST_NUMBERS))
+
+
+def volume_paths(name: str) -> list[str]:
+    """All files that are named as the volumes of `name` would be."""
+    folder, leaf = os.path.split(name)
+    try:
+        leaves = os.listdir(folder or ".")
+    except OSError:
+        return []
+    endings = (each[len(leaf) :] for each in leaves if without_number(each) == leaf != each)
+    return sorted(name + ending for ending in endings if os.path.isfile(name + ending))
+
+
+def staged_path(name: str, number: int, identity: bytes) -> SafePath:
+    """The hidden name under which a new volume waits until all the others are whole too."""
+    path = SafePath.of(volume_path(name, number))
+    return path.sibling(path.leaf + identity.hex().encode()).scratch(STAGED)
