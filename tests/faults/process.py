@@ -30,7 +30,10 @@ _COMMANDS = [
     "batch",
 ]
 _context.set_forkserver_preload(
-    [f"eccfile.cli.{name}" for name in ("main", "changes", "containers", "harm", "sidecars")]
+    [
+        f"eccfile.cli.{name}"
+        for name in ("main", "changes", "findings", "containers", "harm", "sidecars")
+    ]
     + [f"eccfile.api.{name}" for name in _COMMANDS]
     + ["eccfile_codes.rs", "eccfile_codes.rs16", "concurrent.futures.thread", "numpy.ma"]
     + ["tests.faults.process", "pytest"]

@@ -9,7 +9,16 @@ import pytest
 
 import eccfile
 from tests import harm
-from tests.format.golden import FOLDER, MTIME_NS, POOLS, content, make_file, make_pool, make_tree
+from tests.format.golden import (
+    FOLDER,
+    MTIME_NS,
+    POOLS,
+    VOLUMES,
+    content,
+    make_file,
+    make_pool,
+    make_tree,
+)
 from tests.support import decoded, rot, snapshot
 
 CODES = sorted(FOLDER.glob("code-*.ecc"))
@@ -93,6 +102,14 @@ def test_a_folder_sidecar_of_format_2(name):
     make_file("tree/new", 10)
     make_file("tree/left-out.tmp", 10)
     assert eccfile.update("tree").added == ("tree/new",)
+
+
+def test_volumes():
+    names = [shutil.copy(path, ".") for path in sorted(VOLUMES.glob("spans.ecc.*"))]
+    os.unlink(names[1])
+    assert eccfile.decode("spans.ecc").status == eccfile.repair("spans.ecc").status == "repaired"
+    assert Path("spans").read_bytes() == content(20_000)
+    assert Path(names[1]).read_bytes() == (VOLUMES / "spans.ecc.002").read_bytes()
 
 
 def test_a_sidecar_of_format_1_keeps_its_long_file_through_updates():

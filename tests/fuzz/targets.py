@@ -1,6 +1,8 @@
 """Each parser as a function of bytes that may raise only eccfile's own errors, with seeds."""
 
 import io
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
@@ -8,8 +10,9 @@ import eccfile
 from eccfile import kernels
 from eccfile.coding import Field, parse_matrix
 from eccfile.format.entry import Entry, EntryTable, Kind
-from eccfile.format.header import unpack_header
+from eccfile.format.header import seal, unpack_header
 from eccfile.format.manifest import Manifest, unpack_manifest
+from eccfile.format.volumes import VOLUME_MAGIC
 from eccfile.registry import code_for_reading
 from eccfile.storage.mapfile import parse_mapfile
 from eccfile.text import decode_text
@@ -17,6 +20,9 @@ from tests.format.forge import forged
 
 _CONTAINER = io.BytesIO()
 eccfile.encode(io.BytesIO(bytes(range(256)) * 5), _CONTAINER)
+with tempfile.TemporaryDirectory() as _folder:
+    eccfile.encode(io.BytesIO(b"data"), f"{_folder}/x", volumes=2)
+    _VOLUME = Path(_folder, "x.001").read_bytes()
 _ENTRIES = [
     Entry(Kind.FOLDER, b"d"),
     Entry(Kind.FILE, b"d/f", size=9),
@@ -45,6 +51,12 @@ def catalog(data):
         eccfile.info(io.BytesIO(forged(manifest, folder=data[:1] == b"d")))
 
 
+def label(data):
+    """The fields are sealed, and then stand before a real volume."""
+    volume = seal(VOLUME_MAGIC, data[:400]).tobytes() + _VOLUME[512:-1024]
+    eccfile.decode(io.BytesIO(volume), io.BytesIO(), partial=True, jobs=1)
+
+
 def spec(data):
     code_for_reading(decode_text(data), "eccfile", (4, 3))
 
@@ -63,6 +75,7 @@ def mapfile(data):
 
 SEEDS = {
     header: [_CONTAINER.getvalue()[8:408]],
+    label: [_VOLUME[8:48]],
     catalog: [
         b"d"
         + Manifest(

@@ -107,6 +107,22 @@ def test_search_finds_blocks_at_any_offset_once(kernel):
     assert wanted[~found].tolist() == [xz_crc(absent)]
 
 
+@pytest.mark.parametrize("length", [1, 2, 100, 512])
+def test_a_checksum_locates_one_small_fault(kernel, length):
+    right, cases = noise(length), []
+    for at in {0, length // 2, length - 1}:
+        head, byte, tail = right[:at], right[at], right[at + 1 :]
+        flipped = head + bytes([byte ^ 16]) + tail
+        cases += [right, flipped, bytes([flipped[0] ^ 1]) + flipped[1:], head + tail]
+        cases += [head + bytes([byte ^ 0xA7]) + tail, head + b"!" + right[at:]]
+    hopeless = [bytes(byte ^ 7 for byte in right[:3]) + right[3:]] * (length > 2)
+    found = np.array([list(each.ljust(513, b"?")) for each in cases + hopeless], np.uint8)
+    expected = np.full(len(found), xz_crc(padded := right.ljust(512, b"\0")), np.uint64)
+    out, mended = kernels.mend(found, np.full(len(found), length), expected)
+    assert mended.tolist() == [True] * len(cases) + [False] * len(hopeless)
+    assert {row.tobytes() for row in out[mended]} == {padded}
+
+
 def test_gather_stops_at_the_first_short_read(kernel, tmp_path):
     (tmp_path / "file").write_bytes(b"0123456789")
     out, reads = np.zeros(12, np.uint8), np.array([[3, 0, 5, 9], [0, 7, 9, 0], [2, 3, 4, 1]])

@@ -31,6 +31,7 @@ EVENTS = {
     "lose_the_mtimes": 0.6,
 }
 COMMANDS = {"update": 5, "repair": 2.5, "revert": 1, "accept": 0.5, "harm_the_sidecar": 1}
+COMMANDS |= {"change_the_percentage": 0.5, "update_a_part": 1}
 AMBIGUOUS = {"an edit that kept its mtime", "garbage"}
 
 
@@ -65,7 +66,8 @@ class Life:
                 self.log.append(f"{event} {getattr(self.folder, event)()}")
             [command] = self.random.choices(*zip(*COMMANDS.items(), strict=True))
             self.log.append(command)
-            getattr(self, command)()
+            if getattr(self, command)():
+                return
 
     def call(self, function, **options):
         """Returns the exit status and the report."""
@@ -188,6 +190,34 @@ class Life:
                 else was_recorded
             )
             assert all(each in lost for each, data in was_recorded.items() if data == truth), name
+
+    def change_the_percentage(self):
+        self.update(redundancy=self.random.choice([50, 200]))
+
+    def update_a_part(self):
+        """This ends the life, because the rules for later runs are those of a whole update."""
+        part = self.random.choice(sorted(self.recorded) or ["."]).split("/")[0]
+        before, (_, checked) = self.folder.on_disk(), self.call(eccfile.verify)
+        self.log.append(f"    the part is {part}")
+        try:
+            report = eccfile.update(self.root / part, jobs=1)
+        except (eccfile.StorageError, eccfile.UnrecoverableError, eccfile.WrongSidecarError):
+            return True
+        _, later = self.call(eccfile.verify)
+        moved = {f.path for f in checked.files if f.moved_to} if checked else set()
+        outside = {name for name in self.recorded if part not in (".", name.split("/")[0])}
+        outside -= {self.name(path) for path in (*moved, *report.removed, *report.edited)}
+        digests = {file.name: file.blake3 for file in eccfile.info(self.sidecar).files}
+        for name in outside & digests.keys():
+            assert digests[name] == blake3(self.recorded[name]).hexdigest()
+        assert len(outside - digests.keys()) <= len(report.moved)
+        if checked and later:
+            lost = [
+                {self.name(f.path) for f in r.files if not f.recoverable} for r in (checked, later)
+            ]
+            assert lost[1] & outside <= lost[0]
+        assert report.repaired or before == self.folder.on_disk()
+        return True
 
     def accept(self):
         accepted = [path for path in self.undecided if os.path.isfile(path)]

@@ -2,14 +2,16 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
 
 from tests import harm
-from tests.support import noise, rot, run, run_json
+from tests.support import COMMAND, noise, rot, run, run_json
 
 DATA = noise(30_000)
 PRELUDE = """
@@ -157,3 +159,24 @@ class Mine(Twice):
     rot(Path("data.ecc"), lambda c: harm.burst(c, 9000, 10))
     result = run("decode", "data.ecc", "-o", "-", env=install("drift", "Mine = Twice"), status=4)
     assert "version of drift that wrote it" in result.messages
+
+
+def test_drill_stops_without_waiting_for_a_slow_code():
+    source = """
+import pathlib, time
+class Mine(Twice):
+    def correct_rows(self, rows, erased):
+        if rows.shape[1] > 256 and rows[0].any():
+            pathlib.Path("started").touch()
+            time.sleep(3600)
+        return super().correct_rows(rows, erased)
+"""
+    command = [COMMAND, "drill", "data", "-c", "mine"]
+    with subprocess.Popen(command, env=install("slow", source), stderr=subprocess.PIPE) as process:
+        try:
+            while not os.path.exists("started") and process.poll() is None:
+                time.sleep(0.05)
+            process.terminate()
+            assert process.wait(60) == -signal.SIGTERM
+        finally:
+            process.kill()

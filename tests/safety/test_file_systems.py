@@ -159,3 +159,10 @@ def test_a_lock_on_smb_refuses_every_other_descriptor(monkeypatch, operation):
     for owner, name in ((fcntl, "flock"), (os, "preadv"), (os, "pwrite"), (kernels, "gather")):
         guard(owner, name)
     assert operation("a").status == "repaired"
+
+
+def test_protect_says_that_the_sidecar_of_a_mount_point_is_on_another_disk(mounts):
+    mounts.mount("mount -t tmpfs none", "m")
+    os.mkdir("m/inner")
+    assert "another disk" in run("protect", "m").messages
+    assert not eccfile.protect("m/inner").other_disk
