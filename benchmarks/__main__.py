@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads; the commands do not inherit it
 
-from benchmarks import archives, kernels, recovery, scale, speed, survival
+from benchmarks import archives, kernels, par2, recovery, scale, speed, survival
 
 del os.environ["OPENBLAS_NUM_THREADS"]
 
@@ -17,7 +17,7 @@ SECTIONS = {
         *(speed.speed, speed.peers, speed.small, speed.codes, kernels.kernels),
         *(recovery.recovery, recovery.scattered, scale.scale, survival.survival),
         *(survival.large_survival, archives.disk, archives.large_disk, archives.folders),
-        archives.million,
+        *(archives.million, par2.par2),
     )
 }
 

@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from eccfile.errors import EccfileError, UsageError
+from eccfile.sets.par2.finding import has_par2_name
 from eccfile.text import printable
 from eccfile.work import Progress, Work
 
@@ -52,7 +53,8 @@ def run_tasks(
 
 
 def _is_small(path: str) -> bool:
-    return os.path.isfile(path) and os.path.getsize(path) < _SMALL
+    """A PAR2 set is not: it stands for other files, which several sets may share."""
+    return os.path.isfile(path) and os.path.getsize(path) < _SMALL and not has_par2_name(path)
 
 
 def _attempt(call: Callable[[], Result]) -> Result | Exception:

@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from eccfile.api.opening import open_parity_set
+from eccfile.api.opening import open_par2, open_parity_set
 from eccfile.api.reports import FileInfo, Info
 from eccfile.format.chain import end_position
 from eccfile.format.entry import Entry, Kind
@@ -13,15 +13,18 @@ from eccfile.format.manifest import Recipe, unpack_code
 from eccfile.format.volumes import may_be_lost
 from eccfile.protection.strength import Coded, Folder, Load, safe_losses, sure_parity
 from eccfile.sets.base import LostSpan
-from eccfile.sets.naming import pair
+from eccfile.sets.naming import Pair, pair
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.endpoints import Endpoint, name_of
 from eccfile.storage.excludes import shown_form
+from eccfile.work import Work
 
 
 def info(path: Endpoint) -> Info:
-    """Describe a container, a sidecar, or the sidecar beside a file or folder."""
-    source = pair(path, None).parity_file
+    """Describe a container, a sidecar, a PAR2 set, or the sidecar beside a file or folder."""
+    if (paired := pair(path, None)).par2:
+        return _par2_info(paired)
+    source = paired.parity_file
     files: dict[bytes, Entry] = {}
     spans: list[tuple[list[bytes], Coded]] = []
     with open_parity_set(source) as (parity_set, _):
@@ -82,6 +85,57 @@ def info(path: Endpoint) -> Info:
         excludes=tuple(map(shown_form, recipe.excludes)),
         volumes=cutting.count if cutting else 0,
         volumes_may_be_lost=may_be_lost(headers, cutting.count) if cutting else 0,
+    )
+
+
+def _par2_info(paired: Pair) -> Info:
+    from eccfile.sets.par2.code import runs_of
+
+    with open_par2(paired, Work()) as (par2, _):
+        sound = [exponent for exponent, each in par2.recovery_slices().items() if each.sound]
+    [span], (slice_size, members, creator, _), slices = (
+        par2.spans(),
+        par2.description,
+        par2.description.slices,
+    )
+    sure = len(runs_of(np.array(sound))[0]) if sound else 0
+    # The loss that needs most slices for its size is that of the files with the emptiest slices.
+    costs = sorted(m.size / len(m.slices) for m in members for _ in m.slices)
+    unprotected = [member.size - 1 for member in members if member.size and not member.slices]
+    files = [
+        FileInfo(
+            name=os.fsdecode(entry.name),
+            kind=entry.kind.name.lower(),
+            size=entry.size,
+            mode=None,
+            mtime_ns=None,
+            blake3=None,
+            md5=entry.digest[:16].hex() if entry.has_content else None,
+        )
+        for entry in sorted(span.entries, key=lambda entry: entry.name)
+    ]
+    return Info(
+        path=par2.source.name,
+        kind="PAR2 set",
+        format_version=2,
+        code="par2",
+        package=creator,
+        size=span.size,
+        stored_size=sum(file.size for file in par2.files),
+        blake3=None,
+        spans=1,
+        spans_missing=False,
+        block_size=slice_size,
+        data_rows=slices,
+        parity_rows=len(sound),
+        stripes=1,
+        data_offset=None,
+        files=tuple(files),
+        restorable_bytes=min(
+            [span.size if sure >= slices else int(sum(costs[:sure])), *unprotected]
+        ),
+        protected_ns=par2.stat.mtime_ns if par2.stat else None,
+        redundancy=round(100 * len(sound) / max(slices, 1), 2),
     )
 
 

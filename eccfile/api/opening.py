@@ -3,17 +3,20 @@
 import contextlib
 import os
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from eccfile.arrays import Integers
 from eccfile.errors import FormatError, PluginError, UsageError
 from eccfile.memory import Memory
 from eccfile.platform import system
+from eccfile.sets.base import ParitySet
 from eccfile.sets.copies import Copy
 from eccfile.sets.naming import NO_SIDECAR_ADVICE, Pair
 from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.reader import NotAnEccfileError, SpanReader
 from eccfile.sets.native.volume_search import join_volumes, label_of
 from eccfile.sets.native.volume_source import VolumeSource
+from eccfile.sets.par2.finding import index_of, related_paths
 from eccfile.sets.volume_names import volume_paths, without_number
 from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of, open_input, open_locked
 from eccfile.storage.mapfile import read_mapfile
@@ -22,6 +25,10 @@ from eccfile.storage.sources import Source
 from eccfile.text import printable
 from eccfile.verification.files import ProtectedFiles, list_files
 from eccfile.verification.part import Part
+from eccfile.work import Work
+
+if TYPE_CHECKING:
+    from eccfile.sets.par2.parity_set import Par2Set
 
 
 @contextlib.contextmanager
@@ -117,6 +124,53 @@ def open_container(
 
 
 @contextlib.contextmanager
+def open_any(
+    paired: Pair,
+    work: Work,
+    copies: Sequence[Endpoint] = (),
+    mapfile: PathName | None = None,
+    *,
+    lock: bool = False,
+    offline: bool = False,
+) -> Iterator[tuple[ParitySet, ProtectedFiles]]:
+    """Do as `open_pair` does, for a PAR2 set too."""
+    if not paired.par2:
+        with open_pair(paired, work.memory, copies, mapfile, lock=lock, offline=offline) as opened:
+            yield opened
+        return
+    if mapfile is not None or offline:
+        raise UsageError(
+            "--mapfile and --parity-only do not go with a PAR2 set; try `eccfile info`"
+        )
+    with open_par2(paired, work, copies, lock=lock) as (par2, others):
+        path = paired.data_path if paired.named else name_of(paired.parity_file)
+        yield par2, ProtectedFiles(path, others, par2.tree)
+
+
+@contextlib.contextmanager
+def open_par2(
+    paired: Pair, work: Work, copies: Sequence[Endpoint] = (), *, lock: bool = False
+) -> Iterator[tuple["Par2Set", list[Copy]]]:
+    from eccfile.sets.par2.parity_set import Par2Set
+
+    name, folder = name_of(paired.parity_file), paired.data or ""
+    if os.path.isfile(folder):
+        raise UsageError("with a PAR2 set as --parity, name the folder that holds its files")
+    with contextlib.ExitStack() as stack:
+        paths = related_paths(name)
+        system.allow_open_files(len(paths))
+        files = [stack.enter_context((open_locked if lock else open_input)(path)) for path in paths]
+        files.sort(key=lambda file: file.name != name)
+        others = [_open_copy(name_of(copy), copy, stack) for copy in copies]
+        for file in files:
+            file.drop_cache()
+        try:
+            yield Par2Set(index_of(name), files, folder, others, work), others
+        except FormatError as error:
+            raise FormatError(f"{printable(name)}: {error}") from error
+
+
+@contextlib.contextmanager
 def open_pair(
     paired: Pair,
     memory: Memory,
@@ -157,7 +211,7 @@ def open_pair(
         if offline and not parity_set.holds_data:
             yield parity_set, ProtectedFiles(parity_set.source.name, others, offline=True)
             return
-        _, data, part, _ = paired.fitted_to(parity_set)
+        _, data, part, *_ = paired.fitted_to(parity_set)
         if unrescued is not None and parity_set.is_folder:
             raise UsageError("a mapfile describes one file, so it cannot go with a folder")
         if data is None:

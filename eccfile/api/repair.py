@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 
-from eccfile.api.opening import open_pair
+from eccfile.api.opening import open_any
 from eccfile.api.reporting import conclude_repair, container_report, sidecar_report, with_outcome
 from eccfile.api.reports import Report
 from eccfile.errors import OutputExistsError, UsageError
@@ -13,7 +13,7 @@ from eccfile.format.entry import Kind
 from eccfile.repairing.actions import ParityFileAction
 from eccfile.repairing.apply import apply_plan
 from eccfile.repairing.plan import RepairOptions, plan_container, plan_copy, plan_repair
-from eccfile.sets.base import LostSpan, ParitySet, Span
+from eccfile.sets.base import LostSpan, ParitySet, Span, WritableSet
 from eccfile.sets.entries import restore_attributes
 from eccfile.sets.naming import pair
 from eccfile.sets.native.volume_output import stored_files
@@ -67,9 +67,7 @@ def repair(
     if output is None and not is_path(path):
         raise UsageError("a stream cannot be repaired in place; name an output with -o")
     with contextlib.ExitStack() as stack:
-        opened = stack.enter_context(
-            open_pair(paired, work.memory, others, mapfile, lock=output is None)
-        )
+        opened = stack.enter_context(open_any(paired, work, others, mapfile, lock=output is None))
         parity_set, files = opened
         folder, named = parity_set.is_folder, paired.named
         require_recorded_part(parity_set, files, or_new=False)
@@ -123,6 +121,7 @@ def _repair_in_place(
 
 def _copy_container(recoverer: SpanRecoverer, out: Output, partial: bool, _: bool) -> Report:
     """Write each span as soon as it is checked, so that a pipe needs no second pass."""
+    assert isinstance(recoverer.parity_set, WritableSet)
     writer = recoverer.parity_set.writer(out, recoverer.work, in_place=False)
 
     def write(checked: CheckedSpan | LostSpan) -> None:

@@ -152,6 +152,7 @@ def container_report(
             if copy.name
         ),
         identified_by=state.identified_by,
+        creator=state.creator,
         volumes=state.volumes,
         volumes_missing=state.volumes_missing,
     )
@@ -212,7 +213,7 @@ def sidecar_report(
         with_outcome(container_report(sidecar, files, checked.summary, Status.REPAIRABLE), outcome),
         status=checked.status(edits_are_damage, ignore_edits=ignore_edits),
         sidecar=sidecar.source.name,
-        folder=files.path if sidecar.is_folder else None,
+        folder=os.fsdecode(files.tree.root or b".") if sidecar.is_folder else None,
         mtimes_lost=checked.clock.lost,
         lost_bytes=sum(map(ranges.total, lost)),
         doubtful=_pairs(lost[0]) if lost and not sidecar.is_folder else (),

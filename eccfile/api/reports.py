@@ -173,6 +173,8 @@ class Report:
     volumes_written: tuple[str, ...] = ()
     #: The data was not looked at, so the report is on the sidecar alone.
     parity_only: bool = False
+    #: For a PAR2 set, what it says of the program that wrote it. Otherwise None.
+    creator: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -184,6 +186,8 @@ class FileInfo:
     mtime_ns: int | None
     blake3: str | None
     target: str | None = None
+    #: Only a PAR2 set has this.
+    md5: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

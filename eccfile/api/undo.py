@@ -5,6 +5,7 @@ import contextlib
 from eccfile.api.reports import IncompleteUndoError, UndoReport
 from eccfile.sets.naming import pair, sidecar_of
 from eccfile.sets.native.volume_output import set_name, stored_files
+from eccfile.sets.par2.finding import index_of, related_paths
 from eccfile.storage.endpoints import PathName, name_of, open_locked
 from eccfile.text import counted, printable
 from eccfile.undoing.log import find_logs
@@ -21,9 +22,11 @@ def undo(path: PathName, *, parity: PathName | None = None) -> UndoReport:
     # The logs need no sidecar, so they are used even if that is gone.
     paired = pair(name, sidecar_of(name) if not parity and find_logs(sidecar_of(name)) else parity)
     sidecar, data = set_name(name_of(paired.parity_file)), paired.data_path
+    locks = related_paths(sidecar) if paired.par2 else stored_files(sidecar)
+    sidecar = index_of(sidecar) if paired.par2 else sidecar
     outcomes: dict[str, str | None] = {}
     with contextlib.ExitStack() as stack:
-        for file in stored_files(sidecar) or [sidecar] * (not find_logs(sidecar)):
+        for file in locks or [sidecar] * (not find_logs(sidecar)):
             stack.enter_context(open_locked(file))
         logs = find_logs(sidecar, strict=True)
         # An interrupted run and the run that finished its work are undone together.

@@ -61,6 +61,11 @@ def update(
     left out, as for `protect`.
     """
     paired, work = pair(path, parity), Work(jobs, progress, memory)
+    if paired.par2:
+        raise UsageError(
+            f"{printable(name_of(paired.parity_file))} is a PAR2 set, and eccfile does not write "
+            "those; `eccfile protect` makes a sidecar, which can be updated"
+        )
     exclude, include = ([name_of(each) for each in as_list(given)] for given in (exclude, include))
     request = UpdateRequest(Accepted(), set(), dry_run, code, redundancy, exclude, include)
     with contextlib.ExitStack() as stack:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from eccfile.api.opening import open_pair
+from eccfile.api.opening import open_any
 from eccfile.api.reporting import container_report, sidecar_report
 from eccfile.api.reports import Report
 from eccfile.sets.naming import pair
@@ -35,7 +35,7 @@ def verify(
     intact. With `parity_only`, a sidecar is checked by itself, and its data need not be there.
     """
     paired, work = pair(path, parity), Work(jobs, progress, memory)
-    with open_pair(paired, work.memory, as_list(copies), mapfile, offline=parity_only) as opened:
+    with open_any(paired, work, as_list(copies), mapfile, offline=parity_only) as opened:
         (parity_set, files), recoverer = opened, SpanRecoverer(*opened, work)
         if parity_set.holds_data:
             return container_report(parity_set, files, check_spans(recoverer), Status.REPAIRABLE)

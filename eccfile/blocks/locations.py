@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eccfile import kernels, ranges
-from eccfile.arrays import Bytes, Flags, Integers
+from eccfile.arrays import Bytes, Flags, Integers, Symbols
 from eccfile.blocks.patches import Patches
 from eccfile.blocks.positions import offset_of, phase_of, position_of, realign
 from eccfile.storage.sources import Source
@@ -45,7 +45,9 @@ class BlockLocations:
         self.homes: Integers = np.asfortranarray(table.reshape(-1, len(ExpectedRange._fields)))
         self.source = np.full(count, NOWHERE, np.int32)
         self.position: Integers = np.zeros(count, np.int64)
-        self.length = np.full(count, block_size, np.min_scalar_type(block_size))
+        self.length: Symbols = np.full(
+            count, block_size, np.uint16 if block_size < 1 << 16 else np.int64
+        )
         self.patches = Patches(count, block_size)
         first, size = self.homes[:, 0], self.homes[:, 1]
         self.length[first + (size - 1) // block_size] = (size - 1) % block_size + 1
@@ -77,7 +79,7 @@ class BlockLocations:
         indexes = set(self.source[blocks].tolist()) - {NOWHERE}
         return np.isin(self.source[blocks], [i for i in indexes if self.sources[i].name == name])
 
-    def move(self, blocks: Integers, source: Integers | int, position: Integers) -> None:
+    def move(self, blocks: Integers, source: Indexes | int, position: Integers) -> None:
         self.source[blocks], self.position[blocks] = source, position
 
     def read(self, blocks: Integers, buffer: Bytes | None = None, spare_rows: int = 0) -> Bytes:

@@ -39,6 +39,9 @@ class Patches:
         np.add(self._offset, origin, out=self._offset, where=self._size > 0)
         self._spool = spool
 
+    def drop(self, blocks: Integers) -> None:
+        self._size[blocks] = 0
+
     def replaces(self, blocks: Integers | slice) -> Flags:
         """Which blocks owe nothing to the bytes that lie in their place."""
         replaced: Flags = self._size[blocks] == self._block_size

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from eccfile.api.reports import Report, UndoReport, UpdateReport, WriteReport
 from eccfile.cli.wording import argument, capped, named, short_code, target_of, told, undo_line
+from eccfile.sets.par2.finding import is_par2
 from eccfile.text import counted, format_size
 
 
@@ -132,7 +133,9 @@ def describe_undo(report: UndoReport, **_: bool) -> list[str]:
     if not (report.restored or report.refused):
         return [f"{report.path}: there is nothing to undo"]
     lines = [*named("put back", report.restored), *capped(report.reasons)]
-    if any(not path.startswith(report.sidecar) for path in report.restored):
+    if any(not path.startswith(report.sidecar) for path in report.restored) and not is_par2(
+        report.sidecar
+    ):
         accept = f"eccfile update {target_of(report.path, report.sidecar)} --accept FILE"
         lines.append(f"to protect such a file as it is now: {accept}")
     if report.runs_left and not report.refused:

@@ -47,8 +47,10 @@ def to_protect(
     return _with_errors(sidecars, unreadable)
 
 
-def to_check(paths: list[str], parity: str | None, *, each: bool, quiet: bool) -> Targets:
-    """The paths as they are, or with `each` all that has a sidecar in them."""
+def to_check(
+    paths: list[str], parity: str | None, *, each: bool, quiet: bool, par2: bool = True
+) -> Targets:
+    """The paths as they are, or with `each` the sidecars in them, and perhaps the PAR2 sets."""
     from eccfile.sets.each import each_file
 
     options.require_single(paths if each else [], parity=parity)
@@ -57,11 +59,18 @@ def to_check(paths: list[str], parity: str | None, *, each: bool, quiet: bool) -
     sidecars, unreadable = dict[str, str | None](), list[str]()
     for path in paths:
         found = each_file(path, parity)
-        if not found.protected:
+        sets = [each for each in found.par2_sets if par2 and each not in found.protected]
+        if not (found.protected or sets):
             raise FormatError(
                 f"{parity or path} holds no sidecars; make them with `eccfile protect --each`"
             )
-        if (bare := found.bare.keys() - found.protected.keys()) and not quiet:
+        # Which files a PAR2 set protects is not known yet, so none near one is counted.
+        near = tuple(os.path.join(os.path.dirname(each), "") for each in sets)
+        bare = [
+            file for file in found.bare.keys() - found.protected.keys() if not file.startswith(near)
+        ]
+        sidecars |= dict.fromkeys(sets)
+        if bare and not quiet:
             say(
                 f"{path}: passing over {counted(len(bare), 'file')} with no sidecar, starting "
                 f"with {min(bare)}; `eccfile protect --each` protects new files"

@@ -60,7 +60,12 @@ def _damage(report: Report) -> Iterator[str]:
     if report.damaged_blocks and not _only_edits(report):
         share = report.damaged_blocks / report.data_blocks
         yield f"damage touches {'under 0.1%' if share < 0.001 else f'{share:.1%}'} of the data"
-    if report.sidecar and (report.damaged_parity_blocks or report.metadata_damaged):
+    if report.creator is not None:
+        if report.metadata_damaged:
+            yield "some of the .par2 files are damaged; eccfile does not write those"
+        if report.creator and report.status is Status.UNRECOVERABLE:
+            yield f"the set was made by: {report.creator}"
+    elif report.sidecar and (report.damaged_parity_blocks or report.metadata_damaged):
         yield f"damage was found in the sidecar {report.sidecar}"
     elif (report.damaged_parity_blocks or report.metadata_damaged) and not report.damaged_blocks:
         yield "damage was found in what protects the data, and none in the data itself"
@@ -195,6 +200,8 @@ def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
         and any(f.state is not FileState.ROTTED for f in report.files)
     ):
         yield f"{report.output} holds what was recorded, without any edits, moves or new files"
+    if report.creator is not None:
+        return
     if report.mtimes_lost:
         yield "most files have lost their mtimes, as in a copy, so rot is hard to tell from an edit"
         yield f"to record the new mtimes: eccfile update {target}"

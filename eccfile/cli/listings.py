@@ -22,7 +22,7 @@ def info(
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> None:
-    """Show what a container or sidecar holds and how it is coded.
+    """Show what a container, sidecar or PAR2 set holds and how it is coded.
 
     The data is not checked; `eccfile verify` does that. --json lists every file of a folder.
 
@@ -42,11 +42,11 @@ def info(
     added = found.stored_size - (found.size if found.kind == "container" else 0)
     share = f" ({added / found.size:.1%})" if found.size else ""
     rows = [("path", found.path), ("kind", f"{found.kind}, format {found.format_version}")]
-    if found.kind == "folder sidecar":
+    if has_many := found.kind in ("folder sidecar", "PAR2 set"):
         kinds = [file.kind for file in found.files]
         counts = (counted(kinds.count(kind), kind) for kind in ("file", "folder", "link"))
         rows.append(("holds", ", ".join(counts)))
-    for file in found.files[: found.kind != "folder sidecar"]:
+    for file in found.files[: not has_many]:
         if file.name is not None and file.mode is not None and file.mtime_ns is not None:
             when = _date(file.mtime_ns)
             rows += [("name", file.name), ("mode", f"{file.mode:04o}"), ("modified", when)]
@@ -91,7 +91,7 @@ def _date(time_ns: int) -> str:
 def _what_may_be_lost(found: "Info") -> str:
     if found.restorable_bytes == found.size:
         return "all of the data: the sidecar alone can restore it"
-    if found.kind == "folder sidecar":
+    if found.kind in ("folder sidecar", "PAR2 set"):
         size = f"{format_size(found.restorable_bytes)} ({found.restorable_bytes / found.size:.1%})"
         return f"any file, any subfolder or any run of names, of up to {size} together"
     if not found.code.startswith(("rs16:", "rs:q=256,")):

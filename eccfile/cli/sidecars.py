@@ -105,7 +105,7 @@ def verify(
     verbose: options.Verbose = False,
     memory: options.Memory = None,
 ) -> None:
-    """Check a container, a protected file or folder, or a part of one.
+    """Check a container, a protected file or folder, a part of one, or a PAR2 set.
 
     Changes nothing. Exits with 0 if intact, 1 if damaged but repairable, 3 if beyond repair.
 
@@ -164,7 +164,7 @@ def repair(
     verbose: options.Verbose = False,
     memory: options.Memory = None,
 ) -> None:
-    """Repair a container, or a file or folder and its sidecar.
+    """Repair a container, a file or folder and its sidecar, or the files of a PAR2 set.
 
     In a folder, rot is fixed and missing files come back; edits are left alone. `eccfile undo`
     puts back what was overwritten. With -o, a repaired copy is written and nothing else is changed.
@@ -173,6 +173,7 @@ def repair(
     Examples:
       eccfile repair photos/
       eccfile repair photos/2026/deleted.jpg
+      eccfile repair download/film.par2
       eccfile repair photos.tar.ecc --from /mnt/old/photos.tar.ecc
       eccfile repair /media/dvd/video.mkv -o video.mkv
     """
@@ -276,7 +277,7 @@ def update(
     from eccfile.api.batch import Task
     from eccfile.cli.changes import describe_update
 
-    targets = to_check(paths, parity, each=each, quiet=quiet)
+    targets = to_check(paths, parity, each=each, quiet=quiet, par2=False)
     changes: dict[str, Any] = {"exclude": exclude or (), "include": include or ()}
     percent, shares = options.percent(redundancy), _share_out(accept or [], list(targets.sidecars))
     call = partial(operation.update, dry_run=dry_run, code=code, redundancy=percent, **changes)

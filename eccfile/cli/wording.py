@@ -10,6 +10,7 @@ import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from eccfile.sets.par2.finding import is_par2
 from eccfile.text import counted
 
 if TYPE_CHECKING:
@@ -66,6 +67,9 @@ def undo_line(report: WriteReport | Report, path: str, sidecar: str | None) -> I
 
 def target_of(path: str, sidecar: str | None, folder: str | None = None) -> str:
     """The arguments that name this data and its sidecar. The path may be a part of the `folder`."""
+    if sidecar and is_par2(sidecar):
+        beside = os.path.abspath(folder or path) == os.path.abspath(os.path.dirname(sidecar))
+        return argument(sidecar) if beside else f"{argument(path)} --parity {argument(sidecar)}"
     if sidecar and os.path.abspath(sidecar) != os.path.abspath(folder or path) + ".parity":
         return f"{argument(path)} --parity {argument(sidecar)}"
     return argument(path)

@@ -20,7 +20,7 @@ from eccfile import kernels, ranges
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.coding.stripes import RunningSums, StripeCode
 from eccfile.errors import UsageError
-from eccfile.kernels.gf65536 import EXP, LOG, ORDER, POINTS, Words, to_rows, to_words
+from eccfile.kernels.gf65536 import EXP, LOG, MODULUS, ORDER, POINTS, Words, to_rows, to_words
 
 _BYTES_AT_ONCE = 6 << 20
 _SPARE_SUMS = 12
@@ -125,7 +125,9 @@ class LongReedSolomon(StripeCode):
         sums = _power_sums(kernels.fold(rows, known, places, EXP[weights], _room(count)))[:count]
         if not sums.any():
             return np.zeros(rows.shape[1] // 2, bool)
-        locators, evaluators, lengths = kernels.recurrences(np.ascontiguousarray(to_words(sums).T))
+        locators, evaluators, lengths = kernels.recurrences(
+            np.ascontiguousarray(to_words(sums).T), MODULUS
+        )
         self._latest_errors = count // 2 if (lengths < 0).any() else int(lengths.max())
         locators[lengths < 0, 0] = 1
         derivatives = np.zeros_like(locators)

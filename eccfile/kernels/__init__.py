@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 from eccfile.kernels.selection import NUMPY, selected
 
 if TYPE_CHECKING:
-    from eccfile.arrays import Bytes, Checksums, Flags, Integers
+    from eccfile.arrays import Bytes, Checksums, Flags, Integers, Symbols
     from eccfile.kernels.gf65536 import Words
 
 
@@ -103,18 +103,38 @@ def unfold(
     _run("unfold", polynomial, out, _integers(targets), _integers(places), scales, POINTS)
 
 
-def recurrences(sums: Words) -> tuple[Words, Words, Integers]:
+def recurrences(sums: Words, modulus: int) -> tuple[Words, Words, Integers]:
     """For each row of power sums over GF(2^16): the error locator, the evaluator and the count.
 
     The polynomials are rows, constant term first. The locator is monic and has the errors' points
     as its roots. The count is -1 where there are more errors than half the sums.
+    `modulus` is one of the two in `gf65536`.
     """
     import numpy as np
 
     locators, evaluators = np.empty((2, len(sums), sums.shape[1] // 2 + 1), np.uint16)
     lengths = np.empty(len(sums), np.int64)
-    _run("recurrences", sums, locators, evaluators, lengths)
+    _run("recurrences", sums, locators, evaluators, lengths, modulus)
     return locators, evaluators, lengths
+
+
+def add_products(matrix: Words, rows: Bytes, out: Bytes) -> None:
+    """Add `matrix @ rows` to `out`, in the field of PAR2. The rows hold little-endian words."""
+    import numpy as np
+
+    _run("add_products", np.ascontiguousarray(matrix), rows, out)
+
+
+def roll_crc32(leaving: Bytes, entering: Bytes, checksum: int, tables: Symbols) -> Symbols:
+    """Move a window along by one byte at a time, and return its CRC-32 after each step.
+
+    `tables` has 512 uint32: those of the CRC's own step, and what each byte that leaves changes.
+    """
+    import numpy as np
+
+    out = np.empty(len(leaving), np.uint32)
+    _run("roll_crc32", leaving, entering, checksum, tables, out)
+    return out
 
 
 def checksums(rows: Bytes, block_size: int) -> Checksums:

@@ -1,7 +1,11 @@
 """Tables of GF(2^16), modulo x^16 + x^5 + x^3 + x^2 + 1, and how its symbols lie in rows.
 
 Each 64 bytes of a row hold 32 symbols: first their low bytes, then their high bytes.
+PAR2 has the same field under another modulus, and its symbols are little-endian words.
 """
+
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,29 +15,43 @@ from eccfile.arrays import Bytes
 Words = NDArray[np.uint16]
 
 ORDER = 65_535
-_MODULUS = 0x1002D
+MODULUS, PAR2_MODULUS = 0x1002D, 0x1100B
 
 
-def _powers() -> Words:
+def _powers(modulus: int) -> Words:
     powers = np.ones(1, np.uint32)
     while len(powers) < ORDER:
         # Multiplying by the next power is linear, so two tables of a byte each do it.
         value, table = int(powers[-1]), [np.zeros(1, np.uint32), np.zeros(1, np.uint32)]
         for bit in range(16):
-            value = value << 1 ^ (_MODULUS if value >> 15 else 0)
+            value = value << 1 ^ (modulus if value >> 15 else 0)
             table[bit // 8] = np.append(table[bit // 8], table[bit // 8] ^ np.uint32(value))
         powers = np.append(powers, table[0][powers & 255] ^ table[1][powers >> 8])
     return powers[:ORDER].astype(np.uint16)
 
 
-#: All powers twice, and then zeros. LOG[0] points to the zeros, so a product needs no test for 0.
-EXP: Words = np.concatenate([*[_powers()] * 2, np.zeros(2 * ORDER + 1, np.uint16)])
-LOG: NDArray[np.int32] = np.full(ORDER + 1, 2 * ORDER, np.int32)
-LOG[EXP[:ORDER]] = np.arange(ORDER)
+class Tables(NamedTuple):
+    #: All powers twice, and then zeros. log[0] points to the zeros, so a product needs no test.
+    exp: Words
+    log: NDArray[np.int32]
+
+    def times(self, a: Words, b: Words | int) -> Words:
+        return self.exp.take(self.log.take(a) + self.log[b])
+
+    def inverse(self, a: Words) -> Words:
+        return self.exp.take(ORDER - self.log.take(a))
 
 
-def times(a: Words, b: Words) -> Words:
-    return EXP.take(LOG.take(a) + LOG.take(b))
+@cache
+def tables_of(modulus: int) -> Tables:
+    exp = np.concatenate([*[_powers(modulus)] * 2, np.zeros(2 * ORDER + 1, np.uint16)])
+    log = np.full(ORDER + 1, 2 * ORDER, np.int32)
+    log[exp[:ORDER]] = np.arange(ORDER)
+    return Tables(exp, log)
+
+
+EXP, LOG = tables_of(MODULUS)
+times = tables_of(MODULUS).times
 
 
 def _points() -> Words:

@@ -98,6 +98,16 @@ def allow_open_files(count: int) -> None:
             )
 
 
+def umask() -> int:
+    """The permission bits that new files do not get."""
+    for line in _text_of("/proc/self/status").splitlines():
+        if line.startswith("Umask:"):
+            return int(line.split()[1], 8)
+    mask = os.umask(0o077)  # Elsewhere it can be read only by setting it.
+    os.umask(mask)
+    return mask
+
+
 def can_read(path: bytes) -> bool:
     return os.access(path, os.R_OK, effective_ids=os.access in os.supports_effective_ids)
 

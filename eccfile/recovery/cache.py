@@ -8,7 +8,7 @@ import numpy as np
 from eccfile.blocks.digests import first_blocks
 from eccfile.blocks.table import BlockTable
 from eccfile.errors import StorageError
-from eccfile.recovery.inputs import SpanInputs
+from eccfile.recovery.inputs import SpanBlocks
 from eccfile.recovery.result import SpanResult
 from eccfile.storage.spool import Spool, room_on_disk
 
@@ -63,7 +63,7 @@ class RecoveryCache:
         after = self._spool.size + size
         return not self._given_up and (after <= _ROOM or after + size <= room_on_disk())
 
-    def recall(self, number: int, inputs: SpanInputs) -> SpanResult | None:
+    def recall(self, number: int, inputs: SpanBlocks) -> SpanResult | None:
         """Rebuild a span's result without reading its blocks. It lacks the figures for reports."""
         if not (kept := self._kept.get(number)):
             return None

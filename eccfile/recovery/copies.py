@@ -72,7 +72,7 @@ class CopyBlocks:
             for stretch in self._elsewhere(lacking)
             if not (stretch.source.stat and stretch.source.stat.inode in own)
         )
-        for step in _in_steps(stretches):
+        for step in in_steps(stretches):
             first = len(locations.sources)
             locations.sources.extend(stretch.source for stretch in step)
             regions = [Region(index, *each[1:]) for index, each in enumerate(step, first)]
@@ -96,7 +96,8 @@ class CopyBlocks:
         return bool(there.check(blocks).any())
 
 
-def _in_steps(stretches: Iterable[Stretch]) -> Iterator[list[Stretch]]:
+def in_steps(stretches: Iterable[Stretch]) -> Iterator[list[Stretch]]:
+    """Group stretches into the steps of a search."""
     step, size, limit = [], 0, _FIRST_STEP
     for stretch in stretches:
         step.append(stretch)

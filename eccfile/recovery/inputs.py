@@ -50,27 +50,34 @@ class OtherCopy(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SpanInputs:
-    """Describes one span. Recovery takes over `locations` and `checksums`, and changes them."""
+class SpanBlocks:
+    """The blocks of one span. Recovery takes over `locations` and `checksums`, and changes them."""
 
     layout: StripeLayout
     checksum: Checksum
+    checksums: Checksums
+    has_checksum: Flags
+    #: For each file: its bytes in this span, and where in the file those start.
+    sizes: Sequence[int]
+    offsets: Sequence[int]
+    #: The likeliest place of each block.
+    locations: BlockLocations
+    #: The files that are asked for, if not all are. The others are read only if these need them.
+    asked: Sequence[int] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpanInputs(SpanBlocks):
+    """Adds what `recover_span` needs, for a span whose code works on these very blocks."""
+
     #: Makes a hasher for a file's digest, which may use so many threads.
     new_hasher: Callable[[int], Hasher]
     #: It is called only if there is something to decode, so intact data needs no plugin.
     load_code: Callable[[], StripeCode]
-    checksums: Checksums
-    has_checksum: Flags
-    #: For each file: its bytes in this span, and its digest from its start to the end of those.
-    sizes: Sequence[int]
+    #: For each file, its digest from its start to the end of its bytes in this span.
     digests: Sequence[bytes]
-    #: For each file, where its piece starts. And the files that may go on in a later span.
-    offsets: Sequence[int]
+    #: The files that may go on in a later span.
     continued: Container[int] = ()
-    #: The files that are asked for, if not all are. The others are read only if these need them.
-    asked: Sequence[int] | None = None
-    #: The likeliest place of each block.
-    locations: BlockLocations
     #: Something suggests that bytes have moved, such as a file of another size.
     may_have_moved: bool
     #: Where to search for blocks: first near their places, and then perhaps further away.

@@ -10,7 +10,7 @@ from eccfile import ranges
 from eccfile.arrays import Bytes, Checksums, Flags, Integers
 from eccfile.blocks.digests import Hasher
 from eccfile.blocks.table import BlockTable
-from eccfile.recovery.inputs import SpanInputs
+from eccfile.recovery.inputs import SpanBlocks
 from eccfile.work import Work
 
 
@@ -25,7 +25,7 @@ class CopyUse(NamedTuple):
 class SpanResult:
     """Tells which files of a span have their right bytes again, and reads those bytes."""
 
-    inputs: SpanInputs
+    inputs: SpanBlocks
     table: BlockTable
     #: File i has the blocks from `first_blocks[i]` up to `first_blocks[i + 1]`.
     first_blocks: Sequence[int]

@@ -90,7 +90,7 @@ class _Band:
         """Treat bad blocks as erased, in the stripes that have few enough."""
         counts = self.bad.sum(axis=0)
         solved = np.zeros_like(self.bad)
-        for erased, group in _patterns(self.bad, (counts > 0) & (counts <= self.code.parity_rows)):
+        for erased, group in patterns(self.bad, (counts > 0) & (counts <= self.code.parity_rows)):
             if group[-1] - group[0] == len(group) - 1:
                 part = self.rows[:, group[0] * self.size : (group[-1] + 1) * self.size]
                 solved[np.ix_(self._solve(part, erased), group)] = True
@@ -165,7 +165,7 @@ class _Band:
             pending = ~decoded.all(axis=1) & ((mask & bad).sum(axis=0) <= self.code.parity_rows)
             for earlier in masks[:number]:
                 pending &= ((mask ^ earlier) & bad).any(axis=0)
-            for erased, group in _patterns(mask & bad, pending):
+            for erased, group in patterns(mask & bad, pending):
                 if self.code.parity_rows - len(erased) > _COSTLY_CHECKS:
                     group = self._promising(group, erased)
                 for start in range(0, len(group), step):
@@ -245,7 +245,7 @@ def _count_down(flags: Flags) -> Integers:
     return total
 
 
-def _patterns(mask: Flags, wanted: Flags) -> Iterator[tuple[list[int], Integers]]:
+def patterns(mask: Flags, wanted: Flags) -> Iterator[tuple[list[int], Integers]]:
     """Group the wanted columns of `mask` by their set rows, and yield (rows, columns)."""
     columns = np.flatnonzero(wanted)
     if not len(columns):

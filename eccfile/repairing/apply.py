@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from eccfile.errors import EccfileError, StorageError
 from eccfile.repairing.actions import ParityFileAction, Plan, RepairOutcome
 from eccfile.repairing.data_files import DataFileWriter
-from eccfile.sets.base import LostSpan, Span
+from eccfile.sets.base import LostSpan, Span, WritableSet
 from eccfile.storage.in_place import InPlace
 from eccfile.storage.outputs import Output
 from eccfile.storage.paths import STAGED, SafePath
@@ -81,6 +81,7 @@ def _write_parity_file(
 ) -> RepairOutcome:
     """Write the parity file, and the data files on the way."""
     parity_set, action = recoverer.parity_set, plan.parity_file
+    assert isinstance(parity_set, WritableSet)
     path, before = SafePath.of(parity_set.source.name), parity_set.stat
     in_place, source = action is ParityFileAction.PATCH, parity_set.source
 

@@ -62,6 +62,7 @@ def plan_copy(checked: Verification) -> Plan:
     names = [name for name in sorted(verdicts) if checked.files.part.has(name)]
     if len(names) > 1 or (names and verdicts[names[0]].evidence.entry.kind is Kind.FOLDER):
         names = [name for name in names if name + b"/" != top]
+    names = [name for name in names if not verdicts[name].evidence.is_not_worth_saving]
     actions = (
         action for name in names for action in _plan_new(verdicts[name].evidence, checked, ())
     )
@@ -96,6 +97,7 @@ def _choose(checked: Verification, options: RepairOptions) -> list[FileVerdict]:
         and (options.only is None or name in options.only)
         and (verdict.damaged or options.revert_edits)
         and (verdict.evidence.recoverable or (options.partial and verdict.evidence.improvable))
+        and not verdict.evidence.is_not_worth_saving
     }
     # What stands where a folder was is set aside only if all of that folder comes back.
     blocked, stuck = {name for name in verdicts if verdicts[name].evidence.blocked}, set()

@@ -5,9 +5,11 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+from eccfile.blocks.digests import Hasher
 from eccfile.format.entry import EntryTable
-from eccfile.recovery.inputs import SpanInputs
+from eccfile.recovery.inputs import SpanBlocks
 from eccfile.recovery.result import SpanResult
+from eccfile.recovery.span import Deliver
 from eccfile.sets.copies import Copy
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import FileStat, Source
@@ -40,7 +42,20 @@ class Span(ABC):
     holds_data: bool
 
     @abstractmethod
-    def recovery_inputs(self, data: DataSources) -> SpanInputs: ...
+    def recovery_inputs(self, data: DataSources) -> SpanBlocks: ...
+
+    @abstractmethod
+    def recover(
+        self,
+        inputs: Any,
+        data: DataSources,
+        work: Work,
+        *,
+        parity: bool,
+        earlier: Mapping[int, Hasher],
+        deliver: Deliver | None,
+    ) -> SpanResult:
+        """Recover what `recovery_inputs` describes. The keywords are as for `recover_span`."""
 
 
 class LostSpan(NamedTuple):
@@ -75,6 +90,8 @@ class ParityFileState:
     #: How many volumes it is cut into, if it is, and the names of those that were not found.
     volumes: int = 0
     volumes_missing: tuple[str, ...] = ()
+    #: The program that wrote it, if that was not eccfile.
+    creator: str | None = None
 
 
 class Audit(Protocol):
@@ -111,6 +128,8 @@ class ParitySet(ABC):
     #: The name of the file or folder that a sidecar was made for, if any span is left to tell.
     made_for: bytes | None
     excludes: Sequence[bytes]
+    #: It records mtimes. Without them, every difference counts as damage.
+    knows_times: bool
 
     @abstractmethod
     def spans(self, only: Container[int] | None = None) -> Iterator[Span | LostSpan]:
@@ -122,6 +141,10 @@ class ParitySet(ABC):
 
     @abstractmethod
     def audit(self) -> Audit: ...
+
+
+class WritableSet(ParitySet):
+    """A set whose own files a repair can write again."""
 
     @abstractmethod
     def volume_repair(self) -> VolumeRepair:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from eccfile.sets.naming import SIDECAR_SUFFIX, sidecar_of
+from eccfile.sets.par2.finding import has_par2_name, index_of, set_id_of
 from eccfile.sets.volume_names import without_number
 from eccfile.storage.excludes import shown_form, stored_form
 from eccfile.storage.tree import Tree, scan_tree
@@ -27,6 +28,8 @@ class EachFile(NamedTuple):
     unmatched_excludes: Sequence[str] = ()
     #: A message for each folder or name that could not be looked at.
     unreadable: Sequence[str] = ()
+    #: One file of each PAR2 set.
+    par2_sets: Sequence[str] = ()
 
 
 def each_file(folder: str, mirror: str | None, excludes: Sequence[str] = ()) -> EachFile:
@@ -58,7 +61,19 @@ def each_file(folder: str, mirror: str | None, excludes: Sequence[str] = ()) -> 
         int(tree.stats.are(stat.S_IFLNK).sum()),
         [shown_form(glob) for glob in tree.unmatched_excludes],
         [str(error) for error in (*tree.errors(), *(parity.errors() if mirror else ()))],
+        _par2_sets(tree),
     )
+
+
+def _par2_sets(tree: Tree) -> list[str]:
+    """Files belong to one set if their names say so, or their first packets do."""
+    sets, seen = [], set[tuple[str, str | bytes | None]]()
+    for name in sorted(filter(has_par2_name, _files_of(tree)), key=lambda name: (len(name), name)):
+        source, folder = tree.source(os.fsencode(name)), os.path.dirname(name)
+        keys = {(folder, index_of(name).casefold()), (folder, set_id_of(source) or name)}
+        sets += [] if keys & seen else [source.name]
+        seen |= keys
+    return sorted(sets)
 
 
 def _files_of(tree: Tree) -> list[str]:

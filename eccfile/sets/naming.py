@@ -7,6 +7,7 @@ from typing import NamedTuple
 from eccfile.errors import FormatError, StorageError, UsageError, WrongSidecarError
 from eccfile.format.header import MAGIC
 from eccfile.sets.base import ParitySet, Span
+from eccfile.sets.par2.finding import is_par2
 from eccfile.sets.volume_names import is_stored, without_number
 from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of
 from eccfile.storage.paths import SafePath, with_suffix
@@ -29,12 +30,16 @@ class Pair(NamedTuple):
     part: bytes = b""
     #: The caller has chosen the sidecar, so `data` may still turn out to be a part.
     named: bool = False
+    #: It is a PAR2 set, and `data` is the folder that its names start from.
+    par2: bool = False
 
     @property
     def data_path(self) -> str:
         """Where the data lies if the parity file turns out to be a sidecar."""
         name = name_of(self.parity_file)
         whole = without_number(name)
+        if self.par2:
+            return self.data or "."
         return self.data or (
             whole[: -len(SIDECAR_SUFFIX)] if whole.endswith(SIDECAR_SUFFIX) else name
         )
@@ -82,11 +87,15 @@ def pair(path: Endpoint, parity: PathName | None) -> Pair:
             raise UsageError("a sidecar protects a file or folder; give its path, not a stream")
         return Pair(path, None)
     if parity is not None:
+        if is_par2(name_of(parity)):
+            return Pair(name_of(parity), name, named=True, par2=True)
         if os.path.isdir(parity):
             return Pair(_in_mirror(name, name_of(parity)), name)
         return Pair(name_of(parity), name, named=True)
     if name and is_stored(sidecar := sidecar_of(name)):
         return Pair(sidecar, name)
+    if is_par2(name):
+        return Pair(name, os.path.dirname(name), par2=True)
     for folder, part in () if not name or _is_parity_file(name) else _folders_above(name):
         if is_stored(sidecar := sidecar_of(folder)):
             return Pair(sidecar, folder, part)

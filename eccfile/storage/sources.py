@@ -5,8 +5,8 @@ import os
 import stat
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import BinaryIO, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from blake3 import blake3
@@ -111,9 +111,9 @@ class Source(ABC):
         for start, stop in ranges.cut([0, self.size], CHUNK_SIZE):
             yield start, self.read(start, stop - start)
 
-    def digest(self) -> bytes | None:
-        """The BLAKE3 of the whole file, or None if it cannot be opened."""
-        hasher = blake3()
+    def digest(self, new_hasher: Callable[[], Any] = blake3) -> bytes | None:
+        """The digest of the whole file, or None if it cannot be opened."""
+        hasher = new_hasher()
         for _, data in self.chunks():
             hasher.update(data.data)
         return None if self.refusal else hasher.digest()

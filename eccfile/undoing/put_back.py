@@ -187,6 +187,11 @@ def _is_as_left(file: TreeFile, status: FileStat, change: Change) -> bool:
         return False
     if change.new_digest == NO_DIGEST:
         return status.mtime_ns == change.new_mtime_ns
+    if change.new_digest.endswith(bytes(16)):  # The file is of a PAR2 set.
+        import hashlib
+
+        md5 = file.digest(lambda: hashlib.md5(usedforsecurity=False))
+        return md5 == change.new_digest[:16] and not len(file.unreadable)
     return file.digest() == change.new_digest and not len(file.unreadable)
 
 

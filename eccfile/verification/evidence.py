@@ -81,6 +81,12 @@ class FileEvidence(NamedTuple):
         return self.blocks_differ or self.has_other_size
 
     @property
+    def is_not_worth_saving(self) -> bool:
+        """Whether it is large, and next to nothing is left of it. Its size may be a trap."""
+        lost = ranges.total(self.lost_ranges)
+        return lost > max(64 << 20, 1024 * (self.entry.size - lost))
+
+    @property
     def has_other_size(self) -> bool:
         size = self.status.size if self.status else self.entry.size
         return size < self.entry.size or (size > self.entry.size and not self.open_ended)

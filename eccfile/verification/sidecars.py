@@ -85,7 +85,9 @@ def _judge(
     Once repaired they will count as intact, and a check must foretell what the next one finds.
     """
     while True:
-        clock, files = evidence.clock, look_closer(recoverer, evidence, at_all_rot=at_all_rot)
+        clock, files = evidence.clock, evidence.files
+        if recoverer.parity_set.knows_times:
+            files = look_closer(recoverer, evidence, at_all_rot=at_all_rot)
         verdicts = judge_files(files.values(), clock)
         later = Clock.of(evidence.shifts + _shifts_of_rot(verdicts.values()))
         seen = clock.seen | (later.seen - {0, None}) if clock.seen else clock.seen

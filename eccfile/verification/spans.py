@@ -12,9 +12,9 @@ from eccfile.arrays import Flags, Integers
 from eccfile.blocks.digests import Hasher
 from eccfile.format.entry import Entry, Kind
 from eccfile.recovery.cache import RecoveryCache
-from eccfile.recovery.inputs import SpanInputs
+from eccfile.recovery.inputs import SpanBlocks
 from eccfile.recovery.result import SpanResult
-from eccfile.recovery.span import Deliver, recover_span
+from eccfile.recovery.span import Deliver
 from eccfile.sets.base import DataSources, LostSpan, ParityFileState, ParitySet, Span
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.states import Status
@@ -68,12 +68,14 @@ class SpanRecoverer:
             self.parity_set.begin_checking(span, self.work)
             first_time = self._first_times.get(span.number)
             result = (
-                self._again(inputs, first_time) if first_time else self._first(span, data, inputs)
+                self._again(span, data, inputs, first_time)
+                if first_time
+                else self._first(span, data, inputs)
             )
         self._latest = span.number, result
         return result
 
-    def _first(self, span: Span, data: DataSources, inputs: SpanInputs) -> SpanResult:
+    def _first(self, span: Span, data: DataSources, inputs: SpanBlocks) -> SpanResult:
         for number in data.files if data.asked is None else data.files.keys() & data.asked:
             data.files[number].drop_cache()
         names, earlier = span.entries.names if self.parity_set.is_folder else [b""], {}
@@ -81,7 +83,7 @@ class SpanRecoverer:
             end, hasher = self._hashers.pop(names[number], (0, None))
             if hasher and end == inputs.offsets[number]:
                 earlier[number] = hasher
-        result = self._recover(inputs, earlier)
+        result = self._recover(span, data, inputs, earlier)
         for number, hasher in result.hashers.items():
             self._hashers[names[number]] = inputs.offsets[number] + inputs.sizes[number], hasher
         needed = len(earlier) == 1 or not inputs.has_checksum.all()
@@ -90,9 +92,11 @@ class SpanRecoverer:
         )
         return result
 
-    def _again(self, inputs: SpanInputs, first_time: _FirstTime) -> SpanResult:
+    def _again(
+        self, span: Span, data: DataSources, inputs: SpanBlocks, first_time: _FirstTime
+    ) -> SpanResult:
         """A piece whose digest has held once is right if all of its checksums hold again."""
-        result = self._recover(inputs, first_time.earlier)
+        result = self._recover(span, data, inputs, first_time.earlier)
         verified = [
             holds
             or bool(
@@ -104,9 +108,11 @@ class SpanRecoverer:
         ]
         return replace(result, verified=verified)
 
-    def _recover(self, inputs: SpanInputs, earlier: dict[int, Hasher]) -> SpanResult:
-        return recover_span(
-            inputs, self.work, parity=self.parity, earlier=earlier, deliver=self._deliver
+    def _recover(
+        self, span: Span, data: DataSources, inputs: SpanBlocks, earlier: dict[int, Hasher]
+    ) -> SpanResult:
+        return span.recover(
+            inputs, data, self.work, parity=self.parity, earlier=earlier, deliver=self._deliver
         )
 
     def follow_rename(self, name: bytes, new_name: bytes) -> None:

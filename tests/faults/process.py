@@ -36,6 +36,7 @@ _context.set_forkserver_preload(
     ]
     + [f"eccfile.api.{name}" for name in _COMMANDS]
     + ["eccfile_codes.rs", "eccfile_codes.rs16", "concurrent.futures.thread", "numpy.ma"]
+    + ["eccfile.sets.par2.parity_set", "eccfile.sets.par2.recovery"]
     + ["tests.faults.process", "pytest"]
 )
 

@@ -1,6 +1,7 @@
 """Each parser as a function of bytes that may raise only eccfile's own errors, with seeds."""
 
 import io
+import itertools
 import tempfile
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from eccfile.registry import code_for_reading
 from eccfile.storage.mapfile import parse_mapfile
 from eccfile.text import decode_text
 from tests.format.forge import forged
+from tests.par2.forge import bodies, packet
 
 _CONTAINER = io.BytesIO()
 eccfile.encode(io.BytesIO(bytes(range(256)) * 5), _CONTAINER)
@@ -57,6 +59,16 @@ def label(data):
     eccfile.decode(io.BytesIO(volume), io.BytesIO(), partial=True, jobs=1)
 
 
+def par2(data):
+    """The bytes are the bodies of packets whose MD5 holds, and then stand as a file themselves."""
+    kinds = itertools.cycle([b"Main", b"FileDesc", b"IFSC", b"RecvSlic", b"UniFileN"])
+    packets = b"".join(map(packet, kinds, data.split(b"|"))) + data
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "set.par2").write_bytes(packets)
+        eccfile.info(f"{folder}/set.par2")
+        eccfile.repair(f"{folder}/set.par2", partial=True, jobs=1)
+
+
 def spec(data):
     code_for_reading(decode_text(data), "eccfile", (4, 3))
 
@@ -76,6 +88,7 @@ def mapfile(data):
 SEEDS = {
     header: [_CONTAINER.getvalue()[8:408]],
     label: [_VOLUME[8:48]],
+    par2: [b"|".join(bodies({b"d/f": b"data"}, 4, [0]))],
     catalog: [
         b"d"
         + Manifest(

@@ -17,6 +17,7 @@ static void run(const kernel *kernel, uint8_t (*out)[WIDTH + 1], size_t m, size_
     kernel->multiply(data[m], m, k, from, to, width);
     uint64_t crc = kernel->crc64(factor, from[0], width);
     memcpy(to[26], &crc, sizeof crc);
+    kernel->add_scaled(&par2_field, to[25], from[2], factor, width / 64 * 64);
     kernel->scale(to[27], from[1], factor, width / 64 * 64);
     kernel->butterflies(to[28], to[29], factor, width / 64 * 64, 0);
     kernel->butterflies(to[30], to[31], factor, width / 64 * 64, 1);

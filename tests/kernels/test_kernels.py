@@ -1,4 +1,5 @@
 import lzma
+import zlib
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ from eccfile import kernels
 from eccfile.coding.byte_reed_solomon import ByteReedSolomon
 from eccfile.errors import UsageError
 from eccfile.kernels import selection
+from eccfile.sets.par2 import crc
+from tests.spans import source
 from tests.support import noise
 
 
@@ -121,6 +124,28 @@ def test_a_checksum_locates_one_small_fault(kernel, length):
     out, mended = kernels.mend(found, np.full(len(found), length), expected)
     assert mended.tolist() == [True] * len(cases) + [False] * len(hopeless)
     assert {row.tobytes() for row in out[mended]} == {padded}
+
+
+@pytest.mark.parametrize("width", [2, 62, 64, 66, 4096, 4100])
+@pytest.mark.parametrize(("m", "k"), [(1, 1), (3, 65)])
+def test_products_of_words(kernel, m, k, width):
+    matrix, rows, out = array(m, 2 * k).view("<u2"), array(k, width), array(m, width + 2)
+    factor, expected = rows.view("<u2")[None].astype(int), out.view("<u2").astype(int)
+    for bit in range(16):
+        terms = factor * (matrix[:, :, None] >> bit & 1)
+        expected[:, :-1] ^= np.bitwise_xor.reduce(terms, axis=1)
+        factor = factor << 1 ^ (factor >> 15) * 0x1100B
+    kernels.add_products(matrix, rows, out[:, :width])
+    assert np.array_equal(out.view("<u2"), expected)
+
+
+@pytest.mark.parametrize("size", [4, 1000])
+def test_the_rolling_crc32_is_that_of_zlib(kernel, size):
+    data = noise(6000)
+    steps = crc.rolling(source(data), 7, len(data), size, zlib.crc32(data[7 : 7 + size]))
+    found = [each for _, checksums in steps for each in checksums.tolist()]
+    assert found == [zlib.crc32(data[at : at + size]) for at in range(8, len(data) - size + 1)]
+    assert crc.padded(zlib.crc32(data), 99_999) == zlib.crc32(data + bytes(99_999))
 
 
 def test_gather_stops_at_the_first_short_read(kernel, tmp_path):

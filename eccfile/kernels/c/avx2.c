@@ -93,11 +93,11 @@ TARGET static uint64_t crc64(uint64_t state, const uint8_t *data, size_t length)
     return portable_crc64(state, data, length);
 }
 
-INLINE void tables_for(uint16_t factor, __m256i tables[8]) {
+INLINE void tables_for(const field16 *field, uint16_t factor, __m256i tables[8]) {
     for (size_t nibble = 0; nibble < 4; nibble++) {
         __m256i both = _mm256_setzero_si256();
         for (size_t i = 0; i < 4; i++)
-            both ^= load(gf16_nibbles[i][factor >> 4 * i & 15] + 32 * nibble);
+            both ^= load(field->nibbles[i][factor >> 4 * i & 15] + 32 * nibble);
         tables[2 * nibble] = _mm256_permute2x128_si256(both, both, 0x00);
         tables[2 * nibble + 1] = _mm256_permute2x128_si256(both, both, 0x11);
     }
@@ -115,7 +115,7 @@ INLINE void add_product(__m256i sum[2], const __m256i symbols[2], const __m256i 
 
 TARGET static void scale(uint8_t *out, const uint8_t *in, uint16_t factor, size_t length) {
     __m256i tables[8];
-    tables_for(factor, tables);
+    tables_for(&own_field, factor, tables);
     for (size_t x = 0; x < length; x += 64) {
         __m256i sum[2] = {{0}, {0}}, symbols[2] = {load(in + x), load(in + x + 32)};
         add_product(sum, symbols, tables);
@@ -126,7 +126,7 @@ TARGET static void scale(uint8_t *out, const uint8_t *in, uint16_t factor, size_
 TARGET static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, size_t length,
                                int inverse) {
     __m256i tables[8];
-    tables_for(factor, tables);
+    tables_for(&own_field, factor, tables);
     for (size_t x = 0; x < length; x += 64) {
         __m256i a[2] = {load(low + x), load(low + x + 32)};
         __m256i b[2] = {load(high + x), load(high + x + 32)};
@@ -138,9 +138,21 @@ TARGET static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, siz
     }
 }
 
+TARGET static void add_scaled(const field16 *field, uint8_t *sum, const uint8_t *in,
+                              uint16_t factor, size_t length) {
+    __m256i tables[8];
+    tables_for(field, factor, tables);
+    for (size_t x = 0; x < length; x += 64) {
+        __m256i total[2] = {load(sum + x), load(sum + x + 32)};
+        __m256i symbols[2] = {load(in + x), load(in + x + 32)};
+        add_product(total, symbols, tables);
+        store(sum + x, total[0]), store(sum + x + 32, total[1]);
+    }
+}
+
 static int supported(void) {
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("pclmul");
 }
 
-const kernel avx2_kernel = {"avx2", supported, multiply, crc64, scale, butterflies};
+const kernel avx2_kernel = {"avx2", supported, multiply, crc64, scale, butterflies, add_scaled};
 #endif

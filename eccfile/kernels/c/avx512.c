@@ -70,8 +70,9 @@ typedef struct {
     __m512i own, other;
 } factor_bits;
 
-INLINE factor_bits bits_of(uint16_t factor) {
-    const uint64_t *low = gf16_matrices[0][factor & 255], *high = gf16_matrices[1][factor >> 8];
+INLINE factor_bits bits_of(const field16 *field, uint16_t factor) {
+    const uint64_t *low = field->matrices[0][factor & 255];
+    const uint64_t *high = field->matrices[1][factor >> 8];
     __m512i four = _mm512_castsi256_si512(_mm256_loadu_si256((const __m256i *)low) ^
                                           _mm256_loadu_si256((const __m256i *)high));
     return (factor_bits){_mm512_permutexvar_epi64(_mm512_setr_epi64(0, 0, 0, 0, 3, 3, 3, 3), four),
@@ -83,13 +84,13 @@ INLINE __m512i product(__m512i symbols, factor_bits by) {
 }
 
 TARGET static void scale(uint8_t *out, const uint8_t *in, uint16_t factor, size_t length) {
-    factor_bits by = bits_of(factor);
+    factor_bits by = bits_of(&own_field, factor);
     for (size_t x = 0; x < length; x += 64) _mm512_storeu_si512(out + x, product(load(in + x), by));
 }
 
 TARGET static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, size_t length,
                                int inverse) {
-    factor_bits by = bits_of(factor);
+    factor_bits by = bits_of(&own_field, factor);
     for (size_t x = 0; x < length; x += 64) {
         __m512i a = load(low + x), b = load(high + x);
         if (inverse) b ^= a;
@@ -99,10 +100,18 @@ TARGET static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, siz
     }
 }
 
+TARGET static void add_scaled(const field16 *field, uint8_t *sum, const uint8_t *in,
+                              uint16_t factor, size_t length) {
+    factor_bits by = bits_of(field, factor);
+    for (size_t x = 0; x < length; x += 64)
+        _mm512_storeu_si512(sum + x, load(sum + x) ^ product(load(in + x), by));
+}
+
 static int supported(void) {
     return avx2_kernel.supported() && __builtin_cpu_supports("avx512bw") &&
            __builtin_cpu_supports("gfni") && __builtin_cpu_supports("vpclmulqdq");
 }
 
-const kernel avx512_kernel = {"avx512", supported, multiply, crc64, scale, butterflies};
+const kernel avx512_kernel = {"avx512", supported, multiply, crc64, scale, butterflies,
+                              add_scaled};
 #endif

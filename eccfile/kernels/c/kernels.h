@@ -8,6 +8,17 @@
 /* A GF(256) matrix has at most this many rows and columns. */
 #define MAX_ROWS 256
 
+/* The tables of GF(2^16) under one modulus. */
+typedef struct {
+    uint16_t exp[2 * 65535], log[65536];
+    /* [i][c]: for the factor c << 4i, what each nibble of a symbol adds to the product: 16 low
+     * bytes and 16 high bytes for each of the four. The sum over i gives them for any factor. */
+    uint8_t nibbles[4][16][128];
+    /* [i][c][2 * to + from]: for the factor c << 8i, the matrix from one byte of a symbol to one
+     * of the product, where 0 is the low byte. The sum over i gives them for any factor. */
+    uint64_t matrices[2][256][4];
+} field16;
+
 /* One instruction set's versions of the loops that gain from one. */
 typedef struct {
     const char *name;
@@ -21,6 +32,9 @@ typedef struct {
     void (*scale)(uint8_t *out, const uint8_t *in, uint16_t factor, size_t length);
     /* low += factor * high, then high += low; `inverse` undoes that. */
     void (*butterflies)(uint8_t *low, uint8_t *high, uint16_t factor, size_t length, int inverse);
+    /* sum += factor * in. The two before work in `own_field`. */
+    void (*add_scaled)(const field16 *field, uint8_t *sum, const uint8_t *in, uint16_t factor,
+                       size_t length);
 } kernel;
 
 /* dispatch.c: builds the tables, and lists the kernels that this processor runs, fastest first.
@@ -31,15 +45,10 @@ const kernel *const *start_kernels(void);
 extern uint8_t gf_exp[512], gf_log[256], gf_product[256][256];
 extern uint8_t gf_nibbles[256][32];        /* c * x for x = 0..15, then for x = 0, 16, .. 240 */
 extern uint8_t gf_inverse_powers[256][256]; /* [j][i] = 2^(-i * j) */
-extern uint16_t gf16_exp[2 * 65535], gf16_log[65536];
-/* [i][c]: for the factor c << 4i, what each nibble of a symbol adds to the product: 16 low bytes
- * and 16 high bytes for each of the four. The sum over i gives them for any factor. */
-extern uint8_t gf16_nibbles[4][16][128];
 /* The product by c as a bit matrix: byte 7 - i has the bits of x that add up to bit i of c * x. */
 extern uint64_t gf_matrices[256];
-/* [i][c][2 * to + from]: for the factor c << 8i, the matrix from one byte of a symbol to one of
- * the product, where 0 is the low byte. The sum over i gives them for any factor. */
-extern uint64_t gf16_matrices[2][256][4];
+#define PAR2_MODULUS 0x1100B
+extern field16 own_field, par2_field;
 extern uint64_t crc_table[8][256];
 /* Multiplying 128 bits by these moves them that many bits along, modulo the polynomial. */
 extern uint64_t crc_ahead_2048[2], crc_ahead_512[2], crc_ahead_128[2];
@@ -65,9 +74,12 @@ extern const kernel avx512_kernel;
 extern const kernel neon_kernel;
 #endif
 
-static inline uint16_t gf16_times(uint16_t a, uint16_t b) {
-    return a && b ? gf16_exp[gf16_log[a] + gf16_log[b]] : 0;
+static inline uint16_t gf16_times(const field16 *field, uint16_t a, uint16_t b) {
+    return a && b ? field->exp[field->log[a] + field->log[b]] : 0;
 }
+
+/* For memory that was asked for with 64 bytes to spare. Not every system has aligned_alloc. */
+static inline uint8_t *on_a_cache_line(uint8_t *memory) { return memory + -(uintptr_t)memory % 64; }
 
 /* transform.c; both return 0 if there is no memory. */
 typedef struct {
@@ -91,8 +103,13 @@ int fold_rows(const kernel *kernel, table values, table polynomial, const sample
 int unfold_rows(const kernel *kernel, table polynomial, table values, const samples *at);
 
 /* recurrences.c; returns 0 if there is no memory. */
-int find_recurrences(const uint16_t *sums, size_t count, size_t steps, uint16_t *locators,
-                     uint16_t *evaluators, int64_t *lengths);
+int find_recurrences(const field16 *field, const uint16_t *sums, size_t count, size_t steps,
+                     uint16_t *locators, uint16_t *evaluators, int64_t *lengths);
+
+/* words.c; the first returns 0 if there is no memory. */
+int add_word_products(const kernel *kernel, const uint16_t *matrix, table rows, table out);
+void roll_crc32(const uint8_t *leaving, const uint8_t *entering, size_t count, uint32_t checksum,
+                const uint32_t *tables, uint32_t *out);
 
 /* columns.c */
 void correct_columns(const kernel *kernel, uint8_t *const *rows, size_t n,

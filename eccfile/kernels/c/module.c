@@ -114,7 +114,9 @@ static PyObject *unfold(PyObject *self, PyObject *args) { return transform(args,
 static PyObject *recurrences(PyObject *self, PyObject *args) {
     const kernel *kernel;
     PyObject *o[4];
-    if (!PyArg_ParseTuple(args, "O&OOOO", to_kernel, &kernel, o, o + 1, o + 2, o + 3)) return NULL;
+    int modulus;
+    if (!PyArg_ParseTuple(args, "O&OOOOi", to_kernel, &kernel, o, o + 1, o + 2, o + 3, &modulus))
+        return NULL;
     held h = {0};
     vector sums = hold_vector(&h, o[0], 2, READ), locators = hold_vector(&h, o[1], 2, WRITE);
     vector evaluators = hold_vector(&h, o[2], 2, WRITE), lengths = hold_vector(&h, o[3], 8, WRITE);
@@ -126,10 +128,48 @@ static PyObject *recurrences(PyObject *self, PyObject *args) {
     if (!h.failed) {
         int done;
         Py_BEGIN_ALLOW_THREADS
-        done = find_recurrences(sums.items, count, steps, locators.items, evaluators.items,
-                                lengths.items);
+        done = find_recurrences(modulus == PAR2_MODULUS ? &par2_field : &own_field, sums.items,
+                                count, steps, locators.items, evaluators.items, lengths.items);
         Py_END_ALLOW_THREADS
         require_memory(&h, done);
+    }
+    return release(&h, 0);
+}
+
+static PyObject *add_products(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[3];
+    if (!PyArg_ParseTuple(args, "O&OOO", to_kernel, &kernel, o, o + 1, o + 2)) return NULL;
+    held h = {0};
+    vector matrix = hold_vector(&h, o[0], 2, READ);
+    table rows = hold_table(&h, o[1], READ), out = hold_table(&h, o[2], WRITE);
+    require(&h, matrix.count == rows.count * out.count, "the matrix has the wrong shape");
+    require(&h, rows.width == out.width && rows.width % 2 == 0, "the rows must have one even width");
+    if (!h.failed) {
+        int done;
+        Py_BEGIN_ALLOW_THREADS
+        done = add_word_products(kernel, matrix.items, rows, out);
+        Py_END_ALLOW_THREADS
+        require_memory(&h, done);
+    }
+    return release(&h, 0);
+}
+
+static PyObject *roll(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[4];
+    unsigned int checksum;
+    if (!PyArg_ParseTuple(args, "O&OOIOO", to_kernel, &kernel, o, o + 1, &checksum, o + 2, o + 3))
+        return NULL;
+    held h = {0};
+    vector leaving = hold_vector(&h, o[0], 1, READ), entering = hold_vector(&h, o[1], 1, READ);
+    vector tables = hold_vector(&h, o[2], 4, READ), out = hold_vector(&h, o[3], 4, WRITE);
+    require(&h, leaving.count == out.count && entering.count == out.count && tables.count == 512,
+            "need a byte that leaves and one that enters for each checksum, and two tables");
+    if (!h.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        roll_crc32(leaving.items, entering.items, out.count, checksum, tables.items, out.items);
+        Py_END_ALLOW_THREADS
     }
     return release(&h, 0);
 }
@@ -267,6 +307,8 @@ static PyMethodDef methods[] = {
     {"fold", fold, METH_VARARGS, NULL},
     {"unfold", unfold, METH_VARARGS, NULL},
     {"recurrences", recurrences, METH_VARARGS, NULL},
+    {"add_products", add_products, METH_VARARGS, NULL},
+    {"roll_crc32", roll, METH_VARARGS, NULL},
     {"checksums", checksums, METH_VARARGS, NULL},
     {"search", search, METH_VARARGS, NULL},
     {"mend", mend, METH_VARARGS, NULL},

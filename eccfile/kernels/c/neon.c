@@ -84,11 +84,11 @@ WITH_PMULL static uint64_t crc64(uint64_t state, const uint8_t *data, size_t len
     return portable_crc64(state, data, length);
 }
 
-INLINE void tables_for(uint16_t factor, uint8x16_t tables[8]) {
+INLINE void tables_for(const field16 *field, uint16_t factor, uint8x16_t tables[8]) {
     for (size_t table = 0; table < 8; table++) {
         tables[table] = vdupq_n_u8(0);
         for (size_t i = 0; i < 4; i++)
-            tables[table] ^= vld1q_u8(gf16_nibbles[i][factor >> 4 * i & 15] + 16 * table);
+            tables[table] ^= vld1q_u8(field->nibbles[i][factor >> 4 * i & 15] + 16 * table);
     }
 }
 
@@ -106,7 +106,7 @@ INLINE void add_product(uint8x16_t sum[2], const uint8x16_t symbols[2], const ui
 
 static void scale(uint8_t *out, const uint8_t *in, uint16_t factor, size_t length) {
     uint8x16_t tables[8];
-    tables_for(factor, tables);
+    tables_for(&own_field, factor, tables);
     EACH_16_SYMBOLS(x) {
         uint8x16_t sum[2] = {{0}, {0}}, symbols[2] = {vld1q_u8(in + x), vld1q_u8(in + x + 32)};
         add_product(sum, symbols, tables);
@@ -116,7 +116,7 @@ static void scale(uint8_t *out, const uint8_t *in, uint16_t factor, size_t lengt
 
 static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, size_t length, int inverse) {
     uint8x16_t tables[8];
-    tables_for(factor, tables);
+    tables_for(&own_field, factor, tables);
     EACH_16_SYMBOLS(x) {
         uint8x16_t a[2] = {vld1q_u8(low + x), vld1q_u8(low + x + 32)};
         uint8x16_t b[2] = {vld1q_u8(high + x), vld1q_u8(high + x + 32)};
@@ -125,6 +125,18 @@ static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, size_t len
         if (!inverse) b[0] ^= a[0], b[1] ^= a[1];
         vst1q_u8(low + x, a[0]), vst1q_u8(low + x + 32, a[1]);
         vst1q_u8(high + x, b[0]), vst1q_u8(high + x + 32, b[1]);
+    }
+}
+
+static void add_scaled(const field16 *field, uint8_t *sum, const uint8_t *in, uint16_t factor,
+                       size_t length) {
+    uint8x16_t tables[8];
+    tables_for(field, factor, tables);
+    EACH_16_SYMBOLS(x) {
+        uint8x16_t total[2] = {vld1q_u8(sum + x), vld1q_u8(sum + x + 32)};
+        uint8x16_t symbols[2] = {vld1q_u8(in + x), vld1q_u8(in + x + 32)};
+        add_product(total, symbols, tables);
+        vst1q_u8(sum + x, total[0]), vst1q_u8(sum + x + 32, total[1]);
     }
 }
 
@@ -137,5 +149,5 @@ static int supported(void) {
     return 1;
 }
 
-const kernel neon_kernel = {"neon", supported, multiply, crc64, scale, butterflies};
+const kernel neon_kernel = {"neon", supported, multiply, crc64, scale, butterflies, add_scaled};
 #endif

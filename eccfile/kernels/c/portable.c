@@ -42,19 +42,27 @@ static void put(uint8_t *at, uint16_t value) { at[0] = (uint8_t)value, at[32] = 
 
 static void scale(uint8_t *out, const uint8_t *in, uint16_t factor, size_t length) {
     for (size_t group = 0; group < length; group += 64)
-        for (size_t x = group; x < group + 32; x++) put(out + x, gf16_times(get(in + x), factor));
+        for (size_t x = group; x < group + 32; x++)
+            put(out + x, gf16_times(&own_field, get(in + x), factor));
 }
 
 static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, size_t length, int inverse) {
     for (size_t group = 0; group < length; group += 64)
         for (size_t x = group; x < group + 32; x++) {
             uint16_t a = get(low + x), b = get(high + x) ^ (inverse ? a : 0);
-            a ^= gf16_times(b, factor);
+            a ^= gf16_times(&own_field, b, factor);
             put(low + x, a), put(high + x, inverse ? b : a ^ b);
         }
+}
+
+static void add_scaled(const field16 *field, uint8_t *sum, const uint8_t *in, uint16_t factor,
+                       size_t length) {
+    for (size_t group = 0; group < length; group += 64)
+        for (size_t x = group; x < group + 32; x++)
+            put(sum + x, get(sum + x) ^ gf16_times(field, get(in + x), factor));
 }
 
 static int supported(void) { return 1; }
 
 const kernel portable_kernel = {"portable", supported, multiply, portable_crc64, scale,
-                                butterflies};
+                                butterflies, add_scaled};

@@ -6,24 +6,25 @@
 
 #define OF_ZERO (1 << 20) /* a logarithm beyond any sum of two true ones */
 
-static int32_t log_of(uint16_t value) { return value ? gf16_log[value] : OF_ZERO; }
-static uint16_t power(int32_t log) { return log < OF_ZERO ? gf16_exp[log] : 0; }
+static int32_t log_of(const field16 *f, uint16_t value) { return value ? f->log[value] : OF_ZERO; }
+static uint16_t power(const field16 *f, int32_t log) { return log < OF_ZERO ? f->exp[log] : 0; }
 
 /* The coefficient of x^degree in the product, where the first factor has `terms` terms. */
-static uint16_t convolve(const int32_t *first, size_t terms, const int32_t *second, size_t degree) {
+static uint16_t convolve(const field16 *f, const int32_t *first, size_t terms,
+                         const int32_t *second, size_t degree) {
     uint16_t sum = 0;
-    for (size_t i = 0; i < terms; i++) sum ^= power(first[i] + second[degree - i]);
+    for (size_t i = 0; i < terms; i++) sum ^= power(f, first[i] + second[degree - i]);
     return sum;
 }
 
 /* `locator` and `logs` hold the shortest recurrence; returns its length, or -1 if too long. */
-static int64_t berlekamp_massey(const int32_t *sums, size_t steps, uint16_t *locator, int32_t *logs,
-                                int32_t *previous, int32_t *spare) {
+static int64_t berlekamp_massey(const field16 *f, const int32_t *sums, size_t steps,
+                                uint16_t *locator, int32_t *logs, int32_t *previous, int32_t *spare) {
     size_t length = 0, previous_length = 0, gap = 1;
     int32_t last = 0;
     locator[0] = 1, logs[0] = previous[0] = 0;
     for (size_t step = 0; step < steps; step++, gap++) {
-        int32_t discrepancy = log_of(convolve(logs, length + 1, sums, step));
+        int32_t discrepancy = log_of(f, convolve(f, logs, length + 1, sums, step));
         if (discrepancy == OF_ZERO) continue;
         size_t grown = 2 * length <= step ? step + 1 - length : length;
         if (2 * grown > steps) return -1;
@@ -31,7 +32,7 @@ static int64_t berlekamp_massey(const int32_t *sums, size_t steps, uint16_t *loc
         for (size_t i = length + 1; i <= grown; i++) locator[i] = 0, logs[i] = OF_ZERO;
         int32_t scale = (discrepancy + 65535 - last) % 65535;
         for (size_t i = 0; i <= previous_length; i++)
-            logs[i + gap] = log_of(locator[i + gap] ^= power(previous[i] + scale));
+            logs[i + gap] = log_of(f, locator[i + gap] ^= power(f, previous[i] + scale));
         if (grown > length) {
             int32_t *swap = previous;
             previous = spare, spare = swap;
@@ -41,8 +42,8 @@ static int64_t berlekamp_massey(const int32_t *sums, size_t steps, uint16_t *loc
     return (int64_t)length;
 }
 
-int find_recurrences(const uint16_t *sums, size_t count, size_t steps, uint16_t *locators,
-                     uint16_t *evaluators, int64_t *lengths) {
+int find_recurrences(const field16 *f, const uint16_t *sums, size_t count, size_t steps,
+                     uint16_t *locators, uint16_t *evaluators, int64_t *lengths) {
     size_t terms = steps / 2 + 1;
     int32_t *sum_logs = malloc((steps + 4 * terms) * sizeof *sum_logs), *logs;
     if (!sum_logs) return 0;
@@ -51,13 +52,13 @@ int find_recurrences(const uint16_t *sums, size_t count, size_t steps, uint16_t 
     memset(locators, 0, count * terms * sizeof *locators);
     memset(evaluators, 0, count * terms * sizeof *evaluators);
     for (size_t word = 0; word < count; word++) {
-        for (size_t j = 0; j < steps; j++) sum_logs[j] = log_of(sums[word * steps + j]);
+        for (size_t j = 0; j < steps; j++) sum_logs[j] = log_of(f, sums[word * steps + j]);
         int64_t length = lengths[word] =
-            berlekamp_massey(sum_logs, steps, locator, logs, logs + terms, logs + 2 * terms);
+            berlekamp_massey(f, sum_logs, steps, locator, logs, logs + terms, logs + 2 * terms);
         /* Reversed, the recurrence has the errors' points as its roots, zero among them. */
         for (int64_t i = 0; i <= length; i++) locators[word * terms + length - i] = locator[i];
         for (int64_t i = 0; i < length; i++)
-            evaluators[word * terms + length - 1 - i] = convolve(logs, i + 1, sum_logs, i);
+            evaluators[word * terms + length - 1 - i] = convolve(f, logs, i + 1, sum_logs, i);
     }
     free(sum_logs);
     return 1;

@@ -77,9 +77,9 @@ static void add(uint8_t *restrict sum, const uint8_t *restrict term, size_t leng
 static int transform(const kernel *kernel, table values, table polynomial, const samples *at,
                      int folding) {
     size_t size = polynomial.count, step = tile_width(size);
-    uint8_t *work = aligned_alloc(64, 2 * size * step), *whole;
-    if (!work) return 0;
-    whole = work + size * step;
+    uint8_t *memory = malloc(2 * size * step + 64);
+    if (!memory) return 0;
+    uint8_t *work = on_a_cache_line(memory), *whole = work + size * step;
     for (size_t column = 0; column < values.width; column += step) {
         size_t width = values.width - column < step ? values.width - column : step;
         tile t = {kernel, at, values, column, width};
@@ -102,7 +102,7 @@ static int transform(const kernel *kernel, table values, table polynomial, const
             add(row(polynomial, i) + column, whole + i * width, width);
         }
     }
-    free(work);
+    free(memory);
     return 1;
 }
 

@@ -7,7 +7,8 @@ without a compiler. The functions of the same names in `eccfile.kernels` say wha
 2. `gf65536` has the additive FFT and Berlekamp-Massey for the long code.
 3. `crc64` takes checksums of blocks and searches for blocks.
 4. `mend` corrects a small fault in a block from its checksum.
-5. `gather` makes many reads at once.
+5. `words` has the products and the rolling checksum of PAR2.
+6. `gather` makes many reads at once.
 """
 
 from eccfile.kernels.twins.crc64 import checksums, search
@@ -15,8 +16,10 @@ from eccfile.kernels.twins.gather import gather, gather_files
 from eccfile.kernels.twins.gf256 import correct, multiply
 from eccfile.kernels.twins.gf65536 import fold, recurrences, unfold
 from eccfile.kernels.twins.mend import mend
+from eccfile.kernels.twins.words import add_products, roll_crc32
 
 __all__ = [
+    "add_products",
     "checksums",
     "correct",
     "fold",
@@ -25,6 +28,7 @@ __all__ = [
     "mend",
     "multiply",
     "recurrences",
+    "roll_crc32",
     "search",
     "unfold",
 ]

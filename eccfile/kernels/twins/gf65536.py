@@ -3,7 +3,7 @@
 import numpy as np
 
 from eccfile.arrays import Bytes, Integers
-from eccfile.kernels.gf65536 import EXP, LOG, ORDER, Words, times, to_rows, to_words
+from eccfile.kernels.gf65536 import Words, tables_of, times, to_rows, to_words
 
 
 def fold(
@@ -40,7 +40,10 @@ def _layer(work: Words, cosets: Integers, level: int, points: Words) -> tuple[Wo
     return blocks[:, :, 0], blocks[:, :, 1], points[starts >> level, None]
 
 
-def recurrences(sums: Words, locators: Words, evaluators: Words, lengths: Integers) -> None:
+def recurrences(
+    sums: Words, locators: Words, evaluators: Words, lengths: Integers, modulus: int
+) -> None:
+    field = tables_of(modulus)
     count, steps = sums.shape
     locator = np.zeros((count, steps + 1), np.uint16)
     locator[:, 0] = 1
@@ -48,7 +51,7 @@ def recurrences(sums: Words, locators: Words, evaluators: Words, lengths: Intege
 
     def convolve(degree: int) -> Words:
         terms = min(degree, int(length.max(initial=0))) + 1
-        products = times(locator[:, :terms], sums[:, degree::-1][:, :terms])
+        products = field.times(locator[:, :terms], sums[:, degree::-1][:, :terms])
         return np.asarray(np.bitwise_xor.reduce(products, axis=1))
 
     for step in range(steps):
@@ -56,8 +59,8 @@ def recurrences(sums: Words, locators: Words, evaluators: Words, lengths: Intege
         previous = np.roll(previous, 1, axis=1)
         if len(wrong := np.flatnonzero(discrepancy)):
             grows = wrong[2 * length[wrong] <= step]
-            scaled = times(locator[grows], EXP[ORDER - LOG[discrepancy[grows, None]]])
-            locator[wrong] ^= times(previous[wrong], discrepancy[wrong, None])
+            scaled = field.times(locator[grows], field.inverse(discrepancy[grows, None]))
+            locator[wrong] ^= field.times(previous[wrong], discrepancy[wrong, None])
             previous[grows], length[grows] = scaled, step + 1 - length[grows]
     lengths[:] = np.where(2 * length > steps, -1, length)
     locators[:] = evaluators[:] = 0

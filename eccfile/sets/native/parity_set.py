@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from eccfile.format.entry import EntryTable
 from eccfile.format.header import Header
-from eccfile.sets.base import LostSpan, ParitySet, VolumeRepair
+from eccfile.sets.base import LostSpan, VolumeRepair, WritableSet
 from eccfile.sets.native.audit import NativeAudit
 from eccfile.sets.native.catalogs import read_contents
 from eccfile.sets.native.reader import FoundSpan, SpanReader
@@ -18,8 +18,10 @@ from eccfile.storage.outputs import Output
 from eccfile.work import Work
 
 
-class NativeSet(ParitySet):
+class NativeSet(WritableSet):
     """Reads a container or sidecar span by span, with one span's catalog in memory at a time."""
+
+    knows_times = True
 
     def __init__(self, reader: SpanReader) -> None:
         self.reader, self.header = reader, reader.header

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import Any
 
 from eccfile.arrays import Checksums
 from eccfile.blocks.digests import first_blocks
@@ -12,6 +13,8 @@ from eccfile.format.header import Header
 from eccfile.format.manifest import Manifest
 from eccfile.format.sizing import count_blocks
 from eccfile.recovery.inputs import OtherCopy, Region, SpanInputs
+from eccfile.recovery.result import SpanResult
+from eccfile.recovery.span import recover_span
 from eccfile.sets.base import DataSources, Span
 from eccfile.sets.copies import Copy
 from eccfile.sets.native.blocks import (
@@ -25,6 +28,7 @@ from eccfile.sets.native.catalogs import Contents
 from eccfile.sets.native.reader import FoundSpan, SpanReader
 from eccfile.storage.sources import Source
 from eccfile.text import printable
+from eccfile.work import Work
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,11 @@ class NativeSpan(Span):
             landmarks=partial(self.reader.landmarks, self.found),
             copies=[self._other_copy(copy, data) for copy in data.copies],
         )
+
+    def recover(
+        self, inputs: SpanInputs, data: DataSources, work: Work, **options: Any
+    ) -> SpanResult:
+        return recover_span(inputs, work, **options)
 
     def starts_as_recorded(self, number: int, source: Source) -> bool:
         """Whether a source has the first block of an entry, as far as its checksum is known."""

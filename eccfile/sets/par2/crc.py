@@ -1,0 +1,61 @@
+"""The CRC-32 of slices: with zeros after them, and at every offset of a file."""
+
+import zlib
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from eccfile import kernels
+from eccfile.arrays import Symbols
+from eccfile.storage.sources import Source
+
+# Bits are reflected, so the top bit is the constant term.
+_POLYNOMIAL, _ONE, _ALL = 0xEDB88320, 1 << 31, 0xFFFFFFFF
+_FIRST_STEP, _LONGEST_STEP = 4096, 1 << 20
+
+
+def _product(a: int, b: int) -> int:
+    total = 0
+    for bit in reversed(range(32)):
+        total ^= b * (a >> bit & 1)
+        b = b >> 1 ^ _POLYNOMIAL * (b & 1)
+    return total
+
+
+@lru_cache(maxsize=4096)
+def _ahead(count: int) -> int:
+    """The factor that moves a register past so many zero bytes."""
+    if count < 2:
+        return _ONE >> 8 * count
+    half = _ahead(count // 2)
+    return _product(_product(half, half), _ahead(count % 2))
+
+
+def padded(checksum: int, zeros: int) -> int:
+    """The CRC-32 of the same bytes with zeros after them. A slice may have gigabytes of those."""
+    if zeros < 1 << 16:
+        return zlib.crc32(bytes(zeros), checksum)
+    return _product(checksum ^ _ALL, _ahead(zeros)) ^ _ALL
+
+
+@lru_cache(maxsize=2)
+def _tables(size: int) -> Symbols:
+    singles = [zlib.crc32(bytes([byte])) for byte in range(256)]
+    step = [each ^ singles[0] for each in singles]
+    return np.array(step + [_product(each, _ahead(size)) ^ singles[0] for each in singles], "u4")
+
+
+def rolling(
+    source: Source, start: int, stop: int, size: int, checksum: int
+) -> Iterator[tuple[int, Symbols]]:
+    """Yield an offset, and the CRC-32 of `size` bytes there and at the offsets that follow.
+
+    `checksum` is that at `start`, and the first offset is the one after it.
+    """
+    step = _FIRST_STEP
+    while count := min(step, stop - size - start):
+        leaving, entering = source.read(start, count), source.read(start + size, count)
+        checksums = kernels.roll_crc32(leaving, entering, checksum, _tables(size))
+        yield start + 1, checksums
+        start, checksum, step = start + count, int(checksums[-1]), min(4 * step, _LONGEST_STEP)
