@@ -5,14 +5,26 @@ BIN := $(VENV)/bin
 NATIVE := pyproject.toml setup.py $(wildcard eccfile/kernels/c/*)
 PEERS := par2 dvdisaster strace libisal-dev libfec-dev
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
+need = dpkg -s $(1) >/dev/null 2>&1 || \
+	{ $(AS_ROOT) apt-get update -qq && $(AS_ROOT) apt-get install -qqy --no-install-recommends $(1); }
 
-.PHONY: demo test lives lint fuzz bench clean
+.PHONY: demo test test-windows wheels manual lives lint fuzz bench clean
 
 demo: $(VENV)/installed
 	@PATH="$(abspath $(BIN)):$$PATH" sh docs/demo.sh
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto --dist worksteal
+
+test-windows: $(VENV)/installed-wheels
+	$(call need,wine wine64)
+	$(BIN)/python -m tests.windows.wine
+
+wheels: $(VENV)/installed-wheels
+	$(BIN)/python -m release.wheels $(SYSTEMS)
+
+manual: $(VENV)/installed
+	$(BIN)/python -m release.manual
 
 lives: $(VENV)/installed-dev
 	$(BIN)/python -m tests.lives.run $(or $(COUNT),50000)
@@ -21,18 +33,18 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 eccfile
 	$(BIN)/lint-imports --no-cache
 
 fuzz: $(VENV)/installed-fuzz
 	$(BIN)/python -m tests.fuzz.run $(SECONDS)
 
 bench: $(VENV)/installed-bench
-	dpkg -s $(PEERS) >/dev/null 2>&1 || \
-		{ $(AS_ROOT) apt-get update -q && $(AS_ROOT) apt-get install -qy $(PEERS); }
+	$(call need,$(PEERS))
 	$(BIN)/python -m benchmarks $(SECTIONS)
 
 clean:
-	rm -rf $(VENV) build eccfile/kernels/*.so
+	rm -rf $(VENV) build dist eccfile/kernels/*.so
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -1,21 +1,39 @@
-"""The C extension. It is optional: without a compiler the numpy kernels run instead."""
+"""The C extension. Where it cannot be built with SIMD it is plain C, and else numpy stands in."""
 
+import sysconfig
 from pathlib import Path
 
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CCompilerError
 
 C_FOLDER = Path("eccfile/kernels/c")
+# A free-threaded Python has no stable ABI, so there the extension is for that one version.
+STABLE = not sysconfig.get_config_var("Py_GIL_DISABLED")
+
+
+class BuildWithFallback(build_ext):
+    def build_extension(self, extension):
+        try:
+            super().build_extension(extension)
+        except CCompilerError:
+            self.warn("the SIMD kernels could not be built; trying plain C")
+            extension.define_macros.append(("NO_SIMD", None))
+            super().build_extension(extension)
+
 
 setup(
     ext_modules=[
         Extension(
             "eccfile.kernels._native",
-            sources=sorted(str(path) for path in C_FOLDER.glob("*.c")),
-            depends=sorted(str(path) for path in C_FOLDER.glob("*.h")),
+            sources=sorted(path.as_posix() for path in C_FOLDER.glob("*.c")),
+            depends=sorted(path.as_posix() for path in C_FOLDER.glob("*.h")),
+            define_macros=[] if STABLE else [("FREE_THREADED", None), ("Py_GIL_DISABLED", "1")],
             extra_compile_args=["-O3"],
-            py_limited_api=True,
+            py_limited_api=STABLE,
             optional=True,
         )
     ],
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+    cmdclass={"build_ext": BuildWithFallback},
+    options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE else {},
 )

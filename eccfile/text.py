@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import sys
 from fractions import Fraction
 
 from eccfile.errors import UsageError
@@ -11,9 +12,25 @@ _UNITS = ("B", "KiB", "MiB", "GiB", "TiB", "PiB")
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+) *(?:([kmgtp])(?:i?b)?|b)?", re.IGNORECASE | re.ASCII)
 
 
+def as_text(name: str | bytes | os.PathLike[str] | os.PathLike[bytes]) -> str:
+    """Do as `os.fsdecode` does. On Windows that refuses a name from elsewhere that is not UTF-8."""
+    try:
+        return os.fsdecode(name)
+    except UnicodeDecodeError as error:
+        return error.object.decode(errors="surrogateescape")
+
+
+def as_bytes(name: str) -> bytes:
+    """The bytes that `as_text` has made a name from."""
+    try:
+        return name.encode(sys.getfilesystemencoding(), "surrogateescape")
+    except UnicodeEncodeError:
+        return name.encode(errors="surrogatepass")
+
+
 def printable(text: str | bytes | os.PathLike[str] | os.PathLike[bytes]) -> str:
     """Outside text made safe for one line of a terminal: all else becomes a backslash escape."""
-    return "".join(map(_printable_character, os.fsdecode(text)))
+    return "".join(map(_printable_character, as_text(text)))
 
 
 def _printable_character(character: str) -> str:

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import shutil
 import stat
 import subprocess
 import sys
@@ -11,8 +12,11 @@ from pathlib import Path
 import numpy as np
 
 import eccfile
+from tests.processes import WINDOWS, run_command
 
-COMMAND = str(Path(sys.executable).with_name("eccfile"))
+COMMAND = (
+    [sys.executable, "-m", "eccfile"] if WINDOWS else [f"{Path(sys.executable).parent}/eccfile"]
+)
 KiB, MiB, GiB = 1 << 10, 1 << 20, 1 << 30
 
 
@@ -21,9 +25,15 @@ def noise(size, seed=0):
 
 
 def run(*arguments, status=0, **options):
-    """Run `eccfile`, and check its exit status and that it printed no traceback."""
-    options.setdefault("input", b"")
-    result = subprocess.run([COMMAND, *map(str, arguments)], capture_output=True, **options)
+    """Run `eccfile`, and check its exit status and that it printed no traceback.
+
+    With options for `subprocess.run` it starts the installed command, and else a quicker process.
+    """
+    words = list(map(str, arguments))
+    if options:
+        result = subprocess.run([*COMMAND, *words], capture_output=True, **{"input": b""} | options)
+    else:
+        result = run_command(words)
     result.messages = result.stderr.decode()
     assert "Traceback" not in result.messages
     assert result.returncode == status, result.messages
@@ -73,8 +83,19 @@ def snapshot(root):
         content = os.readlink(path) if path.is_symlink() else None
         if stat.S_ISREG(status.st_mode):
             content = path.read_bytes(), status.st_mtime_ns
-        found[str(path.relative_to(root))] = status.st_mode, content
+        found[path.relative_to(root).as_posix()] = status.st_mode, content
     return found
+
+
+def copy_folder(old, new):
+    """Copy as `cp -a` does, with mtimes and hard links."""
+    copies = {}
+
+    def copy(file, new_file):
+        first = copies.setdefault(os.stat(file).st_ino, new_file)
+        shutil.copy2(file, new_file) if first == new_file else os.link(first, new_file)
+
+    shutil.copytree(old, new, copy_function=copy)
 
 
 def encoded(data, **options):

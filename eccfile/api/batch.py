@@ -1,6 +1,5 @@
 """Runs one operation on many paths: on this machine's threads, or on a Dask cluster."""
 
-import os
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -8,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from eccfile.errors import EccfileError, UsageError
+from eccfile.platform import system
 from eccfile.sets.par2.finding import has_par2_name
 from eccfile.text import printable
 from eccfile.work import Progress, Work
@@ -54,7 +54,9 @@ def run_tasks(
 
 def _is_small(path: str) -> bool:
     """A PAR2 set is not: it stands for other files, which several sets may share."""
-    return os.path.isfile(path) and os.path.getsize(path) < _SMALL and not has_par2_name(path)
+    return (
+        system.path.isfile(path) and system.path.getsize(path) < _SMALL and not has_par2_name(path)
+    )
 
 
 def _attempt(call: Callable[[], Result]) -> Result | Exception:

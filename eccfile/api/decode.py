@@ -1,6 +1,5 @@
 """`decode`: a container back to its content."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ from eccfile.api.opening import open_container
 from eccfile.api.reporting import beyond_repair, container_report
 from eccfile.api.reports import Report
 from eccfile.errors import UsageError
+from eccfile.platform import system
 from eccfile.sets.base import LostSpan
 from eccfile.sets.entries import restore_attributes
 from eccfile.sets.naming import CONTAINER_SUFFIX
@@ -73,7 +73,7 @@ def decode(
 
 def _default_output(source: Endpoint) -> str:
     name = name_of(source)
-    stem, suffix = os.path.splitext(without_number(name))
+    stem, suffix = system.path.splitext(without_number(name))
     if not is_path(source) or suffix.lower() != CONTAINER_SUFFIX:
         raise UsageError(
             f"{printable(name)} is not named like FILE{CONTAINER_SUFFIX}; name the output with -o"

@@ -3,9 +3,9 @@
 import threading
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from blake3 import blake3
@@ -27,6 +27,8 @@ from eccfile.storage.spool import Spool
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.spans import CheckedSpan, SpanRecoverer, check_spans
 from eccfile.work import Progress, Work
+
+Result = TypeVar("Result")
 
 _IN_MEMORY = 24 << 20
 
@@ -148,14 +150,15 @@ def drill(
     # This thread only waits, so that it can stop at once, however slow a plugin's code is.
     pool = ThreadPoolExecutor(1)
     try:
-        made = pool.submit(encode).result()
+        made = _result_of(pool.submit(encode))
         container_size, results = made.end, []
         work.begin("drilling", len(TRIALS) * made.size)
         pool.shutdown()
         # Each trial holds bands of its own, so only small files can afford several at once.
         pool = ThreadPoolExecutor(min(work.jobs, 4 if made.size <= 16 << 20 and not memory else 1))
-        for result in pool.map(limit, TRIALS[::-1]):  # The slowest kinds are last, and start first.
-            results.append(result)
+        # The slowest kinds are last, and start first.
+        for future in [pool.submit(limit, trial) for trial in TRIALS[::-1]]:
+            results.append(_result_of(future))
             work.advance(made.size)
     finally:
         stopped.set()
@@ -168,6 +171,13 @@ def drill(
         seed=seed,
         results=tuple(reversed(results)),
     )
+
+
+def _result_of(future: Future[Result]) -> Result:
+    """Wait in short steps, because on Windows Ctrl+C does not end a wait."""
+    while not wait([future], 0.1).done:
+        pass
+    return future.result()
 
 
 class _StoppedError(Exception):

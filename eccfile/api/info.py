@@ -1,7 +1,5 @@
 """`info`: what a container or sidecar says about itself. The data is not checked."""
 
-import os
-
 import numpy as np
 
 from eccfile.api.opening import open_par2, open_parity_set
@@ -17,6 +15,7 @@ from eccfile.sets.naming import Pair, pair
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.endpoints import Endpoint, name_of
 from eccfile.storage.excludes import shown_form
+from eccfile.text import as_text
 from eccfile.work import Work
 
 
@@ -104,7 +103,7 @@ def _par2_info(paired: Pair) -> Info:
     unprotected = [member.size - 1 for member in members if member.size and not member.slices]
     files = [
         FileInfo(
-            name=os.fsdecode(entry.name),
+            name=as_text(entry.name),
             kind=entry.kind.name.lower(),
             size=entry.size,
             mode=None,
@@ -156,11 +155,11 @@ def _restorable(
 def _describe(entry: Entry) -> FileInfo:
     named = entry.kind is not Kind.STREAM
     return FileInfo(
-        name=os.fsdecode(entry.name) if named else None,
+        name=as_text(entry.name) if named else None,
         kind=entry.kind.name.lower(),
         size=entry.size,
         mode=entry.mode if named else None,
         mtime_ns=entry.mtime_ns if entry.kind is Kind.FILE else None,
         blake3=entry.digest.hex() if entry.has_content else None,
-        target=os.fsdecode(entry.target) if entry.kind is Kind.LINK else None,
+        target=as_text(entry.target) if entry.kind is Kind.LINK else None,
     )

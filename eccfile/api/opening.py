@@ -1,7 +1,6 @@
 """Opens a container or sidecar, with its data and with the other copies that may help."""
 
 import contextlib
-import os
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -51,7 +50,7 @@ def open_parity_set(
     name = name_of(parity_file)
     with contextlib.ExitStack() as stack:
         others = [_open_copy(name_of(copy), copy, stack) for copy in copies]
-        if is_path(parity_file) and os.path.isfile(
+        if is_path(parity_file) and system.path.isfile(
             staged := SafePath.of(name).scratch(STAGED).path
         ):
             others.append(_open_copy("", staged, stack))
@@ -73,9 +72,9 @@ def open_parity_set(
 
 
 def _open_copy(name: str, copy: Endpoint, stack: contextlib.ExitStack) -> Copy:
-    if is_path(copy) and os.path.isdir(copy):
+    if is_path(copy) and system.path.isdir(name_of(copy)):
         return Copy.of_folder(name)
-    if is_path(copy) and not os.path.exists(copy):
+    if is_path(copy) and not system.path.exists(name_of(copy)):
         return Copy.of_file(name, _open_stored(copy, [], stack, lock=False, memory=None))
     return Copy.of_file(name, stack.enter_context(open_input(copy)))
 
@@ -95,7 +94,7 @@ def _open_stored(
         )
 
     name, on_disk = name_of(endpoint), is_path(endpoint)
-    named = opened(endpoint) if not on_disk or os.path.lexists(name) else None
+    named = opened(endpoint) if not on_disk or system.path.lexists(name) else None
     whole = without_number(name) if on_disk and (named or not volume_paths(name)) else name
     if named and whole == name and not label_of(named):
         return named
@@ -154,7 +153,7 @@ def open_par2(
     from eccfile.sets.par2.parity_set import Par2Set
 
     name, folder = name_of(paired.parity_file), paired.data or ""
-    if os.path.isfile(folder):
+    if system.path.isfile(folder):
         raise UsageError("with a PAR2 set as --parity, name the folder that holds its files")
     with contextlib.ExitStack() as stack:
         paths = related_paths(name)
@@ -189,7 +188,11 @@ def open_pair(
     name = name_of(paired.parity_file)
     unrescued = None if mapfile is None else read_mapfile(mapfile)
     has_data = paired.data_path != name
-    size = os.path.getsize(paired.data_path) if has_data and os.path.isfile(paired.data_path) else 0
+    size = (
+        system.path.getsize(paired.data_path)
+        if has_data and system.path.isfile(paired.data_path)
+        else 0
+    )
     opening = open_parity_set(
         paired.parity_file,
         copies,

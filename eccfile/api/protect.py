@@ -16,6 +16,7 @@ from eccfile.api.reports import WriteReport
 from eccfile.errors import EccfileError, OutputExistsError, StorageError, UsageError
 from eccfile.format.entry import EntryTable
 from eccfile.format.header import MAGIC
+from eccfile.platform import system
 from eccfile.protection.files import entry_of_source, forecast_file, write_file_sidecar
 from eccfile.protection.fitting import Sizes
 from eccfile.protection.folders import FolderWriter, planner_for, version_for
@@ -33,7 +34,7 @@ from eccfile.storage.excludes import shown_form
 from eccfile.storage.outputs import Output
 from eccfile.storage.paths import SafePath
 from eccfile.storage.tree import Tree, scan_tree, single_file
-from eccfile.text import printable
+from eccfile.text import as_text, printable
 from eccfile.undoing.log import UndoLog
 from eccfile.work import Progress, Work
 
@@ -80,21 +81,22 @@ def protect(
     sidecar = sidecar_of(name) if output is None else output
     replaces = is_path(sidecar) and _check_replaceable(name, name_of(sidecar), force)
     request = _Request(name, sidecar, protection, sizes, force, replaces, work)
-    if not os.path.isdir(name):
+    if not system.path.isdir(name):
         return _protect_file(request)
     left_out = LeftOut()
     attempt = partial(_protect_folder, request, excludes, left_out)
+    target = name_of(sidecar)
     # What has gone into a stream cannot be taken back for another attempt.
-    to_file = is_path(sidecar) and (os.path.isfile(sidecar) or not os.path.exists(sidecar))
+    to_file = is_path(sidecar) and (system.path.isfile(target) or not system.path.exists(target))
     report = left_out.attempts(attempt) if to_file else attempt()
-    beside = os.path.dirname(name_of(sidecar)) or "."
-    other_disk = output is None and os.stat(name).st_dev != os.stat(beside).st_dev
+    beside = system.path.dirname(target) or "."
+    other_disk = output is None and system.stat_of(name).st_dev != system.stat_of(beside).st_dev
     return conclude_protection(replace(report, other_disk=other_disk))
 
 
 def _protect_file(request: _Request) -> WriteReport:
     path, output, protection, sizes, force, _, work = request
-    if os.path.exists(path) and not os.path.isfile(path):
+    if system.path.exists(path) and not system.path.isfile(path):
         raise UsageError(
             f"{printable(path)} is neither a file nor a folder, so a sidecar could not repair it; "
             "`eccfile encode` takes pipes and devices"
@@ -153,7 +155,7 @@ def _protect_folder(request: _Request, excludes: Sequence[bytes], left_out: Left
         largest = sorted(needed, key=lambda row: (-tree.stats.at(row).size, row))
         report = replace(
             write_report(written, path, out.name, tree, left_out.reasons),
-            too_large=tuple(os.fsdecode(tree.path(tree.stats.names[row])) for row in largest),
+            too_large=tuple(as_text(tree.path(tree.stats.names[row])) for row in largest),
             redundancy_needed=max(needed.values(), default=None),
             links=int(tree.stats.are(stat.S_IFLNK).sum()),
             unmatched_excludes=tuple(map(shown_form, tree.unmatched_excludes)),
@@ -178,7 +180,7 @@ def _commit(
     with contextlib.closing(UndoLog(out.name)) as undo:
         keep = rotted or large_loss
         kept = replace_sidecar(out, report.output_size, audience, undo if keep else None)
-        paths = tuple(os.fsdecode(tree.path(each)) if tree else request.path for each in rotted)
+        paths = tuple(as_text(tree.path(each)) if tree else request.path for each in rotted)
         return replace(report, old_sidecar=kept, maybe_rotted=paths, undo=undo.finish())
 
 
@@ -207,7 +209,9 @@ def _check_replaceable(path: str, output: str, force: bool) -> bool:
             f"{printable(stored[0])} already exists; `eccfile update` takes changes into it, and "
             "-f replaces it, taking in any damage too"
         )
-    inside = os.path.realpath(output).startswith(os.path.join(os.path.realpath(path), ""))
+    inside = system.path.realpath(output).startswith(
+        system.path.join(system.path.realpath(path), "")
+    )
     if inside and not is_sidecar:
         raise UsageError(f"the output {printable(output)} is also an input; name another with -o")
-    return is_sidecar and not os.path.islink(output)
+    return is_sidecar and not system.path.islink(output)

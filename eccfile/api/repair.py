@@ -1,7 +1,6 @@
 """`repair`: a container, or a file or folder and its sidecar, back to the bytes first written."""
 
 import contextlib
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ from eccfile.api.reporting import conclude_repair, container_report, sidecar_rep
 from eccfile.api.reports import Report
 from eccfile.errors import OutputExistsError, UsageError
 from eccfile.format.entry import Kind
+from eccfile.platform import system
 from eccfile.repairing.actions import ParityFileAction
 from eccfile.repairing.apply import apply_plan
 from eccfile.repairing.plan import RepairOptions, plan_container, plan_copy, plan_repair
@@ -27,7 +27,7 @@ from eccfile.storage.endpoints import (
     open_output,
 )
 from eccfile.storage.outputs import Output, new_folder
-from eccfile.text import printable
+from eccfile.text import as_text, printable
 from eccfile.undoing.log import UndoLog
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.sidecars import Verification, verify_files
@@ -151,7 +151,7 @@ def _copy_files(recoverer: SpanRecoverer, out: Output | str, partial: bool, name
             restore_attributes(target, found[0].entry)
         outcome = apply_plan(plan_copy(checked), checked, recoverer, UndoLog(name), target)
     if isinstance(target, bytes):  # The folder had a hidden name while it was being filled.
-        outcome = outcome.renamed(os.fsdecode(target), name.rstrip("/"))
+        outcome = outcome.renamed(as_text(target), name.rstrip("/"))
     report = sidecar_report(sidecar, checked, outcome, edits_are_damage=True, copied=True)
     status = Status.INTACT if report.status is Status.INTACT else Status.REPAIRED
     if outcome.errors:
@@ -179,6 +179,6 @@ def _part_is_a_file(sidecar: ParitySet, files: ProtectedFiles) -> bool:
 def _new_folder_name(output: Endpoint) -> str:
     if not is_path(output):
         raise UsageError("a folder cannot be written to a stream; name a new folder with -o")
-    if os.path.lexists(output):
+    if system.path.lexists(name_of(output)):
         raise OutputExistsError(f"{printable(output)} already exists; name a new folder with -o")
     return name_of(output)

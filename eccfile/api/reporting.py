@@ -1,6 +1,5 @@
 """Turns what the layers below return into reports, and a report of a loss into an error."""
 
-import os
 import stat
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -22,7 +21,7 @@ from eccfile.format.entry import Kind
 from eccfile.sets.entries import are_protected
 from eccfile.storage.excludes import shown_form
 from eccfile.storage.tree import Tree
-from eccfile.text import counted, format_size, printable
+from eccfile.text import as_text, counted, format_size, printable
 from eccfile.verification.states import FileState, Status
 
 if TYPE_CHECKING:  # A command should not have to import the layers that it does not use.
@@ -58,8 +57,8 @@ def write_report(
         files=int(tree.stats.are(stat.S_IFREG).sum()) - sum(map(tree.has_file, left_out))
         if tree
         else 1,
-        skipped=tuple(os.fsdecode(tree.path(name)) for name in skipped) if tree else (),
-        left_out=tuple(os.fsdecode(tree.path(name)) for name in sorted(left_out)) if tree else (),
+        skipped=tuple(as_text(tree.path(name)) for name in skipped) if tree else (),
+        left_out=tuple(as_text(tree.path(name)) for name in sorted(left_out)) if tree else (),
         reasons=tuple(left_out[name] for name in sorted(left_out)),
         volumes=len(written.volume_sizes),
         volumes_may_be_lost=written.volumes_may_be_lost,
@@ -76,7 +75,7 @@ def update_report(
 ) -> UpdateReport:
     def paths(names: Iterable[bytes]) -> tuple[str, ...]:
         return tuple(
-            files.path if files.lone_name else os.fsdecode(files.tree.path(name))
+            files.path if files.lone_name else as_text(files.tree.path(name))
             for name in sorted(names)
         )
 
@@ -213,7 +212,7 @@ def sidecar_report(
         with_outcome(container_report(sidecar, files, checked.summary, Status.REPAIRABLE), outcome),
         status=checked.status(edits_are_damage, ignore_edits=ignore_edits),
         sidecar=sidecar.source.name,
-        folder=os.fsdecode(files.tree.root or b".") if sidecar.is_folder else None,
+        folder=as_text(files.tree.root or b".") if sidecar.is_folder else None,
         mtimes_lost=checked.clock.lost,
         lost_bytes=sum(map(ranges.total, lost)),
         doubtful=_pairs(lost[0]) if lost and not sidecar.is_folder else (),

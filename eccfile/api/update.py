@@ -9,6 +9,7 @@ from eccfile.api.opening import open_pair
 from eccfile.api.reporting import conclude_protection, sidecar_report, update_report
 from eccfile.api.reports import IncompleteRepairError, UnrecoverableError, UpdateReport
 from eccfile.errors import UsageError
+from eccfile.platform import system
 from eccfile.protection.decisions import Accepted, decide
 from eccfile.protection.left_out import LeftOut
 from eccfile.protection.options import stored_excludes
@@ -82,7 +83,7 @@ def _accepted(data: str, paths: list[str]) -> Accepted:
                 f"--accept takes a file or folder in {printable(data)}, and {printable(path)} is "
                 "not one; give its path as `eccfile update` shows it"
             )
-        if os.path.isdir(os.path.join(os.fsencode(data), name)):
+        if system.path.isdir(system.path.join(os.fsencode(data), name)):
             folders.add(name)
         else:
             files.add(name or SafePath.of(data).name)

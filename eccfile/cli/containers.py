@@ -20,7 +20,9 @@ def _plan(files: list[str] | None, output: str | None) -> list[tuple[str, str | 
 
 @commands.command()
 def encode(
-    files: Annotated[list[str] | None, typer.Argument(metavar="[FILE]...")] = None,
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="[FILE]...", callback=options.expanded)
+    ] = None,
     output: options.Output = None,
     code: options.Code = None,
     redundancy: options.Redundancy = None,
@@ -72,7 +74,9 @@ def encode(
 
 @commands.command()
 def decode(
-    files: Annotated[list[str] | None, typer.Argument(metavar="[FILE.ecc]...")] = None,
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="[FILE.ecc]...", callback=options.expanded)
+    ] = None,
     output: options.Output = None,
     copies: options.Copies = None,
     mapfile: options.Mapfile = None,

@@ -1,11 +1,11 @@
 """`--each`: turns a folder into the paths and sidecars that a command then works on."""
 
-import os
 from typing import NamedTuple
 
 from eccfile.cli import options
 from eccfile.cli.output import say
 from eccfile.errors import FormatError
+from eccfile.platform import system
 from eccfile.text import counted
 
 
@@ -39,9 +39,9 @@ def to_protect(
             notes.append("there is no file here that needs a sidecar")
         say(*(f"{path}: {note}" for note in notes if not quiet))
         unreadable += found.unreadable
-    for folder in sorted({os.path.dirname(each) for each in sidecars.values() if each}):
+    for folder in sorted({system.path.dirname(each) for each in sidecars.values() if each}):
         try:
-            os.makedirs(folder, exist_ok=True)
+            system.makedirs(folder)
         except OSError as error:
             raise failure("create", folder, error) from error
     return _with_errors(sidecars, unreadable)
@@ -65,7 +65,7 @@ def to_check(
                 f"{parity or path} holds no sidecars; make them with `eccfile protect --each`"
             )
         # Which files a PAR2 set protects is not known yet, so none near one is counted.
-        near = tuple(os.path.join(os.path.dirname(each), "") for each in sets)
+        near = tuple(system.path.join(system.path.dirname(each), "") for each in sets)
         bare = [
             file for file in found.bare.keys() - found.protected.keys() if not file.startswith(near)
         ]
@@ -76,7 +76,7 @@ def to_check(
                 f"with {min(bare)}; `eccfile protect --each` protects new files"
             )
         for file, sidecar in found.protected.items():
-            sidecars[file] = os.path.dirname(sidecar) if parity else None
+            sidecars[file] = system.path.dirname(sidecar) if parity else None
         unreadable += found.unreadable
     return _with_errors(sidecars, unreadable)
 

@@ -1,12 +1,12 @@
 """The reports of `decode`, `verify` and `repair`, in plain words."""
 
-import os
 from collections import Counter
 from collections.abc import Iterator
 
 from eccfile.api.reports import FileReport, Report
 from eccfile.cli.output import on_terminal
 from eccfile.cli.wording import argument, capped, named, target_of, told, undo_line
+from eccfile.platform import system
 from eccfile.text import counted, format_size
 from eccfile.verification.states import FileState, Status
 
@@ -105,7 +105,7 @@ def _sources(report: Report) -> Iterator[str]:
     for copy in report.copies:
         if copy.blocks_used:
             yield f"{copy.path}: gave {counted(copy.blocks_used, 'block')}"
-        elif copy.related or os.path.isdir(copy.path):
+        elif copy.related or system.path.isdir(copy.path):
             yield f"{copy.path}: gave nothing"
         else:
             yield f"{copy.path}: adds nothing; it seems to be a copy of some other file"
@@ -176,7 +176,7 @@ def _losses(report: Report, salvaged: bool) -> Iterator[str]:
 
 
 def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
-    piped = report.path.startswith("<") and not os.path.exists(report.path)
+    piped = report.path.startswith("<") and not system.path.exists(report.path)
     target = "-" if piped else target_of(report.path, report.sidecar, report.folder)
     left = {file.state for file in report.files if not file.repaired and not report.output}
     repairable = {"verify": Status.REPAIRABLE, "decode": Status.REPAIRED}.get(command)

@@ -29,7 +29,7 @@ def _option(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
 
 @commands.command()
 def corrupt(
-    file: Annotated[str, typer.Argument(metavar="FILE")],
+    file: Annotated[str, typer.Argument(metavar="FILE", callback=options.expanded_to_one)],
     output: options.Output = None,
     in_place: Annotated[
         bool, typer.Option("--in-place", help="Damage FILE itself, keeping its mtime.")
@@ -137,7 +137,7 @@ def _describe_corruption(report: CorruptionReport, **_: bool) -> list[str]:
 
 @commands.command()
 def drill(
-    file: Annotated[str, typer.Argument(metavar="FILE")],
+    file: Annotated[str, typer.Argument(metavar="FILE", callback=options.expanded_to_one)],
     code: options.Code = None,
     redundancy: options.Redundancy = None,
     seed: Annotated[int, _option("--seed", "N", "Where the damage falls.")] = 0,

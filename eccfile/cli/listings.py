@@ -1,6 +1,5 @@
 """`info` and `codes`."""
 
-import os
 import time
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +7,7 @@ import typer
 
 from eccfile.cli import options
 from eccfile.cli.output import say, show, show_json, table
-from eccfile.text import counted, format_size
+from eccfile.text import as_text, counted, format_size
 
 if TYPE_CHECKING:
     from eccfile.api.reports import Info
@@ -18,7 +17,7 @@ commands = typer.Typer()
 
 @commands.command()
 def info(
-    path: Annotated[str, typer.Argument(metavar="PATH")],
+    path: Annotated[str, typer.Argument(metavar="PATH", callback=options.expanded_to_one)],
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> None:
@@ -81,7 +80,7 @@ def info(
         rows.append(("raw data", f"from byte {found.data_offset}"))
     show(*table(rows))
     if found.spans_missing and not quiet:
-        say(f"eccfile: {os.fsdecode(path)} is not complete; `eccfile verify` says how much is lost")
+        say(f"eccfile: {as_text(path)} is not complete; `eccfile verify` says how much is lost")
 
 
 def _date(time_ns: int) -> str:

@@ -45,7 +45,8 @@ def build_app(command: str | None = None) -> typer.Typer:
 def _show_version(wanted: bool) -> None:
     if wanted:
         kernel = selected()
-        show(f"eccfile {VERSION} (kernel: {kernel}{', the slow path' if kernel == NUMPY else ''})")
+        note = {NUMPY: ", the slow path", "portable": ", plain C without SIMD"}.get(kernel, "")
+        show(f"eccfile {VERSION} (kernel: {kernel}{note})")
         raise typer.Exit
 
 
@@ -107,7 +108,9 @@ def main() -> None:
 def _run() -> int | str | None:
     try:
         app = build_app(*sys.argv[1:2])
-        status: int | None = app(prog_name="eccfile", standalone_mode=False)
+        status: int | None = app(
+            prog_name="eccfile", standalone_mode=False, windows_expand_args=False
+        )
     except typer.TyperException as error:
         # Typer would print its message as it is, and that can hold any bytes of an argument.
         wrong: Any = error

@@ -6,7 +6,20 @@ from typing import Annotated, Any, BinaryIO
 import typer
 
 from eccfile.errors import UsageError
+from eccfile.platform import system
 from eccfile.text import parse_size, printable
+
+
+def expanded(paths: list[str] | None) -> list[str]:
+    """Expand wildcards where no shell does. Only paths get this, and never a glob to exclude."""
+    return [match for path in paths or () for match in system.expand(path)]
+
+
+def expanded_to_one(path: str) -> str:
+    if len(matches := system.expand(path)) > 1:
+        raise UsageError(f"{printable(path)} matches {len(matches)} names, and this takes one")
+    return matches[0]
+
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line on stdout.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No messages and no progress bar.")]
@@ -71,7 +84,12 @@ Exclude = Annotated[
 ]
 Copies = Annotated[
     list[str] | None,
-    typer.Option("--from", metavar="COPY", help="Another copy, a volume, or a folder to search."),
+    typer.Option(
+        "--from",
+        metavar="COPY",
+        callback=expanded,
+        help="Another copy, a volume, or a folder to search.",
+    ),
 ]
 Mapfile = Annotated[
     str | None,

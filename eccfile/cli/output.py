@@ -2,12 +2,11 @@
 
 import contextlib
 import dataclasses
-import os
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from eccfile.text import printable
+from eccfile.text import as_bytes, printable
 
 
 def say(*lines: str) -> None:
@@ -39,9 +38,9 @@ def _plain(value: Any) -> Any:
         for key, item in value.items():
             record[key] = _plain(item)
             if isinstance(item, str) and not _is_utf8(item):
-                record[f"{key}_hex"] = os.fsencode(item).hex()
+                record[f"{key}_hex"] = as_bytes(item).hex()
             elif _is_names(item) and not all(map(_is_utf8, item)):
-                record[f"{key}_hex"] = [os.fsencode(name).hex() for name in item]
+                record[f"{key}_hex"] = [as_bytes(name).hex() for name in item]
         return record
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
@@ -53,11 +52,11 @@ def _is_names(value: Any) -> bool:
 
 
 def _unicode(text: str) -> str:
-    return text.encode(errors="surrogateescape").decode(errors="replace")
+    return as_bytes(text).decode(errors="replace")
 
 
 def _is_utf8(text: str) -> bool:
-    return text.isascii() or _unicode(text).encode() == text.encode(errors="surrogateescape")
+    return text.isascii() or _unicode(text).encode() == as_bytes(text)
 
 
 def table(rows: Iterable[Sequence[object]]) -> list[str]:

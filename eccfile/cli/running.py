@@ -13,6 +13,7 @@ from eccfile.cli.output import on_terminal, say, show_json
 from eccfile.cli.progress import ProgressBar
 from eccfile.errors import EccfileError
 from eccfile.kernels.selection import NUMPY, available, selected
+from eccfile.text import as_text
 
 if TYPE_CHECKING:
     from eccfile.api.batch import Task
@@ -98,9 +99,7 @@ def explain(error: Exception) -> tuple[str, int]:
 
         traceback.print_exception(error)
     if isinstance(error, OSError):
-        about = (
-            f"{os.fsdecode(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
-        )
+        about = f"{as_text(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
         return f"{about}{error.strerror or error}", 4
     if isinstance(error, MemoryError):
         return "there is not enough memory; try again with --jobs 1 --memory 128M", 4

@@ -10,10 +10,11 @@ from eccfile.cli import options
 from eccfile.cli.each import Targets, to_check, to_protect
 from eccfile.cli.running import run
 from eccfile.errors import UsageError
+from eccfile.platform import system
 
 commands = typer.Typer()
 
-Paths = Annotated[list[str], typer.Argument(metavar="PATH...")]
+Paths = Annotated[list[str], typer.Argument(metavar="PATH...", callback=options.expanded)]
 
 
 def _located(path: str | None, scheduler: str | None) -> str | None:
@@ -21,7 +22,11 @@ def _located(path: str | None, scheduler: str | None) -> str | None:
     if scheduler and path == "-":
         raise UsageError("a cluster cannot reach stdin or stdout; name a file")
     # `abspath` would fold `link/..` away, and so name another file.
-    return os.path.join(os.getcwd(), path) if scheduler and path else path
+    return (
+        system.path.join(system.portable(os.getcwd()), path)
+        if scheduler and path and not system.path.isabs(path)
+        else path
+    )
 
 
 @commands.command()
@@ -239,6 +244,7 @@ def update(
         typer.Option(
             "--accept",
             metavar="FILE",
+            callback=options.expanded,
             help="Take in a file although its mtime is the old one. With a folder: all that is "
             "undecided in it.",
         ),
@@ -317,7 +323,7 @@ def _share_out(accepted: list[str], paths: list[str]) -> dict[str, list[str]]:
 
 @commands.command()
 def undo(
-    path: Annotated[str, typer.Argument(metavar="PATH")],
+    path: Annotated[str, typer.Argument(metavar="PATH", callback=options.expanded_to_one)],
     parity: options.Parity = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,

@@ -5,11 +5,11 @@ A report is some indented lines, and then one line with the verdict, where the e
 
 from __future__ import annotations
 
-import os
-import shlex
+import posixpath
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from eccfile.platform import system
 from eccfile.sets.par2.finding import is_par2
 from eccfile.text import counted
 
@@ -46,7 +46,7 @@ def _folded(label: str, paths: Sequence[str], depth: int) -> Iterator[str]:
         if len(group) <= _FEW:
             yield from (f"{label}: {path}" for path in group)
         else:
-            folder = os.path.commonpath([os.path.dirname(path) for path in group]) or "."
+            folder = posixpath.commonpath([posixpath.dirname(path) for path in group]) or "."
             yield f"{label}: {counted(len(group), 'name')} in {folder}/"
 
 
@@ -68,9 +68,11 @@ def undo_line(report: WriteReport | Report, path: str, sidecar: str | None) -> I
 def target_of(path: str, sidecar: str | None, folder: str | None = None) -> str:
     """The arguments that name this data and its sidecar. The path may be a part of the `folder`."""
     if sidecar and is_par2(sidecar):
-        beside = os.path.abspath(folder or path) == os.path.abspath(os.path.dirname(sidecar))
+        beside = system.path.abspath(folder or path) == system.path.abspath(
+            system.path.dirname(sidecar)
+        )
         return argument(sidecar) if beside else f"{argument(path)} --parity {argument(sidecar)}"
-    if sidecar and os.path.abspath(sidecar) != os.path.abspath(folder or path) + ".parity":
+    if sidecar and system.path.abspath(sidecar) != system.path.abspath(folder or path) + ".parity":
         return f"{argument(path)} --parity {argument(sidecar)}"
     return argument(path)
 
@@ -82,9 +84,4 @@ def short_code(spec: str) -> str:
 def argument(path: str) -> str:
     """Quote a path so that it can be pasted into a shell."""
     path = f"./{path}" if path.startswith("-") else path
-    if path.isprintable():
-        return shlex.quote(path)
-    plain = (
-        chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in os.fsencode(path)
-    )
-    return f"$'{''.join(plain)}'"
+    return system.quote(path)

@@ -30,9 +30,13 @@ def _run(function: str, *arguments: Any) -> Any:
 
 @cache
 def _bound(kernel: str, function: str) -> Callable[..., Any]:
-    if kernel == NUMPY:
-        return partial(getattr(import_module(f"{__name__}.twins"), function))
-    return partial(getattr(import_module(f"{__name__}._native"), function), kernel)
+    # The extension for Windows has no loops that read files.
+    native = (
+        None if kernel == NUMPY else getattr(import_module(f"{__name__}._native"), function, None)
+    )
+    if native:
+        return partial(native, kernel)
+    return partial(getattr(import_module(f"{__name__}.twins"), function))
 
 
 def _integers(values: Sequence[int] | Integers) -> Integers:

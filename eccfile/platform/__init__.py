@@ -1,10 +1,16 @@
 """Holds every call that differs between operating systems.
 
-Other packages use `system`, and never `fcntl`, `signal`, the `O_` flags or folder descriptors.
-To support another system, write a module with the names that `posix.py` has, and choose it here.
+Other packages use `system`, and never `fcntl`, `signal`, the `O_` flags or folder descriptors. They
+use `system.path` for paths on the disk, and `posixpath` for the names that a parity set stores.
+`posix.py` and `windows.py` have the same names, which mypy checks for both.
 Nothing here imports numpy, so that the command line starts quickly.
 """
 
-from eccfile.platform import posix as system
+import sys
+
+if sys.platform == "win32":
+    from eccfile.platform import windows as system
+else:
+    from eccfile.platform import posix as system
 
 __all__ = ["system"]

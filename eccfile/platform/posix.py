@@ -5,22 +5,43 @@ import errno
 import fcntl
 import os
 import resource
+import shlex
+import shutil
 import signal
 import stat
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from operator import attrgetter
+from os import fstat, listdir, lstat, path, readlink
+from os import stat as stat_of
 from pathlib import PurePath
 from typing import BinaryIO
 
-#: What disks and file systems answer for a range that they cannot deliver. 117 is EUCLEAN.
-MEDIA_ERRORS = {errno.EIO, errno.EBADMSG, errno.EILSEQ, errno.ENODATA, 117}
-#: What `open_file` answers for a name that is gone, or that has become a link.
-GONE_ERRORS = {errno.ENOENT, errno.ELOOP, errno.ENOTDIR}
+assert sys.platform != "win32"
+
+from eccfile.platform.posix_folders import Folder, give, open_file
+
+__all__ = ["Folder", "fstat", "listdir", "lstat", "open_file", "path", "readlink", "stat_of"]
+
+
+def _errors(*names: str) -> set[int]:
+    return {getattr(errno, name) for name in names if hasattr(errno, name)}
+
+
+#: What disks and file systems answer for a range that they cannot deliver. Python may have no name
+#: for EUCLEAN of Linux, and EINTEGRITY of FreeBSD.
+MEDIA_ERRORS = _errors("EIO", "EBADMSG", "EILSEQ", "ENODATA", "EDEVERR")
+MEDIA_ERRORS |= {"linux": {117}, "freebsd": {97}}.get(sys.platform.rstrip("0123456789"), set())
+#: What `open_file` answers for a name that is gone, or that has become a link. For a link,
+#: FreeBSD answers EMLINK and NetBSD EFTYPE.
+GONE_ERRORS = _errors("ENOENT", "ELOOP", "ENOTDIR", "EMLINK", "EFTYPE")
+#: Whether modes and symbolic links can be stored, and the nanoseconds that an mtime is cut to.
+HOLDS_MODES_AND_LINKS, MTIME_STEP = True, 1
 LONGEST_NAME = 255
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_FOLDER_FLAGS = os.O_RDONLY | os.O_DIRECTORY
+_COPY_ACCESS_LIST_AND_ATTRIBUTES = 0x5
 _ACCESS_LIST = "system.posix_acl_access"
 
 
@@ -64,8 +85,8 @@ def resident_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
-def _text_of(path: str) -> str:
-    with contextlib.suppress(OSError), open(path, errors="replace") as file:
+def _text_of(name: str) -> str:
+    with contextlib.suppress(OSError), open(name, errors="replace") as file:
         return file.read()
     return ""
 
@@ -108,17 +129,67 @@ def umask() -> int:
     return mask
 
 
-def can_read(path: bytes) -> bool:
-    return os.access(path, os.R_OK, effective_ids=os.access in os.supports_effective_ids)
+def can_read(name: bytes) -> bool:
+    return os.access(name, os.R_OK, effective_ids=os.access in os.supports_effective_ids)
 
 
-def open_file(path: str | bytes, folder: int | None = None, access: int = os.O_RDONLY) -> int:
-    """Open a name without following a link, and without waiting if it has become a pipe."""
-    return os.open(path, access | os.O_NOFOLLOW | os.O_NONBLOCK, dir_fd=folder)
+def portable(typed: str) -> str:
+    """Write a path from a user as all other functions here take it."""
+    return typed
+
+
+def expand(typed: str) -> list[str]:
+    """The paths that an argument stands for. Here the shell has expanded any wildcards."""
+    return [typed]
+
+
+def quote(text: str) -> str:
+    """Quote an argument so that it can be pasted into a shell."""
+    if text.isprintable():
+        return shlex.quote(text)
+    plain = (
+        chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in os.fsencode(text)
+    )
+    return f"$'{''.join(plain)}'"
+
+
+def can_exist(name: bytes) -> bool:
+    """Whether a stored name can be that of a file here."""
+    return True
+
+
+def listing(folder: bytes) -> Iterator[tuple[bytes, Callable[[], os.stat_result]]]:
+    """Give the names in a folder in order, each with a function that does `lstat` on it."""
+    with os.scandir(folder) as found:
+        entries = sorted(found, key=attrgetter("name"), reverse=True)
+    # Each entry is let go of, since it keeps its status.
+    popped = (entries.pop() for _ in range(len(entries)))
+    return ((entry.name, partial(entry.stat, follow_symlinks=False)) for entry in popped)
+
+
+def makedirs(folder: str | bytes, mode: int = 0o777) -> None:
+    os.makedirs(folder, mode, exist_ok=True)
+
+
+def remove_tree(folder: str) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def open_stream(name: str, mode: str) -> BinaryIO:
+    """Open whatever a path leads to, without a buffer. The mode is "rb" or "ab"."""
+    return open(name, mode, buffering=0)  # type: ignore[return-value]
+
+
+def is_seekable(stream: BinaryIO) -> bool:
+    return stream.seekable()
 
 
 def read_at(descriptor: int, offset: int, out: memoryview) -> int:
-    return os.preadv(descriptor, [out], offset)
+    if hasattr(os, "preadv"):
+        return os.preadv(descriptor, [out], offset)
+    data = os.pread(descriptor, len(out), offset)  # Before macOS 11 there is only this.
+    out[: len(data)] = data
+    return len(data)
 
 
 def write_at(descriptor: int, offset: int, data: memoryview) -> None:
@@ -131,7 +202,10 @@ def size_of(descriptor: int) -> int | None:
     """The size of a file or a disk. None for a pipe, and for whatever else can only be streamed."""
     status = os.fstat(descriptor)
     if not stat.S_ISREG(status.st_mode):
-        return os.lseek(descriptor, 0, os.SEEK_END) if stat.S_ISBLK(status.st_mode) else None
+        # On macOS a disk seems to end at 0, and is then streamed.
+        with contextlib.suppress(OSError):
+            return (stat.S_ISBLK(status.st_mode) and os.lseek(descriptor, 0, os.SEEK_END)) or None
+        return None
     # Files under /proc and /sys claim a size that has nothing to do with their content.
     with contextlib.suppress(OSError):
         doubtful = not status.st_blocks and status.st_size in (0, 4096)
@@ -166,22 +240,25 @@ def drop_cache(descriptor: int) -> None:
         os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def copy_ownership(path: str, descriptor: int) -> None:
-    """Give an open file the owner, group and extended attributes of `path`, each where allowed."""
+def copy_ownership(name: str, descriptor: int) -> None:
+    """Give an open file the owner, group and extended attributes of `name`, each where allowed."""
     with contextlib.suppress(OSError):
-        _give(partial(os.fchown, descriptor), os.lstat(path))
+        give(partial(os.fchown, descriptor), os.lstat(name))
+    if sys.platform.startswith("darwin"):
+        _copy_attributes_on_macos(name, descriptor)
     with contextlib.suppress(OSError, AttributeError):
-        for name in os.listxattr(path, follow_symlinks=False):
+        for key in os.listxattr(name, follow_symlinks=False):
             with contextlib.suppress(OSError):
-                os.setxattr(descriptor, name, os.getxattr(path, name, follow_symlinks=False))
+                os.setxattr(descriptor, key, os.getxattr(name, key, follow_symlinks=False))
 
 
-def _give(change_owner: Callable[[int, int], None], like: os.stat_result) -> None:
-    """Only root may give a file away, but its owner may still be allowed to choose its group."""
-    for owner in (like.st_uid, -1):
-        with contextlib.suppress(OSError):
-            change_owner(owner, like.st_gid)
-            return
+def _copy_attributes_on_macos(name: str, descriptor: int) -> None:
+    """Python has no calls for extended attributes there, such as Finder's tags."""
+    import ctypes
+
+    with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+        stack.callback(os.close, old := open_file(name))
+        ctypes.CDLL(None).fcopyfile(old, descriptor, None, _COPY_ACCESS_LIST_AND_ATTRIBUTES)
 
 
 def has_access_list(file: int | str | bytes) -> bool:
@@ -211,23 +288,23 @@ def limit_access(descriptor: int, mode: int, group: int | None) -> int:
 
 
 @contextlib.contextmanager
-def lock(path: str) -> Iterator[int | None]:
+def lock(name: str) -> Iterator[int | None]:
     """Open a file and lock it. Yields None if another process has it, or has replaced the file.
 
     NFS gives an exclusive lock only to a writer, and SMB then refuses every other descriptor.
     So the file is opened for writing where that is allowed, and all I/O must use this descriptor.
     """
-    access = os.O_RDONLY if stat.S_ISFIFO(os.stat(path).st_mode) else os.O_RDWR
+    access = os.O_RDONLY if stat.S_ISFIFO(os.stat(name).st_mode) else os.O_RDWR
     try:
-        descriptor = os.open(path, access | os.O_NONBLOCK)
+        descriptor = os.open(name, access | os.O_NONBLOCK)
     except OSError:
-        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        descriptor = os.open(name, os.O_RDONLY | os.O_NONBLOCK)
     try:
         ours = True  # Some file systems have no locks at all.
         for kind in (fcntl.LOCK_EX, fcntl.LOCK_SH):
             try:
                 fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
-                ours = os.path.samestat(os.fstat(descriptor), os.stat(path))
+                ours = os.path.samestat(os.fstat(descriptor), os.stat(name))
             except OSError as error:
                 ours = error.errno not in (errno.EAGAIN, errno.EACCES)
                 if error.errno == errno.EBADF:
@@ -246,15 +323,16 @@ def own_folders() -> list[str]:
     """The folders in which this user may keep data, the most lasting first. They need not exist."""
     state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
     shared = [os.environ.get("TMPDIR") or "/tmp", "/dev/shm"]
+    shared = [folder for folder in shared if os.path.isdir(folder)]
     name = f"eccfile-{os.geteuid()}"
     folders = [os.path.join(state, "eccfile"), *(os.path.join(each, name) for each in shared)]
     return [folder for folder in folders if os.path.isabs(folder)]
 
 
-def is_own_folder(path: bytes) -> bool:
+def is_own_folder(name: bytes) -> bool:
     """Whether this is a folder, and not a link, that only this user may write to."""
     try:
-        status = os.lstat(path)
+        status = os.lstat(name)
     except OSError:
         return False
     ours = status.st_uid == os.geteuid() and not status.st_mode & 0o022
@@ -274,111 +352,7 @@ def widen_pipe(stream: BinaryIO) -> None:
 
 def names_an_open_file(name: str) -> bool:
     """Whether this is a name such as /dev/stdout. Replacing one would break the system."""
-    path = os.path.abspath(name)
-    return path in ("/dev/stdout", "/dev/stderr") or path.startswith(("/dev/fd/", "/proc/self/fd/"))
-
-
-class Folder:
-    """An open folder. Its methods take names inside it, and follow no link."""
-
-    def __init__(self, root: bytes, below: bytes = b"") -> None:
-        """Open `root`, which may lead through links, and then the path `below`, which may not."""
-        try:
-            self._descriptor = os.open(root or b".", _FOLDER_FLAGS)
-        except PermissionError:
-            if not hasattr(os, "O_PATH"):
-                raise
-            # A drop box may be written to but not listed. Opened this way, it cannot be synced.
-            self._descriptor = os.open(root or b".", os.O_PATH | os.O_DIRECTORY)
-        for part in filter(None, below.split(b"/")):
-            outer = self._descriptor
-            try:
-                self._descriptor = os.open(part, _FOLDER_FLAGS | os.O_NOFOLLOW, dir_fd=outer)
-            finally:
-                os.close(outer)
-
-    def close(self) -> None:
-        os.close(self._descriptor)
-
-    def sync(self) -> None:
-        """Make the folder's names durable, on the file systems that can."""
-        try:
-            os.fsync(self._descriptor)
-        except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.EBADF):
-                raise
-
-    def set_mode(self, mode: int) -> None:
-        with contextlib.suppress(OSError):
-            os.fchmod(self._descriptor, mode)
-
-    def give_owner(self, file: bytes | int, like: bytes = b".") -> None:
-        """Give a name or an open file the owner and group of the name `like`, where allowed."""
-        if isinstance(file, int):
-            _give(partial(os.fchown, file), self.status(like))
-        else:
-            _give(
-                partial(os.chown, file, dir_fd=self._descriptor, follow_symlinks=False),
-                self.status(like),
-            )
-
-    def status(self, name: bytes) -> os.stat_result:
-        return os.lstat(name, dir_fd=self._descriptor)
-
-    def open_to_read(self, name: bytes) -> int:
-        return open_file(name, self._descriptor)
-
-    def open_to_write(self, name: bytes) -> int:
-        """Archives are often made read-only, so the file's owner may open it all the same."""
-        with contextlib.suppress(PermissionError):
-            return open_file(name, self._descriptor, os.O_RDWR)
-        with contextlib.ExitStack() as stack:
-            stack.callback(os.close, reading := self.open_to_read(name))
-            if not (mode := stat.S_IMODE(os.fstat(reading).st_mode)) & stat.S_IWUSR:
-                os.fchmod(reading, mode | stat.S_IWUSR)
-                stack.callback(os.fchmod, reading, mode)
-            return open_file(name, self._descriptor, os.O_RDWR)
-
-    def create(self, name: bytes, mode: int) -> tuple[int, bytes]:
-        """Create a file, and return it with a name that `link` takes.
-
-        On Linux the file does not get `name`, or any other, so even SIGKILL leaves nothing behind.
-        """
-        if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
-            with contextlib.suppress(OSError):
-                descriptor = os.open(".", os.O_TMPFILE | os.O_RDWR, mode, dir_fd=self._descriptor)
-                return descriptor, b"/proc/self/fd/%d" % descriptor
-        return self.create_named(name, mode), name
-
-    def create_named(self, name: bytes, mode: int) -> int:
-        """Create a file that has its name from the start."""
-        return os.open(name, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode, dir_fd=self._descriptor)
-
-    def link(self, name: bytes, new_name: bytes) -> None:
-        """Give a file one more name. Unlike `rename`, this never replaces anything."""
-        os.link(name, new_name, src_dir_fd=self._descriptor, dst_dir_fd=self._descriptor)
-
-    def keep_as(self, name: bytes, new_name: bytes) -> None:
-        """Keep a file that is about to be replaced under another name."""
-        try:
-            self.link(name, new_name)
-        except FileExistsError:
-            raise
-        except OSError:  # There are no hard links here, so for a moment the name is missing.
-            self.rename(name, new_name)
-
-    def rename(self, name: bytes, new_name: bytes, into: "Folder | None" = None) -> None:
-        target = (into or self)._descriptor
-        os.rename(name, new_name, src_dir_fd=self._descriptor, dst_dir_fd=target)
-
-    def make_folder(self, name: bytes, mode: int) -> None:
-        os.mkdir(name, mode, dir_fd=self._descriptor)
-
-    def make_symlink(self, name: bytes, target: bytes) -> None:
-        os.symlink(target, name, dir_fd=self._descriptor)
-
-    def remove(self, name: bytes) -> None:
-        os.unlink(name, dir_fd=self._descriptor)
-
-    def remove_folder(self, name: bytes) -> None:
-        os.rmdir(name, dir_fd=self._descriptor)
+    whole = os.path.abspath(name)
+    return whole in ("/dev/stdout", "/dev/stderr") or whole.startswith(
+        ("/dev/fd/", "/proc/self/fd/")
+    )

@@ -4,7 +4,7 @@ What looks like rot is repaired. What is judged to be edited is taken in. What h
 but new bytes may be either, so it stays undecided until the user accepts it or repairs it.
 """
 
-import os
+import posixpath
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ class Accepted(NamedTuple):
     def covers(self, name: bytes) -> bool:
         above = name
         while above and above not in self.folders:
-            above = os.path.dirname(above)
+            above = posixpath.dirname(above)
         return name in self.files or above in self.folders
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from eccfile.format.entry import Entry, EntryTable, Kind
 from eccfile.format.geometry import Geometry
+from eccfile.platform import system
 from eccfile.protection.options import Protection, SpanCode, next_span
 from eccfile.protection.span_writer import CONTAINER, SpanWriter, Style, Written
 from eccfile.storage.outputs import Output
@@ -18,7 +19,7 @@ def entry_of_source(source: Source) -> Entry:
     """What a lone file is now, without its digest."""
     if not (source.stat and source.stat.is_file):
         return Entry(Kind.STREAM)
-    name, mode = os.fsencode(os.path.basename(source.name)), stat.S_IMODE(source.stat.mode)
+    name, mode = os.fsencode(system.path.basename(source.name)), stat.S_IMODE(source.stat.mode)
     return Entry(Kind.FILE, name, mode, source.stat.mtime_ns, source.size)
 
 

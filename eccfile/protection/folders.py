@@ -1,6 +1,5 @@
 """Writes the sidecar of a folder by a plan: a new one, or one that keeps spans of the old."""
 
-import os
 import stat
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -30,6 +29,7 @@ from eccfile.sets.native.spans import NativeSpan
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import Absent
 from eccfile.storage.tree import Tree
+from eccfile.text import as_text
 from eccfile.verification.spans import SpanRecoverer
 from eccfile.work import Work
 
@@ -80,7 +80,7 @@ class FolderWriter:
         old: OldSidecar | None = None,
     ) -> None:
         self._tree, self._protection, self._plans, self._work = tree, protection, plans, work
-        self._style = Style(recipe, folder_name(os.fsdecode(tree.root)), version)
+        self._style = Style(recipe, folder_name(as_text(tree.root)), version)
         self._on_span, self._old = on_span, old
 
     def write(self, output: Output, after: Written | None = None) -> Written:

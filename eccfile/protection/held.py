@@ -5,7 +5,6 @@ Its bytes come from the old parity. They get a span of their own, with enough mo
 for all that the file on the disk lacks.
 """
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -23,7 +22,7 @@ from eccfile.recovery.content import RecoveredFile
 from eccfile.recovery.result import SpanResult
 from eccfile.sets.native.spans import NativeSpan
 from eccfile.storage.sources import Source
-from eccfile.text import printable
+from eccfile.text import as_text, printable
 from eccfile.verification.spans import SpanRecoverer
 
 
@@ -45,7 +44,7 @@ def prepare_held(
 ) -> HeldSpan:
     """Prepare a span for the `entries` with these numbers in an old span, as recorded."""
     result, tree = recoverer.recover(span), recoverer.files.tree
-    paths = [os.fsdecode(tree.path(name)) for name in entries.names]
+    paths = [as_text(tree.path(name)) for name in entries.names]
     for number, path in zip(numbers, paths, strict=True):
         if not result.table.good(result.blocks_of(number)).all():
             raise StorageError(

@@ -1,6 +1,7 @@
 """Names the files that cannot be protected now, so that they do not stop the others."""
 
 import os
+import posixpath
 import stat
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -31,18 +32,23 @@ class LeftOut:
         """Note what a new listing shows. `to_read` are the names that are sure to be opened."""
         if b"" in tree.unreadable:
             raise tree.errors()[0]
-        self._root, times = os.path.join(tree.root, b""), tree.stats.columns["ctime_ns"]
+        self._root, times = system.path.join(tree.root, b""), tree.stats.columns["ctime_ns"]
         files = tree.stats.are(stat.S_IFREG)
         if self._latest_change is None:
             self._latest_change = int(times.max(initial=0))
         # Whatever has changed since the first attempt would only stop the next one.
         changed = tree.names_where(files & (times > self._latest_change)) if self.failures else []
-        private = set(tree.names_where(files & (~tree.stats.columns["mode"] & 0o444 != 0)))
+        # Once one file has failed, all are tried, since a mode does not show every refusal.
+        private = set(
+            tree.names_where(
+                files & ((~tree.stats.columns["mode"] & 0o444 != 0) | bool(self.failures))
+            )
+        )
         to_read = private if self.failures else to_read
         refused = (n for n in to_read if n in private and not system.can_read(tree.path(n)))
         self.reasons = {
             **dict.fromkeys(changed, BUSY),
-            **dict.fromkeys(refused, "there is no permission to read it"),
+            **dict.fromkeys(refused, "it may not be opened"),
             **{name: str(error.strerror) for name, error in tree.unreadable.items()},
             **{
                 name: error.strerror or BUSY
@@ -57,7 +63,7 @@ class LeftOut:
     def has(self, name: bytes) -> bool:
         """Whether a name, or a folder above it, is left out."""
         while name and name not in self.reasons:
-            name = os.path.dirname(name) if self.reasons else b""
+            name = posixpath.dirname(name) if self.reasons else b""
         return bool(name)
 
     def attempts(self, attempt: Callable[[], Result]) -> Result:

@@ -46,29 +46,31 @@ def replace_sidecar(out: Output, size: int, audience: Audience, undo: UndoLog | 
     old = out.replaced if isinstance(out, NewVolumes) else stored_files(name)
     for path, (file, _) in new.items():
         system.copy_ownership(SafePath.of(path if path in old else old[0]).path, file.descriptor)
-        mode = os.fstat(file.descriptor).st_mode
+        mode = system.fstat(file.descriptor).st_mode
         file.limit_to(Audience(audience.mode & mode, audience.group))
     kept = name_for_old(name)
     if undo:
         for path in dict.fromkeys([*old, *new]):
-            leaf = os.fsencode(os.path.basename(kept) + path.removeprefix(name))
+            leaf = os.fsencode(system.path.basename(kept) + path.removeprefix(name))
             _keep(path, name, leaf if path in old else b"", new.get(path), undo)
     out.commit(size)
     for path in old if isinstance(out, NewFile) else ():
         if path != name:
-            SafePath(*os.path.split(os.fsencode(path))).remove()
+            SafePath.at(path).remove()
     return kept if undo else None
 
 
 def name_for_old(sidecar: str) -> str:
     """Choose the name for a sidecar that is kept. An interrupted run may have linked it there."""
-    path = SafePath(*os.path.split(os.fsencode(sidecar)))
+    path = SafePath.at(sidecar)
     for number in count(1):
         kept = path.beside(OLD_SIDECAR_SUFFIX + b".%d" % number * (number > 1)).path
         linked = (
-            os.path.lexists(kept) and os.path.exists(sidecar) and os.path.samefile(kept, sidecar)
+            system.path.lexists(kept)
+            and system.path.exists(sidecar)
+            and os.path.samestat(system.stat_of(kept), system.stat_of(sidecar))
         )
-        if linked or not (os.path.lexists(kept) or has_volumes(kept)):
+        if linked or not (system.path.lexists(kept) or has_volumes(kept)):
             break
     return kept
 
@@ -78,13 +80,13 @@ def _keep(
 ) -> None:
     """Keep one file of the old sidecar under another name, and log what takes its place."""
     place, (file, size) = SafePath.of(path), new or (None, 0)
-    old = os.lstat(place.path) if kept_leaf else None
+    old = system.lstat(place.path) if kept_leaf else None
     digest = FileSource(path, file.descriptor, size, strict=True).digest() if file else None
     before = (old.st_size, old.st_mtime_ns) if old else (0, 0)
     change = Change(*before, size, 0, digest or NO_DIGEST, kept_leaf)
-    name = b"" if path == sidecar else os.fsencode(os.path.basename(path))
+    name = b"" if path == sidecar else os.fsencode(system.path.basename(path))
     undo.save(name, [(RecordKind.SIDECAR_KEPT, change.pack())])
-    if old and not os.path.lexists(place.sibling(kept_leaf).path):
+    if old and not system.path.lexists(place.sibling(kept_leaf).path):
         if file:
             file.keep_replaced_as(kept_leaf)
         else:

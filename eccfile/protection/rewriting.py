@@ -34,6 +34,7 @@ from eccfile.storage.outputs import NewFile, Output
 from eccfile.storage.paths import SafePath
 from eccfile.undoing.log import UndoLog
 from eccfile.verification.files import ProtectedFiles
+from eccfile.verification.limits import kept_modes
 from eccfile.verification.spans import SpanRecoverer
 from eccfile.verification.wrong_sidecar import not_here, wrong_sidecar
 from eccfile.work import Work
@@ -60,6 +61,9 @@ class SidecarRewrite:
             return written
 
         with open_input(self.files.path, strict=True) as data:
+            if data.stat and not system.HOLDS_MODES_AND_LINKS and (origin := self.sidecar.origin):
+                mode = int(kept_modes(origin.entries.modes, np.array([data.stat.mode]))[0])
+                data.stat = data.stat._replace(mode=stat.S_IFREG | (mode or data.stat.mode))
             forecast = partial(forecast_file, data, self.protection, holds_data=False)
             return self._replace(audience_of(data), write, forecast)
 

@@ -1,6 +1,6 @@
 """Says which names an update takes in, which it leaves as they are recorded, and which it drops."""
 
-import os
+import posixpath
 from collections.abc import Sequence, Set
 from typing import NamedTuple
 
@@ -20,8 +20,8 @@ class Scope(NamedTuple):
     @classmethod
     def of(cls, tree: Tree, part: Part, left_out: LeftOut, globs: Sequence[bytes]) -> "Scope":
         excludes, excluded = Excludes(globs), set[bytes]()
-        for name in [*tree.stats, *tree.unreadable] if excludes else ():
-            if os.path.dirname(name) in excluded or excludes.match(name):
+        for name in [*tree.stats, *tree.unreadable, *tree.unheld_links] if excludes else ():
+            if posixpath.dirname(name) in excluded or excludes.match(name):
                 excluded.add(name)
         return cls(part, left_out, excluded, excludes.unmatched)
 
@@ -33,14 +33,16 @@ class Scope(NamedTuple):
 
     def drops(self, name: bytes) -> bool:
         while name and name not in self.excluded:
-            name = os.path.dirname(name) if self.excluded else b""
+            name = posixpath.dirname(name) if self.excluded else b""
         return bool(name)
 
     def postpones(self, name: bytes, tree: Tree) -> bool:
         """Whether the record of this name stays as it is, whatever has become of the file."""
         if self.drops(name):
             return False
-        return not (self.takes(name) and (self.part.has(name) or name in tree.stats))
+        return name in tree.unheld_links or not (
+            self.takes(name) and (self.part.has(name) or name in tree.stats)
+        )
 
     def reasons(self) -> dict[bytes, str]:
         """The names that would be taken in if they could be read, with the reason for each."""

@@ -8,6 +8,7 @@ from eccfile.coding.fields import LARGEST_FIELD, Field
 from eccfile.coding.limits import require_within
 from eccfile.coding.polynomials import Polynomial
 from eccfile.errors import UsageError
+from eccfile.platform import system
 from eccfile.text import decode_text, printable
 
 #: What the name of a family may look like.
@@ -165,7 +166,7 @@ def _require_short(spec: str) -> None:
 def _read(path: str) -> str:
     try:
         with open(os.path.expanduser(path), "rb") as file:
-            kind = stat.S_IFMT(os.fstat(file.fileno()).st_mode)
+            kind = stat.S_IFMT(system.fstat(file.fileno()).st_mode)
             data = file.read(_LARGEST_TEXT + 1) if kind != stat.S_IFCHR else b""
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)

@@ -1,7 +1,6 @@
 """Performs the actions of a plan on a user's files and folders."""
 
 import contextlib
-import os
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -52,7 +51,7 @@ class DataFileWriter:
     def prepare(self) -> None:
         if self._actions and self._root and not isinstance(self._target, Output):
             try:
-                os.makedirs(self._root, exist_ok=True)
+                system.makedirs(self._root)
             except OSError as error:
                 raise failure("create", self._root, error) from error
         for action in self._actions:

@@ -1,6 +1,6 @@
 """Decides what a repair does. These functions are pure: they neither read nor write a file."""
 
-import os
+import posixpath
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
@@ -104,7 +104,7 @@ def _choose(checked: Verification, options: RepairOptions) -> list[FileVerdict]:
     for name in blocked - chosen if options.revert_edits else ():
         while name:
             stuck |= {name + b"/"} if name in blocked else set()
-            name = os.path.dirname(name)
+            name = posixpath.dirname(name)
     return [verdicts[name] for name in sorted(chosen) if not (name + b"/").startswith((*stuck,))]
 
 
@@ -155,7 +155,7 @@ def _plan_new(
 
 def _lacks_parent(file: FileEvidence, checked: Verification, there: Container[bytes]) -> bool:
     """Whether the folder above may have no record: it is lost, or an update has dropped it."""
-    parent = os.path.dirname(file.name)
+    parent = posixpath.dirname(file.name)
     return checked.summary.spans_lost or not (
         parent in checked.verdicts or parent in there or not parent
     )

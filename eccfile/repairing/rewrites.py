@@ -84,7 +84,7 @@ class Rewrite:
 
     def _looks_untouched(self) -> bool:
         with self._path.folder("read") as folder:
-            return folder.status(self._path.leaf).st_mtime_ns == self._before.mtime_ns
+            return self._before.has_mtime(folder.status(self._path.leaf).st_mtime_ns)
 
     def _replace(self) -> None:
         action, path, before = self._action, self._path, self._before

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile.format.entry import EntryTable
+from eccfile.platform import system
 from eccfile.recovery.inputs import Stretch
 from eccfile.storage.paths import SafePath
 from eccfile.storage.sources import Source
 from eccfile.storage.tree import file_at, scan_tree
+from eccfile.text import as_text
 
 # A piece of a file is looked for at its own offset in this many files of the right size.
 _MOST_OF_ONE_SIZE = 64
@@ -53,8 +55,8 @@ class Copy(NamedTuple):
         wanted = [entries[number] for number in lacking]
         if not (files := self.files()):
             return
-        leaves = {os.path.basename(os.fsdecode(entry.name)) for entry in wanted}
-        named = np.array([os.path.basename(file.name) in leaves for file in files])
+        leaves = {system.path.basename(as_text(entry.name)) for entry in wanted}
+        named = np.array([system.path.basename(file.name) in leaves for file in files])
         sizes = np.array([file.size for file in files])
         ours = np.unique([1, *(entry.whole().size for entry in wanted)])
         above = np.searchsorted(ours, sizes).clip(max=len(ours) - 1)

@@ -1,16 +1,20 @@
 """Lists a folder in which each file has a sidecar of its own: beside it, or in a mirror tree."""
 
 import os
+import posixpath
 import re
 import stat
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from eccfile.platform import system
 from eccfile.sets.naming import SIDECAR_SUFFIX, sidecar_of
 from eccfile.sets.par2.finding import has_par2_name, index_of, set_id_of
 from eccfile.sets.volume_names import without_number
+from eccfile.storage.endpoints import name_of
 from eccfile.storage.excludes import shown_form, stored_form
 from eccfile.storage.tree import Tree, scan_tree
+from eccfile.text import as_text
 
 _BELONGS_TO_SIDECAR = re.compile(r"\.parity(\.undo/|(\.\d{3})?\.before-(update|repair)(\.\d+)*$)")
 
@@ -34,30 +38,36 @@ class EachFile(NamedTuple):
 
 def each_file(folder: str, mirror: str | None, excludes: Sequence[str] = ()) -> EachFile:
     """List the files below a folder and their sidecars. Any other path stands for itself."""
-    if not os.path.isdir(folder):
-        sidecar = sidecar_of(os.path.join(mirror, os.path.basename(folder)) if mirror else folder)
+    mirror = mirror and name_of(mirror)
+    if not system.path.isdir(folder):
+        sidecar = sidecar_of(
+            system.path.join(mirror, system.path.basename(folder)) if mirror else folder
+        )
         return EachFile({folder: sidecar}, {folder: sidecar})
-    globs, skip = [stored_form(glob, folder) for glob in excludes], mirror and os.fsencode(mirror)
+    globs, skip = (
+        [stored_form(name_of(glob), folder) for glob in excludes],
+        mirror and os.fsencode(mirror),
+    )
     tree = scan_tree(os.fsencode(folder), globs, skip or None)
-    files = {name: sidecar_of("/" + name)[1:] for name in _files_of(tree) if not _is_sidecar(name)}
+    files = {name: sidecar_of("./" + name)[2:] for name in _files_of(tree) if not _is_sidecar(name)}
     parity = scan_tree(os.fsencode(mirror)) if mirror else tree
     stored = {without_number(name) for name in _files_of(parity) if _is_sidecar(name)}
     owners = {sidecar: name for name, sidecar in files.items()}
     protected = {owners.get(name, name.removesuffix(SIDECAR_SUFFIX)): name for name in stored}
 
     def is_covered(name: str) -> bool:
-        return bool(name) and (name in protected or is_covered(os.path.dirname(name)))
+        return bool(name) and (name in protected or is_covered(posixpath.dirname(name)))
 
     def paths(sidecars: dict[str, str]) -> dict[str, str]:
         return {
-            os.path.join(folder, name): os.path.join(mirror or folder, sidecars[name])
+            system.path.join(folder, name): system.path.join(mirror or folder, sidecars[name])
             for name in sorted(sidecars)
         }
 
     return EachFile(
         paths(protected),
         paths({name: sidecar for name, sidecar in files.items() if not is_covered(name)}),
-        [os.path.join(folder, name) for name in files if name in protected],
+        [system.path.join(folder, name) for name in files if name in protected],
         int(tree.stats.are(stat.S_IFLNK).sum()),
         [shown_form(glob) for glob in tree.unmatched_excludes],
         [str(error) for error in (*tree.errors(), *(parity.errors() if mirror else ()))],
@@ -69,7 +79,7 @@ def _par2_sets(tree: Tree) -> list[str]:
     """Files belong to one set if their names say so, or their first packets do."""
     sets, seen = [], set[tuple[str, str | bytes | None]]()
     for name in sorted(filter(has_par2_name, _files_of(tree)), key=lambda name: (len(name), name)):
-        source, folder = tree.source(os.fsencode(name)), os.path.dirname(name)
+        source, folder = tree.source(os.fsencode(name)), posixpath.dirname(name)
         keys = {(folder, index_of(name).casefold()), (folder, set_id_of(source) or name)}
         sets += [] if keys & seen else [source.name]
         seen |= keys
@@ -77,7 +87,7 @@ def _par2_sets(tree: Tree) -> list[str]:
 
 
 def _files_of(tree: Tree) -> list[str]:
-    names = map(os.fsdecode, tree.names_where(tree.stats.are(stat.S_IFREG)))
+    names = map(as_text, tree.names_where(tree.stats.are(stat.S_IFREG)))
     return [name for name in names if not _BELONGS_TO_SIDECAR.search(name)]
 
 

@@ -10,6 +10,7 @@ from eccfile.arrays import Flags, Integers
 from eccfile.errors import StorageError
 from eccfile.format.entry import Entry, EntryTable, Kind
 from eccfile.format.manifest import MAX_NAME
+from eccfile.platform import system
 from eccfile.storage.outputs import NewFile, Output
 from eccfile.storage.sources import failure
 from eccfile.storage.tree import Tree
@@ -26,7 +27,7 @@ def entry_of(tree: Tree, name: bytes) -> Entry | None:
     if kind is Kind.FILE:
         return Entry(kind, name, stat.S_IMODE(status.mode), status.mtime_ns, status.size)
     try:
-        target = os.readlink(tree.path(name)) if kind is Kind.LINK else b""
+        target = system.readlink(tree.path(name)) if kind is Kind.LINK else b""
     except OSError as error:
         raise failure("read", tree.path(name), error) from error
     return Entry(kind, name, stat.S_IMODE(status.mode), target=target)
@@ -59,7 +60,7 @@ def sizes_of(tree: Tree) -> Integers:
 
 
 def folder_name(path: str) -> bytes:
-    return os.path.basename(os.path.realpath(os.fsencode(path)))
+    return system.path.basename(system.path.realpath(os.fsencode(path)))
 
 
 def restore_attributes(output: Output, entry: Entry | None) -> None:

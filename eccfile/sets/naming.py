@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from eccfile.errors import FormatError, StorageError, UsageError, WrongSidecarError
 from eccfile.format.header import MAGIC
+from eccfile.platform import system
 from eccfile.sets.base import ParitySet, Span
 from eccfile.sets.par2.finding import is_par2
 from eccfile.sets.volume_names import is_stored, without_number
 from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of
 from eccfile.storage.paths import SafePath, with_suffix
 from eccfile.storage.tree import file_at
-from eccfile.text import printable
+from eccfile.text import as_text, printable
 
 CONTAINER_SUFFIX, SIDECAR_SUFFIX = ".ecc", ".parity"
 NO_SIDECAR_ADVICE = "make one with `eccfile protect`, or point to it with --parity"
@@ -59,7 +60,9 @@ class Pair(NamedTuple):
         folder, part = parity_set.is_folder, self.part
         if folder and self.named:
             data, part = _protected_folder(parity_set, data)
-        if os.path.exists(data) and not (os.path.isdir if folder else os.path.isfile)(data):
+        if system.path.exists(data) and not (system.path.isdir if folder else system.path.isfile)(
+            data
+        ):
             raise WrongSidecarError(
                 f"{name} is the wrong sidecar for {printable(data)}: it was made for a "
                 f"{'folder' if folder else 'file'}; nothing was changed"
@@ -70,13 +73,21 @@ class Pair(NamedTuple):
 def sidecar_of(path: str) -> str:
     """The default sidecar, PATH.parity. This also works for `DIR/`, `.` and very long names."""
     stem = path.rstrip("/")
-    if os.path.basename(stem) in ("", ".", ".."):
-        stem = os.path.realpath(path)
-        if stem == "/":
-            raise UsageError("nothing lies beside the root folder; give the sidecar's path")
-        stem = os.path.join(os.path.relpath(os.path.dirname(stem)), os.path.basename(stem))
-    folder, leaf = os.path.split(os.fsencode(stem))
-    return os.fsdecode(os.path.join(folder, with_suffix(leaf, SIDECAR_SUFFIX.encode())))
+    if system.path.basename(stem) in ("", ".", ".."):
+        if _is_root(stem := system.path.realpath(path)):
+            raise UsageError(
+                f"nothing lies beside the root folder {printable(stem)}, so give the sidecar's "
+                "path, with -o to protect and with --parity later"
+            )
+        stem = system.path.join(
+            system.path.relpath(system.path.dirname(stem)), system.path.basename(stem)
+        )
+    folder, leaf = system.path.split(os.fsencode(stem))
+    return as_text(system.path.join(folder, with_suffix(leaf, SIDECAR_SUFFIX.encode())))
+
+
+def _is_root(path: str) -> bool:
+    return system.path.dirname(path) == path
 
 
 def pair(path: Endpoint, parity: PathName | None) -> Pair:
@@ -89,17 +100,17 @@ def pair(path: Endpoint, parity: PathName | None) -> Pair:
     if parity is not None:
         if is_par2(name_of(parity)):
             return Pair(name_of(parity), name, named=True, par2=True)
-        if os.path.isdir(parity):
+        if system.path.isdir(name_of(parity)):
             return Pair(_in_mirror(name, name_of(parity)), name)
         return Pair(name_of(parity), name, named=True)
     if name and is_stored(sidecar := sidecar_of(name)):
         return Pair(sidecar, name)
     if is_par2(name):
-        return Pair(name, os.path.dirname(name), par2=True)
+        return Pair(name, system.path.dirname(name), par2=True)
     for folder, part in () if not name or _is_parity_file(name) else _folders_above(name):
-        if is_stored(sidecar := sidecar_of(folder)):
+        if not _is_root(system.path.realpath(folder)) and is_stored(sidecar := sidecar_of(folder)):
             return Pair(sidecar, folder, part)
-    if os.path.isdir(name):
+    if system.path.isdir(name):
         raise FormatError(
             f"{printable(name)} has no sidecar {printable(sidecar_of(name))}; "
             f"{NO_SIDECAR_ADVICE}; --each looks for a sidecar for each file"
@@ -109,8 +120,8 @@ def pair(path: Endpoint, parity: PathName | None) -> Pair:
 
 def _is_parity_file(path: str) -> bool:
     """Whether a path is to be opened itself: by its name or its first bytes, or as a device."""
-    if not os.path.isfile(path):
-        return is_stored(path) or (os.path.exists(path) and not os.path.isdir(path))
+    if not system.path.isfile(path):
+        return is_stored(path) or (system.path.exists(path) and not system.path.isdir(path))
     file = file_at(SafePath.of(path))
     start = file.read(0, 3).tobytes() if file else b""
     return start == MAGIC[:3] or without_number(path).endswith((CONTAINER_SUFFIX, SIDECAR_SUFFIX))
@@ -121,20 +132,22 @@ def _folders_above(path: str) -> Iterator[tuple[str, bytes]]:
 
     A link counts where it lies, and then where it leads.
     """
-    above, leaf = os.path.split(path.rstrip("/"))
-    places = [os.path.realpath(path)]
+    above, leaf = system.path.split(path.rstrip("/"))
+    places = [system.path.realpath(path)]
     if leaf not in ("", ".", ".."):
-        places.insert(0, os.path.join(os.path.realpath(above), leaf))
+        places.insert(0, system.path.join(system.path.realpath(above), leaf))
     typed: dict[str, str] = {}
-    while above != os.path.dirname(above):
-        typed.setdefault(os.path.realpath(above), above)
-        above = os.path.dirname(above)
+    while not _is_root(above):
+        typed.setdefault(system.path.realpath(above), above)
+        above = system.path.dirname(above)
     for place in dict.fromkeys(places):
-        folder = os.path.dirname(place)
-        while folder != os.path.dirname(folder):
-            shown = typed.get(folder, folder if os.path.isabs(path) else os.path.relpath(folder))
-            yield shown, os.fsencode(os.path.relpath(place, folder))
-            folder = os.path.dirname(folder)
+        folder = place
+        while not _is_root(folder):
+            folder = system.path.dirname(folder)
+            shown = typed.get(
+                folder, folder if system.path.isabs(path) else system.path.relpath(folder)
+            )
+            yield shown, os.fsencode(system.path.relpath(place, folder))
 
 
 def _protected_folder(sidecar: ParitySet, path: str) -> tuple[str, bytes]:
@@ -143,8 +156,12 @@ def _protected_folder(sidecar: ParitySet, path: str) -> tuple[str, bytes]:
     names = first.entries.names[:: len(first.entries) // _SAMPLES + 1] if first else []
 
     def score(folder: str) -> int:
-        there = sum(os.path.lexists(os.path.join(os.fsencode(folder), name)) for name in names)
-        return there + (os.fsencode(os.path.basename(os.path.realpath(folder))) == sidecar.made_for)
+        there = sum(
+            system.path.lexists(system.path.join(os.fsencode(folder), name)) for name in names
+        )
+        return there + (
+            os.fsencode(system.path.basename(system.path.realpath(folder))) == sidecar.made_for
+        )
 
     folder, part = max([(path, b""), *_folders_above(path)], key=lambda each: score(each[0]))
     spans = (span for span in sidecar.spans() if isinstance(span, Span))
@@ -155,9 +172,9 @@ def _protected_folder(sidecar: ParitySet, path: str) -> tuple[str, bytes]:
 
 def _in_mirror(path: str, mirror: str) -> str:
     """Find a file's sidecar in a tree of sidecars, by as much of the file's path as fits."""
-    names = [os.path.basename(path), *(os.fsdecode(name) for _, name in _folders_above(path))]
+    names = [system.path.basename(path), *(as_text(name) for _, name in _folders_above(path))]
     for name in reversed(names):
-        if is_stored(sidecar := sidecar_of(os.path.join(mirror, name))):
+        if is_stored(sidecar := sidecar_of(system.path.join(mirror, name))):
             return sidecar
     raise StorageError(
         f"{printable(mirror)} is a folder, and holds no sidecar for {printable(path)}; "
@@ -170,9 +187,11 @@ def name_within(data: str, path: str) -> bytes | None:
 
     The path may start from the working folder, or from that folder.
     """
-    root = os.path.realpath(data)
-    for each in (path, os.path.join(data, path)):
-        real = os.path.realpath(each)
-        if os.path.exists(real) and (real == root or real.startswith(os.path.join(root, ""))):
+    root = system.path.realpath(data)
+    for each in (path, path if system.path.isabs(path) else system.path.join(data, path)):
+        real = system.path.realpath(each)
+        if system.path.exists(real) and (
+            real == root or real.startswith(system.path.join(root, ""))
+        ):
             return os.fsencode(real[len(root) :].lstrip("/"))
     return None

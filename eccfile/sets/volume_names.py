@@ -1,8 +1,8 @@
 """The names of volumes: that of their container or sidecar, and then `.001`, `.002` and so on."""
 
-import os
 import re
 
+from eccfile.platform import system
 from eccfile.storage.paths import STAGED, SafePath
 
 _NUMBERED = re.compile(r"(.+)\.(?!000)[0-9]{3}", re.DOTALL)
@@ -21,22 +21,22 @@ def without_number(path: str) -> str:
 
 def is_stored(name: str) -> bool:
     """Whether there is a file of this name, or one of its first volumes."""
-    return os.path.isfile(name) or has_volumes(name)
+    return system.path.isfile(name) or has_volumes(name)
 
 
 def has_volumes(name: str) -> bool:
-    return any(os.path.isfile(volume_path(name, number)) for number in range(_FIRST_NUMBERS))
+    return any(system.path.isfile(volume_path(name, number)) for number in range(_FIRST_NUMBERS))
 
 
 def volume_paths(name: str) -> list[str]:
     """All files that are named as the volumes of `name` would be."""
-    folder, leaf = os.path.split(name)
+    folder, leaf = system.path.split(name)
     try:
-        leaves = os.listdir(folder or ".")
+        leaves = system.listdir(folder or ".")
     except OSError:
         return []
     endings = (each[len(leaf) :] for each in leaves if without_number(each) == leaf != each)
-    return sorted(name + ending for ending in endings if os.path.isfile(name + ending))
+    return sorted(name + ending for ending in endings if system.path.isfile(name + ending))
 
 
 def staged_path(name: str, number: int, identity: bytes) -> SafePath:

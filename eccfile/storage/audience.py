@@ -1,6 +1,5 @@
 """Works out who may read a container or sidecar. Parity shows its data to whoever reads it."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +30,7 @@ def audience_of(source: Source) -> Audience:
 
 def audience_of_tree(tree: Tree) -> Audience:
     """Those who can see every name and byte in the tree."""
-    root = FileStat.of(os.stat(tree.root))
+    root = FileStat.of(system.stat_of(tree.root))
     modes, groups = tree.stats.columns["mode"], set[int | None]()
     mode = int(np.bitwise_and.reduce(modes, initial=root.mode))
     if (mode >> 3 ^ mode) & 0o6:  # The group has other rights than everyone else.

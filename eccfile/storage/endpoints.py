@@ -15,7 +15,7 @@ from eccfile.storage.outputs import NewFile, Output, StreamOutput
 from eccfile.storage.paths import SafePath
 from eccfile.storage.sources import FileSource, SeekableSource, Source, failure
 from eccfile.storage.spool import PIPE_MEMORY, PipeSource
-from eccfile.text import printable
+from eccfile.text import as_text, printable
 
 PathName = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 Endpoint = PathName | BinaryIO
@@ -27,7 +27,7 @@ def is_path(endpoint: Endpoint) -> TypeGuard[PathName]:
 
 def name_of(endpoint: Endpoint) -> str:
     if is_path(endpoint):
-        return os.fsdecode(endpoint)
+        return system.portable(as_text(endpoint))
     name = getattr(endpoint, "name", None)
     return name if isinstance(name, str) else "<stream>"
 
@@ -70,7 +70,7 @@ def open_input(
         yield _stream_source(name, endpoint, strict, room)
         return
     try:
-        file = open(endpoint, "rb", buffering=0)  # noqa: SIM115
+        file = system.open_stream(name, "rb")
     except IsADirectoryError:
         raise UsageError(
             f"{printable(name)} is a folder, and this needs a file; "
@@ -90,7 +90,7 @@ def _stream_source(name: str, stream: BinaryIO, strict: bool, room: int) -> Sour
     _require_binary(stream)
     # Decompressing readers claim to be seekable, but start over for each step back.
     cheap = isinstance(stream, io.BytesIO | io.RawIOBase | io.BufferedReader | io.BufferedRandom)
-    if cheap and not strict and stream.seekable():
+    if cheap and not strict and system.is_seekable(stream):
         return SeekableSource(name, stream)
     system.widen_pipe(stream)
     return PipeSource(name, getattr(stream, "read1", stream.read), room)
@@ -115,15 +115,15 @@ def open_output(
         yield StreamOutput(name, endpoint)
     elif kind in (stat.S_IFCHR, stat.S_IFIFO) or (status and system.names_an_open_file(name)):
         try:
-            stream = open(endpoint, "ab", buffering=0)  # noqa: SIM115
+            stream = system.open_stream(name, "ab")
         except OSError as error:
             raise failure("write to", name, error) from error
         with stream:
             yield StreamOutput(name, stream)
-    elif kind not in (None, stat.S_IFREG) or not os.path.basename(name):
+    elif kind not in (None, stat.S_IFREG) or not system.path.basename(name):
         raise StorageError(f"the output '{printable(name)}' is not a file; name a file with -o")
     else:
-        path = SafePath(*os.path.split(os.fsencode(name)))
+        path = SafePath.at(name)
         with NewFile(path, replace=force, audience=audience) as file:
             yield file
 
@@ -142,8 +142,8 @@ def refuse_input(output: Endpoint, inputs: Sequence[Endpoint]) -> None:
 def _status(endpoint: Endpoint) -> os.stat_result | None:
     try:
         if isinstance(endpoint, str | bytes | os.PathLike):
-            return os.stat(endpoint)
-        return os.fstat(endpoint.fileno())
+            return system.stat_of(name_of(endpoint))
+        return system.fstat(endpoint.fileno())
     except (OSError, AttributeError):
         return None
 

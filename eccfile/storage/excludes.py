@@ -6,11 +6,13 @@ An anchored glob is a path from the top of the folder, and is matched part by pa
 
 import fnmatch
 import os
+import posixpath
 import re
 from collections.abc import Callable, Sequence
 
 from eccfile.errors import UsageError
-from eccfile.text import printable
+from eccfile.platform import system
+from eccfile.text import as_text, printable
 
 # No name holds this byte, so no plain glob that was ever stored gets another meaning.
 _ANCHOR = b"\0"
@@ -21,14 +23,18 @@ def stored_form(typed: str, folder: str) -> bytes:
     glob = typed.rstrip("/") or typed
     if "/" not in glob:
         return os.fsencode(_literal(glob, folder))
-    inside, exists = _within(folder, glob), os.path.lexists(glob)
+    inside, exists = _within(folder, glob), system.path.lexists(glob)
     through = inside is not None and (
-        exists or inside.count("/") < os.path.normpath(glob).count("/")
+        exists or inside.count("/") < posixpath.normpath(glob).count("/")
     )
-    if through and inside != glob and (exists or not os.path.lexists(os.path.join(folder, glob))):
+    if (
+        through
+        and inside != glob
+        and (exists or not system.path.lexists(system.path.join(folder, glob)))
+    ):
         glob = inside or ""
     elif glob.startswith(("/", "./")):
-        glob = os.path.normpath(glob).lstrip("/")
+        glob = posixpath.normpath(glob).lstrip("/")
     else:
         return os.fsencode(_literal(glob, folder))
     return _ANCHOR + os.fsencode(_literal(glob, folder))
@@ -37,7 +43,7 @@ def stored_form(typed: str, folder: str) -> bytes:
 def shown_form(stored: bytes) -> str:
     """Write a stored glob so that typing it means the same."""
     anchored = stored.startswith(_ANCHOR)
-    return os.fsdecode(b"/" + stored[1:] if anchored else _plain(stored))
+    return as_text(b"/" + stored[1:] if anchored else _plain(stored))
 
 
 def excludes_without(stored: Sequence[bytes], typed: Sequence[str], folder: str) -> list[bytes]:
@@ -61,9 +67,9 @@ def _plain(stored: bytes) -> bytes:
 
 def _within(folder: str, path: str) -> str | None:
     """The rest of a path after it has gone through the folder, if it does."""
-    root, above, rest = os.path.realpath(folder), os.path.abspath(path), list[str]()
-    while os.path.realpath(above) != root or not rest:
-        above, leaf = os.path.split(above)
+    root, above, rest = system.path.realpath(folder), system.path.abspath(path), list[str]()
+    while system.path.realpath(above) != root or not rest:
+        above, leaf = system.path.split(above)
         if not leaf:
             return None
         rest.insert(0, leaf)
@@ -72,7 +78,7 @@ def _within(folder: str, path: str) -> str | None:
 
 def _literal(glob: str, folder: str) -> str:
     """A name such as `[2020] trip` stands for itself if it is there."""
-    return glob.replace("[", "[[]") if os.path.lexists(os.path.join(folder, glob)) else glob
+    return glob.replace("[", "[[]") if system.path.lexists(system.path.join(folder, glob)) else glob
 
 
 class Excludes:
@@ -91,7 +97,7 @@ class Excludes:
 
     def match(self, name: bytes) -> bool:
         """Whether this very name is left out. All that lies below it then is too."""
-        text = os.fsdecode(name)
+        text = as_text(name)
         if not any(test(text) for test in self._any):
             return False
         self.unmatched = [glob for glob in self.unmatched if not self._tests[glob](text)]
@@ -99,7 +105,7 @@ class Excludes:
 
 
 def _pattern(glob: bytes) -> str:
-    return fnmatch.translate(os.fsdecode(glob))
+    return fnmatch.translate(as_text(glob))
 
 
 def _name_or_path(pattern: str) -> Callable[[str], bool]:

@@ -64,7 +64,7 @@ class InPlace(Output):
                 descriptor = folder.open_to_write(path.leaf)
             self._cleanup.callback(os.close, descriptor)
             # Opening a read-only file changes its ctime.
-            self._seen = before._replace(ctime_ns=os.fstat(descriptor).st_ctime_ns)
+            self._seen = before._replace(ctime_ns=system.fstat(descriptor).st_ctime_ns)
         self._descriptor = descriptor
         size = before.size if before.is_file else system.size_of(descriptor) or 0
         self._old = FileSource(self.name, descriptor, size)
@@ -96,7 +96,7 @@ class InPlace(Output):
             self._before_writing(np.zeros(0, np.int64), *np.zeros((2, 0, PAGE_SIZE), np.uint8))
         self._require_unchanged()
         try:
-            if self._before.is_file and os.fstat(self._descriptor).st_size != size:
+            if self._before.is_file and system.fstat(self._descriptor).st_size != size:
                 os.ftruncate(self._descriptor, size)
             self._set_attributes(self._final_mtime)
             system.sync_file(self._descriptor)
@@ -171,12 +171,12 @@ class InPlace(Output):
     def _set_attributes(self, mtime_ns: int) -> None:
         mode = stat.S_IMODE(self._before.mode)
         self.mtime_refused = not system.set_attributes(self._descriptor, mode, mtime_ns)
-        self._seen = FileStat.of(os.fstat(self._descriptor))
+        self._seen = FileStat.of(system.fstat(self._descriptor))
 
     def _require_unchanged(self) -> None:
         """Look at the name, and not at the open file, because many programs save by renaming."""
         with contextlib.suppress(FileNotFoundError):
-            if not self._before.is_file or FileStat.of(os.lstat(self.name)).same_content(
+            if not self._before.is_file or FileStat.of(system.lstat(self.name)).same_content(
                 self._seen
             ):
                 return

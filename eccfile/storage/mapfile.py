@@ -1,10 +1,12 @@
 """Reads the mapfiles of GNU ddrescue, which say what it could not rescue."""
 
 import re
+from itertools import islice
 
 from eccfile import ranges
 from eccfile.arrays import Integers
 from eccfile.errors import UsageError
+from eccfile.platform import system
 from eccfile.storage.endpoints import PathName, name_of
 from eccfile.storage.sources import failure
 from eccfile.text import decode_text, printable
@@ -20,8 +22,10 @@ _BLOCK_LINE = re.compile(rf"{_NUMBER}\s+{_NUMBER}\s+([-?*/+])")
 def read_mapfile(path: PathName) -> Integers:
     """The byte ranges that the mapfile does not mark as rescued."""
     try:
-        with open(path, "rb") as file:
-            return parse_mapfile(decode_text(file.read(_LIMIT)))
+        with system.open_stream(name_of(path), "rb") as file:
+            return parse_mapfile(
+                decode_text(b"".join(islice(iter(lambda: file.read(1 << 20), b""), _LIMIT >> 20)))
+            )
     except OSError as error:
         raise failure("read", name_of(path), error) from error
     except UsageError as error:

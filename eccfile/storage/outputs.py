@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import os
-import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import BinaryIO, Self
@@ -226,7 +225,7 @@ def _pages_where(data: Bytes) -> list[list[int]]:
 @contextlib.contextmanager
 def new_folder(path: str) -> Iterator[bytes]:
     """Yield a hidden folder to fill. It gets the name `path` if the `with` block ends well."""
-    final = SafePath(*os.path.split(os.fsencode(path.rstrip("/"))))
+    final = SafePath.at(path.rstrip("/"))
     hidden = final.temporary()
     with final.folder("create") as folder:
         folder.make_folder(hidden.leaf, 0o777)
@@ -234,4 +233,4 @@ def new_folder(path: str) -> Iterator[bytes]:
         yield os.fsencode(hidden.path)
         hidden.move_to(final)
     finally:
-        shutil.rmtree(hidden.path, ignore_errors=True)
+        system.remove_tree(hidden.path)

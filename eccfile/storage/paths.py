@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import posixpath
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -12,6 +13,7 @@ from blake3 import blake3
 from eccfile.errors import StorageError
 from eccfile.platform import system
 from eccfile.storage.sources import FileSource, failure
+from eccfile.text import as_text
 
 #: The names of eccfile's own hidden files start with this. Such files are never protected.
 SCRATCH_PREFIX = b".eccfile-"
@@ -31,23 +33,27 @@ class SafePath:
     @classmethod
     def of(cls, path: str | bytes) -> "SafePath":
         """The file that a path from the user leads to."""
-        named = os.fsencode(path)
-        return cls(*os.path.split(os.path.realpath(named) if os.path.islink(named) else named))
+        return cls.at(system.path.realpath(os.fsencode(path)) if system.path.islink(path) else path)
+
+    @classmethod
+    def at(cls, path: str | bytes) -> "SafePath":
+        """The very name that a path ends in, even if that is a link."""
+        return cls(*system.path.split(os.fsencode(path)))
 
     @property
     def path(self) -> str:
-        return os.fsdecode(os.path.join(self.root, self.name))
+        return as_text(system.path.join(self.root, self.name))
 
     @property
     def leaf(self) -> bytes:
-        return os.path.basename(self.name)
+        return posixpath.basename(self.name)
 
     @property
     def parent(self) -> "SafePath":
-        return SafePath(self.root, os.path.dirname(self.name))
+        return SafePath(self.root, posixpath.dirname(self.name))
 
     def inside(self, leaf: bytes) -> "SafePath":
-        return SafePath(self.root, os.path.join(self.name, leaf))
+        return SafePath(self.root, posixpath.join(self.name, leaf))
 
     def sibling(self, leaf: bytes) -> "SafePath":
         return self.parent.inside(leaf)
@@ -67,14 +73,14 @@ class SafePath:
         """A free name beside this one. With `or_link`, a hard link to this file will do too."""
         for number in count(1):
             other = self.beside(suffix + b".%d" % number * (number > 1))
-            if not os.path.lexists(other.path):
+            if not system.path.lexists(other.path):
                 break
-            if or_link and os.path.samestat(os.lstat(other.path), os.lstat(self.path)):
+            if or_link and os.path.samestat(system.lstat(other.path), system.lstat(self.path)):
                 break
         return other
 
     def open_folder(self) -> system.Folder:
-        return system.Folder(self.root, os.path.dirname(self.name))
+        return system.Folder(self.root, posixpath.dirname(self.name))
 
     @contextlib.contextmanager
     def folder(self, action: str) -> Iterator[system.Folder]:
@@ -90,7 +96,7 @@ class SafePath:
         with self.folder("read") as folder:
             descriptor = folder.open_to_read(self.leaf)
         try:
-            yield FileSource(self.path, descriptor, os.fstat(descriptor).st_size)
+            yield FileSource(self.path, descriptor, system.fstat(descriptor).st_size)
         finally:
             os.close(descriptor)
 
@@ -105,14 +111,14 @@ class SafePath:
     def move_to(self, target: "SafePath") -> None:
         """Rename to a name that nothing has."""
         with self.folder("move") as origin, target.folder("create") as folder:
-            if os.path.lexists(target.path):
+            if system.path.lexists(target.path):
                 raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
             origin.rename(self.leaf, target.leaf, folder)
             folder.sync()
 
     def remove(self) -> None:
         """Remove the file, if it is there."""
-        if os.path.lexists(self.path):
+        if system.path.lexists(self.path):
             with self.folder("remove") as folder:
                 folder.remove(self.leaf)
 

@@ -1,6 +1,5 @@
 """Gives a file a whole new content, so that no interruption leaves it worse than it was."""
 
-import os
 import stat
 
 from eccfile.platform import system
@@ -23,7 +22,7 @@ class StagedFile(SparseFile):
         super().__init__(path.scratch(STAGED), stat.S_IMODE(before.mode), mtime_ns, replace=True)
         self.name = path.path
         system.copy_ownership(path.path, self.descriptor)
-        if os.fstat(self.descriptor).st_gid != before.group:
+        if system.fstat(self.descriptor).st_gid != before.group:
             self.limit_to(Audience(before.mode & 0o777, before.group))
 
 
@@ -38,7 +37,7 @@ def backup_name(path: SafePath, before: FileStat) -> SafePath:
 
 def has_other_names(before: FileStat, backup: SafePath | None) -> bool:
     """Whether the file has hard links, which a rename would leave behind with the old content."""
-    return before.links - bool(backup and os.path.lexists(backup.path)) > 1
+    return before.links - bool(backup and system.path.lexists(backup.path)) > 1
 
 
 def require_unchanged(path: SafePath, before: FileStat) -> None:
@@ -53,7 +52,7 @@ def install(path: SafePath, before: FileStat, backup: SafePath | None = None) ->
     """Rename the file's staged content into its place, and keep the old file as `backup`."""
     require_unchanged(path, before)
     with path.folder("repair") as folder:
-        if backup and not os.path.lexists(backup.path):
+        if backup and not system.path.lexists(backup.path):
             folder.keep_as(path.leaf, backup.leaf)
         folder.rename(path.scratch(STAGED).leaf, path.leaf)
         folder.sync()

@@ -15,7 +15,7 @@ from eccfile import kernels, ranges
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.errors import InputChangedError, StorageError
 from eccfile.platform import system
-from eccfile.text import printable
+from eccfile.text import as_text, printable
 from eccfile.work import CHUNK_SIZE
 
 _SECTOR = 512
@@ -43,6 +43,10 @@ class FileStat(NamedTuple):
     def is_file(self) -> bool:
         return stat.S_ISREG(self.mode)
 
+    def has_mtime(self, mtime_ns: int) -> bool:
+        """Whether it has this mtime, as exactly as the system keeps one."""
+        return self.mtime_ns // system.MTIME_STEP == mtime_ns // system.MTIME_STEP
+
     def same_content(self, other: "FileStat") -> bool:
         """Whether nothing shows that the file was written between the two looks at it.
 
@@ -51,7 +55,7 @@ class FileStat(NamedTuple):
         """
         linked = self.inode == other.inode and max(self.links, other.links) > 1
         untouched = self.ctime_ns == other.ctime_ns or linked
-        return untouched and (self.size, self.mtime_ns) == (other.size, other.mtime_ns)
+        return untouched and self.size == other.size and self.has_mtime(other.mtime_ns)
 
     def untouched(self, other: "FileStat") -> bool:
         """Whether even the ctime is the same, as it must be for a file that is being protected."""
@@ -223,10 +227,10 @@ class FileSource(Source):
 
     def __init__(self, name: str, descriptor: int, size: int, strict: bool = False) -> None:
         super().__init__(name, size, strict)
-        self.descriptor, self.stat = descriptor, FileStat.of(os.fstat(descriptor))
+        self.descriptor, self.stat = descriptor, FileStat.of(system.fstat(descriptor))
 
     def check_unchanged(self) -> None:
-        if not (self.stat and self.stat.untouched(FileStat.of(os.fstat(self.descriptor)))):
+        if not (self.stat and self.stat.untouched(FileStat.of(system.fstat(self.descriptor)))):
             raise changed(self.name)
 
     def drop_cache(self) -> None:
@@ -266,6 +270,7 @@ def failure(action: str, name: str | bytes, error: OSError) -> StorageError:
         errno.EXDEV: "; it lies on another file system now, so move it back yourself",
         errno.ENAMETOOLONG: "; give a shorter name with -o",
         errno.EACCES: "; check who may use it and the folders above it",
+        errno.EBUSY: "; close the program that has it open, and run the command again",
         errno.ENOENT: "; check the spelling of the path",
     }.get(error.errno or 0, "")
     kind = MediaError if error.errno in system.MEDIA_ERRORS else StorageError
@@ -277,8 +282,10 @@ def failure(action: str, name: str | bytes, error: OSError) -> StorageError:
             if action == "read"
             else "write to another one with -o"
         )
-    ours = kind(f"cannot {action} {printable(name)}: {error.strerror or error}{advice}")
-    ours.filename, ours.action, ours.strerror = os.fsdecode(name), action, error.strerror
+    ours = kind(
+        f"cannot {action} {printable(name)}: {str(error.strerror or error).rstrip('.')}{advice}"
+    )
+    ours.filename, ours.action, ours.strerror = as_text(name), action, error.strerror
     return ours
 
 

@@ -2,11 +2,11 @@
 
 import contextlib
 import os
+import posixpath
 import re
 import stat
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from operator import attrgetter
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from eccfile.storage.paths import (
 )
 from eccfile.storage.sources import FileStat, Source, changed, failure
 from eccfile.storage.stats import StatTable
+from eccfile.text import as_text
 
 _SCRATCH = re.compile(re.escape(SCRATCH_PREFIX) + rb"[0-9a-f]{16}\.[a-z]+")
 # What may follow a sidecar's name, in the names of the sidecar and of all that belongs to it.
@@ -47,10 +48,12 @@ class Tree:
     scratch: set[bytes] = field(default_factory=set)
     #: The names that a repair has set aside since, each with the name that it got.
     set_aside: dict[bytes, bytes] = field(default_factory=dict)
+    #: The recorded links that this system does not have. They are neither damaged nor gone.
+    unheld_links: set[bytes] = field(default_factory=set)
     unmatched_excludes: Sequence[bytes] = ()
 
     def path(self, name: bytes) -> bytes:
-        return os.path.join(self.root, self.name_now(name))
+        return system.path.join(self.root, self.name_now(name))
 
     def name_now(self, name: bytes) -> bytes:
         """Where a listed name lies now, given that it or a folder above may have been set aside."""
@@ -58,7 +61,7 @@ class Tree:
         while above and self.set_aside:
             if above in self.set_aside:
                 return self.set_aside[above] + name[len(above) :]
-            above = os.path.dirname(above)
+            above = posixpath.dirname(above)
         return name
 
     def has_file(self, name: bytes) -> bool:
@@ -84,7 +87,7 @@ class Tree:
     def refusal(self, name: bytes) -> OSError | None:
         """The error that hid this name from the listing, if there was one."""
         while name not in self.unreadable and name:
-            name = os.path.dirname(name)
+            name = posixpath.dirname(name)
         return self.unreadable.get(name)
 
     def source(self, name: bytes, *, strict: bool = False) -> "TreeFile":
@@ -98,12 +101,12 @@ def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = 
     """
     tree = Tree(root)
     excluded = Excludes(excludes)
-    own = skip and os.path.relpath(_resolved(skip), os.path.realpath(root))
+    own = skip and system.path.relpath(_resolved(skip), system.path.realpath(root))
     folders, add = [(b"", _listing(tree, b""))], tree.stats.add
     while folders:
         folder, listing = folders[-1]
-        for entry in listing:
-            name = folder + (leaf := entry.name)
+        for leaf, look in listing:
+            name = folder + leaf
             if leaf.startswith(SCRATCH_PREFIX) and _SCRATCH.fullmatch(leaf):
                 tree.scratch.add(name)
                 continue
@@ -112,7 +115,7 @@ def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = 
             ):
                 continue
             try:
-                add(name, status := entry.stat(follow_symlinks=False))
+                add(name, status := look())
             except FileNotFoundError:
                 continue
             except OSError as error:
@@ -131,13 +134,13 @@ def single_file(path: SafePath) -> Tree:
     """A tree of just this name, or of nothing if it is not there."""
     tree = Tree(path.root)
     try:
-        tree.stats.add(path.name, os.lstat(path.path))
+        tree.stats.add(path.name, system.lstat(path.path))
     except (FileNotFoundError, NotADirectoryError):
         pass
     except OSError as error:
         tree.unreadable[path.name] = error
     hidden = (path.scratch(purpose) for purpose in (STAGED, JOURNAL, MTIME_NOTE))
-    tree.scratch = {scratch.name for scratch in hidden if os.path.lexists(scratch.path)}
+    tree.scratch = {scratch.name for scratch in hidden if system.path.lexists(scratch.path)}
     return tree
 
 
@@ -148,28 +151,26 @@ def file_at(path: SafePath) -> "TreeFile | None":
 
 
 def _resolved(path: bytes) -> bytes:
-    return os.path.join(os.path.realpath(os.path.dirname(path)), os.path.basename(path))
+    return system.path.join(
+        system.path.realpath(system.path.dirname(path)), system.path.basename(path)
+    )
 
 
-def _listing(tree: Tree, folder: bytes) -> Iterator[os.DirEntry[bytes]]:
-    """Yield a folder's entries in order, and let go of each, since it keeps its status."""
+def _listing(tree: Tree, folder: bytes) -> Iterator[tuple[bytes, Callable[[], os.stat_result]]]:
     try:
-        with os.scandir(tree.path(folder)) as listing:
-            entries = sorted(listing, key=attrgetter("name"), reverse=True)
+        return system.listing(tree.path(folder))
     except FileNotFoundError:
-        return
+        pass
     except OSError as error:
         tree.unreadable[folder.rstrip(b"/")] = error
-        return
-    while entries:
-        yield entries.pop()
+    return iter(())
 
 
 class TreeFile(Source):
     """A file of a tree. It is opened for each read, since a process may keep only so many open."""
 
     def __init__(self, path: bytes, status: FileStat, strict: bool) -> None:
-        super().__init__(os.fsdecode(path), status.size, strict)
+        super().__init__(as_text(path), status.size, strict)
         self.stat = status
 
     def direct_path(self) -> str:
@@ -196,7 +197,7 @@ class TreeFile(Source):
 
     def check_unchanged(self) -> None:
         with contextlib.suppress(FileNotFoundError):
-            if self.stat and self.stat.untouched(FileStat.of(os.lstat(self.name))):
+            if self.stat and self.stat.untouched(FileStat.of(system.lstat(self.name))):
                 return
         raise changed(self.name)
 

@@ -57,9 +57,9 @@ def find_logs(sidecar: str, *, strict: bool = False) -> list[FoundLog]:
     own = [place for place in _own_places(sidecar) if system.is_own_folder(place.root)]
     for place in [undo_folder(sidecar), *own]:
         try:
-            names = os.listdir(os.fsencode(place.path))
+            names = system.listdir(os.fsencode(place.path))
         except OSError as error:
-            if strict and os.path.lexists(place.path):
+            if strict and system.path.lexists(place.path):
                 raise failure("read", place.path, error) from error
             continue
         for match in filter(None, map(_LOG_NAME.fullmatch, names)):
@@ -146,7 +146,7 @@ class UndoLog:
         if beside := place == undo_folder(self._sidecar):
             make_undo_folder(self._sidecar)
         else:
-            os.makedirs(place.root, 0o700, exist_ok=True)
+            system.makedirs(place.root, 0o700)
             if not system.is_own_folder(place.root):
                 raise PermissionError(place.root)
             _make(place, b".")
@@ -174,7 +174,7 @@ class UndoLog:
 
 
 def _own_places(sidecar: str) -> list[SafePath]:
-    leaf = b"undo-" + blake3(os.fsencode(os.path.realpath(sidecar))).hexdigest(16).encode()
+    leaf = b"undo-" + blake3(os.fsencode(system.path.realpath(sidecar))).hexdigest(16).encode()
     return [SafePath(os.fsencode(folder), leaf) for folder in system.own_folders()]
 
 

@@ -5,6 +5,7 @@ after a kill the same log can be gone through again, and it is removed only when
 """
 
 import os
+import posixpath
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -13,6 +14,7 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Bytes
 from eccfile.errors import StorageError
+from eccfile.platform import system
 from eccfile.storage.in_place import InPlace
 from eccfile.storage.journal import write_journal, write_mtime_note
 from eccfile.storage.outputs import PAGE_SIZE
@@ -20,7 +22,7 @@ from eccfile.storage.paths import JOURNAL, SafePath, stays_inside
 from eccfile.storage.replacement import StagedFile, install
 from eccfile.storage.sources import FileStat, Source
 from eccfile.storage.tree import TreeFile, file_at
-from eccfile.text import printable
+from eccfile.text import as_text, printable
 from eccfile.undoing.log import FoundLog, Record, read_records
 from eccfile.undoing.records import NO_DIGEST, Change, Pages, RecordKind, unpack_bytes
 from eccfile.work import CHUNK_SIZE
@@ -52,7 +54,9 @@ def put_back(log: FoundLog, data: str, sidecar: str) -> dict[str, str | None]:
             kind = item.record.kind
             path = _path(data, name := item.record.name)
             if kind is RecordKind.SIDECAR_KEPT:
-                volume = os.path.join(os.path.dirname(sidecar), os.fsdecode(os.path.basename(name)))
+                volume = system.path.join(
+                    system.path.dirname(sidecar), as_text(posixpath.basename(name))
+                )
                 path = SafePath.of(volume if name else sidecar)
             try:
                 if kind is RecordKind.MOVED:
@@ -96,12 +100,14 @@ def _undo_patch(item: _Item, path: SafePath) -> None:
         if not (old | new).all():
             raise _changed_since(path)
         any_old, any_new = any_old or bool(old.any()), any_new or bool(new.any())
-    interrupted = os.path.lexists(path.scratch(JOURNAL).path)
+    interrupted = system.path.lexists(path.scratch(JOURNAL).path)
     if not interrupted and not any_new and status.size == change.old_size:
         return
     smallest, largest = sorted([change.old_size, change.new_size])
     if interrupted or any_old or status.size != change.new_size:
-        same_time = interrupted or status.mtime_ns in (change.old_mtime_ns, change.new_mtime_ns)
+        same_time = interrupted or any(
+            map(status.has_mtime, (change.old_mtime_ns, change.new_mtime_ns))
+        )
         ours = same_time and smallest <= status.size <= largest + -largest % PAGE_SIZE
     else:
         ours = _is_as_left(file, status, change)
@@ -149,8 +155,8 @@ def _undo_replacement(item: _Item, path: SafePath) -> None:
 
 def _undo_keeping(item: _Item, path: SafePath) -> None:
     change = item.change()
-    kept_at = path.sibling(os.path.basename(change.detail))
-    if os.path.lexists(path.path):
+    kept_at = path.sibling(posixpath.basename(change.detail))
+    if system.path.lexists(path.path):
         file, status = _present(path)
         if not _is_as_left(file, status, change):
             if _looks_as_before(status, change):
@@ -168,7 +174,7 @@ def _undo_keeping(item: _Item, path: SafePath) -> None:
 
 
 def _move_back(path: SafePath, origin: SafePath) -> None:
-    if os.path.lexists(path.path) or not os.path.lexists(origin.path):
+    if system.path.lexists(path.path) or not system.path.lexists(origin.path):
         origin.make_folders()
         path.move_to(origin)
 
@@ -186,7 +192,7 @@ def _is_as_left(file: TreeFile, status: FileStat, change: Change) -> bool:
     if status.size != change.new_size:
         return False
     if change.new_digest == NO_DIGEST:
-        return status.mtime_ns == change.new_mtime_ns
+        return status.has_mtime(change.new_mtime_ns)
     if change.new_digest.endswith(bytes(16)):  # The file is of a PAR2 set.
         import hashlib
 
@@ -196,7 +202,7 @@ def _is_as_left(file: TreeFile, status: FileStat, change: Change) -> bool:
 
 
 def _looks_as_before(status: FileStat, change: Change) -> bool:
-    return (status.size, status.mtime_ns) == (change.old_size, change.old_mtime_ns)
+    return status.size == change.old_size and status.has_mtime(change.old_mtime_ns)
 
 
 def _changed_since(path: SafePath) -> StorageError:

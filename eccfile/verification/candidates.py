@@ -4,7 +4,7 @@ A file is known by its size, its mtime and its blocks, under any name. So each r
 is not plainly in its place is compared with the other files that may be it.
 """
 
-import os
+import posixpath
 import stat
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -22,6 +22,7 @@ from eccfile.sets.base import Span
 from eccfile.storage.replacement import is_backup
 from eccfile.storage.sources import Source
 from eccfile.storage.tree import Tree
+from eccfile.text import as_text
 from eccfile.verification.clock import EntryIndex, shift_of
 from eccfile.verification.evidence import Candidate, Evidence, FileEvidence, recognised_bytes
 from eccfile.verification.likeness import (
@@ -145,7 +146,7 @@ def _unexplained(
         if not (file.error or _is_in_place(file, evidence))
         and (file.is_another_file or not 2 * file.recognised >= file.recognisable > 0)
     ]
-    return {os.fsdecode(tree.path(name)): name for name in names if tree.has_file(name)}
+    return {as_text(tree.path(name)): name for name in names if tree.has_file(name)}
 
 
 def _pairs(
@@ -245,7 +246,7 @@ def _candidate(
 
 
 def _suffix(name: bytes) -> bytes:
-    return os.path.splitext(name)[1]
+    return posixpath.splitext(name)[1]
 
 
 def _count_mtimes(tree: Tree, names: Iterable[bytes]) -> Counter[int]:

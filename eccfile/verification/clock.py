@@ -29,7 +29,9 @@ def shift_of(recorded_ns: int, now_ns: int) -> int | None:
     if recorded_ns == now_ns:
         return 0
     shift = (now_ns - recorded_ns + QUARTER_HOUR // 2) // QUARTER_HOUR * QUARTER_HOUR
-    fits = abs(shift) <= _LARGEST_SHIFT and abs(now_ns - recorded_ns - shift) < _step_of(now_ns)
+    cut_by_windows = 100 <= _step_of(recorded_ns) < 10**7
+    step = max(_step_of(now_ns), 100 if cut_by_windows else 1)
+    fits = abs(shift) <= _LARGEST_SHIFT and abs(now_ns - recorded_ns - shift) < step
     return shift if fits else None
 
 

@@ -1,6 +1,6 @@
 """Collects the facts about each recorded name. `verdicts` turns them into states."""
 
-import os
+import posixpath
 import stat
 from collections import Counter
 from dataclasses import replace
@@ -12,6 +12,7 @@ from eccfile import ranges
 from eccfile.arrays import Checksums, Integers
 from eccfile.blocks.table import Origin
 from eccfile.format.entry import Entry, Kind
+from eccfile.platform import system
 from eccfile.recovery.content import RecoveredFile
 from eccfile.recovery.result import SpanResult
 from eccfile.sets.base import LostSpan, ParitySet, Span
@@ -113,7 +114,7 @@ class EvidenceCollector:
     def __init__(self, sidecar: ParitySet, files: ProtectedFiles, everything: bool) -> None:
         self._sidecar, self._files, self._tree = sidecar, files, files.tree
         self._everything = everything
-        self._folders_with_scratch = {os.path.dirname(name) for name in files.tree.scratch}
+        self._folders_with_scratch = {posixpath.dirname(name) for name in files.tree.scratch}
         # How far the spans so far go in each file that has more to come.
         self._reached: dict[bytes, int] = {}
         self._found: dict[bytes, FileEvidence] = {}
@@ -146,6 +147,8 @@ class EvidenceCollector:
                 if status and entry.size and number not in suspects:
                     self._shifts[shift_of(entry.mtime_ns, status.mtime_ns)] += 1
                 continue
+            if entry.name in self._tree.unheld_links:
+                continue
             source = sources[homes[number]] if entry.size else None
             refusal = source.refusal if source else None
             if (
@@ -154,7 +157,7 @@ class EvidenceCollector:
                 and not (
                     number in suspects or refusal or alone or entry.is_piece or self._everything
                 )
-                and not (scratch and os.path.dirname(entry.name) in scratch)
+                and not (scratch and posixpath.dirname(entry.name) in scratch)
             ):
                 self._intact_files += 1
                 self._intact_bytes += entry.size
@@ -230,9 +233,9 @@ class EvidenceCollector:
         if file.status:
             if Kind.of(file.status.mode) is not (Kind.FILE if entry.has_content else entry.kind):
                 return True
-            return entry.kind is Kind.LINK and os.readlink(tree.path(name)) != entry.target
+            return entry.kind is Kind.LINK and system.readlink(tree.path(name)) != entry.target
         while name and name not in tree.stats:
-            name = os.path.dirname(name)
+            name = posixpath.dirname(name)
         return bool(name) and not stat.S_ISDIR(tree.stats[name].mode)
 
 

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 
 from eccfile.arrays import Integers
 from eccfile.format.entry import Entry
+from eccfile.platform import system
 from eccfile.sets.base import DataSources, ParitySet, Span
 from eccfile.sets.copies import Copy
 from eccfile.storage.excludes import excludes_without
 from eccfile.storage.paths import STAGED, SafePath
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import Tree, file_at, scan_tree, single_file
+from eccfile.verification.limits import allow_for_limits
 from eccfile.verification.part import Part
 from eccfile.verification.renames import Renames, find_renames
 
@@ -109,9 +111,10 @@ def list_files(
     if sidecar.is_folder:
         excludes = excludes_without(sidecar.excludes, included, path)
         tree = scan_tree(os.fsencode(path), excludes, os.fsencode(sidecar.source.name))
+        allow_for_limits(sidecar, tree)
         return ProtectedFiles(path, copies, tree, find_renames(sidecar, tree, part), part=part)
     lone = SafePath.of(path)
-    other_name = sidecar.made_for not in (None, os.fsencode(os.path.basename(path)))
+    other_name = sidecar.made_for not in (None, os.fsencode(system.path.basename(path)))
     return ProtectedFiles(
         path, copies, single_file(lone), Renames(), lone.name, other_name, unrescued
     )

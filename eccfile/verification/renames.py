@@ -1,6 +1,6 @@
 """Matches the recorded names that are gone from a folder with those that are new in it."""
 
-import os
+import posixpath
 from collections import defaultdict
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from eccfile.sets.base import LostSpan, ParitySet
 from eccfile.sets.entries import entry_of
 from eccfile.storage.tree import Tree
 from eccfile.verification.clock import QUARTER_HOUR
+from eccfile.verification.limits import allow_for_moves, refuse_other_spellings
 from eccfile.verification.part import Part
 
 _Key = Callable[[bytes, int, int], Hashable]
@@ -41,6 +42,9 @@ class Renames(NamedTuple):
 def find_renames(sidecar: ParitySet, tree: Tree, part: Part) -> Renames:
     """Files are read only to match those that have left the `part` or come into it."""
     new, gone, changed, complete = _compare_names(sidecar, tree)
+    fresh = set(new) if gone else ()
+    refuse_other_spellings(tree, (e.name for e in gone), (n for n in tree.stats if n not in fresh))
+    gone = [entry for entry in gone if not tree.refusal(entry.name)]
     if not complete:
         return Renames(new, complete, gone={entry.name for entry in gone})
     files = [entry for entry in gone if entry.kind is Kind.FILE]
@@ -58,6 +62,7 @@ def find_renames(sidecar: ParitySet, tree: Tree, part: Part) -> Renames:
     shared = {certain[e.name] for e in files if e.name in certain and e.digest in unmatched}
     others = [entry for entry in gone if entry.kind is not Kind.FILE]
     certain |= _match_by_folder(others, certain | likely, set(new), tree)
+    allow_for_moves(tree, gone, certain | likely)
     taken_over, reused = _exchanges(changed, files, candidates, tree)
     return Renames(
         new, complete, certain, likely, taken_over, reused, shared, {e.name for e in gone}
@@ -103,7 +108,7 @@ def _compare_names(
         for number in np.setdiff1d(np.arange(len(seen)), here, assume_unique=True).tolist():
             name = entries.names[number]
             seen[number] = name in gone or bool(tree.refusal(name) and entries.offsets[number])
-            if not tree.refusal(name):
+            if not (tree.refusal(name) or name in tree.unheld_links):
                 gone[name] = entries[number].whole()
         if np.where(entries.offsets > 0, complete & ~seen, seen).any():
             raise FormatError("its spans contradict each other, so eccfile did not write it")
@@ -124,9 +129,9 @@ def _match_by_content(
     digests = {name: tree.source(name).digest() for name in new if tree.stats[name].size in sizes}
     digests |= {entry.name: entry.digest for entry in gone}
     keys: list[_Key] = [
-        lambda name, size, mtime: (digests[name], mtime, os.path.basename(name)),
+        lambda name, size, mtime: (digests[name], mtime, posixpath.basename(name)),
         lambda name, size, mtime: (digests[name], mtime),
-        lambda name, size, mtime: (digests[name], os.path.basename(name)) if size else name,
+        lambda name, size, mtime: (digests[name], posixpath.basename(name)) if size else name,
         # Any two empty files have the same bytes, which says nothing.
         lambda name, size, mtime: digests[name] if size else name,
     ]
@@ -136,12 +141,12 @@ def _match_by_content(
 def _match_by_time(gone: Sequence[Entry], new: Iterable[bytes], tree: Tree) -> dict[bytes, bytes]:
     """Match each file with the likeliest new one. Moving and rot both keep a file's mtime."""
     keys: list[_Key] = [
-        lambda name, size, mtime: (mtime, size, os.path.basename(name)),
+        lambda name, size, mtime: (mtime, size, posixpath.basename(name)),
         lambda name, size, mtime: (mtime, size),
-        lambda name, size, mtime: (mtime, os.path.basename(name)),
+        lambda name, size, mtime: (mtime, posixpath.basename(name)),
         lambda name, size, mtime: mtime,
         # These are for a copy that has shifted or lost its mtimes.
-        lambda name, size, mtime: (size, os.path.basename(name)),
+        lambda name, size, mtime: (size, posixpath.basename(name)),
         lambda name, size, mtime: (_time(mtime), size),
     ]
     return _match([entry for entry in gone if entry.size], list(new), tree, keys)
@@ -163,13 +168,13 @@ def _match_by_folder(
         return old in matches
 
     for old, name in files.items():
-        while os.path.basename(old) == os.path.basename(name):
-            old, name = os.path.dirname(old), os.path.dirname(name)
+        while posixpath.basename(old) == posixpath.basename(name):
+            old, name = posixpath.dirname(old), posixpath.dirname(name)
             if not offer(old, name):
                 break
     for old in sorted(entries):
-        if (folder := os.path.dirname(old)) in matches:
-            offer(old, os.path.join(matches[folder], os.path.basename(old)))
+        if (folder := posixpath.dirname(old)) in matches:
+            offer(old, posixpath.join(matches[folder], posixpath.basename(old)))
     return matches
 
 

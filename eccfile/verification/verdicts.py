@@ -5,7 +5,7 @@ edit; an update asks more, in `protection.decisions`. Where the mtimes have been
 like rot is rot. docs/recovery.md states the whole policy.
 """
 
-import os
+import posixpath
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -112,16 +112,16 @@ def _stranded(verdicts: dict[bytes, FileVerdict]) -> set[bytes]:
     needed, followed = set[bytes](), set[bytes]()
     for name, verdict in verdicts.items() if moves else ():
         new_name = moves.get(name) if verdict.evidence.entry.has_content else None
-        while verdict.state is FileState.MISSING and (name := os.path.dirname(name)):
+        while verdict.state is FileState.MISSING and (name := posixpath.dirname(name)):
             needed.add(name)
-        while new_name and os.path.basename(name) == os.path.basename(new_name):
-            name, new_name = os.path.dirname(name), os.path.dirname(new_name)
+        while new_name and posixpath.basename(name) == posixpath.basename(new_name):
+            name, new_name = posixpath.dirname(name), posixpath.dirname(new_name)
             followed |= {name} if moves.get(name) == new_name else set()
     return {
         name
         for name in moves
         if not verdicts[name].evidence.entry.has_content
-        and (name in needed or not (name in followed or os.path.dirname(name) in moves))
+        and (name in needed or not (name in followed or posixpath.dirname(name) in moves))
     }
 
 

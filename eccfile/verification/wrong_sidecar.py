@@ -4,6 +4,7 @@ import os
 from collections import Counter
 
 from eccfile.errors import FormatError, StorageError, WrongSidecarError
+from eccfile.platform import system
 from eccfile.sets.base import ParitySet, Span
 from eccfile.sets.entries import folder_name
 from eccfile.text import printable
@@ -39,7 +40,7 @@ def require_recorded_part(sidecar: ParitySet, files: ProtectedFiles, *, or_new: 
         if or_new or name not in renames.new:
             return
         advice = "it is new, and `eccfile update` takes it in"
-    elif os.path.lexists(files.part_path):
+    elif system.path.lexists(files.part_path):
         advice = "it is excluded, and `eccfile info` lists the excludes"
     else:
         advice = "there is no such file or folder either"
@@ -55,7 +56,7 @@ def require_whole_folder(sidecar: ParitySet, files: ProtectedFiles) -> None:
     moves = files.renames.certain.items()
     above = Counter(old[: -len(new) - 1] for old, new in moves if old.endswith(b"/" + new))
     for part, count in above.most_common(1):
-        inside = os.path.realpath(os.fsencode(files.path)).endswith(
+        inside = system.path.realpath(os.fsencode(files.path)).endswith(
             b"/%s/%s" % (sidecar.made_for, part)
         )
         renamed = sidecar.made_for != folder_name(files.path)

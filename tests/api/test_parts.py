@@ -76,7 +76,7 @@ def test_a_part_is_copied_out(whole):
 def test_an_intact_part_is_all_that_is_read(whole):
     os.rename("a/y/0", "a/y/moved")
     calls = ["strace", "-f", "-y", "-o", "calls", "-e", "trace=read,pread64,preadv,preadv2"]
-    subprocess.run([*calls, COMMAND, "verify", "-q", "a/x/1"], check=True)
+    subprocess.run([*calls, *COMMAND, "verify", "-q", "a/x/1"], check=True)
     reads = re.findall(r"<[^>]*/(a/[^>]*|a\.parity)>.* = (\d+)", Path("calls").read_text())
     assert {path for path, _ in reads} == {"a/x/1", "a.parity"}
     assert sum(int(size) for path, size in reads if path == "a.parity") < 100_000

@@ -2,7 +2,6 @@
 
 import os
 import random
-import resource
 import shutil
 from itertools import count
 from pathlib import Path
@@ -89,7 +88,7 @@ def test_a_lost_span_cuts_no_file_short(files):
 
 def test_more_files_are_in_pieces_than_may_be_open():
     archive(300, 16 * KiB, span=400 * KiB)
-    assert run_with("repair a -o copy", limits=[(resource.RLIMIT_NOFILE, 256)]).status == 0
+    assert run_with("repair a -o copy", limits={"NOFILE": 256}).status == 0
     assert snapshot("copy") == snapshot("a")
 
 

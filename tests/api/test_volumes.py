@@ -3,7 +3,6 @@
 import io
 import os
 import shutil
-import signal
 from itertools import combinations, count
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import pytest
 
 import eccfile
 from tests import harm
-from tests.faults.process import run_with
+from tests.faults.process import KILL, run_with
 from tests.support import KiB, MiB, archive, edit, noise, rot, run, snapshot
 
 DATA = noise(300_000)
@@ -179,7 +178,7 @@ def test_a_killed_update_leaves_all_of_the_old_volumes_or_all_of_the_new(monkeyp
     statuses = set()
     for at in count():
         monkeypatch.chdir(shutil.copytree(tmp_path / "start", tmp_path / str(at)))
-        if run_with("update a", signal.SIGKILL, at).status == 0:
+        if run_with("update a", KILL, at).status == 0:
             break
         report = eccfile.verify("a")
         assert not (report.volumes_missing or report.damaged_parity_blocks)

@@ -31,7 +31,7 @@ def test_a_worker_is_killed_in_the_middle(cluster):
     with cluster.get_client() as client:
         victim = min(client.run(os.getpid).values())
     with subprocess.Popen(
-        [COMMAND, "protect", "-q", "--json", *remote], stdout=subprocess.PIPE
+        [*COMMAND, "protect", "-q", "--json", *remote], stdout=subprocess.PIPE
     ) as process:
         first = process.stdout.readline()
         os.kill(victim, signal.SIGKILL)
@@ -43,7 +43,7 @@ def test_a_worker_is_killed_in_the_middle(cluster):
     assert run("verify", *remote, status=1).messages.count("rotted") == 6
     run("repair", *remote)
     assert before.items() <= snapshot("tree").items()
-    assert "already exists" in run("protect", *remote, status=4).messages
+    assert "40 files had a sidecar already" in run("protect", *remote).messages
 
 
 def test_the_scheduler_is_killed():
@@ -63,7 +63,7 @@ def test_the_scheduler_is_killed():
         address = next(line for line in scheduler.stderr if "Scheduler at" in line).split()[-1]
         start(sys.executable, "-m", "dask", "worker", address, "--no-nanny", *local)
         process = start(
-            COMMAND, "protect", "-q", "--json", "--each", "tree", "--scheduler", address
+            *COMMAND, "protect", "-q", "--json", "--each", "tree", "--scheduler", address
         )
         process.stdout.readline()
         scheduler.kill()

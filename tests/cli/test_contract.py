@@ -2,7 +2,6 @@
 
 import json
 import os
-import pty
 import re
 import subprocess
 import sys
@@ -24,10 +23,14 @@ def container():
 
 
 def on_a_terminal(*arguments, stdout=None):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
     process = subprocess.Popen(
-        [COMMAND, *arguments], stdin=theirs, stdout=stdout or theirs, stderr=theirs, env=environment
+        [*COMMAND, *arguments],
+        stdin=theirs,
+        stdout=stdout or theirs,
+        stderr=theirs,
+        env=environment,
     )
     os.close(theirs)
     shown = b""
@@ -49,7 +52,7 @@ def test_the_main_job(container):
 
 def test_pipes_with_short_reads():
     Path("data").write_bytes(DATA[:300_000])
-    pipeline = f"dd bs=37 <data | {COMMAND} encode --span 64K | dd bs=37 | {COMMAND} decode"
+    pipeline = f"dd bs=37 <data | {COMMAND[0]} encode --span 64K | dd bs=37 | {COMMAND[0]} decode"
     result = subprocess.run(["bash", "-o", "pipefail", "-c", pipeline], capture_output=True)
     assert (result.returncode, result.stdout) == (0, DATA[:300_000])
 

@@ -1,5 +1,10 @@
 """galois lists coefficients highest first, so its words are ours backwards."""
 
+import os
+
+# Optimising the loops of galois takes far longer than running them on these few words.
+os.environ["NUMBA_OPT"] = "0"
+
 import galois
 import numpy as np
 import pytest

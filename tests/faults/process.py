@@ -1,44 +1,17 @@
-"""The command line in a real process, with a fault at a chosen system call.
-
-Processes come from a fork server that has imported eccfile, so that there can be hundreds.
-"""
+"""The command line in a real process, with limits or with a fault at a chosen system call."""
 
 import ctypes
 import errno
-import multiprocessing
 import os
-import resource
-import sys
+import signal
 import tempfile
-from pathlib import Path
+from functools import partial
+from itertools import count
 from typing import NamedTuple
 
-# A sync changes nothing that a process can see, so a fault before it is one before the next call.
-WRITING_CALLS = ["pwrite", "ftruncate", "utime", "link", "rename", "unlink", "mkdir"]
-DISK_FULL = "disk full"
+from tests.processes import WINDOWS, run_command
 
-_context = multiprocessing.get_context("forkserver")
-_COMMANDS = [
-    "corrupt",
-    "decode",
-    "encode",
-    "protect",
-    "repair",
-    "undo",
-    "update",
-    "verify",
-    "batch",
-]
-_context.set_forkserver_preload(
-    [
-        f"eccfile.cli.{name}"
-        for name in ("main", "changes", "findings", "containers", "harm", "sidecars")
-    ]
-    + [f"eccfile.api.{name}" for name in _COMMANDS]
-    + ["eccfile_codes.rs", "eccfile_codes.rs16", "concurrent.futures.thread", "numpy.ma"]
-    + ["eccfile.sets.par2.parity_set", "eccfile.sets.par2.recovery"]
-    + ["tests.faults.process", "pytest"]
-)
+DISK_FULL, KILL = "disk full", 9
 
 
 class Outcome(NamedTuple):
@@ -46,46 +19,80 @@ class Outcome(NamedTuple):
     lines: list
 
 
-def run_with(arguments, fault=None, at=0, limits=(), unprivileged=False, without=()):
-    """`fault` is a signal to get, or DISK_FULL, just before writing call number `at`."""
-    with tempfile.NamedTemporaryFile() as log:
-        settings = (fault, at, limits, unprivileged, without)
-        process = _context.Process(target=_main, args=(arguments.split(), log.name, *settings))
-        process.start()
-        process.join()
-        lines = Path(log.name).read_text().splitlines()
+def run_with(arguments, fault=None, at=0, limits=None, unprivileged=False, without=()):
+    """`fault` is a signal to get, or DISK_FULL, just before writing call number `at`.
+
+    `limits` has names such as "FSIZE". Windows has no limits, and runs without them.
+    """
+    if unprivileged and WINDOWS:
+        import pytest
+
+        pytest.skip("Windows has no permission bits")
+    prepare = partial(_prepare, fault, at, {} if WINDOWS else limits or {}, unprivileged, without)
+    result = run_command(arguments.split(), prepare)
+    lines = result.stderr.decode().splitlines()
     assert not any("Traceback" in line or "internal error" in line for line in lines), lines
-    return Outcome(process.exitcode, lines)
+    return Outcome(result.returncode, lines)
 
 
-def _main(arguments, log, fault, at, limits, unprivileged, without):
-    from eccfile.cli.main import main
+def status_after(fault):
+    """The exit status of a process that this fault has ended."""
+    if fault == DISK_FULL:
+        return 4
+    return -fault if not WINDOWS else fault if fault == KILL else 0xC000013A
 
-    os.dup2(os.open(log, os.O_WRONLY), 2)
-    calls = 0
 
-    def faulty(name, real):
+def moments(first=0, step=1):
+    """The calls to put a fault before. A process takes seconds under Wine, so there it is fewer."""
+    return count(first, step * 5 if WINDOWS else step)
+
+
+def _writing_calls():
+    """Each has its owner, its name, and whether it needs room.
+
+    A sync changes nothing that a process can see, so a fault before it is one before the next call.
+    """
+    calls = [(os, "ftruncate", False), (os, "link", False), (os, "mkdir", True)]
+    if not WINDOWS:
+        return [
+            *calls,
+            (os, "pwrite", True),
+            *((os, n, False) for n in ("utime", "rename", "unlink")),
+        ]
+    from eccfile.platform import win32
+
+    return [
+        *calls,
+        (win32, "write_file", True),
+        (win32, "_set_info", False),
+        (win32, "_move", False),
+    ]
+
+
+def _prepare(fault, at, limits, unprivileged, without):
+    calls = count()
+
+    def faulty(real, needs_room):
         def call(*arguments, **options):
-            nonlocal calls
-            calls += 1
+            number = next(calls)
             if fault == DISK_FULL:
-                if calls > at and name in ("pwrite", "mkdir"):
+                if number >= at and needs_room:
                     raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-            elif calls == at + 1:
-                os.kill(os.getpid(), fault)
+            elif number == at:
+                os.kill(os.getpid(), fault) if fault == KILL else signal.raise_signal(fault)
             return real(*arguments, **options)
 
         return call
 
-    for name in WRITING_CALLS if fault else ():
-        setattr(os, name, faulty(name, getattr(os, name)))
+    for owner, name, needs_room in _writing_calls() if fault else ():
+        setattr(owner, name, faulty(getattr(owner, name), needs_room))
     tempfile._O_TMPFILE_WORKS = not without
     for name in without:
         delattr(os, name)
-    for kind, value in limits:
-        resource.setrlimit(kind, (value, value))
+    for name, value in limits.items():
+        import resource
+
+        resource.setrlimit(getattr(resource, f"RLIMIT_{name}"), (value, value))
     if unprivileged:  # give up every capability, so that permissions bind even root
         header, nothing = (ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)()
         assert ctypes.CDLL(None).capset(header, nothing) == 0
-    sys.argv = ["eccfile", *arguments]
-    main()

@@ -3,19 +3,17 @@
 import os
 import shutil
 import signal
-import subprocess
-from itertools import count
 from pathlib import Path
 
 import pytest
 
 import eccfile
 from tests import harm
-from tests.faults.process import DISK_FULL, run_with
-from tests.support import edit, noise, rot, snapshot
+from tests.faults.process import DISK_FULL, KILL, moments, run_with, status_after
+from tests.support import copy_folder, edit, noise, rot, snapshot
 
 DATA = noise(150_000)
-FAULTS = [signal.SIGKILL, DISK_FULL, signal.SIGINT, signal.SIGTERM]
+FAULTS = [KILL, DISK_FULL, signal.SIGINT, signal.SIGTERM]
 
 
 def plain():
@@ -74,7 +72,7 @@ def contents():
 def test_nothing_is_lost_and_a_second_run_finishes(command, fault, tmp_path, monkeypatch):
     def start_over(name):
         monkeypatch.chdir(tmp_path)
-        subprocess.run(["cp", "-a", "start", name], check=True)
+        copy_folder("start", name)
         monkeypatch.chdir(name)
 
     os.mkdir("start")
@@ -85,13 +83,13 @@ def test_nothing_is_lost_and_a_second_run_finishes(command, fault, tmp_path, mon
     assert run_with(command).status == 0
     after = contents()
     # SIGKILL comes at every call; the gentler faults share theirs out.
-    for at in count() if fault == signal.SIGKILL else count(FAULTS.index(fault) - 1, 3):
+    for at in moments() if fault == KILL else moments(FAULTS.index(fault) - 1, 3):
         start_over(f"at-{at}")
         status, lines = run_with(command, fault, at)
         if status == 0:
             break
-        assert status == (4 if fault == DISK_FULL else -fault), lines
-        if fault != signal.SIGKILL:
+        assert status == status_after(fault), lines
+        if fault != KILL:
             assert sum(line.startswith("eccfile: ") for line in lines) == 1
         now = contents()
         assert before.keys() <= now.keys()

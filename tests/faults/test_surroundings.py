@@ -1,8 +1,6 @@
 """Limits, permissions, closed pipes, and other processes."""
 
-import fcntl
 import os
-import resource
 import shutil
 import subprocess
 from pathlib import Path
@@ -10,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import eccfile
+from eccfile.platform import system
 from tests import harm
 from tests.faults.process import run_with
 from tests.support import COMMAND, MiB, noise, rot, run, snapshot
@@ -31,7 +30,7 @@ def files(in_tmp_path):
 )
 def test_a_file_size_limit(command):
     before = snapshot(".")
-    status, lines = run_with(command, limits=[(resource.RLIMIT_FSIZE, 100_000)])
+    status, lines = run_with(command, limits={"FSIZE": 100_000})
     assert (status, "file size limit" in lines[-1]) == (4, True)
     assert snapshot(".") == before
 
@@ -45,7 +44,7 @@ def test_a_closed_pipe_and_a_full_device(command):
     with open(writing, "wb") as closed, open("/dev/full", "wb") as full:
         for sink, cause in ((closed, b"Broken pipe"), (full, b"No space")):
             result = subprocess.run(
-                [COMMAND, *command.split()], stdout=sink, stderr=subprocess.PIPE
+                [*COMMAND, *command.split()], stdout=sink, stderr=subprocess.PIPE
             )
             [line] = result.stderr.splitlines()
             assert (result.returncode, cause in line) == (4, True)
@@ -105,7 +104,7 @@ def test_a_file_edited_during_its_repair_is_left_alone():
 
 def test_two_runs_on_one_output():
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([COMMAND, "encode", "-o", "out"], **pipes) as slow:
+    with subprocess.Popen([*COMMAND, "encode", "-o", "out"], **pipes) as slow:
         slow.stdin.write(DATA)  # returns once the run is reading, and so has found no output
         run("encode", "-o", "out", input=b"quick")
         assert b"already exists" in slow.communicate()[1]
@@ -114,15 +113,16 @@ def test_two_runs_on_one_output():
 
 @pytest.mark.parametrize("command", ["repair", "update"])
 def test_two_runs_on_one_sidecar(command):
-    with open("tree.parity") as held:
-        fcntl.flock(held, fcntl.LOCK_EX)
+    with system.lock("tree.parity"):
         assert "another eccfile" in run(command, "tree", status=4).messages
     run(command, "tree")
 
 
 def test_stdout_that_is_the_input():
     with open("tree/file", "ab") as same:
-        status = subprocess.run([COMMAND, "encode", "tree/file", "-o", "-"], stdout=same).returncode
+        status = subprocess.run(
+            [*COMMAND, "encode", "tree/file", "-o", "-"], stdout=same
+        ).returncode
     assert (status, Path("tree/file").read_bytes()) == (2, DATA)
 
 

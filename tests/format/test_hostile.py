@@ -1,7 +1,6 @@
 """Valid checksums around absurd contents. Every run has 1 GiB of memory and a few CPU seconds."""
 
 import os
-import resource
 import struct
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +17,7 @@ from tests.faults.process import run_with
 from tests.format.forge import forged
 from tests.support import GiB, encoded, snapshot
 
-LIMITS = [(resource.RLIMIT_DATA, GiB), (resource.RLIMIT_CPU, 3), (resource.RLIMIT_FSIZE, 10**7)]
+LIMITS = {"DATA": GiB, "CPU": 3, "FSIZE": 10**7}
 EMPTY = Entry(Kind.FILE, b"name", 0o644, digest=blake3().digest())
 
 

@@ -1,7 +1,6 @@
 """Sets as other writers make them, and as strangers could."""
 
 import os
-import resource
 import struct
 import zlib
 from pathlib import Path
@@ -121,7 +120,7 @@ def test_a_slice_of_gigabytes_for_small_files():
 
     forge({b"file": noise(6)}, exponents=(), change=huge)
     Path("file").write_bytes(b"head" + noise(6))
-    assert run_with("repair set.par2", limits=[(resource.RLIMIT_DATA, GiB // 2)]).status == 0
+    assert run_with("repair set.par2", limits={"DATA": GiB // 2}).status == 0
     assert Path("file").read_bytes() == noise(6)
 
 
@@ -139,7 +138,7 @@ def test_a_slice_of_gigabytes_for_small_files():
 )
 def test_what_cannot_be_true_is_refused_at_once(change):
     forge({b"file": b"data"}, change=change)
-    limits = [(resource.RLIMIT_DATA, GiB), (resource.RLIMIT_CPU, 2)]
+    limits = {"DATA": GiB, "CPU": 2}
     status, lines = run_with("repair set.par2 --partial", limits=limits)
     assert (status, len(lines), os.listdir()) == (4, 1, ["set.par2"])
 
@@ -167,4 +166,4 @@ def test_a_tiny_set_makes_no_huge_file(zeros, options):
 def test_headers_that_claim_the_whole_file_take_linear_time():
     header = b"PAR2\0PKT" + struct.pack("<Q", 2 * MiB) + bytes(32) + b"PAR 2.0\0Main\0\0\0\0"
     Path("set.par2").write_bytes(header * 65_536)
-    assert run_with("verify set.par2", limits=[(resource.RLIMIT_CPU, 10)]).status == 4
+    assert run_with("verify set.par2", limits={"CPU": 10}).status == 4

@@ -171,7 +171,7 @@ class Mine(Twice):
             time.sleep(3600)
         return super().correct_rows(rows, erased)
 """
-    command = [COMMAND, "drill", "data", "-c", "mine"]
+    command = [*COMMAND, "drill", "data", "-c", "mine"]
     with subprocess.Popen(command, env=install("slow", source), stderr=subprocess.PIPE) as process:
         try:
             while not os.path.exists("started") and process.poll() is None:

@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml)(?: file=(\S+))?\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 # pip installs into the test's own folder, and builds with what is already here.
 ENVIRONMENT = {
-    "PATH": f"{Path(COMMAND).parent}:{os.environ['PATH']}",
+    "PATH": f"{Path(COMMAND[0]).parent}:{os.environ['PATH']}",
     "PIP_TARGET": "site",
     "PYTHONPATH": "site",
     "PIP_NO_BUILD_ISOLATION": "0",

@@ -19,7 +19,9 @@ OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 
 @pytest.fixture
 def source():
-    ignored = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "__pycache__", "build", "fixtures")
+    ignored = shutil.ignore_patterns(
+        ".*", "*.so", "*.egg-info", "__pycache__", "build", "dist", "fixtures"
+    )
     return shutil.copytree(ROOT, "source", ignore=ignored)
 
 
@@ -34,7 +36,10 @@ def installed(what, **environment):
         "bin",
         "eccfile",
         "eccfile_codes",
+        "share",
     }
+    assert Path("site/share/man/man1/eccfile.1").exists()
+    assert list(Path("site").glob("*-info/licenses/LICENSE"))
     assert Path("site/eccfile/py.typed").exists()
     paths = {"PYTHONPATH": f"site:{sysconfig.get_path('purelib')}"}
     command = [sys.executable, "-S", "site/bin/eccfile"]

@@ -13,8 +13,9 @@ SOURCES = {path.relative_to(ROOT): ast.parse(path.read_text()) for path in ROOT.
 # What the `os` module has in the same form on every system.
 PORTABLE = re.compile(
     "path|PathLike|fs(en|de)code|environ|strerror|urandom|devnull|SEEK_END|O_WRONLY|open|close|"
-    "dup2?|l?stat|fstat|stat_result|ftruncate|scandir|DirEntry|listdir|readlink|makedirs|getcwd"
+    "dup2?|stat_result|ftruncate|getcwd"
 )
+PORTABLE_PATHS = ("samestat", "expanduser", "splitext")
 
 
 def nodes(kind, outside=None):
@@ -38,6 +39,10 @@ def test_only_the_platform_package_knows_the_operating_system():
     for path, node in nodes(ast.Attribute, outside="platform"):
         assert ast.unparse(node.value) != "os" or PORTABLE.fullmatch(node.attr), (path, node.attr)
         assert ast.unparse(node) != "sys.platform", path
+        assert ast.unparse(node.value) != "os.path" or node.attr in PORTABLE_PATHS, (
+            path,
+            node.attr,
+        )
     for path, node in nodes(ast.keyword, outside="platform"):
         assert not (node.arg or "").endswith("dir_fd"), path
 

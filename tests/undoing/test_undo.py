@@ -1,16 +1,13 @@
 import errno
 import os
-import signal
-import subprocess
-from itertools import count
 from pathlib import Path
 
 import pytest
 
 import eccfile
 from tests import harm
-from tests.faults.process import run_with
-from tests.support import MiB, archive, edit, noise, rot, run, run_json, snapshot
+from tests.faults.process import KILL, moments, run_with
+from tests.support import MiB, archive, copy_folder, edit, noise, rot, run, run_json, snapshot
 
 DAMAGE = {
     "flips": lambda data: harm.flips(data, 5),
@@ -172,10 +169,10 @@ def test_after_a_kill_at_any_write_undo_still_gives_the_old_bytes(killed, tmp_pa
     before = snapshot("a")
     if killed == "undo a":
         eccfile.repair("a", revert_edits=True)
-    for at in count(0, 1 if killed == "undo a" else 2):
-        subprocess.run(["cp", "-a", tmp_path / "start", tmp_path / str(at)], check=True)
+    for at in moments(0, 1 if killed == "undo a" else 2):
+        copy_folder(tmp_path / "start", tmp_path / str(at))
         monkeypatch.chdir(tmp_path / str(at))
-        status = run_with(killed, signal.SIGKILL, at).status
+        status = run_with(killed, KILL, at).status
         if at % 4 == 2 and killed != "undo a":
             eccfile.repair("a", revert_edits=True)
         eccfile.undo("a")

@@ -2,6 +2,7 @@
 #include "kernels.h"
 
 #ifdef HAVE_AVX2
+#include <cpuid.h>
 #include <immintrin.h>
 
 #define TARGET __attribute__((target("avx2,pclmul")))
@@ -150,9 +151,18 @@ TARGET static void add_scaled(const field16 *field, uint8_t *sum, const uint8_t 
     }
 }
 
-static int supported(void) {
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("pclmul");
+/* The compiler's own test needs a run-time library that not every toolchain links. */
+int x86_has(unsigned leaf1_ecx, unsigned leaf7_ebx, unsigned leaf7_ecx, unsigned saved_registers) {
+    unsigned a, b, c, d;
+    leaf1_ecx |= bit_OSXSAVE;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || (c & leaf1_ecx) != leaf1_ecx) return 0;
+    __asm__("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
+    if ((a & saved_registers) != saved_registers) return 0;
+    return __get_cpuid_count(7, 0, &a, &b, &c, &d) && (b & leaf7_ebx) == leaf7_ebx &&
+           (c & leaf7_ecx) == leaf7_ecx;
 }
+
+static int supported(void) { return x86_has(bit_AVX | bit_PCLMUL, bit_AVX2, 0, 0x6); }
 
 const kernel avx2_kernel = {"avx2", supported, multiply, crc64, scale, butterflies, add_scaled};
 #endif

@@ -2,6 +2,7 @@
  * over GF(2), and GFNI applies an 8 by 8 bit matrix to 64 bytes at once. */
 #include "kernels.h"
 #ifdef HAVE_AVX512
+#include <cpuid.h>
 #include <immintrin.h>
 
 #define TARGET __attribute__((target("avx512f,avx512bw,gfni,vpclmulqdq,pclmul")))
@@ -108,8 +109,8 @@ TARGET static void add_scaled(const field16 *field, uint8_t *sum, const uint8_t 
 }
 
 static int supported(void) {
-    return avx2_kernel.supported() && __builtin_cpu_supports("avx512bw") &&
-           __builtin_cpu_supports("gfni") && __builtin_cpu_supports("vpclmulqdq");
+    return avx2_kernel.supported() &&
+           x86_has(0, bit_AVX512F | bit_AVX512BW, bit_GFNI | bit_VPCLMULQDQ, 0xE6);
 }
 
 const kernel avx512_kernel = {"avx512", supported, multiply, crc64, scale, butterflies,

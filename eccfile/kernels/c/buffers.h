@@ -2,7 +2,9 @@
 #ifndef ECCFILE_BUFFERS_H
 #define ECCFILE_BUFFERS_H
 
+#ifndef FREE_THREADED /* setup.py defines this for a Python that has no stable ABI. */
 #define Py_LIMITED_API 0x030B0000
+#endif
 #include <Python.h>
 
 #include "kernels.h"

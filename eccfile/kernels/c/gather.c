@@ -1,10 +1,11 @@
 /* Many small reads in one call, so that other threads can run meanwhile. */
 #define _FILE_OFFSET_BITS 64
+#include "kernels.h"
+
+#ifdef HAVE_GATHER
 #include <fcntl.h>
 #include <string.h>
 #include <unistd.h>
-
-#include "kernels.h"
 
 size_t read_ranges(int descriptor, const reads *all, size_t first, size_t last) {
     size_t i = first;
@@ -23,3 +24,4 @@ void read_files(const char *paths, size_t count, const int64_t *bounds, const re
         close(descriptor);
     }
 }
+#endif

@@ -5,6 +5,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#ifdef _MSC_VER
+#define restrict __restrict
+#define __builtin_prefetch(address) ((void)0)
+#endif
+
 /* A GF(256) matrix has at most this many rows and columns. */
 #define MAX_ROWS 256
 
@@ -60,16 +65,19 @@ void portable_multiply_range(const uint8_t *matrix, size_t m, size_t k, const ui
                              uint8_t *const *out, size_t start, size_t stop);
 uint64_t portable_crc64(uint64_t state, const uint8_t *data, size_t length);
 
-#if defined(__x86_64__) && defined(__GNUC__)
+/* setup.py defines NO_SIMD for a compiler that fails on these kernels. */
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(NO_SIMD)
 #define HAVE_AVX2
 extern const kernel avx2_kernel;
+/* Whether the processor has all of these bits, and the system saves these registers. */
+int x86_has(unsigned leaf1_ecx, unsigned leaf7_ebx, unsigned leaf7_ecx, unsigned saved_registers);
 #if __GNUC__ >= 10 || __clang_major__ >= 16 /* older compilers lack GFNI, or miscompile it */
 #define HAVE_AVX512
 extern const kernel avx512_kernel;
 #endif
 #endif
 
-#if defined(__aarch64__) && defined(__AARCH64EL__) && defined(__GNUC__)
+#if defined(__aarch64__) && defined(__AARCH64EL__) && defined(__GNUC__) && !defined(NO_SIMD)
 #define HAVE_NEON
 extern const kernel neon_kernel;
 #endif
@@ -79,7 +87,7 @@ static inline uint16_t gf16_times(const field16 *field, uint16_t a, uint16_t b) 
 }
 
 /* For memory that was asked for with 64 bytes to spare. Not every system has aligned_alloc. */
-static inline uint8_t *on_a_cache_line(uint8_t *memory) { return memory + -(uintptr_t)memory % 64; }
+static inline uint8_t *on_a_cache_line(uint8_t *memory) { return memory + (0 - (uintptr_t)memory) % 64; }
 
 /* transform.c; both return 0 if there is no memory. */
 typedef struct {
@@ -115,6 +123,10 @@ void roll_crc32(const uint8_t *leaving, const uint8_t *entering, size_t count, u
 void correct_columns(const kernel *kernel, uint8_t *const *rows, size_t n,
                      const uint8_t *const *syndromes, size_t m, const int64_t *erased,
                      size_t erasures, uint8_t *failed, size_t width);
+
+#ifndef _WIN32 /* There Python reads, since a descriptor belongs to one C library. */
+#define HAVE_GATHER
+#endif
 
 /* gather.c; a read that fails or falls short ends those of its file. */
 typedef struct {

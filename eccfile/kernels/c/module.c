@@ -247,6 +247,7 @@ static PyObject *mend(PyObject *self, PyObject *args) {
     return release(&h, 0);
 }
 
+#ifdef HAVE_GATHER
 /* The four arrays from `o` on: the buffer, and the target, offset and length of each read. */
 static reads hold_reads(held *h, PyObject **o) {
     vector out = hold_vector(h, o[0], 1, WRITE), targets = hold_vector(h, o[1], 8, READ);
@@ -299,6 +300,7 @@ static PyObject *gather_files(PyObject *self, PyObject *args) {
     }
     return release(&h, 0);
 }
+#endif
 
 static PyMethodDef methods[] = {
     {"available", available, METH_NOARGS, NULL},
@@ -312,8 +314,10 @@ static PyMethodDef methods[] = {
     {"checksums", checksums, METH_VARARGS, NULL},
     {"search", search, METH_VARARGS, NULL},
     {"mend", mend, METH_VARARGS, NULL},
+#ifdef HAVE_GATHER
     {"gather", gather, METH_VARARGS, NULL},
     {"gather_files", gather_files, METH_VARARGS, NULL},
+#endif
     {NULL, NULL, 0, NULL},
 };
 
@@ -321,5 +325,9 @@ static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, "_native", NULL, -1, 
 
 PyMODINIT_FUNC PyInit__native(void) {
     usable = start_kernels();
-    return PyModule_Create(&module);
+    PyObject *created = PyModule_Create(&module);
+#ifdef Py_GIL_DISABLED /* The tables are only read from here on. */
+    if (created) PyUnstable_Module_SetGIL(created, Py_MOD_GIL_NOT_USED);
+#endif
+    return created;
 }

@@ -1,7 +1,6 @@
 """Finds the spans of a container or sidecar, wherever in the input they have ended up."""
 
 import logging
-import os
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from eccfile.errors import FormatError
 from eccfile.format.chain import end_position
 from eccfile.format.geometry import HEADER_SIZE
 from eccfile.format.header import FORMAT_VERSION, MAGIC, Header, newer_format
+from eccfile.platform import system
 from eccfile.recovery.inputs import Landmarks, Region
 from eccfile.sets.base import LostSpan
 from eccfile.sets.copies import Copy
@@ -135,13 +135,16 @@ class SpanReader:
 
     def copies(self) -> Iterator[Source]:
         """Yield the files of the copies. In a folder, those that are named as ours come first."""
-        leaf, ending = os.path.basename(self.source.name), os.path.splitext(self.source.name)[1]
+        leaf, ending = (
+            system.path.basename(self.source.name),
+            system.path.splitext(self.source.name)[1],
+        )
         yield from filter(None, (copy.counterpart(None) for copy in self._copies))
         for copy in self._copies:
             yield from sorted(
                 copy.files(),
                 key=lambda file: (
-                    os.path.basename(file.name) != leaf,
+                    system.path.basename(file.name) != leaf,
                     not file.name.endswith(ending),
                 ),
             )
@@ -157,7 +160,9 @@ class SpanReader:
         sets: dict[tuple[bytes, bool], tuple[Header, str]] = {}
         for index in self._indexes_of_copies():
             if header := index.outermost():
-                if os.path.basename(index.source.name) == os.path.basename(self.source.name):
+                if system.path.basename(index.source.name) == system.path.basename(
+                    self.source.name
+                ):
                     sets = {set_of(header): (header, index.source.name)}
                     break
                 sets.setdefault(set_of(header), (header, index.source.name))

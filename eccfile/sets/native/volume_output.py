@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import os
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 
@@ -128,14 +127,16 @@ class NewVolumes(VolumeOutput):
         # A reader could take what is left of the old set for the new one.
         new = {volume_path(self.name, number) for number in range(self.cutting.count)}
         for path in (path for path in self.replaced if path not in new):
-            SafePath(*os.path.split(os.fsencode(path))).remove()
+            SafePath.at(path).remove()
 
 
 def stored_files(name: str) -> list[str]:
     """The files of the container or sidecar that has this name: itself, and any volumes."""
     paths = volume_paths(name) if has_volumes(name) else []
     files = ((path, file_at(SafePath.of(path))) for path in paths)
-    return [name] * os.path.isfile(name) + [path for path, file in files if file and label_of(file)]
+    return [name] * system.path.isfile(name) + [
+        path for path, file in files if file and label_of(file)
+    ]
 
 
 def set_name(path: str) -> str:
@@ -167,13 +168,13 @@ def open_parity_output(
             yield out
         return
     name = name_of(endpoint)
-    is_special = os.path.exists(name) and not os.path.isfile(name)
-    if not is_path(endpoint) or is_special or not os.path.basename(name):
+    is_special = system.path.exists(name) and not system.path.isfile(name)
+    if not is_path(endpoint) or is_special or not system.path.basename(name):
         raise UsageError("volumes are files, so give the name that they start with to -o")
     old = stored_files(name)
     for path in {*old, *(volume_path(name, number) for number in range(cutting.count))}:
         refuse_input(path, inputs)
-        if os.path.islink(path) and os.path.exists(path) and path not in old:
+        if system.path.islink(path) and system.path.exists(path) and path not in old:
             raise OutputExistsError(f"{printable(path)} is a link to another file; remove it first")
     if old and not force:
         raise OutputExistsError(

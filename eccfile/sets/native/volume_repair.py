@@ -1,6 +1,5 @@
 """Writes again those volumes that are missing or damaged, and leaves the others untouched."""
 
-import os
 from itertools import count
 
 import numpy as np
@@ -76,7 +75,7 @@ class _VolumeIfDifferent(Output):
                 self.backup = backup_name(path, old.stat)
             install(path, old.stat, self.backup)
             return
-        if os.path.lexists(path.path):
+        if system.path.lexists(path.path):
             self.backup = path.unused(BACKUP_SUFFIX)
             new.keep_replaced_as(self.backup.leaf)
         new.commit(size)

@@ -1,6 +1,5 @@
 """Finds the volumes that belong together, by their labels and whatever their names are."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
@@ -12,6 +11,7 @@ from eccfile.errors import FormatError
 from eccfile.format.chain import end_position
 from eccfile.format.header import Header
 from eccfile.format.volumes import LABEL_SIZE, VOLUME_MAGIC, Cutting, Label, shares_of, unpack_label
+from eccfile.platform import system
 from eccfile.sets.native.reader import is_plausible
 from eccfile.sets.native.signature_scan import find_records
 from eccfile.sets.native.volume_source import Volume, VolumeSource
@@ -96,7 +96,7 @@ def _choose(name: str, named: Source | None, labels: dict[Source, Label]) -> Cut
 
 def _staged(name: str, cutting: Cutting) -> dict[int, Source]:
     paths = (staged_path(name, number, cutting.identity) for number in range(cutting.count))
-    files = (file_at(path) if os.path.lexists(path.path) else None for path in paths)
+    files = (file_at(path) if system.path.lexists(path.path) else None for path in paths)
     return {number: file for number, file in enumerate(files) if file}
 
 

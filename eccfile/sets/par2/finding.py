@@ -1,8 +1,8 @@
 """Says which files belong to a PAR2 set, from their names and their first bytes."""
 
-import os
 import re
 
+from eccfile.platform import system
 from eccfile.storage.paths import SafePath
 from eccfile.storage.sources import Source
 from eccfile.storage.tree import file_at
@@ -25,7 +25,7 @@ def set_id_of(source: Source | None) -> bytes | None:
 
 def is_par2(path: str) -> bool:
     """Whether a path stands for a set: by its first bytes, or by its name even if it is gone."""
-    if not os.path.lexists(path):
+    if not system.path.lexists(path):
         return has_par2_name(path) and bool(related_paths(path))
     file = file_at(SafePath.of(path))
     return bool(file and (has_par2_name(path) or set_id_of(file)))
@@ -38,10 +38,12 @@ def index_of(path: str) -> str:
 
 def related_paths(path: str) -> list[str]:
     """The files that are named as the index and the volumes of this set, in order."""
-    folder, wanted = os.path.dirname(path), index_of(os.path.basename(path)).casefold()
+    folder, wanted = system.path.dirname(path), index_of(system.path.basename(path)).casefold()
     try:
-        leaves = os.listdir(folder or ".")
+        leaves = system.listdir(folder or ".")
     except OSError:
         leaves = []
-    paths = (os.path.join(folder, leaf) for leaf in leaves if index_of(leaf).casefold() == wanted)
-    return sorted({each for each in (path, *paths) if os.path.isfile(each)})
+    paths = (
+        system.path.join(folder, leaf) for leaf in leaves if index_of(leaf).casefold() == wanted
+    )
+    return sorted({each for each in (path, *paths) if system.path.isfile(each)})

@@ -1,6 +1,5 @@
 """Searches for slices that are not in their place: by their CRC-32 at every offset, then by MD5."""
 
-import os
 import re
 import zlib
 from collections import Counter
@@ -11,6 +10,7 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Bytes
 from eccfile.blocks.positions import position_of
+from eccfile.platform import system
 from eccfile.recovery.inputs import Region
 from eccfile.recovery.neighbours import follow_neighbours, try_file_ends
 from eccfile.sets.par2 import crc
@@ -126,7 +126,7 @@ class Joined(Source):
     """The pieces of a split file, `NAME.001` and so on, read as the file `NAME`."""
 
     def __init__(self, name: str, pieces: Sequence[Source]) -> None:
-        self.pieces, self.leaf = pieces, os.path.basename(name)
+        self.pieces, self.leaf = pieces, system.path.basename(name)
         self._starts = np.cumsum([0, *(piece.size for piece in pieces)])
         super().__init__(f"{name}.*", int(self._starts[-1]))
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import errno
-import os
+import posixpath
 import re
 import stat
 import unicodedata
@@ -10,10 +10,11 @@ from collections.abc import Iterator, Sequence
 
 from eccfile.errors import FormatError
 from eccfile.format.manifest import MAX_NAME
+from eccfile.platform import system
 from eccfile.sets.par2.description import Member
 from eccfile.storage.paths import JOURNAL, SCRATCH_PREFIX, STAGED, SafePath
 from eccfile.storage.tree import Tree
-from eccfile.text import printable
+from eccfile.text import as_text, printable
 
 # Old writers stored names in the code page of their system. These are tried against the disk.
 _CODE_PAGES = ("cp1252", "cp850", "cp437", "cp1250", "cp1251", "cp932", "gbk", "big5", "cp949")
@@ -31,7 +32,7 @@ def safe_names(members: Sequence[Member], root: bytes, reserved: Sequence[bytes]
         if len(member.unicode_name or member.stored_name) > MAX_NAME:
             raise FormatError(f"it lists a name of more than {MAX_NAME:,} bytes")
         spellings = list(dict.fromkeys(_spellings(member)))
-        there = (each for each in spellings if os.path.lexists(os.path.join(root, each)))
+        there = (each for each in spellings if system.path.lexists(system.path.join(root, each)))
         name = spellings[0] if len(spellings) == 1 else next(there, spellings[0])
         parts = name.split(b"/")
         if name in names or parts[0] in reserved or parts[-1].startswith(SCRATCH_PREFIX):
@@ -48,7 +49,7 @@ def _spellings(member: Member) -> Iterator[bytes]:
     for encoding in ("utf-8", *(() if member.stored_name.isascii() else _CODE_PAGES)):
         with contextlib.suppress(UnicodeError):
             texts.append(member.stored_name.decode(encoding))
-    for text in [*texts, os.fsdecode(member.stored_name)]:
+    for text in [*texts, as_text(member.stored_name)]:
         for form in (text, *(unicodedata.normalize(each, text) for each in ("NFC", "NFD"))):
             yield _confined(form.replace("\\", "/"))
         yield _confined(text)
@@ -68,7 +69,7 @@ def folders_of(names: Sequence[bytes]) -> list[bytes]:
     """All folders above these names, each before those in it."""
     folders = set[bytes]()
     for name in names:
-        while (name := os.path.dirname(name)) and name not in folders:
+        while (name := posixpath.dirname(name)) and name not in folders:
             folders.add(name)
         if len(folders) > _MOST_FOLDERS:
             raise FormatError(f"it lists more than {_MOST_FOLDERS:,} folders")
@@ -79,10 +80,12 @@ def look_up(root: bytes, folders: Sequence[bytes], files: Sequence[bytes]) -> Tr
     """List just these names. A link, or a thing of another kind, counts as unreadable."""
     tree, kinds = Tree(root), dict.fromkeys(folders, stat.S_IFDIR)
     for name, kind in (kinds | dict.fromkeys(files, stat.S_IFREG)).items():
-        if (above := os.path.dirname(name)) and above not in tree.stats:
+        if (above := posixpath.dirname(name)) and above not in tree.stats:
             continue
         try:
-            status = os.lstat(tree.path(name))
+            if not system.can_exist(name):
+                raise OSError(errno.EINVAL, "this name cannot exist on this system")
+            status = system.lstat(tree.path(name))
         except FileNotFoundError:
             pass
         except OSError as error:
@@ -94,5 +97,5 @@ def look_up(root: bytes, folders: Sequence[bytes], files: Sequence[bytes]) -> Tr
                 what = "a link" if stat.S_ISLNK(status.st_mode) else "something of another kind"
                 tree.unreadable[name] = OSError(errno.EEXIST, f"{what} is in the way; move it away")
         hidden = (SafePath(root, name).scratch(ending) for ending in (STAGED, JOURNAL))
-        tree.scratch.update(each.name for each in hidden if os.path.lexists(each.path))
+        tree.scratch.update(each.name for each in hidden if system.path.lexists(each.path))
     return tree

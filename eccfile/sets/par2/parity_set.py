@@ -48,7 +48,7 @@ class Par2Set(ParitySet):
         self.source, self.stat, self._work = Absent(name), files[0].stat, work
         self.files: list[Source] = []
         self._packets: list[Packet] = []
-        beside = os.path.dirname(name)
+        beside = system.path.dirname(name)
         self._own_folder = Copy.of_folder(folder or ".")
         self._places = [
             *copies,
@@ -66,8 +66,8 @@ class Par2Set(ParitySet):
         if not self.description.has_all_checksums:
             self._read_misnamed()
             self.description = self._describe()
-        root, own = os.fsencode(folder), [os.path.basename(os.fsencode(f.name)) for f in files]
-        reserved = [*own, os.fsencode(os.path.basename(name)) + UNDO_SUFFIX]
+        root, own = os.fsencode(folder), [system.path.basename(os.fsencode(f.name)) for f in files]
+        reserved = [*own, os.fsencode(system.path.basename(name)) + UNDO_SUFFIX]
         names = safe_names(self.description.members, root, reserved)
         # An empty folder is listed as an empty file whose name ends in a slash.
         listed = zip(names, self.description.members, strict=True)

@@ -10,6 +10,7 @@ from eccfile.blocks.positions import position_of
 from eccfile.blocks.table import BlockTable, Proof
 from eccfile.errors import FormatError
 from eccfile.format.entry import EntryTable
+from eccfile.platform import system
 from eccfile.recovery.copies import in_steps
 from eccfile.recovery.inputs import SpanBlocks, Stretch
 from eccfile.recovery.result import CopyUse, SpanResult
@@ -23,7 +24,7 @@ from eccfile.sets.par2.packets import RecoverySlice, md5
 from eccfile.sets.par2.slices import SliceTable
 from eccfile.storage.sources import Source
 from eccfile.storage.spool import Spool
-from eccfile.text import format_size
+from eccfile.text import as_text, format_size
 from eccfile.work import Work
 
 # Equal slices make much of little. A repair may make this many times what it has to work from.
@@ -160,7 +161,7 @@ class Recovery:
             pieces = copy.files() or (singles if copy.counterpart(None) in singles[:1] else ())
             joined = joined_files(filter(is_other, pieces))
             rest = (stretch.source for stretch in copy.likeliest_first(self._entries, lacking))
-            leaves = {os.path.basename(os.fsdecode(self._entries.names[n])) for n in lacking}
+            leaves = {system.path.basename(as_text(self._entries.names[n])) for n in lacking}
             first = [each for each in joined if each.leaf in leaves]
             for files in (first, filter(None, named), rest, joined):
                 for file in files:
@@ -198,7 +199,7 @@ class Recovery:
 
     def _may_be(self, number: int, source: Source) -> bool:
         """Whether a file of a member's size is that member, by its name or by its first bytes."""
-        if isinstance(source, Joined) and os.fsencode(source.leaf) == os.path.basename(
+        if isinstance(source, Joined) and os.fsencode(source.leaf) == system.path.basename(
             self._entries.names[number]
         ):
             return True

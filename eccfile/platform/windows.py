@@ -1,0 +1,260 @@
+"""The calls of Windows. `posix.py` says what each is for; here is only what differs."""
+
+import contextlib
+import ctypes
+import errno
+import glob
+import msvcrt
+import os
+import shutil
+import signal
+import stat
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import AnyStr, BinaryIO
+
+assert sys.platform == "win32"
+
+import eccfile.platform.windows_paths as path
+from eccfile.platform import win32
+from eccfile.platform.windows_folders import Folder, descriptor_of, open_file
+from eccfile.platform.windows_paths import can_exist, portable
+
+__all__ = ["Folder", "can_exist", "open_file", "path", "portable"]
+
+MEDIA_ERRORS = {errno.EIO}
+GONE_ERRORS = {errno.ENOENT, errno.ELOOP, errno.ENOTDIR}
+LONGEST_NAME = 255
+HOLDS_MODES_AND_LINKS, MTIME_STEP = False, 100
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGBREAK)
+_ENDED_BY_CTRL_C = 0xC000013A - (1 << 32)
+# Locks are mandatory here, so the byte that is locked lies far past the end of any file.
+_LOCKED_BYTE = (1 << 62) + 1
+_LARGEST_TRANSFER = 1 << 26
+
+
+def usable_cores() -> int:
+    return os.cpu_count() or 1
+
+
+def usable_memory() -> int:
+    return win32.physical_memory()
+
+
+def room_on_disk(folder: str) -> int:
+    with contextlib.suppress(OSError):
+        return shutil.disk_usage(folder).free
+    return 0
+
+
+def resident_memory() -> int:
+    return win32.working_set()
+
+
+def on_stop_signal(stop: Callable[[signal.Signals], object]) -> None:
+    def handle(number: int, _: object) -> None:
+        for other in _STOP_SIGNALS:
+            signal.signal(other, signal.SIG_DFL)
+        stop(signal.Signals(number))
+
+    for number in _STOP_SIGNALS:
+        signal.signal(number, handle)
+
+
+def end_by_signal(number: int) -> None:
+    """This is the status by which a batch file knows of a Ctrl+C."""
+    os._exit(_ENDED_BY_CTRL_C)
+
+
+def expand(typed: str) -> list[str]:
+    """No shell does this here. No name can hold `*` or `?`, and `[` is no wildcard on Windows."""
+    name = portable(typed)
+    matches = (
+        glob.glob(name.replace("[", "[[]"), include_hidden=True) if set(name) & {*"*?"} else []
+    )
+    return sorted(map(portable, matches)) or [name]
+
+
+def quote(text: str) -> str:
+    plain = not set(text) & set("&|<>^()%!;,'`$@{} ")
+    return text if plain and text else '"' + subprocess.list2cmdline([text]).strip('"') + '"'
+
+
+def allow_open_files(count: int) -> None:
+    """The C library allows 8,192, which is enough."""
+
+
+def umask() -> int:
+    return 0o022
+
+
+def can_read(name: bytes) -> bool:
+    try:
+        os.close(open_file(name))
+    except OSError:
+        return False
+    return True
+
+
+def stat_of(name: str | bytes) -> os.stat_result:
+    return path.status(name, follow=True)
+
+
+def lstat(name: str | bytes) -> os.stat_result:
+    return path.status(name, follow=False)
+
+
+def fstat(descriptor: int) -> os.stat_result:
+    plain = os.fstat(descriptor)
+    if not stat.S_ISREG(plain.st_mode):
+        return path.status_of(plain, 0)
+    return path.status_of(plain, win32.basic_info(msvcrt.get_osfhandle(descriptor)).changed)
+
+
+def listdir(folder: AnyStr) -> list[AnyStr]:
+    return [path.like(folder, name) for name in os.listdir(path.native(folder))]
+
+
+def listing(folder: bytes) -> Iterator[tuple[bytes, Callable[[], os.stat_result]]]:
+    """What a listing says of a file here has no inode, and may be out of date."""
+    names = sorted(listdir(folder or b"."))
+    return ((name, partial(lstat, path.join(folder, name))) for name in names)
+
+
+def makedirs(folder: str | bytes, mode: int = 0o777) -> None:
+    os.makedirs(path.native(folder), exist_ok=True)
+
+
+def remove_tree(folder: str) -> None:
+    def make_writable(remove: Callable[[str], object], name: str, _: object) -> None:
+        with contextlib.suppress(OSError):
+            os.chmod(name, stat.S_IWRITE)
+            remove(name)
+
+    shutil.rmtree(path.native(folder), onerror=make_writable)
+
+
+def readlink(name: bytes) -> bytes:
+    return os.fsencode(portable(os.readlink(path.native(name))))
+
+
+def open_stream(name: str, mode: str) -> BinaryIO:
+    if path.isdir(name):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+    handle = win32.open_handle(path.native(name), win32.READ if mode == "rb" else win32.WRITE)
+    return open(descriptor_of(handle), mode.replace("a", "w"), buffering=0)  # type: ignore[return-value]
+
+
+def is_seekable(stream: BinaryIO) -> bool:
+    """Here a pipe claims that it is."""
+    with contextlib.suppress(OSError):
+        return stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
+    return stream.seekable()
+
+
+def read_at(descriptor: int, offset: int, out: memoryview) -> int:
+    out, count = out[:_LARGEST_TRANSFER], ctypes.c_uint32()
+    buffer, place = (ctypes.c_char * len(out)).from_buffer(out), win32.Overlapped(offset=offset)
+    handle = msvcrt.get_osfhandle(descriptor)
+    if not win32.read_file(handle, buffer, len(out), ctypes.byref(count), ctypes.byref(place)):
+        win32.check(ctypes.get_last_error() == win32.END_OF_FILE)
+    return count.value
+
+
+def write_at(descriptor: int, offset: int, data: memoryview) -> None:
+    handle, count = msvcrt.get_osfhandle(descriptor), ctypes.c_uint32()
+    while len(part := data[:_LARGEST_TRANSFER]):
+        buffer = bytes(part) if part.readonly else (ctypes.c_char * len(part)).from_buffer(part)
+        place = ctypes.byref(win32.Overlapped(offset=offset))
+        win32.check(win32.write_file(handle, buffer, len(part), ctypes.byref(count), place))
+        data, offset = data[count.value :], offset + count.value
+
+
+def size_of(descriptor: int) -> int | None:
+    """A disk can be read only in whole sectors here, so it is streamed."""
+    with contextlib.suppress(OSError):
+        if stat.S_ISREG((status := os.fstat(descriptor)).st_mode):
+            return status.st_size
+    return None
+
+
+def sync_file(descriptor: int) -> None:
+    win32.check(win32.flush(msvcrt.get_osfhandle(descriptor)))
+
+
+def set_attributes(descriptor: int, mode: int, mtime_ns: int) -> bool:
+    handle, written = msvcrt.get_osfhandle(descriptor), mtime_ns // 100 + win32.UNIX_EPOCH
+    with contextlib.suppress(OSError):
+        win32.set_read_only(handle, not mode & stat.S_IWUSR)
+    with contextlib.suppress(OSError):
+        win32.set_basic_info(handle, win32.BasicInfo(written=max(written, 1)))
+        return True
+    return False
+
+
+def drop_cache(descriptor: int) -> None:
+    """Opening a file without buffering makes Windows drop what it has cached of it."""
+    with contextlib.suppress(OSError):
+        win32.close(win32.reopen(msvcrt.get_osfhandle(descriptor), win32.READ, win32.NO_BUFFERING))
+
+
+def copy_ownership(name: str, descriptor: int) -> None:
+    """A new file gets the permissions of its folder. Those of the old one are not carried over."""
+
+
+def has_access_list(file: int | str | bytes) -> bool:
+    return False
+
+
+def limit_access(descriptor: int, mode: int, group: int | None) -> int:
+    return mode
+
+
+@contextlib.contextmanager
+def lock(name: str) -> Iterator[int | None]:
+    native = path.native(name)
+    try:
+        handle = win32.open_handle(native, win32.READ | win32.WRITE)
+    except OSError:
+        handle = win32.open_handle(native, win32.READ)
+    descriptor = descriptor_of(handle)
+    try:
+        try:
+            win32.lock_byte(handle, _LOCKED_BYTE)
+            ours = os.path.samestat(os.fstat(descriptor), os.stat(native))
+        except OSError as error:  # Some file systems have no locks at all.
+            ours = error.winerror != win32.LOCK_VIOLATION
+        yield descriptor if ours else None
+    finally:
+        win32.unlock_byte(handle, _LOCKED_BYTE)  # Closing would free it only after a while.
+        os.close(descriptor)
+
+
+def is_writable(descriptor: int) -> bool:
+    """Only a handle that may write may flush."""
+    return bool(win32.flush(msvcrt.get_osfhandle(descriptor)))
+
+
+def own_folders() -> list[str]:
+    folders = (os.environ.get(name) for name in ("XDG_STATE_HOME", "LOCALAPPDATA", "TEMP"))
+    return [path.join(portable(each), "eccfile") for each in folders if each and path.isabs(each)]
+
+
+def is_own_folder(folder: bytes) -> bool:
+    """Those of `own_folders` lie in the user's profile, which no other user may write to."""
+    return path.isdir(folder) and not path.islink(folder)
+
+
+def memory_file() -> int | None:
+    return None
+
+
+def widen_pipe(stream: BinaryIO) -> None:
+    """The size of a pipe is fixed when it is made."""
+
+
+def names_an_open_file(name: str) -> bool:
+    return False

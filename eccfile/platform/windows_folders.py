@@ -1,0 +1,189 @@
+"""An open folder on Windows, which has no calls that take names relative to one."""
+
+import contextlib
+import errno
+import msvcrt
+import os
+import stat
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+assert sys.platform == "win32"
+
+from eccfile.platform import win32
+from eccfile.platform import windows_paths as path
+
+# Virus scanners and indexers open new files for a moment, and nothing can be renamed meanwhile.
+_WAITS = (0.01, 0.03, 0.1, 0.3, 1.0)
+
+
+def open_file(name: str | bytes, access: int = win32.READ) -> int:
+    """Open a name without following a link or a junction."""
+    native = path.native(name)
+    handle = win32.open_handle(native, access, win32.NOT_FOLLOWING)
+    if tag := win32.reparse_tag(handle):
+        win32.close(handle)
+        if tag & win32.NAME_SURROGATE:
+            raise OSError(errno.ELOOP, "it is a link")
+        # The bytes of a compressed, deduplicated or cloud file come only through its reparse point.
+        handle = win32.open_handle(native, access)
+    return descriptor_of(handle)
+
+
+def descriptor_of(handle: int) -> int:
+    return msvcrt.open_osfhandle(handle, os.O_NOINHERIT)
+
+
+@contextlib.contextmanager
+def made_writable(native: str, access: int = 0) -> Iterator[int]:
+    """A read-only file cannot be written, replaced or deleted, so it is not one for a moment."""
+    access |= win32.READ_ATTRIBUTES | win32.WRITE_ATTRIBUTES
+    with win32.opened(native, access) as handle:
+        was_read_only = win32.set_read_only(handle, False)
+        try:
+            yield handle
+        finally:
+            with contextlib.suppress(OSError):
+                win32.set_read_only(handle, was_read_only)
+
+
+def _patiently(step: Callable[[], None]) -> None:
+    for wait in _WAITS:
+        try:
+            return step()
+        except OSError as error:
+            if error.winerror != win32.SHARING_VIOLATION:
+                raise
+            time.sleep(wait)
+    return step()
+
+
+class Folder:
+    """Its methods take names inside it, and follow no link.
+
+    Each folder on the way is held open, so that none can be swapped for a junction meanwhile.
+    """
+
+    def __init__(self, root: bytes, below: bytes = b"") -> None:
+        """Open `root`, which may lead through links, and then the path `below`, which may not."""
+        self._path, self._handles = root or b".", list[int]()
+        if not stat.S_ISDIR(path.status(self._path, follow=True).st_mode):
+            raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
+        try:
+            for part in filter(None, below.split(b"/")):
+                self._enter(part)
+        except BaseException:
+            self.close()
+            raise
+
+    def _enter(self, part: bytes) -> None:
+        native, flags = self._native(part), win32.ANY_KIND | win32.NOT_FOLLOWING
+        access = win32.LIST | win32.READ_ATTRIBUTES
+        self._handles.append(
+            win32.open_handle(native, access, flags, share=win32.SHARE_NO_DELETING)
+        )
+        if not stat.S_ISDIR(self.status(part).st_mode):
+            raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
+        self._path = path.join(self._path, part)
+
+    def _native(self, name: bytes) -> str:
+        return path.native(path.join(self._path, name))
+
+    def close(self) -> None:
+        while self._handles:
+            win32.close(self._handles.pop())
+
+    def sync(self) -> None:
+        """Make the folder's names durable, where the file system and our rights allow that."""
+        with (
+            contextlib.suppress(OSError),
+            win32.opened(path.native(self._path), win32.WRITE, win32.ANY_KIND) as handle,
+        ):
+            win32.flush(handle)
+
+    def set_mode(self, mode: int) -> None:
+        """A folder has no mode here."""
+
+    def give_owner(self, file: bytes | int, like: bytes = b".") -> None:
+        """A new name gets the permissions of its folder by itself."""
+
+    def status(self, name: bytes) -> os.stat_result:
+        return path.status(path.join(self._path, name), follow=False)
+
+    def open_to_read(self, name: bytes) -> int:
+        return open_file(path.join(self._path, name))
+
+    def open_to_write(self, name: bytes) -> int:
+        """Archives are often made read-only. A file that is open stays writable after that."""
+        whole, access = path.join(self._path, name), win32.READ | win32.WRITE
+        with contextlib.suppress(PermissionError):
+            return open_file(whole, access)
+        with made_writable(self._native(name)):
+            return open_file(whole, access)
+
+    def create(self, name: bytes, mode: int) -> tuple[int, bytes]:
+        """Create a file, and return it with a name that `link` takes."""
+        return self.create_named(name, mode), name
+
+    def create_named(self, name: bytes, mode: int) -> int:
+        access, flags = win32.READ | win32.WRITE, win32.NORMAL | win32.NOT_FOLLOWING
+        return descriptor_of(
+            win32.open_handle(self._native(name), access, flags, how=win32.CREATE_NEW)
+        )
+
+    def link(self, name: bytes, new_name: bytes) -> None:
+        """Give a file one more name. Unlike `rename`, this never replaces anything."""
+        os.link(self._native(name), self._native(new_name))
+
+    def keep_as(self, name: bytes, new_name: bytes) -> None:
+        """Keep a file that is about to be replaced under another name."""
+        try:
+            self.link(name, new_name)
+        except FileExistsError:
+            raise
+        except OSError:  # There are no hard links here, so for a moment the name is missing.
+            self.rename(name, new_name)
+
+    def rename(self, name: bytes, new_name: bytes, into: "Folder | None" = None) -> None:
+        old, new = self._native(name), (into or self)._native(new_name)
+        try:
+            _patiently(lambda: win32.move(old, new, replace=True))
+        except PermissionError:
+            if not os.path.isfile(new):
+                raise
+            with made_writable(new):
+                _replace_open_file(old, new)
+
+    def make_folder(self, name: bytes, mode: int) -> None:
+        os.mkdir(self._native(name))
+
+    def make_symlink(self, name: bytes, target: bytes) -> None:
+        raise OSError(errno.EPERM, "eccfile makes no links on Windows")
+
+    def remove(self, name: bytes) -> None:
+        _patiently(lambda: _delete(self._native(name)))
+
+    def remove_folder(self, name: bytes) -> None:
+        os.rmdir(self._native(name))
+
+
+def _delete(native: str) -> None:
+    with made_writable(native, win32.DELETE) as handle:
+        win32.delete(handle)
+
+
+def _replace_open_file(old: str, new: str) -> None:
+    """FAT and network drives cannot do this in one step. There the open file steps aside first."""
+    with contextlib.suppress(OSError):
+        win32.move_over_open_file(old, new)
+        return
+    aside = os.path.join(os.path.dirname(new), f"eccfile-replaced-{os.urandom(4).hex()}")
+    _patiently(lambda: win32.move(new, aside, replace=False))
+    try:
+        _patiently(lambda: win32.move(old, new, replace=False))
+    except BaseException:
+        win32.move(aside, new, replace=False)
+        raise
+    with contextlib.suppress(OSError):
+        _delete(aside)

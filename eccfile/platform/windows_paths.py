@@ -1,0 +1,154 @@
+"""What `os.path` offers, for Windows: with `/` between the parts, and for paths of any length.
+
+A path from a user gets `/` in `portable`. So a backslash that comes here is from a stored name.
+"""
+
+import errno
+import ntpath
+import os
+import re
+import stat
+import sys
+from ntpath import basename, dirname, isabs, split, splitext
+from typing import AnyStr
+
+assert sys.platform == "win32"
+
+from eccfile.platform import win32
+
+__all__ = ["basename", "dirname", "isabs", "split", "splitext"]
+
+_IMPOSSIBLE = re.compile(
+    r"""(?xi) [\\:*?"<>|\x00-\x1f] | [^./][.]+(/|$) | (^|/)[.]{3,}(/|$) | [ ](/|$)
+    | (^|/) (con|conin[$]|conout[$]|prn|aux|nul|(com|lpt)[0-9¹²³]) [ ]* ([.]|/|$)"""
+)
+_DRIVE, _DEVICES = re.compile(r"[A-Za-z]:(?=/|$)"), "//./"
+_LONG, _LONG_SHARE = "\\\\?\\", "\\\\?\\UNC\\"
+
+
+def can_exist(name: str | bytes) -> bool:
+    """Whether Windows takes each part of this relative path for the name of a plain file."""
+    try:
+        return not _IMPOSSIBLE.search(os.fsdecode(name))
+    except UnicodeDecodeError:
+        return False
+
+
+def portable(typed: str) -> str:
+    """Write a path as all other functions here take it."""
+    if typed.startswith(_LONG):
+        typed = "\\\\" + typed[len(_LONG_SHARE) :] if typed.startswith(_LONG_SHARE) else typed[4:]
+    if re.match(r"[A-Za-z]:(?![\\/])", typed):  # It starts from that drive's working folder.
+        typed = ntpath.abspath(typed)
+    return _DEVICES + "NUL" if typed.upper() == "NUL" else typed.replace("\\", "/")
+
+
+def native(path: str | bytes) -> str:
+    """The form for a call, which has no limit on its length and which Windows takes literally.
+
+    This is the one gate to the disk, so it refuses every name that could mean something else.
+    """
+    text = os.fsencode(path).decode(errors="surrogateescape") if isinstance(path, bytes) else path
+    if text.startswith(_DEVICES):
+        return text.replace("/", "\\")
+    drive = _DRIVE.match(text)
+    if not can_exist(path[drive.end() if drive else 0 :]):
+        raise OSError(errno.EINVAL, "this name cannot exist on Windows")
+    if not path:
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
+    whole = ntpath.abspath(os.fsdecode(path))
+    return _LONG_SHARE + whole[2:] if whole.startswith("\\\\") else _LONG + whole
+
+
+def like(path: AnyStr, text: str) -> AnyStr:
+    """The text as bytes if the path is bytes."""
+    return os.fsencode(text) if isinstance(path, bytes) else text
+
+
+def join(folder: AnyStr, name: AnyStr) -> AnyStr:
+    """The result lies in the folder, whatever the name is."""
+    slash = like(folder, "/")
+    if not folder:
+        return like(folder, "./") + name if name[1:2] == like(folder, ":") else name
+    return folder + name if folder.endswith(slash) else folder + slash + name
+
+
+def abspath(path: AnyStr) -> AnyStr:
+    return like(path, portable(ntpath.abspath(os.fsdecode(path))))
+
+
+def realpath(path: AnyStr) -> AnyStr:
+    try:
+        return like(path, portable(ntpath.realpath(native(path or like(path, ".")))))
+    except OSError:
+        return abspath(path)
+
+
+def relpath(path: AnyStr, start: AnyStr | None = None) -> AnyStr:
+    """No relative path leads to another drive, so that gets the absolute one."""
+    try:
+        return like(path, portable(ntpath.relpath(os.fsdecode(path), os.fsdecode(start or "."))))
+    except ValueError:
+        return abspath(path)
+
+
+def status_of(plain: os.stat_result, changed: int, *, is_link: bool = False) -> os.stat_result:
+    """Make a status mean what it does elsewhere.
+
+    Python's ctime is the time of creation here, and its modes depend on the ending of a name.
+    """
+    mode = stat.S_IFMT(plain.st_mode)
+    if is_link:
+        mode = stat.S_IFLNK | 0o777
+    else:
+        mode |= 0o755 if stat.S_ISDIR(mode) else 0o444 | plain.st_mode & stat.S_IWUSR
+    ctime_ns = (changed - win32.UNIX_EPOCH) * 100 if changed else plain.st_mtime_ns
+    times = {"st_atime_ns": plain.st_atime_ns, "st_mtime_ns": plain.st_mtime_ns}
+    return os.stat_result((mode, *plain[1:]), times | {"st_ctime_ns": ctime_ns})
+
+
+def status(path: str | bytes, *, follow: bool) -> os.stat_result:
+    name = native(path)
+    plain = os.stat(name, follow_symlinks=follow)
+    flags = win32.ANY_KIND | (0 if follow else win32.NOT_FOLLOWING)
+    try:
+        with win32.opened(name, win32.READ_ATTRIBUTES, flags) as handle:
+            changed = win32.basic_info(handle).changed
+    except OSError:
+        changed = 0
+    is_link = not follow and bool(plain.st_reparse_tag & win32.NAME_SURROGATE)
+    return status_of(plain, changed, is_link=is_link)
+
+
+def _kind(path: str | bytes, *, follow: bool) -> int | None:
+    try:
+        plain = os.stat(native(path), follow_symlinks=follow)
+    except OSError:
+        return None
+    is_link = not follow and plain.st_reparse_tag & win32.NAME_SURROGATE
+    return stat.S_IFLNK if is_link else stat.S_IFMT(plain.st_mode)
+
+
+def exists(path: str | bytes) -> bool:
+    return _kind(path, follow=True) is not None
+
+
+def lexists(path: str | bytes) -> bool:
+    return _kind(path, follow=False) is not None
+
+
+def isfile(path: str | bytes) -> bool:
+    return _kind(path, follow=True) == stat.S_IFREG
+
+
+def isdir(path: str | bytes) -> bool:
+    return _kind(path, follow=True) == stat.S_IFDIR
+
+
+def islink(path: str | bytes) -> bool:
+    """A junction counts as a link too."""
+    return _kind(path, follow=False) == stat.S_IFLNK
+
+
+def getsize(path: str | bytes) -> int:
+    return os.stat(native(path)).st_size

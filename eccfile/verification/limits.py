@@ -1,0 +1,66 @@
+"""Keeps what this system cannot hold from passing for a change: modes, links and some names."""
+
+import errno
+import stat
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from eccfile.arrays import Integers
+from eccfile.format.entry import Entry, EntryTable, Kind
+from eccfile.platform import system
+from eccfile.sets.base import ParitySet, Span
+from eccfile.storage.tree import Tree
+from eccfile.text import as_text
+
+
+def allow_for_limits(sidecar: ParitySet, tree: Tree) -> None:
+    """Make the listing of a folder follow the record, where this system cannot know better."""
+    for span in () if system.HOLDS_MODES_AND_LINKS else sidecar.spans():
+        if isinstance(span, Span):
+            entries, rows = span.entries, tree.stats.rows_of(span.entries.names)
+            take_from_record(tree, entries, rows)
+            for number in np.flatnonzero((rows < 0) | (entries.kinds == Kind.LINK)).tolist():
+                _allow_for(entries[number], tree)
+
+
+def _allow_for(entry: Entry, tree: Tree) -> None:
+    now = tree.stats.get(entry.name)
+    if entry.kind is Kind.LINK and not (now and stat.S_ISLNK(now.mode)):
+        tree.unheld_links.add(entry.name)
+    elif not (now or system.can_exist(entry.name) or tree.refusal(entry.name)):
+        tree.unreadable[entry.name] = OSError(errno.EINVAL, "this name cannot exist on this system")
+
+
+def allow_for_moves(tree: Tree, gone: Iterable[Entry], moves: Mapping[bytes, bytes]) -> None:
+    if not system.HOLDS_MODES_AND_LINKS:
+        entries = EntryTable.of([entry for entry in gone if entry.name in moves])
+        take_from_record(tree, entries, tree.stats.rows_of(map(moves.__getitem__, entries.names)))
+
+
+def take_from_record(tree: Tree, entries: EntryTable, rows: Integers) -> None:
+    """Give these rows their recorded modes, and the digits of their mtimes that were cut off."""
+    columns, here = tree.stats.columns, rows >= 0
+    rows, modes, mtimes = rows[here], entries.modes[here], entries.mtimes_ns[here]
+    kinds = np.array([stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK, 0])[entries.kinds[here]]
+    now, step = columns["mode"][rows], system.MTIME_STEP
+    columns["mode"][rows] = np.where(now >> 12 == kinds >> 12, kinds | kept_modes(modes, now), now)
+    same = (columns["mtime_ns"][rows] // step == mtimes // step) & (kinds == stat.S_IFREG)
+    columns["mtime_ns"][rows[same]] = mtimes[same]
+
+
+def kept_modes(recorded: Integers, now: Integers) -> Integers:
+    """All that Windows has of a mode is whether a file is read-only."""
+    changed = np.where(now & stat.S_IWUSR, recorded | stat.S_IWUSR, recorded & ~0o222)
+    is_file = now & stat.S_IFDIR == 0
+    return np.where(is_file & ((recorded ^ now) & stat.S_IWUSR != 0), changed, recorded)
+
+
+def refuse_other_spellings(tree: Tree, gone: Iterable[bytes], recorded: Iterable[bytes]) -> None:
+    """Where the disk ignores case, a name that is gone may be taken by another recorded one."""
+    if taken := [name for name in gone if system.path.lexists(tree.path(name))]:
+        folded = {as_text(name).casefold(): name for name in recorded}
+        for name in taken:
+            if other := folded.get(as_text(name).casefold()):
+                reason = f"this disk cannot tell its name from {as_text(other)}"
+                tree.unreadable[name] = OSError(errno.EEXIST, reason)

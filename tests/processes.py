@@ -1,0 +1,69 @@
+"""The command line in a new process that starts quickly, so that there can be hundreds.
+
+It comes from a fork server that has imported eccfile. Windows has no fork, and starts a new Python.
+"""
+
+import multiprocessing
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+WINDOWS = sys.platform == "win32"
+
+_PRELOADED = {
+    "eccfile.cli": "main changes findings containers harm sidecars listings workbench simulation",
+    "eccfile.api": "corrupt decode encode info protect repair undo update verify batch",
+    "eccfile.sets.par2": "parity_set recovery",
+    "eccfile_codes": "rs rs16",
+    "concurrent.futures": "thread",
+    "numpy": "ma random",
+    "tests": "processes faults.process",
+}
+if not WINDOWS:
+    _context = multiprocessing.get_context("forkserver")
+    _context.set_forkserver_preload(
+        [f"{top}.{name}" for top, names in _PRELOADED.items() for name in names.split()]
+        + ["pytest"]
+    )
+
+
+def run_command(arguments, prepare=None):
+    """Run the command with no input. `prepare` is called in the new process first."""
+    if WINDOWS:
+        path = os.pathsep.join([str(Path(__file__).parents[1]), os.environ["PYTHONPATH"]])
+        return subprocess.run(
+            [sys.executable, "-m", "tests.processes", *arguments],
+            input=pickle.dumps(prepare),
+            env=os.environ | {"PYTHONPATH": path},
+            capture_output=True,
+        )
+    with tempfile.NamedTemporaryFile() as out, tempfile.NamedTemporaryFile() as messages:
+        settings = arguments, prepare, dict(os.environ), out.name, messages.name
+        process = _context.Process(target=_forked, args=settings)
+        process.start()
+        process.join()
+        return subprocess.CompletedProcess(arguments, process.exitcode, out.read(), messages.read())
+
+
+def _forked(arguments, prepare, environment, *outputs):
+    os.environ.clear()
+    os.environ.update(environment)
+    for number, name in enumerate(outputs, 1):
+        os.dup2(os.open(name, os.O_WRONLY), number)
+    _main(arguments, prepare)
+
+
+def _main(arguments, prepare):
+    from eccfile.cli.main import main
+
+    if prepare:
+        prepare()
+    sys.argv = ["eccfile", *arguments]
+    main()
+
+
+if __name__ == "__main__":
+    _main(sys.argv[1:], pickle.load(sys.stdin.buffer))
