@@ -16,9 +16,10 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto --dist worksteal
 
-test-windows: $(VENV)/installed-wheels
+test-windows: $(VENV)/installed-dev $(VENV)/installed-wheels
 	$(call need,wine wine64)
 	$(BIN)/python -m tests.windows.wine
+	$(BIN)/pytest -q -n auto tests/windows/across.py
 
 wheels: $(VENV)/installed-wheels
 	$(BIN)/python -m release.wheels $(SYSTEMS)

@@ -87,6 +87,11 @@ def snapshot(root):
     return found
 
 
+def make_link(name, target):
+    """A symbolic link among other things. Windows makes none, so there it is a small file."""
+    Path(name).write_text(target) if WINDOWS else os.symlink(target, name)
+
+
 def copy_folder(old, new):
     """Copy as `cp -a` does, with mtimes and hard links."""
     copies = {}

@@ -1,4 +1,5 @@
 import os
+import posixpath
 import shutil
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import pytest
 import eccfile
 from eccfile.protection import pools
 from tests import harm
-from tests.support import KiB, MiB, edit, noise, rot, snapshot
+from tests.support import WINDOWS, KiB, MiB, edit, make_link, noise, rot, snapshot
 
 ROOT = Path("tree")
 BIG = ROOT / "big"
@@ -19,19 +20,19 @@ def tree(request):
     (ROOT / "deep/er").mkdir(parents=True)
     (ROOT / "hollow").mkdir(0o750)
     (ROOT / "empty").touch()
-    (ROOT / "link").symlink_to("/nowhere")
+    make_link(ROOT / "link", "/nowhere")
     (ROOT / "deep/er/small").write_bytes(b"small")
     for number in range(60):
         (ROOT / f"f{number:02}").write_bytes(noise(9000 + 501 * number))
     BIG.write_bytes(noise(2 * MiB + 1))
     for number, path in enumerate(sorted(ROOT.rglob("*"))):
-        os.utime(path, ns=(0, 10**18 + number * 10**10 + 1), follow_symlinks=False)
+        os.utime(path, ns=(0, 10**18 + number * 10**10 + 1), follow_symlinks=WINDOWS)
     eccfile.protect(ROOT, span=request.param, redundancy=20 if request.param else 10)
     return snapshot(ROOT)
 
 
 def states(report):
-    return {os.path.relpath(file.path, ROOT): file.state for file in report.files}
+    return {posixpath.relpath(file.path, ROOT): file.state for file in report.files}
 
 
 def test_every_state_is_told_apart(tree):
@@ -69,7 +70,7 @@ def test_a_moved_file_is_found_though_damaged(tree, damage):
     BIG.rename(moved := ROOT / "deep/other name")
     rot(moved, damage)
     [file] = eccfile.repair(ROOT).files
-    assert (file.state, file.moved_to, file.repaired) == ("moved", str(moved), True)
+    assert (file.state, file.moved_to, file.repaired) == ("moved", moved.as_posix(), True)
     assert snapshot(ROOT)["deep/other name"] == tree["big"]
 
 

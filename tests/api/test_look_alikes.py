@@ -7,7 +7,7 @@ import pytest
 
 import eccfile
 from tests import harm
-from tests.support import edit, noise, rot, run, snapshot
+from tests.support import edit, make_link, noise, rot, run, snapshot
 
 ROOT = Path("tree")
 
@@ -15,7 +15,7 @@ ROOT = Path("tree")
 @pytest.fixture(autouse=True)
 def tree(in_tmp_path):
     (ROOT / "sub/hollow").mkdir(parents=True)
-    (ROOT / "sub/link").symlink_to("0")
+    make_link(ROOT / "sub/link", "0")
     for number in range(8):
         (ROOT / f"sub/{number}").write_bytes(noise(50_000, number))
         os.utime(ROOT / f"sub/{number}", (1, 1))

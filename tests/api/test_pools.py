@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import eccfile
+from eccfile.platform import system
 from eccfile.protection import appending
 from tests import harm
 from tests.faults.process import run_with
@@ -135,7 +136,7 @@ def test_the_newest_files_come_back_and_a_large_sidecar_is_only_added_to(files, 
 
 @pytest.mark.parametrize("fault", ["kill", "error"])
 def test_adding_in_place_leaves_the_old_sidecar_or_the_new(files, monkeypatch, fault):
-    def pwrite(*arguments):
+    def write_at(*arguments):
         if next(calls) == at:
             # A kill gets no chance to clean up, so the sidecar is taken as it is at this moment.
             shutil.copy("a.parity", "killed")
@@ -143,12 +144,12 @@ def test_adding_in_place_leaves_the_old_sidecar_or_the_new(files, monkeypatch, f
         return real(*arguments)
 
     monkeypatch.setattr(appending, "_SMALLEST", 0)
-    old, real = Path("a.parity").read_bytes(), os.pwrite
+    old, real = Path("a.parity").read_bytes(), system.write_at
     Path("a/new").write_bytes(noise(3000))
     for at in count():  # noqa: B007
         calls = count()
         with monkeypatch.context() as patch:
-            patch.setattr(os, "pwrite", pwrite)
+            patch.setattr(system, "write_at", write_at)
             try:
                 eccfile.update("a")
                 break

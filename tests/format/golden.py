@@ -26,7 +26,7 @@ def make_tree():
     for name, size in TREE.items():
         make_file(f"tree/{name}", size)
     os.chmod("tree/inner", 0o755)
-    if not os.path.islink("tree/link"):
+    if not (WINDOWS or os.path.islink("tree/link")):
         os.symlink("a", "tree/link")
 
 

@@ -19,7 +19,7 @@ from tests.format.golden import (
     make_pool,
     make_tree,
 )
-from tests.support import decoded, rot, snapshot
+from tests.support import WINDOWS, decoded, rot, snapshot
 
 CODES = sorted(FOLDER.glob("code-*.ecc"))
 SIZES = {"empty": 0, "spans": 20_000, "large-blocks": 530_000}
@@ -44,7 +44,7 @@ def test_containers(name):
     assert eccfile.decode(FOLDER / f"{name}.ecc", "out").status == "intact"
     assert (Path("out").read_bytes(), os.stat("out").st_mtime_ns) == (
         content(SIZES[name]),
-        MTIME_NS,
+        MTIME_NS - MTIME_NS % 100 * WINDOWS,
     )
 
 
@@ -76,7 +76,7 @@ def test_a_folder_sidecar(name):
     before = snapshot("tree")
     shutil.copy(FOLDER / f"{name}.parity", "tree.parity")
     for lost in ("b", "empty", "link"):
-        os.unlink(f"tree/{lost}")
+        Path("tree", lost).unlink(missing_ok=lost == "link" and WINDOWS)
     rot(Path("tree/inner/long"), lambda data: harm.flips(data, 30))
     eccfile.repair("tree")
     assert snapshot("tree") == before
@@ -94,7 +94,7 @@ def test_a_folder_sidecar_of_format_2(name):
     shutil.copy(POOLS / f"{name}.parity", "tree.parity")
     assert eccfile.info("tree").format_version == 2
     for lost in ("film", "link", "later" if name == "pool-updated" else "b"):
-        os.unlink(f"tree/{lost}")
+        Path("tree", lost).unlink(missing_ok=lost == "link" and WINDOWS)
     rot(Path("tree/inner/longer"), lambda data: harm.flips(data, 3))
     eccfile.repair("tree")
     sound = (POOLS / f"{name.removesuffix('-rotten')}.parity").read_bytes()

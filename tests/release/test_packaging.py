@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from release.manual import manual
 from tests import harm
 from tests.support import encoded, noise
 
@@ -68,3 +69,26 @@ def test_from_git_without_a_compiler_the_bytes_are_the_same(source):
     result = eccfile("encode", data=data)
     assert (result.stdout, result.stderr.count(b"slow path")) == (encoded(data), 1)
     assert eccfile("decode", data=harm.flips(result.stdout, 99)).stdout == data
+
+
+def test_a_compiler_that_cannot_build_simd_on_a_free_threaded_python(source):
+    """The compiler refuses all but plain C, and the Python only says that it is free-threaded."""
+    Path("cc").write_text(
+        '#!/bin/sh\ncase "$*" in *-shared*|*-DFREE_THREADED*-DNO_SIMD*) ;; *) exit 1; esac\n'
+        'exec cc "$@" -O0\n'
+    )
+    os.chmod("cc", 0o755)
+    os.mkdir("claim")
+    Path("claim/sitecustomize.py").write_text(
+        "import sysconfig; sysconfig.get_config_vars()['Py_GIL_DISABLED'] = 1"
+    )
+    build = [sys.executable, "setup.py", "-q", "build_ext", "--inplace"]
+    settings = {"CC": os.path.abspath("cc"), "PYTHONPATH": os.path.abspath("claim")}
+    subprocess.run(build, cwd=source, env=os.environ | settings, check=True)
+    [extension] = Path(source).rglob("kernels/_native*.so")
+    shown = subprocess.check_output([sys.executable, "-m", "eccfile", "--version"], cwd=source)
+    assert ("abi3" in extension.name, b"plain C without SIMD" in shown) == (False, True)
+
+
+def test_the_man_page_is_that_of_the_help():
+    assert (ROOT / "docs/eccfile.1").read_text() == manual(), "run `make manual`"

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import eccfile
+from eccfile.platform import system
 from eccfile.storage.in_place import InPlace
 from eccfile.storage.outputs import NewFile, new_folder
 from eccfile.storage.paths import SafePath
@@ -56,8 +57,8 @@ def calls(monkeypatch):
 def old_file(mode=0o644):
     FILE.write_bytes(b"old content")
     FILE.chmod(mode)
-    os.utime(FILE, ns=(1, 1))
-    return FileStat.of(FILE.stat())
+    os.utime(FILE, ns=(100, 100))
+    return FileStat.of(system.lstat("file"))
 
 
 def filled(output):
@@ -96,7 +97,7 @@ def test_a_file_that_appears_meanwhile_is_not_replaced():
 def test_a_patch_is_synced_and_keeps_the_mode_and_inode(calls):
     before = old_file(0o444)
     filled(InPlace(PATH, before, 5))
-    now = FileStat.of(FILE.stat())
+    now = FileStat.of(system.lstat("file"))
     assert (calls(), FILE.read_bytes()) == (["write", "sync"], b"new")
     assert (now.mode, now.inode, now.mtime_ns) == (before.mode, before.inode, 5)
 
@@ -105,7 +106,7 @@ def test_a_patch_that_is_not_finished_keeps_the_old_mtime():
     with InPlace(PATH, old_file(), 5) as output:
         for offset in range(0, 12 * MiB, MiB):
             output.write(offset, np.ones(MiB, np.uint8))
-    assert (FILE.stat().st_mtime_ns, FILE.read_bytes()[0]) == (1, 1)
+    assert (FILE.stat().st_mtime_ns, FILE.read_bytes()[0]) == (100, 1)
 
 
 def test_a_file_that_has_changed_is_neither_patched_nor_replaced():
@@ -124,7 +125,7 @@ def test_a_replacement_is_durable_before_the_old_content_goes(calls, links):
     old_file()
     if links > 1:
         os.link(FILE, "link")
-    before = FileStat.of(FILE.stat())
+    before = FileStat.of(system.lstat("file"))
     calls()
     filled(StagedFile(PATH, before, 5))
     assert (calls(), FILE.read_bytes()) == (NEW_FILE, b"old content")

@@ -125,7 +125,7 @@ def test_the_disk_fills_up_in_the_middle_of_a_log(monkeypatch, room):
             raise OSError(errno.ENOSPC, "No space left on device")
         return real(descriptor, data, offset)
 
-    monkeypatch.setattr("eccfile.platform.posix.own_folders", lambda: [os.path.abspath("own")])
+    monkeypatch.setattr("eccfile.platform.system.own_folders", lambda: [os.path.abspath("own")])
     for file in archive()[:3]:
         rot(file, DAMAGE["a burst"])
     before, real = snapshot("a"), os.pwrite

@@ -1,22 +1,36 @@
 """A plugin of pytest that says which tests cannot run on Windows, and why."""
 
-import fnmatch
 import os
+import re
 
 import pytest
 
 # These files cannot even be imported there.
 _NOT_COLLECTED = {
     "test_against_galois.py": "galois needs a compiler at run time, and tests only mathematics",
+    "test_packaging.py": "it builds the wheels of Linux",
     "test_cluster.py": "Dask is not installed under Wine",
     "test_file_systems.py": "it mounts the file systems of Linux",
     "test_other_systems.py": "it plays macOS and the BSDs on Linux",
 }
 _SKIPPED = {
-    "they need a C compiler": ["*/test_neon.py*", "*/test_sanitizers.py*", "*/test_packaging.py*"],
-    "they need a shell of Linux": ["*/test_docs.py*"],
-    "they read the source, and only the wheel is here": ["*/test_structure.py*"],
-    "Windows has no owners and modes of this kind": ["*/test_owners.py*"],
+    "it needs a C compiler": "test_neon test_sanitizers",
+    "it needs a shell or the devices of Linux": """
+        test_docs test_pipes_with_short_reads test_a_closed_pipe_and_a_full_device
+    """,
+    "it reads the source, and only the wheel is here": "test_structure",
+    "Windows has no owners and modes of this kind": "test_owners",
+    "Windows has no limit on the size of a file": "test_a_file_size_limit",
+    "it watches the calls of Linux": """
+        test_without_the_calls_that_only_linux_has test_the_disk_fills_up_in_the_middle_of_a_log
+        test_the_old_bytes_are_on_the_disk_before_they_are_overwritten
+    """,
+    "it is arithmetic that no system changes, and slow under Wine": """
+        coding test_simulation test_workbench test_survival test_awkward test_stripes fuzz
+    """,
+    "it takes too long under Wine": """
+        test_ten_thousand_small_files_cost_at_most_15_percent
+    """,
 }
 _MISSING_CALLS = {
     "symlink": "Windows makes symbolic links only with a privilege",
@@ -38,13 +52,18 @@ def pytest_pycollect_makemodule(module_path, parent):
 
 
 def pytest_collection_modifyitems(items):
+    """`_SKIPPED` names folders, files and tests."""
     for item in items:
-        for reason, patterns in _SKIPPED.items():
-            if any(fnmatch.fnmatch(item.nodeid, pattern) for pattern in patterns):
+        names = set(re.split(r"[/:.\[]", item.nodeid))
+        for reason, skipped in _SKIPPED.items():
+            if names & set(skipped.split()):
                 item.add_marker(pytest.mark.skip(reason=reason))
+        if "calls" in item.fixturenames:
+            item.add_marker(pytest.mark.skip(reason="it watches the calls of Linux"))
 
 
 @pytest.fixture(autouse=True)
-def skip_at_a_missing_call(monkeypatch):
+def skip_at_a_missing_call(monkeypatch, tmp_path):
+    """It comes after `tmp_path`, which tries to make a link."""
     for name, reason in _MISSING_CALLS.items():
         monkeypatch.setattr(os, name, lambda *_, why=reason, **__: pytest.skip(why), raising=False)

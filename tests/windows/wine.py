@@ -22,7 +22,10 @@ ENVIRONMENT = os.environ | {
     "WINEDEBUG": "-all",
     "WINEDLLOVERRIDES": "mscoree,mshtml,winedbg.exe=",
     "LC_ALL": "C.UTF-8",
+    "PYTHONDONTWRITEBYTECODE": "",
+    "PYTHONPATH": f"Z:{SITE}",
 }
+PYTHON = ["wine", str(HOME / "cp311/python.exe")]
 FOR_WINDOWS = ["--platform", "win_amd64", "--python-version", "3.11", "--only-binary", ":all:"]
 SETTINGS = """[pytest]
 testpaths = tests
@@ -94,11 +97,10 @@ def main():
     for folder in ("tests", "fixtures", "docs", "reference"):
         shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
     (copy / "pytest.ini").write_text(SETTINGS)
-    pytest = [HOME / "cp311/python.exe", "-m", "pytest", "-n", os.cpu_count()]
     process = subprocess.Popen(
-        ["wine", *map(str, pytest), *sys.argv[1:]],
+        [*PYTHON, "-m", "pytest", "-n", "auto", *sys.argv[1:]],
         cwd=copy,
-        env=ENVIRONMENT | {"PYTHONPATH": f"Z:{SITE}"},
+        env=ENVIRONMENT,
         # Python under Wine starts only if its standard streams are pipes or a terminal.
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,

@@ -1,0 +1,134 @@
+"""What only Windows has. `make test-windows` runs these."""
+
+import ctypes
+import os
+import stat
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import eccfile
+from eccfile.platform import system
+from tests import harm
+from tests.processes import WINDOWS
+from tests.support import archive, encoded, noise, recorded, rot, run, snapshot
+
+pytestmark = pytest.mark.skipif(not WINDOWS, reason="this needs Windows")
+
+# A flip is mended in place. After a shift the file is written anew, and replaces the old one.
+DAMAGE = {"flips": lambda data: harm.flips(data, 3), "shift": lambda data: b"shift" + data}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_read_only_file_is_repaired_and_stays_read_only(damage):
+    files = archive()
+    os.chmod(files[0], stat.S_IREAD)
+    eccfile.update("a")
+    before = snapshot("a")
+    os.chmod(files[0], stat.S_IWRITE)
+    rot(files[0], DAMAGE[damage])
+    os.chmod(files[0], stat.S_IREAD)
+    assert (eccfile.repair("a").status, snapshot("a")) == ("repaired", before)
+
+
+def test_a_container_is_replaced_while_it_is_open():
+    Path("old.ecc").write_bytes(encoded(b"old"))
+    with eccfile.open("old.ecc") as reader:
+        with eccfile.open("old.ecc", "wb") as writer:
+            writer.write(b"new")
+        assert reader.read() == b"old"
+    assert (Path("old.ecc").read_bytes(), os.listdir()) == (encoded(b"new"), ["old.ecc"])
+
+
+def test_a_file_that_another_program_holds_is_named_and_the_rest_is_repaired():
+    from eccfile.platform import win32
+
+    files = archive()
+    before = snapshot("a")
+    for file in files[:2]:
+        rot(file, DAMAGE["flips"])
+    handle = win32.open_handle(str(files[0]), win32.READ, share=1)  # Others may only read.
+    with pytest.raises(eccfile.IncompleteRepairError, match=r"0\.jpg.*close the program"):
+        eccfile.repair("a")
+    win32.close(handle)
+    assert snapshot("a")["1.jpg"] == before["1.jpg"]
+    assert (eccfile.repair("a").status, snapshot("a")) == ("repaired", before)
+
+
+def test_a_locked_sidecar_can_still_be_read():
+    archive()
+    with system.lock("a.parity"):
+        assert eccfile.verify("a").status == "intact"
+        with pytest.raises(eccfile.StorageError, match="another eccfile"):
+            eccfile.update("a")
+
+
+def test_a_path_far_over_260_characters():
+    name = "/".join(["a", *["d" * 100] * 5, "file"])
+    file = Path("\\\\?\\" + os.path.abspath(name))
+    file.parent.mkdir(parents=True)
+    file.write_bytes(noise(9000))
+    eccfile.protect("a", redundancy=200)
+    system.remove_tree("a/" + "d" * 100)
+    assert not file.exists()
+    assert (eccfile.repair("a").status, file.read_bytes()) == ("repaired", noise(9000))
+    assert eccfile.verify(name).status == "intact"
+
+
+@pytest.mark.parametrize("code", [23, 1117], ids=["ERROR_CRC", "ERROR_IO_DEVICE"])
+def test_a_dead_sector_is_an_erasure(code, monkeypatch):
+    from eccfile.platform import win32
+
+    Path("file.ecc").write_bytes(encoded(noise(300_000)))
+    real = win32.read_file
+
+    def read(handle, buffer, length, count, place):
+        if place._obj.offset <= 100_000 < place._obj.offset + length:
+            ctypes.set_last_error(code)
+            return 0
+        return real(handle, buffer, length, count, place)
+
+    monkeypatch.setattr(win32, "read_file", read)
+    assert eccfile.decode("file.ecc").unreadable_bytes == 512
+    assert Path("file").read_bytes() == noise(300_000)
+
+
+def test_wildcards_are_expanded_in_paths_but_not_in_excludes():
+    os.makedirs("a/inner")
+    for name in ("one.txt", "[two].txt", "top.tmp", "a/kept", "a/inner/deep.tmp"):
+        Path(name).write_text(name)
+    run("encode", ".\\*.txt")
+    assert sorted(map(str, Path().glob("*.ecc"))) == ["[two].txt.ecc", "one.txt.ecc"]
+    run("protect", "a\\", "--exclude", "*.tmp")
+    assert {"kept"} <= recorded() <= {"kept", "inner"}
+
+
+def test_a_console_that_cannot_show_a_name():
+    os.mkdir("a")
+    Path("a/写真.jpg").write_bytes(noise(5000))
+    eccfile.protect("a")
+    rot(Path("a/写真.jpg"), DAMAGE["flips"])
+    console = os.environ | {"PYTHONIOENCODING": "cp437"}
+    assert "\\u5199\\u771f.jpg" in run("verify", "a", env=console, status=1).messages
+    assert b"\\u5199\\u771f.jpg" in run("info", "a.parity", env=console).stdout
+
+
+def test_pipes_carry_every_byte_as_it_is():
+    data = b"\r\n\n\x1a" * 100 + noise(200_000)
+    container = run("encode", input=data).stdout
+    assert (container, run("decode", input=container).stdout) == (encoded(data), data)
+
+
+def test_a_junction_is_not_followed():
+    os.makedirs("a/inner")
+    Path("a/inner/file").write_bytes(noise(900))
+    Path("a/other").write_bytes(noise(9000))
+    eccfile.protect("a", redundancy=100)
+    system.remove_tree("a/inner")
+    os.mkdir("outside")
+    subprocess.run(["cmd", "/c", "mklink", "/J", "a\\inner", "outside"], capture_output=True)
+    if not system.path.islink("a/inner"):
+        pytest.skip("this Wine makes no junctions; across.py puts a link of Linux in the way")
+    run("repair", "a", status=4)
+    assert os.listdir("outside") == []
