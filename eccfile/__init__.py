@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from eccfile.api.decode import decode
     from eccfile.api.drill import DrillReport, drill
     from eccfile.api.encode import encode
+    from eccfile.api.in_memory import decode_bytes, encode_bytes
     from eccfile.api.info import info
     from eccfile.api.protect import protect
     from eccfile.api.repair import repair
@@ -49,7 +50,7 @@ if TYPE_CHECKING:
     from eccfile.registry import get_code, list_codes
     from eccfile.verification.states import FileState, Status
 else:
-    __getattr__ = lazy_names(
+    _load = lazy_names(
         "eccfile",
         {
             "damage.models": "Damage",
@@ -62,6 +63,7 @@ else:
             "api.decode": "decode",
             "api.drill": "DrillReport drill",
             "api.encode": "encode",
+            "api.in_memory": "decode_bytes encode_bytes",
             "api.info": "info",
             "api.protect": "protect",
             "api.repair": "repair",
@@ -77,6 +79,16 @@ else:
             "verification.states": "FileState Status",
         },
     )
+
+    def __getattr__(name):
+        """The command line takes the operations as they are, and Python gets its own errors."""
+        thing = _load(name)
+        if name.islower() and name != "open" and thing.__module__.startswith("eccfile.api."):
+            from eccfile.api.for_python import for_python
+
+            thing = globals()[name] = for_python(thing)
+        return thing
+
 
 __all__ = [
     "CorruptionReport",
@@ -105,8 +117,10 @@ __all__ = [
     "WrongSidecarError",
     "corrupt",
     "decode",
+    "decode_bytes",
     "drill",
     "encode",
+    "encode_bytes",
     "get_code",
     "info",
     "list_codes",

@@ -10,11 +10,13 @@ from eccfile.coding.code import Code
 from eccfile.errors import PluginError, TooLargeError, UsageError
 from eccfile.framer import fingerprint
 from eccfile.framer.trials import try_determinism, try_erasures, try_errors
-from eccfile.registry import stripes_of
+from eccfile.registry import adjustable_rows, code_for_writing, code_of_size, stripes_of
 from eccfile.registry.building import BuiltCode, blaming, build
+from eccfile.registry.specs import split_spec
 from eccfile.text import counted
 
 _WORDS = 200
+_MOST_ROWS_TRIED = 64
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class ConformanceReport:
 
 
 def check_code(spec: str) -> ConformanceReport:
-    """Try a code on words and on rows: round trip, claimed distance, erasures and determinism.
+    """Try a code on words and on rows. A code that cannot protect a file does not pass.
 
     >>> check_code("hamming:r=3").passed
     True
@@ -54,6 +56,7 @@ def check_code(spec: str) -> ConformanceReport:
         ("determinism", lambda: try_determinism(stripes_of(built)) or _try_definition(built)),
     ]
     checks = [_run(built, name, trial) for name, trial in trials]
+    checks.append(_run(built, "protecting a file", lambda: _try_files(spec)))
     if built.falsely_linear:
         checks.append(Check("linearity", False, "it says that it is linear, and is not"))
     passed = all(check.passed is not False for check in checks)
@@ -93,6 +96,20 @@ def _try_distance(code: Code, claimed: int | None) -> str | None:
     except TooLargeError as error:
         raise UsageError(f"not computed: {error}") from error
     return f"two codewords are only {actual} apart" if actual < claimed else None
+
+
+def _try_files(spec: str) -> str | None:
+    """Make the code ready for a file, also in the sizes that `-r` may choose."""
+    try:
+        code_for_writing(spec).stripes.running_sums()
+    except UsageError as error:
+        return str(error)
+    name = split_spec(spec)[0]
+    if most := min(adjustable_rows(name) or 0, _MOST_ROWS_TRIED):
+        for n, k in {(2, 1), (most, most - 1), (most, most // 2)}:
+            if fault := try_erasures(code_of_size(name, n, k).stripes, n - k):
+                return f"with n={n} and k={k}, {fault}"
+    return None
 
 
 def _try_definition(built: BuiltCode) -> str | None:

@@ -1,10 +1,14 @@
 """Typed errors. Each carries its message and the exit status that the command line uses."""
 
+from errno import EEXIST
+
 
 class EccfileError(Exception):
     """Base of every error that eccfile raises on purpose."""
 
     exit_status = 4
+    #: The number that the operating system has for this error, if it has one.
+    errno: int | None = None
 
 
 class UsageError(EccfileError, ValueError):
@@ -37,6 +41,8 @@ class StorageError(EccfileError):
 
 class OutputExistsError(StorageError):
     """The output is already there, and replacing it was not asked for."""
+
+    errno = EEXIST
 
 
 class InputChangedError(StorageError):

@@ -69,8 +69,8 @@ def decode_text(data: bytes) -> str:
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    elif b"\0" in (start := data[:64]):
+        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
     else:
         encoding = "utf-8-sig"
     return re.sub("\r\n?", "\n", data.decode(encoding, errors="replace"))

@@ -1,8 +1,11 @@
 """The command line in a new process that starts quickly, so that there can be hundreds.
 
-It comes from a fork server that has imported eccfile. Windows has no fork, and starts a new Python.
+It comes from a fork server that has imported eccfile. Windows has no fork, and a new Python takes
+seconds under Wine. So there only a run with a fault gets a process of its own.
 """
 
+import io
+import logging
 import multiprocessing
 import os
 import pickle
@@ -10,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 WINDOWS = sys.platform == "win32"
 
@@ -32,6 +36,8 @@ if not WINDOWS:
 
 def run_command(arguments, prepare=None):
     """Run the command with no input. `prepare` is called in the new process first."""
+    if WINDOWS and not prepare:
+        return _in_this_process(arguments)
     if WINDOWS:
         path = os.pathsep.join([str(Path(__file__).parents[1]), os.environ["PYTHONPATH"]])
         return subprocess.run(
@@ -46,6 +52,32 @@ def run_command(arguments, prepare=None):
         process.start()
         process.join()
         return subprocess.CompletedProcess(arguments, process.exitcode, out.read(), messages.read())
+
+
+def _in_this_process(arguments):
+    as_text = {"mode": "w+", "encoding": "utf-8", "errors": "backslashreplace", "newline": "\n"}
+    with (
+        tempfile.TemporaryFile(**as_text) as out,
+        tempfile.TemporaryFile(**as_text) as messages,
+        mock.patch.multiple(
+            sys,
+            argv=[],
+            stdin=io.TextIOWrapper(io.BytesIO()),
+            stdout=out.file,
+            stderr=messages.file,
+        ),
+        mock.patch.object(logging.getLogger("eccfile"), "handlers", []),
+        mock.patch("eccfile.platform.system.on_stop_signal"),
+        mock.patch("gc.freeze"),
+    ):
+        try:
+            _main(arguments, None)
+        except SystemExit as end:
+            status = end.code or 0
+        out.seek(0), messages.seek(0)
+        return subprocess.CompletedProcess(
+            arguments, status, out.buffer.read(), messages.buffer.read()
+        )
 
 
 def _forked(arguments, prepare, environment, *outputs):

@@ -49,8 +49,10 @@ def _draw(figure: Any, curves: dict[str, list[Simulation]], codes: dict[str, Cod
     for number, (spec, curve) in enumerate(curves.items()):
         colour, curve = f"C{number}", sorted(curve, key=lambda point: point.level)
         levels = [point.level for point in curve]
-        fine = np.geomspace(levels[0], levels[-1], 100).tolist() if by_chance else levels
-        exact = [channel(codes[spec], level).beyond(curve[0].corrects) for level in fine]
+        fine, exact = list[float](), list[float]()
+        if (t := curve[0].corrects) is not None:
+            fine = np.geomspace(levels[0], levels[-1], 100).tolist() if by_chance else levels
+            exact = [channel(codes[spec], level).beyond(t) for level in fine]
         of_words.plot(fine, exact, color=colour, label=printable(spec[:40]).replace("$", r"\$"))
         for axes, kind, line in ((of_words, "word", ""), (of_bits, "bit", ":")):
             rates = np.array([getattr(point, f"{kind}_error_rate") for point in curve])

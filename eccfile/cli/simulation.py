@@ -10,7 +10,7 @@ import typer
 from eccfile.cli import options
 from eccfile.cli.output import say, show, show_json, table
 from eccfile.errors import UsageError
-from eccfile.text import printable
+from eccfile.text import counted, printable
 
 if TYPE_CHECKING:
     from eccfile.damage.simulation import Simulation
@@ -45,6 +45,9 @@ def simulate(
         ),
     ] = None,
     seed: Annotated[int, typer.Option("--seed", metavar="N", help="For the random words.")] = 0,
+    as_is: Annotated[
+        bool, typer.Option("--as-is", help="Let the decoder correct all that it can.")
+    ] = False,
     plot: Annotated[
         str | None,
         typer.Option("--plot", metavar="FILE", help="Draw the curves: .png, .svg or .pdf."),
@@ -55,7 +58,8 @@ def simulate(
 ) -> None:
     """Measure a code's error rates, beside the exact formula.
 
-    Each decoder corrects just what its code's distance guarantees. Intervals are at 95%.
+    Each decoder corrects just what its code's distance guarantees. With --as-is, and if the
+    distance is not known, it runs as it is, and there is no formula. Intervals are at 95%.
 
     \b
     Examples:
@@ -82,7 +86,7 @@ def simulate(
             usual = [level for level in CHANNELS[channel].levels if level <= code.n]
             count = words or min(100_000, _SYMBOLS_PER_POINT // code.n)
             curves[spec] = [
-                simulation.simulate(code, channel, level, words=count, seed=seed)
+                simulation.simulate(code, channel, level, words=count, seed=seed, as_is=as_is)
                 for level in (_numbers(levels) if levels else usual)
             ]
             for point in curves[spec] if as_json else ():
@@ -102,9 +106,17 @@ def simulate(
             f"channel {channel}; the level is the {CHANNELS[channel].meaning}",
             "",
             *table([heads, *rows]),
+            "",
+            *(f"{spec[:40]}: {_mode(points[0])}" for spec, points in curves.items()),
         )
     if plot and not quiet:
         say(f"the curves are in {plot}")
+
+
+def _mode(point: Simulation) -> str:
+    if point.corrects is None:
+        return "the decoder ran as it is"
+    return f"the decoder was held to {counted(point.corrects, 'error')}; --as-is lifts that"
 
 
 def _numbers(text: str) -> list[float]:
@@ -121,7 +133,7 @@ def _row(spec: str, point: Simulation) -> tuple[str, ...]:
         f"{point.level:g}",
         f"{point.word_error_rate:.2e}",
         interval(*point.word_error_interval),
-        f"{point.exact_word_error_rate:.2e}",
+        "-" if point.corrects is None else f"{point.exact_word_error_rate:.2e}",
         f"{point.bit_error_rate:.2e}",
         interval(*point.bit_error_interval),
     )

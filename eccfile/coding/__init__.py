@@ -2,13 +2,13 @@
 
 The parts, each of which imports only from itself and from the parts before it:
 
-1. Arithmetic and limits: `fields`, `polynomials`, `matrices`, `words`, `cyclotomy`, `bounds` and
-   `limits`. `notation` reads words and matrices as people type them.
+1. Arithmetic and limits: `fields`, `polynomials`, `factoring`, `matrices`, `words`, `cyclotomy`,
+   `bounds` and `limits`. `inputs` takes what callers give, and `notation` reads it if it is text.
 2. Interfaces: `code` for codes and decoders of single words, `stripes` for the rows of a file.
 3. Searches through a linear code: `weights`, `cosets` and `groups`.
 4. The `decoders`.
-5. The codes: `linear`, `cyclic` and `word_code`, and the two Reed-Solomon codes that work on whole
-   rows, `byte_reed_solomon` and `long_reed_solomon`.
+5. The codes: `linear`, `cyclic`, `generalised` and `word_code`, and the two Reed-Solomon codes that
+   work on whole rows, `byte_reed_solomon` and `long_reed_solomon`.
 
 A public name is imported when it is first used, so that commands start quickly.
 """
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from eccfile.coding.bounds import (
         bch_bound,
         capability,
+        capacity,
         error_probability,
         gilbert_varshamov_bound,
         plotkin_bound,
@@ -51,11 +52,12 @@ if TYPE_CHECKING:
         SyndromeDecoder,
         SyndromeTableDecoder,
     )
+    from eccfile.coding.factoring import factor, is_irreducible
     from eccfile.coding.fields import Field
-    from eccfile.coding.groups import permutation_group
+    from eccfile.coding.generalised import GeneralisedReedSolomonCode
+    from eccfile.coding.groups import equivalence, permutation_group
     from eccfile.coding.linear import LinearCode
-    from eccfile.coding.matrices import null_space, row_reduce
-    from eccfile.coding.notation import parse_matrix
+    from eccfile.coding.matrices import null_space, parse_matrix, row_reduce
     from eccfile.coding.polynomials import Polynomial
     from eccfile.coding.weights import macwilliams
     from eccfile.coding.words import distance, is_linear, parameters, permute, weight
@@ -64,8 +66,8 @@ else:
         "eccfile.coding",
         {
             "bounds": (
-                "bch_bound capability error_probability gilbert_varshamov_bound plotkin_bound "
-                "singleton_bound sphere_packing_bound sphere_size "
+                "bch_bound capability capacity error_probability gilbert_varshamov_bound "
+                "plotkin_bound singleton_bound sphere_packing_bound sphere_size "
             ),
             "code": "Code Decoder Decoding",
             "cosets": "standard_array",
@@ -79,11 +81,12 @@ else:
                 "NearestDecoder PermutationDecoder RowColumnDecoder SingleErrorDecoder "
                 "StandardArrayDecoder SyndromeDecoder SyndromeTableDecoder "
             ),
+            "factoring": "factor is_irreducible",
             "fields": "Field",
-            "groups": "permutation_group",
+            "generalised": "GeneralisedReedSolomonCode",
+            "groups": "equivalence permutation_group",
             "linear": "LinearCode",
-            "matrices": "null_space row_reduce",
-            "notation": "parse_matrix",
+            "matrices": "null_space parse_matrix row_reduce",
             "polynomials": "Polynomial",
             "weights": "macwilliams",
             "words": "distance is_linear parameters permute weight",
@@ -98,6 +101,7 @@ __all__ = [
     "Decoder",
     "Decoding",
     "Field",
+    "GeneralisedReedSolomonCode",
     "HammingDecoder",
     "LinearCode",
     "MajorityDecoder",
@@ -112,14 +116,18 @@ __all__ = [
     "SyndromeTableDecoder",
     "bch_bound",
     "capability",
+    "capacity",
     "conjugacy_classes",
     "conjugate_exponents",
     "count_cyclic_codes",
     "cyclic_generators",
     "distance",
+    "equivalence",
     "error_probability",
+    "factor",
     "factor_cycle",
     "gilbert_varshamov_bound",
+    "is_irreducible",
     "is_linear",
     "macwilliams",
     "minimal_polynomial",

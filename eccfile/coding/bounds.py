@@ -94,6 +94,20 @@ def error_probability(n: int, p: float, fewest: int, most: int) -> float:
     return min(1.0, math.fsum(math.exp(a + b) for a, b in zip(ways, chances, strict=True)))
 
 
+def capacity(p: float, q: int = 2) -> float:
+    """Return the capacity of the channel that turns a symbol into one of the others with chance p.
+
+    It is the highest rate, k / n, at which long codes can make errors as rare as one likes.
+
+    >>> round(capacity(0.11), 3)
+    0.5
+    """
+    if not 0 <= p <= 1 or q < 2:
+        raise UsageError(f"a channel needs 0 <= p <= 1 and q >= 2, not p={p:g}, q={q}")
+    parts = ((1 - p, 1 - p), (p, p / (q - 1)))
+    return max(0.0, 1 + sum(share * math.log(each, q) for share, each in parts if share))
+
+
 def _check(n: int, d: int, q: int) -> None:
     if not (1 <= d <= n and q >= 2):
         raise UsageError(f"a code needs 1 <= d <= n and q >= 2, not n={n}, d={d}, q={q}")

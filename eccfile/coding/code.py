@@ -17,7 +17,7 @@ from eccfile.arrays import Flags, Symbols
 from eccfile.coding.fields import Field
 from eccfile.coding.limits import require_within
 from eccfile.coding.stripes import StripeCode
-from eccfile.errors import UsageError
+from eccfile.errors import PluginError, UsageError
 
 Ties = Literal["refuse", "break"]
 _MOST_FILLS = 4096
@@ -66,10 +66,6 @@ class Code(ABC):
         Raises TooLargeError if finding it would cost too much.
         """
 
-    def plain_symbols(self, words: Symbols) -> Symbols:
-        """Return the k symbols that a reader takes as the data of words that may hold errors."""
-        return self.messages_of(words)
-
     def stripe_code(self) -> StripeCode | None:
         """Return the code's own routines for the rows of a file, or None if it has none."""
         return None
@@ -80,10 +76,18 @@ class Code(ABC):
     def decode(self, word: ArrayLike) -> "Decoding":
         return self.decoder.decode(word)
 
+    def word_text(self, word: Sequence[int]) -> str:
+        """Write a word or a message as people write those of this code."""
+        from eccfile.coding.notation.symbols import format_word
+
+        return format_word(word, self.q)
+
     def column(self, symbols: ArrayLike, length: int, what: str) -> Symbols:
         """Check one word or message, and return it in shape (length, 1). Errors call it `what`."""
         array = self.field.array(symbols)
-        if array.shape != (length,):
+        if array.ndim != 1:
+            raise UsageError(f"a {what} is one list of symbols, or text such as '1011'")
+        if len(array) != length:
             raise UsageError(f"a {what} of this code has {length} symbols, not {array.size}")
         return array[:, None]
 
@@ -118,21 +122,34 @@ class MatrixCode(Code):
     def from_check(self, check: ArrayLike) -> "MatrixCode":
         """Return the code over the same field that has this check matrix."""
 
+    @abstractmethod
+    def plain_symbols(self, words: Symbols) -> Symbols:
+        """Return the information places of words that may hold errors."""
+
     def syndromes(self, words: Symbols) -> Symbols:
         """Return the syndrome of each column under `check`. The symbols are not checked."""
         return self.field.matmul(self.check, words)
 
 
 class RootCode(MatrixCode):
-    """What Berlekamp-Massey needs to know of a BCH code. `BCHCode` fills it in.
+    """What Berlekamp-Massey needs to know of a BCH code or a generalised Reed-Solomon code.
 
-    Each codeword has consecutive powers of `alpha` as roots, from alpha^first_root on. They lie in
-    the field `extension`.
+    In a BCH code, each codeword has consecutive powers of `alpha` as roots, from alpha^first_root
+    on. They lie in the field `extension`.
     """
 
     extension: Field
     alpha: int
     first_root: int
+
+    def locators(self) -> tuple[Symbols, Symbols]:
+        """Return a locator X and a factor u for each place.
+
+        The power sums of a word c are the sums of c * u * X^j over all places, for j from 0 to
+        d - 2. They are zero for a codeword.
+        """
+        locators = self.extension.power(self.alpha, np.arange(self.n))
+        return locators, self.extension.power(locators, self.first_root)
 
     def has_byte_roots(self) -> bool:
         """Tell whether the roots are 2, 4, 8, ... in Conway's GF(256), as the kernels need."""
@@ -201,13 +218,26 @@ class Decoder(ABC):
 
     def correct(self, words: Symbols, erased: Sequence[int] = ()) -> tuple[Symbols, Flags]:
         """Like `find`, but ignore the `erased` places, and fail beyond `radius` errors."""
+        if not (isinstance(words, np.ndarray) and words.dtype.kind in "iu"):
+            words = self.code.field.array(words)
+        if words.ndim != 2 or len(words) != self.code.n:
+            raise UsageError(f"this takes {self.code.n} rows, with a column for each word")
         found, failed = self.find_with_erasures(words, erased) if erased else self.find(words)
+        if np.shape(found) != words.shape or np.shape(failed) != words.shape[1:]:
+            raise PluginError(
+                f"{type(self).__name__} is faulty: its find must return an array with the shape "
+                "of the words, and one flag for each column"
+            )
+        found, failed = np.asarray(found, self.code.field.dtype), np.asarray(failed, bool)
         if self.radius is not None:
             failed = failed | (_count_errors(words, found, erased) > self.radius)
         return found, failed
 
     def decode(self, word: ArrayLike, erased: Sequence[int] = ()) -> Decoding:
+        """Decode one word. In text, a ? is an erased symbol."""
         code = self.code
+        if isinstance(word, str):
+            erased, word = [*erased, *erased_places(word, code.field)], word.replace("?", "0")
         column = code.column(word, code.n, "word")
         if not set(erased) <= set(range(code.n)):
             raise UsageError(f"the places of this code are 0 to {code.n - 1}")
@@ -218,6 +248,12 @@ class Decoder(ABC):
             return Decoding(received, syndrome, None, None, None)
         steps = (code.field.subtract(column, found), found, code.messages_of(found))
         return Decoding(received, syndrome, *(step[:, 0].tolist() for step in steps))
+
+
+def erased_places(text: str, field: Field) -> list[int]:
+    """The places at which a typed word has a ?."""
+    zeros, ones = (field.array(text.replace("?", fill)) for fill in "01")
+    return list(np.flatnonzero(zeros != ones).tolist())
 
 
 def _count_errors(words: Symbols, found: Symbols, erased: Sequence[int]) -> Symbols:

@@ -10,6 +10,7 @@ from itertools import accumulate
 import numpy as np
 
 from eccfile.arrays import Symbols
+from eccfile.coding.factoring import in_order, split
 from eccfile.coding.fields import LARGEST_FIELD, Field, as_field, to_digits
 from eccfile.coding.limits import require_within
 from eccfile.coding.polynomials import Polynomial
@@ -67,9 +68,10 @@ def embedding(base: Field, extension: Field) -> tuple[Symbols, Symbols]:
 
 
 def minimal_polynomial(
-    element: int, extension: Field, base: Field | int | None = None
+    element: int, extension: Field | int, base: Field | int | None = None
 ) -> Polynomial:
     """The least monic polynomial over `base` (by default the prime field) with this root."""
+    extension = as_field(extension)
     base = as_field(extension.p if base is None else base)
     down = embedding(base, extension)[1]
     roots = extension.power(extension.array(element), base.q ** np.arange(extension.m // base.m))
@@ -94,31 +96,22 @@ def factor_cycle(n: int, field: Field | int = 2) -> list[Polynomial]:
         factors = [minimal_polynomial(each, extension, field) for each in roots]
     else:
         factors = _split(n, field, classes)
-    return sorted(factors * repeats, key=lambda factor: (factor.degree, factor.coefficients[::-1]))
+    return in_order(factors * repeats)
 
 
 def _split(n: int, field: Field, classes: list[list[int]]) -> list[Polynomial]:
     """Berlekamp's method, for roots that lie in too large a field.
 
-    A polynomial whose coefficients are equal within each class is a constant modulo each factor,
-    and a test that half of all constants pass then splits the factors into two groups.
+    A polynomial whose coefficients are equal within each class is a constant modulo each factor.
     """
-    factors, one = [Polynomial.cycle(n, field)], Polynomial([1], field)
-    smallest = min(len(coset) for coset in classes[1:])
     random, coefficients = np.random.default_rng(0), np.zeros(n, np.int64)
-    cycle = factors[0]
-    while len(factors) < len(classes):
+
+    def draw() -> Symbols:
         for coset in classes:
             coefficients[coset] = random.integers(field.q)
-        test = term = Polynomial(coefficients, field)
-        if field.p > 2:
-            test = pow(term, (field.q - 1) // 2, cycle) - one
-        for _ in range(field.m - 1 if field.p == 2 else 0):
-            term = term * term % cycle
-            test += term
-        commons = [(f, f.gcd(test) if f.degree > smallest else f) for f in factors]
-        factors = [part for f, common in commons for part in (common, f // common) if part.degree]
-    return factors
+        return coefficients
+
+    return split(Polynomial.cycle(n, field), len(classes), 1, draw)
 
 
 def count_cyclic_codes(n: int, field: Field | int = 2) -> list[int]:

@@ -3,13 +3,18 @@
 import math
 from functools import lru_cache
 from itertools import product
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eccfile.arrays import Integers, Symbols
 from eccfile.coding.conway import CONWAY
+from eccfile.coding.inputs import whole_numbers
 from eccfile.errors import UsageError
+
+if TYPE_CHECKING:
+    from eccfile.coding.notation.symbols import Alphabet
 
 LARGEST_FIELD = 1 << 16
 
@@ -19,7 +24,7 @@ class Field:
 
     An element is written as the integer whose base-p digits are its coefficients, and so is
     `modulus`. Operations take integers or arrays and work element by element, as numpy's do. For
-    speed, the contents of numpy arrays are not checked: pass those through `array` first.
+    speed, the contents of numpy's integer arrays are not checked: pass those through `array` first.
 
     >>> int(Field(8).multiply(3, 5))
     4
@@ -47,22 +52,25 @@ class Field:
         return hash((self.q, self.modulus))
 
     def array(self, values: ArrayLike) -> Symbols:
-        """Check that these are elements, and return them as a new array."""
-        try:
-            array = np.asarray(values)
-        except ValueError:
-            raise UsageError("the rows are not all of one length") from None
-        if array.size and array.dtype.kind not in "biu":
-            raise UsageError(f"elements of {self} are integers from 0 to {self.q - 1}")
-        if len(outside := array[(array < 0) | (array >= self.q)]):
+        """Check that these are elements, and return them as a new array.
+
+        Text is read as on the command line. Unless p is 2, -a stands for the negative of a.
+        """
+        array = whole_numbers(values, lambda _: alphabet(self))
+        least = 0 if self.p == 2 else 1 - self.q
+        if len(outside := array[(array < least) | (array >= self.q)]):
             raise UsageError(
                 f"{outside[0]} is not in {self}, whose elements are 0 to {self.q - 1}; "
                 "check the symbols, or give the field's size as q"
             )
+        if least and (negative := array < 0).any():
+            sizes = np.asarray(abs(array), self.dtype)
+            return np.asarray(np.where(negative, self.negate(sizes), sizes), self.dtype)
         return array.astype(self.dtype)
 
     def _operand(self, values: ArrayLike) -> Symbols:
-        return values if isinstance(values, np.ndarray) else self.array(values)
+        trusted = isinstance(values, np.ndarray) and values.dtype.kind in "biu"
+        return cast(Symbols, values) if trusted else self.array(values)
 
     def add(self, a: ArrayLike, b: ArrayLike) -> Symbols:
         a, b = self._operand(a), self._operand(b)
@@ -111,25 +119,41 @@ class Field:
         logs = np.arange(self.q - 1)
         return sorted(self._exp[logs[np.gcd(logs, self.q - 1) == 1]].tolist())
 
-    def sum(self, terms: Symbols) -> Symbols:
+    def sum(self, terms: ArrayLike) -> Symbols:
         """The sum along the first axis."""
+        terms = self._operand(terms)
         if self.p == 2:
             return np.asarray(np.bitwise_xor.reduce(terms, axis=0), self.dtype)
         places = self.p ** np.arange(self.m)
         digits = ((terms // place % self.p).sum(axis=0) % self.p * place for place in places)
         return np.asarray(sum(digits), self.dtype)
 
-    def matmul(self, a: Symbols, b: Symbols) -> Symbols:
-        """The product of two matrices."""
+    def matmul(self, a: ArrayLike, b: ArrayLike) -> Symbols:
+        """The product of two matrices. A word is a row on the left, and a column on the right."""
+        a, b = self._operand(a), self._operand(b)
+        if not (a.ndim and b.ndim) or a.shape[-1] != len(b):
+            raise UsageError(f"the shapes {a.shape} and {b.shape} do not fit for a product")
         if self.m == 1:
             # Floats are exact up to 2^24 and 2^53, and numpy multiplies them far faster.
             exact = np.float32 if len(b) * (self.p - 1) ** 2 < 1 << 24 else np.float64
             sums = (a.astype(exact) @ b.astype(exact)).astype(np.int64)
             return np.asarray(sums & 1 if self.p == 2 else sums % self.p, self.dtype)
-        total = np.zeros((len(a), b.shape[1]), self.dtype)
+        total = np.zeros(a.shape[:-1] + b.shape[1:], self.dtype)
         for column, row in zip(a.T, b, strict=True):
-            total = self.add(total, self.multiply(column[:, None], row))
+            total = self.add(total, self.multiply(column[..., None] if b.ndim > 1 else column, row))
         return total
+
+
+def alphabet(field: Field) -> "Alphabet":
+    """What the readers of text need to know of a field."""
+    from eccfile.coding.notation.symbols import Alphabet
+
+    return Alphabet(
+        field.q,
+        str(field),
+        None if field.p == 2 else lambda a: int(field.negate(a)),
+        lambda exponent: int(field._exp[exponent % (field.q - 1)]),
+    )
 
 
 def prime_power(q: int) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""The permutations of places that map a small linear code to itself."""
+"""The permutations of places that map a small linear code to itself, or to another."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -32,8 +32,9 @@ def permutation_group(code: MatrixCode) -> PermutationGroup:
     """
     require_within("the search for permutations", code.n, _LONGEST, "places")
     # A code and its dual have the same group, so the search takes the smaller of the two.
-    basis = code.generator if 2 * code.k <= code.n else code.check
-    search = _Search(_lightest_spanning(basis, code.field))
+    basis = code.generator if 2 * code.k <= code.n else code.standard_check
+    words = _lightest_spanning(basis, code.field)
+    search = _Search(words, words)
     order, generators = 1, list[list[int]]()
     for place in reversed(range(code.n)):
         orbit = {place}
@@ -44,6 +45,46 @@ def permutation_group(code: MatrixCode) -> PermutationGroup:
                     orbit |= more
         order *= len(orbit)
     return PermutationGroup(order, generators)
+
+
+class Equivalence(NamedTuple):
+    """The second code is the first one, `permuted` and then `scaled` by these."""
+
+    permutation: list[int]
+    factors: list[int]
+
+
+def equivalence(first: MatrixCode, second: MatrixCode) -> Equivalence | None:
+    """Find how reordering and scaling the places turns one code into the other, if it does.
+
+    >>> from eccfile.coding import LinearCode
+    >>> equivalence(LinearCode("110"), LinearCode("011"))
+    Equivalence(permutation=[2, 0, 1], factors=[1, 1, 1])
+    """
+    field, n, k = first.field, first.n, first.k
+    if (field, n, k) != (second.field, second.n, second.k):
+        return None
+    if k in (0, n):
+        return Equivalence(list(range(n)), [1] * n)
+    # With every multiple of each place as a place of its own, scaling is one more permutation.
+    multiples = field.q - 1
+    require_within("the search for permutations", n * multiples, _LONGEST, "scaled places")
+    ours, theirs = (
+        field.multiply(basis[:, :, None], np.arange(1, field.q)).reshape(len(basis), -1)
+        for basis in (c.generator if 2 * k <= n else c.standard_check for c in (first, second))
+    )
+    words, targets = _lightest_spanning(ours, field), _lightest_spanning(theirs, field)
+    if words.shape != targets.shape or not (images := _Search(words, targets).extend([])):
+        return None
+    permutation, factors = list[int](), list[int]()
+    for image in images[::multiples]:
+        alike = np.flatnonzero((ours == ours[:, [image]]).all(axis=0)).tolist()
+        place, multiple = next(
+            p for i in alike if (p := divmod(i, multiples))[0] not in permutation
+        )
+        permutation.append(place)
+        factors.append(multiple + 1 if 2 * k <= n else int(field.inverse(multiple + 1)))
+    return Equivalence(permutation, factors)
 
 
 def _lightest_spanning(basis: Symbols, field: Field) -> Symbols:
@@ -58,22 +99,22 @@ def _lightest_spanning(basis: Symbols, field: Field) -> Symbols:
 
 
 class _Search:
-    """A backtracking search for permutations that map a set of words to itself.
+    """A backtracking search for permutations that map a set of words to the set `targets`.
 
     It moves a place only to one with the same hash (see `_looks`), which cuts off most branches.
     """
 
-    def __init__(self, words: Symbols) -> None:
+    def __init__(self, words: Symbols, targets: Symbols) -> None:
         self._words, self._steps = words, 0
-        self._columns = words.T.astype(np.uint64)
-        self._sorted = np.unique(words, axis=0)
+        self._sorted = np.unique(targets, axis=0)
+        self._columns, self._targets = words.T.astype(np.uint64), targets.T.astype(np.uint64)
 
     def extend(self, images: list[int]) -> list[int] | None:
-        """Return a symmetry that starts with these images, or None if there is none."""
+        """Return a permutation that starts with these images, or None if there is none."""
         count, n = len(images), len(self._columns)
         self._steps += 2 * self._words.size + 10_000
         require_within("the search for permutations", self._steps, 2 * STEPS, "steps or more")
-        ours, theirs = self._looks(list(range(count))), self._looks(images)
+        ours, theirs = _looks(self._targets, list(range(count))), _looks(self._columns, images)
         if (ours[:count] != theirs[images]).any() or (np.sort(ours) != np.sort(theirs)).any():
             return None
         # Try pairing the other places in the order of their hashes. That often ends the search.
@@ -85,12 +126,13 @@ class _Search:
         options = free[theirs[free] == ours[count]].tolist() if count < n else []
         return next(filter(None, (self.extend([*images, image]) for image in options)), None)
 
-    def _looks(self, chosen: list[int]) -> Checksums:
-        """For each place, a hash of how its symbols go with those in the chosen places."""
-        colours = np.count_nonzero(self._words, axis=1).astype(np.uint64)
-        for place in chosen:
-            colours = _mix(_mix(colours) + self._columns[place])
-        return np.asarray(_mix(_mix(colours) + self._columns).sum(axis=1))
+
+def _looks(columns: Checksums, chosen: list[int]) -> Checksums:
+    """For each place, a hash of how its symbols go with those in the chosen places."""
+    colours = np.count_nonzero(columns, axis=0).astype(np.uint64)
+    for place in chosen:
+        colours = _mix(_mix(colours) + columns[place])
+    return np.asarray(_mix(_mix(colours) + columns).sum(axis=1))
 
 
 def _mix(values: Checksums) -> Checksums:

@@ -10,9 +10,18 @@ from numpy.typing import ArrayLike
 from eccfile.arrays import Symbols
 from eccfile.coding.code import Decoder, MatrixCode, Systematic
 from eccfile.coding.fields import Field, as_field
-from eccfile.coding.matrices import as_matrix, complement, invert, row_reduce, span
+from eccfile.coding.matrices import (
+    as_matrix,
+    complement,
+    independent_rows,
+    invert,
+    row_reduce,
+    span,
+)
 from eccfile.coding.words import is_linear, permute
 from eccfile.errors import UsageError
+
+_TRANSPOSE = "it has more rows than columns, so it may be the transpose of the one you mean"
 
 
 class LinearCode(MatrixCode):
@@ -34,23 +43,25 @@ class LinearCode(MatrixCode):
         distance: int | None = None,
         decoder: Callable[[Any], Decoder] | None = None,
     ) -> None:
-        """Give either matrix or both, with independent rows.
+        """Give either matrix or both. Only the check matrix may have dependent rows.
 
         `distance` is a distance that the code is known to reach. `decoder` makes its decoder from
         the code; by default that is a table of syndromes, or a search if that is smaller.
         """
         self.field, self.designed_distance, self._make_decoder = as_field(field), distance, decoder
         if generator is not None:
-            self.generator = as_matrix(generator, self.field)
+            self.generator = as_matrix(generator, self.field, "g")
             self.k, self.n = self.generator.shape
         if check is not None:
-            self.check = as_matrix(check, self.field)
+            self.check = as_matrix(check, self.field, "h")
         if generator is None:
             if check is None:
                 raise UsageError("a linear code needs a generator matrix or a check matrix")
-            self.n, self.k = self.check.shape[1], self.check.shape[1] - len(self.check)
+            self.n = self.check.shape[1]
         self._from_generator = generator is not None
-        _ = self.systematic  # this refuses dependent rows now, not at the first use
+        self.k = len(self.systematic.information)
+        if not self.k and generator is None and len(self.check) > self.n:
+            raise UsageError(f"only the zero word passes this check matrix: {_TRANSPOSE}")
         if generator is None or check is None:
             return
         if not self.same_code(self.from_check(check)):
@@ -77,10 +88,10 @@ class LinearCode(MatrixCode):
         The information places are the first set, in dictionary order, that determines a codeword.
         """
         if self._from_generator:
-            reduced, information = self._independent(self.generator, "generator")
+            reduced, information = self._reduced_generator()
             checks = np.delete(np.arange(self.n), information).tolist()
             return Systematic(information, checks, np.ascontiguousarray(reduced[:, checks].T))
-        reduced, pivots = self._independent(self.check[:, ::-1], "check")
+        reduced, pivots = row_reduce(self.check[:, ::-1], self.field)
         checks = sorted(self.n - 1 - pivot for pivot in pivots)
         information = np.delete(np.arange(self.n), checks).tolist()
         parity = self.field.negate(reduced[::-1, ::-1][:, information])
@@ -149,7 +160,8 @@ class LinearCode(MatrixCode):
         return (self._make_decoder or general_decoder)(self)
 
     def dual(self) -> "LinearCode":
-        return LinearCode(self.check, self.field)
+        independent = len(self.check) == self.n - self.k
+        return LinearCode(self.check if independent else self.standard_check, self.field)
 
     def extended(self) -> "LinearCode":
         """Return the code with one more symbol, which makes every codeword sum to zero."""
@@ -227,14 +239,15 @@ class LinearCode(MatrixCode):
             raise UsageError(f"the places are 0 to {self.n - 1}, and at least one must be left")
         return np.delete(matrix, list(struck), axis=1)
 
-    def _independent(self, matrix: Symbols, name: str) -> tuple[Symbols, list[int]]:
+    def _reduced_generator(self) -> tuple[Symbols, list[int]]:
+        matrix = self.generator
         reduced, pivots = row_reduce(matrix, self.field)
         if len(pivots) < len(matrix):
-            independent = row_reduce(matrix.T, self.field)[1]
-            row = next(row for row in range(len(matrix)) if row not in independent)
+            row = min(set(range(len(matrix))) - set(independent_rows(matrix, self.field)))
             what = "a combination of those before it" if matrix[row].any() else "all zeros"
+            way_out = _TRANSPOSE if len(matrix) > self.n else "leave it out"
             raise UsageError(
-                f"the rows of the {name} matrix are dependent "
-                f"(rank {len(pivots)} of {len(matrix)}): row {row + 1} is {what}; leave it out"
+                f"the rows of the generator matrix are dependent "
+                f"(rank {len(pivots)} of {len(matrix)}): row {row + 1} is {what}; {way_out}"
             )
         return reduced, pivots

@@ -4,16 +4,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eccfile.arrays import Symbols
-from eccfile.coding.fields import Field, as_field
+from eccfile.coding.fields import Field, alphabet, as_field
 from eccfile.coding.limits import STEPS, SYMBOLS, require_within, step_cost
 from eccfile.errors import UsageError
 
 
-def as_matrix(rows: ArrayLike, field: Field) -> Symbols:
-    matrix = field.array(rows)
+def parse_matrix(text: str, field: Field | int) -> list[list[int]]:
+    """Read a matrix in any of the forms that people type and programs print."""
+    return list(as_matrix(text, as_field(field)).tolist())
+
+
+def as_matrix(rows: ArrayLike, field: Field, role: str = "") -> Symbols:
+    """`role` is "g" for a generator matrix, and "h" for a check matrix."""
+    if isinstance(rows, str):
+        from eccfile.coding.notation.matrix import read_matrix
+
+        return np.array(read_matrix(rows, alphabet(field), role), field.dtype)
+    return require_rows(field.array(rows))
+
+
+def require_rows(matrix: Symbols) -> Symbols:
     if matrix.ndim != 2 or not matrix.shape[1]:
         raise UsageError("a matrix is a list of rows, each a list of one or more symbols")
     return matrix
+
+
+def independent_rows(matrix: Symbols, field: Field) -> list[int]:
+    """The numbers of the rows that are no combination of those before them."""
+    return row_reduce(matrix.T, field)[1] if len(matrix) else []
 
 
 def row_reduce(matrix: ArrayLike, field: Field | int = 2) -> tuple[Symbols, list[int]]:

@@ -7,11 +7,16 @@ from numpy.typing import ArrayLike
 
 from eccfile.arrays import Symbols
 from eccfile.coding.fields import Field, as_field
+from eccfile.coding.limits import SYMBOLS, require_within
 from eccfile.errors import UsageError
+
+_LONGEST_TYPED = 1 << 16
 
 
 class Polynomial:
     """A polynomial over a finite field. Its coefficients are listed constant term first.
+
+    It can also be given as text, such as "1101", "x^3+x+1" or "(x+1)(x^2+x+1)".
 
     >>> print(Polynomial([1, 1]) * Polynomial([1, 1, 1]))
     x^3 + 1
@@ -19,14 +24,17 @@ class Polynomial:
 
     def __init__(self, coefficients: ArrayLike, field: Field | int = 2) -> None:
         self.field = as_field(field)
+        if isinstance(coefficients, str):
+            coefficients = _read(coefficients, self.field)
         array = self.field.array(coefficients).reshape(-1)
         nonzero = np.flatnonzero(array)
         self._array = array[: nonzero[-1] + 1 if len(nonzero) else 0]
 
     @classmethod
-    def from_roots(cls, roots: Iterable[int], field: Field) -> "Polynomial":
+    def from_roots(cls, roots: Iterable[int], field: Field | int) -> "Polynomial":
+        field = as_field(field)
         array = np.ones(1, field.dtype)
-        for root in roots:
+        for root in field.array(roots if isinstance(roots, str) else list(roots)):
             array = field.subtract(np.append(0, array), np.append(field.multiply(array, root), 0))
         return cls(array, field)
 
@@ -140,3 +148,28 @@ class Polynomial:
                 f"the polynomials are over different fields: {self.field}, {other.field}"
             )
         return self._array, other._array
+
+
+def as_polynomial(given: Polynomial | ArrayLike, field: Field | int = 2) -> Polynomial:
+    return given if isinstance(given, Polynomial) else Polynomial(given, field)
+
+
+def _read(text: str, field: Field) -> ArrayLike:
+    from eccfile.coding.notation.formulas import is_formula, read_factors
+
+    if not is_formula(text):
+        word = field.array(text)
+        require_within("this polynomial", word.size - 1, _LONGEST_TYPED, "terms")
+        return word
+    factors, product = read_factors(text), Polynomial([1], field)
+    degree = sum(times * max(power for _, power in terms) for terms, times in factors)
+    require_within("this polynomial", degree, _LONGEST_TYPED, "terms")
+    if len(factors) > 1 or factors[0][1] > 1:
+        require_within("multiplying its factors", degree**2, SYMBOLS, "steps")
+    for terms, times in factors:
+        array = np.zeros(max(power for _, power in terms) + 1, field.dtype)
+        for coefficient, power in terms:
+            value = field.array(abs(coefficient))
+            array[power] = (field.add if coefficient > 0 else field.subtract)(array[power], value)
+        product *= Polynomial(array, field) ** times
+    return product.coefficients

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+import numpy as np
+
 from eccfile.arrays import Bytes, Flags
 
 
@@ -60,13 +62,24 @@ class StripeCode(ABC):
         The other rows are known to be right. Erased rows hold anything.
         """
 
-    @abstractmethod
     def correct_rows(self, rows: Bytes, erased: Sequence[int]) -> Flags:
         """Correct errors in any row, and fill in the `erased` rows, in place.
 
         Returns a flag for each byte column, set where decoding failed. Such a column may hold
         anything afterwards. Miscorrection is allowed: the caller checks the result.
+
+        A code that only restores erased rows leaves this out. Its errors are then only detected.
         """
+        if erased and len(self.solve_rows(rows, erased)) < len(erased):
+            return np.ones(rows.shape[1], bool)
+        expected = rows.copy()
+        self.encode_rows(expected)
+        return np.asarray((expected != rows).any(axis=0))
+
+    @property
+    def corrects_errors(self) -> bool:
+        """Whether the code has a `correct_rows` of its own, which reaches half its distance."""
+        return type(self).correct_rows is not StripeCode.correct_rows
 
     def running_sums(self) -> RunningSums | None:
         """Offer to work in one pass. Without this, a file is read once more, in many jumps."""

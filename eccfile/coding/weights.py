@@ -31,7 +31,7 @@ def weight_distribution(code: MatrixCode) -> list[int]:
         return _of_mds(n, k, q)
     if k <= n - k:
         return _count(code.generator, code.field, what)
-    return macwilliams(_count(code.check, code.field, what), q)
+    return macwilliams(_count(code.standard_check, code.field, what), q)
 
 
 def macwilliams(weights: list[int], q: int) -> list[int]:
@@ -52,7 +52,7 @@ def minimum_distance(code: MatrixCode, distribution: Callable[[], list[int]]) ->
             weights: Iterator[int] = iter(distribution())
         else:  # the first few counts are enough, and for a long code all would be too many
             what = f"the minimum distance of a [{n}, {k}] code over {code.field}"
-            weights = _dual_weights(_count(code.check, code.field, what), code.q)
+            weights = _dual_weights(_count(code.standard_check, code.field, what), code.q)
     except TooLargeError:
         if designed and (designed == n - k + 1 or _has_weight(code, designed)):
             return designed

@@ -5,23 +5,39 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eccfile.arrays import Symbols
-from eccfile.coding.fields import LARGEST_FIELD, Field, as_field
+from eccfile.arrays import Integers, Symbols
+from eccfile.coding.fields import Field, as_field
+from eccfile.coding.inputs import whole_numbers
 from eccfile.coding.limits import STEPS, require_within
-from eccfile.coding.matrices import as_matrix, row_reduce
+from eccfile.coding.matrices import as_matrix, require_rows, row_reduce
 from eccfile.errors import UsageError
 
 
+def _as_words(words: ArrayLike) -> Integers:
+    """Read one word or several, over no field in particular."""
+    from eccfile.coding.notation.symbols import alphabet_of
+
+    array = whole_numbers(words, alphabet_of)
+    if not array.ndim:
+        raise UsageError(f"a word is a list of symbols, or text such as '1011', and not {words!r}")
+    return array
+
+
 def weight(word: ArrayLike) -> int:
-    """The number of symbols that are not zero."""
-    return int(np.count_nonzero(word))
+    """The number of symbols that are not zero.
+
+    >>> weight("1022001")
+    4
+    """
+    return int(np.count_nonzero(_as_words(word)))
 
 
 def distance(a: ArrayLike, b: ArrayLike) -> int:
     """The number of places in which two words differ."""
-    if np.shape(a) != np.shape(b):
+    a, b = _as_words(a), _as_words(b)
+    if a.shape != b.shape:
         raise UsageError("only words of one length have a distance")
-    return weight(np.not_equal(a, b))
+    return weight(a != b)
 
 
 def parameters(words: ArrayLike) -> tuple[int, int, int | None]:
@@ -32,7 +48,11 @@ def parameters(words: ArrayLike) -> tuple[int, int, int | None]:
     >>> parameters([[1, 0, 0], [0, 1, 1]])
     (3, 2, 3)
     """
-    distinct = np.unique(as_matrix(words, Field(LARGEST_FIELD)), axis=0)
+    from eccfile.coding.notation.matrix import read_matrix
+    from eccfile.coding.notation.symbols import alphabet_of
+
+    rows = read_matrix(words, alphabet_of(words)) if isinstance(words, str) else words
+    distinct = np.unique(require_rows(_as_words(rows)), axis=0)
     size, n = distinct.shape
     require_within(f"comparing {size:,} words", size * size * n // 8, STEPS, "steps")
     nearest = ((distinct[i + 1 :] != distinct[i]).sum(axis=1).min() for i in range(size - 1))
@@ -48,7 +68,7 @@ def is_linear(words: ArrayLike, field: Field | int = 2) -> bool:
 
 def permute(words: ArrayLike, permutation: Sequence[int]) -> Symbols:
     """Reorder the places of each word, so that `out[i] = word[permutation[i]]`."""
-    array = np.asarray(words)
+    array = _as_words(words)
     if sorted(permutation) != list(range(array.shape[-1])):
         raise UsageError(f"a permutation lists each place from 0 to {array.shape[-1] - 1} once")
     return array[..., list(permutation)]

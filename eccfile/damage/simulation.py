@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eccfile.coding.code import Code
+from eccfile.arrays import Flags, Symbols
+from eccfile.coding.code import Code, MatrixCode
 from eccfile.damage.channels import CHANNELS
-from eccfile.errors import UsageError
+from eccfile.errors import TooLargeError, UsageError
 from eccfile.registry import get_code
 
 _Z = 1.959964  # 95% of a normal distribution lies within this many standard deviations
@@ -25,11 +26,12 @@ class Simulation:
     channel: str
     level: float
     words: int
-    #: The decoder was held to this many errors, so that the formula is exact.
-    corrects: int
+    #: The decoder was held to this many errors, so that the formula is exact. Both are None if the
+    #: decoder ran as it is.
+    corrects: int | None
     word_error_rate: float
     word_error_interval: tuple[float, float]
-    exact_word_error_rate: float
+    exact_word_error_rate: float | None
     #: The share of words that were wrong without the decoder saying so.
     undetected_rate: float
     #: The share of message bits that were wrong. In a field of odd size it counts symbols.
@@ -38,9 +40,19 @@ class Simulation:
 
 
 def simulate(
-    code: Code | str, channel: str, level: float, *, words: int = 100_000, seed: int = 0
+    code: Code | str,
+    channel: str,
+    level: float,
+    *,
+    words: int = 100_000,
+    seed: int = 0,
+    as_is: bool = False,
 ) -> Simulation:
-    """Send random words through "bsc", "qsc", "errors" or "burst", and decode them."""
+    """Send random words through "bsc", "qsc", "errors" or "burst", and decode them.
+
+    The decoder is held to the errors that the code's distance guarantees. With `as_is`, and if
+    the distance is not known, it corrects all that it can.
+    """
     if channel not in CHANNELS or words < 1 or seed < 0:
         raise UsageError(
             f"a simulation needs a channel from {', '.join(CHANNELS)}, at least one word, "
@@ -49,8 +61,10 @@ def simulate(
     code = get_code(code) if isinstance(code, str) else code
     link, random = CHANNELS[channel](code, level), np.random.default_rng(seed)
     decoder = copy.copy(code.decoder)
-    decoder.radius = t = ((code.designed_distance or code.minimum_distance() or 1) - 1) // 2
-    exact, binary = link.beyond(t), code.field.p == 2
+    t, exact, binary = None if as_is else _guaranteed(code), None, code.field.p == 2
+    if t is not None:
+        decoder.radius, exact = t, link.beyond(t)
+    link.beyond(0)  # This refuses a level that makes no sense.
     wrong = undetected = bit_errors = squares = 0
     step = max(1, _SYMBOLS_AT_ONCE // code.n)
     for count in (min(step, words - done) for done in range(0, words, step)):
@@ -60,9 +74,9 @@ def simulate(
         found, failed = decoder.correct(received)
         silent = ~failed & (found != sent).any(axis=0)
         lost = np.flatnonzero(failed | silent)
-        got = code.plain_symbols(np.where(failed, received, found)[:, lost])
-        meant = code.plain_symbols(sent[:, lost])
-        differing = np.bitwise_count(got ^ meant) if binary else got != meant
+        words_left = np.where(failed, received, found)[:, lost]
+        errors = _data_errors(code, words_left, sent[:, lost], failed[lost], as_messages=t is None)
+        differing = np.bitwise_count(errors) if binary else errors != 0
         per_word = differing.sum(axis=0, dtype=int)
         wrong, undetected = wrong + len(lost), undetected + int(silent.sum())
         bit_errors, squares = bit_errors + int(per_word.sum()), squares + int((per_word**2).sum())
@@ -81,6 +95,28 @@ def simulate(
         bit_error_rate=bit_errors / (words * bits),
         bit_error_interval=wilson_interval(bit_errors / clump, words * bits / clump),
     )
+
+
+def _guaranteed(code: Code) -> int | None:
+    try:
+        return ((code.designed_distance or code.minimum_distance() or 1) - 1) // 2
+    except TooLargeError:
+        return None
+
+
+def _data_errors(
+    code: Code, words: Symbols, sent: Symbols, failed: Flags, *, as_messages: bool
+) -> Symbols:
+    """By how much the data that a reader gets differs from the data that was sent.
+
+    Where the decoder gave up, the reader takes the information places as they arrived. A code
+    that is not linear has no such places, so there the reader gets zeros.
+    """
+    subtract = code.field.subtract
+    if not isinstance(code, MatrixCode):
+        return subtract(code.messages_of(words) * ~failed, code.messages_of(sent))
+    errors = code.plain_symbols(wrong := subtract(words, sent))
+    return np.where(failed, errors, code.messages_of(wrong)) if as_messages else errors
 
 
 def wilson_interval(hits: float, trials: float) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from eccfile.errors import UsageError
 from eccfile.format.geometry import BLOCK_SIZES, MAX_STRIPE_SIZE, Geometry
 from eccfile.ranges import ceiling
 
@@ -48,6 +49,11 @@ def choose_rows(
         best = _strongest(blocks, block_size, allowed, most_rows)
         if best and ceiling(blocks, best[0]) * best[1] >= floor:
             return best
+    if 1 + max(1, math.ceil(ratio - 1e-9)) > most_rows:
+        raise UsageError(
+            f"this code has at most {most_rows} rows, so it cannot add {percent:g}%; "
+            f"give at most {100 * (most_rows - 1)} to -r"
+        )
     stripes = ceiling(blocks, most_rows)
     while True:
         k = ceiling(blocks, stripes)

@@ -58,6 +58,10 @@ class GuardedCode(StripeCode):
             raise self.fault("its correct_rows must return one bool for each column")
         return failed
 
+    @property
+    def corrects_errors(self) -> bool:
+        return self._inner.corrects_errors
+
     def running_sums(self) -> RunningSums | None:
         """Return the plugin's sums, once they have given the same rows as its other methods."""
         with self._calling("running_sums"):

@@ -42,14 +42,15 @@ def try_errors(code: StripeCode, distance: int) -> str | None:
         return f"it claims the distance {distance}, which {code.parity_rows} checks cannot give"
     sent, random = sample_rows(code, _WIDTH), np.random.default_rng(0)
     for erasures in np.linspace(0, distance - 1, _TRIES).astype(int).tolist():
-        errors = (distance - 1 - erasures) // 2
+        errors = (distance - 1 - erasures) // 2 * code.corrects_errors
         first = int(random.integers(code.data_rows))  # one data row is always among them
         others = random.permutation(np.delete(np.arange(len(sent)), first)).tolist()
         hit = [first, *others][: errors + erasures]
         rows = sent.copy()
         rows[hit] = random.integers(0, 256, (len(hit), _WIDTH), np.uint8)
         if code.correct_rows(rows, sorted(hit[errors:])).any() or not np.array_equal(rows, sent):
-            return f"it did not correct {errors} errors with {erasures} erasures"
+            advice = "; if it only restores erased rows, leave out correct_rows" * bool(errors)
+            return f"it did not correct {errors} errors with {erasures} erasures{advice}"
     return None
 
 

@@ -151,7 +151,7 @@ def open_stream(name: str, mode: str) -> BinaryIO:
 def is_seekable(stream: BinaryIO) -> bool:
     """Here a pipe claims that it is."""
     with contextlib.suppress(OSError):
-        return stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
+        return stream.seekable() and stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
     return stream.seekable()
 
 

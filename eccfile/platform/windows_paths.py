@@ -23,6 +23,7 @@ _IMPOSSIBLE = re.compile(
     | (^|/) (con|conin[$]|conout[$]|prn|aux|nul|(com|lpt)[0-9¹²³]) [ ]* ([.]|/|$)"""
 )
 _DRIVE, _DEVICES = re.compile(r"[A-Za-z]:(?=/|$)"), "//./"
+_LONGEST_PATH = 32_000
 _LONG, _LONG_SHARE = "\\\\?\\", "\\\\?\\UNC\\"
 
 
@@ -56,6 +57,8 @@ def native(path: str | bytes) -> str:
         raise OSError(errno.EINVAL, "this name cannot exist on Windows")
     if not path:
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
+    if len(text) > _LONGEST_PATH:
+        raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
     whole = ntpath.abspath(os.fsdecode(path))
     return _LONG_SHARE + whole[2:] if whole.startswith("\\\\") else _LONG + whole
 

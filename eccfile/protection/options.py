@@ -53,7 +53,7 @@ class Protection:
                 option = "--parity-size" if by_size else "-r"
                 raise UsageError(
                     f"the code {printable(code)} has a fixed rate (it adds {rate:.1%}), so "
-                    f"{option} cannot change it; leave out {option}, or use `-c rs`"
+                    f"{option} cannot change it; leave out {option}, or use -c rs"
                 )
             percent = 100 * rate
         elif percent is not None and not LEAST_PERCENT <= percent <= MOST_PERCENT:
@@ -157,9 +157,7 @@ def _most_rows(name: str) -> int:
     return min(registry.adjustable_rows(name) or 0, MAX_ROWS)
 
 
-@lru_cache(maxsize=64)
-def _sized(name: str, n: int, k: int) -> FileCode:
-    return registry.code_for_writing(f"{name.strip()}:n={n},k={k}")
+_sized = lru_cache(maxsize=64)(registry.code_of_size)
 
 
 def next_span(left: int, span_size: int) -> int:

@@ -17,7 +17,7 @@ from eccfile.coding.stripes import StripeCode
 from eccfile.errors import PluginError, UsageError
 from eccfile.format.geometry import MAX_ROWS
 from eccfile.framer import frame
-from eccfile.registry.building import BuiltCode, blaming, build
+from eccfile.registry.building import BuiltCode, blaming, build, is_count
 from eccfile.registry.discovery import BUILT_IN_PACKAGE, find_family, list_codes
 from eccfile.registry.specs import split_spec
 from eccfile.text import printable
@@ -27,6 +27,7 @@ __all__ = [
     "adjustable_rows",
     "code_for_reading",
     "code_for_writing",
+    "code_of_size",
     "get_code",
     "list_codes",
 ]
@@ -52,7 +53,28 @@ def get_code(spec: str) -> Code:
 def adjustable_rows(spec: str) -> int | None:
     """Return the most rows that a bare name such as `rs` takes, or None if the rate is fixed."""
     name, values = split_spec(spec)
-    return None if values else find_family(name).family.adjustable_rows
+    if values:
+        return None
+    family, package = find_family(name)
+    if family.adjustable_rows is not None and not is_count(family.adjustable_rows, least=2):
+        raise PluginError(
+            f"the code '{name}' from {package} is faulty: its adjustable_rows is "
+            f"{family.adjustable_rows!r:.40}, and must be the largest n that it takes, such as 255"
+        )
+    return family.adjustable_rows
+
+
+def code_of_size(name: str, n: int, k: int) -> FileCode:
+    """Build a code for protecting a file, from a family that has `adjustable_rows`."""
+    spec = f"{name.strip()}:n={n},k={k}"
+    fault = f"the code '{name.strip()}' is faulty: it has adjustable_rows, but"
+    try:
+        code = code_for_writing(spec)
+    except UsageError as error:
+        raise PluginError(f"{fault} it refuses {spec}: {error}") from error
+    if (code.stripes.data_rows, code.stripes.parity_rows) != (k, n - k):
+        raise PluginError(f"{fault} {spec} does not have {k} data rows and {n - k} parity rows")
+    return code
 
 
 def code_for_writing(spec: str) -> FileCode:

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 from typing import NoReturn
 
 from eccfile.arrays import Symbols
@@ -39,6 +40,7 @@ def build(spec: str, stored_by: str | None = None) -> BuiltCode:
     with blaming(name, "building it"):
         made = family.build(parameters)
         definition = parameters.definition()
+        _check_declarations(made, name)
         if isinstance(made, LinearCode):
             return BuiltCode(made, definition, package, name)
         if isinstance(made, StripeCode):
@@ -52,6 +54,20 @@ def build(spec: str, stored_by: str | None = None) -> BuiltCode:
         adapted = AdaptedWordCode(made, name)
         linear = adapted.as_linear() if made.linear else None
         return BuiltCode(linear or adapted, definition, package, name, made.linear and not linear)
+
+
+def _check_declarations(made: object, name: str) -> None:
+    for key in ("n", "k", "q", "data_rows", "parity_rows", "distance", "designed_distance"):
+        value = getattr(made, key, None)
+        if value is not None and not is_count(value, least=0 if key == "k" else 1):
+            raise PluginError(
+                f"the code {name} is faulty: its {key} is {value!r:.40}, and must be a whole "
+                "number above 0; mend it, or use another"
+            )
+
+
+def is_count(value: object, least: int) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
 
 
 @contextlib.contextmanager

@@ -1,15 +1,12 @@
 """Code specs, `name:key=value,...`, and the parameters that a family reads from them."""
 
-import os
 import re
-import stat
 
 from eccfile.coding.fields import LARGEST_FIELD, Field
 from eccfile.coding.limits import require_within
 from eccfile.coding.polynomials import Polynomial
 from eccfile.errors import UsageError
-from eccfile.platform import system
-from eccfile.text import decode_text, printable
+from eccfile.text import printable
 
 #: What the name of a family may look like.
 NAME = re.compile(r"[a-z][a-z0-9_-]{0,63}")
@@ -96,9 +93,9 @@ class Parameters:
         return Field(q, self.integer(key, field.modulus, 2, 2 * LARGEST_FIELD))
 
     def polynomial(self, key: str, field: Field) -> Polynomial:
-        from eccfile.coding.notation import format_word, parse_polynomial
+        from eccfile.coding.notation.symbols import format_word
 
-        polynomial = parse_polynomial(self._symbols(key, self.text(key)), field)
+        polynomial = Polynomial(self._symbols(key, self.text(key)), field)
         self._resolved[key] = format_word(polynomial.coefficients or [0], field.q)
         return polynomial
 
@@ -107,23 +104,20 @@ class Parameters:
 
         Returns None if the spec has neither.
         """
-        from eccfile.coding.notation import format_matrix, parse_matrix, says_check_matrix
+        from eccfile.coding.matrices import as_matrix
+        from eccfile.coding.notation.symbols import format_matrix
+        from eccfile.registry.matrix_files import matrix_text
 
         text, path = self._get(key), file_key and self._get(file_key)
-        if path:
-            if text or self._stored:
-                raise UsageError(
-                    f"{file_key}= cannot stand beside {key}=, nor inside a protected file"
-                )
-            text = _read(path)
-            if key == "g" and says_check_matrix(text):
-                raise UsageError(f"{printable(path)} says it is a check matrix; give it as hfile=")
-        if text is None:
+        if path and (text or self._stored):
+            raise UsageError(f"{file_key}= cannot stand beside {key}=, nor inside a protected file")
+        if not (path or text):
             return None
         try:
-            rows = parse_matrix(self._symbols(key, text), field)
+            typed = matrix_text(path, field.q) if path else self._symbols(key, text or "")
+            rows: list[list[int]] = as_matrix(typed, field, key).tolist()
         except UsageError as error:
-            raise UsageError(f"{printable(path or key)}: {error}") from None
+            raise type(error)(f"{printable(path or key)}: {error}") from None
         self._resolved[key] = format_matrix(rows, field.q)
         return rows
 
@@ -149,7 +143,9 @@ class Parameters:
 
         The notations that people type are slow to parse, and a forged file could exploit that.
         """
-        if self._stored and not re.fullmatch(r"[0-9,/]+", text):
+        from eccfile.coding.notation.matrix import STORED
+
+        if self._stored and not STORED.fullmatch(text):
             raise UsageError(f"{key} in {self._name} is not written as eccfile stores it")
         return text
 
@@ -161,16 +157,3 @@ class Parameters:
 
 def _require_short(spec: str) -> None:
     require_within("the code's definition", len(spec), _LARGEST_TEXT, "characters")
-
-
-def _read(path: str) -> str:
-    try:
-        with open(os.path.expanduser(path), "rb") as file:
-            kind = stat.S_IFMT(system.fstat(file.fileno()).st_mode)
-            data = file.read(_LARGEST_TEXT + 1) if kind != stat.S_IFCHR else b""
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise UsageError(f"cannot read the matrix {printable(path)}: {cause}") from error
-    if len(data) > _LARGEST_TEXT:
-        raise UsageError(f"{printable(path)} is larger than a matrix may be (1 MiB of text)")
-    return decode_text(data)

@@ -71,11 +71,13 @@ def open_input(
         return
     try:
         file = system.open_stream(name, "rb")
-    except IsADirectoryError:
-        raise UsageError(
+    except IsADirectoryError as error:
+        refusal = UsageError(
             f"{printable(name)} is a folder, and this needs a file; "
             "`eccfile protect` takes whole folders"
-        ) from None
+        )
+        refusal.errno = error.errno
+        raise refusal from None
     except OSError as error:
         raise failure("read", name, error) from error
     with file:

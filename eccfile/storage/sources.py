@@ -286,6 +286,7 @@ def failure(action: str, name: str | bytes, error: OSError) -> StorageError:
         f"cannot {action} {printable(name)}: {str(error.strerror or error).rstrip('.')}{advice}"
     )
     ours.filename, ours.action, ours.strerror = as_text(name), action, error.strerror
+    ours.errno = error.errno
     return ours
 
 

@@ -71,9 +71,9 @@ def test_decode_restores_mode_and_mtime_but_no_set_user_id():
     assert os.stat("data.ecc").st_mode & 0o777 == 0o640
 
 
-@pytest.mark.parametrize("alias", [os.link, os.symlink])
+@pytest.mark.parametrize("alias", ["link", "symlink"])
 def test_the_output_is_never_an_input(container, alias):
-    alias("data", "alias")
+    getattr(os, alias)("data", "alias")
     with pytest.raises(eccfile.UsageError, match="also an input"):
         eccfile.encode("data", "alias", force=True)
     with pytest.raises(eccfile.UsageError, match="also an input"):

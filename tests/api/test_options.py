@@ -149,7 +149,7 @@ def test_each_is_run_again_for_new_files_and_counts_folders_with_a_sidecar():
     make("new")
     rot(Path("a/old"), lambda data: b"O" + data[1:])
     assert run_with("protect --each a").status == 0
-    assert sorted(map(str, Path().rglob("*.parity"))) == [
+    assert sorted(map(Path.as_posix, Path().rglob("*.parity"))) == [
         f"a/{name}.parity" for name in ("new", "old", "sub")
     ]
     status, lines = run_with("verify --each a")
@@ -161,7 +161,7 @@ def test_each_keeps_its_sidecars_in_a_mirror_tree(mirror):
     make("top", "sub/top")
     for _ in range(2):
         assert run_with(f"protect --each a -o {mirror}").status == 0
-    assert {str(path) for path in Path().rglob("*.parity")} == {
+    assert {path.as_posix() for path in Path().rglob("*.parity")} == {
         f"{mirror}/{name}.parity" for name in ("top", "sub/top")
     }
     os.unlink("a/sub/top")
@@ -197,7 +197,7 @@ def test_the_parity_size_is_never_exceeded(size, limit, volumes):
         ("--volumes 2 --volume-size 1M", "either --volumes or"),
         ("--volumes 0", "from 1 to 999"),
         ("--volume-size 100", "at least"),
-        ("--volumes 2 -o /dev/null", "volumes are files"),
+        (f"--volumes 2 -o {os.devnull}", "volumes are files"),
     ],
 )
 def test_sizes_that_cannot_work(options, message):

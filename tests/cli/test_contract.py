@@ -93,7 +93,7 @@ def test_beyond_repair(container):
         ("encode absent", 4, "No such file"),
         ("encode .", 2, "eccfile protect"),
         ("decode data -o x", 4, "not an eccfile"),
-        ("decode /dev/null -o x", 4, "empty"),
+        (f"decode {os.devnull} -o x", 4, "empty"),
         ("verify data", 4, "no sidecar"),
         ("verify .", 4, "no sidecar"),
         ("update data.ecc", 2, "is a container"),

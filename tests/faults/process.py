@@ -29,7 +29,7 @@ def run_with(arguments, fault=None, at=0, limits=None, unprivileged=False, witho
 
         pytest.skip("Windows has no permission bits")
     prepare = partial(_prepare, fault, at, {} if WINDOWS else limits or {}, unprivileged, without)
-    result = run_command(arguments.split(), prepare)
+    result = run_command(arguments.split(), prepare if fault or not WINDOWS else None)
     lines = result.stderr.decode().splitlines()
     assert not any("Traceback" in line or "internal error" in line for line in lines), lines
     return Outcome(result.returncode, lines)

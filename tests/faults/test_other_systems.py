@@ -1,4 +1,4 @@
-"""Where macOS and the BSDs differ from Linux. Each difference is played as their manuals give it."""
+"""Where macOS and the BSDs differ from Linux. Each difference is played from their manuals."""
 
 import ctypes
 import errno
@@ -39,30 +39,23 @@ def test_freebsd_has_no_enodata_and_calls_a_dead_sector_eintegrity():
 
 
 def test_freebsd_refuses_a_link_with_emlink(monkeypatch):
-    def verdict():
-        def swap(stage, done, total):
-            if not files[0].is_symlink():
-                files[0].rename("aside")
-                files[0].symlink_to("../aside")
-
-        report = eccfile.verify("a", progress=swap, jobs=1)
-        Path("aside").replace(files[0])
-        return report.status, report.files
+    def swap(stage, done, total):
+        if not files[0].is_symlink():
+            files[0].rename("aside")
+            files[0].symlink_to("../aside")
 
     def open_as_freebsd(*arguments, real=os.open, **options):
         try:
             return real(*arguments, **options)
         except OSError as error:
             number = errno.EMLINK if error.errno == errno.ELOOP else error.errno
-            answers.append(number)
             raise OSError(number, os.strerror(number)) from None
 
-    files, answers = archive(), []
-    on_linux = verdict()
+    files = archive()
     monkeypatch.setattr(os, "open", open_as_freebsd)
-    monkeypatch.setenv("ECCFILE_KERNEL", "numpy")
-    assert verdict() == on_linux
-    assert errno.EMLINK in answers
+    with pytest.raises(eccfile.InputChangedError) as raised:
+        eccfile.verify("a", progress=swap, jobs=1)
+    assert raised.value.__cause__.errno == errno.EMLINK
 
 
 def test_macos_gives_a_disk_the_size_0(monkeypatch):

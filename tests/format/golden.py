@@ -4,6 +4,8 @@ import hashlib
 import os
 from pathlib import Path
 
+from tests.processes import WINDOWS
+
 FOLDER = Path(__file__).parents[2] / "fixtures/format-1"
 POOLS = FOLDER.with_name("format-2")
 VOLUMES = FOLDER.with_name("volumes-1")

@@ -1,4 +1,5 @@
 import lzma
+import sys
 import zlib
 
 import numpy as np
@@ -172,6 +173,8 @@ def test_the_c_boundary_checks_lengths(monkeypatch):
         kernels.multiply(array(1, 2), array(2, 64), array(1, 63))
     with pytest.raises(ValueError, match="out of range"):
         kernels.multiply(array(1, 1), array(2, 64), array(1, 64), sources=[2])
+    if sys.platform == "win32":
+        return  # There, files are not read in C.
     with pytest.raises(ValueError, match="outside the buffer"):
         kernels.gather(0, array(4), *np.array([[2], [0], [3]]))
     with pytest.raises(ValueError, match="out of range"):

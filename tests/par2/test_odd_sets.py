@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 import eccfile
+from eccfile.platform import system
+from eccfile.text import as_bytes
 from tests.faults.process import run_with
 from tests.par2.forge import forge, md5, packet
 from tests.support import GiB, MiB, noise, snapshot
@@ -41,10 +43,12 @@ def test_a_name_stays_in_the_folder(stored, name, monkeypatch):
         ("é".encode(), "e\u0301"),
         (b"/home/someone/file", "file"),
         (b"back\\slash", "back\\slash"),
-        (b"\xff", os.fsdecode(b"\xff")),
+        (b"\xff", "\udcff"),
     ],
 )
 def test_a_spelling_that_is_on_the_disk_is_taken(stored, name):
+    if not system.can_exist(as_bytes(name)):
+        pytest.skip("this name cannot exist on this system")
     forge({stored: b"data"})
     Path(name).write_text("data")
     assert eccfile.verify("set.par2").status == "intact"

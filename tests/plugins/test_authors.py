@@ -180,3 +180,61 @@ class Mine(Twice):
             assert process.wait(60) == -signal.SIGTERM
         finally:
             process.kill()
+
+
+SIZED = """
+from eccfile.coding.byte_reed_solomon import ByteReedSolomon
+
+class Erasures(StripeCode):
+    def __init__(self, n, k):
+        self.inner = ByteReedSolomon(n, k)
+        self.data_rows, self.parity_rows, self.distance = k, n - k, n - k + 1
+    def encode_rows(self, rows): self.inner.encode_rows(rows)
+    def solve_rows(self, rows, erased): return self.inner.solve_rows(rows, erased)
+
+def build(given): return Erasures(given.integer("n", 12), given.integer("k", 8))
+def same(given): return build(given) and Erasures(3, 2)
+def vague(given):
+    (code := build(given)).distance = 2.5
+    return code
+
+@hookimpl
+def eccfile_codes():
+    return [
+        CodeFamily("erasures", build, adjustable_rows=8),
+        CodeFamily("true", build, adjustable_rows=True),
+        CodeFamily("same", same, adjustable_rows=8),
+        CodeFamily("vague", vague),
+        CodeFamily("bare", lambda given: LinearCode("100/011")),
+    ]
+"""
+
+
+def test_a_code_that_only_restores_erasures_states_its_strength():
+    environment = install("sized", SIZED)
+    checks = run_json("code", "check", "erasures", env=environment)["checks"]
+    assert {"name": "4 erased rows", "passed": True, "detail": ""} in checks
+    container = run("encode", "-c", "erasures", "-r", "50", input=DATA, env=environment).stdout
+    damaged = harm.burst(container, 9000, 8000)
+    assert run("decode", input=damaged, env=environment).stdout == DATA
+    too_much = run("encode", "-c", "erasures", "-r", "900", input=DATA, env=environment, status=2)
+    assert "at most 8 rows" in too_much.messages
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("true", "adjustable_rows is True"),
+        ("same", "it has adjustable_rows, but"),
+        ("vague", "its distance is 2.5"),
+        ("bare", "cannot protect a file"),
+    ],
+)
+def test_what_a_plugin_declares_is_checked(name, cause):
+    environment = install("sized", SIZED)
+    refusal = run(
+        "encode", "-c", name, input=DATA, env=environment, status=2 if name == "bare" else 4
+    )
+    check = run("code", "check", name, env=environment, status=4)
+    assert cause in refusal.messages
+    assert cause in check.stdout.decode() + check.messages

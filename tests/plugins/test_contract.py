@@ -12,6 +12,8 @@ from tests import harm
 from tests.support import KiB, Pipe, decoded, encoded, noise, rot
 
 SPECS = [
+    "grs:n=20,k=16",
+    "grs:q=7,k=3,points=3016542,multipliers=1234561",
     *("rs16", "rs16:n=30,k=23"),
     *(
         "rs",

@@ -14,7 +14,17 @@ from eccfile.cli.main import build_app
 
 _OPERATORS = re.compile(r"__(call|contains|add|sub|neg|mul|divmod|floordiv|mod|pow)__")
 # Shared between eccfile's own modules, and promised to nobody.
-_INTERNAL = {"column", "definition", "has_byte_roots", "plain_symbols", "stripe_code", "table"}
+_INTERNAL = {
+    "column",
+    "definition",
+    "has_byte_roots",
+    "plain_symbols",
+    "stripe_code",
+    "table",
+    "word_text",
+    "locators",
+    "errno",
+}
 
 
 def _call(name, function):

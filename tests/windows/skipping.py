@@ -9,6 +9,9 @@ import pytest
 _NOT_COLLECTED = {
     "test_against_galois.py": "galois needs a compiler at run time, and tests only mathematics",
     "test_packaging.py": "it builds the wheels of Linux",
+    "test_docs.py": "the examples are written for a shell of Linux",
+    "test_structure.py": "it reads the source, and only the wheel is here",
+    "test_owners.py": "Windows has no owners and modes of this kind",
     "test_cluster.py": "Dask is not installed under Wine",
     "test_file_systems.py": "it mounts the file systems of Linux",
     "test_other_systems.py": "it plays macOS and the BSDs on Linux",
@@ -16,10 +19,14 @@ _NOT_COLLECTED = {
 _SKIPPED = {
     "it needs a C compiler": "test_neon test_sanitizers",
     "it needs a shell or the devices of Linux": """
-        test_docs test_pipes_with_short_reads test_a_closed_pipe_and_a_full_device
+        test_pipes_with_short_reads test_a_closed_pipe_and_a_full_device
     """,
-    "it reads the source, and only the wheel is here": "test_structure",
-    "Windows has no owners and modes of this kind": "test_owners",
+    "it needs a mode or a link that Windows does not have": """
+        test_decode_restores_mode_and_mtime_but_no_set_user_id
+        test_a_stored_link_leads_no_write_outside
+    """,
+    "it tests the page of the format": "test_reference_reader test_reference_folders",
+    "Windows cannot rename the working folder": "test_a_part_is_found_from_inside_and_by_parity",
     "Windows has no limit on the size of a file": "test_a_file_size_limit",
     "it watches the calls of Linux": """
         test_without_the_calls_that_only_linux_has test_the_disk_fills_up_in_the_middle_of_a_log
@@ -30,6 +37,7 @@ _SKIPPED = {
     """,
     "it takes too long under Wine": """
         test_ten_thousand_small_files_cost_at_most_15_percent
+        test_tiny_files_get_their_checksums_on_top test_more_files_are_in_pieces_than_may_be_open
     """,
 }
 _MISSING_CALLS = {
@@ -63,7 +71,8 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(autouse=True)
-def skip_at_a_missing_call(monkeypatch, tmp_path):
-    """It comes after `tmp_path`, which tries to make a link."""
+def calls_of_linux(monkeypatch, tmp_path):
+    """Skip at a call that is missing. This comes after `tmp_path`, which tries to make a link."""
+    monkeypatch.setattr(os, "rename", os.replace)  # Only tests call it there, and mean this.
     for name, reason in _MISSING_CALLS.items():
         monkeypatch.setattr(os, name, lambda *_, why=reason, **__: pytest.skip(why), raising=False)

@@ -1,6 +1,7 @@
-"""Berlekamp-Massey decoding of BCH and Reed-Solomon codes, for errors and erasures."""
+"""Berlekamp-Massey decoding of BCH and all Reed-Solomon codes, for errors and erasures."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,18 @@ from eccfile.coding.cyclotomy import embedding
 from eccfile.coding.decoders.base import SyndromeDecoder
 from eccfile.coding.polynomials import Polynomial
 from eccfile.errors import UsageError
+
+
+class Working(NamedTuple):
+    """The steps of Berlekamp-Massey for one word. Elements lie in the code's `extension`."""
+
+    power_sums: list[int]
+    #: The product of 1 - X * x over the locators X of the errors, constant term first.
+    locator: list[int]
+    roots: list[int]
+    #: These two are empty if the roots do not point to places of the code.
+    places: list[int]
+    values: list[int]
 
 
 class BerlekampMasseyDecoder(SyndromeDecoder):
@@ -27,11 +40,12 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
         super().__init__(code, ties=ties, radius=radius)
         self._field = field = code.extension
         self._up, self._down = embedding(code.field, field)
-        self._locators = field.power(code.alpha, np.arange(code.n))
+        self._locators, self._factors = code.locators()
         # A syndrome is a word that is zero outside the check places. `_at_roots` is the matrix
         # that evaluates such a word at the roots of the code.
-        exponents = code.first_root + np.arange((code.designed_distance or 1) - 1)
-        self._at_roots = field.power(self._locators[code.k :], exponents[:, None])
+        exponents = np.arange((code.designed_distance or 1) - 1)
+        powers = field.power(self._locators[code.k :], exponents[:, None])
+        self._at_roots = field.multiply(powers, self._factors[code.k :])
 
     def errors(self, syndromes: Symbols, erased: Sequence[int] = ()) -> tuple[Symbols, Flags]:
         code, count = self.code, syndromes.shape[1]
@@ -63,11 +77,16 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
         locator, length = self._locate(sums, erased)
         fits = 2 * length - len(erased) <= len(sums)
         locator = locator[: int(length[fits].max(initial=0)) + 1]
-        inverses = field.inverse(self._locators)
+        at_zero = self._locators == 0
+        inverses = field.inverse(np.where(at_zero, 1, self._locators))
         roots = self._evaluate(locator, inverses[:, None]) == 0
+        # An error whose locator is 0 makes the recurrence longer, but gives no root.
+        roots[at_zero] = (length > 0) & ~(
+            locator * (np.arange(len(locator))[:, None] == length)
+        ).any(axis=0)
         failed = ~fits | (roots.sum(axis=0) != length)
-        # Forney: the error at X is -X^(1 - first root) * evaluator(1 / X) / locator'(1 / X).
-        place, word = np.nonzero(roots & ~failed)
+        # Forney: the error at X is -X / u * evaluator(1 / X) / locator'(1 / X).
+        place, word = np.nonzero(roots & ~failed & ~at_zero[:, None])
         evaluator = np.array([self._convolve(locator, sums, i) for i in range(len(locator) - 1)])
         derivative = field.multiply(locator[1:], np.arange(1, len(locator))[:, None] % field.p)
         errors = np.zeros(roots.shape, field.dtype)
@@ -75,9 +94,31 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
             values = (
                 self._evaluate(each[:, word], inverses[place]) for each in (evaluator, derivative)
             )
-            scale = field.negate(field.power(self._locators[place], 1 - self.code.first_root))
+            scale = field.negate(field.divide(self._locators[place], self._factors[place]))
             errors[place, word] = field.multiply(scale, field.divide(*values))
+        if at_zero.any():  # That error is what the others leave of the first power sum.
+            rest = field.subtract(sums[0], field.matmul(self._factors, errors))
+            errors[at_zero] = field.divide(rest, self._factors[at_zero]) * ~failed
         return errors, failed
+
+    def working(self, word: Sequence[int], erased: Sequence[int] = ()) -> Working:
+        """Return the steps from a received word to its errors."""
+        code, field = self.code, self._field
+        syndrome = code.field.matmul(code.standard_check, code.column(word, code.n, "word"))
+        sums = field.matmul(self._at_roots, self._up[syndrome])
+        if len(erased) > len(sums):
+            return Working(sums[:, 0].tolist(), [], [], [], [])
+        locator = Polynomial(self._locate(sums, erased)[0], field)
+        errors, failed = self._from_power_sums(sums, erased)
+        places = [] if failed[0] else sorted({*np.flatnonzero(errors).tolist(), *erased})
+        elements = np.arange(1, field.q)
+        roots = elements[locator(elements) == 0].tolist()
+        # The roots come in the order of their places, where they have any.
+        order = {int(x): place for place, x in enumerate(self._locators)}
+        roots.sort(key=lambda root: order.get(int(field.inverse(root)), code.n))
+        return Working(
+            sums[:, 0].tolist(), locator.coefficients, roots, places, errors[places, 0].tolist()
+        )
 
     def _locate(self, sums: Symbols, erased: Sequence[int]) -> tuple[Symbols, Integers]:
         """The shortest recurrence for the power sums that has the erasures among its roots."""

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from eccfile.arrays import Flags, Symbols
 from eccfile.coding.code import Code, Decoder, MatrixCode, Ties
-from eccfile.coding.matrices import invert
+from eccfile.coding.matrices import independent_rows, invert
 from eccfile.errors import UsageError
 
 
@@ -42,10 +42,12 @@ class SyndromeDecoder(Decoder):
         """
         code, checks = self.code, self.code.systematic.checks
         theirs = np.zeros((code.n, 1), code.field.dtype)
-        to_standard = invert(code.check[:, checks], code.field)
-        theirs[checks] = code.field.matmul(
-            to_standard, code.column(syndrome, len(checks), "syndrome")
-        )
+        given = code.column(syndrome, len(code.check), "syndrome")
+        rows = independent_rows(code.check, code.field)
+        to_standard = invert(code.check[rows][:, checks], code.field)
+        theirs[checks] = code.field.matmul(to_standard, given[rows])
+        if not np.array_equal(code.syndromes(theirs), given):
+            raise UsageError("no word has this syndrome, because the checks depend on each other")
         found, failed = self.correct(code.field.subtract(code.column(word, code.n, "word"), theirs))
         return None if failed[0] else list(code.field.add(found, theirs)[:, 0].tolist())
 

@@ -105,7 +105,7 @@ class HammingDecoder(SyndromeDecoder):
 
     def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
         super().__init__(code, ties=ties, radius=radius)
-        short = code.q == 2 and code.n - code.k < 32
+        short = code.q == 2 and code.n - code.k == len(self.code.check) < 32
         if not (
             short and np.array_equal(syndrome_numbers(self.code.check, 2), np.arange(code.n) + 1)
         ):

@@ -1,22 +1,20 @@
-"""`eccfile code field`, `factor` and `bounds`."""
+"""The commands that need no code: fields, polynomials, bounds and capacity."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from eccfile.cli import options
 from eccfile.cli.output import show, show_json, table
+from eccfile.cli.workbench.common import FieldSize, as_powers, in_words
 
 if TYPE_CHECKING:
     from eccfile.coding import Field
 
 commands = typer.Typer()
-
-FieldSize = Annotated[int, typer.Option("--field", metavar="Q", help="The size of the field.")]
 
 _MOST_CODES = 4096
 
@@ -116,9 +114,9 @@ def factor(
       eccfile code factor 7 --codes
       eccfile code factor 11 --field 3
     """
-    from eccfile.coding import count_cyclic_codes, cyclic_generators, factor_cycle
+    from eccfile.coding import Polynomial, count_cyclic_codes, cyclic_generators, factor_cycle
     from eccfile.coding.limits import require_within
-    from eccfile.coding.notation import format_word
+    from eccfile.coding.notation.symbols import format_word
 
     factors, counts = factor_cycle(n, q), count_cyclic_codes(n, q)
     if codes:
@@ -129,15 +127,65 @@ def factor(
         facts |= {"cyclic_codes": sum(counts), "cyclic_codes_by_dimension": counts}
         show_json(facts | ({"generators": [g.coefficients for g in generators]} if codes else {}))
         return
-    powers = (f"({each})" + f"^{times}" * (times > 1) for each, times in Counter(factors).items())
-    show(f"x^{n} - 1 over GF({q}) is the product of", *(f"  {power}" for power in powers))
+    show(
+        f"x^{n} - 1 over GF({q}) is the product of", *(f"  {power}" for power in as_powers(factors))
+    )
     show(f"so there are {sum(counts):,} cyclic codes of length {n}")
     if codes:
+        cycle = Polynomial.cycle(n, q)
         rows = [
-            (n - g.degree, g, f"cyclic:q={q},n={n},g={format_word(g.coefficients, q)}")
+            (n - g.degree, g, cycle // g, f"cyclic:q={q},n={n},g={format_word(g.coefficients, q)}")
             for g in generators
         ]
-        show("", *table([("K", "GENERATOR POLYNOMIAL", "CODE"), *rows]))
+        show("", *table([("K", "GENERATOR POLYNOMIAL", "CHECK POLYNOMIAL", "CODE"), *rows]))
+
+
+@commands.command()
+def polynomial(
+    text: Annotated[str, typer.Argument(metavar="POLYNOMIAL")],
+    q: FieldSize = 2,
+    as_json: options.Json = False,
+) -> None:
+    """Multiply a polynomial out, factor it, and tell whether it is irreducible.
+
+    \b
+    Examples:
+      eccfile code polynomial x^4+x+1
+      eccfile code polynomial '(x+1)(x^2+1)' --field 3
+    """
+    from eccfile import coding
+
+    given = coding.Polynomial(text, q)
+    factors = coding.factor(given)
+    leading, irreducible = given.coefficients[-1], len(factors) == 1
+    if as_json:
+        facts = {"q": q, "coefficients": given.coefficients, "irreducible": irreducible}
+        show_json(facts | {"factors": [each.coefficients for each in factors]})
+        return
+    product = str(leading) * (leading > 1 or not factors) + "".join(as_powers(factors))
+    rows = [("polynomial", f"{given} over GF({q})"), ("factors", product)]
+    show(*table([*rows, ("irreducible", in_words(irreducible))]))
+
+
+@commands.command()
+def capacity(
+    p: Annotated[float, typer.Argument(metavar="P")],
+    q: Annotated[int, typer.Option("--field", metavar="Q", help="The size of the alphabet.")] = 2,
+    as_json: options.Json = False,
+) -> None:
+    """Show the capacity of the symmetric channel, which changes a symbol with the chance P.
+
+    \b
+    Examples:
+      eccfile code capacity 0.01
+    """
+    from eccfile import coding
+
+    rate = coding.capacity(p, q)
+    if as_json:
+        show_json({"p": p, "q": q, "capacity": rate, "bits": rate * math.log2(q)})
+    else:
+        show(f"capacity: a rate of {rate:.6g}, or {rate * math.log2(q):.6g} bits for each symbol")
 
 
 @commands.command()

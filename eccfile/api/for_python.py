@@ -1,0 +1,91 @@
+"""Gives errors the form that a Python program expects, as they leave the public functions.
+
+The layers below write their messages for the command line. They also catch OSError, so an error
+of ours must not be one while it is on its way up.
+"""
+
+import contextlib
+import functools
+import inspect
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, ParamSpec, TypeVar
+
+from eccfile.api.reports import ReportedError
+from eccfile.errors import EccfileError, StorageError
+from eccfile.text import printable
+
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+
+_SWITCHES = ("force", "in_place", "parity_only", "partial", "revert_edits")
+#: The flags whose keywords have other names.
+KEYWORDS = {
+    "-o": "output=",
+    "-r": "redundancy=",
+    "-c": "code=",
+    "-c rs": 'code="rs"',
+    "-f": "force=True",
+    "--from": "copies=",
+    "--no-backup": "backup=False",
+}
+_FLAG = r"(?<![^\s(])(?P<flag>-c rs|-[orcf]|--[a-z-]+)(?![^\s,;.)])"
+
+
+def for_python(operation: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    names = inspect.signature(operation).parameters
+    keywords = flags_of(names) | KEYWORDS
+
+    @functools.wraps(operation)
+    def public(*arguments: _Parameters.args, **options: _Parameters.kwargs) -> _Result:
+        with python_errors(keywords, [*arguments, *options.values()]):
+            return operation(*arguments, **options)
+
+    public.__module__ = "eccfile"  # This is where pickle looks for it.
+    return public
+
+
+def flags_of(names: Iterable[str]) -> dict[str, str]:
+    return {f"--{n.replace('_', '-')}": f"{n}={'True' * (n in _SWITCHES)}" for n in names}
+
+
+@contextlib.contextmanager
+def python_errors(keywords: Mapping[str, str], arguments: Iterable[object]) -> Iterator[None]:
+    """`keywords` maps flags to what stands for them. Paths among the `arguments` are kept."""
+    try:
+        yield
+    except EccfileError as error:
+        if isinstance(error, OSError):
+            raise
+        stored = error if isinstance(error, StorageError) else StorageError()
+        message = _reworded(str(error), keywords, [stored.filename, *arguments])
+        error.args = (message, *error.args[1:])
+        if isinstance(error, ReportedError) or not (error.errno or error is stored):
+            raise
+        both = _also_os_error(type(error), message, error.errno, stored.filename, stored.strerror)
+        raise both.with_traceback(error.__traceback__) from error.__cause__
+
+
+def _reworded(message: str, keywords: Mapping[str, str], paths: Iterable[object]) -> str:
+    names = (printable(path) for path in paths if isinstance(path, str | os.PathLike))
+    kept = ["`[^`]*`", *(re.escape(name) for name in names if "-" in name)]
+    return re.sub("|".join([*kept, _FLAG]), lambda m: keywords.get(m["flag"], m[0]), message)
+
+
+def _also_os_error(
+    ours: type, message: str, number: int | None, filename: str | None, strerror: str | None
+) -> StorageError:
+    theirs: type = type(OSError(number, ""))
+    error: StorageError = _joined(ours, theirs)(message)
+    error.errno, error.filename, error.strerror = number, filename, strerror
+    return error
+
+
+@functools.cache
+def _joined(ours: type, theirs: type) -> type:
+    def reduce(error: StorageError) -> tuple[Any, ...]:
+        return _also_os_error, (ours, str(error), error.errno, error.filename, error.strerror)
+
+    members = {"__module__": ours.__module__, "__reduce__": reduce, "__str__": Exception.__str__}
+    return type(ours.__name__, (ours, theirs), members)

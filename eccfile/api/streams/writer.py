@@ -1,0 +1,129 @@
+"""Writes a container through a file object."""
+
+import codecs
+import contextlib
+import io
+import opcode
+import sys
+import threading
+from types import FrameType, TracebackType
+from typing import TYPE_CHECKING, BinaryIO, Self
+
+import numpy as np
+
+from eccfile.api.streams.common import errors_of, given_name
+from eccfile.protection.files import write_file
+from eccfile.protection.options import Protection
+from eccfile.protection.span_writer import SpanWriter
+from eccfile.storage.endpoints import Endpoint, open_output
+from eccfile.storage.spool import PIPE_MEMORY, Spool
+from eccfile.work import CHUNK_SIZE, Work
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
+
+    class _Base(io.BufferedIOBase, BinaryIO):
+        """Typeshed gives the file objects of `io` this second base in the same way."""
+else:
+    _Base = io.BufferedIOBase
+
+
+class Writer(_Base):
+    """Writes a container, which appears when this is closed, unless a `with` block has raised.
+
+    Threads may share it. The bytes of one `write` stay together.
+    """
+
+    def __init__(self, output: Endpoint, protection: Protection, work: Work, force: bool) -> None:
+        self._stack, self._usable, self._lock = contextlib.ExitStack(), False, threading.RLock()
+        self._file = output
+        self._out = out = self._stack.enter_context(open_output(output, force=force))
+        self._writer, self._protection = SpanWriter(out, work, None), protection
+        self._spool = Spool("the data", work.memory.share(PIPE_MEMORY))
+        self._span_size = protection.span_size(None)
+        self._usable = True
+
+    @property
+    def name(self) -> str:
+        return given_name(self._file)
+
+    @property
+    def mode(self) -> str:
+        return "wb"
+
+    def writable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._spool.size
+
+    def write(self, buffer: "ReadableBuffer", /) -> int:
+        data = np.frombuffer(memoryview(buffer).cast("B"), np.uint8)
+        with self._lock, errors_of(self._file):
+            if self.closed or not self._usable:
+                raise ValueError("write to a file that is closed or has failed")
+            self._usable = False
+            for start in range(0, len(data), CHUNK_SIZE):
+                self._spool.append(data[start : start + CHUNK_SIZE])
+                write_file(
+                    self._writer, self._spool, self._protection, self._span_size, ended=False
+                )
+            self._usable = True
+        return len(data)
+
+    def close(self) -> None:
+        self._close(commit=not _is_leaving_with_an_error(sys._getframe().f_back))
+
+    def _close(self, *, commit: bool) -> None:
+        with self._lock, errors_of(self._file), self._stack:
+            usable, self._usable = self._usable, False
+            super().close()
+            if usable and commit:
+                write_file(self._writer, self._spool, self._protection, self._span_size)
+                self._out.commit(self._writer.finish().end)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self._close(commit=error is None)
+
+
+def _is_leaving_with_an_error(caller: FrameType | None) -> bool:
+    """Whether the caller is at the end of a `with` block that has raised.
+
+    `io.TextIOWrapper` and `io.BufferedWriter` then just call `close`, and pass no word of the
+    error on. They are written in C, so the caller's frame is that of the block.
+    """
+    instruction = caller and opcode.opname[caller.f_code.co_code[caller.f_lasti]]
+    return instruction == "WITH_EXCEPT_START"
+
+
+class TextWriter(io.TextIOWrapper):
+    """Writes text to a `Writer`, with the same promises."""
+
+    def __init__(
+        self, writer: Writer, encoding: str | None, errors: str | None, newline: str | None
+    ) -> None:
+        self._writer, self._lock = writer, threading.RLock()
+        super().__init__(writer, encoding, errors, newline)
+        # Python leaves out their byte-order mark where it cannot seek.
+        if codecs.lookup(self.encoding).name in ("utf-16", "utf-32"):
+            writer.write("".encode(self.encoding))
+
+    def write(self, text: str, /) -> int:
+        with self._lock:
+            return super().write(text)
+
+    def flush(self) -> None:
+        with self._lock:
+            super().flush()
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        if error is not None:
+            self._writer.__exit__(kind, error, None)
+        self.close()

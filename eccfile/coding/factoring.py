@@ -1,0 +1,73 @@
+"""The irreducible factors of any polynomial."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eccfile.coding.fields import Field
+from eccfile.coding.limits import require_within
+from eccfile.coding.polynomials import Polynomial, as_polynomial
+from eccfile.errors import UsageError
+
+_MOST_STEPS = 1 << 17
+
+
+def factor(polynomial: Polynomial | ArrayLike, field: Field | int = 2) -> list[Polynomial]:
+    """The monic irreducible factors, with repeats, by degree and then by value.
+
+    `field` is for a polynomial that is given as text or as coefficients.
+
+    >>> [str(each) for each in factor("x^4+x^2+1")]
+    ['x^2 + x + 1', 'x^2 + x + 1']
+    """
+    rest = as_polynomial(polynomial, field).monic()
+    if not rest:
+        raise UsageError("the zero polynomial has no factors")
+    field = rest.field
+    steps = rest.degree**2 * field.q.bit_length()
+    require_within("factoring it", steps, _MOST_STEPS, "steps", "use a lower degree")
+    x = power = Polynomial([0, 1], field)
+    found, degree, random = [], 0, np.random.default_rng(0)
+    while rest.degree >= 2 * (degree := degree + 1):
+        # x^(q^d) - x is the product of all irreducible polynomials whose degree divides d.
+        power = pow(power, field.q, rest)
+        product = rest.gcd(power - x)
+        draw = partial(random.integers, 0, field.q, product.degree)
+        for each in split(product, product.degree // degree, degree, draw):
+            while not rest % each:
+                found.append(each)
+                rest //= each
+    return in_order([*found, *[rest] * (rest.degree > 0)])
+
+
+def is_irreducible(polynomial: Polynomial | ArrayLike, field: Field | int = 2) -> bool:
+    """Whether it is no constant, and no product of polynomials of lower degree."""
+    polynomial = as_polynomial(polynomial, field)
+    return polynomial.degree > 0 and len(factor(polynomial)) == 1
+
+
+def split(
+    product: Polynomial, count: int, degree: int, draw: Callable[[], ArrayLike]
+) -> list[Polynomial]:
+    """Split a product of `count` different irreducible factors, as Cantor and Zassenhaus do.
+
+    `draw` gives the coefficients of a random polynomial that lies in GF(q^degree) modulo each
+    factor. A test that half of that field passes then sorts the factors into two groups.
+    """
+    field, factors = product.field, [product] * bool(count)
+    while len(factors) < count:
+        test = term = Polynomial(draw(), field)
+        if field.p > 2:
+            test = pow(term, (field.q**degree - 1) // 2, product) - Polynomial([1], field)
+        for _ in range(field.m * degree - 1 if field.p == 2 else 0):
+            term = term * term % product
+            test += term
+        commons = [(each, each.gcd(test)) for each in factors]
+        factors = [part for f, common in commons for part in (common, f // common) if part.degree]
+    return factors
+
+
+def in_order(factors: list[Polynomial]) -> list[Polynomial]:
+    return sorted(factors, key=lambda each: (each.degree, each.coefficients[::-1]))

@@ -1,0 +1,116 @@
+"""Reads and writes one word."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from typing import NamedTuple
+
+from eccfile.errors import UsageError
+from eccfile.text import printable
+
+_MINUS_SIGNS = "\u2010\u2011\u2012\u2013\u2014\u2015\u2212\u02d7\u2796"
+# The pieces of tall brackets, the corners of small ones, and the lines of boxes.
+_DRAWING = [*range(0x239B, 0x23B4), *range(0x2308, 0x230C), *range(0x2500, 0x2580)]
+_PLAIN = str.maketrans(
+    dict.fromkeys(_MINUS_SIGNS, "-") | dict.fromkeys(map(chr, _DRAWING), " ") | {"\ufeff": ""}
+)
+_FLOAT = re.compile(r"(?<![\w.])(\d{1,9}\.\d*(e[+-]?\d\d?)?|\d{1,9}e[+-]\d\d?)(?![\w.])", re.I)
+
+
+class Alphabet(NamedTuple):
+    """What a reader needs to know of a field."""
+
+    q: int
+    name: str
+    #: None if minus signs make no sense.
+    negate: Callable[[int], int] | None
+    #: The power of the primitive element with this exponent. None if there is no field.
+    power: Callable[[int], int] | None = None
+
+
+def alphabet_of(text: str) -> Alphabet:
+    """Where no field is given, tell from the text whether it has runs of digits or numbers."""
+    rows = [re.findall(r"\d+", row) for row in re.split(r"[\n/;\]]", plain(text))]
+    lengths = {len(cell) for row in rows for cell in row}
+    if (
+        lengths <= {1}
+        or max(map(len, rows)) == 1
+        or any(len(cell) > 1 and cell[0] == "0" for row in rows for cell in row)
+    ):
+        return Alphabet(10, "the digits", int.__neg__)
+    if "," in text and len(lengths) > 1:
+        return Alphabet(1 << 16, "the symbols", int.__neg__)
+    raise UsageError(
+        f"in '{printable(text[:60])}' a symbol may be a digit or a longer number; "
+        "give a list of numbers, or write the digits of each word in one run"
+    )
+
+
+def format_word(word: Iterable[int], q: int) -> str:
+    return ("" if q <= 10 else ",").join(map(str, word))
+
+
+def format_matrix(rows: Iterable[Iterable[int]], q: int) -> str:
+    return "/".join(format_word(row, q) for row in rows)
+
+
+def read_word(text: str, alphabet: Alphabet) -> list[int]:
+    """Read a word: digits in a run, or numbers split by commas or spaces. In GF(11), X is 10."""
+    text = plain(text).strip()
+    if alphabet.q == 11 and re.fullmatch(r"[\dXx][\dXx-]{2,}", text):
+        text = ",".join(text.replace("-", "")).upper().replace("X", "10")
+    return read_symbols(cells_of(text), alphabet, f"'{printable(text[:60])}'")
+
+
+def plain(text: str) -> str:
+    """Use one minus sign, no drawings, and no `1.0e+00` for 1."""
+
+    def whole(match: re.Match[str]) -> str:
+        number = Decimal(match[0])
+        return str(int(number)) if number == int(number) else match[0]
+
+    return _FLOAT.sub(whole, unicodedata.normalize("NFKC", text).translate(_PLAIN))
+
+
+def cells_of(text: str) -> list[str]:
+    """The pieces between spaces, commas, brackets and the like. GAP shows 0 as a dot."""
+    cells = re.findall(r"[^\s,;|&\[\](){}\"'\u2018\u2019\u201c\u201d]+", text)
+    return ["0" if cell == "." else cell for cell in cells] if "." in text else cells
+
+
+def one_by_one(cells: list[str], q: int) -> list[str]:
+    """Split runs of digits, if that is what the cells are."""
+    singles = sum(len(cell) == 1 for cell in cells)
+    runs = q <= 10 and singles < 2 and all(map(str.isdigit, cells))
+    return list("".join(cells)) if runs else cells
+
+
+def fits(cells: Iterable[str], q: int) -> bool:
+    """Tell whether each cell is a symbol."""
+    return all(re.fullmatch(r"[+-]?[0-9]{1,5}", c) and abs(int(c)) < q for c in set(cells))
+
+
+def read_symbols(cells: list[str], alphabet: Alphabet, where: str) -> list[int]:
+    cells = one_by_one(cells, alphabet.q)
+    values = {cell: _read_symbol(cell, alphabet, where) for cell in dict.fromkeys(cells)}
+    return [values[cell] for cell in cells]
+
+
+def _read_symbol(cell: str, alphabet: Alphabet, where: str) -> int:
+    if not re.fullmatch(r"[+-]?[0-9]+", cell):
+        raise UsageError(f"{where} has '{printable(cell[:20])}', which is not a whole number")
+    if not fits([cell], alphabet.q):
+        advice = "split symbols by commas" if alphabet.q > 10 else "give the field's size as q"
+        raise UsageError(
+            f"{where} has the symbol {cell[:20]}, which is not in {alphabet.name} "
+            f"(0 to {alphabet.q - 1}); mend it, or {advice}"
+        )
+    if (value := int(cell)) >= 0:
+        return value
+    if not alphabet.negate:
+        raise UsageError(
+            f"{where} has the symbol {cell}, which in {alphabet.name} is the same as {-value}; "
+            "leave out the sign, or give the field's size as q"
+        )
+    return alphabet.negate(-value)

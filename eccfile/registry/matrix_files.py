@@ -1,0 +1,49 @@
+"""Gives the text of the matrix in a file that a spec names."""
+
+import io
+import os
+import stat
+
+import numpy as np
+
+from eccfile.coding.inputs import whole_numbers
+from eccfile.coding.matrices import require_rows
+from eccfile.coding.notation.symbols import alphabet_of, format_matrix
+from eccfile.errors import UsageError
+from eccfile.platform import system
+from eccfile.text import decode_text
+
+_LARGEST_TEXT, _LARGEST_ARRAY = 1 << 20, 8 << 20
+_NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet or an .npz file",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"MATLAB ": "a .mat file",
+    b"\x1f\x8b": "compressed",
+    b"%PDF": "a PDF file",
+}
+
+
+def matrix_text(path: str, q: int) -> str:
+    try:
+        with open(os.path.expanduser(path), "rb") as file:
+            kind = stat.S_IFMT(system.fstat(file.fileno()).st_mode)
+            data = file.read(_LARGEST_ARRAY + 1) if kind != stat.S_IFCHR else b""
+    except (OSError, ValueError) as error:
+        raise UsageError(f"cannot read the matrix: {getattr(error, 'strerror', error)}") from error
+    is_array = data.startswith(b"\x93NUMPY")
+    if len(data) > (_LARGEST_ARRAY if is_array else _LARGEST_TEXT):
+        raise UsageError("it is larger than a matrix may be (1 MiB of text, or 8 MiB as .npy)")
+    for start, what in _NOT_TEXT.items():
+        if data.startswith(start) and b"\0" in data:
+            raise UsageError(f"it is {what}; save the matrix as text, as CSV or as .npy")
+    return _array_as_text(data, q) if is_array else decode_text(data)
+
+
+def _array_as_text(data: bytes, q: int) -> str:
+    try:
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+    except Exception as error:  # numpy raises many kinds for a damaged header.
+        raise UsageError("this .npy file is damaged, or holds no numbers; save it again") from error
+    rows = require_rows(np.atleast_2d(whole_numbers(array, alphabet_of))).astype(np.int64)
+    in_runs = q <= 10 and rows.size and 0 <= rows.min() <= rows.max() < q
+    return format_matrix(rows.tolist(), q) if in_runs else str(rows.tolist())
