@@ -11,7 +11,7 @@ need = dpkg -s $(1) >/dev/null 2>&1 || \
 .PHONY: demo test test-windows wheels manual lives lint fuzz bench clean
 
 demo: $(VENV)/installed
-	@PATH="$(abspath $(BIN)):$$PATH" sh docs/demo.sh
+	@$(BIN)/python docs/demo.py
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n auto --dist worksteal

@@ -11,6 +11,7 @@ import eccfile
 from benchmarks.disk import Reads, reads_of
 from benchmarks.measure import ECCFILE, GiB, MiB, print_table, random_file, require, run
 from benchmarks.tools import Par2
+from eccfile.text import counted
 from eccfile import Damage
 
 _SCAN = """
@@ -30,7 +31,7 @@ def _photos(folder: Path, count: int, size: int = 5 * MiB) -> list[Path]:
 
 
 def _shown(reads: Reads) -> str:
-    return f"{reads.seconds:.1f} s ({reads.size / GiB:.2f} GiB, {reads.jumps:,} jumps)"
+    return f"{reads.seconds:.1f} s ({reads.size / GiB:.2f} GiB, {counted(reads.jumps, 'jump')})"
 
 
 def disk(folder: Path, rounds: int) -> None:

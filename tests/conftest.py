@@ -2,9 +2,15 @@ import pytest
 from hypothesis import settings
 
 from eccfile.kernels import selection
+from tests.processes import WINDOWS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if WINDOWS:
+        config.pluginmanager.import_plugin("tests.windows.skipping")
 
 
 @pytest.fixture(params=selection.available())

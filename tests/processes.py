@@ -39,7 +39,7 @@ def run_command(arguments, prepare=None):
     if WINDOWS and not prepare:
         return _in_this_process(arguments)
     if WINDOWS:
-        path = os.pathsep.join([str(Path(__file__).parents[1]), os.environ["PYTHONPATH"]])
+        path = os.pathsep.join([str(Path(__file__).parents[1]), os.getenv("PYTHONPATH", "")])
         return subprocess.run(
             [sys.executable, "-m", "tests.processes", *arguments],
             input=pickle.dumps(prepare),

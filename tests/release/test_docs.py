@@ -42,13 +42,6 @@ def test_the_examples_run(page):
         assert result.returncode == 0, text + result.stderr
 
 
-def test_the_demo_restores_its_file():
-    shown = subprocess.check_output(
-        ["sh", ROOT / "docs/demo.sh"], env=os.environ | ENVIRONMENT, text=True
-    )
-    assert shown.endswith("the same as the original.\n")
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]*))?\)", page.read_text()):

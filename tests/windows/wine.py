@@ -30,7 +30,7 @@ FOR_WINDOWS = ["--platform", "win_amd64", "--python-version", "3.11", "--only-bi
 SETTINGS = """[pytest]
 testpaths = tests
 pythonpath = .
-addopts = -q -rfEs --dist worksteal --import-mode=importlib -p tests.windows.skipping
+addopts = -q -rfEs --dist worksteal --import-mode=importlib
 """
 MATH = b"api-ms-win-crt-math-l1-1-0.dll"
 
