@@ -11,8 +11,8 @@ import eccfile
 from benchmarks.disk import Reads, reads_of
 from benchmarks.measure import ECCFILE, GiB, MiB, print_table, random_file, require, run
 from benchmarks.tools import Par2
-from eccfile.text import counted
 from eccfile import Damage
+from eccfile.text import counted
 
 _SCAN = """
 import os, sys

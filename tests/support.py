@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import eccfile
+from eccfile.platform import system
 from tests.processes import WINDOWS, run_command
 
 COMMAND = (
@@ -63,9 +64,12 @@ def archive(count=6, size=60_000, mtime=None, **options):
     """Make and protect the folder `a`. Its files have mtimes of their own, unless one is given."""
     files = [Path(f"a/{number}.jpg") for number in range(count)]
     os.mkdir("a")
+    tick = system.MTIME_STEP
     for number, file in enumerate(files):
         file.write_bytes(noise(size, number))
-        os.utime(file, ns=(0, mtime * 10**9 if mtime else 10**18 + number * 7_000_000_001 + 1))
+        os.utime(
+            file, ns=(0, mtime * 10**9 if mtime else 10**18 + number * (7 * 10**9 + tick) + tick)
+        )
     eccfile.protect("a", **({} if "code" in options else {"redundancy": 40}) | options)
     return files
 

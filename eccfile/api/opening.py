@@ -16,7 +16,7 @@ from eccfile.sets.native.reader import NotAnEccfileError, SpanReader
 from eccfile.sets.native.volume_search import join_volumes, label_of
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.sets.par2.finding import index_of, related_paths
-from eccfile.sets.volume_names import volume_paths, without_number
+from eccfile.sets.volume_names import STEPPED_ASIDE, volume_paths, without_number
 from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of, open_input, open_locked
 from eccfile.storage.mapfile import read_mapfile
 from eccfile.storage.paths import STAGED, SafePath
@@ -101,7 +101,12 @@ def _open_stored(
     paths = [path for path in (volume_paths(whole) if on_disk else ()) if path != name]
     system.allow_open_files(len(paths))
     own = [opened(path) for path in paths]
-    volumes = join_volumes(whole, named, own, lambda: (f for c in copies for f in c.all_files()))
+
+    def others() -> Iterator[Source]:
+        yield from map(opened, volume_paths(whole, STEPPED_ASIDE) if on_disk else ())
+        yield from (file for copy in copies for file in copy.all_files())
+
+    volumes = join_volumes(whole, named, own, others)
     return volumes or named or opened(endpoint)
 
 

@@ -73,6 +73,7 @@ def simulate(
     from eccfile.damage import simulation
     from eccfile.damage.channels import CHANNELS
     from eccfile.registry import get_code
+    from eccfile.registry.building import blaming
 
     codes = {spec: get_code(spec) for spec in specs}
     channel = channel or ("bsc" if all(code.field.p == 2 for code in codes.values()) else "qsc")
@@ -85,10 +86,11 @@ def simulate(
         for spec, code in codes.items():
             usual = [level for level in CHANNELS[channel].levels if level <= code.n]
             count = words or min(100_000, _SYMBOLS_PER_POINT // code.n)
-            curves[spec] = [
-                simulation.simulate(code, channel, level, words=count, seed=seed, as_is=as_is)
-                for level in (_numbers(levels) if levels else usual)
-            ]
+            with blaming(printable(spec[:40]), "its encoder or decoder"):
+                curves[spec] = [
+                    simulation.simulate(code, channel, level, words=count, seed=seed, as_is=as_is)
+                    for level in (_numbers(levels) if levels else usual)
+                ]
             for point in curves[spec] if as_json else ():
                 show_json({"code": spec, **asdict(point)})
     if not as_json:

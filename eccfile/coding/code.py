@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from eccfile.arrays import Flags, Symbols
 from eccfile.coding.fields import Field
+from eccfile.coding.inputs import as_places
 from eccfile.coding.limits import require_within
 from eccfile.coding.stripes import StripeCode
 from eccfile.errors import PluginError, UsageError
@@ -182,6 +183,8 @@ class Decoder(ABC):
     def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
         if ties not in ("refuse", "break") or (radius or 0) < 0:
             raise UsageError("ties are 'refuse' or 'break', and a radius is not negative")
+        if isinstance(code, str):
+            raise UsageError("a decoder takes a code and not its spec; use eccfile.get_code")
         self.code, self.ties, self.radius = code, ties, radius
 
     @abstractmethod
@@ -235,7 +238,7 @@ class Decoder(ABC):
 
     def decode(self, word: ArrayLike, erased: Sequence[int] = ()) -> Decoding:
         """Decode one word. In text, a ? is an erased symbol."""
-        code = self.code
+        code, erased = self.code, as_places(erased)
         if isinstance(word, str):
             erased, word = [*erased, *erased_places(word, code.field)], word.replace("?", "0")
         column = code.column(word, code.n, "word")
@@ -244,7 +247,7 @@ class Decoder(ABC):
         found, failed = self.correct(column, sorted(set(erased)))
         received = column[:, 0].tolist()
         syndrome = code.syndromes(column)[:, 0].tolist() if isinstance(code, MatrixCode) else None
-        if failed[0]:
+        if failed[0] or (isinstance(code, MatrixCode) and code.syndromes(found).any()):
             return Decoding(received, syndrome, None, None, None)
         steps = (code.field.subtract(column, found), found, code.messages_of(found))
         return Decoding(received, syndrome, *(step[:, 0].tolist() for step in steps))

@@ -33,6 +33,11 @@ class Field:
     def __init__(self, q: int, modulus: int | None = None) -> None:
         self.p, self.m = prime_power(q)
         self.q = q
+        if not isinstance(modulus, int | np.integer | None):
+            raise UsageError(
+                "a modulus is the number whose base-p digits are its coefficients, such as 19 for "
+                "x^4+x+1"
+            )
         if self.m == 1 and modulus is not None:
             raise UsageError(f"GF({q}) is the integers modulo {q}, so it takes no modulus")
         #: None for a prime field. Conway's polynomial unless another is given.
@@ -158,8 +163,8 @@ def alphabet(field: Field) -> "Alphabet":
 
 def prime_power(q: int) -> tuple[int, int]:
     """The p and m of q = p^m."""
-    if not 2 <= q <= LARGEST_FIELD:
-        raise UsageError(f"a field has from 2 to {LARGEST_FIELD:,} elements here, not {q}")
+    if not (isinstance(q, int | np.integer) and 2 <= q <= LARGEST_FIELD):
+        raise UsageError(f"a field has from 2 to {LARGEST_FIELD:,} elements here, not {q!r:.40}")
     p = next((p for p in range(2, math.isqrt(q) + 1) if q % p == 0), q)
     m = round(math.log(q, p))
     if p**m != q:

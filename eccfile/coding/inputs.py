@@ -1,6 +1,6 @@
 """Turns whatever a caller gives as a word or a matrix into an array of whole numbers."""
 
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Callable, Iterable, Iterator, Set
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -68,3 +68,14 @@ def _read(text: str, alphabet: "Alphabet") -> object:
         return read_word(text, alphabet)
     rows = read_matrix(text, alphabet)
     return rows if len(rows) > 1 or text.count("[") > 1 else rows[0]
+
+
+def as_places(places: object) -> list[int]:
+    """Take one place, several, or text such as "0,3"."""
+    if isinstance(places, str):
+        cells = places.replace(",", " ").split()
+        places = [int(cell) for cell in cells] if all(map(str.isdecimal, cells)) else None
+    array = np.asarray(list(places) if isinstance(places, Iterable) else [places])
+    if array.ndim != 1 or array.dtype.kind not in "iuf" or not all(map(_is_whole, array.tolist())):
+        raise UsageError("places are whole numbers from 0 on, such as 0,3")
+    return list(array.astype(int).tolist())

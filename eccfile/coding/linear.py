@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from eccfile.arrays import Symbols
 from eccfile.coding.code import Decoder, MatrixCode, Systematic
 from eccfile.coding.fields import Field, as_field
+from eccfile.coding.inputs import as_places
 from eccfile.coding.matrices import (
     as_matrix,
     complement,
@@ -169,11 +170,11 @@ class LinearCode(MatrixCode):
         check[-1] = 1
         return self.from_check(check)
 
-    def punctured(self, places: Iterable[int]) -> "LinearCode":
+    def punctured(self, places: Iterable[int] | str) -> "LinearCode":
         """Return the code with these places removed from every codeword."""
         return LinearCode.spanned_by(self._without(self.generator, places), self.field)
 
-    def shortened(self, places: Iterable[int]) -> "LinearCode":
+    def shortened(self, places: Iterable[int] | str) -> "LinearCode":
         """Return the code of the codewords that are zero in these places, with those removed."""
         return self.from_check(row_reduce(self._without(self.check, places), self.field)[0])
 
@@ -233,8 +234,8 @@ class LinearCode(MatrixCode):
     def from_check(self, check: ArrayLike) -> "LinearCode":
         return LinearCode(check=check, field=self.field)
 
-    def _without(self, matrix: Symbols, places: Iterable[int]) -> Symbols:
-        struck = set(places)
+    def _without(self, matrix: Symbols, places: Iterable[int] | str) -> Symbols:
+        struck = set(as_places(places))
         if not struck < set(range(self.n)):
             raise UsageError(f"the places are 0 to {self.n - 1}, and at least one must be left")
         return np.delete(matrix, list(struck), axis=1)

@@ -82,15 +82,15 @@ class Polynomial:
     def __neg__(self) -> "Polynomial":
         return Polynomial(self.field.negate(self._array), self.field)
 
-    def __add__(self, other: "Polynomial") -> "Polynomial":
+    def __add__(self, other: "Polynomial | ArrayLike") -> "Polynomial":
         short, long = sorted(self._with(other), key=len)
         padded = np.pad(short, (0, len(long) - len(short)))
         return Polynomial(self.field.add(padded, long), self.field)
 
-    def __sub__(self, other: "Polynomial") -> "Polynomial":
-        return self + -other
+    def __sub__(self, other: "Polynomial | ArrayLike") -> "Polynomial":
+        return self + -as_polynomial(other, self.field)
 
-    def __mul__(self, other: "Polynomial") -> "Polynomial":
+    def __mul__(self, other: "Polynomial | ArrayLike") -> "Polynomial":
         field, (short, long) = self.field, sorted(self._with(other), key=len)
         total = np.zeros(len(short) + len(long), field.dtype)
         for shift in np.flatnonzero(short):
@@ -98,7 +98,8 @@ class Polynomial:
             total[part] = field.add(total[part], field.multiply(long, short[shift]))
         return Polynomial(total, field)
 
-    def __divmod__(self, other: "Polynomial") -> tuple["Polynomial", "Polynomial"]:
+    def __divmod__(self, other: "Polynomial | ArrayLike") -> tuple["Polynomial", "Polynomial"]:
+        other = as_polynomial(other, self.field)
         field, (dividend, divisor) = self.field, self._with(other)
         if not other:
             raise ZeroDivisionError("division by the zero polynomial")
@@ -112,10 +113,10 @@ class Polynomial:
         quotient = field.multiply(rest[other.degree :], scale)
         return Polynomial(quotient, field), Polynomial(rest[: other.degree], field)
 
-    def __floordiv__(self, other: "Polynomial") -> "Polynomial":
+    def __floordiv__(self, other: "Polynomial | ArrayLike") -> "Polynomial":
         return divmod(self, other)[0]
 
-    def __mod__(self, other: "Polynomial") -> "Polynomial":
+    def __mod__(self, other: "Polynomial | ArrayLike") -> "Polynomial":
         return divmod(self, other)[1]
 
     def __pow__(self, exponent: int, modulus: "Polynomial | None" = None) -> "Polynomial":
@@ -132,9 +133,9 @@ class Polynomial:
             return self
         return Polynomial(self.field.divide(self._array, self._array[-1]), self.field)
 
-    def gcd(self, other: "Polynomial") -> "Polynomial":
+    def gcd(self, other: "Polynomial | ArrayLike") -> "Polynomial":
         """The monic greatest common divisor."""
-        a, b = self, other
+        a, b = self, as_polynomial(other, self.field)
         while b:
             a, b = b, a % b
         return a.monic()
@@ -142,7 +143,8 @@ class Polynomial:
     def _key(self) -> tuple[Field, bytes]:
         return self.field, self._array.tobytes()
 
-    def _with(self, other: "Polynomial") -> tuple[Symbols, Symbols]:
+    def _with(self, other: "Polynomial | ArrayLike") -> tuple[Symbols, Symbols]:
+        other = as_polynomial(other, self.field)
         if self.field != other.field:
             raise UsageError(
                 f"the polynomials are over different fields: {self.field}, {other.field}"

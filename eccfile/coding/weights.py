@@ -11,7 +11,7 @@ from eccfile.coding.code import MatrixCode
 from eccfile.coding.fields import Field
 from eccfile.coding.limits import STEPS, require_within
 from eccfile.coding.matrices import span
-from eccfile.errors import TooLargeError
+from eccfile.errors import TooLargeError, UsageError
 from eccfile.ranges import ceiling
 
 # Python refuses to print integers of more than 4,300 digits.
@@ -27,7 +27,8 @@ def weight_distribution(code: MatrixCode) -> list[int]:
     n, k, q = code.n, code.k, code.q
     what = f"the weight distribution of a [{n}, {k}] code over {code.field}"
     require_within(what, math.ceil(n * math.log10(q)), _MOST_DIGITS, "digits for each count")
-    if code.designed_distance == n - k + 1:
+    # A small code is counted even then, because its distance may be only a claim.
+    if code.designed_distance == n - k + 1 and q ** min(k, n - k) * n > _AT_ONCE:
         return _of_mds(n, k, q)
     if k <= n - k:
         return _count(code.generator, code.field, what)
@@ -36,7 +37,10 @@ def weight_distribution(code: MatrixCode) -> list[int]:
 
 def macwilliams(weights: list[int], q: int) -> list[int]:
     """The weight distribution of the dual of a linear code that has this one."""
-    return list(_dual_weights(weights, q))
+    dual = list(_dual_weights(weights, q)) if sum(weights) > 0 else [-1]
+    if min(dual) < 0 or sum(dual) * sum(weights) != q ** (len(weights) - 1):
+        raise UsageError(f"no linear code over GF({q}) has this weight distribution")
+    return dual
 
 
 def minimum_distance(code: MatrixCode, distribution: Callable[[], list[int]]) -> int | None:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from eccfile.arrays import Integers, Symbols
 from eccfile.coding.fields import Field, as_field
-from eccfile.coding.inputs import whole_numbers
+from eccfile.coding.inputs import as_places, whole_numbers
 from eccfile.coding.limits import STEPS, require_within
 from eccfile.coding.matrices import as_matrix, require_rows, row_reduce
 from eccfile.errors import UsageError
@@ -68,7 +68,7 @@ def is_linear(words: ArrayLike, field: Field | int = 2) -> bool:
 
 def permute(words: ArrayLike, permutation: Sequence[int]) -> Symbols:
     """Reorder the places of each word, so that `out[i] = word[permutation[i]]`."""
-    array = _as_words(words)
+    array, permutation = _as_words(words), as_places(permutation)
     if sorted(permutation) != list(range(array.shape[-1])):
         raise UsageError(f"a permutation lists each place from 0 to {array.shape[-1] - 1} once")
     return array[..., list(permutation)]

@@ -4,6 +4,7 @@ import numpy as np
 
 from eccfile.coding.stripes import RunningSums, StripeCode
 from eccfile.framer import sample_rows
+from eccfile.text import counted
 
 _WIDTH = 192
 _TRIES = 16
@@ -49,8 +50,9 @@ def try_errors(code: StripeCode, distance: int) -> str | None:
         rows = sent.copy()
         rows[hit] = random.integers(0, 256, (len(hit), _WIDTH), np.uint8)
         if code.correct_rows(rows, sorted(hit[errors:])).any() or not np.array_equal(rows, sent):
-            advice = "; if it only restores erased rows, leave out correct_rows" * bool(errors)
-            return f"it did not correct {errors} errors with {erasures} erasures{advice}"
+            advice = " (a StripeCode that corrects none leaves out correct_rows)" * bool(errors)
+            what = f"{counted(errors, 'error')} with {counted(erasures, 'erasure')}"
+            return f"it did not correct {what}{advice}"
     return None
 
 

@@ -178,7 +178,8 @@ def _replace_open_file(old: str, new: str) -> None:
     with contextlib.suppress(OSError):
         win32.move_over_open_file(old, new)
         return
-    aside = os.path.join(os.path.dirname(new), f"eccfile-replaced-{os.urandom(4).hex()}")
+    folder, leaf = os.path.split(new)
+    aside = os.path.join(folder, f"{leaf[:220]}.eccfile-replaced-{os.urandom(4).hex()}")
     _patiently(lambda: win32.move(new, aside, replace=False))
     try:
         _patiently(lambda: win32.move(old, new, replace=False))

@@ -6,6 +6,7 @@ from eccfile.coding.fields import LARGEST_FIELD, Field
 from eccfile.coding.limits import require_within
 from eccfile.coding.polynomials import Polynomial
 from eccfile.errors import UsageError
+from eccfile.platform import system
 from eccfile.text import printable
 
 #: What the name of a family may look like.
@@ -117,6 +118,10 @@ class Parameters:
             typed = matrix_text(path, field.q) if path else self._symbols(key, text or "")
             rows: list[list[int]] = as_matrix(typed, field, key).tolist()
         except UsageError as error:
+            if text and file_key and not self._stored and system.path.isfile(text):
+                raise UsageError(
+                    f"{key}= takes the matrix itself; name a file with {file_key}="
+                ) from None
             raise type(error)(f"{printable(path or key)}: {error}") from None
         self._resolved[key] = format_matrix(rows, field.q)
         return rows

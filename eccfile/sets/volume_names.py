@@ -6,6 +6,8 @@ from eccfile.platform import system
 from eccfile.storage.paths import STAGED, SafePath
 
 _NUMBERED = re.compile(r"(.+)\.(?!000)[0-9]{3}", re.DOTALL)
+#: Where Windows must replace a volume in two steps, the old one has such a name between them.
+STEPPED_ASIDE = re.compile(_NUMBERED.pattern + r"\.eccfile-replaced-\w+", re.DOTALL)
 # Listing a large folder for each file would be slow, so only these numbers are tried at first.
 _FIRST_NUMBERS = 32
 
@@ -28,14 +30,15 @@ def has_volumes(name: str) -> bool:
     return any(system.path.isfile(volume_path(name, number)) for number in range(_FIRST_NUMBERS))
 
 
-def volume_paths(name: str) -> list[str]:
+def volume_paths(name: str, numbered: re.Pattern[str] = _NUMBERED) -> list[str]:
     """All files that are named as the volumes of `name` would be."""
     folder, leaf = system.path.split(name)
     try:
         leaves = system.listdir(folder or ".")
     except OSError:
         return []
-    endings = (each[len(leaf) :] for each in leaves if without_number(each) == leaf != each)
+    matches = filter(None, map(numbered.fullmatch, leaves))
+    endings = (match[0][len(leaf) :] for match in matches if match[1] == leaf)
     return sorted(name + ending for ending in endings if system.path.isfile(name + ending))
 
 

@@ -1,6 +1,7 @@
 """Opens what callers pass, a path or a binary stream, as a source or as an output."""
 
 import contextlib
+import errno
 import io
 import os
 import stat
@@ -123,7 +124,9 @@ def open_output(
         with stream:
             yield StreamOutput(name, stream)
     elif kind not in (None, stat.S_IFREG) or not system.path.basename(name):
-        raise StorageError(f"the output '{printable(name)}' is not a file; name a file with -o")
+        refusal = StorageError(f"the output '{printable(name)}' is not a file; name a file with -o")
+        refusal.errno = errno.EISDIR if kind == stat.S_IFDIR else None
+        raise refusal
     else:
         path = SafePath.at(name)
         with NewFile(path, replace=force, audience=audience) as file:
@@ -151,5 +154,7 @@ def _status(endpoint: Endpoint) -> os.stat_result | None:
 
 
 def _require_binary(stream: object) -> None:
+    if not (hasattr(stream, "read") or hasattr(stream, "write")):
+        raise UsageError(f"this needs a path or a binary stream, not {type(stream).__name__}")
     if isinstance(stream, io.TextIOBase):
         raise UsageError("this needs a binary stream: open it with 'b' in the mode")

@@ -8,7 +8,7 @@ import pytest
 
 import eccfile
 from tests import harm
-from tests.support import KiB, MiB, edit, noise, rot
+from tests.support import WINDOWS, KiB, MiB, edit, noise, rot
 
 DATA = noise(6 * MiB + 123)
 FILE, SIDECAR = Path("file"), Path("file.parity")
@@ -140,7 +140,7 @@ def test_hard_links_and_holes_survive(damage):
     os.utime("sparse", ns=(0, before.st_mtime_ns))
     eccfile.repair("sparse")
     assert Path("link").read_bytes() == content
-    assert os.stat("sparse").st_blocks <= before.st_blocks + 16
+    assert WINDOWS or os.stat("sparse").st_blocks <= before.st_blocks + 16
 
 
 def test_repair_to_an_output_changes_nothing_else():

@@ -5,6 +5,8 @@ import gzip
 import io
 import os
 import pickle
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -128,3 +130,18 @@ def test_bytes_in_and_bytes_out():
     assert eccfile.decode_bytes(harm.burst(container, 9000, 5000)) == data
     with pytest.raises(eccfile.UnrecoverableError):
         eccfile.decode_bytes(harm.burst(container, 9000, 30_000))
+
+
+@pytest.mark.parametrize("mode", ["wb", "wt"])
+def test_a_writer_that_is_open_at_the_end_is_dropped_with_a_warning(mode):
+    Path("x.ecc").write_bytes(b"old")
+    program = f"import eccfile; file = eccfile.open('x.ecc', '{mode}')"
+    result = subprocess.run([sys.executable, "-c", program], input=b"", capture_output=True)
+    assert (b"never closed" in result.stderr, Path("x.ecc").read_bytes()) == (True, b"old")
+
+
+def test_a_private_file_stays_private():
+    Path("x.ecc").touch(0o600)
+    before = os.stat("x.ecc").st_mode
+    eccfile.open("x.ecc", "wb").close()
+    assert os.stat("x.ecc").st_mode == before

@@ -188,3 +188,9 @@ def test_a_killed_update_leaves_all_of_the_old_volumes_or_all_of_the_new(monkeyp
         assert eccfile.verify("a").status == "intact"
     # The edit is not taken in yet; some new volumes have hidden names; all have their own.
     assert statuses == {("repairable", 1), ("repairable", 0), ("intact", 0)}
+
+
+def test_a_volume_is_found_halfway_through_being_replaced_on_windows():
+    archive(3, 9000, volumes=3)
+    os.rename("a.parity.001", "a.parity.001.eccfile-replaced-0a1b2c3d")
+    assert eccfile.verify("a").status == "intact"

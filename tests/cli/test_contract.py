@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 
 from tests import harm
-from tests.support import COMMAND, MiB, encoded, noise, rot, run, run_json, snapshot
+from tests.support import COMMAND, WINDOWS, MiB, encoded, noise, rot, run, run_json, snapshot
 
 DATA = noise(MiB + 17)
+NOT_FOUND = "not found" if WINDOWS else "No such file"
 
 
 @pytest.fixture
@@ -87,10 +88,10 @@ def test_beyond_repair(container):
         ("encode data -o x -r 0", 2, "from 0.1"),
         ("encode data data.ecc -o x", 2, "one path"),
         ("encode data -o - --json", 2, "both go to stdout"),
-        ("encode data -o no/such/folder", 4, "No such file"),
+        ("encode data -o no/such/folder", 4, NOT_FOUND),
         ("encode --frobnicate", 2, "No such option"),
         ("info data \x1b[2J", 2, "x1b[2J"),
-        ("encode absent", 4, "No such file"),
+        ("encode absent", 4, NOT_FOUND),
         ("encode .", 2, "eccfile protect"),
         ("decode data -o x", 4, "not an eccfile"),
         (f"decode {os.devnull} -o x", 4, "empty"),

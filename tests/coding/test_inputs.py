@@ -70,3 +70,25 @@ def test_a_check_matrix_with_dependent_rows():
     assert decoder.reconcile("0000", "1010") == [1, 0, 0, 0]
     with pytest.raises(UsageError, match="no word has this syndrome"):
         decoder.reconcile("0000", "1000")
+
+
+def test_places_and_operands():
+    code, polynomial = get_code("hamming"), coding.Polynomial("11")
+    assert [code.punctured(places).n for places in (0, "0,1", [1.0], range(3))] == [6, 5, 6, 4]
+    assert (polynomial * "11" + 1).gcd([0, 1]) == coding.Polynomial("x")
+    for wrong in (
+        lambda: code.decoder.decode("0110011", [False, True]),
+        lambda: coding.Field(16, "x^4+x+1"),
+        lambda: coding.macwilliams([1, 2, 3], 2),
+    ):
+        with pytest.raises(UsageError):
+            wrong()
+
+
+def test_claims_are_not_believed_where_they_are_cheap_to_test():
+    class Lazy(coding.Decoder):
+        def find(self, words):
+            return words, np.zeros(words.shape[1], bool)
+
+    code = coding.LinearCode("1011/0101", distance=3, decoder=Lazy)
+    assert (code.weight_distribution(), code.decode("1000").failed) == ([1, 0, 1, 2, 0], True)

@@ -16,6 +16,20 @@ def labelled(label, first=1):
     return "".join(f"{label.format(n)} {row}\n" for n, row in enumerate(PLAIN.splitlines(), first))
 
 
+INDEXED = [
+    ",a,b,c\n0,1,0,3\n1,0,1,5",
+    "# R\n  V1 V2 V3\n1  1  0  3\n2  0  1  5",
+    "|   | a | b | c |\n|---|---|---|---|\n| 0 | 1 | 0 | 3 |\n| 1 | 0 | 1 | 5 |",
+    "Unnamed: 0,0,1,2\n0,1,0,3\n1,0,1,5",
+    "1. 1 0 3\n2. 0 1 5",
+    "1. 0. 3.\n0. 1. 5.",
+    "0 [1 0 3]\n1 [0 1 5]",
+    "[1] 1 0 3\n[2] 0 1 5",
+    "[1 0 3]  (1)\n[0 1 5]  (2)",
+    "01 00 03\n00 01 05",
+    "[1 0 3]\nG = [0 1 5] (mod 7)",
+    "[[np.int64(1), np.int64(0), np.int64(3)], [0, 1, 5]]",
+]
 FORMS = [
     "100110\n010101\n001011",
     "100110;010101;001011",
@@ -100,6 +114,8 @@ def test_every_form_gives_the_same_code(text, encoding):
         ("linear:g=[[Z(2)^0,Z(2^2),Z(2^2)^2]],q=4", [[1, 2, 3]]),
         ("linear:q=3,h=1110/1201", [[1, 0, 2, 2], [0, 1, 2, 1]]),
         *((f"linear:q=3,g=1 0 {m}1\n0 1 {m}2", [[1, 0, 2], [0, 1, 1]]) for m in "-\u2212\u2013"),
+        *((f"linear:q=7,g={text}", [[1, 0, 3], [0, 1, 5]]) for text in INDEXED),
+        ("linear:g=Generator matrix\n0 1 1\n1 0 1", [[0, 1, 1], [1, 0, 1]]),
         ("linear:q=9,g=1 -3", [[1, 6]]),
         ("linear:q=5,g=1 2 3 4\n1 4 4 1", [[1, 2, 3, 4], [1, 4, 4, 1]]),
         ("linear:q=5,g=1,2,3,4/0,1,0,2", [[1, 2, 3, 4], [0, 1, 0, 2]]),
@@ -137,6 +153,13 @@ def test_specs(spec, generator):
         ("linear:g=A = [1 0 1; 0 1 1]\nB = [1 1 1]", "line 2 starts a second matrix"),
         ("linear:g=```\n11\n```\n```\n11\n```", "several blocks"),
         ('linear:g={"a": [[1, 1]], "b": [[1, 0]]}', "its keys are a, b"),
+        ("linear:q=7,g=[1 2 3; 0 1 5]'", "transpose"),
+        ("linear:q=7,g=1 0 3\n0 1 5\nweights: 3 3 1", "line 3.*not a row of numbers"),
+        ("linear:q=7,g=1,,3,4\n0,1,5,6", "empty cell"),
+        ("linear:q=7,g=1 0 1/2\n0 1 1/3", "fraction"),
+        ("linear:q=7,g=[1 0 3; 0 1 4] mod 5", "give q=5"),
+        ("linear:q=7,g=0,1,0,0,3\n1,0,1,0,5\n2,0,0,1,6", "may be the numbers of the rows"),
+        ("linear:g=# G\n1 0 1\n# H\n0 1 1", "both G and H"),
         ("linear:g=0.5 1\n1 0", "0.5.*not a whole number"),
         ("rs:n=255,k=223,d=5", "one of k, d and t"),
         ("grs:q=5,k=2,points=1231", "must all differ"),

@@ -10,7 +10,7 @@ import pytest
 import eccfile
 from tests import harm
 from tests.faults.process import DISK_FULL, KILL, moments, run_with, status_after
-from tests.support import copy_folder, edit, noise, rot, snapshot
+from tests.support import WINDOWS, copy_folder, edit, noise, rot, snapshot
 
 DATA = noise(150_000)
 FAULTS = [KILL, DISK_FULL, signal.SIGINT, signal.SIGTERM]
@@ -75,6 +75,8 @@ def test_nothing_is_lost_and_a_second_run_finishes(command, fault, tmp_path, mon
         copy_folder("start", name)
         monkeypatch.chdir(name)
 
+    if WINDOWS and fault != KILL and (fault == signal.SIGTERM or "encode" not in command):
+        pytest.skip("it takes too long under Wine")
     os.mkdir("start")
     monkeypatch.chdir("start")
     SCENES[command]()

@@ -41,7 +41,7 @@ def test_rot_under_another_name(how, mtime, damage):
     elif how == "old name used again":
         files[0].write_bytes(b"a new file")
     holder = Path("aside").rename(files[1] if how in ("renamed over", "swapped") else "a/other")
-    assert eccfile.update("a").repaired == (str(holder),)
+    assert eccfile.update("a").repaired == (holder.as_posix(),)
     require_sound(good)
 
 
@@ -123,7 +123,7 @@ def test_a_backup_does_not_hide_the_file_that_has_its_mtime():
     shutil.copy2(file, "a/x.before-repair")
     rot(Path("a/x.before-repair"), lambda _: noise(500, 1))
     rot(moved := file.rename("a/other.jpg"), lambda _: noise(503, 2))
-    assert eccfile.update("a").undecided == (str(moved),)
+    assert eccfile.update("a").undecided == (moved.as_posix(),)
 
 
 def test_the_old_sidecar_is_kept_if_the_only_file_has_a_shifted_mtime_and_new_bytes():
@@ -131,5 +131,5 @@ def test_the_old_sidecar_is_kept_if_the_only_file_has_a_shifted_mtime_and_new_by
     rot(file, lambda data: noise(4096, 9) + data[4096:])
     shift([file], QUARTER_HOUR)
     report = eccfile.update("a")
-    assert report.maybe_rotted == (str(file),)
+    assert report.maybe_rotted == (file.as_posix(),)
     assert Path(report.old_sidecar).exists()

@@ -26,6 +26,15 @@ _SKIPPED = {
         test_a_stored_link_leads_no_write_outside
     """,
     "it tests the page of the format": "test_reference_reader test_reference_folders",
+    "its names cannot exist on Windows": """
+        test_names_are_bytes test_verbose_explains_each_step_and_keeps_names_as_text
+    """,
+    "Windows has no files in memory": """
+        test_notes_need_no_temporary_folder test_a_folder_in_memory_has_no_room_on_disk
+    """,
+    "Dask is not installed under Wine": "scheduler",
+    "Windows keeps times only to 100 ns": "1300000001",
+    "Windows lets no program rename a file over one that is open": "save_by_renaming",
     "Windows cannot rename the working folder": "test_a_part_is_found_from_inside_and_by_parity",
     "Windows has no limit on the size of a file": "test_a_file_size_limit",
     "it watches the calls of Linux": """
@@ -37,6 +46,7 @@ _SKIPPED = {
     """,
     "it takes too long under Wine": """
         test_ten_thousand_small_files_cost_at_most_15_percent
+        test_a_killed_update_leaves_all_of_the_old_volumes_or_all_of_the_new
         test_tiny_files_get_their_checksums_on_top test_more_files_are_in_pieces_than_may_be_open
     """,
 }
@@ -60,9 +70,9 @@ def pytest_pycollect_makemodule(module_path, parent):
 
 
 def pytest_collection_modifyitems(items):
-    """`_SKIPPED` names folders, files and tests."""
+    """`_SKIPPED` names folders, files, tests and their parameters."""
     for item in items:
-        names = set(re.split(r"[/:.\[]", item.nodeid))
+        names = set(re.split(r"\W", item.nodeid))
         for reason, skipped in _SKIPPED.items():
             if names & set(skipped.split()):
                 item.add_marker(pytest.mark.skip(reason=reason))

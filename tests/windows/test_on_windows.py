@@ -111,7 +111,8 @@ def test_a_console_that_cannot_show_a_name():
     rot(Path("a/写真.jpg"), DAMAGE["flips"])
     console = os.environ | {"PYTHONIOENCODING": "cp437"}
     assert "\\u5199\\u771f.jpg" in run("verify", "a", env=console, status=1).messages
-    assert b"\\u5199\\u771f.jpg" in run("info", "a.parity", env=console).stdout
+    os.rename("a.parity", "写真.parity")
+    assert b"\\u5199\\u771f.parity" in run("info", "写真.parity", env=console).stdout
 
 
 def test_pipes_carry_every_byte_as_it_is():

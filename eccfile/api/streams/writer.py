@@ -6,17 +6,22 @@ import io
 import opcode
 import sys
 import threading
+import warnings
 from types import FrameType, TracebackType
 from typing import TYPE_CHECKING, BinaryIO, Self
 
 import numpy as np
 
 from eccfile.api.streams.common import errors_of, given_name
+from eccfile.platform import system
 from eccfile.protection.files import write_file
 from eccfile.protection.options import Protection
 from eccfile.protection.span_writer import SpanWriter
-from eccfile.storage.endpoints import Endpoint, open_output
+from eccfile.storage.audience import EVERYONE, Audience, audience_of
+from eccfile.storage.endpoints import Endpoint, is_path, name_of, open_output
+from eccfile.storage.paths import SafePath
 from eccfile.storage.spool import PIPE_MEMORY, Spool
+from eccfile.storage.tree import file_at
 from eccfile.work import CHUNK_SIZE, Work
 
 if TYPE_CHECKING:
@@ -37,7 +42,8 @@ class Writer(_Base):
     def __init__(self, output: Endpoint, protection: Protection, work: Work, force: bool) -> None:
         self._stack, self._usable, self._lock = contextlib.ExitStack(), False, threading.RLock()
         self._file = output
-        self._out = out = self._stack.enter_context(open_output(output, force=force))
+        opening = open_output(output, force=force, audience=_audience_as_before(output))
+        self._out = out = self._stack.enter_context(opening)
         self._writer, self._protection = SpanWriter(out, work, None), protection
         self._spool = Spool("the data", work.memory.share(PIPE_MEMORY))
         self._span_size = protection.span_size(None)
@@ -58,7 +64,8 @@ class Writer(_Base):
         return self._spool.size
 
     def write(self, buffer: "ReadableBuffer", /) -> int:
-        data = np.frombuffer(memoryview(buffer).cast("B"), np.uint8)
+        view = memoryview(buffer)
+        data = np.frombuffer(view.cast("B") if view.nbytes else b"", np.uint8)
         with self._lock, errors_of(self._file):
             if self.closed or not self._usable:
                 raise ValueError("write to a file that is closed or has failed")
@@ -78,7 +85,10 @@ class Writer(_Base):
         with self._lock, errors_of(self._file), self._stack:
             usable, self._usable = self._usable, False
             super().close()
-            if usable and commit:
+            if usable and commit and sys.is_finalizing():
+                # The program may have crashed, and half a file must not replace a whole one.
+                warnings.warn(f"{self.name!r} was never closed, and is not written", stacklevel=1)
+            elif usable and commit:
                 write_file(self._writer, self._spool, self._protection, self._span_size)
                 self._out.commit(self._writer.finish().end)
 
@@ -89,6 +99,13 @@ class Writer(_Base):
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
         self._close(commit=error is None)
+
+
+def _audience_as_before(output: Endpoint) -> Audience:
+    """A private file stays private when it is replaced."""
+    is_file = is_path(output) and system.path.isfile(name_of(output))
+    old = file_at(SafePath.at(name_of(output))) if is_file else None
+    return audience_of(old) if old else EVERYONE
 
 
 def _is_leaving_with_an_error(caller: FrameType | None) -> bool:

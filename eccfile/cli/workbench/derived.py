@@ -10,8 +10,6 @@ from eccfile.cli import options
 from eccfile.cli.output import show, show_json, table
 from eccfile.cli.workbench.common import Spec, load_linear
 from eccfile.cli.workbench.facts import show_facts
-from eccfile.errors import UsageError
-from eccfile.text import printable
 
 if TYPE_CHECKING:
     from eccfile.coding import LinearCode
@@ -29,13 +27,6 @@ def _show(code: LinearCode, as_json: bool, **more: Any) -> None:
     field = f"q={code.q}," * (code.q > 2) + f"modulus={code.field.modulus}," * (code.field.m > 1)
     spec = f"linear:{field}{key}={format_matrix(matrix.tolist(), code.q)}"
     show_facts(code, more | {"spec": spec}, as_json=as_json)
-
-
-def _places(text: str) -> list[int]:
-    try:
-        return [int(part) for part in text.replace(",", " ").split()]
-    except ValueError:
-        raise UsageError(f"'{printable(text[:60])}' is not a list of places such as 0,3") from None
 
 
 @commands.command()
@@ -68,7 +59,7 @@ def puncture(spec: Spec, places: Places, as_json: options.Json = False) -> None:
     Examples:
       eccfile code puncture golay:n=24 23
     """
-    _show(load_linear(spec).punctured(_places(places)), as_json)
+    _show(load_linear(spec).punctured(places), as_json)
 
 
 @commands.command()
@@ -79,7 +70,7 @@ def shorten(spec: Spec, places: Places, as_json: options.Json = False) -> None:
     Examples:
       eccfile code shorten hamming:r=3 0,1
     """
-    _show(load_linear(spec).shortened(_places(places)), as_json)
+    _show(load_linear(spec).shortened(places), as_json)
 
 
 @commands.command()

@@ -98,6 +98,7 @@ def decode(
     from dataclasses import asdict
 
     from eccfile.coding.code import erased_places
+    from eccfile.registry.building import blaming
 
     code = load(spec)
     chosen = _decoder(code, decoder)
@@ -106,7 +107,8 @@ def decode(
     unknown, results = erased_places(word, code.field), []
     for number, received in enumerate(blocks):
         erased = [place % code.n for place in unknown if place // code.n == number]
-        results.append(result := chosen.decode(received, erased))
+        with blaming(printable(spec[:40]), "its decoder"):
+            results.append(result := chosen.decode(received, erased))
         working = _working(chosen, received, erased)
         if as_json:
             show_json(asdict(result) | ({"working": working._asdict()} if working else {}))
@@ -159,6 +161,8 @@ def _working_rows(code: Any, working: Working) -> list[tuple[str, str]]:
         rows.append(("its roots", ", ".join(map(power, working.roots)) or "none"))
     if working.places:
         rows.append(("error places", ", ".join(map(str, working.places))))
+        if not code.locators()[0][working.places].all():
+            rows.append(("", "the place of the point 0 gives the locator no root"))
         rows.append(("error values", ", ".join(map(power, working.values))))
     return rows
 

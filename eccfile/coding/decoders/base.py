@@ -20,7 +20,8 @@ class SyndromeDecoder(Decoder):
     code: MatrixCode
 
     def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
-        super().__init__(require_linear(code), ties=ties, radius=radius)
+        super().__init__(code, ties=ties, radius=radius)
+        require_linear(code)
 
     @abstractmethod
     def errors(self, syndromes: Symbols) -> tuple[Symbols, Flags]:

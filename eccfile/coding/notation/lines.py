@@ -2,7 +2,7 @@
 
 import re
 
-from eccfile.coding.notation.symbols import cells_of, fits, one_by_one
+from eccfile.coding.notation.symbols import cells_of, counts, fits, one_by_one
 from eccfile.errors import UsageError
 from eccfile.text import printable
 
@@ -14,6 +14,10 @@ _ROW_LABEL = re.compile(
     | "? (?: [Rr]ow \s* \d+ | [A-Za-z] \w{0,9} (?: \{\w+\} )? ) "? (?: \s* [:=|)] | [,;\s] ) )
     (?= [^A-Za-z]* \d [^A-Za-z]* $ )"""
 )
+_INDEX = re.compile(r"[\s|]*(\d+)[\s,;|]")
+_MARKED_INDEX = re.compile(r"\s*[\[(]?(\d+)(?:[\])](?=\s+[-\d\[])|\s*\||\s+(?=\[))")
+# The heading of a table with an index starts with an empty cell, or with a gap and short names.
+_COLUMN_NAMES = re.compile(r"[,;\t]|\|\s+\||(\s+([A-Za-z]{1,2}|[A-Za-z_]+\d+)\b)+\s*$")
 _LABEL = re.compile(
     r"^[^=\[A-Za-z]*[A-Za-z][^=\[]*(=|<-)(?=[^A-Za-z]*$|.*\[)|^\s*[A-Za-z]\w*\s*:(?=[^A-Za-z]*$)"
 )
@@ -21,6 +25,7 @@ _SIZE = re.compile(r"\s*(\d+)\s*[x\u00d7]\s*(\d+)\s*")
 _PARAMETERS = re.compile(r"[\[(]\s*\d+(\s*,\s*\d+){1,2}\s*[\])](?=.*\b[Cc]ode\b)")
 _REMARK = re.compile(
     r"(?<=[\d\]),;])\s*(\(\s*[A-Za-z].*|\s(<-+|--?|=|\u2190)\s*[A-Za-z].*|\s[A-Za-z]{2,}\s+\w.*)$"
+    r"|(?<=[\d\]])\s+\(\d+\)\s*$"
 )
 _BAD_CELL = re.compile(r"\W*(NaN|nan|NA|None|null|Inf|inf|alpha|beta|omega|zeta)\b")
 
@@ -43,6 +48,20 @@ def with_a_plain_size(lines: list[str]) -> list[str]:
     return [" ".join(size.groups()) if (size := _SIZE.fullmatch(line)) else line for line in lines]
 
 
+def without_the_index(lines: list[str]) -> list[str]:
+    """Take away numbers that count the rows, where a mark or a heading sets them apart."""
+    rows = [number for number, line in enumerate(lines) if _is_numbers(line)]
+    above = lines[: rows[0]] if rows else []
+    heading = next(filter(str.strip, reversed(above)), "")
+    pattern = _MARKED_INDEX
+    if _COLUMN_NAMES.match(heading) and len(cells_of(heading)) + 1 == len(cells_of(lines[rows[0]])):
+        pattern = _INDEX
+    found = {number: match for number in rows if (match := pattern.match(lines[number]))}
+    if len(found) < len(rows) or not counts([match[1] for match in found.values()]):
+        return lines
+    return [line[found[n].end() :] if n in found else line for n, line in enumerate(lines)]
+
+
 def without_row_labels(lines: list[str]) -> list[str]:
     """Labels such as `r1:` and `[1,]` count only if all rows have one, and no two have the same."""
     labels = {n: match for n, line in enumerate(lines) if (match := _ROW_LABEL.match(line))}
@@ -61,10 +80,11 @@ def without_the_name(lines: list[str]) -> list[str]:
     stripped = [_LABEL.sub("", line) for line in lines]
     named = [n for n, line in enumerate(lines) if line != stripped[n]]
     first_row = next((n for n, line in enumerate(stripped) if _is_numbers(line)), 0)
-    for later in (n for n in named[1:] if n > first_row):
-        raise UsageError(f"line {later + 1} starts a second matrix; keep only one")
-    if named and named[0] > first_row and not _is_numbers(stripped[named[0]]):
-        raise UsageError(f"line {named[0] + 1} starts a second matrix; keep only one")
+    for later in (n for n in named if n > first_row):
+        if not re.match(r"\s*[A-Z]", lines[later]):
+            stripped[later] = lines[later]
+        elif later != named[0] or not _is_numbers(stripped[later]):
+            raise UsageError(f"line {later + 1} starts a second matrix; keep only one")
     return stripped
 
 
@@ -72,11 +92,11 @@ def without_remarks(lines: list[str], q: int) -> list[str]:
     """Words after a row are a remark, if the row is as long as the others."""
     heads = {}
     for number, line in enumerate(lines):
-        remark = _REMARK.search(line) if _LETTER.search(line) else None
+        remark = _REMARK.search(line)
         if remark and not (_BAD_CELL.match(remark[0]) or _PARAMETERS.search(line)):
             heads[number] = line[: remark.start()]
     heads = {n: head for n, head in heads.items() if fits(_symbols_in(head, q), q)}
-    width = _width([*lines, *heads.values()], q)
+    width = _width([heads.get(number, line) for number, line in enumerate(lines)], q)
     whole = {n: head for n, head in heads.items() if len(_symbols_in(head, q)) == width}
     return [whole.get(number, line) for number, line in enumerate(lines)]
 

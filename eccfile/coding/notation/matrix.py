@@ -39,6 +39,7 @@ def _typed(text: str, alphabet: Alphabet, role: str) -> Rows:
     text = programs.without_prompts(text)
     text = programs.from_latex(text)
     text = programs.with_lines_joined(text)
+    programs.refuse_what_would_mislead(text)
     programs.check_the_field(text, alphabet)
     if role == "g" and _says_check_matrix(text):
         raise _check_matrix("it says that it is")
@@ -54,6 +55,7 @@ def _page(lines: list[str], typed: list[str], alphabet: Alphabet, role: str) -> 
     lines = line_steps.without_rules(lines)
     lines = line_steps.with_a_plain_size(lines)
     lines = line_steps.without_remarks(lines, alphabet.q)
+    lines = line_steps.without_the_index(lines)
     lines = line_steps.without_row_labels(lines)
     lines = line_steps.without_the_name(lines)
     lines = line_steps.without_remarks(lines, alphabet.q)
@@ -66,7 +68,7 @@ def _page(lines: list[str], typed: list[str], alphabet: Alphabet, role: str) -> 
         if role == "g":
             raise _check_matrix("it is an alist, which always holds")
         return alist
-    rows = tables.without_the_size(rows, alphabet.q)
+    rows = tables.without_the_size(tables.without_padding(rows), alphabet.q)
     rows = tables.without_column_numbers(rows, alphabet)
     return tables.without_row_numbers(rows, alphabet.q)
 

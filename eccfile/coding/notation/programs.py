@@ -22,6 +22,7 @@ _DECORATION = re.compile(
     r"|\\(hline|vline|mid|q?quad|displaystyle)\b|\\[][(),;! ]|\$"
 )
 _FIELD = re.compile(r"\b(?:GF|FiniteField)\((\d{1,5})(?:(?:\^|\*\*|, ?)(\d\d?))?\)")
+_STATED_FIELD = re.compile(r"(?m)\(?\bmod (\d{1,5})\b\)?|^ *q *:?= *(\d{1,5})[ ;]*$")
 _SIZED_LIST = re.compile(
     r"\b(?:[Mm]atrix|[KR]?MatrixSpace)\s*\(\s*(?:[A-Za-z]\w*(?:\([^()]*\))?\s*,)?"
     r"\s*(\d{1,5})\s*(?:,\s*(\d{1,5})\s*)?(?:,|\)\s*[!(])\s*(\[[^A-Za-z]*\])"
@@ -32,7 +33,22 @@ _GAP_ELEMENT = re.compile(r"(0\*)?Z\((\d{1,5})(?:\^(\d{1,2}))?\)(?:\^(\d{1,5}))?
 _WRAPPING = re.compile(
     r"\*\s*(One\(GF\(\d+\)\)|Z\(\d+\)\^0|Z\(2\))|\b(dtype|order)\s*=\s*[\w.^]+"
     rf"|{_FIELD.pattern}|\b(np\.|numpy\.)?(array|[Mm]atrix|GF|rbind|c)\s*(?=\()"
+    r"|\(?\bmod \d+\b\)?|^ *[qnkd] *:?= *\d+[ ;]*$|\bUnnamed: \d+",
+    re.MULTILINE,
 )
+_MISLEADING = {
+    r"\d[ ,\t]+(\.\.\.|[\u22ee-\u22f1])|^ *(\.\.\.|\u22ee)|\u21aa": (
+        "dots stand for a part of the matrix, or its lines are wrapped; write all of it to a file"
+    ),
+    r"\d\s*\]+\.?'[ ;]*$|[\])]\.T\b|\b(t|[Tt]ranspose)\(": (
+        "it has a transpose; write out the matrix that this gives"
+    ),
+    r"\d[,;] *[,;]+ *-?\d": "it has an empty cell; write a 0 there",
+    r"\d \d{1,5}/\d[\d /]{0,80}\n *\d|\A[\[\]\d ]+\n[\d ]* \d+/\d": (
+        "it has a fraction; write it as an element of the field"
+    ),
+    r"^ *\d+ \*$": "it has a common factor above the rows; print it with whole numbers",
+}
 
 
 def from_json(text: str, role: str) -> str:
@@ -67,8 +83,10 @@ def inside_the_fence(text: str) -> str:
 
 
 def without_comments(text: str) -> str:
-    if text.startswith("%%MatrixMarket"):
-        raise UsageError("it is a Matrix Market file; save it as rows of numbers, or as an alist")
+    if text.startswith("%%MatrixMarket") or re.search(r"(?m)^ *\(\d+, ?\d+\)[\t ]+\d+$", text):
+        raise UsageError("it lists a sparse matrix; save it as rows of numbers, or as an alist")
+    if len(set(re.findall(r"(?m)^[#%] *([GH])[ :=]*$", text))) > 1:
+        raise UsageError("it holds both G and H; keep only one")
     return _COMMENT.sub("", text)
 
 
@@ -98,17 +116,20 @@ def from_latex(text: str) -> str:
 
 
 def with_lines_joined(text: str) -> str:
-    """In MATLAB, three dots continue a line. Elsewhere they stand for what was not printed."""
+    """In MATLAB, three dots continue a line."""
     continued = r"^(?:.*[^.\s] *\.\.\. *\n)+.*"
-    text = re.sub(
+    return re.sub(
         continued,
         lambda match: _in_place_of(match[0], re.sub(r"\.\.\. *\n", " ", match[0])),
         text,
         flags=re.MULTILINE,
     )
-    if re.search(r"\d[ ,\t]+(\.\.\.|[\u22ee-\u22f1])|^\s*(\.\.\.|\u22ee)", text, re.MULTILINE):
-        raise UsageError("dots stand for a part of the matrix; have the program write all of it")
-    return text
+
+
+def refuse_what_would_mislead(text: str) -> None:
+    for pattern, cause in _MISLEADING.items():
+        if re.search(pattern, text.strip(), re.MULTILINE):
+            raise UsageError(cause)
 
 
 def from_sized_lists(text: str) -> str:
@@ -145,10 +166,11 @@ def _cut(cells: list[str], height: int, width: int) -> list[list[str]]:
 
 def check_the_field(text: str, alphabet: Alphabet) -> None:
     """A field that the text names must be ours, or lie inside it."""
-    for match in _FIELD.finditer(text) if alphabet.power else ():
-        order = int(match[1]) ** int(match[2] or 1)
+    orders = [int(p) ** int(m or 1) for p, m in _FIELD.findall(text)]
+    orders += [int(modulus or q) for modulus, q in _STATED_FIELD.findall(text)]
+    for order in orders if alphabet.power else ():
         if not _lies_in(order, alphabet):
-            raise UsageError(f"it is over {match[0]}, and not {alphabet.name}; give q={order}")
+            raise UsageError(f"it is over GF({order}), and not {alphabet.name}; give q={order}")
 
 
 def _lies_in(order: int, alphabet: Alphabet) -> bool:
@@ -165,6 +187,7 @@ def without_wrapping(text: str, alphabet: Alphabet) -> str:
         exponent = (alphabet.q - 1) // (order - 1) * int(match[4] or 1)
         return "0" if match[1] else str(alphabet.power(exponent))
 
+    text = re.sub(r"\bnp\.(?:u?int|float)\d+\((-?\d+)\)", r"\1", text)
     text = _GAP_ELEMENT.sub(element, _WRAPPING.sub("", text))
     return re.sub(r"(?i)\b(?:(true)|false)\b", lambda match: "1" if match[1] else "0", text)
 

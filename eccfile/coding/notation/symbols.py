@@ -16,6 +16,7 @@ _PLAIN = str.maketrans(
     dict.fromkeys(_MINUS_SIGNS, "-") | dict.fromkeys(map(chr, _DRAWING), " ") | {"\ufeff": ""}
 )
 _FLOAT = re.compile(r"(?<![\w.])(\d{1,9}\.\d*(e[+-]?\d\d?)?|\d{1,9}e[+-]\d\d?)(?![\w.])", re.I)
+_NUMBERED_LINE = re.compile(r"\d+\.[ \t]+[^.\s][^.\n]*$", re.MULTILINE)
 
 
 class Alphabet(NamedTuple):
@@ -67,8 +68,10 @@ def plain(text: str) -> str:
     """Use one minus sign, no drawings, and no `1.0e+00` for 1."""
 
     def whole(match: re.Match[str]) -> str:
-        number = Decimal(match[0])
-        return str(int(number)) if number == int(number) else match[0]
+        number, start = Decimal(match[0]), match.start()
+        starts_line = match.string[max(start - 1, 0) : start] in "\n"
+        is_label = starts_line and _NUMBERED_LINE.match(match.string, start)
+        return str(int(number)) if number == int(number) and not is_label else match[0]
 
     return _FLOAT.sub(whole, unicodedata.normalize("NFKC", text).translate(_PLAIN))
 
@@ -89,6 +92,12 @@ def one_by_one(cells: list[str], q: int) -> list[str]:
 def fits(cells: Iterable[str], q: int) -> bool:
     """Tell whether each cell is a symbol."""
     return all(re.fullmatch(r"[+-]?[0-9]{1,5}", c) and abs(int(c)) < q for c in set(cells))
+
+
+def counts(cells: list[str]) -> bool:
+    """Tell whether two or more cells count up from 0 or from 1."""
+    numbers = [str(number) for number in range(len(cells) + 1)]
+    return len(cells) > 1 and cells in (numbers[1:], numbers[:-1])
 
 
 def read_symbols(cells: list[str], alphabet: Alphabet, where: str) -> list[int]:

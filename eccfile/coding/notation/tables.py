@@ -1,9 +1,9 @@
 """Takes away the numbers that are no symbols, where a matrix has a line for each row."""
 
-from collections.abc import Sequence
+import re
 
 from eccfile.coding.limits import SYMBOLS, require_within
-from eccfile.coding.notation.symbols import Alphabet, fits, one_by_one
+from eccfile.coding.notation.symbols import Alphabet, counts, fits, one_by_one
 from eccfile.errors import UsageError
 
 Rows = list[list[str]]
@@ -34,6 +34,12 @@ def from_alist(rows: Rows) -> Rows | None:
     return matrix
 
 
+def without_padding(rows: Rows) -> Rows:
+    """If every cell is zeros and one digit, as from the format %02d, it is not a run of digits."""
+    padded = all(re.fullmatch(r"0+\d", cell) for row in rows for cell in row) and len(rows[0]) > 2
+    return [[cell[-1] for cell in row] for row in rows] if padded else rows
+
+
 def without_the_size(rows: Rows, q: int) -> Rows:
     """A short first line may give the height and the width in any order, and q with them."""
     first, rest = rows[0], rows[1:]
@@ -54,7 +60,7 @@ def without_the_size(rows: Rows, q: int) -> Rows:
 def without_column_numbers(rows: Rows, alphabet: Alphabet) -> Rows:
     """A first row that counts is a heading. Longer rows below it start with a label."""
     first, rest = one_by_one(rows[0], alphabet.q), rows[1:]
-    if not (rest and _counts(first)):
+    if not (rest and counts(first)):
         return rows
     if len(rest[0]) == len(first) + 1:
         return [row[1:] for row in rest]
@@ -80,10 +86,11 @@ def _has_a_power(first: list[str], rest: Rows, alphabet: Alphabet) -> bool:
 def without_row_numbers(rows: Rows, q: int) -> Rows:
     """A first column that counts past the field, while all else lies in it, numbers the rows."""
     labels, rest = [row[0] for row in rows], [row[1:] for row in rows]
-    numbered = len(rows) > 2 and _counts(labels) and not fits(labels, q)
+    # The chance that a first column counts by itself must be small.
+    if counts(labels) and fits(labels, q) and q ** len(rows) > 300 and len(rest[0]) > len(rows):
+        raise UsageError(
+            "its first column counts, and may be the numbers of the rows; if so, leave it out, "
+            "and if not, put each row in brackets"
+        )
+    numbered = len(rows) > 2 and counts(labels) and not fits(labels, q)
     return rest if numbered and all(row and fits(one_by_one(row, q), q) for row in rest) else rows
-
-
-def _counts(cells: Sequence[str]) -> bool:
-    numbers = [str(number) for number in range(len(cells) + 1)]
-    return len(cells) > 1 and list(cells) in (numbers[1:], numbers[:-1])
