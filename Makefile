@@ -3,22 +3,29 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 NATIVE := pyproject.toml setup.py $(wildcard eccfile/kernels/c/*)
+# Tests often wait for the disk, so there is one worker more than there are cores. They take and
+# free large arrays all the time, which is faster if malloc keeps them.
+PYTEST = OPENBLAS_NUM_THREADS=1 MALLOC_TRIM_THRESHOLD_=134217728 MALLOC_MMAP_THRESHOLD_=33554432 \
+	$(BIN)/pytest -q -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --dist worksteal
 PEERS := par2 dvdisaster strace libisal-dev libfec-dev
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 need = dpkg -s $(1) >/dev/null 2>&1 || \
 	{ $(AS_ROOT) apt-get update -qq && $(AS_ROOT) apt-get install -qqy --no-install-recommends $(1); }
 
-.PHONY: demo test test-windows wheels manual lives lint fuzz bench clean
+.PHONY: demo test test-slow test-windows wheels manual lives lint fuzz bench clean
 
 demo: $(VENV)/installed
 	@$(BIN)/python docs/demo.py
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/installed-dev
+	$(PYTEST) -m slow
 
 test-windows: $(VENV)/installed-dev $(VENV)/installed-wheels
 	$(call need,wine wine64)
-	$(BIN)/python -m tests.windows.wine
+	$(BIN)/python -m tests.windows.wine $(TESTS)
 	$(BIN)/pytest -q -n auto tests/windows/across.py
 
 wheels: $(VENV)/installed-wheels

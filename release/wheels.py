@@ -1,5 +1,6 @@
 """`python -m release.wheels [SYSTEM...]` builds wheels into `dist/`, with Zig as the C compiler."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -39,14 +40,15 @@ def zig_cc(target: str, *arguments: object, folder: Path) -> None:
 
 
 def _python_files(scratch: Path) -> Path:
-    """Build a wheel from a copy of the source, and unpack all of it but its extension."""
+    """Build a wheel from a copy of the source, with no compiler, and unpack it."""
     ignored = shutil.ignore_patterns(".*", "*.so", "*.egg-info", "__pycache__", "build", "dist")
     source = shutil.copytree(ROOT, scratch / "source", ignore=ignored)
-    module("pip", "wheel", "-q", "--no-deps", "--no-build-isolation", source, folder=scratch)
+    command = [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "--no-build-isolation"]
+    subprocess.run(
+        [*command, str(source)], cwd=scratch, env=os.environ | {"CC": "false"}, check=True
+    )
     module("wheel", "unpack", *scratch.glob("*.whl"), "-d", scratch / "unpacked")
     [unpacked] = (scratch / "unpacked").iterdir()
-    for extension in unpacked.rglob("*.so"):
-        extension.unlink()
     return unpacked
 
 

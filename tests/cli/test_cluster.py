@@ -14,6 +14,8 @@ from distributed import LocalCluster
 from tests import harm
 from tests.support import COMMAND, MiB, noise, rot, run, snapshot
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def cluster():

@@ -14,6 +14,8 @@ from eccfile import coding
 from eccfile.coding.conway import CONWAY
 from tests.support import encoded, noise
 
+pytestmark = pytest.mark.slow
+
 
 def test_every_default_modulus_is_conways():
     powers = {p**m: (p, m) for p in galois.primes(256) for m in range(2, 17) if p**m <= 1 << 16}

@@ -13,6 +13,8 @@ from release.manual import manual
 from tests import harm
 from tests.support import encoded, noise
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 PIP = [sys.executable, "-m", "pip", "-q"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]

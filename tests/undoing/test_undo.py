@@ -131,7 +131,7 @@ def test_the_disk_fills_up_in_the_middle_of_a_log(monkeypatch, room):
     before, real = snapshot("a"), os.pwrite
     monkeypatch.setattr(os, "pwrite", pwrite)
     if room == "nowhere":
-        with pytest.raises(eccfile.IncompleteRepairError, match="--no-backup"):
+        with pytest.raises(eccfile.IncompleteRepairError, match="backup=False"):
             eccfile.repair("a")
     else:
         assert "/own/" in eccfile.repair("a").undo

@@ -326,7 +326,7 @@ static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, "_native", NULL, -1, 
 PyMODINIT_FUNC PyInit__native(void) {
     usable = start_kernels();
     PyObject *created = PyModule_Create(&module);
-#ifdef Py_GIL_DISABLED /* The tables are only read from here on. */
+#if defined(Py_GIL_DISABLED) && PY_VERSION_HEX >= 0x030D0000
     if (created) PyUnstable_Module_SetGIL(created, Py_MOD_GIL_NOT_USED);
 #endif
     return created;
