@@ -67,6 +67,13 @@ def contents():
     }
 
 
+def rename_back():
+    """Do as docs/systems.md says after a crash in a replacement of two steps, as Wine needs."""
+    for aside in list(Path().rglob("*.eccfile-replaced-*")):
+        if not aside.with_suffix("").exists():
+            aside.rename(aside.with_suffix(""))
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("command", SCENES)
 def test_nothing_is_lost_and_a_second_run_finishes(command, fault, tmp_path, monkeypatch):
@@ -93,6 +100,7 @@ def test_nothing_is_lost_and_a_second_run_finishes(command, fault, tmp_path, mon
         assert status == status_after(fault), lines
         if fault != KILL:
             assert sum(line.startswith("eccfile: ") for line in lines) == 1
+        rename_back()
         now = contents()
         assert before.keys() <= now.keys()
         assert now.get("out") in (before.get("out"), after.get("out"))

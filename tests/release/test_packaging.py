@@ -87,7 +87,7 @@ def test_a_compiler_that_cannot_build_simd_on_a_free_threaded_python(source):
     build = [sys.executable, "setup.py", "-q", "build_ext", "--inplace"]
     settings = {"CC": os.path.abspath("cc"), "PYTHONPATH": os.path.abspath("claim")}
     subprocess.run(build, cwd=source, env=os.environ | settings, check=True)
-    [extension] = Path(source).rglob("kernels/_native*.so")
+    [extension] = Path(source).glob("eccfile/kernels/_native*.so")
     shown = subprocess.check_output([sys.executable, "-m", "eccfile", "--version"], cwd=source)
     assert ("abi3" in extension.name, b"plain C without SIMD" in shown) == (False, True)
 

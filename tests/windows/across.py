@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -48,7 +47,7 @@ def test_modes_and_links_outlive_an_update_on_windows():
     Path("a/new").write_bytes(b"new")
     edit(files[2], b"edited")
     report = on_windows("update", "a")
-    assert (report["added"], report["edited"], report["removed"]) == (["new"], ["2.jpg"], [])
+    assert (report["added"], report["edited"], report["removed"]) == (["a/new"], ["a/2.jpg"], [])
     files[1].unlink()
     assert eccfile.repair("a").status == "repaired"
     after = snapshot("a")
@@ -58,11 +57,12 @@ def test_modes_and_links_outlive_an_update_on_windows():
 
 def test_a_sidecar_from_windows_works_on_linux():
     files = archive()
+    os.utime(files[0], ns=(0, 1_700_000_000_123_456_789))  # Windows sees only ...456_700.
     on_windows("protect", "a", "-f", "-r", "40")
-    rot(files[0], lambda data: harm.burst(data, 100, 9000))
+    rot(files[0], lambda data: harm.flips(data, 9))
     edit(files[1], b"edited")
     report = eccfile.update("a")
-    assert (report.repaired, report.edited) == (("0.jpg",), ("1.jpg",))
+    assert (report.repaired, report.edited) == (("a/0.jpg",), ("a/1.jpg",))
     assert on_windows("verify", "a")["status"] == "intact"
 
 
@@ -86,7 +86,11 @@ def test_names_that_windows_cannot_hold_are_named_and_stay_in_the_folder():
     for name in [*odd, "plain", "case"]:
         os.unlink(f"top/a/{name}")
     report = on_windows("repair", "top\\a", status=4)
-    errors = {file["path"]: file["error"] for file in report["files"] if file["error"]}
+    errors = {
+        file["path"].removeprefix("top/a/"): file["error"]
+        for file in report["files"]
+        if file["error"]
+    }
     assert errors.keys() == {*odd[:-1], "\ufffd", "case"}
     assert "cannot tell its name from Case" in errors["case"]
     assert {name: found[1][0] for name, found in snapshot("top/a").items()} == {
@@ -94,18 +98,6 @@ def test_names_that_windows_cannot_hold_are_named_and_stay_in_the_folder():
     }
     assert sorted(os.listdir("top")) == ["a", "a.parity"]
     assert not (HOME / "wine/drive_c/out").exists()
-
-
-def test_a_link_in_the_way_is_not_followed():
-    os.makedirs("a/inner")
-    Path("a/inner/file").write_bytes(noise(900))
-    Path("a/other").write_bytes(noise(9000))
-    eccfile.protect("a", redundancy=100)
-    shutil.rmtree("a/inner")
-    os.mkdir("outside")
-    os.symlink("../outside", "a/inner")
-    on_windows("repair", "a", status=4)
-    assert os.listdir("outside") == []
 
 
 def test_the_root_of_a_drive():

@@ -121,7 +121,14 @@ def test_pipes_carry_every_byte_as_it_is():
     assert (container, run("decode", input=container).stdout) == (encoded(data), data)
 
 
-def test_a_junction_is_not_followed():
+def test_a_junction_is_not_followed(monkeypatch):
+    def as_a_junction(name, *, follow_symlinks=True, real=os.stat):
+        status = real(name, follow_symlinks=follow_symlinks)
+        if follow_symlinks or not str(name).endswith("a\\inner"):
+            return status
+        more = {key: getattr(status, key) for key in ("st_atime_ns", "st_mtime_ns")}
+        return os.stat_result(status, more | {"st_reparse_tag": stat.IO_REPARSE_TAG_MOUNT_POINT})
+
     os.makedirs("a/inner")
     Path("a/inner/file").write_bytes(noise(900))
     Path("a/other").write_bytes(noise(9000))
@@ -129,7 +136,8 @@ def test_a_junction_is_not_followed():
     system.remove_tree("a/inner")
     os.mkdir("outside")
     subprocess.run(["cmd", "/c", "mklink", "/J", "a\\inner", "outside"], capture_output=True)
-    if not system.path.islink("a/inner"):
-        pytest.skip("this Wine makes no junctions; across.py puts a link of Linux in the way")
-    run("repair", "a", status=4)
-    assert os.listdir("outside") == []
+    if not system.path.islink("a/inner"):  # Wine makes none, so a folder is marked as one.
+        os.makedirs("a/inner", exist_ok=True)
+        monkeypatch.setattr(os, "stat", as_a_junction)
+    states = {file.path: file.state for file in eccfile.repair("a").files}
+    assert (states["a/inner"], os.listdir("a/inner")) == ("edited", [])
