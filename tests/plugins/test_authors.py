@@ -49,7 +49,8 @@ def install(package, source):
     (metadata / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 1.0\n")
     (metadata / "entry_points.txt").write_text(f"[eccfile]\n{package} = {package}\n")
     Path(f"site/{package}.py").write_text(PRELUDE + source)
-    return os.environ | {"PYTHONPATH": os.path.abspath("site"), "PYTHONDONTWRITEBYTECODE": "1"}
+    path = os.pathsep.join(filter(None, [os.path.abspath("site"), os.getenv("PYTHONPATH")]))
+    return os.environ | {"PYTHONPATH": path, "PYTHONDONTWRITEBYTECODE": "1"}
 
 
 @pytest.fixture(autouse=True)

@@ -33,12 +33,16 @@ _SKIPPED = {
         test_notes_need_no_temporary_folder test_a_folder_in_memory_has_no_room_on_disk
     """,
     "Dask is not installed under Wine": "scheduler",
-    "Windows keeps times only to 100 ns": "1300000001",
+    "pip is not installed under Wine": "test_the_example_installs_with_pip_and_protects_files",
+    "Windows has no SIGTERM to send": "test_drill_stops_without_waiting_for_a_slow_code",
+    "its model of a folder has the links and modes of Linux": "lives",
+    "Windows keeps times only to 100 ns": "1300000001 test_in_place_does_the_same_and_keeps_the_file_and_its_mtime",
     "Windows lets no program rename a file over one that is open": "save_by_renaming",
     "Windows cannot rename the working folder": "test_a_part_is_found_from_inside_and_by_parity",
     "Windows has no limit on the size of a file": "test_a_file_size_limit",
     "it watches the calls of Linux": """
         test_without_the_calls_that_only_linux_has test_the_disk_fills_up_in_the_middle_of_a_log
+        test_adding_a_photo_does_not_read_the_archive
         test_the_old_bytes_are_on_the_disk_before_they_are_overwritten
     """,
     "it is arithmetic that no system changes, and slow under Wine": """
