@@ -73,7 +73,9 @@ def code_of_size(name: str, n: int, k: int) -> FileCode:
     except UsageError as error:
         raise PluginError(f"{fault} it refuses {spec}: {error}") from error
     if (code.stripes.data_rows, code.stripes.parity_rows) != (k, n - k):
-        raise PluginError(f"{fault} {spec} does not have {k} data rows and {n - k} parity rows")
+        built = get_code(spec)  # One symbol may take several rows.
+        if (built.n, built.k) != (n, k):
+            raise PluginError(f"{fault} {spec} gives a code with n={built.n}, k={built.k}")
     return code
 
 

@@ -40,13 +40,15 @@ def build(spec: str, stored_by: str | None = None) -> BuiltCode:
     with blaming(name, "building it"):
         made = family.build(parameters)
         definition = parameters.definition()
-        _check_declarations(made, name)
         if isinstance(made, LinearCode):
+            _check_numbers(made, "designed_distance", name)
             return BuiltCode(made, definition, package, name)
         if isinstance(made, StripeCode):
+            _check_numbers(made, "data_rows parity_rows distance", name)
             return BuiltCode(_RowsOnly(made), definition, package, name)
         from eccfile.coding.word_code import AdaptedWordCode, WordCode
 
+        _check_numbers(made, "n k distance", name)
         if not (isinstance(made, WordCode) and 0 < made.k < made.n):
             raise TypeError(
                 "build must return a LinearCode, a StripeCode, or a WordCode with k < n"
@@ -56,13 +58,13 @@ def build(spec: str, stored_by: str | None = None) -> BuiltCode:
         return BuiltCode(linear or adapted, definition, package, name, made.linear and not linear)
 
 
-def _check_declarations(made: object, name: str) -> None:
-    for key in ("n", "k", "q", "data_rows", "parity_rows", "distance", "designed_distance"):
+def _check_numbers(made: object, keys: str, name: str) -> None:
+    for key in keys.split():
         value = getattr(made, key, None)
-        if value is not None and not is_count(value, least=0 if key == "k" else 1):
+        if value is not None and not is_count(value, least=0):
             raise PluginError(
                 f"the code {name} is faulty: its {key} is {value!r:.40}, and must be a whole "
-                "number above 0; mend it, or use another"
+                "number; mend it, or use another"
             )
 
 

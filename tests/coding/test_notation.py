@@ -116,6 +116,7 @@ def test_every_form_gives_the_same_code(text, encoding):
         *((f"linear:q=3,g=1 0 {m}1\n0 1 {m}2", [[1, 0, 2], [0, 1, 1]]) for m in "-\u2212\u2013"),
         *((f"linear:q=7,g={text}", [[1, 0, 3], [0, 1, 5]]) for text in INDEXED),
         ("linear:g=Generator matrix\n0 1 1\n1 0 1", [[0, 1, 1], [1, 0, 1]]),
+        ("linear:g=0 | 1 | 1\n1 | 0 | 1", [[0, 1, 1], [1, 0, 1]]),
         ("linear:q=9,g=1 -3", [[1, 6]]),
         ("linear:q=5,g=1 2 3 4\n1 4 4 1", [[1, 2, 3, 4], [1, 4, 4, 1]]),
         ("linear:q=5,g=1,2,3,4/0,1,0,2", [[1, 2, 3, 4], [0, 1, 0, 2]]),

@@ -15,7 +15,7 @@ _ROW_LABEL = re.compile(
     (?= [^A-Za-z]* \d [^A-Za-z]* $ )"""
 )
 _INDEX = re.compile(r"[\s|]*(\d+)[\s,;|]")
-_MARKED_INDEX = re.compile(r"\s*[\[(]?(\d+)(?:[\])](?=\s+[-\d\[])|\s*\||\s+(?=\[))")
+_MARKED_INDEX = re.compile(r"\s*[\[(]?(\d+)(?:[\])](?=\s+[-\d\[])|\s*\|(?!.*\|)|\s+(?=\[))")
 # The heading of a table with an index starts with an empty cell, or with a gap and short names.
 _COLUMN_NAMES = re.compile(r"[,;\t]|\|\s+\||(\s+([A-Za-z]{1,2}|[A-Za-z_]+\d+)\b)+\s*$")
 _LABEL = re.compile(
