@@ -21,6 +21,7 @@ from typing import BinaryIO
 assert sys.platform != "win32"
 
 from eccfile.platform.posix_folders import Folder, give, open_file
+from eccfile.platform.signals import stop_at
 
 __all__ = ["Folder", "fstat", "listdir", "lstat", "open_file", "path", "readlink", "stat_of"]
 
@@ -92,16 +93,8 @@ def _text_of(name: str) -> str:
 
 
 def on_stop_signal(stop: Callable[[signal.Signals], object]) -> None:
-    """Call `stop` at the first signal that asks us to end. A second one ends us at once."""
-
-    def handle(number: int, _: object) -> None:
-        for other in _STOP_SIGNALS:
-            signal.signal(other, signal.SIG_DFL)
-        stop(signal.Signals(number))
-
-    for number in _STOP_SIGNALS:
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, handle)
+    """Call `stop` at the first signal that asks us to end."""
+    stop_at(_STOP_SIGNALS, stop)
 
 
 def end_by_signal(number: int) -> None:

@@ -19,6 +19,7 @@ assert sys.platform == "win32"
 
 import eccfile.platform.windows_paths as path
 from eccfile.platform import win32
+from eccfile.platform.signals import stop_at
 from eccfile.platform.windows_folders import Folder, descriptor_of, open_file
 from eccfile.platform.windows_paths import can_exist, portable
 
@@ -55,13 +56,7 @@ def resident_memory() -> int:
 
 
 def on_stop_signal(stop: Callable[[signal.Signals], object]) -> None:
-    def handle(number: int, _: object) -> None:
-        for other in _STOP_SIGNALS:
-            signal.signal(other, signal.SIG_DFL)
-        stop(signal.Signals(number))
-
-    for number in _STOP_SIGNALS:
-        signal.signal(number, handle)
+    stop_at(_STOP_SIGNALS, stop)
 
 
 def end_by_signal(number: int) -> None:

@@ -36,7 +36,9 @@ _SKIPPED = {
     "pip is not installed under Wine": "test_the_example_installs_with_pip_and_protects_files",
     "Windows has no SIGTERM to send": "test_drill_stops_without_waiting_for_a_slow_code",
     "its model of a folder has the links and modes of Linux": "lives",
-    "Windows keeps times only to 100 ns": "1300000001 test_in_place_does_the_same_and_keeps_the_file_and_its_mtime",
+    "Windows keeps times only to 100 ns": """
+        1300000001 test_in_place_does_the_same_and_keeps_the_file_and_its_mtime
+    """,
     "Windows lets no program rename a file over one that is open": "save_by_renaming",
     "Windows cannot rename the working folder": "test_a_part_is_found_from_inside_and_by_parity",
     "Windows has no limit on the size of a file": "test_a_file_size_limit",

@@ -91,7 +91,7 @@ def without_comments(text: str) -> str:
 
 
 def without_prompts(text: str) -> str:
-    """Of text copied from a console, keep what the program answered. If that is nothing, keep the input."""
+    """Of text from a console, keep the program's answer. If there is none, keep the input."""
     lines = _ANSWER.sub("", text).split("\n")
     answered = any(re.search(r"\d", line) and not _PROMPT.match(line) for line in lines)
 
