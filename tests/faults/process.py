@@ -71,6 +71,7 @@ def _writing_calls():
 
 def _prepare(fault, at, limits, unprivileged, without):
     calls = count()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # A job in the background starts by ignoring it.
 
     def faulty(real, needs_room):
         def call(*arguments, **options):
