@@ -43,7 +43,8 @@ class GeneralisedReedSolomonCode(LinearCode, RootCode):
             v = field.multiply(v, differences)
         self.extension, self.alpha, self.first_root = field, field.primitive_element, 0
         self._points, self._dual_multipliers = a, field.inverse(v)
-        self.check = field.multiply(field.power(a, np.arange(n - k)[:, None]), field.inverse(v))
+        powers = field.power(a, np.arange(n - k)[:, None])
+        self.check = field.multiply(powers, self._dual_multipliers)
 
     def locators(self) -> tuple[Symbols, Symbols]:
         return self._points, self._dual_multipliers

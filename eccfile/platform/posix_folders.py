@@ -8,6 +8,8 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
+from eccfile.platform.folders import BaseFolder
+
 assert sys.platform != "win32"
 
 _FOLDER_FLAGS = os.O_RDONLY | os.O_DIRECTORY
@@ -26,7 +28,7 @@ def give(change_owner: Callable[[int, int], None], like: os.stat_result) -> None
             return
 
 
-class Folder:
+class Folder(BaseFolder):
     """An open folder. Its methods take names inside it, and follow no link."""
 
     def __init__(self, root: bytes, below: bytes = b"") -> None:
@@ -103,17 +105,7 @@ class Folder:
         return os.open(name, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode, dir_fd=self._descriptor)
 
     def link(self, name: bytes, new_name: bytes) -> None:
-        """Give a file one more name. Unlike `rename`, this never replaces anything."""
         os.link(name, new_name, src_dir_fd=self._descriptor, dst_dir_fd=self._descriptor)
-
-    def keep_as(self, name: bytes, new_name: bytes) -> None:
-        """Keep a file that is about to be replaced under another name."""
-        try:
-            self.link(name, new_name)
-        except FileExistsError:
-            raise
-        except OSError:  # There are no hard links here, so for a moment the name is missing.
-            self.rename(name, new_name)
 
     def rename(self, name: bytes, new_name: bytes, into: "Folder | None" = None) -> None:
         target = (into or self)._descriptor

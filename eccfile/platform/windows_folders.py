@@ -13,6 +13,7 @@ assert sys.platform == "win32"
 
 from eccfile.platform import win32
 from eccfile.platform import windows_paths as path
+from eccfile.platform.folders import BaseFolder
 
 # Virus scanners and indexers open new files for a moment, and nothing can be renamed meanwhile.
 _WAITS = (0.01, 0.03, 0.1, 0.3, 1.0)
@@ -59,7 +60,7 @@ def _patiently(step: Callable[[], None]) -> None:
     return step()
 
 
-class Folder:
+class Folder(BaseFolder):
     """Its methods take names inside it, and follow no link.
 
     Each folder on the way is held open, so that none can be swapped for a junction meanwhile.
@@ -133,17 +134,7 @@ class Folder:
         )
 
     def link(self, name: bytes, new_name: bytes) -> None:
-        """Give a file one more name. Unlike `rename`, this never replaces anything."""
         os.link(self._native(name), self._native(new_name))
-
-    def keep_as(self, name: bytes, new_name: bytes) -> None:
-        """Keep a file that is about to be replaced under another name."""
-        try:
-            self.link(name, new_name)
-        except FileExistsError:
-            raise
-        except OSError:  # There are no hard links here, so for a moment the name is missing.
-            self.rename(name, new_name)
 
     def rename(self, name: bytes, new_name: bytes, into: "Folder | None" = None) -> None:
         old, new = self._native(name), (into or self)._native(new_name)

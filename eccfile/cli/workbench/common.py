@@ -23,9 +23,13 @@ def load(spec: str) -> Code:
 
 
 def load_linear(spec: str) -> LinearCode:
+    return as_linear(load(spec))
+
+
+def as_linear(code: Code) -> LinearCode:
     from eccfile.coding import LinearCode
 
-    if not isinstance(code := load(spec), LinearCode):
+    if not isinstance(code, LinearCode):
         raise UsageError("this needs a linear code with a matrix; `code show` works for all")
     return code
 

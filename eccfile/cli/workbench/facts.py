@@ -9,7 +9,7 @@ import typer
 
 from eccfile.cli import options
 from eccfile.cli.output import say, show, show_json, table
-from eccfile.cli.workbench.common import Spec, as_powers, in_words, load, load_linear
+from eccfile.cli.workbench.common import Spec, as_linear, as_powers, in_words, load
 from eccfile.errors import TooLargeError, UsageError
 from eccfile.text import counted, printable
 
@@ -41,13 +41,14 @@ def show_code(
     """
     from eccfile.coding import permutation_group
 
-    more = {"group_order": permutation_group(load_linear(spec)).order} if group else {}
-    show_facts(load(spec), more, as_json=as_json)
+    code = load(spec)
+    more = {"group_order": permutation_group(as_linear(code)).order} if group else {}
+    show_facts(code, more, as_json=as_json)
 
 
 def show_facts(code: Code, more: dict[str, Any], *, as_json: bool) -> None:
     """Show all that can be found out about a code, and `more` with it."""
-    from eccfile.coding import LinearCode, capability
+    from eccfile.coding import LinearCode
 
     def ask(method: str) -> Any:
         try:
@@ -72,11 +73,7 @@ def show_facts(code: Code, more: dict[str, Any], *, as_json: bool) -> None:
     rows = [("code", f"[{code.n}, {code.k}{f', {d}' if d else ''}] over {code.field}")]
     rows.append(("rate", f"{code.rate:.4g}"))
     if least:
-        can = capability(least)
-        bound = "" if d else "at least "
-        rows.append(
-            ("distance", f"{bound}{least}: corrects {can.corrects}, or detects {can.detects}")
-        )
+        rows.append(("distance", ("" if d else "at least ") + _what_it_can_do(least)))
     for key, polynomial in polynomials.items():
         rows += [(key.replace("_", " "), _shortened(str(polynomial))), *_factored(polynomial)]
     shown = {key: facts[key] for key in _PROPERTIES if facts["linear"] or facts[key] is not None}
@@ -85,6 +82,13 @@ def show_facts(code: Code, more: dict[str, Any], *, as_json: bool) -> None:
     for key, matrix in matrices.items():
         if matrix and len(matrix) <= _LARGEST_SHOWN[0]:
             show("", f"{key} matrix", *(f"  {code.word_text(row)}" for row in matrix))
+
+
+def _what_it_can_do(distance: int) -> str:
+    from eccfile.coding import capability
+
+    can = capability(distance)
+    return f"{distance}: corrects {can.corrects}, or detects {can.detects}"
 
 
 def _polynomials(code: Code) -> dict[str, Polynomial]:
@@ -137,7 +141,7 @@ def parameters(
     lines = [("code", f"({n}, {size}{f', {d}' if d else ''}) over {counted(q, 'symbol')}")]
     lines += [("rate", f"{facts['rate']:.4g}"), ("linear", in_words(facts["linear"]))]
     if d:
-        lines.append(("distance", f"{d}: corrects {(d - 1) // 2}, or detects {d - 1}"))
+        lines.append(("distance", _what_it_can_do(d)))
     show(*table(lines))
 
 

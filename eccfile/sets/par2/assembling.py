@@ -87,6 +87,7 @@ class Assembler:
             (np.minimum(starts + self._size, member.size) - 1) // slices.size,
         )
         good, places = slices.good(rows), slices.locations
+        whole = bool(good.all())
         # A block points to where its bytes lie, unless they lie apart or are in scratch space.
         origins = places.position[rows] - position_of((rows - rows[0]) * slices.size)
         sources = places.source[rows].astype(np.int64)
@@ -104,13 +105,13 @@ class Assembler:
             start, stop = low * self._size, min(high * self._size, member.size)
             data = np.zeros((high - low, self._size), np.uint8)
             _read_slices(slices, rows, start, stop, data.reshape(-1))
-            if good.all():
+            if whole:
                 hasher.update(data.reshape(-1)[: stop - start].data)
             lying = origins[first[low:high]] + position_of(starts[low:high])
             self._take(own.start + low, data, direct[low:high], sources[first[low:high]], lying)
             yield data.size
-        self.verified[number] = bool(good.all()) and hasher.digest() == member.digest
-        if good.all() and not self.verified[number]:
+        self.verified[number] = whole and hasher.digest() == member.digest
+        if whole and not self.verified[number]:
             table.distrust(own, np.ones(own.stop - own.start, bool))
 
     def _take(
