@@ -14,17 +14,21 @@ if TYPE_CHECKING:
     from eccfile.api.decode import decode
     from eccfile.api.drill import DrillReport, drill
     from eccfile.api.encode import encode
+    from eccfile.api.forget import forget
+    from eccfile.api.history import history
     from eccfile.api.in_memory import decode_bytes, encode_bytes
     from eccfile.api.info import info
     from eccfile.api.protect import protect
     from eccfile.api.repair import repair
     from eccfile.api.reports import (
         FileReport,
+        ForgetReport,
         IncompleteProtectionError,
         IncompleteRepairError,
         IncompleteUndoError,
         Info,
         Report,
+        RunInfo,
         UndoReport,
         UnrecoverableError,
         UpdateReport,
@@ -63,6 +67,8 @@ else:
             "api.decode": "decode",
             "api.drill": "DrillReport drill",
             "api.encode": "encode",
+            "api.forget": "forget",
+            "api.history": "history",
             "api.in_memory": "decode_bytes encode_bytes",
             "api.info": "info",
             "api.protect": "protect",
@@ -70,6 +76,7 @@ else:
             "api.reports": (
                 "FileReport IncompleteRepairError IncompleteUndoError Info Report UndoReport "
                 "IncompleteProtectionError UnrecoverableError UpdateReport WriteReport "
+                "ForgetReport RunInfo "
             ),
             "api.streams": "open",
             "api.undo": "undo",
@@ -97,6 +104,7 @@ __all__ = [
     "EccfileError",
     "FileReport",
     "FileState",
+    "ForgetReport",
     "FormatError",
     "IncompleteProtectionError",
     "IncompleteRepairError",
@@ -106,6 +114,7 @@ __all__ = [
     "OutputExistsError",
     "PluginError",
     "Report",
+    "RunInfo",
     "Status",
     "StorageError",
     "TooLargeError",
@@ -121,7 +130,9 @@ __all__ = [
     "drill",
     "encode",
     "encode_bytes",
+    "forget",
     "get_code",
+    "history",
     "info",
     "list_codes",
     "open",

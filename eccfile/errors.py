@@ -51,3 +51,9 @@ class InputChangedError(StorageError):
 
 class WrongSidecarError(EccfileError):
     """The sidecar was made for some other file or folder."""
+
+
+def with_notes(error: BaseException, message: str | None = None) -> str:
+    """The message of an error, or one for it, and then the notes of what its run had done."""
+    notes: list[str] = getattr(error, "__notes__", [])
+    return "; ".join([str(error) if message is None else message, *notes])

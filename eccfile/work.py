@@ -51,6 +51,13 @@ class Work:
         self._stage, self._done, self._passes = "", 0, 1
         self._total: int | None = None
 
+    def unobserved(self) -> "Work":
+        """The same threads and memory, for steps of which nobody hears."""
+        work = Work(self.jobs)
+        work.memory = self.memory
+        work._workers = self._workers
+        return work
+
     def begin(self, stage: str, total: int | None, *, done: int = 0) -> None:
         self._stage, self._done, self._total, self._passes = stage, done, total, 1
         self.advance(0)

@@ -18,8 +18,13 @@ from unittest import mock
 WINDOWS = sys.platform == "win32"
 
 _PRELOADED = {
-    "eccfile.cli": "main changes findings containers harm sidecars listings workbench simulation",
-    "eccfile.api": "corrupt decode encode info protect repair undo update verify batch",
+    "eccfile.cli": """
+        main changes findings containers harm history past sidecars listings workbench simulation
+    """,
+    "eccfile.api": """
+        corrupt decode encode forget history info protect reprotecting repair undo update verify
+        batch
+    """,
     "eccfile.sets.par2": "parity_set recovery",
     "eccfile_codes": "rs rs16",
     "concurrent.futures": "thread",

@@ -13,13 +13,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 from eccfile.api.reports import ReportedError
-from eccfile.errors import EccfileError, StorageError
+from eccfile.errors import EccfileError, StorageError, with_notes
 from eccfile.text import printable
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
-_SWITCHES = ("force", "in_place", "parity_only", "partial", "revert_edits")
+_SWITCHES = ("force", "in_place", "parity_only", "partial", "redo", "revert_edits")
 #: The flags whose keywords have other names.
 KEYWORDS = {
     "-o": "output=",
@@ -59,7 +59,8 @@ def python_errors(keywords: Mapping[str, str], arguments: Iterable[object]) -> I
         if isinstance(error, OSError):
             raise
         stored = error if isinstance(error, StorageError) else StorageError()
-        message = _reworded(str(error), keywords, [stored.filename, *arguments])
+        message = _reworded(with_notes(error), keywords, [stored.filename, *arguments])
+        error.__notes__ = []
         error.args = (message, *error.args[1:])
         if isinstance(error, ReportedError) or not (error.errno or error is stored):
             raise

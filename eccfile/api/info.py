@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eccfile.api.opening import open_par2, open_parity_set
+from eccfile.api.opening import open_par2
 from eccfile.api.reports import FileInfo, Info
 from eccfile.format.chain import end_position
 from eccfile.format.entry import Entry, Kind
@@ -12,6 +12,7 @@ from eccfile.format.volumes import may_be_lost
 from eccfile.protection.strength import Coded, Folder, Load, safe_losses, sure_parity
 from eccfile.sets.base import LostSpan
 from eccfile.sets.naming import Pair, pair
+from eccfile.sets.native.opening import open_parity_set
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.endpoints import Endpoint, name_of
 from eccfile.storage.excludes import shown_form

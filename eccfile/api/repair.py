@@ -3,19 +3,28 @@
 import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
-from eccfile.api.opening import open_any
-from eccfile.api.reporting import conclude_repair, container_report, sidecar_report, with_outcome
+from eccfile.api.opening import open_any, require_true_verdict
+from eccfile.api.reporting import (
+    conclude_repair,
+    container_report,
+    failed_repair,
+    sidecar_report,
+    with_outcome,
+)
 from eccfile.api.reports import Report
 from eccfile.errors import OutputExistsError, UsageError
 from eccfile.format.entry import Kind
 from eccfile.platform import system
+from eccfile.remembering.log import RunLog
 from eccfile.repairing.actions import ParityFileAction
 from eccfile.repairing.apply import apply_plan
 from eccfile.repairing.plan import RepairOptions, plan_container, plan_copy, plan_repair
 from eccfile.sets.base import LostSpan, ParitySet, Span, WritableSet
 from eccfile.sets.entries import restore_attributes
 from eccfile.sets.naming import pair
+from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.volume_output import stored_files
 from eccfile.storage.audience import EVERYONE, audience_of
 from eccfile.storage.endpoints import (
@@ -28,13 +37,15 @@ from eccfile.storage.endpoints import (
 )
 from eccfile.storage.outputs import Output, new_folder
 from eccfile.text import as_text, printable
-from eccfile.undoing.log import UndoLog
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.sidecars import Verification, verify_files
 from eccfile.verification.spans import CheckedSpan, SpanRecoverer, check_spans
 from eccfile.verification.states import Status
 from eccfile.verification.wrong_sidecar import require_recorded_part, require_right_sidecar
 from eccfile.work import Progress, Work
+
+if TYPE_CHECKING:
+    from eccfile.undoing.before import Past
 
 
 def repair(
@@ -51,6 +62,7 @@ def repair(
     jobs: int | None = None,
     progress: Progress | None = None,
     memory: int | None = None,
+    before: int | None = None,
 ) -> Report:
     """Repair in place, or with `output` write a repaired copy and change nothing else.
 
@@ -60,6 +72,9 @@ def repair(
     folder, and it is always on with `output`. With `backup`, all that is overwritten is saved,
     so that `undo` can put it back.
 
+    With `before`, the number of a run in the history, the files are restored as they were recorded
+    before that run. That reverts edits too. The sidecar stays as it is.
+
     Beyond repair this raises UnrecoverableError, after repairing in place the files that it can;
     no `output` is written. With `partial` it writes all that can be saved, and returns its report.
     """
@@ -68,88 +83,138 @@ def repair(
         raise UsageError("a stream cannot be repaired in place; name an output with -o")
     with contextlib.ExitStack() as stack:
         opened = stack.enter_context(open_any(paired, work, others, mapfile, lock=output is None))
-        parity_set, files = opened
-        folder, named = parity_set.is_folder, paired.named
-        require_recorded_part(parity_set, files, or_new=False)
-        recoverer = SpanRecoverer(*opened, work, cache=output is None or not parity_set.holds_data)
-        edits = output is not None or (not folder if revert_edits is None else revert_edits)
-        if output is None:
-            undo = stack.enter_context(contextlib.closing(UndoLog(parity_set.source.name)))
-            report = _repair_in_place(recoverer, RepairOptions(edits, partial, backup), undo, named)
-            report = replace(report, undo=undo.finish())
-        elif folder and not _part_is_a_file(parity_set, files):
-            report = _copy_files(recoverer, _new_folder_name(output), partial, named)
+        today, files = opened
+        parity_set = today
+        past = None
+        if before is None:
+            require_recorded_part(today, files, or_new=False)
         else:
-            inputs = [
-                path,
-                paired.parity_file,
-                files.part_path,
-                *stored_files(parity_set.source.name),
-                *others,
-                *([mapfile] if mapfile else []),
-            ]
-            audience = audience_of(parity_set.source) if parity_set.holds_data else EVERYONE
+            past = _open_past(today, files, before, work, stack, output is None, partial)
+            parity_set = past.parity_set
+            files = past.files
+        folder = parity_set.is_folder
+        may_cache = not past and (output is None or not parity_set.holds_data)
+        recoverer = SpanRecoverer(parity_set, files, work, cache=may_cache)
+        edits = not folder if revert_edits is None else revert_edits
+        edits |= output is not None or past is not None
+        job = _Job(recoverer, partial, paired.named, past)
+        if output is None:
+            log = stack.enter_context(RunLog(today.source.name, "repair", today.identity))
+            options = RepairOptions(edits, partial, backup, stage_all=past is not None)
+            report = _repair_in_place(job, options, log)
+        elif folder and not _part_is_a_file(parity_set, files):
+            report = _copy_files(job, _new_folder_name(output))
+        else:
+            inputs = [path, paired.parity_file, files.part_path, *others]
+            inputs += stored_files(today.source.name)
+            inputs += [mapfile] if mapfile else []
+            audience = audience_of(today.source) if today.holds_data else EVERYONE
             out = stack.enter_context(
                 open_output(output, force=force, audience=audience, inputs=inputs)
             )
-            copy = _copy_container if parity_set.holds_data else _copy_files
-            report = copy(recoverer, out, partial, named)
+            report = _copy_container(job, out) if today.holds_data else _copy_files(job, out)
+        if output is not None and report.status is Status.UNRECOVERABLE and is_path(path):
+            require_true_verdict(today, report)
+    report = replace(report, before=before)
     return conclude_repair(report, partial=partial, edits_stay=folder and not edits)
 
 
-def _repair_in_place(
-    recoverer: SpanRecoverer, options: RepairOptions, undo: UndoLog, named: bool
-) -> Report:
-    parity_set, files = recoverer.parity_set, recoverer.files
+class _Job(NamedTuple):
+    recoverer: SpanRecoverer
+    partial: bool
+    #: The user has chosen the sidecar.
+    named: bool
+    past: "Past | None"
+
+    def verify(self, *, everything: bool = False) -> Verification:
+        checked = verify_files(self.recoverer, everything=everything)
+        if not self.past:
+            require_right_sidecar(self.recoverer.parity_set, checked, named=self.named)
+        return checked
+
+
+def _open_past(
+    today: ParitySet,
+    files: ProtectedFiles,
+    number: int,
+    work: Work,
+    stack: contextlib.ExitStack,
+    in_place: bool,
+    partial: bool,
+) -> "Past":
+    from eccfile.undoing.before import open_past, require_data_here
+
+    if today.holds_data or not isinstance(today, NativeSet):
+        raise UsageError(
+            f"--before needs a sidecar, and {printable(today.source.name)} is none; only a "
+            "sidecar's records can change"
+        )
+    if in_place:
+        require_data_here(today, files)
+    return open_past(today, files, number, work, stack, partial=partial)
+
+
+def _repair_in_place(job: _Job, options: RepairOptions, log: RunLog) -> Report:
+    recoverer = job.recoverer
+    parity_set = recoverer.parity_set
+    files = recoverer.files
     if parity_set.holds_data:
         # Every span is checked before any is written: a later one may lie inside an earlier.
         summary = check_spans(recoverer)
         plan = plan_container(summary, options)
-        outcome = apply_plan(plan, Verification(files, summary, {}), recoverer, undo)
-        report = container_report(parity_set, files, summary, Status.REPAIRED)
-        return with_outcome(report, outcome)
-    checked = verify_files(recoverer)
-    require_right_sidecar(parity_set, checked, named=named)
+        outcome = apply_plan(plan, Verification(files, summary, {}), recoverer, log)
+        if outcome.failure:
+            raise outcome.failure
+        return with_outcome(container_report(parity_set, files, summary, Status.REPAIRED), outcome)
+    checked = job.verify()
     plan = plan_repair(checked, options)
-    outcome = apply_plan(plan, checked, recoverer, undo)
+    if job.past:
+        plan = job.past.as_edits(plan)
+    outcome = apply_plan(plan, checked, recoverer, log)
     report = sidecar_report(parity_set, checked, outcome, edits_are_damage=options.revert_edits)
+    report = replace(report, undo=log.finish())
+    if outcome.failure:
+        raise failed_repair(report, outcome.failure)
     acted = plan.actions or plan.parity_file is not ParityFileAction.LEAVE
     if report.status is Status.UNRECOVERABLE or not acted:
         return report
     return replace(report, status=Status.REPAIRABLE if outcome.errors else Status.REPAIRED)
 
 
-def _copy_container(recoverer: SpanRecoverer, out: Output, partial: bool, _: bool) -> Report:
+def _copy_container(job: _Job, out: Output) -> Report:
     """Write each span as soon as it is checked, so that a pipe needs no second pass."""
+    recoverer = job.recoverer
     assert isinstance(recoverer.parity_set, WritableSet)
     writer = recoverer.parity_set.writer(out, recoverer.work, in_place=False)
 
     def write(checked: CheckedSpan | LostSpan) -> None:
-        if isinstance(checked, CheckedSpan) and (checked.whole_so_far or partial):
+        if isinstance(checked, CheckedSpan) and (checked.whole_so_far or job.partial):
             writer.add(checked.span, checked.result)
 
     summary = check_spans(recoverer, write)
     report = container_report(recoverer.parity_set, recoverer.files, summary, Status.REPAIRED)
-    if not (summary.whole or partial):
+    if not (summary.whole or job.partial):
         return report
     writer.commit()
     return replace(report, output=out.name)
 
 
-def _copy_files(recoverer: SpanRecoverer, out: Output | str, partial: bool, named: bool) -> Report:
+def _copy_files(job: _Job, out: Output | str) -> Report:
     """Write a lone file to an output, or a folder under a new name."""
-    sidecar, checked = recoverer.parity_set, verify_files(recoverer, everything=True)
-    require_right_sidecar(sidecar, checked, named=named)
+    recoverer = job.recoverer
+    sidecar = recoverer.parity_set
+    checked = job.verify(everything=True)
     part = recoverer.files.part
     found = [verdict.evidence for name, verdict in checked.verdicts.items() if part.has(name)]
     whole = all(file.recoverable for file in found) and not checked.summary.spans_lost
-    if not (whole or partial) or not (found or isinstance(out, str)):
+    if not (whole or job.partial) or not (found or isinstance(out, str)):
         return sidecar_report(sidecar, checked, edits_are_damage=True)
     name = out if isinstance(out, str) else out.name
     with new_folder(out) if isinstance(out, str) else contextlib.nullcontext(out) as target:
         if isinstance(target, Output):
             restore_attributes(target, found[0].entry)
-        outcome = apply_plan(plan_copy(checked), checked, recoverer, UndoLog(name), target)
+        unused_log = RunLog(name, "repair", b"")  # A copy overwrites nothing.
+        outcome = apply_plan(plan_copy(checked), checked, recoverer, unused_log, target)
     if isinstance(target, bytes):  # The folder had a hidden name while it was being filled.
         outcome = outcome.renamed(as_text(target), name.rstrip("/"))
     report = sidecar_report(sidecar, checked, outcome, edits_are_damage=True, copied=True)
@@ -168,7 +233,7 @@ def _part_is_a_file(sidecar: ParitySet, files: ProtectedFiles) -> bool:
             if kind is Kind.LINK:
                 raise UsageError(f"{printable(files.part_path)} is a link; repair it without -o")
             return kind is Kind.FILE
-    if name and name not in files.renames.gone and not files.tree.refusal(name):
+    if name and name not in files.matching.gone and not files.tree.refusal(name):
         raise UsageError(
             f"{printable(files.part_path)} has moved here; give its recorded name with -o, "
             "or run `eccfile update` first"

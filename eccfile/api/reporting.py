@@ -1,33 +1,34 @@
 """Turns what the layers below return into reports, and a report of a loss into an error."""
 
 import stat
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 from eccfile import ranges
 from eccfile.api.reports import (
     CopyReport,
+    FailedRepairError,
     FileReport,
     IncompleteProtectionError,
     IncompleteRepairError,
     Report,
     UnrecoverableError,
-    UpdateReport,
     WriteReport,
 )
 from eccfile.arrays import Integers
+from eccfile.errors import EccfileError
 from eccfile.format.entry import Kind
+from eccfile.platform import system
 from eccfile.sets.entries import are_protected
-from eccfile.storage.excludes import shown_form
+from eccfile.sets.native.volume_output import stored_files
 from eccfile.storage.tree import Tree
 from eccfile.text import as_text, counted, format_size, printable
 from eccfile.verification.states import FileState, Status
 
 if TYPE_CHECKING:  # A command should not have to import the layers that it does not use.
-    from eccfile.protection.scope import Scope
     from eccfile.protection.span_writer import Written
-    from eccfile.protection.updates import Update
+    from eccfile.remembering.log import RunLog
     from eccfile.repairing.actions import RepairOutcome
     from eccfile.sets.base import ParitySet
     from eccfile.verification.files import ProtectedFiles
@@ -65,49 +66,16 @@ def write_report(
     )
 
 
-def update_report(
-    done: "Update",
-    sidecar: "ParitySet",
-    files: "ProtectedFiles",
-    scope: "Scope",
-    repaired: Sequence[bytes],
-    dry_run: bool,
-) -> UpdateReport:
-    def paths(names: Iterable[bytes]) -> tuple[str, ...]:
-        return tuple(
-            files.path if files.lone_name else as_text(files.tree.path(name))
-            for name in sorted(names)
-        )
+def with_history(report: _Written, log: "RunLog") -> _Written:
+    """End the run of a sidecar that is up to date, and drop from its history what is due."""
+    from eccfile.remembering.pruning import prune
 
-    changes, tree = done.changes, files.tree if sidecar.is_folder else None
-    path = files.safe_path(scope.part.name).path if scope.part else files.path
-    fresh, dropped = ({entry.name for entry in each} for each in (changes.fresh, changes.dropped))
-    report = write_report(done.sidecar, path, sidecar.source.name, tree, scope.reasons())
-    status = Status.REPAIRABLE if dry_run else Status.REPAIRED
-    report = replace(
-        report,
-        status=status if repaired else Status.INTACT,
-        skipped=report.skipped if done.needed else (),
-        old_sidecar=done.old_sidecar,
-        maybe_rotted=paths(done.doubtful),
-        unmatched_excludes=tuple(map(shown_form, scope.unmatched_excludes)),
-    )
-    return UpdateReport(
-        **asdict(report),
-        written=done.needed and not dry_run,
-        added=paths(fresh - dropped),
-        edited=paths(fresh & dropped),
-        removed=paths(dropped - fresh - changes.excluded),
-        moved=paths(changes.moved),
-        repaired=paths(repaired),
-        spans_recomputed=done.spans_recomputed,
-        touched=paths(changes.touched),
-        emptied=paths(done.emptied),
-        undecided=paths(changes.undecided),
-        dry_run=dry_run,
-        excluded=paths(changes.excluded),
-        new_options=done.new_options,
-        folder=files.path if sidecar.is_folder else None,
+    undo = log.finish()
+    run = log.number if log.is_started else None
+    sidecar_size = sum(map(system.path.getsize, stored_files(log.sidecar)))
+    pruned = prune(log.sidecar, sidecar_size, run)
+    return replace(
+        report, undo=undo, run=run, dropped_runs=tuple(pruned.runs), history_bytes=pruned.size
     )
 
 
@@ -203,7 +171,7 @@ def sidecar_report(
     claimed = {verdict.moved_to for verdict in checked.verdicts.values()}
     reports += [
         FileReport(path=files.safe_path(name).path, state=FileState.NEW)
-        for name in (files.renames.new if files.renames.complete else ())
+        for name in (files.matching.new if files.matching.complete else ())
         if name not in claimed
         and files.part.has(name)
         and Kind.of(files.tree.stats[name].mode) is not None
@@ -219,6 +187,20 @@ def sidecar_report(
         intact_files=checked.intact_files,
         files=tuple(reports),
     )
+
+
+def failed_repair(report: Report, failure: EccfileError) -> EccfileError:
+    """The error for a repair that has failed in the middle. It tells what was written by then."""
+    written = [file.moved_to or file.path for file in report.files if file.repaired]
+    if not (written or report.undo):
+        return failure
+    done = "it had written some files in part"
+    if written:
+        others = f" and {counted(len(written) - 1, 'other file')}" if len(written) > 1 else ""
+        done = f"it has repaired {printable(written[0])}{others}"
+    error = FailedRepairError(f"{failure}. Apart from that, {done}", report)
+    error.errno = failure.errno
+    return error
 
 
 def conclude_repair(report: Report, *, partial: bool, edits_stay: bool) -> Report:

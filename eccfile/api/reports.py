@@ -26,11 +26,11 @@ class WriteReport:
     files: int = 1
     #: Sockets, devices and pipes, which have no content to protect.
     skipped: tuple[str, ...] = ()
-    #: Where the sidecar that this one replaces is kept, after a large loss or possible rot.
+    #: Where the sidecar that this one replaces is kept, after a loss beyond its parity.
     old_sidecar: str | None = None
     #: The files that were taken in as they are, although they may have rotted.
     maybe_rotted: tuple[str, ...] = ()
-    #: The log from which `undo` can put back what was overwritten.
+    #: The log from which `undo` can take this run back.
     undo: str | None = None
     #: From `protect`: a folder's files that could not be restored if they were deleted, the largest
     #: first, and the `redundancy` with which each could.
@@ -47,6 +47,14 @@ class WriteReport:
     #: How many volumes there are, if any, and how many of them may be lost.
     volumes: int = 0
     volumes_may_be_lost: int = 0
+    #: The number of this run in the history, if it has replaced a sidecar or repaired a file.
+    run: int | None = None
+    #: The files whose old versions are saved in the history, and those whose old versions are not.
+    saved: tuple[str, ...] = ()
+    not_saved: tuple[str, ...] = ()
+    #: The earlier runs whose whole versions have now been dropped, and what the history takes.
+    dropped_runs: tuple[int, ...] = ()
+    history_bytes: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,23 +84,70 @@ class UpdateReport(WriteReport):
     new_options: bool = False
     #: The protected folder, of which `path` may be a part.
     folder: str | None = None
+    #: No record has changed, but the parity had become too weak, and is computed again.
+    strengthened: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class UndoReport:
     """What `undo` put back."""
 
-    #: "undone", "incomplete" if any file was refused, or "nothing to undo".
+    #: "undone", "incomplete" if it was refused and nothing was changed, or "nothing to undo".
     status: str
     path: str
     sidecar: str
-    #: The files that are as they were before the run.
+    #: The files that are as they were before the run. The sidecar is among them, if it is too.
     restored: tuple[str, ...] = ()
-    #: The files that were left as they are, and for each the reason.
+    #: The files that cannot be put back, and for each the reason.
     refused: tuple[str, ...] = ()
     reasons: tuple[str, ...] = ()
     #: How many more runs can be undone.
     runs_left: int = 0
+    #: The number and the command of the run that is taken back.
+    run: int | None = None
+    command: str | None = None
+    #: That run is an undo.
+    redo: bool = False
+    #: The names that the run has brought back, or written with nothing saved. They stay.
+    stayed: tuple[str, ...] = ()
+    #: The names that have their earlier records again, and those that now have no record.
+    recorded_again: tuple[str, ...] = ()
+    unprotected: tuple[str, ...] = ()
+    #: The protected folder, if `path` is a part of it.
+    folder: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunInfo:
+    """One run in the history."""
+
+    run: int
+    #: "repair", "update", "protect", "undo" or "redo", or "unknown" if its log is damaged.
+    command: str
+    time_ns: int
+    #: The names whose bytes or records it has changed. For a part, only those of that part.
+    paths: tuple[str, ...] = ()
+    #: Those of them whose earlier recorded versions it still keeps.
+    saved: tuple[str, ...] = ()
+    #: The bytes that it takes in the history.
+    size: int = 0
+    #: False if it was interrupted, or is still running.
+    finished: bool = True
+    #: For an undo or a redo, the runs that it has taken back.
+    takes_back: tuple[int, ...] = ()
+    taken_back: bool = False
+    #: Why its log cannot be read.
+    error: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForgetReport:
+    """What `forget` has dropped."""
+
+    path: str
+    sidecar: str
+    runs: int
+    freed_bytes: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -175,6 +230,8 @@ class Report:
     parity_only: bool = False
     #: For a PAR2 set, what it says of the program that wrote it. Otherwise None.
     creator: str | None = None
+    #: The files were compared with what was recorded before this run, and not with today's records.
+    before: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -246,9 +303,13 @@ class IncompleteRepairError(ReportedError[Report]):
     """Some files could not be read or written. The others were repaired."""
 
 
+class FailedRepairError(IncompleteRepairError, StorageError):
+    """A repair has written some files, and has then failed for a reason that is no file's fault."""
+
+
 class IncompleteProtectionError(ReportedError[WriteReport], StorageError):
     """Some files were busy or unreadable, and were left out. The others are protected."""
 
 
 class IncompleteUndoError(ReportedError[UndoReport]):
-    """Some files were not put back, as a rule because they have changed since. The others were."""
+    """A run cannot be taken back as a whole, so nothing was changed."""

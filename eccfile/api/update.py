@@ -1,39 +1,65 @@
-"""`update`: take a user's changes into a sidecar, and never rot."""
+"""`update`: take a user's changes into a sidecar, and keep what that ends in the history."""
 
 import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
-from eccfile.api.opening import open_pair
-from eccfile.api.reporting import conclude_protection, sidecar_report, update_report
-from eccfile.api.reports import IncompleteRepairError, UnrecoverableError, UpdateReport
-from eccfile.errors import UsageError
+from eccfile.api.opening import open_parity_file
+from eccfile.api.reporting import conclude_protection, sidecar_report, with_history
+from eccfile.api.reports import IncompleteRepairError, Report, UnrecoverableError, UpdateReport
+from eccfile.api.update_report import update_report
+from eccfile.errors import StorageError, UsageError
 from eccfile.platform import system
-from eccfile.protection.decisions import Accepted, decide
 from eccfile.protection.left_out import LeftOut
 from eccfile.protection.options import stored_excludes
-from eccfile.protection.scope import Scope
-from eccfile.protection.suspicions import NeedsCheck
-from eccfile.protection.undecided import read_undecided, write_undecided
-from eccfile.protection.updates import UpdateRequest, take_in
-from eccfile.repairing.actions import Plan
-from eccfile.repairing.apply import apply_plan
-from eccfile.repairing.plan import RepairOptions, plan_repair
+from eccfile.remembering.log import RunLog
+from eccfile.repairing.actions import RepairOutcome
 from eccfile.sets.naming import Pair, name_within, pair
 from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.volume_output import set_name
 from eccfile.storage.endpoints import PathName, as_list, name_of
+from eccfile.storage.excludes import excludes_without
 from eccfile.storage.paths import SafePath
-from eccfile.storage.sources import MediaError, changed, failure
 from eccfile.text import printable
-from eccfile.undoing.log import UndoLog
-from eccfile.verification.files import ProtectedFiles
+from eccfile.updating.apply import Applied, apply
+from eccfile.updating.checking import Job, SidecarPlan, check_and_plan
+from eccfile.updating.fates import decide
+from eccfile.updating.layout import Layout
+from eccfile.updating.options import SidecarOptions, settings_of
+from eccfile.updating.refusals import (
+    LossLimit,
+    require_held_bytes,
+    require_its_own_data,
+    require_readable,
+    require_small_loss,
+)
+from eccfile.updating.scope import Accepted, Scope
+from eccfile.updating.survey import survey
+from eccfile.updating.undecided import read_undecided, write_undecided
+from eccfile.verification.files import ProtectedFiles, list_files
 from eccfile.verification.part import Part
 from eccfile.verification.sidecars import verify_files
 from eccfile.verification.spans import SpanRecoverer
-from eccfile.verification.wrong_sidecar import require_recorded_part, require_right_sidecar
+from eccfile.verification.wrong_sidecar import (
+    not_here,
+    require_recorded_part,
+    require_right_sidecar,
+    require_whole_folder,
+)
 from eccfile.work import Progress, Work
+
+
+class _Request(NamedTuple):
+    dry_run: bool
+    accept: list[str]
+    code: str | None
+    redundancy: float | None
+    exclude: list[str]
+    include: list[str]
+    max_loss: LossLimit | None
+    backup: bool
 
 
 def update(
@@ -49,6 +75,8 @@ def update(
     redundancy: float | None = None,
     exclude: Sequence[str] = (),
     include: Sequence[str] = (),
+    max_loss: int | str | None = None,
+    backup: bool = True,
 ) -> UpdateReport:
     """Make a sidecar match its edited file or folder, or only a part of that folder.
 
@@ -57,22 +85,40 @@ def update(
     bytes but its old mtime is left `undecided`, unless it or a folder above it is in `accept`.
     With `dry_run`, the report says what would be done, and nothing is written.
 
+    The old versions of deleted and edited files are saved in the history, unless `backup` is off.
+    If they had more bytes than `max_loss`, which may be a share such as "2%", nothing is written.
+
     The options stay as they are, apart from a `code` or `redundancy` that is given. `exclude` adds
     to the stored excludes, and `include` takes some of those back. A busy or unreadable file is
     left out, as for `protect`.
     """
-    paired, work = pair(path, parity), Work(jobs, progress, memory)
+    paired = pair(path, parity)
+    work = Work(jobs, progress, memory)
     if paired.par2:
         raise UsageError(
             f"{printable(name_of(paired.parity_file))} is a PAR2 set, and eccfile does not write "
             "those; `eccfile protect` makes a sidecar, which can be updated"
         )
-    exclude, include = ([name_of(each) for each in as_list(given)] for given in (exclude, include))
-    request = UpdateRequest(Accepted(), set(), dry_run, code, redundancy, exclude, include)
+    request = _Request(
+        dry_run=dry_run,
+        accept=[name_of(each) for each in as_list(accept)],
+        code=code,
+        redundancy=redundancy,
+        exclude=[name_of(each) for each in as_list(exclude)],
+        include=[name_of(each) for each in as_list(include)],
+        max_loss=None if max_loss is None else LossLimit.parse(max_loss),
+        backup=backup,
+    )
     with contextlib.ExitStack() as stack:
-        run = _Run(paired, [name_of(each) for each in as_list(accept)], work, stack)
-        report = run.left_out.attempts(lambda: run.attempt(request))
-        return conclude_protection(replace(report, undo=run.finish()))
+        sidecar, _ = stack.enter_context(open_parity_file(paired, work.memory, lock=True))
+        paired = paired.fitted_to(sidecar)
+        _require_updatable(sidecar, paired, request)
+        log = stack.enter_context(RunLog(sidecar.source.name, "update", sidecar.identity))
+        run = _Run(sidecar, paired, request, log, work)
+        report = run.left_out.attempts(run.attempt)
+        if not dry_run:
+            report = with_history(report, log)
+    return conclude_protection(report)
 
 
 def _accepted(data: str, paths: list[str]) -> Accepted:
@@ -91,109 +137,136 @@ def _accepted(data: str, paths: list[str]) -> Accepted:
 
 
 class _Run:
-    """The steps of one update. Each opens the sidecar anew, with a new listing of the folder."""
+    """One update. It lists the folder once, and again only if a file proves to be busy."""
 
     def __init__(
-        self, paired: Pair, accept: list[str], work: Work, stack: contextlib.ExitStack
+        self, sidecar: NativeSet, paired: Pair, request: _Request, log: RunLog, work: Work
     ) -> None:
-        self._paired, self._accept, self._work = paired, accept, work
-        self._sidecar = set_name(name_of(paired.parity_file))
-        self._undo = stack.enter_context(contextlib.closing(UndoLog(self._sidecar)))
-        self._undecided_before, self.left_out = read_undecided(self._sidecar), LeftOut()
-        # What earlier attempts have repaired, and kept.
-        self._repaired, self._backups = set[bytes](), list[str]()
+        self._sidecar = sidecar
+        self._paired = paired
+        self._request = request
+        self._log = log
+        self._work = work
+        self._undecided_before = read_undecided(sidecar.source.name)
+        self.left_out = LeftOut()
+        # What this run has repaired so far, by the names on the disk, and the backups of that.
+        self._repaired = set[bytes]()
+        self._backups: list[str] = []
 
-    def finish(self) -> str | None:
-        return self._undo.finish()
+    def attempt(self) -> UpdateReport:
+        job, scope = self._list()
+        found = survey(job.layout, job.files, scope, job.sidecar.stat, self._undecided_before)
+        plan = check_and_plan(job, found, partial(decide, files=job.files, scope=scope))
+        self._require_allowed(plan, scope)
+        applied = Applied(RepairOutcome())
+        if self._request.dry_run:
+            self._repaired.update(plan.revision.repairs.values())
+        else:
+            applied = apply(plan, self._log, self._note_repair, backup=self._request.backup)
+        self._require_no_rot_left(plan, applied.repair)
+        if not self._request.dry_run:
+            self._remember_undecided(plan)
+        report = update_report(
+            plan,
+            applied,
+            scope,
+            self._repaired,
+            dry_run=self._request.dry_run,
+            backup=self._request.backup,
+        )
+        return replace(report, backups=tuple(self._backups))
 
-    def attempt(self, request: UpdateRequest) -> UpdateReport:
-        with contextlib.suppress(NeedsCheck, MediaError):
-            return self._take_in(request)
-        request = self._repair_rot(request)
-        try:
-            return self._take_in(request)
-        except NeedsCheck:
-            raise changed(self._paired.data_path) from None
+    def _list(self) -> tuple[Job, Scope]:
+        sidecar = self._sidecar
+        request = self._request
+        path = self._paired.data_path
+        kept_globs = excludes_without(sidecar.excludes, request.include, path)
+        files = list_files(sidecar, path, Part(self._paired.part), kept_globs)
+        require_recorded_part(sidecar, files, or_new=True)
+        excludes: list[bytes] = []
+        if sidecar.is_folder:
+            self.left_out.meet(files.tree, files.matching.new)
+            require_whole_folder(sidecar, files)
+            excludes = stored_excludes(request.exclude, path, kept_globs)
+        elif errors := files.tree.errors():
+            raise errors[0]
+        elif not len(files.tree.stats):
+            raise not_here(sidecar, path)
+        accepted = _accepted(path, request.accept)
+        new_globs = excludes[len(kept_globs) :]
+        scope = Scope.of(files.tree, files.part, self.left_out, accepted, new_globs)
+        # Any file may be needed for the parity, so from here on only the scope knows the part.
+        files = replace(files, part=Part())
+        settings = settings_of(sidecar)
+        if not (settings and sidecar.identity and files.matching.complete):
+            raise self._too_little_left(files)
+        old_options = SidecarOptions.of(settings)
+        protection = old_options.protection.changed(request.code, request.redundancy)
+        options = old_options._replace(protection=protection, excludes=excludes)
+        return Job(sidecar, files, Layout(sidecar, files), old_options, options, self._work), scope
 
-    @contextlib.contextmanager
-    def _open(
-        self, request: UpdateRequest
-    ) -> Iterator[tuple[NativeSet, ProtectedFiles, Scope, UpdateRequest]]:
-        """Yield all of the folder's files, since any may be needed, and the scope among them."""
-        opening = open_pair(self._paired, self._work.memory, lock=True, included=request.include)
-        with opening as (sidecar, files):
-            _require_updatable(sidecar, files, request)
-            if sidecar.is_folder:
-                self.left_out.meet(files.tree, files.renames.new)
-            elif errors := files.tree.errors():
-                raise errors[0]
-            globs = stored_excludes(request.exclude, files.path, sidecar.excludes)
-            added = globs[len(sidecar.excludes) :] if sidecar.is_folder else []
-            accepted = _accepted(files.path, self._accept).with_links(files.tree)
-            yield (
-                sidecar,
-                replace(files, part=Part()),
-                Scope.of(files.tree, files.part, self.left_out, added),
-                request._replace(accepted=accepted, undecided_before=self._undecided_before),
+    def _require_allowed(self, plan: SidecarPlan, scope: Scope) -> None:
+        require_readable(plan, scope)
+        require_its_own_data(plan, named=self._paired.named)
+        require_held_bytes(plan, "Update the whole folder, or --exclude that file")
+        if self._request.max_loss is not None:
+            require_small_loss(plan, scope, self._request.max_loss)
+        if plan.job.files.lone_name and plan.revision.undecided and plan.has_new_options:
+            raise StorageError(
+                f"{printable(plan.job.files.path)} has new bytes but its old mtime, so its options "
+                "were not changed; take it in with --accept, or run `eccfile repair`, first"
             )
 
-    def _repair_rot(self, request: UpdateRequest) -> UpdateRequest:
-        """Check everything, repair what looks like rot, and add the decisions to the request."""
-        with self._open(request) as (sidecar, files, scope, request):
-            recoverer = SpanRecoverer(sidecar, files, self._work, cache=True)
-            checked = verify_files(recoverer, at_all_rot=True)
-            if sidecar.is_folder or files.made_for_other_name:
-                require_right_sidecar(sidecar, checked, named=self._paired.named)
-            for name, verdict in checked.verdicts.items():
-                if verdict.evidence.error and scope.takes(name):
-                    raise failure("read", files.tree.path(name), OSError(0, verdict.evidence.error))
-            decided = decide(checked, request.accepted, scope)
-            plan = plan_repair(checked, RepairOptions(only=decided.to_repair))
-            outcome = apply_plan(
-                Plan() if request.dry_run else plan, checked, recoverer, self._undo
-            )
-            report = sidecar_report(
-                sidecar, checked, outcome, edits_are_damage=not sidecar.is_folder
-            )
+    def _note_repair(self, plan: SidecarPlan, outcome: RepairOutcome) -> None:
+        repairs = plan.revision.repairs
+        self._repaired.update(repairs[name] for name in outcome.repaired if name in repairs)
+        self._backups += outcome.backups.values()
+
+    def _require_no_rot_left(self, plan: SidecarPlan, outcome: RepairOutcome) -> None:
+        files = plan.job.files
         stopped = f"{printable(files.path)} was not updated"
-        for error in outcome.errors.values():
-            raise IncompleteRepairError(f"{stopped}: {error}", replace(report, undo=self.finish()))
-        for name in decided.lost:
+        if error := next(iter(outcome.errors.values()), outcome.failure):
+            raise IncompleteRepairError(f"{stopped}: {error}", self._report_of_check(plan, outcome))
+        for name in plan.revision.lost:
             raise UnrecoverableError(
                 f"{stopped}: {printable(files.safe_path(name).path)} has rotted beyond repair. "
                 "Restore it from a backup, or if this is your own edit, name it with --accept",
-                replace(report, undo=self.finish()),
+                self._report_of_check(plan, outcome),
             )
-        if report.spans_missing or not (sidecar.origin and sidecar.origin.code):
-            raise UnrecoverableError(
-                f"{stopped}: too little is left of its sidecar to tell rot from edits; "
-                "`eccfile protect -f` takes in everything as it is",
-                replace(report, undo=self.finish()),
-            )
-        self._repaired.update(decided.to_repair.values())
-        self._backups += outcome.backups.values()
-        return request._replace(decided=decided, sound=checked.summary.parity_file.restorable)
 
-    def _take_in(self, request: UpdateRequest) -> UpdateReport:
-        with self._open(request) as (sidecar, files, scope, request):
-            done = take_in(sidecar, files, scope, request, self._undo, self._work)
-            undecided = done.changes.undecided | (self._undecided_before & done.changes.postponed)
-            if sidecar.is_folder and not request.dry_run and undecided != self._undecided_before:
-                write_undecided(self._sidecar, undecided)
-        report = update_report(done, sidecar, files, scope, sorted(self._repaired), request.dry_run)
-        return replace(report, backups=tuple(self._backups))
+    def _report_of_check(self, plan: SidecarPlan, outcome: RepairOutcome) -> Report:
+        sidecar = self._sidecar
+        checked = plan.checked
+        report = sidecar_report(sidecar, checked, outcome, edits_are_damage=not sidecar.is_folder)
+        return replace(report, size=plan.job.layout.size, undo=self._log.finish())
+
+    def _too_little_left(self, files: ProtectedFiles) -> UnrecoverableError:
+        sidecar = self._sidecar
+        checked = verify_files(SpanRecoverer(sidecar, files, self._work))
+        if sidecar.is_folder or files.made_for_other_name:
+            require_right_sidecar(sidecar, checked, named=self._paired.named)
+        return UnrecoverableError(
+            f"{printable(files.path)} was not updated: too little is left of its sidecar to tell "
+            "rot from edits; `eccfile protect -f` takes in everything as it is",
+            sidecar_report(sidecar, checked, edits_are_damage=not sidecar.is_folder),
+        )
+
+    def _remember_undecided(self, plan: SidecarPlan) -> None:
+        revision = plan.revision
+        undecided = revision.undecided | (self._undecided_before & revision.postponed)
+        if self._sidecar.is_folder and undecided != self._undecided_before:
+            write_undecided(self._sidecar.source.name, undecided)
 
 
-def _require_updatable(sidecar: NativeSet, files: ProtectedFiles, request: UpdateRequest) -> None:
+def _require_updatable(sidecar: NativeSet, paired: Pair, request: _Request) -> None:
     if sidecar.holds_data:
         raise UsageError(
             f"{printable(sidecar.source.name)} is a container, which has nothing to take "
             "in; `eccfile encode -f` writes it anew"
         )
     options = request.code or request.redundancy is not None or request.exclude or request.include
-    if files.part and options:
+    if paired.part and options:
         raise UsageError(
             "-c, -r, --exclude and --include are for the whole folder; "
-            f"give {printable(files.path)} as the path"
+            f"give {printable(paired.data_path)} as the path"
         )
-    require_recorded_part(sidecar, files, or_new=True)

@@ -154,6 +154,11 @@ class BlockTable(BlockReader):
         """Take back the proof of the flagged ones among these blocks."""
         self._proof[blocks][flags] = Proof.NOTHING
 
+    def forget(self, flags: Flags) -> None:
+        """Make the flagged blocks missing again, as if they had never been accepted."""
+        self._origin[flags] = Origin.MISSING
+        self._proof[flags] = Proof.NOTHING
+
     def set_adrift(self, blocks: Integers, adrift: Flags) -> None:
         self._adrift[blocks] = adrift
 

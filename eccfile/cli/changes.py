@@ -1,10 +1,9 @@
-"""The reports of `encode`, `protect`, `update` and `undo`, in plain words."""
+"""The reports of `encode`, `protect` and `update`, in plain words."""
 
 from collections.abc import Iterator
 
-from eccfile.api.reports import Report, UndoReport, UpdateReport, WriteReport
-from eccfile.cli.wording import argument, capped, named, short_code, target_of, told, undo_line
-from eccfile.sets.par2.finding import is_par2
+from eccfile.api.reports import Report, UpdateReport, WriteReport
+from eccfile.cli.wording import argument, named, short_code, target_of, told, undo_line
 from eccfile.text import counted, format_size
 
 
@@ -14,7 +13,7 @@ def describe_written(report: WriteReport, *, verbose: bool = False) -> list[str]
     what = format_size(report.size)
     if report.blake3 is None:
         what = f"{counted(report.files, 'file')}, {what}"
-    details = [*_not_protected(report), *_volumes(report), *_old_sidecar(report, report.path)]
+    details = [*_not_protected(report), *_volumes(report), *_history(report, report.path)]
     if report.other_disk:
         details.append(
             f"{report.path} is a mount point, so its sidecar is on another disk; "
@@ -65,14 +64,31 @@ def _volumes(report: WriteReport) -> Iterator[str]:
         yield f"volumes: {report.output}.001 to .{report.volumes:03}; {note}"
 
 
-def _old_sidecar(report: WriteReport, path: str, verb: str = "is") -> Iterator[str]:
-    """Say that the old sidecar is kept, and how to use it."""
+def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterator[str]:
+    """Say what is kept of the old versions, how to get one back, and how to drop them."""
     yield from named("may have rotted, and is taken in as it is", report.maybe_rotted)
+    target = target_of(path, report.output)
+    verb = "would keep" if dry_run else "keeps"
     if report.old_sidecar:
-        target = target_of(path, report.output)
-        yield f"the old sidecar {verb} kept as {report.old_sidecar}, in case this is a loss"
-        yield "delete that once you are sure. To get the old bytes back instead:"
-        yield f"  eccfile undo {target} && eccfile repair {target} --revert-edits"
+        yield from named("old version beyond repair", report.not_saved)
+        yield f"the history {verb} the old sidecar as {report.old_sidecar}"
+        if not dry_run:
+            yield f"if that data turns up again, to protect it as before: eccfile undo {target}"
+    else:
+        yield from named("old version not saved", report.not_saved)
+    if report.saved:
+        yield f"the history {verb} the old version of {counted(len(report.saved), 'file')}"
+    if report.saved and not dry_run:
+        file = report.saved[0] if len(report.saved) == 1 else "FILE"
+        file = target_of(file, report.output, path)
+        yield f"to get it back: eccfile repair {file} --before {report.run}"
+    if report.dropped_runs:
+        runs = ", ".join(map(str, report.dropped_runs))
+        which = f"runs {runs}" if len(report.dropped_runs) > 1 else f"run {runs}"
+        yield f"dropped from the history, for their age or size: the whole old versions of {which}"
+    if not dry_run and (report.saved or report.old_sidecar):
+        size = format_size(report.history_bytes)
+        yield f"the history takes {size}; to drop all of it: eccfile forget {target}"
 
 
 def describe_update(report: UpdateReport | Report, *, verbose: bool = False) -> list[str]:
@@ -91,7 +107,9 @@ def _verdict(report: UpdateReport) -> str:
     kinds |= {"moved": report.moved, "excluded": report.excluded}
     parts = [f"{len(names):,} {word}" for word, names in kinds.items() if names]
     taken = ", ".join(parts + ["new options"] * report.new_options) or "new times or modes"
-    if report.dry_run and (parts or report.touched or report.new_options):
+    if report.strengthened:
+        taken = "its parity had become too weak"
+    if report.dry_run and (parts or report.touched or report.new_options or report.strengthened):
         verdict = f"would be updated ({taken})"
     else:
         verdict = f"updated ({taken})" if report.written else "has no changes to take in"
@@ -117,7 +135,7 @@ def _changes(report: UpdateReport) -> Iterator[str]:
     yield from named("excluded, and no longer protected", report.excluded)
     yield from _not_protected(report)
     yield from _volumes(report)
-    yield from _old_sidecar(report, whole, "would be" if report.dry_run else "is")
+    yield from _history(report, whole, dry_run=report.dry_run)
     if report.repaired:
         yield from undo_line(report, whole, report.output)
     if report.undecided:
@@ -127,17 +145,3 @@ def _changes(report: UpdateReport) -> Iterator[str]:
         yield "an undecided file has new bytes but a recorded mtime; it is left as it is"
         yield f"if you made that change: eccfile update {target} --accept {accept}"
         yield f"if it is damage: eccfile repair {target}"
-
-
-def describe_undo(report: UndoReport, **_: bool) -> list[str]:
-    if not (report.restored or report.refused):
-        return [f"{report.path}: there is nothing to undo"]
-    lines = [*named("put back", report.restored), *capped(report.reasons)]
-    if any(not path.startswith(report.sidecar) for path in report.restored) and not is_par2(
-        report.sidecar
-    ):
-        accept = f"eccfile update {target_of(report.path, report.sidecar)} --accept FILE"
-        lines.append(f"to protect such a file as it is now: {accept}")
-    if report.runs_left and not report.refused:
-        lines.append(f"{counted(report.runs_left, 'earlier run')} can be undone too")
-    return told(lines, f"{report.path}: {counted(len(report.restored), 'file')} put back as before")

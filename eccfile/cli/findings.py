@@ -15,6 +15,8 @@ def describe_check(
     report: Report, command: str, *, salvaged: bool = False, verbose: bool = False
 ) -> list[str]:
     """`salvaged` says that --partial was given."""
+    if report.before is not None:
+        return _describe_past(report)
     details = [*_damage(report), *(_theory(report) if verbose else ())]
     if command == "verify" and on_terminal() and any(report.damage_map):
         details.append(f"where: [{''.join(map(_cell, report.damage_map))}]")
@@ -25,6 +27,30 @@ def describe_check(
         details += _advice(report, command, salvaged)
     output = f" -> {report.output}" if report.output else ""
     return told(details, f"{report.path}{output}: {_verdict(report, command, salvaged)}")
+
+
+def _describe_past(report: Report) -> list[str]:
+    """Tell of `repair --before`. What differs from an earlier record is no damage."""
+    files = [file for file in report.files if file.state is not FileState.NEW]
+    restored = [file for file in files if file.repaired]
+    details = list(named("restored", [file.path for file in restored if not _notes(file)]))
+    details += capped([f"restored: {f.path}{_notes(f)}" for f in restored if _notes(f)])
+    details += capped([f"{file.path}: {file.error}" for file in files if file.error])
+    details += named(
+        "its old version is not in the history", [f.path for f in files if not f.recoverable]
+    )
+    details += undo_line(report, report.folder or report.path, report.sidecar)
+    if restored and not report.output:
+        target = target_of(report.path, report.sidecar, report.folder)
+        details.append(f"to protect it as it is now: eccfile update {target}")
+    then = f"as it was recorded before run {report.before}"
+    verdict = f"restored {then}, and verified exact ({format_size(report.size)})"
+    if report.status is Status.UNRECOVERABLE:
+        verdict = f"not all of it can be restored {then}"
+    elif not (restored or report.output):
+        verdict = f"it is {then}, so there was nothing to restore"
+    output = f" -> {report.output}" if report.output else ""
+    return told(details, f"{report.path}{output}: {verdict}")
 
 
 def _verdict(report: Report, command: str, salvaged: bool) -> str:

@@ -12,7 +12,7 @@ import typer
 
 from eccfile.cli.output import say, show
 from eccfile.cli.running import explain
-from eccfile.errors import UsageError
+from eccfile.errors import UsageError, with_notes
 from eccfile.kernels.selection import NUMPY, selected
 from eccfile.platform import system
 from eccfile.version import VERSION
@@ -20,7 +20,8 @@ from eccfile.version import VERSION
 # The commands of each module, in the order of the help.
 _MODULES = {
     "containers": ("encode", "decode"),
-    "sidecars": ("protect", "verify", "repair", "update", "undo"),
+    "sidecars": ("protect", "verify", "repair", "update"),
+    "history": ("history", "undo", "forget"),
     "listings": ("info", "codes"),
     "harm": ("corrupt", "drill"),
     "simulation": ("simulate",),
@@ -94,7 +95,7 @@ def main() -> None:
             sys.stdout.flush()
     except _Interrupted as interruption:
         number = interruption.args[0]
-        say(f"eccfile: stopped by {number.name}; nothing is lost")
+        say(with_notes(interruption, f"eccfile: stopped by {number.name}; nothing is lost"))
         system.end_by_signal(number)
         status = 128 + number
     except Exception as error:

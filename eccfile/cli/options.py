@@ -107,6 +107,9 @@ Parity = Annotated[
         help="The sidecar if it is not PATH.parity, or a folder of sidecars.",
     ),
 ]
+NoBackup = Annotated[
+    bool, typer.Option("--no-backup", help="Save no old bytes in the history, so no undo either.")
+]
 Each = Annotated[bool, typer.Option("--each", help="One sidecar for each file in a folder.")]
 Scheduler = Annotated[
     str | None,

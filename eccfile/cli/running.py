@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from eccfile.cli.options import size
 from eccfile.cli.output import on_terminal, say, show_json
 from eccfile.cli.progress import ProgressBar
-from eccfile.errors import EccfileError
+from eccfile.errors import EccfileError, with_notes
 from eccfile.kernels.selection import NUMPY, available, selected
 from eccfile.text import as_text
 
@@ -91,7 +91,12 @@ def _show_decisions() -> None:
 
 
 def explain(error: Exception) -> tuple[str, int]:
-    """One line and an exit status for any error."""
+    """One line and an exit status for any error. It tells what the run had done by then."""
+    message, status = _cause(error)
+    return with_notes(error, message), status
+
+
+def _cause(error: Exception) -> tuple[str, int]:
     if isinstance(error, EccfileError):
         return str(error), error.exit_status
     if os.environ.get("ECCFILE_TRACEBACK"):

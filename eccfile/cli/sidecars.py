@@ -1,4 +1,4 @@
-"""`protect`, `verify`, `repair`, `update` and `undo`."""
+"""`protect`, `verify`, `repair` and `update`."""
 
 import os
 from functools import partial
@@ -42,6 +42,7 @@ def protect(
     volumes: options.Volumes = None,
     volume_size: options.VolumeSize = None,
     force: options.Force = False,
+    no_backup: options.NoBackup = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
@@ -69,6 +70,7 @@ def protect(
         targets = to_protect(paths, output, exclude or [], force=force, quiet=quiet)
     amounts = options.amounts(redundancy, span, parity_size, volume_size)
     call = partial(operation.protect, code=code, volumes=volumes, exclude=exclude or (), **amounts)
+    call = partial(call, backup=not no_backup)
 
     def task(path: str, sidecar: str | None) -> Task[Any]:
         # When a worker dies, its finished tasks run again, and meet their own output.
@@ -158,9 +160,15 @@ def repair(
     revert_edits: Annotated[
         bool, typer.Option("--revert-edits", help="In a folder, undo edits and moves too.")
     ] = False,
-    no_backup: Annotated[
-        bool, typer.Option("--no-backup", help="Do not save what is overwritten for `undo`.")
-    ] = False,
+    before: Annotated[
+        int | None,
+        typer.Option(
+            "--before",
+            metavar="RUN",
+            help="Restore what was recorded before this run of `eccfile history`.",
+        ),
+    ] = None,
+    no_backup: options.NoBackup = False,
     force: options.Force = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
@@ -178,6 +186,7 @@ def repair(
     Examples:
       eccfile repair photos/
       eccfile repair photos/2026/deleted.jpg
+      eccfile repair photos/2026/overwritten.jpg --before 12
       eccfile repair download/film.par2
       eccfile repair photos.tar.ecc --from /mnt/old/photos.tar.ecc
       eccfile repair /media/dvd/video.mkv -o video.mkv
@@ -187,7 +196,7 @@ def repair(
     from eccfile.cli.findings import describe_check
 
     targets = to_check(paths, parity, each=each, quiet=quiet)
-    options.require_single(list(targets.sidecars), mapfile=mapfile, output=output)
+    options.require_single(list(targets.sidecars), mapfile=mapfile, output=output, before=before)
     out = options.endpoint_out(_located(output, scheduler), as_json=as_json)
     call = partial(operation.repair, output=out, partial=salvage, backup=not no_backup, force=force)
     tasks = [
@@ -195,6 +204,7 @@ def repair(
             path,
             partial(
                 call,
+                before=before,
                 # A file that only --each brought in is a folder's file, not a named one.
                 revert_edits=revert_edits or (None if path in paths else False),
                 **_inputs(path, sidecar, copies, mapfile, scheduler),
@@ -261,6 +271,15 @@ def update(
         list[str] | None,
         typer.Option("--include", metavar="GLOB", help="Take back an earlier --exclude."),
     ] = None,
+    max_loss: Annotated[
+        str | None,
+        typer.Option(
+            "--max-loss",
+            metavar="SIZE|PERCENT",
+            help="Write nothing if the deleted and edited files had more than this, such as 2%.",
+        ),
+    ] = None,
+    no_backup: options.NoBackup = False,
     jobs: options.Jobs = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
@@ -269,13 +288,14 @@ def update(
 ) -> None:
     """Take edits, additions and deletions into a sidecar.
 
-    Rot is never taken in: it is repaired first, or the update stops. A file with new bytes but
-    its old mtime may be either, so it is left as it is and listed as undecided.
+    The old versions of edited and deleted files are saved first; see `eccfile history`. What looks
+    like rot is repaired, or the update stops. A file with new bytes but its old mtime may be
+    either, so it is left as it is and listed as undecided.
 
     \b
     Examples:
       eccfile update photos/ --dry-run
-      eccfile update photos/
+      eccfile update photos/ --max-loss 2%
       eccfile update photos/ -r 20 --exclude photos/cache
       eccfile update music/ --accept music/song.mp3
     """
@@ -287,6 +307,7 @@ def update(
     changes: dict[str, Any] = {"exclude": exclude or (), "include": include or ()}
     percent, shares = options.percent(redundancy), _share_out(accept or [], list(targets.sidecars))
     call = partial(operation.update, dry_run=dry_run, code=code, redundancy=percent, **changes)
+    call = partial(call, max_loss=max_loss, backup=not no_backup)
     tasks = [
         Task(path, partial(call, path, parity=sidecar, accept=shares[path]))
         for path, sidecar in targets.sidecars.items()
@@ -319,27 +340,3 @@ def _share_out(accepted: list[str], paths: list[str]) -> dict[str, list[str]]:
         for path in owners or paths:
             shares[path].append(name)
     return shares
-
-
-@commands.command()
-def undo(
-    path: Annotated[str, typer.Argument(metavar="PATH", callback=options.expanded_to_one)],
-    parity: options.Parity = None,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-) -> None:
-    """Put back what the last repair or update overwrote.
-
-    Each call goes one run further back. A file that has changed since is left as it is, and a
-    file that a repair brought back stays.
-
-    \b
-    Examples:
-      eccfile undo photos/
-    """
-    from eccfile.api import undo as operation
-    from eccfile.api.batch import Task
-    from eccfile.cli.changes import describe_undo
-
-    task = Task(path, lambda **_: operation.undo(path, parity=parity))
-    run([task], describe_undo, as_json=as_json, quiet=quiet)

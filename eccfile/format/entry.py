@@ -55,6 +55,18 @@ class Entry:
     def is_piece(self) -> bool:
         return bool(self.offset or self.rest)
 
+    def has_content_of(self, other: "Entry") -> bool:
+        """Whether two records differ in nothing but the name, the mode and the mtime."""
+        if self.has_content and other.has_content:
+            return self.digest == other.digest
+        return self.kind is other.kind and self.target == other.target
+
+    def labelled_as(self, other: "Entry") -> "Entry":
+        """The same bytes, with the kind, the name, the mode and the mtime of another entry."""
+        return replace(
+            self, kind=other.kind, name=other.name, mode=other.mode, mtime_ns=other.mtime_ns
+        )
+
     def whole(self) -> "Entry":
         """The entry for the whole file. Its digest is right only if this is the last piece."""
         size = self.offset + self.size + self.rest

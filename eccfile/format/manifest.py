@@ -37,7 +37,8 @@ _ADDED_LATER = 1
 class Recipe:
     """What was asked for when a sidecar was made, so that an update can ask for the same."""
 
-    #: The code's bare name, or empty for the default. It is used only with a percentage.
+    #: With a percentage, the code's bare name, or nothing for the default. Without one, the
+    #: code's definition, or nothing if that is the code of the first span.
     code: str = ""
     percent: float = 0
     span: int = 0

@@ -126,6 +126,15 @@ def can_read(name: bytes) -> bool:
     return os.access(name, os.R_OK, effective_ids=os.access in os.supports_effective_ids)
 
 
+def can_write(name: str) -> bool:
+    """Whether this user may write to a file or in a folder. An owner may, for a read-only file."""
+    if os.access(name, os.W_OK, effective_ids=os.access in os.supports_effective_ids):
+        return True
+    status = os.stat(name)
+    is_own_file = stat.S_ISREG(status.st_mode) and status.st_uid == os.geteuid()
+    return is_own_file and not os.statvfs(name).f_flag & os.ST_RDONLY
+
+
 def portable(typed: str) -> str:
     """Write a path from a user as all other functions here take it."""
     return typed
@@ -306,6 +315,28 @@ def lock(name: str) -> Iterator[int | None]:
         yield descriptor if ours else None
     finally:
         os.close(descriptor)
+
+
+@contextlib.contextmanager
+def lock_new_file(descriptor: int) -> Iterator[None]:
+    """Lock a file before it gets its name. The lock lasts even if the descriptor is closed."""
+    own = os.dup(descriptor)
+    try:
+        with contextlib.suppress(OSError):  # Some file systems have no locks at all.
+            fcntl.flock(own, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        yield
+    finally:
+        os.close(own)
+
+
+def is_locked(name: str) -> bool:
+    """Whether another run holds the lock of a file."""
+    try:
+        with open(name, "rb", buffering=0) as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno == errno.EAGAIN
+    return False
 
 
 def is_writable(descriptor: int) -> bool:

@@ -94,6 +94,11 @@ def can_read(name: bytes) -> bool:
     return True
 
 
+def can_write(name: str) -> bool:
+    """Only an attempt would show that here."""
+    return True
+
+
 def stat_of(name: str | bytes) -> os.stat_result:
     return path.status(name, follow=True)
 
@@ -226,6 +231,25 @@ def lock(name: str) -> Iterator[int | None]:
     finally:
         win32.unlock_byte(handle, _LOCKED_BYTE)  # Closing would free it only after a while.
         os.close(descriptor)
+
+
+@contextlib.contextmanager
+def lock_new_file(descriptor: int) -> Iterator[None]:
+    own = os.dup(descriptor)
+    handle = msvcrt.get_osfhandle(own)
+    try:
+        with contextlib.suppress(OSError):
+            win32.lock_byte(handle, _LOCKED_BYTE)
+        yield
+    finally:
+        win32.unlock_byte(handle, _LOCKED_BYTE)
+        os.close(own)
+
+
+def is_locked(name: str) -> bool:
+    with contextlib.suppress(OSError), lock(name) as descriptor:
+        return descriptor is None
+    return False
 
 
 def is_writable(descriptor: int) -> bool:

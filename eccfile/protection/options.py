@@ -7,7 +7,7 @@ from typing import NamedTuple
 from eccfile import registry
 from eccfile.errors import FormatError, UsageError
 from eccfile.format.geometry import BLOCK_SIZES, MAX_ROWS
-from eccfile.format.manifest import MAX_GLOB, MAX_GLOBS, MAX_GLOBS_SIZE, Manifest, Recipe, globs_fit
+from eccfile.format.manifest import MAX_GLOB, MAX_GLOBS, MAX_GLOBS_SIZE, Recipe, globs_fit
 from eccfile.format.sizing import choose_block_size, choose_rows, count_blocks
 from eccfile.ranges import ceiling
 from eccfile.registry import FileCode
@@ -73,18 +73,24 @@ class Protection:
         self.is_adjustable = not self._fixed
 
     @classmethod
-    def as_before(cls, manifest: Manifest) -> "Protection":
-        """The options that a sidecar was made with."""
-        recipe, span = manifest.recipe, manifest.recipe.span or None
+    def as_before(cls, code: str, package: str, recipe: Recipe) -> "Protection":
+        """The options that a sidecar was made with, given the code of its first span."""
+        span = recipe.span or None
         try:
-            name = build(manifest.code, stored_by=manifest.package).definition  # opens no path
             if not recipe.percent:
-                return cls(name, None, span)
-            return cls(name.partition(":")[0] if recipe.code else None, recipe.percent, span)
+                fixed = build(recipe.code or code, stored_by=package)  # This opens no path.
+                return cls(fixed.definition, None, span)
+            build(code, stored_by=package)  # If its plugin is missing, this says so.
+            return cls(recipe.code.partition(":")[0] or None, recipe.percent, span)
         except UsageError as error:
             raise FormatError(
                 f"the options that it was made with cannot be used: {error}"
             ) from error
+
+    def with_default_code(self) -> "Protection":
+        """The same amount of parity, from the code that takes any amount."""
+        percent = min(max(self.percent, LEAST_PERCENT), MOST_PERCENT)
+        return Protection(None, percent, None)
 
     def with_percent(self, percent: float) -> "Protection":
         return Protection(self._name, percent, self.span)
@@ -101,9 +107,11 @@ class Protection:
         codes = (each._fixed and each._fixed.definition for each in (self, other))
         return len(set(codes)) == 1 and self.recipe(()) == other.recipe(())
 
-    def recipe(self, excludes: Sequence[bytes]) -> Recipe:
+    def recipe(self, excludes: Sequence[bytes], *, has_other_codes: bool = False) -> Recipe:
+        """If a sidecar `has_other_codes` too, its spans do not show which code was asked for."""
         if self._fixed:
-            return Recipe(span=self.span or 0, excludes=tuple(excludes))
+            code = self._fixed.definition if has_other_codes else ""
+            return Recipe(code, span=self.span or 0, excludes=tuple(excludes))
         return Recipe(self._name or "", self.percent, self.span or 0, tuple(excludes))
 
     def span_size(self, size: int | None) -> int:

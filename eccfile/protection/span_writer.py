@@ -20,12 +20,11 @@ from eccfile.format.sizing import count_blocks
 from eccfile.framer import fingerprint
 from eccfile.protection.encoding import PARITY_MEMORY, encode_span
 from eccfile.protection.options import SpanCode
-from eccfile.protection.suspicions import NeedsCheck
 from eccfile.sets.native.blocks import CRC64, continued_files, locate_blocks, new_hasher
 from eccfile.sets.native.volume_output import VolumeOutput
 from eccfile.sets.native.writing import write_span
 from eccfile.storage.outputs import Output
-from eccfile.storage.sources import Source
+from eccfile.storage.sources import Source, changed
 from eccfile.storage.spool import Spool
 from eccfile.work import Work
 
@@ -136,7 +135,7 @@ class SpanWriter:
             source.check_unchanged()
         for number, checksums in known.items():
             if not np.array_equal(catalog.checksums[digests.blocks_of(number)], checksums):
-                raise NeedsCheck
+                raise changed(sources[number].name)
         self._hashers |= {entries.names[n]: hasher for n, hasher in digests.to_continue.items()}
         found = np.frombuffer(b"".join(filter(None, digests.digests)), np.uint8).reshape(-1, 32)
         hashed = np.isin(entries.kinds, [Kind.FILE, Kind.STREAM])
@@ -154,10 +153,14 @@ class SpanWriter:
     def copy(
         self, header: Header, catalog: Catalog, reader: BlockReader | None, *, last: bool
     ) -> None:
-        """Write a finished span as the next. Without a `reader`, its blocks are there already."""
-        self._header = linked(header, self._header, last=last)
+        """Write a finished span as the next. Without a `reader`, its blocks are there already.
+
+        If reading fails, the same span may be written again.
+        """
+        header = linked(header, self._header, last=last)
+        write_span(self._output, header, catalog, reader, self._work)
+        self._header = header
         self.size += header.size
-        write_span(self._output, self._header, catalog, reader, self._work)
 
     def finish(self) -> Written:
         """Describe what has been written, so that the caller can commit the output at its end."""

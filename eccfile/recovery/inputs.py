@@ -80,6 +80,8 @@ class SpanInputs(SpanBlocks):
     continued: Container[int] = ()
     #: Something suggests that bytes have moved, such as a file of another size.
     may_have_moved: bool
+    #: The files that are not `asked` for are to be read in any case.
+    read_whole: bool = False
     #: Where to search for blocks: first near their places, and then perhaps further away.
     regions: Iterable[list[Region]]
     landmarks: Callable[[], Landmarks | None] = lambda: None

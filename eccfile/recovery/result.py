@@ -42,6 +42,8 @@ class SpanResult:
     #: From 0 to 1: how much of its parity the worst decoded column needed.
     margin_used: float
     copies: Sequence[CopyUse]
+    #: Every block of data has been read, also in the files that were not asked for.
+    is_read_whole: bool = True
 
     @property
     def asked(self) -> Sequence[int]:

@@ -1,7 +1,9 @@
 """The recovery of one span: the cheapest step first, and each step only on what is left."""
 
+import contextlib
 import logging
 from collections.abc import Callable, Iterator, Mapping
+from itertools import tee
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from eccfile import ranges
 from eccfile.arrays import Bytes, Checksums, Flags, Integers
 from eccfile.blocks.digests import FileDigests, Hasher
 from eccfile.blocks.table import BlockTable, Origin, Proof
+from eccfile.errors import InputChangedError
 from eccfile.recovery.copies import CopyBlocks
 from eccfile.recovery.erasures import solve_in_passes, suits_one_pass
 from eccfile.recovery.inputs import Region, SpanInputs
@@ -80,6 +83,8 @@ class _Recovery:
         self._copies = [CopyBlocks(copy, self._table) for copy in inputs.copies]
         self._given: dict[CopyBlocks, int] = {}
         self._most_used = 0
+        self._is_read_whole = True
+        self._regions, self._early_regions = tee(inputs.regions)
 
     def run(self) -> SpanResult:
         first_reading = self._check_in_place()
@@ -99,6 +104,7 @@ class _Recovery:
             needed=self._needed,
             margin_used=min(1.0, self._most_used / self._layout.parity_rows),
             copies=[CopyUse(known or n > 0, n) for known, n in zip(related, given, strict=True)],
+            is_read_whole=self._is_read_whole,
         )
 
     def _check_in_place(self) -> Checksums:
@@ -127,9 +133,58 @@ class _Recovery:
 
         first = self._needed | (self._inputs.asked is None)
         read(first)
-        if not table.good(self._needed).all():
+        if self._lacks_any():
+            if not self._solve_while_reading(~first):
+                read(~first)
+        elif self._inputs.read_whole:
+            first[layout.data_blocks :] = True  # Nothing needs the parity.
             read(~first)
+        else:
+            self._is_read_whole = bool(first[: layout.data_blocks].all())
         return first_reading
+
+    def _solve_while_reading(self, unread: Flags) -> bool:
+        """Save one reading of the span, where the bad blocks are known before the rest is read.
+
+        The `unread` blocks are taken to be good, and the pass that solves for the bad ones checks
+        that. If it does not hold, they count as unread again, and this returns False.
+        """
+        table = self._table
+        layout = self._layout
+        if not (unread[: layout.data_blocks].any() and table.has_checksum.all()):
+            return False
+        if 4 * np.count_nonzero(~table.good() & ~unread) < layout.stripes:
+            return False  # Decoding reads just the few stripes that are hit.
+        sums = self._inputs.load_code().running_sums()
+        if not sums or self._copies:
+            return False
+        for blocks in table.locations.batches(unread):
+            table.accept(blocks)
+        if self._inputs.may_have_moved:
+            self._search_early()
+        if layout.count_per_stripe(~table.good()).max() <= layout.parity_rows:
+            stripes = np.arange(layout.stripes)
+            with contextlib.suppress(InputChangedError):
+                self._most_used = solve_in_passes(table, layout, sums, stripes, self._work)
+                unreadable = any(len(source.unreadable) for source in table.locations.sources)
+                if not (unreadable or self._lacks_any()):
+                    return True
+        table.forget(unread)
+        return False
+
+    def _search_early(self) -> None:
+        """Find the blocks that have only moved, so that they are not taken for lost."""
+        table = self._table
+        regions = next(self._early_regions)
+        own = set(table.locations.source[~table.good()].tolist())
+        in_own_files = [region for region in regions if region.source in own]
+        search(table, in_own_files, self._work, by_bit=False, thorough=True)
+        elsewhere = [region for region in regions if region.source not in own]
+        sound = self._sound_sources()
+        elsewhere = [region for region in elsewhere if region.source not in sound]
+        search(table, elsewhere, self._work, by_bit=False, thorough=False)
+        follow_neighbours(table, table.anchors(), table.check)
+        try_file_ends(table)
 
     def _hand_over(self, first: int, data: Bytes) -> None:
         if self._deliver:
@@ -228,7 +283,7 @@ class _Recovery:
 
         They are asked for one at a time, because a wide search reads a pipe to its end.
         """
-        for number, regions in enumerate(self._inputs.regions):
+        for number, regions in enumerate(self._regions):
             sound = self._sound_sources()
             left = [region for region in regions if region.source not in sound]
             yield from [(left, True)] if number else [(left, False), (left, True)]

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
+from eccfile.errors import EccfileError
 from eccfile.storage.sources import FileStat
 from eccfile.verification.evidence import FileEvidence
 
@@ -69,6 +70,8 @@ class ParityFileAction(Enum):
 class Plan(NamedTuple):
     actions: Sequence[Action] = ()
     parity_file: ParityFileAction = ParityFileAction.LEAVE
+    #: The run gets a log even if the sidecar has no history yet.
+    starts_history: bool = False
 
 
 class RepairOutcome(NamedTuple):
@@ -83,6 +86,8 @@ class RepairOutcome(NamedTuple):
     mtimes_refused: frozenset[bytes] = frozenset()
     parity_file_backups: Sequence[str] = ()
     volumes_written: Sequence[str] = ()
+    #: What has gone wrong that is no single file's fault, such as writing the sidecar.
+    failure: EccfileError | None = None
 
     def renamed(self, folder: str, new_name: str) -> "RepairOutcome":
         """The same outcome, for a folder that has got its final name since."""

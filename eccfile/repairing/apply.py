@@ -10,6 +10,7 @@ import contextlib
 from collections.abc import Iterator
 
 from eccfile.errors import EccfileError, StorageError
+from eccfile.remembering.log import RunLog
 from eccfile.repairing.actions import ParityFileAction, Plan, RepairOutcome
 from eccfile.repairing.data_files import DataFileWriter
 from eccfile.sets.base import LostSpan, Span, WritableSet
@@ -26,7 +27,6 @@ from eccfile.storage.replacement import (
 )
 from eccfile.storage.sources import FileSource, changed
 from eccfile.text import printable
-from eccfile.undoing.log import UndoLog
 from eccfile.verification.sidecars import Verification
 from eccfile.verification.spans import SpanRecoverer
 
@@ -35,34 +35,49 @@ def apply_plan(
     plan: Plan,
     checked: Verification,
     recoverer: SpanRecoverer,
-    undo: UndoLog,
+    log: RunLog,
     target: bytes | Output | None = None,
 ) -> RepairOutcome:
     """Perform a plan. `target` is a new folder or an output, if the data is not to stay in place.
 
-    If the parity file cannot be written, the data files are finished before that error is raised.
+    A failure in the middle of a repair in place does not stop the files that can be finished. It
+    is returned with them, so that the report can tell of both.
     """
-    files = DataFileWriter(plan.actions, recoverer, undo, target)
-    failure, stored = None, RepairOutcome()
+    files = DataFileWriter(plan.actions, recoverer, log, target)
+    failure = None
+    stored = RepairOutcome()
     with contextlib.closing(files):
+        if plan.actions and not target and (plan.starts_history or log.follows_other_runs):
+            files.mention_unsaved()
         files.prepare()
         try:
             if plan.parity_file is not ParityFileAction.LEAVE:
                 stored = _write_parity_file(plan, checked, recoverer, files)
         except EccfileError as error:
             failure = error
-        while left := files.spans_left():
-            for span in _spans(checked, recoverer, left):
-                files.add(span, recoverer.recover(span))
-                left = left - {span.number}
-            if left:
-                raise changed(recoverer.parity_set.source.name)
-    outcome = files.finish()
-    if failure:
-        raise failure
-    return outcome._replace(
-        parity_file_backups=stored.parity_file_backups, volumes_written=stored.volumes_written
+        try:
+            _write_data_files(checked, recoverer, files)
+        except EccfileError as error:
+            if target:
+                raise
+            files.give_up(error)
+            failure = failure or error
+    return files.finish()._replace(
+        parity_file_backups=stored.parity_file_backups,
+        volumes_written=stored.volumes_written,
+        failure=failure,
     )
+
+
+def _write_data_files(
+    checked: Verification, recoverer: SpanRecoverer, files: DataFileWriter
+) -> None:
+    while left := files.spans_left():
+        for span in _spans(checked, recoverer, left):
+            files.add(span, recoverer.recover(span))
+            left = left - {span.number}
+        if left:
+            raise changed(recoverer.parity_set.source.name)
 
 
 def _spans(

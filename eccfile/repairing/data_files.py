@@ -5,9 +5,11 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from eccfile.errors import InputChangedError, StorageError
+from eccfile.errors import EccfileError, InputChangedError, StorageError
 from eccfile.platform import system
 from eccfile.recovery.result import SpanResult
+from eccfile.remembering.log import RunLog
+from eccfile.remembering.records import RecordKind
 from eccfile.repairing.actions import Action, RepairOutcome, Step
 from eccfile.repairing.rewrites import Rewrite
 from eccfile.sets.base import Span
@@ -15,8 +17,6 @@ from eccfile.storage.outputs import Output, SparseFile
 from eccfile.storage.paths import SafePath
 from eccfile.storage.replacement import BACKUP_SUFFIX
 from eccfile.storage.sources import NoRoomError, changed, failure
-from eccfile.undoing.log import UndoLog
-from eccfile.undoing.records import RecordKind
 from eccfile.verification.spans import SpanRecoverer
 
 MOSTLY_LOST_SUFFIX = b".mostly-lost"
@@ -33,10 +33,10 @@ class DataFileWriter:
         self,
         actions: Sequence[Action],
         recoverer: SpanRecoverer,
-        undo: UndoLog,
+        log: RunLog,
         target: bytes | Output | None,
     ) -> None:
-        self._actions, self._recoverer, self._undo = actions, recoverer, undo
+        self._actions, self._recoverer, self._log = actions, recoverer, log
         self._files, self._work, self._target = recoverer.files, recoverer.work, target
         self._root = target if isinstance(target, bytes) else self._files.tree.root
         self._unwritten = {each.file.name: each for each in actions if each.step in _WRITES}
@@ -69,6 +69,16 @@ class DataFileWriter:
                         else:
                             folder.make_symlink(path.leaf, action.file.entry.target)
                         folder.give_owner(path.leaf)
+
+    def give_up(self, error: EccfileError) -> None:
+        """Note an error for each file that is not written yet. The others can still be finished."""
+        for name in self._unwritten:
+            self._errors.setdefault(name, str(error))
+
+    def mention_unsaved(self) -> None:
+        """Name in the log what is written with nothing saved, so that the history has no gap."""
+        unsaved = (action.file.name for action in self._actions if not action.undoable)
+        self._log.mention(dict.fromkeys(map(self._files.logged_name, unsaved)))
 
     def spans_left(self) -> set[int]:
         """The numbers of the spans that hold bytes which are still to be written."""
@@ -156,6 +166,8 @@ class DataFileWriter:
             output.write(offset, data)
         if span.number == file.spans[-1]:
             output.commit(action.size)
+            if self._target is None and not rewrite:
+                self._log.begin_writing(path.path)
             self._outputs.pop(file.name).close()
             del self._unwritten[file.name]
             if rewrite:
@@ -167,8 +179,8 @@ class DataFileWriter:
         if isinstance(self._target, Output):
             return self._target
         if action.before:
-            name = b"" if self._files.lone_name else path.name
-            rewrite = Rewrite(action, action.before, path, name, self._undo)
+            name = self._files.logged_name(path.name)
+            rewrite = Rewrite(action, action.before, path, name, self._log)
             return self._rewrites.setdefault(action.file.name, rewrite).open()
         mtime_ns = action.mtime_ns
         if action.mostly_lost:  # With the recorded mtime, it would pass for the recorded file.
@@ -186,7 +198,8 @@ class DataFileWriter:
 
     def _move_back(self, action: Action, path: SafePath) -> None:
         if action.undoable:
-            self._undo.save(action.file.name, [(RecordKind.MOVED, path.name)])
+            self._log.save(action.file.name, [(RecordKind.MOVED, path.name)])
+        self._log.begin_writing(path.path)
         path.move_to(SafePath(self._root, action.file.name))
 
     def _finish_folder(self, action: Action, path: SafePath) -> None:

@@ -2,6 +2,7 @@
 
 import posixpath
 from collections.abc import Container, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from eccfile import ranges
@@ -27,6 +28,8 @@ class RepairOptions(NamedTuple):
     backup: bool = True
     #: Act on these recorded names alone, as an update does.
     only: Container[bytes] | None = None
+    #: Patch nothing in place, because any file may be needed as it is until all are written.
+    stage_all: bool = False
 
 
 def plan_container(summary: SpanSummary, options: RepairOptions) -> Plan:
@@ -39,7 +42,9 @@ def plan_container(summary: SpanSummary, options: RepairOptions) -> Plan:
 
 def plan_repair(checked: Verification, options: RepairOptions) -> Plan:
     """Plan the repair of a file or folder, and of its sidecar, where they lie."""
-    actions, wanted = list[Action](), _digests_wanted(checked, options)
+    checked = replace(checked, lenders=_lenders_by_any_name(checked))
+    actions: list[Action] = []
+    wanted = _digests_wanted(checked, options)
     # A file with several hard links is written once, under the first of its names.
     written: dict[int, int] = {}
     for verdict in _choose(checked, options):
@@ -53,7 +58,8 @@ def plan_repair(checked: Verification, options: RepairOptions) -> Plan:
                 actions[first] = actions[first]._replace(links=links)
     state = checked.summary.parity_file
     needed = state.damaged and state.restorable
-    return Plan(actions, _plan_parity_file(state, options) if needed else ParityFileAction.LEAVE)
+    parity_file = _plan_parity_file(state, options) if needed else ParityFileAction.LEAVE
+    return Plan(actions, parity_file, starts_history=options.backup)
 
 
 def plan_copy(checked: Verification) -> Plan:
@@ -124,7 +130,9 @@ def _plan_name(
         yield from _plan_new(file, checked, there)
     elif verdict.damaged:
         # A hard link that should hold other bytes must not be written through.
-        detach = bool(wanted.get(status.inode, set()) - {file.entry.digest}) and status.links > 1
+        others = wanted.get(status.inode, set()) - {file.entry.digest}
+        gets_other_bytes = file.differs or verdict.holder is not None
+        detach = bool(others) and status.links > 1 and gets_other_bytes
         yield _plan_rewrite(verdict, status, checked, options, detach=detach)
     if verdict.moved_to and options.revert_edits:
         if file.entry.kind is Kind.FOLDER:
@@ -175,11 +183,12 @@ def _plan_rewrite(
     # Under another name, the same mtime does not prove that this is the recorded file.
     doubted = checked.files.made_for_other_name or looks_replaced(file)
     backup = options.backup and (holder.likeness < Likeness.ROTTED if holder else edited or doubted)
-    shifted = bool(holder) or detach or checked.files.safe_path(name).path in checked.lenders
+    shifted = bool(holder) or detach or options.stage_all
+    shifted |= checked.files.safe_path(name).path in checked.lenders
     backup |= shifted and not file.recoverable
     replace = backup or shifted
     # Rot leaves an mtime as it is, even one that a copy has rounded, shifted or lost.
-    recorded_time = not holder and (edited or file.interrupted or file.mtime_from_repair)
+    recorded_time = not holder and (edited or file.has_mtime_from_repair)
     recorded_time &= entry.kind is Kind.FILE and file.recoverable
     return Action(
         *(Step.REPLACE if replace else Step.PATCH, file, name),
@@ -196,10 +205,19 @@ def _plan_rewrite(
     )
 
 
+def _lenders_by_any_name(checked: Verification) -> frozenset[str]:
+    """A patch reaches every hard link, so a file lends its blocks under all of its names."""
+    files = checked.files
+    linked = files.tree.linked_files() if checked.lenders else []
+    lending = [name for name in linked if files.safe_path(name).path in checked.lenders]
+    links = files.tree.hard_links_of(lending)
+    return checked.lenders | {files.safe_path(name).path for name in links}
+
+
 def _digests_wanted(checked: Verification, options: RepairOptions) -> dict[int, set[bytes]]:
     """For each file with several hard links, by inode, find what its names are to hold."""
     wanted, files = dict[int, set[bytes]](), checked.files
-    new = set(files.renames.new)
+    new = set(files.matching.new)
     for name in files.tree.linked_files():
         if name not in new and name not in checked.verdicts:
             wanted.setdefault(files.tree.stats[name].inode, set()).add(b"what it holds now")

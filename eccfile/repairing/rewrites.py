@@ -1,7 +1,5 @@
 """Writes a file that exists, and first saves what that overwrites."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from eccfile import ranges
@@ -9,6 +7,9 @@ from eccfile.arrays import Bytes, Integers
 from eccfile.blocks.positions import offset_of, phase_of
 from eccfile.errors import InputChangedError
 from eccfile.recovery.result import SpanResult
+from eccfile.remembering.log import RunLog
+from eccfile.remembering.overwriting import Overwriting
+from eccfile.remembering.records import NO_DIGEST, Change
 from eccfile.repairing.actions import Action, Step
 from eccfile.storage import replacement
 from eccfile.storage.in_place import InPlace
@@ -16,19 +17,17 @@ from eccfile.storage.journal import journal_words, write_journal, write_mtime_no
 from eccfile.storage.outputs import Output
 from eccfile.storage.paths import JOURNAL, MTIME_NOTE, STAGED, SafePath
 from eccfile.storage.sources import FileStat
-from eccfile.undoing.log import UndoLog
-from eccfile.undoing.records import NO_DIGEST, Change, Pages, RecordKind, pack_bytes
-from eccfile.work import CHUNK_SIZE
 
 
 class Rewrite:
-    """Performs one PATCH or REPLACE. `name` is what the undo log calls the file."""
+    """Performs one PATCH or REPLACE. `name` is what the log calls the file."""
 
     def __init__(
-        self, action: Action, before: FileStat, path: SafePath, name: bytes, undo: UndoLog
+        self, action: Action, before: FileStat, path: SafePath, name: bytes, log: RunLog
     ) -> None:
         self._action, self._before, self._path = action, before, path
-        self._name, self._undo = name, undo
+        self._log = log
+        self._overwriting = Overwriting(log, name, path, _change(action, before))
         self._journal = journal_words(max(before.size, action.size), action.file.wrong_checksums)
         self._patching = False
         # Rows of (offset in the old file, offset in the new one, length) for bytes that both have.
@@ -97,37 +96,29 @@ class Rewrite:
         else:
             replacement.require_unchanged(path, before)
             if action.undoable and backup:
-                self._undo.save(self._name, [(RecordKind.KEPT, self._change(backup.leaf))])
+                self._overwriting.note_backup(backup)
             elif action.undoable:
-                self._undo.save(self._name, self._difference())
+                self._overwriting.save_difference(np.concatenate(self._copies))
+            self._log.begin_writing(path.path)
             replacement.install(path, before, backup)
         self.backup = backup
 
     def _save_pages(self, numbers: Integers, old: Bytes, new: Bytes) -> None:
-        records = [] if self._patching else [(RecordKind.PATCHED, self._change(self._journal))]
         if self._action.undoable:
-            existed = slice(np.searchsorted(numbers * old.shape[1], self._before.size))
-            pages = Pages.between(numbers[existed], old[existed], new[existed])
-            records += [(RecordKind.PAGES, pages.pack())] if len(pages.numbers) else []
-            self._undo.save(self._name, records)
+            self._overwriting.save_pages(numbers, old, new, self._journal)
         if self._action.write_journal and not self._patching:
             write_journal(self._path, self._journal)
         self._patching = True
+        self._log.begin_writing(self._path.path)
 
-    def _difference(self) -> Iterator[tuple[RecordKind, bytes]]:
-        """Describe the old file by the new one, and by the bytes that the new one lacks."""
-        copies = np.concatenate(self._copies)
-        copies[:, 2] = np.minimum(copies[:, 2], self._before.size - copies[:, 0])
-        copies = copies[(copies[:, 0] >= 0) & (copies[:, 2] > 0)]
-        yield RecordKind.REPLACED, self._change(b"")
-        yield RecordKind.COPIES, copies.astype("<i8").tobytes()
-        covered = ranges.merged(np.stack([copies[:, 0], copies[:, 0] + copies[:, 2]], axis=1))
-        with self._path.opened() as old:
-            for start, stop in ranges.cut(ranges.gaps(covered, 0, old.size), CHUNK_SIZE):
-                yield RecordKind.BYTES, pack_bytes(start, old.read(start, stop - start))
 
-    def _change(self, detail: bytes) -> bytes:
-        action, before = self._action, self._before
-        digest = action.file.entry.digest if action.file.recoverable else NO_DIGEST
-        change = Change(before.size, before.mtime_ns, action.size, action.mtime_ns, digest, detail)
-        return change.pack()
+def _change(action: Action, before: FileStat) -> Change:
+    file = action.file
+    return Change(
+        old_size=before.size,
+        # The mtime that a kill has left is not the file's own. It would look like an edit.
+        old_mtime_ns=action.mtime_ns if file.interrupted else before.mtime_ns,
+        new_size=action.size,
+        new_mtime_ns=action.mtime_ns,
+        new_digest=file.entry.digest if file.recoverable else NO_DIGEST,
+    )

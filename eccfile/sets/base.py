@@ -27,6 +27,8 @@ class DataSources(NamedTuple):
     may_have_moved: bool = False
     #: The numbers of the entries that are asked for, if not all are.
     asked: Sequence[int] | None = None
+    #: The other entries are to be read too, even if those that are asked for are intact.
+    read_whole: bool = False
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,8 @@ class ParitySet(ABC):
     excludes: Sequence[bytes]
     #: It records mtimes. Without them, every difference counts as damage.
     knows_times: bool
+    #: It stands for all that a sidecar records. It is empty if that is not known.
+    identity: bytes = b""
 
     @abstractmethod
     def spans(self, only: Container[int] | None = None) -> Iterator[Span | LostSpan]:

@@ -21,6 +21,11 @@ from eccfile.work import CHUNK_SIZE
 _SECTOR = 512
 
 
+def same_mtime(one_ns: int, other_ns: int) -> bool:
+    """Whether two times are the same, as exactly as the system keeps an mtime."""
+    return one_ns // system.MTIME_STEP == other_ns // system.MTIME_STEP
+
+
 class FileStat(NamedTuple):
     """The parts of a file's status that matter here, in a third of the memory."""
 
@@ -44,8 +49,7 @@ class FileStat(NamedTuple):
         return stat.S_ISREG(self.mode)
 
     def has_mtime(self, mtime_ns: int) -> bool:
-        """Whether it has this mtime, as exactly as the system keeps one."""
-        return self.mtime_ns // system.MTIME_STEP == mtime_ns // system.MTIME_STEP
+        return same_mtime(self.mtime_ns, mtime_ns)
 
     def same_content(self, other: "FileStat") -> bool:
         """Whether nothing shows that the file was written between the two looks at it.

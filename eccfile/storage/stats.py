@@ -35,14 +35,29 @@ class StatTable(Mapping[bytes, FileStat]):
     def add(self, name: bytes, status: os.stat_result) -> None:
         row = self._rows[name] = len(self.names)
         self.names.append(name)
+        self._packed += self._pack(row, status)
+
+    def renew(self, name: bytes, status: os.stat_result) -> None:
+        """Replace the status of a name. It keeps its row."""
+        row = self._rows[name]
+        self._too_large.pop(row, None)
+        self._packed[row * _ROW.size : (row + 1) * _ROW.size] = self._pack(row, status)
+
+    def _pack(self, row: int, status: os.stat_result) -> bytes:
         try:
-            self._packed += _ROW.pack(
-                *(status.st_mode, status.st_size, status.st_mtime_ns, status.st_ctime_ns),
-                *(status.st_dev, status.st_ino, status.st_nlink, status.st_gid),
+            return _ROW.pack(
+                status.st_mode,
+                status.st_size,
+                status.st_mtime_ns,
+                status.st_ctime_ns,
+                status.st_dev,
+                status.st_ino,
+                status.st_nlink,
+                status.st_gid,
             )
         except struct.error:
             self._too_large[row] = whole = FileStat.of(status)
-            self._packed += _ROW.pack(*whole[:2], _NO_TIME, _NO_TIME, 0, 0, *whole[-2:])
+            return _ROW.pack(*whole[:2], _NO_TIME, _NO_TIME, 0, 0, *whole[-2:])
 
     @property
     def columns(self) -> NDArray[np.void]:

@@ -74,6 +74,15 @@ class Tree:
         linked = self.linked_files() if inodes else ()
         return {name for name in linked if self.stats[name].inode in inodes}
 
+    def look_again(self, names: Iterable[bytes]) -> None:
+        """Renew the status of files that eccfile itself has written, and of their hard links."""
+        names = set(names)
+        for name in names | self.hard_links_of(names):
+            try:
+                self.stats.renew(name, system.lstat(self.path(name)))
+            except OSError as error:
+                raise changed(as_text(self.path(name))) from error
+
     def linked_files(self) -> list[bytes]:
         linked = self.stats.are(stat.S_IFREG) & (self.stats.columns["links"] > 1)
         return self.names_where(linked)

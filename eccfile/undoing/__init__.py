@@ -1,8 +1,13 @@
-"""Saves what a repair or an update overwrites, and puts it back.
+"""Goes back in the history: it takes a run back, or restores files as they once were recorded.
 
-1. `records` defines what is saved: only the bytes that the new content does not have.
-2. `log` stores the records of one run in a file, and syncs them before anything is overwritten.
-3. `put_back` goes through a log backwards. It refuses a file that has changed since.
+An undo checks, plans and applies, and is a run of its own that saves what it overwrites:
 
-Nothing here needs the sidecar's content. Files that a repair has created are never removed.
+1. `due` chooses the run, and what is left to take back of it.
+2. `earlier` works out what each file held before that run, and refuses one that has changed since.
+3. `records_back` plans the sidecar with the earlier records, whose bytes `finding` looks for. If
+   the whole old sidecar was kept, `sidecar_back` plans to put that back instead.
+4. Only if nothing is refused, the sidecar is written, and then `files_back` writes the files.
+
+For `repair --before`, `past` offers the earlier records as a parity set, so that the ordinary
+repair can work on them. Files that a repair has created are never removed.
 """

@@ -52,7 +52,8 @@ def look_closer(
 ) -> dict[bytes, FileEvidence]:
     """Add `is_another_file`, `looks_rotted` and `candidates` to the evidence of each name.
 
-    A file with its recorded mtime is compared only if `at_all_rot` is set, as an update needs.
+    With `at_all_rot`, as an update needs, every file is compared with its own record. Otherwise
+    that is done only where the mtime says nothing.
     """
     files, tree, clock = dict(evidence.files), recoverer.files.tree, evidence.clock
     for name in _renamed_over(recoverer, evidence):
@@ -135,11 +136,11 @@ def _unexplained(
     recoverer: SpanRecoverer, files: dict[bytes, FileEvidence], evidence: Evidence
 ) -> dict[str, bytes]:
     """Find the files on the disk that are not known to be a recorded one, by their paths."""
-    tree, renames = recoverer.files.tree, recoverer.files.renames
-    if not (recoverer.parity_set.is_folder and renames.complete):
+    tree, matching = recoverer.files.tree, recoverer.files.matching
+    if not (recoverer.parity_set.is_folder and matching.complete):
         return {}
-    moved = set(renames.certain.values())
-    names = [name for name in renames.new if name not in moved and not is_backup(name)]
+    moved = set(matching.certain.values())
+    names = [name for name in matching.new if name not in moved and not is_backup(name)]
     names += [
         name
         for name, file in files.items()
@@ -156,13 +157,13 @@ def _pairs(
     evidence: Evidence,
 ) -> Iterator[tuple[bytes, bytes]]:
     """Yield recorded names with the names that may hold their bytes, the likeliest first."""
-    tree, renames, clock = recoverer.files.tree, recoverer.files.renames, evidence.clock
+    tree, matching, clock = recoverer.files.tree, recoverer.files.matching, evidence.clock
     sought = {
         name: file.entry
         for name, file in (files.items() if others else ())
         if file.entry.size and not (file.error or file.candidates or _is_in_place(file, evidence))
     }
-    likely = renames.likely.items()
+    likely = matching.likely.items()
     yield from ((name, other) for name, other in likely if name in sought and not is_backup(other))
     index = EntryIndex(sought.values(), clock)
     for other in others.values() if sought else ():

@@ -3,6 +3,7 @@
 import posixpath
 import stat
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Checksums, Integers
+from eccfile.blocks.locations import NOWHERE
 from eccfile.blocks.table import Origin
 from eccfile.format.entry import Entry, Kind
 from eccfile.platform import system
@@ -62,6 +64,8 @@ class FileEvidence(NamedTuple):
     #: How many of its bytes are recognisably there, and how many could be. Zeros do not count.
     recognised: int = 0
     recognisable: int = 0
+    #: The paths of the files in which its blocks lie, and how many blocks each has given.
+    found_in: Mapping[str, int] = {}
     #: No block was recognised, but it starts and ends as the recorded bytes do.
     shares_ends: bool = False
     #: Its journal shows that a repair was interrupted, and that nobody has edited it since.
@@ -80,6 +84,11 @@ class FileEvidence(NamedTuple):
         if not (self.status and self.status.is_file and self.entry.has_content) or self.error:
             return False
         return self.blocks_differ or self.has_other_size
+
+    @property
+    def has_mtime_from_repair(self) -> bool:
+        """Whether it was a repair that gave the file its mtime, and not the user."""
+        return self.interrupted or self.mtime_from_repair
 
     @property
     def is_not_worth_saving(self) -> bool:
@@ -106,6 +115,8 @@ class Evidence(NamedTuple):
     #: The intact files that have bytes, counted by the shift of their mtimes, and what that shows.
     shifts: Counter[int | None]
     clock: Clock
+    #: The names that were not asked for, but were read and have bad blocks.
+    other_damage: frozenset[bytes]
 
 
 class EvidenceCollector:
@@ -123,7 +134,8 @@ class EvidenceCollector:
         self._spans_lost = False
         # The file that had the span before to itself, as each long file of format 1 has.
         self._alone: bytes | None = None
-        self._shifts = Counter[int | None]()
+        self._shifts = Counter(files.selection.shifts if files.selection else {})
+        self._other_damage: set[bytes] = set()
 
     def add(self, checked: CheckedSpan | LostSpan) -> None:
         if isinstance(checked, LostSpan):
@@ -141,12 +153,12 @@ class EvidenceCollector:
         alone = len(entries) == 1 and entries[0].has_content
         scratch = self._folders_with_scratch
         asked = None if result.inputs.asked is None else set(result.asked)
+        if asked is not None and result.is_read_whole:
+            self._add_unasked(span, set(range(len(entries))) - asked, suspects)
         for number, entry in enumerate(entries):
-            status = self._tree.stats.get(entry.name)
-            if asked is not None and number not in asked:  # It can only show what mtimes are worth.
-                if status and entry.size and number not in suspects:
-                    self._shifts[shift_of(entry.mtime_ns, status.mtime_ns)] += 1
+            if asked is not None and number not in asked:
                 continue
+            status = self._tree.stats.get(entry.name)
             if entry.name in self._tree.unheld_links:
                 continue
             source = sources[homes[number]] if entry.size else None
@@ -181,10 +193,27 @@ class EvidenceCollector:
             if now and now.is_file and now.size and file.entry.kind is Kind.FILE and not file.error:
                 shift = shift_of(file.entry.mtime_ns, now.mtime_ns)
                 self._shifts[0 if file.mtime_from_repair else shift] += 1
-        intact = self._intact_files, self._intact_bytes > 0
         return Evidence(
-            found, *intact, frozenset(self._lenders), self._shifts, Clock.of(self._shifts)
+            files=found,
+            intact_files=self._intact_files,
+            intact_bytes=self._intact_bytes > 0,
+            lenders=frozenset(self._lenders),
+            shifts=self._shifts,
+            clock=Clock.of(self._shifts),
+            other_damage=frozenset(self._other_damage),
         )
+
+    def _add_unasked(self, span: Span, numbers: set[int], damaged: set[int]) -> None:
+        """Note what has been seen of the files that were read only for the sake of others."""
+        names = self._files.names_in(span)
+        self._other_damage.update(names[number] for number in numbers & damaged)
+        if self._files.selection:  # It has counted their mtimes already.
+            return
+        for number in numbers - damaged:
+            entry = span.entries[number]
+            status = self._tree.stats.get(entry.name)
+            if status and entry.size:
+                self._shifts[shift_of(entry.mtime_ns, status.mtime_ns)] += 1
 
     def _add_lost(self, span: LostSpan) -> None:
         """The file before may go on in the lost span, so it must not be cut to what is left."""
@@ -219,7 +248,7 @@ class EvidenceCollector:
             )
         if status and tree.scratch and path.scratch(MTIME_NOTE).name in tree.scratch:
             file = file._replace(mtime_from_repair=note_explains(path, status.mtime_ns))
-        if name := self._files.renames.certain.get(file.name):
+        if name := self._files.matching.certain.get(file.name):
             likeness = Likeness.ROTTED if file.blocks_differ else Likeness.SAME
             file = file._replace(candidates=(Candidate(name, tree.stats[name], likeness),))
         return file._replace(
@@ -275,11 +304,25 @@ def _with_likeness(
         file = file._replace(shares_ends=shares_ends(RecoveredFile("", result, number), source))
     return file._replace(
         recognised=recognised,
+        found_in=_with_sources(file.found_in, result, number),
         recognisable=file.recognisable + recognisable,
         unreadable=ranges.merged(file.unreadable, source.unreadable)
         if file.status and len(source.unreadable)
         else file.unreadable,
     )
+
+
+def _with_sources(so_far: Mapping[str, int], result: SpanResult, number: int) -> dict[str, int]:
+    """Add the files in which the blocks of one more piece lie."""
+    table = result.table
+    own = result.blocks_of(number)
+    indexes = table.locations.source[own]
+    given = table.good(own) & ~table.comes_from(Origin.REBUILT, blocks=own)
+    counts = dict(so_far)
+    for index in set(indexes.tolist()) - {NOWHERE}:
+        path = table.locations.sources[index].name
+        counts[path] = counts.get(path, 0) + int(np.count_nonzero(given & (indexes == index)))
+    return counts
 
 
 def recognised_bytes(result: SpanResult, number: int) -> tuple[Counter[str], int]:

@@ -9,13 +9,13 @@ from eccfile.format.entry import Entry
 from eccfile.platform import system
 from eccfile.sets.base import DataSources, ParitySet, Span
 from eccfile.sets.copies import Copy
-from eccfile.storage.excludes import excludes_without
 from eccfile.storage.paths import STAGED, SafePath
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import Tree, file_at, scan_tree, single_file
-from eccfile.verification.limits import allow_for_limits
+from eccfile.verification.limits import allow_for_limits, allow_for_lone_file
+from eccfile.verification.matching import Matching, match
 from eccfile.verification.part import Part
-from eccfile.verification.renames import Renames, find_renames
+from eccfile.verification.selection import Selection
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class ProtectedFiles:
     path: str
     copies: Sequence[Copy]
     tree: Tree = field(default_factory=lambda: Tree(b""))
-    renames: Renames = field(default_factory=Renames)
+    matching: Matching = field(default_factory=Matching)
     #: The name in the tree of a lone file, whatever name it was recorded under.
     lone_name: bytes | None = None
     #: A lone file's sidecar was made under another name.
@@ -35,6 +35,12 @@ class ProtectedFiles:
     part: Part = field(default_factory=Part)
     #: The data is not to be looked at, so that only the parity is checked.
     offline: bool = False
+    selection: Selection | None = None
+
+    @property
+    def is_narrowed(self) -> bool:
+        """Whether only some of the files are to be checked."""
+        return bool(self.part) or self.selection is not None
 
     @property
     def part_path(self) -> str:
@@ -42,17 +48,37 @@ class ProtectedFiles:
 
     def asked_of(self, span: Span) -> list[int] | None:
         """The numbers of the entries that are to be checked, or None for all."""
-        if self.offline or not self.part:
-            return [] if self.offline else None
-        part, certain, likely = self.part, self.renames.certain, self.renames.likely
-        return [
-            number
-            for number, name in enumerate(span.entries.names)
-            if part.needs(name) or part.has(certain.get(name) or likely.get(name))
-        ]
+        if self.offline:
+            return []
+        if not self.is_narrowed:
+            return None
+        names = enumerate(self.names_in(span))
+        return [number for number, name in names if self._is_asked(name)]
+
+    def _is_asked(self, name: bytes) -> bool:
+        if self.selection:
+            return name in self.selection.names
+        moved_to = self.matching.certain.get(name) or self.matching.likely.get(name)
+        return self.part.needs(name) or self.part.has(moved_to)
+
+    def is_read_whole(self, span: Span) -> bool:
+        """Whether the entries that are not asked for are to be read in any case."""
+        return self.selection is not None and span.number in self.selection.spans
+
+    def names_in(self, span: Span) -> list[bytes]:
+        """The name that each entry has in the tree."""
+        return [self.lone_name] if self.lone_name else span.entries.names
 
     def name_of(self, entry: Entry) -> bytes:
         return self.lone_name or entry.name
+
+    def logged_name(self, name: bytes) -> bytes:
+        """What the history calls a name. A lone file has none there, since it may be renamed."""
+        return b"" if self.lone_name else name
+
+    def shown_path(self, name: bytes) -> str:
+        """What a report calls a name. For a lone file that is the path that the user gave."""
+        return self.path if self.lone_name else self.safe_path(name).path
 
     def safe_path(self, name: bytes) -> SafePath:
         return SafePath(self.tree.root, name)
@@ -61,7 +87,7 @@ class ProtectedFiles:
         """The name of the file that should hold the entry's bytes, if there is one."""
         if (name := self.name_of(entry)) in self.tree.stats:
             return name if self.tree.has_file(name) else None
-        return self.renames.certain.get(name) or self.renames.likely.get(name)
+        return self.matching.certain.get(name) or self.matching.likely.get(name)
 
     def sources_for(self, span: Span) -> DataSources:
         files: dict[int, Source] = {}
@@ -72,23 +98,28 @@ class ProtectedFiles:
                 files[number] = self.tree.source(name) if name else Absent("")
                 if self.unrescued is not None:
                     files[number].unrescued = self.unrescued
-                any_absent |= name is None or entry.name in self.renames.likely
-                any_absent |= entry.name in self.renames.taken_over
+                any_absent |= name is None or entry.name in self.matching.likely
+                any_absent |= entry.name in self.matching.taken_over
                 resized |= (
                     bool(name) and files[number].size != entry.offset + entry.size + entry.rest
                 )
         strays = self._strays(files.values()) if any_absent else []
-        may_have_moved = resized or (any_absent and bool(strays or self.renames.likely))
+        may_have_moved = resized or (any_absent and bool(strays or self.matching.likely))
         staged = [Copy("", self._staged)] * any(n.endswith(STAGED) for n in self.tree.scratch)
         return DataSources(
-            files, strays, [*self.copies, *staged], may_have_moved, self.asked_of(span)
+            files=files,
+            strays=strays,
+            copies=[*self.copies, *staged],
+            may_have_moved=may_have_moved,
+            asked=self.asked_of(span),
+            read_whole=self.is_read_whole(span),
         )
 
     def _strays(self, own: Iterable[Source]) -> list[Source]:
         """The files, apart from a span's `own`, that may be a recorded one under another name."""
-        tree, renames = self.tree, self.renames
-        taken = {name for name in renames.certain.values() if name not in renames.shared}
-        names = (name for name in [*renames.new, *renames.reused] if name not in taken)
+        tree, matching = self.tree, self.matching
+        taken = {name for name in matching.certain.values() if name not in matching.shared}
+        names = (name for name in [*matching.new, *matching.reused] if name not in taken)
         found = (tree.source(name) for name in names if tree.has_file(name))
         paths = {source.name for source in own}
         return [source for source in found if source.size and source.name not in paths]
@@ -100,21 +131,27 @@ class ProtectedFiles:
 
 
 def list_files(
-    sidecar: ParitySet,
-    path: str,
-    part: Part,
-    copies: Sequence[Copy],
-    unrescued: Integers | None,
-    included: Sequence[str],
+    sidecar: ParitySet, path: str, part: Part, excludes: Sequence[bytes]
 ) -> ProtectedFiles:
     """Look at the file or folder at `path`. Only files that may have moved are read."""
     if sidecar.is_folder:
-        excludes = excludes_without(sidecar.excludes, included, path)
         tree = scan_tree(os.fsencode(path), excludes, os.fsencode(sidecar.source.name))
+    else:
+        tree = single_file(SafePath.of(path))
+    return match_files(sidecar, path, tree, part)
+
+
+def match_files(sidecar: ParitySet, path: str, tree: Tree, part: Part) -> ProtectedFiles:
+    """Pair the records of a sidecar with a listing of the file or folder at `path`."""
+    if sidecar.is_folder:
         allow_for_limits(sidecar, tree)
-        return ProtectedFiles(path, copies, tree, find_renames(sidecar, tree, part), part=part)
-    lone = SafePath.of(path)
-    other_name = sidecar.made_for not in (None, os.fsencode(system.path.basename(path)))
+        return ProtectedFiles(path, (), tree, match(sidecar, tree, part), part=part)
+    allow_for_lone_file(sidecar, tree)
+    name = os.fsencode(system.path.basename(path))
     return ProtectedFiles(
-        path, copies, single_file(lone), Renames(), lone.name, other_name, unrescued
+        path,
+        (),
+        tree,
+        lone_name=SafePath.of(path).name,
+        made_for_other_name=sidecar.made_for not in (None, name),
     )

@@ -24,6 +24,15 @@ def allow_for_limits(sidecar: ParitySet, tree: Tree) -> None:
                 _allow_for(entries[number], tree)
 
 
+def allow_for_lone_file(sidecar: ParitySet, tree: Tree) -> None:
+    """Do as `allow_for_limits` does, for a file that may have another name than its record."""
+    if system.HOLDS_MODES_AND_LINKS or not len(tree.stats):
+        return
+    for span in sidecar.spans({0}):
+        if isinstance(span, Span):
+            take_from_record(tree, span.entries, np.array([0]))
+
+
 def _allow_for(entry: Entry, tree: Tree) -> None:
     now = tree.stats.get(entry.name)
     if entry.kind is Kind.LINK and not (now and stat.S_ISLNK(now.mode)):

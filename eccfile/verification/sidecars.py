@@ -30,6 +30,8 @@ class Verification:
     #: The paths of the files from which blocks are taken that a patch could write over.
     lenders: frozenset[str] = frozenset()
     clock: Clock = field(default_factory=Clock)
+    #: The names that a narrow check has not judged, although it has met bad blocks in them.
+    other_damage: frozenset[bytes] = frozenset()
 
     def status(self, edits_are_damage: bool, *, ignore_edits: bool = False) -> Status:
         """Say what a repair would achieve. It undoes edits only if they count as damage."""
@@ -74,7 +76,16 @@ def verify_files(
                 *(files.safe_path(name).path, state, (file.entry.size, file.entry.mtime_ns)),
                 *(file.status[1:3] if file.status else "gone", file.recognised),
             )
-    return Verification(files, summary, verdicts, intact, recognised, evidence.lenders, clock)
+    return Verification(
+        files=files,
+        summary=summary,
+        verdicts=verdicts,
+        intact_files=intact,
+        any_recognised=recognised,
+        lenders=evidence.lenders,
+        clock=clock,
+        other_damage=evidence.other_damage,
+    )
 
 
 def _judge(

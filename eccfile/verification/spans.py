@@ -50,7 +50,8 @@ class SpanRecoverer:
         parity: bool = True,
         deliver: Deliver | None = None,
     ) -> None:
-        self.parity_set, self.work, self.parity = parity_set, work, parity and not files.part
+        self.parity_set, self.work = parity_set, work
+        self.parity = parity and not files.is_narrowed
         self.files, self._deliver = files, deliver
         self._cache = RecoveryCache() if cache else None
         self._latest: tuple[int, SpanResult] | None = None
@@ -76,7 +77,10 @@ class SpanRecoverer:
         return result
 
     def _first(self, span: Span, data: DataSources, inputs: SpanBlocks) -> SpanResult:
-        for number in data.files if data.asked is None else data.files.keys() & data.asked:
+        to_read = set(data.files)
+        if data.asked is not None and not data.read_whole:
+            to_read.intersection_update(data.asked)
+        for number in to_read:
             data.files[number].drop_cache()
         names, earlier = span.entries.names if self.parity_set.is_folder else [b""], {}
         for number in np.flatnonzero(inputs.offsets).tolist():
@@ -164,7 +168,9 @@ def each_checked_span(
     """
     parity_set, audit = recoverer.parity_set, recoverer.parity_set.audit()
     totals, lost_ranges, spans_lost, whole = [], ranges.NONE, False, True
-    size, digest, entry, part = 0, None, None, recoverer.files.part
+    size, digest, entry = 0, None, None
+    files = recoverer.files
+    part = files.part
     for span in parity_set.spans():
         if isinstance(span, LostSpan):
             spans_lost, whole, digest = True, False, None
@@ -174,7 +180,7 @@ def each_checked_span(
             audit.add(span, None)
             yield span
             continue
-        if part and not recoverer.files.asked_of(span):
+        if files.is_narrowed and not (files.asked_of(span) or files.is_read_whole(span)):
             continue
         result, entries = recoverer.recover(span), span.entries
         whole &= all(result.verified[number] for number in result.asked)
@@ -189,11 +195,11 @@ def each_checked_span(
             lost_ranges = ranges.merged(lost_ranges, result.lost_ranges(0))
             entry = span.entries[0] if span.entries[0].kind is Kind.FILE else entry
         totals.append(count_damage(result, parity_set.source, parity=recoverer.parity))
-        if not part:
+        if not files.is_narrowed:
             audit.add(span, result)
         yield CheckedSpan(span, result, whole)
         del result
-    state = ParityFileState() if part else audit.result()
+    state = ParityFileState() if files.is_narrowed else audit.result()
     if part and entry and entry.kind is not Kind.FOLDER:  # Its own entries show what it has lost.
         spans_lost = False
     return SpanSummary(add_up(totals), state, spans_lost, whole, size, digest, entry, lost_ranges)

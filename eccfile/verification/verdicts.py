@@ -1,7 +1,7 @@
 """Tells rot from an edit, and a moved file from a missing one. These functions are pure.
 
 Rot changes a file's bytes and leaves its mtime. So a kept mtime counts as rot here, even after an
-edit; an update asks more, in `protection.decisions`. Where the mtimes have been lost, what looks
+edit; an update asks more, in `updating.fates`. Where the mtimes have been lost, what looks
 like rot is rot. docs/recovery.md states the whole policy.
 """
 
@@ -62,7 +62,7 @@ def _judge_own_name(file: FileEvidence, clock: Clock) -> FileVerdict:
         state = FileState.INTACT if file.recoverable else FileState.UNCHECKED
         return FileVerdict(file, state, False)
     times = file.entry.mtime_ns, file.status.mtime_ns
-    mtime_kept = clock.kept(*times) or file.interrupted or file.mtime_from_repair
+    mtime_kept = clock.kept(*times) or file.has_mtime_from_repair
     rotted = mtime_kept or (file.looks_rotted and clock.says_nothing(*times))
     edited = file.is_another_file or not rotted
     return FileVerdict(file, FileState.EDITED if edited else FileState.ROTTED, True)

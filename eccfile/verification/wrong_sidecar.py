@@ -16,7 +16,7 @@ def require_right_sidecar(sidecar: ParitySet, checked: Verification, *, named: b
     """Refuse a sidecar that has nothing to do with these bytes. It is `named` if it was chosen."""
     files = checked.files
     require_whole_folder(sidecar, files)
-    if files.part and len(files.tree.stats) > len(files.renames.new):
+    if files.part and len(files.tree.stats) > len(files.matching.new):
         return  # Some recorded name is here, and the part alone can say no more.
     _require_related(sidecar, checked, named)
     verdicts = [each for each in checked.verdicts.values() if each.evidence.entry.has_content]
@@ -32,19 +32,19 @@ def require_right_sidecar(sidecar: ParitySet, checked: Verification, *, named: b
 
 def require_recorded_part(sidecar: ParitySet, files: ProtectedFiles, *, or_new: bool) -> None:
     """Refuse a part of which the sidecar has no record, unless it is new and that is allowed."""
-    name, renames, path = files.part.name, files.renames, printable(files.part_path)
-    moved_here = name in (*renames.certain.values(), *renames.likely.values())
-    if not name or name in renames.gone or moved_here or files.tree.refusal(name):
+    name, matching, path = files.part.name, files.matching, printable(files.part_path)
+    moved_here = name in (*matching.certain.values(), *matching.likely.values())
+    if not name or name in matching.gone or moved_here or files.tree.refusal(name):
         return
     if name in files.tree.stats:
-        if or_new or name not in renames.new:
+        if or_new or name not in matching.new:
             return
         advice = "it is new, and `eccfile update` takes it in"
     elif system.path.lexists(files.part_path):
         advice = "it is excluded, and `eccfile info` lists the excludes"
     else:
         advice = "there is no such file or folder either"
-    if not renames.complete:
+    if not matching.complete:
         advice = "that has lost whole spans, so check the whole folder"
     raise FormatError(
         f"{path} is not recorded in the sidecar {printable(sidecar.source.name)}: {advice}"
@@ -53,19 +53,19 @@ def require_recorded_part(sidecar: ParitySet, files: ProtectedFiles, *, or_new: 
 
 def require_whole_folder(sidecar: ParitySet, files: ProtectedFiles) -> None:
     """Refuse a subfolder of what the sidecar protects. All else would seem to be deleted."""
-    moves = files.renames.certain.items()
+    moves = files.matching.certain.items()
     above = Counter(old[: -len(new) - 1] for old, new in moves if old.endswith(b"/" + new))
     for part, count in above.most_common(1):
         inside = system.path.realpath(os.fsencode(files.path)).endswith(
             b"/%s/%s" % (sidecar.made_for, part)
         )
         renamed = sidecar.made_for != folder_name(files.path)
-        recorded = len(files.tree.stats) - len(files.renames.new)
+        recorded = len(files.tree.stats) - len(files.matching.new)
         rest = any(
             entry.size and not entry.name.startswith(part + b"/")
             for span in sidecar.spans()
             for entry in (span.entries if isinstance(span, Span) else ())
-            if entry.name not in files.tree.stats and entry.name not in files.renames.certain
+            if entry.name not in files.tree.stats and entry.name not in files.matching.certain
         )
         if rest and (inside or (renamed and count > recorded)):
             raise WrongSidecarError(

@@ -19,9 +19,9 @@ class File:
 class Folder:
     """Each public method without arguments is one thing that may happen."""
 
-    def __init__(self, root, random):
+    def __init__(self, root, random, lone=False):
         self.root, self.random = Path(root), random
-        self.files, self.links = {}, {}
+        self.files = {}
         self.time, self.serial = 1_700_000_000_123_456_789, 0
         #: What has happened so far that makes damage and edits hard to tell apart.
         self.hazards = set()
@@ -29,7 +29,7 @@ class Folder:
         self.shared_mtime = self.tick() if random.random() < 0.2 else None
         self.root.mkdir()
         self.write("anchor", random.randbytes(12_000), self.shared_mtime or self.tick())
-        for _ in range(random.randint(2, 5)):
+        for _ in range(0 if lone else random.randint(2, 5)):
             self.add()
 
     def tick(self):
@@ -44,7 +44,7 @@ class Folder:
 
     def on_disk(self):
         paths = (Path(top, leaf) for top, _, leaves in os.walk(self.root) for leaf in leaves)
-        files = (path for path in paths if not path.is_symlink())
+        files = (path for path in paths if not (path.is_symlink() or ".eccfile-" in path.name))
         return {str(path.relative_to(self.root)): path.read_bytes() for path in files}
 
     def is_sound(self, name):
@@ -103,6 +103,24 @@ class Folder:
             self.hazards.add("an edit that kept its mtime")
             self.write(name, self.changed(self.read(name)), self.mtime(name))
             return name
+        return None
+
+    def touch(self):
+        if name := self.pick():
+            self.hazards.add("a touch")
+            os.utime(self.root / name, ns=(0, self.tick()))
+        return name
+
+    def zero(self):
+        if name := self.pick(self.is_sound):
+            self.write(name, bytes(len(self.read(name))), self.tick())
+        return name
+
+    def copy(self):
+        if old := self.pick(self.is_sound):
+            mtime = self.random.choice([self.mtime(old), self.tick()])
+            self.write(new := self.new_name(), self.read(old), mtime)
+            return old, new
         return None
 
     def delete(self):
@@ -180,8 +198,7 @@ class Folder:
 
     def rot(self):
         name = self.pick(lambda name: self.files[name].protected and self.read(name))
-        # Where all files have one mtime, a file that is damaged twice cannot always be recognised.
-        if name is None or (self.shared_mtime and not self.is_sound(name)):
+        if name is None:
             return None
         data, kind = self.spoiled(self.read(name))
         # Two flips in a few bytes are not scattered.

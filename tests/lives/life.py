@@ -1,250 +1,379 @@
-"""One random life of a protected folder, held to three rules.
+"""One random life of a protected folder or file, held to these rules, with no excuse.
 
-1. Every version that the user wrote can still be had.
-2. Rot that was repairable never becomes the recorded content.
-3. `verify` foretells `repair`.
+1. Every version that could be had before a command can be had after it, even if it is killed:
+   from the disk, by `repair`, by `repair --before`, or by taking the command back.
+2. `repair --before` gives nothing but what was recorded then.
+3. An undo gives back the files and the records of its run, or changes nothing.
+4. An update leaves each record that stays as repairable as it was, and names each that ends.
+5. What `verify` calls rot is never recorded unasked.
+6. `verify` foretells `repair`, and a dry run foretells `update`.
+7. Once nothing is held back, half of the promised share may be lost.
 """
 
-import os
+import contextlib
 import random
 import re
 from pathlib import Path
-
-from blake3 import blake3
+from typing import NamedTuple
 
 import eccfile
 from tests.lives.folder import File, Folder
+from tests.lives.kills import Killed, killed_at
+from tests.lives.reach import NOT_HERE, Reach, State, digest
 
-EVENTS = {
-    "add": 2,
+LONE_EVENTS = {
     "edit": 3,
     "edit_and_keep_the_mtime": 1,
-    "delete": 2,
     "rot": 7,
+    "touch": 0.7,
+    "zero": 0.3,
+    "shift_the_mtimes": 0.8,
+    "lose_the_mtimes": 0.6,
+}
+EVENTS = LONE_EVENTS | {
+    "add": 2,
+    "copy": 0.5,
+    "delete": 2,
     "rename": 2.5,
     "rename_over": 0.7,
     "swap": 1.3,
     "rename_a_folder": 1,
     "hard_link": 0.7,
     "symbolic_link": 0.5,
-    "shift_the_mtimes": 0.8,
-    "lose_the_mtimes": 0.6,
 }
-COMMANDS = {"update": 5, "repair": 2.5, "revert": 1, "accept": 0.5, "harm_the_sidecar": 1}
-COMMANDS |= {"change_the_percentage": 0.5, "update_a_part": 1}
+FIRST_COMMANDS = {
+    "update": 6,
+    "update_a_part": 1.5,
+    "accept": 0.5,
+    "change_the_percentage": 0.5,
+    "protect_anew": 0.5,
+    "repair": 2,
+    "revert": 1,
+    "harm_the_sidecar": 0.7,
+}
+COMMANDS = FIRST_COMMANDS | {"undo": 2, "undo_a_part": 0.7, "redo": 0.7, "go_back": 0.7}
 AMBIGUOUS = {"an edit that kept its mtime", "garbage"}
+REFUSALS = f"{NOT_HERE}|Update the whole folder|options were not changed|not recorded"
+FORETOLD = ("added", "edited", "removed", "moved", "repaired", "undecided", "saved")
+
+
+class Done(NamedTuple):
+    """What a command has done. Its status is None if it was killed, or is taken back already."""
+
+    status: int | None
+    report: object
+    before: State
+    after: State
 
 
 class Life:
     def __init__(self, seed, base):
-        self.random, self.log = random.Random(seed), []
-        self.folder = Folder(Path(base, "d"), self.random)
-        self.root, self.sidecar = self.folder.root, Path(base, "d.parity")
+        self.random = random.Random(seed)
+        self.log = []
+        self.is_lone = self.random.random() < 0.08
+        self.is_long = self.random.random() < 0.02
+        self.folder = Folder(Path(base, "d"), self.random, self.is_lone)
+        self.root = self.folder.root
+        self.path = self.root / "anchor" if self.is_lone else self.root
+        self.sidecar = Path(base, "d.parity")
+        self.reach = Reach(self.folder, self.path, self.sidecar)
         self.undecided = ()
-        redundancy, span = (
-            self.random.choice([30, 100, 300]),
-            self.random.choice([None] * 3 + [8192]),
-        )
-        self.log.append(f"protect -r {redundancy} --span {span}: {self.sizes()}")
-        eccfile.protect(self.root, redundancy=redundancy, span=span, jobs=1)
-        self.folder.mark_protected(self.folder.files)
-        #: The bytes that the sidecar has under each name.
-        self.recorded = self.folder.on_disk()
-
-    def sizes(self):
-        return {name: len(file.truth) for name, file in self.folder.files.items()}
+        self.was_killed = False
+        self.has_recorded_rot = False
+        self.updates = 0
+        #: For each run in the history, the states before and after it.
+        self.states = {}
 
     @property
     def is_ambiguous(self):
         return bool(self.folder.hazards & AMBIGUOUS)
 
-    def run(self):
-        for _ in range(self.random.choice([1, 1, 2, 3])):
-            for event in self.random.choices(
-                *zip(*EVENTS.items(), strict=True), k=self.random.randint(1, 5)
-            ):
-                self.log.append(f"{event} {getattr(self.folder, event)()}")
-            [command] = self.random.choices(*zip(*COMMANDS.items(), strict=True))
-            self.log.append(command)
-            if getattr(self, command)():
-                return
+    def choose(self, weights, count=1):
+        return self.random.choices(list(weights), list(weights.values()), k=count)
 
-    def call(self, function, **options):
+    def options(self):
+        return {
+            "redundancy": self.random.choice([30, 100, 300]),
+            "span": self.random.choice([None] * 3 + [8192]),
+            "volumes": self.random.choice([None] * 6 + [3]),
+        }
+
+    def run(self):
+        options = self.options()
+        sizes = {name: len(file.truth) for name, file in self.folder.files.items()}
+        self.log.append(f"protect {options}: {sizes}")
+        eccfile.protect(self.path, self.sidecar, jobs=1, **options)
+        self.folder.mark_protected(self.folder.files)
+        rounds = self.random.choice([1, 1, 2, 2, 3, 4])
+        least_updates = self.random.randint(10, 13) if self.is_long else 0
+        while rounds > 0 or self.updates < least_updates:
+            rounds -= 1
+            [command] = self.choose(COMMANDS if self.states else FIRST_COMMANDS)
+            count = self.random.randint(1, 5 if command in FIRST_COMMANDS else 2)
+            if self.is_long or command not in FIRST_COMMANDS:
+                count //= 2
+            for event in self.choose(LONE_EVENTS if self.is_lone else EVENTS, count):
+                self.log.append(f"{event} {getattr(self.folder, event)()}")
+            self.log.append(command)
+            getattr(self, command)()
+
+    def call(self, function, path=None, **options):
         """Returns the exit status and the report."""
+        place = {"output" if function is eccfile.protect else "parity": self.sidecar}
         try:
-            report = function(self.root, jobs=1, **options)
-        except eccfile.UnrecoverableError as error:
-            status, report = 3, error.report
-        except (eccfile.StorageError, eccfile.WrongSidecarError) as error:
-            assert re.search("not here|none of its data is here", str(error)), error
-            status, report = 4, None
-        else:
-            status = {"unrecoverable": 3, "repairable": int(function is eccfile.verify)}
-            status = status.get(report.status, 0)
-        self.log.append(f"    {function.__name__} gave {status}: {self.summary(report)}")
+            report = function(path or self.path, jobs=1, **place, **options)
+            status = 3 if report.status == "unrecoverable" else 0
+        except (eccfile.UnrecoverableError, eccfile.IncompleteUndoError) as error:
+            status, report = error.exit_status, error.report
+        except eccfile.EccfileError as error:
+            assert re.search(REFUSALS, str(error)), error
+            status, report = error.exit_status, None
+        self.log.append(f"    {function.__name__} {options} gave {status}: {self.summary(report)}")
         return status, report
 
     def summary(self, report):
         if isinstance(report, eccfile.Report):
-            return [(self.name(f.path), str(f.state), f.moved_to, f.repaired) for f in report.files]
-        return report and {"repaired": report.repaired, "undecided": report.undecided}
+            return [(f.path, str(f.state), f.moved_to, f.repaired) for f in report.files]
+        keys = (*FORETOLD, "not_saved", "run", "restored", "reasons", "dropped_runs")
+        return report and {key: value for key in keys if (value := getattr(report, key, None))}
 
-    def name(self, path):
-        return os.path.relpath(path, self.root)
-
-    def harm_the_sidecar(self):
-        self.sidecar.write_bytes(self.folder.spoiled(self.sidecar.read_bytes())[0])
-
-    def changing(self, function, **options):
-        """Run a command that may write, hold it to the first rule, and follow what it has done."""
-        folder = self.folder
-        before = folder.on_disk()
-        mtimes = {name: folder.mtime(name) for name in before}
-        status, report = self.call(function, **options)
-        after = folder.on_disk()
-        assert not [name for name in after if ".eccfile-" in name]
-        overwritten = [name for name in before if after.get(name) != before[name]]
-        gone = [name for name in overwritten if before[name] not in after.values()]
-        mine = [name for name in gone if before[name] == folder.files[name].truth]
-        if function is eccfile.update:
-            # Only what looks like rot may be written over, which zeros do.
-            assert not [name for name in mine if any(before[name][-32:])]
-        if mine or (gone and self.random.random() < 0.3):
-            self.log.append("    undo")
-            assert eccfile.undo(self.root).status == "undone"
-            back = folder.on_disk()
-            assert all(back[name] == before[name] for name in gone)
-            assert all(folder.mtime(name) == mtimes[name] for name in gone)
-            if getattr(report, "old_sidecar", None):
-                assert not os.path.exists(report.old_sidecar)
-            self.follow(before, back)
-            if getattr(report, "written", False) and not report.old_sidecar:
-                self.read_the_sidecar(after)
-            return None, None
+    def step(self, function, before, path=None, /, may_be_killed=False, **options):
+        """Run a command, and note its run. `before` is the state that it finds."""
+        killing = contextlib.nullcontext()
+        if may_be_killed and self.random.random() < 0.12:
+            moment = int(self.random.expovariate(1 / 18))
+            self.log.append(f"    to be killed at call {moment}")
+            killing = killed_at(moment)
+        try:
+            with killing:
+                status, report = self.call(function, path, **options)
+        except Killed:
+            self.was_killed = True
+            status, report = None, None
+        after = self.reach.state()
+        for run in set(self.reach.runs()) - self.states.keys():
+            self.states[run] = before, after
+        assert self.was_killed or not list(self.root.rglob(".eccfile-*"))
         self.follow(before, after)
-        assert status != 4 or before == after
-        return status, report
+        return Done(status, report, before, after)
+
+    def changing(self, function, path=None, **options):
+        """Run a command that may write, and hold it to the first rule."""
+        before = self.reach.state()
+        known_runs = set(self.states)
+        watched = [self.random.choice(sorted(known_runs))] if known_runs else []
+        wanted = before.versions | self.versions_before(watched)
+        stored = self.reach.stored()
+        history_size = self.reach.history_size()
+        done = self.step(function, before, path, may_be_killed=True, **options)
+        new_runs = sorted(self.states.keys() - known_runs)
+        has_written = done.after.files != before.files
+        if done.status in (2, 4) or not new_runs:
+            assert not has_written
+            assert done.after.records == before.records
+        if done.status in (2, 4):
+            assert self.reach.stored() == stored
+        if self.reach.history_size() < history_size or getattr(done.report, "dropped_runs", ()):
+            # No life lasts for 30 days, so only the size of the history may drop anything.
+            assert history_size > sum(map(len, self.reach.stored().values()))
+            assert done.status is None or done.report.dropped_runs
+            wanted = before.versions
+        missing = wanted - done.after.versions
+        if missing:
+            missing -= self.versions_before(new_runs)
+        if missing:
+            missing -= self.versions_before(watched)
+        assert has_written or not missing
+        if missing or (new_runs and done.status == 0 and self.random.random() < 0.2):
+            return self.take_back(done, new_runs, missing, watched)
+        return done
+
+    def versions_before(self, runs):
+        versions = set()
+        for run in runs:
+            found = self.reach.before(run)
+            records = self.states[run][0].records
+            for name, version in found.items():
+                assert records[name].blake3 == version
+            versions.update(found.values())
+        return versions
+
+    def take_back(self, done, runs, missing, watched):
+        """Right after a command, taking it back must work, and so must taking that back."""
+        is_undo = self.log_of(runs[-1]).command == "undo"
+        if not self.has_effect(done):
+            return done
+        back = self.step(eccfile.undo, done.after, redo=is_undo)
+        assert back.status == 0
+        assert back.report.run == runs[-1]
+        self.require_taken_back(back)
+        missing -= back.after.versions
+        assert not missing or not missing - self.versions_before([*runs, *watched])
+        if done.after.files == done.before.files:
+            assert done.before.restorable <= back.after.restorable
+        if done.status == 0 and back.report.restored and self.random.random() < 0.5:
+            again = self.step(eccfile.undo, back.after, redo=not is_undo)
+            assert again.status == 0
+            assert again.after.records == done.after.records
+            kept = {name for name in done.after.files if ".before-repair" not in name}
+            assert all(again.after.files[name] == done.after.files[name] for name in kept)
+        return done._replace(status=None)
+
+    def log_of(self, run):
+        [info] = [
+            each for each in eccfile.history(self.path, parity=self.sidecar) if each.run == run
+        ]
+        return info
+
+    def has_effect(self, done):
+        return done.after.files != done.before.files or done.after.records != done.before.records
+
+    def require_taken_back(self, back, part=None):
+        """The third rule, for an undo that has worked."""
+        before, after = self.states[back.report.run]
+        if part:
+            names = [name for name in {*before.records, *after.records} if name == part]
+        else:
+            names = {*before.records, *after.records}
+        for name in names:
+            if before.records.get(name) != after.records.get(name) == back.before.records.get(name):
+                assert back.after.records.get(name) == before.records.get(name)
+        if back.before.files != after.files or back.before.mtimes != after.mtimes or part:
+            return
+        if self.is_joined(back):
+            return
+        for name, data in before.files.items():
+            if after.files.get(name) != data and data not in self.set_aside(back.after):
+                assert back.after.files[name] == data
+                assert self.was_killed or back.after.mtimes[name] == before.mtimes[name]
+
+    def is_joined(self, back):
+        """An undo takes back an interrupted run together with the one that finished its work."""
+        return self.was_killed and len(self.log_of(max(self.states)).takes_back) > 1
+
+    def set_aside(self, state):
+        return [data for name, data in state.files.items() if ".before-repair/" in name]
 
     def follow(self, before, after):
-        old, known = self.folder.files, set(self.recorded.values())
-        by_bytes = {before[name]: file for name, file in old.items()}
-        self.folder.files = {
-            name: old[name]
-            if before.get(name) == data
-            else File(data, protected=True)
-            if data in known
-            else File(by_bytes[data].truth if data in by_bytes else data)
-            for name, data in after.items()
-        }
-        for name in [name for name in after if ".before-repair" in name and name not in before]:
-            self.folder.files[name] = File(after[name])
+        """Tell the model of the folder what a command has done to it."""
+        old = self.folder.files
+        recorded = {file.blake3 for file in after.records.values()}
+        truths = {before.files[name]: file.truth for name, file in old.items()}
+        files = {}
+        for name, data in after.files.items():
+            truth = old[name].truth if before.files.get(name) == data else truths.get(data, data)
+            if digest(data) in recorded and after.records != before.records:
+                is_new_record = before.records.get(name) != after.records.get(name)
+                if (
+                    is_new_record
+                    and name in after.records
+                    and after.records[name].blake3 == digest(data)
+                ):
+                    could_be_had = digest(truth) in before.versions
+                    self.has_recorded_rot |= truth != data and could_be_had
+                    truth = data
+            files[name] = File(truth, protected=digest(truth) in recorded)
+        self.folder.files = files
 
-    def read_the_sidecar(self, on_disk):
-        by_digest = {
-            blake3(data).hexdigest(): data for data in [*self.recorded.values(), *on_disk.values()]
-        }
-        files = (file for file in eccfile.info(self.sidecar).files if file.kind == "file")
-        self.recorded = {file.name: by_digest[file.blake3] for file in files}
-        kept = set(self.recorded.values())
-        self.folder.files = {
-            name: File(file.truth, file.truth in kept) for name, file in self.folder.files.items()
-        }
+    def harm_the_sidecar(self):
+        if "a damaged sidecar" not in self.folder.hazards:
+            self.folder.hazards.add("a damaged sidecar")
+            path, data = self.random.choice(sorted(self.reach.stored().items()))
+            path.write_bytes(self.folder.spoiled(data)[0])
 
-    def update(self, **options):
-        folder, was_recorded, old_sidecar = self.folder, self.recorded, self.sidecar.read_bytes()
-        status, report = self.changing(eccfile.update, **options)
+    def update(self, path=None, **options):
+        self.updates += 1
+        foretold = None
+        if self.random.random() < 0.2:
+            found = self.folder.on_disk(), self.reach.stored(), self.reach.history_size()
+            foretold = self.call(eccfile.update, path, dry_run=True, **options)
+            assert found == (self.folder.on_disk(), self.reach.stored(), self.reach.history_size())
+        status, report, before, after = self.changing(eccfile.update, path, **options)
+        if status is not None and foretold:
+            assert foretold[0] == status
+            for key in FORETOLD if status == 0 else ():
+                assert getattr(foretold[1], key) == getattr(report, key), key
         if status != 0:
             return
         self.undecided = report.undecided
-        self.read_the_sidecar(folder.on_disk())
-        undecided = {self.name(path) for path in report.undecided}
-        for name in folder.files.keys() - undecided:
-            if self.recorded[name] != folder.files[name].truth:
-                self.require_excuse(name, report, was_recorded, old_sidecar)
-                folder.files[name] = File(self.recorded[name], protected=True)
-        for name in undecided & was_recorded.keys() & self.recorded.keys():
-            assert self.recorded[name] == was_recorded[name]
-        dropped = {self.name(path) for path in (*report.removed, *report.edited)}
-        for name, data in was_recorded.items():
-            assert data in self.recorded.values() or name in dropped
+        ended = set(map(self.reach.name, (*report.removed, *report.edited)))
+        moved = {after.records[self.reach.name(path)].blake3 for path in report.moved}
+        for name, record in before.records.items():
+            stays = name in after.records and after.records[name].blake3 == record.blake3
+            assert stays or name in ended or record.blake3 in moved
+            if stays and name in before.restorable and after.check:
+                assert name in after.restorable
+        for file in before.check.files if before.check and not options.get("accept") else ():
+            if file.state == "rotted":
+                name = self.reach.name(file.path)
+                assert after.records[name].blake3 == before.records[name].blake3
+        if path:
+            self.require_only_the_part(self.reach.name(path), report, before, after)
+        elif not (report.undecided or self.is_lone):
+            info = after.info
+            assert info.restorable_bytes >= min(info.size, int(0.004 * info.redundancy * info.size))
 
-    def require_excuse(self, name, report, was_recorded, old_sidecar):
-        """The sidecar does not have the right bytes of this file. Check that rule two holds."""
-        folder, truth = self.folder, self.folder.files[name].truth
-        unread = self.recorded[name] != folder.read(name)
-        if unread:  # Nothing shows an edit that keeps the size and the mtime.
-            assert "an edit that kept its mtime" in folder.hazards
-            assert len(truth) == len(self.recorded[name])
-            return
-        named = str(self.root / name) in report.maybe_rotted and report.old_sidecar
-        # Three things hide a file: no mtime, no bytes of its own, and another that has its record.
-        hidden = ["garbage" in folder.hazards, truth in self.recorded.values()]
-        hopeless = sum(hidden) + bool(folder.hazards & {"lost mtimes", "shift"}) > 1
-        # Once a repair has given files their recorded mtimes again, a lost one means an edit.
-        if not (named or hopeless or "lost and restored mtimes" in folder.hazards):
-            (copy := self.sidecar.with_name("old.parity")).write_bytes(old_sidecar)
-            _, check = self.call(eccfile.verify, parity=copy)
-            lost = (
-                {self.name(file.path) for file in check.files if not file.recoverable}
-                if check
-                else was_recorded
-            )
-            assert all(each in lost for each, data in was_recorded.items() if data == truth), name
+    def require_only_the_part(self, part, report, before, after):
+        outside = {name for name in before.records if name.split("/")[0] != part}
+        changed = [name for name in outside if after.records.get(name) != before.records[name]]
+        gone = [name for name in changed if name not in after.records]
+        assert len(gone) <= len(report.moved)
+        for name in set(changed) - set(gone):
+            assert after.records[name].blake3 == before.records[name].blake3
+        assert report.repaired or before.files == after.files
+
+    def a_part(self):
+        names = sorted({name.split("/")[0] for name in self.folder.files})
+        part = self.random.choice(names)
+        self.log.append(f"    the part is {part}")
+        return self.root / part
+
+    def update_a_part(self):
+        self.update(self.a_part())
 
     def change_the_percentage(self):
         self.update(redundancy=self.random.choice([50, 200]))
 
-    def update_a_part(self):
-        """This ends the life, because the rules for later runs are those of a whole update."""
-        part = self.random.choice(sorted(self.recorded) or ["."]).split("/")[0]
-        before, (_, checked) = self.folder.on_disk(), self.call(eccfile.verify)
-        self.log.append(f"    the part is {part}")
-        try:
-            report = eccfile.update(self.root / part, jobs=1)
-        except (eccfile.StorageError, eccfile.UnrecoverableError, eccfile.WrongSidecarError):
-            return True
-        _, later = self.call(eccfile.verify)
-        moved = {f.path for f in checked.files if f.moved_to} if checked else set()
-        outside = {name for name in self.recorded if part not in (".", name.split("/")[0])}
-        outside -= {self.name(path) for path in (*moved, *report.removed, *report.edited)}
-        digests = {file.name: file.blake3 for file in eccfile.info(self.sidecar).files}
-        for name in outside & digests.keys():
-            assert digests[name] == blake3(self.recorded[name]).hexdigest()
-        assert len(outside - digests.keys()) <= len(report.moved)
-        if checked and later:
-            lost = [
-                {self.name(f.path) for f in r.files if not f.recoverable} for r in (checked, later)
-            ]
-            assert lost[1] & outside <= lost[0]
-        assert report.repaired or before == self.folder.on_disk()
-        return True
-
     def accept(self):
-        accepted = [path for path in self.undecided if os.path.isfile(path)]
-        for name in map(self.name, accepted):
-            for each in self.folder.names_of(name):
-                self.folder.files[each] = File(self.folder.read(name))
-        self.update(accept=accepted)
+        self.folder.hazards.add("an edit that kept its mtime")
+        self.update(accept=[path for path in self.undecided if Path(path).is_file()])
+
+    def protect_anew(self):
+        self.folder.hazards.add("protect -f")
+        self.changing(eccfile.protect, force=True, **self.options())
 
     def repair(self, **options):
-        foretold, _ = self.call(eccfile.verify)
-        status, report = self.changing(eccfile.repair, **options)
+        status, report, before, after = self.changing(eccfile.repair, **options)
         if status is None:
             return
-        assert options or status == {1: 0}.get(foretold, foretold)
-        now = self.folder.on_disk()
-        anew = any(f.repaired and f.state != "rotted" for f in report.files) if report else False
-        if anew and "lost mtimes" in self.folder.hazards:
-            self.folder.hazards.add("lost and restored mtimes")
+        if not (options or self.is_lone):
+            foretold = {"unrecoverable": 3}.get(before.check.status, 0) if before.check else 4
+            assert status == foretold
         for file in report.files if report else ():
-            name, holder = self.name(file.path), self.name(file.moved_to or file.path)
-            if file.repaired and name in self.recorded:
-                assert now[name if options else holder] == self.recorded[name]
+            if file.repaired and (record := before.records[self.reach.name(file.path)]).blake3:
+                holder = file.path if options else file.moved_to or file.path
+                assert digest(after.files[self.reach.name(holder)]) == record.blake3
         if status == 0:
-            _, later = self.call(eccfile.verify)
-            left = {str(file.state) for file in later.files if file.damaged}
+            left = {str(file.state) for file in after.check.files if file.damaged}
             assert left <= (set() if options else {"edited"})
-            assert not (later.damaged_parity_blocks or later.metadata_damaged)
+            assert not (after.check.damaged_parity_blocks or after.check.metadata_damaged)
 
     def revert(self):
         self.repair(revert_edits=True)
+
+    def go_back(self):
+        run = self.random.choice(sorted(self.states))
+        status, _, _, after = self.changing(eccfile.repair, before=run)
+        for name, record in self.states[run][0].records.items() if status == 0 else ():
+            assert not record.blake3 or digest(after.files[name]) == record.blake3
+
+    def undo(self, path=None, **options):
+        done = self.changing(eccfile.undo, path, **options)
+        if done.status == 0 and done.report.run:
+            self.require_taken_back(done, path and self.reach.name(path))
+
+    def undo_a_part(self):
+        self.undo(self.a_part())
+
+    def redo(self):
+        self.undo(redo=True)

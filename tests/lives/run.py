@@ -1,34 +1,56 @@
-"""Runs many lives: `python -m tests.lives.run COUNT [FIRST_SEED]`. One life shows its steps."""
+"""Runs many lives on all cores: `python -m tests.lives.run COUNT [FIRST_SEED]`."""
 
+import os
 import sys
 import tempfile
 import traceback
 from collections import Counter
+from multiprocessing import Pool
 
 from tests.lives.life import Life
 
+CLEAR = "without an edit that kept its mtime, or garbage"
+IN_MEMORY = "/dev/shm" if os.path.isdir("/dev/shm") else None
 
-def live(seeds, failures):
-    """Count the lives by how they end, and add (seed, story) to `failures` for each that fails."""
+
+def live(seeds):
+    """Count the lives by how they end, and list (seed, story) for each that fails."""
     tally = Counter()
+    failures = []
     for seed in seeds:
-        with tempfile.TemporaryDirectory() as base:
+        with tempfile.TemporaryDirectory(dir=IN_MEMORY) as base:
             life = Life(seed, base)
             try:
                 life.run()
             except Exception:
-                failures.append((seed, "\n".join([*life.log, traceback.format_exc(-2)])))
+                story = "\n".join([*life.log, traceback.format_exc(-3)])
+                failures.append((seed, story.replace(f"{base}/", "")))
         tally["lives"] += 1
+        tally["with ten or more updates"] += life.updates >= 10
+        tally["with a kill"] += life.was_killed
         if not life.is_ambiguous:
-            tally["without an edit that kept its mtime, or garbage"] += 1
+            tally[CLEAR] += 1
             tally["of those, ended undecided"] += bool(life.undecided)
-    return tally
+        if not life.folder.hazards - {"a damaged sidecar"}:
+            tally["with sound mtimes too"] += 1
+            tally["of those, took rot for an edit"] += life.has_recorded_rot
+    return tally, failures
+
+
+def main(count, first=0):
+    tally = Counter()
+    failed = []
+    end = first + count
+    batches = [range(start, min(start + 50, end)) for start in range(first, end, 50)]
+    with Pool() as pool:
+        for counted, failures in pool.imap(live, batches):
+            tally += counted
+            for seed, story in failures:
+                failed.append(seed)
+                print(f"seed {seed}:\n{story}", flush=True)
+    print(dict(tally), "failed:", failed)
+    return bool(failed)
 
 
 if __name__ == "__main__":
-    count, first = int(sys.argv[1]), int([*sys.argv, 0][2])
-    failed = []
-    print(dict(live(range(first, first + count), failed)), "failed:", [seed for seed, _ in failed])
-    for seed, story in failed[:20]:
-        print(f"seed {seed}:\n{story}")
-    sys.exit(bool(failed))
+    sys.exit(main(*map(int, sys.argv[1:])))

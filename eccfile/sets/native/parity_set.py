@@ -38,6 +38,8 @@ class NativeSet(WritableSet):
             first, entries=EntryTable.of([first.entries[0]] if len(first.entries) else [])
         )
         self.excludes = first.recipe.excludes if first else ()
+        headers = self.headers()
+        self.identity = headers[-1].span_id if headers else b""
         self.made_for = None
         if first:
             self.made_for = first.folder_name if self.is_folder else first.entries[0].name

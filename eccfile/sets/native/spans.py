@@ -65,6 +65,7 @@ class NativeSpan(Span):
             offsets=offsets,
             continued=continued_files(entries),
             asked=data.asked,
+            read_whole=data.read_whole,
             locations=locations,
             may_have_moved=data.may_have_moved or not self.found.regular,
             regions=self._regions(data),

@@ -55,7 +55,8 @@ class VolumeOutput(Output):
 
     def add_header(self, header: Header) -> None:
         self.begin_span(header.position, header.geometry)
-        self._headers.append(header)
+        if header not in self._headers[-1:]:
+            self._headers.append(header)
 
     @property
     def may_be_lost(self) -> int:
@@ -144,13 +145,11 @@ def set_name(path: str) -> str:
     return without_number(path) if path in stored_files(without_number(path)) else path
 
 
-def files_written(out: Output, size: int) -> dict[str, tuple[NewFile, int]]:
-    """The new files of an output that is written to its end, and their sizes, by their names."""
-    if not isinstance(out, NewVolumes):
-        return {out.name: (out, size)} if isinstance(out, NewFile) else {}
-    out.write_labels()
-    files = zip(out.files, out.sizes.tolist(), strict=True)
-    return {volume_path(out.name, number): each for number, each in enumerate(files)}
+def files_written(out: Output) -> dict[str, NewFile]:
+    """The new files of an output, by their names."""
+    if isinstance(out, NewVolumes):
+        return {volume_path(out.name, number): file for number, file in enumerate(out.files)}
+    return {out.name: out} if isinstance(out, NewFile) else {}
 
 
 @contextlib.contextmanager

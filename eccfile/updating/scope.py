@@ -10,20 +10,41 @@ from eccfile.storage.tree import Tree
 from eccfile.verification.part import Part
 
 
+class Accepted(NamedTuple):
+    """What the user has declared to be right as it is."""
+
+    #: These files are taken in, whatever they look like.
+    files: frozenset[bytes] = frozenset()
+    #: Below these folders, all that would be undecided is taken in. Rot is still repaired.
+    folders: frozenset[bytes] = frozenset()
+
+    def covers(self, name: bytes) -> bool:
+        above = name
+        while above and above not in self.folders:
+            above = posixpath.dirname(above)
+        return name in self.files or above in self.folders
+
+
 class Scope(NamedTuple):
     part: Part
     left_out: LeftOut
+    accepted: Accepted
     #: The names that the excludes of this update match. They lose their protection.
     excluded: Set[bytes] = frozenset()
     unmatched_excludes: Sequence[bytes] = ()
 
     @classmethod
-    def of(cls, tree: Tree, part: Part, left_out: LeftOut, globs: Sequence[bytes]) -> "Scope":
-        excludes, excluded = Excludes(globs), set[bytes]()
+    def of(
+        cls, tree: Tree, part: Part, left_out: LeftOut, accepted: Accepted, globs: Sequence[bytes]
+    ) -> "Scope":
+        excludes = Excludes(globs)
+        excluded = set[bytes]()
         for name in [*tree.stats, *tree.unreadable, *tree.unheld_links] if excludes else ():
             if posixpath.dirname(name) in excluded or excludes.match(name):
                 excluded.add(name)
-        return cls(part, left_out, excluded, excludes.unmatched)
+        # Hard links have one content, so to accept one is to accept all.
+        accepted = accepted._replace(files=accepted.files | tree.hard_links_of(accepted.files))
+        return cls(part, left_out, accepted, excluded, excludes.unmatched)
 
     def takes(self, name: bytes | None) -> bool:
         """Whether what has this name on the disk is taken in."""

@@ -9,14 +9,15 @@ from collections.abc import Set
 import numpy as np
 
 from eccfile.errors import StorageError
+from eccfile.remembering.places import history_folder, make_history_folder
 from eccfile.storage.outputs import NewFile
-from eccfile.undoing.log import make_undo_folder, undo_folder
 
 _LEAF = b"undecided"
 
 
 def read_undecided(sidecar: str) -> set[bytes]:
-    with contextlib.suppress(StorageError), undo_folder(sidecar).inside(_LEAF).opened() as file:
+    path = history_folder(sidecar).inside(_LEAF)
+    with contextlib.suppress(StorageError), path.opened() as file:
         return set(file.read(0, file.size).tobytes().split(b"\0"))
     return set()
 
@@ -26,10 +27,10 @@ def write_undecided(sidecar: str, names: Set[bytes]) -> None:
     content = b"\0".join(sorted(names))
     with contextlib.suppress(StorageError):
         if not names:
-            undo_folder(sidecar).inside(_LEAF).remove()
-            undo_folder(sidecar).remove_if_empty()
+            history_folder(sidecar).inside(_LEAF).remove()
+            history_folder(sidecar).remove_if_empty()
             return
-        with NewFile(make_undo_folder(sidecar).inside(_LEAF), replace=True) as file:
+        with NewFile(make_history_folder(sidecar).inside(_LEAF), replace=True) as file:
             file.take_folders_owner()
             file.write(0, np.frombuffer(content, np.uint8))
             file.commit(len(content))

@@ -1,4 +1,8 @@
-"""Matches the recorded names that are gone from a folder with those that are new in it."""
+"""Pairs the records of a folder with the files on the disk. Every command uses this one matcher.
+
+A record is paired with the file of its own name. If that name is gone, it is paired with a new
+name that has its bytes, or else with the new name that is likeliest to hold them.
+"""
 
 import posixpath
 from collections import defaultdict
@@ -8,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Integers
+from eccfile.arrays import Flags, Integers
 from eccfile.errors import FormatError
-from eccfile.format.entry import Entry, Kind
+from eccfile.format.entry import Entry, EntryTable, Kind
 from eccfile.sets.base import LostSpan, ParitySet
-from eccfile.sets.entries import entry_of
+from eccfile.sets.entries import entry_of, kinds_of
 from eccfile.storage.tree import Tree
 from eccfile.verification.clock import QUARTER_HOUR
 from eccfile.verification.limits import allow_for_moves, refuse_other_spellings
@@ -21,7 +25,9 @@ from eccfile.verification.part import Part
 _Key = Callable[[bytes, int, int], Hashable]
 
 
-class Renames(NamedTuple):
+class Matching(NamedTuple):
+    """Says which file on the disk belongs to which record."""
+
     #: The names that the sidecar does not list.
     new: Sequence[bytes] = ()
     #: No span is lost. Otherwise a name that the sidecar does not list need not be new.
@@ -37,16 +43,29 @@ class Renames(NamedTuple):
     shared: Container[bytes] = ()
     #: The recorded names that are not there.
     gone: Container[bytes] = ()
+    #: The recorded names that are there, but with another kind, size, mtime, mode or link.
+    changed: Sequence[bytes] = ()
 
 
-def find_renames(sidecar: ParitySet, tree: Tree, part: Part) -> Renames:
-    """Files are read only to match those that have left the `part` or come into it."""
-    new, gone, changed, complete = _compare_names(sidecar, tree)
+class _Comparison(NamedTuple):
+    """What the names, sizes and times show, before any file is read."""
+
+    new: list[bytes]
+    gone: list[Entry]
+    changed: list[bytes]
+    #: For each file with another size or mtime: its row in the tree, and its recorded mtime.
+    rewritten: Integers
+    complete: bool
+
+
+def match(sidecar: ParitySet, tree: Tree, part: Part) -> Matching:
+    """Pair records with files. Only files that may have left or entered the `part` are read."""
+    new, gone, changed, rewritten, complete = _compare_names(sidecar, tree)
     fresh = set(new) if gone else ()
     refuse_other_spellings(tree, (e.name for e in gone), (n for n in tree.stats if n not in fresh))
     gone = [entry for entry in gone if not tree.refusal(entry.name)]
     if not complete:
-        return Renames(new, complete, gone={entry.name for entry in gone})
+        return Matching(new, complete, gone={entry.name for entry in gone}, changed=changed)
     files = [entry for entry in gone if entry.kind is Kind.FILE]
     candidates = [name for name in new if tree.has_file(name)]
     sizes = {entry.size for entry in files if part.has(entry.name)}
@@ -63,25 +82,39 @@ def find_renames(sidecar: ParitySet, tree: Tree, part: Part) -> Renames:
     others = [entry for entry in gone if entry.kind is not Kind.FILE]
     certain |= _match_by_folder(others, certain | likely, set(new), tree)
     allow_for_moves(tree, gone, certain | likely)
-    taken_over, reused = _exchanges(changed, files, candidates, tree)
-    return Renames(
-        new, complete, certain, likely, taken_over, reused, shared, {e.name for e in gone}
+    taken_over, reused = _exchanges(rewritten, files, candidates, tree)
+    return Matching(
+        new=new,
+        certain=certain,
+        likely=likely,
+        taken_over=taken_over,
+        reused=reused,
+        shared=shared,
+        gone={entry.name for entry in gone},
+        changed=changed,
     )
 
 
 def _exchanges(
-    changed: Integers, gone: list[Entry], new: list[bytes], tree: Tree
+    rewritten: Integers, gone: list[Entry], new: list[bytes], tree: Tree
 ) -> tuple[set[bytes], list[bytes]]:
-    """Find the `taken_over` and the `reused` names. `changed` has rows of (row, recorded mtime)."""
-    rows, then = changed[:, 0], changed[:, 1] % QUARTER_HOUR
+    """Find the files that may have exchanged names, by looking for their mtimes elsewhere.
+
+    Returns the names whose recorded mtime another file has now, and the names that now have the
+    recorded mtime of another file.
+    """
+    rows = rewritten[:, 0]
     times = tree.stats.columns["mtime_ns"]
-    now, of_new = times[rows] % QUARTER_HOUR, times[tree.stats.rows_of(new)] % QUARTER_HOUR
+    then = rewritten[:, 1] % QUARTER_HOUR
+    now = times[rows] % QUARTER_HOUR
+    of_new = times[tree.stats.rows_of(new)] % QUARTER_HOUR
     of_gone = np.array([_time(entry.mtime_ns) for entry in gone], np.int64)
 
     def elsewhere(wanted: Integers, *groups: Integers) -> list[bytes]:
         pool = np.sort(np.concatenate(groups))
         counts = np.searchsorted(pool, wanted, "right") - np.searchsorted(pool, wanted)
-        return [tree.stats.names[row] for row in rows[counts > (then == now)].tolist()]
+        counts[then == now] -= 1  # A file that has kept its mtime has found itself.
+        return [tree.stats.names[row] for row in rows[counts > 0].tolist()]
 
     return set(elsewhere(then, now, of_new)), elsewhere(now, then, of_gone)
 
@@ -91,34 +124,62 @@ def _time(mtime_ns: int) -> int:
     return mtime_ns % QUARTER_HOUR
 
 
-def _compare_names(
-    sidecar: ParitySet, tree: Tree
-) -> tuple[list[bytes], list[Entry], Integers, bool]:
-    """Return the new names, the entries that are gone, the changed files, and if all is there."""
-    stats, gone, changed, complete = tree.stats, dict[bytes, Entry](), [ranges.NONE], True
-    listed, columns = np.zeros(len(stats), bool), stats.columns
+def _compare_names(sidecar: ParitySet, tree: Tree) -> _Comparison:
+    """Compare each record with what has its name. It works in columns, for a million names."""
+    stats = tree.stats
+    kinds = kinds_of(tree)
+    listed = np.zeros(len(stats), bool)
+    changed = np.zeros(len(stats), bool)
+    gone: dict[bytes, Entry] = {}
+    rewritten = [ranges.NONE]
+    complete = True
     for span in sidecar.spans():
         if isinstance(span, LostSpan):
             complete = False
             continue
-        entries, rows = span.entries, stats.rows_of(span.entries.names)
-        here, seen = np.flatnonzero(rows >= 0), np.zeros(len(rows), bool)
-        rows = rows[here]
-        seen[here], listed[rows] = listed[rows], True
-        for number in np.setdiff1d(np.arange(len(seen)), here, assume_unique=True).tolist():
+        entries = span.entries
+        all_rows = stats.rows_of(entries.names)
+        here = np.flatnonzero(all_rows >= 0)
+        rows = all_rows[here]
+        seen_before = np.zeros(len(entries), bool)
+        seen_before[here] = listed[rows]
+        listed[rows] = True
+        for number in np.flatnonzero(all_rows < 0).tolist():
             name = entries.names[number]
-            seen[number] = name in gone or bool(tree.refusal(name) and entries.offsets[number])
-            if not (tree.refusal(name) or name in tree.unheld_links):
+            if tree.refusal(name):
+                seen_before[number] = entries.offsets[number] > 0
+            elif name not in tree.unheld_links:
+                seen_before[number] = name in gone
                 gone[name] = entries[number].whole()
-        if np.where(entries.offsets > 0, complete & ~seen, seen).any():
+        # Only a later piece of a file repeats a name, and its first piece comes before it.
+        if np.where(entries.offsets > 0, complete & ~seen_before, seen_before).any():
             raise FormatError("its spans contradict each other, so eccfile did not write it")
+        now = stats.columns[rows]
         mtimes = entries.mtimes_ns[here]
-        differs = columns["size"][rows] != entries.whole_sizes[here]
-        differs |= columns["mtime_ns"][rows] != mtimes
-        differs &= (entries.kinds[here] == Kind.FILE) & ~seen[here]
-        changed.append(np.stack([rows[differs], mtimes[differs]], axis=1))
-    new = [stats.names[row] for row in np.flatnonzero(~listed).tolist()]
-    return new, list(gone.values()), np.concatenate(changed), complete
+        written = (now["size"] != entries.whole_sizes[here]) | (now["mtime_ns"] != mtimes)
+        written &= entries.kinds[here] == Kind.FILE
+        changed[rows] |= written
+        changed[rows] |= kinds[rows] != entries.kinds[here]
+        changed[rows] |= now["mode"] & 0o7777 != entries.modes[here]
+        changed[rows] |= _lead_elsewhere(entries, tree)[here]
+        first_time = written & ~seen_before[here]
+        rewritten.append(np.stack([rows[first_time], mtimes[first_time]], axis=1))
+    return _Comparison(
+        new=tree.names_where(~listed),
+        gone=list(gone.values()),
+        changed=tree.names_where(changed),
+        rewritten=np.concatenate(rewritten),
+        complete=complete,
+    )
+
+
+def _lead_elsewhere(entries: EntryTable, tree: Tree) -> Flags:
+    """Which entries are links that hold another target now."""
+    other = np.zeros(len(entries), bool)
+    for number, target in entries.targets.items():
+        now = entry_of(tree, entries.names[number])
+        other[number] = now is not None and now.target != target
+    return other
 
 
 def _match_by_content(

@@ -1,4 +1,4 @@
-"""Packs and unpacks the records of an undo log, as docs/format.md defines them."""
+"""Packs and unpacks the records that hold old bytes, as docs/format.md defines them."""
 
 import struct
 from enum import IntEnum
@@ -18,22 +18,33 @@ NO_DIGEST = bytes(32)
 
 
 class RecordKind(IntEnum):
-    """What happened to a name. Each of the first four records holds a `Change`."""
+    """What a record tells. Each of the first four holds a `Change`."""
 
     #: Parts of the file were written over. `PAGES` follow.
     PATCHED = 1
-    #: The file was replaced. `COPIES` and `BYTES` follow, which together give the old content.
+    #: The file was replaced. `COPIES` and `STRETCHES` follow, which together give the old content.
     REPLACED = 2
-    #: The file, or the sidecar, was replaced and is kept whole under another name.
+    #: The file was replaced, and is kept whole under another name.
     KEPT = 3
+    #: Only in version 1: the same for a file of the sidecar.
     SIDECAR_KEPT = 4
     #: The file got this name. The record holds the name that it had.
     MOVED = 5
     PAGES = 6
     #: Rows of (offset in the old file, offset in the new file, length).
     COPIES = 7
-    #: An offset in the old file, and the bytes that were there.
+    #: Only in version 1: an offset in the old file, and the bytes that were there.
     BYTES = 8
+    #: Rows of (offset in the old file, length), and the bytes that were there.
+    STRETCHES = 9
+    #: The name was made anew, or written with nothing saved. An undo leaves it as it is.
+    WRITTEN = 10
+    #: These three hold a `RunHead`, some `RecordChange`s, and a `SidecarChange`.
+    RUN = 11
+    RECORDS = 12
+    SIDECAR = 13
+    #: In a file of versions: what the `COPIES` and `STRETCHES` of this name add up to.
+    VERSION = 14
 
 
 class Change(NamedTuple):
@@ -86,6 +97,14 @@ class Pages(NamedTuple):
         changed = np.unpackbits(bits.view(np.uint8)).view(bool).reshape(count, _WORDS_IN_A_PAGE)
         return cls(numbers.astype(np.int64), checksums, changed, old_words)
 
+    def only(self, first: int, stop: int) -> "Pages":
+        """Only the pages in this range."""
+        low, high = np.searchsorted(self.numbers, [first, stop]).tolist()
+        skipped = np.count_nonzero(self.changed[:low])
+        changed = self.changed[low:high]
+        words = self.old_words[skipped : skipped + np.count_nonzero(changed)]
+        return Pages(self.numbers[low:high], self.new_checksums[low:high], changed, words)
+
     def are_new(self, now: Bytes) -> Flags:
         """Which of these pages, given a row each, are as they were written."""
         new: Flags = _checksums(now) == self.new_checksums
@@ -97,12 +116,33 @@ class Pages(NamedTuple):
         return old
 
 
-def pack_bytes(offset: int, data: Bytes) -> bytes:
-    return _NUMBER.pack(offset) + data.data
+def pack_copies(copies: Integers) -> bytes:
+    return copies.astype("<i8").tobytes()
 
 
-def unpack_bytes(packed: bytes) -> tuple[int, Bytes]:
-    return _NUMBER.unpack_from(packed)[0], np.frombuffer(packed, np.uint8)[_NUMBER.size :]
+def unpack_copies(packed: bytes) -> Integers:
+    return np.frombuffer(packed, "<i8").reshape(-1, 3).astype(np.int64)
+
+
+def pack_stretches(offset: int, data: Bytes, chosen: Integers) -> bytes:
+    """Pack the `chosen` ranges of some bytes that lie at `offset` in their file."""
+    rows = np.stack([chosen[:, 0] + offset, chosen[:, 1] - chosen[:, 0]], axis=1)
+    parts = [data[start:stop].data for start, stop in chosen.tolist()]
+    return b"".join([_NUMBER.pack(len(rows)), rows.astype("<i8").tobytes(), *parts])
+
+
+def locate_stretches(kind: RecordKind, content: bytes, at: int) -> Integers:
+    """Find the old bytes in a record whose content lies at the offset `at` of its log.
+
+    Returns rows of an offset in the old file, one in the log, and a length.
+    """
+    [number] = _NUMBER.unpack_from(content)
+    if kind is RecordKind.BYTES:
+        return np.array([[number, at + _NUMBER.size, len(content) - _NUMBER.size]], np.int64)
+    rows = np.frombuffer(content, "<i8", 2 * number, _NUMBER.size).reshape(-1, 2)
+    starts, lengths = rows.T
+    first = at + _NUMBER.size + rows.nbytes
+    return np.stack([starts, first + np.cumsum(lengths) - lengths, lengths], axis=1)
 
 
 def _checksums(pages: Bytes) -> Checksums:

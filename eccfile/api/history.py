@@ -1,0 +1,64 @@
+"""`history`: the runs that have changed a file or folder, or its records."""
+
+from eccfile.api.histories import open_history
+from eccfile.api.reports import RunInfo
+from eccfile.errors import StorageError
+from eccfile.platform import system
+from eccfile.remembering.places import Role
+from eccfile.remembering.runs import Run
+from eccfile.remembering.versions import read_versions
+from eccfile.storage.endpoints import PathName
+from eccfile.undoing.due import deeds_in, due_of, is_taken_back, touches
+from eccfile.undoing.earlier import path_of
+from eccfile.undoing.taking_back import Target
+
+
+def history(path: PathName, *, parity: PathName | None = None) -> tuple[RunInfo, ...]:
+    """List the runs, newest first. For a part of a folder, list those that touched that part.
+
+    A run whose log is damaged is listed too, with an `error`.
+    """
+    with open_history(path, parity, lock=False) as target:
+        runs = (_describe_or_report(run, target) for run in reversed(target.history.runs))
+        return tuple(run for run in runs if run.paths or run.error or not target.part)
+
+
+def _describe_or_report(run: Run, target: Target) -> RunInfo:
+    size = sum(file.size for file in run.files.values())
+    try:
+        run.check()
+        return _describe(run, target, size)
+    except StorageError as error:
+        time_ns = system.lstat(run.log.path).st_mtime_ns
+        return RunInfo(
+            run=run.number, command="unknown", time_ns=time_ns, size=size, error=str(error)
+        )
+
+
+def _describe(run: Run, target: Target, size: int) -> RunInfo:
+    def paths(names: set[bytes]) -> tuple[str, ...]:
+        return tuple(path_of(target.data, name).path for name in sorted(names))
+
+    all_runs = target.history
+    changes = [change for change in all_runs.changes_of(run) if touches(change, target.part)]
+    deeds = deeds_in(run.account.deeds, target.part)
+    names = {name for change in changes for name in change.names}
+    names |= {name for deed in deeds for name in (deed.name, deed.old_name)}
+    saved = set[bytes]()
+    for role in (Role.VERSIONS, Role.DIFFERENCES):
+        if role in run.files:
+            saved.update(version.content.name for version in read_versions(run.files[role].path))
+    taken_back = is_taken_back(all_runs, run)
+    if all_runs.runs_that_take_back(run) and not taken_back:
+        taken_back = due_of(all_runs, run, target.part) is None
+    return RunInfo(
+        run=run.number,
+        command=run.head.command,
+        time_ns=run.head.time_ns,
+        paths=paths(names),
+        saved=paths(saved & names),
+        size=size,
+        finished=run.is_finished,
+        takes_back=run.head.takes_back,
+        taken_back=taken_back,
+    )

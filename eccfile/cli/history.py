@@ -1,0 +1,122 @@
+"""`history`, `undo` and `forget`."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from eccfile.cli import options
+from eccfile.cli.each import to_check
+from eccfile.cli.output import say, show, show_json
+from eccfile.cli.running import run
+from eccfile.errors import EccfileError
+
+commands = typer.Typer()
+
+OnePath = Annotated[str, typer.Argument(metavar="PATH", callback=options.expanded_to_one)]
+
+
+@commands.command()
+def history(
+    path: OnePath,
+    parity: options.Parity = None,
+    each: options.Each = False,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """List the runs that have changed files or their records, newest first.
+
+    For a file or subfolder, it lists the runs that touched it. `eccfile repair PATH --before RUN`
+    gets an old version back.
+
+    \b
+    Examples:
+      eccfile history photos/
+      eccfile history photos/2026/deleted.jpg
+    """
+    from eccfile.api.history import history as operation
+    from eccfile.cli.past import describe_history
+
+    targets = to_check([path], parity, each=each, quiet=quiet)
+    status = targets.status
+    for target, sidecar in targets.sidecars.items():
+        runs = operation(target, parity=sidecar)
+        if as_json:
+            for each_run in runs:
+                show_json(each_run)
+        elif runs:
+            show(*describe_history(target, runs))
+        elif not (quiet or each):
+            say(f"{target}: no run in the history has touched it")
+        for each_run in runs:
+            if each_run.error:
+                say(f"eccfile: {each_run.error}; it stays until `eccfile forget`")
+                status = EccfileError.exit_status
+    raise typer.Exit(status)
+
+
+@commands.command()
+def undo(
+    path: OnePath,
+    parity: options.Parity = None,
+    redo: Annotated[bool, typer.Option("--redo", help="Take back the last undo instead.")] = False,
+    jobs: options.Jobs = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+    verbose: options.Verbose = False,
+    memory: options.Memory = None,
+) -> None:
+    """Take back the last repair, update or protect -f, as a whole or not at all.
+
+    Each call goes one run further back. With a file or subfolder, only that is taken back. After
+    an update, the sidecar gets its old records, and `eccfile repair --revert-edits` then restores
+    the files. A file that a repair brought back stays.
+
+    \b
+    Examples:
+      eccfile undo photos/
+      eccfile undo photos/2026/tagged.jpg
+      eccfile undo photos/ --redo
+    """
+    from eccfile.api import undo as operation
+    from eccfile.api.batch import Task
+    from eccfile.cli.past import describe_undo
+
+    task = Task(path, partial(operation.undo, path, parity=parity, redo=redo))
+    run(
+        [task],
+        describe_undo,
+        as_json=as_json,
+        quiet=quiet,
+        verbose=verbose,
+        jobs=jobs,
+        memory=memory,
+    )
+
+
+@commands.command()
+def forget(
+    path: OnePath,
+    parity: options.Parity = None,
+    each: options.Each = False,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Drop the history, with all the old versions that it keeps. This cannot be undone.
+
+    The files and their sidecar stay as they are.
+
+    \b
+    Examples:
+      eccfile forget photos/
+    """
+    from eccfile.api import forget as operation
+    from eccfile.api.batch import Task
+    from eccfile.cli.past import describe_forget
+
+    def drop(target: str, sidecar: str | None, **_: object) -> object:
+        return operation.forget(target, parity=sidecar)
+
+    targets = to_check([path], parity, each=each, quiet=quiet)
+    tasks = [Task(name, partial(drop, name, sidecar)) for name, sidecar in targets.sidecars.items()]
+    run(tasks, describe_forget, as_json=as_json, quiet=quiet, least_status=targets.status)

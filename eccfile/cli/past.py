@@ -1,0 +1,81 @@
+"""The reports of `history`, `undo` and `forget`, in plain words."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+from eccfile.api.reports import ForgetReport, RunInfo, UndoReport
+from eccfile.cli.output import table
+from eccfile.cli.wording import capped, named, target_of, told
+from eccfile.sets.par2.finding import is_par2
+from eccfile.text import counted, format_size
+
+# So many names of a run are shown.
+_FEW = 3
+
+
+def describe_history(path: str, runs: Sequence[RunInfo]) -> list[str]:
+    rows = [("run", "when", "command", "takes", "names")]
+    for run in runs:
+        when = time.strftime("%Y-%m-%d %H:%M", time.localtime(run.time_ns // 10**9))
+        rows.append((str(run.run), when, _command(run), format_size(run.size), _names(run)))
+    total = format_size(sum(run.size for run in runs))
+    return told(table(rows), f"{path}: {counted(len(runs), 'run')}, in {total}")
+
+
+def _command(run: RunInfo) -> str:
+    if not run.takes_back:
+        return run.command
+    numbers = ", ".join(map(str, run.takes_back))
+    return f"undo of {numbers}" if run.command == "undo" else f"redo, against {numbers}"
+
+
+def _names(run: RunInfo) -> str:
+    if run.error:
+        return "(its log is damaged)"
+    names = ", ".join(run.paths[:_FEW]) or "none"
+    if len(run.paths) > _FEW:
+        names += f" and {len(run.paths) - _FEW:,} more"
+    notes = []
+    if run.saved:
+        notes.append(f"keeps {counted(len(run.saved), 'old version')}")
+    if not run.finished:
+        notes.append("did not come to its end")
+    if run.taken_back:
+        notes.append("taken back")
+    return f"{names} ({'; '.join(notes)})" if notes else names
+
+
+def describe_undo(report: UndoReport, **_: bool) -> list[str]:
+    if report.run is None:
+        return [f"{report.path}: there is nothing to {'redo' if report.redo else 'undo'}"]
+    if report.refused:  # The error names the first.
+        return [f"  {line}" for line in capped(report.reasons)] if len(report.reasons) > 1 else []
+    run = f"run {report.run} ({report.command})"
+    verdict = f"{run} is taken back"
+    if not report.restored:
+        verdict = f"{run} saved nothing to put back, so it is passed over"
+    return told(_undone(report), f"{report.path}: {verdict}")
+
+
+def _undone(report: UndoReport) -> Iterator[str]:
+    target = target_of(report.path, report.sidecar, report.folder)
+    files = [path for path in report.restored if path != report.sidecar]
+    yield from named("put back", files)
+    yield from named("stays as it is", report.stayed)
+    yield from named("has its earlier record again", report.recorded_again)
+    yield from named("no longer protected", report.unprotected)
+    if report.recorded_again and not report.redo:
+        yield f"to restore the files as they are recorded: eccfile repair {target} --revert-edits"
+    elif files and not (report.redo or is_par2(report.sidecar)):
+        yield f"to protect such a file as it is now: eccfile update {target} --accept FILE"
+    if report.restored and not report.redo:
+        yield f"to take this undo back: eccfile undo {target} --redo"
+    if report.runs_left and not report.redo:
+        yield f"{counted(report.runs_left, 'earlier run')} can be undone too"
+
+
+def describe_forget(report: ForgetReport, **_: bool) -> list[str]:
+    if not (report.runs or report.freed_bytes):
+        return [f"{report.path}: it has no history, so there is nothing to forget"]
+    runs = counted(report.runs, "run")
+    return [f"{report.path}: {runs} forgotten, which freed {format_size(report.freed_bytes)}"]

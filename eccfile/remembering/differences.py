@@ -1,0 +1,49 @@
+"""Puts an old file together again, from a later file and the saved difference between the two."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from eccfile.arrays import Integers
+from eccfile.remembering.framing import Record
+from eccfile.remembering.records import RecordKind, locate_stretches, unpack_copies
+from eccfile.storage.assembled import Assembled
+from eccfile.storage.sources import Source
+
+
+def rebuilt(base: Source, size: int, records: Iterable[Record]) -> Assembled:
+    """The old file of this size. This reads the records, and raises if one is damaged."""
+    copies = [np.zeros((0, 3), np.int64)]
+    stretches = [np.zeros((0, 3), np.int64)]
+    file = base
+    for record in records:
+        file = record.file
+        if record.kind is RecordKind.COPIES:
+            copies.append(unpack_copies(record.content()))
+        else:
+            stretches.append(locate_stretches(record.kind, record.content(), record.offset))
+    copied = Assembled.of(base, size, _without_overlaps(np.concatenate(copies)))
+    return copied.overlaid(file, np.concatenate(stretches))
+
+
+def has_saved_bytes(file: Source, records: Iterable[Record]) -> bool:
+    """Whether a file has the old bytes that these records hold, each in its place."""
+    for record in records:
+        if record.kind is RecordKind.COPIES:
+            continue
+        stretches = locate_stretches(record.kind, record.content(), record.offset)
+        for start, offset, length in stretches.tolist():
+            if not np.array_equal(file.read(start, length), record.file.read(offset, length)):
+                return False
+    return True
+
+
+def _without_overlaps(copies: Integers) -> Integers:
+    """In repetitive data, two blocks of the new file may have been found in the same old bytes."""
+    copies = copies[np.argsort(copies[:, 0])]
+    reached = np.maximum.accumulate(copies[:, 0] + copies[:, 2])
+    overlap = np.zeros(len(copies), np.int64)
+    overlap[1:] = (reached[:-1] - copies[1:, 0]).clip(min=0)
+    copies += overlap[:, None] * np.array([1, 1, -1])
+    distinct: Integers = copies[copies[:, 2] > 0]
+    return distinct

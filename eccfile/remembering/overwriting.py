@@ -1,0 +1,59 @@
+"""Saves in the log what a run writes over in one file: only what the new content does not have."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Bytes, Integers
+from eccfile.remembering.log import RunLog
+from eccfile.remembering.records import Change, Pages, RecordKind, pack_copies, pack_stretches
+from eccfile.storage.paths import SafePath
+from eccfile.work import CHUNK_SIZE
+
+
+class Overwriting:
+    """Each method is called just before the file is written. `name` is what the log calls it."""
+
+    def __init__(self, log: RunLog, name: bytes, path: SafePath, change: Change) -> None:
+        self._log = log
+        self._name = name
+        self._path = path
+        self._change = change
+        self._is_patching = False
+
+    def save_pages(self, numbers: Integers, old: Bytes, new: Bytes, journal: bytes) -> None:
+        """Save pages that are patched in place. The old and the new bytes have a row for each."""
+        records = []
+        if not self._is_patching:
+            records.append((RecordKind.PATCHED, self._change._replace(detail=journal).pack()))
+        existed = slice(np.searchsorted(numbers * old.shape[1], self._change.old_size))
+        pages = Pages.between(numbers[existed], old[existed], new[existed])
+        if len(pages.numbers):
+            records.append((RecordKind.PAGES, pages.pack()))
+        self._log.save(self._name, records)
+        self._is_patching = True
+
+    def save_difference(self, copies: Integers) -> None:
+        """Save a file that is replaced, apart from the bytes that the new file has too.
+
+        For those, `copies` has rows of an offset in the old file, one in the new, and a length.
+        """
+        self._log.save(self._name, self._difference(copies))
+
+    def note_backup(self, backup: SafePath) -> None:
+        """Note that the file is replaced, and is kept whole beside the new one."""
+        change = self._change._replace(detail=backup.leaf)
+        self._log.save(self._name, [(RecordKind.KEPT, change.pack())])
+
+    def _difference(self, copies: Integers) -> Iterator[tuple[RecordKind, bytes]]:
+        copies = copies.copy()
+        copies[:, 2] = np.minimum(copies[:, 2], self._change.old_size - copies[:, 0])
+        copies = copies[(copies[:, 0] >= 0) & (copies[:, 2] > 0)]
+        yield RecordKind.REPLACED, self._change.pack()
+        yield RecordKind.COPIES, pack_copies(copies)
+        covered = ranges.merged(np.stack([copies[:, 0], copies[:, 0] + copies[:, 2]], axis=1))
+        with self._path.opened() as old:
+            for start, stop in ranges.cut(ranges.gaps(covered, 0, old.size), CHUNK_SIZE):
+                data = old.read(start, stop - start)
+                yield RecordKind.STRETCHES, pack_stretches(start, data, np.array([[0, len(data)]]))

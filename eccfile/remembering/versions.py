@@ -1,0 +1,125 @@
+"""Writes and reads a file of versions: the old content of the files whose records a run has ended.
+
+A version is saved as its difference from a base, which is a file that the same run has recorded.
+A deleted file has no base, so all of it is saved but its zeros.
+"""
+
+import contextlib
+import struct
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Bytes, Integers
+from eccfile.format.entry import Entry
+from eccfile.remembering.framing import MAGIC, DamagedLogError, Record, framed, salvage_records
+from eccfile.remembering.records import RecordKind, pack_copies, pack_stretches
+from eccfile.storage.audience import OWNER
+from eccfile.storage.outputs import NewFile
+from eccfile.storage.paths import SafePath
+from eccfile.storage.tree import file_at
+
+_CONTENT = struct.Struct("<Q32s")
+_NUMBER = struct.Struct("<Q")
+# Bytes are compared in cells of this size, since each stretch that is saved takes 16 bytes more.
+_CELL = 32
+
+
+class Content(NamedTuple):
+    """Identifies the bytes of a file. The name only tells where they may be found."""
+
+    name: bytes
+    size: int
+    digest: bytes
+
+    @classmethod
+    def of(cls, entry: Entry) -> "Content":
+        return cls(entry.name, entry.size, entry.digest)
+
+
+class SavedVersion(NamedTuple):
+    content: Content
+    base: Content | None
+    #: How many of its bytes are saved, and not copied from the base.
+    own_bytes: int
+    #: Its copies and stretches.
+    records: list[Record]
+
+    @property
+    def is_small_difference(self) -> bool:
+        return self.base is not None and 10 * self.own_bytes <= self.content.size
+
+
+class VersionsWriter:
+    """Writes a file of versions, which appears when it is committed. Names may take turns."""
+
+    def __init__(self, path: SafePath) -> None:
+        self._file = NewFile(path, replace=True, audience=OWNER)
+        self._file.take_folders_owner()
+        self._own_bytes: dict[bytes, int] = defaultdict(int)
+        self._start = MAGIC
+        self.size = 0
+
+    def add_copies(self, name: bytes, copies: Integers) -> None:
+        """`copies` has rows of an offset in the version, one in its base, and a length."""
+        self._append(RecordKind.COPIES, name, pack_copies(copies))
+
+    def add_bytes(self, name: bytes, offset: int, data: Bytes, copied: Bytes) -> None:
+        """Save the bytes at an offset, where they differ from those that the copies give."""
+        cells = np.logical_or.reduceat(data != copied, np.arange(0, len(data), _CELL))
+        chosen = (ranges.where(cells) * _CELL).clip(max=len(data))
+        if len(chosen):
+            self._own_bytes[name] += ranges.total(chosen)
+            self._append(RecordKind.STRETCHES, name, pack_stretches(offset, data, chosen))
+
+    def end_version(self, content: Content, base: Content | None) -> None:
+        self._describe(content, base, self._own_bytes[content.name])
+
+    def copy_version(self, version: SavedVersion) -> None:
+        """Take over a version from another file."""
+        for record in version.records:
+            self._append(record.kind, record.name, record.content())
+        self._describe(version.content, version.base, version.own_bytes)
+
+    def commit(self) -> None:
+        self._file.commit(self.size)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _describe(self, content: Content, base: Content | None, own_bytes: int) -> None:
+        packed = _CONTENT.pack(content.size, content.digest) + _NUMBER.pack(own_bytes)
+        if base:
+            packed += _CONTENT.pack(base.size, base.digest) + base.name
+        self._append(RecordKind.VERSION, content.name, packed)
+
+    def _append(self, kind: RecordKind, name: bytes, content: bytes) -> None:
+        data = self._start + framed(kind, name, content)
+        self._file.write(self.size, np.frombuffer(data, np.uint8))
+        self._start = b""
+        self.size += len(data)
+
+
+def read_versions(path: SafePath) -> list[SavedVersion]:
+    """List the versions in a file. Damage costs only those that it touches."""
+    file = file_at(path)
+    versions = []
+    records: dict[bytes, list[Record]] = defaultdict(list)
+    for record in salvage_records(file) if file else ():
+        if record.kind is not RecordKind.VERSION:
+            records[record.name].append(record)
+            continue
+        with contextlib.suppress(DamagedLogError):
+            versions.append(_unpack_version(record, records.pop(record.name, [])))
+    return versions
+
+
+def _unpack_version(record: Record, parts: list[Record]) -> SavedVersion:
+    packed = record.content()
+    content = Content(record.name, *_CONTENT.unpack_from(packed))
+    [own_bytes] = _NUMBER.unpack_from(packed, _CONTENT.size)
+    rest = packed[_CONTENT.size + _NUMBER.size :]
+    base = Content(rest[_CONTENT.size :], *_CONTENT.unpack_from(rest)) if rest else None
+    return SavedVersion(content, base, own_bytes, parts)

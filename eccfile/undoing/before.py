@@ -1,0 +1,144 @@
+"""Works out what a sidecar recorded before a run, from today's records and the logs since."""
+
+import contextlib
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from eccfile.errors import StorageError, UsageError
+from eccfile.format.entry import Entry, Kind
+from eccfile.remembering.runs import History, Run
+from eccfile.repairing.actions import Plan
+from eccfile.sets.base import ParitySet, Span
+from eccfile.text import printable
+from eccfile.undoing.finding import VersionFinder
+from eccfile.undoing.past import PastSet
+from eccfile.verification.clock import shift_of
+from eccfile.verification.files import ProtectedFiles, list_files, match_files
+from eccfile.verification.wrong_sidecar import not_here, require_whole_folder
+from eccfile.work import Work
+
+_LATER_NS = 10 * 10**9
+
+
+class Past(NamedTuple):
+    parity_set: PastSet
+    files: ProtectedFiles
+    #: Today's records of the names whose bytes were others then.
+    records_today: Mapping[bytes, Entry]
+
+    def as_edits(self, plan: Plan) -> Plan:
+        """Give a new mtime to each restored file that would pass for today's version with rot."""
+        actions = []
+        for action in plan.actions:
+            today = self.records_today.get(self.files.logged_name(action.file.name))
+            if today and shift_of(today.mtime_ns, action.mtime_ns) is not None:
+                mtime_ns = time.time_ns()
+                if shift_of(today.mtime_ns, mtime_ns) is not None:
+                    mtime_ns += _LATER_NS
+                action = action._replace(mtime_ns=mtime_ns)
+            actions.append(action)
+        return plan._replace(actions=actions)
+
+
+def open_past(
+    sidecar: ParitySet,
+    files: ProtectedFiles,
+    number: int,
+    work: Work,
+    stack: contextlib.ExitStack,
+    *,
+    partial: bool,
+) -> Past:
+    """With `partial`, a history that has a gap gives the records that it does know."""
+    require_whole_folder(sidecar, files)
+    history = History(sidecar.source.name, sidecar.identity)
+    runs = _runs_from(history, number, files)
+    earlier, gap = _records_in_logs(history, runs)
+    today = _records_today(sidecar, files)
+    if gap and not partial and not _is_known(earlier, files):
+        raise StorageError(
+            f"the history does not tell all that was recorded before run {number}: from run "
+            f"{gap.number} on, {printable(history.sidecar)} has also changed in ways that no log "
+            "has. Name a file that `eccfile history` lists, or add --partial to get just those"
+        )
+    then = earlier if gap else {**today, **earlier}
+    records = [entry for _, entry in sorted(then.items()) if entry]
+    if not any(files.part.has(entry.name) for entry in records):
+        raise UsageError(
+            f"{printable(files.part_path)} was not recorded before run {number}; "
+            "`eccfile history` lists the runs that have touched it"
+        )
+    past = PastSet(sidecar, records, VersionFinder(history, sidecar, files, work, stack))
+    other_bytes = {}
+    for name, entry in earlier.items():
+        if entry and name in today and not entry.has_content_of(today[name]):
+            other_bytes[name] = today[name]
+    return Past(past, _files_then(past, files, runs), other_bytes)
+
+
+def require_data_here(sidecar: ParitySet, files: ProtectedFiles) -> None:
+    """Refuse to fill an empty mount point with the few files that the history has."""
+    has_recorded_name = len(files.tree.stats) > len(files.matching.new)
+    is_gone = files.matching.gone and not (has_recorded_name or files.matching.certain)
+    if sidecar.is_folder and is_gone:
+        raise not_here(sidecar, files.path)
+
+
+def _runs_from(history: History, number: int, files: ProtectedFiles) -> list[Run]:
+    runs = [run for run in history.runs if run.number >= number]
+    if runs and runs[0].number == number:
+        return runs
+    has = "which is empty"
+    if history.runs:
+        has = f"which goes from run {history.runs[0].number} to {history.runs[-1].number}"
+    raise UsageError(
+        f"there is no run {number} in the history of {printable(files.path)}, {has}; "
+        "`eccfile history` lists the runs"
+    )
+
+
+def _records_in_logs(
+    history: History, runs: list[Run]
+) -> tuple[dict[bytes, Entry | None], Run | None]:
+    """For each name that the runs have changed, its record before the first, or None.
+
+    This stops at a gap in the history, and then returns the run before that gap too.
+    """
+    records: dict[bytes, Entry | None] = {}
+    for run in runs:
+        changes = history.changes_of(run)
+        for old, _ in changes:
+            if old:
+                records.setdefault(old.name, old)
+        for _, new in changes:
+            if new:
+                records.setdefault(new.name, None)
+        if history.is_followed_by_gap(run):
+            return records, run
+    return records, None
+
+
+def _records_today(sidecar: ParitySet, files: ProtectedFiles) -> dict[bytes, Entry]:
+    records = {}
+    for span in sidecar.spans():
+        for entry in span.entries if isinstance(span, Span) else ():
+            name = files.logged_name(entry.name)
+            records[name] = replace(entry.whole(), name=name)
+    return records
+
+
+def _is_known(earlier: Mapping[bytes, Entry | None], files: ProtectedFiles) -> bool:
+    """Whether just one file is asked for, and the logs have its record."""
+    entry = earlier.get(files.part.name)
+    return entry is not None and entry.kind is not Kind.FOLDER
+
+
+def _files_then(past: PastSet, files: ProtectedFiles, runs: list[Run]) -> ProtectedFiles:
+    """Pair the earlier records with the files. What has been excluded since is listed too."""
+    for run in runs:
+        settings = run.account.sidecar and run.account.sidecar.old_settings
+        if settings and list(settings.recipe.excludes) != list(past.excludes):
+            return list_files(past, files.path, files.part, settings.recipe.excludes)
+    return match_files(past, files.path, files.tree, files.part)

@@ -1,0 +1,127 @@
+"""Gives files their earlier content and names, and saves what that overwrites for a redo."""
+
+from functools import partial
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Integers
+from eccfile.blocks.locations import NOWHERE
+from eccfile.platform import system
+from eccfile.recovery.sharing import find_shared_blocks
+from eccfile.remembering.log import RunLog
+from eccfile.remembering.overwriting import Overwriting
+from eccfile.remembering.records import Change, RecordKind
+from eccfile.sets.native.blocks import CRC64
+from eccfile.storage.in_place import InPlace
+from eccfile.storage.journal import write_journal, write_mtime_note
+from eccfile.storage.outputs import PAGE_SIZE
+from eccfile.storage.paths import JOURNAL, SafePath
+from eccfile.storage.replacement import StagedFile, install, require_unchanged
+from eccfile.storage.sources import FileStat, Source, changed
+from eccfile.text import printable
+from eccfile.undoing.earlier import FilesPlan, Snapshot, path_of
+from eccfile.work import CHUNK_SIZE, Work
+
+# The blocks of so many bytes are looked for at a time.
+_WINDOW = 1 << 30
+
+
+def refuse_unwritable(plan: FilesPlan, data: str) -> None:
+    """Add a refusal for each name that this user may not write, before any is written."""
+    for name, state in plan.states.items():
+        if state.is_as_on_disk:
+            continue
+        if state.pages is None:
+            allowed = system.can_write(_nearest_folder(state.path))
+        else:
+            allowed = system.can_write(state.path.path)
+        if not allowed:
+            plan.refusals[name] = _may_not_write(state.path)
+    for old_name, name in plan.moves.items():
+        for path in (path_of(data, name), path_of(data, old_name)):
+            if not system.can_write(_nearest_folder(path)):
+                plan.refusals[name] = _may_not_write(path)
+
+
+def _nearest_folder(path: SafePath) -> str:
+    folder = path.parent
+    while folder.name and not system.path.lexists(folder.path):
+        folder = folder.parent
+    return folder.path or "."
+
+
+def _may_not_write(path: SafePath) -> str:
+    return f"{printable(path.path)} may not be written; check who may use it and its folder"
+
+
+def put_files_back(plan: FilesPlan, data: str, log: RunLog, work: Work) -> None:
+    for name, state in plan.states.items():
+        if not state.is_as_on_disk:
+            _write(name, state, log, work)
+    for old_name, name in plan.moves.items():
+        log.save(old_name, [(RecordKind.MOVED, name)])
+        path = path_of(data, name)
+        origin = path_of(data, old_name)
+        log.begin_writing(path.path)
+        origin.make_folders()
+        path.move_to(origin)
+
+
+def _write(name: bytes, state: Snapshot, log: RunLog, work: Work) -> None:
+    path = state.path
+    if not (state.now and state.now.stat):  # A kill has left only the backup.
+        assert state.backup is not None
+        log.mention([name])
+        log.begin_writing(path.path)
+        state.backup.move_to(path)
+        return
+    status = state.now.stat
+    digest = state.content.digest()
+    if digest is None:
+        raise changed(path.path)
+    change = Change(status.size, status.mtime_ns, state.content.size, state.mtime_ns, digest)
+    overwriting = Overwriting(log, name, path, change)
+    if state.pages is not None:
+        log.begin_writing(path.path)
+        _patch(state, status, state.pages, overwriting)
+        return
+    overwriting.save_difference(_shared_stretches(state.now, state.content, work))
+    log.begin_writing(path.path)
+    if state.backup:
+        require_unchanged(path, status)
+        with path.folder("write") as folder:
+            folder.rename(state.backup.leaf, path.leaf)
+            folder.sync()
+    else:
+        with StagedFile(path, status, state.mtime_ns) as staged:
+            staged.copy(state.content)
+        install(path, status)
+    path.scratch(JOURNAL).remove()
+
+
+def _patch(state: Snapshot, status: FileStat, pages: Integers, overwriting: Overwriting) -> None:
+    path = state.path
+    size = state.content.size
+    stretches = ranges.merged(np.stack([pages, pages + 1], axis=1) * PAGE_SIZE).clip(max=size)
+    save = partial(overwriting.save_pages, journal=state.journal)
+    write_journal(path, state.journal)
+    with InPlace(path, status, state.mtime_ns, before_writing=save) as target:
+        for start, stop in ranges.cut(stretches, CHUNK_SIZE):
+            target.write(start, state.content.read(start, stop - start))
+        target.commit(size)
+    if target.mtime_refused:
+        write_mtime_note(path)
+    path.scratch(JOURNAL).remove()
+
+
+def _shared_stretches(old: Source, new: Source, work: Work) -> Integers:
+    """Rows of an offset in the old file, one in the new file, and a length."""
+    found = [np.zeros((0, 3), np.int64)]
+    for start, stop in ranges.cut([0, old.size], _WINDOW):
+        places = find_shared_blocks(old, range(start, stop), new, PAGE_SIZE, CRC64, work)
+        offsets = np.arange(start, stop, PAGE_SIZE)
+        lengths = np.minimum(PAGE_SIZE, stop - offsets)
+        shared = places != NOWHERE
+        found.append(ranges.joined(offsets[shared], places[shared], lengths[shared]))
+    return np.concatenate(found)

@@ -1,0 +1,135 @@
+"""Finds the bytes of a version that was once recorded, wherever they are now.
+
+They may be in a file on the disk, in the parity of the sidecar or of an old one that is kept, or in
+the history. There they may be a difference from another version, which is found in the same way.
+Nothing is believed until its digest holds.
+"""
+
+import contextlib
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from eccfile.errors import EccfileError
+from eccfile.remembering.differences import rebuilt
+from eccfile.remembering.framing import DamagedLogError
+from eccfile.remembering.places import Role
+from eccfile.remembering.runs import History
+from eccfile.remembering.versions import Content, SavedVersion, read_versions
+from eccfile.sets.base import ParitySet
+from eccfile.sets.native.opening import open_parity_set
+from eccfile.storage.sources import Absent, Source
+from eccfile.storage.tree import file_at
+from eccfile.undoing.recorded import RecordedFiles
+from eccfile.verification.files import ProtectedFiles, match_files
+from eccfile.verification.part import Part
+from eccfile.work import Work
+
+#: Saved versions, of which each rests on the next.
+_Way = tuple[SavedVersion, ...]
+
+
+class VersionFinder:
+    """`stack` keeps old sidecars open for as long as the sources from here are read."""
+
+    def __init__(
+        self,
+        history: History,
+        sidecar: ParitySet,
+        files: ProtectedFiles,
+        work: Work,
+        stack: contextlib.ExitStack,
+    ) -> None:
+        self._history = history
+        self._files = replace(files, part=Part(), selection=None)
+        # Its steps come in the middle of others, so they are not shown as progress.
+        self._work = work.unobserved()
+        self._stack = stack
+        self._current = RecordedFiles(sidecar, self._files, self._work)
+        self._digests_on_disk: dict[bytes, bytes | None] = {}
+
+    def find(self, content: Content) -> Source | None:
+        """A source that has exactly these bytes, if they can be had."""
+        if not content.size:
+            return Absent("")
+        if file := self.on_disk(content):
+            return file
+        for source in self._candidates(content):
+            if source.digest() == content.digest:
+                return source
+        return None
+
+    def on_disk(self, content: Content) -> Source | None:
+        """The file of the content's name, if it has these bytes."""
+        name = self._files.lone_name or content.name
+        file = file_at(self._files.safe_path(name))
+        if file is None or file.size != content.size:
+            return None
+        if name not in self._digests_on_disk:
+            self._digests_on_disk[name] = file.digest()
+        return file if self._digests_on_disk[name] == content.digest else None
+
+    def _candidates(self, wanted: Content) -> Iterator[Source]:
+        """Follow the differences from version to version, the shortest ways first."""
+        ways: deque[tuple[Content, _Way]] = deque([(wanted, ())])
+        followed: set[int] = set()
+        met: list[tuple[Content, _Way]] = []
+        while ways:
+            content, way = ways.popleft()
+            met.append((content, way))
+            for base in self._sources_of_today(content):
+                yield from _along(way, base)
+            for version in self._saved.get(content.digest, ()):
+                if id(version) in followed:
+                    continue
+                followed.add(id(version))
+                if version.base:
+                    ways.append((version.base, (*way, version)))
+                else:
+                    yield from _along((*way, version), Absent(""))
+        for records in self._kept_sidecars:
+            for content, way in met:
+                for base in records.recovered(content.digest):
+                    yield from _along(way, base)
+
+    def _sources_of_today(self, content: Content) -> Iterator[Source]:
+        if file := self.on_disk(content):
+            yield file
+            return
+        for name in self._current.names_of(content.digest):
+            if file := self.on_disk(content._replace(name=name)):
+                yield file
+                return
+        yield from self._current.recovered(content.digest)
+
+    @cached_property
+    def _saved(self) -> dict[bytes, list[SavedVersion]]:
+        saved: dict[bytes, list[SavedVersion]] = {}
+        for run in reversed(self._history.runs):
+            for role in (Role.VERSIONS, Role.DIFFERENCES):
+                for version in read_versions(run.files[role].path) if role in run.files else ():
+                    saved.setdefault(version.content.digest, []).append(version)
+        return saved
+
+    @cached_property
+    def _kept_sidecars(self) -> list[RecordedFiles]:
+        kept = []
+        for run in reversed(self._history.runs):
+            with contextlib.suppress(EccfileError):  # One that cannot be read has nothing to give.
+                if path := self._history.kept_sidecar(run):
+                    sidecar, _ = self._stack.enter_context(open_parity_set(path, rereads=True))
+                    if sidecar.holds_data or sidecar.is_folder == bool(self._files.lone_name):
+                        continue
+                    files = match_files(sidecar, self._files.path, self._files.tree, Part())
+                    files = replace(files, copies=self._files.copies)
+                    kept.append(RecordedFiles(sidecar, files, self._work))
+        return kept
+
+
+def _along(way: Sequence[SavedVersion], base: Source) -> Iterator[Source]:
+    """Yield the first version of a way, from the base of its last, unless a step is damaged."""
+    with contextlib.suppress(DamagedLogError):
+        for version in reversed(way):
+            base = rebuilt(base, version.content.size, version.records)
+        yield base

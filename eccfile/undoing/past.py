@@ -1,0 +1,155 @@
+"""Offers the records from before a run as a parity set, for `repair --before`.
+
+Its spans have no parity. What the disk lacks of a file comes from a `VersionFinder` instead.
+"""
+
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from blake3 import blake3
+
+from eccfile import ranges
+from eccfile.blocks.digests import first_blocks
+from eccfile.blocks.layout import StripeLayout
+from eccfile.blocks.locations import BlockLocations, ExpectedRange
+from eccfile.blocks.positions import position_of
+from eccfile.blocks.reader import BlockReader
+from eccfile.blocks.table import BlockTable, Origin
+from eccfile.format.entry import Entry, EntryTable
+from eccfile.recovery.inputs import SpanBlocks
+from eccfile.recovery.result import SpanResult
+from eccfile.remembering.versions import Content
+from eccfile.sets.base import DataSources, ParityFileState, ParitySet, Span
+from eccfile.sets.native.blocks import CRC64
+from eccfile.storage.sources import Source, changed
+from eccfile.undoing.finding import VersionFinder
+from eccfile.work import Work
+
+# A span ends at so many entries or bytes. A larger file is alone, and gets larger blocks.
+_MOST_ENTRIES, _MOST_BYTES = 10_000, 4 << 30
+_BLOCK_SIZE = 4096
+
+
+class PastSet(ParitySet):
+    holds_data = False
+    knows_times = True
+
+    def __init__(self, today: ParitySet, records: Sequence[Entry], finder: VersionFinder) -> None:
+        self.source = today.source
+        self.stat = today.stat
+        self.is_folder = today.is_folder
+        self.made_for = today.made_for
+        self.excludes = today.excludes
+        self.identity = today.identity
+        self._finder = finder
+        self._groups: list[list[Entry]] = [[]]
+        size = 0
+        for entry in records:
+            is_full = len(self._groups[-1]) == _MOST_ENTRIES or size + entry.size > _MOST_BYTES
+            if self._groups[-1] and is_full:
+                self._groups.append([])
+                size = 0
+            self._groups[-1].append(entry)
+            size += entry.size
+
+    def spans(self, only: Container[int] | None = None) -> Iterator[Span]:
+        for number, group in enumerate(self._groups):
+            if only is None or number in only:
+                yield _PastSpan(
+                    number=number,
+                    size=sum(entry.size for entry in group),
+                    entries=EntryTable.of(group),
+                    final_digest=None if self.is_folder else group[0].digest,
+                    holds_data=False,
+                    finder=self._finder,
+                )
+
+    def begin_checking(self, span: Span, work: Work) -> None:
+        work.begin("checking", span.size)
+
+    def audit(self) -> "_NoAudit":
+        return _NoAudit()
+
+
+class _NoAudit:
+    """The sidecar itself is not judged here."""
+
+    def add(self, span: Any, result: SpanResult | None) -> None:
+        pass
+
+    def result(self) -> ParityFileState:
+        return ParityFileState()
+
+
+@dataclass(frozen=True)
+class _PastSpan(Span):
+    finder: VersionFinder
+
+    def recovery_inputs(self, data: DataSources) -> SpanBlocks:
+        sizes = self.entries.sizes.tolist()
+        block_size = _BLOCK_SIZE * max(1, ranges.ceiling(self.size, _MOST_BYTES))
+        first = first_blocks(sizes, block_size)
+        homes = [
+            ExpectedRange(first[number], sizes[number], index, 0)
+            for index, number in enumerate(data.files)
+        ]
+        return SpanBlocks(
+            layout=StripeLayout(block_size, first[-1], data_rows=1, parity_rows=0),
+            checksum=CRC64,
+            checksums=np.zeros(first[-1], np.uint64),
+            has_checksum=np.zeros(first[-1], bool),
+            sizes=sizes,
+            offsets=[0] * len(sizes),
+            locations=BlockLocations(first[-1], block_size, list(data.files.values()), homes),
+            asked=data.asked,
+        )
+
+    def recover(self, inputs: SpanBlocks, data: DataSources, work: Work, **_: Any) -> SpanResult:
+        table = BlockTable(inputs.locations, CRC64, inputs.checksums, inputs.has_checksum)
+        first = first_blocks(inputs.sizes, inputs.layout.block_size)
+        needed = np.zeros(first[-1], bool)
+        verified = [False] * len(inputs.sizes)
+        for number in range(len(inputs.sizes)) if data.asked is None else data.asked:
+            entry = self.entries[number]
+            needed[first[number] : first[number + 1]] = True
+            if version := self.finder.find(Content.of(entry)):
+                verified[number] = True
+                if entry.size:
+                    _take_blocks(table, first[number], entry, version, work)
+        return SpanResult(
+            inputs=inputs,
+            table=table,
+            first_blocks=first,
+            verified=verified,
+            unverifiable=(),
+            hashers={},
+            first_reading=np.zeros(first[-1], np.uint64),
+            needed=needed,
+            margin_used=0,
+            copies=(),
+            is_read_whole=data.asked is None,
+        )
+
+
+def _take_blocks(table: BlockTable, first: int, entry: Entry, version: Source, work: Work) -> None:
+    """Accept the blocks that the disk has in their place, and take the others from the version."""
+    locations = table.locations
+    size = locations.block_size
+    count = ranges.ceiling(entry.size, size)
+    own = BlockLocations(count, size, [version], [ExpectedRange(0, entry.size, 0, 0)])
+    reader = BlockReader(own, CRC64, table.expected)
+    hasher = blake3()
+    for start, stop in ranges.cut([0, count], reader.chunk_blocks):
+        data, table.expected[first + start : first + stop] = reader.read(np.arange(start, stop))
+        hasher.update(data.reshape(-1)[: entry.size - start * size].data)
+        work.advance(data.size)
+    if hasher.digest() != entry.digest:
+        raise changed(version.name)
+    blocks = np.arange(first, first + count)
+    table.has_checksum[blocks] = True
+    lacking = blocks[~table.check(blocks)]
+    locations.sources.append(version)
+    source = np.full(len(lacking), len(locations.sources) - 1)
+    table.borrow(lacking, source, position_of((lacking - first) * size), Origin.OTHER_COPY)

@@ -1,0 +1,49 @@
+"""Reads a file as it was before some of its pages were written over."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from eccfile.arrays import Bytes, Integers
+from eccfile.ranges import ceiling
+from eccfile.remembering.framing import Record
+from eccfile.remembering.records import Pages
+from eccfile.storage.outputs import PAGE_SIZE
+from eccfile.storage.sources import Source
+
+
+class Unpatched(Source):
+    """Lays the saved words of a log over a file. Pages that are still the old ones do no harm."""
+
+    def __init__(self, file: Source, size: int, records: Sequence[Record]) -> None:
+        super().__init__(file.name, size)
+        self._file = file
+        self._batch = lru_cache(maxsize=2)(lambda index: Pages.unpack(records[index].content()))
+        numbers = [self._batch(index).numbers for index in range(len(records))]
+        self._firsts = np.array([each.min() for each in numbers], np.int64)
+        self._lasts = np.array([each.max() for each in numbers], np.int64)
+        #: The numbers of all pages that were saved.
+        self.pages: Integers = np.concatenate([np.zeros(0, np.int64), *numbers])
+
+    def batches(self) -> Iterator[tuple[Pages, Bytes]]:
+        """Yield each batch of saved pages, with those pages as the file has them."""
+        for index in range(len(self._firsts)):
+            pages = self._batch(index)
+            count = len(pages.numbers)
+            now = np.empty(count * PAGE_SIZE, np.uint8)
+            lengths = np.full(count, PAGE_SIZE)
+            self._file.gather(now, np.arange(count) * PAGE_SIZE, pages.numbers * PAGE_SIZE, lengths)
+            yield pages, now.reshape(count, PAGE_SIZE)
+
+    def _read_into(self, out: Bytes, offset: int) -> int:
+        first = offset // PAGE_SIZE
+        stop = ceiling(offset + len(out), PAGE_SIZE)
+        data = self._file.read(first * PAGE_SIZE, (stop - first) * PAGE_SIZE)
+        rows = data.reshape(-1, PAGE_SIZE)
+        for index in np.flatnonzero((self._firsts < stop) & (self._lasts >= first))[::-1].tolist():
+            pages = self._batch(index).only(first, stop)
+            rows[pages.numbers - first] = pages.as_before(rows[pages.numbers - first])
+        start = offset - first * PAGE_SIZE
+        out[:] = data[start : start + len(out)]
+        return len(out)

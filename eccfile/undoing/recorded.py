@@ -1,0 +1,86 @@
+"""Reads the files that a sidecar records, as far as its parity restores them."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile.arrays import Bytes
+from eccfile.recovery.content import RecoveredFile
+from eccfile.sets.base import ParitySet, Span
+from eccfile.storage.sources import Source, changed
+from eccfile.verification.files import ProtectedFiles
+from eccfile.verification.spans import SpanRecoverer
+from eccfile.work import Work
+
+
+class _Piece(NamedTuple):
+    span: int
+    number: int
+    offset: int
+    size: int
+
+
+class RecordedFiles:
+    """The files that one sidecar records, by their digests."""
+
+    def __init__(self, sidecar: ParitySet, files: ProtectedFiles, work: Work) -> None:
+        self._sidecar = sidecar
+        self._files = files
+        self._recoverer = SpanRecoverer(sidecar, files, work, cache=True, parity=False)
+        self._lock = threading.Lock()
+        self._latest: Span | None = None
+
+    def names_of(self, digest: bytes) -> list[bytes]:
+        return list(self._index.get(digest, ()))
+
+    def recovered(self, digest: bytes) -> Iterator[Source]:
+        """Yield the best bytes that the parity gives for each record with this digest."""
+        for name, pieces in self._index.get(digest, {}).items():
+            yield _RecordedFile(self._files.safe_path(name).path, pieces, self)
+
+    def read(self, piece: _Piece, offset: int, length: int) -> Bytes:
+        with self._lock:
+            if not (self._latest and self._latest.number == piece.span):
+                [span] = self._sidecar.spans({piece.span})
+                if not isinstance(span, Span):
+                    raise changed(self._sidecar.source.name)
+                self._latest = span
+            result = self._recoverer.recover(self._latest)
+            return RecoveredFile("", result, piece.number).read(offset, length)
+
+    @cached_property
+    def _index(self) -> dict[bytes, dict[bytes, list[_Piece]]]:
+        index: dict[bytes, dict[bytes, list[_Piece]]] = {}
+        unfinished: dict[bytes, list[_Piece]] = {}
+        for span in self._sidecar.spans():
+            if not isinstance(span, Span):
+                continue
+            names = self._files.names_in(span)
+            for number in np.flatnonzero(span.entries.sizes).tolist():
+                entry = span.entries[number]
+                pieces = unfinished.setdefault(names[number], [])
+                pieces.append(_Piece(span.number, number, entry.offset, entry.size))
+                if not entry.rest:
+                    index.setdefault(entry.digest, {})[names[number]] = unfinished.pop(
+                        names[number]
+                    )
+        return index
+
+
+class _RecordedFile(Source):
+    def __init__(self, name: str, pieces: Sequence[_Piece], records: RecordedFiles) -> None:
+        super().__init__(name, pieces[-1].offset + pieces[-1].size)
+        self._pieces = pieces
+        self._records = records
+
+    def _read_into(self, out: Bytes, offset: int) -> int:
+        out[:] = 0
+        for piece in self._pieces:
+            start = max(offset, piece.offset)
+            stop = min(offset + len(out), piece.offset + piece.size)
+            if start < stop:
+                out[start - offset : stop - offset] = self._records.read(piece, start, stop - start)
+        return len(out)

@@ -1,0 +1,160 @@
+"""Plans a sidecar that has the records from before a run again.
+
+The earlier versions get parity for all that the disk lacks of them. So `repair --revert-edits` can
+restore them afterwards, as it could have before the run.
+"""
+
+import posixpath
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field
+
+from eccfile.format.entry import Entry, Kind
+from eccfile.protection.left_out import LeftOut
+from eccfile.remembering.accounts import RecordChange
+from eccfile.remembering.versions import Content
+from eccfile.sets.entries import entry_of
+from eccfile.storage.excludes import Excludes
+from eccfile.text import printable
+from eccfile.undoing.finding import VersionFinder
+from eccfile.updating.checking import Job, SidecarPlan, check_and_plan
+from eccfile.updating.revision import Kept, Revision, Revived
+from eccfile.updating.scope import Accepted, Scope
+from eccfile.updating.survey import survey
+from eccfile.verification.part import Part
+from eccfile.verification.verdicts import FileVerdict
+
+
+@dataclass(frozen=True)
+class Reversal:
+    """The changes of a run, turned round."""
+
+    #: Today's records of the names that the changes have left.
+    current: dict[bytes, Entry]
+    #: Some of those get their earlier name, mode and mtime, and the others end.
+    amended: dict[bytes, Entry] = field(default_factory=dict)
+    #: The earlier records that come back: those whose files are on the disk, and the others.
+    on_disk: dict[bytes, Entry] = field(default_factory=dict)
+    revived: list[Revived] = field(default_factory=list)
+    #: For each name that cannot be put back, the reason.
+    refusals: dict[bytes, str] = field(default_factory=dict)
+
+
+def reverse(changes: Sequence[RecordChange], job: Job, finder: VersionFinder) -> Reversal:
+    files = job.files
+    if files.lone_name:
+        changes = [change.renamed(files.lone_name) for change in changes]
+    left = {change.new.name for change in changes if change.new}
+    reversal = Reversal(job.layout.records(set(filter(job.layout.has, left))))
+    obstacles = _Obstacles(job, left)
+    for change in changes:
+        old, new = change
+        name = change.names[0]
+        path = printable(files.safe_path(name).path)
+        now = reversal.current.get(new.name) if new else None
+        if new and not (now and now.has_content_of(new)):
+            reversal.refusals[name] = f"the record of {path} has changed since"
+        elif old is None:
+            continue
+        elif obstacle := obstacles.against(old.name):
+            reversal.refusals[name] = f"{path} cannot be recorded again, because {obstacle}"
+        elif new and change.keeps_content:
+            reversal.amended[new.name] = old
+        elif _is_on_disk(old, job, finder):
+            reversal.on_disk[name] = old
+        elif content := finder.find(Content.of(old)):
+            reversal.revived.append(Revived(old, content))
+        else:
+            reversal.refusals[name] = f"the old version of {path} is not in the history"
+    return reversal
+
+
+class _Obstacles:
+    """Tells why a name cannot get a record, given the names whose records make `way`."""
+
+    def __init__(self, job: Job, way: Set[bytes]) -> None:
+        self._layout = job.layout
+        self._way = way
+        self._excludes = Excludes(job.options.excludes)
+        self._known: dict[bytes, str | None] = {b"": None}
+
+    def against(self, name: bytes) -> str | None:
+        if self._stays(name):
+            return "that name has another record now"
+        if self._excludes.match(name):
+            return "it is excluded now"
+        return self._against_folder(posixpath.dirname(name))
+
+    def _against_folder(self, name: bytes) -> str | None:
+        if name not in self._known:
+            if self._excludes.match(name):
+                self._known[name] = "its folder is excluded now"
+            elif self._stays(name) and self._layout.kind_of(name) is not Kind.FOLDER:
+                self._known[name] = "the name of its folder is recorded as no folder now"
+            else:
+                self._known[name] = self._against_folder(posixpath.dirname(name))
+        return self._known[name]
+
+    def _stays(self, name: bytes) -> bool:
+        return self._layout.has(name) and name not in self._way
+
+
+def _is_on_disk(entry: Entry, job: Job, finder: VersionFinder) -> bool:
+    now = entry_of(job.files.tree, entry.name)
+    if now is None or now.kind is not entry.kind:
+        return False
+    if entry.has_content:
+        return finder.on_disk(Content.of(entry)) is not None
+    return now.has_content_of(entry)
+
+
+def plan_records_back(reversal: Reversal, job: Job, undecided: Set[bytes]) -> SidecarPlan:
+    """Check and plan as an update does. No other change of the files is taken in."""
+    left_out = LeftOut()
+    left_out.meet(job.files.tree, ())
+    scope = Scope(Part(), left_out, Accepted())
+    found = survey(job.layout, job.files, scope, job.sidecar.stat, undecided)
+    plain = {name: name for name in reversal.current if name not in found.records}
+    found = found._replace(
+        records={**found.records, **reversal.current}, holders={**found.holders, **plain}
+    )
+
+    def decide(
+        records: Mapping[bytes, Entry],
+        holders: Mapping[bytes, bytes],
+        verdicts: Mapping[bytes, FileVerdict],
+    ) -> Revision:
+        intact = {name: holder for name, holder in holders.items() if name not in verdicts}
+        for name, verdict in verdicts.items():
+            if verdict.moved_to and verdict.moved_to == job.files.matching.certain.get(name):
+                intact[name] = verdict.moved_to
+        return _revision(reversal, records, intact, job)
+
+    return check_and_plan(job, found, decide)
+
+
+def _revision(
+    reversal: Reversal, records: Mapping[bytes, Entry], holders: Mapping[bytes, bytes], job: Job
+) -> Revision:
+    ended = reversal.current.keys() - reversal.amended.keys()
+    recorded_again = {entry.name for entry in reversal.amended.values()}
+    recorded_again |= reversal.on_disk.keys() | {each.entry.name for each in reversal.revived}
+    kept = {}
+    held = {}
+    for name in records.keys() - ended:
+        entry = reversal.amended.get(name, records[name])
+        holder = holders.get(name)
+        # A file under another name is found only if its own is free, and the other has no record.
+        can_be_found = entry.name not in job.files.tree.stats and holder not in recorded_again
+        if holder and (holder == entry.name or can_be_found):
+            kept[name] = Kept(holder, entry)
+        else:
+            held[name] = entry
+    return Revision(
+        records=records,
+        kept=kept,
+        held=held,
+        ended=ended,
+        fresh=reversal.on_disk,
+        revived=reversal.revived,
+        postponed=held.keys(),
+    )

@@ -1,0 +1,180 @@
+"""Takes one run back as a whole: it checks and plans everything, and only then writes."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from eccfile.errors import FormatError, StorageError
+from eccfile.remembering.log import RunLog
+from eccfile.remembering.runs import History
+from eccfile.sets.native.opening import open_parity_set
+from eccfile.sets.native.parity_set import NativeSet
+from eccfile.sets.native.volume_output import stored_files
+from eccfile.sets.native.volume_source import VolumeSource
+from eccfile.sets.volume_names import is_stored
+from eccfile.storage.paths import SafePath
+from eccfile.text import printable
+from eccfile.undoing.due import Due, interrupted_before
+from eccfile.undoing.earlier import FilesPlan, path_of, plan_files_back
+from eccfile.undoing.files_back import put_files_back, refuse_unwritable
+from eccfile.undoing.finding import VersionFinder
+from eccfile.undoing.records_back import plan_records_back, reverse
+from eccfile.undoing.sidecar_back import Exchange, changes_between, exchange, plan_exchange
+from eccfile.updating.apply import apply
+from eccfile.updating.checking import Job, SidecarPlan
+from eccfile.updating.layout import Layout
+from eccfile.updating.options import SidecarOptions, settings_of
+from eccfile.updating.refusals import require_held_bytes
+from eccfile.updating.undecided import read_undecided, write_undecided
+from eccfile.verification.files import ProtectedFiles, list_files
+from eccfile.verification.part import Part
+from eccfile.work import Work
+
+
+class Target(NamedTuple):
+    """A history, with what it is the history of."""
+
+    history: History
+    data: str
+    part: Part
+    #: It is None for a PAR2 set, and for a sidecar that is gone or cannot be read.
+    sidecar: NativeSet | None
+
+
+class UndoPlan(NamedTuple):
+    #: The run, and then the interrupted runs whose work it has finished.
+    dues: Sequence[Due]
+    files: FilesPlan
+    sidecar: SidecarPlan | Exchange | None
+    #: For each path that cannot be put back, the reason. With any, nothing may be written.
+    refusals: dict[str, str]
+
+
+def plan_undo(target: Target, due: Due, work: Work, stack: contextlib.ExitStack) -> UndoPlan:
+    due.run.check()
+    dues = [due]
+    files = plan_files_back(dues, target.data)
+    for earlier in interrupted_before(target.history, due, target.part):
+        earlier.run.check()
+        together = plan_files_back([*dues, earlier], target.data)
+        if together.refusals:
+            break
+        dues.append(earlier)
+        files = together
+    refuse_unwritable(files, target.data)
+    refusals = {path_of(target.data, name).path: why for name, why in files.refusals.items()}
+    sidecar = None
+    if due.changes_sidecar and not refusals:
+        try:
+            sidecar = _SidecarPlanner(target, due, work, stack).plan(refusals)
+        except (FormatError, StorageError) as error:
+            refusals[target.history.sidecar] = str(error)
+    return UndoPlan(dues, files, sidecar, refusals)
+
+
+def apply_undo(target: Target, plan: UndoPlan, log: RunLog, work: Work) -> None:
+    """The sidecar comes first, because it is computed from the files as they were checked."""
+    log.save(b"", [])
+    if isinstance(plan.sidecar, Exchange):
+        assert target.sidecar is not None
+        exchange(plan.sidecar, target.sidecar, log)
+    elif plan.sidecar:
+        apply(plan.sidecar, log)
+        _remember_doubts(plan.sidecar)
+    put_files_back(plan.files, target.data, log, work)
+
+
+def remove_kept_beside(target: Target, plan: UndoPlan) -> None:
+    """Remove the sidecar that a log of version 1 has kept, now that it is back in its place."""
+    run = plan.dues[0].run
+    kept = target.history.kept_sidecar(run)
+    if kept and run.account.kept_beside and isinstance(plan.sidecar, Exchange):
+        for path in stored_files(kept):
+            with contextlib.suppress(StorageError):
+                SafePath.at(path).remove()
+
+
+def _remember_doubts(plan: SidecarPlan) -> None:
+    """Make the next update read each file that has its earlier record's size and mtime."""
+    tree = plan.job.files.tree
+    doubted = set()
+    for entry, _ in plan.revision.revived:
+        status = tree.stats.get(entry.name)
+        if status and status.size == entry.size and status.has_mtime(entry.mtime_ns):
+            doubted.add(entry.name)
+    if doubted and plan.job.sidecar.is_folder:
+        sidecar = plan.job.sidecar.source.name
+        write_undecided(sidecar, read_undecided(sidecar) | doubted)
+
+
+class _SidecarPlanner:
+    def __init__(self, target: Target, due: Due, work: Work, stack: contextlib.ExitStack) -> None:
+        if target.sidecar is None:
+            raise StorageError(f"{printable(target.history.sidecar)} is gone, or cannot be read")
+        self._target = target
+        self._sidecar = target.sidecar
+        self._due = due
+        self._work = work
+        self._stack = stack
+        self._settings_today = settings_of(target.sidecar)
+        self._settings = self._settings_today
+        change = due.run.account.sidecar
+        if change and change.old_settings and not target.part:
+            self._settings = change.old_settings
+
+    def plan(self, refusals: dict[str, str]) -> SidecarPlan | Exchange | None:
+        """Plan the earlier sidecar, or add to the `refusals` what stands in the way."""
+        files = self._list_files()
+        if plan := self._plan_exchange(files):
+            return plan
+        run = self._due.run
+        if not run.head.identity and not self._target.part:
+            raise StorageError("only the old sidecar had the earlier records, and it is gone")
+        if not (self._sidecar.identity and self._settings and self._settings_today):
+            raise StorageError(f"too little is left of {printable(self._sidecar.source.name)}")
+        job = Job(
+            sidecar=self._sidecar,
+            files=files,
+            layout=Layout(self._sidecar, files),
+            old_options=SidecarOptions.of(self._settings_today),
+            options=SidecarOptions.of(self._settings),
+            work=self._work,
+        )
+        finder = VersionFinder(self._target.history, self._sidecar, files, self._work, self._stack)
+        reversal = reverse(self._due.changes, job, finder)
+        for name, reason in reversal.refusals.items():
+            refusals[files.safe_path(name).path] = reason
+        if refusals:
+            return None
+        planned = plan_records_back(reversal, job, read_undecided(self._target.history.sidecar))
+        require_held_bytes(planned, "`eccfile repair --before` restores old versions without that")
+        return planned
+
+    def _list_files(self) -> ProtectedFiles:
+        """List all that either today's records or the earlier ones may name."""
+        excludes = list(self._sidecar.excludes)
+        if self._settings:
+            excludes = [glob for glob in excludes if glob in self._settings.recipe.excludes]
+        return list_files(self._sidecar, self._target.data, Part(), excludes)
+
+    def _plan_exchange(self, files: ProtectedFiles) -> Exchange | None:
+        """A kept sidecar is put back if that takes back this run, and nothing else."""
+        run = self._due.run
+        path = self._target.history.kept_sidecar(run)
+        if self._target.part or not (path and is_stored(path)):
+            return None
+        kept, _ = self._stack.enter_context(open_parity_set(path, rereads=True))
+        if kept.holds_data or kept.is_folder != self._sidecar.is_folder:
+            raise StorageError(f"{printable(path)} is no sidecar of {printable(files.path)}")
+        if isinstance(kept.source, VolumeSource) and kept.source.missing:
+            raise StorageError(f"{printable(kept.source.missing[0])} is gone")
+        changes = changes_between(self._sidecar, kept, files)
+        settings = self._settings
+        if run.account.kept_beside:
+            settings = settings_of(kept)
+        else:
+            own = {name for change in run.account.changes for name in change.names}
+            names = {files.logged_name(name) for change in changes for name in change.names}
+            if not names <= own:
+                return None
+        return plan_exchange(self._sidecar, kept, settings, changes, files, self._work)

@@ -1,0 +1,176 @@
+"""Carries out a plan, in an order in which no interruption loses a version.
+
+1. Save the versions that end.
+2. Repair the rot.
+3. Write the new sidecar, under no name yet.
+4. Make the history durable, and only then put the new sidecar in place.
+"""
+
+import contextlib
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from eccfile.errors import StorageError
+from eccfile.format.volumes import Cutting
+from eccfile.platform import system
+from eccfile.protection.fitting import cut_to_size
+from eccfile.protection.span_writer import Written
+from eccfile.remembering.accounts import SidecarChange
+from eccfile.remembering.log import RunLog
+from eccfile.repairing.actions import RepairOutcome
+from eccfile.repairing.apply import apply_plan
+from eccfile.repairing.plan import RepairOptions, plan_repair
+from eccfile.storage.audience import Audience, audience_of, audience_of_tree
+from eccfile.storage.outputs import Output
+from eccfile.storage.paths import MTIME_NOTE
+from eccfile.updating.appending import Appended
+from eccfile.updating.checking import SidecarPlan
+from eccfile.updating.keeping import Keeper
+from eccfile.updating.options import settings_of
+from eccfile.updating.replacing import new_sidecar, replace_sidecar
+from eccfile.updating.reuse import Making
+from eccfile.updating.rewriting import Rewriter
+from eccfile.verification.evidence import FileEvidence
+from eccfile.verification.spans import SpanRecoverer
+
+
+class Applied(NamedTuple):
+    """What has come of a plan. If a repair has failed, no sidecar is written."""
+
+    repair: RepairOutcome
+    written: Written | None = None
+    #: The path of the old sidecar, if that is kept.
+    old_sidecar: str | None = None
+    #: The digest of each fresh file.
+    digests: Mapping[bytes, bytes] = {}
+
+
+def versions_to_save(plan: SidecarPlan) -> list[FileEvidence]:
+    """The records that end, and whose bytes can still be had but are not in their place."""
+    revision = plan.revision
+    # A file that is repaired under another recorded name gets the same bytes recorded again.
+    files = _ending(plan)
+    files = [file for file in files if revision.repairs.get(file.name) not in revision.fresh]
+    return [file for file in files if file.recoverable]
+
+
+def versions_beyond_repair(plan: SidecarPlan, digests: Mapping[bytes, bytes]) -> list[bytes]:
+    """The names whose recorded bytes end, and cannot be had. `digests` are those of fresh files."""
+    recorded_again = set(digests.values())
+    lost = [file for file in _ending(plan) if not file.recoverable]
+    return [file.name for file in lost if file.entry.digest not in recorded_again]
+
+
+def _ending(plan: SidecarPlan) -> list[FileEvidence]:
+    verdicts = plan.checked.verdicts
+    files = [verdicts[name].evidence for name in sorted(plan.revision.ended) if name in verdicts]
+    return [file for file in files if file.entry.size]
+
+
+def apply(
+    plan: SidecarPlan,
+    log: RunLog,
+    on_repair: Callable[[SidecarPlan, RepairOutcome], None] = lambda *_: None,
+    *,
+    backup: bool = True,
+) -> Applied:
+    """`on_repair` hears of the repair even if a later step fails.
+
+    Without `backup`, no old bytes are saved.
+    """
+    revision = plan.revision
+    with contextlib.closing(Keeper(log, plan.job.files, backup=backup)) as keeper:
+        if plan.spans:
+            bases = revision.fresh.keys() - _written_by_repair(plan)
+            keeper.save_versions(versions_to_save(plan), plan.recoverer, bases)
+        outcome = _repair_rot(plan, log, backup=backup)
+        on_repair(plan, outcome)
+        if outcome.errors or outcome.failure or not plan.spans:
+            return Applied(outcome)
+        rewriter = Rewriter(plan, _recoverer_after_repair(plan))
+        audience = _audience(plan)
+        out, after = _open_output(plan, rewriter, audience)
+        with out:
+            written = rewriter.write(out, after)
+            old_sidecar = None
+            if versions_beyond_repair(plan, rewriter.digests):
+                old_sidecar = keeper.keep_sidecar(plan.job.sidecar.source)
+            old_settings = settings_of(plan.job.sidecar) if plan.has_new_options else None
+            change = SidecarChange(written.last_header.span_id, old_settings)
+            keeper.commit(revision.record_changes(rewriter.digests), change)
+            if after:
+                out.commit(written.end)
+                log.has_replaced_sidecar = True
+            else:
+                replace_sidecar(out, plan.job.sidecar.source.name, written.end, audience, log)
+    _remove_mtime_notes(plan)
+    return Applied(outcome, written, old_sidecar, rewriter.digests)
+
+
+def _written_by_repair(plan: SidecarPlan) -> set[bytes]:
+    holders = set(plan.revision.repairs.values())
+    return holders | plan.job.files.tree.hard_links_of(holders)
+
+
+def _repair_rot(plan: SidecarPlan, log: RunLog, *, backup: bool) -> RepairOutcome:
+    if not plan.revision.repairs:
+        return RepairOutcome()
+    options = RepairOptions(backup=backup, only=plan.revision.repairs)
+    return apply_plan(plan_repair(plan.checked, options), plan.checked, plan.recoverer, log)
+
+
+def _recoverer_after_repair(plan: SidecarPlan) -> SpanRecoverer:
+    if not plan.revision.repairs:
+        return plan.recoverer
+    plan.job.files.tree.look_again(plan.revision.repairs.values())
+    return SpanRecoverer(plan.job.sidecar, plan.checked.files, plan.job.work)
+
+
+def _audience(plan: SidecarPlan) -> Audience:
+    files = plan.job.files
+    if not files.lone_name:
+        return audience_of_tree(files.tree)
+    if files.tree.has_file(files.lone_name):
+        return audience_of(files.tree.source(files.lone_name))
+    return audience_of(plan.job.sidecar.source)
+
+
+def _open_output(
+    plan: SidecarPlan, rewriter: Rewriter, audience: Audience
+) -> tuple[Output, Written | None]:
+    """Open a new sidecar, or the end of the old one. With the end comes what lies before it."""
+    job = plan.job
+    if _only_adds(plan, rewriter) and (end := Appended.to(job.sidecar)):
+        system.limit_access(end.descriptor, *audience)
+        return end, Written(job.sidecar.headers()[-1], job.layout.size, "")
+    cutting = None
+    if job.options.volume_size:
+        cutting = cut_to_size(rewriter.forecast(), job.options.volume_size, job.options.volumes)
+    elif job.options.volumes:
+        cutting = Cutting(job.options.volumes)
+    return new_sidecar(job.sidecar, cutting, audience), None
+
+
+def _only_adds(plan: SidecarPlan, rewriter: Rewriter) -> bool:
+    """Whether the old sidecar is, byte for byte, the start of the new one."""
+    sidecar = plan.job.sidecar
+    if plan.revision.ended or plan.revision.amended or plan.has_new_options:
+        return False
+    if rewriter.style.version > sidecar.header.version:
+        return False
+    count = len(plan.job.layout.spans)
+    kept = [each for each in plan.spans[:count] if each.making is Making.KEEP]
+    return len(kept) == count < len(plan.spans)
+
+
+def _remove_mtime_notes(plan: SidecarPlan) -> None:
+    """A note is not needed once the sidecar has the mtime that a repair has left."""
+    files = plan.job.files
+    if not files.tree.scratch:
+        return
+    recorded = {kept.holder: kept.entry for kept in plan.revision.kept.values()}
+    for name, entry in (recorded | dict(plan.revision.fresh)).items():
+        note = files.safe_path(name).scratch(MTIME_NOTE)
+        if note.name in files.tree.scratch and files.tree.stats[name].has_mtime(entry.mtime_ns):
+            with contextlib.suppress(StorageError):
+                note.remove()

@@ -1,0 +1,173 @@
+"""Decides what an update does with each record that may have changed. These functions are pure.
+
+What looks like rot is repaired. What is judged to be edited or deleted ends, and its old version is
+saved. What has its old mtime but new bytes may be either, so it stays undecided.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from enum import Enum, auto
+
+from eccfile.format.entry import Entry
+from eccfile.sets.entries import entry_of
+from eccfile.storage.tree import Tree
+from eccfile.updating.revision import Kept, Revision
+from eccfile.updating.scope import Scope
+from eccfile.verification.clock import shift_of
+from eccfile.verification.files import ProtectedFiles
+from eccfile.verification.likeness import Likeness
+from eccfile.verification.states import FileState
+from eccfile.verification.verdicts import FileVerdict
+
+
+class Fate(Enum):
+    #: The record follows its file, and gets its name, mode and mtime.
+    FOLLOW = auto()
+    #: The same, once the file's rot is repaired.
+    REPAIR = auto()
+    #: The record stays as it is, and its file is intact.
+    STAY = auto()
+    #: The record stays as it is, whatever has become of its file.
+    POSTPONE = auto()
+    #: The same, because nobody knows yet whether the change is rot or an edit.
+    UNDECIDED = auto()
+    #: The file has rotted beyond repair.
+    LOST = auto()
+    END = auto()
+
+
+def decide(
+    records: Mapping[bytes, Entry],
+    holders: Mapping[bytes, bytes],
+    verdicts: Mapping[bytes, FileVerdict],
+    files: ProtectedFiles,
+    scope: Scope,
+) -> Revision:
+    """`holders` has the file of each record whose bytes are known to be unchanged.
+
+    Where a record has no holder and no verdict, it is taken to be edited.
+    """
+    fates: dict[bytes, Fate] = {}
+    places: dict[bytes, bytes] = {}
+    for name in records:
+        if verdict := verdicts.get(name):
+            places[name] = verdict.moved_to or name
+            fates[name] = _fate_after_check(verdict, scope, files.tree)
+        elif name in holders:
+            places[name] = holders[name]
+            fates[name] = _fate_of_intact(name, holders[name], scope, files.tree)
+        else:
+            places[name] = name
+            fates[name] = _fate_of_edited(name, scope, files.tree)
+    return _revision(records, fates, places, verdicts, files, scope)
+
+
+def _fate_after_check(verdict: FileVerdict, scope: Scope, tree: Tree) -> Fate:
+    file = verdict.evidence
+    holder = verdict.moved_to or file.name
+    if verdict.state in (FileState.MISSING, FileState.EDITED, FileState.UNREADABLE):
+        return _fate_of_edited(file.name, scope, tree)
+    if not verdict.damaged:
+        return _fate_of_intact(file.name, holder, scope, tree)
+    if scope.drops(file.name) or not scope.takes(holder):
+        return _fate_of_edited(file.name, scope, tree)
+    if holder in scope.accepted.files:
+        return Fate.END
+    if not file.recoverable:
+        return Fate.LOST
+    if _looks_rotted(verdict):
+        return Fate.REPAIR
+    if scope.accepted.covers(holder):
+        return Fate.END
+    return Fate.UNDECIDED
+
+
+def _fate_of_intact(name: bytes, holder: bytes, scope: Scope, tree: Tree) -> Fate:
+    if scope.drops(name) or scope.drops(holder):
+        return Fate.END
+    if scope.left_out.has(holder):
+        return Fate.POSTPONE
+    # A file that has moved into a part, or out of it, belongs to the part.
+    if scope.takes(holder) or not scope.postpones(name, tree):
+        return Fate.FOLLOW
+    return Fate.STAY
+
+
+def _fate_of_edited(name: bytes, scope: Scope, tree: Tree) -> Fate:
+    return Fate.POSTPONE if scope.postpones(name, tree) else Fate.END
+
+
+def _looks_rotted(verdict: FileVerdict) -> bool:
+    if verdict.holder:
+        return verdict.holder.likeness is Likeness.ROTTED
+    return verdict.evidence.looks_rotted or verdict.evidence.interrupted
+
+
+def _revision(
+    records: Mapping[bytes, Entry],
+    fates: Mapping[bytes, Fate],
+    places: Mapping[bytes, bytes],
+    verdicts: Mapping[bytes, FileVerdict],
+    files: ProtectedFiles,
+    scope: Scope,
+) -> Revision:
+    """`places` has the name on the disk that each fate is about."""
+    tree = files.tree
+    new_names = set(files.matching.new)
+    kept: dict[bytes, Kept] = {}
+    held: dict[bytes, Entry] = {}
+    ended: set[bytes] = set()
+    undecided: set[bytes] = set()
+    for name, fate in fates.items():
+        record = records[name]
+        place = places[name]
+        # A record does not follow its file to another recorded name. That name counts as edited.
+        can_follow = place == name or place in new_names
+        if fate is Fate.UNDECIDED:
+            held[name] = _with_shifted_mtime(record, tree)
+            undecided.update(filter(tree.has_file, (name, place)))
+        elif fate in (Fate.POSTPONE, Fate.LOST):
+            held[name] = record
+        elif fate is Fate.STAY and can_follow:
+            kept[name] = Kept(place, record)
+        elif fate is not Fate.END and can_follow:
+            kept[name] = Kept(place, _following(record, place, verdicts.get(name), tree))
+        elif scope.postpones(name, tree):
+            held[name] = record
+        else:
+            ended.add(name)
+    repairs = {name: places[name] for name, fate in fates.items() if fate is Fate.REPAIR}
+    repaired_as = {place: records[name] for name, place in repairs.items()}
+    vacated = {name for name, each in kept.items() if each.holder != name}
+    taken = {each.holder for each in kept.values()} | undecided
+    fresh = {}
+    for name in sorted((new_names | ended | vacated) - taken):
+        if scope.takes(name) and (entry := entry_of(tree, name)):
+            fresh[name] = repaired_as[name].labelled_as(entry) if name in repaired_as else entry
+    return Revision(
+        records=records,
+        kept=kept,
+        held=held,
+        ended=ended,
+        fresh=fresh,
+        repairs=repairs,
+        undecided=undecided,
+        postponed={name for name in held if fates[name] is not Fate.UNDECIDED},
+        lost=[places[name] for name, fate in fates.items() if fate is Fate.LOST],
+    )
+
+
+def _following(record: Entry, holder: bytes, verdict: FileVerdict | None, tree: Tree) -> Entry:
+    now = entry_of(tree, holder)
+    assert now is not None
+    if verdict and verdict.damaged and verdict.evidence.has_mtime_from_repair:
+        now = replace(now, mtime_ns=record.mtime_ns)  # The repair sets it back.
+    return record.labelled_as(now)
+
+
+def _with_shifted_mtime(record: Entry, tree: Tree) -> Entry:
+    """Where all mtimes have shifted, this one does too. So the next run asks the same question."""
+    status = tree.stats.get(record.name)
+    if status and status.is_file and shift_of(record.mtime_ns, status.mtime_ns):
+        return replace(record, mtime_ns=status.mtime_ns)
+    return record

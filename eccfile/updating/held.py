@@ -1,0 +1,78 @@
+"""Prepares the spans for recorded versions that no file on the disk has.
+
+Such a record is held or revived. Its span gets parity for all that the file of its name lacks, and
+the usual protection on top.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile.arrays import Checksums, Flags
+from eccfile.blocks.digests import first_blocks
+from eccfile.blocks.locations import NOWHERE
+from eccfile.format.entry import EntryTable
+from eccfile.protection.options import Protection, SpanCode
+from eccfile.ranges import ceiling
+from eccfile.recovery.sharing import find_shared_blocks
+from eccfile.sets.native.blocks import CRC64
+from eccfile.storage.sources import Source
+from eccfile.storage.tree import Tree
+from eccfile.work import Work
+
+
+class HeldSpan(NamedTuple):
+    """What a `SpanWriter` needs to write the span."""
+
+    entries: EntryTable
+    sources: Mapping[int, Source]
+    code: SpanCode
+    known: Mapping[int, Checksums]
+
+
+def code_for_held(
+    entries: EntryTable,
+    sources: Mapping[int, Source],
+    tree: Tree,
+    protection: Protection,
+    work: Work,
+    *,
+    block_size: int,
+    spare_share: float,
+) -> SpanCode:
+    """Choose a code that restores these entries, and a `spare_share` of their blocks beside that.
+
+    It is Reed-Solomon whatever the sidecar uses, because that takes any amount of parity.
+    """
+    protection = protection.with_default_code()
+    sizes = entries.sizes.tolist()
+    block_size = block_size or protection.block_size(sizes)
+    lacking = _lacking_blocks(entries, sources, tree, block_size, work)
+    count = int(lacking.sum())
+    spare = max(spare_share * (len(lacking) - count), protection.percent / 100 * len(lacking))
+    parity = (count + math.ceil(spare)) * block_size
+    while True:
+        code = protection.plan(sizes, parity, block_size)
+        rows = code.code.stripes
+        stripes = max(1, ceiling(len(lacking), rows.data_rows))
+        if np.bincount(np.flatnonzero(lacking) % stripes, minlength=1).max() <= rows.parity_rows:
+            return code
+        parity += parity // 4 + block_size
+
+
+def _lacking_blocks(
+    entries: EntryTable, sources: Mapping[int, Source], tree: Tree, block_size: int, work: Work
+) -> Flags:
+    """Which blocks are not in the file that has their entry's name."""
+    first = first_blocks(entries.sizes.tolist(), block_size)
+    lacking = np.ones(first[-1], bool)
+    for number, source in sources.items():
+        entry = entries[number]
+        if tree.has_file(entry.name):
+            piece = range(entry.offset, entry.offset + entry.size)
+            file = tree.source(entry.name)
+            offsets = find_shared_blocks(source, piece, file, block_size, CRC64, work)
+            lacking[first[number] : first[number + 1]] = offsets == NOWHERE
+    return lacking

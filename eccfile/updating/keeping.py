@@ -1,0 +1,179 @@
+"""Saves in the history what a run ends, before the sidecar forgets it."""
+
+import contextlib
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.blocks.positions import offset_of, phase_of
+from eccfile.blocks.table import Origin
+from eccfile.errors import InputChangedError, StorageError
+from eccfile.recovery.result import SpanResult
+from eccfile.remembering.accounts import RecordChange, SidecarChange, pack_changes
+from eccfile.remembering.log import RunLog
+from eccfile.remembering.places import Role, history_folder, make_history_folder
+from eccfile.remembering.records import RecordKind
+from eccfile.remembering.versions import Content, VersionsWriter
+from eccfile.sets.base import Span
+from eccfile.storage.assembled import Assembled
+from eccfile.storage.sources import Absent, Source
+from eccfile.text import as_bytes, counted, printable
+from eccfile.updating.old_sidecar import keep_old_sidecar, name_for_old
+from eccfile.verification.evidence import FileEvidence
+from eccfile.verification.files import ProtectedFiles
+from eccfile.verification.spans import SpanRecoverer
+
+_CHANGES_IN_A_RECORD = 10_000
+
+
+class Keeper:
+    """Writes a run's part of the history. Until `commit` has returned, none of it stays.
+
+    Without `backup` it saves no bytes, and only notes the run in a history that is there already.
+    """
+
+    def __init__(self, log: RunLog, files: ProtectedFiles, *, backup: bool = True) -> None:
+        self._backup = backup
+        self._log = log
+        self._files = files
+        self._writer: VersionsWriter | None = None
+        # For each version that is saved: what it is, and the name of its base.
+        self._versions: list[tuple[FileEvidence, bytes | None]] = []
+        self._cleanup = contextlib.ExitStack()
+        self._on_failure = contextlib.ExitStack()
+        self._on_failure.callback(history_folder(log.sidecar).remove_if_empty)
+
+    def close(self) -> None:
+        self._cleanup.close()
+        with contextlib.suppress(StorageError):
+            self._on_failure.close()
+
+    def save_versions(
+        self, versions: Sequence[FileEvidence], recoverer: SpanRecoverer, bases: Container[bytes]
+    ) -> None:
+        """Save recorded versions that a check has recovered.
+
+        Each may rest on one of the `bases`, which are files that this run records as they are.
+        """
+        if not (versions and self._backup):
+            return
+        self._versions = [(file, self._choose_base(file, bases)) for file in versions]
+        base_of = {file.name: base for file, base in self._versions}
+        numbers = {number for file in versions for number in file.spans}
+        with self._saying_what_is_not_kept():
+            make_history_folder(self._log.sidecar)
+            self._writer = VersionsWriter(self._log.path_of(Role.VERSIONS))
+            self._cleanup.callback(self._writer.close)
+            for span in recoverer.parity_set.spans(numbers):
+                assert isinstance(span, Span)
+                result = recoverer.recover(span)
+                recoverer.work.begin("saving", None)
+                for number, name in enumerate(self._files.names_in(span)):
+                    if name in base_of:
+                        self._save_piece(name, base_of[name], result, number, recoverer)
+
+    def keep_sidecar(self, sidecar: Source) -> str | None:
+        """Keep the whole sidecar, and return the path that it gets."""
+        if not self._backup:
+            return None
+        kept = name_for_old(self._log.sidecar)
+        with self._saying_what_is_not_kept(f"the old sidecar as {printable(kept.path)}"):
+            self._on_failure.callback(keep_old_sidecar(sidecar, kept, self._log).remove)
+        return kept.path
+
+    def commit(self, changes: Sequence[RecordChange], sidecar: SidecarChange) -> None:
+        """Make all that is saved durable, and log the changes. The sidecar is replaced next."""
+        if self._writer:
+            new = {change.new.name: change.new for change in changes if change.new}
+            with self._saying_what_is_not_kept():
+                for file, base in self._versions:
+                    content = self._content(Content.of(replace(file.entry, name=file.name)))
+                    base_content = self._content(Content.of(new[base])) if base else None
+                    self._writer.end_version(content, base_content)
+                self._on_failure.callback(self._log.path_of(Role.VERSIONS).remove)
+                self._writer.commit()
+        if self._backup:
+            self._log.save(b"", self._records(changes, sidecar))
+        elif self._log.follows_other_runs:
+            with contextlib.suppress(StorageError):  # The user may be short of room.
+                self._log.save(b"", self._records(changes, sidecar))
+        self._on_failure.pop_all()
+
+    def _records(
+        self, changes: Sequence[RecordChange], sidecar: SidecarChange
+    ) -> Iterator[tuple[RecordKind, bytes]]:
+        if self._files.lone_name:
+            changes = [change.renamed(b"") for change in changes]
+        for start, stop in ranges.cut([0, len(changes)], _CHANGES_IN_A_RECORD):
+            yield RecordKind.RECORDS, pack_changes(changes[start:stop])
+        yield RecordKind.SIDECAR, sidecar.pack()
+
+    def _content(self, content: Content) -> Content:
+        return content._replace(name=self._files.logged_name(content.name))
+
+    def _choose_base(self, file: FileEvidence, bases: Container[bytes]) -> bytes | None:
+        """The file that has the most of its blocks, if that may be a base."""
+        top = self._files.safe_path(b"").path
+        for path in sorted(file.found_in, key=file.found_in.__getitem__, reverse=True):
+            name = as_bytes(path.removeprefix(top))
+            if file.found_in[path] and name in bases:
+                return name
+        return None
+
+    def _save_piece(
+        self,
+        name: bytes,
+        base_name: bytes | None,
+        result: SpanResult,
+        number: int,
+        recoverer: SpanRecoverer,
+    ) -> None:
+        """The check knows where each block lies, so only the blocks that differ are read."""
+        assert self._writer is not None
+        table = result.table
+        locations = table.locations
+        own = result.blocks_of(number)
+        base: Source = self._files.tree.source(base_name) if base_name else Absent("")
+        positions = locations.position[own]
+        copied = locations.lie_in(base.name, own) & (phase_of(positions) == 0)
+        copied &= ~table.comes_from(Origin.REBUILT, blocks=own) & (base_name is not None)
+        offsets = result.inputs.offsets[number] + np.arange(len(copied)) * locations.block_size
+        lengths = locations.length[own].astype(np.int64)
+        copies = ranges.joined(offsets[copied], offset_of(positions[copied]), lengths[copied])
+        logged_name = self._files.logged_name(name)
+        if len(copies):
+            self._writer.add_copies(logged_name, copies)
+        from_base = Assembled.of(base, result.inputs.offsets[number] + int(lengths.sum()), copies)
+        differing = ranges.where(~copied | table.comes_from(Origin.PATCHED, blocks=own))
+        for offset, data in result.data(number, recoverer.work, only=differing):
+            self._writer.add_bytes(logged_name, offset, data, from_base.read(offset, len(data)))
+
+    @contextlib.contextmanager
+    def _saying_what_is_not_kept(self, what: str = "") -> Iterator[None]:
+        """Turn an error in writing the history into one that tells the user what is at stake."""
+        try:
+            yield
+        except StorageError as error:
+            if isinstance(error, InputChangedError) or error.action == "read":
+                raise
+            raise _not_kept(what or self._describe_versions(), error) from error
+
+    def _describe_versions(self) -> str:
+        first, *others = (self._files.safe_path(file.name).path for file, _ in self._versions)
+        folder = printable(history_folder(self._log.sidecar).path)
+        if not others:
+            return f"the old version of {printable(first)} in {folder}"
+        more = counted(len(others), "other file")
+        return f"the old versions of {printable(first)} and {more} in {folder}"
+
+
+def _not_kept(what: str, cause: StorageError) -> StorageError:
+    error = type(cause)(
+        f"cannot keep {what}: {cause.strerror or cause}. The sidecar is as it was; make room "
+        "there, or go on without keeping that with --no-backup"
+    )
+    error.errno = cause.errno
+    error.strerror = cause.strerror
+    return error

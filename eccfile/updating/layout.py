@@ -1,0 +1,154 @@
+"""Reads which names each span of a sidecar holds, in little enough memory for a million of them."""
+
+from collections.abc import Iterable, Iterator, Set
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile.arrays import Bytes, Flags, Integers
+from eccfile.errors import FormatError
+from eccfile.format.entry import Entry, Kind
+from eccfile.format.geometry import Geometry
+from eccfile.protection.pools import Hand
+from eccfile.sets.native.parity_set import NativeSet
+from eccfile.sets.native.spans import NativeSpan
+from eccfile.storage.sources import changed
+from eccfile.verification.files import ProtectedFiles
+
+#: In place of a row in a plan: the record ends, or it stays although no file has its bytes.
+DROPPED, HELD = -1, -2
+
+
+class OldSpan(NamedTuple):
+    number: int
+    hand: Hand
+    geometry: Geometry
+    code: str
+    added_later: bool
+
+
+class Layout:
+    """Gives each recorded name a row: that of the tree, or one after those if the name is gone.
+
+    The sidecar must have all of its spans.
+    """
+
+    def __init__(self, sidecar: NativeSet, files: ProtectedFiles) -> None:
+        self._sidecar = sidecar
+        self._files = files
+        self._stats = files.tree.stats
+        self._absent: dict[bytes, int] = {}
+        self.spans: list[OldSpan] = []
+        #: The recorded digest of each name in the tree, and which of those names are recorded.
+        self.digests: Bytes = np.zeros((len(self._stats), 32), np.uint8)
+        self.is_recorded: Flags = np.zeros(len(self._stats), bool)
+        #: Every block still has its checksum.
+        self.has_all_checksums = True
+        kinds = []
+        unfinished = 0
+        for span in self._native_spans(None):
+            self._add(span)
+            kinds.append(span.entries.kinds.astype(np.int8))
+            unfinished += int(np.count_nonzero(span.entries.rests))
+            unfinished -= int(np.count_nonzero(span.entries.offsets))
+        if unfinished:
+            raise FormatError(
+                "a file's last piece is in none of its spans, so eccfile did not write it"
+            )
+        self._kinds = np.zeros(self.row_count, np.int8)
+        for old, own_kinds in zip(self.spans, kinds, strict=True):
+            self._kinds[old.hand.rows] = own_kinds
+
+    @property
+    def size(self) -> int:
+        return sum(int(span.hand.sizes.sum()) for span in self.spans)
+
+    @property
+    def absent_names(self) -> Set[bytes]:
+        """The recorded names that the listing does not have."""
+        return self._absent.keys()
+
+    @property
+    def row_count(self) -> int:
+        return len(self._stats) + len(self._absent)
+
+    def has(self, name: bytes) -> bool:
+        if name in self._absent:
+            return True
+        return name in self._stats and bool(self.is_recorded[self.row_of(name)])
+
+    def kind_of(self, name: bytes) -> Kind:
+        return Kind(self._kinds[self.row_of(name)])
+
+    def row_of(self, name: bytes) -> int:
+        return int(self.rows_of([name])[0])
+
+    def rows_of(self, names: Iterable[bytes]) -> Integers:
+        names = list(names)
+        rows = self._stats.rows_of(names)
+        for place in np.flatnonzero(rows < 0).tolist():
+            rows[place] = self._absent[names[place]]
+        return rows
+
+    def spans_of(self, names: Iterable[bytes]) -> set[int]:
+        """The numbers of the spans that hold a piece of any of these names."""
+        chosen = self._flags_for(names)
+        return {span.number for span in self.spans if chosen[span.hand.rows].any()}
+
+    def names_among(self, names: Iterable[bytes], numbers: Set[int]) -> set[bytes]:
+        """Those of the names that have a piece in one of the spans with these numbers."""
+        inside = np.zeros(self.row_count, bool)
+        for number in numbers:
+            inside[self.spans[number].hand.rows] = True
+        names = list(names)
+        return {name for name, has in zip(names, inside[self.rows_of(names)], strict=True) if has}
+
+    def records(self, names: Set[bytes]) -> dict[bytes, Entry]:
+        """Read the record of each whole file."""
+        chosen = self._flags_for(names)
+        records = {}
+        for span in self._native_spans(self.spans_of(names)):
+            own_names = self._files.names_in(span)
+            rows = self.spans[span.number].hand.rows
+            for number in np.flatnonzero(chosen[rows] & (span.entries.rests == 0)).tolist():
+                name = own_names[number]
+                records[name] = replace(span.entries[number].whole(), name=name)
+        return records
+
+    def span(self, number: int) -> NativeSpan:
+        [span] = self._native_spans({number})
+        return span
+
+    def _flags_for(self, names: Iterable[bytes]) -> Flags:
+        chosen = np.zeros(self.row_count, bool)
+        chosen[self.rows_of(names)] = True
+        return chosen
+
+    def _native_spans(self, only: Set[int] | None) -> Iterator[NativeSpan]:
+        for span in self._sidecar.spans(only):
+            if not isinstance(span, NativeSpan):
+                raise changed(self._sidecar.source.name)
+            yield span
+
+    def _add(self, span: NativeSpan) -> None:
+        entries = span.entries
+        names = self._files.names_in(span)
+        rows = self._stats.rows_of(names)
+        here = rows >= 0
+        self.is_recorded[rows[here]] = True
+        self.digests[rows[here]] = entries.digests[here]  # The last piece has that of the file.
+        for number in np.flatnonzero(~here).tolist():
+            rows[number] = self._absent.setdefault(names[number], self.row_count)
+        offsets = np.broadcast_to(np.int64(0), len(rows))
+        if entries.offsets.any():
+            offsets = entries.offsets.copy()
+        self.has_all_checksums &= bool(span.contents.known.all())
+        old = OldSpan(
+            number=span.number,
+            hand=Hand(rows, offsets, entries.sizes),
+            geometry=span.header.geometry,
+            code=span.manifest.code,
+            added_later=span.manifest.added_later,
+        )
+        self.spans.append(old)

@@ -1,0 +1,68 @@
+"""Keeps a whole sidecar that is about to be replaced, as NAME.before-update.
+
+That is done after a loss beyond its parity, since the data may turn up again. A set of volumes is
+joined into one file, so it is there as a whole or not at all.
+"""
+
+import contextlib
+import os
+from itertools import count
+
+import numpy as np
+
+from eccfile.errors import StorageError
+from eccfile.platform import system
+from eccfile.remembering.log import RunLog
+from eccfile.remembering.places import Role, RunFile, list_run_files, make_history_folder
+from eccfile.sets.volume_names import has_volumes
+from eccfile.storage.audience import OWNER, audience_of
+from eccfile.storage.outputs import NewFile
+from eccfile.storage.paths import OLD_SIDECAR_SUFFIX, SafePath
+from eccfile.storage.sources import FileSource, Source
+
+
+def name_for_old(sidecar: str) -> SafePath:
+    """Choose a free name. An interrupted run may have linked this very sidecar there."""
+    path = SafePath.of(sidecar)
+    for number in count(1):
+        kept = path.beside(OLD_SIDECAR_SUFFIX + (b".%d" % number if number > 1 else b""))
+        if _is_link_to(kept, path) or not (
+            system.path.lexists(kept.path) or has_volumes(kept.path)
+        ):
+            break
+    return kept
+
+
+def keep_old_sidecar(sidecar: Source, kept: SafePath, log: RunLog) -> RunFile:
+    """The history is told first, so that it can drop the file again even after a kill."""
+    make_history_folder(log.sidecar)
+    for file in list_run_files(log.sidecar):
+        # Such a note is of an interrupted run, or of a sidecar that its user has deleted.
+        if file.role is Role.SIDECAR and file.kept_sidecar in (None, kept):
+            file.path.remove()
+    log.save(b"", [])
+    note = RunFile(log.number, Role.SIDECAR, log.path_of(Role.SIDECAR))
+    content = b"%d %s" % (sidecar.size, kept.leaf)
+    with NewFile(note.path, replace=True, audience=OWNER) as file:
+        file.take_folders_owner()
+        file.write(0, np.frombuffer(content, np.uint8))
+        file.commit(len(content))
+    if not (isinstance(sidecar, FileSource) and _link(SafePath.of(sidecar.name), kept)):
+        with NewFile(kept, replace=False, audience=audience_of(sidecar)) as copy:
+            system.copy_ownership(note.path.path, copy.descriptor)
+            copy.copy(sidecar)
+    return note
+
+
+def _link(file: SafePath, link: SafePath) -> bool:
+    """Give a file one more name, which takes no room. Returns whether that is possible here."""
+    with contextlib.suppress(StorageError), file.folder("keep") as folder:
+        folder.link(file.leaf, link.leaf)
+        folder.sync()
+    return _is_link_to(link, file)
+
+
+def _is_link_to(link: SafePath, file: SafePath) -> bool:
+    with contextlib.suppress(OSError):
+        return os.path.samestat(system.lstat(link.path), system.lstat(file.path))
+    return False

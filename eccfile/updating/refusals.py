@@ -1,0 +1,96 @@
+"""Stops a change of a sidecar that must not be made. A dry run meets the same refusals."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+from eccfile.errors import StorageError, UsageError
+from eccfile.sets.entries import folder_name
+from eccfile.storage.sources import failure
+from eccfile.text import counted, format_size, parse_size, printable
+from eccfile.updating.checking import SidecarPlan
+from eccfile.updating.reuse import Making
+from eccfile.updating.scope import Scope
+from eccfile.verification.wrong_sidecar import not_here, require_right_sidecar, wrong_sidecar
+
+
+class LossLimit(NamedTuple):
+    """What `--max-loss` allows: so many bytes, and such a share of all that is recorded."""
+
+    size: int = 0
+    share: Fraction = Fraction(0)
+
+    @classmethod
+    def parse(cls, given: int | str) -> "LossLimit":
+        text = str(given).strip()
+        try:
+            if not text.endswith("%"):
+                return cls(size=parse_size(text))
+            if 0 <= float(text[:-1]) <= 100:
+                return cls(share=Fraction(text[:-1]) / 100)
+        except ValueError:
+            pass
+        raise UsageError(
+            f"--max-loss takes a size such as 500M, or a share such as 2%, not '{printable(text)}'"
+        )
+
+    def bytes_of(self, total: int) -> int:
+        return self.size + int(self.share * total)
+
+
+def require_readable(plan: SidecarPlan, scope: Scope) -> None:
+    for name, verdict in plan.checked.verdicts.items():
+        if verdict.evidence.error and scope.takes(name):
+            raise failure(
+                "read", plan.job.files.tree.path(name), OSError(0, verdict.evidence.error)
+            )
+
+
+def require_its_own_data(plan: SidecarPlan, *, named: bool) -> None:
+    """Refuse to take the data of another sidecar, or an empty mount point, for a large change."""
+    sidecar = plan.job.sidecar
+    files = plan.job.files
+    revision = plan.revision
+    if files.lone_name:
+        if files.made_for_other_name and plan.checked.verdicts:
+            require_right_sidecar(sidecar, plan.checked, named=named)
+        return
+    size = plan.job.layout.size
+    gone = revision.ended | revision.held.keys() - revision.postponed
+    # A file that has only changed its place is still here.
+    gone -= {name for name, verdict in plan.checked.verdicts.items() if verdict.holder}
+    survivors = size - sum(revision.records[name].size for name in gone)
+    if size and not survivors and not any(map(files.tree.has_file, gone)):
+        raise not_here(sidecar, files.path)
+    if sidecar.made_for != folder_name(files.path) and 2 * survivors < size:
+        raise wrong_sidecar(sidecar, files.path, "most of its data is not here")
+
+
+def require_held_bytes(plan: SidecarPlan, advice: str) -> None:
+    """Refuse to compute parity again that is all that is left of a held record."""
+    files = plan.job.files
+    numbers = {each.old.number for each in plan.spans if each.old and each.making is Making.HOLD}
+    for name in plan.revision.held:
+        verdict = plan.checked.verdicts.get(name)
+        if verdict and not verdict.evidence.recoverable and numbers & set(verdict.evidence.spans):
+            raise StorageError(
+                f"{printable(plan.job.sidecar.source.name)} was not changed: the parity that must "
+                f"be computed again also covers {printable(files.safe_path(name).path)}, whose "
+                f"recorded bytes are neither there nor repairable. {advice}"
+            )
+
+
+def require_small_loss(plan: SidecarPlan, scope: Scope, limit: LossLimit) -> None:
+    files = plan.job.files
+    records = plan.revision.records
+    names = [name for name in plan.revision.ended if records[name].size and not scope.drops(name)]
+    loss = sum(records[name].size for name in names)
+    allowed = limit.bytes_of(plan.job.layout.size)
+    if loss > allowed:
+        largest = max(names, key=lambda name: (records[name].size, name))
+        raise StorageError(
+            f"{printable(files.path)} was not updated: {format_size(loss)} in "
+            f"{counted(len(names), 'file')} would end as deleted or edited, the most in "
+            f"{printable(files.safe_path(largest).path)}, and --max-loss allows "
+            f"{format_size(allowed)}. If that is right, update without the limit; if not, "
+            "`eccfile verify` tells what can be restored"
+        )

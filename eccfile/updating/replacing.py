@@ -1,0 +1,53 @@
+"""Puts a new sidecar in the place of an old one. Either may be in volumes."""
+
+import contextlib
+import os
+import stat
+
+from eccfile.format.volumes import Cutting
+from eccfile.platform import system
+from eccfile.remembering.log import RunLog
+from eccfile.sets.native.parity_set import NativeSet
+from eccfile.sets.native.volume_output import NewVolumes, files_written, stored_files
+from eccfile.sets.native.volume_source import VolumeSource
+from eccfile.storage.audience import Audience
+from eccfile.storage.outputs import NewFile, Output
+from eccfile.storage.paths import SafePath
+
+
+def new_sidecar(old: NativeSet, cutting: Cutting | None, audience: Audience) -> Output:
+    """Open the output for a whole new sidecar, which is no more readable than the old one."""
+    source = old.source
+    if old.stat:
+        audience = audience._replace(mode=audience.mode & stat.S_IMODE(old.stat.mode))
+    if cutting is None:
+        return NewFile(SafePath.of(source.name), replace=True, audience=audience)
+    replaced = [source.name]
+    if isinstance(source, VolumeSource):
+        replaced = [volume.source.name for volume in source.volumes if volume.own or volume.staged]
+    return NewVolumes(source.name, cutting, replaced, replace=True, audience=audience)
+
+
+def replace_sidecar(out: Output, name: str, size: int, audience: Audience, log: RunLog) -> None:
+    """Commit `out` as the sidecar of this name. It gets the owner and the lock of the old one."""
+    new = files_written(out)
+    old = out.replaced if isinstance(out, NewVolumes) else stored_files(name)
+    for path, file in new.items():
+        system.copy_ownership(SafePath.of(path if path in old else old[0]).path, file.descriptor)
+        mode = system.fstat(file.descriptor).st_mode
+        file.limit_to(Audience(audience.mode & mode, audience.group))
+        log.keep_locked(file.descriptor)
+    try:
+        out.commit(size)
+    finally:
+        log.has_replaced_sidecar = any(_has_its_name(path, file) for path, file in new.items())
+    if isinstance(out, NewFile):
+        for path in old:
+            if path != name:
+                SafePath.at(path).remove()
+
+
+def _has_its_name(path: str, file: NewFile) -> bool:
+    with contextlib.suppress(OSError):
+        return os.path.samestat(system.stat_of(path), system.fstat(file.descriptor))
+    return False

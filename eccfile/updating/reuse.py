@@ -1,0 +1,239 @@
+"""Plans the spans of a folder's new sidecar, and keeps what it can of the old one.
+
+An update keeps each span whose bytes are all still there, and recomputes the others where they
+are. New files get spans of their own, with so much parity that they are as safe as the rest. When
+the sidecar is too weak or too large that way, everything is dealt afresh. These functions are pure.
+"""
+
+import math
+from collections.abc import Container, Mapping, Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile.arrays import Integers
+from eccfile.format.manifest import sure_rows
+from eccfile.protection.dealing import Dealer, NewSpan
+from eccfile.protection.pools import Hand, largest_small_file
+from eccfile.protection.strength import Coded, Load, safe_losses, sure_parity
+from eccfile.updating.layout import DROPPED, HELD, OldSpan
+
+# After any history, half of the promise holds, in a sidecar of at most 1.5 times a fresh one.
+# Sizes are estimated here, and what is planned must last while the folder grows a little.
+_MOST_GROWTH, _MARGIN = 1.46, 1.06
+# Each span of added files takes some room of its own, so they are joined when they become many.
+_MOST_ADDED_SPANS = 16
+
+
+class Making(Enum):
+    #: Copy the old span's parity.
+    KEEP = auto()
+    #: Compute the parity from the files. Pieces are checked against the old span, if there is one.
+    COMPUTE = auto()
+    #: Compute it from what the old span restores of the held records.
+    HOLD = auto()
+    #: Compute it from the history. The rows of the hand count the revived records.
+    REVIVE = auto()
+
+
+class SpanPlan(NamedTuple):
+    making: Making
+    #: For a span that is kept, the parity is what it has.
+    span: NewSpan
+    old: OldSpan | None = None
+
+    @property
+    def hand(self) -> Hand:
+        return self.span.hand
+
+    @property
+    def coded(self) -> Coded:
+        """Held records are left out, since their bytes are not in the folder."""
+        hand = self.hand.where(self.hand.rows >= 0)
+        load = Load(hand.rows, hand.sizes, self.span.block_size)
+        return Coded(load, self.span.parity, self.span.added_later)
+
+
+class Planner:
+    """Plans for the old spans of a folder. Their hands have today's rows, or DROPPED or HELD.
+
+    The spans whose numbers are `unsafe` cannot be kept, even if none of their records ends.
+    """
+
+    def __init__(
+        self, dealer: Dealer, spans: Sequence[OldSpan], unsafe: Container[int] = ()
+    ) -> None:
+        self._dealer = dealer
+        self._folder = dealer.folder
+        self._spans = spans
+        self._unsafe = unsafe
+
+    def afresh(self, fresh: Integers, *, keep_held: bool = False) -> list[SpanPlan]:
+        """Deal all files anew, with the `fresh` rows. Spans of held records alone may be kept."""
+        present = np.zeros(len(self._folder.sizes), bool)
+        present[fresh] = True
+        plans = []
+        for span in self._spans:
+            rows = span.hand.rows
+            present[rows[rows >= 0]] = True
+            is_all_held = len(rows) and (rows == HELD).all()
+            if keep_held and is_all_held and span.number not in self._unsafe:
+                plans.append(kept_span(span))
+            elif (rows == HELD).any():
+                plans.append(held_span(span))
+        if present.any() or not plans:
+            dealt = self._dealer.afresh(np.flatnonzero(present))
+            plans += [SpanPlan(Making.COMPUTE, span) for span in dealt]
+        return plans
+
+    def update(
+        self, fresh: Integers, homes: Mapping[int, int], *, must_reuse: bool = False
+    ) -> list[SpanPlan]:
+        """Plan to take in the `fresh` rows. `homes` has the old span of those that were edited.
+
+        With `must_reuse`, all is kept that can be, because dealing afresh would need the bytes of
+        files that are not there.
+        """
+        plans = self._reusing(fresh, homes, join=False)
+        if plans and must_reuse:
+            return plans
+        ends_any = any((span.hand.rows == DROPPED).any() for span in self._spans)
+        if plans and not (len(fresh) or ends_any or self._is_weak(plans)):
+            return plans
+        afresh = self.afresh(fresh, keep_held=True)
+        if plans and self._is_worthwhile(plans, afresh):
+            return plans
+        plans = self._reusing(fresh, homes, join=True)
+        if plans and self._is_worthwhile(plans, afresh):
+            return plans
+        return afresh
+
+    def _reusing(self, fresh: Integers, homes: Mapping[int, int], *, join: bool) -> list[SpanPlan]:
+        """With `join`, the spans of files that were added later are dealt again with the fresh."""
+        plans: list[SpanPlan] = []
+        added = set(fresh.tolist())
+        returning: dict[int, list[int]] = {}
+        for row, number in homes.items():
+            returning.setdefault(number, []).append(row)
+        joined = self._joinable() if join else set()
+        for span in self._spans:
+            hand = span.hand
+            dropped = int(hand.sizes[hand.rows == DROPPED].sum())
+            if not (dropped or span.number in joined or span.number in self._unsafe):
+                if (hand.rows != DROPPED).any():
+                    plans.append(kept_span(span))
+                continue
+            if (hand.rows == HELD).any():
+                plans.append(held_span(span))
+            staying = hand.where(hand.rows >= 0)
+            if span.number in joined:
+                added.update(staying.rows.tolist())
+                continue
+            # A small file that was edited goes back where it was, so that no other span is needed.
+            back = np.array(returning.get(span.number, []), np.int64)
+            room = 2 * dropped + largest_small_file(int(hand.sizes.sum()))
+            back = back[np.cumsum(self._folder.sizes[back]) <= room]
+            added.difference_update(back.tolist())
+            hand = Hand.joined([staying, Hand.of_whole(back, self._folder.sizes)])
+            if len(hand.rows):
+                plans.append(self._recomputed(hand, span))
+        if added:
+            for hand in self._dealer.deal(np.array(sorted(added), np.int64)):
+                new = self._dealer.span_for(hand, 0)._replace(added_later=True)
+                plans.append(SpanPlan(Making.COMPUTE, new))
+        return self._with_parity_for_added(plans)
+
+    def _joinable(self) -> set[int]:
+        """The spans of added files. A file is dealt whole, so none may have a piece elsewhere."""
+        is_added = np.zeros(len(self._folder.sizes), bool)
+        added = [span for span in self._spans if span.added_later]
+        for span in added:
+            is_added[span.hand.rows[span.hand.rows >= 0]] = True
+        for span in self._spans:
+            if not span.added_later and is_added[span.hand.rows[span.hand.rows >= 0]].any():
+                return set()
+        return {span.number for span in added}
+
+    def _recomputed(self, hand: Hand, old: OldSpan) -> SpanPlan:
+        """Pieces are checked by their old checksums, so with those the block size stays."""
+        has_pieces = (hand.sizes < self._folder.sizes[hand.rows]).any()
+        block_size = old.geometry.block_size if has_pieces else 0
+        span = self._dealer.span_for(hand, _MARGIN * self._dealer.share / 2, block_size)
+        return SpanPlan(Making.COMPUTE, span._replace(added_later=old.added_later), old)
+
+    def _with_parity_for_added(self, plans: list[SpanPlan]) -> list[SpanPlan]:
+        """Give the added files parity for all of them, or if less for half of the promise."""
+
+        def is_new(plan: SpanPlan) -> bool:
+            return plan.making is Making.COMPUTE and plan.span.added_later
+
+        size = _data_size([plan for plan in plans if is_new(plan)])
+        share = min(1.0, _MARGIN * self._dealer.share / 2 * self._folder.pooled / max(size, 1))
+        stronger = []
+        for plan in plans:
+            if is_new(plan):
+                parity = max(plan.span.parity, math.ceil(share * plan.coded.load.padded.sum()))
+                plan = plan._replace(span=plan.span._replace(parity=parity))
+            stronger.append(plan)
+        return stronger
+
+    def _is_weak(self, plans: list[SpanPlan]) -> bool:
+        """Whether less than half of the promise holds, where dealing afresh would mend that."""
+        if not self._dealer.protection.is_adjustable:
+            return False
+        if any(sure_rows(old.code, old.geometry) < old.geometry.parity_rows for old in self._spans):
+            return False  # It is not known what such a code restores.
+        own = [plan.coded for plan in plans if plan.making is not Making.HOLD]
+        total = self._folder.total
+        wanted = int(self._dealer.share / 2 * self._folder.pooled)
+        return min(safe_losses(self._folder, own), default=total) < min(wanted, total)
+
+    def _is_worthwhile(self, plans: list[SpanPlan], afresh: list[SpanPlan]) -> bool:
+        own = [plan for plan in plans if plan.making is not Making.HOLD]
+        computed = [plan for plan in own if plan.making is Making.COMPUTE]
+        added = [plan for plan in own if plan.span.added_later]
+        if self._is_weak(plans):
+            return False
+        # Added files that only share their parity must have been dealt together.
+        in_part = {plan.making for plan in added if not plan.coded.is_wholly_restorable}
+        if len(in_part) > 1 and self._dealer.protection.is_adjustable:
+            return False
+        if len(added) > _MOST_ADDED_SPANS + len(computed):
+            return False
+        if _stored_size(own) > _MOST_GROWTH * _stored_size(afresh):
+            return False
+        # Past these shares, dealing afresh reads little more, and puts off the next time.
+        total = self._folder.total
+        return 3 * _data_size(computed) <= 2 * total and 4 * _data_size(added) <= total
+
+
+def kept_span(old: OldSpan) -> SpanPlan:
+    hand = old.hand.where(old.hand.rows != DROPPED)
+    parity = sure_parity(old.code, old.geometry)
+    return SpanPlan(
+        Making.KEEP, NewSpan(hand, old.geometry.block_size, parity, old.added_later), old
+    )
+
+
+def held_span(old: OldSpan) -> SpanPlan:
+    """Plan for the held records of a span whose other files are computed again."""
+    hand = old.hand.where(old.hand.rows == HELD)
+    return SpanPlan(Making.HOLD, NewSpan(hand, old.geometry.block_size), old)
+
+
+def _data_size(plans: list[SpanPlan]) -> int:
+    return sum(int(plan.hand.sizes.sum()) for plan in plans)
+
+
+def _stored_size(plans: list[SpanPlan]) -> int:
+    """Estimate what the spans take. A catalog is stored three times over."""
+    total = 0
+    for plan in plans:
+        load = plan.coded.load
+        if len(plan.hand.rows) and not len(load.rows):
+            continue  # It has only held records.
+        parity = max(plan.span.parity, 4096 + load.block_size) + load.block_size
+        blocks = (int(load.padded.sum()) + parity) // load.block_size
+        total += parity + 26 * blocks + 230 * len(load.rows) + 6000 + 2 * load.block_size
+    return total

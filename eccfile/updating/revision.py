@@ -1,0 +1,73 @@
+"""Describes how the records of a sidecar are to change."""
+
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from eccfile.format.entry import Entry
+from eccfile.remembering.accounts import RecordChange
+from eccfile.storage.sources import Source
+
+
+class Kept(NamedTuple):
+    """A record whose bytes are in a file on the disk."""
+
+    holder: bytes
+    #: The record as it is to be written: with the same bytes, and perhaps another name or time.
+    entry: Entry
+
+
+class Revived(NamedTuple):
+    """An earlier record that comes back, although no file on the disk has its bytes."""
+
+    entry: Entry
+    content: Source
+
+
+@dataclass(frozen=True)
+class Revision:
+    """Each name in `records` is kept, held or ended. Every other record stays as it is."""
+
+    #: The records as they are now.
+    records: Mapping[bytes, Entry]
+    kept: Mapping[bytes, Kept] = field(default_factory=dict)
+    #: The records that stay although no file is known to have their bytes, as they are to be.
+    held: Mapping[bytes, Entry] = field(default_factory=dict)
+    ended: Set[bytes] = frozenset()
+    #: The names on the disk that get a new record. A digest of zeros is not known yet.
+    fresh: Mapping[bytes, Entry] = field(default_factory=dict)
+    revived: Sequence[Revived] = ()
+    #: From the recorded name to the name on the disk, for the files whose rot is repaired first.
+    repairs: Mapping[bytes, bytes] = field(default_factory=dict)
+    #: The names on the disk that may hold rot or an edit, and are left as they are.
+    undecided: Set[bytes] = frozenset()
+    #: The held names that are none of this run's business. Their bytes may be beyond repair.
+    postponed: Set[bytes] = frozenset()
+    #: The names on the disk that have rotted beyond repair. They stop an update.
+    lost: Sequence[bytes] = ()
+
+    @property
+    def amended(self) -> dict[bytes, Entry]:
+        """The records that keep their bytes, but get another name, mode or mtime."""
+        staying = {name: kept.entry for name, kept in self.kept.items()} | dict(self.held)
+        return {name: entry for name, entry in staying.items() if entry != self.records[name]}
+
+    @property
+    def gaining_a_record(self) -> set[bytes]:
+        """The names that get a record in this run, or another record than they had."""
+        moved = {entry.name for name, entry in self.amended.items() if entry.name != name}
+        return moved | self.fresh.keys() | {revived.entry.name for revived in self.revived}
+
+    @property
+    def changes_records(self) -> bool:
+        return bool(self.ended or self.fresh or self.revived or self.amended)
+
+    def record_changes(self, digests: Mapping[bytes, bytes]) -> list[RecordChange]:
+        """List the changes for the history, given the digests of the fresh files."""
+        new = {name: replace(entry, digest=digests[name]) for name, entry in self.fresh.items()}
+        new |= {revived.entry.name: revived.entry for revived in self.revived}
+        changes = [RecordChange(self.records[name], entry) for name, entry in self.amended.items()]
+        for name in sorted(self.ended):
+            changes.append(RecordChange(self.records[name], new.pop(name, None)))
+        changes += [RecordChange(None, entry) for entry in new.values()]
+        return changes

@@ -1,0 +1,258 @@
+"""Writes the spans of a plan: those that are kept, computed, held or revived."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from eccfile.arrays import Checksums
+from eccfile.blocks.reader import BlockReader
+from eccfile.errors import InputChangedError
+from eccfile.format.catalog import Catalog
+from eccfile.format.chain import with_manifest
+from eccfile.format.entry import Entry, EntryTable
+from eccfile.format.geometry import Geometry
+from eccfile.format.header import Header
+from eccfile.platform import system
+from eccfile.protection.dealing import version_for
+from eccfile.protection.folders import BusyWatch, compute_span, entries_in
+from eccfile.protection.span_writer import SpanWriter, Style, Written
+from eccfile.protection.strength import PROMISED
+from eccfile.recovery.content import RecoveredFile
+from eccfile.remembering.records import NO_DIGEST
+from eccfile.sets.base import DataSources
+from eccfile.sets.entries import folder_name, sizes_of
+from eccfile.sets.native.spans import NativeSpan
+from eccfile.storage.outputs import Output
+from eccfile.storage.sources import Absent, Source, changed
+from eccfile.updating.checking import SidecarPlan
+from eccfile.updating.held import HeldSpan, code_for_held
+from eccfile.updating.layout import DROPPED, HELD
+from eccfile.updating.reuse import Making, SpanPlan
+from eccfile.verification.spans import SpanRecoverer
+
+
+class Rewriter:
+    """A file that does not have the bytes that the check has seen raises InputChangedError.
+
+    The `recoverer` must know the files as they are now, after any repair.
+    """
+
+    def __init__(self, plan: SidecarPlan, recoverer: SpanRecoverer) -> None:
+        self._job = plan.job
+        self._files = plan.job.files
+        self._revision = revision = plan.revision
+        self._plans = plan.spans
+        self._recoverer = recoverer
+        self._protection = plan.job.options.protection
+        self._amended = revision.amended
+        # For each file on the disk that is not simply recorded under its name: its new record.
+        self._entry_of_file = {kept.holder: kept.entry for kept in revision.kept.values()}
+        self._entry_of_file |= revision.fresh
+        self.style = self._choose_style()
+        #: The digest of each fresh file that has been written.
+        self.digests: dict[bytes, bytes] = {}
+
+    def write(self, output: Output, after: Written | None = None) -> Written:
+        """Write from the start, or `after` the spans that are there. The caller commits."""
+        plans = self._plans
+        style = self.style
+        if after:
+            plans = plans[after.last_header.number + 1 :]
+            style = style._replace(version=after.last_header.version)
+        total = sum(int(plan.hand.sizes.sum()) for plan in plans if plan.making is not Making.KEEP)
+        writer = SpanWriter(output, self._job.work, total, style, after)
+        computed = {n: plan.hand for n, plan in enumerate(plans) if plan.making is Making.COMPUTE}
+        watch = BusyWatch(self._files.tree, computed)
+        for number, plan in enumerate(plans):
+            watch.look_ahead(number)
+            last = plan is plans[-1]
+            if plan.making is Making.KEEP:
+                self._copy(writer, plan, last=last)
+            elif plan.making is Making.COMPUTE:
+                self._compute(writer, plan, last=last)
+            else:
+                self._hold(writer, plan, last=last)
+        return writer.finish()
+
+    def forecast(self) -> list[Geometry]:
+        """The geometry of each span that `write` would write."""
+        return list(map(self._geometry, self._plans))
+
+    def _geometry(self, plan: SpanPlan) -> Geometry:
+        if plan.making is Making.KEEP:
+            header, _ = self._with_new_manifest(plan)
+            return header.geometry
+        if plan.making is Making.COMPUTE:
+            entries = self._as_stored(self._computed_entries(plan))
+            code = plan.span.code(self._protection)
+            return self.style.lay_out(entries, code, plan.span.added_later)[1]
+        held = self._held(plan)
+        return self.style.lay_out(self._as_stored(held.entries), held.code)[1]
+
+    def _choose_style(self) -> Style:
+        sidecar = self._job.sidecar
+        assert sidecar.origin is not None
+        has_other_codes = any(plan.making in (Making.HOLD, Making.REVIVE) for plan in self._plans)
+        if sidecar.origin.recipe.code and any(plan.making is Making.KEEP for plan in self._plans):
+            has_other_codes = True
+        excludes = self._job.options.excludes
+        recipe = self._protection.recipe(excludes, has_other_codes=has_other_codes)
+        if not sidecar.is_folder:
+            return Style(recipe)
+        hands = [plan.hand for plan in self._plans if plan.making is not Making.REVIVE]
+        version = version_for(hands, sizes_of(self._files.tree))
+        if self._revision.held:
+            version = max(version, sidecar.header.version)
+        if any(plan.making is Making.REVIVE and plan.hand.offsets.any() for plan in self._plans):
+            version = 2
+        return Style(recipe, folder_name(self._files.path), version)
+
+    def _as_stored(self, entries: EntryTable) -> EntryTable:
+        """A lone file is recorded under the name that the user gave, even if that is a link."""
+        if not self._files.lone_name:
+            return entries
+        return replace(entries, names=[os.fsencode(system.path.basename(self._files.path))])
+
+    def _old_entries(self, span: NativeSpan, numbers: list[int]) -> EntryTable:
+        """Some entries of an old span, with the names, modes and times that they are to have."""
+        names = self._files.names_in(span)
+        entries = replace(span.entries, names=names).where(np.array(numbers, np.int64))
+        return _relabelled(entries, self._amended)
+
+    def _with_new_manifest(self, plan: SpanPlan) -> tuple[Header, Catalog]:
+        assert plan.old is not None
+        assert self.style.recipe is not None
+        span = self._job.layout.span(plan.old.number)
+        entries = self._old_entries(span, np.flatnonzero(plan.old.hand.rows != DROPPED).tolist())
+        manifest = replace(
+            span.manifest, entries=self._as_stored(entries), recipe=self.style.recipe
+        )
+        return with_manifest(span.header, span.contents.catalog, manifest, self.style.version)
+
+    def _copy(self, writer: SpanWriter, plan: SpanPlan, *, last: bool) -> None:
+        """Carry a span's parity over under new entries, and check each block of it on the way."""
+        assert plan.old is not None
+        span = self._job.layout.span(plan.old.number)
+        header, catalog = self._with_new_manifest(plan)
+        unread = dict.fromkeys(range(len(span.entries)), Absent(""))
+        inputs = span.recovery_inputs(DataSources(unread))
+        reader = BlockReader(inputs.locations, inputs.checksum, inputs.checksums)
+        try:
+            writer.copy(header, catalog, reader, last=last)
+        except InputChangedError:  # The parity is damaged, so it is restored as far as it can be.
+            restored = SpanRecoverer(self._job.sidecar, self._files, self._job.work).recover(span)
+            writer.copy(header, catalog, restored.table, last=last)
+
+    def _computed_entries(self, plan: SpanPlan) -> EntryTable:
+        return _relabelled(entries_in(self._files.tree, plan.hand), self._entry_of_file)
+
+    def _compute(self, writer: SpanWriter, plan: SpanPlan, *, last: bool) -> None:
+        entries = self._computed_entries(plan)
+        known: dict[int, Checksums] = {}
+        pieces = np.flatnonzero(plan.hand.sizes < entries.whole_sizes)
+        if plan.old and len(pieces):  # The other pieces are not read, so the digests carry over.
+            span = self._job.layout.span(plan.old.number)
+            old_rows = plan.old.hand.rows
+            order = np.argsort(old_rows)
+            places = order[np.searchsorted(old_rows[order], plan.hand.rows[pieces])]
+            known = dict(zip(pieces.tolist(), span.checksums_of(places.tolist()), strict=True))
+            entries = replace(entries, digests=entries.digests.copy())
+            entries.digests[pieces] = span.entries.digests[places]
+        stored = self._as_stored(entries)
+        tree = self._files.tree
+        written = compute_span(
+            writer, tree, self._protection, plan.span, stored, last=last, known=known
+        )
+        self._note_digests(plan, written)
+
+    def _note_digests(self, plan: SpanPlan, written: EntryTable) -> None:
+        """Take the digests of the fresh files, and make sure that no other file has a new one."""
+        tree = self._files.tree
+        for number in np.flatnonzero(written.rests == 0).tolist():
+            row = plan.hand.rows[number]
+            name = tree.stats.names[row]
+            digest = written.digests[number].tobytes()
+            entry = self._entry_of_file.get(name)
+            expected = entry.digest if entry else self._job.layout.digests[row].tobytes()
+            if expected not in (digest, NO_DIGEST):
+                raise changed(self._files.safe_path(name).path)
+            if name in self._revision.fresh:
+                self.digests[name] = digest
+
+    def _hold(self, writer: SpanWriter, plan: SpanPlan, *, last: bool) -> None:
+        held = self._held(plan)
+        entries = self._as_stored(held.entries)
+        written = writer.write(entries, held.sources, held.code, last=last, known=held.known)
+        differs = (written.digests != entries.digests).any(axis=1) & (entries.rests == 0)
+        if differs.any():
+            raise changed(self._job.sidecar.source.name)
+
+    def _held(self, plan: SpanPlan) -> HeldSpan:
+        known: Mapping[int, Checksums] = {}
+        if plan.making is Making.HOLD:
+            entries, sources, known = self._from_old_span(plan)
+        else:
+            entries, sources = self._from_history(plan)
+        code = code_for_held(
+            entries,
+            sources,
+            self._files.tree,
+            self._protection,
+            self._job.work,
+            block_size=plan.span.block_size,
+            spare_share=self._spare_share(),
+        )
+        return HeldSpan(entries, sources, code, known)
+
+    def _spare_share(self) -> float:
+        """The files of held records must be as safe as the others, once they are intact again."""
+        if self._files.lone_name:
+            return 0.0
+        total = 0
+        held = 0
+        for plan in self._plans:
+            total += int(plan.hand.sizes.sum())
+            if plan.making in (Making.HOLD, Making.REVIVE):
+                held += int(plan.hand.sizes.sum())
+        return min(1.0, PROMISED * self._protection.percent / 100 * total / max(held, 1))
+
+    def _from_old_span(
+        self, plan: SpanPlan
+    ) -> tuple[EntryTable, dict[int, Source], dict[int, Checksums]]:
+        assert plan.old is not None
+        span = self._job.layout.span(plan.old.number)
+        numbers = np.flatnonzero(plan.old.hand.rows == HELD).tolist()
+        result = self._recoverer.recover(span)
+        sources: dict[int, Source] = {}
+        known = {}
+        for place, number in enumerate(numbers):
+            if span.entries.sizes[number]:
+                path = self._files.safe_path(self._files.names_in(span)[number]).path
+                sources[place] = RecoveredFile(path, result, number)
+                known[place] = result.table.expected[result.blocks_of(number)]
+        return self._old_entries(span, numbers), sources, known
+
+    def _from_history(self, plan: SpanPlan) -> tuple[EntryTable, dict[int, Source]]:
+        entries = []
+        sources = {}
+        for place, (row, offset, size) in enumerate(np.stack(plan.hand, axis=1).tolist()):
+            entry, content = self._revision.revived[row]
+            entries.append(
+                replace(entry, offset=offset, size=size, rest=entry.size - offset - size)
+            )
+            if size:
+                sources[place] = content
+        return EntryTable.of(entries), sources
+
+
+def _relabelled(entries: EntryTable, labels: Mapping[bytes, Entry]) -> EntryTable:
+    """Give the entries with these names the name, the mode and the mtime of other entries."""
+    if labels.keys().isdisjoint(entries.names):
+        return entries
+    relabelled = []
+    for entry in entries:
+        label = labels.get(entry.name)
+        relabelled.append(entry.labelled_as(label) if label else entry)
+    return EntryTable.of(relabelled)

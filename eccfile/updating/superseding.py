@@ -1,0 +1,127 @@
+"""Keeps what is ended by a sidecar that was made elsewhere: by `protect -f`, or earlier in time."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from blake3 import blake3
+
+from eccfile.errors import FormatError, PluginError
+from eccfile.format.entry import Entry, EntryTable
+from eccfile.remembering.accounts import RecordChange, pack_entry
+from eccfile.sets.base import ParitySet, Span
+from eccfile.updating.keeping import Keeper
+from eccfile.verification.files import ProtectedFiles
+from eccfile.verification.selection import Selection
+from eccfile.verification.sidecars import verify_files
+from eccfile.verification.spans import SpanRecoverer
+from eccfile.verification.states import FileState
+from eccfile.work import Work
+
+
+class RecordComparison:
+    """Compares the records of an old sidecar with those of a new one, which come span by span.
+
+    Records are compared by a hash of 8 bytes, so only those that differ are in memory.
+    """
+
+    def __init__(self, old: ParitySet, lone_name: bytes | None) -> None:
+        self._old = old
+        self._lone_name = lone_name
+        hashes = map(_hash, self._old_records())
+        self._old_hashes = np.sort(np.fromiter(hashes, np.uint64))
+        self._is_unchanged = np.zeros(len(self._old_hashes), bool)
+        self._added: dict[bytes, Entry] = {}
+
+    def add(self, entries: EntryTable) -> None:
+        for entry in self._records_in(entries):
+            place = self._place_of(entry)
+            if place is None:
+                self._added[entry.name] = entry
+            else:
+                self._is_unchanged[place] = True
+
+    def changes(self) -> list[RecordChange]:
+        added = dict(self._added)
+        changes = []
+        for entry in () if self._is_unchanged.all() else self._old_records():
+            if not self._is_unchanged[self._place_of(entry)]:
+                changes.append(RecordChange(entry, added.pop(entry.name, None)))
+        return changes + [RecordChange(None, entry) for entry in added.values()]
+
+    def _place_of(self, entry: Entry) -> int | None:
+        value = np.uint64(_hash(entry))
+        place = int(self._old_hashes.searchsorted(value))
+        if place < len(self._old_hashes) and self._old_hashes[place] == value:
+            return place
+        return None
+
+    def _old_records(self) -> Iterator[Entry]:
+        for span in self._old.spans():
+            if isinstance(span, Span):
+                yield from self._records_in(span.entries)
+
+    def _records_in(self, entries: EntryTable) -> Iterator[Entry]:
+        for entry in entries:
+            if not entry.rest:
+                yield (
+                    replace(entry.whole(), name=self._lone_name)
+                    if self._lone_name
+                    else entry.whole()
+                )
+
+
+def _hash(entry: Entry) -> int:
+    return int.from_bytes(blake3(pack_entry(entry)).digest(8), "little")
+
+
+class Ended(NamedTuple):
+    """What has become of the versions that a new sidecar does not record, by their names."""
+
+    saved: Sequence[bytes] = ()
+    beyond_repair: Sequence[bytes] = ()
+    #: The names on the disk whose change looks like rot.
+    maybe_rotted: Sequence[bytes] = ()
+
+
+def save_ended(
+    old: ParitySet,
+    files: ProtectedFiles,
+    changes: Sequence[RecordChange],
+    keeper: Keeper,
+    work: Work,
+) -> Ended:
+    """Check the spans of the records that end, where the new sidecar is made from the `files`."""
+    new = {change.new.name: change.new for change in changes if change.new}
+    recorded_again = {entry.digest for entry in new.values()}
+    names = set()
+    for before, _ in changes:
+        if before and before.size and before.digest not in recorded_again:
+            names.add(before.name)
+    if not names:
+        return Ended()
+    selection = Selection(names, set(), Counter({0: 1}))
+    recoverer = SpanRecoverer(old, replace(files, selection=selection), work, cache=True)
+    with contextlib.suppress(FormatError, PluginError):
+        verdicts = list(verify_files(recoverer, at_all_rot=True).verdicts.values())
+        versions = [each.evidence for each in verdicts if each.evidence.recoverable]
+        keeper.save_versions(versions, recoverer, bases=new)
+        rotted = []
+        for verdict in verdicts:
+            kept_its_mtime = verdict.damaged and verdict.state in (
+                FileState.ROTTED,
+                FileState.MOVED,
+            )
+            if kept_its_mtime or verdict.evidence.looks_rotted:
+                rotted.append(verdict.moved_to or verdict.evidence.name)
+        return Ended(
+            saved=[file.name for file in versions],
+            beyond_repair=[
+                each.evidence.name for each in verdicts if not each.evidence.recoverable
+            ],
+            maybe_rotted=rotted,
+        )
+    return Ended(beyond_repair=sorted(names))  # The old parity cannot be used here.

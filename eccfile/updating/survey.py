@@ -1,0 +1,179 @@
+"""Finds the records that an update has to look at, mostly from names, sizes and times.
+
+The guesses here choose only what is read early. Whatever they miss is found when its span is
+checked, and no record ends before that.
+"""
+
+import posixpath
+from collections import Counter
+from collections.abc import Iterator, Mapping, Set
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile.arrays import Flags, Integers
+from eccfile.format.entry import Entry, EntryTable, Kind
+from eccfile.sets.entries import entry_of, sizes_of
+from eccfile.storage.paths import JOURNAL
+from eccfile.storage.sources import FileStat
+from eccfile.updating.layout import Layout
+from eccfile.updating.scope import Scope
+from eccfile.verification.clock import shift_of
+from eccfile.verification.files import ProtectedFiles
+
+# When more files than this, and than a tenth of all, have a new ctime, they have been copied.
+_FEW_FILES = 8
+# Of the files that share a size and an mtime, so many have their first block checked.
+_LOOK_ALIKES_CHECKED = 16
+
+
+class Survey(NamedTuple):
+    """What is known before any span is checked. A name that is in none of these is as recorded."""
+
+    #: The records that are not plainly as their files are.
+    records: Mapping[bytes, Entry]
+    #: For those whose bytes are unchanged, the name that has these bytes now.
+    holders: Mapping[bytes, bytes]
+    #: Those in the scope whose bytes are gone, or may have changed. They must be checked.
+    suspects: Set[bytes]
+    #: The files that are taken to be intact, counted by the shift of their mtimes.
+    shifts: Counter[int | None]
+
+
+def survey(
+    layout: Layout,
+    files: ProtectedFiles,
+    scope: Scope,
+    sidecar: FileStat | None,
+    undecided_before: Set[bytes],
+) -> Survey:
+    """A file is read to see whether a new mtime came with new bytes, or if it is in doubt."""
+    tree = files.tree
+    matching = files.matching
+    interrupted = set(_interrupted(files))
+    in_doubt = {*scope.accepted.files, *undecided_before, *interrupted}
+    if files.lone_name:
+        in_doubt.add(files.lone_name)
+    names = {*matching.changed, *layout.absent_names, *scope.excluded, *scope.left_out.reasons}
+    records = layout.records(set(filter(layout.has, names | in_doubt)))
+    if sidecar and not files.lone_name:
+        is_idle = not (matching.new or matching.changed or matching.gone)
+        unseen = set(_written_unseen(layout, files, scope, sidecar, records, is_idle=is_idle))
+        records |= layout.records(unseen)
+        in_doubt |= unseen
+    holders = {}
+    suspects = set()
+    for name, record in records.items():
+        if name in matching.certain:
+            holders[name] = matching.certain[name]
+        elif scope.postpones(name, tree):
+            continue
+        elif scope.drops(name) or name in interrupted:
+            suspects.add(name)
+        elif _has_recorded_bytes(record, files, in_doubt=name in in_doubt):
+            holders[name] = name
+        else:
+            suspects.add(name)
+    return Survey(records, holders, suspects, _count_shifts(layout, files, records, holders))
+
+
+def _interrupted(files: ProtectedFiles) -> Iterator[bytes]:
+    """Yield the names beside which a repair has left its journal."""
+    tree = files.tree
+    folders = {posixpath.dirname(name) for name in tree.scratch if name.endswith(JOURNAL)}
+    if not folders:
+        return
+    for name in tree.stats:
+        in_question = posixpath.dirname(name) in folders
+        if in_question and files.safe_path(name).scratch(JOURNAL).name in tree.scratch:
+            yield name
+
+
+def _has_recorded_bytes(record: Entry, files: ProtectedFiles, *, in_doubt: bool) -> bool:
+    now = entry_of(files.tree, record.name)
+    if now is None:
+        return False
+    if not record.has_content:
+        return now.has_content_of(record)
+    if now.kind is not Kind.FILE or now.size != record.size:
+        return False
+    if shift_of(record.mtime_ns, now.mtime_ns) == 0 and not in_doubt:
+        return True
+    source = files.tree.source(record.name)
+    return source.digest() == record.digest and not len(source.unreadable)
+
+
+def _count_shifts(
+    layout: Layout,
+    files: ProtectedFiles,
+    records: Mapping[bytes, Entry],
+    holders: Mapping[bytes, bytes],
+) -> Counter[int | None]:
+    shifts = Counter[int | None]()
+    shifts[0] = int(_plain_files(layout, files, records).sum())
+    for name, holder in holders.items():
+        if records[name].size:
+            shifts[shift_of(records[name].mtime_ns, files.tree.stats[holder].mtime_ns)] += 1
+    return shifts
+
+
+def _plain_files(layout: Layout, files: ProtectedFiles, records: Mapping[bytes, Entry]) -> Flags:
+    """Which rows are files that have bytes, and of which nothing shows a change."""
+    plain: Flags = layout.is_recorded & (sizes_of(files.tree) > 0)
+    rows = files.tree.stats.rows_of(records)
+    plain[rows[rows >= 0]] = False
+    return plain
+
+
+def _written_unseen(
+    layout: Layout,
+    files: ProtectedFiles,
+    scope: Scope,
+    sidecar: FileStat,
+    records: Mapping[bytes, Entry],
+    *,
+    is_idle: bool,
+) -> Iterator[bytes]:
+    """Yield the files that have their recorded size and mtime, but a ctime that raises a doubt."""
+    stats = files.tree.stats
+    ctimes = stats.columns["ctime_ns"]
+    # A file whose ctime is its mtime has not been touched since it was last written.
+    unread = _plain_files(layout, files, records) & (ctimes != stats.columns["mtime_ns"])
+    if scope.part:
+        unread &= np.fromiter(map(scope.part.has, stats.names), bool, len(stats))
+    if not unread.any():
+        return
+    recent = unread & (ctimes >= sidecar.ctime_ns)
+    # Another file of the same size and mtime may have been given this one's name.
+    gone = [record for name, record in records.items() if name not in stats]
+    alike = unread & _look_alike(stats.columns["size"], stats.columns["mtime_ns"], gone)
+    chosen = recent & alike
+    # Before we say that nothing has changed, we look for an edit that has kept its mtime.
+    if is_idle and np.count_nonzero(recent & ~alike) <= max(_FEW_FILES, len(stats) // 10):
+        chosen = recent
+    yield from files.tree.names_where(chosen)
+    older = np.flatnonzero(alike & ~recent)
+    latest = older[np.argsort(ctimes[older])[-_LOOK_ALIKES_CHECKED:]]
+    yield from _with_other_start(layout, files, latest)
+
+
+def _with_other_start(layout: Layout, files: ProtectedFiles, rows: Integers) -> Iterator[bytes]:
+    """Yield those of these files whose first block is not the recorded one."""
+    for old in layout.spans if len(rows) else ():
+        places = np.flatnonzero(np.isin(old.hand.rows, rows) & (old.hand.offsets == 0))
+        for place in places.tolist():
+            name = files.tree.stats.names[old.hand.rows[place]]
+            if not layout.span(old.number).starts_as_recorded(place, files.tree.source(name)):
+                yield name
+
+
+def _look_alike(sizes: Integers, mtimes_ns: Integers, gone: list[Entry]) -> Flags:
+    """Which rows share their size and mtime with another row, or with a file that is gone."""
+    others = EntryTable.of(gone)
+    keys = np.append(sizes, others.sizes) * 0x1E3779B97F4A7C15
+    keys ^= np.append(mtimes_ns, others.mtimes_ns)
+    ordered = np.sort(keys)
+    repeated = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
+    own = keys[: len(sizes)]
+    alike: Flags = np.append(repeated, 0)[np.searchsorted(repeated, own)] == own
+    return alike
