@@ -3,10 +3,10 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 NATIVE := pyproject.toml setup.py $(wildcard eccfile/kernels/c/*)
-# Tests often wait for the disk, so there is one worker more than there are cores. They take and
-# free large arrays all the time, which is faster if malloc keeps them.
-PYTEST = OPENBLAS_NUM_THREADS=1 MALLOC_TRIM_THRESHOLD_=134217728 MALLOC_MMAP_THRESHOLD_=33554432 \
-	$(BIN)/pytest -q -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --dist worksteal
+# Tests take and free large arrays all the time, which is faster if malloc keeps them.
+MANY_ARRAYS := OPENBLAS_NUM_THREADS=1 MALLOC_TRIM_THRESHOLD_=134217728 MALLOC_MMAP_THRESHOLD_=33554432
+# Tests often wait for the disk, so there is one worker more than there are cores.
+PYTEST = $(MANY_ARRAYS) $(BIN)/pytest -q -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --dist worksteal
 PEERS := par2 dvdisaster strace libisal-dev libfec-dev
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 need = dpkg -s $(1) >/dev/null 2>&1 || \
@@ -35,7 +35,7 @@ manual: $(VENV)/installed
 	$(BIN)/python -m release.manual
 
 lives: $(VENV)/installed-dev
-	$(BIN)/python -m tests.lives.run $(or $(COUNT),50000)
+	$(MANY_ARRAYS) $(BIN)/python -m tests.lives.run $(or $(COUNT),50000)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -43,10 +43,10 @@ def keep_old_sidecar(sidecar: Source, kept: SafePath, log: RunLog) -> RunFile:
     log.save(b"", [])
     note = RunFile(log.number, Role.SIDECAR, log.path_of(Role.SIDECAR))
     content = b"%d %s" % (sidecar.size, kept.leaf)
-    with NewFile(note.path, replace=True, audience=OWNER) as file:
-        file.take_folders_owner()
-        file.write(0, np.frombuffer(content, np.uint8))
-        file.commit(len(content))
+    with NewFile(note.path, replace=True, audience=OWNER) as out:
+        out.take_folders_owner()
+        out.write(0, np.frombuffer(content, np.uint8))
+        out.commit(len(content))
     if not (isinstance(sidecar, FileSource) and _link(SafePath.of(sidecar.name), kept)):
         with NewFile(kept, replace=False, audience=audience_of(sidecar)) as copy:
             system.copy_ownership(note.path.path, copy.descriptor)

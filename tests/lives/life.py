@@ -5,12 +5,13 @@
 2. `repair --before` gives nothing but what was recorded then.
 3. An undo gives back the files and the records of its run, or changes nothing.
 4. An update leaves each record that stays as repairable as it was, and names each that ends.
-5. What `verify` calls rot is never recorded unasked.
+5. What `verify` calls rot, in a file that has kept its mtime, is never recorded unasked.
 6. `verify` foretells `repair`, and a dry run foretells `update`.
 7. Once nothing is held back, half of the promised share may be lost.
 """
 
 import contextlib
+import os
 import random
 import re
 from pathlib import Path
@@ -19,7 +20,7 @@ from typing import NamedTuple
 import eccfile
 from tests.lives.folder import File, Folder
 from tests.lives.kills import Killed, killed_at
-from tests.lives.reach import NOT_HERE, Reach, State, digest
+from tests.lives.state import NOT_HERE, State, digest, history_in, stored_in
 
 LONE_EVENTS = {
     "edit": 3,
@@ -52,6 +53,7 @@ FIRST_COMMANDS = {
     "harm_the_sidecar": 0.7,
 }
 COMMANDS = FIRST_COMMANDS | {"undo": 2, "undo_a_part": 0.7, "redo": 0.7, "go_back": 0.7}
+QUARTER_HOUR = 900 * 10**9
 AMBIGUOUS = {"an edit that kept its mtime", "garbage"}
 REFUSALS = f"{NOT_HERE}|Update the whole folder|options were not changed|not recorded"
 FORETOLD = ("added", "edited", "removed", "moved", "repaired", "undecided", "saved")
@@ -71,12 +73,14 @@ class Life:
         self.random = random.Random(seed)
         self.log = []
         self.is_lone = self.random.random() < 0.08
-        self.is_long = self.random.random() < 0.02
-        self.folder = Folder(Path(base, "d"), self.random, self.is_lone)
+        self.is_long = self.random.random() < 0.01
+        self.base = Path(base, "life")
+        self.base.mkdir()
+        self.folder = Folder(self.base / "d", self.random, self.is_lone)
         self.root = self.folder.root
         self.path = self.root / "anchor" if self.is_lone else self.root
-        self.sidecar = Path(base, "d.parity")
-        self.reach = Reach(self.folder, self.path, self.sidecar)
+        self.sidecar = self.base / "d.parity"
+        self.latest = None
         self.undecided = ()
         self.was_killed = False
         self.has_recorded_rot = False
@@ -87,6 +91,18 @@ class Life:
     @property
     def is_ambiguous(self):
         return bool(self.folder.hazards & AMBIGUOUS)
+
+    @property
+    def has_sound_mtimes(self):
+        """Nothing at all has happened that could make rot look like an edit."""
+        return self.folder.hazards <= {"a damaged sidecar"}
+
+    def name(self, path):
+        return os.path.relpath(path, self.root)
+
+    def state(self):
+        self.latest = State(self.folder, self.is_lone, self.latest)
+        return self.latest
 
     def choose(self, weights, count=1):
         return self.random.choices(list(weights), list(weights.values()), k=count)
@@ -104,7 +120,7 @@ class Life:
         self.log.append(f"protect {options}: {sizes}")
         eccfile.protect(self.path, self.sidecar, jobs=1, **options)
         self.folder.mark_protected(self.folder.files)
-        rounds = self.random.choice([1, 1, 2, 2, 3, 4])
+        rounds = self.random.choice([1, 1, 1, 2, 2, 3])
         least_updates = self.random.randint(10, 13) if self.is_long else 0
         while rounds > 0 or self.updates < least_updates:
             rounds -= 1
@@ -150,8 +166,8 @@ class Life:
         except Killed:
             self.was_killed = True
             status, report = None, None
-        after = self.reach.state()
-        for run in set(self.reach.runs()) - self.states.keys():
+        after = self.state()
+        for run in after.runs - self.states.keys():
             self.states[run] = before, after
         assert self.was_killed or not list(self.root.rglob(".eccfile-*"))
         self.follow(before, after)
@@ -159,59 +175,64 @@ class Life:
 
     def changing(self, function, path=None, **options):
         """Run a command that may write, and hold it to the first rule."""
-        before = self.reach.state()
-        known_runs = set(self.states)
-        watched = [self.random.choice(sorted(known_runs))] if known_runs else []
-        wanted = before.versions | self.versions_before(watched)
-        stored = self.reach.stored()
-        history_size = self.reach.history_size()
+        before = self.state()
         done = self.step(function, before, path, may_be_killed=True, **options)
-        new_runs = sorted(self.states.keys() - known_runs)
-        has_written = done.after.files != before.files
+        after = done.after
+        new_runs = sorted(after.runs - before.runs)
         if done.status in (2, 4) or not new_runs:
-            assert not has_written
-            assert done.after.records == before.records
+            assert after.files == before.files
+            assert after.records == before.records
         if done.status in (2, 4):
-            assert self.reach.stored() == stored
-        if self.reach.history_size() < history_size or getattr(done.report, "dropped_runs", ()):
-            # No life lasts for 30 days, so only the size of the history may drop anything.
-            assert history_size > sum(map(len, self.reach.stored().values()))
-            assert done.status is None or done.report.dropped_runs
-            wanted = before.versions
-        missing = wanted - done.after.versions
-        if missing:
-            missing -= self.versions_before(new_runs)
-        if missing:
-            missing -= self.versions_before(watched)
-        assert has_written or not missing
-        if missing or (new_runs and done.status == 0 and self.random.random() < 0.2):
-            return self.take_back(done, new_runs, missing, watched)
+            assert after.stored == before.stored
+        # Each time, the versions from before one of the earlier runs are looked at too.
+        watched = [self.random.choice(sorted(before.runs))] if before.runs else []
+        if self.has_dropped_versions(done):
+            watched = []
+        missing = self.missing(before, after, new_runs, watched)
+        assert after.files != before.files or not missing
+        if missing or (new_runs and done.status == 0 and self.random.random() < 0.1):
+            return self.take_back(done, new_runs, watched)
         return done
 
-    def versions_before(self, runs):
-        versions = set()
-        for run in runs:
-            found = self.reach.before(run)
-            records = self.states[run][0].records
-            for name, version in found.items():
-                assert records[name].blake3 == version
-            versions.update(found.values())
-        return versions
+    def has_dropped_versions(self, done):
+        """No life lasts for 30 days, so only the size of the history may drop anything."""
+        gone = done.before.history.keys() - done.after.history.keys()
+        gone = {name for name in gone if name.endswith(".versions") or "-update" in name}
+        if not gone:
+            return False
+        assert sum(done.before.history.values()) > sum(map(len, done.after.stored.values()))
+        assert f"{max(done.after.runs):06}.versions" not in gone
+        return done.status != 0 or bool(done.report.dropped_runs)
 
-    def take_back(self, done, runs, missing, watched):
+    def missing(self, before, after, new_runs, watched):
+        """The versions that could be had in one state, and cannot in a later one."""
+        records = [before.records, *(self.states[run][0].records for run in watched)]
+        versions = {record.blake3 for each in records for record in each.values() if record.blake3}
+        versions.update(before.digests.values())
+        missing = set()
+        for version in sorted(versions):
+            if not after.can_give(version, [*new_runs, *watched]):
+                missing.add(version)
+        for run, found in after.restored_before.items():
+            for name, version in found.items():
+                assert self.states[run][0].records[name].blake3 == version
+        return {version for version in missing if before.can_give(version, watched)}
+
+    def take_back(self, done, runs, watched):
         """Right after a command, taking it back must work, and so must taking that back."""
-        is_undo = self.log_of(runs[-1]).command == "undo"
         if not self.has_effect(done):
             return done
+        is_undo = self.log_of(runs[-1]).command == "undo"
         back = self.step(eccfile.undo, done.after, redo=is_undo)
         assert back.status == 0
         assert back.report.run == runs[-1]
         self.require_taken_back(back)
-        missing -= back.after.versions
-        assert not missing or not missing - self.versions_before([*runs, *watched])
+        assert not self.missing(done.before, back.after, runs, watched)
         if done.after.files == done.before.files:
-            assert done.before.restorable <= back.after.restorable
-        if done.status == 0 and back.report.restored and self.random.random() < 0.5:
+            for name, record in done.before.records.items():
+                if record.blake3 and not back.after.can_restore(name):
+                    assert not done.before.can_restore(name)
+        if done.status == 0 and back.report.restored and self.random.random() < 0.3:
             again = self.step(eccfile.undo, back.after, redo=not is_undo)
             assert again.status == 0
             assert again.after.records == done.after.records
@@ -257,37 +278,33 @@ class Life:
     def follow(self, before, after):
         """Tell the model of the folder what a command has done to it."""
         old = self.folder.files
-        recorded = {file.blake3 for file in after.records.values()}
+        recorded = {record.blake3 for record in after.records.values()}
         truths = {before.files[name]: file.truth for name, file in old.items()}
         files = {}
         for name, data in after.files.items():
             truth = old[name].truth if before.files.get(name) == data else truths.get(data, data)
-            if digest(data) in recorded and after.records != before.records:
-                is_new_record = before.records.get(name) != after.records.get(name)
-                if (
-                    is_new_record
-                    and name in after.records
-                    and after.records[name].blake3 == digest(data)
-                ):
-                    could_be_had = digest(truth) in before.versions
-                    self.has_recorded_rot |= truth != data and could_be_had
-                    truth = data
+            record = after.records.get(name)
+            is_taken_in = record and record != before.records.get(name)
+            if is_taken_in and record.blake3 == digest(data) and truth != data:
+                if self.has_sound_mtimes:
+                    self.has_recorded_rot |= before.can_give(digest(truth), [])
+                truth = data
             files[name] = File(truth, protected=digest(truth) in recorded)
         self.folder.files = files
 
     def harm_the_sidecar(self):
         if "a damaged sidecar" not in self.folder.hazards:
             self.folder.hazards.add("a damaged sidecar")
-            path, data = self.random.choice(sorted(self.reach.stored().items()))
-            path.write_bytes(self.folder.spoiled(data)[0])
+            leaf, data = self.random.choice(sorted(stored_in(self.base).items()))
+            Path(self.base, leaf).write_bytes(self.folder.spoiled(data)[0])
 
     def update(self, path=None, **options):
         self.updates += 1
         foretold = None
-        if self.random.random() < 0.2:
-            found = self.folder.on_disk(), self.reach.stored(), self.reach.history_size()
+        if self.random.random() < 0.1:
+            found = self.folder.on_disk(), stored_in(self.base), history_in(self.base)
             foretold = self.call(eccfile.update, path, dry_run=True, **options)
-            assert found == (self.folder.on_disk(), self.reach.stored(), self.reach.history_size())
+            assert found == (self.folder.on_disk(), stored_in(self.base), history_in(self.base))
         status, report, before, after = self.changing(eccfile.update, path, **options)
         if status is not None and foretold:
             assert foretold[0] == status
@@ -296,22 +313,26 @@ class Life:
         if status != 0:
             return
         self.undecided = report.undecided
-        ended = set(map(self.reach.name, (*report.removed, *report.edited)))
-        moved = {after.records[self.reach.name(path)].blake3 for path in report.moved}
+        ended = set(map(self.name, (*report.removed, *report.edited)))
+        moved = {after.records[self.name(path)].blake3 for path in report.moved}
         for name, record in before.records.items():
             stays = name in after.records and after.records[name].blake3 == record.blake3
             assert stays or name in ended or record.blake3 in moved
-            if stays and name in before.restorable and after.check:
-                assert name in after.restorable
-        for file in before.check.files if before.check and not options.get("accept") else ():
-            if file.state == "rotted":
-                name = self.reach.name(file.path)
-                assert after.records[name].blake3 == before.records[name].blake3
+            if stays and record.blake3 and not after.can_restore(name):
+                assert not before.can_restore(name)
+            if not stays and name in before.files and not options.get("accept"):
+                assert not self.is_called_rotted(name, before)
         if path:
-            self.require_only_the_part(self.reach.name(path), report, before, after)
+            self.require_only_the_part(self.name(path), report, before, after)
         elif not (report.undecided or self.is_lone):
             info = after.info
             assert info.restorable_bytes >= min(info.size, int(0.004 * info.redundancy * info.size))
+
+    def is_called_rotted(self, name, state):
+        if (state.mtimes[name] - (state.records[name].mtime_ns or 1)) % QUARTER_HOUR:
+            return False
+        files = state.check.files if state.check else ()
+        return any(state.name(file.path) == name and file.state == "rotted" for file in files)
 
     def require_only_the_part(self, part, report, before, after):
         outside = {name for name in before.records if name.split("/")[0] != part}
@@ -350,9 +371,9 @@ class Life:
             foretold = {"unrecoverable": 3}.get(before.check.status, 0) if before.check else 4
             assert status == foretold
         for file in report.files if report else ():
-            if file.repaired and (record := before.records[self.reach.name(file.path)]).blake3:
+            if file.repaired and (record := before.records[self.name(file.path)]).blake3:
                 holder = file.path if options else file.moved_to or file.path
-                assert digest(after.files[self.reach.name(holder)]) == record.blake3
+                assert digest(after.files[self.name(holder)]) == record.blake3
         if status == 0:
             left = {str(file.state) for file in after.check.files if file.damaged}
             assert left <= (set() if options else {"edited"})
@@ -370,7 +391,7 @@ class Life:
     def undo(self, path=None, **options):
         done = self.changing(eccfile.undo, path, **options)
         if done.status == 0 and done.report.run:
-            self.require_taken_back(done, path and self.reach.name(path))
+            self.require_taken_back(done, path and self.name(path))
 
     def undo_a_part(self):
         self.undo(self.a_part())

@@ -1,5 +1,6 @@
 """Runs many lives on all cores: `python -m tests.lives.run COUNT [FIRST_SEED]`."""
 
+import gc
 import os
 import sys
 import tempfile
@@ -31,13 +32,14 @@ def live(seeds):
         if not life.is_ambiguous:
             tally[CLEAR] += 1
             tally["of those, ended undecided"] += bool(life.undecided)
-        if not life.folder.hazards - {"a damaged sidecar"}:
+        if life.has_sound_mtimes:
             tally["with sound mtimes too"] += 1
             tally["of those, took rot for an edit"] += life.has_recorded_rot
     return tally, failures
 
 
 def main(count, first=0):
+    gc.set_threshold(100_000)  # As the command does.
     tally = Counter()
     failed = []
     end = first + count

@@ -17,9 +17,12 @@ from eccfile.sets.native.writing import NativeWriter
 from eccfile.storage.outputs import Output
 from eccfile.work import Work
 
+# The catalogs of a sidecar's short spans stay in memory, up to this size together.
+_ROOM_FOR_SMALL = 1 << 20
+
 
 class NativeSet(WritableSet):
-    """Reads a container or sidecar span by span, with one span's catalog in memory at a time."""
+    """Reads a container or sidecar by spans, with one long span's catalog in memory at a time."""
 
     knows_times = True
 
@@ -28,6 +31,8 @@ class NativeSet(WritableSet):
         self.source, self.stat = reader.source, reader.stat
         self.holds_data, self.is_folder = self.header.geometry.holds_data, self.header.folder
         self._latest: NativeSpan | None = None
+        self._small: dict[int, NativeSpan] = {}
+        self._room_for_small = _ROOM_FOR_SMALL if reader.rereads and not self.holds_data else 0
         # A sidecar is gone through several times, so its spans are found only once.
         self._found = list(reader.spans()) if reader.rereads and not self.holds_data else None
         self._rests = _rests_of(self._found or [])
@@ -65,6 +70,8 @@ class NativeSet(WritableSet):
 
     def _read(self, found: FoundSpan) -> NativeSpan | LostSpan:
         header = found.header
+        if header.number in self._small:
+            return self._small[header.number]
         if not (self._latest and self._latest.found == found):
             self._latest = None
             contents = read_contents(self.reader, found, self._rests.get(header.number, 0))
@@ -82,6 +89,9 @@ class NativeSet(WritableSet):
                 contents,
                 manifest,
             )
+            if header.geometry.catalog_size <= self._room_for_small:
+                self._room_for_small -= header.geometry.catalog_size
+                self._small[header.number] = self._latest
         return self._latest
 
     def begin_checking(self, span: NativeSpan, work: Work) -> None:
