@@ -214,6 +214,13 @@ def conclude_repair(report: Report, *, partial: bool, edits_stay: bool) -> Repor
         )
     if report.status is not Status.UNRECOVERABLE or partial:
         return report
+    if report.before is not None:
+        count = counted(sum(not file.recoverable for file in report.files), "file")
+        raise UnrecoverableError(
+            f"{printable(report.path)}: {count} cannot be restored as before run {report.before}; "
+            "`eccfile history` shows which runs still keep old versions",
+            report,
+        )
     if report.sidecar is None or (report.doubtful and not report.spans_missing):
         raise beyond_repair(report)
     lost = sum(

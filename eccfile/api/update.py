@@ -22,7 +22,7 @@ from eccfile.sets.native.parity_set import NativeSet
 from eccfile.storage.endpoints import PathName, as_list, name_of
 from eccfile.storage.excludes import excludes_without
 from eccfile.storage.paths import SafePath
-from eccfile.text import printable
+from eccfile.text import counted, printable
 from eccfile.updating.apply import Applied, apply
 from eccfile.updating.checking import Job, SidecarPlan, check_and_plan
 from eccfile.updating.fates import decide
@@ -225,6 +225,8 @@ class _Run:
     def _require_no_rot_left(self, plan: SidecarPlan, outcome: RepairOutcome) -> None:
         files = plan.job.files
         stopped = f"{printable(files.path)} was not updated"
+        if self._repaired and not self._request.dry_run:
+            stopped += f", after {counted(len(self._repaired), 'file')} had been repaired"
         if error := next(iter(outcome.errors.values()), outcome.failure):
             raise IncompleteRepairError(f"{stopped}: {error}", self._report_of_check(plan, outcome))
         for name in plan.revision.lost:

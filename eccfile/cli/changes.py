@@ -76,12 +76,14 @@ def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterat
             yield f"if that data turns up again, to protect it as before: eccfile undo {target}"
     else:
         yield from named("old version not saved", report.not_saved)
-    if report.saved:
-        yield f"the history {verb} the old version of {counted(len(report.saved), 'file')}"
+    if len(report.saved) == 1:
+        yield f"the history {verb} the old version of {report.saved[0]}"
+    elif report.saved:
+        yield f"the history {verb} the old versions of {len(report.saved):,} files"
     if report.saved and not dry_run:
-        file = report.saved[0] if len(report.saved) == 1 else "FILE"
-        file = target_of(file, report.output, path)
-        yield f"to get it back: eccfile repair {file} --before {report.run}"
+        file = target_of(report.saved[0], report.output, path)
+        example = "to get it back" if len(report.saved) == 1 else "to get one back, for example"
+        yield f"{example}: eccfile repair {file} --before {report.run}"
     if report.dropped_runs:
         runs = ", ".join(map(str, report.dropped_runs))
         which = f"runs {runs}" if len(report.dropped_runs) > 1 else f"run {runs}"

@@ -37,7 +37,7 @@ def _describe_past(report: Report) -> list[str]:
     details += capped([f"restored: {f.path}{_notes(f)}" for f in restored if _notes(f)])
     details += capped([f"{file.path}: {file.error}" for file in files if file.error])
     details += named(
-        "its old version is not in the history", [f.path for f in files if not f.recoverable]
+        "the history cannot give that version", [f.path for f in files if not f.recoverable]
     )
     details += undo_line(report, report.folder or report.path, report.sidecar)
     if restored and not report.output:

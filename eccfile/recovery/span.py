@@ -319,6 +319,8 @@ class _Recovery:
             wanted &= layout.count_per_stripe(only) > 0
         if not errors:
             wanted &= layout.count_per_stripe(bad) <= layout.parity_rows
+        elif wanted.any():
+            wanted &= ~self._hopeless_stripes(bad)
         if wanted.any():
             copies = [copy.locations for copy, count in self._given.items() if count]
             code, stripes = self._inputs.load_code(), np.flatnonzero(wanted)
@@ -333,6 +335,17 @@ class _Recovery:
                     self._table, layout, code, stripes, self._work, errors, copies
                 )
             self._most_used = max(self._most_used, used)
+
+    def _hopeless_stripes(self, bad: Flags) -> Flags:
+        """Which stripes have lost more whole blocks, with their files, than they have parity."""
+        locations = self._table.locations
+        # NOWHERE is the index -1, and so the last of these.
+        is_absent = np.array([not source.size for source in locations.sources] + [True])
+        gone = bad & is_absent[locations.source] & (locations.length == locations.block_size)
+        hopeless: Flags = self._layout.count_per_stripe(gone) > self._layout.parity_rows
+        if self._copies or (hopeless.any() and not self._inputs.load_code().running_sums()):
+            hopeless[:] = False  # A copy may have parts of them, and another code may give some.
+        return hopeless
 
     def _finish_digests(self) -> None:
         """Hash the rest of each file whose blocks are all good now."""

@@ -82,6 +82,13 @@ class RunLog:
     def follows_other_runs(self) -> bool:
         return bool(self._earlier_numbers)
 
+    @property
+    def way_out(self) -> str:
+        """What a user can do if the history cannot be written."""
+        if self._head.takes_back:
+            return "make room there, and run the command again"
+        return "make room there, or go on without saving that with --no-backup"
+
     def path_of(self, role: Role) -> SafePath:
         """Where another file of this run lies. That is always beside the sidecar."""
         return run_file(history_folder(self.sidecar), self.number, role)
@@ -170,8 +177,7 @@ class RunLog:
             place.remove_if_empty()
         raise StorageError(
             "cannot save what would be overwritten, neither in "
-            f"{printable(history_folder(self.sidecar).path)} nor in TMPDIR; free some space, "
-            "or go on without it with --no-backup"
+            f"{printable(history_folder(self.sidecar).path)} nor in TMPDIR; {self.way_out}"
         )
 
     def _start_in(self, place: SafePath) -> None:

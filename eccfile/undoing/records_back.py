@@ -64,7 +64,7 @@ def reverse(changes: Sequence[RecordChange], job: Job, finder: VersionFinder) ->
         elif content := finder.find(Content.of(old)):
             reversal.revived.append(Revived(old, content))
         else:
-            reversal.refusals[name] = f"the old version of {path} is not in the history"
+            reversal.refusals[name] = f"the history cannot give the old version of {path}"
     return reversal
 
 

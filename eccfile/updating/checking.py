@@ -83,8 +83,9 @@ def check_and_plan(job: Job, survey: Survey, decide: Decide) -> SidecarPlan:
         checked = verify_files(recoverer, at_all_rot=True)
         unjudged = selection.names - checked.verdicts.keys() - files.tree.unheld_links
         intact = {name: name for name in unjudged}
-        revision = decide(records, {**survey.holders, **intact}, checked.verdicts)
-        spans = [] if revision.lost else _spans_for(job, revision, checked.verdicts)
+        if selection.names:
+            revision = decide(records, {**survey.holders, **intact}, checked.verdicts)
+            spans = [] if revision.lost else _spans_for(job, revision, checked.verdicts)
         with_damage = selection._replace(names=selection.names | checked.other_damage)
         wider = _widened(with_damage, job, revision, spans)
         if wider == selection:
@@ -125,7 +126,7 @@ def _widened(
         names |= set(tree.names_where(layout.is_recorded))
     # A repair reaches every hard link of a file.
     names |= set(filter(layout.has, tree.hard_links_of(names)))
-    return selection._replace(names=names, spans=spans)
+    return selection._replace(names=names, spans=spans, visited=spans | layout.spans_of(names))
 
 
 def _other_shifts(

@@ -158,7 +158,13 @@ class Keeper:
         except StorageError as error:
             if isinstance(error, InputChangedError) or error.action == "read":
                 raise
-            raise _not_kept(what or self._describe_versions(), error) from error
+            refusal = type(error)(
+                f"cannot keep {what or self._describe_versions()}: {error.strerror or error}. "
+                f"The sidecar is as it was; {self._log.way_out}"
+            )
+            refusal.errno = error.errno
+            refusal.strerror = error.strerror
+            raise refusal from error
 
     def _describe_versions(self) -> str:
         first, *others = (self._files.safe_path(file.name).path for file, _ in self._versions)
@@ -167,13 +173,3 @@ class Keeper:
             return f"the old version of {printable(first)} in {folder}"
         more = counted(len(others), "other file")
         return f"the old versions of {printable(first)} and {more} in {folder}"
-
-
-def _not_kept(what: str, cause: StorageError) -> StorageError:
-    error = type(cause)(
-        f"cannot keep {what}: {cause.strerror or cause}. The sidecar is as it was; make room "
-        "there, or go on without keeping that with --no-backup"
-    )
-    error.errno = cause.errno
-    error.strerror = cause.strerror
-    return error

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from eccfile.format.entry import Entry
@@ -46,7 +47,7 @@ class Revision:
     #: The names on the disk that have rotted beyond repair. They stop an update.
     lost: Sequence[bytes] = ()
 
-    @property
+    @cached_property
     def amended(self) -> dict[bytes, Entry]:
         """The records that keep their bytes, but get another name, mode or mtime."""
         staying = {name: kept.entry for name, kept in self.kept.items()} | dict(self.held)

@@ -45,11 +45,22 @@ class RecordComparison:
                 self._is_unchanged[place] = True
 
     def changes(self) -> list[RecordChange]:
-        added = dict(self._added)
-        changes = []
+        """A record is paired with the new one of its name, or else with one that has its bytes."""
+        ended = []
         for entry in () if self._is_unchanged.all() else self._old_records():
             if not self._is_unchanged[self._place_of(entry)]:
-                changes.append(RecordChange(entry, added.pop(entry.name, None)))
+                ended.append(entry)
+        added = dict(self._added)
+        successors = [added.pop(entry.name, None) for entry in ended]
+        by_digest: dict[bytes, list[bytes]] = {}
+        for entry in added.values():
+            if entry.size:
+                by_digest.setdefault(entry.digest, []).append(entry.name)
+        changes = []
+        for entry, successor in zip(ended, successors, strict=True):
+            if successor is None and by_digest.get(entry.digest):
+                successor = added.pop(by_digest[entry.digest].pop())
+            changes.append(RecordChange(entry, successor))
         return changes + [RecordChange(None, entry) for entry in added.values()]
 
     def _place_of(self, entry: Entry) -> int | None:

@@ -14,3 +14,5 @@ class Selection(NamedTuple):
     spans: Set[int]
     #: The other files, counted by the shift of their mtimes. They are taken to be intact.
     shifts: Counter[int | None]
+    #: The spans that are in `spans` or hold any of the `names`, if that is known beforehand.
+    visited: Set[int] | None = None

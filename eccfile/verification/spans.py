@@ -171,7 +171,7 @@ def each_checked_span(
     size, digest, entry = 0, None, None
     files = recoverer.files
     part = files.part
-    for span in parity_set.spans():
+    for span in parity_set.spans(files.selection.visited if files.selection else None):
         if isinstance(span, LostSpan):
             spans_lost, whole, digest = True, False, None
             if not parity_set.is_folder:

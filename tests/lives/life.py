@@ -7,7 +7,7 @@
 4. An update leaves each record that stays as repairable as it was, and names each that ends.
 5. What `verify` calls rot, in a file that has kept its mtime, is never recorded unasked.
 6. `verify` foretells `repair`, and a dry run foretells `update`.
-7. Once nothing is held back, half of the promised share may be lost.
+7. Once nothing is held back, half of the promised share may be lost. No more is written for that.
 """
 
 import contextlib
@@ -327,6 +327,9 @@ class Life:
         elif not (report.undecided or self.is_lone):
             info = after.info
             assert info.restorable_bytes >= min(info.size, int(0.004 * info.redundancy * info.size))
+        if self.random.random() < 0.05:
+            _, again = self.call(eccfile.update, path, dry_run=True)
+            assert not (again and getattr(again, "strengthened", False))
 
     def is_called_rotted(self, name, state):
         if (state.mtimes[name] - (state.records[name].mtime_ns or 1)) % QUARTER_HOUR:
