@@ -95,7 +95,7 @@ def _step_back(plan: FilesPlan, deed: Deed, data: str, *, was_interrupted: bool)
         return
     state = plan.states.get(name) or _on_disk(path)
     if deed.kind is RecordKind.KEPT:
-        plan.states[name] = _before_keeping(deed, state)
+        plan.states[name] = _before_keeping(deed, state, path_of(data, deed.name))
     elif state.now is None:
         raise StorageError(f"{printable(path.path)} is no longer there")
     elif deed.kind is RecordKind.PATCHED:
@@ -183,13 +183,14 @@ def _before_replacement(deed: Deed, state: Snapshot) -> Snapshot:
     raise _changed_since(state.path)
 
 
-def _before_keeping(deed: Deed, state: Snapshot) -> Snapshot:
+def _before_keeping(deed: Deed, state: Snapshot, path_then: SafePath) -> Snapshot:
+    """The backup lies beside the path that the file had then. The file may have moved on."""
     change = deed.change()
     if state.now and not _is_as_left(state, change):
         if _looks_as_before(state.content.size, state.mtime_ns, change):
             return state
         raise _changed_since(state.path)
-    backup = state.path.sibling(posixpath.basename(change.detail))
+    backup = path_then.sibling(posixpath.basename(change.detail))
     kept = file_at(backup)
     if not (kept and kept.stat and _looks_as_before(kept.size, kept.stat.mtime_ns, change)):
         raise StorageError(f"the kept version {printable(backup.path)} is gone or has changed")

@@ -90,8 +90,8 @@ def _write(name: bytes, state: Snapshot, log: RunLog, work: Work) -> None:
     log.begin_writing(path.path)
     if state.backup:
         require_unchanged(path, status)
-        with path.folder("write") as folder:
-            folder.rename(state.backup.leaf, path.leaf)
+        with state.backup.folder("move") as origin, path.folder("write") as folder:
+            origin.rename(state.backup.leaf, path.leaf, folder)
             folder.sync()
     else:
         with StagedFile(path, status, state.mtime_ns) as staged:

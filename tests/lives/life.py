@@ -206,17 +206,13 @@ class Life:
 
     def missing(self, before, after, new_runs, watched):
         """The versions that could be had in one state, and cannot in a later one."""
-        records = [before.records, *(self.states[run][0].records for run in watched)]
-        versions = {record.blake3 for each in records for record in each.values() if record.blake3}
-        versions.update(before.digests.values())
-        missing = set()
-        for version in sorted(versions):
-            if not after.can_give(version, [*new_runs, *watched]):
-                missing.add(version)
-        for run, found in after.restored_before.items():
-            for name, version in found.items():
-                assert self.states[run][0].records[name].blake3 == version
-        return {version for version in missing if before.can_give(version, watched)}
+        earlier = {run: self.states[run][0].records for run in watched}
+        later = {run: self.states[run][0].records for run in new_runs} | earlier
+        versions = set(before.digests.values())
+        for records in (before.records, *earlier.values()):
+            versions.update(record.blake3 for record in records.values() if record.blake3)
+        missing = [version for version in sorted(versions) if not after.can_give(version, later)]
+        return [version for version in missing if before.can_give(version, earlier)]
 
     def take_back(self, done, runs, watched):
         """Right after a command, taking it back must work, and so must taking that back."""
@@ -287,7 +283,7 @@ class Life:
             is_taken_in = record and record != before.records.get(name)
             if is_taken_in and record.blake3 == digest(data) and truth != data:
                 if self.has_sound_mtimes:
-                    self.has_recorded_rot |= before.can_give(digest(truth), [])
+                    self.has_recorded_rot |= before.can_give(digest(truth), {})
                 truth = data
             files[name] = File(truth, protected=digest(truth) in recorded)
         self.folder.files = files

@@ -68,7 +68,7 @@ class State:
         is_same = earlier and earlier.stored == self.stored
         self.info = earlier.info if is_same else eccfile.info(self.sidecar)
         self.records = {file.name: file for file in self.info.files}
-        self.restored_before = {}
+        self._restored = {}
 
     def name(self, path):
         return os.path.relpath(path, self.root)
@@ -94,35 +94,34 @@ class State:
             return False
         return all(file.recoverable for file in self.check.files if self.name(file.path) == name)
 
-    def can_give(self, version, runs):
-        """Whether a version can be had: from the disk, by a repair, or from before these runs."""
+    def can_give(self, version, past):
+        """Whether a version can be had: from the disk, by a repair, or by `repair --before`.
+
+        `past` has some runs, each with the records that there were before it.
+        """
         if version == digest(b"") or version in self.digests.values():
             return True
-        names = [name for name, record in self.records.items() if record.blake3 == version]
-        if any(map(self.can_restore, names)):
+        if any(map(self.can_restore, _names_of(version, self.records))):
             return True
-        return any(version in self.before(run).values() for run in runs if run in self.runs)
+        for run in past.keys() & self.runs:
+            for name in _names_of(version, past[run]):
+                if self.restore(name, run) is not None:
+                    assert self.restore(name, run) == version
+                    return True
+        return False
 
-    def before(self, run):
-        """The digest of each file that `repair --before` gives whole, by its name."""
-        if run not in self.restored_before:
-            self.restored_before[run] = self._restore(run)
-        return self.restored_before[run]
+    def restore(self, name, run):
+        """The digest of the file that `repair --before` gives, if it gives any."""
+        if (name, run) not in self._restored:
+            out = self.copy / f"restored-{len(self._restored)}"
+            try:
+                eccfile.repair(self.root / name, out, parity=self.sidecar, before=run, jobs=1)
+                self._restored[name, run] = digest(out.read_bytes())
+            except eccfile.UnrecoverableError:
+                assert not out.exists()
+                self._restored[name, run] = None
+        return self._restored[name, run]
 
-    def _restore(self, run):
-        out = self.copy / f"before-{run}"
-        try:
-            report = eccfile.repair(
-                self.path, out, parity=self.sidecar, before=run, partial=True, jobs=1
-            )
-        except eccfile.UsageError as error:
-            assert "was not recorded before" in str(error), error
-            return {}
-        if out.is_file():
-            found = {"anchor": digest(out.read_bytes())}
-        else:
-            paths = (Path(top, leaf) for top, _, leaves in os.walk(out) for leaf in leaves)
-            files = [path for path in paths if not (path.is_symlink() or ".mostly-" in path.name)]
-            found = {str(file.relative_to(out)): digest(file.read_bytes()) for file in files}
-        lost = {self.name(file.path) for file in report.files if not file.recoverable}
-        return {name: version for name, version in found.items() if name not in lost}
+
+def _names_of(version, records):
+    return [name for name, record in records.items() if record.blake3 == version]
