@@ -122,7 +122,7 @@ class RunInfo:
     """One run in the history."""
 
     run: int
-    #: "repair", "update", "protect", "undo" or "redo", or "unknown" if its log is damaged.
+    #: "repair", "update", "protect", "undo" or "redo", or "unknown" if its log does not tell.
     command: str
     time_ns: int
     #: The names whose bytes or records it has changed. For a part, only those of that part.

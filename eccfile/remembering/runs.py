@@ -72,7 +72,14 @@ class Run:
         if first and first.kind is RecordKind.RUN:
             return RunHead.unpack(first.content())
         command = "update" if self.account.kept_beside else "repair"
+        if self.is_empty:
+            command = "unknown"
         return RunHead(command, system.lstat(self.log.path).st_mtime_ns, b"")
+
+    @cached_property
+    def is_empty(self) -> bool:
+        """Whether it was killed before its first record, and so before it had done anything."""
+        return next(self._records(), None) is None
 
     @cached_property
     def account(self) -> Account:
@@ -147,7 +154,8 @@ class History:
         """The identity that the sidecar had when the next run began, or that it has now."""
         for later in self.runs[self.runs.index(run) + 1 :]:
             with contextlib.suppress(StorageError):
-                return later.head.identity
+                if not later.is_empty:
+                    return later.head.identity
         return self.identity
 
     def has_replaced_sidecar(self, run: Run) -> bool:
@@ -162,6 +170,8 @@ class History:
 
     def is_followed_by_gap(self, run: Run) -> bool:
         """Whether records may have changed, in this run or after it, and no log tells how."""
+        if run.is_empty:
+            return False
         left = run.head.identity
         if run.account.sidecar and self.has_replaced_sidecar(run):
             left = run.account.sidecar.identity

@@ -23,6 +23,8 @@ class DataSources(NamedTuple):
     files: Mapping[int, Source] = {}
     #: Other files in which lost blocks may turn up.
     strays: Sequence[Source] = ()
+    #: A file is gone from its name, so the strays are searched first, and not only at the end.
+    strays_are_likely: bool = False
     copies: Sequence[Copy] = ()
     may_have_moved: bool = False
     #: The numbers of the entries that are asked for, if not all are.

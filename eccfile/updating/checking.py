@@ -118,9 +118,8 @@ def _widened(
     spans = selection.spans | (spans_to_read(plans, layout) if plans else set())
     names |= layout.names_among(revision.held, spans | layout.spans_of(names))
     if revision.gaining_a_record:
-        # A held record may depend on a file that has no record yet, or on another one's file.
-        taken_over = job.files.matching.taken_over
-        names |= {name for name in revision.held if not tree.has_file(name) or name in taken_over}
+        # A held record may depend on a file that has no record yet.
+        names |= revision.held.keys()
     if spans and not layout.has_all_checksums:
         # Without the checksums of its blocks, only its digest can vouch for a file.
         names |= set(tree.names_where(layout.is_recorded))

@@ -90,27 +90,36 @@ class ProtectedFiles:
         return self.matching.certain.get(name) or self.matching.likely.get(name)
 
     def sources_for(self, span: Span) -> DataSources:
+        matching = self.matching
         files: dict[int, Source] = {}
-        resized = any_absent = False
+        any_resized = False
+        any_elsewhere = False
         for number, entry in enumerate(span.entries):
             if entry.size and not span.holds_data:
                 name = self.holder_of(entry)
                 files[number] = self.tree.source(name) if name else Absent("")
                 if self.unrescued is not None:
                     files[number].unrescued = self.unrescued
-                any_absent |= name is None or entry.name in self.matching.likely
-                any_absent |= entry.name in self.matching.taken_over
-                resized |= (
-                    bool(name) and files[number].size != entry.offset + entry.size + entry.rest
-                )
-        strays = self._strays(files.values()) if any_absent else []
-        may_have_moved = resized or (any_absent and bool(strays or self.matching.likely))
-        staged = [Copy("", self._staged)] * any(n.endswith(STAGED) for n in self.tree.scratch)
+                if (
+                    name is None
+                    or entry.name in matching.likely
+                    or entry.name in matching.taken_over
+                ):
+                    any_elsewhere = True
+                if name and files[number].size != entry.offset + entry.size + entry.rest:
+                    any_resized = True
+        # An edited file may have left its old bytes in a new one, so that is the last resort.
+        any_changed = not matching.changed.isdisjoint(span.entries.names)
+        strays = self._strays(files.values()) if any_elsewhere or any_changed else []
+        copies = list(self.copies)
+        if any(name.endswith(STAGED) for name in self.tree.scratch):
+            copies.append(Copy("", self._staged))
         return DataSources(
             files=files,
             strays=strays,
-            copies=[*self.copies, *staged],
-            may_have_moved=may_have_moved,
+            strays_are_likely=any_elsewhere,
+            copies=copies,
+            may_have_moved=any_resized or (any_elsewhere and bool(strays or matching.likely)),
             asked=self.asked_of(span),
             read_whole=self.is_read_whole(span),
         )

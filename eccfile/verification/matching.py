@@ -6,7 +6,7 @@ name that has its bytes, or else with the new name that is likeliest to hold the
 
 import posixpath
 from collections import defaultdict
-from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ class Matching(NamedTuple):
     #: The recorded names that are not there.
     gone: Container[bytes] = ()
     #: The recorded names that are there, but with another kind, size, mtime, mode or link.
-    changed: Sequence[bytes] = ()
+    changed: Set[bytes] = frozenset()
 
 
 class _Comparison(NamedTuple):
@@ -52,7 +52,7 @@ class _Comparison(NamedTuple):
 
     new: list[bytes]
     gone: list[Entry]
-    changed: list[bytes]
+    changed: set[bytes]
     #: For each file with another size or mtime: its row in the tree, and its recorded mtime.
     rewritten: Integers
     complete: bool
@@ -167,7 +167,7 @@ def _compare_names(sidecar: ParitySet, tree: Tree) -> _Comparison:
     return _Comparison(
         new=tree.names_where(~listed),
         gone=list(gone.values()),
-        changed=tree.names_where(changed),
+        changed=set(tree.names_where(changed)),
         rewritten=np.concatenate(rewritten),
         complete=complete,
     )

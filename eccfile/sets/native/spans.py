@@ -100,7 +100,10 @@ class NativeSpan(Span):
             slack = length // 8 + (1 << 20)
             near.append(Region(index, max(offset - slack, 0), min(size, offset + length + slack)))
         stored = self.reader.regions(self.found)
-        yield (first := [next(stored), *near, *whole[files:]])
+        first = [next(stored), *near]
+        if data.strays_are_likely:
+            first += whole[files:]
+        yield first
         if (wider := [next(stored, first[0]), *whole]) != first:
             yield wider
 
