@@ -91,6 +91,11 @@ def snapshot(root):
     return found
 
 
+def without_history(found):
+    """A snapshot without the histories in it, which keep a log of every undo too."""
+    return {name: each for name, each in found.items() if ".parity.undo" not in name}
+
+
 def make_link(name, target):
     """A symbolic link among other things. Windows makes none, so there it is a small file."""
     Path(name).write_text(target) if WINDOWS else os.symlink(target, name)

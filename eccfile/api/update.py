@@ -220,6 +220,9 @@ class _Run:
     def _note_repair(self, plan: SidecarPlan, outcome: RepairOutcome) -> None:
         repairs = plan.revision.repairs
         self._repaired.update(repairs[name] for name in outcome.repaired if name in repairs)
+        self.left_out.own_writes |= self._repaired | plan.job.files.tree.hard_links_of(
+            self._repaired
+        )
         self._backups += outcome.backups.values()
 
     def _require_no_rot_left(self, plan: SidecarPlan, outcome: RepairOutcome) -> None:

@@ -25,6 +25,8 @@ class LeftOut:
         self.reasons: dict[bytes, str] = {}
         #: The error with which each of some names has ended an attempt.
         self.failures: dict[bytes, StorageError] = {}
+        #: The names that this run has written itself, which does not make them busy.
+        self.own_writes: set[bytes] = set()
         self._root: bytes | None = None
         self._latest_change: int | None = None
 
@@ -38,6 +40,7 @@ class LeftOut:
             self._latest_change = int(times.max(initial=0))
         # Whatever has changed since the first attempt would only stop the next one.
         changed = tree.names_where(files & (times > self._latest_change)) if self.failures else []
+        changed = [name for name in changed if name not in self.own_writes]
         # Once one file has failed, all are tried, since a mode does not show every refusal.
         private = set(
             tree.names_where(

@@ -174,7 +174,7 @@ class RunLog:
             place = self._places.pop(0)
             with contextlib.suppress(OSError, StorageError):
                 return self._start_in(place)
-            place.remove_if_empty()
+            self._cleanup.callback(place.remove_if_empty)
         raise StorageError(
             "cannot save what would be overwritten, neither in "
             f"{printable(history_folder(self.sidecar).path)} nor in TMPDIR; {self.way_out}"
@@ -209,4 +209,4 @@ class RunLog:
         self._size = self._size or len(start)
         if old:
             old.remove()
-            old.parent.remove_if_empty()
+            self._cleanup.callback(old.parent.remove_if_empty)

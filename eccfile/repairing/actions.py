@@ -41,7 +41,7 @@ class Action(NamedTuple):
     before: FileStat | None = None
     #: Keep the whole old file under a backup name.
     backup: bool = False
-    #: Save in the undo log what is needed to put the old content back.
+    #: Save in the run's log what is needed to put the old content back.
     undoable: bool = False
     #: Leave the file's other hard links as they are.
     detach: bool = False

@@ -22,7 +22,7 @@ from eccfile.storage.sources import FileSource, FileStat, changed, failure
 #: Hears of pages before they are written: their numbers, and their old and new bytes in rows.
 BeforeWriting = Callable[[Integers, Bytes, Bytes], None]
 
-# Each batch costs one sync of the undo log, and six times its size in memory.
+# Each batch costs one sync of the run's log, and six times its size in memory.
 _BATCH = 3 << 20
 
 

@@ -19,7 +19,7 @@ from eccfile.text import as_text
 SCRATCH_PREFIX = b".eccfile-"
 #: The endings of hidden files: a file's whole new content, its journal, and a note of its mtime.
 STAGED, JOURNAL, MTIME_NOTE = b".new", b".mending", b".mtime"
-#: The endings of what lies beside a sidecar: its folder of undo logs, and its older versions.
+#: The endings of what lies beside a sidecar: the folder of its history, and its older versions.
 UNDO_SUFFIX, OLD_SIDECAR_SUFFIX = b".undo", b".before-update"
 
 

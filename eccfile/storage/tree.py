@@ -106,7 +106,7 @@ class Tree:
 def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = None) -> Tree:
     """List all below `root`, except names that match a glob of `excludes`.
 
-    `skip` is a sidecar, which is left out together with its volumes, undo logs and older versions.
+    `skip` is a sidecar, which is left out together with its volumes, history and older versions.
     """
     tree = Tree(root)
     excluded = Excludes(excludes)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from eccfile.errors import FormatError, StorageError
+from eccfile.remembering.framing import DamagedLogError
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.runs import History
 from eccfile.sets.native.opening import open_parity_set
@@ -54,13 +55,14 @@ def plan_undo(target: Target, due: Due, work: Work, stack: contextlib.ExitStack)
     due.run.check()
     dues = [due]
     files = plan_files_back(dues, target.data)
-    for earlier in interrupted_before(target.history, due, target.part):
-        earlier.run.check()
-        together = plan_files_back([*dues, earlier], target.data)
-        if together.refusals:
-            break
-        dues.append(earlier)
-        files = together
+    with contextlib.suppress(DamagedLogError):  # That log is reported when its own turn comes.
+        for earlier in interrupted_before(target.history, due, target.part):
+            earlier.run.check()
+            together = plan_files_back([*dues, earlier], target.data)
+            if together.refusals:
+                break
+            dues.append(earlier)
+            files = together
     refuse_unwritable(files, target.data)
     refusals = {path_of(target.data, name).path: why for name, why in files.refusals.items()}
     sidecar = None

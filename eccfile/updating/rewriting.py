@@ -146,7 +146,12 @@ class Rewriter:
             writer.copy(header, catalog, restored.table, last=last)
 
     def _computed_entries(self, plan: SpanPlan) -> EntryTable:
-        return _relabelled(entries_in(self._files.tree, plan.hand), self._entry_of_file)
+        entries = entries_in(self._files.tree, plan.hand)
+        # The listing is renewed after a repair, and the user may have saved the file just then.
+        for name, size in zip(entries.names, entries.whole_sizes.tolist(), strict=True):
+            if name in self._entry_of_file and self._entry_of_file[name].size != size:
+                raise changed(self._files.safe_path(name).path)
+        return _relabelled(entries, self._entry_of_file)
 
     def _compute(self, writer: SpanWriter, plan: SpanPlan, *, last: bool) -> None:
         entries = self._computed_entries(plan)

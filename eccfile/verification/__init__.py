@@ -1,7 +1,7 @@
 """Checks data against its parity, and judges what it finds. It changes nothing.
 
-1. `files` lists what a sidecar protects, and `renames` guesses which files have moved.
-   `limits` allows for what this system cannot hold.
+1. `files` lists what a sidecar protects, and `matching` pairs its records with those files.
+   `limits` allows for what this system cannot hold. A `part` or a `selection` narrows the check.
 2. `spans` is the one loop that recovers each span, and `totals` counts the damage.
 3. `evidence` collects what the spans and the disk show of each recorded name.
 4. `candidates` adds the `likeness` of each damaged file to its record, and of files under other

@@ -10,7 +10,7 @@ import pytest
 
 import eccfile
 from eccfile.platform import system
-from eccfile.protection import appending
+from eccfile.updating import appending
 from tests import harm
 from tests.faults.process import run_with
 from tests.support import KiB, MiB, archive, edit, noise, rot, run, run_json, snapshot

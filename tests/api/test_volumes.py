@@ -163,12 +163,15 @@ def test_a_sidecar_in_volumes_may_lie_in_its_folder_or_behind_links():
 def test_a_replaced_sidecar_is_kept_and_put_back(old, new):
     files = archive(volumes=old)
     before = {path: path.read_bytes() for path in Path().glob("a.parity*")}
-    files[0].unlink()
+    os.mkdir("away")
+    for file in files[:4]:
+        file.rename(f"away/{file.name}")
     kept = eccfile.protect("a", force=True, volumes=new).old_sidecar
     assert eccfile.verify("a").status == "intact"
-    assert eccfile.verify("a", parity=kept).status == "repairable"
+    assert eccfile.verify("a", parity=kept, copies="away").status == "repairable"
     eccfile.undo("a")
-    assert {path: path.read_bytes() for path in Path().glob("a.parity*")} == before
+    now = [*Path().glob("a.parity"), *Path().glob("a.parity.[0-9]*")]
+    assert {path: path.read_bytes() for path in now} == before
 
 
 def test_a_killed_update_leaves_all_of_the_old_volumes_or_all_of_the_new(monkeypatch, tmp_path):

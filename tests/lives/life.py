@@ -343,6 +343,8 @@ class Life:
         assert report.repaired or before.files == after.files
 
     def a_part(self):
+        if self.is_lone:
+            return None
         names = sorted({name.split("/")[0] for name in self.folder.files})
         part = self.random.choice(names)
         self.log.append(f"    the part is {part}")

@@ -5,10 +5,11 @@ import pytest
 
 from eccfile.format.geometry import Geometry
 from eccfile.format.sizing import count_blocks
-from eccfile.protection.changes import DROPPED, OldSpan
+from eccfile.protection.dealing import Dealer
 from eccfile.protection.options import Protection
 from eccfile.protection.pools import deal
-from eccfile.protection.reuse import Making, Planner
+from eccfile.updating.layout import DROPPED, OldSpan
+from eccfile.updating.reuse import Making, Planner
 from tests.support import GiB, KiB, MiB
 
 RANDOM = np.random.default_rng(1)
@@ -21,8 +22,8 @@ FOLDERS = {
 }
 
 
-def planner(sizes, span=None):
-    return Planner(sizes, np.full(len(sizes), 20), Protection(None, 10, span))
+def planner(sizes, span=None, old=()):
+    return Planner(Dealer(sizes, np.full(len(sizes), 20), Protection(None, 10, span)), old)
 
 
 def stored(plans):
@@ -32,7 +33,7 @@ def stored(plans):
         geometry = plan.old and plan.old.geometry
         if plan.making is not Making.KEEP:
             code, size = Protection(None, 10, None).plan(
-                plan.hand.sizes.tolist(), plan.parity, plan.block_size
+                plan.hand.sizes.tolist(), plan.span.parity, plan.span.block_size
             )
             rows = code.stripes.data_rows, code.stripes.parity_rows
             geometry = Geometry(
@@ -42,7 +43,7 @@ def stored(plans):
                 99 + 70 * len(plan.hand.rows),
                 False,
             )
-        spans.append(OldSpan(number, plan.hand, geometry, "rs16:", plan.added_later))
+        spans.append(OldSpan(number, plan.hand, geometry, "rs16:", plan.span.added_later))
     return spans
 
 
@@ -109,7 +110,7 @@ def test_after_any_history_half_holds_in_a_sidecar_that_is_not_much_larger():
         newest = np.append(fresh, newest[~np.isin(newest, gone)])
         for span in spans:
             span.hand.rows[np.isin(span.hand.rows, gone)] = DROPPED
-        plans = planner(sizes, 256 * MiB).update(spans, fresh, {}, reuse=True)
+        plans = planner(sizes, 256 * MiB, spans).update(fresh, {})
         spans, afresh = stored(plans), stored(planner(sizes, 256 * MiB).afresh(np.sort(newest)))
         for order in (newest, newest[::-1], np.sort(newest), random.permutation(newest)):
             assert survives(spans, up_to(0.04, sizes, order)), step

@@ -164,6 +164,6 @@ def test_a_dry_run_foretells_the_update_and_writes_nothing():
     foretold = run_json("update", "a", "--dry-run")
     assert (snapshot("."), foretold["written"], foretold["dry_run"]) == (before, False, True)
     done = run_json("update", "a")
-    for key in ("added", "edited", "removed", "moved", "repaired", "undecided", "old_sidecar"):
+    for key in ("added", "edited", "removed", "moved", "repaired", "undecided", "saved"):
         assert foretold[key] == done[key]
         assert done[key]

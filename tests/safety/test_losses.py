@@ -19,12 +19,16 @@ def test_update_names_what_it_takes_in_and_drops():
         Path("a", name).parent.mkdir(parents=True, exist_ok=True)
         Path("a", name).write_text(name)
     lines = run("update", "a").messages.splitlines()[:-1]
+    taken = sum(path.stat().st_size for path in Path("a.parity.undo").iterdir())
     assert [line.strip() for line in lines] == [
         *("added: a/many", "added: a/new", "added: a/many/0", "added: a/many/1"),
         *("added: 25 names in a/many/0/", "added: 25 names in a/many/1/"),
         *("edited: a/1.jpg", "moved here: a/moved", "removed: a/0.jpg"),
+        "the history keeps the old versions of 2 files",
+        "to get one back, for example: eccfile repair a/0.jpg --before 1",
+        f"the history takes {taken / 1024:.1f} KiB; to drop all of it: eccfile forget a",
     ]
-    assert sorted(os.listdir()) == ["a", "a.parity"]
+    assert sorted(os.listdir()) == ["a", "a.parity", "a.parity.undo"]
 
 
 def test_an_emptied_file_is_named_and_can_be_had_again():
@@ -32,22 +36,26 @@ def test_an_emptied_file_is_named_and_can_be_had_again():
     good = files[0].read_bytes()
     edit(files[0], b"")
     assert "emptied: a/0.jpg" in run("update", "a").messages
-    run("repair", "a", "--parity", "a.parity.before-update", "--revert-edits")
+    run("repair", "a/0.jpg", "--before", 1)
     assert files[0].read_bytes() == good
 
 
-def test_each_large_loss_keeps_its_own_old_sidecar():
-    files, sidecars = archive(), []
-    for file in files[:2]:
-        sidecars.append(Path("a.parity").read_bytes())
-        file.unlink()
-        eccfile.update("a")
-    kept = [Path(f"a.parity.before-update{end}").read_bytes() for end in ("", ".2")]
-    assert kept == sidecars
-    for sidecar in reversed(sidecars):
-        assert eccfile.undo("a").restored == ("a.parity",)
-        assert Path("a.parity").read_bytes() == sidecar
-    assert sorted(os.listdir()) == ["a", "a.parity"]
+def test_a_loss_beyond_the_parity_keeps_the_old_sidecar_for_when_the_data_turns_up():
+    files = archive(redundancy=10)
+    good = snapshot("a")
+    sidecar = Path("a.parity").read_bytes()
+    away = files[0].rename("away")
+    report = eccfile.update("a")
+    assert (report.not_saved, report.old_sidecar) == (("a/0.jpg",), "a.parity.before-update")
+    assert Path(report.old_sidecar).read_bytes() == sidecar
+    rot(away, lambda data: bytes(999) + data[999:])
+    eccfile.repair("a/0.jpg", "old", before=1, copies=[away])
+    assert snapshot(".")["old"] == good["0.jpg"]
+    away.rename(files[0])
+    assert eccfile.undo("a").restored == ("a.parity",)
+    assert Path("a.parity").read_bytes() == sidecar
+    eccfile.repair("a")
+    assert snapshot("a") == good
 
 
 def test_what_lies_beside_a_sidecar_is_not_protected():

@@ -42,13 +42,24 @@ def test_what_root_restores_belongs_to_the_owner_of_its_folder():
     os.mkdir("a/sub")
     os.symlink("x", "a/sub/link")
     files[0].rename("a/sub/file")
-    eccfile.update("a")
+    eccfile.update("a", backup=False)
     give_away("a", "a.parity")
     os.rename("a/sub", "gone")
     rot(files[1], lambda data: harm.flips(data, 1))
     log = eccfile.repair("a").undo
     made = ["a/sub", "a/sub/link", "a/sub/file", "a.parity.undo", log]
     assert set(map(owner, made)) == {(USER, GROUP)}
+
+
+@pytest.mark.parametrize("volumes", [None, 2])
+def test_the_history_that_root_writes_belongs_to_the_owner_of_the_sidecar(volumes):
+    files = archive(volumes=volumes)
+    give_away(*Path().glob("a.parity*"))
+    files[0].unlink()
+    eccfile.update("a")
+    made = [*Path().glob("a.parity*"), *Path("a.parity.undo").iterdir()]
+    assert set(map(owner, made)) == {(USER, GROUP)}
+    assert Path("a.parity.undo").stat().st_mode & 0o077 == 0
 
 
 @pytest.mark.parametrize("may_choose", [True, False])

@@ -1,5 +1,6 @@
 """Rot that can be repaired never becomes the recorded content."""
 
+import io
 import os
 import shutil
 from pathlib import Path
@@ -20,6 +21,11 @@ def flip(data):
 def shift(files, by):
     for file in files:
         os.utime(file, ns=(0, file.stat().st_mtime_ns + by))
+
+
+def before_the_first_run(path):
+    eccfile.repair(path, out := io.BytesIO(), before=1)
+    return out.getvalue()
 
 
 def require_sound(*contents):
@@ -45,11 +51,17 @@ def test_rot_under_another_name(how, mtime, damage):
     require_sound(good)
 
 
-def test_a_rotted_file_whose_copy_took_its_record_is_undecided():
+def test_a_rotted_file_whose_copy_took_its_record_costs_no_version():
     files = archive()
+    good = files[0].read_bytes()
     shutil.copy2(files[0], "a/copy")
     rot(files[0].rename("a/original"), flip)
-    assert eccfile.update("a").undecided == ("a/original",)
+    report = eccfile.update("a")
+    assert (report.moved, report.added) == (("a/copy",), ("a/original",))
+    Path("a/copy").unlink()
+    eccfile.update("a")
+    eccfile.repair("a/0.jpg", before=1)
+    assert files[0].read_bytes() == good
 
 
 @pytest.mark.parametrize("quarters", [4, -1, 23, -104])
@@ -81,24 +93,26 @@ def test_after_a_copy_that_lost_the_mtimes_what_looks_like_rot_is_rot():
         os.utime(file)
     assert "lost their mtimes" in run("verify", "a").messages
     rot(files[0], flip)
-    edit(files[1], noise(99) + files[1].read_bytes()[99:])
+    old = files[1].read_bytes()
+    edit(files[1], noise(99) + old[99:])
     report = eccfile.update("a")
     assert (report.repaired, report.edited) == (("a/0.jpg",), ("a/1.jpg",))
-    assert (report.maybe_rotted, report.old_sidecar) == (report.edited, "a.parity.before-update")
+    assert before_the_first_run(files[1]) == old
     require_sound(good)
     assert not eccfile.verify("a").mtimes_lost
 
 
-def test_a_lone_file_that_lost_its_mtime_keeps_the_sidecar_that_can_repair_it():
+def test_a_lone_file_that_lost_its_mtime_and_rotted_is_named_and_comes_back():
     (file := Path("file")).write_bytes(good := noise(99_000))
     eccfile.protect(file)
     edit(file, flip(good))
-    eccfile.repair(file, parity=eccfile.update(file).old_sidecar)
+    assert eccfile.update(file).maybe_rotted == ("file",)
+    eccfile.repair(file, before=1)
     assert file.read_bytes() == good
 
 
 @pytest.mark.parametrize("path", ["a", "a/0.jpg"])
-def test_protecting_anew_tells_of_rot_and_keeps_the_old_sidecar(path):
+def test_protecting_anew_tells_of_rot_and_keeps_the_old_version(path):
     files = archive()
     good = files[0].read_bytes()
     assert not eccfile.protect(path, force=True).old_sidecar
@@ -106,7 +120,10 @@ def test_protecting_anew_tells_of_rot_and_keeps_the_old_sidecar(path):
     assert (
         "may have rotted, and is taken in as it is: a/0.jpg" in run("protect", "-f", path).messages
     )
-    run("repair", path, "--parity", f"{path}.parity.before-update")
+    run("repair", path, "--before", eccfile.history(path)[0].run)
+    assert files[0].read_bytes() == good
+    # The rot is what is recorded now, and the restored file must not be "repaired" back to it.
+    assert eccfile.update(path).edited == ("a/0.jpg",)
     assert files[0].read_bytes() == good
 
 
@@ -126,10 +143,10 @@ def test_a_backup_does_not_hide_the_file_that_has_its_mtime():
     assert eccfile.update("a").undecided == (moved.as_posix(),)
 
 
-def test_the_old_sidecar_is_kept_if_the_only_file_has_a_shifted_mtime_and_new_bytes():
+def test_the_old_version_is_kept_if_the_only_file_has_a_shifted_mtime_and_new_bytes():
     [file] = archive(1, redundancy=30)
+    good = file.read_bytes()
     rot(file, lambda data: noise(4096, 9) + data[4096:])
     shift([file], QUARTER_HOUR)
-    report = eccfile.update("a")
-    assert report.maybe_rotted == (file.as_posix(),)
-    assert Path(report.old_sidecar).exists()
+    assert eccfile.update("a").saved == (file.as_posix(),)
+    assert before_the_first_run(file) == good

@@ -7,7 +7,18 @@ import pytest
 import eccfile
 from tests import harm
 from tests.faults.process import KILL, moments, run_with
-from tests.support import MiB, archive, copy_folder, edit, noise, rot, run, run_json, snapshot
+from tests.support import (
+    MiB,
+    archive,
+    copy_folder,
+    edit,
+    noise,
+    rot,
+    run,
+    run_json,
+    snapshot,
+    without_history,
+)
 
 DAMAGE = {
     "flips": lambda data: harm.flips(data, 5),
@@ -34,7 +45,9 @@ def test_the_bytes_the_mode_and_the_mtime_come_back(damage, links):
     eccfile.repair("a")
     assert snapshot("a") == good
     assert eccfile.undo("a").restored == ("a/0.jpg",)
-    assert snapshot(".") == bad
+    assert without_history(snapshot(".")) == bad
+    assert eccfile.undo("a", redo=True).restored == ("a/0.jpg",)
+    assert snapshot("a") == good
 
 
 @pytest.mark.parametrize(
@@ -71,7 +84,7 @@ def test_reverted_edits_and_moves_come_back():
     before = snapshot(".")
     eccfile.repair("a", revert_edits=True)
     eccfile.undo("a.parity")
-    assert snapshot(".") == before
+    assert without_history(snapshot(".")) == before
 
 
 def test_a_partial_repair_of_a_lone_file_with_its_sidecar_elsewhere():
@@ -81,12 +94,13 @@ def test_a_partial_repair_of_a_lone_file_with_its_sidecar_elsewhere():
     before = snapshot(".")
     assert eccfile.repair(file, parity="elsewhere", partial=True).undo
     run("undo", file, "--parity", "elsewhere")
-    assert snapshot(".") == before
+    assert before.items() <= snapshot(".").items()
+    assert sorted(os.listdir()) == ["elsewhere", "elsewhere.undo", "file"]
 
 
 @pytest.mark.parametrize("change", [edit, lambda file, data: rot(file, lambda _: data)])
 @pytest.mark.parametrize("damage", ["flips", "shifted", "cut at a page"])
-def test_a_file_that_has_changed_since_is_refused_and_the_rest_is_put_back(damage, change):
+def test_a_file_that_has_changed_since_stops_the_whole_undo(damage, change):
     files = archive()
     for file in files[:2]:
         rot(file, DAMAGE[damage])
@@ -94,9 +108,12 @@ def test_a_file_that_has_changed_since_is_refused_and_the_rest_is_put_back(damag
     eccfile.repair("a")
     good = files[0].read_bytes()
     change(files[0], mine := good[:30_000] + b"mine" + good[30_004:])
-    with pytest.raises(eccfile.IncompleteUndoError, match="undo/000001") as caught:
+    before = snapshot(".")
+    with pytest.raises(eccfile.IncompleteUndoError, match="has changed since") as caught:
         eccfile.undo("a")
     assert (caught.value.report.refused, caught.value.exit_status) == (("a/0.jpg",), 4)
+    assert snapshot(".") == before
+    eccfile.undo(files[1])
     assert [file.read_bytes() for file in files[:2]] == [mine, bad[1]]
     files[0].write_bytes(good)
     eccfile.undo("a")

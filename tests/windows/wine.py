@@ -32,7 +32,7 @@ SETTINGS = """[pytest]
 markers = slow
 testpaths = tests/windows tests/faults tests/format/test_golden.py tests/storage tests/undoing
     tests/safety tests/api/test_containers.py tests/api/test_streams.py tests/par2/test_sets.py
-    tests/cli/test_contract.py tests/release
+    tests/cli/test_contract.py tests/release tests/history/test_released_logs.py
 pythonpath = .
 addopts = -q -rfEs --dist worksteal --import-mode=importlib
 """
