@@ -55,7 +55,8 @@ class Change(NamedTuple):
     new_size: int
     new_mtime_ns: int
     new_digest: bytes
-    #: The journal of a patched file, or the last part of the name under which a file is kept.
+    #: The journal of a patched file, or the last part of the name of a backup: the one that the
+    #: old file has become, or the one that the new file was.
     detail: bytes = b""
 
     def pack(self) -> bytes:

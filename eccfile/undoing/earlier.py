@@ -44,6 +44,8 @@ class Snapshot(NamedTuple):
     backup: SafePath | None = None
     #: The journal that tells a patch of this file from an edit.
     journal: bytes = b""
+    #: An undo has taken the file on the disk from this backup, so a redo keeps it there again.
+    keep_as: SafePath | None = None
 
     @property
     def is_as_on_disk(self) -> bool:
@@ -175,6 +177,8 @@ def _before_replacement(deed: Deed, state: Snapshot) -> Snapshot:
     looks_as_before = _looks_as_before(state.content.size, state.mtime_ns, change)
     if _is_as_left(state, change):
         earlier = rebuilt(state.content, change.old_size, deed.parts)
+        if change.detail and state.is_as_on_disk:
+            state = state._replace(keep_as=state.path.sibling(posixpath.basename(change.detail)))
         return state._replace(
             content=earlier, mtime_ns=change.old_mtime_ns, pages=None, backup=None
         )

@@ -17,7 +17,7 @@ from eccfile.storage.in_place import InPlace
 from eccfile.storage.journal import write_journal, write_mtime_note
 from eccfile.storage.outputs import PAGE_SIZE
 from eccfile.storage.paths import JOURNAL, SafePath
-from eccfile.storage.replacement import StagedFile, install, require_unchanged
+from eccfile.storage.replacement import StagedFile, backup_name, install, require_unchanged
 from eccfile.storage.sources import FileStat, Source, changed
 from eccfile.text import printable
 from eccfile.undoing.earlier import FilesPlan, Snapshot, path_of
@@ -81,13 +81,26 @@ def _write(name: bytes, state: Snapshot, log: RunLog, work: Work) -> None:
     if digest is None:
         raise changed(path.path)
     change = Change(status.size, status.mtime_ns, state.content.size, state.mtime_ns, digest)
+    if state.backup:
+        change = change._replace(detail=state.backup.leaf)
     overwriting = Overwriting(log, name, path, change)
     if state.pages is not None:
         log.begin_writing(path.path)
         _patch(state, status, state.pages, overwriting)
         return
-    overwriting.save_difference(_shared_stretches(state.now, state.content, work))
+    keep_as = None if state.backup else state.keep_as
+    if keep_as and system.path.lexists(keep_as.path):
+        keep_as = backup_name(path, status)
+    if keep_as:
+        overwriting.note_backup(keep_as)
+    else:
+        overwriting.save_difference(_shared_stretches(state.now, state.content, work))
     log.begin_writing(path.path)
+    _replace(state, status, keep_as)
+
+
+def _replace(state: Snapshot, status: FileStat, keep_as: SafePath | None) -> None:
+    path = state.path
     if state.backup:
         require_unchanged(path, status)
         with state.backup.folder("move") as origin, path.folder("write") as folder:
@@ -96,7 +109,7 @@ def _write(name: bytes, state: Snapshot, log: RunLog, work: Work) -> None:
     else:
         with StagedFile(path, status, state.mtime_ns) as staged:
             staged.copy(state.content)
-        install(path, status)
+        install(path, status, keep_as)
     path.scratch(JOURNAL).remove()
 
 

@@ -49,6 +49,20 @@ def test_undos_lead_back_through_every_kind_of_run_and_redos_forward_again():
     assert eccfile.verify("a").status == "intact"
 
 
+def test_a_redo_of_a_revert_keeps_the_edit_beside_the_file_again():
+    files = archive()
+    edit(files[0], b"my edit")
+    edited = contents()
+    eccfile.repair("a", revert_edits=True)
+    reverted = contents()
+    backup = Path("a/0.jpg.before-repair")
+    for _ in range(2):
+        eccfile.undo("a")
+        assert (contents(), backup.exists()) == (edited, False)
+        eccfile.undo("a", redo=True)
+        assert (contents(), backup.read_bytes()) == (reverted, b"my edit")
+
+
 def test_an_undo_does_not_reach_past_an_update_to_an_old_repair():
     files = archive(20, redundancy=10)
     shutil.copytree("a", "copy")

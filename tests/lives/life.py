@@ -232,8 +232,7 @@ class Life:
             again = self.step(eccfile.undo, back.after, redo=not is_undo)
             assert again.status == 0
             assert again.after.records == done.after.records
-            kept = {name for name in done.after.files if ".before-repair" not in name}
-            assert all(again.after.files[name] == done.after.files[name] for name in kept)
+            assert done.after.files.items() <= again.after.files.items()
         return done._replace(status=None)
 
     def log_of(self, run):

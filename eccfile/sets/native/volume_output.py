@@ -90,8 +90,9 @@ class VolumeOutput(Output):
             output.commit(own_size)
 
     def close(self) -> None:
-        for output in self._outputs:
-            output.close()
+        with contextlib.ExitStack() as stack:
+            for output in self._outputs:
+                stack.callback(output.close)
 
 
 class NewVolumes(VolumeOutput):
