@@ -43,7 +43,7 @@ def test_both_runs_are_taken_back_even_after_a_later_update():
     assert eccfile.undo("a").run == 1
     assert files() == DAMAGED
     eccfile.undo("a", redo=True)
-    assert files() == GOOD
+    assert files() == GOOD | {"r.before-repair": DAMAGED["r"]}
 
 
 def test_one_file_is_taken_back_alone():

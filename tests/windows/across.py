@@ -96,7 +96,7 @@ def test_names_that_windows_cannot_hold_are_named_and_stay_in_the_folder():
     assert {name: found[1][0] for name, found in snapshot("top/a").items()} == {
         name: before[name][1][0] for name in ("plain", "Case")
     }
-    assert sorted(os.listdir("top")) == ["a", "a.parity"]
+    assert sorted(os.listdir("top")) == ["a", "a.parity", "a.parity.undo"]
     assert not (HOME / "wine/drive_c/out").exists()
 
 
