@@ -206,12 +206,20 @@ def _plan_rewrite(
 
 
 def _lenders_by_any_name(checked: Verification) -> frozenset[str]:
-    """A patch reaches every hard link, so a file lends its blocks under all of its names."""
+    """The files that must not be patched, because blocks are read from them meanwhile.
+
+    A file that stands in for another record lends its bytes too. A patch reaches every hard link,
+    so a file lends under all of its names.
+    """
     files = checked.files
-    linked = files.tree.linked_files() if checked.lenders else []
-    lending = [name for name in linked if files.safe_path(name).path in checked.lenders]
-    links = files.tree.hard_links_of(lending)
-    return checked.lenders | {files.safe_path(name).path for name in links}
+    lenders = set(checked.lenders)
+    for name, verdict in checked.verdicts.items():
+        if verdict.evidence.found_in:
+            lenders |= verdict.evidence.found_in.keys() - {files.safe_path(name).path}
+    linked = files.tree.linked_files() if lenders else []
+    lending = [name for name in linked if files.safe_path(name).path in lenders]
+    lenders.update(files.safe_path(name).path for name in files.tree.hard_links_of(lending))
+    return frozenset(lenders)
 
 
 def _digests_wanted(checked: Verification, options: RepairOptions) -> dict[int, set[bytes]]:

@@ -232,11 +232,17 @@ def test_rot_in_a_file_that_swapped_names_with_an_undecided_one_is_not_final(dam
 
 
 def test_a_revert_that_borrows_from_a_hard_link_does_not_patch_under_its_own_feet():
-    files = archive(3, 4096, redundancy=300, span=8192)
-    good = contents()
-    os.link(files[1], "a/link")
-    rot(files[1], lambda _: good["a/0.jpg"])
-    files[2].replace(files[0])
+    """The tiny file is looked for in the link, and is decoded as a patch of those bytes."""
+    os.mkdir("a")
+    good = {"a/anchor": noise(12_000, 1), "a/middle": noise(4096, 2), "a/rotted": noise(2000, 3)}
+    good["a/few"] = noise(5, 4)
+    for name, data in good.items():
+        Path(name).write_bytes(data)
+        os.utime(name, ns=(0, 1_700_000_000_123_456_789))
+    eccfile.protect("a", redundancy=300, span=8192)
+    os.link("a/rotted", "a/link")
+    os.replace("a/few", "a/anchor")
+    rot(Path("a/rotted"), lambda data: bytes(len(data)))
     eccfile.repair("a", revert_edits=True)
     assert good.items() <= contents().items()
 
