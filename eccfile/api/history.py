@@ -48,9 +48,6 @@ def _describe(run: Run, target: Target, size: int) -> RunInfo:
     for role in (Role.VERSIONS, Role.DIFFERENCES):
         if role in run.files:
             saved.update(version.content.name for version in read_versions(run.files[role].path))
-    taken_back = is_taken_back(all_runs, run)
-    if all_runs.runs_that_take_back(run) and not taken_back:
-        taken_back = due_of(all_runs, run, target.part) is None
     return RunInfo(
         run=run.number,
         command=run.head.command,
@@ -60,5 +57,19 @@ def _describe(run: Run, target: Target, size: int) -> RunInfo:
         size=size,
         finished=run.is_finished,
         takes_back=run.head.takes_back,
-        taken_back=taken_back,
+        taken_back=_stays_taken_back(run, target),
     )
+
+
+def _stays_taken_back(run: Run, target: Target) -> bool:
+    """A redo takes back the undo, and so puts the run in force again. Further undos take turns."""
+    runs = target.history
+    turns = 0
+    while takers := runs.runs_that_take_back(run):
+        if not is_taken_back(runs, run) and due_of(runs, run, target.part):
+            break
+        if takers[-1].number <= run.number:  # Only a log that eccfile did not write says so.
+            break
+        run = takers[-1]
+        turns += 1
+    return turns % 2 == 1

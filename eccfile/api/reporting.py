@@ -29,6 +29,7 @@ from eccfile.verification.states import FileState, Status
 if TYPE_CHECKING:  # A command should not have to import the layers that it does not use.
     from eccfile.protection.span_writer import Written
     from eccfile.remembering.log import RunLog
+    from eccfile.remembering.pruning import Pruned
     from eccfile.repairing.actions import RepairOutcome
     from eccfile.sets.base import ParitySet
     from eccfile.verification.files import ProtectedFiles
@@ -66,16 +67,35 @@ def write_report(
     )
 
 
-def with_history(report: _Written, log: "RunLog") -> _Written:
+def with_history(report: _Written, log: "RunLog", data: str) -> _Written:
     """End the run of a sidecar that is up to date, and drop from its history what is due."""
     from eccfile.remembering.pruning import prune
 
     undo = log.finish()
     run = log.number if log.is_started else None
-    sidecar_size = sum(map(system.path.getsize, stored_files(log.sidecar)))
-    pruned = prune(log.sidecar, sidecar_size, run)
+    pruned = prune(log.sidecar, _stored_size(log.sidecar), run)
+    return _with_pruned(replace(report, undo=undo, run=run), pruned, data)
+
+
+def with_foretold_history(
+    report: _Written, log: "RunLog", data: str, *, adds_a_run: bool
+) -> _Written:
+    """Add what a real run would drop, if its sidecar came out as large as it is now."""
+    from eccfile.remembering.pruning import foretell_pruning
+
+    pruned = foretell_pruning(log.sidecar, _stored_size(log.sidecar), adds_a_run=adds_a_run)
+    return _with_pruned(report, pruned, data)
+
+
+def _stored_size(sidecar: str) -> int:
+    return sum(map(system.path.getsize, stored_files(sidecar)))
+
+
+def _with_pruned(report: _Written, pruned: "Pruned", data: str) -> _Written:
+    # A log gives the empty name to a lone file.
+    paths = (system.path.join(data, as_text(name)) if name else data for name in pruned.names)
     return replace(
-        report, undo=undo, run=run, dropped_runs=tuple(pruned.runs), history_bytes=pruned.size
+        report, dropped=tuple(paths), dropped_runs=tuple(pruned.runs), history_bytes=pruned.size
     )
 
 
@@ -218,7 +238,8 @@ def conclude_repair(report: Report, *, partial: bool, edits_stay: bool) -> Repor
         count = counted(sum(not file.recoverable for file in report.files), "file")
         raise UnrecoverableError(
             f"{printable(report.path)}: {count} cannot be restored as before run {report.before}; "
-            "`eccfile history` shows which runs still keep old versions",
+            "that version, or a later one on which it rests, was dropped, was not saved, or is "
+            "damaged. If you have a copy of the data, add it with --from",
             report,
         )
     if report.sidecar is None or (report.doubtful and not report.spans_missing):

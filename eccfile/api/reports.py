@@ -52,8 +52,10 @@ class WriteReport:
     #: The files whose old versions are saved in the history, and those whose old versions are not.
     saved: tuple[str, ...] = ()
     not_saved: tuple[str, ...] = ()
-    #: The earlier runs whose whole versions have now been dropped, and what the history takes.
+    #: The files of which earlier runs' whole versions have now been dropped, and those runs.
+    dropped: tuple[str, ...] = ()
     dropped_runs: tuple[int, ...] = ()
+    #: What the history takes now.
     history_bytes: int = 0
 
 

@@ -121,7 +121,7 @@ class Succession:
             saved=self._paths(ended.saved if old.backup else ()),
             not_saved=self._paths(not_saved),
         )
-        return with_history(report, old.log)
+        return with_history(report, old.log, report.path)
 
     def _paths(self, names: Iterable[bytes]) -> tuple[str, ...]:
         return tuple(map(self._files.shown_path, sorted(names)))

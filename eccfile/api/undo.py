@@ -104,9 +104,13 @@ def _refused(report: UndoReport, plan: UndoPlan, target: Target) -> IncompleteUn
         runs_left=count_runs_due(target.history, target.part),
     )
     others = f", and {counted(len(refused) - 1, 'more name')}" if len(refused) > 1 else ""
+    due = plan.dues[0]
+    names = {deed.name for deed in due.deeds} | {change.names[0] for change in due.changes}
+    advice = ""
+    if len(names) > len(refused):
+        advice = ". To take it back for another file or subfolder, give that as the path"
     return IncompleteUndoError(
         f"{printable(report.path)}: run {report.run} cannot be taken back as a whole, so nothing "
-        f"was changed: {report.reasons[0]}{others}. To take it back for one file or subfolder, "
-        "give that as the path",
+        f"was changed: {report.reasons[0]}{others}{advice}",
         report,
     )

@@ -8,7 +8,12 @@ from functools import partial
 from typing import NamedTuple
 
 from eccfile.api.opening import open_parity_file
-from eccfile.api.reporting import conclude_protection, sidecar_report, with_history
+from eccfile.api.reporting import (
+    conclude_protection,
+    sidecar_report,
+    with_foretold_history,
+    with_history,
+)
 from eccfile.api.reports import IncompleteRepairError, Report, UnrecoverableError, UpdateReport
 from eccfile.api.update_report import update_report
 from eccfile.errors import StorageError, UsageError
@@ -116,8 +121,10 @@ def update(
         log = stack.enter_context(RunLog(sidecar.source.name, "update", sidecar.identity))
         run = _Run(sidecar, paired, request, log, work)
         report = run.left_out.attempts(run.attempt)
-        if not dry_run:
-            report = with_history(report, log)
+        if dry_run:
+            report = with_foretold_history(report, log, paired.data_path, adds_a_run=run.writes)
+        else:
+            report = with_history(report, log, paired.data_path)
     return conclude_protection(report)
 
 
@@ -149,6 +156,8 @@ class _Run:
         self._work = work
         self._undecided_before = read_undecided(sidecar.source.name)
         self.left_out = LeftOut()
+        #: The plan changes the sidecar or repairs a file.
+        self.writes = False
         # What this run has repaired so far, by the names on the disk, and the backups of that.
         self._repaired = set[bytes]()
         self._backups: list[str] = []
@@ -158,6 +167,7 @@ class _Run:
         found = survey(job.layout, job.files, scope, job.sidecar.stat, self._undecided_before)
         plan = check_and_plan(job, found, partial(decide, files=job.files, scope=scope))
         self._require_allowed(plan, scope)
+        self.writes = bool(plan.spans or plan.revision.repairs)
         applied = Applied(RepairOutcome())
         if self._request.dry_run:
             self._repaired.update(plan.revision.repairs.values())

@@ -76,6 +76,8 @@ def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterat
             yield f"if that data turns up again, to protect it as before: eccfile undo {target}"
     else:
         yield from named("old version not saved", report.not_saved)
+    if report.not_saved and (report.run or 0) > 1:
+        yield "any earlier version that was saved as a difference from such a one is lost with it"
     if len(report.saved) == 1:
         yield f"the history {verb} the old version of {report.saved[0]}"
     elif report.saved:
@@ -84,13 +86,21 @@ def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterat
         file = target_of(report.saved[0], report.output, path)
         example = "to get it back" if len(report.saved) == 1 else "to get one back, for example"
         yield f"{example}: eccfile repair {file} --before {report.run}"
+    yield from _dropped(report, dry_run=dry_run)
+    if not dry_run and (report.saved or report.old_sidecar or report.dropped_runs):
+        size = format_size(report.history_bytes)
+        yield f"the history takes {size}; to drop all of it: eccfile forget {target}"
+        if report.history_bytes > report.output_size:
+            yield "that is more than the sidecar, so later updates drop whole old versions early"
+
+
+def _dropped(report: WriteReport, *, dry_run: bool) -> Iterator[str]:
     if report.dropped_runs:
         runs = ", ".join(map(str, report.dropped_runs))
         which = f"runs {runs}" if len(report.dropped_runs) > 1 else f"run {runs}"
-        yield f"dropped from the history, for their age or size: the whole old versions of {which}"
-    if not dry_run and (report.saved or report.old_sidecar):
-        size = format_size(report.history_bytes)
-        yield f"the history takes {size}; to drop all of it: eccfile forget {target}"
+        dropped = "likely to be dropped" if dry_run else "dropped"
+        yield f"{dropped} from the history, for their age or size: the whole versions of {which}"
+        yield from named(f"old version {dropped}", report.dropped)
 
 
 def describe_update(report: UpdateReport | Report, *, verbose: bool = False) -> list[str]:
@@ -139,7 +149,7 @@ def _changes(report: UpdateReport) -> Iterator[str]:
     yield from _volumes(report)
     yield from _history(report, whole, dry_run=report.dry_run)
     if report.repaired:
-        yield from undo_line(report, whole, report.output)
+        yield from undo_line(report, whole, report.output, keeps_files=bool(report.backups))
     if report.undecided:
         target = target_of(report.path, report.output, report.folder)
         accept = argument(report.undecided[0]) if len(report.undecided) == 1 else "FILE"

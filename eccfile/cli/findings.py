@@ -22,7 +22,7 @@ def describe_check(
         details.append(f"where: [{''.join(map(_cell, report.damage_map))}]")
         details.append("        . intact   - under 1%   + under 10%   * under 50%   # more")
     details += [*_sources(report), *_files(report, command), *_losses(report, salvaged)]
-    details += undo_line(report, report.folder or report.path, report.sidecar)
+    details += _how_to_undo(report)
     if command != "update":
         details += _advice(report, command, salvaged)
     output = f" -> {report.output}" if report.output else ""
@@ -33,13 +33,14 @@ def _describe_past(report: Report) -> list[str]:
     """Tell of `repair --before`. What differs from an earlier record is no damage."""
     files = [file for file in report.files if file.state is not FileState.NEW]
     restored = [file for file in files if file.repaired]
-    details = list(named("restored", [file.path for file in restored if not _notes(file)]))
-    details += capped([f"restored: {f.path}{_notes(f)}" for f in restored if _notes(f)])
+    noted = {file.path: _notes(file, arrow="from") for file in restored}
+    details = list(named("restored", [path for path, notes in noted.items() if not notes]))
+    details += capped([f"restored: {path}{notes}" for path, notes in noted.items() if notes])
     details += capped([f"{file.path}: {file.error}" for file in files if file.error])
     details += named(
         "the history cannot give that version", [f.path for f in files if not f.recoverable]
     )
-    details += undo_line(report, report.folder or report.path, report.sidecar)
+    details += _how_to_undo(report)
     if restored and not report.output:
         target = target_of(report.path, report.sidecar, report.folder)
         details.append(f"to protect it as it is now: eccfile update {target}")
@@ -51,6 +52,11 @@ def _describe_past(report: Report) -> list[str]:
         verdict = f"it is {then}, so there was nothing to restore"
     output = f" -> {report.output}" if report.output else ""
     return told(details, f"{report.path}{output}: {verdict}")
+
+
+def _how_to_undo(report: Report) -> Iterator[str]:
+    keeps_files = any(file.backup for file in report.files)
+    return undo_line(report, report.folder or report.path, report.sidecar, keeps_files=keeps_files)
 
 
 def _verdict(report: Report, command: str, salvaged: bool) -> str:
@@ -173,7 +179,7 @@ def _label(file: FileReport, command: str) -> str:
     return state + ", beyond repair" * lost
 
 
-def _notes(file: FileReport) -> str:
+def _notes(file: FileReport, arrow: str = "->") -> str:
     notes = [file.error] if file.error else []
     if file.saved_as:
         notes.append(f"what is left of it is saved as {file.saved_as}")
@@ -181,7 +187,7 @@ def _notes(file: FileReport) -> str:
         notes.append("only its owner may set its mtime back, so it has a new one")
     if file.backup:
         notes.append(f"the replaced version is kept as {file.backup}")
-    moved = f" -> {file.moved_to}" if file.moved_to else ""
+    moved = f" {arrow} {file.moved_to}" if file.moved_to else ""
     return moved + (f" ({'; '.join(notes)})" if notes else "")
 
 

@@ -26,7 +26,7 @@ def _command(run: RunInfo) -> str:
     if not run.takes_back:
         return run.command
     numbers = ", ".join(map(str, run.takes_back))
-    return f"undo of {numbers}" if run.command == "undo" else f"redo, against {numbers}"
+    return f"undo of {numbers}" if run.command == "undo" else f"redo (undo of {numbers})"
 
 
 def _names(run: RunInfo) -> str:
@@ -64,6 +64,8 @@ def _undone(report: UndoReport) -> Iterator[str]:
     yield from named("stays as it is", report.stayed)
     yield from named("has its earlier record again", report.recorded_again)
     yield from named("no longer protected", report.unprotected)
+    if report.recorded_again:
+        yield "where such a file holds other bytes than its record, those are not protected"
     if report.recorded_again and not report.redo:
         yield f"to restore the files as they are recorded: eccfile repair {target} --revert-edits"
     elif files and not (report.redo or is_par2(report.sidecar)):

@@ -14,7 +14,7 @@ from eccfile.sets.par2.finding import is_par2
 from eccfile.text import counted
 
 if TYPE_CHECKING:
-    from eccfile.api.reports import Report, WriteReport
+    from eccfile.api.reports import Report, UpdateReport
 
 MOST_LINES = 20
 # So many names of one folder are still shown one by one.
@@ -57,9 +57,15 @@ def capped(lines: Sequence[str]) -> Iterator[str]:
         yield f"and {len(lines) - MOST_LINES:,} more like these; --json lists them all"
 
 
-def undo_line(report: WriteReport | Report, path: str, sidecar: str | None) -> Iterator[str]:
+def undo_line(
+    report: UpdateReport | Report, path: str, sidecar: str | None, *, keeps_files: bool
+) -> Iterator[str]:
     if report.undo:
-        yield f"the overwritten bytes are saved in {report.undo}"
+        if keeps_files:
+            yield "a version that is kept as a file is in no other place, and an undo needs it"
+            yield f"any other overwritten bytes are saved in {report.undo}"
+        else:
+            yield f"the overwritten bytes are saved in {report.undo}"
         yield f"to put them back: eccfile undo {target_of(path, sidecar)}"
         if not report.undo.startswith(f"{sidecar}.undo/"):
             yield "they could not be saved beside the sidecar; that other place may not last"

@@ -113,7 +113,7 @@ def pair(path: Endpoint, parity: PathName | None) -> Pair:
     if system.path.isdir(name):
         raise FormatError(
             f"{printable(name)} has no sidecar {printable(sidecar_of(name))}; "
-            f"{NO_SIDECAR_ADVICE}; --each looks for a sidecar for each file"
+            f"{NO_SIDECAR_ADVICE}; if each file has its own, name one, or use a command with --each"
         )
     return Pair(name, None)
 
@@ -178,7 +178,7 @@ def _in_mirror(path: str, mirror: str) -> str:
             return sidecar
     raise StorageError(
         f"{printable(mirror)} is a folder, and holds no sidecar for {printable(path)}; "
-        "name the sidecar itself, or add --each if each file has one"
+        "name the sidecar itself, or use a command with --each if each file has one"
     )
 
 

@@ -63,6 +63,22 @@ def test_a_redo_of_a_revert_keeps_the_edit_beside_the_file_again():
         assert (contents(), backup.read_bytes()) == (reverted, b"my edit")
 
 
+def test_a_revert_says_that_the_kept_file_is_the_only_one_and_undo_gives_no_useless_advice():
+    edit(archive()[0], b"my edit")
+    messages = run("repair", "a", "--revert-edits").messages
+    assert "kept as a file is in no other place" in messages
+    os.unlink("a/0.jpg.before-repair")
+    assert run("undo", "a", status=4).messages.endswith("is gone or has changed\n")
+
+
+def test_the_history_marks_a_run_as_taken_back_only_while_it_is():
+    rot(archive()[0], lambda data: harm.flips(data, 1))
+    eccfile.repair("a")
+    for redo in (False, True, False, True):
+        eccfile.undo("a", redo=redo)
+        assert eccfile.history("a")[-1].taken_back != redo
+
+
 def test_an_undo_does_not_reach_past_an_update_to_an_old_repair():
     files = archive(20, redundancy=10)
     shutil.copytree("a", "copy")

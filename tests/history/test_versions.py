@@ -225,7 +225,9 @@ def test_after_30_days_whole_versions_are_dropped_and_small_differences_stay(mon
     nights_later(monkeypatch, 29)
     assert eccfile.update("a").dropped_runs == ()
     nights_later(monkeypatch, 2)
-    assert eccfile.update("a").dropped_runs == (1,)
+    for dry_run in (True, False):
+        report = eccfile.update("a", dry_run=dry_run)
+        assert (report.dropped_runs, report.dropped) == ((1,), ("a/0.jpg",))
     assert kept_files() == ["000001", "000001.differences", "000002", "000003", "000003.versions"]
     assert version(files[1], 1) == good["a/1.jpg"]
     assert version(files[3], 3) == good["a/3.jpg"]
@@ -242,6 +244,16 @@ def test_a_history_that_outgrows_the_sidecar_loses_its_oldest_whole_versions():
     assert 2 * 61_000 < os.path.getsize("a.parity") < 3 * 60_000
     assert dropped == [(), (), (), (1,), (2,)]
     assert version(files[2], 3) == noise(60_000, 2)
+
+
+def test_an_update_and_its_dry_run_name_the_version_that_is_dropped():
+    files = archive(20, redundancy=10)
+    for number, file in enumerate(files[:3]):
+        edit(file, noise(60_000, 99 + number))
+        messages = run("update", "a").messages
+        assert ("more than the sidecar" in messages) == (number == 2)
+    assert "old version likely to be dropped: a/0.jpg" in run("update", "a", "--dry-run").messages
+    assert "old version dropped: a/0.jpg" in run("update", "a").messages
 
 
 def test_a_kept_sidecar_is_dropped_too_but_never_a_file_that_has_taken_its_name(monkeypatch):
