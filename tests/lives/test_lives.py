@@ -3,7 +3,7 @@ import pytest
 from tests.lives.run import CLEAR, live
 
 
-@pytest.mark.parametrize("first", [0, 75])
+@pytest.mark.parametrize("first", [0, pytest.param(75, marks=pytest.mark.slow)])
 def test_random_lives_keep_the_rules(first):
     tally, failures = live(range(first, first + 75))
     assert not failures, failures[0][1]

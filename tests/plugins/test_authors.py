@@ -66,6 +66,7 @@ def protects(spec, environment, damage):
     assert run("decode", "data.ecc", "-o", "-", env=environment).stdout == DATA
 
 
+@pytest.mark.slow
 def test_the_example_installs_with_pip_and_protects_files():
     shutil.copytree(Path(__file__).parents[2] / "plugins/example", "example")
     pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation"]

@@ -188,6 +188,7 @@ STEPS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     code=st.sampled_from(CODES),
