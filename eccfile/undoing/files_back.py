@@ -72,7 +72,10 @@ def _write(name: bytes, state: Snapshot, log: RunLog, work: Work) -> None:
     path = state.path
     if not (state.now and state.now.stat):  # A kill has left only the backup.
         assert state.backup is not None
-        log.mention([name])
+        if name:
+            log.save(name, [(RecordKind.MOVED, state.backup.name)])
+        else:  # The log of a lone file has no name for any other file.
+            log.mention([name])
         log.begin_writing(path.path)
         state.backup.move_to(path)
         return

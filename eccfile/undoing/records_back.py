@@ -14,6 +14,7 @@ from eccfile.remembering.accounts import RecordChange
 from eccfile.remembering.versions import Content
 from eccfile.sets.entries import entry_of
 from eccfile.storage.excludes import Excludes
+from eccfile.storage.sources import Source
 from eccfile.text import printable
 from eccfile.undoing.finding import VersionFinder
 from eccfile.updating.checking import Job, SidecarPlan, check_and_plan
@@ -107,16 +108,21 @@ def _is_on_disk(entry: Entry, job: Job, finder: VersionFinder) -> bool:
     return now.has_content_of(entry)
 
 
-def plan_records_back(reversal: Reversal, job: Job, undecided: Set[bytes]) -> SidecarPlan:
-    """Check and plan as an update does. No other change of the files is taken in."""
+def plan_records_back(
+    reversal: Reversal, job: Job, undecided: Set[bytes], overwritten: Mapping[bytes, Source]
+) -> SidecarPlan:
+    """Check and plan as an update does. No other change of the files is taken in.
+
+    `overwritten` has the earlier content of each file that the undo writes afterwards. That may
+    be rot, so the records of those files are held, and get the parity to repair it again.
+    """
     left_out = LeftOut()
     left_out.meet(job.files.tree, ())
     scope = Scope(Part(), left_out, Accepted())
     found = survey(job.layout, job.files, scope, job.sidecar.stat, undecided)
-    plain = {name: name for name in reversal.current if name not in found.records}
-    found = found._replace(
-        records={**found.records, **reversal.current}, holders={**found.holders, **plain}
-    )
+    touched = reversal.current | job.layout.records(set(filter(job.layout.has, overwritten)))
+    plain = {name: name for name in touched if name not in found.records}
+    found = found._replace(records={**found.records, **touched}, holders={**found.holders, **plain})
 
     def decide(
         records: Mapping[bytes, Entry],
@@ -127,25 +133,33 @@ def plan_records_back(reversal: Reversal, job: Job, undecided: Set[bytes]) -> Si
         for name, verdict in verdicts.items():
             if verdict.moved_to and verdict.moved_to == job.files.matching.certain.get(name):
                 intact[name] = verdict.moved_to
-        return _revision(reversal, records, intact, job)
+        return _revision(reversal, records, intact, job, overwritten)
 
     return check_and_plan(job, found, decide)
 
 
 def _revision(
-    reversal: Reversal, records: Mapping[bytes, Entry], holders: Mapping[bytes, bytes], job: Job
+    reversal: Reversal,
+    records: Mapping[bytes, Entry],
+    holders: Mapping[bytes, bytes],
+    job: Job,
+    overwritten: Mapping[bytes, Source],
 ) -> Revision:
     ended = reversal.current.keys() - reversal.amended.keys()
     recorded_again = {entry.name for entry in reversal.amended.values()}
     recorded_again |= reversal.on_disk.keys() | {each.entry.name for each in reversal.revived}
     kept = {}
     held = {}
+    later_content = {}
     for name in records.keys() - ended:
         entry = reversal.amended.get(name, records[name])
         holder = holders.get(name)
         # A file under another name is found only if its own is free, and the other has no record.
         can_be_found = entry.name not in job.files.tree.stats and holder not in recorded_again
-        if holder and (holder == entry.name or can_be_found):
+        if holder and holder in overwritten:
+            held[name] = entry
+            later_content[holder] = overwritten[holder]
+        elif holder and (holder == entry.name or can_be_found):
             kept[name] = Kept(holder, entry)
         else:
             held[name] = entry
@@ -157,4 +171,5 @@ def _revision(
         fresh=reversal.on_disk,
         revived=reversal.revived,
         postponed=held.keys(),
+        overwritten=later_content,
     )

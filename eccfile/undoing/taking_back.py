@@ -14,6 +14,7 @@ from eccfile.sets.native.volume_output import stored_files
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.sets.volume_names import is_stored
 from eccfile.storage.paths import SafePath
+from eccfile.storage.sources import Source
 from eccfile.text import printable
 from eccfile.undoing.due import Due, interrupted_before
 from eccfile.undoing.earlier import FilesPlan, path_of, plan_files_back
@@ -68,7 +69,7 @@ def plan_undo(target: Target, due: Due, work: Work, stack: contextlib.ExitStack)
     sidecar = None
     if due.changes_sidecar and not refusals:
         try:
-            sidecar = _SidecarPlanner(target, due, work, stack).plan(refusals)
+            sidecar = _SidecarPlanner(target, due, work, stack).plan(files, refusals)
         except (FormatError, StorageError) as error:
             refusals[target.history.sidecar] = str(error)
     return UndoPlan(dues, files, sidecar, refusals)
@@ -109,6 +110,19 @@ def _remember_doubts(plan: SidecarPlan) -> None:
         write_undecided(sidecar, read_undecided(sidecar) | doubted)
 
 
+def _overwritten(earlier: FilesPlan, files: ProtectedFiles) -> dict[bytes, Source]:
+    """What each file will hold that the undo writes. A patch reaches its hard links too."""
+    contents = {}
+    for logged_name, state in earlier.states.items():
+        name = files.lone_name or logged_name
+        if state.is_as_on_disk or not files.tree.has_file(name):
+            continue
+        contents[name] = state.content
+        if state.pages is not None and files.tree.stats[name].links > 1:
+            contents |= dict.fromkeys(files.tree.hard_links_of({name}), state.content)
+    return contents
+
+
 class _SidecarPlanner:
     def __init__(self, target: Target, due: Due, work: Work, stack: contextlib.ExitStack) -> None:
         if target.sidecar is None:
@@ -124,7 +138,7 @@ class _SidecarPlanner:
         if change and change.old_settings and not target.part:
             self._settings = change.old_settings
 
-    def plan(self, refusals: dict[str, str]) -> SidecarPlan | Exchange | None:
+    def plan(self, earlier: FilesPlan, refusals: dict[str, str]) -> SidecarPlan | Exchange | None:
         """Plan the earlier sidecar, or add to the `refusals` what stands in the way."""
         files = self._list_files()
         if plan := self._plan_exchange(files):
@@ -148,7 +162,8 @@ class _SidecarPlanner:
             refusals[files.safe_path(name).path] = reason
         if refusals:
             return None
-        planned = plan_records_back(reversal, job, read_undecided(self._target.history.sidecar))
+        undecided = read_undecided(self._target.history.sidecar)
+        planned = plan_records_back(reversal, job, undecided, _overwritten(earlier, files))
         require_held_bytes(planned, "`eccfile repair --before` restores old versions without that")
         return planned
 

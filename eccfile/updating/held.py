@@ -41,15 +41,21 @@ def code_for_held(
     *,
     block_size: int,
     spare_share: float,
+    overwritten: Mapping[bytes, Source],
 ) -> SpanCode:
     """Choose a code that restores these entries, and a `spare_share` of their blocks beside that.
 
     It is Reed-Solomon whatever the sidecar uses, because that takes any amount of parity.
+    `overwritten` is as in a `Revision`.
     """
     protection = protection.with_default_code()
     sizes = entries.sizes.tolist()
     block_size = block_size or protection.block_size(sizes)
-    lacking = _lacking_blocks(entries, sources, tree, block_size, work)
+    names = (entries.names[number] for number in sources)
+    files = {name: tree.source(name) for name in names if tree.has_file(name)}
+    lacking = _lacking_blocks(entries, sources, files, block_size, work)
+    if not files.keys().isdisjoint(overwritten):
+        lacking |= _lacking_blocks(entries, sources, {**files, **overwritten}, block_size, work)
     count = int(lacking.sum())
     spare = max(spare_share * (len(lacking) - count), protection.percent / 100 * len(lacking))
     parity = (count + math.ceil(spare)) * block_size
@@ -63,16 +69,20 @@ def code_for_held(
 
 
 def _lacking_blocks(
-    entries: EntryTable, sources: Mapping[int, Source], tree: Tree, block_size: int, work: Work
+    entries: EntryTable,
+    sources: Mapping[int, Source],
+    files: Mapping[bytes, Source],
+    block_size: int,
+    work: Work,
 ) -> Flags:
     """Which blocks are not in the file that has their entry's name."""
     first = first_blocks(entries.sizes.tolist(), block_size)
     lacking = np.ones(first[-1], bool)
     for number, source in sources.items():
         entry = entries[number]
-        if tree.has_file(entry.name):
+        if entry.name in files:
             piece = range(entry.offset, entry.offset + entry.size)
-            file = tree.source(entry.name)
+            file = files[entry.name]
             offsets = find_shared_blocks(source, piece, file, block_size, CRC64, work)
             lacking[first[number] : first[number + 1]] = offsets == NOWHERE
     return lacking

@@ -110,7 +110,7 @@ def _unsafe_spans(
         loses_lender = not lenders.isdisjoint(taken_paths)
         loses_name = entry.size > 0 and entry.name != name
         loses_mtime = borrows and entry.mtime_ns != revision.records[name].mtime_ns
-        if loses_lender or loses_name or loses_mtime:
+        if loses_lender or loses_name or loses_mtime or entry.name in revision.overwritten:
             unsafe.append(name)
     return layout.spans_of(unsafe)
 

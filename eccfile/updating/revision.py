@@ -46,6 +46,8 @@ class Revision:
     postponed: Set[bytes] = frozenset()
     #: The names on the disk that have rotted beyond repair. They stop an update.
     lost: Sequence[bytes] = ()
+    #: For each held record whose file the run goes on to overwrite, what that file will hold.
+    overwritten: Mapping[bytes, Source] = field(default_factory=dict)
 
     @cached_property
     def amended(self) -> dict[bytes, Entry]:

@@ -208,6 +208,7 @@ class Rewriter:
             self._job.work,
             block_size=plan.span.block_size,
             spare_share=self._spare_share(),
+            overwritten=self._revision.overwritten,
         )
         return HeldSpan(entries, sources, code, known)
 

@@ -79,6 +79,18 @@ def test_the_history_marks_a_run_as_taken_back_only_while_it_is():
         assert eccfile.history("a")[-1].taken_back != redo
 
 
+def test_a_redo_gives_a_backup_its_name_again_if_the_undo_has_only_renamed_it():
+    files = archive()
+    edit(files[0], b"my edit")
+    eccfile.repair("a", revert_edits=True)
+    files[0].rename("a/moved")
+    before = contents()
+    eccfile.undo("a")
+    assert files[0].read_bytes() == b"my edit"
+    eccfile.undo("a", redo=True)
+    assert (contents(), Path("a/0.jpg.before-repair").read_bytes()) == (before, b"my edit")
+
+
 def test_an_undo_does_not_reach_past_an_update_to_an_old_repair():
     files = archive(20, redundancy=10)
     shutil.copytree("a", "copy")
