@@ -174,6 +174,7 @@ def test_a_replaced_sidecar_is_kept_and_put_back(old, new):
     assert {path: path.read_bytes() for path in now} == before
 
 
+@pytest.mark.slow
 def test_a_killed_update_leaves_all_of_the_old_volumes_or_all_of_the_new(monkeypatch, tmp_path):
     os.mkdir("start")
     monkeypatch.chdir("start")

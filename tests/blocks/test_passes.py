@@ -74,6 +74,7 @@ def test_more_memory_is_taken_only_where_it_saves_a_pass(size, room, count, grou
     assert (len(plan.stripes), plan.group) == (count, group)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", ["rs", "rs16"])
 @pytest.mark.parametrize("jump", [0, GiB], ids=["skipping", "reading through"])
 def test_several_passes_write_and_repair_the_same_bytes(monkeypatch, code, jump):

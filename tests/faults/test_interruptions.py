@@ -75,7 +75,10 @@ def rename_back():
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("command", SCENES)
+@pytest.mark.parametrize(
+    "command",
+    [pytest.param(each, marks=pytest.mark.slow) if "tree" in each else each for each in SCENES],
+)
 def test_nothing_is_lost_and_a_second_run_finishes(command, fault, tmp_path, monkeypatch):
     def start_over(name):
         monkeypatch.chdir(tmp_path)

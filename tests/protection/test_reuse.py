@@ -93,6 +93,7 @@ def test_a_huge_folder_has_several_pools():
     assert (first.rows.max(), last.rows.min()) == (198, 399)
 
 
+@pytest.mark.slow
 def test_after_any_history_half_holds_in_a_sidecar_that_is_not_much_larger():
     random, read = np.random.default_rng(3), []
     sizes = np.zeros(4000, np.int64)

@@ -104,6 +104,7 @@ def long_sample(tmp_path_factory):
     return data, encoded(data, code="rs16"), file
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", LONG_CASES)
 def test_the_long_code_comes_close_to_the_limit(long_sample, case):
     data, container, file = long_sample
