@@ -53,7 +53,8 @@ class RunFile(NamedTuple):
         note = file_at(self.path) if self.role is Role.SIDECAR else None
         if note is None:
             return None
-        size, _, leaf = note.read(0, min(note.size, _LONGEST_NOTE)).tobytes().partition(b" ")
+        content = note.read(0, min(note.size, _LONGEST_NOTE)).tobytes()
+        size, _, leaf = content.partition(b" ")
         if not _OLD_SIDECAR_NAME.fullmatch(leaf):
             return None
         path = self.path.parent.sibling(leaf)

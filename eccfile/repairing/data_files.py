@@ -36,7 +36,9 @@ class DataFileWriter:
         log: RunLog,
         target: bytes | Output | None,
     ) -> None:
-        self._actions, self._recoverer, self._log = actions, recoverer, log
+        self._actions = actions
+        self._recoverer = recoverer
+        self._log = log
         self._files, self._work, self._target = recoverer.files, recoverer.work, target
         self._root = target if isinstance(target, bytes) else self._files.tree.root
         self._unwritten = {each.file.name: each for each in actions if each.step in _WRITES}

@@ -77,12 +77,12 @@ class RecordComparison:
 
     def _records_in(self, entries: EntryTable) -> Iterator[Entry]:
         for entry in entries:
-            if not entry.rest:
-                yield (
-                    replace(entry.whole(), name=self._lone_name)
-                    if self._lone_name
-                    else entry.whole()
-                )
+            if entry.rest:
+                continue
+            record = entry.whole()
+            if self._lone_name:
+                record = replace(record, name=self._lone_name)
+            yield record
 
 
 def _hash(entry: Entry) -> int:
@@ -122,11 +122,8 @@ def save_ended(
         keeper.save_versions(versions, recoverer, bases=new)
         rotted = []
         for verdict in verdicts:
-            kept_its_mtime = verdict.damaged and verdict.state in (
-                FileState.ROTTED,
-                FileState.MOVED,
-            )
-            if kept_its_mtime or verdict.evidence.looks_rotted:
+            kept_its_mtime = verdict.state in (FileState.ROTTED, FileState.MOVED)
+            if (verdict.damaged and kept_its_mtime) or verdict.evidence.looks_rotted:
                 rotted.append(verdict.moved_to or verdict.evidence.name)
         return Ended(
             saved=[file.name for file in versions],

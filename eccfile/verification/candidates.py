@@ -157,7 +157,9 @@ def _pairs(
     evidence: Evidence,
 ) -> Iterator[tuple[bytes, bytes]]:
     """Yield recorded names with the names that may hold their bytes, the likeliest first."""
-    tree, matching, clock = recoverer.files.tree, recoverer.files.matching, evidence.clock
+    tree = recoverer.files.tree
+    matching = recoverer.files.matching
+    clock = evidence.clock
     sought = {
         name: file.entry
         for name, file in (files.items() if others else ())

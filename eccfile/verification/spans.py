@@ -168,7 +168,9 @@ def each_checked_span(
     """
     parity_set, audit = recoverer.parity_set, recoverer.parity_set.audit()
     totals, lost_ranges, spans_lost, whole = [], ranges.NONE, False, True
-    size, digest, entry = 0, None, None
+    size = 0
+    digest = None
+    entry = None
     files = recoverer.files
     part = files.part
     for span in parity_set.spans(files.selection.visited if files.selection else None):

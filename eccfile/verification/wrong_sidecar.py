@@ -32,7 +32,9 @@ def require_right_sidecar(sidecar: ParitySet, checked: Verification, *, named: b
 
 def require_recorded_part(sidecar: ParitySet, files: ProtectedFiles, *, or_new: bool) -> None:
     """Refuse a part of which the sidecar has no record, unless it is new and that is allowed."""
-    name, matching, path = files.part.name, files.matching, printable(files.part_path)
+    name = files.part.name
+    matching = files.matching
+    path = printable(files.part_path)
     moved_here = name in (*matching.certain.values(), *matching.likely.values())
     if not name or name in matching.gone or moved_here or files.tree.refusal(name):
         return
