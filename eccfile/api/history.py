@@ -4,12 +4,11 @@ from eccfile.api.histories import open_history
 from eccfile.api.reports import RunInfo
 from eccfile.errors import StorageError
 from eccfile.platform import system
-from eccfile.remembering.places import Role
+from eccfile.remembering.places import Role, path_of
 from eccfile.remembering.runs import Run
 from eccfile.remembering.versions import read_versions
 from eccfile.storage.endpoints import PathName
 from eccfile.undoing.due import deeds_in, due_of, is_taken_back, touches
-from eccfile.undoing.earlier import path_of
 from eccfile.undoing.taking_back import Target
 
 

@@ -92,8 +92,9 @@ def _stored_size(sidecar: str) -> int:
 
 
 def _with_pruned(report: _Written, pruned: "Pruned", data: str) -> _Written:
-    # A log gives the empty name to a lone file.
-    paths = (system.path.join(data, as_text(name)) if name else data for name in pruned.names)
+    from eccfile.remembering.places import path_of
+
+    paths = (path_of(data, name).path for name in pruned.names)
     return replace(
         report, dropped=tuple(paths), dropped_runs=tuple(pruned.runs), history_bytes=pruned.size
     )

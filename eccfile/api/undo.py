@@ -9,11 +9,11 @@ from eccfile.api.reports import IncompleteUndoError, UndoReport
 from eccfile.platform import system
 from eccfile.remembering.framing import DamagedLogError
 from eccfile.remembering.log import RunLog
+from eccfile.remembering.places import path_of
 from eccfile.remembering.runs import History
 from eccfile.storage.endpoints import PathName
 from eccfile.text import counted, printable
 from eccfile.undoing.due import count_runs_due, runs_due
-from eccfile.undoing.earlier import path_of
 from eccfile.undoing.taking_back import Target, UndoPlan, apply_undo, plan_undo, remove_kept_beside
 from eccfile.work import Progress, Work
 

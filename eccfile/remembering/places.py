@@ -67,6 +67,11 @@ class RunFile(NamedTuple):
         self.path.remove()
 
 
+def path_of(data: str, name: bytes) -> SafePath:
+    """The file that a log means by a name. It gives the empty name to a lone file."""
+    return SafePath(os.fsencode(data), name) if name else SafePath.of(data)
+
+
 def history_folder(sidecar: str) -> SafePath:
     return SafePath.of(sidecar).beside(UNDO_SUFFIX)
 

@@ -6,6 +6,7 @@ from eccfile import ranges
 from eccfile.arrays import Bytes, Integers
 from eccfile.blocks.positions import offset_of, phase_of
 from eccfile.errors import InputChangedError
+from eccfile.platform import system
 from eccfile.recovery.result import SpanResult
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.overwriting import Overwriting
@@ -15,7 +16,7 @@ from eccfile.storage import replacement
 from eccfile.storage.in_place import InPlace
 from eccfile.storage.journal import journal_words, write_journal, write_mtime_note
 from eccfile.storage.outputs import Output
-from eccfile.storage.paths import JOURNAL, MTIME_NOTE, STAGED, SafePath
+from eccfile.storage.paths import JOURNAL, MTIME_NOTE, STAGED, STAGED_NEXT, SafePath
 from eccfile.storage.sources import FileStat
 
 
@@ -32,13 +33,17 @@ class Rewrite:
         self._patching = False
         # Rows of (offset in the old file, offset in the new one, length) for bytes that both have.
         self._copies = [np.zeros((0, 3), np.int64)]
+        self._ending = STAGED
         self.backup: SafePath | None = None
         self.mtime_refused = False
 
     def open(self) -> Output:
         action, before = self._action, self._before
         if action.step is Step.REPLACE:
-            return replacement.StagedFile(self._path, before, action.mtime_ns)
+            # What an interrupted run has staged may give blocks to other files, so it must last.
+            if system.path.lexists(self._path.scratch(STAGED).path):
+                self._ending = STAGED_NEXT
+            return replacement.StagedFile(self._path, before, action.mtime_ns, self._ending)
         return InPlace(
             *(self._path, before, action.mtime_ns),
             unreadable=action.file.unreadable,
@@ -77,6 +82,7 @@ class Rewrite:
         elif action.file.recoverable:
             path.scratch(MTIME_NOTE).remove()
         if action.file.recoverable:  # An interrupted run may have left a staged file.
+            path.scratch(STAGED_NEXT).remove()
             path.scratch(STAGED).remove()
         if action.remove_journal:
             path.scratch(JOURNAL).remove()
@@ -87,6 +93,9 @@ class Rewrite:
 
     def _replace(self) -> None:
         action, path, before = self._action, self._path, self._before
+        if self._ending != STAGED:
+            with path.folder("repair") as folder:
+                folder.rename(path.scratch(self._ending).leaf, path.scratch(STAGED).leaf)
         backup = replacement.backup_name(path, before) if action.backup else None
         if replacement.has_other_names(before, backup) and not action.detach:
             backup = backup and path.unused(replacement.BACKUP_SUFFIX)

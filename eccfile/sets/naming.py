@@ -29,7 +29,7 @@ class Pair(NamedTuple):
     data: str | None
     #: The name in the folder `data` that the caller has asked for, or empty for all of it.
     part: bytes = b""
-    #: The caller has chosen the sidecar, so `data` may still turn out to be a part.
+    #: The caller has chosen a sidecar that is not the default, so `data` may be a part.
     named: bool = False
     #: It is a PAR2 set, and `data` is the folder that its names start from.
     par2: bool = False
@@ -86,6 +86,13 @@ def sidecar_of(path: str) -> str:
     return as_text(system.path.join(folder, with_suffix(leaf, SIDECAR_SUFFIX.encode())))
 
 
+def _is_default(sidecar: str, path: str) -> bool:
+    """Whether this sidecar would be taken for the path even if nobody had named it."""
+    if not path or _is_root(system.path.realpath(path)):
+        return False
+    return system.path.realpath(sidecar) == system.path.realpath(sidecar_of(path))
+
+
 def _is_root(path: str) -> bool:
     return system.path.dirname(path) == path
 
@@ -102,7 +109,7 @@ def pair(path: Endpoint, parity: PathName | None) -> Pair:
             return Pair(name_of(parity), name, named=True, par2=True)
         if system.path.isdir(name_of(parity)):
             return Pair(_in_mirror(name, name_of(parity)), name)
-        return Pair(name_of(parity), name, named=True)
+        return Pair(name_of(parity), name, named=not _is_default(name_of(parity), name))
     if name and is_stored(sidecar := sidecar_of(name)):
         return Pair(sidecar, name)
     if is_par2(name):

@@ -19,6 +19,8 @@ from eccfile.text import as_text
 SCRATCH_PREFIX = b".eccfile-"
 #: The endings of hidden files: a file's whole new content, its journal, and a note of its mtime.
 STAGED, JOURNAL, MTIME_NOTE = b".new", b".mending", b".mtime"
+#: The ending of a new content that waits, because an interrupted run has left a staged file.
+STAGED_NEXT = b".next"
 #: The endings of what lies beside a sidecar: the folder of its history, and its older versions.
 UNDO_SUFFIX, OLD_SIDECAR_SUFFIX = b".undo", b".before-update"
 

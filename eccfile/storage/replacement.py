@@ -18,8 +18,10 @@ class StagedFile(SparseFile):
     If a run is interrupted, the next run takes blocks from the staged file as from a copy.
     """
 
-    def __init__(self, path: SafePath, before: FileStat, mtime_ns: int) -> None:
-        super().__init__(path.scratch(STAGED), stat.S_IMODE(before.mode), mtime_ns, replace=True)
+    def __init__(
+        self, path: SafePath, before: FileStat, mtime_ns: int, ending: bytes = STAGED
+    ) -> None:
+        super().__init__(path.scratch(ending), stat.S_IMODE(before.mode), mtime_ns, replace=True)
         self.name = path.path
         system.copy_ownership(path.path, self.descriptor)
         if system.fstat(self.descriptor).st_gid != before.group:

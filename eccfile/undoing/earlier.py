@@ -4,7 +4,6 @@ A file must be as the run left it, or as an interrupted run or undo left it. So 
 same run can be taken back again.
 """
 
-import os
 import posixpath
 import stat
 from collections.abc import Sequence
@@ -17,6 +16,7 @@ from eccfile.arrays import Integers
 from eccfile.errors import StorageError
 from eccfile.platform import system
 from eccfile.remembering.differences import has_saved_bytes, rebuilt
+from eccfile.remembering.places import path_of
 from eccfile.remembering.records import NO_DIGEST, Change, RecordKind
 from eccfile.remembering.runs import Deed
 from eccfile.storage.outputs import PAGE_SIZE
@@ -65,11 +65,6 @@ class FilesPlan:
     unsaved: set[bytes] = field(default_factory=set)
     #: For each name that cannot be put back, the reason.
     refusals: dict[bytes, str] = field(default_factory=dict)
-
-
-def path_of(data: str, name: bytes) -> SafePath:
-    """A log gives the empty name to a lone file."""
-    return SafePath(os.fsencode(data), name) if name else SafePath.of(data)
 
 
 def plan_files_back(dues: Sequence[Due], data: str) -> FilesPlan:

@@ -11,6 +11,7 @@ from eccfile.platform import system
 from eccfile.recovery.sharing import find_shared_blocks
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.overwriting import Overwriting
+from eccfile.remembering.places import path_of
 from eccfile.remembering.records import Change, RecordKind
 from eccfile.sets.native.blocks import CRC64
 from eccfile.storage.in_place import InPlace
@@ -20,7 +21,7 @@ from eccfile.storage.paths import JOURNAL, SafePath
 from eccfile.storage.replacement import StagedFile, backup_name, install, require_unchanged
 from eccfile.storage.sources import FileStat, Source, changed
 from eccfile.text import printable
-from eccfile.undoing.earlier import FilesPlan, Snapshot, path_of
+from eccfile.undoing.earlier import FilesPlan, Snapshot
 from eccfile.work import CHUNK_SIZE, Work
 
 # The blocks of so many bytes are looked for at a time.

@@ -5,7 +5,7 @@ restore them afterwards, as it could have before the run.
 """
 
 import posixpath
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Container, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
 from eccfile.format.entry import Entry, Kind
@@ -40,7 +40,10 @@ class Reversal:
     refusals: dict[bytes, str] = field(default_factory=dict)
 
 
-def reverse(changes: Sequence[RecordChange], job: Job, finder: VersionFinder) -> Reversal:
+def reverse(
+    changes: Sequence[RecordChange], job: Job, finder: VersionFinder, overwritten: Container[bytes]
+) -> Reversal:
+    """The undo goes on to write the `overwritten` files, so no record may rely on those."""
     files = job.files
     if files.lone_name:
         changes = [change.renamed(files.lone_name) for change in changes]
@@ -60,7 +63,7 @@ def reverse(changes: Sequence[RecordChange], job: Job, finder: VersionFinder) ->
             reversal.refusals[name] = f"{path} cannot be recorded again, because {obstacle}"
         elif new and change.keeps_content:
             reversal.amended[new.name] = old
-        elif _is_on_disk(old, job, finder):
+        elif old.name not in overwritten and _is_on_disk(old, job, finder):
             reversal.on_disk[name] = old
         elif content := finder.find(Content.of(old)):
             reversal.revived.append(Revived(old, content))
@@ -150,15 +153,15 @@ def _revision(
     recorded_again |= reversal.on_disk.keys() | {each.entry.name for each in reversal.revived}
     kept = {}
     held = {}
-    later_content = {}
+    of_overwritten = set()
     for name in records.keys() - ended:
         entry = reversal.amended.get(name, records[name])
         holder = holders.get(name)
         # A file under another name is found only if its own is free, and the other has no record.
         can_be_found = entry.name not in job.files.tree.stats and holder not in recorded_again
-        if holder and holder in overwritten:
+        if holder in overwritten or entry.name in overwritten:
             held[name] = entry
-            later_content[holder] = overwritten[holder]
+            of_overwritten.add(name)
         elif holder and (holder == entry.name or can_be_found):
             kept[name] = Kept(holder, entry)
         else:
@@ -171,5 +174,6 @@ def _revision(
         fresh=reversal.on_disk,
         revived=reversal.revived,
         postponed=held.keys(),
-        overwritten=later_content,
+        overwritten=overwritten,
+        of_overwritten=of_overwritten,
     )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from eccfile.errors import FormatError, StorageError
 from eccfile.remembering.framing import DamagedLogError
 from eccfile.remembering.log import RunLog
+from eccfile.remembering.places import path_of
 from eccfile.remembering.runs import History
 from eccfile.sets.native.opening import open_parity_set
 from eccfile.sets.native.parity_set import NativeSet
@@ -17,7 +18,7 @@ from eccfile.storage.paths import SafePath
 from eccfile.storage.sources import Source
 from eccfile.text import printable
 from eccfile.undoing.due import Due, interrupted_before
-from eccfile.undoing.earlier import FilesPlan, path_of, plan_files_back
+from eccfile.undoing.earlier import FilesPlan, plan_files_back
 from eccfile.undoing.files_back import put_files_back, refuse_unwritable
 from eccfile.undoing.finding import VersionFinder
 from eccfile.undoing.records_back import plan_records_back, reverse
@@ -157,13 +158,14 @@ class _SidecarPlanner:
             work=self._work,
         )
         finder = VersionFinder(self._target.history, self._sidecar, files, self._work, self._stack)
-        reversal = reverse(self._due.changes, job, finder)
+        overwritten = _overwritten(earlier, files)
+        reversal = reverse(self._due.changes, job, finder, overwritten)
         for name, reason in reversal.refusals.items():
             refusals[files.safe_path(name).path] = reason
         if refusals:
             return None
         undecided = read_undecided(self._target.history.sidecar)
-        planned = plan_records_back(reversal, job, undecided, _overwritten(earlier, files))
+        planned = plan_records_back(reversal, job, undecided, overwritten)
         require_held_bytes(planned, "`eccfile repair --before` restores old versions without that")
         return planned
 

@@ -104,15 +104,19 @@ def _unsafe_spans(
     taken = revision.gaining_a_record | set(revision.repairs.values())
     taken_paths = {files.safe_path(name).path for name in taken}
     unsafe = []
-    for name, entry in revision.held.items():
+    for name in revision.held.keys() - revision.of_overwritten:
+        entry = revision.held[name]
         lenders = _lenders(verdicts[name].evidence) if name in verdicts else set()
         borrows = bool(lenders - {files.safe_path(name).path})
         loses_lender = not lenders.isdisjoint(taken_paths)
         loses_name = entry.size > 0 and entry.name != name
         loses_mtime = borrows and entry.mtime_ns != revision.records[name].mtime_ns
-        if loses_lender or loses_name or loses_mtime or entry.name in revision.overwritten:
+        if loses_lender or loses_name or loses_mtime:
             unsafe.append(name)
-    return layout.spans_of(unsafe)
+    # Parity that covers a file beyond repair cannot be computed again. An undo may do without that.
+    lost = [name for name, verdict in verdicts.items() if not verdict.evidence.recoverable]
+    better_anew = layout.spans_of(revision.of_overwritten) - layout.spans_of(lost)
+    return layout.spans_of(unsafe) | better_anew
 
 
 def _lenders(file: FileEvidence) -> set[str]:

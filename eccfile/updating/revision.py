@@ -46,8 +46,10 @@ class Revision:
     postponed: Set[bytes] = frozenset()
     #: The names on the disk that have rotted beyond repair. They stop an update.
     lost: Sequence[bytes] = ()
-    #: For each held record whose file the run goes on to overwrite, what that file will hold.
+    #: For each file on the disk that the run goes on to overwrite, what it will hold.
     overwritten: Mapping[bytes, Source] = field(default_factory=dict)
+    #: The held records of those files. The log of the run saves what the files hold now.
+    of_overwritten: Set[bytes] = frozenset()
 
     @cached_property
     def amended(self) -> dict[bytes, Entry]:

@@ -4,8 +4,8 @@
    `limits` allows for what this system cannot hold. A `part` or a `selection` narrows the check.
 2. `spans` is the one loop that recovers each span, and `totals` counts the damage.
 3. `evidence` collects what the spans and the disk show of each recorded name.
-4. `candidates` adds the `likeness` of each damaged file to its record, and of files under other
-   names that may be it. `clock` says which mtimes count as unchanged.
+4. `closer` adds the `likeness` of each damaged file to its record, and of the `candidates` under
+   other names that may be it. `clock` says which mtimes count as unchanged.
 5. `verdicts` is a pure function from that evidence to a state, such as rotted or edited.
 6. `sidecars` runs these steps, and returns a frozen `Verification`.
 7. `wrong_sidecar` refuses data that is not here, or is not what the sidecar was made for.

@@ -1,264 +1,108 @@
-"""Takes a closer look at the files that are not intact, once all spans have been checked.
+"""Chooses the files on the disk that may be a recorded one which is not plainly in its place.
 
-A file is known by its size, its mtime and its blocks, under any name. So each recorded file that
-is not plainly in its place is compared with the other files that may be it.
+The matcher has only names, sizes and times to go by. Here the check has shown the blocks too.
 """
 
-import posixpath
-import stat
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from eccfile import ranges
-from eccfile.arrays import Bytes
-from eccfile.blocks.positions import position_of
 from eccfile.format.entry import Entry
-from eccfile.recovery.content import RecoveredFile
-from eccfile.recovery.result import SpanResult
-from eccfile.sets.base import Span
+from eccfile.sets.base import ParitySet, Span
 from eccfile.storage.replacement import is_backup
-from eccfile.storage.sources import Source
 from eccfile.storage.tree import Tree
 from eccfile.text import as_text
-from eccfile.verification.clock import EntryIndex, shift_of
-from eccfile.verification.evidence import Candidate, Evidence, FileEvidence, recognised_bytes
-from eccfile.verification.likeness import (
-    NO_DIFFERENCES,
-    UNLIKE,
-    Differences,
-    Likeness,
-    compare,
-    shares_ends,
-)
-from eccfile.verification.spans import SpanRecoverer
-from eccfile.work import Work
+from eccfile.verification.clock import Clock, EntryIndex, shift_of
+from eccfile.verification.evidence import FileEvidence
+from eccfile.verification.files import ProtectedFiles
 
-_MOST_CANDIDATES = 8
+_Found = Mapping[bytes, FileEvidence]
 
 
-class _Match(NamedTuple):
-    """What the spans so far show of a recorded file and a file on the disk."""
-
-    differences: Differences = NO_DIFFERENCES
-    recognised: int = 0
-    shares_ends: bool = False
-
-
-def look_closer(
-    recoverer: SpanRecoverer, evidence: Evidence, *, at_all_rot: bool
-) -> dict[bytes, FileEvidence]:
-    """Add `is_another_file`, `looks_rotted` and `candidates` to the evidence of each name.
-
-    With `at_all_rot`, as an update needs, every file is compared with its own record. Otherwise
-    that is done only where the mtime says nothing.
-    """
-    files, tree, clock = dict(evidence.files), recoverer.files.tree, evidence.clock
-    for name in _renamed_over(recoverer, evidence):
-        files[name] = files[name]._replace(is_another_file=True)
-    matches: dict[bytes, dict[bytes, _Match]] = {}
-    for name, file in files.items():
-        if file.differs and file.status and not (file.has_other_size or file.is_another_file):
-            times = file.entry.mtime_ns, file.status.mtime_ns
-            if at_all_rot or (not clock.kept(*times) and clock.says_nothing(*times)):
-                matches[name] = {name: _Match()}
-    others = _unexplained(recoverer, files, evidence)
-    for name, other in _pairs(recoverer, files, others, evidence):
-        if len(matches.setdefault(name, {})) <= _MOST_CANDIDATES:
-            matches[name][other] = _Match()
-        # A recorded name keeps its file if that looks like its own after rot.
-        if other in files and files[other].differs and not files[other].has_other_size:
-            matches.setdefault(other, {})[other] = _Match()
-    numbers = {number for name in matches for number in files[name].spans}
-    for span in recoverer.parity_set.spans(numbers) if numbers else ():
-        if isinstance(span, Span):
-            _compare_span(recoverer, span, files, matches, others)
-    mtimes = _count_mtimes(tree, others.values()) if others else Counter[int]()
-    for name, own_matches in matches.items():
-        file, own = files[name], own_matches.pop(name, None)
-        found = (
-            _candidate(file, other, match, evidence, recoverer, mtimes)
-            for other, match in own_matches.items()
-        )
-        files[name] = file._replace(
-            looks_rotted=bool(own and own.differences.likeness >= Likeness.ROTTED),
-            candidates=(*file.candidates, *(each for each in found if each.likeness)),
-        )
-    return files
-
-
-def _renamed_over(recoverer: SpanRecoverer, evidence: Evidence) -> Iterator[bytes]:
+def renamed_over(sidecar: ParitySet, tree: Tree, found: _Found, clock: Clock) -> Iterator[bytes]:
     """Yield the names that have exactly the bytes and the mtime of another recorded file."""
-    tree, clock, by_size = recoverer.files.tree, evidence.clock, dict[int, list[FileEvidence]]()
-    for file in evidence.files.values():
-        if file.differs and file.status and recoverer.parity_set.is_folder:
+    by_size: dict[int, list[FileEvidence]] = {}
+    for file in found.values():
+        if file.differs and file.status and file.status.size:
             by_size.setdefault(file.status.size, []).append(file)
-    digests: dict[int, dict[bytes | None, list[FileEvidence]]] = {}
-    for span in recoverer.parity_set.spans() if by_size else ():
-        for other in _whole_entries(span, list(by_size)) if isinstance(span, Span) else ():
-            size = other.size
-            alike = (
-                file
-                for file in (by_size.get(size, ()) if size and size not in digests else ())
-                if file.name != other.name and file.status
-                if clock.allows(other.mtime_ns, file.status.mtime_ns)
-            )
-            if any(alike):
-                digests[size] = {}
-                for file in by_size[size]:
-                    digests[size].setdefault(tree.source(file.name).digest(), []).append(file)
-            for file in digests.get(size, {}).get(other.digest, ()):
-                same_time = file.status and clock.allows(other.mtime_ns, file.status.mtime_ns)
-                if same_time and other.digest != file.entry.digest:
-                    yield from [] if tree.source(file.name).is_fill() else [file.name]
+    if not (by_size and sidecar.is_folder):
+        return
+
+    def has_mtime_of(file: FileEvidence, record: Entry) -> bool:
+        return clock.allows(record.mtime_ns, tree.stats[file.name].mtime_ns)
+
+    # The files of one size are read once, and only when an mtime has given a reason.
+    by_digest: dict[bytes | None, list[FileEvidence]] = {}
+    unread = dict(by_size)
+    for record in _records_of_sizes(sidecar, list(by_size)):
+        others = (file for file in unread.get(record.size, ()) if file.name != record.name)
+        if any(has_mtime_of(file, record) for file in others):
+            for file in unread.pop(record.size):
+                by_digest.setdefault(tree.source(file.name).digest(), []).append(file)
+        for file in by_digest.get(record.digest, ()):
+            is_other = record.digest != file.entry.digest and has_mtime_of(file, record)
+            if is_other and not tree.source(file.name).is_fill():
+                yield file.name
 
 
-def _whole_entries(span: Span, sizes: list[int]) -> Iterator[Entry]:
-    """Yield the files that end in this span and have one of these sizes."""
-    entries = span.entries
-    for number in np.flatnonzero(
-        np.isin(entries.whole_sizes, sizes) & (entries.rests == 0)
-    ).tolist():
-        yield entries[number].whole()
+def _records_of_sizes(sidecar: ParitySet, sizes: list[int]) -> Iterator[Entry]:
+    for span in sidecar.spans():
+        if isinstance(span, Span):
+            entries = span.entries
+            chosen = np.isin(entries.whole_sizes, sizes) & (entries.rests == 0)
+            for number in np.flatnonzero(chosen).tolist():
+                yield entries[number].whole()
 
 
-def _is_in_place(file: FileEvidence, evidence: Evidence) -> bool:
-    """Whether the file that has the name is, by its mtime and its blocks, the recorded one."""
-    if not (file.status and file.status.is_file) or file.is_another_file:
-        return False
-    kept = file.interrupted or evidence.clock.kept(file.entry.mtime_ns, file.status.mtime_ns)
-    return not file.differs or (kept and 2 * file.recognised >= file.recognisable > 0)
-
-
-def _unexplained(
-    recoverer: SpanRecoverer, files: dict[bytes, FileEvidence], evidence: Evidence
-) -> dict[str, bytes]:
+def unexplained_files(files: ProtectedFiles, found: _Found, clock: Clock) -> dict[str, bytes]:
     """Find the files on the disk that are not known to be a recorded one, by their paths."""
-    tree, matching = recoverer.files.tree, recoverer.files.matching
-    if not (recoverer.parity_set.is_folder and matching.complete):
+    tree = files.tree
+    matching = files.matching
+    if files.lone_name or not matching.complete:
         return {}
     moved = set(matching.certain.values())
     names = [name for name in matching.new if name not in moved and not is_backup(name)]
-    names += [
-        name
-        for name, file in files.items()
-        if not (file.error or _is_in_place(file, evidence))
-        and (file.is_another_file or not 2 * file.recognised >= file.recognisable > 0)
-    ]
+    for name, file in found.items():
+        if file.error or _is_in_place(file, clock):
+            continue
+        if file.is_another_file or not _is_mostly_recognised(file):
+            names.append(name)
     return {as_text(tree.path(name)): name for name in names if tree.has_file(name)}
 
 
-def _pairs(
-    recoverer: SpanRecoverer,
-    files: dict[bytes, FileEvidence],
-    others: dict[str, bytes],
-    evidence: Evidence,
+def likely_pairs(
+    files: ProtectedFiles, found: _Found, unexplained: Mapping[str, bytes], clock: Clock
 ) -> Iterator[tuple[bytes, bytes]]:
     """Yield recorded names with the names that may hold their bytes, the likeliest first."""
-    tree = recoverer.files.tree
-    matching = recoverer.files.matching
-    clock = evidence.clock
-    sought = {
-        name: file.entry
-        for name, file in (files.items() if others else ())
-        if file.entry.size and not (file.error or file.candidates or _is_in_place(file, evidence))
-    }
-    likely = matching.likely.items()
-    yield from ((name, other) for name, other in likely if name in sought and not is_backup(other))
+    if not unexplained:
+        return
+    sought = {}
+    for name, file in found.items():
+        if file.entry.size and not (file.error or file.candidates or _is_in_place(file, clock)):
+            sought[name] = file.entry
+    if not sought:
+        return
+    for name, other in files.matching.likely.items():
+        if name in sought and not is_backup(other):
+            yield name, other
     index = EntryIndex(sought.values(), clock)
-    for other in others.values() if sought else ():
-        status = tree.stats[other]
+    for other in unexplained.values():
+        status = files.tree.stats[other]
         near = index.with_mtime(status.mtime_ns, status.size)
         for entry in index.with_size(status.size):
-            shifted = shift_of(entry.mtime_ns, status.mtime_ns) is not None
-            near += [entry] if shifted or clock.lost or other in files else []
+            is_shifted = shift_of(entry.mtime_ns, status.mtime_ns) is not None
+            if is_shifted or clock.lost or other in found:
+                near.append(entry)
         yield from ((entry.name, other) for entry in near if entry.name != other)
 
 
-def _compare_span(
-    recoverer: SpanRecoverer,
-    span: Span,
-    files: dict[bytes, FileEvidence],
-    matches: dict[bytes, dict[bytes, _Match]],
-    others: dict[str, bytes],
-) -> None:
-    result, tree = recoverer.recover(span), recoverer.files.tree
-    for number, entry in enumerate(span.entries):
-        if (name := recoverer.files.name_of(entry)) not in matches or not entry.size:
-            continue
-        file, by_path = files[name], recognised_bytes(result, number)[0]
-        if not (entry.offset or file.candidates):  # The search may have found a likelier file.
-            for path, _ in by_path.most_common(1):
-                if path in others and others[path] != name:
-                    matches[name].setdefault(others[path], _Match())
-        for other, match in matches[name].items():
-            now, differences, ends = tree.source(other), UNLIKE, False
-            if file.recoverable and now.size == file.entry.size:
-                right = _not_in(now, result, number, recoverer.work)
-                differences = compare(right, now, match.differences)
-            elif file.recoverable and len(file.spans) == 1:
-                ends = shares_ends(RecoveredFile("", result, number), now)
-            if now.refusal:
-                differences, ends = UNLIKE, False
-            recognised = match.recognised + by_path[now.name]
-            matches[name][other] = _Match(differences, recognised, ends)
+def _is_in_place(file: FileEvidence, clock: Clock) -> bool:
+    """Whether the file that has the name is, by its mtime and its blocks, the recorded one."""
+    if not (file.status and file.status.is_file) or file.is_another_file:
+        return False
+    has_its_mtime = file.interrupted or clock.kept(file.entry.mtime_ns, file.status.mtime_ns)
+    return not file.differs or (has_its_mtime and _is_mostly_recognised(file))
 
 
-def _not_in(
-    now: Source, result: SpanResult, number: int, work: Work
-) -> Iterator[tuple[int, Bytes]]:
-    """Yield a file's right bytes, except the blocks that were found at their own place in `now`."""
-    table, own, locations = result.table, result.blocks_of(number), result.table.locations
-    offsets = result.inputs.offsets[number] + np.arange(own.stop - own.start) * locations.block_size
-    there = table.intact(own) & (locations.position[own] == position_of(offsets))
-    there &= locations.lie_in(now.name, own)
-    return result.data(number, work, only=ranges.where(~there))
-
-
-def _candidate(
-    file: FileEvidence,
-    name: bytes,
-    match: _Match,
-    evidence: Evidence,
-    recoverer: SpanRecoverer,
-    mtimes: Counter[int],
-) -> Candidate:
-    now, size = recoverer.files.tree.stats[name], file.entry.size
-    bytewise = match.differences.likeness
-    times, likeness = (file.entry.mtime_ns, now.mtime_ns), Likeness.NONE
-    if bytewise is Likeness.SAME:
-        likeness = Likeness.SAME
-    elif not evidence.clock.kept(*times):
-        possible = evidence.clock.lost or shift_of(*times) is not None
-        if bytewise is Likeness.ROTTED and possible:
-            likeness = bytewise
-    elif bytewise >= Likeness.ROTTED:
-        likeness = bytewise
-    elif 2 * now.size <= 3 * size + 32:  # It is not an archive that holds the file.
-        # No two files have the same nanosecond by chance. But gzip and the like hand it on.
-        unique = now.mtime_ns % 10**9 and mtimes[now.mtime_ns] == 1
-        unique = unique and (now.size == size or _suffix(name) == _suffix(file.name))
-        certain = unique and (now.size == size or name not in evidence.files)
-        if certain or 2 * match.recognised >= min(file.recognisable, now.size) > 0:
-            likeness = Likeness.MOST
-        elif unique or now.size == size or match.recognised or match.shares_ends:
-            likeness = Likeness.SOME
-    return Candidate(name, now, likeness, match.recognised)
-
-
-def _suffix(name: bytes) -> bytes:
-    return posixpath.splitext(name)[1]
-
-
-def _count_mtimes(tree: Tree, names: Iterable[bytes]) -> Counter[int]:
-    """Count the files that have the mtimes of these. Hard links are one, and backups none."""
-    columns = tree.stats.columns
-    wanted = columns["mtime_ns"][tree.stats.rows_of(names)]
-    rows = np.flatnonzero(np.isin(columns["mtime_ns"], wanted) & tree.stats.are(stat.S_IFREG))
-    rows = rows[[not is_backup(tree.stats.names[row]) for row in rows.tolist()]]
-    single = columns["links"][rows] <= 1
-    linked = {(status := tree.stats.at(row)).inode: status for row in rows[~single].tolist()}
-    times = columns["mtime_ns"][rows[single]].tolist()
-    return Counter([*times, *(status.mtime_ns for status in linked.values())])
+def _is_mostly_recognised(file: FileEvidence) -> bool:
+    return 2 * file.recognised >= file.recognisable > 0

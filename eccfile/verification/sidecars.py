@@ -2,11 +2,11 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from eccfile.verification.candidates import look_closer
 from eccfile.verification.clock import Clock, shift_of
+from eccfile.verification.closer import look_closer
 from eccfile.verification.evidence import Evidence, EvidenceCollector
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.spans import SpanRecoverer, SpanSummary, check_spans
@@ -35,15 +35,15 @@ class Verification:
 
     def status(self, edits_are_damage: bool, *, ignore_edits: bool = False) -> Status:
         """Say what a repair would achieve. It undoes edits only if they count as damage."""
-        sidecar, verdicts = self.summary.parity_file, self.verdicts.values()
+        sidecar = self.summary.parity_file
+        verdicts = list(self.verdicts.values())
         if self.summary.spans_lost or any(each.is_lost(edits_are_damage) for each in verdicts):
             return Status.UNRECOVERABLE
         if sidecar.damaged and not sidecar.restorable:
             return Status.UNRECOVERABLE
-        counted = (
-            each for each in verdicts if each.state is not FileState.EDITED or not ignore_edits
-        )
-        damaged = sidecar.damaged or any(verdict.damaged for verdict in counted)
+        if ignore_edits:
+            verdicts = [each for each in verdicts if each.state is not FileState.EDITED]
+        damaged = sidecar.damaged or any(verdict.damaged for verdict in verdicts)
         return Status.REPAIRABLE if damaged else Status.INTACT
 
 
@@ -58,24 +58,21 @@ def verify_files(
     collector = EvidenceCollector(recoverer.parity_set, files, everything)
     summary = check_spans(recoverer, collector.add)
     evidence = collector.result()
-    (verdicts, clock), intact = _judge(recoverer, evidence, at_all_rot), evidence.intact_files
+    all_verdicts, clock = _judge(recoverer, evidence, at_all_rot)
+    intact = evidence.intact_files
     recognised = evidence.intact_bytes or any(file.recognised for file in evidence.files.values())
-    verdicts = {
-        name: verdict
-        for name, verdict in verdicts.items()
-        if files.part.needs(name) or files.part.has(verdict.moved_to)
-    }
-    for name, (file, state, *_) in list(verdicts.items()):
-        if state is FileState.INTACT:
-            intact, recognised = intact + file.entry.has_content, recognised or file.entry.size > 0
-            if not everything:
-                del verdicts[name]
-        elif file.entry.has_content:
-            _log.info(
-                "%s is %s: its size and mtime were %s and are %s; %d bytes are recognised",
-                *(files.safe_path(name).path, state, (file.entry.size, file.entry.mtime_ns)),
-                *(file.status[1:3] if file.status else "gone", file.recognised),
-            )
+    verdicts = {}
+    for name, verdict in all_verdicts.items():
+        entry = verdict.evidence.entry
+        if not (files.part.needs(name) or files.part.has(verdict.moved_to)):
+            continue
+        if verdict.state is FileState.INTACT:
+            intact += entry.has_content
+            recognised = recognised or entry.size > 0
+        elif entry.has_content:
+            _log_verdict(files.safe_path(name).path, verdict)
+        if everything or verdict.state is not FileState.INTACT:
+            verdicts[name] = verdict
     return Verification(
         files=files,
         summary=summary,
@@ -88,19 +85,33 @@ def verify_files(
     )
 
 
+def _log_verdict(path: str, verdict: FileVerdict) -> None:
+    file = verdict.evidence
+    _log.info(
+        "%s is %s: its size and mtime were %s and are %s; %d bytes are recognised",
+        path,
+        verdict.state,
+        (file.entry.size, file.entry.mtime_ns),
+        (file.status.size, file.status.mtime_ns) if file.status else "gone",
+        file.recognised,
+    )
+
+
 def _judge(
     recoverer: SpanRecoverer, evidence: Evidence, at_all_rot: bool
 ) -> tuple[dict[bytes, FileVerdict], Clock]:
-    """Judge the files, and do so again if the rotted ones show a shift that the others did not.
+    """Judge the files, and do so again if the verdicts show a shift of the mtimes that is new.
 
-    Once repaired they will count as intact, and a check must foretell what the next one finds.
+    Rotted files count as intact once they are repaired, and a check must foretell the next one.
     """
     while True:
-        clock, files = evidence.clock, evidence.files
+        clock = evidence.clock
+        files = evidence.files
         if recoverer.parity_set.knows_times:
             files = look_closer(recoverer, evidence, at_all_rot=at_all_rot)
         verdicts = judge_files(files.values(), clock)
-        later = Clock.of(evidence.shifts + _shifts_of_rot(verdicts.values()))
+        found_late = _shifts_found_late(verdicts.values(), recoverer.files.matching.certain)
+        later = Clock.of(evidence.shifts + found_late)
         seen = clock.seen | (later.seen - {0, None}) if clock.seen else clock.seen
         wider = clock._replace(shifts=clock.shifts | later.shifts, seen=seen)
         if wider == clock:
@@ -108,10 +119,14 @@ def _judge(
         evidence = evidence._replace(clock=wider)
 
 
-def _shifts_of_rot(verdicts: Iterable[FileVerdict]) -> Counter[int | None]:
+def _shifts_found_late(
+    verdicts: Iterable[FileVerdict], known_moves: Container[bytes]
+) -> Counter[int | None]:
+    """Count the mtimes of the unedited files that only the verdicts have shown to be so."""
     shifts = Counter[int | None]()
     for file, state, damaged, holder in verdicts:
         now = holder.status if holder else file.status
-        if now and damaged and state in (FileState.ROTTED, FileState.MOVED):
+        is_uncounted = damaged or (file.entry.size > 0 and file.name not in known_moves)
+        if now and is_uncounted and state in (FileState.ROTTED, FileState.MOVED):
             shifts[shift_of(file.entry.mtime_ns, now.mtime_ns)] += 1
     return shifts

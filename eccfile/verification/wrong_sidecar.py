@@ -94,7 +94,7 @@ def _require_related(sidecar: ParitySet, checked: Verification, named: bool) -> 
     if any(file.error for file in found) or not any(verdict.damaged for verdict in verdicts):
         return
     if sidecar.is_folder:
-        strangers = not any(file.status for file in found)
+        strangers = not (checked.intact_files or any(file.status for file in found))
         wrong = sidecar.made_for != folder_name(files.path) or (named and strangers)
     else:
         entry, status = found[0].entry, found[0].status

@@ -311,3 +311,19 @@ def test_a_killed_repair_does_not_split_hard_links(start, tmp_path, monkeypatch)
     for at in at_each_kill("repair a", tmp_path, monkeypatch):
         eccfile.repair("a")
         assert (contents(), os.path.samefile(file, "a/twin")) == (good, True), at
+
+
+def test_a_repair_within_a_part_is_taken_back_beside_files_beyond_repair():
+    files = archive(redundancy=10)
+    os.mkdir("a/part")
+    good = files[0].read_bytes()
+    moved = files[0].rename("a/part/0.jpg")
+    rot(moved, lambda data: harm.flips(data, 1))
+    rotted = moved.read_bytes()
+    for file in files[1:4]:
+        file.unlink()
+    assert eccfile.update("a/part").repaired == ("a/part/0.jpg",)
+    eccfile.undo("a")
+    assert (moved.read_bytes(), "0.jpg" in recorded()) == (rotted, True)
+    eccfile.undo("a", redo=True)
+    assert (moved.read_bytes(), "part/0.jpg" in recorded()) == (good, True)

@@ -11,6 +11,16 @@ def test_random_lives_keep_the_rules(first):
     assert 10 * tally["of those, took rot for an edit"] < tally["with sound mtimes too"]
 
 
-def test_rot_that_an_undo_puts_back_is_still_repairable():
-    _, failures = live([12965, 27478, 30305])
+RARE = {
+    "rot that an undo puts back is still repairable": [12965, 27478, 30305],
+    "an undo works beside a file beyond repair": [13283, 34655],
+    "a sidecar of which no byte is left is not the wrong one": [12177, 31242],
+    "a moved file shows a part that the mtimes have shifted": [11934],
+    "what a killed run has staged lasts for as long as it gives blocks": [17139],
+}
+
+
+@pytest.mark.parametrize("story", RARE)
+def test_rare_lives_keep_the_rules(story):
+    _, failures = live(RARE[story])
     assert not failures, failures[0][1]
