@@ -76,7 +76,8 @@ def _run(built: BuiltCode, name: str, trial: Callable[[], str | None]) -> Check:
 
 
 def _try_words(code: Code, errors: int) -> str | None:
-    random, decoder = np.random.default_rng(0), code.decoder
+    random = np.random.default_rng(0)
+    decoder = code.decoder
     messages = random.integers(0, code.q, (code.k, _WORDS)).astype(code.field.dtype)
     sent = code.encode_many(messages)
     noise = np.zeros_like(sent)

@@ -19,7 +19,8 @@ class Memory:
             raise UsageError(
                 f"--memory takes at least {format_size(SMALLEST_LIMIT)}, not {format_size(limit)}"
             )
-        self._limit, self._usual = limit, min(limit or USUAL_LIMIT, USUAL_LIMIT)
+        self._limit = limit
+        self._usual = min(limit or USUAL_LIMIT, USUAL_LIMIT)
         self._not_ours = max(0, system.resident_memory() - _AT_THE_START)
 
     def share(self, size: int) -> int:

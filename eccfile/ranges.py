@@ -35,7 +35,8 @@ def without(ranges: Integers, others: Integers) -> Integers:
     """What is left of the merged `ranges` when the merged `others` are taken out."""
     if not (len(ranges) and len(others)):
         return ranges
-    start, stop = int(ranges[0, 0]), int(ranges[-1, 1])
+    start = int(ranges[0, 0])
+    stop = int(ranges[-1, 1])
     return gaps(merged(gaps(ranges, start, stop), others), start, stop)
 
 

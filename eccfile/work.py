@@ -45,10 +45,13 @@ class Work:
         if jobs is not None and jobs < 1:
             raise UsageError(f"the number of jobs must be at least 1, not {jobs}")
         self.jobs = jobs or system.usable_cores()
-        self.memory, self._progress = Memory(memory), progress
+        self.memory = Memory(memory)
+        self._progress = progress
         # One thread reads, and these work on what it has read. Each chunk in flight has a buffer.
         self._workers = max(1, min(self.jobs - 1, self.memory.share(4)))
-        self._stage, self._done, self._passes = "", 0, 1
+        self._stage = ""
+        self._done = 0
+        self._passes = 1
         self._total: int | None = None
 
     def unobserved(self) -> "Work":
@@ -59,7 +62,10 @@ class Work:
         return work
 
     def begin(self, stage: str, total: int | None, *, done: int = 0) -> None:
-        self._stage, self._done, self._total, self._passes = stage, done, total, 1
+        self._stage = stage
+        self._done = done
+        self._total = total
+        self._passes = 1
         self.advance(0)
 
     def set_passes(self, passes: int) -> None:
@@ -125,11 +131,13 @@ class Work:
         """Cut stripes into bands for the threads."""
         # Decoding takes about half as much again, and its results wait in memory.
         room = self.memory.room(_BAND_MEMORY // 2)[0] * 2 // 3
-        memory, stripe_size = min(_BAND_MEMORY, max(room, _SMALLEST_BAND)), rows * block_size
+        memory = min(_BAND_MEMORY, max(room, _SMALLEST_BAND))
+        stripe_size = rows * block_size
         most = max(memory // self.jobs, _SMALLEST_BAND) // stripe_size
         share = max(ceiling(stripes, self.jobs), _SMALLEST_BAND // 4 // stripe_size)
         count = max(1, min(most, share, stripes))
-        parts, size = ranges.cut([0, stripes], count), band_size(rows, count, block_size)
+        parts = ranges.cut([0, stripes], count)
+        size = band_size(rows, count, block_size)
         at_once = max(1, min(self.jobs, len(parts), (memory + _SMALLEST_BAND) // size))
         return Bands(parts, size, at_once, self.jobs // at_once)
 

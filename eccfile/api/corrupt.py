@@ -63,7 +63,8 @@ def corrupt(
     if (output is None) != in_place:
         raise UsageError("give either an output with -o, or --in-place to damage the file itself")
     seed = int.from_bytes(os.urandom(4)) if seed is None else seed
-    name, work = name_of(source), Work(1, progress)
+    name = name_of(source)
+    work = Work(1, progress)
     with open_input(source, strict=True) as data:
         injection = Injection(data, damage, seed)
         parts = injection.parts()

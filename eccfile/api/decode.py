@@ -46,7 +46,8 @@ def decode(
     received verified bytes only. With `partial` it instead writes all that can be saved and
     returns a report whose `doubtful` lists the rest.
     """
-    work, copies = Work(jobs, progress, memory), as_list(copies)
+    work = Work(jobs, progress, memory)
+    copies = as_list(copies)
     inputs: list[Endpoint] = [source, *copies, *([mapfile] if mapfile else [])]
     with open_container(source, work.memory, copies, mapfile) as (container, files):
         output = _default_output(source) if output is None else output

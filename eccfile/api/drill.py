@@ -45,7 +45,8 @@ class Trial(NamedTuple):
 
     def guess(self, made: Written) -> float:
         """Where the search for the limit starts."""
-        geometry, spans = made.last_header.geometry, made.last_header.number + 1
+        geometry = made.last_header.geometry
+        spans = made.last_header.number + 1
         if self.unit == "count":
             return self.usual * geometry.parity_blocks * spans
         return self.usual * geometry.parity_rows / geometry.rows
@@ -125,8 +126,10 @@ def drill(
     memory: int | None = None,
 ) -> DrillReport:
     """Encode `source` into scratch space, then damage, decode and compare copies of that."""
-    work, protection = Work(jobs, progress, memory), Protection(code, redundancy, None)
-    container, stopped = _Scratch("the container", work), threading.Event()
+    work = Work(jobs, progress, memory)
+    protection = Protection(code, redundancy, None)
+    container = _Scratch("the container", work)
+    stopped = threading.Event()
 
     def go_on(*_: object) -> None:
         if stopped.is_set():
@@ -151,7 +154,8 @@ def drill(
     pool = ThreadPoolExecutor(1)
     try:
         made = _result_of(pool.submit(encode))
-        container_size, results = made.end, []
+        container_size = made.end
+        results = []
         work.begin("drilling", len(TRIALS) * made.size)
         pool.shutdown()
         # Each trial holds bands of its own, so only small files can afford several at once.
@@ -190,7 +194,8 @@ class _Scratch(Output):
     seekable = True
 
     def __init__(self, name: str, work: Work) -> None:
-        self.name, self.spool = name, Spool(name, work.memory.share(_IN_MEMORY))
+        self.name = name
+        self.spool = Spool(name, work.memory.share(_IN_MEMORY))
 
     def write(self, offset: int, data: Bytes) -> None:
         self.spool.write(offset, data)
@@ -201,7 +206,9 @@ class _Scratch(Output):
 
 def _find_limit(trial: Trial, survives: Callable[[float], bool], guess: float) -> Survival:
     """Start at the guess, and take ever longer steps away from it until the limit lies between."""
-    low, high, step = -1, len(trial.strengths), 1
+    low = -1
+    high = len(trial.strengths)
+    step = 1
     middle = bisect_right(trial.strengths, guess) - 1
     while high - low > 1:
         middle = min(max(middle, low + 1), high - 1)
@@ -209,7 +216,8 @@ def _find_limit(trial: Trial, survives: Callable[[float], bool], guess: float) -
         if low >= 0 and high < len(trial.strengths):
             middle = (low + high) // 2
         else:
-            middle, step = middle + (step if middle == low else -step), 2 * step
+            middle = middle + (step if middle == low else -step)
+            step = 2 * step
     return Survival(
         kind=trial.kind,
         unit=trial.unit,
@@ -219,7 +227,8 @@ def _find_limit(trial: Trial, survives: Callable[[float], bool], guess: float) -
 
 
 def _restored_digest(container: Source, damage: Damage, seed: int, work: Work) -> bytes | None:
-    damaged, restored = Spool("the damaged container", _IN_MEMORY), blake3()
+    damaged = Spool("the damaged container", _IN_MEMORY)
+    restored = blake3()
     for part in Injection(container, damage, seed).parts():
         damaged.append(part)
 

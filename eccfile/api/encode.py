@@ -39,7 +39,8 @@ def encode(
     `volume_size`, the output is cut into files with the endings `.001`, `.002` and so on.
     """
     protection = Protection(code, redundancy, span, by_size=parity_size is not None)
-    sizes, work = Sizes(parity_size, volumes, volume_size), Work(jobs, progress, memory)
+    sizes = Sizes(parity_size, volumes, volume_size)
+    work = Work(jobs, progress, memory)
     if output is None:
         if not is_path(source):
             raise UsageError("a stream has no name to make the output's from; give an output")

@@ -79,7 +79,9 @@ def _also_os_error(
 ) -> StorageError:
     theirs: type = type(OSError(number, ""))
     error: StorageError = _joined(ours, theirs)(message)
-    error.errno, error.filename, error.strerror = number, filename, strerror
+    error.errno = number
+    error.filename = filename
+    error.strerror = strerror
     return error
 
 

@@ -30,13 +30,17 @@ def info(path: Endpoint) -> Info:
     with open_parity_set(source) as (parity_set, _):
         headers: list[Header] = []
         code, package = unpack_code(parity_set.header.manifest_head)
-        missing, longest, recipe = False, -1, Recipe()
+        missing = False
+        longest = -1
+        recipe = Recipe()
         for span in parity_set.spans():
             if isinstance(span, LostSpan):
                 missing = True
                 continue
             if span.size > longest:
-                code, package, longest = span.manifest.code, span.manifest.package, span.size
+                code = span.manifest.code
+                package = span.manifest.package
+                longest = span.size
             headers.append(span.header)
             recipe = span.manifest.recipe
             names = span.entries.names if parity_set.is_folder else [b""]
@@ -55,7 +59,8 @@ def info(path: Endpoint) -> Info:
     order = sorted(files, key=lambda name: name.replace(b"/", b"\0"))
     entries = [files[name] for name in order]
     headers = headers or [parity_set.header]
-    geometry, final = max(headers, key=lambda header: header.size).geometry, headers[-1]
+    geometry = max(headers, key=lambda header: header.size).geometry
+    final = headers[-1]
     stored = parity_set.source
     cutting = stored.cutting if isinstance(stored, VolumeSource) else None
     return Info(

@@ -76,7 +76,8 @@ def open_par2(
 ) -> Iterator[tuple["Par2Set", list[Copy]]]:
     from eccfile.sets.par2.parity_set import Par2Set
 
-    name, folder = name_of(paired.parity_file), paired.data or ""
+    name = name_of(paired.parity_file)
+    folder = paired.data or ""
     if system.path.isfile(folder):
         raise UsageError("with a PAR2 set as --parity, name the folder that holds its files")
     with contextlib.ExitStack() as stack:

@@ -76,7 +76,8 @@ def protect(
     after the sidecar is written for the others.
     """
     protection = Protection(code, redundancy, span, by_size=parity_size is not None)
-    sizes, work = Sizes(parity_size, volumes, volume_size), Work(jobs, progress, memory)
+    sizes = Sizes(parity_size, volumes, volume_size)
+    work = Work(jobs, progress, memory)
     name = name_of(path)
     excludes = stored_excludes([name_of(glob) for glob in as_list(exclude)], name)
     sidecar = sidecar_of(name) if output is None else output

@@ -78,7 +78,9 @@ def repair(
     Beyond repair this raises UnrecoverableError, after repairing in place the files that it can;
     no `output` is written. With `partial` it writes all that can be saved, and returns its report.
     """
-    paired, others, work = pair(path, parity), as_list(copies), Work(jobs, progress, memory)
+    paired = pair(path, parity)
+    others = as_list(copies)
+    work = Work(jobs, progress, memory)
     if output is None and not is_path(path):
         raise UsageError("a stream cannot be repaired in place; name an output with -o")
     with contextlib.ExitStack() as stack:

@@ -46,7 +46,8 @@ def write_report(
     tree: Tree | None = None,
     left_out: Mapping[bytes, str] = {},
 ) -> WriteReport:
-    header, skipped = written.last_header, tree.names_where(~are_protected(tree)) if tree else []
+    header = written.last_header
+    skipped = tree.names_where(~are_protected(tree)) if tree else []
     return WriteReport(
         path=path,
         output=output,
@@ -104,7 +105,8 @@ def conclude_protection(report: _Written) -> _Written:
     """Return the report, or raise it if any name was left out."""
     if not report.left_out:
         return report
-    count, first = counted(len(report.left_out), "name"), printable(report.left_out[0])
+    count = counted(len(report.left_out), "name")
+    first = printable(report.left_out[0])
     raise IncompleteProtectionError(
         f"{printable(report.path)}: {count} left out, starting with {first}: {report.reasons[0]}; "
         "run `eccfile update` once that is over, or add --exclude",
@@ -115,7 +117,8 @@ def conclude_protection(report: _Written) -> _Written:
 def container_report(
     parity_set: "ParitySet", files: "ProtectedFiles", summary: "SpanSummary", if_damaged: Status
 ) -> Report:
-    totals, state = summary.totals, summary.parity_file
+    totals = summary.totals
+    state = summary.parity_file
     return Report(
         status=summary.container_status(if_damaged),
         path=files.part_path,
@@ -162,12 +165,15 @@ def sidecar_report(
     ignore_edits: bool = False,
 ) -> Report:
     """Report on a check and any repair. Once it is `copied`, an unreadable file is no error."""
-    files, reports, lost = checked.files, [], []
+    files = checked.files
+    reports = []
+    lost = []
     from eccfile.repairing.actions import RepairOutcome
 
     outcome = outcome or RepairOutcome()
     for name, verdict in sorted(checked.verdicts.items()):
-        file, moved_to = verdict.evidence, verdict.moved_to
+        file = verdict.evidence
+        moved_to = verdict.moved_to
         error = outcome.errors.get(name, None if copied else file.error)
         if verdict.is_lost(edits_are_damage) and verdict.damaged and not error:
             lost.append(file.lost_ranges)

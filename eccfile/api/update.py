@@ -129,7 +129,8 @@ def update(
 
 
 def _accepted(data: str, paths: list[str]) -> Accepted:
-    files, folders = set(), set()
+    files = set()
+    folders = set()
     for path in paths:
         if (name := name_within(data, path)) is None:
             raise UsageError(

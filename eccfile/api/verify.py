@@ -34,7 +34,8 @@ def verify(
     Damage is no error here: see the report's `status`. With `ignore_edits`, edits alone leave it
     intact. With `parity_only`, a sidecar is checked by itself, and its data need not be there.
     """
-    paired, work = pair(path, parity), Work(jobs, progress, memory)
+    paired = pair(path, parity)
+    work = Work(jobs, progress, memory)
     with open_any(paired, work, as_list(copies), mapfile, offline=parity_only) as opened:
         parity_set, files = opened
         report = _check(SpanRecoverer(parity_set, files, work), paired.named, ignore_edits)

@@ -41,8 +41,11 @@ class FileDigests:
         continued: Container[int],
         jobs: int,
     ) -> None:
-        self._sizes, self._block_size, self._earlier = sizes, block_size, earlier
-        self._new_hasher, self._continued = new_hasher, continued
+        self._sizes = sizes
+        self._block_size = block_size
+        self._earlier = earlier
+        self._new_hasher = new_hasher
+        self._continued = continued
         # With two cores the second is better spent on reading.
         self._threads = jobs if jobs > 2 else 1
         self.first = first_blocks(sizes, block_size)
@@ -64,13 +67,17 @@ class FileDigests:
 
         A file with an unusable block among these takes none of them.
         """
-        data, size, stop = blocks.reshape(-1).data, self._block_size, start + len(blocks)
+        data = blocks.reshape(-1).data
+        size = self._block_size
+        stop = start + len(blocks)
         if usable is not None and usable.all():
             usable = None
         file = bisect_right(self.first, start) - 1
         while file < len(self._sizes) and self.first[file] < stop:
-            first, end = self.first[file], self.first[file + 1]
-            low, high = self.next[file], min(end, stop)
+            first = self.first[file]
+            end = self.first[file + 1]
+            low = self.next[file]
+            high = min(end, stop)
             if start <= low < high and (usable is None or usable[low - start : high - start].all()):
                 hasher = self._hashers.pop(file, None) or self._start(file)
                 limit = min((high - start) * size, (first - start) * size + self._sizes[file])

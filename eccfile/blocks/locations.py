@@ -39,7 +39,9 @@ class BlockLocations:
     def __init__(
         self, count: int, block_size: int, sources: list[Source], homes: Iterable[ExpectedRange]
     ) -> None:
-        self.count, self.block_size, self.sources = count, block_size, sources
+        self.count = count
+        self.block_size = block_size
+        self.sources = sources
         table = np.array([home for home in homes if home.size], np.int64)
         #: A row for each `ExpectedRange`. Its columns are contiguous, because they are searched.
         self.homes: Integers = np.asfortranarray(table.reshape(-1, len(ExpectedRange._fields)))
@@ -49,7 +51,8 @@ class BlockLocations:
             count, block_size, np.uint16 if block_size < 1 << 16 else np.int64
         )
         self.patches = Patches(count, block_size)
-        first, size = self.homes[:, 0], self.homes[:, 1]
+        first = self.homes[:, 0]
+        size = self.homes[:, 1]
         self.length[first + (size - 1) // block_size] = (size - 1) % block_size + 1
         for blocks in self.batches() if len(self.homes) else ():
             self.move(blocks, *self.home_of(blocks))
@@ -88,7 +91,8 @@ class BlockLocations:
         The result is a view of `buffer`, which must hold `band_size` bytes. `spare_rows` more
         rows follow, which hold anything.
         """
-        rows, width = len(blocks), blocks.shape[1] * self.block_size
+        rows = len(blocks)
+        width = blocks.shape[1] * self.block_size
         size = band_size(rows + spare_rows, blocks.shape[1], self.block_size)
         flat = np.empty(size, np.uint8) if buffer is None else buffer[:size]
         out = flat.reshape(rows + spare_rows, width + ROW_PADDING)[:, :width]
@@ -124,7 +128,8 @@ class BlockLocations:
 
     def unreadable(self, blocks: Integers) -> Flags:
         """Which blocks have a part that the disk has failed to deliver."""
-        flags, sources = np.zeros(len(blocks), bool), self.source[blocks]
+        flags = np.zeros(len(blocks), bool)
+        sources = self.source[blocks]
         for index in set(sources.tolist()) - {NOWHERE}:
             if len(failed := self.sources[index].unreadable):
                 starts = offset_of(self.position[blocks])
@@ -154,8 +159,11 @@ class BlockLocations:
             & (targets[1:] == targets[:-1] + length[:-1])
         )
         first = np.flatnonzero(np.append(True, ~joins))
-        source, targets, length = source[first], targets[first], np.add.reduceat(length, first)
-        offset, phase = offset_of(position[first]), phase_of(position[first])
+        source = source[first]
+        targets = targets[first]
+        length = np.add.reduceat(length, first)
+        offset = offset_of(position[first])
+        phase = phase_of(position[first])
         for i in np.flatnonzero(phase).tolist():
             raw = self.sources[source[i]].read(int(offset[i]), int(length[i]) + 1)
             out[targets[i] : targets[i] + length[i]] = realign(raw, int(phase[i]))
@@ -163,10 +171,8 @@ class BlockLocations:
         order = order[np.argsort(source[order], kind="stable")]
         starts = np.flatnonzero(np.diff(source[order], prepend=NOWHERE))
         sources = [self.sources[index] for index in source[order[starts]].tolist()]
-        reads, bounds = (
-            (targets[order], offset[order], length[order]),
-            np.append(starts, len(order)),
-        )
+        reads = (targets[order], offset[order], length[order])
+        bounds = np.append(starts, len(order))
         # One call for all small files: threads that open each in Python only wait for one another.
         paths = [each.direct_path() for each in sources]
         left = bounds[:-1] + kernels.gather_files(paths, bounds, out, *reads)

@@ -112,13 +112,18 @@ class _Group:
         stripes: tuple[int, int],
         memory: Bytes,
     ) -> None:
-        self._reader, self._layout, self._rows, self._stripes = reader, layout, rows, stripes
-        self._memory, self._count = memory, stripes[1] - stripes[0]
+        self._reader = reader
+        self._layout = layout
+        self._rows = rows
+        self._stripes = stripes
+        self._memory = memory
+        self._count = stripes[1] - stripes[0]
         size = (rows[1] - rows[0]) * self._count * layout.block_size
         self._cells = memory[:size].reshape(-1, layout.block_size)
 
     def read(self, work: Work, erased: Flags | None, first: FirstReading | None) -> None:
-        layout, reader = self._layout, self._reader
+        layout = self._layout
+        reader = self._reader
         wanted = np.arange(*self._rows)[:, None] * layout.stripes + np.array(self._stripes)
         wanted = wanted.clip(max=layout.data_blocks)
         self._cells[ranges.total(wanted) :] = 0
@@ -139,7 +144,8 @@ class _Group:
             work.advance(data.size)
 
     def add_to(self, total: Bytes, sums: RunningSums, work: Work) -> None:
-        data, first = self._cells.reshape(-1, total.shape[1]), self._rows[0]
+        data = self._cells.reshape(-1, total.shape[1])
+        first = self._rows[0]
         work.by_columns(
             lambda part: sums.add(total[:, part], data[:, part], first), *data.shape[::-1]
         )

@@ -77,7 +77,8 @@ class Patches:
         """Patch the blocks that were read to `targets` in `out`."""
         if not self.stored:
             return
-        offsets, sizes = self._offset[blocks], self._size[blocks].astype(np.int64)
+        offsets = self._offset[blocks]
+        sizes = self._size[blocks].astype(np.int64)
         whole = sizes == self._block_size
         self._read(out, targets[whole], offsets[whole], sizes[whole])
         sizes[whole] = 0

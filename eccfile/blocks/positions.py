@@ -33,7 +33,8 @@ def phase_of(position: Numbers) -> Numbers:
 
 def realign(data: Bytes, phase: int) -> Bytes:
     """The bytes that start at `phase` in `data`. There is one fewer, along the last axis."""
-    here, following = data[..., :-1], data[..., 1:]
+    here = data[..., :-1]
+    following = data[..., 1:]
     bits = phase % 8
     if not bits:
         return here

@@ -30,7 +30,9 @@ class BlockReader:
     """Reads blocks from where they lie. `expected` has the checksum that each should have."""
 
     def __init__(self, locations: BlockLocations, checksum: Checksum, expected: Checksums) -> None:
-        self.locations, self.checksum, self.expected = locations, checksum, expected
+        self.locations = locations
+        self.checksum = checksum
+        self.expected = expected
         #: How many blocks are read at a time, and the size of a buffer for that many.
         self.chunk_blocks = max(1, CHUNK_SIZE // locations.block_size)
         blocks = min(self.chunk_blocks, locations.count)
@@ -74,7 +76,8 @@ class BlockReader:
         """
 
         def read(part: Integers, spare: Bytes) -> tuple[Integers, Bytes]:
-            blocks, buffer = ranges.members(part), buffer_for(part)
+            blocks = ranges.members(part)
+            buffer = buffer_for(part)
             return blocks, self.locations.read_each(blocks, spare if buffer is None else buffer)
 
         def check(loaded: tuple[Integers, Bytes]) -> Result:

@@ -96,7 +96,8 @@ class BlockTable(BlockReader):
 
     def check(self, blocks: Integers) -> Flags:
         """Accept those blocks whose checksum holds where they lie now. Returns which are good."""
-        buffer, known = np.empty(self.buffer_size, np.uint8), blocks[self.has_checksum[blocks]]
+        buffer = np.empty(self.buffer_size, np.uint8)
+        known = blocks[self.has_checksum[blocks]]
         for start, stop in ranges.cut([0, len(known)], self.chunk_blocks):
             self.take_reading(known[start:stop], self.read(known[start:stop], buffer)[1])
         return self.good(blocks)
@@ -123,7 +124,8 @@ class BlockTable(BlockReader):
 
     def take_duplicates(self) -> None:
         """Take each wanted block that is all zeros, or that has the bytes of an intact block."""
-        locations, missing = self.locations, self.wanted()
+        locations = self.locations
+        missing = self.wanted()
         if not len(wanted := ranges.sorted_distinct(self.expected[missing])):
             return
         givers = np.full(len(wanted), -1, np.int32)
@@ -134,7 +136,8 @@ class BlockTable(BlockReader):
         for blocks in locations.batches(missing):
             giver = givers[ranges.index_in(wanted, self.expected[blocks])]
             zeros = self.expected[blocks] == self.zeros_checksum
-            taken, source = zeros | (giver >= 0), np.where(zeros, NOWHERE, locations.source[giver])
+            taken = zeros | (giver >= 0)
+            source = np.where(zeros, NOWHERE, locations.source[giver])
             position = locations.position[giver[taken]]
             self.borrow(blocks[taken], source[taken], position, Origin.DUPLICATE)
 
@@ -172,5 +175,6 @@ class BlockTable(BlockReader):
             column[blocks], saved = saved[:size].view(column.dtype), saved[size:]
 
     def _columns(self) -> list[np.ndarray]:
-        source, position = self.locations.source, self.locations.position
+        source = self.locations.source
+        position = self.locations.position
         return [position, source, *self.locations.patches.columns, self._origin, self._proof]

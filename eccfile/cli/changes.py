@@ -45,7 +45,8 @@ def _not_protected(report: WriteReport) -> Iterator[str]:
     if report.links:
         yield links_note(report.links)
     if report.too_large:
-        largest, others = report.too_large[0], len(report.too_large) - 1
+        largest = report.too_large[0]
+        others = len(report.too_large) - 1
         which = f"{largest} and {counted(others, 'other file')} are" if others else f"{largest} is"
         yield f"{which} too large to come back if deleted, though damage can be repaired"
         yield f"with -r {report.redundancy_needed}, any one file would come back"
@@ -134,7 +135,8 @@ def _verdict(report: UpdateReport) -> str:
 
 
 def _changes(report: UpdateReport) -> Iterator[str]:
-    emptied, whole = set(report.emptied), report.folder or report.path
+    emptied = set(report.emptied)
+    whole = report.folder or report.path
     yield from named(
         "would repair rot in" if report.dry_run else "repaired rot in", report.repaired
     )

@@ -25,7 +25,8 @@ def to_protect(
     from eccfile.storage.sources import failure
 
     options.require_single(paths, output=mirror)
-    sidecars, unreadable = dict[str, str | None](), list[str]()
+    sidecars = dict[str, str | None]()
+    unreadable = list[str]()
     for path in paths:
         found = each_file(path, mirror, excludes)
         chosen = found.bare | {file: found.protected[file] for file in found.covered if force}
@@ -56,7 +57,8 @@ def to_check(
     options.require_single(paths if each else [], parity=parity)
     if not each:
         return Targets(dict.fromkeys(paths, parity))
-    sidecars, unreadable = dict[str, str | None](), list[str]()
+    sidecars = dict[str, str | None]()
+    unreadable = list[str]()
     for path in paths:
         found = each_file(path, parity)
         sets = [each for each in found.par2_sets if par2 and each not in found.protected]

@@ -60,7 +60,8 @@ def _how_to_undo(report: Report) -> Iterator[str]:
 
 
 def _verdict(report: Report, command: str, salvaged: bool) -> str:
-    size, files = format_size(report.size), report.files
+    size = format_size(report.size)
+    files = report.files
     edits = sum(file.state is FileState.EDITED and not file.repaired for file in files)
     if failed := sum(bool(file.error) for file in files):
         return (
@@ -150,7 +151,8 @@ def _files(report: Report, command: str) -> Iterator[str]:
     noted: dict[str, list[str]] = {}
     counts = Counter[str]()
     for file in report.files:
-        label, notes = _label(file, command), _notes(file)
+        label = _label(file, command)
+        notes = _notes(file)
         counts[label] += 1
         if notes:
             noted.setdefault(label, []).append(f"{label}: {file.path}{notes}")

@@ -108,7 +108,8 @@ def corrupt(
         packet_size=packet_size,
         shuffle=shuffle or 0,
     )
-    source, out = options.endpoint_in(file), options.endpoint_out(output, as_json=as_json)
+    source = options.endpoint_in(file)
+    out = options.endpoint_out(output, as_json=as_json)
     call = partial(
         operation.corrupt, source, out, damage, seed=seed, in_place=in_place, force=force
     )
@@ -159,7 +160,8 @@ def drill(
     from eccfile.api import drill as operation
     from eccfile.api.batch import Task
 
-    source, percent = options.endpoint_in(file), options.percent(redundancy)
+    source = options.endpoint_in(file)
+    percent = options.percent(redundancy)
     task = Task(file, partial(operation.drill, source, code=code, redundancy=percent, seed=seed))
     run(
         [task],

@@ -34,7 +34,8 @@ def plot_to(
         ) from None
     with open_output(path, force=force) as output:
         yield
-        figure, picture = Figure(figsize=(11, 4.8), layout="constrained"), io.BytesIO()
+        figure = Figure(figsize=(11, 4.8), layout="constrained")
+        picture = io.BytesIO()
         _draw(figure, curves, codes)
         figure.savefig(picture, format=kind, dpi=120)
         output.write(0, np.frombuffer(picture.getvalue(), np.uint8))
@@ -47,9 +48,11 @@ def _draw(figure: Any, curves: dict[str, list[Simulation]], codes: dict[str, Cod
     channel = CHANNELS[points[0].channel]
     by_chance = issubclass(channel, Symmetric) and all(point.level > 0 for point in points)
     for number, (spec, curve) in enumerate(curves.items()):
-        colour, curve = f"C{number}", sorted(curve, key=lambda point: point.level)
+        colour = f"C{number}"
+        curve = sorted(curve, key=lambda point: point.level)
         levels = [point.level for point in curve]
-        fine, exact = list[float](), list[float]()
+        fine = list[float]()
+        exact = list[float]()
         if (t := curve[0].corrects) is not None:
             fine = np.geomspace(levels[0], levels[-1], 100).tolist() if by_chance else levels
             exact = [channel(codes[spec], level).beyond(t) for level in fine]

@@ -31,7 +31,9 @@ class ProgressBar:
     def clear(self) -> None:
         if self._display:
             self._display.stop()
-        self._display, self._stage, self._started = None, None, time.monotonic()
+        self._display = None
+        self._stage = None
+        self._started = time.monotonic()
 
 
 def _new_display() -> "Progress":

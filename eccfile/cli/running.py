@@ -66,7 +66,8 @@ def run(
                 present(report)
             elif describe and not quiet:
                 # An error's own message is the verdict on a run that could not do its work.
-                lines, failed = describe(report, verbose=verbose), isinstance(report, Report)
+                lines = describe(report, verbose=verbose)
+                failed = isinstance(report, Report)
                 say(*(lines[:-1] if message and failed else lines))
             if as_json:
                 show_json(report)

@@ -305,7 +305,8 @@ def update(
 
     targets = to_check(paths, parity, each=each, quiet=quiet, par2=False)
     changes: dict[str, Any] = {"exclude": exclude or (), "include": include or ()}
-    percent, shares = options.percent(redundancy), _share_out(accept or [], list(targets.sidecars))
+    percent = options.percent(redundancy)
+    shares = _share_out(accept or [], list(targets.sidecars))
     call = partial(operation.update, dry_run=dry_run, code=code, redundancy=percent, **changes)
     call = partial(call, max_loss=max_loss, backup=not no_backup)
     tasks = [

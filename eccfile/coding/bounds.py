@@ -28,9 +28,11 @@ def capability(d: int) -> Capability:
 
 def sphere_size(n: int, radius: int, q: int = 2) -> int:
     """The number of words within `radius` of a word."""
-    total, shell = 0, 1
+    total = 0
+    shell = 1
     for i in range(radius + 1):
-        total, shell = total + shell, shell * (n - i) * (q - 1) // (i + 1)
+        total = total + shell
+        shell = shell * (n - i) * (q - 1) // (i + 1)
     return total
 
 
@@ -53,7 +55,8 @@ def plotkin_bound(n: int, d: int, q: int = 2) -> int:
     """
     _check(n, d, q)
     if q == 2 and d % 2:  # a parity bit changes nothing, and the bound is better for even d
-        n, d = n + 1, d + 1
+        n = n + 1
+        d = d + 1
     length = min(n, (q * d - 1) // (q - 1))
     most = 2 * (d // (2 * d - length)) if q == 2 else q * d // (q * d - (q - 1) * length)
     return int(most * q ** (n - length))
@@ -73,7 +76,8 @@ def bch_bound(zeros: Iterable[int], n: int) -> int:
 
     The roots may be consecutive powers of any element of order n.
     """
-    roots, longest = {zero % n for zero in zeros}, 0
+    roots = {zero % n for zero in zeros}
+    longest = 0
     if len(roots) == n:
         return n + 1
     for step in (step for step in range(1, n // 2 + 1) if math.gcd(step, n) == 1):

@@ -20,7 +20,8 @@ class ByteReedSolomon(StripeCode):
     def __init__(self, n: int, k: int) -> None:
         if not 0 < k < n <= 255:
             raise ValueError(f"Reed-Solomon over GF(256) needs 0 < k < n <= 255, not n={n}, k={k}")
-        self.data_rows, self.parity_rows = k, n - k
+        self.data_rows = k
+        self.parity_rows = n - k
         self.distance = n - k + 1
         self._check = EXP[np.outer(np.arange(1, n - k + 1), np.arange(n)) % 255]
         #: Shape (n - k, k): the parity rows are this matrix times the data rows.
@@ -54,7 +55,9 @@ class _ProductSums(RunningSums):
     """The parity is a matrix product, so it is the sum of those of the matrix's columns."""
 
     def __init__(self, matrix: Bytes) -> None:
-        self._matrix, self.rows, self.group_sizes = matrix, len(matrix), (32, 16, 8, 4)
+        self._matrix = matrix
+        self.rows = len(matrix)
+        self.group_sizes = (32, 16, 8, 4)
 
     def add(self, sums: Bytes, data: Bytes, first: int) -> None:
         matrix = np.ascontiguousarray(self._matrix[:, first : first + len(data)])

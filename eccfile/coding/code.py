@@ -185,7 +185,9 @@ class Decoder(ABC):
             raise UsageError("ties are 'refuse' or 'break', and a radius is not negative")
         if isinstance(code, str):
             raise UsageError("a decoder takes a code and not its spec; use eccfile.get_code")
-        self.code, self.ties, self.radius = code, ties, radius
+        self.code = code
+        self.ties = ties
+        self.radius = radius
 
     @abstractmethod
     def find(self, words: Symbols) -> tuple[Symbols, Flags]:
@@ -197,7 +199,8 @@ class Decoder(ABC):
         This fills those places in several ways and keeps the nearest result. For bits two ways are
         enough, all zeros and all ones, because one of them is at least half right.
         """
-        q, count = self.code.q, words.shape[1]
+        q = self.code.q
+        count = words.shape[1]
         require_within(
             "trying each value of the erased places",
             2 if q == 2 else q ** len(erased),
@@ -205,14 +208,17 @@ class Decoder(ABC):
             "tries",
         )
         fills = [(0,), (1,)] if q == 2 else product(range(q), repeat=len(erased))
-        best, least, tied = words.copy(), np.full(count, self.code.n + 1), np.ones(count, bool)
+        best = words.copy()
+        least = np.full(count, self.code.n + 1)
+        tied = np.ones(count, bool)
         for fill in fills:
             filled = words.copy()
             filled[list(erased)] = np.array(fill)[:, None]
             found, failed = self.find(filled)
             errors = np.where(failed, self.code.n + 2, _count_errors(words, found, erased))
             tied = (errors >= least) & (tied | ((errors == least) & (found != best).any(axis=0)))
-            best, least = np.where(errors < least, found, best), np.minimum(errors, least)
+            best = np.where(errors < least, found, best)
+            least = np.minimum(errors, least)
         return best, (least > self.code.n) | self.refuses(tied)
 
     def refuses(self, tied: Flags) -> Flags:
@@ -231,16 +237,19 @@ class Decoder(ABC):
                 f"{type(self).__name__} is faulty: its find must return an array with the shape "
                 "of the words, and one flag for each column"
             )
-        found, failed = np.asarray(found, self.code.field.dtype), np.asarray(failed, bool)
+        found = np.asarray(found, self.code.field.dtype)
+        failed = np.asarray(failed, bool)
         if self.radius is not None:
             failed = failed | (_count_errors(words, found, erased) > self.radius)
         return found, failed
 
     def decode(self, word: ArrayLike, erased: Sequence[int] = ()) -> Decoding:
         """Decode one word. In text, a ? is an erased symbol."""
-        code, erased = self.code, as_places(erased)
+        code = self.code
+        erased = as_places(erased)
         if isinstance(word, str):
-            erased, word = [*erased, *erased_places(word, code.field)], word.replace("?", "0")
+            erased = [*erased, *erased_places(word, code.field)]
+            word = word.replace("?", "0")
         column = code.column(word, code.n, "word")
         if not set(erased) <= set(range(code.n)):
             raise UsageError(f"the places of this code are 0 to {code.n - 1}")

@@ -30,8 +30,10 @@ class Coset(NamedTuple):
 def standard_array(code: MatrixCode) -> list[Coset]:
     """Return every coset, lightest first, with its syndrome under `code.check`."""
     require_within("the standard array", code.q**code.n * code.n, SYMBOLS // 4, "symbols")
-    table, codewords = LeaderTable(code), span(code.generator, code.field)
-    cosets, leaders = [], table.leaders(table.in_order())
+    table = LeaderTable(code)
+    codewords = span(code.generator, code.field)
+    cosets = []
+    leaders = table.leaders(table.in_order())
     for leader, syndrome in zip(leaders.T, code.syndromes(leaders).T.tolist(), strict=True):
         words = code.field.add(codewords, leader)
         lightest = words[np.count_nonzero(words, axis=1) == np.count_nonzero(leader)]
@@ -65,7 +67,8 @@ class SingleErrors:
     """
 
     def __init__(self, code: MatrixCode) -> None:
-        self.code, self.what = code, f"the syndrome table of a [{code.n}, {code.k}] code"
+        self.code = code
+        self.what = f"the syndrome table of a [{code.n}, {code.k}] code"
         self.cosets = int(code.q ** (code.n - code.k))
         require_within(self.what, self.cosets, TABLE_ENTRIES, "entries")
         require_within(self.what, code.n * (code.q - 1), TABLE_ENTRIES, "single errors")
@@ -93,7 +96,8 @@ class SingleErrors:
 
     def words(self, errors: Symbols) -> Symbols:
         """Turn numbers of errors into words, a column each. The number `count` means no error."""
-        n, q = self.code.n, self.code.q
+        n = self.code.n
+        q = self.code.q
         places = errors // (q - 1) if q > 2 else errors
         hit: Flags = places == np.arange(n, dtype=errors.dtype)[:, None]
         return (
@@ -153,7 +157,8 @@ class LeaderTable:
 
     def in_order(self) -> Integers:
         """Return the numbers of all cosets, lightest first, then by the places of their errors."""
-        keys, cosets = [self.weights], np.arange(len(self.weights))
+        keys = [self.weights]
+        cosets = np.arange(len(self.weights))
         for _ in range(self._radius):
             keys.append(self._first[cosets])
             cosets = self._rest[cosets]

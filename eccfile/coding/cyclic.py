@@ -26,7 +26,9 @@ class _Multiples(LinearCode):
     _make_decoder = None
 
     def __init__(self, n: int, k: int, field: Field) -> None:
-        self.n, self.k, self.field = n, k, field
+        self.n = n
+        self.k = k
+        self.field = field
 
     @cached_property
     def generator(self) -> Symbols:
@@ -35,11 +37,14 @@ class _Multiples(LinearCode):
     @cached_property
     def systematic(self) -> Systematic:
         # Modulo g, x^(i - k) is a combination of 1 .. x^(m - 1): what place i adds to the checks.
-        field, n, k = self.field, self.n, self.k
+        field = self.field
+        n = self.n
+        k = self.k
         require_within(f"a {n - k} by {k} matrix", (n - k) * k, SYMBOLS, "symbols")
         g = np.array(self.generator_polynomial.coefficients)
         over_x = field.negate(field.divide(g[1:], g[0]))
-        parity, power = np.zeros((n - k, k), field.dtype), np.eye(1, n - k, dtype=field.dtype)[0]
+        parity = np.zeros((n - k, k), field.dtype)
+        power = np.eye(1, n - k, dtype=field.dtype)[0]
         for place in reversed(range(k if n > k else 0)):
             power = field.add(np.append(power[1:], 0), field.multiply(over_x, power[0]))
             parity[:, place] = power
@@ -110,7 +115,9 @@ class BCHCode(_Multiples, RootCode):
         require_within(
             f"a code of length {n} and distance {distance}", 16 * n * distance, STEPS, "steps"
         )
-        self.alpha, self.first_root, self.designed_distance = alpha, first_root % order, distance
+        self.alpha = alpha
+        self.first_root = first_root % order
+        self.designed_distance = distance
         exponents = range(self.first_root, self.first_root + distance - 1)
         self._classes = {
             min(c): c for c in (conjugate_exponents(e, field.q, order) for e in exponents)

@@ -82,12 +82,14 @@ def minimal_polynomial(
 
 def factor_cycle(n: int, field: Field | int = 2) -> list[Polynomial]:
     """The monic irreducible factors of x^n - 1, with repeats, by degree and then by value."""
-    field, repeats = as_field(field), 1
+    field = as_field(field)
+    repeats = 1
     if n < 1:
         raise UsageError(f"a length is at least 1, not {n}")
     require_within(f"factoring x^{n} - 1", n, _LONGEST_FACTORED, "terms", "use a smaller n")
     while n % field.p == 0:
-        n, repeats = n // field.p, repeats * field.p
+        n = n // field.p
+        repeats = repeats * field.p
     classes = conjugacy_classes(field.q, n)
     if (order := splitting_order(field.q, n)) <= LARGEST_FIELD:
         extension = field if order == field.q else Field(order)
@@ -104,7 +106,8 @@ def _split(n: int, field: Field, classes: list[list[int]]) -> list[Polynomial]:
 
     A polynomial whose coefficients are equal within each class is a constant modulo each factor.
     """
-    random, coefficients = np.random.default_rng(0), np.zeros(n, np.int64)
+    random = np.random.default_rng(0)
+    coefficients = np.zeros(n, np.int64)
 
     def draw() -> Symbols:
         for coset in classes:

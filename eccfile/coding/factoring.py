@@ -29,7 +29,9 @@ def factor(polynomial: Polynomial | ArrayLike, field: Field | int = 2) -> list[P
     steps = rest.degree**2 * field.q.bit_length()
     require_within("factoring it", steps, _MOST_STEPS, "steps", "use a lower degree")
     x = power = Polynomial([0, 1], field)
-    found, degree, random = [], 0, np.random.default_rng(0)
+    found = []
+    degree = 0
+    random = np.random.default_rng(0)
     while rest.degree >= 2 * (degree := degree + 1):
         # x^(q^d) - x is the product of all irreducible polynomials whose degree divides d.
         power = pow(power, field.q, rest)
@@ -56,7 +58,8 @@ def split(
     `draw` gives the coefficients of a random polynomial that lies in GF(q^degree) modulo each
     factor. A test that half of that field passes then sorts the factors into two groups.
     """
-    field, factors = product.field, [product] * bool(count)
+    field = product.field
+    factors = [product] * bool(count)
     while len(factors) < count:
         test = term = Polynomial(draw(), field)
         if field.p > 2:

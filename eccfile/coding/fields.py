@@ -78,7 +78,8 @@ class Field:
         return cast(Symbols, values) if trusted else self.array(values)
 
     def add(self, a: ArrayLike, b: ArrayLike) -> Symbols:
-        a, b = self._operand(a), self._operand(b)
+        a = self._operand(a)
+        b = self._operand(b)
         if self.p == 2:
             return np.asarray(np.bitwise_xor(a, b), self.dtype)
         return add_digits(a, b, self.p, self.m).astype(self.dtype)
@@ -92,7 +93,8 @@ class Field:
         return self.add(a, self.negate(b))
 
     def multiply(self, a: ArrayLike, b: ArrayLike) -> Symbols:
-        a, b = self._operand(a), self._operand(b)
+        a = self._operand(a)
+        b = self._operand(b)
         if self.q == 2:
             return np.asarray(np.bitwise_and(a, b), self.dtype)
         return np.asarray(self._exp.take(self._log.take(a) + self._log.take(b)))
@@ -104,7 +106,8 @@ class Field:
         return self.multiply(a, self.inverse(b))
 
     def power(self, a: ArrayLike, exponent: ArrayLike) -> Symbols:
-        base, times = self._operand(a), np.asarray(exponent, np.int64)
+        base = self._operand(a)
+        times = np.asarray(exponent, np.int64)
         if ((base == 0) & (times < 0)).any():
             raise ZeroDivisionError(f"0 has no inverse in {self}")
         powers = self._exp[self._log[base] * (times % (self.q - 1)) % (self.q - 1)]
@@ -135,7 +138,8 @@ class Field:
 
     def matmul(self, a: ArrayLike, b: ArrayLike) -> Symbols:
         """The product of two matrices. A word is a row on the left, and a column on the right."""
-        a, b = self._operand(a), self._operand(b)
+        a = self._operand(a)
+        b = self._operand(b)
         if not (a.ndim and b.ndim) or a.shape[-1] != len(b):
             raise UsageError(f"the shapes {a.shape} and {b.shape} do not fit for a product")
         if self.m == 1:
@@ -177,7 +181,8 @@ def prime_power(q: int) -> tuple[int, int]:
 
 def add_digits(a: ArrayLike, b: ArrayLike, p: int, digits: int) -> Integers:
     """Add base-p numbers digit by digit, with no carry."""
-    left, right = np.asarray(a, np.int32), np.asarray(b, np.int32)
+    left = np.asarray(a, np.int32)
+    right = np.asarray(b, np.int32)
     total = left + right
     for place in (p**digit for digit in range(digits)):
         total -= (left // place % p + right // place % p >= p) * np.int32(p * place)
@@ -219,9 +224,11 @@ def _powers(element: int, times_x: Integers, p: int) -> Integers:
     rows = [np.array(to_digits(element, p, m))]
     for _ in range(m - 1):
         rows.append(rows[-1] @ times_x % p)
-    step, powers = np.array(rows), np.eye(1, m, dtype=np.int64)
+    step = np.array(rows)
+    powers = np.eye(1, m, dtype=np.int64)
     while len(powers) < p**m - 1:
-        powers, step = np.concatenate([powers, powers @ step % p]), step @ step % p
+        powers = np.concatenate([powers, powers @ step % p])
+        step = step @ step % p
     return np.asarray(powers[: p**m - 1] @ p ** np.arange(m))
 
 

@@ -41,8 +41,11 @@ class GeneralisedReedSolomonCode(LinearCode, RootCode):
             differences = field.subtract(a, point)
             differences[place] = 1
             v = field.multiply(v, differences)
-        self.extension, self.alpha, self.first_root = field, field.primitive_element, 0
-        self._points, self._dual_multipliers = a, field.inverse(v)
+        self.extension = field
+        self.alpha = field.primitive_element
+        self.first_root = 0
+        self._points = a
+        self._dual_multipliers = field.inverse(v)
         powers = field.power(a, np.arange(n - k)[:, None])
         self.check = field.multiply(powers, self._dual_multipliers)
 

@@ -35,7 +35,8 @@ def permutation_group(code: MatrixCode) -> PermutationGroup:
     basis = code.generator if 2 * code.k <= code.n else code.standard_check
     words = _lightest_spanning(basis, code.field)
     search = _Search(words, words)
-    order, generators = 1, list[list[int]]()
+    order = 1
+    generators = list[list[int]]()
     for place in reversed(range(code.n)):
         orbit = {place}
         for image in range(place + 1, code.n):
@@ -61,7 +62,9 @@ def equivalence(first: MatrixCode, second: MatrixCode) -> Equivalence | None:
     >>> equivalence(LinearCode("110"), LinearCode("011"))
     Equivalence(permutation=[2, 0, 1], factors=[1, 1, 1])
     """
-    field, n, k = first.field, first.n, first.k
+    field = first.field
+    n = first.n
+    k = first.k
     if (field, n, k) != (second.field, second.n, second.k):
         return None
     if k in (0, n):
@@ -73,10 +76,12 @@ def equivalence(first: MatrixCode, second: MatrixCode) -> Equivalence | None:
         field.multiply(basis[:, :, None], np.arange(1, field.q)).reshape(len(basis), -1)
         for basis in (c.generator if 2 * k <= n else c.standard_check for c in (first, second))
     )
-    words, targets = _lightest_spanning(ours, field), _lightest_spanning(theirs, field)
+    words = _lightest_spanning(ours, field)
+    targets = _lightest_spanning(theirs, field)
     if words.shape != targets.shape or not (images := _Search(words, targets).extend([])):
         return None
-    permutation, factors = list[int](), list[int]()
+    permutation = list[int]()
+    factors = list[int]()
     for image in images[::multiples]:
         alike = np.flatnonzero((ours == ours[:, [image]]).all(axis=0)).tolist()
         place, multiple = next(
@@ -105,16 +110,20 @@ class _Search:
     """
 
     def __init__(self, words: Symbols, targets: Symbols) -> None:
-        self._words, self._steps = words, 0
+        self._words = words
+        self._steps = 0
         self._sorted = np.unique(targets, axis=0)
-        self._columns, self._targets = words.T.astype(np.uint64), targets.T.astype(np.uint64)
+        self._columns = words.T.astype(np.uint64)
+        self._targets = targets.T.astype(np.uint64)
 
     def extend(self, images: list[int]) -> list[int] | None:
         """Return a permutation that starts with these images, or None if there is none."""
-        count, n = len(images), len(self._columns)
+        count = len(images)
+        n = len(self._columns)
         self._steps += 2 * self._words.size + 10_000
         require_within("the search for permutations", self._steps, 2 * STEPS, "steps or more")
-        ours, theirs = _looks(self._targets, list(range(count))), _looks(self._columns, images)
+        ours = _looks(self._targets, list(range(count)))
+        theirs = _looks(self._columns, images)
         if (ours[:count] != theirs[images]).any() or (np.sort(ours) != np.sort(theirs)).any():
             return None
         # Try pairing the other places in the order of their hashes. That often ends the search.

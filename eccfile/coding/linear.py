@@ -49,7 +49,9 @@ class LinearCode(MatrixCode):
         `distance` is a distance that the code is known to reach. `decoder` makes its decoder from
         the code; by default that is a table of syndromes, or a search if that is smaller.
         """
-        self.field, self.designed_distance, self._make_decoder = as_field(field), distance, decoder
+        self.field = as_field(field)
+        self.designed_distance = distance
+        self._make_decoder = decoder
         if generator is not None:
             self.generator = as_matrix(generator, self.field, "g")
             self.k, self.n = self.generator.shape

@@ -48,7 +48,9 @@ class LongReedSolomon(StripeCode):
                 "rs16 needs 0 < k < n, and k plus the power of two that holds n - k at most "
                 f"65,536; not n={n}, k={k}"
             )
-        self.data_rows, self.parity_rows, self.distance = k, n - k, n - k + 1
+        self.data_rows = k
+        self.parity_rows = n - k
+        self.distance = n - k + 1
         self._place = np.append(np.arange(k) + self._size, np.arange(n - k))
         self._by_place = np.argsort(self._place)
         self._reach = min(self.q, _room(max(self._size + k, 2 * self._size)))
@@ -76,8 +78,11 @@ class LongReedSolomon(StripeCode):
         the erasures, the evaluator polynomial is the fold times L, divided by s.
         """
         known, lost, logs = self._erasures(tuple(erased))
-        known, size, weights = known[known >= first], _room(len(erased)), self._weights()
-        twice, places = np.arange(2 * size), self._place[known]
+        known = known[known >= first]
+        size = _room(len(erased))
+        weights = self._weights()
+        twice = np.arange(2 * size)
+        places = self._place[known]
         locator = EXP[logs[twice]] * ~np.isin(twice, self._place[lost])
         scales = EXP[-(weights + logs)[self._place[lost]] % ORDER]
         width = _BYTES_AT_ONCE // (4 * size)
@@ -148,9 +153,11 @@ class LongReedSolomon(StripeCode):
         zeros = zeros[located[zeros + 32] == 0]
         row, word = np.divmod(zeros // 64 * 32 + zeros % 32, len(lengths))
         failed: Flags = np.bincount(word, minlength=len(lengths)) != lengths
-        row, word = row[~failed[word]], word[~failed[word]]
+        row = row[~failed[word]]
+        word = word[~failed[word]]
         # Forney: the weighted error at a root is evaluator / locator', both taken there.
-        column, hit = word + word // 32 * 32, np.unique(row)
+        column = word + word // 32 * 32
+        hit = np.unique(row)
         low = row * rows.shape[1] + column
         above, below = (
             LOG[(found := evaluate(each, hit))[low] | found[low + 32].astype(np.uint16) << 8]
@@ -176,7 +183,8 @@ class _FoldedSums(RunningSums):
     """The sums are the fold of the data. A whole run of points at once costs least for each row."""
 
     def __init__(self, code: LongReedSolomon) -> None:
-        self._code, self.rows = code, _room(code.parity_rows)
+        self._code = code
+        self.rows = _room(code.parity_rows)
         self.group_sizes = [max(1, self.rows >> halvings) for halvings in range(4)]
 
     def add(self, sums: Bytes, data: Bytes, first: int) -> None:
@@ -188,7 +196,8 @@ class _FoldedSums(RunningSums):
         kernels.unfold(sums, sums, parity, parity, _ones(len(parity)))
 
     def solve(self, parity: Bytes, erased: Sequence[int]) -> Bytes:
-        k, out = self._code.data_rows, np.empty((len(erased), parity.shape[1]), np.uint8)
+        k = self._code.data_rows
+        out = np.empty((len(erased), parity.shape[1]), np.uint8)
         # The points of the parity come before those of the data.
         targets = np.roll(np.arange(len(erased)), sum(row >= k for row in erased))
         self._code.solve_into(out, targets, parity, k, erased)
@@ -247,7 +256,8 @@ def _change_basis(coefficients: Bytes, *, to_monomials: bool) -> None:
     """
     levels = range(1, len(coefficients).bit_length() - 1)
     for level in levels if to_monomials else reversed(levels):
-        half, quarter = 1 << level, 1 << level - 1
+        half = 1 << level
+        quarter = 1 << level - 1
         blocks = coefficients.reshape(-1, 2 * half, coefficients.shape[1])
         for start in (0, quarter) if to_monomials else (quarter, 0):
             high = blocks[:, half + start : half + start + quarter]
@@ -258,7 +268,8 @@ def _change_basis(coefficients: Bytes, *, to_monomials: bool) -> None:
 def _power_sums(folded: Bytes) -> Bytes:
     """Return the power sums that a fold holds, by dividing it by s(x) in place."""
     _change_basis(folded, to_monomials=True)
-    sums, size = folded[::-1], len(folded)
+    sums = folded[::-1]
+    size = len(folded)
     for power in _lower_powers(size.bit_length() - 1):
         sums[size - power :] ^= sums[:power]
     return sums

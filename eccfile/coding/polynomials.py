@@ -103,7 +103,8 @@ class Polynomial:
         field, (dividend, divisor) = self.field, self._with(other)
         if not other:
             raise ZeroDivisionError("division by the zero polynomial")
-        rest, scale = dividend.copy(), field.inverse(divisor[-1])
+        rest = dividend.copy()
+        scale = field.inverse(divisor[-1])
         cancelling = field.negate(field.multiply(divisor[:-1], scale))
         # Each leading term stays where it is, as a term of the quotient.
         for top in range(self.degree, other.degree - 1, -1):
@@ -135,7 +136,8 @@ class Polynomial:
 
     def gcd(self, other: "Polynomial | ArrayLike") -> "Polynomial":
         """The monic greatest common divisor."""
-        a, b = self, as_polynomial(other, self.field)
+        a = self
+        b = as_polynomial(other, self.field)
         while b:
             a, b = b, a % b
         return a.monic()
@@ -163,7 +165,8 @@ def _read(text: str, field: Field) -> ArrayLike:
         word = field.array(text)
         require_within("this polynomial", word.size - 1, _LONGEST_TYPED, "terms")
         return word
-    factors, product = read_factors(text), Polynomial([1], field)
+    factors = read_factors(text)
+    product = Polynomial([1], field)
     degree = sum(times * max(power for _, power in terms) for terms, times in factors)
     require_within("this polynomial", degree, _LONGEST_TYPED, "terms")
     if len(factors) > 1 or factors[0][1] > 1:

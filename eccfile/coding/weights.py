@@ -24,7 +24,9 @@ def weight_distribution(code: MatrixCode) -> list[int]:
 
     This goes through the code or its dual, whichever is smaller. An MDS code has a formula.
     """
-    n, k, q = code.n, code.k, code.q
+    n = code.n
+    k = code.k
+    q = code.q
     what = f"the weight distribution of a [{n}, {k}] code over {code.field}"
     require_within(what, math.ceil(n * math.log10(q)), _MOST_DIGITS, "digits for each count")
     # A small code is counted even then, because its distance may be only a claim.
@@ -48,7 +50,9 @@ def minimum_distance(code: MatrixCode, distribution: Callable[[], list[int]]) ->
 
     `distribution` gives the code's weight distribution, so that the code can cache it.
     """
-    n, k, designed = code.n, code.k, code.designed_distance
+    n = code.n
+    k = code.k
+    designed = code.designed_distance
     if not k:
         return None
     try:
@@ -71,7 +75,8 @@ def _has_weight(code: MatrixCode, target: int) -> bool:
     """
     if (1 + np.count_nonzero(code.systematic.parity, axis=0) == target).any():
         return True
-    random, tries = np.random.default_rng(0), min(2000, _AT_ONCE // code.n)
+    random = np.random.default_rng(0)
+    tries = min(2000, _AT_ONCE // code.n)
     words = np.zeros((code.n, tries), code.field.dtype)
     words[: target // 2 + 1] = random.integers(1, code.q, (target // 2 + 1, tries))
     found, failed = code.decoder.correct(random.permuted(words, axis=0))
@@ -80,21 +85,26 @@ def _has_weight(code: MatrixCode, target: int) -> bool:
 
 def _dual_weights(weights: list[int], q: int) -> Iterator[int]:
     """Yield the dual's counts, weight by weight, as sums of Krawtchouk polynomials."""
-    n, size = len(weights) - 1, sum(weights)
+    n = len(weights) - 1
+    size = sum(weights)
     present = [weight for weight, count in enumerate(weights) if count]
-    before, now = [0] * len(present), [1] * len(present)
+    before = [0] * len(present)
+    now = [1] * len(present)
     for j in range(n + 1):
         yield sum(weights[i] * value for i, value in zip(present, now, strict=True)) // size
         after = [
             (((n - j) * (q - 1) + j - q * i) * b - (q - 1) * (n - j + 1) * a) // (j + 1)
             for i, a, b in zip(present, before, now, strict=True)
         ]
-        before, now = now, after
+        before = now
+        now = after
 
 
 def _of_mds(n: int, k: int, q: int) -> list[int]:
     # A_w = C(n, w) (q - 1) S(w), with S(w + 1) = (q - 1) S(w) + (-1)^(w + 1 - d) C(w - 1, d - 2).
-    d, weights, inner = n - k + 1, [1] + [0] * n, 1
+    d = n - k + 1
+    weights = [1] + [0] * n
+    inner = 1
     for w in range(d, n + 1):
         weights[w] = math.comb(n, w) * (q - 1) * inner
         inner = (q - 1) * inner + (-1) ** (w + 1 - d) * (math.comb(w - 1, d - 2) if d > 1 else 0)

@@ -45,8 +45,12 @@ class AdaptedWordCode(Code):
     """Makes a `Code` of a plugin's `WordCode`, which it calls once for each distinct word."""
 
     def __init__(self, inner: WordCode, name: str) -> None:
-        self.inner, self.name, self.field = inner, name, Field(2)
-        self.n, self.k, self.designed_distance = inner.n, inner.k, inner.distance
+        self.inner = inner
+        self.name = name
+        self.field = Field(2)
+        self.n = inner.n
+        self.k = inner.k
+        self.designed_distance = inner.distance
 
     def encode_many(self, messages: Symbols) -> Symbols:
         words, failed = self.each(self.inner.encode, messages, self.n)
@@ -90,7 +94,8 @@ class AdaptedWordCode(Code):
             packed.view(f"V{size}" if size > 1 else "u1")[:, 0], return_inverse=True
         )
         given = bitarray(distinct.tobytes(), endian="big")
-        results, failed = bitarray(endian="big"), np.zeros(len(distinct), bool)
+        results = bitarray(endian="big")
+        failed = np.zeros(len(distinct), bool)
         for number in range(len(distinct)):
             result = self._call(
                 method, given[(at := 8 * size * number) : at + len(columns)], length

@@ -34,7 +34,8 @@ def weight(word: ArrayLike) -> int:
 
 def distance(a: ArrayLike, b: ArrayLike) -> int:
     """The number of places in which two words differ."""
-    a, b = _as_words(a), _as_words(b)
+    a = _as_words(a)
+    b = _as_words(b)
     if a.shape != b.shape:
         raise UsageError("only words of one length have a distance")
     return weight(a != b)
@@ -68,7 +69,8 @@ def is_linear(words: ArrayLike, field: Field | int = 2) -> bool:
 
 def permute(words: ArrayLike, permutation: Sequence[int]) -> Symbols:
     """Reorder the places of each word, so that `out[i] = word[permutation[i]]`."""
-    array, permutation = _as_words(words), as_places(permutation)
+    array = _as_words(words)
+    permutation = as_places(permutation)
     if sorted(permutation) != list(range(array.shape[-1])):
         raise UsageError(f"a permutation lists each place from 0 to {array.shape[-1] - 1} once")
     return array[..., list(permutation)]

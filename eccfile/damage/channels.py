@@ -17,7 +17,8 @@ class Channel(ABC):
     levels: tuple[float, ...]
 
     def __init__(self, code: Code, level: float) -> None:
-        self.code, self.level = code, level
+        self.code = code
+        self.level = level
 
     @abstractmethod
     def errors(self, count: int, random: np.random.Generator) -> Symbols:
@@ -93,7 +94,8 @@ class Bursts(Channel):
     levels = (1, 2, 3, 4, 6, 8)
 
     def errors(self, count: int, random: np.random.Generator) -> Symbols:
-        n, length = self.code.n, self._whole_level()
+        n = self.code.n
+        length = self._whole_level()
         burst = self._nonzero(length, count, random)
         burst[1:-1] = random.integers(0, self.code.q, burst[1:-1].shape)
         errors = np.zeros((n, count), burst.dtype)

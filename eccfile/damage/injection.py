@@ -69,7 +69,8 @@ class Injection:
 
     def parts(self) -> Iterator[Bytes]:
         """Yield the damaged file in order. A short last byte is filled up with zero bits."""
-        random, pending = copy.deepcopy(self._random), bitarray(endian="big")
+        random = copy.deepcopy(self._random)
+        pending = bitarray(endian="big")
         chunks = ranges.cut([0, 8 * self._size], CHUNK_BITS) or [(0, 0)]
         streams = {places.kind: places.by_chunk(chunks) for places in self.kinds}
         for start, stop in chunks:
@@ -149,7 +150,8 @@ class _Shuffled(Source):
 
     def __init__(self, source: Source, piece: int, order: Integers) -> None:
         super().__init__(source.name, source.size)
-        self._source, self._origins = source, order * piece
+        self._source = source
+        self._origins = order * piece
         self._ends = np.minimum(piece, source.size - self._origins).cumsum()
 
     def _read_into(self, out: Bytes, offset: int) -> int:

@@ -20,7 +20,8 @@ class Places:
     """The ranges of bits that one kind of damage hits. These are given; a `Scatter` draws them."""
 
     def __init__(self, kind: str, fixed: Integers = ranges.NONE) -> None:
-        self.kind, self.count = kind, len(fixed)
+        self.kind = kind
+        self.count = len(fixed)
         self._fixed = fixed[np.argsort(fixed[:, 0], kind="stable")]
 
     @cached_property
@@ -39,7 +40,8 @@ class Places:
 
     def by_chunk(self, chunks: list[tuple[int, int]]) -> Iterator[Integers]:
         """For each chunk of the file, yield the ranges that reach into it."""
-        batches, ahead = self._batches(), ranges.NONE
+        batches = self._batches()
+        ahead = ranges.NONE
         for start, stop in chunks:
             ahead = np.concatenate([ahead[ahead[:, 1] > start], next(batches, ranges.NONE)])
             # Junk may follow the last byte, so the last chunk takes all that is left.
@@ -60,7 +62,10 @@ class Scatter(Places):
         self, kind: str, count: int, unit: int, total: int, random: np.random.Generator
     ) -> None:
         super().__init__(kind)
-        self.count, self._unit, self._total, self._random = count, unit, total, random
+        self.count = count
+        self._unit = unit
+        self._total = total
+        self._random = random
 
     @cached_property
     def bits(self) -> int:
@@ -68,10 +73,13 @@ class Scatter(Places):
         return super().bits if self._total % self._unit else self.count * self._unit
 
     def _batches(self) -> Iterator[Integers]:
-        random, unit, left = copy.deepcopy(self._random), self._unit, self.count
+        random = copy.deepcopy(self._random)
+        unit = self._unit
+        left = self.count
         for start, stop in ranges.cut([0, self._total], CHUNK_BITS):
             first = ceiling(start, unit)
-            here, remaining = ceiling(stop, unit) - first, ceiling(self._total, unit) - first
+            here = ceiling(stop, unit) - first
+            remaining = ceiling(self._total, unit) - first
             count = int(random.binomial(left, here / remaining)) if here else 0
             count = min(max(count, left - (remaining - here)), here)
             if not count:

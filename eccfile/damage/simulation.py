@@ -59,11 +59,15 @@ def simulate(
             "and a seed that is not negative"
         )
     code = get_code(code) if isinstance(code, str) else code
-    link, random = CHANNELS[channel](code, level), np.random.default_rng(seed)
+    link = CHANNELS[channel](code, level)
+    random = np.random.default_rng(seed)
     decoder = copy.copy(code.decoder)
-    t, exact, binary = None if as_is else _guaranteed(code), None, code.field.p == 2
+    t = None if as_is else _guaranteed(code)
+    exact = None
+    binary = code.field.p == 2
     if t is not None:
-        decoder.radius, exact = t, link.beyond(t)
+        decoder.radius = t
+        exact = link.beyond(t)
     link.beyond(0)  # This refuses a level that makes no sense.
     wrong = undetected = bit_errors = squares = 0
     step = max(1, _SYMBOLS_AT_ONCE // code.n)
@@ -78,8 +82,10 @@ def simulate(
         errors = _data_errors(code, words_left, sent[:, lost], failed[lost], as_messages=t is None)
         differing = np.bitwise_count(errors) if binary else errors != 0
         per_word = differing.sum(axis=0, dtype=int)
-        wrong, undetected = wrong + len(lost), undetected + int(silent.sum())
-        bit_errors, squares = bit_errors + int(per_word.sum()), squares + int((per_word**2).sum())
+        wrong = wrong + len(lost)
+        undetected = undetected + int(silent.sum())
+        bit_errors = bit_errors + int(per_word.sum())
+        squares = squares + int((per_word**2).sum())
     bits = code.k * (code.field.m if binary else 1)
     # Bit errors come in clumps, a word at a time, so they count as fewer independent trials.
     clump = squares / bit_errors if bit_errors else bits

@@ -11,7 +11,8 @@ def first_header(
     catalog: Catalog, manifest: Manifest, fingerprint: bytes, *, folder: bool, version: int = 1
 ) -> Header:
     """Put the manifest into the catalog, and describe the span as if it stood alone."""
-    packed, entries = manifest.pack(version), manifest.entries
+    packed = manifest.pack(version)
+    entries = manifest.entries
     catalog.manifest[:] = packed
     digest = catalog.digest()
     return Header(

@@ -115,13 +115,15 @@ class EntryTable:
     def __getitem__(self, number: int) -> Entry:
         mtime_ns = int(self.seconds[number]) * 10**9 + int(self.nanoseconds[number])
         return Entry(
-            *(Kind(self.kinds[number]), self.names[number], int(self.modes[number]), mtime_ns),
-            *(
-                int(self.sizes[number]),
-                self.digests[number].tobytes(),
-                self.targets.get(number, b""),
-            ),
-            *(int(self.offsets[number]), int(self.rests[number])),
+            Kind(self.kinds[number]),
+            self.names[number],
+            int(self.modes[number]),
+            mtime_ns,
+            int(self.sizes[number]),
+            self.digests[number].tobytes(),
+            self.targets.get(number, b""),
+            int(self.offsets[number]),
+            int(self.rests[number]),
         )
 
     def where(self, numbers: Integers) -> "EntryTable":
@@ -131,7 +133,13 @@ class EntryTable:
         links = np.flatnonzero(kinds == Kind.LINK).tolist()
         return EntryTable(
             [self.names[number] for number in numbers.tolist()],
-            *(kinds, modes, seconds, nanoseconds, sizes, offsets, self.rests[numbers]),
+            kinds,
+            modes,
+            seconds,
+            nanoseconds,
+            sizes,
+            offsets,
+            self.rests[numbers],
             digests=self.digests[numbers],
             targets={at: self.targets.get(int(numbers[at]), b"") for at in links},
         )
@@ -151,12 +159,20 @@ class EntryTable:
     @cached_property
     def _all(self) -> list[Entry]:
         columns = self.kinds, self.modes, self.seconds, self.nanoseconds, self.sizes
-        rows, kinds = np.stack([*columns, self.offsets, self.rests], axis=1).tolist(), list(Kind)
+        rows = np.stack([*columns, self.offsets, self.rests], axis=1).tolist()
+        kinds = list(Kind)
         digests = self.digests.tobytes()
         return [
             Entry(
-                *(kinds[kind], name, mode, seconds * 10**9 + nanoseconds, size),
-                *(digests[32 * at : 32 * at + 32], self.targets.get(at, b""), offset, rest),
+                kinds[kind],
+                name,
+                mode,
+                seconds * 10**9 + nanoseconds,
+                size,
+                digests[32 * at : 32 * at + 32],
+                self.targets.get(at, b""),
+                offset,
+                rest,
             )
             for at, (name, (kind, mode, seconds, nanoseconds, size, offset, rest)) in enumerate(
                 zip(self.names, rows, strict=True)

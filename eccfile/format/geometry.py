@@ -95,7 +95,8 @@ class Geometry(StripeLayout):
         pieces = range(self.catalog.blocks)
         at, room = self._island_size(ceiling(2 * len(pieces), 5))
         room = min(room, len(pieces) // 2)
-        islands, pieces = [Island(0, at, 0, HEADER_SIZE, pieces[:room])], pieces[room:]
+        islands = [Island(0, at, 0, HEADER_SIZE, pieces[:room])]
+        pieces = pieces[room:]
         runs = []
         if self.holds_data:
             runs.append(Run(range(self.data_blocks), at))

@@ -62,17 +62,33 @@ class Header:
         shape = self.geometry
         flags = _LAST * self.last | _SIDECAR * (not shape.holds_data) | _FOLDER * self.folder
         return _FIELDS.pack(
-            *(self.version, flags, self.optional_flags, copy),
-            *(self.set_id, self.previous, self.number, self.position, self.offset, self.size),
-            *(shape.block_size, shape.data_blocks, shape.data_rows, shape.parity_rows),
-            *(shape.manifest_size, self.fingerprint, self.digest, self.catalog_digest),
-            *(self.manifest_digest, self.manifest_head),
+            self.version,
+            flags,
+            self.optional_flags,
+            copy,
+            self.set_id,
+            self.previous,
+            self.number,
+            self.position,
+            self.offset,
+            self.size,
+            shape.block_size,
+            shape.data_blocks,
+            shape.data_rows,
+            shape.parity_rows,
+            shape.manifest_size,
+            self.fingerprint,
+            self.digest,
+            self.catalog_digest,
+            self.manifest_digest,
+            self.manifest_head,
         )
 
 
 def seal(magic: bytes, fields: bytes) -> Bytes:
     """Make a record of 512 bytes: the magic, the fields, their checksum, and check bytes."""
-    fields, packed = fields.ljust(_FIELDS.size, b"\0"), np.zeros(HEADER_SIZE, np.uint8)
+    fields = fields.ljust(_FIELDS.size, b"\0")
+    packed = np.zeros(HEADER_SIZE, np.uint8)
     packed.data[: 16 + len(fields)] = magic + fields + _checksum(fields)
     _code().encode_rows(packed[8:].reshape(-1, 2))
     return packed
@@ -99,11 +115,26 @@ def unpack_header(packed: Bytes) -> tuple[Header, int] | None:
         raise newer_format(version)
     position, offset, size, block_size, data_blocks, k, m, manifest_size, *digests = rest
     geometry = Geometry(block_size, data_blocks, k, m, manifest_size, not flags & _SIDECAR)
-    last, folder = bool(flags & _LAST), bool(flags & _FOLDER)
+    last = bool(flags & _LAST)
+    folder = bool(flags & _FOLDER)
     fingerprint, digest, of_catalog, of_manifest, head = digests
     header = Header(
-        *(set_id, previous, number, last, folder, position, offset, size, geometry),
-        *(fingerprint, digest, of_catalog, of_manifest, head, optional, version),
+        set_id=set_id,
+        previous=previous,
+        number=number,
+        last=last,
+        folder=folder,
+        position=position,
+        offset=offset,
+        size=size,
+        geometry=geometry,
+        fingerprint=fingerprint,
+        digest=digest,
+        catalog_digest=of_catalog,
+        manifest_digest=of_manifest,
+        manifest_head=head,
+        optional_flags=optional,
+        version=version,
     )
     if not (geometry.within_limits() and _consistent(header) and copy < len(geometry.islands)):
         raise FormatError(

@@ -23,8 +23,14 @@ _COUNT = struct.Struct("<I")
 _RECIPE = struct.Struct("<dQ")
 _ENTRY = np.dtype(
     [
-        *(("kind", "u1"), ("mode", "<u2"), ("seconds", "<i8"), ("nanoseconds", "<u4")),
-        *(("size", "<u8"), ("shared", "<u2"), ("suffix_size", "<u2"), ("digest", "u1", 32)),
+        ("kind", "u1"),
+        ("mode", "<u2"),
+        ("seconds", "<i8"),
+        ("nanoseconds", "<u4"),
+        ("size", "<u8"),
+        ("shared", "<u2"),
+        ("suffix_size", "<u2"),
+        ("digest", "u1", 32),
     ]
 )
 _NAME_FIELDS = struct.Struct("<B22xHH")
@@ -58,7 +64,8 @@ class Manifest:
     def pack(self, version: int = 1) -> bytes:
         """Format 1 has no entry for a piece. There the header has the offset of the only one."""
         parts = [*map(_text, (self.code.encode(), self.package.encode(), self.folder_name))]
-        recipe, table = self.recipe, self.entries
+        recipe = self.recipe
+        table = self.entries
         parts += [_text(recipe.code.encode()), _RECIPE.pack(recipe.percent, recipe.span)]
         parts += [_COUNT.pack(len(recipe.excludes)), *map(_text, recipe.excludes)]
         parts.append(_COUNT.pack(len(table)))
@@ -74,7 +81,8 @@ class Manifest:
             tails[number] += _PLACE.pack(table.offsets[number], table.rests[number])
         for number in np.flatnonzero(table.kinds == Kind.LINK).tolist():
             tails[number] += _text(table.targets.get(number, b""))
-        records, size = fixed.tobytes(), _ENTRY.itemsize
+        records = fixed.tobytes()
+        size = _ENTRY.itemsize
         parts += (records[n * size : (n + 1) * size] + tail for n, tail in enumerate(tails))
         return b"".join([*parts, bytes([_ADDED_LATER] * self.added_later)])
 
@@ -90,7 +98,9 @@ def _shared_start(before: bytes, name: bytes) -> int:
 
 def unpack_manifest(packed: bytes, folder: bool, version: int = 1) -> Manifest:
     reader = _Reader(packed)
-    code, package, folder_name = reader.string(), reader.string(), reader.text()
+    code = reader.string()
+    package = reader.string()
+    folder_name = reader.text()
     asked, (percent, span) = reader.string(), _RECIPE.unpack(reader.take(_RECIPE.size))
     excludes = tuple(reader.text() for _ in range(reader.count(MAX_GLOBS)))
     _require(globs_fit(excludes))
@@ -102,15 +112,23 @@ def unpack_manifest(packed: bytes, folder: bool, version: int = 1) -> Manifest:
         _check_folder(entries)
     else:
         _require(len(entries) == 1 and entries[0].has_content)
-    flags, recipe = packed[reader.at : reader.at + 1], Recipe(asked, percent, span, excludes)
+    flags = packed[reader.at : reader.at + 1]
+    recipe = Recipe(asked, percent, span, excludes)
     return Manifest(code, package, entries, folder_name, recipe, bool(sum(flags) & _ADDED_LATER))
 
 
 def _unpack_entries(reader: "_Reader", version: int) -> EntryTable:
     """A million entries pass through this loop, so all that can be is done in columns after it."""
-    count, packed, size = reader.count(MAX_ENTRIES), reader.packed, _ENTRY.itemsize
-    starts, names, targets, places = [], [], {}, np.zeros((2, count), np.int64)
-    at, name, names_size = reader.at, b"", 0
+    count = reader.count(MAX_ENTRIES)
+    packed = reader.packed
+    size = _ENTRY.itemsize
+    starts = []
+    names = []
+    targets = {}
+    places = np.zeros((2, count), np.int64)
+    at = reader.at
+    name = b""
+    names_size = 0
     for number in range(count):
         kind, shared, suffix_size = _NAME_FIELDS.unpack_from(packed, at)
         starts.append(at)
@@ -133,7 +151,8 @@ def _unpack_entries(reader: "_Reader", version: int) -> EntryTable:
     kinds, modes, seconds, nanoseconds, sizes, shared_sizes, suffix_sizes = (
         fixed[field].astype(np.int64) for field in (_ENTRY.names or ())[:7]
     )
-    lengths, is_piece = np.array(list(map(len, names))), kinds == _PIECE
+    lengths = np.array(list(map(len, names)))
+    is_piece = kinds == _PIECE
     kinds[is_piece & (version > 1)] = Kind.FILE
     sound = (kinds <= Kind.STREAM) & (modes <= 0o7777) & (nanoseconds < 10**9)
     sound &= (lengths == shared_sizes + suffix_sizes) & (lengths <= MAX_NAME)
@@ -195,7 +214,8 @@ def _malformed() -> FormatError:
 
 class _Reader:
     def __init__(self, packed: bytes) -> None:
-        self.packed, self.at = packed, 0
+        self.packed = packed
+        self.at = 0
 
     def take(self, size: int) -> bytes:
         self.at += size

@@ -71,7 +71,8 @@ def _strongest(blocks: int, block_size: int, allowed: float, most: int) -> tuple
         # and the padding of the last block are allowed for at their usual most.
         return Geometry(block_size, blocks, blocks, parity_blocks, 512, False).length + block_size
 
-    low, high = 0, int(allowed) // block_size
+    low = 0
+    high = int(allowed) // block_size
     while low < high:
         middle = (low + high + 1) // 2
         low, high = (middle, high) if added(middle) <= allowed else (low, middle - 1)

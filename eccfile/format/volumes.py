@@ -79,9 +79,11 @@ class Shares(NamedTuple):
 
 @lru_cache(maxsize=16)
 def shares_of(geometry: Geometry, count: int) -> Shares:
-    size, stripes = geometry.block_size, geometry.stripes
+    size = geometry.block_size
+    stripes = geometry.stripes
     # The cuts go through the full rows, so that each stripe has its blocks spread evenly.
-    data_cells, first = geometry.data_rows * stripes, 0
+    data_cells = geometry.data_rows * stripes
+    first = 0
     if not geometry.holds_data:
         first = data_cells
     cells = first + (geometry.rows * stripes - first) * np.arange(count + 1) // count
@@ -89,13 +91,15 @@ def shares_of(geometry: Geometry, count: int) -> Shares:
     piece_cuts = geometry.catalog.blocks * np.arange(count + 1) // count
     parts = [(at, blocks, size, block_cuts) for blocks, at in geometry.runs]
     parts += [(each.pieces_at, each.pieces, PIECE_SIZE, piece_cuts) for each in geometry.islands]
-    extents, lengths = [], [LABEL_SIZE] * count
+    extents = []
+    lengths = [LABEL_SIZE] * count
     for at, numbers, unit, cuts in sorted(parts, key=lambda part: part[0]):
         for volume, (low, high) in enumerate(
             pairwise(cuts.clip(numbers.start, numbers.stop).tolist())
         ):
             if low < high:
-                start, length = ceiling(lengths[volume], unit) * unit, (high - low) * unit
+                start = ceiling(lengths[volume], unit) * unit
+                length = (high - low) * unit
                 extents.append((at + (low - numbers.start) * unit, length, volume, start))
                 lengths[volume] = start + length
     ends = [ceiling(length + LABEL_SIZE, size) * size for length in lengths]
@@ -113,7 +117,8 @@ def may_be_lost(headers: Iterable[Header], count: int) -> int:
     """How many volumes may be lost, if nothing else is damaged."""
 
     def of_span(header: Header) -> int:
-        geometry, catalog = header.geometry, header.geometry.catalog
+        geometry = header.geometry
+        catalog = header.geometry.catalog
         most = catalog.parity_rows // ceiling(catalog.rows, count)
         if not (geometry.holds_data and geometry.blocks):
             return most

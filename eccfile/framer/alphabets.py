@@ -51,7 +51,8 @@ class Planes:
 
     def unpack(self, rows: Bytes, places: Sequence[int] | Integers) -> Symbols:
         """Return a row of symbols for each place. Damage can make them too large for the field."""
-        first, ends = self.first[places], self.first[1:][places]
+        first = self.first[places]
+        ends = self.first[1:][places]
         symbols: Symbols = np.unpackbits(rows[first], axis=1).astype(self.field.dtype, copy=False)
         for bit in range(1, self.check_bits):
             has = first + bit < ends
@@ -60,7 +61,8 @@ class Planes:
         return symbols
 
     def pack(self, symbols: Symbols, rows: Bytes, places: Sequence[int] | Integers) -> None:
-        first, ends = self.first[places], self.first[1:][places]
+        first = self.first[places]
+        ends = self.first[1:][places]
         for bit in range(self.check_bits):
             has = first + bit < ends
             plane = symbols if self.field.q == 2 else symbols[has] & self.field.dtype(1 << bit)
@@ -89,7 +91,8 @@ class BinaryPlanes(Planes):
 
         def apply(rows: Bytes, out: Bytes) -> None:
             for tile in tiles(rows, 4 * _TILE, 8192):
-                part, results = rows[:, tile], out[:, tile]
+                part = rows[:, tile]
+                results = out[:, tile]
                 views = [bitarray(buffer=part[row].data) for row in inputs]
                 for row, chosen in zip(outputs, terms, strict=True):
                     results[row] = part[inputs[chosen[0]]] if chosen else 0

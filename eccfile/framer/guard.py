@@ -21,15 +21,19 @@ class GuardedCode(StripeCode):
     """
 
     def __init__(self, inner: StripeCode, name: str, *, recheck: bool) -> None:
-        self._inner, self._name, self._recheck = inner, name, recheck
-        self.data_rows, self.parity_rows = inner.data_rows, inner.parity_rows
+        self._inner = inner
+        self._name = name
+        self._recheck = recheck
+        self.data_rows = inner.data_rows
+        self.parity_rows = inner.parity_rows
 
     def encode_rows(self, rows: Bytes) -> None:
         if not self._recheck:
             with self._calling("encode_rows"):
                 self._inner.encode_rows(rows)
             return
-        k, step = self.data_rows, max(64, _CHECKED_AT_ONCE // len(rows) // 64 * 64)
+        k = self.data_rows
+        step = max(64, _CHECKED_AT_ONCE // len(rows) // 64 * 64)
         for number, (start, stop) in enumerate(ranges.cut([0, rows.shape[1]], step)):
             part = rows[:, start:stop]
             trial = part.copy()

@@ -38,7 +38,8 @@ class LinearRows(StripeCode):
             raise UsageError(
                 f"this code cannot protect a file: {why}; choose a code of distance 2 or more"
             )
-        self._code, self._decoder = code, code.decoder
+        self._code = code
+        self._decoder = code.decoder
         # Rows hold the information places first. `_order` maps a position in that order to the
         # code's own place, and `_ours` maps back.
         self._order = np.array(information + checks)
@@ -62,7 +63,8 @@ class LinearRows(StripeCode):
         The check matrix is reduced with the erased columns first. A row that then holds just one
         erased place gives that place.
         """
-        field, count = self._code.field, len(erased)
+        field = self._code.field
+        count = len(erased)
         known = np.delete(np.arange(self._code.n), erased).tolist()
         check = self._code.standard_check[:, self._order[[*erased, *known]]]
         reduced, pivots = row_reduce(check, field)
@@ -125,7 +127,9 @@ class LinearRows(StripeCode):
         return np.not_equal(failed, 0)
 
     def _correct(self, rows: Bytes, syndromes: Bytes, erased: list[int]) -> Flags:
-        alphabet, decoder, field = self._alphabet, self._decoder, self._code.field
+        alphabet = self._alphabet
+        decoder = self._decoder
+        field = self._code.field
         plain = not erased and decoder.radius is None and field.p == 2
         if plain and self._leaders:
             return self._correct_by_masks(rows, syndromes)

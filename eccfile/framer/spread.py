@@ -25,8 +25,10 @@ class SpreadCode(StripeCode):
     """
 
     def __init__(self, inner: StripeCode, threads: int) -> None:
-        self._inner, self._threads = inner, threads
-        self.data_rows, self.parity_rows = inner.data_rows, inner.parity_rows
+        self._inner = inner
+        self._threads = threads
+        self.data_rows = inner.data_rows
+        self.parity_rows = inner.parity_rows
 
     def encode_rows(self, rows: Bytes) -> None:
         self._each(self._inner.encode_rows, rows)

@@ -11,7 +11,8 @@ _TRIES = 16
 
 
 def try_determinism(code: StripeCode) -> str | None:
-    rows, k = sample_rows(code, _WIDTH), code.data_rows
+    rows = sample_rows(code, _WIDTH)
+    k = code.data_rows
     again = np.full((len(rows), 2 * _WIDTH), 0xA5, np.uint8)[:, :_WIDTH]
     again[:k] = rows[:k]
     code.encode_rows(again)
@@ -26,7 +27,8 @@ def try_determinism(code: StripeCode) -> str | None:
 
 def try_erasures(code: StripeCode, most: int) -> str | None:
     """Single rows, from first to last, and then random sets of `most`."""
-    sent, random = sample_rows(code, _WIDTH), np.random.default_rng(0)
+    sent = sample_rows(code, _WIDTH)
+    random = np.random.default_rng(0)
     singles = np.unique(np.linspace(0, len(sent) - 1, 4 * _TRIES).astype(int))[:, None].tolist()
     sets = [sorted(random.choice(len(sent), most, replace=False).tolist()) for _ in range(_TRIES)]
     for erased in singles + sets:
@@ -41,7 +43,8 @@ def try_errors(code: StripeCode, distance: int) -> str | None:
     """Rows of garbage and erased rows, in each mix that the distance allows."""
     if distance > code.parity_rows + 1:
         return f"it claims the distance {distance}, which {code.parity_rows} checks cannot give"
-    sent, random = sample_rows(code, _WIDTH), np.random.default_rng(0)
+    sent = sample_rows(code, _WIDTH)
+    random = np.random.default_rng(0)
     for erasures in np.linspace(0, distance - 1, _TRIES).astype(int).tolist():
         errors = (distance - 1 - erasures) // 2 * code.corrects_errors
         first = int(random.integers(code.data_rows))  # one data row is always among them
@@ -58,7 +61,8 @@ def try_errors(code: StripeCode, distance: int) -> str | None:
 
 def try_running_sums(code: StripeCode, sums: RunningSums) -> str | None:
     """In groups of each size, the sums must give the code's own parity, and restore a lost row."""
-    k, m = code.data_rows, code.parity_rows
+    k = code.data_rows
+    m = code.parity_rows
     rows = np.random.default_rng(0).integers(0, 256, (k + m, 128), np.uint8)
     code.encode_rows(rows)
     for group in sums.group_sizes:

@@ -23,8 +23,10 @@ class WordRows(StripeCode):
     """Data rows are stored unchanged, so this looks for k places that can hold any data."""
 
     def __init__(self, code: AdaptedWordCode) -> None:
-        self._code, self._alphabet = code, Planes(code.field, code.k, code.n)
-        self.data_rows, self.parity_rows = code.k, code.n - code.k
+        self._code = code
+        self._alphabet = Planes(code.field, code.k, code.n)
+        self.data_rows = code.k
+        self.parity_rows = code.n - code.k
         self._table: Symbols | None = None
         if code.k <= _LISTED_BITS:
             words = all_codewords(code)
@@ -44,7 +46,8 @@ class WordRows(StripeCode):
         self._ours = np.argsort(self._order)
 
     def encode_rows(self, rows: Bytes) -> None:
-        k, n = self._code.k, self._code.n
+        k = self._code.k
+        n = self._code.n
         for part in (rows[:, tile] for tile in tiles(rows)):
             words = self._words_with(self._alphabet.unpack(part, range(k)))
             self._alphabet.pack(words[self._order[k:]], part, range(k, n))

@@ -172,7 +172,8 @@ def mend(found: Bytes, lengths: Integers, expected: Checksums) -> tuple[Bytes, F
     """
     import numpy as np
 
-    out, mended = np.empty((len(found), found.shape[1] - 1), np.uint8), np.zeros(len(found), bool)
+    out = np.empty((len(found), found.shape[1] - 1), np.uint8)
+    mended = np.zeros(len(found), bool)
     _run("mend", found, out, _integers(lengths), expected, mended)
     return out, mended
 

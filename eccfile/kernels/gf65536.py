@@ -22,7 +22,8 @@ def _powers(modulus: int) -> Words:
     powers = np.ones(1, np.uint32)
     while len(powers) < ORDER:
         # Multiplying by the next power is linear, so two tables of a byte each do it.
-        value, table = int(powers[-1]), [np.zeros(1, np.uint32), np.zeros(1, np.uint32)]
+        value = int(powers[-1])
+        table = [np.zeros(1, np.uint32), np.zeros(1, np.uint32)]
         for bit in range(16):
             value = value << 1 ^ (modulus if value >> 15 else 0)
             table[bit // 8] = np.append(table[bit // 8], table[bit // 8] ^ np.uint32(value))
@@ -57,7 +58,8 @@ times = tables_of(MODULUS).times
 def _points() -> Words:
     """The span of Cantor's basis: b[0] = 1, and b[i] is the even root of y^2 + y = b[i - 1]."""
     even = np.arange(0, ORDER, 2, dtype=np.uint16)
-    images, points = times(even, even) ^ even, np.array([0, 1], np.uint16)
+    images = times(even, even) ^ even
+    points = np.array([0, 1], np.uint16)
     while len(points) <= ORDER:
         points = np.append(points, points ^ even[np.argmax(images == points[len(points) // 2])])
     return points

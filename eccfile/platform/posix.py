@@ -197,7 +197,8 @@ def read_at(descriptor: int, offset: int, out: memoryview) -> int:
 def write_at(descriptor: int, offset: int, data: memoryview) -> None:
     while len(data):
         count = os.pwrite(descriptor, data, offset)
-        data, offset = data[count:], offset + count
+        data = data[count:]
+        offset = offset + count
 
 
 def size_of(descriptor: int) -> int | None:

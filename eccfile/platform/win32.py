@@ -68,7 +68,8 @@ _kernel = ctypes.WinDLL("kernel32", use_last_error=True)
 
 def _function(name: str, *arguments: Any, result: Any = wintypes.BOOL) -> Any:
     function = getattr(_kernel, name)
-    function.argtypes, function.restype = arguments, result
+    function.argtypes = arguments
+    function.restype = result
     return function
 
 
@@ -165,8 +166,10 @@ def move(path: str, new_path: str, *, replace: bool) -> None:
 def move_over_open_file(path: str, new_path: str) -> None:
     """Replace a file in one step although it is open. That takes NTFS and Windows 10."""
     name = new_path.encode("utf-16-le", "surrogatepass")
-    replace_as_posix_does, word = 0x3, ctypes.sizeof(_HANDLE)
-    flags, root = replace_as_posix_does.to_bytes(word, "little"), bytes(word)
+    replace_as_posix_does = 0x3
+    word = ctypes.sizeof(_HANDLE)
+    flags = replace_as_posix_does.to_bytes(word, "little")
+    root = bytes(word)
     info = flags + root + len(name).to_bytes(4, "little") + name + bytes(8)
     with opened(path, DELETE) as handle:
         check(_set_info(handle, _RENAME_INFO_EX, info, len(info)))
@@ -189,6 +192,7 @@ def physical_memory() -> int:
 
 
 def working_set() -> int:
-    counters, this_process = _MemoryCounters(), _INVALID
+    counters = _MemoryCounters()
+    this_process = _INVALID
     check(_memory_counters(this_process, ctypes.byref(counters), ctypes.sizeof(counters)))
     return int(counters.sizes[1])

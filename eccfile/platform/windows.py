@@ -156,8 +156,10 @@ def is_seekable(stream: BinaryIO) -> bool:
 
 
 def read_at(descriptor: int, offset: int, out: memoryview) -> int:
-    out, count = out[:_LARGEST_TRANSFER], ctypes.c_uint32()
-    buffer, place = (ctypes.c_char * len(out)).from_buffer(out), win32.Overlapped(offset=offset)
+    out = out[:_LARGEST_TRANSFER]
+    count = ctypes.c_uint32()
+    buffer = (ctypes.c_char * len(out)).from_buffer(out)
+    place = win32.Overlapped(offset=offset)
     handle = msvcrt.get_osfhandle(descriptor)
     if not win32.read_file(handle, buffer, len(out), ctypes.byref(count), ctypes.byref(place)):
         win32.check(ctypes.get_last_error() == win32.END_OF_FILE)
@@ -165,12 +167,14 @@ def read_at(descriptor: int, offset: int, out: memoryview) -> int:
 
 
 def write_at(descriptor: int, offset: int, data: memoryview) -> None:
-    handle, count = msvcrt.get_osfhandle(descriptor), ctypes.c_uint32()
+    handle = msvcrt.get_osfhandle(descriptor)
+    count = ctypes.c_uint32()
     while len(part := data[:_LARGEST_TRANSFER]):
         buffer = bytes(part) if part.readonly else (ctypes.c_char * len(part)).from_buffer(part)
         place = ctypes.byref(win32.Overlapped(offset=offset))
         win32.check(win32.write_file(handle, buffer, len(part), ctypes.byref(count), place))
-        data, offset = data[count.value :], offset + count.value
+        data = data[count.value :]
+        offset = offset + count.value
 
 
 def size_of(descriptor: int) -> int | None:
@@ -186,7 +190,8 @@ def sync_file(descriptor: int) -> None:
 
 
 def set_attributes(descriptor: int, mode: int, mtime_ns: int) -> bool:
-    handle, written = msvcrt.get_osfhandle(descriptor), mtime_ns // 100 + win32.UNIX_EPOCH
+    handle = msvcrt.get_osfhandle(descriptor)
+    written = mtime_ns // 100 + win32.UNIX_EPOCH
     with contextlib.suppress(OSError):
         win32.set_read_only(handle, not mode & stat.S_IWUSR)
     with contextlib.suppress(OSError):

@@ -68,7 +68,8 @@ class Folder(BaseFolder):
 
     def __init__(self, root: bytes, below: bytes = b"") -> None:
         """Open `root`, which may lead through links, and then the path `below`, which may not."""
-        self._path, self._handles = root or b".", list[int]()
+        self._path = root or b"."
+        self._handles = list[int]()
         if not stat.S_ISDIR(path.status(self._path, follow=True).st_mode):
             raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
         try:
@@ -79,7 +80,8 @@ class Folder(BaseFolder):
             raise
 
     def _enter(self, part: bytes) -> None:
-        native, flags = self._native(part), win32.ANY_KIND | win32.NOT_FOLLOWING
+        native = self._native(part)
+        flags = win32.ANY_KIND | win32.NOT_FOLLOWING
         access = win32.LIST | win32.READ_ATTRIBUTES
         self._handles.append(
             win32.open_handle(native, access, flags, share=win32.SHARE_NO_DELETING)
@@ -117,7 +119,8 @@ class Folder(BaseFolder):
 
     def open_to_write(self, name: bytes) -> int:
         """Archives are often made read-only. A file that is open stays writable after that."""
-        whole, access = path.join(self._path, name), win32.READ | win32.WRITE
+        whole = path.join(self._path, name)
+        access = win32.READ | win32.WRITE
         with contextlib.suppress(PermissionError):
             return open_file(whole, access)
         with made_writable(self._native(name)):
@@ -128,7 +131,8 @@ class Folder(BaseFolder):
         return self.create_named(name, mode), name
 
     def create_named(self, name: bytes, mode: int) -> int:
-        access, flags = win32.READ | win32.WRITE, win32.NORMAL | win32.NOT_FOLLOWING
+        access = win32.READ | win32.WRITE
+        flags = win32.NORMAL | win32.NOT_FOLLOWING
         return descriptor_of(
             win32.open_handle(self._native(name), access, flags, how=win32.CREATE_NEW)
         )
@@ -137,7 +141,8 @@ class Folder(BaseFolder):
         os.link(self._native(name), self._native(new_name))
 
     def rename(self, name: bytes, new_name: bytes, into: "Folder | None" = None) -> None:
-        old, new = self._native(name), (into or self)._native(new_name)
+        old = self._native(name)
+        new = (into or self)._native(new_name)
         try:
             _patiently(lambda: win32.move(old, new, replace=True))
         except PermissionError:

@@ -46,7 +46,8 @@ def encode_span(
         checksums = reader.checksum.of_blocks(rows, layout.block_size)
         reader.expected[firsts[:, None] + np.arange(checksums.shape[1])] = checksums
         if checksums.shape[1] == layout.stripes:  # The rows lie end to end, so one write will do.
-            firsts, rows = firsts[:1], rows.reshape(1, -1)
+            firsts = firsts[:1]
+            rows = rows.reshape(1, -1)
         for first, row in zip(firsts.tolist(), rows, strict=True):
             store(first, row)
 
@@ -58,7 +59,8 @@ def encode_span(
         _encode_bands(layout, reader, code, keep_parity, work)
         return
     # The checksums take their memory only as they are filled in.
-    stripes, waiting = (0, layout.stripes), PARITY_MEMORY * streamed + reader.expected.nbytes
+    stripes = (0, layout.stripes)
+    waiting = PARITY_MEMORY * streamed + reader.expected.nbytes
     passes = plan_passes(layout, sums, stripes, work.memory.room(waiting))
     if len(passes.stripes) > 1:  # The data cannot be read straight into its place.
         passes = plan_passes(layout, sums, stripes, work.memory.room(waiting + work.chunk_memory))
@@ -76,7 +78,8 @@ def _encode_bands(
     work: Work,
 ) -> None:
     """Read the data again band by band, for its parity. It must read as it did before."""
-    k, size = layout.data_rows, layout.block_size
+    k = layout.data_rows
+    size = layout.block_size
     bands = work.bands(layout.rows, size, layout.stripes)
     code = SpreadCode(code, bands.threads)
 

@@ -19,7 +19,8 @@ def entry_of_source(source: Source) -> Entry:
     """What a lone file is now, without its digest."""
     if not (source.stat and source.stat.is_file):
         return Entry(Kind.STREAM)
-    name, mode = os.fsencode(system.path.basename(source.name)), stat.S_IMODE(source.stat.mode)
+    name = os.fsencode(system.path.basename(source.name))
+    mode = stat.S_IMODE(source.stat.mode)
     return Entry(Kind.FILE, name, mode, source.stat.mtime_ns, source.size)
 
 
@@ -48,7 +49,8 @@ def _spans_of(
     source: Source, protection: Protection, span_size: int, offset: int = 0
 ) -> Iterator[tuple[EntryTable, SpanCode, bool]]:
     """Yield the entry and the code of each span from an offset on, and whether it is the last."""
-    entry, last = entry_of_source(source), False
+    entry = entry_of_source(source)
+    last = False
     while not last:
         left = source.reach(offset + span_size + span_size // 2 + 1) - offset
         size = next_span(left, span_size)

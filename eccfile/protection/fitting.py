@@ -59,12 +59,14 @@ class Sizes:
     ) -> Protection:
         def added(percent: float) -> int:
             spans = forecast(asked.with_percent(percent))
-            cutting, data = self._cutting(spans), size * spans[0].holds_data
+            cutting = self._cutting(spans)
+            data = size * spans[0].holds_data
             if cutting:
                 return int(volume_sizes(spans, cutting.count).sum()) - data
             return sum(span.length for span in spans) - data
 
-        low, high = (LEAST_PERCENT, added(LEAST_PERCENT)), None
+        low = (LEAST_PERCENT, added(LEAST_PERCENT))
+        high = None
         if low[1] > limit:
             raise UsageError(
                 f"--parity-size {format_size(limit)} is too little for this data: the least parity "

@@ -34,7 +34,8 @@ class LeftOut:
         """Note what a new listing shows. `to_read` are the names that are sure to be opened."""
         if b"" in tree.unreadable:
             raise tree.errors()[0]
-        self._root, times = system.path.join(tree.root, b""), tree.stats.columns["ctime_ns"]
+        self._root = system.path.join(tree.root, b"")
+        times = tree.stats.columns["ctime_ns"]
         files = tree.stats.are(stat.S_IFREG)
         if self._latest_change is None:
             self._latest_change = int(times.max(initial=0))
@@ -79,7 +80,8 @@ class LeftOut:
                     raise
 
     def _take(self, error: StorageError) -> bool:
-        path, busy = os.fsencode(error.filename or ""), isinstance(error, InputChangedError)
+        path = os.fsencode(error.filename or "")
+        busy = isinstance(error, InputChangedError)
         if not (self._root and path.startswith(self._root) and (busy or error.action == "read")):
             return False
         if (name := path.removeprefix(self._root)) in self.failures or not name:

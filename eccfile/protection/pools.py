@@ -75,14 +75,16 @@ def _deal_pool(
     own = sizes[rows]
     # An entry with a long name counts as several.
     counts = name_sizes[rows] * _MOST_ENTRIES // _MOST_NAME_BYTES + 1
-    total, entries = int(own.sum()), int(counts.sum())
+    total = int(own.sum())
+    entries = int(counts.sum())
     spans = max(ceiling(total, span_limit), ceiling(entries, _MOST_ENTRIES))
     if spans <= 1:
         return [Hand.of_whole(rows, sizes)]
     small = largest_small_file(total // spans)
     piece = max(total // spans // _PIECES, min(_SMALL_PIECE, small))
     # Each span is (its weight so far, its number). One that has too many entries is left out.
-    lightest, held = [(0, span) for span in range(spans)], [0] * spans
+    lightest = [(0, span) for span in range(spans)]
+    held = [0] * spans
     runs: list[list[tuple[int, int]]] = [[] for _ in range(spans)]
     pieces: list[list[tuple[int, int, int]]] = [[] for _ in range(spans)]
 

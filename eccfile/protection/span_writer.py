@@ -56,13 +56,18 @@ class Style(NamedTuple):
         self, entries: EntryTable, code: SpanCode, added_later: bool = False
     ) -> tuple[Manifest, Geometry]:
         """Describe the span for these entries. Their digests make no difference to its sizes."""
-        name, recipe, stripes = self.folder_name or b"", self.recipe or Recipe(), code.code.stripes
+        name = self.folder_name or b""
+        recipe = self.recipe or Recipe()
+        stripes = code.code.stripes
         manifest = Manifest(
             code.code.definition, code.code.package, entries, name, recipe, added_later
         )
         return manifest, Geometry(
-            *(code.block_size, count_blocks(entries.sizes, code.block_size)),
-            *(stripes.data_rows, stripes.parity_rows, len(manifest.pack(self.version))),
+            block_size=code.block_size,
+            data_blocks=count_blocks(entries.sizes, code.block_size),
+            data_rows=stripes.data_rows,
+            parity_rows=stripes.parity_rows,
+            manifest_size=len(manifest.pack(self.version)),
             holds_data=self.recipe is None,
         )
 
@@ -85,11 +90,14 @@ class SpanWriter:
         style: Style = CONTAINER,
         after: Written | None = None,
     ) -> None:
-        self._output, self._work, self._style = output, work, style
+        self._output = output
+        self._work = work
+        self._style = style
         self._hashers: dict[bytes, Hasher] = {}
         self._spool = Spool("parity", PARITY_MEMORY)
         self._header = replace(after.last_header, last=False) if after else None
-        self._code, self._longest = "", 0
+        self._code = ""
+        self._longest = 0
         #: The bytes of data in the spans so far.
         self.size = after.size if after else 0
         work.begin("protecting" if style.recipe else "encoding", total)
@@ -114,7 +122,8 @@ class SpanWriter:
         manifest, geometry = self._style.lay_out(entries, code, added_later)
         if isinstance(self._output, VolumeOutput):
             self._output.begin_span(end_position(self._header), geometry)
-        catalog, sizes = Catalog(geometry), entries.sizes.tolist()
+        catalog = Catalog(geometry)
+        sizes = entries.sizes.tolist()
         stored = self._spool, [Run(range(geometry.data_blocks, geometry.blocks), 0)], 0
         locations = locate_blocks(geometry, stored, sizes, sources, entries.offsets.tolist())
         reader = BlockReader(locations, CRC64, catalog.checksums)
@@ -127,7 +136,12 @@ class SpanWriter:
             sizes, code.block_size, new_hasher, earlier, continued, self._work.jobs
         )
         encode_span(
-            *(geometry, reader, digests, stripes, self._store(geometry), self._work),
+            layout=geometry,
+            reader=reader,
+            digests=digests,
+            code=stripes,
+            store=self._store(geometry),
+            work=self._work,
             copy_data=geometry.holds_data and self._output.seekable,
             streamed=geometry.holds_data and not self._output.seekable,
         )
@@ -141,12 +155,14 @@ class SpanWriter:
         hashed = np.isin(entries.kinds, [Kind.FILE, Kind.STREAM])
         hashed[list(known)] = False
         entries = replace(entries, digests=np.where(hashed[:, None], found, entries.digests))
-        manifest, folder = replace(manifest, entries=entries), self._style.folder_name is not None
+        manifest = replace(manifest, entries=entries)
+        folder = self._style.folder_name is not None
         header = first_header(
             catalog, manifest, fingerprint(stripes), folder=folder, version=self._style.version
         )
         if header.size >= self._longest:
-            self._longest, self._code = header.size, code.code.spec
+            self._longest = header.size
+            self._code = code.code.spec
         self.copy(header, catalog, None if self._output.seekable else reader, last=last)
         return entries
 
@@ -165,7 +181,8 @@ class SpanWriter:
     def finish(self) -> Written:
         """Describe what has been written, so that the caller can commit the output at its end."""
         assert self._header is not None
-        output, written = self._output, Written(self._header, self.size, self._code)
+        output = self._output
+        written = Written(self._header, self.size, self._code)
         if not (isinstance(output, VolumeOutput) and self._header.last):
             return written
         return written._replace(
@@ -174,7 +191,8 @@ class SpanWriter:
 
     def _store(self, geometry: Geometry) -> Callable[[int, Bytes], None]:
         """Make a function that writes a run of blocks, or keeps it for later in a stream."""
-        size, position = geometry.block_size, end_position(self._header)
+        size = geometry.block_size
+        position = end_position(self._header)
         firsts = [run.blocks.start for run in geometry.runs]
 
         def to_output(first: int, data: Bytes) -> None:
@@ -182,7 +200,8 @@ class SpanWriter:
                 blocks, start = geometry.runs[bisect_right(firsts, first) - 1]
                 part = data[: (blocks.stop - first) * size]
                 self._output.write(position + start + (first - blocks.start) * size, part)
-                first, data = blocks.stop, data[len(part) :]
+                first = blocks.stop
+                data = data[len(part) :]
 
         def to_spool(first: int, data: Bytes) -> None:
             self._spool.write((first - geometry.data_blocks) * size, data)

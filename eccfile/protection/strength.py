@@ -41,7 +41,8 @@ class Folder:
     """The size of each name in a folder."""
 
     def __init__(self, sizes: Integers) -> None:
-        self.sizes, self._ends = sizes, np.append(0, np.cumsum(sizes))
+        self.sizes = sizes
+        self._ends = np.append(0, np.cumsum(sizes))
         self.total = int(self._ends[-1])
         #: The bytes that a promise is a share of.
         self.pooled = self.total if self.total <= POOL_SIZE else POOL_SIZE // 2
@@ -65,11 +66,13 @@ class Folder:
 
         That holds for any run of names, and for all but the unluckiest choice of single files.
         """
-        padded, asked = load.padded, percent / 100
+        padded = load.padded
+        asked = percent / 100
         total = int(padded.sum())
         if not total:
             return 0
-        here, overall = padded / total, self.sizes[load.rows] / self.total
+        here = padded / total
+        overall = self.sizes[load.rows] / self.total
         spread = max(0.0, float(here @ (here - 2 * overall)) + self._squares)
         spread += (total > _ROWS * load.block_size) / _ROWS
         unlucky = share + _DEVIATIONS * math.sqrt(max(0.0, share * (1 - share)) * spread)
@@ -117,7 +120,8 @@ def safe_losses(folder: Folder, spans: Sequence[Coded]) -> list[int]:
     def safe(span: Coded) -> int:
         if span.is_wholly_restorable:
             return folder.total
-        run, padded = folder.longest_safe_run(span.load, span.parity), int(span.load.padded.sum())
+        run = folder.longest_safe_run(span.load, span.parity)
+        padded = int(span.load.padded.sum())
         if span.added_later:
             return min(run, span.parity * added // padded)
         return min(run, math.ceil(_SAFE * span.parity * folder.total / padded))

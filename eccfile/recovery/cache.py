@@ -1,6 +1,6 @@
 """Keeps the results of spans in scratch space, so that writing need not recover them again."""
 
-from collections.abc import Container
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ _BYTES_FOR_A_BLOCK = 32
 
 class _Kept(NamedTuple):
     verified: list[bool]
-    unverifiable: Container[int]
+    unverifiable: Collection[int]
     #: For each batch of blocks: where its numbers and its part of the table lie in the spool.
     batches: list[tuple[int, int, int]]
 
@@ -36,7 +36,8 @@ class RecoveryCache:
 
     def keep(self, number: int, result: SpanResult) -> None:
         """Store the result of a span, unless there is no room or it cannot be relied on later."""
-        table, locations = result.table, result.table.locations
+        table = result.table
+        locations = result.table.locations
         unusual = ~table.good() | table.needs_writing()
         size = locations.patches.stored + int(unusual.sum()) * _BYTES_FOR_A_BLOCK
         # Copies are opened anew for each pass, and a failing disk may answer differently next time.
@@ -54,7 +55,9 @@ class RecoveryCache:
                 start = self._spool.append(blocks.view(np.uint8))
                 batches.append((start, self._spool.append(table.save(blocks)), self._spool.size))
         except StorageError:  # Decoding needs the space more.
-            self._spool, self._kept, self._given_up = Spool("recovered spans", _MEMORY), {}, True
+            self._spool = Spool("recovered spans", _MEMORY)
+            self._kept = {}
+            self._given_up = True
         else:
             verified = list(result.verified)
             self._kept[number] = _Kept(verified, result.unverifiable, batches)

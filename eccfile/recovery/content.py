@@ -12,7 +12,8 @@ class RecoveredFile(Source):
     """Reads the part of a file that one span holds. Offsets count from the start of the file."""
 
     def __init__(self, name: str, result: SpanResult, number: int) -> None:
-        self._start, self._first = result.inputs.offsets[number], result.first_blocks[number]
+        self._start = result.inputs.offsets[number]
+        self._first = result.first_blocks[number]
         self._locations = result.table.locations
         super().__init__(name, self._start + result.inputs.sizes[number])
 
@@ -23,7 +24,8 @@ class RecoveredFile(Source):
     def _gather_quickly(
         self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
     ) -> int:
-        size, offsets = self._locations.block_size, offsets - self._start
+        size = self._locations.block_size
+        offsets = offsets - self._start
         runs = np.stack([offsets // size, (offsets + lengths + size - 1) // size], axis=1)
         data = self._locations.read_each(self._first + ranges.members(runs)).reshape(-1)
         counts = runs[:, 1] - runs[:, 0]

@@ -25,9 +25,13 @@ class CopyBlocks:
     """One span's blocks as they lie in another copy. Its sources are added to the table's."""
 
     def __init__(self, copy: OtherCopy, table: BlockTable) -> None:
-        self._table, self._shifts, self._elsewhere = table, {0, copy.shift}, copy.elsewhere
-        sources, indexes = table.locations.sources, dict[Source, int]()
-        homes, absent = [], Absent("")
+        self._table = table
+        self._shifts = {0, copy.shift}
+        self._elsewhere = copy.elsewhere
+        sources = table.locations.sources
+        indexes = dict[Source, int]()
+        homes = []
+        absent = Absent("")
         for first, size, index, offset in table.locations.homes.tolist():
             other = copy.counterpart(index) or absent
             if other not in indexes:
@@ -35,12 +39,14 @@ class CopyBlocks:
                 sources.append(other)
             homes.append(ExpectedRange(first, size, indexes[other], offset))
         self._regions = [Region(index, 0, other.reach(None)) for other, index in indexes.items()]
-        count, block_size = table.locations.count, table.locations.block_size
+        count = table.locations.count
+        block_size = table.locations.block_size
         self.locations = BlockLocations(count, block_size, sources, homes)
 
     def is_related(self) -> bool:
         """Find out from samples whether the copy has any block of this span."""
-        table, firsts = self._table, self.locations.homes[:64, 0]
+        table = self._table
+        firsts = self.locations.homes[:64, 0]
         # Zeros are in every file, so they show nothing.
         telling = table.has_checksum & (table.expected != table.zeros_checksum)
         there = BlockTable(self.locations, table.checksum, table.expected, telling)
@@ -50,7 +56,8 @@ class CopyBlocks:
 
     def give_blocks(self, work: Work) -> int:
         """Give the table the wanted blocks that the copy has, and return how many those were."""
-        table, locations = self._table, self.locations
+        table = self._table
+        locations = self.locations
         there = BlockTable(locations, table.checksum, table.expected, table.wanted())
         for shift in self._shifts:
             for blocks in locations.batches(there.wanted()):
@@ -63,7 +70,8 @@ class CopyBlocks:
 
     def search_elsewhere(self, lacking: Sequence[int], work: Work) -> Iterator[int]:
         """Search the rest of the copy for these files, and yield how many blocks each step gave."""
-        table, locations = self._table, self.locations
+        table = self._table
+        locations = self.locations
         # The files that are being repaired cannot be their own copy.
         homes = (locations.sources[index] for index in set(table.locations.homes[:, 2].tolist()))
         own = {source.stat.inode for source in homes if source.stat}
@@ -83,7 +91,8 @@ class CopyBlocks:
             yield self._hand_over(there)
 
     def _hand_over(self, there: BlockTable) -> int:
-        table, locations = self._table, self.locations
+        table = self._table
+        locations = self.locations
         found = np.flatnonzero(there.good())
         source = locations.source[found].astype(np.int64)
         table.borrow(found, source, locations.position[found], Origin.OTHER_COPY)
@@ -98,11 +107,15 @@ class CopyBlocks:
 
 def in_steps(stretches: Iterable[Stretch]) -> Iterator[list[Stretch]]:
     """Group stretches into the steps of a search."""
-    step, size, limit = [], 0, _FIRST_STEP
+    step = []
+    size = 0
+    limit = _FIRST_STEP
     for stretch in stretches:
         step.append(stretch)
         if (size := size + max(stretch.stop - stretch.start, _SMALLEST_FILE)) >= limit:
             yield step
-            step, size, limit = [], 0, min(2 * limit, _LONGEST_STEP)
+            step = []
+            size = 0
+            limit = min(2 * limit, _LONGEST_STEP)
     if step:
         yield step

@@ -44,7 +44,8 @@ def solve_in_passes(
 
     Returns the most check symbols that any stripe needed.
     """
-    bad, most_used = ~table.good(), 0
+    bad = ~table.good()
+    most_used = 0
     blocks = np.flatnonzero(bad)
     blocks = blocks[np.isin(layout.place_of(blocks)[1], stripes)]
     room = work.memory.room(work.chunk_memory + PATCH_MEMORY + 40 * len(blocks))
@@ -67,23 +68,26 @@ class _Solver:
     def __init__(
         self, table: BlockTable, layout: StripeLayout, first: int, parity: Bytes, blocks: Integers
     ) -> None:
-        self._table, self._layout, self._first, self._parity = table, layout, first, parity
+        self._table = table
+        self._layout = layout
+        self._first = first
+        self._parity = parity
         self._cells = parity.reshape(len(parity), -1, layout.block_size)
         rows, stripes = layout.place_of(blocks)
         inside = (stripes >= first) & (stripes < first + self._cells.shape[1])
-        self._blocks, self._stripes = blocks[inside], stripes[inside] - first
+        self._blocks = blocks[inside]
+        self._stripes = stripes[inside] - first
         self._counts = np.bincount(self._stripes, minlength=self._cells.shape[1])
-        order, starts = (
-            np.argsort(self._stripes, kind="stable"),
-            np.cumsum(self._counts) - self._counts,
-        )
+        order = np.argsort(self._stripes, kind="stable")
+        starts = np.cumsum(self._counts) - self._counts
         #: The erased rows of each stripe, and the parity row in which each block will be found.
         self._erased = np.split(rows[inside][order], starts[1:])
         self._slots = np.empty(len(order), np.int64)
         self._slots[order] = np.arange(len(order)) - np.repeat(starts, self._counts)
 
     def subtract_stored_parity(self, bad: Flags, work: Work) -> None:
-        layout, count = self._layout, self._cells.shape[1]
+        layout = self._layout
+        count = self._cells.shape[1]
         firsts = layout.data_blocks + self._first + np.arange(layout.parity_rows) * layout.stripes
         for start, data in self._table.stream(np.stack([firsts, firsts + count], axis=1), work):
             row, stripe = divmod(start - layout.data_blocks - self._first, layout.stripes)
@@ -91,10 +95,14 @@ class _Solver:
             self._cells[row, stripe : stripe + len(data)] ^= data
 
     def solve(self, sums: RunningSums, work: Work) -> None:
-        k, size, parts, at = self._layout.data_rows, self._layout.block_size, [], 0
+        k = self._layout.data_rows
+        size = self._layout.block_size
+        parts = []
+        at = 0
         for _, alike in groupby(self._erased, key=np.ndarray.tobytes):
             erased, *others = alike
-            start, at = at, at + 1 + len(others)
+            start = at
+            at = at + 1 + len(others)
             step = max(1, _AT_ONCE // max(1, len(erased)) // size) * size
             parts += [
                 (erased, part)
@@ -103,7 +111,8 @@ class _Solver:
             ]
 
         def solve(item: tuple[Integers, tuple[int, int]], _: Bytes) -> None:
-            erased, parity = item[0], self._parity[:, slice(*item[1])]
+            erased = item[0]
+            parity = self._parity[:, slice(*item[1])]
             found = sums.solve(parity, erased.tolist())
             found[erased >= k] ^= parity[erased[erased >= k] - k]
             parity[: len(erased)] = found
@@ -114,11 +123,13 @@ class _Solver:
 
     def accept(self) -> int:
         """Keep each block whose checksum holds. Returns the most blocks that a stripe needed."""
-        table, most = self._table, 0
+        table = self._table
+        most = 0
         for start, stop in ranges.cut(
             [0, len(self._blocks)], max(1, _AT_ONCE // self._layout.block_size)
         ):
-            blocks, stripes = self._blocks[start:stop], self._stripes[start:stop]
+            blocks = self._blocks[start:stop]
+            stripes = self._stripes[start:stop]
             found = self._cells[self._slots[start:stop], stripes]
             checksums = table.checksums_of(found)
             right = (checksums == table.expected[blocks]) | ~table.has_checksum[blocks]

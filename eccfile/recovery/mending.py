@@ -24,7 +24,9 @@ class Mender:
 
     def __init__(self, table: BlockTable, mend: Mend, work: Work) -> None:
         self._mend = mend
-        self._table, self._locations, self._work = table, table.locations, work
+        self._table = table
+        self._locations = table.locations
+        self._work = work
         self._tried: Flags = np.zeros(table.locations.count, bool)
         self._tried_beside: Flags = np.zeros((2, table.locations.count), bool)
 
@@ -35,7 +37,8 @@ class Mender:
     def candidates(self) -> Flags:
         """Which blocks are bad, and start within a source. Those of a missing file do not."""
         locations = self._locations
-        flags, sizes = self._table.wanted(), np.array([*(s.size for s in locations.sources), 0])
+        flags = self._table.wanted()
+        sizes = np.array([*(s.size for s in locations.sources), 0])
         for blocks in locations.batches(flags):
             flags[blocks] = offset_of(locations.position[blocks]) < sizes[locations.source[blocks]]
         return flags
@@ -44,7 +47,8 @@ class Mender:
         """Try the blocks where they lie."""
         candidates = among & ~self._tried
         runs = ranges.where(candidates)
-        blocks, lengths = ranges.members(runs), runs[:, 1] - runs[:, 0]
+        blocks = ranges.members(runs)
+        lengths = runs[:, 1] - runs[:, 0]
         run = np.repeat(np.arange(len(runs)), lengths)
         place = blocks - runs[run, 0]
         sampled = (place < _SHORT_RUN) | (place % _SAMPLE_STEP == 0) | (place == lengths[run] - 1)
@@ -60,7 +64,8 @@ class Mender:
 
     def _places_beside(self, among: Flags) -> Iterator[tuple[Integers, Integers, Integers]]:
         """Yield blocks with a source and a position to try. The likeliest come first."""
-        table, locations = self._table, self._locations
+        table = self._table
+        locations = self._locations
         for side, step in enumerate((-1, 1)):
             beside = np.roll(table.good() & (locations.source != NOWHERE), -step)
             beside[-side] = False
@@ -84,7 +89,9 @@ class Mender:
 
     def _try(self, blocks: Integers, source: Integers, position: Integers) -> Flags:
         """Move the blocks that can be mended at these places there, and say which they are."""
-        table, locations, size = self._table, self._locations, self._locations.block_size
+        table = self._table
+        locations = self._locations
+        size = self._locations.block_size
 
         def attempt(part: tuple[int, int], _: Bytes) -> None:
             some, sources, positions = (each[slice(*part)] for each in (blocks, source, position))
@@ -95,7 +102,9 @@ class Mender:
             right, mended = self._mend(found, lengths, table.expected[some])
             if not mended.any():
                 return
-            some, right, found = some[mended], right[mended], found[mended]
+            some = some[mended]
+            right = right[mended]
+            found = found[mended]
             shifts = _shifts(right, found, lengths[mended])
             locations.move(some, sources[mended], positions[mended] + position_of(shifts))
             table.take_decoded(some, right, locations.read_each(some), table.expected[some])

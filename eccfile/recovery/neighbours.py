@@ -30,15 +30,21 @@ def follow_neighbours(
     for blocks in locations.batches(~table.good() & ~anchors):
         home_source, home = locations.home_of(blocks)
         after = np.searchsorted(keys, 2 * blocks + 1)
-        before, after = (after - 1).clip(min=0), after.clip(max=len(keys) - 1)
+        before = (after - 1).clip(min=0)
+        after = after.clip(max=len(keys) - 1)
         before = np.where(group[before] == home_source, before, after)
         after = np.where(group[after] == home_source, after, before)
         led = group[after] == home_source
-        blocks, home, before, after = blocks[led], home[led], before[led], after[led]
+        blocks = blocks[led]
+        home = home[led]
+        before = before[led]
+        after = after[led]
         first = abs(2 * blocks + 1 - keys[before]) <= abs(keys[after] - 2 * blocks - 1)
-        near, far = np.where(first, before, after), np.where(first, after, before)
+        near = np.where(first, before, after)
+        far = np.where(first, after, before)
         table.set_adrift(blocks, (source[near] != source[far]) | (shift[near] != shift[far]))
-        old_source, old_position = locations.source[blocks], locations.position[blocks]
+        old_source = locations.source[blocks]
+        old_position = locations.position[blocks]
         for choice in (far, near):
             _try(table, blocks, source[choice], home + shift[choice], check)
         moved[blocks] = (locations.source[blocks] != old_source) | (
@@ -53,7 +59,8 @@ def try_file_ends(table: BlockTable) -> None:
     blocks = np.flatnonzero(
         ~table.good() & (locations.length < locations.block_size) & (locations.source != NOWHERE)
     )
-    source, guessed = locations.source[blocks], locations.position[blocks]
+    source = locations.source[blocks]
+    guessed = locations.position[blocks]
     sizes = np.array([locations.sources[index].size for index in source], np.int64)
     ends = position_of(sizes - locations.length[blocks])
     _try(table, blocks, source.astype(np.int64), ends, table.check)

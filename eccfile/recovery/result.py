@@ -1,6 +1,6 @@
 """What recovery found out about a span."""
 
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,7 +32,7 @@ class SpanResult:
     #: For each file, whether its digest holds.
     verified: Sequence[bool]
     #: The files of which an earlier piece is lost, so that no digest can hold.
-    unverifiable: Container[int]
+    unverifiable: Collection[int]
     #: The hasher of each verified file that goes on in a later span.
     hashers: Mapping[int, Hasher]
     #: The checksums that the wrong blocks had when they were first read.
@@ -60,7 +60,8 @@ class SpanResult:
 
         `only` has the ranges of blocks that are wanted, counted from the file's first in this span.
         """
-        own, inputs = self.blocks_of(file), self.inputs
+        own = self.blocks_of(file)
+        inputs = self.inputs
         wanted = np.array([[0, own.stop - own.start]]) if only is None else only
         for first, data in self.table.stream(wanted + own.start, work):
             at = (first - own.start) * inputs.layout.block_size

@@ -31,7 +31,8 @@ def search(
     A few samples decide whether a phase is worth a whole pass. With `thorough` there are more
     of them, and a search by byte is made whatever they show.
     """
-    finder, unexplained = _Finder(table), _unexplained(table, regions)
+    finder = _Finder(table)
+    unexplained = _unexplained(table, regions)
     samples = _MANY_SAMPLES if thorough else _FEW_SAMPLES
     for _ in range(_SLIP_ROUNDS if by_bit else 1):
         before = np.count_nonzero(finder.found)
@@ -51,12 +52,15 @@ def search(
 
 def search_ends(table: BlockTable, regions: list[Region]) -> None:
     """Look for the short last blocks of files, which a rolling search misses, at the ends."""
-    locations, size, finder = table.locations, table.locations.block_size, _Finder(table)
+    locations = table.locations
+    size = table.locations.block_size
+    finder = _Finder(table)
     sources, starts, stops = np.array(regions).T
     lengths = (stops - starts) % size
     positions = position_of(stops - lengths)
     for low, high in ranges.cut([0, len(regions) * bool(len(finder.wanted))], table.chunk_blocks):
-        ends, some = np.zeros((high - low, size), np.uint8), slice(low, high)
+        ends = np.zeros((high - low, size), np.uint8)
+        some = slice(low, high)
         targets = np.arange(high - low) * size
         locations.gather(ends.reshape(-1), targets, sources[some], positions[some], lengths[some])
         indexes = ranges.index_in(finder.wanted, table.checksums_of(ends))
@@ -90,7 +94,8 @@ def _take(table: BlockTable, finder: "_Finder") -> None:
     for blocks in table.locations.batches(table.wanted()):
         indexes = ranges.index_in(finder.wanted, table.expected[blocks])
         hit = finder.found[indexes]
-        source, position = finder.source[indexes[hit]], finder.position[indexes[hit]]
+        source = finder.source[indexes[hit]]
+        position = finder.position[indexes[hit]]
         table.locations.move(blocks[hit], source.astype(np.int64), position)
         table.accept(blocks[hit])
 
@@ -99,7 +104,8 @@ class _Finder:
     """Looks for the checksums that a table wants, and notes where it finds each."""
 
     def __init__(self, table: BlockTable) -> None:
-        self._sources, self._block_size = table.locations.sources, table.locations.block_size
+        self._sources = table.locations.sources
+        self._block_size = table.locations.block_size
         self._search = table.checksum.search
         self.wanted = ranges.sorted_distinct(table.expected[table.wanted()])
         self._sieve = kernels.make_sieve(self.wanted)
@@ -141,7 +147,8 @@ class _Finder:
                 high = min(low + _BATCH + self._block_size, stop)
                 if used + high - low >= len(self._buffer):
                     yield batch
-                    batch, used = [], 0
+                    batch = []
+                    used = 0
                 batch.append(Region(index, low, high))
                 used += high - low + 1
         if batch:

@@ -60,7 +60,10 @@ class _Recovery:
         earlier: Mapping[int, Hasher],
         deliver: Deliver | None,
     ) -> None:
-        self._inputs, self._layout, self._work, self._deliver = inputs, inputs.layout, work, deliver
+        self._inputs = inputs
+        self._layout = inputs.layout
+        self._work = work
+        self._deliver = deliver
         self._table = BlockTable(
             inputs.locations, inputs.checksum, inputs.checksums, inputs.has_checksum
         )
@@ -98,7 +101,11 @@ class _Recovery:
         _log.info("the digest holds for %d of %d files", sum(verified), len(verified))
         given = [self._given.get(copy, 0) for copy in self._copies]
         return SpanResult(
-            *(self._inputs, self._table, self._digests.first, verified, self._unverifiable),
+            inputs=self._inputs,
+            table=self._table,
+            first_blocks=self._digests.first,
+            verified=verified,
+            unverifiable=self._unverifiable,
             hashers={n: each for n, each in self._digests.to_continue.items() if verified[n]},
             first_reading=first_reading,
             needed=self._needed,
@@ -109,8 +116,10 @@ class _Recovery:
 
     def _check_in_place(self) -> Checksums:
         """Check each block where it should be, and hash each file as far as it is good."""
-        table, layout = self._table, self._layout
-        first_reading, first_bad = np.zeros(layout.blocks, np.uint64), layout.data_blocks
+        table = self._table
+        layout = self._layout
+        first_reading = np.zeros(layout.blocks, np.uint64)
+        first_bad = layout.data_blocks
 
         def check(blocks: Integers, data: Bytes, checksums: Checksums) -> tuple[int, Bytes, Flags]:
             nonlocal first_bad
@@ -239,7 +248,8 @@ class _Recovery:
 
     def _try_last_resorts(self) -> None:
         """Try each block by its checksum, and then search all of the folders that are copies."""
-        table, at_first = self._table, self._table.good()
+        table = self._table
+        at_first = self._table.good()
         self._mend(shifted=True, at_any_cost=True)
         self._decode(errors=False, only=table.good() & ~at_first)
         for copy in self._copies:
@@ -263,7 +273,8 @@ class _Recovery:
         """Mend blocks by their checksums, where that is likely to be quicker than the code."""
         if not (self._mender and self._lacks_any()):
             return
-        layout, among = self._layout, self._mender.candidates()
+        layout = self._layout
+        among = self._mender.candidates()
         if not at_any_cost and (count := np.count_nonzero(among)) > _FEW_BLOCKS:
             beyond = layout.count_per_stripe(~self._table.good()) > layout.parity_rows
             for blocks in self._table.locations.batches(among):
@@ -290,11 +301,9 @@ class _Recovery:
 
     def _sound_sources(self) -> set[int]:
         """The files whose piece is whole in its place. Their other bytes belong to other spans."""
-        inputs, digests, in_place = (
-            self._inputs,
-            self._digests,
-            self._table.comes_from(Origin.IN_PLACE),
-        )
+        inputs = self._inputs
+        digests = self._digests
+        in_place = self._table.comes_from(Origin.IN_PLACE)
         pieces = (n for n, offset in enumerate(inputs.offsets) if offset or n in inputs.continued)
         firsts = [
             digests.first[n]
@@ -313,7 +322,8 @@ class _Recovery:
 
     def _decode(self, *, errors: bool, only: Flags | None = None) -> None:
         """Decode the stripes that lack a needed block; if given, `only` those with such a flag."""
-        layout, bad = self._layout, ~self._table.good()
+        layout = self._layout
+        bad = ~self._table.good()
         wanted = layout.count_per_stripe(bad & self._needed) > 0
         if only is not None:
             wanted &= layout.count_per_stripe(only) > 0
@@ -323,7 +333,8 @@ class _Recovery:
             wanted &= ~self._hopeless_stripes(bad)
         if wanted.any():
             copies = [copy.locations for copy, count in self._given.items() if count]
-            code, stripes = self._inputs.load_code(), np.flatnonzero(wanted)
+            code = self._inputs.load_code()
+            stripes = np.flatnonzero(wanted)
             if (
                 not errors
                 and suits_one_pass(layout, stripes, self._work)
@@ -349,7 +360,8 @@ class _Recovery:
 
     def _finish_digests(self) -> None:
         """Hash the rest of each file whose blocks are all good now."""
-        digests, table = self._digests, self._table
+        digests = self._digests
+        table = self._table
         rest = ranges.merged(
             [
                 (digests.next[file], digests.first[file + 1])
@@ -365,7 +377,8 @@ class _Recovery:
 
     def _judge_file(self, file: int) -> bool:
         """Say whether a file's digest holds. If not, distrust the blocks that may be at fault."""
-        digest, own = self._digests.digests[file], self._digests.blocks_of(file)
+        digest = self._digests.digests[file]
+        own = self._digests.blocks_of(file)
         if digest == self._inputs.digests[file]:
             return True
         # Blocks with no checksum take the blame if there are any. Otherwise all do.

@@ -43,7 +43,8 @@ def decode_stripes(
     that any column needed.
     """
     size = table.locations.block_size
-    bands, most_used = work.bands(layout.rows, size, len(stripes)), 0
+    bands = work.bands(layout.rows, size, len(stripes))
+    most_used = 0
     code = SpreadCode(code, bands.threads)
 
     def decode(part: tuple[int, int], buffer: Bytes) -> tuple[int, int]:
@@ -77,7 +78,10 @@ class _Band:
         copies: Sequence[BlockLocations],
         buffer: Bytes,
     ) -> None:
-        self.table, self.code, self.blocks, self.copies = table, code, blocks, copies
+        self.table = table
+        self.code = code
+        self.blocks = blocks
+        self.copies = copies
         self.size = table.locations.block_size
         self.step = max(1, _SLICE // self.size)
         self.rows = table.locations.read(blocks, buffer)
@@ -140,7 +144,8 @@ class _Band:
     def _find_erasures(self) -> tuple[Flags, Flags]:
         """Find the dead and the suspect units of bad blocks, after taking what the copies have."""
         shape = (*self.bad.shape, self.size // UNIT)
-        dead, blocks = np.zeros(shape, bool), self.blocks[self.bad]
+        dead = np.zeros(shape, bool)
+        blocks = self.blocks[self.bad]
         dead[self.bad] = self.table.locations.dead(blocks, UNIT)
         suspect = fill_units(self.units, self._by_unit(self.bad)).reshape(shape)
         suspect[self.bad] |= self.table.adrift(blocks)[:, None]
@@ -151,7 +156,8 @@ class _Band:
                 better = (dead[row, stripe] | suspect[row, stripe]) & ~copy.dead(blocks, UNIT)
                 better &= ~fill_units(other, better)
                 which, unit = np.nonzero(better)
-                row, stripe = row[which], stripe[which]
+                row = row[which]
+                stripe = stripe[which]
                 self.units[row, stripe * shape[2] + unit] = other[which, unit]
                 dead[row, stripe, unit] = suspect[row, stripe, unit] = False
         return dead.reshape(len(dead), -1), suspect.reshape(len(dead), -1)
@@ -214,7 +220,8 @@ class _Band:
         accused = np.zeros((*self.bad.shape, self.size // UNIT), bool)
         buffer = np.empty(band_size(1, self.step, self.size), np.uint8)
         for row, stripe in self._slices(candidates):
-            blocks, fresh = self.blocks[row, stripe], self.cells[row, stripe]
+            blocks = self.blocks[row, stripe]
+            fresh = self.cells[row, stripe]
             checksums = table.checksums_of(fresh)
             holds = checksums == table.expected[blocks]
             right = np.where(table.has_checksum[blocks], holds, trusted[stripe])
@@ -226,7 +233,9 @@ class _Band:
                     columns = decoded.reshape(-1, self.size)[stripe[wrong]]
                     changed = fresh[wrong] != stored[wrong]
                     accused[row[wrong], stripe[wrong]] = blamed_units(changed, columns)
-                blocks, fresh, stored = blocks[right], fresh[right], stored[right]
+                blocks = blocks[right]
+                fresh = fresh[right]
+                stored = stored[right]
             table.take_decoded(blocks, fresh, stored, checksums[right])
             self.bad[row[right], stripe[right]] = False
         return accused.reshape(len(accused), -1)

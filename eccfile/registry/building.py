@@ -89,8 +89,10 @@ class _RowsOnly(Code):
     """A code that has routines for rows and none for single words."""
 
     def __init__(self, stripes: StripeCode) -> None:
-        self._stripes, self.designed_distance = stripes, stripes.distance
-        self.k, self.n = stripes.data_rows, stripes.data_rows + stripes.parity_rows
+        self._stripes = stripes
+        self.designed_distance = stripes.distance
+        self.k = stripes.data_rows
+        self.n = stripes.data_rows + stripes.parity_rows
 
     @cached_property
     def field(self) -> Field:  # type: ignore[override]

@@ -43,7 +43,9 @@ class Parameters:
     """
 
     def __init__(self, name: str, values: dict[str, str], *, stored: bool = False) -> None:
-        self._name, self._values, self._stored = name, values, stored
+        self._name = name
+        self._values = values
+        self._stored = stored
         self._resolved: dict[str, str] = {}
         self._asked: list[str] = []
 
@@ -109,7 +111,8 @@ class Parameters:
         from eccfile.coding.notation.symbols import format_matrix
         from eccfile.registry.matrix_files import matrix_text
 
-        text, path = self._get(key), file_key and self._get(file_key)
+        text = self._get(key)
+        path = file_key and self._get(file_key)
         if path and (text or self._stored):
             raise UsageError(f"{file_key}= cannot stand beside {key}=, nor inside a protected file")
         if not (path or text):

@@ -60,13 +60,15 @@ class Change(NamedTuple):
     detail: bytes = b""
 
     def pack(self) -> bytes:
-        old, new = divmod(self.old_mtime_ns, 10**9), divmod(self.new_mtime_ns, 10**9)
+        old = divmod(self.old_mtime_ns, 10**9)
+        new = divmod(self.new_mtime_ns, 10**9)
         return _CHANGE.pack(self.old_size, *old, self.new_size, *new, self.new_digest) + self.detail
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Change":
         old_size, old_s, old_ns, new_size, new_s, new_ns, digest = _CHANGE.unpack_from(packed)
-        old, new = (old_size, old_s * 10**9 + old_ns), (new_size, new_s * 10**9 + new_ns)
+        old = (old_size, old_s * 10**9 + old_ns)
+        new = (new_size, new_s * 10**9 + new_ns)
         return cls(*old, *new, digest, packed[_CHANGE.size :])
 
 
@@ -86,13 +88,15 @@ class Pages(NamedTuple):
         return cls(numbers[some], _checksums(new)[some], changed[some], old.view("<u8")[changed])
 
     def pack(self) -> bytes:
-        numbers, checksums = self.numbers.astype("<i8"), self.new_checksums.astype("<u8")
+        numbers = self.numbers.astype("<i8")
+        checksums = self.new_checksums.astype("<u8")
         parts = numbers, checksums, np.packbits(self.changed), self.old_words
         return b"".join([_NUMBER.pack(len(numbers)), *(part.data for part in parts)])
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Pages":
-        [count], words = _NUMBER.unpack_from(packed), np.frombuffer(packed, "<u8")[1:]
+        [count] = _NUMBER.unpack_from(packed)
+        words = np.frombuffer(packed, "<u8")[1:]
         ends = np.cumsum([count, count, count * _WORDS_IN_A_PAGE // 64])
         numbers, checksums, bits, old_words = np.split(words, ends)
         changed = np.unpackbits(bits.view(np.uint8)).view(bool).reshape(count, _WORDS_IN_A_PAGE)

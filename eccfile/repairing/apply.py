@@ -95,10 +95,13 @@ def _write_parity_file(
     plan: Plan, checked: Verification, recoverer: SpanRecoverer, files: DataFileWriter
 ) -> RepairOutcome:
     """Write the parity file, and the data files on the way."""
-    parity_set, action = recoverer.parity_set, plan.parity_file
+    parity_set = recoverer.parity_set
+    action = plan.parity_file
     assert isinstance(parity_set, WritableSet)
-    path, before = SafePath.of(parity_set.source.name), parity_set.stat
-    in_place, source = action is ParityFileAction.PATCH, parity_set.source
+    path = SafePath.of(parity_set.source.name)
+    before = parity_set.stat
+    in_place = action is ParityFileAction.PATCH
+    source = parity_set.source
 
     def write_to(output: Output) -> None:
         with output:

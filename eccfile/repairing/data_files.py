@@ -39,7 +39,9 @@ class DataFileWriter:
         self._actions = actions
         self._recoverer = recoverer
         self._log = log
-        self._files, self._work, self._target = recoverer.files, recoverer.work, target
+        self._files = recoverer.files
+        self._work = recoverer.work
+        self._target = target
         self._root = target if isinstance(target, bytes) else self._files.tree.root
         self._unwritten = {each.file.name: each for each in actions if each.step in _WRITES}
         self._outputs: dict[bytes, Output] = {}
@@ -99,7 +101,8 @@ class DataFileWriter:
         for number, name in enumerate(span.entries.names):
             if not (action := self._unwritten.get(name := self._files.lone_name or name)):
                 continue
-            spans, done = action.file.spans, self._done[name]
+            spans = action.file.spans
+            done = self._done[name]
             room = done or len(spans) == 1 or len(self._outputs) < _MOST_OPEN
             if room and spans[done] == span.number:
                 with self._attempt(action) as path:
@@ -137,7 +140,8 @@ class DataFileWriter:
     @contextlib.contextmanager
     def _attempt(self, action: Action) -> Iterator[SafePath | None]:
         """Yield the path to act on, or None if the file has failed before. Note any new failure."""
-        name, recorded = action.name, action.file.name
+        name = action.name
+        recorded = action.file.name
         if name != recorded:
             name = self._files.tree.name_now(name)
         try:
@@ -186,7 +190,8 @@ class DataFileWriter:
             return self._rewrites.setdefault(action.file.name, rewrite).open()
         mtime_ns = action.mtime_ns
         if action.mostly_lost:  # With the recorded mtime, it would pass for the recorded file.
-            path, mtime_ns = path.unused(MOSTLY_LOST_SUFFIX), time.time_ns()
+            path = path.unused(MOSTLY_LOST_SUFFIX)
+            mtime_ns = time.time_ns()
             self._remains[action.file.name] = path.path
         file = SparseFile(path, action.mode, mtime_ns)
         file.take_folders_owner()

@@ -34,9 +34,8 @@ class RepairOptions(NamedTuple):
 
 def plan_container(summary: SpanSummary, options: RepairOptions) -> Plan:
     state = summary.parity_file
-    wanted = (
-        state.damaged if summary.whole else options.partial and not (state.shifted or state.volumes)
-    )
+    can_patch = not (state.shifted or state.volumes)
+    wanted = state.damaged if summary.whole else options.partial and can_patch
     return Plan((), _plan_parity_file(state, options)) if wanted else Plan()
 
 
@@ -64,7 +63,8 @@ def plan_repair(checked: Verification, options: RepairOptions) -> Plan:
 
 def plan_copy(checked: Verification) -> Plan:
     """Plan to make every recorded name anew somewhere else. A subfolder becomes the top there."""
-    top, verdicts = checked.files.part.name + b"/", checked.verdicts
+    top = checked.files.part.name + b"/"
+    verdicts = checked.verdicts
     names = [name for name in sorted(verdicts) if checked.files.part.has(name)]
     if len(names) > 1 or (names and verdicts[names[0]].evidence.entry.kind is Kind.FOLDER):
         names = [name for name in names if name + b"/" != top]
@@ -89,7 +89,8 @@ def _plan_parity_file(state: ParityFileState, options: RepairOptions) -> ParityF
 
 def _choose(checked: Verification, options: RepairOptions) -> list[FileVerdict]:
     """Choose the names to act on, and sort them so that a folder comes before what it holds."""
-    left_alone, verdicts = {FileState.UNREADABLE}, dict(checked.verdicts)
+    left_alone = {FileState.UNREADABLE}
+    verdicts = dict(checked.verdicts)
     if options.revert_edits:  # A file can be moved back only between two names that are free.
         for name, verdict in checked.verdicts.items():
             if verdict.holder and (verdict.evidence.status or verdict.moved_to in verdicts):
@@ -106,10 +107,12 @@ def _choose(checked: Verification, options: RepairOptions) -> list[FileVerdict]:
         and not verdict.evidence.is_not_worth_saving
     }
     # What stands where a folder was is set aside only if all of that folder comes back.
-    blocked, stuck = {name for name in verdicts if verdicts[name].evidence.blocked}, set()
+    blocked = {name for name in verdicts if verdicts[name].evidence.blocked}
+    stuck = set()
     for name in blocked - chosen if options.revert_edits else ():
         while name:
-            stuck |= {name + b"/"} if name in blocked else set()
+            if name in blocked:
+                stuck.add(name + b"/")
             name = posixpath.dirname(name)
     return [verdicts[name] for name in sorted(chosen) if not (name + b"/").startswith((*stuck,))]
 
@@ -120,7 +123,8 @@ def _plan_name(
     options: RepairOptions,
     wanted: dict[int, set[bytes]],
 ) -> Iterator[Action]:
-    file, name = verdict.evidence, verdict.moved_to or verdict.evidence.name
+    file = verdict.evidence
+    name = verdict.moved_to or verdict.evidence.name
     there = checked.files.tree.stats
     status = verdict.holder.status if verdict.holder else file.status
     if status and file.blocked and not verdict.holder:
@@ -178,8 +182,11 @@ def _plan_rewrite(
     detach: bool,
 ) -> Action:
     """Plan to write a file that exists: by patching it if no block has moved, else as a whole."""
-    file, entry, holder = verdict.evidence, verdict.evidence.entry, verdict.holder
-    name, edited = verdict.moved_to or file.name, verdict.state is FileState.EDITED
+    file = verdict.evidence
+    entry = verdict.evidence.entry
+    holder = verdict.holder
+    name = verdict.moved_to or file.name
+    edited = verdict.state is FileState.EDITED
     # Under another name, the same mtime does not prove that this is the recorded file.
     doubted = checked.files.made_for_other_name or looks_replaced(file)
     backup = options.backup and (holder.likeness < Likeness.ROTTED if holder else edited or doubted)
@@ -191,7 +198,9 @@ def _plan_rewrite(
     recorded_time = not holder and (edited or file.has_mtime_from_repair)
     recorded_time &= entry.kind is Kind.FILE and file.recoverable
     return Action(
-        *(Step.REPLACE if replace else Step.PATCH, file, name),
+        step=Step.REPLACE if replace else Step.PATCH,
+        file=file,
+        name=name,
         # What is lost may lie in the excess, so a partial patch cuts nothing off.
         size=entry.size if replace or file.recoverable else max(entry.size, status.size),
         mtime_ns=entry.mtime_ns if recorded_time else status.mtime_ns,
@@ -224,13 +233,15 @@ def _lenders_by_any_name(checked: Verification) -> frozenset[str]:
 
 def _digests_wanted(checked: Verification, options: RepairOptions) -> dict[int, set[bytes]]:
     """For each file with several hard links, by inode, find what its names are to hold."""
-    wanted, files = dict[int, set[bytes]](), checked.files
+    wanted = dict[int, set[bytes]]()
+    files = checked.files
     new = set(files.matching.new)
     for name in files.tree.linked_files():
         if name not in new and name not in checked.verdicts:
             wanted.setdefault(files.tree.stats[name].inode, set()).add(b"what it holds now")
     for verdict in checked.verdicts.values():
-        file, holder = verdict.evidence, verdict.holder
+        file = verdict.evidence
+        holder = verdict.holder
         stays = not options.revert_edits and verdict.state in (FileState.EDITED, FileState.MOVED)
         for each in (None if stays else file.status, holder.status if holder else None):
             if each and each.links > 1:

@@ -26,7 +26,9 @@ class Rewrite:
     def __init__(
         self, action: Action, before: FileStat, path: SafePath, name: bytes, log: RunLog
     ) -> None:
-        self._action, self._before, self._path = action, before, path
+        self._action = action
+        self._before = before
+        self._path = path
         self._log = log
         self._overwriting = Overwriting(log, name, path, _change(action, before))
         self._journal = journal_words(max(before.size, action.size), action.file.wrong_checksums)
@@ -38,21 +40,25 @@ class Rewrite:
         self.mtime_refused = False
 
     def open(self) -> Output:
-        action, before = self._action, self._before
+        action = self._action
+        before = self._before
         if action.step is Step.REPLACE:
             # What an interrupted run has staged may give blocks to other files, so it must last.
             if system.path.lexists(self._path.scratch(STAGED).path):
                 self._ending = STAGED_NEXT
             return replacement.StagedFile(self._path, before, action.mtime_ns, self._ending)
         return InPlace(
-            *(self._path, before, action.mtime_ns),
+            path=self._path,
+            before=before,
+            mtime_ns=action.mtime_ns,
             unreadable=action.file.unreadable,
             before_writing=self._save_pages,
         )
 
     def wanted_blocks(self, result: SpanResult, number: int) -> Integers | None:
         """The ranges of blocks to write from one span, or None for all."""
-        own, locations = result.blocks_of(number), result.table.locations
+        own = result.blocks_of(number)
+        locations = result.table.locations
         if self._action.step is Step.PATCH:
             return ranges.where(result.table.needs_writing(own))
         old = locations.position[own]
@@ -74,7 +80,8 @@ class Rewrite:
 
     def finish(self) -> None:
         """Put a staged content in place, and remove the hidden files that are no longer needed."""
-        action, path = self._action, self._path
+        action = self._action
+        path = self._path
         if action.step is Step.REPLACE:
             self._replace()
         if self.mtime_refused:
@@ -92,7 +99,9 @@ class Rewrite:
             return self._before.has_mtime(folder.status(self._path.leaf).st_mtime_ns)
 
     def _replace(self) -> None:
-        action, path, before = self._action, self._path, self._before
+        action = self._action
+        path = self._path
+        before = self._before
         if self._ending != STAGED:
             with path.folder("repair") as folder:
                 folder.rename(path.scratch(self._ending).leaf, path.scratch(STAGED).leaf)

@@ -44,10 +44,8 @@ def each_file(folder: str, mirror: str | None, excludes: Sequence[str] = ()) -> 
             system.path.join(mirror, system.path.basename(folder)) if mirror else folder
         )
         return EachFile({folder: sidecar}, {folder: sidecar})
-    globs, skip = (
-        [stored_form(name_of(glob), folder) for glob in excludes],
-        mirror and os.fsencode(mirror),
-    )
+    globs = [stored_form(name_of(glob), folder) for glob in excludes]
+    skip = mirror and os.fsencode(mirror)
     tree = scan_tree(os.fsencode(folder), globs, skip or None)
     files = {name: sidecar_of("./" + name)[2:] for name in _files_of(tree) if not _is_sidecar(name)}
     parity = scan_tree(os.fsencode(mirror)) if mirror else tree
@@ -77,9 +75,11 @@ def each_file(folder: str, mirror: str | None, excludes: Sequence[str] = ()) -> 
 
 def _par2_sets(tree: Tree) -> list[str]:
     """Files belong to one set if their names say so, or their first packets do."""
-    sets, seen = [], set[tuple[str, str | bytes | None]]()
+    sets = []
+    seen = set[tuple[str, str | bytes | None]]()
     for name in sorted(filter(has_par2_name, _files_of(tree)), key=lambda name: (len(name), name)):
-        source, folder = tree.source(os.fsencode(name)), posixpath.dirname(name)
+        source = tree.source(os.fsencode(name))
+        folder = posixpath.dirname(name)
         keys = {(folder, index_of(name).casefold()), (folder, set_id_of(source) or name)}
         sets += [] if keys & seen else [source.name]
         seen |= keys

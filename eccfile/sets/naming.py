@@ -47,7 +47,8 @@ class Pair(NamedTuple):
 
     def fitted_to(self, parity_set: ParitySet) -> "Pair":
         """Check that the opened set fits, and settle where its data is. A container has none."""
-        name, data = printable(name_of(self.parity_file)), self.data_path
+        name = printable(name_of(self.parity_file))
+        data = self.data_path
         if parity_set.holds_data:
             if self.data is not None:
                 raise WrongSidecarError(f"{name} is a container, not a sidecar; use it on its own")
@@ -57,7 +58,8 @@ class Pair(NamedTuple):
                 f"{name} is a sidecar; name the file or folder that it protects, "
                 "and give the sidecar's path with --parity"
             )
-        folder, part = parity_set.is_folder, self.part
+        folder = parity_set.is_folder
+        part = self.part
         if folder and self.named:
             data, part = _protected_folder(parity_set, data)
         if system.path.exists(data) and not (system.path.isdir if folder else system.path.isfile)(

@@ -31,7 +31,8 @@ def audience_of(source: Source) -> Audience:
 def audience_of_tree(tree: Tree) -> Audience:
     """Those who can see every name and byte in the tree."""
     root = FileStat.of(system.stat_of(tree.root))
-    modes, groups = tree.stats.columns["mode"], set[int | None]()
+    modes = tree.stats.columns["mode"]
+    groups = set[int | None]()
     mode = int(np.bitwise_and.reduce(modes, initial=root.mode))
     if (mode >> 3 ^ mode) & 0o6:  # The group has other rights than everyone else.
         names = tree.names_where((modes >> 3 ^ modes) & 0o6 != 0)

@@ -23,7 +23,8 @@ def stored_form(typed: str, folder: str) -> bytes:
     glob = typed.rstrip("/") or typed
     if "/" not in glob:
         return os.fsencode(_literal(glob, folder))
-    inside, exists = _within(folder, glob), system.path.lexists(glob)
+    inside = _within(folder, glob)
+    exists = system.path.lexists(glob)
     through = inside is not None and (
         exists or inside.count("/") < posixpath.normpath(glob).count("/")
     )
@@ -67,7 +68,9 @@ def _plain(stored: bytes) -> bytes:
 
 def _within(folder: str, path: str) -> str | None:
     """The rest of a path after it has gone through the folder, if it does."""
-    root, above, rest = system.path.realpath(folder), system.path.abspath(path), list[str]()
+    root = system.path.realpath(folder)
+    above = system.path.abspath(path)
+    rest = list[str]()
     while system.path.realpath(above) != root or not rest:
         above, leaf = system.path.split(above)
         if not leaf:

@@ -50,7 +50,9 @@ class InPlace(Output):
         The ranges known to be `unreadable` are not read again. If the file is open already, and
         for writing, its `descriptor` is used.
         """
-        self.name, self._before, self._seen = path.path, before, before
+        self.name = path.path
+        self._before = before
+        self._seen = before
         self._final_mtime = before.mtime_ns if mtime_ns is None else mtime_ns
         self._before_writing = before_writing
         self._pending: list[tuple[int, Bytes]] = []
@@ -75,7 +77,8 @@ class InPlace(Output):
         if self._pending_size >= _BATCH and rest_of_page < len(data):
             self._add(offset, data[:rest_of_page])
             self._flush()
-            offset, data = offset + rest_of_page, data[rest_of_page:]
+            offset = offset + rest_of_page
+            data = data[rest_of_page:]
         self._add(offset, data)
 
     def pause(self) -> None:
@@ -119,12 +122,15 @@ class InPlace(Output):
         return data.reshape(-1, PAGE_SIZE)
 
     def _flush(self) -> None:
-        pending, self._pending, self._pending_size = self._pending, [], 0
+        pending = self._pending
+        self._pending = []
+        self._pending_size = 0
         if not pending:
             return
         given = ranges.merged([(offset, offset + len(data)) for offset, data in pending])
         runs = ranges.merged((given + np.array([0, PAGE_SIZE - 1])) // PAGE_SIZE)
-        pages, old = ranges.members(runs), self._read(runs)
+        pages = ranges.members(runs)
+        old = self._read(runs)
         new = old.copy()
 
         def index_of(offsets: Integers) -> Integers:

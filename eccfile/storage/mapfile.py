@@ -42,12 +42,14 @@ def parse_mapfile(text: str) -> Integers:
         raise UsageError(f"line {lines[0][0]} should hold a position and a status character")
     if len(lines) < 2:
         raise UsageError("it lists no blocks")
-    rescued, end = [], 0
+    rescued = []
+    end = 0
     for number, line in lines[1:]:
         match = _BLOCK_LINE.fullmatch(line)
         if not match:
             raise UsageError(f"line {number} should hold a position, a size and one of ? * / - +")
-        start, size = _integer(match[1]), _integer(match[2])
+        start = _integer(match[1])
+        size = _integer(match[2])
         if start < end:
             raise UsageError(f"the block on line {number} overlaps the one before it")
         end = start + size

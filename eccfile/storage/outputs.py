@@ -60,7 +60,9 @@ class StreamOutput(Output):
     seekable = False
 
     def __init__(self, name: str, stream: BinaryIO) -> None:
-        self.name, self._stream, self._at = name, stream, 0
+        self.name = name
+        self._stream = stream
+        self._at = 0
 
     def write(self, offset: int, data: Bytes) -> None:
         while self._at < offset:
@@ -70,7 +72,8 @@ class StreamOutput(Output):
                 count = self._stream.write(data.data)
                 if count is None:
                     raise BlockingIOError(errno.EAGAIN, "make it a blocking stream first")
-                data, self._at = data[count:], self._at + count
+                data = data[count:]
+                self._at = self._at + count
         except OSError as error:
             raise failure("write to", self.name, error) from error
 
@@ -99,12 +102,15 @@ class NewFile(FileOutput):
     """A file that is written under no name or a hidden one, synced, and only then named."""
 
     def __init__(self, path: SafePath, *, replace: bool, audience: Audience = EVERYONE) -> None:
-        self.name, self._leaf, self._replace = path.path, path.leaf, replace
+        self.name = path.path
+        self._leaf = path.leaf
+        self._replace = replace
         self._temporary = path.temporary().leaf
         self._attributes: tuple[int, int] | None = None
         # The mode bits that had to go, because the file could not get its audience's group.
         self._denied = 0
-        self._kept_as, self._stays_staged = b"", False
+        self._kept_as = b""
+        self._stays_staged = False
         with contextlib.ExitStack() as stack:
             try:
                 self._folder = stack.enter_context(contextlib.closing(path.open_folder()))

@@ -81,7 +81,9 @@ class Source(ABC):
     """
 
     def __init__(self, name: str, size: int, strict: bool = False) -> None:
-        self.name, self.size, self.strict = name, size, strict
+        self.name = name
+        self.size = size
+        self.strict = strict
         #: The status at opening, for a source that was opened by name and has a size.
         self.stat: FileStat | None = None
         #: Why the file could not be opened, if so. Unless it is `strict`, it then reads as zeros.
@@ -143,7 +145,9 @@ class Source(ABC):
             careful |= ranges.touches(self.unreadable, offsets, offsets + lengths)
         for i in np.flatnonzero(careful).tolist():
             self._read_around(out[targets[i] : targets[i] + lengths[i]], int(offsets[i]))
-        targets, offsets, lengths = targets[~careful], offsets[~careful], lengths[~careful]
+        targets = targets[~careful]
+        offsets = offsets[~careful]
+        lengths = lengths[~careful]
         at = 0
         while at < len(targets):
             at += self._gather_quickly(out, targets[at:], offsets[at:], lengths[at:])
@@ -179,7 +183,8 @@ class Source(ABC):
         return len(targets)
 
     def _read_around(self, out: Bytes, offset: int) -> None:
-        start, stop = max(offset, 0), min(offset + len(out), self.size)
+        start = max(offset, 0)
+        stop = min(offset + len(out), self.size)
         readable = [[start, stop]] if start < stop else []
         if readable and len(self.unreadable):
             readable = ranges.gaps(self.unreadable, start, stop).tolist()
@@ -195,11 +200,13 @@ class Source(ABC):
         """Read what can be read, halving a failed range down to single sectors."""
         try:
             while len(out) and (count := self._read_into(out, offset)):
-                out, offset = out[count:], offset + count
+                out = out[count:]
+                offset = offset + count
         except OSError as error:
             if self.strict or error.errno not in system.MEDIA_ERRORS:
                 raise failure("read", self.name, error) from error
-            first, last = offset // _SECTOR, (offset + len(out) - 1) // _SECTOR
+            first = offset // _SECTOR
+            last = (offset + len(out) - 1) // _SECTOR
             if first == last:
                 out[:] = 0
                 failures.append((offset, offset + len(out)))
@@ -231,7 +238,8 @@ class FileSource(Source):
 
     def __init__(self, name: str, descriptor: int, size: int, strict: bool = False) -> None:
         super().__init__(name, size, strict)
-        self.descriptor, self.stat = descriptor, FileStat.of(system.fstat(descriptor))
+        self.descriptor = descriptor
+        self.stat = FileStat.of(system.fstat(descriptor))
 
     def check_unchanged(self) -> None:
         if not (self.stat and self.stat.untouched(FileStat.of(system.fstat(self.descriptor)))):
@@ -253,7 +261,9 @@ class SeekableSource(Source):
     """A seekable binary stream, from where it stands to its end."""
 
     def __init__(self, name: str, stream: BinaryIO, strict: bool = False) -> None:
-        self._stream, self._origin, self._lock = stream, stream.tell(), threading.Lock()
+        self._stream = stream
+        self._origin = stream.tell()
+        self._lock = threading.Lock()
         super().__init__(name, max(0, stream.seek(0, os.SEEK_END) - self._origin), strict)
 
     def _read_into(self, out: Bytes, offset: int) -> int:
@@ -289,7 +299,9 @@ def failure(action: str, name: str | bytes, error: OSError) -> StorageError:
     ours = kind(
         f"cannot {action} {printable(name)}: {str(error.strerror or error).rstrip('.')}{advice}"
     )
-    ours.filename, ours.action, ours.strerror = as_text(name), action, error.strerror
+    ours.filename = as_text(name)
+    ours.action = action
+    ours.strerror = error.strerror
     ours.errno = error.errno
     return ours
 

@@ -118,7 +118,8 @@ def _split(offset: int, data: Bytes) -> Iterator[tuple[int, int, Bytes]]:
     while len(data):
         number, at = divmod(offset, _SEGMENT)
         yield number, at, data[: _SEGMENT - at]
-        data, offset = data[_SEGMENT - at :], (number + 1) * _SEGMENT
+        data = data[_SEGMENT - at :]
+        offset = (number + 1) * _SEGMENT
 
 
 class PipeSource(Spool):

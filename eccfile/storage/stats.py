@@ -14,8 +14,14 @@ from eccfile.storage.sources import FileStat
 _ROW = struct.Struct("<IqqqQQII")
 _COLUMNS = np.dtype(
     [
-        *(("mode", "<u4"), ("size", "<i8"), ("mtime_ns", "<i8"), ("ctime_ns", "<i8")),
-        *(("device", "<u8"), ("inode", "<u8"), ("links", "<u4"), ("group", "<u4")),
+        ("mode", "<u4"),
+        ("size", "<i8"),
+        ("mtime_ns", "<i8"),
+        ("ctime_ns", "<i8"),
+        ("device", "<u8"),
+        ("inode", "<u8"),
+        ("links", "<u4"),
+        ("group", "<u4"),
     ]
 )
 # The columns have this for a time that does not fit. No recorded time is equal to it.

@@ -111,7 +111,8 @@ def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = 
     tree = Tree(root)
     excluded = Excludes(excludes)
     own = skip and system.path.relpath(_resolved(skip), system.path.realpath(root))
-    folders, add = [(b"", _listing(tree, b""))], tree.stats.add
+    folders = [(b"", _listing(tree, b""))]
+    add = tree.stats.add
     while folders:
         folder, listing = folders[-1]
         for leaf, look in listing:

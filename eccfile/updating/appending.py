@@ -25,14 +25,17 @@ class Appended(FileOutput):
     """The end of a sidecar. Unless it is committed, what was added is cut off again."""
 
     def __init__(self, sidecar: FileSource, last: Header) -> None:
-        self.name, self.descriptor, self._last = sidecar.name, sidecar.descriptor, last
+        self.name = sidecar.name
+        self.descriptor = sidecar.descriptor
+        self._last = last
         # The headers that may have been written over, the latest first, until all is committed.
         self._to_restore: list[int] | None = []
 
     @classmethod
     def to(cls, sidecar: NativeSet) -> "Appended | None":
         """Open the end of a sidecar, if that is large, in good order, and nobody else's too."""
-        source, last = sidecar.source, sidecar.headers()[-1]
+        source = sidecar.source
+        last = sidecar.headers()[-1]
         if not (isinstance(source, FileSource) and source.stat and source.stat.is_file):
             return None
         fits = source.size == end_position(last) >= _SMALLEST and sidecar.is_in_place()

@@ -83,7 +83,8 @@ class EntryIndex:
 
     def with_mtime(self, mtime_ns: int, size: int) -> list[Entry]:
         """The entries that have this mtime, the nearest in size first."""
-        found, slack = [], _step_of(mtime_ns) - 1
+        found = []
+        slack = _step_of(mtime_ns) - 1
         for time in (mtime_ns - shift for shift in self._clock.shifts):
             low = bisect_left(self._times, time - slack)
             for each in self._times[low : bisect_right(self._times, time + slack)]:

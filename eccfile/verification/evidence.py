@@ -123,7 +123,9 @@ class EvidenceCollector:
     """Takes in checked spans. It notes plainly intact files only if it is to note `everything`."""
 
     def __init__(self, sidecar: ParitySet, files: ProtectedFiles, everything: bool) -> None:
-        self._sidecar, self._files, self._tree = sidecar, files, files.tree
+        self._sidecar = sidecar
+        self._files = files
+        self._tree = files.tree
         self._everything = everything
         self._folders_with_scratch = {posixpath.dirname(name) for name in files.tree.scratch}
         # How far the spans so far go in each file that has more to come.
@@ -142,7 +144,8 @@ class EvidenceCollector:
             self._add_lost(checked)
             return
         span, result, _ = checked
-        table, entries = result.table, span.entries
+        table = result.table
+        entries = span.entries
         sources = table.locations.sources
         lenders = np.unique(table.locations.source[table.displaced()])
         self._lenders.update(sources[index].name for index in lenders.tolist())
@@ -163,17 +166,15 @@ class EvidenceCollector:
                 continue
             source = sources[homes[number]] if entry.size else None
             refusal = source.refusal if source else None
-            if (
-                (entry.kind is Kind.FILE and status and status.is_file)
-                and (status.size == entry.size and result.verified[number])
-                and not (
-                    number in suspects or refusal or alone or entry.is_piece or self._everything
-                )
-                and not (scratch and posixpath.dirname(entry.name) in scratch)
-            ):
+            is_whole = entry.kind is Kind.FILE and not (entry.is_piece or alone)
+            is_right = result.verified[number] and not (number in suspects or refusal)
+            is_noted = self._everything or (scratch and posixpath.dirname(entry.name) in scratch)
+            is_there = status and status.is_file and status.size == entry.size
+            if status and is_whole and is_right and is_there and not is_noted:
                 self._intact_files += 1
                 self._intact_bytes += entry.size
-                self._shifts[shift_of(entry.mtime_ns, status.mtime_ns)] += entry.size > 0
+                if entry.size:
+                    self._shifts[shift_of(entry.mtime_ns, status.mtime_ns)] += 1
                 continue
             file = self._continued(entry, span, refusal)
             if entry.has_content:
@@ -189,7 +190,9 @@ class EvidenceCollector:
         found = {name: self._with_surroundings(file) for name, file in self._found.items()}
         for file in found.values():
             moved = [each.status for each in file.candidates if each.likeness is Likeness.SAME]
-            now = moved[0] if moved else None if file.differs else file.status
+            now = None if file.differs else file.status
+            if moved:
+                now = moved[0]
             if now and now.is_file and now.size and file.entry.kind is Kind.FILE and not file.error:
                 shift = shift_of(file.entry.mtime_ns, now.mtime_ns)
                 self._shifts[0 if file.mtime_from_repair else shift] += 1
@@ -219,7 +222,8 @@ class EvidenceCollector:
         """The file before may go on in the lost span, so it must not be cut to what is left."""
         self._spans_lost = True
         if span.may_continue_file and self._alone:
-            file, self._alone = self._found[self._alone], None
+            file = self._found[self._alone]
+            self._alone = None
             if not (file.status and file.status.size == file.entry.size):
                 self._found[file.name] = file._replace(recoverable=False, open_ended=True)
 
@@ -241,7 +245,9 @@ class EvidenceCollector:
         )
 
     def _with_surroundings(self, file: FileEvidence) -> FileEvidence:
-        tree, path, status = self._tree, self._files.safe_path(file.name), file.status
+        tree = self._tree
+        path = self._files.safe_path(file.name)
+        status = file.status
         if status and tree.scratch and path.scratch(JOURNAL).name in tree.scratch:
             file = file._replace(
                 interrupted=journal_explains(path, status.size, file.wrong_checksums)
@@ -258,7 +264,9 @@ class EvidenceCollector:
         )
 
     def _is_blocked(self, file: FileEvidence) -> bool:
-        tree, name, entry = self._tree, file.name, file.entry
+        tree = self._tree
+        name = file.name
+        entry = file.entry
         if file.status:
             if Kind.of(file.status.mode) is not (Kind.FILE if entry.has_content else entry.kind):
                 return True
@@ -276,7 +284,8 @@ def _with_gap(file: FileEvidence, start: int, stop: int) -> FileEvidence:
 
 def _with_blocks(file: FileEvidence, result: SpanResult, number: int) -> FileEvidence:
     """Add what one span shows of the file's blocks."""
-    own, verified = result.blocks_of(number), result.verified[number]
+    own = result.blocks_of(number)
+    verified = result.verified[number]
     wrong = ~result.table.comes_from(Origin.IN_PLACE, blocks=own)
     if verified and not wrong.any():
         return file
@@ -295,20 +304,15 @@ def _with_likeness(
     """Add how much of the file is recognisable in the source in which it was expected."""
     by_path, recognisable = recognised_bytes(result, number)
     recognised = file.recognised + (by_path[source.name] if file.status else by_path.total())
-    if (
-        file.status
-        and not recognised
-        and result.verified[number]
-        and file.entry.size == result.inputs.sizes[number]
-    ):
+    is_whole = result.verified[number] and file.entry.size == result.inputs.sizes[number]
+    if file.status and is_whole and not recognised:
         file = file._replace(shares_ends=shares_ends(RecoveredFile("", result, number), source))
+    if file.status and len(source.unreadable):
+        file = file._replace(unreadable=ranges.merged(file.unreadable, source.unreadable))
     return file._replace(
         recognised=recognised,
         found_in=_with_sources(file.found_in, result, number),
         recognisable=file.recognisable + recognisable,
-        unreadable=ranges.merged(file.unreadable, source.unreadable)
-        if file.status and len(source.unreadable)
-        else file.unreadable,
     )
 
 
@@ -327,11 +331,14 @@ def _with_sources(so_far: Mapping[str, int], result: SpanResult, number: int) ->
 
 def recognised_bytes(result: SpanResult, number: int) -> tuple[Counter[str], int]:
     """Count a file's bytes by the path in which their blocks are whole or nearly so, and in all."""
-    table, own, locations = result.table, result.blocks_of(number), result.table.locations
+    table = result.table
+    own = result.blocks_of(number)
+    locations = result.table.locations
     lengths = locations.length[own] * (table.expected[own] != table.zeros_checksum)
     patched = table.comes_from(Origin.PATCHED, blocks=own) & table.good(own)
     alike = (table.intact(own) | patched) & (4 * locations.patches.wrong_bytes(own) <= lengths)
-    sources, by_path = locations.source[own], Counter[str]()
+    sources = locations.source[own]
+    by_path = Counter[str]()
     for index in set(sources[alike].tolist()):
         found = lengths[alike & (sources == index)]
         by_path[locations.sources[index].name] += int(found.sum(dtype=np.int64))

@@ -126,7 +126,8 @@ class ProtectedFiles:
 
     def _strays(self, own: Iterable[Source]) -> list[Source]:
         """The files, apart from a span's `own`, that may be a recorded one under another name."""
-        tree, matching = self.tree, self.matching
+        tree = self.tree
+        matching = self.matching
         taken = {name for name in matching.certain.values() if name not in matching.shared}
         names = (name for name in [*matching.new, *matching.reused] if name not in taken)
         found = (tree.source(name) for name in names if tree.has_file(name))

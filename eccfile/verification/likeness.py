@@ -62,13 +62,15 @@ def compare(
         wrong = around[own] ^ data
         if not wrong.any():
             continue
-        differs, wrong[_in_runs(around, start, now.size)[own]] = True, 0
+        differs = True
+        wrong[_in_runs(around, start, now.size)[own]] = 0
         for low, high in ranges.common(now.unreadable, np.array([[offset, start + own.stop]])):
             wrong[low - offset : high - offset] = 0
         places = np.flatnonzero(wrong)
         bits = wrong[places]
         flips = (bits & (bits - 1) == 0) & (np.diff(places, prepend=-2) > 1)
-        flipped, written = flipped + int(flips.sum()), written + int((~flips).sum())
+        flipped = flipped + int(flips.sum())
+        written = written + int((~flips).sum())
         if written > flipped + _END:
             break
     return Differences(differs or len(now.unreadable) > 0, flipped, written)

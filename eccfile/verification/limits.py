@@ -18,7 +18,8 @@ def allow_for_limits(sidecar: ParitySet, tree: Tree) -> None:
     """Make the listing of a folder follow the record, where this system cannot know better."""
     for span in () if system.HOLDS_MODES_AND_LINKS else sidecar.spans():
         if isinstance(span, Span):
-            entries, rows = span.entries, tree.stats.rows_of(span.entries.names)
+            entries = span.entries
+            rows = tree.stats.rows_of(span.entries.names)
             take_from_record(tree, entries, rows)
             for number in np.flatnonzero((rows < 0) | (entries.kinds == Kind.LINK)).tolist():
                 _allow_for(entries[number], tree)
@@ -49,10 +50,14 @@ def allow_for_moves(tree: Tree, gone: Iterable[Entry], moves: Mapping[bytes, byt
 
 def take_from_record(tree: Tree, entries: EntryTable, rows: Integers) -> None:
     """Give these rows their recorded modes, and the digits of their mtimes that were cut off."""
-    columns, here = tree.stats.columns, rows >= 0
-    rows, modes, mtimes = rows[here], entries.modes[here], entries.mtimes_ns[here]
+    columns = tree.stats.columns
+    here = rows >= 0
+    rows = rows[here]
+    modes = entries.modes[here]
+    mtimes = entries.mtimes_ns[here]
     kinds = np.array([stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK, 0])[entries.kinds[here]]
-    now, step = columns["mode"][rows], system.MTIME_STEP
+    now = columns["mode"][rows]
+    step = system.MTIME_STEP
     columns["mode"][rows] = np.where(now >> 12 == kinds >> 12, kinds | kept_modes(modes, now), now)
     same = (columns["mtime_ns"][rows] // step == mtimes // step) & (kinds == stat.S_IFREG)
     columns["mtime_ns"][rows[same]] = mtimes[same]

@@ -230,7 +230,8 @@ def _match_by_folder(
 
     for old, name in files.items():
         while posixpath.basename(old) == posixpath.basename(name):
-            old, name = posixpath.dirname(old), posixpath.dirname(name)
+            old = posixpath.dirname(old)
+            name = posixpath.dirname(name)
             if not offer(old, name):
                 break
     for old in sorted(entries):
@@ -244,13 +245,14 @@ def _match(
 ) -> dict[bytes, bytes]:
     matches: dict[bytes, bytes] = {}
     for key in keys if gone else ():
-        taken, free = set(matches.values()), defaultdict(list)
+        taken = set(matches.values())
+        free = defaultdict(list)
         for name in reversed(new):
             if name not in taken:
                 free[key(name, tree.stats[name].size, tree.stats[name].mtime_ns)].append(name)
         for entry in gone:
-            if entry.name not in matches and (
-                fit := free[key(entry.name, entry.size, entry.mtime_ns)]
-            ):
-                matches[entry.name] = fit.pop()
+            if entry.name in matches:
+                continue
+            if fitting := free[key(entry.name, entry.size, entry.mtime_ns)]:
+                matches[entry.name] = fitting.pop()
     return matches

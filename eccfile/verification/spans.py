@@ -50,9 +50,11 @@ class SpanRecoverer:
         parity: bool = True,
         deliver: Deliver | None = None,
     ) -> None:
-        self.parity_set, self.work = parity_set, work
+        self.parity_set = parity_set
+        self.work = work
         self.parity = parity and not files.is_narrowed
-        self.files, self._deliver = files, deliver
+        self.files = files
+        self._deliver = deliver
         self._cache = RecoveryCache() if cache else None
         self._latest: tuple[int, SpanResult] | None = None
         # For each file that goes on: how far it is verified, and a hasher of those bytes.
@@ -63,16 +65,16 @@ class SpanRecoverer:
         if self._latest and self._latest[0] == span.number:
             return self._latest[1]
         self._put_latest_away()
-        inputs = span.recovery_inputs(data := self.files.sources_for(span))
-        if not (result := self._cache and self._cache.recall(span.number, inputs)):
+        data = self.files.sources_for(span)
+        inputs = span.recovery_inputs(data)
+        result = self._cache.recall(span.number, inputs) if self._cache else None
+        if result is None:
             _log.info("checking span %d of %s", span.number, self.parity_set.source.name)
             self.parity_set.begin_checking(span, self.work)
-            first_time = self._first_times.get(span.number)
-            result = (
-                self._again(span, data, inputs, first_time)
-                if first_time
-                else self._first(span, data, inputs)
-            )
+            if first_time := self._first_times.get(span.number):
+                result = self._again(span, data, inputs, first_time)
+            else:
+                result = self._first(span, data, inputs)
         self._latest = span.number, result
         return result
 
@@ -82,7 +84,8 @@ class SpanRecoverer:
             to_read.intersection_update(data.asked)
         for number in to_read:
             data.files[number].drop_cache()
-        names, earlier = span.entries.names if self.parity_set.is_folder else [b""], {}
+        names = span.entries.names if self.parity_set.is_folder else [b""]
+        earlier = {}
         for number in np.flatnonzero(inputs.offsets).tolist():
             end, hasher = self._hashers.pop(names[number], (0, None))
             if hasher and end == inputs.offsets[number]:
@@ -101,15 +104,10 @@ class SpanRecoverer:
     ) -> SpanResult:
         """A piece whose digest has held once is right if all of its checksums hold again."""
         result = self._recover(span, data, inputs, first_time.earlier)
-        verified = [
-            holds
-            or bool(
-                held and n in result.unverifiable and result.table.good(result.blocks_of(n)).all()
-            )
-            for n, (holds, held) in enumerate(
-                zip(result.verified, first_time.verified, strict=True)
-            )
-        ]
+        verified = list(result.verified)
+        for number in result.unverifiable:
+            if first_time.verified[number] and result.table.good(result.blocks_of(number)).all():
+                verified[number] = True
         return replace(result, verified=verified)
 
     def _recover(
@@ -166,8 +164,12 @@ def each_checked_span(
 
     A caller that still holds a span when it asks for the next has both in memory.
     """
-    parity_set, audit = recoverer.parity_set, recoverer.parity_set.audit()
-    totals, lost_ranges, spans_lost, whole = [], ranges.NONE, False, True
+    parity_set = recoverer.parity_set
+    audit = recoverer.parity_set.audit()
+    totals = []
+    lost_ranges = ranges.NONE
+    spans_lost = False
+    whole = True
     size = 0
     digest = None
     entry = None
@@ -175,7 +177,9 @@ def each_checked_span(
     part = files.part
     for span in parity_set.spans(files.selection.visited if files.selection else None):
         if isinstance(span, LostSpan):
-            spans_lost, whole, digest = True, False, None
+            spans_lost = True
+            whole = False
+            digest = None
             if not parity_set.is_folder:
                 lost_ranges = ranges.merged(lost_ranges, [size, span.resumes_at])
                 size = max(size, span.resumes_at)
@@ -184,18 +188,20 @@ def each_checked_span(
             continue
         if files.is_narrowed and not (files.asked_of(span) or files.is_read_whole(span)):
             continue
-        result, entries = recoverer.recover(span), span.entries
+        result = recoverer.recover(span)
+        entries = span.entries
         whole &= all(result.verified[number] for number in result.asked)
         if part.name in entries.names and parity_set.is_folder:
             entry = entries[entries.names.index(part.name)].whole()
         own_size = int(entries.sizes[result.asked].sum()) if part else span.size
-        size, digest = (
-            own_size + (size if parity_set.is_folder else int(span.entries.offsets[0])),
-            span.final_digest,
-        )
+        if not parity_set.is_folder:
+            size = int(entries.offsets[0])
+        size += own_size
+        digest = span.final_digest
         if not parity_set.is_folder and result.asked:
             lost_ranges = ranges.merged(lost_ranges, result.lost_ranges(0))
-            entry = span.entries[0] if span.entries[0].kind is Kind.FILE else entry
+            if entries[0].kind is Kind.FILE:
+                entry = entries[0]
         totals.append(count_damage(result, parity_set.source, parity=recoverer.parity))
         if not files.is_narrowed:
             audit.add(span, result)

@@ -39,7 +39,8 @@ class DamageTotals(NamedTuple):
 
 
 def count_damage(result: SpanResult, parity_file: Source, *, parity: bool) -> DamageTotals:
-    table, data = result.table, result.inputs.layout.data_blocks
+    table = result.table
+    data = result.inputs.layout.data_blocks
     counted = result.needed | (result.inputs.asked is None)
     damaged = ~table.intact() & counted
     if not parity:  # Blocks that nothing needed were not looked into.
@@ -48,7 +49,9 @@ def count_damage(result: SpanResult, parity_file: Source, *, parity: bool) -> Da
     counts = [_count(part) for part in np.split(damaged, starts[1:-1])]
     files = (file for file in table.locations.sources if len(file.unreadable))
     return DamageTotals(
-        *(_count(result.needed[:data]), _count(damaged[:data]), _count(damaged[data:])),
+        data_blocks=_count(result.needed[:data]),
+        damaged_blocks=_count(damaged[:data]),
+        damaged_parity_blocks=_count(damaged[data:]),
         moved_blocks=_count(table.comes_from(Origin.MOVED) & table.good() & counted),
         unreadable_bytes=sum(ranges.total(f.unreadable) for f in files if f is not parity_file),
         margin_used=result.margin_used,

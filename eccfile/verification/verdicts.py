@@ -6,7 +6,7 @@ like rot is rot. docs/recovery.md states the whole policy.
 """
 
 import posixpath
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from eccfile.format.entry import Kind
@@ -73,7 +73,8 @@ def _find_moves(verdicts: dict[bytes, FileVerdict]) -> None:
     files = [verdict.evidence for verdict in verdicts.values()]
     claims = [(holder, file) for file in files for holder in file.candidates]
     claims.sort(key=lambda claim: (claim[0].likeness, claim[0].recognised), reverse=True)
-    taken, placed = set[bytes](), set[bytes]()
+    taken: set[bytes] = set()
+    placed: set[bytes] = set()
     # A name that one file has taken leaves its own file free to be found, in a second round.
     for holder, file in claims * 2:
         there = verdicts.get(holder.name)
@@ -83,7 +84,8 @@ def _find_moves(verdicts: dict[bytes, FileVerdict]) -> None:
             continue
         taken.add(holder.name)
         placed.add(file.name)
-        if (damaged := holder.likeness is not Likeness.SAME) or not file.status:
+        damaged = holder.likeness is not Likeness.SAME
+        if damaged or not file.status:
             verdicts[file.name] = FileVerdict(file, FileState.MOVED, damaged, holder)
         if there and there.state is FileState.ROTTED:
             verdicts[holder.name] = there.without_move()
@@ -96,33 +98,54 @@ def _is_convincing(holder: Candidate, own: FileVerdict, there: FileVerdict | Non
     enough = Likeness.ROTTED if file.status and file.recognised else Likeness.MOST
     if holder.likeness < enough or own.state in (FileState.ROTTED, FileState.UNREADABLE):
         return False
-    if there is None or holder.likeness is Likeness.SAME:
-        return there is None or there.state is not FileState.ROTTED
+    if there is None:
+        return True
+    has_its_mtime = there.state is FileState.ROTTED
+    if holder.likeness is Likeness.SAME:
+        return not has_its_mtime
     other = there.evidence
-    if other.is_another_file or (there.state is FileState.ROTTED and other.looks_rotted):
+    if other.is_another_file or (has_its_mtime and other.looks_rotted):
         return False
-    # With nothing recognised of either, a file with the recorded mtime keeps its name.
-    margin = there.state is FileState.ROTTED
-    return holder.likeness is Likeness.ROTTED or holder.recognised >= other.recognised + margin
+    if holder.likeness is Likeness.ROTTED:
+        return True
+    if has_its_mtime:  # So on a tie it keeps its name.
+        return holder.recognised > other.recognised
+    return holder.recognised >= other.recognised
 
 
 def _stranded(verdicts: dict[bytes, FileVerdict]) -> set[bytes]:
     """Find the moved folders and links that must come back, or would be missing after a repair."""
     moves = {name: verdict.moved_to for name, verdict in verdicts.items() if verdict.moved_to}
-    needed, followed = set[bytes](), set[bytes]()
-    for name, verdict in verdicts.items() if moves else ():
-        new_name = moves.get(name) if verdict.evidence.entry.has_content else None
-        while verdict.state is FileState.MISSING and (name := posixpath.dirname(name)):
-            needed.add(name)
-        while new_name and posixpath.basename(name) == posixpath.basename(new_name):
-            name, new_name = posixpath.dirname(name), posixpath.dirname(new_name)
-            followed |= {name} if moves.get(name) == new_name else set()
-    return {
-        name
-        for name in moves
-        if not verdicts[name].evidence.entry.has_content
-        and (name in needed or not (name in followed or posixpath.dirname(name) in moves))
-    }
+    if not moves:
+        return set()
+    needed: set[bytes] = set()
+    followed: set[bytes] = set()
+    for name, verdict in verdicts.items():
+        if verdict.state is FileState.MISSING:
+            needed.update(_folders_above(name))
+        elif name in moves and verdict.evidence.entry.has_content:
+            followed.update(_folders_moved_with(name, moves))
+    stranded = set()
+    for name in moves:
+        has_company = name in followed or posixpath.dirname(name) in moves
+        if not verdicts[name].evidence.entry.has_content and (name in needed or not has_company):
+            stranded.add(name)
+    return stranded
+
+
+def _folders_above(name: bytes) -> Iterator[bytes]:
+    while name := posixpath.dirname(name):
+        yield name
+
+
+def _folders_moved_with(name: bytes, moves: Mapping[bytes, bytes]) -> Iterator[bytes]:
+    """Yield the folders above a moved file that have gone where it has gone."""
+    new_name = moves[name]
+    while new_name and posixpath.basename(name) == posixpath.basename(new_name):
+        name = posixpath.dirname(name)
+        new_name = posixpath.dirname(new_name)
+        if moves.get(name) == new_name:
+            yield name
 
 
 def looks_replaced(file: FileEvidence) -> bool:

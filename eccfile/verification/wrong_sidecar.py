@@ -86,7 +86,8 @@ def not_here(sidecar: ParitySet, path: str) -> StorageError:
 
 
 def _require_related(sidecar: ParitySet, checked: Verification, named: bool) -> None:
-    files, verdicts = checked.files, checked.verdicts.values()
+    files = checked.files
+    verdicts = checked.verdicts.values()
     found = [verdict.evidence for verdict in verdicts]
     any_bytes = any(status.size for status in files.tree.stats.values() if status.is_file)
     if checked.any_recognised or sidecar.made_for is None or not any_bytes:
@@ -97,7 +98,8 @@ def _require_related(sidecar: ParitySet, checked: Verification, named: bool) -> 
         strangers = not (checked.intact_files or any(file.status for file in found))
         wrong = sidecar.made_for != folder_name(files.path) or (named and strangers)
     else:
-        entry, status = found[0].entry, found[0].status
+        entry = found[0].entry
+        status = found[0].status
         assert status is not None
         replaced = status.size != entry.size and not found[0].recoverable
         other_time = not checked.clock.kept(entry.mtime_ns, status.mtime_ns)

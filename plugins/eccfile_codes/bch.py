@@ -7,7 +7,8 @@ from eccfile.plugin import CodeFamily, Parameters, hookimpl
 
 
 def build(parameters: Parameters) -> BCHCode:
-    q, n = parameters.integer("q", 2, 2, 65_536), parameters.integer("n", 15, 2)
+    q = parameters.integer("q", 2, 2, 65_536)
+    n = parameters.integer("n", 15, 2)
     first = parameters.integer("first", 1, 0)
     field = parameters.field_of(q, "base")
     extension = parameters.field_of(root_field(n, field).q, "modulus")

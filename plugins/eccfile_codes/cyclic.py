@@ -6,7 +6,8 @@ from eccfile.plugin import CodeFamily, Parameters, hookimpl
 
 
 def build(parameters: Parameters) -> CyclicCode:
-    field, n = parameters.field(), parameters.integer("n")
+    field = parameters.field()
+    n = parameters.integer("n")
     polynomial = parameters.polynomial("g", field)
     code = CyclicCode(n, polynomial)
     if code.generator_polynomial != polynomial.monic():

@@ -10,8 +10,10 @@ _LONGEST = 65_536
 
 
 def build(parameters: Parameters) -> LinearCode:
-    field, r = parameters.field(), parameters.integer("r", 3, 2, 64)
-    extended, q = parameters.flag("extended"), field.q
+    field = parameters.field()
+    r = parameters.integer("r", 3, 2, 64)
+    extended = parameters.flag("extended")
+    q = field.q
     if (n := (q**r - 1) // (q - 1)) > _LONGEST:
         raise TooLargeError(f"this code has {n:,} places, and the limit is {_LONGEST:,}; lower r")
     if extended and q > 2:

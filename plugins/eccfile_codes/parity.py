@@ -5,7 +5,8 @@ from eccfile.plugin import CodeFamily, LinearCode, Parameters, hookimpl
 
 
 def build(parameters: Parameters) -> LinearCode:
-    field, k = parameters.field(), parameters.integer("k", 8, 1, 4095)
+    field = parameters.field()
+    k = parameters.integer("k", 8, 1, 4095)
     return LinearCode(check=[[1] * (k + 1)], field=field, distance=2, decoder=SingleErrorDecoder)
 
 

@@ -22,10 +22,12 @@ class ReedDecoder(Decoder):
 
     def __init__(self, code: LinearCode, terms: list[tuple[int, ...]]) -> None:
         super().__init__(code)
-        self._generator, self._terms = code.generator, terms
+        self._generator = code.generator
+        self._terms = terms
 
     def find(self, words: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
-        rest, tied = words.copy(), np.zeros(words.shape[1], bool)
+        rest = words.copy()
+        tied = np.zeros(words.shape[1], bool)
         cube = rest.reshape(*[2] * (len(words).bit_length() - 1), -1)
         for degree in reversed(range(len(self._terms[-1]) + 1)):
             found = []

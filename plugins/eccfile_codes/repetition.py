@@ -5,7 +5,8 @@ from eccfile.plugin import CodeFamily, LinearCode, Parameters, hookimpl
 
 
 def build(parameters: Parameters) -> LinearCode:
-    field, n = parameters.field(), parameters.integer("n", 3, 2, 255)
+    field = parameters.field()
+    n = parameters.integer("n", 3, 2, 255)
     return LinearCode([[1] * n], field, distance=n, decoder=MajorityDecoder)
 
 

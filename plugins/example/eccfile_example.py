@@ -22,7 +22,9 @@ class NordstromRobinson(WordCode):
     It is a linear code over the integers modulo 4, with each digit written as two bits.
     """
 
-    n, k, distance = 16, 8, 6
+    n = 16
+    k = 8
+    distance = 6
 
     def __init__(self) -> None:
         checks = np.array([[3, 1, 2, 1], [1, 2, 3, 1], [3, 3, 3, 2], [2, 3, 1, 1]])
@@ -43,7 +45,8 @@ class NordstromRobinson(WordCode):
 class ByteSum(StripeCode):
     """From routines on whole rows: one more row, which makes each column sum to 0 modulo 256."""
 
-    parity_rows, distance = 1, 2
+    parity_rows = 1
+    distance = 2
 
     def __init__(self, k: int) -> None:
         self.data_rows = k

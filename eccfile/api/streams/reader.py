@@ -28,9 +28,11 @@ class _Content(io.RawIOBase):
     """The verified bytes of a container, without a buffer."""
 
     def __init__(self, source: Endpoint, work: Work) -> None:
-        self._source, self._work = source, work
+        self._source = source
+        self._work = work
         self._stack = contextlib.ExitStack()
-        self.name, self.mode = given_name(source), "rb"
+        self.name = given_name(source)
+        self.mode = "rb"
         #: Where the container starts, if it lies in a stream that can seek.
         self._origin = _origin_of(source)
         self.report: Report | None = None
@@ -69,7 +71,8 @@ class _Content(io.RawIOBase):
             except BaseException as error:
                 self._failure = error
                 raise
-        data, self._pending = self._pending[:size], self._pending[size:]
+        data = self._pending[:size]
+        self._pending = self._pending[size:]
         self._position += len(data)
         return data
 

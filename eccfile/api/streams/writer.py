@@ -40,11 +40,14 @@ class Writer(_Base):
     """
 
     def __init__(self, output: Endpoint, protection: Protection, work: Work, force: bool) -> None:
-        self._stack, self._usable, self._lock = contextlib.ExitStack(), False, threading.RLock()
+        self._stack = contextlib.ExitStack()
+        self._usable = False
+        self._lock = threading.RLock()
         self._file = output
         opening = open_output(output, force=force, audience=_audience_as_before(output))
         self._out = out = self._stack.enter_context(opening)
-        self._writer, self._protection = SpanWriter(out, work, None), protection
+        self._writer = SpanWriter(out, work, None)
+        self._protection = protection
         self._spool = Spool("the data", work.memory.share(PIPE_MEMORY))
         self._span_size = protection.span_size(None)
         self._usable = True
@@ -83,7 +86,8 @@ class Writer(_Base):
 
     def _close(self, *, commit: bool) -> None:
         with self._lock, errors_of(self._file), self._stack:
-            usable, self._usable = self._usable, False
+            usable = self._usable
+            self._usable = False
             super().close()
             if usable and commit and sys.is_finalizing():
                 # The program may have crashed, and half a file must not replace a whole one.
@@ -124,7 +128,8 @@ class TextWriter(io.TextIOWrapper):
     def __init__(
         self, writer: Writer, encoding: str | None, errors: str | None, newline: str | None
     ) -> None:
-        self._writer, self._lock = writer, threading.RLock()
+        self._writer = writer
+        self._lock = threading.RLock()
         super().__init__(writer, encoding, errors, newline)
         # Python leaves out their byte-order mark where it cannot seek.
         if codecs.lookup(self.encoding).name in ("utf-16", "utf-32"):

@@ -45,7 +45,8 @@ def field(
     from eccfile.registry.specs import Parameters
 
     chosen = Parameters("field", {"modulus": modulus} if modulus else {}).field_of(q, "modulus")
-    p, m = chosen.p, chosen.m
+    p = chosen.p
+    m = chosen.m
     facts: dict[str, Any] = {"q": q, "p": p, "m": m, "primitive_element": chosen.primitive_element}
     facts["modulus"] = to_digits(chosen.modulus, p, m + 1) if chosen.modulus else None
     facts |= _tables(chosen) if tables else {"elements": _elements(chosen)}
@@ -118,7 +119,8 @@ def factor(
     from eccfile.coding.limits import require_within
     from eccfile.coding.notation.symbols import format_word
 
-    factors, counts = factor_cycle(n, q), count_cyclic_codes(n, q)
+    factors = factor_cycle(n, q)
+    counts = count_cyclic_codes(n, q)
     if codes:
         require_within("the list of codes", sum(counts), _MOST_CODES, "lines", "leave out --codes")
     generators = sorted(cyclic_generators(n, q), key=lambda g: g.degree) if codes else []
@@ -157,7 +159,8 @@ def polynomial(
 
     given = coding.Polynomial(text, q)
     factors = coding.factor(given)
-    leading, irreducible = given.coefficients[-1], len(factors) == 1
+    leading = given.coefficients[-1]
+    irreducible = len(factors) == 1
     if as_json:
         facts = {"q": q, "coefficients": given.coefficients, "irreducible": irreducible}
         show_json(facts | {"factors": [each.coefficients for each in factors]})

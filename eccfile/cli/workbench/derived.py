@@ -103,8 +103,10 @@ def equivalent(
     """
     from eccfile.coding import equivalence
 
-    code, other = load_linear(first), load_linear(second)
-    found, same = equivalence(code, other), code.same_code(other)
+    code = load_linear(first)
+    other = load_linear(second)
+    found = equivalence(code, other)
+    same = code.same_code(other)
     if as_json:
         how = found._asdict() if found else {"permutation": None, "factors": None}
         show_json({"equivalent": bool(found), "same": same, **how})

@@ -157,7 +157,8 @@ def _read_words(given: str, q: int) -> tuple[list[list[int]], Field | None]:
     try:
         symbols = alphabet(field := Field(q))
     except UsageError:
-        field, symbols = None, Alphabet(q, "the alphabet", None)
+        field = None
+        symbols = Alphabet(q, "the alphabet", None)
     is_file = system.path.exists(given) or any(map(str.isalpha, given[-1:]))
     try:
         return read_matrix(matrix_text(given, q) if is_file else given, symbols), field

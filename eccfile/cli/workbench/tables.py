@@ -95,7 +95,8 @@ def array(spec: Spec, as_json: options.Json = False) -> None:
     from eccfile.coding import standard_array
 
     code = load_linear(spec)
-    cosets, write = standard_array(code), code.word_text
+    cosets = standard_array(code)
+    write = code.word_text
     if as_json:
         for coset in cosets:
             show_json(coset._asdict())

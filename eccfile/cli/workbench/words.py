@@ -102,9 +102,11 @@ def decode(
 
     code = load(spec)
     chosen = _decoder(code, decoder)
-    chosen.ties, chosen.radius = "break" if break_ties else "refuse", radius
+    chosen.ties = "break" if break_ties else "refuse"
+    chosen.radius = radius
     blocks = _blocks(code, word.replace("?", "0"), code.n, "word")
-    unknown, results = erased_places(word, code.field), []
+    unknown = erased_places(word, code.field)
+    results = []
     for number, received in enumerate(blocks):
         erased = [place % code.n for place in unknown if place // code.n == number]
         with blaming(printable(spec[:40]), "its decoder"):

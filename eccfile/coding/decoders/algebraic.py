@@ -48,7 +48,8 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
         self._at_roots = field.multiply(powers, self._factors[code.k :])
 
     def errors(self, syndromes: Symbols, erased: Sequence[int] = ()) -> tuple[Symbols, Flags]:
-        code, count = self.code, syndromes.shape[1]
+        code = self.code
+        count = syndromes.shape[1]
         errors = np.zeros((code.n, count), self._field.dtype)
         failed = np.full(count, len(erased) > len(self._at_roots))
         lifted = syndromes if code.q == 2 else self._up[syndromes]
@@ -103,7 +104,8 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
 
     def working(self, word: Sequence[int], erased: Sequence[int] = ()) -> Working:
         """Return the steps from a received word to its errors."""
-        code, field = self.code, self._field
+        code = self.code
+        field = self._field
         syndrome = code.field.matmul(code.standard_check, code.column(word, code.n, "word"))
         sums = field.matmul(self._at_roots, self._up[syndrome])
         if len(erased) > len(sums):
@@ -126,7 +128,8 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
         locator = np.zeros((steps + 1, count), field.dtype)
         known = Polynomial.from_roots(self._locators[list(erased)].tolist(), field)
         locator[: len(erased) + 1] = np.array(known.coefficients)[::-1, None]
-        previous, length = locator.copy(), np.full(count, len(erased))
+        previous = locator.copy()
+        length = np.full(count, len(erased))
         for step in range(len(erased), steps):
             discrepancy = self._convolve(locator, sums, step)
             previous = np.pad(previous[:-1], ((1, 0), (0, 0)))

@@ -41,7 +41,8 @@ class SyndromeDecoder(Decoder):
         If the words of two parties differ in few places, one needs to send only its syndrome for
         the other to get the same word.
         """
-        code, checks = self.code, self.code.systematic.checks
+        code = self.code
+        checks = self.code.systematic.checks
         theirs = np.zeros((code.n, 1), code.field.dtype)
         given = code.column(syndrome, len(code.check), "syndrome")
         rows = independent_rows(code.check, code.field)

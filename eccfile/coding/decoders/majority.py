@@ -25,14 +25,16 @@ class MajorityDecoder(Decoder):
     def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
         voters = np.delete(words, list(erased), axis=0) if erased else words
         kind = np.min_scalar_type(len(voters))
-        winner, most = np.zeros_like(words[0]), np.zeros(words.shape[1], kind)
+        winner = np.zeros_like(words[0])
+        most = np.zeros(words.shape[1], kind)
         tied = np.ones(words.shape[1], bool)
         # Try each symbol of the field, or each voter's if there are fewer of those.
         few = self.code.q <= len(voters)
         for symbol in np.arange(self.code.q, dtype=words.dtype) if few else voters:
             votes = (voters == symbol).sum(axis=0, dtype=kind)
             tied = (votes <= most) & (tied | ((votes == most) & (symbol != winner)))
-            winner, most = np.where(votes > most, symbol, winner), np.maximum(votes, most)
+            winner = np.where(votes > most, symbol, winner)
+            most = np.maximum(votes, most)
         return np.tile(winner, (self.code.n, 1)), self.refuses(tied)
 
 
@@ -54,7 +56,9 @@ class RowColumnDecoder(Decoder):
 
     def find(self, words: Symbols) -> tuple[Symbols, Flags]:
         grid = words.reshape(*self._shape, -1)
-        rows, columns = np.bitwise_xor.reduce(grid, axis=1), np.bitwise_xor.reduce(grid, axis=0)
-        odd_rows, odd_columns = rows.sum(axis=0), columns.sum(axis=0)
+        rows = np.bitwise_xor.reduce(grid, axis=1)
+        columns = np.bitwise_xor.reduce(grid, axis=0)
+        odd_rows = rows.sum(axis=0)
+        odd_columns = columns.sum(axis=0)
         failed = (odd_rows != odd_columns) | (odd_rows > 1)
         return (grid ^ (rows[:, None] & columns)).reshape(words.shape), failed

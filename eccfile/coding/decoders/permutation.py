@@ -40,7 +40,9 @@ class PermutationDecoder(Decoder):
         self.permutations = [list(each) for each in permutations]
 
     def find(self, words: Symbols) -> tuple[Symbols, Flags]:
-        code, found, failed = self._linear, words.copy(), np.ones(words.shape[1], bool)
+        code = self._linear
+        found = words.copy()
+        failed = np.ones(words.shape[1], bool)
         for permutation in self.permutations:
             if not len(left := np.flatnonzero(failed)):
                 break
@@ -54,7 +56,8 @@ class PermutationDecoder(Decoder):
 
 def _some_members(generators: list[list[int]], n: int) -> list[tuple[int, ...]]:
     """Return some members of the group: the identity, then those that a random walk finds."""
-    random, member = np.random.default_rng(0), np.arange(n)
+    random = np.random.default_rng(0)
+    member = np.arange(n)
     members = {tuple(range(n)): None}
     for _ in range(10 * _MOST_PERMUTATIONS if generators else 0):
         for step in random.integers(len(generators), size=random.integers(1, 8)):

@@ -38,7 +38,8 @@ class NearestDecoder(Decoder):
         return self.find_with_erasures(words, ())
 
     def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
-        nearest, tied = np.zeros(words.shape[1], np.int64), np.zeros(words.shape[1], bool)
+        nearest = np.zeros(words.shape[1], np.int64)
+        tied = np.zeros(words.shape[1], bool)
         step = max(1, _AT_ONCE // self._codewords.shape[1])
         for some in (slice(start, start + step) for start in range(0, len(tied), step)):
             distances = self._distances(words[:, some], erased)
@@ -65,7 +66,8 @@ class StandardArrayDecoder(Decoder):
     @cached_property
     def _array(self) -> tuple[Symbols, Symbols, Flags]:
         code = require_linear(self.code)
-        column, tied = np.zeros(code.q**code.n, np.int64), np.zeros(code.q**code.n, bool)
+        column = np.zeros(code.q**code.n, np.int64)
+        tied = np.zeros(code.q**code.n, bool)
         for coset in standard_array(code):
             numbers = syndrome_numbers(np.array(coset.words).T, code.q)
             column[numbers], tied[numbers] = np.arange(len(numbers)), len(coset.leaders) > 1

@@ -49,7 +49,8 @@ class SyndromeTableDecoder(SyndromeDecoder):
         if self.code.q == 2:
             return super().find_with_erasures(words, erased)
         kept = np.delete(np.arange(self.code.n), list(erased))
-        found, punctured = words.copy(), _punctured(self.code, tuple(erased), self.ties)
+        found = words.copy()
+        punctured = _punctured(self.code, tuple(erased), self.ties)
         if punctured is None:
             return found, np.ones(words.shape[1], bool)
         found[kept], failed = punctured[0].find(words[kept])
@@ -65,7 +66,8 @@ def _punctured(
 
     Returns None if the other places do not determine the erased ones.
     """
-    count, check = len(erased), code.standard_check
+    count = len(erased)
+    check = code.standard_check
     reordered = np.hstack([check[:, erased], np.delete(check, erased, axis=1)])
     reduced, pivots = row_reduce(reordered, code.field)
     if pivots[:count] != list(range(count)) or count == code.n:

@@ -106,7 +106,9 @@ def without_titles(lines: list[str], typed: list[str], q: int) -> list[str]:
 
     `typed` has the lines as they were, for messages.
     """
-    kept, width, started = list[str](), _width(lines, q), False
+    kept = list[str]()
+    width = _width(lines, q)
+    started = False
     for line, original in zip(lines, typed, strict=False):
         if re.fullmatch(r"\[\d+ rows x \d+ columns\]", line.strip()):
             line = ""
@@ -122,7 +124,8 @@ def without_titles(lines: list[str], typed: list[str], q: int) -> list[str]:
 
 def _is_title(line: str, width: int, q: int) -> bool:
     """A title has a word in it. Neither a row with a bad cell nor one with a label may pass."""
-    letters, digits = sum(map(str.isalpha, line)), sum(map(str.isdigit, line))
+    letters = sum(map(str.isalpha, line))
+    digits = sum(map(str.isdigit, line))
     cells = cells_of(line)
     wordy = re.search(r"[^\W\d_]{3}", line) or 2 * letters > digits
     if not wordy or (digits and not width) or 2 * len(cells) < 3 * sum(map(str.isdigit, cells)):

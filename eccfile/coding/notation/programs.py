@@ -136,7 +136,8 @@ def from_sized_lists(text: str) -> str:
     """Magma, Sage and R take one long list and a size. R fills the columns first."""
 
     def of_magma_or_sage(match: re.Match[str]) -> str:
-        cells, size = cells_of(match[3]), int(match[1])
+        cells = cells_of(match[3])
+        size = int(match[1])
         if match[2]:
             rows = _cut(cells, size, int(match[2]))
         else:  # One size is that of the columns in Magma, and that of the rows in Sage.
@@ -146,7 +147,8 @@ def from_sized_lists(text: str) -> str:
     def of_r(match: re.Match[str]) -> str:
         unnamed = [*re.findall(r",\s*(\d{1,5})\b", match[2]), "0", "0"]
         named = dict(re.findall(r"(nrow|ncol)\s*=\s*(\d{1,5})", match[2]))
-        height, width = int(named.get("nrow", unnamed[0])), int(named.get("ncol", unnamed[1]))
+        height = int(named.get("nrow", unnamed[0]))
+        width = int(named.get("ncol", unnamed[1]))
         if re.search(r"\bT(RUE)?\b", match[2]):
             return _in_place_of(match[0], str(_cut(cells_of(match[1]), height, width)))
         columns = _cut(cells_of(match[1]), width, height)

@@ -68,7 +68,8 @@ def plain(text: str) -> str:
     """Use one minus sign, no drawings, and no `1.0e+00` for 1."""
 
     def whole(match: re.Match[str]) -> str:
-        number, start = Decimal(match[0]), match.start()
+        number = Decimal(match[0])
+        start = match.start()
         starts_line = match.string[max(start - 1, 0) : start] in "\n"
         is_label = starts_line and _NUMBERED_LINE.match(match.string, start)
         return str(int(number)) if number == int(number) and not is_label else match[0]

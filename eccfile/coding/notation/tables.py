@@ -42,7 +42,8 @@ def without_padding(rows: Rows) -> Rows:
 
 def without_the_size(rows: Rows, q: int) -> Rows:
     """A short first line may give the height and the width in any order, and q with them."""
-    first, rest = rows[0], rows[1:]
+    first = rows[0]
+    rest = rows[1:]
     width = len(one_by_one(rest[-1], q)) if rest else 0
     if not (2 <= len(first) <= 3 and len(first) < width) or len(one_by_one(first, q)) == width:
         return rows
@@ -59,7 +60,8 @@ def without_the_size(rows: Rows, q: int) -> Rows:
 
 def without_column_numbers(rows: Rows, alphabet: Alphabet) -> Rows:
     """A first row that counts is a heading. Longer rows below it start with a label."""
-    first, rest = one_by_one(rows[0], alphabet.q), rows[1:]
+    first = one_by_one(rows[0], alphabet.q)
+    rest = rows[1:]
     if not (rest and counts(first)):
         return rows
     if len(rest[0]) == len(first) + 1:
@@ -76,7 +78,8 @@ def without_column_numbers(rows: Rows, alphabet: Alphabet) -> Rows:
 
 def _has_a_power(first: list[str], rest: Rows, alphabet: Alphabet) -> bool:
     """The matrix of a Reed-Solomon code may start with a row that counts, and its powers."""
-    q, power = alphabet.q, alphabet.power
+    q = alphabet.q
+    power = alphabet.power
     squares = {power(i): power(2 * i) for i in range(q - 1)} if power else {}
     return any(
         row in rest for row in (["1"] * len(first), [f"{squares.get(int(c), 0)}" for c in first])
@@ -85,7 +88,8 @@ def _has_a_power(first: list[str], rest: Rows, alphabet: Alphabet) -> bool:
 
 def without_row_numbers(rows: Rows, q: int) -> Rows:
     """A first column that counts past the field, while all else lies in it, numbers the rows."""
-    labels, rest = [row[0] for row in rows], [row[1:] for row in rows]
+    labels = [row[0] for row in rows]
+    rest = [row[1:] for row in rows]
     # The chance that a first column counts by itself must be small.
     if counts(labels) and fits(labels, q) and q ** len(rows) > 300 and len(rest[0]) > len(rows):
         raise UsageError(

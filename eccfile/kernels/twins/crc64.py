@@ -77,7 +77,8 @@ def search(
     offsets = np.flatnonzero(sieve[bits >> 3] >> (bits & 7).astype(np.uint8) & 1)
     indexes = np.searchsorted(wanted, windows[offsets]).clip(max=len(wanted) - 1)
     matches = (wanted[indexes] == windows[offsets]) & ~found[indexes]
-    offsets, indexes = offsets[matches], indexes[matches]
+    offsets = offsets[matches]
+    indexes = indexes[matches]
     count = at = 0
     while at < len(offsets):
         if found[indexes[at]]:

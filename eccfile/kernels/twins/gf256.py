@@ -24,7 +24,8 @@ def multiply(matrix: Bytes, rows: Bytes, out: Bytes, sources: Integers, targets:
 def correct(rows: Bytes, syndromes: Bytes, erased: Integers, failed: Flags) -> None:
     columns = np.flatnonzero(syndromes.any(axis=0))
     syndromes = syndromes[:, columns]
-    n, m = len(rows), len(syndromes)
+    n = len(rows)
+    m = len(syndromes)
     locator, length = _berlekamp_massey(syndromes, erased)
     roots = _evaluate(locator, n) == 0
     decoded = (roots.sum(axis=0) == length) & (2 * length - len(erased) <= m)

@@ -47,7 +47,8 @@ def recurrences(
     count, steps = sums.shape
     locator = np.zeros((count, steps + 1), np.uint16)
     locator[:, 0] = 1
-    previous, length = locator.copy(), np.zeros(count, np.int64)
+    previous = locator.copy()
+    length = np.zeros(count, np.int64)
 
     def convolve(degree: int) -> Words:
         terms = min(degree, int(length.max(initial=0))) + 1

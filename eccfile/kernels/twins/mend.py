@@ -20,13 +20,15 @@ def mend(found: Bytes, out: Bytes, lengths: Integers, expected: Checksums, mende
 def _mend_bytes(
     found: Bytes, out: Bytes, lengths: Integers, syndromes: Checksums, mended: Flags
 ) -> None:
-    size, back = out.shape[1], np.empty(256, np.uint64)
+    size = out.shape[1]
+    back = np.empty(256, np.uint64)
     forward = contributions(size)[0][0]
     back[forward >> 56] = forward << 8 | np.arange(256, dtype=np.uint64)
     # The three rows are for a wrong byte, a byte too many, and a byte too few.
     states = np.tile(syndromes, (3, 1))
     for at in range(size - 1, -1, -1):
-        states, inside = states << 8 ^ back[states >> 56], at < lengths
+        states = states << 8 ^ back[states >> 56]
+        inside = at < lengths
         states[1] ^= (found[:, at] ^ found[:, at + 1]) * inside
         for row in np.flatnonzero((states < 256).any(axis=0) & inside & ~mended).tolist():
             (wrong, extra, lacking), stop = states[:, row].tolist(), lengths[row]

@@ -30,9 +30,11 @@ def roll_crc32(
     steps = math.isqrt(len(out)) + 1
     added = np.zeros((len(out) // steps + 1, steps), np.uint32)
     added.reshape(-1)[: len(out)] = tables[entering] ^ tables[256:][leaving]
-    ends, moved = np.zeros(len(added), np.uint32), np.uint32(1) << np.arange(32, dtype=np.uint32)
+    ends = np.zeros(len(added), np.uint32)
+    moved = np.uint32(1) << np.arange(32, dtype=np.uint32)
     for column in added.T:
-        ends, moved = step(ends, column), step(moved, 0)
+        ends = step(ends, column)
+        moved = step(moved, 0)
     registers = np.empty(len(added), np.uint32)
     for lane, end in enumerate(ends.tolist()):
         registers[lane] = checksum

@@ -28,7 +28,8 @@ class NativeAudit:
     """Adds up what the spans show of their file. Bytes that no span explains are foreign."""
 
     def __init__(self, reader: SpanReader) -> None:
-        self._reader, self._source = reader, reader.source
+        self._reader = reader
+        self._source = reader.source
         self._damaged = self._metadata_damaged = self._holds_other_data = False
         self._shifted = bool(reader.text_mode or reader.identified_by)
         # Unless all spans so far were recovered, what else the input holds cannot be told.
@@ -41,7 +42,8 @@ class NativeAudit:
         if isinstance(span, LostSpan) or result is None:
             self._restorable = self._recovered = False
             return
-        table, geometry = result.table, span.header.geometry
+        table = result.table
+        geometry = span.header.geometry
         stored = slice(geometry.first_stored, None)
         self._metadata_damaged |= not _islands_intact(span)
         self._restorable &= bool(
@@ -90,7 +92,9 @@ class NativeAudit:
 
     def _explain(self, found: FoundSpan, table: BlockTable) -> None:
         """Note the bytes that the span takes up, damaged or not."""
-        header, start, locations = found.header, offset_of(found.start), table.locations
+        header = found.header
+        start = offset_of(found.start)
+        locations = table.locations
         geometry = header.geometry
         own = np.array([[start, start + geometry.length + bool(phase_of(found.start))]])
         self._headers_used[header.number] = range(len(geometry.islands))
@@ -131,7 +135,8 @@ class NativeAudit:
 
 def _islands_intact(span: NativeSpan) -> bool:
     """Whether the islands are, byte for byte, what the catalog would be written as."""
-    found, contents = span.found, span.contents
+    found = span.found
+    contents = span.contents
     whole = contents.known.all() and contents.manifest_survived
     return bool(whole and found.regular and not phase_of(found.start)) and all(
         np.array_equal(span.reader.source.read(offset_of(found.start) + at, len(data)), data)

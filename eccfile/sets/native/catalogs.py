@@ -55,7 +55,8 @@ def read_contents(reader: SpanReader, span: FoundSpan, rest: int) -> Contents:
     """`rest` is how many bytes of the span's file follow in later spans of format 1."""
     header = span.header
     pieces = _PieceReader(reader, span)
-    catalog, geometry = pieces.catalog, header.geometry
+    catalog = pieces.catalog
+    geometry = header.geometry
     known = np.ones(geometry.blocks, bool)
     if not pieces.read():
         known = pieces.trusted.repeat(PIECE_PAYLOAD // 8)[: geometry.blocks]
@@ -97,8 +98,11 @@ class _PieceReader:
     """
 
     def __init__(self, reader: SpanReader, span: FoundSpan) -> None:
-        self._reader, self._span, self._header = reader, span, span.header
-        geometry, start = span.header.geometry, span.header.position
+        self._reader = reader
+        self._span = span
+        self._header = span.header
+        geometry = span.header.geometry
+        start = span.header.position
         self._shape = geometry.catalog
         self.catalog = Catalog(geometry)
         #: The data pieces that can be believed even if the catalog's digest does not hold.
@@ -113,7 +117,8 @@ class _PieceReader:
         self._locations.position += span.shift
 
     def _new_table(self, homes: Iterable[ExpectedRange]) -> BlockTable:
-        count, sources = self._shape.blocks, self._sources
+        count = self._shape.blocks
+        sources = self._sources
         locations = BlockLocations(count, PIECE_SIZE, sources, homes)
         return BlockTable(locations, CRC64, np.zeros(count, np.uint64), np.zeros(count, bool))
 
@@ -152,11 +157,16 @@ class _PieceReader:
 
     def _search(self, region: Region) -> bool:
         """Find pieces by their tag. One that fails its check still shows where the others lie."""
-        table, locations = self._table, self._locations
-        before, sources, seen = locations.position.copy(), locations.source.copy(), table.good()
-        within, source = np.array([region[1:]]), locations.sources[region.source]
+        table = self._table
+        locations = self._locations
+        before = locations.position.copy()
+        sources = locations.source.copy()
+        seen = table.good()
+        within = np.array([region[1:]])
+        source = locations.sources[region.source]
         for positions, pieces in find_records(source, within, piece_tag(self._header), PIECE_SIZE):
-            numbers, sound = piece_numbers(pieces), sound_pieces(pieces, self._header)
+            numbers = piece_numbers(pieces)
+            sound = sound_pieces(pieces, self._header)
             # A damaged piece's number is believed if the piece after it carries on from it.
             runs_on = (np.diff(numbers) == 1) & (np.diff(positions) == position_of(PIECE_SIZE))
             take = (sound | np.append(runs_on, False)) & (numbers < locations.count)
@@ -170,9 +180,11 @@ class _PieceReader:
 
     def _decode(self) -> bool:
         """Decode the payloads, in a table that leaves out each piece's tag, number and check."""
-        shape, numbers = self._shape, np.arange(self._shape.blocks)
+        shape = self._shape
+        numbers = np.arange(self._shape.blocks)
         table = self._new_table(map(ExpectedRange._make, self._locations.homes.tolist()))
-        payloads, data = table.locations, slice(shape.data_blocks)
+        payloads = table.locations
+        data = slice(shape.data_blocks)
         payloads.source[:], payloads.length[:] = self._locations.source, PIECE_PAYLOAD
         payloads.position[:] = self._locations.position + position_of(PAYLOAD_AT)
         table.accept(numbers[self._table.good()])

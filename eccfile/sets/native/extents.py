@@ -15,7 +15,8 @@ from eccfile.sets.native.blocks import PARITY_FILE
 
 def stretches_of(table: BlockTable, span_offset: int) -> Integers:
     """The stretches of stored blocks that surely lie where they were found."""
-    locations, stretches = table.locations, [np.zeros((0, 3), np.int64)]
+    locations = table.locations
+    stretches = [np.zeros((0, 3), np.int64)]
     for blocks in locations.batches(table.anchors() & (locations.source == PARITY_FILE)):
         home_source, home = locations.home_of(blocks)
         own = home_source == PARITY_FILE
@@ -37,8 +38,10 @@ def reach_of(length: int, *stretches: ArrayLike) -> Integers:
     rows = np.concatenate([np.reshape(each, (-1, 3)) for each in stretches]).astype(np.int64)
     starts, stops, origins = rows[np.argsort(rows[:, 0])].T
     origins, group = np.unique(origins, return_inverse=True)
-    lows, highs = np.full_like(origins, length), np.zeros_like(origins)
+    lows = np.full_like(origins, length)
+    highs = np.zeros_like(origins)
     np.minimum.at(lows, group, np.append(0, stops)[:-1])
     np.maximum.at(highs, group, np.append(starts, length)[1:])
-    offsets, phases = offset_of(origins), phase_of(origins)
+    offsets = offset_of(origins)
+    phases = phase_of(origins)
     return np.stack([offsets + lows, offsets + highs + (phases > 0)], axis=1)

@@ -48,7 +48,8 @@ class HeaderIndex:
 
     def probe(self, position: int) -> Sighting | None:
         """Read the header at exactly this position, even if its magic is damaged."""
-        offset, phase = offset_of(position), phase_of(position)
+        offset = offset_of(position)
+        phase = phase_of(position)
         self.source.reach(offset + HEADER_SIZE + bool(phase))
         found = unpack_header(realign(self.source.read(offset, HEADER_SIZE + 1), phase))
         return Sighting(*found, position) if found else None
@@ -56,7 +57,8 @@ class HeaderIndex:
     def scan(self, start: int, stop: int | None) -> None:
         """Note the headers that start in this range; None is the end of the source."""
         size = self.source.reach(stop and stop + HEADER_SIZE)
-        start, stop = max(start, 0), size if stop is None else min(stop, size)
+        start = max(start, 0)
+        stop = size if stop is None else min(stop, size)
         within = ranges.gaps(self._scanned, start, stop)
         self._scanned = ranges.merged(self._scanned, within)
         for positions, records in find_records(self.source, within, MAGIC, HEADER_SIZE):

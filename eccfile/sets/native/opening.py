@@ -82,7 +82,8 @@ def _open_stored(
             open_locked(name_of(each)) if lock else open_input(each, memory=memory)
         )
 
-    name, on_disk = name_of(endpoint), is_path(endpoint)
+    name = name_of(endpoint)
+    on_disk = is_path(endpoint)
     named = opened(endpoint) if not on_disk or system.path.lexists(name) else None
     whole = without_number(name) if on_disk and (named or not volume_paths(name)) else name
     if named and whole == name and not label_of(named):

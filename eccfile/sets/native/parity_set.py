@@ -27,8 +27,10 @@ class NativeSet(WritableSet):
     knows_times = True
 
     def __init__(self, reader: SpanReader) -> None:
-        self.reader, self.header = reader, reader.header
-        self.source, self.stat = reader.source, reader.stat
+        self.reader = reader
+        self.header = reader.header
+        self.source = reader.source
+        self.stat = reader.stat
         self.holds_data, self.is_folder = self.header.geometry.holds_data, self.header.folder
         self._latest: NativeSpan | None = None
         self._small: dict[int, NativeSpan] = {}

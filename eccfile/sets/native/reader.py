@@ -65,7 +65,9 @@ class SpanReader:
         self, source: Source, copies: Sequence[Copy], *, rereads: bool, data_size: int = 0
     ) -> None:
         self.source, self.text_mode = undo_text_mode(source)
-        self._copies, self.stat, self.rereads = copies, source.stat, rereads
+        self._copies = copies
+        self.stat = source.stat
+        self.rereads = rereads
         self._data_size = data_size
         self._index = HeaderIndex(self.source)
         self._copy_indexes: dict[Source, HeaderIndex] = {}
@@ -88,7 +90,8 @@ class SpanReader:
                 yield LostSpan(later.offset if later else 0, may_continue_file=True)
                 if later is None:
                     return
-                number, previous = later.number, None
+                number = later.number
+                previous = None
                 continue
             if span.shift or not span.regular:
                 _log.info("bytes have moved in or before span %d", number)
@@ -97,7 +100,8 @@ class SpanReader:
                 return
             if not self.rereads and (past := self.finished_before(span)) is not None:
                 self.source.forget(past - _SLACK)
-            previous, number = span.header, number + 1
+            previous = span.header
+            number = number + 1
             cursor = span.start + position_of(span.header.geometry.length)
 
     def finished_before(self, span: FoundSpan) -> int | None:
@@ -135,10 +139,8 @@ class SpanReader:
 
     def copies(self) -> Iterator[Source]:
         """Yield the files of the copies. In a folder, those that are named as ours come first."""
-        leaf, ending = (
-            system.path.basename(self.source.name),
-            system.path.splitext(self.source.name)[1],
-        )
+        leaf = system.path.basename(self.source.name)
+        ending = system.path.splitext(self.source.name)[1]
         yield from filter(None, (copy.counterpart(None) for copy in self._copies))
         for copy in self._copies:
             yield from sorted(
@@ -211,7 +213,8 @@ class SpanReader:
         first = self._probe(cursor)
         if first and first.copy == 0 and self._follows(first.header, number, previous):
             return self._span(first.header, cursor)
-        offset, reach = offset_of(cursor), 2 * (previous or self.header).geometry.length
+        offset = offset_of(cursor)
+        reach = 2 * (previous or self.header).geometry.length
         self._index.scan(offset - reach // 8, offset + reach)
         if not self._sightings(self._index, number, previous):
             self._scattered = True
@@ -274,7 +277,8 @@ class SpanReader:
 
     @staticmethod
     def _surroundings(span: FoundSpan) -> tuple[int, int]:
-        start, length = offset_of(span.start), span.header.geometry.length
+        start = offset_of(span.start)
+        length = span.header.geometry.length
         # The pieces of a lone span may be in any order, and no other span's bytes are in the way.
         lone = span.header.last and not span.header.number
         slack = (length if lone else length // 8) + _SLACK

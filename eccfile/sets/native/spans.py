@@ -43,12 +43,11 @@ class NativeSpan(Span):
         return self.found.header
 
     def recovery_inputs(self, data: DataSources) -> SpanInputs:
-        geometry, entries = self.header.geometry, self.entries
-        sizes, offsets, digests = (
-            entries.sizes.tolist(),
-            entries.offsets.tolist(),
-            entries.digests.tobytes(),
-        )
+        geometry = self.header.geometry
+        entries = self.entries
+        sizes = entries.sizes.tolist()
+        offsets = entries.offsets.tolist()
+        digests = entries.digests.tobytes()
         stored = self.reader.source, geometry.runs, self.header.position
         locations = locate_blocks(geometry, stored, sizes, data.files, offsets)
         locations.position[geometry.first_stored :] += self.found.shift
@@ -94,9 +93,11 @@ class NativeSpan(Span):
         """Yield the regions to search: near the span's places first, and then the whole inputs."""
         others = enumerate([*data.files.values(), *data.strays], PARITY_FILE + 1)
         whole = [Region(index, 0, source.size) for index, source in others]
-        near, files = [], len(data.files)
+        near = []
+        files = len(data.files)
         for (index, _, size), number in zip(whole, data.files, strict=False):
-            offset, length = int(self.entries.offsets[number]), int(self.entries.sizes[number])
+            offset = int(self.entries.offsets[number])
+            length = int(self.entries.sizes[number])
             slack = length // 8 + (1 << 20)
             near.append(Region(index, max(offset - slack, 0), min(size, offset + length + slack)))
         stored = self.reader.regions(self.found)
@@ -108,7 +109,8 @@ class NativeSpan(Span):
             yield wider
 
     def _other_copy(self, copy: Copy, data: DataSources) -> OtherCopy:
-        header, names = self.header, [None, *(self.entries.names[number] for number in data.files)]
+        header = self.header
+        names = [None, *(self.entries.names[number] for number in data.files)]
         # A container's copy may be the plain data, which has no islands before its blocks.
         shift = header.offset - header.position - header.geometry.islands[0].stop
         return OtherCopy(
@@ -121,7 +123,8 @@ class NativeSpan(Span):
         from eccfile.framer import fingerprint
         from eccfile.registry import code_for_reading
 
-        manifest, geometry = self.manifest, self.header.geometry
+        manifest = self.manifest
+        geometry = self.header.geometry
         if not manifest.code:
             raise PluginError(
                 "the definition of its code was lost with its catalog, so its parity cannot be "

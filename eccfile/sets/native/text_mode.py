@@ -50,7 +50,9 @@ def undo_text_mode(source: Source) -> tuple[Source, str | None]:
 
 class _Converted:
     def __init__(self, source: Source, undo: Callable[[bytes], bytes]) -> None:
-        self._source, self._undo, self._at = source, undo, 0
+        self._source = source
+        self._undo = undo
+        self._at = 0
 
     def read(self, size: int) -> bytes:
         left = self._source.reach(self._at + size + 1) - self._at

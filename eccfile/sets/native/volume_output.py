@@ -36,7 +36,9 @@ class VolumeOutput(Output):
     seekable = True
 
     def __init__(self, name: str, cutting: Cutting, outputs: Sequence[Output]) -> None:
-        self.name, self.cutting, self._outputs = name, cutting, outputs
+        self.name = name
+        self.cutting = cutting
+        self._outputs = outputs
         #: The size of each volume so far.
         self.sizes: Integers = np.zeros(cutting.count, np.int64)
         # For each extent: its start in the whole, and its length, volume and offset in that.
@@ -63,10 +65,12 @@ class VolumeOutput(Output):
         return may_be_lost(self._headers, self.cutting.count)
 
     def write(self, offset: int, data: Bytes) -> None:
-        stop, first = offset + len(data), max(bisect_right(self._starts, offset) - 1, 0)
+        stop = offset + len(data)
+        first = max(bisect_right(self._starts, offset) - 1, 0)
         for extent in range(first, bisect_right(self._starts, stop - 1)):
             start, (length, volume, at) = self._starts[extent], self._extents[extent]
-            low, high = max(start, offset), min(start + length, stop)
+            low = max(start, offset)
+            high = min(start + length, stop)
             if low < high:
                 self._outputs[volume].write(at + low - start, data[low - offset : high - offset])
 
@@ -75,10 +79,8 @@ class VolumeOutput(Output):
         if not self.cutting.identity:
             self.cutting = dataclasses.replace(self.cutting, identity=self._headers[-1].span_id)
         while self._share_starts:
-            header, starts = (
-                self._headers[len(self._share_starts) - 1],
-                self._share_starts.popitem()[1],
-            )
+            header = self._headers[len(self._share_starts) - 1]
+            starts = self._share_starts.popitem()[1]
             for volume, output in enumerate(self._outputs):
                 for at, data in framing(self.cutting, volume, header):
                     output.write(int(starts[volume]) + at, data)

@@ -22,11 +22,11 @@ class RepairedVolumes(VolumeOutput):
 
     def __init__(self, source: VolumeSource) -> None:
         system.allow_open_files(3 * source.cutting.count)
-        audience, taken = (
-            audience_of(source),
-            {each.source.name for each in source.volumes if each.own},
-        )
-        self._volumes, self.written, self.backups = [], list[str](), list[str]()
+        audience = audience_of(source)
+        taken = {each.source.name for each in source.volumes if each.own}
+        self._volumes = []
+        self.written = list[str]()
+        self.backups = list[str]()
         for number, volume in enumerate(source.volumes):
             # Volumes may have one another's names, so the usual name is not always free.
             paths = (volume_path(source.name, n) for each in ([number], count()) for n in each)
@@ -47,7 +47,10 @@ class _VolumeIfDifferent(Output):
     seekable = True
 
     def __init__(self, volume: Volume, path: SafePath, audience: Audience) -> None:
-        self.name, self._volume, self._path, self._audience = path.path, volume, path, audience
+        self.name = path.path
+        self._volume = volume
+        self._path = path
+        self._audience = audience
         self._same: list[tuple[int, int]] = []
         self._new: NewFile | None = None
         self.backup: SafePath | None = None
@@ -64,7 +67,9 @@ class _VolumeIfDifferent(Output):
             self._start().write(offset, data)
 
     def commit(self, size: int) -> None:
-        volume, old, path = self._volume, self._volume.source, self._path
+        volume = self._volume
+        old = self._volume.source
+        path = self._path
         if not (self._new or old.size != size or len(old.unreadable) or volume.staged):
             return
         new = self._start()

@@ -113,7 +113,8 @@ def _labels_in(source: Source, cutting: Cutting) -> Iterator[tuple[Label, int]]:
         yield label, at
         if label.header.last:
             return
-        latest, at = at, at + length_of(label)
+        latest = at
+        at = at + length_of(label)
     rest = np.array([[latest, source.size]])
     for positions, records in find_records(source, rest, VOLUME_MAGIC, LABEL_SIZE):
         for position, record in zip(positions.tolist(), records, strict=True):

@@ -35,10 +35,13 @@ class VolumeSource(Source):
         self, name: str, cutting: Cutting, volumes: Sequence[Volume], headers: Sequence[Header]
     ) -> None:
         super().__init__(name, max(map(end_position, headers)))
-        self.cutting, self.volumes, self.headers = cutting, volumes, headers
+        self.cutting = cutting
+        self.volumes = volumes
+        self.headers = headers
         self.sizes = volume_sizes((header.geometry for header in headers), cutting.count)
         self.stat = next(filter(None, (each.source.stat for each in volumes)), None)
-        rows, starts = [], np.zeros(cutting.count, np.int64)
+        rows = []
+        starts = np.zeros(cutting.count, np.int64)
         for index, header in enumerate(headers):
             shares = shares_of(header.geometry, cutting.count)
             for number, volume in enumerate(volumes):
@@ -87,7 +90,8 @@ class VolumeSource(Source):
         first, last = np.searchsorted(self._starts, [offset + 1, stop]).tolist()
         for extent in range(max(first - 1, 0), last):
             start = int(self._starts[extent])
-            low, high = max(start, offset), min(start + int(self._lengths[extent]), stop)
+            low = max(start, offset)
+            high = min(start + int(self._lengths[extent]), stop)
             if low < high:
                 out[low - offset : high - offset] = self._read_extent(
                     extent, low - start, high - low
@@ -95,7 +99,8 @@ class VolumeSource(Source):
         return len(out)
 
     def _read_extent(self, extent: int, skip: int, length: int) -> Bytes:
-        number, offset = int(self._volumes[extent]), int(self._offsets[extent])
+        number = int(self._volumes[extent])
+        offset = int(self._offsets[extent])
         if number == _HEADER:
             return self.headers[offset // _COPIES].pack(offset % _COPIES)[skip : skip + length]
         data = self.volumes[number].source.read(offset + skip, length)
@@ -106,7 +111,8 @@ class VolumeSource(Source):
         self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
     ) -> int:
         extents = (np.searchsorted(self._starts, offsets, "right") - 1).clip(min=0)
-        skips, numbers = offsets - self._starts[extents], self._volumes[extents]
+        skips = offsets - self._starts[extents]
+        numbers = self._volumes[extents]
         simple = (skips >= 0) & (skips + lengths <= self._lengths[extents]) & (numbers != _HEADER)
         for number in set(numbers[simple].tolist()):
             some = simple & (numbers == number)
@@ -123,8 +129,10 @@ class VolumeSource(Source):
 
     def _in_the_whole(self, number: int, parts: Integers) -> Integers:
         """Turn ranges of one volume into those of the container or sidecar."""
-        own, found = self._volumes == number, [ranges.NONE]
-        offsets, stops = self._offsets[own], self._offsets[own] + self._lengths[own]
+        own = self._volumes == number
+        found = [ranges.NONE]
+        offsets = self._offsets[own]
+        stops = self._offsets[own] + self._lengths[own]
         for part in parts.tolist():
             clipped = np.clip(part, offsets[:, None], stops[:, None])
             found.append(clipped + (self._starts[own] - offsets)[:, None])
@@ -135,7 +143,8 @@ def framing(cutting: Cutting, volume: int, header: Header) -> list[tuple[int, By
     """The labels and the padding of one share, as (offset in the share, bytes)."""
     extents, lengths = shares_of(header.geometry, cutting.count)
     _, sizes, _, offsets = extents[extents[:, 2] == volume].T
-    end, used = int(lengths[volume]) - LABEL_SIZE, np.stack([offsets, offsets + sizes], axis=1)
+    end = int(lengths[volume]) - LABEL_SIZE
+    used = np.stack([offsets, offsets + sizes], axis=1)
     padding = ranges.gaps(ranges.merged(used), LABEL_SIZE, end).tolist()
     return [
         (0, Label(cutting, volume, header, at_end=False).pack()),

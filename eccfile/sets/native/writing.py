@@ -22,12 +22,16 @@ class NativeWriter:
     """
 
     def __init__(self, output: Output, work: Work, size_now: int | None) -> None:
-        self._output, self._work, self._size_now = output, work, size_now
+        self._output = output
+        self._work = work
+        self._size_now = size_now
         self._relink = False
         self._previous: Header | None = None
 
     def add(self, span: NativeSpan, result: SpanResult) -> None:
-        header, catalog, table = span.header, span.contents.catalog, result.table
+        header = span.header
+        catalog = span.contents.catalog
+        table = result.table
         if not table.good()[~table.has_checksum].all():
             return  # Only a partial repair comes here. With no catalog, the span is best left.
         if not span.contents.manifest_survived:

@@ -27,7 +27,9 @@ class Assembler:
     """Has the table of blocks for the members. `verified` says whose MD5 holds."""
 
     def __init__(self, table: BlockTable, members: Sequence[Member], work: Work) -> None:
-        self.table, self._members, self._work = table, members, work
+        self.table = table
+        self._members = members
+        self._work = work
         self._size = table.locations.block_size
         self.first = first_blocks([member.size for member in members], self._size)
         self.verified = [not member.size for member in members]
@@ -44,7 +46,8 @@ class Assembler:
         self, stage: str, numbers: Sequence[int], steps_of: Callable[[int], Iterator[int]]
     ) -> None:
         """MD5 cannot be split, so each thread gets whole files. The steps count bytes."""
-        work, sizes = self._work, [member.size for member in self._members]
+        work = self._work
+        sizes = [member.size for member in self._members]
         shares = [
             (0, n, list[int]()) for n in range(min(work.jobs, work.memory.share(_MOST_THREADS)))
         ]
@@ -65,7 +68,9 @@ class Assembler:
             work.advance(done)
 
     def _as_it_lies(self, number: int) -> Iterator[int]:
-        table, hasher, left = self.table, md5(), self._members[number].size
+        table = self.table
+        hasher = md5()
+        left = self._members[number].size
         own = np.arange(self.first[number], self.first[number + 1])
         buffer = np.empty(min(table.buffer_size, len(own) * self._size + 4096), np.uint8)
         for start, stop in ranges.cut([0, len(own)], table.chunk_blocks):
@@ -78,15 +83,17 @@ class Assembler:
             table.accept(own, Proof.DIGEST)
 
     def _assembled(self, slices: SliceTable, number: int) -> Iterator[int]:
-        member, table, hasher = self._members[number], self.table, md5()
-        own, rows = slice(self.first[number], self.first[number + 1]), np.array(member.slices)
+        member = self._members[number]
+        table = self.table
+        hasher = md5()
+        own = slice(self.first[number], self.first[number + 1])
+        rows = np.array(member.slices)
         table.distrust(own, np.ones(own.stop - own.start, bool))
         starts = np.arange(0, member.size, self._size)
-        first, last = (
-            starts // slices.size,
-            (np.minimum(starts + self._size, member.size) - 1) // slices.size,
-        )
-        good, places = slices.good(rows), slices.locations
+        first = starts // slices.size
+        last = (np.minimum(starts + self._size, member.size) - 1) // slices.size
+        good = slices.good(rows)
+        places = slices.locations
         whole = bool(good.all())
         # A block points to where its bytes lie, unless they lie apart or are in scratch space.
         origins = places.position[rows] - position_of((rows - rows[0]) * slices.size)
@@ -102,7 +109,8 @@ class Assembler:
         for low, high in ranges.cut(
             ranges.where(bad_before[first] == bad_before[last + 1]), table.chunk_blocks
         ):
-            start, stop = low * self._size, min(high * self._size, member.size)
+            start = low * self._size
+            stop = min(high * self._size, member.size)
             data = np.zeros((high - low, self._size), np.uint8)
             _read_slices(slices, rows, start, stop, data.reshape(-1))
             if whole:
@@ -117,7 +125,8 @@ class Assembler:
     def _take(
         self, first: int, data: Bytes, direct: Flags, sources: Integers, positions: Integers
     ) -> None:
-        table, locations = self.table, self.table.locations
+        table = self.table
+        locations = self.table.locations
         blocks = np.arange(first, first + len(data))
         checksums: Checksums = table.checksums_of(data)
         table.expected[blocks] = checksums

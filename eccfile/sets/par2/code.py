@@ -62,7 +62,8 @@ class Erasures:
     """Some unknown slices, under exponents in a row. Their matrix is never singular."""
 
     def __init__(self, logs: Integers) -> None:
-        self._logs, self._locator = logs, np.zeros(len(logs) + 1, np.uint16)
+        self._logs = logs
+        self._locator = np.zeros(len(logs) + 1, np.uint16)
         self._locator[-1] = 1
         for done, constant in enumerate(_FIELD.exp[logs].tolist(), 1):
             self._locator[-done - 1 : -1] ^= _FIELD.times(self._locator[-done:], constant)
@@ -87,7 +88,8 @@ class Erasures:
         if not (count := len(self._logs)):
             return sums[:0]
         matrix = sliding_window_view(np.pad(self._locator[1:], (0, count - 1)), count)
-        evaluator, degrees = _product(matrix.__getitem__, count, sums[:count]), np.arange(count)
+        evaluator = _product(matrix.__getitem__, count, sums[:count])
+        degrees = np.arange(count)
 
         def factors(part: slice) -> Words:
             shifted = powers(self._logs[part], (degrees - first_exponent) % ORDER)
@@ -124,13 +126,16 @@ def solver_for(logs: Integers, exponents: Integers) -> Solver | None:
 
 def _eliminate(logs: Integers, exponents: Integers) -> Solver | None:
     """With gaps in the exponents the matrix may be singular, so each pivot is searched for."""
-    count, free = len(logs), np.ones(len(exponents), bool)
-    work, pivots = powers(exponents, logs), []
+    count = len(logs)
+    free = np.ones(len(exponents), bool)
+    work = powers(exponents, logs)
+    pivots = []
     # Gauss-Jordan in place: a column that is cleared holds one of the inverse from then on.
     for column in range(count):
         if not len(usable := np.flatnonzero(free & (work[:, column] != 0))):
             return None
-        pivot, factors = int(usable[0]), work[:, column, None].copy()
+        pivot = int(usable[0])
+        factors = work[:, column, None].copy()
         work[:, column], work[pivot, column] = 0, 1
         work[pivot] = _FIELD.times(work[pivot], _FIELD.inverse(factors[pivot]))
         factors[pivot], free[pivot] = 0, False
@@ -147,7 +152,10 @@ class Columns:
     """
 
     def __init__(self, words: Words, logs: Integers, sums: Words, exponents: Integers) -> None:
-        self._words, self._logs, self._sums, self._exponents = words, logs, sums, exponents
+        self._words = words
+        self._logs = logs
+        self._sums = sums
+        self._exponents = exponents
         self.failed: Flags = np.ones(words.shape[1], bool)
         #: The most sums that any column has needed.
         self.most_used = 0
@@ -162,7 +170,8 @@ class Columns:
 
     def fill_in(self, columns: Integers, erased: Integers, usable: Flags) -> None:
         """Solve for the `erased` rows from the `usable` sums, where all other sums then agree."""
-        exponents, logs = self._exponents[usable], self._logs[erased]
+        exponents = self._exponents[usable]
+        logs = self._logs[erased]
         if len(columns := columns[self.failed[columns]]) and 0 < len(erased) <= len(exponents):
             if not (solver := solver_for(logs, exponents)):
                 return
@@ -182,8 +191,11 @@ class Columns:
         if not likely.any():
             return
         terms = int(lengths[likely].max()) + 1
-        locators, evaluators = locators[likely, :terms].T, evaluators[likely, :terms].T
-        columns, sums, lengths = columns[likely], sums[: len(erased), likely], lengths[likely]
+        locators = locators[likely, :terms].T
+        evaluators = evaluators[likely, :terms].T
+        columns = columns[likely]
+        sums = sums[: len(erased), likely]
+        lengths = lengths[likely]
         roots = _evaluate(locators, self._logs) == 0
         roots[erased] = False
         right = np.count_nonzero(roots, axis=0) == lengths

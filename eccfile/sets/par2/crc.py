@@ -55,7 +55,10 @@ def rolling(
     """
     step = _FIRST_STEP
     while count := min(step, stop - size - start):
-        leaving, entering = source.read(start, count), source.read(start + size, count)
+        leaving = source.read(start, count)
+        entering = source.read(start + size, count)
         checksums = kernels.roll_crc32(leaving, entering, checksum, _tables(size))
         yield start + 1, checksums
-        start, checksum, step = start + count, int(checksums[-1]), min(4 * step, _LONGEST_STEP)
+        start = start + count
+        checksum = int(checksums[-1])
+        step = min(4 * step, _LONGEST_STEP)

@@ -51,7 +51,9 @@ class Decoder:
     def __init__(
         self, table: SliceTable, recovery: Mapping[int, RecoverySlice], work: Work
     ) -> None:
-        self._table, self._work, self._logs = table, work, code.constants()
+        self._table = table
+        self._work = work
+        self._logs = code.constants()
         self._exponents = np.array(list(recovery), np.int64)
         self._sound = np.array([each.sound for each in recovery.values()], bool)
         sources = {each.source: None for each in recovery.values()}
@@ -85,14 +87,17 @@ class Decoder:
 
     def correct(self) -> None:
         """Use what is right in the bad slices, and in damaged recovery slices, column by column."""
-        table, exponents = self._table, self._exponents[:_MOST_SUMS]
-        bad, nowhere = np.flatnonzero(~table.good()), table.is_nowhere()
+        table = self._table
+        exponents = self._exponents[:_MOST_SUMS]
+        bad = np.flatnonzero(~table.good())
+        nowhere = table.is_nowhere()
         if not (len(bad) and len(exponents)) or (nowhere & (table.lengths == table.size))[
             bad
         ].sum() > len(exponents):
             return
         _log.info("searching %s for errors", counted(len(bad), "slice"))
-        runs, unsound = self._runs_to_try(exponents), np.flatnonzero(~self._sound[:_MOST_SUMS])
+        runs = self._runs_to_try(exponents)
+        unsound = np.flatnonzero(~self._sound[:_MOST_SUMS])
 
         def decode(sums: Bytes, strip: tuple[int, int]) -> _Strip:
             rows, dead, filled = _read_with_masks(table.locations, bad, strip)
@@ -129,9 +134,14 @@ class Decoder:
         self, bad: Integers, summed: Integers, exponents: Integers, decode: _Decode, *, trial: bool
     ) -> None:
         """Decode the bad slices from the sums over the `summed` ones, a range of columns a pass."""
-        table, work, lengths = self._table, self._work, self._table.lengths[bad]
-        spool, places = Spool("repaired slices", _SPOOL_MEMORY), np.cumsum(lengths) - lengths
-        width, failures, most_used = ceiling(int(lengths.max()), 2) * 2, 0, 0
+        table = self._table
+        work = self._work
+        lengths = self._table.lengths[bad]
+        spool = Spool("repaired slices", _SPOOL_MEMORY)
+        places = np.cumsum(lengths) - lengths
+        width = ceiling(int(lengths.max()), 2) * 2
+        failures = 0
+        most_used = 0
         room = work.memory.room(2 * _GROUP_MEMORY + _SPOOL_MEMORY + 12 * _STRIP_MEMORY * work.jobs)
         step = max(1024, max(room) // len(exponents)) // UNIT * UNIT
         strip_width = max(256, _STRIP_MEMORY // (len(bad) + len(exponents))) // UNIT * UNIT
@@ -156,7 +166,8 @@ class Decoder:
         first = min(width, _TRIAL) * trial
         for low, high in ranges.cut([[0, first], [first, width]], step):
             for strip in one_pass(low, high):
-                failures, most_used = failures + strip.failed, max(most_used, strip.most_used)
+                failures = failures + strip.failed
+                most_used = max(most_used, strip.most_used)
             if 4 * failures > max(high, UNIT):
                 return
         self._accept(bad, spool, places, trusted=not failures)
@@ -165,7 +176,8 @@ class Decoder:
 
     def _sums(self, rows: Integers, exponents: Integers, start: int, stop: int) -> Bytes:
         """Add the recovery slices to the same sums over these slices, for a range of columns."""
-        work, numbers = self._work, np.searchsorted(self._exponents, exponents)
+        work = self._work
+        numbers = np.searchsorted(self._exponents, exponents)
         sums = np.zeros((len(exponents), ceiling(stop - start, UNIT) * UNIT), np.uint8)
         for group in row_groups(np.arange(len(numbers)), stop - start, _GROUP_MEMORY):
             for at, data in windows(self._recovery, numbers[group], start, stop):
@@ -179,7 +191,8 @@ class Decoder:
 
     def _accept(self, bad: Integers, spool: Spool, places: Integers, *, trusted: bool) -> None:
         """A slice whose checksum is lost is kept if all is `trusted`. Its file's MD5 decides."""
-        table, locations = self._table, self._table.locations
+        table = self._table
+        locations = self._table.locations
         before = locations.source[bad].astype(np.int64), locations.position[bad]
         locations.sources.append(spool)
         locations.move(bad, len(locations.sources) - 1, position_of(places))
@@ -206,10 +219,12 @@ def _read_with_masks(
     A sector seldom starts where a unit does, so the units beside a run count too.
     """
     wide = window(locations, rows, strip[0] - UNIT, strip[1] + UNIT)
-    numbers, inner = np.arange(len(rows)), window(locations, rows, *strip)
+    numbers = np.arange(len(rows))
+    inner = window(locations, rows, *strip)
     units = wide.read_each(numbers).reshape(len(rows), wide.block_size // UNIT, UNIT)
     inside = np.arange(UNIT, wide.block_size + 1, UNIT) <= wide.length[:, None]
-    filled, dead = fill_units(units, inside & ~wide.dead(numbers, UNIT)), inner.dead(numbers, UNIT)
+    filled = fill_units(units, inside & ~wide.dead(numbers, UNIT))
+    dead = inner.dead(numbers, UNIT)
     near = (filled[:, :-2] | filled[:, 1:-1] | filled[:, 2:]) & (
         np.arange(0, inner.block_size, UNIT) < inner.length[:, None]
     )

@@ -75,7 +75,8 @@ def describe(packets: Sequence[Packet], set_id: bytes) -> Description:
             f"the description of {counted(len(unknown), 'file')} is lost, and without that "
             "nothing can be repaired; add more of its volumes"
         )
-    members, first = [], 0
+    members = []
+    first = 0
     for number, file_id in enumerate(ids):
         if body := bodies[Kind.FILE].get(file_id):
             _require(len(body) >= _FILE.size, "a broken description of a file")

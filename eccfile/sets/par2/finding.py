@@ -38,7 +38,8 @@ def index_of(path: str) -> str:
 
 def related_paths(path: str) -> list[str]:
     """The files that are named as the index and the volumes of this set, in order."""
-    folder, wanted = system.path.dirname(path), index_of(system.path.basename(path)).casefold()
+    folder = system.path.dirname(path)
+    wanted = index_of(system.path.basename(path)).casefold()
     try:
         leaves = system.listdir(folder or ".")
     except OSError:

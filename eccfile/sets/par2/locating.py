@@ -28,7 +28,9 @@ class Locator:
     """Moves the slices of a table to where it finds them."""
 
     def __init__(self, table: SliceTable, work: Work) -> None:
-        self._table, self._size, self._work = table, table.size, work
+        self._table = table
+        self._size = table.size
+        self._work = work
         self._all = set(table.crcs[table.has_checksum].tolist())
         # The slices that are still bad, by their CRC-32, and a quick test of its low bits.
         self._wanted: dict[int, list[int]] = {}
@@ -36,7 +38,8 @@ class Locator:
 
     def unexplained(self, indexes: Iterable[int]) -> list[Region]:
         """The parts of these sources that no good slice takes up."""
-        locations, widening = self._table.locations, np.array([-self._size, self._size])
+        locations = self._table.locations
+        widening = np.array([-self._size, self._size])
         covered = locations.coverage(self._table.intact())
         return [
             Region(index, *each)
@@ -47,7 +50,8 @@ class Locator:
         ]
 
     def search(self, regions: Sequence[Region]) -> None:
-        table, self._wanted = self._table, {}
+        table = self._table
+        self._wanted = {}
         for row in np.flatnonzero(table.wanted()).tolist():
             self._wanted.setdefault(int(table.crcs[row]), []).append(row)
         self._sieve[:] = False
@@ -63,7 +67,8 @@ class Locator:
     def _scan(self, region: Region) -> None:
         """After a hit the next slice is tried first, so runs of slices need no rolling."""
         index, at, stop = region
-        source, false_hits = self._table.locations.sources[index], Counter[int]()
+        source = self._table.locations.sources[index]
+        false_hits = Counter[int]()
         while self._wanted and at + self._size <= stop:
             checksum = self._checksum(source, at, self._size)
             if not self._take(checksum, index, at) and checksum not in self._all:
@@ -106,7 +111,8 @@ class Locator:
 
     def _take(self, checksum: int, index: int, offset: int) -> bool:
         """Accept the wanted slices with this CRC-32 at a place, and say whether there were any."""
-        table, source = self._table, self._table.locations.sources[index]
+        table = self._table
+        source = self._table.locations.sources[index]
         rows = [
             row
             for row in self._wanted.get(checksum, ())
@@ -126,13 +132,15 @@ class Joined(Source):
     """The pieces of a split file, `NAME.001` and so on, read as the file `NAME`."""
 
     def __init__(self, name: str, pieces: Sequence[Source]) -> None:
-        self.pieces, self.leaf = pieces, system.path.basename(name)
+        self.pieces = pieces
+        self.leaf = system.path.basename(name)
         self._starts = np.cumsum([0, *(piece.size for piece in pieces)])
         super().__init__(f"{name}.*", int(self._starts[-1]))
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         number = int(np.searchsorted(self._starts, offset, "right")) - 1
-        piece, start = self.pieces[number], offset - int(self._starts[number])
+        piece = self.pieces[number]
+        start = offset - int(self._starts[number])
         count = min(len(out), piece.size - start)
         out[:count] = piece.read(start, count)
         return count

@@ -78,7 +78,8 @@ def folders_of(names: Sequence[bytes]) -> list[bytes]:
 
 def look_up(root: bytes, folders: Sequence[bytes], files: Sequence[bytes]) -> Tree:
     """List just these names. A link, or a thing of another kind, counts as unreadable."""
-    tree, kinds = Tree(root), dict.fromkeys(folders, stat.S_IFDIR)
+    tree = Tree(root)
+    kinds = dict.fromkeys(folders, stat.S_IFDIR)
     for name, kind in (kinds | dict.fromkeys(files, stat.S_IFREG)).items():
         if (above := posixpath.dirname(name)) and above not in tree.stats:
             continue

@@ -61,13 +61,18 @@ def nearly_equal(one: bytes, other: bytes) -> bool:
 
 def scan(source: Source) -> list[Packet]:
     """List the packets of the known kinds. Time is linear, whatever lengths the headers claim."""
-    packets, window, at = list[Packet](), _Window(source), 0
-    budget, damaged, bodies = 4 * source.reach(None), 0, dict[bytes, bytes]()
+    packets = list[Packet]()
+    window = _Window(source)
+    at = 0
+    budget = 4 * source.reach(None)
+    damaged = 0
+    bodies = dict[bytes, bytes]()
     while damaged < _MOST_DAMAGED and (at := window.next_header(at)) + HEADER.size <= source.size:
         _, length, digest, set_id, type_name = HEADER.unpack(window.read(at, HEADER.size))
         sound = HEADER.size <= length <= min(source.size - at, budget) and not length % 4
         if sound:
-            hasher, budget = md5(), budget - length
+            hasher = md5()
+            budget = budget - length
             for start, stop in ranges.cut([at + _HASHED_FROM, at + length], CHUNK_SIZE):
                 hasher.update(window.read(start, stop - start))
             sound = hasher.digest() == digest
@@ -80,7 +85,8 @@ def scan(source: Source) -> list[Packet]:
             body = bodies.get(digest, b"") if sound else b""
         if kind:
             packets.append(Packet(source, at, length, digest, set_id, kind, sound, body))
-        at, damaged = at + (length if sound else 1), damaged + (not sound)
+        at = at + (length if sound else 1)
+        damaged = damaged + (not sound)
     return packets
 
 
@@ -92,7 +98,9 @@ class _Window:
     """Reads a source in large steps, since most packets are small."""
 
     def __init__(self, source: Source) -> None:
-        self._source, self._start, self._data = source, 0, memoryview(b"")
+        self._source = source
+        self._start = 0
+        self._data = memoryview(b"")
 
     def read(self, offset: int, length: int) -> memoryview:
         if not self._start <= offset <= self._start + len(self._data) - length:
@@ -128,7 +136,8 @@ def voted(packets: Sequence[Packet]) -> Iterator[Packet]:
         voters = voters[:_MOST_VOTERS]
         if len(voters) < 3 or not HEADER.size <= length <= min(LONGEST_DESCRIPTION, budget):
             continue
-        ones, budget = np.zeros(8 * length, np.uint8), budget - length * len(voters)
+        ones = np.zeros(8 * length, np.uint8)
+        budget = budget - length * len(voters)
         for voter in voters:
             ones += np.unpackbits(voter.source.read(voter.offset, length))
         data = np.packbits(ones > len(voters) // 2).tobytes()

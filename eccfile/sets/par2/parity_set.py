@@ -40,12 +40,18 @@ class Par2Set(ParitySet):
     Its data lies in `folder`. That and the `copies` are looked into for more of its files.
     """
 
-    holds_data, is_folder, knows_times, made_for, excludes = False, True, False, None, ()
+    holds_data = False
+    is_folder = True
+    knows_times = False
+    made_for = None
+    excludes = ()
 
     def __init__(
         self, name: str, files: Sequence[Source], folder: str, copies: Sequence[Copy], work: Work
     ) -> None:
-        self.source, self.stat, self._work = Absent(name), files[0].stat, work
+        self.source = Absent(name)
+        self.stat = files[0].stat
+        self._work = work
         self.files: list[Source] = []
         self._packets: list[Packet] = []
         beside = system.path.dirname(name)
@@ -66,7 +72,8 @@ class Par2Set(ParitySet):
         if not self.description.has_all_checksums:
             self._read_misnamed()
             self.description = self._describe()
-        root, own = os.fsencode(folder), [system.path.basename(os.fsencode(f.name)) for f in files]
+        root = os.fsencode(folder)
+        own = [system.path.basename(os.fsencode(f.name)) for f in files]
         reserved = [*own, os.fsencode(system.path.basename(name)) + UNDO_SUFFIX]
         names = safe_names(self.description.members, root, reserved)
         # An empty folder is listed as an empty file whose name ends in a slash.
@@ -91,7 +98,8 @@ class Par2Set(ParitySet):
 
     def result(self) -> ParityFileState:
         """They are never written, so their damage is only reported."""
-        own, creator = self._own_packets(), self.description.creator
+        own = self._own_packets()
+        creator = self.description.creator
         damaged = not all(packet.sound for packet in own) or own[0].source is not self.files[0]
         return ParityFileState(self.source.name, metadata_damaged=damaged, creator=creator)
 
@@ -125,7 +133,8 @@ class Par2Set(ParitySet):
 
     def _read_misnamed(self) -> None:
         """Read, once, the other files that start as this set's do, or that may have lost that."""
-        places, self._places = self._places, []
+        places = self._places
+        self._places = []
         files = {file.stat.inode if file.stat else file: file for file in self.files}
         known = set(files.values())
         for file in (file for place in places for file in place.all_files()):
@@ -147,14 +156,13 @@ def _entries(
     description: Description, names: Sequence[bytes], folders: Sequence[bytes], tree: Tree
 ) -> EntryTable:
     """PAR2 records no modes and no times, so a file keeps its own, and a new one gets the usual."""
-    allowed, now, entries, left = (
-        0o777 & ~system.umask(),
-        time.time_ns(),
-        [],
-        dict.fromkeys(folders),
-    )
+    allowed = 0o777 & ~system.umask()
+    now = time.time_ns()
+    entries = []
+    left = dict.fromkeys(folders)
     for name, member in zip(names, description.members, strict=True):
-        status, digest = tree.stats.get(name), member.digest.ljust(32, b"\0")
+        status = tree.stats.get(name)
+        digest = member.digest.ljust(32, b"\0")
         mode, mtime_ns = (
             (stat.S_IMODE(status.mode), status.mtime_ns) if status else (allowed & 0o666, now)
         )
@@ -177,7 +185,8 @@ class Par2Span(Span):
     def recovery_inputs(self, data: DataSources) -> SpanBlocks:
         sizes = self.entries.sizes.tolist()
         size = _BLOCK_SIZE * max(1, ceiling(self.size, _BLOCK_SIZE * _MOST_BLOCKS))
-        first, sources = first_blocks(sizes, size), [Absent(""), *data.files.values()]
+        first = first_blocks(sizes, size)
+        sources = [Absent(""), *data.files.values()]
         homes = [
             ExpectedRange(first[n], sizes[n], index, 0) for index, n in enumerate(data.files, 1)
         ]
@@ -194,7 +203,8 @@ class Par2Span(Span):
     def recover(self, inputs: SpanBlocks, data: DataSources, work: Work, **_: object) -> SpanResult:
         from eccfile.sets.par2.recovery import Recovery
 
-        par2, index_of = self.parity_set, {n: index for index, n in enumerate(data.files, 1)}
+        par2 = self.parity_set
+        index_of = {n: index for index, n in enumerate(data.files, 1)}
         homes = [index_of.get(number, 0) for number in range(len(par2.description.members))]
         arguments = par2.description, self.entries, inputs, homes, par2.places(data)
         return Recovery(*arguments, cache(par2.recovery_slices), work).run()

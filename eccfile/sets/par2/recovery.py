@@ -50,17 +50,25 @@ class Recovery:
         recovery_slices: Callable[[], Mapping[int, RecoverySlice]],
         work: Work,
     ) -> None:
-        self._description, self._members, self._entries = description, description.members, entries
-        self._inputs, self._homes, self._copies, self._work = inputs, homes, copies, work
-        self._recovery_slices, self._sources = recovery_slices, inputs.locations.sources
+        self._description = description
+        self._members = description.members
+        self._entries = entries
+        self._inputs = inputs
+        self._homes = homes
+        self._copies = copies
+        self._work = work
+        self._recovery_slices = recovery_slices
+        self._sources = inputs.locations.sources
         table = BlockTable(inputs.locations, inputs.checksum, inputs.checksums, inputs.has_checksum)
         self._assembler = Assembler(table, self._members, work)
         # The copy that each searched source belongs to, by the source's index.
         self._owners: dict[int, int] = {}
-        self._given, self._margin_used = [0] * len(copies), 0.0
+        self._given = [0] * len(copies)
+        self._margin_used = 0.0
 
     def run(self) -> SpanResult:
-        assembler, members = self._assembler, self._members
+        assembler = self._assembler
+        members = self._members
         sizes = [self._sources[home].size for home in self._homes]
         assembler.check_in_place([n for n, each in enumerate(members) if 0 < each.size == sizes[n]])
         intact = [n for n, verified in enumerate(assembler.verified) if verified]
@@ -80,9 +88,12 @@ class Recovery:
                 for n in wrong
             ):
                 break
-        folders, blocks = len(self._entries) - len(members), self._inputs.layout.blocks
+        folders = len(self._entries) - len(members)
+        blocks = self._inputs.layout.blocks
         return SpanResult(
-            *(self._inputs, assembler.table, assembler.first + assembler.first[-1:] * folders),
+            inputs=self._inputs,
+            table=assembler.table,
+            first_blocks=assembler.first + assembler.first[-1:] * folders,
             verified=assembler.verified + [True] * folders,
             unverifiable=(),
             hashers={},
@@ -101,7 +112,8 @@ class Recovery:
         slices.check(np.flatnonzero(~slices.good()))
         slices.take_duplicates()
         recovery = self._recovery_slices()
-        locator, decoder = Locator(slices, self._work), Decoder(slices, recovery, self._work)
+        locator = Locator(slices, self._work)
+        decoder = Decoder(slices, recovery, self._work)
         at_hand = sum(source.size for source in {each.source for each in recovery.values()})
         # How many slices were bad when each way of decoding was last tried.
         tried: dict[Callable[[], None], int] = {}
@@ -125,10 +137,8 @@ class Recovery:
         search_members(resized)
         if not decoder.has_enough():
             search_members(sorted(set(wrong) - set(resized)))
-        all_ways, patience = (
-            (decoder.solve, decoder.correct, decoder.solve),
-            2 * int(slices.lengths.sum()),
-        )
+        all_ways = (decoder.solve, decoder.correct, decoder.solve)
+        patience = 2 * int(slices.lengths.sum())
         sizes = {self._members[number].size for number in wrong}
         for step in in_steps(self._strays(slices, wrong)) if not done() else ():
             # A file of the right size is checked sooner than the code solves for it.

@@ -33,11 +33,10 @@ class SliceTable(BlockTable):
         self, description: Description, sources: list[Source], homes: Sequence[int], work: Work
     ) -> None:
         """`homes` has the index of each member's source."""
-        members, size = description.members, description.slice_size
-        records, known = (
-            np.zeros(description.slices, SLICE_CHECKSUMS),
-            np.zeros(description.slices, bool),
-        )
+        members = description.members
+        size = description.slice_size
+        records = np.zeros(description.slices, SLICE_CHECKSUMS)
+        known = np.zeros(description.slices, bool)
         for member in (member for member in members if member.checksums):
             records[member.slices] = np.frombuffer(member.checksums, SLICE_CHECKSUMS)
             known[member.slices] = True
@@ -49,7 +48,9 @@ class SliceTable(BlockTable):
         locations = BlockLocations(description.slices, size, sources, expected)
         # `check` is the only method here that reads, and it has no use for the table's checksum.
         super().__init__(locations, CRC64, records["md5"][:, 0].copy(), known)
-        self.crcs, self.size, self._work = records["crc"].astype(np.int64), size, work
+        self.crcs = records["crc"].astype(np.int64)
+        self.size = size
+        self._work = work
         self.lengths: Integers = locations.length.astype(np.int64)
         #: Whether a slice needs its MD5 too. As a rule the MD5 of its file is check enough.
         self.strict = False
@@ -73,20 +74,23 @@ class SliceTable(BlockTable):
         return self.good(blocks)
 
     def _hold(self, rows: Integers, _: Bytes) -> Flags:
-        checksums, lengths = [0] * len(rows), self.lengths[rows].tolist()
+        checksums = [0] * len(rows)
+        lengths = self.lengths[rows].tolist()
         for start, data in windows(self.locations, rows, 0, self.size):
             for at, length in enumerate(lengths):
                 checksums[at] = zlib.crc32(data[at, : max(0, length - start)].data, checksums[at])
         found = [crc.padded(c, self.size - n) for c, n in zip(checksums, lengths, strict=True)]
         holds: Flags = self.crcs[rows] == found
         for at in np.flatnonzero(holds).tolist() if self.strict else ():
-            row, locations = rows[at], self.locations
+            row = rows[at]
+            locations = self.locations
             source = locations.sources[locations.source[row]]
             holds[at] = self.has_md5(row, source, offset_of(int(locations.position[row])))
         return holds
 
     def has_md5(self, row: int, source: Source, offset: int) -> bool:
-        hasher, length = md5(), int(self.lengths[row])
+        hasher = md5()
+        length = int(self.lengths[row])
         if self.size - length > _MOST_PADDING:
             return True
         for start, stop in ranges.cut([offset, offset + length], CHUNK_SIZE):
