@@ -223,7 +223,9 @@ def _lenders_by_any_name(checked: Verification) -> frozenset[str]:
     files = checked.files
     lenders = set(checked.lenders)
     for name, verdict in checked.verdicts.items():
-        if verdict.evidence.found_in:
+        if verdict.holder:
+            lenders |= verdict.evidence.found_in.keys()
+        elif verdict.evidence.found_in:
             lenders |= verdict.evidence.found_in.keys() - {files.safe_path(name).path}
     linked = files.tree.linked_files() if lenders else []
     lending = [name for name in linked if files.safe_path(name).path in lenders]

@@ -17,6 +17,7 @@ RARE = {
     "a sidecar of which no byte is left is not the wrong one": [12177, 31242],
     "a moved file shows a part that the mtimes have shifted": [11934],
     "what a killed run has staged lasts for as long as it gives blocks": [17139],
+    "a patch does not reach the file that has the name of a moved one": [48607],
 }
 
 
