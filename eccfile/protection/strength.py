@@ -111,11 +111,11 @@ def safe_losses(folder: Folder, spans: Sequence[Coded]) -> list[int]:
     Files that were added later lie together in their spans, wherever their names are. So there
     any choice counts, and elsewhere any run of names.
     """
-    added = sum(
-        int(span.load.sizes.sum())
-        for span in spans
-        if span.added_later and not span.is_wholly_restorable
-    )
+    at_risk = np.zeros(len(folder.sizes), bool)
+    for span in spans:
+        if span.added_later and not span.is_wholly_restorable:
+            at_risk[span.load.rows] = True
+    added = int(folder.sizes[at_risk].sum())
 
     def safe(span: Coded) -> int:
         if span.is_wholly_restorable:

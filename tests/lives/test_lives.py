@@ -18,6 +18,7 @@ RARE = {
     "a moved file shows a part that the mtimes have shifted": [11934],
     "what a killed run has staged lasts for as long as it gives blocks": [17139],
     "a patch does not reach the file that has the name of a moved one": [48607],
+    "more parity for one piece of a file does not lower what may be lost": [43389],
 }
 
 
