@@ -35,7 +35,7 @@ manual: $(VENV)/installed
 	$(BIN)/python -m release.manual
 
 lives: $(VENV)/installed-dev
-	$(MANY_ARRAYS) $(BIN)/python -m tests.lives.run $(or $(COUNT),50000)
+	$(MANY_ARRAYS) $(BIN)/python -m tests.lives.run $(or $(COUNT),50000) $(FIRST)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -3,10 +3,11 @@
     python reference/reader.py FILE.ecc OUT
     python reference/reader.py FOLDER.parity FOLDER OUT
 
-The first form extracts a container. The second writes the folder that a sidecar of version 1 or 2
+The first form extracts a container. The second writes the folder that a sidecar of any version
 records as the new folder OUT, and takes the data from the files in FOLDER. Both read intact data
 under any code, restore lost blocks under the standard `rs`, and write nothing if a check fails.
-It is meant to be read: it is slow, holds everything in memory, and does not look for moved bytes.
+It is meant to be read: it is slow, holds everything in memory, does not look for moved bytes, and
+refuses a sidecar that has lost a span.
 """
 
 import os
@@ -121,6 +122,7 @@ def rs_restore(rows: dict[int, bytes], n: int, k: int, what: str) -> list[bytes]
 
 MAGIC = b"\x89ECC\r\n\x1a\n"
 LAST, SIDECAR, OF_FOLDER = 1, 2, 4  # the required_flags
+WAS_LAST = 1  # the optional flag
 Header = namedtuple(
     "Header",
     "version required_flags optional_flags copy set_id previous number position offset size "
@@ -181,8 +183,8 @@ class Span:
 
 def find_span(file: bytes, position: int, number: int, folder: bool) -> Span:
     """The span at `position`, from the first good copy of its header."""
-    versions, flags = ((1, 2), SIDECAR | OF_FOLDER) if folder else ((1,), 0)
-    wanted = "a folder's sidecar of version 1 or 2" if folder else "a container of version 1"
+    versions, flags = ((1, 2, 3), SIDECAR | OF_FOLDER) if folder else ((1,), 0)
+    wanted = "a folder's sidecar of version 1 to 3" if folder else "a container of version 1"
     for match in re.compile(re.escape(MAGIC)).finditer(file, position):
         raw = file[match.start() : match.start() + 416]
         if crc64(raw[8:408]) != raw[408:]:
@@ -220,11 +222,17 @@ def read_catalog(file: bytes, span: Span) -> bytes:
 # The manifest
 
 FILE, FOLDER, LINK, STREAM, PIECE = range(5)  # the kinds of entry
-Entry = namedtuple("Entry", "name kind mode mtime_ns size digest target offset rest")
+Entry = namedtuple(
+    "Entry", "name kind mode mtime_ns size digest target offset rest is_retired", defaults=[False]
+)
+STAND_IN = 2  # a flag of the manifest
+RETIRED, NEW_MODE, NEW_TIME = 1, 2, 4  # the flags of an amendment
+Amendment = namedtuple("Amendment", "span first count flags mode seconds nanoseconds cut start")
+Manifest = namedtuple("Manifest", "code entries amendments")
 
 
-def read_manifest(manifest: bytes, h: Header) -> tuple[bytes, list[Entry]]:
-    """Check the manifest against the header, and return the code's definition and the entries."""
+def read_manifest(manifest: bytes, h: Header) -> Manifest:
+    """Check the manifest against the header, and unpack it."""
     require(blake3(manifest)[:16] == h.manifest_digest, "the manifest does not match its digest")
     at = 0
 
@@ -244,7 +252,7 @@ def read_manifest(manifest: bytes, h: Header) -> tuple[bytes, list[Entry]]:
     entries, name = [], b""
     for _ in range(integer(4)):
         kind, mode, seconds, nanoseconds, size, shared, more = struct.unpack("<BHqIQHH", take(27))
-        require(kind <= (PIECE if h.version == 2 else STREAM), "an entry is of an unknown kind")
+        require(kind <= (PIECE if h.version > 1 else STREAM), "an entry is of an unknown kind")
         require(shared <= len(name), "a name shares more bytes than the one before it has")
         digest, name = take(32), name[:shared] + take(more)
         target = take(integer(4)) if kind == LINK else b""
@@ -253,30 +261,75 @@ def read_manifest(manifest: bytes, h: Header) -> tuple[bytes, list[Entry]]:
         entries.append(Entry(name, kind, mode, mtime_ns, size, digest, target, offset, rest))
     sums = sum(e.size for e in entries), sum(ceil(e.size, h.block_size) for e in entries)
     require(sums == (h.size, h.data_blocks), "the manifest and the header disagree")
-    return code, entries
+    amendments = []
+    if h.version == 3:
+        require(not integer(1) & STAND_IN, "an appended span was lost")
+        take(4)  # update
+        fixed = [struct.unpack("<IIIBHqIHH", take(31)) for _ in range(integer(4))]
+        for *fields, start_size in fixed:
+            amendments.append(Amendment._make([*fields, take(start_size)]))
+    return Manifest(code, entries, amendments)
 
 
-def read_spans(file: bytes, folder: bool) -> Iterator[tuple[Span, bytes, bytes, list[Entry]]]:
-    """Check the chain of spans, and yield each with its catalog, its code and its entries."""
+def read_spans(file: bytes, folder: bool) -> Iterator[tuple[Span, bytes, Manifest]]:
+    """Check the chain of spans, and yield each with its catalog and its manifest."""
     position, previous = 0, bytes(8)
     headers: list[Header] = []
     while not (headers and headers[-1].required_flags & LAST):
         span = find_span(file, position, len(headers), folder)
         h = span.header
         headers.append(h)
-        expected = headers[0].version, headers[0].catalog_digest, previous, len(headers) - 1
+        is_appended = folder and any(each.optional_flags & WAS_LAST for each in headers[:-1])
+        version = 3 if is_appended else min(headers[0].version, 2)
+        expected = version, headers[0].catalog_digest, previous, len(headers) - 1
         require((h.version, h.set_id, h.previous, h.number) == expected, "the span chain is broken")
         catalog = read_catalog(file, span)
-        yield span, catalog, *read_manifest(catalog[8 * span.blocks :], h)
+        yield span, catalog, read_manifest(catalog[8 * span.blocks :], h)
         position, previous = span.end, blake3(FIELDS.pack(*h._replace(copy=0)))[:8]  # the span id
-    require(MAGIC not in file[position:], "a second container follows the last span")
+    # An update that was interrupted may have left spans after the end of a folder's sidecar.
+    require(folder or MAGIC not in file[position:], "a second container follows the last span")
+
+
+# Appended spans
+
+
+def amended(stored: Entry, amendment: Amendment) -> Entry:
+    require(amendment.flags <= RETIRED | NEW_MODE | NEW_TIME, "an amendment has an unknown flag")
+    require(amendment.cut <= len(stored.name), "an amendment cuts more than a name has")
+    entry = stored._replace(name=amendment.start + stored.name[amendment.cut :])
+    if amendment.flags & RETIRED:
+        entry = entry._replace(is_retired=True)
+    if amendment.flags & NEW_MODE:
+        entry = entry._replace(mode=amendment.mode)
+    if amendment.flags & NEW_TIME:
+        entry = entry._replace(mtime_ns=amendment.seconds * 10**9 + amendment.nanoseconds)
+    return entry
+
+
+def todays_entries(manifests: list[Manifest]) -> list[list[Entry]]:
+    """The entries of each span, as their last amendments say."""
+    today = [list(manifest.entries) for manifest in manifests]
+    for number, manifest in enumerate(manifests):
+        for amendment in manifest.amendments:
+            require(amendment.span < number, "a span amends a later one")
+            stored = manifests[amendment.span].entries
+            stop = amendment.first + amendment.count
+            require(stop <= len(stored), "an amendment is for an entry that is not there")
+            for place in range(amendment.first, stop):
+                today[amendment.span][place] = amended(stored[place], amendment)
+    return today
 
 
 # Repairing
 
 
-def read_data(file: bytes, span: Span, catalog: bytes, code: bytes, outside: list[bytes]) -> bytes:
-    """The span's data blocks, mended and joined. Those of a sidecar are given as `outside`."""
+def read_data(
+    file: bytes, span: Span, catalog: bytes, code: bytes, outside: list[bytes], retired: set[int]
+) -> bytes:
+    """The span's data blocks, mended and joined. Those of a sidecar are given as `outside`.
+
+    No stripe is mended for a `retired` block alone. Zeros then take its place.
+    """
     h, stripes = span.header, span.stripes
     n, k = h.data_rows + h.parity_rows, h.data_rows
     standard_rs = code == b"rs:q=256,modulus=285,n=%d,k=%d,alpha=2,first=1" % (n, k)
@@ -284,7 +337,9 @@ def read_data(file: bytes, span: Span, catalog: bytes, code: bytes, outside: lis
     for b, block in enumerate(outside + [file[at : at + h.block_size] for at in span.block_at]):
         if len(block) == h.block_size and crc64(block) == catalog[8 * b : 8 * b + 8]:
             good[b] = block
-    for s in sorted({b % stripes for b in range(h.data_blocks) if b not in good}):
+    for s in sorted(
+        {b % stripes for b in range(h.data_blocks) if b not in good and b not in retired}
+    ):
         require(standard_rs, "data blocks are lost, and this reader repairs only the standard rs")
         data = range(s, h.data_blocks, stripes)
         parity = range(h.data_blocks + s, span.blocks, stripes)
@@ -292,7 +347,7 @@ def read_data(file: bytes, span: Span, catalog: bytes, code: bytes, outside: lis
         rows |= {r: bytes(h.block_size) for r in range(len(data), k)}
         rows |= {k + r: good[b] for r, b in enumerate(parity) if b in good}
         good.update(zip(data, rs_restore(rows, n, k, "blocks"), strict=False))
-    return b"".join(good[b] for b in range(h.data_blocks))
+    return b"".join(good.get(b, bytes(h.block_size)) for b in range(h.data_blocks))
 
 
 # A container
@@ -300,13 +355,13 @@ def read_data(file: bytes, span: Span, catalog: bytes, code: bytes, outside: lis
 
 def extract(file: bytes) -> bytes:
     content = b""
-    for span, catalog, code, entries in read_spans(file, folder=False):
+    for span, catalog, (code, entries, _) in read_spans(file, folder=False):
         h = span.header
         require(h.offset == len(content), "the span chain is broken")
         require(len(entries) == 1, "the manifest does not have exactly one entry")
         require(entries[0].kind in (FILE, STREAM), "the manifest's entry is not a file or a stream")
         require(entries[0].digest == h.digest, "the manifest and the header disagree")
-        content += read_data(file, span, catalog, code, [])[: h.size]
+        content += read_data(file, span, catalog, code, [], set())[: h.size]
     require(blake3(content) == h.digest, "the data does not match its BLAKE3")
     return content
 
@@ -319,7 +374,7 @@ Tree = dict[bytes, tuple[Entry, bytes]]  # for each name, its latest entry and i
 def blocks_on_disk(folder: bytes, entry: Entry, block_size: int) -> list[bytes]:
     """The entry's blocks as they are now. Zeros stand in for whatever cannot be read."""
     path, part = os.path.join(folder, entry.name), b""
-    if os.path.isfile(path):
+    if os.path.isfile(path) and not entry.is_retired:
         with suppress(OSError), open(path, "rb") as file:
             file.seek(entry.offset)
             part = file.read(entry.size)
@@ -340,16 +395,25 @@ def add_entry(tree: Tree, entry: Entry, part: bytes) -> None:
 
 def read_folder(file: bytes, folder: bytes) -> Tree:
     tree: Tree = {}
-    for span, catalog, code, entries in read_spans(file, folder=True):
-        block_size, outside = span.header.block_size, []
+    spans = list(read_spans(file, folder=True))
+    today = todays_entries([manifest for _, _, manifest in spans])
+    for (span, catalog, manifest), entries in zip(spans, today, strict=True):
+        block_size = span.header.block_size
+        outside: list[bytes] = []
+        retired: set[int] = set()
         for entry in entries:
             bad = b"\0" in entry.name or {b"", b".", b".."} & set(entry.name.split(b"/"))
             require(not bad, f"the name {entry.name!r} is not allowed")
             require(entry.kind != STREAM, "a folder holds a stream")
-            outside += blocks_on_disk(folder, entry, block_size)
-        data, at = read_data(file, span, catalog, code, outside), 0
+            blocks = blocks_on_disk(folder, entry, block_size)
+            if entry.is_retired:
+                retired.update(range(len(outside), len(outside) + len(blocks)))
+            outside += blocks
+        data = read_data(file, span, catalog, manifest.code, outside, retired)
+        at = 0
         for entry in entries:
-            add_entry(tree, entry, data[at : at + entry.size])
+            if not entry.is_retired:
+                add_entry(tree, entry, data[at : at + entry.size])
             at += ceil(entry.size, block_size) * block_size  # Each entry starts a new block.
     for name, (entry, content) in tree.items():
         if entry.kind in (FILE, PIECE):  # The digest of the final part covers the whole file.

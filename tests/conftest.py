@@ -2,6 +2,7 @@ import pytest
 from hypothesis import settings
 
 from eccfile.kernels import selection
+from eccfile.updating import limits
 from tests.processes import WINDOWS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -18,6 +19,13 @@ def kernel(request, monkeypatch):
     """Run the test under each kernel that this machine has."""
     monkeypatch.setenv("ECCFILE_KERNEL", request.param)
     return request.param
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """In this process, a small folder is updated as a large one is."""
+    monkeypatch.setattr(limits, "SMALL_FOLDER", -1)
+    monkeypatch.setattr(limits, "SMALL_SIDECAR", 0)
 
 
 @pytest.fixture(autouse=True)

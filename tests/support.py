@@ -74,6 +74,15 @@ def archive(count=6, size=60_000, mtime=None, **options):
     return files
 
 
+def bytes_read():
+    """What this process has read so far, as Linux counts it."""
+    return int(Path("/proc/self/io").read_text().split()[1])
+
+
+def bytes_written():
+    return int(Path("/proc/self/io").read_text().split()[3])
+
+
 def recorded():
     """The names in the sidecar of the folder `a`."""
     return {file.name for file in eccfile.info("a.parity").files}

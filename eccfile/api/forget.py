@@ -4,18 +4,32 @@ import contextlib
 
 from eccfile.api.histories import open_history
 from eccfile.api.reports import ForgetReport
-from eccfile.errors import StorageError, UsageError
+from eccfile.errors import EccfileError, StorageError, UsageError
 from eccfile.platform import system
+from eccfile.remembering.log import RunLog
 from eccfile.remembering.places import list_run_files
 from eccfile.remembering.runs import History
 from eccfile.sets.native.volume_output import stored_files
 from eccfile.storage.endpoints import PathName
 from eccfile.storage.paths import OLD_SIDECAR_SUFFIX, SafePath
 from eccfile.text import printable
+from eccfile.undoing.purging import purge, retired_files
+from eccfile.work import Progress, Work
 
 
-def forget(path: PathName, *, parity: PathName | None = None) -> ForgetReport:
-    """Drop all runs, with the old versions that they keep. The data and its sidecar stay."""
+def forget(
+    path: PathName,
+    *,
+    parity: PathName | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    memory: int | None = None,
+) -> ForgetReport:
+    """Drop all runs, with the old versions that they keep. The data and its records stay.
+
+    The retired files go too. For that, the parity that holds them is computed again from the data.
+    """
+    work = Work(jobs, progress, memory)
     with open_history(path, parity, lock=True) as target:
         history = target.history
         if target.part:
@@ -33,8 +47,21 @@ def forget(path: PathName, *, parity: PathName | None = None) -> ForgetReport:
             file.remove()
         for folder in {file.path.parent for file in files}:
             folder.remove_if_empty()
+        retired = len(list(retired_files(target.sidecar))) if target.sidecar else 0
+        if target.sidecar and retired:  # This comes last, because it needs room.
+            try:
+                with RunLog(history.sidecar, "forget", target.sidecar.identity) as log:
+                    purge(target.sidecar, target.data, work, log, backup=False)
+            except EccfileError as error:
+                error.add_note("the history is dropped, but the retired files are still there")
+                raise
+            freed += max(0, target.sidecar.source.size - system.path.getsize(history.sidecar))
         return ForgetReport(
-            path=target.data, sidecar=history.sidecar, runs=len(history.runs), freed_bytes=freed
+            path=target.data,
+            sidecar=history.sidecar,
+            runs=len(history.runs),
+            freed_bytes=freed,
+            retired=retired,
         )
 
 

@@ -1,14 +1,18 @@
 """`history`: the runs that have changed a file or folder, or its records."""
 
+from collections.abc import Iterator, Set
+
 from eccfile.api.histories import open_history
 from eccfile.api.reports import RunInfo
 from eccfile.errors import StorageError
+from eccfile.format.retired import is_retired
 from eccfile.platform import system
 from eccfile.remembering.places import Role, path_of
 from eccfile.remembering.runs import Run
-from eccfile.remembering.versions import read_versions
+from eccfile.remembering.versions import SavedVersion, read_versions
 from eccfile.storage.endpoints import PathName
 from eccfile.undoing.due import deeds_in, due_of, is_taken_back, touches
+from eccfile.undoing.purging import retired_files
 from eccfile.undoing.taking_back import Target
 
 
@@ -18,15 +22,33 @@ def history(path: PathName, *, parity: PathName | None = None) -> tuple[RunInfo,
     A run whose log is damaged is listed too, with an `error`.
     """
     with open_history(path, parity, lock=False) as target:
-        runs = (_describe_or_report(run, target) for run in reversed(target.history.runs))
+        retired = _retired_digests(target)
+        runs = (_describe_or_report(run, target, retired) for run in reversed(target.history.runs))
         return tuple(run for run in runs if run.paths or run.error or not target.part)
 
 
-def _describe_or_report(run: Run, target: Target) -> RunInfo:
+def _retired_digests(target: Target) -> set[bytes]:
+    """The versions that lie in the parity as retired files, or were saved from there."""
+    digests = set()
+    if target.sidecar:
+        digests = {entry.digest for entry in retired_files(target.sidecar)}
+    for run in target.history.runs:
+        contents = (version.content for version in _versions_of(run))
+        digests.update(content.digest for content in contents if is_retired(content.name))
+    return digests
+
+
+def _versions_of(run: Run) -> Iterator[SavedVersion]:
+    for role in (Role.VERSIONS, Role.DIFFERENCES):
+        if role in run.files:
+            yield from read_versions(run.files[role].path)
+
+
+def _describe_or_report(run: Run, target: Target, retired: Set[bytes]) -> RunInfo:
     size = sum(file.size for file in run.files.values())
     try:
         run.check()
-        return _describe(run, target, size)
+        return _describe(run, target, size, retired)
     except StorageError as error:
         time_ns = system.lstat(run.log.path).st_mtime_ns
         return RunInfo(
@@ -34,7 +56,7 @@ def _describe_or_report(run: Run, target: Target) -> RunInfo:
         )
 
 
-def _describe(run: Run, target: Target, size: int) -> RunInfo:
+def _describe(run: Run, target: Target, size: int, retired: Set[bytes]) -> RunInfo:
     def paths(names: set[bytes]) -> tuple[str, ...]:
         return tuple(path_of(target.data, name).path for name in sorted(names))
 
@@ -43,10 +65,10 @@ def _describe(run: Run, target: Target, size: int) -> RunInfo:
     deeds = deeds_in(run.account.deeds, target.part)
     names = {name for change in changes for name in change.names}
     names |= {name for deed in deeds for name in (deed.name, deed.old_name)}
-    saved = set[bytes]()
-    for role in (Role.VERSIONS, Role.DIFFERENCES):
-        if role in run.files:
-            saved.update(version.content.name for version in read_versions(run.files[role].path))
+    saved = {version.content.name for version in _versions_of(run)}
+    for change in changes:
+        if change.old and change.old.digest in retired and not change.keeps_content:
+            saved.add(change.old.name)
     return RunInfo(
         run=run.number,
         command=run.head.command,

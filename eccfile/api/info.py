@@ -9,10 +9,11 @@ from eccfile.format.entry import Entry, Kind
 from eccfile.format.header import Header
 from eccfile.format.manifest import Recipe, unpack_code
 from eccfile.format.volumes import may_be_lost
-from eccfile.protection.strength import Coded, Folder, Load, safe_losses, sure_parity
+from eccfile.protection.strength import Coded, Folder, Load, parity_left, safe_losses
 from eccfile.sets.base import LostSpan
 from eccfile.sets.naming import Pair, pair
 from eccfile.sets.native.opening import open_parity_set
+from eccfile.sets.native.spans import NativeSpan
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.endpoints import Endpoint, name_of
 from eccfile.storage.excludes import shown_form
@@ -32,6 +33,7 @@ def info(path: Endpoint) -> Info:
         code, package = unpack_code(parity_set.header.manifest_head)
         missing = False
         longest = -1
+        retired_bytes = 0
         recipe = Recipe()
         for span in parity_set.spans():
             if isinstance(span, LostSpan):
@@ -43,18 +45,11 @@ def info(path: Endpoint) -> Info:
                 longest = span.size
             headers.append(span.header)
             recipe = span.manifest.recipe
-            names = span.entries.names if parity_set.is_folder else [b""]
-            files.update(zip(names, map(Entry.whole, span.entries), strict=True))
-            geometry = span.header.geometry
-            load = Load(np.zeros(0, np.int64), span.entries.sizes, geometry.block_size)
-            spans.append(
-                (
-                    names,
-                    Coded(
-                        load, sure_parity(span.manifest.code, geometry), span.manifest.added_later
-                    ),
-                )
-            )
+            current = span.current_entries
+            names = current.names if parity_set.is_folder else [b""]
+            files.update(zip(names, map(Entry.whole, current), strict=True))
+            retired_bytes += span.size - int(current.sizes.sum())
+            spans.append((names, _coded(span)))
             parity_set.reader.stop_wide_searches()
     order = sorted(files, key=lambda name: name.replace(b"/", b"\0"))
     entries = [files[name] for name in order]
@@ -75,7 +70,7 @@ def info(path: Endpoint) -> Info:
         else end_position(final),
         blake3=final.digest.hex() if final.last and not final.folder else None,
         spans=final.number + 1,
-        spans_missing=missing,
+        spans_missing=missing or parity_set.appended.any_lost,
         block_size=geometry.block_size,
         data_rows=geometry.data_rows,
         parity_rows=geometry.parity_rows,
@@ -88,9 +83,20 @@ def info(path: Endpoint) -> Info:
         protected_ns=parity_set.stat.mtime_ns if parity_set.stat else None,
         redundancy=recipe.percent or round(100 * geometry.parity_rows / geometry.data_rows, 2),
         excludes=tuple(map(shown_form, recipe.excludes)),
+        retired_bytes=retired_bytes,
         volumes=cutting.count if cutting else 0,
         volumes_may_be_lost=may_be_lost(headers, cutting.count) if cutting else 0,
     )
+
+
+def _coded(span: NativeSpan) -> Coded:
+    """Describe a span's strength. The rows of its load are not known yet."""
+    geometry = span.header.geometry
+    manifest = span.manifest
+    is_retired = np.isin(np.arange(len(span.entries)), list(span.retired))
+    parity = parity_left(manifest.code, geometry, span.entries.sizes, is_retired)
+    load = Load(np.zeros(0, np.int64), span.entries.sizes[~is_retired], geometry.block_size)
+    return Coded(load, parity, manifest.added_later, manifest.update)
 
 
 def _par2_info(paired: Pair) -> Info:

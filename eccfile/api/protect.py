@@ -4,6 +4,7 @@ import contextlib
 import os
 import stat
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,7 +15,8 @@ from eccfile.api.reporting import conclude_protection, write_report
 from eccfile.api.reports import WriteReport
 from eccfile.errors import OutputExistsError, UsageError
 from eccfile.format.entry import EntryTable
-from eccfile.format.header import MAGIC
+from eccfile.format.header import MAGIC, PIECES_VERSION
+from eccfile.format.volumes import Cutting
 from eccfile.platform import system
 from eccfile.protection.dealing import Dealer
 from eccfile.protection.files import entry_of_source, forecast_file, write_file_sidecar
@@ -22,15 +24,21 @@ from eccfile.protection.fitting import Sizes
 from eccfile.protection.folders import FolderWriter
 from eccfile.protection.left_out import LeftOut
 from eccfile.protection.options import Protection, stored_excludes
+from eccfile.protection.pools import has_several_pools
+from eccfile.protection.resuming import Resumption
+from eccfile.protection.span_writer import Written
 from eccfile.protection.strength import Coded, too_large
-from eccfile.sets.entries import are_protected, sizes_of
+from eccfile.sets.entries import are_protected, folder_name, sizes_of
 from eccfile.sets.naming import SIDECAR_SUFFIX, sidecar_of
 from eccfile.sets.native.volume_output import open_parity_output, stored_files
-from eccfile.storage.audience import audience_of, audience_of_tree
+from eccfile.storage.audience import Audience, audience_of, audience_of_tree
 from eccfile.storage.endpoints import Endpoint, PathName, as_list, is_path, name_of, open_input
 from eccfile.storage.excludes import shown_form
+from eccfile.storage.outputs import Output
 from eccfile.storage.paths import SafePath
+from eccfile.storage.room import require_room
 from eccfile.storage.tree import scan_tree, single_file
+from eccfile.storage.unfinished import UnfinishedFile, remove_unfinished
 from eccfile.text import as_text, printable
 from eccfile.work import Progress, Work
 
@@ -73,7 +81,8 @@ def protect(
     is off. `parity_size`, `volumes` and `volume_size` are as for `encode`.
 
     A busy or unreadable file of a folder is left out. IncompleteProtectionError is then raised,
-    after the sidecar is written for the others.
+    after the sidecar is written for the others. If a run on a folder of several pools is
+    interrupted, the next one goes on after the last whole pool.
     """
     protection = Protection(code, redundancy, span, by_size=parity_size is not None)
     sizes = Sizes(parity_size, volumes, volume_size)
@@ -91,14 +100,15 @@ def protect(
         if not system.path.isdir(name):
             return _protect_file(request)
         left_out = LeftOut()
-        attempt = partial(_protect_folder, request, excludes, left_out)
-        target = name_of(sidecar)
+
+        def attempt() -> WriteReport:
+            return _FolderRun(request, excludes, left_out).run()
+
         # What has gone into a stream cannot be taken back for another attempt.
-        to_file = is_path(sidecar) and (
-            system.path.isfile(target) or not system.path.exists(target)
-        )
-        report = left_out.attempts(attempt) if to_file else attempt()
-    beside = system.path.dirname(target) or "."
+        report = left_out.attempts(attempt) if _is_file(sidecar) else attempt()
+    if _is_file(sidecar):
+        remove_unfinished(SafePath.at(name_of(sidecar)))
+    beside = system.path.dirname(name_of(sidecar)) or "."
     other_disk = output is None and system.stat_of(name).st_dev != system.stat_of(beside).st_dev
     return conclude_protection(replace(report, other_disk=other_disk))
 
@@ -118,6 +128,7 @@ def _protect_file(request: _Request) -> WriteReport:
         with open_parity_output(
             output, cutting, force=force, audience=audience, inputs=[path]
         ) as out:
+            _require_room(output, sum(span.length for span in forecast(protection)))
             written = write_file_sidecar(out, data, protection, work)
             report = write_report(written, path, name_of(output))
             if not succession:
@@ -128,47 +139,105 @@ def _protect_file(request: _Request) -> WriteReport:
             return succession.commit(out, written, audience, report)
 
 
-def _protect_folder(request: _Request, excludes: Sequence[bytes], left_out: LeftOut) -> WriteReport:
-    path, output, protection, sizes, force, old, work = request
-    own = os.fsencode(name_of(output)) if is_path(output) else None
-    tree = scan_tree(os.fsencode(path), excludes, own)
-    left_out.meet(tree, tree.stats)
-    succession = old and old.begin(tree)
-    if succession:
-        succession.require_none_left_out(left_out)
-    taken = are_protected(tree)
-    rows = tree.stats.rows_of(left_out.reasons)
-    taken[rows[rows >= 0]] = False
-    # For each file that its spans cannot restore, the percentage with which they could.
-    needed: dict[int, int] = {}
+class _FolderRun:
+    """One attempt to protect a folder. A busy file ends it, and is left out of the next."""
 
-    def note(entries: EntryTable, span: Coded) -> None:
-        if succession:
-            succession.add(entries)
-        for row, percent in too_large(span) if protection.is_adjustable else ():
-            needed[row] = max(percent, needed.get(row, 0))
+    def __init__(self, request: _Request, excludes: Sequence[bytes], left_out: LeftOut) -> None:
+        self._request = request
+        self._excludes = excludes
+        self._left_out = left_out
+        own = os.fsencode(name_of(request.output)) if is_path(request.output) else None
+        self._tree = scan_tree(os.fsencode(request.path), excludes, own)
+        left_out.meet(self._tree, self._tree.stats)
+        self._succession = request.old and request.old.begin(self._tree)
+        if self._succession:
+            self._succession.require_none_left_out(left_out)
+        self._to_protect = are_protected(self._tree)
+        rows = self._tree.stats.rows_of(left_out.reasons)
+        self._to_protect[rows[rows >= 0]] = False
+        self._sizes = sizes_of(self._tree)[self._to_protect]
+        # For each file that its spans cannot restore, the percentage with which they could.
+        self._needed: dict[int, int] = {}
 
-    def prepare(options: Protection) -> FolderWriter:
-        spans = Dealer.of_tree(tree, options, left_out.reasons).afresh(np.flatnonzero(taken))
-        return FolderWriter(tree, options, options.recipe(excludes), spans)
+    def run(self) -> WriteReport:
+        request = self._request
+        protection, cutting = request.sizes.fit(
+            request.protection, int(self._sizes.sum()), lambda each: self._writer(each).forecast()
+        )
+        audience = audience_of_tree(self._tree)
+        with self._open_output(cutting, audience) as out:
+            if isinstance(out, UnfinishedFile):
+                report, written = self._write_in_pools(out, protection)
+            else:
+                writer = self._writer(protection)
+                _require_room(request.output, writer.least_size)
+                written = writer.write(out, request.work, self._note)
+                report = self._report(written)
+            if self._succession:
+                return self._succession.commit(out, written, audience, report)
+            out.commit(written.end)
+        return report
 
-    size = int(sizes_of(tree)[taken].sum())
-    audience = audience_of_tree(tree)
-    protection, cutting = sizes.fit(protection, size, lambda options: prepare(options).forecast())
-    with open_parity_output(output, cutting, force=force, audience=audience) as out:
-        written = prepare(protection).write(out, work, note)
-        largest = sorted(needed, key=lambda row: (-tree.stats.at(row).size, row))
-        report = replace(
-            write_report(written, path, name_of(output), tree, left_out.reasons),
+    def _open_output(
+        self, cutting: Cutting | None, audience: Audience
+    ) -> AbstractContextManager[Output]:
+        output = self._request.output
+        force = self._request.force
+        if _is_file(output) and not cutting and has_several_pools(self._sizes):
+            return UnfinishedFile(SafePath.at(name_of(output)), replace=force, audience=audience)
+        return open_parity_output(output, cutting, force=force, audience=audience)
+
+    def _write_in_pools(
+        self, out: UnfinishedFile, protection: Protection
+    ) -> tuple[WriteReport, Written]:
+        recipe = protection.recipe(self._excludes, has_other_codes=True)
+        options = repr((folder_name(self._request.path), recipe))
+        resumption = Resumption(out, self._tree, options)
+        after = resumption.take_over(self._to_protect, self._note)
+        writer = self._writer(protection, PIECES_VERSION)
+        with resumption.telling_what_stays():
+            _require_room(self._request.output, writer.least_size)
+            written = writer.write(out, self._request.work, self._note, resumption.end_pool, after)
+        return replace(self._report(written), resumed_bytes=after.size if after else 0), written
+
+    def _writer(self, protection: Protection, least_version: int = 1) -> FolderWriter:
+        dealer = Dealer.of_tree(self._tree, protection, self._left_out.reasons)
+        spans = dealer.afresh(np.flatnonzero(self._to_protect))
+        recipe = protection.recipe(self._excludes)
+        return FolderWriter(self._tree, protection, recipe, spans, least_version)
+
+    def _note(self, entries: EntryTable, span: Coded) -> None:
+        if self._succession:
+            self._succession.add(entries)
+        for row, percent in too_large(span) if self._request.protection.is_adjustable else ():
+            self._needed[row] = max(percent, self._needed.get(row, 0))
+
+    def _report(self, written: Written) -> WriteReport:
+        tree = self._tree
+        output = name_of(self._request.output)
+        largest = sorted(self._needed, key=lambda row: (-tree.stats.at(row).size, row))
+        return replace(
+            write_report(written, self._request.path, output, tree, self._left_out.reasons),
             too_large=tuple(as_text(tree.path(tree.stats.names[row])) for row in largest),
-            redundancy_needed=max(needed.values(), default=None),
+            redundancy_needed=max(self._needed.values(), default=None),
             links=int(tree.stats.are(stat.S_IFLNK).sum()),
             unmatched_excludes=tuple(map(shown_form, tree.unmatched_excludes)),
         )
-        if not succession:
-            out.commit(written.end)
-            return report
-        return succession.commit(out, written, audience, report)
+
+
+def _is_file(output: Endpoint) -> bool:
+    """Whether an output is a file, or will be one. Otherwise it is a stream or a device."""
+    name = name_of(output)
+    if not is_path(output) or not system.path.basename(name):
+        return False
+    if system.path.exists(name):
+        return system.path.isfile(name) and not system.names_an_open_file(name)
+    return True
+
+
+def _require_room(output: Endpoint, size: int) -> None:
+    if _is_file(output) and not any(map(system.path.islink, stored_files(name_of(output)))):
+        require_room(SafePath.at(name_of(output)), size)
 
 
 def _check_replaceable(path: str, output: str, force: bool) -> bool:

@@ -14,7 +14,7 @@ from eccfile.api.reporting import (
     with_outcome,
 )
 from eccfile.api.reports import Report
-from eccfile.errors import OutputExistsError, UsageError
+from eccfile.errors import OutputExistsError, StorageError, UsageError
 from eccfile.format.entry import Kind
 from eccfile.platform import system
 from eccfile.remembering.log import RunLog
@@ -174,13 +174,29 @@ def _repair_in_place(job: _Job, options: RepairOptions, log: RunLog) -> Report:
         plan = job.past.as_edits(plan)
     outcome = apply_plan(plan, checked, recoverer, log)
     report = sidecar_report(parity_set, checked, outcome, edits_are_damage=options.revert_edits)
+    failure = outcome.failure
+    acted = bool(plan.actions) or plan.parity_file is not ParityFileAction.LEAVE
+    if checked.summary.parity_file.needs_new_parity and not (failure or job.past):
+        acted = True
+        try:
+            report = replace(report, retired_lost=_renew_parity(recoverer, log, options))
+        except StorageError as error:
+            failure = error
     report = replace(report, undo=log.finish())
-    if outcome.failure:
-        raise failed_repair(report, outcome.failure)
-    acted = plan.actions or plan.parity_file is not ParityFileAction.LEAVE
+    if failure:
+        raise failed_repair(report, failure)
     if report.status is Status.UNRECOVERABLE or not acted:
         return report
     return replace(report, status=Status.REPAIRABLE if outcome.errors else Status.REPAIRED)
+
+
+def _renew_parity(recoverer: SpanRecoverer, log: RunLog, options: RepairOptions) -> tuple[str, ...]:
+    """Parity that depends on retired files cannot be computed again, unless they leave it."""
+    from eccfile.undoing.purging import purge
+
+    sidecar = recoverer.parity_set
+    assert isinstance(sidecar, NativeSet)
+    return tuple(purge(sidecar, recoverer.files.path, recoverer.work, log, backup=options.backup))
 
 
 def _copy_container(job: _Job, out: Output) -> Report:

@@ -144,6 +144,7 @@ def container_report(
         ),
         identified_by=state.identified_by,
         creator=state.creator,
+        updates_lost=state.updates_lost,
         volumes=state.volumes,
         volumes_missing=state.volumes_missing,
     )

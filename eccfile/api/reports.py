@@ -32,8 +32,8 @@ class WriteReport:
     maybe_rotted: tuple[str, ...] = ()
     #: The log from which `undo` can take this run back.
     undo: str | None = None
-    #: From `protect`: a folder's files that could not be restored if they were deleted, the largest
-    #: first, and the `redundancy` with which each could.
+    #: The files that this run has taken in, and that could not be restored if they were deleted,
+    #: the largest first, and the `redundancy` with which each could.
     too_large: tuple[str, ...] = ()
     redundancy_needed: int | None = None
     #: The busy and the unreadable names, which are not protected as they are now, and why.
@@ -55,6 +55,8 @@ class WriteReport:
     #: The files of which earlier runs' whole versions have now been dropped, and those runs.
     dropped: tuple[str, ...] = ()
     dropped_runs: tuple[int, ...] = ()
+    #: From `protect`: the bytes of data that an interrupted run had protected already.
+    resumed_bytes: int = 0
     #: What the history takes now.
     history_bytes: int = 0
 
@@ -88,6 +90,12 @@ class UpdateReport(WriteReport):
     folder: str | None = None
     #: No record has changed, but the parity had become too weak, and is computed again.
     strengthened: bool = False
+    #: The changes were written at the end of the sidecar, and its other bytes have stayed.
+    appended: bool = False
+    #: The edited and removed files whose old versions stay in the parity, until it is rewritten.
+    retired: tuple[str, ...] = ()
+    #: The end of the sidecar was lost, and what those updates had taken in is taken in again.
+    updates_lost: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,6 +158,8 @@ class ForgetReport:
     sidecar: str
     runs: int
     freed_bytes: int
+    #: How many retired files the parity held.
+    retired: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -234,6 +244,12 @@ class Report:
     creator: str | None = None
     #: The files were compared with what was recorded before this run, and not with today's records.
     before: int | None = None
+    #: Spans that updates had appended to the sidecar are lost. What those took in counts as new,
+    #: edited or missing, and is not protected until the next update.
+    updates_lost: bool = False
+    #: The retired files whose old versions were lost with damaged parity. The repair has computed
+    #: new parity without them.
+    retired_lost: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -277,6 +293,8 @@ class Info:
     #: The percentage that was asked for, or where that is not stored, the one that its rows give.
     redundancy: float = 0.0
     excludes: tuple[str, ...] = ()
+    #: The bytes of the retired files, which use up some of the parity.
+    retired_bytes: int = 0
     volumes: int = 0
     volumes_may_be_lost: int = 0
 

@@ -8,6 +8,7 @@ from eccfile.api.reporting import with_history
 from eccfile.api.reports import WriteReport
 from eccfile.errors import FormatError, PluginError, StorageError
 from eccfile.format.entry import EntryTable
+from eccfile.format.retired import is_retired
 from eccfile.platform import system
 from eccfile.protection.left_out import LeftOut
 from eccfile.protection.span_writer import Written
@@ -104,21 +105,27 @@ class Succession:
         ended = Ended()
         old_sidecar = None
         with contextlib.closing(Keeper(old.log, self._files, backup=old.backup)) as keeper:
-            if records:
-                ended = save_ended(records, self._files, changes, keeper, old.work)
+            later_versions = {}
+            if records and self._comparison:
+                ended = save_ended(
+                    records, self._files, changes, self._comparison, keeper, old.work
+                )
+                later_versions = self._comparison.later_versions
             is_all_known = records and records.identity and self._files.matching.complete
             if ended.beyond_repair or not is_all_known:
                 old_sidecar = keeper.keep_sidecar(old.source)
             if not (records and _is_the_same(records, written, out)):
                 settings = settings_of(records) if records else None
-                keeper.commit(changes, SidecarChange(written.last_header.span_id, settings))
+                change = SidecarChange(written.last_header.span_id, settings)
+                keeper.commit(changes, change, later_versions)
         replace_sidecar(out, old.name, written.end, audience, old.log)
+        saved = [name for name in ended.saved if not is_retired(name)]
         not_saved = [*ended.beyond_repair, *(() if old.backup else ended.saved)]
         report = replace(
             report,
             old_sidecar=old_sidecar,
             maybe_rotted=self._paths(ended.maybe_rotted),
-            saved=self._paths(ended.saved if old.backup else ()),
+            saved=self._paths(saved if old.backup else ()),
             not_saved=self._paths(not_saved),
         )
         return with_history(report, old.log, report.path)

@@ -29,8 +29,10 @@ from eccfile.storage.excludes import excludes_without
 from eccfile.storage.paths import SafePath
 from eccfile.text import counted, printable
 from eccfile.updating.apply import Applied, apply
-from eccfile.updating.checking import Job, SidecarPlan, check_and_plan
+from eccfile.updating.checking import SidecarPlan, check_and_plan
 from eccfile.updating.fates import decide
+from eccfile.updating.glance import maybe_rotted
+from eccfile.updating.job import Job
 from eccfile.updating.layout import Layout
 from eccfile.updating.options import SidecarOptions, settings_of
 from eccfile.updating.refusals import (
@@ -41,7 +43,7 @@ from eccfile.updating.refusals import (
     require_small_loss,
 )
 from eccfile.updating.scope import Accepted, Scope
-from eccfile.updating.survey import survey
+from eccfile.updating.survey import presumes_moves, survey
 from eccfile.updating.undecided import read_undecided, write_undecided
 from eccfile.verification.files import ProtectedFiles, list_files
 from eccfile.verification.part import Part
@@ -85,12 +87,14 @@ def update(
 ) -> UpdateReport:
     """Make a sidecar match its edited file or folder, or only a part of that folder.
 
+    As a rule it reads only the files that have changed, and writes only at the end of the sidecar.
     Rot in what has to be read is repaired first; if it cannot be, UnrecoverableError is raised
-    and the sidecar stays as it was. Spans in which no file changed are not read. A file with new
+    and the sidecar stays as it was. A file with new
     bytes but its old mtime is left `undecided`, unless it or a folder above it is in `accept`.
     With `dry_run`, the report says what would be done, and nothing is written.
 
-    The old versions of deleted and edited files are saved in the history, unless `backup` is off.
+    The old versions of deleted and edited files stay in the parity as retired files. When that is
+    computed again they are saved in the history, unless `backup` is off.
     If they had more bytes than `max_loss`, which may be a share such as "2%", nothing is written.
 
     The options stay as they are, apart from a `code` or `redundancy` that is given. `exclude` adds
@@ -169,6 +173,7 @@ class _Run:
         plan = check_and_plan(job, found, partial(decide, files=job.files, scope=scope))
         self._require_allowed(plan, scope)
         self.writes = bool(plan.spans or plan.revision.repairs)
+        like_rot = maybe_rotted(plan, scope)
         applied = Applied(RepairOutcome())
         if self._request.dry_run:
             self._repaired.update(plan.revision.repairs.values())
@@ -182,6 +187,7 @@ class _Run:
             applied,
             scope,
             self._repaired,
+            like_rot,
             dry_run=self._request.dry_run,
             backup=self._request.backup,
         )
@@ -192,7 +198,8 @@ class _Run:
         request = self._request
         path = self._paired.data_path
         kept_globs = excludes_without(sidecar.excludes, request.include, path)
-        files = list_files(sidecar, path, Part(self._paired.part), kept_globs)
+        part = Part(self._paired.part)
+        files = list_files(sidecar, path, part, kept_globs, presume=presumes_moves(sidecar))
         require_recorded_part(sidecar, files, or_new=True)
         excludes: list[bytes] = []
         if sidecar.is_folder:
@@ -222,7 +229,7 @@ class _Run:
         require_held_bytes(plan, "Update the whole folder, or --exclude that file")
         if self._request.max_loss is not None:
             require_small_loss(plan, scope, self._request.max_loss)
-        if plan.job.files.lone_name and plan.revision.undecided and plan.has_new_options:
+        if plan.job.files.lone_name and plan.revision.undecided and plan.job.has_new_options:
             raise StorageError(
                 f"{printable(plan.job.files.path)} has new bytes but its old mtime, so its options "
                 "were not changed; take it in with --accept, or run `eccfile repair`, first"

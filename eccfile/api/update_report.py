@@ -1,5 +1,6 @@
 """Turns the plan of an update, and what has come of it, into its report."""
 
+import math
 from collections.abc import Iterable, Set
 from dataclasses import asdict
 
@@ -7,10 +8,12 @@ from eccfile.api.reporting import write_report
 from eccfile.api.reports import UpdateReport
 from eccfile.format.entry import Kind
 from eccfile.protection.span_writer import Written
+from eccfile.protection.strength import PROMISED, too_large
 from eccfile.storage.excludes import shown_form
 from eccfile.updating.apply import Applied, versions_beyond_repair, versions_to_save
 from eccfile.updating.checking import SidecarPlan
 from eccfile.updating.old_sidecar import name_for_old
+from eccfile.updating.reuse import Making
 from eccfile.updating.scope import Scope
 from eccfile.verification.states import Status
 
@@ -20,6 +23,7 @@ def update_report(
     applied: Applied,
     scope: Scope,
     repaired: Set[bytes],
+    maybe_rotted: Set[bytes],
     *,
     dry_run: bool,
     backup: bool,
@@ -41,12 +45,16 @@ def update_report(
         fields["skipped"] = ()
     savable = [file.name for file in versions_to_save(plan)]
     beyond_repair = versions_beyond_repair(plan, applied.digests)
-    fields["saved"] = paths(savable if backup else ())
+    fields["saved"] = paths(revision.ended & set(savable) if backup else ())
     fields["not_saved"] = paths(beyond_repair if backup else beyond_repair + savable)
     fields["old_sidecar"] = applied.old_sidecar
-    if dry_run and backup and beyond_repair:
+    if dry_run and backup and (beyond_repair or sidecar.appended.any_lost):
         fields["old_sidecar"] = name_for_old(sidecar.source.name).path
-    fields["maybe_rotted"] = paths(_maybe_rotted(plan, scope))
+    fields["maybe_rotted"] = paths(maybe_rotted)
+    if large := _too_large(plan):
+        fields["too_large"] = tuple(map(files.shown_path, large))
+        fields["redundancy_needed"] = _percent_for(revision.fresh[large[0]].size, plan)
+    retired = [name for name in revision.ended - plan.ending if revision.records[name].size]
     fields["unmatched_excludes"] = tuple(map(shown_form, scope.unmatched_excludes))
     excluded = set(filter(scope.drops, revision.ended))
     edited = revision.ended & revision.fresh.keys()
@@ -66,9 +74,12 @@ def update_report(
         undecided=paths(revision.undecided),
         dry_run=dry_run,
         excluded=paths(excluded),
-        new_options=plan.has_new_options,
+        new_options=plan.job.has_new_options,
         folder=files.path if sidecar.is_folder else None,
-        strengthened=bool(plan.spans) and not (revision.changes_records or plan.has_new_options),
+        strengthened=bool(plan.spans) and not (revision.changes_records or plan.job.must_rewrite),
+        appended=plan.writing.amendments is not None,
+        retired=paths(retired),
+        updates_lost=sidecar.appended.any_lost,
     )
 
 
@@ -76,19 +87,29 @@ def _as_written(plan: SidecarPlan, applied: Applied) -> Written:
     """Describe the sidecar as it is now."""
     sidecar = plan.job.sidecar
     assert sidecar.origin is not None
+    code = sidecar.origin.code
     if written := applied.written:
-        return written._replace(code=written.code or sidecar.origin.code)
-    return Written(sidecar.headers()[-1], plan.job.layout.size, sidecar.origin.code)
+        return written if plan.writing.rewrites and written.code else written._replace(code=code)
+    return Written(sidecar.headers()[-1], plan.job.layout.size, code)
 
 
-def _maybe_rotted(plan: SidecarPlan, scope: Scope) -> list[bytes]:
-    """Name the files that are taken in for their new mtime, although the change looks like rot."""
-    names = []
-    for name in plan.revision.ended & plan.revision.fresh.keys():
-        verdict = plan.checked.verdicts.get(name)
-        if verdict and verdict.evidence.looks_rotted and not scope.accepted.covers(name):
-            names.append(name)
-    return names
+def _too_large(plan: SidecarPlan) -> list[bytes]:
+    """Name the fresh files that could not be restored if they were deleted, the largest first."""
+    protection = plan.job.options.protection
+    files = plan.job.files
+    fresh = plan.revision.fresh
+    names = set[bytes]()
+    for each in plan.spans if protection.is_adjustable and not files.lone_name else ():
+        if each.making is Making.COMPUTE:
+            rows = (row for row, _ in too_large(each.as_written(protection)))
+            names.update(files.tree.stats.names[row] for row in rows)
+    return sorted(names & fresh.keys(), key=lambda name: (-fresh[name].size, name))
+
+
+def _percent_for(size: int, plan: SidecarPlan) -> int:
+    """The percentage with which a file of this size is within the promise."""
+    total = sum(int(each.hand.sizes.sum()) for each in plan.spans)
+    return min(100, math.ceil(100 * size / PROMISED / total))
 
 
 def _is_emptied(plan: SidecarPlan, name: bytes) -> bool:

@@ -1,6 +1,6 @@
 """The reports of `encode`, `protect` and `update`, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from eccfile.api.reports import Report, UpdateReport, WriteReport
 from eccfile.cli.wording import argument, named, short_code, target_of, told, undo_line
@@ -14,6 +14,9 @@ def describe_written(report: WriteReport, *, verbose: bool = False) -> list[str]
     if report.blake3 is None:
         what = f"{counted(report.files, 'file')}, {what}"
     details = [*_not_protected(report), *_volumes(report), *_history(report, report.path)]
+    if report.resumed_bytes:
+        done = format_size(report.resumed_bytes)
+        details.append(f"an interrupted run had protected {done} of that, which was not read again")
     if report.other_disk:
         details.append(
             f"{report.path} is a mount point, so its sidecar is on another disk; "
@@ -73,7 +76,7 @@ def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterat
     if report.old_sidecar:
         yield from named("old version beyond repair", report.not_saved)
         yield f"the history {verb} the old sidecar as {report.old_sidecar}"
-        if not dry_run:
+        if not (dry_run or (isinstance(report, UpdateReport) and report.updates_lost)):
             yield f"if that data turns up again, to protect it as before: eccfile undo {target}"
     else:
         yield from named("old version not saved", report.not_saved)
@@ -84,9 +87,7 @@ def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterat
     elif report.saved:
         yield f"the history {verb} the old versions of {len(report.saved):,} files"
     if report.saved and not dry_run:
-        file = target_of(report.saved[0], report.output, path)
-        example = "to get it back" if len(report.saved) == 1 else "to get one back, for example"
-        yield f"{example}: eccfile repair {file} --before {report.run}"
+        yield _how_to_get_back(report, report.saved, path)
     yield from _dropped(report, dry_run=dry_run)
     if not dry_run and (report.saved or report.old_sidecar or report.dropped_runs):
         size = format_size(report.history_bytes)
@@ -122,7 +123,10 @@ def _verdict(report: UpdateReport) -> str:
     taken = ", ".join(parts + ["new options"] * report.new_options) or "new times or modes"
     if report.strengthened:
         taken = "its parity had become too weak"
-    if report.dry_run and (parts or report.touched or report.new_options or report.strengthened):
+    if report.updates_lost and not parts:
+        taken = "a part of it was lost"
+    has_reason = report.new_options or report.strengthened or report.updates_lost
+    if report.dry_run and (parts or report.touched or has_reason):
         verdict = f"would be updated ({taken})"
     else:
         verdict = f"updated ({taken})" if report.written else "has no changes to take in"
@@ -134,6 +138,25 @@ def _verdict(report: UpdateReport) -> str:
     return f"{report.path}: {report.output} {verdict}{dry}"
 
 
+def _retired(report: UpdateReport, path: str) -> Iterator[str]:
+    if not report.retired:
+        return
+    which = f"the old version of {report.retired[0]}"
+    if len(report.retired) > 1:
+        which = f"the old versions of {len(report.retired):,} files"
+    yield f"the parity {'would keep' if report.dry_run else 'keeps'} {which}"
+    if report.run:
+        yield _how_to_get_back(report, report.retired, path)
+    if not report.dry_run:
+        yield f"to drop all old versions: eccfile forget {target_of(path, report.output)}"
+
+
+def _how_to_get_back(report: WriteReport, versions: Sequence[str], path: str) -> str:
+    file = target_of(versions[0], report.output, path)
+    example = "to get it back" if len(versions) == 1 else "to get one back, for example"
+    return f"{example}: eccfile repair {file} --before {report.run}"
+
+
 def _changes(report: UpdateReport) -> Iterator[str]:
     emptied = set(report.emptied)
     whole = report.folder or report.path
@@ -141,6 +164,8 @@ def _changes(report: UpdateReport) -> Iterator[str]:
         "would repair rot in" if report.dry_run else "repaired rot in", report.repaired
     )
     yield from named("what that replaced is kept as", report.backups)
+    if report.updates_lost:
+        yield "what some earlier updates had written was lost, so their changes are listed again"
     yield from named("added", report.added)
     yield from named("edited", [name for name in report.edited if name not in emptied])
     yield from named("emptied", report.emptied)
@@ -150,6 +175,7 @@ def _changes(report: UpdateReport) -> Iterator[str]:
     yield from _not_protected(report)
     yield from _volumes(report)
     yield from _history(report, whole, dry_run=report.dry_run)
+    yield from _retired(report, whole)
     if report.repaired:
         yield from undo_line(report, whole, report.output, keeps_files=bool(report.backups))
     if report.undecided:

@@ -102,6 +102,10 @@ def _damage(report: Report) -> Iterator[str]:
         yield f"damage was found in the sidecar {report.sidecar}"
     elif (report.damaged_parity_blocks or report.metadata_damaged) and not report.damaged_blocks:
         yield "damage was found in what protects the data, and none in the data itself"
+    if report.updates_lost:
+        yield f"what some updates have written to {report.sidecar} is lost; the rest of it works"
+        yield "files that they took in show as new or edited, and are not protected as they are now"
+    yield from named("the damage has cost an old version of", report.retired_lost)
     if report.moved_blocks and not report.folder:
         yield "some of its bytes were found out of place"
     if report.unreadable_bytes:
@@ -225,7 +229,11 @@ def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
         yield f"next: add another copy with --from, or save what is left: eccfile {saving}"
     elif report.status is repairable and not piped and not _only_edits(report):
         yield f"next: eccfile repair {target}"
-    if report.spans_missing and report.sidecar and not report.output:
+    if report.updates_lost:
+        yield f"to protect those files again: eccfile update {target}"
+    is_all_there = not (report.lost_bytes or any(not file.recoverable for file in report.files))
+    lacks_parity = report.status is Status.UNRECOVERABLE and report.folder and is_all_there
+    if (report.spans_missing or lacks_parity) and report.sidecar and not report.output:
         renew = f"protect -f {argument(report.folder or report.path)} -o {argument(report.sidecar)}"
         yield f"once you trust the data as it is, make a new sidecar: eccfile {renew}"
     if (

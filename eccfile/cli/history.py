@@ -101,10 +101,13 @@ def forget(
     each: options.Each = False,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
+    jobs: options.Jobs = None,
+    memory: options.Memory = None,
 ) -> None:
-    """Drop the history, with all the old versions that it keeps. This cannot be undone.
+    """Drop the history and all old versions. This cannot be undone.
 
-    The files and their sidecar stay as they are.
+    The files stay as they are, and stay protected. If the parity still holds retired files, it is
+    computed again, which reads the data.
 
     \b
     Examples:
@@ -114,9 +117,16 @@ def forget(
     from eccfile.api.batch import Task
     from eccfile.cli.past import describe_forget
 
-    def drop(target: str, sidecar: str | None, **_: object) -> object:
-        return operation.forget(target, parity=sidecar)
-
     targets = to_check([path], parity, each=each, quiet=quiet)
-    tasks = [Task(name, partial(drop, name, sidecar)) for name, sidecar in targets.sidecars.items()]
-    run(tasks, describe_forget, as_json=as_json, quiet=quiet, least_status=targets.status)
+    tasks = []
+    for name, sidecar in targets.sidecars.items():
+        tasks.append(Task(name, partial(operation.forget, name, parity=sidecar)))
+    run(
+        tasks,
+        describe_forget,
+        as_json=as_json,
+        quiet=quiet,
+        jobs=jobs,
+        memory=memory,
+        least_status=targets.status,
+    )

@@ -74,6 +74,8 @@ def info(
         if found.size and not found.spans_missing
         else []
     )
+    if found.retired_bytes:
+        rows.append(("retired", f"{format_size(found.retired_bytes)} of old versions"))
     if found.volumes:
         rows.append(("volumes", volumes_note(found.volumes, found.volumes_may_be_lost, found.kind)))
     elif found.data_offset is not None and found.spans == 1:

@@ -77,7 +77,9 @@ def _undone(report: UndoReport) -> Iterator[str]:
 
 
 def describe_forget(report: ForgetReport, **_: bool) -> list[str]:
-    if not (report.runs or report.freed_bytes):
+    if not (report.runs or report.freed_bytes or report.retired):
         return [f"{report.path}: it has no history, so there is nothing to forget"]
     runs = counted(report.runs, "run")
+    if report.retired:
+        runs += f" and {counted(report.retired, 'retired file')}"
     return [f"{report.path}: {runs} forgotten, which freed {format_size(report.freed_bytes)}"]

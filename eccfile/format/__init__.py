@@ -3,7 +3,8 @@
 1. `sizing` chooses a span's block size and rows, and `geometry` says where its parts then lie.
 2. The `manifest` has an `entry` for each file. It goes into the `catalog`, with the checksums.
 3. The `header` describes all that, and `chain` links it to the span before.
-4. `volumes` cuts the spans over several files.
+4. A span that an update appends has `amendments` to earlier entries. Some make those `retired`.
+5. `volumes` cuts the spans over several files.
 
 Nothing here reads or writes a file.
 """

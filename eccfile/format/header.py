@@ -1,7 +1,7 @@
 """The 512-byte header that every island repeats."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -15,13 +15,18 @@ from eccfile.format.geometry import HEADER_SIZE, Geometry
 from eccfile.ranges import ceiling
 
 MAGIC = b"\x89ECC\r\n\x1a\n"
-#: The newest version. Only a folder's sidecar needs it, if a span holds pieces of several files.
-FORMAT_VERSION = 2
+#: Only a folder's sidecar has spans of a later version than 1: if one holds pieces of several
+#: files, and where an update has appended them.
+PIECES_VERSION = 2
+APPENDED_VERSION = 3
+FORMAT_VERSION = APPENDED_VERSION
 MANIFEST_HEAD = 252
 NO_SPAN = bytes(8)
 
 _FIELDS = struct.Struct(f"<4H16s8sI3Q2I2HI8s32s16s16s{MANIFEST_HEAD}s")
 _LAST, _SIDECAR, _FOLDER = 1, 2, 4
+# An optional flag.
+_AMENDED = 1
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,15 @@ class Header:
     def span_id(self) -> bytes:
         """What the next span names as `previous`."""
         return blake3(self._fields(0)).digest(8)
+
+    @property
+    def is_amended(self) -> bool:
+        """Whether this span was once the last, so that all after it are appended."""
+        return self.folder and bool(self.optional_flags & _AMENDED)
+
+    def as_amended(self) -> "Header":
+        """The header that the last span gets when an update appends others."""
+        return replace(self, last=False, optional_flags=self.optional_flags | _AMENDED)
 
     def pack(self, copy: int) -> Bytes:
         return seal(MAGIC, self._fields(copy))
@@ -110,7 +124,7 @@ def unpack_header(packed: Bytes) -> tuple[Header, int] | None:
     if not (fields := unseal(packed)):
         return None
     version, flags, optional, copy, set_id, previous, number, *rest = _FIELDS.unpack(fields)
-    known = version == 1 or (version == FORMAT_VERSION and flags & _FOLDER)
+    known = version == 1 or (version in (PIECES_VERSION, APPENDED_VERSION) and flags & _FOLDER)
     if not known or flags & ~(_LAST | _SIDECAR | _FOLDER):
         raise newer_format(version)
     position, offset, size, block_size, data_blocks, k, m, manifest_size, *digests = rest
@@ -158,6 +172,7 @@ def _consistent(header: Header) -> bool:
         max(header.position, header.offset) < 1 << 56
         and (header.number > 0 or header.position == header.offset == 0)
         and (header.version == 1 or header.offset == 0)
+        and (header.version != APPENDED_VERSION or header.number > 0)
         and not (header.folder and shape.holds_data)
         and (fewest <= shape.data_blocks if header.folder else fewest == shape.data_blocks)
     )

@@ -2,13 +2,15 @@
 
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eccfile.errors import FormatError
+from eccfile.format.amendments import NO_AMENDMENTS, Amendments
 from eccfile.format.entry import EntryTable, Kind
 from eccfile.format.geometry import Geometry
+from eccfile.format.header import APPENDED_VERSION
 from eccfile.storage.paths import stays_inside
 from eccfile.text import printable
 
@@ -19,6 +21,8 @@ MAX_GLOB = 1024
 MAX_GLOBS = 1024
 MAX_GLOBS_SIZE = 32 << 10
 
+# In memory, the name of a retired record is longer.
+_ROOM_FOR_RETIRED = 64
 _COUNT = struct.Struct("<I")
 _RECIPE = struct.Struct("<dQ")
 _ENTRY = np.dtype(
@@ -33,10 +37,12 @@ _ENTRY = np.dtype(
         ("digest", "u1", 32),
     ]
 )
+#: What an entry takes beside its name.
+ENTRY_SIZE = _ENTRY.itemsize
 _NAME_FIELDS = struct.Struct("<B22xHH")
 #: The offset and the rest of a piece, which is an entry of a kind of its own.
 _PLACE, _PIECE, _LINK = struct.Struct("<qq"), 4, int(Kind.LINK)
-_ADDED_LATER = 1
+_ADDED_LATER, _STANDS_IN = 1, 2
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,11 @@ class Manifest:
     recipe: Recipe = Recipe()
     #: The span holds files that an update has added, and has more parity for that reason.
     added_later: bool = False
+    #: Only for an appended span: the number of the first span that its update has written.
+    update: int = 0
+    amendments: Amendments = NO_AMENDMENTS
+    #: It has no entries, and keeps the number of an appended span that is lost.
+    stands_in: bool = False
 
     def pack(self, version: int = 1) -> bytes:
         """Format 1 has no entry for a piece. There the header has the offset of the only one."""
@@ -84,16 +95,20 @@ class Manifest:
         records = fixed.tobytes()
         size = _ENTRY.itemsize
         parts += (records[n * size : (n + 1) * size] + tail for n, tail in enumerate(tails))
-        return b"".join([*parts, bytes([_ADDED_LATER] * self.added_later)])
+        flags = _ADDED_LATER if self.added_later else 0
+        if version == APPENDED_VERSION:
+            flags |= _STANDS_IN if self.stands_in else 0
+            parts += [bytes([flags]), _COUNT.pack(self.update), self.amendments.pack()]
+        elif flags:
+            parts.append(bytes([flags]))
+        return b"".join(parts)
 
 
 def _shared_start(before: bytes, name: bytes) -> int:
-    """Only a shared folder is left out of a name: it is most of the gain, and quick."""
-    shared = name.rfind(b"/") + 1
-    if not before.startswith(name[:shared]):
-        shared = before.rfind(b"/", 0, shared - 1) + 1
-        shared *= name.startswith(before[:shared])
-    return shared
+    """Count the bytes with which both names start. As numbers, they are compared in one step."""
+    size = min(len(before), len(name))
+    difference = int.from_bytes(before[:size]) ^ int.from_bytes(name[:size])
+    return size - (difference.bit_length() + 7) // 8
 
 
 def unpack_manifest(packed: bytes, folder: bool, version: int = 1) -> Manifest:
@@ -109,12 +124,20 @@ def unpack_manifest(packed: bytes, folder: bool, version: int = 1) -> Manifest:
     except struct.error:
         raise _malformed() from None
     if folder:
-        _check_folder(entries)
+        check_folder(entries)
     else:
         _require(len(entries) == 1 and entries[0].has_content)
-    flags = packed[reader.at : reader.at + 1]
+    flags = sum(packed[reader.at : reader.at + 1])
     recipe = Recipe(asked, percent, span, excludes)
-    return Manifest(code, package, entries, folder_name, recipe, bool(sum(flags) & _ADDED_LATER))
+    manifest = Manifest(code, package, entries, folder_name, recipe, bool(flags & _ADDED_LATER))
+    if version != APPENDED_VERSION:
+        return manifest
+    reader.take(1)
+    update = reader.count(1 << 32)
+    _require(update > 0)
+    amendments = Amendments.unpack(packed[reader.at :])
+    stands_in = bool(flags & _STANDS_IN)
+    return replace(manifest, update=update, amendments=amendments, stands_in=stands_in)
 
 
 def _unpack_entries(reader: "_Reader", version: int) -> EntryTable:
@@ -188,8 +211,9 @@ def sure_rows(definition: str, geometry: Geometry) -> int:
     return geometry.parity_rows if definition.startswith(("rs16:", "rs:q=256,")) else 1
 
 
-def _check_folder(entries: EntryTable) -> None:
+def check_folder(entries: EntryTable) -> None:
     _require(len(set(entries.names)) == len(entries) and not (entries.kinds == Kind.STREAM).any())
+    _require(max(map(len, entries.names), default=0) <= MAX_NAME + _ROOM_FOR_RETIRED)
     _require(not any(b"\0" in target for target in entries.targets.values()))
     for name in () if stays_inside(b"/".join(entries.names)) else entries.names:
         if not stays_inside(name):

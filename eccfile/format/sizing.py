@@ -43,7 +43,7 @@ def choose_rows(
     paid_for = max(sum(sizes), (1 - _FREE_PADDING) * blocks * block_size)
     ratio = percent / 100 * paid_for / (blocks * block_size)
     # One more block than fits a sector, because the sector need not line up with the blocks.
-    floor = ceiling(max(least_parity, SECTOR_SIZE), block_size) + 1
+    floor = max(ceiling(SECTOR_SIZE, block_size) + 1, ceiling(least_parity, block_size))
     allowed = (percent + 1) / 100 * paid_for
     if paid_for >= EXACT_FROM and floor * block_size < allowed:
         best = _strongest(blocks, block_size, allowed, most_rows)

@@ -78,6 +78,15 @@ def room_on_disk(folder: str) -> int:
     return 0
 
 
+def free_space(folder: str) -> int | None:
+    """How much this user may still write to a folder, if its file system tells."""
+    with contextlib.suppress(OSError):
+        status = os.statvfs(folder)
+        if status.f_blocks:
+            return (status.f_bavail if os.geteuid() else status.f_bfree) * status.f_frsize
+    return None
+
+
 def resident_memory() -> int:
     """How much memory the process uses now. Where that is not known, the most that it has used."""
     if pages := _text_of("/proc/self/statm").split()[1:2]:
@@ -352,6 +361,10 @@ def own_folders() -> list[str]:
     name = f"eccfile-{os.geteuid()}"
     folders = [os.path.join(state, "eccfile"), *(os.path.join(each, name) for each in shared)]
     return [folder for folder in folders if os.path.isabs(folder)]
+
+
+def is_own(status: os.stat_result) -> bool:
+    return status.st_uid == os.geteuid()
 
 
 def is_own_folder(name: bytes) -> bool:

@@ -46,9 +46,13 @@ def usable_memory() -> int:
 
 
 def room_on_disk(folder: str) -> int:
+    return free_space(folder) or 0
+
+
+def free_space(folder: str) -> int | None:
     with contextlib.suppress(OSError):
         return shutil.disk_usage(folder).free
-    return 0
+    return None
 
 
 def resident_memory() -> int:
@@ -265,6 +269,11 @@ def is_writable(descriptor: int) -> bool:
 def own_folders() -> list[str]:
     folders = (os.environ.get(name) for name in ("XDG_STATE_HOME", "LOCALAPPDATA", "TEMP"))
     return [path.join(portable(each), "eccfile") for each in folders if each and path.isabs(each)]
+
+
+def is_own(status: os.stat_result) -> bool:
+    """A status has no owner here."""
+    return True
 
 
 def is_own_folder(folder: bytes) -> bool:

@@ -6,11 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile.arrays import Integers
+from eccfile.format.geometry import BLOCK_SIZES, Geometry
+from eccfile.format.manifest import ENTRY_SIZE
+from eccfile.format.sizing import count_blocks
 from eccfile.protection.options import Protection, SpanCode
 from eccfile.protection.pools import Hand, deal
-from eccfile.protection.strength import PROMISED, Folder, Load
+from eccfile.protection.strength import PROMISED, Folder, Load, sure_parity
 from eccfile.sets.entries import sizes_of
 from eccfile.storage.tree import Tree
+
+# Smaller blocks are tried for a span that needs so much more parity than was asked for.
+_MUCH_MORE = 1.35
+_MOST_SMALL_BLOCKS = 2_000_000
+# The bytes that these take in a sidecar, where a catalog is stored about three times.
+_STORED_CHECKSUM = 26
+_STORED_ENTRY = 210
 
 
 class NewSpan(NamedTuple):
@@ -23,6 +33,31 @@ class NewSpan(NamedTuple):
 
     def code(self, protection: Protection) -> SpanCode:
         return protection.plan(self.hand.sizes.tolist(), self.parity, self.block_size)
+
+    def least_geometry(self, protection: Protection) -> Geometry:
+        """The geometry that it would have if its names took no room."""
+        code, block_size = self.code(protection)
+        return Geometry(
+            block_size=block_size,
+            data_blocks=count_blocks(self.hand.sizes, block_size),
+            data_rows=code.stripes.data_rows,
+            parity_rows=code.stripes.parity_rows,
+            manifest_size=1 + ENTRY_SIZE * len(self.hand.rows),
+            holds_data=False,
+        )
+
+    def sure_parity(self, protection: Protection) -> int:
+        """The parity that it will really have, which may be more than it must."""
+        return sure_parity(self.code(protection).code.definition, self.least_geometry(protection))
+
+    @property
+    def estimated_size(self) -> int:
+        """What it takes in a sidecar, without choosing its code."""
+        block_size = self.block_size
+        parity = max(self.parity, 4096 + block_size) + block_size
+        blocks = count_blocks(self.hand.sizes, block_size) + parity // block_size
+        catalog = _STORED_CHECKSUM * blocks + _STORED_ENTRY * len(self.hand.rows)
+        return parity + catalog + 6000 + 2 * block_size
 
 
 class Dealer:
@@ -43,6 +78,13 @@ class Dealer:
         sizes[rows[rows >= 0]] = 0
         return cls(sizes, np.fromiter(map(len, tree.stats.names), np.int32), protection)
 
+    @property
+    def least_size(self) -> float:
+        """No sidecar for this folder is smaller."""
+        parity = self.protection.percent / 100 * self.folder.total
+        checksums = _STORED_CHECKSUM * self.folder.total / BLOCK_SIZES[-1]
+        return parity + checksums + _STORED_ENTRY * int(np.count_nonzero(self.folder.sizes))
+
     def afresh(self, rows: Integers) -> list[NewSpan]:
         return [self.span_for(hand, self.share) for hand in self.deal(rows)]
 
@@ -51,7 +93,20 @@ class Dealer:
 
     def span_for(self, hand: Hand, share: float, block_size: int = 0) -> NewSpan:
         """Give a hand the parity with which it survives the loss of a `share` of the folder."""
-        block_size = block_size or self.protection.block_size(hand.sizes.tolist())
+        if block_size:
+            return self._span_for(hand, share, block_size)
+        span = self._span_for(hand, share, self.protection.block_size(hand.sizes.tolist()))
+        asked = self.protection.percent / 100 * int(hand.sizes.sum())
+        # A tiny file costs a whole block of parity, so smaller blocks may need far less of it.
+        while span.block_size > BLOCK_SIZES[0] and span.parity > _MUCH_MORE * asked:
+            finer = self._span_for(hand, share, span.block_size // 2)
+            too_many = count_blocks(hand.sizes, finer.block_size) > _MOST_SMALL_BLOCKS
+            if too_many or finer.estimated_size >= span.estimated_size:
+                break
+            span = finer
+        return span
+
+    def _span_for(self, hand: Hand, share: float, block_size: int) -> NewSpan:
         load = Load(hand.rows, hand.sizes, block_size)
         parity = self.folder.parity_for(load, self.protection.percent, share)
         return NewSpan(hand, block_size, parity)

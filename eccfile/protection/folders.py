@@ -12,7 +12,7 @@ from eccfile.format.geometry import Geometry
 from eccfile.format.manifest import Recipe
 from eccfile.protection.dealing import NewSpan, version_for
 from eccfile.protection.options import Protection
-from eccfile.protection.pools import Hand
+from eccfile.protection.pools import Hand, ends_of_pools
 from eccfile.protection.span_writer import SpanWriter, Style, Written
 from eccfile.protection.strength import Coded, Load, sure_parity
 from eccfile.sets.entries import entries_of, folder_name, sizes_of
@@ -28,20 +28,35 @@ class FolderWriter:
     """Writes a new sidecar."""
 
     def __init__(
-        self, tree: Tree, protection: Protection, recipe: Recipe, spans: Sequence[NewSpan]
+        self,
+        tree: Tree,
+        protection: Protection,
+        recipe: Recipe,
+        spans: Sequence[NewSpan],
+        least_version: int = 1,
     ) -> None:
         self._tree = tree
         self._protection = protection
         self._spans = spans
-        version = version_for([span.hand for span in spans], sizes_of(tree))
+        version = max(least_version, version_for([span.hand for span in spans], sizes_of(tree)))
         self._style = Style(recipe, folder_name(as_text(tree.root)), version)
 
     def write(
-        self, output: Output, work: Work, on_span: Callable[[EntryTable, Coded], None]
+        self,
+        output: Output,
+        work: Work,
+        on_span: Callable[[EntryTable, Coded], None],
+        on_pool: Callable[[Written], None] = lambda _: None,
+        after: Written | None = None,
     ) -> Written:
-        """`on_span` hears of each span: its entries, and how it is coded. The caller commits."""
+        """Write from the start, or `after` the pools that are there. The caller commits.
+
+        `on_span` hears of each span: its entries, and how it is coded. `on_pool` hears of the end
+        of each pool but the last.
+        """
         total = sum(int(span.hand.sizes.sum()) for span in self._spans)
-        writer = SpanWriter(output, work, total, self._style)
+        writer = SpanWriter(output, work, total, self._style, after)
+        pool_ends = ends_of_pools([span.hand for span in self._spans])
         watch = BusyWatch(self._tree, dict(enumerate(span.hand for span in self._spans)))
         for number, span in enumerate(self._spans):
             watch.look_ahead(number)
@@ -52,7 +67,14 @@ class FolderWriter:
             parity = sure_parity(code, writer.finish().last_header.geometry)
             load = Load(span.hand.rows, span.hand.sizes, span.block_size)
             on_span(entries, Coded(load, parity))
+            if number in pool_ends:
+                on_pool(writer.finish())
         return writer.finish()
+
+    @property
+    def least_size(self) -> int:
+        """The sidecar's size, but for its names. Unlike a forecast, this takes little time."""
+        return sum(span.least_geometry(self._protection).length for span in self._spans)
 
     def forecast(self) -> list[Geometry]:
         """The geometry of each span that `write` would write."""

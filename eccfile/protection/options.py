@@ -104,8 +104,7 @@ class Protection:
         return Protection(code or self._name, percent, self.span)
 
     def is_like(self, other: "Protection") -> bool:
-        codes = (each._fixed and each._fixed.definition for each in (self, other))
-        return len(set(codes)) == 1 and self.recipe(()) == other.recipe(())
+        return self.recipe((), has_other_codes=True) == other.recipe((), has_other_codes=True)
 
     def recipe(self, excludes: Sequence[bytes], *, has_other_codes: bool = False) -> Recipe:
         """If a sidecar `has_other_codes` too, its spans do not show which code was asked for."""

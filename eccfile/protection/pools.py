@@ -62,6 +62,19 @@ def deal(rows: Integers, sizes: Integers, name_sizes: Integers, span_limit: int)
     return [hand for pool in pools for hand in _deal_pool(pool, sizes, name_sizes, span_limit)]
 
 
+def has_several_pools(sizes: Integers) -> bool:
+    return len(_pool_starts(sizes)) > 0
+
+
+def ends_of_pools(hands: Sequence[Hand]) -> set[int]:
+    """The numbers of the hands after which only later names come, apart from the last hand."""
+    if len(hands) < 2:
+        return set()
+    highest = np.maximum.accumulate([hand.rows.max() for hand in hands])
+    lowest = np.minimum.accumulate([hand.rows.min() for hand in reversed(hands)])[::-1]
+    return set(np.flatnonzero(highest[:-1] < lowest[1:]).tolist())
+
+
 def _pool_starts(sizes: Integers) -> Integers:
     """Where each pool but the first starts."""
     total = int(sizes.sum())

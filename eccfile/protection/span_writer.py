@@ -10,11 +10,12 @@ import numpy as np
 from eccfile.arrays import Bytes, Checksums
 from eccfile.blocks.digests import FileDigests, Hasher
 from eccfile.blocks.reader import BlockReader
+from eccfile.format.amendments import NO_AMENDMENTS, Amendments
 from eccfile.format.catalog import Catalog
 from eccfile.format.chain import end_position, first_header, linked
 from eccfile.format.entry import EntryTable, Kind
 from eccfile.format.geometry import Geometry, Run
-from eccfile.format.header import Header
+from eccfile.format.header import APPENDED_VERSION, Header
 from eccfile.format.manifest import Manifest, Recipe
 from eccfile.format.sizing import count_blocks
 from eccfile.framer import fingerprint
@@ -51,16 +52,29 @@ class Style(NamedTuple):
     recipe: Recipe | None = None
     folder_name: bytes | None = None
     version: int = 1
+    #: If some spans are appended ones: the number of the first, and the amendments for the last.
+    update: int = 0
+    amendments: Amendments = NO_AMENDMENTS
+
+    def of_span(self, number: int) -> "Style":
+        if 0 < self.update <= number:
+            return self._replace(version=APPENDED_VERSION)
+        return self
 
     def lay_out(
-        self, entries: EntryTable, code: SpanCode, added_later: bool = False
+        self, entries: EntryTable, code: SpanCode, added_later: bool = False, *, last: bool = False
     ) -> tuple[Manifest, Geometry]:
         """Describe the span for these entries. Their digests make no difference to its sizes."""
-        name = self.folder_name or b""
-        recipe = self.recipe or Recipe()
         stripes = code.code.stripes
         manifest = Manifest(
-            code.code.definition, code.code.package, entries, name, recipe, added_later
+            code=code.code.definition,
+            package=code.code.package,
+            entries=entries,
+            folder_name=self.folder_name or b"",
+            recipe=self.recipe or Recipe(),
+            added_later=added_later,
+            update=self.update,
+            amendments=self.amendments if last else NO_AMENDMENTS,
         )
         return manifest, Geometry(
             block_size=code.block_size,
@@ -95,12 +109,16 @@ class SpanWriter:
         self._style = style
         self._hashers: dict[bytes, Hasher] = {}
         self._spool = Spool("parity", PARITY_MEMORY)
-        self._header = replace(after.last_header, last=False) if after else None
+        self._header = after.last_header if after else None
         self._code = ""
         self._longest = 0
         #: The bytes of data in the spans so far.
         self.size = after.size if after else 0
         work.begin("protecting" if style.recipe else "encoding", total)
+
+    @property
+    def next_style(self) -> Style:
+        return self._style.of_span(self._header.number + 1 if self._header else 0)
 
     def write(
         self,
@@ -119,7 +137,8 @@ class SpanWriter:
         the digest that it has.
         """
         stripes = code.code.stripes
-        manifest, geometry = self._style.lay_out(entries, code, added_later)
+        style = self.next_style
+        manifest, geometry = style.lay_out(entries, code, added_later, last=last)
         if isinstance(self._output, VolumeOutput):
             self._output.begin_span(end_position(self._header), geometry)
         catalog = Catalog(geometry)
@@ -156,9 +175,9 @@ class SpanWriter:
         hashed[list(known)] = False
         entries = replace(entries, digests=np.where(hashed[:, None], found, entries.digests))
         manifest = replace(manifest, entries=entries)
-        folder = self._style.folder_name is not None
+        folder = style.folder_name is not None
         header = first_header(
-            catalog, manifest, fingerprint(stripes), folder=folder, version=self._style.version
+            catalog, manifest, fingerprint(stripes), folder=folder, version=style.version
         )
         if header.size >= self._longest:
             self._longest = header.size
@@ -174,6 +193,8 @@ class SpanWriter:
         If reading fails, the same span may be written again.
         """
         header = linked(header, self._header, last=last)
+        if header.number + 1 == self._style.update:
+            header = header.as_amended()
         write_span(self._output, header, catalog, reader, self._work)
         self._header = header
         self.size += header.size

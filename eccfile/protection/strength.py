@@ -4,12 +4,14 @@ These functions are pure. A folder's names are numbered in order, as the rows of
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from eccfile.arrays import Integers
+from eccfile import ranges
+from eccfile.arrays import Flags, Integers
 from eccfile.format.geometry import Geometry
 from eccfile.format.manifest import sure_rows
 
@@ -76,6 +78,8 @@ class Folder:
         spread = max(0.0, float(here @ (here - 2 * overall)) + self._squares)
         spread += (total > _ROWS * load.block_size) / _ROWS
         unlucky = share + _DEVIATIONS * math.sqrt(max(0.0, share * (1 - share)) * spread)
+        # No choice of files can take more than all those that are small enough to be in it.
+        unlucky = min(unlucky, float(here[overall <= share].sum()))
         fraction = min(1.0, max(share / _SAFE, min(unlucky, _MOST_FOR_LUCK * asked)))
         fraction = max(fraction, min(1.0, asked * load.sizes.sum() / total))
         return max(math.ceil(fraction * total), self.heaviest_run(load, int(share * self.pooled)))
@@ -94,6 +98,8 @@ class Coded(NamedTuple):
     #: The bytes of blocks in a row that its code is sure to restore.
     parity: int
     added_later: bool = False
+    #: The files of one update are dealt together. This tells its spans from those of the others.
+    update: int = 0
 
     @property
     def is_wholly_restorable(self) -> bool:
@@ -105,17 +111,35 @@ def sure_parity(definition: str, geometry: Geometry) -> int:
     return sure_rows(definition, geometry) * geometry.stripes * geometry.block_size
 
 
+def parity_left(definition: str, geometry: Geometry, sizes: Integers, erased: Flags) -> int:
+    """What is left of the `sure_parity`, if the `erased` ones of a span's entries are gone."""
+    parity = sure_parity(definition, geometry)
+    blocks = -(-sizes // geometry.block_size)
+    if not blocks[erased].any():
+        return parity
+    if parity >= geometry.data_blocks * geometry.block_size:
+        return parity - int(blocks[erased].sum()) * geometry.block_size
+    ends = np.cumsum(blocks)
+    lost = ranges.members(np.stack([ends - blocks, ends], axis=1)[erased])
+    # A run of names that is lost may go round these blocks, and then takes one row more.
+    rows = int(np.bincount(lost % geometry.stripes).max()) + (geometry.stripes > 1)
+    return max(0, parity - rows * geometry.stripes * geometry.block_size)
+
+
 def safe_losses(folder: Folder, spans: Sequence[Coded]) -> list[int]:
     """For each span, the size up to which whole files may be lost.
 
     Files that were added later lie together in their spans, wherever their names are. So there
     any choice counts, and elsewhere any run of names.
     """
-    at_risk = np.zeros(len(folder.sizes), bool)
+    # For the row of each file that is at risk in such a span, the update that has added it.
+    updates: dict[int, int] = {}
     for span in spans:
         if span.added_later and not span.is_wholly_restorable:
-            at_risk[span.load.rows] = True
-    added = int(folder.sizes[at_risk].sum())
+            updates |= dict.fromkeys(span.load.rows.tolist(), span.update)
+    added = Counter[int]()
+    for row, update in updates.items():
+        added[update] += int(folder.sizes[row])
 
     def safe(span: Coded) -> int:
         if span.is_wholly_restorable:
@@ -123,7 +147,7 @@ def safe_losses(folder: Folder, spans: Sequence[Coded]) -> list[int]:
         run = folder.longest_safe_run(span.load, span.parity)
         padded = int(span.load.padded.sum())
         if span.added_later:
-            return min(run, span.parity * added // padded)
+            return min(run, span.parity * added[span.update] // padded)
         return min(run, math.ceil(_SAFE * span.parity * folder.total / padded))
 
     return [safe(span) for span in spans]

@@ -22,6 +22,8 @@ _BYTES_FOR_A_BLOCK = 32
 class _Kept(NamedTuple):
     verified: list[bool]
     unverifiable: Collection[int]
+    #: Its blocks lie in the first so many sources.
+    sources: int
     #: For each batch of blocks: where its numbers and its part of the table lie in the spool.
     batches: list[tuple[int, int, int]]
 
@@ -60,7 +62,8 @@ class RecoveryCache:
             self._given_up = True
         else:
             verified = list(result.verified)
-            self._kept[number] = _Kept(verified, result.unverifiable, batches)
+            sources = int(locations.source.max(initial=0)) + 1
+            self._kept[number] = _Kept(verified, result.unverifiable, sources, batches)
 
     def _has_room(self, size: int) -> bool:
         after = self._spool.size + size
@@ -68,9 +71,10 @@ class RecoveryCache:
 
     def recall(self, number: int, inputs: SpanBlocks) -> SpanResult | None:
         """Rebuild a span's result without reading its blocks. It lacks the figures for reports."""
-        if not (kept := self._kept.get(number)):
-            return None
         locations = inputs.locations
+        kept = self._kept.get(number)
+        if not kept or kept.sources > len(locations.sources):  # A search has added the others.
+            return None
         locations.patches.move_to(self._spool)
         table = BlockTable(locations, inputs.checksum, inputs.checksums, inputs.has_checksum)
         for blocks in locations.batches():

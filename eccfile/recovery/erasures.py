@@ -12,7 +12,7 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.blocks.layout import StripeLayout
-from eccfile.blocks.passes import plan_passes, sum_parity
+from eccfile.blocks.passes import FirstReading, plan_passes, sum_parity
 from eccfile.blocks.patches import PATCH_MEMORY
 from eccfile.blocks.table import BlockTable
 from eccfile.coding.stripes import RunningSums
@@ -38,13 +38,18 @@ def suits_one_pass(layout: StripeLayout, stripes: Integers, work: Work) -> bool:
 
 
 def solve_in_passes(
-    table: BlockTable, layout: StripeLayout, sums: RunningSums, stripes: Integers, work: Work
+    table: BlockTable,
+    layout: StripeLayout,
+    sums: RunningSums,
+    stripes: Integers,
+    bad: Flags,
+    work: Work,
+    first_reading: FirstReading | None = None,
 ) -> int:
-    """Give the table the bad blocks of these stripes, none of which has more than its parity.
+    """Give the table the `bad` blocks of these stripes, none of which has more than its parity.
 
     Returns the most check symbols that any stripe needed.
     """
-    bad = ~table.good()
     most_used = 0
     blocks = np.flatnonzero(bad)
     blocks = blocks[np.isin(layout.place_of(blocks)[1], stripes)]
@@ -54,7 +59,9 @@ def solve_in_passes(
     _log.info("decoding %s for erasures, in order", counted(len(stripes), "stripe"))
     work.begin("mending", layout.blocks * layout.block_size)
     work.set_passes(len(passes.stripes))
-    for first, parity in sum_parity(table, layout, sums, passes, work, erased=bad):
+    for first, parity in sum_parity(
+        table, layout, sums, passes, work, erased=bad, first_reading=first_reading
+    ):
         solver = _Solver(table, layout, first, parity, blocks)
         solver.subtract_stored_parity(bad, work)
         solver.solve(sums, work)

@@ -1,6 +1,6 @@
 """What recovery needs to know about a span."""
 
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -78,6 +78,8 @@ class SpanInputs(SpanBlocks):
     digests: Sequence[bytes]
     #: The files that may go on in a later span.
     continued: Container[int] = ()
+    #: The files that are likely to be gone. As a rule they are not asked for.
+    retired: Collection[int] = ()
     #: Something suggests that bytes have moved, such as a file of another size.
     may_have_moved: bool
     #: The files that are not `asked` for are to be read in any case.

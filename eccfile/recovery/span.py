@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import tee
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Bytes, Checksums, Flags, Integers
 from eccfile.blocks.digests import FileDigests, Hasher
+from eccfile.blocks.passes import FirstReading
 from eccfile.blocks.table import BlockTable, Origin, Proof
 from eccfile.errors import InputChangedError
 from eccfile.recovery.copies import CopyBlocks
@@ -26,6 +27,8 @@ Deliver = Callable[[int, Bytes], None]
 
 # So many bad blocks are mended sooner than their stripes are read.
 _FEW_BLOCKS = 512
+# Where under one in so many stripes is hit, reading those again costs less than a pass.
+_FEW_STRIPES = 10
 # Where a larger share of the blocks is bad, too many have several faults.
 _MOST_TO_MEND = 0.4
 
@@ -79,18 +82,20 @@ class _Recovery:
         self._asked = range(len(inputs.sizes)) if inputs.asked is None else inputs.asked
         self._needed: Flags = np.full(self._layout.blocks, inputs.asked is None)
         self._needed[self._layout.data_blocks :] = parity
-        for file in inputs.asked or ():
-            self._needed[self._digests.blocks_of(file)] = True
+        self._needed |= self._blocks_of(inputs.asked or ())
+        if parity and inputs.retired:  # Lost checksums are made again from the blocks themselves.
+            self._needed |= ~inputs.has_checksum
         mend = inputs.checksum.mend
         self._mender = Mender(self._table, mend, work) if mend else None
         self._copies = [CopyBlocks(copy, self._table) for copy in inputs.copies]
         self._given: dict[CopyBlocks, int] = {}
         self._most_used = 0
+        self._first_reading: Checksums = np.zeros(self._layout.blocks, np.uint64)
         self._is_read_whole = True
         self._regions, self._early_regions = tee(inputs.regions)
 
     def run(self) -> SpanResult:
-        first_reading = self._check_in_place()
+        self._check_in_place()
         if not self._table.has_checksum.all():
             self._believe_digests()
         related = [copy.is_related() for copy in self._copies]
@@ -107,63 +112,95 @@ class _Recovery:
             verified=verified,
             unverifiable=self._unverifiable,
             hashers={n: each for n, each in self._digests.to_continue.items() if verified[n]},
-            first_reading=first_reading,
+            first_reading=self._first_reading,
             needed=self._needed,
             margin_used=min(1.0, self._most_used / self._layout.parity_rows),
             copies=[CopyUse(known or n > 0, n) for known, n in zip(related, given, strict=True)],
             is_read_whole=self._is_read_whole,
         )
 
-    def _check_in_place(self) -> Checksums:
+    def _check_in_place(self) -> None:
         """Check each block where it should be, and hash each file as far as it is good."""
+        data = slice(self._layout.data_blocks)
+        wanted = self._needed | (self._inputs.asked is None)
+        gone = self._likely_gone()
+        others = ~wanted & ~gone
+        is_narrow = bool(others[data].any())
+        # First come the blocks that may show a loss, so that the rest is read only once.
+        first = wanted if is_narrow else wanted & gone
+        self._read(first)
+        rest = ~first & ~gone
+        has_loss = not self._table.good()[first & self._needed].all()
+        if has_loss and self._solve_while_reading(rest, hashing=not is_narrow):
+            others[:] = False
+        else:
+            self._read(wanted & rest)
+        if self._lacks_any():
+            self._read(others | (gone & ~wanted & ~self._table.good()))
+        elif self._inputs.read_whole:
+            others[self._layout.data_blocks :] = False  # Nothing needs the parity.
+            self._read(others)
+        else:
+            self._is_read_whole = not others[data].any()
+
+    def _blocks_of(self, files: Iterable[int]) -> Flags:
+        flags = np.zeros(self._layout.blocks, bool)
+        for file in files:
+            flags[self._digests.blocks_of(file)] = True
+        return flags
+
+    def _likely_gone(self) -> Flags:
+        """Which blocks belong to a file that is missing, emptied or retired."""
+        locations = self._table.locations
+        gone = self._blocks_of(self._inputs.retired)
+        # NOWHERE is the index -1, and so the last of these.
+        is_empty = np.array([not source.size for source in locations.sources] + [False])
+        if is_empty.any():
+            gone |= is_empty[locations.source]
+        return gone
+
+    def _read(self, flags: Flags) -> None:
+        if not flags.any():
+            return
         table = self._table
-        layout = self._layout
-        first_reading = np.zeros(layout.blocks, np.uint64)
-        first_bad = layout.data_blocks
+        first_bad = self._layout.data_blocks
 
         def check(blocks: Integers, data: Bytes, checksums: Checksums) -> tuple[int, Bytes, Flags]:
             nonlocal first_bad
-            table.take_reading(blocks, checksums)
-            if not (good := table.good(blocks)).all():
-                first_reading[blocks] = checksums
+            usable = self._take_reading(blocks, checksums) | ~table.has_checksum[blocks]
             first = int(blocks[0])
-            if not (usable := good | ~table.has_checksum[blocks]).all():
+            if not usable.all():
                 first_bad = min(first_bad, first)
             elif first < first_bad:
                 self._hand_over(first, data)
             return first, data, usable
 
-        def read(flags: Flags) -> None:
-            data, parity = np.split(flags, [layout.data_blocks])
-            parts = table.parts([*ranges.where(data), *(ranges.where(parity) + len(data))])
-            feed = self._digests.feed
-            for done in table.read_in_order(parts, self._work, check, lambda done: feed(*done)):
-                self._work.advance(done[1].size)
+        data, parity = np.split(flags, [self._layout.data_blocks])
+        parts = table.parts([*ranges.where(data), *(ranges.where(parity) + len(data))])
+        feed = self._digests.feed
+        for done in table.read_in_order(parts, self._work, check, lambda done: feed(*done)):
+            self._work.advance(done[1].size)
 
-        first = self._needed | (self._inputs.asked is None)
-        read(first)
-        if self._lacks_any():
-            if not self._solve_while_reading(~first):
-                read(~first)
-        elif self._inputs.read_whole:
-            first[layout.data_blocks :] = True  # Nothing needs the parity.
-            read(~first)
-        else:
-            self._is_read_whole = bool(first[: layout.data_blocks].all())
-        return first_reading
+    def _take_reading(self, blocks: Integers, checksums: Checksums) -> Flags:
+        self._table.take_reading(blocks, checksums)
+        good = self._table.good(blocks)
+        if not good.all():
+            self._first_reading[blocks] = checksums
+        return good
 
-    def _solve_while_reading(self, unread: Flags) -> bool:
+    def _solve_while_reading(self, unread: Flags, *, hashing: bool) -> bool:
         """Save one reading of the span, where the bad blocks are known before the rest is read.
 
-        The `unread` blocks are taken to be good, and the pass that solves for the bad ones checks
-        that. If it does not hold, they count as unread again, and this returns False.
+        The pass that solves for them is the first reading of the `unread` blocks too. A stripe in
+        which it meets more damage stays unsolved. Returns whether those blocks have been read.
         """
         table = self._table
         layout = self._layout
         if not (unread[: layout.data_blocks].any() and table.has_checksum.all()):
             return False
-        if 4 * np.count_nonzero(~table.good() & ~unread) < layout.stripes:
-            return False  # Decoding reads just the few stripes that are hit.
+        are_few = _FEW_STRIPES * np.count_nonzero(~table.good() & ~unread) < layout.stripes
+        if are_few and self._work.memory.may_be_cached(layout.blocks * layout.block_size):
+            return False  # Decoding reads just the stripes that are hit.
         sums = self._inputs.load_code().running_sums()
         if not sums or self._copies:
             return False
@@ -171,15 +208,35 @@ class _Recovery:
             table.accept(blocks)
         if self._inputs.may_have_moved:
             self._search_early()
-        if layout.count_per_stripe(~table.good()).max() <= layout.parity_rows:
+        bad = ~table.good()
+        if self._lacks_any() and layout.count_per_stripe(bad).max() <= layout.parity_rows:
+            # The parity stays accepted, because the pass raises an error if that is wrong.
+            unread_data = unread.copy()
+            unread_data[layout.data_blocks :] = False
+            table.forget(unread_data)
+            reading = self._first_reading_of(unread, bad, hashing=hashing)
             stripes = np.arange(layout.stripes)
             with contextlib.suppress(InputChangedError):
-                self._most_used = solve_in_passes(table, layout, sums, stripes, self._work)
-                unreadable = any(len(source.unreadable) for source in table.locations.sources)
-                if not (unreadable or self._lacks_any()):
+                self._most_used = solve_in_passes(
+                    table, layout, sums, stripes, bad, self._work, reading
+                )
+                if not any(len(source.unreadable) for source in table.locations.sources):
                     return True
         table.forget(unread)
         return False
+
+    def _first_reading_of(self, unread: Flags, bad: Flags, *, hashing: bool) -> FirstReading:
+        def check(blocks: Integers, _: Bytes, checksums: Checksums) -> None:
+            self._table.require_expected(blocks, checksums)
+            own = unread[blocks]
+            self._take_reading(blocks[own], checksums[own])
+
+        def feed(first: int, data: Bytes) -> None:
+            blocks = slice(first, first + len(data))
+            if hashing:
+                self._digests.feed(first, data, self._table.good(blocks) & ~bad[blocks])
+
+        return FirstReading(check, feed)
 
     def _search_early(self) -> None:
         """Find the blocks that have only moved, so that they are not taken for lost."""
@@ -340,7 +397,7 @@ class _Recovery:
                 and suits_one_pass(layout, stripes, self._work)
                 and (sums := code.running_sums())
             ):
-                used = solve_in_passes(self._table, layout, sums, stripes, self._work)
+                used = solve_in_passes(self._table, layout, sums, stripes, bad, self._work)
             else:
                 used = decode_stripes(
                     self._table, layout, code, stripes, self._work, errors, copies

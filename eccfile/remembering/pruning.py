@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from eccfile.errors import StorageError
+from eccfile.format.retired import usual_name
 from eccfile.remembering.places import Role, RunFile, list_run_files, run_file
 from eccfile.remembering.runs import History, Run
 from eccfile.remembering.versions import SavedVersion, VersionsWriter, read_versions
@@ -92,7 +93,8 @@ def _plan_drop(file: RunFile) -> _Drop:
         return _Drop(file, (), (), loses_anything=file.kept_sidecar is not None)
     versions = read_versions(file.path)
     small = [version for version in versions if version.is_small_difference]
-    names = [version.content.name for version in versions if not version.is_small_difference]
+    whole = [version for version in versions if not version.is_small_difference]
+    names = [usual_name(version.content.name) for version in whole]
     return _Drop(file, small, names, loses_anything=bool(names))
 
 

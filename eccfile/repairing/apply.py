@@ -107,10 +107,12 @@ def _write_parity_file(
         with output:
             writer = parity_set.writer(output, recoverer.work, in_place=in_place)
             for span in _spans(checked, recoverer, None):
-                if checked.summary.whole and not all(recoverer.recover(span).verified):
+                result = recoverer.recover(span)
+                if checked.summary.whole and not all(result.verified[n] for n in result.asked):
                     raise changed(source.name)
-                files.add(span, recoverer.recover(span))
-                writer.add(span, recoverer.recover(span))
+                files.add(span, result)
+                writer.add(span, result)
+                del result  # It must not be in memory beside the next one.
             writer.commit()
 
     if action is ParityFileAction.WRITE_VOLUMES:

@@ -1,10 +1,14 @@
 """What every kind of parity set offers to verification and repair."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Container, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
+from eccfile.arrays import Integers
 from eccfile.blocks.digests import Hasher
 from eccfile.format.entry import EntryTable
 from eccfile.recovery.inputs import SpanBlocks
@@ -25,6 +29,8 @@ class DataSources(NamedTuple):
     strays: Sequence[Source] = ()
     #: A file is gone from its name, so the strays are searched first, and not only at the end.
     strays_are_likely: bool = False
+    #: Lists still other files. They are searched only where all else has failed.
+    last_resorts: Callable[[], Sequence[Source]] = tuple
     copies: Sequence[Copy] = ()
     may_have_moved: bool = False
     #: The numbers of the entries that are asked for, if not all are.
@@ -44,6 +50,17 @@ class Span(ABC):
     #: The digest of all the data, if that is a lone file and this span ends it.
     final_digest: bytes | None
     holds_data: bool
+    #: The numbers of the entries that are retired. Their names are those of `format.retired`.
+    retired: Set[int] = field(default=frozenset(), kw_only=True)
+
+    @cached_property
+    def current(self) -> Integers:
+        """The numbers of the entries that are not retired."""
+        return np.delete(np.arange(len(self.entries)), list(self.retired))
+
+    @cached_property
+    def current_entries(self) -> EntryTable:
+        return self.entries.where(self.current) if self.retired else self.entries
 
     @abstractmethod
     def recovery_inputs(self, data: DataSources) -> SpanBlocks: ...
@@ -83,6 +100,8 @@ class ParityFileState:
     metadata_damaged: bool = False
     #: Every block that it stores can be had again.
     restorable: bool = True
+    #: Some blocks cannot, but only because they depend on retired files. New parity mends that.
+    needs_new_parity: bool = False
     #: Repairing it takes more than writing over its damaged parts.
     shifted: bool = False
     #: The bytes that belong to no span, and whether some of them may be a user's own data.
@@ -94,6 +113,8 @@ class ParityFileState:
     #: How many volumes it is cut into, if it is, and the names of those that were not found.
     volumes: int = 0
     volumes_missing: tuple[str, ...] = ()
+    #: Spans that updates had appended to it are lost, with all that those had taken in.
+    updates_lost: bool = False
     #: The program that wrote it, if that was not eccfile.
     creator: str | None = None
 
@@ -136,6 +157,10 @@ class ParitySet(ABC):
     knows_times: bool
     #: It stands for all that a sidecar records. It is empty if that is not known.
     identity: bytes = b""
+
+    def added_names(self) -> Iterator[bytes]:
+        """Yield the names that were recorded by updates which have not checked the other files."""
+        yield from ()
 
     @abstractmethod
     def spans(self, only: Container[int] | None = None) -> Iterator[Span | LostSpan]:

@@ -4,7 +4,10 @@ import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from eccfile.errors import FormatError, StorageError, UsageError, WrongSidecarError
+from eccfile.format.entry import Kind
 from eccfile.format.header import MAGIC
 from eccfile.platform import system
 from eccfile.sets.base import ParitySet, Span
@@ -161,8 +164,7 @@ def _folders_above(path: str) -> Iterator[tuple[str, bytes]]:
 
 def _protected_folder(sidecar: ParitySet, path: str) -> tuple[str, bytes]:
     """Find the folder that a sidecar protects: the path, or one above with more of its names."""
-    first = next((span for span in sidecar.spans() if isinstance(span, Span)), None)
-    names = first.entries.names[:: len(first.entries) // _SAMPLES + 1] if first else []
+    names = _some_file_names(sidecar)
 
     def score(folder: str) -> int:
         there = sum(
@@ -177,6 +179,17 @@ def _protected_folder(sidecar: ParitySet, path: str) -> tuple[str, bytes]:
     # A copy of the folder may lie inside it, and is then no part of it.
     is_copy = part and score(path) and not any(part in span.entries.names for span in spans)
     return (path, b"") if is_copy else (folder, part)
+
+
+def _some_file_names(sidecar: ParitySet) -> list[bytes]:
+    """The name of a subfolder says too little, since it may be that of the folder itself."""
+    for span in sidecar.spans():
+        if isinstance(span, Span):
+            entries = span.current_entries
+            files = np.flatnonzero(entries.kinds != Kind.FOLDER).tolist()
+            if files:
+                return [entries.names[number] for number in files[:: len(files) // _SAMPLES + 1]]
+    return []
 
 
 def _in_mirror(path: str, mirror: str) -> str:

@@ -116,9 +116,7 @@ class NewFile(FileOutput):
                 self._folder = stack.enter_context(contextlib.closing(path.open_folder()))
                 self._refuse_existing()
                 stack.callback(self._remove_temporary)
-                self.descriptor, self._written_as = self._folder.create(
-                    self._temporary, audience.mode
-                )
+                self.descriptor, self._written_as = self._create(audience.mode, stack)
                 stack.callback(os.close, self.descriptor)
                 self.limit_to(audience)
             except OSError as error:
@@ -166,6 +164,10 @@ class NewFile(FileOutput):
 
     def close(self) -> None:
         self._cleanup.close()
+
+    def _create(self, mode: int, stack: contextlib.ExitStack) -> tuple[int, bytes]:
+        """Open the file, and return it with the name that it has. `stack` is closed with it."""
+        return self._folder.create(self._temporary, mode)
 
     def _finish(self, size: int) -> None:
         os.ftruncate(self.descriptor, size)

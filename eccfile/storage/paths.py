@@ -21,6 +21,8 @@ SCRATCH_PREFIX = b".eccfile-"
 STAGED, JOURNAL, MTIME_NOTE = b".new", b".mending", b".mtime"
 #: The ending of a new content that waits, because an interrupted run has left a staged file.
 STAGED_NEXT = b".next"
+#: The endings of a sidecar that is still being made, and of the note on how far that has come.
+UNFINISHED, PROGRESS = b".unfinished", b".progress"
 #: The endings of what lies beside a sidecar: the folder of its history, and its older versions.
 UNDO_SUFFIX, OLD_SIDECAR_SUFFIX = b".undo", b".before-update"
 

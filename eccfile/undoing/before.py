@@ -123,7 +123,7 @@ def _records_in_logs(
 def _records_today(sidecar: ParitySet, files: ProtectedFiles) -> dict[bytes, Entry]:
     records = {}
     for span in sidecar.spans():
-        for entry in span.entries if isinstance(span, Span) else ():
+        for entry in span.current_entries if isinstance(span, Span) else ():
             name = files.logged_name(entry.name)
             records[name] = replace(entry.whole(), name=name)
     return records

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -24,11 +25,12 @@ class _Piece(NamedTuple):
 
 
 class RecordedFiles:
-    """The files that one sidecar records, by their digests."""
+    """The files that one sidecar records or has retired, by their digests."""
 
     def __init__(self, sidecar: ParitySet, files: ProtectedFiles, work: Work) -> None:
         self._sidecar = sidecar
         self._files = files
+        files = replace(files, with_retired=True)
         self._recoverer = SpanRecoverer(sidecar, files, work, cache=True, parity=False)
         self._lock = threading.Lock()
         self._latest: Span | None = None

@@ -5,10 +5,12 @@ restore them afterwards, as it could have before the run.
 """
 
 import posixpath
+from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
 from eccfile.format.entry import Entry, Kind
+from eccfile.format.retired import is_retired, usual_name
 from eccfile.protection.left_out import LeftOut
 from eccfile.remembering.accounts import RecordChange
 from eccfile.remembering.versions import Content
@@ -17,7 +19,8 @@ from eccfile.storage.excludes import Excludes
 from eccfile.storage.sources import Source
 from eccfile.text import printable
 from eccfile.undoing.finding import VersionFinder
-from eccfile.updating.checking import Job, SidecarPlan, check_and_plan
+from eccfile.updating.checking import SidecarPlan, check_and_plan
+from eccfile.updating.job import Job
 from eccfile.updating.revision import Kept, Revision, Revived
 from eccfile.updating.scope import Accepted, Scope
 from eccfile.updating.survey import survey
@@ -50,6 +53,7 @@ def reverse(
     left = {change.new.name for change in changes if change.new}
     reversal = Reversal(job.layout.records(set(filter(job.layout.has, left))))
     obstacles = _Obstacles(job, left)
+    retired_records = _RetiredRecords(job)
     for change in changes:
         old, new = change
         name = change.names[0]
@@ -63,6 +67,9 @@ def reverse(
             reversal.refusals[name] = f"{path} cannot be recorded again, because {obstacle}"
         elif new and change.keeps_content:
             reversal.amended[new.name] = old
+        elif retired := retired_records.take(old):
+            reversal.current[retired.name] = retired
+            reversal.amended[retired.name] = old
         elif old.name not in overwritten and _is_on_disk(old, job, finder):
             reversal.on_disk[name] = old
         elif content := finder.find(Content.of(old)):
@@ -70,6 +77,25 @@ def reverse(
         else:
             reversal.refusals[name] = f"the history cannot give the old version of {path}"
     return reversal
+
+
+class _RetiredRecords:
+    """Hands out each retired record once, for an earlier record that has the same content."""
+
+    def __init__(self, job: Job) -> None:
+        self._by_digest: dict[bytes, dict[bytes, Entry]] = defaultdict(dict)
+        if not job.sidecar.appended.has_gap:  # Otherwise some of them may lack a piece.
+            for record in job.layout.records(job.layout.retired_names).values():
+                self._by_digest[record.digest][usual_name(record.name)] = record
+
+    def take(self, earlier: Entry) -> Entry | None:
+        alike = self._by_digest[earlier.digest]
+        name = earlier.name
+        if earlier.size and name not in alike:
+            name = next(iter(alike), name)
+        if name in alike and alike[name].has_content_of(earlier):
+            return alike.pop(name)
+        return None
 
 
 class _Obstacles:
@@ -124,8 +150,10 @@ def plan_records_back(
     scope = Scope(Part(), left_out, Accepted())
     found = survey(job.layout, job.files, scope, job.sidecar.stat, undecided)
     touched = reversal.current | job.layout.records(set(filter(job.layout.has, overwritten)))
-    plain = {name: name for name in touched if name not in found.records}
-    found = found._replace(records={**found.records, **touched}, holders={**found.holders, **plain})
+    plain = {name: name for name in touched if name not in found.records and not is_retired(name)}
+    found = found._replace(
+        records={**found.records, **touched}, holders={**found.holders, **plain}, doubtful=set()
+    )
 
     def decide(
         records: Mapping[bytes, Entry],
@@ -134,7 +162,7 @@ def plan_records_back(
     ) -> Revision:
         intact = {name: holder for name, holder in holders.items() if name not in verdicts}
         for name, verdict in verdicts.items():
-            if verdict.moved_to and verdict.moved_to == job.files.matching.certain.get(name):
+            if verdict.moved_to and not verdict.damaged:
                 intact[name] = verdict.moved_to
         return _revision(reversal, records, intact, job, overwritten)
 

@@ -38,7 +38,7 @@ def changes_between(today: NativeSet, kept: NativeSet, files: ProtectedFiles) ->
     comparison = RecordComparison(today, files.lone_name)
     for span in kept.spans():
         if isinstance(span, Span):
-            comparison.add(span.entries)
+            comparison.add(span.current_entries)
     return comparison.changes()
 
 

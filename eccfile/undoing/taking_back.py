@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from eccfile.errors import FormatError, StorageError
+from eccfile.format.retired import is_retired
 from eccfile.remembering.framing import DamagedLogError
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.places import path_of
@@ -24,10 +25,12 @@ from eccfile.undoing.finding import VersionFinder
 from eccfile.undoing.records_back import plan_records_back, reverse
 from eccfile.undoing.sidecar_back import Exchange, changes_between, exchange, plan_exchange
 from eccfile.updating.apply import apply
-from eccfile.updating.checking import Job, SidecarPlan
+from eccfile.updating.checking import SidecarPlan
+from eccfile.updating.job import Job
 from eccfile.updating.layout import Layout
 from eccfile.updating.options import SidecarOptions, settings_of
 from eccfile.updating.refusals import require_held_bytes
+from eccfile.updating.survey import presumes_moves
 from eccfile.updating.undecided import read_undecided, write_undecided
 from eccfile.verification.files import ProtectedFiles, list_files
 from eccfile.verification.part import Part
@@ -102,7 +105,8 @@ def _remember_doubts(plan: SidecarPlan) -> None:
     """Make the next update read each file that has its earlier record's size and mtime."""
     tree = plan.job.files.tree
     doubted = set()
-    for entry, _ in plan.revision.revived:
+    earlier = [entry for name, entry in plan.revision.held.items() if is_retired(name)]
+    for entry in earlier + [revived.entry for revived in plan.revision.revived]:
         status = tree.stats.get(entry.name)
         if status and status.size == entry.size and status.has_mtime(entry.mtime_ns):
             doubted.add(entry.name)
@@ -174,7 +178,8 @@ class _SidecarPlanner:
         excludes = list(self._sidecar.excludes)
         if self._settings:
             excludes = [glob for glob in excludes if glob in self._settings.recipe.excludes]
-        return list_files(self._sidecar, self._target.data, Part(), excludes)
+        presume = presumes_moves(self._sidecar)
+        return list_files(self._sidecar, self._target.data, Part(), excludes, presume=presume)
 
     def _plan_exchange(self, files: ProtectedFiles) -> Exchange | None:
         """A kept sidecar is put back if that takes back this run, and nothing else."""

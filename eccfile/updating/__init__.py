@@ -3,17 +3,19 @@
     A record ends only after its span has been checked. If its bytes can still be had, they are
     first saved in the history.
 
-The rule names no mtime, so a wrong guess about a file can only be inconvenient.
+The rule names no mtime, so a wrong guess about a file can only be inconvenient. Most updates end no
+record. They retire it instead, which leaves its bytes in the parity.
 
-1. `layout` reads what the spans hold, and `survey` finds the records that may have changed.
-2. `checking` checks those, and every span that will be computed again.
+1. A `job` has the sidecar and its `layout`. `survey` finds the records that may have changed.
+2. `checking` checks those that are in doubt or end, and every span that will be computed again.
 3. `fates` is a pure function that says what becomes of each record in the `scope`. Together they
    are a `revision`.
-4. `plan` is a pure function from that to the new spans, with `reuse` to say which old ones stay.
-   `refusals` stops what must not be done. A dry run ends here.
+4. `plan` is a pure function from that to the new spans. `reuse` says which old ones stay, within
+   the `limits`, and `amending` says what changes in them. `refusals` and `room` stop what must not
+   be done. A dry run ends here.
 5. `apply` goes through the plan: `keeping` saves the old versions, rot is repaired, and `rewriting`
-   writes the new sidecar. It uses `held` for recorded versions that the disk does not have, and
-   `appending` where files were only added. `replacing` puts the new sidecar in place.
+   writes the spans. It uses `held` for recorded versions that the disk does not have. `appending`
+   or `replacing` puts them in force.
 
 An undo makes a revision of its own, and goes on from step 2. `protect -f` writes its sidecar first,
 and `superseding` then finds and saves what that ends.

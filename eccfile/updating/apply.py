@@ -2,8 +2,8 @@
 
 1. Save the versions that end.
 2. Repair the rot.
-3. Write the new sidecar, under no name yet.
-4. Make the history durable, and only then put the new sidecar in place.
+3. Write the new sidecar under no name yet, or the new spans after the end of the old one.
+4. Make the history durable, and only then put what was written in force.
 """
 
 import contextlib
@@ -11,6 +11,8 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from eccfile.errors import StorageError
+from eccfile.format.entry import Entry
+from eccfile.format.retired import usual_name
 from eccfile.format.volumes import Cutting
 from eccfile.platform import system
 from eccfile.protection.fitting import cut_to_size
@@ -28,7 +30,6 @@ from eccfile.updating.checking import SidecarPlan
 from eccfile.updating.keeping import Keeper
 from eccfile.updating.options import settings_of
 from eccfile.updating.replacing import new_sidecar, replace_sidecar
-from eccfile.updating.reuse import Making
 from eccfile.updating.rewriting import Rewriter
 from eccfile.verification.evidence import FileEvidence
 from eccfile.verification.spans import SpanRecoverer
@@ -62,9 +63,18 @@ def versions_beyond_repair(plan: SidecarPlan, digests: Mapping[bytes, bytes]) ->
 
 
 def _ending(plan: SidecarPlan) -> list[FileEvidence]:
-    verdicts = plan.checked.verdicts
-    files = [verdicts[name].evidence for name in sorted(plan.revision.ended) if name in verdicts]
-    return [file for file in files if file.entry.size]
+    found = plan.checked.found
+    return [found[name] for name in sorted(plan.ending & found.keys()) if found[name].entry.size]
+
+
+def _later_versions(plan: SidecarPlan) -> dict[bytes, Entry]:
+    """The records of the intact files that have taken the place of retired ones, by their names."""
+    later = {}
+    for name in map(usual_name, plan.checked.retired):
+        kept = plan.revision.kept.get(name)
+        if kept and kept.holder == name:
+            later[name] = kept.entry
+    return later
 
 
 def apply(
@@ -79,9 +89,11 @@ def apply(
     Without `backup`, no old bytes are saved.
     """
     revision = plan.revision
+    assert revision.gives_each_name_one_record  # No reader would open the sidecar.
     with contextlib.closing(Keeper(log, plan.job.files, backup=backup)) as keeper:
+        later = _later_versions(plan)
         if plan.spans:
-            bases = revision.fresh.keys() - _written_by_repair(plan)
+            bases = (revision.fresh.keys() | later.keys()) - _written_by_repair(plan)
             keeper.save_versions(versions_to_save(plan), plan.recoverer, bases)
         outcome = _repair_rot(plan, log, backup=backup)
         on_repair(plan, outcome)
@@ -89,16 +101,16 @@ def apply(
             return Applied(outcome)
         rewriter = Rewriter(plan, _recoverer_after_repair(plan))
         audience = _audience(plan)
-        out, after = _open_output(plan, rewriter, audience)
-        with out:
-            written = rewriter.write(out, after)
+        with _open_output(plan, rewriter, audience) as out:
+            written = rewriter.write(out)
             old_sidecar = None
-            if versions_beyond_repair(plan, rewriter.digests):
+            # What is left of lost spans may be readable again on another day.
+            if versions_beyond_repair(plan, rewriter.digests) or plan.job.sidecar.appended.any_lost:
                 old_sidecar = keeper.keep_sidecar(plan.job.sidecar.source)
-            old_settings = settings_of(plan.job.sidecar) if plan.has_new_options else None
+            old_settings = settings_of(plan.job.sidecar) if plan.job.has_new_options else None
             change = SidecarChange(written.last_header.span_id, old_settings)
-            keeper.commit(revision.record_changes(rewriter.digests), change)
-            if after:
+            keeper.commit(revision.record_changes(rewriter.digests), change, later)
+            if isinstance(out, Appended):
                 out.commit(written.end)
                 log.has_replaced_sidecar = True
             else:
@@ -135,32 +147,19 @@ def _audience(plan: SidecarPlan) -> Audience:
     return audience_of(plan.job.sidecar.source)
 
 
-def _open_output(
-    plan: SidecarPlan, rewriter: Rewriter, audience: Audience
-) -> tuple[Output, Written | None]:
-    """Open a new sidecar, or the end of the old one. With the end comes what lies before it."""
+def _open_output(plan: SidecarPlan, rewriter: Rewriter, audience: Audience) -> Output:
+    """Open a new sidecar, or the end of the old one."""
     job = plan.job
-    if _only_adds(plan, rewriter) and (end := Appended.to(job.sidecar)):
+    if not plan.writing.rewrites:
+        end = Appended(job.sidecar)
         system.limit_access(end.descriptor, *audience)
-        return end, Written(job.sidecar.headers()[-1], job.layout.size, "")
+        return end
     cutting = None
     if job.options.volume_size:
         cutting = cut_to_size(rewriter.forecast(), job.options.volume_size, job.options.volumes)
     elif job.options.volumes:
         cutting = Cutting(job.options.volumes)
-    return new_sidecar(job.sidecar, cutting, audience), None
-
-
-def _only_adds(plan: SidecarPlan, rewriter: Rewriter) -> bool:
-    """Whether the old sidecar is, byte for byte, the start of the new one."""
-    sidecar = plan.job.sidecar
-    if plan.revision.ended or plan.revision.amended or plan.has_new_options:
-        return False
-    if rewriter.style.version > sidecar.header.version:
-        return False
-    count = len(plan.job.layout.spans)
-    kept = [each for each in plan.spans[:count] if each.making is Making.KEEP]
-    return len(kept) == count < len(plan.spans)
+    return new_sidecar(job.sidecar, cutting, audience)
 
 
 def _remove_mtime_notes(plan: SidecarPlan) -> None:

@@ -1,7 +1,7 @@
 """Saves in the history what a run ends, before the sidecar forgets it."""
 
 import contextlib
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from eccfile import ranges
 from eccfile.blocks.positions import offset_of, phase_of
 from eccfile.blocks.table import Origin
 from eccfile.errors import InputChangedError, StorageError
+from eccfile.format.entry import Entry
 from eccfile.recovery.result import SpanResult
 from eccfile.remembering.accounts import RecordChange, SidecarChange, pack_changes
 from eccfile.remembering.log import RunLog
@@ -83,10 +84,19 @@ class Keeper:
             self._on_failure.callback(keep_old_sidecar(sidecar, kept, self._log).remove)
         return kept.path
 
-    def commit(self, changes: Sequence[RecordChange], sidecar: SidecarChange) -> None:
-        """Make all that is saved durable, and log the changes. The sidecar is replaced next."""
+    def commit(
+        self,
+        changes: Sequence[RecordChange],
+        sidecar: SidecarChange,
+        other_bases: Mapping[bytes, Entry] = {},
+    ) -> None:
+        """Make all that is saved durable, and log the changes. The sidecar is replaced next.
+
+        `other_bases` has the record of each base that is not among the changes.
+        """
         if self._writer:
             new = {change.new.name: change.new for change in changes if change.new}
+            new |= other_bases
             with self._saying_what_is_not_kept():
                 for file, base in self._versions:
                     content = self._content(Content.of(replace(file.entry, name=file.name)))
@@ -167,7 +177,7 @@ class Keeper:
             raise refusal from error
 
     def _describe_versions(self) -> str:
-        first, *others = (self._files.safe_path(file.name).path for file, _ in self._versions)
+        first, *others = (self._files.shown_path(file.name) for file, _ in self._versions)
         folder = printable(history_folder(self._log.sidecar).path)
         if not others:
             return f"the old version of {printable(first)} in {folder}"

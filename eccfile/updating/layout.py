@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Set
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from eccfile.sets.native.spans import NativeSpan
 from eccfile.storage.sources import changed
 from eccfile.verification.files import ProtectedFiles
 
-#: In place of a row in a plan: the record ends, or it stays although no file has its bytes.
+#: In place of a row in a plan: the record ends or is retired, or it stays with no file.
 DROPPED, HELD = -1, -2
 
 
@@ -26,12 +27,14 @@ class OldSpan(NamedTuple):
     geometry: Geometry
     code: str
     added_later: bool
+    #: The number of the first span of the update that has appended it, or 0.
+    update: int
 
 
 class Layout:
     """Gives each recorded name a row: that of the tree, or one after those if the name is gone.
 
-    The sidecar must have all of its spans.
+    The sidecar must have all of its spans, apart from appended ones.
     """
 
     def __init__(self, sidecar: NativeSet, files: ProtectedFiles) -> None:
@@ -43,15 +46,20 @@ class Layout:
         #: The recorded digest of each name in the tree, and which of those names are recorded.
         self.digests: Bytes = np.zeros((len(self._stats), 32), np.uint8)
         self.is_recorded: Flags = np.zeros(len(self._stats), bool)
-        #: Every block still has its checksum.
-        self.has_all_checksums = True
+        #: The names of the retired records. Their rows come after those of the tree too.
+        self.retired_names: set[bytes] = set()
         kinds = []
         unfinished = 0
+        #: The bytes of all records that are not retired.
+        self.size = 0
         for span in self._native_spans(None):
             self._add(span)
             kinds.append(span.entries.kinds.astype(np.int8))
-            unfinished += int(np.count_nonzero(span.entries.rests))
-            unfinished -= int(np.count_nonzero(span.entries.offsets))
+            self.size += int(span.entries.sizes[span.current].sum())
+            unfinished += int(np.count_nonzero(span.entries.rests[span.current]))
+            unfinished -= int(np.count_nonzero(span.entries.offsets[span.current]))
+        self.retired_size = sum(int(span.hand.sizes.sum()) for span in self.spans) - self.size
+        self._by_number = {span.number: span for span in self.spans}
         if unfinished:
             raise FormatError(
                 "a file's last piece is in none of its spans, so eccfile did not write it"
@@ -60,14 +68,15 @@ class Layout:
         for old, own_kinds in zip(self.spans, kinds, strict=True):
             self._kinds[old.hand.rows] = own_kinds
 
-    @property
-    def size(self) -> int:
-        return sum(int(span.hand.sizes.sum()) for span in self.spans)
+    @cached_property
+    def has_all_checksums(self) -> bool:
+        """Whether every block still has its checksum. To find that out, all of them are read."""
+        return all(span.contents.known.all() for span in self._native_spans(None))
 
     @property
     def absent_names(self) -> Set[bytes]:
-        """The recorded names that the listing does not have."""
-        return self._absent.keys()
+        """The recorded names that the listing does not have, without the retired ones."""
+        return self._absent.keys() - self.retired_names
 
     @property
     def row_count(self) -> int:
@@ -93,24 +102,24 @@ class Layout:
 
     def spans_of(self, names: Iterable[bytes]) -> set[int]:
         """The numbers of the spans that hold a piece of any of these names."""
-        chosen = self._flags_for(names)
+        chosen = self.flags_for(names)
         return {span.number for span in self.spans if chosen[span.hand.rows].any()}
 
     def names_among(self, names: Iterable[bytes], numbers: Set[int]) -> set[bytes]:
         """Those of the names that have a piece in one of the spans with these numbers."""
         inside = np.zeros(self.row_count, bool)
         for number in numbers:
-            inside[self.spans[number].hand.rows] = True
+            inside[self._by_number[number].hand.rows] = True
         names = list(names)
         return {name for name, has in zip(names, inside[self.rows_of(names)], strict=True) if has}
 
     def records(self, names: Set[bytes]) -> dict[bytes, Entry]:
         """Read the record of each whole file."""
-        chosen = self._flags_for(names)
+        chosen = self.flags_for(names)
         records = {}
         for span in self._native_spans(self.spans_of(names)):
             own_names = self._files.names_in(span)
-            rows = self.spans[span.number].hand.rows
+            rows = self._by_number[span.number].hand.rows
             for number in np.flatnonzero(chosen[rows] & (span.entries.rests == 0)).tolist():
                 name = own_names[number]
                 records[name] = replace(span.entries[number].whole(), name=name)
@@ -120,7 +129,7 @@ class Layout:
         [span] = self._native_spans({number})
         return span
 
-    def _flags_for(self, names: Iterable[bytes]) -> Flags:
+    def flags_for(self, names: Iterable[bytes]) -> Flags:
         chosen = np.zeros(self.row_count, bool)
         chosen[self.rows_of(names)] = True
         return chosen
@@ -143,12 +152,13 @@ class Layout:
         offsets = np.broadcast_to(np.int64(0), len(rows))
         if entries.offsets.any():
             offsets = entries.offsets.copy()
-        self.has_all_checksums &= bool(span.contents.known.all())
+        self.retired_names.update(names[number] for number in span.retired)
         old = OldSpan(
             number=span.number,
             hand=Hand(rows, offsets, entries.sizes),
             geometry=span.header.geometry,
             code=span.manifest.code,
             added_later=span.manifest.added_later,
+            update=span.manifest.update,
         )
         self.spans.append(old)

@@ -1,57 +1,108 @@
-"""Plans the spans of the new sidecar for a revision. These functions are pure."""
+"""Plans what is written to a sidecar for a revision. These functions write nothing."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from eccfile.arrays import Integers
+from eccfile.format.amendments import Amendments
+from eccfile.format.chain import end_position
 from eccfile.protection.dealing import Dealer, NewSpan
 from eccfile.protection.options import Protection, next_span
 from eccfile.protection.pools import Hand, deal
+from eccfile.updating import limits
+from eccfile.updating.amending import amendments_for
+from eccfile.updating.job import Job
 from eccfile.updating.layout import DROPPED, HELD, Layout, OldSpan
-from eccfile.updating.reuse import Making, Planner, SpanPlan, held_span, kept_span
+from eccfile.updating.reuse import Making, Planner, SpanPlan, can_do_without, held_span, kept_span
 from eccfile.updating.revision import Revision
 from eccfile.verification.evidence import FileEvidence
 from eccfile.verification.files import ProtectedFiles
-from eccfile.verification.verdicts import FileVerdict
 
 
-def plan_spans(
-    revision: Revision,
-    layout: Layout,
-    files: ProtectedFiles,
-    protection: Protection,
-    verdicts: Mapping[bytes, FileVerdict],
-    *,
-    reuse: bool,
-) -> list[SpanPlan]:
-    """Without `reuse`, no old parity is kept."""
-    spans = _with_todays_rows(revision, layout, files)
+class Writing(NamedTuple):
+    """What is to be written to a sidecar."""
+
+    #: All of its spans afterwards. There are none if nothing has to be written.
+    spans: Sequence[SpanPlan] = ()
+    #: With these, the old spans stay where they lie, and the others are appended.
+    amendments: Amendments | None = None
+
+    @property
+    def rewrites(self) -> bool:
+        return bool(self.spans) and self.amendments is None
+
+    def spans_to_read(self, layout: Layout) -> set[int]:
+        """The old spans whose files are read. They have to be checked first."""
+        if not self.rewrites:
+            return set()
+        kept = {plan.old.number for plan in self.spans if plan.old and plan.making is Making.KEEP}
+        return {span.number for span in layout.spans if len(span.hand.rows)} - kept
+
+
+def plan_writing(revision: Revision, job: Job, found: Mapping[bytes, FileEvidence]) -> Writing:
+    """`found` has the evidence on the records that a check has not found intact."""
+    files = job.files
+    protection = job.options.protection
+    spans = _with_todays_rows(revision, job.layout, files)
+    is_asked_for = revision.changes_records or job.must_rewrite
     if files.lone_name:
-        return _plan_lone_file(revision, spans, protection, reuse=reuse)
+        if not is_asked_for:
+            return Writing()
+        return Writing(_plan_lone_file(revision, spans, protection, reuse=job.reuses_parity))
     fresh = files.tree.stats.rows_of(revision.fresh)
-    dealer = _dealer(revision, spans, fresh, files, protection)
-    planner = Planner(dealer, spans, _unsafe_spans(revision, layout, files, verdicts))
-    if reuse:
-        must_reuse = bool(revision.postponed)
-        plans = planner.update(fresh, _homes(revision, layout), must_reuse=must_reuse)
+    unsafe = _unsafe_spans(revision, job.layout, files, found)
+    planner = Planner(_dealer(revision, spans, fresh, files, protection), spans, unsafe)
+    must_reuse = bool(revision.postponed)
+    if not is_asked_for:
+        # With no change to take in, a sidecar is written only if it has become too weak.
+        if must_reuse or not planner.is_weak or not job.layout.has_all_checksums:
+            return Writing()  # To mend a sidecar is the work of a repair.
+    elif _may_append(revision, job, spans, found, unsafe):
+        stored_size = end_position(job.sidecar.headers()[-1])
+        amendments = amendments_for(revision, job.layout)
+        size = len(amendments.pack())
+        plans = planner.append(fresh, stored_size + 3 * size, must_reuse=must_reuse)
+        if plans and size <= limits.MOST_AMENDMENTS_SIZE:
+            return Writing(plans, amendments)
+    if job.reuses_parity:
+        plans = planner.update(fresh, _homes(revision, job.layout), must_reuse=must_reuse)
     else:
         plans = planner.afresh(fresh)
-    return plans + _plan_revived(revision, protection)
+    return Writing(plans + _plan_revived(revision, protection))
 
 
-def spans_to_read(plans: Sequence[SpanPlan], layout: Layout) -> set[int]:
-    """The old spans whose files a plan reads. They have to be checked first."""
-    kept = {plan.old.number for plan in plans if plan.old and plan.making is Making.KEEP}
-    return {span.number for span in layout.spans} - kept
+def _may_append(
+    revision: Revision,
+    job: Job,
+    spans: Sequence[OldSpan],
+    found: Mapping[bytes, FileEvidence],
+    unsafe: set[int],
+) -> bool:
+    """Whether each span can do without all that is retired, and keeps its held records safe."""
+    if revision.revived or not job.may_append:
+        return False
+    at_risk = set(revision.of_overwritten)
+    if revision.ended or revision.gaining_a_record:
+        at_risk |= revision.held.keys() - found.keys()
+    unsafe = unsafe | job.layout.spans_of(at_risk)
+    for span in spans:
+        erased = span.hand.rows == DROPPED
+        if span.number in unsafe:
+            erased |= span.hand.rows == HELD
+        if not can_do_without(span, erased):
+            return False
+    return True
 
 
 def _with_todays_rows(revision: Revision, layout: Layout, files: ProtectedFiles) -> list[OldSpan]:
     """Give each entry the row of the file that has its bytes today, or DROPPED or HELD."""
-    if not revision.records:
+    if not (revision.records or layout.retired_names):
         return layout.spans
     today = np.arange(layout.row_count)
     holders = [kept.holder for kept in revision.kept.values()]
+    today[layout.rows_of(layout.retired_names)] = DROPPED
     today[layout.rows_of(revision.kept)] = files.tree.stats.rows_of(holders)
     today[layout.rows_of(revision.held)] = HELD
     today[layout.rows_of(revision.ended)] = DROPPED
@@ -92,7 +143,7 @@ def _homes(revision: Revision, layout: Layout) -> dict[int, int]:
 
 
 def _unsafe_spans(
-    revision: Revision, layout: Layout, files: ProtectedFiles, verdicts: Mapping[bytes, FileVerdict]
+    revision: Revision, layout: Layout, files: ProtectedFiles, found: Mapping[bytes, FileEvidence]
 ) -> set[int]:
     """Find the spans in which a held record would lose blocks that it is restored from.
 
@@ -103,18 +154,22 @@ def _unsafe_spans(
         return set()
     taken = revision.gaining_a_record | set(revision.repairs.values())
     taken_paths = {files.safe_path(name).path for name in taken}
+    if found:
+        taken_paths.update(files.safe_path(name).path for name in files.added_names())
     unsafe = []
     for name in revision.held.keys() - revision.of_overwritten:
         entry = revision.held[name]
-        lenders = _lenders(verdicts[name].evidence) if name in verdicts else set()
+        lenders = _lenders(found[name]) if name in found else set()
         borrows = bool(lenders - {files.safe_path(name).path})
+        if name not in taken:
+            lenders.discard(files.safe_path(name).path)
         loses_lender = not lenders.isdisjoint(taken_paths)
         loses_name = entry.size > 0 and entry.name != name
         loses_mtime = borrows and entry.mtime_ns != revision.records[name].mtime_ns
         if loses_lender or loses_name or loses_mtime:
             unsafe.append(name)
     # Parity that covers a file beyond repair cannot be computed again. An undo may do without that.
-    lost = [name for name, verdict in verdicts.items() if not verdict.evidence.recoverable]
+    lost = [name for name in revision.held if name in found and not found[name].recoverable]
     better_anew = layout.spans_of(revision.of_overwritten) - layout.spans_of(lost)
     return layout.spans_of(unsafe) | better_anew
 

@@ -69,12 +69,13 @@ def require_held_bytes(plan: SidecarPlan, advice: str) -> None:
     """Refuse to compute parity again that is all that is left of a held record."""
     files = plan.job.files
     numbers = {each.old.number for each in plan.spans if each.old and each.making is Making.HOLD}
+    found = plan.checked.found
     for name in plan.revision.held:
-        verdict = plan.checked.verdicts.get(name)
-        if verdict and not verdict.evidence.recoverable and numbers & set(verdict.evidence.spans):
+        file = found.get(name)
+        if file and not file.recoverable and numbers & set(file.spans):
             raise StorageError(
                 f"{printable(plan.job.sidecar.source.name)} was not changed: the parity that must "
-                f"be computed again also covers {printable(files.safe_path(name).path)}, whose "
+                f"be computed again also covers {printable(files.shown_path(name))}, whose "
                 f"recorded bytes are neither there nor repairable. {advice}"
             )
 

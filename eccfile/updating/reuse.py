@@ -1,8 +1,9 @@
-"""Plans the spans of a folder's new sidecar, and keeps what it can of the old one.
+"""Plans the spans of a folder's sidecar after an update, and keeps what it can of the old ones.
 
-An update keeps each span whose bytes are all still there, and recomputes the others where they
-are. New files get spans of their own, with so much parity that they are as safe as the rest. When
-the sidecar is too weak or too large that way, everything is dealt afresh. These functions are pure.
+New files get spans of their own, with so much parity that they are as safe as the rest. If it can,
+an update appends those, and retires what has ended. Otherwise it keeps each span whose bytes are
+all still there, and recomputes the others where they are. When the sidecar is too weak or too large
+that way, everything is dealt afresh. These functions are pure.
 """
 
 import math
@@ -12,18 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eccfile.arrays import Integers
+from eccfile.arrays import Flags, Integers
 from eccfile.format.manifest import sure_rows
 from eccfile.protection.dealing import Dealer, NewSpan
+from eccfile.protection.options import Protection
 from eccfile.protection.pools import Hand, largest_small_file
-from eccfile.protection.strength import Coded, Load, safe_losses, sure_parity
+from eccfile.protection.strength import Coded, Load, parity_left, safe_losses, sure_parity
+from eccfile.updating import limits
 from eccfile.updating.layout import DROPPED, HELD, OldSpan
 
-# After any history, half of the promise holds, in a sidecar of at most 1.5 times a fresh one.
-# Sizes are estimated here, and what is planned must last while the folder grows a little.
-_MOST_GROWTH, _MARGIN = 1.46, 1.06
+# What is planned must last while the folder grows a little.
+_MARGIN = 1.06
 # Each span of added files takes some room of its own, so they are joined when they become many.
 _MOST_ADDED_SPANS = 16
+_THIS_UPDATE = -1
 
 
 class Making(Enum):
@@ -52,7 +55,13 @@ class SpanPlan(NamedTuple):
         """Held records are left out, since their bytes are not in the folder."""
         hand = self.hand.where(self.hand.rows >= 0)
         load = Load(hand.rows, hand.sizes, self.span.block_size)
-        return Coded(load, self.span.parity, self.span.added_later)
+        update = self.old.update if self.old and self.making is Making.KEEP else _THIS_UPDATE
+        return Coded(load, self.span.parity, self.span.added_later, update)
+
+    def as_written(self, protection: Protection) -> Coded:
+        if self.making is Making.COMPUTE:
+            return self.coded._replace(parity=self.span.sure_parity(protection))
+        return self.coded
 
 
 class Planner:
@@ -68,6 +77,36 @@ class Planner:
         self._folder = dealer.folder
         self._spans = spans
         self._unsafe = unsafe
+        self._is_small = self._folder.total <= limits.SMALL_FOLDER
+        # The share of the folder that must be safe to lose.
+        self._least_share = dealer.share * (1 if self._is_small else limits.LEAST_STRENGTH)
+
+    @property
+    def is_weak(self) -> bool:
+        """Whether the spans are too weak as they are."""
+        return self._is_weak([kept_span(span) for span in self._spans])
+
+    def append(
+        self, fresh: Integers, stored_size: int, *, must_reuse: bool = False
+    ) -> list[SpanPlan] | None:
+        """Plan to keep every span, and to add at least one. Returns None if that will not do."""
+        if self._is_small and not must_reuse and (len(fresh) or self._ends_any):
+            return None
+        added = self._with_parity_for_added(self._added(fresh))
+        plans = [kept_span(span) for span in self._spans] + added
+        if self._is_weak(plans):
+            return None
+        size = stored_size + _stored_size(added)
+        # On most nights this is so, and millions of names need not be dealt to find out.
+        if size <= limits.MOST_GROWTH * self._dealer.least_size:
+            return plans
+        afresh = self.afresh(fresh, keep_held=True)
+        held = [plan.span.estimated_size for plan in afresh if plan.making is Making.KEEP]
+        return plans if size <= limits.MOST_GROWTH * _stored_size(afresh) + sum(held) else None
+
+    @property
+    def _ends_any(self) -> bool:
+        return any((span.hand.rows == DROPPED).any() for span in self._spans)
 
     def afresh(self, fresh: Integers, *, keep_held: bool = False) -> list[SpanPlan]:
         """Deal all files anew, with the `fresh` rows. Spans of held records alone may be kept."""
@@ -98,10 +137,12 @@ class Planner:
         plans = self._reusing(fresh, homes, join=False)
         if plans and must_reuse:
             return plans
-        ends_any = any((span.hand.rows == DROPPED).any() for span in self._spans)
-        if plans and not (len(fresh) or ends_any or self._is_weak(plans)):
+        is_amended = any(span.update for span in self._spans)
+        if plans and not (len(fresh) or self._ends_any or is_amended or self._is_weak(plans)):
             return plans
         afresh = self.afresh(fresh, keep_held=True)
+        if self._is_small:
+            return afresh
         if plans and self._is_worthwhile(plans, afresh):
             return plans
         plans = self._reusing(fresh, homes, join=True)
@@ -139,10 +180,12 @@ class Planner:
             if len(hand.rows):
                 plans.append(self._recomputed(hand, span))
         if added:
-            for hand in self._dealer.deal(np.array(sorted(added), np.int64)):
-                new = self._dealer.span_for(hand, 0)._replace(added_later=True)
-                plans.append(SpanPlan(Making.COMPUTE, new))
+            plans += self._added(np.array(sorted(added), np.int64))
         return self._with_parity_for_added(plans)
+
+    def _added(self, rows: Integers) -> list[SpanPlan]:
+        spans = (self._dealer.span_for(hand, 0) for hand in self._dealer.deal(np.sort(rows)))
+        return [SpanPlan(Making.COMPUTE, span._replace(added_later=True)) for span in spans]
 
     def _joinable(self) -> set[int]:
         """The spans of added files. A file is dealt whole, so none may have a piece elsewhere."""
@@ -159,17 +202,17 @@ class Planner:
         """Pieces are checked by their old checksums, so with those the block size stays."""
         has_pieces = (hand.sizes < self._folder.sizes[hand.rows]).any()
         block_size = old.geometry.block_size if has_pieces else 0
-        span = self._dealer.span_for(hand, _MARGIN * self._dealer.share / 2, block_size)
+        span = self._dealer.span_for(hand, _MARGIN * self._least_share, block_size)
         return SpanPlan(Making.COMPUTE, span._replace(added_later=old.added_later), old)
 
     def _with_parity_for_added(self, plans: list[SpanPlan]) -> list[SpanPlan]:
-        """Give the added files parity for all of them, or if less for half of the promise."""
+        """Give the added files parity for all of them, or if less for what must be safe."""
 
         def is_new(plan: SpanPlan) -> bool:
             return plan.making is Making.COMPUTE and plan.span.added_later
 
         size = _data_size([plan for plan in plans if is_new(plan)])
-        share = min(1.0, _MARGIN * self._dealer.share / 2 * self._folder.pooled / max(size, 1))
+        share = min(1.0, _MARGIN * self._least_share * self._folder.pooled / max(size, 1))
         stronger = []
         for plan in plans:
             if is_new(plan):
@@ -179,14 +222,15 @@ class Planner:
         return stronger
 
     def _is_weak(self, plans: list[SpanPlan]) -> bool:
-        """Whether less than half of the promise holds, where dealing afresh would mend that."""
+        """Whether too little of the promise holds, where dealing afresh would mend that."""
         if not self._dealer.protection.is_adjustable:
             return False
         if any(sure_rows(old.code, old.geometry) < old.geometry.parity_rows for old in self._spans):
             return False  # It is not known what such a code restores.
-        own = [plan.coded for plan in plans if plan.making is not Making.HOLD]
+        protection = self._dealer.protection
+        own = [plan.as_written(protection) for plan in plans if plan.making is not Making.HOLD]
         total = self._folder.total
-        wanted = int(self._dealer.share / 2 * self._folder.pooled)
+        wanted = int(self._least_share * self._folder.pooled)
         return min(safe_losses(self._folder, own), default=total) < min(wanted, total)
 
     def _is_worthwhile(self, plans: list[SpanPlan], afresh: list[SpanPlan]) -> bool:
@@ -196,12 +240,12 @@ class Planner:
         if self._is_weak(plans):
             return False
         # Added files that only share their parity must have been dealt together.
-        in_part = {plan.making for plan in added if not plan.coded.is_wholly_restorable}
+        in_part = {plan.coded.update for plan in added if not plan.coded.is_wholly_restorable}
         if len(in_part) > 1 and self._dealer.protection.is_adjustable:
             return False
         if len(added) > _MOST_ADDED_SPANS + len(computed):
             return False
-        if _stored_size(own) > _MOST_GROWTH * _stored_size(afresh):
+        if _stored_size(own) > limits.MOST_GROWTH_AFTER_REWRITE * _stored_size(afresh):
             return False
         # Past these shares, dealing afresh reads little more, and puts off the next time.
         total = self._folder.total
@@ -209,11 +253,22 @@ class Planner:
 
 
 def kept_span(old: OldSpan) -> SpanPlan:
-    hand = old.hand.where(old.hand.rows != DROPPED)
-    parity = sure_parity(old.code, old.geometry)
+    """What is dropped from a span that is kept is retired, and so uses up some of its parity."""
+    dropped = old.hand.rows == DROPPED
+    hand = old.hand.where(~dropped)
+    parity = parity_left(old.code, old.geometry, old.hand.sizes, dropped)
     return SpanPlan(
         Making.KEEP, NewSpan(hand, old.geometry.block_size, parity, old.added_later), old
     )
+
+
+def can_do_without(old: OldSpan, erased: Flags) -> bool:
+    """Whether a span has enough parity left if these entries are gone for good."""
+    parity = sure_parity(old.code, old.geometry)
+    if parity >= old.geometry.data_blocks * old.geometry.block_size:
+        return True
+    left = parity_left(old.code, old.geometry, old.hand.sizes, erased)
+    return left >= (1 - limits.MOST_RETIRED) * parity
 
 
 def held_span(old: OldSpan) -> SpanPlan:
@@ -227,13 +282,7 @@ def _data_size(plans: list[SpanPlan]) -> int:
 
 
 def _stored_size(plans: list[SpanPlan]) -> int:
-    """Estimate what the spans take. A catalog is stored three times over."""
-    total = 0
-    for plan in plans:
-        load = plan.coded.load
-        if len(plan.hand.rows) and not len(load.rows):
-            continue  # It has only held records.
-        parity = max(plan.span.parity, 4096 + load.block_size) + load.block_size
-        blocks = (int(load.padded.sum()) + parity) // load.block_size
-        total += parity + 26 * blocks + 230 * len(load.rows) + 6000 + 2 * load.block_size
-    return total
+    """Estimate what the spans take, without those that have only held records."""
+    own = (plan for plan in plans if (plan.hand.rows >= 0).any() or not len(plan.hand.rows))
+    spans = (plan.span._replace(hand=plan.hand.where(plan.hand.rows >= 0)) for plan in own)
+    return sum(span.estimated_size for span in spans)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from eccfile.format.entry import Entry
+from eccfile.format.retired import is_retired
 from eccfile.remembering.accounts import RecordChange
 from eccfile.storage.sources import Source
 
@@ -27,7 +28,10 @@ class Revived(NamedTuple):
 
 @dataclass(frozen=True)
 class Revision:
-    """Each name in `records` is kept, held or ended. Every other record stays as it is."""
+    """Each name in `records` is kept, held or ended. Every other record stays as it is.
+
+    A retired record that is held under a usual name is current again.
+    """
 
     #: The records as they are now.
     records: Mapping[bytes, Entry]
@@ -64,6 +68,14 @@ class Revision:
         return moved | self.fresh.keys() | {revived.entry.name for revived in self.revived}
 
     @property
+    def gives_each_name_one_record(self) -> bool:
+        names = [kept.entry.name for kept in self.kept.values()]
+        names += [entry.name for entry in self.held.values()]
+        names += [revived.entry.name for revived in self.revived]
+        names += self.fresh
+        return len(names) == len(set(names))
+
+    @property
     def changes_records(self) -> bool:
         return bool(self.ended or self.fresh or self.revived or self.amended)
 
@@ -71,7 +83,12 @@ class Revision:
         """List the changes for the history, given the digests of the fresh files."""
         new = {name: replace(entry, digest=digests[name]) for name, entry in self.fresh.items()}
         new |= {revived.entry.name: revived.entry for revived in self.revived}
-        changes = [RecordChange(self.records[name], entry) for name, entry in self.amended.items()]
+        changes = []
+        for name, entry in self.amended.items():
+            if is_retired(name):
+                new[entry.name] = entry
+            else:
+                changes.append(RecordChange(self.records[name], entry))
         for name in sorted(self.ended):
             changes.append(RecordChange(self.records[name], new.pop(name, None)))
         changes += [RecordChange(None, entry) for entry in new.values()]

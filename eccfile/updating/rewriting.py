@@ -1,7 +1,7 @@
 """Writes the spans of a plan: those that are kept, computed, held or revived."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +9,12 @@ import numpy as np
 from eccfile.arrays import Checksums
 from eccfile.blocks.reader import BlockReader
 from eccfile.errors import InputChangedError
+from eccfile.format.amendments import NO_AMENDMENTS
 from eccfile.format.catalog import Catalog
 from eccfile.format.chain import with_manifest
 from eccfile.format.entry import Entry, EntryTable
 from eccfile.format.geometry import Geometry
-from eccfile.format.header import Header
+from eccfile.format.header import PIECES_VERSION, Header
 from eccfile.platform import system
 from eccfile.protection.dealing import version_for
 from eccfile.protection.folders import BusyWatch, compute_span, entries_in
@@ -44,23 +45,31 @@ class Rewriter:
         self._files = plan.job.files
         self._revision = revision = plan.revision
         self._plans = plan.spans
+        self._amendments = plan.writing.amendments
         self._recoverer = recoverer
         self._protection = plan.job.options.protection
         self._amended = revision.amended
         # For each file on the disk that is not simply recorded under its name: its new record.
         self._entry_of_file = {kept.holder: kept.entry for kept in revision.kept.values()}
         self._entry_of_file |= revision.fresh
-        self.style = self._choose_style()
+        self._style = self._choose_style()
         #: The digest of each fresh file that has been written.
         self.digests: dict[bytes, bytes] = {}
 
-    def write(self, output: Output, after: Written | None = None) -> Written:
-        """Write from the start, or `after` the spans that are there. The caller commits."""
+    def write(self, output: Output) -> Written:
+        """Write all spans, or only those that are appended. The caller commits."""
         plans = self._plans
-        style = self.style
-        if after:
-            plans = plans[after.last_header.number + 1 :]
-            style = style._replace(version=after.last_header.version)
+        style = self._style
+        after = None
+        if self._amendments is not None:
+            last_header = self._job.sidecar.headers()[-1]
+            kept = plans[: len(self._job.layout.spans)]
+            plans = plans[len(kept) :]
+            size = sum(int(plan.hand.sizes.sum()) for plan in kept)
+            after = Written(last_header.as_amended(), size, "")
+            style = style._replace(update=last_header.number + 1, amendments=self._amendments)
+        elif not self._job.options.volumes:
+            style = style._replace(update=_start_of_added(plans))
         total = sum(int(plan.hand.sizes.sum()) for plan in plans if plan.making is not Making.KEEP)
         writer = SpanWriter(output, self._job.work, total, style, after)
         computed = {n: plan.hand for n, plan in enumerate(plans) if plan.making is Making.COMPUTE}
@@ -82,14 +91,14 @@ class Rewriter:
 
     def _geometry(self, plan: SpanPlan) -> Geometry:
         if plan.making is Making.KEEP:
-            header, _ = self._with_new_manifest(plan)
+            header, _ = self._with_new_manifest(plan, self._style)
             return header.geometry
         if plan.making is Making.COMPUTE:
             entries = self._as_stored(self._computed_entries(plan))
             code = plan.span.code(self._protection)
-            return self.style.lay_out(entries, code, plan.span.added_later)[1]
+            return self._style.lay_out(entries, code, plan.span.added_later)[1]
         held = self._held(plan)
-        return self.style.lay_out(self._as_stored(held.entries), held.code)[1]
+        return self._style.lay_out(self._as_stored(held.entries), held.code)[1]
 
     def _choose_style(self) -> Style:
         sidecar = self._job.sidecar
@@ -104,9 +113,10 @@ class Rewriter:
         hands = [plan.hand for plan in self._plans if plan.making is not Making.REVIVE]
         version = version_for(hands, sizes_of(self._files.tree))
         if self._revision.held:
-            version = max(version, sidecar.header.version)
+            newest = max(header.version for header in sidecar.headers())
+            version = max(version, min(newest, PIECES_VERSION))
         if any(plan.making is Making.REVIVE and plan.hand.offsets.any() for plan in self._plans):
-            version = 2
+            version = PIECES_VERSION
         return Style(recipe, folder_name(self._files.path), version)
 
     def _as_stored(self, entries: EntryTable) -> EntryTable:
@@ -121,21 +131,26 @@ class Rewriter:
         entries = replace(span.entries, names=names).where(np.array(numbers, np.int64))
         return _relabelled(entries, self._amended)
 
-    def _with_new_manifest(self, plan: SpanPlan) -> tuple[Header, Catalog]:
+    def _with_new_manifest(self, plan: SpanPlan, style: Style) -> tuple[Header, Catalog]:
         assert plan.old is not None
-        assert self.style.recipe is not None
+        assert style.recipe is not None
         span = self._job.layout.span(plan.old.number)
         entries = self._old_entries(span, np.flatnonzero(plan.old.hand.rows != DROPPED).tolist())
         manifest = replace(
-            span.manifest, entries=self._as_stored(entries), recipe=self.style.recipe
+            span.manifest,
+            entries=self._as_stored(entries),
+            folder_name=style.folder_name or b"",
+            recipe=style.recipe,
+            update=style.update,
+            amendments=NO_AMENDMENTS,
         )
-        return with_manifest(span.header, span.contents.catalog, manifest, self.style.version)
+        return with_manifest(span.header, span.contents.catalog, manifest, style.version)
 
     def _copy(self, writer: SpanWriter, plan: SpanPlan, *, last: bool) -> None:
         """Carry a span's parity over under new entries, and check each block of it on the way."""
         assert plan.old is not None
         span = self._job.layout.span(plan.old.number)
-        header, catalog = self._with_new_manifest(plan)
+        header, catalog = self._with_new_manifest(plan, writer.next_style)
         unread = dict.fromkeys(range(len(span.entries)), Absent(""))
         inputs = span.recovery_inputs(DataSources(unread))
         reader = BlockReader(inputs.locations, inputs.checksum, inputs.checksums)
@@ -251,6 +266,22 @@ class Rewriter:
             if size:
                 sources[place] = content
         return EntryTable.of(entries), sources
+
+
+def _start_of_added(plans: Sequence[SpanPlan]) -> int:
+    """Find where the spans of added files begin, at the end of a new sidecar. Returns 0 if nowhere.
+
+    They are written as appended spans. They may be so short that one burst destroys one, and that
+    must cost no more than its own files.
+    """
+    start = len(plans)
+    while start and plans[start - 1].span.added_later and (plans[start - 1].hand.rows >= 0).all():
+        start -= 1
+    if start == len(plans):
+        return 0
+    added = np.concatenate([plan.hand.rows for plan in plans[start:]])
+    has_earlier_pieces = any(np.isin(plan.hand.rows, added).any() for plan in plans[:start])
+    return 0 if has_earlier_pieces else start
 
 
 def _relabelled(entries: EntryTable, labels: Mapping[bytes, Entry]) -> EntryTable:

@@ -11,6 +11,7 @@ from blake3 import blake3
 
 from eccfile.errors import FormatError, PluginError
 from eccfile.format.entry import Entry, EntryTable
+from eccfile.format.retired import usual_name
 from eccfile.remembering.accounts import RecordChange, pack_entry
 from eccfile.sets.base import ParitySet, Span
 from eccfile.updating.keeping import Keeper
@@ -35,9 +36,15 @@ class RecordComparison:
         self._old_hashes = np.sort(np.fromiter(hashes, np.uint64))
         self._is_unchanged = np.zeros(len(self._old_hashes), bool)
         self._added: dict[bytes, Entry] = {}
+        #: The retired records of the old sidecar, and the new records that have their usual names.
+        self.retired = list(self._old_retired())
+        self.later_versions: dict[bytes, Entry] = {}
+        self._usual_names = {usual_name(entry.name) for entry in self.retired}
 
     def add(self, entries: EntryTable) -> None:
         for entry in self._records_in(entries):
+            if entry.name in self._usual_names:
+                self.later_versions[entry.name] = entry
             place = self._place_of(entry)
             if place is None:
                 self._added[entry.name] = entry
@@ -73,7 +80,12 @@ class RecordComparison:
     def _old_records(self) -> Iterator[Entry]:
         for span in self._old.spans():
             if isinstance(span, Span):
-                yield from self._records_in(span.entries)
+                yield from self._records_in(span.current_entries)
+
+    def _old_retired(self) -> Iterator[Entry]:
+        for span in self._old.spans():
+            if isinstance(span, Span) and span.retired:
+                yield from self._records_in(span.entries.where(np.array(sorted(span.retired))))
 
     def _records_in(self, entries: EntryTable) -> Iterator[Entry]:
         for entry in entries:
@@ -102,6 +114,7 @@ def save_ended(
     old: ParitySet,
     files: ProtectedFiles,
     changes: Sequence[RecordChange],
+    comparison: RecordComparison,
     keeper: Keeper,
     work: Work,
 ) -> Ended:
@@ -109,7 +122,7 @@ def save_ended(
     new = {change.new.name: change.new for change in changes if change.new}
     recorded_again = {entry.digest for entry in new.values()}
     names = set()
-    for before, _ in changes:
+    for before in [*(change.old for change in changes), *comparison.retired]:
         if before and before.size and before.digest not in recorded_again:
             names.add(before.name)
     if not names:
@@ -117,19 +130,17 @@ def save_ended(
     selection = Selection(names, set(), Counter({0: 1}))
     recoverer = SpanRecoverer(old, replace(files, selection=selection), work, cache=True)
     with contextlib.suppress(FormatError, PluginError):
-        verdicts = list(verify_files(recoverer, at_all_rot=True).verdicts.values())
-        versions = [each.evidence for each in verdicts if each.evidence.recoverable]
-        keeper.save_versions(versions, recoverer, bases=new)
+        checked = verify_files(recoverer, at_all_rot=True)
+        versions = [file for file in checked.found.values() if file.recoverable]
+        keeper.save_versions(versions, recoverer, bases=new | comparison.later_versions)
         rotted = []
-        for verdict in verdicts:
+        for verdict in checked.verdicts.values():
             kept_its_mtime = verdict.state in (FileState.ROTTED, FileState.MOVED)
             if (verdict.damaged and kept_its_mtime) or verdict.evidence.looks_rotted:
                 rotted.append(verdict.moved_to or verdict.evidence.name)
         return Ended(
             saved=[file.name for file in versions],
-            beyond_repair=[
-                each.evidence.name for each in verdicts if not each.evidence.recoverable
-            ],
+            beyond_repair=[file.name for file in checked.found.values() if not file.recoverable],
             maybe_rotted=rotted,
         )
     return Ended(beyond_repair=sorted(names))  # The old parity cannot be used here.

@@ -1,24 +1,26 @@
 """Finds the records that an update has to look at, mostly from names, sizes and times.
 
-The guesses here choose only what is read early. Whatever they miss is found when its span is
-checked, and no record ends before that.
+The guesses here choose only what is read early. A record that they give up is retired, or its span
+is checked before it ends. Either way its bytes can still be had.
 """
 
 import posixpath
-from collections import Counter
-from collections.abc import Iterator, Mapping, Set
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
 
 from eccfile.arrays import Flags, Integers
 from eccfile.format.entry import Entry, EntryTable, Kind
+from eccfile.sets.base import ParitySet
 from eccfile.sets.entries import entry_of, sizes_of
-from eccfile.storage.paths import JOURNAL
+from eccfile.storage.paths import JOURNAL, MTIME_NOTE
 from eccfile.storage.sources import FileStat
+from eccfile.updating import limits
 from eccfile.updating.layout import Layout
 from eccfile.updating.scope import Scope
-from eccfile.verification.clock import shift_of
+from eccfile.verification.clock import Clock, shift_of
 from eccfile.verification.files import ProtectedFiles
 
 # When more files than this, and than a tenth of all, have a new ctime, they have been copied.
@@ -34,10 +36,17 @@ class Survey(NamedTuple):
     records: Mapping[bytes, Entry]
     #: For those whose bytes are unchanged, the name that has these bytes now.
     holders: Mapping[bytes, bytes]
-    #: Those in the scope whose bytes are gone, or may have changed. They must be checked.
+    #: Those in the scope whose bytes are gone, or may have changed.
     suspects: Set[bytes]
+    #: Those of the suspects that may have rotted. They must be checked, even if they do not end.
+    doubtful: Set[bytes]
     #: The files that are taken to be intact, counted by the shift of their mtimes.
     shifts: Counter[int | None]
+
+
+def presumes_moves(sidecar: ParitySet) -> bool:
+    """Whether moved files are to be known by their sizes and mtimes. Small ones are read."""
+    return sidecar.source.size >= limits.SMALL_SIDECAR
 
 
 def survey(
@@ -63,9 +72,10 @@ def survey(
         in_doubt |= unseen
     holders = {}
     suspects = set()
+    moves = matching.moves
     for name, record in records.items():
-        if name in matching.certain:
-            holders[name] = matching.certain[name]
+        if name in moves:
+            holders[name] = moves[name]
         elif scope.postpones(name, tree):
             continue
         elif scope.drops(name) or name in interrupted:
@@ -74,7 +84,36 @@ def survey(
             holders[name] = name
         else:
             suspects.add(name)
-    return Survey(records, holders, suspects, _count_shifts(layout, files, records, holders))
+    shifts = _count_shifts(layout, files, records, holders)
+    sought = [records[name] for name in suspects]
+    doubtful = _may_have_rotted(sought, files, set(holders.values()), Clock.of(+shifts))
+    return Survey(records, holders, suspects, doubtful | (suspects & in_doubt), shifts)
+
+
+def _may_have_rotted(
+    suspects: Sequence[Entry], files: ProtectedFiles, holders: Set[bytes], clock: Clock
+) -> set[bytes]:
+    """Find the records whose mtime is still on some file. Any other is edited or deleted."""
+    tree = files.tree
+    if clock.lost or not clock.seen:
+        return {record.name for record in suspects}
+    # The files that no record explains, by their sizes and mtimes.
+    unexplained = defaultdict(list)
+    for name in [*files.matching.new, *(record.name for record in suspects)] if suspects else ():
+        if tree.has_file(name) and name not in holders:
+            unexplained[tree.stats[name].size, tree.stats[name].mtime_ns].append(name)
+    names = {record.name for record in suspects}
+    doubtful = set()
+    for record in suspects:
+        if tree.has_file(record.name):
+            has_its_mtime = shift_of(record.mtime_ns, tree.stats[record.name].mtime_ns) is not None
+            has_note = files.safe_path(record.name).scratch(MTIME_NOTE).name in tree.scratch
+            if has_its_mtime or has_note:
+                doubtful.add(record.name)
+        for shift in clock.shifts if record.size else ():
+            if alike := unexplained.get((record.size, record.mtime_ns + shift)):
+                doubtful.update([record.name, *names.intersection(alike[:_LOOK_ALIKES_CHECKED])])
+    return doubtful
 
 
 def _interrupted(files: ProtectedFiles) -> Iterator[bytes]:

@@ -48,7 +48,7 @@ def renamed_over(sidecar: ParitySet, tree: Tree, found: _Found, clock: Clock) ->
 def _records_of_sizes(sidecar: ParitySet, sizes: list[int]) -> Iterator[Entry]:
     for span in sidecar.spans():
         if isinstance(span, Span):
-            entries = span.entries
+            entries = span.current_entries
             chosen = np.isin(entries.whole_sizes, sizes) & (entries.rests == 0)
             for number in np.flatnonzero(chosen).tolist():
                 yield entries[number].whole()

@@ -14,6 +14,7 @@ from eccfile.arrays import Checksums, Integers
 from eccfile.blocks.locations import NOWHERE
 from eccfile.blocks.table import Origin
 from eccfile.format.entry import Entry, Kind
+from eccfile.format.retired import is_retired
 from eccfile.platform import system
 from eccfile.recovery.content import RecoveredFile
 from eccfile.recovery.result import SpanResult
@@ -107,6 +108,8 @@ class Evidence(NamedTuple):
 
     #: Those names that may not be intact.
     files: dict[bytes, FileEvidence]
+    #: The retired records that were asked for. Nothing has to be judged of them.
+    retired: dict[bytes, FileEvidence]
     #: How many other files are plainly intact, and whether any of those has a byte.
     intact_files: int
     intact_bytes: bool
@@ -153,11 +156,11 @@ class EvidenceCollector:
         suspects = set(np.unique(np.searchsorted(result.first_blocks, wrong, "right") - 1).tolist())
         firsts = np.array(result.first_blocks[:-1])
         homes = table.locations.home_of(firsts)[0] if span.size else firsts
-        alone = len(entries) == 1 and entries[0].has_content
+        alone = len(entries) == 1 and entries[0].has_content and not span.retired
         scratch = self._folders_with_scratch
         asked = None if result.inputs.asked is None else set(result.asked)
         if asked is not None and result.is_read_whole:
-            self._add_unasked(span, set(range(len(entries))) - asked, suspects)
+            self._add_unasked(span, set(range(len(entries))) - asked - span.retired, suspects)
         for number, entry in enumerate(entries):
             if asked is not None and number not in asked:
                 continue
@@ -187,6 +190,7 @@ class EvidenceCollector:
     def result(self) -> Evidence:
         for name, reached in self._reached.items():
             self._found[name] = _with_gap(self._found[name], reached, self._found[name].entry.size)
+        retired = {name: self._found.pop(name) for name in list(filter(is_retired, self._found))}
         found = {name: self._with_surroundings(file) for name, file in self._found.items()}
         for file in found.values():
             moved = [each.status for each in file.candidates if each.likeness is Likeness.SAME]
@@ -198,6 +202,7 @@ class EvidenceCollector:
                 self._shifts[0 if file.mtime_from_repair else shift] += 1
         return Evidence(
             files=found,
+            retired=retired,
             intact_files=self._intact_files,
             intact_bytes=self._intact_bytes > 0,
             lenders=frozenset(self._lenders),

@@ -1,11 +1,13 @@
 """The file or folder that a sidecar protects, as it lies on the disk now."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 from eccfile.arrays import Integers
 from eccfile.format.entry import Entry
+from eccfile.format.retired import usual_name
 from eccfile.platform import system
 from eccfile.sets.base import DataSources, ParitySet, Span
 from eccfile.sets.copies import Copy
@@ -36,6 +38,10 @@ class ProtectedFiles:
     #: The data is not to be looked at, so that only the parity is checked.
     offline: bool = False
     selection: Selection | None = None
+    #: The retired records are to be recovered too.
+    with_retired: bool = False
+    #: Lists the recorded names that may hold blocks which another record lacks.
+    added_names: Callable[[], Sequence[bytes]] = tuple
 
     @property
     def is_narrowed(self) -> bool:
@@ -51,7 +57,7 @@ class ProtectedFiles:
         if self.offline:
             return []
         if not self.is_narrowed:
-            return None
+            return span.current.tolist() if span.retired and not self.with_retired else None
         names = enumerate(self.names_in(span))
         return [number for number, name in names if self._is_asked(name)]
 
@@ -78,14 +84,17 @@ class ProtectedFiles:
 
     def shown_path(self, name: bytes) -> str:
         """What a report calls a name. For a lone file that is the path that the user gave."""
-        return self.path if self.lone_name else self.safe_path(name).path
+        return self.path if self.lone_name else self.safe_path(usual_name(name)).path
 
     def safe_path(self, name: bytes) -> SafePath:
         return SafePath(self.tree.root, name)
 
     def holder_of(self, entry: Entry) -> bytes | None:
-        """The name of the file that should hold the entry's bytes, if there is one."""
-        if (name := self.name_of(entry)) in self.tree.stats:
+        """The name of the file that should hold the entry's bytes, if there is one.
+
+        For a retired entry that is its later version, which may still have most of its blocks.
+        """
+        if (name := usual_name(self.name_of(entry))) in self.tree.stats:
             return name if self.tree.has_file(name) else None
         return self.matching.certain.get(name) or self.matching.likely.get(name)
 
@@ -94,20 +103,22 @@ class ProtectedFiles:
         files: dict[int, Source] = {}
         any_resized = False
         any_elsewhere = False
+        asked = self.asked_of(span)
+        unasked = span.retired - set(asked) if span.retired and asked is not None else ()
         for number, entry in enumerate(span.entries):
-            if entry.size and not span.holds_data:
-                name = self.holder_of(entry)
-                files[number] = self.tree.source(name) if name else Absent("")
-                if self.unrescued is not None:
-                    files[number].unrescued = self.unrescued
-                if (
-                    name is None
-                    or entry.name in matching.likely
-                    or entry.name in matching.taken_over
-                ):
-                    any_elsewhere = True
-                if name and files[number].size != entry.offset + entry.size + entry.rest:
-                    any_resized = True
+            if span.holds_data or not entry.size:
+                continue
+            name = self.holder_of(entry)
+            files[number] = self.tree.source(name) if name else Absent("")
+            if self.unrescued is not None:
+                files[number].unrescued = self.unrescued
+            if number in unasked:
+                continue
+            if name and files[number].size != entry.offset + entry.size + entry.rest:
+                any_resized = True
+            is_elsewhere = entry.name in matching.likely or entry.name in matching.taken_over
+            if is_elsewhere or (name is None and number not in span.retired):
+                any_elsewhere = True
         # An edited file may have left its old bytes in a new one, so that is the last resort.
         any_changed = not matching.changed.isdisjoint(span.entries.names)
         strays = self._strays(files.values()) if any_elsewhere or any_changed else []
@@ -118,9 +129,10 @@ class ProtectedFiles:
             files=files,
             strays=strays,
             strays_are_likely=any_elsewhere,
+            last_resorts=self._last_resorts,
             copies=copies,
             may_have_moved=any_resized or (any_elsewhere and bool(strays or matching.likely)),
-            asked=self.asked_of(span),
+            asked=asked,
             read_whole=self.is_read_whole(span),
         )
 
@@ -134,6 +146,10 @@ class ProtectedFiles:
         paths = {source.name for source in own}
         return [source for source in found if source.size and source.name not in paths]
 
+    def _last_resorts(self) -> list[Source]:
+        """The files that were strays until an update recorded them, without a check of the rest."""
+        return [self.tree.source(name) for name in self.added_names() if self.tree.has_file(name)]
+
     def _staged(self, name: bytes | None) -> Source | None:
         """What an interrupted repair had made ready for a recorded name."""
         staged = self.safe_path(self.lone_name or name).scratch(STAGED) if name else None
@@ -141,21 +157,25 @@ class ProtectedFiles:
 
 
 def list_files(
-    sidecar: ParitySet, path: str, part: Part, excludes: Sequence[bytes]
+    sidecar: ParitySet, path: str, part: Part, excludes: Sequence[bytes], *, presume: bool = False
 ) -> ProtectedFiles:
-    """Look at the file or folder at `path`. Only files that may have moved are read."""
+    """Look at the file or folder at `path`. `presume` is as for `match`."""
     if sidecar.is_folder:
         tree = scan_tree(os.fsencode(path), excludes, os.fsencode(sidecar.source.name))
     else:
         tree = single_file(SafePath.of(path))
-    return match_files(sidecar, path, tree, part)
+    return match_files(sidecar, path, tree, part, presume=presume)
 
 
-def match_files(sidecar: ParitySet, path: str, tree: Tree, part: Part) -> ProtectedFiles:
+def match_files(
+    sidecar: ParitySet, path: str, tree: Tree, part: Part, *, presume: bool = False
+) -> ProtectedFiles:
     """Pair the records of a sidecar with a listing of the file or folder at `path`."""
     if sidecar.is_folder:
         allow_for_limits(sidecar, tree)
-        return ProtectedFiles(path, (), tree, match(sidecar, tree, part), part=part)
+        matching = match(sidecar, tree, part, presume=presume)
+        added_names = cache(lambda: list(dict.fromkeys(sidecar.added_names())))
+        return ProtectedFiles(path, (), tree, matching, part=part, added_names=added_names)
     allow_for_lone_file(sidecar, tree)
     name = os.fsencode(system.path.basename(path))
     return ProtectedFiles(

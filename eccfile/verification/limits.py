@@ -18,8 +18,8 @@ def allow_for_limits(sidecar: ParitySet, tree: Tree) -> None:
     """Make the listing of a folder follow the record, where this system cannot know better."""
     for span in () if system.HOLDS_MODES_AND_LINKS else sidecar.spans():
         if isinstance(span, Span):
-            entries = span.entries
-            rows = tree.stats.rows_of(span.entries.names)
+            entries = span.current_entries
+            rows = tree.stats.rows_of(entries.names)
             take_from_record(tree, entries, rows)
             for number in np.flatnonzero((rows < 0) | (entries.kinds == Kind.LINK)).tolist():
                 _allow_for(entries[number], tree)

@@ -28,13 +28,15 @@ _Key = Callable[[bytes, int, int], Hashable]
 class Matching(NamedTuple):
     """Says which file on the disk belongs to which record."""
 
-    #: The names that the sidecar does not list.
+    #: The names that the sidecar does not list. What is retired counts as not listed.
     new: Sequence[bytes] = ()
     #: No span is lost. Otherwise a name that the sidecar does not list need not be new.
     complete: bool = True
     #: From old name to new: for what has moved with the same bytes, and for likely others.
     certain: Mapping[bytes, bytes] = {}
     likely: Mapping[bytes, bytes] = {}
+    #: Those of the likely ones that are taken to have the same bytes, without being read.
+    presumed: Mapping[bytes, bytes] = {}
     #: The recorded names that have another size or mtime, and whose own seems to be elsewhere.
     taken_over: Container[bytes] = ()
     #: The recorded names that have the mtime of another recorded file which is not in its place.
@@ -45,6 +47,11 @@ class Matching(NamedTuple):
     gone: Container[bytes] = ()
     #: The recorded names that are there, but with another kind, size, mtime, mode or link.
     changed: Set[bytes] = frozenset()
+
+    @property
+    def moves(self) -> Mapping[bytes, bytes]:
+        """From old name to new, for all that is known or presumed to have the same bytes."""
+        return {**self.certain, **self.presumed}
 
 
 class _Comparison(NamedTuple):
@@ -58,8 +65,11 @@ class _Comparison(NamedTuple):
     complete: bool
 
 
-def match(sidecar: ParitySet, tree: Tree, part: Part) -> Matching:
-    """Pair records with files. Only files that may have left or entered the `part` are read."""
+def match(sidecar: ParitySet, tree: Tree, part: Part, *, presume: bool = False) -> Matching:
+    """Pair records with files. Only files that may have left or entered the `part` are read.
+
+    With `presume`, a file is not read either if its size and its mtime leave no doubt.
+    """
     new, gone, changed, rewritten, complete = _compare_names(sidecar, tree)
     fresh = set(new) if gone else ()
     refuse_other_spellings(tree, (e.name for e in gone), (n for n in tree.stats if n not in fresh))
@@ -68,11 +78,17 @@ def match(sidecar: ParitySet, tree: Tree, part: Part) -> Matching:
         return Matching(new, complete, gone={entry.name for entry in gone}, changed=changed)
     files = [entry for entry in gone if entry.kind is Kind.FILE]
     candidates = [name for name in new if tree.has_file(name)]
+    presumed = {}
+    if presume and sidecar.stat:
+        presumed = _match_unread(files, candidates, tree, sidecar.stat.ctime_ns)
+        taken = set(presumed.values())
+        files = [entry for entry in files if entry.name not in presumed]
+        candidates = [name for name in candidates if name not in taken]
     sizes = {entry.size for entry in files if part.has(entry.name)}
     to_read = (name for name in candidates if part.has(name) or tree.stats[name].size in sizes)
     certain = _match_by_content(files, to_read, tree)
     taken = set(certain.values())
-    likely = _match_by_time(
+    likely = presumed | _match_by_time(
         [entry for entry in files if entry.name not in certain],
         [name for name in candidates if name not in taken],
         tree,
@@ -87,6 +103,7 @@ def match(sidecar: ParitySet, tree: Tree, part: Part) -> Matching:
         new=new,
         certain=certain,
         likely=likely,
+        presumed=presumed,
         taken_over=taken_over,
         reused=reused,
         shared=shared,
@@ -137,7 +154,7 @@ def _compare_names(sidecar: ParitySet, tree: Tree) -> _Comparison:
         if isinstance(span, LostSpan):
             complete = False
             continue
-        entries = span.entries
+        entries = span.current_entries
         all_rows = stats.rows_of(entries.names)
         here = np.flatnonzero(all_rows >= 0)
         rows = all_rows[here]
@@ -180,6 +197,37 @@ def _lead_elsewhere(entries: EntryTable, tree: Tree) -> Flags:
         now = entry_of(tree, entries.names[number])
         other[number] = now is not None and now.target != target
     return other
+
+
+def _match_unread(
+    gone: Sequence[Entry], new: Sequence[bytes], tree: Tree, last_update_ns: int
+) -> dict[bytes, bytes]:
+    """Match the files that no other shares its size and mtime with, or those and its last name."""
+    matches: dict[bytes, bytes] = {}
+    keys: list[_Key] = [
+        lambda name, size, mtime: (size, mtime, posixpath.basename(name)),
+        lambda name, size, mtime: (size, mtime),
+    ]
+    for key in keys if gone else ():
+        taken = set(matches.values())
+        records = defaultdict(list)
+        files = defaultdict(list)
+        for entry in gone:
+            if entry.size and entry.name not in matches:
+                records[key(entry.name, entry.size, entry.mtime_ns)].append(entry.name)
+        for name in new:
+            if name not in taken:
+                status = tree.stats[name]
+                files[key(name, status.size, status.mtime_ns)].append(name)
+        for value in records.keys() & files.keys():
+            [old, *other_records] = records[value]
+            [name, *other_files] = files[value]
+            status = tree.stats[name]
+            # Some tools give all that they unpack one whole second. Such a file has a new ctime.
+            is_telling = status.mtime_ns % 10**9 or status.ctime_ns < last_update_ns
+            if is_telling and not (other_records or other_files):
+                matches[old] = name
+    return dict(sorted(matches.items()))
 
 
 def _match_by_content(

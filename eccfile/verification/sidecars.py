@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from eccfile.verification.clock import Clock, shift_of
 from eccfile.verification.closer import look_closer
-from eccfile.verification.evidence import Evidence, EvidenceCollector
+from eccfile.verification.evidence import Evidence, EvidenceCollector, FileEvidence
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.spans import SpanRecoverer, SpanSummary, check_spans
 from eccfile.verification.states import FileState, Status
@@ -32,6 +32,13 @@ class Verification:
     clock: Clock = field(default_factory=Clock)
     #: The names that a narrow check has not judged, although it has met bad blocks in them.
     other_damage: frozenset[bytes] = frozenset()
+    #: The retired records that were asked for.
+    retired: Mapping[bytes, FileEvidence] = field(default_factory=dict)
+
+    @property
+    def found(self) -> dict[bytes, FileEvidence]:
+        """The evidence on each record that has a verdict, or is retired."""
+        return {name: each.evidence for name, each in self.verdicts.items()} | dict(self.retired)
 
     def status(self, edits_are_damage: bool, *, ignore_edits: bool = False) -> Status:
         """Say what a repair would achieve. It undoes edits only if they count as damage."""
@@ -39,7 +46,7 @@ class Verification:
         verdicts = list(self.verdicts.values())
         if self.summary.spans_lost or any(each.is_lost(edits_are_damage) for each in verdicts):
             return Status.UNRECOVERABLE
-        if sidecar.damaged and not sidecar.restorable:
+        if sidecar.damaged and not (sidecar.restorable or sidecar.needs_new_parity):
             return Status.UNRECOVERABLE
         if ignore_edits:
             verdicts = [each for each in verdicts if each.state is not FileState.EDITED]
@@ -82,6 +89,7 @@ def verify_files(
         lenders=evidence.lenders,
         clock=clock,
         other_damage=evidence.other_damage,
+        retired=evidence.retired,
     )
 
 

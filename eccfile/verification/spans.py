@@ -193,7 +193,7 @@ def each_checked_span(
         whole &= all(result.verified[number] for number in result.asked)
         if part.name in entries.names and parity_set.is_folder:
             entry = entries[entries.names.index(part.name)].whole()
-        own_size = int(entries.sizes[result.asked].sum()) if part else span.size
+        own_size = int(entries.sizes[result.asked if part else span.current].sum())
         if not parity_set.is_folder:
             size = int(entries.offsets[0])
         size += own_size

@@ -55,8 +55,8 @@ def require_recorded_part(sidecar: ParitySet, files: ProtectedFiles, *, or_new: 
 
 def require_whole_folder(sidecar: ParitySet, files: ProtectedFiles) -> None:
     """Refuse a subfolder of what the sidecar protects. All else would seem to be deleted."""
-    moves = files.matching.certain.items()
-    above = Counter(old[: -len(new) - 1] for old, new in moves if old.endswith(b"/" + new))
+    moves = files.matching.moves
+    above = Counter(old[: -len(new) - 1] for old, new in moves.items() if old.endswith(b"/" + new))
     for part, count in above.most_common(1):
         inside = system.path.realpath(os.fsencode(files.path)).endswith(
             b"/%s/%s" % (sidecar.made_for, part)
@@ -66,8 +66,8 @@ def require_whole_folder(sidecar: ParitySet, files: ProtectedFiles) -> None:
         rest = any(
             entry.size and not entry.name.startswith(part + b"/")
             for span in sidecar.spans()
-            for entry in (span.entries if isinstance(span, Span) else ())
-            if entry.name not in files.tree.stats and entry.name not in files.matching.certain
+            for entry in (span.current_entries if isinstance(span, Span) else ())
+            if entry.name not in files.tree.stats and entry.name not in moves
         )
         if rest and (inside or (renamed and count > recorded)):
             raise WrongSidecarError(

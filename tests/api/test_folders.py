@@ -8,7 +8,7 @@ import pytest
 import eccfile
 from eccfile.protection import pools
 from tests import harm
-from tests.support import WINDOWS, KiB, MiB, edit, make_link, noise, rot, snapshot
+from tests.support import WINDOWS, KiB, MiB, bytes_read, edit, make_link, noise, rot, snapshot
 
 ROOT = Path("tree")
 BIG = ROOT / "big"
@@ -172,11 +172,7 @@ def test_ten_thousand_small_files_cost_at_most_15_percent():
     assert 0.10 * total < eccfile.protect("many").output_size <= 0.15 * total
 
 
-def bytes_read():
-    return int(Path("/proc/self/io").read_text().split()[1])
-
-
-def test_adding_a_photo_does_not_read_the_archive(tree):
+def test_adding_a_photo_does_not_read_the_archive(tree, as_if_large):
     (ROOT / "photo").write_bytes(noise(100 * KiB))
     rot(BIG, lambda data: harm.flips(data, 1))
     report = eccfile.update(ROOT)

@@ -3,14 +3,12 @@
 import os
 import random
 import shutil
-from itertools import count
 from pathlib import Path
 
 import pytest
 
 import eccfile
-from eccfile.platform import system
-from eccfile.updating import appending
+from eccfile.updating import limits
 from tests import harm
 from tests.faults.process import run_with
 from tests.support import KiB, MiB, archive, edit, noise, rot, run, run_json, snapshot
@@ -61,7 +59,9 @@ def test_format_1_is_written_where_it_serves():
     assert (eccfile.info("a").format_version, eccfile.verify("a").status) == (2, "intact")
 
 
-def test_editing_a_small_file_recomputes_one_span_and_takes_in_no_rot(files):
+def test_without_appending_a_small_edit_recomputes_one_span_and_takes_in_no_rot(files, monkeypatch):
+    monkeypatch.setattr(limits, "SMALL_FOLDER", 0)
+    monkeypatch.setattr(limits, "SMALL_SIDECAR", 100 * MiB)
     edit(Path("a/notes/7"), b"my edit")
     assert eccfile.update("a").spans_recomputed == 1
     good = files[0].read_bytes()
@@ -122,8 +122,7 @@ def add_photo(number):
     return eccfile.update("a")
 
 
-def test_the_newest_files_come_back_and_a_large_sidecar_is_only_added_to(files, monkeypatch):
-    monkeypatch.setattr(appending, "_SMALLEST", 0)
+def test_the_newest_files_come_back_and_a_large_sidecar_is_only_added_to(files, as_if_large):
     inode = os.stat("a.parity").st_ino
     assert [add_photo(number).spans_recomputed for number in range(8)] == [1] * 8
     assert (os.stat("a.parity").st_ino, eccfile.verify("a").status) == (inode, "intact")
@@ -132,31 +131,3 @@ def test_the_newest_files_come_back_and_a_large_sidecar_is_only_added_to(files, 
         file.unlink()
     eccfile.repair("a")
     assert snapshot("a") == before
-
-
-@pytest.mark.parametrize("fault", ["kill", "error"])
-def test_adding_in_place_leaves_the_old_sidecar_or_the_new(files, monkeypatch, fault):
-    def write_at(*arguments):
-        if next(calls) == at:
-            # A kill gets no chance to clean up, so the sidecar is taken as it is at this moment.
-            shutil.copy("a.parity", "killed")
-            raise OSError(28, "No space left on device")
-        return real(*arguments)
-
-    monkeypatch.setattr(appending, "_SMALLEST", 0)
-    old, real = Path("a.parity").read_bytes(), system.write_at
-    Path("a/new").write_bytes(noise(3000))
-    for at in count():  # noqa: B007
-        calls = count()
-        with monkeypatch.context() as patch:
-            patch.setattr(system, "write_at", write_at)
-            try:
-                eccfile.update("a")
-                break
-            except eccfile.StorageError:
-                pass
-        if fault == "kill":
-            os.replace("killed", "a.parity")
-            eccfile.repair("a", backup=False)
-        assert Path("a.parity").read_bytes() == old
-    assert at > 10

@@ -10,10 +10,13 @@ import pytest
 import eccfile
 from tests import harm
 from tests.format.golden import (
+    APPENDED,
     FOLDER,
     MTIME_NS,
     POOLS,
     VOLUMES,
+    change_again,
+    change_once,
     content,
     make_file,
     make_pool,
@@ -102,6 +105,35 @@ def test_a_folder_sidecar_of_format_2(name):
     make_file("tree/new", 10)
     make_file("tree/left-out.tmp", 10)
     assert eccfile.update("tree").added == ("tree/new",)
+
+
+@pytest.mark.parametrize("name", ["tree", "pool", "pool-rotten"])
+def test_a_folder_sidecar_of_format_3(name):
+    make_tree() if name == "tree" else make_pool()
+    change_once()
+    change_again()
+    before = snapshot("tree")
+    shutil.copy(APPENDED / f"{name}.parity", "tree.parity")
+    info = eccfile.info("tree")
+    assert (info.format_version, info.retired_bytes) == (3, 9000 + 1 + 3000)
+    for lost in ("b", "empty", "link"):
+        Path("tree", lost).unlink(missing_ok=lost == "link" and WINDOWS)
+    rot(Path("tree/renamed/long"), lambda data: harm.flips(data, 3))
+    eccfile.repair("tree")
+    sound = (APPENDED / f"{name.removesuffix('-rotten')}.parity").read_bytes()
+    assert (snapshot("tree"), Path("tree.parity").read_bytes()) == (before, sound)
+    make_file("tree/new", 10)
+    make_file("tree/left-out.tmp", 10)
+    assert eccfile.update("tree").added == ("tree/new",)
+
+
+def test_a_sidecar_with_a_stand_in():
+    """It knows nothing of the first update. The second one has amended two names, and added `b`."""
+    shutil.copy(APPENDED / "pool-stand-in.parity", "tree.parity")
+    sizes = {file.name: file.size for file in eccfile.info("tree.parity").files}
+    assert (sizes["a"], sizes["b"], sizes["renamed/c"]) == (9000, 700, 5000)
+    assert sizes["inner/longer"] == 200_000
+    assert "later" not in sizes
 
 
 def test_volumes():

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import eccfile
 from reference import reader
 from tests.format import golden
 from tests.support import noise, rot, run, snapshot
@@ -39,7 +40,7 @@ def refusal(sidecar="tree.parity"):
 def spans(sidecar="tree.parity"):
     """The header and the entries of each span."""
     found = reader.read_spans(Path(sidecar).read_bytes(), folder=True)
-    return [(span.header, entries) for span, _, _, entries in found]
+    return [(span.header, manifest.entries) for span, _, manifest in found]
 
 
 def test_version_1_with_damage():
@@ -91,6 +92,28 @@ def test_golden_version_1():
 def test_golden_version_2():
     golden.make_pool()
     assert read(golden.POOLS / "pool.parity") == snapshot("tree")
+
+
+@pytest.mark.parametrize("name", ["tree", "pool"])
+def test_golden_version_3(name):
+    golden.make_tree() if name == "tree" else golden.make_pool()
+    golden.change_once()
+    golden.change_again()
+    assert read(golden.APPENDED / f"{name}.parity") == snapshot("tree")
+
+
+def test_version_3_restores_a_file_beside_a_retired_one(as_if_large):
+    for number in range(30):
+        golden.make_file(f"tree/{number}", 2000 + number)
+    run("protect", "tree", "-r", 60, "-c", "rs")
+    os.remove("tree/0")
+    os.rename("tree/1", "tree/0")
+    assert eccfile.update("tree").appended
+    recorded = snapshot("tree")
+    os.remove("tree/0")
+    assert read() == recorded
+    os.truncate("tree.parity", spans()[-1][0].position)
+    assert "no header of span 1" in refusal()
 
 
 def test_another_code_only_when_intact():

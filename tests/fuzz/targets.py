@@ -10,9 +10,10 @@ import numpy as np
 import eccfile
 from eccfile import kernels
 from eccfile.coding import Field, parse_matrix
+from eccfile.format.amendments import Amendments, Label, amend
 from eccfile.format.entry import Entry, EntryTable, Kind
 from eccfile.format.header import seal, unpack_header
-from eccfile.format.manifest import Manifest, unpack_manifest
+from eccfile.format.manifest import Manifest, check_folder, unpack_manifest
 from eccfile.format.volumes import VOLUME_MAGIC
 from eccfile.registry import code_for_reading
 from eccfile.storage.mapfile import parse_mapfile
@@ -53,6 +54,14 @@ def catalog(data):
         eccfile.info(io.BytesIO(forged(manifest, folder=data[:1] == b"d")))
 
 
+def amendments(data):
+    entries = EntryTable.of(_ENTRIES)
+    for _, lot in Amendments.unpack(data).by_span():
+        amended = amend(entries, [(9, lot)]).entries
+        check_folder(amended)
+        assert amended.sizes.tolist() == entries.sizes.tolist()
+
+
 def label(data):
     """The fields are sealed, and then stand before a real volume."""
     volume = seal(VOLUME_MAGIC, data[:400]).tobytes() + _VOLUME[512:-1024]
@@ -87,6 +96,14 @@ def mapfile(data):
 
 SEEDS = {
     header: [_CONTAINER.getvalue()[8:408]],
+    amendments: [
+        Amendments.of(
+            [
+                (0, 0, _ENTRIES[0], Label(b"e", 0o700, 0, False)),
+                (0, 1, _ENTRIES[1], Label(b"e/f", 0, 10**18, True)),
+            ]
+        ).pack()
+    ],
     label: [_VOLUME[8:48]],
     par2: [b"|".join(bodies({b"d/f": b"data"}, 4, [0]))],
     catalog: [

@@ -44,18 +44,16 @@ def test_the_new_sidecar_is_locked_until_the_run_is_over(monkeypatch):
     assert (len(tried), eccfile.undo("a").run) == (1, 1)
 
 
-def test_a_reader_does_not_take_an_update_for_damage(monkeypatch):
+def test_a_reader_does_not_take_an_update_for_damage(as_if_large):
     def update_meanwhile(*_):
         if not updates:
-            Path("a/new").write_text("new")
-            updates.append(eccfile.update("a"))
+            updates.append(eccfile.update("a", accept=["a/9.jpg"]))
 
-    monkeypatch.setattr("eccfile.updating.appending._SMALLEST", 0)
-    archive(20)
+    tag(archive(40)[9])
     updates = []
     with pytest.raises(eccfile.StorageError, match="another eccfile has been working"):
         eccfile.verify("a", progress=update_meanwhile, jobs=1)
-    assert updates[0].added == ("a/new",)
+    assert updates[0].appended
     with system.lock("a.parity"):
         assert eccfile.verify("a").status == "intact"
         tag("a/0.jpg")

@@ -19,7 +19,7 @@ class File:
 class Folder:
     """Each public method without arguments is one thing that may happen."""
 
-    def __init__(self, root, random, lone=False):
+    def __init__(self, root, random, lone, anchor_size):
         self.root, self.random = Path(root), random
         self.files = {}
         self.time, self.serial = 1_700_000_000_123_456_789, 0
@@ -28,7 +28,7 @@ class Folder:
         # Files from an archive often have one mtime for all.
         self.shared_mtime = self.tick() if random.random() < 0.2 else None
         self.root.mkdir()
-        self.write("anchor", random.randbytes(12_000), self.shared_mtime or self.tick())
+        self.write("anchor", random.randbytes(anchor_size), self.shared_mtime or self.tick())
         for _ in range(0 if lone else random.randint(2, 5)):
             self.add()
 

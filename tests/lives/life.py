@@ -7,7 +7,11 @@
 4. An update leaves each record that stays as repairable as it was, and names each that ends.
 5. What `verify` calls rot, in a file that has kept its mtime, is never recorded unasked.
 6. `verify` foretells `repair`, and a dry run foretells `update`.
-7. Once nothing is held back, half of the promised share may be lost. No more is written for that.
+7. Once nothing is held back, the promised share may be lost: all of it in a small folder, and three
+   quarters in a large one. No more is written for that.
+
+From the seed 1,000,000 on, updates are made to append: the folder counts as large, and its
+sidecar may grow as much as it likes.
 """
 
 import contextlib
@@ -16,8 +20,10 @@ import random
 import re
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import eccfile
+from eccfile.updating import limits
 from tests.lives.folder import File, Folder
 from tests.lives.kills import Killed, killed_at
 from tests.lives.state import NOT_HERE, State, digest, history_in, stored_in
@@ -53,10 +59,11 @@ FIRST_COMMANDS = {
     "harm_the_sidecar": 0.7,
 }
 COMMANDS = FIRST_COMMANDS | {"undo": 2, "undo_a_part": 0.7, "redo": 0.7, "go_back": 0.7}
+FIRST_THAT_APPENDS = 1_000_000
 QUARTER_HOUR = 900 * 10**9
 AMBIGUOUS = {"an edit that kept its mtime", "garbage"}
 REFUSALS = f"{NOT_HERE}|Update the whole folder|options were not changed|not recorded"
-FORETOLD = ("added", "edited", "removed", "moved", "repaired", "undecided", "saved")
+FORETOLD = ("added", "edited", "removed", "moved", "repaired", "undecided", "saved", "retired")
 
 
 class Done(NamedTuple):
@@ -70,13 +77,16 @@ class Done(NamedTuple):
 
 class Life:
     def __init__(self, seed, base):
+        self.appends = seed >= FIRST_THAT_APPENDS
+        self.appended = 0
         self.random = random.Random(seed)
         self.log = []
-        self.is_lone = self.random.random() < 0.08
-        self.is_long = self.random.random() < 0.01
+        self.is_lone = self.random.random() < 0.08 and not self.appends
+        self.is_long = self.random.random() < (0.03 if self.appends else 0.01)
         self.base = Path(base, "life")
         self.base.mkdir()
-        self.folder = Folder(self.base / "d", self.random, self.is_lone)
+        anchor_size = 40_000 if self.appends else 12_000
+        self.folder = Folder(self.base / "d", self.random, self.is_lone, anchor_size)
         self.root = self.folder.root
         self.path = self.root / "anchor" if self.is_lone else self.root
         self.sidecar = self.base / "d.parity"
@@ -110,11 +120,16 @@ class Life:
     def options(self):
         return {
             "redundancy": self.random.choice([30, 100, 300]),
-            "span": self.random.choice([None] * 3 + [8192]),
-            "volumes": self.random.choice([None] * 6 + [3]),
+            "span": self.random.choice([None] * 3 + [24_576 if self.appends else 8192]),
+            "volumes": None if self.appends else self.random.choice([None] * 6 + [3]),
         }
 
     def run(self):
+        as_if_large = {"SMALL_FOLDER": -1, "SMALL_SIDECAR": 0, "MOST_GROWTH": 50}
+        with patch.multiple(limits, **as_if_large) if self.appends else contextlib.nullcontext():
+            self.live()
+
+    def live(self):
         options = self.options()
         sizes = {name: len(file.truth) for name, file in self.folder.files.items()}
         self.log.append(f"protect {options}: {sizes}")
@@ -308,6 +323,7 @@ class Life:
         if status != 0:
             return
         self.undecided = report.undecided
+        self.appended += report.appended
         ended = set(map(self.name, (*report.removed, *report.edited)))
         moved = {after.records[self.name(path)].blake3 for path in report.moved}
         for name, record in before.records.items():
@@ -321,7 +337,8 @@ class Life:
             self.require_only_the_part(self.name(path), report, before, after)
         elif not (report.undecided or self.is_lone):
             info = after.info
-            assert info.restorable_bytes >= min(info.size, int(0.004 * info.redundancy * info.size))
+            share = (0.006 if self.appends else 0.008) * info.redundancy
+            assert info.restorable_bytes >= min(info.size, int(share * info.size))
         if self.random.random() < 0.05:
             _, again = self.call(eccfile.update, path, dry_run=True)
             assert not (again and getattr(again, "strengthened", False))

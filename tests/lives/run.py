@@ -28,6 +28,7 @@ def live(seeds):
                 failures.append((seed, story.replace(f"{base}/", "")))
         tally["lives"] += 1
         tally["with ten or more updates"] += life.updates >= 10
+        tally["with an update that appended"] += life.appended > 0
         tally["with a kill"] += life.was_killed
         if not life.is_ambiguous:
             tally[CLEAR] += 1

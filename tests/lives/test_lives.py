@@ -1,12 +1,14 @@
 import pytest
 
+from tests.lives.life import FIRST_THAT_APPENDS
 from tests.lives.run import CLEAR, live
 
 
-@pytest.mark.parametrize("first", [0, pytest.param(75, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("first", [0, pytest.param(FIRST_THAT_APPENDS, marks=pytest.mark.slow)])
 def test_random_lives_keep_the_rules(first):
     tally, failures = live(range(first, first + 75))
     assert not failures, failures[0][1]
+    assert first == 0 or tally["with an update that appended"] > 25
     assert 10 * tally["of those, ended undecided"] < tally[CLEAR]
     assert 10 * tally["of those, took rot for an edit"] < tally["with sound mtimes too"]
 
@@ -19,6 +21,7 @@ RARE = {
     "what a killed run has staged lasts for as long as it gives blocks": [17139],
     "a patch does not reach the file that has the name of a moved one": [48607],
     "more parity for one piece of a file does not lower what may be lost": [43389],
+    "two records do not follow one file": [1001383],
 }
 
 

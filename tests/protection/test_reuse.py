@@ -9,7 +9,7 @@ from eccfile.protection.dealing import Dealer
 from eccfile.protection.options import Protection
 from eccfile.protection.pools import deal
 from eccfile.updating.layout import DROPPED, OldSpan
-from eccfile.updating.reuse import Making, Planner
+from eccfile.updating.reuse import Making, Planner, can_do_without
 from tests.support import GiB, KiB, MiB
 
 RANDOM = np.random.default_rng(1)
@@ -26,7 +26,7 @@ def planner(sizes, span=None, old=()):
     return Planner(Dealer(sizes, np.full(len(sizes), 20), Protection(None, 10, span)), old)
 
 
-def stored(plans):
+def stored(plans, update=0):
     """The spans as a sidecar has them, with the rows and stripes that the writer would choose."""
     spans = []
     for number, plan in enumerate(plans):
@@ -43,14 +43,20 @@ def stored(plans):
                 99 + 70 * len(plan.hand.rows),
                 False,
             )
-        spans.append(OldSpan(number, plan.hand, geometry, "rs16:", plan.span.added_later))
+        spans.append(OldSpan(number, plan.hand, geometry, "rs16:", plan.span.added_later, update))
     return spans
 
 
 def survives(spans, lost):
-    """Count the lost blocks in each stripe, as the format page lays them out."""
+    """Count the lost blocks in each stripe, as the format page lays them out.
+
+    The retired blocks are lost too.
+    """
     for _, hand, geometry, *_ in spans:
-        flags = np.isin(hand.rows, lost).repeat(-(-hand.sizes // geometry.block_size))
+        gone = np.isin(hand.rows, lost)
+        if not gone.any():
+            continue
+        flags = (gone | (hand.rows == DROPPED)).repeat(-(-hand.sizes // geometry.block_size))
         if (
             np.bincount(np.flatnonzero(flags) % max(geometry.stripes, 1), minlength=1).max()
             > geometry.parity_rows
@@ -93,31 +99,42 @@ def test_a_huge_folder_has_several_pools():
     assert (first.rows.max(), last.rows.min()) == (198, 399)
 
 
+def stored_size(spans):
+    return sum(span.geometry.length for span in spans)
+
+
+def updated(spans, sizes, fresh):
+    """Append if the planner allows it. Returns the new spans, and whether they were appended."""
+    planning = planner(sizes, 256 * MiB, spans)
+    may_retire = all(can_do_without(span, span.hand.rows == DROPPED) for span in spans)
+    if may_retire and (plans := planning.append(fresh, stored_size(spans))):
+        return spans + stored(plans, update=len(spans))[len(spans) :], True
+    return stored(planning.update(fresh, {})), False
+
+
 @pytest.mark.slow
-def test_after_any_history_half_holds_in_a_sidecar_that_is_not_much_larger():
-    random, read = np.random.default_rng(3), []
+def test_after_any_history_three_quarters_hold_in_a_sidecar_that_is_not_much_larger():
+    random = np.random.default_rng(3)
     sizes = np.zeros(4000, np.int64)
     newest = random.permutation(len(sizes))[:1500]
     sizes[newest] = random.integers(40 * KiB, MiB, len(newest))
     spans = stored(planner(sizes, 256 * MiB).afresh(np.sort(newest)))
+    appended_small_changes = []
     for step in range(50):
-        gone = random.choice(newest, 1 + 200 * (step == 31), replace=False)[
-            : (step % 10 == 1) * 999
-        ]
-        fresh = random.choice(
-            np.flatnonzero(sizes == 0), random.choice([1, 1, 1, 9, 150]), replace=False
-        )
-        sizes[gone], sizes[fresh] = 0, random.integers(40 * KiB, MiB, len(fresh))
+        count = 201 if step == 31 else random.choice([0, 0, 1, 5])
+        gone = random.choice(newest, count, replace=False)
+        count = random.choice([1, 1, 1, 9, 150])
+        fresh = random.choice(np.flatnonzero(sizes == 0), count, replace=False)
+        sizes[gone] = 0
+        sizes[fresh] = random.integers(40 * KiB, MiB, len(fresh))
         newest = np.append(fresh, newest[~np.isin(newest, gone)])
         for span in spans:
             span.hand.rows[np.isin(span.hand.rows, gone)] = DROPPED
-        plans = planner(sizes, 256 * MiB, spans).update(fresh, {})
-        spans, afresh = stored(plans), stored(planner(sizes, 256 * MiB).afresh(np.sort(newest)))
+        spans, has_appended = updated(spans, sizes, fresh)
         for order in (newest, newest[::-1], np.sort(newest), random.permutation(newest)):
-            assert survives(spans, up_to(0.04, sizes, order)), step
-        assert sum(s.geometry.length for s in spans) <= 1.5 * sum(s.geometry.length for s in afresh)
-        if len(fresh) == 1 and not len(gone):
-            read.append(
-                sum(p.hand.sizes.sum() for p in plans if p.making is Making.COMPUTE) / sizes.sum()
-            )
-    assert np.quantile(read, 0.8) < 1 / 13
+            assert survives(spans, up_to(0.06, sizes, order)), step
+        afresh = stored(planner(sizes, 256 * MiB).afresh(np.sort(newest)))
+        assert stored_size(spans) <= 1.5 * stored_size(afresh)
+        if len(fresh) + len(gone) < 10:
+            appended_small_changes.append(has_appended)
+    assert np.mean(appended_small_changes) >= 0.8

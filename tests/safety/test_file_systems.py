@@ -13,7 +13,7 @@ import eccfile
 from eccfile import kernels
 from tests import harm
 from tests.safety.mounts import Mounts, flip_in_the_image
-from tests.support import archive, edit, noise, rot, run
+from tests.support import archive, bytes_read, edit, noise, rot, run, snapshot
 
 
 @pytest.fixture
@@ -166,3 +166,20 @@ def test_protect_says_that_the_sidecar_of_a_mount_point_is_on_another_disk(mount
     os.mkdir("m/inner")
     assert "another disk" in run("protect", "m").messages
     assert not eccfile.protect("m/inner").other_disk
+
+
+@pytest.mark.parametrize("command", ["protect", "update"])
+def test_a_lack_of_room_is_told_before_the_data_is_read(mounts, command):
+    mounts.mount("mount -t tmpfs -o size=1m none", "m")
+    os.mkdir("a")
+    eccfile.protect("a", "m/a.parity")
+    before = snapshot("m")
+    Path("a/film").write_bytes(noise(20_000_000))
+    start = bytes_read()
+    with pytest.raises(eccfile.StorageError, match=r"it needs 2\.\d MiB.* its disk has 1,?0"):
+        if command == "protect":
+            eccfile.protect("a", "m/other.parity")
+        else:
+            eccfile.update("a", parity="m/a.parity")
+    assert bytes_read() - start < 10_000_000
+    assert snapshot("m") == before

@@ -44,7 +44,7 @@ _SKIPPED = {
     "Windows has no limit on the size of a file": "test_a_file_size_limit",
     "it watches the calls of Linux": """
         test_without_the_calls_that_only_linux_has test_the_disk_fills_up_in_the_middle_of_a_log
-        test_adding_a_photo_does_not_read_the_archive
+        test_adding_a_photo_does_not_read_the_archive test_costs test_power_cuts
         test_losing_a_twentieth_costs_at_most_three_reads
         test_an_error_in_writing_is_told_and_hides_nothing_that_was_done
         test_the_old_bytes_are_on_the_disk_before_they_are_overwritten

@@ -3,8 +3,9 @@
 1. `text_mode` undoes a transfer that converted line endings.
 2. `reader` finds each span by its `headers`, which `signature_scan` finds at any bit.
 3. `catalogs` gets a span's checksums and list of files back from the pieces that are left.
-4. `parity_set` turns all that into the inputs of recovery.
-5. `audit` judges the stored bytes themselves, and `writing` writes them again.
+4. `appended` amends those lists by what updates have added at the end.
+5. `parity_set` turns all that into the inputs of recovery.
+6. `audit` judges the stored bytes themselves, and `writing` writes them again.
 
 Volumes lie beneath all of that. `volume_search` finds them, and `volume_source` reads them as one
 file. `volume_output` cuts what is written into new ones, and `volume_repair` replaces damaged ones.

@@ -10,12 +10,13 @@ from eccfile.blocks.positions import offset_of, phase_of
 from eccfile.blocks.table import BlockTable
 from eccfile.errors import FormatError
 from eccfile.format.chain import end_position
+from eccfile.format.header import Header
 from eccfile.recovery.result import SpanResult
 from eccfile.sets.base import LostSpan, ParityFileState
 from eccfile.sets.native.blocks import PARITY_FILE
 from eccfile.sets.native.extents import reach_of, stretches_of
 from eccfile.sets.native.headers import HeaderIndex, set_of
-from eccfile.sets.native.reader import FoundSpan, SpanReader
+from eccfile.sets.native.reader import FoundSpan, SpanReader, forms_of
 from eccfile.sets.native.spans import NativeSpan
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.paths import SafePath
@@ -27,13 +28,15 @@ _SMALLEST_OTHER_DATA = 3072
 class NativeAudit:
     """Adds up what the spans show of their file. Bytes that no span explains are foreign."""
 
-    def __init__(self, reader: SpanReader) -> None:
+    def __init__(self, reader: SpanReader, *, updates_lost: bool) -> None:
+        self._updates_lost = updates_lost
         self._reader = reader
         self._source = reader.source
         self._damaged = self._metadata_damaged = self._holds_other_data = False
-        self._shifted = bool(reader.text_mode or reader.identified_by)
+        self._shifted = bool(reader.text_mode or reader.identified_by or updates_lost)
         # Unless all spans so far were recovered, what else the input holds cannot be told.
         self._restorable = self._recovered = True
+        self._lacks_only_retired = True
         self._explained: Integers = ranges.NONE
         self._settled = self._foreign_bytes = self._length = 0
         self._headers_used: dict[int, Sequence[int]] = {}
@@ -41,14 +44,15 @@ class NativeAudit:
     def add(self, span: NativeSpan | LostSpan, result: SpanResult | None) -> None:
         if isinstance(span, LostSpan) or result is None:
             self._restorable = self._recovered = False
+            self._lacks_only_retired = False
             return
         table = result.table
         geometry = span.header.geometry
         stored = slice(geometry.first_stored, None)
         self._metadata_damaged |= not _islands_intact(span)
-        self._restorable &= bool(
-            table.good(stored).all() and table.good()[~table.has_checksum].all()
-        )
+        if not (table.good(stored).all() and table.good()[~table.has_checksum].all()):
+            self._restorable = False
+            self._lacks_only_retired &= _lacks_only_retired(span, result)
         self._recovered &= result.verified[0] if geometry.holds_data else self._restorable
         self._damaged |= bool((~table.good(stored) | table.needs_writing(stored)).any())
         self._shifted |= (
@@ -66,8 +70,11 @@ class NativeAudit:
     def result(self) -> ParityFileState:
         """Judge the file. This raises FormatError if the rest of it is another container."""
         size = self._length
+        is_unfinished = not self._shifted and self._reader.has_unfinished_update(self._length)
+        if self._recovered and not is_unfinished:
+            size = self._source.reach(None)
         if self._recovered:
-            self._settle(size := self._source.reach(None))
+            self._settle(size)
         shifted = self._shifted or size > self._length
         misplaced = self._recovered and (shifted or size != self._length)
         unreadable = len(self._source.unreadable) > 0
@@ -81,8 +88,10 @@ class NativeAudit:
             damaged=self._damaged or self._metadata_damaged or misplaced or unreadable,
             metadata_damaged=self._metadata_damaged,
             restorable=self._restorable,
+            needs_new_parity=self._lacks_only_retired and not self._restorable,
             shifted=shifted,
-            foreign_bytes=self._foreign_bytes,
+            foreign_bytes=0 if self._updates_lost else self._foreign_bytes,
+            updates_lost=self._updates_lost,
             holds_other_data=stranger or (self._recovered and self._holds_other_data),
             text_mode=self._reader.text_mode,
             identified_by=self._reader.identified_by,
@@ -133,16 +142,29 @@ class NativeAudit:
             raise _second_container(low or high)
 
 
+def _lacks_only_retired(span: NativeSpan, result: SpanResult) -> bool:
+    if not span.entries.sizes[list(span.retired)].any():
+        return False
+    return all(result.table.good(result.blocks_of(each)).all() for each in span.current.tolist())
+
+
 def _islands_intact(span: NativeSpan) -> bool:
     """Whether the islands are, byte for byte, what the catalog would be written as."""
     found = span.found
     contents = span.contents
     whole = contents.known.all() and contents.manifest_survived
-    return bool(whole and found.regular and not phase_of(found.start)) and all(
-        np.array_equal(span.reader.source.read(offset_of(found.start) + at, len(data)), data)
-        for copy in range(len(found.header.geometry.islands))
-        for at, data in contents.catalog.island_parts(found.header, copy)
-    )
+    if not (whole and found.regular) or phase_of(found.start):
+        return False
+
+    def is_stored(header: Header, copy: int) -> bool:
+        return all(
+            np.array_equal(span.reader.source.read(offset_of(found.start) + at, len(data)), data)
+            for at, data in contents.catalog.island_parts(header, copy)
+        )
+
+    forms = forms_of(found.header)
+    copies = range(len(found.header.geometry.islands))
+    return all(any(is_stored(header, copy) for header in forms) for copy in copies)
 
 
 def _second_container(offset: int) -> FormatError:

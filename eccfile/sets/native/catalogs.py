@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Flags, Integers
+from eccfile.arrays import Checksums, Flags, Integers
 from eccfile.blocks.locations import BlockLocations, ExpectedRange
-from eccfile.blocks.positions import position_of
+from eccfile.blocks.positions import offset_of, position_of
 from eccfile.blocks.table import BlockTable
 from eccfile.errors import FormatError
 from eccfile.format.catalog import (
@@ -32,6 +32,7 @@ from eccfile.recovery.stripes import decode_stripes
 from eccfile.sets.native.blocks import CRC64, PARITY_FILE
 from eccfile.sets.native.reader import FoundSpan, SpanReader
 from eccfile.sets.native.signature_scan import find_records
+from eccfile.storage.sources import changed
 from eccfile.work import Work
 
 _PIECES_AT_ONCE = 8192
@@ -51,8 +52,13 @@ class Contents:
     manifest_survived: bool
 
 
-def read_contents(reader: SpanReader, span: FoundSpan, rest: int) -> Contents:
-    """`rest` is how many bytes of the span's file follow in later spans of format 1."""
+def read_contents(
+    reader: SpanReader, span: FoundSpan, rest: int, manifest: Manifest | None = None
+) -> Contents:
+    """`rest` is how many bytes of the span's file follow in later spans of format 1.
+
+    The `manifest` is given if it has been read already.
+    """
     header = span.header
     pieces = _PieceReader(reader, span)
     catalog = pieces.catalog
@@ -64,12 +70,10 @@ def read_contents(reader: SpanReader, span: FoundSpan, rest: int) -> Contents:
     head = header.manifest_head[: geometry.manifest_size]
     catalog.manifest[: len(head)] = head
     if short_digest(catalog.manifest) == header.manifest_digest:
-        manifest = unpack_manifest(bytes(catalog.manifest), header.folder, header.version)
-        _check_against(header, manifest, rest)
-        if header.offset or rest:
-            entries = EntryTable.of([replace(manifest.entries[0], offset=header.offset, rest=rest)])
-            manifest = replace(manifest, entries=entries)
+        manifest = manifest or _unpack(bytes(catalog.manifest), header, rest)
         return Contents(catalog, known, manifest, True)
+    if manifest:
+        raise changed(reader.source.name)
     if geometry.manifest_size <= MANIFEST_HEAD:
         raise FormatError("its header contradicts itself, so eccfile did not write it")
     entry = Entry(
@@ -77,6 +81,42 @@ def read_contents(reader: SpanReader, span: FoundSpan, rest: int) -> Contents:
     )
     made_up = None if header.folder else Manifest(*unpack_code(head), EntryTable.of([entry]))
     return Contents(catalog, known, made_up, False)
+
+
+def read_manifest(reader: SpanReader, span: FoundSpan, rest: int) -> Manifest | None:
+    """Read the manifest without the checksums, if its own pieces are intact in their place."""
+    header = span.header
+    packed = _read_in_place(reader, span, 8 * header.geometry.blocks, header.geometry.catalog_size)
+    if packed is None or short_digest(packed) != header.manifest_digest:
+        return None
+    return _unpack(packed, header, rest)
+
+
+def read_checksums(reader: SpanReader, span: FoundSpan, blocks: range) -> Checksums | None:
+    """Read the checksums of just these blocks, if their own pieces are intact in their place."""
+    packed = _read_in_place(reader, span, 8 * blocks.start, 8 * blocks.stop)
+    return None if packed is None else np.frombuffer(packed, "<u8")
+
+
+def _read_in_place(reader: SpanReader, span: FoundSpan, start: int, stop: int) -> bytes | None:
+    """Read some bytes of a catalog from the first island, which has all of them in order."""
+    first, skipped = divmod(start, PIECE_PAYLOAD)
+    numbers = np.arange(first, ranges.ceiling(stop, PIECE_PAYLOAD))
+    at = offset_of(span.start) + span.header.geometry.islands[0].pieces_at + first * PIECE_SIZE
+    pieces = reader.source.read(at, len(numbers) * PIECE_SIZE).reshape(-1, PIECE_SIZE)
+    if not (sound_pieces(pieces, span.header) & (piece_numbers(pieces) == numbers)).all():
+        return None
+    payloads = pieces[:, PAYLOAD_AT : PAYLOAD_AT + PIECE_PAYLOAD].tobytes()
+    return payloads[skipped : skipped + stop - start]
+
+
+def _unpack(packed: bytes, header: Header, rest: int) -> Manifest:
+    manifest = unpack_manifest(packed, header.folder, header.version)
+    _check_against(header, manifest, rest)
+    if not (header.offset or rest):
+        return manifest
+    entry = replace(manifest.entries[0], offset=header.offset, rest=rest)
+    return replace(manifest, entries=EntryTable.of([entry]))
 
 
 def _check_against(header: Header, manifest: Manifest, rest: int) -> None:

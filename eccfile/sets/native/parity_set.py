@@ -2,13 +2,19 @@
 
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from itertools import pairwise
 
+import numpy as np
+from blake3 import blake3
+
+from eccfile.format.chain import end_position
 from eccfile.format.entry import EntryTable
-from eccfile.format.header import Header
+from eccfile.format.header import APPENDED_VERSION, Header
 from eccfile.sets.base import LostSpan, VolumeRepair, WritableSet
+from eccfile.sets.native.appended import AppendedSpans
 from eccfile.sets.native.audit import NativeAudit
-from eccfile.sets.native.catalogs import read_contents
+from eccfile.sets.native.catalogs import read_contents, read_manifest
 from eccfile.sets.native.reader import FoundSpan, SpanReader
 from eccfile.sets.native.spans import NativeSpan
 from eccfile.sets.native.volume_repair import RepairedVolumes
@@ -36,8 +42,10 @@ class NativeSet(WritableSet):
         self._small: dict[int, NativeSpan] = {}
         self._room_for_small = _ROOM_FOR_SMALL if reader.rereads and not self.holds_data else 0
         # A sidecar is gone through several times, so its spans are found only once.
-        self._found = list(reader.spans()) if reader.rereads and not self.holds_data else None
-        self._rests = _rests_of(self._found or [])
+        found = list(reader.spans()) if reader.rereads and not self.holds_data else []
+        self.appended = AppendedSpans(reader, found)
+        self._found = self.appended.spans
+        self._rests = _rests_of(self._found)
         spans = self.spans() if self._found else ()
         first = next((span.manifest for span in spans if isinstance(span, NativeSpan)), None)
         #: The first manifest that is left, with one entry. It tells how a sidecar was made.
@@ -47,9 +55,12 @@ class NativeSet(WritableSet):
         self.excludes = first.recipe.excludes if first else ()
         headers = self.headers()
         self.identity = headers[-1].span_id if headers else b""
+        if headers and self.appended.any_lost:
+            self.identity = blake3(b"".join(header.span_id for header in headers)).digest(8)
         self.made_for = None
         if first:
             self.made_for = first.folder_name if self.is_folder else first.entries[0].name
+        self.made_for = self.appended.folder_name or self.made_for
 
     def spans(self, only: Container[int] | None = None) -> Iterator[NativeSpan | LostSpan]:
         for found in self._found or self.reader.spans():
@@ -60,15 +71,20 @@ class NativeSet(WritableSet):
 
     def headers(self) -> list[Header]:
         """The header of each span of a sidecar, or none if any span has lost all of its own."""
-        headers = [found.header for found in self._found or () if isinstance(found, FoundSpan)]
-        return headers if len(headers) == len(self._found or ()) else []
+        headers = [found.header for found in self._found if isinstance(found, FoundSpan)]
+        return headers if len(headers) == len(self._found) else []
 
     def is_in_place(self) -> bool:
         """Whether each span of a sidecar starts and ends where it was written."""
-        return all(
-            isinstance(each, FoundSpan) and each.regular and not each.shift
-            for each in self._found or ()
+        return not self.appended.any_lost and all(
+            isinstance(each, FoundSpan) and each.regular and not each.shift for each in self._found
         )
+
+    def added_names(self) -> Iterator[bytes]:
+        for each in self._found:
+            if isinstance(each, FoundSpan) and each.header.version == APPENDED_VERSION:
+                span = self._read_anew(each)
+                yield from span.current_entries.names if span else ()
 
     def _read(self, found: FoundSpan) -> NativeSpan | LostSpan:
         header = found.header
@@ -76,25 +92,35 @@ class NativeSet(WritableSet):
             return self._small[header.number]
         if not (self._latest and self._latest.found == found):
             self._latest = None
-            contents = read_contents(self.reader, found, self._rests.get(header.number, 0))
-            if (manifest := contents.manifest) is None:
+            self._latest = self._read_anew(found)
+            if self._latest is None:
                 return LostSpan(0, may_continue_file=header.offset > 0)
-            digest = header.digest if header.last and not header.folder else None
-            self._latest = NativeSpan(
-                header.number,
-                header.size,
-                manifest.entries,
-                digest,
-                self.holds_data,
-                self.reader,
-                found,
-                contents,
-                manifest,
-            )
             if header.geometry.catalog_size <= self._room_for_small:
                 self._room_for_small -= header.geometry.catalog_size
                 self._small[header.number] = self._latest
         return self._latest
+
+    def _read_anew(self, found: FoundSpan) -> NativeSpan | None:
+        header = found.header
+        rest = self._rests.get(header.number, 0)
+        manifest = read_manifest(self.reader, found, rest) if self.is_folder else None
+        contents = cache(partial(read_contents, self.reader, found, rest, manifest))
+        manifest = manifest or contents().manifest
+        if manifest is None:
+            return None
+        entries, retired = self.appended.entries_of(header.number, manifest)
+        return NativeSpan(
+            number=header.number,
+            size=header.size,
+            entries=entries,
+            final_digest=header.digest if header.last and not header.folder else None,
+            holds_data=self.holds_data,
+            retired=frozenset(np.flatnonzero(retired).tolist()),
+            reader=self.reader,
+            found=found,
+            manifest=manifest,
+            read_contents=contents,
+        )
 
     def begin_checking(self, span: NativeSpan, work: Work) -> None:
         header = span.found.header
@@ -104,7 +130,7 @@ class NativeSet(WritableSet):
             work.begin("checking", header.geometry.blocks * header.geometry.block_size)
 
     def audit(self) -> NativeAudit:
-        return NativeAudit(self.reader)
+        return NativeAudit(self.reader, updates_lost=self.appended.any_lost)
 
     def volume_repair(self) -> VolumeRepair:
         assert isinstance(self.source, VolumeSource)
@@ -112,7 +138,16 @@ class NativeSet(WritableSet):
         return VolumeRepair(output, output.written, output.backups)
 
     def writer(self, output: Output, work: Work, *, in_place: bool) -> NativeWriter:
-        return NativeWriter(output, work, self.source.size if in_place else None)
+        return NativeWriter(output, work, self._size_to_keep() if in_place else None)
+
+    def _size_to_keep(self) -> int:
+        """What an interrupted update has left at the end is cut off. All other bytes stay."""
+        headers = self.headers()
+        if headers and self.stat and self.stat.is_file:
+            end = end_position(headers[-1])
+            if self.reader.has_unfinished_update(end):
+                return end
+        return self.source.size
 
 
 def _rests_of(found: Sequence[FoundSpan | LostSpan]) -> dict[int, int]:

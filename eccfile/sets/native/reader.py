@@ -10,7 +10,7 @@ from eccfile.blocks.positions import offset_of, position_of
 from eccfile.errors import FormatError
 from eccfile.format.chain import end_position
 from eccfile.format.geometry import HEADER_SIZE
-from eccfile.format.header import FORMAT_VERSION, MAGIC, Header, newer_format
+from eccfile.format.header import APPENDED_VERSION, FORMAT_VERSION, MAGIC, Header, newer_format
 from eccfile.platform import system
 from eccfile.recovery.inputs import Landmarks, Region
 from eccfile.sets.base import LostSpan
@@ -54,6 +54,11 @@ def is_plausible(header: Header, present: int) -> bool:
     )
 
 
+def forms_of(header: Header) -> list[Header]:
+    """What the copies of a header may say. An interrupted update may have changed some of them."""
+    return [header, header.as_amended()] if header.last and header.folder else [header]
+
+
 class SpanReader:
     """Follows the chain of headers through the input, and through `copies` where it is broken.
 
@@ -78,6 +83,7 @@ class SpanReader:
         self._hopeless = False
         #: A header of the set: the first, or any if that is lost.
         self.header = self._identify()
+        self.rereads |= self.header.folder  # Its later spans may amend the earlier ones.
 
     def spans(self) -> Iterator[FoundSpan | LostSpan]:
         previous: Header | None = None
@@ -109,6 +115,17 @@ class SpanReader:
         length = span.header.geometry.length
         past = offset_of(span.start) + length - (0 if span.regular else length // 4)
         return None if span.header.last or self._scattered else past
+
+    def has_unfinished_update(self, end: int) -> bool:
+        """Whether what follows the last span of a folder is what an interrupted update has left.
+
+        The header of its first span is written late, and zeros are in its place until then.
+        """
+        if not self.header.folder or self.source.size <= end:
+            return False
+        if seen := self._probe(position_of(end)):
+            return seen.header.version == APPENDED_VERSION and seen.header.position == end
+        return not self.source.read(end, HEADER_SIZE).any()
 
     def stop_wide_searches(self) -> None:
         """If a search of the whole input has failed, make no more: time must stay linear."""
@@ -234,7 +251,9 @@ class SpanReader:
             return None
         last = len(geometry.islands) - 1
         ends = [(0, start), (last, start + position_of(geometry.islands[last].header_at))]
-        regular = all(self._probe(at) == (header, copy, at) for copy, at in ends)
+        regular = all(
+            self._probe(at) in [(each, copy, at) for each in forms_of(header)] for copy, at in ends
+        )
         return FoundSpan(header, start, regular)
 
     def _plausible(self, header: Header) -> bool:
@@ -269,8 +288,9 @@ class SpanReader:
         if previous is None:
             return True
         offsets = (previous.offset + previous.size, *([0] if header.folder else []))
+        version = APPENDED_VERSION if previous.is_amended else previous.version
         return (
-            (header.previous, header.version) == (previous.span_id, previous.version)
+            (header.previous, header.version) == (previous.span_id, version)
             and header.position == end_position(previous)
             and header.offset in offsets
         )

@@ -1,9 +1,11 @@
 """One span of a container or sidecar, as the inputs of recovery."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
+
+import numpy as np
 
 from eccfile.arrays import Checksums
 from eccfile.blocks.digests import first_blocks
@@ -24,7 +26,7 @@ from eccfile.sets.native.blocks import (
     locate_blocks,
     new_hasher,
 )
-from eccfile.sets.native.catalogs import Contents
+from eccfile.sets.native.catalogs import Contents, read_checksums
 from eccfile.sets.native.reader import FoundSpan, SpanReader
 from eccfile.storage.sources import Source
 from eccfile.text import printable
@@ -35,8 +37,14 @@ from eccfile.work import Work
 class NativeSpan(Span):
     reader: SpanReader
     found: FoundSpan
-    contents: Contents
+    #: It has the entries as they are stored, and not as later spans have amended them.
     manifest: Manifest
+    #: The checksums are read only when they are first needed.
+    read_contents: Callable[[], Contents]
+
+    @cached_property
+    def contents(self) -> Contents:
+        return self.read_contents()
 
     @property
     def header(self) -> Header:
@@ -64,10 +72,11 @@ class NativeSpan(Span):
             offsets=offsets,
             continued=continued_files(entries),
             asked=data.asked,
+            retired=self.retired,
             read_whole=data.read_whole,
             locations=locations,
             may_have_moved=data.may_have_moved or not self.found.regular,
-            regions=self._regions(data),
+            regions=self._regions(data, locations.sources),
             landmarks=partial(self.reader.landmarks, self.found),
             copies=[self._other_copy(copy, data) for copy in data.copies],
         )
@@ -80,17 +89,25 @@ class NativeSpan(Span):
     def starts_as_recorded(self, number: int, source: Source) -> bool:
         """Whether a source has the first block of an entry, as far as its checksum is known."""
         size = self.header.geometry.block_size
-        first = count_blocks(self.entries.sizes[:number], size)
-        checksum = CRC64.of_blocks(source.read(0, size)[None], size)[0, 0]
-        return not self.contents.known[first] or checksum == self.contents.catalog.checksums[first]
+        recorded = self.first_checksums(number, 1)
+        found = CRC64.of_blocks(source.read(0, size)[None], size)[0]
+        return recorded is None or np.array_equal(found, recorded)
+
+    def first_checksums(self, number: int, count: int) -> Checksums | None:
+        """Read the checksums of an entry's first blocks and no others, unless they are damaged."""
+        first = count_blocks(self.entries.sizes[:number], self.header.geometry.block_size)
+        return read_checksums(self.reader, self.found, range(first, first + count))
 
     def checksums_of(self, numbers: Iterable[int]) -> list[Checksums]:
         """The checksums of the blocks of each of these entries."""
         first = first_blocks(self.entries.sizes.tolist(), self.header.geometry.block_size)
         return [self.contents.catalog.checksums[first[n] : first[n + 1]] for n in numbers]
 
-    def _regions(self, data: DataSources) -> Iterator[list[Region]]:
-        """Yield the regions to search: near the span's places first, and then the whole inputs."""
+    def _regions(self, data: DataSources, sources: list[Source]) -> Iterator[list[Region]]:
+        """Yield the regions to search: near the span's places first, and then the whole inputs.
+
+        The last resorts are added to the `sources` only when their turn comes.
+        """
         others = enumerate([*data.files.values(), *data.strays], PARITY_FILE + 1)
         whole = [Region(index, 0, source.size) for index, source in others]
         near = []
@@ -107,6 +124,11 @@ class NativeSpan(Span):
         yield first
         if (wider := [next(stored, first[0]), *whole]) != first:
             yield wider
+        known = {source.name for source in sources}
+        if more := [each for each in data.last_resorts() if each.size and each.name not in known]:
+            first_index = len(sources)
+            sources += more
+            yield [Region(index, 0, each.size) for index, each in enumerate(more, first_index)]
 
     def _other_copy(self, copy: Copy, data: DataSources) -> OtherCopy:
         header = self.header

@@ -1,13 +1,18 @@
 """Writes the spans of a container or sidecar whose blocks are known."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Flags
 from eccfile.blocks.reader import BlockReader
+from eccfile.format.amendments import NO_AMENDMENTS
 from eccfile.format.catalog import Catalog
-from eccfile.format.chain import end_position, linked, with_manifest
-from eccfile.format.header import Header
+from eccfile.format.chain import end_position, first_header, linked, with_manifest
+from eccfile.format.entry import EntryTable
+from eccfile.format.header import APPENDED_VERSION, Header
+from eccfile.format.manifest import Manifest
 from eccfile.recovery.result import SpanResult
 from eccfile.sets.native.spans import NativeSpan
 from eccfile.sets.native.volume_output import VolumeOutput
@@ -27,6 +32,7 @@ class NativeWriter:
         self._size_now = size_now
         self._relink = False
         self._previous: Header | None = None
+        self._previous_manifest: Manifest | None = None
 
     def add(self, span: NativeSpan, result: SpanResult) -> None:
         header = span.header
@@ -38,15 +44,48 @@ class NativeWriter:
             # A manifest too long for the header went with the catalog; a nameless one stands in.
             header, catalog = with_manifest(header, catalog, span.manifest, header.version)
             self._relink = True
+        while 0 < self._next_appended() < header.number:
+            self._stand_in(last=False)
         if self._relink:
             header = linked(header, self._previous, last=header.last)
         only = None if self._size_now is None else table.needs_writing()
         self._work.begin("writing", header.geometry.length if only is None else None)
         write_span(self._output, header, catalog, table, self._work, only)
         self._previous = header
+        self._previous_manifest = span.manifest
 
     def commit(self) -> None:
+        if self._next_appended():
+            self._stand_in(last=True)
         self._output.commit(max(end_position(self._previous), self._size_now or 0))
+
+    def _next_appended(self) -> int:
+        """The number of the next span, if that must be an appended one. Otherwise 0."""
+        previous = self._previous
+        if previous is None or previous.last:
+            return 0
+        is_appended = previous.is_amended or previous.version == APPENDED_VERSION
+        return previous.number + 1 if is_appended else 0
+
+    def _stand_in(self, *, last: bool) -> None:
+        """Write an empty span for an appended one that is lost, so that the numbers stay."""
+        assert self._previous is not None
+        assert self._previous_manifest is not None
+        manifest = replace(
+            self._previous_manifest,
+            entries=EntryTable.of([]),
+            update=self._next_appended(),
+            amendments=NO_AMENDMENTS,
+            stands_in=True,
+        )
+        size = len(manifest.pack(APPENDED_VERSION))
+        catalog = Catalog(replace(self._previous.geometry, data_blocks=0, manifest_size=size))
+        header = first_header(
+            catalog, manifest, self._previous.fingerprint, folder=True, version=APPENDED_VERSION
+        )
+        self._previous = linked(header, self._previous, last=last)
+        self._relink = True
+        write_span(self._output, self._previous, catalog, None, self._work)
 
 
 def write_span(

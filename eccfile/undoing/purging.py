@@ -1,0 +1,46 @@
+"""Ends the retired records of a sidecar for good, and takes in no other change."""
+
+from collections.abc import Iterator
+
+from eccfile.errors import StorageError
+from eccfile.format.entry import Entry
+from eccfile.remembering.log import RunLog
+from eccfile.sets.base import Span
+from eccfile.sets.native.parity_set import NativeSet
+from eccfile.text import printable
+from eccfile.undoing.records_back import Reversal, plan_records_back
+from eccfile.updating.apply import apply, versions_beyond_repair
+from eccfile.updating.job import Job
+from eccfile.updating.layout import Layout
+from eccfile.updating.options import SidecarOptions, settings_of
+from eccfile.updating.refusals import require_held_bytes
+from eccfile.updating.undecided import read_undecided
+from eccfile.verification.files import list_files
+from eccfile.verification.part import Part
+from eccfile.work import Work
+
+
+def retired_files(sidecar: NativeSet) -> Iterator[Entry]:
+    """Yield the last piece of each retired file that has any bytes."""
+    for span in sidecar.spans() if sidecar.is_folder else ():
+        if isinstance(span, Span):
+            entries = (span.entries[number] for number in span.retired)
+            yield from (entry for entry in entries if entry.size and not entry.rest)
+
+
+def purge(sidecar: NativeSet, data: str, work: Work, log: RunLog, *, backup: bool) -> list[str]:
+    """Compute again each span that has a retired record.
+
+    With `backup` the old versions are saved first. Returns the paths of those that are lost.
+    """
+    name = sidecar.source.name
+    settings = settings_of(sidecar)
+    if not (settings and sidecar.identity):
+        raise StorageError(f"too little is left of {printable(name)}")
+    files = list_files(sidecar, data, Part(), sidecar.excludes, presume=True)
+    options = SidecarOptions.of(settings)
+    job = Job(sidecar, files, Layout(sidecar, files), options, options, work, drops_retired=True)
+    plan = plan_records_back(Reversal({}), job, read_undecided(name), {})
+    require_held_bytes(plan, "Bring that file back or run `eccfile update`, and then try again")
+    applied = apply(plan, log, backup=backup)
+    return list(map(files.shown_path, versions_beyond_repair(plan, applied.digests)))

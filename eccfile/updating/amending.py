@@ -1,0 +1,42 @@
+"""Says a revision as amendments to the spans that a sidecar has."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from eccfile.format.amendments import Amendments, Label
+from eccfile.format.entry import Entry
+from eccfile.format.retired import usual_name
+from eccfile.updating.layout import Layout
+from eccfile.updating.revision import Revision
+
+
+def amendments_for(revision: Revision, layout: Layout) -> Amendments:
+    """Each record that would end is retired instead."""
+    labels = {name: _label(entry, entry.name) for name, entry in revision.amended.items()}
+    for name in revision.ended:
+        labels[name] = _label(revision.records[name], name, is_retired=True)
+    # An old version follows its file, since the history will save it as a difference from that.
+    moved = {name for name in layout.retired_names if usual_name(name) in revision.amended}
+    for name, entry in layout.records(moved - labels.keys()).items():
+        new_name = revision.amended[usual_name(name)].name
+        if new_name != usual_name(name):
+            labels[name] = _label(entry, new_name, is_retired=True)
+    return Amendments.of(_changes(labels, layout))
+
+
+def _label(entry: Entry, name: bytes, *, is_retired: bool = False) -> Label:
+    return Label(name, entry.mode, entry.mtime_ns, is_retired)
+
+
+def _changes(
+    labels: Mapping[bytes, Label], layout: Layout
+) -> Iterator[tuple[int, int, Entry, Label]]:
+    chosen = layout.flags_for(labels)
+    for old in layout.spans:
+        places = np.flatnonzero(chosen[old.hand.rows]).tolist()
+        if places:
+            span = layout.span(old.number)
+            for place in places:
+                label = labels[span.entries.names[place]]
+                yield old.number, place, span.manifest.entries[place], label

@@ -1,0 +1,57 @@
+"""Names the files that an update takes in as edited, although their change looks like rot."""
+
+from collections.abc import Set
+
+import numpy as np
+
+from eccfile import kernels, ranges
+from eccfile.sets.native.blocks import CRC64
+from eccfile.sets.native.spans import NativeSpan
+from eccfile.storage.sources import Source
+from eccfile.updating.checking import SidecarPlan
+from eccfile.updating.scope import Scope
+
+_BLOCKS_AT_ONCE = 256
+
+
+def maybe_rotted(plan: SidecarPlan, scope: Scope) -> set[bytes]:
+    revision = plan.revision
+    verdicts = plan.checked.verdicts
+    edited = revision.ended & revision.fresh.keys()
+    edited = {name for name in edited if not scope.accepted.covers(name)}
+    names = {name for name in edited & verdicts.keys() if verdicts[name].evidence.looks_rotted}
+    unchecked = edited - verdicts.keys()
+    alike = {n for n in unchecked if revision.records[n].size == revision.fresh[n].size > 0}
+    return names | _by_checksums_alone(alike, plan)
+
+
+def _by_checksums_alone(names: Set[bytes], plan: SidecarPlan) -> set[bytes]:
+    """A retired version is not decoded, since that would read the other files of its spans."""
+    layout = plan.job.layout
+    left = set(names)
+    for number in sorted(layout.spans_of(names)):
+        span = layout.span(number)
+        for place, name in enumerate(span.entries.names):
+            if name in left and not _is_like_rot(span, place, plan.job.files.tree.source(name)):
+                left.remove(name)
+    return left
+
+
+def _is_like_rot(span: NativeSpan, place: int, file: Source) -> bool:
+    """Whether each block of a piece is as recorded, has a flipped bit or two, or is one byte."""
+    entry = span.entries[place]
+    size = span.header.geometry.block_size
+    recorded = span.first_checksums(place, ranges.ceiling(entry.size, size))
+    if recorded is None:
+        return False
+    for start, stop in ranges.cut([0, len(recorded)], _BLOCKS_AT_ONCE):
+        blocks = file.read(entry.offset + start * size, (stop - start) * size).reshape(-1, size)
+        lengths = (entry.size - np.arange(start, stop) * size).clip(max=size)
+        differs = CRC64.of_blocks(blocks, size)[:, 0] != recorded[start:stop]
+        differs &= (blocks != blocks[:, :1]).any(axis=1)
+        found = np.pad(blocks[differs], [(0, 0), (0, 1)])
+        right, mended = kernels.mend(found, lengths[differs], recorded[start:stop][differs])
+        flipped = right ^ blocks[differs]
+        if not mended.all() or (flipped & (flipped - 1)).any():
+            return False
+    return True

@@ -1,0 +1,33 @@
+"""Refuses a change of a sidecar at its start, if the disk lacks room for it."""
+
+from eccfile.platform import system
+from eccfile.sets.native.volume_output import stored_files
+from eccfile.storage.paths import SafePath
+from eccfile.storage.room import require_room
+from eccfile.text import format_size
+from eccfile.updating.job import Job
+from eccfile.updating.plan import Writing
+from eccfile.updating.reuse import Making
+from eccfile.updating.revision import Revision
+
+
+def require_room_for(writing: Writing, job: Job, revision: Revision) -> None:
+    """The old versions are only mentioned, because most of each may prove to be a copy."""
+    name = job.sidecar.source.name
+    if not writing.spans or (
+        job.options.volumes and any(map(system.path.islink, stored_files(name)))
+    ):
+        return  # Such volumes may lie on several disks.
+    needed = 0
+    for plan in writing.spans:
+        if plan.making is Making.COMPUTE:
+            needed += plan.span.least_geometry(job.options.protection).length
+        elif plan.old and plan.making is Making.KEEP and writing.rewrites:
+            needed += plan.old.geometry.length
+    remark = " more"
+    if writing.rewrites:
+        remark = " to be written anew"
+        ended = sum(revision.records[name].size for name in revision.ended)
+        if versions := ended + job.layout.retired_size:
+            remark += f", with up to {format_size(versions)} for the history"
+    require_room(SafePath.of(name), needed, remark)
