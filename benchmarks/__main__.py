@@ -7,21 +7,35 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads; the commands do not inherit it
 
-from benchmarks import archives, kernels, par2, recovery, scale, speed, survival, updates
+from benchmarks import archives, kernels, nights, par2, recovery, scale, speed, survival, updates
 
 del os.environ["OPENBLAS_NUM_THREADS"]
 
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(speed.speed, speed.peers, speed.small, speed.codes, kernels.kernels),
-        *(recovery.recovery, recovery.scattered, scale.scale, survival.survival),
-        *(survival.large_survival, archives.disk, archives.large_disk, archives.folders),
-        *(archives.million, updates.updates, par2.par2),
+        speed.speed,
+        speed.peers,
+        speed.small,
+        speed.codes,
+        kernels.kernels,
+        recovery.recovery,
+        recovery.scattered,
+        scale.scale,
+        survival.survival,
+        survival.large_survival,
+        archives.disk,
+        archives.large_disk,
+        archives.folders,
+        archives.million,
+        updates.updates,
+        nights.nights,
+        nights.large_nights,
+        par2.par2,
     )
 }
 
-ON_DISK = ("scale", "large_disk", "folders", "updates")
+ON_DISK = ("scale", "large_disk", "folders", "updates", "large_nights")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}")

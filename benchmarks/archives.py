@@ -156,6 +156,10 @@ def million(folder: Path, rounds: int) -> None:
         for inner in sorted(tree.iterdir())[100:110]:
             shutil.rmtree(inner)
 
+    def rename_all() -> None:
+        for inner in list(tree.iterdir()):
+            inner.rename(inner.with_name(inner.name.replace("folder", "album")))
+
     steps: list[tuple[str, Callable[[], object], list[object]]] = [
         ("`os.scandir` and `stat`", list, [sys.executable, "-c", _SCAN]),
         ("`protect`", list, [ECCFILE, "protect"]),
@@ -165,6 +169,7 @@ def million(folder: Path, rounds: int) -> None:
             lambda: (tree / "folder-0500/file-0500.dat").write_text("x"),
             [ECCFILE, "update"],
         ),
+        ("`update`, all folders renamed", rename_all, [ECCFILE, "update"]),
         ("`verify`", list, [ECCFILE, "verify"]),
         ("`repair`, ten folders deleted", delete, [ECCFILE, "repair"]),
     ]
@@ -181,6 +186,6 @@ def million(folder: Path, rounds: int) -> None:
                 f"{result.seconds / scan:.1f}",
                 f"{result.peak_mib:.0f}",
             ]
-        require(len(os.listdir(tree / "folder-0109")) == 1000, "the deleted folders")
+        require(len(os.listdir(tree / "album-0109")) == 1000, "the deleted folders")
 
     print_table("A million files", ["Work", "Time", "Of the scan", "Peak MiB"], rows())
