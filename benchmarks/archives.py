@@ -163,6 +163,7 @@ def million(folder: Path, rounds: int) -> None:
     steps: list[tuple[str, Callable[[], object], list[object]]] = [
         ("`os.scandir` and `stat`", list, [sys.executable, "-c", _SCAN]),
         ("`protect`", list, [ECCFILE, "protect"]),
+        ("`status`", list, [ECCFILE, "status"]),
         ("`update`, nothing changed", list, [ECCFILE, "update"]),
         (
             "`update`, one file edited",
@@ -170,6 +171,7 @@ def million(folder: Path, rounds: int) -> None:
             [ECCFILE, "update"],
         ),
         ("`update`, all folders renamed", rename_all, [ECCFILE, "update"]),
+        ("`scrub`, a tenth", list, [ECCFILE, "scrub"]),
         ("`verify`", list, [ECCFILE, "verify"]),
         ("`repair`, ten folders deleted", delete, [ECCFILE, "repair"]),
     ]

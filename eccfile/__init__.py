@@ -10,6 +10,7 @@ from eccfile.lazy import lazy_names
 from eccfile.version import VERSION
 
 if TYPE_CHECKING:
+    from eccfile.api.care_reports import ScrubReport, StatusReport
     from eccfile.api.corrupt import CorruptionReport, corrupt
     from eccfile.api.decode import decode
     from eccfile.api.drill import DrillReport, drill
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
         UpdateReport,
         WriteReport,
     )
+    from eccfile.api.scrub import scrub
+    from eccfile.api.status import status
     from eccfile.api.streams import open
     from eccfile.api.undo import undo
     from eccfile.api.update import update
@@ -63,6 +66,7 @@ else:
                 "EccfileError FormatError InputChangedError OutputExistsError PluginError "
                 "StorageError TooLargeError UsageError WrongSidecarError "
             ),
+            "api.care_reports": "ScrubReport StatusReport",
             "api.corrupt": "CorruptionReport corrupt",
             "api.decode": "decode",
             "api.drill": "DrillReport drill",
@@ -78,6 +82,8 @@ else:
                 "IncompleteProtectionError UnrecoverableError UpdateReport WriteReport "
                 "ForgetReport RunInfo "
             ),
+            "api.scrub": "scrub",
+            "api.status": "status",
             "api.streams": "open",
             "api.undo": "undo",
             "api.update": "update",
@@ -115,7 +121,9 @@ __all__ = [
     "PluginError",
     "Report",
     "RunInfo",
+    "ScrubReport",
     "Status",
+    "StatusReport",
     "StorageError",
     "TooLargeError",
     "UndoReport",
@@ -138,7 +146,9 @@ __all__ = [
     "open",
     "protect",
     "repair",
+    "scrub",
     "simulate",
+    "status",
     "undo",
     "update",
     "verify",

@@ -18,7 +18,8 @@ from eccfile.ranges import ceiling
 if TYPE_CHECKING:
     from concurrent.futures import Future, ThreadPoolExecutor
 
-#: Called with the stage's name, the bytes done, and the bytes in all if that is known.
+#: Called with the stage's name, the bytes done, and the bytes in all if that is known. A stage that
+#: goes through all spans counts them together. One that works on a single span starts at 0.
 Progress = Callable[[str, int, int | None], None]
 
 #: Bytes read at a time when going through a span in order.
@@ -53,6 +54,9 @@ class Work:
         self._done = 0
         self._passes = 1
         self._total: int | None = None
+        self._stop: int | None = None
+        #: It hears of all bytes that are worked on, and may wait so that the work goes more slowly.
+        self.pace: Callable[[int], None] = lambda _: None
 
     def unobserved(self) -> "Work":
         """The same threads and memory, for steps of which nobody hears."""
@@ -61,10 +65,14 @@ class Work:
         work._workers = self._workers
         return work
 
-    def begin(self, stage: str, total: int | None, *, done: int = 0) -> None:
+    def begin(
+        self, stage: str, total: int | None, *, done: int = 0, stop: int | None = None
+    ) -> None:
+        """Start a stage, or go on with it from `done`. This time it counts up to `stop`."""
         self._stage = stage
         self._done = done
         self._total = total
+        self._stop = total if stop is None else stop
         self._passes = 1
         self.advance(0)
 
@@ -74,8 +82,9 @@ class Work:
 
     def advance(self, count: int) -> None:
         self._done += count // self._passes
+        self.pace(count)
         if self._progress:
-            self._progress(self._stage, min(self._done, self._total or self._done), self._total)
+            self._progress(self._stage, min(self._done, self._stop or self._done), self._total)
 
     def chunks(
         self,

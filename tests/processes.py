@@ -20,10 +20,11 @@ WINDOWS = sys.platform == "win32"
 _PRELOADED = {
     "eccfile.cli": """
         main changes findings containers harm history past sidecars listings workbench simulation
+        care overview tally
     """,
     "eccfile.api": """
         corrupt decode encode forget history info protect reprotecting repair undo update verify
-        batch
+        batch scrub status
     """,
     "eccfile.sets.par2": "parity_set recovery",
     "eccfile_codes": "rs rs16",

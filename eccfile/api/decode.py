@@ -69,7 +69,7 @@ def decode(
                 raise beyond_repair(report)
             restore_attributes(out, summary.entry)
             out.commit(summary.size)
-        return replace(report, output=name_of(output))
+        return replace(report, output=name_of(output), salvaged=not summary.whole)
 
 
 def _default_output(source: Endpoint) -> str:

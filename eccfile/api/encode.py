@@ -8,6 +8,7 @@ from eccfile.errors import UsageError
 from eccfile.protection.files import forecast_file, write_container
 from eccfile.protection.fitting import Sizes
 from eccfile.protection.options import Protection
+from eccfile.remembering.checks import forget_damage
 from eccfile.sets.naming import CONTAINER_SUFFIX
 from eccfile.sets.native.volume_output import open_parity_output
 from eccfile.storage.audience import audience_of
@@ -54,4 +55,6 @@ def encode(
             output, cutting, force=force, audience=audience_of(data), inputs=[source]
         ) as out:
             written = write_container(out, data, protection, work)
+    if force and is_path(output):
+        forget_damage(name_of(output))
     return write_report(written, name_of(source), name_of(output))

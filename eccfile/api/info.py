@@ -4,26 +4,29 @@ import numpy as np
 
 from eccfile.api.opening import open_par2
 from eccfile.api.reports import FileInfo, Info
+from eccfile.api.restorable import restorable_of_par2, sound_exponents, strength_of
 from eccfile.format.chain import end_position
 from eccfile.format.entry import Entry, Kind
 from eccfile.format.header import Header
 from eccfile.format.manifest import Recipe, unpack_code
 from eccfile.format.volumes import may_be_lost
-from eccfile.protection.strength import Coded, Folder, Load, parity_left, safe_losses
+from eccfile.protection.strength import Coded, Folder, safe_losses
 from eccfile.sets.base import LostSpan
 from eccfile.sets.naming import Pair, pair
 from eccfile.sets.native.opening import open_parity_set
-from eccfile.sets.native.spans import NativeSpan
 from eccfile.sets.native.volume_source import VolumeSource
-from eccfile.storage.endpoints import Endpoint, name_of
+from eccfile.storage.endpoints import Endpoint, PathName, name_of
 from eccfile.storage.excludes import shown_form
+from eccfile.storage.tree import listing_order
 from eccfile.text import as_text
 from eccfile.work import Work
 
+_NO_ROWS_YET = np.zeros(0, np.int64)
 
-def info(path: Endpoint) -> Info:
-    """Describe a container, a sidecar, a PAR2 set, or the sidecar beside a file or folder."""
-    if (paired := pair(path, None)).par2:
+
+def info(path: Endpoint, *, parity: PathName | None = None) -> Info:
+    """Describe a container, a sidecar, a PAR2 set, or the sidecar of a file or folder."""
+    if (paired := pair(path, parity)).par2:
         return _par2_info(paired)
     source = paired.parity_file
     files: dict[bytes, Entry] = {}
@@ -49,9 +52,9 @@ def info(path: Endpoint) -> Info:
             names = current.names if parity_set.is_folder else [b""]
             files.update(zip(names, map(Entry.whole, current), strict=True))
             retired_bytes += span.size - int(current.sizes.sum())
-            spans.append((names, _coded(span)))
+            spans.append((names, strength_of(span, _NO_ROWS_YET)))
             parity_set.reader.stop_wide_searches()
-    order = sorted(files, key=lambda name: name.replace(b"/", b"\0"))
+    order = sorted(files, key=listing_order)
     entries = [files[name] for name in order]
     headers = headers or [parity_set.header]
     geometry = max(headers, key=lambda header: header.size).geometry
@@ -89,30 +92,12 @@ def info(path: Endpoint) -> Info:
     )
 
 
-def _coded(span: NativeSpan) -> Coded:
-    """Describe a span's strength. The rows of its load are not known yet."""
-    geometry = span.header.geometry
-    manifest = span.manifest
-    is_retired = np.isin(np.arange(len(span.entries)), list(span.retired))
-    parity = parity_left(manifest.code, geometry, span.entries.sizes, is_retired)
-    load = Load(np.zeros(0, np.int64), span.entries.sizes[~is_retired], geometry.block_size)
-    return Coded(load, parity, manifest.added_later, manifest.update)
-
-
 def _par2_info(paired: Pair) -> Info:
-    from eccfile.sets.par2.code import runs_of
-
     with open_par2(paired, Work()) as (par2, _):
-        sound = [exponent for exponent, each in par2.recovery_slices().items() if each.sound]
-    [span], (slice_size, members, creator, _), slices = (
-        par2.spans(),
-        par2.description,
-        par2.description.slices,
-    )
-    sure = len(runs_of(np.array(sound))[0]) if sound else 0
-    # The loss that needs most slices for its size is that of the files with the emptiest slices.
-    costs = sorted(m.size / len(m.slices) for m in members for _ in m.slices)
-    unprotected = [member.size - 1 for member in members if member.size and not member.slices]
+        sound = sound_exponents(par2)
+        restorable = restorable_of_par2(par2)
+    [span] = par2.spans()
+    description = par2.description
     files = [
         FileInfo(
             name=as_text(entry.name),
@@ -130,23 +115,21 @@ def _par2_info(paired: Pair) -> Info:
         kind="PAR2 set",
         format_version=2,
         code="par2",
-        package=creator,
+        package=description.creator,
         size=span.size,
         stored_size=sum(file.size for file in par2.files),
         blake3=None,
         spans=1,
         spans_missing=False,
-        block_size=slice_size,
-        data_rows=slices,
+        block_size=description.slice_size,
+        data_rows=description.slices,
         parity_rows=len(sound),
         stripes=1,
         data_offset=None,
         files=tuple(files),
-        restorable_bytes=min(
-            [span.size if sure >= slices else int(sum(costs[:sure])), *unprotected]
-        ),
+        restorable_bytes=restorable,
         protected_ns=par2.stat.mtime_ns if par2.stat else None,
-        redundancy=round(100 * len(sound) / max(slices, 1), 2),
+        redundancy=round(100 * len(sound) / max(description.slices, 1), 2),
     )
 
 

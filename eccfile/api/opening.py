@@ -20,6 +20,7 @@ from eccfile.sets.par2.finding import index_of, related_paths
 from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of, open_input, open_locked
 from eccfile.storage.mapfile import read_mapfile
 from eccfile.text import printable
+from eccfile.verification.comparing import Comparing
 from eccfile.verification.files import ProtectedFiles, list_files
 from eccfile.verification.part import Part
 from eccfile.verification.states import Status
@@ -55,10 +56,14 @@ def open_any(
     *,
     lock: bool = False,
     offline: bool = False,
+    presume: bool = False,
 ) -> Iterator[tuple[ParitySet, ProtectedFiles]]:
     """Do as `open_pair` does, for a PAR2 set too."""
     if not paired.par2:
-        with open_pair(paired, work.memory, copies, mapfile, lock=lock, offline=offline) as opened:
+        comparing = Comparing(work, presume)
+        with open_pair(
+            paired, work.memory, comparing, copies, mapfile, lock=lock, offline=offline
+        ) as opened:
             yield opened
         return
     if mapfile is not None or offline:
@@ -98,6 +103,7 @@ def open_par2(
 def open_pair(
     paired: Pair,
     memory: Memory,
+    comparing: Comparing,
     copies: Sequence[Endpoint] = (),
     mapfile: PathName | None = None,
     *,
@@ -119,7 +125,9 @@ def open_pair(
         if fitted.data is None:
             yield parity_set, ProtectedFiles(name_of(paired.parity_file), others)
         else:
-            files = list_files(parity_set, fitted.data, Part(fitted.part), parity_set.excludes)
+            files = list_files(
+                parity_set, fitted.data, Part(fitted.part), parity_set.excludes, comparing
+            )
             yield parity_set, replace(files, copies=others, unrescued=unrescued)
 
 

@@ -28,6 +28,7 @@ from eccfile.protection.pools import has_several_pools
 from eccfile.protection.resuming import Resumption
 from eccfile.protection.span_writer import Written
 from eccfile.protection.strength import Coded, too_large
+from eccfile.remembering.checks import forget_damage
 from eccfile.sets.entries import are_protected, folder_name, sizes_of
 from eccfile.sets.naming import SIDECAR_SUFFIX, sidecar_of
 from eccfile.sets.native.volume_output import open_parity_output, stored_files
@@ -98,19 +99,29 @@ def protect(
             old = OldSidecar(name_of(sidecar), name, work, stack, backup=backup)
         request = _Request(name, sidecar, protection, sizes, force, old, work)
         if not system.path.isdir(name):
-            return _protect_file(request)
-        left_out = LeftOut()
+            report = _protect_file(request)
+        else:
+            report = _protect_folder(request, excludes, is_beside=output is None)
+        if _is_file(sidecar):
+            forget_damage(name_of(sidecar))  # It has been taken in, if it was still there.
+    return conclude_protection(report)
 
-        def attempt() -> WriteReport:
-            return _FolderRun(request, excludes, left_out).run()
 
-        # What has gone into a stream cannot be taken back for another attempt.
-        report = left_out.attempts(attempt) if _is_file(sidecar) else attempt()
-    if _is_file(sidecar):
-        remove_unfinished(SafePath.at(name_of(sidecar)))
-    beside = system.path.dirname(name_of(sidecar)) or "."
-    other_disk = output is None and system.stat_of(name).st_dev != system.stat_of(beside).st_dev
-    return conclude_protection(replace(report, other_disk=other_disk))
+def _protect_folder(
+    request: _Request, excludes: Sequence[bytes], *, is_beside: bool
+) -> WriteReport:
+    left_out = LeftOut()
+
+    def attempt() -> WriteReport:
+        return _FolderRun(request, excludes, left_out).run()
+
+    if not _is_file(request.output):  # What has gone into a stream cannot be taken back.
+        return attempt()
+    report = left_out.attempts(attempt)
+    sidecar = name_of(request.output)
+    remove_unfinished(SafePath.at(sidecar))
+    disk = system.stat_of(system.path.dirname(sidecar) or ".").st_dev
+    return replace(report, other_disk=is_beside and system.stat_of(request.path).st_dev != disk)
 
 
 def _protect_file(request: _Request) -> WriteReport:

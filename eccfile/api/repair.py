@@ -17,11 +17,13 @@ from eccfile.api.reports import Report
 from eccfile.errors import OutputExistsError, StorageError, UsageError
 from eccfile.format.entry import Kind
 from eccfile.platform import system
+from eccfile.remembering.checks import forget_damage
 from eccfile.remembering.log import RunLog
 from eccfile.repairing.actions import ParityFileAction
 from eccfile.repairing.apply import apply_plan
 from eccfile.repairing.plan import RepairOptions, plan_container, plan_copy, plan_repair
-from eccfile.sets.base import LostSpan, ParitySet, Span, WritableSet
+from eccfile.scrubbing.known import forget_repaired
+from eccfile.sets.base import LostSpan, ParityFileState, ParitySet, Span, WritableSet
 from eccfile.sets.entries import restore_attributes
 from eccfile.sets.naming import pair
 from eccfile.sets.native.parity_set import NativeSet
@@ -167,7 +169,11 @@ def _repair_in_place(job: _Job, options: RepairOptions, log: RunLog) -> Report:
         outcome = apply_plan(plan, Verification(files, summary, {}), recoverer, log)
         if outcome.failure:
             raise outcome.failure
-        return with_outcome(container_report(parity_set, files, summary, Status.REPAIRED), outcome)
+        report = container_report(parity_set, files, summary, Status.REPAIRED)
+        is_written = plan.parity_file is not ParityFileAction.LEAVE
+        if summary.whole:
+            forget_damage(parity_set.source.name)
+        return replace(with_outcome(report, outcome), salvaged=is_written and not summary.whole)
     checked = job.verify()
     plan = plan_repair(checked, options)
     if job.past:
@@ -183,11 +189,19 @@ def _repair_in_place(job: _Job, options: RepairOptions, log: RunLog) -> Report:
         except StorageError as error:
             failure = error
     report = replace(report, undo=log.finish())
+    if not job.past:
+        is_sound = not failure and _is_mended(checked.summary.parity_file)
+        forget_repaired(parity_set.source.name, checked, outcome.repaired, parity_is_sound=is_sound)
     if failure:
         raise failed_repair(report, failure)
     if report.status is Status.UNRECOVERABLE or not acted:
         return report
     return replace(report, status=Status.REPAIRABLE if outcome.errors else Status.REPAIRED)
+
+
+def _is_mended(state: ParityFileState) -> bool:
+    """Whether a repair that does not fail leaves the parity file sound. PAR2 is never written."""
+    return (state.restorable or state.needs_new_parity) and not state.volumes_damaged
 
 
 def _renew_parity(recoverer: SpanRecoverer, log: RunLog, options: RepairOptions) -> tuple[str, ...]:
@@ -214,7 +228,7 @@ def _copy_container(job: _Job, out: Output) -> Report:
     if not (summary.whole or job.partial):
         return report
     writer.commit()
-    return replace(report, output=out.name)
+    return replace(report, output=out.name, salvaged=not summary.whole)
 
 
 def _copy_files(job: _Job, out: Output | str) -> Report:

@@ -1,11 +1,12 @@
 """Turns what the layers below return into reports, and a report of a loss into an error."""
 
 import stat
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 from eccfile import ranges
+from eccfile.api.places import map_of_files, places_in_file
 from eccfile.api.reports import (
     CopyReport,
     FailedRepairError,
@@ -28,10 +29,12 @@ from eccfile.verification.states import FileState, Status
 
 if TYPE_CHECKING:  # A command should not have to import the layers that it does not use.
     from eccfile.protection.span_writer import Written
+    from eccfile.recovery.result import CopyUse
     from eccfile.remembering.log import RunLog
     from eccfile.remembering.pruning import Pruned
     from eccfile.repairing.actions import RepairOutcome
     from eccfile.sets.base import ParitySet
+    from eccfile.verification.evidence import FileEvidence
     from eccfile.verification.files import ProtectedFiles
     from eccfile.verification.sidecars import Verification
     from eccfile.verification.spans import SpanSummary
@@ -119,6 +122,7 @@ def container_report(
 ) -> Report:
     totals = summary.totals
     state = summary.parity_file
+    stains = totals.stains if parity_set.holds_data else ()
     return Report(
         status=summary.container_status(if_damaged),
         path=files.part_path,
@@ -138,7 +142,7 @@ def container_report(
         text_mode=state.text_mode,
         damage_map=totals.damage_map(),
         copies=tuple(
-            CopyReport(path=copy.name, related=use.related, blocks_used=use.blocks)
+            _copy_report(copy.name, use, state.volumes_found)
             for copy, use in zip(files.copies, totals.copies, strict=False)
             if copy.name
         ),
@@ -147,6 +151,16 @@ def container_report(
         updates_lost=state.updates_lost,
         volumes=state.volumes,
         volumes_missing=state.volumes_missing,
+        volumes_damaged=state.volumes_damaged,
+        slices_lacking=totals.slices_lacking,
+        places=places_in_file(stains, files.path, summary.size),
+    )
+
+
+def _copy_report(path: str, use: "CopyUse", volumes: Sequence[str]) -> CopyReport:
+    count = sum(volume.startswith(system.path.join(path, "")) for volume in volumes)
+    return CopyReport(
+        path=path, related=use.related or count > 0, blocks_used=use.blocks, volumes_used=count
     )
 
 
@@ -192,6 +206,8 @@ def sidecar_report(
                     doubtful=_pairs(file.lost_ranges),
                     saved_as=outcome.remains.get(name),
                     mtime_refused=name in outcome.mtimes_refused,
+                    partly_recoverable=file.is_partly_recoverable,
+                    found_in=() if sidecar.knows_times else _other_holders(file, files),
                 )
             )
         if moved_to and file.status and not edits_are_damage:  # Something else has its name now.
@@ -204,6 +220,7 @@ def sidecar_report(
         and files.part.has(name)
         and Kind.of(files.tree.stats[name].mode) is not None
     ]
+    damage_map = map_of_files(checked)
     return replace(
         with_outcome(container_report(sidecar, files, checked.summary, Status.REPAIRABLE), outcome),
         status=checked.status(edits_are_damage, ignore_edits=ignore_edits),
@@ -214,7 +231,17 @@ def sidecar_report(
         doubtful=_pairs(lost[0]) if lost and not sidecar.is_folder else (),
         intact_files=checked.intact_files,
         files=tuple(reports),
+        places=damage_map.places,
+        landmarks=damage_map.landmarks,
+        salvaged=bool(outcome.salvaged),
     )
+
+
+def _other_holders(file: "FileEvidence", files: "ProtectedFiles") -> tuple[str, ...]:
+    """The files that have given blocks. What the code has restored lies in no file."""
+    others = {path for path, count in file.found_in.items() if count}
+    others.discard(files.safe_path(file.name).path)
+    return tuple(system.path.normpath(path) for path in sorted(filter(system.path.isfile, others)))
 
 
 def failed_repair(report: Report, failure: EccfileError) -> EccfileError:

@@ -183,6 +183,23 @@ class FileReport:
     saved_as: str | None = None
     #: It was repaired by someone who may not set its mtime back.
     mtime_refused: bool = False
+    #: It is beyond repair, but `partial` can restore some of it, or has done so.
+    partly_recoverable: bool = False
+    #: For a file of a PAR2 set: the files of other names in which its bytes were found.
+    found_in: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class DamagePlace:
+    """A range of the data that has damage. A folder's files count in the order of their names."""
+
+    start: int
+    stop: int
+    #: How many of its bytes lie in damaged blocks, and how many of those cannot be restored.
+    damaged_bytes: int
+    lost_bytes: int
+    #: The first file that it touches.
+    path: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,6 +208,8 @@ class CopyReport:
     #: False for a copy of something else.
     related: bool
     blocks_used: int
+    #: For a folder: how many volumes were found in it.
+    volumes_used: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -250,6 +269,15 @@ class Report:
     #: The retired files whose old versions were lost with damaged parity. The repair has computed
     #: new parity without them.
     retired_lost: tuple[str, ...] = ()
+    #: Where the data is damaged. Edits are not among these, and close places are joined.
+    places: tuple[DamagePlace, ...] = ()
+    #: For a folder that has such places: the file at the start of each 32nd of its data.
+    landmarks: tuple[str, ...] = ()
+    #: It is beyond repair, and `partial` has written something.
+    salvaged: bool = False
+    #: For a PAR2 set: its damaged files, and how many more recovery slices a repair needs.
+    volumes_damaged: tuple[str, ...] = ()
+    slices_lacking: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -28,6 +28,7 @@ from eccfile.updating.keeping import Keeper
 from eccfile.updating.options import settings_of
 from eccfile.updating.replacing import replace_sidecar
 from eccfile.updating.superseding import Ended, RecordComparison, save_ended
+from eccfile.verification.comparing import Comparing
 from eccfile.verification.files import ProtectedFiles, match_files
 from eccfile.verification.part import Part
 from eccfile.work import Work
@@ -74,7 +75,7 @@ class Succession:
         self._comparison: RecordComparison | None = None
         if old.records:
             with contextlib.suppress(FormatError):
-                self._files = match_files(old.records, old.data, tree, Part())
+                self._files = match_files(old.records, old.data, tree, Part(), Comparing(old.work))
                 self._comparison = RecordComparison(old.records, self._files.lone_name)
 
     def require_none_left_out(self, left_out: LeftOut) -> None:

@@ -21,6 +21,7 @@ from eccfile.platform import system
 from eccfile.protection.left_out import LeftOut
 from eccfile.protection.options import stored_excludes
 from eccfile.remembering.log import RunLog
+from eccfile.remembering.undecided import read_undecided, write_undecided
 from eccfile.repairing.actions import RepairOutcome
 from eccfile.sets.naming import Pair, name_within, pair
 from eccfile.sets.native.parity_set import NativeSet
@@ -43,8 +44,7 @@ from eccfile.updating.refusals import (
     require_small_loss,
 )
 from eccfile.updating.scope import Accepted, Scope
-from eccfile.updating.survey import presumes_moves, survey
-from eccfile.updating.undecided import read_undecided, write_undecided
+from eccfile.updating.survey import comparing_for, survey
 from eccfile.verification.files import ProtectedFiles, list_files
 from eccfile.verification.part import Part
 from eccfile.verification.sidecars import verify_files
@@ -169,7 +169,7 @@ class _Run:
 
     def attempt(self) -> UpdateReport:
         job, scope = self._list()
-        found = survey(job.layout, job.files, scope, job.sidecar.stat, self._undecided_before)
+        found = survey(job, scope, self._undecided_before)
         plan = check_and_plan(job, found, partial(decide, files=job.files, scope=scope))
         self._require_allowed(plan, scope)
         self.writes = bool(plan.spans or plan.revision.repairs)
@@ -199,7 +199,7 @@ class _Run:
         path = self._paired.data_path
         kept_globs = excludes_without(sidecar.excludes, request.include, path)
         part = Part(self._paired.part)
-        files = list_files(sidecar, path, part, kept_globs, presume=presumes_moves(sidecar))
+        files = list_files(sidecar, path, part, kept_globs, comparing_for(sidecar, self._work))
         require_recorded_part(sidecar, files, or_new=True)
         excludes: list[bytes] = []
         if sidecar.is_folder:

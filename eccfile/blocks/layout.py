@@ -31,6 +31,10 @@ class StripeLayout:
         return self.stripes * self.parity_rows
 
     @property
+    def parity_size(self) -> int:
+        return self.parity_blocks * self.block_size
+
+    @property
     def blocks(self) -> int:
         return self.data_blocks + self.parity_blocks
 

@@ -3,7 +3,15 @@
 from collections.abc import Iterator, Sequence
 
 from eccfile.api.reports import Report, UpdateReport, WriteReport
-from eccfile.cli.wording import argument, named, short_code, target_of, told, undo_line
+from eccfile.cli.wording import (
+    argument,
+    folded_moves_to,
+    named,
+    short_code,
+    target_of,
+    told,
+    undo_line,
+)
 from eccfile.text import counted, format_size
 
 
@@ -169,7 +177,7 @@ def _changes(report: UpdateReport) -> Iterator[str]:
     yield from named("added", report.added)
     yield from named("edited", [name for name in report.edited if name not in emptied])
     yield from named("emptied", report.emptied)
-    yield from named("moved here", report.moved)
+    yield from named("moved here", list(folded_moves_to(report.moved)))
     yield from named("removed", report.removed)
     yield from named("excluded, and no longer protected", report.excluded)
     yield from _not_protected(report)

@@ -52,7 +52,7 @@ def encode(
     from eccfile.api.batch import Task
     from eccfile.cli.changes import describe_written
 
-    amounts = options.amounts(redundancy, span, parity_size, volume_size)
+    amounts = options.amounts(redundancy, span, parity_size, volume_size, quiet=quiet)
     call = partial(operation.encode, code=code, volumes=volumes, force=force, **amounts)
     tasks = [
         Task(
@@ -115,7 +115,7 @@ def decode(
     ]
     run(
         tasks,
-        partial(describe_check, command="decode", salvaged=salvage),
+        partial(describe_check, command="decode", has_tried_partial=salvage),
         as_json=as_json,
         quiet=quiet,
         verbose=verbose,

@@ -14,6 +14,8 @@ class Targets(NamedTuple):
     sidecars: dict[str, str | None]
     #: The least exit status: 4 if a folder could not be listed.
     status: int = 0
+    #: With `--each`, what the paths are called together.
+    folder: str | None = None
 
 
 def to_protect(
@@ -45,7 +47,7 @@ def to_protect(
             system.makedirs(folder)
         except OSError as error:
             raise failure("create", folder, error) from error
-    return _with_errors(sidecars, unreadable)
+    return _with_errors(paths, sidecars, unreadable)
 
 
 def to_check(
@@ -80,9 +82,9 @@ def to_check(
         for file, sidecar in found.protected.items():
             sidecars[file] = system.path.dirname(sidecar) if parity else None
         unreadable += found.unreadable
-    return _with_errors(sidecars, unreadable)
+    return _with_errors(paths, sidecars, unreadable)
 
 
-def _with_errors(sidecars: dict[str, str | None], errors: list[str]) -> Targets:
+def _with_errors(paths: list[str], sidecars: dict[str, str | None], errors: list[str]) -> Targets:
     say(*(f"eccfile: {error}" for error in errors))
-    return Targets(sidecars, 4 if errors else 0)
+    return Targets(sidecars, 4 if errors else 0, paths[0] if len(paths) == 1 else "in all")

@@ -1,32 +1,63 @@
-"""The reports of `decode`, `verify` and `repair`, in plain words."""
+"""The reports of `decode`, `verify`, `scrub` and `repair`, in plain words."""
 
 from collections import Counter
 from collections.abc import Iterator
 
+from eccfile.api.care_reports import ScrubReport
 from eccfile.api.reports import FileReport, Report
+from eccfile.cli.advice import advice
+from eccfile.cli.damage_map import describe_map
 from eccfile.cli.output import on_terminal
-from eccfile.cli.wording import argument, capped, named, target_of, told, undo_line
+from eccfile.cli.wording import (
+    ago,
+    capped,
+    folded_moves,
+    named,
+    only_edits,
+    share_of,
+    target_of,
+    told,
+    undo_line,
+    with_names,
+)
 from eccfile.platform import system
 from eccfile.text import counted, format_size
 from eccfile.verification.states import FileState, Status
 
 
 def describe_check(
-    report: Report, command: str, *, salvaged: bool = False, verbose: bool = False
+    report: Report,
+    command: str,
+    *,
+    has_tried_partial: bool = False,
+    wanted_output: str | None = None,
+    is_one_of_many: bool = False,
+    verbose: bool = False,
 ) -> list[str]:
-    """`salvaged` says that --partial was given."""
     if report.before is not None:
         return _describe_past(report)
     details = [*_damage(report), *(_theory(report) if verbose else ())]
-    if command == "verify" and on_terminal() and any(report.damage_map):
-        details.append(f"where: [{''.join(map(_cell, report.damage_map))}]")
-        details.append("        . intact   - under 1%   + under 10%   * under 50%   # more")
-    details += [*_sources(report), *_files(report, command), *_losses(report, salvaged)]
+    if command in ("verify", "scrub") and on_terminal() and report.places:
+        details += describe_map(report)
+    details += [*_sources(report), *_files(report, command), *_losses(report, has_tried_partial)]
     details += _how_to_undo(report)
+    if (
+        report.output
+        and report.folder
+        and any(f.state is not FileState.ROTTED for f in report.files)
+    ):
+        details.append(
+            f"{report.output} holds what was recorded, without any edits, moves or new files"
+        )
+    if isinstance(report, ScrubReport):
+        details += () if is_one_of_many else _how_far_scrubs_are(report)
+        details += _what_a_scrub_knows(report)
     if command != "update":
-        details += _advice(report, command, salvaged)
+        details += advice(
+            report, command, has_tried_partial=has_tried_partial, wanted_output=wanted_output
+        )
     output = f" -> {report.output}" if report.output else ""
-    return told(details, f"{report.path}{output}: {_verdict(report, command, salvaged)}")
+    return told(details, f"{report.path}{output}: {_verdict(report, command)}")
 
 
 def _describe_past(report: Report) -> list[str]:
@@ -59,43 +90,62 @@ def _how_to_undo(report: Report) -> Iterator[str]:
     return undo_line(report, report.folder or report.path, report.sidecar, keeps_files=keeps_files)
 
 
-def _verdict(report: Report, command: str, salvaged: bool) -> str:
+def _verdict(report: Report, command: str) -> str:
     size = format_size(report.size)
     files = report.files
     edits = sum(file.state is FileState.EDITED and not file.repaired for file in files)
     if failed := sum(bool(file.error) for file in files):
-        return (
-            f"{counted(failed, 'name')} could not be {'read' if command == 'verify' else 'saved'}"
-        )
+        verb = "read" if command in ("verify", "scrub") else "saved"
+        return f"{counted(failed, 'name')} could not be {verb}"
     if report.parity_only:
         state = {Status.INTACT: "intact", Status.REPAIRABLE: "damaged"}.get(report.status)
         return f"the sidecar is {state or 'damaged beyond repair'}; its data was not checked"
     if report.status is Status.UNRECOVERABLE:
-        return "damaged beyond repair" + "; what is left has been saved" * salvaged
+        verdict = "damaged beyond repair"
+        if missing := _only_missing(report):
+            verdict = f"{missing}, which is more than the parity can restore"
+        return f"{verdict}; what is left has been saved" if report.salvaged else verdict
     if report.status is Status.INTACT:
+        if isinstance(report, ScrubReport):
+            return (
+                f"no damage in the {share_of(report.checked_bytes, report.size)} that was checked"
+            )
         if edits:
             return f"no damage; {counted(edits, 'file')} edited since it was protected"
-        return f"intact ({size})" + ", so there was nothing to repair" * (
-            command == "repair" and not report.output
-        )
+        if command == "repair" and not report.output:
+            return f"intact ({size}), so there was nothing to repair"
+        return f"intact ({size})"
     if report.status is Status.REPAIRED:
         if edits and not report.output:
             return f"repaired, apart from {counted(edits, 'edited file')}"
         return f"repaired, and verified exact ({size})"
-    if command != "verify":
+    if command not in ("verify", "scrub"):
         return "nothing was repaired, because edits are left alone"
-    return "edited since it was protected" if _only_edits(report) else "damaged, and repairable"
+    if missing := _only_missing(report):
+        return f"{missing}, and repairable"
+    return "edited since it was protected" if only_edits(report) else "damaged, and repairable"
+
+
+def _only_missing(report: Report) -> str | None:
+    """Say so if nothing is wrong with a folder but that names are gone. That may be no damage."""
+    states = Counter(file.state for file in report.files if file.damaged and not file.repaired)
+    del states[FileState.EDITED]
+    has_damage = report.damaged_parity_blocks or report.metadata_damaged or report.spans_missing
+    if has_damage or not report.folder or set(states) != {FileState.MISSING}:
+        return None
+    return f"{counted(states.total(), 'name')} missing"
 
 
 def _damage(report: Report) -> Iterator[str]:
     if report.text_mode:
         yield f"a text-mode transfer converted its line endings ({report.text_mode})"
-    if report.damaged_blocks and not _only_edits(report):
-        share = report.damaged_blocks / report.data_blocks
+    if report.places and not _only_missing(report):
+        share = sum(place.damaged_bytes for place in report.places) / max(report.size, 1)
         yield f"damage touches {'under 0.1%' if share < 0.001 else f'{share:.1%}'} of the data"
     if report.creator is not None:
-        if report.metadata_damaged:
-            yield "some of the .par2 files are damaged; eccfile does not write those"
+        yield from named("damaged .par2 file", report.volumes_damaged)
+        if report.volumes_damaged:
+            yield "eccfile does not write .par2 files, so get those again or make a new set"
         if report.creator and report.status is Status.UNRECOVERABLE:
             yield f"the set was made by: {report.creator}"
     elif report.sidecar and (report.damaged_parity_blocks or report.metadata_damaged):
@@ -140,8 +190,11 @@ def _sources(report: Report) -> Iterator[str]:
         yield from named("missing volume", report.volumes_missing)
     yield from named("volume written again", report.volumes_written)
     for copy in report.copies:
-        if copy.blocks_used:
-            yield f"{copy.path}: gave {counted(copy.blocks_used, 'block')}"
+        if copy.volumes_used:
+            yield f"{copy.path}: gave {counted(copy.volumes_used, 'volume')}"
+        elif copy.blocks_used:
+            unit = "block" if report.creator is None else "slice"
+            yield f"{copy.path}: gave {counted(copy.blocks_used, unit)}"
         elif copy.related or system.path.isdir(copy.path):
             yield f"{copy.path}: gave nothing"
         else:
@@ -153,21 +206,26 @@ def _sources(report: Report) -> Iterator[str]:
 def _files(report: Report, command: str) -> Iterator[str]:
     plain: dict[str, list[str]] = {}
     noted: dict[str, list[str]] = {}
+    moves: dict[str, dict[str, str]] = {}
     counts = Counter[str]()
     for file in report.files:
         label = _label(file, command)
         notes = _notes(file)
         counts[label] += 1
-        if notes:
+        if file.moved_to and notes == f" -> {file.moved_to}" and not file.damaged:
+            moves.setdefault(label, {})[file.path] = file.moved_to
+        elif notes:
             noted.setdefault(label, []).append(f"{label}: {file.path}{notes}")
         else:
             plain.setdefault(label, []).append(file.path)
     for label in counts:
+        folded = folded_moves(moves.get(label, {}))
+        yield from capped([f"{label}: {old} -> {new}{with_names(n)}" for old, new, n in folded])
         yield from named(label, plain.get(label, ()))
         yield from capped(noted.get(label, ()))
     if any(file.state is FileState.UNCHECKED for file in report.files):
         yield "an unchecked file shows no damage, but the sidecar has lost the record of part of it"
-    if report.folder and report.intact_files + len(report.files) > 1:
+    if report.folder and report.intact_files + len(report.files) > 1 and command != "scrub":
         parts = [f"{count:,} {label}" for label, count in counts.items()]
         yield "; ".join([f"{counted(report.intact_files, 'file')} intact", *parts])
 
@@ -189,6 +247,9 @@ def _notes(file: FileReport, arrow: str = "->") -> str:
     notes = [file.error] if file.error else []
     if file.saved_as:
         notes.append(f"what is left of it is saved as {file.saved_as}")
+    if file.found_in:
+        names = ", ".join(file.found_in[:3]) + (" and others" if len(file.found_in) > 3 else "")
+        notes.append(f"its bytes were found in {names}, which eccfile leaves in place")
     if file.mtime_refused:
         notes.append("only its owner may set its mtime back, so it has a new one")
     if file.backup:
@@ -197,68 +258,38 @@ def _notes(file: FileReport, arrow: str = "->") -> str:
     return moved + (f" ({'; '.join(notes)})" if notes else "")
 
 
-def _losses(report: Report, salvaged: bool) -> Iterator[str]:
+def _losses(report: Report, has_tried_partial: bool) -> Iterator[str]:
     if report.spans_missing:
         ends_early = not (report.blake3 or report.sidecar)
         whose = "the sidecar" if report.sidecar else "it"
         yield "it ends early" if ends_early else f"whole sections of {whose} are missing"
     if report.lost_bytes:
         yield f"lost: {format_size(report.lost_bytes)} of {format_size(report.size)}"
-    if salvaged and report.status is Status.UNRECOVERABLE:
-        doubtful = [("", *span) for span in report.doubtful] or [
-            (f" of {file.path}", *span) for file in report.files for span in file.doubtful
-        ]
+    if not has_tried_partial or report.status is not Status.UNRECOVERABLE:
+        return
+    if report.salvaged:
+        written = [file for file in report.files if file.partly_recoverable or report.output]
+        doubtful = [("", *span) for span in report.doubtful]
+        doubtful = doubtful or [(f" of {f.path}", *span) for f in written for span in f.doubtful]
         yield from capped([f"doubtful: bytes {a} to {b - 1}{where}" for where, a, b in doubtful])
-        if not (report.output or report.sidecar):
-            yield "what has moved cannot be repaired in place; `decode --partial` saves it"
+    elif report.sidecar:
+        yield "no more of what is lost can be restored, so --partial has written nothing"
+    if not (report.output or report.sidecar):
+        yield "what has moved cannot be repaired in place; `decode --partial` saves it"
 
 
-def _advice(report: Report, command: str, salvaged: bool) -> Iterator[str]:
-    piped = report.path.startswith("<") and not system.path.exists(report.path)
-    target = "-" if piped else target_of(report.path, report.sidecar, report.folder)
-    left = {file.state for file in report.files if not file.repaired and not report.output}
-    repairable = {"verify": Status.REPAIRABLE, "decode": Status.REPAIRED}.get(command)
-    if report.parity_only:
-        if report.status is not Status.INTACT:
-            yield "next: bring the data back, and run `eccfile repair` on it"
-        return
-    if report.status is Status.UNRECOVERABLE and report.text_mode:
-        yield "next: transfer it again in binary mode"
-    elif (report.lost_bytes or report.spans_missing) and not (report.output or salvaged):
-        saving = f"{'repair' if report.sidecar else 'decode'} {target} --partial"
-        yield f"next: add another copy with --from, or save what is left: eccfile {saving}"
-    elif report.status is repairable and not piped and not _only_edits(report):
-        yield f"next: eccfile repair {target}"
-    if report.updates_lost:
-        yield f"to protect those files again: eccfile update {target}"
-    is_all_there = not (report.lost_bytes or any(not file.recoverable for file in report.files))
-    lacks_parity = report.status is Status.UNRECOVERABLE and report.folder and is_all_there
-    if (report.spans_missing or lacks_parity) and report.sidecar and not report.output:
-        renew = f"protect -f {argument(report.folder or report.path)} -o {argument(report.sidecar)}"
-        yield f"once you trust the data as it is, make a new sidecar: eccfile {renew}"
-    if (
-        report.output
-        and report.folder
-        and any(f.state is not FileState.ROTTED for f in report.files)
-    ):
-        yield f"{report.output} holds what was recorded, without any edits, moves or new files"
-    if report.creator is not None:
-        return
-    if report.mtimes_lost:
-        yield "most files have lost their mtimes, as in a copy, so rot is hard to tell from an edit"
-        yield f"to record the new mtimes: eccfile update {target}"
-    if left & {FileState.EDITED, FileState.MOVED, FileState.NEW}:
-        yield f"to take in your changes: eccfile update {target}"
-    undoable = {file.state for file in report.files if file.recoverable and not file.repaired}
-    if left & undoable & {FileState.EDITED, FileState.MOVED}:
-        yield f"to undo edits and moves: eccfile repair {target} --revert-edits"
+def _how_far_scrubs_are(report: ScrubReport) -> Iterator[str]:
+    if report.unchecked_bytes:
+        yield f"never checked so far: {share_of(report.unchecked_bytes, report.size)}"
+    elif report.oldest_check_ns:
+        yield f"all of it has been checked; the oldest check was {ago(report.oldest_check_ns)}"
 
 
-def _only_edits(report: Report) -> bool:
-    damaged = {file.state for file in report.files if file.damaged}
-    sidecar_damaged = report.damaged_parity_blocks or report.metadata_damaged
-    return damaged == {FileState.EDITED} and not sidecar_damaged
-
-
-def _cell(share: float) -> str:
-    return ".-+*#"[sum(share >= step for step in (1e-9, 0.01, 0.1, 0.5))]
+def _what_a_scrub_knows(report: ScrubReport) -> Iterator[str]:
+    if report.checks_file is None:
+        yield "no folder could be written to, so the next scrub cannot go on from here"
+    yield from named(
+        "still damaged, as found earlier", [each.path for each in report.earlier_damage]
+    )
+    if report.earlier_damage and report.status is Status.INTACT:
+        yield f"next: eccfile repair {target_of(report.path, report.sidecar, report.folder)}"

@@ -128,5 +128,5 @@ def forget(
         quiet=quiet,
         jobs=jobs,
         memory=memory,
-        least_status=targets.status,
+        targets=targets,
     )

@@ -18,10 +18,11 @@ commands = typer.Typer()
 @commands.command()
 def info(
     path: Annotated[str, typer.Argument(metavar="PATH", callback=options.expanded_to_one)],
+    parity: options.Parity = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> None:
-    """Show what a container, sidecar or PAR2 set holds and how it is coded.
+    """Show what a container, sidecar or PAR2 set holds, and its code.
 
     The data is not checked; `eccfile verify` does that. --json lists every file of a folder.
 
@@ -34,7 +35,7 @@ def info(
     from eccfile.cli.changes import volumes_note
     from eccfile.cli.wording import short_code
 
-    found = operation(options.endpoint_in(path))
+    found = operation(options.endpoint_in(path), parity=parity)
     if as_json:
         show_json(found)
         return

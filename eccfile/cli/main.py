@@ -10,18 +10,22 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from eccfile.cli.helping import Group, in_our_words, laid_out
 from eccfile.cli.output import say, show
+from eccfile.cli.progress import answer_signal
 from eccfile.cli.running import explain
+from eccfile.cli.terminal import BAD
 from eccfile.errors import UsageError, with_notes
 from eccfile.kernels.selection import NUMPY, selected
 from eccfile.platform import system
 from eccfile.version import VERSION
 
-# The commands of each module, in the order of the help.
+# The commands of each module.
 _MODULES = {
-    "containers": ("encode", "decode"),
     "sidecars": ("protect", "verify", "repair", "update"),
+    "care": ("status", "scrub"),
     "history": ("history", "undo", "forget"),
+    "containers": ("encode", "decode"),
     "listings": ("info", "codes"),
     "harm": ("corrupt", "drill"),
     "simulation": ("simulate",),
@@ -32,6 +36,7 @@ _MODULES = {
 def build_app(command: str | None = None) -> typer.Typer:
     """With a known `command`, only that: typer reads every signature that it is given."""
     app = typer.Typer(
+        cls=Group,
         rich_markup_mode=None,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
@@ -39,7 +44,7 @@ def build_app(command: str | None = None) -> typer.Typer:
     )
     app.callback()(_root)
     for module in [name for name, own in _MODULES.items() if command in own] or _MODULES:
-        app.add_typer(import_module(f"eccfile.cli.{module}").commands)
+        app.add_typer(laid_out(import_module(f"eccfile.cli.{module}").commands))
     return app
 
 
@@ -64,10 +69,9 @@ def _root(
     \b
     Examples:
       eccfile protect photos/      write photos.parity beside the folder
-      eccfile verify photos/       look for damage
-      eccfile repair photos/       repair it
-      eccfile encode backup.tar    data and parity in one file, backup.tar.ecc
-      eccfile decode backup.tar.ecc
+      eccfile status photos/       see what has changed, and what to do next
+      eccfile repair photos/       repair any damage
+      eccfile help repair          read more on one command
 
     Exit status: 0 done or intact, 1 repairable (verify), 2 wrong usage, 3 beyond repair, 4 other.
     """
@@ -87,6 +91,7 @@ def main() -> None:
     # Importing makes many objects and no garbage; looking for some takes a tenth of the start.
     gc.set_threshold(100_000)
     system.on_stop_signal(_interrupt)
+    answer_signal()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -100,7 +105,7 @@ def main() -> None:
         status = 128 + number
     except Exception as error:
         message, status = explain(error)
-        say(f"eccfile: {message}")
+        say(f"eccfile: {message}", colour=BAD)
         _drop_stdout()
     gc.freeze()  # spares the interpreter a last search for garbage
     sys.exit(status)
@@ -108,9 +113,10 @@ def main() -> None:
 
 def _run() -> int | str | None:
     try:
-        app = build_app(*sys.argv[1:2])
+        arguments = in_our_words(sys.argv[1:])
+        app = build_app(*arguments[:1])
         status: int | None = app(
-            prog_name="eccfile", standalone_mode=False, windows_expand_args=False
+            arguments, prog_name="eccfile", standalone_mode=False, windows_expand_args=False
         )
     except typer.TyperException as error:
         # Typer would print its message as it is, and that can hold any bytes of an argument.

@@ -1,13 +1,21 @@
 """Options that several commands share."""
 
+import re
 import sys
 from typing import Annotated, Any, BinaryIO
 
 import typer
 
+from eccfile.cli.helping import EXPERT
+from eccfile.cli.output import say
 from eccfile.errors import UsageError
 from eccfile.platform import system
 from eccfile.text import parse_size, printable
+
+# What fits on a disc, beside its file system. That of a Blu-ray has spare sectors too.
+_DISCS = {"cd": 700 << 20, "dvd": 4_690_000_000, "bd25": 24_200_000_000}
+_TIME = re.compile(r"(\d+\.?\d*|\.\d+) *([smhd])", re.IGNORECASE | re.ASCII)
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 
 def expanded(paths: list[str] | None) -> list[str]:
@@ -21,13 +29,20 @@ def expanded_to_one(path: str) -> str:
     return matches[0]
 
 
+Paths = Annotated[list[str], typer.Argument(metavar="PATH...", callback=expanded)]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line on stdout.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No messages and no progress bar.")]
-Verbose = Annotated[bool, typer.Option("-v", help="Explain each decision on stderr.")]
+Verbose = Annotated[bool, typer.Option("-v", "--verbose", help="Explain each decision on stderr.")]
 Force = Annotated[bool, typer.Option("--force", "-f", help="Replace an existing output.")]
 Jobs = Annotated[
     int | None,
-    typer.Option("--jobs", "-j", metavar="N", help="Threads to use.  [default: every core]"),
+    typer.Option(
+        "--jobs",
+        "-j",
+        metavar="N",
+        help="Threads to use.  [default: every core]",
+        rich_help_panel=EXPERT,
+    ),
 ]
 Memory = Annotated[
     str | None,
@@ -36,6 +51,7 @@ Memory = Annotated[
         metavar="SIZE",
         help="The most memory to use, from 128M up.  [default: 256M, or up to a quarter of the "
         "machine's where that saves a pass]",
+        rich_help_panel=EXPERT,
     ),
 ]
 Output = Annotated[
@@ -49,6 +65,7 @@ Code = Annotated[
         "-c",
         metavar="CODE",
         help="Such as hamming:r=3; see `eccfile codes`.  [default: rs or rs16, by size]",
+        rich_help_panel=EXPERT,
     ),
 ]
 Redundancy = Annotated[
@@ -62,11 +79,17 @@ Span = Annotated[
         metavar="SIZE",
         help="How much input is coded as one; longer survives longer bursts.  "
         "[default: 64MiB with a pipe, 4GiB in a folder, else up to 16GiB]",
+        rich_help_panel=EXPERT,
     ),
 ]
 ParitySize = Annotated[
     str | None,
-    typer.Option("--parity-size", metavar="SIZE", help="Add at most this much, in place of -r."),
+    typer.Option(
+        "--parity-size",
+        metavar="SIZE",
+        help="Add at most this much, in place of -r.",
+        rich_help_panel=EXPERT,
+    ),
 ]
 Volumes = Annotated[
     int | None,
@@ -74,7 +97,11 @@ Volumes = Annotated[
 ]
 VolumeSize = Annotated[
     str | None,
-    typer.Option("--volume-size", metavar="SIZE", help="Cut it into volumes of at most this size."),
+    typer.Option(
+        "--volume-size",
+        metavar="SIZE",
+        help="Cut it into volumes of at most this size, or for a cd, dvd or bd25.",
+    ),
 ]
 Exclude = Annotated[
     list[str] | None,
@@ -93,7 +120,12 @@ Copies = Annotated[
 ]
 Mapfile = Annotated[
     str | None,
-    typer.Option("--mapfile", metavar="MAP", help="A ddrescue mapfile of what was not rescued."),
+    typer.Option(
+        "--mapfile",
+        metavar="MAP",
+        help="A ddrescue mapfile of what was not rescued.",
+        rich_help_panel=EXPERT,
+    ),
 ]
 Partial = Annotated[
     bool,
@@ -108,23 +140,31 @@ Parity = Annotated[
     ),
 ]
 NoBackup = Annotated[
-    bool, typer.Option("--no-backup", help="Save no old bytes in the history, so no undo either.")
+    bool,
+    typer.Option(
+        "--no-backup",
+        help="Save no old bytes in the history, so no undo either.",
+        rich_help_panel=EXPERT,
+    ),
 ]
 Each = Annotated[bool, typer.Option("--each", help="One sidecar for each file in a folder.")]
 Scheduler = Annotated[
     str | None,
     typer.Option(
-        "--scheduler", metavar="ADDRESS", help="Run on a Dask cluster that shares these files."
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Run on a Dask cluster that shares these files.",
+        rich_help_panel=EXPERT,
     ),
 ]
 
 
-def percent(text: str | None) -> float | None:
+def percent(text: str | None, option: str = "-r") -> float | None:
     try:
         return None if text is None else float(text.strip().removesuffix("%"))
     except ValueError:
         raise UsageError(
-            f"-r takes a percentage such as 10, not '{printable(text or '')}'"
+            f"{option} takes a percentage such as 10, not '{printable(text or '')}'"
         ) from None
 
 
@@ -132,12 +172,43 @@ def size(text: str | None) -> int | None:
     return None if text is None else parse_size(text)
 
 
+def seconds(text: str | None) -> float | None:
+    if text is None:
+        return None
+    match = _TIME.fullmatch(text.strip())
+    if not match:
+        raise UsageError(f"'{printable(text)}' is not a time; write it like 90s, 30m or 2h")
+    return float(match[1]) * _SECONDS[match[2].lower()]
+
+
 def amounts(
-    redundancy: str | None, span: str | None, parity_size: str | None, volume_size: str | None
+    redundancy: str | None,
+    span: str | None,
+    parity_size: str | None,
+    volume_size: str | None,
+    *,
+    quiet: bool,
 ) -> dict[str, Any]:
     """The keywords for how much parity `encode` and `protect` write, and in what pieces."""
-    sizes = {"span": span, "parity_size": parity_size, "volume_size": volume_size}
-    return {"redundancy": percent(redundancy)} | {key: size(text) for key, text in sizes.items()}
+    return {
+        "redundancy": percent(redundancy),
+        "span": size(span),
+        "parity_size": size(parity_size),
+        "volume_size": _volume_size(volume_size, quiet=quiet) if volume_size is not None else None,
+    }
+
+
+def _volume_size(text: str, *, quiet: bool) -> int:
+    """The label of a disc counts in powers of 1,000, so such a size gets a note."""
+    if text.strip().lower() in _DISCS:
+        return _DISCS[text.strip().lower()]
+    volume_size = parse_size(text)
+    if re.search(r"[kmgt]b\s*$", text, re.IGNORECASE) and not quiet:
+        say(
+            f"eccfile: --volume-size {text} is read as {volume_size:,} bytes, because each unit is "
+            "1,024 times the one before; for a disc, give cd, dvd, bd25 or its size in bytes"
+        )
+    return volume_size
 
 
 def require_single(paths: list[str], **options: object) -> None:

@@ -4,22 +4,30 @@ import contextlib
 import dataclasses
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TextIO
 
+from eccfile.cli import terminal
 from eccfile.text import as_bytes, printable
 
 
-def say(*lines: str) -> None:
+def say(*lines: str, colour: str | None = None) -> None:
     """Print messages on stderr. If nobody is listening, the work still goes on."""
     with contextlib.suppress(OSError):
         for line in lines if sys.stderr else ():
-            print(printable(line), file=sys.stderr)
+            _print(line, colour, sys.stderr)
 
 
-def show(*lines: str) -> None:
+def show(*lines: str, colour: str | None = None) -> None:
     """Print what the user asked to see on stdout."""
     for line in lines:
-        print(printable(line))
+        _print(line, colour, sys.stdout)
+
+
+def _print(line: str, colour: str | None, stream: TextIO | None) -> None:
+    if stream and stream.isatty():
+        terminal.print_line(printable(line), colour, stderr=stream is sys.stderr)
+    else:
+        print(printable(line), file=stream)
 
 
 def show_json(record: object) -> None:

@@ -1,19 +1,15 @@
 """The picture that `simulate --plot` draws."""
 
 import contextlib
-import io
-import os
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from eccfile.cli.pictures import picture_at, plain_text
 from eccfile.coding.code import Code
 from eccfile.damage.channels import CHANNELS, Symmetric
 from eccfile.damage.simulation import Simulation
-from eccfile.errors import EccfileError, UsageError
-from eccfile.storage.endpoints import open_output
-from eccfile.text import printable
 
 
 @contextlib.contextmanager
@@ -21,25 +17,9 @@ def plot_to(
     path: str, curves: dict[str, list[Simulation]], codes: dict[str, Code], force: bool
 ) -> Iterator[None]:
     """Check at once that the picture can be made; draw `curves` once the block has filled them."""
-    kind = os.path.splitext(path)[1][1:].lower()
-    if kind not in ("png", "svg", "pdf"):
-        raise UsageError(
-            f"the plot's name must end in .png, .svg or .pdf, unlike {printable(path)}"
-        )
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise EccfileError(
-            "--plot needs matplotlib; in eccfile's source folder, run: pip install '.[plot]'"
-        ) from None
-    with open_output(path, force=force) as output:
+    with picture_at(path, (11, 4.8), force=force) as figure:
         yield
-        figure = Figure(figsize=(11, 4.8), layout="constrained")
-        picture = io.BytesIO()
         _draw(figure, curves, codes)
-        figure.savefig(picture, format=kind, dpi=120)
-        output.write(0, np.frombuffer(picture.getvalue(), np.uint8))
-        output.commit(len(picture.getvalue()))
 
 
 def _draw(figure: Any, curves: dict[str, list[Simulation]], codes: dict[str, Code]) -> None:
@@ -56,7 +36,7 @@ def _draw(figure: Any, curves: dict[str, list[Simulation]], codes: dict[str, Cod
         if (t := curve[0].corrects) is not None:
             fine = np.geomspace(levels[0], levels[-1], 100).tolist() if by_chance else levels
             exact = [channel(codes[spec], level).beyond(t) for level in fine]
-        of_words.plot(fine, exact, color=colour, label=printable(spec[:40]).replace("$", r"\$"))
+        of_words.plot(fine, exact, color=colour, label=plain_text(spec[:40]))
         for axes, kind, line in ((of_words, "word", ""), (of_bits, "bit", ":")):
             rates = np.array([getattr(point, f"{kind}_error_rate") for point in curve])
             bounds = np.array([getattr(point, f"{kind}_error_interval") for point in curve]).T

@@ -1,53 +1,130 @@
-"""The progress bar. It appears only on a terminal, and only once the work has taken a while."""
+"""Shows how far a command is: as a bar on a terminal, and as a line when a signal asks for one."""
 
+import contextlib
+import logging
+import threading
 import time
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from rich.progress import Progress
+from eccfile.cli import terminal
+from eccfile.cli.meter import Meter
+from eccfile.cli.output import on_terminal, say
+from eccfile.platform import system
 
+if TYPE_CHECKING:
+    from rich.live import Live
+    from rich.table import Table
+
+# So many seconds pass before the bar appears. A short run shows none.
 _DELAY = 0.3
+# Without a terminal, damage is named early only in a run that has lasted so many seconds.
+_LONG_RUN = 5.0
+_MOST_NAMED = 100
+_STDERR = 2
+
+
+def answer_signal(meter: Meter | None = None) -> None:
+    """From now on, SIGUSR1 prints a line."""
+
+    def tell() -> None:
+        stage = meter.count.stage if meter else "starting"
+        figures = meter.figures() if meter else ""
+        # A handler must not use the buffer of a stream that it may have interrupted.
+        with contextlib.suppress(OSError), open(_STDERR, "wb", 0, closefd=False) as stderr:
+            stderr.write(f"eccfile: {stage} {figures}".rstrip().encode() + b"\n")
+
+    system.on_progress_signal(tell)
 
 
 class ProgressBar:
-    def __init__(self) -> None:
-        self._display: Progress | None = None
-        self._stage: tuple[str, int | None] | None = None
-        self._started = time.monotonic()
+    """It does nothing unless it is `wanted`, and stderr is a terminal."""
 
-    def __call__(self, stage: str, done: int, total: int | None) -> None:
-        if self._display is None:
-            if time.monotonic() - self._started < _DELAY:
-                return
-            self._display = _new_display()
-            self._display.start()
-        if (stage, total) != self._stage:
-            for task in self._display.task_ids:
-                self._display.remove_task(task)
-            self._display.add_task(stage, total=total, completed=done)
-            self._stage = stage, total
-        self._display.update(self._display.task_ids[0], completed=done)
+    def __init__(self, meter: Meter, *, wanted: bool) -> None:
+        self._meter = meter
+        self._is_wanted = wanted and on_terminal()
+        self._timer: threading.Timer | None = None
+        self._live: Live | None = None
 
-    def clear(self) -> None:
-        if self._display:
-            self._display.stop()
-        self._display = None
-        self._stage = None
-        self._started = time.monotonic()
+    def show(self) -> None:
+        if self._is_wanted and not self._timer:
+            self._timer = threading.Timer(_DELAY, self._start)
+            self._timer.daemon = True
+            self._timer.start()
+
+    def hide(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer.join()
+        if self._live:
+            self._live.stop()
+        self._timer = None
+        self._live = None
+
+    def _start(self) -> None:
+        from rich.live import Live
+
+        self._live = Live(
+            console=terminal.console(stderr=True),
+            get_renderable=self._row,
+            refresh_per_second=8,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        self._live.start(refresh=True)
+
+    def _row(self) -> "Table":
+        from rich.progress_bar import ProgressBar as Bar
+        from rich.table import Table
+
+        stage, done, total = self._meter.count
+        figures = self._meter.figures()
+        room = terminal.console(stderr=True).width - max(len(stage), 10) - max(len(figures), 50) - 2
+        row = Table.grid(padding=(0, 1))
+        row.add_row(stage.ljust(10), Bar(total or None, done, width=max(4, min(room, 40))), figures)
+        return row
 
 
-def _new_display() -> "Progress":
-    from rich import progress
-    from rich.console import Console
+class EarlyNames(logging.Handler):
+    """Prints the damage that a check finds. In a short run, the report comes soon enough."""
 
-    return progress.Progress(
-        progress.TextColumn("{task.description}"),
-        progress.BarColumn(),
-        progress.DownloadColumn(binary_units=True),
-        progress.TransferSpeedColumn(),
-        progress.TimeRemainingColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    )
+    def __init__(self, bar: ProgressBar) -> None:
+        super().__init__()
+        self._bar = bar
+        self._from = time.monotonic() + (_DELAY if on_terminal() else _LONG_RUN)
+        self._seen: set[str] = set()
+        self._waiting: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        found = record.getMessage()
+        if found in self._seen or len(self._seen) > _MOST_NAMED:
+            return
+        self._seen.add(found)
+        if len(self._seen) > _MOST_NAMED:
+            found = "more; the report at the end has all of it"
+        self._waiting.append(f"  found: {found}")
+
+    def print_due(self) -> None:
+        if self._waiting and time.monotonic() >= self._from:
+            self._bar.hide()
+            say(*self.take())
+            self._bar.show()
+
+    def take(self) -> list[str]:
+        lines = self._waiting
+        self._waiting = []
+        return lines
+
+
+@contextlib.contextmanager
+def naming_damage(bar: ProgressBar, *, wanted: bool) -> Iterator[EarlyNames]:
+    handler = EarlyNames(bar)
+    logger = logging.getLogger("eccfile.found")
+    logger.propagate = False
+    logger.setLevel(logging.INFO if wanted else logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield handler
+    finally:
+        logger.removeHandler(handler)

@@ -6,17 +6,29 @@ import os
 import sys
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
+from eccfile.cli import terminal
+from eccfile.cli.meter import Meter
 from eccfile.cli.options import size
-from eccfile.cli.output import on_terminal, say, show_json
-from eccfile.cli.progress import ProgressBar
+from eccfile.cli.output import say, show_json
+from eccfile.cli.progress import ProgressBar, answer_signal, naming_damage
 from eccfile.errors import EccfileError, with_notes
 from eccfile.kernels.selection import NUMPY, available, selected
+from eccfile.platform import system
 from eccfile.text import as_text
 
 if TYPE_CHECKING:
     from eccfile.api.batch import Task
+    from eccfile.cli.each import Targets
+
+
+class _Result(NamedTuple):
+    """What has come of one task. The `report` is None if it has failed before there was one."""
+
+    report: Any
+    error: str | None
+    status: int
 
 
 def run(
@@ -30,16 +42,17 @@ def run(
     scheduler: str | None = None,
     verbose: bool = False,
     if_repairable: int = 0,
-    least_status: int = 0,
+    targets: Targets | None = None,
     present: Callable[[Any], None] | None = None,
+    at_end: Callable[[], None] = lambda: None,
 ) -> NoReturn:
     """Exits with the highest status. `quiet` silences all but errors.
 
-    `describe` gives the messages for a report; `present` prints one that is itself the result.
+    `describe` gives the messages for a report; `present` prints one that is itself the result. A
+    task that returns None has found that it has nothing to do.
     """
     from eccfile.api.batch import run_tasks
-    from eccfile.api.reports import Report, ReportedError
-    from eccfile.verification.states import Status
+    from eccfile.cli.tally import Tally
 
     if selected() == NUMPY and available() == (NUMPY,) and not quiet:
         say(
@@ -49,34 +62,91 @@ def run(
     if verbose:
         _show_decisions()
     tasks = [task._replace(call=partial(task.call, memory=size(memory))) for task in tasks]
-    bar = ProgressBar()
-    progress = bar if on_terminal() and not (quiet or verbose) else None
-    highest = least_status
-    try:
-        for path, outcome in run_tasks(tasks, jobs=jobs, progress=progress, scheduler=scheduler):
-            bar.clear()
-            report = outcome.report if isinstance(outcome, ReportedError) else outcome
-            message, status = explain(outcome) if isinstance(outcome, Exception) else (None, 0)
-            if isinstance(report, Report) and not message:
-                statuses = {Status.REPAIRABLE: if_repairable, Status.UNRECOVERABLE: 3}
-                status = 4 if any(f.error for f in report.files) else statuses.get(report.status, 0)
-            if isinstance(report, Exception):
-                report = {"status": None, "path": path, "error": message}
-            elif present and not as_json:
-                present(report)
-            elif describe and not quiet:
-                # An error's own message is the verdict on a run that could not do its work.
-                lines = describe(report, verbose=verbose)
-                failed = isinstance(report, Report)
-                say(*(lines[:-1] if message and failed else lines))
-            if as_json:
-                show_json(report)
-            if message:
-                say(f"eccfile: {message}")
-            highest = max(highest, status)
-    finally:
-        bar.clear()
+    folder = targets.folder if targets else None
+    tally = Tally() if describe and tasks and (folder or len(tasks) > 1) else None
+    highest = targets.status if targets else 0
+    meter = Meter([_size_of(task.path) for task in tasks])
+    answer_signal(meter)
+    bar = ProgressBar(meter, wanted=not (quiet or verbose))
+    with naming_damage(bar, wanted=not quiet) as early_names:
+
+        def progress(stage: str, done: int, total: int | None) -> None:
+            meter(stage, done, total)
+            early_names.print_due()
+
+        try:
+            bar.show()
+            for path, outcome in run_tasks(
+                tasks, jobs=jobs, progress=progress, scheduler=scheduler
+            ):
+                meter.end_path()
+                early_names.take()  # The report has them.
+                if outcome is None:
+                    continue
+                result = _result_of(outcome, if_repairable)
+                highest = max(highest, result.status)
+                is_eventful = tally.add(path, result.report, result.status) if tally else True
+                lines = []
+                if describe and result.report and not quiet:
+                    lines = describe(result.report, verbose=verbose)
+                if folder and len(lines) == 1 and not (is_eventful or verbose):
+                    lines = []
+                if lines or result.error or as_json or present:
+                    bar.hide()
+                    _tell(path, result, lines, present, as_json=as_json)
+                    bar.show()
+        finally:
+            bar.hide()
+    if tally and not quiet:
+        _say_report(tally.lines(folder or "in all"), highest)
+    at_end()
     sys.exit(highest)
+
+
+def _size_of(path: str) -> int:
+    return system.path.getsize(path) if system.path.isfile(path) else 0
+
+
+def _result_of(outcome: object, if_repairable: int) -> _Result:
+    from eccfile.api.reports import Report, ReportedError
+    from eccfile.verification.states import Status
+
+    if isinstance(outcome, Exception):
+        report = outcome.report if isinstance(outcome, ReportedError) else None
+        return _Result(report, *explain(outcome))
+    if not isinstance(outcome, Report):
+        return _Result(outcome, None, 0)
+    if any(file.error for file in outcome.files):
+        return _Result(outcome, None, 4)
+    statuses = {Status.REPAIRABLE: if_repairable, Status.UNRECOVERABLE: 3}
+    return _Result(outcome, None, statuses.get(outcome.status, 0))
+
+
+def _tell(
+    path: str,
+    result: _Result,
+    lines: list[str],
+    present: Callable[[Any], None] | None,
+    *,
+    as_json: bool,
+) -> None:
+    from eccfile.api.reports import Report
+
+    if present and result.report and not as_json:
+        present(result.report)
+    if result.error and isinstance(result.report, Report):
+        say(*lines[:-1])  # The error is the verdict on a run that could not do its work.
+    else:
+        _say_report(lines, result.status)
+    if as_json:
+        show_json(result.report or {"status": None, "path": path, "error": result.error})
+    if result.error:
+        say(f"eccfile: {result.error}", colour=terminal.BAD)
+
+
+def _say_report(lines: list[str], status: int) -> None:
+    say(*lines[:-1])
+    say(*lines[-1:], colour={0: terminal.GOOD, 1: terminal.WARNING}.get(status, terminal.BAD))
 
 
 def _show_decisions() -> None:

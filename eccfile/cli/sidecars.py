@@ -1,6 +1,7 @@
 """`protect`, `verify`, `repair` and `update`."""
 
 import os
+from collections.abc import Callable
 from functools import partial
 from typing import Annotated, Any
 
@@ -13,8 +14,6 @@ from eccfile.errors import UsageError
 from eccfile.platform import system
 
 commands = typer.Typer()
-
-Paths = Annotated[list[str], typer.Argument(metavar="PATH...", callback=options.expanded)]
 
 
 def _located(path: str | None, scheduler: str | None) -> str | None:
@@ -31,7 +30,7 @@ def _located(path: str | None, scheduler: str | None) -> str | None:
 
 @commands.command()
 def protect(
-    paths: Paths,
+    paths: options.Paths,
     output: options.Output = None,
     code: options.Code = None,
     redundancy: options.Redundancy = None,
@@ -68,7 +67,7 @@ def protect(
     targets = Targets(dict.fromkeys(paths, output))
     if each:
         targets = to_protect(paths, output, exclude or [], force=force, quiet=quiet)
-    amounts = options.amounts(redundancy, span, parity_size, volume_size)
+    amounts = options.amounts(redundancy, span, parity_size, volume_size, quiet=quiet)
     call = partial(operation.protect, code=code, volumes=volumes, exclude=exclude or (), **amounts)
     call = partial(call, backup=not no_backup)
 
@@ -87,14 +86,14 @@ def protect(
         verbose=verbose,
         jobs=jobs,
         memory=memory,
-        least_status=targets.status,
+        targets=targets,
         scheduler=scheduler,
     )
 
 
 @commands.command()
 def verify(
-    paths: Paths,
+    paths: options.Paths,
     parity: options.Parity = None,
     each: options.Each = False,
     copies: options.Copies = None,
@@ -105,6 +104,11 @@ def verify(
     parity_only: Annotated[
         bool, typer.Option("--parity-only", help="Check the sidecar alone, without its data.")
     ] = False,
+    plot: Annotated[
+        str | None,
+        typer.Option("--plot", metavar="FILE.png", help="Draw where the damage lies."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", "-f", help="Replace an existing plot.")] = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
@@ -112,9 +116,10 @@ def verify(
     verbose: options.Verbose = False,
     memory: options.Memory = None,
 ) -> None:
-    """Check a container, a protected file or folder, a part of one, or a PAR2 set.
+    """Check all of the data and its parity, and change nothing.
 
-    Changes nothing. Exits with 0 if intact, 1 if damaged but repairable, 3 if beyond repair.
+    It takes a protected file or folder, a part of one, a container or a PAR2 set. Exits with 0 if
+    intact, 1 if damaged but repairable, 3 if beyond repair.
 
     \b
     Examples:
@@ -127,8 +132,13 @@ def verify(
     from eccfile.cli.findings import describe_check
 
     targets = to_check(paths, parity, each=each, quiet=quiet)
-    options.require_single(list(targets.sidecars), mapfile=mapfile)
+    options.require_single(list(targets.sidecars), mapfile=mapfile, plot=plot)
+    call: Callable[..., Any]
     call = partial(operation.verify, ignore_edits=ignore_edits, parity_only=parity_only)
+    if plot:
+        from eccfile.cli.damage_plot import with_plot
+
+        call = partial(with_plot, call, plot, force)
     tasks = [
         Task(path, partial(call, **_inputs(path, sidecar, copies, mapfile, scheduler)))
         for path, sidecar in targets.sidecars.items()
@@ -142,7 +152,7 @@ def verify(
         verbose=verbose,
         jobs=jobs,
         memory=memory,
-        least_status=targets.status,
+        targets=targets,
         scheduler=scheduler,
         if_repairable=1,
     )
@@ -150,7 +160,7 @@ def verify(
 
 @commands.command()
 def repair(
-    paths: Paths,
+    paths: options.Paths,
     parity: options.Parity = None,
     output: options.Output = None,
     each: options.Each = False,
@@ -177,10 +187,11 @@ def repair(
     verbose: options.Verbose = False,
     memory: options.Memory = None,
 ) -> None:
-    """Repair a container, a file or folder and its sidecar, or the files of a PAR2 set.
+    """Repair damaged and missing files, and their parity.
 
-    In a folder, rot is fixed and missing files come back; edits are left alone. `eccfile undo`
-    puts back what was overwritten. With -o, a repaired copy is written and nothing else is changed.
+    It takes all that `verify` takes. In a folder, rot is fixed and missing files come back; edits
+    are left alone. `eccfile undo` puts back what was overwritten. With -o, a repaired copy is
+    written and nothing else is changed.
 
     \b
     Examples:
@@ -212,7 +223,9 @@ def repair(
         )
         for path, sidecar in targets.sidecars.items()
     ]
-    describe = partial(describe_check, command="repair", salvaged=salvage)
+    describe = partial(
+        describe_check, command="repair", has_tried_partial=salvage, wanted_output=output
+    )
     run(
         tasks,
         describe,
@@ -221,7 +234,7 @@ def repair(
         verbose=verbose,
         jobs=jobs,
         memory=memory,
-        least_status=targets.status,
+        targets=targets,
         scheduler=scheduler,
     )
 
@@ -243,7 +256,7 @@ def _inputs(
 
 @commands.command()
 def update(
-    paths: Paths,
+    paths: options.Paths,
     parity: options.Parity = None,
     each: options.Each = False,
     dry_run: Annotated[
@@ -321,7 +334,7 @@ def update(
         verbose=verbose,
         jobs=jobs,
         memory=memory,
-        least_status=targets.status,
+        targets=targets,
     )
 
 

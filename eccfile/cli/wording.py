@@ -6,12 +6,15 @@ A report is some indented lines, and then one line with the verdict, where the e
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from eccfile.platform import system
 from eccfile.sets.par2.finding import is_par2
-from eccfile.text import counted
+from eccfile.text import counted, format_size
+from eccfile.verification.states import FileState
 
 if TYPE_CHECKING:
     from eccfile.api.reports import Report, UpdateReport
@@ -25,14 +28,14 @@ def told(details: Iterable[str], verdict: str) -> list[str]:
     return [*(f"  {line}" for line in details), verdict]
 
 
-def named(label: str, paths: Sequence[str]) -> Iterator[str]:
+def named(label: str, paths: Sequence[str], most_lines: int = MOST_LINES) -> Iterator[str]:
     """Yield a line for each path. A long list is folded by folder, as deep as there is room for."""
-    if len(paths) <= MOST_LINES:
+    if len(paths) <= most_lines:
         yield from (f"{label}: {path}" for path in paths)
         return
     lines = list(_folded(label, paths, 0))
     for depth in range(1, max(path.count("/") for path in paths) + 1):
-        if len(deeper := list(_folded(label, paths, depth))) > MOST_LINES:
+        if len(deeper := list(_folded(label, paths, depth))) > most_lines:
             break
         lines = deeper
     yield from lines
@@ -48,6 +51,52 @@ def _folded(label: str, paths: Sequence[str], depth: int) -> Iterator[str]:
         else:
             folder = posixpath.commonpath([posixpath.dirname(path) for path in group]) or "."
             yield f"{label}: {counted(len(group), 'name')} in {folder}/"
+
+
+def folded_moves(moves: Mapping[str, str]) -> Iterator[tuple[str, str, int]]:
+    """Yield each move as (old path, new path, names in it), without those that it has carried."""
+    carried = Counter[str]()
+    for old, new in moves.items():
+        while posixpath.basename(old) == posixpath.basename(new):
+            if moves.get(posixpath.dirname(old)) != posixpath.dirname(new):
+                break
+            old = posixpath.dirname(old)
+            new = posixpath.dirname(new)
+        carried[old] += 1
+    for old, count in carried.items():
+        yield old, moves[old], count - 1
+
+
+def folded_moves_to(new_paths: Sequence[str]) -> Iterator[str]:
+    """Do as `folded_moves` does, where only the new paths are known."""
+    for _, path, count in folded_moves({path: path for path in new_paths}):
+        yield path + with_names(count)
+
+
+def with_names(count: int) -> str:
+    return f" (with {counted(count, 'name')} in it)" if count else ""
+
+
+def share_of(size: int, whole: int) -> str:
+    """Such as `1.0 GiB (12.5%)`. Only none is 0%, and only all is 100%."""
+    share = size / whole if whole else 1.0
+    if 0 < share < 1:
+        share = min(max(share, 0.001), 0.999)
+    return f"{format_size(size)} ({share:.1%})"
+
+
+def ago(time_ns: int) -> str:
+    seconds = (time.time_ns() - time_ns) // 10**9
+    for unit, length in {"day": 86_400, "hour": 3600, "minute": 60}.items():
+        if seconds >= 2 * length:
+            return f"{counted(seconds // length, unit)} ago"
+    return "just now" if seconds > -60 else "at a time that this clock has not reached"
+
+
+def only_edits(report: Report) -> bool:
+    damaged = {file.state for file in report.files if file.damaged}
+    sidecar_damaged = report.damaged_parity_blocks or report.metadata_damaged
+    return damaged == {FileState.EDITED} and not sidecar_damaged
 
 
 def capped(lines: Sequence[str]) -> Iterator[str]:

@@ -12,7 +12,6 @@ import stat
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
-from operator import attrgetter
 from os import fstat, listdir, lstat, path, readlink
 from os import stat as stat_of
 from pathlib import PurePath
@@ -106,6 +105,11 @@ def on_stop_signal(stop: Callable[[signal.Signals], object]) -> None:
     stop_at(_STOP_SIGNALS, stop)
 
 
+def on_progress_signal(tell: Callable[[], object]) -> None:
+    """Call `tell` at SIGUSR1, which would otherwise end us."""
+    signal.signal(signal.SIGUSR1, lambda *_: tell())
+
+
 def end_by_signal(number: int) -> None:
     """End as the signal would have ended us, so that a calling shell stops too."""
     os.kill(os.getpid(), number)
@@ -167,15 +171,6 @@ def quote(text: str) -> str:
 def can_exist(name: bytes) -> bool:
     """Whether a stored name can be that of a file here."""
     return True
-
-
-def listing(folder: bytes) -> Iterator[tuple[bytes, Callable[[], os.stat_result]]]:
-    """Give the names in a folder in order, each with a function that does `lstat` on it."""
-    with os.scandir(folder) as found:
-        entries = sorted(found, key=attrgetter("name"), reverse=True)
-    # Each entry is let go of, since it keeps its status.
-    popped = (entries.pop() for _ in range(len(entries)))
-    return ((entry.name, partial(entry.stat, follow_symlinks=False)) for entry in popped)
 
 
 def makedirs(folder: str | bytes, mode: int = 0o777) -> None:

@@ -12,7 +12,6 @@ import stat
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import AnyStr, BinaryIO
 
 assert sys.platform == "win32"
@@ -61,6 +60,10 @@ def resident_memory() -> int:
 
 def on_stop_signal(stop: Callable[[signal.Signals], object]) -> None:
     stop_at(_STOP_SIGNALS, stop)
+
+
+def on_progress_signal(tell: Callable[[], object]) -> None:
+    """Windows has no such signal."""
 
 
 def end_by_signal(number: int) -> None:
@@ -120,12 +123,6 @@ def fstat(descriptor: int) -> os.stat_result:
 
 def listdir(folder: AnyStr) -> list[AnyStr]:
     return [path.like(folder, name) for name in os.listdir(path.native(folder))]
-
-
-def listing(folder: bytes) -> Iterator[tuple[bytes, Callable[[], os.stat_result]]]:
-    """What a listing says of a file here has no inode, and may be out of date."""
-    names = sorted(listdir(folder or b"."))
-    return ((name, partial(lstat, path.join(folder, name))) for name in names)
 
 
 def makedirs(folder: str | bytes, mode: int = 0o777) -> None:

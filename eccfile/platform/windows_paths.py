@@ -76,6 +76,10 @@ def join(folder: AnyStr, name: AnyStr) -> AnyStr:
     return folder + name if folder.endswith(slash) else folder + slash + name
 
 
+def normpath(path: AnyStr) -> AnyStr:
+    return like(path, portable(ntpath.normpath(os.fsdecode(path))))
+
+
 def abspath(path: AnyStr) -> AnyStr:
     return like(path, portable(ntpath.abspath(os.fsdecode(path))))
 

@@ -92,7 +92,7 @@ CONTAINER = Style()
 class SpanWriter:
     """Writes a container or a sidecar, one span after another.
 
-    `total` is how many bytes of data it will read, if that is known. It may go on `after` the spans
+    `total` is how many bytes it will read, if that is known. It may go on `after` the spans
     that a sidecar has already.
     """
 
@@ -112,9 +112,12 @@ class SpanWriter:
         self._header = after.last_header if after else None
         self._code = ""
         self._longest = 0
+        #: The header of each span that this writer has written.
+        self.headers: list[Header] = []
         #: The bytes of data in the spans so far.
         self.size = after.size if after else 0
-        work.begin("protecting" if style.recipe else "encoding", total)
+        self._total = total
+        self._read = 0
 
     @property
     def next_style(self) -> Style:
@@ -136,6 +139,7 @@ class SpanWriter:
         the piece before, unless its checksums are `known`: then it must have those, and it keeps
         the digest that it has.
         """
+        self._count(int(entries.sizes.sum()))
         stripes = code.code.stripes
         style = self.next_style
         manifest, geometry = style.lay_out(entries, code, added_later, last=last)
@@ -182,21 +186,32 @@ class SpanWriter:
         if header.size >= self._longest:
             self._longest = header.size
             self._code = code.code.spec
-        self.copy(header, catalog, None if self._output.seekable else reader, last=last)
+        self._add(header, catalog, None if self._output.seekable else reader, last=last)
         return entries
 
-    def copy(
+    def copy(self, header: Header, catalog: Catalog, reader: BlockReader, *, last: bool) -> None:
+        """Write a finished span as the next. If reading fails, it may be written again."""
+        self._count(header.geometry.parity_size)
+        self._add(header, catalog, reader, last=last)
+
+    def _count(self, size: int) -> None:
+        """Tell the progress count of the next span. Other stages may have come in between."""
+        stage = "protecting" if self._style.recipe else "encoding"
+        stop = self._read + size
+        total = None if self._total is None else max(self._total, stop)
+        self._work.begin(stage, total, done=self._read, stop=stop)
+        self._read = stop
+
+    def _add(
         self, header: Header, catalog: Catalog, reader: BlockReader | None, *, last: bool
     ) -> None:
-        """Write a finished span as the next. Without a `reader`, its blocks are there already.
-
-        If reading fails, the same span may be written again.
-        """
+        """Without a `reader`, the blocks of the span are in the output already."""
         header = linked(header, self._header, last=last)
         if header.number + 1 == self._style.update:
             header = header.as_amended()
         write_span(self._output, header, catalog, reader, self._work)
         self._header = header
+        self.headers.append(header)
         self.size += header.size
 
     def finish(self) -> Written:

@@ -57,7 +57,8 @@ def solve_in_passes(
     solving = work.memory.share(_SOLVING_MEMORY)
     passes = plan_passes(layout, sums, (stripes[0], stripes[-1] + 1), room, solving)
     _log.info("decoding %s for erasures, in order", counted(len(stripes), "stripe"))
-    work.begin("mending", layout.blocks * layout.block_size)
+    if not first_reading:  # That one counts as the check.
+        work.begin("mending", layout.blocks * layout.block_size)
     work.set_passes(len(passes.stripes))
     for first, parity in sum_parity(
         table, layout, sums, passes, work, erased=bad, first_reading=first_reading

@@ -44,6 +44,8 @@ class SpanResult:
     copies: Sequence[CopyUse]
     #: Every block of data has been read, also in the files that were not asked for.
     is_read_whole: bool = True
+    #: For a PAR2 set that is beyond repair: how many more recovery slices would restore it.
+    slices_lacking: int = 0
 
     @property
     def asked(self) -> Sequence[int]:

@@ -7,6 +7,8 @@
 4. `runs` reads the logs back, and works out what is still in effect.
 5. `pruning` drops what has been kept for long enough.
 
+Beside the runs lie the `checks` of scrubs, and the names that are `undecided`.
+
 A log is never changed once its run is over. An undo is a new run, which names the run that it takes
 back. Nothing here knows how to check a file, or how to write a sidecar.
 """

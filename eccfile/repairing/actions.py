@@ -84,6 +84,8 @@ class RepairOutcome(NamedTuple):
     remains: Mapping[bytes, str] = {}
     #: The files that were not allowed their mtime back.
     mtimes_refused: frozenset[bytes] = frozenset()
+    #: The files that are beyond repair, and of which all that could be restored is written.
+    salvaged: frozenset[bytes] = frozenset()
     parity_file_backups: Sequence[str] = ()
     volumes_written: Sequence[str] = ()
     #: What has gone wrong that is no single file's fault, such as writing the sidecar.

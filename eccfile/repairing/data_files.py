@@ -13,7 +13,7 @@ from eccfile.remembering.records import RecordKind
 from eccfile.repairing.actions import Action, RepairOutcome, Step
 from eccfile.repairing.rewrites import Rewrite
 from eccfile.sets.base import Span
-from eccfile.storage.outputs import Output, SparseFile
+from eccfile.storage.outputs import PAGE_SIZE, Output, SparseFile
 from eccfile.storage.paths import SafePath
 from eccfile.storage.replacement import BACKUP_SUFFIX
 from eccfile.storage.sources import NoRoomError, changed, failure
@@ -24,6 +24,12 @@ MOSTLY_LOST_SUFFIX = b".mostly-lost"
 _MOST_OPEN = 100
 _WRITES = (Step.CREATE, Step.PATCH, Step.REPLACE)
 _FOLDER_STEPS = (Step.MAKE_FOLDER, Step.REMOVE_FOLDER)
+
+
+def _size_to_write(action: Action) -> int:
+    if action.step is Step.PATCH:
+        return min(action.size, PAGE_SIZE * len(action.file.wrong_checksums))
+    return action.size
 
 
 class DataFileWriter:
@@ -44,6 +50,8 @@ class DataFileWriter:
         self._target = target
         self._root = target if isinstance(target, bytes) else self._files.tree.root
         self._unwritten = {each.file.name: each for each in actions if each.step in _WRITES}
+        self._to_write = sum(map(_size_to_write, self._unwritten.values()))
+        self._written = 0
         self._outputs: dict[bytes, Output] = {}
         self._rewrites: dict[bytes, Rewrite] = {}
         # How many of its spans are written, for each file.
@@ -97,7 +105,7 @@ class DataFileWriter:
         A file is open from its first span to its last. If too many are, it waits for another round.
         """
         if self._unwritten:
-            self._work.begin("writing", None)
+            self._work.begin("writing", max(self._to_write, self._written), done=self._written)
         for number, name in enumerate(span.entries.names):
             if not (action := self._unwritten.get(name := self._files.lone_name or name)):
                 continue
@@ -126,15 +134,23 @@ class DataFileWriter:
                     if path:
                         perform(action, path)
         repaired = set[bytes]()
+        salvaged = set[bytes]()
         for action in self._actions:
             if error := self._errors.get(action.file.name):
                 self._errors.update(dict.fromkeys(action.links, error))
             elif action.file.recoverable:
                 repaired.update((action.file.name, *action.links))
+            else:
+                salvaged.add(action.file.name)
         refused = frozenset(name for name, each in self._rewrites.items() if each.mtime_refused)
         repaired -= self._errors.keys()
         return RepairOutcome(
-            frozenset(repaired), self._backups, self._errors, self._remains, refused
+            repaired=frozenset(repaired),
+            backups=self._backups,
+            errors=self._errors,
+            remains=self._remains,
+            mtimes_refused=refused,
+            salvaged=frozenset(salvaged),
         )
 
     @contextlib.contextmanager
@@ -170,6 +186,7 @@ class DataFileWriter:
         wanted = rewrite.wanted_blocks(result, number) if rewrite else None
         for offset, data in result.data(number, self._work, only=wanted):
             output.write(offset, data)
+            self._written += len(data)
         if span.number == file.spans[-1]:
             output.commit(action.size)
             if self._target is None and not rewrite:

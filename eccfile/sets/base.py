@@ -62,6 +62,11 @@ class Span(ABC):
     def current_entries(self) -> EntryTable:
         return self.entries.where(self.current) if self.retired else self.entries
 
+    @property
+    def size_to_check(self) -> int:
+        """The bytes that a check of all of it reads."""
+        return self.size
+
     @abstractmethod
     def recovery_inputs(self, data: DataSources) -> SpanBlocks: ...
 
@@ -110,9 +115,12 @@ class ParityFileState:
     text_mode: str | None = None
     #: The copy whose header stands in, if it has none left itself.
     identified_by: str | None = None
-    #: How many volumes it is cut into, if it is, and the names of those that were not found.
+    #: How many volumes it is cut into, if it is, and their paths.
     volumes: int = 0
     volumes_missing: tuple[str, ...] = ()
+    volumes_found: tuple[str, ...] = ()
+    #: The files of a PAR2 set that are damaged.
+    volumes_damaged: tuple[str, ...] = ()
     #: Spans that updates had appended to it are lost, with all that those had taken in.
     updates_lost: bool = False
     #: The program that wrote it, if that was not eccfile.
@@ -166,9 +174,9 @@ class ParitySet(ABC):
     def spans(self, only: Container[int] | None = None) -> Iterator[Span | LostSpan]:
         """Yield the spans in order: all of them, or `only` those with these numbers."""
 
-    @abstractmethod
-    def begin_checking(self, span: Any, work: Work) -> None:
-        """Tell the progress count how much there is to read."""
+    def size_to_check(self, only: Container[int] | None = None) -> int | None:
+        """Add up that of the spans, if they can be known beforehand."""
+        return sum(span.size_to_check for span in self.spans(only) if isinstance(span, Span))
 
     @abstractmethod
     def audit(self) -> Audit: ...

@@ -16,7 +16,9 @@ from eccfile.storage.excludes import shown_form, stored_form
 from eccfile.storage.tree import Tree, scan_tree
 from eccfile.text import as_text
 
-_BELONGS_TO_SIDECAR = re.compile(r"\.parity(\.undo/|(\.\d{3})?\.before-(update|repair)(\.\d+)*$)")
+_BELONGS_TO_SIDECAR = re.compile(
+    r"\.(parity|par2|ecc)\.undo/|\.parity(\.\d{3})?\.before-(update|repair)(\.\d+)*$"
+)
 
 
 class EachFile(NamedTuple):

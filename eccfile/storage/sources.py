@@ -121,11 +121,16 @@ class Source(ABC):
         for start, stop in ranges.cut([0, self.size], CHUNK_SIZE):
             yield start, self.read(start, stop - start)
 
-    def digest(self, new_hasher: Callable[[], Any] = blake3) -> bytes | None:
+    def digest(
+        self,
+        new_hasher: Callable[[], Any] = blake3,
+        advance: Callable[[int], None] = lambda _: None,
+    ) -> bytes | None:
         """The digest of the whole file, or None if it cannot be opened."""
         hasher = new_hasher()
         for _, data in self.chunks():
             hasher.update(data.data)
+            advance(len(data))
         return None if self.refusal else hasher.digest()
 
     def is_fill(self) -> bool:

@@ -2,8 +2,9 @@
 
 import os
 import struct
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import repeat
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import repeat, starmap
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,9 @@ from eccfile.arrays import Flags, Integers
 from eccfile.storage.sources import FileStat
 
 _ROW = struct.Struct("<IqqqQQII")
+_FIELDS = attrgetter(
+    "st_mode", "st_size", "st_mtime_ns", "st_ctime_ns", "st_dev", "st_ino", "st_nlink", "st_gid"
+)
 _COLUMNS = np.dtype(
     [
         ("mode", "<u4"),
@@ -39,9 +43,16 @@ class StatTable(Mapping[bytes, FileStat]):
         self._too_large: dict[int, FileStat] = {}
 
     def add(self, name: bytes, status: os.stat_result) -> None:
-        row = self._rows[name] = len(self.names)
-        self.names.append(name)
-        self._packed += self._pack(row, status)
+        self.extend([name], [status])
+
+    def extend(self, names: Sequence[bytes], statuses: Sequence[os.stat_result]) -> None:
+        rows = range(len(self.names), len(self.names) + len(names))
+        self._rows.update(zip(names, rows, strict=True))
+        self.names += names
+        try:
+            self._packed += b"".join(starmap(_ROW.pack, map(_FIELDS, statuses)))
+        except struct.error:
+            self._packed += b"".join(map(self._pack, rows, statuses))
 
     def renew(self, name: bytes, status: os.stat_result) -> None:
         """Replace the status of a name. It keeps its row."""
@@ -51,16 +62,7 @@ class StatTable(Mapping[bytes, FileStat]):
 
     def _pack(self, row: int, status: os.stat_result) -> bytes:
         try:
-            return _ROW.pack(
-                status.st_mode,
-                status.st_size,
-                status.st_mtime_ns,
-                status.st_ctime_ns,
-                status.st_dev,
-                status.st_ino,
-                status.st_nlink,
-                status.st_gid,
-            )
+            return _ROW.pack(*_FIELDS(status))
         except struct.error:
             self._too_large[row] = whole = FileStat.of(status)
             return _ROW.pack(*whole[:2], _NO_TIME, _NO_TIME, 0, 0, *whole[-2:])

@@ -5,7 +5,7 @@ import os
 import posixpath
 import re
 import stat
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -33,6 +33,8 @@ _SCRATCH = re.compile(re.escape(SCRATCH_PREFIX) + rb"[0-9a-f]{16}\.[a-z]+")
 _BESIDE_SIDECAR = re.compile(
     rb"%s|(%s(\.\d+)?)?(\.\d{3})?" % (re.escape(UNDO_SUFFIX), re.escape(OLD_SIDECAR_SUFFIX))
 )
+# Python's own form of a status takes 600 bytes, so only so many are held.
+_NAMES_AT_ONCE = 1024
 
 
 @dataclass
@@ -108,36 +110,89 @@ def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = 
 
     `skip` is a sidecar, which is left out together with its volumes, history and older versions.
     """
-    tree = Tree(root)
-    excluded = Excludes(excludes)
-    own = skip and system.path.relpath(_resolved(skip), system.path.realpath(root))
-    folders = [(b"", _listing(tree, b""))]
-    add = tree.stats.add
-    while folders:
-        folder, listing = folders[-1]
-        for leaf, look in listing:
-            name = folder + leaf
-            if leaf.startswith(SCRATCH_PREFIX) and _SCRATCH.fullmatch(leaf):
-                tree.scratch.add(name)
-                continue
-            if (own and name.startswith(own) and _BESIDE_SIDECAR.fullmatch(name, len(own))) or (
-                excluded and excluded.match(name)
-            ):
-                continue
+    return _Scan(root, excludes, skip).run()
+
+
+class _Scan:
+    """Fills a tree. It handles many names in each step, because a tree may have millions."""
+
+    def __init__(self, root: bytes, excludes: Sequence[bytes], skip: bytes | None) -> None:
+        self._tree = Tree(root)
+        self._excludes = Excludes(excludes)
+        self._sidecar = b""
+        if skip:
+            self._sidecar = system.path.relpath(_resolved(skip), system.path.realpath(root))
+
+    def run(self) -> Tree:
+        # A list stands in for recursion, which Python limits to a depth that real trees pass.
+        unfinished = [self._add_folder(b"")]
+        while unfinished:
+            if subfolder := next(unfinished[-1], None):
+                unfinished.append(self._add_folder(subfolder + b"/"))
+            else:
+                unfinished.pop()
+        self._tree.unmatched_excludes = self._excludes.unmatched
+        return self._tree
+
+    def _add_folder(self, folder: bytes) -> Iterator[bytes]:
+        """Add what a folder holds. After each subfolder, yield its name, so that it comes next."""
+        leaves = self._wanted(folder, self._leaves_in(folder))
+        for first in range(0, len(leaves), _NAMES_AT_ONCE):
+            names, statuses = self._look_at(folder, leaves[first : first + _NAMES_AT_ONCE])
+            start = 0
+            for stop in [n + 1 for n, each in enumerate(statuses) if stat.S_ISDIR(each.st_mode)]:
+                self._tree.stats.extend(names[start:stop], statuses[start:stop])
+                yield names[stop - 1]
+                start = stop
+            self._tree.stats.extend(names[start:], statuses[start:])
+
+    def _leaves_in(self, folder: bytes) -> list[bytes]:
+        try:
+            return sorted(system.listdir(self._tree.path(folder) or b"."))
+        except FileNotFoundError:
+            pass
+        except OSError as error:
+            self._tree.unreadable[folder.rstrip(b"/")] = error
+        return []
+
+    def _wanted(self, folder: bytes, leaves: list[bytes]) -> list[bytes]:
+        """Leave out eccfile's own files, and what is excluded."""
+        if SCRATCH_PREFIX in b"/".join(leaves):
+            scratch = set(filter(_SCRATCH.fullmatch, leaves))
+            self._tree.scratch.update(folder + leaf for leaf in scratch)
+            leaves = [leaf for leaf in leaves if leaf not in scratch]
+        above, sidecar = posixpath.split(self._sidecar)
+        if sidecar and above == folder.rstrip(b"/"):
+            leaves = [leaf for leaf in leaves if not _belongs_to(sidecar, leaf)]
+        if self._excludes:
+            leaves = [leaf for leaf in leaves if not self._excludes.match(folder + leaf)]
+        return leaves
+
+    def _look_at(
+        self, folder: bytes, leaves: list[bytes]
+    ) -> tuple[list[bytes], list[os.stat_result]]:
+        """Get the name and the status of each. Some may be gone by now, or be unreadable."""
+        statuses = []
+        names = []
+        start = self._tree.path(folder)
+        for leaf in leaves:
             try:
-                add(name, status := look())
+                statuses.append(system.lstat(start + leaf))
+                names.append(folder + leaf)
             except FileNotFoundError:
-                continue
+                pass
             except OSError as error:
-                tree.unreadable[name] = error
-                continue
-            if stat.S_ISDIR(status.st_mode):
-                folders.append((name + b"/", _listing(tree, name + b"/")))
-                break
-        else:
-            folders.pop()
-    tree.unmatched_excludes = excluded.unmatched
-    return tree
+                self._tree.unreadable[folder + leaf] = error
+        return names, statuses
+
+
+def _belongs_to(sidecar: bytes, leaf: bytes) -> bool:
+    return leaf.startswith(sidecar) and bool(_BESIDE_SIDECAR.fullmatch(leaf, len(sidecar)))
+
+
+def listing_order(name: bytes) -> bytes:
+    """The key that sorts names as a tree lists them."""
+    return name.replace(b"/", b"\0")
 
 
 def single_file(path: SafePath) -> Tree:
@@ -164,16 +219,6 @@ def _resolved(path: bytes) -> bytes:
     return system.path.join(
         system.path.realpath(system.path.dirname(path)), system.path.basename(path)
     )
-
-
-def _listing(tree: Tree, folder: bytes) -> Iterator[tuple[bytes, Callable[[], os.stat_result]]]:
-    try:
-        return system.listing(tree.path(folder))
-    except FileNotFoundError:
-        pass
-    except OSError as error:
-        tree.unreadable[folder.rstrip(b"/")] = error
-    return iter(())
 
 
 class TreeFile(Source):

@@ -15,6 +15,7 @@ from eccfile.text import printable
 from eccfile.undoing.finding import VersionFinder
 from eccfile.undoing.past import PastSet
 from eccfile.verification.clock import shift_of
+from eccfile.verification.comparing import Comparing
 from eccfile.verification.files import ProtectedFiles, list_files, match_files
 from eccfile.verification.wrong_sidecar import not_here, require_whole_folder
 from eccfile.work import Work
@@ -75,7 +76,7 @@ def open_past(
     for name, entry in earlier.items():
         if entry and name in today and not entry.has_content_of(today[name]):
             other_bytes[name] = today[name]
-    return Past(past, _files_then(past, files, runs), other_bytes)
+    return Past(past, _files_then(past, files, runs, Comparing(work)), other_bytes)
 
 
 def require_data_here(sidecar: ParitySet, files: ProtectedFiles) -> None:
@@ -135,10 +136,12 @@ def _is_known(earlier: Mapping[bytes, Entry | None], files: ProtectedFiles) -> b
     return entry is not None and entry.kind is not Kind.FOLDER
 
 
-def _files_then(past: PastSet, files: ProtectedFiles, runs: list[Run]) -> ProtectedFiles:
+def _files_then(
+    past: PastSet, files: ProtectedFiles, runs: list[Run], comparing: Comparing
+) -> ProtectedFiles:
     """Pair the earlier records with the files. What has been excluded since is listed too."""
     for run in runs:
         settings = run.account.sidecar and run.account.sidecar.old_settings
         if settings and list(settings.recipe.excludes) != list(past.excludes):
-            return list_files(past, files.path, files.part, settings.recipe.excludes)
-    return match_files(past, files.path, files.tree, files.part)
+            return list_files(past, files.path, files.part, settings.recipe.excludes, comparing)
+    return match_files(past, files.path, files.tree, files.part, comparing)

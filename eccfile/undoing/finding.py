@@ -22,6 +22,7 @@ from eccfile.sets.native.opening import open_parity_set
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import file_at
 from eccfile.undoing.recorded import RecordedFiles
+from eccfile.verification.comparing import Comparing
 from eccfile.verification.files import ProtectedFiles, match_files
 from eccfile.verification.part import Part
 from eccfile.work import Work
@@ -121,7 +122,9 @@ class VersionFinder:
                     sidecar, _ = self._stack.enter_context(open_parity_set(path, rereads=True))
                     if sidecar.holds_data or sidecar.is_folder == bool(self._files.lone_name):
                         continue
-                    files = match_files(sidecar, self._files.path, self._files.tree, Part())
+                    files = match_files(
+                        sidecar, self._files.path, self._files.tree, Part(), Comparing(self._work)
+                    )
                     files = replace(files, copies=self._files.copies)
                     kept.append(RecordedFiles(sidecar, files, self._work))
         return kept

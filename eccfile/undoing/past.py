@@ -66,9 +66,6 @@ class PastSet(ParitySet):
                     finder=self._finder,
                 )
 
-    def begin_checking(self, span: Span, work: Work) -> None:
-        work.begin("checking", span.size)
-
     def audit(self) -> "_NoAudit":
         return _NoAudit()
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from eccfile.errors import StorageError
 from eccfile.format.entry import Entry
 from eccfile.remembering.log import RunLog
+from eccfile.remembering.undecided import read_undecided
 from eccfile.sets.base import Span
 from eccfile.sets.native.parity_set import NativeSet
 from eccfile.text import printable
@@ -14,7 +15,7 @@ from eccfile.updating.job import Job
 from eccfile.updating.layout import Layout
 from eccfile.updating.options import SidecarOptions, settings_of
 from eccfile.updating.refusals import require_held_bytes
-from eccfile.updating.undecided import read_undecided
+from eccfile.verification.comparing import Comparing
 from eccfile.verification.files import list_files
 from eccfile.verification.part import Part
 from eccfile.work import Work
@@ -37,7 +38,7 @@ def purge(sidecar: NativeSet, data: str, work: Work, log: RunLog, *, backup: boo
     settings = settings_of(sidecar)
     if not (settings and sidecar.identity):
         raise StorageError(f"too little is left of {printable(name)}")
-    files = list_files(sidecar, data, Part(), sidecar.excludes, presume=True)
+    files = list_files(sidecar, data, Part(), sidecar.excludes, Comparing(work, presume=True))
     options = SidecarOptions.of(settings)
     job = Job(sidecar, files, Layout(sidecar, files), options, options, work, drops_retired=True)
     plan = plan_records_back(Reversal({}), job, read_undecided(name), {})

@@ -148,7 +148,7 @@ def plan_records_back(
     left_out = LeftOut()
     left_out.meet(job.files.tree, ())
     scope = Scope(Part(), left_out, Accepted())
-    found = survey(job.layout, job.files, scope, job.sidecar.stat, undecided)
+    found = survey(job, scope, undecided)
     touched = reversal.current | job.layout.records(set(filter(job.layout.has, overwritten)))
     plain = {name: name for name in touched if name not in found.records and not is_retired(name)}
     found = found._replace(

@@ -10,6 +10,7 @@ from eccfile.remembering.framing import DamagedLogError
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.places import path_of
 from eccfile.remembering.runs import History
+from eccfile.remembering.undecided import read_undecided, write_undecided
 from eccfile.sets.native.opening import open_parity_set
 from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.volume_output import stored_files
@@ -30,8 +31,7 @@ from eccfile.updating.job import Job
 from eccfile.updating.layout import Layout
 from eccfile.updating.options import SidecarOptions, settings_of
 from eccfile.updating.refusals import require_held_bytes
-from eccfile.updating.survey import presumes_moves
-from eccfile.updating.undecided import read_undecided, write_undecided
+from eccfile.updating.survey import comparing_for
 from eccfile.verification.files import ProtectedFiles, list_files
 from eccfile.verification.part import Part
 from eccfile.work import Work
@@ -178,8 +178,8 @@ class _SidecarPlanner:
         excludes = list(self._sidecar.excludes)
         if self._settings:
             excludes = [glob for glob in excludes if glob in self._settings.recipe.excludes]
-        presume = presumes_moves(self._sidecar)
-        return list_files(self._sidecar, self._target.data, Part(), excludes, presume=presume)
+        comparing = comparing_for(self._sidecar, self._work)
+        return list_files(self._sidecar, self._target.data, Part(), excludes, comparing)
 
     def _plan_exchange(self, files: ProtectedFiles) -> Exchange | None:
         """A kept sidecar is put back if that takes back this run, and nothing else."""

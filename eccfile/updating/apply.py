@@ -26,6 +26,7 @@ from eccfile.storage.audience import Audience, audience_of, audience_of_tree
 from eccfile.storage.outputs import Output
 from eccfile.storage.paths import MTIME_NOTE
 from eccfile.updating.appending import Appended
+from eccfile.updating.carrying import carry_checks
 from eccfile.updating.checking import SidecarPlan
 from eccfile.updating.keeping import Keeper
 from eccfile.updating.options import settings_of
@@ -98,6 +99,7 @@ def apply(
         outcome = _repair_rot(plan, log, backup=backup)
         on_repair(plan, outcome)
         if outcome.errors or outcome.failure or not plan.spans:
+            carry_checks(plan, outcome.repaired)
             return Applied(outcome)
         rewriter = Rewriter(plan, _recoverer_after_repair(plan))
         audience = _audience(plan)
@@ -115,6 +117,7 @@ def apply(
                 log.has_replaced_sidecar = True
             else:
                 replace_sidecar(out, plan.job.sidecar.source.name, written.end, audience, log)
+    carry_checks(plan, outcome.repaired, rewriter.headers)
     _remove_mtime_notes(plan)
     return Applied(outcome, written, old_sidecar, rewriter.digests)
 

@@ -63,6 +63,8 @@ class Keeper:
         self._versions = [(file, self._choose_base(file, bases)) for file in versions]
         base_of = {file.name: base for file, base in self._versions}
         numbers = {number for file in versions for number in file.spans}
+        total = sum(file.entry.size for file in versions)
+        done = 0
         with self._saying_what_is_not_kept():
             make_history_folder(self._log.sidecar)
             self._writer = VersionsWriter(self._log.path_of(Role.VERSIONS))
@@ -70,10 +72,11 @@ class Keeper:
             for span in recoverer.parity_set.spans(numbers):
                 assert isinstance(span, Span)
                 result = recoverer.recover(span)
-                recoverer.work.begin("saving", None)
+                recoverer.work.begin("saving", total, done=done)
                 for number, name in enumerate(self._files.names_in(span)):
                     if name in base_of:
                         self._save_piece(name, base_of[name], result, number, recoverer)
+                        done += result.inputs.sizes[number]
 
     def keep_sidecar(self, sidecar: Source) -> str | None:
         """Keep the whole sidecar, and return the path that it gets."""

@@ -45,7 +45,7 @@ def plan_writing(revision: Revision, job: Job, found: Mapping[bytes, FileEvidenc
     """`found` has the evidence on the records that a check has not found intact."""
     files = job.files
     protection = job.options.protection
-    spans = _with_todays_rows(revision, job.layout, files)
+    spans = with_todays_rows(revision, job.layout, files)
     is_asked_for = revision.changes_records or job.must_rewrite
     if files.lone_name:
         if not is_asked_for:
@@ -96,7 +96,7 @@ def _may_append(
     return True
 
 
-def _with_todays_rows(revision: Revision, layout: Layout, files: ProtectedFiles) -> list[OldSpan]:
+def with_todays_rows(revision: Revision, layout: Layout, files: ProtectedFiles) -> list[OldSpan]:
     """Give each entry the row of the file that has its bytes today, or DROPPED or HELD."""
     if not (revision.records or layout.retired_names):
         return layout.spans

@@ -55,6 +55,7 @@ class Rewriter:
         self._style = self._choose_style()
         #: The digest of each fresh file that has been written.
         self.digests: dict[bytes, bytes] = {}
+        self.headers: Sequence[Header] = ()
 
     def write(self, output: Output) -> Written:
         """Write all spans, or only those that are appended. The caller commits."""
@@ -70,7 +71,7 @@ class Rewriter:
             style = style._replace(update=last_header.number + 1, amendments=self._amendments)
         elif not self._job.options.volumes:
             style = style._replace(update=_start_of_added(plans))
-        total = sum(int(plan.hand.sizes.sum()) for plan in plans if plan.making is not Making.KEEP)
+        total = sum(map(_size_to_read, plans))
         writer = SpanWriter(output, self._job.work, total, style, after)
         computed = {n: plan.hand for n, plan in enumerate(plans) if plan.making is Making.COMPUTE}
         watch = BusyWatch(self._files.tree, computed)
@@ -83,6 +84,7 @@ class Rewriter:
                 self._compute(writer, plan, last=last)
             else:
                 self._hold(writer, plan, last=last)
+        self.headers = writer.headers
         return writer.finish()
 
     def forecast(self) -> list[Geometry]:
@@ -266,6 +268,12 @@ class Rewriter:
             if size:
                 sources[place] = content
         return EntryTable.of(entries), sources
+
+
+def _size_to_read(plan: SpanPlan) -> int:
+    if plan.old and plan.making is Making.KEEP:
+        return plan.old.geometry.parity_size
+    return int(plan.hand.sizes.sum())
 
 
 def _start_of_added(plans: Sequence[SpanPlan]) -> int:

@@ -17,11 +17,15 @@ from eccfile.sets.base import ParitySet
 from eccfile.sets.entries import entry_of, sizes_of
 from eccfile.storage.paths import JOURNAL, MTIME_NOTE
 from eccfile.storage.sources import FileStat
+from eccfile.storage.tree import Tree
 from eccfile.updating import limits
+from eccfile.updating.job import Job
 from eccfile.updating.layout import Layout
 from eccfile.updating.scope import Scope
 from eccfile.verification.clock import Clock, shift_of
+from eccfile.verification.comparing import Comparing
 from eccfile.verification.files import ProtectedFiles
+from eccfile.work import Work
 
 # When more files than this, and than a tenth of all, have a new ctime, they have been copied.
 _FEW_FILES = 8
@@ -44,19 +48,16 @@ class Survey(NamedTuple):
     shifts: Counter[int | None]
 
 
-def presumes_moves(sidecar: ParitySet) -> bool:
-    """Whether moved files are to be known by their sizes and mtimes. Small ones are read."""
-    return sidecar.source.size >= limits.SMALL_SIDECAR
+def comparing_for(sidecar: ParitySet, work: Work) -> Comparing:
+    """In all but a small folder, moved files are known by their sizes and mtimes."""
+    return Comparing(work, presume=sidecar.source.size >= limits.SMALL_SIDECAR)
 
 
-def survey(
-    layout: Layout,
-    files: ProtectedFiles,
-    scope: Scope,
-    sidecar: FileStat | None,
-    undecided_before: Set[bytes],
-) -> Survey:
+def survey(job: Job, scope: Scope, undecided_before: Set[bytes]) -> Survey:
     """A file is read to see whether a new mtime came with new bytes, or if it is in doubt."""
+    layout = job.layout
+    files = job.files
+    sidecar = job.sidecar.stat
     tree = files.tree
     matching = files.matching
     interrupted = set(_interrupted(files))
@@ -72,15 +73,22 @@ def survey(
         in_doubt |= unseen
     holders = {}
     suspects = set()
+    to_read = []
     moves = matching.moves
     for name, record in records.items():
         if name in moves:
             holders[name] = moves[name]
         elif scope.postpones(name, tree):
             continue
-        elif scope.drops(name) or name in interrupted:
+        elif scope.drops(name) or name in interrupted or not _may_be_unchanged(record, tree):
             suspects.add(name)
-        elif _has_recorded_bytes(record, files, in_doubt=name in in_doubt):
+        elif record.has_content and (name in in_doubt or _has_new_mtime(record, tree)):
+            to_read.append(name)
+        else:
+            holders[name] = name
+    digests = Comparing(job.work).digests_of(tree, to_read)
+    for name in to_read:
+        if digests.get(name) == records[name].digest:
             holders[name] = name
         else:
             suspects.add(name)
@@ -128,18 +136,17 @@ def _interrupted(files: ProtectedFiles) -> Iterator[bytes]:
             yield name
 
 
-def _has_recorded_bytes(record: Entry, files: ProtectedFiles, *, in_doubt: bool) -> bool:
-    now = entry_of(files.tree, record.name)
+def _may_be_unchanged(record: Entry, tree: Tree) -> bool:
+    now = entry_of(tree, record.name)
     if now is None:
         return False
     if not record.has_content:
         return now.has_content_of(record)
-    if now.kind is not Kind.FILE or now.size != record.size:
-        return False
-    if shift_of(record.mtime_ns, now.mtime_ns) == 0 and not in_doubt:
-        return True
-    source = files.tree.source(record.name)
-    return source.digest() == record.digest and not len(source.unreadable)
+    return now.kind is Kind.FILE and now.size == record.size
+
+
+def _has_new_mtime(record: Entry, tree: Tree) -> bool:
+    return shift_of(record.mtime_ns, tree.stats[record.name].mtime_ns) != 0
 
 
 def _count_shifts(

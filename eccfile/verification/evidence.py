@@ -98,6 +98,10 @@ class FileEvidence(NamedTuple):
         return lost > max(64 << 20, 1024 * (self.entry.size - lost))
 
     @property
+    def is_partly_recoverable(self) -> bool:
+        return self.improvable and not (self.recoverable or self.is_not_worth_saving)
+
+    @property
     def has_other_size(self) -> bool:
         size = self.status.size if self.status else self.entry.size
         return size < self.entry.size or (size > self.entry.size and not self.open_ended)

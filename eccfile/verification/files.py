@@ -14,8 +14,9 @@ from eccfile.sets.copies import Copy
 from eccfile.storage.paths import STAGED, SafePath
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import Tree, file_at, scan_tree, single_file
+from eccfile.verification.comparing import Comparing
 from eccfile.verification.limits import allow_for_limits, allow_for_lone_file
-from eccfile.verification.matching import Matching, match
+from eccfile.verification.matching import Matching, OnSpan, match
 from eccfile.verification.part import Part
 from eccfile.verification.selection import Selection
 
@@ -157,23 +158,33 @@ class ProtectedFiles:
 
 
 def list_files(
-    sidecar: ParitySet, path: str, part: Part, excludes: Sequence[bytes], *, presume: bool = False
+    sidecar: ParitySet,
+    path: str,
+    part: Part,
+    excludes: Sequence[bytes],
+    comparing: Comparing,
+    on_span: OnSpan | None = None,
 ) -> ProtectedFiles:
-    """Look at the file or folder at `path`. `presume` is as for `match`."""
+    """Look at the file or folder at `path`."""
     if sidecar.is_folder:
         tree = scan_tree(os.fsencode(path), excludes, os.fsencode(sidecar.source.name))
     else:
         tree = single_file(SafePath.of(path))
-    return match_files(sidecar, path, tree, part, presume=presume)
+    return match_files(sidecar, path, tree, part, comparing, on_span)
 
 
 def match_files(
-    sidecar: ParitySet, path: str, tree: Tree, part: Part, *, presume: bool = False
+    sidecar: ParitySet,
+    path: str,
+    tree: Tree,
+    part: Part,
+    comparing: Comparing,
+    on_span: OnSpan | None = None,
 ) -> ProtectedFiles:
     """Pair the records of a sidecar with a listing of the file or folder at `path`."""
     if sidecar.is_folder:
         allow_for_limits(sidecar, tree)
-        matching = match(sidecar, tree, part, presume=presume)
+        matching = match(sidecar, tree, part, comparing, on_span)
         added_names = cache(lambda: list(dict.fromkeys(sidecar.added_names())))
         return ProtectedFiles(path, (), tree, matching, part=part, added_names=added_names)
     allow_for_lone_file(sidecar, tree)

@@ -15,13 +15,16 @@ from eccfile import ranges
 from eccfile.arrays import Flags, Integers
 from eccfile.errors import FormatError
 from eccfile.format.entry import Entry, EntryTable, Kind
-from eccfile.sets.base import LostSpan, ParitySet
+from eccfile.sets.base import LostSpan, ParitySet, Span
 from eccfile.sets.entries import entry_of, kinds_of
 from eccfile.storage.tree import Tree
 from eccfile.verification.clock import QUARTER_HOUR
+from eccfile.verification.comparing import Comparing
 from eccfile.verification.limits import allow_for_moves, refuse_other_spellings
 from eccfile.verification.part import Part
 
+#: Hears of each span, with the row in the tree that each of its current entries has, or -1.
+OnSpan = Callable[[Span, Integers], None]
 _Key = Callable[[bytes, int, int], Hashable]
 
 
@@ -65,12 +68,11 @@ class _Comparison(NamedTuple):
     complete: bool
 
 
-def match(sidecar: ParitySet, tree: Tree, part: Part, *, presume: bool = False) -> Matching:
-    """Pair records with files. Only files that may have left or entered the `part` are read.
-
-    With `presume`, a file is not read either if its size and its mtime leave no doubt.
-    """
-    new, gone, changed, rewritten, complete = _compare_names(sidecar, tree)
+def match(
+    sidecar: ParitySet, tree: Tree, part: Part, comparing: Comparing, on_span: OnSpan | None = None
+) -> Matching:
+    """Pair records with files. Only files that may have left or entered the `part` are read."""
+    new, gone, changed, rewritten, complete = _compare_names(sidecar, tree, on_span)
     fresh = set(new) if gone else ()
     refuse_other_spellings(tree, (e.name for e in gone), (n for n in tree.stats if n not in fresh))
     gone = [entry for entry in gone if not tree.refusal(entry.name)]
@@ -79,14 +81,14 @@ def match(sidecar: ParitySet, tree: Tree, part: Part, *, presume: bool = False) 
     files = [entry for entry in gone if entry.kind is Kind.FILE]
     candidates = [name for name in new if tree.has_file(name)]
     presumed = {}
-    if presume and sidecar.stat:
+    if comparing.presume and sidecar.stat:
         presumed = _match_unread(files, candidates, tree, sidecar.stat.ctime_ns)
         taken = set(presumed.values())
         files = [entry for entry in files if entry.name not in presumed]
         candidates = [name for name in candidates if name not in taken]
     sizes = {entry.size for entry in files if part.has(entry.name)}
     to_read = (name for name in candidates if part.has(name) or tree.stats[name].size in sizes)
-    certain = _match_by_content(files, to_read, tree)
+    certain = _match_by_content(files, to_read, tree, comparing)
     taken = set(certain.values())
     likely = presumed | _match_by_time(
         [entry for entry in files if entry.name not in certain],
@@ -141,7 +143,7 @@ def _time(mtime_ns: int) -> int:
     return mtime_ns % QUARTER_HOUR
 
 
-def _compare_names(sidecar: ParitySet, tree: Tree) -> _Comparison:
+def _compare_names(sidecar: ParitySet, tree: Tree, on_span: OnSpan | None) -> _Comparison:
     """Compare each record with what has its name. It works in columns, for a million names."""
     stats = tree.stats
     kinds = kinds_of(tree)
@@ -156,6 +158,8 @@ def _compare_names(sidecar: ParitySet, tree: Tree) -> _Comparison:
             continue
         entries = span.current_entries
         all_rows = stats.rows_of(entries.names)
+        if on_span:
+            on_span(span, all_rows)
         here = np.flatnonzero(all_rows >= 0)
         rows = all_rows[here]
         seen_before = np.zeros(len(entries), bool)
@@ -231,11 +235,11 @@ def _match_unread(
 
 
 def _match_by_content(
-    gone: Sequence[Entry], new: Iterable[bytes], tree: Tree
+    gone: Sequence[Entry], new: Iterable[bytes], tree: Tree, comparing: Comparing
 ) -> dict[bytes, bytes]:
     """Match the files whose bytes are the same. Only new files of a fitting size are read."""
     sizes = {entry.size for entry in gone}
-    digests = {name: tree.source(name).digest() for name in new if tree.stats[name].size in sizes}
+    digests = comparing.digests_of(tree, [name for name in new if tree.stats[name].size in sizes])
     digests |= {entry.name: entry.digest for entry in gone}
     keys: list[_Key] = [
         lambda name, size, mtime: (digests[name], mtime, posixpath.basename(name)),

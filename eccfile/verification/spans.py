@@ -16,6 +16,8 @@ from eccfile.recovery.inputs import SpanBlocks
 from eccfile.recovery.result import SpanResult
 from eccfile.recovery.span import Deliver
 from eccfile.sets.base import DataSources, LostSpan, ParityFileState, ParitySet, Span
+from eccfile.verification.alarm import Alarm
+from eccfile.verification.counting import CheckingCount
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.states import Status
 from eccfile.verification.totals import DamageTotals, add_up, count_damage
@@ -60,6 +62,8 @@ class SpanRecoverer:
         # For each file that goes on: how far it is verified, and a hasher of those bytes.
         self._hashers: dict[bytes, tuple[int, Hasher]] = {}
         self._first_times: dict[int, _FirstTime] = {}
+        self.alarm = Alarm(parity_set, files)
+        self._count = CheckingCount(parity_set, files, work)
 
     def recover(self, span: Span) -> SpanResult:
         if self._latest and self._latest[0] == span.number:
@@ -70,10 +74,11 @@ class SpanRecoverer:
         result = self._cache.recall(span.number, inputs) if self._cache else None
         if result is None:
             _log.info("checking span %d of %s", span.number, self.parity_set.source.name)
-            self.parity_set.begin_checking(span, self.work)
             if first_time := self._first_times.get(span.number):
+                self.work.begin("checking", span.size_to_check)
                 result = self._again(span, data, inputs, first_time)
             else:
+                self._count.begin(span, data)
                 result = self._first(span, data, inputs)
         self._latest = span.number, result
         return result
@@ -202,7 +207,12 @@ def each_checked_span(
             lost_ranges = ranges.merged(lost_ranges, result.lost_ranges(0))
             if entries[0].kind is Kind.FILE:
                 entry = entries[0]
-        totals.append(count_damage(result, parity_set.source, parity=recoverer.parity))
+        names = files.names_in(span)
+        counted = count_damage(
+            result, names, files.tree, parity_set.source, parity=recoverer.parity
+        )
+        totals.append(counted)
+        recoverer.alarm.of_stains(span, counted.stains)
         if not files.is_narrowed:
             audit.add(span, result)
         yield CheckedSpan(span, result, whole)

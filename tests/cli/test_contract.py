@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests import harm
+from tests.cli.terminal import on_a_terminal
 from tests.support import COMMAND, WINDOWS, MiB, encoded, noise, rot, run, run_json, snapshot
 
 DATA = noise(MiB + 17)
@@ -21,24 +22,6 @@ def container():
     Path("data").write_bytes(DATA)
     run("encode", "data")
     return Path("data.ecc")
-
-
-def on_a_terminal(*arguments, stdout=None):
-    ours, theirs = os.openpty()
-    environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
-    process = subprocess.Popen(
-        [*COMMAND, *arguments],
-        stdin=theirs,
-        stdout=stdout or theirs,
-        stderr=theirs,
-        env=environment,
-    )
-    os.close(theirs)
-    shown = b""
-    with open(ours, "rb", buffering=0) as screen, pytest.raises(OSError):
-        while True:
-            shown += screen.read(4096)
-    return process.wait(), shown.decode()
 
 
 def test_the_main_job(container):

@@ -146,10 +146,10 @@ def test_an_update_that_meets_rot_lists_the_folder_once(monkeypatch):
     rot(files[0], lambda data: harm.flips(data, 1))
     files[1].unlink()
     listed = []
-    real = system.listing
-    monkeypatch.setattr(system, "listing", listing)
+    real = system.listdir
+    monkeypatch.setattr(system, "listdir", listing)
     assert eccfile.update("a").repaired == ("a/0.jpg",)
-    assert len(listed) == 1
+    assert listed.count(b"a/") == 1
 
 
 @pytest.mark.parametrize("span", [None, 512 * KiB])

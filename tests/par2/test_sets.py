@@ -80,7 +80,8 @@ def test_data_and_volumes_come_through_from(monkeypatch):
         os.rename(path, f"../rescue/{number}.chk")
     os.unlink("sub/c")
     assert eccfile.verify("set.par2").status == "unrecoverable"
-    assert eccfile.repair("set.par2", copies="../rescue").copies[0].blocks_used == 90
+    # The 90 slices of aa, and a recovery slice for each of the 20 slices of sub/c.
+    assert eccfile.repair("set.par2", copies="../rescue").copies[0].blocks_used == 90 + 20
     assert is_whole()
 
 
@@ -110,9 +111,14 @@ def test_each_takes_every_set_once_and_update_takes_none():
     create("-s400", "-r5", "sub/other.par2", "sub/c")
     shutil.copy("set.par2", "obfuscated.par2")
     rot(Path("sub/c"), lambda data: harm.flips(data, 1))
-    status, lines = run_with("repair --each .")
+    status, lines = run_with("repair --each . -v")
     verdicts = [line.partition(",")[0].partition(" (")[0] for line in lines if line[0] != " "]
-    assert (status, verdicts) == (0, ["./set.par2: repaired", "./sub/other.par2: intact"])
+    assert status == 0
+    assert verdicts == [
+        "./set.par2: repaired",
+        "./sub/other.par2: intact",
+        ".: 2 paths; 1 repaired",
+    ]
     assert run_with("update set.par2").status == 2
 
 

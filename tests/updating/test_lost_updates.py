@@ -102,7 +102,8 @@ def test_added_files_stay_apart_when_the_sidecar_is_written_anew(as_if_large):
     Path("a/second").write_bytes(noise(100))
     assert not eccfile.update("a").appended
     before = snapshot("a")
-    rot(SIDECAR, lambda data: data[: -20 * KiB] + bytes(20 * KiB))
+    start_of_second = os.path.getsize("another name")
+    rot(SIDECAR, lambda data: data[:start_of_second].ljust(len(data), b"\0"))
     os.unlink("a/5.jpg")
     os.unlink("a/first")
     run("repair", "a")

@@ -9,6 +9,7 @@ import pytest
 _NOT_COLLECTED = {
     "test_against_galois.py": "galois needs a compiler at run time, and tests only mathematics",
     "test_packaging.py": "it builds the wheels of Linux",
+    "test_recipe.py": "the script is written for a shell of Linux",
     "test_docs.py": "the examples are written for a shell of Linux",
     "test_structure.py": "it reads the source, and only the wheel is here",
     "test_owners.py": "Windows has no owners and modes of this kind",
@@ -34,6 +35,7 @@ _SKIPPED = {
     """,
     "Dask is not installed under Wine": "scheduler",
     "pip is not installed under Wine": "test_the_example_installs_with_pip_and_protects_files",
+    "Windows has no SIGUSR1": "test_sigusr1_prints_a_line",
     "Windows has no SIGTERM to send": "test_drill_stops_without_waiting_for_a_slow_code",
     "its model of a folder has the links and modes of Linux": "lives",
     "Windows keeps times only to 100 ns": """
@@ -46,6 +48,7 @@ _SKIPPED = {
         test_without_the_calls_that_only_linux_has test_the_disk_fills_up_in_the_middle_of_a_log
         test_adding_a_photo_does_not_read_the_archive test_costs test_power_cuts
         test_losing_a_twentieth_costs_at_most_three_reads
+        test_a_scrub_reads_its_share_and_little_more test_it_reads_no_data
         test_an_error_in_writing_is_told_and_hides_nothing_that_was_done
         test_the_old_bytes_are_on_the_disk_before_they_are_overwritten
     """,

@@ -10,16 +10,16 @@ from eccfile.blocks.positions import offset_of, phase_of
 from eccfile.blocks.table import BlockTable
 from eccfile.errors import FormatError
 from eccfile.format.chain import end_position
-from eccfile.format.header import Header
 from eccfile.recovery.result import SpanResult
 from eccfile.sets.base import LostSpan, ParityFileState
 from eccfile.sets.native.blocks import PARITY_FILE
 from eccfile.sets.native.extents import reach_of, stretches_of
 from eccfile.sets.native.headers import HeaderIndex, set_of
-from eccfile.sets.native.reader import FoundSpan, SpanReader, forms_of
+from eccfile.sets.native.reader import FoundSpan, SpanReader
 from eccfile.sets.native.spans import NativeSpan
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.paths import SafePath
+from eccfile.work import CHUNK_SIZE
 
 # Stray bytes of a transfer come in smaller stretches than this, and a container in larger ones.
 _SMALLEST_OTHER_DATA = 3072
@@ -49,7 +49,7 @@ class NativeAudit:
         table = result.table
         geometry = span.header.geometry
         stored = slice(geometry.first_stored, None)
-        self._metadata_damaged |= not _islands_intact(span)
+        self._metadata_damaged |= not span.has_intact_islands()
         if not (table.good(stored).all() and table.good()[~table.has_checksum].all()):
             self._restorable = False
             self._lacks_only_retired &= _lacks_only_retired(span, result)
@@ -70,8 +70,7 @@ class NativeAudit:
     def result(self) -> ParityFileState:
         """Judge the file. This raises FormatError if the rest of it is another container."""
         size = self._length
-        is_unfinished = not self._shifted and self._reader.has_unfinished_update(self._length)
-        if self._recovered and not is_unfinished:
+        if self._recovered and not self._is_rest_harmless():
             size = self._source.reach(None)
         if self._recovered:
             self._settle(size)
@@ -97,7 +96,19 @@ class NativeAudit:
             identified_by=self._reader.identified_by,
             volumes=volumes.cutting.count if volumes else 0,
             volumes_missing=tuple(volumes.missing if volumes else ()),
+            volumes_found=tuple(each.source.name for each in volumes.volumes) if volumes else (),
         )
+
+    def _is_rest_harmless(self) -> bool:
+        """Whether an interrupted update has left what follows, or it is zeros, as on a tape."""
+        if self._shifted:
+            return False
+        if self._reader.has_unfinished_update(self._length):
+            return True
+        size = self._source.reach(None)
+        parts = ranges.cut([min(self._length, size), size], CHUNK_SIZE)
+        has_bytes = any(self._source.read(start, stop - start).any() for start, stop in parts)
+        return size >= self._length and not has_bytes
 
     def _explain(self, found: FoundSpan, table: BlockTable) -> None:
         """Note the bytes that the span takes up, damaged or not."""
@@ -146,25 +157,6 @@ def _lacks_only_retired(span: NativeSpan, result: SpanResult) -> bool:
     if not span.entries.sizes[list(span.retired)].any():
         return False
     return all(result.table.good(result.blocks_of(each)).all() for each in span.current.tolist())
-
-
-def _islands_intact(span: NativeSpan) -> bool:
-    """Whether the islands are, byte for byte, what the catalog would be written as."""
-    found = span.found
-    contents = span.contents
-    whole = contents.known.all() and contents.manifest_survived
-    if not (whole and found.regular) or phase_of(found.start):
-        return False
-
-    def is_stored(header: Header, copy: int) -> bool:
-        return all(
-            np.array_equal(span.reader.source.read(offset_of(found.start) + at, len(data)), data)
-            for at, data in contents.catalog.island_parts(header, copy)
-        )
-
-    forms = forms_of(found.header)
-    copies = range(len(found.header.geometry.islands))
-    return all(any(is_stored(header, copy) for header in forms) for copy in copies)
 
 
 def _second_container(offset: int) -> FormatError:

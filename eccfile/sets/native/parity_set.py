@@ -1,6 +1,6 @@
 """A container or sidecar as a `ParitySet`."""
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
@@ -16,7 +16,7 @@ from eccfile.sets.native.appended import AppendedSpans
 from eccfile.sets.native.audit import NativeAudit
 from eccfile.sets.native.catalogs import read_contents, read_manifest
 from eccfile.sets.native.reader import FoundSpan, SpanReader
-from eccfile.sets.native.spans import NativeSpan
+from eccfile.sets.native.spans import NativeSpan, size_to_check
 from eccfile.sets.native.volume_repair import RepairedVolumes
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.sets.native.writing import NativeWriter
@@ -63,11 +63,15 @@ class NativeSet(WritableSet):
         self.made_for = self.appended.folder_name or self.made_for
 
     def spans(self, only: Container[int] | None = None) -> Iterator[NativeSpan | LostSpan]:
-        for found in self._found or self.reader.spans():
+        for found in self.found_spans():
             if isinstance(found, LostSpan):
                 yield from [found] * (only is None)
             elif only is None or found.header.number in only:
                 yield self._read(found)
+
+    def found_spans(self) -> Iterable[FoundSpan | LostSpan]:
+        """Where each span lies. This reads only headers."""
+        return self._found or self.reader.spans()
 
     def headers(self) -> list[Header]:
         """The header of each span of a sidecar, or none if any span has lost all of its own."""
@@ -75,9 +79,12 @@ class NativeSet(WritableSet):
         return headers if len(headers) == len(self._found) else []
 
     def is_in_place(self) -> bool:
-        """Whether each span of a sidecar starts and ends where it was written."""
-        return not self.appended.any_lost and all(
-            isinstance(each, FoundSpan) and each.regular and not each.shift for each in self._found
+        """Whether each span starts and ends where it was written."""
+        if self.appended.any_lost or self.reader.text_mode:
+            return False
+        spans = self.found_spans()
+        return all(
+            isinstance(each, FoundSpan) and each.regular and not each.shift for each in spans
         )
 
     def added_names(self) -> Iterator[bytes]:
@@ -122,12 +129,11 @@ class NativeSet(WritableSet):
             read_contents=contents,
         )
 
-    def begin_checking(self, span: NativeSpan, work: Work) -> None:
-        header = span.found.header
-        if self.holds_data:
-            work.begin("checking", self.source.final_size, done=header.position)
-        else:
-            work.begin("checking", header.geometry.blocks * header.geometry.block_size)
+    def size_to_check(self, only: Container[int] | None = None) -> int | None:
+        if not self._found:
+            return self.source.final_size
+        headers = (found.header for found in self._found if isinstance(found, FoundSpan))
+        return sum(size_to_check(each) for each in headers if only is None or each.number in only)
 
     def audit(self) -> NativeAudit:
         return NativeAudit(self.reader, updates_lost=self.appended.any_lost)

@@ -9,6 +9,7 @@ import numpy as np
 
 from eccfile.arrays import Checksums
 from eccfile.blocks.digests import first_blocks
+from eccfile.blocks.positions import offset_of, phase_of
 from eccfile.coding.stripes import StripeCode
 from eccfile.errors import PluginError
 from eccfile.format.header import Header
@@ -27,10 +28,15 @@ from eccfile.sets.native.blocks import (
     new_hasher,
 )
 from eccfile.sets.native.catalogs import Contents, read_checksums
-from eccfile.sets.native.reader import FoundSpan, SpanReader
+from eccfile.sets.native.reader import FoundSpan, SpanReader, forms_of
 from eccfile.storage.sources import Source
 from eccfile.text import printable
 from eccfile.work import Work
+
+
+def size_to_check(header: Header) -> int:
+    geometry = header.geometry
+    return geometry.length if geometry.holds_data else geometry.blocks * geometry.block_size
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,30 @@ class NativeSpan(Span):
     @property
     def header(self) -> Header:
         return self.found.header
+
+    @property
+    def size_to_check(self) -> int:
+        return size_to_check(self.header)
+
+    def has_intact_islands(self) -> bool:
+        """Whether the islands are, byte for byte, what the catalog would be written as."""
+        found = self.found
+        contents = self.contents
+        whole = contents.known.all() and contents.manifest_survived
+        if not (whole and found.regular) or phase_of(found.start):
+            return False
+
+        def is_stored(header: Header, copy: int) -> bool:
+            return all(
+                np.array_equal(
+                    self.reader.source.read(offset_of(found.start) + at, len(data)), data
+                )
+                for at, data in contents.catalog.island_parts(header, copy)
+            )
+
+        forms = forms_of(found.header)
+        copies = range(len(found.header.geometry.islands))
+        return all(any(is_stored(header, copy) for header in forms) for copy in copies)
 
     def recovery_inputs(self, data: DataSources) -> SpanInputs:
         geometry = self.header.geometry

@@ -49,10 +49,20 @@ class NativeWriter:
         if self._relink:
             header = linked(header, self._previous, last=header.last)
         only = None if self._size_now is None else table.needs_writing()
-        self._work.begin("writing", header.geometry.length if only is None else None)
+        self._count(span, only)
         write_span(self._output, header, catalog, table, self._work, only)
         self._previous = header
         self._previous_manifest = span.manifest
+
+    def _count(self, span: NativeSpan, only: Flags | None) -> None:
+        geometry = span.header.geometry
+        stage = "writing" if geometry.holds_data else "writing parity"
+        if only is not None:
+            self._work.begin(stage, int(only[geometry.first_stored :].sum()) * geometry.block_size)
+            return
+        size = span.reader.source.final_size
+        total = size and max(size, end_position(span.header))
+        self._work.begin(stage, total, done=span.header.position)
 
     def commit(self) -> None:
         if self._next_appended():

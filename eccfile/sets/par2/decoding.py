@@ -65,9 +65,12 @@ class Decoder:
         self._recovery = BlockLocations(len(recovery), table.size, list(sources), homes)
         #: From 0 to 1: how much of the recovery slices the worst column has needed.
         self.margin_used = 0.0
+        #: The exponents of the recovery slices that have helped.
+        self.used: set[int] = set()
 
-    def has_enough(self) -> bool:
-        return int(np.count_nonzero(~self._table.good())) <= int(self._sound.sum())
+    def shortfall(self) -> int:
+        """By how many the bad slices are more than the sound recovery slices."""
+        return max(0, int(np.count_nonzero(~self._table.good())) - int(self._sound.sum()))
 
     def solve(self) -> None:
         """Fill in all bad slices, if the sound recovery slices determine them."""
@@ -172,6 +175,7 @@ class Decoder:
                 return
         self._accept(bad, spool, places, trusted=not failures)
         if table.good(bad).any():
+            self.used.update(exponents.tolist())
             self.margin_used = max(self.margin_used, most_used / len(self._exponents))
 
     def _sums(self, rows: Integers, exponents: Integers, start: int, stop: int) -> Bytes:

@@ -87,9 +87,6 @@ class Par2Set(ParitySet):
     def spans(self, only: Container[int] | None = None) -> Iterator["Par2Span"]:
         return iter([self._span] * (only is None or 0 in only))
 
-    def begin_checking(self, span: Span, work: Work) -> None:
-        work.begin("checking", span.size)
-
     def audit(self) -> "Par2Set":
         return self
 
@@ -99,9 +96,16 @@ class Par2Set(ParitySet):
     def result(self) -> ParityFileState:
         """They are never written, so their damage is only reported."""
         own = self._own_packets()
-        creator = self.description.creator
-        damaged = not all(packet.sound for packet in own) or own[0].source is not self.files[0]
-        return ParityFileState(self.source.name, metadata_damaged=damaged, creator=creator)
+        damaged = {packet.source for packet in own if not packet.sound}
+        damaged |= set(self.files) - {packet.source for packet in self._packets}
+        if own[0].source is not self.files[0]:
+            damaged.add(self.files[0])
+        return ParityFileState(
+            name=self.source.name,
+            metadata_damaged=bool(damaged),
+            volumes_damaged=tuple(sorted(file.name for file in damaged)),
+            creator=self.description.creator,
+        )
 
     def recovery_slices(self, *, everywhere: bool = True) -> dict[int, RecoverySlice]:
         if everywhere:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
@@ -65,6 +66,7 @@ class Recovery:
         self._owners: dict[int, int] = {}
         self._given = [0] * len(copies)
         self._margin_used = 0.0
+        self._lacking = 0
 
     def run(self) -> SpanResult:
         assembler = self._assembler
@@ -101,6 +103,7 @@ class Recovery:
             needed=np.ones(blocks, bool),
             margin_used=min(1.0, self._margin_used),
             copies=[CopyUse(count > 0, count) for count in self._given[:-1]],
+            slices_lacking=self._lacking,
         )
 
     def _recover_slices(
@@ -135,7 +138,7 @@ class Recovery:
 
         resized = [n for n in wrong if self._sources[self._homes[n]].size != self._members[n].size]
         search_members(resized)
-        if not decoder.has_enough():
+        if decoder.shortfall():
             search_members(sorted(set(wrong) - set(resized)))
         all_ways = (decoder.solve, decoder.correct, decoder.solve)
         patience = 2 * int(slices.lengths.sum())
@@ -155,6 +158,11 @@ class Recovery:
             self._owners.get(index) for index in slices.locations.source[slices.good()].tolist()
         ]
         self._given = [owners.count(number) for number in range(len(self._copies))]
+        volumes = Counter(recovery[exponent].source for exponent in decoder.used)
+        for number, copy in enumerate(self._copies[:-1] if volumes else ()):
+            self._given[number] += sum(volumes[file] for file in copy.all_files())
+        # Enough recovery slices do not always determine the bad ones. Then one more may.
+        self._lacking = 0 if slices.good().all() else max(1, decoder.shortfall())
 
     def _strays(self, slices: SliceTable, wrong: Sequence[int]) -> Iterator[Stretch]:
         """Yield the other files that may hold slices, the likeliest first."""

@@ -1,0 +1,36 @@
+"""Checks all of an open parity set, and reports on it. `verify` does that, and `scrub` may."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from eccfile.api.reporting import container_report, sidecar_report
+from eccfile.api.reports import Report
+from eccfile.verification.sidecars import Verification, verify_files
+from eccfile.verification.spans import SpanRecoverer, check_spans
+from eccfile.verification.states import Status
+from eccfile.verification.wrong_sidecar import require_recorded_part, require_right_sidecar
+
+
+class Checked(NamedTuple):
+    report: Report
+    verification: Verification
+
+
+def check(recoverer: SpanRecoverer, *, named: bool, ignore_edits: bool) -> Checked:
+    """The sidecar is `named` if the user has chosen it."""
+    parity_set = recoverer.parity_set
+    files = recoverer.files
+    if parity_set.holds_data or files.offline:
+        summary = check_spans(recoverer)
+        report = container_report(parity_set, files, summary, Status.REPAIRABLE)
+        if files.offline:
+            report = replace(report, sidecar=files.path, parity_only=True)
+        return Checked(report, Verification(files, summary, {}))
+    require_recorded_part(parity_set, files, or_new=False)
+    checked = verify_files(recoverer)
+    require_right_sidecar(parity_set, checked, named=named)
+    edits_are_damage = not (parity_set.is_folder or ignore_edits)
+    report = sidecar_report(
+        parity_set, checked, edits_are_damage=edits_are_damage, ignore_edits=ignore_edits
+    )
+    return Checked(report, checked)

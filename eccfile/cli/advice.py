@@ -1,0 +1,98 @@
+"""Says what to type after a check or a repair. A test follows each of these pieces of advice."""
+
+from collections.abc import Iterator
+
+from eccfile.api.reports import Report
+from eccfile.cli.wording import argument, only_edits, target_of
+from eccfile.platform import system
+from eccfile.text import counted
+from eccfile.verification.states import FileState, Status
+
+_WHEN_TO_REPAIR = {
+    "verify": Status.REPAIRABLE,
+    "scrub": Status.REPAIRABLE,
+    "decode": Status.REPAIRED,
+}
+
+
+def advice(
+    report: Report, command: str, *, has_tried_partial: bool, wanted_output: str | None
+) -> Iterator[str]:
+    """`wanted_output` is the copy that `repair -o` was to write."""
+    is_piped = report.path.startswith("<") and not system.path.exists(report.path)
+    target = "-" if is_piped else target_of(report.path, report.sidecar, report.folder)
+    if report.parity_only:
+        if report.status is not Status.INTACT:
+            yield "next: bring the data back, and run `eccfile repair` on it"
+        return
+    if report.status is Status.UNRECOVERABLE and report.text_mode:
+        yield "next: transfer it again in binary mode"
+    elif (report.lost_bytes or report.spans_missing) and not report.output:
+        yield from _after_a_loss(report, command, target)
+        if not has_tried_partial:
+            yield from _on_what_is_left(report, target, wanted_output)
+    elif report.status is _WHEN_TO_REPAIR.get(command) and not (is_piped or only_edits(report)):
+        yield f"next: eccfile repair {target}"
+    if report.creator is None:
+        yield from _on_the_sidecar(report, target)
+        yield from _on_changes(report, command, target)
+
+
+def _after_a_loss(report: Report, command: str, target: str) -> Iterator[str]:
+    if report.slices_lacking:
+        lacking = counted(report.slices_lacking, "more recovery slice")
+        yield f"next: get volumes of this set with {lacking}, and put them beside the others"
+    else:
+        yield "next: if you have another copy, add it with --from"
+    others = [file for file in report.files if file.recoverable and file.damaged]
+    if command in ("verify", "scrub") and any(f.state is not FileState.EDITED for f in others):
+        yield f"to repair the files that can be: eccfile repair {target}"
+
+
+def _on_what_is_left(report: Report, target: str, wanted_output: str | None) -> Iterator[str]:
+    if report.sidecar is None:
+        yield f"to save what is left: eccfile decode {target} --partial{_free_output(report)}"
+    elif wanted_output:
+        copy = argument(wanted_output)
+        yield f"to copy what is left: eccfile repair {target} --partial -o {copy}"
+    elif any(file.partly_recoverable for file in report.files):
+        yield f"to save what is left: eccfile repair {target} --partial"
+
+
+def _free_output(report: Report) -> str:
+    """`decode` needs an output if the name that it would choose is unknown or taken."""
+    stem = report.path.removesuffix(".ecc")
+    if report.path.startswith("<") or not system.path.lexists(stem):
+        return ""
+    return f" -o {argument(stem + '.saved')}"
+
+
+def _on_the_sidecar(report: Report, target: str) -> Iterator[str]:
+    if report.updates_lost:
+        yield f"to protect those files again: eccfile update {target}"
+    is_all_there = not (report.lost_bytes or any(not file.recoverable for file in report.files))
+    lacks_parity = report.status is Status.UNRECOVERABLE and report.folder and is_all_there
+    if (report.spans_missing or lacks_parity) and report.sidecar and not report.output:
+        renew = f"-f {argument(report.folder or report.path)} -o {argument(report.sidecar)}"
+        yield f"once you trust the data as it is, make a new sidecar: eccfile protect {renew}"
+
+
+def _on_changes(report: Report, command: str, target: str) -> Iterator[str]:
+    if report.spans_missing:  # An update would refuse.
+        return
+    untouched = [file for file in report.files if not (file.repaired or report.output)]
+    left = {file.state for file in untouched}
+    if report.mtimes_lost:
+        yield "most files have lost their mtimes, as in a copy, so rot is hard to tell from an edit"
+        yield f"to record the new mtimes: eccfile update {target}"
+    if report.folder and FileState.MISSING in left:
+        yield f"if you have deleted those files on purpose: eccfile update {target}"
+    elif left & {FileState.EDITED, FileState.MOVED, FileState.NEW}:
+        yield f"to take in your changes: eccfile update {target}"
+    undoable = {file.state for file in untouched if file.recoverable}
+    if report.folder and undoable & {FileState.EDITED, FileState.MOVED}:
+        yield f"to undo edits and moves: eccfile repair {target} --revert-edits"
+    elif FileState.EDITED in undoable:
+        # A plain repair undoes the edit of a lone file. Only `repair --each` leaves it alone.
+        flag = " --revert-edits" if command == "repair" else ""
+        yield f"to undo the edit: eccfile repair {target}{flag}"

@@ -1,0 +1,161 @@
+"""`status` and `scrub`."""
+
+import contextlib
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from eccfile.cli import options, terminal
+from eccfile.cli.each import Targets, to_check
+from eccfile.cli.output import show
+from eccfile.cli.running import run
+from eccfile.errors import EccfileError
+
+if TYPE_CHECKING:
+    from eccfile.api.batch import Task
+    from eccfile.api.care_reports import StatusReport
+    from eccfile.scrubbing.budget import Budget
+
+commands = typer.Typer()
+
+
+@commands.command()
+def status(
+    paths: options.Paths,
+    parity: options.Parity = None,
+    each: options.Each = False,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+) -> None:
+    """Show what has changed, what was checked when, and what to do next.
+
+    It reads no data, so it knows only of the damage that `eccfile scrub` has found.
+
+    \b
+    Examples:
+      eccfile status photos/
+      eccfile status --each archive/
+    """
+    from eccfile.api.batch import Task
+    from eccfile.api.status import status as operation
+    from eccfile.cli.overview import describe_many, describe_status
+    from eccfile.cli.wording import argument
+
+    def look(path: str, sidecar: str | None, **_: object) -> "StatusReport":
+        return operation(path, parity=sidecar)
+
+    def show_all() -> None:
+        if targets.folder and reports:
+            words = ["--each", *map(argument, paths)]
+            words += ["--parity", argument(parity)] if parity else []
+            _show_screen(describe_many(reports, targets.folder, " ".join(words)), reports)
+        for report in () if targets.folder else reports:
+            _show_screen(describe_status(report), [report])
+
+    targets = to_check(paths, parity, each=each, quiet=quiet)
+    tasks = [Task(path, partial(look, path, sidecar)) for path, sidecar in targets.sidecars.items()]
+    reports: list[StatusReport] = []
+    run(
+        tasks,
+        None,
+        as_json=as_json,
+        quiet=quiet,
+        targets=targets,
+        present=reports.append,
+        at_end=show_all,
+    )
+
+
+def _show_screen(lines: list[str], reports: list["StatusReport"]) -> None:
+    states = {report.status for report in reports}
+    colour = terminal.WARNING if "changed" in states else terminal.GOOD
+    show(*lines[:-1])
+    show(lines[-1], colour=terminal.BAD if "damaged" in states else colour)
+
+
+@commands.command()
+def scrub(
+    paths: options.Paths,
+    parity: options.Parity = None,
+    each: options.Each = False,
+    share: Annotated[
+        str | None,
+        typer.Option(
+            "--share",
+            metavar="PERCENT",
+            help="How much of the data to check.  [default: 10, or all with --for]",
+        ),
+    ] = None,
+    duration: Annotated[
+        str | None,
+        typer.Option("--for", metavar="TIME", help="Stop after this time, such as 90s, 30m or 2h."),
+    ] = None,
+    rate: Annotated[
+        str | None,
+        typer.Option("--rate", metavar="SIZE", help="Read at most this much in a second."),
+    ] = None,
+    jobs: options.Jobs = None,
+    quiet: options.Quiet = False,
+    as_json: options.Json = False,
+    verbose: options.Verbose = False,
+    memory: options.Memory = None,
+) -> None:
+    """Check the share of the data that has waited longest, and remember it.
+
+    It checks the parity too, and changes neither. An interrupted scrub goes on where it was. Exits
+    with 0 if it finds no damage, 1 if that is repairable, 3 if not. An edit is no damage.
+
+    \b
+    Examples:
+      eccfile scrub photos/
+      eccfile scrub photos/ --share 100
+      eccfile scrub /srv/archive --for 2h --rate 50M
+    """
+    from eccfile.api.batch import Task
+    from eccfile.api.scrub import scrub_within
+    from eccfile.cli.findings import describe_check
+    from eccfile.scrubbing.budget import Budget
+
+    budget = Budget(
+        options.percent(share, "--share"), options.seconds(duration), options.size(rate)
+    )
+    targets = to_check(paths, parity, each=each, quiet=quiet)
+    if each:
+        tasks = _oldest_first(targets, budget)
+    else:
+        tasks = []
+        for number, path in enumerate(targets.sidecars):
+            left = len(targets.sidecars) - number
+            call = partial(scrub_within, budget, path, parity=parity, paths_left=left)
+            tasks.append(Task(path, call))
+    run(
+        tasks,
+        partial(describe_check, command="scrub", is_one_of_many=each),
+        as_json=as_json,
+        quiet=quiet,
+        verbose=verbose,
+        jobs=jobs,
+        memory=memory,
+        targets=targets,
+        if_repairable=1,
+    )
+
+
+def _oldest_first(targets: Targets, budget: "Budget") -> list["Task[Any]"]:
+    """The share is one of all paths together. Those with no bytes, or with an error, always run."""
+    from eccfile.api.batch import Task
+    from eccfile.api.scrub import scrub_within, waiting_bytes
+
+    def scrub_in_time(path: str, size: int, **settings: Any) -> object:
+        if budget.seconds_left <= 0 and path != next(iter(sizes)):
+            return None
+        return scrub_within(budget, path, parity=targets.sidecars[path], size=size, **settings)
+
+    waiting = {}
+    for path, sidecar in targets.sidecars.items():
+        with contextlib.suppress(EccfileError):
+            waiting[path] = waiting_bytes(path, sidecar)
+    sizes = budget.share_out(waiting)
+    sizes |= {path: 0 for path in targets.sidecars if not waiting.get(path)}
+    return [Task(path, partial(scrub_in_time, path, size)) for path, size in sizes.items()]

@@ -1,0 +1,104 @@
+"""Lays out the help, and points from the words of other tools to ours."""
+
+import inspect
+from typing import Any
+
+import typer
+from typer.core import TyperCommand, TyperGroup
+
+from eccfile.errors import UsageError
+
+EXPERT = "Expert options"
+# Typer would break a flag at a hyphen. This stands in for that while the lines are broken.
+_FIRM_HYPHEN = "\N{NON-BREAKING HYPHEN}"
+_HEADINGS = {
+    "Daily care": ("protect", "status", "update", "scrub", "verify", "repair"),
+    "Going back": ("history", "undo", "forget"),
+    "Containers, and what a parity file holds": ("encode", "decode", "info"),
+    "Damage tools": ("corrupt", "drill"),
+    "Workbench for codes": ("codes", "code", "simulate"),
+}
+_OTHER_WORDS = {
+    "protect": ("create", "c", "make", "init"),
+    "verify": ("check", "v", "test"),
+    "repair": ("fix", "r", "restore", "recover"),
+    "update": ("sync", "add"),
+    "status": ("diff",),
+    "history": ("log",),
+    "info": ("list", "ls"),
+    "decode": ("extract",),
+}
+
+
+def in_our_words(arguments: list[str]) -> list[str]:
+    """Turn `help COMMAND` into `COMMAND --help`, and refuse a word that we have another one for."""
+    word = arguments[0] if arguments else ""
+    if word == "help":
+        return [*arguments[1:], "--help"]
+    for ours, others in _OTHER_WORDS.items():
+        if word in others:
+            raise UsageError(f"there is no command '{word}'; that is `eccfile {ours}` here")
+    return arguments
+
+
+def laid_out(commands: typer.Typer) -> typer.Typer:
+    for each in commands.registered_commands:
+        each.cls = Command
+    return commands
+
+
+class Group(TyperGroup):
+    """Lists its commands under headings, each with the whole first sentence of its help."""
+
+    def get_help(self, ctx: Any) -> str:
+        return super().get_help(ctx).replace(_FIRM_HYPHEN, "-")
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        self.format_commands(ctx, formatter)
+        _write_parameters(self, ctx, formatter)
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        headings = _HEADINGS if ctx.parent is None else {"Commands": tuple(self.commands)}
+        width = max(map(len, self.commands))
+        for heading, names in headings.items():
+            rows = [(name.ljust(width), _first_sentence(self.commands[name])) for name in names]
+            with formatter.section(heading):
+                formatter.write_dl([(name, _unbreakable(text)) for name, text in rows])
+
+
+class Command(TyperCommand):
+    """Lists the options that few people need under a heading of their own."""
+
+    def get_help(self, ctx: Any) -> str:
+        return super().get_help(ctx).replace(_FIRM_HYPHEN, "-")
+
+    def format_help_text(self, ctx: Any, formatter: Any) -> None:
+        formatter.write_paragraph()
+        with formatter.indentation():
+            formatter.write_text(_unbreakable(inspect.cleandoc(self.help or "")))
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        _write_parameters(self, ctx, formatter)
+
+
+def _unbreakable(text: str) -> str:
+    return text.replace("-", _FIRM_HYPHEN)
+
+
+def _first_sentence(command: Any) -> str:
+    paragraph = " ".join(inspect.cleandoc(command.help).split("\n\n")[0].split())
+    return paragraph.partition(". ")[0].removesuffix(".") + "."
+
+
+def _write_parameters(command: Any, ctx: Any, formatter: Any) -> None:
+    sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": [], EXPERT: []}
+    for parameter in command.get_params(ctx):
+        row = parameter.get_help_record(ctx)
+        if row and parameter.param_type_name == "option":
+            sections[getattr(parameter, "rich_help_panel", None) or "Options"].append(row)
+        elif row and parameter.help:
+            sections["Arguments"].append(row)
+    for heading, rows in sections.items():
+        if rows:
+            with formatter.section(heading):
+                formatter.write_dl([(name, _unbreakable(text)) for name, text in rows], col_max=22)

@@ -1,0 +1,62 @@
+"""The total that ends the report on several paths. It is the verdict on all of them."""
+
+from collections.abc import Iterator
+
+from eccfile.api.care_reports import ScrubReport
+from eccfile.api.reports import ForgetReport, Report, UpdateReport, WriteReport
+from eccfile.cli.wording import named, only_edits, told
+from eccfile.text import counted
+from eccfile.verification.states import FileState, Status
+
+_BEYOND_REPAIR = "beyond repair"
+_REPAIRABLE = "damaged but repairable"
+_FAILED = "failed"
+_EDITED = "edited"
+_SCRUBBED = "showed no damage"
+_UNEVENTFUL = ("intact", _SCRUBBED, "up to date", "protected", "had no history")
+# The worst come first.
+_NAMED = (_BEYOND_REPAIR, _FAILED, _REPAIRABLE, _EDITED)
+
+
+class Tally:
+    def __init__(self) -> None:
+        self._paths: dict[str, list[str]] = {word: [] for word in _NAMED}
+
+    def add(self, path: str, report: object, status: int) -> bool:
+        """Count a path, and return whether anything has happened to it that is worth a line."""
+        word = _FAILED if status in (2, 4) else _outcome(report)
+        self._paths.setdefault(word, []).append(path)
+        return word not in _UNEVENTFUL
+
+    def lines(self, name: str) -> list[str]:
+        counts = [f"{len(paths):,} {word}" for word, paths in self._paths.items() if paths]
+        total = counted(sum(map(len, self._paths.values())), "path")
+        return told(self._names(), f"{name}: {total}; {', '.join(counts)}")
+
+    def _names(self) -> Iterator[str]:
+        for word in reversed(_NAMED):
+            yield from named(word, self._paths[word])
+
+
+def _outcome(report: object) -> str:
+    if isinstance(report, UpdateReport):
+        if report.undecided:
+            return "left undecided"
+        changes = report.added, report.edited, report.removed, report.moved, report.touched
+        if report.dry_run and (any(changes) or report.repaired or report.new_options):
+            return "would be updated"
+        return "updated" if report.written or report.repaired else "up to date"
+    if isinstance(report, WriteReport):
+        return "protected"
+    if isinstance(report, ForgetReport):
+        return "forgotten" if report.runs or report.retired else "had no history"
+    assert isinstance(report, Report)
+    if report.status is Status.UNRECOVERABLE:
+        return _BEYOND_REPAIR
+    if report.status is Status.REPAIRED:
+        return "repaired"
+    if report.status is Status.REPAIRABLE and not only_edits(report):
+        return _REPAIRABLE
+    if any(file.state is FileState.EDITED for file in report.files):
+        return _EDITED
+    return _SCRUBBED if isinstance(report, ScrubReport) else "intact"

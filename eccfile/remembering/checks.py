@@ -1,0 +1,150 @@
+"""Remembers when each block was last scrubbed, and what damage was found.
+
+All of it lies in one small file, which is replaced as a whole. If that is lost or damaged, the data
+only counts as unchecked again. So no error here stops a run.
+"""
+
+import contextlib
+import json
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from blake3 import blake3
+
+from eccfile.errors import StorageError
+from eccfile.platform import system
+from eccfile.remembering.places import (
+    history_folder,
+    make_history_folder,
+    make_other_folder,
+    other_folders,
+)
+from eccfile.storage.audience import OWNER
+from eccfile.storage.outputs import NewFile
+from eccfile.storage.paths import SafePath
+from eccfile.storage.tree import file_at
+
+#: Among the names of damaged files, this one stands for the container or sidecar itself.
+PARITY_FILE = b"/"
+_LEAF = b"checks"
+_VERSION = 1
+
+
+class Mark(NamedTuple):
+    """A range of a span's data blocks, and when the scrub began that has last read them."""
+
+    start: int
+    stop: int
+    time_ns: int
+
+
+class Finding(NamedTuple):
+    #: A `FileState`, as text.
+    state: str
+    time_ns: int
+
+
+@dataclass
+class Checks:
+    #: For the key of each span, its marks. They are in order, and do not overlap.
+    marks: dict[str, list[Mark]] = field(default_factory=dict)
+    #: By the names that the history uses.
+    damage: dict[bytes, Finding] = field(default_factory=dict)
+    written_ns: int = 0
+
+    def mark(self, key: str, new: Mark) -> None:
+        marks = [new]
+        for old in self.marks.get(key, ()):
+            marks.append(old._replace(stop=min(old.stop, new.start)))
+            marks.append(old._replace(start=max(old.start, new.stop)))
+        self.marks[key] = joined(marks)
+
+
+def joined(marks: Iterable[Mark]) -> list[Mark]:
+    """Sort marks that do not overlap, leave out the empty ones, and join those of one time."""
+    result: list[Mark] = []
+    for mark in sorted(mark for mark in marks if mark.start < mark.stop):
+        if result and (result[-1].stop, result[-1].time_ns) == (mark.start, mark.time_ns):
+            result[-1] = result[-1]._replace(stop=mark.stop)
+        else:
+            result.append(mark)
+    return result
+
+
+def read_checks(sidecar: str) -> Checks:
+    """If there are several files, as when a disk was read-only for a time, the latest counts."""
+    places = [history_folder(sidecar)]
+    places += [place for place in other_folders(sidecar) if system.is_own_folder(place.root)]
+    return max(map(_read, places), key=lambda checks: checks.written_ns)
+
+
+def write_checks(sidecar: str, checks: Checks) -> str | None:
+    """Write beside the sidecar, or else to a folder of the user's own. Returns the file's path."""
+    checks.written_ns = max(time.time_ns(), checks.written_ns + 1)
+    packed = _pack(checks)
+    with contextlib.suppress(OSError, StorageError):
+        return _write(make_history_folder(sidecar), packed)
+    for place in other_folders(sidecar):
+        with contextlib.suppress(OSError, StorageError):
+            return _write(make_other_folder(place), packed)
+    return None
+
+
+@contextlib.contextmanager
+def changing_checks(sidecar: str) -> Iterator[Checks]:
+    """Yield what is known, and write it back if the `with` block has changed it."""
+    checks = read_checks(sidecar)
+    before = _pack(checks)
+    yield checks
+    if _pack(checks) != before:
+        write_checks(sidecar, checks)
+
+
+def forget_damage(sidecar: str) -> None:
+    with changing_checks(sidecar) as checks:
+        checks.damage.clear()
+
+
+def _pack(checks: Checks) -> bytes:
+    fields = {
+        "version": _VERSION,
+        "written_ns": checks.written_ns,
+        "marks": checks.marks,
+        "damage": {name.hex(): finding for name, finding in checks.damage.items()},
+    }
+    text = json.dumps(fields, separators=(",", ":")).encode()
+    return blake3(text).hexdigest(16).encode() + b"\n" + text
+
+
+def _read(folder: SafePath) -> Checks:
+    with contextlib.suppress(StorageError, ValueError, TypeError, KeyError, AttributeError):
+        if file := file_at(folder.inside(_LEAF)):
+            return _unpack(file.read(0, file.size).tobytes())
+    return Checks()
+
+
+def _unpack(packed: bytes) -> Checks:
+    digest, _, text = packed.partition(b"\n")
+    if digest != blake3(text).hexdigest(16).encode():
+        return Checks()
+    fields = json.loads(text)
+    if fields["version"] != _VERSION:
+        return Checks()
+    checks = Checks(written_ns=int(fields["written_ns"]))
+    for key, marks in fields["marks"].items():
+        checks.marks[key] = [Mark(*map(int, mark)) for mark in marks]
+    for name, (state, time_ns) in fields["damage"].items():
+        checks.damage[bytes.fromhex(name)] = Finding(str(state), int(time_ns))
+    return checks
+
+
+def _write(folder: SafePath, packed: bytes) -> str:
+    path = folder.inside(_LEAF)
+    with NewFile(path, replace=True, audience=OWNER) as file:
+        file.take_folders_owner()
+        file.write(0, np.frombuffer(packed, np.uint8))
+        file.commit(len(packed))
+    return path.path

@@ -1,0 +1,46 @@
+"""Keeps the list of known damage true. A scrub adds to it, and a repair takes from it."""
+
+from collections.abc import Container, Iterable
+
+from eccfile.remembering.checks import PARITY_FILE, Checks, Finding, changing_checks
+from eccfile.verification.sidecars import Verification
+from eccfile.verification.states import FileState
+
+
+def damaged_names(checked: Verification) -> dict[bytes, FileState]:
+    """The damage that a check has found, by the names that the history uses. An edit is none."""
+    damaged: dict[bytes, FileState] = {}
+    for name, verdict in checked.verdicts.items():
+        if verdict.damaged and verdict.state not in (FileState.EDITED, FileState.UNREADABLE):
+            state = FileState.ROTTED if verdict.moved_to else verdict.state
+            damaged[checked.files.logged_name(name)] = state
+    return damaged
+
+
+def note_findings(
+    checks: Checks, judged: Iterable[bytes], damaged: dict[bytes, FileState], time_ns: int
+) -> None:
+    """Damage that was known before keeps the time at which it was first found."""
+    for name in set(judged) - damaged.keys():
+        checks.damage.pop(name, None)
+    for name, state in damaged.items():
+        first = checks.damage[name].time_ns if name in checks.damage else time_ns
+        checks.damage[name] = Finding(state, first)
+
+
+def forget_repaired(
+    sidecar: str, checked: Verification, repaired: Container[bytes], *, parity_is_sound: bool
+) -> None:
+    """Drop what a repair has mended, or has found to be no damage any more."""
+    files = checked.files
+    damaged = damaged_names(checked)
+    with changing_checks(sidecar) as checks:
+        if parity_is_sound and not files.part:
+            checks.damage.pop(PARITY_FILE, None)
+        for logged_name in checks.damage.keys() - {PARITY_FILE}:
+            name = files.lone_name or logged_name
+            verdict = checked.verdicts.get(name)
+            is_unread = verdict is not None and verdict.state is FileState.UNREADABLE
+            is_settled = name in repaired or not (logged_name in damaged or is_unread)
+            if files.part.has(name) and is_settled:
+                del checks.damage[logged_name]

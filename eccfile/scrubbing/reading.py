@@ -1,0 +1,223 @@
+"""Compares blocks with their checksums where they lie. It neither searches nor decodes.
+
+With each range of a span's data, it reads the same share of the span's parity.
+"""
+
+import time
+from collections import Counter
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Bytes, Checksums, Integers
+from eccfile.blocks.reader import BlockReader
+from eccfile.errors import InputChangedError
+from eccfile.format.chain import end_position
+from eccfile.format.entry import Entry
+from eccfile.format.geometry import HEADER_SIZE
+from eccfile.scrubbing.budget import Budget
+from eccfile.scrubbing.place import Place
+from eccfile.scrubbing.stretches import Shape, Stretch
+from eccfile.sets.entries import entry_of
+from eccfile.sets.native.parity_set import NativeSet
+from eccfile.sets.native.spans import NativeSpan
+from eccfile.sets.native.volume_source import VolumeSource
+from eccfile.storage.sources import Absent
+from eccfile.verification.alarm import Alarm
+from eccfile.verification.clock import shift_of
+from eccfile.verification.files import ProtectedFiles
+from eccfile.work import Work
+
+
+@dataclass
+class Reading:
+    """What a scrub has seen so far."""
+
+    size: int = 0
+    data_blocks: int = 0
+    #: The recorded files that it has read, or read a part of.
+    files: set[bytes] = field(default_factory=set)
+    #: The names that have to be judged. The data of a container has the empty name.
+    suspects: set[bytes] = field(default_factory=set)
+    #: The stretches that count as checked only once the damage in them is remembered.
+    unsettled: list[Stretch] = field(default_factory=list)
+    damaged_parity_blocks: int = 0
+    metadata_damaged: bool = False
+    #: The files that have another mtime and no bad block, counted by the shift of that mtime.
+    shifts: Counter[int | None] = field(default_factory=Counter)
+
+    @property
+    def parity_file_damaged(self) -> bool:
+        return bool(self.damaged_parity_blocks or self.metadata_damaged)
+
+
+class Reader:
+    """A file with `known` damage is suspected whenever any part of it is read."""
+
+    def __init__(
+        self,
+        parity_set: NativeSet,
+        files: ProtectedFiles,
+        known: Container[bytes],
+        budget: Budget,
+        place: Place,
+        work: Work,
+    ) -> None:
+        self._parity_set = parity_set
+        self._files = files
+        self._known = known
+        self._budget = budget
+        self._place = place
+        self._work = work
+        self._alarm = Alarm(parity_set, files)
+        self._reading = Reading()
+
+    def read(self, stretches: Sequence[Stretch], seconds: float) -> Reading:
+        """Read the stretches in their order, until the time is over. One step is always made."""
+        end = time.monotonic() + seconds
+        total = sum(stretch.size for stretch in stretches)
+        for _, of_one_time in groupby(stretches, key=lambda stretch: stretch.time_ns):
+            by_span: dict[int, list[Stretch]] = {}
+            for stretch in of_one_time:
+                by_span.setdefault(stretch.shape.number, []).append(stretch)
+            for span in self._parity_set.spans(by_span):
+                if not isinstance(span, NativeSpan):
+                    self._reading.metadata_damaged = True
+                    continue
+                blocks = _SpanBlocks(span, self._files, self._work)
+                for step in self._steps(by_span[span.number]):
+                    done = self._reading.size
+                    self._work.begin("checking", total, done=done, stop=done + step.size)
+                    self._read_step(span, blocks, step)
+                    if time.monotonic() >= end:
+                        return self._reading
+        return self._reading
+
+    def _steps(self, stretches: Sequence[Stretch]) -> list[Stretch]:
+        blocks = self._budget.step_size // stretches[0].shape.block_size
+        parts = ranges.cut([(stretch.start, stretch.stop) for stretch in stretches], blocks)
+        return [stretches[0]._replace(start=start, stop=stop) for start, stop in parts]
+
+    def _read_step(self, span: NativeSpan, blocks: "_SpanBlocks", step: Stretch) -> None:
+        reading = self._reading
+        numbers = [each for each in _entries_in(step) if each not in span.retired]
+        bad_entries, bad_parity = blocks.check(step, numbers)
+        has_bad_metadata = step.start == 0 and not _has_intact_metadata(span)
+        suspects = set()
+        for number in numbers:
+            entry = span.entries[number]
+            name = self._files.name_of(entry)
+            if number in bad_entries:
+                self._alarm.of_entry(entry)
+            if number in bad_entries or self._is_suspect(entry, span):
+                suspects.add(name)
+            elif entry.size and name in self._files.matching.changed and name not in reading.files:
+                reading.shifts[shift_of(entry.mtime_ns, self._files.tree.stats[name].mtime_ns)] += 1
+            if entry.has_content:
+                reading.files.add(name)
+        reading.size += step.size
+        reading.data_blocks += min(step.stop, span.header.geometry.data_blocks) - step.start
+        reading.suspects |= suspects
+        reading.damaged_parity_blocks += bad_parity
+        reading.metadata_damaged |= has_bad_metadata
+        if suspects or bad_parity or has_bad_metadata:
+            reading.unsettled.append(step)
+        else:
+            self._place.add(step)
+
+    def _is_suspect(self, entry: Entry, span: NativeSpan) -> bool:
+        """Whether anything but its blocks speaks against an entry."""
+        files = self._files
+        name = files.name_of(entry)
+        if (files.logged_name(name) if not span.holds_data else b"") in self._known:
+            return True
+        if span.holds_data or name in files.tree.unheld_links:
+            return False
+        is_plain = not (files.lone_name or name in files.matching.changed)
+        if is_plain and name in files.tree.stats:
+            return False
+        now = entry_of(files.tree, files.matching.moves.get(name, name))
+        if now is None or now.has_content != entry.has_content:
+            return True
+        return now.size != entry.whole().size or now.target != entry.target
+
+
+def _has_intact_metadata(span: NativeSpan) -> bool:
+    """After the last span, only zeros and the remains of an interrupted update are in order."""
+    source = span.reader.source
+    if span.number == 0 and isinstance(source, VolumeSource) and not source.is_as_written():
+        return False
+    end = end_position(span.header)
+    has_rest = span.header.last and source.read(end, HEADER_SIZE).any()
+    if has_rest and not span.reader.has_unfinished_update(end):
+        return False
+    return span.has_intact_islands()
+
+
+def _entries_in(step: Stretch) -> range:
+    """The entries that have a block in a step. One with no block goes with the block after it."""
+    firsts = step.shape.first_blocks
+    count = len(firsts) - 1
+    start = int(np.searchsorted(firsts, step.start))
+    if start > count or firsts[start] > step.start:
+        start -= 1
+    stop = count if step.stop == step.shape.blocks else int(np.searchsorted(firsts, step.stop))
+    return range(start, stop)
+
+
+class _SpanBlocks:
+    """Reads the blocks of one span from the disk, and not from the system's cache."""
+
+    def __init__(self, span: NativeSpan, files: ProtectedFiles, work: Work) -> None:
+        data = files.sources_for(span)
+        inputs = span.recovery_inputs(data)
+        self._geometry = span.header.geometry
+        self._reader = BlockReader(inputs.locations, inputs.checksum, inputs.checksums)
+        self._has_checksum = inputs.has_checksum
+        self._cached = dict(data.files)
+        self._work = work
+
+    def check(self, step: Stretch, numbers: Sequence[int]) -> tuple[set[int], int]:
+        """Returns those of these entries that have a bad block, and the count of bad parity."""
+        for number in self._cached.keys() & numbers:
+            self._cached.pop(number).drop_cache()
+        firsts = step.shape.first_blocks
+        chosen = np.array(numbers, np.int64)
+        own = np.stack([firsts[chosen], firsts[chosen + 1]], axis=1).clip(step.start, step.stop)
+        bad = self._bad_blocks(ranges.merged(own))
+        bad_entries = set((np.searchsorted(firsts, bad, "right") - 1).tolist())
+        parity = [self._parity_before(step.shape, edge) for edge in (step.start, step.stop)]
+        return bad_entries, len(self._bad_blocks(ranges.merged(parity)))
+
+    def _parity_before(self, shape: Shape, block: int) -> int:
+        geometry = self._geometry
+        return geometry.data_blocks + geometry.parity_blocks * block // shape.blocks
+
+    def _bad_blocks(self, wanted: Integers) -> Integers:
+        """A file that is deleted meanwhile is taken to be missing, and the reading starts again."""
+        sources = self._reader.locations.sources
+        while True:
+            try:
+                return self._compare(wanted)
+            except InputChangedError as error:
+                gone = [n for n, source in enumerate(sources) if source.name == error.filename]
+                if not gone:
+                    raise
+                for index in gone:
+                    sources[index] = Absent("")
+
+    def _compare(self, wanted: Integers) -> Integers:
+        reader = self._reader
+
+        def compare(blocks: Integers, data: Bytes, checksums: Checksums) -> tuple[int, Integers]:
+            is_bad = (checksums != reader.expected[blocks]) | ~self._has_checksum[blocks]
+            return data.size, blocks[is_bad | reader.locations.unreadable(blocks)]
+
+        bad = [np.zeros(0, np.int64)]
+        for size, blocks in reader.read_in_order(reader.parts(wanted), self._work, compare):
+            self._work.advance(size)
+            bad.append(blocks)
+        return np.concatenate(bad)

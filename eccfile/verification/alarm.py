@@ -1,0 +1,46 @@
+"""Names damaged files as soon as they are found, because a check may last for a day."""
+
+import logging
+from collections.abc import Sequence
+
+from eccfile.format.entry import Entry
+from eccfile.sets.base import ParitySet, Span
+from eccfile.verification.clock import shift_of
+from eccfile.verification.files import ProtectedFiles
+from eccfile.verification.totals import Stain
+
+_log = logging.getLogger("eccfile.found")
+
+
+class Alarm:
+    """It names each file once. One with a new mtime is passed over, since that may be an edit."""
+
+    def __init__(self, parity_set: ParitySet, files: ProtectedFiles) -> None:
+        self._parity_set = parity_set
+        self._files = files
+        self._named: set[bytes] = set()
+
+    def of_stains(self, span: Span, stains: Sequence[Stain]) -> None:
+        names = {stain.name for stain in stains}
+        for number, name in enumerate(self._files.names_in(span) if names else ()):
+            if name in names and number not in span.retired:
+                self.of_entry(span.entries[number])
+
+    def of_entry(self, entry: Entry) -> None:
+        """Tell of an entry that has bad blocks."""
+        files = self._files
+        name = files.name_of(entry)
+        if name in self._named:
+            return
+        self._named.add(name)
+        if self._parity_set.holds_data:
+            _log.info("damage in %s", files.path)
+            return
+        holder = files.holder_of(entry)
+        if holder is None:
+            if name not in files.tree.stats:
+                _log.info("no file at %s", files.shown_path(name))
+            return
+        has_its_mtime = shift_of(entry.mtime_ns, files.tree.stats[holder].mtime_ns) == 0
+        if has_its_mtime or not self._parity_set.knows_times:
+            _log.info("damage in %s", files.shown_path(holder))

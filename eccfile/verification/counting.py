@@ -1,0 +1,37 @@
+"""Counts the progress of a check over all of its spans together."""
+
+from functools import cached_property
+
+from eccfile.sets.base import DataSources, ParitySet, Span
+from eccfile.verification.files import ProtectedFiles
+from eccfile.work import Work
+
+
+class CheckingCount:
+    def __init__(self, parity_set: ParitySet, files: ProtectedFiles, work: Work) -> None:
+        self._parity_set = parity_set
+        self._files = files
+        self._work = work
+        self._done = 0
+
+    def begin(self, span: Span, data: DataSources) -> None:
+        """Tell the progress count that the first reading of a span starts."""
+        size = span.size_to_check
+        if self._files.is_narrowed and not data.read_whole:
+            size = int(span.entries.sizes[list(data.asked or ())].sum())
+        stop = self._done + size
+        total = None if self._total is None else max(self._total, stop)
+        self._work.begin("checking", total, done=self._done, stop=stop)
+        self._done = stop
+
+    @cached_property
+    def _total(self) -> int | None:
+        """Where only some files are checked, this goes by the sizes that they have now."""
+        files = self._files
+        if not files.is_narrowed:
+            return self._parity_set.size_to_check()
+        if files.selection and files.selection.spans:
+            return self._parity_set.size_to_check(files.selection.spans)
+        stats = files.tree.stats
+        names = files.selection.names if files.selection else filter(files.part.has, stats.names)
+        return sum(stats[name].size for name in names if files.tree.has_file(name))
