@@ -33,6 +33,7 @@ def _errors(*names: str) -> set[int]:
 #: for EUCLEAN of Linux, and EINTEGRITY of FreeBSD.
 MEDIA_ERRORS = _errors("EIO", "EBADMSG", "EILSEQ", "ENODATA", "EDEVERR")
 MEDIA_ERRORS |= {"linux": {117}, "freebsd": {97}}.get(sys.platform.rstrip("0123456789"), set())
+_LARGEST_CACHE_PIECE = 2 << 20
 #: What `open_file` answers for a name that is gone, or that has become a link. For a link,
 #: FreeBSD answers EMLINK and NetBSD EFTYPE.
 GONE_ERRORS = _errors("ENOENT", "ELOOP", "ENOTDIR", "EMLINK", "EFTYPE")
@@ -191,11 +192,29 @@ def is_seekable(stream: BinaryIO) -> bool:
 
 
 def read_at(descriptor: int, offset: int, out: memoryview) -> int:
-    if hasattr(os, "preadv"):
-        return os.preadv(descriptor, [out], offset)
-    data = os.pread(descriptor, len(out), offset)  # Before macOS 11 there is only this.
+    try:
+        if hasattr(os, "preadv"):
+            return os.preadv(descriptor, [out], offset)
+        data = os.pread(descriptor, len(out), offset)  # Before macOS 11 there is only this.
+    except OSError as error:
+        if error.errno in MEDIA_ERRORS:
+            _cache_single_pages(descriptor, offset, len(out))
+        raise
     out[: len(data)] = data
     return len(data)
+
+
+def _cache_single_pages(descriptor: int, offset: int, length: int) -> None:
+    """Let later reads reach the good pages around a bad one.
+
+    Linux reads ahead into large pieces of cache, and one bad page makes its whole piece unreadable.
+    So this stops the reading ahead, and drops the pieces that the failed read has touched.
+    """
+    start = max(0, offset - _LARGEST_CACHE_PIECE)
+    stop = offset + length + _LARGEST_CACHE_PIECE
+    with contextlib.suppress(OSError, AttributeError):
+        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_RANDOM)
+        os.posix_fadvise(descriptor, start, stop - start, os.POSIX_FADV_DONTNEED)
 
 
 def write_at(descriptor: int, offset: int, data: memoryview) -> None:

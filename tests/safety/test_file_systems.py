@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import fcntl
+import io
 import os
 import time
 from pathlib import Path
@@ -40,6 +41,25 @@ def test_a_page_that_btrfs_refuses_to_read_is_written_whole(mounts, victim, offs
         Path("m", victim).read_bytes()
     report = eccfile.repair(f"m/{victim}")
     assert (report.status, Path("m", victim).read_bytes()) == ("repaired", good)
+
+
+@pytest.mark.parametrize("path", ["m/d", "m/d/file", "m/d/file.ecc"])
+def test_a_bad_page_costs_no_more_where_the_cache_holds_large_pieces(mounts, path):
+    mounts.make("btrfs")
+    os.mkdir("m/d")
+    victim = Path("m/d/file")
+    if path.endswith(".ecc"):
+        victim = Path(path)
+        eccfile.encode(io.BytesIO(noise(12_000_000)), victim, redundancy=1)
+    else:
+        victim.write_bytes(noise(12_000_000))
+        eccfile.protect(path, redundancy=1)
+    good = victim.read_bytes()
+    for offset in (3_000_000, 3_300_000, 7_000_000, 11_000_000):
+        mounts.rot_on_the_disk(good[offset : offset + 32])
+    report = eccfile.repair(path)
+    assert (report.status, report.unreadable_bytes) == ("repaired", 4 * 4096)
+    assert victim.read_bytes() == good
 
 
 def test_an_unreadable_page_of_zeros_is_damage(mounts):
