@@ -1,0 +1,56 @@
+"""The guide's script for cron and systemd is silent while all is well, and loud otherwise."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import eccfile
+from tests import harm
+from tests.release.test_docs import BLOCK, ENVIRONMENT, ROOT
+from tests.support import archive, rot
+
+pytestmark = pytest.mark.skipif(not shutil.which("flock"), reason="it needs flock")
+
+
+@pytest.fixture
+def files():
+    blocks = BLOCK.findall((ROOT / "docs/guide.md").read_text())
+    [script] = [text for _, name, text in blocks if name == "care"]
+    Path("care").write_text(script.replace("/srv/archive", "a"))
+    return archive(100, 10_000)
+
+
+def care(job):
+    environment = os.environ | {"PATH": ENVIRONMENT["PATH"]}
+    result = subprocess.run(["sh", "care", job], env=environment, capture_output=True, text=True)
+    return result.returncode, result.stdout + result.stderr
+
+
+def test_an_ordinary_week_is_silent(files):
+    files[3].unlink()
+    assert care("daily") == (0, "")
+    assert care("weekly") == (0, "")
+    known = eccfile.status("a")
+    assert known.status == "up to date"
+    assert known.oldest_check_ns is not None
+
+
+def test_a_large_accident_is_told_and_can_be_repaired(files):
+    wanted = files[3].read_bytes()
+    for file in files[:4]:
+        file.unlink()
+    status, report = care("daily")
+    assert status == 1
+    assert "--max-loss" in report
+    eccfile.repair("a")
+    assert files[3].read_bytes() == wanted
+
+
+def test_rot_is_told(files):
+    rot(files[0], lambda data: harm.burst(data, 0, 100))
+    status, report = care("weekly")
+    assert status == 1
+    assert f"rotted: {files[0]}" in report
