@@ -8,6 +8,7 @@ import numpy as np
 from eccfile.arrays import Integers
 from eccfile.format.amendments import Amendments
 from eccfile.format.chain import end_position
+from eccfile.format.retired import is_retired
 from eccfile.protection.dealing import Dealer, NewSpan
 from eccfile.protection.options import Protection, next_span
 from eccfile.protection.pools import Hand, deal
@@ -83,10 +84,8 @@ def _may_append(
     """Whether each span can do without all that is retired, and keeps its held records safe."""
     if revision.revived or not job.may_append:
         return False
-    at_risk = set(revision.of_overwritten)
     if revision.ended or revision.gaining_a_record:
-        at_risk |= revision.held.keys() - found.keys()
-    unsafe = unsafe | job.layout.spans_of(at_risk)
+        unsafe = unsafe | job.layout.spans_of(revision.held.keys() - found.keys())
     for span in spans:
         erased = span.hand.rows == DROPPED
         if span.number in unsafe:
@@ -164,7 +163,8 @@ def _unsafe_spans(
         if name not in taken:
             lenders.discard(files.safe_path(name).path)
         loses_lender = not lenders.isdisjoint(taken_paths)
-        loses_name = entry.size > 0 and entry.name != name
+        # Under the name of a retired record there is no file, so it has no blocks to lose.
+        loses_name = entry.size > 0 and entry.name != name and not is_retired(name)
         loses_mtime = borrows and entry.mtime_ns != revision.records[name].mtime_ns
         if loses_lender or loses_name or loses_mtime:
             unsafe.append(name)

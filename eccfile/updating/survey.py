@@ -46,6 +46,8 @@ class Survey(NamedTuple):
     doubtful: Set[bytes]
     #: The files that are taken to be intact, counted by the shift of their mtimes.
     shifts: Counter[int | None]
+    #: Those outside the scope whose mtimes have only shifted. They count in `shifts`, unread.
+    shifted_outside: Set[bytes]
 
 
 def comparing_for(sidecar: ParitySet, work: Work) -> Comparing:
@@ -73,13 +75,15 @@ def survey(job: Job, scope: Scope, undecided_before: Set[bytes]) -> Survey:
         in_doubt |= unseen
     holders = {}
     suspects = set()
+    shifted_outside = set()
     to_read = []
     moves = matching.moves
     for name, record in records.items():
         if name in moves:
             holders[name] = moves[name]
         elif scope.postpones(name, tree):
-            continue
+            if _has_only_shifted(record, tree):
+                shifted_outside.add(name)
         elif scope.drops(name) or name in interrupted or not _may_be_unchanged(record, tree):
             suspects.add(name)
         elif record.has_content and (name in in_doubt or _has_new_mtime(record, tree)):
@@ -92,10 +96,12 @@ def survey(job: Job, scope: Scope, undecided_before: Set[bytes]) -> Survey:
             holders[name] = name
         else:
             suspects.add(name)
-    shifts = _count_shifts(layout, files, records, holders)
+    counted = holders | {name: name for name in shifted_outside}
+    shifts = _count_shifts(layout, files, records, counted)
     sought = [records[name] for name in suspects]
     doubtful = _may_have_rotted(sought, files, set(holders.values()), Clock.of(+shifts))
-    return Survey(records, holders, suspects, doubtful | (suspects & in_doubt), shifts)
+    doubtful |= suspects & in_doubt
+    return Survey(records, holders, suspects, doubtful, shifts, shifted_outside)
 
 
 def _may_have_rotted(
@@ -147,6 +153,12 @@ def _may_be_unchanged(record: Entry, tree: Tree) -> bool:
 
 def _has_new_mtime(record: Entry, tree: Tree) -> bool:
     return shift_of(record.mtime_ns, tree.stats[record.name].mtime_ns) != 0
+
+
+def _has_only_shifted(record: Entry, tree: Tree) -> bool:
+    if not (record.has_content and _may_be_unchanged(record, tree)):
+        return False
+    return shift_of(record.mtime_ns, tree.stats[record.name].mtime_ns) not in (0, None)
 
 
 def _count_shifts(
