@@ -50,6 +50,8 @@ class DataFileWriter:
         self._target = target
         self._root = target if isinstance(target, bytes) else self._files.tree.root
         self._unwritten = {each.file.name: each for each in actions if each.step in _WRITES}
+        # An old backup may be recorded, and come back in this run. No new one may take its name.
+        self._reserved = {action.file.name for action in actions}
         self._to_write = sum(map(_size_to_write, self._unwritten.values()))
         self._written = 0
         self._outputs: dict[bytes, Output] = {}
@@ -69,7 +71,7 @@ class DataFileWriter:
         for action in self._actions:
             with self._attempt(action) as path:
                 if path and action.step is Step.SET_ASIDE:
-                    path.move_to(kept := path.unused(BACKUP_SUFFIX))
+                    path.move_to(kept := path.unused(BACKUP_SUFFIX, self._reserved))
                     self._backups[action.file.name] = kept.path
                     self._recoverer.follow_rename(action.name, kept.name)
                 elif path and action.step is Step.MAKE_PARENTS:
@@ -207,7 +209,7 @@ class DataFileWriter:
             return self._rewrites.setdefault(action.file.name, rewrite).open()
         mtime_ns = action.mtime_ns
         if action.mostly_lost:  # With the recorded mtime, it would pass for the recorded file.
-            path = path.unused(MOSTLY_LOST_SUFFIX)
+            path = path.unused(MOSTLY_LOST_SUFFIX, self._reserved)
             mtime_ns = time.time_ns()
             self._remains[action.file.name] = path.path
         file = SparseFile(path, action.mode, mtime_ns)
@@ -216,7 +218,7 @@ class DataFileWriter:
 
     def _put_in_place(self, action: Action, _: SafePath) -> None:
         rewrite = self._rewrites[action.file.name]
-        rewrite.finish()
+        rewrite.finish(self._reserved)
         if rewrite.backup:
             self._backups[action.file.name] = rewrite.backup.path
 

@@ -1,5 +1,7 @@
 """Writes a file that exists, and first saves what that overwrites."""
 
+from collections.abc import Container
+
 import numpy as np
 
 from eccfile import ranges
@@ -78,12 +80,15 @@ class Rewrite:
         if isinstance(error, InputChangedError) and not self._looks_untouched():
             self._path.scratch(JOURNAL).remove()
 
-    def finish(self) -> None:
-        """Put a staged content in place, and remove the hidden files that are no longer needed."""
+    def finish(self, reserved: Container[bytes]) -> None:
+        """Put a staged content in place, and remove the hidden files that are no longer needed.
+
+        A backup gets none of the `reserved` names.
+        """
         action = self._action
         path = self._path
         if action.step is Step.REPLACE:
-            self._replace()
+            self._replace(reserved)
         if self.mtime_refused:
             write_mtime_note(path)
         elif action.file.recoverable:
@@ -98,16 +103,16 @@ class Rewrite:
         with self._path.folder("read") as folder:
             return self._before.has_mtime(folder.status(self._path.leaf).st_mtime_ns)
 
-    def _replace(self) -> None:
+    def _replace(self, reserved: Container[bytes]) -> None:
         action = self._action
         path = self._path
         before = self._before
         if self._ending != STAGED:
             with path.folder("repair") as folder:
                 folder.rename(path.scratch(self._ending).leaf, path.scratch(STAGED).leaf)
-        backup = replacement.backup_name(path, before) if action.backup else None
+        backup = replacement.backup_name(path, before, reserved) if action.backup else None
         if replacement.has_other_names(before, backup) and not action.detach:
-            backup = backup and path.unused(replacement.BACKUP_SUFFIX)
+            backup = backup and path.unused(replacement.BACKUP_SUFFIX, reserved)
             self.mtime_refused = replacement.copy_back(
                 path, before, action.mtime_ns, backup, self._save_pages
             )

@@ -4,7 +4,7 @@ import contextlib
 import errno
 import os
 import posixpath
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from itertools import count
 
@@ -73,10 +73,17 @@ class SafePath:
     def beside(self, suffix: bytes) -> "SafePath":
         return self.sibling(with_suffix(self.leaf, suffix))
 
-    def unused(self, suffix: bytes, *, or_link: bool = False) -> "SafePath":
-        """A free name beside this one. With `or_link`, a hard link to this file will do too."""
+    def unused(
+        self, suffix: bytes, reserved: Container[bytes] = (), *, or_link: bool = False
+    ) -> "SafePath":
+        """Find a free name beside this one, which is not among the `reserved` names.
+
+        With `or_link`, a hard link to this file will do too.
+        """
         for number in count(1):
             other = self.beside(suffix + b".%d" % number * (number > 1))
+            if other.name in reserved:
+                continue
             if not system.path.lexists(other.path):
                 break
             if or_link and os.path.samestat(system.lstat(other.path), system.lstat(self.path)):

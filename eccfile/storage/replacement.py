@@ -1,6 +1,7 @@
 """Gives a file a whole new content, so that no interruption leaves it worse than it was."""
 
 import stat
+from collections.abc import Container
 
 from eccfile.platform import system
 from eccfile.storage.audience import Audience
@@ -32,9 +33,9 @@ def is_backup(name: bytes) -> bool:
     return name.rstrip(b".0123456789").endswith(BACKUP_SUFFIX)
 
 
-def backup_name(path: SafePath, before: FileStat) -> SafePath:
+def backup_name(path: SafePath, before: FileStat, reserved: Container[bytes] = ()) -> SafePath:
     """Choose the name under which a file is kept. An interrupted run may have linked it there."""
-    return path.unused(BACKUP_SUFFIX, or_link=before.links == 2)
+    return path.unused(BACKUP_SUFFIX, reserved, or_link=before.links == 2)
 
 
 def has_other_names(before: FileStat, backup: SafePath | None) -> bool:

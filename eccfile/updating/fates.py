@@ -59,7 +59,18 @@ def decide(
         else:
             places[name] = name
             fates[name] = _fate_of_edited(name, scope, files.tree)
+    for place in [places[name] for name, fate in fates.items() if fate is Fate.UNDECIDED]:
+        if fates.get(place) is Fate.END and _may_be_its_own(verdicts.get(place)):
+            fates[place] = Fate.UNDECIDED
     return _revision(records, fates, places, verdicts, files, scope)
+
+
+def _may_be_its_own(verdict: FileVerdict | None) -> bool:
+    """Whether a file that seems to belong to another record has the mtime of this one too."""
+    file = verdict.evidence if verdict else None
+    if not (file and file.status and file.recoverable):
+        return False
+    return shift_of(file.entry.mtime_ns, file.status.mtime_ns) is not None
 
 
 def _fate_after_check(verdict: FileVerdict, scope: Scope, tree: Tree) -> Fate:

@@ -84,6 +84,11 @@ def _may_append(
     """Whether each span can do without all that is retired, and keeps its held records safe."""
     if revision.revived or not job.may_append:
         return False
+    # A span that is beyond repair could not give a retired version back, so that must be saved.
+    lost = _beyond_repair(revision, found)
+    retiring = (name for name in revision.ended if revision.records[name].size)
+    if lost and job.layout.spans_of(lost) & job.layout.spans_of(retiring):
+        return False
     if revision.ended or revision.gaining_a_record:
         unsafe = unsafe | job.layout.spans_of(revision.held.keys() - found.keys())
     for span in spans:
@@ -169,9 +174,13 @@ def _unsafe_spans(
         if loses_lender or loses_name or loses_mtime:
             unsafe.append(name)
     # Parity that covers a file beyond repair cannot be computed again. An undo may do without that.
-    lost = [name for name in revision.held if name in found and not found[name].recoverable]
+    lost = _beyond_repair(revision, found)
     better_anew = layout.spans_of(revision.of_overwritten) - layout.spans_of(lost)
     return layout.spans_of(unsafe) | better_anew
+
+
+def _beyond_repair(revision: Revision, found: Mapping[bytes, FileEvidence]) -> list[bytes]:
+    return [name for name in revision.held if name in found and not found[name].recoverable]
 
 
 def _lenders(file: FileEvidence) -> set[str]:

@@ -22,7 +22,7 @@ from eccfile.updating import limits
 from eccfile.updating.job import Job
 from eccfile.updating.layout import Layout
 from eccfile.updating.scope import Scope
-from eccfile.verification.clock import Clock, shift_of
+from eccfile.verification.clock import QUARTER_HOUR, Clock, shift_of
 from eccfile.verification.comparing import Comparing
 from eccfile.verification.files import ProtectedFiles
 from eccfile.work import Work
@@ -111,11 +111,12 @@ def _may_have_rotted(
     tree = files.tree
     if clock.lost or not clock.seen:
         return {record.name for record in suspects}
-    # The files that no record explains, by their sizes and mtimes.
+    # The files that no record explains, by their sizes and by their mtimes in any time zone.
     unexplained = defaultdict(list)
     for name in [*files.matching.new, *(record.name for record in suspects)] if suspects else ():
         if tree.has_file(name) and name not in holders:
-            unexplained[tree.stats[name].size, tree.stats[name].mtime_ns].append(name)
+            status = tree.stats[name]
+            unexplained[status.size, status.mtime_ns % QUARTER_HOUR].append(name)
     names = {record.name for record in suspects}
     doubtful = set()
     for record in suspects:
@@ -124,9 +125,9 @@ def _may_have_rotted(
             has_note = files.safe_path(record.name).scratch(MTIME_NOTE).name in tree.scratch
             if has_its_mtime or has_note:
                 doubtful.add(record.name)
-        for shift in clock.shifts if record.size else ():
-            if alike := unexplained.get((record.size, record.mtime_ns + shift)):
-                doubtful.update([record.name, *names.intersection(alike[:_LOOK_ALIKES_CHECKED])])
+        alike = unexplained.get((record.size, record.mtime_ns % QUARTER_HOUR))
+        if alike and record.size:
+            doubtful.update([record.name, *names.intersection(alike[:_LOOK_ALIKES_CHECKED])])
     return doubtful
 
 

@@ -24,6 +24,10 @@ RARE = {
     "two records do not follow one file": [1001383],
     "the files outside a part show that the mtimes have shifted": [1001915],
     "an undo brings a retired record back beside a file beyond repair": [1001994],
+    "a file that has moved and rotted shows an update that the mtimes have shifted": [1004039],
+    "nothing is retired in a span that is beyond repair": [1005594],
+    "a record waits while the file that has its name and mtime is undecided": [1006411],
+    "a backup does not take the name of a file that comes back": [1007748],
 }
 
 
