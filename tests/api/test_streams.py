@@ -1,5 +1,7 @@
 """`eccfile.open` as a programmer who knows `gzip.open` expects it, and the errors of Python."""
 
+import codecs
+import contextlib
 import errno
 import gzip
 import io
@@ -145,3 +147,60 @@ def test_a_private_file_stays_private():
     before = os.stat("x.ecc").st_mode
     eccfile.open("x.ecc", "wb").close()
     assert os.stat("x.ecc").st_mode == before
+
+
+@contextlib.contextmanager
+def in_a_stack(file):
+    with contextlib.ExitStack() as stack:
+        yield stack.enter_context(io.TextIOWrapper(file))
+
+
+@contextlib.contextmanager
+def closed_by_hand(file):
+    try:
+        yield codecs.getwriter("utf-8")(file)
+    finally:
+        file.close()
+
+
+IN_PYTHON = {
+    "closing": lambda file: contextlib.closing(io.TextIOWrapper(file)),
+    "codecs": codecs.getwriter("utf-8"),
+    "ExitStack": in_a_stack,
+    "a generator": closed_by_hand,
+}
+
+
+@pytest.mark.parametrize("wrapped", IN_PYTHON.values(), ids=IN_PYTHON)
+def test_a_wrapper_in_python_keeps_the_old_file_if_its_block_raises(wrapped):
+    Path("x.ecc").write_bytes(old := encoded(b"precious"))
+    with pytest.raises(KeyError), wrapped(eccfile.open("x.ecc", "wb")) as file:
+        file.write("half")
+        raise KeyError
+    assert (Path("x.ecc").read_bytes(), os.listdir()) == (old, ["x.ecc"])
+    with wrapped(eccfile.open("x.ecc", "wb")) as file:
+        file.write("whole")
+    assert (Path("x.ecc").read_bytes(), os.listdir()) == (encoded(b"whole"), ["x.ecc"])
+
+
+def close_during_an_exception(mode, data):
+    file = eccfile.open("x.ecc", mode)
+    try:
+        file.write(data)
+        raise KeyError
+    except KeyError:
+        file.close()
+
+
+def drop_unclosed(mode, data):
+    eccfile.open("x.ecc", mode).write(data)
+
+
+@pytest.mark.parametrize("write", [close_during_an_exception, drop_unclosed])
+@pytest.mark.parametrize(("mode", "data"), [("wb", b"half"), ("wt", "half")])
+def test_a_doubtful_close_keeps_what_was_written_and_the_old_file_too(write, mode, data):
+    Path("x.ecc").write_bytes(old := encoded(b"precious"))
+    with pytest.warns(UserWarning, match="kept as 'x.ecc.before-write'"):
+        write(mode, data)
+    assert eccfile.decode_bytes(Path("x.ecc").read_bytes()) == b"half"
+    assert Path("x.ecc.before-write").read_bytes() == old

@@ -3,22 +3,23 @@
 import codecs
 import contextlib
 import io
-import opcode
 import sys
 import threading
 import warnings
-from types import FrameType, TracebackType
+from types import TracebackType
 from typing import TYPE_CHECKING, BinaryIO, Self
 
 import numpy as np
 
 from eccfile.api.streams.common import errors_of, given_name
+from eccfile.api.streams.unwinding import is_ending_a_block
 from eccfile.platform import system
 from eccfile.protection.files import write_file
 from eccfile.protection.options import Protection
 from eccfile.protection.span_writer import SpanWriter
 from eccfile.storage.audience import EVERYONE, Audience, audience_of
 from eccfile.storage.endpoints import Endpoint, is_path, name_of, open_output
+from eccfile.storage.outputs import NewFile
 from eccfile.storage.paths import SafePath
 from eccfile.storage.spool import PIPE_MEMORY, Spool
 from eccfile.storage.tree import file_at
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 else:
     _Base = io.BufferedIOBase
 
+_KEPT_SUFFIX = b".before-write"
+
 
 class Writer(_Base):
     """Writes a container, which appears when this is closed, unless a `with` block has raised.
@@ -43,6 +46,8 @@ class Writer(_Base):
         self._stack = contextlib.ExitStack()
         self._usable = False
         self._lock = threading.RLock()
+        self._error_at_opening = sys.exception()
+        self._may_be_unfinished = False
         self._file = output
         opening = open_output(output, force=force, audience=_audience_as_before(output))
         self._out = out = self._stack.enter_context(opening)
@@ -82,7 +87,20 @@ class Writer(_Base):
         return len(data)
 
     def close(self) -> None:
-        self._close(commit=not _is_leaving_with_an_error(sys._getframe().f_back))
+        error = sys.exception()
+        if error is None or error is self._error_at_opening:
+            self._close(commit=True)
+        else:
+            self._keep_what_it_replaces()
+            self._close(commit=not is_ending_a_block(error))
+
+    def __del__(self) -> None:
+        self._keep_what_it_replaces()
+        self.close()
+
+    def _keep_what_it_replaces(self) -> None:
+        """Nobody has said that the content is whole, so the old file must outlast it."""
+        self._may_be_unfinished = True
 
     def _close(self, *, commit: bool) -> None:
         with self._lock, errors_of(self._file), self._stack:
@@ -94,7 +112,21 @@ class Writer(_Base):
                 warnings.warn(f"{self.name!r} was never closed, and is not written", stacklevel=1)
             elif usable and commit:
                 write_file(self._writer, self._spool, self._protection, self._span_size)
-                self._out.commit(self._writer.finish().end)
+                self._commit()
+
+    def _commit(self) -> None:
+        kept = None
+        out = self._out
+        if self._may_be_unfinished and isinstance(out, NewFile) and system.path.lexists(out.name):
+            kept = SafePath.at(out.name).unused(_KEPT_SUFFIX)
+            out.keep_replaced_as(kept.leaf)
+        out.commit(self._writer.finish().end)
+        if kept:
+            warnings.warn(
+                f"{self.name!r} was closed during an exception, or not at all, so it may be "
+                f"unfinished; the file that it has replaced is kept as {kept.path!r}",
+                stacklevel=1,
+            )
 
     def __enter__(self) -> Self:
         return self
@@ -110,16 +142,6 @@ def _audience_as_before(output: Endpoint) -> Audience:
     is_file = is_path(output) and system.path.isfile(name_of(output))
     old = file_at(SafePath.at(name_of(output))) if is_file else None
     return audience_of(old) if old else EVERYONE
-
-
-def _is_leaving_with_an_error(caller: FrameType | None) -> bool:
-    """Whether the caller is at the end of a `with` block that has raised.
-
-    `io.TextIOWrapper` and `io.BufferedWriter` then just call `close`, and pass no word of the
-    error on. They are written in C, so the caller's frame is that of the block.
-    """
-    instruction = caller and opcode.opname[caller.f_code.co_code[caller.f_lasti]]
-    return instruction == "WITH_EXCEPT_START"
 
 
 class TextWriter(io.TextIOWrapper):
@@ -149,3 +171,9 @@ class TextWriter(io.TextIOWrapper):
         if error is not None:
             self._writer.__exit__(kind, error, None)
         self.close()
+
+    def __del__(self) -> None:
+        with contextlib.suppress(ValueError):  # After `detach`, the writer is no longer ours.
+            if not self.closed:
+                self._writer._keep_what_it_replaces()
+                self.close()
