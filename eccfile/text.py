@@ -10,6 +10,7 @@ from eccfile.errors import UsageError
 
 _UNITS = ("B", "KiB", "MiB", "GiB", "TiB", "PiB")
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+) *(?:([kmgtp])(?:i?b)?|b)?", re.IGNORECASE | re.ASCII)
+_LONGEST_SIZE = 100
 
 
 def as_text(name: str | bytes | os.PathLike[str] | os.PathLike[bytes]) -> str:
@@ -56,6 +57,8 @@ def counted(count: int, noun: str) -> str:
 
 def parse_size(text: str) -> int:
     """Bytes in `4096`, `4K` or `1.5MiB`. Every unit is a power of 1,024."""
+    if len(text) > _LONGEST_SIZE:
+        raise UsageError(f"{len(text):,} characters are too many for a size; write it like 1.5MiB")
     match = _SIZE.fullmatch(text.strip())
     if not match:
         raise UsageError(f"'{printable(text)}' is not a size; write it like 4096, 4K or 1.5MiB")

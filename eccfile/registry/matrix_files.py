@@ -14,6 +14,7 @@ from eccfile.platform import system
 from eccfile.text import decode_text
 
 _LARGEST_TEXT, _LARGEST_ARRAY = 1 << 20, 8 << 20
+_NO_ARRAY = "this .npy file is damaged, or holds no numbers; save it again"
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or an .npz file",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
@@ -43,7 +44,9 @@ def _array_as_text(data: bytes, q: int) -> str:
     try:
         array = np.load(io.BytesIO(data), allow_pickle=False)
     except Exception as error:  # numpy raises many kinds for a damaged header.
-        raise UsageError("this .npy file is damaged, or holds no numbers; save it again") from error
+        raise UsageError(_NO_ARRAY) from error
+    if not array.itemsize:  # A header may claim any number of such items, since they take no room.
+        raise UsageError(_NO_ARRAY)
     rows = require_rows(np.atleast_2d(whole_numbers(array, alphabet_of))).astype(np.int64)
     in_runs = q <= 10 and rows.size and 0 <= rows.min() <= rows.max() < q
     return format_matrix(rows.tolist(), q) if in_runs else str(rows.tolist())

@@ -21,6 +21,7 @@ _FIELDS = struct.Struct("<BHQ")
 _HEAD_CHECK_SIZE = 4
 _HEAD_SIZE = len(_MARK) + _FIELDS.size + _HEAD_CHECK_SIZE
 _CHECK_SIZE = 16
+_LARGE_RECORD = 64 << 20
 _KINDS = frozenset(RecordKind)
 
 
@@ -45,10 +46,20 @@ class Record(NamedTuple):
 
     def content(self) -> bytes:
         """Read the content. This raises DamagedLogError unless its check holds."""
+        if self.size > _LARGE_RECORD and not self._is_sound():
+            raise damaged(self.file.name)
         whole = self.file.read(self.start, self.end - self.start).data
         if blake3(whole[:-_CHECK_SIZE]).digest(_CHECK_SIZE) != whole[-_CHECK_SIZE:]:
             raise damaged(self.file.name)
         return bytes(whole[self.offset - self.start : -_CHECK_SIZE])
+
+    def _is_sound(self) -> bool:
+        """Check it a piece at a time, because a damaged size may be larger than the memory."""
+        hasher = blake3()
+        check_at = self.end - _CHECK_SIZE
+        for start, stop in ranges.cut([self.start, check_at], CHUNK_SIZE):
+            hasher.update(self.file.read(start, stop - start).data)
+        return hasher.digest(_CHECK_SIZE) == self.file.read(check_at, _CHECK_SIZE).tobytes()
 
 
 def damaged(path: str) -> DamagedLogError:

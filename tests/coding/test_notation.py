@@ -77,6 +77,7 @@ FORMS = [
     # MATLAB, Magma, Sage and JSON
     "G = [1 0 0 1 1 0; ...\n 0 1 0 ...\n 1 0 1; ...\n 0 0 1 0 1 1];",
     "G =\n\n Columns 1 through 4\n\n1 0 0 1\n0 1 0 1\n0 0 1 0\n\n Columns 5 and 6\n\n1 0\n0 1\n1 1",
+    "G = 3\u00d76\n\n" + PLAIN,
     ">> G = gen(3, 6)\n\nG =\n\n" + PLAIN + "\n>> ",
     f">>> G = np.array({G})",
     f"G := Matrix(GF(2), 3, 6, [{FLAT}]);",

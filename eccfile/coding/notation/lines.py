@@ -21,7 +21,7 @@ _COLUMN_NAMES = re.compile(r"[,;\t]|\|\s+\||(\s+([A-Za-z]{1,2}|[A-Za-z_]+\d+)\b)
 _LABEL = re.compile(
     r"^[^=\[A-Za-z]*[A-Za-z][^=\[]*(=|<-)(?=[^A-Za-z]*$|.*\[)|^\s*[A-Za-z]\w*\s*:(?=[^A-Za-z]*$)"
 )
-_SIZE = re.compile(r"\s*(\d+)\s*[x\u00d7]\s*(\d+)\s*")
+_SIZE = re.compile(r"\s*(?:[A-Za-z]\w*\s*=\s*)?(\d+)\s*[x\u00d7]\s*(\d+)\s*")
 _PARAMETERS = re.compile(r"[\[(]\s*\d+(\s*,\s*\d+){1,2}\s*[\])](?=.*\b[Cc]ode\b)")
 _REMARK = re.compile(
     r"(?<=[\d\]),;])\s*(\(\s*[A-Za-z].*|\s(<-+|--?|=|\u2190)\s*[A-Za-z].*|\s[A-Za-z]{2,}\s+\w.*)$"
@@ -44,7 +44,7 @@ def without_rules(lines: list[str]) -> list[str]:
 
 
 def with_a_plain_size(lines: list[str]) -> list[str]:
-    """Write a size such as 3x6 as two numbers."""
+    """Write a size such as 3x6, or MATLAB's heading G = 3x6, as two numbers."""
     return [" ".join(size.groups()) if (size := _SIZE.fullmatch(line)) else line for line in lines]
 
 
