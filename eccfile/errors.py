@@ -9,6 +9,8 @@ class EccfileError(Exception):
     exit_status = 4
     #: The number that the operating system has for this error, if it has one.
     errno: int | None = None
+    #: The end of the message, if that is advice which must not be given while a better way is open.
+    last_resort = ""
 
 
 class UsageError(EccfileError, ValueError):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from eccfile.errors import EccfileError, UsageError
 from eccfile.platform import system
-from eccfile.sets.par2.finding import has_par2_name
+from eccfile.sets.par2.finding import is_par2
 from eccfile.text import printable
 from eccfile.work import Progress, Work
 
@@ -54,9 +54,7 @@ def run_tasks(
 
 def _is_small(path: str) -> bool:
     """A PAR2 set is not: it stands for other files, which several sets may share."""
-    return (
-        system.path.isfile(path) and system.path.getsize(path) < _SMALL and not has_par2_name(path)
-    )
+    return system.path.isfile(path) and system.path.getsize(path) < _SMALL and not is_par2(path)
 
 
 def _attempt(call: Callable[[], Result]) -> Result | Exception:

@@ -3,11 +3,16 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from eccfile import ranges
+from eccfile.api.conflicts import Others, with_conflicts
 from eccfile.api.reporting import container_report, sidecar_report
 from eccfile.api.reports import Report
+from eccfile.sets.base import ParitySet
+from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.sidecars import Verification, verify_files
-from eccfile.verification.spans import SpanRecoverer, check_spans
+from eccfile.verification.spans import SpanRecoverer, SpanSummary, check_spans
 from eccfile.verification.states import Status
+from eccfile.verification.totals import add_up
 from eccfile.verification.wrong_sidecar import require_recorded_part, require_right_sidecar
 
 
@@ -16,7 +21,9 @@ class Checked(NamedTuple):
     verification: Verification
 
 
-def check(recoverer: SpanRecoverer, *, named: bool, ignore_edits: bool) -> Checked:
+def check(
+    recoverer: SpanRecoverer, *, named: bool, ignore_edits: bool, others: Others = ()
+) -> Checked:
     """The sidecar is `named` if the user has chosen it."""
     parity_set = recoverer.parity_set
     files = recoverer.files
@@ -27,10 +34,27 @@ def check(recoverer: SpanRecoverer, *, named: bool, ignore_edits: bool) -> Check
             report = replace(report, sidecar=files.path, parity_only=True)
         return Checked(report, Verification(files, summary, {}))
     require_recorded_part(parity_set, files, or_new=False)
-    checked = verify_files(recoverer)
+    checked = with_conflicts(parity_set, verify_files(recoverer), others)
     require_right_sidecar(parity_set, checked, named=named)
     edits_are_damage = not (parity_set.is_folder or ignore_edits)
     report = sidecar_report(
         parity_set, checked, edits_are_damage=edits_are_damage, ignore_edits=ignore_edits
     )
     return Checked(report, checked)
+
+
+def check_par2_files(par2: ParitySet, files: ProtectedFiles) -> Report:
+    """Each packet has a checksum, so no data is needed. eccfile cannot mend a damaged one."""
+    state = par2.audit().result()
+    summary = SpanSummary(
+        totals=add_up([]),
+        parity_file=state,
+        spans_lost=False,
+        whole=not state.volumes_damaged,
+        size=par2.size_to_check() or 0,
+        digest=None,
+        entry=None,
+        lost_ranges=ranges.NONE,
+    )
+    report = container_report(par2, files, summary, Status.REPAIRABLE)
+    return replace(report, sidecar=par2.source.name, parity_only=True)

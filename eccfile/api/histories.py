@@ -1,6 +1,7 @@
 """Opens the history that a path stands for. It is used even if its sidecar is gone."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 
 from eccfile.api.opening import open_parity_file
@@ -8,11 +9,13 @@ from eccfile.errors import FormatError, PluginError, StorageError, WrongSidecarE
 from eccfile.memory import Memory
 from eccfile.remembering.places import list_run_files
 from eccfile.remembering.runs import History
-from eccfile.sets.naming import Pair, pair, sidecar_of
+from eccfile.sets.finding import pair
+from eccfile.sets.naming import Pair, sidecar_of
 from eccfile.sets.native.volume_output import set_name, stored_files
 from eccfile.sets.par2.finding import index_of, related_paths
 from eccfile.sets.volume_names import is_stored
 from eccfile.storage.endpoints import PathName, name_of, open_locked
+from eccfile.storage.spelling import as_listed
 from eccfile.undoing.taking_back import Target
 from eccfile.verification.part import Part
 
@@ -49,4 +52,5 @@ def _with_sidecar(paired: Pair, stack: contextlib.ExitStack, *, lock: bool) -> T
     sidecar, _ = stack.enter_context(open_parity_file(paired, Memory(None), lock=lock))
     fitted = paired.fitted_to(sidecar)
     history = History(sidecar.source.name, sidecar.identity)
-    return Target(history, fitted.data_path, Part(fitted.part), sidecar)
+    part = as_listed(os.fsencode(fitted.data_path), fitted.part) if fitted.part else b""
+    return Target(history, fitted.data_path, Part(part), sidecar)

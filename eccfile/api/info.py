@@ -12,7 +12,8 @@ from eccfile.format.manifest import Recipe, unpack_code
 from eccfile.format.volumes import may_be_lost
 from eccfile.protection.strength import Coded, Folder, safe_losses
 from eccfile.sets.base import LostSpan
-from eccfile.sets.naming import Pair, pair
+from eccfile.sets.finding import pair
+from eccfile.sets.naming import Pair
 from eccfile.sets.native.opening import open_parity_set
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.endpoints import Endpoint, PathName, name_of

@@ -7,17 +7,23 @@ from typing import TYPE_CHECKING
 
 from eccfile.api.reports import Report
 from eccfile.arrays import Integers
-from eccfile.errors import FormatError, UsageError
+from eccfile.errors import EccfileError, FormatError, StorageError, UsageError, WrongSidecarError
 from eccfile.memory import Memory
 from eccfile.platform import system
 from eccfile.sets.base import ParitySet
 from eccfile.sets.copies import Copy
-from eccfile.sets.naming import NO_SIDECAR_ADVICE, Pair
+from eccfile.sets.finding import advice_on_data, advice_on_parity, advice_without_sidecar
+from eccfile.sets.naming import Pair
 from eccfile.sets.native.opening import open_copy, open_parity_set, require_no_writer
 from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.reader import NotAnEccfileError
-from eccfile.sets.par2.finding import index_of, related_paths
-from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of, open_input, open_locked
+from eccfile.storage.endpoints import (
+    Endpoint,
+    PathName,
+    is_device,
+    is_path,
+    name_of,
+)
 from eccfile.storage.mapfile import read_mapfile
 from eccfile.text import printable
 from eccfile.verification.comparing import Comparing
@@ -66,10 +72,8 @@ def open_any(
         ) as opened:
             yield opened
         return
-    if mapfile is not None or offline:
-        raise UsageError(
-            "--mapfile and --parity-only do not go with a PAR2 set; try `eccfile info`"
-        )
+    if mapfile is not None:
+        raise UsageError("--mapfile does not go with a PAR2 set; leave it out")
     with open_par2(paired, work, copies, lock=lock) as (par2, others):
         path = paired.data_path if paired.named else name_of(paired.parity_file)
         yield par2, ProtectedFiles(path, others, par2.tree)
@@ -79,24 +83,15 @@ def open_any(
 def open_par2(
     paired: Pair, work: Work, copies: Sequence[Endpoint] = (), *, lock: bool = False
 ) -> Iterator[tuple["Par2Set", list[Copy]]]:
-    from eccfile.sets.par2.parity_set import Par2Set
+    from eccfile.sets.par2.opening import open_set
 
     name = name_of(paired.parity_file)
     folder = paired.data or ""
     if system.path.isfile(folder):
         raise UsageError("with a PAR2 set as --parity, name the folder that holds its files")
     with contextlib.ExitStack() as stack:
-        paths = related_paths(name)
-        system.allow_open_files(len(paths))
-        files = [stack.enter_context((open_locked if lock else open_input)(path)) for path in paths]
-        files.sort(key=lambda file: file.name != name)
         others = [open_copy(name_of(copy), copy, stack) for copy in copies]
-        for file in files:
-            file.drop_cache()
-        try:
-            yield Par2Set(index_of(name), files, folder, others, work), others
-        except FormatError as error:
-            raise FormatError(f"{printable(name)}: {error}") from error
+        yield stack.enter_context(open_set(name, folder, others, work, lock=lock)), others
 
 
 @contextlib.contextmanager
@@ -142,6 +137,11 @@ def open_parity_file(
 ) -> Iterator[tuple[NativeSet, list[Copy]]]:
     """Open the container or sidecar of a pair, and do not look at its data yet."""
     has_data = paired.data_path != name_of(paired.parity_file)
+    if lock and has_data and is_device(paired.data_path):
+        raise UsageError(
+            f"{printable(paired.data_path)} is a device, which eccfile only reads; write a "
+            "repaired image with `eccfile repair` and -o"
+        )
     size = 0
     if has_data and system.path.isfile(paired.data_path):
         size = system.path.getsize(paired.data_path)
@@ -161,9 +161,23 @@ def open_parity_file(
         except NotAnEccfileError as error:
             if paired.data is not None or not is_path(paired.parity_file):
                 raise
-            advice = f"and it has no sidecar beside it; {NO_SIDECAR_ADVICE}"
-            raise FormatError(f"{error}, {advice}") from error
-        yield opened
+            advice = advice_without_sidecar(name_of(paired.parity_file))
+            raise FormatError(f"{error}, and it has no sidecar beside it; {advice}") from error
+        try:
+            yield opened
+        except (StorageError, WrongSidecarError) as error:
+            if error.last_resort:
+                _advise_on_what_fits(error, paired, opened[0].source.name)
+            raise
+
+
+def _advise_on_what_fits(error: EccfileError, paired: Pair, sidecar: str) -> None:
+    """Take back advice that would destroy a record, while what belongs together is in sight."""
+    data = paired.data_path
+    found = advice_on_parity(data) if isinstance(error, WrongSidecarError) else None
+    if advice := found or advice_on_data(sidecar):
+        facts = str(error).removesuffix(error.last_resort)
+        error.args = (f"{facts}But {advice}",)
 
 
 def require_true_verdict(parity_set: ParitySet, report: Report) -> Report:

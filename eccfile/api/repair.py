@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
+from eccfile.api.conflicts import Others, with_conflicts
 from eccfile.api.opening import open_any, require_true_verdict
 from eccfile.api.reporting import (
     conclude_repair,
@@ -25,7 +26,7 @@ from eccfile.repairing.plan import RepairOptions, plan_container, plan_copy, pla
 from eccfile.scrubbing.known import forget_repaired
 from eccfile.sets.base import LostSpan, ParityFileState, ParitySet, Span, WritableSet
 from eccfile.sets.entries import restore_attributes
-from eccfile.sets.naming import pair
+from eccfile.sets.finding import pair
 from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.volume_output import stored_files
 from eccfile.storage.audience import EVERYONE, audience_of
@@ -65,6 +66,7 @@ def repair(
     progress: Progress | None = None,
     memory: int | None = None,
     before: int | None = None,
+    others: Others = (),
 ) -> Report:
     """Repair in place, or with `output` write a repaired copy and change nothing else.
 
@@ -77,16 +79,19 @@ def repair(
     With `before`, the number of a run in the history, the files are restored as they were recorded
     before that run. That reverts edits too. The sidecar stays as it is.
 
+    `others` has a path and its `parity` for each other record of the same files. A PAR2 set takes a
+    file that one of those finds intact for edited.
+
     Beyond repair this raises UnrecoverableError, after repairing in place the files that it can;
     no `output` is written. With `partial` it writes all that can be saved, and returns its report.
     """
     paired = pair(path, parity)
-    others = as_list(copies)
+    copies = as_list(copies)
     work = Work(jobs, progress, memory)
     if output is None and not is_path(path):
         raise UsageError("a stream cannot be repaired in place; name an output with -o")
     with contextlib.ExitStack() as stack:
-        opened = stack.enter_context(open_any(paired, work, others, mapfile, lock=output is None))
+        opened = stack.enter_context(open_any(paired, work, copies, mapfile, lock=output is None))
         today, files = opened
         parity_set = today
         past = None
@@ -101,7 +106,7 @@ def repair(
         recoverer = SpanRecoverer(parity_set, files, work, cache=may_cache)
         edits = not folder if revert_edits is None else revert_edits
         edits |= output is not None or past is not None
-        job = _Job(recoverer, partial, paired.named, past)
+        job = _Job(recoverer, partial, paired.named, past, others)
         if output is None:
             log = stack.enter_context(RunLog(today.source.name, "repair", today.identity))
             options = RepairOptions(edits, partial, backup, stage_all=past is not None)
@@ -109,7 +114,7 @@ def repair(
         elif folder and not _part_is_a_file(parity_set, files):
             report = _copy_files(job, _new_folder_name(output))
         else:
-            inputs = [path, paired.parity_file, files.part_path, *others]
+            inputs = [path, paired.parity_file, files.part_path, *copies]
             inputs += stored_files(today.source.name)
             inputs += [mapfile] if mapfile else []
             audience = audience_of(today.source) if today.holds_data else EVERYONE
@@ -129,12 +134,13 @@ class _Job(NamedTuple):
     #: The user has chosen the sidecar.
     named: bool
     past: "Past | None"
+    others: Others
 
     def verify(self, *, everything: bool = False) -> Verification:
         checked = verify_files(self.recoverer, everything=everything)
         if not self.past:
             require_right_sidecar(self.recoverer.parity_set, checked, named=self.named)
-        return checked
+        return with_conflicts(self.recoverer.parity_set, checked, self.others)
 
 
 def _open_past(
@@ -178,6 +184,10 @@ def _repair_in_place(job: _Job, options: RepairOptions, log: RunLog) -> Report:
     plan = plan_repair(checked, options)
     if job.past:
         plan = job.past.as_edits(plan)
+    elif not parity_set.knows_times:
+        from eccfile.repairing.renaming import with_renames
+
+        plan, checked = with_renames(plan, checked)
     outcome = apply_plan(plan, checked, recoverer, log)
     report = sidecar_report(parity_set, checked, outcome, edits_are_damage=options.revert_edits)
     failure = outcome.failure

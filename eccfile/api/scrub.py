@@ -30,7 +30,8 @@ from eccfile.scrubbing.stretches import (
 )
 from eccfile.sets.base import ParitySet
 from eccfile.sets.entries import sizes_of
-from eccfile.sets.naming import Pair, pair
+from eccfile.sets.finding import pair
+from eccfile.sets.naming import Pair
 from eccfile.sets.native.parity_set import NativeSet
 from eccfile.storage.endpoints import PathName, name_of
 from eccfile.text import printable

@@ -20,7 +20,8 @@ from eccfile.remembering.undecided import read_undecided
 from eccfile.scrubbing.stretches import Shape, shapes_of
 from eccfile.sets.base import ParitySet, Span
 from eccfile.sets.entries import entry_of
-from eccfile.sets.naming import Pair, pair
+from eccfile.sets.finding import pair
+from eccfile.sets.naming import Pair
 from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.reader import FoundSpan
 from eccfile.sets.native.spans import NativeSpan

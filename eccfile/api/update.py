@@ -23,11 +23,13 @@ from eccfile.protection.options import stored_excludes
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.undecided import read_undecided, write_undecided
 from eccfile.repairing.actions import RepairOutcome
-from eccfile.sets.naming import Pair, name_within, pair
+from eccfile.sets.finding import pair
+from eccfile.sets.naming import Pair, name_within
 from eccfile.sets.native.parity_set import NativeSet
 from eccfile.storage.endpoints import PathName, as_list, name_of
 from eccfile.storage.excludes import excludes_without
 from eccfile.storage.paths import SafePath
+from eccfile.storage.tree import Tree
 from eccfile.text import counted, printable
 from eccfile.updating.apply import Applied, apply
 from eccfile.updating.checking import SidecarPlan, check_and_plan
@@ -132,7 +134,7 @@ def update(
     return conclude_protection(report)
 
 
-def _accepted(data: str, paths: list[str]) -> Accepted:
+def _accepted(data: str, paths: list[str], tree: Tree) -> Accepted:
     files = set()
     folders = set()
     for path in paths:
@@ -142,9 +144,9 @@ def _accepted(data: str, paths: list[str]) -> Accepted:
                 "not one; give its path as `eccfile update` shows it"
             )
         if system.path.isdir(system.path.join(os.fsencode(data), name)):
-            folders.add(name)
+            folders.add(tree.spelled(name))
         else:
-            files.add(name or SafePath.of(data).name)
+            files.add(tree.spelled(name) or SafePath.of(data).name)
     return Accepted(frozenset(files), frozenset(folders))
 
 
@@ -210,7 +212,7 @@ class _Run:
             raise errors[0]
         elif not len(files.tree.stats):
             raise not_here(sidecar, path)
-        accepted = _accepted(path, request.accept)
+        accepted = _accepted(path, request.accept, files.tree)
         new_globs = excludes[len(kept_globs) :]
         scope = Scope.of(files.tree, files.part, self.left_out, accepted, new_globs)
         # Any file may be needed for the parity, so from here on only the scope knows the part.

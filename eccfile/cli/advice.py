@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from eccfile.api.reports import Report
 from eccfile.cli.wording import argument, only_edits, target_of
 from eccfile.platform import system
+from eccfile.storage.endpoints import is_device
 from eccfile.text import counted
 from eccfile.verification.states import FileState, Status
 
@@ -22,7 +23,7 @@ def advice(
     is_piped = report.path.startswith("<") and not system.path.exists(report.path)
     target = "-" if is_piped else target_of(report.path, report.sidecar, report.folder)
     if report.parity_only:
-        if report.status is not Status.INTACT:
+        if report.status is not Status.INTACT and report.creator is None:
             yield "next: bring the data back, and run `eccfile repair` on it"
         return
     if report.status is Status.UNRECOVERABLE and report.text_mode:
@@ -32,7 +33,8 @@ def advice(
         if not has_tried_partial:
             yield from _on_what_is_left(report, target, wanted_output)
     elif report.status is _WHEN_TO_REPAIR.get(command) and not (is_piped or only_edits(report)):
-        yield f"next: eccfile repair {target}"
+        image = " -o repaired.img" if is_device(report.path) and report.sidecar else ""
+        yield f"next: eccfile repair {target}{image}"
     if report.creator is None:
         yield from _on_the_sidecar(report, target)
         yield from _on_changes(report, command, target)

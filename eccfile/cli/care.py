@@ -54,7 +54,7 @@ def status(
             _show_screen(describe_status(report), [report])
 
     targets = to_check(paths, parity, each=each, quiet=quiet)
-    tasks = [Task(path, partial(look, path, sidecar)) for path, sidecar in targets.sidecars.items()]
+    tasks = [Task(job.path, partial(look, job.path, job.parity)) for job in targets.jobs]
     reports: list[StatusReport] = []
     run(
         tasks,
@@ -125,8 +125,8 @@ def scrub(
         tasks = _oldest_first(targets, budget)
     else:
         tasks = []
-        for number, path in enumerate(targets.sidecars):
-            left = len(targets.sidecars) - number
+        for number, path in enumerate(targets.paths):
+            left = len(targets.jobs) - number
             call = partial(scrub_within, budget, path, parity=parity, paths_left=left)
             tasks.append(Task(path, call))
     run(
@@ -147,15 +147,17 @@ def _oldest_first(targets: Targets, budget: "Budget") -> list["Task[Any]"]:
     from eccfile.api.batch import Task
     from eccfile.api.scrub import scrub_within, waiting_bytes
 
-    def scrub_in_time(path: str, size: int, **settings: Any) -> object:
-        if budget.seconds_left <= 0 and path != next(iter(sizes)):
+    def scrub_in_time(number: int, size: int, **settings: Any) -> object:
+        if budget.seconds_left <= 0 and number != next(iter(sizes)):
             return None
-        return scrub_within(budget, path, parity=targets.sidecars[path], size=size, **settings)
+        job = jobs[number]
+        return scrub_within(budget, job.path, parity=job.parity, size=size, **settings)
 
+    jobs = targets.jobs
     waiting = {}
-    for path, sidecar in targets.sidecars.items():
+    for number, job in enumerate(jobs):
         with contextlib.suppress(EccfileError):
-            waiting[path] = waiting_bytes(path, sidecar)
+            waiting[number] = waiting_bytes(job.path, job.parity)
     sizes = budget.share_out(waiting)
-    sizes |= {path: 0 for path in targets.sidecars if not waiting.get(path)}
-    return [Task(path, partial(scrub_in_time, path, size)) for path, size in sizes.items()]
+    sizes |= {number: 0 for number in range(len(jobs)) if not waiting.get(number)}
+    return [Task(jobs[n].path, partial(scrub_in_time, n, size)) for n, size in sizes.items()]

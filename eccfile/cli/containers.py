@@ -101,18 +101,17 @@ def decode(
     from eccfile.api import decode as operation
     from eccfile.api.batch import Task
     from eccfile.cli.findings import describe_check
+    from eccfile.sets.grouping import jobs_of
 
-    options.require_single(files or [], mapfile=mapfile)
-    call = partial(
-        operation.decode, copies=copies or (), mapfile=mapfile, partial=salvage, force=force
-    )
-    tasks = [
-        Task(
-            file,
-            partial(call, options.endpoint_in(file), options.endpoint_out(out, as_json=as_json)),
-        )
-        for file, out in _plan(files, output)
-    ]
+    volumes = {job.path: job.copies for job in jobs_of(files or ["-"], par2=False)}
+    options.require_single(list(volumes), mapfile=mapfile)
+    call = partial(operation.decode, mapfile=mapfile, partial=salvage, force=force)
+    tasks = []
+    for file, out in _plan(list(volumes), output):
+        source = options.endpoint_in(file)
+        target = options.endpoint_out(out, as_json=as_json)
+        others = [*volumes[file], *(copies or ())]
+        tasks.append(Task(file, partial(call, source, target, copies=others)))
     run(
         tasks,
         partial(describe_check, command="decode", has_tried_partial=salvage),

@@ -98,7 +98,10 @@ def _verdict(report: Report, command: str) -> str:
         verb = "read" if command in ("verify", "scrub") else "saved"
         return f"{counted(failed, 'name')} could not be {verb}"
     if report.parity_only:
-        state = {Status.INTACT: "intact", Status.REPAIRABLE: "damaged"}.get(report.status)
+        if report.creator is not None:
+            state = "damaged" if report.volumes_damaged else "intact"
+            return f"the .par2 files that are here are {state}; their data was not checked"
+        state = {Status.INTACT: "intact", Status.REPAIRABLE: "damaged"}.get(report.status, "")
         return f"the sidecar is {state or 'damaged beyond repair'}; its data was not checked"
     if report.status is Status.UNRECOVERABLE:
         verdict = "damaged beyond repair"
@@ -247,7 +250,9 @@ def _notes(file: FileReport, arrow: str = "->") -> str:
     notes = [file.error] if file.error else []
     if file.saved_as:
         notes.append(f"what is left of it is saved as {file.saved_as}")
-    if file.found_in:
+    if file.intact_by:
+        notes.append(f"the records disagree: by {file.intact_by}, it is intact")
+    elif file.found_in:
         names = ", ".join(file.found_in[:3]) + (" and others" if len(file.found_in) > 3 else "")
         notes.append(f"its bytes were found in {names}, which eccfile leaves in place")
     if file.mtime_refused:

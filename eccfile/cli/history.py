@@ -39,8 +39,9 @@ def history(
 
     targets = to_check([path], parity, each=each, quiet=quiet)
     status = targets.status
-    for target, sidecar in targets.sidecars.items():
-        runs = operation(target, parity=sidecar)
+    for job in targets.jobs:
+        target = job.path
+        runs = operation(target, parity=job.parity)
         if as_json:
             for each_run in runs:
                 show_json(each_run)
@@ -119,8 +120,8 @@ def forget(
 
     targets = to_check([path], parity, each=each, quiet=quiet)
     tasks = []
-    for name, sidecar in targets.sidecars.items():
-        tasks.append(Task(name, partial(operation.forget, name, parity=sidecar)))
+    for job in targets.jobs:
+        tasks.append(Task(job.path, partial(operation.forget, job.path, parity=job.parity)))
     run(
         tasks,
         describe_forget,

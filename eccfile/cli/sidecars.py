@@ -1,9 +1,9 @@
 """`protect`, `verify`, `repair` and `update`."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,6 +12,9 @@ from eccfile.cli.each import Targets, to_check, to_protect
 from eccfile.cli.running import run
 from eccfile.errors import UsageError
 from eccfile.platform import system
+
+if TYPE_CHECKING:
+    from eccfile.sets.grouping import Job
 
 commands = typer.Typer()
 
@@ -60,11 +63,12 @@ def protect(
     from eccfile.api import protect as operation
     from eccfile.api.batch import Task
     from eccfile.cli.changes import describe_written
+    from eccfile.sets.grouping import Job
     from eccfile.sets.naming import sidecar_of
     from eccfile.sets.volume_names import is_stored
 
     options.require_single(paths, output=output)
-    targets = Targets(dict.fromkeys(paths, output))
+    targets = Targets([Job(path, output) for path in dict.fromkeys(paths)])
     if each:
         targets = to_protect(paths, output, exclude or [], force=force, quiet=quiet)
     amounts = options.amounts(redundancy, span, parity_size, volume_size, quiet=quiet)
@@ -77,7 +81,7 @@ def protect(
         out = options.endpoint_out(_located(sidecar, scheduler), as_json=as_json)
         return Task(path, partial(call, _located(path, scheduler) or path, out, force=may_replace))
 
-    tasks = [task(*each) for each in targets.sidecars.items()]
+    tasks = [task(job.path, job.parity) for job in targets.jobs]
     run(
         tasks,
         describe_written,
@@ -132,17 +136,16 @@ def verify(
     from eccfile.cli.findings import describe_check
 
     targets = to_check(paths, parity, each=each, quiet=quiet)
-    options.require_single(list(targets.sidecars), mapfile=mapfile, plot=plot)
+    options.require_single(targets.paths, mapfile=mapfile, plot=plot)
     call: Callable[..., Any]
     call = partial(operation.verify, ignore_edits=ignore_edits, parity_only=parity_only)
     if plot:
         from eccfile.cli.damage_plot import with_plot
 
         call = partial(with_plot, call, plot, force)
-    tasks = [
-        Task(path, partial(call, **_inputs(path, sidecar, copies, mapfile, scheduler)))
-        for path, sidecar in targets.sidecars.items()
-    ]
+    tasks = []
+    for job, inputs in _with_inputs(targets, copies, mapfile, scheduler):
+        tasks.append(Task(job.path, partial(call, **inputs)))
     describe = partial(describe_check, command="verify")
     run(
         tasks,
@@ -207,22 +210,14 @@ def repair(
     from eccfile.cli.findings import describe_check
 
     targets = to_check(paths, parity, each=each, quiet=quiet)
-    options.require_single(list(targets.sidecars), mapfile=mapfile, output=output, before=before)
+    options.require_single(targets.paths, mapfile=mapfile, output=output, before=before)
     out = options.endpoint_out(_located(output, scheduler), as_json=as_json)
     call = partial(operation.repair, output=out, partial=salvage, backup=not no_backup, force=force)
-    tasks = [
-        Task(
-            path,
-            partial(
-                call,
-                before=before,
-                # A file that only --each brought in is a folder's file, not a named one.
-                revert_edits=revert_edits or (None if path in paths else False),
-                **_inputs(path, sidecar, copies, mapfile, scheduler),
-            ),
-        )
-        for path, sidecar in targets.sidecars.items()
-    ]
+    tasks = []
+    for job, inputs in _with_inputs(targets, copies, mapfile, scheduler):
+        # A file that only --each brought in is a folder's file, not a named one.
+        edits = revert_edits or (None if job.path in paths else False)
+        tasks.append(Task(job.path, partial(call, before=before, revert_edits=edits, **inputs)))
     describe = partial(
         describe_check, command="repair", has_tried_partial=salvage, wanted_output=output
     )
@@ -239,19 +234,23 @@ def repair(
     )
 
 
-def _inputs(
-    path: str,
-    parity: str | None,
-    copies: list[str] | None,
-    mapfile: str | None,
-    scheduler: str | None,
-) -> dict[str, Any]:
-    return {
-        "path": options.endpoint_in(_located(path, scheduler) or path),
-        "parity": _located(parity, scheduler),
-        "copies": [_located(copy, scheduler) for copy in copies or ()],
-        "mapfile": _located(mapfile, scheduler),
-    }
+def _with_inputs(
+    targets: Targets, copies: list[str] | None, mapfile: str | None, scheduler: str | None
+) -> Iterator[tuple["Job", dict[str, Any]]]:
+    """Yield each job of `verify` or `repair` with its arguments, in the order of running."""
+    from eccfile.sets.grouping import in_order_of_trust
+
+    located = partial(_located, scheduler=scheduler)
+    others = [(located(job.path), located(job.parity)) for job in targets.jobs if job.path != "-"]
+    for job in in_order_of_trust(targets.jobs):
+        inputs = {
+            "path": options.endpoint_in(located(job.path) or job.path),
+            "parity": located(job.parity),
+            "copies": [located(copy) for copy in [*job.copies, *(copies or ())]],
+            "mapfile": located(mapfile),
+            "others": others if job.par2_file else (),
+        }
+        yield job, inputs
 
 
 @commands.command()
@@ -319,12 +318,12 @@ def update(
     targets = to_check(paths, parity, each=each, quiet=quiet, par2=False)
     changes: dict[str, Any] = {"exclude": exclude or (), "include": include or ()}
     percent = options.percent(redundancy)
-    shares = _share_out(accept or [], list(targets.sidecars))
+    shares = _share_out(accept or [], targets.paths)
     call = partial(operation.update, dry_run=dry_run, code=code, redundancy=percent, **changes)
     call = partial(call, max_loss=max_loss, backup=not no_backup)
     tasks = [
-        Task(path, partial(call, path, parity=sidecar, accept=shares[path]))
-        for path, sidecar in targets.sidecars.items()
+        Task(job.path, partial(call, job.path, parity=job.parity, accept=shares[job.path]))
+        for job in targets.jobs
     ]
     run(
         tasks,

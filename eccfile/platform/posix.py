@@ -260,10 +260,18 @@ def set_attributes(descriptor: int, mode: int, mtime_ns: int) -> bool:
     return False
 
 
-def drop_cache(descriptor: int) -> None:
+def drop_cache(name: str) -> None:
     """Make the next reads come from the disk. What has not been written out yet stays cached."""
     with contextlib.suppress(OSError, AttributeError):
-        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+        descriptor = os.open(name, os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+        finally:
+            os.close(descriptor)
+
+
+def allow_holes(descriptor: int) -> None:
+    """Let the ranges of a new file that are never written take no room. Here that is the rule."""
 
 
 def copy_ownership(name: str, descriptor: int) -> None:

@@ -77,7 +77,9 @@ _HANDLE, _WORD, _POINTER, _TEXT = wintypes.HANDLE, wintypes.DWORD, ctypes.c_void
 _create = _function(
     "CreateFileW", _TEXT, _WORD, _WORD, _POINTER, _WORD, _WORD, _HANDLE, result=_HANDLE
 )
-_reopen = _function("ReOpenFile", _HANDLE, _WORD, _WORD, _WORD, result=_HANDLE)
+_control = _function(
+    "DeviceIoControl", _HANDLE, _WORD, _POINTER, _WORD, _POINTER, _WORD, _POINTER, _POINTER
+)
 _get_info = _function("GetFileInformationByHandleEx", _HANDLE, ctypes.c_int, _POINTER, _WORD)
 _set_info = _function("SetFileInformationByHandle", _HANDLE, ctypes.c_int, _POINTER, _WORD)
 _lock = _function("LockFileEx", _HANDLE, _WORD, _WORD, _WORD, _WORD, _POINTER)
@@ -123,10 +125,10 @@ def opened(path: str, access: int, flags: int = ANY_KIND | NOT_FOLLOWING) -> Ite
         close(handle)
 
 
-def reopen(handle: int, access: int, flags: int = 0) -> int:
-    other: int = _reopen(handle, access, SHARE_ALL, flags)
-    check(other != _INVALID)
-    return other
+def make_sparse(handle: int) -> None:
+    """FAT refuses this, and then fills the holes with zeros."""
+    set_sparse = 0x900C4
+    _control(handle, set_sparse, None, 0, None, 0, ctypes.byref(_WORD()), None)
 
 
 def basic_info(handle: int) -> BasicInfo:

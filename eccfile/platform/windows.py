@@ -139,7 +139,10 @@ def remove_tree(folder: str) -> None:
 
 
 def readlink(name: bytes) -> bytes:
-    return os.fsencode(portable(os.readlink(path.native(name))))
+    try:
+        return os.fsencode(portable(os.readlink(path.native(name))))
+    except ValueError as error:
+        raise path.foreign_link() from error
 
 
 def open_stream(name: str, mode: str) -> BinaryIO:
@@ -201,10 +204,14 @@ def set_attributes(descriptor: int, mode: int, mtime_ns: int) -> bool:
     return False
 
 
-def drop_cache(descriptor: int) -> None:
-    """Opening a file without buffering makes Windows drop what it has cached of it."""
+def drop_cache(name: str) -> None:
+    """Opening a file without buffering drops its cache, unless it is open with buffering too."""
     with contextlib.suppress(OSError):
-        win32.close(win32.reopen(msvcrt.get_osfhandle(descriptor), win32.READ, win32.NO_BUFFERING))
+        win32.close(win32.open_handle(path.native(name), win32.READ, win32.NO_BUFFERING))
+
+
+def allow_holes(descriptor: int) -> None:
+    win32.make_sparse(msvcrt.get_osfhandle(descriptor))
 
 
 def copy_ownership(name: str, descriptor: int) -> None:

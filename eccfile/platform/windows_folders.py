@@ -49,12 +49,12 @@ def made_writable(native: str, access: int = 0) -> Iterator[int]:
                 win32.set_read_only(handle, was_read_only)
 
 
-def _patiently(step: Callable[[], None]) -> None:
+def _patiently(step: Callable[[], None], busy: int = win32.SHARING_VIOLATION) -> None:
     for wait in _WAITS:
         try:
             return step()
         except OSError as error:
-            if error.winerror != win32.SHARING_VIOLATION:
+            if error.winerror != busy:
                 raise
             time.sleep(wait)
     return step()
@@ -146,10 +146,11 @@ class Folder(BaseFolder):
         try:
             _patiently(lambda: win32.move(old, new, replace=True))
         except PermissionError:
-            if not os.path.isfile(new):
-                raise
-            with made_writable(new):
-                _replace_open_file(old, new)
+            if os.path.isfile(new):
+                with made_writable(new):
+                    _replace_open_file(old, new)
+            else:  # A folder gets this error for as long as any file in it is open.
+                _patiently(lambda: win32.move(old, new, replace=True), win32.ACCESS_DENIED)
 
     def make_folder(self, name: bytes, mode: int) -> None:
         os.mkdir(self._native(name))

@@ -18,27 +18,37 @@ from eccfile.platform import win32
 
 __all__ = ["basename", "dirname", "isabs", "split", "splitext"]
 
-_IMPOSSIBLE = re.compile(
-    r"""(?xi) [\\:*?"<>|\x00-\x1f] | [^./][.]+(/|$) | (^|/)[.]{3,}(/|$) | [ ](/|$)
-    | (^|/) (con|conin[$]|conout[$]|prn|aux|nul|(com|lpt)[0-9¹²³]) [ ]* ([.]|/|$)"""
-)
+_IMPOSSIBLE = re.compile(r"""[\\:*?"<>|\x00-\x1f]|[^./][.]+(/|$)|(^|/)[.]{3,}(/|$)| (/|$)""")
+_DEVICE_NAME = r"(?i)(^|/)(con|conin[$]|conout[$]|prn|aux|nul|(com|lpt)[0-9¹²³]) *"
+_DEVICE = re.compile(_DEVICE_NAME + r"(/|$)")
+_DEVICE_WITH_ENDING = re.compile(_DEVICE_NAME + r"[.]")
 _DRIVE, _DEVICES = re.compile(r"[A-Za-z]:(?=/|$)"), "//./"
+# These are the tags of a symbolic link and of a junction.
+_READABLE_LINKS = (0xA000000C, 0xA0000003)
 _LONGEST_PATH = 32_000
 _LONG, _LONG_SHARE = "\\\\?\\", "\\\\?\\UNC\\"
+# A volume without a letter, or a shadow copy, can be reached only with this start.
+_VOLUME = "//?/"
 
 
 def can_exist(name: str | bytes) -> bool:
     """Whether Windows takes each part of this relative path for the name of a plain file."""
     try:
-        return not _IMPOSSIBLE.search(os.fsdecode(name))
+        text = os.fsdecode(name)
     except UnicodeDecodeError:
         return False
+    # Before Windows 11, a name such as aux.c is a device too.
+    if _DEVICE_WITH_ENDING.search(text) and ntpath.abspath("aux.c").startswith("\\\\.\\"):
+        return False
+    return not (_IMPOSSIBLE.search(text) or _DEVICE.search(text))
 
 
 def portable(typed: str) -> str:
     """Write a path as all other functions here take it."""
-    if typed.startswith(_LONG):
-        typed = "\\\\" + typed[len(_LONG_SHARE) :] if typed.startswith(_LONG_SHARE) else typed[4:]
+    if typed.startswith(_LONG_SHARE):
+        typed = "\\\\" + typed.removeprefix(_LONG_SHARE)
+    elif typed.startswith(_LONG) and typed[len(_LONG) + 1 :].startswith(":"):
+        typed = typed.removeprefix(_LONG)
     if re.match(r"[A-Za-z]:(?![\\/])", typed):  # It starts from that drive's working folder.
         typed = ntpath.abspath(typed)
     return _DEVICES + "NUL" if typed.upper() == "NUL" else typed.replace("\\", "/")
@@ -53,12 +63,16 @@ def native(path: str | bytes) -> str:
     if text.startswith(_DEVICES):
         return text.replace("/", "\\")
     drive = _DRIVE.match(text)
-    if not can_exist(path[drive.end() if drive else 0 :]):
+    start = len(_VOLUME) if text.startswith(_VOLUME) else 0
+    if not can_exist(path[drive.end() if drive else start :]):
         raise OSError(errno.EINVAL, "this name cannot exist on Windows")
     if not path:
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
     if len(text) > _LONGEST_PATH:
         raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
+    if start:
+        # The root folder of a volume ends in a backslash. Without that, it is the device.
+        return _LONG + ntpath.normpath(text[start:]) + "\\" * text.endswith("/")
     whole = ntpath.abspath(os.fsdecode(path))
     return _LONG_SHARE + whole[2:] if whole.startswith("\\\\") else _LONG + whole
 
@@ -124,7 +138,13 @@ def status(path: str | bytes, *, follow: bool) -> os.stat_result:
     except OSError:
         changed = 0
     is_link = not follow and bool(plain.st_reparse_tag & win32.NAME_SURROGATE)
+    if is_link and plain.st_reparse_tag not in _READABLE_LINKS:
+        raise foreign_link()
     return status_of(plain, changed, is_link=is_link)
+
+
+def foreign_link() -> OSError:
+    return OSError(errno.EINVAL, "it is a link of WSL or Cygwin, which Windows cannot read")
 
 
 def _kind(path: str | bytes, *, follow: bool) -> int | None:

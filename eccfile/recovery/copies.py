@@ -12,6 +12,7 @@ from eccfile.blocks.table import BlockTable, Origin
 from eccfile.recovery.inputs import OtherCopy, Region, Stretch
 from eccfile.recovery.neighbours import follow_neighbours, try_file_ends
 from eccfile.recovery.search import holds_any, search, search_ends
+from eccfile.storage.identity import identity_of
 from eccfile.storage.sources import Absent, Source
 from eccfile.work import Work
 
@@ -74,12 +75,9 @@ class CopyBlocks:
         locations = self.locations
         # The files that are being repaired cannot be their own copy.
         homes = (locations.sources[index] for index in set(table.locations.homes[:, 2].tolist()))
-        own = {source.stat.inode for source in homes if source.stat}
-        stretches = (
-            stretch
-            for stretch in self._elsewhere(lacking)
-            if not (stretch.source.stat and stretch.source.stat.inode in own)
-        )
+        own = {identity_of(source) for source in homes if source.stat}
+        everywhere = self._elsewhere(lacking)
+        stretches = (each for each in everywhere if identity_of(each.source) not in own)
         for step in in_steps(stretches):
             first = len(locations.sources)
             locations.sources.extend(stretch.source for stretch in step)

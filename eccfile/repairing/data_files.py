@@ -23,6 +23,7 @@ MOSTLY_LOST_SUFFIX = b".mostly-lost"
 # Each takes two descriptors, and macOS allows a process 256.
 _MOST_OPEN = 100
 _WRITES = (Step.CREATE, Step.PATCH, Step.REPLACE)
+_BEHIND_A_LINK = "nothing is written through a symbolic link; write a repaired copy with -o"
 _FOLDER_STEPS = (Step.MAKE_FOLDER, Step.REMOVE_FOLDER)
 
 
@@ -30,6 +31,15 @@ def _size_to_write(action: Action) -> int:
     if action.step is Step.PATCH:
         return min(action.size, PAGE_SIZE * len(action.file.wrong_checksums))
     return action.size
+
+
+def _respelled_folders(actions: Sequence[Action], root: bytes) -> Iterator[tuple[bytes, SafePath]]:
+    """Yield the moved folders whose old and new names are one to the disk, each with its path."""
+    for action in actions:
+        if action.step is Step.REMOVE_FOLDER:
+            path = SafePath(root, action.name)
+            if path.is_spelled_as(SafePath(root, action.file.name)):
+                yield action.file.name, path
 
 
 class DataFileWriter:
@@ -52,6 +62,7 @@ class DataFileWriter:
         self._unwritten = {each.file.name: each for each in actions if each.step in _WRITES}
         # An old backup may be recorded, and come back in this run. No new one may take its name.
         self._reserved = {action.file.name for action in actions}
+        self._respelled = dict(_respelled_folders(actions, self._root))
         self._to_write = sum(map(_size_to_write, self._unwritten.values()))
         self._written = 0
         self._outputs: dict[bytes, Output] = {}
@@ -76,6 +87,8 @@ class DataFileWriter:
                     self._recoverer.follow_rename(action.name, kept.name)
                 elif path and action.step is Step.MAKE_PARENTS:
                     path.make_folders()
+                elif path and (moved := self._respelled.get(action.file.name)):
+                    moved.move_to(SafePath(self._root, action.file.name))
                 elif path and action.step in (Step.MAKE_FOLDER, Step.MAKE_LINK):
                     with path.folder("create") as folder:
                         if action.step is Step.MAKE_FOLDER:
@@ -162,8 +175,14 @@ class DataFileWriter:
         recorded = action.file.name
         if name != recorded:
             name = self._files.tree.name_now(name)
+        path = SafePath(self._root, name)
+        if self._target is None and self._files.tree.is_behind_a_link(name):
+            self._errors.setdefault(recorded, _BEHIND_A_LINK)
         try:
-            yield None if recorded in self._errors else SafePath(self._root, name)
+            try:
+                yield None if recorded in self._errors else path
+            except OSError as error:
+                raise failure("write", path.path, error) from error
         except StorageError as error:
             # A copy goes on past a name that is refused, but it is not left half made.
             whole = isinstance(error, NoRoomError | InputChangedError) and self._target
@@ -231,7 +250,8 @@ class DataFileWriter:
     def _finish_folder(self, action: Action, path: SafePath) -> None:
         """Remove a folder, or give a new one its mode, which could have kept us from filling it."""
         if action.step is Step.REMOVE_FOLDER:
-            path.remove_if_empty()
+            if action.file.name not in self._respelled:
+                path.remove_if_empty()
             return
         with (
             path.folder("set the mode of") as folder,

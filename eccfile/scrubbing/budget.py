@@ -54,15 +54,15 @@ class Budget:
             wait = self._due - time.monotonic()
         time.sleep(max(0, wait))
 
-    def share_out(self, waiting: Mapping[str, Counter[int]]) -> dict[str, int]:
+    def share_out(self, waiting: Mapping[int, Counter[int]]) -> dict[int, int]:
         """Give the share of several paths together to those whose data has waited longest.
 
-        `waiting` counts the bytes of each path by the time of their last check. The result has the
-        bytes to read of each path that gets any, and the most urgent path comes first.
+        The paths are numbered. `waiting` counts the bytes of each by the time of their last check.
+        The result has the bytes to read of each that gets any, and the most urgent comes first.
         """
         left = self.share_of(sum(sizes.total() for sizes in waiting.values()))
         parts = [(when, path, size) for path in waiting for when, size in waiting[path].items()]
-        sizes: dict[str, int] = {}
+        sizes: dict[int, int] = {}
         for _, path, size in sorted(parts):
             if not left:
                 break

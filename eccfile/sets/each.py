@@ -4,17 +4,19 @@ import os
 import posixpath
 import re
 import stat
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from eccfile.platform import system
-from eccfile.sets.naming import SIDECAR_SUFFIX, sidecar_of
-from eccfile.sets.par2.finding import has_par2_name, index_of, set_id_of
+from eccfile.sets.foreign import is_apple_double
+from eccfile.sets.naming import SIDECAR_SUFFIX, name_within, sidecar_of
+from eccfile.sets.nearby import folder_around
+from eccfile.sets.par2.finding import has_par2_name, one_of_each_set, set_id_of
 from eccfile.sets.volume_names import without_number
 from eccfile.storage.endpoints import name_of
 from eccfile.storage.excludes import shown_form, stored_form
 from eccfile.storage.tree import Tree, scan_tree
-from eccfile.text import as_text
+from eccfile.text import as_bytes, as_text
 
 _BELONGS_TO_SIDECAR = re.compile(
     r"\.(parity|par2|ecc)\.undo/|\.parity(\.\d{3})?\.before-(update|repair)(\.\d+)*$"
@@ -34,8 +36,8 @@ class EachFile(NamedTuple):
     unmatched_excludes: Sequence[str] = ()
     #: A message for each folder or name that could not be looked at.
     unreadable: Sequence[str] = ()
-    #: One file of each PAR2 set.
-    par2_sets: Sequence[str] = ()
+    #: One file of each PAR2 set, and the folder from which its names start.
+    par2_sets: Mapping[str, str] = {}
 
 
 def each_file(folder: str, mirror: str | None, excludes: Sequence[str] = ()) -> EachFile:
@@ -55,8 +57,12 @@ def each_file(folder: str, mirror: str | None, excludes: Sequence[str] = ()) -> 
     owners = {sidecar: name for name, sidecar in files.items()}
     protected = {owners.get(name, name.removesuffix(SIDECAR_SUFFIX)): name for name in stored}
 
+    for name in [] if mirror else [each for each in protected if as_bytes(each) not in tree.stats]:
+        if (inner := _protected_from_inside(folder, protected[name])) is not None:
+            protected[inner] = protected.pop(name)
+
     def is_covered(name: str) -> bool:
-        return bool(name) and (name in protected or is_covered(posixpath.dirname(name)))
+        return name in protected or (bool(name) and is_covered(posixpath.dirname(name)))
 
     def paths(sidecars: dict[str, str]) -> dict[str, str]:
         return {
@@ -64,33 +70,48 @@ def each_file(folder: str, mirror: str | None, excludes: Sequence[str] = ()) -> 
             for name in sorted(sidecars)
         }
 
+    bare = {name: sidecar for name, sidecar in files.items() if not is_covered(name)}
+    sets = {path: system.path.dirname(path) for path in _par2_sets(tree, bare)}
+    for path in _par2_sets(parity, ()) if mirror else ():
+        below = system.path.relpath(system.path.dirname(path), mirror)
+        sets[path] = folder if below == "." else system.path.join(folder, below)
     return EachFile(
         paths(protected),
-        paths({name: sidecar for name, sidecar in files.items() if not is_covered(name)}),
+        paths(bare),
         [system.path.join(folder, name) for name in files if name in protected],
         int(tree.stats.are(stat.S_IFLNK).sum()),
         [shown_form(glob) for glob in tree.unmatched_excludes],
         [str(error) for error in (*tree.errors(), *(parity.errors() if mirror else ()))],
-        _par2_sets(tree),
+        sets,
     )
 
 
-def _par2_sets(tree: Tree) -> list[str]:
-    """Files belong to one set if their names say so, or their first packets do."""
-    sets = []
-    seen = set[tuple[str, str | bytes | None]]()
-    for name in sorted(filter(has_par2_name, _files_of(tree)), key=lambda name: (len(name), name)):
-        source = tree.source(os.fsencode(name))
-        folder = posixpath.dirname(name)
-        keys = {(folder, index_of(name).casefold()), (folder, set_id_of(source) or name)}
-        sets += [] if keys & seen else [source.name]
-        seen |= keys
-    return sorted(sets)
+def _protected_from_inside(folder: str, sidecar: str) -> str | None:
+    """The name of the folder or subfolder that holds its own sidecar, if this is such a one."""
+    around = folder_around(system.path.join(folder, sidecar))
+    name = name_within(folder, system.path.abspath(around)) if around else None
+    return None if name is None else as_text(name)
+
+
+def _par2_sets(tree: Tree, bare: Iterable[str]) -> list[str]:
+    """Where no file is named as a set, those that are `bare` may be one under scrambled names."""
+    named = list(filter(has_par2_name, _files_of(tree)))
+    folders = set(map(posixpath.dirname, named))
+    unknown = (name for name in bare if posixpath.dirname(name) not in folders)
+    scrambled = filter(set_id_of, (tree.source(as_bytes(name)) for name in unknown))
+    return one_of_each_set([*(tree.source(as_bytes(name)) for name in named), *scrambled])
 
 
 def _files_of(tree: Tree) -> list[str]:
     names = map(as_text, tree.names_where(tree.stats.are(stat.S_IFREG)))
-    return [name for name in names if not _BELONGS_TO_SIDECAR.search(name)]
+    return [name for name in names if not _belongs_to_parity(name, tree)]
+
+
+def _belongs_to_parity(name: str, tree: Tree) -> bool:
+    """Whether a file is part of a history, or holds what macOS knows of a parity file."""
+    if "._" in name and (_is_sidecar(name) or has_par2_name(name)):
+        return is_apple_double(tree.source(as_bytes(name)))
+    return bool(_BELONGS_TO_SIDECAR.search(name))
 
 
 def _is_sidecar(name: str) -> bool:

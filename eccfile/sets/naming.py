@@ -1,4 +1,4 @@
-"""Finds the container or sidecar that a path stands for, and the part of a folder that it names."""
+"""Says how parity files are named, and which data or part of a folder goes with one."""
 
 import os
 from collections.abc import Iterator
@@ -6,20 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eccfile.errors import FormatError, StorageError, UsageError, WrongSidecarError
+from eccfile.errors import UsageError, WrongSidecarError
 from eccfile.format.entry import Kind
-from eccfile.format.header import MAGIC
 from eccfile.platform import system
 from eccfile.sets.base import ParitySet, Span
-from eccfile.sets.par2.finding import is_par2
-from eccfile.sets.volume_names import is_stored, without_number
-from eccfile.storage.endpoints import Endpoint, PathName, is_path, name_of
-from eccfile.storage.paths import SafePath, with_suffix
-from eccfile.storage.tree import file_at
+from eccfile.sets.volume_names import without_number
+from eccfile.storage.endpoints import Endpoint, is_device, is_path, name_of
+from eccfile.storage.paths import with_suffix
 from eccfile.text import as_text, printable
 
 CONTAINER_SUFFIX, SIDECAR_SUFFIX = ".ecc", ".parity"
-NO_SIDECAR_ADVICE = "make one with `eccfile protect`, or point to it with --parity"
 
 # So many recorded names are looked for, to tell which folder a sidecar protects.
 _SAMPLES = 256
@@ -65,9 +61,8 @@ class Pair(NamedTuple):
         part = self.part
         if folder and self.named:
             data, part = _protected_folder(parity_set, data)
-        if system.path.exists(data) and not (system.path.isdir if folder else system.path.isfile)(
-            data
-        ):
+        is_file = system.path.isfile(data) or is_device(data)
+        if system.path.exists(data) and not (system.path.isdir(data) if folder else is_file):
             raise WrongSidecarError(
                 f"{name} is the wrong sidecar for {printable(data)}: it was made for a "
                 f"{'folder' if folder else 'file'}; nothing was changed"
@@ -79,7 +74,7 @@ def sidecar_of(path: str) -> str:
     """The default sidecar, PATH.parity. This also works for `DIR/`, `.` and very long names."""
     stem = path.rstrip("/")
     if system.path.basename(stem) in ("", ".", ".."):
-        if _is_root(stem := system.path.realpath(path)):
+        if is_root(stem := system.path.realpath(path)):
             raise UsageError(
                 f"nothing lies beside the root folder {printable(stem)}, so give the sidecar's "
                 "path, with -o to protect and with --parity later"
@@ -91,55 +86,11 @@ def sidecar_of(path: str) -> str:
     return as_text(system.path.join(folder, with_suffix(leaf, SIDECAR_SUFFIX.encode())))
 
 
-def _is_default(sidecar: str, path: str) -> bool:
-    """Whether this sidecar would be taken for the path even if nobody had named it."""
-    if not path or _is_root(system.path.realpath(path)):
-        return False
-    return system.path.realpath(sidecar) == system.path.realpath(sidecar_of(path))
-
-
-def _is_root(path: str) -> bool:
+def is_root(path: str) -> bool:
     return system.path.dirname(path) == path
 
 
-def pair(path: Endpoint, parity: PathName | None) -> Pair:
-    """Take the path's own sidecar, or else the path as a container, or else a sidecar above it."""
-    name = name_of(path)
-    if not is_path(path):
-        if parity is not None:
-            raise UsageError("a sidecar protects a file or folder; give its path, not a stream")
-        return Pair(path, None)
-    if parity is not None:
-        if is_par2(name_of(parity)):
-            return Pair(name_of(parity), name, named=True, par2=True)
-        if system.path.isdir(name_of(parity)):
-            return Pair(_in_mirror(name, name_of(parity)), name)
-        return Pair(name_of(parity), name, named=not _is_default(name_of(parity), name))
-    if name and is_stored(sidecar := sidecar_of(name)):
-        return Pair(sidecar, name)
-    if is_par2(name):
-        return Pair(name, system.path.dirname(name), par2=True)
-    for folder, part in () if not name or _is_parity_file(name) else _folders_above(name):
-        if not _is_root(system.path.realpath(folder)) and is_stored(sidecar := sidecar_of(folder)):
-            return Pair(sidecar, folder, part)
-    if system.path.isdir(name):
-        raise FormatError(
-            f"{printable(name)} has no sidecar {printable(sidecar_of(name))}; "
-            f"{NO_SIDECAR_ADVICE}; if each file has its own, name one, or use a command with --each"
-        )
-    return Pair(name, None)
-
-
-def _is_parity_file(path: str) -> bool:
-    """Whether a path is to be opened itself: by its name or its first bytes, or as a device."""
-    if not system.path.isfile(path):
-        return is_stored(path) or (system.path.exists(path) and not system.path.isdir(path))
-    file = file_at(SafePath.of(path))
-    start = file.read(0, 3).tobytes() if file else b""
-    return start == MAGIC[:3] or without_number(path).endswith((CONTAINER_SUFFIX, SIDECAR_SUFFIX))
-
-
-def _folders_above(path: str) -> Iterator[tuple[str, bytes]]:
+def folders_above(path: str) -> Iterator[tuple[str, bytes]]:
     """Yield each folder above a path, the nearest first, with the name that the path has in it.
 
     A link counts where it lies, and then where it leads.
@@ -149,12 +100,12 @@ def _folders_above(path: str) -> Iterator[tuple[str, bytes]]:
     if leaf not in ("", ".", ".."):
         places.insert(0, system.path.join(system.path.realpath(above), leaf))
     typed: dict[str, str] = {}
-    while not _is_root(above):
+    while not is_root(above):
         typed.setdefault(system.path.realpath(above), above)
         above = system.path.dirname(above)
     for place in dict.fromkeys(places):
         folder = place
-        while not _is_root(folder):
+        while not is_root(folder):
             folder = system.path.dirname(folder)
             shown = typed.get(
                 folder, folder if system.path.isabs(path) else system.path.relpath(folder)
@@ -174,7 +125,7 @@ def _protected_folder(sidecar: ParitySet, path: str) -> tuple[str, bytes]:
             os.fsencode(system.path.basename(system.path.realpath(folder))) == sidecar.made_for
         )
 
-    folder, part = max([(path, b""), *_folders_above(path)], key=lambda each: score(each[0]))
+    folder, part = max([(path, b""), *folders_above(path)], key=lambda each: score(each[0]))
     spans = (span for span in sidecar.spans() if isinstance(span, Span))
     # A copy of the folder may lie inside it, and is then no part of it.
     is_copy = part and score(path) and not any(part in span.entries.names for span in spans)
@@ -190,18 +141,6 @@ def _some_file_names(sidecar: ParitySet) -> list[bytes]:
             if files:
                 return [entries.names[number] for number in files[:: len(files) // _SAMPLES + 1]]
     return []
-
-
-def _in_mirror(path: str, mirror: str) -> str:
-    """Find a file's sidecar in a tree of sidecars, by as much of the file's path as fits."""
-    names = [system.path.basename(path), *(as_text(name) for _, name in _folders_above(path))]
-    for name in reversed(names):
-        if is_stored(sidecar := sidecar_of(system.path.join(mirror, name))):
-            return sidecar
-    raise StorageError(
-        f"{printable(mirror)} is a folder, and holds no sidecar for {printable(path)}; "
-        "name the sidecar itself, or use a command with --each if each file has one"
-    )
 
 
 def name_within(data: str, path: str) -> bytes | None:

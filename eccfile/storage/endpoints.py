@@ -5,16 +5,17 @@ import errno
 import io
 import os
 import stat
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import BinaryIO, TypeGuard
 
 from eccfile.errors import StorageError, UsageError
 from eccfile.memory import Memory
 from eccfile.platform import system
 from eccfile.storage.audience import EVERYONE, Audience
+from eccfile.storage.identity import identity
 from eccfile.storage.outputs import NewFile, Output, StreamOutput
 from eccfile.storage.paths import SafePath
-from eccfile.storage.sources import FileSource, SeekableSource, Source, failure
+from eccfile.storage.sources import FileSource, FileStat, SeekableSource, Source, failure
 from eccfile.storage.spool import PIPE_MEMORY, PipeSource
 from eccfile.text import as_text, printable
 
@@ -135,13 +136,29 @@ def open_output(
 
 def refuse_input(output: Endpoint, inputs: Sequence[Endpoint]) -> None:
     status = _status(output)
-    if status and stat.S_IFMT(status.st_mode) in (stat.S_IFREG, stat.S_IFBLK):
-        for other in filter(None, map(_status, inputs)):
-            if os.path.samestat(status, other):
-                raise UsageError(
-                    f"the output {printable(name_of(output))} is also an input; "
-                    "name another with -o"
-                )
+    is_stored = status and stat.S_IFMT(status.st_mode) in (stat.S_IFREG, stat.S_IFBLK)
+    if is_stored and _identity(output) in map(_identity, inputs):
+        raise UsageError(
+            f"the output {printable(name_of(output))} is also an input; name another with -o"
+        )
+
+
+def _identity(endpoint: Endpoint) -> Hashable:
+    status = _status(endpoint)
+    return identity(name_of(endpoint), FileStat.of(status)) if status else None
+
+
+def is_device(path: str) -> bool:
+    """Whether a path leads to a whole disk, a disc or a card."""
+    status = _status(path)
+    return status is not None and stat.S_ISBLK(status.st_mode)
+
+
+def drop_cache(endpoint: Endpoint) -> None:
+    """Make a file be read from its disk. Windows does that only while we do not have it open."""
+    name = name_of(endpoint)
+    if is_path(endpoint) and (system.path.isfile(name) or is_device(name)):
+        system.drop_cache(name)
 
 
 def _status(endpoint: Endpoint) -> os.stat_result | None:

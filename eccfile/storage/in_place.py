@@ -15,7 +15,7 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Bytes, Integers
 from eccfile.platform import system
-from eccfile.storage.outputs import PAGE_SIZE, Output
+from eccfile.storage.outputs import PAGE_SIZE, Output, close_quietly
 from eccfile.storage.paths import SafePath
 from eccfile.storage.sources import FileSource, FileStat, changed, failure
 
@@ -64,7 +64,7 @@ class InPlace(Output):
         if descriptor is None or not system.is_writable(descriptor):
             with path.folder("repair") as folder:
                 descriptor = folder.open_to_write(path.leaf)
-            self._cleanup.callback(os.close, descriptor)
+            self._cleanup.callback(close_quietly, descriptor)
             # Opening a read-only file changes its ctime.
             self._seen = before._replace(ctime_ns=system.fstat(descriptor).st_ctime_ns)
         self._descriptor = descriptor

@@ -11,7 +11,7 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Bytes
-from eccfile.errors import OutputExistsError
+from eccfile.errors import OutputExistsError, StorageError
 from eccfile.platform import system
 from eccfile.storage.audience import EVERYONE, OWNER, Audience
 from eccfile.storage.paths import SafePath
@@ -20,6 +20,12 @@ from eccfile.text import printable
 
 #: File systems cache, check and allocate files in pages of this size.
 PAGE_SIZE = 4096
+
+
+def close_quietly(descriptor: int) -> None:
+    """Close a file that is synced or given up. Some mounts repeat an earlier error here."""
+    with contextlib.suppress(OSError):
+        os.close(descriptor)
 
 
 class Output(ABC):
@@ -117,7 +123,7 @@ class NewFile(FileOutput):
                 self._refuse_existing()
                 stack.callback(self._remove_temporary)
                 self.descriptor, self._written_as = self._create(audience.mode, stack)
-                stack.callback(os.close, self.descriptor)
+                stack.callback(close_quietly, self.descriptor)
                 self.limit_to(audience)
             except OSError as error:
                 raise failure("create", self.name, error) from error
@@ -157,7 +163,7 @@ class NewFile(FileOutput):
     def commit(self, size: int) -> None:
         try:
             self._finish(size)
-            self._give_name()
+            self._name_or_keep()
             self._folder.sync()
         except OSError as error:
             raise failure("write", self.name, error) from error
@@ -175,6 +181,17 @@ class NewFile(FileOutput):
             mode, mtime_ns = self._attributes
             system.set_attributes(self.descriptor, mode & ~self._denied, mtime_ns)
         system.sync_file(self.descriptor)
+
+    def _name_or_keep(self) -> None:
+        """A virus scanner may hold the finished file. Its work must not be lost for that."""
+        try:
+            self._give_name()
+        except OSError as error:
+            hidden = SafePath.at(self.name).sibling(self._temporary).path
+            if error.errno != errno.EBUSY or not system.path.lexists(hidden):
+                raise
+            self._stays_staged = True
+            raise _kept_as(hidden, failure("write", self.name, error)) from error
 
     def _give_name(self) -> None:
         if not self._replace:
@@ -215,9 +232,14 @@ class SparseFile(NewFile):
     def __init__(self, path: SafePath, mode: int, mtime_ns: int, *, replace: bool = False) -> None:
         super().__init__(path, replace=replace, audience=OWNER)
         self.set_attributes(mode, mtime_ns)
+        self._has_holes = False
 
     def write(self, offset: int, data: Bytes) -> None:
-        for start, stop in _pages_where(data):
+        pages = _pages_where(data)
+        if len(data) and pages != [[0, len(data)]] and not self._has_holes:
+            self._has_holes = True
+            system.allow_holes(self.descriptor)
+        for start, stop in pages:
             super().write(offset + start, data[start:stop])
 
 
@@ -239,6 +261,17 @@ def new_folder(path: str) -> Iterator[bytes]:
         folder.make_folder(hidden.leaf, 0o777)
     try:
         yield os.fsencode(hidden.path)
-        hidden.move_to(final)
-    finally:
+    except BaseException:
         system.remove_tree(hidden.path)
+        raise
+    try:
+        hidden.move_to(final)
+    except StorageError as error:
+        if system.path.lexists(hidden.path):
+            raise _kept_as(hidden.path, error) from error.__cause__
+        raise
+
+
+def _kept_as(hidden: str, error: StorageError) -> StorageError:
+    error.add_note(f"the finished output is kept as {printable(hidden)}, which you may rename")
+    return error

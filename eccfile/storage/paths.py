@@ -12,7 +12,9 @@ from blake3 import blake3
 
 from eccfile.errors import StorageError
 from eccfile.platform import system
+from eccfile.storage.identity import is_same_file
 from eccfile.storage.sources import FileSource, failure
+from eccfile.storage.spelling import folded, listed_leaf
 from eccfile.text import as_text
 
 #: The names of eccfile's own hidden files start with this. Such files are never protected.
@@ -86,7 +88,7 @@ class SafePath:
                 continue
             if not system.path.lexists(other.path):
                 break
-            if or_link and os.path.samestat(system.lstat(other.path), system.lstat(self.path)):
+            if or_link and is_same_file(other.path, self.path):
                 break
         return other
 
@@ -120,12 +122,46 @@ class SafePath:
                 folder.give_owner(above.leaf)
 
     def move_to(self, target: "SafePath") -> None:
-        """Rename to a name that nothing has."""
+        """Rename to a name that nothing has, or to another spelling of the same name."""
+        if self.is_spelled_as(target):
+            for _, differing in self._differences(target):
+                differing._respell()
+            return
         with self.folder("move") as origin, target.folder("create") as folder:
             if system.path.lexists(target.path):
                 raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST))
             origin.rename(self.leaf, target.leaf, folder)
             folder.sync()
+
+    def is_spelled_as(self, other: "SafePath") -> bool:
+        """Whether the two differ in their spelling, and the disk takes them for one name."""
+        if self.path == other.path or folded(self.path) != folded(other.path):
+            return False
+        pairs = self._differences(other)
+        return all(mine._listed_leaf() == theirs._listed_leaf() for mine, theirs in pairs)
+
+    def _differences(self, other: "SafePath") -> list[tuple["SafePath", "SafePath"]]:
+        """Cut both paths off after each part in which they differ."""
+        mine = os.fsencode(self.path).split(b"/")
+        theirs = os.fsencode(other.path).split(b"/")
+        ends = [at + 1 for at in range(len(mine)) if mine[at] != theirs[at]]
+        return [
+            (SafePath.at(b"/".join(mine[:end])), SafePath.at(b"/".join(theirs[:end])))
+            for end in ends
+        ]
+
+    def _listed_leaf(self) -> bytes:
+        return listed_leaf(os.fsencode(self.parent.path), self.leaf)
+
+    def _respell(self) -> None:
+        """It takes two steps, because many disks ignore a rename that changes only the case."""
+        listed = self.sibling(self._listed_leaf())
+        if listed != self:
+            between = self.unused(b".renaming")
+            listed.move_to(between)
+            with self.folder("move") as folder:  # FUSE may go on showing the old name for a while.
+                folder.rename(between.leaf, self.leaf)
+                folder.sync()
 
     def remove(self) -> None:
         """Remove the file, if it is there."""

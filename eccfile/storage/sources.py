@@ -19,6 +19,7 @@ from eccfile.text import as_text, printable
 from eccfile.work import CHUNK_SIZE
 
 _SECTOR = 512
+_MIXER = 0x9E3779B97F4A7C15
 
 
 def same_mtime(one_ns: int, other_ns: int) -> bool:
@@ -33,16 +34,41 @@ class FileStat(NamedTuple):
     size: int
     mtime_ns: int
     ctime_ns: int
-    #: The inode number, with the device number in the bits above it.
+    #: The inode number, with the device number in the bits above it. It is 0 if the disk has none.
     inode: int
     links: int
     group: int
 
     @classmethod
     def of(cls, status: os.stat_result) -> "FileStat":
-        times = status.st_mtime_ns, status.st_ctime_ns
-        inode = status.st_dev << 64 | status.st_ino
-        return cls(status.st_mode, status.st_size, *times, inode, status.st_nlink, status.st_gid)
+        # ReFS has numbers of 128 bits. Their high half is mixed into the low one.
+        high, low = divmod(status.st_ino, 1 << 64)
+        return cls.of_fields(
+            status.st_mode,
+            status.st_size,
+            status.st_mtime_ns,
+            status.st_ctime_ns,
+            status.st_dev,
+            (low + high * _MIXER) % (1 << 64),
+            status.st_nlink,
+            status.st_gid,
+        )
+
+    @classmethod
+    def of_fields(
+        cls,
+        mode: int,
+        size: int,
+        mtime_ns: int,
+        ctime_ns: int,
+        device: int,
+        inode: int,
+        links: int,
+        group: int,
+    ) -> "FileStat":
+        if not inode:  # Then nothing tells which names are links to one file.
+            return cls(mode, size, mtime_ns, ctime_ns, 0, 1, group)
+        return cls(mode, size, mtime_ns, ctime_ns, device << 64 | inode, links, group)
 
     @property
     def is_file(self) -> bool:
@@ -109,12 +135,22 @@ class Source(ABC):
         """Raise if the file was written since it was opened, even with its mtime set back."""
 
     def drop_cache(self) -> None:  # noqa: B027
-        """Make the next reads come from the disk, whose bytes may differ from those in memory."""
+        """Make the next reads come from the disk, whose bytes may differ from those in memory.
+
+        For a file that stays open, `endpoints.drop_cache` does that beforehand.
+        """
 
     def read(self, offset: int, length: int) -> Bytes:
         out = np.empty(length, np.uint8)
         self._read_around(out, offset)
         return out
+
+    def first_bytes(self, length: int) -> bytes:
+        """Read the start, to see what kind of file this is. One that is gone by now has none."""
+        try:
+            return self.read(0, length).tobytes()
+        except InputChangedError:
+            return b""
 
     def chunks(self) -> Iterator[tuple[int, Bytes]]:
         """Yield the whole content in order, as (offset, bytes)."""
@@ -238,6 +274,22 @@ class Absent(Source):
         return 0
 
 
+class Window(Source):
+    """A range of another source."""
+
+    def __init__(self, whole: Source, start: int, stop: int) -> None:
+        super().__init__(whole.name, stop - start)
+        self.stat = whole.stat
+        self._whole = whole
+        self._start = start
+
+    def _read_into(self, out: Bytes, offset: int) -> int:
+        out[:] = self._whole.read(self._start + offset, len(out))
+        if len(self._whole.unreadable):
+            self.note_unreadable((self._whole.unreadable - self._start).clip(0, self.size))
+        return len(out)
+
+
 class FileSource(Source):
     """An open file or block device. The caller owns the descriptor."""
 
@@ -249,9 +301,6 @@ class FileSource(Source):
     def check_unchanged(self) -> None:
         if not (self.stat and self.stat.untouched(FileStat.of(system.fstat(self.descriptor)))):
             raise changed(self.name)
-
-    def drop_cache(self) -> None:
-        system.drop_cache(self.descriptor)
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         return system.read_at(self.descriptor, offset, out.data)
@@ -291,8 +340,12 @@ def failure(action: str, name: str | bytes, error: OSError) -> StorageError:
         errno.EACCES: "; check who may use it and the folders above it",
         errno.EBUSY: "; close the program that has it open, and run the command again",
         errno.ENOENT: "; check the spelling of the path",
+        errno.EILSEQ: "; this disk takes no such name, so write to another one with -o",
+        errno.ESPIPE: "; this mount writes files only from start to end, so use another one",
     }.get(error.errno or 0, "")
-    kind = MediaError if error.errno in system.MEDIA_ERRORS else StorageError
+    is_refused_name = error.errno == errno.EILSEQ and action != "read"
+    is_media_error = error.errno in system.MEDIA_ERRORS and not is_refused_name
+    kind = MediaError if is_media_error else StorageError
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         kind = NoRoomError
     if kind is MediaError:

@@ -61,10 +61,12 @@ class StatTable(Mapping[bytes, FileStat]):
         self._packed[row * _ROW.size : (row + 1) * _ROW.size] = self._pack(row, status)
 
     def _pack(self, row: int, status: os.stat_result) -> bytes:
+        whole = FileStat.of(status)
+        device, inode = divmod(whole.inode, 1 << 64)
         try:
-            return _ROW.pack(*_FIELDS(status))
+            return _ROW.pack(*whole[:4], device, inode, *whole[-2:])
         except struct.error:
-            self._too_large[row] = whole = FileStat.of(status)
+            self._too_large[row] = whole
             return _ROW.pack(*whole[:2], _NO_TIME, _NO_TIME, 0, 0, *whole[-2:])
 
     @property
@@ -83,10 +85,19 @@ class StatTable(Mapping[bytes, FileStat]):
     def at(self, row: int) -> FileStat:
         if self._too_large and row in self._too_large:
             return self._too_large[row]
-        mode, size, mtime, ctime, device, inode, links, group = _ROW.unpack_from(
-            self._packed, row * _ROW.size
-        )
-        return FileStat(mode, size, mtime, ctime, device << 64 | inode, links, group)
+        return FileStat.of_fields(*_ROW.unpack_from(self._packed, row * _ROW.size))
+
+    def have_links(self) -> Flags:
+        """Which rows have several hard links, as far as that can be known."""
+        linked: Flags = (self.columns["links"] > 1) & (self.columns["inode"] != 0)
+        return linked
+
+    def rename(self, names: Sequence[bytes], order: list[int]) -> None:
+        """Give each row its name from `names`, and then put the rows in this `order`."""
+        self.names = [names[row] for row in order]
+        self._rows = {name: row for row, name in enumerate(self.names)}
+        self._packed = bytearray(self.columns[order].tobytes())
+        self._too_large = {self._rows[names[row]]: each for row, each in self._too_large.items()}
 
     def __getitem__(self, name: bytes) -> FileStat:
         return self.at(self._rows[name])

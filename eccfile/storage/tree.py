@@ -5,7 +5,7 @@ import os
 import posixpath
 import re
 import stat
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,6 +25,7 @@ from eccfile.storage.paths import (
     SafePath,
 )
 from eccfile.storage.sources import FileStat, Source, changed, failure
+from eccfile.storage.spelling import as_listed
 from eccfile.storage.stats import StatTable
 from eccfile.text import as_text
 
@@ -53,18 +54,38 @@ class Tree:
     #: The recorded links that this system does not have. They are neither damaged nor gone.
     unheld_links: set[bytes] = field(default_factory=set)
     unmatched_excludes: Sequence[bytes] = ()
+    #: For each name that the disk lists in another Unicode form, the name that it has here.
+    spellings: dict[bytes, bytes] = field(default_factory=dict)
+    #: The symbolic links that were followed for reading, each with the path that it leads to.
+    followed: dict[bytes, bytes] = field(default_factory=dict)
 
     def path(self, name: bytes) -> bytes:
         return system.path.join(self.root, self.name_now(name))
 
     def name_now(self, name: bytes) -> bytes:
         """Where a listed name lies now, given that it or a folder above may have been set aside."""
-        above = name
-        while above and self.set_aside:
-            if above in self.set_aside:
-                return self.set_aside[above] + name[len(above) :]
-            above = posixpath.dirname(above)
-        return name
+        return _with_start_replaced(name, self.set_aside)
+
+    def respell(self, spellings: Mapping[bytes, bytes]) -> None:
+        """Give listed names, and all below them, other spellings that the disk takes as well."""
+        self.spellings.update(spellings)
+        names = list(map(self._respelled, self.stats.names))
+        order = sorted(range(len(names)), key=lambda row: listing_order(names[row]))
+        self.stats.rename(names, order)
+        for name in list(self.scratch):
+            self.scratch.remove(name)
+            self.scratch.add(self._respelled(name))
+        for name in list(self.unreadable):
+            self.unreadable[self._respelled(name)] = self.unreadable.pop(name)
+
+    def spelled(self, name: bytes) -> bytes:
+        """The name that this tree has for one that a user has typed."""
+        if not name or name in self.stats:
+            return name
+        return self._respelled(as_listed(self.root, name))
+
+    def _respelled(self, name: bytes) -> bytes:
+        return _with_start_replaced(name, self.spellings)
 
     def has_file(self, name: bytes) -> bool:
         return name in self.stats and self.stats[name].is_file
@@ -86,7 +107,7 @@ class Tree:
                 raise changed(as_text(self.path(name))) from error
 
     def linked_files(self) -> list[bytes]:
-        linked = self.stats.are(stat.S_IFREG) & (self.stats.columns["links"] > 1)
+        linked = self.stats.are(stat.S_IFREG) & self.stats.have_links()
         return self.names_where(linked)
 
     def names_where(self, flags: Flags) -> list[bytes]:
@@ -97,12 +118,25 @@ class Tree:
 
     def refusal(self, name: bytes) -> OSError | None:
         """The error that hid this name from the listing, if there was one."""
-        while name not in self.unreadable and name:
+        while self.unreadable and name and name not in self.unreadable:
             name = posixpath.dirname(name)
         return self.unreadable.get(name)
 
     def source(self, name: bytes, *, strict: bool = False) -> "TreeFile":
-        return TreeFile(self.path(name), self.stats[name], strict)
+        return TreeFile(self.followed.get(name) or self.path(name), self.stats[name], strict)
+
+    def is_behind_a_link(self, name: bytes) -> bool:
+        return _with_start_replaced(name, self.followed) != name
+
+
+def _with_start_replaced(name: bytes, replacements: Mapping[bytes, bytes]) -> bytes:
+    """Replace the name, or else the nearest folder above it that has a replacement."""
+    above = name
+    while above and replacements:
+        if above in replacements:
+            return replacements[above] + name[len(above) :]
+        above = posixpath.dirname(above)
+    return name
 
 
 def scan_tree(root: bytes, excludes: Sequence[bytes] = (), skip: bytes | None = None) -> Tree:
@@ -119,9 +153,7 @@ class _Scan:
     def __init__(self, root: bytes, excludes: Sequence[bytes], skip: bytes | None) -> None:
         self._tree = Tree(root)
         self._excludes = Excludes(excludes)
-        self._sidecar = b""
-        if skip:
-            self._sidecar = system.path.relpath(_resolved(skip), system.path.realpath(root))
+        self._sidecar = _name_inside(root, skip) if skip else b""
 
     def run(self) -> Tree:
         # A list stands in for recursion, which Python limits to a depth that real trees pass.
@@ -215,10 +247,16 @@ def file_at(path: SafePath) -> "TreeFile | None":
     return tree.source(path.name) if tree.has_file(path.name) else None
 
 
-def _resolved(path: bytes) -> bytes:
-    return system.path.join(
-        system.path.realpath(system.path.dirname(path)), system.path.basename(path)
-    )
+def _name_inside(root: bytes, path: bytes) -> bytes:
+    """The name under which a folder lists a path. It is empty if the path lies elsewhere."""
+    above, leaf = system.path.split(path)
+    parts = [*system.path.realpath(above).rstrip(b"/").split(b"/"), leaf]
+    top = system.path.realpath(root).rstrip(b"/")
+    depth = top.count(b"/") + 1
+    start = b"/".join(parts[:depth])
+    if start != top and not SafePath.at(start).is_spelled_as(SafePath.at(top)):
+        return b""
+    return as_listed(root, b"/".join(parts[depth:]))
 
 
 class TreeFile(Source):
@@ -241,6 +279,11 @@ class TreeFile(Source):
             return 0
         try:
             return system.read_at(descriptor, offset, out.data)
+        except OSError as error:
+            if self.strict or error.errno in system.MEDIA_ERRORS:
+                raise
+            self.refusal = error  # Another program may have locked a range of it.
+            return 0
         finally:
             os.close(descriptor)
 
@@ -257,10 +300,7 @@ class TreeFile(Source):
         raise changed(self.name)
 
     def drop_cache(self) -> None:
-        with contextlib.suppress(OSError):
-            descriptor = system.open_file(self.name)
-            system.drop_cache(descriptor)
-            os.close(descriptor)
+        system.drop_cache(self.name)
 
     def _open(self) -> int:
         try:

@@ -83,6 +83,13 @@ def plan_files_back(dues: Sequence[Due], data: str) -> FilesPlan:
     return plan
 
 
+def content_before(deed: Deed, data: str) -> Source:
+    """What one deed has overwritten. This raises unless the file is as that deed left it."""
+    plan = FilesPlan()
+    _step_back(plan, deed, data, was_interrupted=False)
+    return plan.states[deed.name].content
+
+
 def _step_back(plan: FilesPlan, deed: Deed, data: str, *, was_interrupted: bool) -> None:
     name = plan.moves.get(deed.name, deed.name)
     path = path_of(data, name)
@@ -107,6 +114,8 @@ def _must_move(path: SafePath, origin: SafePath) -> bool:
         if system.path.lexists(origin.path):
             return False
         raise StorageError(f"{printable(path.path)} is no longer there")
+    if path.is_spelled_as(origin):
+        return True
     taken = origin
     while taken.name and not system.path.lexists(taken.path):
         taken = taken.parent

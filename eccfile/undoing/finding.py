@@ -1,7 +1,8 @@
 """Finds the bytes of a version that was once recorded, wherever they are now.
 
 They may be in a file on the disk, in the parity of the sidecar or of an old one that is kept, or in
-the history. There they may be a difference from another version, which is found in the same way.
+the history. There they may be a difference from another version, which is found in the same way, or
+what a run has overwritten in a file.
 Nothing is believed until its digest holds.
 """
 
@@ -11,16 +12,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from eccfile.errors import EccfileError
+from eccfile.errors import EccfileError, StorageError
 from eccfile.remembering.differences import rebuilt
 from eccfile.remembering.framing import DamagedLogError
 from eccfile.remembering.places import Role
-from eccfile.remembering.runs import History
+from eccfile.remembering.records import RecordKind
+from eccfile.remembering.runs import Deed, History
 from eccfile.remembering.versions import Content, SavedVersion, read_versions
 from eccfile.sets.base import ParitySet
 from eccfile.sets.native.opening import open_parity_set
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import file_at
+from eccfile.undoing.earlier import content_before
 from eccfile.undoing.recorded import RecordedFiles
 from eccfile.verification.comparing import Comparing
 from eccfile.verification.files import ProtectedFiles, match_files
@@ -59,7 +62,7 @@ class VersionFinder:
         for source in self._candidates(content):
             if source.digest() == content.digest:
                 return source
-        return None
+        return self._overwritten(content)
 
     def on_disk(self, content: Content) -> Source | None:
         """The file of the content's name, if it has these bytes."""
@@ -103,6 +106,27 @@ class VersionFinder:
                 yield file
                 return
         yield from self._current.recovered(content.digest)
+
+    def _overwritten(self, content: Content) -> Source | None:
+        """An undo may have written rot back over the only whole copy. Its log still has that."""
+        for deed in self._deeds.get(self._files.logged_name(content.name), ()):
+            with contextlib.suppress(StorageError):
+                if deed.change().old_size == content.size:
+                    source = content_before(deed, self._files.path)
+                    if source.digest() == content.digest:
+                        return source
+        return None
+
+    @cached_property
+    def _deeds(self) -> dict[bytes, list[Deed]]:
+        """For each name, the deeds that have saved some of its bytes, the latest first."""
+        deeds: dict[bytes, list[Deed]] = {}
+        for run in reversed(self._history.runs):
+            with contextlib.suppress(StorageError):
+                for deed in run.account.deeds:
+                    if deed.kind in (RecordKind.PATCHED, RecordKind.REPLACED):
+                        deeds.setdefault(deed.name, []).append(deed)
+        return deeds
 
     @cached_property
     def _saved(self) -> dict[bytes, list[SavedVersion]]:

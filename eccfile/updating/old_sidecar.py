@@ -5,7 +5,6 @@ joined into one file, so it is there as a whole or not at all.
 """
 
 import contextlib
-import os
 from itertools import count
 
 import numpy as np
@@ -16,6 +15,7 @@ from eccfile.remembering.log import RunLog
 from eccfile.remembering.places import Role, RunFile, list_run_files, make_history_folder
 from eccfile.sets.volume_names import has_volumes
 from eccfile.storage.audience import OWNER, audience_of
+from eccfile.storage.identity import is_same_file
 from eccfile.storage.outputs import NewFile
 from eccfile.storage.paths import OLD_SIDECAR_SUFFIX, SafePath
 from eccfile.storage.sources import FileSource, Source
@@ -26,7 +26,7 @@ def name_for_old(sidecar: str) -> SafePath:
     path = SafePath.of(sidecar)
     for number in count(1):
         kept = path.beside(OLD_SIDECAR_SUFFIX + (b".%d" % number if number > 1 else b""))
-        if _is_link_to(kept, path) or not (
+        if is_same_file(kept.path, path.path) or not (
             system.path.lexists(kept.path) or has_volumes(kept.path)
         ):
             break
@@ -59,10 +59,5 @@ def _link(file: SafePath, link: SafePath) -> bool:
     with contextlib.suppress(StorageError), file.folder("keep") as folder:
         folder.link(file.leaf, link.leaf)
         folder.sync()
-    return _is_link_to(link, file)
-
-
-def _is_link_to(link: SafePath, file: SafePath) -> bool:
-    with contextlib.suppress(OSError):
-        return os.path.samestat(system.lstat(link.path), system.lstat(file.path))
-    return False
+        return True
+    return is_same_file(link.path, file.path)

@@ -55,7 +55,7 @@ def plan_writing(revision: Revision, job: Job, found: Mapping[bytes, FileEvidenc
     fresh = files.tree.stats.rows_of(revision.fresh)
     unsafe = _unsafe_spans(revision, job.layout, files, found)
     planner = Planner(_dealer(revision, spans, fresh, files, protection), spans, unsafe)
-    must_reuse = bool(revision.postponed)
+    must_reuse = bool(revision.postponed - files.tree.unheld_links)
     if not is_asked_for:
         # With no change to take in, a sidecar is written only if it has become too weak.
         if must_reuse or not planner.is_weak or not job.layout.has_all_checksums:

@@ -1,7 +1,6 @@
 """Puts a new sidecar in the place of an old one. Either may be in volumes."""
 
 import contextlib
-import os
 import stat
 
 from eccfile.format.volumes import Cutting
@@ -11,8 +10,10 @@ from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.volume_output import NewVolumes, files_written, stored_files
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.audience import Audience
+from eccfile.storage.identity import identity
 from eccfile.storage.outputs import NewFile, Output
 from eccfile.storage.paths import SafePath
+from eccfile.storage.sources import FileStat
 
 
 def new_sidecar(old: NativeSet, cutting: Cutting | None, audience: Audience) -> Output:
@@ -24,7 +25,8 @@ def new_sidecar(old: NativeSet, cutting: Cutting | None, audience: Audience) -> 
         return NewFile(SafePath.of(source.name), replace=True, audience=audience)
     replaced = [source.name]
     if isinstance(source, VolumeSource):
-        replaced = [volume.source.name for volume in source.volumes if volume.own or volume.staged]
+        ours = (each for each in source.volumes if each.own or each.staged or each.is_joined)
+        replaced = list(dict.fromkeys(volume.source.name for volume in ours))
     return NewVolumes(source.name, cutting, replaced, replace=True, audience=audience)
 
 
@@ -49,5 +51,7 @@ def replace_sidecar(out: Output, name: str, size: int, audience: Audience, log: 
 
 def _has_its_name(path: str, file: NewFile) -> bool:
     with contextlib.suppress(OSError):
-        return os.path.samestat(system.stat_of(path), system.fstat(file.descriptor))
+        named = FileStat.of(system.stat_of(path))
+        written = FileStat.of(system.fstat(file.descriptor))
+        return identity(path, named) == identity(path, written)
     return False

@@ -193,7 +193,7 @@ def _count_mtimes(tree: Tree, names: Iterable[bytes]) -> Counter[int]:
         return Counter()
     rows = np.flatnonzero(np.isin(columns["mtime_ns"], wanted) & tree.stats.are(stat.S_IFREG))
     rows = rows[[not is_backup(tree.stats.names[row]) for row in rows.tolist()]]
-    is_single = columns["links"][rows] <= 1
+    is_single = ~tree.stats.have_links()[rows]
     linked = map(tree.stats.at, rows[~is_single].tolist())
     by_inode = {status.inode: status.mtime_ns for status in linked}
     return Counter([*columns["mtime_ns"][rows[is_single]].tolist(), *by_inode.values()])

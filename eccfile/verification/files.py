@@ -15,7 +15,7 @@ from eccfile.storage.paths import STAGED, SafePath
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import Tree, file_at, scan_tree, single_file
 from eccfile.verification.comparing import Comparing
-from eccfile.verification.limits import allow_for_limits, allow_for_lone_file
+from eccfile.verification.limits import allow_for_device, allow_for_limits, allow_for_lone_file
 from eccfile.verification.matching import Matching, OnSpan, match
 from eccfile.verification.part import Part
 from eccfile.verification.selection import Selection
@@ -170,6 +170,7 @@ def list_files(
         tree = scan_tree(os.fsencode(path), excludes, os.fsencode(sidecar.source.name))
     else:
         tree = single_file(SafePath.of(path))
+        allow_for_device(sidecar, tree)
     return match_files(sidecar, path, tree, part, comparing, on_span)
 
 
@@ -184,6 +185,7 @@ def match_files(
     """Pair the records of a sidecar with a listing of the file or folder at `path`."""
     if sidecar.is_folder:
         allow_for_limits(sidecar, tree)
+        part = Part(tree.spelled(part.name))
         matching = match(sidecar, tree, part, comparing, on_span)
         added_names = cache(lambda: list(dict.fromkeys(sidecar.added_names())))
         return ProtectedFiles(path, (), tree, matching, part=part, added_names=added_names)

@@ -3,6 +3,7 @@
 import errno
 import stat
 from collections.abc import Iterable, Mapping
+from itertools import filterfalse
 
 import numpy as np
 
@@ -10,12 +11,16 @@ from eccfile.arrays import Integers
 from eccfile.format.entry import Entry, EntryTable, Kind
 from eccfile.platform import system
 from eccfile.sets.base import ParitySet, Span
+from eccfile.storage.endpoints import open_input
+from eccfile.storage.spelling import folded, in_form
 from eccfile.storage.tree import Tree
 from eccfile.text import as_text
 
 
 def allow_for_limits(sidecar: ParitySet, tree: Tree) -> None:
     """Make the listing of a folder follow the record, where this system cannot know better."""
+    if _ignores_unicode_forms(tree):
+        tree.respell(_recorded_spellings(sidecar))
     for span in () if system.HOLDS_MODES_AND_LINKS else sidecar.spans():
         if isinstance(span, Span):
             entries = span.current_entries
@@ -25,6 +30,27 @@ def allow_for_limits(sidecar: ParitySet, tree: Tree) -> None:
                 _allow_for(entries[number], tree)
 
 
+def _ignores_unicode_forms(tree: Tree) -> bool:
+    """Whether the disk lists accented letters decomposed, as HFS+ does, and finds them composed."""
+    for name in filterfalse(bytes.isascii, tree.stats.names):
+        composed = in_form("NFC", name)
+        if composed != name:
+            return composed not in tree.stats and system.path.lexists(tree.path(composed))
+    return False
+
+
+def _recorded_spellings(sidecar: ParitySet) -> dict[bytes, bytes]:
+    """From the decomposed form of each recorded name to that name."""
+    spellings: dict[bytes, bytes] = {}
+    for span in sidecar.spans():
+        names = span.current_entries.names if isinstance(span, Span) else []
+        for name in filterfalse(bytes.isascii, names):
+            listed = in_form("NFD", name)
+            if spellings.get(listed) != listed:  # Both forms may be recorded.
+                spellings[listed] = name
+    return spellings
+
+
 def allow_for_lone_file(sidecar: ParitySet, tree: Tree) -> None:
     """Do as `allow_for_limits` does, for a file that may have another name than its record."""
     if system.HOLDS_MODES_AND_LINKS or not len(tree.stats):
@@ -32,6 +58,20 @@ def allow_for_lone_file(sidecar: ParitySet, tree: Tree) -> None:
     for span in sidecar.spans({0}):
         if isinstance(span, Span):
             take_from_record(tree, span.entries, np.array([0]))
+
+
+def allow_for_device(sidecar: ParitySet, tree: Tree) -> None:
+    """List a disc or card as the image that was written to its start, with that one's mtime."""
+    if not tree.stats.are(stat.S_IFBLK).any():
+        return
+    spans = [span for span in sidecar.spans() if isinstance(span, Span)]
+    with open_input(tree.path(tree.stats.names[0])) as device:
+        size = min(device.size, sum(span.size for span in spans))
+    for span in spans[:1]:
+        columns = tree.stats.columns
+        columns["mode"][0] = stat.S_IFREG | span.entries[0].mode
+        columns["size"][0] = size
+        columns["mtime_ns"][0] = span.entries[0].mtime_ns
 
 
 def _allow_for(entry: Entry, tree: Tree) -> None:
@@ -73,8 +113,8 @@ def kept_modes(recorded: Integers, now: Integers) -> Integers:
 def refuse_other_spellings(tree: Tree, gone: Iterable[bytes], recorded: Iterable[bytes]) -> None:
     """Where the disk ignores case, a name that is gone may be taken by another recorded one."""
     if taken := [name for name in gone if system.path.lexists(tree.path(name))]:
-        folded = {as_text(name).casefold(): name for name in recorded}
+        by_spelling = {folded(name): name for name in recorded}
         for name in taken:
-            if other := folded.get(as_text(name).casefold()):
+            if other := by_spelling.get(folded(name)):
                 reason = f"this disk cannot tell its name from {as_text(other)}"
                 tree.unreadable[name] = OSError(errno.EEXIST, reason)

@@ -11,6 +11,12 @@ from eccfile.text import printable
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.sidecars import Verification
 
+_IF_NOT_HERE = (
+    "Mount its disk, or name it and give the sidecar with --parity. If it is gone for good, delete "
+    "the sidecar"
+)
+_IF_WRONG = "Name the right one with --parity, or make a new one with `eccfile protect -f`"
+
 
 def require_right_sidecar(sidecar: ParitySet, checked: Verification, *, named: bool) -> None:
     """Refuse a sidecar that has nothing to do with these bytes. It is `named` if it was chosen."""
@@ -78,11 +84,12 @@ def require_whole_folder(sidecar: ParitySet, files: ProtectedFiles) -> None:
 
 
 def not_here(sidecar: ParitySet, path: str) -> StorageError:
-    return StorageError(
+    error = StorageError(
         f"the data is not here: none of the data that {printable(sidecar.source.name)} protects is "
-        f"in {printable(path)}, so nothing was written. Mount its disk, or name it and give the "
-        "sidecar with --parity. If it is gone for good, delete the sidecar"
+        f"in {printable(path)}, so nothing was written. {_IF_NOT_HERE}"
     )
+    error.last_resort = _IF_NOT_HERE
+    return error
 
 
 def _require_related(sidecar: ParitySet, checked: Verification, named: bool) -> None:
@@ -109,9 +116,10 @@ def _require_related(sidecar: ParitySet, checked: Verification, named: bool) -> 
 
 
 def wrong_sidecar(sidecar: ParitySet, path: str, evidence: str) -> WrongSidecarError:
-    return WrongSidecarError(
+    error = WrongSidecarError(
         f"{printable(sidecar.source.name)} is the wrong sidecar for {printable(path)}, or all of "
         f"that has been replaced: it was made for '{printable(sidecar.made_for or b'')}', and "
-        f"{evidence}; nothing was changed. Name the right one with --parity, or make a new one "
-        "with `eccfile protect -f`"
+        f"{evidence}; nothing was changed. {_IF_WRONG}"
     )
+    error.last_resort = _IF_WRONG
+    return error

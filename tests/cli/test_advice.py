@@ -330,14 +330,24 @@ def test_every_command_that_a_message_names_has_those_options():
         assert set(re.findall(r" (--?[a-z-]+)", rest)) <= options, (name, rest)
 
 
+def lose_the_sidecar():
+    after()()
+    os.unlink(WHOLE[2])
+
+
 @pytest.mark.parametrize(
     ("scene", "refused", "advice", "following"),
     [
-        (after(), ["verify", FOLDER], "`eccfile protect`", ["protect", FOLDER]),
-        (after(), ["info", FOLDER], "with --parity", ["info", *WHOLE]),
+        (lose_the_sidecar, ["verify", FOLDER], "`eccfile protect`", ["protect", FOLDER]),
+        (after(), ["info", FOLDER], "and add --parity", ["info", *WHOLE]),
         (overwrite, ["protect", FOLDER, "-o", WHOLE[2]], "`eccfile update`", UPDATE),
         (lose_a_span, UPDATE, "`eccfile protect -f`", ["protect", "-f", FOLDER, "-o", WHOLE[2]]),
-        (after(), ["verify", "--each", FOLDER], "protect --each`", ["protect", "--each", FOLDER]),
+        (
+            lose_the_sidecar,
+            ["verify", "--each", FOLDER],
+            "protect --each`",
+            ["protect", "--each", FOLDER],
+        ),
         (after(), ["scrub", FIRST, *WHOLE[1:]], "`eccfile verify`", ["verify", FIRST, *WHOLE[1:]]),
         (
             ruin_a_container,

@@ -28,6 +28,7 @@ RARE = {
     "nothing is retired in a span that is beyond repair": [1005594],
     "a record waits while the file that has its name and mtime is undecided": [1006411],
     "a backup does not take the name of a file that comes back": [1007748],
+    "a version comes back after an undo has overwritten its only whole copy": [15899],
 }
 
 

@@ -11,8 +11,8 @@ import eccfile
 from eccfile.platform import system
 from eccfile.text import as_bytes
 from tests.faults.process import run_with
-from tests.par2.forge import forge, md5, packet
-from tests.support import GiB, MiB, noise, snapshot
+from tests.par2.forge import create, forge, md5, packet
+from tests.support import GiB, MiB, noise, run, snapshot
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_unicode_packets_empty_files_and_empty_folders():
 
 
 @pytest.mark.parametrize("link", ["sub", "sub/file"])
-def test_no_link_is_followed(link):
+def test_nothing_is_written_through_a_link(link):
     forge({b"sub/file": b"data"})
     os.makedirs("outside/sub")
     Path("outside/sub/file").write_text("mine")
@@ -171,3 +171,68 @@ def test_headers_that_claim_the_whole_file_take_linear_time():
     header = b"PAR2\0PKT" + struct.pack("<Q", 2 * MiB) + bytes(32) + b"PAR 2.0\0Main\0\0\0\0"
     Path("set.par2").write_bytes(header * 65_536)
     assert run_with("verify set.par2", limits={"CPU": 10}).status == 4
+
+
+@pytest.mark.parametrize("names", [["8f3a1c"], ["disk.img.001", "disk.img.002"]], ids=len)
+def test_a_blank_image_under_a_wrong_name_is_no_trap(names):
+    image = noise(50_000).ljust(40 * MiB, b"\0")
+    Path("disk.img").write_bytes(image)
+    create("-s65536", "-c2", "set.par2", "disk.img")
+    os.unlink("disk.img")
+    size = len(image) // len(names)
+    for number, name in enumerate(names):
+        Path(name).write_bytes(image[number * size : (number + 1) * size])
+    eccfile.repair("set.par2")
+    assert Path("disk.img").read_bytes() == image
+
+
+def test_a_misnamed_file_is_renamed_where_a_copy_has_no_room(monkeypatch):
+    forge({b"sub/file": (data := noise(400))})
+    Path("8f3a1c").write_bytes(data)
+    monkeypatch.setattr(system, "free_space", lambda _: 399)
+    [file] = [each for each in eccfile.repair("set.par2").files if each.moved_to]
+    assert (file.path, file.moved_to, file.repaired) == ("sub/file", "8f3a1c", True)
+    assert (Path("sub/file").read_bytes(), os.path.exists("8f3a1c")) == (data, False)
+    eccfile.undo("set.par2")
+    assert Path("8f3a1c").read_bytes() == data
+
+
+@pytest.mark.parametrize("link", ["sub", "sub/file"])
+def test_a_member_behind_a_link_is_verified_and_can_be_copied(link):
+    os.makedirs("set")
+    os.makedirs("outside/sub")
+    forge({b"sub/file": (data := noise(64))})
+    os.rename("set.par2", "set/set.par2")
+    Path("outside/sub/file").write_bytes(data)
+    os.makedirs(os.path.dirname(f"set/{link}"), exist_ok=True)
+    os.symlink(os.path.abspath(f"outside/{link}"), f"set/{link}")
+    assert eccfile.verify("set/set.par2").status == "intact"
+    Path("outside/sub/file").write_bytes(b"rot" + data[3:])
+    with pytest.raises(eccfile.IncompleteRepairError, match="through a symbolic link"):
+        eccfile.repair("set/set.par2")
+    eccfile.repair("set/set.par2", "copy")
+    assert Path("copy/sub/file").read_bytes() == data
+
+
+def test_the_par2_files_are_verified_without_their_data():
+    forge({b"file": noise(64)})
+    assert run("verify", "set.par2", "--parity-only").messages.count("are intact") == 1
+    Path("set.par2").write_bytes(Path("set.par2").read_bytes()[:-1] + b"?")
+    report = eccfile.verify("set.par2", parity_only=True)
+    assert (report.status, report.volumes_damaged) == ("unrecoverable", ("set.par2",))
+
+
+def test_a_name_that_is_very_deep_is_refused():
+    forge({b"a/" * 400 + b"b": b"data"})
+    with pytest.raises(eccfile.FormatError, match="folders deep"):
+        eccfile.verify("set.par2")
+
+
+def test_a_name_that_windows_cannot_hold_is_spelled_as_par2_does_it_there():
+    forge({b"12:30?": b"data"})
+    if not system.can_exist(b"12:30?"):
+        eccfile.repair("set.par2")
+    else:
+        Path("12%3A30%3F").write_text("data")
+    assert eccfile.verify("set.par2").status == "intact"
+    assert Path("12%3A30%3F").read_text() == "data"

@@ -109,6 +109,7 @@ def test_a_repaired_copy_and_a_set_that_lies_elsewhere():
 def test_each_takes_every_set_once_and_update_takes_none():
     make()
     create("-s400", "-r5", "sub/other.par2", "sub/c")
+    os.utime("sub/other.par2", (0, 10**9))  # The newest set comes first.
     shutil.copy("set.par2", "obfuscated.par2")
     rot(Path("sub/c"), lambda data: harm.flips(data, 1))
     status, lines = run_with("repair --each . -v")

@@ -35,6 +35,10 @@ _SKIPPED = {
     """,
     "Dask is not installed under Wine": "scheduler",
     "pip is not installed under Wine": "test_the_example_installs_with_pip_and_protects_files",
+    "it plays other disks with the calls of Linux": """
+        test_names_that_the_disk_lists_decomposed
+        test_a_card_is_verified_against_the_sidecar_of_its_image
+    """,
     "Windows has no SIGUSR1": "test_sigusr1_prints_a_line",
     "Windows has no SIGTERM to send": "test_drill_stops_without_waiting_for_a_slow_code",
     "its model of a folder has the links and modes of Linux": "lives",
@@ -48,6 +52,7 @@ _SKIPPED = {
         test_without_the_calls_that_only_linux_has test_the_disk_fills_up_in_the_middle_of_a_log
         test_adding_a_photo_does_not_read_the_archive test_costs test_power_cuts
         test_losing_a_twentieth_costs_at_most_three_reads
+        test_after_a_kill_at_any_write_at_most_one_pool_is_done_again
         test_a_scrub_reads_its_share_and_little_more test_it_reads_no_data
         test_an_error_in_writing_is_told_and_hides_nothing_that_was_done
         test_the_old_bytes_are_on_the_disk_before_they_are_overwritten
@@ -87,6 +92,8 @@ def pytest_collection_modifyitems(items):
         for reason, skipped in _SKIPPED.items():
             if names & set(skipped.split()):
                 item.add_marker(pytest.mark.skip(reason=reason))
+        if "on_exfat" in item.fixturenames:
+            item.add_marker(pytest.mark.skip(reason="it mounts the file systems of Linux"))
         if "calls" in item.fixturenames:
             item.add_marker(pytest.mark.skip(reason="it watches the calls of Linux"))
 

@@ -141,3 +141,91 @@ def test_a_junction_is_not_followed(monkeypatch):
         monkeypatch.setattr(os, "stat", as_a_junction)
     states = {file.path: file.state for file in eccfile.repair("a").files}
     assert (states["a/inner"], os.listdir("a/inner")) == ("edited", [])
+
+
+def test_a_link_that_wsl_has_made_is_named_and_left_out(monkeypatch):
+    def as_a_link(name, *, follow_symlinks=True, real=os.stat):
+        status = real(name, follow_symlinks=follow_symlinks)
+        if not str(name).endswith("a\\link"):
+            return status
+        more = {key: getattr(status, key) for key in ("st_atime_ns", "st_mtime_ns")}
+        return os.stat_result(status, more | {"st_reparse_tag": 0xA000001D})
+
+    def readlink(_):
+        raise ValueError("not a symbolic link")
+
+    os.mkdir("a")
+    for name in ("file", "link"):
+        Path("a", name).write_bytes(noise(900))
+    monkeypatch.setattr(os, "stat", as_a_link)
+    monkeypatch.setattr(os, "readlink", readlink)
+    with pytest.raises(eccfile.IncompleteProtectionError, match="a/link: it is a link of WSL"):
+        eccfile.protect("a")
+    assert recorded() == {"file"}
+
+
+def test_a_folder_is_renamed_once_a_scanner_has_let_go(monkeypatch):
+    from eccfile.platform import win32
+
+    def move(old, new, real=win32.move, **options):
+        if new.endswith("out") and len(refused) < 3:
+            refused.append(old)
+            raise win32.error_for(win32.ACCESS_DENIED)
+        real(old, new, **options)
+
+    archive()
+    refused = []
+    monkeypatch.setattr(win32, "move", move)
+    eccfile.repair("a", "out")
+    assert (len(refused), snapshot("out")) == (3, snapshot("a"))
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        r"\\?\Volume{26a21bda-a627-11d7-9931-806e6f6e6963}\photos",
+        r"\\?\GLOBALROOT\Device\HarddiskVolumeShadowCopy1" + "\\",
+    ],
+)
+def test_the_path_of_a_volume_stays_as_it_is(typed):
+    assert system.path.native(system.portable(typed)) == typed
+
+
+def test_the_cache_is_dropped_while_no_other_handle_is_open(monkeypatch):
+    from eccfile.platform import win32
+
+    def open_handle(path, access, flags=0, real=win32.open_handle, **options):
+        if flags & win32.NO_BUFFERING:
+            win32.close(real(path, access, share=0))  # This fails if the file is open.
+            dropped.add(os.path.basename(path))
+        return real(path, access, flags, **options)
+
+    files = archive()
+    dropped = set()
+    monkeypatch.setattr(win32, "open_handle", open_handle)
+    eccfile.verify("a")
+    assert dropped == {"a.parity", *(file.name for file in files)}
+
+
+def test_only_a_restored_file_with_zeros_is_made_sparse(monkeypatch):
+    from eccfile.platform import win32
+
+    def make_sparse(handle, real=win32.make_sparse):
+        marked.append(handle)
+        real(handle)
+
+    archive()
+    Path("a/disk").write_bytes(noise(9000) + bytes(50_000) + noise(9000))
+    eccfile.update("a")
+    marked = []
+    monkeypatch.setattr(win32, "make_sparse", make_sparse)
+    eccfile.repair("a", "out")
+    assert (len(marked), snapshot("out")) == (1, snapshot("a"))
+
+
+@pytest.mark.parametrize(("whole", "can_exist"), [("C:\\aux.c", True), ("\\\\.\\aux", False)])
+def test_a_device_name_with_an_ending_exists_where_windows_says_so(monkeypatch, whole, can_exist):
+    monkeypatch.setattr("ntpath.abspath", lambda _: whole)
+    found = [system.can_exist(name) for name in (b"src/aux.c", b"src/aux")]
+    monkeypatch.undo()
+    assert found == [can_exist, False]

@@ -13,7 +13,14 @@ from eccfile.sets.native.reader import SpanReader
 from eccfile.sets.native.volume_search import join_volumes, label_of
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.sets.volume_names import STEPPED_ASIDE, volume_paths, without_number
-from eccfile.storage.endpoints import Endpoint, is_path, name_of, open_input, open_locked
+from eccfile.storage.endpoints import (
+    Endpoint,
+    drop_cache,
+    is_path,
+    name_of,
+    open_input,
+    open_locked,
+)
 from eccfile.storage.paths import STAGED, SafePath
 from eccfile.storage.sources import FileStat, Source
 from eccfile.text import printable
@@ -38,13 +45,15 @@ def open_parity_set(
     """
     name = name_of(parity_file)
     with contextlib.ExitStack() as stack:
+        for each in copies if from_disk else ():
+            drop_cache(each)
         others = [open_copy(name_of(copy), copy, stack) for copy in copies]
         if is_path(parity_file) and system.path.isfile(
             staged := SafePath.of(name).scratch(STAGED).path
         ):
             others.append(open_copy("", staged, stack))
         try:
-            source = _open_stored(parity_file, others, stack, lock, memory)
+            source = _open_stored(parity_file, others, stack, lock, memory, from_disk)
             if isinstance(source, VolumeSource):
                 joined = [volume.source for volume in source.volumes]
                 others = [copy for copy in others if copy.counterpart(None) not in joined]
@@ -74,10 +83,13 @@ def _open_stored(
     stack: contextlib.ExitStack,
     lock: bool,
     memory: Memory | None,
+    from_disk: bool = False,
 ) -> Source:
     """Open a file or a stream. If it is a volume, or the name of some, join all of those."""
 
     def opened(each: Endpoint) -> Source:
+        if from_disk:
+            drop_cache(each)
         return stack.enter_context(
             open_locked(name_of(each)) if lock else open_input(each, memory=memory)
         )

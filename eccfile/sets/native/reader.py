@@ -15,6 +15,7 @@ from eccfile.platform import system
 from eccfile.recovery.inputs import Landmarks, Region
 from eccfile.sets.base import LostSpan
 from eccfile.sets.copies import Copy
+from eccfile.sets.foreign import is_par1
 from eccfile.sets.native.blocks import PARITY_FILE
 from eccfile.sets.native.headers import HeaderIndex, Sighting, set_of
 from eccfile.sets.native.text_mode import undo_text_mode
@@ -213,6 +214,8 @@ class SpanReader:
             raise newer_format(version)
         if not self.source.size:
             raise NotAnEccfileError("it is empty, so it is not an eccfile")
+        if is_par1(self.source):
+            raise FormatError("it is a PAR 1.0 file, which eccfile cannot read; par2cmdline can")
         if self.text_mode:
             raise FormatError(
                 f"a text-mode transfer ({self.text_mode}) destroyed every copy of its header; "

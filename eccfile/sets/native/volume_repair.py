@@ -6,6 +6,7 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Bytes
+from eccfile.errors import StorageError
 from eccfile.platform import system
 from eccfile.sets.native.volume_output import VolumeOutput
 from eccfile.sets.native.volume_source import Volume, VolumeSource
@@ -14,6 +15,7 @@ from eccfile.storage.audience import Audience, audience_of
 from eccfile.storage.outputs import NewFile, Output
 from eccfile.storage.paths import SafePath
 from eccfile.storage.replacement import BACKUP_SUFFIX, StagedFile, backup_name, install
+from eccfile.text import printable
 from eccfile.work import CHUNK_SIZE
 
 
@@ -21,6 +23,11 @@ class RepairedVolumes(VolumeOutput):
     """Takes the whole container or sidecar, and compares each volume with its share of that."""
 
     def __init__(self, source: VolumeSource) -> None:
+        if any(volume.is_joined for volume in source.volumes):
+            raise StorageError(
+                f"{printable(source.name)} holds volumes that were joined, so it is left as it is; "
+                "write a repaired file with -o"
+            )
         system.allow_open_files(3 * source.cutting.count)
         audience = audience_of(source)
         taken = {each.source.name for each in source.volumes if each.own}

@@ -10,13 +10,20 @@ from eccfile.blocks.positions import offset_of, phase_of
 from eccfile.errors import FormatError
 from eccfile.format.chain import end_position
 from eccfile.format.header import Header
-from eccfile.format.volumes import LABEL_SIZE, VOLUME_MAGIC, Cutting, Label, shares_of, unpack_label
+from eccfile.format.volumes import (
+    LABEL_SIZE,
+    VOLUME_MAGIC,
+    Cutting,
+    Label,
+    shares_of,
+    unpack_label,
+)
 from eccfile.platform import system
 from eccfile.sets.native.reader import is_plausible
 from eccfile.sets.native.signature_scan import find_records
 from eccfile.sets.native.volume_source import Volume, VolumeSource
 from eccfile.sets.volume_names import staged_path, volume_path
-from eccfile.storage.sources import Absent, Source
+from eccfile.storage.sources import Absent, Source, Window
 from eccfile.storage.tree import file_at
 
 
@@ -52,6 +59,8 @@ def join_volumes(
             starts.setdefault(label.header.number, start)
         found[number] = Volume(source, starts, **kind)
 
+    for number, part in _split(named, cutting).items() if named and named in labels else ():
+        add(part, number)
     for source, label in labels.items():
         if label.cutting == cutting and label.volume not in found:
             add(source, label.volume, own=source.stat is not None)
@@ -79,6 +88,22 @@ def join_volumes(
     return VolumeSource(name, cutting, [found[n] for n in range(cutting.count)], usable)
 
 
+def _split(joined: Source, cutting: Cutting) -> dict[int, Source]:
+    """Take apart volumes that were joined into one file, as with `cat`. One alone gives nothing."""
+    joined.reach(None)
+    ends = [unpack_label(joined.read(at, LABEL_SIZE)) for at in (0, joined.size - LABEL_SIZE)]
+    if ends[0] and ends[1] and ends[0].volume == ends[1].volume:
+        return {}
+    starts: dict[int, int] = {}
+    for label, start in _search(joined, cutting, 0):
+        starts[label.volume] = min(max(0, start), starts.get(label.volume, joined.size))
+    if len(starts) < 2:
+        return {}
+    edges = sorted({*starts.values(), joined.size})
+    stops = dict(pairwise(edges))
+    return {number: Window(joined, start, stops[start]) for number, start in starts.items()}
+
+
 def _choose(name: str, named: Source | None, labels: dict[Source, Label]) -> Cutting:
     """Choose among the volumes of several versions, as an interrupted run leaves them."""
     counts = Counter(cutting for cutting, _ in {label[:2] for label in labels.values()})
@@ -102,10 +127,6 @@ def _staged(name: str, cutting: Cutting) -> dict[int, Source]:
 
 def _labels_in(source: Source, cutting: Cutting) -> Iterator[tuple[Label, int]]:
     """Yield labels with the start of their share. The file is searched where their chain breaks."""
-
-    def length_of(label: Label) -> int:
-        return int(shares_of(label.header.geometry, cutting.count).lengths[label.volume])
-
     at = latest = 0
     while (label := unpack_label(source.read(at, LABEL_SIZE))) and label.cutting == cutting:
         if label.at_end:
@@ -114,10 +135,18 @@ def _labels_in(source: Source, cutting: Cutting) -> Iterator[tuple[Label, int]]:
         if label.header.last:
             return
         latest = at
-        at = at + length_of(label)
-    rest = np.array([[latest, source.size]])
+        at = at + _length_of(label)
+    yield from _search(source, cutting, latest)
+
+
+def _length_of(label: Label) -> int:
+    return int(shares_of(label.header.geometry, label.cutting.count).lengths[label.volume])
+
+
+def _search(source: Source, cutting: Cutting, start: int) -> Iterator[tuple[Label, int]]:
+    rest = np.array([[start, source.size]])
     for positions, records in find_records(source, rest, VOLUME_MAGIC, LABEL_SIZE):
         for position, record in zip(positions.tolist(), records, strict=True):
             label = None if phase_of(position) else unpack_label(record)
             if label and label.cutting == cutting:
-                yield label, offset_of(position) - label.at_end * (length_of(label) - LABEL_SIZE)
+                yield label, offset_of(position) - label.at_end * (_length_of(label) - LABEL_SIZE)

@@ -11,7 +11,7 @@ from eccfile.format.chain import end_position
 from eccfile.format.geometry import HEADER_SIZE
 from eccfile.format.header import Header
 from eccfile.format.volumes import LABEL_SIZE, Cutting, Label, shares_of, volume_sizes
-from eccfile.storage.sources import Absent, Source
+from eccfile.storage.sources import Absent, Source, Window
 
 # An extent of this volume is a copy of a header, which is made when it is read.
 _HEADER = -1
@@ -26,6 +26,11 @@ class Volume(NamedTuple):
     own: bool = False
     #: An interrupted run has left it under a hidden name.
     staged: bool = False
+
+    @property
+    def is_joined(self) -> bool:
+        """Whether it lies in one file with others."""
+        return isinstance(self.source, Window)
 
 
 class VolumeSource(Source):

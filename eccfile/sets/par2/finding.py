@@ -1,10 +1,12 @@
 """Says which files belong to a PAR2 set, from their names and their first bytes."""
 
 import re
+from collections.abc import Iterable
 
 from eccfile.platform import system
 from eccfile.storage.paths import SafePath
 from eccfile.storage.sources import Source
+from eccfile.storage.spelling import folded
 from eccfile.storage.tree import file_at
 
 MAGIC = b"PAR2\0PKT"
@@ -19,7 +21,7 @@ def has_par2_name(path: str) -> bool:
 
 def set_id_of(source: Source | None) -> bytes | None:
     """The set that a file says it belongs to, if it starts with a packet."""
-    start = source.read(0, 48).tobytes() if source else b""
+    start = source.first_bytes(48) if source else b""
     return start[32:] if start.startswith(MAGIC) else None
 
 
@@ -39,12 +41,23 @@ def index_of(path: str) -> str:
 def related_paths(path: str) -> list[str]:
     """The files that are named as the index and the volumes of this set, in order."""
     folder = system.path.dirname(path)
-    wanted = index_of(system.path.basename(path)).casefold()
+    wanted = folded(index_of(system.path.basename(path)))
     try:
         leaves = system.listdir(folder or ".")
     except OSError:
         leaves = []
-    paths = (
-        system.path.join(folder, leaf) for leaf in leaves if index_of(leaf).casefold() == wanted
-    )
+    paths = (system.path.join(folder, leaf) for leaf in leaves if folded(index_of(leaf)) == wanted)
     return sorted({each for each in (path, *paths) if system.path.isfile(each)})
+
+
+def one_of_each_set(files: Iterable[Source]) -> list[str]:
+    """Files of one folder belong to one set if their names say so, or their first packets do."""
+    sets = []
+    seen = set[tuple[str, str | bytes]]()
+    for file in sorted(files, key=lambda file: (len(file.name), file.name)):
+        folder = system.path.dirname(file.name)
+        keys = {(folder, folded(index_of(file.name))), (folder, set_id_of(file) or file.name)}
+        if not keys & seen:
+            sets.append(file.name)
+        seen |= keys
+    return sorted(sets)

@@ -20,6 +20,10 @@ from eccfile.text import as_text, printable
 _CODE_PAGES = ("cp1252", "cp850", "cp437", "cp1250", "cp1251", "cp932", "gbk", "big5", "cp949")
 _ROOT = re.compile(r"^([A-Za-z]:)?[/\\]+")
 _MOST_FOLDERS = 100_000
+# Each folder is reached through all those above it, so the work grows with the square of the depth.
+_DEEPEST = 200
+# On Windows, par2 writes each of these as a percent sign and two digits.
+_NOT_ON_WINDOWS = re.compile(rb'[:?*"<>|]')
 
 
 def safe_names(members: Sequence[Member], root: bytes, reserved: Sequence[bytes]) -> list[bytes]:
@@ -31,10 +35,10 @@ def safe_names(members: Sequence[Member], root: bytes, reserved: Sequence[bytes]
     for member in members:
         if len(member.unicode_name or member.stored_name) > MAX_NAME:
             raise FormatError(f"it lists a name of more than {MAX_NAME:,} bytes")
-        spellings = list(dict.fromkeys(_spellings(member)))
-        there = (each for each in spellings if system.path.lexists(system.path.join(root, each)))
-        name = spellings[0] if len(spellings) == 1 else next(there, spellings[0])
+        name = _choose(list(_spellings(member)), root)
         parts = name.split(b"/")
+        if len(parts) > _DEEPEST:
+            raise FormatError(f"it lists a name that lies more than {_DEEPEST} folders deep")
         if name in names or parts[0] in reserved or parts[-1].startswith(SCRATCH_PREFIX):
             raise FormatError(
                 f"it lists the name '{printable(name)}' twice, or as one of its own files, so it "
@@ -42,6 +46,16 @@ def safe_names(members: Sequence[Member], root: bytes, reserved: Sequence[bytes]
             )
         names[name] = None
     return list(names)
+
+
+def _choose(spellings: Sequence[bytes], root: bytes) -> bytes:
+    escaped = _NOT_ON_WINDOWS.sub(lambda match: b"%%%02X" % match[0][0], spellings[0])
+    names = list(dict.fromkeys([*spellings, escaped]))
+    likeliest = spellings[0] if system.can_exist(spellings[0]) else escaped
+    if len(names) == 1:
+        return likeliest
+    there = (name for name in names if system.path.lexists(system.path.join(root, name)))
+    return next(there, likeliest)
 
 
 def _spellings(member: Member) -> Iterator[bytes]:
@@ -77,7 +91,7 @@ def folders_of(names: Sequence[bytes]) -> list[bytes]:
 
 
 def look_up(root: bytes, folders: Sequence[bytes], files: Sequence[bytes]) -> Tree:
-    """List just these names. A link, or a thing of another kind, counts as unreadable."""
+    """List just these names. A link is followed, and a thing of another kind is unreadable."""
     tree = Tree(root)
     kinds = dict.fromkeys(folders, stat.S_IFDIR)
     for name, kind in (kinds | dict.fromkeys(files, stat.S_IFREG)).items():
@@ -87,6 +101,9 @@ def look_up(root: bytes, folders: Sequence[bytes], files: Sequence[bytes]) -> Tr
             if not system.can_exist(name):
                 raise OSError(errno.EINVAL, "this name cannot exist on this system")
             status = system.lstat(tree.path(name))
+            if stat.S_ISLNK(status.st_mode) and system.path.exists(tree.path(name)):
+                tree.followed[name] = system.path.realpath(tree.path(name))
+                status = system.stat_of(tree.path(name))
         except FileNotFoundError:
             pass
         except OSError as error:

@@ -20,12 +20,14 @@ from eccfile.recovery.inputs import SpanBlocks
 from eccfile.recovery.result import SpanResult
 from eccfile.sets.base import DataSources, ParityFileState, ParitySet, Span
 from eccfile.sets.copies import Copy
+from eccfile.sets.foreign import is_apple_double
 from eccfile.sets.native.blocks import CRC64
 from eccfile.sets.par2 import packets
 from eccfile.sets.par2.description import Description, IncompleteError, describe
 from eccfile.sets.par2.finding import has_par2_name, set_id_of
 from eccfile.sets.par2.names import folders_of, look_up, safe_names
 from eccfile.sets.par2.packets import Packet, RecoverySlice
+from eccfile.storage.identity import identity_of
 from eccfile.storage.paths import UNDO_SUFFIX
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import Tree
@@ -139,12 +141,13 @@ class Par2Set(ParitySet):
         """Read, once, the other files that start as this set's do, or that may have lost that."""
         places = self._places
         self._places = []
-        files = {file.stat.inode if file.stat else file: file for file in self.files}
+        files = {identity_of(file): file for file in self.files}
         known = set(files.values())
         for file in (file for place in places for file in place.all_files()):
             set_id = set_id_of(file)
-            if packets.nearly_equal(set_id, self._set_id) if set_id else has_par2_name(file.name):
-                files.setdefault(file.stat.inode if file.stat else file, file)
+            is_named_so = has_par2_name(file.name) and not is_apple_double(file)
+            if packets.nearly_equal(set_id, self._set_id) if set_id else is_named_so:
+                files.setdefault(identity_of(file), file)
         self._read([file for file in files.values() if file not in known])
 
 

@@ -4,6 +4,7 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from eccfile.sets.par2.finding import set_id_of
 from eccfile.sets.par2.locating import Joined, Locator, joined_files
 from eccfile.sets.par2.packets import RecoverySlice, md5
 from eccfile.sets.par2.slices import SliceTable
+from eccfile.storage.identity import identity_of
 from eccfile.storage.sources import Source
 from eccfile.storage.spool import Spool
 from eccfile.text import as_text, format_size
@@ -166,12 +168,12 @@ class Recovery:
 
     def _strays(self, slices: SliceTable, wrong: Sequence[int]) -> Iterator[Stretch]:
         """Yield the other files that may hold slices, the likeliest first."""
-        own = {source.stat.inode for home in self._homes if (source := self._sources[home]).stat}
+        own = {identity_of(self._sources[home]) for home in self._homes}
         lacking = [n for n in wrong if not slices.good(np.array(self._members[n].slices)).all()]
         seen: set[object] = set(own)
 
         def is_other(source: Source) -> bool:
-            return not (source.stat and source.stat.inode in own)
+            return identity_of(source) not in own
 
         singles = [file for copy in self._copies if (file := copy.counterpart(None))]
         for number, copy in enumerate(self._copies):
@@ -183,18 +185,11 @@ class Recovery:
             first = [each for each in joined if each.leaf in leaves]
             for files in (first, filter(None, named), rest, joined):
                 for file in files:
-                    key = file.stat.inode if file.stat else file
+                    key = identity_of(file)
                     if key not in seen and set_id_of(file) != self._description.set_id:
-                        seen.update(
-                            [
-                                key,
-                                *(
-                                    p.stat.inode
-                                    for p in (file.pieces if file in first else ())
-                                    if p.stat
-                                ),
-                            ]
-                        )
+                        seen.add(key)
+                        if file in first:
+                            seen.update(map(identity_of, file.pieces))
                         self._owners[len(self._sources)] = number
                         self._sources.append(file)
                         yield Stretch(file, 0, file.reach(None))
@@ -233,14 +228,25 @@ class Recovery:
         if not member.checksums and self._sources[index].digest(md5) == member.digest:
             slices.accept(rows, Proof.DIGEST)
 
+    @cached_property
+    def _misnamed_size(self) -> int:
+        """The bytes of the files that may be members under other names, and are not searched yet.
+
+        A blank member is known before any search, because its slices are all zeros.
+        """
+        wanted = Counter(member.size for member in self._members)
+        files = [file for copy in self._copies for file in copy.all_files()]
+        found = Counter(file.size for file in [*files, *joined_files(files)])
+        return sum(size * count for size, count in (wanted & found).items())
+
     def _refuse_growth(self, slices: SliceTable, at_hand: int) -> None:
         used = (
             self._sources[index] for index in set(slices.locations.source.tolist()) if index >= 0
         )
         at_hand += sum(source.size for source in used if not isinstance(source, Spool))
-        if (
-            made := int(slices.lengths[slices.good()].sum())
-        ) > _MOST_GROWTH * at_hand + _ALWAYS_ALLOWED:
+        made = int(slices.lengths[slices.good()].sum())
+        allowed = _MOST_GROWTH * at_hand + _ALWAYS_ALLOWED
+        if made > allowed and made > allowed + self._misnamed_size:
             raise FormatError(
                 f"it would make {format_size(made)} of files out of {format_size(at_hand)}, which "
                 "is refused as a trap; nothing was written"

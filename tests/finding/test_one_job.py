@@ -1,0 +1,140 @@
+"""Several paths that are one set get one verdict, and records that disagree change nothing."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+import eccfile
+from tests import harm
+from tests.par2.forge import create
+from tests.support import archive, edit, noise, rot, run, run_json
+
+DATA = noise(1_000_000)
+
+
+@pytest.fixture
+def volumes():
+    Path("original").write_bytes(DATA)
+    eccfile.encode("original", "f.ecc", volumes=5, redundancy=30, span=400_000)
+    return sorted(Path().glob("f.ecc.*"))
+
+
+def test_the_volumes_that_a_wildcard_gives_are_one_job(volumes):
+    volumes[0].write_bytes(bytes(volumes[0].stat().st_size))
+    assert run_json("verify", *volumes, status=1)["status"] == "repairable"
+    assert run_json("decode", *volumes)["output"] == "f"
+    assert Path("f").read_bytes() == DATA
+    run("repair", *volumes)
+    assert run_json("scrub", *sorted(Path().glob("f.ecc.*")))["status"] == "intact"
+    assert run_json("verify", *sorted(Path().glob("f.ecc.*")))["status"] == "intact"
+
+
+def test_volumes_on_several_discs_are_one_job(volumes):
+    for number, volume in enumerate(volumes):
+        os.renames(volume, f"disc{number // 2}/{volume}")
+    paths = sorted(Path().glob("disc*/*"))
+    assert run_json("verify", *paths)["status"] == "intact"
+    run("decode", *paths, "-o", "out")
+    assert Path("out").read_bytes() == DATA
+
+
+def test_two_whole_copies_of_a_set_are_two_jobs(volumes):
+    os.mkdir("copy")
+    copies = [Path(shutil.copy(volume, "copy")) for volume in volumes]
+    rot(copies[1], lambda data: harm.burst(data, 9000, 100))
+    messages = run("verify", *volumes, *copies, status=1).messages
+    assert "2 paths; 1 damaged but repairable, 1 intact" in messages
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2, 3, 4), (4, 2, 0, 1)])
+def test_volumes_that_are_joined_with_cat_decode(volumes, order):
+    joined = b"".join(volumes[number].read_bytes() for number in order)
+    os.mkdir("x")
+    Path("x/all.ecc").write_bytes(joined)
+    assert run("decode", input=joined).stdout == DATA
+    assert eccfile.verify("x/all.ecc").status == ("intact" if len(order) == 5 else "repairable")
+    Path("x/all.ecc").write_bytes(damaged := harm.burst(joined, 0, 5000))
+    eccfile.decode("x/all.ecc")
+    assert Path("x/all").read_bytes() == DATA
+    assert "volumes that were joined" in run("repair", "x/all.ecc", status=4).messages
+    assert Path("x/all.ecc").read_bytes() == damaged
+    run("repair", "x/all.ecc", "-o", "whole.ecc")
+    assert eccfile.verify("whole.ecc").status == "intact"
+
+
+def test_joined_volumes_are_checked_and_not_those_beside_them(volumes):
+    joined = b"".join(volume.read_bytes() for volume in volumes)
+    Path("f.ecc").write_bytes(harm.burst(joined, len(joined) // 2, 100))
+    assert eccfile.verify("f.ecc").status == "repairable"
+
+
+def test_an_update_writes_a_joined_sidecar_as_volumes_again():
+    archive(volumes=3)
+    volumes = sorted(Path().glob("a.parity.*"))
+    Path("a.parity").write_bytes(b"".join(volume.read_bytes() for volume in volumes))
+    for volume in volumes:
+        volume.unlink()
+    Path("a/new").write_bytes(noise(900))
+    assert eccfile.update("a").added == ("a/new",)
+    assert sorted(Path().glob("a.parity*")) == [*volumes, Path("a.parity.undo")]
+    assert (eccfile.verify("a").status, eccfile.verify("a").files) == ("intact", ())
+
+
+@pytest.fixture
+def files():
+    os.mkdir("d")
+    files = [Path(f"d/file{number}") for number in range(4)]
+    for number, file in enumerate(files):
+        file.write_bytes(noise(100_000, number))
+    create("-s10000", "-c12", "d/old.par2", *files)
+    for file in Path("d").glob("*.par2"):
+        os.utime(file, (0, 10**9))
+    return files
+
+
+def test_a_set_and_all_files_beside_it_are_one_job(files):
+    rot(files[0], lambda data: harm.flips(data, 1))
+    assert run_json("repair", "d/old.par2", *Path("d").iterdir())["status"] == "repaired"
+    assert run_json("repair", "d/old.par2", *Path("d").iterdir())["status"] == "intact"
+    assert files[0].read_bytes() == noise(100_000, 0)
+
+
+def test_a_file_from_elsewhere_that_is_named_with_a_set_is_searched(files):
+    files[0].rename("elsewhere")
+    files[1].unlink()
+    assert "no parity of its own" in run("repair", "d/old.par2", "elsewhere").messages
+    assert [file.read_bytes() for file in files[:2]] == [noise(100_000, n) for n in (0, 1)]
+
+
+def test_a_protected_file_that_is_named_with_a_set_keeps_its_own_job(files):
+    Path("other").write_bytes(noise(50_000))
+    eccfile.protect("other")
+    rot(Path("other"), lambda data: harm.flips(data, 1))
+    assert "other: damaged" in run("verify", "d/old.par2", "other", status=1).messages
+
+
+NEWER = {
+    "d/new.par2": lambda files: create("-s10000", "-c12", "d/new.par2", *files),
+    "d/file0.parity": lambda files: eccfile.protect(files[0]),
+    "d.parity": lambda files: eccfile.protect("d", exclude=["*.undo"]),
+}
+
+
+@pytest.mark.parametrize("newer", NEWER)
+@pytest.mark.parametrize("has_rotted_since", [False, True])
+def test_an_old_set_reverts_no_file_that_another_record_finds_intact(
+    files, newer, has_rotted_since
+):
+    edit(files[0], wanted := noise(30_000, 9) + noise(100_000, 0)[30_000:])
+    NEWER[newer](files)
+    if has_rotted_since:
+        rot(files[0], lambda data: harm.flips(data, 1))
+    rot(files[1], lambda data: harm.flips(data, 1))
+    messages = " ".join(run("repair", "--each", ".").messages.split())
+    assert f"the records disagree: by ./{newer}, it is intact" in messages
+    assert (files[0].read_bytes(), files[1].read_bytes()) == (wanted, noise(100_000, 1))
+    assert "the records disagree" in run("verify", "--each", ".", status=1).messages
+    run("repair", "d/old.par2")
+    assert files[0].read_bytes() == noise(100_000, 0)
