@@ -91,7 +91,16 @@ def open_par2(
         raise UsageError("with a PAR2 set as --parity, name the folder that holds its files")
     with contextlib.ExitStack() as stack:
         others = [open_copy(name_of(copy), copy, stack) for copy in copies]
-        yield stack.enter_context(open_set(name, folder, others, work, lock=lock)), others
+        try:
+            yield stack.enter_context(open_set(name, folder, others, work, lock=lock)), others
+        except StorageError as error:
+            if not error.last_resort:
+                raise
+            raise StorageError(
+                f"the data is not here: none of the files of {printable(name)} is in "
+                f"{printable(folder or '.')}, so nothing was written. Name the folder that holds "
+                "them, and give the set with --parity"
+            ) from error
 
 
 @contextlib.contextmanager
@@ -178,6 +187,7 @@ def _advise_on_what_fits(error: EccfileError, paired: Pair, sidecar: str) -> Non
     if advice := found or advice_on_data(sidecar):
         facts = str(error).removesuffix(error.last_resort)
         error.args = (f"{facts}But {advice}",)
+        error.last_resort = ""
 
 
 def require_true_verdict(parity_set: ParitySet, report: Report) -> Report:

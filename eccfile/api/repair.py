@@ -80,7 +80,7 @@ def repair(
     before that run. That reverts edits too. The sidecar stays as it is.
 
     `others` has a path and its `parity` for each other record of the same files. A PAR2 set takes a
-    file that one of those finds intact for edited.
+    file for edited if one of those, or a sidecar in its usual place, disagrees with it.
 
     Beyond repair this raises UnrecoverableError, after repairing in place the files that it can;
     no `output` is written. With `partial` it writes all that can be saved, and returns its report.

@@ -208,7 +208,7 @@ def sidecar_report(
                     mtime_refused=name in outcome.mtimes_refused,
                     partly_recoverable=file.is_partly_recoverable,
                     found_in=() if sidecar.knows_times else _other_holders(file, files),
-                    intact_by=checked.conflicts.get(name),
+                    disputed_by=checked.conflicts.get(name),
                 )
             )
         if moved_to and file.status and not edits_are_damage:  # Something else has its name now.

@@ -187,8 +187,8 @@ class FileReport:
     partly_recoverable: bool = False
     #: For a file of a PAR2 set: the files of other names in which its bytes were found.
     found_in: tuple[str, ...] = ()
-    #: For a file of a PAR2 set: the other set or sidecar of this run that finds it intact.
-    intact_by: str | None = None
+    #: For a file of a PAR2 set: the other set or sidecar by which it is left alone.
+    disputed_by: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

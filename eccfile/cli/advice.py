@@ -1,11 +1,14 @@
 """Says what to type after a check or a repair. A test follows each of these pieces of advice."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from eccfile.api.reports import Report
 from eccfile.cli.wording import argument, only_edits, target_of
 from eccfile.platform import system
+from eccfile.sets.native.volume_search import holds_several_volumes
 from eccfile.storage.endpoints import is_device
+from eccfile.storage.paths import SafePath
+from eccfile.storage.tree import file_at
 from eccfile.text import counted
 from eccfile.verification.states import FileState, Status
 
@@ -17,11 +20,17 @@ _WHEN_TO_REPAIR = {
 
 
 def advice(
-    report: Report, command: str, *, has_tried_partial: bool, wanted_output: str | None
+    report: Report,
+    command: str,
+    *,
+    has_tried_partial: bool,
+    wanted_output: str | None,
+    copies: Sequence[str],
 ) -> Iterator[str]:
-    """`wanted_output` is the copy that `repair -o` was to write."""
+    """`wanted_output` is what `repair -o` was to write. A repair needs the `copies` too."""
     is_piped = report.path.startswith("<") and not system.path.exists(report.path)
     target = "-" if is_piped else target_of(report.path, report.sidecar, report.folder)
+    with_copies = " ".join([target, *(f"--from {argument(copy)}" for copy in copies)])
     if report.parity_only:
         if report.status is not Status.INTACT and report.creator is None:
             yield "next: bring the data back, and run `eccfile repair` on it"
@@ -29,15 +38,22 @@ def advice(
     if report.status is Status.UNRECOVERABLE and report.text_mode:
         yield "next: transfer it again in binary mode"
     elif (report.lost_bytes or report.spans_missing) and not report.output:
-        yield from _after_a_loss(report, command, target)
+        yield from _after_a_loss(report, command, with_copies)
         if not has_tried_partial:
-            yield from _on_what_is_left(report, target, wanted_output)
+            yield from _on_what_is_left(report, with_copies, wanted_output)
     elif report.status is _WHEN_TO_REPAIR.get(command) and not (is_piped or only_edits(report)):
-        image = " -o repaired.img" if is_device(report.path) and report.sidecar else ""
-        yield f"next: eccfile repair {target}{image}"
+        yield f"next: eccfile repair {with_copies}{_needed_output(report)}"
     if report.creator is None:
         yield from _on_the_sidecar(report, target)
         yield from _on_changes(report, command, target)
+
+
+def _needed_output(report: Report) -> str:
+    """A device is never written to, and neither is a file of joined volumes."""
+    if report.sidecar:
+        return " -o repaired.img" if is_device(report.path) else ""
+    file = file_at(SafePath.of(report.path)) if report.volumes else None
+    return " -o repaired.ecc" if file and holds_several_volumes(file) else ""
 
 
 def _after_a_loss(report: Report, command: str, target: str) -> Iterator[str]:

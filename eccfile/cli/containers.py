@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from eccfile.cli import options
+from eccfile.cli.each import Targets
 from eccfile.cli.running import run
 
 commands = typer.Typer()
@@ -103,18 +104,18 @@ def decode(
     from eccfile.cli.findings import describe_check
     from eccfile.sets.grouping import jobs_of
 
-    volumes = {job.path: job.copies for job in jobs_of(files or ["-"], par2=False)}
-    options.require_single(list(volumes), mapfile=mapfile)
+    targets = Targets(jobs_of(files or ["-"], par2=False))
+    copies_of = partial(targets.copies_of, more=copies)
+    options.require_single(targets.paths, mapfile=mapfile)
     call = partial(operation.decode, mapfile=mapfile, partial=salvage, force=force)
     tasks = []
-    for file, out in _plan(list(volumes), output):
+    for file, out in _plan(targets.paths, output):
         source = options.endpoint_in(file)
         target = options.endpoint_out(out, as_json=as_json)
-        others = [*volumes[file], *(copies or ())]
-        tasks.append(Task(file, partial(call, source, target, copies=others)))
+        tasks.append(Task(file, partial(call, source, target, copies=copies_of(file))))
     run(
         tasks,
-        partial(describe_check, command="decode", has_tried_partial=salvage),
+        partial(describe_check, command="decode", has_tried_partial=salvage, copies=copies_of),
         as_json=as_json,
         quiet=quiet,
         verbose=verbose,

@@ -1,6 +1,7 @@
 """Turns the paths that were typed into jobs. With `--each`, a folder has many."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, NamedTuple
 
 from eccfile.cli import options
@@ -12,6 +13,7 @@ from eccfile.text import counted
 if TYPE_CHECKING:
     from eccfile.sets.each import EachFile
     from eccfile.sets.grouping import Job
+    from eccfile.sets.nearby import Found
 
 
 class Targets(NamedTuple):
@@ -25,6 +27,11 @@ class Targets(NamedTuple):
     def paths(self) -> list[str]:
         return [job.path for job in self.jobs]
 
+    def copies_of(self, path: str, more: Sequence[str] | None) -> list[str]:
+        """The other paths of a job, and the `more` that were given with --from."""
+        own = [] if self.folder else [job.copies for job in self.jobs if job.path == path]
+        return [*chain.from_iterable(own), *(more or ())]
+
 
 def to_protect(
     paths: list[str], mirror: str | None, excludes: list[str], *, force: bool, quiet: bool
@@ -32,6 +39,7 @@ def to_protect(
     """The files that have no sidecar yet, and with `force` those that have one of their own."""
     from eccfile.cli.changes import links_note, unmatched_note
     from eccfile.sets.each import each_file
+    from eccfile.sets.finding import advice_on_renamed
     from eccfile.sets.grouping import Job
     from eccfile.storage.sources import failure
 
@@ -40,10 +48,14 @@ def to_protect(
     unreadable = list[str]()
     for path in paths:
         found = each_file(path, mirror, excludes)
-        chosen = found.bare | {file: found.protected[file] for file in found.covered if force}
+        renamed = [] if force else _renamed(found, found.bare)
+        fitted = {each.data for each in renamed}
+        chosen = {file: sidecar for file, sidecar in found.bare.items() if file not in fitted}
+        chosen |= {file: found.protected[file] for file in found.covered if force}
         sidecars |= {file: sidecar if mirror else None for file, sidecar in chosen.items()}
         notes = [*map(unmatched_note, found.unmatched_excludes)]
         notes += [links_note(found.links)] * bool(found.links)
+        notes += [f"{advice_on_renamed(each)}. It gets no new one without -f" for each in renamed]
         if found.covered and not force:
             count = counted(len(found.covered), "file")
             notes.append(f"{count} had a sidecar already; `eccfile update --each` takes in edits")
@@ -71,34 +83,43 @@ def to_check(
         return Targets([Job(path, parity) for path in dict.fromkeys(paths)])
     if not each:
         jobs = jobs_of(paths, par2=par2)
-        _tell_of_searched(jobs, quiet=quiet)
+        if not quiet:
+            say(*_notes_on_par2(jobs))
         return Targets(jobs)
-    by_path: dict[str, Job] = {}
+    found_jobs: dict[tuple[str, str | None], Job] = {}
     unreadable = list[str]()
     for path in paths:
         found = each_file(path, parity)
-        sets = {
-            one: folder for one, folder in found.par2_sets.items() if one not in found.protected
-        }
+        sets = found.par2_sets
         if not (found.protected or (sets and par2)):
             raise FormatError(f"{parity or path} holds no sidecars; {_advice(path, found)}")
         if not quiet:
             say(*(f"{path}: {note}" for note in _notes_on_bare(found)))
         for file, sidecar in found.protected.items():
-            by_path[file] = Job(file, system.path.dirname(sidecar) if parity else None)
+            found_jobs[file, None] = Job(file, system.path.dirname(sidecar) if parity else None)
         for one, folder in sets.items() if par2 else ():
-            by_path[one] = Job(one) if folder == system.path.dirname(one) else Job(folder, one)
+            # The path of a .par2 file that has a sidecar stands for that file, and not for its set.
+            is_plain = folder == system.path.dirname(one) and one not in found.protected
+            found_jobs[folder, one] = Job(one) if is_plain else Job(folder, one)
         unreadable += found.unreadable
-    return _with_errors(paths, list(by_path.values()), unreadable)
+    return _with_errors(paths, list(found_jobs.values()), unreadable)
 
 
-def _tell_of_searched(jobs: list["Job"], *, quiet: bool) -> None:
-    searched = next((job.searched for job in jobs if job.searched), [])
-    if searched and not quiet:
-        say(
+def _notes_on_par2(jobs: list["Job"]) -> Iterator[str]:
+    from eccfile.sets.finding import has_own_sidecar
+    from eccfile.sets.par2.finding import has_par2_name
+
+    if searched := next((job.searched for job in jobs if job.searched), []):
+        yield (
             "eccfile: a file with no parity of its own is checked only if a PAR2 set lists it; "
             f"this goes for {counted(len(searched), 'path')}, starting with {searched[0]}"
         )
+    for job in jobs:
+        if has_par2_name(job.path) and has_own_sidecar(job.path):
+            yield (
+                f"eccfile: {job.path} has a sidecar, so this is about that one file; for its PAR2 "
+                f"set, name the folder and add --parity {job.path}"
+            )
 
 
 def _advice(folder: str, found: "EachFile") -> str:
@@ -116,20 +137,25 @@ def _advice(folder: str, found: "EachFile") -> str:
 def _notes_on_bare(found: "EachFile") -> Iterator[str]:
     """Tell of the files without a sidecar. One that fits an old sidecar must not get a new one."""
     from eccfile.sets.finding import advice_on_renamed
-    from eccfile.sets.nearby import renamed_files
 
     # Which files a PAR2 set protects is not known yet, so none near one is counted.
     near = tuple(system.path.join(folder, "") for folder in found.par2_sets.values())
     unprotected = found.bare.keys() - found.protected.keys()
     bare = {file for file in unprotected if not file.startswith(near)}
-    orphans = (each for file, each in found.protected.items() if not system.path.lexists(file))
-    renamed = renamed_files(orphans, sorted(bare))
+    renamed = _renamed(found, bare)
     yield from map(advice_on_renamed, renamed)
     bare -= {each.data for each in renamed}
     if bare:
         advice = "" if renamed else "; `eccfile protect --each` protects new files"
         count = counted(len(bare), "file")
         yield f"passing over {count} with no sidecar, starting with {min(bare)}{advice}"
+
+
+def _renamed(found: "EachFile", bare: Iterable[str]) -> list["Found"]:
+    from eccfile.sets.nearby import renamed_files
+
+    orphans = (each for file, each in found.protected.items() if not system.path.lexists(file))
+    return renamed_files(orphans, sorted(bare))
 
 
 def _with_errors(paths: list[str], jobs: list["Job"], errors: list[str]) -> Targets:

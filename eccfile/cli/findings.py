@@ -1,7 +1,7 @@
 """The reports of `decode`, `verify`, `scrub` and `repair`, in plain words."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from eccfile.api.care_reports import ScrubReport
 from eccfile.api.reports import FileReport, Report
@@ -32,6 +32,7 @@ def describe_check(
     has_tried_partial: bool = False,
     wanted_output: str | None = None,
     is_one_of_many: bool = False,
+    copies: Callable[[str], Sequence[str]] = lambda _: (),
     verbose: bool = False,
 ) -> list[str]:
     if report.before is not None:
@@ -54,7 +55,11 @@ def describe_check(
         details += _what_a_scrub_knows(report)
     if command != "update":
         details += advice(
-            report, command, has_tried_partial=has_tried_partial, wanted_output=wanted_output
+            report,
+            command,
+            has_tried_partial=has_tried_partial,
+            wanted_output=wanted_output,
+            copies=copies(report.path),
         )
     output = f" -> {report.output}" if report.output else ""
     return told(details, f"{report.path}{output}: {_verdict(report, command)}")
@@ -143,7 +148,8 @@ def _damage(report: Report) -> Iterator[str]:
     if report.text_mode:
         yield f"a text-mode transfer converted its line endings ({report.text_mode})"
     if report.places and not _only_missing(report):
-        share = sum(place.damaged_bytes for place in report.places) / max(report.size, 1)
+        damaged = sum(place.damaged_bytes for place in report.places)
+        share = min(1, damaged / max(report.size, 1))
         yield f"damage touches {'under 0.1%' if share < 0.001 else f'{share:.1%}'} of the data"
     if report.creator is not None:
         yield from named("damaged .par2 file", report.volumes_damaged)
@@ -250,8 +256,8 @@ def _notes(file: FileReport, arrow: str = "->") -> str:
     notes = [file.error] if file.error else []
     if file.saved_as:
         notes.append(f"what is left of it is saved as {file.saved_as}")
-    if file.intact_by:
-        notes.append(f"the records disagree: by {file.intact_by}, it is intact")
+    if file.disputed_by:
+        notes.append(f"the records disagree, so go by {file.disputed_by}")
     elif file.found_in:
         names = ", ".join(file.found_in[:3]) + (" and others" if len(file.found_in) > 3 else "")
         notes.append(f"its bytes were found in {names}, which eccfile leaves in place")

@@ -9,6 +9,7 @@ import typer
 
 from eccfile.cli import options
 from eccfile.cli.each import Targets, to_check, to_protect
+from eccfile.cli.output import say
 from eccfile.cli.running import run
 from eccfile.errors import UsageError
 from eccfile.platform import system
@@ -71,6 +72,8 @@ def protect(
     targets = Targets([Job(path, output) for path in dict.fromkeys(paths)])
     if each:
         targets = to_protect(paths, output, exclude or [], force=force, quiet=quiet)
+    elif len(paths) == 1 and not quiet:
+        _warn_of_other_sidecar(paths[0])
     amounts = options.amounts(redundancy, span, parity_size, volume_size, quiet=quiet)
     call = partial(operation.protect, code=code, volumes=volumes, exclude=exclude or (), **amounts)
     call = partial(call, backup=not no_backup)
@@ -93,6 +96,16 @@ def protect(
         targets=targets,
         scheduler=scheduler,
     )
+
+
+def _warn_of_other_sidecar(path: str) -> None:
+    from eccfile.sets.nearby import unused_sidecar_of
+
+    if other := unused_sidecar_of(path):
+        say(
+            f"eccfile: {other} fits {path} already. A new sidecar records any rot as right, so "
+            f"check the data with --parity {other} before you rely on the new one"
+        )
 
 
 @commands.command()
@@ -146,7 +159,9 @@ def verify(
     tasks = []
     for job, inputs in _with_inputs(targets, copies, mapfile, scheduler):
         tasks.append(Task(job.path, partial(call, **inputs)))
-    describe = partial(describe_check, command="verify")
+    describe = partial(
+        describe_check, command="verify", copies=partial(targets.copies_of, more=copies)
+    )
     run(
         tasks,
         describe,
@@ -219,7 +234,11 @@ def repair(
         edits = revert_edits or (None if job.path in paths else False)
         tasks.append(Task(job.path, partial(call, before=before, revert_edits=edits, **inputs)))
     describe = partial(
-        describe_check, command="repair", has_tried_partial=salvage, wanted_output=output
+        describe_check,
+        command="repair",
+        has_tried_partial=salvage,
+        wanted_output=output,
+        copies=partial(targets.copies_of, more=copies),
     )
     run(
         tasks,
@@ -248,7 +267,7 @@ def _with_inputs(
             "parity": located(job.parity),
             "copies": [located(copy) for copy in [*job.copies, *(copies or ())]],
             "mapfile": located(mapfile),
-            "others": others if job.par2_file else (),
+            "others": others if job.par2_file and (targets.folder or len(others) > 1) else (),
         }
         yield job, inputs
 

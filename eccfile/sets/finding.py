@@ -55,12 +55,19 @@ def has_parity(path: str) -> bool:
         return False
 
 
+def has_own_sidecar(path: str) -> bool:
+    """Whether a file or folder has a sidecar beside it, or a folder has one at its top."""
+    if is_root(system.path.realpath(path)):
+        return False
+    return is_stored(sidecar_of(path)) or bool(nearby.sidecar_inside(path, thoroughly=False))
+
+
 def own_parity(name: str) -> Pair | None:
     """Find the path's own sidecar, or take the path itself if that is a parity file."""
     if is_stored(sidecar := sidecar_of(name)):
         return Pair(sidecar, name)
     if is_par2(name):
-        return Pair(name, system.path.dirname(name), par2=True)
+        return Pair(nearby.usual_file_of(name), system.path.dirname(name), par2=True)
     if _is_parity_file(name):
         is_sidecar = without_number(name).endswith(SIDECAR_SUFFIX)
         return Pair(name, nearby.folder_around(name) if is_sidecar else None)

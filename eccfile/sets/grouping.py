@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from eccfile.errors import EccfileError
 from eccfile.format.volumes import Label
 from eccfile.platform import system
-from eccfile.sets.finding import has_parity, own_parity
+from eccfile.sets.finding import has_own_sidecar, has_parity, own_parity
 from eccfile.sets.native.volume_search import label_of
 from eccfile.sets.par2.finding import index_of, is_par2, one_of_each_set
 from eccfile.sets.volume_names import without_number
@@ -56,7 +56,7 @@ def jobs_of(paths: Sequence[str], *, par2: bool) -> list[Job]:
 
 
 def _join_volumes(jobs: dict[str, Job]) -> None:
-    """Sets of two names are joined only if they have no volume in common. Else they are copies."""
+    """Sets of two names are joined, unless each has all volumes. Then they are copies."""
     by_name: dict[str, dict[str, Label | None]] = {}
     for path in jobs:
         by_name.setdefault(without_number(path), {})[path] = _label_at(path)
@@ -69,14 +69,14 @@ def _join_volumes(jobs: dict[str, Job]) -> None:
         # A volume that has lost its labels goes by its name. A whole file beside them is another.
         volumes = [path for path in members if path in labels or path != name]
         _drop(jobs, [*volumes, *_left_beside(name, jobs)], but=job.path)
+        own_labels = list(labels.values())
         for other, its_labels in found:
-            if _add_up(its_labels, list(labels.values())):
+            if _add_up(its_labels, own_labels):
                 other.copies += volumes
-                its_labels += labels.values()
                 del jobs[job.path]
                 break
         else:
-            found.append((job, list(labels.values())))
+            found.append((job, own_labels))
 
 
 def _label_at(path: str) -> Label | None:
@@ -88,9 +88,12 @@ def _label_at(path: str) -> Label | None:
 
 
 def _add_up(some: Sequence[Label], others: Sequence[Label]) -> bool:
-    numbers = {label.volume for label in some}
     is_one_set = some[0].cutting == others[0].cutting
-    return is_one_set and numbers.isdisjoint(label.volume for label in others)
+    return is_one_set and not (_is_complete(some) and _is_complete(others))
+
+
+def _is_complete(labels: Sequence[Label]) -> bool:
+    return len({label.volume for label in labels}) == labels[0].cutting.count
 
 
 def _left_beside(name: str, paths: Iterable[str]) -> list[str]:
@@ -106,7 +109,8 @@ def _drop(jobs: dict[str, Job], paths: Iterable[str], *, but: str) -> None:
 
 
 def _join_par2_sets(jobs: dict[str, Job]) -> None:
-    files = {path: file for path in filter(is_par2, jobs) if (file := file_at(SafePath.at(path)))}
+    paths = [path for path in jobs if is_par2(path) and not has_own_sidecar(path)]
+    files = {path: file for path in paths if (file := file_at(SafePath.at(path)))}
     sets = one_of_each_set(files.values())
     for path in files.keys() - set(sets):
         del jobs[path]

@@ -99,6 +99,27 @@ def sidecar_for(path: str) -> Found | None:
     return None
 
 
+def unused_sidecar_of(path: str) -> str | None:
+    """Find a sidecar that a new one would hide: inside the folder, or under an old name."""
+    if not system.path.exists(path) or is_root(system.path.realpath(path)):
+        return None
+    if is_stored(sidecar_of(path)):
+        return None
+    beside = _contents(system.path.dirname(sidecar_of(path)), any_name=False).orphans
+    renamed = next((sidecar for sidecar in beside if fits(sidecar, path)), None)
+    return renamed or sidecar_inside(path, thoroughly=False)
+
+
+def usual_file_of(par2: str) -> str:
+    """Choose one file of a set whose names are scrambled, so that it has one history."""
+    if has_par2_name(par2) or system.path.isdir(par2 + as_text(UNDO_SUFFIX)):
+        return par2
+    set_id = set_id_of(file_at(SafePath.of(par2)))
+    paths = islice(_paths_in(system.path.dirname(par2)), _MOST_LOOKED_AT)
+    same = [path for path in paths if set_id_of(file_at(SafePath.of(path))) == set_id]
+    return min([par2, *same], key=lambda path: (not has_par2_name(path), len(path), path))
+
+
 def data_for(sidecar: str) -> Found | None:
     """Find the file or folder that a sidecar fits: around it, or beside it under another name."""
     outline = outline_of(sidecar)
@@ -114,7 +135,7 @@ def data_for(sidecar: str) -> Found | None:
 
 def renamed_files(orphans: Iterable[str], files: Sequence[str]) -> list[Found]:
     """Pair sidecars that have lost their files with files that have no sidecar."""
-    by_size = _by_size(files)
+    by_size = _by_size(file for file in files if not is_backup(os.fsencode(file)))
     found = []
     for sidecar in orphans if files else ():
         outline = outline_of(sidecar)

@@ -34,7 +34,7 @@ class Verification:
     other_damage: frozenset[bytes] = frozenset()
     #: The retired records that were asked for.
     retired: Mapping[bytes, FileEvidence] = field(default_factory=dict)
-    #: For each file that differs and is intact by another record, the parity file of that record.
+    #: For each file on which the records disagree, the parity file of the other record.
     conflicts: Mapping[bytes, str] = field(default_factory=dict)
 
     @property

@@ -191,3 +191,31 @@ def test_a_card_is_verified_against_the_sidecar_of_its_image(is_damaged, request
     run("repair", *named, "-o", "repaired.img")
     assert Path("repaired.img").read_bytes() == image
     assert Path("card").read_bytes() == written + noise(200_000)
+
+
+def test_protect_does_not_quietly_hide_a_sidecar_that_fits():
+    archive(output="a/a.parity")
+    assert "a/a.parity fits a already" in run("protect", "a").messages
+    protect_each()
+    os.rename("d/one", "d/beach")
+    assert "d/one.parity fits d/beach" in run("protect", "--each", "d").messages
+    assert not os.path.exists("d/beach.parity")
+    assert "d/one.parity fits d/beach already" in run("protect", "d/beach").messages
+
+
+def test_the_advice_is_given_once():
+    archive()
+    os.rename("a", "e")
+    assert refusal("scrub", "a", "--share", 100).count("fits e") == 1
+
+
+def test_a_set_away_from_its_data_is_not_to_be_deleted(film):
+    os.renames(film, "elsewhere/film.mkv")
+    assert "Name the folder that holds them" in refusal("verify", "d/film.mkv.par2")
+
+
+def test_a_set_under_scrambled_names_has_one_history(film):
+    for number, file in enumerate(sorted(Path("d").glob("*.par2"))):
+        file.rename(f"d/x{number}")
+    eccfile.repair("d/x1")
+    assert eccfile.undo("d/x0").restored == ("d/film.mkv",)

@@ -1,6 +1,7 @@
 """Several paths that are one set get one verdict, and records that disagree change nothing."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -36,8 +37,11 @@ def test_volumes_on_several_discs_are_one_job(volumes):
         os.renames(volume, f"disc{number // 2}/{volume}")
     paths = sorted(Path().glob("disc*/*"))
     assert run_json("verify", *paths)["status"] == "intact"
-    run("decode", *paths, "-o", "out")
+    rot(paths[2], lambda data: harm.burst(data, 9000, 100))
+    messages = run("decode", *paths, "-o", "out").messages
     assert Path("out").read_bytes() == DATA
+    run(*re.search("next: eccfile (.*)", messages)[1].split())
+    assert run_json("verify", *sorted(Path().glob("disc*/*")))["status"] == "intact"
 
 
 def test_two_whole_copies_of_a_set_are_two_jobs(volumes):
@@ -60,8 +64,8 @@ def test_volumes_that_are_joined_with_cat_decode(volumes, order):
     assert Path("x/all").read_bytes() == DATA
     assert "volumes that were joined" in run("repair", "x/all.ecc", status=4).messages
     assert Path("x/all.ecc").read_bytes() == damaged
-    run("repair", "x/all.ecc", "-o", "whole.ecc")
-    assert eccfile.verify("whole.ecc").status == "intact"
+    run(*re.search("next: eccfile (.*)", run("verify", "x/all.ecc", status=1).messages)[1].split())
+    assert eccfile.verify("repaired.ecc").status == "intact"
 
 
 def test_joined_volumes_are_checked_and_not_those_beside_them(volumes):
@@ -133,8 +137,31 @@ def test_an_old_set_reverts_no_file_that_another_record_finds_intact(
         rot(files[0], lambda data: harm.flips(data, 1))
     rot(files[1], lambda data: harm.flips(data, 1))
     messages = " ".join(run("repair", "--each", ".").messages.split())
-    assert f"the records disagree: by ./{newer}, it is intact" in messages
+    assert f"the records disagree, so go by ./{newer}" in messages
     assert (files[0].read_bytes(), files[1].read_bytes()) == (wanted, noise(100_000, 1))
     assert "the records disagree" in run("verify", "--each", ".", status=1).messages
     run("repair", "d/old.par2")
     assert files[0].read_bytes() == noise(100_000, 0)
+
+
+@pytest.mark.parametrize("newer", NEWER)
+@pytest.mark.parametrize("is_edited_again", [False, True])
+def test_an_old_set_yields_to_a_later_record_of_the_file(files, newer, is_edited_again):
+    edit(files[0], noise(30_000, 9) + noise(100_000, 0)[30_000:])
+    NEWER[newer](files)
+    if is_edited_again:
+        edit(files[0], noise(100_000, 8))
+    if is_edited_again and newer.endswith(".par2"):  # It is beyond what the new set can restore.
+        for volume in Path("d").glob("new.vol*"):
+            volume.unlink()
+    wanted = files[0].read_bytes()
+    status = 3 if is_edited_again and newer.endswith(".par2") else 0
+    assert f"so go by {newer}" in run("repair", "--each", "d", status=status).messages
+    assert files[0].read_bytes() == wanted
+
+
+def test_a_set_is_still_checked_once_its_files_have_sidecars(files):
+    rot(files[1], lambda data: harm.flips(data, 1))
+    run("protect", "--each", "d")
+    assert "the records disagree" in run("verify", "--each", "d", status=1).messages
+    assert "add --parity d/old.par2" in run("verify", "d/old.par2").messages

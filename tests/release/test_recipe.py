@@ -49,6 +49,13 @@ def test_a_large_accident_is_told_and_can_be_repaired(files):
     assert files[3].read_bytes() == wanted
 
 
+def test_an_undecided_file_is_told(files):
+    rot(files[0], lambda data: data + b"a caption")
+    status, report = care("daily")
+    assert status == 1
+    assert "--accept" in report
+
+
 def test_rot_is_told(files):
     rot(files[0], lambda data: harm.burst(data, 0, 100))
     status, report = care("weekly")

@@ -88,6 +88,11 @@ def join_volumes(
     return VolumeSource(name, cutting, [found[n] for n in range(cutting.count)], usable)
 
 
+def holds_several_volumes(file: Source) -> bool:
+    label = label_of(file)
+    return bool(label and _split(file, label.cutting))
+
+
 def _split(joined: Source, cutting: Cutting) -> dict[int, Source]:
     """Take apart volumes that were joined into one file, as with `cat`. One alone gives nothing."""
     joined.reach(None)
