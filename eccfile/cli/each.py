@@ -89,7 +89,7 @@ def to_check(
     found_jobs: dict[tuple[str, str | None], Job] = {}
     unreadable = list[str]()
     for path in paths:
-        found = each_file(path, parity)
+        found = each_file(path, parity, look_inside=True)
         sets = found.par2_sets
         if not (found.protected or (sets and par2)):
             raise FormatError(f"{parity or path} holds no sidecars; {_advice(path, found)}")

@@ -40,8 +40,13 @@ class EachFile(NamedTuple):
     par2_sets: Mapping[str, str] = {}
 
 
-def each_file(folder: str, mirror: str | None, excludes: Sequence[str] = ()) -> EachFile:
-    """List the files below a folder and their sidecars. Any other path stands for itself."""
+def each_file(
+    folder: str, mirror: str | None, excludes: Sequence[str] = (), *, look_inside: bool = False
+) -> EachFile:
+    """List the files below a folder and their sidecars. Any other path stands for itself.
+
+    With `look_inside`, a sidecar that lies inside its folder is listed for that folder.
+    """
     mirror = mirror and name_of(mirror)
     if not system.path.isdir(folder):
         sidecar = sidecar_of(
@@ -57,7 +62,8 @@ def each_file(folder: str, mirror: str | None, excludes: Sequence[str] = ()) -> 
     owners = {sidecar: name for name, sidecar in files.items()}
     protected = {owners.get(name, name.removesuffix(SIDECAR_SUFFIX)): name for name in stored}
 
-    for name in [] if mirror else [each for each in protected if as_bytes(each) not in tree.stats]:
+    orphans = [name for name in protected if as_bytes(name) not in tree.stats]
+    for name in orphans if look_inside and not mirror else ():
         if (inner := _protected_from_inside(folder, protected[name])) is not None:
             protected[inner] = protected.pop(name)
 
