@@ -43,7 +43,8 @@ class ScrubReport(Report):
 class StatusReport:
     """What is known of a protected folder or file, without reading its data."""
 
-    #: "damaged" if any damage is known, else "changed" if an update is due, else "up to date".
+    #: It is "damaged" if any damage is known. Without damage, it is "changed" if an update is due.
+    #: Otherwise it is "up to date".
     status: str
     path: str
     sidecar: str

@@ -90,14 +90,14 @@ def to_check(
     unreadable = list[str]()
     for path in paths:
         found = each_file(path, parity, look_inside=True)
-        sets = found.par2_sets
-        if not (found.protected or (sets and par2)):
+        sets = found.par2_sets if par2 else {}
+        if not (found.protected or sets):
             raise FormatError(f"{parity or path} holds no sidecars; {_advice(path, found)}")
         if not quiet:
             say(*(f"{path}: {note}" for note in _notes_on_bare(found)))
         for file, sidecar in found.protected.items():
             found_jobs[file, None] = Job(file, system.path.dirname(sidecar) if parity else None)
-        for one, folder in sets.items() if par2 else ():
+        for one, folder in sets.items():
             # The path of a .par2 file that has a sidecar stands for that file, and not for its set.
             is_plain = folder == system.path.dirname(one) and one not in found.protected
             found_jobs[folder, one] = Job(one) if is_plain else Job(folder, one)
@@ -160,4 +160,6 @@ def _renamed(found: "EachFile", bare: Iterable[str]) -> list["Found"]:
 
 def _with_errors(paths: list[str], jobs: list["Job"], errors: list[str]) -> Targets:
     say(*(f"eccfile: {error}" for error in errors))
-    return Targets(jobs, 4 if errors else 0, paths[0] if len(paths) == 1 else "in all")
+    status = 4 if errors else 0
+    name_of_all = paths[0] if len(paths) == 1 else "in all"
+    return Targets(jobs, status, name_of_all)
