@@ -63,8 +63,16 @@ class Entry:
 
     def labelled_as(self, other: "Entry") -> "Entry":
         """The same bytes, with the kind, the name, the mode and the mtime of another entry."""
-        return replace(
-            self, kind=other.kind, name=other.name, mode=other.mode, mtime_ns=other.mtime_ns
+        return Entry(
+            kind=other.kind,
+            name=other.name,
+            mode=other.mode,
+            mtime_ns=other.mtime_ns,
+            size=self.size,
+            digest=self.digest,
+            target=self.target,
+            offset=self.offset,
+            rest=self.rest,
         )
 
     def whole(self) -> "Entry":

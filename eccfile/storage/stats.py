@@ -1,6 +1,7 @@
 """Holds the status of each name in a tree, in little enough memory for a million of them."""
 
 import os
+import stat
 import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import repeat, starmap
@@ -13,6 +14,7 @@ from eccfile.arrays import Flags, Integers
 from eccfile.storage.sources import FileStat
 
 _ROW = struct.Struct("<IqqqQQII")
+_MODE = struct.Struct("<I")
 _FIELDS = attrgetter(
     "st_mode", "st_size", "st_mtime_ns", "st_ctime_ns", "st_dev", "st_ino", "st_nlink", "st_gid"
 )
@@ -86,6 +88,13 @@ class StatTable(Mapping[bytes, FileStat]):
         if self._too_large and row in self._too_large:
             return self._too_large[row]
         return FileStat.of_fields(*_ROW.unpack_from(self._packed, row * _ROW.size))
+
+    def has_file(self, name: bytes) -> bool:
+        row = self._rows.get(name)
+        if row is None:
+            return False
+        [mode] = _MODE.unpack_from(self._packed, row * _ROW.size)
+        return stat.S_ISREG(mode)
 
     def have_links(self) -> Flags:
         """Which rows have several hard links, as far as that can be known."""

@@ -88,7 +88,7 @@ class Tree:
         return _with_start_replaced(name, self.spellings)
 
     def has_file(self, name: bytes) -> bool:
-        return name in self.stats and self.stats[name].is_file
+        return self.stats.has_file(name)
 
     def hard_links_of(self, names: Iterable[bytes]) -> set[bytes]:
         """All names of those of these files that have several."""

@@ -34,9 +34,9 @@ def _changes(
 ) -> Iterator[tuple[int, int, Entry, Label]]:
     chosen = layout.flags_for(labels)
     for old in layout.spans:
-        places = np.flatnonzero(chosen[old.hand.rows]).tolist()
-        if places:
+        places = np.flatnonzero(chosen[old.hand.rows])
+        if len(places):
             span = layout.span(old.number)
-            for place in places:
-                label = labels[span.entries.names[place]]
-                yield old.number, place, span.manifest.entries[place], label
+            stored = span.manifest.entries.where(places)
+            for place, entry in zip(places.tolist(), stored, strict=True):
+                yield old.number, place, entry, labels[span.entries.names[place]]

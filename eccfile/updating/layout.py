@@ -96,8 +96,8 @@ class Layout:
     def rows_of(self, names: Iterable[bytes]) -> Integers:
         names = list(names)
         rows = self._stats.rows_of(names)
-        for place in np.flatnonzero(rows < 0).tolist():
-            rows[place] = self._absent[names[place]]
+        absent = np.flatnonzero(rows < 0)
+        rows[absent] = [self._absent[names[place]] for place in absent.tolist()]
         return rows
 
     def spans_of(self, names: Iterable[bytes]) -> set[int]:
@@ -118,11 +118,10 @@ class Layout:
         chosen = self.flags_for(names)
         records = {}
         for span in self._native_spans(self.spans_of(names)):
-            own_names = self._files.names_in(span)
             rows = self._by_number[span.number].hand.rows
-            for number in np.flatnonzero(chosen[rows] & (span.entries.rests == 0)).tolist():
-                name = own_names[number]
-                records[name] = replace(span.entries[number].whole(), name=name)
+            entries = replace(span.entries, names=self._files.names_in(span))
+            for entry in entries.where(np.flatnonzero(chosen[rows] & (entries.rests == 0))):
+                records[entry.name] = entry.whole()
         return records
 
     def span(self, number: int) -> NativeSpan:

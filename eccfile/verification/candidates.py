@@ -58,7 +58,7 @@ def unexplained_files(files: ProtectedFiles, found: _Found, clock: Clock) -> dic
     """Find the files on the disk that are not known to be a recorded one, by their paths."""
     tree = files.tree
     matching = files.matching
-    if files.lone_name or not matching.complete:
+    if files.lone_name or not (matching.complete and found):
         return {}
     moved = set(matching.certain.values())
     names = [name for name in matching.new if name not in moved and not is_backup(name)]

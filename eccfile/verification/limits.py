@@ -1,8 +1,10 @@
 """Keeps what this system cannot hold from passing for a change: modes, links and some names."""
 
 import errno
+import posixpath
 import stat
 from collections.abc import Iterable, Mapping
+from functools import cache
 from itertools import filterfalse
 
 import numpy as np
@@ -112,7 +114,13 @@ def kept_modes(recorded: Integers, now: Integers) -> Integers:
 
 def refuse_other_spellings(tree: Tree, gone: Iterable[bytes], recorded: Iterable[bytes]) -> None:
     """Where the disk ignores case, a name that is gone may be taken by another recorded one."""
-    if taken := [name for name in gone if system.path.lexists(tree.path(name))]:
+
+    def exists(name: bytes) -> bool:
+        return system.path.lexists(tree.path(name))
+
+    folder_exists = cache(exists)  # A renamed folder may have held a million names.
+    taken = [name for name in gone if folder_exists(posixpath.dirname(name)) and exists(name)]
+    if taken:
         by_spelling = {folded(name): name for name in recorded}
         for name in taken:
             if other := by_spelling.get(folded(name)):

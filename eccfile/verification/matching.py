@@ -165,13 +165,13 @@ def _compare_names(sidecar: ParitySet, tree: Tree, on_span: OnSpan | None) -> _C
         seen_before = np.zeros(len(entries), bool)
         seen_before[here] = listed[rows]
         listed[rows] = True
-        for number in np.flatnonzero(all_rows < 0).tolist():
-            name = entries.names[number]
-            if tree.refusal(name):
-                seen_before[number] = entries.offsets[number] > 0
-            elif name not in tree.unheld_links:
-                seen_before[number] = name in gone
-                gone[name] = entries[number].whole()
+        absent = np.flatnonzero(all_rows < 0)
+        for number, entry in zip(absent.tolist(), entries.where(absent), strict=True):
+            if tree.refusal(entry.name):
+                seen_before[number] = entry.offset > 0
+            elif entry.name not in tree.unheld_links:
+                seen_before[number] = entry.name in gone
+                gone[entry.name] = entry.whole()
         # Only a later piece of a file repeats a name, and its first piece comes before it.
         if np.where(entries.offsets > 0, complete & ~seen_before, seen_before).any():
             raise FormatError("its spans contradict each other, so eccfile did not write it")
@@ -207,31 +207,45 @@ def _match_unread(
     gone: Sequence[Entry], new: Sequence[bytes], tree: Tree, last_update_ns: int
 ) -> dict[bytes, bytes]:
     """Match the files that no other shares its size and mtime with, or those and its last name."""
-    matches: dict[bytes, bytes] = {}
-    keys: list[_Key] = [
-        lambda name, size, mtime: (size, mtime, posixpath.basename(name)),
-        lambda name, size, mtime: (size, mtime),
-    ]
-    for key in keys if gone else ():
-        taken = set(matches.values())
-        records = defaultdict(list)
-        files = defaultdict(list)
-        for entry in gone:
-            if entry.size and entry.name not in matches:
-                records[key(entry.name, entry.size, entry.mtime_ns)].append(entry.name)
-        for name in new:
-            if name not in taken:
-                status = tree.stats[name]
-                files[key(name, status.size, status.mtime_ns)].append(name)
-        for value in records.keys() & files.keys():
-            [old, *other_records] = records[value]
-            [name, *other_files] = files[value]
-            status = tree.stats[name]
-            # Some tools give all that they unpack one whole second. Such a file has a new ctime.
-            is_telling = status.mtime_ns % 10**9 or status.ctime_ns < last_update_ns
-            if is_telling and not (other_records or other_files):
-                matches[old] = name
-    return dict(sorted(matches.items()))
+    records = EntryTable.of([entry for entry in gone if entry.size])
+    if not len(records):
+        return {}
+    files = tree.stats.columns[tree.stats.rows_of(new)]
+    old_keys = np.stack([records.sizes, records.mtimes_ns, _last_names(records.names)], axis=1)
+    new_keys = np.stack([files["size"], files["mtime_ns"], _last_names(new)], axis=1)
+    # Some tools give all that they unpack one whole second. Such a file has a new ctime.
+    is_telling = (files["mtime_ns"] % 10**9 != 0) | (files["ctime_ns"] < last_update_ns)
+    old_left = np.arange(len(records))
+    new_left = np.arange(len(new))
+    matches = []
+    for width in (3, 2):
+        olds, news = _sole_pairs(old_keys[old_left, :width], new_keys[new_left, :width])
+        chosen = is_telling[new_left[news]]
+        olds = olds[chosen]
+        news = news[chosen]
+        for record, file in zip(old_left[olds].tolist(), new_left[news].tolist(), strict=True):
+            matches.append((records.names[record], new[file]))
+        old_left = np.delete(old_left, olds)
+        new_left = np.delete(new_left, news)
+    return dict(sorted(matches))
+
+
+def _last_names(names: Sequence[bytes]) -> Integers:
+    """A number for the last part of each name. Equal parts get equal numbers."""
+    return np.fromiter((hash(name.rpartition(b"/")[2]) for name in names), np.int64, len(names))
+
+
+def _sole_pairs(some: Integers, others: Integers) -> tuple[Integers, Integers]:
+    """Find the rows that stand exactly once in each of two tables, and give their numbers there."""
+    rows = np.concatenate([some, others])
+    order = np.lexsort(rows.T)  # Equal rows keep their order, so the one of `some` comes first.
+    rows = rows[order]
+    pairs = ranges.where((rows[1:] == rows[:-1]).all(axis=1))
+    places = pairs[pairs[:, 1] - pairs[:, 0] == 1, 0]
+    firsts = order[places]
+    seconds = order[places + 1] - len(some)
+    in_both = (firsts < len(some)) & (seconds >= 0)
+    return firsts[in_both], seconds[in_both]
 
 
 def _match_by_content(
@@ -280,7 +294,7 @@ def _match_by_folder(
             matches[old] = name
         return old in matches
 
-    for old, name in files.items():
+    for old, name in _one_of_each_folder(files):
         while posixpath.basename(old) == posixpath.basename(name):
             old = posixpath.dirname(old)
             name = posixpath.dirname(name)
@@ -290,6 +304,17 @@ def _match_by_folder(
         if (folder := posixpath.dirname(old)) in matches:
             offer(old, posixpath.join(matches[folder], posixpath.basename(old)))
     return matches
+
+
+def _one_of_each_folder(moves: Mapping[bytes, bytes]) -> Iterable[tuple[bytes, bytes]]:
+    """Of the files that went from one folder to another with their last names, give the first."""
+    firsts: dict[tuple[bytes, bytes], tuple[bytes, bytes]] = {}
+    for old, new in moves.items():
+        old_folder, _, old_leaf = old.rpartition(b"/")
+        new_folder, _, new_leaf = new.rpartition(b"/")
+        if old_leaf == new_leaf:
+            firsts.setdefault((old_folder, new_folder), (old, new))
+    return firsts.values()
 
 
 def _match(
