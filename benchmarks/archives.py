@@ -160,11 +160,13 @@ def million(folder: Path, rounds: int) -> None:
         for inner in list(tree.iterdir()):
             inner.rename(inner.with_name(inner.name.replace("folder", "album")))
 
+    # These change nothing, so they take turns, and each gives its median.
+    looks: dict[str, list[object]] = {
+        "`os.scandir` and `stat`": [sys.executable, "-c", _SCAN],
+        "`status`": [ECCFILE, "status"],
+        "`update`, nothing changed": [ECCFILE, "update"],
+    }
     steps: list[tuple[str, Callable[[], object], list[object]]] = [
-        ("`os.scandir` and `stat`", list, [sys.executable, "-c", _SCAN]),
-        ("`protect`", list, [ECCFILE, "protect"]),
-        ("`status`", list, [ECCFILE, "status"]),
-        ("`update`, nothing changed", list, [ECCFILE, "update"]),
         (
             "`update`, one file edited",
             lambda: (tree / "folder-0500/file-0500.dat").write_text("x"),
@@ -177,11 +179,16 @@ def million(folder: Path, rounds: int) -> None:
     ]
 
     def rows() -> Iterator[list[str]]:
-        scan = 0.0
+        results = {"`protect`": run(ECCFILE, "protect", tree)}
+        turns = [{name: run(*command, tree) for name, command in looks.items()} for _ in range(5)]
+        for name in looks:
+            in_order = sorted((turn[name] for turn in turns), key=lambda each: each.seconds)
+            results[name] = in_order[len(turns) // 2]
         for name, prepare, command in steps:
             prepare()
-            result = run(*command, tree)
-            scan = scan or result.seconds
+            results[name] = run(*command, tree)
+        scan = results["`os.scandir` and `stat`"].seconds
+        for name, result in results.items():
             yield [
                 name,
                 f"{result.seconds:.1f} s",

@@ -6,6 +6,7 @@ from eccfile.api.histories import open_history
 from eccfile.api.reports import ForgetReport
 from eccfile.errors import EccfileError, StorageError, UsageError
 from eccfile.platform import system
+from eccfile.remembering.checks import changing_checks
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.places import list_run_files
 from eccfile.remembering.runs import History
@@ -45,6 +46,8 @@ def forget(
         for file in files:  # The oldest go first, so an interruption leaves no gap.
             freed += file.size
             file.remove()
+        with changing_checks(history.sidecar) as checks:
+            checks.before_runs.clear()
         for folder in {file.path.parent for file in files}:
             folder.remove_if_empty()
         retired = len(list(retired_files(target.sidecar))) if target.sidecar else 0

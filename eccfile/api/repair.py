@@ -201,7 +201,7 @@ def _repair_in_place(job: _Job, options: RepairOptions, log: RunLog) -> Report:
     report = replace(report, undo=log.finish())
     if not job.past:
         is_sound = not failure and _is_mended(checked.summary.parity_file)
-        forget_repaired(parity_set.source.name, checked, outcome.repaired, parity_is_sound=is_sound)
+        forget_repaired(log, checked, outcome.repaired, parity_is_sound=is_sound)
     if failure:
         raise failed_repair(report, failure)
     if report.status is Status.UNRECOVERABLE or not acted:
@@ -211,7 +211,9 @@ def _repair_in_place(job: _Job, options: RepairOptions, log: RunLog) -> Report:
 
 def _is_mended(state: ParityFileState) -> bool:
     """Whether a repair that does not fail leaves the parity file sound. PAR2 is never written."""
-    return (state.restorable or state.needs_new_parity) and not state.volumes_damaged
+    if state.volumes_damaged and state.creator is not None:
+        return False
+    return state.restorable or state.needs_new_parity
 
 
 def _renew_parity(recoverer: SpanRecoverer, log: RunLog, options: RepairOptions) -> tuple[str, ...]:

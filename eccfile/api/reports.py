@@ -277,8 +277,9 @@ class Report:
     landmarks: tuple[str, ...] = ()
     #: It is beyond repair, and `partial` has written something.
     salvaged: bool = False
-    #: For a PAR2 set: its damaged files, and how many more recovery slices a repair needs.
+    #: The volumes, or the files of a PAR2 set, in which damage was found.
     volumes_damaged: tuple[str, ...] = ()
+    #: For a PAR2 set: how many more recovery slices a repair needs.
     slices_lacking: int = 0
 
 

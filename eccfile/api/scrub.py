@@ -33,7 +33,7 @@ from eccfile.sets.entries import sizes_of
 from eccfile.sets.finding import pair
 from eccfile.sets.naming import Pair
 from eccfile.sets.native.parity_set import NativeSet
-from eccfile.storage.endpoints import PathName, name_of
+from eccfile.storage.endpoints import Endpoint, PathName, as_list, name_of
 from eccfile.text import printable
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.selection import Selection
@@ -54,6 +54,7 @@ def scrub(
     jobs: int | None = None,
     progress: Progress | None = None,
     memory: int | None = None,
+    volumes: Sequence[PathName] = (),
 ) -> ScrubReport:
     """Check the data that has waited longest, with its parity, and remember what was found.
 
@@ -61,10 +62,19 @@ def scrub(
     first. With neither it reads 10%. `rate` is the most bytes to read in a second.
 
     Damage is no error here, and an edit is no damage: see the report's `status`. To judge damage
-    it may read more than was asked for. A PAR2 set is always read whole.
+    it may read more than was asked for. A PAR2 set is always read whole. `volumes` are those
+    volumes of the container or sidecar that lie elsewhere.
     """
     budget = Budget(share, duration, rate)
-    return scrub_within(budget, path, parity=parity, jobs=jobs, progress=progress, memory=memory)
+    return scrub_within(
+        budget,
+        path,
+        parity=parity,
+        volumes=as_list(volumes),
+        jobs=jobs,
+        progress=progress,
+        memory=memory,
+    )
 
 
 def scrub_within(
@@ -72,6 +82,7 @@ def scrub_within(
     path: PathName,
     *,
     parity: PathName | None = None,
+    volumes: Sequence[Endpoint] = (),
     size: int | None = None,
     paths_left: int = 1,
     jobs: int | None = None,
@@ -85,18 +96,19 @@ def scrub_within(
     work = Work(jobs, progress, memory)
     work.pace = budget.pace
     paired = pair(name_of(path), parity)
-    with open_any(paired, work, presume=True) as (parity_set, files):
+    with open_any(paired, work, volumes, presume=True) as (parity_set, files):
         if files.part:
             raise UsageError(
                 f"a scrub is for all of {printable(files.path)}, so give that as the path; "
                 "`eccfile verify` checks a part"
             )
         shapes = shapes_of(parity_set)
-        run = _Run(paired, parity_set, files, shapes, Place(parity_set.source.name), work)
+        place = Place(parity_set.source.name)
+        run = _Run(paired, volumes, parity_set, files, shapes, place, work)
         try:
             return run.scrub(budget, size, budget.seconds_left / paths_left)
         except BaseException:
-            run.place.save_if_any()
+            place.save_if_any()
             raise
 
 
@@ -126,6 +138,7 @@ class _Judged(NamedTuple):
 
 class _Run(NamedTuple):
     paired: Pair
+    volumes: Sequence[Endpoint]
     parity_set: ParitySet
     files: ProtectedFiles
     shapes: Sequence[Shape]
@@ -148,7 +161,7 @@ class _Run(NamedTuple):
 
     def _check_everything(self, stretches: Sequence[Stretch]) -> _Judged:
         """Check as `verify` does. Only that can judge a lone file, or blocks that have moved."""
-        with open_any(self.paired, self.work) as (parity_set, files):
+        with open_any(self.paired, self.work, self.volumes) as (parity_set, files):
             recoverer = SpanRecoverer(parity_set, files, self.work)
             report, checked = check(recoverer, named=self.paired.named, ignore_edits=True)
             require_true_verdict(parity_set, report)
@@ -194,7 +207,7 @@ class _Run(NamedTuple):
     def _as_it_is_now(self, reading: Reading) -> Iterator[tuple[ParitySet, ProtectedFiles]]:
         """Hours may have passed, and a file that was edited meanwhile must not pass for rotted."""
         if reading.suspects:
-            with open_any(self.paired, self.work, presume=True) as opened:
+            with open_any(self.paired, self.work, self.volumes, presume=True) as opened:
                 yield opened
         else:
             yield self.parity_set, self.files

@@ -26,7 +26,7 @@ from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.reader import FoundSpan
 from eccfile.sets.native.spans import NativeSpan
 from eccfile.sets.native.volume_source import VolumeSource
-from eccfile.storage.endpoints import PathName, name_of
+from eccfile.storage.endpoints import PathName, as_list, name_of
 from eccfile.storage.tree import Tree, listing_order, scan_tree
 from eccfile.text import as_text
 from eccfile.verification.clock import shift_of
@@ -39,16 +39,19 @@ from eccfile.work import Work
 _NO_READING = Comparing(None)
 
 
-def status(path: PathName, *, parity: PathName | None = None) -> StatusReport:
+def status(
+    path: PathName, *, parity: PathName | None = None, volumes: Sequence[PathName] = ()
+) -> StatusReport:
     """Tell what has changed, what may be lost, what has been checked, and what is damaged.
 
-    For a file or subfolder of a protected folder, it tells of that whole folder.
+    For a file or subfolder of a protected folder, it tells of that whole folder. `volumes` are
+    those volumes of the container or sidecar that lie elsewhere.
     """
     paired = pair(name_of(path), parity)
     work = Work()
     if paired.par2:
         return _concluded(_of_par2(paired, work))
-    with open_parity_file(paired, work.memory) as (parity_set, _):
+    with open_parity_file(paired, work.memory, as_list(volumes)) as (parity_set, _):
         data = paired.fitted_to(parity_set).data
         if data is not None and parity_set.is_folder:
             report = _of_folder(parity_set, data)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from eccfile.api.batch import Task
     from eccfile.api.care_reports import StatusReport
     from eccfile.scrubbing.budget import Budget
+    from eccfile.sets.grouping import Job
 
 commands = typer.Typer()
 
@@ -42,8 +43,10 @@ def status(
     from eccfile.cli.overview import describe_many, describe_status
     from eccfile.cli.wording import argument
 
-    def look(path: str, sidecar: str | None, **_: object) -> "StatusReport":
-        return operation(path, parity=sidecar)
+    def look(job: "Job", **_: object) -> "StatusReport":
+        report = operation(job.path, parity=job.parity, volumes=job.copies)
+        paths_of[report.sidecar] = [job.path, *job.copies]
+        return report
 
     def show_all() -> None:
         if targets.folder and reports:
@@ -51,11 +54,12 @@ def status(
             words += ["--parity", argument(parity)] if parity else []
             _show_screen(describe_many(reports, targets.folder, " ".join(words)), reports)
         for report in () if targets.folder else reports:
-            _show_screen(describe_status(report), [report])
+            _show_screen(describe_status(report, paths_of[report.sidecar]), [report])
 
     targets = to_check(paths, parity, each=each, quiet=quiet)
-    tasks = [Task(job.path, partial(look, job.path, job.parity)) for job in targets.jobs]
+    tasks = [Task(job.path, partial(look, job)) for job in targets.jobs]
     reports: list[StatusReport] = []
+    paths_of: dict[str, list[str]] = {}
     run(
         tasks,
         None,
@@ -125,13 +129,13 @@ def scrub(
         tasks = _oldest_first(targets, budget)
     else:
         tasks = []
-        for number, path in enumerate(targets.paths):
+        for number, job in enumerate(targets.jobs):
             left = len(targets.jobs) - number
-            call = partial(scrub_within, budget, path, parity=parity, paths_left=left)
-            tasks.append(Task(path, call))
+            call = partial(scrub_within, budget, job.path, parity=parity, volumes=job.copies)
+            tasks.append(Task(job.path, partial(call, paths_left=left)))
     run(
         tasks,
-        partial(describe_check, command="scrub", is_one_of_many=each),
+        partial(describe_check, command="scrub", is_one_of_many=each, copies=targets.copies_of),
         as_json=as_json,
         quiet=quiet,
         verbose=verbose,

@@ -1,8 +1,9 @@
 """Turns the paths that were typed into jobs. With `--each`, a folder has many."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from eccfile.cli import options
 from eccfile.cli.output import say
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
     from eccfile.sets.nearby import Found
 
 
-class Targets(NamedTuple):
+@dataclass(frozen=True)
+class Targets:
     jobs: list["Job"]
     #: The least exit status: 4 if a folder could not be listed.
     status: int = 0
@@ -27,10 +29,13 @@ class Targets(NamedTuple):
     def paths(self) -> list[str]:
         return [job.path for job in self.jobs]
 
-    def copies_of(self, path: str, more: Sequence[str] | None) -> list[str]:
+    def copies_of(self, path: str, more: Sequence[str] | None = None) -> list[str]:
         """The other paths of a job, and the `more` that were given with --from."""
-        own = [] if self.folder else [job.copies for job in self.jobs if job.path == path]
-        return [*chain.from_iterable(own), *(more or ())]
+        return [*self._copies.get(path, ()), *(more or ())]
+
+    @cached_property
+    def _copies(self) -> dict[str, list[str]]:
+        return {job.path: job.copies for job in self.jobs}
 
 
 def to_protect(

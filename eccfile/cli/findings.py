@@ -197,6 +197,9 @@ def _sources(report: Report) -> Iterator[str]:
         yield f"nothing in it says what it is, so it is taken for a copy of {report.identified_by}"
     if report.volumes_missing and not report.volumes_written:
         yield from named("missing volume", report.volumes_missing)
+    if report.volumes:
+        still_damaged = set(report.volumes_damaged) - set(report.volumes_written)
+        yield from named("damaged volume", sorted(still_damaged))
     yield from named("volume written again", report.volumes_written)
     for copy in report.copies:
         if copy.volumes_used:
@@ -204,6 +207,8 @@ def _sources(report: Report) -> Iterator[str]:
         elif copy.blocks_used:
             unit = "block" if report.creator is None else "slice"
             yield f"{copy.path}: gave {counted(copy.blocks_used, unit)}"
+        elif copy.related and report.volumes and not system.path.isdir(copy.path):
+            yield f"{copy.path}: gave nothing, and was not checked itself"
         elif copy.related or system.path.isdir(copy.path):
             yield f"{copy.path}: gave nothing"
         else:

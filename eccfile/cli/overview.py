@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from eccfile.api.care_reports import StatusReport
 from eccfile.cli.output import table
-from eccfile.cli.wording import ago, folded_moves_to, named, share_of, target_of
+from eccfile.cli.wording import ago, argument, folded_moves_to, named, share_of, target_of
 from eccfile.text import counted, format_size
 
 _Item = TypeVar("_Item")
@@ -25,9 +25,12 @@ _BAR = 20
 _LINES = 2
 
 
-def describe_status(report: StatusReport) -> list[str]:
+def describe_status(report: StatusReport, paths: Sequence[str]) -> list[str]:
+    """`paths` are those that were given for this set."""
     sidecar = None if report.kind == "container" else report.sidecar
     target = target_of(report.path, sidecar, report.folder)
+    if len(paths) > 1:
+        target = " ".join(map(argument, paths))
     return _screen(report, target, {"may be lost": list(_may_be_lost(report))})
 
 

@@ -265,7 +265,7 @@ def _with_inputs(
         inputs = {
             "path": options.endpoint_in(located(job.path) or job.path),
             "parity": located(job.parity),
-            "copies": [located(copy) for copy in [*job.copies, *(copies or ())]],
+            "copies": [located(copy) for copy in targets.copies_of(job.path, copies)],
             "mapfile": located(mapfile),
             "others": others if job.par2_file and (targets.folder or len(others) > 1) else (),
         }
@@ -335,6 +335,12 @@ def update(
     from eccfile.cli.changes import describe_update
 
     targets = to_check(paths, parity, each=each, quiet=quiet, par2=False)
+    for job in targets.jobs:
+        if job.copies:
+            raise UsageError(
+                f"an update writes all volumes of a set, and {job.copies[0]} does not lie beside "
+                f"{job.path}; put them in one folder, or put symbolic links to them there"
+            )
     changes: dict[str, Any] = {"exclude": exclude or (), "include": include or ()}
     percent = options.percent(redundancy)
     shares = _share_out(accept or [], targets.paths)

@@ -7,7 +7,7 @@ only counts as unchecked again. So no error here stops a run.
 import contextlib
 import json
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -53,7 +53,17 @@ class Checks:
     marks: dict[str, list[Mark]] = field(default_factory=dict)
     #: By the names that the history uses.
     damage: dict[bytes, Finding] = field(default_factory=dict)
+    #: For the time at which a run began: what was known of each name before that run wrote it.
+    before_runs: dict[int, dict[bytes, Finding | None]] = field(default_factory=dict)
     written_ns: int = 0
+
+    def note_written(self, name: bytes, finding: Finding | None, run_ns: int) -> None:
+        """Note what is known of a file that a run has written, so that an undo can take it back."""
+        before = self.damage.pop(name, None)
+        if finding:
+            self.damage[name] = finding
+        if before != finding:
+            self.before_runs.setdefault(run_ns, {})[name] = before
 
     def mark(self, key: str, new: Mark) -> None:
         marks = [new]
@@ -113,10 +123,15 @@ def _pack(checks: Checks) -> bytes:
         "version": _VERSION,
         "written_ns": checks.written_ns,
         "marks": checks.marks,
-        "damage": {name.hex(): finding for name, finding in checks.damage.items()},
+        "damage": _by_hex_names(checks.damage),
+        "before_runs": {run: _by_hex_names(each) for run, each in checks.before_runs.items()},
     }
     text = json.dumps(fields, separators=(",", ":")).encode()
     return blake3(text).hexdigest(16).encode() + b"\n" + text
+
+
+def _by_hex_names(findings: Mapping[bytes, Finding | None]) -> dict[str, Finding | None]:
+    return {name.hex(): finding for name, finding in findings.items()}
 
 
 def _read(folder: SafePath) -> Checks:
@@ -136,9 +151,17 @@ def _unpack(packed: bytes) -> Checks:
     checks = Checks(written_ns=int(fields["written_ns"]))
     for key, marks in fields["marks"].items():
         checks.marks[key] = [Mark(*map(int, mark)) for mark in marks]
-    for name, (state, time_ns) in fields["damage"].items():
-        checks.damage[bytes.fromhex(name)] = Finding(str(state), int(time_ns))
+    for name, finding in fields["damage"].items():
+        checks.damage[bytes.fromhex(name)] = _finding_of(*finding)
+    for run_ns, findings in fields.get("before_runs", {}).items():
+        before = checks.before_runs.setdefault(int(run_ns), {})
+        for name, finding in findings.items():
+            before[bytes.fromhex(name)] = _finding_of(*finding) if finding else None
     return checks
+
+
+def _finding_of(state: str, time_ns: int) -> Finding:
+    return Finding(str(state), int(time_ns))
 
 
 def _write(folder: SafePath, packed: bytes) -> str:

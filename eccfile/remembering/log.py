@@ -75,6 +75,11 @@ class RunLog:
         return max(self._earlier_numbers, default=0) + 1
 
     @property
+    def time_ns(self) -> int:
+        """When the run began."""
+        return self._head.time_ns
+
+    @property
     def is_started(self) -> bool:
         return self._path is not None
 

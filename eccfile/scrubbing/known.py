@@ -1,8 +1,9 @@
 """Keeps the list of known damage true. A scrub adds to it, and a repair takes from it."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 
 from eccfile.remembering.checks import PARITY_FILE, Checks, Finding, changing_checks
+from eccfile.remembering.log import RunLog
 from eccfile.verification.sidecars import Verification
 from eccfile.verification.states import FileState
 
@@ -29,18 +30,29 @@ def note_findings(
 
 
 def forget_repaired(
-    sidecar: str, checked: Verification, repaired: Container[bytes], *, parity_is_sound: bool
+    log: RunLog, checked: Verification, repaired: Container[bytes], *, parity_is_sound: bool
 ) -> None:
     """Drop what a repair has mended, or has found to be no damage any more."""
     files = checked.files
     damaged = damaged_names(checked)
-    with changing_checks(sidecar) as checks:
+    with changing_checks(log.sidecar) as checks:
         if parity_is_sound and not files.part:
             checks.damage.pop(PARITY_FILE, None)
         for logged_name in checks.damage.keys() - {PARITY_FILE}:
             name = files.lone_name or logged_name
             verdict = checked.verdicts.get(name)
             is_unread = verdict is not None and verdict.state is FileState.UNREADABLE
-            is_settled = name in repaired or not (logged_name in damaged or is_unread)
-            if files.part.has(name) and is_settled:
+            if not files.part.has(name):
+                continue
+            if name in repaired:
+                checks.note_written(logged_name, None, log.time_ns)
+            elif not (logged_name in damaged or is_unread):
                 del checks.damage[logged_name]
+
+
+def put_back_findings(log: RunLog, run_ns: int, is_put_back: Callable[[bytes], bool]) -> None:
+    """An undo that puts rot back makes it known again, and a redo makes it unknown."""
+    with changing_checks(log.sidecar) as checks:
+        for name, finding in checks.before_runs.get(run_ns, {}).items():
+            if is_put_back(name):
+                checks.note_written(name, finding, log.time_ns)

@@ -148,7 +148,7 @@ class Reader:
 def _has_intact_metadata(span: NativeSpan) -> bool:
     """After the last span, only zeros and the remains of an interrupted update are in order."""
     source = span.reader.source
-    if span.number == 0 and isinstance(source, VolumeSource) and not source.is_as_written():
+    if span.number == 0 and isinstance(source, VolumeSource) and source.not_as_written():
         return False
     end = end_position(span.header)
     has_rest = span.header.last and source.read(end, HEADER_SIZE).any()

@@ -11,6 +11,7 @@ from eccfile.remembering.log import RunLog
 from eccfile.remembering.places import path_of
 from eccfile.remembering.runs import History
 from eccfile.remembering.undecided import read_undecided, write_undecided
+from eccfile.scrubbing.known import put_back_findings
 from eccfile.sets.native.opening import open_parity_set
 from eccfile.sets.native.parity_set import NativeSet
 from eccfile.sets.native.volume_output import stored_files
@@ -89,6 +90,10 @@ def apply_undo(target: Target, plan: UndoPlan, log: RunLog, work: Work) -> None:
         apply(plan.sidecar, log)
         _remember_doubts(plan.sidecar)
     put_files_back(plan.files, target.data, log, work)
+    if plan.files.restored:
+        unsaved = plan.files.unsaved - plan.files.restored
+        run_ns = plan.dues[0].run.head.time_ns
+        put_back_findings(log, run_ns, lambda name: target.part.has(name) and name not in unsaved)
 
 
 def remove_kept_beside(target: Target, plan: UndoPlan) -> None:

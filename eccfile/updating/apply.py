@@ -99,7 +99,7 @@ def apply(
         outcome = _repair_rot(plan, log, backup=backup)
         on_repair(plan, outcome)
         if outcome.errors or outcome.failure or not plan.spans:
-            carry_checks(plan, outcome.repaired)
+            carry_checks(plan, log, outcome.repaired)
             return Applied(outcome)
         rewriter = Rewriter(plan, _recoverer_after_repair(plan))
         audience = _audience(plan)
@@ -117,7 +117,7 @@ def apply(
                 log.has_replaced_sidecar = True
             else:
                 replace_sidecar(out, plan.job.sidecar.source.name, written.end, audience, log)
-    carry_checks(plan, outcome.repaired, rewriter.headers)
+    carry_checks(plan, log, outcome.repaired, rewriter.headers)
     _remove_mtime_notes(plan)
     return Applied(outcome, written, old_sidecar, rewriter.digests)
 

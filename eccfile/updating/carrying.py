@@ -9,6 +9,7 @@ from eccfile.arrays import Integers
 from eccfile.format.header import Header
 from eccfile.protection.pools import Hand
 from eccfile.remembering.checks import PARITY_FILE, Checks, Mark, changing_checks, joined
+from eccfile.remembering.log import RunLog
 from eccfile.scrubbing.stretches import key_of
 from eccfile.sets.entries import sizes_of
 from eccfile.updating.checking import SidecarPlan
@@ -16,11 +17,13 @@ from eccfile.updating.plan import with_todays_rows
 from eccfile.updating.reuse import Making
 
 
-def carry_checks(plan: SidecarPlan, repaired: Set[bytes], headers: Sequence[Header] = ()) -> None:
+def carry_checks(
+    plan: SidecarPlan, log: RunLog, repaired: Set[bytes], headers: Sequence[Header] = ()
+) -> None:
     """`headers` are those of the spans that have been written, if any have."""
     with changing_checks(plan.job.sidecar.source.name) as checks:
         for name in repaired:
-            checks.damage.pop(plan.job.files.logged_name(name), None)
+            checks.note_written(plan.job.files.logged_name(name), None, log.time_ns)
         if headers:
             _follow_records(checks, plan)
         if headers and plan.writing.rewrites:

@@ -10,7 +10,7 @@ import pytest
 import eccfile
 from tests import harm
 from tests.par2.forge import create
-from tests.support import archive, edit, noise, rot, run, run_json
+from tests.support import archive, edit, noise, rot, run, run_json, snapshot
 
 DATA = noise(1_000_000)
 
@@ -20,6 +20,12 @@ def volumes():
     Path("original").write_bytes(DATA)
     eccfile.encode("original", "f.ecc", volumes=5, redundancy=30, span=400_000)
     return sorted(Path().glob("f.ecc.*"))
+
+
+def spread_over_discs(volumes):
+    for number, volume in enumerate(volumes):
+        os.renames(volume, f"disc{number // 2}/{volume}")
+    return sorted(Path().glob("disc*/*"))
 
 
 def test_the_volumes_that_a_wildcard_gives_are_one_job(volumes):
@@ -33,15 +39,62 @@ def test_the_volumes_that_a_wildcard_gives_are_one_job(volumes):
 
 
 def test_volumes_on_several_discs_are_one_job(volumes):
-    for number, volume in enumerate(volumes):
-        os.renames(volume, f"disc{number // 2}/{volume}")
-    paths = sorted(Path().glob("disc*/*"))
+    paths = spread_over_discs(volumes)
     assert run_json("verify", *paths)["status"] == "intact"
     rot(paths[2], lambda data: harm.burst(data, 9000, 100))
     messages = run("decode", *paths, "-o", "out").messages
     assert Path("out").read_bytes() == DATA
     run(*re.search("next: eccfile (.*)", messages)[1].split())
     assert run_json("verify", *sorted(Path().glob("disc*/*")))["status"] == "intact"
+
+
+def test_status_and_scrub_use_the_volumes_on_other_discs(volumes):
+    paths = spread_over_discs(volumes)
+    assert run_json("status", *paths)["status"] == "up to date"
+    assert run_json("scrub", *paths, "--share", "100")["status"] == "intact"
+    rot(paths[3], lambda data: harm.burst(data, 90_000, 100))
+    assert (
+        "damaged volume: disc1/f.ecc.004"
+        in run("scrub", *paths, "--share", "100", status=1).messages
+    )
+    run(
+        *re.search("to mend the damage: eccfile (.*)", run("status", *paths).stdout.decode())[
+            1
+        ].split()
+    )
+    assert run_json("status", *paths)["status"] == "up to date"
+
+
+def test_an_update_refuses_volumes_in_several_folders():
+    archive(volumes=3)
+    os.renames("a.parity.003", "disc/a.parity.003")
+    Path("a/new").write_text("new")
+    before = snapshot(".")
+    paths = ["a.parity.001", "a.parity.002", "disc/a.parity.003"]
+    assert "put them in one folder" in run("update", *paths, status=2).messages
+    assert snapshot(".") == before
+
+
+@pytest.mark.parametrize("number", range(5))
+def test_the_damaged_volume_is_named_wherever_its_damage_lies(volumes, number):
+    paths = spread_over_discs(volumes)
+    good = paths[number].read_bytes()
+    for place in [*range(0, 12_000, 499), *range(12_000, len(good), 19_997), len(good) - 1]:
+        paths[number].write_bytes(good[:place] + bytes([good[place] ^ 1]) + good[place + 1 :])
+        report = eccfile.verify(paths[0], copies=paths[2:])
+        assert report.volumes_damaged == (str(paths[number]),), place
+
+
+def test_a_missing_volume_makes_no_other_one_damaged(volumes):
+    volumes[1].unlink()
+    report = eccfile.verify("f.ecc")
+    assert (report.volumes_missing, report.volumes_damaged) == (("f.ecc.002",), ())
+
+
+def test_a_spare_volume_is_not_said_to_be_checked(volumes):
+    paths = spread_over_discs(volumes)
+    spare = shutil.copy(paths[0], "disc2")
+    assert f"{spare}: gave nothing, and was not checked" in run("verify", *paths, spare).messages
 
 
 def test_two_whole_copies_of_a_set_are_two_jobs(volumes):

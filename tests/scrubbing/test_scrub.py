@@ -63,6 +63,35 @@ def test_one_round_finds_any_damage_and_it_is_known_until_it_is_repaired(target,
     assert damaged(path) == {}
 
 
+@pytest.mark.parametrize("target", ["folder", "volumes", "file"], indirect=True)
+def test_damage_that_an_undo_puts_back_is_known_again(target):
+    path, victim, _ = target
+    rot(victim, lambda data: harm.burst(data, len(data) // 3, 300))
+    eccfile.scrub(path, share=100)
+    [known] = eccfile.status(path).damage
+    eccfile.repair(path)
+    for _ in range(2):
+        eccfile.undo(path)
+        assert eccfile.status(path).damage == (known,)
+        eccfile.undo(path, redo=True)
+        assert damaged(path) == {}
+
+
+def test_an_undo_makes_only_the_damage_known_that_it_puts_back(files):
+    rot(files[0], lambda data: harm.flips(data, 1))
+    rot(files[1], lambda data: harm.flips(data, 1))
+    files[2].unlink()
+    eccfile.scrub("a", share=100)
+    assert len(damaged()) == 3
+    eccfile.repair("a")
+    edit(files[0], b"mine")
+    eccfile.repair("a", revert_edits=True)
+    eccfile.undo("a")
+    assert damaged() == {}
+    eccfile.undo(files[1])
+    assert damaged() == {"a/1.jpg": "rotted"}
+
+
 def test_a_scrub_reads_its_share_and_little_more():
     archive(50, 200 * KiB, redundancy=10)
     eccfile.scrub("a")

@@ -17,6 +17,7 @@ from eccfile.sets.native.extents import reach_of, stretches_of
 from eccfile.sets.native.headers import HeaderIndex, set_of
 from eccfile.sets.native.reader import FoundSpan, SpanReader
 from eccfile.sets.native.spans import NativeSpan
+from eccfile.sets.native.volume_damage import damaged_volumes
 from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.paths import SafePath
 from eccfile.work import CHUNK_SIZE
@@ -40,6 +41,7 @@ class NativeAudit:
         self._explained: Integers = ranges.NONE
         self._settled = self._foreign_bytes = self._length = 0
         self._headers_used: dict[int, Sequence[int]] = {}
+        self._damaged_volumes = set[int]()
 
     def add(self, span: NativeSpan | LostSpan, result: SpanResult | None) -> None:
         if isinstance(span, LostSpan) or result is None:
@@ -60,6 +62,8 @@ class NativeAudit:
             or span.found.shift != 0
             or not span.contents.manifest_survived
         )
+        if isinstance(self._source, VolumeSource) and (self._damaged or self._metadata_damaged):
+            self._damaged_volumes |= damaged_volumes(self._source, span, table)
         self._length = end_position(span.header)
         self._explain(span.found, table)
         if not self._recovered:
@@ -78,7 +82,12 @@ class NativeAudit:
         misplaced = self._recovered and (shifted or size != self._length)
         unreadable = len(self._source.unreadable) > 0
         volumes = self._source if isinstance(self._source, VolumeSource) else None
-        misplaced |= bool(volumes and not volumes.is_as_written())
+        if volumes and (numbers := volumes.not_as_written()):
+            misplaced = True
+            self._damaged_volumes |= numbers
+        found = [each.source.name for each in volumes.volumes] if volumes else []
+        missing = volumes.missing if volumes else []
+        to_replace = {found[number] for number in self._damaged_volumes} - set(missing)
         # With no header of its own, it may never have been what the copies are.
         stranger = self._reader.identified_by is not None and not self._source.is_fill()
         return ParityFileState(
@@ -95,8 +104,9 @@ class NativeAudit:
             text_mode=self._reader.text_mode,
             identified_by=self._reader.identified_by,
             volumes=volumes.cutting.count if volumes else 0,
-            volumes_missing=tuple(volumes.missing if volumes else ()),
-            volumes_found=tuple(each.source.name for each in volumes.volumes) if volumes else (),
+            volumes_missing=tuple(missing),
+            volumes_found=tuple(found),
+            volumes_damaged=tuple(sorted(to_replace)),
         )
 
     def _is_rest_harmless(self) -> bool:

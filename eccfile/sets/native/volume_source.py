@@ -74,17 +74,26 @@ class VolumeSource(Source):
     def missing(self) -> list[str]:
         return [each.source.name for each in self.volumes if isinstance(each.source, Absent)]
 
-    def is_as_written(self) -> bool:
-        """Whether all volumes are there, with their sizes and labels, and with clean padding."""
-        sizes = [0 if each.staged else each.source.size for each in self.volumes]
+    def not_as_written(self) -> set[int]:
+        """Find the volumes that are gone or unreadable, or have a wrong size, label or padding."""
+        sound = np.array([each.source.size for each in self.volumes]) == self.sizes
         starts = np.zeros(self.cutting.count, np.int64)
-        for header in self.headers if sizes == self.sizes.tolist() else ():
-            for number, volume in enumerate(self.volumes):
+        for header in self.headers:
+            for number in np.flatnonzero(sound).tolist():
+                file = self.volumes[number].source
                 for at, data in framing(self.cutting, number, header):
-                    if not np.array_equal(volume.source.read(starts[number] + at, len(data)), data):
-                        return False
+                    sound[number] &= np.array_equal(file.read(starts[number] + at, len(data)), data)
             starts += shares_of(header.geometry, self.cutting.count).lengths
-        return bool(starts.any()) and not any(len(v.source.unreadable) for v in self.volumes)
+        for number, volume in enumerate(self.volumes):
+            if volume.staged or len(volume.source.unreadable):
+                sound[number] = False
+        return set(np.flatnonzero(~sound).tolist())
+
+    def volumes_at(self, offsets: Integers) -> set[int]:
+        """The numbers of the volumes that hold these bytes of the container or sidecar."""
+        extents = np.searchsorted(self._starts, offsets, "right") - 1
+        is_inside = offsets < self._starts[extents] + self._lengths[extents]
+        return set(np.unique(self._volumes[extents[is_inside]]).tolist()) - {_HEADER}
 
     def drop_cache(self) -> None:
         for volume in self.volumes:
