@@ -3,7 +3,7 @@
 1. `selection` chooses the fastest kernel on this machine, or the one that ECCFILE_KERNEL names.
 2. Each function here prepares its arrays and calls that kernel.
 3. `c/` does the work, or `twins/` if the extension is missing or numpy was asked for.
-4. `gf256` and `gf65536` hold the tables of the two fields.
+4. `gf256` and `gf65536` hold the tables of the two fields, and `statuses` the form of a status.
 
 Rows are uint8 arrays of two dimensions. Each row is contiguous, but rows may lie any distance
 apart. numpy is imported on first use, so that `eccfile --version` can name the kernel without it.
@@ -18,6 +18,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from eccfile.kernels.selection import NUMPY, selected
+from eccfile.kernels.statuses import STATUS
 
 if TYPE_CHECKING:
     from eccfile.arrays import Bytes, Checksums, Flags, Integers, Symbols
@@ -218,3 +219,14 @@ def gather_files(
     names = np.frombuffer(os.fsencode("\0".join([*paths, ""])), np.uint8)
     _run("gather_files", names, _integers(bounds), done, out, targets, offsets, lengths)
     return done
+
+
+def look_at(start: bytes, names: Sequence[bytes]) -> bytearray:
+    """Get the `STATUS` of the path `start + name` for each name. A link is not followed.
+
+    A status is all zeros if the system gives none, or if a number is too large for its field.
+    """
+    statuses = bytearray(len(names) * STATUS.size)
+    if names:
+        _run("look_at", start + (b"\0" + start).join(names) + b"\0", statuses)
+    return statuses

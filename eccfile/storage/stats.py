@@ -4,30 +4,25 @@ import os
 import stat
 import struct
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import repeat, starmap
-from operator import attrgetter
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eccfile.arrays import Flags, Integers
+from eccfile.kernels.statuses import MODE, STATUS
 from eccfile.storage.sources import FileStat
 
-_ROW = struct.Struct("<IqqqQQII")
-_MODE = struct.Struct("<I")
-_FIELDS = attrgetter(
-    "st_mode", "st_size", "st_mtime_ns", "st_ctime_ns", "st_dev", "st_ino", "st_nlink", "st_gid"
-)
 _COLUMNS = np.dtype(
     [
-        ("mode", "<u4"),
-        ("size", "<i8"),
-        ("mtime_ns", "<i8"),
-        ("ctime_ns", "<i8"),
-        ("device", "<u8"),
-        ("inode", "<u8"),
-        ("links", "<u4"),
-        ("group", "<u4"),
+        ("mode", "=u4"),
+        ("size", "=i8"),
+        ("mtime_ns", "=i8"),
+        ("ctime_ns", "=i8"),
+        ("device", "=u8"),
+        ("inode", "=u8"),
+        ("links", "=u4"),
+        ("group", "=u4"),
     ]
 )
 # The columns have this for a time that does not fit. No recorded time is equal to it.
@@ -45,31 +40,29 @@ class StatTable(Mapping[bytes, FileStat]):
         self._too_large: dict[int, FileStat] = {}
 
     def add(self, name: bytes, status: os.stat_result) -> None:
-        self.extend([name], [status])
+        self.extend([name], self._pack(len(self.names), status))
 
-    def extend(self, names: Sequence[bytes], statuses: Sequence[os.stat_result]) -> None:
+    def extend(self, names: Sequence[bytes], statuses: bytes | bytearray) -> None:
+        """Add names, each with its packed `STATUS`."""
         rows = range(len(self.names), len(self.names) + len(names))
         self._rows.update(zip(names, rows, strict=True))
         self.names += names
-        try:
-            self._packed += b"".join(starmap(_ROW.pack, map(_FIELDS, statuses)))
-        except struct.error:
-            self._packed += b"".join(map(self._pack, rows, statuses))
+        self._packed += statuses
 
     def renew(self, name: bytes, status: os.stat_result) -> None:
         """Replace the status of a name. It keeps its row."""
         row = self._rows[name]
         self._too_large.pop(row, None)
-        self._packed[row * _ROW.size : (row + 1) * _ROW.size] = self._pack(row, status)
+        self._packed[row * STATUS.size : (row + 1) * STATUS.size] = self._pack(row, status)
 
     def _pack(self, row: int, status: os.stat_result) -> bytes:
         whole = FileStat.of(status)
         device, inode = divmod(whole.inode, 1 << 64)
         try:
-            return _ROW.pack(*whole[:4], device, inode, *whole[-2:])
+            return STATUS.pack(*whole[:4], device, inode, *whole[-2:])
         except struct.error:
             self._too_large[row] = whole
-            return _ROW.pack(*whole[:2], _NO_TIME, _NO_TIME, 0, 0, *whole[-2:])
+            return STATUS.pack(*whole[:2], _NO_TIME, _NO_TIME, 0, 0, *whole[-2:])
 
     @property
     def columns(self) -> NDArray[np.void]:
@@ -87,13 +80,13 @@ class StatTable(Mapping[bytes, FileStat]):
     def at(self, row: int) -> FileStat:
         if self._too_large and row in self._too_large:
             return self._too_large[row]
-        return FileStat.of_fields(*_ROW.unpack_from(self._packed, row * _ROW.size))
+        return FileStat.of_fields(*STATUS.unpack_from(self._packed, row * STATUS.size))
 
     def has_file(self, name: bytes) -> bool:
         row = self._rows.get(name)
         if row is None:
             return False
-        [mode] = _MODE.unpack_from(self._packed, row * _ROW.size)
+        [mode] = MODE.unpack_from(self._packed, row * STATUS.size)
         return stat.S_ISREG(mode)
 
     def have_links(self) -> Flags:

@@ -13,6 +13,7 @@ import numpy as np
 from eccfile import kernels
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.errors import StorageError
+from eccfile.kernels.statuses import MODE, STATUS
 from eccfile.platform import system
 from eccfile.storage.excludes import Excludes
 from eccfile.storage.paths import (
@@ -34,8 +35,8 @@ _SCRATCH = re.compile(re.escape(SCRATCH_PREFIX) + rb"[0-9a-f]{16}\.[a-z]+")
 _BESIDE_SIDECAR = re.compile(
     rb"%s|(%s(\.\d+)?)?(\.\d{3})?" % (re.escape(UNDO_SUFFIX), re.escape(OLD_SIDECAR_SUFFIX))
 )
-# Python's own form of a status takes 600 bytes, so only so many are held.
-_NAMES_AT_ONCE = 1024
+# The whole paths of so many names are in memory together.
+_NAMES_AT_ONCE = 4096
 
 
 @dataclass
@@ -170,13 +171,38 @@ class _Scan:
         """Add what a folder holds. After each subfolder, yield its name, so that it comes next."""
         leaves = self._wanted(folder, self._leaves_in(folder))
         for first in range(0, len(leaves), _NAMES_AT_ONCE):
-            names, statuses = self._look_at(folder, leaves[first : first + _NAMES_AT_ONCE])
-            start = 0
-            for stop in [n + 1 for n, each in enumerate(statuses) if stat.S_ISDIR(each.st_mode)]:
-                self._tree.stats.extend(names[start:stop], statuses[start:stop])
-                yield names[stop - 1]
-                start = stop
-            self._tree.stats.extend(names[start:], statuses[start:])
+            yield from self._add_leaves(folder, leaves[first : first + _NAMES_AT_ONCE])
+
+    def _add_leaves(self, folder: bytes, leaves: list[bytes]) -> Iterator[bytes]:
+        """Add runs of files at once, and by itself each folder and each name that has failed."""
+        names = [folder + leaf for leaf in leaves]
+        statuses = kernels.look_at(self._tree.path(folder), leaves)
+        start = 0
+        for number, (mode,) in enumerate(MODE.iter_unpack(statuses)):
+            if mode and not stat.S_ISDIR(mode):
+                continue
+            self._extend(names, statuses, start, number)
+            start = number + 1
+            if self._add(names[number]):
+                yield names[number]
+        self._extend(names, statuses, start, len(names))
+
+    def _extend(self, names: list[bytes], statuses: bytearray, start: int, stop: int) -> None:
+        if start < stop:
+            size = STATUS.size
+            self._tree.stats.extend(names[start:stop], statuses[start * size : stop * size])
+
+    def _add(self, name: bytes) -> bool:
+        """Add one name, unless it is gone or unreadable. Returns whether it is a folder."""
+        try:
+            status = system.lstat(self._tree.path(name))
+        except FileNotFoundError:
+            return False
+        except OSError as error:
+            self._tree.unreadable[name] = error
+            return False
+        self._tree.stats.add(name, status)
+        return stat.S_ISDIR(status.st_mode)
 
     def _leaves_in(self, folder: bytes) -> list[bytes]:
         try:
@@ -199,23 +225,6 @@ class _Scan:
         if self._excludes:
             leaves = [leaf for leaf in leaves if not self._excludes.match(folder + leaf)]
         return leaves
-
-    def _look_at(
-        self, folder: bytes, leaves: list[bytes]
-    ) -> tuple[list[bytes], list[os.stat_result]]:
-        """Get the name and the status of each. Some may be gone by now, or be unreadable."""
-        statuses = []
-        names = []
-        start = self._tree.path(folder)
-        for leaf in leaves:
-            try:
-                statuses.append(system.lstat(start + leaf))
-                names.append(folder + leaf)
-            except FileNotFoundError:
-                pass
-            except OSError as error:
-                self._tree.unreadable[folder + leaf] = error
-        return names, statuses
 
 
 def _belongs_to(sidecar: bytes, leaf: bytes) -> bool:

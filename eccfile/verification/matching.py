@@ -320,16 +320,18 @@ def _one_of_each_folder(moves: Mapping[bytes, bytes]) -> Iterable[tuple[bytes, b
 def _match(
     gone: Sequence[Entry], new: list[bytes], tree: Tree, keys: Sequence[_Key]
 ) -> dict[bytes, bytes]:
+    """Try each key in turn, on the records and the files that those before it have left."""
     matches: dict[bytes, bytes] = {}
-    for key in keys if gone else ():
-        taken = set(matches.values())
+    statuses = {name: tree.stats[name] for name in new} if gone else {}
+    for key in keys:
+        if not (gone and statuses):
+            break
         free = defaultdict(list)
-        for name in reversed(new):
-            if name not in taken:
-                free[key(name, tree.stats[name].size, tree.stats[name].mtime_ns)].append(name)
+        for name, status in reversed(statuses.items()):
+            free[key(name, status.size, status.mtime_ns)].append(name)
         for entry in gone:
-            if entry.name in matches:
-                continue
-            if fitting := free[key(entry.name, entry.size, entry.mtime_ns)]:
+            if fitting := free.get(key(entry.name, entry.size, entry.mtime_ns)):
                 matches[entry.name] = fitting.pop()
+                del statuses[matches[entry.name]]
+        gone = [entry for entry in gone if entry.name not in matches]
     return matches

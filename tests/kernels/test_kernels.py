@@ -1,4 +1,5 @@
 import lzma
+import os
 import sys
 import zlib
 
@@ -9,6 +10,8 @@ from eccfile import kernels
 from eccfile.coding.byte_reed_solomon import ByteReedSolomon
 from eccfile.errors import UsageError
 from eccfile.kernels import selection
+from eccfile.kernels.statuses import STATUS, fields_of
+from eccfile.platform import system
 from eccfile.sets.par2 import crc
 from tests.spans import source
 from tests.support import noise
@@ -167,6 +170,20 @@ def test_gather_files_goes_on_past_a_file_that_fails(kernel, tmp_path):
     assert out.tobytes() == b"893456\0"
 
 
+def test_look_at_gives_what_the_system_gives(kernel, tmp_path):
+    (tmp_path / "file").write_bytes(b"0123456789")
+    os.utime(tmp_path / "file", ns=(0, 1_700_000_000_123_456_700))
+    os.link(tmp_path / "file", tmp_path / "again")
+    (tmp_path / "folder").mkdir()
+    start = os.fsencode(tmp_path.as_posix()) + b"/"
+    statuses = kernels.look_at(start, [b"file", b"absent", b"folder"])
+    file, absent, folder = STATUS.iter_unpack(statuses)
+    assert file == fields_of(system.lstat(start + b"file"))
+    assert file[1:3] == (10, 1_700_000_000_123_456_700)
+    assert not any(absent)
+    assert folder == fields_of(system.lstat(start + b"folder"))
+
+
 def test_the_c_boundary_checks_lengths(monkeypatch):
     monkeypatch.setenv("ECCFILE_KERNEL", "portable")
     with pytest.raises(ValueError, match="width"):
@@ -181,3 +198,5 @@ def test_the_c_boundary_checks_lengths(monkeypatch):
         kernels.gather_files(["file"], [0, 2], array(4), *np.array([[0], [0], [3]]))
     with pytest.raises(ValueError, match="NUL"):
         kernels.gather_files(["a\0b"], [0, 1], array(4), *np.array([[0], [0], [3]]))
+    with pytest.raises(ValueError, match="NUL"):
+        kernels.look_at(b"", [b"a\0b"])

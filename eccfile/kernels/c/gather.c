@@ -1,10 +1,11 @@
-/* Many small reads in one call, so that other threads can run meanwhile. */
+/* Many small reads, or many looks at files, in one call, so that other threads can run meanwhile. */
 #define _FILE_OFFSET_BITS 64
 #include "kernels.h"
 
 #ifdef HAVE_GATHER
 #include <fcntl.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 size_t read_ranges(int descriptor, const reads *all, size_t first, size_t last) {
@@ -22,6 +23,38 @@ void read_files(const char *paths, size_t count, const int64_t *bounds, const re
         if (descriptor < 0) continue;
         done[i] = (int64_t)read_ranges(descriptor, all, (size_t)bounds[i], (size_t)bounds[i + 1]);
         close(descriptor);
+    }
+}
+
+#ifdef __APPLE__
+#define st_mtim st_mtimespec
+#define st_ctim st_ctimespec
+#endif
+
+/* Later and earlier times do not fit in 64 bits as nanoseconds. */
+#define MOST_SECONDS 9223372035
+
+static int fits(struct timespec time) {
+    return (int64_t)time.tv_sec <= MOST_SECONDS && (int64_t)time.tv_sec >= -MOST_SECONDS;
+}
+
+static int64_t nanoseconds(struct timespec time) {
+    return (int64_t)time.tv_sec * 1000000000 + time.tv_nsec;
+}
+
+void look_at_paths(const char *paths, size_t count, uint8_t *statuses) {
+    for (size_t i = 0; i < count; i++, paths += strlen(paths) + 1) {
+        struct stat file;
+        if (lstat(paths, &file)) continue;
+        if (!fits(file.st_mtim) || !fits(file.st_ctim) || (int64_t)file.st_dev < 0) continue;
+        uint32_t mode = file.st_mode;
+        int64_t wide[5] = {file.st_size, nanoseconds(file.st_mtim), nanoseconds(file.st_ctim),
+                           (int64_t)file.st_dev, (int64_t)file.st_ino};
+        uint32_t narrow[2] = {(uint32_t)file.st_nlink, file.st_gid};
+        uint8_t *status = statuses + i * STATUS_SIZE;
+        memcpy(status, &mode, sizeof mode);
+        memcpy(status + sizeof mode, wide, sizeof wide);
+        memcpy(status + sizeof mode + sizeof wide, narrow, sizeof narrow);
     }
 }
 #endif

@@ -138,6 +138,9 @@ typedef struct {
 size_t read_ranges(int descriptor, const reads *all, size_t first, size_t last);
 void read_files(const char *paths, size_t count, const int64_t *bounds, const reads *all,
                 int64_t *done);
+/* Each status is packed as eccfile/kernels/statuses.py says. One that cannot be had is skipped. */
+#define STATUS_SIZE 52
+void look_at_paths(const char *paths, size_t count, uint8_t *statuses);
 
 /* mend.c; returns 0 if there is no memory. A row of `found` is a byte longer than one of `out`. */
 #define MAX_MENDED 4096

@@ -278,10 +278,15 @@ static PyObject *gather(PyObject *self, PyObject *args) {
     return release(&h, done);
 }
 
+static size_t count_paths(vector paths) {
+    size_t ends = 0;
+    for (size_t i = 0; i < paths.count; i++) ends += !((char *)paths.items)[i];
+    return ends;
+}
+
 static PyObject *gather_files(PyObject *self, PyObject *args) {
     const kernel *kernel;
     PyObject *o[7];
-    size_t ends = 0;
     if (!PyArg_ParseTuple(args, "O&OOOOOOO", to_kernel, &kernel, o, o + 1, o + 2, o + 3, o + 4, o + 5,
                           o + 6))
         return NULL;
@@ -289,13 +294,28 @@ static PyObject *gather_files(PyObject *self, PyObject *args) {
     vector names = hold_vector(&h, o[0], 1, READ), bounds = hold_vector(&h, o[1], 8, READ);
     vector done = hold_vector(&h, o[2], 8, WRITE);
     reads all = hold_reads(&h, o + 3);
-    for (size_t i = 0; i < names.count; i++) ends += !((char *)names.items)[i];
-    require(&h, ends == done.count && bounds.count == done.count + 1,
+    require(&h, count_paths(names) == done.count && bounds.count == done.count + 1,
             "need a path that ends in NUL and a bound for each file, and one more bound");
     require_below(&h, bounds, all.count + 1);
     if (!h.failed) {
         Py_BEGIN_ALLOW_THREADS
         read_files(names.items, done.count, bounds.items, &all, done.items);
+        Py_END_ALLOW_THREADS
+    }
+    return release(&h, 0);
+}
+
+static PyObject *look_at(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[2];
+    if (!PyArg_ParseTuple(args, "O&OO", to_kernel, &kernel, o, o + 1)) return NULL;
+    held h = {0};
+    vector paths = hold_vector(&h, o[0], 1, READ), statuses = hold_vector(&h, o[1], 1, WRITE);
+    size_t count = count_paths(paths);
+    require(&h, statuses.count == count * STATUS_SIZE, "need a path that ends in NUL for each status");
+    if (!h.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        look_at_paths(paths.items, count, statuses.items);
         Py_END_ALLOW_THREADS
     }
     return release(&h, 0);
@@ -317,6 +337,7 @@ static PyMethodDef methods[] = {
 #ifdef HAVE_GATHER
     {"gather", gather, METH_VARARGS, NULL},
     {"gather_files", gather_files, METH_VARARGS, NULL},
+    {"look_at", look_at, METH_VARARGS, NULL},
 #endif
     {NULL, NULL, 0, NULL},
 };

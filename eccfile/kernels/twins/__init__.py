@@ -8,11 +8,11 @@ without a compiler. The functions of the same names in `eccfile.kernels` say wha
 3. `crc64` takes checksums of blocks and searches for blocks.
 4. `mend` corrects a small fault in a block from its checksum.
 5. `words` has the products and the rolling checksum of PAR2.
-6. `gather` makes many reads at once.
+6. `gather` makes many reads, or looks at many files, at once.
 """
 
 from eccfile.kernels.twins.crc64 import checksums, search
-from eccfile.kernels.twins.gather import gather, gather_files
+from eccfile.kernels.twins.gather import gather, gather_files, look_at
 from eccfile.kernels.twins.gf256 import correct, multiply
 from eccfile.kernels.twins.gf65536 import fold, recurrences, unfold
 from eccfile.kernels.twins.mend import mend
@@ -25,6 +25,7 @@ __all__ = [
     "fold",
     "gather",
     "gather_files",
+    "look_at",
     "mend",
     "multiply",
     "recurrences",

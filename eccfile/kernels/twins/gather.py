@@ -1,8 +1,10 @@
-"""Many reads from one file, or from many."""
+"""Many reads from one file, or from many, and many looks at files."""
 
 import os
+import struct
 
 from eccfile.arrays import Bytes, Integers
+from eccfile.kernels.statuses import STATUS, fields_of
 from eccfile.platform import system
 
 
@@ -31,3 +33,12 @@ def gather_files(
             done[i] = gather(descriptor, out, *(each[bounds[i] : bounds[i + 1]] for each in reads))
         finally:
             os.close(descriptor)
+
+
+def look_at(paths: bytes, statuses: bytearray) -> None:
+    for number, path in enumerate(paths.split(b"\0")[:-1]):
+        try:
+            packed = STATUS.pack(*fields_of(system.lstat(path)))
+        except (OSError, struct.error):
+            continue
+        statuses[number * STATUS.size : (number + 1) * STATUS.size] = packed
