@@ -1,10 +1,11 @@
 """How long work runs: on how many threads, in which buffers, and who hears of its progress."""
 
-import contextlib
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from itertools import cycle
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,9 +15,7 @@ from eccfile.errors import UsageError
 from eccfile.memory import Memory
 from eccfile.platform import system
 from eccfile.ranges import ceiling
-
-if TYPE_CHECKING:
-    from concurrent.futures import Future, ThreadPoolExecutor
+from eccfile.threads import Threads, Turn, turns
 
 #: Called with the stage's name, the bytes done, and the bytes in all if that is known. A stage that
 #: goes through all spans counts them together. One that works on a single span starts at 0.
@@ -31,6 +30,10 @@ _SMALLEST_BAND = 4 << 20
 ROW_PADDING = 192
 # Fewer bytes than this are not worth a thread.
 _LEAST_SHARE = 1 << 20
+_MOST_CHUNKS = 6
+# No spinning disk gives a chunk in this time, so often in a row.
+_QUICK_SECONDS = 0.008
+_QUICK_READS = 4
 
 Item = TypeVar("Item")
 Loaded = TypeVar("Loaded")
@@ -48,8 +51,10 @@ class Work:
         self.jobs = jobs or system.usable_cores()
         self.memory = Memory(memory)
         self._progress = progress
-        # One thread reads, and these work on what it has read. Each chunk in flight has a buffer.
-        self._workers = max(1, min(self.jobs - 1, self.memory.share(4)))
+        self._threads = Threads(self.jobs)
+        self._disk = _Disk()
+        # Each chunk has a buffer. One or two more than there are threads keep all of those busy.
+        self._chunks_at_once = max(3, min(self.jobs + 2, self.memory.share(_MOST_CHUNKS)))
         self._stage = ""
         self._done = 0
         self._passes = 1
@@ -62,7 +67,8 @@ class Work:
         """The same threads and memory, for steps of which nobody hears."""
         work = Work(self.jobs)
         work.memory = self.memory
-        work._workers = self._workers
+        work._threads = self._threads
+        work._chunks_at_once = self._chunks_at_once
         return work
 
     def begin(
@@ -86,55 +92,70 @@ class Work:
         if self._progress:
             self._progress(self._stage, min(self._done, self._stop or self._done), self._total)
 
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], most_threads: int = 0
+    ) -> Iterator[Result]:
+        """Call a function for each item, on all threads or on so many, and yield in order."""
+        at_once = most_threads if 0 < most_threads < self.jobs else len(items)
+        tasks = (partial(function, item) for item in items)
+        return self._threads.in_order(tasks, min(at_once, len(items)))
+
+    def for_each(
+        self, function: Callable[[Item], object], items: Sequence[Item], most_threads: int = 0
+    ) -> None:
+        """Do as `map` does, where there are no results."""
+        deque(self.map(function, items, most_threads), maxlen=0)
+
+    def map_with_buffers(
+        self,
+        function: Callable[[Item, Bytes], Result],
+        items: Sequence[Item],
+        count: int,
+        size: int,
+    ) -> Iterator[Result]:
+        """Do as `map` does, and give each call one of `count` buffers of `size` bytes.
+
+        A result may point into its buffer until the next result is asked for.
+        """
+        count = min(count, len(items)) if self.jobs > 1 else 1
+        # They are used in turn, because fresh pages cost more than filling them does.
+        buffers = cycle([np.empty(size, np.uint8) for _ in range(count)])
+        tasks = (partial(function, item, next(buffers)) for item in items)
+        return self._threads.in_order(tasks, count)
+
     def chunks(
         self,
         read: Callable[[Item, Bytes], Loaded],
-        process: Callable[[Loaded], Result],
+        process: Callable[[Loaded, Turn], Result],
         items: Sequence[Item],
         size: int,
-        then: Callable[[Result], None] | None = None,
     ) -> Iterator[Result]:
         """Read items into buffers of `size` bytes, process them, and yield the results in order.
 
-        One thread does all the reading, so that a disk's head only moves forward. `then` gets each
-        result in order, on the thread that made it and so still has it in its cache. A result may
-        point into its buffer until the next result is asked for.
+        The thread that has read an item processes it, while it is still in that core's cache. What
+        `process` must do in order, it does in its turn.
         """
 
-        def step(loaded: Callable[[], Loaded], before: "Future[Result] | None") -> Result:
-            result = process(loaded())
-            if then:
-                if before:
-                    before.result()
-                then(result)
-            return result
+        def step(task: tuple[Item, Turn, Turn], buffer: Bytes) -> Result:
+            item, turn_to_read, turn = task
+            try:
+                return process(self._disk.read(partial(read, item, buffer), turn_to_read), turn)
+            finally:
+                turn.end()
 
-        if self.jobs == 1 or len(items) < 2:
-            buffer = np.empty(size, np.uint8)
-            yield from (step(partial(read, item, buffer), None) for item in items)
-            return
-        buffers = [np.empty(size, np.uint8) for _ in range(self._workers + 2)]
-        pending: deque[Future[Result]] = deque()
-        with _pool(self._workers) as workers, _pool(1) as reader:
-            for number, item in enumerate(items):
-                if len(pending) == len(buffers):
-                    yield pending.popleft().result()
-                loaded = reader.submit(read, item, buffers[number % len(buffers)]).result
-                pending.append(workers.submit(step, loaded, pending[-1] if pending else None))
-            while pending:
-                yield pending.popleft().result()
+        tasks = list(zip(items, turns(), turns(), strict=False))
+        return self.map_with_buffers(step, tasks, self._chunks_at_once, size)
 
     @property
     def chunk_memory(self) -> int:
         """What the buffers of `chunks` take together."""
-        return (self._workers + 2) * CHUNK_SIZE
+        return self._chunks_at_once * CHUNK_SIZE
 
     def by_columns(self, function: Callable[[slice], None], width: int, rows: int) -> None:
         """Share the columns of so many rows out among the threads, in multiples of 64."""
         shares = max(1, min(self.jobs, rows * width // _LEAST_SHARE))
         parts = ranges.cut([0, width], ceiling(width, 64 * shares) * 64)
-        for _ in in_order(lambda part, _: function(slice(*part)), parts, shares, 0):
-            pass
+        self.for_each(function, [slice(*part) for part in parts])
 
     def bands(self, rows: int, block_size: int, stripes: int) -> "Bands":
         """Cut stripes into bands for the threads."""
@@ -151,6 +172,28 @@ class Work:
         return Bands(parts, size, at_once, self.jobs // at_once)
 
 
+class _Disk:
+    """Lets only one thread read at a time, so that a disk's head only moves forward.
+
+    While the reads are as quick as those of a cache or an SSD, all threads read at once.
+    """
+
+    def __init__(self) -> None:
+        self._quick_reads = 0
+
+    def read(self, read: Callable[[], Loaded], turn: Turn) -> Loaded:
+        try:
+            if self._quick_reads < _QUICK_READS:
+                turn.wait()
+            start = time.perf_counter()
+            loaded = read()
+            is_quick = time.perf_counter() - start < _QUICK_SECONDS
+            self._quick_reads = self._quick_reads + 1 if is_quick else 0
+            return loaded
+        finally:
+            turn.end()
+
+
 class Bands(NamedTuple):
     """Ranges of stripes. Each is in memory together, in a buffer of `size` bytes."""
 
@@ -160,41 +203,7 @@ class Bands(NamedTuple):
     #: The threads for each band. It is above 1 where memory holds fewer bands than there are cores.
     threads: int
 
-    def map(self, function: Callable[[tuple[int, int], Bytes], Result]) -> Iterator[Result]:
-        return in_order(function, self.parts, self.at_once, self.size)
-
 
 def band_size(rows: int, stripes: int, block_size: int) -> int:
     """The size of a buffer that holds these stripes."""
     return rows * (stripes * block_size + ROW_PADDING)
-
-
-def in_order(
-    function: Callable[[Item, Bytes], Result], items: Sequence[Item], threads: int, size: int
-) -> Iterator[Result]:
-    """Map over threads. Buffers are used in turn: fresh pages cost more than filling them does."""
-    count = min(threads, len(items)) if size else len(items)
-    buffers = [np.empty(size, np.uint8) for _ in range(count)]
-    if min(count, threads) < 2:
-        yield from (function(item, buffers[0]) for item in items)
-        return
-    pending: deque[Future[Result]] = deque()
-    with _pool(threads) as pool:
-        for number, item in enumerate(items):
-            if len(pending) == len(buffers):
-                yield pending.popleft().result()
-            pending.append(pool.submit(function, item, buffers[number % len(buffers)]))
-        while pending:
-            yield pending.popleft().result()
-
-
-@contextlib.contextmanager
-def _pool(threads: int) -> Iterator["ThreadPoolExecutor"]:
-    """Threads that drop the work which has not begun, if the `with` block ends early."""
-    from concurrent.futures import ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(threads)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)

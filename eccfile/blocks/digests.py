@@ -1,11 +1,12 @@
 """Hashes each file of a span, from blocks that may arrive over several passes."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Container, Mapping, Sequence
 from itertools import accumulate
 from typing import Protocol, Self
 
-from eccfile.arrays import Bytes, Flags
+from eccfile.arrays import Flags
+from eccfile.blocks.reader import Chunk
 from eccfile.ranges import ceiling
 
 # Below this size, starting a hasher's own threads costs more than they save.
@@ -62,32 +63,47 @@ class FileDigests:
     def blocks_of(self, file: int) -> slice:
         return slice(self.first[file], self.first[file + 1])
 
-    def feed(self, start: int, blocks: Bytes, usable: Flags | None = None) -> None:
-        """Hash the rows of `blocks`, numbered from `start`, where they are next in their file.
+    def feed(self, chunk: Chunk, usable: Flags | None = None) -> None:
+        """Hash the blocks of a chunk, which has one range of them, if they are next in their file.
 
-        A file with an unusable block among these takes none of them.
+        A file with an unusable block among these takes none of them. Several threads may call this.
         """
-        data = blocks.reshape(-1).data
-        size = self._block_size
-        stop = start + len(blocks)
+        start = chunk.first
+        stop = min(start + len(chunk.blocks), self.first[-1])
+        if start >= stop:
+            return
         if usable is not None and usable.all():
             usable = None
-        file = bisect_right(self.first, start) - 1
-        while file < len(self._sizes) and self.first[file] < stop:
-            first = self.first[file]
-            end = self.first[file + 1]
-            low = self.next[file]
-            high = min(end, stop)
-            if start <= low < high and (usable is None or usable[low - start : high - start].all()):
-                hasher = self._hashers.pop(file, None) or self._start(file)
-                limit = min((high - start) * size, (first - start) * size + self._sizes[file])
-                hasher.update(data[(low - start) * size : limit])
-                self.next[file] = high
-                if high == end:
-                    self._finish(file, hasher)
-                else:
-                    self._hashers[file] = hasher
-            file += 1
+        data = chunk.data.reshape(-1).data
+        files = range(bisect_right(self.first, start) - 1, bisect_left(self.first, stop))
+        # The next chunk waits only for the last file, and only the first waits for the one before.
+        for file in reversed(files):
+            if self.first[file] < start:
+                chunk.turn.wait()
+            self._hash(file, data, start, stop, usable)
+            if file == files[-1]:
+                chunk.turn.end()
+
+    def _hash(
+        self, file: int, data: memoryview, start: int, stop: int, usable: Flags | None
+    ) -> None:
+        """`data` and `usable` are of the blocks from `start` up to `stop`."""
+        end = self.first[file + 1]
+        low = self.next[file]
+        high = min(end, stop)
+        if not start <= low < high:
+            return
+        if usable is not None and not usable[low - start : high - start].all():
+            return
+        size = self._block_size
+        end_of_bytes = (self.first[file] - start) * size + self._sizes[file]
+        hasher = self._hashers.pop(file, None) or self._start(file)
+        hasher.update(data[(low - start) * size : end_of_bytes])
+        self.next[file] = high
+        if high == end:
+            self._finish(file, hasher)
+        else:
+            self._hashers[file] = hasher
 
     def restart(self, file: int) -> None:
         self._hashers.pop(file, None)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Bytes, Checksums, Flags, Integers
+from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.blocks.layout import StripeLayout
-from eccfile.blocks.reader import BlockReader
+from eccfile.blocks.reader import BlockReader, Chunk
 from eccfile.coding.stripes import RunningSums
 from eccfile.ranges import ceiling
 from eccfile.work import ROW_PADDING, Work
@@ -30,11 +30,8 @@ class Passes(NamedTuple):
     group: int
 
 
-class FirstReading(NamedTuple):
-    """What is done with every data block in the first pass, as for `read_in_order`."""
-
-    process: Callable[[Integers, Bytes, Checksums], object]
-    then: Callable[[int, Bytes], None]
+#: What is done with every chunk of data in the first pass, in place of checking it.
+FirstReading = Callable[[Chunk], object]
 
 
 def plan_passes(
@@ -130,18 +127,19 @@ class _Group:
         if first or (layout.stripes - self._count) * layout.block_size < _JUMP:
             wanted = (np.array([self._rows]) * layout.stripes).clip(max=layout.data_blocks)
 
-        def process(blocks: Integers, data: Bytes, checksums: Checksums) -> tuple[int, Bytes]:
-            (first.process if first else reader.checked)(blocks, data, checksums)
+        def process(chunk: Chunk) -> int:
+            (first or reader.checked)(chunk)
+            blocks = chunk.blocks
+            data = chunk.data
             if erased is not None:
                 data[erased[blocks]] = 0
             if not np.may_share_memory(data, self._memory):
                 inside, cells = self._cells_of(blocks)
                 self._cells[cells[inside]] = data[inside]
-            return int(blocks[0]), data
+            return data.size
 
-        then = (lambda done: first.then(*done)) if first else None
-        for _, data in reader.read_in_order(reader.parts(wanted), work, process, then, self._place):
-            work.advance(data.size)
+        for size in reader.read_in_order(reader.parts(wanted), work, process, self._place):
+            work.advance(size)
 
     def add_to(self, total: Bytes, sums: RunningSums, work: Work) -> None:
         data = self._cells.reshape(-1, total.shape[1])

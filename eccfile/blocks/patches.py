@@ -54,17 +54,21 @@ class Patches:
 
     def add(self, blocks: Integers, right: Bytes, stored: Bytes) -> Flags:
         """Keep what turns each row of `stored` into that of `right`. Returns which rows differ."""
-        wrong = right != stored
-        words = np.count_nonzero(wrong.view(np.uint64), axis=1)
-        whole = words * 8 > self._block_size * 0.9
+        # Most of a block is right as a rule, so whole words of 8 bytes are compared first.
+        wrong = right.view(np.uint64) != stored.view(np.uint64)
+        whole = wrong.sum(axis=1, dtype=np.uint32) * 8 > self._block_size * 0.9
         wrong[whole] = False
-        row, column = np.divmod(np.flatnonzero(wrong), self._block_size)
+        words = np.divmod(np.flatnonzero(wrong), wrong.shape[1])
+        flips = (right.view(np.uint64)[words] ^ stored.view(np.uint64)[words]).view(np.uint8)
+        word, byte = np.divmod(np.flatnonzero(flips), 8)
+        row = words[0][word]
         counts = np.bincount(row, minlength=len(blocks))
         whole |= counts > self._block_size // 8
         counts[whole] = 0
-        row, column = row[~whole[row]], column[~whole[row]]
         differences = np.empty(len(row), self._difference)
-        differences["at"], differences["xor"] = column, right[row, column] ^ stored[row, column]
+        differences["at"] = words[1][word] * 8 + byte
+        differences["xor"] = flips[word * 8 + byte]
+        differences = differences[~whole[row]]
         sizes = counts * self._difference.itemsize
         offsets = self._spool.append(differences.view(np.uint8)) + np.cumsum(sizes) - sizes
         start = self._spool.append(right[whole].reshape(-1))
@@ -77,8 +81,11 @@ class Patches:
         """Patch the blocks that were read to `targets` in `out`."""
         if not self.stored:
             return
-        offsets = self._offset[blocks]
-        sizes = self._size[blocks].astype(np.int64)
+        # In the order in which they are kept, many patches take one read.
+        order = np.argsort(self._offset[blocks], kind="stable")
+        targets = targets[order]
+        offsets = self._offset[blocks[order]]
+        sizes = self._size[blocks[order]].astype(np.int64)
         whole = sizes == self._block_size
         self._read(out, targets[whole], offsets[whole], sizes[whole])
         sizes[whole] = 0

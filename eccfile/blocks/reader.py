@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from eccfile import ranges
 from eccfile.arrays import Bytes, Checksums, Flags, Integers
 from eccfile.blocks.locations import BlockLocations
 from eccfile.storage.sources import changed
+from eccfile.threads import Turn
 from eccfile.work import CHUNK_SIZE, Work, band_size
 
 Result = TypeVar("Result")
@@ -24,6 +26,26 @@ class Checksum(NamedTuple):
     search: Callable[[Bytes, int, Checksums, Bytes, Flags], Integers]
     #: Only a long checksum can tell where a fault lies.
     mend: Mend | None = None
+
+
+class Chunk(NamedTuple):
+    """Some blocks that have been read together."""
+
+    blocks: Integers
+    #: A row for each block.
+    data: Bytes
+    checksums: Checksums
+    turn: Turn
+
+    @property
+    def first(self) -> int:
+        return int(self.blocks[0])
+
+    def split(self) -> list["Chunk"]:
+        """Cut it into chunks that each have one range of blocks."""
+        edges = [0, *(np.flatnonzero(np.diff(self.blocks) != 1) + 1).tolist(), len(self.blocks)]
+        parts = (slice(start, stop) for start, stop in pairwise(edges))
+        return [Chunk(self.blocks[p], self.data[p], self.checksums[p], self.turn) for p in parts]
 
 
 class BlockReader:
@@ -65,14 +87,12 @@ class BlockReader:
         self,
         parts: Sequence[Integers],
         work: Work,
-        process: Callable[[Integers, Bytes, Checksums], Result],
-        then: Callable[[Result], None] | None = None,
+        process: Callable[[Chunk], Result],
         buffer_for: Callable[[Integers], Bytes | None] = lambda _: None,
     ) -> Iterator[Result]:
         """Read each part's ranges of blocks, and yield what `process` makes of the blocks.
 
-        `process` gets their numbers, bytes and checksums on any thread, and `then` its results in
-        order. A part is read into what `buffer_for` gives for it, if anything.
+        `process` runs on any thread. A part is read into what `buffer_for` gives, if anything.
         """
 
         def read(part: Integers, spare: Bytes) -> tuple[Integers, Bytes]:
@@ -80,18 +100,19 @@ class BlockReader:
             buffer = buffer_for(part)
             return blocks, self.locations.read_each(blocks, spare if buffer is None else buffer)
 
-        def check(loaded: tuple[Integers, Bytes]) -> Result:
-            return process(*loaded, self.checksums_of(loaded[1]))
+        def check(loaded: tuple[Integers, Bytes], turn: Turn) -> Result:
+            blocks, data = loaded
+            return process(Chunk(blocks, data, self.checksums_of(data), turn))
 
-        return work.chunks(read, check, parts, self.buffer_size, then)
+        return work.chunks(read, check, parts, self.buffer_size)
 
     def parts(self, wanted: ArrayLike) -> list[Integers]:
         """Cut ranges of blocks into parts for `read_in_order`, with one range in each."""
         return [np.array([part]) for part in ranges.cut(wanted, self.chunk_blocks)]
 
-    def checked(self, blocks: Integers, data: Bytes, checksums: Checksums) -> Bytes:
-        self.require_expected(blocks, checksums)
-        return data
+    def checked(self, chunk: Chunk) -> Bytes:
+        self.require_expected(chunk.blocks, chunk.checksums)
+        return chunk.data
 
     def stream(self, wanted: Integers, work: Work) -> Iterator[tuple[int, Bytes]]:
         """Yield ranges of blocks in order, as (first block, a row for each block).

@@ -107,7 +107,8 @@ class LongReedSolomon(StripeCode):
         failed = np.full(rows.shape[1], count < 0)
         if count > 0:
             known, _, logs = self._erasures(tuple(erased))
-            weights = (self._weights() + logs)[self._place[known]] % ORDER
+            places = self._place[known]
+            weights = self._weights()[places] + logs[places]  # EXP takes a sum of two logarithms.
             parts = _slices(rows, _BYTES_AT_ONCE // len(rows))
             words = np.concatenate(
                 [self._correct_cheaply(part, known, weights, count) for part in parts]
@@ -135,35 +136,19 @@ class LongReedSolomon(StripeCode):
         )
         self._latest_errors = count // 2 if (lengths < 0).any() else int(lengths.max())
         locators[lengths < 0, 0] = 1
-        derivatives = np.zeros_like(locators)
-        derivatives[:, :-1:2] = locators[:, 1::2]
         terms = int(lengths.max(initial=0)) + 1
-        values = np.empty((len(known), rows.shape[1]), np.uint8)
-
-        def evaluate(polynomials: Words, at: Integers) -> Bytes:
-            coefficients = np.zeros((_room(terms), rows.shape[1]), np.uint8)
-            coefficients[:terms] = to_rows(polynomials[:, :terms].T)
-            _change_basis(coefficients, to_monomials=False)
-            kernels.unfold(coefficients, values, at, places[at], _ones(len(at)))
-            return values.reshape(-1)
-
-        located = evaluate(locators, np.arange(len(known)))
-        zeros = np.flatnonzero(located == 0)
-        zeros = zeros[zeros & 32 == 0]  # low bytes; each high byte lies 32 further on
-        zeros = zeros[located[zeros + 32] == 0]
-        row, word = np.divmod(zeros // 64 * 32 + zeros % 32, len(lengths))
+        row, word = _roots(locators[:, :terms], places)
         failed: Flags = np.bincount(word, minlength=len(lengths)) != lengths
         row = row[~failed[word]]
         word = word[~failed[word]]
         # Forney: the weighted error at a root is evaluator / locator', both taken there.
-        column = word + word // 32 * 32
-        hit = np.unique(row)
-        low = row * rows.shape[1] + column
-        above, below = (
-            LOG[(found := evaluate(each, hit))[low] | found[low + 32].astype(np.uint16) << 8]
-            for each in (evaluators, derivatives)
-        )
+        derivatives = np.zeros((len(lengths), terms), np.uint16)
+        derivatives[:, :-1:2] = locators[:, 1:terms:2]
+        points = POINTS[places[row]]
+        above = LOG[kernels.values_at(evaluators[:, :terms], word, points)]
+        below = LOG[kernels.values_at(derivatives, word, points)]
         errors = EXP[(above - below - weights[row]) % ORDER]
+        column = word + word // 32 * 32
         rows[known[row], column] ^= errors.astype(np.uint8)
         rows[known[row], column + 32] ^= (errors >> 8).astype(np.uint8)
         return failed
@@ -263,6 +248,15 @@ def _change_basis(coefficients: Bytes, *, to_monomials: bool) -> None:
             high = blocks[:, half + start : half + start + quarter]
             for power in _lower_powers(level):
                 blocks[:, power + start : power + start + quarter] ^= high
+
+
+def _roots(polynomials: Words, places: Integers) -> tuple[Integers, Integers]:
+    """Return each root as an index into `places`, and the number of its polynomial."""
+    count, terms = polynomials.shape
+    coefficients = np.zeros((_room(terms), 2 * count), np.uint8)
+    coefficients[:terms] = to_rows(polynomials.T)
+    _change_basis(coefficients, to_monomials=False)
+    return kernels.roots(coefficients, places)
 
 
 def _power_sums(folded: Bytes) -> Bytes:

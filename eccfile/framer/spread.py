@@ -9,7 +9,7 @@ from eccfile import ranges
 from eccfile.arrays import Bytes, Flags
 from eccfile.coding.stripes import StripeCode
 from eccfile.ranges import ceiling
-from eccfile.work import in_order
+from eccfile.work import Work
 
 Result = TypeVar("Result")
 
@@ -24,7 +24,8 @@ class SpreadCode(StripeCode):
     cores idle.
     """
 
-    def __init__(self, inner: StripeCode, threads: int) -> None:
+    def __init__(self, inner: StripeCode, work: Work, threads: int) -> None:
+        self._work = work
         self._inner = inner
         self._threads = threads
         self.data_rows = inner.data_rows
@@ -44,4 +45,4 @@ class SpreadCode(StripeCode):
         width = rows.shape[1]
         shares = max(1, min(self._threads, rows.size // _LEAST_BYTES, width // _LEAST_COLUMNS))
         parts = [rows[:, a:b] for a, b in ranges.cut([0, width], ceiling(width, 64 * shares) * 64)]
-        return list(in_order(lambda part, _: call(part), parts, shares, 0))
+        return list(self._work.map(call, parts))

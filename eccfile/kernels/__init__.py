@@ -108,6 +108,32 @@ def unfold(
     _run("unfold", polynomial, out, _integers(targets), _integers(places), scales, POINTS)
 
 
+def roots(polynomial: Bytes, places: Integers) -> tuple[Integers, Integers]:
+    """Find where `unfold` would give zeros, as indexes into `places` and numbers of words.
+
+    Each word of the rows is a polynomial of its own, and none may be all zeros. The roots come in
+    no certain order.
+    """
+    import numpy as np
+
+    from eccfile.kernels.gf65536 import POINTS
+
+    words = polynomial.shape[1] // 2
+    found = np.empty(len(polynomial) * words, np.int64)
+    count = _run("roots", polynomial, _integers(places), POINTS, found)
+    return np.divmod(found[:count], words)
+
+
+def values_at(polynomials: Words, chosen: Integers, points: Words) -> Words:
+    """Evaluate row `chosen[i]` at `points[i]`, over GF(2^16). A row has its constant term first."""
+    import numpy as np
+
+    values = np.empty(len(chosen), np.uint16)
+    rows = np.ascontiguousarray(polynomials)
+    _run("values_at", rows, rows.shape[1], _integers(chosen), points, values)
+    return values
+
+
 def recurrences(sums: Words, modulus: int) -> tuple[Words, Words, Integers]:
     """For each row of power sums over GF(2^16): the error locator, the evaluator and the count.
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eccfile.arrays import Bytes, Checksums, Integers
+from eccfile.arrays import Bytes
 from eccfile.blocks.digests import FileDigests
 from eccfile.blocks.layout import StripeLayout
-from eccfile.blocks.passes import FirstReading, plan_passes, sum_parity
-from eccfile.blocks.reader import BlockReader
+from eccfile.blocks.passes import plan_passes, sum_parity
+from eccfile.blocks.reader import BlockReader, Chunk
 from eccfile.coding.stripes import StripeCode
 from eccfile.framer.spread import SpreadCode
 from eccfile.work import Work
@@ -35,11 +35,12 @@ def encode_span(
     is read once more by the caller.
     """
 
-    def take(blocks: Integers, data: Bytes, checksums: Checksums) -> tuple[int, Bytes]:
-        reader.expected[blocks] = checksums
+    def take(chunk: Chunk) -> int:
+        reader.expected[chunk.blocks] = chunk.checksums
+        digests.feed(chunk)
         if copy_data:
-            store(int(blocks[0]), data.reshape(-1))
-        return int(blocks[0]), data
+            store(chunk.first, chunk.data.reshape(-1))
+        return chunk.data.size
 
     def keep_parity(first_stripe: int, rows: Bytes) -> None:
         firsts = layout.data_blocks + first_stripe + np.arange(len(rows)) * layout.stripes
@@ -54,8 +55,8 @@ def encode_span(
     if not (sums := code.running_sums()):
         work.set_passes(2 + streamed)
         parts = reader.parts([0, layout.data_blocks])
-        for _, data in reader.read_in_order(parts, work, take, lambda done: digests.feed(*done)):
-            work.advance(data.size)
+        for size in reader.read_in_order(parts, work, take):
+            work.advance(size)
         _encode_bands(layout, reader, code, keep_parity, work)
         return
     # The checksums take their memory only as they are filled in.
@@ -65,8 +66,7 @@ def encode_span(
     if len(passes.stripes) > 1:  # The data cannot be read straight into its place.
         passes = plan_passes(layout, sums, stripes, work.memory.room(waiting + work.chunk_memory))
     work.set_passes(len(passes.stripes) + streamed)
-    first = FirstReading(take, digests.feed)
-    for stripe, rows in sum_parity(reader, layout, sums, passes, work, first_reading=first):
+    for stripe, rows in sum_parity(reader, layout, sums, passes, work, first_reading=take):
         keep_parity(stripe, rows)
 
 
@@ -81,7 +81,7 @@ def _encode_bands(
     k = layout.data_rows
     size = layout.block_size
     bands = work.bands(layout.rows, size, layout.stripes)
-    code = SpreadCode(code, bands.threads)
+    code = SpreadCode(code, work, bands.threads)
 
     def encode(part: tuple[int, int], buffer: Bytes) -> int:
         blocks = layout.stripe_blocks(np.arange(*part))
@@ -91,5 +91,5 @@ def _encode_bands(
         keep_parity(part[0], rows[k:])
         return rows[:k].size
 
-    for done in bands.map(encode):
+    for done in work.map_with_buffers(encode, bands.parts, bands.at_once, bands.size):
         work.advance(done)

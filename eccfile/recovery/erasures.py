@@ -17,7 +17,7 @@ from eccfile.blocks.patches import PATCH_MEMORY
 from eccfile.blocks.table import BlockTable
 from eccfile.coding.stripes import RunningSums
 from eccfile.text import counted
-from eccfile.work import Work, in_order
+from eccfile.work import Work
 
 # A span of up to this size is read in one or two bands, and so in order as well.
 _SMALL_SPAN = 32 << 20
@@ -118,16 +118,14 @@ class _Solver:
                 if len(erased)
             ]
 
-        def solve(item: tuple[Integers, tuple[int, int]], _: Bytes) -> None:
+        def solve(item: tuple[Integers, tuple[int, int]]) -> None:
             erased = item[0]
             parity = self._parity[:, slice(*item[1])]
             found = sums.solve(parity, erased.tolist())
             found[erased >= k] ^= parity[erased[erased >= k] - k]
             parity[: len(erased)] = found
 
-        threads = max(1, min(work.jobs, work.memory.share(4)))
-        for _ in in_order(solve, parts, threads, 0):
-            pass
+        work.for_each(solve, parts, most_threads=max(1, work.memory.share(4)))
 
     def accept(self) -> int:
         """Keep each block whose checksum holds. Returns the most blocks that a stripe needed."""

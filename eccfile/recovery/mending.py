@@ -10,7 +10,7 @@ from eccfile.blocks.locations import NOWHERE
 from eccfile.blocks.positions import offset_of, position_of
 from eccfile.blocks.reader import Mend
 from eccfile.blocks.table import BlockTable
-from eccfile.work import Work, in_order
+from eccfile.work import Work
 
 # A long run of bad blocks is a burst as a rule. It is tried in full only if a sample is mended.
 _SHORT_RUN, _SAMPLE_STEP = 8, 32
@@ -93,7 +93,7 @@ class Mender:
         locations = self._locations
         size = self._locations.block_size
 
-        def attempt(part: tuple[int, int], _: Bytes) -> None:
+        def attempt(part: tuple[int, int]) -> None:
             some, sources, positions = (each[slice(*part)] for each in (blocks, source, position))
             lengths = locations.length[some].astype(np.int64)
             found = np.zeros((len(some), size + 1), np.uint8)
@@ -110,8 +110,7 @@ class Mender:
             table.take_decoded(some, right, locations.read_each(some), table.expected[some])
 
         parts = ranges.cut([0, len(blocks)], max(1, _AT_ONCE // size))
-        for _ in in_order(attempt, parts, min(self._work.jobs, 4), 0):
-            pass
+        self._work.for_each(attempt, parts, most_threads=4)
         return table.good(blocks)
 
 

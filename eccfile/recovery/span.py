@@ -11,6 +11,7 @@ from eccfile import ranges
 from eccfile.arrays import Bytes, Checksums, Flags, Integers
 from eccfile.blocks.digests import FileDigests, Hasher
 from eccfile.blocks.passes import FirstReading
+from eccfile.blocks.reader import Chunk
 from eccfile.blocks.table import BlockTable, Origin, Proof
 from eccfile.errors import InputChangedError
 from eccfile.recovery.copies import CopyBlocks
@@ -165,21 +166,21 @@ class _Recovery:
         table = self._table
         first_bad = self._layout.data_blocks
 
-        def check(blocks: Integers, data: Bytes, checksums: Checksums) -> tuple[int, Bytes, Flags]:
+        def check(chunk: Chunk) -> int:
             nonlocal first_bad
-            usable = self._take_reading(blocks, checksums) | ~table.has_checksum[blocks]
-            first = int(blocks[0])
+            usable = self._take_reading(chunk.blocks, chunk.checksums)
+            usable |= ~table.has_checksum[chunk.blocks]
+            self._digests.feed(chunk, usable)
             if not usable.all():
-                first_bad = min(first_bad, first)
-            elif first < first_bad:
-                self._hand_over(first, data)
-            return first, data, usable
+                first_bad = min(first_bad, chunk.first)
+            elif chunk.first < first_bad:
+                self._hand_over(chunk)
+            return chunk.data.size
 
         data, parity = np.split(flags, [self._layout.data_blocks])
         parts = table.parts([*ranges.where(data), *(ranges.where(parity) + len(data))])
-        feed = self._digests.feed
-        for done in table.read_in_order(parts, self._work, check, lambda done: feed(*done)):
-            self._work.advance(done[1].size)
+        for size in table.read_in_order(parts, self._work, check):
+            self._work.advance(size)
 
     def _take_reading(self, blocks: Integers, checksums: Checksums) -> Flags:
         self._table.take_reading(blocks, checksums)
@@ -226,17 +227,15 @@ class _Recovery:
         return False
 
     def _first_reading_of(self, unread: Flags, bad: Flags, *, hashing: bool) -> FirstReading:
-        def check(blocks: Integers, _: Bytes, checksums: Checksums) -> None:
-            self._table.require_expected(blocks, checksums)
+        def check(chunk: Chunk) -> None:
+            blocks = chunk.blocks
+            self._table.require_expected(blocks, chunk.checksums)
             own = unread[blocks]
-            self._take_reading(blocks[own], checksums[own])
-
-        def feed(first: int, data: Bytes) -> None:
-            blocks = slice(first, first + len(data))
+            self._take_reading(blocks[own], chunk.checksums[own])
             if hashing:
-                self._digests.feed(first, data, self._table.good(blocks) & ~bad[blocks])
+                self._digests.feed(chunk, self._table.good(blocks) & ~bad[blocks])
 
-        return FirstReading(check, feed)
+        return check
 
     def _search_early(self) -> None:
         """Find the blocks that have only moved, so that they are not taken for lost."""
@@ -252,12 +251,11 @@ class _Recovery:
         follow_neighbours(table, table.anchors(), table.check)
         try_file_ends(table)
 
-    def _hand_over(self, first: int, data: Bytes) -> None:
+    def _hand_over(self, chunk: Chunk) -> None:
         if self._deliver:
-            at = first * self._layout.block_size
-            self._deliver(
-                self._inputs.offsets[0] + at, data.reshape(-1)[: self._inputs.sizes[0] - at]
-            )
+            at = chunk.first * self._layout.block_size
+            data = chunk.data.reshape(-1)[: self._inputs.sizes[0] - at]
+            self._deliver(self._inputs.offsets[0] + at, data)
 
     def _believe_digests(self) -> None:
         """Where checksums are lost, let a file's digest vouch for all of its blocks."""
@@ -428,9 +426,17 @@ class _Recovery:
         )
         if len(rest):
             self._work.begin("confirming", ranges.total(rest) * self._layout.block_size)
-        for first, data in table.stream(rest, self._work):
-            digests.feed(first, data)
-            self._hand_over(first, data)
+
+        def confirm(chunk: Chunk) -> int:
+            table.checked(chunk)
+            for part in reversed(chunk.split()):  # The next chunk waits for the last part.
+                digests.feed(part)
+                self._hand_over(part)
+            return chunk.data.size
+
+        parts = ranges.packed(rest, table.chunk_blocks)
+        for size in table.read_in_order(parts, self._work, confirm):
+            self._work.advance(size)
 
     def _judge_file(self, file: int) -> bool:
         """Say whether a file's digest holds. If not, distrust the blocks that may be at fault."""

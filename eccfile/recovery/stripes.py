@@ -45,7 +45,7 @@ def decode_stripes(
     size = table.locations.block_size
     bands = work.bands(layout.rows, size, len(stripes))
     most_used = 0
-    code = SpreadCode(code, bands.threads)
+    code = SpreadCode(code, work, bands.threads)
 
     def decode(part: tuple[int, int], buffer: Bytes) -> tuple[int, int]:
         band = _Band(table, code, layout.stripe_blocks(stripes[slice(*part)]), copies, buffer)
@@ -58,7 +58,7 @@ def decode_stripes(
         "decoding %s for %s", counted(len(stripes), "stripe"), "errors" if errors else "erasures"
     )
     work.begin("mending", len(stripes) * layout.rows * size)
-    for done, used in bands.map(decode):
+    for done, used in work.map_with_buffers(decode, bands.parts, bands.at_once, bands.size):
         most_used = max(most_used, used)
         work.advance(done)
     return most_used
@@ -166,7 +166,7 @@ class _Band:
         """Try each mask of erasures on what the one before left. Returns the decoded columns."""
         bad = self._by_unit(self.bad)
         decoded = np.tile(~bad.any(axis=0), (UNIT, 1)).T.copy()
-        step = max(_SLICE, min(len(bad) * _FEWEST_COLUMNS, 2 * _SLICE)) // (len(bad) * UNIT)
+        step = max(_SLICE, min(len(bad) * _FEWEST_COLUMNS, 3 * _SLICE)) // (len(bad) * UNIT)
         for number, mask in enumerate(masks):
             pending = ~decoded.all(axis=1) & ((mask & bad).sum(axis=0) <= self.code.parity_rows)
             for earlier in masks[:number]:
@@ -192,18 +192,18 @@ class _Band:
     def _decode_units(self, units: Integers, erased: list[int], bad: Flags, done: Flags) -> Flags:
         in_a_row = units[-1] - units[0] == len(units) - 1
         chosen = slice(units[0], units[-1] + 1) if in_a_row else units
-        before = self.units[:, chosen]
+        before = self.units[:, chosen].reshape(len(self.units), -1)
         after = before.copy()
-        failed = self.code.correct_rows(after.reshape(len(after), -1), erased).reshape(-1, UNIT)
-        changed = after != before
+        failed = self.code.correct_rows(after, erased).reshape(-1, UNIT)
+        changed = (after != before).reshape(len(after), -1, UNIT)
         # A word that differs from a block known to be good is the wrong word.
         against_good = changed[~bad.all(axis=1)]
         against_good[bad[~bad.all(axis=1)]] = False
         failed = failed | against_good.any(axis=0)
         keep = failed | done
         if keep.any():
-            np.copyto(after, before, where=keep)
-        self.units[:, chosen] = after
+            np.copyto(after, before, where=keep.reshape(-1))
+        self.units[:, chosen] = after.reshape(changed.shape)
         changed[erased] = False
         errors = _count_down(changed)[~keep]
         if len(errors):

@@ -12,8 +12,8 @@ from itertools import groupby
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Bytes, Checksums, Integers
-from eccfile.blocks.reader import BlockReader
+from eccfile.arrays import Integers
+from eccfile.blocks.reader import BlockReader, Chunk
 from eccfile.errors import InputChangedError
 from eccfile.format.chain import end_position
 from eccfile.format.entry import Entry
@@ -212,9 +212,10 @@ class _SpanBlocks:
     def _compare(self, wanted: Integers) -> Integers:
         reader = self._reader
 
-        def compare(blocks: Integers, data: Bytes, checksums: Checksums) -> tuple[int, Integers]:
-            is_bad = (checksums != reader.expected[blocks]) | ~self._has_checksum[blocks]
-            return data.size, blocks[is_bad | reader.locations.unreadable(blocks)]
+        def compare(chunk: Chunk) -> tuple[int, Integers]:
+            blocks = chunk.blocks
+            is_bad = (chunk.checksums != reader.expected[blocks]) | ~self._has_checksum[blocks]
+            return chunk.data.size, blocks[is_bad | reader.locations.unreadable(blocks)]
 
         bad = [np.zeros(0, np.int64)]
         for size, blocks in reader.read_in_order(reader.parts(wanted), self._work, compare):

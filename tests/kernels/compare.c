@@ -19,8 +19,15 @@ static void run(const kernel *kernel, uint8_t (*out)[WIDTH + 1], size_t m, size_
     memcpy(to[26], &crc, sizeof crc);
     kernel->add_scaled(&par2_field, to[25], from[2], factor, width / 64 * 64);
     kernel->scale(to[27], from[1], factor, width / 64 * 64);
-    kernel->butterflies(to[28], to[29], factor, width / 64 * 64, 0);
-    kernel->butterflies(to[30], to[31], factor, width / 64 * 64, 1);
+    for (int inverse = 0; inverse < 2; inverse++) {
+        layers job = {.work = to[28 + 2 * inverse], .levels = m % MOST_LEVELS + 1, .inverse = inverse};
+        job.length = (width >> job.levels) / 64 * 64;
+        for (size_t i = 0; i < (size_t)1 << job.levels; i++) {
+            job.outer[i] = to[28 + 2 * inverse + i % 2] + i * job.length;
+            job.factors[i] = (uint16_t)(factor * (i + 1));
+        }
+        kernel->butterflies(&job);
+    }
 }
 
 int main(void) {

@@ -16,7 +16,8 @@ COMPILER, EMULATOR = "aarch64-linux-gnu-gcc", "qemu-aarch64"
     reason="needs Debian's gcc-aarch64-linux-gnu, libc6-dev-arm64-cross and qemu-user",
 )
 def test_neon_gives_the_same_bytes_as_the_portable_kernel():
-    files = [SOURCES / f"{name}.c" for name in ("dispatch", "tables", "portable", "neon")]
+    names = ("dispatch", "tables", "transform", "portable", "neon")
+    files = [SOURCES / f"{name}.c" for name in names]
     flags = ["-O3", "-Wall", "-Werror", "-static", f"-I{SOURCES}"]
     subprocess.run([COMPILER, *flags, HERE / "compare.c", *files, "-o", "compare"], check=True)
     assert subprocess.check_output([EMULATOR, "./compare"]).split() == [b"neon", b"portable"]

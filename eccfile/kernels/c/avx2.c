@@ -124,8 +124,7 @@ TARGET static void scale(uint8_t *out, const uint8_t *in, uint16_t factor, size_
     }
 }
 
-TARGET static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, size_t length,
-                               int inverse) {
+TARGET static void level(uint8_t *low, uint8_t *high, uint16_t factor, size_t length, int inverse) {
     __m256i tables[8];
     tables_for(&own_field, factor, tables);
     for (size_t x = 0; x < length; x += 64) {
@@ -138,6 +137,8 @@ TARGET static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, siz
         store(high + x, b[0]), store(high + x + 32, b[1]);
     }
 }
+
+static void butterflies(const layers *job) { level_by_level(level, job); }
 
 TARGET static void add_scaled(const field16 *field, uint8_t *sum, const uint8_t *in,
                               uint16_t factor, size_t length) {

@@ -7,6 +7,7 @@
 
 #define TARGET __attribute__((target("avx512f,avx512bw,gfni,vpclmulqdq,pclmul")))
 #define INLINE static inline __attribute__((always_inline)) TARGET
+#define UNROLLED _Pragma("GCC unroll 8")
 #define TILE 1024 /* bytes of each output row that stay in the first-level cache */
 #define SOURCES 8 /* input rows read side by side; the prefetcher follows this many streams */
 
@@ -89,16 +90,37 @@ TARGET static void scale(uint8_t *out, const uint8_t *in, uint16_t factor, size_
     for (size_t x = 0; x < length; x += 64) _mm512_storeu_si512(out + x, product(load(in + x), by));
 }
 
-TARGET static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, size_t length,
-                               int inverse) {
-    factor_bits by = bits_of(&own_field, factor);
-    for (size_t x = 0; x < length; x += 64) {
-        __m512i a = load(low + x), b = load(high + x);
-        if (inverse) b ^= a;
-        a ^= product(b, by);
-        if (!inverse) b ^= a;
-        _mm512_storeu_si512(low + x, a), _mm512_storeu_si512(high + x, b);
+/* All levels are done in registers, so a piece is loaded and stored once. */
+INLINE void all_levels(const layers *job, const size_t levels, const int inverse) {
+    const size_t count = (size_t)1 << levels, length = job->length;
+    factor_bits by[1 << MOST_LEVELS];
+    uint8_t *from[1 << MOST_LEVELS], *to[1 << MOST_LEVELS];
+    UNROLLED for (size_t i = 0; i < count; i++) {
+        if (i) by[i] = bits_of(&own_field, job->factors[i]);
+        from[i] = inverse ? job->outer[i] : job->work + i * length;
+        to[i] = inverse ? job->work + i * length : job->outer[i];
     }
+    for (size_t x = 0; x < length; x += 64) {
+        __m512i pieces[1 << MOST_LEVELS];
+        UNROLLED for (size_t i = 0; i < count; i++) pieces[i] = load(from[i] + x);
+        UNROLLED for (size_t step = 0; step < levels; step++) {
+            size_t level = inverse ? step : levels - 1 - step, half = (size_t)1 << level;
+            UNROLLED for (size_t low = 0; low < count; low++) {
+                if (low & half) continue;
+                if (inverse) pieces[low + half] ^= pieces[low];
+                pieces[low] ^= product(pieces[low + half], by[(count + low) >> (level + 1)]);
+                if (!inverse) pieces[low + half] ^= pieces[low];
+            }
+        }
+        UNROLLED for (size_t i = 0; i < count; i++) _mm512_storeu_si512(to[i] + x, pieces[i]);
+    }
+}
+
+TARGET static void butterflies(const layers *job) {
+#define WITH(levels) (job->inverse ? all_levels(job, levels, 1) : all_levels(job, levels, 0))
+    if (job->levels == 1) WITH(1);
+    else if (job->levels == 2) WITH(2);
+    else WITH(3);
 }
 
 TARGET static void add_scaled(const field16 *field, uint8_t *sum, const uint8_t *in,

@@ -24,6 +24,18 @@ typedef struct {
     uint64_t matrices[2][256][4];
 } field16;
 
+/* One to three levels of butterflies on `1 << levels` pieces of `length` bytes. Going forward, the
+ * pieces are taken from `work`, where they lie end to end, and are put at `outer`. The inverse goes
+ * the other way. A piece may be in the same place on both sides. */
+#define MOST_LEVELS 3
+typedef struct {
+    uint8_t *work, *outer[1 << MOST_LEVELS];
+    /* [1] is for the two halves of all pieces, and [2i] and [2i + 1] for the halves within [i]. */
+    uint16_t factors[1 << MOST_LEVELS];
+    size_t levels, length;
+    int inverse;
+} layers;
+
 /* One instruction set's versions of the loops that gain from one. */
 typedef struct {
     const char *name;
@@ -35,8 +47,8 @@ typedef struct {
     uint64_t (*crc64)(uint64_t state, const uint8_t *data, size_t length);
     /* Over GF(2^16), on a multiple of 64 bytes: each 64 are 32 low bytes, then 32 high bytes. */
     void (*scale)(uint8_t *out, const uint8_t *in, uint16_t factor, size_t length);
-    /* low += factor * high, then high += low; `inverse` undoes that. */
-    void (*butterflies)(uint8_t *low, uint8_t *high, uint16_t factor, size_t length, int inverse);
+    /* A butterfly is low += factor * high, and then high += low. */
+    void (*butterflies)(const layers *job);
     /* sum += factor * in. The two before work in `own_field`. */
     void (*add_scaled)(const field16 *field, uint8_t *sum, const uint8_t *in, uint16_t factor,
                        size_t length);
@@ -89,7 +101,10 @@ static inline uint16_t gf16_times(const field16 *field, uint16_t a, uint16_t b) 
 /* For memory that was asked for with 64 bytes to spare. Not every system has aligned_alloc. */
 static inline uint8_t *on_a_cache_line(uint8_t *memory) { return memory + (0 - (uintptr_t)memory) % 64; }
 
-/* transform.c; both return 0 if there is no memory. */
+/* transform.c. A kernel that has no registers for more does one level at a time. */
+typedef void one_level(uint8_t *low, uint8_t *high, uint16_t factor, size_t length, int inverse);
+void level_by_level(one_level *apply, const layers *job);
+
 typedef struct {
     uint8_t *first;
     size_t count, width;
@@ -106,11 +121,21 @@ typedef struct {
     size_t count;
 } samples;
 
-/* Folding adds to the polynomial, and unfolding overwrites the values. */
+/* Folding adds to the polynomial, and unfolding overwrites the values. Both return 0 if there is no
+ * memory. */
 int fold_rows(const kernel *kernel, table values, table polynomial, const samples *at);
 int unfold_rows(const kernel *kernel, table polynomial, table values, const samples *at);
 
-/* recurrences.c; returns 0 if there is no memory. */
+/* Each root is noted as `sample * words + word`, where a row has so many `words`. */
+typedef struct {
+    int64_t *items;
+    size_t count, room;
+} roots;
+int find_roots(const kernel *kernel, table polynomial, const samples *at, roots *found);
+
+/* recurrences.c; the second returns 0 if there is no memory. */
+void find_values(const uint16_t *polynomials, size_t terms, const int64_t *chosen,
+                 const uint16_t *points, size_t count, uint16_t *values);
 int find_recurrences(const field16 *field, const uint16_t *sums, size_t count, size_t steps,
                      uint16_t *locators, uint16_t *evaluators, int64_t *lengths);
 

@@ -76,6 +76,18 @@ static PyObject *correct(PyObject *self, PyObject *args) {
     return release(&h, 0);
 }
 
+static void require_transform(held *h, table polynomial, vector places, vector points) {
+    size_t size = polynomial.count;
+    require(h, polynomial.width % 64 == 0, "the rows must have one width, a multiple of 64");
+    require(h, size && size <= 65536 && !(size & (size - 1)),
+            "a polynomial has a power of two of rows");
+    require(h, points.count == 65536, "need all points");
+    require_below(h, places, 65536);
+    for (size_t i = 1; !h->failed && i < places.count; i++)
+        require(h, ((int64_t *)places.items)[i - 1] < ((int64_t *)places.items)[i],
+                "the places must rise");
+}
+
 /* fold and unfold take the same arguments; they differ in which rows are the polynomial. */
 static PyObject *transform(PyObject *args, int folding) {
     const kernel *kernel;
@@ -86,18 +98,12 @@ static PyObject *transform(PyObject *args, int folding) {
     table in = hold_table(&h, o[0], READ), out = hold_table(&h, o[1], WRITE);
     vector rows = hold_vector(&h, o[2], 8, READ), places = hold_vector(&h, o[3], 8, READ);
     vector scales = hold_vector(&h, o[4], 2, READ), points = hold_vector(&h, o[5], 2, READ);
-    size_t size = folding ? out.count : in.count;
     samples at = {rows.items, places.items, scales.items, points.items, rows.count};
-    require(&h, in.width == out.width && in.width % 64 == 0,
-            "the rows must have one width, a multiple of 64");
-    require(&h, size && size <= 65536 && !(size & (size - 1)),
-            "a polynomial has a power of two of rows");
-    require(&h, places.count == at.count && scales.count == at.count && points.count == 65536,
-            "need a place and a scale for each row, and all points");
+    require(&h, in.width == out.width, "the rows must have one width, a multiple of 64");
+    require(&h, places.count == at.count && scales.count == at.count,
+            "need a place and a scale for each row");
     require_below(&h, rows, folding ? in.count : out.count);
-    require_below(&h, places, 65536);
-    for (size_t i = 1; !h.failed && i < at.count; i++)
-        require(&h, at.places[i - 1] < at.places[i], "the places must rise");
+    require_transform(&h, folding ? out : in, places, points);
     if (!h.failed) {
         int done;
         Py_BEGIN_ALLOW_THREADS
@@ -110,6 +116,47 @@ static PyObject *transform(PyObject *args, int folding) {
 
 static PyObject *fold(PyObject *self, PyObject *args) { return transform(args, 1); }
 static PyObject *unfold(PyObject *self, PyObject *args) { return transform(args, 0); }
+
+static PyObject *roots_of(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[4];
+    if (!PyArg_ParseTuple(args, "O&OOOO", to_kernel, &kernel, o, o + 1, o + 2, o + 3)) return NULL;
+    held h = {0};
+    table polynomial = hold_table(&h, o[0], READ);
+    vector places = hold_vector(&h, o[1], 8, READ), points = hold_vector(&h, o[2], 2, READ);
+    vector out = hold_vector(&h, o[3], 8, WRITE);
+    samples at = {.places = places.items, .points = points.items, .count = places.count};
+    roots found = {out.items, 0, out.count};
+    require_transform(&h, polynomial, places, points);
+    if (!h.failed) {
+        int done;
+        Py_BEGIN_ALLOW_THREADS
+        done = find_roots(kernel, polynomial, &at, &found);
+        Py_END_ALLOW_THREADS
+        require_memory(&h, done);
+    }
+    return release(&h, found.count);
+}
+
+static PyObject *values_at(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[4];
+    Py_ssize_t terms;
+    if (!PyArg_ParseTuple(args, "O&OnOOO", to_kernel, &kernel, o, &terms, o + 1, o + 2, o + 3))
+        return NULL;
+    held h = {0};
+    vector polynomials = hold_vector(&h, o[0], 2, READ), chosen = hold_vector(&h, o[1], 8, READ);
+    vector points = hold_vector(&h, o[2], 2, READ), values = hold_vector(&h, o[3], 2, WRITE);
+    require(&h, terms > 0 && chosen.count == values.count && points.count == values.count,
+            "need a polynomial of some terms and a point for each value");
+    require_below(&h, chosen, terms > 0 ? polynomials.count / terms : 0);
+    if (!h.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        find_values(polynomials.items, terms, chosen.items, points.items, values.count, values.items);
+        Py_END_ALLOW_THREADS
+    }
+    return release(&h, 0);
+}
 
 static PyObject *recurrences(PyObject *self, PyObject *args) {
     const kernel *kernel;
@@ -328,6 +375,8 @@ static PyMethodDef methods[] = {
     {"correct", correct, METH_VARARGS, NULL},
     {"fold", fold, METH_VARARGS, NULL},
     {"unfold", unfold, METH_VARARGS, NULL},
+    {"roots", roots_of, METH_VARARGS, NULL},
+    {"values_at", values_at, METH_VARARGS, NULL},
     {"recurrences", recurrences, METH_VARARGS, NULL},
     {"add_products", add_products, METH_VARARGS, NULL},
     {"roll_crc32", roll, METH_VARARGS, NULL},

@@ -114,7 +114,7 @@ static void scale(uint8_t *out, const uint8_t *in, uint16_t factor, size_t lengt
     }
 }
 
-static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, size_t length, int inverse) {
+static void level(uint8_t *low, uint8_t *high, uint16_t factor, size_t length, int inverse) {
     uint8x16_t tables[8];
     tables_for(&own_field, factor, tables);
     EACH_16_SYMBOLS(x) {
@@ -127,6 +127,8 @@ static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, size_t len
         vst1q_u8(high + x, b[0]), vst1q_u8(high + x + 32, b[1]);
     }
 }
+
+static void butterflies(const layers *job) { level_by_level(level, job); }
 
 static void add_scaled(const field16 *field, uint8_t *sum, const uint8_t *in, uint16_t factor,
                        size_t length) {

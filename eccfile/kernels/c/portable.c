@@ -46,7 +46,7 @@ static void scale(uint8_t *out, const uint8_t *in, uint16_t factor, size_t lengt
             put(out + x, gf16_times(&own_field, get(in + x), factor));
 }
 
-static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, size_t length, int inverse) {
+static void level(uint8_t *low, uint8_t *high, uint16_t factor, size_t length, int inverse) {
     for (size_t group = 0; group < length; group += 64)
         for (size_t x = group; x < group + 32; x++) {
             uint16_t a = get(low + x), b = get(high + x) ^ (inverse ? a : 0);
@@ -54,6 +54,8 @@ static void butterflies(uint8_t *low, uint8_t *high, uint16_t factor, size_t len
             put(low + x, a), put(high + x, inverse ? b : a ^ b);
         }
 }
+
+static void butterflies(const layers *job) { level_by_level(level, job); }
 
 static void add_scaled(const field16 *field, uint8_t *sum, const uint8_t *in, uint16_t factor,
                        size_t length) {

@@ -1,4 +1,5 @@
-/* Berlekamp-Massey over GF(2^16). Factors are kept as logarithms, so a product is one look-up. */
+/* Berlekamp-Massey over GF(2^16), and single values of the polynomials that it gives. Factors are
+ * kept as logarithms, so a product is one look-up. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -40,6 +41,22 @@ static int64_t berlekamp_massey(const field16 *f, const int32_t *sums, size_t st
         }
     }
     return (int64_t)length;
+}
+
+void find_values(const uint16_t *polynomials, size_t terms, const int64_t *chosen,
+                 const uint16_t *points, size_t count, uint16_t *values) {
+    const field16 *f = &own_field;
+    for (size_t i = 0; i < count; i++) {
+        const uint16_t *polynomial = polynomials + (size_t)chosen[i] * terms;
+        uint16_t sum = polynomial[0];
+        int32_t log = 0; /* of the point's power */
+        for (size_t degree = 1; points[i] && degree < terms; degree++) {
+            log += f->log[points[i]];
+            if (log >= 65535) log -= 65535;
+            sum ^= power(f, log_of(f, polynomial[degree]) + log);
+        }
+        values[i] = sum;
+    }
 }
 
 int find_recurrences(const field16 *f, const uint16_t *sums, size_t count, size_t steps,

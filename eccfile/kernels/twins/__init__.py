@@ -14,7 +14,7 @@ without a compiler. The functions of the same names in `eccfile.kernels` say wha
 from eccfile.kernels.twins.crc64 import checksums, search
 from eccfile.kernels.twins.gather import gather, gather_files, look_at
 from eccfile.kernels.twins.gf256 import correct, multiply
-from eccfile.kernels.twins.gf65536 import fold, recurrences, unfold
+from eccfile.kernels.twins.gf65536 import fold, recurrences, roots, unfold, values_at
 from eccfile.kernels.twins.mend import mend
 from eccfile.kernels.twins.words import add_products, roll_crc32
 
@@ -30,6 +30,8 @@ __all__ = [
     "multiply",
     "recurrences",
     "roll_crc32",
+    "roots",
     "search",
     "unfold",
+    "values_at",
 ]

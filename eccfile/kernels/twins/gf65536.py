@@ -33,6 +33,23 @@ def unfold(
     out[targets] = to_rows(times(work[coset, places % size], scales[:, None]))
 
 
+def roots(polynomial: Bytes, places: Integers, points: Words, found: Integers) -> int:
+    values = np.empty((len(places), polynomial.shape[1]), np.uint8)
+    ones = np.ones(len(places), np.uint16)
+    unfold(polynomial, values, np.arange(len(places)), places, ones, points)
+    zeros = np.flatnonzero(to_words(values) == 0)[: len(found)]
+    found[: len(zeros)] = zeros
+    return len(zeros)
+
+
+def values_at(
+    polynomials: Words, terms: int, chosen: Integers, points: Words, values: Words
+) -> None:
+    values[:] = 0
+    for degree in reversed(range(terms)):
+        values[:] = times(values, points) ^ polynomials[chosen, degree]
+
+
 def _layer(work: Words, cosets: Integers, level: int, points: Words) -> tuple[Words, Words, Words]:
     """The two halves of each block of 2^(level + 1) places, and the factor of each block."""
     starts = np.add.outer(cosets * work.shape[1], np.arange(0, work.shape[1], 2 << level))

@@ -16,7 +16,7 @@ from eccfile.sets.par2.description import Member
 from eccfile.sets.par2.packets import md5
 from eccfile.sets.par2.slices import SliceTable
 from eccfile.storage.spool import Spool
-from eccfile.work import Work, in_order
+from eccfile.work import Work
 
 # The threads meet after so many bytes each, to report progress and to hear of an interruption.
 _TURN = 64 << 20
@@ -57,14 +57,14 @@ class Assembler:
             heapq.heapreplace(shares, (load + sizes[number] + 4096, key, own))
         lanes = [chain.from_iterable(map(steps_of, sorted(own))) for *_, own in shares if own]
 
-        def take_turn(lane: Iterator[int], _: Bytes) -> int:
+        def take_turn(lane: Iterator[int]) -> int:
             done = 0
             while done < _TURN and (count := next(lane, 0)):
                 done += count
             return done
 
         work.begin(stage, sum(sizes[number] for number in numbers))
-        while done := sum(in_order(take_turn, lanes, len(lanes), 0)):
+        while done := sum(work.map(take_turn, lanes)):
             work.advance(done)
 
     def _as_it_lies(self, number: int) -> Iterator[int]:

@@ -19,7 +19,7 @@ from eccfile.sets.par2.packets import RecoverySlice
 from eccfile.sets.par2.slices import SliceTable, row_groups, window, windows
 from eccfile.storage.spool import Spool
 from eccfile.text import counted
-from eccfile.work import Work, in_order
+from eccfile.work import Work
 
 # What is read and multiplied together, and the columns that one thread decodes together.
 _GROUP_MEMORY, _STRIP_MEMORY = 16 << 20, 2 << 20
@@ -152,7 +152,7 @@ class Decoder:
         def one_pass(low: int, high: int) -> list[_Strip]:
             sums = self._sums(summed, exponents, low, high)
 
-            def decode_strip(strip: tuple[int, int], _: Bytes) -> _Strip:
+            def decode_strip(strip: tuple[int, int]) -> _Strip:
                 start, stop = strip
                 done = decode(
                     sums[:, start - low :][:, : ceiling(stop - start, UNIT) * UNIT], strip
@@ -163,7 +163,7 @@ class Decoder:
                     spool.write(at + start, row[: max(0, min(length, stop) - start)])
                 return done._replace(rows=done.rows[:0].copy())
 
-            return list(in_order(decode_strip, ranges.cut([low, high], strip_width), work.jobs, 0))
+            return list(work.map(decode_strip, ranges.cut([low, high], strip_width)))
 
         work.begin("mending", int(table.lengths[summed].clip(max=width).sum()))
         first = min(width, _TRIAL) * trial

@@ -31,7 +31,7 @@ from eccfile.storage.identity import identity_of
 from eccfile.storage.paths import UNDO_SUFFIX
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import Tree
-from eccfile.work import Work, in_order
+from eccfile.work import Work
 
 _BLOCK_SIZE, _MOST_BLOCKS = 4096, 1 << 20
 
@@ -132,9 +132,7 @@ class Par2Set(ParitySet):
 
     def _read(self, files: Sequence[Source]) -> None:
         self.files += files
-        for found in in_order(
-            lambda file, _: packets.scan(file), files, min(self._work.jobs, 4), 0
-        ):
+        for found in self._work.map(packets.scan, files, most_threads=4):
             self._packets += found
 
     def _read_misnamed(self) -> None:

@@ -18,7 +18,7 @@ from eccfile.sets.par2 import crc
 from eccfile.sets.par2.description import SLICE_CHECKSUMS, Description
 from eccfile.sets.par2.packets import md5
 from eccfile.storage.sources import Source
-from eccfile.work import CHUNK_SIZE, Work, in_order
+from eccfile.work import CHUNK_SIZE, Work
 
 # A read of this size is worth a jump of a disk's head.
 _WIDEST_READ = 2 << 20
@@ -66,14 +66,12 @@ class SliceTable(BlockTable):
         ends = offset_of(locations.position[blocks]) + self.lengths[blocks]
         inside = (ends <= sizes[locations.source[blocks]]) & (locations.position[blocks] >= 0)
         groups = row_groups(blocks[inside & self.has_checksum[blocks]], self.size, CHUNK_SIZE)
-        for group, holds in zip(
-            groups, in_order(self._hold, groups, self._work.jobs, 0), strict=True
-        ):
+        for group, holds in zip(groups, self._work.map(self._hold, groups), strict=True):
             self.accept(group[holds])
             self._work.advance(int(self.lengths[group].sum()))
         return self.good(blocks)
 
-    def _hold(self, rows: Integers, _: Bytes) -> Flags:
+    def _hold(self, rows: Integers) -> Flags:
         checksums = [0] * len(rows)
         lengths = self.lengths[rows].tolist()
         for start, data in windows(self.locations, rows, 0, self.size):
