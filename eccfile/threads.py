@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
@@ -20,7 +20,9 @@ class Threads:
     def __init__(self, count: int) -> None:
         self.count = count
 
-    def in_order(self, tasks: Iterable[Callable[[], Result]], at_once: int) -> Iterator[Result]:
+    def in_order(
+        self, tasks: Iterable[Callable[[], Result]], at_once: int
+    ) -> Generator[Result, None, None]:
         """Run the tasks, and yield their results in order.
 
         Tasks begin in their order. Task `n + at_once` is taken only when the caller has finished

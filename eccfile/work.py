@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from functools import partial
 from itertools import cycle
 from typing import NamedTuple, TypeVar
@@ -94,7 +94,7 @@ class Work:
 
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], most_threads: int = 0
-    ) -> Iterator[Result]:
+    ) -> Generator[Result, None, None]:
         """Call a function for each item, on all threads or on so many, and yield in order."""
         at_once = most_threads if 0 < most_threads < self.jobs else len(items)
         tasks = (partial(function, item) for item in items)
@@ -112,7 +112,7 @@ class Work:
         items: Sequence[Item],
         count: int,
         size: int,
-    ) -> Iterator[Result]:
+    ) -> Generator[Result, None, None]:
         """Do as `map` does, and give each call one of `count` buffers of `size` bytes.
 
         A result may point into its buffer until the next result is asked for.
@@ -129,7 +129,7 @@ class Work:
         process: Callable[[Loaded, Turn], Result],
         items: Sequence[Item],
         size: int,
-    ) -> Iterator[Result]:
+    ) -> Generator[Result, None, None]:
         """Read items into buffers of `size` bytes, process them, and yield the results in order.
 
         The thread that has read an item processes it, while it is still in that core's cache. What

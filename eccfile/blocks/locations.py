@@ -1,7 +1,7 @@
 """Where each block of a span lies: in which source, and at which position."""
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +42,7 @@ class BlockLocations:
         self.count = count
         self.block_size = block_size
         self.sources = sources
-        table = np.array([home for home in homes if home.size], np.int64)
+        table = np.fromiter(chain.from_iterable(home for home in homes if home.size), np.int64)
         #: A row for each `ExpectedRange`. Its columns are contiguous, because they are searched.
         self.homes: Integers = np.asfortranarray(table.reshape(-1, len(ExpectedRange._fields)))
         self.source = np.full(count, NOWHERE, np.int32)

@@ -1,6 +1,6 @@
 """Reads blocks together with their checksums."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
@@ -17,6 +17,9 @@ from eccfile.work import CHUNK_SIZE, Work, band_size
 
 Result = TypeVar("Result")
 Mend = Callable[[Bytes, Integers, Checksums], tuple[Bytes, Flags]]
+
+# Small blocks come from small files as a rule. To open so many is work enough for one chunk.
+_MOST_BLOCKS = 2048
 
 
 class Checksum(NamedTuple):
@@ -56,7 +59,7 @@ class BlockReader:
         self.checksum = checksum
         self.expected = expected
         #: How many blocks are read at a time, and the size of a buffer for that many.
-        self.chunk_blocks = max(1, CHUNK_SIZE // locations.block_size)
+        self.chunk_blocks = max(1, min(CHUNK_SIZE // locations.block_size, _MOST_BLOCKS))
         blocks = min(self.chunk_blocks, locations.count)
         self.buffer_size = band_size(1, blocks, locations.block_size)
 
@@ -89,7 +92,7 @@ class BlockReader:
         work: Work,
         process: Callable[[Chunk], Result],
         buffer_for: Callable[[Integers], Bytes | None] = lambda _: None,
-    ) -> Iterator[Result]:
+    ) -> Generator[Result, None, None]:
         """Read each part's ranges of blocks, and yield what `process` makes of the blocks.
 
         `process` runs on any thread. A part is read into what `buffer_for` gives, if anything.

@@ -27,6 +27,7 @@ from eccfile.sets.native.writing import write_span
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import Source, changed
 from eccfile.storage.spool import Spool
+from eccfile.storage.tree import require_unchanged
 from eccfile.work import Work
 
 
@@ -168,8 +169,7 @@ class SpanWriter:
             copy_data=geometry.holds_data and self._output.seekable,
             streamed=geometry.holds_data and not self._output.seekable,
         )
-        for source in sources.values():
-            source.check_unchanged()
+        require_unchanged(sources.values())
         for number, checksums in known.items():
             if not np.array_equal(catalog.checksums[digests.blocks_of(number)], checksums):
                 raise changed(sources[number].name)

@@ -3,7 +3,7 @@
 `span.recover_span` takes `SpanInputs` and returns a frozen `SpanResult`. Each of its steps works
 only on the blocks that the steps before have left:
 
-1. Check each block where it should be.
+1. Check each block where it should be (`in_place`).
 2. Search for blocks that have moved (`search`), and place the rest by their `neighbours`.
 3. Take blocks from other `copies`.
 4. Correct small faults from the checksums alone (`mending`).

@@ -14,6 +14,7 @@ from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.blocks.layout import StripeLayout
 from eccfile.blocks.passes import FirstReading, plan_passes, sum_parity
 from eccfile.blocks.patches import PATCH_MEMORY
+from eccfile.blocks.reader import Chunk
 from eccfile.blocks.table import BlockTable
 from eccfile.coding.stripes import RunningSums
 from eccfile.text import counted
@@ -30,11 +31,15 @@ _SOLVING_MEMORY = 44 << 20
 _log = logging.getLogger(__name__)
 
 
+def is_large(layout: StripeLayout) -> bool:
+    return layout.blocks * layout.block_size > _SMALL_SPAN
+
+
 def suits_one_pass(layout: StripeLayout, stripes: Integers, work: Work) -> bool:
     """A few stripes are read faster by bands, but only from the system's cache."""
     size = layout.blocks * layout.block_size
     few = 4 * len(stripes) < layout.stripes and work.memory.may_be_cached(size)
-    return size > _SMALL_SPAN and not few
+    return is_large(layout) and not few
 
 
 def solve_in_passes(
@@ -46,14 +51,14 @@ def solve_in_passes(
     work: Work,
     first_reading: FirstReading | None = None,
 ) -> int:
-    """Give the table the `bad` blocks of these stripes, none of which has more than its parity.
+    """Give the table the `bad` blocks of those of these stripes that have enough parity.
 
-    Returns the most check symbols that any stripe needed.
+    `first_reading` gets each block once, and may flag it as bad too. Returns the most check symbols
+    that any stripe needed.
     """
     most_used = 0
-    blocks = np.flatnonzero(bad)
-    blocks = blocks[np.isin(layout.place_of(blocks)[1], stripes)]
-    room = work.memory.room(work.chunk_memory + PATCH_MEMORY + 40 * len(blocks))
+    most_bad = len(stripes) * layout.parity_rows if first_reading else np.count_nonzero(bad)
+    room = work.memory.room(work.chunk_memory + PATCH_MEMORY + 40 * int(most_bad))
     solving = work.memory.share(_SOLVING_MEMORY)
     passes = plan_passes(layout, sums, (stripes[0], stripes[-1] + 1), room, solving)
     _log.info("decoding %s for erasures, in order", counted(len(stripes), "stripe"))
@@ -63,11 +68,41 @@ def solve_in_passes(
     for first, parity in sum_parity(
         table, layout, sums, passes, work, erased=bad, first_reading=first_reading
     ):
+        _subtract_stored_parity(parity, first, table, layout, bad, work, first_reading)
+        solvable = stripes[layout.count_per_stripe(bad)[stripes] <= layout.parity_rows]
+        blocks = np.flatnonzero(bad)
+        blocks = blocks[np.isin(layout.place_of(blocks)[1], solvable)]
         solver = _Solver(table, layout, first, parity, blocks)
-        solver.subtract_stored_parity(bad, work)
         solver.solve(sums, work)
-        most_used = max(most_used, solver.accept())
+        most_used = max(most_used, solver.accept(work))
     return most_used
+
+
+def _subtract_stored_parity(
+    parity: Bytes,
+    first_stripe: int,
+    table: BlockTable,
+    layout: StripeLayout,
+    bad: Flags,
+    work: Work,
+    first_reading: FirstReading | None,
+) -> None:
+    count = parity.shape[1] // layout.block_size
+    cells = parity.reshape(-1, layout.block_size)
+    first_block = layout.data_blocks + first_stripe
+
+    def subtract(chunk: Chunk) -> int:
+        (first_reading or table.checked)(chunk)
+        chunk.data[bad[chunk.blocks]] = 0
+        for part in chunk.split():
+            row, stripe = divmod(part.first - first_block, layout.stripes)
+            cells[row * count + stripe :][: len(part.data)] ^= part.data
+        return chunk.data.size
+
+    firsts = first_block + np.arange(layout.parity_rows) * layout.stripes
+    parts = ranges.packed(np.stack([firsts, firsts + count], axis=1), table.chunk_blocks)
+    for size in table.read_in_order(parts, work, subtract):
+        work.advance(size)
 
 
 class _Solver:
@@ -93,15 +128,6 @@ class _Solver:
         self._slots = np.empty(len(order), np.int64)
         self._slots[order] = np.arange(len(order)) - np.repeat(starts, self._counts)
 
-    def subtract_stored_parity(self, bad: Flags, work: Work) -> None:
-        layout = self._layout
-        count = self._cells.shape[1]
-        firsts = layout.data_blocks + self._first + np.arange(layout.parity_rows) * layout.stripes
-        for start, data in self._table.stream(np.stack([firsts, firsts + count], axis=1), work):
-            row, stripe = divmod(start - layout.data_blocks - self._first, layout.stripes)
-            data[bad[start : start + len(data)]] = 0
-            self._cells[row, stripe : stripe + len(data)] ^= data
-
     def solve(self, sums: RunningSums, work: Work) -> None:
         k = self._layout.data_rows
         size = self._layout.block_size
@@ -125,22 +151,27 @@ class _Solver:
             found[erased >= k] ^= parity[erased[erased >= k] - k]
             parity[: len(erased)] = found
 
-        work.for_each(solve, parts, most_threads=max(1, work.memory.share(4)))
+        work.for_each(solve, parts, _most_threads(work))
 
-    def accept(self) -> int:
+    def accept(self, work: Work) -> int:
         """Keep each block whose checksum holds. Returns the most blocks that a stripe needed."""
         table = self._table
-        most = 0
-        for start, stop in ranges.cut(
-            [0, len(self._blocks)], max(1, _AT_ONCE // self._layout.block_size)
-        ):
-            blocks = self._blocks[start:stop]
-            stripes = self._stripes[start:stop]
-            found = self._cells[self._slots[start:stop], stripes]
+
+        def accept(part: tuple[int, int]) -> int:
+            some = slice(*part)
+            blocks = self._blocks[some]
+            stripes = self._stripes[some]
+            found = self._cells[self._slots[some], stripes]
             checksums = table.checksums_of(found)
             right = (checksums == table.expected[blocks]) | ~table.has_checksum[blocks]
             if right.any():
                 stored = table.locations.read_each(blocks[right])
                 table.take_decoded(blocks[right], found[right], stored, checksums[right])
-                most = max(most, int(self._counts[stripes[right]].max()))
-        return most
+            return int(self._counts[stripes[right]].max(initial=0))
+
+        parts = ranges.cut([0, len(self._blocks)], max(1, _AT_ONCE // self._layout.block_size))
+        return max(work.map(accept, parts, _most_threads(work)), default=0)
+
+
+def _most_threads(work: Work) -> int:
+    return max(1, work.memory.share(4))

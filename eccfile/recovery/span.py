@@ -1,6 +1,5 @@
 """The recovery of one span: the cheapest step first, and each step only on what is left."""
 
-import contextlib
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import tee
@@ -8,14 +7,13 @@ from itertools import tee
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Bytes, Checksums, Flags, Integers
+from eccfile.arrays import Bytes, Flags
 from eccfile.blocks.digests import FileDigests, Hasher
-from eccfile.blocks.passes import FirstReading
 from eccfile.blocks.reader import Chunk
 from eccfile.blocks.table import BlockTable, Origin, Proof
-from eccfile.errors import InputChangedError
 from eccfile.recovery.copies import CopyBlocks
-from eccfile.recovery.erasures import solve_in_passes, suits_one_pass
+from eccfile.recovery.erasures import is_large, solve_in_passes, suits_one_pass
+from eccfile.recovery.in_place import InPlaceCheck
 from eccfile.recovery.inputs import Region, SpanInputs
 from eccfile.recovery.mending import Mender
 from eccfile.recovery.neighbours import follow_neighbours, try_file_ends
@@ -91,7 +89,7 @@ class _Recovery:
         self._copies = [CopyBlocks(copy, self._table) for copy in inputs.copies]
         self._given: dict[CopyBlocks, int] = {}
         self._most_used = 0
-        self._first_reading: Checksums = np.zeros(self._layout.blocks, np.uint64)
+        self._check = InPlaceCheck(self._table, self._layout, self._digests, work, self._hand_over)
         self._is_read_whole = True
         self._regions, self._early_regions = tee(inputs.regions)
 
@@ -113,7 +111,7 @@ class _Recovery:
             verified=verified,
             unverifiable=self._unverifiable,
             hashers={n: each for n, each in self._digests.to_continue.items() if verified[n]},
-            first_reading=self._first_reading,
+            first_reading=self._check.checksums,
             needed=self._needed,
             margin_used=min(1.0, self._most_used / self._layout.parity_rows),
             copies=[CopyUse(known or n > 0, n) for known, n in zip(related, given, strict=True)],
@@ -122,6 +120,7 @@ class _Recovery:
 
     def _check_in_place(self) -> None:
         """Check each block where it should be, and hash each file as far as it is good."""
+        check = self._check
         data = slice(self._layout.data_blocks)
         wanted = self._needed | (self._inputs.asked is None)
         gone = self._likely_gone()
@@ -129,20 +128,21 @@ class _Recovery:
         is_narrow = bool(others[data].any())
         # First come the blocks that may show a loss, so that the rest is read only once.
         first = wanted if is_narrow else wanted & gone
-        self._read(first)
+        check.read(first)
         rest = ~first & ~gone
-        has_loss = not self._table.good()[first & self._needed].all()
-        if has_loss and self._solve_while_reading(rest, hashing=not is_narrow):
-            others[:] = False
-        else:
-            self._read(wanted & rest)
+        if self._table.good()[first & self._needed].all():
+            may_stop = not self._inputs.may_have_moved and is_large(self._layout)
+            check.read(wanted & rest, stop_at_a_burst=may_stop)
+        if not self._table.good()[self._needed & ~check.unread].all():
+            self._solve_while_reading(rest & check.unread, hashing=not is_narrow)
+        check.read(wanted)
         if self._lacks_any():
-            self._read(others | (gone & ~wanted & ~self._table.good()))
+            check.read(others | (gone & ~self._table.good()))
         elif self._inputs.read_whole:
             others[self._layout.data_blocks :] = False  # Nothing needs the parity.
-            self._read(others)
+            check.read(others)
         else:
-            self._is_read_whole = not others[data].any()
+            self._is_read_whole = not (others & check.unread)[data].any()
 
     def _blocks_of(self, files: Iterable[int]) -> Flags:
         flags = np.zeros(self._layout.blocks, bool)
@@ -160,82 +160,30 @@ class _Recovery:
             gone |= is_empty[locations.source]
         return gone
 
-    def _read(self, flags: Flags) -> None:
-        if not flags.any():
-            return
-        table = self._table
-        first_bad = self._layout.data_blocks
-
-        def check(chunk: Chunk) -> int:
-            nonlocal first_bad
-            usable = self._take_reading(chunk.blocks, chunk.checksums)
-            usable |= ~table.has_checksum[chunk.blocks]
-            self._digests.feed(chunk, usable)
-            if not usable.all():
-                first_bad = min(first_bad, chunk.first)
-            elif chunk.first < first_bad:
-                self._hand_over(chunk)
-            return chunk.data.size
-
-        data, parity = np.split(flags, [self._layout.data_blocks])
-        parts = table.parts([*ranges.where(data), *(ranges.where(parity) + len(data))])
-        for size in table.read_in_order(parts, self._work, check):
-            self._work.advance(size)
-
-    def _take_reading(self, blocks: Integers, checksums: Checksums) -> Flags:
-        self._table.take_reading(blocks, checksums)
-        good = self._table.good(blocks)
-        if not good.all():
-            self._first_reading[blocks] = checksums
-        return good
-
-    def _solve_while_reading(self, unread: Flags, *, hashing: bool) -> bool:
-        """Save one reading of the span, where the bad blocks are known before the rest is read.
-
-        The pass that solves for them is the first reading of the `unread` blocks too. A stripe in
-        which it meets more damage stays unsolved. Returns whether those blocks have been read.
-        """
+    def _solve_while_reading(self, unread: Flags, *, hashing: bool) -> None:
+        """Save one reading of the span, where a loss is known before all blocks are read."""
         table = self._table
         layout = self._layout
         if not (unread[: layout.data_blocks].any() and table.has_checksum.all()):
-            return False
+            return
         are_few = _FEW_STRIPES * np.count_nonzero(~table.good() & ~unread) < layout.stripes
         if are_few and self._work.memory.may_be_cached(layout.blocks * layout.block_size):
-            return False  # Decoding reads just the stripes that are hit.
+            return  # Decoding reads just the stripes that are hit.
         sums = self._inputs.load_code().running_sums()
         if not sums or self._copies:
-            return False
+            return
+        # Until they are read, the blocks are taken to be right. So nothing searches for them.
         for blocks in table.locations.batches(unread):
             table.accept(blocks)
         if self._inputs.may_have_moved:
             self._search_early()
-        bad = ~table.good()
-        if self._lacks_any() and layout.count_per_stripe(bad).max() <= layout.parity_rows:
-            # The parity stays accepted, because the pass raises an error if that is wrong.
-            unread_data = unread.copy()
-            unread_data[layout.data_blocks :] = False
-            table.forget(unread_data)
-            reading = self._first_reading_of(unread, bad, hashing=hashing)
-            stripes = np.arange(layout.stripes)
-            with contextlib.suppress(InputChangedError):
-                self._most_used = solve_in_passes(
-                    table, layout, sums, stripes, bad, self._work, reading
-                )
-                if not any(len(source.unreadable) for source in table.locations.sources):
-                    return True
+        is_still_needed = self._lacks_any()
         table.forget(unread)
-        return False
-
-    def _first_reading_of(self, unread: Flags, bad: Flags, *, hashing: bool) -> FirstReading:
-        def check(chunk: Chunk) -> None:
-            blocks = chunk.blocks
-            self._table.require_expected(blocks, chunk.checksums)
-            own = unread[blocks]
-            self._take_reading(blocks[own], chunk.checksums[own])
-            if hashing:
-                self._digests.feed(chunk, self._table.good(blocks) & ~bad[blocks])
-
-        return check
+        if is_still_needed:
+            # A block that may only have moved must be searched for first.
+            self._most_used = self._check.read_and_solve(
+                unread, sums, hashing=hashing, solve_new_damage=not self._inputs.may_have_moved
+            )
 
     def _search_early(self) -> None:
         """Find the blocks that have only moved, so that they are not taken for lost."""

@@ -249,8 +249,10 @@ class _Band:
 def _count_down(flags: Flags) -> Integers:
     """The sum along the first axis. Adding in bytes is several times as fast as widening first."""
     total = np.zeros(flags.shape[1:], np.int64)
+    # No byte overflows in 255 rows, so eight of them are added as one word.
+    words = flags.view(np.uint64)
     for start in range(0, len(flags), 255):
-        total += flags[start : start + 255].view(np.uint8).sum(axis=0, dtype=np.uint8)
+        total += words[start : start + 255].sum(axis=0).view(np.uint8)
     return total
 
 

@@ -2,7 +2,6 @@
 
 import os
 import stat
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,8 +12,11 @@ from eccfile.format.manifest import MAX_NAME
 from eccfile.platform import system
 from eccfile.storage.outputs import NewFile, Output
 from eccfile.storage.sources import failure
+from eccfile.storage.stats import KIND_BITS
 from eccfile.storage.tree import Tree
 from eccfile.text import printable
+
+_MODE_BITS = 0o7777
 
 
 def entry_of(tree: Tree, name: bytes) -> Entry | None:
@@ -22,22 +24,46 @@ def entry_of(tree: Tree, name: bytes) -> Entry | None:
     status = tree.stats.get(name)
     if status is None or (kind := Kind.of(status.mode)) is None:
         return None
-    if len(name) > MAX_NAME:
-        raise StorageError(f"the path {printable(name)} is too long; leave it out with --exclude")
+    _require_short(name)
     if kind is Kind.FILE:
         return Entry(kind, name, stat.S_IMODE(status.mode), status.mtime_ns, status.size)
-    try:
-        target = system.readlink(tree.path(name)) if kind is Kind.LINK else b""
-    except OSError as error:
-        raise failure("read", tree.path(name), error) from error
+    target = _target_of(tree, name) if kind is Kind.LINK else b""
     return Entry(kind, name, stat.S_IMODE(status.mode), target=target)
 
 
 def entries_of(tree: Tree, rows: Integers) -> EntryTable:
-    """What these rows are now, without their digests."""
-    entries = [entry_of(tree, tree.stats.names[row]) for row in rows.tolist()]
-    table = EntryTable.of(list(filter(None, entries)))
-    return replace(table, digests=table.digests.copy())
+    """What these rows are now, without their digests. All must be protected ones."""
+    names = [tree.stats.names[row] for row in rows.tolist()]
+    _require_short(max(names, key=len, default=b""))
+    columns = tree.stats.columns[rows]
+    kinds = _kinds_in(columns["mode"]).astype(np.int64)
+    is_file = kinds == Kind.FILE
+    seconds, nanoseconds = np.where(is_file, tree.stats.mtimes_of(rows), 0)
+    links = np.flatnonzero(kinds == Kind.LINK).tolist()
+    return EntryTable(
+        names=names,
+        kinds=kinds,
+        modes=columns["mode"].astype(np.int64) & _MODE_BITS,
+        seconds=seconds,
+        nanoseconds=nanoseconds,
+        sizes=np.where(is_file, columns["size"], 0),
+        offsets=np.zeros(len(rows), np.int64),
+        rests=np.zeros(len(rows), np.int64),
+        digests=np.zeros((len(rows), 32), np.uint8),
+        targets={number: _target_of(tree, names[number]) for number in links},
+    )
+
+
+def _require_short(name: bytes) -> None:
+    if len(name) > MAX_NAME:
+        raise StorageError(f"the path {printable(name)} is too long; leave it out with --exclude")
+
+
+def _target_of(tree: Tree, link: bytes) -> bytes:
+    try:
+        return system.readlink(tree.path(link))
+    except OSError as error:
+        raise failure("read", tree.path(link), error) from error
 
 
 def are_protected(tree: Tree) -> Flags:
@@ -47,10 +73,12 @@ def are_protected(tree: Tree) -> Flags:
 
 def kinds_of(tree: Tree) -> Integers:
     """The `Kind` of each row, or -1."""
-    kinds = [stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK]
-    return np.select(
-        [tree.stats.are(kind) for kind in kinds], [Kind.FILE, Kind.FOLDER, Kind.LINK], -1
-    ).astype(np.int8)
+    return _kinds_in(tree.stats.columns["mode"])
+
+
+def _kinds_in(modes: Integers) -> Integers:
+    are_of = [modes & KIND_BITS == kind for kind in (stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK)]
+    return np.select(are_of, [Kind.FILE, Kind.FOLDER, Kind.LINK], -1).astype(np.int8)
 
 
 def sizes_of(tree: Tree) -> Integers:

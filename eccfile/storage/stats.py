@@ -27,7 +27,7 @@ _COLUMNS = np.dtype(
 )
 # The columns have this for a time that does not fit. No recorded time is equal to it.
 _NO_TIME = -(1 << 63)
-_KIND_BITS = 0o170000
+KIND_BITS = 0o170000
 
 
 class StatTable(Mapping[bytes, FileStat]):
@@ -71,7 +71,7 @@ class StatTable(Mapping[bytes, FileStat]):
 
     def are(self, *kinds: int) -> Flags:
         """Which rows are of one of these kinds, such as `stat.S_IFREG`."""
-        return np.isin(self.columns["mode"] & _KIND_BITS, kinds)
+        return np.isin(self.columns["mode"] & KIND_BITS, kinds)
 
     def rows_of(self, names: Iterable[bytes]) -> Integers:
         """The row of each name, or -1."""
@@ -81,6 +81,14 @@ class StatTable(Mapping[bytes, FileStat]):
         if self._too_large and row in self._too_large:
             return self._too_large[row]
         return FileStat.of_fields(*STATUS.unpack_from(self._packed, row * STATUS.size))
+
+    def mtimes_of(self, rows: Integers) -> Integers:
+        """The seconds and the nanoseconds of these rows. In this form, every mtime fits."""
+        mtimes = self.columns["mtime_ns"][rows]
+        parts = np.stack(np.divmod(mtimes, 10**9))
+        for number in np.flatnonzero(mtimes == _NO_TIME).tolist():
+            parts[:, number] = divmod(self.at(int(rows[number])).mtime_ns, 10**9)
+        return parts
 
     def has_file(self, name: bytes) -> bool:
         row = self._rows.get(name)

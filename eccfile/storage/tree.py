@@ -5,7 +5,7 @@ import os
 import posixpath
 import re
 import stat
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -266,6 +266,15 @@ def _name_inside(root: bytes, path: bytes) -> bytes:
     if start != top and not SafePath.at(start).is_spelled_as(SafePath.at(top)):
         return b""
     return as_listed(root, b"/".join(parts[depth:]))
+
+
+def require_unchanged(sources: Collection[Source]) -> None:
+    """Do `check_unchanged` for each source. One look at them all clears those that are the same."""
+    statuses = kernels.look_at(b"", [os.fsencode(source.direct_path()) for source in sources])
+    for source, now in zip(sources, STATUS.iter_unpack(statuses), strict=True):
+        # Both start with the mode, the size, the mtime and the ctime.
+        if source.stat is None or source.stat[:4] != now[:4]:
+            source.check_unchanged()
 
 
 class TreeFile(Source):

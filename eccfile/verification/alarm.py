@@ -36,7 +36,7 @@ class Alarm:
         if self._parity_set.holds_data:
             _log.info("damage in %s", files.path)
             return
-        holder = files.holder_of(entry)
+        holder = files.holder_of(entry.name)
         if holder is None:
             if name not in files.tree.stats:
                 _log.info("no file at %s", files.shown_path(name))

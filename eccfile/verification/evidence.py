@@ -3,7 +3,7 @@
 import posixpath
 import stat
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from eccfile import ranges
 from eccfile.arrays import Checksums, Integers
 from eccfile.blocks.locations import NOWHERE
 from eccfile.blocks.table import Origin
-from eccfile.format.entry import Entry, Kind
+from eccfile.format.entry import Entry, EntryTable, Kind
 from eccfile.format.retired import is_retired
 from eccfile.platform import system
 from eccfile.recovery.content import RecoveredFile
@@ -22,6 +22,7 @@ from eccfile.sets.base import LostSpan, ParitySet, Span
 from eccfile.storage.journal import journal_explains, note_explains
 from eccfile.storage.paths import JOURNAL, MTIME_NOTE
 from eccfile.storage.sources import FileStat, Source
+from eccfile.storage.stats import KIND_BITS
 from eccfile.verification.clock import Clock, shift_of
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.likeness import Likeness, shares_ends
@@ -161,29 +162,23 @@ class EvidenceCollector:
         firsts = np.array(result.first_blocks[:-1])
         homes = table.locations.home_of(firsts)[0] if span.size else firsts
         alone = len(entries) == 1 and entries[0].has_content and not span.retired
-        scratch = self._folders_with_scratch
-        asked = None if result.inputs.asked is None else set(result.asked)
-        if asked is not None and result.is_read_whole:
-            self._add_unasked(span, set(range(len(entries))) - asked - span.retired, suspects)
-        for number, entry in enumerate(entries):
-            if asked is not None and number not in asked:
-                continue
-            status = self._tree.stats.get(entry.name)
-            if entry.name in self._tree.unheld_links:
-                continue
+        if result.inputs.asked is not None and result.is_read_whole:
+            unasked = set(range(len(entries))) - set(result.asked) - span.retired
+            self._add_unasked(span, unasked, suspects)
+        asked = np.zeros(len(entries), bool)
+        asked[list(result.asked)] = True
+        if self._tree.unheld_links:
+            asked &= [name not in self._tree.unheld_links for name in entries.names]
+        is_right = np.array(result.verified, bool) & asked
+        is_right[list(suspects)] = False
+        refused = [index for index, source in enumerate(sources) if source.refusal]
+        is_right &= ~(np.isin(homes, refused) & (entries.sizes > 0))
+        if not (alone or self._everything):
+            asked[self._count_intact(entries, np.flatnonzero(is_right))] = False
+        for number in np.flatnonzero(asked).tolist():
+            entry = entries[number]
             source = sources[homes[number]] if entry.size else None
-            refusal = source.refusal if source else None
-            is_whole = entry.kind is Kind.FILE and not (entry.is_piece or alone)
-            is_right = result.verified[number] and not (number in suspects or refusal)
-            is_noted = self._everything or (scratch and posixpath.dirname(entry.name) in scratch)
-            is_there = status and status.is_file and status.size == entry.size
-            if status and is_whole and is_right and is_there and not is_noted:
-                self._intact_files += 1
-                self._intact_bytes += entry.size
-                if entry.size:
-                    self._shifts[shift_of(entry.mtime_ns, status.mtime_ns)] += 1
-                continue
-            file = self._continued(entry, span, refusal)
+            file = self._continued(entry, span, source.refusal if source else None)
             if entry.has_content:
                 file = _with_blocks(file, result, number)
             if source:
@@ -214,6 +209,27 @@ class EvidenceCollector:
             clock=Clock.of(self._shifts),
             other_damage=frozenset(self._other_damage),
         )
+
+    def _count_intact(self, entries: EntryTable, numbers: Integers) -> Integers:
+        """Of the entries whose blocks are right, count and return those that need no evidence."""
+        stats = self._tree.stats
+        rows = stats.rows_of(entries.names[number] for number in numbers.tolist())
+        numbers = numbers[rows >= 0]
+        rows = rows[rows >= 0]
+        sizes = entries.sizes[numbers]
+        now = stats.columns[rows]
+        is_intact = (entries.kinds[numbers] == Kind.FILE) & (entries.whole_sizes[numbers] == sizes)
+        is_intact &= (now["mode"] & KIND_BITS == stat.S_IFREG) & (now["size"] == sizes)
+        if scratch := self._folders_with_scratch:
+            folders = (posixpath.dirname(entries.names[number]) for number in numbers.tolist())
+            is_intact &= np.array([folder not in scratch for folder in folders], bool)
+        self._intact_files += int(is_intact.sum())
+        self._intact_bytes += int(sizes[is_intact].sum())
+        dated = is_intact & (sizes > 0)
+        recorded = _joined(entries.seconds[numbers[dated]], entries.nanoseconds[numbers[dated]])
+        self._shifts.update(map(shift_of, recorded, _joined(*stats.mtimes_of(rows[dated]))))
+        intact: Integers = numbers[is_intact]
+        return intact
 
     def _add_unasked(self, span: Span, numbers: set[int], damaged: set[int]) -> None:
         """Note what has been seen of the files that were read only for the sake of others."""
@@ -283,6 +299,11 @@ class EvidenceCollector:
         while name and name not in tree.stats:
             name = posixpath.dirname(name)
         return bool(name) and not stat.S_ISDIR(tree.stats[name].mode)
+
+
+def _joined(seconds: Integers, nanoseconds: Integers) -> Iterator[int]:
+    pairs = zip(seconds.tolist(), nanoseconds.tolist(), strict=True)
+    return (whole * 10**9 + part for whole, part in pairs)
 
 
 def _with_gap(file: FileEvidence, start: int, stop: int) -> FileEvidence:

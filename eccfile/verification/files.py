@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
+import numpy as np
+
 from eccfile.arrays import Integers
 from eccfile.format.entry import Entry
 from eccfile.format.retired import usual_name
@@ -90,12 +92,12 @@ class ProtectedFiles:
     def safe_path(self, name: bytes) -> SafePath:
         return SafePath(self.tree.root, name)
 
-    def holder_of(self, entry: Entry) -> bytes | None:
-        """The name of the file that should hold the entry's bytes, if there is one.
+    def holder_of(self, recorded: bytes) -> bytes | None:
+        """The name of the file that should hold the bytes of a recorded name, if there is one.
 
         For a retired entry that is its later version, which may still have most of its blocks.
         """
-        if (name := usual_name(self.name_of(entry))) in self.tree.stats:
+        if (name := usual_name(self.lone_name or recorded)) in self.tree.stats:
             return name if self.tree.has_file(name) else None
         return self.matching.certain.get(name) or self.matching.likely.get(name)
 
@@ -106,18 +108,18 @@ class ProtectedFiles:
         any_elsewhere = False
         asked = self.asked_of(span)
         unasked = span.retired - set(asked) if span.retired and asked is not None else ()
-        for number, entry in enumerate(span.entries):
-            if span.holds_data or not entry.size:
-                continue
-            name = self.holder_of(entry)
+        whole_sizes = span.entries.whole_sizes.tolist()
+        for number in [] if span.holds_data else np.flatnonzero(span.entries.sizes).tolist():
+            recorded = span.entries.names[number]
+            name = self.holder_of(recorded)
             files[number] = self.tree.source(name) if name else Absent("")
             if self.unrescued is not None:
                 files[number].unrescued = self.unrescued
             if number in unasked:
                 continue
-            if name and files[number].size != entry.offset + entry.size + entry.rest:
+            if name and files[number].size != whole_sizes[number]:
                 any_resized = True
-            is_elsewhere = entry.name in matching.likely or entry.name in matching.taken_over
+            is_elsewhere = recorded in matching.likely or recorded in matching.taken_over
             if is_elsewhere or (name is None and number not in span.retired):
                 any_elsewhere = True
         # An edited file may have left its old bytes in a new one, so that is the last resort.

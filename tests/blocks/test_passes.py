@@ -2,6 +2,8 @@
 
 import io
 import os
+import threading
+import time
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from eccfile.coding.byte_reed_solomon import ByteReedSolomon
 from eccfile.coding.long_reed_solomon import LongReedSolomon
 from eccfile.framer.guard import GuardedCode
 from eccfile.memory import Memory
+from eccfile.work import Work
 from tests import harm
 from tests.support import GiB, MiB, noise, rot, run
 
@@ -101,8 +104,9 @@ def test_several_passes_write_and_repair_the_same_bytes(monkeypatch, code, jump)
     )
 
 
-def test_the_data_is_read_once_and_in_order(monkeypatch):
+def test_a_slow_disk_is_read_once_and_in_order(monkeypatch):
     def gather_files(paths, bounds, out, targets, offsets, lengths):
+        time.sleep(0.01 + 0.02 * (len(reads) % 2))
         for path, start, stop in zip(paths, bounds, bounds[1:], strict=False):
             reads.extend((path, offsets[n], lengths[n]) for n in range(start, stop))
         return real(paths, bounds, out, targets, offsets, lengths)
@@ -114,6 +118,18 @@ def test_the_data_is_read_once_and_in_order(monkeypatch):
     monkeypatch.setattr(eccfile.kernels, "gather_files", gather_files)
     eccfile.protect("a", jobs=4)
     assert (reads, sum(length for *_, length in reads)) == (sorted(reads), 3 * (9 * MiB + 1))
+
+
+def test_a_quick_disk_gets_several_readers_at_once(monkeypatch):
+    def read(number, _):
+        if number in (10, 11):
+            both.wait(timeout=30)
+        return number
+
+    both = threading.Barrier(2)
+    monkeypatch.setattr("eccfile.work._QUICK_SECONDS", 60)
+    found = Work(jobs=2).chunks(read, lambda number, _: number, range(12), 1)
+    assert list(found) == list(range(12))
 
 
 def test_too_little_memory_is_refused():
