@@ -7,7 +7,18 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads; the commands do not inherit it
 
-from benchmarks import archives, kernels, nights, par2, recovery, scale, speed, survival, updates
+from benchmarks import (
+    archives,
+    kernels,
+    nights,
+    par2,
+    recovery,
+    release,
+    scale,
+    speed,
+    survival,
+    updates,
+)
 
 del os.environ["OPENBLAS_NUM_THREADS"]
 
@@ -18,6 +29,8 @@ SECTIONS = {
         speed.peers,
         speed.small,
         speed.codes,
+        release.release,
+        release.cores,
         kernels.kernels,
         recovery.recovery,
         recovery.scattered,

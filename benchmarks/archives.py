@@ -22,9 +22,11 @@ def scan(path):
             scan(entry.path)
 scan(sys.argv[1])
 """
+# The model's bytes come from the cache, which gets several readers. A slow disk gets only one.
+_ONE_READER = ("--jobs", 1)
 
 
-def _photos(folder: Path, count: int, size: int = 5 * MiB) -> list[Path]:
+def photos_in(folder: Path, count: int, size: int = 5 * MiB) -> list[Path]:
     folder.mkdir(exist_ok=True)
     first = len(os.listdir(folder))
     return [random_file(folder / f"{n:04}.jpg", size + n) for n in range(first, first + count)]
@@ -38,7 +40,7 @@ def disk(folder: Path, rounds: int) -> None:
     """A file of 1 GiB, and 400 photos."""
     rows = [
         *_on_a_slow_disk("1 GiB", folder, [random_file(folder / "file", GiB)]),
-        *_on_a_slow_disk("400 photos", folder, _photos(folder / "photos", 400)),
+        *_on_a_slow_disk("400 photos", folder, photos_in(folder / "photos", 400)),
     ]
     print_table("On a slow disk", _DISK_HEADS, rows)
 
@@ -60,7 +62,7 @@ def large_disk(folder: Path, rounds: int) -> None:
                 "--memory",
                 "256M",
             ]
-            reads = reads_of(folder, *command)
+            reads = reads_of(folder, *command, *_ONE_READER)
             (folder / f"{size}.parity").unlink()
             peak, in_order = run(*command).peak_mib, Reads(size * GiB, 0).seconds
             yield [f"{size} GiB", _shown(reads), f"{reads.seconds / in_order:.2f}", f"{peak:.0f}"]
@@ -79,7 +81,7 @@ def _on_a_slow_disk(name: str, folder: Path, files: list[Path]) -> Iterator[list
     )
 
     def row(work: str, peer: Reads, *command: object) -> list[str]:
-        ours = reads_of(folder, ECCFILE, *command)
+        ours = reads_of(folder, ECCFILE, *command, *_ONE_READER)
         return [name, work, _shown(peer), _shown(ours), f"{ours.seconds / peer.seconds:.2f}"]
 
     def burst() -> None:
@@ -95,7 +97,7 @@ def _on_a_slow_disk(name: str, folder: Path, files: list[Path]) -> Iterator[list
         os.unlink(f"{data}.ecc")
     yield row("`verify`", reads_of(folder, turbo.binary, "verify", "-qq", index), "verify", data)
     burst()
-    ours = reads_of(folder, ECCFILE, "repair", data)
+    ours = reads_of(folder, ECCFILE, "repair", data, *_ONE_READER)
     burst()
     peer = reads_of(folder, turbo.binary, "repair", "-qq", "-p", index)
     require(eccfile.verify(data).status == "intact", name)
@@ -111,7 +113,7 @@ def _on_a_slow_disk(name: str, folder: Path, files: list[Path]) -> Iterator[list
 def folders(folder: Path, rounds: int) -> None:
     """Whole files lost from 13 GiB, and an update. This needs about 16 GiB of room."""
     tree = folder / "films"
-    films = _photos(tree, 13, GiB)
+    films = photos_in(tree, 13, GiB)
     size = eccfile.protect(tree).size
 
     def lose(what: str, files: list[Path]) -> list[str]:
@@ -128,7 +130,7 @@ def folders(folder: Path, rounds: int) -> None:
         yield lose("one of 13 files of 1 GiB deleted", films[6:7])
         photos, sizes = list[Path](), []
         for _ in range(10):
-            photos += _photos(tree, 1)
+            photos += photos_in(tree, 1)
             sizes.append(reads_of(folder, ECCFILE, "update", tree).size / MiB)
         yield [
             "ten photos added, one by each `update`",
@@ -139,11 +141,11 @@ def folders(folder: Path, rounds: int) -> None:
     print_table("A folder of 13 GiB", ["Case", "Result"], rows())
 
 
-def million(folder: Path, rounds: int) -> None:
-    """A million files of 100 to 3,000 bytes, in 1,000 folders."""
-    tree, generator = folder / "tree", random.Random(1)
+def small_files(tree: Path, count: int) -> Path:
+    """Make files of 100 to 3,000 bytes, with 1,000 in each folder."""
+    generator = random.Random(1)
     pool = generator.randbytes(MiB)
-    for number in range(1_000_000):
+    for number in range(count):
         inner = tree / f"folder-{number // 1000:04}"
         if number % 1000 == 0:
             inner.mkdir(parents=True)
@@ -151,6 +153,12 @@ def million(folder: Path, rounds: int) -> None:
         (inner / f"file-{number % 1000:04}.dat").write_bytes(
             pool[start : start + generator.randrange(100, 3000)]
         )
+    return tree
+
+
+def million(folder: Path, rounds: int) -> None:
+    """A million files of 100 to 3,000 bytes, in 1,000 folders."""
+    tree = small_files(folder / "tree", 1_000_000)
 
     def delete() -> None:
         for inner in sorted(tree.iterdir())[100:110]:

@@ -1,4 +1,4 @@
-"""Inner loops on one thread, beside ISA-L, libfec and komm."""
+"""Inner loops on one thread, beside ISA-L, Leopard, libfec and komm."""
 
 import ctypes
 from collections.abc import Callable, Iterator
@@ -6,11 +6,13 @@ from pathlib import Path
 
 import komm
 import numpy as np
+import reed_solomon_leopard as leopard
 
 import eccfile
 from benchmarks.measure import in_turn, print_table, require, seconds_of
 from eccfile.arrays import Bytes
 from eccfile.coding.byte_reed_solomon import ByteReedSolomon
+from eccfile.coding.long_reed_solomon import LongReedSolomon
 from eccfile.coding.stripes import StripeCode
 from eccfile.framer import frame
 
@@ -33,6 +35,8 @@ def _contests(rounds: int) -> Iterator[tuple[str, str, list[float]]]:
         return [rate / 1e6 for rate in in_turn({"theirs": theirs, "ours": ours}, rounds).values()]
 
     yield "GF(256) product, 200+20", "ISA-L", rates(*_product())
+    yield "GF(65,536) parity, 4,855+500", "Leopard", rates(*_long_code(erasures=0))
+    yield "GF(65,536), 250 rows lost", "Leopard", rates(*_long_code(erasures=250))
     yield "RS(255,223), 16 errors a word", "libfec", rates(*_reed_solomon())
     hamming, golay, bch = komm.HammingCode(3), komm.GolayCode(), komm.BCHCode(8, 9)
     for work, spec, code, decoder, errors, count in (
@@ -88,6 +92,36 @@ def _product() -> tuple[Callable[[], float], Callable[[], float]]:
         lambda: size / seconds_of(theirs),
         lambda: size / seconds_of(lambda: code.encode_rows(rows)),
     )
+
+
+def _long_code(erasures: int) -> tuple[Callable[[], float], Callable[[], float]]:
+    """One stripe of the default code. Without erasures, the work is to compute its parity."""
+    k = 4855
+    m = 500
+    code = LongReedSolomon(k + m, k)
+    sent = _stripe(k + m, 4096)
+    code.encode_rows(sent)
+    data = [row.tobytes() for row in sent[:k]]
+    parity = dict(enumerate(leopard.encode(data, m)))
+    kept = dict(list(enumerate(data))[erasures:])
+    require(leopard.decode(k, m, kept, parity) == dict(enumerate(data[:erasures])), "Leopard")
+
+    def theirs() -> object:
+        return leopard.decode(k, m, kept, parity) if erasures else leopard.encode(data, m)
+
+    def ours() -> float:
+        rows = _stripe(k + m, 4096)
+        rows[:] = sent
+        if erasures:
+            rows[:erasures] = 0
+            seconds = seconds_of(lambda: code.solve_rows(rows, range(erasures)))
+        else:
+            rows[k:] = 0
+            seconds = seconds_of(lambda: code.encode_rows(rows))
+        require(np.array_equal(rows, sent), "the long code")
+        return sent[:k].size / seconds
+
+    return lambda: sent[:k].size / seconds_of(theirs), ours
 
 
 def _reed_solomon() -> tuple[Callable[[], float], Callable[[], float]]:

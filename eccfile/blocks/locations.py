@@ -77,9 +77,16 @@ class BlockLocations:
         home: Flags = (source == self.source[blocks]) & (position == self.position[blocks])
         return home
 
+    def sources_of(self, blocks: Integers | slice) -> set[int]:
+        """The indexes of the sources in which these blocks lie."""
+        indexes = self.source[blocks]
+        # Neighbours share their source as a rule, so only the first of each run is looked at.
+        changes = indexes[1:][indexes[1:] != indexes[:-1]]
+        return {*indexes[:1].tolist(), *changes.tolist()} - {NOWHERE}
+
     def lie_in(self, name: str, blocks: slice) -> Flags:
         """Which blocks lie in a source of this name."""
-        indexes = set(self.source[blocks].tolist()) - {NOWHERE}
+        indexes = self.sources_of(blocks)
         return np.isin(self.source[blocks], [i for i in indexes if self.sources[i].name == name])
 
     def move(self, blocks: Integers, source: Indexes | int, position: Integers) -> None:
@@ -129,12 +136,11 @@ class BlockLocations:
     def unreadable(self, blocks: Integers) -> Flags:
         """Which blocks have a part that the disk has failed to deliver."""
         flags = np.zeros(len(blocks), bool)
-        sources = self.source[blocks]
-        for index in set(sources.tolist()) - {NOWHERE}:
+        for index in self.sources_of(blocks):
             if len(failed := self.sources[index].unreadable):
                 starts = offset_of(self.position[blocks])
                 touching = ranges.touches(failed, starts, starts + self.length[blocks])
-                flags |= touching & (sources == index)
+                flags |= touching & (self.source[blocks] == index)
         return flags
 
     def coverage(self, flags: Flags) -> dict[int, Integers]:

@@ -110,10 +110,12 @@ class BlockTable(BlockReader):
 
     def accept(self, blocks: Integers, proof: Proof = Proof.CHECKSUM) -> None:
         """Record that the blocks' own bytes are right where they lie now."""
+        origins = np.full(len(blocks), Origin.IN_PLACE.value, np.uint8)
         # What is unreadable reads as zeros. Even if zeros are right there, it must be written.
-        at_home = np.where(self.locations.unreadable(blocks), Origin.DUPLICATE, Origin.IN_PLACE)
-        self._origin[blocks] = np.where(self.locations.is_home(blocks), at_home, Origin.MOVED)
-        self._proof[blocks] = proof
+        origins[self.locations.unreadable(blocks)] = Origin.DUPLICATE.value
+        origins[~self.locations.is_home(blocks)] = Origin.MOVED.value
+        self._origin[blocks] = origins
+        self._proof[blocks] = proof.value
 
     def borrow(
         self, blocks: Integers, source: Integers, position: Integers, origin: Origin

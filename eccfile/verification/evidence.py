@@ -11,7 +11,6 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Checksums, Integers
-from eccfile.blocks.locations import NOWHERE
 from eccfile.blocks.table import Origin
 from eccfile.format.entry import Entry, EntryTable, Kind
 from eccfile.format.retired import is_retired
@@ -353,7 +352,7 @@ def _with_sources(so_far: Mapping[str, int], result: SpanResult, number: int) ->
     indexes = table.locations.source[own]
     given = table.good(own) & ~table.comes_from(Origin.REBUILT, blocks=own)
     counts = dict(so_far)
-    for index in set(indexes.tolist()) - {NOWHERE}:
+    for index in table.locations.sources_of(own):
         path = table.locations.sources[index].name
         counts[path] = counts.get(path, 0) + int(np.count_nonzero(given & (indexes == index)))
     return counts
@@ -369,7 +368,7 @@ def recognised_bytes(result: SpanResult, number: int) -> tuple[Counter[str], int
     alike = (table.intact(own) | patched) & (4 * locations.patches.wrong_bytes(own) <= lengths)
     sources = locations.source[own]
     by_path = Counter[str]()
-    for index in set(sources[alike].tolist()):
+    for index in locations.sources_of(own.start + np.flatnonzero(alike)):
         found = lengths[alike & (sources == index)]
         by_path[locations.sources[index].name] += int(found.sum(dtype=np.int64))
     return by_path, int(lengths.sum(dtype=np.int64))

@@ -51,7 +51,7 @@ _SKIPPED = {
     "it watches the calls of Linux": """
         test_without_the_calls_that_only_linux_has test_the_disk_fills_up_in_the_middle_of_a_log
         test_adding_a_photo_does_not_read_the_archive test_costs test_power_cuts
-        test_losing_a_twentieth_costs_at_most_three_reads
+        test_losing_a_twentieth_costs_at_most_three_reads test_a_burst_takes_two_readings
         test_after_a_kill_at_any_write_at_most_one_pool_is_done_again
         test_a_scrub_reads_its_share_and_little_more test_it_reads_no_data
         test_an_error_in_writing_is_told_and_hides_nothing_that_was_done

@@ -4,7 +4,7 @@ Tests compare the C kernels with the twins, and eccfile runs on the twins if it 
 without a compiler. The functions of the same names in `eccfile.kernels` say what each does.
 
 1. `gf256` multiplies rows and corrects Reed-Solomon columns.
-2. `gf65536` has the additive FFT and Berlekamp-Massey for the long code.
+2. `gf65536` has the additive FFT, Berlekamp-Massey and the search for roots of the long code.
 3. `crc64` takes checksums of blocks and searches for blocks.
 4. `mend` corrects a small fault in a block from its checksum.
 5. `words` has the products and the rolling checksum of PAR2.
