@@ -169,8 +169,10 @@ class _Recovery:
         are_few = _FEW_STRIPES * np.count_nonzero(~table.good() & ~unread) < layout.stripes
         if are_few and self._work.memory.may_be_cached(layout.blocks * layout.block_size):
             return  # Decoding reads just the stripes that are hit.
+        if self._copies:
+            return  # They may give all that is lacking, even where the code is not installed.
         sums = self._inputs.load_code().running_sums()
-        if not sums or self._copies:
+        if not sums:
             return
         # Until they are read, the blocks are taken to be right. So nothing searches for them.
         for blocks in table.locations.batches(unread):

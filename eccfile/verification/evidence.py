@@ -167,7 +167,7 @@ class EvidenceCollector:
         asked = np.zeros(len(entries), bool)
         asked[list(result.asked)] = True
         if self._tree.unheld_links:
-            asked &= [name not in self._tree.unheld_links for name in entries.names]
+            asked &= np.array([name not in self._tree.unheld_links for name in entries.names], bool)
         is_right = np.array(result.verified, bool) & asked
         is_right[list(suspects)] = False
         refused = [index for index, source in enumerate(sources) if source.refusal]

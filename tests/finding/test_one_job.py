@@ -82,7 +82,7 @@ def test_the_damaged_volume_is_named_wherever_its_damage_lies(volumes, number):
     for place in [*range(0, 12_000, 499), *range(12_000, len(good), 19_997), len(good) - 1]:
         paths[number].write_bytes(good[:place] + bytes([good[place] ^ 1]) + good[place + 1 :])
         report = eccfile.verify(paths[0], copies=paths[2:])
-        assert report.volumes_damaged == (str(paths[number]),), place
+        assert report.volumes_damaged == (paths[number].as_posix(),), place
 
 
 def test_a_missing_volume_makes_no_other_one_damaged(volumes):
@@ -93,7 +93,7 @@ def test_a_missing_volume_makes_no_other_one_damaged(volumes):
 
 def test_a_spare_volume_is_not_said_to_be_checked(volumes):
     paths = spread_over_discs(volumes)
-    spare = shutil.copy(paths[0], "disc2")
+    spare = Path(shutil.copy(paths[0], "disc2")).as_posix()
     assert f"{spare}: gave nothing, and was not checked" in run("verify", *paths, spare).messages
 
 

@@ -112,3 +112,14 @@ def test_the_root_of_a_drive():
     finally:
         drive.unlink()
     assert files[0].read_bytes() == noise(60_000, 0)
+
+
+def test_a_span_with_no_entries_is_checked_beside_a_link_that_windows_lacks(as_if_large):
+    files = archive()
+    os.symlink("1.jpg", "a/link")
+    eccfile.protect("a", force=True)
+    files[0].rename("a/renamed")
+    eccfile.update("a")
+    assert eccfile.info("a").spans == 2
+    os.unlink("a/link")
+    assert on_windows("verify", "a")["status"] == "intact"
