@@ -95,7 +95,7 @@ def cores(folder: Path, rounds: int) -> None:
         photos = photos_in(folder / "photos", 820)
         yield from _shares("820 photos", folder / "photos", photos[400:441], rounds)
 
-    heads = ["Data", "Work", "Cores busy", "Serial", f"Predicted for {_CORES} cores"]
+    heads = ["Data", "Work", "Cores busy", "Under the GIL", f"Predicted for {_CORES} cores"]
     print_table("Cores, 4 GiB", heads, rows())
 
 
