@@ -12,6 +12,13 @@ class EccfileError(Exception):
     #: The end of the message, if that is advice which must not be given while a better way is open.
     last_resort = ""
 
+    def replace_last_resort(self, advice: str) -> None:
+        """Give this advice in place of the last resort, if the message has one."""
+        if self.last_resort:
+            facts = str(self).removesuffix(self.last_resort)
+            self.args = (f"{facts}But {advice}",)
+            self.last_resort = ""
+
 
 class UsageError(EccfileError, ValueError):
     """An option, code spec or argument that cannot work."""

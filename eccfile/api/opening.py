@@ -184,10 +184,8 @@ def _advise_on_what_fits(error: EccfileError, paired: Pair, sidecar: str) -> Non
     """Take back advice that would destroy a record, while what belongs together is in sight."""
     data = paired.data_path
     found = advice_on_parity(data) if isinstance(error, WrongSidecarError) else None
-    if advice := found or advice_on_data(sidecar):
-        facts = str(error).removesuffix(error.last_resort)
-        error.args = (f"{facts}But {advice}",)
-        error.last_resort = ""
+    if advice := found or advice_on_data(sidecar, data):
+        error.replace_last_resort(advice)
 
 
 def require_true_verdict(parity_set: ParitySet, report: Report) -> Report:

@@ -125,6 +125,8 @@ def repair(
         if output is not None and report.status is Status.UNRECOVERABLE and is_path(path):
             require_true_verdict(today, report)
     report = replace(report, before=before)
+    if past and past.is_incomplete:
+        report = replace(report, status=Status.UNRECOVERABLE, history_has_gap=True)
     return conclude_repair(report, partial=partial, edits_stay=folder and not edits)
 
 

@@ -100,7 +100,12 @@ def _with_pruned(report: _Written, pruned: "Pruned", data: str) -> _Written:
 
     paths = (path_of(data, name).path for name in pruned.names)
     return replace(
-        report, dropped=tuple(paths), dropped_runs=tuple(pruned.runs), history_bytes=pruned.size
+        report,
+        dropped=tuple(paths),
+        dropped_runs=tuple(pruned.runs),
+        dropped_sidecars=tuple(pruned.sidecars),
+        history_bytes=pruned.size,
+        history_is_full=pruned.is_full,
     )
 
 
@@ -240,8 +245,9 @@ def sidecar_report(
 
 def _other_holders(file: "FileEvidence", files: "ProtectedFiles") -> tuple[str, ...]:
     """The files that have given blocks. What the code has restored lies in no file."""
-    others = {path for path, count in file.found_in.items() if count}
-    others.discard(files.safe_path(file.name).path)
+    own = system.path.realpath(files.safe_path(file.name).path)  # It may lie behind a link.
+    givers = (path for path, count in file.found_in.items() if count)
+    others = {path for path in givers if system.path.realpath(path) != own}
     return tuple(system.path.normpath(path) for path in sorted(filter(system.path.isfile, others)))
 
 

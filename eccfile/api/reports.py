@@ -59,6 +59,10 @@ class WriteReport:
     resumed_bytes: int = 0
     #: What the history takes now.
     history_bytes: int = 0
+    #: It is so large that later updates drop whole old versions before their time.
+    history_is_full: bool = False
+    #: The old sidecars that earlier runs had kept, and that have now been dropped.
+    dropped_sidecars: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -281,6 +285,8 @@ class Report:
     volumes_damaged: tuple[str, ...] = ()
     #: For a PAR2 set: how many more recovery slices a repair needs.
     slices_lacking: int = 0
+    #: With `before`: the history has a gap, so the report is only on the names that its logs have.
+    history_has_gap: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

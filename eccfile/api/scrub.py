@@ -10,6 +10,7 @@ import numpy as np
 
 from eccfile.api.care_reports import ScrubReport
 from eccfile.api.checking import check
+from eccfile.api.conflicts import Others
 from eccfile.api.opening import open_any, open_par2, open_parity_file, require_true_verdict
 from eccfile.api.remembered import Ages, known_damage
 from eccfile.api.reporting import container_report, sidecar_report
@@ -83,6 +84,7 @@ def scrub_within(
     *,
     parity: PathName | None = None,
     volumes: Sequence[Endpoint] = (),
+    others: Others = (),
     size: int | None = None,
     paths_left: int = 1,
     jobs: int | None = None,
@@ -92,6 +94,7 @@ def scrub_within(
     """Do as `scrub` does, for one of several paths.
 
     It reads `size` bytes in place of the share, and shares the time with the other `paths_left`.
+    `others` is as for `repair`.
     """
     work = Work(jobs, progress, memory)
     work.pace = budget.pace
@@ -104,7 +107,7 @@ def scrub_within(
             )
         shapes = shapes_of(parity_set)
         place = Place(parity_set.source.name)
-        run = _Run(paired, volumes, parity_set, files, shapes, place, work)
+        run = _Run(paired, volumes, others, parity_set, files, shapes, place, work)
         try:
             return run.scrub(budget, size, budget.seconds_left / paths_left)
         except BaseException:
@@ -139,6 +142,7 @@ class _Judged(NamedTuple):
 class _Run(NamedTuple):
     paired: Pair
     volumes: Sequence[Endpoint]
+    others: Others
     parity_set: ParitySet
     files: ProtectedFiles
     shapes: Sequence[Shape]
@@ -163,7 +167,9 @@ class _Run(NamedTuple):
         """Check as `verify` does. Only that can judge a lone file, or blocks that have moved."""
         with open_any(self.paired, self.work, self.volumes) as (parity_set, files):
             recoverer = SpanRecoverer(parity_set, files, self.work)
-            report, checked = check(recoverer, named=self.paired.named, ignore_edits=True)
+            report, checked = check(
+                recoverer, named=self.paired.named, ignore_edits=True, others=self.others
+            )
             require_true_verdict(parity_set, report)
         damage = damaged_names(checked)
         state = checked.summary.parity_file

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from eccfile.api.reports import Report
-from eccfile.cli.wording import argument, only_edits, target_of
+from eccfile.cli.wording import argument, only_edits, output_for, target_of
 from eccfile.platform import system
 from eccfile.sets.native.volume_search import holds_several_volumes
 from eccfile.storage.endpoints import is_device
@@ -42,18 +42,24 @@ def advice(
         if not has_tried_partial:
             yield from _on_what_is_left(report, with_copies, wanted_output)
     elif report.status is _WHEN_TO_REPAIR.get(command) and not (is_piped or only_edits(report)):
-        yield f"next: eccfile repair {with_copies}{_needed_output(report)}"
+        yield f"next: eccfile repair {with_copies}{_needed_output(report, target)}"
     if report.creator is None:
         yield from _on_the_sidecar(report, target)
         yield from _on_changes(report, command, target)
 
 
-def _needed_output(report: Report) -> str:
+def _needed_output(report: Report, target: str) -> str:
     """A device is never written to, and neither is a file of joined volumes."""
+    if report.sidecar and is_device(report.path):
+        return " -o repaired.img"
     if report.sidecar:
-        return " -o repaired.img" if is_device(report.path) else ""
+        damaged = [file.path for file in report.files if file.damaged]
+        par2_folder = None if report.creator is None else report.folder
+        return output_for(target, damaged, par2_folder=par2_folder)
     file = file_at(SafePath.of(report.path)) if report.volumes else None
-    return " -o repaired.ecc" if file and holds_several_volumes(file) else ""
+    if file and holds_several_volumes(file):
+        return " -o repaired.ecc"
+    return output_for(target, [report.path], par2_folder=None)
 
 
 def _after_a_loss(report: Report, command: str, target: str) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """`status` and `scrub`."""
 
 import contextlib
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -117,7 +118,6 @@ def scrub(
       eccfile scrub /srv/archive --for 2h --rate 50M
     """
     from eccfile.api.batch import Task
-    from eccfile.api.scrub import scrub_within
     from eccfile.cli.findings import describe_check
     from eccfile.scrubbing.budget import Budget
 
@@ -131,8 +131,7 @@ def scrub(
         tasks = []
         for number, job in enumerate(targets.jobs):
             left = len(targets.jobs) - number
-            call = partial(scrub_within, budget, job.path, parity=parity, volumes=job.copies)
-            tasks.append(Task(job.path, partial(call, paths_left=left)))
+            tasks.append(Task(job.path, partial(_scrub_of(job, targets, budget), paths_left=left)))
     run(
         tasks,
         partial(describe_check, command="scrub", is_one_of_many=each, copies=targets.copies_of),
@@ -146,16 +145,24 @@ def scrub(
     )
 
 
+def _scrub_of(job: "Job", targets: Targets, budget: "Budget") -> Callable[..., object]:
+    from eccfile.api.scrub import scrub_within
+
+    others = targets.records if targets.may_disagree_with(job) else ()
+    return partial(
+        scrub_within, budget, job.path, parity=job.parity, volumes=job.copies, others=others
+    )
+
+
 def _oldest_first(targets: Targets, budget: "Budget") -> list["Task[Any]"]:
     """The share is one of all paths together. Those with no bytes, or with an error, always run."""
     from eccfile.api.batch import Task
-    from eccfile.api.scrub import scrub_within, waiting_bytes
+    from eccfile.api.scrub import waiting_bytes
 
     def scrub_in_time(number: int, size: int, **settings: Any) -> object:
         if budget.seconds_left <= 0 and number != next(iter(sizes)):
             return None
-        job = jobs[number]
-        return scrub_within(budget, job.path, parity=job.parity, size=size, **settings)
+        return _scrub_of(jobs[number], targets, budget)(size=size, **settings)
 
     jobs = targets.jobs
     waiting = {}

@@ -86,6 +86,7 @@ def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterat
         yield f"the history {verb} the old sidecar as {report.old_sidecar}"
         if not (dry_run or (isinstance(report, UpdateReport) and report.updates_lost)):
             yield f"if that data turns up again, to protect it as before: eccfile undo {target}"
+            yield "after later updates, undo those first"
     else:
         yield from named("old version not saved", report.not_saved)
     if report.not_saved and (report.run or 0) > 1:
@@ -100,7 +101,7 @@ def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterat
     if not dry_run and (report.saved or report.old_sidecar or report.dropped_runs):
         size = format_size(report.history_bytes)
         yield f"the history takes {size}; to drop all of it: eccfile forget {target}"
-        if report.history_bytes > report.output_size:
+        if report.history_is_full:
             yield "that is more than the sidecar, so later updates drop whole old versions early"
 
 
@@ -111,6 +112,7 @@ def _dropped(report: WriteReport, *, dry_run: bool) -> Iterator[str]:
         dropped = "likely to be dropped" if dry_run else "dropped"
         yield f"{dropped} from the history, for their age or size: the whole versions of {which}"
         yield from named(f"old version {dropped}", report.dropped)
+        yield from named(f"old sidecar {dropped}", report.dropped_sidecars)
 
 
 def describe_update(report: UpdateReport | Report, *, verbose: bool = False) -> list[str]:

@@ -1,7 +1,7 @@
 """Turns the paths that were typed into jobs. With `--each`, a folder has many."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -24,6 +24,8 @@ class Targets:
     status: int = 0
     #: With `--each`, what the paths are called together.
     folder: str | None = None
+    #: For each sidecar's path whose file has turned up under another name, what to do about that.
+    advice: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def paths(self) -> list[str]:
@@ -32,6 +34,14 @@ class Targets:
     def copies_of(self, path: str, more: Sequence[str] | None = None) -> list[str]:
         """The other paths of a job, and the `more` that were given with --from."""
         return [*self._copies.get(path, ()), *(more or ())]
+
+    def may_disagree_with(self, job: "Job") -> bool:
+        """Whether a job is a PAR2 set that must yield to the other `records` of its files."""
+        return bool(job.par2_file and (self.folder or len(self.records) > 1))
+
+    @cached_property
+    def records(self) -> list[tuple[str, str | None]]:
+        return [(job.path, job.parity) for job in self.jobs if job.path != "-"]
 
     @cached_property
     def _copies(self) -> dict[str, list[str]]:
@@ -61,6 +71,11 @@ def to_protect(
         notes = [*map(unmatched_note, found.unmatched_excludes)]
         notes += [links_note(found.links)] * bool(found.links)
         notes += [f"{advice_on_renamed(each)}. It gets no new one without -f" for each in renamed]
+        if chosen and found.par2_sets:
+            notes.append(
+                f"it holds the PAR2 set {min(found.par2_sets)}. A new sidecar records any rot as "
+                "right, so check the data with that set before you rely on the sidecars"
+            )
         if found.covered and not force:
             count = counted(len(found.covered), "file")
             notes.append(f"{count} had a sidecar already; `eccfile update --each` takes in edits")
@@ -81,6 +96,7 @@ def to_check(
 ) -> Targets:
     """One job for each set among the paths, or with `each` for each sidecar and set in them."""
     from eccfile.sets.each import each_file
+    from eccfile.sets.finding import advice_on_renamed
     from eccfile.sets.grouping import Job, jobs_of
 
     options.require_single(paths if each else [], parity=parity)
@@ -93,13 +109,18 @@ def to_check(
         return Targets(jobs)
     found_jobs: dict[tuple[str, str | None], Job] = {}
     unreadable = list[str]()
+    advice: dict[str, str] = {}
     for path in paths:
         found = each_file(path, parity, look_inside=True)
         sets = found.par2_sets if par2 else {}
         if not (found.protected or sets):
             raise FormatError(f"{parity or path} holds no sidecars; {_advice(path, found)}")
+        bare = _without_any_parity(found)
+        renamed = _renamed(found, bare)
+        owners = {sidecar: file for file, sidecar in found.protected.items()} if renamed else {}
+        advice |= {owners[each.parity]: advice_on_renamed(each) for each in renamed}
         if not quiet:
-            say(*(f"{path}: {note}" for note in _notes_on_bare(found)))
+            say(*(f"{path}: {note}" for note in _notes_on_bare(bare, renamed)))
         for file, sidecar in found.protected.items():
             found_jobs[file, None] = Job(file, system.path.dirname(sidecar) if parity else None)
         for one, folder in sets.items():
@@ -107,7 +128,7 @@ def to_check(
             is_plain = folder == system.path.dirname(one) and one not in found.protected
             found_jobs[folder, one] = Job(one) if is_plain else Job(folder, one)
         unreadable += found.unreadable
-    return _with_errors(paths, list(found_jobs.values()), unreadable)
+    return replace(_with_errors(paths, list(found_jobs.values()), unreadable), advice=advice)
 
 
 def _notes_on_par2(jobs: list["Job"]) -> Iterator[str]:
@@ -128,7 +149,7 @@ def _notes_on_par2(jobs: list["Job"]) -> Iterator[str]:
 
 
 def _advice(folder: str, found: "EachFile") -> str:
-    from eccfile.sets.finding import advice_on_parity, has_parity
+    from eccfile.sets.finding import advice_on_mirror, advice_on_parity, has_parity
 
     if found.par2_sets:
         return (
@@ -136,20 +157,25 @@ def _advice(folder: str, found: "EachFile") -> str:
         )
     if has_parity(folder):
         return "it is protected as a whole, so leave out --each"
-    return advice_on_parity(folder) or "make them with `eccfile protect --each`"
+    advice = advice_on_parity(folder)
+    if found.bare and not advice:
+        advice = advice_on_mirror(min(found.bare, key=len))
+    return advice or "make them with `eccfile protect --each`, or name their tree with --parity"
 
 
-def _notes_on_bare(found: "EachFile") -> Iterator[str]:
+def _without_any_parity(found: "EachFile") -> set[str]:
+    """Which files a PAR2 set protects is not known yet, so none near one is among these."""
+    near = tuple(system.path.join(folder, "") for folder in found.par2_sets.values())
+    unprotected = found.bare.keys() - found.protected.keys()
+    return {file for file in unprotected if not file.startswith(near)}
+
+
+def _notes_on_bare(bare: set[str], renamed: list["Found"]) -> Iterator[str]:
     """Tell of the files without a sidecar. One that fits an old sidecar must not get a new one."""
     from eccfile.sets.finding import advice_on_renamed
 
-    # Which files a PAR2 set protects is not known yet, so none near one is counted.
-    near = tuple(system.path.join(folder, "") for folder in found.par2_sets.values())
-    unprotected = found.bare.keys() - found.protected.keys()
-    bare = {file for file in unprotected if not file.startswith(near)}
-    renamed = _renamed(found, bare)
     yield from map(advice_on_renamed, renamed)
-    bare -= {each.data for each in renamed}
+    bare = bare - {each.data for each in renamed}
     if bare:
         advice = "" if renamed else "; `eccfile protect --each` protects new files"
         count = counted(len(bare), "file")

@@ -76,6 +76,8 @@ def _describe_past(report: Report) -> list[str]:
     details += named(
         "the history cannot give that version", [f.path for f in files if not f.recoverable]
     )
+    if report.history_has_gap:
+        details.append("the history has a gap, so only the files that it lists are restored")
     details += _how_to_undo(report)
     if restored and not report.output:
         target = target_of(report.path, report.sidecar, report.folder)
@@ -226,7 +228,10 @@ def _files(report: Report, command: str) -> Iterator[str]:
         label = _label(file, command)
         notes = _notes(file)
         counts[label] += 1
-        if file.moved_to and notes == f" -> {file.moved_to}" and not file.damaged:
+        is_only_moved = notes == f" -> {file.moved_to}" and not file.damaged
+        if file.moved_to and is_only_moved and file.repaired:
+            moves.setdefault(label, {})[file.moved_to] = file.path
+        elif file.moved_to and is_only_moved:
             moves.setdefault(label, {})[file.path] = file.moved_to
         elif notes:
             noted.setdefault(label, []).append(f"{label}: {file.path}{notes}")

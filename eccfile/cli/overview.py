@@ -3,12 +3,22 @@
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import TypeVar
 
 from eccfile.api.care_reports import StatusReport
 from eccfile.cli.output import table
-from eccfile.cli.wording import ago, argument, folded_moves_to, named, share_of, target_of
+from eccfile.cli.wording import (
+    ago,
+    argument,
+    folded_moves_to,
+    named,
+    output_for,
+    share_of,
+    target_of,
+)
+from eccfile.platform import system
 from eccfile.text import counted, format_size
 
 _Item = TypeVar("_Item")
@@ -21,6 +31,7 @@ _AGES = {
     "in the last 3 months": 92 * _DAY,
 }
 _BAR = 20
+_PAR2 = "PAR2 set"
 # Each kind of change gets at most so many lines, so that all fits on one screen.
 _LINES = 2
 
@@ -31,16 +42,30 @@ def describe_status(report: StatusReport, paths: Sequence[str]) -> list[str]:
     target = target_of(report.path, sidecar, report.folder)
     if len(paths) > 1:
         target = " ".join(map(argument, paths))
-    return _screen(report, target, {"may be lost": list(_may_be_lost(report))})
+    return _screen(report, target, [_what_is_protected(report)], list(_may_be_lost(report)))
 
 
 def describe_many(reports: Sequence[StatusReport], folder: str, target: str) -> list[str]:
     """Show the files of `--each` as one. `target` has the arguments that name them all."""
+    sidecars = [report for report in reports if report.kind != _PAR2]
+    sets = [report for report in reports if report.kind == _PAR2]
+    # A file may have both, so the two kinds are not added up.
+    protected = []
+    for noun, some in {"sidecar": sidecars, _PAR2: sets}.items():
+        if some:
+            protected.append(_what_is_protected(_sum_of(some, folder, noun)))
+    whole = _sum_of(reports, folder, "parity file")
+    if sets and not any(_has_changes(report) or report.undecided for report in sidecars):
+        whole = replace(whole, kind=_PAR2)  # An update would take none of the changes in.
+    return _screen(whole, target, protected, [])
+
+
+def _sum_of(reports: Sequence[StatusReport], folder: str, noun: str) -> StatusReport:
     times = [report.updated_ns for report in reports if report.updated_ns]
-    whole = StatusReport(
+    return StatusReport(
         status="",
         path=folder,
-        sidecar=counted(len(reports), "sidecar"),
+        sidecar=counted(len(reports), noun),
         kind="",
         size=sum(report.size for report in reports),
         files=sum(report.files for report in reports),
@@ -62,18 +87,19 @@ def describe_many(reports: Sequence[StatusReport], folder: str, target: str) -> 
         history_bytes=sum(report.history_bytes for report in reports),
         retired_bytes=sum(report.retired_bytes for report in reports),
     )
-    return _screen(whole, target, {})
 
 
 def _joined(groups: Iterable[tuple[_Item, ...]]) -> tuple[_Item, ...]:
     return tuple(chain.from_iterable(groups))
 
 
-def _screen(report: StatusReport, target: str, strength: dict[str, list[str]]) -> list[str]:
+def _screen(
+    report: StatusReport, target: str, protected: list[str], may_be_lost: list[str]
+) -> list[str]:
     sections = {
-        "protected": [_what_is_protected(report)],
+        "protected": protected,
         "changes": list(_changes(report)),
-        **strength,
+        "may be lost": may_be_lost,
         "checked": list(_ages(report)),
         "damage": list(_damage(report)),
         "history": list(_history(report)),
@@ -163,10 +189,14 @@ def _damage(report: StatusReport) -> Iterator[str]:
         yield f"in {counted(len(report.damage), 'file')}, first found {ago(first)}"
     elif not report.spans_missing:
         yield "none is known"
-    for state in dict.fromkeys(each.state for each in report.damage):
-        yield from named(
-            state, [each.path for each in report.damage if each.state == state], _LINES
-        )
+    in_files = []
+    for each in report.damage:
+        if each.path == report.sidecar and not system.path.lexists(each.path):
+            yield f"damaged or missing: a volume of {system.path.basename(each.path)}"
+        else:
+            in_files.append(each)
+    for state in dict.fromkeys(each.state for each in in_files):
+        yield from named(state, [each.path for each in in_files if each.state == state], _LINES)
 
 
 def _history(report: StatusReport) -> Iterator[str]:
@@ -182,14 +212,16 @@ def _next(report: StatusReport, target: str) -> Iterator[str]:
     if _is_all_gone(report) and report.restorable_bytes < report.size:
         yield "none of the data is here; if its disk is not mounted, mount it"
         return
-    is_par2 = report.kind == "PAR2 set"
+    is_par2 = report.kind == _PAR2
     may_be_too_much = report.changed_bytes > report.restorable_bytes
     if report.spans_missing or (may_be_too_much and (report.removed or is_par2)):
         yield f"to see what can be restored: eccfile verify {target}"
     elif is_par2 and any(each.path == report.sidecar for each in report.damage):
         yield f"to see which .par2 files to get again: eccfile verify {target}"
     elif report.damage:
-        yield f"to mend the damage: eccfile repair {target}"
+        damaged = [each.path for each in report.damage]
+        output = output_for(target, damaged, par2_folder=report.folder if is_par2 else None)
+        yield f"to mend the damage: eccfile repair {target}{output}"
     elif report.removed or (is_par2 and report.edited):
         yield f"to bring back what is gone: eccfile repair {target}"
     if (_has_changes(report) or report.undecided) and not (is_par2 or report.spans_missing):

@@ -1,11 +1,12 @@
 """The reports of `history`, `undo` and `forget`, in plain words."""
 
+import posixpath
 import time
 from collections.abc import Iterator, Sequence
 
 from eccfile.api.reports import ForgetReport, RunInfo, UndoReport
 from eccfile.cli.output import table
-from eccfile.cli.wording import capped, named, target_of, told
+from eccfile.cli.wording import argument, capped, named, target_of, told
 from eccfile.sets.par2.finding import is_par2
 from eccfile.text import counted, format_size
 
@@ -67,13 +68,27 @@ def _undone(report: UndoReport) -> Iterator[str]:
     if report.recorded_again:
         yield "where such a file holds other bytes than its record, those are not protected"
     if report.recorded_again and not report.redo:
-        yield f"to restore the files as they are recorded: eccfile repair {target} --revert-edits"
+        earlier = _earlier_target(report)
+        yield f"to restore the files as they are recorded: eccfile repair {earlier} --revert-edits"
     elif files and not (report.redo or is_par2(report.sidecar)):
         yield f"to protect such a file as it is now: eccfile update {target} --accept FILE"
     if report.restored and not report.redo:
         yield f"to take this undo back: eccfile undo {target} --redo"
     if report.runs_left and not report.redo:
         yield f"{counted(report.runs_left, 'earlier run')} can be undone too"
+
+
+def _earlier_target(report: UndoReport) -> str:
+    """Name a part by the paths that are recorded again. A rename may have given it another one."""
+    paths = set(report.recorded_again)
+    topmost = sorted(path for path in paths if posixpath.dirname(path) not in paths)
+    outside = [path for path in topmost if not f"{path}/".startswith(f"{report.path}/")]
+    if not (report.folder and outside):
+        return target_of(report.path, report.sidecar, report.folder)
+    if len(topmost) > _FEW:
+        return target_of(report.folder, report.sidecar)
+    *others, last = topmost
+    return " ".join([*map(argument, others), target_of(last, report.sidecar, report.folder)])
 
 
 def describe_forget(report: ForgetReport, **_: bool) -> list[str]:

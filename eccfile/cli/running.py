@@ -83,6 +83,8 @@ def run(
                 early_names.take()  # The report has them.
                 if outcome is None:
                     continue
+                if isinstance(outcome, EccfileError) and targets and path in targets.advice:
+                    outcome.replace_last_resort(targets.advice[path])
                 result = _result_of(outcome, if_repairable)
                 highest = max(highest, result.status)
                 is_eventful = tally.add(path, result.report, result.status) if tally else True

@@ -73,7 +73,7 @@ def protect(
     if each:
         targets = to_protect(paths, output, exclude or [], force=force, quiet=quiet)
     elif len(paths) == 1 and not quiet:
-        _warn_of_other_sidecar(paths[0])
+        _warn_of_other_parity(paths[0])
     amounts = options.amounts(redundancy, span, parity_size, volume_size, quiet=quiet)
     call = partial(operation.protect, code=code, volumes=volumes, exclude=exclude or (), **amounts)
     call = partial(call, backup=not no_backup)
@@ -98,13 +98,18 @@ def protect(
     )
 
 
-def _warn_of_other_sidecar(path: str) -> None:
-    from eccfile.sets.nearby import unused_sidecar_of
+def _warn_of_other_parity(path: str) -> None:
+    from eccfile.sets.nearby import has_par2_names_around, par2_set_for, unused_sidecar_of
 
     if other := unused_sidecar_of(path):
         say(
             f"eccfile: {other} fits {path} already. A new sidecar records any rot as right, so "
             f"check the data with --parity {other} before you rely on the new one"
+        )
+    elif has_par2_names_around(path) and (found := par2_set_for(path)):
+        say(
+            f"eccfile: the PAR2 set {found.parity} seems to protect {path}. A new sidecar records "
+            "any rot as right, so check the data with that set before you rely on the sidecar"
         )
 
 
@@ -260,14 +265,14 @@ def _with_inputs(
     from eccfile.sets.grouping import in_order_of_trust
 
     located = partial(_located, scheduler=scheduler)
-    others = [(located(job.path), located(job.parity)) for job in targets.jobs if job.path != "-"]
+    others = [(located(path), located(parity)) for path, parity in targets.records]
     for job in in_order_of_trust(targets.jobs):
         inputs = {
             "path": options.endpoint_in(located(job.path) or job.path),
             "parity": located(job.parity),
             "copies": [located(copy) for copy in targets.copies_of(job.path, copies)],
             "mapfile": located(mapfile),
-            "others": others if job.par2_file and (targets.folder or len(others) > 1) else (),
+            "others": others if targets.may_disagree_with(job) else (),
         }
         yield job, inputs
 

@@ -114,8 +114,8 @@ def undo_line(
             yield "a version that is kept as a file is in no other place, and an undo needs it"
             yield f"any other overwritten bytes are saved in {report.undo}"
         else:
-            yield f"the overwritten bytes are saved in {report.undo}"
-        yield f"to put them back: eccfile undo {target_of(path, sidecar)}"
+            yield f"any overwritten bytes are saved in {report.undo}"
+        yield f"to take this run back: eccfile undo {target_of(path, sidecar)}"
         if not report.undo.startswith(f"{sidecar}.undo/"):
             yield "they could not be saved beside the sidecar; that other place may not last"
 
@@ -130,6 +130,26 @@ def target_of(path: str, sidecar: str | None, folder: str | None = None) -> str:
     if sidecar and system.path.abspath(sidecar) != system.path.abspath(folder or path) + ".parity":
         return f"{argument(path)} --parity {argument(sidecar)}"
     return argument(path)
+
+
+def output_for(target: str, damaged: Sequence[str], *, par2_folder: str | None) -> str:
+    """The option that a repair of the `target` needs, if it may not write where the damage is.
+
+    That is so on a read-only disk, and for a member of a PAR2 set that lies behind a link.
+    """
+    if target.startswith("--each"):  # It takes no output.
+        return ""
+    for path in damaged:
+        folder = system.path.dirname(path) or "."
+        is_read_only = system.path.isdir(folder) and not system.can_write(folder)
+        if is_read_only or (par2_folder and _is_behind_a_link(path, par2_folder)):
+            return " -o repaired-copy"
+    return ""
+
+
+def _is_behind_a_link(path: str, folder: str) -> bool:
+    direct = system.path.join(system.path.realpath(folder), system.path.relpath(path, folder))
+    return system.path.realpath(path) != direct
 
 
 def short_code(spec: str) -> str:

@@ -19,8 +19,12 @@ class Pruned(NamedTuple):
     #: The runs of which whole versions are dropped, and the names of those versions.
     runs: Sequence[int]
     names: Sequence[bytes]
+    #: The paths of the old sidecars that are dropped.
+    sidecars: Sequence[str]
     #: The bytes that the history takes now.
     size: int
+    #: It is so large that the next update will drop what it can.
+    is_full: bool
 
 
 class _Drop(NamedTuple):
@@ -30,7 +34,12 @@ class _Drop(NamedTuple):
     #: Its small differences, which stay, and the names of its other versions.
     small: Sequence[SavedVersion]
     names: Sequence[bytes]
-    loses_anything: bool
+    #: The path of the old sidecar that goes with it.
+    kept_sidecar: str | None = None
+
+    @property
+    def loses_anything(self) -> bool:
+        return bool(self.names or self.kept_sidecar)
 
     @property
     def freed(self) -> int:
@@ -39,33 +48,48 @@ class _Drop(NamedTuple):
         return self.file.size - staying if self.loses_anything else 0
 
 
-def history_size(sidecar: str) -> int:
-    return sum(file.size for file in list_run_files(sidecar))
-
-
 def prune(sidecar: str, sidecar_size: int, own_run: int | None) -> Pruned:
     """Drop whole versions, oldest first, while they are too old or the history is too large.
 
-    Logs, small differences and the latest run stay. What the calling run has just added does not
-    count towards the size. Whatever cannot be read or removed stays too.
+    Logs, small differences and the latest run stay, and so does whatever cannot be read or removed.
+    What the calling run has just added does not count towards the size.
     """
     done = []
     for drop in _plan_drops(sidecar, sidecar_size, own_run, keeps_last=True):
         with contextlib.suppress(StorageError):
             _apply(drop)
             done.append(drop)
-    return _summary(done, sidecar)
+    return _summary(done, sidecar, sidecar_size)
 
 
 def foretell_pruning(sidecar: str, sidecar_size: int, *, adds_a_run: bool) -> Pruned:
     """Tell what `prune` would drop, for a dry run."""
-    return _summary(_plan_drops(sidecar, sidecar_size, None, keeps_last=not adds_a_run), sidecar)
+    drops = _plan_drops(sidecar, sidecar_size, None, keeps_last=not adds_a_run)
+    return _summary(drops, sidecar, sidecar_size)
 
 
-def _summary(drops: Sequence[_Drop], sidecar: str) -> Pruned:
+def _summary(drops: Sequence[_Drop], sidecar: str, sidecar_size: int) -> Pruned:
     runs = {drop.file.number for drop in drops if drop.loses_anything}
     names = {name for drop in drops for name in drop.names}
-    return Pruned(sorted(runs), sorted(names), history_size(sidecar))
+    files = list_run_files(sidecar)
+    return Pruned(
+        runs=sorted(runs),
+        names=sorted(names),
+        sidecars=[drop.kept_sidecar for drop in drops if drop.kept_sidecar],
+        size=sum(file.size for file in files),
+        is_full=sum(file.size for file in _counted(files)) > sidecar_size,
+    )
+
+
+def _counted(files: Sequence[RunFile]) -> list[RunFile]:
+    """The files that count towards the size. The others are dropped only for their age.
+
+    The latest old sidecar does not count. It would fill the history by itself, and so be dropped
+    one night after the large accident for which it was kept.
+    """
+    notes = [file for file in files if file.kept_sidecar]
+    latest = max(notes, key=lambda note: note.number, default=None)
+    return [file for file in files if file is not latest]
 
 
 def _plan_drops(
@@ -74,13 +98,17 @@ def _plan_drops(
     drops = []
     with contextlib.suppress(StorageError):
         runs = History(sidecar, b"").runs
-        size = sum(f.size for run in runs if run.number != own_run for f in run.files.values())
+        files = [file for run in runs if run.number != own_run for file in run.files.values()]
+        counted = {(file.number, file.role) for file in _counted(files)}
+        size = sum(file.size for file in files if (file.number, file.role) in counted)
         for run in runs[:-1] if keeps_last else runs:
             for role in (Role.SIDECAR, Role.VERSIONS):
+                counts = (run.number, role) in counted
+                is_too_much = counts and size > sidecar_size
                 with contextlib.suppress(StorageError):
-                    if role in run.files and (size > sidecar_size or _is_old(run)):
+                    if role in run.files and (is_too_much or _is_old(run)):
                         drops.append(_plan_drop(run.files[role]))
-                        size -= drops[-1].freed
+                        size -= drops[-1].freed if counts else 0
     return drops
 
 
@@ -90,12 +118,13 @@ def _is_old(run: Run) -> bool:
 
 def _plan_drop(file: RunFile) -> _Drop:
     if file.role is Role.SIDECAR:
-        return _Drop(file, (), (), loses_anything=file.kept_sidecar is not None)
+        kept = file.kept_sidecar
+        return _Drop(file, (), (), kept.path if kept else None)
     versions = read_versions(file.path)
     small = [version for version in versions if version.is_small_difference]
     whole = [version for version in versions if not version.is_small_difference]
     names = [usual_name(version.content.name) for version in whole]
-    return _Drop(file, small, names, loses_anything=bool(names))
+    return _Drop(file, small, names)
 
 
 def _apply(drop: _Drop) -> None:

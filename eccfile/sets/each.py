@@ -4,10 +4,11 @@ import os
 import posixpath
 import re
 import stat
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from eccfile.platform import system
+from eccfile.sets.fitting import folder_of_par2
 from eccfile.sets.foreign import is_apple_double
 from eccfile.sets.naming import SIDECAR_SUFFIX, name_within, sidecar_of
 from eccfile.sets.nearby import folder_around
@@ -77,7 +78,8 @@ def each_file(
         }
 
     bare = {name: sidecar for name, sidecar in files.items() if not is_covered(name)}
-    sets = {path: system.path.dirname(path) for path in _par2_sets(tree, bare)}
+    with_data = {posixpath.dirname(name) for name in files if not has_par2_name(name)}
+    sets = {path: _folder_of_set(path, folder, with_data) for path in _par2_sets(tree, bare)}
     for path in _par2_sets(parity, ()) if mirror else ():
         below = system.path.relpath(system.path.dirname(path), mirror)
         sets[path] = folder if below == "." else system.path.join(folder, below)
@@ -97,6 +99,18 @@ def _protected_from_inside(folder: str, sidecar: str) -> str | None:
     around = folder_around(system.path.join(folder, sidecar))
     name = name_within(folder, system.path.abspath(around)) if around else None
     return None if name is None else as_text(name)
+
+
+def _folder_of_set(par2: str, top: str, with_data: Container[str]) -> str:
+    """A set that has a subfolder to itself may protect the folder above that.
+
+    `with_data` has the names of the folders in the `top` one that hold other files than sets.
+    """
+    own = system.path.dirname(par2)
+    name = as_text(name_within(top, system.path.abspath(own)) or b"")
+    if not name or name in with_data:
+        return own
+    return folder_of_par2(par2, [own, system.path.dirname(own)]) or own
 
 
 def _par2_sets(tree: Tree, bare: Iterable[str]) -> list[str]:

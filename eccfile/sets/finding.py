@@ -141,8 +141,25 @@ def advice_on_parity(path: str) -> str | None:
         return None
     if found := nearby.sidecar_for(path):
         return advice_on_renamed(found)
-    if par2 := nearby.par2_set_for(path):
-        return f"the PAR2 set {printable(par2)} seems to protect it, so name that instead"
+    if advice := advice_on_par2(path):
+        return advice
+    if not system.path.isfile(path):
+        return None
+    if is_stored(path + CONTAINER_SUFFIX):
+        container = printable(path + CONTAINER_SUFFIX)
+        return f"the container {container} lies beside it, and `eccfile decode` gives what it holds"
+    return advice_on_mirror(path)
+
+
+def advice_on_par2(path: str) -> str | None:
+    """Name the PAR2 set that is in sight of a path, and say how to use it."""
+    found = nearby.par2_set_for(path)
+    if found and not _lies_in(found.parity, found.data):
+        par2 = system.quote(printable(found.parity))
+        folder = system.quote(printable(found.data))
+        return f"the PAR2 set {par2} seems to protect it, so name {folder} and add --parity {par2}"
+    if found and not _lies_in(found.parity, path):
+        return f"the PAR2 set {printable(found.parity)} seems to protect it, so name that instead"
     if sets := nearby.par2_sets_in(path):
         return (
             f"it holds the PAR2 set {printable(sets[0])}, so name that, or add --each for all sets"
@@ -150,9 +167,22 @@ def advice_on_parity(path: str) -> str | None:
     return None
 
 
-def advice_on_data(sidecar: str) -> str | None:
-    """Name the data that is in sight and fits a sidecar, if there is any."""
-    found = nearby.data_for(sidecar)
+def _lies_in(file: str, folder: str) -> bool:
+    return system.path.realpath(system.path.dirname(file)) == system.path.realpath(folder)
+
+
+def advice_on_mirror(file: str) -> str | None:
+    """Name the tree of sidecars that is in sight and has one for a file, if there is any."""
+    mirror = nearby.mirror_for(file)
+    if mirror is None:
+        return None
+    mirror = system.quote(printable(mirror))
+    return f"a sidecar in {mirror} fits {printable(file)}, so add --parity {mirror}"
+
+
+def advice_on_data(sidecar: str, expected: str) -> str | None:
+    """Name the data that is in sight and fits a sidecar, if it is not where it is `expected`."""
+    found = nearby.data_for(sidecar, expected)
     return advice_on_renamed(found) if found else None
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +64,48 @@ def has_any_file(sidecar: str, folder: str) -> bool:
         entries = _samples(span).values() if span else ()
         return any(file_at(SafePath(os.fsencode(folder), entry.name)) for entry in entries)
     return False
+
+
+def par2_lists(par2: str, folder: str, name: bytes, path: str) -> bool:
+    """Whether a set protects the path that has this name in the folder, or had another name there.
+
+    A renamed file is known by its size, and a renamed folder by the files in it.
+    """
+    entries = _recorded_by_par2(par2, folder)
+    if name in entries:
+        return True
+    if system.path.isfile(path):
+        size = system.path.getsize(path)
+        return any(0 < each.size == size for each in entries.values())
+    for each in _spread(entries):
+        top, _, rest = each.name.partition(b"/")
+        is_gone = not system.path.lexists(SafePath(os.fsencode(folder), top).path)
+        if rest and is_gone and _has_size(SafePath(os.fsencode(path), rest), each.size):
+            return True
+    return False
+
+
+def folder_of_par2(par2: str, folders: Sequence[str]) -> str | None:
+    """The first of these folders in which a file has the name and the size that a set records."""
+    for folder in folders:
+        entries = _spread(_recorded_by_par2(par2, folder))
+        if any(_has_size(SafePath(os.fsencode(folder), e.name), e.size) for e in entries):
+            return folder
+    return None
+
+
+def _recorded_by_par2(par2: str, folder: str) -> Mapping[bytes, Entry]:
+    from eccfile.sets.par2.opening import recorded_in
+
+    with contextlib.suppress(EccfileError):
+        return recorded_in(par2, folder)
+    return {}
+
+
+def _spread(entries: Mapping[bytes, Entry]) -> list[Entry]:
+    """Some of the entries that have bytes, from all over the set."""
+    files = [entry for entry in entries.values() if entry.size]
+    return files[:: len(files) // _SAMPLES + 1]
 
 
 def _first_with_bytes(parity_set: NativeSet) -> NativeSpan | None:

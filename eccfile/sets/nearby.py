@@ -11,12 +11,11 @@ from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
-from eccfile.errors import EccfileError
 from eccfile.format.header import MAGIC
 from eccfile.format.volumes import VOLUME_MAGIC
 from eccfile.platform import system
 from eccfile.sets.entries import folder_name
-from eccfile.sets.fitting import fits, has_any_file, outline_of
+from eccfile.sets.fitting import fits, folder_of_par2, has_any_file, outline_of, par2_lists
 from eccfile.sets.foreign import is_apple_double
 from eccfile.sets.naming import CONTAINER_SUFFIX, SIDECAR_SUFFIX, folders_above, is_root, sidecar_of
 from eccfile.sets.par2.finding import has_par2_name, one_of_each_set, set_id_of
@@ -31,6 +30,8 @@ from eccfile.text import as_text
 _MOST_LOOKED_AT = 2000
 # So many sidecars are opened, subfolders listed, or files tried, before a search gives up.
 _MOST_TRIED = 100
+# A tree of sidecars is looked for beside so many of the folders above a file.
+_MOST_LEVELS = 8
 
 
 class Found(NamedTuple):
@@ -120,8 +121,8 @@ def usual_file_of(par2: str) -> str:
     return min([par2, *same], key=lambda path: (not has_par2_name(path), len(path), path))
 
 
-def data_for(sidecar: str) -> Found | None:
-    """Find the file or folder that a sidecar fits: around it, or beside it under another name."""
+def data_for(sidecar: str, expected: str) -> Found | None:
+    """Find the file or folder that a sidecar fits: near it, or near the path that is `expected`."""
     outline = outline_of(sidecar)
     if outline is None:
         return None
@@ -129,7 +130,9 @@ def data_for(sidecar: str) -> Found | None:
     if outline.is_folder:
         candidates = [*_subfolders(beside), *(folder for folder, _ in folders_above(sidecar))]
     else:
-        candidates = _files_by_size(beside).get(outline.size, [])[:_MOST_TRIED]
+        candidates = []
+        for folder in dict.fromkeys([beside, system.path.dirname(expected)]):
+            candidates += _files_by_size(folder).get(outline.size, [])[:_MOST_TRIED]
     return next((Found(sidecar, path) for path in candidates if fits(sidecar, path)), None)
 
 
@@ -154,27 +157,50 @@ def par2_sets_in(folder: str) -> list[str]:
     return sets
 
 
-def par2_set_for(path: str) -> str | None:
-    """Find a set that lists a file or folder, and lies beside it or in a folder above."""
-    for folder, name in folders_above(path):
+def par2_set_for(path: str) -> Found | None:
+    """Find a set that protects a file or folder, with the folder from which its names start.
+
+    It may lie in any folder above the path, or one folder down from the path or from its parent.
+    """
+    leaf = system.path.basename(path.rstrip("/"))
+    above = list(folders_above(path))
+    for folder, name in above:
         sets = _contents("" if folder == "." else folder, any_name=b"/" not in name).par2_sets
-        leaf = system.path.basename(path.rstrip("/"))
         sets.sort(key=lambda each: not system.path.basename(each).startswith(leaf))
         for each in sets[:_MOST_TRIED]:
-            if _lists(each, folder, name, path):
-                return each
+            if par2_lists(each, folder, name, path):
+                return Found(each, folder)
+    parent = [folder for folder, _ in above[:1]]
+    is_folder = system.path.isdir(path)
+    data = [path] if is_folder else parent
+    for place in [*data, *parent] if is_folder else parent:
+        for each in par2_sets_in("" if place == "." else place)[:_MOST_TRIED]:
+            if folder_of_par2(each, data) and (is_folder or _lists_leaf(each, path)):
+                return Found(each, data[0])
     return None
 
 
-def _lists(par2: str, folder: str, name: bytes, path: str) -> bool:
-    """Whether a set has a record of this name, or of a file of the size that `path` has."""
-    from eccfile.sets.par2.opening import recorded_in
+def _lists_leaf(par2: str, file: str) -> bool:
+    folder, leaf = system.path.split(file)
+    return par2_lists(par2, folder, os.fsencode(leaf), file)
 
-    size = system.path.getsize(path) if system.path.isfile(path) else None
-    with contextlib.suppress(EccfileError):
-        entries = recorded_in(par2, folder)
-        return name in entries or any(0 < each.size == size for each in entries.values())
-    return False
+
+def has_par2_names_around(path: str) -> bool:
+    """A quick look for files that are named as a set: beside a path, or at the top of a folder."""
+    places = [system.path.dirname(path.rstrip("/")), path]
+    return any(has_par2_name(each) for place in places for each in _paths_in(place))
+
+
+def mirror_for(file: str) -> str | None:
+    """Find a tree of sidecars that has one for this file, and lies beside a folder above it."""
+    for folder, name in islice(folders_above(file), _MOST_LEVELS):
+        if is_root(system.path.realpath(folder)):
+            break
+        for mirror in _subfolders(system.path.dirname(sidecar_of(folder))):
+            sidecar = sidecar_of(system.path.join(mirror, as_text(name)))
+            if is_stored(sidecar) and fits(sidecar, file):
+                return mirror
+    return None
 
 
 def _is_orphan(sidecar: str) -> bool:
@@ -225,6 +251,7 @@ def _subfolders(folder: str) -> list[str]:
 
 
 def _files_by_size(folder: str) -> Mapping[int, list[str]]:
+    """The files in a folder, and those one folder down."""
     try:
         return _files_by_size_at(folder, system.stat_of(folder or ".").st_ctime_ns, os.getcwd())
     except OSError:
@@ -234,7 +261,10 @@ def _files_by_size(folder: str) -> Mapping[int, list[str]]:
 @lru_cache(maxsize=4)
 def _files_by_size_at(folder: str, ctime_ns: int, working_folder: str) -> Mapping[int, list[str]]:
     """Thousands of sidecars in one folder may have lost their files, and one listing serves all."""
-    return _by_size(_paths_in(folder))
+    paths = list(_paths_in(folder))
+    for subfolder in _subfolders(folder):
+        paths += islice(_paths_in(subfolder), _MOST_LOOKED_AT)
+    return _by_size(paths)
 
 
 def _by_size(paths: Iterable[str]) -> dict[int, list[str]]:

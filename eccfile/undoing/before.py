@@ -28,6 +28,8 @@ class Past(NamedTuple):
     files: ProtectedFiles
     #: Today's records of the names whose bytes were others then.
     records_today: Mapping[bytes, Entry]
+    #: The history has a gap, so more may have been recorded than these records say.
+    is_incomplete: bool
 
     def as_edits(self, plan: Plan) -> Plan:
         """Give a new mtime to each restored file that would pass for today's version with rot."""
@@ -58,7 +60,8 @@ def open_past(
     runs = _runs_from(history, number, files)
     earlier, gap = _records_in_logs(history, runs)
     today = _records_today(sidecar, files)
-    if gap and not partial and not _is_known(earlier, files):
+    is_incomplete = gap is not None and not _is_known(earlier, files)
+    if gap and is_incomplete and not partial:
         raise StorageError(
             f"the history does not tell all that was recorded before run {number}: from run "
             f"{gap.number} on, {printable(history.sidecar)} has also changed in ways that no log "
@@ -76,7 +79,7 @@ def open_past(
     for name, entry in earlier.items():
         if entry and name in today and not entry.has_content_of(today[name]):
             other_bytes[name] = today[name]
-    return Past(past, _files_then(past, files, runs, Comparing(work)), other_bytes)
+    return Past(past, _files_then(past, files, runs, Comparing(work)), other_bytes, is_incomplete)
 
 
 def require_data_here(sidecar: ParitySet, files: ProtectedFiles) -> None:

@@ -103,7 +103,7 @@ def apply(
             return Applied(outcome)
         rewriter = Rewriter(plan, _recoverer_after_repair(plan))
         audience = _audience(plan)
-        with _open_output(plan, rewriter, audience) as out:
+        with keeper.naming_the_room_taken(), _open_output(plan, rewriter, audience) as out:
             written = rewriter.write(out)
             old_sidecar = None
             # What is left of lost spans may be readable again on another day.

@@ -1,10 +1,13 @@
 """Names the files that an update takes in as edited, although their change looks like rot."""
 
+import contextlib
 from collections.abc import Set
 
 import numpy as np
 
 from eccfile import kernels, ranges
+from eccfile.errors import StorageError
+from eccfile.remembering.runs import History
 from eccfile.sets.native.blocks import CRC64
 from eccfile.sets.native.spans import NativeSpan
 from eccfile.storage.sources import Source
@@ -22,7 +25,31 @@ def maybe_rotted(plan: SidecarPlan, scope: Scope) -> set[bytes]:
     names = {name for name in edited & verdicts.keys() if verdicts[name].evidence.looks_rotted}
     unchecked = edited - verdicts.keys()
     alike = {n for n in unchecked if revision.records[n].size == revision.fresh[n].size > 0}
-    return names | _by_checksums_alone(alike, plan)
+    names |= _by_checksums_alone(alike, plan)
+    return names - _earlier_versions(names, plan)
+
+
+def _earlier_versions(names: Set[bytes], plan: SidecarPlan) -> set[bytes]:
+    """Find the files that have gone back to bytes that were recorded for them once.
+
+    That is what `repair --before` leaves. The way back from rot looks just like rot.
+    """
+    if not names:
+        return set()
+    files = plan.job.files
+    digests: dict[bytes, set[bytes]] = {files.logged_name(name): set() for name in names}
+    with contextlib.suppress(StorageError):  # A damaged log only leaves the warning in place.
+        history = History(plan.job.sidecar.source.name, plan.job.sidecar.identity)
+        for run in history.runs:
+            for old, _ in history.changes_of(run):
+                if old and old.name in digests:
+                    digests[old.name].add(old.digest)
+    found = set()
+    for name in names:
+        earlier = digests[files.logged_name(name)]
+        if earlier and files.tree.source(name).digest() in earlier:
+            found.add(name)
+    return found
 
 
 def _by_checksums_alone(names: Set[bytes], plan: SidecarPlan) -> set[bytes]:

@@ -19,8 +19,8 @@ from eccfile.remembering.records import RecordKind
 from eccfile.remembering.versions import Content, VersionsWriter
 from eccfile.sets.base import Span
 from eccfile.storage.assembled import Assembled
-from eccfile.storage.sources import Absent, Source
-from eccfile.text import as_bytes, counted, printable
+from eccfile.storage.sources import Absent, NoRoomError, Source
+from eccfile.text import as_bytes, counted, format_size, printable
 from eccfile.updating.old_sidecar import keep_old_sidecar, name_for_old
 from eccfile.verification.evidence import FileEvidence
 from eccfile.verification.files import ProtectedFiles
@@ -113,6 +113,20 @@ class Keeper:
             with contextlib.suppress(StorageError):  # The user may be short of room.
                 self._log.save(b"", self._records(changes, sidecar))
         self._on_failure.pop_all()
+
+    @contextlib.contextmanager
+    def naming_the_room_taken(self) -> Iterator[None]:
+        """If the new sidecar does not fit, tell the user how much the old versions have taken."""
+        try:
+            yield
+        except NoRoomError as error:
+            if self._writer and error.action:
+                size = format_size(self._writer.size)
+                error.add_note(
+                    f"{size} of the room was needed to keep {self._describe_versions()}; "
+                    f"{self._log.way_out}"
+                )
+            raise
 
     def _records(
         self, changes: Sequence[RecordChange], sidecar: SidecarChange

@@ -242,7 +242,7 @@ ADVICE = {
     ("changes", "", "repair"): (overwrite, UPDATE, 0, is_restored),
     ("changes", "if you made that change", "update"): (lambda: tag(FIRST), UPDATE, 0, is_settled),
     ("changes", "if it is damage", "repair"): (lambda: tag(FIRST), UPDATE, 0, is_restored),
-    ("wording", "to put them back", "undo"): (
+    ("wording", "to take this run back", "undo"): (
         overwrite,
         ("repair", *WHOLE, "--revert-edits"),
         0,

@@ -1,6 +1,7 @@
 """Parity that is not in its usual place is found, and no advice would destroy it."""
 
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -219,3 +220,61 @@ def test_a_set_under_scrambled_names_has_one_history(film):
         file.rename(f"d/x{number}")
     eccfile.repair("d/x1")
     assert eccfile.undo("d/x0").restored == ("d/film.mkv",)
+
+
+@pytest.mark.parametrize("arguments", ["d", "d/film.mkv", "--each d"])
+def test_protect_warns_of_a_par2_set_that_could_still_repair_the_rot(film, arguments):
+    messages = run("protect", *arguments.split()).messages
+    assert re.search("PAR2 set d/film.mkv.par2.*records any rot", messages)
+
+
+@pytest.mark.parametrize(
+    ("place", "path"),
+    [("d/par", "d"), ("d/par", "d/film.mkv"), ("par", "d"), (".", "d")],
+)
+def test_a_par2_set_that_was_moved_aside_is_named_with_its_folder(film, place, path):
+    for file in Path("d").glob("*.par2"):
+        os.renames(file, Path(place, file.name))
+    advice = re.search(r"so name (\S+) and add (--parity) (\S+)", refusal("verify", path))
+    run("repair", *advice.groups())
+    assert film.read_bytes() == noise(300_000)
+
+
+def test_each_uses_a_par2_set_that_has_a_subfolder_to_itself(film):
+    for file in Path("d").glob("*.par2"):
+        os.renames(file, Path("d/par", file.name))
+    assert "eccfile protect" not in run("repair", "--each", "d").messages
+    assert film.read_bytes() == noise(300_000)
+
+
+def test_a_renamed_folder_is_led_to_the_par2_set_beside_it():
+    os.mkdir("old")
+    Path("old/film").write_bytes(noise(300_000))
+    create("-s10000", "-c3", "set.par2", "old/film")
+    os.rename("old", "new")
+    assert "PAR2 set set.par2" in refusal("verify", "new")
+
+
+def test_a_file_is_led_to_the_container_beside_it():
+    Path("file").write_bytes(noise(900))
+    eccfile.encode("file", "file.ecc")
+    assert "the container file.ecc" in refusal("verify", "file")
+
+
+@pytest.mark.parametrize("arguments", ["--each d", "d/one"])
+def test_a_tree_of_sidecars_beside_the_data_is_named(arguments):
+    protect_each()
+    for name in ("one.parity", "two.parity"):
+        os.renames(f"d/{name}", f"tree/{name}")
+    assert "add --parity tree" in refusal("verify", *arguments.split())
+    run("verify", *arguments.split(), "--parity", "tree")
+
+
+@pytest.mark.parametrize(
+    ("new_path", "arguments"),
+    [("d/sub/one", "d/one"), ("d/deep/down/one", "--each d"), ("d/deep/down/one", "--each d -q")],
+)
+def test_a_file_that_has_moved_to_another_folder_keeps_its_sidecar(new_path, arguments):
+    protect_each()
+    os.renames("d/one", new_path)
+    assert f"d/one.parity fits {new_path}" in refusal("verify", *arguments.split())

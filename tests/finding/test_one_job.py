@@ -57,11 +57,9 @@ def test_status_and_scrub_use_the_volumes_on_other_discs(volumes):
         "damaged volume: disc1/f.ecc.004"
         in run("scrub", *paths, "--share", "100", status=1).messages
     )
-    run(
-        *re.search("to mend the damage: eccfile (.*)", run("status", *paths).stdout.decode())[
-            1
-        ].split()
-    )
+    screen = run("status", *paths).stdout.decode()
+    assert "damaged or missing: a volume of f.ecc" in screen
+    run(*re.search("to mend the damage: eccfile (.*)", screen)[1].split())
     assert run_json("status", *paths)["status"] == "up to date"
 
 
@@ -218,3 +216,23 @@ def test_a_set_is_still_checked_once_its_files_have_sidecars(files):
     run("protect", "--each", "d")
     assert "the records disagree" in run("verify", "--each", "d", status=1).messages
     assert "add --parity d/old.par2" in run("verify", "d/old.par2").messages
+
+
+@pytest.mark.parametrize("newer", NEWER)
+def test_a_scrub_does_not_take_a_later_version_for_rot_either(files, newer):
+    edit(files[0], noise(100_000, 0) + b"my edit")
+    NEWER[newer](files)
+    messages = run("scrub", "--each", ".", "--share", 100).messages
+    assert "the records disagree" in messages
+    assert "next: eccfile repair" not in messages
+    assert eccfile.status("d/old.par2").damage == ()
+
+
+def test_status_keeps_sets_and_sidecars_apart(files):
+    edit(files[0], noise(100_000, 0) + b"my edit")
+    run("protect", "--each", "d", "--exclude", "*.par2")
+    screen = run("status", "--each", "d").stdout.decode()
+    assert re.findall(r"4 files, .*?, by ([^,]+)", screen) == ["4 sidecars", "1 PAR2 set"]
+    assert "eccfile update" not in screen
+    edit(files[1], b"mine")
+    assert "eccfile update" in run("status", "--each", "d").stdout.decode()

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -327,3 +328,23 @@ def test_a_repair_within_a_part_is_taken_back_beside_files_beyond_repair():
     assert (moved.read_bytes(), "0.jpg" in recorded()) == (rotted, True)
     eccfile.undo("a", redo=True)
     assert (moved.read_bytes(), "part/0.jpg" in recorded()) == (good, True)
+
+
+@pytest.mark.parametrize("part", ["a/new/0.jpg", "a/new"])
+def test_the_advice_after_the_undo_of_a_rename_names_what_is_recorded_again(part):
+    files = archive()
+    good = contents()
+    os.renames(files[0], "a/new/0.jpg")
+    os.renames(files[1], "a/new/1.jpg")
+    eccfile.update("a")
+    edit(Path("a/new/0.jpg"), good["a/0.jpg"] + b"more")
+    eccfile.update("a")
+    eccfile.undo(part)
+    advice = re.search("as they are recorded: eccfile (.*)", run("undo", part).messages)[1]
+    run(*advice.split())
+    assert files[0].read_bytes() == good["a/0.jpg"]
+
+
+def test_a_file_that_is_moved_back_is_shown_on_its_way_back():
+    archive()[0].rename("a/moved")
+    assert "moved back: a/moved -> a/0.jpg" in run("repair", "a", "--revert-edits").messages

@@ -190,8 +190,12 @@ def test_a_gap_in_the_history_is_not_passed_off_as_the_past():
     eccfile.protect("a")
     assert "no log has" in run("repair", "a", "--before", 1, "-o", "copy", status=4).messages
     assert version(files[0], 1) == good["a/0.jpg"]
-    run("repair", "a", "--before", 1, "-o", "copy", "--partial")
+    for output in (["-o", "copy"], []):
+        messages = run("repair", "a", "--before", 1, *output, "--partial", status=3).messages
+        assert "only the files that it lists" in messages
+        assert "verified exact" not in messages
     assert os.listdir("copy") == ["0.jpg"]
+    assert files[0].read_bytes() == good["a/0.jpg"]
 
 
 @pytest.mark.parametrize("place", [20, 30_000])
@@ -269,6 +273,48 @@ def test_a_kept_sidecar_is_dropped_too_but_never_a_file_that_has_taken_its_name(
     assert set(Path().glob("*before-update*")) == {Path("a.parity.before-update"), kept}
     eccfile.forget("a")
     assert sorted(os.listdir()) == ["a", "a.parity", "a.parity.before-update"]
+
+
+def test_the_sidecar_from_before_a_large_accident_outlasts_the_next_nights(monkeypatch):
+    files = archive(20, redundancy=10)
+    good = contents()
+    for file in files[:10]:
+        file.rename(file.name)
+    assert "more than the sidecar" not in run("update", "a").messages
+    for night in range(3):
+        Path(f"a/new{night}").write_text("new")
+        assert eccfile.update("a").dropped_runs == ()
+    with monkeypatch.context() as patch:
+        nights_later(patch, 31)
+        assert eccfile.update("a", dry_run=True).dropped_sidecars == ("a.parity.before-update",)
+    for file in files[1:10]:
+        os.rename(file.name, file)
+    for _ in range(4):
+        eccfile.undo("a")
+    eccfile.repair("a")
+    assert good.items() <= contents().items()
+
+
+def test_only_the_latest_old_sidecar_is_spared_and_a_dropped_one_is_named():
+    files = archive(20, redundancy=10)
+    for lost in (files[:5], files[5:10]):
+        for file in lost:
+            file.unlink()
+        eccfile.update("a")
+    assert "old sidecar dropped: a.parity.before-update\n" in run("update", "a").messages
+    assert list(Path().glob("*before-update*")) == [Path("a.parity.before-update.2")]
+
+
+@pytest.mark.parametrize("is_large", [False, True])
+def test_the_way_back_from_rot_is_not_called_rot(is_large, request):
+    if is_large:
+        request.getfixturevalue("as_if_large")
+    file = archive(60)[0]
+    edit(file, harm.flips(file.read_bytes(), 2))
+    assert eccfile.update("a").maybe_rotted == ("a/0.jpg",)
+    eccfile.repair(file, before=1, backup=False)
+    report = eccfile.update("a")
+    assert (report.edited, report.maybe_rotted) == (("a/0.jpg",), ())
 
 
 def test_forget_drops_all_and_says_how_much_that_frees():

@@ -1,6 +1,7 @@
 """Sets as other writers make them, and as strangers could."""
 
 import os
+import re
 import struct
 import zlib
 from pathlib import Path
@@ -210,8 +211,10 @@ def test_a_member_behind_a_link_is_verified_and_can_be_copied(link):
     Path("outside/sub/file").write_bytes(b"rot" + data[3:])
     with pytest.raises(eccfile.IncompleteRepairError, match="through a symbolic link"):
         eccfile.repair("set/set.par2")
-    eccfile.repair("set/set.par2", "copy")
-    assert Path("copy/sub/file").read_bytes() == data
+    messages = run("verify", "set/set.par2", status=1).messages
+    assert "were found in" not in messages
+    run(*re.search("next: eccfile (.*)", messages)[1].split())
+    assert Path("repaired-copy/sub/file").read_bytes() == data
 
 
 def test_the_par2_files_are_verified_without_their_data():

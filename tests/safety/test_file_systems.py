@@ -5,6 +5,7 @@ import errno
 import fcntl
 import io
 import os
+import re
 import time
 from pathlib import Path
 
@@ -203,3 +204,31 @@ def test_a_lack_of_room_is_told_before_the_data_is_read(mounts, command):
             eccfile.update("a", parity="m/a.parity")
     assert bytes_read() - start < 10_000_000
     assert snapshot("m") == before
+
+
+def test_a_sidecar_that_does_not_fit_beside_the_old_versions_says_so(mounts, monkeypatch):
+    mounts.mount("mount -t tmpfs -o size=12M none", "m")
+    monkeypatch.chdir("m")
+    archive(40, 200_000, redundancy=10)[0].unlink()
+    with open("filler", "wb") as filler:
+        room = os.statvfs(".")
+        filler.write(bytes(room.f_bavail * room.f_frsize - os.path.getsize("a.parity") - 50_000))
+    before = snapshot(".")
+    messages = run("update", "a", status=4).messages
+    assert re.search("was needed to keep the old version of a/0.jpg.*--no-backup", messages)
+    assert snapshot(".") == before
+    run("update", "a", "--no-backup")
+
+
+@pytest.mark.parametrize("command", ["verify", "scrub --share 100", "status"])
+def test_the_repair_that_is_advised_for_a_read_only_disk_works(mounts, command):
+    file = archive()[0]
+    good = file.read_bytes()
+    rot(file, lambda data: harm.flips(data, 1))
+    os.renames("a", "disk/a")
+    os.rename("a.parity", "disk/a.parity")
+    mounts.mount("mount --bind -o ro disk", "m")
+    run("scrub", "m/a", "--share", 100, status=1)
+    result = run(*command.split(), "m/a", status=int(command != "status"))
+    run(*re.search(": eccfile (repair .*)", result.messages + result.stdout.decode())[1].split())
+    assert Path("repaired-copy/0.jpg").read_bytes() == good
