@@ -130,8 +130,9 @@ def _other_shifts(
     shifts = survey.shifts.copy()
     for name in checked:
         record = records[name]
-        if record.size and (name in survey.holders or name in survey.shifted_outside):
-            now = job.files.tree.stats[survey.holders.get(name, name)]
+        holder = survey.holders.get(name) or survey.shifted_outside.get(name)
+        if record.size and holder:
+            now = job.files.tree.stats[holder]
             shifts[shift_of(record.mtime_ns, now.mtime_ns)] -= 1
         elif record.size and name not in survey.records:
             shifts[0] -= 1

@@ -7,6 +7,7 @@ is checked before it ends. Either way its bytes can still be had.
 import posixpath
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence, Set
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +47,9 @@ class Survey(NamedTuple):
     doubtful: Set[bytes]
     #: The files that are taken to be intact, counted by the shift of their mtimes.
     shifts: Counter[int | None]
-    #: Those outside the scope whose mtimes have only shifted. They count in `shifts`, unread.
-    shifted_outside: Set[bytes]
+    #: For those outside the scope whose mtimes have only shifted, the name that their file has now.
+    #: They count in `shifts`, unread.
+    shifted_outside: Mapping[bytes, bytes]
 
 
 def comparing_for(sidecar: ParitySet, work: Work) -> Comparing:
@@ -75,15 +77,16 @@ def survey(job: Job, scope: Scope, undecided_before: Set[bytes]) -> Survey:
         in_doubt |= unseen
     holders = {}
     suspects = set()
-    shifted_outside = set()
+    shifted_outside = {}
     to_read = []
     moves = matching.moves
     for name, record in records.items():
         if name in moves:
             holders[name] = moves[name]
         elif scope.postpones(name, tree):
-            if _has_only_shifted(record, tree):
-                shifted_outside.add(name)
+            place = matching.likely.get(name, name)
+            if _has_only_shifted(replace(record, name=place), tree):
+                shifted_outside[name] = place
         elif scope.drops(name) or name in interrupted or not _may_be_unchanged(record, tree):
             suspects.add(name)
         elif record.has_content and (name in in_doubt or _has_new_mtime(record, tree)):
@@ -96,8 +99,7 @@ def survey(job: Job, scope: Scope, undecided_before: Set[bytes]) -> Survey:
             holders[name] = name
         else:
             suspects.add(name)
-    counted = holders | {name: name for name in shifted_outside}
-    shifts = _count_shifts(layout, files, records, counted)
+    shifts = _count_shifts(layout, files, records, holders | shifted_outside)
     sought = [records[name] for name in suspects]
     doubtful = _may_have_rotted(sought, files, set(holders.values()), Clock.of(+shifts))
     doubtful |= suspects & in_doubt

@@ -22,7 +22,7 @@ RARE = {
     "a patch does not reach the file that has the name of a moved one": [48607],
     "more parity for one piece of a file does not lower what may be lost": [43389],
     "two records do not follow one file": [1001383],
-    "the files outside a part show that the mtimes have shifted": [1001915],
+    "the files outside a part show that the mtimes have shifted": [1001915, 1012199],
     "an undo brings a retired record back beside a file beyond repair": [1001994],
     "a file that has moved and rotted shows an update that the mtimes have shifted": [1004039],
     "nothing is retired in a span that is beyond repair": [1005594],
