@@ -12,13 +12,6 @@ class EccfileError(Exception):
     #: The end of the message, if that is advice which must not be given while a better way is open.
     last_resort = ""
 
-    def replace_last_resort(self, advice: str) -> None:
-        """Give this advice in place of the last resort, if the message has one."""
-        if self.last_resort:
-            facts = str(self).removesuffix(self.last_resort)
-            self.args = (f"{facts}But {advice}",)
-            self.last_resort = ""
-
 
 class UsageError(EccfileError, ValueError):
     """An option, code spec or argument that cannot work."""
@@ -66,3 +59,11 @@ def with_notes(error: BaseException, message: str | None = None) -> str:
     """The message of an error, or one for it, and then the notes of what its run had done."""
     notes: list[str] = getattr(error, "__notes__", [])
     return "; ".join([str(error) if message is None else message, *notes])
+
+
+def replace_last_resort(error: EccfileError, advice: str) -> None:
+    """Give this advice in place of the last resort, if the message has one."""
+    if error.last_resort:
+        facts = str(error).removesuffix(error.last_resort)
+        error.args = (f"{facts}But {advice}",)
+        error.last_resort = ""

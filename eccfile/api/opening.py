@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING
 
 from eccfile.api.reports import Report
 from eccfile.arrays import Integers
-from eccfile.errors import EccfileError, FormatError, StorageError, UsageError, WrongSidecarError
+from eccfile.errors import (
+    EccfileError,
+    FormatError,
+    StorageError,
+    UsageError,
+    WrongSidecarError,
+    replace_last_resort,
+)
 from eccfile.memory import Memory
 from eccfile.platform import system
 from eccfile.sets.base import ParitySet
@@ -185,7 +192,7 @@ def _advise_on_what_fits(error: EccfileError, paired: Pair, sidecar: str) -> Non
     data = paired.data_path
     found = advice_on_parity(data) if isinstance(error, WrongSidecarError) else None
     if advice := found or advice_on_data(sidecar, data):
-        error.replace_last_resort(advice)
+        replace_last_resort(error, advice)
 
 
 def require_true_verdict(parity_set: ParitySet, report: Report) -> Report:

@@ -13,7 +13,7 @@ from eccfile.cli.meter import Meter
 from eccfile.cli.options import size
 from eccfile.cli.output import say, show_json
 from eccfile.cli.progress import ProgressBar, answer_signal, naming_damage
-from eccfile.errors import EccfileError, with_notes
+from eccfile.errors import EccfileError, replace_last_resort, with_notes
 from eccfile.kernels.selection import NUMPY, available, selected
 from eccfile.platform import system
 from eccfile.text import as_text
@@ -84,7 +84,7 @@ def run(
                 if outcome is None:
                     continue
                 if isinstance(outcome, EccfileError) and targets and path in targets.advice:
-                    outcome.replace_last_resort(targets.advice[path])
+                    replace_last_resort(outcome, targets.advice[path])
                 result = _result_of(outcome, if_repairable)
                 highest = max(highest, result.status)
                 is_eventful = tally.add(path, result.report, result.status) if tally else True
