@@ -32,6 +32,7 @@ RARE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("story", RARE)
 def test_rare_lives_keep_the_rules(story):
     _, failures = live(RARE[story])
