@@ -9,9 +9,10 @@ from pathlib import Path
 import pytest
 
 import eccfile
+from eccfile.sets.nearby import par2_set_for
 from tests import harm
 from tests.par2.forge import create
-from tests.support import archive, noise, rot, run, snapshot
+from tests.support import archive, bytes_read, noise, rot, run, snapshot
 
 
 def refusal(*arguments):
@@ -278,3 +279,14 @@ def test_a_file_that_has_moved_to_another_folder_keeps_its_sidecar(new_path, arg
     protect_each()
     os.renames("d/one", new_path)
     assert f"d/one.parity fits {new_path}" in refusal("verify", *arguments.split())
+
+
+def test_a_set_is_recognised_without_reading_its_volumes():
+    Path("film").write_bytes(noise(3_000_000))
+    create("-s100000", "-c20", "-n1", "set.par2", "film")
+    assert par2_set_for("film").parity == "set.par2"
+    before = bytes_read()
+    par2_set_for("film")
+    assert bytes_read() - before < 100_000
+    Path("set.par2").write_bytes(b"")
+    assert par2_set_for("film").parity == "set.par2"

@@ -16,10 +16,21 @@ from eccfile.work import Work
 
 @contextlib.contextmanager
 def open_set(
-    name: str, folder: str, copies: Sequence[Copy], work: Work, *, lock: bool = False
+    name: str,
+    folder: str,
+    copies: Sequence[Copy],
+    work: Work,
+    *,
+    lock: bool = False,
+    only_names: bool = False,
 ) -> Iterator[Par2Set]:
-    """The names in the set start from `folder`."""
+    """The names in the set start from `folder`.
+
+    With `only_names`, the other volumes are read only if this file lacks a part of the list.
+    """
     paths = related_paths(name)
+    if only_names and name in paths:
+        paths = [name]
     system.allow_open_files(len(paths))
     with contextlib.ExitStack() as stack:
         files = []
@@ -35,6 +46,6 @@ def open_set(
 
 def recorded_in(name: str, folder: str) -> dict[bytes, Entry]:
     """What a set records of each of its files and folders."""
-    with open_set(name, folder, (), Work()) as par2:
+    with open_set(name, folder, (), Work(), only_names=True) as par2:
         [span] = par2.spans()
         return {entry.name: entry for entry in span.entries}
