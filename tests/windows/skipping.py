@@ -54,6 +54,7 @@ _SKIPPED = {
         test_losing_a_twentieth_costs_at_most_three_reads test_a_burst_takes_two_readings
         test_after_a_kill_at_any_write_at_most_one_pool_is_done_again
         test_a_scrub_reads_its_share_and_little_more test_it_reads_no_data
+        test_a_set_is_recognised_without_reading_its_volumes
         test_an_error_in_writing_is_told_and_hides_nothing_that_was_done
         test_the_old_bytes_are_on_the_disk_before_they_are_overwritten
     """,

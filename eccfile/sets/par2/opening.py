@@ -22,14 +22,14 @@ def open_set(
     work: Work,
     *,
     lock: bool = False,
-    only_names: bool = False,
+    alone: bool = False,
 ) -> Iterator[Par2Set]:
     """The names in the set start from `folder`.
 
-    With `only_names`, the other volumes are read only if this file lacks a part of the list.
+    If this one file is read `alone`, the others are read only for packets that it lacks.
     """
     paths = related_paths(name)
-    if only_names and name in paths:
+    if alone and name in paths:
         paths = [name]
     system.allow_open_files(len(paths))
     with contextlib.ExitStack() as stack:
@@ -45,7 +45,14 @@ def open_set(
 
 
 def recorded_in(name: str, folder: str) -> dict[bytes, Entry]:
-    """What a set records of each of its files and folders."""
-    with open_set(name, folder, (), Work(), only_names=True) as par2:
+    """What a set records of each of its files and folders. As a rule, one small file says that."""
+    try:
+        return _recorded_in(name, folder, alone=True)
+    except FormatError:
+        return _recorded_in(name, folder, alone=False)
+
+
+def _recorded_in(name: str, folder: str, *, alone: bool) -> dict[bytes, Entry]:
+    with open_set(name, folder, (), Work(), alone=alone) as par2:
         [span] = par2.spans()
         return {entry.name: entry for entry in span.entries}
