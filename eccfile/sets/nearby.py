@@ -192,13 +192,17 @@ def has_par2_names_around(path: str) -> bool:
 
 
 def mirror_for(file: str) -> str | None:
-    """Find a tree of sidecars that has one for this file, and lies beside a folder above it."""
+    """Find a tree of sidecars that has one for this file, beside a folder that its path names.
+
+    A tree that has the file too is a copy with sidecars of its own.
+    """
     for folder, name in islice(folders_above(file), _MOST_LEVELS):
-        if is_root(system.path.realpath(folder)):
+        is_named = system.path.basename(folder) not in (".", "..")
+        if not is_named or is_root(system.path.realpath(folder)):
             break
         for mirror in _subfolders(system.path.dirname(sidecar_of(folder))):
             sidecar = sidecar_of(system.path.join(mirror, as_text(name)))
-            if is_stored(sidecar) and fits(sidecar, file):
+            if is_stored(sidecar) and _is_orphan(sidecar) and fits(sidecar, file):
                 return mirror
     return None
 

@@ -290,3 +290,9 @@ def test_a_set_is_recognised_without_reading_its_volumes():
     assert bytes_read() - before < 100_000
     Path("set.par2").write_bytes(b"")
     assert par2_set_for("film").parity == "set.par2"
+
+
+def test_a_protected_copy_is_not_taken_for_a_tree_of_sidecars():
+    protect_each()
+    shutil.copytree("d", "copy", ignore=shutil.ignore_patterns("*.parity"))
+    assert "eccfile protect" in run("verify", "copy/one", status=4).messages
