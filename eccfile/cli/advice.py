@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from eccfile.api.care_reports import ScrubReport
 from eccfile.api.reports import Report
 from eccfile.cli.wording import argument, only_edits, output_for, target_of
 from eccfile.platform import system
@@ -42,18 +43,25 @@ def advice(
         if not has_tried_partial:
             yield from _on_what_is_left(report, with_copies, wanted_output)
     elif report.status is _WHEN_TO_REPAIR.get(command) and not (is_piped or only_edits(report)):
-        yield f"next: eccfile repair {with_copies}{_needed_output(report, target)}"
+        damaged = [file.path for file in report.files if file.damaged]
+        yield f"next: eccfile repair {with_copies}{_needed_output(report, target, damaged)}"
     if report.creator is None:
         yield from _on_the_sidecar(report, target)
         yield from _on_changes(report, command, target)
 
 
-def _needed_output(report: Report, target: str) -> str:
+def advice_on_earlier_damage(report: ScrubReport) -> str:
+    """Say how to repair what an earlier scrub has found, when this one has found nothing."""
+    target = target_of(report.path, report.sidecar, report.folder)
+    damaged = [each.path for each in report.earlier_damage]
+    return f"next: eccfile repair {target}{_needed_output(report, target, damaged)}"
+
+
+def _needed_output(report: Report, target: str, damaged: Sequence[str]) -> str:
     """A device is never written to, and neither is a file of joined volumes."""
     if report.sidecar and is_device(report.path):
         return " -o repaired.img"
     if report.sidecar:
-        damaged = [file.path for file in report.files if file.damaged]
         par2_folder = None if report.creator is None else report.folder
         return output_for(target, damaged, par2_folder=par2_folder)
     file = file_at(SafePath.of(report.path)) if report.volumes else None

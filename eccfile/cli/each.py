@@ -72,10 +72,7 @@ def to_protect(
         notes += [links_note(found.links)] * bool(found.links)
         notes += [f"{advice_on_renamed(each)}. It gets no new one without -f" for each in renamed]
         if chosen and found.par2_sets:
-            notes.append(
-                f"it holds the PAR2 set {min(found.par2_sets)}. A new sidecar records any rot as "
-                "right, so check the data with that set before you rely on the sidecars"
-            )
+            notes.append(f"it holds the PAR2 set {min(found.par2_sets)}. {check_first('that set')}")
         if found.covered and not force:
             count = counted(len(found.covered), "file")
             notes.append(f"{count} had a sidecar already; `eccfile update --each` takes in edits")
@@ -89,6 +86,14 @@ def to_protect(
         except OSError as error:
             raise failure("create", folder, error) from error
     return _with_errors(paths, [Job(*each) for each in sidecars.items()], unreadable)
+
+
+def check_first(means: str) -> str:
+    """Warn one who protects data that has older parity. `means` says how to use that parity."""
+    return (
+        f"A new sidecar records any rot as right, so check the data with {means} before you rely "
+        "on the new one"
+    )
 
 
 def to_check(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from eccfile.api.care_reports import ScrubReport
 from eccfile.api.reports import FileReport, Report
-from eccfile.cli.advice import advice
+from eccfile.cli.advice import advice, advice_on_earlier_damage
 from eccfile.cli.damage_map import describe_map
 from eccfile.cli.output import on_terminal
 from eccfile.cli.wording import (
@@ -313,4 +313,4 @@ def _what_a_scrub_knows(report: ScrubReport) -> Iterator[str]:
         "still damaged, as found earlier", [each.path for each in report.earlier_damage]
     )
     if report.earlier_damage and report.status is Status.INTACT:
-        yield f"next: eccfile repair {target_of(report.path, report.sidecar, report.folder)}"
+        yield advice_on_earlier_damage(report)

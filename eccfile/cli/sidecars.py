@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from eccfile.cli import options
-from eccfile.cli.each import Targets, to_check, to_protect
+from eccfile.cli.each import Targets, check_first, to_check, to_protect
 from eccfile.cli.output import say
 from eccfile.cli.running import run
 from eccfile.errors import UsageError
@@ -99,18 +99,16 @@ def protect(
 
 
 def _warn_of_other_parity(path: str) -> None:
-    from eccfile.sets.nearby import has_par2_names_around, par2_set_for, unused_sidecar_of
+    from eccfile.sets.nearby import unused_parity_of
+    from eccfile.sets.par2.finding import is_par2
 
-    if other := unused_sidecar_of(path):
-        say(
-            f"eccfile: {other} fits {path} already. A new sidecar records any rot as right, so "
-            f"check the data with --parity {other} before you rely on the new one"
-        )
-    elif has_par2_names_around(path) and (found := par2_set_for(path)):
-        say(
-            f"eccfile: the PAR2 set {found.parity} seems to protect {path}. A new sidecar records "
-            "any rot as right, so check the data with that set before you rely on the sidecar"
-        )
+    other = unused_parity_of(path)
+    if other is None:
+        return
+    if is_par2(other):
+        say(f"eccfile: the PAR2 set {other} seems to protect {path}. {check_first('that set')}")
+    else:
+        say(f"eccfile: {other} fits {path} already. {check_first(f'--parity {other}')}")
 
 
 @commands.command()

@@ -100,15 +100,25 @@ def sidecar_for(path: str) -> Found | None:
     return None
 
 
-def unused_sidecar_of(path: str) -> str | None:
-    """Find a sidecar that a new one would hide: inside the folder, or under an old name."""
+def unused_parity_of(path: str) -> str | None:
+    """Take a quick look, beside a path and at its top, for parity that a new sidecar would hide.
+
+    That is a PAR2 set, a sidecar inside the folder, or a sidecar under an old name.
+    """
     if not system.path.exists(path) or is_root(system.path.realpath(path)):
         return None
-    if is_stored(sidecar_of(path)):
-        return None
-    beside = _contents(system.path.dirname(sidecar_of(path)), any_name=False).orphans
-    renamed = next((sidecar for sidecar in beside if fits(sidecar, path)), None)
-    return renamed or sidecar_inside(path, thoroughly=False)
+    beside = _contents(system.path.dirname(sidecar_of(path)), any_name=False)
+    inside = _contents(path, any_name=False)
+    if not is_stored(sidecar_of(path)):
+        for sidecar in beside.orphans:
+            if fits(sidecar, path):
+                return sidecar
+        for sidecar in inside.orphans:
+            if _folder_protected_by(sidecar, [path]):
+                return sidecar
+    if (beside.par2_sets or inside.par2_sets) and (found := par2_set_for(path)):
+        return found.parity
+    return None
 
 
 def usual_file_of(par2: str) -> str:
@@ -183,12 +193,6 @@ def par2_set_for(path: str) -> Found | None:
 def _lists_leaf(par2: str, file: str) -> bool:
     folder, leaf = system.path.split(file)
     return par2_lists(par2, folder, os.fsencode(leaf), file)
-
-
-def has_par2_names_around(path: str) -> bool:
-    """A quick look for files that are named as a set: beside a path, or at the top of a folder."""
-    places = [system.path.dirname(path.rstrip("/")), path]
-    return any(has_par2_name(each) for place in places for each in _paths_in(place))
 
 
 def mirror_for(file: str) -> str | None:
