@@ -17,30 +17,19 @@ if TYPE_CHECKING:
     from eccfile.api.encode import encode
     from eccfile.api.forget import forget
     from eccfile.api.history import history
+    from eccfile.api.history_reports import ForgetReport, IncompleteUndoError, RunInfo, UndoReport
     from eccfile.api.in_memory import decode_bytes, encode_bytes
-    from eccfile.api.info import info
+    from eccfile.api.info import Info, info
     from eccfile.api.protect import protect
     from eccfile.api.repair import repair
-    from eccfile.api.reports import (
-        FileReport,
-        ForgetReport,
-        IncompleteProtectionError,
-        IncompleteRepairError,
-        IncompleteUndoError,
-        Info,
-        Report,
-        RunInfo,
-        UndoReport,
-        UnrecoverableError,
-        UpdateReport,
-        WriteReport,
-    )
+    from eccfile.api.reports import FileReport, IncompleteRepairError, Report, UnrecoverableError
     from eccfile.api.scrub import scrub
     from eccfile.api.status import status
     from eccfile.api.streams import open
     from eccfile.api.undo import undo
     from eccfile.api.update import update
     from eccfile.api.verify import verify
+    from eccfile.api.write_reports import IncompleteProtectionError, UpdateReport, WriteReport
     from eccfile.damage.models import Damage
     from eccfile.damage.simulation import simulate
     from eccfile.errors import (
@@ -73,21 +62,19 @@ else:
             "api.encode": "encode",
             "api.forget": "forget",
             "api.history": "history",
+            "api.history_reports": "ForgetReport IncompleteUndoError RunInfo UndoReport",
             "api.in_memory": "decode_bytes encode_bytes",
-            "api.info": "info",
+            "api.info": "Info info",
             "api.protect": "protect",
             "api.repair": "repair",
-            "api.reports": (
-                "FileReport IncompleteRepairError IncompleteUndoError Info Report UndoReport "
-                "IncompleteProtectionError UnrecoverableError UpdateReport WriteReport "
-                "ForgetReport RunInfo "
-            ),
+            "api.reports": "FileReport IncompleteRepairError Report UnrecoverableError",
             "api.scrub": "scrub",
             "api.status": "status",
             "api.streams": "open",
             "api.undo": "undo",
             "api.update": "update",
             "api.verify": "verify",
+            "api.write_reports": "IncompleteProtectionError UpdateReport WriteReport",
             "registry": "get_code list_codes",
             "verification.states": "FileState Status",
         },

@@ -1,4 +1,4 @@
-"""Names for the array types that cross module boundaries."""
+"""The array types that cross module boundaries, and the buffers that files are read into."""
 
 from typing import Any
 
@@ -11,3 +11,16 @@ Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 #: Elements of a finite field, of any integer type.
 Symbols = NDArray[Any]
+
+_CACHE_LINE = 64
+
+
+def new_buffer(size: int) -> Bytes:
+    """Make room for bytes, starting on a cache line. It holds anything.
+
+    numpy starts a large array 16 bytes into a page. On some AMD processors, the system then takes
+    four times as long to copy a file into it.
+    """
+    memory = np.empty(size + _CACHE_LINE, np.uint8)
+    start = -memory.__array_interface__["data"][0] % _CACHE_LINE
+    return memory[start : start + size]

@@ -1,9 +1,13 @@
 """Sets of numbers: ranges, as int64 arrays with a row of (start, stop) each, and sorted arrays."""
 
+from typing import TypeVar
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from eccfile.arrays import Checksums, Flags, Integers
+
+_Number = TypeVar("_Number", bound=np.integer)
 
 NONE: Integers = np.empty((0, 2), np.int64)
 
@@ -107,8 +111,11 @@ def index_in(ordered: Checksums, values: Checksums) -> Integers:
     return np.where(ordered[indexes] == values, indexes, -1)
 
 
-def sorted_distinct(values: Checksums) -> Checksums:
-    """Each value once, in order. It sorts `values` in place, to need less memory than `unique`."""
+def sorted_distinct(values: NDArray[_Number]) -> NDArray[_Number]:
+    """Each value once, in order. It sorts `values` in place.
+
+    `np.unique` needs more memory, and its first call takes 15 ms to import `numpy.ma`.
+    """
     values.sort()
-    distinct: Checksums = values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+    distinct: NDArray[_Number] = values[np.append(True, values[1:] != values[:-1])[: len(values)]]
     return distinct

@@ -4,7 +4,6 @@ import codecs
 import os
 import re
 import sys
-from fractions import Fraction
 
 from eccfile.errors import UsageError
 
@@ -63,7 +62,9 @@ def parse_size(text: str) -> int:
     if not match:
         raise UsageError(f"'{printable(text)}' is not a size; write it like 4096, 4K or 1.5MiB")
     power = " kmgtp".index((match[2] or " ").lower())
-    return int(Fraction(match[1]) * 1024**power)
+    whole, _, decimals = match[1].partition(".")
+    size: int = int(whole + decimals) * 1024**power // 10 ** len(decimals)
+    return size
 
 
 def decode_text(data: bytes) -> str:

@@ -7,10 +7,8 @@ from functools import partial
 from itertools import cycle
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from eccfile import ranges
-from eccfile.arrays import Bytes
+from eccfile.arrays import Bytes, new_buffer
 from eccfile.errors import UsageError
 from eccfile.memory import Memory
 from eccfile.platform import system
@@ -119,7 +117,7 @@ class Work:
         """
         count = min(count, len(items)) if self.jobs > 1 else 1
         # They are used in turn, because fresh pages cost more than filling them does.
-        buffers = cycle([np.empty(size, np.uint8) for _ in range(count)])
+        buffers = cycle([new_buffer(size) for _ in range(count)])
         tasks = (partial(function, item, next(buffers)) for item in items)
         return self._threads.in_order(tasks, count)
 

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from eccfile.api.reporting import write_report
-from eccfile.api.reports import WriteReport
+from eccfile.api.write_reporting import write_report
+from eccfile.api.write_reports import WriteReport
 from eccfile.errors import UsageError
 from eccfile.protection.files import forecast_file, write_container
 from eccfile.protection.fitting import Sizes

@@ -3,7 +3,7 @@
 import contextlib
 
 from eccfile.api.histories import open_history
-from eccfile.api.reports import ForgetReport
+from eccfile.api.history_reports import ForgetReport
 from eccfile.errors import EccfileError, StorageError, UsageError
 from eccfile.platform import system
 from eccfile.remembering.checks import changing_checks

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Set
 
 from eccfile.api.histories import open_history
-from eccfile.api.reports import RunInfo
+from eccfile.api.history_reports import RunInfo
 from eccfile.errors import StorageError
 from eccfile.format.retired import is_retired
 from eccfile.platform import system

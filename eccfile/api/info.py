@@ -1,9 +1,10 @@
 """`info`: what a container or sidecar says about itself. The data is not checked."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from eccfile.api.opening import open_par2
-from eccfile.api.reports import FileInfo, Info
 from eccfile.api.restorable import restorable_of_par2, sound_exponents, strength_of
 from eccfile.format.chain import end_position
 from eccfile.format.entry import Entry, Kind
@@ -23,6 +24,53 @@ from eccfile.text import as_text
 from eccfile.work import Work
 
 _NO_ROWS_YET = np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileInfo:
+    name: str | None
+    kind: str
+    size: int
+    mode: int | None
+    mtime_ns: int | None
+    blake3: str | None
+    target: str | None = None
+    #: Only a PAR2 set has this.
+    md5: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Info:
+    """What a container or sidecar says of itself. The geometry is that of the longest span."""
+
+    path: str
+    kind: str
+    format_version: int
+    code: str
+    package: str
+    size: int
+    stored_size: int
+    blake3: str | None
+    spans: int
+    spans_missing: bool
+    block_size: int
+    data_rows: int
+    parity_rows: int
+    stripes: int
+    #: Where the data of a container's first span starts.
+    data_offset: int | None
+    files: tuple[FileInfo, ...]
+    #: Whole files of up to this size together can be restored, as docs/recovery.md defines it.
+    restorable_bytes: int = 0
+    #: When it was last written by `encode`, `protect` or `update`, if its mtime has been kept.
+    protected_ns: int | None = None
+    #: The percentage that was asked for, or where that is not stored, the one that its rows give.
+    redundancy: float = 0.0
+    excludes: tuple[str, ...] = ()
+    #: The bytes of the retired files, which use up some of the parity.
+    retired_bytes: int = 0
+    volumes: int = 0
+    volumes_may_be_lost: int = 0
 
 
 def info(path: Endpoint, *, parity: PathName | None = None) -> Info:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from eccfile.api.reporting import conclude_protection, write_report
-from eccfile.api.reports import WriteReport
+from eccfile.api.write_reporting import conclude_protection, write_report
+from eccfile.api.write_reports import WriteReport
 from eccfile.errors import OutputExistsError, UsageError
 from eccfile.format.entry import EntryTable
 from eccfile.format.header import MAGIC, PIECES_VERSION

@@ -1,9 +1,8 @@
 """Turns what the layers below return into reports, and a report of a loss into an error."""
 
-import stat
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 from eccfile import ranges
 from eccfile.api.places import map_of_files, places_in_file
@@ -11,115 +10,25 @@ from eccfile.api.reports import (
     CopyReport,
     FailedRepairError,
     FileReport,
-    IncompleteProtectionError,
     IncompleteRepairError,
     Report,
     UnrecoverableError,
-    WriteReport,
 )
 from eccfile.arrays import Integers
 from eccfile.errors import EccfileError
 from eccfile.format.entry import Kind
 from eccfile.platform import system
-from eccfile.sets.entries import are_protected
-from eccfile.sets.native.volume_output import stored_files
-from eccfile.storage.tree import Tree
 from eccfile.text import as_text, counted, format_size, printable
 from eccfile.verification.states import FileState, Status
 
 if TYPE_CHECKING:  # A command should not have to import the layers that it does not use.
-    from eccfile.protection.span_writer import Written
     from eccfile.recovery.result import CopyUse
-    from eccfile.remembering.log import RunLog
-    from eccfile.remembering.pruning import Pruned
     from eccfile.repairing.actions import RepairOutcome
     from eccfile.sets.base import ParitySet
     from eccfile.verification.evidence import FileEvidence
     from eccfile.verification.files import ProtectedFiles
     from eccfile.verification.sidecars import Verification
     from eccfile.verification.spans import SpanSummary
-
-_Written = TypeVar("_Written", bound=WriteReport)
-
-
-def write_report(
-    written: "Written",
-    path: str,
-    output: str,
-    tree: Tree | None = None,
-    left_out: Mapping[bytes, str] = {},
-) -> WriteReport:
-    header = written.last_header
-    skipped = tree.names_where(~are_protected(tree)) if tree else []
-    return WriteReport(
-        path=path,
-        output=output,
-        kind=header.kind,
-        size=written.size,
-        output_size=sum(written.volume_sizes) or written.end,
-        code=written.code,
-        spans=header.number + 1,
-        blake3=None if header.folder else header.digest.hex(),
-        files=int(tree.stats.are(stat.S_IFREG).sum()) - sum(map(tree.has_file, left_out))
-        if tree
-        else 1,
-        skipped=tuple(as_text(tree.path(name)) for name in skipped) if tree else (),
-        left_out=tuple(as_text(tree.path(name)) for name in sorted(left_out)) if tree else (),
-        reasons=tuple(left_out[name] for name in sorted(left_out)),
-        volumes=len(written.volume_sizes),
-        volumes_may_be_lost=written.volumes_may_be_lost,
-    )
-
-
-def with_history(report: _Written, log: "RunLog", data: str) -> _Written:
-    """End the run of a sidecar that is up to date, and drop from its history what is due."""
-    from eccfile.remembering.pruning import prune
-
-    undo = log.finish()
-    run = log.number if log.is_started else None
-    pruned = prune(log.sidecar, _stored_size(log.sidecar), run)
-    return _with_pruned(replace(report, undo=undo, run=run), pruned, data)
-
-
-def with_foretold_history(
-    report: _Written, log: "RunLog", data: str, *, adds_a_run: bool
-) -> _Written:
-    """Add what a real run would drop, if its sidecar came out as large as it is now."""
-    from eccfile.remembering.pruning import foretell_pruning
-
-    pruned = foretell_pruning(log.sidecar, _stored_size(log.sidecar), adds_a_run=adds_a_run)
-    return _with_pruned(report, pruned, data)
-
-
-def _stored_size(sidecar: str) -> int:
-    return sum(map(system.path.getsize, stored_files(sidecar)))
-
-
-def _with_pruned(report: _Written, pruned: "Pruned", data: str) -> _Written:
-    from eccfile.remembering.places import path_of
-
-    paths = (path_of(data, name).path for name in pruned.names)
-    return replace(
-        report,
-        dropped=tuple(paths),
-        dropped_runs=tuple(pruned.runs),
-        dropped_sidecars=tuple(pruned.sidecars),
-        history_bytes=pruned.size,
-        history_is_full=pruned.is_full,
-    )
-
-
-def conclude_protection(report: _Written) -> _Written:
-    """Return the report, or raise it if any name was left out."""
-    if not report.left_out:
-        return report
-    count = counted(len(report.left_out), "name")
-    first = printable(report.left_out[0])
-    raise IncompleteProtectionError(
-        f"{printable(report.path)}: {count} left out, starting with {first}: {report.reasons[0]}; "
-        "run `eccfile update` once that is over, or add --exclude",
-        report,
-    )
 
 
 def container_report(

@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Iterable
 from dataclasses import replace
 
-from eccfile.api.reporting import with_history
-from eccfile.api.reports import WriteReport
+from eccfile.api.write_reporting import with_history
+from eccfile.api.write_reports import WriteReport
 from eccfile.errors import FormatError, PluginError, StorageError
 from eccfile.format.entry import EntryTable
 from eccfile.format.retired import is_retired

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from eccfile.api.histories import open_history
-from eccfile.api.reports import IncompleteUndoError, UndoReport
+from eccfile.api.history_reports import IncompleteUndoError, UndoReport
 from eccfile.platform import system
 from eccfile.remembering.framing import DamagedLogError
 from eccfile.remembering.log import RunLog

@@ -8,14 +8,11 @@ from functools import partial
 from typing import NamedTuple
 
 from eccfile.api.opening import open_parity_file
-from eccfile.api.reporting import (
-    conclude_protection,
-    sidecar_report,
-    with_foretold_history,
-    with_history,
-)
-from eccfile.api.reports import IncompleteRepairError, Report, UnrecoverableError, UpdateReport
+from eccfile.api.reporting import sidecar_report
+from eccfile.api.reports import IncompleteRepairError, Report, UnrecoverableError
 from eccfile.api.update_report import update_report
+from eccfile.api.write_reporting import conclude_protection, with_foretold_history, with_history
+from eccfile.api.write_reports import UpdateReport
 from eccfile.errors import StorageError, UsageError
 from eccfile.platform import system
 from eccfile.protection.left_out import LeftOut

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Set
 from dataclasses import asdict
 
-from eccfile.api.reporting import write_report
-from eccfile.api.reports import UpdateReport
+from eccfile.api.write_reporting import write_report
+from eccfile.api.write_reports import UpdateReport
 from eccfile.format.entry import Kind
 from eccfile.protection.span_writer import Written
 from eccfile.protection.strength import PROMISED, too_large

@@ -2,12 +2,12 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Container, Mapping, Sequence
-from itertools import accumulate
 from typing import Protocol, Self
+
+import numpy as np
 
 from eccfile.arrays import Flags
 from eccfile.blocks.reader import Chunk
-from eccfile.ranges import ceiling
 
 # Below this size, starting a hasher's own threads costs more than they save.
 _THREADED_FROM = 64 << 20
@@ -23,7 +23,8 @@ class Hasher(Protocol):
 
 def first_blocks(sizes: Sequence[int], block_size: int) -> list[int]:
     """The first block of each file, and then the number of all. Each file starts a new block."""
-    return [0, *accumulate(ceiling(size, block_size) for size in sizes)]
+    counts = -(-np.array(sizes, np.int64) // block_size)
+    return [0, *np.cumsum(counts).tolist()]
 
 
 class FileDigests:
@@ -77,12 +78,15 @@ class FileDigests:
         data = chunk.data.reshape(-1).data
         files = range(bisect_right(self.first, start) - 1, bisect_left(self.first, stop))
         # The next chunk waits only for the last file, and only the first waits for the one before.
-        for file in reversed(files):
-            if self.first[file] < start:
-                chunk.turn.wait()
+        if len(files) > 1:
+            self._hash(files[-1], data, start, stop, usable)
+            chunk.turn.end()
+        for file in files[1:-1]:
             self._hash(file, data, start, stop, usable)
-            if file == files[-1]:
-                chunk.turn.end()
+        if self.first[files[0]] < start:
+            chunk.turn.wait()
+        self._hash(files[0], data, start, stop, usable)
+        chunk.turn.end()
 
     def _hash(
         self, file: int, data: memoryview, start: int, stop: int, usable: Flags | None

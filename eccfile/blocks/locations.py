@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eccfile import kernels, ranges
-from eccfile.arrays import Bytes, Flags, Integers, Symbols
+from eccfile.arrays import Bytes, Flags, Integers, Symbols, new_buffer
 from eccfile.blocks.patches import Patches
 from eccfile.blocks.positions import offset_of, phase_of, position_of, realign
 from eccfile.storage.sources import Source
@@ -101,7 +101,7 @@ class BlockLocations:
         rows = len(blocks)
         width = blocks.shape[1] * self.block_size
         size = band_size(rows + spare_rows, blocks.shape[1], self.block_size)
-        flat = np.empty(size, np.uint8) if buffer is None else buffer[:size]
+        flat = new_buffer(size) if buffer is None else buffer[:size]
         out = flat.reshape(rows + spare_rows, width + ROW_PADDING)[:, :width]
         targets = np.add.outer(
             np.arange(rows) * (width + ROW_PADDING), np.arange(0, width, self.block_size)
@@ -122,15 +122,20 @@ class BlockLocations:
 
     def dead(self, blocks: Integers, unit: int) -> Flags:
         """For each `unit` bytes of each block, whether they are absent or unreadable."""
-        dead = np.ones((len(blocks), self.block_size // unit), bool)
+        dead = np.zeros((len(blocks), self.block_size // unit), bool)
         steps = np.arange(0, self.block_size, unit)
         for index, group in _by_value(self.source[blocks]):
-            if index != NOWHERE:
-                offsets = offset_of(self.position[blocks[group], None])
-                ends = offsets + self.length[blocks[group], None]
-                starts = offsets + steps
-                dead[group] = self.sources[index].dead(starts, np.minimum(starts + unit, ends))
-        dead &= steps < self.length[blocks, None]
+            lengths = self.length[blocks[group], None]
+            if index == NOWHERE:
+                dead[group] = steps < lengths
+                continue
+            source = self.sources[index]
+            offsets = offset_of(self.position[blocks[group], None])
+            # As a rule nothing in a block is dead, and then its units need no look.
+            hit = source.dead(offsets, offsets + lengths)[:, 0]
+            starts = offsets[hit] + steps
+            stops = np.minimum(starts + unit, offsets[hit] + lengths[hit])
+            dead[group[hit]] = source.dead(starts, stops) & (steps < lengths[hit])
         return dead
 
     def unreadable(self, blocks: Integers) -> Flags:

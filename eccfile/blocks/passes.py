@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Bytes, Flags, Integers
+from eccfile.arrays import Bytes, Flags, Integers, new_buffer
 from eccfile.blocks.layout import StripeLayout
 from eccfile.blocks.reader import BlockReader, Chunk
 from eccfile.coding.stripes import RunningSums
@@ -64,6 +64,29 @@ def plan_passes(
     return Passes(ranges.cut(stripes, max(1, width)), group)
 
 
+def passes_in_memory(
+    layout: StripeLayout,
+    sums: RunningSums,
+    stripes: tuple[int, int],
+    work: Work,
+    *,
+    always: int,
+    for_results: int = 0,
+    for_solving: int = 0,
+) -> Passes:
+    """Plan the passes for the memory that is free now.
+
+    The caller takes some bytes `always`, some `for_results` from the end of the first pass on, and
+    some `for_solving` after each pass.
+    """
+    # A single pass for all stripes reads each chunk straight into its place in the group.
+    later = for_results + work.chunk_memory
+    passes = plan_passes(layout, sums, stripes, work.memory.room(always), later + for_solving)
+    if passes.stripes == [(0, layout.stripes)]:
+        return passes
+    return plan_passes(layout, sums, stripes, work.memory.room(always + later), for_solving)
+
+
 def sum_parity(
     reader: BlockReader,
     layout: StripeLayout,
@@ -79,10 +102,10 @@ def sum_parity(
     Data blocks that are `erased` count as zeros. The rows are valid until the next are asked for.
     """
     widest = max((stop - start for start, stop in passes.stripes), default=0) * layout.block_size
-    total_memory = np.empty(sums.rows * widest, np.uint8)
+    total_memory = new_buffer(sums.rows * widest)
 
     def add_all_rows(total: Bytes, stripes: tuple[int, int], first: FirstReading | None) -> None:
-        memory = np.empty(min(passes.group, layout.data_rows) * widest + ROW_PADDING, np.uint8)
+        memory = new_buffer(min(passes.group, layout.data_rows) * widest + ROW_PADDING)
         for rows in ranges.cut([0, layout.data_rows], passes.group):
             group = _Group(reader, layout, rows, stripes, memory)
             group.read(work, erased, first)

@@ -4,13 +4,29 @@ A block with a few wrong bytes is kept as its differences, so that bit rot all o
 does not need room for a second copy of it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from eccfile import ranges
+from eccfile import kernels, ranges
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.storage.spool import Spool
 
 PATCH_MEMORY = 16 << 20
+
+
+class WrongBytes(NamedTuple):
+    """The bytes that are wrong in some rows, in the order of the rows, with their wrong bits."""
+
+    rows: Integers
+    columns: Integers
+    flips: Bytes
+
+    def of_rows(self, chosen: Flags) -> "WrongBytes":
+        """Keep only some rows, and number them anew."""
+        kept = chosen[self.rows]
+        numbers = np.cumsum(chosen) - 1
+        return WrongBytes(numbers[self.rows[kept]], self.columns[kept], self.flips[kept])
 
 
 class Patches:
@@ -18,6 +34,8 @@ class Patches:
 
     def __init__(self, count: int, block_size: int) -> None:
         self._block_size = block_size
+        #: A block with more is kept whole.
+        self.most_wrong_bytes = block_size // 8
         self._spool = Spool("repaired blocks", PATCH_MEMORY)
         within_block = np.min_scalar_type(block_size)
         self._difference = np.dtype([("at", within_block), ("xor", "u1")])
@@ -54,32 +72,28 @@ class Patches:
 
     def add(self, blocks: Integers, right: Bytes, stored: Bytes) -> Flags:
         """Keep what turns each row of `stored` into that of `right`. Returns which rows differ."""
-        # Most of a block is right as a rule, so whole words of 8 bytes are compared first.
-        wrong = right.view(np.uint64) != stored.view(np.uint64)
-        whole = wrong.sum(axis=1, dtype=np.uint32) * 8 > self._block_size * 0.9
-        wrong[whole] = False
-        words = np.divmod(np.flatnonzero(wrong), wrong.shape[1])
-        flips = (right.view(np.uint64)[words] ^ stored.view(np.uint64)[words]).view(np.uint8)
-        word, byte = np.divmod(np.flatnonzero(flips), 8)
-        row = words[0][word]
-        counts = np.bincount(row, minlength=len(blocks))
-        whole |= counts > self._block_size // 8
-        counts[whole] = 0
-        differences = np.empty(len(row), self._difference)
-        differences["at"] = words[1][word] * 8 + byte
-        differences["xor"] = flips[word * 8 + byte]
-        differences = differences[~whole[row]]
-        sizes = counts * self._difference.itemsize
-        offsets = self._spool.append(differences.view(np.uint8)) + np.cumsum(sizes) - sizes
+        rows, columns, whole = kernels.differences(right, stored, self.most_wrong_bytes)
+        flips = right[rows, columns] ^ stored[rows, columns]
+        self.add_wrong_bytes(blocks, WrongBytes(rows, columns, flips))
         start = self._spool.append(right[whole].reshape(-1))
-        offsets[whole] = start + np.arange(whole.sum()) * self._block_size
-        sizes[whole] = self._block_size
-        self._offset[blocks], self._size[blocks] = offsets, sizes
-        return sizes > 0
+        self._offset[blocks[whole]] = start + np.arange(whole.sum()) * self._block_size
+        self._size[blocks[whole]] = self._block_size
+        differs: Flags = self._size[blocks] > 0
+        return differs
+
+    def add_wrong_bytes(self, blocks: Integers, wrong: WrongBytes) -> None:
+        """Keep the wrong bytes of blocks that are given a row each."""
+        differences = np.empty(len(wrong.rows), self._difference)
+        differences["at"] = wrong.columns
+        differences["xor"] = wrong.flips
+        sizes = np.bincount(wrong.rows, minlength=len(blocks)) * self._difference.itemsize
+        start = self._spool.append(differences.view(np.uint8))
+        self._offset[blocks] = start + np.cumsum(sizes) - sizes
+        self._size[blocks] = sizes
 
     def apply(self, out: Bytes, targets: Integers, blocks: Integers) -> None:
         """Patch the blocks that were read to `targets` in `out`."""
-        if not self.stored:
+        if not (self.stored and self._size[blocks].any()):
             return
         # In the order in which they are kept, many patches take one read.
         order = np.argsort(self._offset[blocks], kind="stable")

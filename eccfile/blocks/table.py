@@ -5,8 +5,9 @@ from enum import IntEnum
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Bytes, Checksums, Flags, Integers
+from eccfile.arrays import Bytes, Checksums, Flags, Integers, new_buffer
 from eccfile.blocks.locations import NOWHERE, BlockLocations
+from eccfile.blocks.patches import WrongBytes
 from eccfile.blocks.reader import BlockReader, Checksum
 
 _ALL = slice(None)
@@ -77,9 +78,9 @@ class BlockTable(BlockReader):
             displaced[blocks] = ~self.locations.is_home(blocks)
         return displaced & self.good()
 
-    def wanted(self) -> Flags:
+    def wanted(self, blocks: Integers | slice = _ALL) -> Flags:
         """Which blocks are not good yet, and have a checksum to search for."""
-        return self.has_checksum & ~self.good()
+        return self.has_checksum[blocks] & ~self.good(blocks)
 
     def adrift(self, blocks: Integers) -> Flags:
         """Which blocks have neighbours that disagree on where they lie."""
@@ -96,7 +97,7 @@ class BlockTable(BlockReader):
 
     def check(self, blocks: Integers) -> Flags:
         """Accept those blocks whose checksum holds where they lie now. Returns which are good."""
-        buffer = np.empty(self.buffer_size, np.uint8)
+        buffer = new_buffer(self.buffer_size)
         known = blocks[self.has_checksum[blocks]]
         for start, stop in ranges.cut([0, len(known)], self.chunk_blocks):
             self.take_reading(known[start:stop], self.read(known[start:stop], buffer)[1])
@@ -135,6 +136,8 @@ class BlockTable(BlockReader):
             indexes = ranges.index_in(wanted, self.expected[blocks])
             usable = (indexes >= 0) & (locations.length[blocks] == locations.block_size)
             givers[indexes[usable]] = blocks[usable]
+        if givers.max() < 0 and np.uint64(self.zeros_checksum) not in wanted:
+            return
         for blocks in locations.batches(missing):
             giver = givers[ranges.index_in(wanted, self.expected[blocks])]
             zeros = self.expected[blocks] == self.zeros_checksum
@@ -154,6 +157,12 @@ class BlockTable(BlockReader):
         self._origin[blocks[differs]] = np.where(whole, Origin.REBUILT, Origin.PATCHED)
         self._proof[blocks] = np.where(self.has_checksum[blocks], Proof.CHECKSUM, Proof.CODE)
         self.expected[blocks] = checksums
+
+    def take_corrected(self, blocks: Integers, wrong: WrongBytes) -> None:
+        """Accept blocks whose checksums hold once these few bytes are put right."""
+        self.locations.patches.add_wrong_bytes(blocks, wrong)
+        self._origin[blocks] = Origin.PATCHED
+        self._proof[blocks] = Proof.CHECKSUM
 
     def distrust(self, blocks: slice, flags: Flags) -> None:
         """Take back the proof of the flagged ones among these blocks."""

@@ -1,8 +1,8 @@
 """Says what to type after a check or a repair. A test follows each of these pieces of advice."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from eccfile.api.care_reports import ScrubReport
 from eccfile.api.reports import Report
 from eccfile.cli.wording import argument, only_edits, output_for, target_of
 from eccfile.platform import system
@@ -12,6 +12,9 @@ from eccfile.storage.paths import SafePath
 from eccfile.storage.tree import file_at
 from eccfile.text import counted
 from eccfile.verification.states import FileState, Status
+
+if TYPE_CHECKING:
+    from eccfile.api.care_reports import ScrubReport
 
 _WHEN_TO_REPAIR = {
     "verify": Status.REPAIRABLE,
@@ -50,7 +53,7 @@ def advice(
         yield from _on_changes(report, command, target)
 
 
-def advice_on_earlier_damage(report: ScrubReport) -> str:
+def advice_on_earlier_damage(report: "ScrubReport") -> str:
     """Say how to repair what an earlier scrub has found, when this one has found nothing."""
     target = target_of(report.path, report.sidecar, report.folder)
     damaged = [each.path for each in report.earlier_damage]

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from eccfile.api.reports import Report, UpdateReport, WriteReport
+from eccfile.api.reports import Report
+from eccfile.api.write_reports import UpdateReport, WriteReport
 from eccfile.cli.wording import (
     argument,
     folded_moves_to,

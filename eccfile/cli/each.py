@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from eccfile.sets.nearby import Found
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Targets:
     jobs: list["Job"]
     #: The least exit status: 4 if a folder could not be listed.

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from eccfile.api.care_reports import ScrubReport
 from eccfile.api.reports import FileReport, Report
 from eccfile.cli.advice import advice, advice_on_earlier_damage
 from eccfile.cli.damage_map import describe_map
@@ -23,6 +23,9 @@ from eccfile.cli.wording import (
 from eccfile.platform import system
 from eccfile.text import counted, format_size
 from eccfile.verification.states import FileState, Status
+
+if TYPE_CHECKING:
+    from eccfile.api.care_reports import ScrubReport
 
 
 def describe_check(
@@ -50,9 +53,9 @@ def describe_check(
         details.append(
             f"{report.output} holds what was recorded, without any edits, moves or new files"
         )
-    if isinstance(report, ScrubReport):
-        details += () if is_one_of_many else _how_far_scrubs_are(report)
-        details += _what_a_scrub_knows(report)
+    if scrub := _as_scrub(report, command):
+        details += () if is_one_of_many else _how_far_scrubs_are(scrub)
+        details += _what_a_scrub_knows(scrub)
     if command != "update":
         details += advice(
             report,
@@ -116,10 +119,8 @@ def _verdict(report: Report, command: str) -> str:
             verdict = f"{missing}, which is more than the parity can restore"
         return f"{verdict}; what is left has been saved" if report.salvaged else verdict
     if report.status is Status.INTACT:
-        if isinstance(report, ScrubReport):
-            return (
-                f"no damage in the {share_of(report.checked_bytes, report.size)} that was checked"
-            )
+        if scrub := _as_scrub(report, command):
+            return f"no damage in the {share_of(scrub.checked_bytes, scrub.size)} that was checked"
         if edits:
             return f"no damage; {counted(edits, 'file')} edited since it was protected"
         if command == "repair" and not report.output:
@@ -299,14 +300,22 @@ def _losses(report: Report, has_tried_partial: bool) -> Iterator[str]:
         yield "what has moved cannot be repaired in place; `decode --partial` saves it"
 
 
-def _how_far_scrubs_are(report: ScrubReport) -> Iterator[str]:
+def _as_scrub(report: Report, command: str) -> "ScrubReport | None":
+    if command != "scrub":  # The other commands start sooner without this import.
+        return None
+    from eccfile.api.care_reports import ScrubReport
+
+    return report if isinstance(report, ScrubReport) else None
+
+
+def _how_far_scrubs_are(report: "ScrubReport") -> Iterator[str]:
     if report.unchecked_bytes:
         yield f"never checked so far: {share_of(report.unchecked_bytes, report.size)}"
     elif report.oldest_check_ns:
         yield f"all of it has been checked; the oldest check was {ago(report.oldest_check_ns)}"
 
 
-def _what_a_scrub_knows(report: ScrubReport) -> Iterator[str]:
+def _what_a_scrub_knows(report: "ScrubReport") -> Iterator[str]:
     if report.checks_file is None:
         yield "no folder could be written to, so the next scrub cannot go on from here"
     yield from named(

@@ -41,9 +41,14 @@ def in_our_words(arguments: list[str]) -> list[str]:
     return arguments
 
 
-def laid_out(commands: typer.Typer) -> typer.Typer:
+def laid_out(commands: typer.Typer, wanted: str | None = None) -> typer.Typer:
+    """Give the commands our layout. If one of them is `wanted`, the others are left out."""
     for each in commands.registered_commands:
         each.cls = Command
+        if each.callback and each.callback.__name__ == wanted:
+            alone = typer.Typer()
+            alone.registered_commands.append(each)
+            return alone
     return commands
 
 

@@ -10,7 +10,7 @@ from eccfile.cli.output import say, show, show_json, table
 from eccfile.text import as_text, counted, format_size
 
 if TYPE_CHECKING:
-    from eccfile.api.reports import Info
+    from eccfile.api.info import Info
 
 commands = typer.Typer()
 

@@ -44,7 +44,7 @@ def build_app(command: str | None = None) -> typer.Typer:
     )
     app.callback()(_root)
     for module in [name for name, own in _MODULES.items() if command in own] or _MODULES:
-        app.add_typer(laid_out(import_module(f"eccfile.cli.{module}").commands))
+        app.add_typer(laid_out(import_module(f"eccfile.cli.{module}").commands, command))
     return app
 
 

@@ -4,7 +4,7 @@ import posixpath
 import time
 from collections.abc import Iterator, Sequence
 
-from eccfile.api.reports import ForgetReport, RunInfo, UndoReport
+from eccfile.api.history_reports import ForgetReport, RunInfo, UndoReport
 from eccfile.cli.output import table
 from eccfile.cli.wording import argument, capped, named, target_of, told
 from eccfile.sets.par2.finding import is_par2

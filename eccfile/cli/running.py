@@ -52,7 +52,6 @@ def run(
     task that returns None has found that it has nothing to do.
     """
     from eccfile.api.batch import run_tasks
-    from eccfile.cli.tally import Tally
 
     if selected() == NUMPY and available() == (NUMPY,) and not quiet:
         say(
@@ -63,7 +62,11 @@ def run(
         _show_decisions()
     tasks = [task._replace(call=partial(task.call, memory=size(memory))) for task in tasks]
     folder = targets.folder if targets else None
-    tally = Tally() if describe and tasks and (folder or len(tasks) > 1) else None
+    tally = None
+    if describe and tasks and (folder or len(tasks) > 1):
+        from eccfile.cli.tally import Tally
+
+        tally = Tally()
     highest = targets.status if targets else 0
     meter = Meter([_size_of(task.path) for task in tasks])
     answer_signal(meter)

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from eccfile.api.care_reports import ScrubReport
-from eccfile.api.reports import ForgetReport, Report, UpdateReport, WriteReport
+from eccfile.api.history_reports import ForgetReport
+from eccfile.api.reports import Report
+from eccfile.api.write_reports import UpdateReport, WriteReport
 from eccfile.cli.wording import named, only_edits, told
 from eccfile.text import counted
 from eccfile.verification.states import FileState, Status

@@ -17,7 +17,8 @@ from eccfile.text import counted, format_size
 from eccfile.verification.states import FileState
 
 if TYPE_CHECKING:
-    from eccfile.api.reports import Report, UpdateReport
+    from eccfile.api.reports import Report
+    from eccfile.api.write_reports import UpdateReport
 
 MOST_LINES = 20
 # So many names of one folder are still shown one by one.

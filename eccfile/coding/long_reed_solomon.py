@@ -18,12 +18,15 @@ import numpy as np
 
 from eccfile import kernels, ranges
 from eccfile.arrays import Bytes, Flags, Integers
-from eccfile.coding.stripes import RunningSums, StripeCode
+from eccfile.coding.stripes import Errors, ErrorSums, RunningSums, StripeCode
 from eccfile.errors import UsageError
 from eccfile.kernels.gf65536 import EXP, LOG, MODULUS, ORDER, POINTS, Words, to_rows, to_words
 
 _BYTES_AT_ONCE = 6 << 20
 _SPARE_SUMS = 12
+# With more in a word, the list of a stripe's errors would take too much memory.
+_FEW_ERRORS = 64
+_NO_ERRORS = Errors(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.uint8), 0)
 
 
 class _Erasures(NamedTuple):
@@ -106,31 +109,42 @@ class LongReedSolomon(StripeCode):
         count = self.parity_rows - len(erased)
         failed = np.full(rows.shape[1], count < 0)
         if count > 0:
-            known, _, logs = self._erasures(tuple(erased))
-            places = self._place[known]
-            weights = self._weights()[places] + logs[places]  # EXP takes a sum of two logarithms.
-            parts = _slices(rows, _BYTES_AT_ONCE // len(rows))
-            words = np.concatenate(
-                [self._correct_cheaply(part, known, weights, count) for part in parts]
-            )
-            failed = words.reshape(-1, 1, 32).repeat(2, axis=1).reshape(-1)
+            words = []
+            for part in _slices(rows, _BYTES_AT_ONCE // len(rows)):
+                errors, failed_words = self.search(part, 0, erased, count)
+                part[errors.rows, errors.columns] ^= errors.flips
+                words.append(failed_words)
+            failed = np.concatenate(words).reshape(-1, 1, 32).repeat(2, axis=1).reshape(-1)
         self.solve_rows(rows, erased)
         return failed
 
-    def _correct_cheaply(
-        self, rows: Bytes, known: Integers, weights: Integers, count: int
-    ) -> Flags:
-        """Try with only as many power sums as the latest columns needed, and some to spare."""
-        few = _room(2 * self._latest_errors + _SPARE_SUMS)
-        if 2 * few <= count and not (failed := self._correct(rows, known, weights, few)).any():
-            return failed
-        return self._correct(rows, known, weights, count)
+    def search(
+        self, rows: Bytes, first: int, erased: Sequence[int], count: int
+    ) -> tuple[Errors, Flags]:
+        """Find the errors with at most `count` power sums, and flag the words that fail.
 
-    def _correct(self, rows: Bytes, known: Integers, weights: Integers, count: int) -> Flags:
+        `rows` are those from number `first` on, and all before are zeros. The first try takes only
+        as many sums as the latest words needed, and some to spare.
+        """
+        few = _room(2 * self._latest_errors + _SPARE_SUMS)
+        if 2 * few <= count:
+            errors, failed = self._search_with(rows, first, erased, few)
+            if not failed.any():
+                return errors, failed
+        return self._search_with(rows, first, erased, count)
+
+    def _search_with(
+        self, rows: Bytes, first: int, erased: Sequence[int], count: int
+    ) -> tuple[Errors, Flags]:
+        known, _, logs = self._erasures(tuple(erased))
         places = self._place[known]
-        sums = _power_sums(kernels.fold(rows, known, places, EXP[weights], _room(count)))[:count]
+        weights = self._weights()[places] + logs[places]  # EXP takes a sum of two logarithms.
+        given = known >= first
+        scales = EXP[weights[given]]
+        folded = kernels.fold(rows, known[given] - first, places[given], scales, _room(count))
+        sums = _power_sums(folded)[:count]
         if not sums.any():
-            return np.zeros(rows.shape[1] // 2, bool)
+            return _NO_ERRORS, np.zeros(rows.shape[1] // 2, bool)
         locators, evaluators, lengths = kernels.recurrences(
             np.ascontiguousarray(to_words(sums).T), MODULUS
         )
@@ -147,11 +161,9 @@ class LongReedSolomon(StripeCode):
         points = POINTS[places[row]]
         above = LOG[kernels.values_at(evaluators[:, :terms], word, points)]
         below = LOG[kernels.values_at(derivatives, word, points)]
-        errors = EXP[(above - below - weights[row]) % ORDER]
-        column = word + word // 32 * 32
-        rows[known[row], column] ^= errors.astype(np.uint8)
-        rows[known[row], column + 32] ^= (errors >> 8).astype(np.uint8)
-        return failed
+        values = EXP[(above - below - weights[row]) % ORDER]
+        most = int(lengths[~failed].max(initial=0))
+        return _as_bytes(known[row], word, values, most), failed
 
     def _prepare(self, erased: tuple[int, ...]) -> _Erasures:
         is_lost = np.isin(self._by_place, erased)
@@ -164,7 +176,7 @@ class LongReedSolomon(StripeCode):
         return _unstored_logs(self.parity_rows, self._size, self._reach)
 
 
-class _FoldedSums(RunningSums):
+class _FoldedSums(ErrorSums):
     """The sums are the fold of the data. A whole run of points at once costs least for each row."""
 
     def __init__(self, code: LongReedSolomon) -> None:
@@ -187,6 +199,23 @@ class _FoldedSums(RunningSums):
         targets = np.roll(np.arange(len(erased)), sum(row >= k for row in erased))
         self._code.solve_into(out, targets, parity, k, erased)
         return out
+
+    def find_errors(self, parity: Bytes) -> Errors | None:
+        code = self._code
+        count = min(code.parity_rows, 2 * _FEW_ERRORS)
+        _, failed = code.search(parity[:, :64], code.data_rows, (), count)
+        if failed.any():
+            return None
+        return code.search(parity, code.data_rows, (), count)[0]
+
+
+def _as_bytes(rows: Integers, words: Integers, values: Words, most: int) -> Errors:
+    """Split the error in each word into those in its low and its high byte."""
+    low = words + words // 32 * 32
+    columns = np.concatenate([low, low + 32])
+    flips = np.concatenate([values & 255, values >> 8]).astype(np.uint8)
+    wrong = np.flatnonzero(flips)
+    return Errors(np.tile(rows, 2)[wrong], columns[wrong], flips[wrong], most)
 
 
 def _room(count: int) -> int:

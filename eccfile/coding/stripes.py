@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from eccfile.arrays import Bytes, Flags
+from eccfile.arrays import Bytes, Flags, Integers
 
 
 class RunningSums(ABC):
@@ -32,6 +33,26 @@ class RunningSums(ABC):
         """Return the `erased` rows of the codeword with this parity and zeros as its other data.
 
         `erased` rises, and is no longer than the parity. Its parity rows hold anything.
+        """
+
+
+class Errors(NamedTuple):
+    """The wrong bytes in some rows, in any order, and the bits that are wrong in each."""
+
+    rows: Integers
+    columns: Integers
+    flips: Bytes
+    most_in_a_column: int
+
+
+class ErrorSums(RunningSums):
+    """Running sums that also show where a few errors lie. This is not offered to plugins."""
+
+    @abstractmethod
+    def find_errors(self, parity: Bytes) -> Errors | None:
+        """Find the errors of the word that has this parity, and zeros as its data.
+
+        Columns that fail are left out. Returns None, and quickly, if there are many errors.
         """
 
 

@@ -85,7 +85,8 @@ class Manifest:
         fixed["kind"], fixed["mode"] = np.where(is_piece, _PIECE, table.kinds), table.modes
         fixed["seconds"], fixed["nanoseconds"] = table.seconds, table.nanoseconds
         fixed["size"], fixed["digest"] = table.sizes, table.digests
-        fixed["shared"] = shared = list(map(_shared_start, [b"", *table.names], table.names))
+        shared = _shared_starts(table.names)
+        fixed["shared"] = shared
         tails = [name[count:] for name, count in zip(table.names, shared, strict=True)]
         fixed["suffix_size"] = list(map(len, tails))
         for number in np.flatnonzero(is_piece).tolist():
@@ -104,11 +105,22 @@ class Manifest:
         return b"".join(parts)
 
 
-def _shared_start(before: bytes, name: bytes) -> int:
-    """Count the bytes with which both names start. As numbers, they are compared in one step."""
-    size = min(len(before), len(name))
-    difference = int.from_bytes(before[:size]) ^ int.from_bytes(name[:size])
-    return size - (difference.bit_length() + 7) // 8
+def _shared_starts(names: Sequence[bytes]) -> list[int]:
+    """For each name, count the bytes with which the name before it starts too."""
+    text = np.frombuffer(b"".join(names), np.uint8)
+    lengths = np.fromiter(map(len, names), np.int64, len(names))
+    starts = np.cumsum(lengths) - lengths
+    counts = np.zeros(len(names), np.int64)
+    # Each round compares one more byte of the names that are the same so far.
+    alike = np.arange(1, len(names))
+    place = 0
+    while len(alike):
+        alike = alike[(place < lengths[alike]) & (place < lengths[alike - 1])]
+        alike = alike[text[starts[alike] + place] == text[starts[alike - 1] + place]]
+        place += 1
+        counts[alike] = place
+    shared: list[int] = counts.tolist()
+    return shared
 
 
 def unpack_manifest(packed: bytes, folder: bool, version: int = 1) -> Manifest:

@@ -7,15 +7,19 @@
 4. `spread` shares the work of a code between threads.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from blake3 import blake3
 
 from eccfile.arrays import Bytes
-from eccfile.coding.code import Code
 from eccfile.coding.stripes import StripeCode
 
+if TYPE_CHECKING:
+    from eccfile.coding.code import Code
 
-def frame(code: Code) -> StripeCode:
+
+def frame(code: "Code") -> StripeCode:
     """Return the code as it works on rows. Raises UsageError if it cannot protect a file."""
     if own := code.stripe_code():
         return own

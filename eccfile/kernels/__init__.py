@@ -205,6 +205,20 @@ def mend(found: Bytes, lengths: Integers, expected: Checksums) -> tuple[Bytes, F
     return out, mended
 
 
+def differences(one: Bytes, other: Bytes, most: int) -> tuple[Integers, Integers, Flags]:
+    """Find the bytes in which two sets of rows differ, as rows and columns, in order.
+
+    The width is a multiple of 64. Rows that differ in more than `most` bytes are only flagged.
+    """
+    import numpy as np
+
+    counts = np.empty(len(one), np.int64)
+    columns = np.empty(len(one) * most, np.uint32)
+    total = _run("differences", one, other, most, counts, columns)
+    rows = np.repeat(np.arange(len(one)), np.maximum(counts, 0))
+    return rows, columns[:total].astype(np.int64), counts < 0
+
+
 def make_sieve(wanted: Checksums) -> Bytes:
     """Build a bit set of the checksums' low bits, which spares `search` most of its look-ups."""
     import numpy as np
@@ -256,3 +270,8 @@ def look_at(start: bytes, names: Sequence[bytes]) -> bytearray:
     if names:
         _run("look_at", start + (b"\0" + start).join(names) + b"\0", statuses)
     return statuses
+
+
+def drop_caches(paths: Sequence[str]) -> None:
+    """Make the next reads of these files come from the disk. A failure is no error."""
+    _run("drop_caches", os.fsencode("\0".join([*paths, ""])))

@@ -7,7 +7,7 @@ import numpy as np
 from eccfile.arrays import Bytes
 from eccfile.blocks.digests import FileDigests
 from eccfile.blocks.layout import StripeLayout
-from eccfile.blocks.passes import plan_passes, sum_parity
+from eccfile.blocks.passes import passes_in_memory, sum_parity
 from eccfile.blocks.reader import BlockReader, Chunk
 from eccfile.coding.stripes import StripeCode
 from eccfile.framer.spread import SpreadCode
@@ -60,11 +60,8 @@ def encode_span(
         _encode_bands(layout, reader, code, keep_parity, work)
         return
     # The checksums take their memory only as they are filled in.
-    stripes = (0, layout.stripes)
     waiting = PARITY_MEMORY * streamed + reader.expected.nbytes
-    passes = plan_passes(layout, sums, stripes, work.memory.room(waiting))
-    if len(passes.stripes) > 1:  # The data cannot be read straight into its place.
-        passes = plan_passes(layout, sums, stripes, work.memory.room(waiting + work.chunk_memory))
+    passes = passes_in_memory(layout, sums, (0, layout.stripes), work, always=waiting)
     work.set_passes(len(passes.stripes) + streamed)
     for stripe, rows in sum_parity(reader, layout, sums, passes, work, first_reading=take):
         keep_parity(stripe, rows)

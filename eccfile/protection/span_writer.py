@@ -169,7 +169,7 @@ class SpanWriter:
             copy_data=geometry.holds_data and self._output.seekable,
             streamed=geometry.holds_data and not self._output.seekable,
         )
-        require_unchanged(sources.values())
+        require_unchanged(list(sources.values()), self._work)
         for number, checksums in known.items():
             if not np.array_equal(catalog.checksums[digests.blocks_of(number)], checksums):
                 raise changed(sources[number].name)

@@ -5,6 +5,7 @@ follow from that difference, which is as small as the parity.
 """
 
 import logging
+from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.blocks.layout import StripeLayout
-from eccfile.blocks.passes import FirstReading, plan_passes, sum_parity
+from eccfile.blocks.passes import FirstReading, passes_in_memory, sum_parity
 from eccfile.blocks.patches import PATCH_MEMORY
 from eccfile.blocks.reader import Chunk
 from eccfile.blocks.table import BlockTable
@@ -27,6 +28,7 @@ _AT_ONCE = 1 << 20
 
 # What the threads that solve take together.
 _SOLVING_MEMORY = 44 << 20
+_FOR_EACH_BAD_BLOCK = 40
 
 _log = logging.getLogger(__name__)
 
@@ -57,18 +59,13 @@ def solve_in_passes(
     that any stripe needed.
     """
     most_used = 0
-    most_bad = len(stripes) * layout.parity_rows if first_reading else np.count_nonzero(bad)
-    room = work.memory.room(work.chunk_memory + PATCH_MEMORY + 40 * int(most_bad))
-    solving = work.memory.share(_SOLVING_MEMORY)
-    passes = plan_passes(layout, sums, (stripes[0], stripes[-1] + 1), room, solving)
+    most_bad = len(stripes) * layout.parity_rows if first_reading else int(np.count_nonzero(bad))
     _log.info("decoding %s for erasures, in order", counted(len(stripes), "stripe"))
     if not first_reading:  # That one counts as the check.
         work.begin("mending", layout.blocks * layout.block_size)
-    work.set_passes(len(passes.stripes))
-    for first, parity in sum_parity(
-        table, layout, sums, passes, work, erased=bad, first_reading=first_reading
+    for first, parity in parity_differences(
+        table, layout, sums, stripes, bad, work, first_reading, most_bad=most_bad
     ):
-        _subtract_stored_parity(parity, first, table, layout, bad, work, first_reading)
         solvable = stripes[layout.count_per_stripe(bad)[stripes] <= layout.parity_rows]
         blocks = np.flatnonzero(bad)
         blocks = blocks[np.isin(layout.place_of(blocks)[1], solvable)]
@@ -76,6 +73,39 @@ def solve_in_passes(
         solver.solve(sums, work)
         most_used = max(most_used, solver.accept(work))
     return most_used
+
+
+def parity_differences(
+    table: BlockTable,
+    layout: StripeLayout,
+    sums: RunningSums,
+    stripes: Integers,
+    erased: Flags,
+    work: Work,
+    first_reading: FirstReading | None,
+    *,
+    most_bad: int,
+) -> Iterator[tuple[int, Bytes]]:
+    """Yield the first stripe of each pass, and how the parity of its data differs from the stored.
+
+    The `erased` blocks count as zeros. Room is left to solve for `most_bad` blocks.
+    """
+    patches = min(table.locations.patches.stored, PATCH_MEMORY)
+    passes = passes_in_memory(
+        layout,
+        sums,
+        (stripes[0], stripes[-1] + 1),
+        work,
+        always=patches + _FOR_EACH_BAD_BLOCK * most_bad,
+        for_results=PATCH_MEMORY - patches,
+        for_solving=work.memory.share(_SOLVING_MEMORY),
+    )
+    work.set_passes(len(passes.stripes))
+    for first, parity in sum_parity(
+        table, layout, sums, passes, work, erased=erased, first_reading=first_reading
+    ):
+        _subtract_stored_parity(parity, first, table, layout, erased, work, first_reading)
+        yield first, parity
 
 
 def _subtract_stored_parity(
@@ -151,7 +181,7 @@ class _Solver:
             found[erased >= k] ^= parity[erased[erased >= k] - k]
             parity[: len(erased)] = found
 
-        work.for_each(solve, parts, _most_threads(work))
+        work.for_each(solve, parts, most_solvers(work))
 
     def accept(self, work: Work) -> int:
         """Keep each block whose checksum holds. Returns the most blocks that a stripe needed."""
@@ -170,8 +200,9 @@ class _Solver:
             return int(self._counts[stripes[right]].max(initial=0))
 
         parts = ranges.cut([0, len(self._blocks)], max(1, _AT_ONCE // self._layout.block_size))
-        return max(work.map(accept, parts, _most_threads(work)), default=0)
+        return max(work.map(accept, parts, most_solvers(work)), default=0)
 
 
-def _most_threads(work: Work) -> int:
+def most_solvers(work: Work) -> int:
+    """How many threads may work on the differences at once."""
     return max(1, work.memory.share(4))

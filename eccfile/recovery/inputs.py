@@ -49,7 +49,7 @@ class OtherCopy(NamedTuple):
     elsewhere: Callable[[Sequence[int]], Iterable[Stretch]] = lambda _: ()
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SpanBlocks:
     """The blocks of one span. Recovery takes over `locations` and `checksums`, and changes them."""
 
@@ -66,7 +66,7 @@ class SpanBlocks:
     asked: Sequence[int] | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SpanInputs(SpanBlocks):
     """Adds what `recover_span` needs, for a span whose code works on these very blocks."""
 

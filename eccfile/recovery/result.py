@@ -21,7 +21,7 @@ class CopyUse(NamedTuple):
     blocks: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class SpanResult:
     """Tells which files of a span have their right bytes again, and reads those bytes."""
 

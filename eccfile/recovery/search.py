@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from eccfile import kernels, ranges
-from eccfile.arrays import Flags, Integers
+from eccfile.arrays import Flags, Integers, new_buffer
 from eccfile.blocks.locations import NOWHERE
 from eccfile.blocks.positions import SHIFTED_PHASES, position_of, realign
 from eccfile.blocks.table import BlockTable
@@ -112,7 +112,7 @@ class _Finder:
         self.found: Flags = np.zeros(len(self.wanted), bool)
         self.source = np.full(len(self.wanted), NOWHERE, np.int32)
         self.position: Integers = np.zeros(len(self.wanted), np.int64)
-        self._buffer = np.empty(_BATCH + 2 * self._block_size, np.uint8)
+        self._buffer = new_buffer(_BATCH + 2 * self._block_size)
 
     def note(self, indexes: Integers, sources: Integers, positions: Integers) -> None:
         self.found[indexes], self.source[indexes], self.position[indexes] = True, sources, positions

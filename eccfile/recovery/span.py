@@ -7,10 +7,11 @@ from itertools import tee
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Bytes, Flags
+from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.blocks.digests import FileDigests, Hasher
 from eccfile.blocks.reader import Chunk
 from eccfile.blocks.table import BlockTable, Origin, Proof
+from eccfile.coding.stripes import ErrorSums
 from eccfile.recovery.copies import CopyBlocks
 from eccfile.recovery.erasures import is_large, solve_in_passes, suits_one_pass
 from eccfile.recovery.in_place import InPlaceCheck
@@ -18,6 +19,7 @@ from eccfile.recovery.inputs import Region, SpanInputs
 from eccfile.recovery.mending import Mender
 from eccfile.recovery.neighbours import follow_neighbours, try_file_ends
 from eccfile.recovery.result import CopyUse, SpanResult
+from eccfile.recovery.rot import correct_in_passes
 from eccfile.recovery.search import search
 from eccfile.recovery.stripes import decode_stripes
 from eccfile.work import Work
@@ -327,6 +329,25 @@ class _Recovery:
 
     def _decode(self, *, errors: bool, only: Flags | None = None) -> None:
         """Decode the stripes that lack a needed block; if given, `only` those with such a flag."""
+        table = self._table
+        layout = self._layout
+        work = self._work
+        stripes = self._stripes_to_decode(errors, only)
+        if not len(stripes):
+            return
+        code = self._inputs.load_code()
+        sums = code.running_sums() if suits_one_pass(layout, stripes, work) else None
+        if sums and not errors:
+            self._note_use(solve_in_passes(table, layout, sums, stripes, ~table.good(), work))
+            return
+        if isinstance(sums, ErrorSums) and table.has_checksum.all():
+            self._note_use(correct_in_passes(table, layout, sums, stripes, work))
+            stripes = self._stripes_to_decode(errors, only)
+        if len(stripes):
+            copies = [copy.locations for copy, count in self._given.items() if count]
+            self._note_use(decode_stripes(table, layout, code, stripes, work, errors, copies))
+
+    def _stripes_to_decode(self, errors: bool, only: Flags | None) -> Integers:
         layout = self._layout
         bad = ~self._table.good()
         wanted = layout.count_per_stripe(bad & self._needed) > 0
@@ -336,21 +357,10 @@ class _Recovery:
             wanted &= layout.count_per_stripe(bad) <= layout.parity_rows
         elif wanted.any():
             wanted &= ~self._hopeless_stripes(bad)
-        if wanted.any():
-            copies = [copy.locations for copy, count in self._given.items() if count]
-            code = self._inputs.load_code()
-            stripes = np.flatnonzero(wanted)
-            if (
-                not errors
-                and suits_one_pass(layout, stripes, self._work)
-                and (sums := code.running_sums())
-            ):
-                used = solve_in_passes(self._table, layout, sums, stripes, bad, self._work)
-            else:
-                used = decode_stripes(
-                    self._table, layout, code, stripes, self._work, errors, copies
-                )
-            self._most_used = max(self._most_used, used)
+        return np.flatnonzero(wanted)
+
+    def _note_use(self, check_symbols: int) -> None:
+        self._most_used = max(self._most_used, check_symbols)
 
     def _hopeless_stripes(self, bad: Flags) -> Flags:
         """Which stripes have lost more whole blocks, with their files, than they have parity."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from eccfile import ranges
-from eccfile.arrays import Bytes, Flags, Integers
+from eccfile import kernels, ranges
+from eccfile.arrays import Bytes, Flags, Integers, new_buffer
 from eccfile.blocks.layout import StripeLayout
 from eccfile.blocks.locations import BlockLocations
 from eccfile.blocks.table import BlockTable
@@ -190,25 +190,32 @@ class _Band:
         return units[~np.isin(stripes, tried[hopeless])]
 
     def _decode_units(self, units: Integers, erased: list[int], bad: Flags, done: Flags) -> Flags:
+        """Correct some units in place, apart from the columns that are `done` or that fail."""
         in_a_row = units[-1] - units[0] == len(units) - 1
         chosen = slice(units[0], units[-1] + 1) if in_a_row else units
         before = self.units[:, chosen].reshape(len(self.units), -1)
-        after = before.copy()
-        failed = self.code.correct_rows(after, erased).reshape(-1, UNIT)
-        changed = (after != before).reshape(len(after), -1, UNIT)
+        after = new_buffer(before.size).reshape(before.shape)
+        after[:] = before
+        failed = np.array(self.code.correct_rows(after, erased), bool)
+        # Only the corrections are compared. An erased row or a failed column may differ anywhere.
+        filled_in = after[erased]
+        after[erased] = before[erased]
+        if failed.any():
+            np.copyto(after, before, where=failed)
+        rows, columns, _ = kernels.differences(before, after, before.shape[1])
         # A word that differs from a block known to be good is the wrong word.
-        against_good = changed[~bad.all(axis=1)]
-        against_good[bad[~bad.all(axis=1)]] = False
-        failed = failed | against_good.any(axis=0)
-        keep = failed | done
-        if keep.any():
-            np.copyto(after, before, where=keep.reshape(-1))
-        self.units[:, chosen] = after.reshape(changed.shape)
-        changed[erased] = False
-        errors = _count_down(changed)[~keep]
-        if len(errors):
-            self.most_used = max(self.most_used, len(erased) + 2 * int(errors.max()))
-        return np.asarray(~failed)
+        failed[columns[~bad[rows, columns // UNIT]]] = True
+        is_new = ~failed & ~done.reshape(-1)
+        rows = rows[is_new[columns]]
+        columns = columns[is_new[columns]]
+        self.units[rows, units[columns // UNIT], columns % UNIT] = after[rows, columns]
+        if erased:
+            filled_in = np.where(is_new, filled_in, before[erased])
+            self.units[np.ix_(erased, units)] = filled_in.reshape(len(erased), -1, UNIT)
+        if is_new.any():
+            most_errors = int(np.bincount(columns).max(initial=0))
+            self.most_used = max(self.most_used, len(erased) + 2 * most_errors)
+        return ~failed.reshape(-1, UNIT)
 
     def _accept(self, candidates: Flags, trusted: Flags, decoded: Flags | None = None) -> Flags:
         """Keep the candidates whose checksum holds, and put the others back as they lay.
@@ -218,7 +225,7 @@ class _Band:
         """
         table = self.table
         accused = np.zeros((*self.bad.shape, self.size // UNIT), bool)
-        buffer = np.empty(band_size(1, self.step, self.size), np.uint8)
+        buffer = new_buffer(band_size(1, self.step, self.size))
         for row, stripe in self._slices(candidates):
             blocks = self.blocks[row, stripe]
             fresh = self.cells[row, stripe]
@@ -244,16 +251,6 @@ class _Band:
         rows, stripes = np.nonzero(mask)
         for start, stop in ranges.cut([0, len(rows)], self.step):
             yield rows[start:stop], stripes[start:stop]
-
-
-def _count_down(flags: Flags) -> Integers:
-    """The sum along the first axis. Adding in bytes is several times as fast as widening first."""
-    total = np.zeros(flags.shape[1:], np.int64)
-    # No byte overflows in 255 rows, so eight of them are added as one word.
-    words = flags.view(np.uint64)
-    for start in range(0, len(flags), 255):
-        total += words[start : start + 255].sum(axis=0).view(np.uint8)
-    return total
 
 
 def patterns(mask: Flags, wanted: Flags) -> Iterator[tuple[list[int], Integers]]:

@@ -84,8 +84,9 @@ class Pages(NamedTuple):
     @classmethod
     def between(cls, numbers: Integers, old: Bytes, new: Bytes) -> "Pages":
         changed = old.view("<u8") != new.view("<u8")
-        some = changed.any(axis=1)
-        return cls(numbers[some], _checksums(new)[some], changed[some], old.view("<u8")[changed])
+        old_words = old.view("<u8").take(np.flatnonzero(changed))
+        some = changed.view(np.uint64).any(axis=1)
+        return cls(numbers[some], _checksums(new)[some], changed[some], old_words)
 
     def pack(self) -> bytes:
         numbers = self.numbers.astype("<i8")

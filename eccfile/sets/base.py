@@ -39,7 +39,7 @@ class DataSources(NamedTuple):
     read_whole: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Span(ABC):
     """Files, and pieces of files, that are protected together."""
 

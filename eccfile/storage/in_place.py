@@ -12,8 +12,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eccfile import ranges
-from eccfile.arrays import Bytes, Integers
+from eccfile import kernels, ranges
+from eccfile.arrays import Bytes, Integers, new_buffer
 from eccfile.platform import system
 from eccfile.storage.outputs import PAGE_SIZE, Output, close_quietly
 from eccfile.storage.paths import SafePath
@@ -117,7 +117,7 @@ class InPlace(Output):
     def _read(self, runs: Integers) -> Bytes:
         """Read runs of pages, a row for each page. What lies past the end reads as zeros."""
         lengths = (runs[:, 1] - runs[:, 0]) * PAGE_SIZE
-        data = np.empty(lengths.sum(), np.uint8)
+        data = new_buffer(int(lengths.sum()))
         self._old.gather(data, np.cumsum(lengths) - lengths, runs[:, 0] * PAGE_SIZE, lengths)
         return data.reshape(-1, PAGE_SIZE)
 
@@ -131,7 +131,9 @@ class InPlace(Output):
         runs = ranges.merged((given + np.array([0, PAGE_SIZE - 1])) // PAGE_SIZE)
         pages = ranges.members(runs)
         old = self._read(runs)
-        new = old.copy()
+        new = new_buffer(old.size).reshape(old.shape)
+        if ranges.total(given) < old.size:
+            new[:] = old
 
         def index_of(offsets: Integers) -> Integers:
             return np.searchsorted(pages, offsets // PAGE_SIZE) * PAGE_SIZE + offsets % PAGE_SIZE
@@ -145,7 +147,7 @@ class InPlace(Output):
         skipped = ranges.without(dead, given)
         for at, (start, stop) in zip(index_of(dead[:, 0]).tolist(), dead.tolist(), strict=True):
             old.reshape(-1)[at : at + stop - start] = new.reshape(-1)[at : at + stop - start]
-        differs = (old.view(np.uint64) != new.view(np.uint64)).any(axis=1)
+        _, _, differs = kernels.differences(old, new, 0)
         # Writing is what makes a disk replace a bad sector, so those pages are always written.
         differs |= ranges.touches(dead, pages * PAGE_SIZE, (pages + 1) * PAGE_SIZE)
         if not differs.any():

@@ -12,7 +12,7 @@ import numpy as np
 from blake3 import blake3
 
 from eccfile import kernels, ranges
-from eccfile.arrays import Bytes, Flags, Integers
+from eccfile.arrays import Bytes, Flags, Integers, new_buffer
 from eccfile.errors import InputChangedError, StorageError
 from eccfile.platform import system
 from eccfile.text import as_text, printable
@@ -141,7 +141,7 @@ class Source(ABC):
         """
 
     def read(self, offset: int, length: int) -> Bytes:
-        out = np.empty(length, np.uint8)
+        out = new_buffer(length)
         self._read_around(out, offset)
         return out
 

@@ -5,7 +5,7 @@ import os
 import posixpath
 import re
 import stat
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -28,7 +28,8 @@ from eccfile.storage.paths import (
 from eccfile.storage.sources import FileStat, Source, changed, failure
 from eccfile.storage.spelling import as_listed
 from eccfile.storage.stats import StatTable
-from eccfile.text import as_text
+from eccfile.text import as_bytes, as_text
+from eccfile.work import Work
 
 _SCRATCH = re.compile(re.escape(SCRATCH_PREFIX) + rb"[0-9a-f]{16}\.[a-z]+")
 # What may follow a sidecar's name, in the names of the sidecar and of all that belongs to it.
@@ -37,6 +38,7 @@ _BESIDE_SIDECAR = re.compile(
 )
 # The whole paths of so many names are in memory together.
 _NAMES_AT_ONCE = 4096
+_FILES_FOR_A_THREAD = 1024
 
 
 @dataclass
@@ -268,13 +270,35 @@ def _name_inside(root: bytes, path: bytes) -> bytes:
     return as_listed(root, b"/".join(parts[depth:]))
 
 
-def require_unchanged(sources: Collection[Source]) -> None:
+def require_unchanged(sources: Sequence[Source], work: Work) -> None:
     """Do `check_unchanged` for each source. One look at them all clears those that are the same."""
-    statuses = kernels.look_at(b"", [os.fsencode(source.direct_path()) for source in sources])
-    for source, now in zip(sources, STATUS.iter_unpack(statuses), strict=True):
-        # Both start with the mode, the size, the mtime and the ctime.
-        if source.stat is None or source.stat[:4] != now[:4]:
-            source.check_unchanged()
+
+    def check(some: Sequence[Source]) -> None:
+        statuses = kernels.look_at(b"", [as_bytes(source.direct_path()) for source in some])
+        for source, now in zip(some, STATUS.iter_unpack(statuses), strict=True):
+            # Both start with the mode, the size, the mtime and the ctime.
+            if source.stat is None or source.stat[:4] != now[:4]:
+                source.check_unchanged()
+
+    work.for_each(check, _in_batches(sources))
+
+
+def drop_caches(sources: Sequence[Source], work: Work) -> None:
+    """Do `drop_cache` for each source. The files of a tree take one call for many."""
+
+    def drop(some: Sequence[Source]) -> None:
+        paths = [source.direct_path() for source in some]
+        kernels.drop_caches([path for path in paths if path])
+        for source, path in zip(some, paths, strict=True):
+            if not path:
+                source.drop_cache()
+
+    work.for_each(drop, _in_batches(sources))
+
+
+def _in_batches(sources: Sequence[Source]) -> list[Sequence[Source]]:
+    starts = range(0, len(sources), _FILES_FOR_A_THREAD)
+    return [sources[start : start + _FILES_FOR_A_THREAD] for start in starts]
 
 
 class TreeFile(Source):

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from eccfile.arrays import Bytes, Integers
+from eccfile.arrays import Bytes, Integers, new_buffer
 from eccfile.ranges import ceiling
 from eccfile.remembering.framing import Record
 from eccfile.remembering.records import Pages
@@ -31,7 +31,7 @@ class Unpatched(Source):
         for index in range(len(self._firsts)):
             pages = self._batch(index)
             count = len(pages.numbers)
-            now = np.empty(count * PAGE_SIZE, np.uint8)
+            now = new_buffer(count * PAGE_SIZE)
             lengths = np.full(count, PAGE_SIZE)
             self._file.gather(now, np.arange(count) * PAGE_SIZE, pages.numbers * PAGE_SIZE, lengths)
             yield pages, now.reshape(count, PAGE_SIZE)

@@ -154,10 +154,11 @@ class EvidenceCollector:
         table = result.table
         entries = span.entries
         sources = table.locations.sources
-        lenders = np.unique(table.locations.source[table.displaced()])
+        lenders = ranges.sorted_distinct(table.locations.source[table.displaced()])
         self._lenders.update(sources[index].name for index in lenders.tolist())
         wrong = np.flatnonzero(~table.comes_from(Origin.IN_PLACE)[: result.first_blocks[-1]])
-        suspects = set(np.unique(np.searchsorted(result.first_blocks, wrong, "right") - 1).tolist())
+        owners = np.searchsorted(result.first_blocks, wrong, "right") - 1
+        suspects = set(ranges.sorted_distinct(owners).tolist())
         firsts = np.array(result.first_blocks[:-1])
         homes = table.locations.home_of(firsts)[0] if span.size else firsts
         alone = len(entries) == 1 and entries[0].has_content and not span.retired

@@ -23,7 +23,7 @@ from eccfile.verification.part import Part
 from eccfile.verification.selection import Selection
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class ProtectedFiles:
     """Matches the entries of a sidecar with the files on the disk. A container has no `tree`."""
 

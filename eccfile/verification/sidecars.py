@@ -16,7 +16,7 @@ from eccfile.verification.verdicts import FileVerdict, judge_files
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Verification:
     """All that is known after a check. `verify` reports it, and `repair` plans from it."""
 

@@ -16,6 +16,7 @@ from eccfile.recovery.inputs import SpanBlocks
 from eccfile.recovery.result import SpanResult
 from eccfile.recovery.span import Deliver
 from eccfile.sets.base import DataSources, LostSpan, ParityFileState, ParitySet, Span
+from eccfile.storage.tree import drop_caches
 from eccfile.verification.alarm import Alarm
 from eccfile.verification.counting import CheckingCount
 from eccfile.verification.files import ProtectedFiles
@@ -87,8 +88,7 @@ class SpanRecoverer:
         to_read = set(data.files)
         if data.asked is not None and not data.read_whole:
             to_read.intersection_update(data.asked)
-        for number in to_read:
-            data.files[number].drop_cache()
+        drop_caches([data.files[number] for number in sorted(to_read)], self.work)
         names = span.entries.names if self.parity_set.is_folder else [b""]
         earlier = {}
         for number in np.flatnonzero(inputs.offsets).tolist():
@@ -140,7 +140,7 @@ class CheckedSpan(NamedTuple):
     whole_so_far: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class SpanSummary:
     """What all the spans of a set show together."""
 

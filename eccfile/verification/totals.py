@@ -137,7 +137,7 @@ def add_up(spans: Sequence[DamageTotals]) -> DamageTotals:
 
 
 def _cells(blocks: int) -> Integers:
-    return np.unique(np.linspace(0, blocks, _MAP_CELLS + 1).astype(np.int64))
+    return ranges.sorted_distinct(np.linspace(0, blocks, _MAP_CELLS + 1).astype(np.int64))
 
 
 def _count(flags: Flags) -> int:

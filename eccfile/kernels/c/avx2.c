@@ -80,7 +80,7 @@ INLINE __m128i fold(__m128i value, const uint64_t *ahead, __m128i next) {
     return _mm_clmulepi64_si128(value, by, 0x00) ^ _mm_clmulepi64_si128(value, by, 0x11) ^ next;
 }
 
-TARGET static uint64_t crc64(uint64_t state, const uint8_t *data, size_t length) {
+TARGET static uint64_t narrow_crc64(uint64_t state, const uint8_t *data, size_t length) {
     if (length >= 64) {
         __m128i lanes[4];
         for (size_t i = 0; i < 4; i++) lanes[i] = load16(data + 16 * i);
@@ -92,6 +92,38 @@ TARGET static uint64_t crc64(uint64_t state, const uint8_t *data, size_t length)
         state = portable_crc64(0, (const uint8_t *)lanes, 16);
     }
     return portable_crc64(state, data, length);
+}
+
+#ifdef HAVE_AVX512 /* The same compilers know the carry-less product of 256 bits. */
+#define WIDE_TARGET __attribute__((target("avx2,pclmul,vpclmulqdq")))
+static int has_wide_products;
+
+static inline WIDE_TARGET __m256i wide_fold(__m256i value, const uint64_t *ahead, __m256i next) {
+    __m256i by = _mm256_broadcastsi128_si256(load16((const uint8_t *)ahead));
+    return _mm256_clmulepi64_epi128(value, by, 0x00) ^ _mm256_clmulepi64_epi128(value, by, 0x11) ^
+           next;
+}
+
+/* Folds a multiple of 256 bytes into 64, which have the same CRC from a zero register. */
+WIDE_TARGET static uint64_t wide_crc64(uint64_t state, const uint8_t *data, size_t length) {
+    __m256i lanes[8];
+    for (size_t i = 0; i < 8; i++) lanes[i] = load(data + 32 * i);
+    lanes[0] ^= _mm256_set_epi64x(0, 0, 0, (long long)state);
+    for (size_t x = 256; x < length; x += 256)
+        for (size_t i = 0; i < 8; i++)
+            lanes[i] = wide_fold(lanes[i], crc_ahead_2048, load(data + x + 32 * i));
+    for (size_t i = 2; i < 8; i++) lanes[i % 2] = wide_fold(lanes[i % 2], crc_ahead_512, lanes[i]);
+    __m256i folded[2] = {lanes[0], lanes[1]};
+    return narrow_crc64(0, (const uint8_t *)folded, sizeof folded);
+}
+#endif
+
+static uint64_t crc64(uint64_t state, const uint8_t *data, size_t length) {
+#ifdef HAVE_AVX512
+    size_t wide = has_wide_products ? length - length % 256 : 0;
+    if (wide) return narrow_crc64(wide_crc64(state, data, wide), data + wide, length - wide);
+#endif
+    return narrow_crc64(state, data, length);
 }
 
 INLINE void tables_for(const field16 *field, uint16_t factor, __m256i tables[8]) {
@@ -163,7 +195,12 @@ int x86_has(unsigned leaf1_ecx, unsigned leaf7_ebx, unsigned leaf7_ecx, unsigned
            (c & leaf7_ecx) == leaf7_ecx;
 }
 
-static int supported(void) { return x86_has(bit_AVX | bit_PCLMUL, bit_AVX2, 0, 0x6); }
+static int supported(void) {
+#ifdef HAVE_AVX512
+    has_wide_products = x86_has(bit_AVX, bit_AVX2, bit_VPCLMULQDQ, 0x6);
+#endif
+    return x86_has(bit_AVX | bit_PCLMUL, bit_AVX2, 0, 0x6);
+}
 
 const kernel avx2_kernel = {"avx2", supported, multiply, crc64, scale, butterflies, add_scaled};
 #endif

@@ -57,4 +57,15 @@ void look_at_paths(const char *paths, size_t count, uint8_t *statuses) {
         memcpy(status + sizeof mode + sizeof wide, narrow, sizeof narrow);
     }
 }
+
+void drop_cached_pages(const char *paths, size_t count) {
+#ifdef POSIX_FADV_DONTNEED /* macOS has no such call. */
+    for (size_t i = 0; i < count; i++, paths += strlen(paths) + 1) {
+        int descriptor = open(paths, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+        if (descriptor < 0) continue;
+        posix_fadvise(descriptor, 0, 0, POSIX_FADV_DONTNEED);
+        close(descriptor);
+    }
+#endif
+}
 #endif

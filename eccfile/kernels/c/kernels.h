@@ -144,6 +144,9 @@ int add_word_products(const kernel *kernel, const uint16_t *matrix, table rows, 
 void roll_crc32(const uint8_t *leaving, const uint8_t *entering, size_t count, uint32_t checksum,
                 const uint32_t *tables, uint32_t *out);
 
+/* differences.c; the width is a multiple of 64. Returns how many columns it has noted. */
+size_t find_differences(table one, table other, size_t most, int64_t *counts, uint32_t *columns);
+
 /* columns.c */
 void correct_columns(const kernel *kernel, uint8_t *const *rows, size_t n,
                      const uint8_t *const *syndromes, size_t m, const int64_t *erased,
@@ -166,6 +169,7 @@ void read_files(const char *paths, size_t count, const int64_t *bounds, const re
 /* Each status is packed as eccfile/kernels/statuses.py says. One that cannot be had is skipped. */
 #define STATUS_SIZE 52
 void look_at_paths(const char *paths, size_t count, uint8_t *statuses);
+void drop_cached_pages(const char *paths, size_t count);
 
 /* mend.c; returns 0 if there is no memory. A row of `found` is a byte longer than one of `out`. */
 #define MAX_MENDED 4096

@@ -294,6 +294,30 @@ static PyObject *mend(PyObject *self, PyObject *args) {
     return release(&h, 0);
 }
 
+static PyObject *differences(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[4];
+    Py_ssize_t most;
+    size_t total = 0;
+    if (!PyArg_ParseTuple(args, "O&OOnOO", to_kernel, &kernel, o, o + 1, &most, o + 2, o + 3))
+        return NULL;
+    held h = {0};
+    table one = hold_table(&h, o[0], READ), other = hold_table(&h, o[1], READ);
+    vector counts = hold_vector(&h, o[2], 8, WRITE), columns = hold_vector(&h, o[3], 4, WRITE);
+    require(&h, one.count == other.count && one.width == other.width && one.width % 64 == 0,
+            "the rows must have one shape, with a width that is a multiple of 64");
+    require(&h, most >= 0 && (size_t)most <= one.width && one.width <= UINT32_MAX,
+            "the most differences must fit in a row");
+    require(&h, counts.count == one.count && columns.count == one.count * (size_t)most,
+            "need a count and room for the most differences for each row");
+    if (!h.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        total = find_differences(one, other, (size_t)most, counts.items, columns.items);
+        Py_END_ALLOW_THREADS
+    }
+    return release(&h, total);
+}
+
 #ifdef HAVE_GATHER
 /* The four arrays from `o` on: the buffer, and the target, offset and length of each read. */
 static reads hold_reads(held *h, PyObject **o) {
@@ -367,6 +391,20 @@ static PyObject *look_at(PyObject *self, PyObject *args) {
     }
     return release(&h, 0);
 }
+
+static PyObject *drop_caches(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *names;
+    if (!PyArg_ParseTuple(args, "O&O", to_kernel, &kernel, &names)) return NULL;
+    held h = {0};
+    vector paths = hold_vector(&h, names, 1, READ);
+    if (!h.failed) {
+        Py_BEGIN_ALLOW_THREADS
+        drop_cached_pages(paths.items, count_paths(paths));
+        Py_END_ALLOW_THREADS
+    }
+    return release(&h, 0);
+}
 #endif
 
 static PyMethodDef methods[] = {
@@ -383,7 +421,9 @@ static PyMethodDef methods[] = {
     {"checksums", checksums, METH_VARARGS, NULL},
     {"search", search, METH_VARARGS, NULL},
     {"mend", mend, METH_VARARGS, NULL},
+    {"differences", differences, METH_VARARGS, NULL},
 #ifdef HAVE_GATHER
+    {"drop_caches", drop_caches, METH_VARARGS, NULL},
     {"gather", gather, METH_VARARGS, NULL},
     {"gather_files", gather_files, METH_VARARGS, NULL},
     {"look_at", look_at, METH_VARARGS, NULL},

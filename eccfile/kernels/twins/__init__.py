@@ -9,10 +9,12 @@ without a compiler. The functions of the same names in `eccfile.kernels` say wha
 4. `mend` corrects a small fault in a block from its checksum.
 5. `words` has the products and the rolling checksum of PAR2.
 6. `gather` makes many reads, or looks at many files, at once.
+7. `differences` compares rows.
 """
 
 from eccfile.kernels.twins.crc64 import checksums, search
-from eccfile.kernels.twins.gather import gather, gather_files, look_at
+from eccfile.kernels.twins.differences import differences
+from eccfile.kernels.twins.gather import drop_caches, gather, gather_files, look_at
 from eccfile.kernels.twins.gf256 import correct, multiply
 from eccfile.kernels.twins.gf65536 import fold, recurrences, roots, unfold, values_at
 from eccfile.kernels.twins.mend import mend
@@ -22,6 +24,8 @@ __all__ = [
     "add_products",
     "checksums",
     "correct",
+    "differences",
+    "drop_caches",
     "fold",
     "gather",
     "gather_files",

@@ -42,3 +42,8 @@ def look_at(paths: bytes, statuses: bytearray) -> None:
         except (OSError, struct.error):
             continue
         statuses[number * STATUS.size : (number + 1) * STATUS.size] = packed
+
+
+def drop_caches(paths: bytes) -> None:
+    for path in paths.split(b"\0")[:-1]:
+        system.drop_cache(os.fsdecode(path))

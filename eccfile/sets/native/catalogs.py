@@ -40,7 +40,7 @@ _PIECES_AT_ONCE = 8192
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Contents:
     """What is left of a span's catalog."""
 

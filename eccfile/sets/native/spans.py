@@ -39,7 +39,7 @@ def size_to_check(header: Header) -> int:
     return geometry.length if geometry.holds_data else geometry.blocks * geometry.block_size
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class NativeSpan(Span):
     reader: SpanReader
     found: FoundSpan

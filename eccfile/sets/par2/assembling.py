@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Bytes, Checksums, Flags, Integers
+from eccfile.arrays import Bytes, Checksums, Flags, Integers, new_buffer
 from eccfile.blocks.digests import first_blocks
 from eccfile.blocks.locations import NOWHERE
 from eccfile.blocks.positions import position_of
@@ -72,7 +72,7 @@ class Assembler:
         hasher = md5()
         left = self._members[number].size
         own = np.arange(self.first[number], self.first[number + 1])
-        buffer = np.empty(min(table.buffer_size, len(own) * self._size + 4096), np.uint8)
+        buffer = new_buffer(min(table.buffer_size, len(own) * self._size + 4096))
         for start, stop in ranges.cut([0, len(own)], table.chunk_blocks):
             data, table.expected[own[start:stop]] = table.read(own[start:stop], buffer)
             hasher.update(data.reshape(-1)[:left].data)
