@@ -109,6 +109,11 @@ class FileDigests:
         else:
             self._hashers[file] = hasher
 
+    def take_as_proven(self, file: int, digest: bytes) -> None:
+        """Note the digest of a file that has been hashed elsewhere."""
+        self.next[file] = self.first[file + 1]
+        self.digests[file] = digest
+
     def restart(self, file: int) -> None:
         self._hashers.pop(file, None)
         self.next[file], self.digests[file] = self.first[file], None

@@ -46,6 +46,12 @@ class InPlaceCheck:
         #: The checksums that the bad blocks had when they were read.
         self.checksums: Checksums = np.zeros(layout.blocks, np.uint64)
 
+    def take_as_proven(self, flags: Flags) -> None:
+        """Accept blocks that have just been checked where they lie, and do not read them."""
+        for blocks in self._table.locations.batches(flags):
+            self._table.accept(blocks)
+        self.unread &= ~flags
+
     def read(self, flags: Flags, *, stop_at_a_burst: bool = False) -> None:
         """Read those of the flagged blocks that are still unread."""
         flags = flags & self.unread

@@ -64,6 +64,8 @@ class SpanBlocks:
     locations: BlockLocations
     #: The files that are asked for, if not all are. The others are read only if these need them.
     asked: Sequence[int] | None = None
+    #: The files that have just been read whole, and are as recorded. They are not checked again.
+    proven: Sequence[int] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

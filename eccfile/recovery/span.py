@@ -80,6 +80,7 @@ class _Recovery:
             work.jobs,
         )
         self._unverifiable = set(np.flatnonzero(inputs.offsets).tolist()) - earlier.keys()
+        self._unverifiable.difference_update(inputs.proven)
         self._asked = range(len(inputs.sizes)) if inputs.asked is None else inputs.asked
         self._needed: Flags = np.full(self._layout.blocks, inputs.asked is None)
         self._needed[self._layout.data_blocks :] = parity
@@ -123,6 +124,9 @@ class _Recovery:
     def _check_in_place(self) -> None:
         """Check each block where it should be, and hash each file as far as it is good."""
         check = self._check
+        for file in self._inputs.proven:
+            self._digests.take_as_proven(file, self._inputs.digests[file])
+        check.take_as_proven(self._blocks_of(self._inputs.proven))
         data = slice(self._layout.data_blocks)
         wanted = self._needed | (self._inputs.asked is None)
         gone = self._likely_gone()

@@ -26,6 +26,11 @@ class Alarm:
             if name in names and number not in span.retired:
                 self.of_entry(span.entries[number])
 
+    def of_unchanged_file(self, name: bytes) -> None:
+        """Tell of a file that has its recorded name, size and mtime, but other bytes."""
+        self._named.add(name)
+        _log.info("damage in %s", self._files.shown_path(name))
+
     def of_entry(self, entry: Entry) -> None:
         """Tell of an entry that has bad blocks."""
         files = self._files

@@ -1,5 +1,6 @@
 """Counts the progress of a check over all of its spans together."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 from eccfile.sets.base import DataSources, ParitySet, Span
@@ -14,9 +15,13 @@ class CheckingCount:
         self._work = work
         self._done = 0
 
-    def begin(self, span: Span, data: DataSources) -> None:
+    def skip(self, size: int) -> None:
+        """Count the bytes of the files that were proven before the first span."""
+        self._done += size
+
+    def begin(self, span: Span, data: DataSources, proven: Sequence[int]) -> None:
         """Tell the progress count that the first reading of a span starts."""
-        size = span.size_to_check
+        size = span.size_to_check - int(span.entries.sizes[list(proven)].sum())
         if self._files.is_narrowed and not data.read_whole:
             size = int(span.entries.sizes[list(data.asked or ())].sum())
         stop = self._done + size

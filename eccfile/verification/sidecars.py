@@ -65,6 +65,7 @@ def verify_files(
     """
     files = recoverer.files
     collector = EvidenceCollector(recoverer.parity_set, files, everything)
+    recoverer.prove_whole_files()
     summary = check_spans(recoverer, collector.add)
     evidence = collector.result()
     all_verdicts, clock = _judge(recoverer, evidence, at_all_rot)

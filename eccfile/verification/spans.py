@@ -22,6 +22,7 @@ from eccfile.verification.counting import CheckingCount
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.states import Status
 from eccfile.verification.totals import DamageTotals, add_up, count_damage
+from eccfile.verification.whole_files import prove_whole_files
 from eccfile.work import Work
 
 _log = logging.getLogger(__name__)
@@ -63,8 +64,18 @@ class SpanRecoverer:
         # For each file that goes on: how far it is verified, and a hasher of those bytes.
         self._hashers: dict[bytes, tuple[int, Hasher]] = {}
         self._first_times: dict[int, _FirstTime] = {}
+        # A flag for each row of the tree.
+        self._proven: Flags | None = None
         self.alarm = Alarm(parity_set, files)
         self._count = CheckingCount(parity_set, files, work)
+
+    def prove_whole_files(self) -> None:
+        """Before any span, check those files in one go that the spans would read in many jumps."""
+        files = self.files
+        on_damage = self.alarm.of_unchanged_file
+        self._proven = prove_whole_files(self.parity_set, files, self.work, on_damage)
+        if self._proven is not None:
+            self._count.skip(int(files.tree.stats.columns["size"][self._proven].sum()))
 
     def recover(self, span: Span) -> SpanResult:
         if self._latest and self._latest[0] == span.number:
@@ -79,13 +90,21 @@ class SpanRecoverer:
                 self.work.begin("checking", span.size_to_check)
                 result = self._again(span, data, inputs, first_time)
             else:
-                self._count.begin(span, data)
+                inputs = replace(inputs, proven=self._proven_in(span))
+                self._count.begin(span, data, inputs.proven)
                 result = self._first(span, data, inputs)
         self._latest = span.number, result
         return result
 
+    def _proven_in(self, span: Span) -> list[int]:
+        if self._proven is None:
+            return []
+        rows = self.files.tree.stats.rows_of(span.entries.names)
+        numbers: list[int] = np.flatnonzero((rows >= 0) & self._proven[rows]).tolist()
+        return numbers
+
     def _first(self, span: Span, data: DataSources, inputs: SpanBlocks) -> SpanResult:
-        to_read = set(data.files)
+        to_read = data.files.keys() - inputs.proven
         if data.asked is not None and not data.read_whole:
             to_read.intersection_update(data.asked)
         drop_caches([data.files[number] for number in sorted(to_read)], self.work)

@@ -1,0 +1,178 @@
+"""Checks the files that are cut into many small pieces, each from its start to its end.
+
+Span by span, a photo would cost a spinning disk one jump for each of its pieces. A file that is
+proven here is not read again by its spans. Where a span has to decode, it reads everything anyway,
+so the files that share a span with a changed or damaged one are left to it.
+"""
+
+import stat
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from eccfile.arrays import Checksums, Flags, Integers
+from eccfile.blocks.digests import FileDigests, Hasher, first_blocks
+from eccfile.blocks.locations import BlockLocations, ExpectedRange
+from eccfile.blocks.reader import BlockReader, Checksum, Chunk
+from eccfile.recovery.inputs import SpanInputs
+from eccfile.sets.base import DataSources, ParitySet, Span
+from eccfile.storage.tree import drop_caches
+from eccfile.verification.files import ProtectedFiles
+from eccfile.work import Work
+
+# Pieces start on a page. With blocks of that size, a file has the same blocks in all of its spans.
+_BLOCK_SIZE = 4096
+# A smaller file is cut only in a folder that is quickly read in any order.
+_SMALLEST_FILE = 1 << 20
+# To read a larger piece takes far longer than to jump to it.
+_LARGEST_PIECE = 16 << 20
+# So many bytes of files are read before they are judged.
+_BATCH = 256 << 20
+
+
+def prove_whole_files(
+    parity_set: ParitySet, files: ProtectedFiles, work: Work, on_damage: Callable[[bytes], None]
+) -> Flags | None:
+    """Flag the rows of the tree whose files have their recorded digest and checksums.
+
+    Returns None if this saves nothing. `on_damage` hears the names of the files that differ.
+    """
+    if not _may_save_jumps(parity_set, files):
+        return None
+    records = _Records(files)
+    for span in parity_set.spans():
+        if not isinstance(span, Span):
+            return None
+        records.add(span)
+    if not records.any_are_cut():
+        return None
+    proven = np.zeros(len(files.tree.stats), bool)
+    work.begin("checking", parity_set.size_to_check())
+    for rows in records.batches():
+        proven[rows] = records.check(rows, work, on_damage)
+    return proven
+
+
+def _may_save_jumps(parity_set: ParitySet, files: ProtectedFiles) -> bool:
+    if not (parity_set.is_folder and parity_set.knows_times):
+        return False
+    if files.is_narrowed or files.offline or files.with_retired:
+        return False
+    stats = files.tree.stats
+    sizes = stats.columns["size"][stats.are(stat.S_IFREG)]
+    return bool(2 * sizes[sizes >= _SMALLEST_FILE].sum() > sizes.sum())
+
+
+class _Records:
+    """What all spans together say of each file that is cut. It has a row for each of the tree."""
+
+    def __init__(self, files: ProtectedFiles) -> None:
+        self._files = files
+        count = len(files.tree.stats)
+        self._sizes = files.tree.stats.columns["size"]
+        # Untouched pages of these cost no memory.
+        self._pieces = np.zeros(count, np.int32)
+        self._recorded_bytes = np.zeros(count, np.int64)
+        self._first_span = np.zeros(count, np.int32)
+        self._last_span = np.zeros(count, np.int32)
+        self._digests = np.zeros((count, 32), np.uint8)
+        self._seals = np.zeros(count, np.uint64)
+        self._troubled_spans: set[int] = set()
+        # How the spans hash blocks and files.
+        self._hashes: tuple[Checksum, Callable[[int], Hasher]] | None = None
+
+    def add(self, span: Span) -> None:
+        """Take in the pieces of a span. A file that lacks one of its pieces is never chosen."""
+        entries = span.entries
+        rows = self._files.tree.stats.rows_of(entries.names)
+        has_changes = not self._files.matching.changed.isdisjoint(entries.names)
+        if has_changes or (rows[span.current] < 0).any():
+            self._troubled_spans.add(span.number)
+            return
+        is_piece = (rows >= 0) & (entries.sizes < entries.whole_sizes)
+        is_piece &= entries.whole_sizes >= _SMALLEST_FILE
+        if not (is_piece & (entries.sizes <= _LARGEST_PIECE)).any():
+            return
+        inputs = span.recovery_inputs(DataSources())
+        if not (isinstance(inputs, SpanInputs) and inputs.has_checksum.all()):
+            return
+        if inputs.layout.block_size != _BLOCK_SIZE:
+            return
+        self._hashes = inputs.checksum, inputs.new_hasher
+        is_piece &= entries.offsets % _BLOCK_SIZE == 0
+        seals = _seals_of(inputs.checksums, inputs.sizes, entries.offsets // _BLOCK_SIZE)
+        own = rows[is_piece]
+        self._seals[own] += seals[is_piece]
+        self._pieces[own] += 1
+        self._recorded_bytes[own] += entries.sizes[is_piece]
+        self._first_span[rows[is_piece & (entries.offsets == 0)]] = span.number
+        self._last_span[own] = span.number
+        is_last = is_piece & (entries.rests == 0)
+        self._digests[rows[is_last]] = entries.digests[is_last]
+
+    def any_are_cut(self) -> bool:
+        return self._hashes is not None
+
+    def batches(self) -> Iterator[Integers]:
+        """Yield the rows to check, in order. Each batch is chosen after the one before is judged."""
+        is_chosen = (self._pieces > 1) & (self._recorded_bytes == self._sizes)
+        is_chosen &= self._sizes // _LARGEST_PIECE < self._pieces
+        batch: list[int] = []
+        size = 0
+        for row in np.flatnonzero(is_chosen).tolist():
+            if self._troubled_spans.isdisjoint(self._spans_of(row)):
+                batch.append(row)
+                size += int(self._sizes[row])
+            if size >= _BATCH:
+                yield np.array(batch)
+                batch = []
+                size = 0
+        if batch:
+            yield np.array(batch)
+
+    def _spans_of(self, row: int) -> range:
+        return range(self._first_span[row], self._last_span[row] + 1)
+
+    def check(self, rows: Integers, work: Work, on_damage: Callable[[bytes], None]) -> Flags:
+        """Read these files, and say which are as recorded."""
+        assert self._hashes is not None
+        checksum, new_hasher = self._hashes
+        tree = self._files.tree
+        names = [tree.stats.names[row] for row in rows.tolist()]
+        sources = [tree.source(name) for name in names]
+        sizes = [source.size for source in sources]
+        digests = FileDigests(sizes, _BLOCK_SIZE, new_hasher, {}, (), work.jobs)
+        homes = [ExpectedRange(digests.first[n], size, n, 0) for n, size in enumerate(sizes)]
+        locations = BlockLocations(digests.first[-1], _BLOCK_SIZE, list(sources), homes)
+        checksums = np.empty(locations.count, np.uint64)
+        reader = BlockReader(locations, checksum, checksums)
+
+        def take(chunk: Chunk) -> int:
+            checksums[chunk.blocks] = chunk.checksums
+            digests.feed(chunk)
+            return chunk.data.size
+
+        drop_caches(sources, work)
+        for size in reader.read_in_order(reader.parts([0, locations.count]), work, take):
+            work.advance(size)
+        right: Flags = _seals_of(checksums, sizes, np.zeros_like(rows)) == self._seals[rows]
+        for number, source in enumerate(sources):
+            right[number] &= digests.digests[number] == self._digests[rows[number]].tobytes()
+            right[number] &= not (source.refusal or len(source.unreadable))
+            if not (right[number] or source.refusal):
+                self._troubled_spans.update(self._spans_of(rows[number]))
+                on_damage(names[number])
+        return right
+
+
+def _seals_of(checksums: Checksums, sizes: Sequence[int], starts: Integers) -> Checksums:
+    """For each piece, add up its checksums, each weighted by its block's place in the file.
+
+    `starts` has the place of each piece's first block. The seals of a file's pieces add up to the
+    seal of the whole file, so no checksum has to be kept.
+    """
+    firsts = np.array(first_blocks(sizes, _BLOCK_SIZE))
+    places = np.arange(firsts[-1]) + np.repeat(starts - firsts[:-1], np.diff(firsts))
+    sums = np.zeros(firsts[-1] + 1, np.uint64)
+    np.cumsum(checksums[: firsts[-1]] * (2 * places + 1).astype(np.uint64), out=sums[1:])
+    return np.diff(sums[firsts])
