@@ -7,7 +7,7 @@ NATIVE := pyproject.toml setup.py $(wildcard eccfile/kernels/c/*)
 MANY_ARRAYS := OPENBLAS_NUM_THREADS=1 MALLOC_TRIM_THRESHOLD_=134217728 MALLOC_MMAP_THRESHOLD_=33554432
 # Tests often wait for the disk, so there is one worker more than there are cores.
 PYTEST = $(MANY_ARRAYS) $(BIN)/pytest -q -n $$(($$(getconf _NPROCESSORS_ONLN) + 1)) --dist worksteal
-PEERS := par2 dvdisaster strace libisal-dev libfec-dev
+PEERS := bindfs par2 dvdisaster strace libisal-dev libfec-dev
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 need = dpkg -s $(1) >/dev/null 2>&1 || \
 	{ $(AS_ROOT) apt-get update -qq && $(AS_ROOT) apt-get install -qqy --no-install-recommends $(1); }

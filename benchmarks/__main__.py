@@ -10,6 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy loads; the commands do 
 from benchmarks import (
     archives,
     kernels,
+    mount,
     nights,
     par2,
     recovery,
@@ -39,6 +40,8 @@ SECTIONS = {
         survival.large_survival,
         archives.disk,
         archives.large_disk,
+        archives.photo_disk,
+        mount.mount,
         archives.folders,
         archives.million,
         updates.updates,
@@ -48,7 +51,7 @@ SECTIONS = {
     )
 }
 
-ON_DISK = ("scale", "large_disk", "folders", "updates", "large_nights")
+ON_DISK = ("scale", "large_disk", "photo_disk", "folders", "updates", "large_nights")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}")

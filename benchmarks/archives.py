@@ -70,6 +70,19 @@ def large_disk(folder: Path, rounds: int) -> None:
     print_table("`protect --memory 256M`", ["File", "Reads", "Reads in order", "Peak MiB"], rows())
 
 
+def photo_disk(folder: Path, rounds: int) -> None:
+    """20 GiB of photos, which are cut over several spans. This needs about 23 GiB of room."""
+    photos = photos_in(folder / "photos", 4096)
+    in_order = Reads(sum(map(os.path.getsize, photos)), len(photos))
+
+    def rows() -> Iterator[list[str]]:
+        for verb in ("protect", "verify"):
+            reads = reads_of(folder, ECCFILE, verb, folder / "photos", *_ONE_READER)
+            yield [f"`{verb}`", _shown(reads), f"{reads.seconds / in_order.seconds:.2f}"]
+
+    print_table("20 GiB of photos", ["Work", "Reads", "Of reading each photo once"], rows())
+
+
 _DISK_HEADS = ["Data", "Work", "par2cmdline-turbo", "eccfile", "Ratio"]
 
 

@@ -21,6 +21,7 @@ RELEASE = "99c233a"
 _BURST = Damage(bursts=("5%",))
 _SAMPLES_A_SECOND = 200
 _CORES = 16
+_MANY_JOBS = ("--jobs", str(_CORES), "--memory", "256M")
 
 
 def release(folder: Path, rounds: int) -> None:
@@ -96,6 +97,7 @@ def cores(folder: Path, rounds: int) -> None:
         yield from _shares("820 photos", folder / "photos", photos[400:441], rounds)
 
     heads = ["Data", "Work", "Cores busy", "Under the GIL", f"Predicted for {_CORES} cores"]
+    heads.append(f"Peak MiB with `{' '.join(_MANY_JOBS)}`")
     print_table("Cores, 4 GiB", heads, rows())
 
 
@@ -120,7 +122,10 @@ def _shares(name: str, data: Path, to_damage: list[Path], rounds: int) -> Iterat
         prepare()
         serial = _seconds_under_the_gil(command) / processor
         speed = 1 / (serial + (1 - serial) / _CORES)
-        yield [name, f"`{verb}`", f"{processor / wall:.2f}", f"{serial:.0%}", f"{speed:.1f}x"]
+        prepare()
+        peak = run(*command, *_MANY_JOBS).peak_mib
+        shares = [f"{processor / wall:.2f}", f"{serial:.0%}", f"{speed:.1f}x"]
+        yield [name, f"`{verb}`", *shares, f"{peak:.0f}"]
 
 
 def _times_of(command: list[str]) -> tuple[float, float]:

@@ -9,6 +9,8 @@ USUAL_LIMIT = 256 << 20
 SMALLEST_LIMIT = 128 << 20
 # Python and its libraries take about this much. A program that calls us may have taken any amount.
 _AT_THE_START = 40 << 20
+#: A thread has a stack and a kernel's working space, and keeps some memory that it has freed.
+FOR_A_THREAD = 2 << 20
 
 
 class Memory:
@@ -26,6 +28,10 @@ class Memory:
     def share(self, size: int) -> int:
         """Scale down the size of a buffer, if the limit is below the usual one."""
         return size * (self._usual - 2 * _AT_THE_START) // (USUAL_LIMIT - 2 * _AT_THE_START)
+
+    def most_threads(self, wanted: int) -> int:
+        """Under a limit, the threads may take an eighth of it."""
+        return min(wanted, self._limit // 8 // FOR_A_THREAD) if self._limit else wanted
 
     def room(self, other: int) -> tuple[int, int]:
         """How much may be taken now beside `other` bytes: as a rule, and if that saves a pass."""

@@ -46,8 +46,8 @@ class Work:
     ) -> None:
         if jobs is not None and jobs < 1:
             raise UsageError(f"the number of jobs must be at least 1, not {jobs}")
-        self.jobs = jobs or system.usable_cores()
         self.memory = Memory(memory)
+        self.jobs = self.memory.most_threads(jobs or system.usable_cores())
         self._progress = progress
         self._threads = Threads(self.jobs)
         self._disk = _Disk()
@@ -145,6 +145,11 @@ class Work:
         return self.map_with_buffers(step, tasks, self._chunks_at_once, size)
 
     @property
+    def has_a_slow_disk(self) -> bool:
+        """Whether the latest chunks have taken as long to read as on a spinning disk."""
+        return self._disk.was_slow
+
+    @property
     def chunk_memory(self) -> int:
         """What the buffers of `chunks` take together."""
         return self._chunks_at_once * CHUNK_SIZE
@@ -178,6 +183,7 @@ class _Disk:
 
     def __init__(self) -> None:
         self._quick_reads = 0
+        self.was_slow = False
 
     def read(self, read: Callable[[], Loaded], turn: Turn) -> Loaded:
         try:
@@ -187,6 +193,8 @@ class _Disk:
             loaded = read()
             is_quick = time.perf_counter() - start < _QUICK_SECONDS
             self._quick_reads = self._quick_reads + 1 if is_quick else 0
+            if not is_quick or self._quick_reads >= _QUICK_READS:
+                self.was_slow = not is_quick
             return loaded
         finally:
             turn.end()

@@ -4,7 +4,9 @@ The sums are in memory, and the data only passes through, a group of rows at a t
 of all stripes do not fit, there are several passes, each for a range of stripes.
 """
 
+import operator
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +16,16 @@ from eccfile.arrays import Bytes, Flags, Integers, new_buffer
 from eccfile.blocks.layout import StripeLayout
 from eccfile.blocks.reader import BlockReader, Chunk
 from eccfile.coding.stripes import RunningSums
+from eccfile.memory import FOR_A_THREAD
 from eccfile.ranges import ceiling
 from eccfile.work import ROW_PADDING, Work
 
 # A disk reads about this many bytes in the time that it takes to jump over them.
 _JUMP = 1200 << 10
-# What the code's own working space and the threads take.
-_SLACK = 6 << 20
+# What the code's own working space takes.
+_SLACK = 2 << 20
+# While a group is summed, a slow disk reads this share of the next one, which takes about as long.
+_AHEAD = 8
 
 
 class Passes(NamedTuple):
@@ -50,7 +55,8 @@ def plan_passes(
 
     def passes(group: int, memory: int) -> int:
         blocks = (memory - _SLACK) // layout.block_size
-        with_group = blocks // (sums.rows + min(group, layout.data_rows))
+        rows = min(group, layout.data_rows)
+        with_group = blocks // (sums.rows + rows + rows // _AHEAD)
         without = (blocks - afterwards // layout.block_size) // sums.rows
         return ceiling(count, max(1, min(with_group, without)))
 
@@ -79,6 +85,7 @@ def passes_in_memory(
     The caller takes some bytes `always`, some `for_results` from the end of the first pass on, and
     some `for_solving` after each pass.
     """
+    always += work.jobs * FOR_A_THREAD
     # A single pass for all stripes reads each chunk straight into its place in the group.
     later = for_results + work.chunk_memory
     passes = plan_passes(layout, sums, stripes, work.memory.room(always), later + for_solving)
@@ -105,11 +112,19 @@ def sum_parity(
     total_memory = new_buffer(sums.rows * widest)
 
     def add_all_rows(total: Bytes, stripes: tuple[int, int], first: FirstReading | None) -> None:
-        memory = new_buffer(min(passes.group, layout.data_rows) * widest + ROW_PADDING)
-        for rows in ranges.cut([0, layout.data_rows], passes.group):
-            group = _Group(reader, layout, rows, stripes, memory)
-            group.read(work, erased, first)
-            group.add_to(total, sums, work)
+        group = _Group(reader, layout, stripes, passes.group, erased, first)
+        ahead = _Group(reader, layout, stripes, passes.group // _AHEAD, erased, first)
+        for start, stop in ranges.cut([0, layout.data_rows], passes.group):
+            group.read(start, stop, work, work.advance, ahead)
+            ahead_stop = min(stop + passes.group // _AHEAD, layout.data_rows)
+            if stop == ahead_stop or not work.has_a_slow_disk:
+                group.add_to(total, sums, work)
+                continue
+            sizes: list[int] = []  # Only the main thread tells of progress.
+            add = partial(group.add_to, total, sums, work)
+            read_on = partial(ahead.read, stop, ahead_stop, work, sizes.append)
+            work.for_each(operator.call, [add, read_on])
+            work.advance(sum(sizes))
 
     for stripes in passes.stripes:
         width = (stripes[1] - stripes[0]) * layout.block_size
@@ -122,54 +137,78 @@ def sum_parity(
 
 
 class _Group:
-    """Some data rows of some stripes, in memory."""
+    """Holds up to `most_rows` data rows of some stripes. `erased` and `first` are as above."""
 
     def __init__(
         self,
         reader: BlockReader,
         layout: StripeLayout,
-        rows: tuple[int, int],
         stripes: tuple[int, int],
-        memory: Bytes,
+        most_rows: int,
+        erased: Flags | None,
+        first: FirstReading | None,
     ) -> None:
         self._reader = reader
         self._layout = layout
-        self._rows = rows
         self._stripes = stripes
-        self._memory = memory
+        self._erased = erased
+        self._first = first
         self._count = stripes[1] - stripes[0]
-        size = (rows[1] - rows[0]) * self._count * layout.block_size
-        self._cells = memory[:size].reshape(-1, layout.block_size)
+        self._width = self._count * layout.block_size
+        self._memory = new_buffer(min(most_rows, layout.data_rows) * self._width + ROW_PADDING)
+        self._rows = (0, 0)
 
-    def read(self, work: Work, erased: Flags | None, first: FirstReading | None) -> None:
+    def read(
+        self,
+        start: int,
+        stop: int,
+        work: Work,
+        advance: Callable[[int], None],
+        ahead: "_Group | None" = None,
+    ) -> None:
+        """Hold these rows from now on. Those that were read `ahead` are taken from there."""
         layout = self._layout
         reader = self._reader
-        wanted = np.arange(*self._rows)[:, None] * layout.stripes + np.array(self._stripes)
+        self._rows = (start, stop)
+        cells = self._cells()
+        taken = 0
+        if ahead and ahead._rows[0] == start:
+            taken = len(ahead._cells())
+            cells[:taken] = ahead._cells()
+            start = ahead._rows[1]
+        wanted = np.arange(start, stop)[:, None] * layout.stripes + np.array(self._stripes)
         wanted = wanted.clip(max=layout.data_blocks)
-        self._cells[ranges.total(wanted) :] = 0
-        if first or (layout.stripes - self._count) * layout.block_size < _JUMP:
-            wanted = (np.array([self._rows]) * layout.stripes).clip(max=layout.data_blocks)
+        cells[taken + ranges.total(wanted) :] = 0
+        if self._first or (layout.stripes - self._count) * layout.block_size < _JUMP:
+            wanted = (np.array([[start, stop]]) * layout.stripes).clip(max=layout.data_blocks)
 
         def process(chunk: Chunk) -> int:
-            (first or reader.checked)(chunk)
+            (self._first or reader.checked)(chunk)
             blocks = chunk.blocks
             data = chunk.data
-            if erased is not None:
-                data[erased[blocks]] = 0
+            if self._erased is not None:
+                data[self._erased[blocks]] = 0
             if not np.may_share_memory(data, self._memory):
-                inside, cells = self._cells_of(blocks)
-                self._cells[cells[inside]] = data[inside]
+                inside, places = self._cells_of(blocks)
+                cells[places[inside]] = data[inside]
             return data.size
 
         for size in reader.read_in_order(reader.parts(wanted), work, process, self._place):
-            work.advance(size)
+            advance(size)
 
     def add_to(self, total: Bytes, sums: RunningSums, work: Work) -> None:
-        data = self._cells.reshape(-1, total.shape[1])
+        data = self._cells().reshape(-1, self._width)
         first = self._rows[0]
-        work.by_columns(
-            lambda part: sums.add(total[:, part], data[:, part], first), *data.shape[::-1]
-        )
+
+        def add(columns: slice) -> None:
+            sums.add(total[:, columns], data[:, columns], first)
+
+        work.by_columns(add, self._width, len(data))
+
+    def _cells(self) -> Bytes:
+        """The blocks that it holds, a row for each."""
+        size = (self._rows[1] - self._rows[0]) * self._width
+        return self._memory[:size].reshape(-1, self._layout.block_size)
 
     def _cells_of(self, blocks: Integers) -> tuple[Flags, Integers]:
         row, stripe = np.divmod(blocks, self._layout.stripes)

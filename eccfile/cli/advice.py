@@ -1,7 +1,6 @@
 """Says what to type after a check or a repair. A test follows each of these pieces of advice."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from eccfile.api.reports import Report
 from eccfile.cli.wording import argument, only_edits, output_for, target_of
@@ -12,9 +11,6 @@ from eccfile.storage.paths import SafePath
 from eccfile.storage.tree import file_at
 from eccfile.text import counted
 from eccfile.verification.states import FileState, Status
-
-if TYPE_CHECKING:
-    from eccfile.api.care_reports import ScrubReport
 
 _WHEN_TO_REPAIR = {
     "verify": Status.REPAIRABLE,
@@ -47,21 +43,17 @@ def advice(
             yield from _on_what_is_left(report, with_copies, wanted_output)
     elif report.status is _WHEN_TO_REPAIR.get(command) and not (is_piped or only_edits(report)):
         damaged = [file.path for file in report.files if file.damaged]
-        yield f"next: eccfile repair {with_copies}{_needed_output(report, target, damaged)}"
+        yield f"next: eccfile repair {with_copies}{needed_output(report, target, damaged)}"
     if report.creator is None:
         yield from _on_the_sidecar(report, target)
         yield from _on_changes(report, command, target)
 
 
-def advice_on_earlier_damage(report: "ScrubReport") -> str:
-    """Say how to repair what an earlier scrub has found, when this one has found nothing."""
-    target = target_of(report.path, report.sidecar, report.folder)
-    damaged = [each.path for each in report.earlier_damage]
-    return f"next: eccfile repair {target}{_needed_output(report, target, damaged)}"
+def needed_output(report: Report, target: str, damaged: Sequence[str]) -> str:
+    """The option that a repair of the `damaged` files needs, if it cannot write in place.
 
-
-def _needed_output(report: Report, target: str, damaged: Sequence[str]) -> str:
-    """A device is never written to, and neither is a file of joined volumes."""
+    A device is never written to, and neither is a file of joined volumes.
+    """
     if report.sidecar and is_device(report.path):
         return " -o repaired.img"
     if report.sidecar:

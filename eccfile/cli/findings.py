@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from eccfile.api.reports import FileReport, Report
-from eccfile.cli.advice import advice, advice_on_earlier_damage
+from eccfile.cli.advice import advice, needed_output
 from eccfile.cli.damage_map import describe_map
 from eccfile.cli.output import on_terminal
 from eccfile.cli.wording import (
@@ -318,8 +318,8 @@ def _how_far_scrubs_are(report: "ScrubReport") -> Iterator[str]:
 def _what_a_scrub_knows(report: "ScrubReport") -> Iterator[str]:
     if report.checks_file is None:
         yield "no folder could be written to, so the next scrub cannot go on from here"
-    yield from named(
-        "still damaged, as found earlier", [each.path for each in report.earlier_damage]
-    )
-    if report.earlier_damage and report.status is Status.INTACT:
-        yield advice_on_earlier_damage(report)
+    damaged = [each.path for each in report.earlier_damage]
+    yield from named("still damaged, as found earlier", damaged)
+    if damaged and report.status is Status.INTACT:
+        target = target_of(report.path, report.sidecar, report.folder)
+        yield f"next: eccfile repair {target}{needed_output(report, target, damaged)}"

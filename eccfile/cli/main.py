@@ -90,6 +90,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing makes many objects and no garbage; looking for some takes a tenth of the start.
     gc.set_threshold(100_000)
+    system.share_freed_memory()
     system.on_stop_signal(_interrupt)
     answer_signal()
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -42,6 +42,7 @@ HOLDS_MODES_AND_LINKS, MTIME_STEP = True, 1
 LONGEST_NAME = 255
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_MOST_HEAPS = -8  # M_ARENA_MAX
 _COPY_ACCESS_LIST_AND_ATTRIBUTES = 0x5
 _ACCESS_LIST = "system.posix_acl_access"
 
@@ -85,6 +86,15 @@ def free_space(folder: str) -> int | None:
         if status.f_blocks:
             return (status.f_bavail if os.geteuid() else status.f_bfree) * status.f_frsize
     return None
+
+
+def share_freed_memory() -> None:
+    """Make all threads use one heap. In glibc, each would keep megabytes that it has freed."""
+    import ctypes
+
+    if sys.platform.startswith("linux"):
+        with contextlib.suppress(OSError, AttributeError):
+            ctypes.CDLL(None).mallopt(_MOST_HEAPS, 1)
 
 
 def resident_memory() -> int:

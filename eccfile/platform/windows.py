@@ -54,6 +54,10 @@ def free_space(folder: str) -> int | None:
     return None
 
 
+def share_freed_memory() -> None:
+    """Here all threads use one heap already."""
+
+
 def resident_memory() -> int:
     return win32.working_set()
 

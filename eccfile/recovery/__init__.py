@@ -7,7 +7,7 @@ only on the blocks that the steps before have left:
 2. Search for blocks that have moved (`search`), and place the rest by their `neighbours`.
 3. Take blocks from other `copies`.
 4. Correct small faults from the checksums alone (`mending`).
-5. Decode with the code: a large span in one pass for `erasures` or for `rot`, and else by `stripes`.
+5. Decode with the code: in one pass for `erasures` or `rot` if the span is large, or by `stripes`.
 6. Check each file's digest.
 
 Recovery writes nothing and knows no file format: the checksum, the digest, the block size and the

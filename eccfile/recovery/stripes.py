@@ -211,7 +211,7 @@ class _Band:
         self.units[rows, units[columns // UNIT], columns % UNIT] = after[rows, columns]
         if erased:
             filled_in = np.where(is_new, filled_in, before[erased])
-            self.units[np.ix_(erased, units)] = filled_in.reshape(len(erased), -1, UNIT)
+            self.units[np.ix_(np.array(erased), units)] = filled_in.reshape(len(erased), -1, UNIT)
         if is_new.any():
             most_errors = int(np.bincount(columns).max(initial=0))
             self.most_used = max(self.most_used, len(erased) + 2 * most_errors)

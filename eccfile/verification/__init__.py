@@ -2,7 +2,8 @@
 
 1. `files` lists what a sidecar protects, and `matching` pairs its records with those files.
    `limits` allows for what this system cannot hold. A `part` or a `selection` narrows the check.
-2. `spans` is the one loop that recovers each span, and `totals` counts the damage.
+2. `spans` is the one loop that recovers each span, and `totals` counts the damage. Before it,
+   `whole_files` reads the files that the spans would read in many small pieces.
 3. `evidence` collects what the spans and the disk show of each recorded name.
 4. `closer` adds the `likeness` of each damaged file to its record, and of the `candidates` under
    other names that may be it. `clock` says which mtimes count as unchanged.

@@ -1,8 +1,9 @@
 """Counts the progress of a check over all of its spans together."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
+from eccfile.format.sizing import count_blocks
+from eccfile.recovery.inputs import SpanBlocks
 from eccfile.sets.base import DataSources, ParitySet, Span
 from eccfile.verification.files import ProtectedFiles
 from eccfile.work import Work
@@ -15,15 +16,17 @@ class CheckingCount:
         self._work = work
         self._done = 0
 
-    def skip(self, size: int) -> None:
-        """Count the bytes of the files that were proven before the first span."""
-        self._done += size
-
-    def begin(self, span: Span, data: DataSources, proven: Sequence[int]) -> None:
+    def begin(self, span: Span, data: DataSources, inputs: SpanBlocks) -> None:
         """Tell the progress count that the first reading of a span starts."""
-        size = span.size_to_check - int(span.entries.sizes[list(proven)].sum())
+        block_size = inputs.layout.block_size
+        proven = count_blocks(span.entries.sizes[list(inputs.proven)], block_size)
+        size = span.size_to_check - proven * block_size
         if self._files.is_narrowed and not data.read_whole:
             size = int(span.entries.sizes[list(data.asked or ())].sum())
+        self.begin_step(size)
+
+    def begin_step(self, size: int) -> None:
+        """Tell the progress count that so many bytes are read next."""
         stop = self._done + size
         total = None if self._total is None else max(self._total, stop)
         self._work.begin("checking", total, done=self._done, stop=stop)

@@ -71,11 +71,9 @@ class SpanRecoverer:
 
     def prove_whole_files(self) -> None:
         """Before any span, check those files in one go that the spans would read in many jumps."""
-        files = self.files
-        on_damage = self.alarm.of_unchanged_file
-        self._proven = prove_whole_files(self.parity_set, files, self.work, on_damage)
-        if self._proven is not None:
-            self._count.skip(int(files.tree.stats.columns["size"][self._proven].sum()))
+        self._proven = prove_whole_files(
+            self.parity_set, self.files, self.work, self._count, self.alarm
+        )
 
     def recover(self, span: Span) -> SpanResult:
         if self._latest and self._latest[0] == span.number:
@@ -91,7 +89,7 @@ class SpanRecoverer:
                 result = self._again(span, data, inputs, first_time)
             else:
                 inputs = replace(inputs, proven=self._proven_in(span))
-                self._count.begin(span, data, inputs.proven)
+                self._count.begin(span, data, inputs)
                 result = self._first(span, data, inputs)
         self._latest = span.number, result
         return result

@@ -14,9 +14,12 @@ from eccfile.arrays import Checksums, Flags, Integers
 from eccfile.blocks.digests import FileDigests, Hasher, first_blocks
 from eccfile.blocks.locations import BlockLocations, ExpectedRange
 from eccfile.blocks.reader import BlockReader, Checksum, Chunk
+from eccfile.format.sizing import count_blocks
 from eccfile.recovery.inputs import SpanInputs
 from eccfile.sets.base import DataSources, ParitySet, Span
 from eccfile.storage.tree import drop_caches
+from eccfile.verification.alarm import Alarm
+from eccfile.verification.counting import CheckingCount
 from eccfile.verification.files import ProtectedFiles
 from eccfile.work import Work
 
@@ -31,11 +34,11 @@ _BATCH = 256 << 20
 
 
 def prove_whole_files(
-    parity_set: ParitySet, files: ProtectedFiles, work: Work, on_damage: Callable[[bytes], None]
+    parity_set: ParitySet, files: ProtectedFiles, work: Work, count: CheckingCount, alarm: Alarm
 ) -> Flags | None:
     """Flag the rows of the tree whose files have their recorded digest and checksums.
 
-    Returns None if this saves nothing. `on_damage` hears the names of the files that differ.
+    Returns None if this saves nothing.
     """
     if not _may_save_jumps(parity_set, files):
         return None
@@ -47,9 +50,10 @@ def prove_whole_files(
     if not records.any_are_cut():
         return None
     proven = np.zeros(len(files.tree.stats), bool)
-    work.begin("checking", parity_set.size_to_check())
     for rows in records.batches():
-        proven[rows] = records.check(rows, work, on_damage)
+        sizes = files.tree.stats.columns["size"][rows]
+        count.begin_step(count_blocks(sizes, _BLOCK_SIZE) * _BLOCK_SIZE)
+        proven[rows] = records.check(rows, work, alarm)
     return proven
 
 
@@ -114,7 +118,7 @@ class _Records:
         return self._hashes is not None
 
     def batches(self) -> Iterator[Integers]:
-        """Yield the rows to check, in order. Each batch is chosen after the one before is judged."""
+        """Yield the rows to check, in order. A batch is chosen once the one before is judged."""
         is_chosen = (self._pieces > 1) & (self._recorded_bytes == self._sizes)
         is_chosen &= self._sizes // _LARGEST_PIECE < self._pieces
         batch: list[int] = []
@@ -133,7 +137,7 @@ class _Records:
     def _spans_of(self, row: int) -> range:
         return range(self._first_span[row], self._last_span[row] + 1)
 
-    def check(self, rows: Integers, work: Work, on_damage: Callable[[bytes], None]) -> Flags:
+    def check(self, rows: Integers, work: Work, alarm: Alarm) -> Flags:
         """Read these files, and say which are as recorded."""
         assert self._hashes is not None
         checksum, new_hasher = self._hashes
@@ -161,7 +165,7 @@ class _Records:
             right[number] &= not (source.refusal or len(source.unreadable))
             if not (right[number] or source.refusal):
                 self._troubled_spans.update(self._spans_of(rows[number]))
-                on_damage(names[number])
+                alarm.of_unchanged_file(names[number])
         return right
 
 
@@ -175,4 +179,5 @@ def _seals_of(checksums: Checksums, sizes: Sequence[int], starts: Integers) -> C
     places = np.arange(firsts[-1]) + np.repeat(starts - firsts[:-1], np.diff(firsts))
     sums = np.zeros(firsts[-1] + 1, np.uint64)
     np.cumsum(checksums[: firsts[-1]] * (2 * places + 1).astype(np.uint64), out=sums[1:])
-    return np.diff(sums[firsts])
+    seals: Checksums = np.diff(sums[firsts])
+    return seals

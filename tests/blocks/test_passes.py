@@ -134,3 +134,43 @@ def test_a_quick_disk_gets_several_readers_at_once(monkeypatch):
 
 def test_too_little_memory_is_refused():
     assert "at least 128" in run("verify", "x", "--memory", "1M", status=2).messages
+
+
+@pytest.mark.parametrize("code", ["rs", "rs16"])
+@pytest.mark.parametrize("room", [8 * MiB, GiB], ids=["several passes", "one pass"])
+def test_reading_ahead_on_a_slow_disk_gives_the_same_bytes(monkeypatch, code, room):
+    (file := Path("file")).write_bytes(data := noise(34 * MiB + 5))
+    monkeypatch.setattr("eccfile.work._QUICK_SECONDS", 60)
+    eccfile.protect(file, on_a_quick_disk := io.BytesIO(), code=code)
+    monkeypatch.setattr("eccfile.work._QUICK_SECONDS", -1)
+    monkeypatch.setattr(Memory, "room", lambda *_: (room, room))
+    eccfile.protect(file, code=code, jobs=2)
+    assert Path("file.parity").read_bytes() == on_a_quick_disk.getvalue()
+    rot(file, lambda content: harm.burst(content, 5 * MiB, 2 * MiB))
+    eccfile.repair(file, jobs=2)
+    assert file.read_bytes() == data
+
+
+def test_a_slow_disk_is_read_while_the_rows_before_are_summed(monkeypatch):
+    def add(self, *arguments):
+        if arguments[-1] == 0:
+            assert has_read_on.wait(timeout=30)
+        real_add(self, *arguments)
+
+    def gather_files(paths, bounds, out, targets, offsets, lengths):
+        if offsets[0] == first_group:
+            has_read_on.set()
+        return real_gather(paths, bounds, out, targets, offsets, lengths)
+
+    os.mkdir("a")
+    Path("a/file").write_bytes(noise(40 * MiB))
+    has_read_on = threading.Event()
+    sums = LongReedSolomon(5632, 5120).running_sums()
+    first_group = sums.group_sizes[0] * 2 * 4096
+    real_add, real_gather = type(sums).add, eccfile.kernels.gather_files
+    monkeypatch.setattr(type(sums), "add", add)
+    monkeypatch.setattr("eccfile.framer.guard.try_running_sums", lambda *_: None)
+    monkeypatch.setattr(eccfile.kernels, "gather_files", gather_files)
+    monkeypatch.setattr("eccfile.work._QUICK_SECONDS", -1)
+    eccfile.protect("a", code="rs16:n=5632,k=5120", jobs=2)
+    assert has_read_on.is_set()

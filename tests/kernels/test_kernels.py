@@ -1,5 +1,7 @@
 import lzma
 import os
+import shutil
+import subprocess
 import sys
 import zlib
 
@@ -184,12 +186,46 @@ def test_look_at_gives_what_the_system_gives(kernel, tmp_path):
     assert folder == fields_of(system.lstat(start + b"folder"))
 
 
+@pytest.mark.parametrize("most", [0, 3, 192])
+def test_differences_are_listed_up_to_a_limit(kernel, most):
+    changes = {1: [0], 2: [7, 8, 191], 3: [1, 63, 64, 130], 5: list(range(192))}
+    one = array(7, 200)[:, :192]
+    other = one.copy()
+    for row, columns in changes.items():
+        other[row, columns] ^= 16
+    rows, columns, too_many = kernels.differences(one, other, most)
+    listed = [(row, x) for row, each in changes.items() if len(each) <= most for x in each]
+    assert list(zip(rows.tolist(), columns.tolist(), strict=True)) == listed
+    assert too_many.tolist() == [len(changes.get(row, [])) > most for row in range(7)]
+
+
+def cached_bytes(path):
+    return int(subprocess.check_output(["fincore", "-nbo", "RES", path]))
+
+
+@pytest.mark.skipif(not shutil.which("fincore"), reason="it needs fincore, from util-linux")
+def test_caches_are_dropped_past_a_missing_file(kernel):
+    for name in ("dropped", "kept", "by dd"):
+        with open(name, "wb", buffering=0) as file:
+            file.write(bytes(65536))
+            os.fsync(file.fileno())
+    subprocess.run(["dd", "if=by dd", "iflag=nocache", "count=0", "status=none"], check=True)
+    if cached_bytes("by dd"):
+        pytest.skip("this file system is all in memory")
+    kernels.drop_caches(["absent", "dropped"])
+    assert (cached_bytes("dropped"), cached_bytes("kept")) == (0, 65536)
+
+
 def test_the_c_boundary_checks_lengths(monkeypatch):
     monkeypatch.setenv("ECCFILE_KERNEL", "portable")
     with pytest.raises(ValueError, match="width"):
         kernels.multiply(array(1, 2), array(2, 64), array(1, 63))
     with pytest.raises(ValueError, match="out of range"):
         kernels.multiply(array(1, 1), array(2, 64), array(1, 64), sources=[2])
+    with pytest.raises(ValueError, match="one shape"):
+        kernels.differences(array(2, 64), array(1, 64), 1)
+    with pytest.raises(ValueError, match="multiple of 64"):
+        kernels.differences(array(1, 65), array(1, 65), 1)
     if sys.platform == "win32":
         return  # There, files are not read in C.
     with pytest.raises(ValueError, match="outside the buffer"):

@@ -220,6 +220,20 @@ def test_a_sidecar_that_does_not_fit_beside_the_old_versions_says_so(mounts, mon
     run("update", "a", "--no-backup")
 
 
+def test_the_repair_of_earlier_damage_on_a_read_only_disk_works(mounts):
+    file = archive()[-1]
+    good = file.read_bytes()
+    rot(file, lambda data: harm.flips(data, 1))
+    os.renames("a", "disk/a")
+    os.rename("a.parity", "disk/a.parity")
+    mounts.mount("mount --bind -o ro disk", "m")
+    run("scrub", "m/a", "--share", 100, status=1)
+    messages = run("scrub", "m/a", "--share", 1).messages
+    assert "still damaged, as found earlier" in messages
+    run(*re.search(": eccfile (repair .*)", messages)[1].split())
+    assert Path("repaired-copy", file.name).read_bytes() == good
+
+
 @pytest.mark.parametrize("command", ["verify", "scrub --share 100", "status"])
 def test_the_repair_that_is_advised_for_a_read_only_disk_works(mounts, command):
     file = archive()[0]
