@@ -22,7 +22,7 @@ from eccfile.verification.counting import CheckingCount
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.states import Status
 from eccfile.verification.totals import DamageTotals, add_up, count_damage
-from eccfile.verification.whole_files import prove_whole_files
+from eccfile.verification.whole_files import WholeFiles, prove_whole_files
 from eccfile.work import Work
 
 _log = logging.getLogger(__name__)
@@ -64,14 +64,13 @@ class SpanRecoverer:
         # For each file that goes on: how far it is verified, and a hasher of those bytes.
         self._hashers: dict[bytes, tuple[int, Hasher]] = {}
         self._first_times: dict[int, _FirstTime] = {}
-        # A flag for each row of the tree.
-        self._proven: Flags | None = None
+        self._whole_files: WholeFiles | None = None
         self.alarm = Alarm(parity_set, files)
         self._count = CheckingCount(parity_set, files, work)
 
     def prove_whole_files(self) -> None:
         """Before any span, check those files in one go that the spans would read in many jumps."""
-        self._proven = prove_whole_files(
+        self._whole_files = prove_whole_files(
             self.parity_set, self.files, self.work, self._count, self.alarm
         )
 
@@ -88,18 +87,23 @@ class SpanRecoverer:
                 self.work.begin("checking", span.size_to_check)
                 result = self._again(span, data, inputs, first_time)
             else:
-                inputs = replace(inputs, proven=self._proven_in(span))
+                inputs = self._with_whole_files(span, data, inputs)
                 self._count.begin(span, data, inputs)
                 result = self._first(span, data, inputs)
         self._latest = span.number, result
         return result
 
-    def _proven_in(self, span: Span) -> list[int]:
-        if self._proven is None:
-            return []
-        rows = self.files.tree.stats.rows_of(span.entries.names)
-        numbers: list[int] = np.flatnonzero((rows >= 0) & self._proven[rows]).tolist()
-        return numbers
+    def _with_whole_files(self, span: Span, data: DataSources, inputs: SpanBlocks) -> SpanBlocks:
+        """Add what is known already of the span's files."""
+        if self._whole_files is None:
+            return inputs
+        proven, unreadable = self._whole_files
+        names = span.entries.names
+        for number, source in data.files.items():
+            if names[number] in unreadable:
+                source.note_unreadable(unreadable[names[number]])
+        rows = self.files.tree.stats.rows_of(names)
+        return replace(inputs, proven=np.flatnonzero((rows >= 0) & proven[rows]).tolist())
 
     def _first(self, span: Span, data: DataSources, inputs: SpanBlocks) -> SpanResult:
         to_read = data.files.keys() - inputs.proven

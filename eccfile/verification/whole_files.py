@@ -7,6 +7,7 @@ so the files that share a span with a changed or damaged one are left to it.
 
 import stat
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,13 +34,19 @@ _LARGEST_PIECE = 16 << 20
 _BATCH = 256 << 20
 
 
+class WholeFiles(NamedTuple):
+    """What the reading of whole files has shown."""
+
+    #: Which rows of the tree have files with their recorded digest and checksums.
+    proven: Flags
+    #: The ranges that the disk has failed to deliver. They are damage, and are not tried again.
+    unreadable: dict[bytes, Integers]
+
+
 def prove_whole_files(
     parity_set: ParitySet, files: ProtectedFiles, work: Work, count: CheckingCount, alarm: Alarm
-) -> Flags | None:
-    """Flag the rows of the tree whose files have their recorded digest and checksums.
-
-    Returns None if this saves nothing.
-    """
+) -> WholeFiles | None:
+    """Check the files that are cut into small pieces. Returns None if that saves nothing."""
     if not _may_save_jumps(parity_set, files):
         return None
     records = _Records(files)
@@ -54,7 +61,7 @@ def prove_whole_files(
         sizes = files.tree.stats.columns["size"][rows]
         count.begin_step(count_blocks(sizes, _BLOCK_SIZE) * _BLOCK_SIZE)
         proven[rows] = records.check(rows, work, alarm)
-    return proven
+    return WholeFiles(proven, records.unreadable)
 
 
 def _may_save_jumps(parity_set: ParitySet, files: ProtectedFiles) -> bool:
@@ -82,6 +89,7 @@ class _Records:
         self._digests = np.zeros((count, 32), np.uint8)
         self._seals = np.zeros(count, np.uint64)
         self._troubled_spans: set[int] = set()
+        self.unreadable: dict[bytes, Integers] = {}
         # How the spans hash blocks and files.
         self._hashes: tuple[Checksum, Callable[[int], Hasher]] | None = None
 
@@ -163,6 +171,8 @@ class _Records:
         for number, source in enumerate(sources):
             right[number] &= digests.digests[number] == self._digests[rows[number]].tobytes()
             right[number] &= not (source.refusal or len(source.unreadable))
+            if len(source.unreadable):
+                self.unreadable[names[number]] = source.unreadable
             if not (right[number] or source.refusal):
                 self._troubled_spans.update(self._spans_of(rows[number]))
                 alarm.of_unchanged_file(names[number])

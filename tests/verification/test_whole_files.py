@@ -1,5 +1,6 @@
 """Photos that are cut over several spans are checked file by file, with the same verdicts."""
 
+import errno
 import os
 from itertools import groupby
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import eccfile
+from eccfile.storage.tree import TreeFile
 from eccfile.verification import whole_files
 from tests import harm
 from tests.support import MiB, edit, noise, rot, snapshot, without_history
@@ -106,3 +108,20 @@ def test_photos_are_proven_after_updates_that_append(as_if_large, reads):
     assert reads == sorted(reads)
     flip_at(Path("a/first.jpg"), 9)
     assert [file.state for file in eccfile.verify("a").files] == ["rotted"]
+
+
+def test_a_sector_that_fails_only_the_first_time_is_damage(monkeypatch):
+    def read_into(self, out, offset):
+        is_hit = Path(self.name) == PHOTOS[2] and offset <= 600_000 < offset + len(out)
+        if is_hit and 512 not in failures:
+            failures.append(len(out))
+            raise OSError(errno.EIO, "Input/output error")
+        return real(self, out, offset)
+
+    failures, real = [], TreeFile._read_into
+    monkeypatch.setattr(TreeFile, "_read_into", read_into)
+    monkeypatch.setattr(TreeFile, "direct_path", lambda _: "")
+    monkeypatch.setattr(TreeFile, "_gather_quickly", lambda *_: 0)
+    report = eccfile.verify("a")
+    assert (report.status, report.unreadable_bytes) == ("repairable", 512)
+    assert [Path(file.path) for file in report.files] == [PHOTOS[2]]
