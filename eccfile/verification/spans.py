@@ -101,7 +101,9 @@ class SpanRecoverer:
         names = span.entries.names
         for number, source in data.files.items():
             if names[number] in unreadable:
-                source.note_unreadable(unreadable[names[number]])
+                start = inputs.offsets[number]
+                stop = start + inputs.sizes[number]
+                source.note_unreadable(unreadable[names[number]].clip(start, stop))
         rows = self.files.tree.stats.rows_of(names)
         return replace(inputs, proven=np.flatnonzero((rows >= 0) & proven[rows]).tolist())
 
