@@ -6,8 +6,11 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from eccfile.arrays import Flags
+from eccfile.arrays import Bytes, Flags
 from eccfile.blocks.reader import Chunk
+
+#: Takes an offset and the bytes that belong there.
+Deliver = Callable[[int, Bytes], None]
 
 # Below this size, starting a hasher's own threads costs more than they save.
 _THREADED_FROM = 64 << 20
@@ -32,6 +35,9 @@ class FileDigests:
 
     `earlier` has, by file, a hasher of what lies in earlier spans; those are not changed. For the
     files that are `continued` in later spans, the hasher is kept.
+
+    `deliver` gets every byte of the first file that is hashed, with its offset in this piece of the
+    file. So if the digest holds, the bytes that were delivered last are the right ones.
     """
 
     def __init__(
@@ -42,12 +48,14 @@ class FileDigests:
         earlier: Mapping[int, Hasher],
         continued: Container[int],
         jobs: int,
+        deliver: Deliver | None = None,
     ) -> None:
         self._sizes = sizes
         self._block_size = block_size
         self._earlier = earlier
         self._new_hasher = new_hasher
         self._continued = continued
+        self._deliver = deliver
         # With two cores the second is better spent on reading.
         self._threads = jobs if jobs > 2 else 1
         self.first = first_blocks(sizes, block_size)
@@ -85,29 +93,34 @@ class FileDigests:
             self._hash(file, data, start, stop, usable)
         if self.first[files[0]] < start:
             chunk.turn.wait()
-        self._hash(files[0], data, start, stop, usable)
+        first_new = self.next[files[0]]
+        hashed = self._hash(files[0], data, start, stop, usable)
         chunk.turn.end()
+        if self._deliver and hashed and files[0] == 0:
+            self._deliver(first_new * self._block_size, np.frombuffer(hashed, np.uint8))
 
     def _hash(
         self, file: int, data: memoryview, start: int, stop: int, usable: Flags | None
-    ) -> None:
-        """`data` and `usable` are of the blocks from `start` up to `stop`."""
+    ) -> memoryview | None:
+        """Return what was hashed. `data` and `usable` are of the blocks from `start` to `stop`."""
         end = self.first[file + 1]
         low = self.next[file]
         high = min(end, stop)
         if not start <= low < high:
-            return
+            return None
         if usable is not None and not usable[low - start : high - start].all():
-            return
+            return None
         size = self._block_size
         end_of_bytes = (self.first[file] - start) * size + self._sizes[file]
         hasher = self._hashers.pop(file, None) or self._start(file)
-        hasher.update(data[(low - start) * size : end_of_bytes])
+        new_bytes = data[(low - start) * size : end_of_bytes]
+        hasher.update(new_bytes)
         self.next[file] = high
         if high == end:
             self._finish(file, hasher)
         else:
             self._hashers[file] = hasher
+        return new_bytes
 
     def take_as_proven(self, file: int, digest: bytes) -> None:
         """Note the digest of a file that has been hashed elsewhere."""

@@ -1,7 +1,6 @@
 """The first reading of a span: it checks each block where it should be, and hashes on the way."""
 
 import contextlib
-from collections.abc import Callable
 
 import numpy as np
 
@@ -24,10 +23,7 @@ class _TooManyBadBlocksError(Exception):
 
 
 class InPlaceCheck:
-    """Reads each block at most once, and tells the table. Files are hashed as far as they are good.
-
-    `hand_over` gets the chunks that lie before the first bad block.
-    """
+    """Reads each block at most once, tells the table, and hashes files as far as they are good."""
 
     def __init__(
         self,
@@ -35,13 +31,11 @@ class InPlaceCheck:
         layout: StripeLayout,
         digests: FileDigests,
         work: Work,
-        hand_over: Callable[[Chunk], None],
     ) -> None:
         self._table = table
         self._layout = layout
         self._digests = digests
         self._work = work
-        self._hand_over = hand_over
         self.unread: Flags = np.ones(layout.blocks, bool)
         #: The checksums that the bad blocks had when they were read.
         self.checksums: Checksums = np.zeros(layout.blocks, np.uint64)
@@ -58,16 +52,10 @@ class InPlaceCheck:
         if not flags.any():
             return
         table = self._table
-        first_bad = self._layout.data_blocks
 
         def check(chunk: Chunk) -> tuple[int, bool]:
-            nonlocal first_bad
             usable = self._take(chunk, slice(None)) | ~table.has_checksum[chunk.blocks]
             self._digests.feed(chunk, usable)
-            if not usable.all():
-                first_bad = min(first_bad, chunk.first)
-            elif chunk.first < first_bad:
-                self._hand_over(chunk)
             return chunk.data.size, stop_at_a_burst and _has_a_burst(~usable)
 
         data, parity = np.split(flags, [self._layout.data_blocks])

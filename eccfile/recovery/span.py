@@ -1,14 +1,14 @@
 """The recovery of one span: the cheapest step first, and each step only on what is left."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import tee
 
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Bytes, Flags, Integers
-from eccfile.blocks.digests import FileDigests, Hasher
+from eccfile.arrays import Flags, Integers
+from eccfile.blocks.digests import Deliver, FileDigests, Hasher
 from eccfile.blocks.reader import Chunk
 from eccfile.blocks.table import BlockTable, Origin, Proof
 from eccfile.coding.stripes import ErrorSums
@@ -23,8 +23,6 @@ from eccfile.recovery.rot import correct_in_passes
 from eccfile.recovery.search import search
 from eccfile.recovery.stripes import decode_stripes
 from eccfile.work import Work
-
-Deliver = Callable[[int, Bytes], None]
 
 # So many bad blocks are mended sooner than their stripes are read.
 _FEW_BLOCKS = 512
@@ -53,6 +51,11 @@ def recover_span(
     return _Recovery(inputs, work, parity, earlier, deliver).run()
 
 
+def _moved_by(start: int, deliver: Deliver) -> Deliver:
+    """Turn offsets in a piece that starts here into offsets in its file."""
+    return lambda offset, data: deliver(start + offset, data)
+
+
 class _Recovery:
     """Holds what the steps of one recovery share."""
 
@@ -67,7 +70,6 @@ class _Recovery:
         self._inputs = inputs
         self._layout = inputs.layout
         self._work = work
-        self._deliver = deliver
         self._table = BlockTable(
             inputs.locations, inputs.checksum, inputs.checksums, inputs.has_checksum
         )
@@ -78,6 +80,7 @@ class _Recovery:
             earlier,
             inputs.continued,
             work.jobs,
+            _moved_by(inputs.offsets[0], deliver) if deliver else None,
         )
         self._unverifiable = set(np.flatnonzero(inputs.offsets).tolist()) - earlier.keys()
         self._unverifiable.difference_update(inputs.proven)
@@ -92,7 +95,7 @@ class _Recovery:
         self._copies = [CopyBlocks(copy, self._table) for copy in inputs.copies]
         self._given: dict[CopyBlocks, int] = {}
         self._most_used = 0
-        self._check = InPlaceCheck(self._table, self._layout, self._digests, work, self._hand_over)
+        self._check = InPlaceCheck(self._table, self._layout, self._digests, work)
         self._is_read_whole = True
         self._regions, self._early_regions = tee(inputs.regions)
 
@@ -206,12 +209,6 @@ class _Recovery:
         search(table, elsewhere, self._work, by_bit=False, thorough=False)
         follow_neighbours(table, table.anchors(), table.check)
         try_file_ends(table)
-
-    def _hand_over(self, chunk: Chunk) -> None:
-        if self._deliver:
-            at = chunk.first * self._layout.block_size
-            data = chunk.data.reshape(-1)[: self._inputs.sizes[0] - at]
-            self._deliver(self._inputs.offsets[0] + at, data)
 
     def _believe_digests(self) -> None:
         """Where checksums are lost, let a file's digest vouch for all of its blocks."""
@@ -395,7 +392,6 @@ class _Recovery:
             table.checked(chunk)
             for part in reversed(chunk.split()):  # The next chunk waits for the last part.
                 digests.feed(part)
-                self._hand_over(part)
             return chunk.data.size
 
         parts = ranges.packed(rest, table.chunk_blocks)

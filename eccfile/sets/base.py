@@ -9,11 +9,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from eccfile.arrays import Integers
-from eccfile.blocks.digests import Hasher
+from eccfile.blocks.digests import Deliver, Hasher
 from eccfile.format.entry import EntryTable
 from eccfile.recovery.inputs import SpanBlocks
 from eccfile.recovery.result import SpanResult
-from eccfile.recovery.span import Deliver
 from eccfile.sets.copies import Copy
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import FileStat, Source

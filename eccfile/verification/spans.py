@@ -9,12 +9,11 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Flags, Integers
-from eccfile.blocks.digests import Hasher
+from eccfile.blocks.digests import Deliver, Hasher
 from eccfile.format.entry import Entry, Kind
 from eccfile.recovery.cache import RecoveryCache
 from eccfile.recovery.inputs import SpanBlocks
 from eccfile.recovery.result import SpanResult
-from eccfile.recovery.span import Deliver
 from eccfile.sets.base import DataSources, LostSpan, ParityFileState, ParitySet, Span
 from eccfile.storage.tree import drop_caches
 from eccfile.verification.alarm import Alarm

@@ -79,3 +79,17 @@ def test_a_container_with_a_burst_is_decoded(data):
     overwrite("box", (os.path.getsize("box") // 2, 3 * MiB))
     eccfile.decode("box", "out")
     assert Path("out").read_bytes() == data
+
+
+@pytest.mark.parametrize("quick_seconds", [60, -1], ids=["quick disk", "slow disk"])
+def test_bytes_that_the_pass_hashes_just_before_a_burst_are_written(monkeypatch, quick_seconds):
+    """The pass cuts the data elsewhere than the first reading, so it can hash a little more."""
+    monkeypatch.setattr("eccfile.work._QUICK_SECONDS", quick_seconds)
+    Path("file").write_bytes(data := noise(36 * MiB))
+    eccfile.encode("file", "box")
+    intact = Path("box").read_bytes()
+    for start in (6, 14):
+        Path("box").write_bytes(intact)
+        overwrite("box", (start * MiB + 900_000, 2 * MiB))
+        eccfile.decode("box", "out", force=True)
+        assert Path("out").read_bytes() == data
