@@ -82,7 +82,7 @@ class BlockTable(BlockReader):
         """Which blocks are not good yet, and have a checksum to search for."""
         return self.has_checksum[blocks] & ~self.good(blocks)
 
-    def adrift(self, blocks: Integers) -> Flags:
+    def adrift(self, blocks: Integers | Flags | slice = _ALL) -> Flags:
         """Which blocks have neighbours that disagree on where they lie."""
         return self._adrift[blocks]
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from eccfile import kernels, ranges
 from eccfile.arrays import Bytes, Flags, Integers
-from eccfile.coding.stripes import Errors, ErrorSums, RunningSums, StripeCode
+from eccfile.coding.stripes import Errors, ErrorSums, LocatingCode, RunningSums
 from eccfile.errors import UsageError
 from eccfile.kernels.gf65536 import EXP, LOG, MODULUS, ORDER, POINTS, Words, to_rows, to_words
 
@@ -26,6 +26,8 @@ _BYTES_AT_ONCE = 6 << 20
 _SPARE_SUMS = 12
 # With more in a word, the list of a stripe's errors would take too much memory.
 _FEW_ERRORS = 64
+# More words find more garbage together, but each adds its own bit rot to the rows that are wrong.
+_WORDS_TOGETHER = (32, 6)
 _NO_ERRORS = Errors(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.uint8), 0)
 
 
@@ -39,7 +41,7 @@ class _Erasures(NamedTuple):
     logs: Integers
 
 
-class LongReedSolomon(StripeCode):
+class LongReedSolomon(LocatingCode):
     """The `rs16` code. The module's docstring explains its points and weights."""
 
     q = 1 << 16
@@ -118,6 +120,26 @@ class LongReedSolomon(StripeCode):
         self.solve_rows(rows, erased)
         return failed
 
+    def wrong_rows(self, unit: Bytes, erased: Sequence[int]) -> list[int] | None:
+        """Words that are wrong in the same rows have power sums that obey the same recurrence."""
+        count = self.parity_rows - len(erased)
+        if count < 2:
+            return None
+        known = self._erasures(tuple(erased)).known
+        sums = np.ascontiguousarray(to_words(self._error_sums(unit, 0, erased, count)).T)
+        for words in _WORDS_TOGETHER:
+            locator = kernels.common_recurrence(sums[:words])
+            degree = len(locator) - 1
+            if words * (count - degree) <= degree:
+                continue  # Any sums would have a recurrence of this length.
+            polynomials = np.zeros((32, len(locator)), np.uint16)
+            polynomials[0] = locator
+            polynomials[1:, 0] = 1  # These only fill up the unit, and have no roots.
+            roots, _ = _roots(polynomials, self._place[known])
+            if len(roots) == degree:
+                return sorted(known[roots].tolist())
+        return None
+
     def search(
         self, rows: Bytes, first: int, erased: Sequence[int], count: int
     ) -> tuple[Errors, Flags]:
@@ -138,11 +160,8 @@ class LongReedSolomon(StripeCode):
     ) -> tuple[Errors, Flags]:
         known, _, logs = self._erasures(tuple(erased))
         places = self._place[known]
-        weights = self._weights()[places] + logs[places]  # EXP takes a sum of two logarithms.
-        given = known >= first
-        scales = EXP[weights[given]]
-        folded = kernels.fold(rows, known[given] - first, places[given], scales, _room(count))
-        sums = _power_sums(folded)[:count]
+        weights = self._weights()[places] + logs[places]
+        sums = self._error_sums(rows, first, erased, count)
         if not sums.any():
             return _NO_ERRORS, np.zeros(rows.shape[1] // 2, bool)
         locators, evaluators, lengths = kernels.recurrences(
@@ -164,6 +183,15 @@ class LongReedSolomon(StripeCode):
         values = EXP[(above - below - weights[row]) % ORDER]
         most = int(lengths[~failed].max(initial=0))
         return _as_bytes(known[row], word, values, most), failed
+
+    def _error_sums(self, rows: Bytes, first: int, erased: Sequence[int], count: int) -> Bytes:
+        """Return the first power sums of the errors. The arguments are as for `search`."""
+        known, _, logs = self._erasures(tuple(erased))
+        given = known[known >= first]
+        places = self._place[given]
+        scales = EXP[self._weights()[places] + logs[places]]  # EXP takes a sum of two logarithms.
+        folded = kernels.fold(rows, given - first, places, scales, _room(count))
+        return _power_sums(folded)[:count]
 
     def _prepare(self, erased: tuple[int, ...]) -> _Erasures:
         is_lost = np.isin(self._by_place, erased)

@@ -29,10 +29,11 @@ class RunningSums(ABC):
         """Overwrite the first rows of the sums with the parity of all that was added."""
 
     @abstractmethod
-    def solve(self, parity: Bytes, erased: Sequence[int]) -> Bytes:
+    def solve(self, parity: Bytes, erased: Sequence[int]) -> Bytes | None:
         """Return the `erased` rows of the codeword with this parity and zeros as its other data.
 
-        `erased` rises, and is no longer than the parity. Its parity rows hold anything.
+        `erased` rises, and is no longer than the parity. Its parity rows hold anything. Returns
+        None if the other rows do not determine them.
         """
 
 
@@ -105,3 +106,15 @@ class StripeCode(ABC):
     def running_sums(self) -> RunningSums | None:
         """Offer to work in one pass. Without this, a file is read once more, in many jumps."""
         return None
+
+
+class LocatingCode(StripeCode):
+    """A code that can search several words for errors together. This is not offered to plugins."""
+
+    @abstractmethod
+    def wrong_rows(self, unit: Bytes, erased: Sequence[int]) -> list[int] | None:
+        """Find the rows, beside the `erased` ones, that are wrong in many words of 64 columns.
+
+        Such a row costs little more than one check symbol. Rows with a few wrong bytes may or may
+        not be among them. Returns None if there are too many.
+        """

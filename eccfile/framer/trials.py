@@ -74,6 +74,7 @@ def try_running_sums(code: StripeCode, sums: RunningSums) -> str | None:
             return f"its running sums in groups of {group} do not give its parity"
     rows[1:k] = 0
     code.encode_rows(rows)
-    if not np.array_equal(sums.solve(rows[k:].copy(), [0]), rows[:1]):
+    found = sums.solve(rows[k:].copy(), [0])
+    if found is None or not np.array_equal(found, rows[:1]):
         return "its running sums do not restore a lost row"
     return None

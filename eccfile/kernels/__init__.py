@@ -149,6 +149,18 @@ def recurrences(sums: Words, modulus: int) -> tuple[Words, Words, Integers]:
     return locators, evaluators, lengths
 
 
+def common_recurrence(sums: Words) -> Words:
+    """Find the shortest recurrence that all rows of power sums over GF(2^16) obey.
+
+    It is returned as one error locator for all rows, in the form that `recurrences` gives.
+    """
+    import numpy as np
+
+    locator = np.zeros(sums.shape[1] + 1, np.uint16)
+    length = _run("common_recurrence", sums, locator)
+    return locator[length::-1].copy()
+
+
 def add_products(matrix: Words, rows: Bytes, out: Bytes) -> None:
     """Add `matrix @ rows` to `out`, in the field of PAR2. The rows hold little-endian words."""
     import numpy as np

@@ -8,7 +8,10 @@ only on the blocks that the steps before have left:
 3. Take blocks from other `copies`.
 4. Correct small faults from the checksums alone (`mending`).
 5. Decode with the code: in one pass for `erasures` or `rot` if the span is large, or by `stripes`.
-6. Check each file's digest.
+   Those are read into a `band`, and decoded by `columns`. Where that is not enough, `joint` finds
+   garbage, and `alternating` lets the checksums help with bit errors.
+6. Restore blocks that have lost or gained bytes in a `sweep`, with their `starts` and `cursors`.
+7. Check each file's digest.
 
 Recovery writes nothing and knows no file format: the checksum, the digest, the block size and the
 code are all inputs. It does not judge whether a difference is damage or an edit.

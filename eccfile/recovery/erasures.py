@@ -155,6 +155,7 @@ class _Solver:
         starts = np.cumsum(self._counts) - self._counts
         #: The erased rows of each stripe, and the parity row in which each block will be found.
         self._erased = np.split(rows[inside][order], starts[1:])
+        self._is_solved: Flags = np.ones(len(self._counts), bool)
         self._slots = np.empty(len(order), np.int64)
         self._slots[order] = np.arange(len(order)) - np.repeat(starts, self._counts)
 
@@ -175,9 +176,12 @@ class _Solver:
             ]
 
         def solve(item: tuple[Integers, tuple[int, int]]) -> None:
-            erased = item[0]
-            parity = self._parity[:, slice(*item[1])]
+            erased, (start, stop) = item
+            parity = self._parity[:, start:stop]
             found = sums.solve(parity, erased.tolist())
+            if found is None:
+                self._is_solved[start // size : stop // size] = False
+                return
             found[erased >= k] ^= parity[erased[erased >= k] - k]
             parity[: len(erased)] = found
 
@@ -194,6 +198,7 @@ class _Solver:
             found = self._cells[self._slots[some], stripes]
             checksums = table.checksums_of(found)
             right = (checksums == table.expected[blocks]) | ~table.has_checksum[blocks]
+            right &= self._is_solved[stripes]
             if right.any():
                 stored = table.locations.read_each(blocks[right])
                 table.take_decoded(blocks[right], found[right], stored, checksums[right])

@@ -13,6 +13,9 @@ from eccfile.recovery.inputs import Landmarks
 
 Check = Callable[[Integers], Flags]
 
+# A shift is usual in a file if one in so many of its anchors has it.
+_ONE_IN = 4
+
 
 def follow_neighbours(
     table: BlockTable, anchors: Flags, check: Check, landmarks: Landmarks | None = None
@@ -51,6 +54,25 @@ def follow_neighbours(
             locations.position[blocks] != old_position
         )
     return moved
+
+
+def usual_anchors(table: BlockTable) -> Flags:
+    """Keep only the anchors that have moved as far as many others of their file.
+
+    A damaged block may be found far away, where the data repeats itself. If nearly all blocks are
+    damaged, such an anchor leads many of them astray.
+    """
+    locations = table.locations
+    anchors = table.anchors()
+    for blocks in locations.batches(anchors):
+        file, home = locations.home_of(blocks)
+        moves = np.stack([file, locations.source[blocks], locations.position[blocks] - home])
+        _, move, counts = np.unique(moves, axis=1, return_inverse=True, return_counts=True)
+        most = np.zeros(len(locations.sources), np.int64)
+        np.maximum.at(most, file, counts[move])
+        is_commonest = counts[move] == most[file]
+        anchors[blocks] = is_commonest & (_ONE_IN * counts[move] >= np.bincount(file)[file])
+    return anchors
 
 
 def try_file_ends(table: BlockTable) -> None:

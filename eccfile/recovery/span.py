@@ -17,11 +17,12 @@ from eccfile.recovery.erasures import is_large, solve_in_passes, suits_one_pass
 from eccfile.recovery.in_place import InPlaceCheck
 from eccfile.recovery.inputs import Region, SpanInputs
 from eccfile.recovery.mending import Mender
-from eccfile.recovery.neighbours import follow_neighbours, try_file_ends
+from eccfile.recovery.neighbours import follow_neighbours, try_file_ends, usual_anchors
 from eccfile.recovery.result import CopyUse, SpanResult
 from eccfile.recovery.rot import correct_in_passes
 from eccfile.recovery.search import search
 from eccfile.recovery.stripes import decode_stripes
+from eccfile.recovery.sweep import sweep_stripes
 from eccfile.work import Work
 
 # So many bad blocks are mended sooner than their stripes are read.
@@ -249,13 +250,15 @@ class _Recovery:
                 self._mend(shifted=True)
                 changed |= missing & table.good()
                 self._decode(errors=by_bit, only=changed)
+                if by_bit:
+                    self._sweep(only=changed)
                 if self._done("searching by bit" if by_bit else "searching by byte"):
                     return True
             changed[:] = False
         return False
 
     def _try_last_resorts(self) -> None:
-        """Try each block by its checksum, and then search all of the folders that are copies."""
+        """Try each block by its checksum, search folders that are copies, and distrust anchors."""
         table = self._table
         at_first = self._table.good()
         self._mend(shifted=True, at_any_cost=True)
@@ -269,6 +272,9 @@ class _Recovery:
                 if self._done("searching a folder by content"):
                     return
         self._decode(errors=True, only=table.good() & ~at_first)
+        if self._lacks_any() and table.adrift(~table.good()).any():
+            moved = follow_neighbours(table, usual_anchors(table), table.check)
+            self._decode(errors=True, only=moved)
 
     def _lacking_files(self) -> list[int]:
         bad = np.flatnonzero(~self._table.good(slice(self._layout.data_blocks)))
@@ -347,6 +353,17 @@ class _Recovery:
         if len(stripes):
             copies = [copy.locations for copy, count in self._given.items() if count]
             self._note_use(decode_stripes(table, layout, code, stripes, work, errors, copies))
+
+    def _sweep(self, only: Flags) -> None:
+        """Sweep the stripes that lack a needed block, and have a block with such a flag."""
+        table = self._table
+        has_moved = self._inputs.may_have_moved or table.adrift(~table.good()).any()
+        if not (has_moved and table.has_checksum.all()):
+            return
+        stripes = self._stripes_to_decode(errors=True, only=only)
+        if len(stripes):
+            code = self._inputs.load_code()
+            self._note_use(sweep_stripes(table, self._layout, code, stripes, self._work))
 
     def _stripes_to_decode(self, errors: bool, only: Flags | None) -> Integers:
         layout = self._layout

@@ -133,11 +133,14 @@ typedef struct {
 } roots;
 int find_roots(const kernel *kernel, table polynomial, const samples *at, roots *found);
 
-/* recurrences.c; the second returns 0 if there is no memory. */
+/* recurrences.c; all but the first return 0 if there is no memory. */
 void find_values(const uint16_t *polynomials, size_t terms, const int64_t *chosen,
                  const uint16_t *points, size_t count, uint16_t *values);
 int find_recurrences(const field16 *field, const uint16_t *sums, size_t count, size_t steps,
                      uint16_t *locators, uint16_t *evaluators, int64_t *lengths);
+/* `locator` has `steps + 1` zeros, and gets the recurrence. */
+int find_common_recurrence(const uint16_t *sums, size_t count, size_t steps, uint16_t *locator,
+                           size_t *length);
 
 /* words.c; the first returns 0 if there is no memory. */
 int add_word_products(const kernel *kernel, const uint16_t *matrix, table rows, table out);

@@ -183,6 +183,26 @@ static PyObject *recurrences(PyObject *self, PyObject *args) {
     return release(&h, 0);
 }
 
+static PyObject *common_recurrence(PyObject *self, PyObject *args) {
+    const kernel *kernel;
+    PyObject *o[2];
+    size_t length = 0;
+    if (!PyArg_ParseTuple(args, "O&OO", to_kernel, &kernel, o, o + 1)) return NULL;
+    held h = {0};
+    vector sums = hold_vector(&h, o[0], 2, READ), locator = hold_vector(&h, o[1], 2, WRITE);
+    require(&h, locator.count > 1 && sums.count % (locator.count - 1) == 0,
+            "need rows of sums, and a locator with one term more than a row");
+    if (!h.failed) {
+        size_t steps = locator.count - 1;
+        int done;
+        Py_BEGIN_ALLOW_THREADS
+        done = find_common_recurrence(sums.items, sums.count / steps, steps, locator.items, &length);
+        Py_END_ALLOW_THREADS
+        require_memory(&h, done);
+    }
+    return release(&h, length);
+}
+
 static PyObject *add_products(PyObject *self, PyObject *args) {
     const kernel *kernel;
     PyObject *o[3];
@@ -416,6 +436,7 @@ static PyMethodDef methods[] = {
     {"roots", roots_of, METH_VARARGS, NULL},
     {"values_at", values_at, METH_VARARGS, NULL},
     {"recurrences", recurrences, METH_VARARGS, NULL},
+    {"common_recurrence", common_recurrence, METH_VARARGS, NULL},
     {"add_products", add_products, METH_VARARGS, NULL},
     {"roll_crc32", roll, METH_VARARGS, NULL},
     {"checksums", checksums, METH_VARARGS, NULL},

@@ -80,3 +80,57 @@ int find_recurrences(const field16 *f, const uint16_t *sums, size_t count, size_
     free(sum_logs);
     return 1;
 }
+
+/* What the recurrence was just before one row of sums last made it grow. */
+typedef struct {
+    int32_t *logs, discrepancy;
+    size_t length, step;
+} earlier_recurrence;
+
+/* Berlekamp-Massey for several rows of sums at once, after Schmidt and Sidorenko. A discrepancy in
+ * one row is cancelled by an earlier recurrence that failed first in that same row. */
+static size_t shortest_for_all(const int32_t *sums, size_t count, size_t steps, uint16_t *locator,
+                               int32_t *logs, int32_t *spare, earlier_recurrence *of_rows) {
+    const field16 *f = &own_field;
+    size_t length = 0;
+    for (size_t step = 1; step <= steps; step++)
+        for (size_t row = 0; row < count && length < step; row++) {
+            uint16_t sum = convolve(f, logs, length + 1, sums + row * steps, step - 1);
+            if (!sum) continue;
+            earlier_recurrence *earlier = of_rows + row;
+            size_t gap = step - earlier->step, grown = earlier->length + gap;
+            if (grown > length) memcpy(spare, logs, (length + 1) * sizeof *logs);
+            int32_t scale = (f->log[sum] + 65535 - earlier->discrepancy) % 65535;
+            for (size_t i = 0; i <= earlier->length; i++) {
+                locator[i + gap] ^= power(f, earlier->logs[i] + scale);
+                logs[i + gap] = log_of(f, locator[i + gap]);
+            }
+            if (grown > length) {
+                int32_t *unused = earlier->logs;
+                *earlier = (earlier_recurrence){spare, f->log[sum], length, step};
+                spare = unused;
+                length = grown;
+            }
+        }
+    return length;
+}
+
+int find_common_recurrence(const uint16_t *sums, size_t count, size_t steps, uint16_t *locator,
+                           size_t *length) {
+    size_t terms = steps + 1, polynomials = count + 2;
+    int32_t *sum_logs = malloc((count * steps + polynomials * terms) * sizeof *sum_logs);
+    earlier_recurrence *of_rows = calloc(count + 1, sizeof *of_rows);
+    int has_memory = sum_logs && of_rows;
+    if (has_memory) {
+        int32_t *logs = sum_logs + count * steps;
+        for (size_t i = 0; i < count * steps; i++) sum_logs[i] = log_of(&own_field, sums[i]);
+        for (size_t i = 0; i < polynomials * terms; i++) logs[i] = OF_ZERO;
+        for (size_t row = 0; row < count; row++) of_rows[row].logs = logs + (row + 2) * terms;
+        locator[0] = 1;
+        logs[0] = 0;
+        *length = shortest_for_all(sum_logs, count, steps, locator, logs, logs + terms, of_rows);
+    }
+    free(sum_logs);
+    free(of_rows);
+    return has_memory;
+}

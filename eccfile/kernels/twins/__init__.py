@@ -16,13 +16,21 @@ from eccfile.kernels.twins.crc64 import checksums, search
 from eccfile.kernels.twins.differences import differences
 from eccfile.kernels.twins.gather import drop_caches, gather, gather_files, look_at
 from eccfile.kernels.twins.gf256 import correct, multiply
-from eccfile.kernels.twins.gf65536 import fold, recurrences, roots, unfold, values_at
+from eccfile.kernels.twins.gf65536 import (
+    common_recurrence,
+    fold,
+    recurrences,
+    roots,
+    unfold,
+    values_at,
+)
 from eccfile.kernels.twins.mend import mend
 from eccfile.kernels.twins.words import add_products, roll_crc32
 
 __all__ = [
     "add_products",
     "checksums",
+    "common_recurrence",
     "correct",
     "differences",
     "drop_caches",

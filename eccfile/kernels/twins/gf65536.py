@@ -3,7 +3,7 @@
 import numpy as np
 
 from eccfile.arrays import Bytes, Integers
-from eccfile.kernels.gf65536 import Words, tables_of, times, to_rows, to_words
+from eccfile.kernels.gf65536 import MODULUS, Words, tables_of, times, to_rows, to_words
 
 
 def fold(
@@ -87,3 +87,35 @@ def recurrences(
         locators[has, lengths[has] - degree] = locator[has, degree]
         if len(has := np.flatnonzero(lengths > degree)):
             evaluators[has, lengths[has] - 1 - degree] = convolve(degree)[has]
+
+
+def common_recurrence(sums: Words, locator: Words) -> int:
+    field = tables_of(MODULUS)
+    count, steps = sums.shape
+    locator[0] = 1
+    length = 0
+    # For each row, from the last time that it made the recurrence grow: the recurrence before,
+    # divided by its discrepancy; the length of that; and the number of sums that had been taken.
+    earlier = np.zeros((count, steps + 1), np.uint16)
+    earlier_lengths = [0] * count
+    earlier_steps = [0] * count
+    for step in range(1, steps + 1):
+        row = 0
+        while row < count and length < step:
+            latest = sums[row:, step - 1 - length : step][:, ::-1]
+            discrepancies = np.bitwise_xor.reduce(times(latest, locator[: length + 1]), axis=1)
+            if not discrepancies.any():
+                break
+            first = int(np.flatnonzero(discrepancies)[0])
+            row += first
+            gap = step - earlier_steps[row]
+            before = locator.copy()
+            locator[gap:] ^= times(earlier[row, :-gap], int(discrepancies[first]))
+            grown = earlier_lengths[row] + gap
+            if grown > length:
+                earlier[row] = times(before, field.inverse(discrepancies[first : first + 1]))
+                earlier_lengths[row] = length
+                earlier_steps[row] = step
+                length = grown
+            row += 1
+    return length

@@ -12,7 +12,7 @@ from eccfile.blocks.locations import BlockLocations, ExpectedRange
 from eccfile.blocks.positions import position_of
 from eccfile.blocks.table import Proof
 from eccfile.ranges import ceiling
-from eccfile.recovery.stripes import patterns
+from eccfile.recovery.band import patterns
 from eccfile.recovery.suspects import UNIT, fill_units
 from eccfile.sets.par2 import code
 from eccfile.sets.par2.packets import RecoverySlice
