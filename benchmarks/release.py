@@ -25,23 +25,27 @@ _MANY_JOBS = ("--jobs", str(_CORES), "--memory", "256M")
 
 
 def release(folder: Path, rounds: int) -> None:
-    """The same work with both versions, in turn. This needs the repository's history."""
+    """The same work with the latest release and the latest commit, in turn.
+
+    Both are installed in the same way, because an editable install starts 15 ms later.
+    """
     with tempfile.TemporaryDirectory() as home:
-        old = _install_release(Path(home))
+        old = _install(RELEASE, Path(home, "old"))
+        new = _install("HEAD", Path(home, "new"))
 
         def rows() -> Iterator[list[str]]:
             for work, measure, times in _works(folder):
-                contenders = {"old": partial(measure, old), "new": partial(measure, ECCFILE)}
+                contenders = {"old": partial(measure, old), "new": partial(measure, new)}
                 before, now = in_turn(contenders, times * rounds).values()
                 yield [work, f"{before:.2f} s", f"{now:.2f} s", f"{now / before:.2f}"]
 
         print_table("Beside the latest release", ["Work", RELEASE, "Now", "Ratio"], rows())
 
 
-def _install_release(home: Path) -> str:
+def _install(commit: str, home: Path) -> str:
     """Returns the path of its command."""
     checkout = Path(__file__).parents[1]
-    archive = subprocess.check_output(["git", "-C", checkout, "archive", RELEASE])
+    archive = subprocess.check_output(["git", "-C", checkout, "archive", commit])
     with tarfile.open(fileobj=io.BytesIO(archive)) as sources:
         sources.extractall(home / "sources", filter="data")
     run(sys.executable, "-m", "venv", home / "venv")

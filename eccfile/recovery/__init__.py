@@ -3,7 +3,7 @@
 `span.recover_span` takes `SpanInputs` and returns a frozen `SpanResult`. Each of its steps works
 only on the blocks that the steps before have left:
 
-1. Check each block where it should be (`in_place`).
+1. Check each block where it should be (`in_place`). If any is bad, `restoring` takes steps 2 to 6.
 2. Search for blocks that have moved (`search`), and place the rest by their `neighbours`.
 3. Take blocks from other `copies`.
 4. Correct small faults from the checksums alone (`mending`).

@@ -28,7 +28,6 @@ from eccfile.format.manifest import Manifest, unpack_code, unpack_manifest
 from eccfile.format.sizing import count_blocks
 from eccfile.recovery.inputs import Region
 from eccfile.recovery.neighbours import follow_neighbours
-from eccfile.recovery.stripes import decode_stripes
 from eccfile.sets.native.blocks import CRC64, PARITY_FILE
 from eccfile.sets.native.reader import FoundSpan, SpanReader
 from eccfile.sets.native.signature_scan import find_records
@@ -220,6 +219,8 @@ class _PieceReader:
 
     def _decode(self) -> bool:
         """Decode the payloads, in a table that leaves out each piece's tag, number and check."""
+        from eccfile.recovery.stripes import decode_stripes  # An intact catalog does without it.
+
         shape = self._shape
         numbers = np.arange(self._shape.blocks)
         table = self._new_table(map(ExpectedRange._make, self._locations.homes.tolist()))
