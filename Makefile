@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-NATIVE := pyproject.toml setup.py $(wildcard eccfile/kernels/c/*)
+NATIVE := pyproject.toml setup.py $(wildcard eccfile/kernels/c/* plugins/eccfile_codes/ldpc/*.c)
 # Tests take and free large arrays all the time, which is faster if malloc keeps them.
 MANY_ARRAYS := OPENBLAS_NUM_THREADS=1 MALLOC_TRIM_THRESHOLD_=134217728 MALLOC_MMAP_THRESHOLD_=33554432
 # Tests often wait for the disk, so there is one worker more than there are cores.
@@ -52,7 +52,7 @@ bench: $(VENV)/installed-bench
 	$(BIN)/python -m benchmarks $(SECTIONS)
 
 clean:
-	rm -rf $(VENV) build dist eccfile/kernels/*.so
+	rm -rf $(VENV) build dist eccfile/kernels/*.so plugins/eccfile_codes/ldpc/*.so
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

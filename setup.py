@@ -1,4 +1,4 @@
-"""The C extension. Where it cannot be built with SIMD it is plain C, and else numpy stands in."""
+"""The C extensions. Where SIMD cannot be built they are plain C, and else numpy stands in."""
 
 import sysconfig
 from pathlib import Path
@@ -7,7 +7,6 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CCompilerError
 
-C_FOLDER = Path("eccfile/kernels/c")
 # A free-threaded Python has no stable ABI, so there the extension is for that one version.
 STABLE = not sysconfig.get_config_var("Py_GIL_DISABLED")
 
@@ -22,17 +21,22 @@ class BuildWithFallback(build_ext):
             super().build_extension(extension)
 
 
+def extension(name, folder):
+    return Extension(
+        name,
+        sources=sorted(path.as_posix() for path in Path(folder).glob("*.c")),
+        depends=sorted(path.as_posix() for path in Path(folder).glob("*.h")),
+        define_macros=[] if STABLE else [("FREE_THREADED", None), ("Py_GIL_DISABLED", "1")],
+        extra_compile_args=["-O3"],
+        py_limited_api=STABLE,
+        optional=True,
+    )
+
+
 setup(
     ext_modules=[
-        Extension(
-            "eccfile.kernels._native",
-            sources=sorted(path.as_posix() for path in C_FOLDER.glob("*.c")),
-            depends=sorted(path.as_posix() for path in C_FOLDER.glob("*.h")),
-            define_macros=[] if STABLE else [("FREE_THREADED", None), ("Py_GIL_DISABLED", "1")],
-            extra_compile_args=["-O3"],
-            py_limited_api=STABLE,
-            optional=True,
-        )
+        extension("eccfile.kernels._native", "eccfile/kernels/c"),
+        extension("eccfile_codes.ldpc._native", "plugins/eccfile_codes/ldpc"),
     ],
     cmdclass={"build_ext": BuildWithFallback},
     options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE else {},

@@ -11,6 +11,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
+# For each package that has an extension, the folder of its sources.
+_EXTENSIONS = {
+    "eccfile/kernels": "eccfile/kernels/c",
+    "eccfile_codes/ldpc": "plugins/eccfile_codes/ldpc",
+}
 
 
 class Target(NamedTuple):
@@ -52,8 +57,8 @@ def _python_files(scratch: Path) -> Path:
     return unpacked
 
 
-def _compile(target: Target, headers: Path, kernels: Path, scratch: Path) -> None:
-    sources = sorted((ROOT / "eccfile/kernels/c").glob("*.c"))
+def _compile(target: Target, headers: Path, folder: str, package: Path, scratch: Path) -> None:
+    sources = sorted((ROOT / folder).glob("*.c"))
     for source in sources:
         zig_cc(
             target.zig,
@@ -81,7 +86,7 @@ def _compile(target: Target, headers: Path, kernels: Path, scratch: Path) -> Non
         libc = f"libc.musl-{target.zig.partition('-')[0]}.so.1"
         patchelf = Path(sys.executable).with_name("patchelf")
         subprocess.run([patchelf, "--replace-needed", "libc.so", libc, scratch / name], check=True)
-    shutil.copy(scratch / name, kernels)
+    shutil.copy(scratch / name, package)
 
 
 def _check(wheel: Path, target: Target) -> None:
@@ -102,7 +107,8 @@ def build(systems: list[str], out: Path) -> list[Path]:
         shutil.copy(ROOT / "release/pyconfig.h", headers)
         for target in (TARGETS[system] for system in systems):
             tree = shutil.copytree(unpacked, scratch / target.tag)
-            _compile(target, headers, tree / "eccfile/kernels", scratch)
+            for package, folder in _EXTENSIONS.items():
+                _compile(target, headers, folder, tree / package, scratch)
             [about] = tree.glob("*.dist-info/WHEEL")
             about.write_text(re.sub("Tag: .*", f"Tag: cp311-abi3-{target.tag}", about.read_text()))
             module("wheel", "pack", tree, "-d", out)

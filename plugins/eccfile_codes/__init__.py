@@ -7,5 +7,7 @@ Each module holds one family of codes, and takes the same steps:
 3. The family's `build` reads the parameters of a spec and returns the code.
 """
 
-_NAMES = "rs rs16 repetition parity parity2d hamming golay reed-muller cyclic bch grs linear isbn"
+_NAMES = (
+    "rs rs16 ldpc repetition parity parity2d hamming golay reed-muller cyclic bch grs linear isbn"
+)
 MODULES = {name: f"{__name__}.{name.replace('-', '_')}" for name in _NAMES.split()}

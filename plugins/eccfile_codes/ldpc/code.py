@@ -1,0 +1,124 @@
+"""The code on rows: it encodes, solves for erased rows, and corrects errors."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from eccfile.plugin import RunningSums, StripeCode
+from eccfile_codes.ldpc.erasures import Solution, find_solution
+from eccfile_codes.ldpc.graph import Graph, draw_graph
+from eccfile_codes.ldpc.loops import Flags, Links, Rows, Steps, add_products, as_table, correct
+
+# The sums of so many columns are in memory at once.
+_COLUMNS_AT_ONCE = 4096
+
+
+class Ldpc(StripeCode):
+    """Each column of 64-bit words is a codeword. The graph is drawn when it is first needed."""
+
+    q = 2
+
+    def __init__(self, n: int, k: int) -> None:
+        self.data_rows = k
+        self.parity_rows = n - k
+        self._solution = lru_cache(maxsize=8)(self._find_solution)
+
+    def encode_rows(self, rows: Rows) -> None:
+        parity = rows[self.data_rows :]
+        parity[:] = 0
+        self.add_to_checks(parity, rows[: self.data_rows], first=0)
+        self.turn_into_parity(parity)
+
+    def solve_rows(self, rows: Rows, erased: Sequence[int]) -> Sequence[int]:
+        restored = self.restore(rows, 0, erased)
+        if restored is None:
+            return ()
+        rows[list(erased)] = restored
+        return erased
+
+    def correct_rows(self, rows: Rows, erased: Sequence[int]) -> Flags:
+        # Solving copes with more erased rows than min-sum does, where nothing else is wrong.
+        if erased:
+            self.solve_rows(rows, erased)
+        is_erased = np.zeros(len(rows), bool)
+        is_erased[list(erased)] = True
+        return correct(rows, self._links_by_check, is_erased).repeat(8)
+
+    def running_sums(self) -> RunningSums:
+        return _CheckSums(self)
+
+    def add_to_checks(
+        self, sums: Rows, rows: Rows, first: int, erased: Sequence[int] = ()
+    ) -> None:
+        """Add the rows from number `first` on to the sums of their checks, unless erased."""
+        steps = self._steps_by_row
+        start, stop = np.searchsorted(steps[:, 1], np.array([first, first + len(rows)], np.uint64))
+        steps = steps[start:stop]
+        steps = steps[~np.isin(steps[:, 1], erased)]
+        steps[:, 1] -= np.uint64(first)
+        add_products(sums, rows, steps)
+
+    def turn_into_parity(self, sums: Rows) -> None:
+        """Turn what the data adds to each check into the parity row of that check."""
+        add_products(sums, sums, self._chain_steps)
+
+    def restore(self, rows: Rows, first: int, erased: Sequence[int]) -> Rows | None:
+        """Return the erased rows, given those from number `first` on. All before are zeros."""
+        solution = self._solution(tuple(erased))
+        if solution is None:
+            return None
+        restored = np.empty((len(erased), rows.shape[1]), np.uint8)
+        for start in range(0, rows.shape[1], _COLUMNS_AT_ONCE):
+            part = rows[:, start : start + _COLUMNS_AT_ONCE]
+            sums = np.zeros((self.parity_rows, part.shape[1]), np.uint8)
+            self.add_to_checks(sums, part, first, erased)
+            restored[:, start : start + _COLUMNS_AT_ONCE] = solution.restore(sums)
+        return restored
+
+    def _find_solution(self, erased: tuple[int, ...]) -> Solution | None:
+        return find_solution(self._graph, erased)
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return draw_graph(self.data_rows, self.parity_rows)
+
+    @cached_property
+    def _links_by_row(self) -> Links:
+        rows = enumerate(self._graph.links)
+        return as_table((link.check, row, link.rotation) for row, links in rows for link in links)
+
+    @cached_property
+    def _links_by_check(self) -> Links:
+        links = self._links_by_row
+        return links[np.argsort(links[:, 0], kind="stable")]
+
+    @cached_property
+    def _steps_by_row(self) -> Steps:
+        steps = self._links_by_row.copy()
+        steps[:, 2] = np.uint64(1) << steps[:, 2]
+        return steps
+
+    @cached_property
+    def _chain_steps(self) -> Steps:
+        return as_table((check, before, 1) for before, check in pairwise(self._graph.chain))
+
+
+class _CheckSums(RunningSums):
+    """The sums are what the data has added to each check so far."""
+
+    group_sizes = (128, 32, 8)
+
+    def __init__(self, code: Ldpc) -> None:
+        self._code = code
+        self.rows = code.parity_rows
+
+    def add(self, sums: Rows, data: Rows, first: int) -> None:
+        self._code.add_to_checks(sums, data, first)
+
+    def finish(self, sums: Rows) -> None:
+        self._code.turn_into_parity(sums)
+
+    def solve(self, parity: Rows, erased: Sequence[int]) -> Rows | None:
+        return self._code.restore(parity, self._code.data_rows, erased)
