@@ -4,6 +4,7 @@
 #define Py_LIMITED_API 0x030B0000
 #endif
 #include <Python.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -20,12 +21,8 @@
 
 /* A belief is negative for a one, and its size says how sure it is. It is the first belief plus at
  * most five messages, so it fits in a signed byte. */
-#ifndef FIRST_BELIEF
 #define FIRST_BELIEF 12
 #define STRONGEST_MESSAGE 23
-#define SCALE 11
-#define ROUND 8
-#endif
 #define MOST_SWEEPS 60
 #define SWEEPS_WITHOUT_GAIN 8
 /* Some words stick with a few wrong bits. They pass as decoded once they have been nearly right
@@ -65,7 +62,8 @@ static uint64_t rotated(uint64_t word, unsigned bits) {
 
 static void add_rotated(uint8_t *restrict sum, const uint8_t *restrict term, unsigned bits,
                         size_t width) {
-    for (size_t x = 0; x < width; x += 8) store(sum + x, load(sum + x) ^ rotated(load(term + x), bits));
+    for (size_t x = 0; x < width; x += 8)
+        store(sum + x, load(sum + x) ^ rotated(load(term + x), bits));
 }
 
 static unsigned lowest_bit(uint64_t word) {
@@ -121,7 +119,7 @@ static uint8_t size_of(int8_t belief) { return smaller((uint8_t)belief, (uint8_t
 
 /* Min-sum overrates its messages, so they are scaled by 11/16. */
 static uint8_t strength(uint8_t size) {
-    return smaller((uint8_t)((SCALE * size + ROUND) / 16), STRONGEST_MESSAGE);
+    return smaller((uint8_t)((11 * size + 8) / 16), STRONGEST_MESSAGE);
 }
 
 /* What one check learns from the beliefs of its rows, for each of its bits. */
@@ -131,7 +129,8 @@ typedef struct {
 } findings;
 
 /* Takes the check's last message out of the beliefs. What is left replaces that message. */
-static void take_in(findings *restrict found, const int8_t *restrict beliefs, int8_t *restrict message) {
+static void take_in(findings *restrict found, const int8_t *restrict beliefs,
+                    int8_t *restrict message) {
     for (size_t i = 0; i < WORD; i++) {
         int8_t other = (int8_t)(beliefs[i] - message[i]);
         uint8_t size = size_of(other);

@@ -49,9 +49,7 @@ class Ldpc(StripeCode):
     def running_sums(self) -> RunningSums:
         return _CheckSums(self)
 
-    def add_to_checks(
-        self, sums: Rows, rows: Rows, first: int, erased: Sequence[int] = ()
-    ) -> None:
+    def add_to_checks(self, sums: Rows, rows: Rows, first: int, erased: Sequence[int] = ()) -> None:
         """Add the rows from number `first` on to the sums of their checks, unless erased."""
         steps = self._steps_by_row
         start, stop = np.searchsorted(steps[:, 1], np.array([first, first + len(rows)], np.uint64))

@@ -74,7 +74,9 @@ def find_solution(graph: Graph, erased: Sequence[int]) -> Solution | None:
     remove_aside = as_table(
         (link.check, row, 1 << link.rotation) for row in aside for link in links[row]
     )
-    find_peeled = as_table((row, own.check, 1 << -own.rotation % WORD) for row, own in peeled.items())
+    find_peeled = as_table(
+        (row, own.check, 1 << -own.rotation % WORD) for row, own in peeled.items()
+    )
     return Solution(len(erased), peel, find_aside, remove_aside, find_peeled)
 
 
@@ -136,5 +138,7 @@ def _inverse(word: Words) -> int:
 
 def _times(words: Words, factor: int) -> Words:
     product = np.zeros_like(words)
-    add_products(product[None].view(np.uint8), words[None].view(np.uint8), as_table([(0, 0, factor)]))
+    add_products(
+        product[None].view(np.uint8), words[None].view(np.uint8), as_table([(0, 0, factor)])
+    )
     return product
