@@ -7,16 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from eccfile.coding.code import Code
+from eccfile.coding.stripes import StripeCode
 from eccfile.errors import PluginError, TooLargeError, UsageError
-from eccfile.framer import fingerprint
+from eccfile.framer import fingerprint, frame, limits
 from eccfile.framer.trials import try_determinism, try_erasures, try_errors
-from eccfile.registry import adjustable_rows, code_for_writing, code_of_size, stripes_of
-from eccfile.registry.building import BuiltCode, blaming, build
+from eccfile.registry import adjustable_rows, code_for_writing, code_of_size, get_code, stripes_of
+from eccfile.registry.building import BuiltCode, RowsOnlyCode, blaming, build
 from eccfile.registry.specs import split_spec
 from eccfile.text import counted
 
 _WORDS = 200
 _MOST_ROWS_TRIED = 64
+
+#: Whether a measurement has passed, as in `Check`, and what it has found.
+_Judgement = tuple[bool | None, str]
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,10 @@ def check_code(spec: str) -> ConformanceReport:
         ("determinism", lambda: try_determinism(stripes_of(built)) or _try_definition(built)),
     ]
     checks = [_run(built, name, trial) for name, trial in trials]
+    # A code that restores any n - k rows has been tried to its limit above.
+    if isinstance(code, RowsOnlyCode) and d <= code.n - code.k:
+        checks.append(_measure(built, "random erasures", _judge_erasures))
+        checks.append(_measure(built, "random bit errors", _judge_bit_errors))
     checks.append(_run(built, "protecting a file", lambda: _try_files(spec)))
     if built.falsely_linear:
         checks.append(Check("linearity", False, "it says that it is linear, and is not"))
@@ -73,6 +81,38 @@ def _run(built: BuiltCode, name: str, trial: Callable[[], str | None]) -> Check:
     except UsageError as error:
         return Check(name, None, str(error))
     return Check(name, fault is None, fault or "")
+
+
+def _measure(built: BuiltCode, name: str, judge: Callable[[StripeCode], _Judgement]) -> Check:
+    try:
+        with blaming(built.name, "this check"):
+            passed, detail = judge(frame(built.code))
+    except (PluginError, UsageError) as error:
+        return Check(name, False, str(error))
+    return Check(name, passed, detail)
+
+
+def _judge_erasures(code: StripeCode) -> _Judgement:
+    most = limits.most_erasures(code)
+    found = f"it restores {counted(most, 'row')}, and the limit is {code.parity_rows:,}"
+    claim = code.claimed_erasures
+    if claim is None:
+        return None, f"{found}; it has no claimed_erasures to be held to"
+    if claim <= code.parity_rows and limits.restores_random_rows(code, claim):
+        return True, found
+    return False, f"{found}; but it claims {claim}"
+
+
+def _judge_bit_errors(code: StripeCode) -> _Judgement:
+    highest = limits.highest_bit_error_rate(code)
+    limit = limits.shannon_limit(code)
+    found = f"it corrects a rate of {highest:g}, and Shannon's limit is {limit:.2g}"
+    claim = code.claimed_bit_error_rate
+    if claim is None:
+        return None, f"{found}; it has no claimed_bit_error_rate to be held to"
+    if 0 <= claim <= limit and limits.corrects_bit_errors(code, claim):
+        return True, found
+    return False, f"{found}; but it claims {claim:g}"
 
 
 def _try_words(code: Code, errors: int) -> str | None:
@@ -108,7 +148,9 @@ def _try_files(spec: str) -> str | None:
     name = split_spec(spec)[0]
     if most := min(adjustable_rows(name) or 0, _MOST_ROWS_TRIED):
         for n, k in {(2, 1), (most, most - 1), (most, most // 2)}:
-            if fault := try_erasures(code_of_size(name, n, k).stripes, n - k):
+            sized = code_of_size(name, n, k)
+            distance = get_code(sized.spec).designed_distance or 2
+            if fault := try_erasures(sized.stripes, max(distance - 1, 1)):
                 return f"with n={n} and k={k}, {fault}"
     return None
 

@@ -58,7 +58,7 @@ def _steps(*stretches: tuple[float, float, float]) -> list[float]:
 
 
 def _series(low: float, high: float) -> list[float]:
-    digits = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+    digits = (1, 1.2, 1.5, 2, 2.5, 2.7, 3, 4, 5, 6, 6.5, 7, 8)
     values = (float(f"{digit}e{power}") for power in range(-9, 7) for digit in digits)
     return [value for value in values if low <= value <= high and (value < 1 or value % 1 == 0)]
 
@@ -75,8 +75,15 @@ TRIALS = (
         lambda x: Damage(sectors=f"{x}%", sector_size=512),
         94,
     ),
-    Trial("1,460-byte packets dropped", "%", _PERCENTS, lambda x: Damage(drop_packets=f"{x}%"), 34),
-    Trial("bit error rate", "rate", _series(1e-7, 0.05), lambda x: Damage(bit_error_rate=x), 0.024),
+    Trial("1,460-byte packets dropped", "%", _PERCENTS, lambda x: Damage(drop_packets=f"{x}%"), 80),
+    Trial("bit error rate", "rate", _series(1e-7, 0.05), lambda x: Damage(bit_error_rate=x), 0.028),
+    Trial(
+        "garbage sectors under a bit error rate of 1e-4",
+        "%",
+        _PERCENTS,
+        lambda x: Damage(sectors=f"{x}%", fill="garbage", bit_error_rate=1e-4),
+        70,
+    ),
     Trial(
         "bytes inserted or deleted",
         "count",

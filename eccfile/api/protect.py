@@ -220,7 +220,7 @@ class _FolderRun:
     def _note(self, entries: EntryTable, span: Coded) -> None:
         if self._succession:
             self._succession.add(entries)
-        for row, percent in too_large(span) if self._request.protection.is_adjustable else ():
+        for row, percent in too_large(span) if self._request.protection.promises_a_share else ():
             self._needed[row] = max(percent, self._needed.get(row, 0))
 
     def _report(self, written: Written) -> WriteReport:

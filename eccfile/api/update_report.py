@@ -99,7 +99,7 @@ def _too_large(plan: SidecarPlan) -> list[bytes]:
     files = plan.job.files
     fresh = plan.revision.fresh
     names = set[bytes]()
-    for each in plan.spans if protection.is_adjustable and not files.lone_name else ():
+    for each in plan.spans if protection.promises_a_share and not files.lone_name else ():
         if each.making is Making.COMPUTE:
             rows = (row for row, _ in too_large(each.as_written(protection)))
             names.update(files.tree.stats.names[row] for row in rows)

@@ -64,7 +64,11 @@ def _not_protected(report: WriteReport) -> Iterator[str]:
         yield f"with -r {report.redundancy_needed}, any one file would come back"
 
 
-def volumes_note(count: int, may_be_lost: int, kind: str) -> str:
+def volumes_note(count: int, may_be_lost: int, kind: str, code: str) -> str:
+    from eccfile.format.manifest import is_reed_solomon
+
+    if not may_be_lost and not is_reed_solomon(code):
+        return f"with this code, it is not known how many of the {count} may be lost"
     note = f"{may_be_lost or 'none'} of the {count} may be lost"
     if may_be_lost and kind != "container":
         note += " while the data is intact; each takes its share of the parity with it"
@@ -73,7 +77,7 @@ def volumes_note(count: int, may_be_lost: int, kind: str) -> str:
 
 def _volumes(report: WriteReport) -> Iterator[str]:
     if report.volumes:
-        note = volumes_note(report.volumes, report.volumes_may_be_lost, report.kind)
+        note = volumes_note(report.volumes, report.volumes_may_be_lost, report.kind, report.code)
         yield f"volumes: {report.output}.001 to .{report.volumes:03}; {note}"
 
 

@@ -78,7 +78,8 @@ def info(
     if found.retired_bytes:
         rows.append(("retired", f"{format_size(found.retired_bytes)} of old versions"))
     if found.volumes:
-        rows.append(("volumes", volumes_note(found.volumes, found.volumes_may_be_lost, found.kind)))
+        note = volumes_note(found.volumes, found.volumes_may_be_lost, found.kind, found.code)
+        rows.append(("volumes", note))
     elif found.data_offset is not None and found.spans == 1:
         rows.append(("raw data", f"from byte {found.data_offset}"))
     show(*table(rows))
@@ -91,12 +92,14 @@ def _date(time_ns: int) -> str:
 
 
 def _what_may_be_lost(found: "Info") -> str:
+    from eccfile.format.manifest import is_reed_solomon
+
     if found.restorable_bytes == found.size:
         return "all of the data: the sidecar alone can restore it"
     if found.kind in ("folder sidecar", "PAR2 set"):
         size = f"{format_size(found.restorable_bytes)} ({found.restorable_bytes / found.size:.1%})"
         return f"any file, any subfolder or any run of names, of up to {size} together"
-    if not found.code.startswith(("rs16:", "rs:q=256,")):
+    if not is_reed_solomon(found.code):
         return "what `eccfile drill` finds for this code"
     burst = max(0, found.parity_rows * found.stripes - 1) * found.block_size
     return (

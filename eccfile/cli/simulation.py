@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 _SYMBOLS_PER_POINT = 4_000_000
+_FEWEST_WORDS = 20
 
 
 @commands.command()
@@ -72,10 +73,9 @@ def simulate(
     from eccfile.cli.plot import plot_to
     from eccfile.damage import simulation
     from eccfile.damage.channels import CHANNELS
-    from eccfile.registry import get_code
     from eccfile.registry.building import blaming
 
-    codes = {spec: get_code(spec) for spec in specs}
+    codes = {spec: simulation.on_words(spec) for spec in specs}
     channel = channel or ("bsc" if all(code.field.p == 2 for code in codes.values()) else "qsc")
     if channel not in CHANNELS:
         raise UsageError(
@@ -85,7 +85,7 @@ def simulate(
     with plot_to(plot, curves, codes, force) if plot else contextlib.nullcontext():
         for spec, code in codes.items():
             usual = [level for level in CHANNELS[channel].levels if level <= code.n]
-            count = words or min(100_000, _SYMBOLS_PER_POINT // code.n)
+            count = words or min(100_000, max(_FEWEST_WORDS, _SYMBOLS_PER_POINT // code.n))
             with blaming(printable(spec[:40]), "its encoder or decoder"):
                 curves[spec] = [
                     simulation.simulate(code, channel, level, words=count, seed=seed, as_is=as_is)

@@ -70,8 +70,12 @@ class StripeCode(ABC):
     parity_rows: int
     #: The least number of rows in which two codewords differ, if it is known.
     distance: int | None = None
-    #: The number of values that a symbol takes. It is only shown.
+    #: The number of values that a symbol takes, such as 2 for a binary code. It is only shown.
     q = 256
+    #: So many erased rows nearly always come back, if they are chosen at random.
+    claimed_erasures: int | None = None
+    #: If each bit flips with this chance, the data of nearly all columns is corrected.
+    claimed_bit_error_rate: float | None = None
 
     @abstractmethod
     def encode_rows(self, rows: Bytes) -> None:
@@ -88,7 +92,8 @@ class StripeCode(ABC):
         """Correct errors in any row, and fill in the `erased` rows, in place.
 
         Returns a flag for each byte column, set where decoding failed. Such a column may hold
-        anything afterwards. Miscorrection is allowed: the caller checks the result.
+        anything afterwards, because its changes are thrown away. A wrong correction is allowed:
+        the caller checks the result.
 
         A code that only restores erased rows leaves this out. Its errors are then only detected.
         """

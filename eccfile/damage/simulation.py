@@ -8,9 +8,12 @@ import numpy as np
 
 from eccfile.arrays import Flags, Symbols
 from eccfile.coding.code import Code, MatrixCode
+from eccfile.coding.stripes import StripeCode
 from eccfile.damage.channels import CHANNELS
+from eccfile.damage.units import UnitCode
 from eccfile.errors import TooLargeError, UsageError
 from eccfile.registry import get_code
+from eccfile.registry.building import RowsOnlyCode
 
 _Z = 1.959964  # 95% of a normal distribution lies within this many standard deviations
 _SYMBOLS_AT_ONCE = 1 << 20
@@ -40,7 +43,7 @@ class Simulation:
 
 
 def simulate(
-    code: Code | str,
+    code: Code | StripeCode | str,
     channel: str,
     level: float,
     *,
@@ -51,14 +54,15 @@ def simulate(
     """Send random words through "bsc", "qsc", "errors" or "burst", and decode them.
 
     The decoder is held to the errors that the code's distance guarantees. With `as_is`, and if
-    the distance is not known, it corrects all that it can.
+    the distance is not known, it corrects all that it can. So does a code that works only on rows.
+    Its word is 64 columns of a stripe, and its symbols are bytes.
     """
     if channel not in CHANNELS or words < 1 or seed < 0:
         raise UsageError(
             f"a simulation needs a channel from {', '.join(CHANNELS)}, at least one word, "
             "and a seed that is not negative"
         )
-    code = get_code(code) if isinstance(code, str) else code
+    code = on_words(code)
     link = CHANNELS[channel](code, level)
     random = np.random.default_rng(seed)
     decoder = copy.copy(code.decoder)
@@ -103,6 +107,15 @@ def simulate(
     )
 
 
+def on_words(code: Code | StripeCode | str) -> Code:
+    """Return the code in the form that a simulation uses."""
+    if isinstance(code, str):
+        code = get_code(code)
+    if isinstance(code, RowsOnlyCode):
+        code = code.stripe_code()
+    return UnitCode(code) if isinstance(code, StripeCode) else code
+
+
 def _guaranteed(code: Code) -> int | None:
     try:
         return ((code.designed_distance or code.minimum_distance() or 1) - 1) // 2
@@ -119,6 +132,8 @@ def _data_errors(
     that is not linear has no such places, so there the reader gets zeros.
     """
     subtract = code.field.subtract
+    if isinstance(code, UnitCode):
+        return subtract(code.messages_of(words), code.messages_of(sent))
     if not isinstance(code, MatrixCode):
         return subtract(code.messages_of(words) * ~failed, code.messages_of(sent))
     errors = code.plain_symbols(wrong := subtract(words, sent))

@@ -218,9 +218,14 @@ def unpack_code(head: bytes) -> tuple[str, str]:
         return "", ""
 
 
+def is_reed_solomon(definition: str) -> bool:
+    """Whether a stored code is `rs` or `rs16`. Those restore any rows, up to as many as they add."""
+    return definition.startswith(("rs16:", "rs:q=256,"))
+
+
 def sure_rows(definition: str, geometry: Geometry) -> int:
-    """Reed-Solomon restores as many rows as it adds. Of another code, only one row is known."""
-    return geometry.parity_rows if definition.startswith(("rs16:", "rs:q=256,")) else 1
+    """How many lost rows of a stripe are sure to come back. Of most codes, only one is known."""
+    return geometry.parity_rows if is_reed_solomon(definition) else 1
 
 
 def check_folder(entries: EntryTable) -> None:

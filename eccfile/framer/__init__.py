@@ -3,7 +3,8 @@
 1. `frame` takes the code's own row routines, if it has any.
 2. Otherwise `linear` makes them for a linear code, and `words` for a plugin's `WordCode`.
    `alphabets` says how their symbols lie in rows of bytes.
-3. `trials` tests a code on sample rows, and `guard` checks a plugin's code as it runs.
+3. `trials` tests a code on sample rows, and `limits` measures what it corrects. `guard` checks a
+   plugin's code as it runs.
 4. `spread` shares the work of a code between threads.
 """
 

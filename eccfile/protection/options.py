@@ -71,6 +71,8 @@ class Protection:
         #: The longest span of a folder, whose stripes have to be long.
         self.folder_span = span or min(self.largest_span, _LONG_STRIPES_UP_TO)
         self.is_adjustable = not self._fixed
+        #: Only of Reed-Solomon is it known that more parity brings back more lost files.
+        self.promises_a_share = code is None or code.strip() in ("rs", "rs16")
 
     @classmethod
     def as_before(cls, code: str, package: str, recipe: Recipe) -> "Protection":

@@ -44,8 +44,8 @@ def build(spec: str, stored_by: str | None = None) -> BuiltCode:
             _check_numbers(made, "designed_distance", name)
             return BuiltCode(made, definition, package, name)
         if isinstance(made, StripeCode):
-            _check_numbers(made, "data_rows parity_rows distance", name)
-            return BuiltCode(_RowsOnly(made), definition, package, name)
+            _check_numbers(made, "data_rows parity_rows distance claimed_erasures", name)
+            return BuiltCode(RowsOnlyCode(made), definition, package, name)
         from eccfile.coding.word_code import AdaptedWordCode, WordCode
 
         _check_numbers(made, "n k distance", name)
@@ -85,7 +85,7 @@ def blaming(name: str, doing: str) -> Iterator[None]:
         ) from error
 
 
-class _RowsOnly(Code):
+class RowsOnlyCode(Code):
     """A code that has routines for rows and none for single words."""
 
     def __init__(self, stripes: StripeCode) -> None:

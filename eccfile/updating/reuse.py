@@ -223,7 +223,7 @@ class Planner:
 
     def _is_weak(self, plans: list[SpanPlan]) -> bool:
         """Whether too little of the promise holds, where dealing afresh would mend that."""
-        if not self._dealer.protection.is_adjustable:
+        if not self._dealer.protection.promises_a_share:
             return False
         if any(sure_rows(old.code, old.geometry) < old.geometry.parity_rows for old in self._spans):
             return False  # It is not known what such a code restores.

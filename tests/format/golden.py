@@ -9,6 +9,7 @@ from tests.processes import WINDOWS
 FOLDER = Path(__file__).parents[2] / "fixtures/format-1"
 POOLS = FOLDER.with_name("format-2")
 APPENDED = FOLDER.with_name("format-3")
+LDPC = FOLDER.with_name("ldpc-1")
 VOLUMES = FOLDER.with_name("volumes-1")
 MTIME_NS = 1_700_000_000_123_456_789
 TREE = {"a": 9000, "b": 1, "empty": 0, "inner/c": 5000, "inner/long": 30_000}

@@ -12,6 +12,7 @@ from tests import harm
 from tests.format.golden import (
     APPENDED,
     FOLDER,
+    LDPC,
     MTIME_NS,
     POOLS,
     VOLUMES,
@@ -24,7 +25,7 @@ from tests.format.golden import (
 )
 from tests.support import WINDOWS, decoded, rot, snapshot
 
-CODES = sorted(FOLDER.glob("code-*.ecc"))
+CODES = sorted([*FOLDER.glob("code-*.ecc"), *LDPC.glob("code-*.ecc")])
 SIZES = {"empty": 0, "spans": 20_000, "large-blocks": 530_000}
 
 

@@ -15,6 +15,7 @@ SPECS = [
     "grs:n=20,k=16",
     "grs:q=7,k=3,points=3016542,multipliers=1234561",
     *("rs16", "rs16:n=30,k=23"),
+    "ldpc:n=512,k=256",
     *(
         "rs",
         "rs:n=255,k=223",
@@ -50,6 +51,11 @@ SPECS = [
 ]
 
 
+def sure_distance(spec):
+    """That of ldpc is not known. It is held to 5 here, and to far more in test_ldpc.py."""
+    return 5 if spec.startswith("ldpc") else eccfile.get_code(spec).minimum_distance()
+
+
 def test_every_listed_code_is_here():
     names = {code.name for code in eccfile.list_codes().codes if code.package == "eccfile"}
     assert names == {spec.partition(":")[0] for spec in SPECS} | {"isbn"}
@@ -59,8 +65,8 @@ def test_every_listed_code_is_here():
 def test_conforms(spec):
     report = check_code(spec)
     skipped = [check.name for check in report.checks if check.passed is None]
-    # rs16 has no single words; some codes claim no distance, or one too costly to confirm.
-    on_words = [name for name in skipped if "word" in name and spec.startswith("rs16")]
+    # rs16 and ldpc have no single words; some codes claim no distance, or one too costly to confirm.
+    on_words = [name for name in skipped if "word" in name and spec.startswith(("rs16", "ldpc"))]
     assert set(skipped) <= {"claimed distance", *on_words}
     assert report.passed
 
@@ -84,7 +90,7 @@ def test_repairs_lost_blocks_and_scattered_errors(spec):
     file.write_bytes(data)
     eccfile.protect(file, code=spec)
     info, parity = eccfile.info(file), Path("file.parity").read_bytes()
-    d = eccfile.get_code(info.code).minimum_distance()
+    d = sure_distance(info.code)
     row = info.stripes * info.block_size
     rot(file, lambda _: harm.burst(data, 0, (d - 1) * row))
     assert eccfile.repair(file).status == "repaired"

@@ -70,7 +70,7 @@ def show_facts(code: Code, more: dict[str, Any], *, as_json: bool) -> None:
         show_json(facts | more | matrices | {k: p.coefficients for k, p in polynomials.items()})
         return
     least = d or code.designed_distance
-    rows = [("code", f"[{code.n}, {code.k}{f', {d}' if d else ''}] over {code.field}")]
+    rows = [("code", f"[{code.n}, {code.k}{f', {d}' if d else ''}] {_alphabet(code)}")]
     rows.append(("rate", f"{code.rate:.4g}"))
     if least:
         rows.append(("distance", ("" if d else "at least ") + _what_it_can_do(least)))
@@ -82,6 +82,16 @@ def show_facts(code: Code, more: dict[str, Any], *, as_json: bool) -> None:
     for key, matrix in matrices.items():
         if matrix and len(matrix) <= _LARGEST_SHOWN[0]:
             show("", f"{key} matrix", *(f"  {code.word_text(row)}" for row in matrix))
+
+
+def _alphabet(code: Code) -> str:
+    from eccfile.coding.stripes import StripeCode
+    from eccfile.registry.building import RowsOnlyCode
+
+    # Such a code need not say what its symbols are.
+    if isinstance(code, RowsOnlyCode) and code.q == StripeCode.q:
+        return "on rows of bytes"
+    return f"over {code.field}"
 
 
 def _what_it_can_do(distance: int) -> str:

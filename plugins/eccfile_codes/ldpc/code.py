@@ -13,6 +13,7 @@ from eccfile_codes.ldpc.loops import Flags, Links, Rows, Steps, add_products, as
 
 # The sums of so many columns are in memory at once.
 _COLUMNS_AT_ONCE = 4096
+_FEWEST_CHECKS_FOR_CLAIMS = 256
 
 
 class Ldpc(StripeCode):
@@ -23,6 +24,10 @@ class Ldpc(StripeCode):
     def __init__(self, n: int, k: int) -> None:
         self.data_rows = k
         self.parity_rows = n - k
+        # Only a long code with no more parity than data is held to figures.
+        if _FEWEST_CHECKS_FOR_CLAIMS <= n - k <= k:
+            self.claimed_erasures = (n - k) * 4 // 5
+            self.claimed_bit_error_rate = round((n - k) / n / 18, 4)
         self._solution = lru_cache(maxsize=8)(self._find_solution)
 
     def encode_rows(self, rows: Rows) -> None:

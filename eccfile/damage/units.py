@@ -1,0 +1,59 @@
+"""Lets a code that works only on rows be simulated, as a code on long words of bytes."""
+
+import numpy as np
+
+from eccfile.arrays import Bytes, Flags, Symbols
+from eccfile.coding.code import Code, Decoder
+from eccfile.coding.fields import Field
+from eccfile.coding.stripes import StripeCode
+from eccfile.errors import TooLargeError
+
+# A code on rows promises no more than that so many columns are coded by themselves.
+_COLUMNS = 64
+
+
+class UnitCode(Code):
+    """A word is 64 columns of a stripe, read row by row. Its symbols are bytes."""
+
+    def __init__(self, stripes: StripeCode) -> None:
+        self._stripes = stripes
+        self.field = Field(256)
+        self.k = _COLUMNS * stripes.data_rows
+        self.n = self.k + _COLUMNS * stripes.parity_rows
+
+    @property
+    def decoder(self) -> Decoder:
+        return _UnitDecoder(self, self._stripes)
+
+    def encode_many(self, messages: Symbols) -> Symbols:
+        rows = _as_rows(np.pad(messages, ((0, self.n - self.k), (0, 0))))
+        self._stripes.encode_rows(rows)
+        return _as_words(rows)
+
+    def messages_of(self, codewords: Symbols) -> Symbols:
+        return codewords[: self.k]
+
+    def minimum_distance(self) -> int:
+        raise TooLargeError("a distance in rows says little about a word of 64 columns")
+
+
+class _UnitDecoder(Decoder):
+    def __init__(self, code: UnitCode, stripes: StripeCode) -> None:
+        super().__init__(code)
+        self._stripes = stripes
+
+    def find(self, words: Symbols) -> tuple[Symbols, Flags]:
+        rows = _as_rows(words)
+        failed = np.asarray(self._stripes.correct_rows(rows, []))
+        return _as_words(rows), np.asarray(failed.reshape(-1, _COLUMNS).any(axis=1))
+
+
+def _as_rows(words: Symbols) -> Bytes:
+    """Lay words side by side, in a new array."""
+    by_row = words.reshape(-1, _COLUMNS, words.shape[1]).transpose(0, 2, 1)
+    return by_row.astype(np.uint8, order="C").reshape(len(by_row), -1)
+
+
+def _as_words(rows: Bytes) -> Symbols:
+    count = rows.shape[1] // _COLUMNS
+    return rows.reshape(len(rows), count, _COLUMNS).transpose(0, 2, 1).reshape(-1, count)
