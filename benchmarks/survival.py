@@ -3,8 +3,10 @@
 import math
 import os
 import shutil
-from collections.abc import Callable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import eccfile
 from benchmarks.measure import ECCFILE, GiB, MiB, print_table, random_file, run, same
@@ -16,64 +18,84 @@ _SIZE = 64 * MiB
 _SHARE = 100 / 11  # the parity's share of everything stored, in percent
 _PERCENTS = [0.05, 0.1, 0.2, 0.3, *(step / 2 for step in range(1, 20))]
 _RATES = [
-    float(f"{digit}e-{power}") for power in range(7, 2, -1) for digit in (1, 1.5, 2, 2.5, 4, 6)
+    float(f"{digit}e-{power}")
+    for power in range(7, 2, -1)
+    for digit in (1, 1.5, 2, 2.5, 2.7, 3, 4, 5, 6, 6.5, 7, 8)
 ]
 _COUNTS = [1, 10, 50, 100, 150, 200, 300, 400, 600, 800, 1000, 1200, 1600, 2000, 3000, 5000]
 _COUNTS += [7000, 10_000, 15_000, 20_000]
-_STARTS_AT_4_GIB = [9, 8, 8, 2.5, 2e-3, 64 * 1200]
+_STARTS_AT_4_GIB = [9, 8, 7.5, 7, 2.5e-3, 5.5, 64 * 7000]
+# eccfile must survive so many different runs of the damage. One run is enough for a peer.
+_SEEDS = 5
 
 
-def _bit_error_limit() -> str:
+def _bit_error_limit() -> float:
     """Shannon: the entropy of the errors cannot exceed the parity's share."""
     rates = (step / 1e4 for step in range(1, 5000))
     entropy = {p: -p * math.log2(p) - (1 - p) * math.log2(1 - p) for p in rates}
-    return f"{max(p for p, bits in entropy.items() if bits <= _SHARE / 100):.1e}"
+    return max(p for p, bits in entropy.items() if bits <= _SHARE / 100)
 
 
-# For each kind: its strengths, how they are shown, the damage for a file's share, and the limit.
-_KINDS: dict[str, tuple[list[float], str, Callable[[float, float], Damage], str]] = {
-    "one burst": (_PERCENTS, "{:g}%", lambda x, _: Damage(bursts=(f"{x}%",)), f"{_SHARE:.1f}%"),
-    "4 KiB sectors": (_PERCENTS, "{:g}%", lambda x, _: Damage(sectors=f"{x}%"), f"{_SHARE:.1f}%"),
-    "512-byte sectors": (
-        _PERCENTS,
-        "{:g}%",
-        lambda x, _: Damage(sectors=f"{x}%", sector_size=512),
-        f"{_SHARE:.1f}%",
+class _Kind(NamedTuple):
+    strengths: Sequence[float]
+    #: How a strength is shown.
+    form: str
+    #: The damage of some strength, for a file that is some share of all that is stored.
+    damage: Callable[[float, float], Damage]
+    #: The most that theory allows.
+    limit: float | None
+
+    def shown(self, strength: float) -> str:
+        return self.form.format(strength) if strength else "none"
+
+
+def _in_percent(damage: Callable[[str], Damage], limit: float = _SHARE) -> _Kind:
+    return _Kind(_PERCENTS, "{:.2g}%", lambda x, _: damage(f"{x}%"), limit)
+
+
+_KINDS = {
+    "one burst": _in_percent(lambda share: Damage(bursts=(share,))),
+    "4 KiB sectors": _in_percent(lambda share: Damage(sectors=share)),
+    "512-byte sectors": _in_percent(lambda share: Damage(sectors=share, sector_size=512)),
+    "dropped packets": _in_percent(lambda share: Damage(drop_packets=share)),
+    "bit error rate": _Kind(
+        _RATES, "{:.1e}", lambda x, _: Damage(bit_error_rate=x), _bit_error_limit()
     ),
-    "dropped packets": (
-        _PERCENTS,
-        "{:g}%",
-        lambda x, _: Damage(drop_packets=f"{x}%"),
-        f"{_SHARE:.1f}%",
+    # Bit errors at this rate have an entropy of 0.15%, which the parity must cover too.
+    "garbage, under 1e-4": _in_percent(
+        lambda share: Damage(sectors=share, fill="garbage", bit_error_rate=1e-4), _SHARE - 0.15
     ),
-    "bit error rate": (_RATES, "{:.1e}", lambda x, _: Damage(bit_error_rate=x), _bit_error_limit()),
-    "bytes inserted": (
-        [*map(float, _COUNTS)],
-        "{:,.0f}",
-        lambda x, share: Damage(insert_bytes=round(x * share)),
-        "-",
+    "bytes inserted": _Kind(
+        _COUNTS, "{:,.0f}", lambda x, share: Damage(insert_bytes=round(x * share)), None
     ),
 }
 
 
 def survival(folder: Path, rounds: int) -> None:
-    """One seed, and a search by halves. The README's chart is drawn anew."""
+    """The README's chart is drawn anew."""
     original = random_file(folder / "original", _SIZE)
-    tools = [Eccfile(), Eccfile("rs"), Par2(turbo=True), Par2(True, 4096), Dvdisaster()]
-    found, added = {}, []
-    for tool in tools:
-        (kept := folder / tool.name).mkdir()
+    ours = [Eccfile(), Eccfile("rs"), Eccfile("ldpc")]
+    peers = [Par2(turbo=True), Par2(turbo=True, block_size=4096), Dvdisaster()]
+    found = {}
+    added = []
+    for tool in [*ours, *peers]:
+        kept = folder / tool.name
+        kept.mkdir()
         tool.protect(Path(shutil.copy2(original, kept / "file.iso")))
         added.append(f"{sum(p.stat().st_size for p in kept.iterdir()) / _SIZE - 1:.1%}")
-        found[tool.name] = {kind: _most(tool, kept, original, kind) for kind in _KINDS}
-    rows = [
-        [kind, *(form.format(x) if (x := found[t.name][kind]) else "none" for t in tools), limit]
-        for kind, (_, form, _, limit) in _KINDS.items()
-    ]
-    heads = ["Damage", "eccfile (`rs16`)", "`-c rs`", *(t.name for t in tools[2:]), "Limit at 10%"]
+        seeds = _SEEDS if tool in ours else 1
+        found[tool.name] = {
+            name: _most(tool, kept, original, kind, seeds) for name, kind in _KINDS.items()
+        }
+    rows = []
+    for name, kind in _KINDS.items():
+        limit = kind.shown(kind.limit) if kind.limit else "-"
+        rows.append([name, *(kind.shown(most[name]) for most in found.values()), limit])
+    heads = ["Damage", "eccfile (`rs16`)", "`-c rs`", "`-c ldpc`"]
+    heads += [*(peer.name for peer in peers), "Limit at 10%"]
     print_table("Survival, 64 MiB", heads, [*rows, ["size added", *added, "10%"]])
-    del found["rs"]
-    _draw(found)
+    bars = {"eccfile": found["eccfile"], "eccfile -c ldpc": found["ldpc"]}
+    _draw(bars | {peer.name: found[peer.name] for peer in peers})
 
 
 def large_survival(folder: Path, rounds: int) -> None:
@@ -84,52 +106,62 @@ def large_survival(folder: Path, rounds: int) -> None:
     def survives(kind: str, strength: float) -> bool:
         for seed, suffix in enumerate(("", ".parity")):
             share = os.path.getsize(f"{file}{suffix}") / (report.size + report.output_size)
-            damage = _KINDS[kind][2](strength, share)
+            damage = _KINDS[kind].damage(strength, share)
             eccfile.corrupt(f"{file}{suffix}", f"{work}{suffix}", damage, seed=seed, force=True)
         shutil.copystat(file, work)
         return run(ECCFILE, "verify", work, check=False).status == 1
 
     def rows() -> Iterator[list[str]]:
         for kind, start in zip(_KINDS, _STARTS_AT_4_GIB, strict=True):
-            strengths, form, *_ = _KINDS[kind]
-            strengths = [each * (64 if kind == "bytes inserted" else 1) for each in strengths]
+            scale = 64 if kind == "bytes inserted" else 1
+            strengths = [each * scale for each in _KINDS[kind].strengths]
             at = strengths.index(start)
             going_up = survives(kind, start)
             while 0 <= (at := at + (1 if going_up else -1)) < len(strengths):
                 if survives(kind, strengths[at]) != going_up:
                     break
-            yield [kind, form.format(strengths[at - going_up]) if at >= 0 else "none"]
+            yield [kind, _KINDS[kind].shown(strengths[at - going_up]) if at >= 0 else "none"]
 
     print_table(f"Survival, 4 GiB, under `{report.code}`", ["Damage", "eccfile"], rows())
 
 
-def _most(tool: Tool, kept: Path, original: Path, kind: str) -> float:
-    strengths, _, damage, _ = _KINDS[kind]
-    work, total = kept.with_name("work"), sum(path.stat().st_size for path in kept.iterdir())
-    low, high = -1, len(strengths)
-    while high - low > 1:
-        middle = (low + high) // 2
+def _most(tool: Tool, kept: Path, original: Path, kind: _Kind, seeds: int) -> float:
+    """Search by halves with one seed, and then step down until all of the seeds are survived."""
+    work = kept.with_name("work")
+    total = sum(path.stat().st_size for path in kept.iterdir())
+
+    def survives(strength: float, seed: int) -> bool:
         shutil.copytree(kept, work)
-        for seed, path in enumerate(sorted(work.iterdir())):
-            share = os.path.getsize(path) / total
-            eccfile.corrupt(path, None, damage(strengths[middle], share), seed=seed, in_place=True)
+        for number, path in enumerate(sorted(work.iterdir())):
+            damage = kind.damage(strength, os.path.getsize(path) / total)
+            eccfile.corrupt(path, None, damage, seed=100 * seed + number, in_place=True)
         tool.repair(work / "file.iso")
-        low, high = (middle, high) if same(work / "file.iso", original) else (low, middle)
+        is_repaired = same(work / "file.iso", original)
         shutil.rmtree(work)
-    return strengths[low] if low >= 0 else 0
+        return is_repaired
+
+    count = bisect_left(kind.strengths, True, key=lambda strength: not survives(strength, 0))
+    for strength in reversed(kind.strengths[:count]):
+        if all(survives(strength, seed) for seed in range(1, seeds)):
+            return strength
+    return 0
 
 
 def _draw(found: dict[str, dict[str, float]]) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(10, 4.2), layout="constrained")
-    for axes, (kind, (_, form, _, _)) in zip(
-        figure.subplots(2, 3, sharey=True).flat, _KINDS.items(), strict=True
-    ):
-        values = [limits[kind] for limits in found.values()][::-1]
-        bars = axes.barh(list(found)[::-1], values, color=[*["0.65"] * (len(found) - 1), "C0"])
-        axes.bar_label(bars, [form.format(x) if x else "none" for x in values], padding=3)
-        axes.set(title=kind, xticks=[], xlim=(0, 1.3 * max(values)))
+    figure = Figure(figsize=(11, 4.6), layout="constrained")
+    *panels, spare = figure.subplots(2, 4, sharey=True).flat
+    spare.set_visible(False)
+    names = ["the limit in theory", *found]
+    colours = ["0.88", *("C0" if name.startswith("eccfile") else "0.55" for name in found)]
+    for axes, (title, kind) in zip(panels, _KINDS.items(), strict=True):
+        values = [most[title] for most in found.values()]
+        labels = [kind.shown(kind.limit) if kind.limit else "", *map(kind.shown, values)]
+        values.insert(0, kind.limit or 0)
+        bars = axes.barh(names[::-1], values[::-1], color=colours[::-1])
+        axes.bar_label(bars, labels[::-1], padding=3)
+        axes.set(title=title, xticks=[], xlim=(0, 1.45 * max(values)))
         axes.spines[["top", "right", "bottom"]].set_visible(False)
     figure.suptitle("The most damage fully repaired: 64 MiB with 10% parity")
     figure.savefig(_CHART, dpi=90, metadata={"Software": None})

@@ -219,7 +219,7 @@ def unpack_code(head: bytes) -> tuple[str, str]:
 
 
 def is_reed_solomon(definition: str) -> bool:
-    """Whether a stored code is `rs` or `rs16`. Those restore any rows, up to as many as they add."""
+    """Whether a stored code is `rs` or `rs16`, which restore as many rows as they add."""
     return definition.startswith(("rs16:", "rs:q=256,"))
 
 

@@ -43,7 +43,7 @@ def restores_random_rows(code: StripeCode, count: int) -> bool:
 
 
 def corrects_bit_errors(code: StripeCode, rate: float) -> bool:
-    """Whether the data of nearly all columns comes back, if each bit flips with the chance `rate`."""
+    """Whether the data of nearly all columns comes back, at this bit error rate."""
     sent = sample_rows(code, _WIDTH)
     random = np.random.default_rng(0)
     bits = 8 * sent.size

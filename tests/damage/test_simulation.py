@@ -59,3 +59,13 @@ def test_as_it_is_a_decoder_corrects_past_half_the_distance():
     assert low < 14 / 15 < high
     shown = run("simulate", "hamming", "--as-is", "--words", "99", "--plot", "curves.svg").stdout
     assert b"ran as it is" in shown
+
+
+def test_a_code_on_rows_is_simulated_in_words_of_64_columns():
+    """Each of the 32 symbols in a row has 16 bits, and each column corrects one of its six."""
+    right = 0.999**16
+    column = right**6 + 6 * (1 - right) * right**5
+    for code in ("rs16:n=6,k=4", eccfile.get_code("rs16:n=6,k=4").stripe_code()):
+        point = eccfile.simulate(code, "bsc", 0.001, words=4000)
+        assert point.word_error_rate == pytest.approx(1 - column**32, abs=0.02)
+        assert 0 < point.bit_error_rate < 0.001

@@ -240,3 +240,37 @@ def test_what_a_plugin_declares_is_checked(name, cause):
     check = run("code", "check", name, env=environment, status=4)
     assert cause in refusal.messages
     assert cause in check.stdout.decode() + check.messages
+
+
+WEAKENED_LDPC = """
+from eccfile_codes.ldpc.code import Ldpc
+
+class Mine(Ldpc):
+    def __init__(self): super().__init__(1280, 1024)
+"""
+WEAKNESSES = {
+    "random bit errors": """
+    def correct_rows(self, rows, erased):
+        before = rows.copy()
+        failed = super().correct_rows(rows, erased)
+        return failed | ((before != rows).sum(axis=0) > 40)
+""",
+    "random erasures": """
+    def solve_rows(self, rows, erased):
+        return super().solve_rows(rows, erased) if len(erased) < 100 else []
+""",
+}
+
+
+@pytest.mark.parametrize("weakness", WEAKNESSES)
+def test_a_weak_decoder_fails_the_check(weakness):
+    environment = install("weak", WEAKENED_LDPC + WEAKNESSES[weakness])
+    checks = run_json("code", "check", "mine", env=environment, status=4)["checks"]
+    [failed] = [check for check in checks if check["passed"] is False]
+    assert failed["name"] == weakness
+    assert "but it claims" in failed["detail"]
+
+
+def test_a_code_on_rows_is_not_said_to_be_over_a_field_that_it_has_not_named():
+    environment = install("rows", "Mine = Twice")
+    assert b"[2, 1] on rows of bytes" in run("code", "show", "mine", env=environment).stdout

@@ -65,7 +65,7 @@ def test_every_listed_code_is_here():
 def test_conforms(spec):
     report = check_code(spec)
     skipped = [check.name for check in report.checks if check.passed is None]
-    # rs16 and ldpc have no single words; some codes claim no distance, or one too costly to confirm.
+    # rs16 and ldpc have no single words. A distance may be unclaimed, or too costly to confirm.
     on_words = [name for name in skipped if "word" in name and spec.startswith(("rs16", "ldpc"))]
     assert set(skipped) <= {"claimed distance", *on_words}
     assert report.passed

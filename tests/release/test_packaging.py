@@ -58,6 +58,7 @@ def test_the_sdist_builds_a_wheel_with_the_fast_path(source):
     [wheel] = Path().glob("*abi3*.whl")
     eccfile, data = installed(wheel), noise(100_000)
     assert b"slow path" not in eccfile("--version").stdout
+    assert list(Path("site/eccfile_codes/ldpc").glob("_native*.so"))
     assert (
         eccfile("decode", data=harm.flips(eccfile("encode", data=data).stdout, 99)).stdout == data
     )
