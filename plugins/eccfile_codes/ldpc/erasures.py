@@ -97,7 +97,8 @@ def _peel(links: list[list[Link]]) -> tuple[dict[int, Link], list[int]]:
             [(row, link)] = unknown[check].items()
             peeled[row] = link
         else:
-            row = min(min(unknown.values(), key=len))
+            fewest = min(unknown.values(), key=len)
+            row = min(fewest)
             aside.append(row)
         for link in links[row]:
             rows = unknown[link.check]

@@ -93,8 +93,8 @@ class _Decoder:
         sizes = np.abs(others).astype(np.int16)
         # A check with a single link has no second smallest size.
         padded = np.pad(sizes, ((0, 1), (0, 0), (0, 0)), constant_values=127)
-        least, second = np.partition(padded, 1, axis=0)[:2]
-        weakest_other = np.where(sizes == least, second, least)
+        smallest = np.partition(padded, 1, axis=0)
+        weakest_other = np.where(sizes == smallest[0], smallest[1], smallest[0])
         strength = np.minimum((11 * weakest_other + 8) // 16, _STRONGEST_MESSAGE)
         says_one = np.bitwise_xor.reduce(others < 0, axis=0) ^ (others < 0)
         self._messages[start:stop] = np.where(says_one, -strength, strength)
