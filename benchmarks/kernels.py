@@ -14,7 +14,7 @@ from eccfile.arrays import Bytes
 from eccfile.coding.byte_reed_solomon import ByteReedSolomon
 from eccfile.coding.long_reed_solomon import LongReedSolomon
 from eccfile.coding.stripes import StripeCode
-from eccfile.framer import frame
+from eccfile.registry.framer import frame
 
 _RANDOM = np.random.default_rng(0)
 

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from eccfile.coding.linear import LinearCode
     from eccfile.coding.stripes import RunningSums, StripeCode
     from eccfile.coding.word_code import WordCode
-    from eccfile.conformance import check_code
+    from eccfile.registry.conformance import check_code
     from eccfile.registry.hook import CodeFamily, hookimpl
     from eccfile.registry.specs import Parameters
 else:

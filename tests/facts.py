@@ -4,8 +4,8 @@ import os
 import stat
 
 from eccfile import ranges
-from eccfile.format.entry import Entry, Kind
-from eccfile.sets.base import ParityFileState
+from eccfile.parity.base import ParityFileState
+from eccfile.parity.entry import Entry, Kind
 from eccfile.storage.sources import FileStat
 from eccfile.storage.tree import Tree
 from eccfile.verification.clock import Clock

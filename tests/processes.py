@@ -26,7 +26,7 @@ _PRELOADED = {
         corrupt decode encode forget history info protect reprotecting repair undo update verify
         batch scrub status
     """,
-    "eccfile.sets.par2": "parity_set recovery",
+    "eccfile.parity.par2": "parity_set recovery",
     "eccfile_codes": "rs rs16",
     "concurrent.futures": "thread",
     "numpy": "ma random",

@@ -9,9 +9,9 @@ import numpy as np
 from eccfile.blocks.layout import StripeLayout
 from eccfile.blocks.locations import BlockLocations, ExpectedRange
 from eccfile.blocks.reader import Checksum
+from eccfile.blocks.recovery.inputs import Region, SpanInputs
 from eccfile.blocks.table import BlockTable
 from eccfile.coding.byte_reed_solomon import ByteReedSolomon
-from eccfile.recovery.inputs import Region, SpanInputs
 from eccfile.storage.sources import SeekableSource
 from tests.support import noise
 

@@ -7,8 +7,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from eccfile.errors import EccfileError, UsageError
+from eccfile.parity.par2.finding import is_par2
 from eccfile.platform import system
-from eccfile.sets.par2.finding import is_par2
 from eccfile.text import printable
 from eccfile.work import Progress, Work
 

@@ -7,7 +7,7 @@ from eccfile import ranges
 from eccfile.api.conflicts import Others, with_conflicts
 from eccfile.api.reporting import container_report, sidecar_report
 from eccfile.api.reports import Report
-from eccfile.sets.base import ParitySet
+from eccfile.parity.base import ParitySet
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.sidecars import Verification, verify_files
 from eccfile.verification.spans import SpanRecoverer, SpanSummary, check_spans

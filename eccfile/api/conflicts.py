@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 from eccfile.api.opening import open_parity_file
 from eccfile.errors import EccfileError
-from eccfile.format.entry import Entry
 from eccfile.memory import Memory
+from eccfile.parity.base import ParitySet, Span
+from eccfile.parity.entry import Entry
+from eccfile.parity.finding.lookup import has_own_sidecar, pair
+from eccfile.parity.finding.naming import folders_above
+from eccfile.parity.par2.finding import index_of, is_par2
 from eccfile.platform import system
-from eccfile.sets.base import ParitySet, Span
-from eccfile.sets.finding import has_own_sidecar, pair
-from eccfile.sets.naming import folders_above
-from eccfile.sets.par2.finding import index_of, is_par2
 from eccfile.storage.endpoints import PathName, name_of
 from eccfile.storage.sources import Source
 from eccfile.verification.clock import shift_of
@@ -71,7 +71,7 @@ class _Rivals:
 
     def against(self, ours: Entry, file: Source) -> str | None:
         """The parity file that finds this file intact or edited, or has a later version of it."""
-        from eccfile.sets.par2.packets import md5
+        from eccfile.parity.par2.packets import md5
 
         blake3_now = cache(file.digest)
         md5_now = cache(lambda: (file.digest(md5) or b"").ljust(32, b"\0"))
@@ -103,7 +103,7 @@ def _is_edited(file: Source, record: Entry) -> bool:
 
 
 def _records_in(path: str, parity: str | None) -> _Records:
-    from eccfile.sets.par2.opening import recorded_in
+    from eccfile.parity.par2.opening import recorded_in
 
     entries = {}
     with contextlib.suppress(EccfileError):

@@ -7,12 +7,12 @@ from eccfile.api.opening import open_container
 from eccfile.api.reporting import beyond_repair, container_report
 from eccfile.api.reports import Report
 from eccfile.errors import UsageError
+from eccfile.parity.base import LostSpan
+from eccfile.parity.finding.naming import CONTAINER_SUFFIX
+from eccfile.parity.native.volumes.names import without_number
+from eccfile.parity.native.volumes.output import stored_files
+from eccfile.parity.recording import restore_attributes
 from eccfile.platform import system
-from eccfile.sets.base import LostSpan
-from eccfile.sets.entries import restore_attributes
-from eccfile.sets.naming import CONTAINER_SUFFIX
-from eccfile.sets.native.volume_output import stored_files
-from eccfile.sets.volume_names import without_number
 from eccfile.storage.audience import audience_of
 from eccfile.storage.endpoints import (
     Endpoint,

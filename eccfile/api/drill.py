@@ -14,12 +14,12 @@ from eccfile.arrays import Bytes
 from eccfile.damage.injection import Injection
 from eccfile.damage.models import Damage
 from eccfile.errors import FormatError
+from eccfile.parity.base import LostSpan
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.native.reader import SpanReader
 from eccfile.protection.files import write_container
 from eccfile.protection.options import Protection
 from eccfile.protection.span_writer import Written
-from eccfile.sets.base import LostSpan
-from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.reader import SpanReader
 from eccfile.storage.endpoints import Endpoint, name_of, open_input
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import Source

@@ -5,12 +5,12 @@ from functools import partial
 from eccfile.api.write_reporting import write_report
 from eccfile.api.write_reports import WriteReport
 from eccfile.errors import UsageError
+from eccfile.parity.finding.naming import CONTAINER_SUFFIX
+from eccfile.parity.native.volumes.output import open_parity_output
 from eccfile.protection.files import forecast_file, write_container
 from eccfile.protection.fitting import Sizes
 from eccfile.protection.options import Protection
 from eccfile.remembering.checks import forget_damage
-from eccfile.sets.naming import CONTAINER_SUFFIX
-from eccfile.sets.native.volume_output import open_parity_output
 from eccfile.storage.audience import audience_of
 from eccfile.storage.endpoints import Endpoint, is_path, name_of, open_input
 from eccfile.work import Progress, Work

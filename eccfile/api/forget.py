@@ -5,12 +5,12 @@ import contextlib
 from eccfile.api.histories import open_history
 from eccfile.api.history_reports import ForgetReport
 from eccfile.errors import EccfileError, StorageError, UsageError
+from eccfile.parity.native.volumes.output import stored_files
 from eccfile.platform import system
 from eccfile.remembering.checks import changing_checks
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.places import list_run_files
 from eccfile.remembering.runs import History
-from eccfile.sets.native.volume_output import stored_files
 from eccfile.storage.endpoints import PathName
 from eccfile.storage.paths import OLD_SIDECAR_SUFFIX, SafePath
 from eccfile.text import printable

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from eccfile.api.opening import open_parity_file
 from eccfile.errors import FormatError, PluginError, StorageError, WrongSidecarError
 from eccfile.memory import Memory
+from eccfile.parity.finding.lookup import pair
+from eccfile.parity.finding.naming import Pair, sidecar_of
+from eccfile.parity.native.volumes.names import is_stored
+from eccfile.parity.native.volumes.output import set_name, stored_files
+from eccfile.parity.par2.finding import index_of, related_paths
 from eccfile.remembering.places import list_run_files
 from eccfile.remembering.runs import History
-from eccfile.sets.finding import pair
-from eccfile.sets.naming import Pair, sidecar_of
-from eccfile.sets.native.volume_output import set_name, stored_files
-from eccfile.sets.par2.finding import index_of, related_paths
-from eccfile.sets.volume_names import is_stored
 from eccfile.storage.endpoints import PathName, name_of, open_locked
 from eccfile.storage.spelling import as_listed
 from eccfile.undoing.taking_back import Target

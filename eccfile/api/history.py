@@ -5,7 +5,7 @@ from collections.abc import Iterator, Set
 from eccfile.api.histories import open_history
 from eccfile.api.history_reports import RunInfo
 from eccfile.errors import StorageError
-from eccfile.format.retired import is_retired
+from eccfile.parity.retired import is_retired
 from eccfile.platform import system
 from eccfile.remembering.places import Role, path_of
 from eccfile.remembering.runs import Run

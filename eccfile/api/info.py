@@ -6,17 +6,17 @@ import numpy as np
 
 from eccfile.api.opening import open_par2
 from eccfile.api.restorable import restorable_of_par2, sound_exponents, strength_of
-from eccfile.format.chain import end_position
-from eccfile.format.entry import Entry, Kind
-from eccfile.format.header import Header
-from eccfile.format.manifest import Recipe, unpack_code
-from eccfile.format.volumes import may_be_lost
+from eccfile.parity.base import LostSpan
+from eccfile.parity.entry import Entry, Kind
+from eccfile.parity.finding.lookup import pair
+from eccfile.parity.finding.naming import Pair
+from eccfile.parity.native.format.chain import end_position
+from eccfile.parity.native.format.header import Header
+from eccfile.parity.native.format.manifest import Recipe, unpack_code
+from eccfile.parity.native.opening import open_parity_set
+from eccfile.parity.native.volumes.shares import may_be_lost
+from eccfile.parity.native.volumes.source import VolumeSource
 from eccfile.protection.strength import Coded, Folder, safe_losses
-from eccfile.sets.base import LostSpan
-from eccfile.sets.finding import pair
-from eccfile.sets.naming import Pair
-from eccfile.sets.native.opening import open_parity_set
-from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.endpoints import Endpoint, PathName, name_of
 from eccfile.storage.excludes import shown_form
 from eccfile.storage.tree import listing_order

@@ -16,14 +16,14 @@ from eccfile.errors import (
     replace_last_resort,
 )
 from eccfile.memory import Memory
+from eccfile.parity.base import ParitySet
+from eccfile.parity.copies import Copy
+from eccfile.parity.finding.lookup import advice_on_data, advice_on_parity, advice_without_sidecar
+from eccfile.parity.finding.naming import Pair
+from eccfile.parity.native.opening import open_copy, open_parity_set, require_no_writer
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.native.reader import NotAnEccfileError
 from eccfile.platform import system
-from eccfile.sets.base import ParitySet
-from eccfile.sets.copies import Copy
-from eccfile.sets.finding import advice_on_data, advice_on_parity, advice_without_sidecar
-from eccfile.sets.naming import Pair
-from eccfile.sets.native.opening import open_copy, open_parity_set, require_no_writer
-from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.reader import NotAnEccfileError
 from eccfile.storage.endpoints import (
     Endpoint,
     PathName,
@@ -40,7 +40,7 @@ from eccfile.verification.states import Status
 from eccfile.work import Work
 
 if TYPE_CHECKING:
-    from eccfile.sets.par2.parity_set import Par2Set
+    from eccfile.parity.par2.parity_set import Par2Set
 
 
 @contextlib.contextmanager
@@ -90,7 +90,7 @@ def open_any(
 def open_par2(
     paired: Pair, work: Work, copies: Sequence[Endpoint] = (), *, lock: bool = False
 ) -> Iterator[tuple["Par2Set", list[Copy]]]:
-    from eccfile.sets.par2.opening import open_set
+    from eccfile.parity.par2.opening import open_set
 
     name = name_of(paired.parity_file)
     folder = paired.data or ""

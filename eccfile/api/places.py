@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from eccfile.api.reports import DamagePlace
-from eccfile.sets.entries import sizes_of
+from eccfile.parity.recording import sizes_of
 from eccfile.storage.tree import listing_order
 from eccfile.verification.states import FileState
 

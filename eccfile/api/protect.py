@@ -14,9 +14,12 @@ import numpy as np
 from eccfile.api.write_reporting import conclude_protection, write_report
 from eccfile.api.write_reports import WriteReport
 from eccfile.errors import OutputExistsError, UsageError
-from eccfile.format.entry import EntryTable
-from eccfile.format.header import MAGIC, PIECES_VERSION
-from eccfile.format.volumes import Cutting
+from eccfile.parity.entry import EntryTable
+from eccfile.parity.finding.naming import SIDECAR_SUFFIX, sidecar_of
+from eccfile.parity.native.format.header import MAGIC, PIECES_VERSION
+from eccfile.parity.native.volumes.output import open_parity_output, stored_files
+from eccfile.parity.native.volumes.shares import Cutting
+from eccfile.parity.recording import are_protected, folder_name, sizes_of
 from eccfile.platform import system
 from eccfile.protection.dealing import Dealer
 from eccfile.protection.files import entry_of_source, forecast_file, write_file_sidecar
@@ -29,9 +32,6 @@ from eccfile.protection.resuming import Resumption
 from eccfile.protection.span_writer import Written
 from eccfile.protection.strength import Coded, too_large
 from eccfile.remembering.checks import forget_damage
-from eccfile.sets.entries import are_protected, folder_name, sizes_of
-from eccfile.sets.naming import SIDECAR_SUFFIX, sidecar_of
-from eccfile.sets.native.volume_output import open_parity_output, stored_files
 from eccfile.storage.audience import Audience, audience_of, audience_of_tree
 from eccfile.storage.endpoints import Endpoint, PathName, as_list, is_path, name_of, open_input
 from eccfile.storage.excludes import shown_form

@@ -16,7 +16,12 @@ from eccfile.api.reporting import (
 )
 from eccfile.api.reports import Report
 from eccfile.errors import OutputExistsError, StorageError, UsageError
-from eccfile.format.entry import Kind
+from eccfile.parity.base import LostSpan, ParityFileState, ParitySet, Span, WritableSet
+from eccfile.parity.entry import Kind
+from eccfile.parity.finding.lookup import pair
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.native.volumes.output import stored_files
+from eccfile.parity.recording import restore_attributes
 from eccfile.platform import system
 from eccfile.remembering.checks import forget_damage
 from eccfile.remembering.log import RunLog
@@ -24,11 +29,6 @@ from eccfile.repairing.actions import ParityFileAction
 from eccfile.repairing.apply import apply_plan
 from eccfile.repairing.plan import RepairOptions, plan_container, plan_copy, plan_repair
 from eccfile.scrubbing.known import forget_repaired
-from eccfile.sets.base import LostSpan, ParityFileState, ParitySet, Span, WritableSet
-from eccfile.sets.entries import restore_attributes
-from eccfile.sets.finding import pair
-from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.volume_output import stored_files
 from eccfile.storage.audience import EVERYONE, audience_of
 from eccfile.storage.endpoints import (
     Endpoint,

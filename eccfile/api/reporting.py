@@ -16,15 +16,15 @@ from eccfile.api.reports import (
 )
 from eccfile.arrays import Integers
 from eccfile.errors import EccfileError
-from eccfile.format.entry import Kind
+from eccfile.parity.entry import Kind
 from eccfile.platform import system
 from eccfile.text import as_text, counted, format_size, printable
 from eccfile.verification.states import FileState, Status
 
 if TYPE_CHECKING:  # A command should not have to import the layers that it does not use.
-    from eccfile.recovery.result import CopyUse
+    from eccfile.blocks.recovery.result import CopyUse
+    from eccfile.parity.base import ParitySet
     from eccfile.repairing.actions import RepairOutcome
-    from eccfile.sets.base import ParitySet
     from eccfile.verification.evidence import FileEvidence
     from eccfile.verification.files import ProtectedFiles
     from eccfile.verification.sidecars import Verification

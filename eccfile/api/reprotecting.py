@@ -7,17 +7,17 @@ from dataclasses import replace
 from eccfile.api.write_reporting import with_history
 from eccfile.api.write_reports import WriteReport
 from eccfile.errors import FormatError, PluginError, StorageError
-from eccfile.format.entry import EntryTable
-from eccfile.format.retired import is_retired
+from eccfile.parity.base import Span
+from eccfile.parity.entry import EntryTable
+from eccfile.parity.native.opening import open_parity_set
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.native.volumes.output import VolumeOutput, stored_files
+from eccfile.parity.retired import is_retired
 from eccfile.platform import system
 from eccfile.protection.left_out import LeftOut
 from eccfile.protection.span_writer import Written
 from eccfile.remembering.accounts import SidecarChange
 from eccfile.remembering.log import RunLog
-from eccfile.sets.base import Span
-from eccfile.sets.native.opening import open_parity_set
-from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.volume_output import VolumeOutput, stored_files
 from eccfile.storage.audience import Audience
 from eccfile.storage.endpoints import open_locked
 from eccfile.storage.outputs import Output

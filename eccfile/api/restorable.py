@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eccfile.arrays import Integers
+from eccfile.parity.native.spans import NativeSpan
 from eccfile.protection.strength import Coded, Load, parity_left
-from eccfile.sets.native.spans import NativeSpan
 
 if TYPE_CHECKING:
-    from eccfile.sets.par2.parity_set import Par2Set
+    from eccfile.parity.par2.parity_set import Par2Set
 
 
 def strength_of(span: NativeSpan, rows: Integers) -> Coded:
@@ -28,7 +28,7 @@ def sound_exponents(par2: "Par2Set") -> list[int]:
 
 
 def restorable_of_par2(par2: "Par2Set") -> int:
-    from eccfile.sets.par2.code import runs_of
+    from eccfile.parity.par2.code import runs_of
 
     members = par2.description.members
     sound = sound_exponents(par2)

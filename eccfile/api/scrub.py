@@ -16,6 +16,11 @@ from eccfile.api.remembered import Ages, known_damage
 from eccfile.api.reporting import container_report, sidecar_report
 from eccfile.api.reports import Report
 from eccfile.errors import UsageError
+from eccfile.parity.base import ParitySet
+from eccfile.parity.finding.lookup import pair
+from eccfile.parity.finding.naming import Pair
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.recording import sizes_of
 from eccfile.remembering.checks import PARITY_FILE, read_checks
 from eccfile.scrubbing.budget import Budget
 from eccfile.scrubbing.known import damaged_names, note_findings
@@ -29,15 +34,10 @@ from eccfile.scrubbing.stretches import (
     sizes_by_time,
     stretches_of,
 )
-from eccfile.sets.base import ParitySet
-from eccfile.sets.entries import sizes_of
-from eccfile.sets.finding import pair
-from eccfile.sets.naming import Pair
-from eccfile.sets.native.parity_set import NativeSet
 from eccfile.storage.endpoints import Endpoint, PathName, as_list, name_of
 from eccfile.text import printable
 from eccfile.verification.files import ProtectedFiles
-from eccfile.verification.selection import Selection
+from eccfile.verification.part import Selection
 from eccfile.verification.sidecars import verify_files
 from eccfile.verification.spans import SpanRecoverer, check_spans
 from eccfile.verification.states import FileState, Status

@@ -12,20 +12,20 @@ from eccfile.api.opening import open_par2, open_parity_file
 from eccfile.api.remembered import Ages, known_damage
 from eccfile.api.restorable import restorable_of_par2, strength_of
 from eccfile.arrays import Integers
-from eccfile.format.manifest import sure_rows, unpack_code
+from eccfile.parity.base import ParitySet, Span
+from eccfile.parity.finding.lookup import pair
+from eccfile.parity.finding.naming import Pair
+from eccfile.parity.native.format.manifest import sure_rows, unpack_code
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.native.reader import FoundSpan
+from eccfile.parity.native.spans import NativeSpan
+from eccfile.parity.native.volumes.source import VolumeSource
+from eccfile.parity.recording import entry_of
 from eccfile.protection.strength import Coded, Folder, safe_losses
 from eccfile.remembering.checks import read_checks
 from eccfile.remembering.places import Role, list_run_files
 from eccfile.remembering.undecided import read_undecided
 from eccfile.scrubbing.stretches import Shape, shapes_of
-from eccfile.sets.base import ParitySet, Span
-from eccfile.sets.entries import entry_of
-from eccfile.sets.finding import pair
-from eccfile.sets.naming import Pair
-from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.reader import FoundSpan
-from eccfile.sets.native.spans import NativeSpan
-from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.endpoints import PathName, as_list, name_of
 from eccfile.storage.tree import Tree, listing_order, scan_tree
 from eccfile.text import as_text

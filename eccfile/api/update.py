@@ -14,15 +14,15 @@ from eccfile.api.update_report import update_report
 from eccfile.api.write_reporting import conclude_protection, with_foretold_history, with_history
 from eccfile.api.write_reports import UpdateReport
 from eccfile.errors import StorageError, UsageError
+from eccfile.parity.finding.lookup import pair
+from eccfile.parity.finding.naming import Pair, name_within
+from eccfile.parity.native.parity_set import NativeSet
 from eccfile.platform import system
 from eccfile.protection.left_out import LeftOut
 from eccfile.protection.options import stored_excludes
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.undecided import read_undecided, write_undecided
 from eccfile.repairing.actions import RepairOutcome
-from eccfile.sets.finding import pair
-from eccfile.sets.naming import Pair, name_within
-from eccfile.sets.native.parity_set import NativeSet
 from eccfile.storage.endpoints import PathName, as_list, name_of
 from eccfile.storage.excludes import excludes_without
 from eccfile.storage.paths import SafePath

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 from eccfile.api.write_reporting import write_report
 from eccfile.api.write_reports import UpdateReport
-from eccfile.format.entry import Kind
+from eccfile.parity.entry import Kind
 from eccfile.protection.span_writer import Written
 from eccfile.protection.strength import PROMISED, too_large
 from eccfile.storage.excludes import shown_form

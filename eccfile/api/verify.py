@@ -6,7 +6,7 @@ from eccfile.api.checking import check, check_par2_files
 from eccfile.api.conflicts import Others
 from eccfile.api.opening import open_any, require_true_verdict
 from eccfile.api.reports import Report
-from eccfile.sets.finding import pair
+from eccfile.parity.finding.lookup import pair
 from eccfile.storage.endpoints import Endpoint, PathName, as_list, is_path
 from eccfile.verification.spans import SpanRecoverer
 from eccfile.work import Progress, Work

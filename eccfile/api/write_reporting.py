@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 from eccfile.api.write_reports import IncompleteProtectionError, WriteReport
+from eccfile.parity.native.volumes.output import stored_files
+from eccfile.parity.recording import are_protected
 from eccfile.platform import system
-from eccfile.sets.entries import are_protected
-from eccfile.sets.native.volume_output import stored_files
 from eccfile.storage.tree import Tree
 from eccfile.text import as_text, counted, printable
 

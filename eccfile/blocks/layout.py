@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from eccfile.arrays import Flags, Integers
 from eccfile.ranges import ceiling
+
+#: The most rows that a stripe may have.
+MAX_ROWS = 65_535
 
 
 @dataclass(frozen=True)
@@ -58,3 +62,8 @@ class StripeLayout:
             counts += part[:whole].reshape(-1, self.stripes).sum(axis=0)
             counts[: len(part) - whole] += part[whole:]
         return counts
+
+
+def count_blocks(sizes: ArrayLike, block_size: int) -> int:
+    """Count the blocks that files of these sizes take. Each file starts a new block."""
+    return int((-(-np.asarray(sizes, np.int64) // block_size)).sum())

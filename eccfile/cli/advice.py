@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from eccfile.api.reports import Report
 from eccfile.cli.wording import argument, only_edits, output_for, target_of
+from eccfile.parity.native.volumes.search import holds_several_volumes
 from eccfile.platform import system
-from eccfile.sets.native.volume_search import holds_several_volumes
 from eccfile.storage.endpoints import is_device
 from eccfile.storage.paths import SafePath
 from eccfile.storage.tree import file_at

@@ -16,8 +16,8 @@ from eccfile.errors import EccfileError
 if TYPE_CHECKING:
     from eccfile.api.batch import Task
     from eccfile.api.care_reports import StatusReport
+    from eccfile.parity.finding.grouping import Job
     from eccfile.scrubbing.budget import Budget
-    from eccfile.sets.grouping import Job
 
 commands = typer.Typer()
 

@@ -65,7 +65,7 @@ def _not_protected(report: WriteReport) -> Iterator[str]:
 
 
 def volumes_note(count: int, may_be_lost: int, kind: str, code: str) -> str:
-    from eccfile.format.manifest import is_reed_solomon
+    from eccfile.parity.native.format.manifest import is_reed_solomon
 
     if not may_be_lost and not is_reed_solomon(code):
         return f"with this code, it is not known how many of the {count} may be lost"

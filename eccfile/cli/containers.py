@@ -102,7 +102,7 @@ def decode(
     from eccfile.api import decode as operation
     from eccfile.api.batch import Task
     from eccfile.cli.findings import describe_check
-    from eccfile.sets.grouping import jobs_of
+    from eccfile.parity.finding.grouping import jobs_of
 
     targets = Targets(jobs_of(files or ["-"], par2=False))
     copies_of = partial(targets.copies_of, more=copies)

@@ -12,9 +12,9 @@ from eccfile.platform import system
 from eccfile.text import counted
 
 if TYPE_CHECKING:
-    from eccfile.sets.each import EachFile
-    from eccfile.sets.grouping import Job
-    from eccfile.sets.nearby import Found
+    from eccfile.parity.finding.each import EachFile
+    from eccfile.parity.finding.grouping import Job
+    from eccfile.parity.finding.nearby import Found
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,9 +53,9 @@ def to_protect(
 ) -> Targets:
     """The files that have no sidecar yet, and with `force` those that have one of their own."""
     from eccfile.cli.changes import links_note, unmatched_note
-    from eccfile.sets.each import each_file
-    from eccfile.sets.finding import advice_on_renamed
-    from eccfile.sets.grouping import Job
+    from eccfile.parity.finding.each import each_file
+    from eccfile.parity.finding.grouping import Job
+    from eccfile.parity.finding.lookup import advice_on_renamed
     from eccfile.storage.sources import failure
 
     options.require_single(paths, output=mirror)
@@ -100,9 +100,9 @@ def to_check(
     paths: list[str], parity: str | None, *, each: bool, quiet: bool, par2: bool = True
 ) -> Targets:
     """One job for each set among the paths, or with `each` for each sidecar and set in them."""
-    from eccfile.sets.each import each_file
-    from eccfile.sets.finding import advice_on_renamed
-    from eccfile.sets.grouping import Job, jobs_of
+    from eccfile.parity.finding.each import each_file
+    from eccfile.parity.finding.grouping import Job, jobs_of
+    from eccfile.parity.finding.lookup import advice_on_renamed
 
     options.require_single(paths if each else [], parity=parity)
     if not each and parity:
@@ -137,8 +137,8 @@ def to_check(
 
 
 def _notes_on_par2(jobs: list["Job"]) -> Iterator[str]:
-    from eccfile.sets.finding import has_own_sidecar
-    from eccfile.sets.par2.finding import has_par2_name
+    from eccfile.parity.finding.lookup import has_own_sidecar
+    from eccfile.parity.par2.finding import has_par2_name
 
     if searched := next((job.searched for job in jobs if job.searched), []):
         yield (
@@ -154,7 +154,7 @@ def _notes_on_par2(jobs: list["Job"]) -> Iterator[str]:
 
 
 def _advice(folder: str, found: "EachFile") -> str:
-    from eccfile.sets.finding import advice_on_mirror, advice_on_parity, has_parity
+    from eccfile.parity.finding.lookup import advice_on_mirror, advice_on_parity, has_parity
 
     if found.par2_sets:
         return (
@@ -177,7 +177,7 @@ def _without_any_parity(found: "EachFile") -> set[str]:
 
 def _notes_on_bare(bare: set[str], renamed: list["Found"]) -> Iterator[str]:
     """Tell of the files without a sidecar. One that fits an old sidecar must not get a new one."""
-    from eccfile.sets.finding import advice_on_renamed
+    from eccfile.parity.finding.lookup import advice_on_renamed
 
     yield from map(advice_on_renamed, renamed)
     bare = bare - {each.data for each in renamed}
@@ -188,7 +188,7 @@ def _notes_on_bare(bare: set[str], renamed: list["Found"]) -> Iterator[str]:
 
 
 def _renamed(found: "EachFile", bare: Iterable[str]) -> list["Found"]:
-    from eccfile.sets.nearby import renamed_files
+    from eccfile.parity.finding.nearby import renamed_files
 
     orphans = (each for file, each in found.protected.items() if not system.path.lexists(file))
     return renamed_files(orphans, sorted(bare))

@@ -92,7 +92,7 @@ def _date(time_ns: int) -> str:
 
 
 def _what_may_be_lost(found: "Info") -> str:
-    from eccfile.format.manifest import is_reed_solomon
+    from eccfile.parity.native.format.manifest import is_reed_solomon
 
     if found.restorable_bytes == found.size:
         return "all of the data: the sidecar alone can restore it"

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from eccfile.api.history_reports import ForgetReport, RunInfo, UndoReport
 from eccfile.cli.output import table
 from eccfile.cli.wording import argument, capped, named, target_of, told
-from eccfile.sets.par2.finding import is_par2
+from eccfile.parity.par2.finding import is_par2
 from eccfile.text import counted, format_size
 
 # So many names of a run are shown.

@@ -15,7 +15,7 @@ from eccfile.errors import UsageError
 from eccfile.platform import system
 
 if TYPE_CHECKING:
-    from eccfile.sets.grouping import Job
+    from eccfile.parity.finding.grouping import Job
 
 commands = typer.Typer()
 
@@ -64,9 +64,9 @@ def protect(
     from eccfile.api import protect as operation
     from eccfile.api.batch import Task
     from eccfile.cli.changes import describe_written
-    from eccfile.sets.grouping import Job
-    from eccfile.sets.naming import sidecar_of
-    from eccfile.sets.volume_names import is_stored
+    from eccfile.parity.finding.grouping import Job
+    from eccfile.parity.finding.naming import sidecar_of
+    from eccfile.parity.native.volumes.names import is_stored
 
     options.require_single(paths, output=output)
     targets = Targets([Job(path, output) for path in dict.fromkeys(paths)])
@@ -99,8 +99,8 @@ def protect(
 
 
 def _warn_of_other_parity(path: str) -> None:
-    from eccfile.sets.nearby import unused_parity_of
-    from eccfile.sets.par2.finding import is_par2
+    from eccfile.parity.finding.nearby import unused_parity_of
+    from eccfile.parity.par2.finding import is_par2
 
     other = unused_parity_of(path)
     if other is None:
@@ -260,7 +260,7 @@ def _with_inputs(
     targets: Targets, copies: list[str] | None, mapfile: str | None, scheduler: str | None
 ) -> Iterator[tuple["Job", dict[str, Any]]]:
     """Yield each job of `verify` or `repair` with its arguments, in the order of running."""
-    from eccfile.sets.grouping import in_order_of_trust
+    from eccfile.parity.finding.grouping import in_order_of_trust
 
     located = partial(_located, scheduler=scheduler)
     others = [(located(path), located(parity)) for path, parity in targets.records]
@@ -367,7 +367,7 @@ def update(
 
 def _share_out(accepted: list[str], paths: list[str]) -> dict[str, list[str]]:
     """Give each path the arguments of --accept that lie in it."""
-    from eccfile.sets.naming import SIDECAR_SUFFIX, name_within
+    from eccfile.parity.finding.naming import SIDECAR_SUFFIX, name_within
 
     shares: dict[str, list[str]] = {path: [] for path in paths}
     for name in accepted:

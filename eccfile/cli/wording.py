@@ -11,8 +11,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from eccfile.parity.par2.finding import is_par2
 from eccfile.platform import system
-from eccfile.sets.par2.finding import is_par2
 from eccfile.text import counted, format_size
 from eccfile.verification.states import FileState
 

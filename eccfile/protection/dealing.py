@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile.arrays import Integers
-from eccfile.format.geometry import BLOCK_SIZES, Geometry
-from eccfile.format.manifest import ENTRY_SIZE
-from eccfile.format.sizing import count_blocks
+from eccfile.blocks.layout import count_blocks
+from eccfile.parity.native.format.geometry import BLOCK_SIZES, Geometry
+from eccfile.parity.native.format.manifest import ENTRY_SIZE
+from eccfile.parity.recording import sizes_of
 from eccfile.protection.options import Protection, SpanCode
 from eccfile.protection.pools import Hand, deal
 from eccfile.protection.strength import PROMISED, Folder, Load, sure_parity
-from eccfile.sets.entries import sizes_of
 from eccfile.storage.tree import Tree
 
 # Smaller blocks are tried for a span that needs so much more parity than was asked for.

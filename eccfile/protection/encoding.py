@@ -9,8 +9,8 @@ from eccfile.blocks.digests import FileDigests
 from eccfile.blocks.layout import StripeLayout
 from eccfile.blocks.passes import passes_in_memory, sum_parity
 from eccfile.blocks.reader import BlockReader, Chunk
+from eccfile.blocks.spread import SpreadCode
 from eccfile.coding.stripes import StripeCode
-from eccfile.framer.spread import SpreadCode
 from eccfile.work import Work
 
 #: The parity for a stream waits in this much memory until its turn comes, and past that on disk.

@@ -5,8 +5,8 @@ import stat
 from collections.abc import Iterator
 from dataclasses import replace
 
-from eccfile.format.entry import Entry, EntryTable, Kind
-from eccfile.format.geometry import Geometry
+from eccfile.parity.entry import Entry, EntryTable, Kind
+from eccfile.parity.native.format.geometry import Geometry
 from eccfile.platform import system
 from eccfile.protection.options import Protection, SpanCode, next_span
 from eccfile.protection.span_writer import CONTAINER, SpanWriter, Style, Written

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from eccfile.errors import UsageError
-from eccfile.format.geometry import Geometry
-from eccfile.format.volumes import MAX_VOLUMES, Cutting, volume_sizes
+from eccfile.parity.native.format.geometry import Geometry
+from eccfile.parity.native.volumes.shares import MAX_VOLUMES, Cutting, volume_sizes
 from eccfile.protection.options import LEAST_PERCENT, MOST_PERCENT, Protection
 from eccfile.ranges import ceiling
 from eccfile.text import format_size

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from eccfile.arrays import Checksums
-from eccfile.format.entry import EntryTable
-from eccfile.format.geometry import Geometry
-from eccfile.format.manifest import Recipe
+from eccfile.parity.entry import EntryTable
+from eccfile.parity.native.format.geometry import Geometry
+from eccfile.parity.native.format.manifest import Recipe
+from eccfile.parity.recording import entries_of, folder_name, sizes_of
 from eccfile.protection.dealing import NewSpan, version_for
 from eccfile.protection.options import Protection
 from eccfile.protection.pools import Hand, ends_of_pools
 from eccfile.protection.span_writer import SpanWriter, Style, Written
 from eccfile.protection.strength import Coded, Load, sure_parity
-from eccfile.sets.entries import entries_of, folder_name, sizes_of
 from eccfile.storage.outputs import Output
 from eccfile.storage.tree import Tree
 from eccfile.text import as_text

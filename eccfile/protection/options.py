@@ -5,10 +5,17 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from eccfile import registry
+from eccfile.blocks.layout import MAX_ROWS, count_blocks
 from eccfile.errors import FormatError, UsageError
-from eccfile.format.geometry import BLOCK_SIZES, MAX_ROWS
-from eccfile.format.manifest import MAX_GLOB, MAX_GLOBS, MAX_GLOBS_SIZE, Recipe, globs_fit
-from eccfile.format.sizing import choose_block_size, choose_rows, count_blocks
+from eccfile.parity.native.format.geometry import BLOCK_SIZES
+from eccfile.parity.native.format.manifest import (
+    MAX_GLOB,
+    MAX_GLOBS,
+    MAX_GLOBS_SIZE,
+    Recipe,
+    globs_fit,
+)
+from eccfile.parity.native.format.sizing import choose_block_size, choose_rows
 from eccfile.ranges import ceiling
 from eccfile.registry import FileCode
 from eccfile.registry.building import build

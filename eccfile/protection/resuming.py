@@ -11,14 +11,14 @@ import numpy as np
 
 from eccfile.arrays import Flags
 from eccfile.errors import FormatError
-from eccfile.format.entry import EntryTable
-from eccfile.format.header import Header
-from eccfile.format.manifest import Manifest
+from eccfile.parity.entry import EntryTable
+from eccfile.parity.native.catalogs import read_manifest
+from eccfile.parity.native.format.header import Header
+from eccfile.parity.native.format.manifest import Manifest
+from eccfile.parity.native.reader import FoundSpan, SpanReader
+from eccfile.parity.recording import entries_of
 from eccfile.protection.span_writer import Written
 from eccfile.protection.strength import Coded, Load, sure_parity
-from eccfile.sets.entries import entries_of
-from eccfile.sets.native.catalogs import read_manifest
-from eccfile.sets.native.reader import FoundSpan, SpanReader
 from eccfile.storage.tree import Tree
 from eccfile.storage.unfinished import UnfinishedFile
 from eccfile.text import printable

@@ -9,21 +9,21 @@ import numpy as np
 
 from eccfile.arrays import Bytes, Checksums
 from eccfile.blocks.digests import FileDigests, Hasher
+from eccfile.blocks.layout import count_blocks
 from eccfile.blocks.reader import BlockReader
-from eccfile.format.amendments import NO_AMENDMENTS, Amendments
-from eccfile.format.catalog import Catalog
-from eccfile.format.chain import end_position, first_header, linked
-from eccfile.format.entry import EntryTable, Kind
-from eccfile.format.geometry import Geometry, Run
-from eccfile.format.header import APPENDED_VERSION, Header
-from eccfile.format.manifest import Manifest, Recipe
-from eccfile.format.sizing import count_blocks
-from eccfile.framer import fingerprint
+from eccfile.parity.entry import EntryTable, Kind
+from eccfile.parity.native.blocks import CRC64, continued_files, locate_blocks, new_hasher
+from eccfile.parity.native.format.amendments import NO_AMENDMENTS, Amendments
+from eccfile.parity.native.format.catalog import Catalog
+from eccfile.parity.native.format.chain import end_position, first_header, linked
+from eccfile.parity.native.format.geometry import Geometry, Run
+from eccfile.parity.native.format.header import APPENDED_VERSION, Header
+from eccfile.parity.native.format.manifest import Manifest, Recipe
+from eccfile.parity.native.volumes.output import VolumeOutput
+from eccfile.parity.native.writing import write_span
 from eccfile.protection.encoding import PARITY_MEMORY, encode_span
 from eccfile.protection.options import SpanCode
-from eccfile.sets.native.blocks import CRC64, continued_files, locate_blocks, new_hasher
-from eccfile.sets.native.volume_output import VolumeOutput
-from eccfile.sets.native.writing import write_span
+from eccfile.registry.framer import fingerprint
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import Source, changed
 from eccfile.storage.spool import Spool

@@ -12,8 +12,8 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Flags, Integers
-from eccfile.format.geometry import Geometry
-from eccfile.format.manifest import sure_rows
+from eccfile.parity.native.format.geometry import Geometry
+from eccfile.parity.native.format.manifest import sure_rows
 
 #: The share of the percentage that may be lost: 8% of the folder at `-r 10`.
 PROMISED = 0.8

@@ -4,7 +4,8 @@
 2. `discovery` finds the family of that name. Every family is registered through `hook`.
 3. `building` has the family build the code. It also notes the definition: the spec with every
    parameter spelled out, which is what files store.
-4. For a file, this module has the framer make a code on rows, and guards a plugin's code.
+4. For a file, this module has the `framer` make a code on rows, and guards a plugin's code.
+5. `conformance` has the checks that every code should pass.
 
 A plugin runs with all the rights of the program. The guards catch mistakes, not attacks.
 """
@@ -12,13 +13,13 @@ A plugin runs with all the rights of the program. The guards catch mistakes, not
 from dataclasses import dataclass
 from functools import lru_cache
 
+from eccfile.blocks.layout import MAX_ROWS
 from eccfile.coding.code import Code
 from eccfile.coding.stripes import StripeCode
 from eccfile.errors import PluginError, UsageError
-from eccfile.format.geometry import MAX_ROWS
-from eccfile.framer import frame
 from eccfile.registry.building import BuiltCode, blaming, build, is_count
 from eccfile.registry.discovery import BUILT_IN_PACKAGE, find_family, list_codes
+from eccfile.registry.framer import frame
 from eccfile.registry.specs import split_spec
 from eccfile.text import printable
 
@@ -87,7 +88,7 @@ def code_for_writing(spec: str) -> FileCode:
     built = build(spec)
     stripes = stripes_of(built)
     if built.package != BUILT_IN_PACKAGE:
-        from eccfile.framer.trials import try_determinism, try_erasures, try_errors
+        from eccfile.registry.framer.trials import try_determinism, try_erasures, try_errors
 
         # A reader has only the stored definition, so that must give the same code.
         stripes = stripes_of(build(built.definition, stored_by=built.package))
@@ -127,8 +128,8 @@ def stripes_of(built: BuiltCode) -> StripeCode:
     if built.package == BUILT_IN_PACKAGE:
         stripes = frame(built.code)
     else:
-        from eccfile.framer.guard import GuardedCode
-        from eccfile.framer.linear import LinearRows
+        from eccfile.registry.framer.guard import GuardedCode
+        from eccfile.registry.framer.linear import LinearRows
 
         with blaming(built.name, "making its rows"):
             inner = frame(built.code)

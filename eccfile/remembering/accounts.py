@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from eccfile.format.entry import Entry, Kind
-from eccfile.format.manifest import Recipe
+from eccfile.parity.entry import Entry, Kind
+from eccfile.parity.native.format.manifest import Recipe
 
 _ENTRY = struct.Struct("<BHqIQ32sHI")
 _NO_ENTRY = b"\xff"

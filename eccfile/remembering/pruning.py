@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from eccfile.errors import StorageError
-from eccfile.format.retired import usual_name
+from eccfile.parity.retired import usual_name
 from eccfile.remembering.places import Role, RunFile, list_run_files, run_file
 from eccfile.remembering.runs import History, Run
 from eccfile.remembering.versions import SavedVersion, VersionsWriter, read_versions

@@ -13,7 +13,7 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Bytes, Integers
-from eccfile.format.entry import Entry
+from eccfile.parity.entry import Entry
 from eccfile.remembering.framing import MAGIC, DamagedLogError, Record, framed, salvage_records
 from eccfile.remembering.records import RecordKind, pack_copies, pack_stretches
 from eccfile.storage.audience import OWNER

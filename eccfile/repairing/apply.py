@@ -10,10 +10,10 @@ import contextlib
 from collections.abc import Iterator
 
 from eccfile.errors import EccfileError, StorageError
+from eccfile.parity.base import LostSpan, Span, WritableSet
 from eccfile.remembering.log import RunLog
 from eccfile.repairing.actions import ParityFileAction, Plan, RepairOutcome
 from eccfile.repairing.data_files import DataFileWriter
-from eccfile.sets.base import LostSpan, Span, WritableSet
 from eccfile.storage.in_place import InPlace
 from eccfile.storage.outputs import Output
 from eccfile.storage.paths import STAGED, SafePath

@@ -5,14 +5,14 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from eccfile.blocks.recovery.result import SpanResult
 from eccfile.errors import EccfileError, InputChangedError, StorageError
+from eccfile.parity.base import Span
 from eccfile.platform import system
-from eccfile.recovery.result import SpanResult
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.records import RecordKind
 from eccfile.repairing.actions import Action, RepairOutcome, Step
 from eccfile.repairing.rewrites import Rewrite
-from eccfile.sets.base import Span
 from eccfile.storage.outputs import PAGE_SIZE, Output, SparseFile
 from eccfile.storage.paths import SafePath
 from eccfile.storage.replacement import BACKUP_SUFFIX

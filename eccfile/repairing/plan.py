@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from eccfile import ranges
-from eccfile.format.entry import Kind
+from eccfile.parity.base import ParityFileState
+from eccfile.parity.entry import Kind
+from eccfile.parity.finding.naming import CONTAINER_SUFFIX, SIDECAR_SUFFIX
 from eccfile.repairing.actions import Action, ParityFileAction, Plan, Step
-from eccfile.sets.base import ParityFileState
-from eccfile.sets.naming import CONTAINER_SUFFIX, SIDECAR_SUFFIX
 from eccfile.storage.sources import FileStat
 from eccfile.verification.evidence import FileEvidence
 from eccfile.verification.likeness import Likeness

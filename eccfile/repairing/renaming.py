@@ -3,9 +3,9 @@
 import os
 from dataclasses import replace
 
+from eccfile.parity.par2.packets import md5
 from eccfile.platform import system
 from eccfile.repairing.actions import Action, Plan, Step
-from eccfile.sets.par2.packets import md5
 from eccfile.storage.paths import SafePath, stays_inside
 from eccfile.storage.tree import file_at
 from eccfile.text import as_text

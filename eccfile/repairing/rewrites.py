@@ -7,9 +7,9 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Bytes, Integers
 from eccfile.blocks.positions import offset_of, phase_of
+from eccfile.blocks.recovery.result import SpanResult
 from eccfile.errors import InputChangedError
 from eccfile.platform import system
-from eccfile.recovery.result import SpanResult
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.overwriting import Overwriting
 from eccfile.remembering.records import NO_DIGEST, Change

@@ -15,16 +15,16 @@ from eccfile import ranges
 from eccfile.arrays import Integers
 from eccfile.blocks.reader import BlockReader, Chunk
 from eccfile.errors import InputChangedError
-from eccfile.format.chain import end_position
-from eccfile.format.entry import Entry
-from eccfile.format.geometry import HEADER_SIZE
+from eccfile.parity.entry import Entry
+from eccfile.parity.native.format.chain import end_position
+from eccfile.parity.native.format.geometry import HEADER_SIZE
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.native.spans import NativeSpan
+from eccfile.parity.native.volumes.source import VolumeSource
+from eccfile.parity.recording import entry_of
 from eccfile.scrubbing.budget import Budget
 from eccfile.scrubbing.place import Place
 from eccfile.scrubbing.stretches import Shape, Stretch
-from eccfile.sets.entries import entry_of
-from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.spans import NativeSpan
-from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.sources import Absent
 from eccfile.verification.alarm import Alarm
 from eccfile.verification.clock import shift_of

@@ -8,12 +8,12 @@ import numpy as np
 from blake3 import blake3
 
 from eccfile.arrays import Integers
-from eccfile.format.header import Header
+from eccfile.parity.base import ParitySet, Span
+from eccfile.parity.native.format.header import Header
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.native.reader import FoundSpan
+from eccfile.parity.native.spans import NativeSpan
 from eccfile.remembering.checks import Mark
-from eccfile.sets.base import ParitySet, Span
-from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.reader import FoundSpan
-from eccfile.sets.native.spans import NativeSpan
 
 NEVER = 0
 

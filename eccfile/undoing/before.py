@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from eccfile.errors import StorageError, UsageError
-from eccfile.format.entry import Entry, Kind
+from eccfile.parity.base import ParitySet, Span
+from eccfile.parity.entry import Entry, Kind
 from eccfile.remembering.runs import History, Run
 from eccfile.repairing.actions import Plan
-from eccfile.sets.base import ParitySet, Span
 from eccfile.text import printable
 from eccfile.undoing.finding import VersionFinder
 from eccfile.undoing.past import PastSet

@@ -7,13 +7,13 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Integers
 from eccfile.blocks.locations import NOWHERE
+from eccfile.blocks.recovery.sharing import find_shared_blocks
+from eccfile.parity.native.blocks import CRC64
 from eccfile.platform import system
-from eccfile.recovery.sharing import find_shared_blocks
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.overwriting import Overwriting
 from eccfile.remembering.places import path_of
 from eccfile.remembering.records import Change, RecordKind
-from eccfile.sets.native.blocks import CRC64
 from eccfile.storage.in_place import InPlace
 from eccfile.storage.journal import write_journal, write_mtime_note
 from eccfile.storage.outputs import PAGE_SIZE

@@ -13,14 +13,14 @@ from dataclasses import replace
 from functools import cached_property
 
 from eccfile.errors import EccfileError, StorageError
+from eccfile.parity.base import ParitySet
+from eccfile.parity.native.opening import open_parity_set
 from eccfile.remembering.differences import rebuilt
 from eccfile.remembering.framing import DamagedLogError
 from eccfile.remembering.places import Role
 from eccfile.remembering.records import RecordKind
 from eccfile.remembering.runs import Deed, History
 from eccfile.remembering.versions import Content, SavedVersion, read_versions
-from eccfile.sets.base import ParitySet
-from eccfile.sets.native.opening import open_parity_set
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import file_at
 from eccfile.undoing.earlier import content_before

@@ -16,13 +16,13 @@ from eccfile.blocks.layout import StripeLayout
 from eccfile.blocks.locations import BlockLocations, ExpectedRange
 from eccfile.blocks.positions import position_of
 from eccfile.blocks.reader import BlockReader
+from eccfile.blocks.recovery.inputs import SpanBlocks
+from eccfile.blocks.recovery.result import SpanResult
 from eccfile.blocks.table import BlockTable, Origin
-from eccfile.format.entry import Entry, EntryTable
-from eccfile.recovery.inputs import SpanBlocks
-from eccfile.recovery.result import SpanResult
+from eccfile.parity.base import DataSources, ParityFileState, ParitySet, Span
+from eccfile.parity.entry import Entry, EntryTable
+from eccfile.parity.native.blocks import CRC64
 from eccfile.remembering.versions import Content
-from eccfile.sets.base import DataSources, ParityFileState, ParitySet, Span
-from eccfile.sets.native.blocks import CRC64
 from eccfile.storage.sources import Source, changed
 from eccfile.undoing.finding import VersionFinder
 from eccfile.work import Work

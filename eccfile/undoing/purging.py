@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from eccfile.errors import StorageError
-from eccfile.format.entry import Entry
+from eccfile.parity.base import Span
+from eccfile.parity.entry import Entry
+from eccfile.parity.native.parity_set import NativeSet
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.undecided import read_undecided
-from eccfile.sets.base import Span
-from eccfile.sets.native.parity_set import NativeSet
 from eccfile.text import printable
 from eccfile.undoing.records_back import Reversal, plan_records_back
 from eccfile.updating.apply import apply, versions_beyond_repair

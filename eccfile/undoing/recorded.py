@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile.arrays import Bytes
-from eccfile.recovery.content import RecoveredFile
-from eccfile.sets.base import ParitySet, Span
+from eccfile.blocks.recovery.content import RecoveredFile
+from eccfile.parity.base import ParitySet, Span
 from eccfile.storage.sources import Source, changed
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.spans import SpanRecoverer

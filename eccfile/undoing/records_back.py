@@ -9,12 +9,12 @@ from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
-from eccfile.format.entry import Entry, Kind
-from eccfile.format.retired import is_retired, usual_name
+from eccfile.parity.entry import Entry, Kind
+from eccfile.parity.recording import entry_of
+from eccfile.parity.retired import is_retired, usual_name
 from eccfile.protection.left_out import LeftOut
 from eccfile.remembering.accounts import RecordChange
 from eccfile.remembering.versions import Content
-from eccfile.sets.entries import entry_of
 from eccfile.storage.excludes import Excludes
 from eccfile.storage.sources import Source
 from eccfile.text import printable

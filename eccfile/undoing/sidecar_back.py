@@ -4,12 +4,12 @@ import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from eccfile.format.volumes import Cutting
+from eccfile.parity.base import Span
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.native.volumes.output import VolumeOutput
+from eccfile.parity.native.volumes.shares import Cutting
 from eccfile.remembering.accounts import RecordChange, Settings, SidecarChange
 from eccfile.remembering.log import RunLog
-from eccfile.sets.base import Span
-from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.volume_output import VolumeOutput
 from eccfile.storage.audience import audience_of
 from eccfile.updating.keeping import Keeper
 from eccfile.updating.options import settings_of

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from eccfile.errors import FormatError, StorageError
-from eccfile.format.retired import is_retired
+from eccfile.parity.native.opening import open_parity_set
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.native.volumes.names import is_stored
+from eccfile.parity.native.volumes.output import stored_files
+from eccfile.parity.native.volumes.source import VolumeSource
+from eccfile.parity.retired import is_retired
 from eccfile.remembering.framing import DamagedLogError
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.places import path_of
 from eccfile.remembering.runs import History
 from eccfile.remembering.undecided import read_undecided, write_undecided
 from eccfile.scrubbing.known import put_back_findings
-from eccfile.sets.native.opening import open_parity_set
-from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.volume_output import stored_files
-from eccfile.sets.native.volume_source import VolumeSource
-from eccfile.sets.volume_names import is_stored
 from eccfile.storage.paths import SafePath
 from eccfile.storage.sources import Source
 from eccfile.text import printable

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from eccfile.format.amendments import Amendments, Label
-from eccfile.format.entry import Entry
-from eccfile.format.retired import usual_name
+from eccfile.parity.entry import Entry
+from eccfile.parity.native.format.amendments import Amendments, Label
+from eccfile.parity.retired import usual_name
 from eccfile.updating.layout import Layout
 from eccfile.updating.revision import Revision
 

@@ -9,10 +9,10 @@ import contextlib
 import os
 
 from eccfile.errors import StorageError
-from eccfile.format.chain import end_position
-from eccfile.format.header import Header
+from eccfile.parity.native.format.chain import end_position
+from eccfile.parity.native.format.header import Header
+from eccfile.parity.native.parity_set import NativeSet
 from eccfile.platform import system
-from eccfile.sets.native.parity_set import NativeSet
 from eccfile.storage.outputs import FileOutput
 from eccfile.storage.sources import FileSource, failure
 from eccfile.updating import limits

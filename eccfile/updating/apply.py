@@ -11,9 +11,9 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from eccfile.errors import StorageError
-from eccfile.format.entry import Entry
-from eccfile.format.retired import usual_name
-from eccfile.format.volumes import Cutting
+from eccfile.parity.entry import Entry
+from eccfile.parity.native.volumes.shares import Cutting
+from eccfile.parity.retired import usual_name
 from eccfile.platform import system
 from eccfile.protection.fitting import cut_to_size
 from eccfile.protection.span_writer import Written

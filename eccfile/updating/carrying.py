@@ -6,12 +6,12 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Integers
-from eccfile.format.header import Header
+from eccfile.parity.native.format.header import Header
+from eccfile.parity.recording import sizes_of
 from eccfile.protection.pools import Hand
 from eccfile.remembering.checks import PARITY_FILE, Checks, Mark, changing_checks, joined
 from eccfile.remembering.log import RunLog
 from eccfile.scrubbing.stretches import key_of
-from eccfile.sets.entries import sizes_of
 from eccfile.updating.checking import SidecarPlan
 from eccfile.updating.plan import with_todays_rows
 from eccfile.updating.reuse import Making

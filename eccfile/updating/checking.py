@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
-from eccfile.format.entry import Entry
-from eccfile.format.retired import usual_name
+from eccfile.parity.entry import Entry
+from eccfile.parity.retired import usual_name
 from eccfile.updating.job import Job
 from eccfile.updating.plan import Writing, plan_writing
 from eccfile.updating.reuse import Making, SpanPlan
@@ -13,7 +13,7 @@ from eccfile.updating.revision import Revision
 from eccfile.updating.room import require_room_for
 from eccfile.updating.survey import Survey
 from eccfile.verification.clock import shift_of
-from eccfile.verification.selection import Selection
+from eccfile.verification.part import Selection
 from eccfile.verification.sidecars import Verification, verify_files
 from eccfile.verification.spans import SpanRecoverer
 from eccfile.verification.verdicts import FileVerdict

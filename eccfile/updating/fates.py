@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from enum import Enum, auto
 
-from eccfile.format.entry import Entry
-from eccfile.sets.entries import entry_of
+from eccfile.parity.entry import Entry
+from eccfile.parity.recording import entry_of
 from eccfile.storage.tree import Tree
 from eccfile.updating.revision import Kept, Revision
 from eccfile.updating.scope import Scope

@@ -7,9 +7,9 @@ import numpy as np
 
 from eccfile import kernels, ranges
 from eccfile.errors import StorageError
+from eccfile.parity.native.blocks import CRC64
+from eccfile.parity.native.spans import NativeSpan
 from eccfile.remembering.runs import History
-from eccfile.sets.native.blocks import CRC64
-from eccfile.sets.native.spans import NativeSpan
 from eccfile.storage.sources import Source
 from eccfile.updating.checking import SidecarPlan
 from eccfile.updating.scope import Scope

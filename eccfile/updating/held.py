@@ -13,11 +13,11 @@ import numpy as np
 from eccfile.arrays import Checksums, Flags
 from eccfile.blocks.digests import first_blocks
 from eccfile.blocks.locations import NOWHERE
-from eccfile.format.entry import EntryTable
+from eccfile.blocks.recovery.sharing import find_shared_blocks
+from eccfile.parity.entry import EntryTable
+from eccfile.parity.native.blocks import CRC64
 from eccfile.protection.options import Protection, SpanCode
 from eccfile.ranges import ceiling
-from eccfile.recovery.sharing import find_shared_blocks
-from eccfile.sets.native.blocks import CRC64
 from eccfile.storage.sources import Source
 from eccfile.storage.tree import Tree
 from eccfile.work import Work

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from eccfile.sets.native.parity_set import NativeSet
+from eccfile.parity.native.parity_set import NativeSet
 from eccfile.updating.appending import can_append_to
 from eccfile.updating.layout import Layout
 from eccfile.updating.options import SidecarOptions

@@ -8,16 +8,16 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.blocks.positions import offset_of, phase_of
+from eccfile.blocks.recovery.result import SpanResult
 from eccfile.blocks.table import Origin
 from eccfile.errors import InputChangedError, StorageError
-from eccfile.format.entry import Entry
-from eccfile.recovery.result import SpanResult
+from eccfile.parity.base import Span
+from eccfile.parity.entry import Entry
 from eccfile.remembering.accounts import RecordChange, SidecarChange, pack_changes
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.places import Role, history_folder, make_history_folder
 from eccfile.remembering.records import RecordKind
 from eccfile.remembering.versions import Content, VersionsWriter
-from eccfile.sets.base import Span
 from eccfile.storage.assembled import Assembled
 from eccfile.storage.sources import Absent, NoRoomError, Source
 from eccfile.text import as_bytes, counted, format_size, printable

@@ -9,11 +9,11 @@ import numpy as np
 
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.errors import FormatError
-from eccfile.format.entry import Entry, Kind
-from eccfile.format.geometry import Geometry
+from eccfile.parity.entry import Entry, Kind
+from eccfile.parity.native.format.geometry import Geometry
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.native.spans import NativeSpan
 from eccfile.protection.pools import Hand
-from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.spans import NativeSpan
 from eccfile.storage.sources import changed
 from eccfile.verification.files import ProtectedFiles
 

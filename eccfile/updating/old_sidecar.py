@@ -10,10 +10,10 @@ from itertools import count
 import numpy as np
 
 from eccfile.errors import StorageError
+from eccfile.parity.native.volumes.names import has_volumes
 from eccfile.platform import system
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.places import Role, RunFile, list_run_files, make_history_folder
-from eccfile.sets.volume_names import has_volumes
 from eccfile.storage.audience import OWNER, audience_of
 from eccfile.storage.identity import is_same_file
 from eccfile.storage.outputs import NewFile

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.native.volumes.source import VolumeSource
 from eccfile.protection.options import Protection
 from eccfile.remembering.accounts import Settings
-from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.volume_source import VolumeSource
 
 
 class SidecarOptions(NamedTuple):

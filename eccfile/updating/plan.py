@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile.arrays import Integers
-from eccfile.format.amendments import Amendments
-from eccfile.format.chain import end_position
-from eccfile.format.retired import is_retired
+from eccfile.parity.native.format.amendments import Amendments
+from eccfile.parity.native.format.chain import end_position
+from eccfile.parity.retired import is_retired
 from eccfile.protection.dealing import Dealer, NewSpan
 from eccfile.protection.options import Protection, next_span
 from eccfile.protection.pools import Hand, deal

@@ -4,7 +4,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from eccfile.errors import StorageError, UsageError
-from eccfile.sets.entries import folder_name
+from eccfile.parity.recording import folder_name
 from eccfile.storage.sources import failure
 from eccfile.text import counted, format_size, parse_size, printable
 from eccfile.updating.checking import SidecarPlan

@@ -3,12 +3,12 @@
 import contextlib
 import stat
 
-from eccfile.format.volumes import Cutting
+from eccfile.parity.native.parity_set import NativeSet
+from eccfile.parity.native.volumes.output import NewVolumes, files_written, stored_files
+from eccfile.parity.native.volumes.shares import Cutting
+from eccfile.parity.native.volumes.source import VolumeSource
 from eccfile.platform import system
 from eccfile.remembering.log import RunLog
-from eccfile.sets.native.parity_set import NativeSet
-from eccfile.sets.native.volume_output import NewVolumes, files_written, stored_files
-from eccfile.sets.native.volume_source import VolumeSource
 from eccfile.storage.audience import Audience
 from eccfile.storage.identity import identity
 from eccfile.storage.outputs import NewFile, Output

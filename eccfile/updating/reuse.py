@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile.arrays import Flags, Integers
-from eccfile.format.manifest import sure_rows
+from eccfile.parity.native.format.manifest import sure_rows
 from eccfile.protection.dealing import Dealer, NewSpan
 from eccfile.protection.options import Protection
 from eccfile.protection.pools import Hand, largest_small_file

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from eccfile.format.entry import Entry
-from eccfile.format.retired import is_retired
+from eccfile.parity.entry import Entry
+from eccfile.parity.retired import is_retired
 from eccfile.remembering.accounts import RecordChange
 from eccfile.storage.sources import Source
 

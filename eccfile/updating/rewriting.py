@@ -8,23 +8,23 @@ import numpy as np
 
 from eccfile.arrays import Checksums
 from eccfile.blocks.reader import BlockReader
+from eccfile.blocks.recovery.content import RecoveredFile
 from eccfile.errors import InputChangedError
-from eccfile.format.amendments import NO_AMENDMENTS
-from eccfile.format.catalog import Catalog
-from eccfile.format.chain import with_manifest
-from eccfile.format.entry import Entry, EntryTable
-from eccfile.format.geometry import Geometry
-from eccfile.format.header import PIECES_VERSION, Header
+from eccfile.parity.base import DataSources
+from eccfile.parity.entry import Entry, EntryTable
+from eccfile.parity.native.format.amendments import NO_AMENDMENTS
+from eccfile.parity.native.format.catalog import Catalog
+from eccfile.parity.native.format.chain import with_manifest
+from eccfile.parity.native.format.geometry import Geometry
+from eccfile.parity.native.format.header import PIECES_VERSION, Header
+from eccfile.parity.native.spans import NativeSpan
+from eccfile.parity.recording import folder_name, sizes_of
 from eccfile.platform import system
 from eccfile.protection.dealing import version_for
 from eccfile.protection.folders import BusyWatch, compute_span, entries_in
 from eccfile.protection.span_writer import SpanWriter, Style, Written
 from eccfile.protection.strength import PROMISED
-from eccfile.recovery.content import RecoveredFile
 from eccfile.remembering.records import NO_DIGEST
-from eccfile.sets.base import DataSources
-from eccfile.sets.entries import folder_name, sizes_of
-from eccfile.sets.native.spans import NativeSpan
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import Absent, Source, changed
 from eccfile.updating.checking import SidecarPlan

@@ -1,7 +1,7 @@
 """Refuses a change of a sidecar at its start, if the disk lacks room for it."""
 
+from eccfile.parity.native.volumes.output import stored_files
 from eccfile.platform import system
-from eccfile.sets.native.volume_output import stored_files
 from eccfile.storage.paths import SafePath
 from eccfile.storage.room import require_room
 from eccfile.text import format_size

@@ -10,13 +10,13 @@ import numpy as np
 from blake3 import blake3
 
 from eccfile.errors import FormatError, PluginError
-from eccfile.format.entry import Entry, EntryTable
-from eccfile.format.retired import usual_name
+from eccfile.parity.base import ParitySet, Span
+from eccfile.parity.entry import Entry, EntryTable
+from eccfile.parity.retired import usual_name
 from eccfile.remembering.accounts import RecordChange, pack_entry
-from eccfile.sets.base import ParitySet, Span
 from eccfile.updating.keeping import Keeper
 from eccfile.verification.files import ProtectedFiles
-from eccfile.verification.selection import Selection
+from eccfile.verification.part import Selection
 from eccfile.verification.sidecars import verify_files
 from eccfile.verification.spans import SpanRecoverer
 from eccfile.verification.states import FileState

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile.arrays import Flags, Integers
-from eccfile.format.entry import Entry, EntryTable, Kind
-from eccfile.sets.base import ParitySet
-from eccfile.sets.entries import entry_of, sizes_of
+from eccfile.parity.base import ParitySet
+from eccfile.parity.entry import Entry, EntryTable, Kind
+from eccfile.parity.recording import entry_of, sizes_of
 from eccfile.storage.paths import JOURNAL, MTIME_NOTE
 from eccfile.storage.sources import FileStat
 from eccfile.storage.tree import Tree

@@ -1,7 +1,7 @@
 """Checks data against its parity, and judges what it finds. It changes nothing.
 
 1. `files` lists what a sidecar protects, and `matching` pairs its records with those files.
-   `limits` allows for what this system cannot hold. A `part` or a `selection` narrows the check.
+   `limits` allows for what this system cannot hold. A `part` narrows the check.
 2. `spans` is the one loop that recovers each span, and `totals` counts the damage. Before it,
    `whole_files` reads the files that the spans would read in many small pieces.
 3. `evidence` collects what the spans and the disk show of each recorded name.

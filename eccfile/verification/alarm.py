@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Sequence
 
-from eccfile.format.entry import Entry
-from eccfile.sets.base import ParitySet, Span
+from eccfile.parity.base import ParitySet, Span
+from eccfile.parity.entry import Entry
 from eccfile.verification.clock import shift_of
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.totals import Stain

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from eccfile.format.entry import Entry
-from eccfile.sets.base import ParitySet, Span
+from eccfile.parity.base import ParitySet, Span
+from eccfile.parity.entry import Entry
 from eccfile.storage.replacement import is_backup
 from eccfile.storage.tree import Tree
 from eccfile.text import as_text

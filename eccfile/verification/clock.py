@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from eccfile.format.entry import Entry
+from eccfile.parity.entry import Entry
 
 #: Time zones lie a whole number of these apart, and at most 26 hours.
 QUARTER_HOUR = 900 * 10**9

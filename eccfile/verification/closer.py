@@ -11,9 +11,9 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Bytes
 from eccfile.blocks.positions import position_of
-from eccfile.recovery.content import RecoveredFile
-from eccfile.recovery.result import SpanResult
-from eccfile.sets.base import Span
+from eccfile.blocks.recovery.content import RecoveredFile
+from eccfile.blocks.recovery.result import SpanResult
+from eccfile.parity.base import Span
 from eccfile.storage.replacement import is_backup
 from eccfile.storage.sources import FileStat, Source
 from eccfile.storage.tree import Tree

@@ -2,9 +2,9 @@
 
 from functools import cached_property
 
-from eccfile.format.sizing import count_blocks
-from eccfile.recovery.inputs import SpanBlocks
-from eccfile.sets.base import DataSources, ParitySet, Span
+from eccfile.blocks.layout import count_blocks
+from eccfile.blocks.recovery.inputs import SpanBlocks
+from eccfile.parity.base import DataSources, ParitySet, Span
 from eccfile.verification.files import ProtectedFiles
 from eccfile.work import Work
 

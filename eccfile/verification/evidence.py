@@ -11,13 +11,13 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Checksums, Integers
+from eccfile.blocks.recovery.content import RecoveredFile
+from eccfile.blocks.recovery.result import SpanResult
 from eccfile.blocks.table import Origin
-from eccfile.format.entry import Entry, EntryTable, Kind
-from eccfile.format.retired import is_retired
+from eccfile.parity.base import LostSpan, ParitySet, Span
+from eccfile.parity.entry import Entry, EntryTable, Kind
+from eccfile.parity.retired import is_retired
 from eccfile.platform import system
-from eccfile.recovery.content import RecoveredFile
-from eccfile.recovery.result import SpanResult
-from eccfile.sets.base import LostSpan, ParitySet, Span
 from eccfile.storage.journal import journal_explains, note_explains
 from eccfile.storage.paths import JOURNAL, MTIME_NOTE
 from eccfile.storage.sources import FileStat, Source

@@ -8,19 +8,18 @@ from functools import cache
 import numpy as np
 
 from eccfile.arrays import Integers
-from eccfile.format.entry import Entry
-from eccfile.format.retired import usual_name
+from eccfile.parity.base import DataSources, ParitySet, Span
+from eccfile.parity.copies import Copy
+from eccfile.parity.entry import Entry
+from eccfile.parity.retired import usual_name
 from eccfile.platform import system
-from eccfile.sets.base import DataSources, ParitySet, Span
-from eccfile.sets.copies import Copy
 from eccfile.storage.paths import STAGED, SafePath
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import Tree, file_at, scan_tree, single_file
 from eccfile.verification.comparing import Comparing
 from eccfile.verification.limits import allow_for_device, allow_for_limits, allow_for_lone_file
 from eccfile.verification.matching import Matching, OnSpan, match
-from eccfile.verification.part import Part
-from eccfile.verification.selection import Selection
+from eccfile.verification.part import Part, Selection
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile.arrays import Integers
-from eccfile.format.entry import Kind
-from eccfile.sets.base import Span
-from eccfile.sets.entries import are_protected, kinds_of
+from eccfile.parity.base import Span
+from eccfile.parity.entry import Kind
+from eccfile.parity.recording import are_protected, kinds_of
 from eccfile.storage.tree import Tree
 from eccfile.verification.clock import shift_of
 from eccfile.verification.matching import Matching

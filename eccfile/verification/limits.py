@@ -10,9 +10,9 @@ from itertools import filterfalse
 import numpy as np
 
 from eccfile.arrays import Integers
-from eccfile.format.entry import Entry, EntryTable, Kind
+from eccfile.parity.base import ParitySet, Span
+from eccfile.parity.entry import Entry, EntryTable, Kind
 from eccfile.platform import system
-from eccfile.sets.base import ParitySet, Span
 from eccfile.storage.endpoints import open_input
 from eccfile.storage.spelling import folded, in_form
 from eccfile.storage.tree import Tree

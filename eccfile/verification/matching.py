@@ -14,9 +14,9 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Flags, Integers
 from eccfile.errors import FormatError
-from eccfile.format.entry import Entry, EntryTable, Kind
-from eccfile.sets.base import LostSpan, ParitySet, Span
-from eccfile.sets.entries import entry_of, kinds_of
+from eccfile.parity.base import LostSpan, ParitySet, Span
+from eccfile.parity.entry import Entry, EntryTable, Kind
+from eccfile.parity.recording import entry_of, kinds_of
 from eccfile.storage.tree import Tree
 from eccfile.verification.clock import QUARTER_HOUR
 from eccfile.verification.comparing import Comparing

@@ -10,11 +10,11 @@ import numpy as np
 from eccfile import ranges
 from eccfile.arrays import Flags, Integers
 from eccfile.blocks.digests import Deliver, Hasher
-from eccfile.format.entry import Entry, Kind
-from eccfile.recovery.cache import RecoveryCache
-from eccfile.recovery.inputs import SpanBlocks
-from eccfile.recovery.result import SpanResult
-from eccfile.sets.base import DataSources, LostSpan, ParityFileState, ParitySet, Span
+from eccfile.blocks.recovery.cache import RecoveryCache
+from eccfile.blocks.recovery.inputs import SpanBlocks
+from eccfile.blocks.recovery.result import SpanResult
+from eccfile.parity.base import DataSources, LostSpan, ParityFileState, ParitySet, Span
+from eccfile.parity.entry import Entry, Kind
 from eccfile.storage.tree import drop_caches
 from eccfile.verification.alarm import Alarm
 from eccfile.verification.counting import CheckingCount

@@ -7,8 +7,8 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Flags, Integers
+from eccfile.blocks.recovery.result import CopyUse, SpanResult
 from eccfile.blocks.table import Origin
-from eccfile.recovery.result import CopyUse, SpanResult
 from eccfile.storage.sources import Source
 from eccfile.storage.tree import Tree
 from eccfile.text import as_text

@@ -9,7 +9,7 @@ import posixpath
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from eccfile.format.entry import Kind
+from eccfile.parity.entry import Kind
 from eccfile.verification.clock import Clock
 from eccfile.verification.evidence import Candidate, FileEvidence
 from eccfile.verification.likeness import Likeness

@@ -13,11 +13,11 @@ import numpy as np
 
 from eccfile.arrays import Checksums, Flags, Integers
 from eccfile.blocks.digests import FileDigests, Hasher, first_blocks
+from eccfile.blocks.layout import count_blocks
 from eccfile.blocks.locations import BlockLocations, ExpectedRange
 from eccfile.blocks.reader import BlockReader, Checksum, Chunk
-from eccfile.format.sizing import count_blocks
-from eccfile.recovery.inputs import SpanInputs
-from eccfile.sets.base import DataSources, ParitySet, Span
+from eccfile.blocks.recovery.inputs import SpanInputs
+from eccfile.parity.base import DataSources, ParitySet, Span
 from eccfile.storage.tree import drop_caches
 from eccfile.verification.alarm import Alarm
 from eccfile.verification.counting import CheckingCount

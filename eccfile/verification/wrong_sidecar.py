@@ -4,9 +4,9 @@ import os
 from collections import Counter
 
 from eccfile.errors import FormatError, StorageError, WrongSidecarError
+from eccfile.parity.base import ParitySet, Span
+from eccfile.parity.recording import folder_name
 from eccfile.platform import system
-from eccfile.sets.base import ParitySet, Span
-from eccfile.sets.entries import folder_name
 from eccfile.text import printable
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.sidecars import Verification

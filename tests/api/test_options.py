@@ -67,8 +67,8 @@ def test_globs(glob, left_out):
 
 
 def test_stored_excludes_keep_their_meaning():
-    from eccfile.format.entry import EntryTable
-    from eccfile.format.manifest import Manifest, Recipe
+    from eccfile.parity.entry import EntryTable
+    from eccfile.parity.native.format.manifest import Manifest, Recipe
 
     make("cache/junk", "work/tmp/junk")
     recipe = Recipe(excludes=(b"./tmp", b"/cache"))

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import eccfile
+from eccfile.blocks.recovery import cache
 from eccfile.platform import system
-from eccfile.recovery import cache
 from tests import harm
 from tests.support import MiB, noise, rot
 

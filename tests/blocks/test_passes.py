@@ -14,8 +14,8 @@ from eccfile.blocks import passes
 from eccfile.blocks.layout import StripeLayout
 from eccfile.coding.byte_reed_solomon import ByteReedSolomon
 from eccfile.coding.long_reed_solomon import LongReedSolomon
-from eccfile.framer.guard import GuardedCode
 from eccfile.memory import Memory
+from eccfile.registry.framer.guard import GuardedCode
 from eccfile.work import Work
 from tests import harm
 from tests.support import GiB, MiB, noise, rot, run
@@ -169,7 +169,7 @@ def test_a_slow_disk_is_read_while_the_rows_before_are_summed(monkeypatch):
     first_group = sums.group_sizes[0] * 2 * 4096
     real_add, real_gather = type(sums).add, eccfile.kernels.gather_files
     monkeypatch.setattr(type(sums), "add", add)
-    monkeypatch.setattr("eccfile.framer.guard.try_running_sums", lambda *_: None)
+    monkeypatch.setattr("eccfile.registry.framer.guard.try_running_sums", lambda *_: None)
     monkeypatch.setattr(eccfile.kernels, "gather_files", gather_files)
     monkeypatch.setattr("eccfile.work._QUICK_SECONDS", -1)
     eccfile.protect("a", code="rs16:n=5632,k=5120", jobs=2)

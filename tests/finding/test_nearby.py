@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import eccfile
-from eccfile.sets.nearby import par2_set_for
+from eccfile.parity.finding.nearby import par2_set_for
 from tests import harm
 from tests.par2.forge import create
 from tests.support import archive, bytes_read, noise, rot, run, snapshot

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from eccfile.format.catalog import Catalog
-from eccfile.format.chain import first_header
-from eccfile.format.entry import EntryTable
-from eccfile.format.geometry import Geometry
+from eccfile.parity.entry import EntryTable
+from eccfile.parity.native.format.catalog import Catalog
+from eccfile.parity.native.format.chain import first_header
+from eccfile.parity.native.format.geometry import Geometry
 
 
 def forged(manifest, folder=True, rows=(1, 1), **header_fields):

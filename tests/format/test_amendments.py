@@ -5,9 +5,9 @@ import struct
 import pytest
 
 from eccfile import FormatError
-from eccfile.format.amendments import Amendments, Label, amend
-from eccfile.format.entry import Entry, EntryTable, Kind
-from eccfile.format.manifest import check_folder
+from eccfile.parity.entry import Entry, EntryTable, Kind
+from eccfile.parity.native.format.amendments import Amendments, Label, amend
+from eccfile.parity.native.format.manifest import check_folder
 
 STORED = [Entry(Kind.FILE, name, 0o644) for name in (b"old/a", b"old/b", b"old/c")]
 

@@ -11,8 +11,8 @@ from blake3 import blake3
 
 from eccfile import UsageError, kernels, protect
 from eccfile.coding.byte_reed_solomon import ByteReedSolomon
-from eccfile.format.entry import Entry, Kind
-from eccfile.format.manifest import Manifest, Recipe
+from eccfile.parity.entry import Entry, Kind
+from eccfile.parity.native.format.manifest import Manifest, Recipe
 from tests.faults.process import run_with
 from tests.format.forge import forged
 from tests.support import GiB, encoded, snapshot

@@ -10,11 +10,11 @@ import numpy as np
 import eccfile
 from eccfile import kernels
 from eccfile.coding import Field, parse_matrix
-from eccfile.format.amendments import Amendments, Label, amend
-from eccfile.format.entry import Entry, EntryTable, Kind
-from eccfile.format.header import seal, unpack_header
-from eccfile.format.manifest import Manifest, check_folder, unpack_manifest
-from eccfile.format.volumes import VOLUME_MAGIC
+from eccfile.parity.entry import Entry, EntryTable, Kind
+from eccfile.parity.native.format.amendments import Amendments, Label, amend
+from eccfile.parity.native.format.header import seal, unpack_header
+from eccfile.parity.native.format.manifest import Manifest, check_folder, unpack_manifest
+from eccfile.parity.native.volumes.shares import VOLUME_MAGIC
 from eccfile.registry import code_for_reading
 from eccfile.storage.mapfile import parse_mapfile
 from eccfile.text import decode_text

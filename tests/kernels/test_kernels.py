@@ -13,8 +13,8 @@ from eccfile.coding.byte_reed_solomon import ByteReedSolomon
 from eccfile.errors import UsageError
 from eccfile.kernels import selection
 from eccfile.kernels.statuses import STATUS, fields_of
+from eccfile.parity.par2 import crc
 from eccfile.platform import system
-from eccfile.sets.par2 import crc
 from tests.spans import source
 from tests.support import noise
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from eccfile.format.geometry import Geometry
-from eccfile.format.sizing import count_blocks
+from eccfile.blocks.layout import count_blocks
+from eccfile.parity.native.format.geometry import Geometry
 from eccfile.protection.dealing import Dealer
 from eccfile.protection.options import Protection
 from eccfile.protection.pools import deal

@@ -58,7 +58,7 @@ def test_each_step_restores_what_is_lost_without_it(kind, monkeypatch):
     data = noise(8_000_000)
     damaged = damage(encoded(data, code=code))
     assert decoded(damaged, Pipe) == data
-    monkeypatch.setattr(f"eccfile.recovery.{step}", lambda *_, **__: None)
+    monkeypatch.setattr(f"eccfile.blocks.recovery.{step}", lambda *_, **__: None)
     with pytest.raises(eccfile.UnrecoverableError):
         decoded(damaged)
 

@@ -5,9 +5,9 @@ import pytest
 from bitarray import bitarray
 
 from eccfile.blocks.positions import offset_of, position_of
-from eccfile.recovery.inputs import Landmarks, Region
-from eccfile.recovery.neighbours import follow_neighbours, try_file_ends
-from eccfile.recovery.search import search
+from eccfile.blocks.recovery.inputs import Landmarks, Region
+from eccfile.blocks.recovery.neighbours import follow_neighbours, try_file_ends
+from eccfile.blocks.recovery.search import search
 from eccfile.work import Work
 from tests.spans import DATA, Sample, numbers
 from tests.support import noise
@@ -92,6 +92,6 @@ def test_a_block_is_not_found_across_the_join_of_two_regions():
 
 
 def test_a_block_that_lies_across_two_batches_is_found(monkeypatch):
-    monkeypatch.setattr("eccfile.recovery.search._BATCH", 1000)
-    monkeypatch.setattr("eccfile.recovery.search._Finder.sample", lambda *_: True)
+    monkeypatch.setattr("eccfile.blocks.recovery.search._BATCH", 1000)
+    monkeypatch.setattr("eccfile.blocks.recovery.search._Finder.sample", lambda *_: True)
     assert searched(b"abc" + SAMPLE.data).good().all()

@@ -20,7 +20,7 @@ IN_ORDER = "for errors, in order"
 @pytest.fixture
 def data(monkeypatch, caplog):
     """A file of four stripes, which counts as large. Its last block is short."""
-    monkeypatch.setattr("eccfile.recovery.erasures._SMALL_SPAN", 0)
+    monkeypatch.setattr("eccfile.blocks.recovery.erasures._SMALL_SPAN", 0)
     caplog.set_level(logging.INFO, "eccfile")
     FILE.write_bytes(content := noise(6 * MiB + 1000))
     eccfile.protect(FILE, code="rs16:n=600,k=400")

@@ -3,9 +3,9 @@
 import pytest
 
 from eccfile import ranges
-from eccfile.recovery.cache import RecoveryCache
-from eccfile.recovery.inputs import OtherCopy
-from eccfile.recovery.span import recover_span
+from eccfile.blocks.recovery.cache import RecoveryCache
+from eccfile.blocks.recovery.inputs import OtherCopy
+from eccfile.blocks.recovery.span import recover_span
 from eccfile.work import Work
 from tests.spans import DATA, Sample, source
 from tests.support import noise

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from eccfile.recovery.stripes import decode_stripes
+from eccfile.blocks.recovery.stripes import decode_stripes
 from eccfile.work import Work
 from tests.spans import DATA, Sample, numbers
 

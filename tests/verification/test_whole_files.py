@@ -92,7 +92,7 @@ def test_damage_is_found_and_repaired_as_it_is_span_by_span(monkeypatch, acciden
 
 
 def test_a_repair_that_keeps_no_results_still_uses_the_proven_photos(monkeypatch):
-    monkeypatch.setattr("eccfile.recovery.cache.RecoveryCache._has_room", lambda *_: False)
+    monkeypatch.setattr("eccfile.blocks.recovery.cache.RecoveryCache._has_room", lambda *_: False)
     rot(PHOTOS[11], lambda data: harm.burst(data, 0, MiB))
     eccfile.repair("a", output="copy")
     for number, photo in enumerate(PHOTOS):

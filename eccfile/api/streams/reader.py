@@ -12,8 +12,8 @@ from eccfile.api.reporting import beyond_repair, container_report
 from eccfile.api.reports import Report
 from eccfile.api.streams.common import errors_of, given_name
 from eccfile.arrays import Bytes
+from eccfile.parity.base import ParitySet
 from eccfile.platform import system
-from eccfile.sets.base import ParitySet
 from eccfile.storage.endpoints import Endpoint, is_path
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.spans import CheckedSpan, SpanRecoverer, each_checked_span

@@ -185,7 +185,7 @@ def check(spec: Spec, as_json: options.Json = False) -> None:
     Examples:
       eccfile code check bch:n=63,t=3
     """
-    from eccfile.conformance import check_code
+    from eccfile.registry.conformance import check_code
 
     report = check_code(spec)
     if as_json:

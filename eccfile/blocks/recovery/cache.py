@@ -1,0 +1,88 @@
+"""Keeps the results of spans in scratch space, so that writing need not recover them again."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile.blocks.digests import first_blocks
+from eccfile.blocks.recovery.inputs import SpanBlocks
+from eccfile.blocks.recovery.result import SpanResult
+from eccfile.blocks.table import BlockTable
+from eccfile.errors import StorageError
+from eccfile.storage.spool import Spool, room_on_disk
+
+_MEMORY = 4 << 20
+# The cache may take this much scratch space, or half of the room on disk if that is more. Past
+# that, spans are recovered a second time instead.
+_ROOM = 512 << 20
+_BYTES_FOR_A_BLOCK = 32
+
+
+class _Kept(NamedTuple):
+    verified: list[bool]
+    unverifiable: Collection[int]
+    #: Its blocks lie in the first so many sources.
+    sources: int
+    #: For each batch of blocks: where its numbers and its part of the table lie in the spool.
+    batches: list[tuple[int, int, int]]
+
+
+class RecoveryCache:
+    """Stores of each span only the blocks that were not good in their place."""
+
+    def __init__(self) -> None:
+        self._spool = Spool("recovered spans", _MEMORY)
+        self._kept: dict[int, _Kept] = {}
+        self._given_up = False
+
+    def keep(self, number: int, result: SpanResult) -> None:
+        """Store the result of a span, unless there is no room or it cannot be relied on later."""
+        table = result.table
+        locations = result.table.locations
+        unusual = ~table.good() | table.needs_writing()
+        size = locations.patches.stored + int(unusual.sum()) * _BYTES_FOR_A_BLOCK
+        # Copies are opened anew for each pass, and a failing disk may answer differently next time.
+        if (
+            (number in self._kept or not self._has_room(size))
+            or any(use.blocks for use in result.copies)
+            or any(len(source.unreadable) for source in locations.sources)
+            or not table.has_checksum.all()
+        ):
+            return
+        batches = []
+        try:
+            locations.patches.move_to(self._spool)
+            for blocks in locations.batches(unusual):
+                start = self._spool.append(blocks.view(np.uint8))
+                batches.append((start, self._spool.append(table.save(blocks)), self._spool.size))
+        except StorageError:  # Decoding needs the space more.
+            self._spool = Spool("recovered spans", _MEMORY)
+            self._kept = {}
+            self._given_up = True
+        else:
+            verified = list(result.verified)
+            sources = int(locations.source.max(initial=0)) + 1
+            self._kept[number] = _Kept(verified, result.unverifiable, sources, batches)
+
+    def _has_room(self, size: int) -> bool:
+        after = self._spool.size + size
+        return not self._given_up and (after <= _ROOM or after + size <= room_on_disk())
+
+    def recall(self, number: int, inputs: SpanBlocks) -> SpanResult | None:
+        """Rebuild a span's result without reading its blocks. It lacks the figures for reports."""
+        locations = inputs.locations
+        kept = self._kept.get(number)
+        if not kept or kept.sources > len(locations.sources):  # A search has added the others.
+            return None
+        locations.patches.move_to(self._spool)
+        table = BlockTable(locations, inputs.checksum, inputs.checksums, inputs.has_checksum)
+        for blocks in locations.batches():
+            locations.move(blocks, *locations.home_of(blocks))
+            table.accept(blocks)
+        for start, middle, stop in kept.batches:
+            blocks = self._spool.read(start, middle - start).view(np.int64)
+            table.load(blocks, self._spool.read(middle, stop - middle))
+        first = first_blocks(inputs.sizes, inputs.layout.block_size)
+        no_figures = np.zeros(0, np.uint64), np.zeros(0, bool), 0, ()
+        return SpanResult(inputs, table, first, kept.verified, kept.unverifiable, {}, *no_figures)

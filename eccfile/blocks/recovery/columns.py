@@ -1,0 +1,98 @@
+"""Corrects the columns of a band for errors, and remembers which of them are decoded."""
+
+import numpy as np
+
+from eccfile import kernels
+from eccfile.arrays import Flags, Integers, new_buffer
+from eccfile.blocks.recovery.band import SLICE, Band, patterns
+from eccfile.blocks.recovery.suspects import UNIT
+
+# A long code gets so many at once, or its decoder would spend its time on calls.
+_FEWEST_COLUMNS = 1024
+# A column that fails costs the square of the check symbols; past this many, try a few first.
+_COSTLY_CHECKS = 64
+
+
+class Columns:
+    """One attempt on the columns of a band. A column that fails is left as it was."""
+
+    def __init__(self, band: Band) -> None:
+        self.band = band
+        is_whole = ~np.asarray(band.by_unit(band.bad).any(axis=0))
+        #: It has a row for each unit, with a flag for each of its columns.
+        self.decoded: Flags = is_whole[:, None].repeat(UNIT, axis=1)
+        self._masks: list[Flags] = []
+
+    def decoded_shares(self) -> np.ndarray:
+        """For each stripe, the share of its columns that are decoded."""
+        return np.asarray(self.decoded.reshape(-1, self.band.block_size).mean(axis=1))
+
+    def decode(self, mask: Flags) -> None:
+        """Try a mask of erasures on the units that the masks before have left."""
+        self._masks.append(mask)
+        self._try_mask(len(self._masks) - 1, np.ones(self.band.bad.shape[1], bool))
+
+    def decode_again(self, stripes: Flags) -> None:
+        """Try all masks once more in the flagged stripes, which have fewer errors now."""
+        for number in range(len(self._masks)):
+            self._try_mask(number, stripes)
+
+    def _try_mask(self, number: int, stripes: Flags) -> None:
+        band = self.band
+        checks = band.code.parity_rows
+        pending = stripes.repeat(band.units_in_a_block) & ~self.decoded.all(axis=1)
+        if not pending.any():
+            return
+        bad = band.by_unit(band.bad)
+        mask = self._masks[number] & bad
+        pending &= mask.sum(axis=0) <= checks
+        for earlier in self._masks[:number]:
+            pending &= (mask != (earlier & bad)).any(axis=0)
+        at_once = max(SLICE, min(len(bad) * _FEWEST_COLUMNS, 3 * SLICE))
+        step = max(1, at_once // (len(bad) * UNIT))
+        for erased, units in patterns(mask, pending):
+            if checks - len(erased) > _COSTLY_CHECKS:
+                units = self._promising(units, erased)
+            for start in range(0, len(units), step):
+                self.decode_units(units[start : start + step], erased)
+
+    def _promising(self, units: Integers, erased: list[int]) -> Integers:
+        """Leave out the stripes in which not one column of a trial unit decodes."""
+        band = self.band
+        stripes = units // band.units_in_a_block
+        tried, first = np.unique(stripes, return_index=True)
+        if 4 * len(tried) > len(units):
+            return units
+        trial = band.units[:, units[first]].reshape(len(band.units), -1).copy()
+        hopeless = band.code.correct_rows(trial, erased).reshape(-1, UNIT).all(axis=1)
+        return units[~np.isin(stripes, tried[hopeless])]
+
+    def decode_units(self, units: Integers, erased: list[int]) -> None:
+        """Correct some units in place, apart from the columns that are decoded or that fail."""
+        band = self.band
+        in_a_row = units[-1] - units[0] == len(units) - 1
+        chosen = slice(units[0], units[-1] + 1) if in_a_row else units
+        before = band.units[:, chosen].reshape(len(band.units), -1)
+        after = new_buffer(before.size).reshape(before.shape)
+        after[:] = before
+        failed = np.array(band.code.correct_rows(after, erased), bool)
+        # Only the corrections are compared. An erased row or a failed column may differ anywhere.
+        filled_in = after[erased]
+        after[erased] = before[erased]
+        if failed.any():
+            np.copyto(after, before, where=failed)
+        rows, columns, _ = kernels.differences(before, after, before.shape[1])
+        # A word that differs from a block known to be good is the wrong word.
+        bad = band.bad[:, units // band.units_in_a_block]
+        failed[columns[~bad[rows, columns // UNIT]]] = True
+        is_new = ~failed & ~self.decoded[units].reshape(-1)
+        rows = rows[is_new[columns]]
+        columns = columns[is_new[columns]]
+        band.units[rows, units[columns // UNIT], columns % UNIT] = after[rows, columns]
+        if erased:
+            filled_in = np.where(is_new, filled_in, before[erased])
+            band.units[np.ix_(np.array(erased), units)] = filled_in.reshape(len(erased), -1, UNIT)
+        if is_new.any():
+            most_errors = int(np.bincount(columns).max(initial=0))
+            band.note_use(len(erased) + 2 * most_errors)
+        self.decoded[units] |= is_new.reshape(-1, UNIT)

@@ -1,0 +1,72 @@
+"""Follows bad blocks through their gaps, while the sweep learns their right bytes."""
+
+import numpy as np
+
+from eccfile.arrays import Bytes, Flags, Integers
+from eccfile.blocks.locations import BlockLocations
+from eccfile.blocks.positions import position_of
+from eccfile.blocks.recovery.starts import Starts
+from eccfile.blocks.recovery.suspects import UNIT
+
+_LOST = -1
+# A block is looked for by its latest bytes. Where so few occur twice, more of them decide.
+_SHORT_KEY = 12
+_LONG_KEYS = (256, 64, 24)
+
+
+class Cursors:
+    """Holds the gaps of some blocks, and for each block the place of its next byte, if known."""
+
+    def __init__(
+        self, locations: BlockLocations, blocks: Integers, starts: Starts, usable: Flags
+    ) -> None:
+        """The blocks whose start is not `usable` begin as lost."""
+        sizes = starts.room_before + starts.room_after
+        self._lengths = locations.length[blocks].astype(np.int64)
+        self._highs = np.cumsum(sizes)
+        self._lows = self._highs - sizes
+        self._origins = starts.position - position_of(starts.room_before)
+        # The gaps lie end to end. A bytearray can be searched, and numpy has a view of it.
+        self._gaps = bytearray(int(sizes.sum()) + UNIT)
+        gaps = np.frombuffer(self._gaps, np.uint8)
+        some = sizes > 0
+        locations.gather(
+            gaps, self._lows[some], starts.source[some], self._origins[some], sizes[some]
+        )
+        self._units = np.lib.stride_tricks.sliding_window_view(gaps, UNIT)
+        is_inside = (starts.room_before >= 0) & (starts.room_after >= 0)
+        self._cursors = np.where(usable & is_inside, self._lows + starts.room_before, _LOST)
+
+    def next_unit(self, column: int) -> tuple[Bytes, Flags]:
+        """Return what the gaps have for the unit at this column, and which blocks are lost."""
+        counts = (self._lengths - column).clip(0, UNIT)
+        self._cursors[self._cursors + counts > self._highs] = _LOST
+        is_lost = self._cursors == _LOST
+        unit = self._units[self._cursors]
+        unit[np.arange(UNIT) >= counts[:, None]] = 0  # A short block is padded with zeros.
+        self._cursors[~is_lost] += counts[~is_lost]
+        return unit, is_lost & (counts > 0)
+
+    def look_for(self, number: int, right_bytes: Bytes) -> None:
+        """Find where a block goes on, given all of its right bytes so far."""
+        latest = right_bytes[: self._lengths[number]][-_LONG_KEYS[0] :].tobytes()
+        low = int(self._lows[number])
+        high = int(self._highs[number])
+        key = latest[-_SHORT_KEY:]
+        found = self._gaps.find(key, low, high)
+        if found < 0:
+            self._cursors[number] = _LOST
+            return
+        self._cursors[number] = found + len(key)
+        if self._gaps.find(key, found + 1, high) < 0:
+            return
+        for size in _LONG_KEYS:
+            key = latest[-size:]
+            found = self._gaps.find(key, low, high)
+            if found >= 0:
+                self._cursors[number] = found + len(key)
+                return
+
+    def positions(self) -> tuple[Integers, Flags]:
+        """Return the position of each cursor in its source, and which of them are known."""
+        return self._origins + position_of(self._cursors - self._lows), self._cursors != _LOST

@@ -1,0 +1,247 @@
+"""Restores the blocks of a span that are not good in their place, by the cheapest step first."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from itertools import tee
+
+import numpy as np
+
+from eccfile.arrays import Flags, Integers
+from eccfile.blocks.recovery.copies import CopyBlocks
+from eccfile.blocks.recovery.erasures import solve_in_passes, suits_one_pass
+from eccfile.blocks.recovery.inputs import Region, SpanInputs
+from eccfile.blocks.recovery.mending import Mender
+from eccfile.blocks.recovery.neighbours import follow_neighbours, try_file_ends, usual_anchors
+from eccfile.blocks.recovery.result import CopyUse
+from eccfile.blocks.recovery.rot import correct_in_passes
+from eccfile.blocks.recovery.search import search
+from eccfile.blocks.recovery.stripes import decode_stripes
+from eccfile.blocks.recovery.sweep import sweep_stripes
+from eccfile.blocks.table import BlockTable, Origin
+from eccfile.coding.stripes import ErrorSums
+from eccfile.work import Work
+
+# So many bad blocks are mended sooner than their stripes are read.
+_FEW_BLOCKS = 512
+# Where a larger share of the blocks is bad, too many have several faults.
+_MOST_TO_MEND = 0.4
+
+_log = logging.getLogger(__name__)
+
+
+class Restorer:
+    """Takes each step only on the `needed` blocks that the steps before have left.
+
+    File i has the blocks from `first_blocks[i]` up to `first_blocks[i + 1]`.
+    """
+
+    def __init__(
+        self,
+        inputs: SpanInputs,
+        table: BlockTable,
+        needed: Flags,
+        first_blocks: Sequence[int],
+        work: Work,
+    ) -> None:
+        self._inputs = inputs
+        self._layout = inputs.layout
+        self._table = table
+        self._needed = needed
+        self._first_blocks = first_blocks
+        self._work = work
+        mend = inputs.checksum.mend
+        self._mender = Mender(table, mend, work) if mend else None
+        self._copies = [CopyBlocks(copy, table) for copy in inputs.copies]
+        self._given: dict[CopyBlocks, int] = {}
+        self._regions, self._early_regions = tee(inputs.regions)
+        #: The most check symbols that any column has needed.
+        self.most_used = 0
+
+    def restore(self) -> list[CopyUse]:
+        """Restore all that can be, and tell what each other copy was worth."""
+        related = [copy.is_related() for copy in self._copies]
+        if not (self._done("checking each block in its place") or self._find_and_decode()):
+            self._try_last_resorts()
+        given = [self._given.get(copy, 0) for copy in self._copies]
+        return [CopyUse(known or n > 0, n) for known, n in zip(related, given, strict=True)]
+
+    def search_early(self) -> None:
+        """Find the blocks that have only moved, so that they are not taken for lost."""
+        table = self._table
+        regions = next(self._early_regions)
+        own = set(table.locations.source[~table.good()].tolist())
+        in_own_files = [region for region in regions if region.source in own]
+        search(table, in_own_files, self._work, by_bit=False, thorough=True)
+        elsewhere = [region for region in regions if region.source not in own]
+        sound = self._sound_sources()
+        elsewhere = [region for region in elsewhere if region.source not in sound]
+        search(table, elsewhere, self._work, by_bit=False, thorough=False)
+        follow_neighbours(table, table.anchors(), table.check)
+        try_file_ends(table)
+
+    def _find_and_decode(self) -> bool:
+        """Take the steps that damage of any usual kind needs, and say whether they were enough."""
+        table = self._table
+        # Where nothing suggests that bytes have moved, decoding is cheaper than a search.
+        if not (self._inputs.may_have_moved or self._copies):
+            table.take_duplicates()
+            self._mend(shifted=False)
+            self._decode(errors=False)
+            if self._done("solving for the bad blocks"):
+                return True
+        # A stripe is decoded again only if one of its blocks has changed since the last time.
+        changed: Flags = np.ones(self._layout.blocks, bool)
+        for regions, thorough in self._searches():
+            for by_bit in (False, True):
+                missing = ~table.good()
+                search(table, regions, self._work, by_bit=by_bit, thorough=thorough)
+                landmarks = self._inputs.landmarks()
+                changed |= (
+                    moved := follow_neighbours(table, table.anchors(), table.check, landmarks)
+                )
+                if self._mender:
+                    self._mender.forget(moved)
+                try_file_ends(table)
+                table.take_duplicates()
+                for copy in self._copies:
+                    if copy not in self._given and self._lacks_any():
+                        self._given[copy] = copy.give_blocks(self._work)
+                self._mend(shifted=True)
+                changed |= missing & table.good()
+                self._decode(errors=by_bit, only=changed)
+                if by_bit:
+                    self._sweep(only=changed)
+                if self._done("searching by bit" if by_bit else "searching by byte"):
+                    return True
+            changed[:] = False
+        return False
+
+    def _try_last_resorts(self) -> None:
+        """Try each block by its checksum, search folders that are copies, and distrust anchors."""
+        table = self._table
+        at_first = self._table.good()
+        self._mend(shifted=True, at_any_cost=True)
+        self._decode(errors=False, only=table.good() & ~at_first)
+        for copy in self._copies:
+            lacking = self._lacking_files()
+            for count in copy.search_elsewhere(lacking, self._work) if self._lacks_any() else ():
+                self._given[copy] = self._given.get(copy, 0) + count
+                if count:
+                    self._decode(errors=False)
+                if self._done("searching a folder by content"):
+                    return
+        self._decode(errors=True, only=table.good() & ~at_first)
+        if self._lacks_any() and table.adrift(~table.good()).any():
+            moved = follow_neighbours(table, usual_anchors(table), table.check)
+            self._decode(errors=True, only=moved)
+
+    def _lacking_files(self) -> list[int]:
+        bad = np.flatnonzero(~self._table.good(slice(self._layout.data_blocks)))
+        files: list[int] = np.unique(np.searchsorted(self._first_blocks, bad, "right") - 1).tolist()
+        return files
+
+    def _mend(self, *, shifted: bool, at_any_cost: bool = False) -> None:
+        """Mend blocks by their checksums, where that is likely to be quicker than the code."""
+        if not (self._mender and self._lacks_any()):
+            return
+        layout = self._layout
+        among = self._mender.candidates()
+        if not at_any_cost and (count := np.count_nonzero(among)) > _FEW_BLOCKS:
+            beyond = layout.count_per_stripe(~self._table.good()) > layout.parity_rows
+            for blocks in self._table.locations.batches(among):
+                among[blocks] = beyond[layout.place_of(blocks)[1]]
+            among &= count <= _MOST_TO_MEND * layout.blocks
+        if among.any():
+            self._mender.mend_in_place(among)
+            if shifted:
+                self._mender.mend_shifted(among)
+            _log.info("checksums alone mended %d blocks", self._table.good(among).sum())
+
+    def _searches(self) -> Iterator[tuple[list[Region], bool]]:
+        """Yield the regions to search and whether to be thorough, cheapest first.
+
+        They are asked for one at a time, because a wide search reads a pipe to its end.
+        """
+        for number, regions in enumerate(self._regions):
+            sound = self._sound_sources()
+            left = [region for region in regions if region.source not in sound]
+            yield from [(left, True)] if number else [(left, False), (left, True)]
+
+    def _sound_sources(self) -> set[int]:
+        """The files whose piece is whole in its place. Their other bytes belong to other spans."""
+        inputs = self._inputs
+        first = self._first_blocks
+        in_place = self._table.comes_from(Origin.IN_PLACE)
+        pieces = (n for n, offset in enumerate(inputs.offsets) if offset or n in inputs.continued)
+        firsts = [
+            first[n] for n in pieces if inputs.sizes[n] and in_place[first[n] : first[n + 1]].all()
+        ]
+        parity_file = inputs.locations.home_of(np.array([self._layout.blocks - 1]))[0]
+        return set(inputs.locations.home_of(np.array(firsts, np.int64))[0].tolist()) - set(
+            parity_file.tolist()
+        )
+
+    def _done(self, step: str) -> bool:
+        left = np.count_nonzero(~self._table.good(self._needed))
+        _log.info("after %s, %d of %d blocks are still bad", step, left, self._needed.sum())
+        return not left
+
+    def _decode(self, *, errors: bool, only: Flags | None = None) -> None:
+        """Decode the stripes that lack a needed block; if given, `only` those with such a flag."""
+        table = self._table
+        layout = self._layout
+        work = self._work
+        stripes = self._stripes_to_decode(errors, only)
+        if not len(stripes):
+            return
+        code = self._inputs.load_code()
+        sums = code.running_sums() if suits_one_pass(layout, stripes, work) else None
+        if sums and not errors:
+            self._note_use(solve_in_passes(table, layout, sums, stripes, ~table.good(), work))
+            return
+        if isinstance(sums, ErrorSums) and table.has_checksum.all():
+            self._note_use(correct_in_passes(table, layout, sums, stripes, work))
+            stripes = self._stripes_to_decode(errors, only)
+        if len(stripes):
+            copies = [copy.locations for copy, count in self._given.items() if count]
+            self._note_use(decode_stripes(table, layout, code, stripes, work, errors, copies))
+
+    def _sweep(self, only: Flags) -> None:
+        """Sweep the stripes that lack a needed block, and have a block with such a flag."""
+        table = self._table
+        has_moved = self._inputs.may_have_moved or table.adrift(~table.good()).any()
+        if not (has_moved and table.has_checksum.all()):
+            return
+        stripes = self._stripes_to_decode(errors=True, only=only)
+        if len(stripes):
+            code = self._inputs.load_code()
+            self._note_use(sweep_stripes(table, self._layout, code, stripes, self._work))
+
+    def _stripes_to_decode(self, errors: bool, only: Flags | None) -> Integers:
+        layout = self._layout
+        bad = ~self._table.good()
+        wanted = layout.count_per_stripe(bad & self._needed) > 0
+        if only is not None:
+            wanted &= layout.count_per_stripe(only) > 0
+        if not errors:
+            wanted &= layout.count_per_stripe(bad) <= layout.parity_rows
+        elif wanted.any():
+            wanted &= ~self._hopeless_stripes(bad)
+        return np.flatnonzero(wanted)
+
+    def _note_use(self, check_symbols: int) -> None:
+        self.most_used = max(self.most_used, check_symbols)
+
+    def _hopeless_stripes(self, bad: Flags) -> Flags:
+        """Which stripes have lost more whole blocks, with their files, than they have parity."""
+        locations = self._table.locations
+        # NOWHERE is the index -1, and so the last of these.
+        is_absent = np.array([not source.size for source in locations.sources] + [True])
+        gone = bad & is_absent[locations.source] & (locations.length == locations.block_size)
+        hopeless: Flags = self._layout.count_per_stripe(gone) > self._layout.parity_rows
+        if self._copies or (hopeless.any() and not self._inputs.load_code().running_sums()):
+            hopeless[:] = False  # A copy may have parts of them, and another code may give some.
+        return hopeless
+
+    def _lacks_any(self) -> bool:
+        return not self._table.good(self._needed).all()

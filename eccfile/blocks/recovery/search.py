@@ -1,0 +1,172 @@
+"""Searches for blocks by their checksums, in bytes that nothing explains yet."""
+
+import logging
+from bisect import bisect_right
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from eccfile import kernels, ranges
+from eccfile.arrays import Flags, Integers, new_buffer
+from eccfile.blocks.locations import NOWHERE
+from eccfile.blocks.positions import SHIFTED_PHASES, position_of, realign
+from eccfile.blocks.recovery.inputs import Region
+from eccfile.blocks.table import BlockTable
+from eccfile.work import Work
+
+_BATCH = 4 << 20
+_FEW_SAMPLES, _MANY_SAMPLES = 16, 128
+# Slips are looked for again while that gains anything, but not for ever: time stays linear.
+_SLIP_ROUNDS = 4
+
+_log = logging.getLogger(__name__)
+
+
+def search(
+    table: BlockTable, regions: list[Region], work: Work, *, by_bit: bool, thorough: bool
+) -> None:
+    """Move missing blocks to where they are found: at any byte, or at any bit between bytes.
+
+    A few samples decide whether a phase is worth a whole pass. With `thorough` there are more
+    of them, and a search by byte is made whatever they show.
+    """
+    finder = _Finder(table)
+    unexplained = _unexplained(table, regions)
+    samples = _MANY_SAMPLES if thorough else _FEW_SAMPLES
+    for _ in range(_SLIP_ROUNDS if by_bit else 1):
+        before = np.count_nonzero(finder.found)
+        # Slips add up to whole bytes too, in places that the samples by byte had missed.
+        for phase in (*SHIFTED_PHASES, 0) if by_bit else (0,):
+            if finder.found.all() or not unexplained:
+                return
+            if (thorough and not by_bit) or finder.sample(unexplained, phase, samples):
+                work.begin("searching", sum(region.stop - region.start for region in unexplained))
+                finder.scan(unexplained, phase, work)
+                _take(table, finder)
+                _log.info("searching at bit %d has found %d blocks", phase % 8, finder.found.sum())
+                unexplained = _unexplained(table, regions)
+        if np.count_nonzero(finder.found) == before:
+            return
+
+
+def search_ends(table: BlockTable, regions: list[Region]) -> None:
+    """Look for the short last blocks of files, which a rolling search misses, at the ends."""
+    locations = table.locations
+    size = table.locations.block_size
+    finder = _Finder(table)
+    sources, starts, stops = np.array(regions).T
+    lengths = (stops - starts) % size
+    positions = position_of(stops - lengths)
+    for low, high in ranges.cut([0, len(regions) * bool(len(finder.wanted))], table.chunk_blocks):
+        ends = np.zeros((high - low, size), np.uint8)
+        some = slice(low, high)
+        targets = np.arange(high - low) * size
+        locations.gather(ends.reshape(-1), targets, sources[some], positions[some], lengths[some])
+        indexes = ranges.index_in(finder.wanted, table.checksums_of(ends))
+        hits = np.flatnonzero((indexes >= 0) & (lengths[some] > 0))
+        finder.note(indexes[hits], sources[low + hits], positions[low + hits])
+    if finder.found.any():
+        _take(table, finder)
+
+
+def holds_any(table: BlockTable, regions: list[Region]) -> bool:
+    """Whether samples of the regions show any block that the table wants."""
+    return _Finder(table).sample(regions, 0, _MANY_SAMPLES)
+
+
+def _unexplained(table: BlockTable, regions: list[Region]) -> list[Region]:
+    # In repetitive data a block can hold where it does not belong, so gaps are widened by one.
+    size = table.locations.block_size
+    widening = np.array([-size, size])
+    covered = table.locations.coverage(table.intact())
+    return [
+        Region(index, low, high)
+        for index, start, stop in regions
+        for low, high in ranges.merged(
+            (ranges.gaps(covered.get(index, ranges.NONE), start, stop) + widening).clip(start, stop)
+        ).tolist()
+        if high - low >= size
+    ]
+
+
+def _take(table: BlockTable, finder: "_Finder") -> None:
+    for blocks in table.locations.batches(table.wanted()):
+        indexes = ranges.index_in(finder.wanted, table.expected[blocks])
+        hit = finder.found[indexes]
+        source = finder.source[indexes[hit]]
+        position = finder.position[indexes[hit]]
+        table.locations.move(blocks[hit], source.astype(np.int64), position)
+        table.accept(blocks[hit])
+
+
+class _Finder:
+    """Looks for the checksums that a table wants, and notes where it finds each."""
+
+    def __init__(self, table: BlockTable) -> None:
+        self._sources = table.locations.sources
+        self._block_size = table.locations.block_size
+        self._search = table.checksum.search
+        self.wanted = ranges.sorted_distinct(table.expected[table.wanted()])
+        self._sieve = kernels.make_sieve(self.wanted)
+        self.found: Flags = np.zeros(len(self.wanted), bool)
+        self.source = np.full(len(self.wanted), NOWHERE, np.int32)
+        self.position: Integers = np.zeros(len(self.wanted), np.int64)
+        self._buffer = new_buffer(_BATCH + 2 * self._block_size)
+
+    def note(self, indexes: Integers, sources: Integers, positions: Integers) -> None:
+        self.found[indexes], self.source[indexes], self.position[indexes] = True, sources, positions
+
+    def sample(self, regions: list[Region], phase: int, count: int) -> bool:
+        """Whether windows spread over the regions hold a wanted block at this phase."""
+        window = 4 * self._block_size
+        ends = list(accumulate(region.stop - region.start for region in regions))
+        if not regions or not len(self.wanted):
+            return False
+        samples = []
+        for point in range(0, ends[-1], max(ends[-1] // count, 3 * window // 4)):
+            number = bisect_right(ends, point)
+            index, start, stop = regions[number]
+            low = max(start, min(stop - ends[number] + point, stop - window))
+            samples.append(Region(index, low, min(low + window, stop)))
+        return any(self._scan_batch(batch, phase) for batch in self._batches(samples))
+
+    def scan(self, regions: list[Region], phase: int, work: Work) -> None:
+        for batch in self._batches(regions):
+            self._scan_batch(batch, phase)
+            work.advance(sum(region.stop - region.start for region in batch))
+            if self.found.all():
+                return
+
+    def _batches(self, regions: list[Region]) -> Iterator[list[Region]]:
+        """Yield regions that fill the buffer: long ones cut with an overlap, short ones joined."""
+        batch: list[Region] = []
+        used = 0
+        for index, start, stop in regions:
+            for low in range(start, stop - self._block_size + 1, _BATCH):
+                high = min(low + _BATCH + self._block_size, stop)
+                if used + high - low >= len(self._buffer):
+                    yield batch
+                    batch = []
+                    used = 0
+                batch.append(Region(index, low, high))
+                used += high - low + 1
+        if batch:
+            yield batch
+
+    def _scan_batch(self, batch: list[Region], phase: int) -> bool:
+        sources, starts, stops = np.array(batch).T
+        lengths = stops - starts + 1  # a shifted block reaches into one more byte
+        targets = np.cumsum(lengths) - lengths
+        for low, high in pairwise([0, *(np.flatnonzero(np.diff(sources)) + 1), len(batch)]):
+            reads = targets[low:high], starts[low:high], lengths[low:high]
+            self._sources[sources[low]].gather(self._buffer, *reads)
+        data = realign(self._buffer[: lengths.sum()], phase)
+        hits = self._search(data, self._block_size, self.wanted, self._sieve, self.found)
+        indexes, offsets = hits.T
+        part = np.searchsorted(targets, offsets, side="right") - 1
+        offsets = offsets - targets[part]
+        inside = offsets + self._block_size < lengths[part]
+        self.note(indexes, sources[part], position_of(starts[part] + offsets, phase))
+        self.found[indexes] = inside
+        return bool(inside.any())

@@ -1,0 +1,43 @@
+"""Finds the blocks of one file in another file, which may be an edited version of it."""
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Integers
+from eccfile.blocks.locations import NOWHERE, BlockLocations, ExpectedRange
+from eccfile.blocks.positions import offset_of
+from eccfile.blocks.reader import BlockReader, Checksum
+from eccfile.blocks.recovery.inputs import Region
+from eccfile.blocks.recovery.search import search
+from eccfile.blocks.table import BlockTable
+from eccfile.storage.sources import Source
+from eccfile.work import Work
+
+# A block is looked for this far beyond the range in which it belongs.
+_REACH = 64 << 20
+
+
+def find_shared_blocks(
+    wanted: Source,
+    stretch: range,
+    other: Source,
+    block_size: int,
+    checksum: Checksum,
+    work: Work,
+) -> Integers:
+    """For each block in a `stretch` of the bytes of `wanted`, its offset in `other`, or NOWHERE.
+
+    A short last block is found only in its own place, as in recovery.
+    """
+    count = ranges.ceiling(len(stretch), block_size)
+    home = ExpectedRange(first=0, size=len(stretch), source=0, offset=stretch.start)
+    checksums = np.zeros(count, np.uint64)
+    reader = BlockReader(BlockLocations(count, block_size, [wanted], [home]), checksum, checksums)
+    for start, stop in ranges.cut([0, count], reader.chunk_blocks):
+        _, checksums[start:stop] = reader.read(np.arange(start, stop))
+    locations = BlockLocations(count, block_size, [other], [home])
+    table = BlockTable(locations, checksum, checksums, np.ones(count, bool))
+    table.check(np.arange(count))
+    near = Region(0, max(0, stretch.start - _REACH), min(other.size, stretch.stop + _REACH))
+    search(table, [near], work, by_bit=False, thorough=True)
+    return np.where(table.good(), offset_of(locations.position), NOWHERE)

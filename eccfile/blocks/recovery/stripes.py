@@ -1,0 +1,121 @@
+"""Decodes stripes band by band: it solves for erased blocks, and then corrects errors."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from eccfile.arrays import Bytes, Flags, Integers
+from eccfile.blocks.layout import StripeLayout
+from eccfile.blocks.locations import BlockLocations
+from eccfile.blocks.recovery.alternating import alternate_with_checksums
+from eccfile.blocks.recovery.band import Band
+from eccfile.blocks.recovery.columns import Columns
+from eccfile.blocks.recovery.joint import locate_jointly
+from eccfile.blocks.recovery.suspects import UNIT, fill_units
+from eccfile.blocks.spread import SpreadCode
+from eccfile.blocks.table import BlockTable
+from eccfile.coding.stripes import LocatingCode, StripeCode
+from eccfile.text import counted
+from eccfile.work import Work
+
+_BLAME_ROUNDS = 4
+
+_log = logging.getLogger(__name__)
+
+
+def decode_stripes(
+    table: BlockTable,
+    layout: StripeLayout,
+    code: StripeCode,
+    stripes: Integers,
+    work: Work,
+    errors: bool,
+    copies: Sequence[BlockLocations] = (),
+) -> int:
+    """Give the table every block of these stripes that the code can restore.
+
+    Without `errors`, a bad block is wholly erased. With it, what is right in a bad block is used,
+    and `copies` of the same blocks stand in for its dead parts. Returns the most check symbols
+    that any column needed.
+    """
+    size = table.locations.block_size
+    bands = work.bands(layout.rows, size, len(stripes))
+    most_used = 0
+    spread_code = SpreadCode(code, work, bands.threads)
+    locating_code = code if isinstance(code, LocatingCode) else None
+
+    def decode(part: tuple[int, int], buffer: Bytes) -> tuple[int, int]:
+        blocks = layout.stripe_blocks(stripes[slice(*part)])
+        band = Band(table, spread_code, blocks, buffer)
+        band.solve()
+        if errors and band.bad.any():
+            _correct(band, copies, locating_code)
+        return band.rows.size, band.most_used
+
+    _log.info(
+        "decoding %s for %s", counted(len(stripes), "stripe"), "errors" if errors else "erasures"
+    )
+    work.begin("mending", len(stripes) * layout.rows * size)
+    for done, used in work.map_with_buffers(decode, bands.parts, bands.at_once, bands.size):
+        most_used = max(most_used, used)
+        work.advance(done)
+    return most_used
+
+
+def _correct(
+    band: Band, copies: Sequence[BlockLocations], locating_code: LocatingCode | None
+) -> None:
+    """Decode columns, with what is dead and what is suspect as erasures.
+
+    A wrong suspicion costs a check symbol, and a missed one two, so both ways are tried.
+    Without checksums nothing would show a wrong result, so there caution comes first.
+    """
+    dead, suspect = _find_erasures(band, copies)
+    blamed = np.zeros_like(dead)
+    checked = band.table.has_checksum[band.blocks[band.bad]].all()
+    for bold in (checked, not checked) if suspect.any() else (False,):
+        for _ in range(_BLAME_ROUNDS):
+            sure = dead | blamed
+            columns = Columns(band)
+            if bold:
+                columns.decode(sure | suspect)
+            columns.decode(sure)
+            if locating_code:
+                locate_jointly(columns, locating_code, dead)
+            if not bold:
+                columns.decode(sure | suspect)
+            columns.decode(dead)
+            band.keep_right_blocks(band.bad, trusted=columns.decoded_shares() == 1)
+            alternate_with_checksums(columns)
+            accused = band.put_back(band.bad, columns.decoded)
+            band.solve()
+            if not band.bad.any():
+                return
+            _find_erasures(band, copies)  # This takes again what the copies have.
+            if not (accused & ~sure & band.by_unit(band.bad)).any():
+                break
+            blamed |= accused
+
+
+def _find_erasures(band: Band, copies: Sequence[BlockLocations]) -> tuple[Flags, Flags]:
+    """Find the dead and the suspect units of bad blocks, after taking what the copies have."""
+    shape = (*band.bad.shape, band.units_in_a_block)
+    dead = np.zeros(shape, bool)
+    blocks = band.blocks[band.bad]
+    dead[band.bad] = band.table.locations.dead(blocks, UNIT)
+    suspect = fill_units(band.units, band.by_unit(band.bad)).reshape(shape)
+    suspect[band.bad] |= band.table.adrift(blocks)[:, None]
+    for copy in copies:
+        for row, stripe in band.slices(np.asarray((dead | suspect).any(axis=2))):
+            blocks = band.blocks[row, stripe]
+            other = copy.read_each(blocks).reshape(len(blocks), -1, UNIT)
+            better = (dead[row, stripe] | suspect[row, stripe]) & ~copy.dead(blocks, UNIT)
+            better &= ~fill_units(other, better)
+            which, unit = np.nonzero(better)
+            row = row[which]
+            stripe = stripe[which]
+            band.units[row, stripe * band.units_in_a_block + unit] = other[which, unit]
+            dead[row, stripe, unit] = False
+            suspect[row, stripe, unit] = False
+    return dead.reshape(len(dead), -1), suspect.reshape(len(dead), -1)

@@ -1,0 +1,138 @@
+"""Lists a folder in which each file has a sidecar of its own: beside it, or in a mirror tree."""
+
+import os
+import posixpath
+import re
+import stat
+from collections.abc import Container, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from eccfile.parity.finding.fitting import folder_of_par2
+from eccfile.parity.finding.naming import SIDECAR_SUFFIX, name_within, sidecar_of
+from eccfile.parity.finding.nearby import folder_around
+from eccfile.parity.foreign import is_apple_double
+from eccfile.parity.native.volumes.names import without_number
+from eccfile.parity.par2.finding import has_par2_name, one_of_each_set, set_id_of
+from eccfile.platform import system
+from eccfile.storage.endpoints import name_of
+from eccfile.storage.excludes import shown_form, stored_form
+from eccfile.storage.tree import Tree, scan_tree
+from eccfile.text import as_bytes, as_text
+
+_BELONGS_TO_SIDECAR = re.compile(
+    r"\.(parity|par2|ecc)\.undo/|\.parity(\.\d{3})?\.before-(update|repair)(\.\d+)*$"
+)
+
+
+class EachFile(NamedTuple):
+    """What `--each` finds. Both mappings lead from a file or folder to its sidecar."""
+
+    #: The sidecars that are there. The data of one may be gone, or be a whole subfolder.
+    protected: dict[str, str]
+    #: The files that no sidecar covers, with the sidecars that they would get.
+    bare: dict[str, str]
+    #: The files that have a sidecar of their own.
+    covered: Sequence[str] = ()
+    links: int = 0
+    unmatched_excludes: Sequence[str] = ()
+    #: A message for each folder or name that could not be looked at.
+    unreadable: Sequence[str] = ()
+    #: One file of each PAR2 set, and the folder from which its names start.
+    par2_sets: Mapping[str, str] = {}
+
+
+def each_file(
+    folder: str, mirror: str | None, excludes: Sequence[str] = (), *, look_inside: bool = False
+) -> EachFile:
+    """List the files below a folder and their sidecars. Any other path stands for itself.
+
+    With `look_inside`, a sidecar that lies inside its folder is listed for that folder.
+    """
+    mirror = mirror and name_of(mirror)
+    if not system.path.isdir(folder):
+        sidecar = sidecar_of(
+            system.path.join(mirror, system.path.basename(folder)) if mirror else folder
+        )
+        return EachFile({folder: sidecar}, {folder: sidecar})
+    globs = [stored_form(name_of(glob), folder) for glob in excludes]
+    skip = mirror and os.fsencode(mirror)
+    tree = scan_tree(os.fsencode(folder), globs, skip or None)
+    files = {name: sidecar_of("./" + name)[2:] for name in _files_of(tree) if not _is_sidecar(name)}
+    parity = scan_tree(os.fsencode(mirror)) if mirror else tree
+    stored = {without_number(name) for name in _files_of(parity) if _is_sidecar(name)}
+    owners = {sidecar: name for name, sidecar in files.items()}
+    protected = {owners.get(name, name.removesuffix(SIDECAR_SUFFIX)): name for name in stored}
+
+    orphans = [name for name in protected if as_bytes(name) not in tree.stats]
+    for name in orphans if look_inside and not mirror else ():
+        if (inner := _protected_from_inside(folder, protected[name])) is not None:
+            protected[inner] = protected.pop(name)
+
+    def is_covered(name: str) -> bool:
+        return name in protected or (bool(name) and is_covered(posixpath.dirname(name)))
+
+    def paths(sidecars: dict[str, str]) -> dict[str, str]:
+        return {
+            system.path.join(folder, name): system.path.join(mirror or folder, sidecars[name])
+            for name in sorted(sidecars)
+        }
+
+    bare = {name: sidecar for name, sidecar in files.items() if not is_covered(name)}
+    with_data = {posixpath.dirname(name) for name in files if not has_par2_name(name)}
+    sets = {path: _folder_of_set(path, folder, with_data) for path in _par2_sets(tree, bare)}
+    for path in _par2_sets(parity, ()) if mirror else ():
+        below = system.path.relpath(system.path.dirname(path), mirror)
+        sets[path] = folder if below == "." else system.path.join(folder, below)
+    return EachFile(
+        paths(protected),
+        paths(bare),
+        [system.path.join(folder, name) for name in files if name in protected],
+        int(tree.stats.are(stat.S_IFLNK).sum()),
+        [shown_form(glob) for glob in tree.unmatched_excludes],
+        [str(error) for error in (*tree.errors(), *(parity.errors() if mirror else ()))],
+        sets,
+    )
+
+
+def _protected_from_inside(folder: str, sidecar: str) -> str | None:
+    """The name of the folder or subfolder that holds its own sidecar, if this is such a one."""
+    around = folder_around(system.path.join(folder, sidecar))
+    name = name_within(folder, system.path.abspath(around)) if around else None
+    return None if name is None else as_text(name)
+
+
+def _folder_of_set(par2: str, top: str, with_data: Container[str]) -> str:
+    """A set that has a subfolder to itself may protect the folder above that.
+
+    `with_data` has the names of the folders in the `top` one that hold other files than sets.
+    """
+    own = system.path.dirname(par2)
+    name = as_text(name_within(top, system.path.abspath(own)) or b"")
+    if not name or name in with_data:
+        return own
+    return folder_of_par2(par2, [own, system.path.dirname(own)]) or own
+
+
+def _par2_sets(tree: Tree, bare: Iterable[str]) -> list[str]:
+    """Where no file is named as a set, those that are `bare` may be one under scrambled names."""
+    named = list(filter(has_par2_name, _files_of(tree)))
+    folders = set(map(posixpath.dirname, named))
+    unknown = (name for name in bare if posixpath.dirname(name) not in folders)
+    scrambled = filter(set_id_of, (tree.source(as_bytes(name)) for name in unknown))
+    return one_of_each_set([*(tree.source(as_bytes(name)) for name in named), *scrambled])
+
+
+def _files_of(tree: Tree) -> list[str]:
+    names = map(as_text, tree.names_where(tree.stats.are(stat.S_IFREG)))
+    return [name for name in names if not _belongs_to_parity(name, tree)]
+
+
+def _belongs_to_parity(name: str, tree: Tree) -> bool:
+    """Whether a file is part of a history, or holds what macOS knows of a parity file."""
+    if "._" in name and (_is_sidecar(name) or has_par2_name(name)):
+        return is_apple_double(tree.source(as_bytes(name)))
+    return bool(_BELONGS_TO_SIDECAR.search(name))
+
+
+def _is_sidecar(name: str) -> bool:
+    return without_number(name).endswith(SIDECAR_SUFFIX)

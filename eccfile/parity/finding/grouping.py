@@ -1,0 +1,135 @@
+"""Makes one job of the paths that are one set, as a shell's wildcard gives them."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+
+from eccfile.errors import EccfileError
+from eccfile.parity.finding.lookup import has_own_sidecar, has_parity, own_parity
+from eccfile.parity.native.volumes.names import without_number
+from eccfile.parity.native.volumes.search import label_of
+from eccfile.parity.native.volumes.shares import Label
+from eccfile.parity.par2.finding import index_of, is_par2, one_of_each_set
+from eccfile.platform import system
+from eccfile.storage.paths import UNDO_SUFFIX, SafePath
+from eccfile.storage.replacement import is_backup
+from eccfile.storage.tree import file_at
+from eccfile.text import as_bytes
+
+
+@dataclass
+class Job:
+    """What a command does once, with one verdict."""
+
+    path: str
+    #: What to pass on as its sidecar or output.
+    parity: str | None = None
+    #: The other paths that belong to it, and that it would not find by itself.
+    copies: list[str] = field(default_factory=list)
+    #: For a PAR2 set: the paths that were named with it, and have no parity of their own.
+    searched: list[str] = field(default_factory=list)
+
+    @cached_property
+    def par2_file(self) -> str | None:
+        file = self.parity or self.path
+        return file if is_par2(file) else None
+
+
+def in_order_of_trust(jobs: Sequence[Job]) -> list[Job]:
+    """Put the PAR2 sets last, the newest first, so that the latest record repairs a file."""
+
+    def age(job: Job) -> tuple[bool, int]:
+        file = file_at(SafePath.of(job.par2_file)) if job.par2_file else None
+        return bool(job.par2_file), -file.stat.mtime_ns if file and file.stat else 0
+
+    return sorted(jobs, key=age) if len(jobs) > 1 else list(jobs)
+
+
+def jobs_of(paths: Sequence[str], *, par2: bool) -> list[Job]:
+    """With `par2`, the paths that have no parity go to the PAR2 sets, as they do for par2."""
+    jobs = {path: Job(path) for path in paths}
+    if len(jobs) > 1:
+        _join_volumes(jobs)
+    if len(jobs) > 1 and par2:
+        _join_par2_sets(jobs)
+    return list(jobs.values())
+
+
+def _join_volumes(jobs: dict[str, Job]) -> None:
+    """Sets of two names are joined, unless each has all volumes. Then they are copies."""
+    by_name: dict[str, dict[str, Label | None]] = {}
+    for path in jobs:
+        by_name.setdefault(without_number(path), {})[path] = _label_at(path)
+    found: list[tuple[Job, list[Label]]] = []
+    for name, members in by_name.items():
+        labels = {path: label for path, label in members.items() if label}
+        if len({label.cutting for label in labels.values()}) != 1:
+            continue
+        job = jobs[next(iter(labels))]
+        # A volume that has lost its labels goes by its name. A whole file beside them is another.
+        volumes = [path for path in members if path in labels or path != name]
+        _drop(jobs, [*volumes, *_left_beside(name, jobs)], but=job.path)
+        own_labels = list(labels.values())
+        for other, its_labels in found:
+            if _add_up(its_labels, own_labels):
+                other.copies += volumes
+                del jobs[job.path]
+                break
+        else:
+            found.append((job, own_labels))
+
+
+def _label_at(path: str) -> Label | None:
+    file = file_at(SafePath.of(path))
+    try:
+        return label_of(file) if file else None
+    except EccfileError:
+        return None
+
+
+def _add_up(some: Sequence[Label], others: Sequence[Label]) -> bool:
+    is_one_set = some[0].cutting == others[0].cutting
+    return is_one_set and not (_is_complete(some) and _is_complete(others))
+
+
+def _is_complete(labels: Sequence[Label]) -> bool:
+    return len({label.volume for label in labels}) == labels[0].cutting.count
+
+
+def _left_beside(name: str, paths: Iterable[str]) -> list[str]:
+    """The history and the backups of a set, which its wildcard matches too."""
+    related = {path: as_bytes(path) for path in paths if path.startswith(name + ".")}
+    return [path for path, raw in related.items() if raw.endswith(UNDO_SUFFIX) or is_backup(raw)]
+
+
+def _drop(jobs: dict[str, Job], paths: Iterable[str], *, but: str) -> None:
+    for path in paths:
+        if path != but:
+            jobs.pop(path, None)
+
+
+def _join_par2_sets(jobs: dict[str, Job]) -> None:
+    paths = [path for path in jobs if is_par2(path) and not has_own_sidecar(path)]
+    files = {path: file for path in paths if (file := file_at(SafePath.at(path)))}
+    sets = one_of_each_set(files.values())
+    for path in files.keys() - set(sets):
+        del jobs[path]
+    for path in sets:
+        _drop(jobs, _left_beside(index_of(path), jobs), but=path)
+    others = list(_without_parity(jobs)) if sets else []
+    for path in others:
+        del jobs[path]
+    for path in sets:
+        folder = system.path.join(system.path.realpath(system.path.dirname(path)), "")
+        jobs[path].searched = others
+        jobs[path].copies = [o for o in others if not system.path.realpath(o).startswith(folder)]
+
+
+def _without_parity(paths: Iterable[str]) -> Iterator[str]:
+    is_protected = cache(has_parity)  # There may be thousands of files, in a few folders.
+    for path in paths:
+        folder = path
+        if system.path.isfile(path):
+            folder = system.path.dirname(path) or "."
+        if system.path.isdir(folder) and not (is_protected(folder) or own_parity(path)):
+            yield path

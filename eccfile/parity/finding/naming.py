@@ -1,0 +1,158 @@
+"""Says how parity files are named, and which data or part of a folder goes with one."""
+
+import os
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile.errors import UsageError, WrongSidecarError
+from eccfile.parity.base import ParitySet, Span
+from eccfile.parity.entry import Kind
+from eccfile.parity.native.volumes.names import without_number
+from eccfile.platform import system
+from eccfile.storage.endpoints import Endpoint, is_device, is_path, name_of
+from eccfile.storage.paths import with_suffix
+from eccfile.text import as_text, printable
+
+CONTAINER_SUFFIX, SIDECAR_SUFFIX = ".ecc", ".parity"
+
+# So many recorded names are looked for, to tell which folder a sidecar protects.
+_SAMPLES = 256
+
+
+class Pair(NamedTuple):
+    """A container or sidecar, and the path of its data if the caller has named that."""
+
+    parity_file: Endpoint
+    data: str | None
+    #: The name in the folder `data` that the caller has asked for, or empty for all of it.
+    part: bytes = b""
+    #: The caller has chosen a sidecar that is not the default, so `data` may be a part.
+    named: bool = False
+    #: It is a PAR2 set, and `data` is the folder that its names start from.
+    par2: bool = False
+
+    @property
+    def data_path(self) -> str:
+        """Where the data lies if the parity file turns out to be a sidecar."""
+        name = name_of(self.parity_file)
+        whole = without_number(name)
+        if self.par2:
+            return self.data or "."
+        return self.data or (
+            whole[: -len(SIDECAR_SUFFIX)] if whole.endswith(SIDECAR_SUFFIX) else name
+        )
+
+    def fitted_to(self, parity_set: ParitySet) -> "Pair":
+        """Check that the opened set fits, and settle where its data is. A container has none."""
+        name = printable(name_of(self.parity_file))
+        data = self.data_path
+        if parity_set.holds_data:
+            if self.data is not None:
+                raise WrongSidecarError(f"{name} is a container, not a sidecar; use it on its own")
+            return self
+        if not is_path(self.parity_file) or data == name_of(self.parity_file):
+            raise UsageError(
+                f"{name} is a sidecar; name the file or folder that it protects, "
+                "and give the sidecar's path with --parity"
+            )
+        folder = parity_set.is_folder
+        part = self.part
+        if folder and self.named:
+            data, part = _protected_folder(parity_set, data)
+        is_file = system.path.isfile(data) or is_device(data)
+        if system.path.exists(data) and not (system.path.isdir(data) if folder else is_file):
+            raise WrongSidecarError(
+                f"{name} is the wrong sidecar for {printable(data)}: it was made for a "
+                f"{'folder' if folder else 'file'}; nothing was changed"
+            )
+        return self._replace(data=data, part=part)
+
+
+def sidecar_of(path: str) -> str:
+    """The default sidecar, PATH.parity. This also works for `DIR/`, `.` and very long names."""
+    stem = path.rstrip("/")
+    if system.path.basename(stem) in ("", ".", ".."):
+        if is_root(stem := system.path.realpath(path)):
+            raise UsageError(
+                f"nothing lies beside the root folder {printable(stem)}, so give the sidecar's "
+                "path, with -o to protect and with --parity later"
+            )
+        stem = system.path.join(
+            system.path.relpath(system.path.dirname(stem)), system.path.basename(stem)
+        )
+    folder, leaf = system.path.split(os.fsencode(stem))
+    return as_text(system.path.join(folder, with_suffix(leaf, SIDECAR_SUFFIX.encode())))
+
+
+def is_root(path: str) -> bool:
+    return system.path.dirname(path) == path
+
+
+def folders_above(path: str) -> Iterator[tuple[str, bytes]]:
+    """Yield each folder above a path, the nearest first, with the name that the path has in it.
+
+    A link counts where it lies, and then where it leads.
+    """
+    above, leaf = system.path.split(path.rstrip("/"))
+    places = [system.path.realpath(path)]
+    if leaf not in ("", ".", ".."):
+        places.insert(0, system.path.join(system.path.realpath(above), leaf))
+    typed: dict[str, str] = {}
+    while not is_root(above):
+        typed.setdefault(system.path.realpath(above), above)
+        above = system.path.dirname(above)
+    for place in dict.fromkeys(places):
+        folder = place
+        while not is_root(folder):
+            folder = system.path.dirname(folder)
+            shown = typed.get(
+                folder, folder if system.path.isabs(path) else system.path.relpath(folder)
+            )
+            yield shown, os.fsencode(system.path.relpath(place, folder))
+
+
+def _protected_folder(sidecar: ParitySet, path: str) -> tuple[str, bytes]:
+    """Find the folder that a sidecar protects: the path, or one above with more of its names."""
+    names = _some_file_names(sidecar)
+
+    def score(folder: str) -> int:
+        there = sum(
+            system.path.lexists(system.path.join(os.fsencode(folder), name)) for name in names
+        )
+        return there + (
+            os.fsencode(system.path.basename(system.path.realpath(folder))) == sidecar.made_for
+        )
+
+    folder, part = max([(path, b""), *folders_above(path)], key=lambda each: score(each[0]))
+    spans = (span for span in sidecar.spans() if isinstance(span, Span))
+    # A copy of the folder may lie inside it, and is then no part of it.
+    is_copy = part and score(path) and not any(part in span.entries.names for span in spans)
+    return (path, b"") if is_copy else (folder, part)
+
+
+def _some_file_names(sidecar: ParitySet) -> list[bytes]:
+    """The name of a subfolder says too little, since it may be that of the folder itself."""
+    for span in sidecar.spans():
+        if isinstance(span, Span):
+            entries = span.current_entries
+            files = np.flatnonzero(entries.kinds != Kind.FOLDER).tolist()
+            if files:
+                return [entries.names[number] for number in files[:: len(files) // _SAMPLES + 1]]
+    return []
+
+
+def name_within(data: str, path: str) -> bytes | None:
+    """The name that `path` has in the folder `data`: empty for `data` itself, None if it has none.
+
+    The path may start from the working folder, or from that folder.
+    """
+    root = system.path.realpath(data)
+    for each in (path, path if system.path.isabs(path) else system.path.join(data, path)):
+        real = system.path.realpath(each)
+        if system.path.exists(real) and (
+            real == root or real.startswith(system.path.join(root, ""))
+        ):
+            return os.fsencode(real[len(root) :].lstrip("/"))
+    return None

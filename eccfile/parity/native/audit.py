@@ -1,0 +1,176 @@
+"""Judges the bytes of a container or sidecar: what is damaged, what has moved, what is foreign."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Integers
+from eccfile.blocks.positions import offset_of, phase_of
+from eccfile.blocks.recovery.result import SpanResult
+from eccfile.blocks.table import BlockTable
+from eccfile.errors import FormatError
+from eccfile.parity.base import LostSpan, ParityFileState
+from eccfile.parity.native.blocks import PARITY_FILE
+from eccfile.parity.native.extents import reach_of, stretches_of
+from eccfile.parity.native.format.chain import end_position
+from eccfile.parity.native.headers import HeaderIndex, set_of
+from eccfile.parity.native.reader import FoundSpan, SpanReader
+from eccfile.parity.native.spans import NativeSpan
+from eccfile.parity.native.volumes.damage import damaged_volumes
+from eccfile.parity.native.volumes.source import VolumeSource
+from eccfile.storage.paths import SafePath
+from eccfile.work import CHUNK_SIZE
+
+# Stray bytes of a transfer come in smaller stretches than this, and a container in larger ones.
+_SMALLEST_OTHER_DATA = 3072
+
+
+class NativeAudit:
+    """Adds up what the spans show of their file. Bytes that no span explains are foreign."""
+
+    def __init__(self, reader: SpanReader, *, updates_lost: bool) -> None:
+        self._updates_lost = updates_lost
+        self._reader = reader
+        self._source = reader.source
+        self._damaged = self._metadata_damaged = self._holds_other_data = False
+        self._shifted = bool(reader.text_mode or reader.identified_by or updates_lost)
+        # Unless all spans so far were recovered, what else the input holds cannot be told.
+        self._restorable = self._recovered = True
+        self._lacks_only_retired = True
+        self._explained: Integers = ranges.NONE
+        self._settled = self._foreign_bytes = self._length = 0
+        self._headers_used: dict[int, Sequence[int]] = {}
+        self._damaged_volumes = set[int]()
+
+    def add(self, span: NativeSpan | LostSpan, result: SpanResult | None) -> None:
+        if isinstance(span, LostSpan) or result is None:
+            self._restorable = self._recovered = False
+            self._lacks_only_retired = False
+            return
+        table = result.table
+        geometry = span.header.geometry
+        stored = slice(geometry.first_stored, None)
+        self._metadata_damaged |= not span.has_intact_islands()
+        if not (table.good(stored).all() and table.good()[~table.has_checksum].all()):
+            self._restorable = False
+            self._lacks_only_retired &= _lacks_only_retired(span, result)
+        self._recovered &= result.verified[0] if geometry.holds_data else self._restorable
+        self._damaged |= bool((~table.good(stored) | table.needs_writing(stored)).any())
+        self._shifted |= (
+            bool((table.displaced() & (table.locations.source == PARITY_FILE)).any())
+            or span.found.shift != 0
+            or not span.contents.manifest_survived
+        )
+        if isinstance(self._source, VolumeSource) and (self._damaged or self._metadata_damaged):
+            self._damaged_volumes |= damaged_volumes(self._source, span, table)
+        self._length = end_position(span.header)
+        self._explain(span.found, table)
+        if not self._recovered:
+            self._reader.stop_wide_searches()
+        elif (past := self._reader.finished_before(span.found)) is not None:
+            self._settle(past)
+
+    def result(self) -> ParityFileState:
+        """Judge the file. This raises FormatError if the rest of it is another container."""
+        size = self._length
+        if self._recovered and not self._is_rest_harmless():
+            size = self._source.reach(None)
+        if self._recovered:
+            self._settle(size)
+        shifted = self._shifted or size > self._length
+        misplaced = self._recovered and (shifted or size != self._length)
+        unreadable = len(self._source.unreadable) > 0
+        volumes = self._source if isinstance(self._source, VolumeSource) else None
+        if volumes and (numbers := volumes.not_as_written()):
+            misplaced = True
+            self._damaged_volumes |= numbers
+        found = [each.source.name for each in volumes.volumes] if volumes else []
+        missing = volumes.missing if volumes else []
+        to_replace = {found[number] for number in self._damaged_volumes} - set(missing)
+        # With no header of its own, it may never have been what the copies are.
+        stranger = self._reader.identified_by is not None and not self._source.is_fill()
+        return ParityFileState(
+            name=SafePath.of(self._source.name).path,
+            is_file=bool(self._reader.stat and self._reader.stat.is_file),
+            damaged=self._damaged or self._metadata_damaged or misplaced or unreadable,
+            metadata_damaged=self._metadata_damaged,
+            restorable=self._restorable,
+            needs_new_parity=self._lacks_only_retired and not self._restorable,
+            shifted=shifted,
+            foreign_bytes=0 if self._updates_lost else self._foreign_bytes,
+            updates_lost=self._updates_lost,
+            holds_other_data=stranger or (self._recovered and self._holds_other_data),
+            text_mode=self._reader.text_mode,
+            identified_by=self._reader.identified_by,
+            volumes=volumes.cutting.count if volumes else 0,
+            volumes_missing=tuple(missing),
+            volumes_found=tuple(found),
+            volumes_damaged=tuple(sorted(to_replace)),
+        )
+
+    def _is_rest_harmless(self) -> bool:
+        """Whether an interrupted update has left what follows, or it is zeros, as on a tape."""
+        if self._shifted:
+            return False
+        if self._reader.has_unfinished_update(self._length):
+            return True
+        size = self._source.reach(None)
+        parts = ranges.cut([min(self._length, size), size], CHUNK_SIZE)
+        has_bytes = any(self._source.read(start, stop - start).any() for start, stop in parts)
+        return size >= self._length and not has_bytes
+
+    def _explain(self, found: FoundSpan, table: BlockTable) -> None:
+        """Note the bytes that the span takes up, damaged or not."""
+        header = found.header
+        start = offset_of(found.start)
+        locations = table.locations
+        geometry = header.geometry
+        own = np.array([[start, start + geometry.length + bool(phase_of(found.start))]])
+        self._headers_used[header.number] = range(len(geometry.islands))
+        if not found.regular:
+            headers = self._reader.headers_of(found)
+            self._headers_used[header.number] = [seen.copy for seen in headers]
+            islands = [(*geometry.islands[seen.copy][:2], seen.span_start) for seen in headers]
+            own = reach_of(geometry.length, islands, stretches_of(table, header.position))
+        covered = locations.coverage(locations.source == PARITY_FILE)
+        self._explained = ranges.merged(self._explained, own, *covered.values())
+
+    def _settle(self, stop: int) -> None:
+        """Count what is unexplained before `stop` as foreign."""
+        leftover = ranges.gaps(self._explained, self._settled, stop)
+        self._settled = max(self._settled, stop)
+        self._explained = self._explained[self._explained[:, 1] > stop]
+        self._foreign_bytes += ranges.total(leftover)
+        for low, high in leftover.tolist():
+            if high - low >= _SMALLEST_OTHER_DATA or low == 0 or high == self._source.size:
+                self._holds_other_data = True
+                self._refuse_second_container(low, high)
+
+    def _refuse_second_container(self, low: int, high: int) -> None:
+        rest = HeaderIndex(self._source)
+        rest.scan(low, high)
+        for key, spans in rest.by_set.items():
+            for seen in (seen for sightings in spans.values() for seen in sightings):
+                # Our own headers come twice with a repeated packet, but not with this many bytes.
+                again = seen.copy in self._headers_used.get(seen.header.number, ())
+                if key != set_of(self._reader.header) or (
+                    again and 2 * (high - low) > self._length
+                ):
+                    start = offset_of(seen.span_start) - seen.header.position
+                    raise _second_container(max(start, low) or high)
+        if rest.refusal:
+            raise _second_container(low or high)
+
+
+def _lacks_only_retired(span: NativeSpan, result: SpanResult) -> bool:
+    if not span.entries.sizes[list(span.retired)].any():
+        return False
+    return all(result.table.good(result.blocks_of(each)).all() for each in span.current.tolist())
+
+
+def _second_container(offset: int) -> FormatError:
+    return FormatError(
+        f"it holds a second container, and the two meet near byte {offset}; split them with "
+        f"`head -c {offset}` and `tail -c +{offset + 1}`, and use each on its own"
+    )

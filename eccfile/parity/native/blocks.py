@@ -1,0 +1,52 @@
+"""Says where the blocks of a span belong, and how eccfile's own format checks them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from blake3 import blake3
+
+from eccfile import kernels
+from eccfile.blocks.digests import Hasher, first_blocks
+from eccfile.blocks.locations import BlockLocations, ExpectedRange
+from eccfile.blocks.reader import Checksum
+from eccfile.parity.entry import EntryTable
+from eccfile.parity.native.format.geometry import Geometry, Run
+from eccfile.storage.sources import Source
+
+#: The container or sidecar is always the first source of a span's locations.
+PARITY_FILE = 0
+CRC64 = Checksum(kernels.checksums, kernels.search, kernels.mend)
+
+
+def new_hasher(threads: int) -> Hasher:
+    return blake3(max_threads=threads)
+
+
+def continued_files(entries: EntryTable) -> set[int]:
+    """The entries whose file may go on in a later span. Format 1 does not say so for a lone one."""
+    return {0} if len(entries) == 1 else set(np.flatnonzero(entries.rests).tolist())
+
+
+def locate_blocks(
+    geometry: Geometry,
+    stored: tuple[Source, Sequence[Run], int],
+    sizes: Sequence[int],
+    files: Mapping[int, Source],
+    offsets: Sequence[int],
+) -> BlockLocations:
+    """Put each block of a span at its home.
+
+    `stored` is the parity file, its runs of blocks, and the offset of the span in it. `files` has
+    the source of each entry whose bytes lie in a file of their own, from its offset on.
+    """
+    (parity_file, runs, start), size = stored, geometry.block_size
+    first = first_blocks(sizes, size)
+    homes = [
+        ExpectedRange(first[number], sizes[number], index, offsets[number])
+        for index, number in enumerate(files, PARITY_FILE + 1)
+    ]
+    homes += [
+        ExpectedRange(blocks.start, len(blocks) * size, PARITY_FILE, start + at)
+        for blocks, at in runs
+    ]
+    return BlockLocations(geometry.blocks, size, [parity_file, *files.values()], homes)

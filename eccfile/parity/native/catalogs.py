@@ -1,0 +1,242 @@
+"""Reads a span's catalog from whichever of its pieces are left."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Checksums, Flags, Integers
+from eccfile.blocks.layout import count_blocks
+from eccfile.blocks.locations import BlockLocations, ExpectedRange
+from eccfile.blocks.positions import offset_of, position_of
+from eccfile.blocks.recovery.inputs import Region
+from eccfile.blocks.recovery.neighbours import follow_neighbours
+from eccfile.blocks.table import BlockTable
+from eccfile.errors import FormatError
+from eccfile.parity.entry import Entry, EntryTable, Kind
+from eccfile.parity.native.blocks import CRC64, PARITY_FILE
+from eccfile.parity.native.format.catalog import (
+    PAYLOAD_AT,
+    Catalog,
+    catalog_code,
+    piece_numbers,
+    piece_tag,
+    short_digest,
+    sound_pieces,
+)
+from eccfile.parity.native.format.geometry import PIECE_PAYLOAD, PIECE_SIZE
+from eccfile.parity.native.format.header import MANIFEST_HEAD, Header
+from eccfile.parity.native.format.manifest import Manifest, unpack_code, unpack_manifest
+from eccfile.parity.native.reader import FoundSpan, SpanReader
+from eccfile.parity.native.signature_scan import find_records
+from eccfile.storage.sources import changed
+from eccfile.work import Work
+
+_PIECES_AT_ONCE = 8192
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contents:
+    """What is left of a span's catalog."""
+
+    catalog: Catalog
+    #: Which block checksums survived.
+    known: Flags
+    #: None only for a folder. For a file, the header has enough to make one up.
+    manifest: Manifest | None
+    manifest_survived: bool
+
+
+def read_contents(
+    reader: SpanReader, span: FoundSpan, rest: int, manifest: Manifest | None = None
+) -> Contents:
+    """`rest` is how many bytes of the span's file follow in later spans of format 1.
+
+    The `manifest` is given if it has been read already.
+    """
+    header = span.header
+    pieces = _PieceReader(reader, span)
+    catalog = pieces.catalog
+    geometry = header.geometry
+    known = np.ones(geometry.blocks, bool)
+    if not pieces.read():
+        known = pieces.trusted.repeat(PIECE_PAYLOAD // 8)[: geometry.blocks]
+        _log.info("span %d has lost %d checksums", header.number, np.count_nonzero(~known))
+    head = header.manifest_head[: geometry.manifest_size]
+    catalog.manifest[: len(head)] = head
+    if short_digest(catalog.manifest) == header.manifest_digest:
+        manifest = manifest or _unpack(bytes(catalog.manifest), header, rest)
+        return Contents(catalog, known, manifest, True)
+    if manifest:
+        raise changed(reader.source.name)
+    if geometry.manifest_size <= MANIFEST_HEAD:
+        raise FormatError("its header contradicts itself, so eccfile did not write it")
+    entry = Entry(
+        Kind.STREAM, size=header.size, digest=header.digest, offset=header.offset, rest=rest
+    )
+    made_up = None if header.folder else Manifest(*unpack_code(head), EntryTable.of([entry]))
+    return Contents(catalog, known, made_up, False)
+
+
+def read_manifest(reader: SpanReader, span: FoundSpan, rest: int) -> Manifest | None:
+    """Read the manifest without the checksums, if its own pieces are intact in their place."""
+    header = span.header
+    packed = _read_in_place(reader, span, 8 * header.geometry.blocks, header.geometry.catalog_size)
+    if packed is None or short_digest(packed) != header.manifest_digest:
+        return None
+    return _unpack(packed, header, rest)
+
+
+def read_checksums(reader: SpanReader, span: FoundSpan, blocks: range) -> Checksums | None:
+    """Read the checksums of just these blocks, if their own pieces are intact in their place."""
+    packed = _read_in_place(reader, span, 8 * blocks.start, 8 * blocks.stop)
+    return None if packed is None else np.frombuffer(packed, "<u8")
+
+
+def _read_in_place(reader: SpanReader, span: FoundSpan, start: int, stop: int) -> bytes | None:
+    """Read some bytes of a catalog from the first island, which has all of them in order."""
+    first, skipped = divmod(start, PIECE_PAYLOAD)
+    numbers = np.arange(first, ranges.ceiling(stop, PIECE_PAYLOAD))
+    at = offset_of(span.start) + span.header.geometry.islands[0].pieces_at + first * PIECE_SIZE
+    pieces = reader.source.read(at, len(numbers) * PIECE_SIZE).reshape(-1, PIECE_SIZE)
+    if not (sound_pieces(pieces, span.header) & (piece_numbers(pieces) == numbers)).all():
+        return None
+    payloads = pieces[:, PAYLOAD_AT : PAYLOAD_AT + PIECE_PAYLOAD].tobytes()
+    return payloads[skipped : skipped + stop - start]
+
+
+def _unpack(packed: bytes, header: Header, rest: int) -> Manifest:
+    manifest = unpack_manifest(packed, header.folder, header.version)
+    _check_against(header, manifest, rest)
+    if not (header.offset or rest):
+        return manifest
+    entry = replace(manifest.entries[0], offset=header.offset, rest=rest)
+    return replace(manifest, entries=EntryTable.of([entry]))
+
+
+def _check_against(header: Header, manifest: Manifest, rest: int) -> None:
+    sizes = manifest.entries.sizes
+    if (
+        sum(sizes.tolist()) != header.size
+        or count_blocks(sizes, header.geometry.block_size) != header.geometry.data_blocks
+        or not (header.folder or manifest.entries[0].digest == header.digest)
+        or ((header.offset or rest) and len(sizes) != 1)
+    ):
+        raise FormatError("its header and its catalog disagree, so eccfile did not write it")
+
+
+class _PieceReader:
+    """Recovers a catalog from its pieces.
+
+    A piece carries its own number and checksum, so it has a search of its own, by its tag. Placing
+    pieces by their neighbours and decoding them work as they do for blocks.
+    """
+
+    def __init__(self, reader: SpanReader, span: FoundSpan) -> None:
+        self._reader = reader
+        self._span = span
+        self._header = span.header
+        geometry = span.header.geometry
+        start = span.header.position
+        self._shape = geometry.catalog
+        self.catalog = Catalog(geometry)
+        #: The data pieces that can be believed even if the catalog's digest does not hold.
+        self.trusted: Flags = np.zeros(self._shape.data_blocks, bool)
+        homes = [
+            ExpectedRange(pieces.start, len(pieces) * PIECE_SIZE, PARITY_FILE, start + pieces_at)
+            for *_, pieces_at, pieces in geometry.islands
+        ]
+        self._sources = [reader.source]
+        self._table = self._new_table(homes)
+        self._locations = self._table.locations
+        self._locations.position += span.shift
+
+    def _new_table(self, homes: Iterable[ExpectedRange]) -> BlockTable:
+        count = self._shape.blocks
+        sources = self._sources
+        locations = BlockLocations(count, PIECE_SIZE, sources, homes)
+        return BlockTable(locations, CRC64, np.zeros(count, np.uint64), np.zeros(count, bool))
+
+    def read(self) -> bool:
+        """Fill in the catalog, and say whether its digest holds."""
+        if self._assemble(self._locations, PAYLOAD_AT):
+            return True
+        self._check(np.arange(self._shape.blocks))
+        if self._decode():
+            return True
+        return any(self._search(region) and self._decode() for region in self._regions())
+
+    def _regions(self) -> Iterator[Region]:
+        yield from self._reader.regions(self._span)
+        for copy in self._reader.copies():
+            self._sources.append(copy)
+            yield Region(len(self._sources) - 1, 0, copy.reach(None))
+
+    def _parts(self, count: int) -> list[tuple[int, int]]:
+        return ranges.cut([0, count], _PIECES_AT_ONCE)
+
+    def _assemble(self, locations: BlockLocations, at: int) -> bool:
+        for start, stop in self._parts(self._shape.data_blocks):
+            pieces = locations.read_each(np.arange(start, stop))
+            self.catalog.payloads[start:stop] = pieces[:, at : at + PIECE_PAYLOAD]
+        self.catalog.payloads.reshape(-1)[self.catalog.geometry.catalog_size :] = 0
+        return self.catalog.digest() == self._header.catalog_digest
+
+    def _check(self, numbers: Integers) -> Flags:
+        for start, stop in self._parts(len(numbers)):
+            some = numbers[start:stop]
+            pieces = self._locations.read_each(some)
+            sound = sound_pieces(pieces, self._header)
+            self._table.accept(some[sound & (piece_numbers(pieces) == some)])
+        return self._table.good(numbers)
+
+    def _search(self, region: Region) -> bool:
+        """Find pieces by their tag. One that fails its check still shows where the others lie."""
+        table = self._table
+        locations = self._locations
+        before = locations.position.copy()
+        sources = locations.source.copy()
+        seen = table.good()
+        within = np.array([region[1:]])
+        source = locations.sources[region.source]
+        for positions, pieces in find_records(source, within, piece_tag(self._header), PIECE_SIZE):
+            numbers = piece_numbers(pieces)
+            sound = sound_pieces(pieces, self._header)
+            # A damaged piece's number is believed if the piece after it carries on from it.
+            runs_on = (np.diff(numbers) == 1) & (np.diff(positions) == position_of(PIECE_SIZE))
+            take = (sound | np.append(runs_on, False)) & (numbers < locations.count)
+            take[take] = ~table.good(numbers[take])
+            for some in (take & ~sound, take & sound):
+                locations.move(numbers[some], region.source, positions[some])
+            table.accept(numbers[take & sound])
+            seen[numbers[take]] = True
+        follow_neighbours(table, seen, self._check, self._reader.landmarks(self._span))
+        return bool((before != locations.position).any() or (sources != locations.source).any())
+
+    def _decode(self) -> bool:
+        """Decode the payloads, in a table that leaves out each piece's tag, number and check."""
+        from eccfile.blocks.recovery.stripes import (
+            decode_stripes,  # An intact catalog does without it.
+        )
+
+        shape = self._shape
+        numbers = np.arange(self._shape.blocks)
+        table = self._new_table(map(ExpectedRange._make, self._locations.homes.tolist()))
+        payloads = table.locations
+        data = slice(shape.data_blocks)
+        payloads.source[:], payloads.length[:] = self._locations.source, PIECE_PAYLOAD
+        payloads.position[:] = self._locations.position + position_of(PAYLOAD_AT)
+        table.accept(numbers[self._table.good()])
+        table.set_adrift(numbers, self._table.adrift(numbers))
+        for errors in (False, True):
+            stripes = np.flatnonzero(shape.count_per_stripe(~table.good(data)))
+            decode_stripes(table, shape, catalog_code(shape), stripes, Work(1), errors)
+            if not errors:
+                self.trusted = table.good(data)
+            if self._assemble(payloads, 0):
+                return True
+        return False

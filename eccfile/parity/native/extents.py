@@ -1,0 +1,47 @@
+"""Works out which bytes of the input are a span's own, once parts of it have moved.
+
+A stretch is a row of three numbers: its start and stop in the span as that was written, and the
+position at which the span would start if all of it had moved as this stretch has.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eccfile.arrays import Integers
+from eccfile.blocks.positions import offset_of, phase_of, position_of
+from eccfile.blocks.table import BlockTable
+from eccfile.parity.native.blocks import PARITY_FILE
+
+
+def stretches_of(table: BlockTable, span_offset: int) -> Integers:
+    """The stretches of stored blocks that surely lie where they were found."""
+    locations = table.locations
+    stretches = [np.zeros((0, 3), np.int64)]
+    for blocks in locations.batches(table.anchors() & (locations.source == PARITY_FILE)):
+        home_source, home = locations.home_of(blocks)
+        own = home_source == PARITY_FILE
+        starts = offset_of(home[own]) - span_offset
+        stops = starts + locations.block_size
+        origins = locations.position[blocks[own]] - position_of(starts)
+        apart = np.ones(len(starts) + 1, bool)
+        apart[1:-1] = (starts[1:] != stops[:-1]) | (origins[1:] != origins[:-1])
+        stretches.append(np.stack([starts[apart[:-1]], stops[apart[1:]], origins[apart[1:]]], 1))
+    return np.concatenate(stretches)
+
+
+def reach_of(length: int, *stretches: ArrayLike) -> Integers:
+    """The bytes of these stretches, and of all that was written between each and its neighbours.
+
+    That is where blocks of zeros lie, and islands that have lost their header. Stretches that have
+    moved equally far count as one: in repetitive data, those between may hold elsewhere too.
+    """
+    rows = np.concatenate([np.reshape(each, (-1, 3)) for each in stretches]).astype(np.int64)
+    starts, stops, origins = rows[np.argsort(rows[:, 0])].T
+    origins, group = np.unique(origins, return_inverse=True)
+    lows = np.full_like(origins, length)
+    highs = np.zeros_like(origins)
+    np.minimum.at(lows, group, np.append(0, stops)[:-1])
+    np.maximum.at(highs, group, np.append(starts, length)[1:])
+    offsets = offset_of(origins)
+    phases = phase_of(origins)
+    return np.stack([offsets + lows, offsets + highs + (phases > 0)], axis=1)

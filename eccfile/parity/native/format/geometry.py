@@ -1,0 +1,114 @@
+"""Where everything in a span lies, worked out from the few numbers in its header."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from eccfile.blocks.layout import MAX_ROWS, StripeLayout
+from eccfile.ranges import ceiling
+
+HEADER_SIZE = 512
+PIECE_SIZE = 256
+PIECE_PAYLOAD = 240
+BLOCK_SIZES = (512, 1024, 2048, 4096)
+MAX_BLOCKS = 1 << 23
+MAX_MANIFEST = 1 << 26
+MAX_STRIPE_SIZE = 1 << 26
+_PIECES_IN_A_SECTOR = 17  # that 4 KiB can touch
+
+
+class Island(NamedTuple):
+    """A stretch of metadata: one copy of the header and some pieces of the catalog."""
+
+    start: int
+    stop: int
+    header_at: int
+    pieces_at: int
+    pieces: range
+
+
+class Run(NamedTuple):
+    """Blocks that follow one another with nothing between them."""
+
+    blocks: range
+    start: int
+
+
+@dataclass(frozen=True)
+class Geometry(StripeLayout):
+    """Adds to a span's stripes where its parts are stored. Offsets count from the span's start."""
+
+    manifest_size: int
+    holds_data: bool
+
+    def within_limits(self) -> bool:
+        return (
+            self.block_size in BLOCK_SIZES
+            and min(self.data_rows, self.parity_rows) > 0
+            and self.rows <= MAX_ROWS
+            and self.rows * self.block_size <= MAX_STRIPE_SIZE
+            and self.blocks <= MAX_BLOCKS
+            and 0 < self.manifest_size <= MAX_MANIFEST
+        )
+
+    @property
+    def first_stored(self) -> int:
+        """The first block that the container or sidecar itself stores."""
+        return 0 if self.holds_data else self.data_blocks
+
+    @property
+    def catalog_size(self) -> int:
+        return 8 * self.blocks + self.manifest_size
+
+    @cached_property
+    def catalog(self) -> "Geometry":
+        """The catalog is folded like a file, with the payloads of its pieces as blocks."""
+        needed = ceiling(self.catalog_size, PIECE_PAYLOAD)
+        stripes = ceiling(needed, 85)
+        rows = ceiling(needed, stripes)
+        parity_rows = max(2 * rows, _PIECES_IN_A_SECTOR)
+        return Geometry(PIECE_PAYLOAD, rows * stripes, rows, parity_rows, 0, holds_data=True)
+
+    @property
+    def islands(self) -> list[Island]:
+        return self._layout[0]
+
+    @property
+    def runs(self) -> list[Run]:
+        """The blocks that the container or sidecar itself stores."""
+        return self._layout[1]
+
+    @property
+    def length(self) -> int:
+        return self.islands[-1].stop
+
+    def _island_size(self, pieces: int) -> tuple[int, int]:
+        """The size of the smallest island with room for `pieces`, and how many it takes."""
+        size = ceiling(HEADER_SIZE + pieces * PIECE_SIZE, self.block_size) * self.block_size
+        return size, (size - HEADER_SIZE) // PIECE_SIZE
+
+    @cached_property
+    def _layout(self) -> tuple[list[Island], list[Run]]:
+        # A third of the pieces restores the catalog. The front has from two fifths to half, so
+        # that it and the rest can each do without the other.
+        pieces = range(self.catalog.blocks)
+        at, room = self._island_size(ceiling(2 * len(pieces), 5))
+        room = min(room, len(pieces) // 2)
+        islands = [Island(0, at, 0, HEADER_SIZE, pieces[:room])]
+        pieces = pieces[room:]
+        runs = []
+        if self.holds_data:
+            runs.append(Run(range(self.data_blocks), at))
+            at += self.data_blocks * self.block_size
+        aim = min(64, max(2, ceiling(len(pieces), 14)))
+        size, room = self._island_size(max(1, ceiling(len(pieces), aim)))
+        count = max(2, ceiling(len(pieces), room))
+        parity = range(self.data_blocks, self.blocks)
+        for number in range(count):
+            blocks = parity[len(parity) * number // count : len(parity) * (number + 1) // count]
+            runs.append(Run(blocks, at))
+            at += len(blocks) * self.block_size
+            share = pieces[number * room : (number + 1) * room]
+            islands.append(Island(at, at + size, at + size - HEADER_SIZE, at, share))
+            at += size
+        return islands, [run for run in runs if run.blocks]

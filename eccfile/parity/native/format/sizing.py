@@ -1,0 +1,81 @@
+"""Chooses the block size and rows, so that the size users get is the size they asked for."""
+
+import math
+from collections.abc import Sequence
+
+from eccfile.blocks.layout import count_blocks
+from eccfile.errors import UsageError
+from eccfile.parity.native.format.geometry import BLOCK_SIZES, MAX_STRIPE_SIZE, Geometry
+from eccfile.ranges import ceiling
+
+SECTOR_SIZE = 4096
+#: From this size up, everything added stays within the percentage plus one point.
+EXACT_FROM = 8 << 20
+# A small file gets the smallest blocks of which it has no more than this. More of them would
+# cost more in checksums than they gain.
+_SMALL_FILE_BLOCKS = 256
+# The padding after each file of a folder is coded but not stored, and not paid for up to here.
+_FREE_PADDING = 0.15
+
+
+def choose_block_size(sizes: Sequence[int], rows: int) -> int:
+    """The block size for files of these sizes, under a code of at most `rows` rows."""
+    total = sum(sizes)
+    fitting = [size for size in BLOCK_SIZES if size * rows <= MAX_STRIPE_SIZE // 2]
+    for size in reversed(fitting[1:]):
+        many = total > _SMALL_FILE_BLOCKS * size // 2
+        if many and count_blocks(sizes, size) * size <= (1 + _FREE_PADDING) * total:
+            return size
+    return BLOCK_SIZES[0]
+
+
+def choose_rows(
+    sizes: Sequence[int], block_size: int, percent: float, most_rows: int, least_parity: int = 0
+) -> tuple[int, int]:
+    """Data and parity rows for a code that takes any, with at least `least_parity` bytes of it."""
+    blocks = max(count_blocks(sizes, block_size), 1)
+    paid_for = max(sum(sizes), (1 - _FREE_PADDING) * blocks * block_size)
+    ratio = percent / 100 * paid_for / (blocks * block_size)
+    # One more block than fits a sector, because the sector need not line up with the blocks.
+    floor = max(ceiling(SECTOR_SIZE, block_size) + 1, ceiling(least_parity, block_size))
+    allowed = (percent + 1) / 100 * paid_for
+    if paid_for >= EXACT_FROM and floor * block_size < allowed:
+        best = _strongest(blocks, block_size, allowed, most_rows)
+        if best and ceiling(blocks, best[0]) * best[1] >= floor:
+            return best
+    if 1 + max(1, math.ceil(ratio - 1e-9)) > most_rows:
+        raise UsageError(
+            f"this code has at most {most_rows} rows, so it cannot add {percent:g}%; "
+            f"give at most {100 * (most_rows - 1)} to -r"
+        )
+    stripes = ceiling(blocks, most_rows)
+    while True:
+        k = ceiling(blocks, stripes)
+        m = max(math.ceil(k * ratio - 1e-9), ceiling(floor, stripes))
+        if k + m <= most_rows:
+            return k, m
+        stripes += max(1, stripes // 256)
+
+
+def _strongest(blocks: int, block_size: int, allowed: float, most: int) -> tuple[int, int] | None:
+    """The rows that survive the most scattered damage while adding at most `allowed` bytes."""
+
+    def added(parity_blocks: int) -> int:
+        # One stripe stands in for the real fold, which does not change the size. The manifest
+        # and the padding of the last block are allowed for at their usual most.
+        return Geometry(block_size, blocks, blocks, parity_blocks, 512, False).length + block_size
+
+    low = 0
+    high = int(allowed) // block_size
+    while low < high:
+        middle = (low + high + 1) // 2
+        low, high = (middle, high) if added(middle) <= allowed else (low, middle - 1)
+    longest = most * low // (blocks + low)
+    choices = [
+        (k, m)
+        for m in range(max(1, longest * 2 // 3), min(longest + 1, low) + 1)
+        if (k := ceiling(blocks, low // m)) + m <= most
+    ]
+    # The unluckiest stripe decides, and luck varies as the square root of the number of rows.
+    choices.sort(key=lambda km: -(km[1] + 1 - math.sqrt(km[1])) / sum(km))
+    return next(((k, m) for k, m in choices if added(ceiling(blocks, k) * m) <= allowed), None)

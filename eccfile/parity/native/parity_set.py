@@ -1,0 +1,165 @@
+"""A container or sidecar as a `ParitySet`."""
+
+from collections.abc import Container, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from itertools import pairwise
+
+import numpy as np
+from blake3 import blake3
+
+from eccfile.parity.base import LostSpan, VolumeRepair, WritableSet
+from eccfile.parity.entry import EntryTable
+from eccfile.parity.native.appended import AppendedSpans
+from eccfile.parity.native.audit import NativeAudit
+from eccfile.parity.native.catalogs import read_contents, read_manifest
+from eccfile.parity.native.format.chain import end_position
+from eccfile.parity.native.format.header import APPENDED_VERSION, Header
+from eccfile.parity.native.reader import FoundSpan, SpanReader
+from eccfile.parity.native.spans import NativeSpan, size_to_check
+from eccfile.parity.native.volumes.repair import RepairedVolumes
+from eccfile.parity.native.volumes.source import VolumeSource
+from eccfile.parity.native.writing import NativeWriter
+from eccfile.storage.outputs import Output
+from eccfile.work import Work
+
+# The catalogs of a sidecar's short spans stay in memory, up to this size together.
+_ROOM_FOR_SMALL = 1 << 20
+
+
+class NativeSet(WritableSet):
+    """Reads a container or sidecar by spans, with one long span's catalog in memory at a time."""
+
+    knows_times = True
+
+    def __init__(self, reader: SpanReader) -> None:
+        self.reader = reader
+        self.header = reader.header
+        self.source = reader.source
+        self.stat = reader.stat
+        self.holds_data, self.is_folder = self.header.geometry.holds_data, self.header.folder
+        self._latest: NativeSpan | None = None
+        self._small: dict[int, NativeSpan] = {}
+        self._room_for_small = _ROOM_FOR_SMALL if reader.rereads and not self.holds_data else 0
+        # A sidecar is gone through several times, so its spans are found only once.
+        found = list(reader.spans()) if reader.rereads and not self.holds_data else []
+        self.appended = AppendedSpans(reader, found)
+        self._found = self.appended.spans
+        self._rests = _rests_of(self._found)
+        spans = self.spans() if self._found else ()
+        first = next((span.manifest for span in spans if isinstance(span, NativeSpan)), None)
+        #: The first manifest that is left, with one entry. It tells how a sidecar was made.
+        self.origin = first and replace(
+            first, entries=EntryTable.of([first.entries[0]] if len(first.entries) else [])
+        )
+        self.excludes = first.recipe.excludes if first else ()
+        headers = self.headers()
+        self.identity = headers[-1].span_id if headers else b""
+        if headers and self.appended.any_lost:
+            self.identity = blake3(b"".join(header.span_id for header in headers)).digest(8)
+        self.made_for = None
+        if first:
+            self.made_for = first.folder_name if self.is_folder else first.entries[0].name
+        self.made_for = self.appended.folder_name or self.made_for
+
+    def spans(self, only: Container[int] | None = None) -> Iterator[NativeSpan | LostSpan]:
+        for found in self.found_spans():
+            if isinstance(found, LostSpan):
+                yield from [found] * (only is None)
+            elif only is None or found.header.number in only:
+                yield self._read(found)
+
+    def found_spans(self) -> Iterable[FoundSpan | LostSpan]:
+        """Where each span lies. This reads only headers."""
+        return self._found or self.reader.spans()
+
+    def headers(self) -> list[Header]:
+        """The header of each span of a sidecar, or none if any span has lost all of its own."""
+        headers = [found.header for found in self._found if isinstance(found, FoundSpan)]
+        return headers if len(headers) == len(self._found) else []
+
+    def is_in_place(self) -> bool:
+        """Whether each span starts and ends where it was written."""
+        if self.appended.any_lost or self.reader.text_mode:
+            return False
+        spans = self.found_spans()
+        return all(
+            isinstance(each, FoundSpan) and each.regular and not each.shift for each in spans
+        )
+
+    def added_names(self) -> Iterator[bytes]:
+        for each in self._found:
+            if isinstance(each, FoundSpan) and each.header.version == APPENDED_VERSION:
+                span = self._read_anew(each)
+                yield from span.current_entries.names if span else ()
+
+    def _read(self, found: FoundSpan) -> NativeSpan | LostSpan:
+        header = found.header
+        if header.number in self._small:
+            return self._small[header.number]
+        if not (self._latest and self._latest.found == found):
+            self._latest = None
+            self._latest = self._read_anew(found)
+            if self._latest is None:
+                return LostSpan(0, may_continue_file=header.offset > 0)
+            if header.geometry.catalog_size <= self._room_for_small:
+                self._room_for_small -= header.geometry.catalog_size
+                self._small[header.number] = self._latest
+        return self._latest
+
+    def _read_anew(self, found: FoundSpan) -> NativeSpan | None:
+        header = found.header
+        rest = self._rests.get(header.number, 0)
+        manifest = read_manifest(self.reader, found, rest) if self.is_folder else None
+        contents = cache(partial(read_contents, self.reader, found, rest, manifest))
+        manifest = manifest or contents().manifest
+        if manifest is None:
+            return None
+        entries, retired = self.appended.entries_of(header.number, manifest)
+        return NativeSpan(
+            number=header.number,
+            size=header.size,
+            entries=entries,
+            final_digest=header.digest if header.last and not header.folder else None,
+            holds_data=self.holds_data,
+            retired=frozenset(np.flatnonzero(retired).tolist()),
+            reader=self.reader,
+            found=found,
+            manifest=manifest,
+            read_contents=contents,
+        )
+
+    def size_to_check(self, only: Container[int] | None = None) -> int | None:
+        if not self._found:
+            return self.source.final_size
+        headers = (found.header for found in self._found if isinstance(found, FoundSpan))
+        return sum(size_to_check(each) for each in headers if only is None or each.number in only)
+
+    def audit(self) -> NativeAudit:
+        return NativeAudit(self.reader, updates_lost=self.appended.any_lost)
+
+    def volume_repair(self) -> VolumeRepair:
+        assert isinstance(self.source, VolumeSource)
+        output = RepairedVolumes(self.source)
+        return VolumeRepair(output, output.written, output.backups)
+
+    def writer(self, output: Output, work: Work, *, in_place: bool) -> NativeWriter:
+        return NativeWriter(output, work, self._size_to_keep() if in_place else None)
+
+    def _size_to_keep(self) -> int:
+        """What an interrupted update has left at the end is cut off. All other bytes stay."""
+        headers = self.headers()
+        if headers and self.stat and self.stat.is_file:
+            end = end_position(headers[-1])
+            if self.reader.has_unfinished_update(end):
+                return end
+        return self.source.size
+
+
+def _rests_of(found: Sequence[FoundSpan | LostSpan]) -> dict[int, int]:
+    """For each span of format 1 whose file goes on in the next, count the bytes that follow."""
+    rests = dict[int, int]()
+    for later, span in pairwise(reversed(found)):
+        if isinstance(later, FoundSpan) and isinstance(span, FoundSpan) and later.header.offset:
+            rests[span.header.number] = later.header.size + rests.get(later.header.number, 0)
+    return rests

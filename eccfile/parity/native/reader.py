@@ -1,0 +1,314 @@
+"""Finds the spans of a container or sidecar, wherever in the input they have ended up."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eccfile.blocks.positions import offset_of, position_of
+from eccfile.blocks.recovery.inputs import Landmarks, Region
+from eccfile.errors import FormatError
+from eccfile.parity.base import LostSpan
+from eccfile.parity.copies import Copy
+from eccfile.parity.foreign import is_par1
+from eccfile.parity.native.blocks import PARITY_FILE
+from eccfile.parity.native.format.chain import end_position
+from eccfile.parity.native.format.geometry import HEADER_SIZE
+from eccfile.parity.native.format.header import (
+    APPENDED_VERSION,
+    FORMAT_VERSION,
+    MAGIC,
+    Header,
+    newer_format,
+)
+from eccfile.parity.native.headers import HeaderIndex, Sighting, set_of
+from eccfile.parity.native.text_mode import undo_text_mode
+from eccfile.platform import system
+from eccfile.storage.sources import Source
+from eccfile.text import printable
+
+_SLACK = 1 << 20
+# Inputs this many times smaller than what a header describes cannot hold even its catalog.
+_MOST_GROWTH = 1024
+
+_log = logging.getLogger(__name__)
+
+
+class FoundSpan(NamedTuple):
+    header: Header
+    #: The likeliest position of its first byte.
+    start: int
+    #: Its first and last header are as far apart as they were written.
+    regular: bool
+
+    @property
+    def shift(self) -> int:
+        """What to add to the positions at which the span's parts were written."""
+        return self.start - position_of(self.header.position)
+
+
+class NotAnEccfileError(FormatError):
+    """No header was found anywhere in the input."""
+
+
+def is_plausible(header: Header, present: int) -> bool:
+    """Whether so many bytes of input are enough to be worth the span's memory and output."""
+    written = header.offset + header.size if header.geometry.holds_data else 0
+    return (
+        header.geometry.catalog_size <= 2 * present + _SLACK
+        and max(written, header.position) <= _MOST_GROWTH * present
+    )
+
+
+def forms_of(header: Header) -> list[Header]:
+    """What the copies of a header may say. An interrupted update may have changed some of them."""
+    return [header, header.as_amended()] if header.last and header.folder else [header]
+
+
+class SpanReader:
+    """Follows the chain of headers through the input, and through `copies` where it is broken.
+
+    Unless it `rereads`, it goes through the spans once, and lets a pipe drop those that are past.
+    `data_size` is the size of the file that a sidecar protects, which makes a large span plausible.
+    """
+
+    def __init__(
+        self, source: Source, copies: Sequence[Copy], *, rereads: bool, data_size: int = 0
+    ) -> None:
+        self.source, self.text_mode = undo_text_mode(source)
+        self._copies = copies
+        self.stat = source.stat
+        self.rereads = rereads
+        self._data_size = data_size
+        self._index = HeaderIndex(self.source)
+        self._copy_indexes: dict[Source, HeaderIndex] = {}
+        #: The copy that told which set this is, if the input itself has no header left.
+        self.identified_by: str | None = None
+        # Something was not near its place, so any part of the input may be needed at any time.
+        self._scattered = False
+        self._hopeless = False
+        #: A header of the set: the first, or any if that is lost.
+        self.header = self._identify()
+        self.rereads |= self.header.folder  # Its later spans may amend the earlier ones.
+
+    def spans(self) -> Iterator[FoundSpan | LostSpan]:
+        previous: Header | None = None
+        number = cursor = 0
+        while True:
+            span = self._find(number, previous, cursor)
+            if span is None:
+                _log.info("no header of span %d is left", number)
+                later = self._next_after(number)
+                yield LostSpan(later.offset if later else 0, may_continue_file=True)
+                if later is None:
+                    return
+                number = later.number
+                previous = None
+                continue
+            if span.shift or not span.regular:
+                _log.info("bytes have moved in or before span %d", number)
+            yield span
+            if span.header.last:
+                return
+            if not self.rereads and (past := self.finished_before(span)) is not None:
+                self.source.forget(past - _SLACK)
+            previous = span.header
+            number = number + 1
+            cursor = span.start + position_of(span.header.geometry.length)
+
+    def finished_before(self, span: FoundSpan) -> int | None:
+        """The offset before which nothing belongs to a span after this one, if that is known."""
+        length = span.header.geometry.length
+        past = offset_of(span.start) + length - (0 if span.regular else length // 4)
+        return None if span.header.last or self._scattered else past
+
+    def has_unfinished_update(self, end: int) -> bool:
+        """Whether what follows the last span of a folder is what an interrupted update has left.
+
+        The header of its first span is written late, and zeros are in its place until then.
+        """
+        if not self.header.folder or self.source.size <= end:
+            return False
+        if seen := self._probe(position_of(end)):
+            return seen.header.version == APPENDED_VERSION and seen.header.position == end
+        return not self.source.read(end, HEADER_SIZE).any()
+
+    def stop_wide_searches(self) -> None:
+        """If a search of the whole input has failed, make no more: time must stay linear."""
+        self._hopeless |= self._scattered
+
+    def regions(self, span: FoundSpan) -> Iterator[Region]:
+        """Yield where to look for the span's parts: near it, and then, if need be, everywhere."""
+        start, stop = self._surroundings(span)
+        size = self.source.reach(stop + 1)
+        yield Region(PARITY_FILE, start, min(stop, size))
+        if (start > 0 or size > stop) and not self._hopeless:
+            self._scattered = True
+            yield Region(PARITY_FILE, 0, self.source.reach(None))
+
+    def landmarks(self, span: FoundSpan) -> Landmarks | None:
+        if span.regular:
+            return None
+        pairs = [(span.header.position + s.offset, s.position) for s in self.headers_of(span)]
+        return Landmarks(PARITY_FILE, *np.array(pairs, np.int64).reshape(-1, 2).T)
+
+    def headers_of(self, span: FoundSpan) -> list[Sighting]:
+        """For each copy of the span's header, find the sighting that is nearest to its place."""
+        self._index.scan(*self._surroundings(span))
+        seen = self._sightings(self._index, span.header.number, None)
+        seen.sort(key=lambda sighting: -abs(sighting.span_start - span.start))
+        nearest = {sighting.copy: sighting for sighting in seen if sighting.header == span.header}
+        return [nearest[copy] for copy in sorted(nearest)]
+
+    def copies(self) -> Iterator[Source]:
+        """Yield the files of the copies. In a folder, those that are named as ours come first."""
+        leaf = system.path.basename(self.source.name)
+        ending = system.path.splitext(self.source.name)[1]
+        yield from filter(None, (copy.counterpart(None) for copy in self._copies))
+        for copy in self._copies:
+            yield from sorted(
+                copy.files(),
+                key=lambda file: (
+                    system.path.basename(file.name) != leaf,
+                    not file.name.endswith(ending),
+                ),
+            )
+
+    def _indexes_of_copies(self) -> Iterator[HeaderIndex]:
+        for copy in self.copies():
+            index = self._copy_indexes.setdefault(copy, HeaderIndex(copy))
+            index.scan(0, None)
+            yield index
+
+    def _borrow_header(self) -> Header | None:
+        """Take the header from the copies, if they leave no doubt about which set is meant."""
+        sets: dict[tuple[bytes, bool], tuple[Header, str]] = {}
+        for index in self._indexes_of_copies():
+            if header := index.outermost():
+                if system.path.basename(index.source.name) == system.path.basename(
+                    self.source.name
+                ):
+                    sets = {set_of(header): (header, index.source.name)}
+                    break
+                sets.setdefault(set_of(header), (header, index.source.name))
+        if len(sets) > 1:
+            names = " and ".join(printable(name) for _, name in list(sets.values())[:2])
+            raise FormatError(
+                f"it has no header left, and {names} are copies of different files; "
+                "give only those of this one to --from"
+            )
+        header, self.identified_by = next(iter(sets.values()), (None, None))
+        return header
+
+    def _identify(self) -> Header:
+        first = self._index.probe(0)
+        if first and first.copy == first.header.number == 0:
+            return first.header
+        self._scattered = True
+        self._index.scan(0, None)
+        last = self._probe(position_of(self.source.size - HEADER_SIZE))
+        for sighting in filter(None, (first, last)):
+            self._index.add(sighting)
+        if self._index.refusal:  # whatever else is here may be only its payload
+            raise self._index.refusal
+        if header := self._index.outermost() or self._borrow_header():
+            return header
+        start = self.source.read(0, len(MAGIC) + 2).tobytes()
+        version = int.from_bytes(start[len(MAGIC) :], "little")
+        if start.startswith(MAGIC) and version > FORMAT_VERSION:
+            raise newer_format(version)
+        if not self.source.size:
+            raise NotAnEccfileError("it is empty, so it is not an eccfile")
+        if is_par1(self.source):
+            raise FormatError("it is a PAR 1.0 file, which eccfile cannot read; par2cmdline can")
+        if self.text_mode:
+            raise FormatError(
+                f"a text-mode transfer ({self.text_mode}) destroyed every copy of its header; "
+                "transfer it again in binary mode"
+            )
+        raise NotAnEccfileError("it is not an eccfile (or every copy of its header is destroyed)")
+
+    def _probe(self, position: int) -> Sighting | None:
+        try:
+            return self._index.probe(position)
+        except FormatError:
+            return None
+
+    def _find(self, number: int, previous: Header | None, cursor: int) -> FoundSpan | None:
+        first = self._probe(cursor)
+        if first and first.copy == 0 and self._follows(first.header, number, previous):
+            return self._span(first.header, cursor)
+        offset = offset_of(cursor)
+        reach = 2 * (previous or self.header).geometry.length
+        self._index.scan(offset - reach // 8, offset + reach)
+        if not self._sightings(self._index, number, previous):
+            self._scattered = True
+            self._index.scan(0, None)
+        if seen := self._sightings(self._index, number, previous):
+            starts = [sighting.span_start for sighting in seen]
+            return self._span(seen[0].header, cursor if cursor in starts else starts[0])
+        for index in self._indexes_of_copies():
+            if seen := self._sightings(index, number, previous):
+                return self._span(seen[0].header, cursor)
+        return None
+
+    def _span(self, header: Header, start: int) -> FoundSpan | None:
+        geometry = header.geometry
+        self.source.reach(offset_of(start) + geometry.length + 1)
+        if not self._plausible(header):
+            return None
+        last = len(geometry.islands) - 1
+        ends = [(0, start), (last, start + position_of(geometry.islands[last].header_at))]
+        regular = all(
+            self._probe(at) in [(each, copy, at) for each in forms_of(header)] for copy, at in ends
+        )
+        return FoundSpan(header, start, regular)
+
+    def _plausible(self, header: Header) -> bool:
+        present = self.source.size + self._data_size
+        return is_plausible(header, present) or is_plausible(
+            header, present + sum(copy.reach(None) for copy in self.copies())
+        )
+
+    def _next_after(self, number: int) -> Header | None:
+        later = [
+            sighting.header
+            for index in (self._index, *self._copy_indexes.values())
+            for other, sightings in index.by_set.get(set_of(self.header), {}).items()
+            for sighting in sightings[:1]
+            if other > number and self._plausible(sighting.header)
+        ]
+        return min(later, key=lambda header: header.number, default=None)
+
+    def _sightings(
+        self, index: HeaderIndex, number: int, previous: Header | None
+    ) -> list[Sighting]:
+        seen = index.of_span(set_of(self.header), number)
+        return [sighting for sighting in seen if self._follows(sighting.header, number, previous)]
+
+    def _follows(self, header: Header, number: int, previous: Header | None) -> bool:
+        if (set_of(header), header.number, header.folder) != (
+            set_of(self.header),
+            number,
+            self.header.folder,
+        ):
+            return False
+        if previous is None:
+            return True
+        offsets = (previous.offset + previous.size, *([0] if header.folder else []))
+        version = APPENDED_VERSION if previous.is_amended else previous.version
+        return (
+            (header.previous, header.version) == (previous.span_id, version)
+            and header.position == end_position(previous)
+            and header.offset in offsets
+        )
+
+    @staticmethod
+    def _surroundings(span: FoundSpan) -> tuple[int, int]:
+        start = offset_of(span.start)
+        length = span.header.geometry.length
+        # The pieces of a lone span may be in any order, and no other span's bytes are in the way.
+        lone = span.header.last and not span.header.number
+        slack = (length if lone else length // 8) + _SLACK
+        return max(start - slack, 0), max(start + length + slack, 0)

@@ -1,0 +1,37 @@
+"""Tells which volumes hold the damage of a span, so that a user knows which disc to replace."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eccfile.arrays import Integers
+from eccfile.blocks.table import BlockTable
+from eccfile.parity.native.spans import NativeSpan
+from eccfile.parity.native.volumes.source import VolumeSource
+
+
+def damaged_volumes(source: VolumeSource, span: NativeSpan, table: BlockTable) -> set[int]:
+    """Find the numbers of the volumes that lack a block or a catalog piece of this span."""
+    numbers = set[int]()
+    for offsets in [*_damaged_blocks(span, table), *_damaged_pieces(source, span)]:
+        numbers |= source.volumes_at(span.header.position + offsets)
+    return numbers
+
+
+def _damaged_blocks(span: NativeSpan, table: BlockTable) -> Iterator[Integers]:
+    """Yield offsets in the span. Nothing is known of a lost block that has no checksum."""
+    geometry = span.header.geometry
+    is_damaged = table.needs_writing() | (table.has_checksum & ~table.good())
+    for blocks, start in geometry.runs:
+        yield start + np.flatnonzero(is_damaged[blocks.start : blocks.stop]) * geometry.block_size
+
+
+def _damaged_pieces(source: VolumeSource, span: NativeSpan) -> Iterator[Integers]:
+    """Yield offsets in the span. Only a whole catalog shows what its pieces should be."""
+    contents = span.contents
+    if not (contents.known.all() and contents.manifest_survived):
+        return
+    for copy in range(len(span.header.geometry.islands)):
+        for start, right in contents.catalog.island_parts(span.header, copy):
+            stored = source.read(span.header.position + start, len(right))
+            yield start + np.flatnonzero(stored != right)

@@ -1,0 +1,187 @@
+"""Writes a container or sidecar as volumes."""
+
+import contextlib
+import dataclasses
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from eccfile.arrays import Bytes, Integers
+from eccfile.errors import OutputExistsError, UsageError
+from eccfile.parity.native.format.geometry import Geometry
+from eccfile.parity.native.format.header import Header
+from eccfile.parity.native.volumes.names import (
+    has_volumes,
+    staged_path,
+    volume_path,
+    volume_paths,
+    without_number,
+)
+from eccfile.parity.native.volumes.search import label_of
+from eccfile.parity.native.volumes.shares import Cutting, may_be_lost, shares_of
+from eccfile.parity.native.volumes.source import framing
+from eccfile.platform import system
+from eccfile.storage.audience import Audience
+from eccfile.storage.endpoints import Endpoint, is_path, name_of, open_output, refuse_input
+from eccfile.storage.outputs import NewFile, Output
+from eccfile.storage.paths import SafePath
+from eccfile.storage.tree import file_at
+from eccfile.text import printable
+
+
+class VolumeOutput(Output):
+    """Deals what is written over an output for each volume. It must be told of each span first."""
+
+    seekable = True
+
+    def __init__(self, name: str, cutting: Cutting, outputs: Sequence[Output]) -> None:
+        self.name = name
+        self.cutting = cutting
+        self._outputs = outputs
+        #: The size of each volume so far.
+        self.sizes: Integers = np.zeros(cutting.count, np.int64)
+        # For each extent: its start in the whole, and its length, volume and offset in that.
+        self._starts: list[int] = []
+        self._extents: list[tuple[int, int, int]] = []
+        self._share_starts: dict[int, Integers] = {}
+        self._headers: list[Header] = []
+
+    def begin_span(self, position: int, geometry: Geometry) -> None:
+        if position not in self._share_starts:
+            extents, lengths = shares_of(geometry, self.cutting.count)
+            for start, length, volume, offset in extents.tolist():
+                self._starts.append(position + start)
+                self._extents.append((length, volume, int(self.sizes[volume]) + offset))
+            self._share_starts[position], self.sizes = self.sizes, self.sizes + lengths
+
+    def add_header(self, header: Header) -> None:
+        self.begin_span(header.position, header.geometry)
+        if header not in self._headers[-1:]:
+            self._headers.append(header)
+
+    @property
+    def may_be_lost(self) -> int:
+        return may_be_lost(self._headers, self.cutting.count)
+
+    def write(self, offset: int, data: Bytes) -> None:
+        stop = offset + len(data)
+        first = max(bisect_right(self._starts, offset) - 1, 0)
+        for extent in range(first, bisect_right(self._starts, stop - 1)):
+            start, (length, volume, at) = self._starts[extent], self._extents[extent]
+            low = max(start, offset)
+            high = min(start + length, stop)
+            if low < high:
+                self._outputs[volume].write(at + low - start, data[low - offset : high - offset])
+
+    def write_labels(self) -> None:
+        """The labels name the last span, so they are written when all else is."""
+        if not self.cutting.identity:
+            self.cutting = dataclasses.replace(self.cutting, identity=self._headers[-1].span_id)
+        while self._share_starts:
+            header = self._headers[len(self._share_starts) - 1]
+            starts = self._share_starts.popitem()[1]
+            for volume, output in enumerate(self._outputs):
+                for at, data in framing(self.cutting, volume, header):
+                    output.write(int(starts[volume]) + at, data)
+
+    def commit(self, size: int) -> None:
+        """The `size` of the whole is not needed, because the spans give that of each volume."""
+        self.write_labels()
+        for output, own_size in zip(self._outputs, self.sizes.tolist(), strict=True):
+            output.commit(own_size)
+
+    def close(self) -> None:
+        with contextlib.ExitStack() as stack:
+            for output in self._outputs:
+                stack.callback(output.close)
+
+
+class NewVolumes(VolumeOutput):
+    """New volumes. None gets its name until all are whole, under hidden names that readers know.
+
+    So wherever a run is stopped, either all of the old volumes are there or all of the new.
+    """
+
+    def __init__(
+        self, name: str, cutting: Cutting, old: Sequence[str], *, replace: bool, audience: Audience
+    ) -> None:
+        #: The files of the old set. Those whose names are not used again are removed at the end.
+        self.replaced = list(old)
+        system.allow_open_files(3 * cutting.count)
+        # Links are followed, because they are how volumes on several drives get their names.
+        paths = (SafePath.of(volume_path(name, number)) for number in range(cutting.count))
+        with contextlib.ExitStack() as stack:
+            self.files = [
+                stack.enter_context(NewFile(path, replace=replace, audience=audience))
+                for path in paths
+            ]
+            stack.pop_all()
+        super().__init__(name, cutting, self.files)
+
+    def commit(self, size: int) -> None:
+        self.write_labels()
+        for number, file in enumerate(self.files):
+            hidden = staged_path(self.name, number, self.cutting.identity)
+            file.stage(int(self.sizes[number]), hidden.leaf)
+        with contextlib.ExitStack() as stack:
+            for file in self.files:
+                stack.enter_context(file.staying_staged())
+            super().commit(size)
+        # A reader could take what is left of the old set for the new one.
+        new = {volume_path(self.name, number) for number in range(self.cutting.count)}
+        for path in (path for path in self.replaced if path not in new):
+            SafePath.at(path).remove()
+
+
+def stored_files(name: str) -> list[str]:
+    """The files of the container or sidecar that has this name: itself, and any volumes."""
+    paths = volume_paths(name) if has_volumes(name) else []
+    files = ((path, file_at(SafePath.of(path))) for path in paths)
+    return [name] * system.path.isfile(name) + [
+        path for path, file in files if file and label_of(file)
+    ]
+
+
+def set_name(path: str) -> str:
+    """The name of the container or sidecar that a path is, or is a volume of."""
+    return without_number(path) if path in stored_files(without_number(path)) else path
+
+
+def files_written(out: Output) -> dict[str, NewFile]:
+    """The new files of an output, by their names."""
+    if isinstance(out, NewVolumes):
+        return {volume_path(out.name, number): file for number, file in enumerate(out.files)}
+    return {out.name: out} if isinstance(out, NewFile) else {}
+
+
+@contextlib.contextmanager
+def open_parity_output(
+    endpoint: Endpoint,
+    cutting: Cutting | None,
+    *,
+    force: bool,
+    audience: Audience,
+    inputs: Sequence[Endpoint] = (),
+) -> Iterator[Output]:
+    """Open the output for a container or sidecar: in one piece, or as volumes."""
+    if cutting is None:
+        with open_output(endpoint, force=force, audience=audience, inputs=inputs) as out:
+            yield out
+        return
+    name = name_of(endpoint)
+    is_special = system.path.exists(name) and not system.path.isfile(name)
+    if not is_path(endpoint) or is_special or not system.path.basename(name):
+        raise UsageError("volumes are files, so give the name that they start with to -o")
+    old = stored_files(name)
+    for path in {*old, *(volume_path(name, number) for number in range(cutting.count))}:
+        refuse_input(path, inputs)
+        if system.path.islink(path) and system.path.exists(path) and path not in old:
+            raise OutputExistsError(f"{printable(path)} is a link to another file; remove it first")
+    if old and not force:
+        raise OutputExistsError(
+            f"{printable(old[0])} already exists; add -f to replace it, "
+            "or name another output with -o"
+        )
+    with NewVolumes(name, cutting, old, replace=force, audience=audience) as volumes:
+        yield volumes

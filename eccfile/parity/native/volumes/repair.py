@@ -1,0 +1,110 @@
+"""Writes again those volumes that are missing or damaged, and leaves the others untouched."""
+
+from itertools import count
+
+import numpy as np
+
+from eccfile import ranges
+from eccfile.arrays import Bytes
+from eccfile.errors import StorageError
+from eccfile.parity.native.volumes.names import volume_path
+from eccfile.parity.native.volumes.output import VolumeOutput
+from eccfile.parity.native.volumes.source import Volume, VolumeSource
+from eccfile.platform import system
+from eccfile.storage.audience import Audience, audience_of
+from eccfile.storage.outputs import NewFile, Output
+from eccfile.storage.paths import SafePath
+from eccfile.storage.replacement import BACKUP_SUFFIX, StagedFile, backup_name, install
+from eccfile.text import printable
+from eccfile.work import CHUNK_SIZE
+
+
+class RepairedVolumes(VolumeOutput):
+    """Takes the whole container or sidecar, and compares each volume with its share of that."""
+
+    def __init__(self, source: VolumeSource) -> None:
+        if any(volume.is_joined for volume in source.volumes):
+            raise StorageError(
+                f"{printable(source.name)} holds volumes that were joined, so it is left as it is; "
+                "write a repaired file with -o"
+            )
+        system.allow_open_files(3 * source.cutting.count)
+        audience = audience_of(source)
+        taken = {each.source.name for each in source.volumes if each.own}
+        self._volumes = []
+        self.written = list[str]()
+        self.backups = list[str]()
+        for number, volume in enumerate(source.volumes):
+            # Volumes may have one another's names, so the usual name is not always free.
+            paths = (volume_path(source.name, n) for each in ([number], count()) for n in each)
+            path = volume.source.name if volume.own else next(p for p in paths if p not in taken)
+            taken.add(path)
+            self._volumes.append(_VolumeIfDifferent(volume, SafePath.of(path), audience))
+        super().__init__(source.name, source.cutting, self._volumes)
+
+    def commit(self, size: int) -> None:
+        super().commit(size)
+        self.written += [each.name for each in self._volumes if each.is_written]
+        self.backups += [each.backup.path for each in self._volumes if each.backup]
+
+
+class _VolumeIfDifferent(Output):
+    """Starts a new file at the first byte that the volume does not have."""
+
+    seekable = True
+
+    def __init__(self, volume: Volume, path: SafePath, audience: Audience) -> None:
+        self.name = path.path
+        self._volume = volume
+        self._path = path
+        self._audience = audience
+        self._same: list[tuple[int, int]] = []
+        self._new: NewFile | None = None
+        self.backup: SafePath | None = None
+
+    @property
+    def is_written(self) -> bool:
+        return self._new is not None
+
+    def write(self, offset: int, data: Bytes) -> None:
+        old = self._volume.source
+        if not self._new and np.array_equal(old.read(offset, len(data)), data):
+            self._same.append((offset, offset + len(data)))
+        else:
+            self._start().write(offset, data)
+
+    def commit(self, size: int) -> None:
+        volume = self._volume
+        old = self._volume.source
+        path = self._path
+        if not (self._new or old.size != size or len(old.unreadable) or volume.staged):
+            return
+        new = self._start()
+        if volume.own and old.stat:
+            new.commit(size)
+            # Without a label, or past its end, it may hold something of the user's.
+            if old.size > size or not volume.starts:
+                self.backup = backup_name(path, old.stat)
+            install(path, old.stat, self.backup)
+            return
+        if system.path.lexists(path.path):
+            self.backup = path.unused(BACKUP_SUFFIX)
+            new.keep_replaced_as(self.backup.leaf)
+        new.commit(size)
+        if volume.staged:
+            SafePath.of(old.name).remove()
+
+    def close(self) -> None:
+        if self._new:
+            self._new.close()
+
+    def _start(self) -> NewFile:
+        old = self._volume.source
+        if not self._new:
+            if self._volume.own and old.stat:
+                self._new = StagedFile(self._path, old.stat, old.stat.mtime_ns)
+            else:
+                self._new = NewFile(self._path, replace=True, audience=self._audience)
+            for start, stop in ranges.cut(ranges.merged(self._same), CHUNK_SIZE):
+                self._new.write(start, old.read(start, stop - start))
+        return self._new

@@ -1,0 +1,162 @@
+"""The checks that every code should pass. `eccfile code check` and plugins' tests run them."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from eccfile.coding.code import Code
+from eccfile.coding.stripes import StripeCode
+from eccfile.errors import PluginError, TooLargeError, UsageError
+from eccfile.registry import adjustable_rows, code_for_writing, code_of_size, get_code, stripes_of
+from eccfile.registry.building import BuiltCode, RowsOnlyCode, blaming, build
+from eccfile.registry.framer import fingerprint, frame, limits
+from eccfile.registry.framer.trials import try_determinism, try_erasures, try_errors
+from eccfile.registry.specs import split_spec
+from eccfile.text import counted
+
+_WORDS = 200
+_MOST_ROWS_TRIED = 64
+
+#: Whether a measurement has passed, as in `Check`, and what it has found.
+_Judgement = tuple[bool | None, str]
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    #: None if the check does not apply to this code.
+    passed: bool | None
+    detail: str
+
+
+@dataclass(frozen=True)
+class ConformanceReport:
+    code: str
+    passed: bool
+    checks: tuple[Check, ...]
+
+
+def check_code(spec: str) -> ConformanceReport:
+    """Try a code on words and on rows. A code that cannot protect a file does not pass.
+
+    >>> check_code("hamming:r=3").passed
+    True
+    """
+    built = build(spec)
+    code = built.code
+    distance = code.designed_distance
+    if distance is None:
+        with contextlib.suppress(UsageError, PluginError), blaming(built.name, "its distance"):
+            distance = code.minimum_distance()
+    d = min(distance or 2, code.n)
+    trials: list[tuple[str, Callable[[], str | None]]] = [
+        ("round trip of words", lambda: _try_words(code, 0)),
+        ("claimed distance", lambda: _try_distance(code, code.designed_distance)),
+        (f"{counted((d - 1) // 2, 'error')} in a word", lambda: _try_words(code, (d - 1) // 2)),
+        (counted(d - 1, "erased row"), lambda: try_erasures(stripes_of(built), max(d - 1, 1))),
+        ("errors and erasures in rows", lambda: try_errors(stripes_of(built), d)),
+        ("determinism", lambda: try_determinism(stripes_of(built)) or _try_definition(built)),
+    ]
+    checks = [_run(built, name, trial) for name, trial in trials]
+    # A code that restores any n - k rows has been tried to its limit above.
+    if isinstance(code, RowsOnlyCode) and d <= code.n - code.k:
+        checks.append(_measure(built, "random erasures", _judge_erasures))
+        checks.append(_measure(built, "random bit errors", _judge_bit_errors))
+    checks.append(_run(built, "protecting a file", lambda: _try_files(spec)))
+    if built.falsely_linear:
+        checks.append(Check("linearity", False, "it says that it is linear, and is not"))
+    passed = all(check.passed is not False for check in checks)
+    return ConformanceReport(spec, passed, tuple(checks))
+
+
+def _run(built: BuiltCode, name: str, trial: Callable[[], str | None]) -> Check:
+    """Run one trial. A UsageError from it means that the trial does not apply to this code."""
+    try:
+        with blaming(built.name, "this check"):
+            fault = trial()
+    except PluginError as error:
+        return Check(name, False, str(error))
+    except UsageError as error:
+        return Check(name, None, str(error))
+    return Check(name, fault is None, fault or "")
+
+
+def _measure(built: BuiltCode, name: str, judge: Callable[[StripeCode], _Judgement]) -> Check:
+    try:
+        with blaming(built.name, "this check"):
+            passed, detail = judge(frame(built.code))
+    except (PluginError, UsageError) as error:
+        return Check(name, False, str(error))
+    return Check(name, passed, detail)
+
+
+def _judge_erasures(code: StripeCode) -> _Judgement:
+    most = limits.most_erasures(code)
+    found = f"it restores {counted(most, 'row')}, and the limit is {code.parity_rows:,}"
+    claim = code.claimed_erasures
+    if claim is None:
+        return None, f"{found}; it has no claimed_erasures to be held to"
+    if claim <= code.parity_rows and limits.restores_random_rows(code, claim):
+        return True, found
+    return False, f"{found}; but it claims {claim}"
+
+
+def _judge_bit_errors(code: StripeCode) -> _Judgement:
+    highest = limits.highest_bit_error_rate(code)
+    limit = limits.shannon_limit(code)
+    found = f"it corrects a rate of {highest:g}, and Shannon's limit is {limit:.2g}"
+    claim = code.claimed_bit_error_rate
+    if claim is None:
+        return None, f"{found}; it has no claimed_bit_error_rate to be held to"
+    if 0 <= claim <= limit and limits.corrects_bit_errors(code, claim):
+        return True, found
+    return False, f"{found}; but it claims {claim:g}"
+
+
+def _try_words(code: Code, errors: int) -> str | None:
+    random = np.random.default_rng(0)
+    decoder = code.decoder
+    messages = random.integers(0, code.q, (code.k, _WORDS)).astype(code.field.dtype)
+    sent = code.encode_many(messages)
+    noise = np.zeros_like(sent)
+    noise[:errors] = random.integers(1, code.q, (errors, _WORDS))
+    found, failed = decoder.correct(code.field.add(sent, random.permuted(noise, axis=0)))
+    wrong = failed | (found != sent).any(axis=0) | (code.messages_of(found) != messages).any(axis=0)
+    return f"{wrong.sum()} of {_WORDS} random words came back wrong" if wrong.any() else None
+
+
+def _try_distance(code: Code, claimed: int | None) -> str | None:
+    if claimed is None:
+        raise UsageError("it claims none")
+    if claimed > code.n - code.k + 1:
+        return f"no code of this size has a distance above {code.n - code.k + 1}"
+    try:
+        actual = code.minimum_distance() or 0
+    except TooLargeError as error:
+        raise UsageError(f"not computed: {error}") from error
+    return f"two codewords are only {actual} apart" if actual < claimed else None
+
+
+def _try_files(spec: str) -> str | None:
+    """Make the code ready for a file, also in the sizes that `-r` may choose."""
+    try:
+        code_for_writing(spec).stripes.running_sums()
+    except UsageError as error:
+        return str(error)
+    name = split_spec(spec)[0]
+    if most := min(adjustable_rows(name) or 0, _MOST_ROWS_TRIED):
+        for n, k in {(2, 1), (most, most - 1), (most, most // 2)}:
+            sized = code_of_size(name, n, k)
+            distance = get_code(sized.spec).designed_distance or 2
+            if fault := try_erasures(sized.stripes, max(distance - 1, 1)):
+                return f"with n={n} and k={k}, {fault}"
+    return None
+
+
+def _try_definition(built: BuiltCode) -> str | None:
+    again = build(built.definition, stored_by=built.package)
+    if fingerprint(stripes_of(again)) != fingerprint(stripes_of(built)):
+        return "built again from the definition that files store, it gives other parity"
+    return None
