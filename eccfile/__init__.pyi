@@ -1,0 +1,52 @@
+# The public names. Type checkers read this file, and so does `__init__.py`.
+
+from .api.care_reports import ScrubReport as ScrubReport
+from .api.care_reports import StatusReport as StatusReport
+from .api.corrupt import CorruptionReport as CorruptionReport
+from .api.corrupt import corrupt as corrupt
+from .api.decode import decode as decode
+from .api.drill import DrillReport as DrillReport
+from .api.drill import drill as drill
+from .api.encode import encode as encode
+from .api.forget import forget as forget
+from .api.history import history as history
+from .api.history_reports import ForgetReport as ForgetReport
+from .api.history_reports import IncompleteUndoError as IncompleteUndoError
+from .api.history_reports import RunInfo as RunInfo
+from .api.history_reports import UndoReport as UndoReport
+from .api.in_memory import decode_bytes as decode_bytes
+from .api.in_memory import encode_bytes as encode_bytes
+from .api.info import Info as Info
+from .api.info import info as info
+from .api.protect import protect as protect
+from .api.repair import repair as repair
+from .api.reports import FileReport as FileReport
+from .api.reports import IncompleteRepairError as IncompleteRepairError
+from .api.reports import Report as Report
+from .api.reports import UnrecoverableError as UnrecoverableError
+from .api.scrub import scrub as scrub
+from .api.status import status as status
+from .api.streams import open as open
+from .api.undo import undo as undo
+from .api.update import update as update
+from .api.verify import verify as verify
+from .api.write_reports import IncompleteProtectionError as IncompleteProtectionError
+from .api.write_reports import UpdateReport as UpdateReport
+from .api.write_reports import WriteReport as WriteReport
+from .damage.models import Damage as Damage
+from .damage.simulation import simulate as simulate
+from .errors import EccfileError as EccfileError
+from .errors import FormatError as FormatError
+from .errors import InputChangedError as InputChangedError
+from .errors import OutputExistsError as OutputExistsError
+from .errors import PluginError as PluginError
+from .errors import StorageError as StorageError
+from .errors import TooLargeError as TooLargeError
+from .errors import UsageError as UsageError
+from .errors import WrongSidecarError as WrongSidecarError
+from .registry import get_code as get_code
+from .registry import list_codes as list_codes
+from .verification.states import FileState as FileState
+from .verification.states import Status as Status
+
+__version__: str
