@@ -33,6 +33,8 @@ wheels: $(VENV)/installed-wheels
 
 manual: $(VENV)/installed
 	$(BIN)/python -m release.manual
+	$(BIN)/python -m release.samples
+	$(BIN)/python -m release.picture
 
 lives: $(VENV)/installed-dev
 	$(MANY_ARRAYS) $(BIN)/python -m tests.lives.run $(or $(COUNT),50000) $(FIRST)

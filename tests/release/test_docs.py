@@ -1,45 +1,37 @@
-"""Each `sh` and `python` block of the README and the manual runs, in order, as it stands."""
+"""The examples of the README and the docs run as they stand, and print what the pages show."""
 
-import os
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-from tests.support import COMMAND, noise
+from release.picture import PICTURE, picture
+from release.samples import BLOCK, PAGES, ROOT, with_real_output
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|toml)(?: file=(\S+))?\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-# pip installs into the test's own folder, and builds with what is already here.
-ENVIRONMENT = {
-    "PATH": f"{Path(COMMAND[0]).parent}:{os.environ['PATH']}",
-    "PIP_TARGET": "site",
-    "PYTHONPATH": "site",
-    "PIP_NO_BUILD_ISOLATION": "0",
-    "PIP_NO_INDEX": "1",
-}
+WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
+USERS_PAGES = [ROOT / "README.md", *sorted((ROOT / "docs/user").glob("*.md"))]
+# Only the developers' pages explain these.
+PRIVATE_WORDS = r"(?<!-)\b(spans?|catalogs?|stripes?|manifests?|retired|take[sn]? in)\b"
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
-)
-def test_the_examples_run(page):
-    if page.name == "README.md":
-        os.mkdir("photos")
-        Path("photos/one.jpg").write_bytes(noise(99_000))
-    for language, file, text in BLOCK.findall(page.read_text()):
-        if file:
-            Path(file).parent.mkdir(exist_ok=True)
-            Path(file).write_text(text)
-            continue
-        program = ["bash", "-euo", "pipefail"] if language == "sh" else [sys.executable]
-        result = subprocess.run(
-            [*program, "-c", text], env=os.environ | ENVIRONMENT, capture_output=True, text=True
-        )
-        assert result.returncode == 0, text + result.stderr
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_the_examples_run_and_print_what_is_shown(page):
+    text = page.read_text()
+    assert with_real_output(text, Path.cwd()) == text, "run `make manual`"
+
+
+def test_wrong_output_on_a_page_is_noticed():
+    page = "```console\n$ echo right\nwrong\n```"
+    assert with_real_output(page, Path.cwd()) == page.replace("wrong", "right")
+
+
+def test_the_picture_shows_what_the_commands_print():
+    assert PICTURE.read_text() == picture(), "run `make manual`"
+
+
+@pytest.mark.parametrize("page", USERS_PAGES, ids=lambda page: page.name)
+def test_a_user_needs_no_private_words(page):
+    assert re.findall(PRIVATE_WORDS, page.read_text()) == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -49,4 +41,5 @@ def test_the_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            plain = [re.sub(r"[^\w -]", "", heading.lower()) for heading in headings]
+            assert anchor in [heading.replace(" ", "-") for heading in plain]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from release.manual import manual
+from release.manual import man_pages
 from tests import harm
 from tests.support import encoded, noise
 
@@ -41,7 +41,7 @@ def installed(what, **environment):
         "eccfile_codes",
         "share",
     }
-    assert Path("site/share/man/man1/eccfile.1").exists()
+    assert sorted(os.listdir("site/share/man/man1")) == ["eccfile-code.1", "eccfile.1"]
     assert list(Path("site").glob("*-info/licenses/LICENSE"))
     assert Path("site/eccfile/py.typed").exists()
     paths = {"PYTHONPATH": f"site:{sysconfig.get_path('purelib')}"}
@@ -93,5 +93,6 @@ def test_a_compiler_that_cannot_build_simd_on_a_free_threaded_python(source):
     assert ("abi3" in extension.name, b"plain C without SIMD" in shown) == (False, True)
 
 
-def test_the_man_page_is_that_of_the_help():
-    assert (ROOT / "docs/eccfile.1").read_text() == manual(), "run `make manual`"
+def test_the_man_pages_are_those_of_the_help_and_the_manual():
+    for path, text in man_pages().items():
+        assert path.read_text() == text, "run `make manual`"

@@ -1,4 +1,4 @@
-"""The guide's script for cron and systemd is silent while all is well, and loud otherwise."""
+"""The manual's script for cron and systemd is silent while all is well, and loud otherwise."""
 
 import os
 import shutil
@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import eccfile
+from release.samples import BLOCK, ENVIRONMENT, ROOT
 from tests import harm
-from tests.release.test_docs import BLOCK, ENVIRONMENT, ROOT
 from tests.support import archive, rot
 
 pytestmark = pytest.mark.skipif(not shutil.which("flock"), reason="it needs flock")
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("flock"), reason="it needs floc
 
 @pytest.fixture
 def files():
-    blocks = BLOCK.findall((ROOT / "docs/guide.md").read_text())
+    blocks = BLOCK.findall((ROOT / "docs/user/recipes.md").read_text())
     [script] = [text for _, name, text in blocks if name == "care"]
     Path("care").write_text(script.replace("/srv/archive", "a"))
     return archive(100, 10_000)
