@@ -1,4 +1,4 @@
-"""Says a revision as amendments to the spans that a sidecar has."""
+"""Expresses a revision as amendments to the spans that a sidecar has."""
 
 from collections.abc import Iterator, Mapping
 
@@ -12,8 +12,10 @@ from eccfile.updating.revision import Revision
 
 
 def amendments_for(revision: Revision, layout: Layout) -> Amendments:
-    """Each record that would end is retired instead."""
-    labels = {name: _label(entry, entry.name) for name, entry in revision.amended.items()}
+    """Make the amendments for a revision. Each record that would end is retired instead."""
+    labels = {}
+    for name, entry in revision.amended.items():
+        labels[name] = _label(entry, entry.name)
     for name in revision.ended:
         labels[name] = _label(revision.records[name], name, is_retired=True)
     # An old version follows its file, since the history will save it as a difference from that.
@@ -32,6 +34,7 @@ def _label(entry: Entry, name: bytes, *, is_retired: bool = False) -> Label:
 def _changes(
     labels: Mapping[bytes, Label], layout: Layout
 ) -> Iterator[tuple[int, int, Entry, Label]]:
+    """Yield each entry that gets a new label: its span's number, its place, it, and the label."""
     chosen = layout.flags_for(labels)
     for old in layout.spans:
         places = np.flatnonzero(chosen[old.hand.rows])

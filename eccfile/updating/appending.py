@@ -70,8 +70,9 @@ class Appended(FileOutput):
         self._sync()
 
     def _write_header(self, header: Header, copy: int) -> None:
-        """Each is synced by itself, so a power cut can tear no more than one."""
-        self.write(header.position + header.geometry.islands[copy].header_at, header.pack(copy))
+        """Write one copy of a header, and sync it. So a power cut can tear no more than one."""
+        island = header.geometry.islands[copy]
+        self.write(header.position + island.header_at, header.pack(copy))
         self._sync()
 
     def _sync(self) -> None:

@@ -50,10 +50,13 @@ class Applied(NamedTuple):
 def versions_to_save(plan: SidecarPlan) -> list[FileEvidence]:
     """The records that end, and whose bytes can still be had but are not in their place."""
     revision = plan.revision
-    # A file that is repaired under another recorded name gets the same bytes recorded again.
-    files = _ending(plan)
-    files = [file for file in files if revision.repairs.get(file.name) not in revision.fresh]
-    return [file for file in files if file.recoverable]
+    versions = []
+    for file in _ending(plan):
+        # A file that is repaired under another recorded name gets the same bytes recorded again.
+        is_recorded_again = revision.repairs.get(file.name) in revision.fresh
+        if not is_recorded_again and file.recoverable:
+            versions.append(file)
+    return versions
 
 
 def versions_beyond_repair(plan: SidecarPlan, digests: Mapping[bytes, bytes]) -> list[bytes]:
@@ -64,8 +67,10 @@ def versions_beyond_repair(plan: SidecarPlan, digests: Mapping[bytes, bytes]) ->
 
 
 def _ending(plan: SidecarPlan) -> list[FileEvidence]:
+    """Return the evidence on the records that end, have bytes, and were not found intact."""
     found = plan.checked.found
-    return [found[name] for name in sorted(plan.ending & found.keys()) if found[name].entry.size]
+    names = sorted(plan.ending & found.keys())
+    return [found[name] for name in names if found[name].entry.size]
 
 
 def _later_versions(plan: SidecarPlan) -> dict[bytes, Entry]:
@@ -85,9 +90,10 @@ def apply(
     *,
     backup: bool = True,
 ) -> Applied:
-    """`on_repair` hears of the repair even if a later step fails.
+    """Carry out a plan.
 
-    Without `backup`, no old bytes are saved.
+    `on_repair` hears of the repair even if a later step fails. Without `backup`, no old bytes are
+    saved.
     """
     revision = plan.revision
     assert revision.gives_each_name_one_record  # No reader would open the sidecar.
@@ -105,13 +111,7 @@ def apply(
         audience = _audience(plan)
         with keeper.naming_the_room_taken(), _open_output(plan, rewriter, audience) as out:
             written = rewriter.write(out)
-            old_sidecar = None
-            # What is left of lost spans may be readable again on another day.
-            if versions_beyond_repair(plan, rewriter.digests) or plan.job.sidecar.appended.any_lost:
-                old_sidecar = keeper.keep_sidecar(plan.job.sidecar.source)
-            old_settings = settings_of(plan.job.sidecar) if plan.job.has_new_options else None
-            change = SidecarChange(written.last_header.span_id, old_settings)
-            keeper.commit(revision.record_changes(rewriter.digests), change, later)
+            old_sidecar = _commit_history(plan, keeper, written, rewriter.digests, later)
             if isinstance(out, Appended):
                 out.commit(written.end)
                 log.has_replaced_sidecar = True
@@ -120,6 +120,25 @@ def apply(
     carry_checks(plan, log, outcome.repaired, rewriter.headers)
     _remove_mtime_notes(plan)
     return Applied(outcome, written, old_sidecar, rewriter.digests)
+
+
+def _commit_history(
+    plan: SidecarPlan,
+    keeper: Keeper,
+    written: Written,
+    digests: Mapping[bytes, bytes],
+    later_versions: Mapping[bytes, Entry],
+) -> str | None:
+    """Make the run's history durable. Returns the path of the old sidecar, if that is kept."""
+    sidecar = plan.job.sidecar
+    old_sidecar = None
+    # What is left of lost spans may be readable again on another day.
+    if versions_beyond_repair(plan, digests) or sidecar.appended.any_lost:
+        old_sidecar = keeper.keep_sidecar(sidecar.source)
+    old_settings = settings_of(sidecar) if plan.job.has_new_options else None
+    change = SidecarChange(written.last_header.span_id, old_settings)
+    keeper.commit(plan.revision.record_changes(digests), change, later_versions)
+    return old_sidecar
 
 
 def _written_by_repair(plan: SidecarPlan) -> set[bytes]:
@@ -166,13 +185,16 @@ def _open_output(plan: SidecarPlan, rewriter: Rewriter, audience: Audience) -> O
 
 
 def _remove_mtime_notes(plan: SidecarPlan) -> None:
-    """A note is not needed once the sidecar has the mtime that a repair has left."""
+    """Remove the notes of mtimes that a repair has left, where the sidecar now has that mtime."""
     files = plan.job.files
     if not files.tree.scratch:
         return
     recorded = {kept.holder: kept.entry for kept in plan.revision.kept.values()}
-    for name, entry in (recorded | dict(plan.revision.fresh)).items():
+    recorded.update(plan.revision.fresh)
+    for name, entry in recorded.items():
         note = files.safe_path(name).scratch(MTIME_NOTE)
-        if note.name in files.tree.scratch and files.tree.stats[name].has_mtime(entry.mtime_ns):
+        if note.name not in files.tree.scratch:
+            continue
+        if files.tree.stats[name].has_mtime(entry.mtime_ns):
             with contextlib.suppress(StorageError):
                 note.remove()

@@ -20,7 +20,10 @@ from eccfile.updating.reuse import Making
 def carry_checks(
     plan: SidecarPlan, log: RunLog, repaired: Set[bytes], headers: Sequence[Header] = ()
 ) -> None:
-    """`headers` are those of the spans that have been written, if any have."""
+    """Bring the findings of scrubs up to date, after a plan has been carried out.
+
+    `headers` are those of the spans that have been written, if any have.
+    """
     with changing_checks(plan.job.sidecar.source.name) as checks:
         for name in repaired:
             checks.note_written(plan.job.files.logged_name(name), None, log.time_ns)
@@ -32,6 +35,7 @@ def carry_checks(
 
 
 def _follow_records(checks: Checks, plan: SidecarPlan) -> None:
+    """Let the damage that was found follow a record to its new name, or end with the record."""
     logged_name = plan.job.files.logged_name
     revision = plan.revision
     for name in revision.ended:
@@ -46,9 +50,14 @@ def _follow_records(checks: Checks, plan: SidecarPlan) -> None:
 def _carried_marks(
     marks: Mapping[str, list[Mark]], plan: SidecarPlan, headers: Sequence[Header]
 ) -> dict[str, list[Mark]]:
-    """Blocks are dealt anew, so their times go by way of their addresses in all of the data."""
+    """Move the marks of the old spans to the new ones.
+
+    Blocks are dealt anew, so their times go by way of their addresses in all of the data.
+    """
     job = plan.job
-    old_marks = {each.number: marks.get(key_of(each), []) for each in job.sidecar.headers()}
+    old_marks = {}
+    for header in job.sidecar.headers():
+        old_marks[header.number] = marks.get(key_of(header), [])
     file_starts = np.append(0, np.cumsum(sizes_of(job.files.tree)))
     known = [np.zeros((0, 3), np.int64)]
     for old in with_todays_rows(plan.revision, job.layout, job.files):
@@ -77,25 +86,32 @@ def _addresses(marks: list[Mark], hand: Hand, block_size: int, file_starts: Inte
 
 
 def _marks(times: Integers, hand: Hand, block_size: int, file_starts: Integers) -> list[Mark]:
-    """A block gets the time of its first byte."""
+    """Make the marks of a new span. A block gets the time of its first byte."""
     addresses = file_starts[hand.rows] + hand.offsets
     table = _translated(times, addresses, _places_in_span(hand, block_size), hand.sizes)
-    table[:, :2] = -(-table[:, :2] // block_size)
+    bounds = table[:, :2]
+    table[:, :2] = -(-bounds // block_size)
     return joined(map(Mark._make, table.tolist()))
 
 
 def _places_in_span(hand: Hand, block_size: int) -> Integers:
+    """Return the byte at which each entry starts in its span. Entries take whole blocks."""
     padded = -(-hand.sizes // block_size) * block_size
     return np.cumsum(padded) - padded
 
 
 def _translated(table: Integers, starts: Integers, targets: Integers, sizes: Integers) -> Integers:
     """Cut sorted rows of (start, stop, time) to the given pieces, and move each to its target."""
-    firsts = np.searchsorted(table[:, 1], starts, "right")
-    stops = np.maximum(firsts, np.searchsorted(table[:, 0], starts + sizes))
+    row_starts = table[:, 0]
+    row_stops = table[:, 1]
+    # The rows from `firsts` to `stops` reach into each piece.
+    firsts = np.searchsorted(row_stops, starts, "right")
+    stops = np.maximum(firsts, np.searchsorted(row_starts, starts + sizes))
     pieces = np.arange(len(starts)).repeat(stops - firsts)
     rows = table[ranges.members(np.stack([firsts, stops], axis=1))]
-    inside = (rows[:, :2] - starts[pieces, None]).clip(0, sizes[pieces, None])
+    inside = rows[:, :2] - starts[pieces, None]
+    inside = inside.clip(0, sizes[pieces, None])
     rows[:, :2] = inside + targets[pieces, None]
-    cut: Integers = rows[rows[:, 0] < rows[:, 1]]
+    has_bytes = rows[:, 0] < rows[:, 1]
+    cut: Integers = rows[has_bytes]
     return cut

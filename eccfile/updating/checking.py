@@ -41,9 +41,8 @@ class SidecarPlan:
 
     @property
     def spans_recomputed(self) -> int:
-        return sum(
-            plan.making is not Making.KEEP and len(plan.hand.rows) > 0 for plan in self.spans
-        )
+        computed = [plan for plan in self.spans if plan.making is not Making.KEEP]
+        return sum(1 for plan in computed if len(plan.hand.rows))
 
     @property
     def ending(self) -> set[bytes]:
@@ -61,9 +60,9 @@ def check_and_plan(job: Job, survey: Survey, decide: Decide) -> SidecarPlan:
     records = dict(survey.records)
     revision = decide(records, survey.holders, {})
     writing = plan_writing(revision, job, {})
-    if not survey.doubtful:  # Then no check can make the plan much smaller.
+    if not survey.must_check:  # Then no check can make the plan much smaller.
         require_room_for(writing, job, revision)
-    selection = Selection(survey.doubtful, set(), Counter())
+    selection = Selection(names=survey.must_check, spans=set(), shifts=Counter())
     selection = _widened(selection, job, survey, revision, writing)
     while True:
         current = selection.names - job.layout.retired_names
@@ -88,14 +87,21 @@ def check_and_plan(job: Job, survey: Survey, decide: Decide) -> SidecarPlan:
 def _contested(survey: Survey, checked: Verification) -> set[bytes]:
     """The moved records whose file a check has given to another. They must be judged together."""
     claimed = {verdict.moved_to for verdict in checked.verdicts.values()}
-    return {name for name, holder in survey.holders.items() if holder != name and holder in claimed}
+    contested = set()
+    for name, holder in survey.holders.items():
+        if holder != name and holder in claimed:
+            contested.add(name)
+    return contested
 
 
 def _ending(job: Job, revision: Revision, writing: Writing) -> set[bytes]:
+    """Return the records that end. An append ends none, and a rewrite ends the retired ones too."""
     if writing.amendments is not None:
         return set()
-    retired = job.layout.retired_names - revision.held.keys() if writing.rewrites else set()
-    return {*revision.ended, *retired}
+    ending = set(revision.ended)
+    if writing.rewrites:
+        ending |= job.layout.retired_names - revision.held.keys()
+    return ending
 
 
 def _widened(
@@ -109,8 +115,8 @@ def _widened(
     if writing.amendments is None:
         names |= survey.suspects | _ending(job, revision, writing)
         # An old version is saved as a difference from a later one, so that must be intact.
-        later = filter(tree.has_file, map(usual_name, names & layout.retired_names))
-        names.update(filter(layout.has, list(later)))
+        usual_names = [usual_name(name) for name in names & layout.retired_names]
+        names.update(name for name in usual_names if tree.has_file(name) and layout.has(name))
         names |= layout.names_among(revision.held, spans | layout.spans_of(names))
     if writing.rewrites and (revision.gaining_a_record or job.files.added_names()):
         # A held record may depend on a file that has no record yet, or has got one lately.
@@ -120,7 +126,8 @@ def _widened(
         names |= set(tree.names_where(layout.is_recorded))
     # A repair reaches every hard link of a file.
     names |= set(filter(layout.has, tree.hard_links_of(names)))
-    return selection._replace(names=names, spans=spans, visited=spans | layout.spans_of(names))
+    visited = spans | layout.spans_of(names)
+    return selection._replace(names=names, spans=spans, visited=visited)
 
 
 def _other_shifts(

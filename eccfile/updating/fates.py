@@ -4,7 +4,7 @@ What looks like rot is repaired. What is judged to be edited or deleted ends, an
 saved. What has its old mtime but new bytes may be either, so it stays undecided.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import replace
 from enum import Enum, auto
 
@@ -43,9 +43,10 @@ def decide(
     files: ProtectedFiles,
     scope: Scope,
 ) -> Revision:
-    """`holders` has the file of each record whose bytes are known to be unchanged.
+    """Decide the fate of each record, and return the revision that follows from all of them.
 
-    Where a record has no holder and no verdict, it is taken to be edited.
+    `holders` has the file of each record whose bytes are known to be unchanged. Where a record has
+    no holder and no verdict, it is taken to be edited.
     """
     fates: dict[bytes, Fate] = {}
     places: dict[bytes, bytes] = {}
@@ -59,10 +60,19 @@ def decide(
         else:
             places[name] = name
             fates[name] = _fate_of_edited(name, scope, files.tree)
-    for place in [places[name] for name, fate in fates.items() if fate is Fate.UNDECIDED]:
-        if fates.get(place) is Fate.END and _may_be_its_own(verdicts.get(place)):
+    for place in _places_with(Fate.UNDECIDED, fates, places).values():
+        if fates.get(place) is not Fate.END:
+            continue
+        if _may_be_its_own(verdicts.get(place)):
             fates[place] = Fate.UNDECIDED
     return _revision(records, fates, places, verdicts, files, scope)
+
+
+def _places_with(
+    wanted: Fate, fates: Mapping[bytes, Fate], places: Mapping[bytes, bytes]
+) -> dict[bytes, bytes]:
+    """Return the name on the disk for each record that has this fate."""
+    return {name: places[name] for name, fate in fates.items() if fate is wanted}
 
 
 def _may_be_its_own(verdict: FileVerdict | None) -> bool:
@@ -122,7 +132,7 @@ def _revision(
     files: ProtectedFiles,
     scope: Scope,
 ) -> Revision:
-    """`places` has the name on the disk that each fate is about."""
+    """Turn the fates into a revision. `places` has the name on the disk that each fate is about."""
     tree = files.tree
     new_names = set(files.matching.new)
     kept: dict[bytes, Kept] = {}
@@ -142,19 +152,18 @@ def _revision(
         elif fate is Fate.STAY and can_follow:
             kept[name] = Kept(place, record)
         elif fate is not Fate.END and can_follow:
-            kept[name] = Kept(place, _following(record, place, verdicts.get(name), tree))
+            entry = _following(record, place, verdicts.get(name), tree)
+            kept[name] = Kept(place, entry)
         elif scope.postpones(name, tree):
             held[name] = record
         else:
             ended.add(name)
-    repairs = {name: places[name] for name, fate in fates.items() if fate is Fate.REPAIR}
+    repairs = _places_with(Fate.REPAIR, fates, places)
     repaired_as = {place: records[name] for name, place in repairs.items()}
     vacated = {name for name, each in kept.items() if each.holder != name}
     taken = {each.holder for each in kept.values()} | undecided
-    fresh = {}
-    for name in sorted((new_names | ended | vacated) - taken):
-        if scope.takes(name) and (entry := entry_of(tree, name)):
-            fresh[name] = repaired_as[name].labelled_as(entry) if name in repaired_as else entry
+    unrecorded = (new_names | ended | vacated) - taken
+    fresh = _fresh_records(unrecorded, repaired_as, scope, tree)
     return Revision(
         records=records,
         kept=kept,
@@ -164,11 +173,32 @@ def _revision(
         repairs=repairs,
         undecided=undecided,
         postponed={name for name in held if fates[name] is not Fate.UNDECIDED},
-        lost=[places[name] for name, fate in fates.items() if fate is Fate.LOST],
+        lost=list(_places_with(Fate.LOST, fates, places).values()),
     )
 
 
+def _fresh_records(
+    names: Set[bytes], repaired_as: Mapping[bytes, Entry], scope: Scope, tree: Tree
+) -> dict[bytes, Entry]:
+    """Make a record for each of these names that is in the scope and on the disk.
+
+    A file that is repaired first will have the bytes of its record in `repaired_as`.
+    """
+    fresh = {}
+    for name in sorted(names):
+        if not scope.takes(name):
+            continue
+        entry = entry_of(tree, name)
+        if entry is None:
+            continue
+        if name in repaired_as:
+            entry = repaired_as[name].labelled_as(entry)
+        fresh[name] = entry
+    return fresh
+
+
 def _following(record: Entry, holder: bytes, verdict: FileVerdict | None, tree: Tree) -> Entry:
+    """Give a record the name, the mode and the mtime of the file that has its bytes."""
     now = entry_of(tree, holder)
     assert now is not None
     if verdict and verdict.damaged and verdict.evidence.has_mtime_from_repair:

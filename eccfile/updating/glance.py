@@ -18,14 +18,20 @@ _BLOCKS_AT_ONCE = 256
 
 
 def maybe_rotted(plan: SidecarPlan, scope: Scope) -> set[bytes]:
+    """Find the edited files that look rotted, and that the user has not accepted."""
     revision = plan.revision
     verdicts = plan.checked.verdicts
-    edited = revision.ended & revision.fresh.keys()
-    edited = {name for name in edited if not scope.accepted.covers(name)}
-    names = {name for name in edited & verdicts.keys() if verdicts[name].evidence.looks_rotted}
-    unchecked = edited - verdicts.keys()
-    alike = {n for n in unchecked if revision.records[n].size == revision.fresh[n].size > 0}
-    names |= _by_checksums_alone(alike, plan)
+    names = set()
+    unchecked = set()
+    for name in revision.ended & revision.fresh.keys():
+        if scope.accepted.covers(name):
+            continue
+        if name in verdicts:
+            if verdicts[name].evidence.looks_rotted:
+                names.add(name)
+        elif revision.records[name].size == revision.fresh[name].size > 0:
+            unchecked.add(name)
+    names |= _by_checksums_alone(unchecked, plan)
     return names - _earlier_versions(names, plan)
 
 
@@ -53,13 +59,17 @@ def _earlier_versions(names: Set[bytes], plan: SidecarPlan) -> set[bytes]:
 
 
 def _by_checksums_alone(names: Set[bytes], plan: SidecarPlan) -> set[bytes]:
-    """A retired version is not decoded, since that would read the other files of its spans."""
+    """Find those of the files whose blocks differ from their checksums only as rot would make them.
+
+    A retired version is not decoded, since that would read the other files of its spans.
+    """
     layout = plan.job.layout
+    tree = plan.job.files.tree
     left = set(names)
     for number in sorted(layout.spans_of(names)):
         span = layout.span(number)
         for place, name in enumerate(span.entries.names):
-            if name in left and not _is_like_rot(span, place, plan.job.files.tree.source(name)):
+            if name in left and not _is_like_rot(span, place, tree.source(name)):
                 left.remove(name)
     return left
 
@@ -72,13 +82,19 @@ def _is_like_rot(span: NativeSpan, place: int, file: Source) -> bool:
     if recorded is None:
         return False
     for start, stop in ranges.cut([0, len(recorded)], _BLOCKS_AT_ONCE):
-        blocks = file.read(entry.offset + start * size, (stop - start) * size).reshape(-1, size)
-        lengths = (entry.size - np.arange(start, stop) * size).clip(max=size)
-        differs = CRC64.of_blocks(blocks, size)[:, 0] != recorded[start:stop]
-        differs &= (blocks != blocks[:, :1]).any(axis=1)
+        offset = entry.offset + start * size
+        blocks = file.read(offset, (stop - start) * size).reshape(-1, size)
+        bytes_left = entry.size - np.arange(start, stop) * size
+        lengths = bytes_left.clip(max=size)
+        expected = recorded[start:stop]
+        differs = CRC64.of_blocks(blocks, size)[:, 0] != expected
+        has_several_values = (blocks != blocks[:, :1]).any(axis=1)
+        differs &= has_several_values
         found = np.pad(blocks[differs], [(0, 0), (0, 1)])
-        right, mended = kernels.mend(found, lengths[differs], recorded[start:stop][differs])
+        right, mended = kernels.mend(found, lengths[differs], expected[differs])
+        if not mended.all():
+            return False
         flipped = right ^ blocks[differs]
-        if not mended.all() or (flipped & (flipped - 1)).any():
+        if (flipped & (flipped - 1)).any():  # Some byte has more than one flipped bit.
             return False
     return True

@@ -57,13 +57,15 @@ def code_for_held(
     if not files.keys().isdisjoint(overwritten):
         lacking |= _lacking_blocks(entries, sources, {**files, **overwritten}, block_size, work)
     count = int(lacking.sum())
-    spare = max(spare_share * (len(lacking) - count), protection.percent / 100 * len(lacking))
-    parity = (count + math.ceil(spare)) * block_size
+    spare_for_share = spare_share * (len(lacking) - count)
+    usual_spare = protection.percent / 100 * len(lacking)
+    parity = (count + math.ceil(max(spare_for_share, usual_spare))) * block_size
     while True:
         code = protection.plan(sizes, parity, block_size)
         rows = code.code.stripes
         stripes = max(1, ceiling(len(lacking), rows.data_rows))
-        if np.bincount(np.flatnonzero(lacking) % stripes, minlength=1).max() <= rows.parity_rows:
+        lacking_by_stripe = np.bincount(np.flatnonzero(lacking) % stripes, minlength=1)
+        if lacking_by_stripe.max() <= rows.parity_rows:
             return code
         parity += parity // 4 + block_size
 
@@ -75,7 +77,7 @@ def _lacking_blocks(
     block_size: int,
     work: Work,
 ) -> Flags:
-    """Which blocks are not in the file that has their entry's name."""
+    """Flag the blocks that are not in the file that has their entry's name."""
     first = first_blocks(entries.sizes.tolist(), block_size)
     lacking = np.ones(first[-1], bool)
     for number, source in sources.items():
@@ -84,5 +86,6 @@ def _lacking_blocks(
             piece = range(entry.offset, entry.offset + entry.size)
             file = files[entry.name]
             offsets = find_shared_blocks(source, piece, file, block_size, CRC64, work)
-            lacking[first[number] : first[number + 1]] = offsets == NOWHERE
+            own = slice(first[number], first[number + 1])
+            lacking[own] = offsets == NOWHERE
     return lacking

@@ -102,8 +102,8 @@ class Keeper:
             new |= other_bases
             with self._saying_what_is_not_kept():
                 for file, base in self._versions:
-                    content = self._content(Content.of(replace(file.entry, name=file.name)))
-                    base_content = self._content(Content.of(new[base])) if base else None
+                    content = self._logged_content(replace(file.entry, name=file.name))
+                    base_content = self._logged_content(new[base]) if base else None
                     self._writer.end_version(content, base_content)
                 self._on_failure.callback(self._log.path_of(Role.VERSIONS).remove)
                 self._writer.commit()
@@ -137,11 +137,12 @@ class Keeper:
             yield RecordKind.RECORDS, pack_changes(changes[start:stop])
         yield RecordKind.SIDECAR, sidecar.pack()
 
-    def _content(self, content: Content) -> Content:
+    def _logged_content(self, entry: Entry) -> Content:
+        content = Content.of(entry)
         return content._replace(name=self._files.logged_name(content.name))
 
     def _choose_base(self, file: FileEvidence, bases: Container[bytes]) -> bytes | None:
-        """The file that has the most of its blocks, if that may be a base."""
+        """Choose the base of a version: of the `bases`, the file with the most of its blocks."""
         top = self._files.safe_path(b"").path
         for path in sorted(file.found_in, key=file.found_in.__getitem__, reverse=True):
             name = as_bytes(path.removeprefix(top))
@@ -157,25 +158,34 @@ class Keeper:
         number: int,
         recoverer: SpanRecoverer,
     ) -> None:
-        """The check knows where each block lies, so only the blocks that differ are read."""
+        """Save the piece of a version that is entry `number` of a span.
+
+        The check knows where each block lies, so only the blocks that differ are read.
+        """
         assert self._writer is not None
         table = result.table
         locations = table.locations
         own = result.blocks_of(number)
         base: Source = self._files.tree.source(base_name) if base_name else Absent("")
         positions = locations.position[own]
-        copied = locations.lie_in(base.name, own) & (phase_of(positions) == 0)
-        copied &= ~table.comes_from(Origin.REBUILT, blocks=own) & (base_name is not None)
-        offsets = result.inputs.offsets[number] + np.arange(len(copied)) * locations.block_size
+        copied = locations.lie_in(base.name, own)
+        copied &= phase_of(positions) == 0
+        copied &= ~table.comes_from(Origin.REBUILT, blocks=own)
+        if base_name is None:
+            copied[:] = False
+        start = result.inputs.offsets[number]
+        offsets = start + np.arange(len(copied)) * locations.block_size
         lengths = locations.length[own].astype(np.int64)
-        copies = ranges.joined(offsets[copied], offset_of(positions[copied]), lengths[copied])
+        offsets_in_base = offset_of(positions[copied])
+        copies = ranges.joined(offsets[copied], offsets_in_base, lengths[copied])
         logged_name = self._files.logged_name(name)
         if len(copies):
             self._writer.add_copies(logged_name, copies)
-        from_base = Assembled.of(base, result.inputs.offsets[number] + int(lengths.sum()), copies)
+        from_base = Assembled.of(base, start + int(lengths.sum()), copies)
         differing = ranges.where(~copied | table.comes_from(Origin.PATCHED, blocks=own))
         for offset, data in result.data(number, recoverer.work, only=differing):
-            self._writer.add_bytes(logged_name, offset, data, from_base.read(offset, len(data)))
+            in_base = from_base.read(offset, len(data))
+            self._writer.add_bytes(logged_name, offset, data, in_base)
 
     @contextlib.contextmanager
     def _saying_what_is_not_kept(self, what: str = "") -> Iterator[None]:
@@ -185,16 +195,18 @@ class Keeper:
         except StorageError as error:
             if isinstance(error, InputChangedError) or error.action == "read":
                 raise
+            what = what or self._describe_versions()
+            reason = error.strerror or error
             refusal = type(error)(
-                f"cannot keep {what or self._describe_versions()}: {error.strerror or error}. "
-                f"The sidecar is as it was; {self._log.way_out}"
+                f"cannot keep {what}: {reason}. The sidecar is as it was; {self._log.way_out}"
             )
             refusal.errno = error.errno
             refusal.strerror = error.strerror
             raise refusal from error
 
     def _describe_versions(self) -> str:
-        first, *others = (self._files.shown_path(file.name) for file, _ in self._versions)
+        paths = [self._files.shown_path(file.name) for file, _ in self._versions]
+        first, *others = paths
         folder = printable(history_folder(self._log.sidecar).path)
         if not others:
             return f"the old version of {printable(first)} in {folder}"

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Set
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,10 @@ from eccfile.protection.pools import Hand
 from eccfile.storage.sources import changed
 from eccfile.verification.files import ProtectedFiles
 
-#: In place of a row in a plan: the record ends or is retired, or it stays with no file.
-DROPPED, HELD = -1, -2
+#: In place of a row in a plan: the record ends, or is retired.
+DROPPED = -1
+#: In place of a row in a plan: the record stays, although no file has its bytes.
+HELD = -2
 
 
 class OldSpan(NamedTuple):
@@ -58,7 +61,8 @@ class Layout:
             self.size += int(span.entries.sizes[span.current].sum())
             unfinished += int(np.count_nonzero(span.entries.rests[span.current]))
             unfinished -= int(np.count_nonzero(span.entries.offsets[span.current]))
-        self.retired_size = sum(int(span.hand.sizes.sum()) for span in self.spans) - self.size
+        size_with_retired = sum(int(span.hand.sizes.sum()) for span in self.spans)
+        self.retired_size = size_with_retired - self.size
         self._by_number = {span.number: span for span in self.spans}
         if unfinished:
             raise FormatError(
@@ -85,7 +89,9 @@ class Layout:
     def has(self, name: bytes) -> bool:
         if name in self._absent:
             return True
-        return name in self._stats and bool(self.is_recorded[self.row_of(name)])
+        if name not in self._stats:
+            return False
+        return bool(self.is_recorded[self.row_of(name)])
 
     def kind_of(self, name: bytes) -> Kind:
         return Kind(self._kinds[self.row_of(name)])
@@ -97,7 +103,8 @@ class Layout:
         names = list(names)
         rows = self._stats.rows_of(names)
         absent = np.flatnonzero(rows < 0)
-        rows[absent] = [self._absent[names[place]] for place in absent.tolist()]
+        absent_names = (names[place] for place in absent.tolist())
+        rows[absent] = [self._absent[name] for name in absent_names]
         return rows
 
     def spans_of(self, names: Iterable[bytes]) -> set[int]:
@@ -106,12 +113,12 @@ class Layout:
         return {span.number for span in self.spans if chosen[span.hand.rows].any()}
 
     def names_among(self, names: Iterable[bytes], numbers: Set[int]) -> set[bytes]:
-        """Those of the names that have a piece in one of the spans with these numbers."""
+        """Return those of the names that have a piece in one of the spans with these numbers."""
         inside = np.zeros(self.row_count, bool)
         for number in numbers:
             inside[self._by_number[number].hand.rows] = True
         names = list(names)
-        return {name for name, has in zip(names, inside[self.rows_of(names)], strict=True) if has}
+        return set(compress(names, inside[self.rows_of(names)]))
 
     def records(self, names: Set[bytes]) -> dict[bytes, Entry]:
         """Read the record of each whole file."""
@@ -120,7 +127,8 @@ class Layout:
         for span in self._native_spans(self.spans_of(names)):
             rows = self._by_number[span.number].hand.rows
             entries = replace(span.entries, names=self._files.names_in(span))
-            for entry in entries.where(np.flatnonzero(chosen[rows] & (entries.rests == 0))):
+            is_last_piece = entries.rests == 0
+            for entry in entries.where(np.flatnonzero(chosen[rows] & is_last_piece)):
                 records[entry.name] = entry.whole()
         return records
 
@@ -129,6 +137,7 @@ class Layout:
         return span
 
     def flags_for(self, names: Iterable[bytes]) -> Flags:
+        """Return a flag for each row, which is set for these names."""
         chosen = np.zeros(self.row_count, bool)
         chosen[self.rows_of(names)] = True
         return chosen

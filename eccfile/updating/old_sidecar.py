@@ -5,7 +5,6 @@ joined into one file, so it is there as a whole or not at all.
 """
 
 import contextlib
-from itertools import count
 
 import numpy as np
 
@@ -24,17 +23,23 @@ from eccfile.storage.sources import FileSource, Source
 def name_for_old(sidecar: str) -> SafePath:
     """Choose a free name. An interrupted run may have linked this very sidecar there."""
     path = SafePath.of(sidecar)
-    for number in count(1):
-        kept = path.beside(OLD_SIDECAR_SUFFIX + (b".%d" % number if number > 1 else b""))
-        if is_same_file(kept.path, path.path) or not (
-            system.path.lexists(kept.path) or has_volumes(kept.path)
-        ):
-            break
+    kept = path.beside(OLD_SIDECAR_SUFFIX)
+    number = 1
+    while not is_same_file(kept.path, path.path) and _is_taken(kept):
+        number += 1
+        kept = path.beside(OLD_SIDECAR_SUFFIX + b".%d" % number)
     return kept
 
 
+def _is_taken(path: SafePath) -> bool:
+    return system.path.lexists(path.path) or has_volumes(path.path)
+
+
 def keep_old_sidecar(sidecar: Source, kept: SafePath, log: RunLog) -> RunFile:
-    """The history is told first, so that it can drop the file again even after a kill."""
+    """Keep a sidecar under the name `kept`, and return the history's note of that.
+
+    The history is told first, so that it can drop the file again even after a kill.
+    """
     make_history_folder(log.sidecar)
     for file in list_run_files(log.sidecar):
         # Such a note is of an interrupted run, or of a sidecar that its user has deleted.
@@ -47,7 +52,8 @@ def keep_old_sidecar(sidecar: Source, kept: SafePath, log: RunLog) -> RunFile:
         out.take_folders_owner()
         out.write(0, np.frombuffer(content, np.uint8))
         out.commit(len(content))
-    if not (isinstance(sidecar, FileSource) and _link(SafePath.of(sidecar.name), kept)):
+    is_linked = isinstance(sidecar, FileSource) and _link(SafePath.of(sidecar.name), kept)
+    if not is_linked:
         with NewFile(kept, replace=False, audience=audience_of(sidecar)) as copy:
             system.copy_ownership(note.path.path, copy.descriptor)
             copy.copy(sidecar)

@@ -30,7 +30,7 @@ class SidecarOptions(NamedTuple):
 
 
 def settings_of(sidecar: NativeSet) -> Settings | None:
-    """How a sidecar was made, if enough of it is left to tell."""
+    """Return how a sidecar was made, or None if too little of it is left to tell."""
     origin = sidecar.origin
     if not (origin and origin.code):
         return None

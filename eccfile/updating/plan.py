@@ -35,15 +35,21 @@ class Writing(NamedTuple):
         return bool(self.spans) and self.amendments is None
 
     def spans_to_read(self, layout: Layout) -> set[int]:
-        """The old spans whose files are read. They have to be checked first."""
+        """Return the numbers of the old spans whose files are read. They must be checked first."""
         if not self.rewrites:
             return set()
-        kept = {plan.old.number for plan in self.spans if plan.old and plan.making is Making.KEEP}
-        return {span.number for span in layout.spans if len(span.hand.rows)} - kept
+        numbers = {span.number for span in layout.spans if len(span.hand.rows)}
+        for plan in self.spans:
+            if plan.old and plan.making is Making.KEEP:
+                numbers.discard(plan.old.number)
+        return numbers
 
 
 def plan_writing(revision: Revision, job: Job, found: Mapping[bytes, FileEvidence]) -> Writing:
-    """`found` has the evidence on the records that a check has not found intact."""
+    """Plan to write nothing, to append spans, or to write a whole new sidecar.
+
+    `found` has the evidence on the records that a check has not found intact.
+    """
     files = job.files
     protection = job.options.protection
     spans = with_todays_rows(revision, job.layout, files)
@@ -54,7 +60,8 @@ def plan_writing(revision: Revision, job: Job, found: Mapping[bytes, FileEvidenc
         return Writing(_plan_lone_file(revision, spans, protection, reuse=job.reuses_parity))
     fresh = files.tree.stats.rows_of(revision.fresh)
     unsafe = _unsafe_spans(revision, job.layout, files, found)
-    planner = Planner(_dealer(revision, spans, fresh, files, protection), spans, unsafe)
+    dealer = _dealer(revision, spans, fresh, files, protection)
+    planner = Planner(dealer, spans, unsafe)
     must_reuse = bool(revision.postponed - files.tree.unheld_links)
     if not is_asked_for:
         # With no change to take in, a sidecar is written only if it has become too weak.
@@ -90,7 +97,8 @@ def _may_append(
     if lost and job.layout.spans_of(lost) & job.layout.spans_of(retiring):
         return False
     if revision.ended or revision.gaining_a_record:
-        unsafe = unsafe | job.layout.spans_of(revision.held.keys() - found.keys())
+        unchecked = revision.held.keys() - found.keys()
+        unsafe = unsafe | job.layout.spans_of(unchecked)
     for span in spans:
         erased = span.hand.rows == DROPPED
         if span.number in unsafe:
@@ -112,7 +120,8 @@ def with_todays_rows(revision: Revision, layout: Layout, files: ProtectedFiles) 
     today[layout.rows_of(revision.ended)] = DROPPED
     spans = []
     for span in layout.spans:
-        spans.append(span._replace(hand=span.hand._replace(rows=today[span.hand.rows])))
+        hand = span.hand._replace(rows=today[span.hand.rows])
+        spans.append(span._replace(hand=hand))
     return spans
 
 
@@ -123,26 +132,31 @@ def _dealer(
     files: ProtectedFiles,
     protection: Protection,
 ) -> Dealer:
-    """Only the files that will be recorded count for the size of the folder."""
+    """Make the dealer. Only the files that will be recorded count for the size of the folder."""
     stats = files.tree.stats
     sizes = np.zeros(len(stats), np.int64)
     for span in spans:
-        here = span.hand.rows >= 0
-        sizes[span.hand.rows[here]] += span.hand.sizes[here]
+        hand = span.hand
+        here = hand.rows >= 0
+        sizes[hand.rows[here]] += hand.sizes[here]
     sizes[fresh] = [entry.size for entry in revision.fresh.values()]
-    return Dealer(sizes, np.fromiter(map(len, stats.names), np.int32), protection)
+    name_sizes: Integers = np.fromiter(map(len, stats.names), np.int32)
+    return Dealer(sizes, name_sizes, protection)
 
 
 def _homes(revision: Revision, layout: Layout) -> dict[int, int]:
     """For the row of each edited file that has lain whole in one span, the number of that span."""
     edited = revision.ended & revision.fresh.keys()
-    whole_sizes = np.full(layout.row_count if edited else 0, -1, np.int64)
+    if not edited:
+        return {}
+    whole_sizes = np.full(layout.row_count, -1, np.int64)
+    sizes = [revision.records[name].size for name in edited]
+    whole_sizes[layout.rows_of(edited)] = sizes
     homes = {}
-    if edited:
-        whole_sizes[layout.rows_of(edited)] = [revision.records[name].size for name in edited]
-        for span in layout.spans:
-            rows = span.hand.rows[whole_sizes[span.hand.rows] == span.hand.sizes]
-            homes.update(dict.fromkeys(rows.tolist(), span.number))
+    for span in layout.spans:
+        hand = span.hand
+        is_whole = whole_sizes[hand.rows] == hand.sizes
+        homes.update(dict.fromkeys(hand.rows[is_whole].tolist(), span.number))
     return homes
 
 
@@ -164,12 +178,14 @@ def _unsafe_spans(
     for name in revision.held.keys() - revision.of_overwritten:
         entry = revision.held[name]
         lenders = _lenders(found[name]) if name in found else set()
-        borrows = bool(lenders - {files.safe_path(name).path})
+        own_path = files.safe_path(name).path
+        borrows = bool(lenders - {own_path})
         if name not in taken:
-            lenders.discard(files.safe_path(name).path)
+            lenders.discard(own_path)
         loses_lender = not lenders.isdisjoint(taken_paths)
         # Under the name of a retired record there is no file, so it has no blocks to lose.
-        loses_name = entry.size > 0 and entry.name != name and not is_retired(name)
+        is_renamed = entry.name != name and not is_retired(name)
+        loses_name = entry.size > 0 and is_renamed
         loses_mtime = borrows and entry.mtime_ns != revision.records[name].mtime_ns
         if loses_lender or loses_name or loses_mtime:
             unsafe.append(name)
@@ -180,12 +196,17 @@ def _unsafe_spans(
 
 
 def _beyond_repair(revision: Revision, found: Mapping[bytes, FileEvidence]) -> list[bytes]:
-    return [name for name in revision.held if name in found and not found[name].recoverable]
+    not_intact = (name for name in revision.held if name in found)
+    return [name for name in not_intact if not found[name].recoverable]
 
 
 def _lenders(file: FileEvidence) -> set[str]:
-    """The paths of the files that may have helped to recover a file."""
-    return {path for path, count in file.found_in.items() if path and (count or file.recoverable)}
+    """Return the paths of the files that may have helped to recover a file."""
+    lenders = set()
+    for path, count in file.found_in.items():
+        if path and (count or file.recoverable):
+            lenders.add(path)
+    return lenders
 
 
 def _plan_revived(revision: Revision, protection: Protection) -> list[SpanPlan]:
@@ -201,7 +222,7 @@ def _plan_revived(revision: Revision, protection: Protection) -> list[SpanPlan]:
 def _plan_lone_file(
     revision: Revision, spans: list[OldSpan], protection: Protection, *, reuse: bool
 ) -> list[SpanPlan]:
-    """A lone file has all spans to itself, so they are either all kept or all made anew."""
+    """Plan the spans of a lone file. It has all to itself, so all are kept or all are made anew."""
     if reuse and not revision.ended:
         return [kept_span(span) for span in spans]
     if revision.held:
@@ -217,7 +238,11 @@ def _plan_lone_file(
     offset = 0
     while offset < size or not plans:
         length = next_span(size - offset, protection.span_size(size))
-        hand = Hand(np.array([0]), np.array([offset]), np.array([length]))
+        hand = Hand(
+            rows=np.array([0]),
+            offsets=np.array([offset]),
+            sizes=np.array([length]),
+        )
         plans.append(SpanPlan(making, NewSpan(hand)))
         offset += length
     return plans

@@ -38,11 +38,12 @@ class LossLimit(NamedTuple):
 
 
 def require_readable(plan: SidecarPlan, scope: Scope) -> None:
+    """Refuse to go on if the check could not read a file in the scope."""
+    tree = plan.job.files.tree
     for name, verdict in plan.checked.verdicts.items():
-        if verdict.evidence.error and scope.takes(name):
-            raise failure(
-                "read", plan.job.files.tree.path(name), OSError(0, verdict.evidence.error)
-            )
+        error = verdict.evidence.error
+        if error and scope.takes(name):
+            raise failure("read", tree.path(name), OSError(0, error))
 
 
 def require_its_own_data(plan: SidecarPlan, *, named: bool) -> None:
@@ -55,7 +56,7 @@ def require_its_own_data(plan: SidecarPlan, *, named: bool) -> None:
             require_right_sidecar(sidecar, plan.checked, named=named)
         return
     size = plan.job.layout.size
-    gone = revision.ended | revision.held.keys() - revision.postponed
+    gone = revision.ended | (revision.held.keys() - revision.postponed)
     # A file that has only changed its place is still here.
     gone -= {name for name, verdict in plan.checked.verdicts.items() if verdict.holder}
     survivors = size - sum(revision.records[name].size for name in gone)
@@ -68,7 +69,10 @@ def require_its_own_data(plan: SidecarPlan, *, named: bool) -> None:
 def require_held_bytes(plan: SidecarPlan, advice: str) -> None:
     """Refuse to compute parity again that is all that is left of a held record."""
     files = plan.job.files
-    numbers = {each.old.number for each in plan.spans if each.old and each.making is Making.HOLD}
+    numbers = set()
+    for span in plan.spans:
+        if span.old and span.making is Making.HOLD:
+            numbers.add(span.old.number)
     found = plan.checked.found
     for name in plan.revision.held:
         file = found.get(name)
@@ -81,17 +85,20 @@ def require_held_bytes(plan: SidecarPlan, advice: str) -> None:
 
 
 def require_small_loss(plan: SidecarPlan, scope: Scope, limit: LossLimit) -> None:
+    """Refuse to end more bytes than `--max-loss` allows. What is excluded does not count."""
     files = plan.job.files
     records = plan.revision.records
-    names = [name for name in plan.revision.ended if records[name].size and not scope.drops(name)]
+    ended = plan.revision.ended
+    names = [name for name in ended if records[name].size and not scope.drops(name)]
     loss = sum(records[name].size for name in names)
     allowed = limit.bytes_of(plan.job.layout.size)
     if loss > allowed:
         largest = max(names, key=lambda name: (records[name].size, name))
+        largest_path = files.safe_path(largest).path
         raise StorageError(
             f"{printable(files.path)} was not updated: {format_size(loss)} in "
             f"{counted(len(names), 'file')} would end as deleted or edited, the most in "
-            f"{printable(files.safe_path(largest).path)}, and --max-loss allows "
+            f"{printable(largest_path)}, and --max-loss allows "
             f"{format_size(allowed)}. If that is right, update without the limit; if not, "
             "`eccfile verify` tells what can be restored"
         )

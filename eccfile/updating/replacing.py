@@ -35,14 +35,16 @@ def replace_sidecar(out: Output, name: str, size: int, audience: Audience, log: 
     new = files_written(out)
     old = out.replaced if isinstance(out, NewVolumes) else stored_files(name)
     for path, file in new.items():
-        system.copy_ownership(SafePath.of(path if path in old else old[0]).path, file.descriptor)
+        predecessor = path if path in old else old[0]
+        system.copy_ownership(SafePath.of(predecessor).path, file.descriptor)
         mode = system.fstat(file.descriptor).st_mode
         file.limit_to(Audience(audience.mode & mode, audience.group))
         log.keep_locked(file.descriptor)
     try:
         out.commit(size)
     finally:
-        log.has_replaced_sidecar = any(_has_its_name(path, file) for path, file in new.items())
+        in_place = (_has_its_name(path, file) for path, file in new.items())
+        log.has_replaced_sidecar = any(in_place)
     if isinstance(out, NewFile):
         for path in old:
             if path != name:

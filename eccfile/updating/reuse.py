@@ -52,10 +52,12 @@ class SpanPlan(NamedTuple):
 
     @property
     def coded(self) -> Coded:
-        """Held records are left out, since their bytes are not in the folder."""
+        """The span, as `strength` sees it. Held records are left out: the folder lacks them."""
         hand = self.hand.where(self.hand.rows >= 0)
         load = Load(hand.rows, hand.sizes, self.span.block_size)
-        update = self.old.update if self.old and self.making is Making.KEEP else _THIS_UPDATE
+        update = _THIS_UPDATE
+        if self.old and self.making is Making.KEEP:
+            update = self.old.update
         return Coded(load, self.span.parity, self.span.added_later, update)
 
     def as_written(self, protection: Protection) -> Coded:
@@ -79,7 +81,9 @@ class Planner:
         self._unsafe = unsafe
         self._is_small = self._folder.total <= limits.SMALL_FOLDER
         # The share of the folder that must be safe to lose.
-        self._least_share = dealer.share * (1 if self._is_small else limits.LEAST_STRENGTH)
+        self._least_share = dealer.share
+        if not self._is_small:
+            self._least_share *= limits.LEAST_STRENGTH
 
     @property
     def is_weak(self) -> bool:
@@ -102,7 +106,8 @@ class Planner:
             return plans
         afresh = self.afresh(fresh, keep_held=True)
         held = [plan.span.estimated_size for plan in afresh if plan.making is Making.KEEP]
-        return plans if size <= limits.MOST_GROWTH * _stored_size(afresh) + sum(held) else None
+        largest_size = limits.MOST_GROWTH * _stored_size(afresh) + sum(held)
+        return plans if size <= largest_size else None
 
     @property
     def _ends_any(self) -> bool:
@@ -138,7 +143,8 @@ class Planner:
         if plans and must_reuse:
             return plans
         is_amended = any(span.update for span in self._spans)
-        if plans and not (len(fresh) or self._ends_any or is_amended or self._is_weak(plans)):
+        has_changes = len(fresh) > 0 or self._ends_any or is_amended
+        if plans and not has_changes and not self._is_weak(plans):
             return plans
         afresh = self.afresh(fresh, keep_held=True)
         if self._is_small:
@@ -151,7 +157,10 @@ class Planner:
         return afresh
 
     def _reusing(self, fresh: Integers, homes: Mapping[int, int], *, join: bool) -> list[SpanPlan]:
-        """With `join`, the spans of files that were added later are dealt again with the fresh."""
+        """Plan to keep each span that can be kept, and to compute the others where they are.
+
+        With `join`, the spans of files that were added later are dealt again with the fresh rows.
+        """
         plans: list[SpanPlan] = []
         added = set(fresh.tolist())
         returning: dict[int, list[int]] = {}
@@ -184,22 +193,30 @@ class Planner:
         return self._with_parity_for_added(plans)
 
     def _added(self, rows: Integers) -> list[SpanPlan]:
-        spans = (self._dealer.span_for(hand, 0) for hand in self._dealer.deal(np.sort(rows)))
-        return [SpanPlan(Making.COMPUTE, span._replace(added_later=True)) for span in spans]
+        """Plan new spans for the files in these rows."""
+        plans = []
+        for hand in self._dealer.deal(np.sort(rows)):
+            span = self._dealer.span_for(hand, 0)._replace(added_later=True)
+            plans.append(SpanPlan(Making.COMPUTE, span))
+        return plans
 
     def _joinable(self) -> set[int]:
-        """The spans of added files. A file is dealt whole, so none may have a piece elsewhere."""
+        """Return the numbers of the spans of added files, if those can be dealt again.
+
+        A file is dealt whole, so none of them may have a piece in another span.
+        """
         is_added = np.zeros(len(self._folder.sizes), bool)
         added = [span for span in self._spans if span.added_later]
         for span in added:
-            is_added[span.hand.rows[span.hand.rows >= 0]] = True
+            is_added[_rows_of_files(span.hand)] = True
         for span in self._spans:
-            if not span.added_later and is_added[span.hand.rows[span.hand.rows >= 0]].any():
+            if not span.added_later and is_added[_rows_of_files(span.hand)].any():
                 return set()
         return {span.number for span in added}
 
     def _recomputed(self, hand: Hand, old: OldSpan) -> SpanPlan:
-        """Pieces are checked by their old checksums, so with those the block size stays."""
+        """Plan to compute an old span again, with the entries of this hand."""
+        # Pieces are checked by their old checksums, so with those the block size stays.
         has_pieces = (hand.sizes < self._folder.sizes[hand.rows]).any()
         block_size = old.geometry.block_size if has_pieces else 0
         span = self._dealer.span_for(hand, _MARGIN * self._least_share, block_size)
@@ -212,11 +229,13 @@ class Planner:
             return plan.making is Making.COMPUTE and plan.span.added_later
 
         size = _data_size([plan for plan in plans if is_new(plan)])
-        share = min(1.0, _MARGIN * self._least_share * self._folder.pooled / max(size, 1))
+        must_be_safe = _MARGIN * self._least_share * self._folder.pooled
+        share = min(1.0, must_be_safe / max(size, 1))
         stronger = []
         for plan in plans:
             if is_new(plan):
-                parity = max(plan.span.parity, math.ceil(share * plan.coded.load.padded.sum()))
+                needed = math.ceil(share * plan.coded.load.padded.sum())
+                parity = max(plan.span.parity, needed)
                 plan = plan._replace(span=plan.span._replace(parity=parity))
             stronger.append(plan)
         return stronger
@@ -225,15 +244,18 @@ class Planner:
         """Whether too little of the promise holds, where dealing afresh would mend that."""
         if not self._dealer.protection.promises_a_share:
             return False
-        if any(sure_rows(old.code, old.geometry) < old.geometry.parity_rows for old in self._spans):
-            return False  # It is not known what such a code restores.
+        for old in self._spans:
+            if sure_rows(old.code, old.geometry) < old.geometry.parity_rows:
+                return False  # It is not known what such a code restores.
         protection = self._dealer.protection
         own = [plan.as_written(protection) for plan in plans if plan.making is not Making.HOLD]
         total = self._folder.total
         wanted = int(self._least_share * self._folder.pooled)
-        return min(safe_losses(self._folder, own), default=total) < min(wanted, total)
+        safe_loss = min(safe_losses(self._folder, own), default=total)
+        return safe_loss < min(wanted, total)
 
     def _is_worthwhile(self, plans: list[SpanPlan], afresh: list[SpanPlan]) -> bool:
+        """Whether `plans`, which reuse old spans, are better than to deal `afresh`."""
         own = [plan for plan in plans if plan.making is not Making.HOLD]
         computed = [plan for plan in own if plan.making is Making.COMPUTE]
         added = [plan for plan in own if plan.span.added_later]
@@ -249,11 +271,13 @@ class Planner:
             return False
         # Past these shares, dealing afresh reads little more, and puts off the next time.
         total = self._folder.total
-        return 3 * _data_size(computed) <= 2 * total and 4 * _data_size(added) <= total
+        if 3 * _data_size(computed) > 2 * total:
+            return False
+        return 4 * _data_size(added) <= total
 
 
 def kept_span(old: OldSpan) -> SpanPlan:
-    """What is dropped from a span that is kept is retired, and so uses up some of its parity."""
+    """Plan to keep a span. What is dropped from it is retired, and uses up some of its parity."""
     dropped = old.hand.rows == DROPPED
     hand = old.hand.where(~dropped)
     parity = parity_left(old.code, old.geometry, old.hand.sizes, dropped)
@@ -277,12 +301,22 @@ def held_span(old: OldSpan) -> SpanPlan:
     return SpanPlan(Making.HOLD, NewSpan(hand, old.geometry.block_size), old)
 
 
+def _rows_of_files(hand: Hand) -> Integers:
+    """Return the rows of a hand without those that are DROPPED or HELD."""
+    rows: Integers = hand.rows[hand.rows >= 0]
+    return rows
+
+
 def _data_size(plans: list[SpanPlan]) -> int:
     return sum(int(plan.hand.sizes.sum()) for plan in plans)
 
 
 def _stored_size(plans: list[SpanPlan]) -> int:
     """Estimate what the spans take, without those that have only held records."""
-    own = (plan for plan in plans if (plan.hand.rows >= 0).any() or not len(plan.hand.rows))
-    spans = (plan.span._replace(hand=plan.hand.where(plan.hand.rows >= 0)) for plan in own)
-    return sum(span.estimated_size for span in spans)
+    size = 0
+    for plan in plans:
+        has_file = plan.hand.rows >= 0
+        if has_file.any() or not len(has_file):
+            span = plan.span._replace(hand=plan.hand.where(has_file))
+            size += span.estimated_size
+    return size

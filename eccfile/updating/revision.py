@@ -28,9 +28,10 @@ class Revived(NamedTuple):
 
 @dataclass(frozen=True)
 class Revision:
-    """Each name in `records` is kept, held or ended. Every other record stays as it is.
+    """What is to become of each record of a sidecar.
 
-    A retired record that is held under a usual name is current again.
+    Each name in `records` is kept, held or ended. Every other record stays as it is. A retired
+    record that is held under a usual name is current again.
     """
 
     #: The records as they are now.
@@ -58,14 +59,17 @@ class Revision:
     @cached_property
     def amended(self) -> dict[bytes, Entry]:
         """The records that keep their bytes, but get another name, mode or mtime."""
-        staying = {name: kept.entry for name, kept in self.kept.items()} | dict(self.held)
+        staying = {name: kept.entry for name, kept in self.kept.items()}
+        staying.update(self.held)
         return {name: entry for name, entry in staying.items() if entry != self.records[name]}
 
     @property
     def gaining_a_record(self) -> set[bytes]:
         """The names that get a record in this run, or another record than they had."""
-        moved = {entry.name for name, entry in self.amended.items() if entry.name != name}
-        return moved | self.fresh.keys() | {revived.entry.name for revived in self.revived}
+        names = {entry.name for name, entry in self.amended.items() if entry.name != name}
+        names.update(self.fresh)
+        names.update(revived.entry.name for revived in self.revived)
+        return names
 
     @property
     def gives_each_name_one_record(self) -> bool:
@@ -81,7 +85,9 @@ class Revision:
 
     def record_changes(self, digests: Mapping[bytes, bytes]) -> list[RecordChange]:
         """List the changes for the history, given the digests of the fresh files."""
-        new = {name: replace(entry, digest=digests[name]) for name, entry in self.fresh.items()}
+        new = {}
+        for name, entry in self.fresh.items():
+            new[name] = replace(entry, digest=digests[name])
         new |= {revived.entry.name: revived.entry for revived in self.revived}
         changes = []
         for name, entry in self.amended.items():
@@ -90,6 +96,7 @@ class Revision:
             else:
                 changes.append(RecordChange(self.records[name], entry))
         for name in sorted(self.ended):
-            changes.append(RecordChange(self.records[name], new.pop(name, None)))
+            successor = new.pop(name, None)
+            changes.append(RecordChange(self.records[name], successor))
         changes += [RecordChange(None, entry) for entry in new.values()]
         return changes

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from eccfile.arrays import Checksums
+from eccfile.arrays import Checksums, Integers
 from eccfile.blocks.reader import BlockReader
 from eccfile.blocks.recovery.content import RecoveredFile
 from eccfile.errors import InputChangedError
@@ -35,15 +35,17 @@ from eccfile.verification.spans import SpanRecoverer
 
 
 class Rewriter:
-    """A file that does not have the bytes that the check has seen raises InputChangedError.
+    """Writes the spans of a plan.
 
-    The `recoverer` must know the files as they are now, after any repair.
+    A file that does not have the bytes that the check has seen raises InputChangedError. The
+    `recoverer` must know the files as they are now, after any repair.
     """
 
     def __init__(self, plan: SidecarPlan, recoverer: SpanRecoverer) -> None:
         self._job = plan.job
         self._files = plan.job.files
-        self._revision = revision = plan.revision
+        revision = plan.revision
+        self._revision = revision
         self._plans = plan.spans
         self._amendments = plan.writing.amendments
         self._recoverer = recoverer
@@ -73,7 +75,10 @@ class Rewriter:
             style = style._replace(update=_start_of_added(plans))
         total = sum(map(_size_to_read, plans))
         writer = SpanWriter(output, self._job.work, total, style, after)
-        computed = {n: plan.hand for n, plan in enumerate(plans) if plan.making is Making.COMPUTE}
+        computed = {}
+        for number, plan in enumerate(plans):
+            if plan.making is Making.COMPUTE:
+                computed[number] = plan.hand
         watch = BusyWatch(self._files.tree, computed)
         for number, plan in enumerate(plans):
             watch.look_ahead(number)
@@ -88,7 +93,7 @@ class Rewriter:
         return writer.finish()
 
     def forecast(self) -> list[Geometry]:
-        """The geometry of each span that `write` would write."""
+        """Return the geometry of each span that `write` would write."""
         return list(map(self._geometry, self._plans))
 
     def _geometry(self, plan: SpanPlan) -> Geometry:
@@ -105,39 +110,48 @@ class Rewriter:
     def _choose_style(self) -> Style:
         sidecar = self._job.sidecar
         assert sidecar.origin is not None
-        has_other_codes = any(plan.making in (Making.HOLD, Making.REVIVE) for plan in self._plans)
-        if sidecar.origin.recipe.code and any(plan.making is Making.KEEP for plan in self._plans):
+        makings = {plan.making for plan in self._plans}
+        has_other_codes = Making.HOLD in makings or Making.REVIVE in makings
+        if sidecar.origin.recipe.code and Making.KEEP in makings:
             has_other_codes = True
         excludes = self._job.options.excludes
         recipe = self._protection.recipe(excludes, has_other_codes=has_other_codes)
         if not sidecar.is_folder:
             return Style(recipe)
+        version = self._folder_version()
+        return Style(recipe, folder_name(self._files.path), version)
+
+    def _folder_version(self) -> int:
+        """Return the version of the format that the spans of a folder need."""
         hands = [plan.hand for plan in self._plans if plan.making is not Making.REVIVE]
         version = version_for(hands, sizes_of(self._files.tree))
         if self._revision.held:
-            newest = max(header.version for header in sidecar.headers())
+            newest = max(header.version for header in self._job.sidecar.headers())
             version = max(version, min(newest, PIECES_VERSION))
-        if any(plan.making is Making.REVIVE and plan.hand.offsets.any() for plan in self._plans):
+        revived = [plan.hand for plan in self._plans if plan.making is Making.REVIVE]
+        if any(hand.offsets.any() for hand in revived):
             version = PIECES_VERSION
-        return Style(recipe, folder_name(self._files.path), version)
+        return version
 
     def _as_stored(self, entries: EntryTable) -> EntryTable:
         """A lone file is recorded under the name that the user gave, even if that is a link."""
         if not self._files.lone_name:
             return entries
-        return replace(entries, names=[os.fsencode(system.path.basename(self._files.path))])
+        name = os.fsencode(system.path.basename(self._files.path))
+        return replace(entries, names=[name])
 
     def _old_entries(self, span: NativeSpan, numbers: list[int]) -> EntryTable:
-        """Some entries of an old span, with the names, modes and times that they are to have."""
-        names = self._files.names_in(span)
-        entries = replace(span.entries, names=names).where(np.array(numbers, np.int64))
+        """Return some entries of an old span, with their new names, modes and times."""
+        entries = replace(span.entries, names=self._files.names_in(span))
+        entries = entries.where(np.array(numbers, np.int64))
         return _relabelled(entries, self._amended)
 
     def _with_new_manifest(self, plan: SpanPlan, style: Style) -> tuple[Header, Catalog]:
         assert plan.old is not None
         assert style.recipe is not None
         span = self._job.layout.span(plan.old.number)
-        entries = self._old_entries(span, np.flatnonzero(plan.old.hand.rows != DROPPED).tolist())
+        staying = np.flatnonzero(plan.old.hand.rows != DROPPED)
+        entries = self._old_entries(span, staying.tolist())
         manifest = replace(
             span.manifest,
             entries=self._as_stored(entries),
@@ -159,7 +173,8 @@ class Rewriter:
         try:
             writer.copy(header, catalog, reader, last=last)
         except InputChangedError:  # The parity is damaged, so it is restored as far as it can be.
-            restored = SpanRecoverer(self._job.sidecar, self._files, self._job.work).recover(span)
+            recoverer = SpanRecoverer(self._job.sidecar, self._files, self._job.work)
+            restored = recoverer.recover(span)
             writer.copy(header, catalog, restored.table, last=last)
 
     def _computed_entries(self, plan: SpanPlan) -> EntryTable:
@@ -176,10 +191,9 @@ class Rewriter:
         pieces = np.flatnonzero(plan.hand.sizes < entries.whole_sizes)
         if plan.old and len(pieces):  # The other pieces are not read, so the digests carry over.
             span = self._job.layout.span(plan.old.number)
-            old_rows = plan.old.hand.rows
-            order = np.argsort(old_rows)
-            places = order[np.searchsorted(old_rows[order], plan.hand.rows[pieces])]
-            known = dict(zip(pieces.tolist(), span.checksums_of(places.tolist()), strict=True))
+            places = _places_among(plan.old.hand.rows, plan.hand.rows[pieces])
+            checksums = span.checksums_of(places.tolist())
+            known = dict(zip(pieces.tolist(), checksums, strict=True))
             entries = replace(entries, digests=entries.digests.copy())
             entries.digests[pieces] = span.entries.digests[places]
         stored = self._as_stored(entries)
@@ -207,8 +221,9 @@ class Rewriter:
         held = self._held(plan)
         entries = self._as_stored(held.entries)
         written = writer.write(entries, held.sources, held.code, last=last, known=held.known)
-        differs = (written.digests != entries.digests).any(axis=1) & (entries.rests == 0)
-        if differs.any():
+        differs = (written.digests != entries.digests).any(axis=1)
+        is_last_piece = entries.rests == 0
+        if (differs & is_last_piece).any():
             raise changed(self._job.sidecar.source.name)
 
     def _held(self, plan: SpanPlan) -> HeldSpan:
@@ -230,16 +245,21 @@ class Rewriter:
         return HeldSpan(entries, sources, code, known)
 
     def _spare_share(self) -> float:
-        """The files of held records must be as safe as the others, once they are intact again."""
+        """Return the share of their blocks that held spans must restore, beside what files lack.
+
+        The files of held records must be as safe as the others, once they are intact again.
+        """
         if self._files.lone_name:
             return 0.0
         total = 0
         held = 0
         for plan in self._plans:
-            total += int(plan.hand.sizes.sum())
+            size = int(plan.hand.sizes.sum())
+            total += size
             if plan.making in (Making.HOLD, Making.REVIVE):
-                held += int(plan.hand.sizes.sum())
-        return min(1.0, PROMISED * self._protection.percent / 100 * total / max(held, 1))
+                held += size
+        promised = PROMISED * self._protection.percent / 100 * total
+        return min(1.0, promised / max(held, 1))
 
     def _from_old_span(
         self, plan: SpanPlan
@@ -260,14 +280,21 @@ class Rewriter:
     def _from_history(self, plan: SpanPlan) -> tuple[EntryTable, dict[int, Source]]:
         entries = []
         sources = {}
-        for place, (row, offset, size) in enumerate(np.stack(plan.hand, axis=1).tolist()):
+        pieces = np.stack(plan.hand, axis=1).tolist()
+        for place, (row, offset, size) in enumerate(pieces):
             entry, content = self._revision.revived[row]
-            entries.append(
-                replace(entry, offset=offset, size=size, rest=entry.size - offset - size)
-            )
+            rest = entry.size - offset - size
+            entries.append(replace(entry, offset=offset, size=size, rest=rest))
             if size:
                 sources[place] = content
         return EntryTable.of(entries), sources
+
+
+def _places_among(rows: Integers, sought: Integers) -> Integers:
+    """Return the place in `rows` of each row that is sought. All of them must be there."""
+    order = np.argsort(rows)
+    places: Integers = order[np.searchsorted(rows[order], sought)]
+    return places
 
 
 def _size_to_read(plan: SpanPlan) -> int:
@@ -283,13 +310,17 @@ def _start_of_added(plans: Sequence[SpanPlan]) -> int:
     must cost no more than its own files.
     """
     start = len(plans)
-    while start and plans[start - 1].span.added_later and (plans[start - 1].hand.rows >= 0).all():
+    for plan in reversed(plans):
+        if not (plan.span.added_later and (plan.hand.rows >= 0).all()):
+            break
         start -= 1
     if start == len(plans):
         return 0
     added = np.concatenate([plan.hand.rows for plan in plans[start:]])
-    has_earlier_pieces = any(np.isin(plan.hand.rows, added).any() for plan in plans[:start])
-    return 0 if has_earlier_pieces else start
+    for plan in plans[:start]:
+        if np.isin(plan.hand.rows, added).any():
+            return 0  # An added file has a piece in an earlier span.
+    return start
 
 
 def _relabelled(entries: EntryTable, labels: Mapping[bytes, Entry]) -> EntryTable:

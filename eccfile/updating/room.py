@@ -12,11 +12,14 @@ from eccfile.updating.revision import Revision
 
 
 def require_room_for(writing: Writing, job: Job, revision: Revision) -> None:
-    """The old versions are only mentioned, because most of each may prove to be a copy."""
+    """Raise an error if the spans that are to be written do not fit on the disk.
+
+    The old versions are only mentioned, because most of each may prove to be a copy.
+    """
+    if not writing.spans:
+        return
     name = job.sidecar.source.name
-    if not writing.spans or (
-        job.options.volumes and any(map(system.path.islink, stored_files(name)))
-    ):
+    if job.options.volumes and any(map(system.path.islink, stored_files(name))):
         return  # Such volumes may lie on several disks.
     needed = 0
     for plan in writing.spans:

@@ -38,10 +38,7 @@ class Scope(NamedTuple):
         cls, tree: Tree, part: Part, left_out: LeftOut, accepted: Accepted, globs: Sequence[bytes]
     ) -> "Scope":
         excludes = Excludes(globs)
-        excluded = set[bytes]()
-        for name in [*tree.stats, *tree.unreadable, *tree.unheld_links] if excludes else ():
-            if posixpath.dirname(name) in excluded or excludes.match(name):
-                excluded.add(name)
+        excluded = _excluded_names(tree, excludes)
         # Hard links have one content, so to accept one is to accept all.
         accepted = accepted._replace(files=accepted.files | tree.hard_links_of(accepted.files))
         return cls(part, left_out, accepted, excluded, excludes.unmatched)
@@ -53,19 +50,36 @@ class Scope(NamedTuple):
         return self.part.needs(name) and not self.left_out.has(name)
 
     def drops(self, name: bytes) -> bool:
+        """Whether this name is excluded, or a folder above it."""
+        if not self.excluded:
+            return False
         while name and name not in self.excluded:
-            name = posixpath.dirname(name) if self.excluded else b""
+            name = posixpath.dirname(name)
         return bool(name)
 
     def postpones(self, name: bytes, tree: Tree) -> bool:
         """Whether the record of this name stays as it is, whatever has become of the file."""
         if self.drops(name):
             return False
-        return name in tree.unheld_links or not (
-            self.takes(name) and (self.part.has(name) or name in tree.stats)
-        )
+        if name in tree.unheld_links or not self.takes(name):
+            return True
+        return not self.part.has(name) and name not in tree.stats
 
     def reasons(self) -> dict[bytes, str]:
-        """The names that would be taken in if they could be read, with the reason for each."""
-        reasons = self.left_out.reasons.items()
-        return {n: why for n, why in reasons if self.part.needs(n) and not self.drops(n)}
+        """Return the names that would be taken in if they could be read, each with its reason."""
+        reasons = {}
+        for name, reason in self.left_out.reasons.items():
+            if self.part.needs(name) and not self.drops(name):
+                reasons[name] = reason
+        return reasons
+
+
+def _excluded_names(tree: Tree, excludes: Excludes) -> set[bytes]:
+    """Find the names that the excludes match, and all that lies below those."""
+    excluded = set[bytes]()
+    if not excludes:
+        return excluded
+    for name in [*tree.stats, *tree.unreadable, *tree.unheld_links]:
+        if posixpath.dirname(name) in excluded or excludes.match(name):
+            excluded.add(name)
+    return excluded

@@ -52,11 +52,11 @@ class RecordComparison:
                 self._is_unchanged[place] = True
 
     def changes(self) -> list[RecordChange]:
-        """A record is paired with the new one of its name, or else with one that has its bytes."""
-        ended = []
-        for entry in () if self._is_unchanged.all() else self._old_records():
-            if not self._is_unchanged[self._place_of(entry)]:
-                ended.append(entry)
+        """List how the new records differ from the old ones.
+
+        An old record is paired with the new one of its name, or else with one that has its bytes.
+        """
+        ended = self._ended()
         added = dict(self._added)
         successors = [added.pop(entry.name, None) for entry in ended]
         by_digest: dict[bytes, list[bytes]] = {}
@@ -69,6 +69,16 @@ class RecordComparison:
                 successor = added.pop(by_digest[entry.digest].pop())
             changes.append(RecordChange(entry, successor))
         return changes + [RecordChange(None, entry) for entry in added.values()]
+
+    def _ended(self) -> list[Entry]:
+        """Return the old records that the new sidecar does not have in just the same form."""
+        if self._is_unchanged.all():
+            return []
+        ended = []
+        for entry in self._old_records():
+            if not self._is_unchanged[self._place_of(entry)]:
+                ended.append(entry)
+        return ended
 
     def _place_of(self, entry: Entry) -> int | None:
         value = np.uint64(_hash(entry))
@@ -85,7 +95,8 @@ class RecordComparison:
     def _old_retired(self) -> Iterator[Entry]:
         for span in self._old.spans():
             if isinstance(span, Span) and span.retired:
-                yield from self._records_in(span.entries.where(np.array(sorted(span.retired))))
+                retired = np.array(sorted(span.retired))
+                yield from self._records_in(span.entries.where(retired))
 
     def _records_in(self, entries: EntryTable) -> Iterator[Entry]:
         for entry in entries:
@@ -118,16 +129,21 @@ def save_ended(
     keeper: Keeper,
     work: Work,
 ) -> Ended:
-    """Check the spans of the records that end, where the new sidecar is made from the `files`."""
+    """Check the spans of the records that end, and save what can be had of their bytes.
+
+    The new sidecar is made from the `files`.
+    """
     new = {change.new.name: change.new for change in changes if change.new}
     recorded_again = {entry.digest for entry in new.values()}
     names = set()
-    for before in [*(change.old for change in changes), *comparison.retired]:
+    old_records = [change.old for change in changes]
+    old_records += comparison.retired
+    for before in old_records:
         if before and before.size and before.digest not in recorded_again:
             names.add(before.name)
     if not names:
         return Ended()
-    selection = Selection(names, set(), Counter({0: 1}))
+    selection = Selection(names=names, spans=set(), shifts=Counter({0: 1}))
     recoverer = SpanRecoverer(old, replace(files, selection=selection), work, cache=True)
     with contextlib.suppress(FormatError, PluginError):
         checked = verify_files(recoverer, at_all_rot=True)

@@ -44,7 +44,7 @@ class Survey(NamedTuple):
     #: Those in the scope whose bytes are gone, or may have changed.
     suspects: Set[bytes]
     #: Those of the suspects that may have rotted. They must be checked, even if they do not end.
-    doubtful: Set[bytes]
+    must_check: Set[bytes]
     #: The files that are taken to be intact, counted by the shift of their mtimes.
     shifts: Counter[int | None]
     #: For those outside the scope whose mtimes have only shifted, the name that their file has now.
@@ -53,27 +53,26 @@ class Survey(NamedTuple):
 
 
 def comparing_for(sidecar: ParitySet, work: Work) -> Comparing:
-    """In all but a small folder, moved files are known by their sizes and mtimes."""
+    """Choose how files are compared. In all but a small folder, size and mtime tell a moved one."""
     return Comparing(work, presume=sidecar.source.size >= limits.SMALL_SIDECAR)
 
 
 def survey(job: Job, scope: Scope, undecided_before: Set[bytes]) -> Survey:
-    """A file is read to see whether a new mtime came with new bytes, or if it is in doubt."""
-    layout = job.layout
+    """Find the records that may have changed, and sort them by what is known of their bytes.
+
+    A file is read only to see whether a new mtime came with new bytes, or if it is in doubt.
+    """
     files = job.files
-    sidecar = job.sidecar.stat
     tree = files.tree
     matching = files.matching
     interrupted = set(_interrupted(files))
     in_doubt = {*scope.accepted.files, *undecided_before, *interrupted}
     if files.lone_name:
         in_doubt.add(files.lone_name)
-    names = {*matching.changed, *layout.absent_names, *scope.excluded, *scope.left_out.reasons}
-    records = layout.records(set(filter(layout.has, names | in_doubt)))
-    if sidecar and not files.lone_name:
-        is_idle = not (matching.new or matching.changed or matching.gone)
-        unseen = set(_written_unseen(layout, files, scope, sidecar, records, is_idle=is_idle))
-        records |= layout.records(unseen)
+    records = _records_to_look_at(job, scope, in_doubt)
+    if job.sidecar.stat and not files.lone_name:
+        unseen = set(_written_unseen(job.layout, files, scope, job.sidecar.stat, records))
+        records |= job.layout.records(unseen)
         in_doubt |= unseen
     holders = {}
     suspects = set()
@@ -99,11 +98,23 @@ def survey(job: Job, scope: Scope, undecided_before: Set[bytes]) -> Survey:
             holders[name] = name
         else:
             suspects.add(name)
-    shifts = _count_shifts(layout, files, records, holders | shifted_outside)
+    shifts = _count_shifts(job.layout, files, records, holders | shifted_outside)
     sought = [records[name] for name in suspects]
-    doubtful = _may_have_rotted(sought, files, set(holders.values()), Clock.of(+shifts))
-    doubtful |= suspects & in_doubt
-    return Survey(records, holders, suspects, doubtful, shifts, shifted_outside)
+    clock = Clock.of(+shifts)
+    must_check = _may_have_rotted(sought, files, set(holders.values()), clock)
+    must_check |= suspects & in_doubt
+    return Survey(records, holders, suspects, must_check, shifts, shifted_outside)
+
+
+def _records_to_look_at(job: Job, scope: Scope, in_doubt: Set[bytes]) -> dict[bytes, Entry]:
+    """Read the records of the names that are changed, gone, excluded, left out or in doubt."""
+    layout = job.layout
+    names = set(job.files.matching.changed)
+    names.update(layout.absent_names)
+    names.update(scope.excluded)
+    names.update(scope.left_out.reasons)
+    names.update(in_doubt)
+    return layout.records(set(filter(layout.has, names)))
 
 
 def _may_have_rotted(
@@ -111,26 +122,29 @@ def _may_have_rotted(
 ) -> set[bytes]:
     """Find the records whose mtime is still on some file. Any other is edited or deleted."""
     tree = files.tree
-    if clock.lost or not clock.seen:
-        return {record.name for record in suspects}
+    names = {record.name for record in suspects}
+    if not suspects or clock.lost or not clock.seen:
+        return names
     # The files that no record explains, by their sizes and by their mtimes in any time zone.
     unexplained = defaultdict(list)
-    for name in [*files.matching.new, *(record.name for record in suspects)] if suspects else ():
+    candidates = list(files.matching.new)
+    candidates += [record.name for record in suspects]
+    for name in candidates:
         if tree.has_file(name) and name not in holders:
             status = tree.stats[name]
             unexplained[status.size, status.mtime_ns % QUARTER_HOUR].append(name)
-    names = {record.name for record in suspects}
-    doubtful = set()
+    found = set()
     for record in suspects:
         if tree.has_file(record.name):
-            has_its_mtime = shift_of(record.mtime_ns, tree.stats[record.name].mtime_ns) is not None
+            has_its_mtime = _shift(record, tree) is not None
             has_note = files.safe_path(record.name).scratch(MTIME_NOTE).name in tree.scratch
             if has_its_mtime or has_note:
-                doubtful.add(record.name)
+                found.add(record.name)
         alike = unexplained.get((record.size, record.mtime_ns % QUARTER_HOUR))
         if alike and record.size:
-            doubtful.update([record.name, *names.intersection(alike[:_LOOK_ALIKES_CHECKED])])
-    return doubtful
+            found.add(record.name)
+            found.update(names.intersection(alike[:_LOOK_ALIKES_CHECKED]))
+    return found
 
 
 def _interrupted(files: ProtectedFiles) -> Iterator[bytes]:
@@ -154,14 +168,19 @@ def _may_be_unchanged(record: Entry, tree: Tree) -> bool:
     return now.kind is Kind.FILE and now.size == record.size
 
 
+def _shift(record: Entry, tree: Tree) -> int | None:
+    """Return the shift from a record's mtime to that of its file, or None if it is no shift."""
+    return shift_of(record.mtime_ns, tree.stats[record.name].mtime_ns)
+
+
 def _has_new_mtime(record: Entry, tree: Tree) -> bool:
-    return shift_of(record.mtime_ns, tree.stats[record.name].mtime_ns) != 0
+    return _shift(record, tree) != 0
 
 
 def _has_only_shifted(record: Entry, tree: Tree) -> bool:
     if not (record.has_content and _may_be_unchanged(record, tree)):
         return False
-    return shift_of(record.mtime_ns, tree.stats[record.name].mtime_ns) not in (0, None)
+    return _shift(record, tree) not in (0, None)
 
 
 def _count_shifts(
@@ -170,16 +189,19 @@ def _count_shifts(
     records: Mapping[bytes, Entry],
     holders: Mapping[bytes, bytes],
 ) -> Counter[int | None]:
+    """Count the files that are taken to be intact, by the shift of their mtimes."""
     shifts = Counter[int | None]()
     shifts[0] = int(_plain_files(layout, files, records).sum())
     for name, holder in holders.items():
-        if records[name].size:
-            shifts[shift_of(records[name].mtime_ns, files.tree.stats[holder].mtime_ns)] += 1
+        record = records[name]
+        if record.size:
+            now = files.tree.stats[holder]
+            shifts[shift_of(record.mtime_ns, now.mtime_ns)] += 1
     return shifts
 
 
 def _plain_files(layout: Layout, files: ProtectedFiles, records: Mapping[bytes, Entry]) -> Flags:
-    """Which rows are files that have bytes, and of which nothing shows a change."""
+    """Flag the rows of the files that have bytes, and of which nothing shows a change."""
     plain: Flags = layout.is_recorded & (sizes_of(files.tree) > 0)
     rows = files.tree.stats.rows_of(records)
     plain[rows[rows >= 0]] = False
@@ -192,14 +214,13 @@ def _written_unseen(
     scope: Scope,
     sidecar: FileStat,
     records: Mapping[bytes, Entry],
-    *,
-    is_idle: bool,
 ) -> Iterator[bytes]:
     """Yield the files that have their recorded size and mtime, but a ctime that raises a doubt."""
     stats = files.tree.stats
     ctimes = stats.columns["ctime_ns"]
+    mtimes = stats.columns["mtime_ns"]
     # A file whose ctime is its mtime has not been touched since it was last written.
-    unread = _plain_files(layout, files, records) & (ctimes != stats.columns["mtime_ns"])
+    unread = _plain_files(layout, files, records) & (ctimes != mtimes)
     if scope.part:
         unread &= np.fromiter(map(scope.part.has, stats.names), bool, len(stats))
     if not unread.any():
@@ -207,34 +228,46 @@ def _written_unseen(
     recent = unread & (ctimes >= sidecar.ctime_ns)
     # Another file of the same size and mtime may have been given this one's name.
     gone = [record for name, record in records.items() if name not in stats]
-    alike = unread & _look_alike(stats.columns["size"], stats.columns["mtime_ns"], gone)
+    alike = unread & _look_alike(stats.columns["size"], mtimes, gone)
     chosen = recent & alike
     # Before we say that nothing has changed, we look for an edit that has kept its mtime.
-    if is_idle and np.count_nonzero(recent & ~alike) <= max(_FEW_FILES, len(stats) // 10):
+    matching = files.matching
+    is_idle = not (matching.new or matching.changed or matching.gone)
+    few = max(_FEW_FILES, len(stats) // 10)
+    if is_idle and np.count_nonzero(recent & ~alike) <= few:
         chosen = recent
     yield from files.tree.names_where(chosen)
     older = np.flatnonzero(alike & ~recent)
-    latest = older[np.argsort(ctimes[older])[-_LOOK_ALIKES_CHECKED:]]
+    by_ctime = np.argsort(ctimes[older])
+    latest = older[by_ctime[-_LOOK_ALIKES_CHECKED:]]
     yield from _with_other_start(layout, files, latest)
 
 
 def _with_other_start(layout: Layout, files: ProtectedFiles, rows: Integers) -> Iterator[bytes]:
     """Yield those of these files whose first block is not the recorded one."""
-    for old in layout.spans if len(rows) else ():
-        places = np.flatnonzero(np.isin(old.hand.rows, rows) & (old.hand.offsets == 0))
-        for place in places.tolist():
-            name = files.tree.stats.names[old.hand.rows[place]]
-            if not layout.span(old.number).starts_as_recorded(place, files.tree.source(name)):
+    if not len(rows):
+        return
+    tree = files.tree
+    for old in layout.spans:
+        hand = old.hand
+        is_start = np.isin(hand.rows, rows) & (hand.offsets == 0)
+        for place in np.flatnonzero(is_start).tolist():
+            name = tree.stats.names[hand.rows[place]]
+            span = layout.span(old.number)
+            if not span.starts_as_recorded(place, tree.source(name)):
                 yield name
 
 
 def _look_alike(sizes: Integers, mtimes_ns: Integers, gone: list[Entry]) -> Flags:
-    """Which rows share their size and mtime with another row, or with a file that is gone."""
+    """Flag the rows that share their size and mtime with another row, or with a file now gone."""
     others = EntryTable.of(gone)
+    # A large odd factor spreads the size over all bits, so that one number stands for both.
     keys = np.append(sizes, others.sizes) * 0x1E3779B97F4A7C15
     keys ^= np.append(mtimes_ns, others.mtimes_ns)
     ordered = np.sort(keys)
-    repeated = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
+    later = ordered[1:]
+    repeated = np.unique(later[later == ordered[:-1]])
     own = keys[: len(sizes)]
-    alike: Flags = np.append(repeated, 0)[np.searchsorted(repeated, own)] == own
+    padded = np.append(repeated, 0)  # A search may end after the last one.
+    alike: Flags = padded[np.searchsorted(repeated, own)] == own
     return alike
