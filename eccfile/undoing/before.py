@@ -54,7 +54,10 @@ def open_past(
     *,
     partial: bool,
 ) -> Past:
-    """With `partial`, a history that has a gap gives the records that it does know."""
+    """Offer the records from before run `number` as a parity set, and pair them with the files.
+
+    With `partial`, a history that has a gap gives the records that it does know.
+    """
     require_whole_folder(sidecar, files)
     history = History(sidecar.source.name, sidecar.identity)
     runs = _runs_from(history, number, files)
@@ -74,12 +77,14 @@ def open_past(
             f"{printable(files.part_path)} was not recorded before run {number}; "
             "`eccfile history` lists the runs that have touched it"
         )
-    past = PastSet(sidecar, records, VersionFinder(history, sidecar, files, work, stack))
+    finder = VersionFinder(history, sidecar, files, work, stack)
+    past = PastSet(sidecar, records, finder)
     other_bytes = {}
     for name, entry in earlier.items():
         if entry and name in today and not entry.has_content_of(today[name]):
             other_bytes[name] = today[name]
-    return Past(past, _files_then(past, files, runs, Comparing(work)), other_bytes, is_incomplete)
+    files_then = _files_then(past, files, runs, Comparing(work))
+    return Past(past, files_then, other_bytes, is_incomplete)
 
 
 def require_data_here(sidecar: ParitySet, files: ProtectedFiles) -> None:
@@ -91,14 +96,17 @@ def require_data_here(sidecar: ParitySet, files: ProtectedFiles) -> None:
 
 
 def _runs_from(history: History, number: int, files: ProtectedFiles) -> list[Run]:
+    """Return the run with this number, and all later ones."""
     runs = [run for run in history.runs if run.number >= number]
     if runs and runs[0].number == number:
         return runs
-    has = "which is empty"
+    extent = "which is empty"
     if history.runs:
-        has = f"which goes from run {history.runs[0].number} to {history.runs[-1].number}"
+        first = history.runs[0]
+        last = history.runs[-1]
+        extent = f"which goes from run {first.number} to {last.number}"
     raise UsageError(
-        f"there is no run {number} in the history of {printable(files.path)}, {has}; "
+        f"there is no run {number} in the history of {printable(files.path)}, {extent}; "
         "`eccfile history` lists the runs"
     )
 
@@ -127,7 +135,9 @@ def _records_in_logs(
 def _records_today(sidecar: ParitySet, files: ProtectedFiles) -> dict[bytes, Entry]:
     records = {}
     for span in sidecar.spans():
-        for entry in span.current_entries if isinstance(span, Span) else ():
+        if not isinstance(span, Span):
+            continue
+        for entry in span.current_entries:
             name = files.logged_name(entry.name)
             records[name] = replace(entry.whole(), name=name)
     return records
@@ -144,7 +154,8 @@ def _files_then(
 ) -> ProtectedFiles:
     """Pair the earlier records with the files. What has been excluded since is listed too."""
     for run in runs:
-        settings = run.account.sidecar and run.account.sidecar.old_settings
+        change = run.account.sidecar
+        settings = change.old_settings if change else None
         if settings and list(settings.recipe.excludes) != list(past.excludes):
             return list_files(past, files.path, files.part, settings.recipe.excludes, comparing)
     return match_files(past, files.path, files.tree, files.part, comparing)

@@ -27,14 +27,15 @@ class Due(NamedTuple):
 def runs_due(history: History, part: Part, *, redo: bool) -> Iterator[Due]:
     """Yield what can be taken back, newest first. To `redo` is to take back an undo."""
     for run in reversed(history.runs):
-        if is_taken_back(history, run) or (run.head.command == "undo") != redo:
+        is_undo = run.head.command == "undo"
+        if is_taken_back(history, run) or is_undo != redo:
             continue
         if due := due_of(history, run, part):
             yield due
 
 
 def count_runs_due(history: History, part: Part) -> int:
-    """How many undos there can be, up to any damaged log."""
+    """Count how many undos there can be, up to any damaged log."""
     count = 0
     with contextlib.suppress(StorageError):
         for _ in runs_due(history, part, redo=False):
@@ -48,6 +49,7 @@ def is_taken_back(history: History, run: Run) -> bool:
 
 
 def due_of(history: History, run: Run, part: Part) -> Due | None:
+    """Return what is still in effect of a run in this part, or None if nothing is."""
     account = run.account
     deeds = deeds_in(account.deeds, part)
     changes = [change for change in history.changes_of(run) if touches(change, part)]
@@ -61,15 +63,17 @@ def due_of(history: History, run: Run, part: Part) -> Due | None:
             deeds = [deed for deed in deeds if deed.record.start not in starts]
         if taker.is_finished or history.has_replaced_sidecar(taker):
             changes = [change for change in changes if not touches(change, done)]
-            has_other_sidecar &= bool(done)
-    due = Due(run, deeds, changes, has_other_sidecar and not part)
+            if not done:  # That undo was of the whole folder.
+                has_other_sidecar = False
+    due = Due(run, deeds, changes, has_other_sidecar=has_other_sidecar and not part)
     return due if due.deeds or due.changes_sidecar else None
 
 
 def interrupted_before(history: History, due: Due, part: Part) -> Iterator[Due]:
     """Yield the interrupted runs whose work this run has finished, newest first."""
     head = due.run.head
-    for run in reversed(history.runs[: history.runs.index(due.run)]):
+    position = history.runs.index(due.run)
+    for run in reversed(history.runs[:position]):
         if run.is_finished or is_taken_back(history, run):
             return
         earlier = due_of(history, run, part)
@@ -87,7 +91,10 @@ def touches(change: RecordChange, part: Part) -> bool:
 
 
 def deeds_in(deeds: Sequence[Deed], part: Part) -> list[Deed]:
-    """A file that was moved into the part or out of it belongs to the part, under both names."""
+    """Return the deeds that concern a part.
+
+    A file that was moved into the part or out of it belongs to the part, under both names.
+    """
     names = set[bytes]()
     for deed in deeds:
         if part.has(deed.name) or part.has(deed.old_name):

@@ -15,6 +15,7 @@ import numpy as np
 from eccfile.arrays import Integers
 from eccfile.errors import StorageError
 from eccfile.platform import system
+from eccfile.ranges import ceiling
 from eccfile.remembering.differences import has_saved_bytes, rebuilt
 from eccfile.remembering.places import path_of
 from eccfile.remembering.records import NO_DIGEST, Change, RecordKind
@@ -84,13 +85,14 @@ def plan_files_back(dues: Sequence[Due], data: str) -> FilesPlan:
 
 
 def content_before(deed: Deed, data: str) -> Source:
-    """What one deed has overwritten. This raises unless the file is as that deed left it."""
+    """Return what one deed has overwritten. This raises unless the file is as the deed left it."""
     plan = FilesPlan()
     _step_back(plan, deed, data, was_interrupted=False)
     return plan.states[deed.name].content
 
 
 def _step_back(plan: FilesPlan, deed: Deed, data: str, *, was_interrupted: bool) -> None:
+    """Add to the plan what takes one deed back. This raises if that cannot be done."""
     name = plan.moves.get(deed.name, deed.name)
     path = path_of(data, name)
     if deed.kind is RecordKind.MOVED:
@@ -119,7 +121,7 @@ def _must_move(path: SafePath, origin: SafePath) -> bool:
     taken = origin
     while taken.name and not system.path.lexists(taken.path):
         taken = taken.parent
-    if taken == origin or (taken.name and not stat.S_ISDIR(system.lstat(taken.path).st_mode)):
+    if taken == origin or (taken.name and not _is_folder(taken)):
         raise StorageError(
             f"{printable(path.path)} cannot be moved back, because {printable(taken.path)} is in "
             "the way"
@@ -127,42 +129,37 @@ def _must_move(path: SafePath, origin: SafePath) -> bool:
     return True
 
 
+def _is_folder(path: SafePath) -> bool:
+    return stat.S_ISDIR(system.lstat(path.path).st_mode)
+
+
 def _on_disk(path: SafePath) -> Snapshot:
     file = file_at(path)
     if not (file and file.stat):
         if system.path.lexists(path.path):
             raise _changed_since(path)
-        return Snapshot(path, None, Absent(path.path), 0)
+        return Snapshot(path, now=None, content=Absent(path.path), mtime_ns=0)
     file.read(0, 1)
     if file.refusal:
         raise StorageError(f"cannot read {printable(path.path)}: {file.refusal.strerror}")
-    return Snapshot(path, file, file, file.stat.mtime_ns)
+    return Snapshot(path, now=file, content=file, mtime_ns=file.stat.mtime_ns)
 
 
 def _before_patch(deed: Deed, state: Snapshot, *, was_interrupted: bool) -> Snapshot:
+    """Return the file as it was before a patch, which may be whole, half done or taken back."""
     change = deed.change()
     earlier = Unpatched(state.content, change.old_size, deed.parts)
-    any_old = False
-    any_new = False
-    for pages, now in earlier.batches():
-        are_old = (pages.as_before(now) == now).all(axis=1)
-        are_new = pages.are_new(now)
-        if not (are_old | are_new).all():
-            raise _changed_since(state.path)
-        any_old |= bool(are_old.any())
-        any_new |= bool(are_new.any())
+    any_old, any_new = _find_old_and_new_pages(earlier, state.path)
     size = state.content.size
     has_journal = state.is_as_on_disk and system.path.lexists(state.path.scratch(JOURNAL).path)
     if not has_journal and not any_new and size == change.old_size:
         return state
     if has_journal or any_old or size != change.new_size:
         # The patch is half done. A kill may have kept the mtime from being set back.
-        smallest, largest = sorted([change.old_size, change.new_size])
-        has_known_mtime = any(
-            same_mtime(state.mtime_ns, each) for each in (change.old_mtime_ns, change.new_mtime_ns)
-        )
-        is_ours = has_journal or was_interrupted or has_known_mtime
-        is_ours &= smallest <= size <= largest + -largest % PAGE_SIZE
+        known_mtimes = (change.old_mtime_ns, change.new_mtime_ns)
+        has_known_mtime = any(same_mtime(state.mtime_ns, each) for each in known_mtimes)
+        is_explained = has_journal or was_interrupted or has_known_mtime
+        is_ours = is_explained and _is_size_on_the_way(size, change)
     else:
         is_ours = _is_as_left(state, change)
     if not is_ours:
@@ -176,13 +173,37 @@ def _before_patch(deed: Deed, state: Snapshot, *, was_interrupted: bool) -> Snap
     )
 
 
+def _find_old_and_new_pages(earlier: Unpatched, path: SafePath) -> tuple[bool, bool]:
+    """Return whether any saved page is as before the patch, and whether any is as after it.
+
+    This raises if a page is neither.
+    """
+    any_old = False
+    any_new = False
+    for pages, now in earlier.batches():
+        are_old = (pages.as_before(now) == now).all(axis=1)
+        are_new = pages.are_new(now)
+        if not (are_old | are_new).all():
+            raise _changed_since(path)
+        any_old |= bool(are_old.any())
+        any_new |= bool(are_new.any())
+    return any_old, any_new
+
+
+def _is_size_on_the_way(size: int, change: Change) -> bool:
+    """Whether a patch that is half done can leave a file of this size."""
+    smallest, largest = sorted([change.old_size, change.new_size])
+    return smallest <= size <= ceiling(largest, PAGE_SIZE) * PAGE_SIZE
+
+
 def _before_replacement(deed: Deed, state: Snapshot) -> Snapshot:
     change = deed.change()
     looks_as_before = _looks_as_before(state.content.size, state.mtime_ns, change)
     if _is_as_left(state, change):
         earlier = rebuilt(state.content, change.old_size, deed.parts)
         if change.detail and state.is_as_on_disk:
-            state = state._replace(keep_as=state.path.sibling(posixpath.basename(change.detail)))
+            keep_as = state.path.sibling(posixpath.basename(change.detail))
+            state = state._replace(keep_as=keep_as)
         return state._replace(
             content=earlier, mtime_ns=change.old_mtime_ns, pages=None, backup=None
         )
@@ -192,7 +213,10 @@ def _before_replacement(deed: Deed, state: Snapshot) -> Snapshot:
 
 
 def _before_keeping(deed: Deed, state: Snapshot, path_then: SafePath) -> Snapshot:
-    """The backup lies beside the path that the file had then. The file may have moved on."""
+    """Return the file as it was before a repair that has kept it as a backup.
+
+    The backup lies beside the path that the file had then. The file may have moved on.
+    """
     change = deed.change()
     if state.now and not _is_as_left(state, change):
         if _looks_as_before(state.content.size, state.mtime_ns, change):
@@ -206,6 +230,7 @@ def _before_keeping(deed: Deed, state: Snapshot, path_then: SafePath) -> Snapsho
 
 
 def _is_as_left(state: Snapshot, change: Change) -> bool:
+    """Whether a file has the bytes that a change has given it."""
     file = state.content
     if file.size != change.new_size:
         return False
@@ -214,7 +239,8 @@ def _is_as_left(state: Snapshot, change: Change) -> bool:
     if change.new_digest.endswith(bytes(16)):  # The file is of a PAR2 set.
         import hashlib
 
-        matches = file.digest(lambda: hashlib.md5(usedforsecurity=False)) == change.new_digest[:16]
+        digest = file.digest(lambda: hashlib.md5(usedforsecurity=False))
+        matches = digest == change.new_digest[:16]
     else:
         matches = file.digest() == change.new_digest
     return matches and not (state.now and len(state.now.unreadable))

@@ -28,8 +28,9 @@ from eccfile.work import CHUNK_SIZE, Work
 _WINDOW = 1 << 30
 
 
-def refuse_unwritable(plan: FilesPlan, data: str) -> None:
-    """Add a refusal for each name that this user may not write, before any is written."""
+def find_unwritable(plan: FilesPlan, data: str) -> dict[bytes, str]:
+    """Return a refusal for each name that this user may not write."""
+    refusals = {}
     for name, state in plan.states.items():
         if state.is_as_on_disk:
             continue
@@ -38,11 +39,12 @@ def refuse_unwritable(plan: FilesPlan, data: str) -> None:
         else:
             allowed = system.can_write(state.path.path)
         if not allowed:
-            plan.refusals[name] = _may_not_write(state.path)
+            refusals[name] = _may_not_write(state.path)
     for old_name, name in plan.moves.items():
         for path in (path_of(data, name), path_of(data, old_name)):
             if not system.can_write(_nearest_folder(path)):
-                plan.refusals[name] = _may_not_write(path)
+                refusals[name] = _may_not_write(path)
+    return refusals
 
 
 def _nearest_folder(path: SafePath) -> str:
@@ -70,6 +72,7 @@ def put_files_back(plan: FilesPlan, data: str, log: RunLog, work: Work) -> None:
 
 
 def _write(name: bytes, state: Snapshot, log: RunLog, work: Work) -> None:
+    """Give one file its earlier content, after saving what that overwrites."""
     path = state.path
     if not (state.now and state.now.stat):  # A kill has left only the backup.
         assert state.backup is not None
@@ -120,7 +123,8 @@ def _replace(state: Snapshot, status: FileStat, keep_as: SafePath | None) -> Non
 def _patch(state: Snapshot, status: FileStat, pages: Integers, overwriting: Overwriting) -> None:
     path = state.path
     size = state.content.size
-    stretches = ranges.merged(np.stack([pages, pages + 1], axis=1) * PAGE_SIZE).clip(max=size)
+    page_ranges = np.stack([pages, pages + 1], axis=1) * PAGE_SIZE
+    stretches = ranges.merged(page_ranges).clip(max=size)
     save = partial(overwriting.save_pages, journal=state.journal)
     write_journal(path, state.journal)
     with InPlace(path, status, state.mtime_ns, before_writing=save) as target:
@@ -133,12 +137,13 @@ def _patch(state: Snapshot, status: FileStat, pages: Integers, overwriting: Over
 
 
 def _shared_stretches(old: Source, new: Source, work: Work) -> Integers:
-    """Rows of an offset in the old file, one in the new file, and a length."""
+    """Find what two files share, as rows of an offset in `old`, one in `new`, and a length."""
     found = [np.zeros((0, 3), np.int64)]
     for start, stop in ranges.cut([0, old.size], _WINDOW):
         places = find_shared_blocks(old, range(start, stop), new, PAGE_SIZE, CRC64, work)
         offsets = np.arange(start, stop, PAGE_SIZE)
         lengths = np.minimum(PAGE_SIZE, stop - offsets)
         shared = places != NOWHERE
-        found.append(ranges.joined(offsets[shared], places[shared], lengths[shared]))
+        stretches = ranges.joined(offsets[shared], places[shared], lengths[shared])
+        found.append(stretches)
     return np.concatenate(found)

@@ -35,7 +35,10 @@ _Way = tuple[SavedVersion, ...]
 
 
 class VersionFinder:
-    """`stack` keeps old sidecars open for as long as the sources from here are read."""
+    """Finds the bytes of earlier versions.
+
+    `stack` keeps old sidecars open for as long as the sources from here are read.
+    """
 
     def __init__(
         self,
@@ -54,7 +57,7 @@ class VersionFinder:
         self._digests_on_disk: dict[bytes, bytes | None] = {}
 
     def find(self, content: Content) -> Source | None:
-        """A source that has exactly these bytes, if they can be had."""
+        """Return a source that has exactly these bytes, if they can be had."""
         if not content.size:
             return Absent("")
         if file := self.on_disk(content):
@@ -65,7 +68,7 @@ class VersionFinder:
         return self._overwritten(content)
 
     def on_disk(self, content: Content) -> Source | None:
-        """The file of the content's name, if it has these bytes."""
+        """Return the file of the content's name, if it has these bytes."""
         name = self._files.lone_name or content.name
         file = file_at(self._files.safe_path(name))
         if file is None or file.size != content.size:
@@ -98,6 +101,7 @@ class VersionFinder:
                     yield from _along(way, base)
 
     def _sources_of_today(self, content: Content) -> Iterator[Source]:
+        """Yield a file on the disk that has this content, or else what today's parity gives."""
         if file := self.on_disk(content):
             yield file
             return
@@ -108,7 +112,10 @@ class VersionFinder:
         yield from self._current.recovered(content.digest)
 
     def _overwritten(self, content: Content) -> Source | None:
-        """An undo may have written rot back over the only whole copy. Its log still has that."""
+        """Find the content among what runs have overwritten.
+
+        An undo may have written rot back over the only whole copy. Its log still has that.
+        """
         for deed in self._deeds.get(self._files.logged_name(content.name), ()):
             with contextlib.suppress(StorageError):
                 if deed.change().old_size == content.size:
@@ -130,10 +137,13 @@ class VersionFinder:
 
     @cached_property
     def _saved(self) -> dict[bytes, list[SavedVersion]]:
+        """For each digest, the saved versions that have it, the latest first."""
         saved: dict[bytes, list[SavedVersion]] = {}
         for run in reversed(self._history.runs):
             for role in (Role.VERSIONS, Role.DIFFERENCES):
-                for version in read_versions(run.files[role].path) if role in run.files else ():
+                if role not in run.files:
+                    continue
+                for version in read_versions(run.files[role].path):
                     saved.setdefault(version.content.digest, []).append(version)
         return saved
 
@@ -142,16 +152,22 @@ class VersionFinder:
         kept = []
         for run in reversed(self._history.runs):
             with contextlib.suppress(EccfileError):  # One that cannot be read has nothing to give.
-                if path := self._history.kept_sidecar(run):
-                    sidecar, _ = self._stack.enter_context(open_parity_set(path, rereads=True))
-                    if sidecar.holds_data or sidecar.is_folder == bool(self._files.lone_name):
-                        continue
-                    files = match_files(
-                        sidecar, self._files.path, self._files.tree, Part(), Comparing(self._work)
-                    )
-                    files = replace(files, copies=self._files.copies)
-                    kept.append(RecordedFiles(sidecar, files, self._work))
+                path = self._history.kept_sidecar(run)
+                records = self._open_kept(path) if path else None
+                if records:
+                    kept.append(records)
         return kept
+
+    def _open_kept(self, path: str) -> RecordedFiles | None:
+        """Open an old sidecar. Returns None if it is not of this kind of data."""
+        sidecar, _ = self._stack.enter_context(open_parity_set(path, rereads=True))
+        is_for_folder = not self._files.lone_name
+        if sidecar.holds_data or sidecar.is_folder != is_for_folder:
+            return None
+        comparing = Comparing(self._work)
+        files = match_files(sidecar, self._files.path, self._files.tree, Part(), comparing)
+        files = replace(files, copies=self._files.copies)
+        return RecordedFiles(sidecar, files, self._work)
 
 
 def _along(way: Sequence[SavedVersion], base: Source) -> Iterator[Source]:

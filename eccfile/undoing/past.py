@@ -27,8 +27,10 @@ from eccfile.storage.sources import Source, changed
 from eccfile.undoing.finding import VersionFinder
 from eccfile.work import Work
 
-# A span ends at so many entries or bytes. A larger file is alone, and gets larger blocks.
-_MOST_ENTRIES, _MOST_BYTES = 10_000, 4 << 30
+# A span ends at so many entries.
+_MOST_ENTRIES = 10_000
+# It also ends at so many bytes. A larger file is alone, and gets larger blocks.
+_MOST_BYTES = 4 << 30
 _BLOCK_SIZE = 4096
 
 
@@ -44,15 +46,7 @@ class PastSet(ParitySet):
         self.excludes = today.excludes
         self.identity = today.identity
         self._finder = finder
-        self._groups: list[list[Entry]] = [[]]
-        size = 0
-        for entry in records:
-            is_full = len(self._groups[-1]) == _MOST_ENTRIES or size + entry.size > _MOST_BYTES
-            if self._groups[-1] and is_full:
-                self._groups.append([])
-                size = 0
-            self._groups[-1].append(entry)
-            size += entry.size
+        self._groups = _grouped(records)
 
     def spans(self, only: Container[int] | None = None) -> Iterator[Span]:
         for number, group in enumerate(self._groups):
@@ -68,6 +62,23 @@ class PastSet(ParitySet):
 
     def audit(self) -> "_NoAudit":
         return _NoAudit()
+
+
+def _grouped(records: Sequence[Entry]) -> list[list[Entry]]:
+    """Cut the records into a group for each span. There is at least one group."""
+    groups = []
+    group: list[Entry] = []
+    size = 0
+    for entry in records:
+        is_full = len(group) == _MOST_ENTRIES or size + entry.size > _MOST_BYTES
+        if group and is_full:
+            groups.append(group)
+            group = []
+            size = 0
+        group.append(entry)
+        size += entry.size
+    groups.append(group)
+    return groups
 
 
 class _NoAudit:
@@ -92,14 +103,16 @@ class _PastSpan(Span):
             ExpectedRange(first[number], sizes[number], index, 0)
             for index, number in enumerate(data.files)
         ]
+        count = first[-1]
+        sources = list(data.files.values())
         return SpanBlocks(
-            layout=StripeLayout(block_size, first[-1], data_rows=1, parity_rows=0),
+            layout=StripeLayout(block_size, count, data_rows=1, parity_rows=0),
             checksum=CRC64,
-            checksums=np.zeros(first[-1], np.uint64),
-            has_checksum=np.zeros(first[-1], bool),
+            checksums=np.zeros(count, np.uint64),
+            has_checksum=np.zeros(count, bool),
             sizes=sizes,
             offsets=[0] * len(sizes),
-            locations=BlockLocations(first[-1], block_size, list(data.files.values()), homes),
+            locations=BlockLocations(count, block_size, sources, homes),
             asked=data.asked,
         )
 
@@ -108,7 +121,8 @@ class _PastSpan(Span):
         first = first_blocks(inputs.sizes, inputs.layout.block_size)
         needed = np.zeros(first[-1], bool)
         verified = [False] * len(inputs.sizes)
-        for number in range(len(inputs.sizes)) if data.asked is None else data.asked:
+        asked = range(len(inputs.sizes)) if data.asked is None else data.asked
+        for number in asked:
             entry = self.entries[number]
             needed[first[number] : first[number + 1]] = True
             if version := self.finder.find(Content.of(entry)):
@@ -135,12 +149,15 @@ def _take_blocks(table: BlockTable, first: int, entry: Entry, version: Source, w
     locations = table.locations
     size = locations.block_size
     count = ranges.ceiling(entry.size, size)
-    own = BlockLocations(count, size, [version], [ExpectedRange(0, entry.size, 0, 0)])
+    home = ExpectedRange(0, entry.size, 0, 0)
+    own = BlockLocations(count, size, [version], [home])
     reader = BlockReader(own, CRC64, table.expected)
     hasher = blake3()
     for start, stop in ranges.cut([0, count], reader.chunk_blocks):
-        data, table.expected[first + start : first + stop] = reader.read(np.arange(start, stop))
-        hasher.update(data.reshape(-1)[: entry.size - start * size].data)
+        data, checksums = reader.read(np.arange(start, stop))
+        table.expected[first + start : first + stop] = checksums
+        bytes_left = entry.size - start * size
+        hasher.update(data.reshape(-1)[:bytes_left].data)
         work.advance(data.size)
     if hasher.digest() != entry.digest:
         raise changed(version.name)
@@ -149,4 +166,5 @@ def _take_blocks(table: BlockTable, first: int, entry: Entry, version: Source, w
     lacking = blocks[~table.check(blocks)]
     locations.sources.append(version)
     source = np.full(len(lacking), len(locations.sources) - 1)
-    table.borrow(lacking, source, position_of((lacking - first) * size), Origin.OTHER_COPY)
+    positions = position_of((lacking - first) * size)
+    table.borrow(lacking, source, positions, Origin.OTHER_COPY)

@@ -19,7 +19,11 @@ class Unpatched(Source):
     def __init__(self, file: Source, size: int, records: Sequence[Record]) -> None:
         super().__init__(file.name, size)
         self._file = file
-        self._batch = lru_cache(maxsize=2)(lambda index: Pages.unpack(records[index].content()))
+
+        def unpack(index: int) -> Pages:
+            return Pages.unpack(records[index].content())
+
+        self._batch = lru_cache(maxsize=2)(unpack)
         numbers = [self._batch(index).numbers for index in range(len(records))]
         self._firsts = np.array([each.min() for each in numbers], np.int64)
         self._lasts = np.array([each.max() for each in numbers], np.int64)
@@ -33,7 +37,9 @@ class Unpatched(Source):
             count = len(pages.numbers)
             now = new_buffer(count * PAGE_SIZE)
             lengths = np.full(count, PAGE_SIZE)
-            self._file.gather(now, np.arange(count) * PAGE_SIZE, pages.numbers * PAGE_SIZE, lengths)
+            places = np.arange(count) * PAGE_SIZE
+            offsets = pages.numbers * PAGE_SIZE
+            self._file.gather(now, places, offsets, lengths)
             yield pages, now.reshape(count, PAGE_SIZE)
 
     def _read_into(self, out: Bytes, offset: int) -> int:
@@ -41,9 +47,11 @@ class Unpatched(Source):
         stop = ceiling(offset + len(out), PAGE_SIZE)
         data = self._file.read(first * PAGE_SIZE, (stop - first) * PAGE_SIZE)
         rows = data.reshape(-1, PAGE_SIZE)
-        for index in np.flatnonzero((self._firsts < stop) & (self._lasts >= first))[::-1].tolist():
+        overlaps = (self._firsts < stop) & (self._lasts >= first)
+        for index in reversed(np.flatnonzero(overlaps).tolist()):
             pages = self._batch(index).only(first, stop)
-            rows[pages.numbers - first] = pages.as_before(rows[pages.numbers - first])
+            chosen = pages.numbers - first
+            rows[chosen] = pages.as_before(rows[chosen])
         start = offset - first * PAGE_SIZE
         out[:] = data[start : start + len(out)]
         return len(out)

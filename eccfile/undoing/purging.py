@@ -23,10 +23,15 @@ from eccfile.work import Work
 
 def retired_files(sidecar: NativeSet) -> Iterator[Entry]:
     """Yield the last piece of each retired file that has any bytes."""
-    for span in sidecar.spans() if sidecar.is_folder else ():
-        if isinstance(span, Span):
-            entries = (span.entries[number] for number in span.retired)
-            yield from (entry for entry in entries if entry.size and not entry.rest)
+    if not sidecar.is_folder:
+        return
+    for span in sidecar.spans():
+        if not isinstance(span, Span):
+            continue
+        for number in span.retired:
+            entry = span.entries[number]
+            if entry.size and not entry.rest:
+                yield entry
 
 
 def purge(sidecar: NativeSet, data: str, work: Work, log: RunLog, *, backup: bool) -> list[str]:
@@ -40,8 +45,16 @@ def purge(sidecar: NativeSet, data: str, work: Work, log: RunLog, *, backup: boo
         raise StorageError(f"too little is left of {printable(name)}")
     files = list_files(sidecar, data, Part(), sidecar.excludes, Comparing(work, presume=True))
     options = SidecarOptions.of(settings)
-    job = Job(sidecar, files, Layout(sidecar, files), options, options, work, drops_retired=True)
-    plan = plan_records_back(Reversal({}), job, read_undecided(name), {})
+    job = Job(
+        sidecar=sidecar,
+        files=files,
+        layout=Layout(sidecar, files),
+        old_options=options,
+        options=options,
+        work=work,
+        drops_retired=True,
+    )
+    plan = plan_records_back(Reversal(current={}), job, read_undecided(name), overwritten={})
     require_held_bytes(plan, "Bring that file back or run `eccfile update`, and then try again")
     applied = apply(plan, log, backup=backup)
     return list(map(files.shown_path, versions_beyond_repair(plan, applied.digests)))

@@ -55,6 +55,7 @@ class RecordedFiles:
 
     @cached_property
     def _index(self) -> dict[bytes, dict[bytes, list[_Piece]]]:
+        """For each digest, the names that have it, each with the pieces of its file."""
         index: dict[bytes, dict[bytes, list[_Piece]]] = {}
         unfinished: dict[bytes, list[_Piece]] = {}
         for span in self._sidecar.spans():
@@ -63,18 +64,19 @@ class RecordedFiles:
             names = self._files.names_in(span)
             for number in np.flatnonzero(span.entries.sizes).tolist():
                 entry = span.entries[number]
-                pieces = unfinished.setdefault(names[number], [])
+                name = names[number]
+                pieces = unfinished.setdefault(name, [])
                 pieces.append(_Piece(span.number, number, entry.offset, entry.size))
                 if not entry.rest:
-                    index.setdefault(entry.digest, {})[names[number]] = unfinished.pop(
-                        names[number]
-                    )
+                    by_name = index.setdefault(entry.digest, {})
+                    by_name[name] = unfinished.pop(name)
         return index
 
 
 class _RecordedFile(Source):
     def __init__(self, name: str, pieces: Sequence[_Piece], records: RecordedFiles) -> None:
-        super().__init__(name, pieces[-1].offset + pieces[-1].size)
+        last = pieces[-1]
+        super().__init__(name, last.offset + last.size)
         self._pieces = pieces
         self._records = records
 
@@ -84,5 +86,6 @@ class _RecordedFile(Source):
             start = max(offset, piece.offset)
             stop = min(offset + len(out), piece.offset + piece.size)
             if start < stop:
-                out[start - offset : stop - offset] = self._records.read(piece, start, stop - start)
+                data = self._records.read(piece, start, stop - start)
+                out[start - offset : stop - offset] = data
         return len(out)

@@ -6,7 +6,7 @@ restore them afterwards, as it could have before the run.
 
 import posixpath
 from collections import defaultdict
-from collections.abc import Container, Mapping, Sequence, Set
+from collections.abc import Container, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 
 from eccfile.parity.entry import Entry, Kind
@@ -23,7 +23,7 @@ from eccfile.updating.checking import SidecarPlan, check_and_plan
 from eccfile.updating.job import Job
 from eccfile.updating.revision import Kept, Revision, Revived
 from eccfile.updating.scope import Accepted, Scope
-from eccfile.updating.survey import survey
+from eccfile.updating.survey import Survey, survey
 from eccfile.verification.part import Part
 from eccfile.verification.verdicts import FileVerdict
 
@@ -46,37 +46,50 @@ class Reversal:
 def reverse(
     changes: Sequence[RecordChange], job: Job, finder: VersionFinder, overwritten: Container[bytes]
 ) -> Reversal:
-    """The undo goes on to write the `overwritten` files, so no record may rely on those."""
+    """Turn the changes of a run round, and find the bytes of each record that comes back.
+
+    The undo goes on to write the `overwritten` files, so no record may rely on those.
+    """
     files = job.files
     if files.lone_name:
         changes = [change.renamed(files.lone_name) for change in changes]
     left = {change.new.name for change in changes if change.new}
-    reversal = Reversal(job.layout.records(set(filter(job.layout.has, left))))
+    current = _records_of(left, job)
+    amended = {}
+    on_disk = {}
+    revived = []
+    refusals = {}
     obstacles = _Obstacles(job, left)
     retired_records = _RetiredRecords(job)
     for change in changes:
         old, new = change
         name = change.names[0]
         path = printable(files.safe_path(name).path)
-        now = reversal.current.get(new.name) if new else None
+        now = current.get(new.name) if new else None
         if new and not (now and now.has_content_of(new)):
-            reversal.refusals[name] = f"the record of {path} has changed since"
+            refusals[name] = f"the record of {path} has changed since"
         elif old is None:
             continue
         elif obstacle := obstacles.against(old.name):
-            reversal.refusals[name] = f"{path} cannot be recorded again, because {obstacle}"
+            refusals[name] = f"{path} cannot be recorded again, because {obstacle}"
         elif new and change.keeps_content:
-            reversal.amended[new.name] = old
+            amended[new.name] = old
         elif retired := retired_records.take(old):
-            reversal.current[retired.name] = retired
-            reversal.amended[retired.name] = old
+            current[retired.name] = retired
+            amended[retired.name] = old
         elif old.name not in overwritten and _is_on_disk(old, job, finder):
-            reversal.on_disk[name] = old
+            on_disk[name] = old
         elif content := finder.find(Content.of(old)):
-            reversal.revived.append(Revived(old, content))
+            revived.append(Revived(old, content))
         else:
-            reversal.refusals[name] = f"the history cannot give the old version of {path}"
-    return reversal
+            refusals[name] = f"the history cannot give the old version of {path}"
+    return Reversal(current, amended, on_disk, revived, refusals)
+
+
+def _records_of(names: Iterable[bytes], job: Job) -> dict[bytes, Entry]:
+    """Read today's record of each of these names that has one."""
+    recorded = set(filter(job.layout.has, names))
+    return job.layout.records(recorded)
 
 
 class _RetiredRecords:
@@ -89,6 +102,7 @@ class _RetiredRecords:
                 self._by_digest[record.digest][usual_name(record.name)] = record
 
     def take(self, earlier: Entry) -> Entry | None:
+        """Take a record with this content. One that had the same name is preferred."""
         alike = self._by_digest[earlier.digest]
         name = earlier.name
         if earlier.size and name not in alike:
@@ -99,11 +113,11 @@ class _RetiredRecords:
 
 
 class _Obstacles:
-    """Tells why a name cannot get a record, given the names whose records make `way`."""
+    """Tells why a name cannot get a record. The records of the `leaving` names are no obstacle."""
 
-    def __init__(self, job: Job, way: Set[bytes]) -> None:
+    def __init__(self, job: Job, leaving: Set[bytes]) -> None:
         self._layout = job.layout
-        self._way = way
+        self._leaving = leaving
         self._excludes = Excludes(job.options.excludes)
         self._known: dict[bytes, str | None] = {b"": None}
 
@@ -125,7 +139,7 @@ class _Obstacles:
         return self._known[name]
 
     def _stays(self, name: bytes) -> bool:
-        return self._layout.has(name) and name not in self._way
+        return self._layout.has(name) and name not in self._leaving
 
 
 def _is_on_disk(entry: Entry, job: Job, finder: VersionFinder) -> bool:
@@ -148,12 +162,7 @@ def plan_records_back(
     left_out = LeftOut()
     left_out.meet(job.files.tree, ())
     scope = Scope(Part(), left_out, Accepted())
-    found = survey(job, scope, undecided)
-    touched = reversal.current | job.layout.records(set(filter(job.layout.has, overwritten)))
-    plain = {name: name for name in touched if name not in found.records and not is_retired(name)}
-    found = found._replace(
-        records={**found.records, **touched}, holders={**found.holders, **plain}, doubtful=set()
-    )
+    surveyed = _with_touched(survey(job, scope, undecided), reversal, job, overwritten)
 
     def decide(
         records: Mapping[bytes, Entry],
@@ -166,7 +175,20 @@ def plan_records_back(
                 intact[name] = verdict.moved_to
         return _revision(reversal, records, intact, job, overwritten)
 
-    return check_and_plan(job, found, decide)
+    return check_and_plan(job, surveyed, decide)
+
+
+def _with_touched(
+    surveyed: Survey, reversal: Reversal, job: Job, overwritten: Iterable[bytes]
+) -> Survey:
+    """Add to a survey the records that the undo touches. No record is checked for rot alone."""
+    touched = reversal.current | _records_of(overwritten, job)
+    holders = dict(surveyed.holders)
+    for name in touched:
+        if name not in surveyed.records and not is_retired(name):
+            holders[name] = name
+    records = {**surveyed.records, **touched}
+    return surveyed._replace(records=records, holders=holders, must_check=set())
 
 
 def _revision(
@@ -176,6 +198,7 @@ def _revision(
     job: Job,
     overwritten: Mapping[bytes, Source],
 ) -> Revision:
+    """Make the revision of an undo. `holders` has the file of each record that is intact."""
     ended = reversal.current.keys() - reversal.amended.keys()
     recorded_again = {entry.name for entry in reversal.amended.values()}
     recorded_again |= reversal.on_disk.keys() | {each.entry.name for each in reversal.revived}

@@ -50,7 +50,7 @@ def plan_exchange(
     files: ProtectedFiles,
     work: Work,
 ) -> Exchange:
-    """All of today's parity goes, so all of the data is checked against it first."""
+    """Plan an exchange. All of today's parity goes, so all data is checked against it first."""
     recoverer = SpanRecoverer(today, files, work, cache=True, parity=False)
     found = (verdict.evidence for verdict in verify_files(recoverer).verdicts.values())
     versions = [file for file in found if file.recoverable and file.entry.size]
@@ -58,7 +58,10 @@ def plan_exchange(
 
 
 def exchange(plan: Exchange, today: NativeSet, log: RunLog) -> None:
-    """The kept sidecar is copied, so its volumes appear as one thing, wherever their links lead."""
+    """Put the kept sidecar in the place of today's, and keep today's in turn.
+
+    The kept sidecar is copied, so its volumes appear as one thing, wherever their links lead.
+    """
     headers = plan.kept.headers()
     cutting = None
     if plan.settings and plan.settings.volumes and headers and plan.kept.is_in_place():

@@ -22,7 +22,7 @@ from eccfile.storage.sources import Source
 from eccfile.text import printable
 from eccfile.undoing.due import Due, interrupted_before
 from eccfile.undoing.earlier import FilesPlan, plan_files_back
-from eccfile.undoing.files_back import put_files_back, refuse_unwritable
+from eccfile.undoing.files_back import find_unwritable, put_files_back
 from eccfile.undoing.finding import VersionFinder
 from eccfile.undoing.records_back import plan_records_back, reverse
 from eccfile.undoing.sidecar_back import Exchange, changes_between, exchange, plan_exchange
@@ -58,7 +58,24 @@ class UndoPlan(NamedTuple):
 
 
 def plan_undo(target: Target, due: Due, work: Work, stack: contextlib.ExitStack) -> UndoPlan:
+    """Check and plan all that takes a run back. This writes nothing."""
     due.run.check()
+    dues, files = _plan_files(target, due)
+    unwritable = find_unwritable(files, target.data)
+    refusals = {}
+    for name, reason in (files.refusals | unwritable).items():
+        refusals[path_of(target.data, name).path] = reason
+    sidecar = None
+    if due.changes_sidecar and not refusals:
+        try:
+            sidecar, refusals = _SidecarPlanner(target, due, work, stack).plan(files)
+        except (FormatError, StorageError) as error:
+            refusals[target.history.sidecar] = str(error)
+    return UndoPlan(dues, files, sidecar, refusals)
+
+
+def _plan_files(target: Target, due: Due) -> tuple[list[Due], FilesPlan]:
+    """Plan the files for a run, and for as many of the interrupted runs before it as can go too."""
     dues = [due]
     files = plan_files_back(dues, target.data)
     with contextlib.suppress(DamagedLogError):  # That log is reported when its own turn comes.
@@ -69,31 +86,30 @@ def plan_undo(target: Target, due: Due, work: Work, stack: contextlib.ExitStack)
                 break
             dues.append(earlier)
             files = together
-    refuse_unwritable(files, target.data)
-    refusals = {path_of(target.data, name).path: why for name, why in files.refusals.items()}
-    sidecar = None
-    if due.changes_sidecar and not refusals:
-        try:
-            sidecar = _SidecarPlanner(target, due, work, stack).plan(files, refusals)
-        except (FormatError, StorageError) as error:
-            refusals[target.history.sidecar] = str(error)
-    return UndoPlan(dues, files, sidecar, refusals)
+    return dues, files
 
 
 def apply_undo(target: Target, plan: UndoPlan, log: RunLog, work: Work) -> None:
-    """The sidecar comes first, because it is computed from the files as they were checked."""
+    """Carry out an undo.
+
+    The sidecar comes first, because it is computed from the files as they were checked.
+    """
     log.save(b"", [])
     if isinstance(plan.sidecar, Exchange):
         assert target.sidecar is not None
         exchange(plan.sidecar, target.sidecar, log)
     elif plan.sidecar:
         apply(plan.sidecar, log)
-        _remember_doubts(plan.sidecar)
+        _mark_undecided(plan.sidecar)
     put_files_back(plan.files, target.data, log, work)
     if plan.files.restored:
         unsaved = plan.files.unsaved - plan.files.restored
         run_ns = plan.dues[0].run.head.time_ns
-        put_back_findings(log, run_ns, lambda name: target.part.has(name) and name not in unsaved)
+
+        def is_put_back(name: bytes) -> bool:
+            return target.part.has(name) and name not in unsaved
+
+        put_back_findings(log, run_ns, is_put_back)
 
 
 def remove_kept_beside(target: Target, plan: UndoPlan) -> None:
@@ -106,22 +122,24 @@ def remove_kept_beside(target: Target, plan: UndoPlan) -> None:
                 SafePath.at(path).remove()
 
 
-def _remember_doubts(plan: SidecarPlan) -> None:
+def _mark_undecided(plan: SidecarPlan) -> None:
     """Make the next update read each file that has its earlier record's size and mtime."""
     tree = plan.job.files.tree
-    doubted = set()
-    earlier = [entry for name, entry in plan.revision.held.items() if is_retired(name)]
-    for entry in earlier + [revived.entry for revived in plan.revision.revived]:
+    revision = plan.revision
+    earlier = [entry for name, entry in revision.held.items() if is_retired(name)]
+    earlier += [revived.entry for revived in revision.revived]
+    look_alikes = set()
+    for entry in earlier:
         status = tree.stats.get(entry.name)
         if status and status.size == entry.size and status.has_mtime(entry.mtime_ns):
-            doubted.add(entry.name)
-    if doubted and plan.job.sidecar.is_folder:
+            look_alikes.add(entry.name)
+    if look_alikes and plan.job.sidecar.is_folder:
         sidecar = plan.job.sidecar.source.name
-        write_undecided(sidecar, read_undecided(sidecar) | doubted)
+        write_undecided(sidecar, read_undecided(sidecar) | look_alikes)
 
 
 def _overwritten(earlier: FilesPlan, files: ProtectedFiles) -> dict[bytes, Source]:
-    """What each file will hold that the undo writes. A patch reaches its hard links too."""
+    """Return what each file will hold that the undo writes. A patch reaches its hard links too."""
     contents = {}
     for logged_name, state in earlier.states.items():
         name = files.lone_name or logged_name
@@ -148,11 +166,11 @@ class _SidecarPlanner:
         if change and change.old_settings and not target.part:
             self._settings = change.old_settings
 
-    def plan(self, earlier: FilesPlan, refusals: dict[str, str]) -> SidecarPlan | Exchange | None:
-        """Plan the earlier sidecar, or add to the `refusals` what stands in the way."""
+    def plan(self, earlier: FilesPlan) -> tuple[SidecarPlan | Exchange | None, dict[str, str]]:
+        """Plan the earlier sidecar. Returns the plan, or None and the refusals by their paths."""
         files = self._list_files()
         if plan := self._plan_exchange(files):
-            return plan
+            return plan, {}
         run = self._due.run
         if not run.head.identity and not self._target.part:
             raise StorageError("only the old sidecar had the earlier records, and it is gone")
@@ -169,14 +187,15 @@ class _SidecarPlanner:
         finder = VersionFinder(self._target.history, self._sidecar, files, self._work, self._stack)
         overwritten = _overwritten(earlier, files)
         reversal = reverse(self._due.changes, job, finder, overwritten)
-        for name, reason in reversal.refusals.items():
-            refusals[files.safe_path(name).path] = reason
-        if refusals:
-            return None
+        if reversal.refusals:
+            refusals = {}
+            for name, reason in reversal.refusals.items():
+                refusals[files.safe_path(name).path] = reason
+            return None, refusals
         undecided = read_undecided(self._target.history.sidecar)
         planned = plan_records_back(reversal, job, undecided, overwritten)
         require_held_bytes(planned, "`eccfile repair --before` restores old versions without that")
-        return planned
+        return planned, {}
 
     def _list_files(self) -> ProtectedFiles:
         """List all that either today's records or the earlier ones may name."""
@@ -187,7 +206,7 @@ class _SidecarPlanner:
         return list_files(self._sidecar, self._target.data, Part(), excludes, comparing)
 
     def _plan_exchange(self, files: ProtectedFiles) -> Exchange | None:
-        """A kept sidecar is put back if that takes back this run, and nothing else."""
+        """Plan to put a kept sidecar back, if that takes back this run and nothing else."""
         run = self._due.run
         path = self._target.history.kept_sidecar(run)
         if self._target.part or not (path and is_stored(path)):
