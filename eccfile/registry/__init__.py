@@ -73,7 +73,8 @@ def code_of_size(name: str, n: int, k: int) -> FileCode:
         code = code_for_writing(spec)
     except UsageError as error:
         raise PluginError(f"{fault} it refuses {spec}: {error}") from error
-    if (code.stripes.data_rows, code.stripes.parity_rows) != (k, n - k):
+    stripes = code.stripes
+    if stripes.data_rows != k or stripes.parity_rows != n - k:
         built = get_code(spec)  # One symbol may take several rows.
         if (built.n, built.k) != (n, k):
             raise PluginError(f"{fault} {spec} gives a code with n={built.n}, k={built.k}")
@@ -93,11 +94,9 @@ def code_for_writing(spec: str) -> FileCode:
         # A reader has only the stored definition, so that must give the same code.
         stripes = stripes_of(build(built.definition, stored_by=built.package))
         distance = built.code.designed_distance or 1
-        if (
-            fault := try_determinism(stripes)
-            or try_erasures(stripes, 1)
-            or try_errors(stripes, distance)
-        ):
+        fault = try_determinism(stripes) or try_erasures(stripes, 1)
+        fault = fault or try_errors(stripes, distance)
+        if fault:
             raise PluginError(
                 f"the code {built.name} is faulty: {fault}; "
                 f"see `eccfile code check {printable(spec)}`"
@@ -136,7 +135,9 @@ def stripes_of(built: BuiltCode) -> StripeCode:
             shape = inner.data_rows, inner.parity_rows
             if not all(isinstance(rows, int) and rows > 0 for rows in shape):
                 raise TypeError("data_rows and parity_rows must be positive integers")
-        stripes = GuardedCode(inner, built.name, recheck=not isinstance(inner, LinearRows))
-    if (rows := stripes.data_rows + stripes.parity_rows) > MAX_ROWS:
+        is_ours = isinstance(inner, LinearRows)
+        stripes = GuardedCode(inner, built.name, recheck=not is_ours)
+    rows = stripes.data_rows + stripes.parity_rows
+    if rows > MAX_ROWS:
         raise UsageError(f"this code has {rows:,} rows, and a file takes at most {MAX_ROWS:,}")
     return stripes

@@ -41,25 +41,27 @@ def build(spec: str, stored_by: str | None = None) -> BuiltCode:
         made = family.build(parameters)
         definition = parameters.definition()
         if isinstance(made, LinearCode):
-            _check_numbers(made, "designed_distance", name)
+            _check_numbers(made, ["designed_distance"], name)
             return BuiltCode(made, definition, package, name)
         if isinstance(made, StripeCode):
-            _check_numbers(made, "data_rows parity_rows distance claimed_erasures", name)
+            _check_numbers(made, ["data_rows", "parity_rows", "distance", "claimed_erasures"], name)
             return BuiltCode(RowsOnlyCode(made), definition, package, name)
         from eccfile.coding.word_code import AdaptedWordCode, WordCode
 
-        _check_numbers(made, "n k distance", name)
+        _check_numbers(made, ["n", "k", "distance"], name)
         if not (isinstance(made, WordCode) and 0 < made.k < made.n):
             raise TypeError(
                 "build must return a LinearCode, a StripeCode, or a WordCode with k < n"
             )
         adapted = AdaptedWordCode(made, name)
         linear = adapted.as_linear() if made.linear else None
-        return BuiltCode(linear or adapted, definition, package, name, made.linear and not linear)
+        falsely_linear = made.linear and not linear
+        return BuiltCode(linear or adapted, definition, package, name, falsely_linear)
 
 
-def _check_numbers(made: object, keys: str, name: str) -> None:
-    for key in keys.split():
+def _check_numbers(made: object, keys: list[str], name: str) -> None:
+    """Raise a PluginError if one of these attributes is set, and is not a whole number."""
+    for key in keys:
         value = getattr(made, key, None)
         if value is not None and not is_count(value, least=0):
             raise PluginError(
@@ -69,7 +71,9 @@ def _check_numbers(made: object, keys: str, name: str) -> None:
 
 
 def is_count(value: object, least: int) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        return False
+    return int(value) >= least
 
 
 @contextlib.contextmanager

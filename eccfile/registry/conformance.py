@@ -50,23 +50,29 @@ def check_code(spec: str) -> ConformanceReport:
     if distance is None:
         with contextlib.suppress(UsageError, PluginError), blaming(built.name, "its distance"):
             distance = code.minimum_distance()
-    d = min(distance or 2, code.n)
+    distance = min(distance or 2, code.n)
+    erasures = distance - 1
+    errors = erasures // 2
     trials: list[tuple[str, Callable[[], str | None]]] = [
         ("round trip of words", lambda: _try_words(code, 0)),
         ("claimed distance", lambda: _try_distance(code, code.designed_distance)),
-        (f"{counted((d - 1) // 2, 'error')} in a word", lambda: _try_words(code, (d - 1) // 2)),
-        (counted(d - 1, "erased row"), lambda: try_erasures(stripes_of(built), max(d - 1, 1))),
-        ("errors and erasures in rows", lambda: try_errors(stripes_of(built), d)),
+        (f"{counted(errors, 'error')} in a word", lambda: _try_words(code, errors)),
+        (
+            counted(erasures, "erased row"),
+            lambda: try_erasures(stripes_of(built), max(erasures, 1)),
+        ),
+        ("errors and erasures in rows", lambda: try_errors(stripes_of(built), distance)),
         ("determinism", lambda: try_determinism(stripes_of(built)) or _try_definition(built)),
     ]
     checks = [_run(built, name, trial) for name, trial in trials]
     # A code that restores any n - k rows has been tried to its limit above.
-    if isinstance(code, RowsOnlyCode) and d <= code.n - code.k:
+    if isinstance(code, RowsOnlyCode) and distance <= code.n - code.k:
         checks.append(_measure(built, "random erasures", _judge_erasures))
         checks.append(_measure(built, "random bit errors", _judge_bit_errors))
     checks.append(_run(built, "protecting a file", lambda: _try_files(spec)))
     if built.falsely_linear:
-        checks.append(Check("linearity", False, "it says that it is linear, and is not"))
+        detail = "it says that it is linear, and is not"
+        checks.append(Check("linearity", passed=False, detail=detail))
     passed = all(check.passed is not False for check in checks)
     return ConformanceReport(spec, passed, tuple(checks))
 
@@ -94,7 +100,8 @@ def _measure(built: BuiltCode, name: str, judge: Callable[[StripeCode], _Judgeme
 
 def _judge_erasures(code: StripeCode) -> _Judgement:
     most = limits.most_erasures(code)
-    found = f"it restores {counted(most, 'row')}, and the limit is {code.parity_rows:,}"
+    rows = counted(most, "row")
+    found = f"it restores {rows}, and the limit is {code.parity_rows:,}"
     claim = code.claimed_erasures
     if claim is None:
         return None, f"{found}; it has no claimed_erasures to be held to"
@@ -116,22 +123,29 @@ def _judge_bit_errors(code: StripeCode) -> _Judgement:
 
 
 def _try_words(code: Code, errors: int) -> str | None:
+    """Send random words with so many errors each, and say how many come back wrong."""
     random = np.random.default_rng(0)
     decoder = code.decoder
-    messages = random.integers(0, code.q, (code.k, _WORDS)).astype(code.field.dtype)
+    messages = random.integers(0, code.q, (code.k, _WORDS))
+    messages = messages.astype(code.field.dtype)
     sent = code.encode_many(messages)
     noise = np.zeros_like(sent)
     noise[:errors] = random.integers(1, code.q, (errors, _WORDS))
-    found, failed = decoder.correct(code.field.add(sent, random.permuted(noise, axis=0)))
-    wrong = failed | (found != sent).any(axis=0) | (code.messages_of(found) != messages).any(axis=0)
-    return f"{wrong.sum()} of {_WORDS} random words came back wrong" if wrong.any() else None
+    received = code.field.add(sent, random.permuted(noise, axis=0))
+    found, failed = decoder.correct(received)
+    wrong = failed | (found != sent).any(axis=0)
+    wrong = wrong | (code.messages_of(found) != messages).any(axis=0)
+    if wrong.any():
+        return f"{wrong.sum()} of {_WORDS} random words came back wrong"
+    return None
 
 
 def _try_distance(code: Code, claimed: int | None) -> str | None:
     if claimed is None:
         raise UsageError("it claims none")
-    if claimed > code.n - code.k + 1:
-        return f"no code of this size has a distance above {code.n - code.k + 1}"
+    largest = code.n - code.k + 1
+    if claimed > largest:
+        return f"no code of this size has a distance above {largest}"
     try:
         actual = code.minimum_distance() or 0
     except TooLargeError as error:
@@ -146,12 +160,15 @@ def _try_files(spec: str) -> str | None:
     except UsageError as error:
         return str(error)
     name = split_spec(spec)[0]
-    if most := min(adjustable_rows(name) or 0, _MOST_ROWS_TRIED):
-        for n, k in {(2, 1), (most, most - 1), (most, most // 2)}:
-            sized = code_of_size(name, n, k)
-            distance = get_code(sized.spec).designed_distance or 2
-            if fault := try_erasures(sized.stripes, max(distance - 1, 1)):
-                return f"with n={n} and k={k}, {fault}"
+    most = min(adjustable_rows(name) or 0, _MOST_ROWS_TRIED)
+    if not most:
+        return None
+    sizes = {(2, 1), (most, most - 1), (most, most // 2)}
+    for n, k in sizes:
+        sized = code_of_size(name, n, k)
+        distance = get_code(sized.spec).designed_distance or 2
+        if fault := try_erasures(sized.stripes, max(distance - 1, 1)):
+            return f"with n={n} and k={k}, {fault}"
     return None
 
 

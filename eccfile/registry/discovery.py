@@ -82,16 +82,18 @@ def find_family(name: str, stored_by: str | None = None) -> Registered:
 def list_codes() -> CodeListing:
     """List every code that can be used, and what is wrong with the plugins that cannot."""
     installed = _installed()
-    offers = [[_built_in(name)] for name in MODULES] + list(installed.families.values())
-    clashes = [_clash(each[0].family.name, each) for each in offers if len(each) > 1]
-    usable = (each[0] for each in offers if len(each) == 1)
-    return CodeListing(
-        tuple(
-            CodeInfo(family.name, package, str(family.summary), str(family.example or family.name))
-            for family, package in usable
-        ),
-        (*(text for _, text in installed.problems), *clashes),
-    )
+    offers_by_name = [[_built_in(name)] for name in MODULES]
+    offers_by_name += installed.families.values()
+    codes = []
+    problems = [text for _, text in installed.problems]
+    for offers in offers_by_name:
+        family, package = offers[0]
+        if len(offers) > 1:
+            problems.append(_clash(family.name, offers))
+        else:
+            example = str(family.example or family.name)
+            codes.append(CodeInfo(family.name, package, str(family.summary), example))
+    return CodeListing(tuple(codes), tuple(problems))
 
 
 def _clash(name: str, offers: list[Registered]) -> str:

@@ -13,7 +13,9 @@ from eccfile.errors import UsageError
 from eccfile.platform import system
 from eccfile.text import decode_text
 
-_LARGEST_TEXT, _LARGEST_ARRAY = 1 << 20, 8 << 20
+# The sizes of the largest files that are read as a matrix: as text, and as .npy.
+_LARGEST_TEXT = 1 << 20
+_LARGEST_ARRAY = 8 << 20
 _NO_ARRAY = "this .npy file is damaged, or holds no numbers; save it again"
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or an .npz file",
@@ -25,6 +27,7 @@ _NOT_TEXT = {
 
 
 def matrix_text(path: str, q: int) -> str:
+    """Read a file of text or an .npy file, and return its matrix over GF(q) as text."""
     try:
         with open(os.path.expanduser(path), "rb") as file:
             kind = stat.S_IFMT(system.fstat(file.fileno()).st_mode)
@@ -32,7 +35,8 @@ def matrix_text(path: str, q: int) -> str:
     except (OSError, ValueError) as error:
         raise UsageError(f"cannot read the matrix: {getattr(error, 'strerror', error)}") from error
     is_array = data.startswith(b"\x93NUMPY")
-    if len(data) > (_LARGEST_ARRAY if is_array else _LARGEST_TEXT):
+    largest = _LARGEST_ARRAY if is_array else _LARGEST_TEXT
+    if len(data) > largest:
         raise UsageError("it is larger than a matrix may be (1 MiB of text, or 8 MiB as .npy)")
     for start, what in _NOT_TEXT.items():
         if data.startswith(start) and b"\0" in data:
@@ -47,6 +51,9 @@ def _array_as_text(data: bytes, q: int) -> str:
         raise UsageError(_NO_ARRAY) from error
     if not array.itemsize:  # A header may claim any number of such items, since they take no room.
         raise UsageError(_NO_ARRAY)
-    rows = require_rows(np.atleast_2d(whole_numbers(array, alphabet_of))).astype(np.int64)
-    in_runs = q <= 10 and rows.size and 0 <= rows.min() <= rows.max() < q
-    return format_matrix(rows.tolist(), q) if in_runs else str(rows.tolist())
+    numbers = np.atleast_2d(whole_numbers(array, alphabet_of))
+    rows = require_rows(numbers).astype(np.int64)
+    are_symbols = rows.size > 0 and rows.min() >= 0 and rows.max() < q
+    if q <= 10 and are_symbols:
+        return format_matrix(rows.tolist(), q)
+    return str(rows.tolist())

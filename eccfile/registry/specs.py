@@ -21,16 +21,18 @@ def split_spec(spec: str) -> tuple[str, dict[str, str]]:
     _require_short(spec)
     if not NAME.fullmatch(name.lower()):
         raise UsageError(
-            f"'{printable(spec[:60])}' is not a code; write it like rs or hamming:r=3, "
+            f"'{_excerpt(spec)}' is not a code; write it like rs or hamming:r=3, "
             "as `eccfile codes` shows"
         )
     values: dict[str, str] = {}
-    for part in _NEXT_KEY.split(rest) if rest.strip() else ():
+    if not rest.strip():
+        return name.lower(), values
+    for part in _NEXT_KEY.split(rest):
         key, equals, value = (piece.strip() for piece in part.partition("="))
         if not (equals and value):
-            raise UsageError(f"'{printable(part[:60])}' in the code's spec is not key=value")
+            raise UsageError(f"'{_excerpt(part)}' in the code's spec is not key=value")
         if key.lower() in values:
-            raise UsageError(f"the code's spec gives {printable(key[:60])} twice; keep one")
+            raise UsageError(f"the code's spec gives {_excerpt(key)} twice; keep one")
         values[key.lower()] = value
     return name.lower(), values
 
@@ -63,12 +65,12 @@ class Parameters:
     def integer(
         self, key: str, default: int | None = None, low: int = 1, high: int = 65_535
     ) -> int:
+        """Read a whole number from `low` to `high`. It may be written in hex, as 0x11d."""
         text = self.text(key, None if default is None else str(default))
         if not re.fullmatch(r"-?[0-9]{1,18}|0[xX][0-9a-fA-F]{1,15}", text):
-            raise UsageError(
-                f"{key} in {self._name} is a whole number, not '{printable(text[:60])}'"
-            )
-        value = int(text, 16 if "x" in text.lower() else 10)
+            raise UsageError(f"{key} in {self._name} is a whole number, not '{_excerpt(text)}'")
+        base = 16 if "x" in text.lower() else 10
+        value = int(text, base)
         if not low <= value <= high:
             raise UsageError(f"{key} in {self._name} is from {low:,} to {high:,}, not {value}")
         self._resolved[key] = str(value)
@@ -77,23 +79,28 @@ class Parameters:
     def flag(self, key: str) -> bool:
         text = self.text(key, "0").lower()
         if text not in ("0", "1", "no", "yes", "false", "true"):
-            raise UsageError(f"{key} in {self._name} is 1 or 0, not '{printable(text[:60])}'")
-        self._resolved[key] = str(int(text in ("1", "yes", "true")))
-        return self._resolved[key] == "1"
+            raise UsageError(f"{key} in {self._name} is 1 or 0, not '{_excerpt(text)}'")
+        is_set = text in ("1", "yes", "true")
+        self._resolved[key] = "1" if is_set else "0"
+        return is_set
 
     def field(self, default: int = 2) -> Field:
         """Read the field: its size from `q`, and for a power of a prime its `modulus`."""
-        return self.field_of(self.integer("q", default, 2, LARGEST_FIELD), "modulus")
+        q = self.integer("q", default, low=2, high=LARGEST_FIELD)
+        return self.field_of(q, "modulus")
 
     def field_of(self, q: int, key: str) -> Field:
         """Return GF(q), with the modulus from `key`, written as 0x11d or x^8+x^4+x^3+x^2+1."""
         field = Field(q)
         if not self.has(key) and field.modulus is None:
             return field
+        # An x stands for a polynomial, unless it is that of 0x.
         if re.search(r"(?<!^0)[xX]", self._get(key) or ""):
             digits = self.polynomial(key, Field(field.p)).coefficients[:18]
-            self._values[key] = str(sum(digit * field.p**i for i, digit in enumerate(digits)))
-        return Field(q, self.integer(key, field.modulus, 2, 2 * LARGEST_FIELD))
+            number = sum(digit * field.p**power for power, digit in enumerate(digits))
+            self._values[key] = str(number)
+        modulus = self.integer(key, field.modulus, low=2, high=2 * LARGEST_FIELD)
+        return Field(q, modulus)
 
     def polynomial(self, key: str, field: Field) -> Polynomial:
         from eccfile.coding.notation.symbols import format_word
@@ -118,14 +125,19 @@ class Parameters:
         if not (path or text):
             return None
         try:
-            typed = matrix_text(path, field.q) if path else self._symbols(key, text or "")
+            if path:
+                typed = matrix_text(path, field.q)
+            else:
+                assert text is not None
+                typed = self._symbols(key, text)
             rows: list[list[int]] = as_matrix(typed, field, key).tolist()
         except UsageError as error:
             if text and file_key and not self._stored and system.path.isfile(text):
                 raise UsageError(
                     f"{key}= takes the matrix itself; name a file with {file_key}="
                 ) from None
-            raise type(error)(f"{printable(path or key)}: {error}") from None
+            where = printable(path or key)
+            raise type(error)(f"{where}: {error}") from None
         self._resolved[key] = format_matrix(rows, field.q)
         return rows
 
@@ -138,8 +150,7 @@ class Parameters:
             if key not in self._asked:
                 known = ", ".join(self._asked) or "none"
                 raise UsageError(
-                    f"the code {self._name} has no parameter '{printable(key[:60])}'; "
-                    f"it takes: {known}"
+                    f"the code {self._name} has no parameter '{_excerpt(key)}'; it takes: {known}"
                 )
         pairs = ",".join(f"{key}={value}" for key, value in self._resolved.items())
         definition = f"{self._name}:{pairs}".rstrip(":")
@@ -161,6 +172,11 @@ class Parameters:
         if key not in self._asked:
             self._asked.append(key)
         return self._values.get(key)
+
+
+def _excerpt(text: str) -> str:
+    """Return as much of a spec's text as a message may show."""
+    return printable(text[:60])
 
 
 def _require_short(spec: str) -> None:

@@ -38,11 +38,13 @@ def sample_rows(code: StripeCode, width: int) -> Bytes:
     """Return encoded rows of fixed data: what BLAKE3 gives for "eccfile", row by row."""
     k = code.data_rows
     rows = np.zeros((k + code.parity_rows, width), np.uint8)
-    rows[:k] = np.frombuffer(blake3(b"eccfile").digest(k * width), np.uint8).reshape(k, width)
+    data = blake3(b"eccfile").digest(k * width)
+    rows[:k] = np.frombuffer(data, np.uint8).reshape(k, width)
     code.encode_rows(rows)
     return rows
 
 
 def fingerprint(code: StripeCode) -> bytes:
     """Return eight bytes that identify the code: they change if its parity does."""
-    return blake3(sample_rows(code, 64)[code.data_rows :].tobytes()).digest(8)
+    parity = sample_rows(code, 64)[code.data_rows :]
+    return blake3(parity.tobytes()).digest(8)

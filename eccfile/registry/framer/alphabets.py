@@ -22,7 +22,8 @@ _TILE = 1 << 16
 def tiles(rows: Bytes, size: int = _TILE, least: int = 64) -> list[slice]:
     """Cut the columns into slices that hold about `size` bytes of all rows together."""
     step = max(least, size // len(rows) // 64 * 64)
-    return [slice(*part) for part in ranges.cut([0, rows.shape[1]], step)]
+    width = rows.shape[1]
+    return [slice(start, stop) for start, stop in ranges.cut([0, width], step)]
 
 
 class Planes:
@@ -36,43 +37,56 @@ class Planes:
         self.field = field
         #: Rows for each data symbol and each check symbol, and symbols in each byte of width.
         self.data_bits, self.check_bits, self.per_byte = self._shape()
-        counts = [self.data_bits] * k + [self.check_bits] * (n - k)
+        counts = [self.data_bits] * k
+        counts += [self.check_bits] * (n - k)
         #: The first row of each place, and then the number of rows.
         self.first: Integers = np.cumsum([0, *counts])
 
     def _shape(self) -> tuple[int, int, int]:
-        return self.field.q.bit_length() - 1, (self.field.q - 1).bit_length(), 8
+        q = self.field.q
+        data_bits = q.bit_length() - 1
+        check_bits = (q - 1).bit_length()
+        return data_bits, check_bits, 8
 
     def rows_of(self, places: Sequence[int]) -> list[int]:
-        return [row for place in places for row in range(self.first[place], self.first[place + 1])]
+        rows: list[int] = []
+        for place in places:
+            rows += range(self.first[place], self.first[place + 1])
+        return rows
 
     def places_of(self, rows: Sequence[int]) -> list[int]:
-        return list(np.unique(np.searchsorted(self.first, rows, side="right") - 1).tolist())
+        places = np.searchsorted(self.first, rows, side="right") - 1
+        return list(np.unique(places).tolist())
 
     def unpack(self, rows: Bytes, places: Sequence[int] | Integers) -> Symbols:
         """Return a row of symbols for each place. Damage can make them too large for the field."""
         first = self.first[places]
         ends = self.first[1:][places]
-        symbols: Symbols = np.unpackbits(rows[first], axis=1).astype(self.field.dtype, copy=False)
+        dtype = self.field.dtype
+        symbols: Symbols = np.unpackbits(rows[first], axis=1).astype(dtype, copy=False)
         for bit in range(1, self.check_bits):
-            has = first + bit < ends
-            plane = np.unpackbits(rows[first[has] + bit], axis=1)
-            symbols[has] |= plane * self.field.dtype(1 << bit)
+            has_bit = first + bit < ends
+            plane = np.unpackbits(rows[first[has_bit] + bit], axis=1)
+            symbols[has_bit] |= plane * dtype(1 << bit)
         return symbols
 
     def pack(self, symbols: Symbols, rows: Bytes, places: Sequence[int] | Integers) -> None:
         first = self.first[places]
         ends = self.first[1:][places]
+        dtype = self.field.dtype
+        is_binary = self.field.q == 2
         for bit in range(self.check_bits):
-            has = first + bit < ends
-            plane = symbols if self.field.q == 2 else symbols[has] & self.field.dtype(1 << bit)
-            rows[first[has] + bit] = np.packbits(plane, axis=1)
+            has_bit = first + bit < ends
+            plane = symbols if is_binary else symbols[has_bit] & dtype(1 << bit)
+            rows[first[has_bit] + bit] = np.packbits(plane, axis=1)
 
     def product(self, matrix: Symbols, sources: Sequence[int], targets: Sequence[int]) -> Product:
         def apply(rows: Bytes, out: Bytes) -> None:
             for tile in tiles(rows):
-                symbols = self.unpack(rows[:, tile], sources).clip(max=self.field.q - 1)
-                self.pack(self.field.matmul(matrix, symbols), out[:, tile], targets)
+                symbols = self.unpack(rows[:, tile], sources)
+                symbols = symbols.clip(max=self.field.q - 1)
+                results = self.field.matmul(matrix, symbols)
+                self.pack(results, out[:, tile], targets)
 
         return apply
 
@@ -81,16 +95,16 @@ class BinaryPlanes(Planes):
     """Planes for GF(2^s), where a product is linear in the bits and so is XORs of whole rows."""
 
     def product(self, matrix: Symbols, sources: Sequence[int], targets: Sequence[int]) -> Product:
-        bits = np.arange(self.field.m)
-        images = self.field.multiply(matrix[:, None, :, None], 1 << bits)
-        binary = (images >> bits[:, None, None] & 1).reshape(len(targets) * len(bits), -1)
+        binary = self._on_bits(matrix, len(targets))
         used = binary.any(axis=0)
-        inputs = np.array(self.rows_of(sources), np.int64)[used].tolist()
+        source_rows = np.array(self.rows_of(sources), np.int64)
+        inputs = source_rows[used].tolist()
+        # For each output row, the inputs whose XOR it is.
         terms = [np.flatnonzero(row).tolist() for row in binary[:, used]]
         outputs = self.rows_of(targets)
 
         def apply(rows: Bytes, out: Bytes) -> None:
-            for tile in tiles(rows, 4 * _TILE, 8192):
+            for tile in tiles(rows, size=4 * _TILE, least=8192):
                 part = rows[:, tile]
                 results = out[:, tile]
                 views = [bitarray(buffer=part[row].data) for row in inputs]
@@ -101,6 +115,15 @@ class BinaryPlanes(Planes):
                         total ^= views[term]
 
         return apply
+
+    def _on_bits(self, matrix: Symbols, target_count: int) -> Integers:
+        """Expand a matrix to a row for each bit of a target, and a column for each of a source."""
+        bits = np.arange(self.field.m)
+        # The axes are the target, its bit, the source, and its bit.
+        elements = matrix[:, None, :, None]
+        images = self.field.multiply(elements, 1 << bits)
+        binary: Integers = (images >> bits[:, None, None]) & 1
+        return binary.reshape(target_count * len(bits), -1)
 
 
 class ByteSymbols(Planes):
@@ -123,5 +146,8 @@ class ByteSymbols(Planes):
 
 
 def alphabet_for(field: Field, k: int, n: int) -> Planes:
-    kind = ByteSymbols if field.q == 256 else BinaryPlanes if field.p == 2 else Planes
-    return kind(field, k, n)
+    if field.q == 256:
+        return ByteSymbols(field, k, n)
+    if field.p == 2:
+        return BinaryPlanes(field, k, n)
+    return Planes(field, k, n)

@@ -32,21 +32,27 @@ class GuardedCode(StripeCode):
             with self._calling("encode_rows"):
                 self._inner.encode_rows(rows)
             return
-        k = self.data_rows
         step = max(64, _CHECKED_AT_ONCE // len(rows) // 64 * 64)
-        for number, (start, stop) in enumerate(ranges.cut([0, rows.shape[1]], step)):
-            part = rows[:, start:stop]
-            trial = part.copy()
-            with self._calling("encode_rows"):
-                self._inner.encode_rows(trial)
-            if not np.array_equal(trial[:k], part[:k]):
-                raise self.fault("its encode_rows changed the data rows")
-            part[k:] = trial[k:]
-            if self.correct_rows(trial, ()).any() or not np.array_equal(trial, part):
-                raise self.fault("it does not take its own parity for right")
-            trial[number % k] ^= 0xFF
-            if not len(self.solve_rows(trial, [number % k])) or not np.array_equal(trial, part):
-                raise self.fault("its parity does not restore a lost row")
+        parts = ranges.cut([0, rows.shape[1]], step)
+        for number, (start, stop) in enumerate(parts):
+            self._encode_and_check(rows[:, start:stop], lost_row=number % self.data_rows)
+
+    def _encode_and_check(self, rows: Bytes, lost_row: int) -> None:
+        """Encode some columns. Their parity must decode cleanly, and restore the `lost_row`."""
+        k = self.data_rows
+        trial = rows.copy()
+        with self._calling("encode_rows"):
+            self._inner.encode_rows(trial)
+        if not np.array_equal(trial[:k], rows[:k]):
+            raise self.fault("its encode_rows changed the data rows")
+        rows[k:] = trial[k:]
+        failed = self.correct_rows(trial, ())
+        if failed.any() or not np.array_equal(trial, rows):
+            raise self.fault("it does not take its own parity for right")
+        trial[lost_row] ^= 0xFF
+        solved = self.solve_rows(trial, [lost_row])
+        if not len(solved) or not np.array_equal(trial, rows):
+            raise self.fault("its parity does not restore a lost row")
 
     def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
         with self._calling("solve_rows"):
@@ -70,7 +76,8 @@ class GuardedCode(StripeCode):
         """Return the plugin's sums, once they have given the same rows as its other methods."""
         with self._calling("running_sums"):
             sums = self._inner.running_sums()
-            if sums and (fault := try_running_sums(self._inner, sums)):
+            fault = try_running_sums(self._inner, sums) if sums else None
+            if fault:
                 raise self.fault(fault)
         return sums
 

@@ -23,9 +23,8 @@ _LEAST_RIGHT_SHARE = 0.99
 _FEWEST_FLIPS = 8
 _ERASURE_TRIES = 8
 _ERASURE_WIDTH = 64
-_RATES = [
-    float(f"{digit}e{power}") for power in range(-7, 0) for digit in (1, 1.5, 2, 3, 4, 5, 6, 7, 8)
-]
+_MANTISSAS = (1, 1.5, 2, 3, 4, 5, 6, 7, 8)
+_RATES = [float(f"{mantissa}e{power}") for power in range(-7, 0) for mantissa in _MANTISSAS]
 
 
 def restores_random_rows(code: StripeCode, count: int) -> bool:
@@ -49,7 +48,8 @@ def corrects_bit_errors(code: StripeCode, rate: float) -> bool:
     bits = 8 * sent.size
     flipped = random.choice(bits, round(bits * rate), replace=False)
     rows = sent.copy()
-    np.bitwise_xor.at(rows.reshape(-1), flipped // 8, (1 << flipped % 8).astype(np.uint8))
+    masks = (1 << (flipped % 8)).astype(np.uint8)
+    np.bitwise_xor.at(rows.reshape(-1), flipped // 8, masks)
     data = slice(code.data_rows)
     is_hit = (rows[data] != sent[data]).any(axis=0)
     failed = code.correct_rows(rows, [])
@@ -63,7 +63,7 @@ def most_erasures(code: StripeCode) -> int:
 
 
 def highest_bit_error_rate(code: StripeCode) -> float:
-    """Returns 0 for a decoder that corrects nothing."""
+    """Find the highest bit error rate that a code corrects. It is 0 if it corrects nothing."""
     data_bits = 8 * _WIDTH * code.data_rows
     limit = shannon_limit(code)
     rates = [rate for rate in _RATES if _FEWEST_FLIPS / data_bits <= rate <= limit]
@@ -74,8 +74,11 @@ def shannon_limit(code: StripeCode) -> float:
     """The highest bit error rate that any code with this share of parity could correct."""
     rate = code.data_rows / (code.data_rows + code.parity_rows)
     steps = 10**6
-    chances = range(steps // 2)
-    return bisect_left(chances, True, key=lambda step: capacity(step / steps) < rate) / steps
+
+    def is_too_noisy(step: int) -> bool:
+        return capacity(step / steps) < rate
+
+    return bisect_left(range(steps // 2), True, key=is_too_noisy) / steps
 
 
 def _last_that_works(

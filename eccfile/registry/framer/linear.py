@@ -26,7 +26,8 @@ class LinearRows(StripeCode):
     """
 
     def __init__(self, code: LinearCode) -> None:
-        self._alphabet = alphabet = alphabet_for(code.field, code.k, code.n)
+        alphabet = alphabet_for(code.field, code.k, code.n)
+        self._alphabet = alphabet
         self.data_rows = int(alphabet.first[code.k])
         self.parity_rows = int(alphabet.first[-1]) - self.data_rows
         what = f"a matrix of {self.parity_rows:,} parity rows by {self.data_rows:,} data rows"
@@ -66,12 +67,15 @@ class LinearRows(StripeCode):
         field = self._code.field
         count = len(erased)
         known = np.delete(np.arange(self._code.n), erased).tolist()
-        check = self._code.standard_check[:, self._order[[*erased, *known]]]
-        reduced, pivots = row_reduce(check, field)
-        alone = np.flatnonzero(np.count_nonzero(reduced[:, :count], axis=1) == 1)
+        columns = self._order[[*erased, *known]]
+        reduced, pivots = row_reduce(self._code.standard_check[:, columns], field)
+        erased_in_row = np.count_nonzero(reduced[:, :count], axis=1)
+        alone = np.flatnonzero(erased_in_row == 1)
         solved = [erased[pivots[row]] for row in alone]
+        if not solved:
+            return solved, self._encode  # The product is not used then.
         matrix = field.negate(reduced[alone, count:])
-        return solved, self._alphabet.product(matrix, known, solved) if solved else self._encode
+        return solved, self._alphabet.product(matrix, known, solved)
 
     @cached_property
     def _syndromes(self) -> Product:
@@ -80,7 +84,8 @@ class LinearRows(StripeCode):
         return self._alphabet.product(check, range(self._code.n), self._checks)
 
     def correct_rows(self, rows: Bytes, erased: Sequence[int]) -> Flags:
-        places = sorted(self._order[self._alphabet.places_of(erased)].tolist())
+        erased_places = self._alphabet.places_of(erased)
+        places = sorted(self._order[erased_places].tolist())
         failed = np.full(rows.shape[1], len(places) > len(self._checks))
         if failed.any():
             return failed
@@ -91,8 +96,11 @@ class LinearRows(StripeCode):
             wrong[:] = True
         for tile in tiles(rows):
             if wrong[tile].all():
-                failed[tile] = self._correct(rows[:, tile], syndromes[:, tile], places)
-            elif len(columns := np.flatnonzero(wrong[tile]) + tile.start):
+                part = rows[:, tile]
+                failed[tile] = self._correct(part, syndromes[:, tile], places)
+                continue
+            columns = np.flatnonzero(wrong[tile]) + tile.start
+            if len(columns):
                 part = np.ascontiguousarray(rows[:, columns])
                 failed[columns] = self._correct(part, syndromes.take(columns, axis=1), places)
                 rows[:, columns] = part
@@ -108,25 +116,33 @@ class LinearRows(StripeCode):
         if self._code.q > 2 or checks > _MOST_MASKED_CHECKS:
             return []
         words = np.zeros((self._code.n, 1 << checks), np.uint8)
-        words[self._order[self._code.k :]] = np.indices((2,) * checks).reshape(checks, -1)
+        # Each word has zeros for its data, and one of all possible values in its checks.
+        check_places = self._order[self._code.k :]
+        words[check_places] = np.indices((2,) * checks).reshape(checks, -1)
         found, failed = self._decoder.correct(words)
         errors = (found ^ words)[self._order].T
-        return [
-            None if no else np.flatnonzero(e).tolist() for e, no in zip(errors, failed, strict=True)
-        ]
+        leaders: list[list[int] | None] = []
+        for error, has_failed in zip(errors, failed, strict=True):
+            leaders.append(None if has_failed else np.flatnonzero(error).tolist())
+        return leaders
 
     def _correct_by_masks(self, rows: Bytes, syndromes: Bytes) -> Flags:
         """Correct rows without unpacking them, by a bit mask of the words with each syndrome."""
         masks = np.full((1, rows.shape[1]), 0xFF, np.uint8)
-        for bits in syndromes[: self.data_rows - 1 : -1]:
+        for bits in syndromes[self.data_rows :][::-1]:
             masks = np.concatenate([masks & ~bits, masks & bits])
         failed = np.zeros(rows.shape[1], np.uint8)
         for mask, leader in zip(masks, self._leaders, strict=True):
-            for target in [failed] if leader is None else (rows[row] for row in leader):
+            if leader is None:
+                failed ^= mask
+                continue
+            for row in leader:
+                target = rows[row]
                 target ^= mask
         return np.not_equal(failed, 0)
 
     def _correct(self, rows: Bytes, syndromes: Bytes, erased: list[int]) -> Flags:
+        """Correct rows in place, by the quickest way that fits. Returns the columns that fail."""
         alphabet = self._alphabet
         decoder = self._decoder
         field = self._code.field
@@ -141,7 +157,10 @@ class LinearRows(StripeCode):
             words = alphabet.unpack(rows, self._ours)
             found, failed = decoder.correct(words.clip(max=field.q - 1), erased)
             if field.p > 2:
-                too_large = found[self._order[: self._code.k]] >> alphabet.data_bits
+                data = found[self._order[: self._code.k]]
+                too_large = data >> alphabet.data_bits
                 failed = failed | too_large.any(axis=0)
             alphabet.pack(found, rows, self._ours)
-        return np.packbits(failed) > 0 if alphabet.per_byte > 1 else failed
+        if alphabet.per_byte > 1:
+            return np.packbits(failed) > 0
+        return failed

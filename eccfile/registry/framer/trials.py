@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from eccfile.arrays import Bytes
 from eccfile.coding.stripes import RunningSums, StripeCode
 from eccfile.registry.framer import sample_rows
 from eccfile.text import counted
@@ -11,9 +12,11 @@ _TRIES = 16
 
 
 def try_determinism(code: StripeCode) -> str | None:
+    """Encode the same data again: in rows with gaps between them, and 64 columns alone."""
     rows = sample_rows(code, _WIDTH)
     k = code.data_rows
-    again = np.full((len(rows), 2 * _WIDTH), 0xA5, np.uint8)[:, :_WIDTH]
+    wider = np.full((len(rows), 2 * _WIDTH), 0xA5, np.uint8)
+    again = wider[:, :_WIDTH]
     again[:k] = rows[:k]
     code.encode_rows(again)
     if not np.array_equal(again, rows):
@@ -26,49 +29,66 @@ def try_determinism(code: StripeCode) -> str | None:
 
 
 def try_erasures(code: StripeCode, most: int) -> str | None:
-    """Single rows, from first to last, and then random sets of `most`."""
+    """Erase single rows, from first to last, and then random sets of `most` rows."""
     sent = sample_rows(code, _WIDTH)
     random = np.random.default_rng(0)
-    singles = np.unique(np.linspace(0, len(sent) - 1, 4 * _TRIES).astype(int))[:, None].tolist()
-    sets = [sorted(random.choice(len(sent), most, replace=False).tolist()) for _ in range(_TRIES)]
-    for erased in singles + sets:
-        rows = sent.copy()
-        rows[erased] = random.integers(0, 256, (len(erased), _WIDTH), np.uint8)
-        if sorted(code.solve_rows(rows, erased)) != erased or not np.array_equal(rows, sent):
+    spread = np.linspace(0, len(sent) - 1, 4 * _TRIES).astype(int)
+    choices = [[row] for row in np.unique(spread).tolist()]
+    for _ in range(_TRIES):
+        chosen = random.choice(len(sent), most, replace=False)
+        choices.append(sorted(chosen.tolist()))
+    for erased in choices:
+        rows = _with_garbage(sent, erased, random)
+        solved = sorted(code.solve_rows(rows, erased))
+        if solved != erased or not np.array_equal(rows, sent):
             return f"it did not restore the erased rows {erased[:8]}"
     return None
 
 
 def try_errors(code: StripeCode, distance: int) -> str | None:
-    """Rows of garbage and erased rows, in each mix that the distance allows."""
+    """Try rows of garbage and erased rows, in each mix that the distance allows."""
     if distance > code.parity_rows + 1:
         return f"it claims the distance {distance}, which {code.parity_rows} checks cannot give"
     sent = sample_rows(code, _WIDTH)
     random = np.random.default_rng(0)
-    for erasures in np.linspace(0, distance - 1, _TRIES).astype(int).tolist():
-        errors = (distance - 1 - erasures) // 2 * code.corrects_errors
+    erasure_counts = np.linspace(0, distance - 1, _TRIES).astype(int)
+    for erasures in erasure_counts.tolist():
+        errors = 0
+        if code.corrects_errors:
+            errors = (distance - 1 - erasures) // 2
         first = int(random.integers(code.data_rows))  # one data row is always among them
-        others = random.permutation(np.delete(np.arange(len(sent)), first)).tolist()
-        hit = [first, *others][: errors + erasures]
-        rows = sent.copy()
-        rows[hit] = random.integers(0, 256, (len(hit), _WIDTH), np.uint8)
-        if code.correct_rows(rows, sorted(hit[errors:])).any() or not np.array_equal(rows, sent):
-            advice = " (a StripeCode that corrects none leaves out correct_rows)" * bool(errors)
+        others = np.delete(np.arange(len(sent)), first)
+        shuffled = [first, *random.permutation(others).tolist()]
+        hit = shuffled[: errors + erasures]
+        rows = _with_garbage(sent, hit, random)
+        failed = code.correct_rows(rows, sorted(hit[errors:]))
+        if failed.any() or not np.array_equal(rows, sent):
             what = f"{counted(errors, 'error')} with {counted(erasures, 'erasure')}"
-            return f"it did not correct {what}{advice}"
+            if errors:
+                what += " (a StripeCode that corrects none leaves out correct_rows)"
+            return f"it did not correct {what}"
     return None
+
+
+def _with_garbage(sent: Bytes, hit: list[int], random: "np.random.Generator") -> Bytes:
+    """Return a copy of the rows, with random bytes in those that are hit."""
+    rows = sent.copy()
+    rows[hit] = random.integers(0, 256, (len(hit), _WIDTH), np.uint8)
+    return rows
 
 
 def try_running_sums(code: StripeCode, sums: RunningSums) -> str | None:
     """In groups of each size, the sums must give the code's own parity, and restore a lost row."""
     k = code.data_rows
     m = code.parity_rows
-    rows = np.random.default_rng(0).integers(0, 256, (k + m, 128), np.uint8)
+    random = np.random.default_rng(0)
+    rows = random.integers(0, 256, (k + m, 128), np.uint8)
     code.encode_rows(rows)
     for group in sums.group_sizes:
         total = np.zeros((sums.rows, rows.shape[1]), np.uint8)
         for first in range(0, k, group):
-            sums.add(total, rows[first : min(first + group, k)].copy(), first)
+            stop = min(first + group, k)
+            sums.add(total, rows[first:stop].copy(), first)
         sums.finish(total)
         if not np.array_equal(total[:m], rows[k:]):
             return f"its running sums in groups of {group} do not give its parity"

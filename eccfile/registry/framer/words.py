@@ -20,7 +20,10 @@ _MOST_TRIES = 5000
 
 
 class WordRows(StripeCode):
-    """Data rows are stored unchanged, so this looks for k places that can hold any data."""
+    """Applies a `WordCode` to rows.
+
+    Data rows are stored unchanged, so this looks for k places that can hold any data.
+    """
 
     def __init__(self, code: AdaptedWordCode) -> None:
         self._code = code
@@ -30,10 +33,9 @@ class WordRows(StripeCode):
         self._table: Symbols | None = None
         if code.k <= _LISTED_BITS:
             words = all_codewords(code)
-            sets = _information_sets(words, code.k, [], np.zeros(1 << code.k, np.int64))
-            tries = islice(sets, _MOST_TRIES)
-            information = next((places for places in tries if len(places) == code.k), [])
-            self._table = words[:, np.argsort(syndrome_numbers(words[information], 2))]
+            information = _search_information_set(words, code.k)
+            numbers = syndrome_numbers(words[information], 2)
+            self._table = words[:, np.argsort(numbers)]
         else:
             information = _plain_places(code)
         if len(information) < code.k:
@@ -42,15 +44,18 @@ class WordRows(StripeCode):
                 f"{code.k} places of its words were found that take every value; let it copy its "
                 "message into the word"
             )
-        self._order = np.array(information + np.delete(np.arange(code.n), information).tolist())
+        checks = np.delete(np.arange(code.n), information).tolist()
+        self._order = np.array(information + checks)
         self._ours = np.argsort(self._order)
 
     def encode_rows(self, rows: Bytes) -> None:
         k = self._code.k
         n = self._code.n
-        for part in (rows[:, tile] for tile in tiles(rows)):
+        for tile in tiles(rows):
+            part = rows[:, tile]
             words = self._words_with(self._alphabet.unpack(part, range(k)))
-            self._alphabet.pack(words[self._order[k:]], part, range(k, n))
+            checks = words[self._order[k:]]
+            self._alphabet.pack(checks, part, range(k, n))
 
     def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
         if erased and min(erased) >= self.data_rows:
@@ -68,18 +73,28 @@ class WordRows(StripeCode):
         for tile in tiles(rows):
             words = self._alphabet.unpack(rows[:, tile], self._ours)
             expected = self._words_with(words[self._order[: self.data_rows]])
-            if len(wrong := np.flatnonzero((words != expected).any(axis=0))):
-                words[:, wrong], failed[8 * tile.start + wrong] = self._code.decoder.correct(
-                    words[:, wrong], places
-                )
+            wrong = np.flatnonzero((words != expected).any(axis=0))
+            if len(wrong):
+                found, gave_up = self._code.decoder.correct(words[:, wrong], places)
+                words[:, wrong] = found
+                failed[8 * tile.start + wrong] = gave_up
                 self._alphabet.pack(words, rows[:, tile], self._ours)
         return np.packbits(failed) > 0
 
     def _words_with(self, data: Symbols) -> Symbols:
-        """The codewords that have these bits in the data places."""
+        """Return the codewords that have these bits in the data places."""
         if self._table is None:
             return self._code.encode_many(data)
         return self._table.take(syndrome_numbers(data, 2), axis=1)
+
+
+def _search_information_set(words: Symbols, k: int) -> list[int]:
+    """Find k places that tell all codewords apart. The list is empty if none are found in time."""
+    sets = _information_sets(words, k, chosen=[], values=np.zeros(1 << k, np.int64))
+    for places in islice(sets, _MOST_TRIES):
+        if len(places) == k:
+            return places
+    return []
 
 
 def _information_sets(
@@ -87,17 +102,24 @@ def _information_sets(
 ) -> Iterator[list[int]]:
     """Yield the sets of places on which all values are equally common, in dictionary order."""
     yield chosen
-    stop = len(words) - (k - len(chosen)) + 1 if len(chosen) < k else 0
-    for place in range(chosen[-1] + 1 if chosen else 0, stop):
+    lacking = k - len(chosen)
+    if lacking <= 0:
+        return
+    start = chosen[-1] + 1 if chosen else 0
+    stop = len(words) - lacking + 1
+    even_count = len(values) >> (len(chosen) + 1)
+    for place in range(start, stop):
         longer = 2 * values + words[place]
-        if np.bincount(longer).max() == len(values) >> len(chosen) + 1:
+        if np.bincount(longer).max() == even_count:
             yield from _information_sets(words, k, [*chosen, place], longer)
 
 
 def _plain_places(code: AdaptedWordCode) -> list[int]:
     """Find the first place that copies each bit of the message, by encoding random messages."""
-    messages = np.random.default_rng(0).integers(0, 2, (code.k, 256), np.uint8)
-    places = {
-        row.tobytes(): place for place, row in reversed(list(enumerate(code.encode_many(messages))))
-    }
-    return [places[row.tobytes()] for row in messages if row.tobytes() in places]
+    random = np.random.default_rng(0)
+    messages = random.integers(0, 2, (code.k, 256), np.uint8)
+    first_places: dict[bytes, int] = {}
+    for place, row in enumerate(code.encode_many(messages)):
+        first_places.setdefault(row.tobytes(), place)
+    message_rows = (row.tobytes() for row in messages)
+    return [first_places[row] for row in message_rows if row in first_places]
