@@ -11,7 +11,10 @@ from eccfile.errors import UsageError
 
 
 class Channel(ABC):
-    """A source of random errors. `level` is how harsh it is, and `meaning` names the unit."""
+    """A source of random errors. `level` is how harsh it is, and `meaning` names the unit.
+
+    A level that makes no sense is refused when the channel is made.
+    """
 
     meaning: str
     levels: tuple[float, ...]
@@ -26,15 +29,21 @@ class Channel(ABC):
 
     @abstractmethod
     def beyond(self, t: int) -> float:
-        """The chance that a word gets more than t wrong symbols."""
+        """Return the chance that a word gets more than t wrong symbols."""
 
     def _nonzero(self, rows: int, count: int, random: np.random.Generator) -> Symbols:
-        return random.integers(1, self.code.q, (rows, count)).astype(self.code.field.dtype)
+        symbols = random.integers(1, self.code.q, (rows, count))
+        return symbols.astype(self.code.field.dtype)
 
-    def _whole_level(self) -> int:
-        if self.level % 1 or not 0 <= self.level <= self.code.n:
-            raise UsageError(f"the {self.meaning} is from 0 to {self.code.n}, not {self.level:g}")
-        return int(self.level)
+
+class _CountingChannel(Channel):
+    """A channel whose level is a number of symbols."""
+
+    def __init__(self, code: Code, level: float) -> None:
+        if level % 1 or not 0 <= level <= code.n:
+            raise UsageError(f"the {self.meaning} is from 0 to {code.n}, not {level:g}")
+        super().__init__(code, level)
+        self._symbols = int(level)
 
 
 class Symmetric(Channel):
@@ -42,6 +51,11 @@ class Symmetric(Channel):
 
     meaning = "chance of a symbol error"
     levels = (0.003, 0.01, 0.03, 0.1, 0.2)
+
+    def __init__(self, code: Code, level: float) -> None:
+        if not 0 <= level <= 1:
+            raise UsageError(f"a probability is from 0 to 1, not {level:g}")
+        super().__init__(code, level)
 
     def errors(self, count: int, random: np.random.Generator) -> Symbols:
         hit = random.random((self.code.n, count)) < self.level
@@ -64,7 +78,8 @@ class BinarySymmetric(Symmetric):
     def errors(self, count: int, random: np.random.Generator) -> Symbols:
         errors = np.zeros((self.code.n, count), self.code.field.dtype)
         for bit in range(self.code.field.m):
-            errors |= (random.random(errors.shape) < self.level) * errors.dtype.type(1 << bit)
+            flipped = random.random(errors.shape) < self.level
+            errors |= flipped.astype(errors.dtype) << bit
         return errors
 
     def beyond(self, t: int) -> float:
@@ -73,21 +88,23 @@ class BinarySymmetric(Symmetric):
         return error_probability(self.code.n, per_symbol, t + 1, self.code.n)
 
 
-class FixedErrors(Channel):
+class FixedErrors(_CountingChannel):
     """Exactly `level` symbols of each word are wrong."""
 
     meaning = "number of errors in a word"
     levels = (1, 2, 3, 4)
 
     def errors(self, count: int, random: np.random.Generator) -> Symbols:
-        wrong = self._nonzero(self._whole_level(), count, random)
-        return random.permuted(np.pad(wrong, ((0, self.code.n - len(wrong)), (0, 0))), axis=0)
+        wrong = self._nonzero(self._symbols, count, random)
+        right_count = self.code.n - self._symbols
+        errors = np.pad(wrong, ((0, right_count), (0, 0)))
+        return random.permuted(errors, axis=0)
 
     def beyond(self, t: int) -> float:
-        return float(self._whole_level() > t)
+        return 1.0 if self._symbols > t else 0.0
 
 
-class Bursts(Channel):
+class Bursts(_CountingChannel):
     """One stretch of `level` symbols in each word: its ends are wrong, and its inside is random."""
 
     meaning = "length of a burst"
@@ -95,18 +112,21 @@ class Bursts(Channel):
 
     def errors(self, count: int, random: np.random.Generator) -> Symbols:
         n = self.code.n
-        length = self._whole_level()
+        length = self._symbols
         burst = self._nonzero(length, count, random)
-        burst[1:-1] = random.integers(0, self.code.q, burst[1:-1].shape)
+        inside = burst[1:-1]
+        inside[:] = random.integers(0, self.code.q, inside.shape)
         errors = np.zeros((n, count), burst.dtype)
-        places = np.arange(length)[:, None] + random.integers(0, n - length + 1, count)
+        starts = random.integers(0, n - length + 1, count)
+        places = np.arange(length)[:, None] + starts
         errors[places, np.arange(count)] = burst
         return errors
 
     def beyond(self, t: int) -> float:
-        ends = min(self._whole_level(), 2)
-        inside = self._whole_level() - ends
-        return error_probability(inside, 1 - 1 / self.code.q, t + 1 - ends, inside)
+        ends = min(self._symbols, 2)
+        inside = self._symbols - ends
+        chance_of_wrong = 1 - 1 / self.code.q
+        return error_probability(inside, chance_of_wrong, t + 1 - ends, inside)
 
 
 CHANNELS: dict[str, type[Channel]] = {

@@ -18,6 +18,8 @@ from eccfile.text import counted
 
 #: For each kind of damage, the ranges of bits that reach into one chunk.
 _Hits = dict[str, Integers]
+#: In place of a kind of damage: any of those that take bits out.
+_REMOVED = ""
 
 
 class Injection:
@@ -28,22 +30,27 @@ class Injection:
     """
 
     def __init__(self, source: Source, damage: Damage, seed: int) -> None:
-        if seed < 0:
-            raise UsageError(f"a seed cannot be negative, as {seed} is")
-        if not 0 <= damage.bit_error_rate <= 1:
-            raise UsageError(f"a bit error rate is from 0 to 1, not {damage.bit_error_rate:g}")
-        if damage.fill not in (None, "zero", "garbage"):
-            raise UsageError("the fill is 'zero' or 'garbage'")
-        self._size = size = source.reach(None)
+        _check_options(damage, seed)
+        size = source.reach(None)
+        self._size = size
+        # What a seed does depends on the order of all that is drawn from this, below.
         self._random = np.random.default_rng(seed)
-        self._zeroed = {"burst": damage.fill == "zero", "dead_sector": damage.fill != "garbage"}
-        sector, packet = (8 * self._unit(unit) for unit in (damage.sector_size, damage.packet_size))
-        piece = resolve(damage.shuffle, size)
-        self.pieces = self._random.permutation(ceiling(size, piece)) if piece else None
-        self._source = source if self.pieces is None else _Shuffled(source, piece, self.pieces)
+        self._zeroed = {
+            "burst": damage.fill == "zero",
+            "dead_sector": damage.fill != "garbage",
+        }
+        sector = 8 * self._unit(damage.sector_size)
+        packet = 8 * self._unit(damage.packet_size)
+        self.pieces: Integers | None = None
+        self._source = source
+        if piece := resolve(damage.shuffle, size):
+            self.pieces = self._random.permutation(ceiling(size, piece))
+            self._source = _Shuffled(source, piece, self.pieces)
         by_rate = int(self._random.binomial(8 * size, damage.bit_error_rate))
-        flips = min(8 * size, by_rate + self._count(damage.flips, 1, "bit"))
+        by_count = self._count(damage.flips, 1, "bit")
+        flips = min(8 * size, by_rate + by_count)
         cut_off = self._count(damage.truncate, 8, "byte")
+        truncated = ranges.merged([8 * (size - cut_off), 8 * size])
         in_place = [
             self._ranges("burst", damage.bursts),
             self._scatter("dead_sector", damage.sectors, sector, "sector"),
@@ -54,7 +61,7 @@ class Injection:
             self._scatter("deleted_byte", damage.delete_bytes, 8, "byte"),
             self._scatter("deleted_bit", damage.delete_bits, 1, "bit"),
             self._scatter("dropped_packet", damage.drop_packets, packet, "packet"),
-            Places("truncation", ranges.merged([8 * (size - cut_off), 8 * size])),
+            Places("truncation", truncated),
         ]
         self._additions = [
             self._ranges("junk", damage.junk, inside=False),
@@ -71,12 +78,15 @@ class Injection:
         """Yield the damaged file in order. A short last byte is filled up with zero bits."""
         random = copy.deepcopy(self._random)
         pending = bitarray(endian="big")
-        chunks = ranges.cut([0, 8 * self._size], CHUNK_BITS) or [(0, 0)]
+        chunks = ranges.cut([0, 8 * self._size], CHUNK_BITS)
+        if not chunks:
+            chunks = [(0, 0)]  # Junk can be added even to an empty file.
         streams = {places.kind: places.by_chunk(chunks) for places in self.kinds}
         for start, stop in chunks:
             hits = {kind: next(stream) for kind, stream in streams.items()}
             data = self._overwritten(start // 8, stop // 8, hits, random)
-            for bits in self._edited(bitarray(buffer=data.data, endian="big"), start, hits, random):
+            chunk = bitarray(buffer=data.data, endian="big")
+            for bits in self._edited(chunk, start, hits, random):
                 pending += bits
                 if len(pending) >= CHUNK_BITS:
                     whole = len(pending) - len(pending) % 8
@@ -88,61 +98,104 @@ class Injection:
         """Read these bytes, and do the damage that moves nothing: bursts, sectors and flips."""
         data = self._source.read(start, stop - start)
         for kind, zeroed in self._zeroed.items():
-            for low, high in (hits[kind] // 8).clip(start, stop) - start:
-                data[low:high] = 0 if zeroed else random.integers(0, 256, high - low, np.uint8)
+            byte_ranges = (hits[kind] // 8).clip(start, stop)
+            for low, high in byte_ranges - start:
+                if zeroed:
+                    data[low:high] = 0
+                else:
+                    data[low:high] = random.integers(0, 256, high - low, np.uint8)
         bits = hits["flipped_bit"][:, 0] - 8 * start
-        np.bitwise_xor.at(data, bits // 8, (128 >> bits % 8).astype(np.uint8))
+        masks = (128 >> (bits % 8)).astype(np.uint8)
+        np.bitwise_xor.at(data, bits // 8, masks)
         return data
 
     def _edited(
         self, bits: bitarray, start: int, hits: _Hits, random: Generator
     ) -> Iterator[bitarray]:
         """Yield the chunk at bit `start` in pieces, without what is removed, with what is added."""
-        removed = ranges.merged(*(hits[places.kind] for places in self._removals))
-        events = [(low, high, "") for low, high in removed.clip(start, start + len(bits)).tolist()]
-        for kind in (places.kind for places in self._additions):
-            events += [(low, high, kind) for low, high in hits[kind].tolist() if low >= start]
         at = start
-        for low, high, kind in sorted(events):
-            yield bits[at - start : max(at, low) - start]
-            at = max(at, low if kind else high)
-            for first, last in ranges.cut([low, high], CHUNK_BITS) if kind else ():
-                size = ceiling(last - first, 8)
-                copied = kind == "repeated_packet"
-                added = self._source.read(first // 8, size).data if copied else random.bytes(size)
-                yield bitarray(buffer=added, endian="big")[: last - first]
+        for low, high, kind in self._events(start, start + len(bits), hits):
+            at_event = max(at, low)
+            yield bits[at - start : at_event - start]
+            if kind == _REMOVED:
+                at = max(at, high)
+            else:
+                at = at_event
+                yield from self._added(low, high, kind, random)
         yield bits[at - start :] if at > start else bits
 
+    def _events(self, start: int, stop: int, hits: _Hits) -> list[tuple[int, int, str]]:
+        """List the ranges of bits that a chunk loses or gains, in order, each with its kind."""
+        removals = [hits[places.kind] for places in self._removals]
+        removed = ranges.merged(*removals).clip(start, stop)
+        events = [(low, high, _REMOVED) for low, high in removed.tolist()]
+        for places in self._additions:
+            for low, high in hits[places.kind].tolist():
+                if low >= start:
+                    events.append((low, high, places.kind))
+        return sorted(events)
+
+    def _added(self, low: int, high: int, kind: str, random: Generator) -> Iterator[bitarray]:
+        """Yield the bits that are put in: a packet of the source once more, or random bits."""
+        for first, last in ranges.cut([low, high], CHUNK_BITS):
+            size = ceiling(last - first, 8)
+            added: bytes | memoryview
+            if kind == "repeated_packet":
+                added = self._source.read(first // 8, size).data
+            else:
+                added = random.bytes(size)
+            yield bitarray(buffer=added, endian="big")[: last - first]
+
     def _unit(self, amount: Amount) -> int:
-        if not (size := resolve(amount, self._size)):
+        """Return the size of a sector or a packet in bytes."""
+        size = resolve(amount, self._size)
+        if not size:
             raise UsageError("a sector or packet must be at least 1 byte long")
         return min(size, max(self._size, 1))
 
     def _count(self, amount: Amount, unit: int, noun: str) -> int:
+        """Turn an amount into a number of units of `unit` bits. The file must have so many."""
         units = ceiling(8 * self._size, unit)
-        if (count := resolve(amount, units)) > units:
+        count = resolve(amount, units)
+        if count > units:
             raise UsageError(f"the file has only {counted(units, noun)}, not {count:,}")
         return count
 
     def _scatter(self, kind: str, amount: Amount, unit: int, noun: str) -> Places:
         """Choose `amount` random units of `unit` bits. Errors call a unit `noun`."""
         count = self._count(amount, unit, noun)
+        # This is spawned even for no damage, so that each kind always gets the same generator.
         random = self._random.spawn(1)[0]
-        return Scatter(kind, count, unit, 8 * self._size, random) if count else Places(kind)
+        if not count:
+            return Places(kind)
+        return Scatter(kind, count, unit, 8 * self._size, random)
 
     def _ranges(self, kind: str, amounts: tuple[Amount, ...], inside: bool = True) -> Places:
         """Place each `SIZE` or `SIZE@OFFSET`. With `inside`, all of it must lie in the file."""
         spans = []
-        for size, offset in (resolve_range(amount, self._size) for amount in amounts):
-            room = self._size - size * inside
+        for amount in amounts:
+            size, offset = resolve_range(amount, self._size)
+            room = self._size - size if inside else self._size
             if room < (offset or 0) or size >= 1 << 56:
                 raise UsageError(
                     f"{counted(size, 'byte')} at offset {offset or 0:,} do not fit in a file of "
                     f"{counted(self._size, 'byte')}; give a smaller size or offset"
                 )
-            start = int(self._random.integers(room + 1)) if offset is None else offset
-            spans += [(8 * start, 8 * (start + size))] if size else []
+            if offset is None:
+                offset = int(self._random.integers(room + 1))
+            if size:
+                spans.append((8 * offset, 8 * (offset + size)))
         return Places(kind, np.array(spans, np.int64).reshape(-1, 2))
+
+
+def _check_options(damage: Damage, seed: int) -> None:
+    """Refuse what is wrong whatever the source is."""
+    if seed < 0:
+        raise UsageError(f"a seed cannot be negative, as {seed} is")
+    if not 0 <= damage.bit_error_rate <= 1:
+        raise UsageError(f"a bit error rate is from 0 to 1, not {damage.bit_error_rate:g}")
+    if damage.fill not in (None, "zero", "garbage"):
+        raise UsageError("the fill is 'zero' or 'garbage'")
 
 
 class _Shuffled(Source):
@@ -158,7 +211,9 @@ class _Shuffled(Source):
         number = int(np.searchsorted(self._ends, offset, side="right"))
         if number == len(self._ends):
             return 0
-        within = offset - int(self._ends[number - 1] if number else 0)
-        count = min(len(out), int(self._ends[number]) - offset)
-        out[:count] = self._source.read(int(self._origins[number]) + within, count)
+        start = int(self._ends[number - 1]) if number else 0
+        stop = int(self._ends[number])
+        origin = int(self._origins[number])
+        count = min(len(out), stop - offset)
+        out[:count] = self._source.read(origin + offset - start, count)
         return count

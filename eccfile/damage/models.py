@@ -58,7 +58,10 @@ def resolve(amount: Amount, whole: int) -> int:
         percent = math.nan
     if not 0 <= percent <= 100:
         raise UsageError(f"'{printable(amount)}' is not a percentage from 0% to 100%")
-    return max(round(Fraction(str(percent)) * whole / 100), int(percent > 0 and whole > 0))
+    count = round(Fraction(str(percent)) * whole / 100)
+    if percent > 0 and whole > 0:
+        return max(count, 1)
+    return count
 
 
 def resolve_range(amount: Amount, whole: int) -> tuple[int, int | None]:

@@ -43,9 +43,12 @@ class Places:
         batches = self._batches()
         ahead = ranges.NONE
         for start, stop in chunks:
-            ahead = np.concatenate([ahead[ahead[:, 1] > start], next(batches, ranges.NONE)])
-            # Junk may follow the last byte, so the last chunk takes all that is left.
-            yield ahead if stop == chunks[-1][1] else ahead[ahead[:, 0] < stop]
+            unfinished = ahead[ahead[:, 1] > start]
+            ahead = np.concatenate([unfinished, next(batches, ranges.NONE)])
+            if stop == chunks[-1][1]:
+                yield ahead  # Junk may follow the last byte, so the last chunk takes all.
+            else:
+                yield ahead[ahead[:, 0] < stop]
 
     def _batches(self) -> Iterator[Integers]:
         """Yield the ranges in order. The first i batches hold all that start in i chunks."""
@@ -70,7 +73,9 @@ class Scatter(Places):
     @cached_property
     def bits(self) -> int:
         # Only the last unit of the file can be short. If it is whole, nothing needs to be drawn.
-        return super().bits if self._total % self._unit else self.count * self._unit
+        if self._total % self._unit:
+            return super().bits
+        return self.count * self._unit
 
     def _batches(self) -> Iterator[Integers]:
         random = copy.deepcopy(self._random)
@@ -81,10 +86,14 @@ class Scatter(Places):
             here = ceiling(stop, unit) - first
             remaining = ceiling(self._total, unit) - first
             count = int(random.binomial(left, here / remaining)) if here else 0
-            count = min(max(count, left - (remaining - here)), here)
+            # The later chunks must have room for all that this one does not take.
+            fewest = left - (remaining - here)
+            count = min(max(count, fewest), here)
             if not count:
                 yield ranges.NONE
                 continue
             left -= count
-            starts = (np.sort(random.choice(here, count, replace=False)) + first) * unit
-            yield np.stack([starts, np.minimum(starts + unit, self._total)], axis=1)
+            chosen = np.sort(random.choice(here, count, replace=False))
+            starts = (chosen + first) * unit
+            stops = np.minimum(starts + unit, self._total)
+            yield np.stack([starts, stops], axis=1)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eccfile.arrays import Flags, Symbols
-from eccfile.coding.code import Code, MatrixCode
+from eccfile.arrays import Flags, Integers, Symbols
+from eccfile.coding.code import Code, Decoder, MatrixCode
 from eccfile.coding.stripes import StripeCode
-from eccfile.damage.channels import CHANNELS
+from eccfile.damage.channels import CHANNELS, Channel
 from eccfile.damage.units import UnitCode
 from eccfile.errors import TooLargeError, UsageError
 from eccfile.registry import get_code
@@ -68,29 +68,23 @@ def simulate(
     decoder = copy.copy(code.decoder)
     t = None if as_is else _guaranteed(code)
     exact = None
-    binary = code.field.p == 2
     if t is not None:
         decoder.radius = t
         exact = link.beyond(t)
-    link.beyond(0)  # This refuses a level that makes no sense.
-    wrong = undetected = bit_errors = squares = 0
+    wrong = 0
+    undetected = 0
+    bit_errors = 0
+    squares = 0
     step = max(1, _SYMBOLS_AT_ONCE // code.n)
-    for count in (min(step, words - done) for done in range(0, words, step)):
-        messages = random.integers(0, code.q, (code.k, count)).astype(code.field.dtype)
-        sent = code.encode_many(messages)
-        received = code.field.add(sent, link.errors(count, random))
-        found, failed = decoder.correct(received)
-        silent = ~failed & (found != sent).any(axis=0)
-        lost = np.flatnonzero(failed | silent)
-        words_left = np.where(failed, received, found)[:, lost]
-        errors = _data_errors(code, words_left, sent[:, lost], failed[lost], as_messages=t is None)
-        differing = np.bitwise_count(errors) if binary else errors != 0
-        per_word = differing.sum(axis=0, dtype=int)
-        wrong = wrong + len(lost)
-        undetected = undetected + int(silent.sum())
-        bit_errors = bit_errors + int(per_word.sum())
-        squares = squares + int((per_word**2).sum())
-    bits = code.k * (code.field.m if binary else 1)
+    for done in range(0, words, step):
+        count = min(step, words - done)
+        per_word, silent = _send(link, decoder, count, random, as_messages=t is None)
+        wrong += len(per_word)
+        undetected += silent
+        bit_errors += int(per_word.sum())
+        squares += int((per_word**2).sum())
+    bits_per_symbol = code.field.m if code.field.p == 2 else 1
+    bits = code.k * bits_per_symbol
     # Bit errors come in clumps, a word at a time, so they count as fewer independent trials.
     clump = squares / bit_errors if bit_errors else bits
     return Simulation(
@@ -107,6 +101,26 @@ def simulate(
     )
 
 
+def _send(
+    link: Channel, decoder: Decoder, count: int, random: np.random.Generator, *, as_messages: bool
+) -> tuple[Integers, int]:
+    """Send `count` random words through a channel, and decode them.
+
+    Returns the number of bit errors in each wrong word, and how many of those went undetected.
+    """
+    code = link.code
+    messages = random.integers(0, code.q, (code.k, count)).astype(code.field.dtype)
+    sent = code.encode_many(messages)
+    received = code.field.add(sent, link.errors(count, random))
+    found, failed = decoder.correct(received)
+    silent = ~failed & (found != sent).any(axis=0)
+    lost = np.flatnonzero(failed | silent)
+    words_left = np.where(failed, received, found)[:, lost]
+    errors = _data_errors(code, words_left, sent[:, lost], failed[lost], as_messages=as_messages)
+    differing = np.bitwise_count(errors) if code.field.p == 2 else errors != 0
+    return differing.sum(axis=0, dtype=int), int(silent.sum())
+
+
 def on_words(code: Code | StripeCode | str) -> Code:
     """Return the code in the form that a simulation uses."""
     if isinstance(code, str):
@@ -117,16 +131,18 @@ def on_words(code: Code | StripeCode | str) -> Code:
 
 
 def _guaranteed(code: Code) -> int | None:
+    """Return how many errors the code's distance guarantees to correct, if that can be known."""
     try:
-        return ((code.designed_distance or code.minimum_distance() or 1) - 1) // 2
+        distance = code.designed_distance or code.minimum_distance() or 1
     except TooLargeError:
         return None
+    return (distance - 1) // 2
 
 
 def _data_errors(
     code: Code, words: Symbols, sent: Symbols, failed: Flags, *, as_messages: bool
 ) -> Symbols:
-    """By how much the data that a reader gets differs from the data that was sent.
+    """Return by how much the data that a reader gets differs from the data that was sent.
 
     Where the decoder gave up, the reader takes the information places as they arrived. A code
     that is not linear has no such places, so there the reader gets zeros.
@@ -135,12 +151,21 @@ def _data_errors(
     if isinstance(code, UnitCode):
         return subtract(code.messages_of(words), code.messages_of(sent))
     if not isinstance(code, MatrixCode):
-        return subtract(code.messages_of(words) * ~failed, code.messages_of(sent))
-    errors = code.plain_symbols(wrong := subtract(words, sent))
-    return np.where(failed, errors, code.messages_of(wrong)) if as_messages else errors
+        messages = np.where(failed, 0, code.messages_of(words))
+        return subtract(messages, code.messages_of(sent))
+    wrong = subtract(words, sent)
+    errors = code.plain_symbols(wrong)
+    if as_messages:
+        return np.where(failed, errors, code.messages_of(wrong))
+    return errors
 
 
 def wilson_interval(hits: float, trials: float) -> tuple[float, float]:
-    centre = (hits + _Z**2 / 2) / (trials + _Z**2)
-    spread = _Z * math.sqrt(max(0, hits * (trials - hits)) / trials + _Z**2 / 4) / (trials + _Z**2)
-    return centre - spread if hits else 0.0, centre + spread if hits < trials else 1.0
+    """Return the 95% confidence interval of a rate, by Wilson's formula."""
+    z_squared = _Z**2
+    centre = (hits + z_squared / 2) / (trials + z_squared)
+    variance = max(0, hits * (trials - hits)) / trials
+    spread = _Z * math.sqrt(variance + z_squared / 4) / (trials + z_squared)
+    low = centre - spread if hits else 0.0
+    high = centre + spread if hits < trials else 1.0
+    return low, high

@@ -26,7 +26,8 @@ class UnitCode(Code):
         return _UnitDecoder(self, self._stripes)
 
     def encode_many(self, messages: Symbols) -> Symbols:
-        rows = _as_rows(np.pad(messages, ((0, self.n - self.k), (0, 0))))
+        words = np.pad(messages, ((0, self.n - self.k), (0, 0)))
+        rows = _as_rows(words)
         self._stripes.encode_rows(rows)
         return _as_words(rows)
 
@@ -45,15 +46,18 @@ class _UnitDecoder(Decoder):
     def find(self, words: Symbols) -> tuple[Symbols, Flags]:
         rows = _as_rows(words)
         failed = np.asarray(self._stripes.correct_rows(rows, []))
-        return _as_words(rows), np.asarray(failed.reshape(-1, _COLUMNS).any(axis=1))
+        failed_words = failed.reshape(-1, _COLUMNS).any(axis=1)
+        return _as_words(rows), np.asarray(failed_words)
 
 
 def _as_rows(words: Symbols) -> Bytes:
     """Lay words side by side, in a new array."""
-    by_row = words.reshape(-1, _COLUMNS, words.shape[1]).transpose(0, 2, 1)
+    count = words.shape[1]
+    by_row = words.reshape(-1, _COLUMNS, count).transpose(0, 2, 1)
     return by_row.astype(np.uint8, order="C").reshape(len(by_row), -1)
 
 
 def _as_words(rows: Bytes) -> Symbols:
     count = rows.shape[1] // _COLUMNS
-    return rows.reshape(len(rows), count, _COLUMNS).transpose(0, 2, 1).reshape(-1, count)
+    by_word = rows.reshape(len(rows), count, _COLUMNS)
+    return by_word.transpose(0, 2, 1).reshape(-1, count)
