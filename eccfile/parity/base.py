@@ -49,13 +49,14 @@ class Span(ABC):
     #: The digest of all the data, if that is a lone file and this span ends it.
     final_digest: bytes | None
     holds_data: bool
-    #: The numbers of the entries that are retired. Their names are those of `format.retired`.
+    #: The numbers of the entries that are retired. Their names come from `parity.retired`.
     retired: Set[int] = field(default=frozenset(), kw_only=True)
 
     @cached_property
     def current(self) -> Integers:
         """The numbers of the entries that are not retired."""
-        return np.delete(np.arange(len(self.entries)), list(self.retired))
+        numbers = np.arange(len(self.entries))
+        return np.delete(numbers, list(self.retired))
 
     @cached_property
     def current_entries(self) -> EntryTable:
@@ -174,8 +175,9 @@ class ParitySet(ABC):
         """Yield the spans in order: all of them, or `only` those with these numbers."""
 
     def size_to_check(self, only: Container[int] | None = None) -> int | None:
-        """Add up that of the spans, if they can be known beforehand."""
-        return sum(span.size_to_check for span in self.spans(only) if isinstance(span, Span))
+        """Count the bytes that a check of these spans reads. None means that it is not known."""
+        spans = (span for span in self.spans(only) if isinstance(span, Span))
+        return sum(span.size_to_check for span in spans)
 
     @abstractmethod
     def audit(self) -> Audit: ...
@@ -186,8 +188,11 @@ class WritableSet(ParitySet):
 
     @abstractmethod
     def volume_repair(self) -> VolumeRepair:
-        """Only for a set in volumes: prepare to write again those that differ."""
+        """Prepare to write again the volumes that differ. The set must be one in volumes."""
 
     @abstractmethod
     def writer(self, output: Output, work: Work, *, in_place: bool) -> ParityFileWriter:
-        """With `in_place`, the output is the parity file itself, and only its damage is written."""
+        """Make a writer that restores the parity file.
+
+        With `in_place`, the output is the parity file itself, and only its damage is written.
+        """

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eccfile.arrays import Integers
 from eccfile.blocks.recovery.inputs import Stretch
-from eccfile.parity.entry import EntryTable
+from eccfile.parity.entry import Entry, EntryTable
 from eccfile.platform import system
 from eccfile.storage.paths import SafePath
 from eccfile.storage.sources import Source
@@ -42,10 +43,15 @@ class Copy(NamedTuple):
             found = (tree.source(name) for name in tree.stats if tree.has_file(name))
             return [source for source in found if source.size]
 
-        return cls(path, lambda name: file_at(SafePath(root, name)) if name else None, files)
+        def counterpart(name: bytes | None) -> Source | None:
+            return file_at(SafePath(root, name)) if name else None
+
+        return cls(path, counterpart, files)
 
     def all_files(self) -> Sequence[Source]:
-        return [file] if (file := self.counterpart(None)) else self.files()
+        if file := self.counterpart(None):
+            return [file]
+        return self.files()
 
     def likeliest_first(self, entries: EntryTable, lacking: Sequence[int]) -> Iterator[Stretch]:
         """Yield all of a folder, starting where these entries are most likely to lie.
@@ -53,16 +59,34 @@ class Copy(NamedTuple):
         That is in a file of their size, then in one of their name, then in one of a near size.
         """
         wanted = [entries[number] for number in lacking]
-        if not (files := self.files()):
+        files = self.files()
+        if not files:
             return
-        leaves = {system.path.basename(as_text(entry.name)) for entry in wanted}
-        named = np.array([system.path.basename(file.name) in leaves for file in files])
         sizes = np.array([file.size for file in files])
-        ours = np.unique([1, *(entry.whole().size for entry in wanted)])
-        above = np.searchsorted(ours, sizes).clip(max=len(ours) - 1)
-        distance = np.minimum(*(abs(sizes - ours[at]) for at in (above, (above - 1).clip(min=0))))
-        order = np.lexsort((distance / sizes, ~named, distance > 0))
-        for entry in (entry for entry in wanted if entry.is_piece):
-            for index in order[sizes[order] == entry.whole().size][:_MOST_OF_ONE_SIZE].tolist():
+        order = _order_of_search(files, sizes, wanted)
+        for entry in wanted:
+            if not entry.is_piece:
+                continue
+            same_size = order[sizes[order] == entry.whole().size]
+            for index in same_size[:_MOST_OF_ONE_SIZE].tolist():
                 yield Stretch(files[index], entry.offset, entry.offset + entry.size)
-        yield from (Stretch(files[index], 0, files[index].size) for index in order.tolist())
+        for index in order.tolist():
+            yield Stretch(files[index], 0, files[index].size)
+
+
+def _order_of_search(files: Sequence[Source], sizes: Integers, wanted: Sequence[Entry]) -> Integers:
+    """Sort the indexes of the files: first by a wanted size, then a wanted name, then near size."""
+    leaves = {system.path.basename(as_text(entry.name)) for entry in wanted}
+    file_leaves = (system.path.basename(file.name) for file in files)
+    has_wanted_name = np.array([leaf in leaves for leaf in file_leaves])
+    whole_sizes = [entry.whole().size for entry in wanted]
+    wanted_sizes = np.unique([1, *whole_sizes])
+    last = len(wanted_sizes) - 1
+    above = np.searchsorted(wanted_sizes, sizes).clip(max=last)
+    below = (above - 1).clip(min=0)
+    distance = np.minimum(
+        abs(sizes - wanted_sizes[above]),
+        abs(sizes - wanted_sizes[below]),
+    )
+    # The last key counts most.
+    return np.lexsort((distance / sizes, ~has_wanted_name, distance > 0))

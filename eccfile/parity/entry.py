@@ -10,6 +10,7 @@ import numpy as np
 
 from eccfile.arrays import Bytes, Integers
 
+# With more seconds than this, a time in nanoseconds may not fit in 64 bits.
 _MOST_SECONDS = 9_223_372_035
 
 
@@ -25,7 +26,11 @@ class Kind(IntEnum):
         return _KINDS.get(stat.S_IFMT(mode))
 
 
-_KINDS = {stat.S_IFREG: Kind.FILE, stat.S_IFDIR: Kind.FOLDER, stat.S_IFLNK: Kind.LINK}
+_KINDS = {
+    stat.S_IFREG: Kind.FILE,
+    stat.S_IFDIR: Kind.FOLDER,
+    stat.S_IFLNK: Kind.LINK,
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,19 +104,25 @@ class EntryTable:
 
     @classmethod
     def of(cls, entries: Sequence[Entry]) -> "EntryTable":
-        rows = [
-            (e.kind, e.mode, *divmod(e.mtime_ns, 10**9), e.size, e.offset, e.rest) for e in entries
-        ]
-        kinds, modes, seconds, nanoseconds, sizes, offsets, rests = (
-            np.array(rows, np.int64).reshape(-1, 7).T
-        )
-        digests = np.frombuffer(b"".join(entry.digest for entry in entries), np.uint8).reshape(
-            -1, 32
-        )
+        rows = []
+        for entry in entries:
+            time = divmod(entry.mtime_ns, 10**9)
+            rows.append((entry.kind, entry.mode, *time, entry.size, entry.offset, entry.rest))
+        columns = np.array(rows, np.int64).reshape(-1, 7).T
+        kinds, modes, seconds, nanoseconds, sizes, offsets, rests = columns
+        digests = b"".join(entry.digest for entry in entries)
         targets = {number: entry.target for number, entry in enumerate(entries) if entry.target}
-        names = [entry.name for entry in entries]
         return cls(
-            names, kinds, modes, seconds, nanoseconds, sizes, offsets, rests, digests, targets
+            names=[entry.name for entry in entries],
+            kinds=kinds,
+            modes=modes,
+            seconds=seconds,
+            nanoseconds=nanoseconds,
+            sizes=sizes,
+            offsets=offsets,
+            rests=rests,
+            digests=np.frombuffer(digests, np.uint8).reshape(-1, 32),
+            targets=targets,
         )
 
     def __len__(self) -> int:
@@ -121,7 +132,8 @@ class EntryTable:
         return iter(self._all)
 
     def __getitem__(self, number: int) -> Entry:
-        mtime_ns = int(self.seconds[number]) * 10**9 + int(self.nanoseconds[number])
+        seconds = int(self.seconds[number])
+        mtime_ns = seconds * 10**9 + int(self.nanoseconds[number])
         return Entry(
             Kind(self.kinds[number]),
             self.names[number],
@@ -136,20 +148,21 @@ class EntryTable:
 
     def where(self, numbers: Integers) -> "EntryTable":
         """A copy that has only the entries with these rising numbers."""
-        columns = self.kinds, self.modes, self.seconds, self.nanoseconds, self.sizes, self.offsets
-        kinds, modes, seconds, nanoseconds, sizes, offsets = (each[numbers] for each in columns)
-        links = np.flatnonzero(kinds == Kind.LINK).tolist()
+        kinds = self.kinds[numbers]
+        targets = {}
+        for link in np.flatnonzero(kinds == Kind.LINK).tolist():
+            targets[link] = self.targets.get(int(numbers[link]), b"")
         return EntryTable(
-            [self.names[number] for number in numbers.tolist()],
-            kinds,
-            modes,
-            seconds,
-            nanoseconds,
-            sizes,
-            offsets,
-            self.rests[numbers],
+            names=[self.names[number] for number in numbers.tolist()],
+            kinds=kinds,
+            modes=self.modes[numbers],
+            seconds=self.seconds[numbers],
+            nanoseconds=self.nanoseconds[numbers],
+            sizes=self.sizes[numbers],
+            offsets=self.offsets[numbers],
+            rests=self.rests[numbers],
             digests=self.digests[numbers],
-            targets={at: self.targets.get(int(numbers[at]), b"") for at in links},
+            targets=targets,
         )
 
     @property
@@ -159,9 +172,8 @@ class EntryTable:
     @property
     def mtimes_ns(self) -> Integers:
         """Times past the year 2262 do not fit in this column. They are given as that year."""
-        mtimes: Integers = (
-            self.seconds.clip(-_MOST_SECONDS, _MOST_SECONDS) * 10**9 + self.nanoseconds
-        )
+        seconds = self.seconds.clip(-_MOST_SECONDS, _MOST_SECONDS)
+        mtimes: Integers = seconds * 10**9 + self.nanoseconds
         return mtimes
 
     @cached_property
@@ -170,19 +182,12 @@ class EntryTable:
         rows = np.stack([*columns, self.offsets, self.rests], axis=1).tolist()
         kinds = list(Kind)
         digests = self.digests.tobytes()
-        return [
-            Entry(
-                kinds[kind],
-                name,
-                mode,
-                seconds * 10**9 + nanoseconds,
-                size,
-                digests[32 * at : 32 * at + 32],
-                self.targets.get(at, b""),
-                offset,
-                rest,
-            )
-            for at, (name, (kind, mode, seconds, nanoseconds, size, offset, rest)) in enumerate(
-                zip(self.names, rows, strict=True)
-            )
-        ]
+        entries = []
+        for number, (name, row) in enumerate(zip(self.names, rows, strict=True)):
+            kind, mode, seconds, nanoseconds, size, offset, rest = row
+            mtime_ns = seconds * 10**9 + nanoseconds
+            digest = digests[32 * number : 32 * number + 32]
+            target = self.targets.get(number, b"")
+            entry = Entry(kinds[kind], name, mode, mtime_ns, size, digest, target, offset, rest)
+            entries.append(entry)
+        return entries

@@ -8,7 +8,10 @@ _PAR1 = b"PAR\0\0\0\0\0"
 
 
 def is_apple_double(file: Source) -> bool:
-    """On FAT, exFAT and many shares, macOS keeps the attributes of NAME in a file `._NAME`."""
+    """Whether a file is a `._NAME`, in which macOS keeps the attributes of NAME.
+
+    It does so on FAT, exFAT and many shares.
+    """
     has_its_name = system.path.basename(file.name).startswith("._")
     return has_its_name and file.first_bytes(len(_APPLE_DOUBLE)) == _APPLE_DOUBLE
 

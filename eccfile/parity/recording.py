@@ -20,9 +20,12 @@ _MODE_BITS = 0o7777
 
 
 def entry_of(tree: Tree, name: bytes) -> Entry | None:
-    """What a name is now, without its digest. None if it is gone or is not to be protected."""
+    """Make the entry for a name, without its digest. None if it is gone or is not protected."""
     status = tree.stats.get(name)
-    if status is None or (kind := Kind.of(status.mode)) is None:
+    if status is None:
+        return None
+    kind = Kind.of(status.mode)
+    if kind is None:
         return None
     _require_short(name)
     if kind is Kind.FILE:
@@ -32,7 +35,7 @@ def entry_of(tree: Tree, name: bytes) -> Entry | None:
 
 
 def entries_of(tree: Tree, rows: Integers) -> EntryTable:
-    """What these rows are now, without their digests. All must be protected ones."""
+    """Make the entries for these rows, without their digests. All must be protected ones."""
     names = [tree.stats.names[row] for row in rows.tolist()]
     _require_short(max(names, key=len, default=b""))
     columns = tree.stats.columns[rows]
@@ -77,14 +80,19 @@ def kinds_of(tree: Tree) -> Integers:
 
 
 def _kinds_in(modes: Integers) -> Integers:
-    are_of = [modes & KIND_BITS == kind for kind in (stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK)]
-    return np.select(are_of, [Kind.FILE, Kind.FOLDER, Kind.LINK], -1).astype(np.int8)
+    kinds = {
+        stat.S_IFREG: Kind.FILE,
+        stat.S_IFDIR: Kind.FOLDER,
+        stat.S_IFLNK: Kind.LINK,
+    }
+    conditions = [modes & KIND_BITS == bits for bits in kinds]
+    return np.select(conditions, list(kinds.values()), default=-1).astype(np.int8)
 
 
 def sizes_of(tree: Tree) -> Integers:
     """The bytes to protect in each row."""
-    sizes: Integers = tree.stats.columns["size"] * tree.stats.are(stat.S_IFREG)
-    return sizes
+    is_file = tree.stats.are(stat.S_IFREG)
+    return np.where(is_file, tree.stats.columns["size"], 0)
 
 
 def folder_name(path: str) -> bytes:

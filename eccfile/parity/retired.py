@@ -13,7 +13,10 @@ _START = re.compile(re.escape(SCRATCH_PREFIX) + rb"[0-9a-f]{16}\.retired/")
 
 
 def retired_name(update: int, stored_name: bytes, name: bytes) -> bytes:
-    """All pieces of a record were written by one `update`, under one stored name."""
+    """Make the name that a retired record has in memory.
+
+    All pieces of a record get the same name, because one `update` wrote them under one stored name.
+    """
     tag = blake3(b"%d %s" % (update, stored_name)).hexdigest(8).encode()
     return b"%s%s.retired/%s" % (SCRATCH_PREFIX, tag, name)
 
