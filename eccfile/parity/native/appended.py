@@ -4,7 +4,7 @@ An appended span that is lost costs only what its update took in. Then two recor
 name, and a file may lack a piece. The older record, and such a file, count as retired.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -26,7 +26,10 @@ _Key = tuple[int, bytes]
 
 
 class AppendedSpans:
-    """`spans` are those that were `found`, without the appended ones that are lost."""
+    """Knows what the appended spans of a sidecar change in the entries of all its spans.
+
+    `spans` are those that were `found`, without the appended ones that are lost.
+    """
 
     def __init__(self, reader: SpanReader, found: Sequence[FoundSpan | LostSpan]) -> None:
         self._reader = reader
@@ -53,7 +56,9 @@ class AppendedSpans:
         if self.has_gap:
             for place, name in enumerate(entries.names):
                 key = manifest.update, stored_names[place]
-                retired[place] |= key in self._incomplete or self._owners.get(name, key) != key
+                owner = self._owners.get(name, key)
+                if key in self._incomplete or owner != key:
+                    retired[place] = True
         names = list(entries.names)
         for place in np.flatnonzero(retired).tolist():
             names[place] = retired_name(manifest.update, stored_names[place], names[place])
@@ -62,19 +67,28 @@ class AppendedSpans:
         return entries, retired
 
     def _read(self, found: Sequence[FoundSpan | LostSpan]) -> None:
-        is_appended = False
+        # A lost span has no header to say that it is appended, so the span before it must.
+        next_is_appended = False
         for span in found:
-            if isinstance(span, FoundSpan):
-                is_appended = span.header.version == APPENDED_VERSION
+            if isinstance(span, LostSpan):
+                if next_is_appended:
+                    self._note_loss()
+                else:
+                    self.spans.append(span)
+                continue
+            is_appended = span.header.version == APPENDED_VERSION
             if not is_appended:
                 self.spans.append(span)
-            elif isinstance(span, FoundSpan) and (manifest := self._manifest_of(span)):
+            elif manifest := self._manifest_of(span):
                 self.spans.append(span)
                 self._add(span.header.number, manifest)
             else:
-                self.any_lost = True
-                self.has_gap = True
-            is_appended |= isinstance(span, FoundSpan) and span.header.is_amended
+                self._note_loss()
+            next_is_appended = is_appended or span.header.is_amended
+
+    def _note_loss(self) -> None:
+        self.any_lost = True
+        self.has_gap = True
 
     def _add(self, number: int, manifest: Manifest) -> None:
         self.has_gap |= manifest.stands_in
@@ -85,29 +99,39 @@ class AppendedSpans:
             self._amendments[earlier].append((number, amendments))
 
     def _manifest_of(self, span: FoundSpan) -> Manifest | None:
-        return read_manifest(self._reader, span, 0) or read_contents(self._reader, span, 0).manifest
+        if manifest := read_manifest(self._reader, span, rest=0):
+            return manifest
+        return read_contents(self._reader, span, rest=0).manifest
 
     def _amended(self, number: int, manifest: Manifest) -> Amended:
-        return amend(manifest.entries, () if manifest.stands_in else self._amendments[number])
+        amendments = [] if manifest.stands_in else self._amendments[number]
+        return amend(manifest.entries, amendments)
 
     def _settle_claims(self) -> None:
         """Give each name to the record of which the latest span speaks."""
         claims: dict[_Key, tuple[int, bytes]] = {}
-        bytes_lacking = Counter[_Key]()
+        bytes_lacking: dict[_Key, int] = {}
         for span in self.spans:
-            if isinstance(span, LostSpan) or not (manifest := self._manifest_of(span)):
+            if isinstance(span, LostSpan):
+                continue
+            manifest = self._manifest_of(span)
+            if manifest is None:
                 continue
             number = span.header.number
             entries, retired, amended_by = self._amended(number, manifest)
             is_appended = span.header.version == APPENDED_VERSION
-            for place in np.flatnonzero(~retired & ((amended_by > 0) | is_appended)).tolist():
+            has_claim = ~retired
+            if not is_appended:
+                has_claim &= amended_by > 0
+            for place in np.flatnonzero(has_claim).tolist():
                 key = manifest.update, manifest.entries.names[place]
-                claims[key] = max(number, int(amended_by[place])), entries.names[place]
+                latest_span = max(number, int(amended_by[place]))
+                claims[key] = latest_span, entries.names[place]
                 if is_appended:
                     entry = entries[place]
                     bytes_lacking.setdefault(key, entry.whole().size)
                     bytes_lacking[key] -= entry.size
-        self._incomplete = set(+bytes_lacking)
+        self._incomplete = {key for key, lacking in bytes_lacking.items() if lacking > 0}
         for key in sorted(claims.keys() - self._incomplete, key=claims.__getitem__):
             _, name = claims[key]
             self._owners[name] = key

@@ -14,7 +14,7 @@ from eccfile.parity.base import LostSpan, ParityFileState
 from eccfile.parity.native.blocks import PARITY_FILE
 from eccfile.parity.native.extents import reach_of, stretches_of
 from eccfile.parity.native.format.chain import end_position
-from eccfile.parity.native.headers import HeaderIndex, set_of
+from eccfile.parity.native.headers import HeaderIndex, Sighting, set_of
 from eccfile.parity.native.reader import FoundSpan, SpanReader
 from eccfile.parity.native.spans import NativeSpan
 from eccfile.parity.native.volumes.damage import damaged_volumes
@@ -33,60 +33,73 @@ class NativeAudit:
         self._updates_lost = updates_lost
         self._reader = reader
         self._source = reader.source
-        self._damaged = self._metadata_damaged = self._holds_other_data = False
+        self._damaged = False
+        self._metadata_damaged = False
+        self._holds_other_data = False
         self._shifted = bool(reader.text_mode or reader.identified_by or updates_lost)
+        self._restorable = True
         # Unless all spans so far were recovered, what else the input holds cannot be told.
-        self._restorable = self._recovered = True
+        self._recovered = True
         self._lacks_only_retired = True
         self._explained: Integers = ranges.NONE
-        self._settled = self._foreign_bytes = self._length = 0
+        # The foreign bytes before this offset have been counted.
+        self._settled = 0
+        self._foreign_bytes = 0
+        # The length that the spans so far had when they were written.
+        self._length = 0
         self._headers_used: dict[int, Sequence[int]] = {}
         self._damaged_volumes = set[int]()
 
     def add(self, span: NativeSpan | LostSpan, result: SpanResult | None) -> None:
         if isinstance(span, LostSpan) or result is None:
-            self._restorable = self._recovered = False
+            self._restorable = False
+            self._recovered = False
             self._lacks_only_retired = False
             return
         table = result.table
         geometry = span.header.geometry
         stored = slice(geometry.first_stored, None)
         self._metadata_damaged |= not span.has_intact_islands()
-        if not (table.good(stored).all() and table.good()[~table.has_checksum].all()):
+        are_all_good = table.good(stored).all()
+        if not (are_all_good and _has_all_unchecked_blocks(table)):
             self._restorable = False
             self._lacks_only_retired &= _lacks_only_retired(span, result)
         self._recovered &= result.verified[0] if geometry.holds_data else self._restorable
-        self._damaged |= bool((~table.good(stored) | table.needs_writing(stored)).any())
-        self._shifted |= (
-            bool((table.displaced() & (table.locations.source == PARITY_FILE)).any())
-            or span.found.shift != 0
-            or not span.contents.manifest_survived
-        )
+        if not are_all_good or table.needs_writing(stored).any():
+            self._damaged = True
+        if _has_displaced_blocks(table) or span.found.shift or not span.contents.manifest_survived:
+            self._shifted = True
         if isinstance(self._source, VolumeSource) and (self._damaged or self._metadata_damaged):
             self._damaged_volumes |= damaged_volumes(self._source, span, table)
         self._length = end_position(span.header)
         self._explain(span.found, table)
         if not self._recovered:
             self._reader.stop_wide_searches()
-        elif (past := self._reader.finished_before(span.found)) is not None:
+            return
+        past = self._reader.finished_before(span.found)
+        if past is not None:
             self._settle(past)
 
     def result(self) -> ParityFileState:
         """Judge the file. This raises FormatError if the rest of it is another container."""
         size = self._length
-        if self._recovered and not self._is_rest_harmless():
-            size = self._source.reach(None)
         if self._recovered:
+            if not self._is_rest_harmless():
+                size = self._source.reach(None)
             self._settle(size)
         shifted = self._shifted or size > self._length
         misplaced = self._recovered and (shifted or size != self._length)
         unreadable = len(self._source.unreadable) > 0
-        volumes = self._source if isinstance(self._source, VolumeSource) else None
-        if volumes and (numbers := volumes.not_as_written()):
-            misplaced = True
-            self._damaged_volumes |= numbers
-        found = [each.source.name for each in volumes.volumes] if volumes else []
-        missing = volumes.missing if volumes else []
+        found = []
+        missing = []
+        volume_count = 0
+        if isinstance(self._source, VolumeSource):
+            if numbers := self._source.not_as_written():
+                misplaced = True
+                self._damaged_volumes |= numbers
+            found = [volume.source.name for volume in self._source.volumes]
+            missing = self._source.missing
+            volume_count = self._source.cutting.count
         to_replace = {found[number] for number in self._damaged_volumes} - set(missing)
         # With no header of its own, it may never have been what the copies are.
         stranger = self._reader.identified_by is not None and not self._source.is_fill()
@@ -103,7 +116,7 @@ class NativeAudit:
             holds_other_data=stranger or (self._recovered and self._holds_other_data),
             text_mode=self._reader.text_mode,
             identified_by=self._reader.identified_by,
-            volumes=volumes.cutting.count if volumes else 0,
+            volumes=volume_count,
             volumes_missing=tuple(missing),
             volumes_found=tuple(found),
             volumes_damaged=tuple(sorted(to_replace)),
@@ -117,8 +130,10 @@ class NativeAudit:
             return True
         size = self._source.reach(None)
         parts = ranges.cut([min(self._length, size), size], CHUNK_SIZE)
-        has_bytes = any(self._source.read(start, stop - start).any() for start, stop in parts)
-        return size >= self._length and not has_bytes
+        for start, stop in parts:
+            if self._source.read(start, stop - start).any():
+                return False
+        return size >= self._length
 
     def _explain(self, found: FoundSpan, table: BlockTable) -> None:
         """Note the bytes that the span takes up, damaged or not."""
@@ -126,12 +141,19 @@ class NativeAudit:
         start = offset_of(found.start)
         locations = table.locations
         geometry = header.geometry
-        own = np.array([[start, start + geometry.length + bool(phase_of(found.start))]])
-        self._headers_used[header.number] = range(len(geometry.islands))
-        if not found.regular:
+        if found.regular:
+            self._headers_used[header.number] = range(len(geometry.islands))
+            stop = start + geometry.length
+            if phase_of(found.start):
+                stop += 1  # Shifted bits reach into one more byte.
+            own = np.array([[start, stop]])
+        else:
             headers = self._reader.headers_of(found)
             self._headers_used[header.number] = [seen.copy for seen in headers]
-            islands = [(*geometry.islands[seen.copy][:2], seen.span_start) for seen in headers]
+            islands = []
+            for seen in headers:
+                island = geometry.islands[seen.copy]
+                islands.append((island.start, island.stop, seen.span_start))
             own = reach_of(geometry.length, islands, stretches_of(table, header.position))
         covered = locations.coverage(locations.source == PARITY_FILE)
         self._explained = ranges.merged(self._explained, own, *covered.values())
@@ -143,30 +165,49 @@ class NativeAudit:
         self._explained = self._explained[self._explained[:, 1] > stop]
         self._foreign_bytes += ranges.total(leftover)
         for low, high in leftover.tolist():
-            if high - low >= _SMALLEST_OTHER_DATA or low == 0 or high == self._source.size:
+            is_at_an_end = low == 0 or high == self._source.size
+            if is_at_an_end or high - low >= _SMALLEST_OTHER_DATA:
                 self._holds_other_data = True
                 self._refuse_second_container(low, high)
 
     def _refuse_second_container(self, low: int, high: int) -> None:
+        """Raise FormatError if these foreign bytes hold a header of another container."""
         rest = HeaderIndex(self._source)
         rest.scan(low, high)
-        for key, spans in rest.by_set.items():
-            for seen in (seen for sightings in spans.values() for seen in sightings):
-                # Our own headers come twice with a repeated packet, but not with this many bytes.
-                again = seen.copy in self._headers_used.get(seen.header.number, ())
-                if key != set_of(self._reader.header) or (
-                    again and 2 * (high - low) > self._length
-                ):
-                    start = offset_of(seen.span_start) - seen.header.position
-                    raise _second_container(max(start, low) or high)
+        for spans in rest.by_set.values():
+            for sightings in spans.values():
+                for seen in sightings:
+                    if self._is_of_second_container(seen, foreign_size=high - low):
+                        start = offset_of(seen.span_start) - seen.header.position
+                        raise _second_container(max(start, low) or high)
         if rest.refusal:
             raise _second_container(low or high)
 
+    def _is_of_second_container(self, seen: Sighting, foreign_size: int) -> bool:
+        if set_of(seen.header) != set_of(self._reader.header):
+            return True
+        # Our own headers come twice with a repeated packet, but not with this many bytes.
+        is_repeated = seen.copy in self._headers_used.get(seen.header.number, ())
+        return is_repeated and 2 * foreign_size > self._length
+
+
+def _has_displaced_blocks(table: BlockTable) -> bool:
+    """Whether any block was found in the parity file, but away from its place."""
+    is_in_parity_file = table.locations.source == PARITY_FILE
+    return bool((table.displaced() & is_in_parity_file).any())
+
+
+def _has_all_unchecked_blocks(table: BlockTable) -> bool:
+    """Whether each block whose checksum is lost is good, so that it can get a new one."""
+    return bool(table.good()[~table.has_checksum].all())
+
 
 def _lacks_only_retired(span: NativeSpan, result: SpanResult) -> bool:
+    """Whether a span has retired bytes, and all blocks of its other entries are good."""
     if not span.entries.sizes[list(span.retired)].any():
         return False
-    return all(result.table.good(result.blocks_of(each)).all() for each in span.current.tolist())
+    blocks_of_entries = map(result.blocks_of, span.current.tolist())
+    return all(result.table.good(blocks).all() for blocks in blocks_of_entries)
 
 
 def _second_container(offset: int) -> FormatError:

@@ -24,7 +24,9 @@ def new_hasher(threads: int) -> Hasher:
 
 def continued_files(entries: EntryTable) -> set[int]:
     """The entries whose file may go on in a later span. Format 1 does not say so for a lone one."""
-    return {0} if len(entries) == 1 else set(np.flatnonzero(entries.rests).tolist())
+    if len(entries) == 1:
+        return {0}
+    return set(np.flatnonzero(entries.rests).tolist())
 
 
 def locate_blocks(
@@ -39,7 +41,8 @@ def locate_blocks(
     `stored` is the parity file, its runs of blocks, and the offset of the span in it. `files` has
     the source of each entry whose bytes lie in a file of their own, from its offset on.
     """
-    (parity_file, runs, start), size = stored, geometry.block_size
+    parity_file, runs, start = stored
+    size = geometry.block_size
     first = first_blocks(sizes, size)
     homes = [
         ExpectedRange(first[number], sizes[number], index, offsets[number])

@@ -54,9 +54,10 @@ class Contents:
 def read_contents(
     reader: SpanReader, span: FoundSpan, rest: int, manifest: Manifest | None = None
 ) -> Contents:
-    """`rest` is how many bytes of the span's file follow in later spans of format 1.
+    """Recover as much of a span's catalog as its pieces allow.
 
-    The `manifest` is given if it has been read already.
+    `rest` is how many bytes of the span's file follow in later spans of format 1. The `manifest`
+    is given if it has been read already.
     """
     header = span.header
     pieces = _PieceReader(reader, span)
@@ -70,16 +71,22 @@ def read_contents(
     catalog.manifest[: len(head)] = head
     if short_digest(catalog.manifest) == header.manifest_digest:
         manifest = manifest or _unpack(bytes(catalog.manifest), header, rest)
-        return Contents(catalog, known, manifest, True)
+        return Contents(catalog, known, manifest, manifest_survived=True)
     if manifest:
         raise changed(reader.source.name)
     if geometry.manifest_size <= MANIFEST_HEAD:
         raise FormatError("its header contradicts itself, so eccfile did not write it")
+    made_up = None if header.folder else _made_up_manifest(header, head, rest)
+    return Contents(catalog, known, made_up, manifest_survived=False)
+
+
+def _made_up_manifest(header: Header, head: bytes, rest: int) -> Manifest:
+    """Make a manifest without a name for a lone file, from the `head` of the one that is lost."""
+    code, package = unpack_code(head)
     entry = Entry(
         Kind.STREAM, size=header.size, digest=header.digest, offset=header.offset, rest=rest
     )
-    made_up = None if header.folder else Manifest(*unpack_code(head), EntryTable.of([entry]))
-    return Contents(catalog, known, made_up, False)
+    return Manifest(code, package, EntryTable.of([entry]))
 
 
 def read_manifest(reader: SpanReader, span: FoundSpan, rest: int) -> Manifest | None:
@@ -101,9 +108,12 @@ def _read_in_place(reader: SpanReader, span: FoundSpan, start: int, stop: int) -
     """Read some bytes of a catalog from the first island, which has all of them in order."""
     first, skipped = divmod(start, PIECE_PAYLOAD)
     numbers = np.arange(first, ranges.ceiling(stop, PIECE_PAYLOAD))
-    at = offset_of(span.start) + span.header.geometry.islands[0].pieces_at + first * PIECE_SIZE
-    pieces = reader.source.read(at, len(numbers) * PIECE_SIZE).reshape(-1, PIECE_SIZE)
-    if not (sound_pieces(pieces, span.header) & (piece_numbers(pieces) == numbers)).all():
+    island = span.header.geometry.islands[0]
+    at = offset_of(span.start) + island.pieces_at + first * PIECE_SIZE
+    stored = reader.source.read(at, len(numbers) * PIECE_SIZE)
+    pieces = stored.reshape(-1, PIECE_SIZE)
+    is_in_place = piece_numbers(pieces) == numbers
+    if not (sound_pieces(pieces, span.header) & is_in_place).all():
         return None
     payloads = pieces[:, PAYLOAD_AT : PAYLOAD_AT + PIECE_PAYLOAD].tobytes()
     return payloads[skipped : skipped + stop - start]
@@ -146,10 +156,11 @@ class _PieceReader:
         self.catalog = Catalog(geometry)
         #: The data pieces that can be believed even if the catalog's digest does not hold.
         self.trusted: Flags = np.zeros(self._shape.data_blocks, bool)
-        homes = [
-            ExpectedRange(pieces.start, len(pieces) * PIECE_SIZE, PARITY_FILE, start + pieces_at)
-            for *_, pieces_at, pieces in geometry.islands
-        ]
+        homes = []
+        for island in geometry.islands:
+            size = len(island.pieces) * PIECE_SIZE
+            at = start + island.pieces_at
+            homes.append(ExpectedRange(island.pieces.start, size, PARITY_FILE, at))
         self._sources = [reader.source]
         self._table = self._new_table(homes)
         self._locations = self._table.locations
@@ -157,9 +168,10 @@ class _PieceReader:
 
     def _new_table(self, homes: Iterable[ExpectedRange]) -> BlockTable:
         count = self._shape.blocks
-        sources = self._sources
-        locations = BlockLocations(count, PIECE_SIZE, sources, homes)
-        return BlockTable(locations, CRC64, np.zeros(count, np.uint64), np.zeros(count, bool))
+        locations = BlockLocations(count, PIECE_SIZE, self._sources, homes)
+        checksums = np.zeros(count, np.uint64)
+        has_checksum = np.zeros(count, bool)
+        return BlockTable(locations, CRC64, checksums, has_checksum)
 
     def read(self) -> bool:
         """Fill in the catalog, and say whether its digest holds."""
@@ -174,19 +186,25 @@ class _PieceReader:
         yield from self._reader.regions(self._span)
         for copy in self._reader.copies():
             self._sources.append(copy)
-            yield Region(len(self._sources) - 1, 0, copy.reach(None))
+            index = len(self._sources) - 1
+            yield Region(index, 0, copy.reach(None))
 
     def _parts(self, count: int) -> list[tuple[int, int]]:
         return ranges.cut([0, count], _PIECES_AT_ONCE)
 
-    def _assemble(self, locations: BlockLocations, at: int) -> bool:
+    def _assemble(self, locations: BlockLocations, payload_at: int) -> bool:
+        """Copy the payloads of the data pieces into the catalog. Say whether its digest holds."""
+        payloads = self.catalog.payloads
+        payload = slice(payload_at, payload_at + PIECE_PAYLOAD)
         for start, stop in self._parts(self._shape.data_blocks):
             pieces = locations.read_each(np.arange(start, stop))
-            self.catalog.payloads[start:stop] = pieces[:, at : at + PIECE_PAYLOAD]
-        self.catalog.payloads.reshape(-1)[self.catalog.geometry.catalog_size :] = 0
+            payloads[start:stop] = pieces[:, payload]
+        size = self.catalog.geometry.catalog_size
+        payloads.reshape(-1)[size:] = 0
         return self.catalog.digest() == self._header.catalog_digest
 
     def _check(self, numbers: Integers) -> Flags:
+        """Accept those of these pieces that are sound where they lie, and say which are good."""
         for start, stop in self._parts(len(numbers)):
             some = numbers[start:stop]
             pieces = self._locations.read_each(some)
@@ -195,40 +213,46 @@ class _PieceReader:
         return self._table.good(numbers)
 
     def _search(self, region: Region) -> bool:
-        """Find pieces by their tag. One that fails its check still shows where the others lie."""
+        """Find pieces by their tag, and say whether any has a new location.
+
+        A piece that fails its check still shows where the others lie.
+        """
         table = self._table
         locations = self._locations
-        before = locations.position.copy()
-        sources = locations.source.copy()
+        old_positions = locations.position.copy()
+        old_sources = locations.source.copy()
         seen = table.good()
-        within = np.array([region[1:]])
+        within = np.array([[region.start, region.stop]])
         source = locations.sources[region.source]
         for positions, pieces in find_records(source, within, piece_tag(self._header), PIECE_SIZE):
             numbers = piece_numbers(pieces)
             sound = sound_pieces(pieces, self._header)
             # A damaged piece's number is believed if the piece after it carries on from it.
-            runs_on = (np.diff(numbers) == 1) & (np.diff(positions) == position_of(PIECE_SIZE))
-            take = (sound | np.append(runs_on, False)) & (numbers < locations.count)
+            counts_on = np.diff(numbers) == 1
+            is_adjacent = np.diff(positions) == position_of(PIECE_SIZE)
+            runs_on = np.append(counts_on & is_adjacent, False)
+            take = (sound | runs_on) & (numbers < locations.count)
             take[take] = ~table.good(numbers[take])
             for some in (take & ~sound, take & sound):
                 locations.move(numbers[some], region.source, positions[some])
             table.accept(numbers[take & sound])
             seen[numbers[take]] = True
         follow_neighbours(table, seen, self._check, self._reader.landmarks(self._span))
-        return bool((before != locations.position).any() or (sources != locations.source).any())
+        has_moved = (old_positions != locations.position) | (old_sources != locations.source)
+        return bool(has_moved.any())
 
     def _decode(self) -> bool:
         """Decode the payloads, in a table that leaves out each piece's tag, number and check."""
-        from eccfile.blocks.recovery.stripes import (
-            decode_stripes,  # An intact catalog does without it.
-        )
+        # An intact catalog does without this import.
+        from eccfile.blocks.recovery.stripes import decode_stripes
 
         shape = self._shape
         numbers = np.arange(self._shape.blocks)
         table = self._new_table(map(ExpectedRange._make, self._locations.homes.tolist()))
         payloads = table.locations
         data = slice(shape.data_blocks)
-        payloads.source[:], payloads.length[:] = self._locations.source, PIECE_PAYLOAD
+        payloads.source[:] = self._locations.source
+        payloads.length[:] = PIECE_PAYLOAD
         payloads.position[:] = self._locations.position + position_of(PAYLOAD_AT)
         table.accept(numbers[self._table.good()])
         table.set_adrift(numbers, self._table.adrift(numbers))
@@ -237,6 +261,6 @@ class _PieceReader:
             decode_stripes(table, shape, catalog_code(shape), stripes, Work(1), errors)
             if not errors:
                 self.trusted = table.good(data)
-            if self._assemble(payloads, 0):
+            if self._assemble(payloads, payload_at=0):
                 return True
         return False

@@ -23,9 +23,15 @@ def stretches_of(table: BlockTable, span_offset: int) -> Integers:
         starts = offset_of(home[own]) - span_offset
         stops = starts + locations.block_size
         origins = locations.position[blocks[own]] - position_of(starts)
-        apart = np.ones(len(starts) + 1, bool)
-        apart[1:-1] = (starts[1:] != stops[:-1]) | (origins[1:] != origins[:-1])
-        stretches.append(np.stack([starts[apart[:-1]], stops[apart[1:]], origins[apart[1:]]], 1))
+        # A stretch ends where blocks were not written side by side, or have moved differently.
+        has_gap = starts[1:] != stops[:-1]
+        moves_apart = origins[1:] != origins[:-1]
+        is_edge = np.ones(len(starts) + 1, bool)
+        is_edge[1:-1] = has_gap | moves_apart
+        is_first = is_edge[:-1]
+        is_last = is_edge[1:]
+        columns = [starts[is_first], stops[is_last], origins[is_last]]
+        stretches.append(np.stack(columns, axis=1))
     return np.concatenate(stretches)
 
 
@@ -35,13 +41,17 @@ def reach_of(length: int, *stretches: ArrayLike) -> Integers:
     That is where blocks of zeros lie, and islands that have lost their header. Stretches that have
     moved equally far count as one: in repetitive data, those between may hold elsewhere too.
     """
-    rows = np.concatenate([np.reshape(each, (-1, 3)) for each in stretches]).astype(np.int64)
-    starts, stops, origins = rows[np.argsort(rows[:, 0])].T
+    tables = [np.reshape(each, (-1, 3)) for each in stretches]
+    rows = np.concatenate(tables).astype(np.int64)
+    order = np.argsort(rows[:, 0])
+    starts, stops, origins = rows[order].T
     origins, group = np.unique(origins, return_inverse=True)
+    previous_stops = np.append(0, stops)[:-1]
+    next_starts = np.append(starts, length)[1:]
     lows = np.full_like(origins, length)
     highs = np.zeros_like(origins)
-    np.minimum.at(lows, group, np.append(0, stops)[:-1])
-    np.maximum.at(highs, group, np.append(starts, length)[1:])
+    np.minimum.at(lows, group, previous_stops)
+    np.maximum.at(highs, group, next_starts)
+    highs[phase_of(origins) > 0] += 1  # Shifted bits reach into one more byte.
     offsets = offset_of(origins)
-    phases = phase_of(origins)
-    return np.stack([offsets + lows, offsets + highs + (phases > 0)], axis=1)
+    return np.stack([offsets + lows, offsets + highs], axis=1)

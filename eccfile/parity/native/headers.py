@@ -50,8 +50,12 @@ class HeaderIndex:
         """Read the header at exactly this position, even if its magic is damaged."""
         offset = offset_of(position)
         phase = phase_of(position)
-        self.source.reach(offset + HEADER_SIZE + bool(phase))
-        found = unpack_header(realign(self.source.read(offset, HEADER_SIZE + 1), phase))
+        stop = offset + HEADER_SIZE
+        if phase:
+            stop += 1  # A shifted header reaches into one more byte.
+        self.source.reach(stop)
+        stored = self.source.read(offset, HEADER_SIZE + 1)
+        found = unpack_header(realign(stored, phase))
         return Sighting(*found, position) if found else None
 
     def scan(self, start: int, stop: int | None) -> None:
@@ -75,8 +79,12 @@ class HeaderIndex:
 
     def outermost(self) -> Header | None:
         """A header of the longest set that was seen. A container is longer than any in it."""
-        seen = (sightings[0] for spans in self.by_set.values() for sightings in spans.values())
-        return max((each.header for each in seen), key=end_position, default=None)
+        headers = []
+        for spans in self.by_set.values():
+            headers += [sightings[0].header for sightings in spans.values()]
+        return max(headers, key=end_position, default=None)
 
     def of_span(self, key: tuple[bytes, bool], number: int) -> list[Sighting]:
-        return sorted(self.by_set.get(key, {}).get(number, []), key=lambda seen: seen[1:])
+        spans = self.by_set.get(key, {})
+        sightings = spans.get(number, [])
+        return sorted(sightings, key=lambda seen: (seen.copy, seen.position))

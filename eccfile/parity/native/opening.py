@@ -45,15 +45,18 @@ def open_parity_set(
     """
     name = name_of(parity_file)
     with contextlib.ExitStack() as stack:
-        for each in copies if from_disk else ():
-            drop_cache(each)
+        if from_disk:
+            for each in copies:
+                drop_cache(each)
         others = [open_copy(name_of(copy), copy, stack) for copy in copies]
-        if is_path(parity_file) and system.path.isfile(
-            staged := SafePath.of(name).scratch(STAGED).path
-        ):
-            others.append(open_copy("", staged, stack))
+        if is_path(parity_file):
+            staged = SafePath.of(name).scratch(STAGED).path
+            if system.path.isfile(staged):
+                others.append(open_copy("", staged, stack))
         try:
-            source = _open_stored(parity_file, others, stack, lock, memory, from_disk)
+            source = _open_stored(
+                parity_file, others, stack, lock=lock, memory=memory, from_disk=from_disk
+            )
             if isinstance(source, VolumeSource):
                 joined = [volume.source for volume in source.volumes]
                 others = [copy for copy in others if copy.counterpart(None) not in joined]
@@ -81,6 +84,7 @@ def _open_stored(
     endpoint: Endpoint,
     copies: Sequence[Copy],
     stack: contextlib.ExitStack,
+    *,
     lock: bool,
     memory: Memory | None,
     from_disk: bool = False,
@@ -90,35 +94,45 @@ def _open_stored(
     def opened(each: Endpoint) -> Source:
         if from_disk:
             drop_cache(each)
-        return stack.enter_context(
-            open_locked(name_of(each)) if lock else open_input(each, memory=memory)
-        )
+        if lock:
+            return stack.enter_context(open_locked(name_of(each)))
+        return stack.enter_context(open_input(each, memory=memory))
 
     name = name_of(endpoint)
     on_disk = is_path(endpoint)
-    named = opened(endpoint) if not on_disk or system.path.lexists(name) else None
-    whole = without_number(name) if on_disk and (named or not volume_paths(name)) else name
+    named = None
+    if not on_disk or system.path.lexists(name):
+        named = opened(endpoint)
+    whole = name
+    if on_disk and (named or not volume_paths(name)):
+        whole = without_number(name)
     if named and whole == name and not label_of(named):
         return named
-    paths = [path for path in (volume_paths(whole) if on_disk else ()) if path != name]
+    paths = []
+    if on_disk:
+        paths = [path for path in volume_paths(whole) if path != name]
     system.allow_open_files(len(paths))
     own = [opened(path) for path in paths]
 
     def others() -> Iterator[Source]:
-        yield from map(opened, volume_paths(whole, STEPPED_ASIDE) if on_disk else ())
-        yield from (file for copy in copies for file in copy.all_files())
+        if on_disk:
+            yield from map(opened, volume_paths(whole, STEPPED_ASIDE))
+        for copy in copies:
+            yield from copy.all_files()
 
     volumes = join_volumes(whole, named, own, others)
     return volumes or named or opened(endpoint)
 
 
 def require_no_writer(parity_set: NativeSet) -> None:
-    """Make sure that what a reader has found is no run that writes, or has written meanwhile.
+    """Raise StorageError if another run is writing the parity file, or has since it was opened.
 
     A reader takes no lock, because a check that lasts for a day must not stop the nightly update.
     """
     whole = parity_set.source
-    files = [each.source for each in whole.volumes] if isinstance(whole, VolumeSource) else [whole]
+    files = [whole]
+    if isinstance(whole, VolumeSource):
+        files = [volume.source for volume in whole.volumes]
     if any(map(_is_being_written, files)):
         raise StorageError(
             f"another eccfile has been working on {printable(whole.name)}, so what this run has "

@@ -15,6 +15,7 @@ from eccfile.parity.native.audit import NativeAudit
 from eccfile.parity.native.catalogs import read_contents, read_manifest
 from eccfile.parity.native.format.chain import end_position
 from eccfile.parity.native.format.header import APPENDED_VERSION, Header
+from eccfile.parity.native.format.manifest import Manifest
 from eccfile.parity.native.reader import FoundSpan, SpanReader
 from eccfile.parity.native.spans import NativeSpan, size_to_check
 from eccfile.parity.native.volumes.repair import RepairedVolumes
@@ -37,35 +38,55 @@ class NativeSet(WritableSet):
         self.header = reader.header
         self.source = reader.source
         self.stat = reader.stat
-        self.holds_data, self.is_folder = self.header.geometry.holds_data, self.header.folder
+        self.holds_data = self.header.geometry.holds_data
+        self.is_folder = self.header.folder
         self._latest: NativeSpan | None = None
         self._small: dict[int, NativeSpan] = {}
-        self._room_for_small = _ROOM_FOR_SMALL if reader.rereads and not self.holds_data else 0
         # A sidecar is gone through several times, so its spans are found only once.
-        found = list(reader.spans()) if reader.rereads and not self.holds_data else []
+        keeps_spans = reader.rereads and not self.holds_data
+        self._room_for_small = _ROOM_FOR_SMALL if keeps_spans else 0
+        found = list(reader.spans()) if keeps_spans else []
         self.appended = AppendedSpans(reader, found)
         self._found = self.appended.spans
         self._rests = _rests_of(self._found)
-        spans = self.spans() if self._found else ()
-        first = next((span.manifest for span in spans if isinstance(span, NativeSpan)), None)
+        first = self._first_manifest()
         #: The first manifest that is left, with one entry. It tells how a sidecar was made.
-        self.origin = first and replace(
-            first, entries=EntryTable.of([first.entries[0]] if len(first.entries) else [])
-        )
+        self.origin = _with_one_entry(first) if first else None
         self.excludes = first.recipe.excludes if first else ()
+        self.identity = self._identity()
+        self.made_for = self._recorded_name(first)
+
+    def _first_manifest(self) -> Manifest | None:
+        if not self._found:
+            return None
+        for span in self.spans():
+            if isinstance(span, NativeSpan):
+                return span.manifest
+        return None
+
+    def _identity(self) -> bytes:
+        """The id of the last span stands for all the others, unless some of those are lost."""
         headers = self.headers()
-        self.identity = headers[-1].span_id if headers else b""
-        if headers and self.appended.any_lost:
-            self.identity = blake3(b"".join(header.span_id for header in headers)).digest(8)
-        self.made_for = None
-        if first:
-            self.made_for = first.folder_name if self.is_folder else first.entries[0].name
-        self.made_for = self.appended.folder_name or self.made_for
+        if not headers:
+            return b""
+        if not self.appended.any_lost:
+            return headers[-1].span_id
+        span_ids = b"".join(header.span_id for header in headers)
+        return blake3(span_ids).digest(8)
+
+    def _recorded_name(self, first: Manifest | None) -> bytes | None:
+        """The latest name that a sidecar has for its file or folder."""
+        if self.appended.folder_name:
+            return self.appended.folder_name
+        if first is None:
+            return None
+        return first.folder_name if self.is_folder else first.entries[0].name
 
     def spans(self, only: Container[int] | None = None) -> Iterator[NativeSpan | LostSpan]:
         for found in self.found_spans():
             if isinstance(found, LostSpan):
-                yield from [found] * (only is None)
+                if only is None:
+                    yield found
             elif only is None or found.header.number in only:
                 yield self._read(found)
 
@@ -91,14 +112,15 @@ class NativeSet(WritableSet):
         for each in self._found:
             if isinstance(each, FoundSpan) and each.header.version == APPENDED_VERSION:
                 span = self._read_anew(each)
-                yield from span.current_entries.names if span else ()
+                if span is not None:
+                    yield from span.current_entries.names
 
     def _read(self, found: FoundSpan) -> NativeSpan | LostSpan:
         header = found.header
         if header.number in self._small:
             return self._small[header.number]
         if not (self._latest and self._latest.found == found):
-            self._latest = None
+            self._latest = None  # Free the old catalog before the new one is read.
             self._latest = self._read_anew(found)
             if self._latest is None:
                 return LostSpan(0, may_continue_file=header.offset > 0)
@@ -133,7 +155,9 @@ class NativeSet(WritableSet):
         if not self._found:
             return self.source.final_size
         headers = (found.header for found in self._found if isinstance(found, FoundSpan))
-        return sum(size_to_check(each) for each in headers if only is None or each.number in only)
+        if only is not None:
+            headers = (header for header in headers if header.number in only)
+        return sum(map(size_to_check, headers))
 
     def audit(self) -> NativeAudit:
         return NativeAudit(self.reader, updates_lost=self.appended.any_lost)
@@ -147,7 +171,7 @@ class NativeSet(WritableSet):
         return NativeWriter(output, work, self._size_to_keep() if in_place else None)
 
     def _size_to_keep(self) -> int:
-        """What an interrupted update has left at the end is cut off. All other bytes stay."""
+        """The size that a repair in place leaves: all but what an interrupted update has left."""
         headers = self.headers()
         if headers and self.stat and self.stat.is_file:
             end = end_position(headers[-1])
@@ -156,10 +180,18 @@ class NativeSet(WritableSet):
         return self.source.size
 
 
+def _with_one_entry(manifest: Manifest) -> Manifest:
+    entries = [manifest.entries[0]] if len(manifest.entries) else []
+    return replace(manifest, entries=EntryTable.of(entries))
+
+
 def _rests_of(found: Sequence[FoundSpan | LostSpan]) -> dict[int, int]:
     """For each span of format 1 whose file goes on in the next, count the bytes that follow."""
     rests = dict[int, int]()
     for later, span in pairwise(reversed(found)):
-        if isinstance(later, FoundSpan) and isinstance(span, FoundSpan) and later.header.offset:
-            rests[span.header.number] = later.header.size + rests.get(later.header.number, 0)
+        if isinstance(later, LostSpan) or isinstance(span, LostSpan):
+            continue
+        if later.header.offset:
+            after_later = rests.get(later.header.number, 0)
+            rests[span.header.number] = later.header.size + after_later
     return rests

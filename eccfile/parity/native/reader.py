@@ -94,7 +94,8 @@ class SpanReader:
 
     def spans(self) -> Iterator[FoundSpan | LostSpan]:
         previous: Header | None = None
-        number = cursor = 0
+        number = 0
+        cursor = 0
         while True:
             span = self._find(number, previous, cursor)
             if span is None:
@@ -111,17 +112,21 @@ class SpanReader:
             yield span
             if span.header.last:
                 return
-            if not self.rereads and (past := self.finished_before(span)) is not None:
-                self.source.forget(past - _SLACK)
+            if not self.rereads:
+                past = self.finished_before(span)
+                if past is not None:
+                    self.source.forget(past - _SLACK)
             previous = span.header
-            number = number + 1
+            number += 1
             cursor = span.start + position_of(span.header.geometry.length)
 
     def finished_before(self, span: FoundSpan) -> int | None:
         """The offset before which nothing belongs to a span after this one, if that is known."""
+        if span.header.last or self._scattered:
+            return None
         length = span.header.geometry.length
-        past = offset_of(span.start) + length - (0 if span.regular else length // 4)
-        return None if span.header.last or self._scattered else past
+        end = offset_of(span.start) + length
+        return end if span.regular else end - length // 4
 
     def has_unfinished_update(self, end: int) -> bool:
         """Whether what follows the last span of a folder is what an interrupted update has left.
@@ -150,13 +155,16 @@ class SpanReader:
     def landmarks(self, span: FoundSpan) -> Landmarks | None:
         if span.regular:
             return None
-        pairs = [(span.header.position + s.offset, s.position) for s in self.headers_of(span)]
-        return Landmarks(PARITY_FILE, *np.array(pairs, np.int64).reshape(-1, 2).T)
+        sightings = self.headers_of(span)
+        written_at = [span.header.position + seen.offset for seen in sightings]
+        found_at = [seen.position for seen in sightings]
+        return Landmarks(PARITY_FILE, np.array(written_at, np.int64), np.array(found_at, np.int64))
 
     def headers_of(self, span: FoundSpan) -> list[Sighting]:
         """For each copy of the span's header, find the sighting that is nearest to its place."""
         self._index.scan(*self._surroundings(span))
         seen = self._sightings(self._index, span.header.number, None)
+        # The nearest come last, and so replace the others.
         seen.sort(key=lambda sighting: -abs(sighting.span_start - span.start))
         nearest = {sighting.copy: sighting for sighting in seen if sighting.header == span.header}
         return [nearest[copy] for copy in sorted(nearest)]
@@ -165,15 +173,16 @@ class SpanReader:
         """Yield the files of the copies. In a folder, those that are named as ours come first."""
         leaf = system.path.basename(self.source.name)
         ending = system.path.splitext(self.source.name)[1]
-        yield from filter(None, (copy.counterpart(None) for copy in self._copies))
+
+        def rank(file: Source) -> tuple[bool, bool]:
+            has_our_name = system.path.basename(file.name) == leaf
+            return not has_our_name, not file.name.endswith(ending)
+
         for copy in self._copies:
-            yield from sorted(
-                copy.files(),
-                key=lambda file: (
-                    system.path.basename(file.name) != leaf,
-                    not file.name.endswith(ending),
-                ),
-            )
+            if file := copy.counterpart(None):
+                yield file
+        for copy in self._copies:
+            yield from sorted(copy.files(), key=rank)
 
     def _indexes_of_copies(self) -> Iterator[HeaderIndex]:
         for copy in self.copies():
@@ -183,27 +192,33 @@ class SpanReader:
 
     def _borrow_header(self) -> Header | None:
         """Take the header from the copies, if they leave no doubt about which set is meant."""
+        our_leaf = system.path.basename(self.source.name)
         sets: dict[tuple[bytes, bool], tuple[Header, str]] = {}
         for index in self._indexes_of_copies():
-            if header := index.outermost():
-                if system.path.basename(index.source.name) == system.path.basename(
-                    self.source.name
-                ):
-                    sets = {set_of(header): (header, index.source.name)}
-                    break
-                sets.setdefault(set_of(header), (header, index.source.name))
-        if len(sets) > 1:
-            names = " and ".join(printable(name) for _, name in list(sets.values())[:2])
+            header = index.outermost()
+            if header is None:
+                continue
+            name = index.source.name
+            if system.path.basename(name) == our_leaf:
+                self.identified_by = name
+                return header
+            sets.setdefault(set_of(header), (header, name))
+        if not sets:
+            return None
+        candidates = list(sets.values())
+        if len(candidates) > 1:
+            names = " and ".join(printable(name) for _, name in candidates[:2])
             raise FormatError(
                 f"it has no header left, and {names} are copies of different files; "
                 "give only those of this one to --from"
             )
-        header, self.identified_by = next(iter(sets.values()), (None, None))
+        header, self.identified_by = candidates[0]
         return header
 
     def _identify(self) -> Header:
+        """Find a header of the set that the input is, or raise a FormatError that says why not."""
         first = self._index.probe(0)
-        if first and first.copy == first.header.number == 0:
+        if first and first.copy == 0 and first.header.number == 0:
             return first.header
         self._scattered = True
         self._index.scan(0, None)
@@ -236,6 +251,7 @@ class SpanReader:
             return None
 
     def _find(self, number: int, previous: Header | None, cursor: int) -> FoundSpan | None:
+        """Look for a span: at the `cursor`, near it, in the whole input, and in the copies."""
         first = self._probe(cursor)
         if first and first.copy == 0 and self._follows(first.header, number, previous):
             return self._span(first.header, cursor)
@@ -247,7 +263,8 @@ class SpanReader:
             self._index.scan(0, None)
         if seen := self._sightings(self._index, number, previous):
             starts = [sighting.span_start for sighting in seen]
-            return self._span(seen[0].header, cursor if cursor in starts else starts[0])
+            start = cursor if cursor in starts else starts[0]
+            return self._span(seen[0].header, start)
         for index in self._indexes_of_copies():
             if seen := self._sightings(index, number, previous):
                 return self._span(seen[0].header, cursor)
@@ -259,26 +276,33 @@ class SpanReader:
         if not self._plausible(header):
             return None
         last = len(geometry.islands) - 1
-        ends = [(0, start), (last, start + position_of(geometry.islands[last].header_at))]
-        regular = all(
-            self._probe(at) in [(each, copy, at) for each in forms_of(header)] for copy, at in ends
-        )
+        last_at = start + position_of(geometry.islands[last].header_at)
+        regular = self._has_copy(header, 0, start) and self._has_copy(header, last, last_at)
         return FoundSpan(header, start, regular)
+
+    def _has_copy(self, header: Header, copy: int, position: int) -> bool:
+        """Whether this copy of a header lies at exactly this position."""
+        seen = self._probe(position)
+        if seen is None:
+            return False
+        return seen.copy == copy and seen.header in forms_of(header)
 
     def _plausible(self, header: Header) -> bool:
         present = self.source.size + self._data_size
-        return is_plausible(header, present) or is_plausible(
-            header, present + sum(copy.reach(None) for copy in self.copies())
-        )
+        if is_plausible(header, present):
+            return True
+        in_copies = sum(copy.reach(None) for copy in self.copies())
+        return is_plausible(header, present + in_copies)
 
     def _next_after(self, number: int) -> Header | None:
-        later = [
-            sighting.header
-            for index in (self._index, *self._copy_indexes.values())
-            for other, sightings in index.by_set.get(set_of(self.header), {}).items()
-            for sighting in sightings[:1]
-            if other > number and self._plausible(sighting.header)
-        ]
+        """Find the header of the first later span that was seen, in the input or in a copy."""
+        later = []
+        for index in (self._index, *self._copy_indexes.values()):
+            spans = index.by_set.get(set_of(self.header), {})
+            for other, sightings in spans.items():
+                header = sightings[0].header
+                if other > number and self._plausible(header):
+                    later.append(header)
         return min(later, key=lambda header: header.number, default=None)
 
     def _sightings(
@@ -288,20 +312,21 @@ class SpanReader:
         return [sighting for sighting in seen if self._follows(sighting.header, number, previous)]
 
     def _follows(self, header: Header, number: int, previous: Header | None) -> bool:
-        if (set_of(header), header.number, header.folder) != (
-            set_of(self.header),
-            number,
-            self.header.folder,
-        ):
+        """Whether a header is that of our span `number`, and goes on from the `previous` one."""
+        if set_of(header) != set_of(self.header):
+            return False
+        if header.number != number or header.folder != self.header.folder:
             return False
         if previous is None:
             return True
-        offsets = (previous.offset + previous.size, *([0] if header.folder else []))
+        continues_file = header.offset == previous.offset + previous.size
+        starts_file = header.folder and header.offset == 0
         version = APPENDED_VERSION if previous.is_amended else previous.version
         return (
-            (header.previous, header.version) == (previous.span_id, version)
+            header.previous == previous.span_id
+            and header.version == version
             and header.position == end_position(previous)
-            and header.offset in offsets
+            and (continues_file or starts_file)
         )
 
     @staticmethod
@@ -311,4 +336,6 @@ class SpanReader:
         # The pieces of a lone span may be in any order, and no other span's bytes are in the way.
         lone = span.header.last and not span.header.number
         slack = (length if lone else length // 8) + _SLACK
-        return max(start - slack, 0), max(start + length + slack, 0)
+        low = max(start - slack, 0)
+        high = max(start + length + slack, 0)
+        return low, high

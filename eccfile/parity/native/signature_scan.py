@@ -14,6 +14,7 @@ _CHUNK = 4 << 20
 # At any phase, seven whole bytes of the source belong to the signature. Two of them in a row
 # start at a multiple of six, so only those pairs need a look.
 _STRIDE = 6
+# A signature starts no record if the next one follows within so many bytes.
 _CROWDED = 192
 
 
@@ -21,22 +22,27 @@ def find_records(
     source: Source, within: Integers, signature: bytes, size: int
 ) -> Iterator[tuple[Integers, Bytes]]:
     """Yield records of `size` bytes that start with `signature`, as (positions, a row for each)."""
-    telling, clues = _clues(signature)
+    is_clue, clues = _clues(signature)
     expected = np.frombuffer(signature, np.uint8)
     for start, stop in ranges.cut(within, _CHUNK):
-        data = source.read(start - 8, stop - start + size + 24)
-        pairs = data[: len(data) // _STRIDE * _STRIDE].view("<u2")[:: _STRIDE // 2]
-        places = np.flatnonzero(telling.take(pairs))
+        length = stop - start
+        data = source.read(start - 8, length + size + 24)
+        usable = len(data) // _STRIDE * _STRIDE
+        pairs = data[:usable].view("<u2")[:: _STRIDE // 2]
+        places = np.flatnonzero(is_clue.take(pairs))
         values = pairs[places]
         for value in np.unique(values).tolist():
             for phase, distance in clues[value]:
                 at = places[values == value] * _STRIDE - distance
-                at = at[(at >= 8) & (at < 8 + stop - start)]
-                at = at[(_records(data, at, 8, phase) == expected).all(axis=1)]
+                is_in_chunk = (at >= 8) & (at < 8 + length)
+                at = at[is_in_chunk]
+                is_signature = (_records(data, at, 8, phase) == expected).all(axis=1)
+                at = at[is_signature]
                 # Data that repeats the signature over and over holds no records.
                 at = at[np.diff(at, append=1 << 62) > _CROWDED]
                 if len(at):
-                    yield position_of(at + start - 8, phase), _records(data, at, size, phase)
+                    positions = position_of(at + start - 8, phase)
+                    yield positions, _records(data, at, size, phase)
 
 
 def _records(data: Bytes, at: Integers, size: int, phase: int) -> Bytes:
@@ -46,16 +52,21 @@ def _records(data: Bytes, at: Integers, size: int, phase: int) -> Bytes:
 
 @lru_cache(maxsize=4)
 def _clues(signature: bytes) -> tuple[Flags, dict[int, list[tuple[int, int]]]]:
-    """For each pair of bytes that the signature can leave, list its phases and offsets in it."""
+    """Find the clues: the pairs of bytes that the signature can leave in a source.
+
+    Returns a flag for every possible pair, and for each clue its phases and offsets.
+    """
     clues: dict[int, list[tuple[int, int]]] = {}
     for phase in (0, *SHIFTED_PHASES):
         if phase < 8:
-            stored = (int.from_bytes(signature, "big") << 8 - phase).to_bytes(9, "big")
+            shifted = int.from_bytes(signature, "big") << (8 - phase)
+            stored = shifted.to_bytes(9, "big")
         else:
-            stored = (int.from_bytes(signature, "little") << phase - 8).to_bytes(9, "little")
+            shifted = int.from_bytes(signature, "little") << (phase - 8)
+            stored = shifted.to_bytes(9, "little")
         for distance in range(1, 1 + _STRIDE):
             pair = int.from_bytes(stored[distance : distance + 2], "little")
             clues.setdefault(pair, []).append((phase, distance))
-    telling = np.zeros(1 << 16, bool)
-    telling[list(clues)] = True
-    return telling, clues
+    is_clue = np.zeros(1 << 16, bool)
+    is_clue[list(clues)] = True
+    return is_clue, clues

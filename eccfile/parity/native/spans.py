@@ -34,6 +34,10 @@ from eccfile.text import printable
 from eccfile.work import Work
 
 
+def _whole_regions(sources: Iterable[Source], first_index: int) -> list[Region]:
+    return [Region(index, 0, source.size) for index, source in enumerate(sources, first_index)]
+
+
 def size_to_check(header: Header) -> int:
     geometry = header.geometry
     return geometry.length if geometry.holds_data else geometry.blocks * geometry.block_size
@@ -65,20 +69,22 @@ class NativeSpan(Span):
         found = self.found
         contents = self.contents
         whole = contents.known.all() and contents.manifest_survived
-        if not (whole and found.regular) or phase_of(found.start):
+        if not whole or not found.regular or phase_of(found.start):
             return False
+        start = offset_of(found.start)
 
         def is_stored(header: Header, copy: int) -> bool:
-            return all(
-                np.array_equal(
-                    self.reader.source.read(offset_of(found.start) + at, len(data)), data
-                )
-                for at, data in contents.catalog.island_parts(header, copy)
-            )
+            for at, data in contents.catalog.island_parts(header, copy):
+                stored = self.reader.source.read(start + at, len(data))
+                if not np.array_equal(stored, data):
+                    return False
+            return True
 
         forms = forms_of(found.header)
-        copies = range(len(found.header.geometry.islands))
-        return all(any(is_stored(header, copy) for header in forms) for copy in copies)
+        for copy in range(len(found.header.geometry.islands)):
+            if not any(is_stored(header, copy) for header in forms):
+                return False
+        return True
 
     def recovery_inputs(self, data: DataSources) -> SpanInputs:
         geometry = self.header.geometry
@@ -120,7 +126,8 @@ class NativeSpan(Span):
         """Whether a source has the first block of an entry, as far as its checksum is known."""
         size = self.header.geometry.block_size
         recorded = self.first_checksums(number, 1)
-        found = CRC64.of_blocks(source.read(0, size)[None], size)[0]
+        block = source.read(0, size)
+        found = CRC64.of_blocks(block[None], size)[0]
         return recorded is None or np.array_equal(found, recorded)
 
     def first_checksums(self, number: int, count: int) -> Checksums | None:
@@ -131,43 +138,55 @@ class NativeSpan(Span):
     def checksums_of(self, numbers: Iterable[int]) -> list[Checksums]:
         """The checksums of the blocks of each of these entries."""
         first = first_blocks(self.entries.sizes.tolist(), self.header.geometry.block_size)
-        return [self.contents.catalog.checksums[first[n] : first[n + 1]] for n in numbers]
+        bounds = ((first[number], first[number + 1]) for number in numbers)
+        return [self.contents.catalog.checksums[start:stop] for start, stop in bounds]
 
     def _regions(self, data: DataSources, sources: list[Source]) -> Iterator[list[Region]]:
         """Yield the regions to search: near the span's places first, and then the whole inputs.
 
         The last resorts are added to the `sources` only when their turn comes.
         """
-        others = enumerate([*data.files.values(), *data.strays], PARITY_FILE + 1)
-        whole = [Region(index, 0, source.size) for index, source in others]
-        near = []
-        files = len(data.files)
-        for (index, _, size), number in zip(whole, data.files, strict=False):
-            offset = int(self.entries.offsets[number])
-            length = int(self.entries.sizes[number])
-            slack = length // 8 + (1 << 20)
-            near.append(Region(index, max(offset - slack, 0), min(size, offset + length + slack)))
+        whole = _whole_regions([*data.files.values(), *data.strays], PARITY_FILE + 1)
+        of_files = whole[: len(data.files)]
+        of_strays = whole[len(data.files) :]
+        near = list(map(self._region_near, data.files, of_files))
         stored = self.reader.regions(self.found)
-        first = [next(stored), *near]
+        stored_near = next(stored)
+        first = [stored_near, *near]
         if data.strays_are_likely:
-            first += whole[files:]
+            first += of_strays
         yield first
-        if (wider := [next(stored, first[0]), *whole]) != first:
+        wider = [next(stored, stored_near), *whole]
+        if wider != first:
             yield wider
         known = {source.name for source in sources}
-        if more := [each for each in data.last_resorts() if each.size and each.name not in known]:
+        more = [each for each in data.last_resorts() if each.size and each.name not in known]
+        if more:
             first_index = len(sources)
             sources += more
-            yield [Region(index, 0, each.size) for index, each in enumerate(more, first_index)]
+            yield _whole_regions(more, first_index)
+
+    def _region_near(self, number: int, whole_file: Region) -> Region:
+        """The part of a file that lies round the place of the entry with this number."""
+        offset = int(self.entries.offsets[number])
+        length = int(self.entries.sizes[number])
+        slack = length // 8 + (1 << 20)
+        start = max(offset - slack, 0)
+        stop = min(offset + length + slack, whole_file.stop)
+        return Region(whole_file.source, start, stop)
 
     def _other_copy(self, copy: Copy, data: DataSources) -> OtherCopy:
         header = self.header
+        # There is a name for each source of the span. None stands for the parity file.
         names = [None, *(self.entries.names[number] for number in data.files)]
-        # A container's copy may be the plain data, which has no islands before its blocks.
-        shift = header.offset - header.position - header.geometry.islands[0].stop
+        shift = 0
+        if header.geometry.holds_data:
+            # A container's copy may be the plain data, which has no islands before its blocks.
+            data_start = header.position + header.geometry.islands[0].stop
+            shift = header.offset - data_start
         return OtherCopy(
-            lambda i: copy.counterpart(names[i]),
-            shift * header.geometry.holds_data,
+            lambda source: copy.counterpart(names[source]),
+            shift,
             partial(copy.likeliest_first, self.entries),
         )
 

@@ -36,16 +36,24 @@ def undo_text_mode(source: Source) -> tuple[Source, str | None]:
     source.reach(len(_EVERY_LF))
     start = source.read(0, len(_EVERY_LF)).tobytes()
     for conversion in _CONVERSIONS:
-        if start.startswith(conversion.magic):
-            # One lost or stray byte can forge such a magic, but not change every line ending.
-            sample = source.read(0, min(source.reach(_EVIDENCE), _EVIDENCE)).tobytes()
-            pairs = sample.count(b"\r\n")
-            if MAGIC not in sample[8:] and (
-                conversion.magic == _STRIPPED or 2 * pairs > sample.count(b"\n")
-            ):
-                reader = _Converted(source, conversion.undo)
-                return PipeSource(source.name, reader.read, 16 << 20), conversion.name
+        if start.startswith(conversion.magic) and _is_confirmed(conversion, source):
+            reader = _Converted(source, conversion.undo)
+            return PipeSource(source.name, reader.read, 16 << 20), conversion.name
     return source, None
+
+
+def _is_confirmed(conversion: Conversion, source: Source) -> bool:
+    """Whether the bytes after the magic look converted too.
+
+    One lost or stray byte can forge such a magic, but not change every line ending.
+    """
+    size = min(source.reach(_EVIDENCE), _EVIDENCE)
+    sample = source.read(0, size).tobytes()
+    if MAGIC in sample[8:]:
+        return False
+    if conversion.magic == _STRIPPED:
+        return True
+    return 2 * sample.count(b"\r\n") > sample.count(b"\n")
 
 
 class _Converted:
@@ -56,10 +64,13 @@ class _Converted:
 
     def read(self, size: int) -> bytes:
         left = self._source.reach(self._at + size + 1) - self._at
-        data = self._source.read(self._at, min(size, left)).tobytes()
-        if left > size:  # do not cut through a CRLF or a magic
-            magic = data.rfind(MAGIC[:1], -len(_EVERY_LF))
-            data = (data[:magic] if magic > 0 else data).removesuffix(b"\r")
+        length = min(size, left)
+        data = self._source.read(self._at, length).tobytes()
+        if left > size:  # Do not cut through a CRLF or a magic.
+            magic_at = data.rfind(MAGIC[:1], -len(_EVERY_LF))
+            if magic_at > 0:
+                data = data[:magic_at]
+            data = data.removesuffix(b"\r")
         self._at += len(data)
         self._source.forget(self._at)
         return self._undo(data)

@@ -49,16 +49,17 @@ class NativeWriter:
         if self._relink:
             header = linked(header, self._previous, last=header.last)
         only = None if self._size_now is None else table.needs_writing()
-        self._count(span, only)
+        self._begin_progress(span, only)
         write_span(self._output, header, catalog, table, self._work, only)
         self._previous = header
         self._previous_manifest = span.manifest
 
-    def _count(self, span: NativeSpan, only: Flags | None) -> None:
+    def _begin_progress(self, span: NativeSpan, only: Flags | None) -> None:
         geometry = span.header.geometry
         stage = "writing" if geometry.holds_data else "writing parity"
         if only is not None:
-            self._work.begin(stage, int(only[geometry.first_stored :].sum()) * geometry.block_size)
+            blocks = int(only[geometry.first_stored :].sum())
+            self._work.begin(stage, blocks * geometry.block_size)
             return
         size = span.reader.source.final_size
         total = size and max(size, end_position(span.header))
@@ -67,7 +68,8 @@ class NativeWriter:
     def commit(self) -> None:
         if self._next_appended():
             self._stand_in(last=True)
-        self._output.commit(max(end_position(self._previous), self._size_now or 0))
+        end = end_position(self._previous)
+        self._output.commit(max(end, self._size_now or 0))
 
     def _next_appended(self) -> int:
         """The number of the next span, if that must be an appended one. Otherwise 0."""

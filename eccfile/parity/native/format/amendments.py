@@ -31,7 +31,10 @@ _RECORD = np.dtype(
         ("start_size", "<u2"),
     ]
 )
-_RETIRED, _NEW_MODE, _NEW_TIME = 1, 2, 4
+# The flags of a record.
+_RETIRED = 1
+_NEW_MODE = 2
+_NEW_TIME = 4
 # New starts of names could otherwise unpack to gigabytes.
 _MOST_NAME_BYTES = 128 << 20
 
@@ -63,7 +66,10 @@ class Amendments:
 
     @classmethod
     def of(cls, changes: Iterable[tuple[int, int, Entry, Label]]) -> "Amendments":
-        """Each change has the numbers of a span and an entry, what is stored, and what is to be."""
+        """Make amendments of changes. Neighbours that change in the same way share one.
+
+        Each change has the numbers of a span and an entry, what is stored, and what is to be.
+        """
         runs: list[tuple[int, int, _Difference]] = []
         counts: list[int] = []
         for span, number, stored, label in changes:
@@ -74,33 +80,60 @@ class Amendments:
                 runs.append((span, number, difference))
                 counts.append(1)
         records = np.zeros(len(runs), _RECORD)
-        for row, (span, first, (flags, mode, mtime_ns, cut, start)) in enumerate(runs):
-            time = divmod(mtime_ns, 10**9)
-            records[row] = span, first, counts[row], flags, mode, *time, cut, len(start)
+        for row, (span, first, difference) in enumerate(runs):
+            seconds, nanoseconds = divmod(difference.mtime_ns, 10**9)
+            records[row] = (
+                span,
+                first,
+                counts[row],
+                difference.flags,
+                difference.mode,
+                seconds,
+                nanoseconds,
+                difference.cut,
+                len(difference.start),
+            )
         return cls(records, [difference.start for _, _, difference in runs])
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Amendments":
         count = int.from_bytes(packed[: _COUNT.size], "little")
-        at = _COUNT.size + count * _RECORD.itemsize
-        _require(at <= len(packed))
-        records = np.frombuffer(packed[_COUNT.size : at], _RECORD)
-        ends = at + np.append(0, np.cumsum(records["start_size"], dtype=np.int64))
-        places = records["span"].astype(np.uint64) << np.uint64(32) | records["first"]
-        _require(ends[-1] <= len(packed) and (places[1:] >= (places + records["count"])[:-1]).all())
-        sound = (records["flags"] <= _RETIRED | _NEW_MODE | _NEW_TIME) & (records["mode"] <= 0o7777)
-        sound &= (records["seconds"] > -(1 << 40)) & (records["seconds"] < 1 << 40)
-        _require((sound & (records["nanoseconds"] < 10**9) & (records["count"] > 0)).all())
-        return cls(records, [packed[start:stop] for start, stop in pairwise(ends.tolist())])
+        records_end = _COUNT.size + count * _RECORD.itemsize
+        _require(records_end <= len(packed))
+        records = np.frombuffer(packed[_COUNT.size : records_end], _RECORD)
+        running_sizes = np.cumsum(records["start_size"], dtype=np.int64)
+        ends = records_end + np.append(0, running_sizes)
+        _require(ends[-1] <= len(packed))
+        _check_records(records)
+        starts = [packed[start:stop] for start, stop in pairwise(ends.tolist())]
+        return cls(records, starts)
 
     def pack(self) -> bytes:
-        return b"".join([_COUNT.pack(len(self.records)), self.records.tobytes(), *self.starts])
+        count = _COUNT.pack(len(self.records))
+        return b"".join([count, self.records.tobytes(), *self.starts])
 
     def by_span(self) -> Iterator[tuple[int, "Amendments"]]:
+        """Yield the number of each span that is amended, with its amendments."""
         spans, firsts = np.unique(self.records["span"], return_index=True)
         bounds = pairwise([*firsts.tolist(), len(self.records)])
         for span, (start, stop) in zip(spans.tolist(), bounds, strict=True):
-            yield span, Amendments(self.records[start:stop], self.starts[start:stop])
+            rows = slice(start, stop)
+            yield span, Amendments(self.records[rows], self.starts[rows])
+
+
+def _check_records(records: np.ndarray) -> None:
+    """Require that the runs are in order and do not overlap, and that each field is in range."""
+    spans = records["span"].astype(np.uint64)
+    run_starts = (spans << np.uint64(32)) | records["first"]
+    run_stops = run_starts + records["count"]
+    _require((run_starts[1:] >= run_stops[:-1]).all())
+    sound = records["flags"] <= (_RETIRED | _NEW_MODE | _NEW_TIME)
+    sound &= records["mode"] <= 0o7777
+    sound &= records["seconds"] > -(1 << 40)
+    sound &= records["seconds"] < 1 << 40
+    sound &= records["nanoseconds"] < 10**9
+    sound &= records["count"] > 0
+    _require(sound.all())
 
 
 NO_AMENDMENTS = Amendments.of(())
@@ -119,12 +152,16 @@ def _difference(stored: Entry, label: Label) -> _Difference:
     old_parts = stored.name.split(b"/")
     new_parts = label.name.split(b"/")
     # The parts at the end stay, as far as they are the same. Of the others there is at least one.
-    while min(len(old_parts), len(new_parts)) > 1 and old_parts[-1] == new_parts[-1]:
+    while min(len(old_parts), len(new_parts)) > 1:
+        if old_parts[-1] != new_parts[-1]:
+            break
         old_parts.pop()
         new_parts.pop()
     if old_parts == new_parts:
-        return _Difference(flags, mode, mtime_ns, 0, b"")
-    return _Difference(flags, mode, mtime_ns, len(b"/".join(old_parts)), b"/".join(new_parts))
+        return _Difference(flags, mode, mtime_ns, cut=0, start=b"")
+    old_start = b"/".join(old_parts)
+    new_start = b"/".join(new_parts)
+    return _Difference(flags, mode, mtime_ns, cut=len(old_start), start=new_start)
 
 
 class Amended(NamedTuple):
@@ -145,14 +182,16 @@ def amend(stored: EntryTable, amendments: Sequence[tuple[int, Amendments]]) -> A
         firsts = lot.records["first"].astype(np.int64)
         counts = lot.records["count"].astype(np.int64)
         _require(firsts[-1] + counts[-1] <= len(stored))
-        chosen = ranges.members(np.stack([firsts, firsts + counts], axis=1))
+        runs = np.stack([firsts, firsts + counts], axis=1)
+        chosen = ranges.members(runs)
         records[chosen] = lot.records.repeat(counts)
         starts[chosen] = np.array(lot.starts, object).repeat(counts)
         amended_by[chosen] = number
     _require(records["start_size"].sum(dtype=np.int64) <= _MOST_NAME_BYTES)
     names = list(stored.names)
     renamed = np.flatnonzero(records["cut"] | records["start_size"])
-    for number, cut in zip(renamed.tolist(), records["cut"][renamed].tolist(), strict=True):
+    cuts = records["cut"][renamed]
+    for number, cut in zip(renamed.tolist(), cuts.tolist(), strict=True):
         _require(cut <= len(names[number]))
         names[number] = starts[number] + names[number][cut:]
     has_new_time = records["flags"] & _NEW_TIME != 0

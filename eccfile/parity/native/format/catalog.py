@@ -54,26 +54,35 @@ class Catalog:
             pieces = self._pieces(island.pieces[first : first + _PIECES_AT_ONCE], header)
             yield at, pieces.reshape(-1)
             at += pieces.size
-        yield at, np.zeros((island.header_at if copy else island.stop) - at, np.uint8)
+        # The first island starts with its header, and all others end with it.
+        padding_stop = island.header_at if copy else island.stop
+        yield at, np.zeros(padding_stop - at, np.uint8)
         if copy:
             yield island.header_at, header.pack(copy)
 
     def _pieces(self, numbers: range, header: Header) -> Bytes:
-        shape = self.geometry.catalog
-        grid = self.payloads.reshape(shape.data_rows, -1)
-        rows = range(numbers.start // shape.stripes, (numbers.stop - 1) // shape.stripes + 1)
-        checks = catalog_code(shape).parity_matrix[
-            max(rows.start - len(grid), 0) : max(rows.stop - len(grid), 0)
-        ]
-        parity = np.empty((len(checks), grid.shape[1]), np.uint8)
-        kernels.multiply(checks, grid, parity)
-        payloads = np.concatenate([grid[rows.start : rows.stop], parity]).reshape(-1, PIECE_PAYLOAD)
+        """Make a row for each of these pieces: its tag, number, payload and check."""
         pieces = np.empty((len(numbers), PIECE_SIZE), np.uint8)
         pieces[:, :TAG_SIZE] = np.frombuffer(piece_tag(header), np.uint8)
-        pieces[:, TAG_SIZE:PAYLOAD_AT].view("<u4")[:, 0] = numbers
-        pieces[:, PAYLOAD_AT:_CHECK_AT] = payloads[numbers.start % shape.stripes :][: len(numbers)]
-        pieces[:, _CHECK_AT:].view("<u4")[:] = _checks(pieces)
+        _number_column(pieces)[:] = numbers
+        pieces[:, PAYLOAD_AT:_CHECK_AT] = self._payloads_of(numbers)
+        _check_column(pieces)[:] = _checks(pieces)
         return pieces
+
+    def _payloads_of(self, numbers: range) -> Bytes:
+        """Make the payloads of these pieces. Only the parity rows that hold them are computed."""
+        shape = self.geometry.catalog
+        grid = self.payloads.reshape(shape.data_rows, -1)
+        first_row, skipped = divmod(numbers.start, shape.stripes)
+        stop_row = (numbers.stop - 1) // shape.stripes + 1
+        first_parity_row = max(first_row - shape.data_rows, 0)
+        stop_parity_row = max(stop_row - shape.data_rows, 0)
+        matrix = catalog_code(shape).parity_matrix[first_parity_row:stop_parity_row]
+        parity = np.empty((len(matrix), grid.shape[1]), np.uint8)
+        kernels.multiply(matrix, grid, parity)
+        rows = np.concatenate([grid[first_row:stop_row], parity])
+        payloads = rows.reshape(-1, PIECE_PAYLOAD)
+        return payloads[skipped : skipped + len(numbers)]
 
 
 def piece_tag(header: Header) -> bytes:
@@ -81,15 +90,30 @@ def piece_tag(header: Header) -> bytes:
 
 
 def piece_numbers(pieces: Bytes) -> Integers:
-    return pieces[:, TAG_SIZE:PAYLOAD_AT].view("<u4")[:, 0].astype(np.int64)
+    return _number_column(pieces).astype(np.int64)
 
 
 def sound_pieces(pieces: Bytes, header: Header) -> Flags:
     """Which rows of `pieces` belong to this span and pass their own check."""
-    tagged = (pieces[:, :TAG_SIZE] == np.frombuffer(piece_tag(header), np.uint8)).all(axis=1)
-    sound: Flags = tagged & (pieces[:, _CHECK_AT:].view("<u4") == _checks(pieces))[:, 0]
+    tag = np.frombuffer(piece_tag(header), np.uint8)
+    tagged = (pieces[:, :TAG_SIZE] == tag).all(axis=1)
+    sound: Flags = tagged & (_check_column(pieces) == _checks(pieces))
     return sound
 
 
+def _number_column(pieces: Bytes) -> np.ndarray:
+    """A view of the number that each piece stores."""
+    field = pieces[:, TAG_SIZE:PAYLOAD_AT]
+    return field.view("<u4")[:, 0]
+
+
+def _check_column(pieces: Bytes) -> np.ndarray:
+    """A view of the check that each piece stores."""
+    field = pieces[:, _CHECK_AT:]
+    return field.view("<u4")[:, 0]
+
+
 def _checks(pieces: Bytes) -> Checksums:
-    return kernels.checksums(pieces[:, :_CHECK_AT], _CHECK_AT) & np.uint64(0xFFFFFFFF)
+    """Compute the check of each piece: the low 32 bits of the checksum of all before it."""
+    checksums = kernels.checksums(pieces[:, :_CHECK_AT], _CHECK_AT)
+    return checksums[:, 0] & np.uint64(0xFFFFFFFF)

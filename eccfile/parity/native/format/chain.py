@@ -36,11 +36,15 @@ def first_header(
 
 def linked(header: Header, previous: Header | None, *, last: bool) -> Header:
     """Make the header of the same span when it is placed after `previous`."""
+    if previous is None:
+        return replace(
+            header, set_id=header.catalog_digest, previous=NO_SPAN, number=0, position=0, last=last
+        )
     return replace(
         header,
-        set_id=previous.set_id if previous else header.catalog_digest,
-        previous=previous.span_id if previous else NO_SPAN,
-        number=previous.number + 1 if previous else 0,
+        set_id=previous.set_id,
+        previous=previous.span_id,
+        number=previous.number + 1,
         position=end_position(previous),
         last=last,
     )
@@ -55,7 +59,8 @@ def with_manifest(
     old: Header, catalog: Catalog, manifest: Manifest, version: int
 ) -> tuple[Header, Catalog]:
     """Describe the same blocks under another manifest, as a span that stands alone."""
-    new = Catalog(replace(old.geometry, manifest_size=len(manifest.pack(version))))
+    manifest_size = len(manifest.pack(version))
+    new = Catalog(replace(old.geometry, manifest_size=manifest_size))
     new.checksums[:] = catalog.checksums
     header = first_header(new, manifest, old.fingerprint, folder=old.folder, version=version)
     return replace(header, last=old.last), new

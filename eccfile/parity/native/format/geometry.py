@@ -14,7 +14,10 @@ BLOCK_SIZES = (512, 1024, 2048, 4096)
 MAX_BLOCKS = 1 << 23
 MAX_MANIFEST = 1 << 26
 MAX_STRIPE_SIZE = 1 << 26
-_PIECES_IN_A_SECTOR = 17  # that 4 KiB can touch
+# A lost sector of 4 KiB can touch so many pieces.
+_PIECES_IN_A_SECTOR = 17
+# With twice as many parity rows, this fills the 255 rows of the catalog's code.
+_MOST_CATALOG_ROWS = 85
 
 
 class Island(NamedTuple):
@@ -64,10 +67,17 @@ class Geometry(StripeLayout):
     def catalog(self) -> "Geometry":
         """The catalog is folded like a file, with the payloads of its pieces as blocks."""
         needed = ceiling(self.catalog_size, PIECE_PAYLOAD)
-        stripes = ceiling(needed, 85)
+        stripes = ceiling(needed, _MOST_CATALOG_ROWS)
         rows = ceiling(needed, stripes)
         parity_rows = max(2 * rows, _PIECES_IN_A_SECTOR)
-        return Geometry(PIECE_PAYLOAD, rows * stripes, rows, parity_rows, 0, holds_data=True)
+        return Geometry(
+            block_size=PIECE_PAYLOAD,
+            data_blocks=rows * stripes,
+            data_rows=rows,
+            parity_rows=parity_rows,
+            manifest_size=0,
+            holds_data=True,
+        )
 
     @property
     def islands(self) -> list[Island]:
@@ -94,21 +104,27 @@ class Geometry(StripeLayout):
         pieces = range(self.catalog.blocks)
         at, room = self._island_size(ceiling(2 * len(pieces), 5))
         room = min(room, len(pieces) // 2)
-        islands = [Island(0, at, 0, HEADER_SIZE, pieces[:room])]
+        front = Island(start=0, stop=at, header_at=0, pieces_at=HEADER_SIZE, pieces=pieces[:room])
+        islands = [front]
         pieces = pieces[room:]
         runs = []
         if self.holds_data:
             runs.append(Run(range(self.data_blocks), at))
             at += self.data_blocks * self.block_size
         aim = min(64, max(2, ceiling(len(pieces), 14)))
-        size, room = self._island_size(max(1, ceiling(len(pieces), aim)))
+        pieces_in_each = max(1, ceiling(len(pieces), aim))
+        size, room = self._island_size(pieces_in_each)
         count = max(2, ceiling(len(pieces), room))
         parity = range(self.data_blocks, self.blocks)
         for number in range(count):
-            blocks = parity[len(parity) * number // count : len(parity) * (number + 1) // count]
+            first = len(parity) * number // count
+            stop = len(parity) * (number + 1) // count
+            blocks = parity[first:stop]
             runs.append(Run(blocks, at))
             at += len(blocks) * self.block_size
-            share = pieces[number * room : (number + 1) * room]
-            islands.append(Island(at, at + size, at + size - HEADER_SIZE, at, share))
-            at += size
+            share = pieces[number * room :][:room]
+            end = at + size
+            header_at = end - HEADER_SIZE
+            islands.append(Island(at, end, header_at, pieces_at=at, pieces=share))
+            at = end
         return islands, [run for run in runs if run.blocks]

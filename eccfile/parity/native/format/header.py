@@ -24,7 +24,10 @@ MANIFEST_HEAD = 252
 NO_SPAN = bytes(8)
 
 _FIELDS = struct.Struct(f"<4H16s8sI3Q2I2HI8s32s16s16s{MANIFEST_HEAD}s")
-_LAST, _SIDECAR, _FOLDER = 1, 2, 4
+# The flags that a reader must know.
+_LAST = 1
+_SIDECAR = 2
+_FOLDER = 4
 # An optional flag.
 _AMENDED = 1
 
@@ -74,7 +77,13 @@ class Header:
 
     def _fields(self, copy: int) -> bytes:
         shape = self.geometry
-        flags = _LAST * self.last | _SIDECAR * (not shape.holds_data) | _FOLDER * self.folder
+        flags = 0
+        if self.last:
+            flags |= _LAST
+        if not shape.holds_data:
+            flags |= _SIDECAR
+        if self.folder:
+            flags |= _FOLDER
         return _FIELDS.pack(
             self.version,
             flags,
@@ -103,7 +112,8 @@ def seal(magic: bytes, fields: bytes) -> Bytes:
     """Make a record of 512 bytes: the magic, the fields, their checksum, and check bytes."""
     fields = fields.ljust(_FIELDS.size, b"\0")
     packed = np.zeros(HEADER_SIZE, np.uint8)
-    packed.data[: 16 + len(fields)] = magic + fields + _checksum(fields)
+    message = magic + fields + _checksum(fields)
+    packed.data[: len(message)] = message
     _code().encode_rows(packed[8:].reshape(-1, 2))
     return packed
 
@@ -121,22 +131,43 @@ def unpack_header(packed: Bytes) -> tuple[Header, int] | None:
 
     The magic is not looked at. Raises FormatError for a sound header that cannot be used.
     """
-    if not (fields := unseal(packed)):
+    fields = unseal(packed)
+    if not fields:
         return None
-    version, flags, optional, copy, set_id, previous, number, *rest = _FIELDS.unpack(fields)
-    known = version == 1 or (version in (PIECES_VERSION, APPENDED_VERSION) and flags & _FOLDER)
-    if not known or flags & ~(_LAST | _SIDECAR | _FOLDER):
-        raise newer_format(version)
-    position, offset, size, block_size, data_blocks, k, m, manifest_size, *digests = rest
-    geometry = Geometry(block_size, data_blocks, k, m, manifest_size, not flags & _SIDECAR)
-    last = bool(flags & _LAST)
+    (
+        version,
+        flags,
+        optional_flags,
+        copy,
+        set_id,
+        previous,
+        number,
+        position,
+        offset,
+        size,
+        block_size,
+        data_blocks,
+        data_rows,
+        parity_rows,
+        manifest_size,
+        fingerprint,
+        digest,
+        catalog_digest,
+        manifest_digest,
+        manifest_head,
+    ) = _FIELDS.unpack(fields)
     folder = bool(flags & _FOLDER)
-    fingerprint, digest, of_catalog, of_manifest, head = digests
+    known_versions = (1, PIECES_VERSION, APPENDED_VERSION) if folder else (1,)
+    unknown_flags = flags & ~(_LAST | _SIDECAR | _FOLDER)
+    if version not in known_versions or unknown_flags:
+        raise newer_format(version)
+    holds_data = not flags & _SIDECAR
+    geometry = Geometry(block_size, data_blocks, data_rows, parity_rows, manifest_size, holds_data)
     header = Header(
         set_id=set_id,
         previous=previous,
         number=number,
-        last=last,
+        last=bool(flags & _LAST),
         folder=folder,
         position=position,
         offset=offset,
@@ -144,13 +175,14 @@ def unpack_header(packed: Bytes) -> tuple[Header, int] | None:
         geometry=geometry,
         fingerprint=fingerprint,
         digest=digest,
-        catalog_digest=of_catalog,
-        manifest_digest=of_manifest,
-        manifest_head=head,
-        optional_flags=optional,
+        catalog_digest=catalog_digest,
+        manifest_digest=manifest_digest,
+        manifest_head=manifest_head,
+        optional_flags=optional_flags,
         version=version,
     )
-    if not (geometry.within_limits() and _consistent(header) and copy < len(geometry.islands)):
+    is_possible = geometry.within_limits() and _consistent(header)
+    if not is_possible or copy >= len(geometry.islands):
         raise FormatError(
             "its header describes a layout that is impossible or past the format's limits, "
             "so eccfile did not write it"
@@ -166,25 +198,33 @@ def newer_format(version: int) -> FormatError:
 
 
 def _consistent(header: Header) -> bool:
+    """Whether the fields of a header agree with one another."""
     shape = header.geometry
-    fewest = ceiling(header.size, shape.block_size)
-    return (
-        max(header.position, header.offset) < 1 << 56
-        and (header.number > 0 or header.position == header.offset == 0)
-        and (header.version == 1 or header.offset == 0)
-        and (header.version != APPENDED_VERSION or header.number > 0)
-        and not (header.folder and shape.holds_data)
-        and (fewest <= shape.data_blocks if header.folder else fewest == shape.data_blocks)
-    )
+    if max(header.position, header.offset) >= 1 << 56:
+        return False
+    if header.number == 0 and (header.position or header.offset):
+        return False
+    if header.number == 0 and header.version == APPENDED_VERSION:
+        return False
+    if header.version != 1 and header.offset:
+        return False
+    fewest_blocks = ceiling(header.size, shape.block_size)
+    if header.folder:
+        # Each file starts a new block, so there may be more.
+        return not shape.holds_data and shape.data_blocks >= fewest_blocks
+    return shape.data_blocks == fewest_blocks
 
 
 def _checksum(fields: bytes) -> bytes:
-    crc = kernels.checksums(np.frombuffer(fields, np.uint8)[None], len(fields))
+    row = np.frombuffer(fields, np.uint8)
+    crc = kernels.checksums(row[None], len(fields))
     return crc.astype("<u8").tobytes()
 
 
 def _sound(body: Bytes) -> bool:
-    return _checksum(body[: _FIELDS.size].tobytes()) == body[_FIELDS.size :][:8].tobytes()
+    fields = body[: _FIELDS.size].tobytes()
+    stored_checksum = body[_FIELDS.size :][:8].tobytes()
+    return _checksum(fields) == stored_checksum
 
 
 @cache

@@ -2,10 +2,11 @@
 
 import struct
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from eccfile.arrays import Integers
 from eccfile.errors import FormatError
 from eccfile.parity.entry import EntryTable, Kind
 from eccfile.parity.native.format.amendments import NO_AMENDMENTS, Amendments
@@ -39,10 +40,16 @@ _ENTRY = np.dtype(
 )
 #: What an entry takes beside its name.
 ENTRY_SIZE = _ENTRY.itemsize
+#: The fields "kind", "shared" and "suffix_size" of an entry.
 _NAME_FIELDS = struct.Struct("<B22xHH")
-#: The offset and the rest of a piece, which is an entry of a kind of its own.
-_PLACE, _PIECE, _LINK = struct.Struct("<qq"), 4, int(Kind.LINK)
-_ADDED_LATER, _STANDS_IN = 1, 2
+#: A piece is stored as an entry of a kind of its own.
+_PIECE = 4
+#: The offset and the rest of a piece.
+_PLACE = struct.Struct("<qq")
+_LINK = int(Kind.LINK)
+# The flags of a manifest.
+_ADDED_LATER = 1
+_STANDS_IN = 2
 
 
 @dataclass(frozen=True)
@@ -73,36 +80,58 @@ class Manifest:
     stands_in: bool = False
 
     def pack(self, version: int = 1) -> bytes:
-        """Format 1 has no entry for a piece. There the header has the offset of the only one."""
-        parts = [*map(_text, (self.code.encode(), self.package.encode(), self.folder_name))]
+        """Make the bytes of the manifest in this version of the format."""
         recipe = self.recipe
-        table = self.entries
-        parts += [_text(recipe.code.encode()), _RECIPE.pack(recipe.percent, recipe.span)]
-        parts += [_COUNT.pack(len(recipe.excludes)), *map(_text, recipe.excludes)]
-        parts.append(_COUNT.pack(len(table)))
-        fixed = np.zeros(len(table), _ENTRY)
-        is_piece = ((table.offsets > 0) | (table.rests > 0)) & (version > 1)
-        fixed["kind"], fixed["mode"] = np.where(is_piece, _PIECE, table.kinds), table.modes
-        fixed["seconds"], fixed["nanoseconds"] = table.seconds, table.nanoseconds
-        fixed["size"], fixed["digest"] = table.sizes, table.digests
-        shared = _shared_starts(table.names)
-        fixed["shared"] = shared
-        tails = [name[count:] for name, count in zip(table.names, shared, strict=True)]
-        fixed["suffix_size"] = list(map(len, tails))
-        for number in np.flatnonzero(is_piece).tolist():
-            tails[number] += _PLACE.pack(table.offsets[number], table.rests[number])
-        for number in np.flatnonzero(table.kinds == Kind.LINK).tolist():
-            tails[number] += _text(table.targets.get(number, b""))
-        records = fixed.tobytes()
-        size = _ENTRY.itemsize
-        parts += (records[n * size : (n + 1) * size] + tail for n, tail in enumerate(tails))
+        parts = [
+            _text(self.code.encode()),
+            _text(self.package.encode()),
+            _text(self.folder_name),
+            _text(recipe.code.encode()),
+            _RECIPE.pack(recipe.percent, recipe.span),
+            _COUNT.pack(len(recipe.excludes)),
+        ]
+        parts += map(_text, recipe.excludes)
+        parts.append(_COUNT.pack(len(self.entries)))
+        parts += _pack_entries(self.entries, version)
         flags = _ADDED_LATER if self.added_later else 0
         if version == APPENDED_VERSION:
-            flags |= _STANDS_IN if self.stands_in else 0
-            parts += [bytes([flags]), _COUNT.pack(self.update), self.amendments.pack()]
+            if self.stands_in:
+                flags |= _STANDS_IN
+            parts.append(bytes([flags]))
+            parts.append(_COUNT.pack(self.update))
+            parts.append(self.amendments.pack())
         elif flags:
             parts.append(bytes([flags]))
         return b"".join(parts)
+
+
+def _pack_entries(table: EntryTable, version: int) -> list[bytes]:
+    """Pack each entry: its fixed fields, the end of its name, and its place or target.
+
+    Format 1 has no entry for a piece. There the header has the offset of the only one.
+    """
+    if version > 1:
+        is_piece = (table.offsets > 0) | (table.rests > 0)
+    else:
+        is_piece = np.zeros(len(table), bool)
+    shared = _shared_starts(table.names)
+    tails = [name[count:] for name, count in zip(table.names, shared, strict=True)]
+    fixed = np.zeros(len(table), _ENTRY)
+    fixed["kind"] = np.where(is_piece, _PIECE, table.kinds)
+    fixed["mode"] = table.modes
+    fixed["seconds"] = table.seconds
+    fixed["nanoseconds"] = table.nanoseconds
+    fixed["size"] = table.sizes
+    fixed["shared"] = shared
+    fixed["suffix_size"] = list(map(len, tails))
+    fixed["digest"] = table.digests
+    for number in np.flatnonzero(is_piece).tolist():
+        tails[number] += _PLACE.pack(table.offsets[number], table.rests[number])
+    for number in np.flatnonzero(table.kinds == Kind.LINK).tolist():
+        tails[number] += _text(table.targets.get(number, b""))
+    records = fixed.tobytes()
+    starts = range(0, len(records), ENTRY_SIZE)
+    return [records[at : at + ENTRY_SIZE] + tail for at, tail in zip(starts, tails, strict=True)]
 
 
 def _shared_starts(names: Sequence[bytes]) -> list[int]:
@@ -115,8 +144,11 @@ def _shared_starts(names: Sequence[bytes]) -> list[int]:
     alike = np.arange(1, len(names))
     place = 0
     while len(alike):
-        alike = alike[(place < lengths[alike]) & (place < lengths[alike - 1])]
-        alike = alike[text[starts[alike] + place] == text[starts[alike - 1] + place]]
+        both_go_on = (place < lengths[alike]) & (place < lengths[alike - 1])
+        alike = alike[both_go_on]
+        own_bytes = text[starts[alike] + place]
+        bytes_before = text[starts[alike - 1] + place]
+        alike = alike[own_bytes == bytes_before]
         place += 1
         counts[alike] = place
     shared: list[int] = counts.tolist()
@@ -128,9 +160,7 @@ def unpack_manifest(packed: bytes, folder: bool, version: int = 1) -> Manifest:
     code = reader.string()
     package = reader.string()
     folder_name = reader.text()
-    asked, (percent, span) = reader.string(), _RECIPE.unpack(reader.take(_RECIPE.size))
-    excludes = tuple(reader.text() for _ in range(reader.count(MAX_GLOBS)))
-    _require(globs_fit(excludes))
+    recipe = _unpack_recipe(reader)
     try:
         entries = _unpack_entries(reader, version)
     except struct.error:
@@ -139,21 +169,45 @@ def unpack_manifest(packed: bytes, folder: bool, version: int = 1) -> Manifest:
         check_folder(entries)
     else:
         _require(len(entries) == 1 and entries[0].has_content)
-    flags = sum(packed[reader.at : reader.at + 1])
-    recipe = Recipe(asked, percent, span, excludes)
-    manifest = Manifest(code, package, entries, folder_name, recipe, bool(flags & _ADDED_LATER))
-    if version != APPENDED_VERSION:
-        return manifest
-    reader.take(1)
-    update = reader.count(1 << 32)
-    _require(update > 0)
-    amendments = Amendments.unpack(packed[reader.at :])
-    stands_in = bool(flags & _STANDS_IN)
-    return replace(manifest, update=update, amendments=amendments, stands_in=stands_in)
+    # Only an appended span must have the byte with the flags.
+    flags = packed[reader.at] if reader.at < len(packed) else 0
+    update = 0
+    amendments = NO_AMENDMENTS
+    stands_in = False
+    if version == APPENDED_VERSION:
+        reader.take(1)
+        update = reader.count(1 << 32)
+        _require(update > 0)
+        amendments = Amendments.unpack(packed[reader.at :])
+        stands_in = bool(flags & _STANDS_IN)
+    return Manifest(
+        code=code,
+        package=package,
+        entries=entries,
+        folder_name=folder_name,
+        recipe=recipe,
+        added_later=bool(flags & _ADDED_LATER),
+        update=update,
+        amendments=amendments,
+        stands_in=stands_in,
+    )
+
+
+def _unpack_recipe(reader: "_Reader") -> Recipe:
+    code = reader.string()
+    percent, span = _RECIPE.unpack(reader.take(_RECIPE.size))
+    count = reader.count(MAX_GLOBS)
+    excludes = tuple(reader.text() for _ in range(count))
+    _require(globs_fit(excludes))
+    return Recipe(code, percent, span, excludes)
 
 
 def _unpack_entries(reader: "_Reader", version: int) -> EntryTable:
-    """A million entries pass through this loop, so all that can be is done in columns after it."""
+    """Read the entries of a manifest.
+
+    A million may pass through the loop, so it reads only what differs in length. The rest is done
+    in columns after it.
+    """
     count = reader.count(MAX_ENTRIES)
     packed = reader.packed
     size = _ENTRY.itemsize
@@ -168,36 +222,67 @@ def _unpack_entries(reader: "_Reader", version: int) -> EntryTable:
         kind, shared, suffix_size = _NAME_FIELDS.unpack_from(packed, at)
         starts.append(at)
         at += size + suffix_size
-        names.append(name := name[:shared] + packed[at - suffix_size : at])
+        name = name[:shared] + packed[at - suffix_size : at]
+        names.append(name)
+        names_size += len(name)
         # Shared starts could otherwise unpack to gigabytes.
-        if (names_size := names_size + len(name)) > MAX_NAMES_SIZE:
+        if names_size > MAX_NAMES_SIZE:
             raise _malformed()
         if kind == _LINK:
             reader.at = at
-            targets[number], at = reader.text(), reader.at
+            targets[number] = reader.text()
+            at = reader.at
         elif kind == _PIECE:
-            places[:, number], at = _PLACE.unpack_from(packed, at), at + _PLACE.size
+            places[:, number] = _PLACE.unpack_from(packed, at)
+            at += _PLACE.size
     reader.at = at
     _require(at <= len(packed))
-    every_place = np.lib.stride_tricks.sliding_window_view(
-        np.frombuffer(packed.ljust(size), np.uint8), size
-    )
-    fixed = every_place[np.array(starts, np.int64)].view(_ENTRY)[:, 0]
-    kinds, modes, seconds, nanoseconds, sizes, shared_sizes, suffix_sizes = (
-        fixed[field].astype(np.int64) for field in (_ENTRY.names or ())[:7]
-    )
-    lengths = np.array(list(map(len, names)))
+    fixed = _fixed_fields(packed, starts)
+    kinds = fixed["kind"].astype(np.int64)
     is_piece = kinds == _PIECE
-    kinds[is_piece & (version > 1)] = Kind.FILE
-    sound = (kinds <= Kind.STREAM) & (modes <= 0o7777) & (nanoseconds < 10**9)
-    sound &= (lengths == shared_sizes + suffix_sizes) & (lengths <= MAX_NAME)
-    sound &= (seconds > -(1 << 40)) & (seconds < 1 << 40) & ~(is_piece & (sizes == 0))
-    sound &= (sizes == 0) | (kinds == Kind.FILE) | (kinds == Kind.STREAM)
-    _require(sound.all() and not ((sizes | places) >> 56).any())
-    digests = fixed["digest"].copy()
-    return EntryTable(
-        names, kinds, modes, seconds, nanoseconds, sizes, places[0], places[1], digests, targets
+    if version > 1:
+        kinds[is_piece] = Kind.FILE
+    table = EntryTable(
+        names=names,
+        kinds=kinds,
+        modes=fixed["mode"].astype(np.int64),
+        seconds=fixed["seconds"].astype(np.int64),
+        nanoseconds=fixed["nanoseconds"].astype(np.int64),
+        sizes=fixed["size"].astype(np.int64),
+        offsets=places[0],
+        rests=places[1],
+        digests=fixed["digest"].copy(),
+        targets=targets,
     )
+    _require(table.sizes[is_piece].all())
+    stored_lengths = fixed["shared"].astype(np.int64) + fixed["suffix_size"]
+    _check_entries(table, stored_lengths)
+    return table
+
+
+def _fixed_fields(packed: bytes, starts: Sequence[int]) -> np.ndarray:
+    """Gather the fixed fields of the entries that start at these offsets."""
+    data = np.frombuffer(packed.ljust(ENTRY_SIZE), np.uint8)
+    windows = np.lib.stride_tricks.sliding_window_view(data, ENTRY_SIZE)
+    rows = windows[np.array(starts, np.int64)]
+    return rows.view(_ENTRY)[:, 0]
+
+
+def _check_entries(table: EntryTable, stored_lengths: Integers) -> None:
+    """Require that each field is in range, and that each name is as long as its entry says."""
+    lengths = np.array(list(map(len, table.names)))
+    has_content = (table.kinds == Kind.FILE) | (table.kinds == Kind.STREAM)
+    sound = table.kinds <= Kind.STREAM
+    sound &= table.modes <= 0o7777
+    sound &= table.seconds > -(1 << 40)
+    sound &= table.seconds < 1 << 40
+    sound &= table.nanoseconds < 10**9
+    sound &= lengths == stored_lengths
+    sound &= lengths <= MAX_NAME
+    sound &= has_content | (table.sizes == 0)
+    for column in (table.sizes, table.offsets, table.rests):
+        sound &= (column >= 0) & (column < 1 << 56)
+    _require(sound.all())
 
 
 def globs_fit(globs: Sequence[bytes]) -> bool:
@@ -229,10 +314,17 @@ def sure_rows(definition: str, geometry: Geometry) -> int:
 
 
 def check_folder(entries: EntryTable) -> None:
-    _require(len(set(entries.names)) == len(entries) and not (entries.kinds == Kind.STREAM).any())
-    _require(max(map(len, entries.names), default=0) <= MAX_NAME + _ROOM_FOR_RETIRED)
-    _require(not any(b"\0" in target for target in entries.targets.values()))
-    for name in () if stays_inside(b"/".join(entries.names)) else entries.names:
+    """Raise FormatError unless these entries can be those of a folder, and all stay inside it."""
+    _require(len(set(entries.names)) == len(entries))
+    _require(not (entries.kinds == Kind.STREAM).any())
+    longest = max(map(len, entries.names), default=0)
+    _require(longest <= MAX_NAME + _ROOM_FOR_RETIRED)
+    for target in entries.targets.values():
+        _require(b"\0" not in target)
+    # One test of all names together is quick. Only if it fails is the bad name looked for.
+    if stays_inside(b"/".join(entries.names)):
+        return
+    for name in entries.names:
         if not stays_inside(name):
             raise FormatError(
                 f"it lists the name '{printable(name)}', which is not a path inside the "

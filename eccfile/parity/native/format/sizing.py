@@ -23,8 +23,10 @@ def choose_block_size(sizes: Sequence[int], rows: int) -> int:
     total = sum(sizes)
     fitting = [size for size in BLOCK_SIZES if size * rows <= MAX_STRIPE_SIZE // 2]
     for size in reversed(fitting[1:]):
-        many = total > _SMALL_FILE_BLOCKS * size // 2
-        if many and count_blocks(sizes, size) * size <= (1 + _FREE_PADDING) * total:
+        if total <= _SMALL_FILE_BLOCKS * size // 2:
+            continue
+        padded = count_blocks(sizes, size) * size
+        if padded <= (1 + _FREE_PADDING) * total:
             return size
     return BLOCK_SIZES[0]
 
@@ -32,17 +34,23 @@ def choose_block_size(sizes: Sequence[int], rows: int) -> int:
 def choose_rows(
     sizes: Sequence[int], block_size: int, percent: float, most_rows: int, least_parity: int = 0
 ) -> tuple[int, int]:
-    """Data and parity rows for a code that takes any, with at least `least_parity` bytes of it."""
+    """Choose the data rows and the parity rows for a code that takes any numbers of them.
+
+    The parity has at least `least_parity` bytes.
+    """
     blocks = max(count_blocks(sizes, block_size), 1)
     paid_for = max(sum(sizes), (1 - _FREE_PADDING) * blocks * block_size)
     ratio = percent / 100 * paid_for / (blocks * block_size)
     # One more block than fits a sector, because the sector need not line up with the blocks.
-    floor = max(ceiling(SECTOR_SIZE, block_size) + 1, ceiling(least_parity, block_size))
+    sector_blocks = ceiling(SECTOR_SIZE, block_size) + 1
+    least_blocks = max(sector_blocks, ceiling(least_parity, block_size))
     allowed = (percent + 1) / 100 * paid_for
-    if paid_for >= EXACT_FROM and floor * block_size < allowed:
+    if paid_for >= EXACT_FROM and least_blocks * block_size < allowed:
         best = _strongest(blocks, block_size, allowed, most_rows)
-        if best and ceiling(blocks, best[0]) * best[1] >= floor:
-            return best
+        if best:
+            k, m = best
+            if ceiling(blocks, k) * m >= least_blocks:
+                return k, m
     if 1 + max(1, math.ceil(ratio - 1e-9)) > most_rows:
         raise UsageError(
             f"this code has at most {most_rows} rows, so it cannot add {percent:g}%; "
@@ -51,7 +59,7 @@ def choose_rows(
     stripes = ceiling(blocks, most_rows)
     while True:
         k = ceiling(blocks, stripes)
-        m = max(math.ceil(k * ratio - 1e-9), ceiling(floor, stripes))
+        m = max(math.ceil(k * ratio - 1e-9), ceiling(least_blocks, stripes))
         if k + m <= most_rows:
             return k, m
         stripes += max(1, stripes // 256)
@@ -63,19 +71,42 @@ def _strongest(blocks: int, block_size: int, allowed: float, most: int) -> tuple
     def added(parity_blocks: int) -> int:
         # One stripe stands in for the real fold, which does not change the size. The manifest
         # and the padding of the last block are allowed for at their usual most.
-        return Geometry(block_size, blocks, blocks, parity_blocks, 512, False).length + block_size
+        geometry = Geometry(
+            block_size=block_size,
+            data_blocks=blocks,
+            data_rows=blocks,
+            parity_rows=parity_blocks,
+            manifest_size=512,
+            holds_data=False,
+        )
+        return geometry.length + block_size
 
     low = 0
     high = int(allowed) // block_size
     while low < high:
         middle = (low + high + 1) // 2
-        low, high = (middle, high) if added(middle) <= allowed else (low, middle - 1)
-    longest = most * low // (blocks + low)
-    choices = [
-        (k, m)
-        for m in range(max(1, longest * 2 // 3), min(longest + 1, low) + 1)
-        if (k := ceiling(blocks, low // m)) + m <= most
-    ]
+        if added(middle) <= allowed:
+            low = middle
+        else:
+            high = middle - 1
+    parity_blocks = low
+    longest = most * parity_blocks // (blocks + parity_blocks)
+    least_m = max(1, longest * 2 // 3)
+    most_m = min(longest + 1, parity_blocks)
+    choices = []
+    for m in range(least_m, most_m + 1):
+        stripes = parity_blocks // m
+        k = ceiling(blocks, stripes)
+        if k + m <= most:
+            choices.append((k, m))
+    for k, m in sorted(choices, key=_strength, reverse=True):
+        if added(ceiling(blocks, k) * m) <= allowed:
+            return k, m
+    return None
+
+
+def _strength(rows: tuple[int, int]) -> float:
+    """Rate data rows and parity rows by how much scattered damage they survive."""
+    k, m = rows
     # The unluckiest stripe decides, and luck varies as the square root of the number of rows.
-    choices.sort(key=lambda km: -(km[1] + 1 - math.sqrt(km[1])) / sum(km))
-    return next(((k, m) for k, m in choices if added(ceiling(blocks, k) * m) <= allowed), None)
+    return (m + 1 - math.sqrt(m)) / (k + m)

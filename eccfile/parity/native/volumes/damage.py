@@ -19,15 +19,22 @@ def damaged_volumes(source: VolumeSource, span: NativeSpan, table: BlockTable) -
 
 
 def _damaged_blocks(span: NativeSpan, table: BlockTable) -> Iterator[Integers]:
-    """Yield offsets in the span. Nothing is known of a lost block that has no checksum."""
+    """Yield the offsets in the span of its damaged blocks.
+
+    Nothing is known of a lost block that has no checksum.
+    """
     geometry = span.header.geometry
     is_damaged = table.needs_writing() | (table.has_checksum & ~table.good())
     for blocks, start in geometry.runs:
-        yield start + np.flatnonzero(is_damaged[blocks.start : blocks.stop]) * geometry.block_size
+        damaged = np.flatnonzero(is_damaged[blocks.start : blocks.stop])
+        yield start + damaged * geometry.block_size
 
 
 def _damaged_pieces(source: VolumeSource, span: NativeSpan) -> Iterator[Integers]:
-    """Yield offsets in the span. Only a whole catalog shows what its pieces should be."""
+    """Yield the offsets in the span of the wrong bytes in its islands.
+
+    Only a whole catalog shows what those bytes should be.
+    """
     contents = span.contents
     if not (contents.known.all() and contents.manifest_survived):
         return

@@ -18,7 +18,8 @@ def volume_path(name: str, number: int) -> str:
 
 
 def without_number(path: str) -> str:
-    return match[1] if (match := _NUMBERED.fullmatch(path)) else path
+    match = _NUMBERED.fullmatch(path)
+    return match[1] if match else path
 
 
 def is_stored(name: str) -> bool:
@@ -27,7 +28,8 @@ def is_stored(name: str) -> bool:
 
 
 def has_volumes(name: str) -> bool:
-    return any(system.path.isfile(volume_path(name, number)) for number in range(_FIRST_NUMBERS))
+    paths = (volume_path(name, number) for number in range(_FIRST_NUMBERS))
+    return any(map(system.path.isfile, paths))
 
 
 def volume_paths(name: str, numbered: re.Pattern[str] = _NUMBERED) -> list[str]:
@@ -37,12 +39,16 @@ def volume_paths(name: str, numbered: re.Pattern[str] = _NUMBERED) -> list[str]:
         leaves = system.listdir(folder or ".")
     except OSError:
         return []
-    matches = filter(None, map(numbered.fullmatch, leaves))
-    endings = (match[0][len(leaf) :] for match in matches if match[1] == leaf)
-    return sorted(name + ending for ending in endings if system.path.isfile(name + ending))
+    paths = []
+    for match in filter(None, map(numbered.fullmatch, leaves)):
+        if match[1] == leaf:
+            ending = match[0].removeprefix(leaf)
+            paths.append(name + ending)
+    return sorted(filter(system.path.isfile, paths))
 
 
 def staged_path(name: str, number: int, identity: bytes) -> SafePath:
     """The hidden name under which a new volume waits until all the others are whole too."""
     path = SafePath.of(volume_path(name, number))
-    return path.sibling(path.leaf + identity.hex().encode()).scratch(STAGED)
+    leaf = path.leaf + identity.hex().encode()
+    return path.sibling(leaf).scratch(STAGED)

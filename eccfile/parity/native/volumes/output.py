@@ -50,10 +50,13 @@ class VolumeOutput(Output):
     def begin_span(self, position: int, geometry: Geometry) -> None:
         if position not in self._share_starts:
             extents, lengths = shares_of(geometry, self.cutting.count)
+            share_starts = self.sizes
             for start, length, volume, offset in extents.tolist():
+                at = int(share_starts[volume]) + offset
                 self._starts.append(position + start)
-                self._extents.append((length, volume, int(self.sizes[volume]) + offset))
-            self._share_starts[position], self.sizes = self.sizes, self.sizes + lengths
+                self._extents.append((length, volume, at))
+            self._share_starts[position] = share_starts
+            self.sizes = share_starts + lengths
 
     def add_header(self, header: Header) -> None:
         self.begin_span(header.position, header.geometry)
@@ -68,25 +71,28 @@ class VolumeOutput(Output):
         stop = offset + len(data)
         first = max(bisect_right(self._starts, offset) - 1, 0)
         for extent in range(first, bisect_right(self._starts, stop - 1)):
-            start, (length, volume, at) = self._starts[extent], self._extents[extent]
+            start = self._starts[extent]
+            length, volume, at = self._extents[extent]
             low = max(start, offset)
             high = min(start + length, stop)
             if low < high:
-                self._outputs[volume].write(at + low - start, data[low - offset : high - offset])
+                part = data[low - offset : high - offset]
+                self._outputs[volume].write(at + low - start, part)
 
     def write_labels(self) -> None:
-        """The labels name the last span, so they are written when all else is."""
+        """Write the labels of all shares. They name the last span, so this comes after all else."""
         if not self.cutting.identity:
-            self.cutting = dataclasses.replace(self.cutting, identity=self._headers[-1].span_id)
+            identity = self._headers[-1].span_id
+            self.cutting = dataclasses.replace(self.cutting, identity=identity)
         while self._share_starts:
             header = self._headers[len(self._share_starts) - 1]
-            starts = self._share_starts.popitem()[1]
+            _, starts = self._share_starts.popitem()
             for volume, output in enumerate(self._outputs):
                 for at, data in framing(self.cutting, volume, header):
                     output.write(int(starts[volume]) + at, data)
 
     def commit(self, size: int) -> None:
-        """The `size` of the whole is not needed, because the spans give that of each volume."""
+        """Commit each volume. The spans give their sizes, so that of the whole is not needed."""
         self.write_labels()
         for output, own_size in zip(self._outputs, self.sizes.tolist(), strict=True):
             output.commit(own_size)
@@ -110,7 +116,7 @@ class NewVolumes(VolumeOutput):
         self.replaced = list(old)
         system.allow_open_files(3 * cutting.count)
         # Links are followed, because they are how volumes on several drives get their names.
-        paths = (SafePath.of(volume_path(name, number)) for number in range(cutting.count))
+        paths = map(SafePath.of, _numbered_paths(name, cutting))
         with contextlib.ExitStack() as stack:
             self.files = [
                 stack.enter_context(NewFile(path, replace=replace, audience=audience))
@@ -129,29 +135,38 @@ class NewVolumes(VolumeOutput):
                 stack.enter_context(file.staying_staged())
             super().commit(size)
         # A reader could take what is left of the old set for the new one.
-        new = {volume_path(self.name, number) for number in range(self.cutting.count)}
-        for path in (path for path in self.replaced if path not in new):
-            SafePath.at(path).remove()
+        new = set(_numbered_paths(self.name, self.cutting))
+        for path in self.replaced:
+            if path not in new:
+                SafePath.at(path).remove()
+
+
+def _numbered_paths(name: str, cutting: Cutting) -> list[str]:
+    return [volume_path(name, number) for number in range(cutting.count)]
 
 
 def stored_files(name: str) -> list[str]:
     """The files of the container or sidecar that has this name: itself, and any volumes."""
     paths = volume_paths(name) if has_volumes(name) else []
-    files = ((path, file_at(SafePath.of(path))) for path in paths)
-    return [name] * system.path.isfile(name) + [
-        path for path, file in files if file and label_of(file)
-    ]
+    stored = [name] if system.path.isfile(name) else []
+    for path in paths:
+        file = file_at(SafePath.of(path))
+        if file and label_of(file):
+            stored.append(path)
+    return stored
 
 
 def set_name(path: str) -> str:
     """The name of the container or sidecar that a path is, or is a volume of."""
-    return without_number(path) if path in stored_files(without_number(path)) else path
+    whole = without_number(path)
+    return whole if path in stored_files(whole) else path
 
 
 def files_written(out: Output) -> dict[str, NewFile]:
     """The new files of an output, by their names."""
     if isinstance(out, NewVolumes):
-        return {volume_path(out.name, number): file for number, file in enumerate(out.files)}
+        paths = _numbered_paths(out.name, out.cutting)
+        return dict(zip(paths, out.files, strict=True))
     return {out.name: out} if isinstance(out, NewFile) else {}
 
 
@@ -174,9 +189,10 @@ def open_parity_output(
     if not is_path(endpoint) or is_special or not system.path.basename(name):
         raise UsageError("volumes are files, so give the name that they start with to -o")
     old = stored_files(name)
-    for path in {*old, *(volume_path(name, number) for number in range(cutting.count))}:
+    for path in {*old, *_numbered_paths(name, cutting)}:
         refuse_input(path, inputs)
-        if system.path.islink(path) and system.path.exists(path) and path not in old:
+        is_live_link = system.path.islink(path) and system.path.exists(path)
+        if is_live_link and path not in old:
             raise OutputExistsError(f"{printable(path)} is a link to another file; remove it first")
     if old and not force:
         raise OutputExistsError(

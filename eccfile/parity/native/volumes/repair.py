@@ -1,6 +1,6 @@
 """Writes again those volumes that are missing or damaged, and leaves the others untouched."""
 
-from itertools import count
+from collections.abc import Container
 
 import numpy as np
 
@@ -35,9 +35,7 @@ class RepairedVolumes(VolumeOutput):
         self.written = list[str]()
         self.backups = list[str]()
         for number, volume in enumerate(source.volumes):
-            # Volumes may have one another's names, so the usual name is not always free.
-            paths = (volume_path(source.name, n) for each in ([number], count()) for n in each)
-            path = volume.source.name if volume.own else next(p for p in paths if p not in taken)
+            path = volume.source.name if volume.own else _free_path(source.name, number, taken)
             taken.add(path)
             self._volumes.append(_VolumeIfDifferent(volume, SafePath.of(path), audience))
         super().__init__(source.name, source.cutting, self._volumes)
@@ -46,6 +44,18 @@ class RepairedVolumes(VolumeOutput):
         super().commit(size)
         self.written += [each.name for each in self._volumes if each.is_written]
         self.backups += [each.backup.path for each in self._volumes if each.backup]
+
+
+def _free_path(name: str, number: int, taken: Container[str]) -> str:
+    """Choose the usual name of a volume, or else the first numbered name that is free."""
+    # Volumes may have one another's names, so the usual name is not always free.
+    usual = volume_path(name, number)
+    if usual not in taken:
+        return usual
+    other = 0
+    while volume_path(name, other) in taken:
+        other += 1
+    return volume_path(name, other)
 
 
 class _VolumeIfDifferent(Output):
@@ -68,7 +78,7 @@ class _VolumeIfDifferent(Output):
 
     def write(self, offset: int, data: Bytes) -> None:
         old = self._volume.source
-        if not self._new and np.array_equal(old.read(offset, len(data)), data):
+        if not self.is_written and np.array_equal(old.read(offset, len(data)), data):
             self._same.append((offset, offset + len(data)))
         else:
             self._start().write(offset, data)
@@ -77,7 +87,8 @@ class _VolumeIfDifferent(Output):
         volume = self._volume
         old = self._volume.source
         path = self._path
-        if not (self._new or old.size != size or len(old.unreadable) or volume.staged):
+        is_different = self.is_written or old.size != size
+        if not (is_different or len(old.unreadable) or volume.staged):
             return
         new = self._start()
         if volume.own and old.stat:
@@ -99,6 +110,7 @@ class _VolumeIfDifferent(Output):
             self._new.close()
 
     def _start(self) -> NewFile:
+        """Return the new file. The first call makes it, and copies what was the same so far."""
         old = self._volume.source
         if not self._new:
             if self._volume.own and old.stat:

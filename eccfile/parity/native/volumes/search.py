@@ -30,8 +30,17 @@ from eccfile.storage.tree import file_at
 def label_of(source: Source) -> Label | None:
     """The first or the last label of a volume. Any other file has none."""
     source.reach(LABEL_SIZE)
-    places = [0] if source.final_size is None else [0, source.size - LABEL_SIZE]
-    return next(filter(None, (unpack_label(source.read(at, LABEL_SIZE)) for at in places)), None)
+    places = [0]
+    if source.final_size is not None:
+        places.append(source.size - LABEL_SIZE)
+    for at in places:
+        if label := _label_at(source, at):
+            return label
+    return None
+
+
+def _label_at(source: Source, offset: int) -> Label | None:
+    return unpack_label(source.read(offset, LABEL_SIZE))
 
 
 def join_volumes(
@@ -42,50 +51,66 @@ def join_volumes(
     `own` are the files with its numbered names, and `named` is the one that the user gave, if any.
     `others` gives more files to look into. It is called only if volumes are missing.
     """
-    labels = {
-        source: label for source in filter(None, [named, *own]) if (label := label_of(source))
-    }
+    labels = {}
+    for source in filter(None, [named, *own]):
+        if label := label_of(source):
+            labels[source] = label
     if not labels:
         return None
     cutting = _choose(name, named, labels)
     found: dict[int, Volume] = {}
     headers: dict[int, Header] = {}
 
-    def add(source: Source, number: int, **kind: bool) -> None:
+    def add(source: Source, number: int, *, own: bool = False, staged: bool = False) -> None:
         source.reach(None)
         starts: dict[int, int] = {}
         for label, start in _labels_in(source, cutting):
             headers.setdefault(label.header.number, label.header)
             starts.setdefault(label.header.number, start)
-        found[number] = Volume(source, starts, **kind)
+        found[number] = Volume(source, starts, own=own, staged=staged)
 
-    for number, part in _split(named, cutting).items() if named and named in labels else ():
-        add(part, number)
+    def is_still_missing(label: Label) -> bool:
+        return label.cutting == cutting and label.volume not in found
+
+    if named and named in labels:
+        for number, part in _split(named, cutting).items():
+            add(part, number)
     for source, label in labels.items():
-        if label.cutting == cutting and label.volume not in found:
+        if is_still_missing(label):
             add(source, label.volume, own=source.stat is not None)
     for number, source in _staged(name, cutting).items():
         if number not in found:
             add(source, number, staged=True)
-    for source in others() if len(found) < cutting.count else ():
-        if (label := label_of(source)) and label.cutting == cutting and label.volume not in found:
-            add(source, label.volume)
+    if len(found) < cutting.count:
+        for source in others():
+            label = label_of(source)
+            if label and is_still_missing(label):
+                add(source, label.volume)
     # A file that has lost both of its labels goes by its name.
     unlabelled = {
         source.name: source for source in [*own, named] if source and source not in labels
     }
     for number in set(range(cutting.count)) - found.keys():
-        if stand_in := unlabelled.get(path := volume_path(name, number)):
+        path = volume_path(name, number)
+        if stand_in := unlabelled.get(path):
             add(stand_in, number, own=True)
         else:
             found[number] = Volume(Absent(path))
-    present = sum(volume.source.size for volume in found.values())
-    usable = [
-        headers[n] for n in sorted(headers) if is_plausible(headers[n], present * cutting.count)
-    ]
-    if not usable or any(end_position(a) > b.position for a, b in pairwise(usable)):
+    volumes = [found[number] for number in range(cutting.count)]
+    return VolumeSource(name, cutting, volumes, _usable_headers(headers, volumes))
+
+
+def _usable_headers(headers: dict[int, Header], volumes: Sequence[Volume]) -> list[Header]:
+    """List the plausible headers in order. Raises FormatError if none is, or if spans overlap."""
+    present = sum(volume.source.size for volume in volumes)
+    # All volumes but one may be missing.
+    most_bytes = present * len(volumes)
+    in_order = [headers[number] for number in sorted(headers)]
+    usable = [header for header in in_order if is_plausible(header, most_bytes)]
+    overlap = any(end_position(header) > later.position for header, later in pairwise(usable))
+    if not usable or overlap:
         raise FormatError("its volumes describe a layout that is impossible for their size")
-    return VolumeSource(name, cutting, [found[n] for n in range(cutting.count)], usable)
+    return usable
 
 
 def holds_several_volumes(file: Source) -> bool:
@@ -96,12 +121,14 @@ def holds_several_volumes(file: Source) -> bool:
 def _split(joined: Source, cutting: Cutting) -> dict[int, Source]:
     """Take apart volumes that were joined into one file, as with `cat`. One alone gives nothing."""
     joined.reach(None)
-    ends = [unpack_label(joined.read(at, LABEL_SIZE)) for at in (0, joined.size - LABEL_SIZE)]
-    if ends[0] and ends[1] and ends[0].volume == ends[1].volume:
+    first = _label_at(joined, 0)
+    last = _label_at(joined, joined.size - LABEL_SIZE)
+    if first and last and first.volume == last.volume:
         return {}
     starts: dict[int, int] = {}
     for label, start in _search(joined, cutting, 0):
-        starts[label.volume] = min(max(0, start), starts.get(label.volume, joined.size))
+        earliest = starts.get(label.volume, joined.size)
+        starts[label.volume] = min(max(0, start), earliest)
     if len(starts) < 2:
         return {}
     edges = sorted({*starts.values(), joined.size})
@@ -111,8 +138,11 @@ def _split(joined: Source, cutting: Cutting) -> dict[int, Source]:
 
 def _choose(name: str, named: Source | None, labels: dict[Source, Label]) -> Cutting:
     """Choose among the volumes of several versions, as an interrupted run leaves them."""
-    counts = Counter(cutting for cutting, _ in {label[:2] for label in labels.values()})
-    staged = {cutting: len(_staged(name, cutting)) for cutting in counts} if len(counts) > 1 else {}
+    volumes = {(label.cutting, label.volume) for label in labels.values()}
+    counts = Counter(cutting for cutting, _ in volumes)
+    staged = {}
+    if len(counts) > 1:
+        staged = {cutting: len(_staged(name, cutting)) for cutting in counts}
     if named in labels and not any(staged.values()):
         return labels[named].cutting
 
@@ -125,33 +155,48 @@ def _choose(name: str, named: Source | None, labels: dict[Source, Label]) -> Cut
 
 
 def _staged(name: str, cutting: Cutting) -> dict[int, Source]:
-    paths = (staged_path(name, number, cutting.identity) for number in range(cutting.count))
-    files = (file_at(path) if system.path.lexists(path.path) else None for path in paths)
-    return {number: file for number, file in enumerate(files) if file}
+    """Find the volumes that an interrupted run has left under hidden names, by their numbers."""
+    files: dict[int, Source] = {}
+    for number in range(cutting.count):
+        path = staged_path(name, number, cutting.identity)
+        if not system.path.lexists(path.path):
+            continue
+        if file := file_at(path):
+            files[number] = file
+    return files
 
 
 def _labels_in(source: Source, cutting: Cutting) -> Iterator[tuple[Label, int]]:
     """Yield labels with the start of their share. The file is searched where their chain breaks."""
-    at = latest = 0
-    while (label := unpack_label(source.read(at, LABEL_SIZE))) and label.cutting == cutting:
-        if label.at_end:
+    at = 0
+    latest = 0
+    while label := _label_at(source, at):
+        if label.cutting != cutting or label.at_end:
             break
         yield label, at
         if label.header.last:
             return
         latest = at
-        at = at + _length_of(label)
+        at += _length_of(label)
     yield from _search(source, cutting, latest)
 
 
 def _length_of(label: Label) -> int:
-    return int(shares_of(label.header.geometry, label.cutting.count).lengths[label.volume])
+    shares = shares_of(label.header.geometry, label.cutting.count)
+    return int(shares.lengths[label.volume])
 
 
 def _search(source: Source, cutting: Cutting, start: int) -> Iterator[tuple[Label, int]]:
+    """Search for labels from `start` on, and yield each with the start of its share."""
     rest = np.array([[start, source.size]])
     for positions, records in find_records(source, rest, VOLUME_MAGIC, LABEL_SIZE):
         for position, record in zip(positions.tolist(), records, strict=True):
-            label = None if phase_of(position) else unpack_label(record)
-            if label and label.cutting == cutting:
-                yield label, offset_of(position) - label.at_end * (_length_of(label) - LABEL_SIZE)
+            if phase_of(position):
+                continue
+            label = unpack_label(record)
+            if label is None or label.cutting != cutting:
+                continue
+            share_start = offset_of(position)
+            if label.at_end:
+                share_start -= _length_of(label) - LABEL_SIZE
+            yield label, share_start

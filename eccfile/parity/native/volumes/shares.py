@@ -6,7 +6,7 @@ two labels. A label holds the span's header, so the islands' copies of that are 
 
 import struct
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -48,24 +48,40 @@ class Label(NamedTuple):
     at_end: bool
 
     def pack(self) -> Bytes:
-        count, size_limit, identity = astuple(self.cutting)
-        place = _LABEL_VERSION, self.at_end, self.volume, count
-        fields = _FIELDS.pack(*place, identity, size_limit, self.header.span_id)
+        fields = _FIELDS.pack(
+            _LABEL_VERSION,
+            self.at_end,
+            self.volume,
+            self.cutting.count,
+            self.cutting.identity,
+            self.cutting.size_limit,
+            self.header.span_id,
+        )
         return np.concatenate([seal(VOLUME_MAGIC, fields), self.header.pack(0)])
 
 
 def unpack_label(packed: Bytes) -> Label | None:
     """The label, or None if these bytes are none, or are damaged beyond their check bytes."""
-    wrong = np.count_nonzero(packed[:8] != np.frombuffer(VOLUME_MAGIC, np.uint8))
-    if wrong > 2 or packed[3] == ord("C") or not (fields := unseal(packed[:HEADER_SIZE])):
+    magic = np.frombuffer(VOLUME_MAGIC, np.uint8)
+    wrong_bytes = np.count_nonzero(packed[:8] != magic)
+    # The magic of a header differs from that of a label only in this byte.
+    is_header = packed[3] == ord("C")
+    if wrong_bytes > 2 or is_header:
+        return None
+    fields = unseal(packed[:HEADER_SIZE])
+    if not fields:
         return None
     version, at_end, volume, count, identity, size_limit, span_id = _FIELDS.unpack_from(fields)
     if version != _LABEL_VERSION:
         raise FormatError("it is a volume from a newer eccfile; upgrade eccfile to read it")
     found = unpack_header(packed[HEADER_SIZE:])
-    if not (found and found[0].span_id == span_id and volume < count <= MAX_VOLUMES):
+    if found is None:
         return None
-    return Label(Cutting(count, size_limit, identity), volume, found[0], bool(at_end))
+    header, _ = found
+    if header.span_id != span_id or not volume < count <= MAX_VOLUMES:
+        return None
+    cutting = Cutting(count, size_limit, identity)
+    return Label(cutting, volume, header, at_end=bool(at_end))
 
 
 class Shares(NamedTuple):
@@ -79,31 +95,44 @@ class Shares(NamedTuple):
 
 @lru_cache(maxsize=16)
 def shares_of(geometry: Geometry, count: int) -> Shares:
-    size = geometry.block_size
-    stripes = geometry.stripes
-    # The cuts go through the full rows, so that each stripe has its blocks spread evenly.
-    data_cells = geometry.data_rows * stripes
-    first = 0
-    if not geometry.holds_data:
-        first = data_cells
-    cells = first + (geometry.rows * stripes - first) * np.arange(count + 1) // count
-    block_cuts = cells.clip(max=geometry.data_blocks) + (cells - data_cells).clip(min=0)
-    piece_cuts = geometry.catalog.blocks * np.arange(count + 1) // count
-    parts = [(at, blocks, size, block_cuts) for blocks, at in geometry.runs]
-    parts += [(each.pieces_at, each.pieces, PIECE_SIZE, piece_cuts) for each in geometry.islands]
+    """Deal the blocks and the catalog pieces of a span over `count` volumes."""
+    block_size = geometry.block_size
+    block_cuts = _block_cuts(geometry, count)
+    piece_cuts = _even_cuts(geometry.catalog.blocks, count)
+    parts = [(at, blocks, block_size, block_cuts) for blocks, at in geometry.runs]
+    for island in geometry.islands:
+        parts.append((island.pieces_at, island.pieces, PIECE_SIZE, piece_cuts))
+    parts.sort(key=lambda part: part[0])
     extents = []
     lengths = [LABEL_SIZE] * count
-    for at, numbers, unit, cuts in sorted(parts, key=lambda part: part[0]):
-        for volume, (low, high) in enumerate(
-            pairwise(cuts.clip(numbers.start, numbers.stop).tolist())
-        ):
+    for at, numbers, unit, cuts in parts:
+        own_cuts = cuts.clip(numbers.start, numbers.stop).tolist()
+        for volume, (low, high) in enumerate(pairwise(own_cuts)):
             if low < high:
-                start = ceiling(lengths[volume], unit) * unit
+                in_span = at + (low - numbers.start) * unit
+                in_share = ceiling(lengths[volume], unit) * unit
                 length = (high - low) * unit
-                extents.append((at + (low - numbers.start) * unit, length, volume, start))
-                lengths[volume] = start + length
-    ends = [ceiling(length + LABEL_SIZE, size) * size for length in lengths]
+                extents.append((in_span, length, volume, in_share))
+                lengths[volume] = in_share + length
+    ends = [ceiling(length + LABEL_SIZE, block_size) * block_size for length in lengths]
     return Shares(np.array(extents, np.int64), np.array(ends, np.int64))
+
+
+def _block_cuts(geometry: Geometry, count: int) -> Integers:
+    """The number of the first block of each volume, and then the end of the last volume."""
+    # The cuts go through the full rows, so that each stripe has its blocks spread evenly.
+    all_cells = geometry.rows * geometry.stripes
+    data_cells = geometry.data_rows * geometry.stripes
+    first = 0 if geometry.holds_data else data_cells
+    cells = first + _even_cuts(all_cells - first, count)
+    data_before = cells.clip(max=geometry.data_blocks)
+    parity_before = (cells - data_cells).clip(min=0)
+    cuts: Integers = data_before + parity_before
+    return cuts
+
+
+def _even_cuts(total: int, count: int) -> Integers:
+    return total * np.arange(count + 1) // count
 
 
 def volume_sizes(geometries: Iterable[Geometry], count: int) -> Integers:
@@ -122,7 +151,8 @@ def may_be_lost(headers: Iterable[Header], count: int) -> int:
         most = catalog.parity_rows // ceiling(catalog.rows, count)
         if not (geometry.holds_data and geometry.blocks):
             return most
-        rows = sure_rows(unpack_code(header.manifest_head)[0], geometry)
+        code, _ = unpack_code(header.manifest_head)
+        rows = sure_rows(code, geometry)
         return min(most, rows // ceiling(geometry.rows, count))
 
     return min([count - 1, *map(of_span, headers)])

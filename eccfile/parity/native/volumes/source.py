@@ -15,6 +15,7 @@ from eccfile.storage.sources import Absent, Source, Window
 
 # An extent of this volume is a copy of a header, which is made when it is read.
 _HEADER = -1
+# The offset of such an extent is the index of the header times this, plus the number of the copy.
 _COPIES = 128
 
 
@@ -34,7 +35,7 @@ class Volume(NamedTuple):
 
 
 class VolumeSource(Source):
-    """What a volume lacks reads as zeros, and is known to be dead."""
+    """Reads volumes as one file. What a volume lacks reads as zeros, and is known to be dead."""
 
     def __init__(
         self, name: str, cutting: Cutting, volumes: Sequence[Volume], headers: Sequence[Header]
@@ -44,31 +45,15 @@ class VolumeSource(Source):
         self.volumes = volumes
         self.headers = headers
         self.sizes = volume_sizes((header.geometry for header in headers), cutting.count)
-        self.stat = next(filter(None, (each.source.stat for each in volumes)), None)
-        rows = []
-        starts = np.zeros(cutting.count, np.int64)
-        for index, header in enumerate(headers):
-            shares = shares_of(header.geometry, cutting.count)
-            for number, volume in enumerate(volumes):
-                starts[number] = volume.starts.get(header.number, starts[number])
-            rows.append(extents := shares.extents + np.array([header.position, 0, 0, 0]))
-            extents[:, 3] += starts[extents[:, 2]]
-            starts += shares.lengths
-            copies = [
-                (header.position + island.header_at, HEADER_SIZE, _HEADER, index * _COPIES + copy)
-                for copy, island in enumerate(header.geometry.islands)
-            ]
-            rows.append(np.array(copies, np.int64))
-        table = np.concatenate(rows)
-        self._starts, self._lengths, self._volumes, self._offsets = table[
-            np.argsort(table[:, 0])
-        ].T.copy()
-        self.unrescued = ranges.merged(
-            *(
-                self._in_the_whole(number, np.array([[volume.source.size, 1 << 60]]))
-                for number, volume in enumerate(volumes)
-            )
-        )
+        stats = (volume.source.stat for volume in volumes)
+        self.stat = next(filter(None, stats), None)
+        columns = _extents_of(cutting, volumes, headers).T.copy()
+        self._starts, self._lengths, self._volumes, self._offsets = columns
+        lacking = []
+        for number, volume in enumerate(volumes):
+            past_its_end = np.array([[volume.source.size, 1 << 60]])
+            lacking.append(self._in_the_whole(number, past_its_end))
+        self.unrescued = ranges.merged(*lacking)
 
     @property
     def missing(self) -> list[str]:
@@ -76,13 +61,15 @@ class VolumeSource(Source):
 
     def not_as_written(self) -> set[int]:
         """Find the volumes that are gone or unreadable, or have a wrong size, label or padding."""
-        sound = np.array([each.source.size for each in self.volumes]) == self.sizes
+        sizes_now = np.array([volume.source.size for volume in self.volumes])
+        sound = sizes_now == self.sizes
         starts = np.zeros(self.cutting.count, np.int64)
         for header in self.headers:
             for number in np.flatnonzero(sound).tolist():
                 file = self.volumes[number].source
                 for at, data in framing(self.cutting, number, header):
-                    sound[number] &= np.array_equal(file.read(starts[number] + at, len(data)), data)
+                    stored = file.read(starts[number] + at, len(data))
+                    sound[number] &= np.array_equal(stored, data)
             starts += shares_of(header.geometry, self.cutting.count).lengths
         for number, volume in enumerate(self.volumes):
             if volume.staged or len(volume.source.unreadable):
@@ -93,30 +80,34 @@ class VolumeSource(Source):
         """The numbers of the volumes that hold these bytes of the container or sidecar."""
         extents = np.searchsorted(self._starts, offsets, "right") - 1
         is_inside = offsets < self._starts[extents] + self._lengths[extents]
-        return set(np.unique(self._volumes[extents[is_inside]]).tolist()) - {_HEADER}
+        numbers = np.unique(self._volumes[extents[is_inside]])
+        return set(numbers.tolist()) - {_HEADER}
 
     def drop_cache(self) -> None:
         for volume in self.volumes:
             volume.source.drop_cache()
 
     def _read_into(self, out: Bytes, offset: int) -> int:
-        out[:], stop = 0, offset + len(out)
-        first, last = np.searchsorted(self._starts, [offset + 1, stop]).tolist()
+        out[:] = 0
+        stop = offset + len(out)
+        bounds = np.searchsorted(self._starts, [offset + 1, stop])
+        first, last = bounds.tolist()
         for extent in range(max(first - 1, 0), last):
             start = int(self._starts[extent])
             low = max(start, offset)
             high = min(start + int(self._lengths[extent]), stop)
             if low < high:
-                out[low - offset : high - offset] = self._read_extent(
-                    extent, low - start, high - low
-                )
+                part = slice(low - offset, high - offset)
+                out[part] = self._read_extent(extent, skip=low - start, length=high - low)
         return len(out)
 
     def _read_extent(self, extent: int, skip: int, length: int) -> Bytes:
         number = int(self._volumes[extent])
         offset = int(self._offsets[extent])
         if number == _HEADER:
-            return self.headers[offset // _COPIES].pack(offset % _COPIES)[skip : skip + length]
+            index, copy = divmod(offset, _COPIES)
+            packed = self.headers[index].pack(copy)
+            return packed[skip : skip + length]
         data = self.volumes[number].source.read(offset + skip, length)
         self._note_failures(number)
         return data
@@ -127,41 +118,72 @@ class VolumeSource(Source):
         extents = (np.searchsorted(self._starts, offsets, "right") - 1).clip(min=0)
         skips = offsets - self._starts[extents]
         numbers = self._volumes[extents]
-        simple = (skips >= 0) & (skips + lengths <= self._lengths[extents]) & (numbers != _HEADER)
+        # A simple range lies within one extent of one volume.
+        simple = (skips >= 0) & (numbers != _HEADER)
+        simple &= skips + lengths <= self._lengths[extents]
         for number in set(numbers[simple].tolist()):
             some = simple & (numbers == number)
             places = self._offsets[extents[some]] + skips[some]
-            self.volumes[number].source.gather(out, targets[some], places, lengths[some])
+            file = self.volumes[number].source
+            file.gather(out, targets[some], places, lengths[some])
             self._note_failures(number)
-        for i in np.flatnonzero(~simple).tolist():
-            self._read_into(out[targets[i] : targets[i] + lengths[i]], int(offsets[i]))
+        for index in np.flatnonzero(~simple).tolist():
+            target = out[targets[index] :][: lengths[index]]
+            self._read_into(target, int(offsets[index]))
         return len(targets)
 
     def _note_failures(self, number: int) -> None:
-        if len(failed := self.volumes[number].source.unreadable):
+        failed = self.volumes[number].source.unreadable
+        if len(failed):
             self.note_unreadable(self._in_the_whole(number, failed))
 
     def _in_the_whole(self, number: int, parts: Integers) -> Integers:
         """Turn ranges of one volume into those of the container or sidecar."""
         own = self._volumes == number
         found = [ranges.NONE]
-        offsets = self._offsets[own]
-        stops = self._offsets[own] + self._lengths[own]
+        offsets = self._offsets[own, None]
+        stops = offsets + self._lengths[own, None]
+        shifts = self._starts[own, None] - offsets
         for part in parts.tolist():
-            clipped = np.clip(part, offsets[:, None], stops[:, None])
-            found.append(clipped + (self._starts[own] - offsets)[:, None])
+            found.append(np.clip(part, offsets, stops) + shifts)
         return ranges.merged(*found)
+
+
+def _extents_of(cutting: Cutting, volumes: Sequence[Volume], headers: Sequence[Header]) -> Integers:
+    """Make rows of (offset in the whole, length, volume, offset in that volume), in order."""
+    rows = []
+    share_starts = np.zeros(cutting.count, np.int64)
+    for index, header in enumerate(headers):
+        shares = shares_of(header.geometry, cutting.count)
+        for number, volume in enumerate(volumes):
+            if header.number in volume.starts:
+                share_starts[number] = volume.starts[header.number]
+        extents = shares.extents.copy()
+        extents[:, 0] += header.position
+        extents[:, 3] += share_starts[extents[:, 2]]
+        rows.append(extents)
+        share_starts += shares.lengths
+        copies = [
+            (header.position + island.header_at, HEADER_SIZE, _HEADER, index * _COPIES + copy)
+            for copy, island in enumerate(header.geometry.islands)
+        ]
+        rows.append(np.array(copies, np.int64))
+    table = np.concatenate(rows)
+    return table[np.argsort(table[:, 0])]
 
 
 def framing(cutting: Cutting, volume: int, header: Header) -> list[tuple[int, Bytes]]:
     """The labels and the padding of one share, as (offset in the share, bytes)."""
     extents, lengths = shares_of(header.geometry, cutting.count)
-    _, sizes, _, offsets = extents[extents[:, 2] == volume].T
+    is_own = extents[:, 2] == volume
+    _, sizes, _, offsets = extents[is_own].T
     end = int(lengths[volume]) - LABEL_SIZE
     used = np.stack([offsets, offsets + sizes], axis=1)
     padding = ranges.gaps(ranges.merged(used), LABEL_SIZE, end).tolist()
-    return [
-        (0, Label(cutting, volume, header, at_end=False).pack()),
-        *((start, np.zeros(stop - start, np.uint8)) for start, stop in padding),
-        (end, Label(cutting, volume, header, at_end=True).pack()),
-    ]
+    first_label = Label(cutting, volume, header, at_end=False)
+    last_label = Label(cutting, volume, header, at_end=True)
+    parts = [(0, first_label.pack())]
+    for start, stop in padding:
+        parts.append((start, np.zeros(stop - start, np.uint8)))
+    parts.append((end, last_label.pack()))
+    return parts
