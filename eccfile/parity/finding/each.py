@@ -50,61 +50,81 @@ def each_file(
     """
     mirror = mirror and name_of(mirror)
     if not system.path.isdir(folder):
-        sidecar = sidecar_of(
-            system.path.join(mirror, system.path.basename(folder)) if mirror else folder
-        )
-        return EachFile({folder: sidecar}, {folder: sidecar})
+        place = system.path.join(mirror, system.path.basename(folder)) if mirror else folder
+        sidecar = sidecar_of(place)
+        return EachFile(protected={folder: sidecar}, bare={folder: sidecar})
     globs = [stored_form(name_of(glob), folder) for glob in excludes]
-    skip = mirror and os.fsencode(mirror)
-    tree = scan_tree(os.fsencode(folder), globs, skip or None)
-    files = {name: sidecar_of("./" + name)[2:] for name in _files_of(tree) if not _is_sidecar(name)}
-    parity = scan_tree(os.fsencode(mirror)) if mirror else tree
-    stored = {without_number(name) for name in _files_of(parity) if _is_sidecar(name)}
-    owners = {sidecar: name for name, sidecar in files.items()}
-    protected = {owners.get(name, name.removesuffix(SIDECAR_SUFFIX)): name for name in stored}
+    mirror_root = os.fsencode(mirror) if mirror else None
+    tree = scan_tree(os.fsencode(folder), globs, mirror_root)
+    files = {name: _sidecar_name(name) for name in _files_of(tree) if not _is_sidecar(name)}
+    parity = scan_tree(mirror_root) if mirror_root else tree
+    protected = _sidecars_by_owner(parity, files)
 
-    orphans = [name for name in protected if as_bytes(name) not in tree.stats]
-    for name in orphans if look_inside and not mirror else ():
-        if (inner := _protected_from_inside(folder, protected[name])) is not None:
-            protected[inner] = protected.pop(name)
+    if look_inside and not mirror:
+        orphans = [name for name in protected if as_bytes(name) not in tree.stats]
+        for name in orphans:
+            inner = _protected_from_inside(folder, protected[name])
+            if inner is not None:
+                protected[inner] = protected.pop(name)
 
     def is_covered(name: str) -> bool:
-        return name in protected or (bool(name) and is_covered(posixpath.dirname(name)))
+        if name in protected:
+            return True
+        return name != "" and is_covered(posixpath.dirname(name))
 
-    def paths(sidecars: dict[str, str]) -> dict[str, str]:
+    def as_paths(sidecars: dict[str, str]) -> dict[str, str]:
+        parity_folder = mirror or folder
         return {
-            system.path.join(folder, name): system.path.join(mirror or folder, sidecars[name])
+            system.path.join(folder, name): system.path.join(parity_folder, sidecars[name])
             for name in sorted(sidecars)
         }
 
     bare = {name: sidecar for name, sidecar in files.items() if not is_covered(name)}
     with_data = {posixpath.dirname(name) for name in files if not has_par2_name(name)}
     sets = {path: _folder_of_set(path, folder, with_data) for path in _par2_sets(tree, bare)}
-    for path in _par2_sets(parity, ()) if mirror else ():
-        below = system.path.relpath(system.path.dirname(path), mirror)
-        sets[path] = folder if below == "." else system.path.join(folder, below)
+    if mirror:
+        for path in _par2_sets(parity, bare=()):
+            below = system.path.relpath(system.path.dirname(path), mirror)
+            sets[path] = folder if below == "." else system.path.join(folder, below)
+    errors = list(tree.errors())
+    if mirror:
+        errors += parity.errors()
     return EachFile(
-        paths(protected),
-        paths(bare),
-        [system.path.join(folder, name) for name in files if name in protected],
-        int(tree.stats.are(stat.S_IFLNK).sum()),
-        [shown_form(glob) for glob in tree.unmatched_excludes],
-        [str(error) for error in (*tree.errors(), *(parity.errors() if mirror else ()))],
-        sets,
+        protected=as_paths(protected),
+        bare=as_paths(bare),
+        covered=[system.path.join(folder, name) for name in files if name in protected],
+        links=int(tree.stats.are(stat.S_IFLNK).sum()),
+        unmatched_excludes=[shown_form(glob) for glob in tree.unmatched_excludes],
+        unreadable=[str(error) for error in errors],
+        par2_sets=sets,
     )
+
+
+def _sidecar_name(name: str) -> str:
+    return sidecar_of("./" + name).removeprefix("./")
+
+
+def _sidecars_by_owner(parity: Tree, files: Mapping[str, str]) -> dict[str, str]:
+    """List the sidecars in a tree by the names of their data. `files` has each file's usual one."""
+    stored = {without_number(name) for name in _files_of(parity) if _is_sidecar(name)}
+    owners = {sidecar: name for name, sidecar in files.items()}
+    return {owners.get(name, name.removesuffix(SIDECAR_SUFFIX)): name for name in stored}
 
 
 def _protected_from_inside(folder: str, sidecar: str) -> str | None:
     """The name of the folder or subfolder that holds its own sidecar, if this is such a one."""
     around = folder_around(system.path.join(folder, sidecar))
-    name = name_within(folder, system.path.abspath(around)) if around else None
+    if not around:
+        return None
+    name = name_within(folder, system.path.abspath(around))
     return None if name is None else as_text(name)
 
 
 def _folder_of_set(par2: str, top: str, with_data: Container[str]) -> str:
-    """A set that has a subfolder to itself may protect the folder above that.
+    """Find the folder from which the names of a PAR2 set start.
 
-    `with_data` has the names of the folders in the `top` one that hold other files than sets.
+    A set that has a subfolder to itself may protect the folder above that. `with_data` has the
+    names of the folders in the `top` one that hold other files than sets.
     """
     own = system.path.dirname(par2)
     name = as_text(name_within(top, system.path.abspath(own)) or b"")
@@ -114,12 +134,19 @@ def _folder_of_set(par2: str, top: str, with_data: Container[str]) -> str:
 
 
 def _par2_sets(tree: Tree, bare: Iterable[str]) -> list[str]:
-    """Where no file is named as a set, those that are `bare` may be one under scrambled names."""
+    """List one file of each PAR2 set in a tree.
+
+    In a folder where no file is named as a set, the `bare` files may be one under scrambled names.
+    """
     named = list(filter(has_par2_name, _files_of(tree)))
     folders = set(map(posixpath.dirname, named))
     unknown = (name for name in bare if posixpath.dirname(name) not in folders)
-    scrambled = filter(set_id_of, (tree.source(as_bytes(name)) for name in unknown))
-    return one_of_each_set([*(tree.source(as_bytes(name)) for name in named), *scrambled])
+    files = [tree.source(as_bytes(name)) for name in named]
+    for name in unknown:
+        file = tree.source(as_bytes(name))
+        if set_id_of(file):
+            files.append(file)
+    return one_of_each_set(files)
 
 
 def _files_of(tree: Tree) -> list[str]:

@@ -31,12 +31,15 @@ class Outline(NamedTuple):
 
 
 def outline_of(sidecar: str) -> Outline | None:
-    """Returns None for a container, and for a file that cannot be used."""
+    """Tell what a sidecar was made for. Returns None for a container or an unusable file."""
     with _opened(sidecar) as parity_set:
         if parity_set is None:
             return None
-        size = sum(header.size for header in parity_set.headers())
-        return Outline(parity_set.is_folder, parity_set.made_for, size)
+        return Outline(parity_set.is_folder, parity_set.made_for, _data_size(parity_set))
+
+
+def _data_size(parity_set: NativeSet) -> int:
+    return sum(header.size for header in parity_set.headers())
 
 
 def fits(sidecar: str, path: str) -> bool:
@@ -52,17 +55,21 @@ def fits(sidecar: str, path: str) -> bool:
             return False
         if parity_set.is_folder:
             return _fits_folder(span, path)
-        size = sum(header.size for header in parity_set.headers())
-        return _has_size(SafePath.of(path), size) and _is_recognised(span, 0, SafePath.of(path))
+        file = SafePath.of(path)
+        return _has_size(file, _data_size(parity_set)) and _is_recognised(span, 0, file)
     return False
 
 
 def has_any_file(sidecar: str, folder: str) -> bool:
     """Whether a folder has a file under any of the recorded names."""
     with _opened(sidecar) as parity_set, contextlib.suppress(EccfileError):
-        span = _first_with_bytes(parity_set) if parity_set else None
-        entries = _samples(span).values() if span else ()
-        return any(file_at(SafePath(os.fsencode(folder), entry.name)) for entry in entries)
+        if parity_set is None:
+            return False
+        span = _first_with_bytes(parity_set)
+        if span is None:
+            return False
+        entries = _samples(span).values()
+        return any(file_at(_path_in(folder, entry.name)) for entry in entries)
     return False
 
 
@@ -79,8 +86,8 @@ def par2_lists(par2: str, folder: str, name: bytes, path: str) -> bool:
         return any(0 < each.size == size for each in entries.values())
     for each in _spread(entries):
         top, _, rest = each.name.partition(b"/")
-        is_gone = not system.path.lexists(SafePath(os.fsencode(folder), top).path)
-        if rest and is_gone and _has_size(SafePath(os.fsencode(path), rest), each.size):
+        is_gone = not system.path.lexists(_path_in(folder, top).path)
+        if rest and is_gone and _has_size(_path_in(path, rest), each.size):
             return True
     return False
 
@@ -88,9 +95,9 @@ def par2_lists(par2: str, folder: str, name: bytes, path: str) -> bool:
 def folder_of_par2(par2: str, folders: Sequence[str]) -> str | None:
     """The first of these folders in which a file has the name and the size that a set records."""
     for folder in folders:
-        entries = _spread(_recorded_by_par2(par2, folder))
-        if any(_has_size(SafePath(os.fsencode(folder), e.name), e.size) for e in entries):
-            return folder
+        for entry in _spread(_recorded_by_par2(par2, folder)):
+            if _has_size(_path_in(folder, entry.name), entry.size):
+                return folder
     return None
 
 
@@ -105,22 +112,27 @@ def _recorded_by_par2(par2: str, folder: str) -> Mapping[bytes, Entry]:
 def _spread(entries: Mapping[bytes, Entry]) -> list[Entry]:
     """Some of the entries that have bytes, from all over the set."""
     files = [entry for entry in entries.values() if entry.size]
-    return files[:: len(files) // _SAMPLES + 1]
+    step = len(files) // _SAMPLES + 1
+    return files[::step]
 
 
 def _first_with_bytes(parity_set: NativeSet) -> NativeSpan | None:
-    spans = (span for span in parity_set.spans() if isinstance(span, NativeSpan))
-    return next((span for span in spans if span.current_entries.sizes.any()), None)
+    for span in parity_set.spans():
+        if isinstance(span, NativeSpan) and span.current_entries.sizes.any():
+            return span
+    return None
 
 
 def _samples(span: NativeSpan) -> dict[int, Entry]:
     """Some of the entries that have bytes, by their numbers."""
     numbers = span.current[np.flatnonzero(span.current_entries.sizes)].tolist()
-    return {n: span.entries[n] for n in numbers[:: len(numbers) // _SAMPLES + 1]}
+    step = len(numbers) // _SAMPLES + 1
+    return {number: span.entries[number] for number in numbers[::step]}
 
 
 @contextlib.contextmanager
 def _opened(sidecar: str) -> Iterator[NativeSet | None]:
+    """Open a sidecar. A container, or a file that cannot be used, gives None."""
     with contextlib.ExitStack() as stack:
         try:
             parity_set, _ = stack.enter_context(open_parity_set(sidecar, rereads=True))
@@ -131,14 +143,19 @@ def _opened(sidecar: str) -> Iterator[NativeSet | None]:
 
 
 def _fits_folder(span: NativeSpan, folder: str) -> bool:
-    def path_of(entry: Entry) -> SafePath:
-        return SafePath(os.fsencode(folder), entry.name)
-
     samples = _samples(span)
-    here = [n for n, entry in samples.items() if _has_size(path_of(entry), entry.whole().size)]
-    if 2 * len(here) < len(samples):
+    present = []
+    for number, entry in samples.items():
+        path = _path_in(folder, entry.name)
+        if _has_size(path, entry.whole().size):
+            present.append((number, path))
+    if 2 * len(present) < len(samples):
         return False
-    return any(_is_recognised(span, n, path_of(samples[n])) for n in here[:_COMPARED])
+    return any(_is_recognised(span, number, path) for number, path in present[:_COMPARED])
+
+
+def _path_in(folder: str, name: bytes) -> SafePath:
+    return SafePath(os.fsencode(folder), name)
 
 
 def _has_size(path: SafePath, size: int) -> bool:
@@ -147,6 +164,7 @@ def _has_size(path: SafePath, size: int) -> bool:
 
 
 def _is_recognised(span: NativeSpan, number: int, path: SafePath) -> bool:
+    """Whether a file has the mtime or the first block of the entry with this number."""
     entry = span.entries[number]
     file = file_at(path)
     if not (file and file.stat):

@@ -38,15 +38,23 @@ class Job:
 def in_order_of_trust(jobs: Sequence[Job]) -> list[Job]:
     """Put the PAR2 sets last, the newest first, so that the latest record repairs a file."""
 
-    def age(job: Job) -> tuple[bool, int]:
-        file = file_at(SafePath.of(job.par2_file)) if job.par2_file else None
-        return bool(job.par2_file), -file.stat.mtime_ns if file and file.stat else 0
+    def rank(job: Job) -> tuple[bool, int]:
+        if not job.par2_file:
+            return False, 0
+        file = file_at(SafePath.of(job.par2_file))
+        mtime_ns = file.stat.mtime_ns if file and file.stat else 0
+        return True, -mtime_ns
 
-    return sorted(jobs, key=age) if len(jobs) > 1 else list(jobs)
+    if len(jobs) <= 1:
+        return list(jobs)
+    return sorted(jobs, key=rank)
 
 
 def jobs_of(paths: Sequence[str], *, par2: bool) -> list[Job]:
-    """With `par2`, the paths that have no parity go to the PAR2 sets, as they do for par2."""
+    """Make a job of each path, and one job of all paths that are one set.
+
+    With `par2`, the paths that have no parity go to the PAR2 sets, as they do for par2.
+    """
     jobs = {path: Job(path) for path in paths}
     if len(jobs) > 1:
         _join_volumes(jobs)
@@ -56,10 +64,14 @@ def jobs_of(paths: Sequence[str], *, par2: bool) -> list[Job]:
 
 
 def _join_volumes(jobs: dict[str, Job]) -> None:
-    """Sets of two names are joined, unless each has all volumes. Then they are copies."""
+    """Leave one job for each set of volumes.
+
+    Volumes of one set under two names are joined, unless each name has all. Then they are copies.
+    """
     by_name: dict[str, dict[str, Label | None]] = {}
     for path in jobs:
-        by_name.setdefault(without_number(path), {})[path] = _label_at(path)
+        members = by_name.setdefault(without_number(path), {})
+        members[path] = _label_at(path)
     found: list[tuple[Job, list[Label]]] = []
     for name, members in by_name.items():
         labels = {path: label for path, label in members.items() if label}
@@ -88,6 +100,7 @@ def _label_at(path: str) -> Label | None:
 
 
 def _add_up(some: Sequence[Label], others: Sequence[Label]) -> bool:
+    """Whether two groups of volumes are of one set, and at least one of them lacks a volume."""
     is_one_set = some[0].cutting == others[0].cutting
     return is_one_set and not (_is_complete(some) and _is_complete(others))
 
@@ -98,8 +111,13 @@ def _is_complete(labels: Sequence[Label]) -> bool:
 
 def _left_beside(name: str, paths: Iterable[str]) -> list[str]:
     """The history and the backups of a set, which its wildcard matches too."""
-    related = {path: as_bytes(path) for path in paths if path.startswith(name + ".")}
-    return [path for path, raw in related.items() if raw.endswith(UNDO_SUFFIX) or is_backup(raw)]
+    left = []
+    for path in paths:
+        if path.startswith(name + "."):
+            raw = as_bytes(path)
+            if raw.endswith(UNDO_SUFFIX) or is_backup(raw):
+                left.append(path)
+    return left
 
 
 def _drop(jobs: dict[str, Job], paths: Iterable[str], *, but: str) -> None:
@@ -109,8 +127,12 @@ def _drop(jobs: dict[str, Job], paths: Iterable[str], *, but: str) -> None:
 
 
 def _join_par2_sets(jobs: dict[str, Job]) -> None:
+    """Leave one job for each PAR2 set, and give those jobs the paths that have no parity."""
     paths = [path for path in jobs if is_par2(path) and not has_own_sidecar(path)]
-    files = {path: file for path in paths if (file := file_at(SafePath.at(path)))}
+    files = {}
+    for path in paths:
+        if file := file_at(SafePath.at(path)):
+            files[path] = file
     sets = one_of_each_set(files.values())
     for path in files.keys() - set(sets):
         del jobs[path]
@@ -120,9 +142,11 @@ def _join_par2_sets(jobs: dict[str, Job]) -> None:
     for path in others:
         del jobs[path]
     for path in sets:
-        folder = system.path.join(system.path.realpath(system.path.dirname(path)), "")
+        folder = system.path.realpath(system.path.dirname(path))
+        prefix = system.path.join(folder, "")
+        outside = [other for other in others if not system.path.realpath(other).startswith(prefix)]
         jobs[path].searched = others
-        jobs[path].copies = [o for o in others if not system.path.realpath(o).startswith(folder)]
+        jobs[path].copies = outside
 
 
 def _without_parity(paths: Iterable[str]) -> Iterator[str]:
@@ -131,5 +155,7 @@ def _without_parity(paths: Iterable[str]) -> Iterator[str]:
         folder = path
         if system.path.isfile(path):
             folder = system.path.dirname(path) or "."
-        if system.path.isdir(folder) and not (is_protected(folder) or own_parity(path)):
+        if not system.path.isdir(folder):
+            continue
+        if not (is_protected(folder) or own_parity(path)):
             yield path

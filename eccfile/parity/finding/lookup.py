@@ -41,9 +41,8 @@ def pair(path: Endpoint, parity: PathName | None) -> Pair:
         advice = advice_on_parity(name) or (
             f"{_MAKE_ONE}; if each file has its own, name one, or use a command with --each"
         )
-        raise FormatError(
-            f"{printable(name)} has no sidecar {printable(sidecar_of(name))}; {advice}"
-        )
+        sidecar = printable(sidecar_of(name))
+        raise FormatError(f"{printable(name)} has no sidecar {sidecar}; {advice}")
     return Pair(name, None)
 
 
@@ -64,24 +63,30 @@ def has_own_sidecar(path: str) -> bool:
 
 def own_parity(name: str) -> Pair | None:
     """Find the path's own sidecar, or take the path itself if that is a parity file."""
-    if is_stored(sidecar := sidecar_of(name)):
+    sidecar = sidecar_of(name)
+    if is_stored(sidecar):
         return Pair(sidecar, name)
     if is_par2(name):
         return Pair(nearby.usual_file_of(name), system.path.dirname(name), par2=True)
     if _is_parity_file(name):
         is_sidecar = without_number(name).endswith(SIDECAR_SUFFIX)
-        return Pair(name, nearby.folder_around(name) if is_sidecar else None)
+        data = nearby.folder_around(name) if is_sidecar else None
+        return Pair(name, data)
     return None
 
 
 def _unnamed_parity(name: str) -> Pair | None:
+    """Find the path's own parity, or else a sidecar beside or inside a folder that holds it."""
     if not name:
         return None
     if own := own_parity(name):
         return own
     above = list(folders_above(name))
     for folder, part in above:
-        if not is_root(system.path.realpath(folder)) and is_stored(sidecar := sidecar_of(folder)):
+        if is_root(system.path.realpath(folder)):
+            continue
+        sidecar = sidecar_of(folder)
+        if is_stored(sidecar):
             return Pair(sidecar, folder, part)
     for folder, part in [(name, b""), *above]:
         if inside := nearby.sidecar_inside(folder, thoroughly=not part):
@@ -90,6 +95,7 @@ def _unnamed_parity(name: str) -> Pair | None:
 
 
 def _with_named_parity(name: str, parity: str) -> Pair:
+    """Pair a path with what --parity names: a parity file, or a folder that holds one for it."""
     if is_par2(parity):
         return Pair(parity, name, named=True, par2=True)
     if not system.path.isdir(parity):
@@ -97,9 +103,10 @@ def _with_named_parity(name: str, parity: str) -> Pair:
     if sidecar := _in_mirror(name, parity):
         return Pair(sidecar, name)
     sets = nearby.par2_sets_in(parity)
-    at_the_top = [each for each in sets if system.path.dirname(each) == parity.rstrip("/")]
-    if len(sets) == len(at_the_top) == 1 and system.path.isdir(name):
-        return Pair(sets[0], name, named=True, par2=True)
+    if len(sets) == 1:
+        is_at_the_top = system.path.dirname(sets[0]) == parity.rstrip("/")
+        if is_at_the_top and system.path.isdir(name):
+            return Pair(sets[0], name, named=True, par2=True)
     advice = "name the sidecar itself, or use a command with --each if each file has one"
     if sets:
         advice = f"it holds PAR2 sets such as {printable(sets[0])}, and --each uses all of those"
@@ -118,17 +125,25 @@ def _is_default(sidecar: str, path: str) -> bool:
 def _is_parity_file(path: str) -> bool:
     """Whether a path is to be opened itself: by its name or its first bytes, or as a device."""
     if not system.path.isfile(path):
-        return is_stored(path) or (system.path.exists(path) and not system.path.isdir(path))
+        if is_stored(path):
+            return True
+        return system.path.exists(path) and not system.path.isdir(path)
     file = file_at(SafePath.of(path))
     start = file.first_bytes(3) if file else b""
-    return start == MAGIC[:3] or without_number(path).endswith((CONTAINER_SUFFIX, SIDECAR_SUFFIX))
+    if start == MAGIC[:3]:
+        return True
+    return without_number(path).endswith((CONTAINER_SUFFIX, SIDECAR_SUFFIX))
 
 
 def _in_mirror(path: str, mirror: str) -> str | None:
     """Find a file's sidecar in a tree of sidecars, by as much of the file's path as fits."""
-    names = [system.path.basename(path), *(as_text(name) for _, name in folders_above(path))]
-    sidecars = (sidecar_of(system.path.join(mirror, name)) for name in reversed(names))
-    return next(filter(is_stored, sidecars), None)
+    names = [system.path.basename(path)]
+    names += [as_text(name) for _, name in folders_above(path)]
+    for name in reversed(names):
+        sidecar = sidecar_of(system.path.join(mirror, name))
+        if is_stored(sidecar):
+            return sidecar
+    return None
 
 
 def advice_without_sidecar(file: str) -> str:
@@ -168,7 +183,8 @@ def advice_on_par2(path: str) -> str | None:
 
 
 def _lies_in(file: str, folder: str) -> bool:
-    return system.path.realpath(system.path.dirname(file)) == system.path.realpath(folder)
+    parent = system.path.dirname(file)
+    return system.path.realpath(parent) == system.path.realpath(folder)
 
 
 def advice_on_mirror(file: str) -> str | None:

@@ -15,7 +15,8 @@ from eccfile.storage.endpoints import Endpoint, is_device, is_path, name_of
 from eccfile.storage.paths import with_suffix
 from eccfile.text import as_text, printable
 
-CONTAINER_SUFFIX, SIDECAR_SUFFIX = ".ecc", ".parity"
+CONTAINER_SUFFIX = ".ecc"
+SIDECAR_SUFFIX = ".parity"
 
 # So many recorded names are looked for, to tell which folder a sidecar protects.
 _SAMPLES = 256
@@ -40,9 +41,11 @@ class Pair(NamedTuple):
         whole = without_number(name)
         if self.par2:
             return self.data or "."
-        return self.data or (
-            whole[: -len(SIDECAR_SUFFIX)] if whole.endswith(SIDECAR_SUFFIX) else name
-        )
+        if self.data:
+            return self.data
+        if whole.endswith(SIDECAR_SUFFIX):
+            return whole.removesuffix(SIDECAR_SUFFIX)
+        return name
 
     def fitted_to(self, parity_set: ParitySet) -> "Pair":
         """Check that the opened set fits, and settle where its data is. A container has none."""
@@ -57,16 +60,18 @@ class Pair(NamedTuple):
                 f"{name} is a sidecar; name the file or folder that it protects, "
                 "and give the sidecar's path with --parity"
             )
-        folder = parity_set.is_folder
         part = self.part
-        if folder and self.named:
+        if parity_set.is_folder and self.named:
             data, part = _protected_folder(parity_set, data)
         is_file = system.path.isfile(data) or is_device(data)
-        if system.path.exists(data) and not (system.path.isdir(data) if folder else is_file):
-            raise WrongSidecarError(
-                f"{name} is the wrong sidecar for {printable(data)}: it was made for a "
-                f"{'folder' if folder else 'file'}; nothing was changed"
-            )
+        if system.path.exists(data):
+            is_right_kind = system.path.isdir(data) if parity_set.is_folder else is_file
+            if not is_right_kind:
+                kind = "folder" if parity_set.is_folder else "file"
+                raise WrongSidecarError(
+                    f"{name} is the wrong sidecar for {printable(data)}: it was made for a "
+                    f"{kind}; nothing was changed"
+                )
         return self._replace(data=data, part=part)
 
 
@@ -74,16 +79,17 @@ def sidecar_of(path: str) -> str:
     """The default sidecar, PATH.parity. This also works for `DIR/`, `.` and very long names."""
     stem = path.rstrip("/")
     if system.path.basename(stem) in ("", ".", ".."):
-        if is_root(stem := system.path.realpath(path)):
+        stem = system.path.realpath(path)
+        if is_root(stem):
             raise UsageError(
                 f"nothing lies beside the root folder {printable(stem)}, so give the sidecar's "
                 "path, with -o to protect and with --parity later"
             )
-        stem = system.path.join(
-            system.path.relpath(system.path.dirname(stem)), system.path.basename(stem)
-        )
+        parent = system.path.relpath(system.path.dirname(stem))
+        stem = system.path.join(parent, system.path.basename(stem))
     folder, leaf = system.path.split(os.fsencode(stem))
-    return as_text(system.path.join(folder, with_suffix(leaf, SIDECAR_SUFFIX.encode())))
+    sidecar_leaf = with_suffix(leaf, SIDECAR_SUFFIX.encode())
+    return as_text(system.path.join(folder, sidecar_leaf))
 
 
 def is_root(path: str) -> bool:
@@ -98,7 +104,9 @@ def folders_above(path: str) -> Iterator[tuple[str, bytes]]:
     above, leaf = system.path.split(path.rstrip("/"))
     places = [system.path.realpath(path)]
     if leaf not in ("", ".", ".."):
-        places.insert(0, system.path.join(system.path.realpath(above), leaf))
+        where_it_lies = system.path.join(system.path.realpath(above), leaf)
+        places.insert(0, where_it_lies)
+    # A folder that the path names is given as the user has typed it.
     typed: dict[str, str] = {}
     while not is_root(above):
         typed.setdefault(system.path.realpath(above), above)
@@ -107,10 +115,9 @@ def folders_above(path: str) -> Iterator[tuple[str, bytes]]:
         folder = place
         while not is_root(folder):
             folder = system.path.dirname(folder)
-            shown = typed.get(
-                folder, folder if system.path.isabs(path) else system.path.relpath(folder)
-            )
-            yield shown, os.fsencode(system.path.relpath(place, folder))
+            spelling = folder if system.path.isabs(path) else system.path.relpath(folder)
+            name = os.fsencode(system.path.relpath(place, folder))
+            yield typed.get(folder, spelling), name
 
 
 def _protected_folder(sidecar: ParitySet, path: str) -> tuple[str, bytes]:
@@ -118,28 +125,40 @@ def _protected_folder(sidecar: ParitySet, path: str) -> tuple[str, bytes]:
     names = _some_file_names(sidecar)
 
     def score(folder: str) -> int:
-        there = sum(
-            system.path.lexists(system.path.join(os.fsencode(folder), name)) for name in names
-        )
-        return there + (
-            os.fsencode(system.path.basename(system.path.realpath(folder))) == sidecar.made_for
-        )
+        """Give a point for each recorded name in the folder, and one if its own name fits."""
+        root = os.fsencode(folder)
+        points = 0
+        for name in names:
+            if system.path.lexists(system.path.join(root, name)):
+                points += 1
+        leaf = system.path.basename(system.path.realpath(folder))
+        if os.fsencode(leaf) == sidecar.made_for:
+            points += 1
+        return points
 
-    folder, part = max([(path, b""), *folders_above(path)], key=lambda each: score(each[0]))
+    candidates = [(path, b""), *folders_above(path)]
+    folder, part = max(candidates, key=lambda candidate: score(candidate[0]))
     spans = (span for span in sidecar.spans() if isinstance(span, Span))
-    # A copy of the folder may lie inside it, and is then no part of it.
-    is_copy = part and score(path) and not any(part in span.entries.names for span in spans)
-    return (path, b"") if is_copy else (folder, part)
+    if part and score(path):
+        is_recorded = any(part in span.entries.names for span in spans)
+        if not is_recorded:
+            # A copy of the folder may lie inside it, and is then no part of it.
+            return path, b""
+    return folder, part
 
 
 def _some_file_names(sidecar: ParitySet) -> list[bytes]:
-    """The name of a subfolder says too little, since it may be that of the folder itself."""
+    """Take a sample of the recorded names, from the first span that has any files or links.
+
+    The name of a subfolder says too little, since it may be that of the folder itself.
+    """
     for span in sidecar.spans():
         if isinstance(span, Span):
             entries = span.current_entries
             files = np.flatnonzero(entries.kinds != Kind.FOLDER).tolist()
             if files:
-                return [entries.names[number] for number in files[:: len(files) // _SAMPLES + 1]]
+                step = len(files) // _SAMPLES + 1
+                return [entries.names[number] for number in files[::step]]
     return []
 
 
@@ -149,10 +168,11 @@ def name_within(data: str, path: str) -> bytes | None:
     The path may start from the working folder, or from that folder.
     """
     root = system.path.realpath(data)
-    for each in (path, path if system.path.isabs(path) else system.path.join(data, path)):
-        real = system.path.realpath(each)
-        if system.path.exists(real) and (
-            real == root or real.startswith(system.path.join(root, ""))
-        ):
-            return os.fsencode(real[len(root) :].lstrip("/"))
+    prefix = system.path.join(root, "")
+    from_data = path if system.path.isabs(path) else system.path.join(data, path)
+    for candidate in (path, from_data):
+        real = system.path.realpath(candidate)
+        is_inside = real == root or real.startswith(prefix)
+        if system.path.exists(real) and is_inside:
+            return os.fsencode(real.removeprefix(root).lstrip("/"))
     return None

@@ -65,6 +65,17 @@ class _Contents(NamedTuple):
         return list(islice(filter(_is_orphan, self.sidecars), _MOST_TRIED))
 
 
+class _Par2Place(NamedTuple):
+    """A folder in which to look for the PAR2 set of a path."""
+
+    folder: str
+    #: The folder from which the names of a set would start.
+    data: str
+    #: The name under which a set would list the path. With None, the subfolders are searched
+    #: too, and a set is known by the files that it finds in `data`.
+    name: bytes | None
+
+
 def sidecar_inside(folder: str, *, thoroughly: bool) -> str | None:
     """Find the sidecar that lies in the folder which it protects.
 
@@ -82,14 +93,21 @@ def sidecar_inside(folder: str, *, thoroughly: bool) -> str | None:
 
 
 def folder_around(sidecar: str) -> str | None:
-    """The other way round: find the folder that a sidecar protects from inside."""
+    """Find the folder that a sidecar protects from inside."""
     if not _is_orphan(sidecar):
         return None
-    return _folder_protected_by(sidecar, [folder for folder, _ in folders_above(sidecar)])
+    return _folder_protected_by(sidecar, _ancestors(sidecar))
+
+
+def _ancestors(path: str) -> list[str]:
+    return [folder for folder, _ in folders_above(path)]
 
 
 def _folder_protected_by(sidecar: str, folders: Sequence[str]) -> str | None:
-    """A folder that has its recorded name is found even if most of its files have changed."""
+    """Find the first of these folders that a sidecar was made for.
+
+    A folder that has its recorded name is found even if most of its files have changed.
+    """
     outline = outline_of(sidecar)
     if not (outline and outline.is_folder):
         return None
@@ -102,11 +120,13 @@ def _folder_protected_by(sidecar: str, folders: Sequence[str]) -> str | None:
 
 def sidecar_for(path: str) -> Found | None:
     """Find a sidecar of another name that lies beside a path, or beside a folder above it."""
-    for place in [path, *(folder for folder, _ in folders_above(path))]:
+    for place in [path, *_ancestors(path)]:
         if is_root(system.path.realpath(place)):
             continue
-        beside = _contents(system.path.dirname(sidecar_of(place)), any_name=place == path)
-        for sidecar in dict.fromkeys([*beside.orphans, *beside.sidecars[:_MOST_TRIED]]):
+        parent = system.path.dirname(sidecar_of(place))
+        beside = _contents(parent, any_name=place == path)
+        sidecars = beside.orphans + beside.sidecars[:_MOST_TRIED]
+        for sidecar in dict.fromkeys(sidecars):
             if fits(sidecar, place):
                 return Found(sidecar, place)
     return None
@@ -117,7 +137,9 @@ def unused_parity_of(path: str) -> str | None:
 
     That is a PAR2 set, a sidecar inside the folder, or a sidecar under an old name.
     """
-    if not system.path.exists(path) or is_root(system.path.realpath(path)):
+    if not system.path.exists(path):
+        return None
+    if is_root(system.path.realpath(path)):
         return None
     beside = _contents(system.path.dirname(sidecar_of(path)), any_name=False)
     inside = _contents(path, any_name=False)
@@ -128,19 +150,27 @@ def unused_parity_of(path: str) -> str | None:
         for sidecar in inside.orphans:
             if _folder_protected_by(sidecar, [path]):
                 return sidecar
-    if (beside.par2_sets or inside.par2_sets) and (found := par2_set_for(path)):
-        return found.parity
-    return None
+    if not (beside.par2_sets or inside.par2_sets):
+        return None
+    found = par2_set_for(path)
+    return found.parity if found else None
 
 
 def usual_file_of(par2: str) -> str:
     """Choose one file of a set whose names are scrambled, so that it has one history."""
     if has_par2_name(par2) or system.path.isdir(par2 + as_text(UNDO_SUFFIX)):
         return par2
-    set_id = set_id_of(file_at(SafePath.of(par2)))
+
+    def set_id_at(path: str) -> bytes | None:
+        return set_id_of(file_at(SafePath.of(path)))
+
+    def rank(path: str) -> tuple[bool, int, str]:
+        return not has_par2_name(path), len(path), path
+
+    set_id = set_id_at(par2)
     paths = islice(_paths_in(system.path.dirname(par2)), _MOST_LOOKED_AT)
-    same = [path for path in paths if set_id_of(file_at(SafePath.of(path))) == set_id]
-    return min([par2, *same], key=lambda path: (not has_par2_name(path), len(path), path))
+    same_set = [path for path in paths if set_id_at(path) == set_id]
+    return min([par2, *same_set], key=rank)
 
 
 def data_for(sidecar: str, expected: str) -> Found | None:
@@ -150,22 +180,34 @@ def data_for(sidecar: str, expected: str) -> Found | None:
         return None
     beside = system.path.dirname(sidecar)
     if outline.is_folder:
-        candidates = [*_subfolders(beside), *(folder for folder, _ in folders_above(sidecar))]
+        candidates = _subfolders(beside) + _ancestors(sidecar)
     else:
         candidates = []
         for folder in dict.fromkeys([beside, system.path.dirname(expected)]):
             candidates += _files_by_size(folder).get(outline.size, [])[:_MOST_TRIED]
-    return next((Found(sidecar, path) for path in candidates if fits(sidecar, path)), None)
+    data = _first_that_fits(sidecar, candidates)
+    return None if data is None else Found(sidecar, data)
+
+
+def _first_that_fits(sidecar: str, paths: Iterable[str]) -> str | None:
+    for path in paths:
+        if fits(sidecar, path):
+            return path
+    return None
 
 
 def renamed_files(orphans: Iterable[str], files: Sequence[str]) -> list[Found]:
     """Pair sidecars that have lost their files with files that have no sidecar."""
+    if not files:
+        return []
     by_size = _by_size(file for file in files if not is_backup(os.fsencode(file)))
     found = []
-    for sidecar in orphans if files else ():
+    for sidecar in orphans:
         outline = outline_of(sidecar)
-        alike = by_size.get(outline.size, []) if outline else []
-        if file := next((file for file in alike[:_MOST_TRIED] if fits(sidecar, file)), None):
+        if outline is None:
+            continue
+        alike = by_size.get(outline.size, [])
+        if file := _first_that_fits(sidecar, alike[:_MOST_TRIED]):
             alike.remove(file)
             found.append(Found(sidecar, file))
     return found
@@ -184,27 +226,49 @@ def par2_set_for(path: str) -> Found | None:
 
     It may lie in any folder above the path, or one folder down from the path or from its parent.
     """
-    leaf = system.path.basename(path.rstrip("/"))
-    above = list(folders_above(path))
-    for folder, name in above:
-        sets = _contents("" if folder == "." else folder, any_name=b"/" not in name).par2_sets
-        sets.sort(key=lambda each: not system.path.basename(each).startswith(leaf))
-        for each in sets[:_MOST_TRIED]:
-            if par2_lists(each, folder, name, path):
-                return Found(each, folder)
-    parent = [folder for folder, _ in above[:1]]
-    is_folder = system.path.isdir(path)
-    data = [path] if is_folder else parent
-    for place in [*data, *parent] if is_folder else parent:
-        for each in par2_sets_in("" if place == "." else place)[:_MOST_TRIED]:
-            if folder_of_par2(each, data) and (is_folder or _lists_leaf(each, path)):
-                return Found(each, data[0])
+    for place in _par2_places(path):
+        for par2 in _par2_sets_at(place, path)[:_MOST_TRIED]:
+            if _par2_protects(par2, place, path):
+                return Found(par2, place.data)
     return None
 
 
-def _lists_leaf(par2: str, file: str) -> bool:
-    folder, leaf = system.path.split(file)
-    return par2_lists(par2, folder, os.fsencode(leaf), file)
+def _par2_places(path: str) -> Iterator[_Par2Place]:
+    """Yield the places where the PAR2 set of a path may lie, the likeliest first."""
+    above = list(folders_above(path))
+    for folder, name in above:
+        yield _Par2Place(folder, data=folder, name=name)
+    is_folder = system.path.isdir(path)
+    if is_folder:
+        yield _Par2Place(path, data=path, name=None)
+    if above:
+        parent, _ = above[0]
+        data = path if is_folder else parent
+        yield _Par2Place(parent, data=data, name=None)
+
+
+def _par2_sets_at(place: _Par2Place, path: str) -> list[str]:
+    """List one file of each set in a place. Above the path, those named after it come first."""
+    folder = "" if place.folder == "." else place.folder
+    if place.name is None:
+        return par2_sets_in(folder)
+    is_parent = b"/" not in place.name
+    sets = _contents(folder, any_name=is_parent).par2_sets
+    leaf = system.path.basename(path.rstrip("/"))
+    return sorted(sets, key=lambda par2: not system.path.basename(par2).startswith(leaf))
+
+
+def _par2_protects(par2: str, place: _Par2Place, path: str) -> bool:
+    """Whether a set that was found in this place protects the path."""
+    if place.name is not None:
+        return par2_lists(par2, place.data, place.name, path)
+    if not folder_of_par2(par2, [place.data]):
+        return False
+    if place.data == path:
+        return True
+    # The set fits the folder of a file, and must list that file too.
+    folder, leaf = system.path.split(path)
+    return par2_lists(par2, folder, os.fsencode(leaf), path)
 
 
 def mirror_for(file: str) -> str | None:
@@ -224,18 +288,20 @@ def mirror_for(file: str) -> str | None:
 
 
 def _is_orphan(sidecar: str) -> bool:
+    """Whether nothing beside a sidecar has the name of its data."""
     name = without_number(sidecar)
     is_named_so = name.endswith(SIDECAR_SUFFIX)
     return not (is_named_so and system.path.lexists(name.removesuffix(SIDECAR_SUFFIX)))
 
 
 def _contents(folder: str, *, any_name: bool) -> _Contents:
-    """With `any_name`, the first bytes of other files are read too."""
+    """List the parity files in a folder by their names, and with `any_name` by first bytes too."""
     sidecars: dict[str, None] = {}
     par2_files: list[Source] = []
     for number, path in enumerate(_paths_in(folder)):
         is_sidecar = without_number(path).endswith(SIDECAR_SUFFIX)
-        if not (is_sidecar or has_par2_name(path) or (any_name and number < _MOST_LOOKED_AT)):
+        looks_inside = any_name and number < _MOST_LOOKED_AT
+        if not (is_sidecar or has_par2_name(path) or looks_inside):
             continue
         file = file_at(SafePath.of(path))
         if file is None or is_apple_double(file):
@@ -244,12 +310,16 @@ def _contents(folder: str, *, any_name: bool) -> _Contents:
             par2_files.append(file)
         elif is_sidecar or _may_be_a_sidecar(file):
             whole = without_number(path)
-            sidecars[whole if is_stored(whole) else path] = None
+            sidecar = whole if is_stored(whole) else path
+            sidecars[sidecar] = None
     return _Contents(list(sidecars), one_of_each_set(par2_files))
 
 
 def _may_be_a_sidecar(file: Source) -> bool:
-    """Containers start in the same way, and so do the old sidecars that the history keeps."""
+    """Whether a file starts as a sidecar does, and its name does not speak against that.
+
+    Containers start in the same way, and so do the old sidecars that the history keeps.
+    """
     is_container = without_number(file.name).endswith(CONTAINER_SUFFIX)
     if is_container or SIDECAR_SUFFIX + "." in system.path.basename(file.name):
         return False
@@ -273,14 +343,18 @@ def _subfolders(folder: str) -> list[str]:
 def _files_by_size(folder: str) -> Mapping[int, list[str]]:
     """The files in a folder, and those one folder down."""
     try:
-        return _files_by_size_at(folder, system.stat_of(folder or ".").st_ctime_ns, os.getcwd())
+        ctime_ns = system.stat_of(folder or ".").st_ctime_ns
+        return _files_by_size_at(folder, ctime_ns, os.getcwd())
     except OSError:
         return {}
 
 
 @lru_cache(maxsize=4)
 def _files_by_size_at(folder: str, ctime_ns: int, working_folder: str) -> Mapping[int, list[str]]:
-    """Thousands of sidecars in one folder may have lost their files, and one listing serves all."""
+    """List the files for `_files_by_size`. The last two arguments are only keys of the cache.
+
+    Thousands of sidecars in one folder may have lost their files, and one listing serves all.
+    """
     paths = list(_paths_in(folder))
     for subfolder in _subfolders(folder):
         paths += islice(_paths_in(subfolder), _MOST_LOOKED_AT)
