@@ -27,15 +27,22 @@ class Memory:
 
     def share(self, size: int) -> int:
         """Scale down the size of a buffer, if the limit is below the usual one."""
-        return size * (self._usual - 2 * _AT_THE_START) // (USUAL_LIMIT - 2 * _AT_THE_START)
+        fixed = 2 * _AT_THE_START
+        return size * (self._usual - fixed) // (USUAL_LIMIT - fixed)
 
     def most_threads(self, wanted: int) -> int:
-        """Under a limit, the threads may take an eighth of it."""
-        return min(wanted, self._limit // 8 // FOR_A_THREAD) if self._limit else wanted
+        """Return how many threads may run. Under a limit, they may take an eighth of it."""
+        if not self._limit:
+            return wanted
+        return min(wanted, self._limit // 8 // FOR_A_THREAD)
 
     def room(self, other: int) -> tuple[int, int]:
-        """How much may be taken now beside `other` bytes: as a rule, and if that saves a pass."""
-        used = other + max(_AT_THE_START, system.resident_memory() - self._not_ours)
+        """Return how many bytes may be taken now, if `other` bytes are needed as well.
+
+        The first number holds as a rule. The second holds if it saves a pass over the data.
+        """
+        ours = system.resident_memory() - self._not_ours
+        used = other + max(_AT_THE_START, ours)
         most = self._limit or max(USUAL_LIMIT, system.usable_memory() // 4)
         return self._usual - used, most - used
 

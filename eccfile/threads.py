@@ -11,6 +11,9 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 
+# On Windows, Ctrl+C does not end a wait, so a long wait is made of steps of this length.
+_SECONDS_OF_A_STEP = 0.1
+
 _this_thread = threading.local()
 
 
@@ -27,9 +30,12 @@ class Threads:
 
         Tasks begin in their order. Task `n + at_once` is taken only when the caller has finished
         with the result of task `n`, so the two may share a buffer. A task may call this too.
+
+        If the caller stops early, the tasks that have begun are waited for, and the others dropped.
         """
         if min(self.count, at_once) < 2:
-            yield from (task() for task in tasks)
+            for task in tasks:
+                yield task()
             return
         pending: deque[tuple[Callable[[], Result], Future[Result]]] = deque()
         try:
@@ -51,6 +57,28 @@ class Threads:
         return ThreadPoolExecutor(self.count, initializer=_mark_this_thread)
 
 
+def in_the_background(
+    tasks: Iterable[Callable[[], Result]], threads: int
+) -> Generator[Result, None, None]:
+    """Run the tasks on threads of their own, and yield their results in order.
+
+    The calling thread only waits, so a signal stops it at once, however slow a task is. The tasks
+    that have begun are then not waited for, so they must write nothing that lasts.
+    """
+    from concurrent.futures import ThreadPoolExecutor, wait
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        futures = [pool.submit(task) for task in tasks]
+        for future in futures:
+            while not future.done():
+                wait([future], _SECONDS_OF_A_STEP)
+            yield future.result()
+        pool.shutdown()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
 class Turn:
     """Lets tasks take one of their steps in order. Each task has a turn of its own."""
 
@@ -64,6 +92,7 @@ class Turn:
         self._is_over = False
 
     def wait(self) -> None:
+        """Wait until the turn before this one is over."""
         if self._before:
             self._before.acquire()
             self._before.release()

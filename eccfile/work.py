@@ -1,4 +1,4 @@
-"""How long work runs: on how many threads, in which buffers, and who hears of its progress."""
+"""Gives a long operation its threads and its buffers, and reports its progress."""
 
 import time
 from collections import deque
@@ -62,7 +62,7 @@ class Work:
         self.pace: Callable[[int], None] = lambda _: None
 
     def unobserved(self) -> "Work":
-        """The same threads and memory, for steps of which nobody hears."""
+        """Return a `Work` that has the same threads and memory, but reports no progress."""
         work = Work(self.jobs)
         work.memory = self.memory
         work._threads = self._threads
@@ -85,10 +85,12 @@ class Work:
         self._passes = max(1, passes)
 
     def advance(self, count: int) -> None:
+        """Count so many more bytes as done, and report that."""
         self._done += count // self._passes
         self.pace(count)
         if self._progress:
-            self._progress(self._stage, min(self._done, self._stop or self._done), self._total)
+            shown = min(self._done, self._stop) if self._stop else self._done
+            self._progress(self._stage, shown, self._total)
 
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], most_threads: int = 0
@@ -137,7 +139,8 @@ class Work:
         def step(task: tuple[Item, Turn, Turn], buffer: Bytes) -> Result:
             item, turn_to_read, turn = task
             try:
-                return process(self._disk.read(partial(read, item, buffer), turn_to_read), turn)
+                loaded = self._disk.read(partial(read, item, buffer), turn_to_read)
+                return process(loaded, turn)
             finally:
                 turn.end()
 
@@ -151,28 +154,33 @@ class Work:
 
     @property
     def chunk_memory(self) -> int:
-        """What the buffers of `chunks` take together."""
+        """The bytes that the buffers of `chunks` take together."""
         return self._chunks_at_once * CHUNK_SIZE
 
     def by_columns(self, function: Callable[[slice], None], width: int, rows: int) -> None:
         """Share the columns of so many rows out among the threads, in multiples of 64."""
-        shares = max(1, min(self.jobs, rows * width // _LEAST_SHARE))
-        parts = ranges.cut([0, width], ceiling(width, 64 * shares) * 64)
-        self.for_each(function, [slice(*part) for part in parts])
+        worthwhile_shares = rows * width // _LEAST_SHARE
+        shares = max(1, min(self.jobs, worthwhile_shares))
+        share_width = ceiling(width, 64 * shares) * 64
+        parts = ranges.cut([0, width], share_width)
+        self.for_each(function, [slice(start, stop) for start, stop in parts])
 
     def bands(self, rows: int, block_size: int, stripes: int) -> "Bands":
         """Cut stripes into bands for the threads."""
+        usual_room, _ = self.memory.room(_BAND_MEMORY // 2)
         # Decoding takes about half as much again, and its results wait in memory.
-        room = self.memory.room(_BAND_MEMORY // 2)[0] * 2 // 3
+        room = usual_room * 2 // 3
         memory = min(_BAND_MEMORY, max(room, _SMALLEST_BAND))
         stripe_size = rows * block_size
-        most = max(memory // self.jobs, _SMALLEST_BAND) // stripe_size
-        share = max(ceiling(stripes, self.jobs), _SMALLEST_BAND // 4 // stripe_size)
-        count = max(1, min(most, share, stripes))
-        parts = ranges.cut([0, stripes], count)
-        size = band_size(rows, count, block_size)
-        at_once = max(1, min(self.jobs, len(parts), (memory + _SMALLEST_BAND) // size))
-        return Bands(parts, size, at_once, self.jobs // at_once)
+        stripes_that_fit = max(memory // self.jobs, _SMALLEST_BAND) // stripe_size
+        fewest_stripes = _SMALLEST_BAND // 4 // stripe_size
+        stripes_of_a_thread = max(ceiling(stripes, self.jobs), fewest_stripes)
+        stripes_of_a_band = max(1, min(stripes_that_fit, stripes_of_a_thread, stripes))
+        parts = ranges.cut([0, stripes], stripes_of_a_band)
+        size = band_size(rows, stripes_of_a_band, block_size)
+        bands_that_fit = (memory + _SMALLEST_BAND) // size
+        at_once = max(1, min(self.jobs, len(parts), bands_that_fit))
+        return Bands(parts, size, at_once, threads=self.jobs // at_once)
 
 
 class _Disk:
@@ -191,10 +199,13 @@ class _Disk:
                 turn.wait()
             start = time.perf_counter()
             loaded = read()
-            is_quick = time.perf_counter() - start < _QUICK_SECONDS
-            self._quick_reads = self._quick_reads + 1 if is_quick else 0
-            if not is_quick or self._quick_reads >= _QUICK_READS:
-                self.was_slow = not is_quick
+            if time.perf_counter() - start < _QUICK_SECONDS:
+                self._quick_reads += 1
+                if self._quick_reads >= _QUICK_READS:
+                    self.was_slow = False
+            else:
+                self._quick_reads = 0
+                self.was_slow = True
             return loaded
         finally:
             turn.end()
