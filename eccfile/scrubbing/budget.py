@@ -15,7 +15,7 @@ _SMALLEST_STEP = 64 << 10
 
 
 class Budget:
-    """Several scrubs may share one. The clock runs from when it is made."""
+    """The limits of a scrub, or of several that share them. The clock runs from when it is made."""
 
     def __init__(self, share: float | None, duration: float | None, rate: int | None) -> None:
         if share is not None and not 0 < share <= 100:
@@ -24,7 +24,8 @@ class Budget:
             raise UsageError("a scrub needs some time; write it like 90s, 30m or 2h")
         if rate is not None and not rate > 0:
             raise UsageError("--rate takes the bytes for one second, such as 50M")
-        self._share = share or (100.0 if duration else _DEFAULT_SHARE)
+        default_share = 100.0 if duration else _DEFAULT_SHARE
+        self._share = share or default_share
         self._end = time.monotonic() + duration if duration else math.inf
         self._rate = rate
         self._lock = threading.Lock()
@@ -37,7 +38,7 @@ class Budget:
 
     @property
     def step_size(self) -> int:
-        """At a limited rate, a step takes about a quarter of a second."""
+        """The bytes of one step. At a limited rate, a step takes about a quarter of a second."""
         if self._rate is None:
             return _LARGEST_STEP
         return min(_LARGEST_STEP, max(_SMALLEST_STEP, self._rate // 4))
@@ -50,7 +51,8 @@ class Budget:
         if self._rate is None:
             return
         with self._lock:
-            self._due = max(self._due, time.monotonic() - 1) + size / self._rate
+            start = max(self._due, time.monotonic() - 1)
+            self._due = start + size / self._rate
             wait = self._due - time.monotonic()
         time.sleep(max(0, wait))
 
@@ -60,12 +62,17 @@ class Budget:
         The paths are numbered. `waiting` counts the bytes of each by the time of their last check.
         The result has the bytes to read of each that gets any, and the most urgent comes first.
         """
-        left = self.share_of(sum(sizes.total() for sizes in waiting.values()))
-        parts = [(when, path, size) for path in waiting for when, size in waiting[path].items()]
-        sizes: dict[int, int] = {}
+        total = sum(sizes.total() for sizes in waiting.values())
+        parts = []
+        for path, sizes in waiting.items():
+            for last_check, size in sizes.items():
+                parts.append((last_check, path, size))
+        left = self.share_of(total)
+        given: dict[int, int] = {}
         for _, path, size in sorted(parts):
             if not left:
                 break
-            sizes[path] = sizes.get(path, 0) + min(size, left)
-            left -= min(size, left)
-        return sizes
+            taken = min(size, left)
+            given[path] = given.get(path, 0) + taken
+            left -= taken
+        return given

@@ -9,7 +9,10 @@ from eccfile.verification.states import FileState
 
 
 def damaged_names(checked: Verification) -> dict[bytes, FileState]:
-    """The damage that a check has found, by the names that the history uses. An edit is none."""
+    """Collect the damage that a check has found, by the names that the history uses.
+
+    An edit is no damage.
+    """
     damaged: dict[bytes, FileState] = {}
     for name, verdict in checked.verdicts.items():
         if verdict.damaged and verdict.state not in (FileState.EDITED, FileState.UNREADABLE):
@@ -21,7 +24,10 @@ def damaged_names(checked: Verification) -> dict[bytes, FileState]:
 def note_findings(
     checks: Checks, judged: Iterable[bytes], damaged: dict[bytes, FileState], time_ns: int
 ) -> None:
-    """Damage that was known before keeps the time at which it was first found."""
+    """Replace what is known of the `judged` names by what was found now.
+
+    Damage that was known before keeps the time at which it was first found.
+    """
     for name in set(judged) - damaged.keys():
         checks.damage.pop(name, None)
     for name, state in damaged.items():
@@ -51,7 +57,10 @@ def forget_repaired(
 
 
 def put_back_findings(log: RunLog, run_ns: int, is_put_back: Callable[[bytes], bool]) -> None:
-    """An undo that puts rot back makes it known again, and a redo makes it unknown."""
+    """Put back what was known of some names before the run that began at `run_ns`.
+
+    An undo that puts rot back makes it known again, and a redo makes it unknown.
+    """
     with changing_checks(log.sidecar) as checks:
         for name, finding in checks.before_runs.get(run_ns, {}).items():
             if is_put_back(name):

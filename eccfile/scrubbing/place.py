@@ -12,7 +12,10 @@ _MOST_FOR_SAVING = 0.02
 
 
 class Place:
-    """Each save adds to what the file has by then, because another run may have changed that."""
+    """Notes which stretches a scrub has read, and saves that from time to time.
+
+    Each save adds to what the file has by then, because another run may have changed that.
+    """
 
     def __init__(self, sidecar: str) -> None:
         self._sidecar = sidecar
@@ -44,7 +47,8 @@ class Place:
         start = time.monotonic()
         self.checks = checks
         for stretch in self._unsaved:
-            self.checks.mark(stretch.shape.key, Mark(stretch.start, stretch.stop, self.started_ns))
+            mark = Mark(stretch.start, stretch.stop, self.started_ns)
+            self.checks.mark(stretch.shape.key, mark)
         self.path = write_checks(self._sidecar, self.checks)
         if self.path:
             self._unsaved.clear()

@@ -55,7 +55,10 @@ class Reading:
 
 
 class Reader:
-    """A file with `known` damage is suspected whenever any part of it is read."""
+    """Reads stretches, and finds the files that have to be judged.
+
+    A file with `known` damage is suspected whenever any part of it is read.
+    """
 
     def __init__(
         self,
@@ -97,6 +100,7 @@ class Reader:
         return self._reading
 
     def _steps(self, stretches: Sequence[Stretch]) -> list[Stretch]:
+        """Cut stretches into steps. They are all of one span, and were last read at one time."""
         blocks = self._budget.step_size // stretches[0].shape.block_size
         parts = ranges.cut([(stretch.start, stretch.stop) for stretch in stretches], blocks)
         return [stretches[0]._replace(start=start, stop=stop) for start, stop in parts]
@@ -115,7 +119,8 @@ class Reader:
             if number in bad_entries or self._is_suspect(entry, span):
                 suspects.add(name)
             elif entry.size and name in self._files.matching.changed and name not in reading.files:
-                reading.shifts[shift_of(entry.mtime_ns, self._files.tree.stats[name].mtime_ns)] += 1
+                mtime_now = self._files.tree.stats[name].mtime_ns
+                reading.shifts[shift_of(entry.mtime_ns, mtime_now)] += 1
             if entry.has_content:
                 reading.files.add(name)
         reading.size += step.size
@@ -132,7 +137,8 @@ class Reader:
         """Whether anything but its blocks speaks against an entry."""
         files = self._files
         name = files.name_of(entry)
-        if (files.logged_name(name) if not span.holds_data else b"") in self._known:
+        logged_name = b"" if span.holds_data else files.logged_name(name)
+        if logged_name in self._known:
             return True
         if span.holds_data or name in files.tree.unheld_links:
             return False
@@ -146,7 +152,10 @@ class Reader:
 
 
 def _has_intact_metadata(span: NativeSpan) -> bool:
-    """After the last span, only zeros and the remains of an interrupted update are in order."""
+    """Whether a span's metadata is as it was written.
+
+    After the last span, only zeros and the remains of an interrupted update are in order.
+    """
     source = span.reader.source
     if span.number == 0 and isinstance(source, VolumeSource) and source.not_as_written():
         return False
@@ -164,7 +173,9 @@ def _entries_in(step: Stretch) -> range:
     start = int(np.searchsorted(firsts, step.start))
     if start > count or firsts[start] > step.start:
         start -= 1
-    stop = count if step.stop == step.shape.blocks else int(np.searchsorted(firsts, step.stop))
+    if step.stop == step.shape.blocks:
+        return range(start, count)
+    stop = int(np.searchsorted(firsts, step.stop))
     return range(start, stop)
 
 
@@ -181,29 +192,42 @@ class _SpanBlocks:
         self._work = work
 
     def check(self, step: Stretch, numbers: Sequence[int]) -> tuple[set[int], int]:
-        """Returns those of these entries that have a bad block, and the count of bad parity."""
+        """Read the blocks that the entries with these numbers have in a step, and its parity.
+
+        Return the numbers of the entries that have a bad block, and the count of bad parity blocks.
+        """
         for number in self._cached.keys() & numbers:
             self._cached.pop(number).drop_cache()
         firsts = step.shape.first_blocks
         chosen = np.array(numbers, np.int64)
-        own = np.stack([firsts[chosen], firsts[chosen + 1]], axis=1).clip(step.start, step.stop)
-        bad = self._bad_blocks(ranges.merged(own))
-        bad_entries = set((np.searchsorted(firsts, bad, "right") - 1).tolist())
-        parity = [self._parity_before(step.shape, edge) for edge in (step.start, step.stop)]
-        return bad_entries, len(self._bad_blocks(ranges.merged(parity)))
+        whole_entries = np.stack([firsts[chosen], firsts[chosen + 1]], axis=1)
+        in_step = whole_entries.clip(step.start, step.stop)
+        bad_data = self._bad_blocks(ranges.merged(in_step))
+        bad_entries = np.searchsorted(firsts, bad_data, "right") - 1
+        parity_start = self._parity_block_for(step.shape, step.start)
+        parity_stop = self._parity_block_for(step.shape, step.stop)
+        bad_parity = self._bad_blocks(ranges.merged([parity_start, parity_stop]))
+        return set(bad_entries.tolist()), len(bad_parity)
 
-    def _parity_before(self, shape: Shape, block: int) -> int:
+    def _parity_block_for(self, shape: Shape, block: int) -> int:
+        """Return the block that lies as far into the parity as this one lies into the data."""
         geometry = self._geometry
         return geometry.data_blocks + geometry.parity_blocks * block // shape.blocks
 
     def _bad_blocks(self, wanted: Integers) -> Integers:
-        """A file that is deleted meanwhile is taken to be missing, and the reading starts again."""
+        """Read these ranges of blocks, and return the bad blocks.
+
+        A file that is deleted meanwhile is taken to be missing, and the reading starts again.
+        """
         sources = self._reader.locations.sources
         while True:
             try:
                 return self._compare(wanted)
             except InputChangedError as error:
-                gone = [n for n, source in enumerate(sources) if source.name == error.filename]
+                gone = []
+                for index, source in enumerate(sources):
+                    if source.name == error.filename:
+                        gone.append(index)
                 if not gone:
                     raise
                 for index in gone:
@@ -214,8 +238,10 @@ class _SpanBlocks:
 
         def compare(chunk: Chunk) -> tuple[int, Integers]:
             blocks = chunk.blocks
-            is_bad = (chunk.checksums != reader.expected[blocks]) | ~self._has_checksum[blocks]
-            return chunk.data.size, blocks[is_bad | reader.locations.unreadable(blocks)]
+            is_bad = chunk.checksums != reader.expected[blocks]
+            is_bad |= ~self._has_checksum[blocks]
+            is_bad |= reader.locations.unreadable(blocks)
+            return chunk.data.size, blocks[is_bad]
 
         bad = [np.zeros(0, np.int64)]
         for size, blocks in reader.read_in_order(reader.parts(wanted), self._work, compare):

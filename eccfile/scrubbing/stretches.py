@@ -13,8 +13,10 @@ from eccfile.parity.native.format.header import Header
 from eccfile.parity.native.parity_set import NativeSet
 from eccfile.parity.native.reader import FoundSpan
 from eccfile.parity.native.spans import NativeSpan
+from eccfile.ranges import ceiling
 from eccfile.remembering.checks import Mark
 
+#: The time of the last check, for data that no scrub has read.
 NEVER = 0
 
 
@@ -34,21 +36,25 @@ class Shape(NamedTuple):
     def of(cls, span: Span) -> "Shape":
         if not isinstance(span, NativeSpan):  # It can be checked only as a whole.
             key = blake3(span.entries.digests.tobytes()).hexdigest(16)
-            return cls(span.number, key, np.array([0, 1]), np.array([0, span.size]), span.size)
+            first_blocks = np.array([0, 1])
+            first_bytes = np.array([0, span.size])
+            return cls(span.number, key, first_blocks, first_bytes, block_size=span.size)
         counted = span.entries.sizes.copy()
         counted[list(span.retired)] = 0
         return cls.of_header(span.header, span.entries.sizes, counted)
 
     @classmethod
     def of_header(cls, header: Header, sizes: Integers, counted: Integers) -> "Shape":
+        """Make a shape from the `sizes` of the entries. In `counted`, the retired ones have 0."""
         block_size = header.geometry.block_size
-        first_blocks = np.append(0, np.cumsum(-(-sizes // block_size)))
+        block_counts = -(-sizes // block_size)  # This rounds up.
+        first_blocks = np.append(0, np.cumsum(block_counts))
         first_bytes = np.append(0, np.cumsum(counted))
         return cls(header.number, key_of(header), first_blocks, first_bytes, block_size)
 
     @property
     def blocks(self) -> int:
-        """A span with no data has its metadata to check, so it counts as one block."""
+        """The number of data blocks. A span with none has its metadata to check, and counts 1."""
         return max(1, int(self.first_blocks[-1]))
 
     def bytes_before(self, block: int) -> int:
@@ -56,13 +62,15 @@ class Shape(NamedTuple):
         if entry == len(self.first_blocks) - 1:
             return int(self.first_bytes[-1])
         inside = (block - self.first_blocks[entry]) * self.block_size
-        return int(min(self.first_bytes[entry] + inside, self.first_bytes[entry + 1]))
+        entry_start = self.first_bytes[entry]
+        entry_stop = self.first_bytes[entry + 1]
+        return int(min(entry_start + inside, entry_stop))
 
     def blocks_for(self, size: int) -> int:
         """The fewest blocks from the start that hold so many bytes."""
         entry = int(np.searchsorted(self.first_bytes, size)) - 1
         inside = size - int(self.first_bytes[entry])
-        return int(self.first_blocks[entry]) - (-inside // self.block_size)
+        return int(self.first_blocks[entry]) + ceiling(inside, self.block_size)
 
 
 class Stretch(NamedTuple):
@@ -94,12 +102,15 @@ def shapes_of(parity_set: ParitySet) -> list[Shape]:
 
 
 def stretches_of(shapes: Iterable[Shape], marks: Mapping[str, Sequence[Mark]]) -> list[Stretch]:
-    """Cover all of the spans, and put first what has waited longest."""
-    stretches = (each for shape in shapes for each in _of_span(shape, marks.get(shape.key, ())))
+    """Cut all of the spans into stretches, and put first what has waited longest."""
+    stretches: list[Stretch] = []
+    for shape in shapes:
+        stretches += _of_span(shape, marks.get(shape.key, ()))
     return sorted(stretches, key=lambda stretch: stretch.time_ns)
 
 
 def _of_span(shape: Shape, marks: Sequence[Mark]) -> Iterator[Stretch]:
+    """Yield a stretch for each mark and each gap. A mark that does not fit is passed over."""
     reached = 0
     for start, stop, time_ns in marks:
         if reached <= start < stop <= shape.blocks:
@@ -112,10 +123,11 @@ def _of_span(shape: Shape, marks: Sequence[Mark]) -> Iterator[Stretch]:
 
 
 def sizes_by_time(stretches: Iterable[Stretch]) -> Counter[int]:
+    """Count the bytes by the time of their last check."""
     sizes = Counter[int]()
     for stretch in stretches:
         sizes[stretch.time_ns] += stretch.size
-    return +sizes
+    return +sizes  # The plus drops the times that have no bytes.
 
 
 def choose(stretches: Sequence[Stretch], size: int) -> list[Stretch]:
