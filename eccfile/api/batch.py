@@ -2,23 +2,23 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from eccfile.errors import EccfileError, UsageError
 from eccfile.parity.par2.finding import is_par2
 from eccfile.platform import system
 from eccfile.text import printable
+from eccfile.threads import Threads
 from eccfile.work import Progress, Work
-
-if TYPE_CHECKING:
-    from concurrent.futures import Future
 
 Result = TypeVar("Result")
 
 # A file below this size cannot keep several threads busy, so several run side by side.
 _SMALL = 4 << 20
+_MOST_SIDE_BY_SIDE = 8
+# So many tasks may be handed out before the result of the first is taken.
 _QUEUED = 256
 
 
@@ -41,9 +41,10 @@ def run_tasks(
         yield from _on_cluster(scheduler, tasks, jobs or 1)
         return
     threads = Work(jobs).jobs
+    may_run_side_by_side = len(tasks) > 1 and threads > 1
     small: list[Task[Result]] = []
     for task in tasks:
-        if len(tasks) > 1 and threads > 1 and _is_small(task.path):
+        if may_run_side_by_side and _is_small(task.path):
             small.append(task)
             continue
         yield from _on_threads(small, threads)
@@ -53,8 +54,13 @@ def run_tasks(
 
 
 def _is_small(path: str) -> bool:
-    """A PAR2 set is not: it stands for other files, which several sets may share."""
-    return system.path.isfile(path) and system.path.getsize(path) < _SMALL and not is_par2(path)
+    """Whether a path is a small file that may be worked on beside others.
+
+    A PAR2 set never is: it stands for other files, which several sets may share.
+    """
+    if not system.path.isfile(path):
+        return False
+    return system.path.getsize(path) < _SMALL and not is_par2(path)
 
 
 def _attempt(call: Callable[[], Result]) -> Result | Exception:
@@ -67,29 +73,38 @@ def _attempt(call: Callable[[], Result]) -> Result | Exception:
 def _on_threads(
     tasks: list[Task[Result]], threads: int
 ) -> Iterator[tuple[str, Result | Exception]]:
+    """Run each task on one thread. At an interruption, those that have begun are finished."""
+
+    def run(task: Task[Result]) -> tuple[str, Result | Exception]:
+        return task.path, _attempt(partial(task.call, jobs=1))
+
     if tasks:
-        from concurrent.futures import ThreadPoolExecutor
-
-        pool = ThreadPoolExecutor(min(threads, 8))
-        try:
-            yield from _on(pool.submit, tasks, 1)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        pool = Threads(min(threads, _MOST_SIDE_BY_SIDE))
+        yield from pool.in_order((partial(run, task) for task in tasks), _QUEUED)
 
 
-def _on(
-    submit: Callable[..., "Future[Result | Exception]"], tasks: Iterable[Task[Result]], jobs: int
+def _on_workers(
+    client: Any, tasks: list[Task[Result]], jobs: int
 ) -> Iterator[tuple[str, Result | Exception]]:
-    pending: deque[tuple[str, Future[Result | Exception]]] = deque()
+    """Hand the tasks to a Dask client, and yield their outcomes in order."""
+    pending: deque[tuple[str, Any]] = deque()
+
+    def is_first_due() -> bool:
+        _, future = pending[0]
+        return len(pending) >= _QUEUED or bool(future.done())
+
     for path, call in tasks:
-        pending.append((path, submit(_attempt, partial(call, jobs=jobs))))
-        while pending and (len(pending) >= _QUEUED or pending[0][1].done()):
+        # Not through its `get_executor`, whose futures never end once the scheduler is gone.
+        future = client.submit(_attempt, partial(call, jobs=jobs), pure=False)
+        pending.append((path, future))
+        while pending and is_first_due():
             yield _outcome(*pending.popleft())
     while pending:
         yield _outcome(*pending.popleft())
 
 
-def _outcome(path: str, future: "Future[Result | Exception]") -> tuple[str, Result | Exception]:
+def _outcome(path: str, future: Any) -> tuple[str, Any]:
+    """Wait for a Dask future, and return the path with its report or its error."""
     try:
         return path, future.result()
     except Exception as error:  # the task's own errors are results, so this is the cluster's
@@ -99,9 +114,8 @@ def _outcome(path: str, future: "Future[Result | Exception]") -> tuple[str, Resu
         )
 
 
-def _on_cluster(
-    address: str, tasks: list[Task[Result]], jobs: int
-) -> Iterator[tuple[str, Result | Exception]]:
+def _connect(address: str) -> Any:
+    """Return a Dask client for the scheduler at this address."""
     import logging
 
     try:
@@ -118,13 +132,19 @@ def _on_cluster(
     logging.disable()  # Dask and Tornado would print tracebacks beside our own message
     connect: Any = distributed.Client
     try:
-        client = connect(address, timeout=10, set_as_default=False)
+        return connect(address, timeout=10, set_as_default=False)
     except ValueError as error:
         raise wrong from error
     except OSError as error:
         raise EccfileError(
             f"no Dask scheduler answers at {printable(address)}; start one with `dask scheduler`"
         ) from error
+
+
+def _on_cluster(
+    address: str, tasks: list[Task[Result]], jobs: int
+) -> Iterator[tuple[str, Result | Exception]]:
+    client = _connect(address)
 
     def require_connected() -> None:
         if client.status != "running":
@@ -134,9 +154,8 @@ def _on_cluster(
             )
 
     with client:
-        # Not its `get_executor`, whose futures never end once the scheduler is gone.
         try:
-            for path, outcome in _on(partial(client.submit, pure=False), tasks, jobs):
+            for path, outcome in _on_workers(client, tasks, jobs):
                 if isinstance(outcome, Exception):
                     require_connected()
                 yield path, outcome

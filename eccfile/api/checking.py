@@ -1,6 +1,5 @@
 """Checks all of an open parity set, and reports on it. `verify` does that, and `scrub` may."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 from eccfile import ranges
@@ -24,14 +23,15 @@ class Checked(NamedTuple):
 def check(
     recoverer: SpanRecoverer, *, named: bool, ignore_edits: bool, others: Others = ()
 ) -> Checked:
-    """The sidecar is `named` if the user has chosen it."""
+    """Check the parity set and its data. `named` says that the user has chosen the sidecar."""
     parity_set = recoverer.parity_set
     files = recoverer.files
     if parity_set.holds_data or files.offline:
         summary = check_spans(recoverer)
-        report = container_report(parity_set, files, summary, Status.REPAIRABLE)
-        if files.offline:
-            report = replace(report, sidecar=files.path, parity_only=True)
+        lone_sidecar = files.path if files.offline else None
+        report = container_report(
+            parity_set, files, summary, Status.REPAIRABLE, lone_sidecar=lone_sidecar
+        )
         return Checked(report, Verification(files, summary, {}))
     require_recorded_part(parity_set, files, or_new=False)
     checked = with_conflicts(parity_set, verify_files(recoverer), others)
@@ -44,7 +44,10 @@ def check(
 
 
 def check_par2_files(par2: ParitySet, files: ProtectedFiles) -> Report:
-    """Each packet has a checksum, so no data is needed. eccfile cannot mend a damaged one."""
+    """Check the files of a PAR2 set without their data.
+
+    Each packet has a checksum, so no data is needed. eccfile cannot mend a damaged packet.
+    """
     state = par2.audit().result()
     summary = SpanSummary(
         totals=add_up([]),
@@ -56,5 +59,4 @@ def check_par2_files(par2: ParitySet, files: ProtectedFiles) -> Report:
         entry=None,
         lost_ranges=ranges.NONE,
     )
-    report = container_report(par2, files, summary, Status.REPAIRABLE)
-    return replace(report, sidecar=par2.source.name, parity_only=True)
+    return container_report(par2, files, summary, Status.REPAIRABLE, lone_sidecar=par2.source.name)

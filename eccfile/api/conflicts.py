@@ -29,7 +29,7 @@ Others = Sequence[tuple[PathName, PathName | None]]
 
 
 def with_conflicts(parity_set: ParitySet, checked: Verification, others: Others) -> Verification:
-    """Call those files edited, and note which record speaks against the set for each."""
+    """Judge a file to be edited if another record speaks against the set, and note which does."""
     if parity_set.knows_times or not others:
         return checked
     verdicts = dict(checked.verdicts)
@@ -39,9 +39,11 @@ def with_conflicts(parity_set: ParitySet, checked: Verification, others: Others)
     rivals = _Rivals(others, parity_set)
     conflicts = {}
     for name in changed:
-        if rival := rivals.against(verdicts[name].evidence.entry, checked.files.tree.source(name)):
+        verdict = verdicts[name]
+        file = checked.files.tree.source(name)
+        if rival := rivals.against(verdict.evidence.entry, file):
             conflicts[name] = rival
-            verdicts[name] = verdicts[name]._replace(state=FileState.EDITED)
+            verdicts[name] = verdict._replace(state=FileState.EDITED)
     return replace(checked, verdicts=verdicts, conflicts=conflicts)
 
 
@@ -54,7 +56,10 @@ class _Records(NamedTuple):
 
 
 class _Rivals:
-    """Opens only the sets and sidecars that lie where they could cover a file, and each once."""
+    """The other records of the files of a PAR2 set.
+
+    Only the sets and sidecars that lie where they could cover a file are opened, and each once.
+    """
 
     def __init__(self, others: Others, own: ParitySet) -> None:
         self._own_mtime_ns = own.stat.mtime_ns if own.stat else 0
@@ -65,29 +70,38 @@ class _Rivals:
             if index_of(parity or path) != own.source.name:
                 is_a_set = not parity and is_par2(path)
                 place = system.path.dirname(path) if is_a_set else path
-                self._by_place.setdefault(system.path.realpath(place), []).append((path, parity))
+                jobs = self._by_place.setdefault(system.path.realpath(place), [])
+                jobs.append((path, parity))
         self._records_in = cache(_records_in)
         self._has_own_sidecar = cache(has_own_sidecar)
 
     def against(self, ours: Entry, file: Source) -> str | None:
-        """The parity file that finds this file intact or edited, or has a later version of it."""
+        """Name a parity file that finds this file intact or edited, or has a later version."""
         from eccfile.parity.par2.packets import md5
 
+        @cache
+        def md5_now() -> bytes:
+            digest = file.digest(md5) or b""
+            return digest.ljust(32, b"\0")
+
         blake3_now = cache(file.digest)
-        md5_now = cache(lambda: (file.digest(md5) or b"").ljust(32, b"\0"))
         for records, theirs in self._records_of(file.name):
             if records.is_par2:
                 is_newer = system.stat_of(records.parity_file).st_mtime_ns > self._own_mtime_ns
-                objects = (is_newer and theirs.digest != ours.digest) or theirs.digest == md5_now()
+                has_later_version = is_newer and theirs.digest != ours.digest
+                if has_later_version or theirs.digest == md5_now():
+                    return records.parity_file
             else:
-                is_edited = _is_edited(file, theirs)
-                objects = is_edited or theirs.size != ours.size or theirs.digest == blake3_now()
-            if objects:
-                return records.parity_file
+                has_changed = _is_edited(file, theirs) or theirs.size != ours.size
+                if has_changed or theirs.digest == blake3_now():
+                    return records.parity_file
         return None
 
     def _records_of(self, file: str) -> Iterator[tuple[_Records, Entry]]:
-        """A sidecar in its usual place counts, even if it is not among the jobs."""
+        """Yield each other record of a file.
+
+        A sidecar in its usual place counts, even if it is not among the jobs.
+        """
         for place, name in [(file, b""), *folders_above(file)]:
             jobs = self._by_place.get(system.path.realpath(place), [])
             if self._has_own_sidecar(place):
@@ -99,10 +113,13 @@ class _Rivals:
 
 
 def _is_edited(file: Source, record: Entry) -> bool:
-    return file.stat is not None and shift_of(record.mtime_ns, file.stat.mtime_ns) is None
+    if file.stat is None:
+        return False
+    return shift_of(record.mtime_ns, file.stat.mtime_ns) is None
 
 
 def _records_in(path: str, parity: str | None) -> _Records:
+    """Read the records of another job. If they cannot be read, there are none."""
     from eccfile.parity.par2.opening import recorded_in
 
     entries = {}
@@ -113,7 +130,10 @@ def _records_in(path: str, parity: str | None) -> _Records:
             return _Records(parity_file, recorded_in(parity_file, paired.data or ""), is_par2=True)
         with open_parity_file(paired, Memory(None)) as (sidecar, _):
             for span in sidecar.spans():
-                for entry in span.current_entries if isinstance(span, Span) else ():
-                    entries[entry.name if sidecar.is_folder else b""] = entry.whole()
+                if not isinstance(span, Span):
+                    continue
+                for entry in span.current_entries:
+                    name = entry.name if sidecar.is_folder else b""
+                    entries[name] = entry.whole()
         return _Records(parity_file, entries)
     return _Records(path)

@@ -62,7 +62,8 @@ def corrupt(
     """
     if (output is None) != in_place:
         raise UsageError("give either an output with -o, or --in-place to damage the file itself")
-    seed = int.from_bytes(os.urandom(4)) if seed is None else seed
+    if seed is None:
+        seed = int.from_bytes(os.urandom(4))
     name = name_of(source)
     work = Work(1, progress)
     with open_input(source, strict=True) as data:
@@ -72,7 +73,8 @@ def corrupt(
         if output is not None:
             opened = open_output(output, force=force, audience=audience_of(data), inputs=[source])
         elif data.stat and data.stat.is_file:
-            parts = _spooled(parts) if injection.runs_ahead else parts
+            if injection.runs_ahead:
+                parts = _spooled(parts)
             opened = InPlace(SafePath.of(name), data.stat)
         else:
             raise UsageError(f"{printable(name)} is not a regular file; name an output with -o")
@@ -96,19 +98,28 @@ def corrupt(
 
 
 def _spooled(parts: Iterator[Bytes]) -> Iterator[Bytes]:
+    """Yield the same bytes, but only after all of them have been read."""
     spool = Spool("the damaged file", 64 << 20)
     for part in parts:
         spool.append(part)
-    yield from (data for _, data in spool.chunks())
+    for _, data in spool.chunks():
+        yield data
 
 
 def _harm(places: Places) -> Harm:
-    unit, bits = ("bit", 1) if places.kind in _IN_BITS else ("byte", 8)
-    listed = places.listed and tuple((start // bits, stop // bits) for start, stop in places.listed)
+    if places.kind in _IN_BITS:
+        unit = "bit"
+        bits = 1
+    else:
+        unit = "byte"
+        bits = 8
+    ranges = None
+    if places.listed:
+        ranges = tuple((start // bits, stop // bits) for start, stop in places.listed)
     return Harm(
         kind=places.kind,
         count=places.count,
         unit=unit,
         size=places.bits // bits,
-        ranges=listed or None,
+        ranges=ranges,
     )

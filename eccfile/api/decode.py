@@ -1,7 +1,6 @@
 """`decode`: a container back to its content."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from eccfile.api.opening import open_container
 from eccfile.api.reporting import beyond_repair, container_report
@@ -48,7 +47,9 @@ def decode(
     """
     work = Work(jobs, progress, memory)
     copies = as_list(copies)
-    inputs: list[Endpoint] = [source, *copies, *([mapfile] if mapfile else [])]
+    inputs: list[Endpoint] = [source, *copies]
+    if mapfile:
+        inputs.append(mapfile)
     with open_container(source, work.memory, copies, mapfile) as (container, files):
         output = _default_output(source) if output is None else output
         inputs += stored_files(container.source.name)
@@ -56,20 +57,30 @@ def decode(
         with open_output(output, force=force, audience=audience, inputs=inputs) as out:
 
             def write(checked: CheckedSpan | LostSpan) -> None:
-                if isinstance(checked, CheckedSpan) and (checked.whole_so_far or partial):
-                    delivered = checked.result.verified[0] and out.seekable
-                    for offset, data in () if delivered else checked.result.data(0, work):
-                        out.write(offset, data)
+                if not isinstance(checked, CheckedSpan):
+                    return
+                if not (checked.whole_so_far or partial):
+                    return
+                if checked.result.verified[0] and out.seekable:
+                    return  # The recoverer has delivered these bytes already.
+                for offset, data in checked.result.data(0, work):
+                    out.write(offset, data)
 
             deliver = out.write if out.seekable else None
             recoverer = SpanRecoverer(container, files, work, parity=False, deliver=deliver)
             summary = check_spans(recoverer, write)
-            report = container_report(container, files, summary, Status.REPAIRED)
             if not (summary.whole or partial):
-                raise beyond_repair(report)
+                raise beyond_repair(container_report(container, files, summary, Status.REPAIRED))
             restore_attributes(out, summary.entry)
             out.commit(summary.size)
-        return replace(report, output=name_of(output), salvaged=not summary.whole)
+        return container_report(
+            container,
+            files,
+            summary,
+            Status.REPAIRED,
+            output=name_of(output),
+            salvaged=not summary.whole,
+        )
 
 
 def _default_output(source: Endpoint) -> str:

@@ -3,9 +3,10 @@
 import threading
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import closing
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from blake3 import blake3
@@ -24,13 +25,15 @@ from eccfile.storage.endpoints import Endpoint, name_of, open_input
 from eccfile.storage.outputs import Output
 from eccfile.storage.sources import Source
 from eccfile.storage.spool import Spool
+from eccfile.threads import in_the_background
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.spans import CheckedSpan, SpanRecoverer, check_spans
 from eccfile.work import Progress, Work
 
-Result = TypeVar("Result")
-
 _IN_MEMORY = 24 << 20
+# Each trial holds bands of its own, so only a small file can afford several trials at once.
+_SMALL_FILE = 16 << 20
+_MOST_TRIALS_AT_ONCE = 4
 
 
 class Trial(NamedTuple):
@@ -53,57 +56,114 @@ class Trial(NamedTuple):
 
 
 def _steps(*stretches: tuple[float, float, float]) -> list[float]:
-    steps = [step for stretch in stretches for step in np.arange(*stretch).tolist()]
-    return [float(f"{step:.3g}") for step in steps]
+    """List the numbers of each stretch, which is a start, a stop and a step."""
+    numbers = []
+    for start, stop, step in stretches:
+        for number in np.arange(start, stop, step).tolist():
+            numbers.append(float(f"{number:.3g}"))
+    return numbers
 
 
 def _series(low: float, high: float) -> list[float]:
-    digits = (1, 1.2, 1.5, 2, 2.5, 2.7, 3, 4, 5, 6, 6.5, 7, 8)
-    values = (float(f"{digit}e{power}") for power in range(-9, 7) for digit in digits)
-    return [value for value in values if low <= value <= high and (value < 1 or value % 1 == 0)]
+    """List round numbers from `low` to `high`. Those above 1 are whole."""
+    numbers = []
+    for power in range(-9, 7):
+        for digits in (1, 1.2, 1.5, 2, 2.5, 2.7, 3, 4, 5, 6, 6.5, 7, 8):
+            number = float(f"{digits}e{power}")
+            is_round = number < 1 or number.is_integer()
+            if is_round and low <= number <= high:
+                numbers.append(number)
+    return numbers
 
 
-_PERCENTS = _steps((0.1, 1, 0.1), (1, 12, 0.5), (12, 30, 2), (30, 100, 5))
+def _slipped_bytes(strength: float) -> Damage:
+    count = int(strength)
+    inserted = count // 2
+    return Damage(insert_bytes=inserted, delete_bytes=count - inserted)
+
+
+def _slipped_bits(strength: float) -> Damage:
+    count = int(strength)
+    inserted = count // 2
+    return Damage(insert_bits=inserted, delete_bits=count - inserted)
+
+
+_PERCENTS = _steps(
+    (0.1, 1, 0.1),
+    (1, 12, 0.5),
+    (12, 30, 2),
+    (30, 100, 5),
+)
 TRIALS = (
-    Trial("one burst", "%", _PERCENTS, lambda x: Damage(bursts=(f"{x}%",)), 99.5),
-    Trial("end cut off", "%", _PERCENTS, lambda x: Damage(truncate=f"{x}%"), 99.5),
-    Trial("4 KiB sectors zeroed", "%", _PERCENTS, lambda x: Damage(sectors=f"{x}%"), 99.5),
     Trial(
-        "512-byte sectors zeroed",
-        "%",
-        _PERCENTS,
-        lambda x: Damage(sectors=f"{x}%", sector_size=512),
-        94,
-    ),
-    Trial("1,460-byte packets dropped", "%", _PERCENTS, lambda x: Damage(drop_packets=f"{x}%"), 80),
-    Trial("bit error rate", "rate", _series(1e-7, 0.05), lambda x: Damage(bit_error_rate=x), 0.028),
-    Trial(
-        "garbage sectors under a bit error rate of 1e-4",
-        "%",
-        _PERCENTS,
-        lambda x: Damage(sectors=f"{x}%", fill="garbage", bit_error_rate=1e-4),
-        70,
+        kind="one burst",
+        unit="%",
+        strengths=_PERCENTS,
+        damage=lambda percent: Damage(bursts=(f"{percent}%",)),
+        usual=99.5,
     ),
     Trial(
-        "bytes inserted or deleted",
-        "count",
-        _series(1, 1e6),
-        lambda x: Damage(insert_bytes=int(x) // 2, delete_bytes=int(x) - int(x) // 2),
-        5,
+        kind="end cut off",
+        unit="%",
+        strengths=_PERCENTS,
+        damage=lambda percent: Damage(truncate=f"{percent}%"),
+        usual=99.5,
     ),
     Trial(
-        "bits inserted or deleted",
-        "count",
-        _series(1, 1e6),
-        lambda x: Damage(insert_bits=int(x) // 2, delete_bits=int(x) - int(x) // 2),
-        1.05,
+        kind="4 KiB sectors zeroed",
+        unit="%",
+        strengths=_PERCENTS,
+        damage=lambda percent: Damage(sectors=f"{percent}%"),
+        usual=99.5,
+    ),
+    Trial(
+        kind="512-byte sectors zeroed",
+        unit="%",
+        strengths=_PERCENTS,
+        damage=lambda percent: Damage(sectors=f"{percent}%", sector_size=512),
+        usual=94,
+    ),
+    Trial(
+        kind="1,460-byte packets dropped",
+        unit="%",
+        strengths=_PERCENTS,
+        damage=lambda percent: Damage(drop_packets=f"{percent}%"),
+        usual=80,
+    ),
+    Trial(
+        kind="bit error rate",
+        unit="rate",
+        strengths=_series(1e-7, 0.05),
+        damage=lambda rate: Damage(bit_error_rate=rate),
+        usual=0.028,
+    ),
+    Trial(
+        kind="garbage sectors under a bit error rate of 1e-4",
+        unit="%",
+        strengths=_PERCENTS,
+        damage=lambda percent: Damage(sectors=f"{percent}%", fill="garbage", bit_error_rate=1e-4),
+        usual=70,
+    ),
+    Trial(
+        kind="bytes inserted or deleted",
+        unit="count",
+        strengths=_series(1, 1e6),
+        damage=_slipped_bytes,
+        usual=5,
+    ),
+    Trial(
+        kind="bits inserted or deleted",
+        unit="count",
+        strengths=_series(1, 1e6),
+        damage=_slipped_bits,
+        usual=1.05,
     ),
 )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Survival:
-    """`unit` is "%" (of the container), "rate" or "count"."""
+    """The limit for one kind of damage. `unit` is "%" (of the container), "rate" or "count"."""
 
     kind: str
     unit: str
@@ -138,57 +198,48 @@ def drill(
     container = _Scratch("the container", work)
     stopped = threading.Event()
 
-    def go_on(*_: object) -> None:
+    def require_running(*_: object) -> None:
         if stopped.is_set():
             raise _StoppedError
 
     def encode() -> Written:
         with open_input(source, strict=True, memory=work.memory) as data:
-            return write_container(container, data, protection, Work(jobs, go_on, memory))
+            return write_container(container, data, protection, Work(jobs, require_running, memory))
 
-    def limit(trial: Trial) -> Survival:
+    def run_trial(trial: Trial) -> Survival:
         def survives(strength: float) -> bool:
-            restored = _restored_digest(
-                container.spool, trial.damage(strength), seed, Work(1, go_on)
-            )
+            damage = trial.damage(strength)
+            restored = _restored_digest(container.spool, damage, seed, Work(1, require_running))
             return restored == made.last_header.digest
 
-        most = container_size // 256 if trial.unit == "count" else 100
+        most = made.end // 256 if trial.unit == "count" else 100
         strengths = [strength for strength in trial.strengths if strength <= most]
         return _find_limit(trial._replace(strengths=strengths), survives, trial.guess(made))
 
+    results = []
     # This thread only waits, so that it can stop at once, however slow a plugin's code is.
-    pool = ThreadPoolExecutor(1)
     try:
-        made = _result_of(pool.submit(encode))
-        container_size = made.end
-        results = []
+        [made] = in_the_background([encode], threads=1)
         work.begin("drilling", len(TRIALS) * made.size)
-        pool.shutdown()
-        # Each trial holds bands of its own, so only small files can afford several at once.
-        pool = ThreadPoolExecutor(min(work.jobs, 4 if made.size <= 16 << 20 and not memory else 1))
+        threads = 1
+        if made.size <= _SMALL_FILE and not memory:
+            threads = min(work.jobs, _MOST_TRIALS_AT_ONCE)
         # The slowest kinds are last, and start first.
-        for future in [pool.submit(limit, trial) for trial in TRIALS[::-1]]:
-            results.append(_result_of(future))
-            work.advance(made.size)
+        tasks = [partial(run_trial, trial) for trial in reversed(TRIALS)]
+        with closing(in_the_background(tasks, threads)) as survivals:
+            for survival in survivals:
+                results.append(survival)
+                work.advance(made.size)
     finally:
         stopped.set()
-        pool.shutdown(wait=False, cancel_futures=True)
     return DrillReport(
         path=name_of(source),
         size=made.size,
-        container_size=container_size,
+        container_size=made.end,
         code=made.code,
         seed=seed,
         results=tuple(reversed(results)),
     )
-
-
-def _result_of(future: Future[Result]) -> Result:
-    """Wait in short steps, because on Windows Ctrl+C does not end a wait."""
-    while not wait([future], 0.1).done:
-        pass
-    return future.result()
 
 
 class _StoppedError(Exception):
@@ -212,28 +263,37 @@ class _Scratch(Output):
 
 
 def _find_limit(trial: Trial, survives: Callable[[float], bool], guess: float) -> Survival:
-    """Start at the guess, and take ever longer steps away from it until the limit lies between."""
-    low = -1
-    high = len(trial.strengths)
+    """Find the greatest strength that is survived.
+
+    The search starts at the guess, and takes ever longer steps away from it. Once it has seen both
+    a success and a failure, it halves the range between them.
+    """
+    count = len(trial.strengths)
+    low = -1  # The strongest that was survived.
+    high = count  # The weakest that was not.
     step = 1
-    middle = bisect_right(trial.strengths, guess) - 1
+    tried = bisect_right(trial.strengths, guess) - 1
     while high - low > 1:
-        middle = min(max(middle, low + 1), high - 1)
-        low, high = (middle, high) if survives(trial.strengths[middle]) else (low, middle)
-        if low >= 0 and high < len(trial.strengths):
-            middle = (low + high) // 2
+        tried = min(max(tried, low + 1), high - 1)
+        if survives(trial.strengths[tried]):
+            low = tried
+            tried += step
         else:
-            middle = middle + (step if middle == low else -step)
-            step = 2 * step
+            high = tried
+            tried -= step
+        step *= 2
+        if low >= 0 and high < count:
+            tried = (low + high) // 2
     return Survival(
         kind=trial.kind,
         unit=trial.unit,
         survived=trial.strengths[low] if low >= 0 else None,
-        failed=trial.strengths[high] if high < len(trial.strengths) else None,
+        failed=trial.strengths[high] if high < count else None,
     )
 
 
 def _restored_digest(container: Source, damage: Damage, seed: int, work: Work) -> bytes | None:
+    """Damage a copy of the container, and decode it. Return None if it is beyond repair."""
     damaged = Spool("the damaged container", _IN_MEMORY)
     restored = blake3()
     for part in Injection(container, damage, seed).parts():
@@ -245,8 +305,10 @@ def _restored_digest(container: Source, damage: Damage, seed: int, work: Work) -
                 restored.update(data.data)
 
     try:
-        opened = NativeSet(SpanReader(damaged, (), rereads=True)), ProtectedFiles(damaged.name, ())
-        whole = check_spans(SpanRecoverer(*opened, work, parity=False), hash_data).whole
+        parity_set = NativeSet(SpanReader(damaged, (), rereads=True))
+        files = ProtectedFiles(damaged.name, ())
+        recoverer = SpanRecoverer(parity_set, files, work, parity=False)
+        whole = check_spans(recoverer, hash_data).whole
     except FormatError:
         return None
     return restored.digest() if whole else None

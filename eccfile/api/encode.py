@@ -48,9 +48,8 @@ def encode(
         output = name_of(source) + CONTAINER_SUFFIX
     with open_input(source, strict=True, memory=work.memory) as data:
         size = data.reach(None) if sizes.need_forecast else 0
-        protection, cutting = sizes.fit(
-            protection, size, partial(forecast_file, data, holds_data=True)
-        )
+        forecast = partial(forecast_file, data, holds_data=True)
+        protection, cutting = sizes.fit(protection, size, forecast)
         with open_parity_output(
             output, cutting, force=force, audience=audience_of(data), inputs=[source]
         ) as out:

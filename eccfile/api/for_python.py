@@ -34,6 +34,7 @@ _FLAG = r"(?<![^\s(])(?P<flag>-c rs|-[orcf]|--[a-z-]+)(?![^\s,;.)])"
 
 
 def for_python(operation: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Wrap a command so that its errors name keywords where they would name flags."""
     names = inspect.signature(operation).parameters
     keywords = flags_of(names) | KEYWORDS
 
@@ -47,12 +48,20 @@ def for_python(operation: Callable[_Parameters, _Result]) -> Callable[_Parameter
 
 
 def flags_of(names: Iterable[str]) -> dict[str, str]:
-    return {f"--{n.replace('_', '-')}": f"{n}={'True' * (n in _SWITCHES)}" for n in names}
+    """Map the flag of each keyword to how Python code writes it, as `--force` to `force=True`."""
+    keywords = {}
+    for name in names:
+        flag = "--" + name.replace("_", "-")
+        keywords[flag] = f"{name}=True" if name in _SWITCHES else f"{name}="
+    return keywords
 
 
 @contextlib.contextmanager
 def python_errors(keywords: Mapping[str, str], arguments: Iterable[object]) -> Iterator[None]:
-    """`keywords` maps flags to what stands for them. Paths among the `arguments` are kept."""
+    """Reword our errors for Python, and make those that are about storage OSErrors too.
+
+    `keywords` maps flags to what stands for them. Paths among the `arguments` are not reworded.
+    """
     try:
         yield
     except EccfileError as error:
@@ -62,21 +71,32 @@ def python_errors(keywords: Mapping[str, str], arguments: Iterable[object]) -> I
         message = _reworded(with_notes(error), keywords, [stored.filename, *arguments])
         error.__notes__ = []
         error.args = (message, *error.args[1:])
-        if isinstance(error, ReportedError) or not (error.errno or error is stored):
+        is_about_storage = error.errno or isinstance(error, StorageError)
+        if isinstance(error, ReportedError) or not is_about_storage:
             raise
         both = _also_os_error(type(error), message, error.errno, stored.filename, stored.strerror)
         raise both.with_traceback(error.__traceback__) from error.__cause__
 
 
 def _reworded(message: str, keywords: Mapping[str, str], paths: Iterable[object]) -> str:
-    names = (printable(path) for path in paths if isinstance(path, str | os.PathLike))
-    kept = ["`[^`]*`", *(re.escape(name) for name in names if "-" in name)]
-    return re.sub("|".join([*kept, _FLAG]), lambda m: keywords.get(m["flag"], m[0]), message)
+    """Put keywords in the place of flags, but not within backticks or within one of the paths."""
+    kept = ["`[^`]*`"]
+    for path in paths:
+        if isinstance(path, str | os.PathLike):
+            name = printable(path)
+            if "-" in name:
+                kept.append(re.escape(name))
+
+    def reword(match: re.Match[str]) -> str:
+        return keywords.get(match["flag"], match[0])
+
+    return re.sub("|".join([*kept, _FLAG]), reword, message)
 
 
 def _also_os_error(
     ours: type, message: str, number: int | None, filename: str | None, strerror: str | None
 ) -> StorageError:
+    """Make an error that is both of our class and of the OSError class for this errno."""
     theirs: type = type(OSError(number, ""))
     error: StorageError = _joined(ours, theirs)(message)
     error.errno = number
@@ -87,6 +107,8 @@ def _also_os_error(
 
 @functools.cache
 def _joined(ours: type, theirs: type) -> type:
+    """Make a class that has both as its bases, and whose errors can be pickled."""
+
     def reduce(error: StorageError) -> tuple[Any, ...]:
         return _also_os_error, (ours, str(error), error.errno, error.filename, error.strerror)
 

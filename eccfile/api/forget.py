@@ -58,7 +58,8 @@ def forget(
             except EccfileError as error:
                 error.add_note("the history is dropped, but the retired files are still there")
                 raise
-            freed += max(0, target.sidecar.source.size - system.path.getsize(history.sidecar))
+            size_now = system.path.getsize(history.sidecar)
+            freed += max(0, target.sidecar.source.size - size_now)
         return ForgetReport(
             path=target.data,
             sidecar=history.sidecar,
@@ -69,7 +70,7 @@ def forget(
 
 
 def _kept_beside(history: History) -> list[SafePath]:
-    """The old sidecars that logs of version 1 have kept beside the data."""
+    """List the old sidecars that logs of version 1 have kept beside the data."""
     paths: dict[str, None] = {}
     for run in history.runs:
         with contextlib.suppress(StorageError):  # A damaged log is dropped all the same.

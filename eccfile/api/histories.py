@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from eccfile.api.opening import open_parity_file
 from eccfile.errors import FormatError, PluginError, StorageError, WrongSidecarError
@@ -22,18 +22,22 @@ from eccfile.verification.part import Part
 
 @contextlib.contextmanager
 def open_history(path: PathName, parity: PathName | None, *, lock: bool) -> Iterator[Target]:
-    """With `lock`, no other run may write to the sidecar or to its history meanwhile."""
+    """Open the history of a path, and its sidecar if that can be read.
+
+    With `lock`, no other run may write to the sidecar or to its history meanwhile.
+    """
     name = name_of(path)
-    if not parity and not is_stored(sidecar_of(name)) and list_run_files(sidecar_of(name)):
+    if not parity and _has_only_a_history(name):
         paired = Pair(sidecar_of(name), name)
     else:
         paired = pair(name, parity)
     with contextlib.ExitStack() as stack:
         stored = name_of(paired.parity_file)
         if paired.par2:
-            for file in related_paths(stored) if lock else ():
-                stack.enter_context(open_locked(file))
-            yield Target(History(index_of(stored), b""), paired.data_path, Part(), None)
+            if lock:
+                _lock_all(related_paths(stored), stack)
+            history = History(index_of(stored), b"")
+            yield Target(history, paired.data_path, Part(), None)
             return
         try:
             target = _with_sidecar(paired, stack, lock=lock)
@@ -41,16 +45,29 @@ def open_history(path: PathName, parity: PathName | None, *, lock: bool) -> Iter
             stack.close()
             if not list_run_files(set_name(stored)):
                 raise
-            for file in stored_files(set_name(stored)) if lock else ():
-                stack.enter_context(open_locked(file))
+            if lock:
+                _lock_all(stored_files(set_name(stored)), stack)
             history = History(set_name(stored), b"")
             target = Target(history, paired.data_path, Part(paired.part), None)
         yield target
+
+
+def _has_only_a_history(path: str) -> bool:
+    """Whether the sidecar is gone from its usual place, and has left a history there."""
+    sidecar = sidecar_of(path)
+    return not is_stored(sidecar) and bool(list_run_files(sidecar))
+
+
+def _lock_all(files: Iterable[str], stack: contextlib.ExitStack) -> None:
+    for file in files:
+        stack.enter_context(open_locked(file))
 
 
 def _with_sidecar(paired: Pair, stack: contextlib.ExitStack, *, lock: bool) -> Target:
     sidecar, _ = stack.enter_context(open_parity_file(paired, Memory(None), lock=lock))
     fitted = paired.fitted_to(sidecar)
     history = History(sidecar.source.name, sidecar.identity)
-    part = as_listed(os.fsencode(fitted.data_path), fitted.part) if fitted.part else b""
+    part = b""
+    if fitted.part:
+        part = as_listed(os.fsencode(fitted.data_path), fitted.part)
     return Target(history, fitted.data_path, Part(part), sidecar)

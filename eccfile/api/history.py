@@ -23,18 +23,23 @@ def history(path: PathName, *, parity: PathName | None = None) -> tuple[RunInfo,
     """
     with open_history(path, parity, lock=False) as target:
         retired = _retired_digests(target)
-        runs = (_describe_or_report(run, target, retired) for run in reversed(target.history.runs))
-        return tuple(run for run in runs if run.paths or run.error or not target.part)
+        listed = []
+        for run in reversed(target.history.runs):
+            described = _describe_or_report(run, target, retired)
+            if described.paths or described.error or not target.part:
+                listed.append(described)
+        return tuple(listed)
 
 
 def _retired_digests(target: Target) -> set[bytes]:
-    """The versions that lie in the parity as retired files, or were saved from there."""
+    """Collect the digests of the versions that are retired files, or were saved as such."""
     digests = set()
     if target.sidecar:
         digests = {entry.digest for entry in retired_files(target.sidecar)}
     for run in target.history.runs:
-        contents = (version.content for version in _versions_of(run))
-        digests.update(content.digest for content in contents if is_retired(content.name))
+        for version in _versions_of(run):
+            if is_retired(version.content.name):
+                digests.add(version.content.digest)
     return digests
 
 
@@ -45,6 +50,7 @@ def _versions_of(run: Run) -> Iterator[SavedVersion]:
 
 
 def _describe_or_report(run: Run, target: Target, retired: Set[bytes]) -> RunInfo:
+    """Describe a run, or if its log cannot be read, say why."""
     size = sum(file.size for file in run.files.values())
     try:
         run.check()
@@ -83,14 +89,18 @@ def _describe(run: Run, target: Target, size: int, retired: Set[bytes]) -> RunIn
 
 
 def _stays_taken_back(run: Run, target: Target) -> bool:
-    """A redo takes back the undo, and so puts the run in force again. Further undos take turns."""
+    """Whether a run is taken back now.
+
+    A redo takes back the undo, and so puts the run in force again. Each further step turns that
+    round once more.
+    """
     runs = target.history
-    turns = 0
+    taken_back = False
     while takers := runs.runs_that_take_back(run):
         if not is_taken_back(runs, run) and due_of(runs, run, target.part):
             break
         if takers[-1].number <= run.number:  # Only a log that eccfile did not write says so.
             break
         run = takers[-1]
-        turns += 1
-    return turns % 2 == 1
+        taken_back = not taken_back
+    return taken_back

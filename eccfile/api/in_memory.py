@@ -13,13 +13,13 @@ def encode_bytes(
     redundancy: float | None = None,
 ) -> bytes:
     """Return a container that holds the data and its parity."""
-    encode(
-        io.BytesIO(memoryview(data)), container := io.BytesIO(), code=code, redundancy=redundancy
-    )
+    container = io.BytesIO()
+    encode(io.BytesIO(memoryview(data)), container, code=code, redundancy=redundancy)
     return container.getvalue()
 
 
 def decode_bytes(container: bytes | bytearray | memoryview) -> bytes:
     """Return the data of a container, repaired if need be, or raise UnrecoverableError."""
-    decode(io.BytesIO(memoryview(container)), data := io.BytesIO())
+    data = io.BytesIO()
+    decode(io.BytesIO(memoryview(container)), data)
     return data.getvalue()

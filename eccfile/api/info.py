@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eccfile.api.opening import open_par2
-from eccfile.api.restorable import restorable_of_par2, sound_exponents, strength_of
+from eccfile.api.restorable import restorable_of_par2, sound_exponents, strength_of, with_rows
 from eccfile.parity.base import LostSpan
 from eccfile.parity.entry import Entry, Kind
 from eccfile.parity.finding.lookup import pair
@@ -75,9 +75,13 @@ class Info:
 
 def info(path: Endpoint, *, parity: PathName | None = None) -> Info:
     """Describe a container, a sidecar, a PAR2 set, or the sidecar of a file or folder."""
-    if (paired := pair(path, parity)).par2:
+    paired = pair(path, parity)
+    if paired.par2:
         return _par2_info(paired)
-    source = paired.parity_file
+    return _native_info(paired.parity_file)
+
+
+def _native_info(source: Endpoint) -> Info:
     files: dict[bytes, Entry] = {}
     spans: list[tuple[list[bytes], Coded]] = []
     with open_parity_set(source) as (parity_set, _):
@@ -109,7 +113,15 @@ def info(path: Endpoint, *, parity: PathName | None = None) -> Info:
     geometry = max(headers, key=lambda header: header.size).geometry
     final = headers[-1]
     stored = parity_set.source
-    cutting = stored.cutting if isinstance(stored, VolumeSource) else None
+    if isinstance(stored, VolumeSource):
+        cutting = stored.cutting
+        stored_size = int(stored.sizes.sum())
+    else:
+        cutting = None
+        stored_size = end_position(final)
+    restorable_bytes = 0
+    if not (missing or geometry.holds_data):
+        restorable_bytes = _restorable(order, entries, spans)
     return Info(
         path=name_of(source),
         kind=final.kind,
@@ -117,9 +129,7 @@ def info(path: Endpoint, *, parity: PathName | None = None) -> Info:
         code=code,
         package=package,
         size=sum(entry.size for entry in entries),
-        stored_size=int(stored.sizes.sum())
-        if isinstance(stored, VolumeSource)
-        else end_position(final),
+        stored_size=stored_size,
         blake3=final.digest.hex() if final.last and not final.folder else None,
         spans=final.number + 1,
         spans_missing=missing or parity_set.appended.any_lost,
@@ -129,9 +139,7 @@ def info(path: Endpoint, *, parity: PathName | None = None) -> Info:
         stripes=geometry.stripes,
         data_offset=headers[0].geometry.islands[0].stop if geometry.holds_data else None,
         files=tuple(map(_describe, entries)),
-        restorable_bytes=0
-        if missing or geometry.holds_data
-        else _restorable(order, entries, spans),
+        restorable_bytes=restorable_bytes,
         protected_ns=parity_set.stat.mtime_ns if parity_set.stat else None,
         redundancy=recipe.percent or round(100 * geometry.parity_rows / geometry.data_rows, 2),
         excludes=tuple(map(shown_form, recipe.excludes)),
@@ -185,15 +193,22 @@ def _par2_info(paired: Pair) -> Info:
 def _restorable(
     order: list[bytes], entries: list[Entry], spans: list[tuple[list[bytes], Coded]]
 ) -> int:
-    folder = Folder(np.array([entry.size for entry in entries], np.int64))
+    """Work out how many bytes of whole files may be lost.
+
+    `order` has the names of the `entries`. Each span comes with the names of its own entries.
+    """
+    sizes = np.array([entry.size for entry in entries], np.int64)
+    folder = Folder(sizes)
     row_of = {name: row for row, name in enumerate(order)}
-    coded = [
-        span._replace(load=span.load._replace(rows=np.array([row_of[n] for n in names], np.int64)))
-        for names, span in spans
-    ]
+    coded = []
+    for names, span in spans:
+        rows = np.array([row_of[name] for name in names], np.int64)
+        coded.append(with_rows(span, rows))
     safe = min(safe_losses(folder, coded), default=0)
-    # Of a lone file there is no whole part to lose.
-    return safe if order != [b""] or safe == folder.total else 0
+    is_lone_file = order == [b""]
+    if is_lone_file and safe != folder.total:
+        return 0  # A lone file can be lost only as a whole.
+    return safe
 
 
 def _describe(entry: Entry) -> FileInfo:

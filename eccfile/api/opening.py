@@ -90,6 +90,7 @@ def open_any(
 def open_par2(
     paired: Pair, work: Work, copies: Sequence[Endpoint] = (), *, lock: bool = False
 ) -> Iterator[tuple["Par2Set", list[Copy]]]:
+    """Open a PAR2 set, and the other copies."""
     from eccfile.parity.par2.opening import open_set
 
     name = name_of(paired.parity_file)
@@ -99,7 +100,8 @@ def open_par2(
     with contextlib.ExitStack() as stack:
         others = [open_copy(name_of(copy), copy, stack) for copy in copies]
         try:
-            yield stack.enter_context(open_set(name, folder, others, work, lock=lock)), others
+            par2 = stack.enter_context(open_set(name, folder, others, work, lock=lock))
+            yield par2, others
         except StorageError as error:
             if not error.last_resort:
                 raise
@@ -188,10 +190,13 @@ def open_parity_file(
 
 
 def _advise_on_what_fits(error: EccfileError, paired: Pair, sidecar: str) -> None:
-    """Take back advice that would destroy a record, while what belongs together is in sight."""
-    data = paired.data_path
-    found = advice_on_parity(data) if isinstance(error, WrongSidecarError) else None
-    if advice := found or advice_on_data(sidecar, data):
+    """Replace advice that would destroy a record, if the right sidecar or data is in sight."""
+    advice = None
+    if isinstance(error, WrongSidecarError):
+        advice = advice_on_parity(paired.data_path)
+    if not advice:
+        advice = advice_on_data(sidecar, paired.data_path)
+    if advice:
         replace_last_resort(error, advice)
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from eccfile.api.write_reporting import conclude_protection, write_report
+from eccfile.api.write_reporting import conclude_protection, paths_in, write_report
 from eccfile.api.write_reports import WriteReport
 from eccfile.errors import OutputExistsError, UsageError
 from eccfile.parity.entry import EntryTable
@@ -40,7 +40,7 @@ from eccfile.storage.paths import SafePath
 from eccfile.storage.room import require_room
 from eccfile.storage.tree import scan_tree, single_file
 from eccfile.storage.unfinished import UnfinishedFile, remove_unfinished
-from eccfile.text import as_text, printable
+from eccfile.text import printable
 from eccfile.work import Progress, Work
 
 if TYPE_CHECKING:
@@ -93,23 +93,24 @@ def protect(
     sidecar = sidecar_of(name) if output is None else output
     with contextlib.ExitStack() as stack:
         old = None
-        if is_path(sidecar) and _check_replaceable(name, name_of(sidecar), force):
+        if is_path(sidecar) and _check_replaceable(name, name_of(sidecar), force=force):
             from eccfile.api.reprotecting import OldSidecar
 
             old = OldSidecar(name_of(sidecar), name, work, stack, backup=backup)
         request = _Request(name, sidecar, protection, sizes, force, old, work)
-        if not system.path.isdir(name):
-            report = _protect_file(request)
-        else:
+        if system.path.isdir(name):
             report = _protect_folder(request, excludes, is_beside=output is None)
+        else:
+            report = _protect_file(request)
         if _is_file(sidecar):
-            forget_damage(name_of(sidecar))  # It has been taken in, if it was still there.
+            forget_damage(name_of(sidecar))  # Any damage that was still there has been taken in.
     return conclude_protection(report)
 
 
 def _protect_folder(
     request: _Request, excludes: Sequence[bytes], *, is_beside: bool
 ) -> WriteReport:
+    """Write a folder's sidecar. `is_beside` says that it goes to its usual place."""
     left_out = LeftOut()
 
     def attempt() -> WriteReport:
@@ -120,8 +121,10 @@ def _protect_folder(
     report = left_out.attempts(attempt)
     sidecar = name_of(request.output)
     remove_unfinished(SafePath.at(sidecar))
-    disk = system.stat_of(system.path.dirname(sidecar) or ".").st_dev
-    return replace(report, other_disk=is_beside and system.stat_of(request.path).st_dev != disk)
+    sidecar_disk = system.stat_of(system.path.dirname(sidecar) or ".").st_dev
+    if is_beside and system.stat_of(request.path).st_dev != sidecar_disk:
+        return replace(report, other_disk=True)
+    return report
 
 
 def _protect_file(request: _Request) -> WriteReport:
@@ -131,7 +134,7 @@ def _protect_file(request: _Request) -> WriteReport:
             f"{printable(path)} is neither a file nor a folder, so a sidecar could not repair it; "
             "`eccfile encode` takes pipes and devices"
         )
-    succession = old and old.begin(single_file(SafePath.of(path)))
+    succession = old.begin(single_file(SafePath.of(path))) if old else None
     with open_input(path, strict=True) as data:
         forecast = partial(forecast_file, data, holds_data=False)
         protection, cutting = sizes.fit(protection, data.size, forecast)
@@ -157,10 +160,12 @@ class _FolderRun:
         self._request = request
         self._excludes = excludes
         self._left_out = left_out
-        own = os.fsencode(name_of(request.output)) if is_path(request.output) else None
-        self._tree = scan_tree(os.fsencode(request.path), excludes, own)
+        own_name = None
+        if is_path(request.output):
+            own_name = os.fsencode(name_of(request.output))
+        self._tree = scan_tree(os.fsencode(request.path), excludes, own_name)
         left_out.meet(self._tree, self._tree.stats)
-        self._succession = request.old and request.old.begin(self._tree)
+        self._succession = request.old.begin(self._tree) if request.old else None
         if self._succession:
             self._succession.require_none_left_out(left_out)
         self._to_protect = are_protected(self._tree)
@@ -172,8 +177,9 @@ class _FolderRun:
 
     def run(self) -> WriteReport:
         request = self._request
+        size = int(self._sizes.sum())
         protection, cutting = request.sizes.fit(
-            request.protection, int(self._sizes.sum()), lambda each: self._writer(each).forecast()
+            request.protection, size, lambda each: self._writer(each).forecast()
         )
         audience = audience_of_tree(self._tree)
         with self._open_output(cutting, audience) as out:
@@ -201,6 +207,7 @@ class _FolderRun:
     def _write_in_pools(
         self, out: UnfinishedFile, protection: Protection
     ) -> tuple[WriteReport, Written]:
+        """Write the sidecar so that a later run can go on with it, or go on with an earlier one."""
         recipe = protection.recipe(self._excludes, has_other_codes=True)
         options = repr((folder_name(self._request.path), recipe))
         resumption = Resumption(out, self._tree, options)
@@ -209,7 +216,8 @@ class _FolderRun:
         with resumption.telling_what_stays():
             _require_room(self._request.output, writer.least_size)
             written = writer.write(out, self._request.work, self._note, resumption.end_pool, after)
-        return replace(self._report(written), resumed_bytes=after.size if after else 0), written
+        resumed_bytes = after.size if after else 0
+        return self._report(written, resumed_bytes), written
 
     def _writer(self, protection: Protection, least_version: int = 1) -> FolderWriter:
         dealer = Dealer.of_tree(self._tree, protection, self._left_out.reasons)
@@ -218,18 +226,26 @@ class _FolderRun:
         return FolderWriter(self._tree, protection, recipe, spans, least_version)
 
     def _note(self, entries: EntryTable, span: Coded) -> None:
+        """Take note of a span that has been written."""
         if self._succession:
             self._succession.add(entries)
-        for row, percent in too_large(span) if self._request.protection.promises_a_share else ():
-            self._needed[row] = max(percent, self._needed.get(row, 0))
+        if self._request.protection.promises_a_share:
+            for row, percent in too_large(span):
+                self._needed[row] = max(percent, self._needed.get(row, 0))
 
-    def _report(self, written: Written) -> WriteReport:
+    def _report(self, written: Written, resumed_bytes: int = 0) -> WriteReport:
         tree = self._tree
+
+        def largest_first(row: int) -> tuple[int, int]:
+            return -tree.stats.at(row).size, row
+
         output = name_of(self._request.output)
-        largest = sorted(self._needed, key=lambda row: (-tree.stats.at(row).size, row))
+        rows = sorted(self._needed, key=largest_first)
+        large_names = [tree.stats.names[row] for row in rows]
         return replace(
             write_report(written, self._request.path, output, tree, self._left_out.reasons),
-            too_large=tuple(as_text(tree.path(tree.stats.names[row])) for row in largest),
+            resumed_bytes=resumed_bytes,
+            too_large=paths_in(tree, large_names),
             redundancy_needed=max(self._needed.values(), default=None),
             links=int(tree.stats.are(stat.S_IFLNK).sum()),
             unmatched_excludes=tuple(map(shown_form, tree.unmatched_excludes)),
@@ -247,24 +263,28 @@ def _is_file(output: Endpoint) -> bool:
 
 
 def _require_room(output: Endpoint, size: int) -> None:
-    if _is_file(output) and not any(map(system.path.islink, stored_files(name_of(output)))):
-        require_room(SafePath.at(name_of(output)), size)
+    if not _is_file(output):
+        return
+    name = name_of(output)
+    if not any(map(system.path.islink, stored_files(name))):
+        require_room(SafePath.at(name), size)
 
 
-def _check_replaceable(path: str, output: str, force: bool) -> bool:
+def _check_replaceable(path: str, output: str, *, force: bool) -> bool:
     """Refuse an output that must not be replaced. Returns whether a sidecar lies there."""
-    if not (stored := stored_files(output)):
+    stored = stored_files(output)
+    if not stored:
         return False
     with open_input(stored[0]) as old:
-        is_sidecar = old.read(0, 3).tobytes() == MAGIC[:3] or output.endswith(SIDECAR_SUFFIX)
+        has_magic = old.read(0, 3).tobytes() == MAGIC[:3]
+    is_sidecar = has_magic or output.endswith(SIDECAR_SUFFIX)
     if is_sidecar and not force:
         raise OutputExistsError(
             f"{printable(stored[0])} already exists; `eccfile update` takes changes into it, and "
             "-f replaces it, taking in any damage too"
         )
-    inside = system.path.realpath(output).startswith(
-        system.path.join(system.path.realpath(path), "")
-    )
-    if inside and not is_sidecar:
+    real_output = system.path.realpath(output)
+    real_folder = system.path.join(system.path.realpath(path), "")
+    if real_output.startswith(real_folder) and not is_sidecar:
         raise UsageError(f"the output {printable(output)} is also an input; name another with -o")
     return is_sidecar and not system.path.islink(output)

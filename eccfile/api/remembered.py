@@ -10,6 +10,8 @@ from eccfile.verification.files import ProtectedFiles
 
 
 class Ages(NamedTuple):
+    """How many bytes no scrub has read, and when the others were read."""
+
     unchecked_bytes: int
     #: The oldest comes first.
     checks: tuple[LastCheck, ...]
@@ -18,7 +20,10 @@ class Ages(NamedTuple):
     def of(cls, shapes: Iterable[Shape], checks: Checks) -> "Ages":
         sizes = sizes_by_time(stretches_of(shapes, checks.marks))
         unchecked = sizes.pop(NEVER, 0)
-        return cls(unchecked, tuple(LastCheck(time_ns=t, size=sizes[t]) for t in sorted(sizes)))
+        last_checks = []
+        for time_ns, size in sorted(sizes.items()):
+            last_checks.append(LastCheck(time_ns=time_ns, size=size))
+        return cls(unchecked, tuple(last_checks))
 
     @property
     def oldest_check_ns(self) -> int | None:
@@ -30,6 +35,11 @@ def known_damage(
 ) -> tuple[KnownDamage, ...]:
     known = []
     for name, finding in sorted(damage.items()):
-        path = {PARITY_FILE: sidecar, b"": files.path}.get(name) or files.shown_path(name)
+        if name == PARITY_FILE:
+            path = sidecar
+        elif name == b"":
+            path = files.path
+        else:
+            path = files.shown_path(name)
         known.append(KnownDamage(path=path, state=finding.state, found_ns=finding.time_ns))
     return tuple(known)

@@ -7,13 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from eccfile.api.conflicts import Others, with_conflicts
 from eccfile.api.opening import open_any, require_true_verdict
-from eccfile.api.reporting import (
-    conclude_repair,
-    container_report,
-    failed_repair,
-    sidecar_report,
-    with_outcome,
-)
+from eccfile.api.reporting import conclude_repair, container_report, failed_repair, sidecar_report
 from eccfile.api.reports import Report
 from eccfile.errors import OutputExistsError, StorageError, UsageError
 from eccfile.parity.base import LostSpan, ParityFileState, ParitySet, Span, WritableSet
@@ -88,46 +82,52 @@ def repair(
     paired = pair(path, parity)
     copies = as_list(copies)
     work = Work(jobs, progress, memory)
-    if output is None and not is_path(path):
+    in_place = output is None
+    if in_place and not is_path(path):
         raise UsageError("a stream cannot be repaired in place; name an output with -o")
     with contextlib.ExitStack() as stack:
-        opened = stack.enter_context(open_any(paired, work, copies, mapfile, lock=output is None))
-        today, files = opened
+        today, files = stack.enter_context(open_any(paired, work, copies, mapfile, lock=in_place))
         parity_set = today
         past = None
         if before is None:
             require_recorded_part(today, files, or_new=False)
         else:
-            past = _open_past(today, files, before, work, stack, output is None, partial)
+            past = _open_past(today, files, before, work, stack, in_place=in_place, partial=partial)
             parity_set = past.parity_set
             files = past.files
-        folder = parity_set.is_folder
-        may_cache = not past and (output is None or not parity_set.holds_data)
+        is_folder = parity_set.is_folder
+        may_cache = not past and (in_place or not parity_set.holds_data)
         recoverer = SpanRecoverer(parity_set, files, work, cache=may_cache)
-        edits = not folder if revert_edits is None else revert_edits
-        edits |= output is not None or past is not None
+        if not in_place or past is not None:
+            revert_edits = True
+        elif revert_edits is None:
+            revert_edits = not is_folder
         job = _Job(recoverer, partial, paired.named, past, others)
         if output is None:
             log = stack.enter_context(RunLog(today.source.name, "repair", today.identity))
-            options = RepairOptions(edits, partial, backup, stage_all=past is not None)
-            report = _repair_in_place(job, options, log)
-        elif folder and not _part_is_a_file(parity_set, files):
+            options = RepairOptions(revert_edits, partial, backup, stage_all=past is not None)
+            if parity_set.holds_data:
+                report = _repair_container(recoverer, options, log)
+            else:
+                report = _repair_files(job, options, log)
+        elif is_folder and not _part_is_a_file(parity_set, files):
             report = _copy_files(job, _new_folder_name(output))
         else:
             inputs = [path, paired.parity_file, files.part_path, *copies]
             inputs += stored_files(today.source.name)
-            inputs += [mapfile] if mapfile else []
+            if mapfile:
+                inputs.append(mapfile)
             audience = audience_of(today.source) if today.holds_data else EVERYONE
             out = stack.enter_context(
                 open_output(output, force=force, audience=audience, inputs=inputs)
             )
             report = _copy_container(job, out) if today.holds_data else _copy_files(job, out)
-        if output is not None and report.status is Status.UNRECOVERABLE and is_path(path):
+        if not in_place and report.status is Status.UNRECOVERABLE and is_path(path):
             require_true_verdict(today, report)
-    report = replace(report, before=before)
-    if past and past.is_incomplete:
-        report = replace(report, status=Status.UNRECOVERABLE, history_has_gap=True)
-    return conclude_repair(report, partial=partial, edits_stay=folder and not edits)
+    if past is not None:
+        status = Status.UNRECOVERABLE if past.is_incomplete else report.status
+        report = replace(report, status=status, before=before, history_has_gap=past.is_incomplete)
+    return conclude_repair(report, partial=partial, edits_stay=is_folder and not revert_edits)
 
 
 class _Job(NamedTuple):
@@ -151,9 +151,11 @@ def _open_past(
     number: int,
     work: Work,
     stack: contextlib.ExitStack,
+    *,
     in_place: bool,
     partial: bool,
 ) -> "Past":
+    """Open the records as they were before the run with this number."""
     from eccfile.undoing.before import open_past, require_data_here
 
     if today.holds_data or not isinstance(today, NativeSet):
@@ -166,22 +168,30 @@ def _open_past(
     return open_past(today, files, number, work, stack, partial=partial)
 
 
-def _repair_in_place(job: _Job, options: RepairOptions, log: RunLog) -> Report:
+def _repair_container(recoverer: SpanRecoverer, options: RepairOptions, log: RunLog) -> Report:
+    """Repair a container in place."""
+    container = recoverer.parity_set
+    files = recoverer.files
+    # Every span is checked before any is written: a later one may lie inside an earlier.
+    summary = check_spans(recoverer)
+    plan = plan_container(summary, options)
+    outcome = apply_plan(plan, Verification(files, summary, {}), recoverer, log)
+    if outcome.failure:
+        raise outcome.failure
+    is_written = plan.parity_file is not ParityFileAction.LEAVE
+    salvaged = is_written and not summary.whole
+    report = container_report(
+        container, files, summary, Status.REPAIRED, outcome=outcome, salvaged=salvaged
+    )
+    if summary.whole:
+        forget_damage(container.source.name)
+    return report
+
+
+def _repair_files(job: _Job, options: RepairOptions, log: RunLog) -> Report:
+    """Repair in place the files under a sidecar or a PAR2 set, and then the sidecar."""
     recoverer = job.recoverer
     parity_set = recoverer.parity_set
-    files = recoverer.files
-    if parity_set.holds_data:
-        # Every span is checked before any is written: a later one may lie inside an earlier.
-        summary = check_spans(recoverer)
-        plan = plan_container(summary, options)
-        outcome = apply_plan(plan, Verification(files, summary, {}), recoverer, log)
-        if outcome.failure:
-            raise outcome.failure
-        report = container_report(parity_set, files, summary, Status.REPAIRED)
-        is_written = plan.parity_file is not ParityFileAction.LEAVE
-        if summary.whole:
-            forget_damage(parity_set.source.name)
-        return replace(with_outcome(report, outcome), salvaged=is_written and not summary.whole)
     checked = job.verify()
     plan = plan_repair(checked, options)
     if job.past:
@@ -194,21 +204,23 @@ def _repair_in_place(job: _Job, options: RepairOptions, log: RunLog) -> Report:
     report = sidecar_report(parity_set, checked, outcome, edits_are_damage=options.revert_edits)
     failure = outcome.failure
     acted = bool(plan.actions) or plan.parity_file is not ParityFileAction.LEAVE
+    retired_lost: tuple[str, ...] = ()
     if checked.summary.parity_file.needs_new_parity and not (failure or job.past):
         acted = True
         try:
-            report = replace(report, retired_lost=_renew_parity(recoverer, log, options))
+            retired_lost = _renew_parity(recoverer, log, options)
         except StorageError as error:
             failure = error
-    report = replace(report, undo=log.finish())
+    status = report.status
+    if acted and not failure and status is not Status.UNRECOVERABLE:
+        status = Status.REPAIRABLE if outcome.errors else Status.REPAIRED
+    report = replace(report, status=status, retired_lost=retired_lost, undo=log.finish())
     if not job.past:
         is_sound = not failure and _is_mended(checked.summary.parity_file)
         forget_repaired(log, checked, outcome.repaired, parity_is_sound=is_sound)
     if failure:
         raise failed_repair(report, failure)
-    if report.status is Status.UNRECOVERABLE or not acted:
-        return report
-    return replace(report, status=Status.REPAIRABLE if outcome.errors else Status.REPAIRED)
+    return report
 
 
 def _is_mended(state: ParityFileState) -> bool:
@@ -219,30 +231,45 @@ def _is_mended(state: ParityFileState) -> bool:
 
 
 def _renew_parity(recoverer: SpanRecoverer, log: RunLog, options: RepairOptions) -> tuple[str, ...]:
-    """Parity that depends on retired files cannot be computed again, unless they leave it."""
+    """Compute new parity without the retired files, and name those whose old versions are lost.
+
+    Parity that depends on retired files cannot be computed again, unless they leave it.
+    """
     from eccfile.undoing.purging import purge
 
     sidecar = recoverer.parity_set
     assert isinstance(sidecar, NativeSet)
-    return tuple(purge(sidecar, recoverer.files.path, recoverer.work, log, backup=options.backup))
+    lost = purge(sidecar, recoverer.files.path, recoverer.work, log, backup=options.backup)
+    return tuple(lost)
 
 
 def _copy_container(job: _Job, out: Output) -> Report:
-    """Write each span as soon as it is checked, so that a pipe needs no second pass."""
+    """Write a repaired copy of a container.
+
+    Each span is written as soon as it is checked, so that a pipe needs no second pass.
+    """
     recoverer = job.recoverer
-    assert isinstance(recoverer.parity_set, WritableSet)
-    writer = recoverer.parity_set.writer(out, recoverer.work, in_place=False)
+    container = recoverer.parity_set
+    assert isinstance(container, WritableSet)
+    writer = container.writer(out, recoverer.work, in_place=False)
 
     def write(checked: CheckedSpan | LostSpan) -> None:
         if isinstance(checked, CheckedSpan) and (checked.whole_so_far or job.partial):
             writer.add(checked.span, checked.result)
 
     summary = check_spans(recoverer, write)
-    report = container_report(recoverer.parity_set, recoverer.files, summary, Status.REPAIRED)
-    if not (summary.whole or job.partial):
-        return report
-    writer.commit()
-    return replace(report, output=out.name, salvaged=not summary.whole)
+    is_wanted = summary.whole or job.partial
+    report = container_report(
+        container,
+        recoverer.files,
+        summary,
+        Status.REPAIRED,
+        output=out.name if is_wanted else None,
+        salvaged=is_wanted and not summary.whole,
+    )
+    if is_wanted:
+        writer.commit()
+    return report
 
 
 def _copy_files(job: _Job, out: Output | str) -> Report:
@@ -253,10 +280,18 @@ def _copy_files(job: _Job, out: Output | str) -> Report:
     part = recoverer.files.part
     found = [verdict.evidence for name, verdict in checked.verdicts.items() if part.has(name)]
     whole = all(file.recoverable for file in found) and not checked.summary.spans_lost
-    if not (whole or job.partial) or not (found or isinstance(out, str)):
+    is_wanted = whole or job.partial
+    has_something_to_write = bool(found) or isinstance(out, str)
+    if not (is_wanted and has_something_to_write):
         return sidecar_report(sidecar, checked, edits_are_damage=True)
-    name = out if isinstance(out, str) else out.name
-    with new_folder(out) if isinstance(out, str) else contextlib.nullcontext(out) as target:
+    opening: contextlib.AbstractContextManager[Output | bytes]
+    if isinstance(out, str):
+        name = out
+        opening = new_folder(out)
+    else:
+        name = out.name
+        opening = contextlib.nullcontext(out)
+    with opening as target:
         if isinstance(target, Output):
             restore_attributes(target, found[0].entry)
         unused_log = RunLog(name, "repair", b"")  # A copy overwrites nothing.
@@ -264,22 +299,29 @@ def _copy_files(job: _Job, out: Output | str) -> Report:
     if isinstance(target, bytes):  # The folder had a hidden name while it was being filled.
         outcome = outcome.renamed(as_text(target), name.rstrip("/"))
     report = sidecar_report(sidecar, checked, outcome, edits_are_damage=True, copied=True)
-    status = Status.INTACT if report.status is Status.INTACT else Status.REPAIRED
-    if outcome.errors:
+    if not whole:
+        status = Status.UNRECOVERABLE
+    elif outcome.errors:
         status = Status.REPAIRABLE
-    return replace(report, status=status if whole else Status.UNRECOVERABLE, output=name)
+    elif report.status is Status.INTACT:
+        status = Status.INTACT
+    else:
+        status = Status.REPAIRED
+    return replace(report, status=status, output=name)
 
 
 def _part_is_a_file(sidecar: ParitySet, files: ProtectedFiles) -> bool:
     """Whether the part is recorded as a file, and not as a subfolder."""
     name = files.part.name
-    for span in sidecar.spans() if name else ():
+    if not name:
+        return False
+    for span in sidecar.spans():
         if isinstance(span, Span) and name in span.entries.names:
             kind = span.entries[span.entries.names.index(name)].kind
             if kind is Kind.LINK:
                 raise UsageError(f"{printable(files.part_path)} is a link; repair it without -o")
             return kind is Kind.FILE
-    if name and name not in files.matching.gone and not files.tree.refusal(name):
+    if name not in files.matching.gone and not files.tree.refusal(name):
         raise UsageError(
             f"{printable(files.part_path)} has moved here; give its recorded name with -o, "
             "or run `eccfile update` first"

@@ -54,7 +54,8 @@ class OldSidecar:
         try:
             opened, _ = stack.enter_context(opening)
         except (FormatError, PluginError):
-            self.source, *_ = [stack.enter_context(open_locked(f)) for f in stored_files(name)]
+            locked = [stack.enter_context(open_locked(file)) for file in stored_files(name)]
+            self.source = locked[0]
         else:
             self.source = opened.source
             if not opened.holds_data and opened.is_folder == system.path.isdir(data):
@@ -75,15 +76,21 @@ class Succession:
         self._comparison: RecordComparison | None = None
         if old.records:
             with contextlib.suppress(FormatError):
-                self._files = match_files(old.records, old.data, tree, Part(), Comparing(old.work))
+                comparing = Comparing(old.work)
+                self._files = match_files(old.records, old.data, tree, Part(), comparing)
                 self._comparison = RecordComparison(old.records, self._files.lone_name)
 
     def require_none_left_out(self, left_out: LeftOut) -> None:
-        """-f must not cost a file its protection for a reason that may pass."""
+        """Refuse to leave out a file that the old sidecar protects.
+
+        -f must not cost a file its protection for a reason that may pass.
+        """
         if not (left_out and self._comparison and self._old.records):
             return
         for span in self._old.records.spans():
-            for name in span.entries.names if isinstance(span, Span) else ():
+            if not isinstance(span, Span):
+                continue
+            for name in span.entries.names:
                 if name in left_out.failures:
                     raise left_out.failures[name]
                 if left_out.has(name):
@@ -100,6 +107,7 @@ class Succession:
     def commit(
         self, out: Output, written: Written, audience: Audience, report: WriteReport
     ) -> WriteReport:
+        """Save what ends with the old sidecar, put the new one in its place, and report on that."""
         old = self._old
         records = old.records if self._comparison else None
         changes = self._comparison.changes() if self._comparison else []
@@ -120,13 +128,17 @@ class Succession:
                 change = SidecarChange(written.last_header.span_id, settings)
                 keeper.commit(changes, change, later_versions)
         replace_sidecar(out, old.name, written.end, audience, old.log)
-        saved = [name for name in ended.saved if not is_retired(name)]
-        not_saved = [*ended.beyond_repair, *(() if old.backup else ended.saved)]
+        saved = []
+        not_saved = list(ended.beyond_repair)
+        if old.backup:
+            saved = [name for name in ended.saved if not is_retired(name)]
+        else:
+            not_saved += ended.saved
         report = replace(
             report,
             old_sidecar=old_sidecar,
             maybe_rotted=self._paths(ended.maybe_rotted),
-            saved=self._paths(saved if old.backup else ()),
+            saved=self._paths(saved),
             not_saved=self._paths(not_saved),
         )
         return with_history(report, old.log, report.path)

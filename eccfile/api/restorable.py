@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 
 
 def strength_of(span: NativeSpan, rows: Integers) -> Coded:
-    """`rows` numbers its current entries among all names, in their order."""
+    """Describe what a span protects, and with how much parity.
+
+    `rows` has, for each of its current entries, the place of that name among all names.
+    """
     geometry = span.header.geometry
     manifest = span.manifest
     is_retired = np.zeros(len(span.entries), bool)
@@ -23,20 +26,36 @@ def strength_of(span: NativeSpan, rows: Integers) -> Coded:
     return Coded(load, parity, manifest.added_later, manifest.update)
 
 
+def with_rows(span: Coded, rows: Integers) -> Coded:
+    """Return the same span, with other places for its names."""
+    return span._replace(load=span.load._replace(rows=rows))
+
+
 def sound_exponents(par2: "Par2Set") -> list[int]:
+    """List the exponents of the recovery slices that are not damaged."""
     return [exponent for exponent, each in par2.recovery_slices().items() if each.sound]
 
 
 def restorable_of_par2(par2: "Par2Set") -> int:
+    """Work out how many bytes of whole files a PAR2 set is sure to restore."""
     from eccfile.parity.par2.code import runs_of
 
     members = par2.description.members
     sound = sound_exponents(par2)
-    sure = len(runs_of(np.array(sound))[0]) if sound else 0
-    # The loss that needs most slices for its size is that of the files with the emptiest slices.
-    costs = sorted(each.size / len(each.slices) for each in members for _ in each.slices)
-    restorable = int(sum(costs[:sure]))
-    if sure >= par2.description.slices:
+    sure_slices = 0
+    if sound:
+        sure_slices = len(runs_of(np.array(sound))[0])
+    if sure_slices >= par2.description.slices:
         restorable = sum(member.size for member in members)
-    unprotected = [member.size - 1 for member in members if member.size and not member.slices]
-    return min([restorable, *unprotected])
+    else:
+        # The loss that needs most slices for its size is that of the files with the emptiest ones.
+        bytes_of_slices = []
+        for member in members:
+            if count := len(member.slices):
+                bytes_of_slices += [member.size / count] * count
+        emptiest = sorted(bytes_of_slices)[:sure_slices]
+        restorable = int(sum(emptiest))
+    for member in members:
+        if member.size and not member.slices:  # The set does not protect this file at all.
+            restorable = min(restorable, member.size - 1)
+    return restorable

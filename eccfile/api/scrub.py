@@ -140,6 +140,8 @@ class _Judged(NamedTuple):
 
 
 class _Run(NamedTuple):
+    """One scrub of one path."""
+
     paired: Pair
     volumes: Sequence[Endpoint]
     others: Others
@@ -155,13 +157,16 @@ class _Run(NamedTuple):
         total = sum(stretch.size for stretch in stretches)
         if not (isinstance(parity_set, NativeSet) and parity_set.is_in_place()):
             return self._conclude(self._check_everything(stretches), total)
-        chosen = choose(stretches, budget.share_of(total) if size is None else size)
+        if size is None:
+            size = budget.share_of(total)
+        chosen = choose(stretches, size)
         known = set(self.place.checks.damage)
         reader = Reader(parity_set, self.files, known, budget, self.place, self.work)
         reading = reader.read(chosen, seconds)
         if reading.unsettled and not parity_set.is_folder:
             return self._conclude(self._check_everything(stretches), total)
-        return self._conclude(self._judge(reading, is_all=reading.size == total), total)
+        judged = self._judge(reading, is_all=reading.size == total)
+        return self._conclude(judged, total)
 
     def _check_everything(self, stretches: Sequence[Stretch]) -> _Judged:
         """Check as `verify` does. Only that can judge a lone file, or blocks that have moved."""
@@ -174,10 +179,12 @@ class _Run(NamedTuple):
         damage = damaged_names(checked)
         state = checked.summary.parity_file
         is_damaged = state.damaged or state.metadata_damaged or checked.summary.spans_lost
-        if is_damaged or (parity_set.holds_data and report.status is not Status.INTACT):
+        is_damaged_container = parity_set.holds_data and report.status is not Status.INTACT
+        if is_damaged or is_damaged_container:
             damage[PARITY_FILE] = FileState.ROTTED
-        names = {*self.place.checks.damage, *damage}
-        return _Judged(report, names, damage, stretches, sum(each.size for each in stretches))
+        names = self.place.checks.damage.keys() | damage.keys()
+        size = sum(stretch.size for stretch in stretches)
+        return _Judged(report, names, damage, stretches, size)
 
     def _judge(self, reading: Reading, *, is_all: bool) -> _Judged:
         """Judge the suspects as `verify` would, and add what the reading has shown of the rest."""
@@ -187,20 +194,21 @@ class _Run(NamedTuple):
             files = replace(files, selection=Selection(reading.suspects, set(), shifts, visited))
             recoverer = SpanRecoverer(parity_set, files, self.work)
             damage = {}
+            cleared_files = 0
             if parity_set.holds_data:
                 report = container_report(parity_set, files, check_spans(recoverer), Status.INTACT)
             else:
                 checked = verify_files(recoverer)
                 require_whole_folder(parity_set, files)
-                if len(files.tree.stats) == len(files.matching.new) and reading.suspects:
+                are_all_new = len(files.tree.stats) == len(files.matching.new)
+                if are_all_new and reading.suspects:
                     require_right_sidecar(parity_set, checked, named=self.paired.named)
                 report = sidecar_report(
                     parity_set, checked, edits_are_damage=False, ignore_edits=True
                 )
-                intact = report.intact_files + len(reading.files - reading.suspects)
-                report = replace(report, intact_files=intact)
+                cleared_files = len(reading.files - reading.suspects)
                 damage = damaged_names(checked)
-            report = _with_reading(report, reading)
+            report = _with_reading(report, reading, cleared_files)
             require_true_verdict(parity_set, report)
         names = set(map(files.logged_name, reading.suspects))
         if reading.parity_file_damaged:
@@ -211,7 +219,10 @@ class _Run(NamedTuple):
 
     @contextlib.contextmanager
     def _as_it_is_now(self, reading: Reading) -> Iterator[tuple[ParitySet, ProtectedFiles]]:
-        """Hours may have passed, and a file that was edited meanwhile must not pass for rotted."""
+        """List the files again, if there are any to judge.
+
+        Hours may have passed, and a file that was edited meanwhile must not pass for rotted.
+        """
         if reading.suspects:
             with open_any(self.paired, self.work, self.volumes, presume=True) as opened:
                 yield opened
@@ -219,15 +230,20 @@ class _Run(NamedTuple):
             yield self.parity_set, self.files
 
     def _conclude(self, judged: _Judged, total: int) -> ScrubReport:
+        """Remember what was found, and make the report. `total` is the size of all the data."""
         sidecar = self.parity_set.source.name
         checks = read_checks(sidecar)
         note_findings(checks, judged.names, judged.damage, self.place.started_ns)
         self.place.finish(checks, judged.stretches)
         ages = Ages.of(self.shapes, checks)
-        earlier = {name: each for name, each in checks.damage.items() if name not in judged.damage}
-        report = replace(judged.report, size=total)
+        earlier = {}
+        for name, finding in checks.damage.items():
+            if name not in judged.damage:
+                earlier[name] = finding
+        inherited = {field.name: getattr(judged.report, field.name) for field in fields(Report)}
+        inherited["size"] = total
         return ScrubReport(
-            **{each.name: getattr(report, each.name) for each in fields(report)},
+            **inherited,
             checked_bytes=judged.size,
             unchecked_bytes=ages.unchecked_bytes,
             oldest_check_ns=ages.oldest_check_ns,
@@ -239,18 +255,21 @@ class _Run(NamedTuple):
 def _count_unchanged(files: ProtectedFiles, suspects: set[bytes]) -> int:
     """Count the files that have bytes and their recorded mtimes, and are not to be judged."""
     plain = sizes_of(files.tree) > 0
-    rows = files.tree.stats.rows_of([*files.matching.new, *files.matching.changed, *suspects])
+    names = [*files.matching.new, *files.matching.changed, *suspects]
+    rows = files.tree.stats.rows_of(names)
     plain[rows[rows >= 0]] = False
     return int(np.count_nonzero(plain))
 
 
-def _with_reading(report: Report, reading: Reading) -> Report:
+def _with_reading(report: Report, reading: Reading, cleared_files: int) -> Report:
+    """Add to the report on the suspects what was read of the other files, and of the parity."""
     status = report.status
     if status is Status.INTACT and reading.parity_file_damaged:
         status = Status.REPAIRABLE
     return replace(
         report,
         status=status,
+        intact_files=report.intact_files + cleared_files,
         data_blocks=max(reading.data_blocks, report.data_blocks),
         damaged_parity_blocks=reading.damaged_parity_blocks,
         metadata_damaged=reading.metadata_damaged,

@@ -3,18 +3,19 @@
 import os
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from eccfile.api.care_reports import StatusReport
 from eccfile.api.opening import open_par2, open_parity_file
 from eccfile.api.remembered import Ages, known_damage
-from eccfile.api.restorable import restorable_of_par2, strength_of
+from eccfile.api.restorable import restorable_of_par2, strength_of, with_rows
 from eccfile.arrays import Integers
 from eccfile.parity.base import ParitySet, Span
 from eccfile.parity.finding.lookup import pair
 from eccfile.parity.finding.naming import Pair
+from eccfile.parity.native.format.header import Header
 from eccfile.parity.native.format.manifest import sure_rows, unpack_code
 from eccfile.parity.native.parity_set import NativeSet
 from eccfile.parity.native.reader import FoundSpan
@@ -50,51 +51,106 @@ def status(
     paired = pair(name_of(path), parity)
     work = Work()
     if paired.par2:
-        return _concluded(_of_par2(paired, work))
+        return _of_par2(paired, work)
     with open_parity_file(paired, work.memory, as_list(volumes)) as (parity_set, _):
         data = paired.fitted_to(parity_set).data
         if data is not None and parity_set.is_folder:
-            report = _of_folder(parity_set, data)
+            return _of_folder(parity_set, data)
+        return _of_lone_file(parity_set, data)
+
+
+class _Changes(NamedTuple):
+    """The paths that an update would look at, as `StatusReport` has them."""
+
+    added: tuple[str, ...] = ()
+    edited: tuple[str, ...] = ()
+    removed: tuple[str, ...] = ()
+    moved: tuple[str, ...] = ()
+    touched: tuple[str, ...] = ()
+    undecided: tuple[str, ...] = ()
+    #: The recorded bytes of the edited and removed files.
+    size: int = 0
+
+    @property
+    def need_an_update(self) -> bool:
+        paths = [self.added, self.edited, self.removed, self.moved, self.touched, self.undecided]
+        return any(paths)
+
+
+class _Reporter:
+    """Reads what scrubs and earlier runs have left, and makes the report."""
+
+    def __init__(
+        self, parity_set: ParitySet, files: ProtectedFiles, shapes: Sequence[Shape], kind: str
+    ) -> None:
+        self._parity_set = parity_set
+        self._files = files
+        self._kind = kind
+        self._checks = read_checks(parity_set.source.name)
+        self._ages = Ages.of(shapes, self._checks)
+        self._run_files = list_run_files(parity_set.source.name)
+        self.size = sum(int(shape.first_bytes[-1]) for shape in shapes)
+        self.unreadable = _paths(files, files.tree.unreadable)
+
+    def report(
+        self,
+        changes: _Changes,
+        *,
+        file_count: int = 1,
+        restorable_bytes: int = 0,
+        burst_bytes: int | None = None,
+        retired_bytes: int = 0,
+        spans_missing: bool = False,
+    ) -> StatusReport:
+        parity_set = self._parity_set
+        files = self._files
+        sidecar = parity_set.source.name
+        damage = known_damage(self._checks.damage, files, sidecar)
+        spans_missing = spans_missing or _lacks_volumes_or_updates(parity_set)
+        if damage or spans_missing:
+            verdict = "damaged"
+        elif changes.need_an_update:
+            verdict = "changed"
         else:
-            report = _of_lone_file(parity_set, data)
-        source = parity_set.source
-        lacks_volumes = isinstance(source, VolumeSource) and bool(source.missing)
-        is_incomplete = report.spans_missing or lacks_volumes or parity_set.appended.any_lost
-        return _concluded(replace(report, spans_missing=is_incomplete))
+            verdict = "up to date"
+        logs = [file for file in self._run_files if file.role in (Role.LOG, Role.OPEN_LOG)]
+        return StatusReport(
+            status=verdict,
+            path=files.path,
+            sidecar=sidecar,
+            folder=as_text(files.tree.root or b".") if parity_set.is_folder else None,
+            kind=self._kind,
+            size=self.size,
+            files=file_count,
+            updated_ns=parity_set.stat.mtime_ns if parity_set.stat else None,
+            added=changes.added,
+            edited=changes.edited,
+            removed=changes.removed,
+            moved=changes.moved,
+            touched=changes.touched,
+            undecided=changes.undecided,
+            unreadable=self.unreadable,
+            changed_bytes=changes.size,
+            restorable_bytes=restorable_bytes,
+            burst_bytes=burst_bytes,
+            unchecked_bytes=self._ages.unchecked_bytes,
+            oldest_check_ns=self._ages.oldest_check_ns,
+            checks=self._ages.checks,
+            damage=damage,
+            spans_missing=spans_missing,
+            history_runs=len(logs),
+            history_bytes=sum(file.size for file in self._run_files),
+            retired_bytes=retired_bytes,
+        )
 
 
-def _concluded(report: StatusReport) -> StatusReport:
-    if report.damage or report.spans_missing:
-        return replace(report, status="damaged")
-    changes = report.added, report.edited, report.removed, report.moved, report.touched
-    return replace(report, status="changed") if any(changes) or report.undecided else report
-
-
-def _remembered(
-    parity_set: ParitySet, files: ProtectedFiles, shapes: Sequence[Shape], kind: str
-) -> StatusReport:
-    """Start the report with all that does not depend on the files."""
-    sidecar = parity_set.source.name
-    checks = read_checks(sidecar)
-    ages = Ages.of(shapes, checks)
-    run_files = list_run_files(sidecar)
-    return StatusReport(
-        status="up to date",
-        path=files.path,
-        sidecar=sidecar,
-        folder=as_text(files.tree.root or b".") if parity_set.is_folder else None,
-        kind=kind,
-        size=sum(int(shape.first_bytes[-1]) for shape in shapes),
-        files=1,
-        updated_ns=parity_set.stat.mtime_ns if parity_set.stat else None,
-        unreadable=_paths(files, files.tree.unreadable),
-        unchecked_bytes=ages.unchecked_bytes,
-        oldest_check_ns=ages.oldest_check_ns,
-        checks=ages.checks,
-        damage=known_damage(checks.damage, files, sidecar),
-        history_runs=sum(file.role in (Role.LOG, Role.OPEN_LOG) for file in run_files),
-        history_bytes=sum(file.size for file in run_files),
-    )
+def _lacks_volumes_or_updates(parity_set: ParitySet) -> bool:
+    if not isinstance(parity_set, NativeSet):
+        return False
+    source = parity_set.source
+    if isinstance(source, VolumeSource) and source.missing:
+        return True
+    return parity_set.appended.any_lost
 
 
 def _paths(files: ProtectedFiles, names: Iterable[bytes]) -> tuple[str, ...]:
@@ -102,24 +158,29 @@ def _paths(files: ProtectedFiles, names: Iterable[bytes]) -> tuple[str, ...]:
 
 
 def _of_folder(sidecar: NativeSet, path: str) -> StatusReport:
-    tree = scan_tree(os.fsencode(path), sidecar.excludes, os.fsencode(sidecar.source.name))
+    own_name = os.fsencode(sidecar.source.name)
+    tree = scan_tree(os.fsencode(path), sidecar.excludes, own_name)
     spans = _Spans(tree)
     files = match_files(sidecar, path, tree, Part(), _NO_READING, spans.add)
-    changes = spans.records.changes(files.matching)
+    found = spans.records.changes(files.matching)
     is_whole = files.matching.complete
-    return replace(
-        _remembered(sidecar, files, spans.shapes, sidecar.header.kind),
-        files=spans.records.files,
-        added=_paths(files, changes.added if is_whole else ()),
-        edited=_paths(files, changes.edited),
-        removed=_paths(files, changes.removed),
-        moved=_paths(files, changes.moved),
-        touched=_paths(files, changes.touched),
-        undecided=_paths(files, filter(tree.has_file, read_undecided(sidecar.source.name))),
-        changed_bytes=changes.size,
+    reporter = _Reporter(sidecar, files, spans.shapes, sidecar.header.kind)
+    undecided = filter(tree.has_file, read_undecided(sidecar.source.name))
+    changes = _Changes(
+        added=_paths(files, found.added) if is_whole else (),
+        edited=_paths(files, found.edited),
+        removed=_paths(files, found.removed),
+        moved=_paths(files, found.moved),
+        touched=_paths(files, found.touched),
+        undecided=_paths(files, undecided),
+        size=found.size,
+    )
+    return reporter.report(
+        changes,
+        file_count=spans.records.files,
         restorable_bytes=spans.restorable_bytes() if is_whole else 0,
-        spans_missing=not is_whole,
         retired_bytes=spans.retired_bytes,
+        spans_missing=not is_whole,
     )
 
 
@@ -137,87 +198,106 @@ class _Spans:
     def add(self, span: Span, rows: Integers) -> None:
         assert isinstance(span, NativeSpan)
         entries = span.current_entries
-        absent = [entries.names[number] for number in np.flatnonzero(rows < 0).tolist()]
+        absent_numbers = np.flatnonzero(rows < 0).tolist()
+        absent = [entries.names[number] for number in absent_numbers]
         self._coded.append((strength_of(span, rows), absent))
         self.records.add(span, rows)
         self.shapes.append(Shape.of(span))
         self.retired_bytes += span.size - int(entries.sizes.sum())
 
     def restorable_bytes(self) -> int:
-        """The names that are gone get their places among the rows of the tree for this."""
+        """Work out how many bytes of whole files may be lost.
+
+        That needs a row for each recorded name, so the names that are gone are put among the rows
+        of the tree.
+        """
         names = self._tree.stats.names
         absent = sorted(self.records.absent, key=listing_order)
         places = np.array(
             [bisect_left(names, listing_order(name), key=listing_order) for name in absent],
             np.int64,
         )
-        sizes = np.insert(self.records.sizes, places, [self.records.absent[n] for n in absent])
-        row_of = {name: int(places[rank]) + rank for rank, name in enumerate(absent)}
+        absent_sizes = [self.records.absent[name] for name in absent]
+        sizes = np.insert(self.records.sizes, places, absent_sizes)
+        row_of = {}
+        for rank, name in enumerate(absent):
+            row_of[name] = int(places[rank]) + rank
         spans = []
         for coded, own_absent in self._coded:
             old_rows = coded.load.rows
             rows = old_rows + np.searchsorted(places, old_rows, "right")
             rows[old_rows < 0] = [row_of[name] for name in own_absent]
-            spans.append(coded._replace(load=coded.load._replace(rows=rows)))
+            spans.append(with_rows(coded, rows))
         return min(safe_losses(Folder(sizes), spans), default=0)
 
 
 def _of_lone_file(parity_set: NativeSet, path: str | None) -> StatusReport:
-    """A container has no `path` of its data."""
+    """Report on a file with a sidecar, or on a container, for which `path` is None."""
     files = ProtectedFiles(parity_set.source.name, ())
     if path is not None:
         files = list_files(parity_set, path, Part(), (), _NO_READING)
-    report = _remembered(parity_set, files, shapes_of(parity_set), parity_set.header.kind)
+    reporter = _Reporter(parity_set, files, shapes_of(parity_set), parity_set.header.kind)
     found = list(parity_set.found_spans())
     headers = [each.header for each in found if isinstance(each, FoundSpan)]
     if len(headers) < len(found):
-        return replace(report, spans_missing=True)
+        return reporter.report(_Changes(), spans_missing=True)
+    bursts = _longest_bursts(headers)
+    is_all_safe = path is not None and not bursts
+    return reporter.report(
+        _change_of_file(parity_set, files, reporter),
+        restorable_bytes=reporter.size if is_all_safe else 0,
+        burst_bytes=min([reporter.size, *bursts]),
+    )
+
+
+def _longest_bursts(headers: Iterable[Header]) -> list[int]:
+    """List how many bytes in a row each span may lose. One that may lose all is left out."""
     bursts = []
-    is_all_safe = path is not None
     for header in headers:
         geometry = header.geometry
-        rows = sure_rows(unpack_code(header.manifest_head)[0], geometry)
-        if rows >= geometry.data_rows:
-            continue
-        is_all_safe = False
-        bursts.append(max(0, rows * geometry.stripes - 1) * geometry.block_size)
-    report = replace(
-        report,
-        restorable_bytes=report.size if is_all_safe else 0,
-        burst_bytes=min([report.size, *bursts]),
-    )
-    return _with_change_of_file(report, parity_set, files)
+        code, _ = unpack_code(header.manifest_head)
+        rows = sure_rows(code, geometry)
+        if rows < geometry.data_rows:
+            blocks = max(0, rows * geometry.stripes - 1)
+            bursts.append(blocks * geometry.block_size)
+    return bursts
 
 
-def _with_change_of_file(
-    report: StatusReport, sidecar: NativeSet, files: ProtectedFiles
-) -> StatusReport:
-    if not (files.lone_name and sidecar.origin) or report.unreadable:
-        return report
+def _change_of_file(sidecar: NativeSet, files: ProtectedFiles, reporter: _Reporter) -> _Changes:
+    """Tell by its size and its mtime whether a lone file has changed."""
+    if not (files.lone_name and sidecar.origin) or reporter.unreadable:
+        return _Changes()
+    size = reporter.size
     record = sidecar.origin.entries[0]
     now = entry_of(files.tree, files.lone_name)
     if now is None:
-        return replace(report, removed=(files.path,), changed_bytes=report.size)
-    if now.size != report.size or shift_of(record.mtime_ns, now.mtime_ns) != 0:
-        return replace(report, edited=(files.path,), changed_bytes=report.size)
-    return report
+        return _Changes(removed=(files.path,), size=size)
+    if now.size != size or shift_of(record.mtime_ns, now.mtime_ns) != 0:
+        return _Changes(edited=(files.path,), size=size)
+    return _Changes()
 
 
 def _of_par2(paired: Pair, work: Work) -> StatusReport:
-    """A set records no times, so only a file of another size shows as edited."""
+    """Report on a PAR2 set. It records no times, so only a file of another size shows as edited."""
     with open_par2(paired, work) as (par2, _):
         restorable = restorable_of_par2(par2)
-    files = ProtectedFiles(paired.data_path if paired.named else par2.source.name, (), par2.tree)
+    path = paired.data_path if paired.named else par2.source.name
+    files = ProtectedFiles(path, (), par2.tree)
     [span] = par2.spans()
     sizes = {entry.name: entry.size for entry in span.entries if entry.has_content}
     stats = par2.tree.stats
-    removed = [name for name in sizes if name not in stats and not par2.tree.refusal(name)]
-    edited = [name for name in sizes if name in stats and stats[name].size != sizes[name]]
-    return replace(
-        _remembered(par2, files, shapes_of(par2), "PAR2 set"),
-        files=len(sizes),
+    removed = []
+    edited = []
+    for name, size in sizes.items():
+        if name not in stats:
+            if not par2.tree.refusal(name):
+                removed.append(name)
+        elif stats[name].size != size:
+            edited.append(name)
+    reporter = _Reporter(par2, files, shapes_of(par2), "PAR2 set")
+    changes = _Changes(
         edited=_paths(files, edited),
         removed=_paths(files, removed),
-        changed_bytes=sum(sizes[name] for name in edited + removed),
-        restorable_bytes=restorable,
+        size=sum(sizes[name] for name in edited + removed),
     )
+    return reporter.report(changes, file_count=len(sizes), restorable_bytes=restorable)

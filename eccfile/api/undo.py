@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterable
-from dataclasses import replace
 
 from eccfile.api.histories import open_history
 from eccfile.api.history_reports import IncompleteUndoError, UndoReport
@@ -10,7 +9,7 @@ from eccfile.platform import system
 from eccfile.remembering.framing import DamagedLogError
 from eccfile.remembering.log import RunLog
 from eccfile.remembering.places import path_of
-from eccfile.remembering.runs import History
+from eccfile.remembering.runs import History, Run
 from eccfile.storage.endpoints import PathName
 from eccfile.text import counted, printable
 from eccfile.undoing.due import count_runs_due, runs_due
@@ -39,26 +38,18 @@ def undo(
     with contextlib.ExitStack() as stack:
         target = stack.enter_context(open_history(path, parity, lock=True))
         history = target.history
-        report = UndoReport(
-            status="nothing to undo",
-            path=path_of(target.data, target.part.name).path if target.part else target.data,
-            sidecar=history.sidecar,
-            redo=redo,
-            folder=target.data if target.part else None,
-        )
         try:
             due = next(runs_due(history, target.part, redo=redo), None)
             if due is None:
-                return report
+                return _report_of_nothing(target, redo=redo)
             plan = plan_undo(target, due, work, stack)
         except DamagedLogError as error:
             raise DamagedLogError(
                 f"{error}, so nothing was put back. It stays where it is; move it away to go on to "
                 "earlier runs"
             ) from None
-        report = replace(report, run=due.run.number, command=due.run.head.command)
         if plan.refusals:
-            raise _refused(report, plan, target)
+            raise _refused(target, due.run, plan, redo=redo)
         numbers = [each.run.number for each in plan.dues]
         command = "redo" if redo else "undo"
         log = RunLog(
@@ -68,24 +59,55 @@ def undo(
         apply_undo(target, plan, log, work)
         log.finish()
         remove_kept_beside(target, plan)
-        return _with_outcome(report, plan, target)
+        return _report_of_undo(target, due.run, plan, redo=redo)
 
 
-def _with_outcome(report: UndoReport, plan: UndoPlan, target: Target) -> UndoReport:
+def _shown_path(target: Target) -> str:
+    if target.part:
+        return path_of(target.data, target.part.name).path
+    return target.data
+
+
+def _folder_around(target: Target) -> str | None:
+    """The protected folder, if only a part of it is asked for."""
+    return target.data if target.part else None
+
+
+def _report_of_nothing(target: Target, *, redo: bool) -> UndoReport:
+    return UndoReport(
+        status="nothing to undo",
+        path=_shown_path(target),
+        sidecar=target.history.sidecar,
+        folder=_folder_around(target),
+        redo=redo,
+    )
+
+
+def _report_of_undo(target: Target, run: Run, plan: UndoPlan, *, redo: bool) -> UndoReport:
     def paths(names: Iterable[bytes]) -> list[str]:
         return sorted(path_of(target.data, name).path for name in names)
 
     restored = paths(plan.files.restored)
     if plan.sidecar:
         restored.append(target.history.sidecar)
-    unsaved = paths(plan.files.unsaved - plan.files.restored - set(plan.files.moves.values()))
-    changes = plan.dues[0].changes
-    earlier = {change.old.name for change in changes if change.old}
-    later = {change.new.name for change in changes if change.new and not change.keeps_content}
+    moved = set(plan.files.moves.values())
+    unsaved = paths(plan.files.unsaved - plan.files.restored - moved)
+    earlier = set()
+    later = set()
+    for change in plan.dues[0].changes:
+        if change.old:
+            earlier.add(change.old.name)
+        if change.new and not change.keeps_content:
+            later.add(change.new.name)
     afterwards = History(target.history.sidecar, target.history.identity)
-    return replace(
-        report,
+    return UndoReport(
         status="undone" if restored else "nothing to undo",
+        path=_shown_path(target),
+        sidecar=target.history.sidecar,
+        folder=_folder_around(target),
+        redo=redo,
+        run=run.number,
+        command=run.head.command,
         restored=tuple(restored),
         stayed=tuple(filter(system.path.lexists, unsaved)),
         recorded_again=tuple(paths(earlier)),
@@ -94,23 +116,30 @@ def _with_outcome(report: UndoReport, plan: UndoPlan, target: Target) -> UndoRep
     )
 
 
-def _refused(report: UndoReport, plan: UndoPlan, target: Target) -> IncompleteUndoError:
+def _refused(target: Target, run: Run, plan: UndoPlan, *, redo: bool) -> IncompleteUndoError:
+    """Make the error for a run of which some files cannot be put back."""
     refused = sorted(plan.refusals)
-    report = replace(
-        report,
+    report = UndoReport(
         status="incomplete",
+        path=_shown_path(target),
+        sidecar=target.history.sidecar,
+        folder=_folder_around(target),
+        redo=redo,
+        run=run.number,
+        command=run.head.command,
         refused=tuple(refused),
         reasons=tuple(plan.refusals[path] for path in refused),
         runs_left=count_runs_due(target.history, target.part),
     )
-    others = f", and {counted(len(refused) - 1, 'more name')}" if len(refused) > 1 else ""
-    due = plan.dues[0]
-    names = {deed.name for deed in due.deeds} | {change.names[0] for change in due.changes}
-    advice = ""
-    if len(names) > len(refused):
-        advice = ". To take it back for another file or subfolder, give that as the path"
-    return IncompleteUndoError(
+    message = (
         f"{printable(report.path)}: run {report.run} cannot be taken back as a whole, so nothing "
-        f"was changed: {report.reasons[0]}{others}{advice}",
-        report,
+        f"was changed: {report.reasons[0]}"
     )
+    if len(refused) > 1:
+        message += f", and {counted(len(refused) - 1, 'more name')}"
+    due = plan.dues[0]
+    names = {deed.name for deed in due.deeds}
+    names |= {change.names[0] for change in due.changes}
+    if len(names) > len(refused):
+        message += ". To take it back for another file or subfolder, give that as the path"
+    return IncompleteUndoError(message, report)

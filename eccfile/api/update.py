@@ -88,9 +88,9 @@ def update(
 
     As a rule it reads only the files that have changed, and writes only at the end of the sidecar.
     Rot in what has to be read is repaired first; if it cannot be, UnrecoverableError is raised
-    and the sidecar stays as it was. A file with new
-    bytes but its old mtime is left `undecided`, unless it or a folder above it is in `accept`.
-    With `dry_run`, the report says what would be done, and nothing is written.
+    and the sidecar stays as it was. A file with new bytes but its old mtime is left `undecided`,
+    unless it or a folder above it is in `accept`. With `dry_run`, the report says what would be
+    done, and nothing is written.
 
     The old versions of deleted and edited files stay in the parity as retired files. When that is
     computed again they are saved in the history, unless `backup` is off.
@@ -132,10 +132,12 @@ def update(
 
 
 def _accepted(data: str, paths: list[str], tree: Tree) -> Accepted:
+    """Turn the paths of `--accept` into the names of files and folders in the tree."""
     files = set()
     folders = set()
     for path in paths:
-        if (name := name_within(data, path)) is None:
+        name = name_within(data, path)
+        if name is None:
             raise UsageError(
                 f"--accept takes a file or folder in {printable(data)}, and {printable(path)} is "
                 "not one; give its path as `eccfile update` shows it"
@@ -181,18 +183,19 @@ class _Run:
         self._require_no_rot_left(plan, applied.repair)
         if not self._request.dry_run:
             self._remember_undecided(plan)
-        report = update_report(
+        return update_report(
             plan,
             applied,
             scope,
             self._repaired,
             like_rot,
+            self._backups,
             dry_run=self._request.dry_run,
             backup=self._request.backup,
         )
-        return replace(report, backups=tuple(self._backups))
 
     def _list(self) -> tuple[Job, Scope]:
+        """List the files, and put together what this attempt works on."""
         sidecar = self._sidecar
         request = self._request
         path = self._paired.data_path
@@ -220,7 +223,8 @@ class _Run:
         old_options = SidecarOptions.of(settings)
         protection = old_options.protection.changed(request.code, request.redundancy)
         options = old_options._replace(protection=protection, excludes=excludes)
-        return Job(sidecar, files, Layout(sidecar, files), old_options, options, self._work), scope
+        layout = Layout(sidecar, files)
+        return Job(sidecar, files, layout, old_options, options, self._work), scope
 
     def _require_allowed(self, plan: SidecarPlan, scope: Scope) -> None:
         require_readable(plan, scope)
@@ -228,18 +232,18 @@ class _Run:
         require_held_bytes(plan, "Update the whole folder, or --exclude that file")
         if self._request.max_loss is not None:
             require_small_loss(plan, scope, self._request.max_loss)
-        if plan.job.files.lone_name and plan.revision.undecided and plan.job.has_new_options:
+        files = plan.job.files
+        if files.lone_name and plan.revision.undecided and plan.job.has_new_options:
             raise StorageError(
-                f"{printable(plan.job.files.path)} has new bytes but its old mtime, so its options "
+                f"{printable(files.path)} has new bytes but its old mtime, so its options "
                 "were not changed; take it in with --accept, or run `eccfile repair`, first"
             )
 
     def _note_repair(self, plan: SidecarPlan, outcome: RepairOutcome) -> None:
         repairs = plan.revision.repairs
         self._repaired.update(repairs[name] for name in outcome.repaired if name in repairs)
-        self.left_out.own_writes |= self._repaired | plan.job.files.tree.hard_links_of(
-            self._repaired
-        )
+        links = plan.job.files.tree.hard_links_of(self._repaired)
+        self.left_out.own_writes |= self._repaired | links
         self._backups += outcome.backups.values()
 
     def _require_no_rot_left(self, plan: SidecarPlan, outcome: RepairOutcome) -> None:
@@ -248,8 +252,10 @@ class _Run:
         if self._repaired and not self._request.dry_run:
             stopped += f", after {counted(len(self._repaired), 'file')} had been repaired"
         if error := next(iter(outcome.errors.values()), outcome.failure):
-            raise IncompleteRepairError(f"{stopped}: {error}", self._report_of_check(plan, outcome))
-        for name in plan.revision.lost:
+            report = self._report_of_check(plan, outcome)
+            raise IncompleteRepairError(f"{stopped}: {error}", report)
+        if plan.revision.lost:
+            name = plan.revision.lost[0]
             raise UnrecoverableError(
                 f"{stopped}: {printable(files.safe_path(name).path)} has rotted beyond repair. "
                 "Restore it from a backup, or if this is your own edit, name it with --accept",
@@ -263,6 +269,7 @@ class _Run:
         return replace(report, size=plan.job.layout.size, undo=self._log.finish())
 
     def _too_little_left(self, files: ProtectedFiles) -> UnrecoverableError:
+        """Make the error for a sidecar that has lost records. A wrong sidecar is refused here."""
         sidecar = self._sidecar
         checked = verify_files(SpanRecoverer(sidecar, files, self._work))
         if sidecar.is_folder or files.made_for_other_name:
@@ -286,8 +293,9 @@ def _require_updatable(sidecar: NativeSet, paired: Pair, request: _Request) -> N
             f"{printable(sidecar.source.name)} is a container, which has nothing to take "
             "in; `eccfile encode -f` writes it anew"
         )
-    options = request.code or request.redundancy is not None or request.exclude or request.include
-    if paired.part and options:
+    changes_strength = request.code or request.redundancy is not None
+    changes_excludes = request.exclude or request.include
+    if paired.part and (changes_strength or changes_excludes):
         raise UsageError(
             "-c, -r, --exclude and --include are for the whole folder; "
             f"give {printable(paired.data_path)} as the path"

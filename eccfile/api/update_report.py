@@ -1,8 +1,7 @@
 """Turns the plan of an update, and what has come of it, into its report."""
 
 import math
-from collections.abc import Iterable, Set
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence, Set
 
 from eccfile.api.write_reporting import write_report
 from eccfile.api.write_reports import UpdateReport
@@ -24,10 +23,12 @@ def update_report(
     scope: Scope,
     repaired: Set[bytes],
     maybe_rotted: Set[bytes],
+    backups: Sequence[str],
     *,
     dry_run: bool,
     backup: bool,
 ) -> UpdateReport:
+    """Report on an update. `backups` are the files that were kept when rot was repaired."""
     files = plan.job.files
     sidecar = plan.job.sidecar
     revision = plan.revision
@@ -38,36 +39,68 @@ def update_report(
     path = files.safe_path(scope.part.name).path if scope.part else files.path
     tree = files.tree if sidecar.is_folder else None
     written = _as_written(plan, applied)
-    fields = asdict(write_report(written, path, sidecar.source.name, tree, scope.reasons()))
+    common = write_report(written, path, sidecar.source.name, tree, scope.reasons())
+    status = Status.INTACT
     if repaired:
-        fields["status"] = Status.REPAIRABLE if dry_run else Status.REPAIRED
-    if not plan.spans:
-        fields["skipped"] = ()
+        status = Status.REPAIRABLE if dry_run else Status.REPAIRED
+
     savable = [file.name for file in versions_to_save(plan)]
     beyond_repair = versions_beyond_repair(plan, applied.digests)
-    fields["saved"] = paths(revision.ended & set(savable) if backup else ())
-    fields["not_saved"] = paths(beyond_repair if backup else beyond_repair + savable)
-    fields["old_sidecar"] = applied.old_sidecar
+    if backup:
+        saved = revision.ended & set(savable)
+        not_saved = beyond_repair
+    else:
+        saved = set()
+        not_saved = beyond_repair + savable
+    old_sidecar = applied.old_sidecar
     if dry_run and backup and (beyond_repair or sidecar.appended.any_lost):
-        fields["old_sidecar"] = name_for_old(sidecar.source.name).path
-    fields["maybe_rotted"] = paths(maybe_rotted)
-    if large := _too_large(plan):
-        fields["too_large"] = tuple(map(files.shown_path, large))
-        fields["redundancy_needed"] = _percent_for(revision.fresh[large[0]].size, plan)
+        old_sidecar = name_for_old(sidecar.source.name).path
+
+    large = _too_large(plan)
+    redundancy_needed = None
+    if large:
+        redundancy_needed = _percent_for(revision.fresh[large[0]].size, plan)
+
     retired = [name for name in revision.ended - plan.ending if revision.records[name].size]
-    fields["unmatched_excludes"] = tuple(map(shown_form, scope.unmatched_excludes))
     excluded = set(filter(scope.drops, revision.ended))
     edited = revision.ended & revision.fresh.keys()
-    moved = {entry.name for name, entry in revision.amended.items() if entry.name != name}
-    touched = {name for name, entry in revision.amended.items() if entry.name == name}
+    moved = set()
+    touched = set()
+    for old_name, entry in revision.amended.items():
+        if entry.name == old_name:
+            touched.add(old_name)
+        else:
+            moved.add(entry.name)
     return UpdateReport(
-        **fields,
+        status=status,
+        path=common.path,
+        output=common.output,
+        kind=common.kind,
+        size=common.size,
+        output_size=common.output_size,
+        code=common.code,
+        spans=common.spans,
+        blake3=common.blake3,
+        files=common.files,
+        skipped=common.skipped if plan.spans else (),
+        left_out=common.left_out,
+        reasons=common.reasons,
+        volumes=common.volumes,
+        volumes_may_be_lost=common.volumes_may_be_lost,
+        saved=paths(saved),
+        not_saved=paths(not_saved),
+        old_sidecar=old_sidecar,
+        maybe_rotted=paths(maybe_rotted),
+        too_large=tuple(map(files.shown_path, large)),
+        redundancy_needed=redundancy_needed,
+        unmatched_excludes=tuple(map(shown_form, scope.unmatched_excludes)),
         written=applied.written is not None,
         added=paths(revision.fresh.keys() - edited),
         edited=paths(edited),
         removed=paths(revision.ended - edited - excluded),
         moved=paths(moved),
         repaired=paths(repaired),
+        backups=tuple(backups),
         spans_recomputed=plan.spans_recomputed,
         touched=paths(touched),
         emptied=paths(name for name in edited if _is_emptied(plan, name)),
@@ -88,9 +121,12 @@ def _as_written(plan: SidecarPlan, applied: Applied) -> Written:
     sidecar = plan.job.sidecar
     assert sidecar.origin is not None
     code = sidecar.origin.code
-    if written := applied.written:
-        return written if plan.writing.rewrites and written.code else written._replace(code=code)
-    return Written(sidecar.headers()[-1], plan.job.layout.size, code)
+    written = applied.written
+    if not written:
+        return Written(sidecar.headers()[-1], plan.job.layout.size, code)
+    if plan.writing.rewrites and written.code:
+        return written
+    return written._replace(code=code)
 
 
 def _too_large(plan: SidecarPlan) -> list[bytes]:
@@ -98,21 +134,31 @@ def _too_large(plan: SidecarPlan) -> list[bytes]:
     protection = plan.job.options.protection
     files = plan.job.files
     fresh = plan.revision.fresh
+    if not protection.promises_a_share or files.lone_name:
+        return []
     names = set[bytes]()
-    for each in plan.spans if protection.promises_a_share and not files.lone_name else ():
-        if each.making is Making.COMPUTE:
-            rows = (row for row, _ in too_large(each.as_written(protection)))
-            names.update(files.tree.stats.names[row] for row in rows)
-    return sorted(names & fresh.keys(), key=lambda name: (-fresh[name].size, name))
+    for span in plan.spans:
+        if span.making is Making.COMPUTE:
+            for row, _ in too_large(span.as_written(protection)):
+                names.add(files.tree.stats.names[row])
+
+    def largest_first(name: bytes) -> tuple[int, bytes]:
+        return -fresh[name].size, name
+
+    return sorted(names & fresh.keys(), key=largest_first)
 
 
 def _percent_for(size: int, plan: SidecarPlan) -> int:
     """The percentage with which a file of this size is within the promise."""
-    total = sum(int(each.hand.sizes.sum()) for each in plan.spans)
+    total = 0
+    for span in plan.spans:
+        total += int(span.hand.sizes.sum())
     return min(100, math.ceil(100 * size / PROMISED / total))
 
 
 def _is_emptied(plan: SidecarPlan, name: bytes) -> bool:
-    """A crash or a sync client may leave a file so."""
+    """Whether an edited file had bytes and now has none, as after a crash or a failed sync."""
     now = plan.revision.fresh[name]
-    return now.kind is Kind.FILE and not now.size and plan.revision.records[name].size > 0
+    if now.kind is not Kind.FILE or now.size:
+        return False
+    return plan.revision.records[name].size > 0

@@ -42,4 +42,6 @@ def verify(
             return check_par2_files(parity_set, files)
         recoverer = SpanRecoverer(parity_set, files, work)
         report, _ = check(recoverer, named=paired.named, ignore_edits=ignore_edits, others=others)
-        return require_true_verdict(parity_set, report) if is_path(path) else report
+        if is_path(path):
+            require_true_verdict(parity_set, report)
+        return report

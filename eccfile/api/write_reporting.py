@@ -1,7 +1,7 @@
 """Turns what `protection` and `updating` have written into a report."""
 
 import stat
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
@@ -27,8 +27,17 @@ def write_report(
     tree: Tree | None = None,
     left_out: Mapping[bytes, str] = {},
 ) -> WriteReport:
+    """Report on what was written. A folder has a `tree`, and a reason for each name `left_out`."""
     header = written.last_header
-    skipped = tree.names_where(~are_protected(tree)) if tree else []
+    left_out_names = sorted(left_out)
+    file_count = 1
+    skipped_paths: tuple[str, ...] = ()
+    left_out_paths: tuple[str, ...] = ()
+    if tree:
+        skipped_paths = paths_in(tree, tree.names_where(~are_protected(tree)))
+        left_out_paths = paths_in(tree, left_out_names)
+        left_out_files = [name for name in left_out if tree.has_file(name)]
+        file_count = int(tree.stats.are(stat.S_IFREG).sum()) - len(left_out_files)
     return WriteReport(
         path=path,
         output=output,
@@ -38,15 +47,17 @@ def write_report(
         code=written.code,
         spans=header.number + 1,
         blake3=None if header.folder else header.digest.hex(),
-        files=int(tree.stats.are(stat.S_IFREG).sum()) - sum(map(tree.has_file, left_out))
-        if tree
-        else 1,
-        skipped=tuple(as_text(tree.path(name)) for name in skipped) if tree else (),
-        left_out=tuple(as_text(tree.path(name)) for name in sorted(left_out)) if tree else (),
-        reasons=tuple(left_out[name] for name in sorted(left_out)),
+        files=file_count,
+        skipped=skipped_paths,
+        left_out=left_out_paths,
+        reasons=tuple(left_out[name] for name in left_out_names),
         volumes=len(written.volume_sizes),
         volumes_may_be_lost=written.volumes_may_be_lost,
     )
+
+
+def paths_in(tree: Tree, names: Iterable[bytes]) -> tuple[str, ...]:
+    return tuple(as_text(tree.path(name)) for name in names)
 
 
 def with_history(report: _Written, log: "RunLog", data: str) -> _Written:
@@ -56,7 +67,7 @@ def with_history(report: _Written, log: "RunLog", data: str) -> _Written:
     undo = log.finish()
     run = log.number if log.is_started else None
     pruned = prune(log.sidecar, _stored_size(log.sidecar), run)
-    return _with_pruned(replace(report, undo=undo, run=run), pruned, data)
+    return _with_pruned(report, pruned, data, undo=undo, run=run)
 
 
 def with_foretold_history(
@@ -73,12 +84,21 @@ def _stored_size(sidecar: str) -> int:
     return sum(map(system.path.getsize, stored_files(sidecar)))
 
 
-def _with_pruned(report: _Written, pruned: "Pruned", data: str) -> _Written:
+def _with_pruned(
+    report: _Written,
+    pruned: "Pruned",
+    data: str,
+    *,
+    undo: str | None = None,
+    run: int | None = None,
+) -> _Written:
     from eccfile.remembering.places import path_of
 
     paths = (path_of(data, name).path for name in pruned.names)
     return replace(
         report,
+        undo=undo,
+        run=run,
         dropped=tuple(paths),
         dropped_runs=tuple(pruned.runs),
         dropped_sidecars=tuple(pruned.sidecars),
@@ -93,8 +113,9 @@ def conclude_protection(report: _Written) -> _Written:
         return report
     count = counted(len(report.left_out), "name")
     first = printable(report.left_out[0])
+    reason = report.reasons[0]
     raise IncompleteProtectionError(
-        f"{printable(report.path)}: {count} left out, starting with {first}: {report.reasons[0]}; "
+        f"{printable(report.path)}: {count} left out, starting with {first}: {reason}; "
         "run `eccfile update` once that is over, or add --exclude",
         report,
     )

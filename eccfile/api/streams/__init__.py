@@ -77,11 +77,11 @@ def open(
             f"the mode {mode!r} is not one of {', '.join(_MODES)}; to add to a container, "
             "write a new one"
         )
-    if is_text := mode.endswith("t"):
+    is_text = mode.endswith("t")
+    if is_text:
         # Wrong options must fail now, while there is no writer that would replace the file.
-        encoding = io.TextIOWrapper(
-            io.BytesIO(), io.text_encoding(encoding), errors, newline
-        ).encoding
+        trial = io.TextIOWrapper(io.BytesIO(), io.text_encoding(encoding), errors, newline)
+        encoding = trial.encoding
         codecs.lookup_error(errors or "strict")
     elif (encoding, errors, newline) != (None, None, None):
         raise UsageError(f"encoding=, errors= and newline= need a text mode, such as '{mode[0]}t'")
@@ -91,5 +91,6 @@ def open(
         if mode[0] == "r":
             reader = Reader(endpoint, work)
             return io.TextIOWrapper(reader, encoding, errors, newline) if is_text else reader
-        writer = Writer(endpoint, Protection(code, redundancy, span), work, force=mode[0] == "w")
+        protection = Protection(code, redundancy, span)
+        writer = Writer(endpoint, protection, work, force=mode[0] == "w")
         return TextWriter(writer, encoding, errors, newline) if is_text else writer

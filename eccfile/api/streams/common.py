@@ -6,10 +6,16 @@ from contextlib import AbstractContextManager
 from eccfile.api.for_python import KEYWORDS, flags_of, python_errors
 from eccfile.storage.endpoints import Endpoint, is_path
 
-_KEYWORDS = KEYWORDS | flags_of(["span", "jobs", "memory"]) | {"-o": "file=", "-f": 'mode="w"'}
+_KEYWORDS = {
+    **KEYWORDS,
+    **flags_of(["span", "jobs", "memory"]),
+    "-o": "file=",
+    "-f": 'mode="w"',
+}
 
 
 def errors_of(file: Endpoint) -> AbstractContextManager[None]:
+    """Give the errors of a block their Python form, in the words of `eccfile.open`."""
     return python_errors(_KEYWORDS, [file])
 
 

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 
+_NO_BYTES: Bytes = np.zeros(0, np.uint8)
+
+
 class _Content(io.RawIOBase):
     """The verified bytes of a container, without a buffer."""
 
@@ -37,16 +40,20 @@ class _Content(io.RawIOBase):
         self._origin = _origin_of(source)
         self.report: Report | None = None
         self._failure: BaseException | None = None
-        self._parts, self._pending, self._position = self._open()
+        self._parts = self._open()
+        # What is left of the latest part.
+        self._pending = _NO_BYTES
+        self._position = 0
 
-    def _open(self) -> tuple[Iterator[Bytes], Bytes, int]:
+    def _open(self) -> Iterator[Bytes]:
+        """Open the container anew, and return its content from the start."""
         self._stack.close()
         if self._origin is not None:
             cast(BinaryIO, self._source).seek(self._origin)
         with errors_of(self._source):
             opening = open_container(self._source, self._work.memory)
             container, files = self._stack.enter_context(opening)
-        return self._read(container, files), np.zeros(0, np.uint8), 0
+        return self._read(container, files)
 
     def _read(self, container: ParitySet, files: ProtectedFiles) -> Iterator[Bytes]:
         spans = each_checked_span(SpanRecoverer(container, files, self._work, parity=False))
@@ -55,13 +62,14 @@ class _Content(io.RawIOBase):
                 checked = next(spans)
                 if isinstance(checked, CheckedSpan) and checked.whole_so_far:
                     yield from (data for _, data in checked.result.data(0, self._work))
-                del checked
+                del checked  # Otherwise two spans would be in memory at once.
         except StopIteration as end:
             self.report = container_report(container, files, end.value, Status.REPAIRED)
         if self.report.status is Status.UNRECOVERABLE:
             raise beyond_repair(self.report)
 
     def _take(self, size: int) -> Bytes:
+        """Return up to so many of the next bytes. Only at the end are there none."""
         if self._failure:  # a second try must not look like the end of the file
             raise self._failure
         if not len(self._pending):
@@ -95,10 +103,13 @@ class _Content(io.RawIOBase):
         target = offset if whence == io.SEEK_SET else self._position + offset
         target = max(target, 0)
         if target < self._position:
-            self._parts, self._pending, self._position = self._open()
+            self._parts = self._open()
+            self._pending = _NO_BYTES
+            self._position = 0
             self._failure = None
-        while self._position < target and len(self._take(target - self._position)):
-            pass
+        while self._position < target:
+            if not len(self._take(target - self._position)):
+                break
         return self._position
 
     def close(self) -> None:
@@ -107,6 +118,7 @@ class _Content(io.RawIOBase):
 
 
 def _origin_of(source: Endpoint) -> int | None:
+    """Return the position of a stream that can seek. For anything else, return None."""
     stream = cast(BinaryIO, source)
     with contextlib.suppress(AttributeError, OSError):  # A path has no `tell`, and a pipe refuses.
         return stream.tell() if system.is_seekable(stream) else None

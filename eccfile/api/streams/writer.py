@@ -50,8 +50,8 @@ class Writer(_Base):
         self._may_be_unfinished = False
         self._file = output
         opening = open_output(output, force=force, audience=_audience_as_before(output))
-        self._out = out = self._stack.enter_context(opening)
-        self._writer = SpanWriter(out, work, None)
+        self._out = self._stack.enter_context(opening)
+        self._writer = SpanWriter(self._out, work, None)
         self._protection = protection
         self._spool = Spool("the data", work.memory.share(PIPE_MEMORY))
         self._span_size = protection.span_size(None)
@@ -73,7 +73,8 @@ class Writer(_Base):
 
     def write(self, buffer: "ReadableBuffer", /) -> int:
         view = memoryview(buffer)
-        data = np.frombuffer(view.cast("B") if view.nbytes else b"", np.uint8)
+        flat = view.cast("B") if view.nbytes else b""
+        data = np.frombuffer(flat, np.uint8)
         with self._lock, errors_of(self._file):
             if self.closed or not self._usable:
                 raise ValueError("write to a file that is closed or has failed")
@@ -99,7 +100,7 @@ class Writer(_Base):
         self.close()
 
     def _keep_what_it_replaces(self) -> None:
-        """Nobody has said that the content is whole, so the old file must outlast it."""
+        """Keep the old file at the commit, because nobody has said that the new one is whole."""
         self._may_be_unfinished = True
 
     def _close(self, *, commit: bool) -> None:
@@ -107,12 +108,14 @@ class Writer(_Base):
             usable = self._usable
             self._usable = False
             super().close()
-            if usable and commit and sys.is_finalizing():
+            if not (usable and commit):
+                return
+            if sys.is_finalizing():
                 # The program may have crashed, and half a file must not replace a whole one.
                 warnings.warn(f"{self.name!r} was never closed, and is not written", stacklevel=1)
-            elif usable and commit:
-                write_file(self._writer, self._spool, self._protection, self._span_size)
-                self._commit()
+                return
+            write_file(self._writer, self._spool, self._protection, self._span_size)
+            self._commit()
 
     def _commit(self) -> None:
         kept = None
@@ -138,9 +141,10 @@ class Writer(_Base):
 
 
 def _audience_as_before(output: Endpoint) -> Audience:
-    """A private file stays private when it is replaced."""
-    is_file = is_path(output) and system.path.isfile(name_of(output))
-    old = file_at(SafePath.at(name_of(output))) if is_file else None
+    """Return who may read the file that is to be replaced, so that a private one stays private."""
+    if not (is_path(output) and system.path.isfile(name_of(output))):
+        return EVERYONE
+    old = file_at(SafePath.at(name_of(output)))
     return audience_of(old) if old else EVERYONE
 
 
