@@ -7,7 +7,11 @@ import numpy as np
 from eccfile.arrays import Bytes, Flags, Integers
 from eccfile.storage.sources import Source
 
-_START, _LENGTH, _SOURCE, _OFFSET = range(4)
+# The columns of an extent.
+_START = 0
+_LENGTH = 1
+_SOURCE = 2
+_OFFSET = 3
 
 
 class Assembled(Source):
@@ -24,51 +28,71 @@ class Assembled(Source):
 
     @classmethod
     def of(cls, base: Source, size: int, copies: Integers) -> "Assembled":
-        """Copy from a base. `copies` has rows of an offset here, one in the base, and a length.
+        """Make a source of this size out of stretches of a base.
 
+        `copies` has rows of an offset in the result, one in the base, and a length.
         If the base is assembled too, the result reads from that one's sources. So a chain of any
         length costs one step to read.
         """
         if not isinstance(base, Assembled):
-            base = cls(base.name, base.size, [base], np.array([[0, base.size, 0, 0]], np.int64))
+            whole = np.array([[0, base.size, 0, 0]], np.int64)
+            base = cls(base.name, base.size, [base], whole)
         parts = [np.zeros((0, 4), np.int64)]
-        for start, offset, length in copies[np.argsort(copies[:, 0])].tolist():
+        for start, offset, length in _sorted_by_start(copies).tolist():
             part = _between(base._extents, offset, offset + length)
             part[:, _START] += start - offset
             parts.append(part)
         return cls(base.name, size, base._sources, np.concatenate(parts))
 
     def overlaid(self, source: Source, stretches: Integers) -> "Assembled":
-        """Put bytes of a source on top. `stretches` has rows as `copies` has for `of`."""
+        """Make a source like this one, in which some stretches come from another `source`.
+
+        `stretches` has rows of an offset in the result, one in `source`, and a length.
+        """
         if not len(stretches):
             return self
-        starts, offsets, lengths = stretches[np.argsort(stretches[:, 0])].T
+        starts, offsets, lengths = _sorted_by_start(stretches).T
         index = np.full(len(starts), len(self._sources))
         upper = np.stack([starts, lengths, index, offsets], axis=1)
-        both = np.concatenate([self._extents, upper])
-        edges = np.unique([both[:, _START], both[:, _START] + both[:, _LENGTH]])
+        edges = _edges_of(np.concatenate([self._extents, upper]))
         from_upper, in_upper = _cut_at(upper, edges)
         from_lower, in_lower = _cut_at(self._extents, edges)
-        extents = np.where(in_upper[:, None], from_upper, from_lower)[in_upper | in_lower]
-        return Assembled(self.name, self.size, [*self._sources, source], extents)
+        topmost = np.where(in_upper[:, None], from_upper, from_lower)
+        extents = topmost[in_upper | in_lower]
+        sources = [*self._sources, source]
+        return Assembled(self.name, self.size, sources, extents)
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         out[:] = 0
         extents = _between(self._extents, offset, offset + len(out))
         for index in set(extents[:, _SOURCE].tolist()):
-            starts, lengths, _, offsets = extents[extents[:, _SOURCE] == index].T.copy()
+            from_source = extents[:, _SOURCE] == index
+            starts, lengths, _, offsets = extents[from_source].T.copy()
             self._sources[index].gather(out, starts - offset, offsets, lengths)
         return len(out)
 
 
+def _sorted_by_start(rows: Integers) -> Integers:
+    return rows[np.argsort(rows[:, 0])]
+
+
+def _edges_of(extents: Integers) -> Integers:
+    """Each offset at which an extent starts or stops, in order."""
+    starts = extents[:, _START]
+    return np.unique([starts, starts + extents[:, _LENGTH]])
+
+
 def _between(extents: Integers, start: int, stop: int) -> Integers:
     """A copy of the extents, cut to a range."""
-    first = max(int(np.searchsorted(extents[:, _START], start, "right")) - 1, 0)
-    last = int(np.searchsorted(extents[:, _START], stop))
+    all_starts = extents[:, _START]
+    first_after = int(np.searchsorted(all_starts, start, "right"))
+    first = max(first_after - 1, 0)
+    last = int(np.searchsorted(all_starts, stop))
     part = extents[first:last].copy()
-    starts = np.maximum(part[:, _START], start)
-    stops = np.minimum(part[:, _START] + part[:, _LENGTH], stop)
-    part[:, _OFFSET] += starts - part[:, _START]
+    old_starts = part[:, _START]
+    starts = np.maximum(old_starts, start)
+    stops = np.minimum(old_starts + part[:, _LENGTH], stop)
+    part[:, _OFFSET] += starts - old_starts
     part[:, _START] = starts
     part[:, _LENGTH] = stops - starts
     inside: Integers = part[stops > starts]
@@ -76,11 +100,17 @@ def _between(extents: Integers, start: int, stop: int) -> Integers:
 
 
 def _cut_at(extents: Integers, edges: Integers) -> tuple[Integers, Flags]:
-    """For each gap between two edges, give the part of the extent there, and whether one is."""
+    """Cut the extents at the edges.
+
+    Returns an extent for each interval between two edges, and which intervals the extents really
+    cover. The rows of the others mean nothing.
+    """
     starts = edges[:-1]
     if not len(extents):
-        return np.zeros((len(starts), 4), np.int64), np.zeros(len(starts), bool)
-    parts = extents[(np.searchsorted(extents[:, _START], starts, "right") - 1).clip(min=0)]
+        count = len(starts)
+        return np.zeros((count, 4), np.int64), np.zeros(count, bool)
+    nearest = np.searchsorted(extents[:, _START], starts, "right") - 1
+    parts = extents[nearest.clip(min=0)]
     skipped = starts - parts[:, _START]
     covered = (skipped >= 0) & (skipped < parts[:, _LENGTH])
     parts[:, _OFFSET] += skipped

@@ -17,7 +17,10 @@ class Audience(NamedTuple):
     group: int | None = None
 
 
-EVERYONE, OWNER = Audience(), Audience(0o600)
+EVERYONE = Audience()
+OWNER = Audience(0o600)
+
+_READ_AND_WRITE = 0o6
 
 
 def audience_of(source: Source) -> Audience:
@@ -25,18 +28,39 @@ def audience_of(source: Source) -> Audience:
     if not source.stat:
         return EVERYONE
     group = None if system.has_access_list(source.name) else source.stat.group
-    return Audience(0o600 | source.stat.mode & 0o666, group)
+    return _audience(source.stat.mode, group)
 
 
 def audience_of_tree(tree: Tree) -> Audience:
     """Those who can see every name and byte in the tree."""
     root = FileStat.of(system.stat_of(tree.root))
     modes = tree.stats.columns["mode"]
+    common_mode = int(np.bitwise_and.reduce(modes, initial=root.mode))
+    if not _group_differs(common_mode):
+        return _audience(common_mode, None)
+    return _audience(common_mode, _only_group(tree, root))
+
+
+def _audience(mode: int, group: int | None) -> Audience:
+    """The owner may always read and write, and nobody may execute."""
+    return Audience(0o600 | (mode & 0o666), group)
+
+
+def _group_differs(mode: int) -> bool:
+    """Whether the group has other rights than everyone else."""
+    return bool(((mode >> 3) ^ mode) & _READ_AND_WRITE)
+
+
+def _only_group(tree: Tree, root: FileStat) -> int | None:
+    """The group of all names whose group has rights of its own, if that is a single one."""
+    modes = tree.stats.columns["mode"]
+    differences = ((modes >> 3) ^ modes) & _READ_AND_WRITE
+    names = tree.names_where(differences != 0)
+    if _group_differs(root.mode):
+        names.insert(0, b"")
     groups = set[int | None]()
-    mode = int(np.bitwise_and.reduce(modes, initial=root.mode))
-    if (mode >> 3 ^ mode) & 0o6:  # The group has other rights than everyone else.
-        names = tree.names_where((modes >> 3 ^ modes) & 0o6 != 0)
-        for name in [b""] * bool((root.mode >> 3 ^ root.mode) & 0o6) + names:
-            status = tree.stats[name] if name else root
-            groups.add(None if system.has_access_list(tree.path(name)) else status.group)
-    return Audience(0o600 | mode & 0o666, groups.pop() if len(groups) == 1 else None)
+    for name in names:
+        status = tree.stats[name] if name else root
+        has_access_list = system.has_access_list(tree.path(name))
+        groups.add(None if has_access_list else status.group)
+    return groups.pop() if len(groups) == 1 else None

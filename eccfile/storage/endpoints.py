@@ -28,6 +28,7 @@ def is_path(endpoint: Endpoint) -> TypeGuard[PathName]:
 
 
 def name_of(endpoint: Endpoint) -> str:
+    """The path as text, or what messages call a stream."""
     if is_path(endpoint):
         return system.portable(as_text(endpoint))
     name = getattr(endpoint, "name", None)
@@ -54,11 +55,10 @@ def open_locked(path: str) -> Iterator[Source]:
                 f"another eccfile is working on {printable(path)}; run this again when it is done"
             )
         size = system.size_of(descriptor)
-        yield (
-            stack.enter_context(open_input(path))
-            if size is None
-            else FileSource(path, descriptor, size)
-        )
+        if size is None:
+            yield stack.enter_context(open_input(path))
+        else:
+            yield FileSource(path, descriptor, size)
 
 
 @contextlib.contextmanager
@@ -83,7 +83,8 @@ def open_input(
     except OSError as error:
         raise failure("read", name, error) from error
     with file:
-        if (size := system.size_of(file.fileno())) is not None:
+        size = system.size_of(file.fileno())
+        if size is not None:
             yield FileSource(name, file.fileno(), size, strict)
         else:
             system.widen_pipe(file)
@@ -93,8 +94,10 @@ def open_input(
 def _stream_source(name: str, stream: BinaryIO, strict: bool, room: int) -> Source:
     _require_binary(stream)
     # Decompressing readers claim to be seekable, but start over for each step back.
-    cheap = isinstance(stream, io.BytesIO | io.RawIOBase | io.BufferedReader | io.BufferedRandom)
-    if cheap and not strict and system.is_seekable(stream):
+    seeks_cheaply = isinstance(
+        stream, io.BytesIO | io.RawIOBase | io.BufferedReader | io.BufferedRandom
+    )
+    if seeks_cheaply and not strict and system.is_seekable(stream):
         return SeekableSource(name, stream)
     system.widen_pipe(stream)
     return PipeSource(name, getattr(stream, "read1", stream.read), room)
@@ -117,7 +120,7 @@ def open_output(
         _require_binary(endpoint)
         system.widen_pipe(endpoint)
         yield StreamOutput(name, endpoint)
-    elif kind in (stat.S_IFCHR, stat.S_IFIFO) or (status and system.names_an_open_file(name)):
+    elif status and _is_written_as_stream(name, status):
         try:
             stream = system.open_stream(name, "ab")
         except OSError as error:
@@ -134,9 +137,18 @@ def open_output(
             yield file
 
 
+def _is_written_as_stream(name: str, status: os.stat_result) -> bool:
+    if stat.S_ISCHR(status.st_mode) or stat.S_ISFIFO(status.st_mode):
+        return True
+    return system.names_an_open_file(name)
+
+
 def refuse_input(output: Endpoint, inputs: Sequence[Endpoint]) -> None:
+    """Raise if the output is a file or a disk that is also one of the inputs."""
     status = _status(output)
-    is_stored = status and stat.S_IFMT(status.st_mode) in (stat.S_IFREG, stat.S_IFBLK)
+    if status is None:
+        return
+    is_stored = stat.S_IFMT(status.st_mode) in (stat.S_IFREG, stat.S_IFBLK)
     if is_stored and _identity(output) in map(_identity, inputs):
         raise UsageError(
             f"the output {printable(name_of(output))} is also an input; name another with -o"

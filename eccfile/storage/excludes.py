@@ -21,45 +21,63 @@ _ANCHOR = b"\0"
 def stored_form(typed: str, folder: str) -> bytes:
     """Work out what a glob means for a folder. A path may start wherever a shell completes it."""
     glob = typed.rstrip("/") or typed
-    if "/" not in glob:
+    path = _path_from_top(glob, folder)
+    if path is None:
         return os.fsencode(_literal(glob, folder))
+    return _ANCHOR + os.fsencode(_literal(path, folder))
+
+
+def _path_from_top(glob: str, folder: str) -> str | None:
+    """The path from the top of the folder that a glob stands for, or None for a plain glob."""
+    if "/" not in glob:
+        return None
+    inside = _path_from_working_folder(glob, folder)
+    if inside is not None:
+        return inside
+    if glob.startswith(("/", "./")):
+        return posixpath.normpath(glob).lstrip("/")
+    return None
+
+
+def _path_from_working_folder(glob: str, folder: str) -> str | None:
+    """If a glob was typed as a shell's path into the folder, give the part that lies inside."""
     inside = _within(folder, glob)
     exists = system.path.lexists(glob)
-    through = inside is not None and (
-        exists or inside.count("/") < posixpath.normpath(glob).count("/")
-    )
-    if (
-        through
-        and inside != glob
-        and (exists or not system.path.lexists(system.path.join(folder, glob)))
-    ):
-        glob = inside or ""
-    elif glob.startswith(("/", "./")):
-        glob = posixpath.normpath(glob).lstrip("/")
-    else:
-        return os.fsencode(_literal(glob, folder))
-    return _ANCHOR + os.fsencode(_literal(glob, folder))
+    if inside is None or inside == glob:
+        return None
+    if exists:
+        return inside
+    has_lost_parts = inside.count("/") < posixpath.normpath(glob).count("/")
+    if has_lost_parts and not _exists_in(folder, glob):
+        return inside
+    return None
 
 
 def shown_form(stored: bytes) -> str:
     """Write a stored glob so that typing it means the same."""
-    anchored = stored.startswith(_ANCHOR)
-    return as_text(b"/" + stored[1:] if anchored else _plain(stored))
+    if stored.startswith(_ANCHOR):
+        return as_text(b"/" + stored[1:])
+    return as_text(_plain(stored))
 
 
 def excludes_without(stored: Sequence[bytes], typed: Sequence[str], folder: str) -> list[bytes]:
     """Take the typed globs out of the stored ones."""
     left = list(stored)
     for glob in typed:
-        meant = glob, shown_form(stored_form(glob, folder))
-        if not any(shown_form(each) in meant for each in stored):
-            listed = ", ".join(f"'{printable(shown_form(each))}'" for each in stored) or "none"
-            raise UsageError(
-                f"--include takes back an exclude, and '{printable(glob)}' is not one of those "
-                f"that the sidecar has: {listed}"
-            )
-        left = [each for each in left if shown_form(each) not in meant]
+        meanings = (glob, shown_form(stored_form(glob, folder)))
+        if not any(shown_form(each) in meanings for each in stored):
+            raise _not_an_exclude(glob, stored)
+        left = [each for each in left if shown_form(each) not in meanings]
     return left
+
+
+def _not_an_exclude(glob: str, stored: Sequence[bytes]) -> UsageError:
+    quoted = [f"'{printable(shown_form(each))}'" for each in stored]
+    listed = ", ".join(quoted) or "none"
+    return UsageError(
+        f"--include takes back an exclude, and '{printable(glob)}' is not one of those "
+        f"that the sidecar has: {listed}"
+    )
 
 
 def _plain(stored: bytes) -> bytes:
@@ -81,7 +99,13 @@ def _within(folder: str, path: str) -> str | None:
 
 def _literal(glob: str, folder: str) -> str:
     """A name such as `[2020] trip` stands for itself if it is there."""
-    return glob.replace("[", "[[]") if system.path.lexists(system.path.join(folder, glob)) else glob
+    if _exists_in(folder, glob):
+        return glob.replace("[", "[[]")
+    return glob
+
+
+def _exists_in(folder: str, name: str) -> bool:
+    return system.path.lexists(system.path.join(folder, name))
 
 
 class Excludes:
@@ -90,18 +114,24 @@ class Excludes:
     def __init__(self, globs: Sequence[bytes]) -> None:
         self.unmatched = list(globs)
         self._tests = {glob: _test_for(glob) for glob in globs}
-        plain = [_pattern(_plain(glob)) for glob in globs if not glob.startswith(_ANCHOR)]
         # One test for all plain globs is much quicker than one for each.
-        self._any = [self._tests[glob] for glob in globs if glob.startswith(_ANCHOR)]
-        self._any += [_name_or_path("|".join(plain))] if plain else []
+        self._quick_tests = []
+        plain_patterns = []
+        for glob in globs:
+            if glob.startswith(_ANCHOR):
+                self._quick_tests.append(self._tests[glob])
+            else:
+                plain_patterns.append(_pattern(_plain(glob)))
+        if plain_patterns:
+            self._quick_tests.append(_name_or_path("|".join(plain_patterns)))
 
     def __bool__(self) -> bool:
-        return bool(self._any)
+        return bool(self._quick_tests)
 
     def match(self, name: bytes) -> bool:
         """Whether this very name is left out. All that lies below it then is too."""
         text = as_text(name)
-        if not any(test(text) for test in self._any):
+        if not any(test(text) for test in self._quick_tests):
             return False
         self.unmatched = [glob for glob in self.unmatched if not self._tests[glob](text)]
         return True
@@ -112,14 +142,32 @@ def _pattern(glob: bytes) -> str:
 
 
 def _name_or_path(pattern: str) -> Callable[[str], bool]:
+    """Make a test of whether the pattern matches a whole path, or its last part."""
     match = re.compile(pattern).match
-    return lambda path: bool(match(path) or match(path.rpartition("/")[2]))
+
+    def test(path: str) -> bool:
+        if match(path):
+            return True
+        leaf = path.rpartition("/")[2]
+        return bool(match(leaf))
+
+    return test
+
+
+def _part_by_part(glob: bytes) -> Callable[[str], bool]:
+    """Make a test of whether each part of a path matches the same part of the glob."""
+    patterns = [re.compile(_pattern(part)) for part in glob.split(b"/")]
+    slashes = len(patterns) - 1
+
+    def test(path: str) -> bool:
+        if path.count("/") != slashes:
+            return False
+        return all(map(re.Pattern.match, patterns, path.split("/")))
+
+    return test
 
 
 def _test_for(glob: bytes) -> Callable[[str], bool]:
-    if not glob.startswith(_ANCHOR):
-        return _name_or_path(_pattern(_plain(glob)))
-    parts = [re.compile(_pattern(part)) for part in glob[1:].split(b"/")]
-    return lambda path: (
-        path.count("/") == len(parts) - 1 and all(map(re.Pattern.match, parts, path.split("/")))
-    )
+    if glob.startswith(_ANCHOR):
+        return _part_by_part(glob.removeprefix(_ANCHOR))
+    return _name_or_path(_pattern(_plain(glob)))

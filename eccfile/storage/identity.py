@@ -15,7 +15,7 @@ def identity(path: str, status: FileStat) -> Hashable:
 
 
 def identity_of(source: Source) -> Hashable:
-    """A source that is no file, such as a pipe, is the same only as itself."""
+    """The `identity` of a source. One that is no file, such as a pipe, equals only itself."""
     return identity(source.name, source.stat) if source.stat else source
 
 

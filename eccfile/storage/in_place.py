@@ -68,7 +68,7 @@ class InPlace(Output):
             # Opening a read-only file changes its ctime.
             self._seen = before._replace(ctime_ns=system.fstat(descriptor).st_ctime_ns)
         self._descriptor = descriptor
-        size = before.size if before.is_file else system.size_of(descriptor) or 0
+        size = before.size if before.is_file else (system.size_of(descriptor) or 0)
         self._old = FileSource(self.name, descriptor, size)
         self._old.unreadable = unreadable
 
@@ -77,26 +77,26 @@ class InPlace(Output):
         if self._pending_size >= _BATCH and rest_of_page < len(data):
             self._add(offset, data[:rest_of_page])
             self._flush()
-            offset = offset + rest_of_page
+            offset += rest_of_page
             data = data[rest_of_page:]
         self._add(offset, data)
 
     def pause(self) -> None:
         # A page is written once, so one that the next write goes on with has to wait.
-        if self._pending and not (self._pending[-1][0] + len(self._pending[-1][1])) % PAGE_SIZE:
+        if self._pending and self._pending_end() % PAGE_SIZE == 0:
             self._flush()
 
     def commit(self, size: int) -> None:
         old_size = self._old.size if self._before.is_file else size
-        kept = min(old_size, size + -size % PAGE_SIZE)
-        self._add(size, np.zeros(max(0, kept - size), np.uint8))
+        end_of_page = size + (-size % PAGE_SIZE)
+        kept = min(old_size, end_of_page)
+        if kept > size:
+            self._add(size, np.zeros(kept - size, np.uint8))
         self._flush()
-        cut_off = [ranges.ceiling(kept, PAGE_SIZE), ranges.ceiling(old_size, PAGE_SIZE)]
-        for part in ranges.cut(cut_off, _BATCH // PAGE_SIZE):
-            old = self._read(np.array([part]))
-            self._before_writing(np.arange(*part), old, np.zeros_like(old))
+        self._announce_cut(kept, old_size)
         if size != old_size:  # A new size is a change too, even if no page is written.
-            self._before_writing(np.zeros(0, np.int64), *np.zeros((2, 0, PAGE_SIZE), np.uint8))
+            no_pages = np.zeros((0, PAGE_SIZE), np.uint8)
+            self._before_writing(np.zeros(0, np.int64), no_pages, no_pages)
         self._require_unchanged()
         try:
             if self._before.is_file and system.fstat(self._descriptor).st_size != size:
@@ -109,72 +109,90 @@ class InPlace(Output):
     def close(self) -> None:
         self._cleanup.close()
 
+    def _announce_cut(self, kept: int, old_size: int) -> None:
+        """Tell `before_writing` of the pages that will be cut off, as if they became zeros."""
+        cut_off = [ranges.ceiling(kept, PAGE_SIZE), ranges.ceiling(old_size, PAGE_SIZE)]
+        for first, stop in ranges.cut(cut_off, _BATCH // PAGE_SIZE):
+            old = self._read(np.array([[first, stop]]))
+            self._before_writing(np.arange(first, stop), old, np.zeros_like(old))
+
     def _add(self, offset: int, data: Bytes) -> None:
         if len(data):
             self._pending.append((offset, data.copy()))
             self._pending_size += len(data) + PAGE_SIZE
 
+    def _pending_end(self) -> int:
+        offset, data = self._pending[-1]
+        return offset + len(data)
+
     def _read(self, runs: Integers) -> Bytes:
         """Read runs of pages, a row for each page. What lies past the end reads as zeros."""
-        lengths = (runs[:, 1] - runs[:, 0]) * PAGE_SIZE
+        offsets = runs[:, 0] * PAGE_SIZE
+        lengths = runs[:, 1] * PAGE_SIZE - offsets
+        targets = np.cumsum(lengths) - lengths
         data = new_buffer(int(lengths.sum()))
-        self._old.gather(data, np.cumsum(lengths) - lengths, runs[:, 0] * PAGE_SIZE, lengths)
+        self._old.gather(data, targets, offsets, lengths)
         return data.reshape(-1, PAGE_SIZE)
 
     def _flush(self) -> None:
+        """Lay the pending writes over the old pages, and write those pages that change."""
         pending = self._pending
         self._pending = []
         self._pending_size = 0
         if not pending:
             return
         given = ranges.merged([(offset, offset + len(data)) for offset, data in pending])
-        runs = ranges.merged((given + np.array([0, PAGE_SIZE - 1])) // PAGE_SIZE)
+        runs = _pages_around(given)
         pages = ranges.members(runs)
         old = self._read(runs)
         new = new_buffer(old.size).reshape(old.shape)
         if ranges.total(given) < old.size:
             new[:] = old
-
-        def index_of(offsets: Integers) -> Integers:
-            return np.searchsorted(pages, offsets // PAGE_SIZE) * PAGE_SIZE + offsets % PAGE_SIZE
-
-        places = index_of(np.array([offset for offset, _ in pending])).tolist()
-        for at, (_, data) in zip(places, pending, strict=True):
-            new.reshape(-1)[at : at + len(data)] = data
+        _lay_over(new, pages, pending)
         del pending
+
         # Unreadable bytes have no old content to save. Those that we were not given are skipped.
         dead = ranges.common(self._old.unreadable, runs * PAGE_SIZE)
         skipped = ranges.without(dead, given)
-        for at, (start, stop) in zip(index_of(dead[:, 0]).tolist(), dead.tolist(), strict=True):
-            old.reshape(-1)[at : at + stop - start] = new.reshape(-1)[at : at + stop - start]
+        _copy_ranges(dead, pages, source=new, target=old)
+
         _, _, differs = kernels.differences(old, new, 0)
         # Writing is what makes a disk replace a bad sector, so those pages are always written.
         differs |= ranges.touches(dead, pages * PAGE_SIZE, (pages + 1) * PAGE_SIZE)
         if not differs.any():
             return
         self._require_unchanged()
-        some = slice(None) if differs.all() else differs
-        self._before_writing(pages[some], old[some], new[some])
-        whole = ranges.merged(np.stack([pages[some], pages[some] + 1], axis=1)) * PAGE_SIZE
-        parts = ranges.without(whole.clip(max=max(self._old.size, given[-1, 1])), skipped)
-        self._write(parts, index_of(parts[:, 0]), new.reshape(-1))
+        chosen = slice(None) if differs.all() else differs  # A slice copies nothing.
+        changed_pages = pages[chosen]
+        self._before_writing(changed_pages, old[chosen], new[chosen])
 
-    def _write(self, parts: Integers, places: Integers, data: Bytes) -> None:
+        end_of_file = max(self._old.size, given[-1, 1])
+        to_write = _bytes_of(changed_pages).clip(max=end_of_file)
+        self._write(ranges.without(to_write, skipped), pages, new)
+
+    def _write(self, parts: Integers, pages: Integers, rows: Bytes) -> None:
+        """Write these ranges of the file. Their bytes are in `rows`, which hold the `pages`."""
+        places = _places_of(parts[:, 0], pages)
+        data = rows.reshape(-1)
         self._require_unchanged()
         try:
             for (start, stop), at in zip(parts.tolist(), places.tolist(), strict=True):
-                try:
-                    system.write_at(self._descriptor, start, data[at : at + stop - start].data)
-                except OSError as error:
-                    if error.errno != errno.EIO or stop < self._old.size:
-                        raise
-                    # The short last page is written whole, and `commit` cuts the file again.
-                    stop += -stop % PAGE_SIZE
-                    system.write_at(self._descriptor, start, data[at : at + stop - start].data)
+                self._write_range(start, stop, data[at:])
         except OSError as error:
             raise failure("write", self.name, error) from error
         finally:
             self._set_attributes(self._before.mtime_ns)
+
+    def _write_range(self, start: int, stop: int, data: Bytes) -> None:
+        """Write a range of the file. `data` begins with its bytes, and has the rest of its page."""
+        try:
+            system.write_at(self._descriptor, start, data[: stop - start].data)
+        except OSError as error:
+            if error.errno != errno.EIO or stop < self._old.size:
+                raise
+            # The short last page is written whole, and `commit` cuts the file again.
+            stop += -stop % PAGE_SIZE
+            system.write_at(self._descriptor, start, data[: stop - start].data)
 
     def _set_attributes(self, mtime_ns: int) -> None:
         mode = stat.S_IMODE(self._before.mode)
@@ -182,10 +200,49 @@ class InPlace(Output):
         self._seen = FileStat.of(system.fstat(self._descriptor))
 
     def _require_unchanged(self) -> None:
-        """Look at the name, and not at the open file, because many programs save by renaming."""
+        """Raise if someone else has changed the file.
+
+        This looks at the name, and not at the open file, because many programs save by renaming.
+        """
+        if not self._before.is_file:
+            return
         with contextlib.suppress(FileNotFoundError):
-            if not self._before.is_file or FileStat.of(system.lstat(self.name)).same_content(
-                self._seen
-            ):
+            now = FileStat.of(system.lstat(self.name))
+            if now.same_content(self._seen):
                 return
         raise changed(self.name)
+
+
+def _pages_around(byte_ranges: Integers) -> Integers:
+    """The runs of pages that hold these ranges of bytes."""
+    stops_rounded_up = byte_ranges + np.array([0, PAGE_SIZE - 1])
+    return ranges.merged(stops_rounded_up // PAGE_SIZE)
+
+
+def _bytes_of(pages: Integers) -> Integers:
+    """The ranges of bytes that these pages hold."""
+    runs = ranges.merged(np.stack([pages, pages + 1], axis=1))
+    return runs * PAGE_SIZE
+
+
+def _places_of(offsets: Integers, pages: Integers) -> Integers:
+    """Where offsets of the file lie in a buffer that holds just these pages."""
+    rows = np.searchsorted(pages, offsets // PAGE_SIZE)
+    return rows * PAGE_SIZE + offsets % PAGE_SIZE
+
+
+def _lay_over(rows: Bytes, pages: Integers, writes: list[tuple[int, Bytes]]) -> None:
+    """Make the writes in `rows`, which hold these pages of the file."""
+    offsets = np.array([offset for offset, _ in writes])
+    places = _places_of(offsets, pages).tolist()
+    flat = rows.reshape(-1)
+    for at, (_, data) in zip(places, writes, strict=True):
+        flat[at : at + len(data)] = data
+
+
+def _copy_ranges(parts: Integers, pages: Integers, *, source: Bytes, target: Bytes) -> None:
+    """Copy ranges of the file between two buffers that both hold these pages."""
+    places = _places_of(parts[:, 0], pages).tolist()
+    for at, (start, stop) in zip(places, parts.tolist(), strict=True):
+        part = slice(at, at + stop - start)
+        target.reshape(-1)[part] = source.reshape(-1)[part]

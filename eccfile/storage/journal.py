@@ -19,6 +19,7 @@ from eccfile.storage.paths import JOURNAL, MTIME_NOTE, SafePath
 
 
 def journal_words(largest_size: int, damage: Checksums) -> bytes:
+    """Pack a journal: the largest size that the file may have, and its damaged blocks."""
     return np.append(np.uint64(largest_size), damage).astype("<u8").tobytes()
 
 
@@ -31,7 +32,9 @@ def journal_explains(path: SafePath, size: int, damage: Checksums) -> bool:
     with contextlib.suppress(ValueError, IndexError):
         words = np.frombuffer(_read(path.scratch(JOURNAL)), "<u8")
         largest = int(words[0])
-        fits = size <= largest or size == largest + -largest % PAGE_SIZE
+        # A repair may write the short last page whole, and cut the file only at its end.
+        end_of_page = largest + (-largest % PAGE_SIZE)
+        fits = size <= largest or size == end_of_page
         return fits and bool(np.isin(damage, words[1:]).all())
     return False
 
@@ -50,8 +53,7 @@ def note_explains(path: SafePath, mtime_ns: int) -> bool:
 def _write(path: SafePath, content: bytes, audience: Audience) -> None:
     # On a full disk the repair goes ahead without this file. At worst, rot then looks edited.
     with contextlib.suppress(StorageError), NewFile(path, replace=True, audience=audience) as file:
-        file.write(0, np.frombuffer(content, np.uint8))
-        file.commit(len(content))
+        file.commit_bytes(content)
 
 
 def _read(path: SafePath) -> bytes:

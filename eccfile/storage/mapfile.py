@@ -2,6 +2,7 @@
 
 import re
 from itertools import islice
+from typing import BinaryIO
 
 from eccfile import ranges
 from eccfile.arrays import Integers
@@ -11,7 +12,10 @@ from eccfile.storage.endpoints import PathName, name_of
 from eccfile.storage.sources import failure
 from eccfile.text import decode_text, printable
 
-_LIMIT = 1 << 28
+# No more than this is read of a mapfile.
+_LONGEST_MAPFILE = 1 << 28
+_READ_SIZE = 1 << 20
+# This offset lies past the end of any file.
 _END = 1 << 62
 # ddrescue reads integers as C++ writes them: hexadecimal, octal or decimal.
 _NUMBER = r"(0[xX][0-9a-fA-F]{1,20}|0[0-7]{0,24}|[1-9][0-9]{0,20})"
@@ -23,23 +27,25 @@ def read_mapfile(path: PathName) -> Integers:
     """The byte ranges that the mapfile does not mark as rescued."""
     try:
         with system.open_stream(name_of(path), "rb") as file:
-            return parse_mapfile(
-                decode_text(b"".join(islice(iter(lambda: file.read(1 << 20), b""), _LIMIT >> 20)))
-            )
+            return parse_mapfile(decode_text(_read_up_to_limit(file)))
     except OSError as error:
         raise failure("read", name_of(path), error) from error
     except UsageError as error:
         raise UsageError(f"{printable(path)} is not a ddrescue mapfile: {error}") from None
 
 
+def _read_up_to_limit(file: BinaryIO) -> bytes:
+    chunks = iter(lambda: file.read(_READ_SIZE), b"")
+    return b"".join(islice(chunks, _LONGEST_MAPFILE // _READ_SIZE))
+
+
 def parse_mapfile(text: str) -> Integers:
-    lines = [
-        (number, content)
-        for number, line in enumerate(text.split("\n"), 1)
-        if (content := line.partition("#")[0].strip())
-    ]
-    if lines and not _STATUS_LINE.fullmatch(lines[0][1]):
-        raise UsageError(f"line {lines[0][0]} should hold a position and a status character")
+    """Do as `read_mapfile` does, with the text of a mapfile."""
+    lines = _numbered_lines(text)
+    if lines:
+        number, line = lines[0]
+        if not _STATUS_LINE.fullmatch(line):
+            raise UsageError(f"line {number} should hold a position and a status character")
     if len(lines) < 2:
         raise UsageError("it lists no blocks")
     rescued = []
@@ -58,5 +64,18 @@ def parse_mapfile(text: str) -> Integers:
     return ranges.gaps(ranges.merged(rescued), 0, _END)
 
 
+def _numbered_lines(text: str) -> list[tuple[int, str]]:
+    """The lines that hold more than a comment, each with its number and without its comment."""
+    lines = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if content := line.partition("#")[0].strip():
+            lines.append((number, content))
+    return lines
+
+
 def _integer(text: str) -> int:
-    return int(text, 16 if text[:2] in ("0x", "0X") else 8 if text[0] == "0" else 10)
+    if text.startswith(("0x", "0X")):
+        return int(text, 16)
+    if text.startswith("0"):
+        return int(text, 8)
+    return int(text)

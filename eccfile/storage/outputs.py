@@ -20,6 +20,7 @@ from eccfile.text import printable
 
 #: File systems cache, check and allocate files in pages of this size.
 PAGE_SIZE = 4096
+_ZEROS_AT_ONCE = 1 << 20
 
 
 def close_quietly(descriptor: int) -> None:
@@ -44,7 +45,7 @@ class Output(ABC):
         """Finish the output at this size, and make it durable."""
 
     def pause(self) -> None:  # noqa: B027
-        """No more writes come for a while, so those that wait should not take up memory."""
+        """Free the memory of the writes that wait, because no more will come for a while."""
 
     def copy(self, source: Source) -> None:
         """Write the whole of a source, and commit it."""
@@ -63,6 +64,8 @@ class Output(ABC):
 
 
 class StreamOutput(Output):
+    """Writes to a stream, in order. What is written cannot be taken back."""
+
     seekable = False
 
     def __init__(self, name: str, stream: BinaryIO) -> None:
@@ -72,14 +75,15 @@ class StreamOutput(Output):
 
     def write(self, offset: int, data: Bytes) -> None:
         while self._at < offset:
-            self.write(self._at, np.zeros(min(offset - self._at, 1 << 20), np.uint8))
+            gap = min(offset - self._at, _ZEROS_AT_ONCE)
+            self.write(self._at, np.zeros(gap, np.uint8))
         try:
             while len(data):
                 count = self._stream.write(data.data)
                 if count is None:
                     raise BlockingIOError(errno.EAGAIN, "make it a blocking stream first")
                 data = data[count:]
-                self._at = self._at + count
+                self._at += count
         except OSError as error:
             raise failure("write to", self.name, error) from error
 
@@ -130,7 +134,9 @@ class NewFile(FileOutput):
             self._cleanup = stack.pop_all()
 
     def limit_to(self, audience: Audience) -> None:
-        self._denied = audience.mode & ~system.limit_access(self.descriptor, *audience)
+        """Let nobody outside the audience use the file."""
+        allowed = system.limit_access(self.descriptor, audience.mode, audience.group)
+        self._denied = audience.mode & ~allowed
 
     def take_folders_owner(self) -> None:
         self._folder.give_owner(self.descriptor)
@@ -148,14 +154,15 @@ class NewFile(FileOutput):
         try:
             self._finish(size)
             self._rename_to(leaf)
-            self._temporary = self._written_as = leaf
+            self._temporary = leaf
+            self._written_as = leaf
             self._folder.sync()
         except OSError as error:
             raise failure("write", self.name, error) from error
 
     @contextlib.contextmanager
     def staying_staged(self) -> Iterator[None]:
-        """If the `with` block fails, the staged file is not removed."""
+        """Keep the staged file if the `with` block fails."""
         self._stays_staged = True
         yield
         self._stays_staged = False
@@ -167,6 +174,11 @@ class NewFile(FileOutput):
             self._folder.sync()
         except OSError as error:
             raise failure("write", self.name, error) from error
+
+    def commit_bytes(self, content: bytes) -> None:
+        """Write the whole content of the file, and commit it."""
+        self.write(0, np.frombuffer(content, np.uint8))
+        self.commit(len(content))
 
     def close(self) -> None:
         self._cleanup.close()
@@ -183,7 +195,10 @@ class NewFile(FileOutput):
         system.sync_file(self.descriptor)
 
     def _name_or_keep(self) -> None:
-        """A virus scanner may hold the finished file. Its work must not be lost for that."""
+        """Give the finished file its name. If it is busy, keep it under its hidden name.
+
+        A virus scanner may hold the file, and the work on it must not be lost for that.
+        """
         try:
             self._give_name()
         except OSError as error:
@@ -235,20 +250,23 @@ class SparseFile(NewFile):
         self._has_holes = False
 
     def write(self, offset: int, data: Bytes) -> None:
-        pages = _pages_where(data)
-        if len(data) and pages != [[0, len(data)]] and not self._has_holes:
+        parts = _nonzero_ranges(data)
+        leaves_holes = len(data) > 0 and parts != [[0, len(data)]]
+        if leaves_holes and not self._has_holes:
             self._has_holes = True
             system.allow_holes(self.descriptor)
-        for start, stop in pages:
+        for start, stop in parts:
             super().write(offset + start, data[start:stop])
 
 
-def _pages_where(data: Bytes) -> list[list[int]]:
+def _nonzero_ranges(data: Bytes) -> list[list[int]]:
     """The ranges of whole pages that are not all zeros."""
     if not len(data):
         return []
-    pages = np.maximum.reduceat(data, np.arange(0, len(data), PAGE_SIZE)) != 0
-    found: list[list[int]] = (ranges.where(pages) * PAGE_SIZE).clip(max=len(data)).tolist()
+    page_starts = np.arange(0, len(data), PAGE_SIZE)
+    is_nonzero = np.maximum.reduceat(data, page_starts) != 0
+    whole_pages = ranges.where(is_nonzero) * PAGE_SIZE
+    found: list[list[int]] = whole_pages.clip(max=len(data)).tolist()
     return found
 
 

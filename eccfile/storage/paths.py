@@ -19,14 +19,26 @@ from eccfile.text import as_text
 
 #: The names of eccfile's own hidden files start with this. Such files are never protected.
 SCRATCH_PREFIX = b".eccfile-"
-#: The endings of hidden files: a file's whole new content, its journal, and a note of its mtime.
-STAGED, JOURNAL, MTIME_NOTE = b".new", b".mending", b".mtime"
-#: The ending of a new content that waits, because an interrupted run has left a staged file.
+
+# The endings of those hidden files:
+#: A file's whole new content.
+STAGED = b".new"
+#: A new content that waits, because an interrupted run has left a staged file.
 STAGED_NEXT = b".next"
-#: The endings of a sidecar that is still being made, and of the note on how far that has come.
-UNFINISHED, PROGRESS = b".unfinished", b".progress"
-#: The endings of what lies beside a sidecar: the folder of its history, and its older versions.
-UNDO_SUFFIX, OLD_SIDECAR_SUFFIX = b".undo", b".before-update"
+#: The journal of a file that is being patched.
+JOURNAL = b".mending"
+#: A note of the mtime that a repair has given to a file.
+MTIME_NOTE = b".mtime"
+#: A sidecar that is still being made.
+UNFINISHED = b".unfinished"
+#: The note on how far an unfinished sidecar has come.
+PROGRESS = b".progress"
+
+# The endings of what lies beside a sidecar:
+#: The folder of its history.
+UNDO_SUFFIX = b".undo"
+#: Its older versions.
+OLD_SIDECAR_SUFFIX = b".before-update"
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,12 +51,15 @@ class SafePath:
     @classmethod
     def of(cls, path: str | bytes) -> "SafePath":
         """The file that a path from the user leads to."""
-        return cls.at(system.path.realpath(os.fsencode(path)) if system.path.islink(path) else path)
+        if system.path.islink(path):
+            return cls.at(system.path.realpath(os.fsencode(path)))
+        return cls.at(path)
 
     @classmethod
     def at(cls, path: str | bytes) -> "SafePath":
         """The very name that a path ends in, even if that is a link."""
-        return cls(*system.path.split(os.fsencode(path)))
+        folder, leaf = system.path.split(os.fsencode(path))
+        return cls(folder, leaf)
 
     @property
     def path(self) -> str:
@@ -66,11 +81,12 @@ class SafePath:
 
     def scratch(self, ending: bytes) -> "SafePath":
         """The hidden name with this ending that belongs to this file. Every run uses the same."""
-        return self.sibling(SCRATCH_PREFIX + blake3(self.leaf).hexdigest(8).encode() + ending)
+        return self.sibling(SCRATCH_PREFIX + _short_hash(self.leaf) + ending)
 
     def temporary(self) -> "SafePath":
         """A hidden name beside this one that no other run uses."""
-        return self.sibling(SCRATCH_PREFIX + os.urandom(8).hex().encode() + b".tmp")
+        unique = os.urandom(8).hex().encode()
+        return self.sibling(SCRATCH_PREFIX + unique + b".tmp")
 
     def beside(self, suffix: bytes) -> "SafePath":
         return self.sibling(with_suffix(self.leaf, suffix))
@@ -83,7 +99,8 @@ class SafePath:
         With `or_link`, a hard link to this file will do too.
         """
         for number in count(1):
-            other = self.beside(suffix + b".%d" % number * (number > 1))
+            numbering = b".%d" % number if number > 1 else b""
+            other = self.beside(suffix + numbering)
             if other.name in reserved:
                 continue
             if not system.path.lexists(other.path):
@@ -115,8 +132,9 @@ class SafePath:
 
     def make_folders(self) -> None:
         """Make the folders above the name that are missing."""
-        for end in (at for at, byte in enumerate(self.name) if byte == ord("/")):
-            above = SafePath(self.root, self.name[:end])
+        parts = self.name.split(b"/")
+        for depth in range(1, len(parts)):
+            above = SafePath(self.root, b"/".join(parts[:depth]))
             with above.folder("create") as folder, contextlib.suppress(FileExistsError):
                 folder.make_folder(above.leaf, 0o700)
                 folder.give_owner(above.leaf)
@@ -135,26 +153,35 @@ class SafePath:
 
     def is_spelled_as(self, other: "SafePath") -> bool:
         """Whether the two differ in their spelling, and the disk takes them for one name."""
-        if self.path == other.path or folded(self.path) != folded(other.path):
+        if self.path == other.path:
             return False
-        pairs = self._differences(other)
-        return all(mine._listed_leaf() == theirs._listed_leaf() for mine, theirs in pairs)
+        if folded(self.path) != folded(other.path):
+            return False
+        for mine, theirs in self._differences(other):
+            if mine._listed_leaf() != theirs._listed_leaf():
+                return False
+        return True
 
     def _differences(self, other: "SafePath") -> list[tuple["SafePath", "SafePath"]]:
         """Cut both paths off after each part in which they differ."""
         mine = os.fsencode(self.path).split(b"/")
         theirs = os.fsencode(other.path).split(b"/")
-        ends = [at + 1 for at in range(len(mine)) if mine[at] != theirs[at]]
-        return [
-            (SafePath.at(b"/".join(mine[:end])), SafePath.at(b"/".join(theirs[:end])))
-            for end in ends
-        ]
+        pairs = []
+        for at, part in enumerate(mine):
+            if part != theirs[at]:
+                my_start = b"/".join(mine[: at + 1])
+                their_start = b"/".join(theirs[: at + 1])
+                pairs.append((SafePath.at(my_start), SafePath.at(their_start)))
+        return pairs
 
     def _listed_leaf(self) -> bytes:
         return listed_leaf(os.fsencode(self.parent.path), self.leaf)
 
     def _respell(self) -> None:
-        """It takes two steps, because many disks ignore a rename that changes only the case."""
+        """Make the disk list the name in this spelling.
+
+        That takes two steps, because many disks ignore a rename that changes only the case.
+        """
         listed = self.sibling(self._listed_leaf())
         if listed != self:
             between = self.unused(b".renaming")
@@ -177,12 +204,20 @@ class SafePath:
 
 def stays_inside(name: bytes) -> bool:
     """Whether a stored name is a path below its folder."""
-    return not any(part in b"/%s/" % name for part in (b"\0", b"//", b"/./", b"/../"))
+    enclosed = b"/%s/" % name
+    forbidden = (b"\0", b"//", b"/./", b"/../")
+    return not any(part in enclosed for part in forbidden)
 
 
 def with_suffix(leaf: bytes, suffix: bytes) -> bytes:
     """Join the two. If that is too long for a name, a hash stands in for the end of `leaf`."""
     if len(leaf + suffix) <= system.LONGEST_NAME:
         return leaf + suffix
-    ending = b"~" + blake3(leaf).hexdigest(8).encode() + suffix
-    return leaf[: system.LONGEST_NAME - len(ending)].decode(errors="ignore").encode() + ending
+    ending = b"~" + _short_hash(leaf) + suffix
+    start = leaf[: system.LONGEST_NAME - len(ending)]
+    whole_characters = start.decode(errors="ignore").encode()
+    return whole_characters + ending
+
+
+def _short_hash(leaf: bytes) -> bytes:
+    return blake3(leaf).hexdigest(8).encode()

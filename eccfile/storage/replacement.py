@@ -22,7 +22,8 @@ class StagedFile(SparseFile):
     def __init__(
         self, path: SafePath, before: FileStat, mtime_ns: int, ending: bytes = STAGED
     ) -> None:
-        super().__init__(path.scratch(ending), stat.S_IMODE(before.mode), mtime_ns, replace=True)
+        mode = stat.S_IMODE(before.mode)
+        super().__init__(path.scratch(ending), mode, mtime_ns, replace=True)
         self.name = path.path
         system.copy_ownership(path.path, self.descriptor)
         if system.fstat(self.descriptor).st_gid != before.group:
@@ -40,13 +41,16 @@ def backup_name(path: SafePath, before: FileStat, reserved: Container[bytes] = (
 
 def has_other_names(before: FileStat, backup: SafePath | None) -> bool:
     """Whether the file has hard links, which a rename would leave behind with the old content."""
-    return before.links - bool(backup and system.path.lexists(backup.path)) > 1
+    if backup and system.path.lexists(backup.path):
+        return before.links > 2  # One of the links is the backup.
+    return before.links > 1
 
 
 def require_unchanged(path: SafePath, before: FileStat) -> None:
     """Refuse a file that has changed since `before`, and drop what was staged for it."""
     with path.folder("repair") as folder:
-        if not FileStat.of(folder.status(path.leaf)).same_content(before):
+        now = FileStat.of(folder.status(path.leaf))
+        if not now.same_content(before):
             path.scratch(STAGED).remove()
             raise changed(path.path)
 

@@ -10,7 +10,10 @@ from eccfile.text import format_size, printable
 
 
 def require_room(path: SafePath, needed: int, remark: str = "") -> None:
-    """`needed` must be no more than the true size, so that nothing is refused which would fit."""
+    """Raise NoRoomError if the disk of `path` has fewer than `needed` bytes free.
+
+    `needed` must be no more than the true size, so that nothing is refused which would fit.
+    """
     free = system.free_space(system.path.dirname(path.path) or ".")
     if free is None or needed <= free:
         return

@@ -19,7 +19,27 @@ from eccfile.text import as_text, printable
 from eccfile.work import CHUNK_SIZE
 
 _SECTOR = 512
+# An odd number with well-mixed bits: 2**64 divided by the golden ratio.
 _MIXER = 0x9E3779B97F4A7C15
+# No file has an offset as large as this.
+_FAR = 1 << 62
+# Several threads may find unreadable ranges of one source at once.
+_RECORDING = threading.Lock()
+
+_NO_ROOM_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_ADVICE = {
+    errno.ENOSPC: "free some space and run the command again",
+    errno.EDQUOT: "free some space and run the command again",
+    errno.EFBIG: "raise the file size limit or write to another file system",
+    errno.EROFS: "write somewhere else with -o",
+    errno.EXDEV: "it lies on another file system now, so move it back yourself",
+    errno.ENAMETOOLONG: "give a shorter name with -o",
+    errno.EACCES: "check who may use it and the folders above it",
+    errno.EBUSY: "close the program that has it open, and run the command again",
+    errno.ENOENT: "check the spelling of the path",
+    errno.EILSEQ: "this disk takes no such name, so write to another one with -o",
+    errno.ESPIPE: "this mount writes files only from start to end, so use another one",
+}
 
 
 def same_mtime(one_ns: int, other_ns: int) -> bool:
@@ -83,9 +103,12 @@ class FileStat(NamedTuple):
         The ctime shows a write whose mtime was set back, but work on another hard link changes it
         too. The inode number alone shows nothing, because FAT and FUSE give out new ones.
         """
-        linked = self.inode == other.inode and max(self.links, other.links) > 1
-        untouched = self.ctime_ns == other.ctime_ns or linked
-        return untouched and self.size == other.size and self.has_mtime(other.mtime_ns)
+        if self.size != other.size or not self.has_mtime(other.mtime_ns):
+            return False
+        if self.ctime_ns == other.ctime_ns:
+            return True
+        has_other_links = max(self.links, other.links) > 1
+        return has_other_links and self.inode == other.inode
 
     def untouched(self, other: "FileStat") -> bool:
         """Whether even the ctime is the same, as it must be for a file that is being protected."""
@@ -172,8 +195,9 @@ class Source(ABC):
     def is_fill(self) -> bool:
         """Whether it is one byte over and over, as dead sectors read."""
         first = self.read(0, 1)
-        likely = self.size >= 32 or first[0] in (0, 255)
-        return likely and all((data == first).all() for _, data in self.chunks())
+        if self.size < 32 and first[0] not in (0, 255):
+            return False  # So short a file may repeat another byte by chance.
+        return all((data == first).all() for _, data in self.chunks())
 
     def direct_path(self) -> str:
         """The path at which a kernel may open this; empty if it has none, or has bad ranges."""
@@ -181,24 +205,26 @@ class Source(ABC):
 
     def gather(self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers) -> None:
         """Fill `out[targets[i]:]` with `lengths[i]` bytes from `offsets[i]`."""
-        careful = (offsets < 0) | (offsets + lengths > self.size)
+        needs_care = (offsets < 0) | (offsets + lengths > self.size)
         if len(self.unreadable):
-            careful |= ranges.touches(self.unreadable, offsets, offsets + lengths)
-        for i in np.flatnonzero(careful).tolist():
-            self._read_around(out[targets[i] : targets[i] + lengths[i]], int(offsets[i]))
-        targets = targets[~careful]
-        offsets = offsets[~careful]
-        lengths = lengths[~careful]
+            needs_care |= ranges.touches(self.unreadable, offsets, offsets + lengths)
+        for i in np.flatnonzero(needs_care).tolist():
+            part = out[targets[i] : targets[i] + lengths[i]]
+            self._read_around(part, int(offsets[i]))
+        targets = targets[~needs_care]
+        offsets = offsets[~needs_care]
+        lengths = lengths[~needs_care]
         at = 0
         while at < len(targets):
             at += self._gather_quickly(out, targets[at:], offsets[at:], lengths[at:])
-            if at < len(targets):
-                self._read_around(out[targets[at] : targets[at] + lengths[at]], int(offsets[at]))
+            if at < len(targets):  # This read has failed.
+                part = out[targets[at] : targets[at] + lengths[at]]
+                self._read_around(part, int(offsets[at]))
                 at += 1
 
     def dead(self, starts: Integers, stops: Integers) -> Flags:
         """Which ranges are known not to hold what was written."""
-        outside = [[-(1 << 62), 0], [self.size, 1 << 62]]
+        outside = [[-_FAR, 0], [self.size, _FAR]]
         known = ranges.merged(outside, self.unreadable, self.unrescued)
         return ranges.touches(known, starts, stops)
 
@@ -224,6 +250,7 @@ class Source(ABC):
         return len(targets)
 
     def _read_around(self, out: Bytes, offset: int) -> None:
+        """Fill `out`, with zeros for what is outside the source or unreadable."""
         start = max(offset, 0)
         stop = min(offset + len(out), self.size)
         readable = [[start, stop]] if start < stop else []
@@ -233,16 +260,20 @@ class Source(ABC):
             out[:] = 0
         failures: list[tuple[int, int]] = []
         for low, high in readable:
-            self._salvage(out[low - offset : high - offset], low, failures)
+            part = out[low - offset : high - offset]
+            self._salvage(part, low, failures)
         if failures:
             self.note_unreadable(np.array(failures))
 
     def _salvage(self, out: Bytes, offset: int, failures: list[tuple[int, int]]) -> None:
         """Read what can be read, halving a failed range down to single sectors."""
         try:
-            while len(out) and (count := self._read_into(out, offset)):
+            while len(out):
+                count = self._read_into(out, offset)
+                if not count:
+                    break
                 out = out[count:]
-                offset = offset + count
+                offset += count
         except OSError as error:
             if self.strict or error.errno not in system.MEDIA_ERRORS:
                 raise failure("read", self.name, error) from error
@@ -252,16 +283,14 @@ class Source(ABC):
                 out[:] = 0
                 failures.append((offset, offset + len(out)))
             else:
-                half = (first + last + 1) // 2 * _SECTOR - offset
+                middle = (first + last + 1) // 2
+                half = middle * _SECTOR - offset
                 self._salvage(out[:half], offset, failures)
                 self._salvage(out[half:], offset + half, failures)
         else:
             if len(out) and self.strict:
                 raise changed(self.name)
             out[:] = 0
-
-
-_RECORDING = threading.Lock()
 
 
 class Absent(Source):
@@ -286,7 +315,8 @@ class Window(Source):
     def _read_into(self, out: Bytes, offset: int) -> int:
         out[:] = self._whole.read(self._start + offset, len(out))
         if len(self._whole.unreadable):
-            self.note_unreadable((self._whole.unreadable - self._start).clip(0, self.size))
+            shifted = self._whole.unreadable - self._start
+            self.note_unreadable(shifted.clip(0, self.size))
         return len(out)
 
 
@@ -299,8 +329,11 @@ class FileSource(Source):
         self.stat = FileStat.of(system.fstat(descriptor))
 
     def check_unchanged(self) -> None:
-        if not (self.stat and self.stat.untouched(FileStat.of(system.fstat(self.descriptor)))):
-            raise changed(self.name)
+        if self.stat:
+            now = FileStat.of(system.fstat(self.descriptor))
+            if self.stat.untouched(now):
+                return
+        raise changed(self.name)
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         return system.read_at(self.descriptor, offset, out.data)
@@ -318,7 +351,8 @@ class SeekableSource(Source):
         self._stream = stream
         self._origin = stream.tell()
         self._lock = threading.Lock()
-        super().__init__(name, max(0, stream.seek(0, os.SEEK_END) - self._origin), strict)
+        end = stream.seek(0, os.SEEK_END)
+        super().__init__(name, max(0, end - self._origin), strict)
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         with self._lock:
@@ -330,33 +364,18 @@ class SeekableSource(Source):
 
 def failure(action: str, name: str | bytes, error: OSError) -> StorageError:
     """Turn an error from the operating system into our own, with the way out if one is known."""
-    advice = {
-        errno.ENOSPC: "; free some space and run the command again",
-        errno.EDQUOT: "; free some space and run the command again",
-        errno.EFBIG: "; raise the file size limit or write to another file system",
-        errno.EROFS: "; write somewhere else with -o",
-        errno.EXDEV: "; it lies on another file system now, so move it back yourself",
-        errno.ENAMETOOLONG: "; give a shorter name with -o",
-        errno.EACCES: "; check who may use it and the folders above it",
-        errno.EBUSY: "; close the program that has it open, and run the command again",
-        errno.ENOENT: "; check the spelling of the path",
-        errno.EILSEQ: "; this disk takes no such name, so write to another one with -o",
-        errno.ESPIPE: "; this mount writes files only from start to end, so use another one",
-    }.get(error.errno or 0, "")
-    is_refused_name = error.errno == errno.EILSEQ and action != "read"
-    is_media_error = error.errno in system.MEDIA_ERRORS and not is_refused_name
-    kind = MediaError if is_media_error else StorageError
-    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        kind = NoRoomError
-    if kind is MediaError:
-        advice = "; this disk may be failing, so " + (
-            "copy the file with ddrescue first"
-            if action == "read"
-            else "write to another one with -o"
-        )
-    ours = kind(
-        f"cannot {action} {printable(name)}: {str(error.strerror or error).rstrip('.')}{advice}"
-    )
+    kind = _kind_of_failure(action, error)
+    if kind is not MediaError:
+        advice = _ADVICE.get(error.errno or 0)
+    elif action == "read":
+        advice = "this disk may be failing, so copy the file with ddrescue first"
+    else:
+        advice = "this disk may be failing, so write to another one with -o"
+    cause = str(error.strerror or error).rstrip(".")
+    message = f"cannot {action} {printable(name)}: {cause}"
+    if advice:
+        message += f"; {advice}"
+    ours = kind(message)
     ours.filename = as_text(name)
     ours.action = action
     ours.strerror = error.strerror
@@ -364,7 +383,17 @@ def failure(action: str, name: str | bytes, error: OSError) -> StorageError:
     return ours
 
 
+def _kind_of_failure(action: str, error: OSError) -> type[StorageError]:
+    if error.errno in _NO_ROOM_ERRORS:
+        return NoRoomError
+    is_refused_name = error.errno == errno.EILSEQ and action != "read"
+    if error.errno in system.MEDIA_ERRORS and not is_refused_name:
+        return MediaError
+    return StorageError
+
+
 def changed(name: str) -> InputChangedError:
+    """The error for an input that someone has written to during the run."""
     error = InputChangedError(
         f"{printable(name)} changed while it was being read; "
         "run the command again when nothing is writing to it"

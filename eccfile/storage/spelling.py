@@ -15,12 +15,12 @@ def in_form(form: Literal["NFC", "NFD"], name: bytes) -> bytes:
 
 
 def folded(name: str | bytes) -> str:
-    """Two names have the same result if some disk takes them for one."""
+    """A form that is the same for all names which some disk takes for one."""
     return unicodedata.normalize("NFD", as_text(name)).casefold()
 
 
 def listed_leaf(folder: bytes, leaf: bytes) -> bytes:
-    """How a folder lists the name that it finds under this one. A free name stays as it is."""
+    """The spelling in which a folder lists this name. A name that is not there stays as it is."""
     if not system.path.lexists(system.path.join(folder, leaf)):
         return leaf
     leaves = [leaf]
@@ -29,12 +29,16 @@ def listed_leaf(folder: bytes, leaf: bytes) -> bytes:
     if leaf in leaves:
         return leaf
     wanted = folded(leaf)
-    return next((each for each in leaves if folded(each) == wanted), leaf)
+    for listed in leaves:
+        if folded(listed) == wanted:
+            return listed
+    return leaf
 
 
 def as_listed(root: bytes, name: bytes) -> bytes:
     """Do as `listed_leaf` does, for each part of a name below `root`."""
     listed = b""
     for leaf in name.split(b"/"):
-        listed = posixpath.join(listed, listed_leaf(system.path.join(root, listed), leaf))
+        folder = system.path.join(root, listed)
+        listed = posixpath.join(listed, listed_leaf(folder, leaf))
     return listed

@@ -27,9 +27,10 @@ class Spool(Source):
     def __init__(self, name: str, memory: int) -> None:
         super().__init__(name, 0)
         # Each segment of the content has a slot. The first slots are memory and the rest disk.
-        self._in_memory = memory // _SEGMENT
+        self._slots_in_memory = memory // _SEGMENT
         self._slots: dict[int, int] = {}
         self._free: list[int] = []
+        # The two files, by whether they hold the slots on disk. Each is opened at its first use.
         self._descriptors: dict[bool, int] = {}
         self._lock = threading.Lock()
 
@@ -49,7 +50,9 @@ class Spool(Source):
         return offset
 
     def forget(self, before: int) -> None:
-        for number in [number for number in self._slots if number < before // _SEGMENT]:
+        first_kept = before // _SEGMENT
+        forgotten = [number for number in self._slots if number < first_kept]
+        for number in forgotten:
             self._free.append(self._slots.pop(number))
         self._free.sort(reverse=True)
 
@@ -57,7 +60,7 @@ class Spool(Source):
         try:
             for number, at, part in _split(offset, data):
                 if number not in self._slots:
-                    self._slots[number] = self._free.pop() if self._free else len(self._slots)
+                    self._slots[number] = self._take_slot()
                 descriptor, start = self._locate(self._slots[number])
                 system.write_at(descriptor, start + at, part.data)
         except OSError as error:
@@ -67,11 +70,18 @@ class Spool(Source):
             ) from error
         self.size = max(self.size, offset + len(data))
 
+    def _take_slot(self) -> int:
+        return self._free.pop() if self._free else len(self._slots)
+
     def _locate(self, slot: int) -> tuple[int, int]:
-        on_disk = slot >= self._in_memory
+        """The descriptor of the file that holds a slot, and the offset of the slot in it."""
+        on_disk = slot >= self._slots_in_memory
         if on_disk not in self._descriptors:
-            self._descriptors[on_disk] = (not on_disk and system.memory_file()) or _temporary()
-        return self._descriptors[on_disk], (slot - on_disk * self._in_memory) * _SEGMENT
+            in_memory = None if on_disk else system.memory_file()
+            self._descriptors[on_disk] = in_memory or _temporary()
+        if on_disk:
+            slot -= self._slots_in_memory
+        return self._descriptors[on_disk], slot * _SEGMENT
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         for number, at, part in _split(offset, out):
@@ -86,14 +96,17 @@ class Spool(Source):
         self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
     ) -> int:
         numbers, at = np.divmod(offsets, _SEGMENT)
-        left = np.ones(len(targets), bool)
+        in_one_segment = at + lengths <= _SEGMENT
+        is_left = np.ones(len(targets), bool)
         for number in set(numbers.tolist()) & self._slots.keys():
             descriptor, start = self._locate(self._slots[number])
-            some = np.flatnonzero((numbers == number) & (at + lengths <= _SEGMENT))
-            done = kernels.gather(descriptor, out, targets[some], start + at[some], lengths[some])
-            left[some[:done]] = False
-        for i in np.flatnonzero(left).tolist():
-            self._read_into(out[targets[i] : targets[i] + lengths[i]], int(offsets[i]))
+            reads = np.flatnonzero((numbers == number) & in_one_segment)
+            in_file = start + at[reads]
+            done = kernels.gather(descriptor, out, targets[reads], in_file, lengths[reads])
+            is_left[reads[:done]] = False
+        for i in np.flatnonzero(is_left).tolist():
+            part = out[targets[i] : targets[i] + lengths[i]]
+            self._read_into(part, int(offsets[i]))
         return len(targets)
 
 
@@ -115,6 +128,7 @@ def _temporary() -> int:
 
 
 def _split(offset: int, data: Bytes) -> Iterator[tuple[int, int, Bytes]]:
+    """Cut data at the ends of segments. Yields a segment's number, an offset in it, and a part."""
     while len(data):
         number, at = divmod(offset, _SEGMENT)
         yield number, at, data[: _SEGMENT - at]

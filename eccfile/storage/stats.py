@@ -44,7 +44,8 @@ class StatTable(Mapping[bytes, FileStat]):
 
     def extend(self, names: Sequence[bytes], statuses: bytes | bytearray) -> None:
         """Add names, each with its packed `STATUS`."""
-        rows = range(len(self.names), len(self.names) + len(names))
+        first = len(self.names)
+        rows = range(first, first + len(names))
         self._rows.update(zip(names, rows, strict=True))
         self.names += names
         self._packed += statuses
@@ -53,16 +54,19 @@ class StatTable(Mapping[bytes, FileStat]):
         """Replace the status of a name. It keeps its row."""
         row = self._rows[name]
         self._too_large.pop(row, None)
-        self._packed[row * STATUS.size : (row + 1) * STATUS.size] = self._pack(row, status)
+        start = row * STATUS.size
+        self._packed[start : start + STATUS.size] = self._pack(row, status)
 
     def _pack(self, row: int, status: os.stat_result) -> bytes:
+        """Pack the status of a row. One that does not fit the columns is kept beside them."""
         whole = FileStat.of(status)
+        mode, size, mtime_ns, ctime_ns, _, links, group = whole
         device, inode = divmod(whole.inode, 1 << 64)
         try:
-            return STATUS.pack(*whole[:4], device, inode, *whole[-2:])
+            return STATUS.pack(mode, size, mtime_ns, ctime_ns, device, inode, links, group)
         except struct.error:
             self._too_large[row] = whole
-            return STATUS.pack(*whole[:2], _NO_TIME, _NO_TIME, 0, 0, *whole[-2:])
+            return STATUS.pack(mode, size, _NO_TIME, _NO_TIME, 0, 0, links, group)
 
     @property
     def columns(self) -> NDArray[np.void]:
@@ -75,19 +79,22 @@ class StatTable(Mapping[bytes, FileStat]):
 
     def rows_of(self, names: Iterable[bytes]) -> Integers:
         """The row of each name, or -1."""
-        return np.fromiter(map(self._rows.get, names, repeat(-1)), np.int64)
+        rows = map(self._rows.get, names, repeat(-1))
+        return np.fromiter(rows, np.int64)
 
     def at(self, row: int) -> FileStat:
         if self._too_large and row in self._too_large:
             return self._too_large[row]
-        return FileStat.of_fields(*STATUS.unpack_from(self._packed, row * STATUS.size))
+        fields = STATUS.unpack_from(self._packed, row * STATUS.size)
+        return FileStat.of_fields(*fields)
 
     def mtimes_of(self, rows: Integers) -> Integers:
         """The seconds and the nanoseconds of these rows. In this form, every mtime fits."""
         mtimes = self.columns["mtime_ns"][rows]
         parts = np.stack(np.divmod(mtimes, 10**9))
         for number in np.flatnonzero(mtimes == _NO_TIME).tolist():
-            parts[:, number] = divmod(self.at(int(rows[number])).mtime_ns, 10**9)
+            status = self.at(int(rows[number]))
+            parts[:, number] = divmod(status.mtime_ns, 10**9)
         return parts
 
     def has_file(self, name: bytes) -> bool:
@@ -99,7 +106,8 @@ class StatTable(Mapping[bytes, FileStat]):
 
     def have_links(self) -> Flags:
         """Which rows have several hard links, as far as that can be known."""
-        linked: Flags = (self.columns["links"] > 1) & (self.columns["inode"] != 0)
+        has_inode = self.columns["inode"] != 0
+        linked: Flags = has_inode & (self.columns["links"] > 1)
         return linked
 
     def rename(self, names: Sequence[bytes], order: list[int]) -> None:
@@ -107,7 +115,11 @@ class StatTable(Mapping[bytes, FileStat]):
         self.names = [names[row] for row in order]
         self._rows = {name: row for row, name in enumerate(self.names)}
         self._packed = bytearray(self.columns[order].tobytes())
-        self._too_large = {self._rows[names[row]]: each for row, each in self._too_large.items()}
+        too_large = {}
+        for old_row, status in self._too_large.items():
+            new_row = self._rows[names[old_row]]
+            too_large[new_row] = status
+        self._too_large = too_large
 
     def __getitem__(self, name: bytes) -> FileStat:
         return self.at(self._rows[name])

@@ -73,7 +73,8 @@ class Tree:
         """Give listed names, and all below them, other spellings that the disk takes as well."""
         self.spellings.update(spellings)
         names = list(map(self._respelled, self.stats.names))
-        order = sorted(range(len(names)), key=lambda row: listing_order(names[row]))
+        rows = range(len(names))
+        order = sorted(rows, key=lambda row: listing_order(names[row]))
         self.stats.rename(names, order)
         for name in list(self.scratch):
             self.scratch.remove(name)
@@ -94,11 +95,12 @@ class Tree:
         return self.stats.has_file(name)
 
     def hard_links_of(self, names: Iterable[bytes]) -> set[bytes]:
-        """All names of those of these files that have several."""
+        """Find which of these files have several hard links, and give all names of those."""
         found = (self.stats[name] for name in names if self.has_file(name))
         inodes = {status.inode for status in found if status.links > 1}
-        linked = self.linked_files() if inodes else ()
-        return {name for name in linked if self.stats[name].inode in inodes}
+        if not inodes:
+            return set()
+        return {name for name in self.linked_files() if self.stats[name].inode in inodes}
 
     def look_again(self, names: Iterable[bytes]) -> None:
         """Renew the status of files that eccfile itself has written, and of their hard links."""
@@ -117,7 +119,10 @@ class Tree:
         return [self.stats.names[row] for row in np.flatnonzero(flags).tolist()]
 
     def errors(self) -> list[StorageError]:
-        return [failure("read", self.path(name), error) for name, error in self.unreadable.items()]
+        errors = []
+        for name, error in self.unreadable.items():
+            errors.append(failure("read", self.path(name), error))
+        return errors
 
     def refusal(self, name: bytes) -> OSError | None:
         """The error that hid this name from the listing, if there was one."""
@@ -126,7 +131,8 @@ class Tree:
         return self.unreadable.get(name)
 
     def source(self, name: bytes, *, strict: bool = False) -> "TreeFile":
-        return TreeFile(self.followed.get(name) or self.path(name), self.stats[name], strict)
+        path = self.followed.get(name) or self.path(name)
+        return TreeFile(path, self.stats[name], strict)
 
     def is_behind_a_link(self, name: bytes) -> bool:
         return _with_start_replaced(name, self.followed) != name
@@ -176,7 +182,11 @@ class _Scan:
             yield from self._add_leaves(folder, leaves[first : first + _NAMES_AT_ONCE])
 
     def _add_leaves(self, folder: bytes, leaves: list[bytes]) -> Iterator[bytes]:
-        """Add runs of files at once, and by itself each folder and each name that has failed."""
+        """Add some names of a folder, and yield each subfolder right after it is added.
+
+        Files are added many at once. A folder is added by itself, and so is a name for which
+        `look_at` has failed, which then has the mode 0.
+        """
         names = [folder + leaf for leaf in leaves]
         statuses = kernels.look_at(self._tree.path(folder), leaves)
         start = 0
@@ -191,8 +201,8 @@ class _Scan:
 
     def _extend(self, names: list[bytes], statuses: bytearray, start: int, stop: int) -> None:
         if start < stop:
-            size = STATUS.size
-            self._tree.stats.extend(names[start:stop], statuses[start * size : stop * size])
+            packed = statuses[start * STATUS.size : stop * STATUS.size]
+            self._tree.stats.extend(names[start:stop], packed)
 
     def _add(self, name: bytes) -> bool:
         """Add one name, unless it is gone or unreadable. Returns whether it is a folder."""
@@ -230,7 +240,10 @@ class _Scan:
 
 
 def _belongs_to(sidecar: bytes, leaf: bytes) -> bool:
-    return leaf.startswith(sidecar) and bool(_BESIDE_SIDECAR.fullmatch(leaf, len(sidecar)))
+    """Whether a name is that of the sidecar, or of its history, a volume or an older version."""
+    if not leaf.startswith(sidecar):
+        return False
+    return bool(_BESIDE_SIDECAR.fullmatch(leaf, len(sidecar)))
 
 
 def listing_order(name: bytes) -> bytes:
@@ -247,8 +260,10 @@ def single_file(path: SafePath) -> Tree:
         pass
     except OSError as error:
         tree.unreadable[path.name] = error
-    hidden = (path.scratch(purpose) for purpose in (STAGED, JOURNAL, MTIME_NOTE))
-    tree.scratch = {scratch.name for scratch in hidden if system.path.lexists(scratch.path)}
+    for ending in (STAGED, JOURNAL, MTIME_NOTE):
+        hidden = path.scratch(ending)
+        if system.path.lexists(hidden.path):
+            tree.scratch.add(hidden.name)
     return tree
 
 
@@ -261,21 +276,27 @@ def file_at(path: SafePath) -> "TreeFile | None":
 def _name_inside(root: bytes, path: bytes) -> bytes:
     """The name under which a folder lists a path. It is empty if the path lies elsewhere."""
     above, leaf = system.path.split(path)
-    parts = [*system.path.realpath(above).rstrip(b"/").split(b"/"), leaf]
+    real_above = system.path.realpath(above).rstrip(b"/")
+    parts = [*real_above.split(b"/"), leaf]
     top = system.path.realpath(root).rstrip(b"/")
     depth = top.count(b"/") + 1
     start = b"/".join(parts[:depth])
-    if start != top and not SafePath.at(start).is_spelled_as(SafePath.at(top)):
+    is_inside = start == top or SafePath.at(start).is_spelled_as(SafePath.at(top))
+    if not is_inside:
         return b""
     return as_listed(root, b"/".join(parts[depth:]))
 
 
 def require_unchanged(sources: Sequence[Source], work: Work) -> None:
-    """Do `check_unchanged` for each source. One look at them all clears those that are the same."""
+    """Raise if any source was written since it was opened.
 
-    def check(some: Sequence[Source]) -> None:
-        statuses = kernels.look_at(b"", [as_bytes(source.direct_path()) for source in some])
-        for source, now in zip(some, STATUS.iter_unpack(statuses), strict=True):
+    One call gets the status of many files. Only those that differ then take `check_unchanged`.
+    """
+
+    def check(batch: Sequence[Source]) -> None:
+        paths = [as_bytes(source.direct_path()) for source in batch]
+        statuses = kernels.look_at(b"", paths)
+        for source, now in zip(batch, STATUS.iter_unpack(statuses), strict=True):
             # Both start with the mode, the size, the mtime and the ctime.
             if source.stat is None or source.stat[:4] != now[:4]:
                 source.check_unchanged()
@@ -286,10 +307,10 @@ def require_unchanged(sources: Sequence[Source], work: Work) -> None:
 def drop_caches(sources: Sequence[Source], work: Work) -> None:
     """Do `drop_cache` for each source. The files of a tree take one call for many."""
 
-    def drop(some: Sequence[Source]) -> None:
-        paths = [source.direct_path() for source in some]
+    def drop(batch: Sequence[Source]) -> None:
+        paths = [source.direct_path() for source in batch]
         kernels.drop_caches([path for path in paths if path])
-        for source, path in zip(some, paths, strict=True):
+        for source, path in zip(batch, paths, strict=True):
             if not path:
                 source.drop_cache()
 
@@ -333,12 +354,15 @@ class TreeFile(Source):
         self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
     ) -> int:
         bounds = [0, len(targets)]
-        return int(kernels.gather_files([self.name], bounds, out, targets, offsets, lengths)[0])
+        done = kernels.gather_files([self.name], bounds, out, targets, offsets, lengths)
+        return int(done[0])
 
     def check_unchanged(self) -> None:
         with contextlib.suppress(FileNotFoundError):
-            if self.stat and self.stat.untouched(FileStat.of(system.lstat(self.name))):
-                return
+            if self.stat:
+                now = FileStat.of(system.lstat(self.name))
+                if self.stat.untouched(now):
+                    return
         raise changed(self.name)
 
     def drop_cache(self) -> None:

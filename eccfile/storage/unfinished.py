@@ -6,8 +6,6 @@ import os
 import stat
 from typing import Any
 
-import numpy as np
-
 from eccfile.errors import StorageError
 from eccfile.platform import system
 from eccfile.storage.audience import OWNER, Audience
@@ -21,7 +19,10 @@ _LONGEST_NOTE = 1 << 20
 
 
 class UnfinishedFile(NewFile):
-    """It is locked while it is open. A note beside it tells how far it is durable."""
+    """A new file with which a later run can go on.
+
+    It is locked while it is open. A note beside it tells how far it is durable.
+    """
 
     def __init__(self, path: SafePath, *, replace: bool, audience: Audience) -> None:
         self.hidden = path.scratch(UNFINISHED)
@@ -37,7 +38,9 @@ class UnfinishedFile(NewFile):
         return None
 
     def so_far(self) -> FileSource:
-        return FileSource(self.hidden.path, self.descriptor, system.fstat(self.descriptor).st_size)
+        """What the file holds now."""
+        size = system.fstat(self.descriptor).st_size
+        return FileSource(self.hidden.path, self.descriptor, size)
 
     def keep(self, size: int, note: object) -> None:
         """Make the first `size` bytes durable, and drop the rest. They stay if the run fails."""
@@ -60,8 +63,7 @@ class UnfinishedFile(NewFile):
             return
         packed = json.dumps(note).encode()
         with NewFile(self._note, replace=True, audience=OWNER) as out:
-            out.write(0, np.frombuffer(packed, np.uint8))
-            out.commit(len(packed))
+            out.commit_bytes(packed)
 
     def _create(self, mode: int, stack: contextlib.ExitStack) -> tuple[int, bytes]:
         if not self._is_ours():
