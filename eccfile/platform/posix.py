@@ -29,18 +29,25 @@ def _errors(*names: str) -> set[int]:
     return {getattr(errno, name) for name in names if hasattr(errno, name)}
 
 
-#: What disks and file systems answer for a range that they cannot deliver. Python may have no name
-#: for EUCLEAN of Linux, and EINTEGRITY of FreeBSD.
+#: What disks and file systems answer for a range that they cannot deliver.
 MEDIA_ERRORS = _errors("EIO", "EBADMSG", "EILSEQ", "ENODATA", "EDEVERR")
-MEDIA_ERRORS |= {"linux": {117}, "freebsd": {97}}.get(sys.platform.rstrip("0123456789"), set())
-_LARGEST_CACHE_PIECE = 2 << 20
+# Python may have no names for these two.
+if sys.platform.startswith("linux"):
+    MEDIA_ERRORS.add(117)  # EUCLEAN
+if sys.platform.startswith("freebsd"):
+    MEDIA_ERRORS.add(97)  # EINTEGRITY
 #: What `open_file` answers for a name that is gone, or that has become a link. For a link,
 #: FreeBSD answers EMLINK and NetBSD EFTYPE.
 GONE_ERRORS = _errors("ENOENT", "ELOOP", "ENOTDIR", "EMLINK", "EFTYPE")
-#: Whether modes and symbolic links can be stored, and the nanoseconds that an mtime is cut to.
-HOLDS_MODES_AND_LINKS, MTIME_STEP = True, 1
+#: Whether modes and symbolic links can be stored.
+HOLDS_MODES_AND_LINKS = True
+#: The nanoseconds that an mtime is cut to.
+MTIME_STEP = 1
 LONGEST_NAME = 255
 
+_LARGEST_CACHE_PIECE = 2 << 20
+# So many open files are allowed for, besides those that a caller asks for.
+_OTHER_OPEN_FILES = 256
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _MOST_HEAPS = -8  # M_ARENA_MAX
 _COPY_ACCESS_LIST_AND_ATTRIBUTES = 0x5
@@ -56,15 +63,30 @@ def usable_cores() -> int:
 def usable_memory() -> int:
     """The memory of the machine, or less if a control group or a limit of the process says so."""
     limits = [_physical_memory()]
-    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    for line in _text_of("/proc/self/cgroup").splitlines():
-        _, controllers, group = line.split(":", 2)
-        if controllers in ("", "memory"):
-            leaf = "memory.limit_in_bytes" if controllers else "memory.max"
-            for folder in (PurePath(group), *PurePath(group).parents):
-                limit = _text_of(f"/sys/fs/cgroup/{controllers}{folder}/{leaf}").strip()
-                limits += [int(limit)] if limit.isdigit() else []
+    for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
+        soft, _ = resource.getrlimit(kind)
+        limits.append(soft)
+    limits += _control_group_limits()
     return min(limit for limit in limits if limit > 0)
+
+
+def _control_group_limits() -> list[int]:
+    """The limits on memory of this process's control groups, and of all groups above them."""
+    limits = []
+    for line in _text_of("/proc/self/cgroup").splitlines():
+        _, controllers, name = line.split(":", 2)
+        if controllers == "memory":  # Version 1 of control groups.
+            leaf = "memory.limit_in_bytes"
+        elif not controllers:  # Version 2.
+            leaf = "memory.max"
+        else:
+            continue
+        group = PurePath(name)
+        for folder in (group, *group.parents):
+            limit = _text_of(f"/sys/fs/cgroup/{controllers}{folder}/{leaf}").strip()
+            if limit.isdigit():
+                limits.append(int(limit))
+    return limits
 
 
 def _physical_memory() -> int:
@@ -72,10 +94,14 @@ def _physical_memory() -> int:
 
 
 def room_on_disk(folder: str) -> int:
-    """The free space of a folder that surely lies on a disk. As much as the memory may not."""
+    """How much of a folder's free space surely lies on a disk.
+
+    The folder may be kept in memory, so the size of the memory is taken off.
+    """
     with contextlib.suppress(OSError):
         status = os.statvfs(folder)
-        return max(0, status.f_bavail * status.f_frsize - _physical_memory())
+        free = status.f_bavail * status.f_frsize
+        return max(0, free - _physical_memory())
     return 0
 
 
@@ -84,7 +110,9 @@ def free_space(folder: str) -> int | None:
     with contextlib.suppress(OSError):
         status = os.statvfs(folder)
         if status.f_blocks:
-            return (status.f_bavail if os.geteuid() else status.f_bfree) * status.f_frsize
+            is_root = os.geteuid() == 0
+            blocks = status.f_bfree if is_root else status.f_bavail
+            return blocks * status.f_frsize
     return None
 
 
@@ -99,8 +127,10 @@ def share_freed_memory() -> None:
 
 def resident_memory() -> int:
     """How much memory the process uses now. Where that is not known, the most that it has used."""
-    if pages := _text_of("/proc/self/statm").split()[1:2]:
-        return int(pages[0]) * os.sysconf("SC_PAGE_SIZE")
+    fields = _text_of("/proc/self/statm").split()
+    if len(fields) > 1:
+        resident_pages = int(fields[1])
+        return resident_pages * os.sysconf("SC_PAGE_SIZE")
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
@@ -129,11 +159,13 @@ def end_by_signal(number: int) -> None:
 def allow_open_files(count: int) -> None:
     """Raise the limit on open files, if that many more could pass it."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= soft < (wanted := count + 256):
-        with contextlib.suppress(OSError, ValueError):
-            resource.setrlimit(
-                resource.RLIMIT_NOFILE, (min(wanted, hard) if hard > 0 else wanted, hard)
-            )
+    wanted = count + _OTHER_OPEN_FILES
+    if not 0 <= soft < wanted:  # A negative limit means none.
+        return
+    if hard > 0:
+        wanted = min(wanted, hard)
+    with contextlib.suppress(OSError, ValueError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def umask() -> int:
@@ -147,15 +179,19 @@ def umask() -> int:
 
 
 def can_read(name: bytes) -> bool:
-    return os.access(name, os.R_OK, effective_ids=os.access in os.supports_effective_ids)
+    return _has_access(name, os.R_OK)
+
+
+def _has_access(name: str | bytes, access: int) -> bool:
+    return os.access(name, access, effective_ids=os.access in os.supports_effective_ids)
 
 
 def can_write(name: str) -> bool:
     """Whether this user may write to a file or in a folder. An owner may, for a read-only file."""
-    if os.access(name, os.W_OK, effective_ids=os.access in os.supports_effective_ids):
+    if _has_access(name, os.W_OK):
         return True
     status = os.stat(name)
-    is_own_file = stat.S_ISREG(status.st_mode) and status.st_uid == os.geteuid()
+    is_own_file = stat.S_ISREG(status.st_mode) and is_own(status)
     return is_own_file and not os.statvfs(name).f_flag & os.ST_RDONLY
 
 
@@ -173,10 +209,14 @@ def quote(text: str) -> str:
     """Quote an argument so that it can be pasted into a shell."""
     if text.isprintable():
         return shlex.quote(text)
-    plain = (
-        chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in os.fsencode(text)
-    )
-    return f"$'{''.join(plain)}'"
+    escaped = "".join(map(_escaped_byte, os.fsencode(text)))
+    return f"$'{escaped}'"
+
+
+def _escaped_byte(byte: int) -> str:
+    if 32 <= byte < 127 and byte not in b"'\\":
+        return chr(byte)
+    return f"\\x{byte:02x}"
 
 
 def can_exist(name: bytes) -> bool:
@@ -231,16 +271,18 @@ def write_at(descriptor: int, offset: int, data: memoryview) -> None:
     while len(data):
         count = os.pwrite(descriptor, data, offset)
         data = data[count:]
-        offset = offset + count
+        offset += count
 
 
 def size_of(descriptor: int) -> int | None:
     """The size of a file or a disk. None for a pipe, and for whatever else can only be streamed."""
     status = os.fstat(descriptor)
-    if not stat.S_ISREG(status.st_mode):
+    if stat.S_ISBLK(status.st_mode):
         # On macOS a disk seems to end at 0, and is then streamed.
         with contextlib.suppress(OSError):
-            return (stat.S_ISBLK(status.st_mode) and os.lseek(descriptor, 0, os.SEEK_END)) or None
+            return os.lseek(descriptor, 0, os.SEEK_END) or None
+        return None
+    if not stat.S_ISREG(status.st_mode):
         return None
     # Files under /proc and /sys claim a size that has nothing to do with their content.
     with contextlib.suppress(OSError):
@@ -265,7 +307,8 @@ def set_attributes(descriptor: int, mode: int, mtime_ns: int) -> bool:
     with contextlib.suppress(OSError):
         os.fchmod(descriptor, mode)
     with contextlib.suppress(OSError, OverflowError):
-        os.utime(descriptor, ns=(os.fstat(descriptor).st_atime_ns, mtime_ns))
+        atime_ns = os.fstat(descriptor).st_atime_ns
+        os.utime(descriptor, ns=(atime_ns, mtime_ns))
         return True
     return False
 
@@ -293,15 +336,17 @@ def copy_ownership(name: str, descriptor: int) -> None:
     with contextlib.suppress(OSError, AttributeError):
         for key in os.listxattr(name, follow_symlinks=False):
             with contextlib.suppress(OSError):
-                os.setxattr(descriptor, key, os.getxattr(name, key, follow_symlinks=False))
+                value = os.getxattr(name, key, follow_symlinks=False)
+                os.setxattr(descriptor, key, value)
 
 
 def _copy_attributes_on_macos(name: str, descriptor: int) -> None:
-    """Python has no calls for extended attributes there, such as Finder's tags."""
+    """Copy extended attributes, such as Finder's tags. Python has no calls for them on macOS."""
     import ctypes
 
     with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
-        stack.callback(os.close, old := open_file(name))
+        old = open_file(name)
+        stack.callback(os.close, old)
         ctypes.CDLL(None).fcopyfile(old, descriptor, None, _COPY_ACCESS_LIST_AND_ATTRIBUTES)
 
 
@@ -318,15 +363,17 @@ def limit_access(descriptor: int, mode: int, group: int | None) -> int:
 
     If the file cannot belong to that group, its group and others get only what both had.
     """
-    shared = mode >> 3 & mode & 0o7
-    if (alike := mode & 0o700 | shared << 3 | shared) != mode:
+    shared = (mode >> 3) & mode & 0o7
+    mode_for_any_group = (mode & 0o700) | (shared << 3) | shared
+    if mode_for_any_group != mode:
         if group is not None:
             with contextlib.suppress(OSError):
                 os.fchown(descriptor, -1, group)
         if os.fstat(descriptor).st_gid != group or has_access_list(descriptor):
-            mode = alike
+            mode = mode_for_any_group
     with contextlib.suppress(OSError):
-        if (now := stat.S_IMODE(os.fstat(descriptor).st_mode)) & ~mode:
+        now = stat.S_IMODE(os.fstat(descriptor).st_mode)
+        if now & ~mode:
             os.fchmod(descriptor, now & mode)
     return mode
 
@@ -338,25 +385,31 @@ def lock(name: str) -> Iterator[int | None]:
     NFS gives an exclusive lock only to a writer, and SMB then refuses every other descriptor.
     So the file is opened for writing where that is allowed, and all I/O must use this descriptor.
     """
-    access = os.O_RDONLY if stat.S_ISFIFO(os.stat(name).st_mode) else os.O_RDWR
+    is_pipe = stat.S_ISFIFO(os.stat(name).st_mode)
+    access = os.O_RDONLY if is_pipe else os.O_RDWR
     try:
         descriptor = os.open(name, access | os.O_NONBLOCK)
     except OSError:
         descriptor = os.open(name, os.O_RDONLY | os.O_NONBLOCK)
     try:
-        ours = True  # Some file systems have no locks at all.
-        for kind in (fcntl.LOCK_EX, fcntl.LOCK_SH):
-            try:
-                fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
-                ours = os.path.samestat(os.fstat(descriptor), os.stat(name))
-            except OSError as error:
-                ours = error.errno not in (errno.EAGAIN, errno.EACCES)
-                if error.errno == errno.EBADF:
-                    continue
-            break
-        yield descriptor if ours else None
+        yield descriptor if _take_lock(descriptor, name) else None
     finally:
         os.close(descriptor)
+
+
+def _take_lock(descriptor: int, name: str) -> bool:
+    """Lock an open file, and say whether this run may work on it.
+
+    It may also if the file system has no locks at all.
+    """
+    for kind in (fcntl.LOCK_EX, fcntl.LOCK_SH):
+        try:
+            fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+            return os.path.samestat(os.fstat(descriptor), os.stat(name))
+        except OSError as error:
+            if error.errno != errno.EBADF:  # With EBADF, NFS refuses a reader the exclusive lock.
+                return error.errno not in (errno.EAGAIN, errno.EACCES)
+    return True
 
 
 @contextlib.contextmanager
@@ -382,16 +435,18 @@ def is_locked(name: str) -> bool:
 
 
 def is_writable(descriptor: int) -> bool:
-    return fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE != os.O_RDONLY
+    access = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE
+    return access != os.O_RDONLY
 
 
 def own_folders() -> list[str]:
     """The folders in which this user may keep data, the most lasting first. They need not exist."""
     state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
-    shared = [os.environ.get("TMPDIR") or "/tmp", "/dev/shm"]
-    shared = [folder for folder in shared if os.path.isdir(folder)]
-    name = f"eccfile-{os.geteuid()}"
-    folders = [os.path.join(state, "eccfile"), *(os.path.join(each, name) for each in shared)]
+    folders = [os.path.join(state, "eccfile")]
+    temporary = os.environ.get("TMPDIR") or "/tmp"
+    for shared in (temporary, "/dev/shm"):
+        if os.path.isdir(shared):
+            folders.append(os.path.join(shared, f"eccfile-{os.geteuid()}"))
     return [folder for folder in folders if os.path.isabs(folder)]
 
 
@@ -405,8 +460,8 @@ def is_own_folder(name: bytes) -> bool:
         status = os.lstat(name)
     except OSError:
         return False
-    ours = status.st_uid == os.geteuid() and not status.st_mode & 0o022
-    return ours and stat.S_ISDIR(status.st_mode)
+    others_may_write = status.st_mode & 0o022
+    return is_own(status) and not others_may_write and stat.S_ISDIR(status.st_mode)
 
 
 def memory_file() -> int | None:
@@ -423,6 +478,6 @@ def widen_pipe(stream: BinaryIO) -> None:
 def names_an_open_file(name: str) -> bool:
     """Whether this is a name such as /dev/stdout. Replacing one would break the system."""
     whole = os.path.abspath(name)
-    return whole in ("/dev/stdout", "/dev/stderr") or whole.startswith(
-        ("/dev/fd/", "/proc/self/fd/")
-    )
+    if whole in ("/dev/stdout", "/dev/stderr"):
+        return True
+    return whole.startswith(("/dev/fd/", "/proc/self/fd/"))

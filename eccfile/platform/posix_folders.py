@@ -21,7 +21,10 @@ def open_file(path: str | bytes, folder: int | None = None, access: int = os.O_R
 
 
 def give(change_owner: Callable[[int, int], None], like: os.stat_result) -> None:
-    """Only root may give a file away, but its owner may still be allowed to choose its group."""
+    """Give a file the owner and the group of `like`, or else only the group, where allowed.
+
+    Only root may give a file away, but its owner may still be allowed to choose its group.
+    """
     for owner in (like.st_uid, -1):
         with contextlib.suppress(OSError):
             change_owner(owner, like.st_gid)
@@ -65,12 +68,10 @@ class Folder(BaseFolder):
     def give_owner(self, file: bytes | int, like: bytes = b".") -> None:
         """Give a name or an open file the owner and group of the name `like`, where allowed."""
         if isinstance(file, int):
-            give(partial(os.fchown, file), self.status(like))
+            change_owner = partial(os.fchown, file)
         else:
-            give(
-                partial(os.chown, file, dir_fd=self._descriptor, follow_symlinks=False),
-                self.status(like),
-            )
+            change_owner = partial(os.chown, file, dir_fd=self._descriptor, follow_symlinks=False)
+        give(change_owner, self.status(like))
 
     def status(self, name: bytes) -> os.stat_result:
         return os.lstat(name, dir_fd=self._descriptor)
@@ -79,12 +80,14 @@ class Folder(BaseFolder):
         return open_file(name, self._descriptor)
 
     def open_to_write(self, name: bytes) -> int:
-        """Archives are often made read-only, so the file's owner may open it all the same."""
+        """Open a file for writing. Its owner may even if it is read-only, as archives often are."""
         with contextlib.suppress(PermissionError):
             return open_file(name, self._descriptor, os.O_RDWR)
         with contextlib.ExitStack() as stack:
-            stack.callback(os.close, reading := self.open_to_read(name))
-            if not (mode := stat.S_IMODE(os.fstat(reading).st_mode)) & stat.S_IWUSR:
+            reading = self.open_to_read(name)
+            stack.callback(os.close, reading)
+            mode = stat.S_IMODE(os.fstat(reading).st_mode)
+            if not mode & stat.S_IWUSR:
                 os.fchmod(reading, mode | stat.S_IWUSR)
                 stack.callback(os.fchmod, reading, mode)
             return open_file(name, self._descriptor, os.O_RDWR)
@@ -102,7 +105,8 @@ class Folder(BaseFolder):
 
     def create_named(self, name: bytes, mode: int) -> int:
         """Create a file that has its name from the start."""
-        return os.open(name, os.O_RDWR | os.O_CREAT | os.O_EXCL, mode, dir_fd=self._descriptor)
+        flags = os.O_RDWR | os.O_CREAT | os.O_EXCL
+        return os.open(name, flags, mode, dir_fd=self._descriptor)
 
     def link(self, name: bytes, new_name: bytes) -> None:
         os.link(name, new_name, src_dir_fd=self._descriptor, dst_dir_fd=self._descriptor)

@@ -10,27 +10,69 @@ from typing import Any
 
 assert sys.platform == "win32"
 
-READ, WRITE, DELETE = 0x80000000, 0x40000000, 0x00010000
-LIST, READ_ATTRIBUTES, WRITE_ATTRIBUTES = 0x1, 0x80, 0x100
-SHARE_ALL, SHARE_NO_DELETING = 0x7, 0x3
-CREATE_NEW, OPEN_EXISTING = 1, 3
-NO_BUFFERING, ANY_KIND, NOT_FOLLOWING = 0x20000000, 0x02000000, 0x00200000
-READ_ONLY, NORMAL, REPARSE_POINT = 0x1, 0x80, 0x400
+# The access that a handle has.
+READ = 0x80000000
+WRITE = 0x40000000
+DELETE = 0x00010000
+LIST = 0x1
+READ_ATTRIBUTES = 0x80
+WRITE_ATTRIBUTES = 0x100
+
+# What others may do with a file while it is open.
+SHARE_ALL = 0x7
+SHARE_NO_DELETING = 0x3
+
+# Whether a file is made or must be there.
+CREATE_NEW = 1
+OPEN_EXISTING = 3
+
+# The flags for opening.
+NO_BUFFERING = 0x20000000
+ANY_KIND = 0x02000000  # FILE_FLAG_BACKUP_SEMANTICS, which opens folders too
+NOT_FOLLOWING = 0x00200000  # FILE_FLAG_OPEN_REPARSE_POINT
+
+# The attributes of a file.
+READ_ONLY = 0x1
+NORMAL = 0x80
+REPARSE_POINT = 0x400
+
+# Error codes.
+ACCESS_DENIED = 5
+SHARING_VIOLATION = 32
+LOCK_VIOLATION = 33
+END_OF_FILE = 38
+
 #: A reparse point with this bit in its tag stands for another name: a link or a junction.
 NAME_SURROGATE = 0x20000000
-ACCESS_DENIED, SHARING_VIOLATION, LOCK_VIOLATION, END_OF_FILE = 5, 32, 33, 38
 #: 1970 in the units of Windows, which are 100 ns from 1601 on.
 UNIX_EPOCH = 116_444_736_000_000_000
 
-_BASIC_INFO, _DISPOSITION_INFO, _TAG_INFO, _RENAME_INFO_EX = 0, 4, 9, 22
+# The kinds of information that can be got or set through a handle.
+_BASIC_INFO = 0
+_DISPOSITION_INFO = 4
+_TAG_INFO = 9
+_RENAME_INFO_EX = 22
+
 _INVALID = wintypes.HANDLE(-1).value
 # Python maps most of these to EACCES or EINVAL, and a dead sector must not pass for either.
 _ERRNO = {
-    **dict.fromkeys((23, 25, 27, 29, 30, 323, 483, 1117, 1392, 1393), errno.EIO),
-    **dict.fromkeys((39, 112, 1295), errno.ENOSPC),
-    **dict.fromkeys((SHARING_VIOLATION, LOCK_VIOLATION), errno.EBUSY),
-    19: errno.EROFS,
-    223: errno.EFBIG,
+    23: errno.EIO,  # ERROR_CRC
+    25: errno.EIO,  # ERROR_SEEK
+    27: errno.EIO,  # ERROR_SECTOR_NOT_FOUND
+    29: errno.EIO,  # ERROR_WRITE_FAULT
+    30: errno.EIO,  # ERROR_READ_FAULT
+    323: errno.EIO,  # ERROR_DATA_CHECKSUM_ERROR
+    483: errno.EIO,  # ERROR_DEVICE_HARDWARE_ERROR
+    1117: errno.EIO,  # ERROR_IO_DEVICE
+    1392: errno.EIO,  # ERROR_FILE_CORRUPT
+    1393: errno.EIO,  # ERROR_DISK_CORRUPT
+    39: errno.ENOSPC,  # ERROR_HANDLE_DISK_FULL
+    112: errno.ENOSPC,  # ERROR_DISK_FULL
+    1295: errno.ENOSPC,  # ERROR_DISK_QUOTA_EXCEEDED
+    SHARING_VIOLATION: errno.EBUSY,
+    LOCK_VIOLATION: errno.EBUSY,
+    19: errno.EROFS,  # ERROR_WRITE_PROTECT
+    223: errno.EFBIG,  # ERROR_FILE_TOO_LARGE
 }
 
 
@@ -43,10 +85,13 @@ class Overlapped(ctypes.Structure):
 
 
 class BasicInfo(ctypes.Structure):
-    """When it is set, a field that is 0 stays as it is."""
+    """The times and attributes of a file. When they are set, a field that is 0 stays as it is."""
 
     _fields_ = (
-        *((name, ctypes.c_int64) for name in ("created", "read", "written", "changed")),
+        ("created", ctypes.c_int64),
+        ("read", ctypes.c_int64),
+        ("written", ctypes.c_int64),
+        ("changed", ctypes.c_int64),
         ("attributes", wintypes.DWORD),
     )
 
@@ -60,7 +105,10 @@ class _MemoryStatus(ctypes.Structure):
 
 
 class _MemoryCounters(ctypes.Structure):
-    _fields_ = (("size", wintypes.DWORD * 2), ("sizes", ctypes.c_size_t * 8))
+    _fields_ = (
+        ("size", wintypes.DWORD * 2),
+        ("sizes", ctypes.c_size_t * 8),
+    )
 
 
 _kernel = ctypes.WinDLL("kernel32", use_last_error=True)
@@ -73,7 +121,11 @@ def _function(name: str, *arguments: Any, result: Any = wintypes.BOOL) -> Any:
     return function
 
 
-_HANDLE, _WORD, _POINTER, _TEXT = wintypes.HANDLE, wintypes.DWORD, ctypes.c_void_p, wintypes.LPCWSTR
+_HANDLE = wintypes.HANDLE
+_WORD = wintypes.DWORD
+_POINTER = ctypes.c_void_p
+_TEXT = wintypes.LPCWSTR
+
 _create = _function(
     "CreateFileW", _TEXT, _WORD, _WORD, _POINTER, _WORD, _WORD, _HANDLE, result=_HANDLE
 )
@@ -94,6 +146,7 @@ close = _function("CloseHandle", _HANDLE)
 
 
 def error_for(code: int) -> OSError:
+    """Turn an error code of Windows into an error with the errno that other systems would give."""
     error = ctypes.WinError(code)
     if code not in _ERRNO:
         return error
@@ -110,7 +163,7 @@ def check(succeeded: object) -> None:
 def open_handle(
     path: str, access: int, flags: int = 0, *, share: int = SHARE_ALL, how: int = OPEN_EXISTING
 ) -> int:
-    """Unlike Python's `open`, this lets others rename and delete the file meanwhile."""
+    """Open a file. Unlike Python's `open`, this lets others rename and delete it meanwhile."""
     handle: int = _create(path, access, share, None, how, flags, None)
     check(handle != _INVALID)
     return handle
@@ -126,9 +179,10 @@ def opened(path: str, access: int, flags: int = ANY_KIND | NOT_FOLLOWING) -> Ite
 
 
 def make_sparse(handle: int) -> None:
-    """FAT refuses this, and then fills the holes with zeros."""
+    """Let a file have holes. FAT refuses this, and then fills the holes with zeros."""
     set_sparse = 0x900C4
-    _control(handle, set_sparse, None, 0, None, 0, ctypes.byref(_WORD()), None)
+    bytes_returned = _WORD()
+    _control(handle, set_sparse, None, 0, None, 0, ctypes.byref(bytes_returned), None)
 
 
 def basic_info(handle: int) -> BasicInfo:
@@ -144,25 +198,36 @@ def set_basic_info(handle: int, info: BasicInfo) -> None:
 def set_read_only(handle: int, read_only: bool) -> bool:
     """Set or clear that attribute, and return what it was."""
     old: int = basic_info(handle).attributes
-    if bool(old & READ_ONLY) != read_only:
-        set_basic_info(handle, BasicInfo(attributes=(old & ~NORMAL ^ READ_ONLY) or NORMAL))
-    return bool(old & READ_ONLY)
+    was_read_only = bool(old & READ_ONLY)
+    if was_read_only != read_only:
+        # NORMAL stands for no attributes at all, and is valid only by itself.
+        new = (old & ~NORMAL) ^ READ_ONLY
+        set_basic_info(handle, BasicInfo(attributes=new or NORMAL))
+    return was_read_only
 
 
 def reparse_tag(handle: int) -> int:
     """What kind of reparse point this is, or 0. FAT does not answer, and has none."""
     info = (wintypes.DWORD * 2)()
     known = _get_info(handle, _TAG_INFO, info, ctypes.sizeof(info))
-    return int(info[1]) if known and info[0] & REPARSE_POINT else 0
+    attributes, tag = info
+    if known and attributes & REPARSE_POINT:
+        return int(tag)
+    return 0
 
 
 def delete(handle: int) -> None:
-    check(_set_info(handle, _DISPOSITION_INFO, ctypes.byref(wintypes.BOOLEAN(1)), 1))
+    is_deleted = wintypes.BOOLEAN(1)
+    check(_set_info(handle, _DISPOSITION_INFO, ctypes.byref(is_deleted), 1))
 
 
 def move(path: str, new_path: str, *, replace: bool) -> None:
+    replace_existing = 0x1
     write_through = 0x8
-    check(_move(path, new_path, write_through | replace))
+    flags = write_through
+    if replace:
+        flags |= replace_existing
+    check(_move(path, new_path, flags))
 
 
 def move_over_open_file(path: str, new_path: str) -> None:
@@ -172,18 +237,21 @@ def move_over_open_file(path: str, new_path: str) -> None:
     word = ctypes.sizeof(_HANDLE)
     flags = replace_as_posix_does.to_bytes(word, "little")
     root = bytes(word)
-    info = flags + root + len(name).to_bytes(4, "little") + name + bytes(8)
+    name_size = len(name).to_bytes(4, "little")
+    info = flags + root + name_size + name + bytes(8)
     with opened(path, DELETE) as handle:
         check(_set_info(handle, _RENAME_INFO_EX, info, len(info)))
 
 
 def lock_byte(handle: int, offset: int) -> None:
     at_once_and_alone = 0x3
-    check(_lock(handle, at_once_and_alone, 0, 1, 0, ctypes.byref(Overlapped(offset=offset))))
+    place = Overlapped(offset=offset)
+    check(_lock(handle, at_once_and_alone, 0, 1, 0, ctypes.byref(place)))
 
 
 def unlock_byte(handle: int, offset: int) -> None:
-    _unlock(handle, 0, 1, 0, ctypes.byref(Overlapped(offset=offset)))
+    place = Overlapped(offset=offset)
+    _unlock(handle, 0, 1, 0, ctypes.byref(place))
 
 
 def physical_memory() -> int:

@@ -27,13 +27,15 @@ __all__ = ["Folder", "can_exist", "open_file", "path", "portable"]
 MEDIA_ERRORS = {errno.EIO}
 GONE_ERRORS = {errno.ENOENT, errno.ELOOP, errno.ENOTDIR}
 LONGEST_NAME = 255
-HOLDS_MODES_AND_LINKS, MTIME_STEP = False, 100
+HOLDS_MODES_AND_LINKS = False
+MTIME_STEP = 100
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGBREAK)
 _ENDED_BY_CTRL_C = 0xC000013A - (1 << 32)
 # Locks are mandatory here, so the byte that is locked lies far past the end of any file.
 _LOCKED_BYTE = (1 << 62) + 1
 _LARGEST_TRANSFER = 1 << 26
+_SPECIAL_TO_SHELLS = frozenset("&|<>^()%!;,'`$@{} ")
 
 
 def usable_cores() -> int:
@@ -71,22 +73,27 @@ def on_progress_signal(tell: Callable[[], object]) -> None:
 
 
 def end_by_signal(number: int) -> None:
-    """This is the status by which a batch file knows of a Ctrl+C."""
+    """End with the status by which a batch file knows of a Ctrl+C."""
     os._exit(_ENDED_BY_CTRL_C)
 
 
 def expand(typed: str) -> list[str]:
-    """No shell does this here. No name can hold `*` or `?`, and `[` is no wildcard on Windows."""
+    """Expand the wildcards in an argument, since no shell does that here.
+
+    No name can hold `*` or `?`, and `[` is no wildcard on Windows.
+    """
     name = portable(typed)
-    matches = (
-        glob.glob(name.replace("[", "[[]"), include_hidden=True) if set(name) & {*"*?"} else []
-    )
+    if "*" not in name and "?" not in name:
+        return [name]
+    matches = glob.glob(name.replace("[", "[[]"), include_hidden=True)
     return sorted(map(portable, matches)) or [name]
 
 
 def quote(text: str) -> str:
-    plain = not set(text) & set("&|<>^()%!;,'`$@{} ")
-    return text if plain and text else '"' + subprocess.list2cmdline([text]).strip('"') + '"'
+    if text and _SPECIAL_TO_SHELLS.isdisjoint(text):
+        return text
+    escaped = subprocess.list2cmdline([text]).strip('"')
+    return f'"{escaped}"'
 
 
 def allow_open_files(count: int) -> None:
@@ -122,7 +129,8 @@ def fstat(descriptor: int) -> os.stat_result:
     plain = os.fstat(descriptor)
     if not stat.S_ISREG(plain.st_mode):
         return path.status_of(plain, 0)
-    return path.status_of(plain, win32.basic_info(msvcrt.get_osfhandle(descriptor)).changed)
+    info = win32.basic_info(msvcrt.get_osfhandle(descriptor))
+    return path.status_of(plain, info.changed)
 
 
 def listdir(folder: AnyStr) -> list[AnyStr]:
@@ -152,14 +160,18 @@ def readlink(name: bytes) -> bytes:
 def open_stream(name: str, mode: str) -> BinaryIO:
     if path.isdir(name):
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
-    handle = win32.open_handle(path.native(name), win32.READ if mode == "rb" else win32.WRITE)
+    access = win32.READ if mode == "rb" else win32.WRITE
+    handle = win32.open_handle(path.native(name), access)
     return open(descriptor_of(handle), mode.replace("a", "w"), buffering=0)  # type: ignore[return-value]
 
 
 def is_seekable(stream: BinaryIO) -> bool:
-    """Here a pipe claims that it is."""
+    """Here a pipe claims to be seekable, so the kind of file counts too."""
     with contextlib.suppress(OSError):
-        return stream.seekable() and stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
+        if not stream.seekable():
+            return False
+        status = os.fstat(stream.fileno())
+        return stat.S_ISREG(status.st_mode)
     return stream.seekable()
 
 
@@ -169,7 +181,8 @@ def read_at(descriptor: int, offset: int, out: memoryview) -> int:
     buffer = (ctypes.c_char * len(out)).from_buffer(out)
     place = win32.Overlapped(offset=offset)
     handle = msvcrt.get_osfhandle(descriptor)
-    if not win32.read_file(handle, buffer, len(out), ctypes.byref(count), ctypes.byref(place)):
+    succeeded = win32.read_file(handle, buffer, len(out), ctypes.byref(count), ctypes.byref(place))
+    if not succeeded:
         win32.check(ctypes.get_last_error() == win32.END_OF_FILE)
     return count.value
 
@@ -177,18 +190,23 @@ def read_at(descriptor: int, offset: int, out: memoryview) -> int:
 def write_at(descriptor: int, offset: int, data: memoryview) -> None:
     handle = msvcrt.get_osfhandle(descriptor)
     count = ctypes.c_uint32()
-    while len(part := data[:_LARGEST_TRANSFER]):
-        buffer = bytes(part) if part.readonly else (ctypes.c_char * len(part)).from_buffer(part)
-        place = ctypes.byref(win32.Overlapped(offset=offset))
-        win32.check(win32.write_file(handle, buffer, len(part), ctypes.byref(count), place))
+    while len(data):
+        part = data[:_LARGEST_TRANSFER]
+        size = len(part)
+        # ctypes can point only into memory that may be written to.
+        buffer = bytes(part) if part.readonly else (ctypes.c_char * size).from_buffer(part)
+        place = win32.Overlapped(offset=offset)
+        succeeded = win32.write_file(handle, buffer, size, ctypes.byref(count), ctypes.byref(place))
+        win32.check(succeeded)
         data = data[count.value :]
-        offset = offset + count.value
+        offset += count.value
 
 
 def size_of(descriptor: int) -> int | None:
     """A disk can be read only in whole sectors here, so it is streamed."""
     with contextlib.suppress(OSError):
-        if stat.S_ISREG((status := os.fstat(descriptor)).st_mode):
+        status = os.fstat(descriptor)
+        if stat.S_ISREG(status.st_mode):
             return status.st_size
     return None
 
@@ -201,7 +219,7 @@ def set_attributes(descriptor: int, mode: int, mtime_ns: int) -> bool:
     handle = msvcrt.get_osfhandle(descriptor)
     written = mtime_ns // 100 + win32.UNIX_EPOCH
     with contextlib.suppress(OSError):
-        win32.set_read_only(handle, not mode & stat.S_IWUSR)
+        win32.set_read_only(handle, read_only=not mode & stat.S_IWUSR)
     with contextlib.suppress(OSError):
         win32.set_basic_info(handle, win32.BasicInfo(written=max(written, 1)))
         return True
@@ -211,7 +229,8 @@ def set_attributes(descriptor: int, mode: int, mtime_ns: int) -> bool:
 def drop_cache(name: str) -> None:
     """Opening a file without buffering drops its cache, unless it is open with buffering too."""
     with contextlib.suppress(OSError):
-        win32.close(win32.open_handle(path.native(name), win32.READ, win32.NO_BUFFERING))
+        handle = win32.open_handle(path.native(name), win32.READ, win32.NO_BUFFERING)
+        win32.close(handle)
 
 
 def allow_holes(descriptor: int) -> None:
@@ -275,8 +294,12 @@ def is_writable(descriptor: int) -> bool:
 
 
 def own_folders() -> list[str]:
-    folders = (os.environ.get(name) for name in ("XDG_STATE_HOME", "LOCALAPPDATA", "TEMP"))
-    return [path.join(portable(each), "eccfile") for each in folders if each and path.isabs(each)]
+    folders = []
+    for variable in ("XDG_STATE_HOME", "LOCALAPPDATA", "TEMP"):
+        above = os.environ.get(variable)
+        if above and path.isabs(above):
+            folders.append(path.join(portable(above), "eccfile"))
+    return folders
 
 
 def is_own(status: os.stat_result) -> bool:

@@ -38,10 +38,13 @@ def descriptor_of(handle: int) -> int:
 
 @contextlib.contextmanager
 def made_writable(native: str, access: int = 0) -> Iterator[int]:
-    """A read-only file cannot be written, replaced or deleted, so it is not one for a moment."""
+    """Open a file, and clear its read-only attribute until the `with` block ends.
+
+    A read-only file cannot be written, replaced or deleted.
+    """
     access |= win32.READ_ATTRIBUTES | win32.WRITE_ATTRIBUTES
     with win32.opened(native, access) as handle:
-        was_read_only = win32.set_read_only(handle, False)
+        was_read_only = win32.set_read_only(handle, read_only=False)
         try:
             yield handle
         finally:
@@ -50,6 +53,7 @@ def made_writable(native: str, access: int = 0) -> Iterator[int]:
 
 
 def _patiently(step: Callable[[], None], busy: int = win32.SHARING_VIOLATION) -> None:
+    """Do a step. While it fails with the error code `busy`, wait and try a few more times."""
     for wait in _WAITS:
         try:
             return step()
@@ -61,7 +65,7 @@ def _patiently(step: Callable[[], None], busy: int = win32.SHARING_VIOLATION) ->
 
 
 class Folder(BaseFolder):
-    """Its methods take names inside it, and follow no link.
+    """An open folder. Its methods take names inside it, and follow no link.
 
     Each folder on the way is held open, so that none can be swapped for a junction meanwhile.
     """
@@ -83,9 +87,8 @@ class Folder(BaseFolder):
         native = self._native(part)
         flags = win32.ANY_KIND | win32.NOT_FOLLOWING
         access = win32.LIST | win32.READ_ATTRIBUTES
-        self._handles.append(
-            win32.open_handle(native, access, flags, share=win32.SHARE_NO_DELETING)
-        )
+        handle = win32.open_handle(native, access, flags, share=win32.SHARE_NO_DELETING)
+        self._handles.append(handle)
         if not stat.S_ISDIR(self.status(part).st_mode):
             raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
         self._path = path.join(self._path, part)
@@ -118,7 +121,10 @@ class Folder(BaseFolder):
         return open_file(path.join(self._path, name))
 
     def open_to_write(self, name: bytes) -> int:
-        """Archives are often made read-only. A file that is open stays writable after that."""
+        """Open a file for writing, even if it is read-only, as archives often are.
+
+        The open file stays writable after it has been made read-only again.
+        """
         whole = path.join(self._path, name)
         access = win32.READ | win32.WRITE
         with contextlib.suppress(PermissionError):
@@ -133,9 +139,8 @@ class Folder(BaseFolder):
     def create_named(self, name: bytes, mode: int) -> int:
         access = win32.READ | win32.WRITE
         flags = win32.NORMAL | win32.NOT_FOLLOWING
-        return descriptor_of(
-            win32.open_handle(self._native(name), access, flags, how=win32.CREATE_NEW)
-        )
+        handle = win32.open_handle(self._native(name), access, flags, how=win32.CREATE_NEW)
+        return descriptor_of(handle)
 
     def link(self, name: bytes, new_name: bytes) -> None:
         os.link(self._native(name), self._native(new_name))
@@ -171,12 +176,16 @@ def _delete(native: str) -> None:
 
 
 def _replace_open_file(old: str, new: str) -> None:
-    """FAT and network drives cannot do this in one step. There the open file steps aside first."""
+    """Rename `old` to `new`, although a file of that name is open.
+
+    FAT and network drives cannot do this in one step. There the open file is moved aside first.
+    """
     with contextlib.suppress(OSError):
         win32.move_over_open_file(old, new)
         return
     folder, leaf = os.path.split(new)
-    aside = os.path.join(folder, f"{leaf[:220]}.eccfile-replaced-{os.urandom(4).hex()}")
+    unique = os.urandom(4).hex()
+    aside = os.path.join(folder, f"{leaf[:220]}.eccfile-replaced-{unique}")
     _patiently(lambda: win32.move(new, aside, replace=False))
     try:
         _patiently(lambda: win32.move(old, new, replace=False))

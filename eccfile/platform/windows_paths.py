@@ -22,11 +22,16 @@ _IMPOSSIBLE = re.compile(r"""[\\:*?"<>|\x00-\x1f]|[^./][.]+(/|$)|(^|/)[.]{3,}(/|
 _DEVICE_NAME = r"(?i)(^|/)(con|conin[$]|conout[$]|prn|aux|nul|(com|lpt)[0-9¹²³]) *"
 _DEVICE = re.compile(_DEVICE_NAME + r"(/|$)")
 _DEVICE_WITH_ENDING = re.compile(_DEVICE_NAME + r"[.]")
-_DRIVE, _DEVICES = re.compile(r"[A-Za-z]:(?=/|$)"), "//./"
+_DRIVE = re.compile(r"[A-Za-z]:(?=/|$)")
+# The path of a device starts with this.
+_DEVICES = "//./"
 # These are the tags of a symbolic link and of a junction.
 _READABLE_LINKS = (0xA000000C, 0xA0000003)
 _LONGEST_PATH = 32_000
-_LONG, _LONG_SHARE = "\\\\?\\", "\\\\?\\UNC\\"
+# With this start, a path may have any length and is taken literally.
+_LONG = "\\\\?\\"
+# The same start for a path on a network share.
+_LONG_SHARE = "\\\\?\\UNC\\"
 # A volume without a letter, or a shadow copy, can be reached only with this start.
 _VOLUME = "//?/"
 
@@ -47,11 +52,15 @@ def portable(typed: str) -> str:
     """Write a path as all other functions here take it."""
     if typed.startswith(_LONG_SHARE):
         typed = "\\\\" + typed.removeprefix(_LONG_SHARE)
-    elif typed.startswith(_LONG) and typed[len(_LONG) + 1 :].startswith(":"):
-        typed = typed.removeprefix(_LONG)
+    elif typed.startswith(_LONG):
+        rest = typed.removeprefix(_LONG)
+        if rest[1:2] == ":":  # It starts with a drive letter.
+            typed = rest
     if re.match(r"[A-Za-z]:(?![\\/])", typed):  # It starts from that drive's working folder.
         typed = ntpath.abspath(typed)
-    return _DEVICES + "NUL" if typed.upper() == "NUL" else typed.replace("\\", "/")
+    if typed.upper() == "NUL":
+        return _DEVICES + "NUL"
+    return typed.replace("\\", "/")
 
 
 def native(path: str | bytes) -> str:
@@ -59,22 +68,30 @@ def native(path: str | bytes) -> str:
 
     This is the one gate to the disk, so it refuses every name that could mean something else.
     """
-    text = os.fsencode(path).decode(errors="surrogateescape") if isinstance(path, bytes) else path
+    text = path.decode(errors="surrogateescape") if isinstance(path, bytes) else path
     if text.startswith(_DEVICES):
         return text.replace("/", "\\")
-    drive = _DRIVE.match(text)
-    start = len(_VOLUME) if text.startswith(_VOLUME) else 0
-    if not can_exist(path[drive.end() if drive else start :]):
+    is_on_volume = text.startswith(_VOLUME)
+    if is_on_volume:
+        start = len(_VOLUME)
+    elif drive := _DRIVE.match(text):
+        start = drive.end()
+    else:
+        start = 0
+    if not can_exist(path[start:]):
         raise OSError(errno.EINVAL, "this name cannot exist on Windows")
     if not path:
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
     if len(text) > _LONGEST_PATH:
         raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
-    if start:
+    if is_on_volume:
         # The root folder of a volume ends in a backslash. Without that, it is the device.
-        return _LONG + ntpath.normpath(text[start:]) + "\\" * text.endswith("/")
+        ending = "\\" if text.endswith("/") else ""
+        return _LONG + ntpath.normpath(text[start:]) + ending
     whole = ntpath.abspath(os.fsdecode(path))
-    return _LONG_SHARE + whole[2:] if whole.startswith("\\\\") else _LONG + whole
+    if whole.startswith("\\\\"):
+        return _LONG_SHARE + whole[2:]
+    return _LONG + whole
 
 
 def like(path: AnyStr, text: str) -> AnyStr:
@@ -83,11 +100,16 @@ def like(path: AnyStr, text: str) -> AnyStr:
 
 
 def join(folder: AnyStr, name: AnyStr) -> AnyStr:
-    """The result lies in the folder, whatever the name is."""
-    slash = like(folder, "/")
+    """Join a folder and a name. The result lies in the folder, whatever the name is."""
     if not folder:
-        return like(folder, "./") + name if name[1:2] == like(folder, ":") else name
-    return folder + name if folder.endswith(slash) else folder + slash + name
+        looks_like_a_drive = name[1:2] == like(folder, ":")
+        if looks_like_a_drive:
+            return like(folder, "./") + name
+        return name
+    slash = like(folder, "/")
+    if folder.endswith(slash):
+        return folder + name
+    return folder + slash + name
 
 
 def normpath(path: AnyStr) -> AnyStr:
@@ -100,15 +122,17 @@ def abspath(path: AnyStr) -> AnyStr:
 
 def realpath(path: AnyStr) -> AnyStr:
     try:
-        return like(path, portable(ntpath.realpath(native(path or like(path, ".")))))
+        real = ntpath.realpath(native(path or "."))
+        return like(path, portable(real))
     except OSError:
         return abspath(path)
 
 
 def relpath(path: AnyStr, start: AnyStr | None = None) -> AnyStr:
-    """No relative path leads to another drive, so that gets the absolute one."""
+    """The path as seen from `start`. One on another drive can only be given as absolute."""
     try:
-        return like(path, portable(ntpath.relpath(os.fsdecode(path), os.fsdecode(start or "."))))
+        relative = ntpath.relpath(os.fsdecode(path), os.fsdecode(start or "."))
+        return like(path, portable(relative))
     except ValueError:
         return abspath(path)
 
@@ -118,20 +142,28 @@ def status_of(plain: os.stat_result, changed: int, *, is_link: bool = False) -> 
 
     Python's ctime is the time of creation here, and its modes depend on the ending of a name.
     """
-    mode = stat.S_IFMT(plain.st_mode)
+    kind = stat.S_IFMT(plain.st_mode)
     if is_link:
         mode = stat.S_IFLNK | 0o777
+    elif stat.S_ISDIR(kind):
+        mode = kind | 0o755
     else:
-        mode |= 0o755 if stat.S_ISDIR(mode) else 0o444 | plain.st_mode & stat.S_IWUSR
+        mode = kind | 0o444 | (plain.st_mode & stat.S_IWUSR)
     ctime_ns = (changed - win32.UNIX_EPOCH) * 100 if changed else plain.st_mtime_ns
-    times = {"st_atime_ns": plain.st_atime_ns, "st_mtime_ns": plain.st_mtime_ns}
-    return os.stat_result((mode, *plain[1:]), times | {"st_ctime_ns": ctime_ns})
+    times = {
+        "st_atime_ns": plain.st_atime_ns,
+        "st_mtime_ns": plain.st_mtime_ns,
+        "st_ctime_ns": ctime_ns,
+    }
+    return os.stat_result((mode, *plain[1:]), times)
 
 
 def status(path: str | bytes, *, follow: bool) -> os.stat_result:
     name = native(path)
     plain = os.stat(name, follow_symlinks=follow)
-    flags = win32.ANY_KIND | (0 if follow else win32.NOT_FOLLOWING)
+    flags = win32.ANY_KIND
+    if not follow:
+        flags |= win32.NOT_FOLLOWING
     try:
         with win32.opened(name, win32.READ_ATTRIBUTES, flags) as handle:
             changed = win32.basic_info(handle).changed
