@@ -26,7 +26,13 @@ class RunHead(NamedTuple):
     part: bytes = b""
 
     def pack(self) -> bytes:
-        fields = self._asdict() | {"identity": self.identity.hex(), "part": self.part.hex()}
+        fields = {
+            "command": self.command,
+            "time_ns": self.time_ns,
+            "identity": self.identity.hex(),
+            "takes_back": self.takes_back,
+            "part": self.part.hex(),
+        }
         return json.dumps(fields).encode()
 
     @classmethod
@@ -58,7 +64,7 @@ class SidecarChange(NamedTuple):
 
     #: The identity of the new sidecar.
     identity: bytes
-    #: Those of the old sidecar, if the run has changed any.
+    #: The settings of the old sidecar, if the run has changed any.
     old_settings: Settings | None = None
 
     def pack(self) -> bytes:
@@ -80,11 +86,18 @@ class SidecarChange(NamedTuple):
     def unpack(cls, packed: bytes) -> "SidecarChange":
         fields = json.loads(packed)
         identity = bytes.fromhex(fields["identity"])
-        if not (old := fields.get("old_settings")):
+        old = fields.get("old_settings")
+        if not old:
             return cls(identity)
         excludes = tuple(map(bytes.fromhex, old["excludes"]))
         recipe = Recipe(old["asked_code"], old["asked_percent"], old["asked_span"], excludes)
-        settings = Settings(old["code"], old["package"], recipe, old["volumes"], old["volume_size"])
+        settings = Settings(
+            code=old["code"],
+            package=old["package"],
+            recipe=recipe,
+            volumes=old["volumes"],
+            volume_size=old["volume_size"],
+        )
         return cls(identity, settings)
 
 

@@ -11,16 +11,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
 from blake3 import blake3
 
 from eccfile.errors import StorageError
-from eccfile.platform import system
 from eccfile.remembering.places import (
-    history_folder,
     make_history_folder,
     make_other_folder,
     other_folders,
+    trusted_folders,
 )
 from eccfile.storage.audience import OWNER
 from eccfile.storage.outputs import NewFile
@@ -42,6 +40,8 @@ class Mark(NamedTuple):
 
 
 class Finding(NamedTuple):
+    """The damage that was found in one file, and when."""
+
     #: A `FileState`, as text.
     state: str
     time_ns: int
@@ -49,6 +49,8 @@ class Finding(NamedTuple):
 
 @dataclass
 class Checks:
+    """All that is remembered of the checks of one sidecar."""
+
     #: For the key of each span, its marks. They are in order, and do not overlap.
     marks: dict[str, list[Mark]] = field(default_factory=dict)
     #: By the names that the history uses.
@@ -66,10 +68,12 @@ class Checks:
             self.before_runs.setdefault(run_ns, {})[name] = before
 
     def mark(self, key: str, new: Mark) -> None:
+        """Add a mark to a span. Of the older marks, only what lies outside it stays."""
         marks = [new]
         for old in self.marks.get(key, ()):
-            marks.append(old._replace(stop=min(old.stop, new.start)))
-            marks.append(old._replace(start=max(old.start, new.stop)))
+            before = old._replace(stop=min(old.stop, new.start))
+            after = old._replace(start=max(old.start, new.stop))
+            marks += [before, after]
         self.marks[key] = joined(marks)
 
 
@@ -77,18 +81,24 @@ def joined(marks: Iterable[Mark]) -> list[Mark]:
     """Sort marks that do not overlap, leave out the empty ones, and join those of one time."""
     result: list[Mark] = []
     for mark in sorted(mark for mark in marks if mark.start < mark.stop):
-        if result and (result[-1].stop, result[-1].time_ns) == (mark.start, mark.time_ns):
+        if result and _continues(result[-1], mark):
             result[-1] = result[-1]._replace(stop=mark.stop)
         else:
             result.append(mark)
     return result
 
 
+def _continues(earlier: Mark, later: Mark) -> bool:
+    return earlier.stop == later.start and earlier.time_ns == later.time_ns
+
+
 def read_checks(sidecar: str) -> Checks:
-    """If there are several files, as when a disk was read-only for a time, the latest counts."""
-    places = [history_folder(sidecar)]
-    places += [place for place in other_folders(sidecar) if system.is_own_folder(place.root)]
-    return max(map(_read, places), key=lambda checks: checks.written_ns)
+    """Read what is known of a sidecar's checks.
+
+    If there are several files, as when a disk was read-only for a time, the latest counts.
+    """
+    candidates = map(_read, trusted_folders(sidecar))
+    return max(candidates, key=lambda checks: checks.written_ns)
 
 
 def write_checks(sidecar: str, checks: Checks) -> str | None:
@@ -127,7 +137,11 @@ def _pack(checks: Checks) -> bytes:
         "before_runs": {run: _by_hex_names(each) for run, each in checks.before_runs.items()},
     }
     text = json.dumps(fields, separators=(",", ":")).encode()
-    return blake3(text).hexdigest(16).encode() + b"\n" + text
+    return _digest_of(text) + b"\n" + text
+
+
+def _digest_of(text: bytes) -> bytes:
+    return blake3(text).hexdigest(16).encode()
 
 
 def _by_hex_names(findings: Mapping[bytes, Finding | None]) -> dict[str, Finding | None]:
@@ -143,14 +157,14 @@ def _read(folder: SafePath) -> Checks:
 
 def _unpack(packed: bytes) -> Checks:
     digest, _, text = packed.partition(b"\n")
-    if digest != blake3(text).hexdigest(16).encode():
+    if digest != _digest_of(text):
         return Checks()
     fields = json.loads(text)
     if fields["version"] != _VERSION:
         return Checks()
     checks = Checks(written_ns=int(fields["written_ns"]))
     for key, marks in fields["marks"].items():
-        checks.marks[key] = [Mark(*map(int, mark)) for mark in marks]
+        checks.marks[key] = [_mark_of(*mark) for mark in marks]
     for name, finding in fields["damage"].items():
         checks.damage[bytes.fromhex(name)] = _finding_of(*finding)
     for run_ns, findings in fields.get("before_runs", {}).items():
@@ -158,6 +172,10 @@ def _unpack(packed: bytes) -> Checks:
         for name, finding in findings.items():
             before[bytes.fromhex(name)] = _finding_of(*finding) if finding else None
     return checks
+
+
+def _mark_of(start: int, stop: int, time_ns: int) -> Mark:
+    return Mark(int(start), int(stop), int(time_ns))
 
 
 def _finding_of(state: str, time_ns: int) -> Finding:
@@ -168,6 +186,5 @@ def _write(folder: SafePath, packed: bytes) -> str:
     path = folder.inside(_LEAF)
     with NewFile(path, replace=True, audience=OWNER) as file:
         file.take_folders_owner()
-        file.write(0, np.frombuffer(packed, np.uint8))
-        file.commit(len(packed))
+        file.commit_bytes(packed)
     return path.path

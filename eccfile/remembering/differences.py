@@ -12,7 +12,7 @@ from eccfile.storage.sources import Source
 
 
 def rebuilt(base: Source, size: int, records: Iterable[Record]) -> Assembled:
-    """The old file of this size. This reads the records, and raises if one is damaged."""
+    """Put the old file of this size together. This raises if one of its records is damaged."""
     copies = [np.zeros((0, 3), np.int64)]
     stretches = [np.zeros((0, 3), np.int64)]
     file = base
@@ -33,17 +33,26 @@ def has_saved_bytes(file: Source, records: Iterable[Record]) -> bool:
             continue
         stretches = locate_stretches(record.kind, record.content(), record.offset)
         for start, offset, length in stretches.tolist():
-            if not np.array_equal(file.read(start, length), record.file.read(offset, length)):
+            present = file.read(start, length)
+            saved = record.file.read(offset, length)
+            if not np.array_equal(present, saved):
                 return False
     return True
 
 
 def _without_overlaps(copies: Integers) -> Integers:
-    """In repetitive data, two blocks of the new file may have been found in the same old bytes."""
+    """Sort the copies, and cut from the start of each what an earlier one covers.
+
+    In repetitive data, two blocks of the new file may have been found in the same old bytes.
+    """
     copies = copies[np.argsort(copies[:, 0])]
-    reached = np.maximum.accumulate(copies[:, 0] + copies[:, 2])
+    starts, base_offsets, lengths = copies.T  # These are views, so they change `copies`.
+    reached = np.maximum.accumulate(starts + lengths)
     overlap = np.zeros(len(copies), np.int64)
-    overlap[1:] = (reached[:-1] - copies[1:, 0]).clip(min=0)
-    copies += overlap[:, None] * np.array([1, 1, -1])
-    distinct: Integers = copies[copies[:, 2] > 0]
+    overlap[1:] = reached[:-1] - starts[1:]
+    overlap = overlap.clip(min=0)
+    starts += overlap
+    base_offsets += overlap
+    lengths -= overlap
+    distinct: Integers = copies[lengths > 0]
     return distinct

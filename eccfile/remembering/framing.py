@@ -49,9 +49,11 @@ class Record(NamedTuple):
         if self.size > _LARGE_RECORD and not self._is_sound():
             raise damaged(self.file.name)
         whole = self.file.read(self.start, self.end - self.start).data
-        if blake3(whole[:-_CHECK_SIZE]).digest(_CHECK_SIZE) != whole[-_CHECK_SIZE:]:
+        body = whole[:-_CHECK_SIZE]
+        check = whole[-_CHECK_SIZE:]
+        if blake3(body).digest(_CHECK_SIZE) != check:
             raise damaged(self.file.name)
-        return bytes(whole[self.offset - self.start : -_CHECK_SIZE])
+        return bytes(body[self.offset - self.start :])
 
     def _is_sound(self) -> bool:
         """Check it a piece at a time, because a damaged size may be larger than the memory."""
@@ -59,7 +61,8 @@ class Record(NamedTuple):
         check_at = self.end - _CHECK_SIZE
         for start, stop in ranges.cut([self.start, check_at], CHUNK_SIZE):
             hasher.update(self.file.read(start, stop - start).data)
-        return hasher.digest(_CHECK_SIZE) == self.file.read(check_at, _CHECK_SIZE).tobytes()
+        check = self.file.read(check_at, _CHECK_SIZE).tobytes()
+        return hasher.digest(_CHECK_SIZE) == check
 
 
 def damaged(path: str) -> DamagedLogError:
@@ -67,8 +70,10 @@ def damaged(path: str) -> DamagedLogError:
 
 
 def framed(kind: RecordKind, name: bytes, content: bytes) -> bytes:
+    """The bytes of one record, as they are stored."""
     head = _MARK + _FIELDS.pack(kind, len(name), len(content))
-    body = b"".join([head, blake3(head).digest(_HEAD_CHECK_SIZE), name, content])
+    head_check = blake3(head).digest(_HEAD_CHECK_SIZE)
+    body = b"".join([head, head_check, name, content])
     return body + blake3(body).digest(_CHECK_SIZE)
 
 
@@ -113,7 +118,9 @@ def salvage_records(file: Source) -> Iterator[Record]:
 
 
 def _record_at(file: Source, at: int, *, has_marks: bool) -> Record | None:
-    head = file.read(at, _HEAD_SIZE if has_marks else _FIELDS.size).tobytes()
+    """The record that starts at this offset, or None if no sound head lies there."""
+    head_size = _HEAD_SIZE if has_marks else _FIELDS.size
+    head = file.read(at, head_size).tobytes()
     fields = head
     if has_marks:
         checked = head[:-_HEAD_CHECK_SIZE]
@@ -123,8 +130,9 @@ def _record_at(file: Source, at: int, *, has_marks: bool) -> Record | None:
     kind, name_size, size = _FIELDS.unpack(fields)
     if kind not in _KINDS:
         return None
-    name = file.read(at + len(head), name_size).tobytes()
-    return Record(file, RecordKind(kind), name, at, at + len(head) + name_size, size)
+    name_at = at + head_size
+    name = file.read(name_at, name_size).tobytes()
+    return Record(file, RecordKind(kind), name, start=at, offset=name_at + name_size, size=size)
 
 
 def _is_unwritten(file: Source, start: int) -> bool:
@@ -133,13 +141,17 @@ def _is_unwritten(file: Source, start: int) -> bool:
         return True
     if file.read(start, _CHECK_SIZE).any():
         return False
-    parts = ranges.cut([start, file.size], CHUNK_SIZE)
-    return not any(file.read(low, high - low).any() for low, high in parts)
+    for low, high in ranges.cut([start, file.size], CHUNK_SIZE):
+        if file.read(low, high - low).any():
+            return False
+    return True
 
 
 def _next_mark(file: Source, start: int) -> int:
+    """The offset of the first mark from `start` on, or else the size of the file."""
+    length = CHUNK_SIZE + len(_MARK)  # A mark may lie across the end of a chunk.
     for low in range(start, file.size, CHUNK_SIZE):
-        found = file.read(low, CHUNK_SIZE + len(_MARK)).tobytes().find(_MARK)
+        found = file.read(low, length).tobytes().find(_MARK)
         if found >= 0:
             return low + found
     return file.size

@@ -63,7 +63,9 @@ class RunLog:
     ) -> None:
         self._close()
         self._cleanup.close()
-        if error and (note := self._what_was_done()):
+        if not error:
+            return
+        if note := self._what_was_done():
             error.add_note(note)
 
     @cached_property
@@ -102,7 +104,7 @@ class RunLog:
         """Append records for a name. They are on the disk when this returns."""
         for kind, content in records:
             self._append(framed(kind, name, content))
-        self._insist(lambda: system.sync_file(self._descriptor))
+        self._sync()
         self.can_be_undone = True
 
     def mention(self, names: Iterable[bytes]) -> None:
@@ -111,7 +113,7 @@ class RunLog:
         if records:
             with contextlib.suppress(StorageError):
                 self._append(records)
-                self._insist(lambda: system.sync_file(self._descriptor))
+                self._sync()
 
     def begin_writing(self, path: str) -> None:
         """Remember that a user's file is about to change, so that no error can hide that."""
@@ -135,6 +137,7 @@ class RunLog:
         return self._path.path if self.can_be_undone else None
 
     def _what_was_done(self) -> str | None:
+        """A note for an error, which tells what the run had changed by then, if anything."""
         deeds = []
         if self._paths_written:
             first, *others = self._paths_written
@@ -165,6 +168,9 @@ class RunLog:
         self._insist(write)
         self._size += len(record)
 
+    def _sync(self) -> None:
+        self._insist(lambda: system.sync_file(self._descriptor))
+
     def _insist(self, step: Callable[[], None]) -> None:
         """Do something to the file. While that fails, move the file to the next place."""
         while True:
@@ -186,6 +192,7 @@ class RunLog:
         )
 
     def _start_in(self, place: SafePath) -> None:
+        """Create the log in this folder. If it lay elsewhere so far, move its content here."""
         is_beside = place == history_folder(self.sidecar)
         if is_beside:
             make_history_folder(self.sidecar)
@@ -200,7 +207,8 @@ class RunLog:
             if is_beside:
                 folder.give_owner(path.leaf)
             if self._path:
-                for offset, data in FileSource("", self._descriptor, self._size).chunks():
+                so_far = FileSource("", self._descriptor, self._size)
+                for offset, data in so_far.chunks():
                     system.write_at(descriptor, offset, data.data)
             else:
                 system.write_at(descriptor, 0, memoryview(start))

@@ -13,7 +13,10 @@ from eccfile.work import CHUNK_SIZE
 
 
 class Overwriting:
-    """Each method is called just before the file is written. `name` is what the log calls it."""
+    """Saves the old bytes of one file, which the log calls `name`.
+
+    Each method must be called just before the file is written.
+    """
 
     def __init__(self, log: RunLog, name: bytes, path: SafePath, change: Change) -> None:
         self._log = log
@@ -26,8 +29,11 @@ class Overwriting:
         """Save pages that are patched in place. The old and the new bytes have a row for each."""
         records = []
         if not self._is_patching:
-            records.append((RecordKind.PATCHED, self._change._replace(detail=journal).pack()))
-        existed = slice(np.searchsorted(numbers * old.shape[1], self._change.old_size))
+            change = self._change._replace(detail=journal)
+            records.append((RecordKind.PATCHED, change.pack()))
+        offsets = numbers * old.shape[1]
+        # The pages past the old end have nothing to save.
+        existed = slice(np.searchsorted(offsets, self._change.old_size))
         pages = Pages.between(numbers[existed], old[existed], new[existed])
         if len(pages.numbers):
             records.append((RecordKind.PAGES, pages.pack()))
@@ -47,13 +53,24 @@ class Overwriting:
         self._log.save(self._name, [(RecordKind.KEPT, change.pack())])
 
     def _difference(self, copies: Integers) -> Iterator[tuple[RecordKind, bytes]]:
-        copies = copies.copy()
-        copies[:, 2] = np.minimum(copies[:, 2], self._change.old_size - copies[:, 0])
-        copies = copies[(copies[:, 0] >= 0) & (copies[:, 2] > 0)]
+        """Yield the records that give the old file: its copies, and all bytes between them."""
+        copies = _inside(copies, self._change.old_size)
         yield RecordKind.REPLACED, self._change.pack()
         yield RecordKind.COPIES, pack_copies(copies)
-        covered = ranges.merged(np.stack([copies[:, 0], copies[:, 0] + copies[:, 2]], axis=1))
+        starts, _, lengths = copies.T
+        covered = ranges.merged(np.stack([starts, starts + lengths], axis=1))
         with self._path.opened() as old:
-            for start, stop in ranges.cut(ranges.gaps(covered, 0, old.size), CHUNK_SIZE):
+            uncovered = ranges.gaps(covered, 0, old.size)
+            for start, stop in ranges.cut(uncovered, CHUNK_SIZE):
                 data = old.read(start, stop - start)
-                yield RecordKind.STRETCHES, pack_stretches(start, data, np.array([[0, len(data)]]))
+                all_of_it = np.array([[0, len(data)]])
+                yield RecordKind.STRETCHES, pack_stretches(start, data, all_of_it)
+
+
+def _inside(copies: Integers, old_size: int) -> Integers:
+    """The copies that start inside the old file, cut off at its end."""
+    copies = copies.copy()
+    starts, _, lengths = copies.T  # These are views, so they change `copies`.
+    lengths[:] = np.minimum(lengths, old_size - starts)
+    inside: Integers = copies[(starts >= 0) & (lengths > 0)]
+    return inside

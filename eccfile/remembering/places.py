@@ -43,14 +43,16 @@ class RunFile(NamedTuple):
 
     @property
     def size(self) -> int:
-        """The room that it takes, with that of a sidecar which it names."""
+        """The room that this file takes, together with the sidecar that it names, if any."""
         paths = [self.path, self.kept_sidecar]
         return sum(system.lstat(path.path).st_size for path in paths if path)
 
     @property
     def kept_sidecar(self) -> SafePath | None:
         """The sidecar that this file names, unless its user has deleted or replaced that."""
-        note = file_at(self.path) if self.role is Role.SIDECAR else None
+        if self.role is not Role.SIDECAR:
+            return None
+        note = file_at(self.path)
         if note is None:
             return None
         content = note.read(0, min(note.size, _LONGEST_NOTE)).tobytes()
@@ -82,8 +84,18 @@ def run_file(folder: SafePath, number: int, role: Role) -> SafePath:
 
 def other_folders(sidecar: str) -> list[SafePath]:
     """The folders of the user's own in which logs of this sidecar may lie, the best first."""
-    leaf = b"undo-" + blake3(os.fsencode(system.path.realpath(sidecar))).hexdigest(16).encode()
+    real_path = os.fsencode(system.path.realpath(sidecar))
+    leaf = b"undo-" + blake3(real_path).hexdigest(16).encode()
     return [SafePath(os.fsencode(folder), leaf) for folder in system.own_folders()]
+
+
+def trusted_folders(sidecar: str) -> list[SafePath]:
+    """The folders to read the history from: beside the sidecar, and where only this user writes."""
+    places = [history_folder(sidecar)]
+    for place in other_folders(sidecar):
+        if system.is_own_folder(place.root):
+            places.append(place)
+    return places
 
 
 def make_history_folder(sidecar: str) -> SafePath:
@@ -97,6 +109,7 @@ def make_history_folder(sidecar: str) -> SafePath:
 
 
 def make_other_folder(place: SafePath) -> SafePath:
+    """Make one of the `other_folders`. It is refused if other users could write to it."""
     system.makedirs(place.root, 0o700)
     if not system.is_own_folder(place.root):
         raise PermissionError(place.root)
@@ -105,10 +118,8 @@ def make_other_folder(place: SafePath) -> SafePath:
 
 def list_run_files(sidecar: str, *, strict: bool = False) -> list[RunFile]:
     """List the files of all runs, oldest first. If `strict`, an unreadable folder is an error."""
-    places = [history_folder(sidecar)]
-    places += [place for place in other_folders(sidecar) if system.is_own_folder(place.root)]
     found = []
-    for place in places:
+    for place in trusted_folders(sidecar):
         try:
             names = system.listdir(os.fsencode(place.path))
         except OSError as error:
@@ -117,7 +128,9 @@ def list_run_files(sidecar: str, *, strict: bool = False) -> list[RunFile]:
             continue
         for name in names:
             if match := _FILE_NAME.fullmatch(name):
-                found.append(RunFile(int(match[1]), Role(match[2]), place.inside(name)))
+                number, ending = match.groups()
+                file = RunFile(int(number), Role(ending), place.inside(name))
+                found.append(file)
     return sorted(found, key=lambda file: (file.number, file.role.value))
 
 

@@ -16,6 +16,8 @@ _DAY_NS = 24 * 3600 * 10**9
 
 
 class Pruned(NamedTuple):
+    """What is dropped from the history, and how large the rest is."""
+
     #: The runs of which whole versions are dropped, and the names of those versions.
     runs: Sequence[int]
     names: Sequence[bytes]
@@ -43,9 +45,13 @@ class _Drop(NamedTuple):
 
     @property
     def freed(self) -> int:
-        records = (record for version in self.small for record in version.records)
-        staying = sum(record.end - record.start for record in records)
-        return self.file.size - staying if self.loses_anything else 0
+        """How many bytes the history shrinks by."""
+        if not self.loses_anything:
+            return 0
+        staying = 0
+        for version in self.small:
+            staying += sum(record.end - record.start for record in version.records)
+        return self.file.size - staying
 
 
 def prune(sidecar: str, sidecar_size: int, own_run: int | None) -> Pruned:
@@ -64,7 +70,7 @@ def prune(sidecar: str, sidecar_size: int, own_run: int | None) -> Pruned:
 
 def foretell_pruning(sidecar: str, sidecar_size: int, *, adds_a_run: bool) -> Pruned:
     """Tell what `prune` would drop, for a dry run."""
-    drops = _plan_drops(sidecar, sidecar_size, None, keeps_last=not adds_a_run)
+    drops = _plan_drops(sidecar, sidecar_size, own_run=None, keeps_last=not adds_a_run)
     return _summary(drops, sidecar, sidecar_size)
 
 
@@ -95,20 +101,31 @@ def _counted(files: Sequence[RunFile]) -> list[RunFile]:
 def _plan_drops(
     sidecar: str, sidecar_size: int, own_run: int | None, *, keeps_last: bool
 ) -> list[_Drop]:
+    """Choose the files to drop, oldest first. Those that cannot be read are passed over."""
     drops = []
     with contextlib.suppress(StorageError):
-        runs = History(sidecar, b"").runs
-        files = [file for run in runs if run.number != own_run for file in run.files.values()]
-        counted = {(file.number, file.role) for file in _counted(files)}
-        size = sum(file.size for file in files if (file.number, file.role) in counted)
-        for run in runs[:-1] if keeps_last else runs:
+        runs = History(sidecar, identity=b"").runs
+        files: list[RunFile] = []
+        for run in runs:
+            if run.number != own_run:
+                files += run.files.values()
+        counted = _counted(files)
+        size = sum(file.size for file in counted)
+        counted_files = set(counted)
+        candidates = runs[:-1] if keeps_last else runs
+        for run in candidates:
             for role in (Role.SIDECAR, Role.VERSIONS):
-                counts = (run.number, role) in counted
+                file = run.files.get(role)
+                if file is None:
+                    continue
+                counts = file in counted_files
                 is_too_much = counts and size > sidecar_size
                 with contextlib.suppress(StorageError):
-                    if role in run.files and (is_too_much or _is_old(run)):
-                        drops.append(_plan_drop(run.files[role]))
-                        size -= drops[-1].freed if counts else 0
+                    if is_too_much or _is_old(run):
+                        drop = _plan_drop(file)
+                        drops.append(drop)
+                        if counts:
+                            size -= drop.freed
     return drops
 
 
@@ -119,7 +136,7 @@ def _is_old(run: Run) -> bool:
 def _plan_drop(file: RunFile) -> _Drop:
     if file.role is Role.SIDECAR:
         kept = file.kept_sidecar
-        return _Drop(file, (), (), kept.path if kept else None)
+        return _Drop(file, small=(), names=(), kept_sidecar=kept.path if kept else None)
     versions = read_versions(file.path)
     small = [version for version in versions if version.is_small_difference]
     whole = [version for version in versions if not version.is_small_difference]
@@ -128,6 +145,7 @@ def _plan_drop(file: RunFile) -> _Drop:
 
 
 def _apply(drop: _Drop) -> None:
+    """Remove a file of the history. Its small differences stay, in a file of their own."""
     file = drop.file
     differences = run_file(file.path.parent, file.number, Role.DIFFERENCES)
     if file.role is Role.VERSIONS and not drop.names:

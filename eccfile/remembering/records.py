@@ -60,16 +60,24 @@ class Change(NamedTuple):
     detail: bytes = b""
 
     def pack(self) -> bytes:
-        old = divmod(self.old_mtime_ns, 10**9)
-        new = divmod(self.new_mtime_ns, 10**9)
-        return _CHANGE.pack(self.old_size, *old, self.new_size, *new, self.new_digest) + self.detail
+        old_s, old_ns = divmod(self.old_mtime_ns, 10**9)
+        new_s, new_ns = divmod(self.new_mtime_ns, 10**9)
+        fixed = _CHANGE.pack(
+            self.old_size, old_s, old_ns, self.new_size, new_s, new_ns, self.new_digest
+        )
+        return fixed + self.detail
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Change":
         old_size, old_s, old_ns, new_size, new_s, new_ns, digest = _CHANGE.unpack_from(packed)
-        old = (old_size, old_s * 10**9 + old_ns)
-        new = (new_size, new_s * 10**9 + new_ns)
-        return cls(*old, *new, digest, packed[_CHANGE.size :])
+        return cls(
+            old_size=old_size,
+            old_mtime_ns=old_s * 10**9 + old_ns,
+            new_size=new_size,
+            new_mtime_ns=new_s * 10**9 + new_ns,
+            new_digest=digest,
+            detail=packed[_CHANGE.size :],
+        )
 
 
 class Pages(NamedTuple):
@@ -83,16 +91,23 @@ class Pages(NamedTuple):
 
     @classmethod
     def between(cls, numbers: Integers, old: Bytes, new: Bytes) -> "Pages":
+        """Find what differs between old and new pages, which have a row each."""
         changed = old.view("<u8") != new.view("<u8")
         old_words = old.view("<u8").take(np.flatnonzero(changed))
-        some = changed.view(np.uint64).any(axis=1)
-        return cls(numbers[some], _checksums(new)[some], changed[some], old_words)
+        page_differs = changed.view(np.uint64).any(axis=1)
+        return cls(
+            numbers=numbers[page_differs],
+            new_checksums=_checksums(new)[page_differs],
+            changed=changed[page_differs],
+            old_words=old_words,
+        )
 
     def pack(self) -> bytes:
         numbers = self.numbers.astype("<i8")
         checksums = self.new_checksums.astype("<u8")
-        parts = numbers, checksums, np.packbits(self.changed), self.old_words
-        return b"".join([_NUMBER.pack(len(numbers)), *(part.data for part in parts)])
+        count = _NUMBER.pack(len(numbers))
+        bits = np.packbits(self.changed)
+        return b"".join([count, numbers.data, checksums.data, bits.data, self.old_words.data])
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Pages":
@@ -100,7 +115,8 @@ class Pages(NamedTuple):
         words = np.frombuffer(packed, "<u8")[1:]
         ends = np.cumsum([count, count, count * _WORDS_IN_A_PAGE // 64])
         numbers, checksums, bits, old_words = np.split(words, ends)
-        changed = np.unpackbits(bits.view(np.uint8)).view(bool).reshape(count, _WORDS_IN_A_PAGE)
+        flags = np.unpackbits(bits.view(np.uint8)).view(bool)
+        changed = flags.reshape(count, _WORDS_IN_A_PAGE)
         return cls(numbers.astype(np.int64), checksums, changed, old_words)
 
     def only(self, first: int, stop: int) -> "Pages":
@@ -109,7 +125,12 @@ class Pages(NamedTuple):
         skipped = np.count_nonzero(self.changed[:low])
         changed = self.changed[low:high]
         words = self.old_words[skipped : skipped + np.count_nonzero(changed)]
-        return Pages(self.numbers[low:high], self.new_checksums[low:high], changed, words)
+        return Pages(
+            numbers=self.numbers[low:high],
+            new_checksums=self.new_checksums[low:high],
+            changed=changed,
+            old_words=words,
+        )
 
     def are_new(self, now: Bytes) -> Flags:
         """Which of these pages, given a row each, are as they were written."""
@@ -117,6 +138,7 @@ class Pages(NamedTuple):
         return new
 
     def as_before(self, now: Bytes) -> Bytes:
+        """A copy of these pages, given a row each, with their old words put back."""
         old = now.copy()
         old.view("<u8")[self.changed] = self.old_words
         return old
@@ -132,9 +154,12 @@ def unpack_copies(packed: bytes) -> Integers:
 
 def pack_stretches(offset: int, data: Bytes, chosen: Integers) -> bytes:
     """Pack the `chosen` ranges of some bytes that lie at `offset` in their file."""
-    rows = np.stack([chosen[:, 0] + offset, chosen[:, 1] - chosen[:, 0]], axis=1)
+    starts, stops = chosen.T
+    rows = np.stack([starts + offset, stops - starts], axis=1)
+    count = _NUMBER.pack(len(rows))
+    table = rows.astype("<i8").tobytes()
     parts = [data[start:stop].data for start, stop in chosen.tolist()]
-    return b"".join([_NUMBER.pack(len(rows)), rows.astype("<i8").tobytes(), *parts])
+    return b"".join([count, table, *parts])
 
 
 def locate_stretches(kind: RecordKind, content: bytes, at: int) -> Integers:
@@ -142,13 +167,16 @@ def locate_stretches(kind: RecordKind, content: bytes, at: int) -> Integers:
 
     Returns rows of an offset in the old file, one in the log, and a length.
     """
-    [number] = _NUMBER.unpack_from(content)
     if kind is RecordKind.BYTES:
-        return np.array([[number, at + _NUMBER.size, len(content) - _NUMBER.size]], np.int64)
-    rows = np.frombuffer(content, "<i8", 2 * number, _NUMBER.size).reshape(-1, 2)
-    starts, lengths = rows.T
-    first = at + _NUMBER.size + rows.nbytes
-    return np.stack([starts, first + np.cumsum(lengths) - lengths, lengths], axis=1)
+        [start] = _NUMBER.unpack_from(content)
+        length = len(content) - _NUMBER.size
+        return np.array([[start, at + _NUMBER.size, length]], np.int64)
+    [count] = _NUMBER.unpack_from(content)
+    table = np.frombuffer(content, "<i8", count=2 * count, offset=_NUMBER.size)
+    starts, lengths = table.reshape(-1, 2).T
+    bytes_at = at + _NUMBER.size + table.nbytes
+    in_log = bytes_at + np.cumsum(lengths) - lengths
+    return np.stack([starts, in_log, lengths], axis=1)
 
 
 def _checksums(pages: Bytes) -> Checksums:

@@ -67,14 +67,15 @@ class Run:
 
     @cached_property
     def head(self) -> RunHead:
-        """A log of version 1 has no head, so its command and its time are guessed."""
+        """What the run was. A log of version 1 has no head, so its command and time are guessed."""
         first = next(self._records(), None)
         if first and first.kind is RecordKind.RUN:
             return RunHead.unpack(first.content())
         command = "update" if self.account.kept_beside else "repair"
         if self.is_empty:
             command = "unknown"
-        return RunHead(command, system.lstat(self.log.path).st_mtime_ns, b"")
+        time_ns = system.lstat(self.log.path).st_mtime_ns
+        return RunHead(command, time_ns, identity=b"")
 
     @cached_property
     def is_empty(self) -> bool:
@@ -92,8 +93,9 @@ class Run:
             if record.kind in _DEEDS:
                 content = record.content()
                 old_name = content if record.kind is RecordKind.MOVED else record.name
-                latest[record.name] = Deed(record, [], old_name)
-                deeds.append(latest[record.name])
+                deed = Deed(record, parts=[], old_name=old_name)
+                latest[record.name] = deed
+                deeds.append(deed)
             elif record.kind is RecordKind.RECORDS:
                 changes += unpack_changes(record.content())
             elif record.kind is RecordKind.SIDECAR:
@@ -104,11 +106,18 @@ class Run:
                 latest[record.name].parts.append(record)
             elif record.kind is not RecordKind.RUN:
                 raise damaged(self.log.path)
-        names = [name for deed in deeds for name in (deed.name, deed.old_name)]
-        names += [name for change in changes for name in change.names]
+        self._refuse_outside_names(deeds, changes)
+        return Account(deeds, changes, sidecar, kept_beside)
+
+    def _refuse_outside_names(self, deeds: list[Deed], changes: list[RecordChange]) -> None:
+        """Take the log for damaged if any name in it leads out of the folder."""
+        names = []
+        for deed in deeds:
+            names += [deed.name, deed.old_name]
+        for change in changes:
+            names += change.names
         if not all(stays_inside(name) for name in names if name):
             raise damaged(self.log.path)
-        return Account(deeds, changes, sidecar, kept_beside)
 
     def check(self) -> None:
         """Read all of the log, and raise DamagedLogError if any of it is damaged."""
@@ -123,7 +132,7 @@ class Run:
         file = file_at(self.log)
         if file is None:
             raise damaged(self.log.path)
-        file.read(0, 1)
+        file.read(0, 1)  # Only a read shows whether the file can be opened.
         if file.refusal:
             raise failure("read", self.log.path, file.refusal)
         return file
@@ -148,18 +157,25 @@ class History:
             logs = [file for file in files if file.role in (Role.LOG, Role.OPEN_LOG)]
             if logs:
                 # A kill while a log moves to another folder leaves it twice.
-                self.runs.append(Run(max(logs, key=lambda log: log.size), files))
+                longest = max(logs, key=lambda log: log.size)
+                self.runs.append(Run(longest, files))
+
+    def _runs_after(self, run: Run) -> list[Run]:
+        return self.runs[self.runs.index(run) + 1 :]
 
     def identity_after(self, run: Run) -> bytes:
         """The identity that the sidecar had when the next run began, or that it has now."""
-        for later in self.runs[self.runs.index(run) + 1 :]:
+        for later in self._runs_after(run):
             with contextlib.suppress(StorageError):
                 if not later.is_empty:
                     return later.head.identity
         return self.identity
 
     def has_replaced_sidecar(self, run: Run) -> bool:
-        """A run that was interrupted has done so only if the next one found another sidecar."""
+        """Whether a run has put a new sidecar in place.
+
+        A run that was interrupted has done so only if the next one found another sidecar.
+        """
         if run.account.sidecar is None:
             return False
         return run.is_finished or self.identity_after(run) != run.head.identity
@@ -172,10 +188,12 @@ class History:
         """Whether records may have changed, in this run or after it, and no log tells how."""
         if run.is_empty:
             return False
-        left = run.head.identity
+        identity_left = run.head.identity
         if run.account.sidecar and self.has_replaced_sidecar(run):
-            left = run.account.sidecar.identity
-        return not run.head.identity or left != self.identity_after(run)
+            identity_left = run.account.sidecar.identity
+        if not run.head.identity:
+            return True
+        return identity_left != self.identity_after(run)
 
     def kept_sidecar(self, run: Run) -> str | None:
         """The path of the whole sidecar that a run has replaced, if that was kept."""
@@ -186,8 +204,9 @@ class History:
             return None
         # A log of version 1 names it. If it was deleted, a later run may have used the name again.
         path = SafePath.of(self.sidecar).sibling(run.account.kept_beside)
-        for later in self.runs[self.runs.index(run) + 1 :]:
-            if Role.SIDECAR in later.files and later.files[Role.SIDECAR].kept_sidecar == path:
+        for later in self._runs_after(run):
+            later_note = later.files.get(Role.SIDECAR)
+            if later_note and later_note.kept_sidecar == path:
                 return None
         return path.path
 

@@ -6,8 +6,6 @@ Their size and mtime may be as recorded, and then nothing else would make an upd
 import contextlib
 from collections.abc import Set
 
-import numpy as np
-
 from eccfile.errors import StorageError
 from eccfile.remembering.places import history_folder, make_history_folder
 from eccfile.storage.outputs import NewFile
@@ -18,7 +16,8 @@ _LEAF = b"undecided"
 def read_undecided(sidecar: str) -> set[bytes]:
     path = history_folder(sidecar).inside(_LEAF)
     with contextlib.suppress(StorageError), path.opened() as file:
-        return set(file.read(0, file.size).tobytes().split(b"\0"))
+        content = file.read(0, file.size).tobytes()
+        return set(content.split(b"\0"))
     return set()
 
 
@@ -32,5 +31,4 @@ def write_undecided(sidecar: str, names: Set[bytes]) -> None:
             return
         with NewFile(make_history_folder(sidecar).inside(_LEAF), replace=True) as file:
             file.take_folders_owner()
-            file.write(0, np.frombuffer(content, np.uint8))
-            file.commit(len(content))
+            file.commit_bytes(content)

@@ -40,6 +40,8 @@ class Content(NamedTuple):
 
 
 class SavedVersion(NamedTuple):
+    """An old version of a file, as a file of versions holds it."""
+
     content: Content
     base: Content | None
     #: How many of its bytes are saved, and not copied from the base.
@@ -53,7 +55,10 @@ class SavedVersion(NamedTuple):
 
 
 class VersionsWriter:
-    """Writes a file of versions, which appears when it is committed. Names may take turns."""
+    """Writes a file of versions, which appears when it is committed.
+
+    The records of several names may be added in any mix.
+    """
 
     def __init__(self, path: SafePath) -> None:
         self._file = NewFile(path, replace=True, audience=OWNER)
@@ -63,13 +68,15 @@ class VersionsWriter:
         self.size = 0
 
     def add_copies(self, name: bytes, copies: Integers) -> None:
-        """`copies` has rows of an offset in the version, one in its base, and a length."""
+        """Save which bytes of a version its base has too.
+
+        `copies` has rows of an offset in the version, one in its base, and a length.
+        """
         self._append(RecordKind.COPIES, name, pack_copies(copies))
 
     def add_bytes(self, name: bytes, offset: int, data: Bytes, copied: Bytes) -> None:
         """Save the bytes at an offset, where they differ from those that the copies give."""
-        cells = np.logical_or.reduceat(data != copied, np.arange(0, len(data), _CELL))
-        chosen = (ranges.where(cells) * _CELL).clip(max=len(data))
+        chosen = _differing_ranges(data, copied)
         if len(chosen):
             self._own_bytes[name] += ranges.total(chosen)
             self._append(RecordKind.STRETCHES, name, pack_stretches(offset, data, chosen))
@@ -102,24 +109,39 @@ class VersionsWriter:
         self.size += len(data)
 
 
+def _differing_ranges(data: Bytes, copied: Bytes) -> Integers:
+    """The ranges of whole cells in which the two differ."""
+    cell_starts = np.arange(0, len(data), _CELL)
+    differs = np.logical_or.reduceat(data != copied, cell_starts)
+    whole_cells = ranges.where(differs) * _CELL
+    return whole_cells.clip(max=len(data))
+
+
 def read_versions(path: SafePath) -> list[SavedVersion]:
     """List the versions in a file. Damage costs only those that it touches."""
     file = file_at(path)
+    if file is None:
+        return []
     versions = []
     records: dict[bytes, list[Record]] = defaultdict(list)
-    for record in salvage_records(file) if file else ():
+    for record in salvage_records(file):
         if record.kind is not RecordKind.VERSION:
             records[record.name].append(record)
             continue
         with contextlib.suppress(DamagedLogError):
-            versions.append(_unpack_version(record, records.pop(record.name, [])))
+            parts = records.pop(record.name, [])
+            versions.append(_unpack_version(record, parts))
     return versions
 
 
 def _unpack_version(record: Record, parts: list[Record]) -> SavedVersion:
     packed = record.content()
-    content = Content(record.name, *_CONTENT.unpack_from(packed))
+    size, digest = _CONTENT.unpack_from(packed)
+    content = Content(record.name, size, digest)
     [own_bytes] = _NUMBER.unpack_from(packed, _CONTENT.size)
     rest = packed[_CONTENT.size + _NUMBER.size :]
-    base = Content(rest[_CONTENT.size :], *_CONTENT.unpack_from(rest)) if rest else None
+    base = None
+    if rest:
+        base_size, base_digest = _CONTENT.unpack_from(rest)
+        base = Content(rest[_CONTENT.size :], base_size, base_digest)
     return SavedVersion(content, base, own_bytes, parts)
