@@ -16,11 +16,12 @@ _CACHE_LINE = 64
 
 
 def new_buffer(size: int) -> Bytes:
-    """Make room for bytes, starting on a cache line. It holds anything.
+    """Make a buffer that starts on a cache line. Its bytes are not cleared.
 
     numpy starts a large array 16 bytes into a page. On some AMD processors, the system then takes
     four times as long to copy a file into it.
     """
     memory = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -memory.__array_interface__["data"][0] % _CACHE_LINE
+    address = memory.__array_interface__["data"][0]
+    start = -address % _CACHE_LINE
     return memory[start : start + size]

@@ -56,9 +56,14 @@ class WrongSidecarError(EccfileError):
 
 
 def with_notes(error: BaseException, message: str | None = None) -> str:
-    """The message of an error, or one for it, and then the notes of what its run had done."""
+    """Join the message of an error with the notes of what its run had done.
+
+    If a `message` is given, it stands in for the error's own.
+    """
+    if message is None:
+        message = str(error)
     notes: list[str] = getattr(error, "__notes__", [])
-    return "; ".join([str(error) if message is None else message, *notes])
+    return "; ".join([message, *notes])
 
 
 def replace_last_resort(error: EccfileError, advice: str) -> None:

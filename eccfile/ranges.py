@@ -19,14 +19,21 @@ def ceiling(size: int, unit: int) -> int:
 
 def merged(*groups: ArrayLike) -> Integers:
     """The union: sorted, with no range empty and no two touching."""
-    ranges = np.concatenate([NONE, *(np.asarray(each, np.int64).reshape(-1, 2) for each in groups)])
+    ranges = np.concatenate([NONE, *map(_as_rows, groups)])
     ranges = ranges[ranges[:, 0] < ranges[:, 1]]
-    if (ranges[1:, 0] > ranges[:-1, 1]).all():
+    is_merged = (ranges[1:, 0] > ranges[:-1, 1]).all()
+    if is_merged:
         return ranges
     ranges = ranges[np.argsort(ranges[:, 0])]
     reach = np.maximum.accumulate(ranges[:, 1])
-    breaks = np.flatnonzero(ranges[1:, 0] > reach[:-1])
-    return np.stack([ranges[np.append(0, breaks + 1), 0], reach[np.append(breaks, -1)]], axis=1)
+    before_gaps = np.flatnonzero(ranges[1:, 0] > reach[:-1])
+    starts = ranges[np.append(0, before_gaps + 1), 0]
+    stops = reach[np.append(before_gaps, -1)]
+    return np.stack([starts, stops], axis=1)
+
+
+def _as_rows(ranges: ArrayLike) -> Integers:
+    return np.asarray(ranges, np.int64).reshape(-1, 2)
 
 
 def gaps(ranges: Integers, start: int, stop: int) -> Integers:
@@ -60,7 +67,8 @@ def where(flags: Flags) -> Integers:
     """The ranges of indexes over which `flags` is set."""
     padded = np.zeros(len(flags) + 2, bool)
     padded[1:-1] = flags
-    edges: Integers = (padded[1:] != padded[:-1]).nonzero()[0]
+    is_edge = padded[1:] != padded[:-1]
+    edges: Integers = is_edge.nonzero()[0]
     return edges.reshape(-1, 2)
 
 
@@ -75,12 +83,14 @@ def cut(ranges: ArrayLike, size: int) -> list[tuple[int, int]]:
 
 def packed(ranges: Integers, size: int) -> list[Integers]:
     """The same ranges in groups that hold `size` together. A range may be split between two."""
-    ends = np.cumsum(ranges[:, 1] - ranges[:, 0])
+    # `ends`, `low` and `high` count along the ranges, as if there were no gaps between them.
+    ends = np.cumsum(_lengths(ranges))
     groups = []
     for low, high in cut([0, total(ranges)], size):
         first, last = np.searchsorted(ends, [low + 1, high])
         group = ranges[first : last + 1].copy()
-        group[0, 0] = ranges[first, 1] - (ends[first] - low)
+        left_of_first = ends[first] - low
+        group[0, 0] = ranges[first, 1] - left_of_first
         group[-1, 1] -= ends[last] - high
         groups.append(group)
     return groups
@@ -88,21 +98,33 @@ def packed(ranges: Integers, size: int) -> list[Integers]:
 
 def members(ranges: Integers) -> Integers:
     """Every number in the ranges."""
-    lengths = ranges[:, 1] - ranges[:, 0]
-    return np.repeat(ranges[:, 1] - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+    lengths = _lengths(ranges)
+    # Within one range, each number differs by the same shift from its index in the result.
+    shifts = ranges[:, 1] - np.cumsum(lengths)
+    return np.repeat(shifts, lengths) + np.arange(lengths.sum())
 
 
 def joined(starts: Integers, others: Integers, lengths: Integers) -> Integers:
-    """Join the runs that follow one another in two places, as rows of both starts and a length."""
+    """Join each run to the one before it, if it follows that directly in both of its places.
+
+    Run `i` lies at `starts[i]` and at `others[i]`. Returns rows of both places and a length.
+    """
     if not len(starts):
         return np.zeros((0, 3), np.int64)
-    follows = (np.diff(starts) == lengths[:-1]) & (np.diff(others) == lengths[:-1])
-    first = np.flatnonzero(np.append(True, ~follows))
-    return np.stack([starts[first], others[first], np.add.reduceat(lengths, first)], axis=1)
+    follows = np.diff(starts) == lengths[:-1]
+    follows &= np.diff(others) == lengths[:-1]
+    firsts = np.flatnonzero(np.append(True, ~follows))
+    joined_lengths = np.add.reduceat(lengths, firsts)
+    return np.stack([starts[firsts], others[firsts], joined_lengths], axis=1)
 
 
 def total(ranges: Integers) -> int:
-    return int((ranges[:, 1] - ranges[:, 0]).sum())
+    """How many numbers the ranges hold."""
+    return int(_lengths(ranges).sum())
+
+
+def _lengths(ranges: Integers) -> Integers:
+    return ranges[:, 1] - ranges[:, 0]
 
 
 def index_in(ordered: Checksums, values: Checksums) -> Integers:
@@ -117,5 +139,7 @@ def sorted_distinct(values: NDArray[_Number]) -> NDArray[_Number]:
     `np.unique` needs more memory, and its first call takes 15 ms to import `numpy.ma`.
     """
     values.sort()
-    distinct: NDArray[_Number] = values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+    is_first = np.ones(len(values), bool)
+    is_first[1:] = values[1:] != values[:-1]
+    distinct: NDArray[_Number] = values[is_first]
     return distinct

@@ -13,7 +13,10 @@ _LONGEST_SIZE = 100
 
 
 def as_text(name: str | bytes | os.PathLike[str] | os.PathLike[bytes]) -> str:
-    """Do as `os.fsdecode` does. On Windows that refuses a name from elsewhere that is not UTF-8."""
+    """Decode a name as `os.fsdecode` does, but never fail.
+
+    On Windows, `os.fsdecode` refuses a name from another system that is not UTF-8.
+    """
     try:
         return os.fsdecode(name)
     except UnicodeDecodeError as error:
@@ -29,7 +32,7 @@ def as_bytes(name: str) -> bytes:
 
 
 def printable(text: str | bytes | os.PathLike[str] | os.PathLike[bytes]) -> str:
-    """Outside text made safe for one line of a terminal: all else becomes a backslash escape."""
+    """Make text safe for one line of a terminal. What is not printable becomes an escape."""
     return "".join(map(_printable_character, as_text(text)))
 
 
@@ -45,13 +48,16 @@ def format_size(size: int) -> str:
     """`1536` as `1.5 KiB`."""
     if size < 1024:
         return counted(size, "byte")
-    power = min((size.bit_length() - 1) // 10, len(_UNITS) - 1)
-    return f"{size / 1024**power:.1f} {_UNITS[power]}"
+    power = (size.bit_length() - 1) // 10
+    power = min(power, len(_UNITS) - 1)
+    amount = size / 1024**power
+    return f"{amount:.1f} {_UNITS[power]}"
 
 
 def counted(count: int, noun: str) -> str:
     """`1 block`, `1,200 blocks`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def parse_size(text: str) -> int:
@@ -61,20 +67,30 @@ def parse_size(text: str) -> int:
     match = _SIZE.fullmatch(text.strip())
     if not match:
         raise UsageError(f"'{printable(text)}' is not a size; write it like 4096, 4K or 1.5MiB")
-    power = " kmgtp".index((match[2] or " ").lower())
-    whole, _, decimals = match[1].partition(".")
-    size: int = int(whole + decimals) * 1024**power // 10 ** len(decimals)
-    return size
+    number, prefix = match.groups()
+    power = "kmgtp".index(prefix.lower()) + 1 if prefix else 0
+    unit: int = 1024**power
+    # Integers keep this exact, which a float would not.
+    whole, _, decimals = number.partition(".")
+    scale: int = 10 ** len(decimals)
+    return int(whole + decimals) * unit // scale
 
 
 def decode_text(data: bytes) -> str:
     """A text file as editors save it: UTF-8, 16 or 32, with or without a mark, any line ending."""
+    text = data.decode(_encoding_of(data), errors="replace")
+    return re.sub("\r\n?", "\n", text)
+
+
+def _encoding_of(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in (start := data[:64]):
-        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    return re.sub("\r\n?", "\n", data.decode(encoding, errors="replace"))
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    start = data[:64]
+    if b"\0" not in start:
+        return "utf-8-sig"
+    # In UTF-16, the high byte of each ASCII character is zero.
+    zeros_at_even = start[::2].count(0)
+    zeros_at_odd = start[1::2].count(0)
+    return "utf-16-be" if zeros_at_even > zeros_at_odd else "utf-16-le"
