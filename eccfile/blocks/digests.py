@@ -26,7 +26,7 @@ class Hasher(Protocol):
 
 def first_blocks(sizes: Sequence[int], block_size: int) -> list[int]:
     """The first block of each file, and then the number of all. Each file starts a new block."""
-    counts = -(-np.array(sizes, np.int64) // block_size)
+    counts = -(-np.array(sizes, np.int64) // block_size)  # This rounds up.
     return [0, *np.cumsum(counts).tolist()]
 
 
@@ -84,34 +84,42 @@ class FileDigests:
         if usable is not None and usable.all():
             usable = None
         data = chunk.data.reshape(-1).data
-        files = range(bisect_right(self.first, start) - 1, bisect_left(self.first, stop))
+        first_file = bisect_right(self.first, start) - 1
+        last_file = bisect_left(self.first, stop) - 1
         # The next chunk waits only for the last file, and only the first waits for the one before.
-        if len(files) > 1:
-            self._hash(files[-1], data, start, stop, usable)
+        if last_file > first_file:
+            self._hash(last_file, data, start, stop, usable)
             chunk.turn.end()
-        for file in files[1:-1]:
+        for file in range(first_file + 1, last_file):
             self._hash(file, data, start, stop, usable)
-        if self.first[files[0]] < start:
+        if self.first[first_file] < start:
             chunk.turn.wait()
-        first_new = self.next[files[0]]
-        hashed = self._hash(files[0], data, start, stop, usable)
+        first_new = self.next[first_file]
+        hashed = self._hash(first_file, data, start, stop, usable)
         chunk.turn.end()
-        if self._deliver and hashed and files[0] == 0:
-            self._deliver(first_new * self._block_size, np.frombuffer(hashed, np.uint8))
+        if self._deliver and hashed and first_file == 0:
+            offset = first_new * self._block_size
+            self._deliver(offset, np.frombuffer(hashed, np.uint8))
 
     def _hash(
         self, file: int, data: memoryview, start: int, stop: int, usable: Flags | None
     ) -> memoryview | None:
-        """Return what was hashed. `data` and `usable` are of the blocks from `start` to `stop`."""
+        """Hash a file's blocks in `data` if they are its next ones, and return what was hashed.
+
+        `data` and `usable` are of the blocks from `start` to `stop`.
+        """
         end = self.first[file + 1]
         low = self.next[file]
         high = min(end, stop)
         if not start <= low < high:
             return None
-        if usable is not None and not usable[low - start : high - start].all():
-            return None
+        if usable is not None:
+            own = usable[low - start : high - start]
+            if not own.all():
+                return None
         size = self._block_size
-        end_of_bytes = (self.first[file] - start) * size + self._sizes[file]
+        start_of_file = (self.first[file] - start) * size
+        end_of_bytes = start_of_file + self._sizes[file]
         hasher = self._hashers.pop(file, None) or self._start(file)
         new_bytes = data[(low - start) * size : end_of_bytes]
         hasher.update(new_bytes)
@@ -128,13 +136,16 @@ class FileDigests:
         self.digests[file] = digest
 
     def restart(self, file: int) -> None:
+        """Forget what has been hashed of a file."""
         self._hashers.pop(file, None)
-        self.next[file], self.digests[file] = self.first[file], None
+        self.next[file] = self.first[file]
+        self.digests[file] = None
 
     def _start(self, file: int) -> Hasher:
         if file in self._earlier:
             return self._earlier[file].copy()
-        return self._new_hasher(self._threads if self._sizes[file] >= _THREADED_FROM else 1)
+        threads = self._threads if self._sizes[file] >= _THREADED_FROM else 1
+        return self._new_hasher(threads)
 
     def _finish(self, file: int, hasher: Hasher) -> None:
         self.digests[file] = hasher.digest()

@@ -44,26 +44,37 @@ class StripeLayout:
 
     def stripe_blocks(self, stripes: Integers) -> Integers:
         """The block numbers in shape (rows, stripes), with -1 for the zeros past the data."""
-        data = np.arange(self.data_rows)[:, None] * self.stripes + stripes
-        parity = np.arange(self.parity_rows)[:, None] * self.stripes + stripes + self.data_blocks
-        return np.concatenate([np.where(data < self.data_blocks, data, -1), parity])
+        data = self._grid(self.data_rows, stripes)
+        parity = self._grid(self.parity_rows, stripes) + self.data_blocks
+        data_or_zeros = np.where(data < self.data_blocks, data, -1)
+        return np.concatenate([data_or_zeros, parity])
+
+    def _grid(self, rows: int, stripes: Integers) -> Integers:
+        """Number the blocks of so many rows from 0, and return those of these stripes."""
+        row_starts = np.arange(rows)[:, None] * self.stripes
+        return row_starts + stripes
 
     def place_of(self, blocks: Integers) -> tuple[Integers, Integers]:
         """The row and the stripe of each block."""
         is_parity = blocks >= self.data_blocks
-        rows, stripes = np.divmod(blocks - is_parity * self.data_blocks, self.stripes)
-        return rows + is_parity * self.data_rows, stripes
+        numbers = blocks - np.where(is_parity, self.data_blocks, 0)
+        rows, stripes = np.divmod(numbers, self.stripes)
+        rows += np.where(is_parity, self.data_rows, 0)
+        return rows, stripes
 
     def count_per_stripe(self, flags: Flags) -> Integers:
         """How many blocks of each stripe are flagged. The flags start at block 0."""
         counts = np.zeros(self.stripes, np.int64)
         for part in (flags[: self.data_blocks], flags[self.data_blocks :]):
-            whole = len(part) - len(part) % self.stripes
-            counts += part[:whole].reshape(-1, self.stripes).sum(axis=0)
-            counts[: len(part) - whole] += part[whole:]
+            in_last_row = len(part) % self.stripes
+            whole = len(part) - in_last_row
+            whole_rows = part[:whole].reshape(-1, self.stripes)
+            counts += whole_rows.sum(axis=0)
+            counts[:in_last_row] += part[whole:]
         return counts
 
 
 def count_blocks(sizes: ArrayLike, block_size: int) -> int:
     """Count the blocks that files of these sizes take. Each file starts a new block."""
-    return int((-(-np.asarray(sizes, np.int64) // block_size)).sum())
+    counts = -(-np.asarray(sizes, np.int64) // block_size)  # This rounds up.
+    return int(counts.sum())

@@ -53,20 +53,22 @@ def plan_passes(
     """
     count = stripes[1] - stripes[0]
 
-    def passes(group: int, memory: int) -> int:
+    def count_passes(group: int, memory: int) -> int:
         blocks = (memory - _SLACK) // layout.block_size
         rows = min(group, layout.data_rows)
+        # So many stripes fit while the group is in memory, and so many when it is gone.
         with_group = blocks // (sums.rows + rows + rows // _AHEAD)
-        without = (blocks - afterwards // layout.block_size) // sums.rows
-        return ceiling(count, max(1, min(with_group, without)))
+        without_group = (blocks - afterwards // layout.block_size) // sums.rows
+        return ceiling(count, max(1, min(with_group, without_group)))
 
+    usual_memory, most_memory = room
     # Beyond the usual memory, a large group would be there for speed alone.
-    small = [group for group in sums.group_sizes if 4 * group <= sums.rows] or sums.group_sizes[-1:]
-    choices = [(group, room[0]) for group in sums.group_sizes] + [
-        (group, room[1]) for group in small
-    ]
-    group, memory = min(choices, key=lambda choice: passes(*choice))
-    width = ceiling(count, max(1, passes(group, memory)))
+    small_groups = [group for group in sums.group_sizes if 4 * group <= sums.rows]
+    choices = [(group, usual_memory) for group in sums.group_sizes]
+    for group in small_groups or sums.group_sizes[-1:]:
+        choices.append((group, most_memory))
+    group, memory = min(choices, key=lambda choice: count_passes(*choice))
+    width = ceiling(count, max(1, count_passes(group, memory)))
     return Passes(ranges.cut(stripes, max(1, width)), group)
 
 
@@ -88,10 +90,12 @@ def passes_in_memory(
     always += work.jobs * FOR_A_THREAD
     # A single pass for all stripes reads each chunk straight into its place in the group.
     later = for_results + work.chunk_memory
-    passes = plan_passes(layout, sums, stripes, work.memory.room(always), later + for_solving)
+    room = work.memory.room(always)
+    passes = plan_passes(layout, sums, stripes, room, afterwards=later + for_solving)
     if passes.stripes == [(0, layout.stripes)]:
         return passes
-    return plan_passes(layout, sums, stripes, work.memory.room(always + later), for_solving)
+    room = work.memory.room(always + later)
+    return plan_passes(layout, sums, stripes, room, afterwards=for_solving)
 
 
 def sum_parity(
@@ -108,8 +112,8 @@ def sum_parity(
 
     Data blocks that are `erased` count as zeros. The rows are valid until the next are asked for.
     """
-    widest = max((stop - start for start, stop in passes.stripes), default=0) * layout.block_size
-    total_memory = new_buffer(sums.rows * widest)
+    most_stripes = max((stop - start for start, stop in passes.stripes), default=0)
+    total_memory = new_buffer(sums.rows * most_stripes * layout.block_size)
 
     def add_all_rows(total: Bytes, stripes: tuple[int, int], first: FirstReading | None) -> None:
         group = _Group(reader, layout, stripes, passes.group, erased, first)
@@ -126,18 +130,32 @@ def sum_parity(
             work.for_each(operator.call, [add, read_on])
             work.advance(sum(sizes))
 
-    for stripes in passes.stripes:
+    def sum_one_pass(stripes: tuple[int, int], first: FirstReading | None) -> Bytes:
         width = (stripes[1] - stripes[0]) * layout.block_size
         total = total_memory[: sums.rows * width].reshape(sums.rows, width)
-        work.by_columns(lambda part: total[:, part].fill(0), width, sums.rows)  # noqa: B023
-        add_all_rows(total, stripes, first_reading)
-        work.by_columns(lambda part: sums.finish(total[:, part]), width, sums.rows)  # noqa: B023
+
+        def clear(columns: slice) -> None:
+            total[:, columns].fill(0)
+
+        def finish(columns: slice) -> None:
+            sums.finish(total[:, columns])
+
+        work.by_columns(clear, width, sums.rows)
+        add_all_rows(total, stripes, first)  # Its groups are freed when it returns.
+        work.by_columns(finish, width, sums.rows)
+        return total[: layout.parity_rows]
+
+    for stripes in passes.stripes:
+        parity = sum_one_pass(stripes, first_reading)
         first_reading = None
-        yield stripes[0], total[: layout.parity_rows]
+        yield stripes[0], parity
 
 
 class _Group:
-    """Holds up to `most_rows` data rows of some stripes. `erased` and `first` are as above."""
+    """Holds up to `most_rows` data rows of some stripes.
+
+    `erased` and `first_reading` are as in `sum_parity`.
+    """
 
     def __init__(
         self,
@@ -146,16 +164,18 @@ class _Group:
         stripes: tuple[int, int],
         most_rows: int,
         erased: Flags | None,
-        first: FirstReading | None,
+        first_reading: FirstReading | None,
     ) -> None:
         self._reader = reader
         self._layout = layout
         self._stripes = stripes
         self._erased = erased
-        self._first = first
+        self._take_chunk = first_reading or reader.checked
+        self._is_first_reading = first_reading is not None
         self._count = stripes[1] - stripes[0]
         self._width = self._count * layout.block_size
-        self._memory = new_buffer(min(most_rows, layout.data_rows) * self._width + ROW_PADDING)
+        rows = min(most_rows, layout.data_rows)
+        self._memory = new_buffer(rows * self._width + ROW_PADDING)
         self._rows = (0, 0)
 
     def read(
@@ -176,14 +196,17 @@ class _Group:
             taken = len(ahead._cells())
             cells[:taken] = ahead._cells()
             start = ahead._rows[1]
-        wanted = np.arange(start, stop)[:, None] * layout.stripes + np.array(self._stripes)
+        row_starts = np.arange(start, stop)[:, None] * layout.stripes
+        wanted = row_starts + np.array(self._stripes)
         wanted = wanted.clip(max=layout.data_blocks)
         cells[taken + ranges.total(wanted) :] = 0
-        if self._first or (layout.stripes - self._count) * layout.block_size < _JUMP:
-            wanted = (np.array([[start, stop]]) * layout.stripes).clip(max=layout.data_blocks)
+        skipped_in_a_row = (layout.stripes - self._count) * layout.block_size
+        if self._is_first_reading or skipped_in_a_row < _JUMP:
+            whole_rows = np.array([[start, stop]]) * layout.stripes
+            wanted = whole_rows.clip(max=layout.data_blocks)
 
         def process(chunk: Chunk) -> int:
-            (self._first or reader.checked)(chunk)
+            self._take_chunk(chunk)
             blocks = chunk.blocks
             data = chunk.data
             if self._erased is not None:
@@ -197,6 +220,7 @@ class _Group:
             advance(size)
 
     def add_to(self, total: Bytes, sums: RunningSums, work: Work) -> None:
+        """Add the rows that the group holds to the sums in `total`."""
         data = self._cells().reshape(-1, self._width)
         first = self._rows[0]
 
@@ -207,17 +231,24 @@ class _Group:
 
     def _cells(self) -> Bytes:
         """The blocks that it holds, a row for each."""
-        size = (self._rows[1] - self._rows[0]) * self._width
+        start, stop = self._rows
+        size = (stop - start) * self._width
         return self._memory[:size].reshape(-1, self._layout.block_size)
 
     def _cells_of(self, blocks: Integers) -> tuple[Flags, Integers]:
+        """Say which blocks belong to the group's stripes, and which cell each of those has."""
         row, stripe = np.divmod(blocks, self._layout.stripes)
         stripe -= self._stripes[0]
-        return (stripe >= 0) & (stripe < self._count), (row - self._rows[0]) * self._count + stripe
+        inside = (stripe >= 0) & (stripe < self._count)
+        cells = (row - self._rows[0]) * self._count + stripe
+        return inside, cells
 
     def _place(self, part: Integers) -> Bytes | None:
         """Where a range of blocks can be read to directly, if all of them belong to the group."""
-        inside, cells = self._cells_of(part[0] - np.array([0, 1]))
-        if inside.all() and cells[1] - cells[0] == part[0, 1] - part[0, 0] - 1:
-            return self._memory[cells[0] * self._layout.block_size :]
+        start, stop = part[0]
+        last = stop - 1
+        inside, cells = self._cells_of(np.array([start, last]))
+        first_cell, last_cell = cells
+        if inside.all() and last_cell - first_cell == last - start:
+            return self._memory[first_cell * self._layout.block_size :]
         return None

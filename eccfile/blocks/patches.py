@@ -26,7 +26,8 @@ class WrongBytes(NamedTuple):
         """Keep only some rows, and number them anew."""
         kept = chosen[self.rows]
         numbers = np.cumsum(chosen) - 1
-        return WrongBytes(numbers[self.rows[kept]], self.columns[kept], self.flips[kept])
+        rows = numbers[self.rows[kept]]
+        return WrongBytes(rows, self.columns[kept], self.flips[kept])
 
 
 class Patches:
@@ -34,7 +35,7 @@ class Patches:
 
     def __init__(self, count: int, block_size: int) -> None:
         self._block_size = block_size
-        #: A block with more is kept whole.
+        #: A block with more wrong bytes than this is kept whole.
         self.most_wrong_bytes = block_size // 8
         self._spool = Spool("repaired blocks", PATCH_MEMORY)
         within_block = np.min_scalar_type(block_size)
@@ -76,8 +77,9 @@ class Patches:
         flips = right[rows, columns] ^ stored[rows, columns]
         self.add_wrong_bytes(blocks, WrongBytes(rows, columns, flips))
         start = self._spool.append(right[whole].reshape(-1))
-        self._offset[blocks[whole]] = start + np.arange(whole.sum()) * self._block_size
-        self._size[blocks[whole]] = self._block_size
+        replaced = blocks[whole]
+        self._offset[replaced] = start + np.arange(len(replaced)) * self._block_size
+        self._size[replaced] = self._block_size
         differs: Flags = self._size[blocks] > 0
         return differs
 
@@ -102,13 +104,21 @@ class Patches:
         sizes = self._size[blocks[order]].astype(np.int64)
         whole = sizes == self._block_size
         self._read(out, targets[whole], offsets[whole], sizes[whole])
+
+        # The other patches are lists of wrong bytes. They are read end to end, and then applied.
         sizes[whole] = 0
         some = sizes > 0
         packed = np.empty(sizes.sum(), np.uint8)
-        self._read(packed, (np.cumsum(sizes) - sizes)[some], offsets[some], sizes[some])
+        starts = (np.cumsum(sizes) - sizes)[some]
+        self._read(packed, starts, offsets[some], sizes[some])
         differences = packed.view(self._difference)
-        places = np.repeat(targets, sizes // self._difference.itemsize) + differences["at"]
+        counts = sizes // self._difference.itemsize
+        places = np.repeat(targets, counts) + differences["at"]
         out[places] ^= differences["xor"]
 
     def _read(self, out: Bytes, targets: Integers, offsets: Integers, sizes: Integers) -> None:
-        self._spool.gather(out, *ranges.joined(targets, offsets, sizes).T.copy())
+        """Copy patches from the spool into `out`. Those that follow one another take one read."""
+        # The copy makes each of the three arrays contiguous.
+        runs = ranges.joined(targets, offsets, sizes).T.copy()
+        run_targets, run_offsets, run_sizes = runs
+        self._spool.gather(out, run_targets, run_offsets, run_sizes)

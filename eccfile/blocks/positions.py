@@ -38,7 +38,10 @@ def realign(data: Bytes, phase: int) -> Bytes:
     bits = phase % 8
     if not bits:
         return here
+    rest = 8 - bits
     # numpy multiplies bytes several times as fast as it shifts them left.
     if phase < 8:
-        return here * np.uint8(1 << bits) | following >> np.uint8(8 - bits)
-    return here >> np.uint8(bits) | following * np.uint8(1 << 8 - bits)
+        left_by_bits = np.uint8(1 << bits)
+        return (here * left_by_bits) | (following >> np.uint8(rest))
+    left_by_rest = np.uint8(1 << rest)
+    return (here >> np.uint8(bits)) | (following * left_by_rest)

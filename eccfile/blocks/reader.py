@@ -46,9 +46,12 @@ class Chunk(NamedTuple):
 
     def split(self) -> list["Chunk"]:
         """Cut it into chunks that each have one range of blocks."""
-        edges = [0, *(np.flatnonzero(np.diff(self.blocks) != 1) + 1).tolist(), len(self.blocks)]
-        parts = (slice(start, stop) for start, stop in pairwise(edges))
-        return [Chunk(self.blocks[p], self.data[p], self.checksums[p], self.turn) for p in parts]
+        jumps = np.flatnonzero(np.diff(self.blocks) != 1) + 1
+        edges = [0, *jumps.tolist(), len(self.blocks)]
+        return [self._part(slice(start, stop)) for start, stop in pairwise(edges)]
+
+    def _part(self, some: slice) -> "Chunk":
+        return Chunk(self.blocks[some], self.data[some], self.checksums[some], self.turn)
 
 
 class BlockReader:
@@ -73,7 +76,9 @@ class BlockReader:
 
     @cached_property
     def zeros_checksum(self) -> int:
-        return int(self.checksums_of(np.zeros((1, self.locations.block_size), np.uint8))[0])
+        """The checksum of a block that is all zeros."""
+        zeros = np.zeros((1, self.locations.block_size), np.uint8)
+        return int(self.checksums_of(zeros)[0])
 
     def read(self, blocks: Integers, buffer: Bytes | None = None) -> tuple[Bytes, Checksums]:
         """Read the blocks as they lie now, and return them a row each with their checksums."""
@@ -82,9 +87,11 @@ class BlockReader:
 
     def require_expected(self, blocks: Integers, checksums: Checksums) -> None:
         """Raise InputChangedError if a good block was read with another checksum."""
-        wrong = blocks[(checksums != self.expected[blocks]) & self.good(blocks) & (blocks >= 0)]
+        differs = checksums != self.expected[blocks]
+        wrong = blocks[differs & self.good(blocks) & (blocks >= 0)]
         if len(wrong):
-            raise changed(self.locations.sources[self.locations.source[wrong[0]]].name)
+            index = self.locations.source[wrong[0]]
+            raise changed(self.locations.sources[index].name)
 
     def read_in_order(
         self,
@@ -101,7 +108,9 @@ class BlockReader:
         def read(part: Integers, spare: Bytes) -> tuple[Integers, Bytes]:
             blocks = ranges.members(part)
             buffer = buffer_for(part)
-            return blocks, self.locations.read_each(blocks, spare if buffer is None else buffer)
+            if buffer is None:
+                buffer = spare
+            return blocks, self.locations.read_each(blocks, buffer)
 
         def check(loaded: tuple[Integers, Bytes], turn: Turn) -> Result:
             blocks, data = loaded
@@ -114,6 +123,7 @@ class BlockReader:
         return [np.array([part]) for part in ranges.cut(wanted, self.chunk_blocks)]
 
     def checked(self, chunk: Chunk) -> Bytes:
+        """Return the bytes of a chunk, once its good blocks have shown their checksums."""
         self.require_expected(chunk.blocks, chunk.checksums)
         return chunk.data
 
@@ -124,6 +134,7 @@ class BlockReader:
         so an input that changes meanwhile is an error.
         """
         chunks = ranges.packed(wanted, self.chunk_blocks)
+        # The generator gets no name: a traceback would keep it, and its threads, from ending.
         for data, parts in zip(self.read_in_order(chunks, work, self.checked), chunks, strict=True):
             work.advance(data.size)
             for start, stop in parts.tolist():

@@ -14,7 +14,9 @@ from eccfile.work import Work
 Result = TypeVar("Result")
 
 # A share smaller than this is not worth a thread.
-_LEAST_BYTES, _LEAST_COLUMNS = 1 << 20, 256
+_LEAST_BYTES = 1 << 20
+# Nor is a share that is narrower than this.
+_LEAST_COLUMNS = 256
 
 
 class SpreadCode(StripeCode):
@@ -32,17 +34,30 @@ class SpreadCode(StripeCode):
         self.parity_rows = inner.parity_rows
 
     def encode_rows(self, rows: Bytes) -> None:
-        self._each(self._inner.encode_rows, rows)
+        self._on_each_share(self._inner.encode_rows, rows)
 
     def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
-        solved = self._each(lambda part: set(self._inner.solve_rows(part, erased)), rows)
+        def solve(share: Bytes) -> set[int]:
+            return set(self._inner.solve_rows(share, erased))
+
+        solved = self._on_each_share(solve, rows)
         return sorted(set.intersection(*solved))
 
     def correct_rows(self, rows: Bytes, erased: Sequence[int]) -> Flags:
-        return np.concatenate(self._each(lambda part: self._inner.correct_rows(part, erased), rows))
+        def correct(share: Bytes) -> Flags:
+            return self._inner.correct_rows(share, erased)
 
-    def _each(self, call: Callable[[Bytes], Result], rows: Bytes) -> list[Result]:
+        return np.concatenate(self._on_each_share(correct, rows))
+
+    def _on_each_share(self, call: Callable[[Bytes], Result], rows: Bytes) -> list[Result]:
+        """Call a function on each thread's share of the columns, and return the results in order.
+
+        Unlike `Work.by_columns`, this uses only the threads that belong to one band.
+        """
         width = rows.shape[1]
-        shares = max(1, min(self._threads, rows.size // _LEAST_BYTES, width // _LEAST_COLUMNS))
-        parts = [rows[:, a:b] for a, b in ranges.cut([0, width], ceiling(width, 64 * shares) * 64)]
-        return list(self._work.map(call, parts))
+        worthwhile = min(rows.size // _LEAST_BYTES, width // _LEAST_COLUMNS)
+        count = max(1, min(self._threads, worthwhile))
+        share_width = ceiling(width, 64 * count) * 64
+        bounds = ranges.cut([0, width], share_width)
+        shares = [rows[:, start:stop] for start, stop in bounds]
+        return list(self._work.map(call, shares))

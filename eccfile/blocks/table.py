@@ -49,7 +49,8 @@ class BlockTable(BlockReader):
     ) -> None:
         super().__init__(locations, checksum, expected)
         self.has_checksum = known
-        self._origin, self._proof = np.zeros((2, locations.count), np.uint8)
+        self._origin = np.zeros(locations.count, np.uint8)
+        self._proof = np.zeros(locations.count, np.uint8)
         self._adrift: Flags = np.zeros(locations.count, bool)
 
     def good(self, blocks: Integers | Flags | slice = _ALL) -> Flags:
@@ -57,7 +58,8 @@ class BlockTable(BlockReader):
 
     def comes_from(self, *origins: Origin, blocks: Integers | slice = _ALL) -> Flags:
         """Which blocks have one of these origins."""
-        found: Flags = np.any([self._origin[blocks] == int(each) for each in origins], axis=0)
+        matches = [self._origin[blocks] == int(origin) for origin in origins]
+        found: Flags = np.any(matches, axis=0)
         return found
 
     def intact(self, blocks: Integers | slice = _ALL) -> Flags:
@@ -89,10 +91,12 @@ class BlockTable(BlockReader):
     def anchors(self) -> Flags:
         """Which blocks show where data lies: those that are intact and unlike any other."""
         ordered = np.sort(self.expected)
-        repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+        later = ordered[1:]
+        repeated = later[later == ordered[:-1]]
         anchors = self.intact() & self.has_checksum
-        for blocks in self.locations.batches(anchors) if len(repeated) else ():
-            anchors[blocks] = ranges.index_in(repeated, self.expected[blocks]) < 0
+        if len(repeated):
+            for blocks in self.locations.batches(anchors):
+                anchors[blocks] = ranges.index_in(repeated, self.expected[blocks]) < 0
         return anchors
 
     def check(self, blocks: Integers) -> Flags:
@@ -100,7 +104,9 @@ class BlockTable(BlockReader):
         buffer = new_buffer(self.buffer_size)
         known = blocks[self.has_checksum[blocks]]
         for start, stop in ranges.cut([0, len(known)], self.chunk_blocks):
-            self.take_reading(known[start:stop], self.read(known[start:stop], buffer)[1])
+            some = known[start:stop]
+            _, checksums = self.read(some, buffer)
+            self.take_reading(some, checksums)
         return self.good(blocks)
 
     def take_reading(self, blocks: Integers, checksums: Checksums) -> None:
@@ -123,14 +129,17 @@ class BlockTable(BlockReader):
     ) -> None:
         """Take the blocks from other bytes that have their checksums."""
         self.locations.move(blocks, source, position)
-        self._origin[blocks], self._proof[blocks] = origin, Proof.CHECKSUM
+        self._origin[blocks] = origin
+        self._proof[blocks] = Proof.CHECKSUM
 
     def take_duplicates(self) -> None:
         """Take each wanted block that is all zeros, or that has the bytes of an intact block."""
         locations = self.locations
         missing = self.wanted()
-        if not len(wanted := ranges.sorted_distinct(self.expected[missing])):
+        wanted = ranges.sorted_distinct(self.expected[missing])
+        if not len(wanted):
             return
+        # For each wanted checksum, an intact block that has it, or -1.
         givers = np.full(len(wanted), -1, np.int32)
         for blocks in locations.batches(self.intact()):
             indexes = ranges.index_in(wanted, self.expected[blocks])
@@ -153,9 +162,11 @@ class BlockTable(BlockReader):
         patches = self.locations.patches
         differs = patches.add(blocks, decoded, stored)
         self.accept(blocks[~differs])
-        whole = patches.replaces(blocks[differs])
-        self._origin[blocks[differs]] = np.where(whole, Origin.REBUILT, Origin.PATCHED)
-        self._proof[blocks] = np.where(self.has_checksum[blocks], Proof.CHECKSUM, Proof.CODE)
+        patched = blocks[differs]
+        whole = patches.replaces(patched)
+        self._origin[patched] = np.where(whole, Origin.REBUILT, Origin.PATCHED)
+        known = self.has_checksum[blocks]
+        self._proof[blocks] = np.where(known, Proof.CHECKSUM, Proof.CODE)
         self.expected[blocks] = checksums
 
     def take_corrected(self, blocks: Integers, wrong: WrongBytes) -> None:
@@ -178,12 +189,15 @@ class BlockTable(BlockReader):
 
     def save(self, blocks: Integers) -> Bytes:
         """Pack what is known of these blocks, for `load`."""
-        return np.concatenate([column[blocks].view(np.uint8) for column in self._columns()])
+        parts = [column[blocks].view(np.uint8) for column in self._columns()]
+        return np.concatenate(parts)
 
     def load(self, blocks: Integers, saved: Bytes) -> None:
+        """Take back what `save` has packed of these blocks."""
         for column in self._columns():
             size = len(blocks) * column.itemsize
-            column[blocks], saved = saved[:size].view(column.dtype), saved[size:]
+            column[blocks] = saved[:size].view(column.dtype)
+            saved = saved[size:]
 
     def _columns(self) -> list[np.ndarray]:
         source = self.locations.source

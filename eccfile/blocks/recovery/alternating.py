@@ -51,7 +51,9 @@ def _mend_blocks(band: Band, mend: Mend, candidates: Flags) -> Flags:
     mended = np.zeros_like(candidates)
     for row, stripe in band.slices(candidates & table.has_checksum[band.blocks]):
         blocks = band.blocks[row, stripe]
-        found = np.zeros((len(blocks), band.block_size + 1), np.uint8)
+        # `mend` takes one byte more than a block, in case the block has gained one.
+        shape = (len(blocks), band.block_size + 1)
+        found = np.zeros(shape, np.uint8)
         found[:, :-1] = band.cells[row, stripe]
         lengths = table.locations.length[blocks].astype(np.int64)
         right, is_mended = mend(found, lengths, table.expected[blocks])

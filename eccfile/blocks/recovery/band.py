@@ -51,8 +51,10 @@ class Band:
         solvable = (counts > 0) & (counts <= self.code.parity_rows)
         solved = np.zeros_like(self.bad)
         for erased, stripes in patterns(self.bad, solvable):
-            if stripes[-1] - stripes[0] == len(stripes) - 1:
-                columns = slice(stripes[0] * self.block_size, (stripes[-1] + 1) * self.block_size)
+            start = stripes[0]
+            stop = stripes[-1] + 1
+            if stop - start == len(stripes):  # Stripes in a row are solved with no copy.
+                columns = slice(start * self.block_size, stop * self.block_size)
                 rows = self._solve(self.rows[:, columns], erased)
                 solved[np.ix_(rows, stripes)] = True
                 continue
@@ -122,9 +124,16 @@ def patterns(mask: Flags, wanted: Flags) -> Iterator[tuple[list[int], Integers]]
     columns = np.flatnonzero(wanted)
     if not len(columns):
         return
-    packed = np.ascontiguousarray(np.packbits(mask, axis=0).T[columns])
+    # The bits of each column are packed into one value, so that columns can be sorted.
+    packed = np.packbits(mask, axis=0).T[columns]
+    packed = np.ascontiguousarray(packed)
     keys = packed.view(f"V{packed.shape[1]}")[:, 0]
     order = np.argsort(keys, kind="stable")
-    edges = np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1
-    for group in np.split(columns[order], edges):
-        yield np.flatnonzero(mask[:, group[0]]).tolist(), group
+    for group in np.split(columns[order], _changes(keys[order])):
+        rows = np.flatnonzero(mask[:, group[0]])
+        yield rows.tolist(), group
+
+
+def _changes(values: np.ndarray) -> Integers:
+    """The indexes of the values that differ from the one before."""
+    return np.flatnonzero(values[1:] != values[:-1]) + 1

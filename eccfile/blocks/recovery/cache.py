@@ -42,20 +42,17 @@ class RecoveryCache:
         locations = result.table.locations
         unusual = ~table.good() | table.needs_writing()
         size = locations.patches.stored + int(unusual.sum()) * _BYTES_FOR_A_BLOCK
-        # Copies are opened anew for each pass, and a failing disk may answer differently next time.
-        if (
-            (number in self._kept or not self._has_room(size))
-            or any(use.blocks for use in result.copies)
-            or any(len(source.unreadable) for source in locations.sources)
-            or not table.has_checksum.all()
-        ):
+        if number in self._kept or not self._has_room(size):
+            return
+        if not _can_be_relied_on(result):
             return
         batches = []
         try:
             locations.patches.move_to(self._spool)
             for blocks in locations.batches(unusual):
                 start = self._spool.append(blocks.view(np.uint8))
-                batches.append((start, self._spool.append(table.save(blocks)), self._spool.size))
+                middle = self._spool.append(table.save(blocks))
+                batches.append((start, middle, self._spool.size))
         except StorageError:  # Decoding needs the space more.
             self._spool = Spool("recovered spans", _MEMORY)
             self._kept = {}
@@ -66,8 +63,10 @@ class RecoveryCache:
             self._kept[number] = _Kept(verified, result.unverifiable, sources, batches)
 
     def _has_room(self, size: int) -> bool:
+        if self._given_up:
+            return False
         after = self._spool.size + size
-        return not self._given_up and (after <= _ROOM or after + size <= room_on_disk())
+        return after <= _ROOM or after + size <= room_on_disk()
 
     def recall(self, number: int, inputs: SpanBlocks) -> SpanResult | None:
         """Rebuild a span's result without reading its blocks. It lacks the figures for reports."""
@@ -83,6 +82,25 @@ class RecoveryCache:
         for start, middle, stop in kept.batches:
             blocks = self._spool.read(start, middle - start).view(np.int64)
             table.load(blocks, self._spool.read(middle, stop - middle))
-        first = first_blocks(inputs.sizes, inputs.layout.block_size)
-        no_figures = np.zeros(0, np.uint64), np.zeros(0, bool), 0, ()
-        return SpanResult(inputs, table, first, kept.verified, kept.unverifiable, {}, *no_figures)
+        return SpanResult(
+            inputs=inputs,
+            table=table,
+            first_blocks=first_blocks(inputs.sizes, inputs.layout.block_size),
+            verified=kept.verified,
+            unverifiable=kept.unverifiable,
+            hashers={},
+            first_reading=np.zeros(0, np.uint64),
+            needed=np.zeros(0, bool),
+            margin_used=0,
+            copies=(),
+        )
+
+
+def _can_be_relied_on(result: SpanResult) -> bool:
+    """Whether the blocks of a result can be read and checked again in a later pass."""
+    table = result.table
+    if any(use.blocks for use in result.copies):
+        return False  # Copies are opened anew for each pass.
+    if any(len(source.unreadable) for source in table.locations.sources):
+        return False  # A failing disk may answer differently next time.
+    return bool(table.has_checksum.all())

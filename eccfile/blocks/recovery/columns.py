@@ -25,12 +25,14 @@ class Columns:
 
     def decoded_shares(self) -> np.ndarray:
         """For each stripe, the share of its columns that are decoded."""
-        return np.asarray(self.decoded.reshape(-1, self.band.block_size).mean(axis=1))
+        by_stripe = self.decoded.reshape(-1, self.band.block_size)
+        return np.asarray(by_stripe.mean(axis=1))
 
     def decode(self, mask: Flags) -> None:
         """Try a mask of erasures on the units that the masks before have left."""
         self._masks.append(mask)
-        self._try_mask(len(self._masks) - 1, np.ones(self.band.bad.shape[1], bool))
+        all_stripes = np.ones(self.band.bad.shape[1], bool)
+        self._try_mask(len(self._masks) - 1, all_stripes)
 
     def decode_again(self, stripes: Flags) -> None:
         """Try all masks once more in the flagged stripes, which have fewer errors now."""
@@ -38,6 +40,7 @@ class Columns:
             self._try_mask(number, stripes)
 
     def _try_mask(self, number: int, stripes: Flags) -> None:
+        """Decode the units of the flagged stripes for which this mask is worth a try."""
         band = self.band
         checks = band.code.parity_rows
         pending = stripes.repeat(band.units_in_a_block) & ~self.decoded.all(axis=1)
@@ -48,8 +51,9 @@ class Columns:
         pending &= mask.sum(axis=0) <= checks
         for earlier in self._masks[:number]:
             pending &= (mask != (earlier & bad)).any(axis=0)
-        at_once = max(SLICE, min(len(bad) * _FEWEST_COLUMNS, 3 * SLICE))
-        step = max(1, at_once // (len(bad) * UNIT))
+        rows = len(bad)
+        bytes_at_once = max(SLICE, min(rows * _FEWEST_COLUMNS, 3 * SLICE))
+        step = max(1, bytes_at_once // (rows * UNIT))
         for erased, units in patterns(mask, pending):
             if checks - len(erased) > _COSTLY_CHECKS:
                 units = self._promising(units, erased)
@@ -63,16 +67,21 @@ class Columns:
         tried, first = np.unique(stripes, return_index=True)
         if 4 * len(tried) > len(units):
             return units
-        trial = band.units[:, units[first]].reshape(len(band.units), -1).copy()
-        hopeless = band.code.correct_rows(trial, erased).reshape(-1, UNIT).all(axis=1)
+        trial = band.units[:, units[first]]
+        trial = trial.reshape(len(trial), -1).copy()
+        failed = band.code.correct_rows(trial, erased)
+        hopeless = failed.reshape(-1, UNIT).all(axis=1)
         return units[~np.isin(stripes, tried[hopeless])]
 
     def decode_units(self, units: Integers, erased: list[int]) -> None:
         """Correct some units in place, apart from the columns that are decoded or that fail."""
         band = self.band
-        in_a_row = units[-1] - units[0] == len(units) - 1
-        chosen = slice(units[0], units[-1] + 1) if in_a_row else units
-        before = band.units[:, chosen].reshape(len(band.units), -1)
+        first = units[0]
+        last = units[-1]
+        in_a_row = last - first == len(units) - 1
+        chosen = slice(first, last + 1) if in_a_row else units
+        before = band.units[:, chosen]
+        before = before.reshape(len(before), -1)
         after = new_buffer(before.size).reshape(before.shape)
         after[:] = before
         failed = np.array(band.code.correct_rows(after, erased), bool)
@@ -86,12 +95,15 @@ class Columns:
         bad = band.bad[:, units // band.units_in_a_block]
         failed[columns[~bad[rows, columns // UNIT]]] = True
         is_new = ~failed & ~self.decoded[units].reshape(-1)
-        rows = rows[is_new[columns]]
-        columns = columns[is_new[columns]]
-        band.units[rows, units[columns // UNIT], columns % UNIT] = after[rows, columns]
+        kept = is_new[columns]
+        rows = rows[kept]
+        columns = columns[kept]
+        places = (rows, units[columns // UNIT], columns % UNIT)
+        band.units[places] = after[rows, columns]
         if erased:
             filled_in = np.where(is_new, filled_in, before[erased])
-            band.units[np.ix_(np.array(erased), units)] = filled_in.reshape(len(erased), -1, UNIT)
+            erased_units = np.ix_(np.array(erased), units)
+            band.units[erased_units] = filled_in.reshape(len(erased), -1, UNIT)
         if is_new.any():
             most_errors = int(np.bincount(columns).max(initial=0))
             band.note_use(len(erased) + 2 * most_errors)

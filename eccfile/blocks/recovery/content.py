@@ -18,7 +18,12 @@ class RecoveredFile(Source):
         super().__init__(name, self._start + result.inputs.sizes[number])
 
     def _read_into(self, out: Bytes, offset: int) -> int:
-        self._gather_quickly(out, np.array([0]), np.array([offset]), np.array([len(out)]))
+        self._gather_quickly(
+            out,
+            targets=np.array([0]),
+            offsets=np.array([offset]),
+            lengths=np.array([len(out)]),
+        )
         return len(out)
 
     def _gather_quickly(
@@ -26,10 +31,16 @@ class RecoveredFile(Source):
     ) -> int:
         size = self._locations.block_size
         offsets = offsets - self._start
-        runs = np.stack([offsets // size, (offsets + lengths + size - 1) // size], axis=1)
-        data = self._locations.read_each(self._first + ranges.members(runs)).reshape(-1)
-        counts = runs[:, 1] - runs[:, 0]
-        starts = (np.cumsum(counts) - counts) * size + offsets % size
-        for target, start, length in np.stack([targets, starts, lengths], axis=1).tolist():
+        # Each read takes a run of whole blocks, and the runs are read end to end.
+        first_blocks = offsets // size
+        stop_blocks = (offsets + lengths + size - 1) // size
+        runs = np.stack([first_blocks, stop_blocks], axis=1)
+        data = self._locations.read_each(self._first + ranges.members(runs))
+        data = data.reshape(-1)
+        counts = stop_blocks - first_blocks
+        run_starts = (np.cumsum(counts) - counts) * size
+        starts = run_starts + offsets % size
+        reads = np.stack([targets, starts, lengths], axis=1)
+        for target, start, length in reads.tolist():
             out[target : target + length] = data[start : start + length]
         return len(targets)

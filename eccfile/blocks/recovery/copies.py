@@ -16,8 +16,12 @@ from eccfile.storage.identity import identity_of
 from eccfile.storage.sources import Absent, Source
 from eccfile.work import Work
 
-# A search stops once it has enough, so its first steps are short. A file counts as this at least.
-_FIRST_STEP, _LONGEST_STEP, _SMALLEST_FILE = 16 << 20, 1 << 30, 64 << 10
+# A search stops once it has enough, so its first steps are short.
+_FIRST_STEP = 16 << 20
+# The steps double in size up to this.
+_LONGEST_STEP = 1 << 30
+# A file counts as so many bytes at least.
+_SMALLEST_FILE = 64 << 10
 
 _log = logging.getLogger(__name__)
 
@@ -39,7 +43,9 @@ class CopyBlocks:
                 indexes[other] = len(sources)
                 sources.append(other)
             homes.append(ExpectedRange(first, size, indexes[other], offset))
-        self._regions = [Region(index, 0, other.reach(None)) for other, index in indexes.items()]
+        self._regions: list[Region] = []
+        for other, index in indexes.items():
+            self._regions.append(Region(index, 0, other.reach(None)))
         count = table.locations.count
         block_size = table.locations.block_size
         self.locations = BlockLocations(count, block_size, sources, homes)
@@ -51,9 +57,9 @@ class CopyBlocks:
         # Zeros are in every file, so they show nothing.
         telling = table.has_checksum & (table.expected != table.zeros_checksum)
         there = BlockTable(self.locations, table.checksum, table.expected, telling)
-        return holds_any(there, self._regions) or any(
-            self._check_at(there, shift, firsts) for shift in self._shifts
-        )
+        if holds_any(there, self._regions):
+            return True
+        return any(self._check_at(there, shift, firsts) for shift in self._shifts)
 
     def give_blocks(self, work: Work) -> int:
         """Give the table the wanted blocks that the copy has, and return how many those were."""
@@ -63,8 +69,8 @@ class CopyBlocks:
         for shift in self._shifts:
             for blocks in locations.batches(there.wanted()):
                 self._check_at(there, shift, blocks)
-        for by_bit in (False, True):
-            search(there, self._regions, work, by_bit=by_bit, thorough=not by_bit)
+        search(there, self._regions, work, by_bit=False, thorough=True)
+        search(there, self._regions, work, by_bit=True, thorough=False)
         follow_neighbours(there, there.anchors(), there.check)
         try_file_ends(there)
         return self._hand_over(there)
@@ -74,14 +80,17 @@ class CopyBlocks:
         table = self._table
         locations = self.locations
         # The files that are being repaired cannot be their own copy.
-        homes = (locations.sources[index] for index in set(table.locations.homes[:, 2].tolist()))
+        home_indexes = set(table.locations.homes[:, 2].tolist())
+        homes = (locations.sources[index] for index in home_indexes)
         own = {identity_of(source) for source in homes if source.stat}
         everywhere = self._elsewhere(lacking)
         stretches = (each for each in everywhere if identity_of(each.source) not in own)
         for step in in_steps(stretches):
-            first = len(locations.sources)
-            locations.sources.extend(stretch.source for stretch in step)
-            regions = [Region(index, *each[1:]) for index, each in enumerate(step, first)]
+            regions = []
+            for stretch in step:
+                index = len(locations.sources)
+                locations.sources.append(stretch.source)
+                regions.append(Region(index, stretch.start, stretch.stop))
             there = BlockTable(locations, table.checksum, table.expected, table.wanted())
             search(there, regions, work, by_bit=False, thorough=True)
             follow_neighbours(there, there.anchors(), there.check)
@@ -89,6 +98,7 @@ class CopyBlocks:
             yield self._hand_over(there)
 
     def _hand_over(self, there: BlockTable) -> int:
+        """Give the table the blocks that are good in the copy, and return how many those are."""
         table = self._table
         locations = self.locations
         found = np.flatnonzero(there.good())
@@ -98,6 +108,7 @@ class CopyBlocks:
         return len(found)
 
     def _check_at(self, there: BlockTable, shift: int, blocks: Integers) -> bool:
+        """Check blocks `shift` bytes past their homes in the copy, and say whether any is good."""
         source, home = self.locations.home_of(blocks)
         self.locations.move(blocks, source, home + position_of(shift))
         return bool(there.check(blocks).any())
@@ -110,7 +121,8 @@ def in_steps(stretches: Iterable[Stretch]) -> Iterator[list[Stretch]]:
     limit = _FIRST_STEP
     for stretch in stretches:
         step.append(stretch)
-        if (size := size + max(stretch.stop - stretch.start, _SMALLEST_FILE)) >= limit:
+        size += max(stretch.stop - stretch.start, _SMALLEST_FILE)
+        if size >= limit:
             yield step
             step = []
             size = 0

@@ -31,11 +31,16 @@ class Cursors:
         gaps = np.frombuffer(self._gaps, np.uint8)
         some = sizes > 0
         locations.gather(
-            gaps, self._lows[some], starts.source[some], self._origins[some], sizes[some]
+            gaps,
+            targets=self._lows[some],
+            source=starts.source[some],
+            position=self._origins[some],
+            length=sizes[some],
         )
         self._units = np.lib.stride_tricks.sliding_window_view(gaps, UNIT)
         is_inside = (starts.room_before >= 0) & (starts.room_after >= 0)
-        self._cursors = np.where(usable & is_inside, self._lows + starts.room_before, _LOST)
+        block_starts = self._lows + starts.room_before
+        self._cursors = np.where(usable & is_inside, block_starts, _LOST)
 
     def next_unit(self, column: int) -> tuple[Bytes, Flags]:
         """Return what the gaps have for the unit at this column, and which blocks are lost."""
@@ -49,7 +54,8 @@ class Cursors:
 
     def look_for(self, number: int, right_bytes: Bytes) -> None:
         """Find where a block goes on, given all of its right bytes so far."""
-        latest = right_bytes[: self._lengths[number]][-_LONG_KEYS[0] :].tobytes()
+        unpadded = right_bytes[: self._lengths[number]]
+        latest = unpadded[-_LONG_KEYS[0] :].tobytes()
         low = int(self._lows[number])
         high = int(self._highs[number])
         key = latest[-_SHORT_KEY:]
@@ -69,4 +75,5 @@ class Cursors:
 
     def positions(self) -> tuple[Integers, Flags]:
         """Return the position of each cursor in its source, and which of them are known."""
-        return self._origins + position_of(self._cursors - self._lows), self._cursors != _LOST
+        positions = self._origins + position_of(self._cursors - self._lows)
+        return positions, self._cursors != _LOST

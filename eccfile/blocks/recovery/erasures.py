@@ -38,10 +38,14 @@ def is_large(layout: StripeLayout) -> bool:
 
 
 def suits_one_pass(layout: StripeLayout, stripes: Integers, work: Work) -> bool:
-    """A few stripes are read faster by bands, but only from the system's cache."""
+    """Say whether these stripes are better decoded in one pass over the span than by bands.
+
+    A few stripes are read faster by bands, but only from the system's cache.
+    """
     size = layout.blocks * layout.block_size
-    few = 4 * len(stripes) < layout.stripes and work.memory.may_be_cached(size)
-    return is_large(layout) and not few
+    are_few = 4 * len(stripes) < layout.stripes
+    bands_are_faster = are_few and work.memory.may_be_cached(size)
+    return is_large(layout) and not bands_are_faster
 
 
 def solve_in_passes(
@@ -59,14 +63,17 @@ def solve_in_passes(
     that any stripe needed.
     """
     most_used = 0
-    most_bad = len(stripes) * layout.parity_rows if first_reading else int(np.count_nonzero(bad))
+    most_bad = len(stripes) * layout.parity_rows
+    if not first_reading:  # Then no more bad blocks will turn up.
+        most_bad = int(np.count_nonzero(bad))
     _log.info("decoding %s for erasures, in order", counted(len(stripes), "stripe"))
     if not first_reading:  # That one counts as the check.
         work.begin("mending", layout.blocks * layout.block_size)
     for first, parity in parity_differences(
         table, layout, sums, stripes, bad, work, first_reading, most_bad=most_bad
     ):
-        solvable = stripes[layout.count_per_stripe(bad)[stripes] <= layout.parity_rows]
+        bad_counts = layout.count_per_stripe(bad)[stripes]
+        solvable = stripes[bad_counts <= layout.parity_rows]
         blocks = np.flatnonzero(bad)
         blocks = blocks[np.isin(layout.place_of(blocks)[1], solvable)]
         solver = _Solver(table, layout, first, parity, blocks)
@@ -117,20 +124,24 @@ def _subtract_stored_parity(
     work: Work,
     first_reading: FirstReading | None,
 ) -> None:
+    """Take the good blocks of the stored parity off the `parity` rows of one pass, in place."""
+    take_chunk = first_reading or table.checked
     count = parity.shape[1] // layout.block_size
     cells = parity.reshape(-1, layout.block_size)
     first_block = layout.data_blocks + first_stripe
 
     def subtract(chunk: Chunk) -> int:
-        (first_reading or table.checked)(chunk)
+        take_chunk(chunk)
         chunk.data[bad[chunk.blocks]] = 0
         for part in chunk.split():
             row, stripe = divmod(part.first - first_block, layout.stripes)
-            cells[row * count + stripe :][: len(part.data)] ^= part.data
+            cell = row * count + stripe
+            cells[cell : cell + len(part.data)] ^= part.data
         return chunk.data.size
 
     firsts = first_block + np.arange(layout.parity_rows) * layout.stripes
-    parts = ranges.packed(np.stack([firsts, firsts + count], axis=1), table.chunk_blocks)
+    wanted = np.stack([firsts, firsts + count], axis=1)
+    parts = ranges.packed(wanted, table.chunk_blocks)
     for size in table.read_in_order(parts, work, subtract):
         work.advance(size)
 
@@ -147,45 +158,58 @@ class _Solver:
         self._parity = parity
         self._cells = parity.reshape(len(parity), -1, layout.block_size)
         rows, stripes = layout.place_of(blocks)
-        inside = (stripes >= first) & (stripes < first + self._cells.shape[1])
+        stripe_count = self._cells.shape[1]
+        inside = (stripes >= first) & (stripes < first + stripe_count)
         self._blocks = blocks[inside]
         self._stripes = stripes[inside] - first
-        self._counts = np.bincount(self._stripes, minlength=self._cells.shape[1])
+        self._counts = np.bincount(self._stripes, minlength=stripe_count)
         order = np.argsort(self._stripes, kind="stable")
         starts = np.cumsum(self._counts) - self._counts
-        #: The erased rows of each stripe, and the parity row in which each block will be found.
-        self._erased = np.split(rows[inside][order], starts[1:])
-        self._is_solved: Flags = np.ones(len(self._counts), bool)
+        rows = rows[inside][order]
+        #: The erased rows of each stripe.
+        self._erased = np.split(rows, starts[1:])
+        self._is_solved: Flags = np.ones(stripe_count, bool)
+        #: The parity row in which each block will be found.
         self._slots = np.empty(len(order), np.int64)
-        self._slots[order] = np.arange(len(order)) - np.repeat(starts, self._counts)
+        self._slots[order] = np.arange(len(order))
+        self._slots -= starts[self._stripes]
 
     def solve(self, sums: RunningSums, work: Work) -> None:
-        k = self._layout.data_rows
+        """Put the erased blocks of each stripe into its first parity rows."""
+        data_rows = self._layout.data_rows
         size = self._layout.block_size
-        parts = []
-        at = 0
-        for _, alike in groupby(self._erased, key=np.ndarray.tobytes):
-            erased, *others = alike
-            start = at
-            at = at + 1 + len(others)
-            step = max(1, _AT_ONCE // max(1, len(erased)) // size) * size
-            parts += [
-                (erased, part)
-                for part in ranges.cut([start * size, at * size], step)
-                if len(erased)
-            ]
 
-        def solve(item: tuple[Integers, tuple[int, int]]) -> None:
-            erased, (start, stop) = item
+        def solve(task: tuple[Integers, tuple[int, int]]) -> None:
+            erased, (start, stop) = task
             parity = self._parity[:, start:stop]
             found = sums.solve(parity, erased.tolist())
             if found is None:
                 self._is_solved[start // size : stop // size] = False
                 return
-            found[erased >= k] ^= parity[erased[erased >= k] - k]
+            is_parity = erased >= data_rows
+            found[is_parity] ^= parity[erased[is_parity] - data_rows]
             parity[: len(erased)] = found
 
-        work.for_each(solve, parts, most_solvers(work))
+        work.for_each(solve, self._tasks(), most_solvers(work))
+
+    def _tasks(self) -> list[tuple[Integers, tuple[int, int]]]:
+        """List the erased rows with the range of columns that is solved for them at once.
+
+        Stripes that are next to one another and have lost the same rows are solved together.
+        """
+        size = self._layout.block_size
+        tasks = []
+        stop = 0
+        for _, alike in groupby(self._erased, key=np.ndarray.tobytes):
+            erased, *others = alike
+            start = stop
+            stop = start + 1 + len(others)
+            if not len(erased):
+                continue
+            stripes_at_once = max(1, _AT_ONCE // len(erased) // size)
+            for columns in ranges.cut([start * size, stop * size], stripes_at_once * size):
+                tasks.append((erased, columns))
+        return tasks
 
     def accept(self, work: Work) -> int:
         """Keep each block whose checksum holds. Returns the most blocks that a stripe needed."""
@@ -204,7 +228,8 @@ class _Solver:
                 table.take_decoded(blocks[right], found[right], stored, checksums[right])
             return int(self._counts[stripes[right]].max(initial=0))
 
-        parts = ranges.cut([0, len(self._blocks)], max(1, _AT_ONCE // self._layout.block_size))
+        blocks_at_once = max(1, _AT_ONCE // self._layout.block_size)
+        parts = ranges.cut([0, len(self._blocks)], blocks_at_once)
         return max(work.map(accept, parts, most_solvers(work)), default=0)
 
 

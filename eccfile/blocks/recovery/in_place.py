@@ -54,12 +54,15 @@ class InPlaceCheck:
         table = self._table
 
         def check(chunk: Chunk) -> tuple[int, bool]:
-            usable = self._take(chunk, slice(None)) | ~table.has_checksum[chunk.blocks]
+            good = self._take(chunk, slice(None))
+            usable = good | ~table.has_checksum[chunk.blocks]
             self._digests.feed(chunk, usable)
             return chunk.data.size, stop_at_a_burst and _has_a_burst(~usable)
 
         data, parity = np.split(flags, [self._layout.data_blocks])
-        parts = table.parts([*ranges.where(data), *(ranges.where(parity) + len(data))])
+        data_ranges = ranges.where(data)
+        parity_ranges = ranges.where(parity) + len(data)
+        parts = table.parts([*data_ranges, *parity_ranges])
         with contextlib.closing(table.read_in_order(parts, self._work, check)) as results:
             for size, should_stop in results:
                 self._work.advance(size)
@@ -90,7 +93,8 @@ class InPlaceCheck:
             newly_bad = blocks[own][~self._take(chunk, own)]
             bad[newly_bad] = True
             if hashing:
-                self._digests.feed(chunk, table.good(blocks) & ~bad[blocks])
+                usable = table.good(blocks) & ~bad[blocks]
+                self._digests.feed(chunk, usable)
             if len(newly_bad):
                 new_damage.append(len(newly_bad))
                 if not solve_new_damage or sum(new_damage) > spare.sum():
@@ -115,4 +119,7 @@ class InPlaceCheck:
 
 
 def _has_a_burst(bad: Flags) -> bool:
-    return bool(bad.any() and np.diff(ranges.where(bad)).max() >= _BURST)
+    if not bad.any():
+        return False
+    run_lengths = np.diff(ranges.where(bad))
+    return bool(run_lengths.max() >= _BURST)

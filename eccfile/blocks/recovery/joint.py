@@ -27,10 +27,14 @@ def locate_jointly(columns: Columns, code: LocatingCode, dead: Flags) -> None:
 def _decode_stripe(
     columns: Columns, code: LocatingCode, units: Integers, dead: Flags, bad: Flags
 ) -> None:
-    """Stop at the first unit that stays undecoded, because then few blocks can become whole."""
+    """Decode these units of one stripe, from left to right.
+
+    It stops at the first unit that stays undecoded, because then few blocks can become whole.
+    """
     while len(units):
-        erased = np.flatnonzero(dead[:, units[0]] & bad).tolist()
-        unit = np.ascontiguousarray(columns.band.units[:, units[0]])
+        first = units[0]
+        erased = np.flatnonzero(dead[:, first] & bad).tolist()
+        unit = np.ascontiguousarray(columns.band.units[:, first])
         wrong = code.wrong_rows(unit, erased)
         if wrong is None or not bad[wrong].all():
             return

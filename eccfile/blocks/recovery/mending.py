@@ -13,7 +13,10 @@ from eccfile.blocks.table import BlockTable
 from eccfile.work import Work
 
 # A long run of bad blocks is a burst as a rule. It is tried in full only if a sample is mended.
-_SHORT_RUN, _SAMPLE_STEP = 8, 32
+# The sample has so many blocks from the start of the run, and its last block.
+_SHORT_RUN = 8
+# Of the blocks between those, it has one in so many.
+_SAMPLE_STEP = 32
 # Each round places the blocks beside those that the round before has mended.
 _MOST_ROUNDS = 16
 _AT_ONCE = 1 << 20
@@ -38,9 +41,10 @@ class Mender:
         """Which blocks are bad, and start within a source. Those of a missing file do not."""
         locations = self._locations
         flags = self._table.wanted()
-        sizes = np.array([*(s.size for s in locations.sources), 0])
+        sizes = locations.source_sizes()
         for blocks in locations.batches(flags):
-            flags[blocks] = offset_of(locations.position[blocks]) < sizes[locations.source[blocks]]
+            offsets = offset_of(locations.position[blocks])
+            flags[blocks] = offsets < sizes[locations.source[blocks]]
         return flags
 
     def mend_in_place(self, among: Flags) -> None:
@@ -51,15 +55,22 @@ class Mender:
         lengths = runs[:, 1] - runs[:, 0]
         run = np.repeat(np.arange(len(runs)), lengths)
         place = blocks - runs[run, 0]
-        sampled = (place < _SHORT_RUN) | (place % _SAMPLE_STEP == 0) | (place == lengths[run] - 1)
+        sampled = place < _SHORT_RUN
+        sampled |= place % _SAMPLE_STEP == 0
+        sampled |= place == lengths[run] - 1
         mended = self._try_where_they_lie(blocks[sampled])
-        self._try_where_they_lie(blocks[~sampled & np.isin(run, run[sampled][mended])])
+        promising_runs = run[sampled][mended]
+        is_promising = np.isin(run, promising_runs)
+        self._try_where_they_lie(blocks[~sampled & is_promising])
         self._tried |= candidates
 
     def mend_shifted(self, among: Flags) -> None:
         """Try the blocks beside their good neighbours, in case each has gained or lost a byte."""
         for _ in range(_MOST_ROUNDS):
-            if not sum(self._try(*place).sum() for place in self._places_beside(among)):
+            mended = 0
+            for blocks, source, position in self._places_beside(among):
+                mended += int(self._try(blocks, source, position).sum())
+            if not mended:
                 return
 
     def _places_beside(self, among: Flags) -> Iterator[tuple[Integers, Integers, Integers]]:
@@ -67,21 +78,39 @@ class Mender:
         table = self._table
         locations = self._locations
         for side, step in enumerate((-1, 1)):
-            beside = np.roll(table.good() & (locations.source != NOWHERE), -step)
-            beside[-side] = False
-            blocks = np.flatnonzero(among & table.wanted() & beside & ~self._tried_beside[side])
-            self._tried_beside[side, blocks] = True
-            (own, home), (other, other_home) = map(locations.home_of, (blocks, blocks + step))
-            source = locations.source[blocks + step].astype(np.int64)
-            position = locations.position[blocks + step] + home - other_home
-            # The neighbour before ends where this block starts, unless it was mended itself.
-            unsure = (step > 0) | ~table.intact(blocks + step)
-            unsure &= table.adrift(blocks) | (position != home)
+            blocks = self._take_untried_beside(among, side, step)
+            neighbours = blocks + step
+            own, home = locations.home_of(blocks)
+            other, other_home = locations.home_of(neighbours)
+            source = locations.source[neighbours].astype(np.int64)
+            position = locations.position[neighbours] + home - other_home
+            unsure = table.adrift(blocks) | (position != home)
+            if step < 0:
+                # The neighbour before ends where this block starts, unless it was mended itself.
+                unsure &= ~table.intact(neighbours)
             for shift in (0, 1, -1):
-                some = (own == other) & ~table.good(blocks) & (unsure | (shift == 0))
+                some = (own == other) & ~table.good(blocks)
+                if shift:
+                    some &= unsure
                 at = position + position_of(shift)
-                some &= ~(self._tried[blocks] & (at == locations.position[blocks]))
+                lies_there = at == locations.position[blocks]
+                some &= ~(self._tried[blocks] & lies_there)
                 yield blocks[some], source[some], at[some]
+
+    def _take_untried_beside(self, among: Flags, side: int, step: int) -> Integers:
+        """Find the wanted blocks with a good neighbour `step` away, and note them as tried.
+
+        `side` is 0 for the neighbour before, and 1 for the one after.
+        """
+        table = self._table
+        can_lead = table.good() & (self._locations.source != NOWHERE)
+        untried = np.roll(can_lead, -step)
+        untried[-side] = False  # The first block has none before it, and the last none after it.
+        untried &= among & table.wanted()
+        untried &= ~self._tried_beside[side]
+        blocks = np.flatnonzero(untried)
+        self._tried_beside[side, blocks] = True
+        return blocks
 
     def _try_where_they_lie(self, blocks: Integers) -> Flags:
         source = self._locations.source[blocks].astype(np.int64)
@@ -94,7 +123,10 @@ class Mender:
         size = self._locations.block_size
 
         def attempt(part: tuple[int, int]) -> None:
-            some, sources, positions = (each[slice(*part)] for each in (blocks, source, position))
+            start, stop = part
+            some = blocks[start:stop]
+            sources = source[start:stop]
+            positions = position[start:stop]
             lengths = locations.length[some].astype(np.int64)
             found = np.zeros((len(some), size + 1), np.uint8)
             targets = np.arange(len(some)) * (size + 1)
@@ -106,22 +138,34 @@ class Mender:
             right = right[mended]
             found = found[mended]
             shifts = _shifts(right, found, lengths[mended])
-            locations.move(some, sources[mended], positions[mended] + position_of(shifts))
+            positions = positions[mended] + position_of(shifts)
+            locations.move(some, sources[mended], positions)
             table.take_decoded(some, right, locations.read_each(some), table.expected[some])
 
-        parts = ranges.cut([0, len(blocks)], max(1, _AT_ONCE // size))
+        blocks_at_once = max(1, _AT_ONCE // size)
+        parts = ranges.cut([0, len(blocks)], blocks_at_once)
         self._work.for_each(attempt, parts, most_threads=4)
         return table.good(blocks)
 
 
 def _shifts(right: Bytes, found: Bytes, lengths: Integers) -> Integers:
-    """A whole block that lies a byte off looks as if it had gained or lost its first byte.
+    """Return 1 or -1 for each mended block that only lies a byte later or earlier, and else 0.
 
-    This gives 1 or -1 for such a block, so that it can show where its neighbours lie.
+    Such a block looks as if it had gained or lost its first byte. Once it is moved, it can show
+    where its neighbours lie.
     """
-    outside = np.arange(right.shape[1]) >= lengths[:, None]
-    later = ((right == found[:, 1:]) | outside).all(axis=1)
-    earlier = ((right[:, 1:] == found[:, :-2]) | outside[:, 1:]).all(axis=1)
-    differs = np.count_nonzero((right != found[:, :-1]) & ~outside, axis=1) > 2
-    shifts: Integers = np.where(later, 1, -1 * earlier) * differs
+    columns = np.arange(right.shape[1])
+    outside = columns >= lengths[:, None]
+    later = _agree(right, found[:, 1:], outside)
+    earlier = _agree(right[:, 1:], found[:, :-2], outside[:, 1:])
+    is_wrong = (right != found[:, :-1]) & ~outside
+    differs = np.count_nonzero(is_wrong, axis=1) > 2
+    shifts = np.zeros(len(right), np.int64)
+    shifts[differs & earlier] = -1
+    shifts[differs & later] = 1
     return shifts
+
+
+def _agree(one: Bytes, other: Bytes, ignored: Flags) -> Flags:
+    """Which rows of two arrays are equal in all bytes that are not `ignored`."""
+    return np.asarray(((one == other) | ignored).all(axis=1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from eccfile import ranges
 from eccfile.arrays import Flags, Integers
-from eccfile.blocks.locations import NOWHERE, BlockLocations
+from eccfile.blocks.locations import NOWHERE, BlockLocations, Indexes
 from eccfile.blocks.positions import position_of
 from eccfile.blocks.recovery.inputs import Landmarks
 from eccfile.blocks.table import BlockTable
@@ -27,33 +27,58 @@ def follow_neighbours(
     """
     locations = table.locations
     moved = np.zeros(locations.count, bool)
-    keys, group, source, shift = _anchor_shifts(locations, anchors, landmarks)
+    keys, anchor_home, source, shift = _anchor_shifts(locations, anchors, landmarks)
     if not len(keys):
         return moved
     for blocks in locations.batches(~table.good() & ~anchors):
         home_source, home = locations.home_of(blocks)
-        after = np.searchsorted(keys, 2 * blocks + 1)
+        after = np.searchsorted(keys, _key_of(blocks))
         before = (after - 1).clip(min=0)
         after = after.clip(max=len(keys) - 1)
-        before = np.where(group[before] == home_source, before, after)
-        after = np.where(group[after] == home_source, after, before)
-        led = group[after] == home_source
+        # Only an anchor of a block's own file leads it. If just one side has any, both use that.
+        before = np.where(anchor_home[before] == home_source, before, after)
+        after = np.where(anchor_home[after] == home_source, after, before)
+        led = anchor_home[after] == home_source
         blocks = blocks[led]
         home = home[led]
         before = before[led]
         after = after[led]
-        first = abs(2 * blocks + 1 - keys[before]) <= abs(keys[after] - 2 * blocks - 1)
-        near = np.where(first, before, after)
-        far = np.where(first, after, before)
-        table.set_adrift(blocks, (source[near] != source[far]) | (shift[near] != shift[far]))
+
+        near, far = _nearer_and_further(blocks, keys, before, after)
+        disagree = source[near] != source[far]
+        disagree |= shift[near] != shift[far]
+        table.set_adrift(blocks, disagree)
         old_source = locations.source[blocks]
         old_position = locations.position[blocks]
         for choice in (far, near):
             _try(table, blocks, source[choice], home + shift[choice], check)
-        moved[blocks] = (locations.source[blocks] != old_source) | (
-            locations.position[blocks] != old_position
-        )
+        moved[blocks] = _lie_elsewhere(locations, blocks, old_source, old_position)
     return moved
+
+
+def _key_of(blocks: Integers) -> Integers:
+    """Give blocks odd keys to sort by, which leaves the even ones for landmarks between them."""
+    return 2 * blocks + 1
+
+
+def _nearer_and_further(
+    blocks: Integers, keys: Integers, before: Integers, after: Integers
+) -> tuple[Integers, Integers]:
+    """Order the two anchors of each block by their distance. They are indexes into `keys`."""
+    own = _key_of(blocks)
+    before_is_nearer = abs(own - keys[before]) <= abs(keys[after] - own)
+    near = np.where(before_is_nearer, before, after)
+    far = np.where(before_is_nearer, after, before)
+    return near, far
+
+
+def _lie_elsewhere(
+    locations: BlockLocations, blocks: Integers, source: Indexes, position: Integers
+) -> Flags:
+    """Which blocks do not lie at these places."""
+    elsewhere: Flags = locations.source[blocks] != source
+    elsewhere |= locations.position[blocks] != position
+    return elsewhere
 
 
 def usual_anchors(table: BlockTable) -> Flags:
@@ -66,24 +91,30 @@ def usual_anchors(table: BlockTable) -> Flags:
     anchors = table.anchors()
     for blocks in locations.batches(anchors):
         file, home = locations.home_of(blocks)
-        moves = np.stack([file, locations.source[blocks], locations.position[blocks] - home])
+        shifts = locations.position[blocks] - home
+        moves = np.stack([file, locations.source[blocks], shifts])
         _, move, counts = np.unique(moves, axis=1, return_inverse=True, return_counts=True)
+        # For each anchor, how many of its file have made the same move.
+        alike = counts[move]
         most = np.zeros(len(locations.sources), np.int64)
-        np.maximum.at(most, file, counts[move])
-        is_commonest = counts[move] == most[file]
-        anchors[blocks] = is_commonest & (_ONE_IN * counts[move] >= np.bincount(file)[file])
+        np.maximum.at(most, file, alike)
+        is_commonest = alike == most[file]
+        is_usual = _ONE_IN * alike >= np.bincount(file)[file]
+        anchors[blocks] = is_commonest & is_usual
     return anchors
 
 
 def try_file_ends(table: BlockTable) -> None:
     """Try each file's short last block at the file's end, since it cannot be searched for."""
     locations = table.locations
-    blocks = np.flatnonzero(
-        ~table.good() & (locations.length < locations.block_size) & (locations.source != NOWHERE)
-    )
+    candidates = ~table.good()
+    candidates &= locations.length < locations.block_size
+    candidates &= locations.source != NOWHERE
+    blocks = np.flatnonzero(candidates)
     source = locations.source[blocks]
     guessed = locations.position[blocks]
-    sizes = np.array([locations.sources[index].size for index in source], np.int64)
+    sources = locations.sources
+    sizes = np.array([sources[index].size for index in source], np.int64)
     ends = position_of(sizes - locations.length[blocks])
     _try(table, blocks, source.astype(np.int64), ends, table.check)
     failed = ~table.good(blocks)
@@ -93,8 +124,9 @@ def try_file_ends(table: BlockTable) -> None:
 def _try(
     table: BlockTable, blocks: Integers, source: Integers, position: Integers, check: Check
 ) -> None:
+    """Move the bad ones of these blocks to these places, and check those that were not there."""
     locations = table.locations
-    new = (locations.source[blocks] != source) | (locations.position[blocks] != position)
+    new = _lie_elsewhere(locations, blocks, source, position)
     new &= ~table.good(blocks)
     locations.move(blocks[new], source[new], position[new])
     check(blocks[new])
@@ -107,16 +139,16 @@ def _anchor_shifts(
 
     They are sorted by key. Block i has the key 2i + 1, and a landmark just before it has 2i.
     """
-    blocks = (
-        ranges.where(anchors) - np.arange(2)
-    ).ravel()  # Only the ends of a run can be nearest.
-    group, home = locations.home_of(blocks)
-    rows = np.array(
-        [2 * blocks + 1, group, locations.source[blocks], locations.position[blocks] - home]
-    )
+    # Only the first and the last block of a run can be nearest.
+    blocks = (ranges.where(anchors) - np.array([0, 1])).ravel()
+    home_source, home = locations.home_of(blocks)
+    shifts = locations.position[blocks] - home
+    rows = np.array([_key_of(blocks), home_source, locations.source[blocks], shifts])
     if landmarks:
-        first, _, _, offset = locations.homes[locations.homes[:, 2] == landmarks.source].T
-        following = np.append(first, locations.count)[np.searchsorted(offset, landmarks.offsets)]
+        in_their_source = locations.homes[:, 2] == landmarks.source
+        first, _, _, offset = locations.homes[in_their_source].T
+        next_home = np.searchsorted(offset, landmarks.offsets)
+        following = np.append(first, locations.count)[next_home]
         own = np.full(len(following), landmarks.source)
         shifts = landmarks.positions - position_of(landmarks.offsets)
         rows = np.hstack([rows, [2 * following, own, own, shifts]])

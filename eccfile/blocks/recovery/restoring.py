@@ -60,10 +60,14 @@ class Restorer:
     def restore(self) -> list[CopyUse]:
         """Restore all that can be, and tell what each other copy was worth."""
         related = [copy.is_related() for copy in self._copies]
-        if not (self._done("checking each block in its place") or self._find_and_decode()):
+        is_done = self._done("checking each block in its place") or self._find_and_decode()
+        if not is_done:
             self._try_last_resorts()
-        given = [self._given.get(copy, 0) for copy in self._copies]
-        return [CopyUse(known or n > 0, n) for known, n in zip(related, given, strict=True)]
+        uses = []
+        for copy, is_related in zip(self._copies, related, strict=True):
+            given = self._given.get(copy, 0)
+            uses.append(CopyUse(related=is_related or given > 0, blocks=given))
+        return uses
 
     def search_early(self) -> None:
         """Find the blocks that have only moved, so that they are not taken for lost."""
@@ -72,9 +76,8 @@ class Restorer:
         own = set(table.locations.source[~table.good()].tolist())
         in_own_files = [region for region in regions if region.source in own]
         search(table, in_own_files, self._work, by_bit=False, thorough=True)
-        elsewhere = [region for region in regions if region.source not in own]
-        sound = self._sound_sources()
-        elsewhere = [region for region in elsewhere if region.source not in sound]
+        skipped = own | self._sound_sources()
+        elsewhere = [region for region in regions if region.source not in skipped]
         search(table, elsewhere, self._work, by_bit=False, thorough=False)
         follow_neighbours(table, table.anchors(), table.check)
         try_file_ends(table)
@@ -95,17 +98,9 @@ class Restorer:
             for by_bit in (False, True):
                 missing = ~table.good()
                 search(table, regions, self._work, by_bit=by_bit, thorough=thorough)
-                landmarks = self._inputs.landmarks()
-                changed |= (
-                    moved := follow_neighbours(table, table.anchors(), table.check, landmarks)
-                )
-                if self._mender:
-                    self._mender.forget(moved)
-                try_file_ends(table)
+                changed |= self._place_by_neighbours()
                 table.take_duplicates()
-                for copy in self._copies:
-                    if copy not in self._given and self._lacks_any():
-                        self._given[copy] = copy.give_blocks(self._work)
+                self._take_from_copies()
                 self._mend(shifted=True)
                 changed |= missing & table.good()
                 self._decode(errors=by_bit, only=changed)
@@ -116,6 +111,22 @@ class Restorer:
             changed[:] = False
         return False
 
+    def _place_by_neighbours(self) -> Flags:
+        """Place the blocks that a search has not found. Returns which followed a neighbour."""
+        table = self._table
+        landmarks = self._inputs.landmarks()
+        moved = follow_neighbours(table, table.anchors(), table.check, landmarks)
+        if self._mender:
+            self._mender.forget(moved)
+        try_file_ends(table)
+        return moved
+
+    def _take_from_copies(self) -> None:
+        """Ask each copy once for its blocks, as long as any are lacking."""
+        for copy in self._copies:
+            if copy not in self._given and self._lacks_any():
+                self._given[copy] = copy.give_blocks(self._work)
+
     def _try_last_resorts(self) -> None:
         """Try each block by its checksum, search folders that are copies, and distrust anchors."""
         table = self._table
@@ -123,8 +134,9 @@ class Restorer:
         self._mend(shifted=True, at_any_cost=True)
         self._decode(errors=False, only=table.good() & ~at_first)
         for copy in self._copies:
-            lacking = self._lacking_files()
-            for count in copy.search_elsewhere(lacking, self._work) if self._lacks_any() else ():
+            if not self._lacks_any():
+                break
+            for count in copy.search_elsewhere(self._lacking_files(), self._work):
                 self._given[copy] = self._given.get(copy, 0) + count
                 if count:
                     self._decode(errors=False)
@@ -136,26 +148,39 @@ class Restorer:
             self._decode(errors=True, only=moved)
 
     def _lacking_files(self) -> list[int]:
-        bad = np.flatnonzero(~self._table.good(slice(self._layout.data_blocks)))
-        files: list[int] = np.unique(np.searchsorted(self._first_blocks, bad, "right") - 1).tolist()
+        """List the files that have a bad block."""
+        data = slice(self._layout.data_blocks)
+        bad = np.flatnonzero(~self._table.good(data))
+        owners = np.searchsorted(self._first_blocks, bad, "right") - 1
+        files: list[int] = np.unique(owners).tolist()
         return files
 
     def _mend(self, *, shifted: bool, at_any_cost: bool = False) -> None:
         """Mend blocks by their checksums, where that is likely to be quicker than the code."""
         if not (self._mender and self._lacks_any()):
             return
-        layout = self._layout
         among = self._mender.candidates()
-        if not at_any_cost and (count := np.count_nonzero(among)) > _FEW_BLOCKS:
-            beyond = layout.count_per_stripe(~self._table.good()) > layout.parity_rows
-            for blocks in self._table.locations.batches(among):
-                among[blocks] = beyond[layout.place_of(blocks)[1]]
-            among &= count <= _MOST_TO_MEND * layout.blocks
+        if not at_any_cost:
+            self._keep_worth_mending(among)
         if among.any():
             self._mender.mend_in_place(among)
             if shifted:
                 self._mender.mend_shifted(among)
             _log.info("checksums alone mended %d blocks", self._table.good(among).sum())
+
+    def _keep_worth_mending(self, among: Flags) -> None:
+        """Clear the flags of the blocks that are better left to the code."""
+        layout = self._layout
+        count = np.count_nonzero(among)
+        if count <= _FEW_BLOCKS:
+            return
+        if count > _MOST_TO_MEND * layout.blocks:
+            among[:] = False
+            return
+        lacks_parity = layout.count_per_stripe(~self._table.good()) > layout.parity_rows
+        for blocks in self._table.locations.batches(among):
+            _, stripes = layout.place_of(blocks)
+            among[blocks] = lacks_parity[stripes]
 
     def _searches(self) -> Iterator[tuple[list[Region], bool]]:
         """Yield the regions to search and whether to be thorough, cheapest first.
@@ -165,23 +190,32 @@ class Restorer:
         for number, regions in enumerate(self._regions):
             sound = self._sound_sources()
             left = [region for region in regions if region.source not in sound]
-            yield from [(left, True)] if number else [(left, False), (left, True)]
+            if number == 0:
+                yield left, False
+            yield left, True
 
     def _sound_sources(self) -> set[int]:
         """The files whose piece is whole in its place. Their other bytes belong to other spans."""
         inputs = self._inputs
         first = self._first_blocks
         in_place = self._table.comes_from(Origin.IN_PLACE)
-        pieces = (n for n, offset in enumerate(inputs.offsets) if offset or n in inputs.continued)
-        firsts = [
-            first[n] for n in pieces if inputs.sizes[n] and in_place[first[n] : first[n + 1]].all()
-        ]
-        parity_file = inputs.locations.home_of(np.array([self._layout.blocks - 1]))[0]
-        return set(inputs.locations.home_of(np.array(firsts, np.int64))[0].tolist()) - set(
-            parity_file.tolist()
-        )
+        firsts = []
+        for file, offset in enumerate(inputs.offsets):
+            is_a_piece = offset or file in inputs.continued
+            if not (is_a_piece and inputs.sizes[file]):
+                continue
+            if in_place[first[file] : first[file + 1]].all():
+                firsts.append(first[file])
+        parity_file = self._home_sources([self._layout.blocks - 1])
+        return self._home_sources(firsts) - parity_file
+
+    def _home_sources(self, blocks: list[int]) -> set[int]:
+        """The indexes of the sources in which these blocks belong."""
+        sources, _ = self._inputs.locations.home_of(np.array(blocks, np.int64))
+        return set(sources.tolist())
 
     def _done(self, step: str) -> bool:
+        """Log how many needed blocks a step has left bad, and say whether that is none."""
         left = np.count_nonzero(~self._table.good(self._needed))
         _log.info("after %s, %d of %d blocks are still bad", step, left, self._needed.sum())
         return not left
@@ -197,7 +231,8 @@ class Restorer:
         code = self._inputs.load_code()
         sums = code.running_sums() if suits_one_pass(layout, stripes, work) else None
         if sums and not errors:
-            self._note_use(solve_in_passes(table, layout, sums, stripes, ~table.good(), work))
+            used = solve_in_passes(table, layout, sums, stripes, ~table.good(), work)
+            self._note_use(used)
             return
         if isinstance(sums, ErrorSums) and table.has_checksum.all():
             self._note_use(correct_in_passes(table, layout, sums, stripes, work))
@@ -218,6 +253,7 @@ class Restorer:
             self._note_use(sweep_stripes(table, self._layout, code, stripes, self._work))
 
     def _stripes_to_decode(self, errors: bool, only: Flags | None) -> Integers:
+        """List the stripes that lack a needed block, and that the code may be able to decode."""
         layout = self._layout
         bad = ~self._table.good()
         wanted = layout.count_per_stripe(bad & self._needed) > 0
@@ -235,12 +271,14 @@ class Restorer:
     def _hopeless_stripes(self, bad: Flags) -> Flags:
         """Which stripes have lost more whole blocks, with their files, than they have parity."""
         locations = self._table.locations
-        # NOWHERE is the index -1, and so the last of these.
-        is_absent = np.array([not source.size for source in locations.sources] + [True])
-        gone = bad & is_absent[locations.source] & (locations.length == locations.block_size)
+        is_absent = locations.source_sizes() == 0
+        gone = bad & is_absent[locations.source]
+        gone &= locations.length == locations.block_size
         hopeless: Flags = self._layout.count_per_stripe(gone) > self._layout.parity_rows
-        if self._copies or (hopeless.any() and not self._inputs.load_code().running_sums()):
-            hopeless[:] = False  # A copy may have parts of them, and another code may give some.
+        if self._copies:
+            hopeless[:] = False  # A copy may have parts of those blocks.
+        elif hopeless.any() and not self._inputs.load_code().running_sums():
+            hopeless[:] = False  # Another kind of code may give some of them.
         return hopeless
 
     def _lacks_any(self) -> bool:

@@ -50,7 +50,9 @@ class SpanResult:
     @property
     def asked(self) -> Sequence[int]:
         """The files that were asked for."""
-        return range(len(self.verified)) if self.inputs.asked is None else self.inputs.asked
+        if self.inputs.asked is None:
+            return range(len(self.verified))
+        return self.inputs.asked
 
     def blocks_of(self, file: int) -> slice:
         return slice(self.first_blocks[file], self.first_blocks[file + 1])
@@ -64,13 +66,16 @@ class SpanResult:
         """
         own = self.blocks_of(file)
         inputs = self.inputs
-        wanted = np.array([[0, own.stop - own.start]]) if only is None else only
-        for first, data in self.table.stream(wanted + own.start, work):
+        if only is None:
+            only = np.array([[0, own.stop - own.start]])
+        for first, data in self.table.stream(only + own.start, work):
             at = (first - own.start) * inputs.layout.block_size
-            yield inputs.offsets[file] + at, data.reshape(-1)[: inputs.sizes[file] - at]
+            left = inputs.sizes[file] - at
+            yield inputs.offsets[file] + at, data.reshape(-1)[:left]
 
     def lost_ranges(self, file: int) -> Integers:
         """The ranges of a file's bytes that this span could not restore."""
-        lost = ranges.where(~self.table.good(self.blocks_of(file))) * self.inputs.layout.block_size
+        bad = ~self.table.good(self.blocks_of(file))
+        lost = ranges.where(bad) * self.inputs.layout.block_size
         within: Integers = lost.clip(max=self.inputs.sizes[file])
         return within + self.inputs.offsets[file]

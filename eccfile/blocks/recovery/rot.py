@@ -42,11 +42,7 @@ def correct_in_passes(
     for first, parity in parity_differences(
         table, layout, sums, stripes, nothing, work, corrector.note_checksums, most_bad=0
     ):
-        cells = parity.reshape(len(parity), -1, layout.block_size)
-        own = stripes[(stripes >= first) & (stripes < first + cells.shape[1])]
-        tasks = [(stripe, cells[:, stripe - first]) for stripe in own.tolist()]
-        counts = work.map(lambda task: corrector.correct(*task), tasks, most_solvers(work))
-        most_errors = max([most_errors, *counts])
+        most_errors = max(most_errors, corrector.correct_pass(stripes, first, parity, work))
     return 2 * most_errors
 
 
@@ -63,14 +59,32 @@ class _Corrector:
         self._table.checked(chunk)
         self._as_read[chunk.blocks] = chunk.checksums
 
-    def correct(self, stripe: int, parity: Bytes) -> int:
-        """Returns the most errors in a column, or 0 if no block could be corrected."""
+    def correct_pass(self, stripes: Integers, first: int, parity: Bytes, work: Work) -> int:
+        """Correct those of the stripes that one pass was for. It started at the stripe `first`.
+
+        Returns the most errors in a column.
+        """
+        cells = parity.reshape(len(parity), -1, self._layout.block_size)
+        stop = first + cells.shape[1]
+        own = stripes[(stripes >= first) & (stripes < stop)]
+
+        def correct(stripe: int) -> int:
+            return self._correct(stripe, cells[:, stripe - first])
+
+        return max(work.map(correct, own.tolist(), most_solvers(work)), default=0)
+
+    def _correct(self, stripe: int, parity: Bytes) -> int:
+        """Correct one stripe. Returns the most errors in a column, or 0 if no block came right."""
         errors = self._sums.find_errors(parity)
         if errors is None:
             return 0
         blocks = self._layout.stripe_blocks(np.array([stripe]))[:, 0]
         order = np.argsort(errors.rows * self._layout.block_size + errors.columns)
-        wrong = WrongBytes(errors.rows[order], errors.columns[order], errors.flips[order])
+        wrong = WrongBytes(
+            rows=errors.rows[order],
+            columns=errors.columns[order],
+            flips=errors.flips[order],
+        )
         right = self._may_be_patched(blocks, wrong)
         right &= self._checksums_when_corrected(blocks, wrong) == self._table.expected[blocks]
         if not right.any():
@@ -90,7 +104,10 @@ class _Corrector:
         return chosen
 
     def _checksums_when_corrected(self, blocks: Integers, wrong: WrongBytes) -> Checksums:
-        """An error changes the checksum of any block as it changes that of a block of zeros."""
+        """Work out the checksum that each block will have once its wrong bytes are put right.
+
+        An error changes the checksum of any block as it changes that of a block of zeros.
+        """
         size = self._layout.block_size
         step = max(1, _AT_ONCE // size)
         zeros = np.zeros((step, size), np.uint8)

@@ -16,7 +16,9 @@ from eccfile.blocks.table import BlockTable
 from eccfile.work import Work
 
 _BATCH = 4 << 20
-_FEW_SAMPLES, _MANY_SAMPLES = 16, 128
+# So many windows are sampled as a rule, and so many in a thorough search.
+_FEW_SAMPLES = 16
+_MANY_SAMPLES = 128
 # Slips are looked for again while that gains anything, but not for ever: time stays linear.
 _SLIP_ROUNDS = 4
 
@@ -34,14 +36,21 @@ def search(
     finder = _Finder(table)
     unexplained = _unexplained(table, regions)
     samples = _MANY_SAMPLES if thorough else _FEW_SAMPLES
-    for _ in range(_SLIP_ROUNDS if by_bit else 1):
-        before = np.count_nonzero(finder.found)
+    if by_bit:
+        rounds = _SLIP_ROUNDS
         # Slips add up to whole bytes too, in places that the samples by byte had missed.
-        for phase in (*SHIFTED_PHASES, 0) if by_bit else (0,):
+        phases = [*SHIFTED_PHASES, 0]
+    else:
+        rounds = 1
+        phases = [0]
+    scans_in_any_case = thorough and not by_bit
+    for _ in range(rounds):
+        before = np.count_nonzero(finder.found)
+        for phase in phases:
             if finder.found.all() or not unexplained:
                 return
-            if (thorough and not by_bit) or finder.sample(unexplained, phase, samples):
-                work.begin("searching", sum(region.stop - region.start for region in unexplained))
+            if scans_in_any_case or finder.sample(unexplained, phase, samples):
+                work.begin("searching", _total_size(unexplained))
                 finder.scan(unexplained, phase, work)
                 _take(table, finder)
                 _log.info("searching at bit %d has found %d blocks", phase % 8, finder.found.sum())
@@ -53,19 +62,23 @@ def search(
 def search_ends(table: BlockTable, regions: list[Region]) -> None:
     """Look for the short last blocks of files, which a rolling search misses, at the ends."""
     locations = table.locations
-    size = table.locations.block_size
+    size = locations.block_size
     finder = _Finder(table)
-    sources, starts, stops = np.array(regions).T
-    lengths = (stops - starts) % size
-    positions = position_of(stops - lengths)
-    for low, high in ranges.cut([0, len(regions) * bool(len(finder.wanted))], table.chunk_blocks):
+    all_sources, starts, stops = np.array(regions).T
+    all_lengths = (stops - starts) % size
+    all_positions = position_of(stops - all_lengths)
+    if not len(finder.wanted):
+        return
+    for low, high in ranges.cut([0, len(regions)], table.chunk_blocks):
+        sources = all_sources[low:high]
+        positions = all_positions[low:high]
+        lengths = all_lengths[low:high]
         ends = np.zeros((high - low, size), np.uint8)
-        some = slice(low, high)
         targets = np.arange(high - low) * size
-        locations.gather(ends.reshape(-1), targets, sources[some], positions[some], lengths[some])
+        locations.gather(ends.reshape(-1), targets, sources, positions, lengths)
         indexes = ranges.index_in(finder.wanted, table.checksums_of(ends))
-        hits = np.flatnonzero((indexes >= 0) & (lengths[some] > 0))
-        finder.note(indexes[hits], sources[low + hits], positions[low + hits])
+        hits = np.flatnonzero((indexes >= 0) & (lengths > 0))
+        finder.note(indexes[hits], sources[hits], positions[hits])
     if finder.found.any():
         _take(table, finder)
 
@@ -75,22 +88,25 @@ def holds_any(table: BlockTable, regions: list[Region]) -> bool:
     return _Finder(table).sample(regions, 0, _MANY_SAMPLES)
 
 
+def _total_size(regions: list[Region]) -> int:
+    return sum(region.stop - region.start for region in regions)
+
+
 def _unexplained(table: BlockTable, regions: list[Region]) -> list[Region]:
-    # In repetitive data a block can hold where it does not belong, so gaps are widened by one.
-    size = table.locations.block_size
-    widening = np.array([-size, size])
-    covered = table.locations.coverage(table.intact())
-    return [
-        Region(index, low, high)
-        for index, start, stop in regions
-        for low, high in ranges.merged(
-            (ranges.gaps(covered.get(index, ranges.NONE), start, stop) + widening).clip(start, stop)
-        ).tolist()
-        if high - low >= size
-    ]
+    """List the parts of the regions that no intact block takes up, and that could hold a block."""
+    locations = table.locations
+    covered = locations.coverage(table.intact())
+    unexplained = []
+    for index, start, stop in regions:
+        taken = covered.get(index, ranges.NONE)
+        for low, high in locations.widened_gaps(taken, start, stop).tolist():
+            if high - low >= locations.block_size:
+                unexplained.append(Region(index, low, high))
+    return unexplained
 
 
 def _take(table: BlockTable, finder: "_Finder") -> None:
+    """Move each wanted block to where its checksum has been found, and accept it there."""
     for blocks in table.locations.batches(table.wanted()):
         indexes = ranges.index_in(finder.wanted, table.expected[blocks])
         hit = finder.found[indexes]
@@ -115,7 +131,10 @@ class _Finder:
         self._buffer = new_buffer(_BATCH + 2 * self._block_size)
 
     def note(self, indexes: Integers, sources: Integers, positions: Integers) -> None:
-        self.found[indexes], self.source[indexes], self.position[indexes] = True, sources, positions
+        """Note where the checksums with these indexes into `wanted` have been found."""
+        self.found[indexes] = True
+        self.source[indexes] = sources
+        self.position[indexes] = positions
 
     def sample(self, regions: list[Region], phase: int, count: int) -> bool:
         """Whether windows spread over the regions hold a wanted block at this phase."""
@@ -124,17 +143,22 @@ class _Finder:
         if not regions or not len(self.wanted):
             return False
         samples = []
-        for point in range(0, ends[-1], max(ends[-1] // count, 3 * window // 4)):
+        # The points are spread evenly over all regions, as if those lay end to end.
+        total = ends[-1]
+        step = max(total // count, 3 * window // 4)
+        for point in range(0, total, step):
             number = bisect_right(ends, point)
             index, start, stop = regions[number]
-            low = max(start, min(stop - ends[number] + point, stop - window))
+            offset = stop - (ends[number] - point)
+            low = max(start, min(offset, stop - window))
             samples.append(Region(index, low, min(low + window, stop)))
         return any(self._scan_batch(batch, phase) for batch in self._batches(samples))
 
     def scan(self, regions: list[Region], phase: int, work: Work) -> None:
+        """Search all of the regions at this phase, or until nothing is wanted any more."""
         for batch in self._batches(regions):
             self._scan_batch(batch, phase)
-            work.advance(sum(region.stop - region.start for region in batch))
+            work.advance(_total_size(batch))
             if self.found.all():
                 return
 
@@ -155,18 +179,23 @@ class _Finder:
             yield batch
 
     def _scan_batch(self, batch: list[Region], phase: int) -> bool:
+        """Search regions that fit in the buffer together, and say whether a block was found."""
         sources, starts, stops = np.array(batch).T
         lengths = stops - starts + 1  # a shifted block reaches into one more byte
         targets = np.cumsum(lengths) - lengths
-        for low, high in pairwise([0, *(np.flatnonzero(np.diff(sources)) + 1), len(batch)]):
-            reads = targets[low:high], starts[low:high], lengths[low:high]
-            self._sources[sources[low]].gather(self._buffer, *reads)
+        source_changes = np.flatnonzero(np.diff(sources)) + 1
+        for low, high in pairwise([0, *source_changes, len(batch)]):
+            source = self._sources[sources[low]]
+            own = slice(low, high)
+            source.gather(self._buffer, targets[own], starts[own], lengths[own])
         data = realign(self._buffer[: lengths.sum()], phase)
         hits = self._search(data, self._block_size, self.wanted, self._sieve, self.found)
         indexes, offsets = hits.T
         part = np.searchsorted(targets, offsets, side="right") - 1
         offsets = offsets - targets[part]
+        # A hit that reaches from one region into the next is no block.
         inside = offsets + self._block_size < lengths[part]
-        self.note(indexes, sources[part], position_of(starts[part] + offsets, phase))
+        positions = position_of(starts[part] + offsets, phase)
+        self.note(indexes, sources[part], positions)
         self.found[indexes] = inside
         return bool(inside.any())

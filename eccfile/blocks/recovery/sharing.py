@@ -34,10 +34,15 @@ def find_shared_blocks(
     checksums = np.zeros(count, np.uint64)
     reader = BlockReader(BlockLocations(count, block_size, [wanted], [home]), checksum, checksums)
     for start, stop in ranges.cut([0, count], reader.chunk_blocks):
-        _, checksums[start:stop] = reader.read(np.arange(start, stop))
+        blocks = np.arange(start, stop)
+        _, checksums[start:stop] = reader.read(blocks)
     locations = BlockLocations(count, block_size, [other], [home])
     table = BlockTable(locations, checksum, checksums, np.ones(count, bool))
     table.check(np.arange(count))
-    near = Region(0, max(0, stretch.start - _REACH), min(other.size, stretch.stop + _REACH))
+    near = Region(
+        source=0,
+        start=max(0, stretch.start - _REACH),
+        stop=min(other.size, stretch.stop + _REACH),
+    )
     search(table, [near], work, by_bit=False, thorough=True)
     return np.where(table.good(), offset_of(locations.position), NOWHERE)

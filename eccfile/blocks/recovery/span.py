@@ -75,9 +75,9 @@ class _Recovery:
             work.jobs,
             _moved_by(inputs.offsets[0], deliver) if deliver else None,
         )
-        self._unverifiable = set(np.flatnonzero(inputs.offsets).tolist()) - earlier.keys()
+        later_pieces = set(np.flatnonzero(inputs.offsets).tolist())
+        self._unverifiable = later_pieces - earlier.keys()
         self._unverifiable.difference_update(inputs.proven)
-        self._asked = range(len(inputs.sizes)) if inputs.asked is None else inputs.asked
         self._needed: Flags = np.full(self._layout.blocks, inputs.asked is None)
         self._needed[self._layout.data_blocks :] = parity
         self._needed |= self._blocks_of(inputs.asked or ())
@@ -103,15 +103,18 @@ class _Recovery:
             copies = self._restorer.restore()
             self._most_used = max(self._most_used, self._restorer.most_used)
         self._finish_digests()
-        verified = [self._judge_file(file) for file in range(len(self._inputs.sizes))]
+        files = range(len(self._inputs.sizes))
+        verified = [self._judge_file(file) for file in files]
         _log.info("the digest holds for %d of %d files", sum(verified), len(verified))
+        to_continue = self._digests.to_continue
+        hashers = {file: hasher for file, hasher in to_continue.items() if verified[file]}
         return SpanResult(
             inputs=self._inputs,
             table=self._table,
             first_blocks=self._digests.first,
             verified=verified,
             unverifiable=self._unverifiable,
-            hashers={n: each for n, each in self._digests.to_continue.items() if verified[n]},
+            hashers=hashers,
             first_reading=self._check.checksums,
             needed=self._needed,
             margin_used=min(1.0, self._most_used / self._layout.parity_rows),
@@ -141,7 +144,8 @@ class _Recovery:
             self._solve_while_reading(rest & check.unread, hashing=not is_narrow)
         check.read(wanted)
         if self._lacks_any():
-            check.read(others | (gone & ~self._table.good()))
+            others |= gone & ~self._table.good()
+            check.read(others)
         elif self._inputs.read_whole:
             others[self._layout.data_blocks :] = False  # Nothing needs the parity.
             check.read(others)
@@ -158,8 +162,8 @@ class _Recovery:
         """Which blocks belong to a file that is missing, emptied or retired."""
         locations = self._table.locations
         gone = self._blocks_of(self._inputs.retired)
-        # NOWHERE is the index -1, and so the last of these.
-        is_empty = np.array([not source.size for source in locations.sources] + [False])
+        is_empty = locations.source_sizes() == 0
+        is_empty[-1] = False  # This one stands for NOWHERE, which is no file.
         if is_empty.any():
             gone |= is_empty[locations.source]
         return gone
@@ -170,7 +174,8 @@ class _Recovery:
         layout = self._layout
         if not (unread[: layout.data_blocks].any() and table.has_checksum.all()):
             return
-        are_few = _FEW_STRIPES * np.count_nonzero(~table.good() & ~unread) < layout.stripes
+        bad_count = np.count_nonzero(~table.good() & ~unread)
+        are_few = _FEW_STRIPES * bad_count < layout.stripes
         if are_few and self._work.memory.may_be_cached(layout.blocks * layout.block_size):
             return  # Decoding reads just the stripes that are hit.
         if self._inputs.copies:
@@ -207,13 +212,7 @@ class _Recovery:
         """Hash the rest of each file whose blocks are all good now."""
         digests = self._digests
         table = self._table
-        rest = ranges.merged(
-            [
-                (digests.next[file], digests.first[file + 1])
-                for file in self._asked
-                if digests.digests[file] is None and table.good(digests.blocks_of(file)).all()
-            ]
-        )
+        rest = ranges.merged(self._blocks_left_to_hash())
         if len(rest):
             self._work.begin("confirming", ranges.total(rest) * self._layout.block_size)
 
@@ -227,6 +226,21 @@ class _Recovery:
         for size in table.read_in_order(parts, self._work, confirm):
             self._work.advance(size)
 
+    def _blocks_left_to_hash(self) -> list[tuple[int, int]]:
+        """List the unhashed range of blocks of each file that is asked for and is all good."""
+        digests = self._digests
+        asked = self._inputs.asked
+        if asked is None:
+            asked = range(len(self._inputs.sizes))
+        left = []
+        for file in asked:
+            if digests.digests[file] is not None:
+                continue
+            own = digests.blocks_of(file)
+            if self._table.good(own).all():
+                left.append((digests.next[file], own.stop))
+        return left
+
     def _judge_file(self, file: int) -> bool:
         """Say whether a file's digest holds. If not, distrust the blocks that may be at fault."""
         digest = self._digests.digests[file]
@@ -235,6 +249,9 @@ class _Recovery:
             return True
         # Blocks with no checksum take the blame if there are any. Otherwise all do.
         unchecked = ~self._table.has_checksum[own]
-        all_of_them = file not in self._unverifiable and digest is not None and not unchecked.any()
-        self._table.distrust(own, unchecked | all_of_them)
+        is_disproved = file not in self._unverifiable and digest is not None
+        if is_disproved and not unchecked.any():
+            self._table.distrust(own, np.ones_like(unchecked))
+        else:
+            self._table.distrust(own, unchecked)
         return False

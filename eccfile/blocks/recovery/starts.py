@@ -48,12 +48,15 @@ def find_starts(table: BlockTable, anchors: Flags, blocks: Integers) -> Starts:
     follows = adrift & (before.distance > 0)
     source = np.where(follows, before.source, locations.source[blocks])
     position = np.where(follows, home + before.shift, locations.position[blocks])
-    position[home == 0] = 0  # Nothing can be lost before the first byte of a file.
-    is_known = ~adrift | (before.distance == 1) | (home == 0)
+    starts_a_file = home == 0
+    position[starts_a_file] = 0  # Nothing can be lost before the first byte of a file.
+    is_known = ~adrift | (before.distance == 1) | starts_a_file
     is_enclosed = follows & _lies_in_line(after, source, position)
     steps, is_guessed = _guess_steps(before, after, is_enclosed)
     is_guessed &= ~is_known
     position += np.where(is_known, 0, steps)
+
+    # The gap reaches a block to either side, but not into an anchor or out of its source.
     start = offset_of(position)
     size = locations.block_size
     low = start - size
@@ -64,25 +67,31 @@ def find_starts(table: BlockTable, anchors: Flags, blocks: Integers) -> Starts:
     start_after = offset_of(after.position)
     is_bounded = _lies_in_line(after, source, position) & (start_after >= low)
     high = np.where(is_bounded, np.minimum(high, start_after), high)
-    # NOWHERE is the index -1, and so the last of these.
-    sizes = np.array([each.size for each in locations.sources] + [0])[source]
+    sizes = locations.source_sizes()[source]
     low = low.clip(0, sizes)
     high = high.clip(low, sizes)
-    return Starts(source, position, is_known, is_guessed, start - low, high - start)
+    return Starts(
+        source, position, is_known, is_guessed, room_before=start - low, room_after=high - start
+    )
 
 
 def _nearest_anchors(table: BlockTable, anchors: Flags, blocks: Integers, side: int) -> _Anchors:
+    """Find the nearest anchor before each block if `side` is -1, and after it if that is 1."""
     locations = table.locations
-    wanted = blocks[:, None] + side * np.arange(1, _REACH + 1)
+    steps = side * np.arange(1, _REACH + 1)
+    wanted = blocks[:, None] + steps
     others = wanted.clip(0, locations.count - 1)
     home_source, home = locations.home_of(others)
     usable = anchors[others] & (others == wanted)
-    usable &= home_source == locations.home_of(blocks)[0][:, None]
+    own_source, _ = locations.home_of(blocks)
+    usable &= home_source == own_source[:, None]
     shifts = locations.position[others] - home
     each = np.arange(len(blocks))
-    in_order = np.sort(np.where(usable, shifts, shifts.max(initial=0)), axis=1)
+    usable_first = np.where(usable, shifts, shifts.max(initial=0))
+    in_order = np.sort(usable_first, axis=1)
     median = in_order[each, usable.sum(axis=1) // 2]
-    usable &= abs(shifts - median[:, None]) <= position_of(_MOST_DRIFT * locations.block_size)
+    drift = abs(shifts - median[:, None])
+    usable &= drift <= position_of(_MOST_DRIFT * locations.block_size)
     nearest = usable.argmax(axis=1)
     anchor = others[each, nearest]
     return _Anchors(
@@ -95,8 +104,9 @@ def _nearest_anchors(table: BlockTable, anchors: Flags, blocks: Integers, side: 
 
 def _lies_in_line(anchors: _Anchors, source: Integers, position: Integers) -> Flags:
     """Which anchors are in the same source as a position, and whole bytes away from it."""
-    same: Flags = (anchors.source == source) & (phase_of(anchors.position) == phase_of(position))
-    return same & (anchors.distance > 0)
+    in_line: Flags = anchors.source == source
+    in_line &= phase_of(anchors.position) == phase_of(position)
+    return in_line & (anchors.distance > 0)
 
 
 def _guess_steps(before: _Anchors, after: _Anchors, is_enclosed: Flags) -> tuple[Integers, Flags]:
@@ -112,6 +122,7 @@ def _guess_steps(before: _Anchors, after: _Anchors, is_enclosed: Flags) -> tuple
     packet = values[counts.argmax()]
     blocks_in_gap = np.maximum(before.distance + after.distance - 1, 1)
     share = (before.distance - 1) / blocks_in_gap
-    steps = np.round(share * changes / packet).astype(np.int64) * packet
+    packets = np.round(share * changes / packet)
+    steps = packets.astype(np.int64) * packet
     # If one packet has harmed two blocks, it held the start of the second.
     return steps, is_enclosed & (changes != packet)

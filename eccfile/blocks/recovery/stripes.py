@@ -53,9 +53,8 @@ def decode_stripes(
             _correct(band, copies, locating_code)
         return band.rows.size, band.most_used
 
-    _log.info(
-        "decoding %s for %s", counted(len(stripes), "stripe"), "errors" if errors else "erasures"
-    )
+    faults = "errors" if errors else "erasures"
+    _log.info("decoding %s for %s", counted(len(stripes), "stripe"), faults)
     work.begin("mending", len(stripes) * layout.rows * size)
     for done, used in work.map_with_buffers(decode, bands.parts, bands.at_once, bands.size):
         most_used = max(most_used, used)
@@ -74,7 +73,14 @@ def _correct(
     dead, suspect = _find_erasures(band, copies)
     blamed = np.zeros_like(dead)
     checked = band.table.has_checksum[band.blocks[band.bad]].all()
-    for bold in (checked, not checked) if suspect.any() else (False,):
+    # A bold attempt erases what is suspect first, and a cautious one only after other ways.
+    if not suspect.any():
+        attempts = [False]
+    elif checked:
+        attempts = [True, False]
+    else:
+        attempts = [False, True]
+    for bold in attempts:
         for _ in range(_BLAME_ROUNDS):
             sure = dead | blamed
             columns = Columns(band)
@@ -107,15 +113,27 @@ def _find_erasures(band: Band, copies: Sequence[BlockLocations]) -> tuple[Flags,
     suspect = fill_units(band.units, band.by_unit(band.bad)).reshape(shape)
     suspect[band.bad] |= band.table.adrift(blocks)[:, None]
     for copy in copies:
-        for row, stripe in band.slices(np.asarray((dead | suspect).any(axis=2))):
-            blocks = band.blocks[row, stripe]
-            other = copy.read_each(blocks).reshape(len(blocks), -1, UNIT)
-            better = (dead[row, stripe] | suspect[row, stripe]) & ~copy.dead(blocks, UNIT)
-            better &= ~fill_units(other, better)
-            which, unit = np.nonzero(better)
-            row = row[which]
-            stripe = stripe[which]
-            band.units[row, stripe * band.units_in_a_block + unit] = other[which, unit]
-            dead[row, stripe, unit] = False
-            suspect[row, stripe, unit] = False
-    return dead.reshape(len(dead), -1), suspect.reshape(len(dead), -1)
+        _take_from_copy(band, copy, dead, suspect)
+    rows = len(dead)
+    return dead.reshape(rows, -1), suspect.reshape(rows, -1)
+
+
+def _take_from_copy(band: Band, copy: BlockLocations, dead: Flags, suspect: Flags) -> None:
+    """Replace the dead and the suspect units that look sound in a copy, and clear their flags.
+
+    Both masks have the shape (rows, stripes, units in a block).
+    """
+    has_erasures = np.asarray((dead | suspect).any(axis=2))
+    for row, stripe in band.slices(has_erasures):
+        blocks = band.blocks[row, stripe]
+        other = copy.read_each(blocks).reshape(len(blocks), -1, UNIT)
+        better = dead[row, stripe] | suspect[row, stripe]
+        better &= ~copy.dead(blocks, UNIT)
+        better &= ~fill_units(other, better)
+        which, unit = np.nonzero(better)
+        row = row[which]
+        stripe = stripe[which]
+        unit_in_row = stripe * band.units_in_a_block + unit
+        band.units[row, unit_in_row] = other[which, unit]
+        dead[row, stripe, unit] = False
+        suspect[row, stripe, unit] = False

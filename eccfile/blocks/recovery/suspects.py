@@ -7,18 +7,29 @@ from eccfile.arrays import Bytes, Flags
 #: Erasures are marked in units of this many bytes.
 UNIT = 64
 
+# A unit that was filled with one byte may have so many other bytes.
+_MOST_OTHER_BYTES = 8
+# So many units are copied at a time, to be looked at closely.
+_UNITS_AT_ONCE = 1 << 14
+# With fewer decoded columns than this, a unit does not show whether it is wrong.
+_FEWEST_DECODED = 8
+
 
 def fill_units(units: Bytes, among: Flags) -> Flags:
     """The units, of those flagged, that are one byte over and over: what a dead sector reads as.
 
     A few other bytes are allowed, because bits flip in dead sectors too.
     """
-    fill: Flags = among & (units[..., 0] == units[..., UNIT // 2])
+    first_bytes = units[..., 0]
+    middle_bytes = units[..., UNIT // 2]
+    fill: Flags = among & (first_bytes == middle_bytes)
     row, column = np.nonzero(fill)
-    for start in range(0, len(row), 1 << 14):
-        some = row[start : start + (1 << 14)], column[start : start + (1 << 14)]
+    for start in range(0, len(row), _UNITS_AT_ONCE):
+        part = slice(start, start + _UNITS_AT_ONCE)
+        some = row[part], column[part]
         candidates = units[some]
-        fill[some] = (candidates == candidates[:, :1]).sum(axis=1) >= UNIT - 8
+        like_the_first = (candidates == candidates[:, :1]).sum(axis=1)
+        fill[some] = like_the_first >= UNIT - _MOST_OTHER_BYTES
     return fill
 
 
@@ -27,8 +38,11 @@ def blamed_units(changed: Flags, decoded: Flags) -> Flags:
 
     Where too few columns of a unit decoded to tell, the whole block's count decides.
     """
-    corrected = (changed & decoded).reshape(len(changed), -1, UNIT).sum(axis=2)
-    seen = decoded.reshape(len(changed), -1, UNIT).sum(axis=2)
-    in_block = corrected.sum(axis=1) > np.maximum(seen.sum(axis=1) // 2, 1)
-    blamed: Flags = np.where(seen >= 8, corrected > seen // 2, in_block[:, None])
+    by_unit = (len(changed), -1, UNIT)
+    corrected = (changed & decoded).reshape(by_unit).sum(axis=2)
+    seen = decoded.reshape(by_unit).sum(axis=2)
+    half_of_block = np.maximum(seen.sum(axis=1) // 2, 1)
+    most_in_block = corrected.sum(axis=1) > half_of_block
+    most_in_unit = corrected > seen // 2
+    blamed: Flags = np.where(seen >= _FEWEST_DECODED, most_in_unit, most_in_block[:, None])
     return blamed

@@ -50,7 +50,8 @@ def sweep_stripes(
             continue
         while stripe in left:
             is_restored = sweeper.sweep(stripe)
-            work.advance(stripe_size if stripe in untried else 0)
+            first_time_size = stripe_size if stripe in untried else 0
+            work.advance(first_time_size)
             untried.discard(stripe)
             if not is_restored:
                 break
@@ -74,13 +75,14 @@ class _Sweeper:
     def easiest_first(self, stripes: Integers) -> list[int]:
         """Sort stripes by how many of their bad blocks have an unknown start."""
         table = self._table
-        unknown = ~table.good() & table.adrift() & ~np.roll(self._anchors, 1)
+        unknown = ~table.good() & table.adrift()
+        unknown &= ~np.roll(self._anchors, 1)  # A block that follows an anchor starts at its end.
         counts = self._layout.count_per_stripe(unknown)[stripes]
         in_order: list[int] = stripes[np.argsort(counts, kind="stable")].tolist()
         return in_order
 
     def sweep(self, stripe: int) -> bool:
-        """Returns whether the stripe is whole now."""
+        """Sweep one stripe, and say whether it is whole now."""
         table = self._table
         all_blocks = self._layout.stripe_blocks(np.array([stripe]))
         rows = np.flatnonzero((all_blocks >= 0) & ~table.good(all_blocks))
@@ -139,16 +141,21 @@ class _Sweeper:
         failed = code.correct_rows(decoded, erased)
         changed = decoded != unit
         changed[erased] = False
-        if not failed.any() and not changed[~band.bad[:, 0]].any():
-            band.note_use(len(erased) + 2 * int(changed.sum(axis=0).max()))
+        good_rows = ~band.bad[:, 0]
+        if not failed.any() and not changed[good_rows].any():
+            most_errors = int(changed.sum(axis=0).max())
+            band.note_use(len(erased) + 2 * most_errors)
             return decoded
-        wrong = code.wrong_rows(unit, erased) if isinstance(code, LocatingCode) else None
+        if not isinstance(code, LocatingCode):
+            return None
+        wrong = code.wrong_rows(unit, erased)
         if wrong is None:
             return None
         erased = sorted([*erased, *wrong])
         band.note_use(len(erased))
         decoded = unit.copy()
-        return None if code.correct_rows(decoded, erased).any() else decoded
+        failed = code.correct_rows(decoded, erased)
+        return None if failed.any() else decoded
 
     def _place_next_blocks(self, blocks: Integers, source: Integers, ends: Integers) -> None:
         """Move each bad block that follows one of these to where that one has ended."""
@@ -160,5 +167,7 @@ class _Sweeper:
         is_next = ~table.good(following) & (own_source == next_source)
         # An island may lie between the two.
         between = next_home - own_home - position_of(locations.block_size)
-        locations.move(following[is_next], source[is_next], (ends + between)[is_next])
-        table.set_adrift(following[is_next], np.zeros(np.count_nonzero(is_next), bool))
+        starts = ends + between
+        placed = following[is_next]
+        locations.move(placed, source[is_next], starts[is_next])
+        table.set_adrift(placed, np.zeros(len(placed), bool))
