@@ -21,6 +21,8 @@ from eccfile.work import Work
 # The threads meet after so many bytes each, to report progress and to hear of an interruption.
 _TURN = 64 << 20
 _MOST_THREADS = 8
+# When files are shared among the threads, each counts as so many bytes more than it has.
+_COST_OF_A_FILE = 4096
 
 
 class Assembler:
@@ -45,21 +47,22 @@ class Assembler:
     def _side_by_side(
         self, stage: str, numbers: Sequence[int], steps_of: Callable[[int], Iterator[int]]
     ) -> None:
-        """MD5 cannot be split, so each thread gets whole files. The steps count bytes."""
+        """Take the steps of these files on several threads. Each step yields a count of bytes.
+
+        MD5 cannot be split, so each thread gets whole files.
+        """
         work = self._work
         sizes = [member.size for member in self._members]
-        shares = [
-            (0, n, list[int]()) for n in range(min(work.jobs, work.memory.share(_MOST_THREADS)))
-        ]
-        for number in sorted(numbers, key=lambda number: -sizes[number]):
-            load, key, own = shares[0]
-            own.append(number)
-            heapq.heapreplace(shares, (load + sizes[number] + 4096, key, own))
-        lanes = [chain.from_iterable(map(steps_of, sorted(own))) for *_, own in shares if own]
+        threads = min(work.jobs, work.memory.share(_MOST_THREADS))
+        shares = _share_out(numbers, sizes, threads)
+        lanes = [chain.from_iterable(map(steps_of, share)) for share in shares]
 
         def take_turn(lane: Iterator[int]) -> int:
             done = 0
-            while done < _TURN and (count := next(lane, 0)):
+            while done < _TURN:
+                count = next(lane, 0)
+                if not count:
+                    break
                 done += count
             return done
 
@@ -68,13 +71,17 @@ class Assembler:
             work.advance(done)
 
     def _as_it_lies(self, number: int) -> Iterator[int]:
+        """Hash a file in its place, and yield the size of each reading."""
         table = self.table
         hasher = md5()
         left = self._members[number].size
         own = np.arange(self.first[number], self.first[number + 1])
-        buffer = new_buffer(min(table.buffer_size, len(own) * self._size + 4096))
+        own_size = len(own) * self._size
+        buffer = new_buffer(min(table.buffer_size, own_size + 4096))
         for start, stop in ranges.cut([0, len(own)], table.chunk_blocks):
-            data, table.expected[own[start:stop]] = table.read(own[start:stop], buffer)
+            blocks = own[start:stop]
+            data, checksums = table.read(blocks, buffer)
+            table.expected[blocks] = checksums
             hasher.update(data.reshape(-1)[:left].data)
             left -= data.size
             yield data.size
@@ -83,69 +90,110 @@ class Assembler:
             table.accept(own, Proof.DIGEST)
 
     def _assembled(self, slices: SliceTable, number: int) -> Iterator[int]:
+        """Make a file's blocks from its good slices, and yield the size of each reading."""
         member = self._members[number]
-        table = self.table
         hasher = md5()
-        own = slice(self.first[number], self.first[number + 1])
         rows = np.array(member.slices)
-        table.distrust(own, np.ones(own.stop - own.start, bool))
+        self._distrust(number)
+        # For each block: its offset in the file, and the first and the last slice that it is in.
         starts = np.arange(0, member.size, self._size)
         first = starts // slices.size
-        last = (np.minimum(starts + self._size, member.size) - 1) // slices.size
+        last = np.minimum(starts + self._size, member.size)
+        last = (last - 1) // slices.size
         good = slices.good(rows)
-        places = slices.locations
         whole = bool(good.all())
+
+        # For each slice: where its file would start, if all of that lay as this slice does.
+        offsets = (rows - rows[0]) * slices.size
+        origins = slices.locations.position[rows] - position_of(offsets)
+        sources = slices.locations.source[rows].astype(np.int64)
         # A block points to where its bytes lie, unless they lie apart or are in scratch space.
-        origins = places.position[rows] - position_of((rows - rows[0]) * slices.size)
-        sources = places.source[rows].astype(np.int64)
-        scratch = [
-            index
-            for index in set(sources.tolist())
-            if index == NOWHERE or isinstance(places.sources[index], Spool)
-        ]
-        runs = np.cumsum(np.append(False, (np.diff(origins) != 0) | (np.diff(sources) != 0)))
-        direct = (runs[first] == runs[last]) & ~np.isin(sources[first], scratch)
+        runs = _number_runs(sources, origins)
+        direct = runs[first] == runs[last]
+        direct &= ~np.isin(sources[first], _scratch_sources(slices, sources))
+
         bad_before = np.append(0, np.cumsum(~good))
-        for low, high in ranges.cut(
-            ranges.where(bad_before[first] == bad_before[last + 1]), table.chunk_blocks
-        ):
+        good_blocks = ranges.where(bad_before[first] == bad_before[last + 1])
+        for low, high in ranges.cut(good_blocks, self.table.chunk_blocks):
             start = low * self._size
             stop = min(high * self._size, member.size)
             data = np.zeros((high - low, self._size), np.uint8)
             _read_slices(slices, rows, start, stop, data.reshape(-1))
             if whole:
                 hasher.update(data.reshape(-1)[: stop - start].data)
-            lying = origins[first[low:high]] + position_of(starts[low:high])
-            self._take(own.start + low, data, direct[low:high], sources[first[low:high]], lying)
+            some = slice(low, high)
+            own_slices = first[some]
+            positions = origins[own_slices] + position_of(starts[some])
+            first_block = self.first[number] + low
+            self._take(first_block, data, direct[some], sources[own_slices], positions)
             yield data.size
         self.verified[number] = whole and hasher.digest() == member.digest
         if whole and not self.verified[number]:
-            table.distrust(own, np.ones(own.stop - own.start, bool))
+            self._distrust(number)
+
+    def _distrust(self, number: int) -> None:
+        """Take back the proof of all blocks of a file."""
+        start = self.first[number]
+        stop = self.first[number + 1]
+        self.table.distrust(slice(start, stop), np.ones(stop - start, bool))
 
     def _take(
         self, first: int, data: Bytes, direct: Flags, sources: Integers, positions: Integers
     ) -> None:
+        """Accept blocks from `first` on: the `direct` ones at these places, the rest as patches."""
         table = self.table
-        locations = self.table.locations
+        locations = table.locations
         blocks = np.arange(first, first + len(data))
         checksums: Checksums = table.checksums_of(data)
         table.expected[blocks] = checksums
         locations.patches.drop(blocks)
         locations.move(blocks[direct], sources[direct], positions[direct])
         table.accept(blocks[direct])
-        if len(others := blocks[~direct]):
+        indirect = ~direct
+        others = blocks[indirect]
+        if len(others):
             locations.move(others, *locations.home_of(others))
-            table.take_decoded(
-                others, data[~direct], locations.read_each(others), checksums[~direct]
-            )
+            stored = locations.read_each(others)
+            table.take_decoded(others, data[indirect], stored, checksums[indirect])
+
+
+def _share_out(numbers: Sequence[int], sizes: Sequence[int], threads: int) -> list[list[int]]:
+    """Share files among threads: the largest first, each to the thread that has least so far."""
+    heap = [(0, thread, list[int]()) for thread in range(threads)]
+    for number in sorted(numbers, key=lambda number: -sizes[number]):
+        load, thread, share = heap[0]
+        share.append(number)
+        load += sizes[number] + _COST_OF_A_FILE
+        heapq.heapreplace(heap, (load, thread, share))
+    return [sorted(share) for _, _, share in heap if share]
+
+
+def _number_runs(sources: Integers, origins: Integers) -> Integers:
+    """Give the slices of a file that lie in a row the same number."""
+    jumps = np.diff(origins) != 0
+    jumps |= np.diff(sources) != 0
+    return np.cumsum(np.append(False, jumps))
+
+
+def _scratch_sources(slices: SliceTable, indexes: Integers) -> list[int]:
+    """Those of these sources that are no file: a spool, or NOWHERE."""
+    sources = slices.locations.sources
+    return [
+        index
+        for index in set(indexes.tolist())
+        if index == NOWHERE or isinstance(sources[index], Spool)
+    ]
 
 
 def _read_slices(slices: SliceTable, rows: Integers, start: int, stop: int, out: Bytes) -> None:
     """Read a range of a file from where its slices lie."""
-    numbers = np.arange(start // slices.size, (stop - 1) // slices.size + 1)
-    numbers = numbers[slices.locations.source[rows[numbers]] != NOWHERE]
-    lows, highs = (np.clip((numbers + n) * slices.size, start, stop) for n in (0, 1))
-    positions = slices.locations.position[rows[numbers]] + position_of(lows - numbers * slices.size)
-    slices.locations.gather(
-        out, lows - start, slices.locations.source[rows[numbers]], positions, highs - lows
-    )
+    locations = slices.locations
+    size = slices.size
+    numbers = np.arange(start // size, (stop - 1) // size + 1)
+    numbers = numbers[locations.source[rows[numbers]] != NOWHERE]
+    own = rows[numbers]
+    offsets = numbers * size
+    lows = np.clip(offsets, start, stop)
+    highs = np.clip(offsets + size, start, stop)
+    positions = locations.position[own] + position_of(lows - offsets)
+    locations.gather(out, lows - start, locations.source[own], positions, highs - lows)

@@ -25,6 +25,9 @@ _MOST_ELIMINATED = 4096
 #: Where a wrong sum could mislead, a result must agree with so many sums beyond those it needs.
 SPARE_SUMS = 2
 
+#: A matrix that is never in memory whole. It is called for a few of its rows at a time.
+Matrix = Callable[[slice], Words]
+
 
 @cache
 def constants() -> Integers:
@@ -34,28 +37,49 @@ def constants() -> Integers:
 
 
 def powers(exponents: Integers, logs: Integers) -> Words:
-    """A row for each exponent, and a column for each constant."""
-    return _FIELD.exp.take(np.outer(exponents.astype(np.uint32), logs.astype(np.uint32)) % ORDER)
+    """Raise constants to powers, with a row for each exponent and a column for each constant."""
+    products = np.outer(exponents.astype(np.uint32), logs.astype(np.uint32))
+    products %= ORDER
+    return _FIELD.exp.take(products)
 
 
-def add_product(factors: Callable[[slice], Words], rows: Bytes, out: Bytes) -> Bytes:
-    """Add a matrix times `rows` to `out`. The matrix is asked for a few of its rows at a time."""
-    for start in range(0, len(out), step := max(1, _FACTORS_AT_ONCE // max(1, len(rows)))):
+def matrix_of_powers(exponents: Integers, logs: Integers) -> Matrix:
+    """The same as `powers`, for a few exponents at a time."""
+    return lambda part: powers(exponents[part], logs)
+
+
+def add_product(factors: Matrix, rows: Bytes, out: Bytes) -> Bytes:
+    """Add a matrix times `rows` to `out`."""
+    step = max(1, _FACTORS_AT_ONCE // max(1, len(rows)))
+    for start in range(0, len(out), step):
         part = slice(start, min(start + step, len(out)))
         kernels.add_products(factors(part), rows, out[part])
     return out
 
 
-def _product(factors: Callable[[slice], Words], count: int, rows: Words) -> Words:
+def _product(factors: Matrix, count: int, rows: Words) -> Words:
+    """Multiply a matrix of `count` rows by some rows of words."""
     out = np.zeros((count, rows.shape[1]), np.uint16)
-    add_product(factors, np.ascontiguousarray(rows).view(np.uint8), out.view(np.uint8))
+    row_bytes = np.ascontiguousarray(rows).view(np.uint8)
+    add_product(factors, row_bytes, out.view(np.uint8))
     return out
 
 
 def _evaluate(polynomials: Words, logs: Integers) -> Words:
-    """Each column is a polynomial, constant term first. The result has a row for each constant."""
+    """Evaluate polynomials at constants. The result has a row for each constant.
+
+    Each column is a polynomial, with its constant term first.
+    """
     degrees = np.arange(len(polynomials))
-    return _product(lambda part: powers(logs[part], degrees), len(logs), polynomials)
+    # A power is the same if the exponent and the logarithm change places.
+    return _product(matrix_of_powers(logs, degrees), len(logs), polynomials)
+
+
+def _derivative(polynomials: Words) -> Words:
+    """Differentiate polynomials. In this field, the terms of even degree vanish."""
+    derivative = np.zeros_like(polynomials)
+    derivative[:-1:2] = polynomials[1::2]
+    return derivative
 
 
 class Erasures:
@@ -66,9 +90,9 @@ class Erasures:
         self._locator = np.zeros(len(logs) + 1, np.uint16)
         self._locator[-1] = 1
         for done, constant in enumerate(_FIELD.exp[logs].tolist(), 1):
-            self._locator[-done - 1 : -1] ^= _FIELD.times(self._locator[-done:], constant)
-        derivative = np.zeros_like(self._locator)
-        derivative[:-1:2] = self._locator[1::2]
+            scaled = _FIELD.times(self._locator[-done:], constant)
+            self._locator[-done - 1 : -1] ^= scaled
+        derivative = _derivative(self._locator)
         self._scales = _FIELD.inverse(_evaluate(derivative[:, None], logs))
 
     def at(self, logs: Integers) -> Words:
@@ -80,14 +104,17 @@ class Erasures:
         count = len(sums) - len(self._logs)
         if not (count and len(self._logs)):
             return sums[:count]
-        matrix = sliding_window_view(np.pad(self._locator, count - 1), len(sums))[::-1]
+        padded = np.pad(self._locator, count - 1)
+        matrix = sliding_window_view(padded, len(sums))[::-1]
         return _product(matrix.__getitem__, count, sums)
 
     def solve(self, sums: Words, first_exponent: int) -> Words:
         """The unknown slices, from as many sums over them alone. This is Forney's formula."""
-        if not (count := len(self._logs)):
+        count = len(self._logs)
+        if not count:
             return sums[:0]
-        matrix = sliding_window_view(np.pad(self._locator[1:], (0, count - 1)), count)
+        padded = np.pad(self._locator[1:], (0, count - 1))
+        matrix = sliding_window_view(padded, count)
         evaluator = _product(matrix.__getitem__, count, sums[:count])
         degrees = np.arange(count)
 
@@ -107,41 +134,55 @@ class Solver(NamedTuple):
 
 def runs_of(exponents: Integers) -> list[range]:
     """The runs of exponents in a row, the longest first."""
-    runs = ranges.merged(np.stack([exponents, exponents + 1], axis=1)).tolist()
+    singles = np.stack([exponents, exponents + 1], axis=1)
+    runs = ranges.merged(singles).tolist()
     return sorted((range(*run) for run in runs), key=len, reverse=True)
 
 
 def solver_for(logs: Integers, exponents: Integers) -> Solver | None:
     """Find out how to solve for these slices. None if the exponents do not determine them."""
-    if len(logs) > len(exponents):
+    unknowns = len(logs)
+    if unknowns > len(exponents):
         return None
-    if len(run := runs_of(exponents)[0]) >= len(logs):
+    run = runs_of(exponents)[0]
+    if len(run) >= unknowns:
         erasures = Erasures(logs)
-        return Solver(np.array(run[: len(logs)]), lambda sums: erasures.solve(sums, run.start))
-    for count in (len(logs) + 8, 2 * len(logs) + 512) if len(logs) <= _MOST_ELIMINATED else ():
+        chosen = np.array(run[:unknowns])
+        return Solver(chosen, lambda sums: erasures.solve(sums, run.start))
+    if unknowns > _MOST_ELIMINATED:
+        return None
+    for count in (unknowns + 8, 2 * unknowns + 512):
         if solver := _eliminate(logs, exponents[:count]):
             return solver
     return None
 
 
 def _eliminate(logs: Integers, exponents: Integers) -> Solver | None:
-    """With gaps in the exponents the matrix may be singular, so each pivot is searched for."""
+    """Find a solver by inverting the matrix, or None if that is singular.
+
+    With gaps in the exponents it may be, so each pivot is searched for.
+    """
     count = len(logs)
     free = np.ones(len(exponents), bool)
-    work = powers(exponents, logs)
+    matrix = powers(exponents, logs)
     pivots = []
     # Gauss-Jordan in place: a column that is cleared holds one of the inverse from then on.
     for column in range(count):
-        if not len(usable := np.flatnonzero(free & (work[:, column] != 0))):
+        usable = np.flatnonzero(free & (matrix[:, column] != 0))
+        if not len(usable):
             return None
         pivot = int(usable[0])
-        factors = work[:, column, None].copy()
-        work[:, column], work[pivot, column] = 0, 1
-        work[pivot] = _FIELD.times(work[pivot], _FIELD.inverse(factors[pivot]))
-        factors[pivot], free[pivot] = 0, False
-        kernels.add_products(factors, work[pivot, None].copy().view(np.uint8), work.view(np.uint8))
+        factors = matrix[:, column, None].copy()
+        matrix[:, column] = 0
+        matrix[pivot, column] = 1
+        scale = _FIELD.inverse(factors[pivot])
+        matrix[pivot] = _FIELD.times(matrix[pivot], scale)
+        factors[pivot] = 0
+        free[pivot] = False
+        pivot_row = matrix[pivot, None].copy()
+        kernels.add_products(factors, pivot_row.view(np.uint8), matrix.view(np.uint8))
         pivots.append(pivot)
-    inverse = work[pivots]
+    inverse = matrix[pivots]
     return Solver(exponents[pivots], lambda sums: _product(inverse.__getitem__, count, sums))
 
 
@@ -162,32 +203,44 @@ class Columns:
 
     def correct(self, columns: Integers, erased: Integers, runs: Sequence[range]) -> None:
         """Correct errors and the `erased` rows, by the first run of exponents that serves."""
-        runs = [run for run in runs if len(run) >= len(erased) + SPARE_SUMS]
-        erasures = Erasures(self._logs[erased]) if runs else None
+        needed = len(erased) + SPARE_SUMS
+        runs = [run for run in runs if len(run) >= needed]
+        if not runs:
+            return
+        erasures = Erasures(self._logs[erased])
         for run in runs:
-            if erasures and len(columns := columns[self.failed[columns]]):
-                self._correct(columns, erased, erasures, run)
+            columns = columns[self.failed[columns]]
+            if not len(columns):
+                return
+            self._correct(columns, erased, erasures, run)
 
     def fill_in(self, columns: Integers, erased: Integers, usable: Flags) -> None:
         """Solve for the `erased` rows from the `usable` sums, where all other sums then agree."""
         exponents = self._exponents[usable]
         logs = self._logs[erased]
-        if len(columns := columns[self.failed[columns]]) and 0 < len(erased) <= len(exponents):
-            if not (solver := solver_for(logs, exponents)):
-                return
-            sums = self._sums[np.ix_(usable, columns)]
-            errors = solver.solve(sums[np.searchsorted(exponents, solver.exponents)])
-            again = _product(lambda part: powers(exponents[part], logs), len(exponents), errors)
-            right = (again == sums).all(axis=0)
-            self._words[np.ix_(erased, columns[right])] ^= errors[:, right]
-            self._note(columns[right], len(erased))
+        columns = columns[self.failed[columns]]
+        if not len(columns) or not 0 < len(erased) <= len(exponents):
+            return
+        solver = solver_for(logs, exponents)
+        if not solver:
+            return
+        sums = self._sums[np.ix_(usable, columns)]
+        chosen = np.searchsorted(exponents, solver.exponents)
+        errors = solver.solve(sums[chosen])
+        again = _product(matrix_of_powers(exponents, logs), len(exponents), errors)
+        right = (again == sums).all(axis=0)
+        solved = columns[right]
+        self._words[np.ix_(erased, solved)] ^= errors[:, right]
+        self._note(solved, len(erased))
 
     def _correct(self, columns: Integers, erased: Integers, erasures: Erasures, run: range) -> None:
+        """Correct those of the columns that have few enough errors for one run of exponents."""
         first = int(np.searchsorted(self._exponents, run.start))
         sums = self._sums[first : first + len(run), columns]
         rest = np.ascontiguousarray(erasures.cancel(sums).T)
         locators, evaluators, lengths = kernels.recurrences(rest, PAR2_MODULUS)
-        likely = (lengths >= 0) & (2 * lengths + SPARE_SUMS <= rest.shape[1])
+        likely = 2 * lengths + SPARE_SUMS <= rest.shape[1]
+        likely &= lengths >= 0
         if not likely.any():
             return
         terms = int(lengths[likely].max()) + 1
@@ -196,24 +249,36 @@ class Columns:
         columns = columns[likely]
         sums = sums[: len(erased), likely]
         lengths = lengths[likely]
+
+        # A locator is right if it has as many roots as its length says. They are the wrong rows.
         roots = _evaluate(locators, self._logs) == 0
         roots[erased] = False
         right = np.count_nonzero(roots, axis=0) == lengths
         roots[:, ~right] = False
         hit = np.flatnonzero(roots.any(axis=1))
-        logs, (row, column) = self._logs[hit], np.nonzero(roots[hit])
-        derivatives = np.zeros_like(locators)
-        derivatives[:-1:2] = locators[1::2]
-        above, below = (_evaluate(each, logs)[row, column] for each in (evaluators, derivatives))
-        scales = _FIELD.times(erasures.at(logs), powers(np.array([run.start]), logs)[0])
+        logs = self._logs[hit]
+        row, column = np.nonzero(roots[hit])
+
+        # Forney's formula gives the error at each root.
+        above = _evaluate(evaluators, logs)[row, column]
+        below = _evaluate(_derivative(locators), logs)[row, column]
+        first_powers = powers(np.array([run.start]), logs)[0]
+        scales = _FIELD.times(erasures.at(logs), first_powers)
+        below = _FIELD.times(below, scales[row])
         errors = np.zeros((len(hit), len(columns)), np.uint16)
-        errors[row, column] = _FIELD.times(above, _FIELD.inverse(_FIELD.times(below, scales[row])))
+        errors[row, column] = _FIELD.times(above, _FIELD.inverse(below))
         self._words[hit[row], columns[column]] ^= errors[row, column]
+
+        # With the errors taken out, the sums are those of the erased rows alone.
         exponents = np.array(run[: len(erased)], np.int64)
-        sums ^= _product(lambda part: powers(exponents[part], logs), len(erased), errors)
-        self._words[np.ix_(erased, columns[right])] ^= erasures.solve(sums[:, right], run.start)
-        self._note(columns[right], len(erased) + 2 * int(lengths[right].max(initial=0)))
+        sums ^= _product(matrix_of_powers(exponents, logs), len(erased), errors)
+        solved = columns[right]
+        self._words[np.ix_(erased, solved)] ^= erasures.solve(sums[:, right], run.start)
+        most_errors = int(lengths[right].max(initial=0))
+        self._note(solved, len(erased) + 2 * most_errors)
 
     def _note(self, columns: Integers, used: int) -> None:
+        """Note that these columns are corrected, and that it took so many sums."""
         self.failed[columns] = False
-        self.most_used = max(self.most_used, used if len(columns) else 0)
+        if len(columns):
+            self.most_used = max(self.most_used, used)

@@ -11,15 +11,26 @@ from eccfile.arrays import Symbols
 from eccfile.storage.sources import Source
 
 # Bits are reflected, so the top bit is the constant term.
-_POLYNOMIAL, _ONE, _ALL = 0xEDB88320, 1 << 31, 0xFFFFFFFF
-_FIRST_STEP, _LONGEST_STEP = 4096, 1 << 20
+_POLYNOMIAL = 0xEDB88320
+_ONE = 1 << 31
+# A CRC-32 is its register with all of these bits flipped.
+_ALL = 0xFFFFFFFF
+# A search stops at its first hit, so it starts with a short step.
+_FIRST_STEP = 4096
+# Its steps grow up to this many bytes.
+_LONGEST_STEP = 1 << 20
 
 
 def _product(a: int, b: int) -> int:
+    """Multiply two polynomials, modulo that of CRC-32."""
     total = 0
     for bit in reversed(range(32)):
-        total ^= b * (a >> bit & 1)
-        b = b >> 1 ^ _POLYNOMIAL * (b & 1)
+        if (a >> bit) & 1:
+            total ^= b
+        overflows = b & 1
+        b >>= 1
+        if overflows:
+            b ^= _POLYNOMIAL
     return total
 
 
@@ -27,7 +38,7 @@ def _product(a: int, b: int) -> int:
 def _ahead(count: int) -> int:
     """The factor that moves a register past so many zero bytes."""
     if count < 2:
-        return _ONE >> 8 * count
+        return _ONE >> (8 * count)
     half = _ahead(count // 2)
     return _product(_product(half, half), _ahead(count % 2))
 
@@ -41,9 +52,12 @@ def padded(checksum: int, zeros: int) -> int:
 
 @lru_cache(maxsize=2)
 def _tables(size: int) -> Symbols:
+    """What each byte does as it enters a window of `size` bytes, and then as it leaves."""
     singles = [zlib.crc32(bytes([byte])) for byte in range(256)]
-    step = [each ^ singles[0] for each in singles]
-    return np.array(step + [_product(each, _ahead(size)) ^ singles[0] for each in singles], "u4")
+    of_zero = singles[0]
+    entering = [each ^ of_zero for each in singles]
+    leaving = [_product(each, _ahead(size)) ^ of_zero for each in singles]
+    return np.array(entering + leaving, "u4")
 
 
 def rolling(
@@ -59,6 +73,6 @@ def rolling(
         entering = source.read(start + size, count)
         checksums = kernels.roll_crc32(leaving, entering, checksum, _tables(size))
         yield start + 1, checksums
-        start = start + count
+        start += count
         checksum = int(checksums[-1])
         step = min(4 * step, _LONGEST_STEP)

@@ -15,17 +15,23 @@ from eccfile.blocks.recovery.suspects import UNIT, fill_units
 from eccfile.blocks.table import Proof
 from eccfile.parity.par2 import code
 from eccfile.parity.par2.packets import RecoverySlice
-from eccfile.parity.par2.slices import SliceTable, row_groups, window, windows
+from eccfile.parity.par2.slices import SliceTable, padded_width, row_groups, window, windows
 from eccfile.ranges import ceiling
 from eccfile.storage.spool import Spool
 from eccfile.text import counted
 from eccfile.work import Work
 
-# What is read and multiplied together, and the columns that one thread decodes together.
-_GROUP_MEMORY, _STRIP_MEMORY = 16 << 20, 2 << 20
+# What is read and multiplied together.
+_GROUP_MEMORY = 16 << 20
+# The columns that one thread decodes together.
+_STRIP_MEMORY = 2 << 20
 _SPOOL_MEMORY = 16 << 20
 # The search for errors takes the square of the sums that it uses, for a column that fails.
-_MOST_SUMS, _MOST_RUNS = 4096, 3
+_MOST_SUMS = 4096
+# Only so many runs of exponents, the longest, are tried in parts.
+_MOST_RUNS = 3
+# Those parts are so many times as short as their run.
+_RUN_DIVISORS = (1, 2, 3, 4, 6, 8, 12)
 # So many bytes of each slice show whether the search for errors is hopeless.
 _TRIAL = 512
 
@@ -70,23 +76,25 @@ class Decoder:
 
     def shortfall(self) -> int:
         """By how many the bad slices are more than the sound recovery slices."""
-        return max(0, int(np.count_nonzero(~self._table.good())) - int(self._sound.sum()))
+        sound = int(self._sound.sum())
+        return max(0, self._table.count_bad() - sound)
 
     def solve(self) -> None:
         """Fill in all bad slices, if the sound recovery slices determine them."""
         bad = np.flatnonzero(~self._table.good())
-        if not (
-            len(bad) and (solver := code.solver_for(self._logs[bad], self._exponents[self._sound]))
-        ):
+        if not len(bad):
+            return
+        solver = code.solver_for(self._logs[bad], self._exponents[self._sound])
+        if not solver:
             return
         _log.info("solving for %s", counted(len(bad), "slice"))
 
         def decode(sums: Bytes, _: tuple[int, int]) -> _Strip:
-            return _Strip(solver.solve(sums.view("<u2")).view(np.uint8), 0, len(bad))
+            words = solver.solve(sums.view("<u2"))
+            return _Strip(words.view(np.uint8), failed=0, most_used=len(bad))
 
-        self._rebuild(
-            bad, np.flatnonzero(self._table.good()), solver.exponents, decode, trial=False
-        )
+        good = np.flatnonzero(self._table.good())
+        self._rebuild(bad, good, solver.exponents, decode, trial=False)
 
     def correct(self) -> None:
         """Use what is right in the bad slices, and in damaged recovery slices, column by column."""
@@ -94,9 +102,10 @@ class Decoder:
         exponents = self._exponents[:_MOST_SUMS]
         bad = np.flatnonzero(~table.good())
         nowhere = table.is_nowhere()
-        if not (len(bad) and len(exponents)) or (nowhere & (table.lengths == table.size))[
-            bad
-        ].sum() > len(exponents):
+        if not (len(bad) and len(exponents)):
+            return
+        wholly_lost = nowhere & (table.lengths == table.size)
+        if wholly_lost[bad].sum() > len(exponents):
             return
         _log.info("searching %s for errors", counted(len(bad), "slice"))
         runs = self._runs_to_try(exponents)
@@ -104,72 +113,78 @@ class Decoder:
 
         def decode(sums: Bytes, strip: tuple[int, int]) -> _Strip:
             rows, dead, filled = _read_with_masks(table.locations, bad, strip)
-            words = code.Columns(rows.view("<u2"), self._logs[bad], sums.view("<u2"), exponents)
+            logs = self._logs[bad]
+            words = code.Columns(rows.view("<u2"), logs, sums.view("<u2"), exponents)
             spoiled = np.zeros((len(exponents), dead.shape[1]), bool)
-            spoiled[unsound] = np.logical_or(*_read_with_masks(self._recovery, unsound, strip)[1:])
-            # A run of one byte may be a dead sector or true data, so both ways are tried.
-            for mask in [dead | filled, dead][: 1 + bool(filled.any())]:
-                for erased, columns in _groups(mask, words.failed):
-                    words.correct(columns, erased, runs[: 1 if spoiled.any() else None])
-            for erased, columns in _groups(np.vstack([dead | filled, spoiled]), words.failed):
-                usable = ~np.isin(np.arange(len(exponents)), erased - len(bad))
-                words.fill_in(columns, erased[erased < len(bad)], usable)
-            for erased, columns in _groups(dead | filled, words.failed) if spoiled.any() else ():
-                words.correct(columns, erased, runs[1:])
-            return _Strip(rows, int(words.failed.sum()), words.most_used)
+            spoiled[unsound] = _suspect_units(self._recovery, unsound, strip)
+            _correct_columns(words, runs, dead, filled, spoiled)
+            return _Strip(rows, failed=int(words.failed.sum()), most_used=words.most_used)
 
         self._rebuild(bad, np.flatnonzero(~nowhere), exponents, decode, trial=True)
 
     def _runs_to_try(self, exponents: Integers) -> list[range]:
-        """A damaged recovery slice has few wrong words, so most columns have a run without any."""
+        """List the runs of exponents with which to search for errors, the longest first.
+
+        A damaged recovery slice has few wrong words, so most columns have a run without any.
+        """
         sound = exponents[self._sound[: len(exponents)]]
-        runs = [*code.runs_of(sound)[:1]] if len(sound) else []
-        whole = [
-            run for run in code.runs_of(exponents)[:_MOST_RUNS] if not np.isin(run, sound).all()
-        ]
-        for run in whole:
-            for length in (len(run) * share // 24 for share in (24, 12, 8, 6, 4, 3, 2)):
-                starts = range(run.start, run.stop - length + 1, max(1, length // 4))
-                runs += [range(start, start + length) for start in starts]
-        return sorted(set(runs), key=lambda run: (-len(run), run.start))
+        runs = set[range]()
+        if len(sound):
+            runs.add(code.runs_of(sound)[0])
+        for run in code.runs_of(exponents)[:_MOST_RUNS]:
+            if not np.isin(run, sound).all():
+                runs.update(_parts_of(run))
+        return sorted(runs, key=lambda run: (-len(run), run.start))
 
     def _rebuild(
         self, bad: Integers, summed: Integers, exponents: Integers, decode: _Decode, *, trial: bool
     ) -> None:
-        """Decode the bad slices from the sums over the `summed` ones, a range of columns a pass."""
+        """Decode the bad slices from the sums over the `summed` ones, a range of columns a pass.
+
+        With `trial`, the first pass is narrow, so that a hopeless attempt ends soon.
+        """
         table = self._table
         work = self._work
-        lengths = self._table.lengths[bad]
+        lengths = table.lengths[bad]
         spool = Spool("repaired slices", _SPOOL_MEMORY)
         places = np.cumsum(lengths) - lengths
         width = ceiling(int(lengths.max()), 2) * 2
         failures = 0
         most_used = 0
-        room = work.memory.room(2 * _GROUP_MEMORY + _SPOOL_MEMORY + 12 * _STRIP_MEMORY * work.jobs)
-        step = max(1024, max(room) // len(exponents)) // UNIT * UNIT
-        strip_width = max(256, _STRIP_MEMORY // (len(bad) + len(exponents))) // UNIT * UNIT
+        for_strips = 12 * _STRIP_MEMORY * work.jobs
+        room = work.memory.room(2 * _GROUP_MEMORY + _SPOOL_MEMORY + for_strips)
+        pass_width = _whole_units(max(room) // len(exponents), least=1024)
+        strip_rows = len(bad) + len(exponents)
+        strip_width = _whole_units(_STRIP_MEMORY // strip_rows, least=256)
+
+        def store(rows: Bytes, start: int, stop: int) -> None:
+            homes = zip(places.tolist(), lengths.tolist(), strict=True)
+            for row, (place, length) in zip(rows, homes, strict=True):
+                size = max(0, min(length, stop) - start)
+                spool.write(place + start, row[:size])
 
         def one_pass(low: int, high: int) -> list[_Strip]:
             sums = self._sums(summed, exponents, low, high)
 
             def decode_strip(strip: tuple[int, int]) -> _Strip:
                 start, stop = strip
-                done = decode(
-                    sums[:, start - low :][:, : ceiling(stop - start, UNIT) * UNIT], strip
-                )
-                for row, at, length in zip(
-                    done.rows, places.tolist(), lengths.tolist(), strict=True
-                ):
-                    spool.write(at + start, row[: max(0, min(length, stop) - start)])
-                return done._replace(rows=done.rows[:0].copy())
+                first = start - low
+                columns = slice(first, first + padded_width(start, stop))
+                done = decode(sums[:, columns], strip)
+                store(done.rows, start, stop)
+                no_rows = done.rows[:0].copy()  # A view would keep the rows in memory.
+                return _Strip(no_rows, done.failed, done.most_used)
 
-            return list(work.map(decode_strip, ranges.cut([low, high], strip_width)))
+            strips = ranges.cut([low, high], strip_width)
+            return list(work.map(decode_strip, strips))
 
-        work.begin("mending", int(table.lengths[summed].clip(max=width).sum()))
-        first = min(width, _TRIAL) * trial
-        for low, high in ranges.cut([[0, first], [first, width]], step):
+        to_read = table.lengths[summed].clip(max=width).sum()
+        work.begin("mending", int(to_read))
+        trial_width = min(width, _TRIAL) if trial else 0
+        stages = [[0, trial_width], [trial_width, width]]
+        for low, high in ranges.cut(stages, pass_width):
             for strip in one_pass(low, high):
-                failures = failures + strip.failed
+                failures += strip.failed
                 most_used = max(most_used, strip.most_used)
             if 4 * failures > max(high, UNIT):
                 return
@@ -182,37 +197,97 @@ class Decoder:
         """Add the recovery slices to the same sums over these slices, for a range of columns."""
         work = self._work
         numbers = np.searchsorted(self._exponents, exponents)
-        sums = np.zeros((len(exponents), ceiling(stop - start, UNIT) * UNIT), np.uint8)
-        for group in row_groups(np.arange(len(numbers)), stop - start, _GROUP_MEMORY):
+        width = stop - start
+        sums = np.zeros((len(exponents), padded_width(start, stop)), np.uint8)
+
+        def columns_of(at: int, data: Bytes) -> slice:
+            first = at - start
+            return slice(first, first + data.shape[1])
+
+        for group in row_groups(np.arange(len(numbers)), width, _GROUP_MEMORY):
             for at, data in windows(self._recovery, numbers[group], start, stop):
-                sums[group, at - start : at - start + data.shape[1]] = data
-        for group in row_groups(rows, stop - start, _GROUP_MEMORY):
+                sums[group, columns_of(at, data)] = data
+        for group in row_groups(rows, width, _GROUP_MEMORY):
             for at, data in windows(self._table.locations, group, start, stop):
-                out = sums[:, at - start : at - start + data.shape[1]]
+                out = sums[:, columns_of(at, data)]
                 _add_powers(exponents, self._logs[group], data, out, work)
                 work.advance(data.size)
         return sums
 
     def _accept(self, bad: Integers, spool: Spool, places: Integers, *, trusted: bool) -> None:
-        """A slice whose checksum is lost is kept if all is `trusted`. Its file's MD5 decides."""
+        """Move each bad slice to its decoded bytes in the spool, if it holds there.
+
+        A slice whose checksum is lost is kept if all is `trusted`. Its file's MD5 decides.
+        """
         table = self._table
-        locations = self._table.locations
-        before = locations.source[bad].astype(np.int64), locations.position[bad]
+        locations = table.locations
+        old_source = locations.source[bad].astype(np.int64)
+        old_position = locations.position[bad]
         locations.sources.append(spool)
         locations.move(bad, len(locations.sources) - 1, position_of(places))
         if trusted:
             table.accept(bad[~table.has_checksum[bad]], Proof.CODE)
         wrong = ~table.check(bad)
-        locations.move(bad[wrong], before[0][wrong], before[1][wrong])
+        locations.move(bad[wrong], old_source[wrong], old_position[wrong])
+
+
+def _whole_units(width: int, least: int) -> int:
+    """Round a number of columns down to whole units, but not below the `least`."""
+    return max(least, width) // UNIT * UNIT
+
+
+def _parts_of(run: range) -> Iterator[range]:
+    """Yield a run, and then shorter and shorter parts of it, which overlap."""
+    for divisor in _RUN_DIVISORS:
+        length = len(run) // divisor
+        step = max(1, length // 4)
+        for start in range(run.start, run.stop - length + 1, step):
+            yield range(start, start + length)
+
+
+def _correct_columns(
+    words: code.Columns, runs: list[range], dead: Flags, filled: Flags, spoiled: Flags
+) -> None:
+    """Try each way to correct a strip on the columns that the ways before have left.
+
+    The masks flag units: `dead` and `filled` those of the bad slices, and `spoiled` the suspect
+    ones of the recovery slices.
+    """
+    bad_count = len(dead)
+    suspect = dead | filled
+    any_is_spoiled = spoiled.any()
+    # A run of one byte may be a dead sector or true data, so both ways are tried.
+    masks = [suspect, dead] if filled.any() else [suspect]
+    first_runs = runs[:1] if any_is_spoiled else runs
+    for mask in masks:
+        for erased, columns in _groups(mask, words.failed):
+            words.correct(columns, erased, first_runs)
+
+    # In this mask, the rows of the recovery slices follow those of the bad slices.
+    recovery_rows = bad_count + np.arange(len(spoiled))
+    for erased, columns in _groups(np.vstack([suspect, spoiled]), words.failed):
+        usable = ~np.isin(recovery_rows, erased)
+        words.fill_in(columns, erased[erased < bad_count], usable)
+
+    if any_is_spoiled:
+        for erased, columns in _groups(suspect, words.failed):
+            words.correct(columns, erased, runs[1:])
 
 
 def _add_powers(exponents: Integers, logs: Integers, rows: Bytes, out: Bytes, work: Work) -> None:
+    """Add the terms of some slices to the sums in `out`, which has a row for each exponent."""
+    factors = code.matrix_of_powers(exponents, logs)
+
     def add(part: slice) -> None:
-        code.add_product(
-            lambda some: code.powers(exponents[some], logs), rows[:, part], out[:, part]
-        )
+        code.add_product(factors, rows[:, part], out[:, part])
 
     work.by_columns(add, rows.shape[1], len(rows) * len(out))
+
+
+def _suspect_units(locations: BlockLocations, rows: Integers, strip: tuple[int, int]) -> Flags:
+    """Flag the units in a strip of slices that are dead, or like dead sectors."""
+    _, dead, filled = _read_with_masks(locations, rows, strip)
+    return dead | filled
 
 
 def _read_with_masks(
@@ -222,22 +297,32 @@ def _read_with_masks(
 
     A sector seldom starts where a unit does, so the units beside a run count too.
     """
-    wide = window(locations, rows, strip[0] - UNIT, strip[1] + UNIT)
+    start, stop = strip
+    # The wide window has one more unit on either side.
+    wide = window(locations, rows, start - UNIT, stop + UNIT)
+    inner = window(locations, rows, start, stop)
     numbers = np.arange(len(rows))
-    inner = window(locations, rows, *strip)
-    units = wide.read_each(numbers).reshape(len(rows), wide.block_size // UNIT, UNIT)
-    inside = np.arange(UNIT, wide.block_size + 1, UNIT) <= wide.length[:, None]
+    shape = (len(rows), wide.block_size // UNIT, UNIT)
+    units = wide.read_each(numbers).reshape(shape)
+    unit_stops = np.arange(UNIT, wide.block_size + 1, UNIT)
+    inside = unit_stops <= wide.length[:, None]
     filled = fill_units(units, inside & ~wide.dead(numbers, UNIT))
     dead = inner.dead(numbers, UNIT)
-    near = (filled[:, :-2] | filled[:, 1:-1] | filled[:, 2:]) & (
-        np.arange(0, inner.block_size, UNIT) < inner.length[:, None]
-    )
+
+    lengths = inner.length[:, None]
+    near = filled[:, :-2] | filled[:, 1:-1]
+    near |= filled[:, 2:]
+    near &= np.arange(0, inner.block_size, UNIT) < lengths
     data = units[:, 1:-1].reshape(len(rows), inner.block_size)
-    return data * (np.arange(inner.block_size) < inner.length[:, None]), dead, near
+    # The product is a copy, with zeros past the end of each slice.
+    within_slice = np.arange(inner.block_size) < lengths
+    return data * within_slice, dead, near
 
 
 def _groups(mask: Flags, failed: Flags) -> Iterator[tuple[Integers, Integers]]:
     """Group the units that have a failed column by their flagged rows. Yields (rows, columns)."""
     words = UNIT // 2
-    for rows, units in patterns(mask, np.asarray(failed.reshape(-1, words).any(axis=1))):
-        yield np.array(rows, np.int64), (units[:, None] * words + np.arange(words)).reshape(-1)
+    has_failed = np.asarray(failed.reshape(-1, words).any(axis=1))
+    for rows, units in patterns(mask, has_failed):
+        columns = units[:, None] * words + np.arange(words)
+        yield np.array(rows, np.int64), columns.reshape(-1)

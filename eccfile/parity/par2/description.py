@@ -13,12 +13,22 @@ from eccfile.text import counted, format_size
 
 #: The code has this many constants, one for each slice.
 MOST_SLICES = 32_768
-LARGEST_SLICE, LARGEST_SET = 16 << 30, 16 << 40
+#: A set that claims larger slices than this is refused.
+LARGEST_SLICE = 16 << 30
+#: So is one that claims more data than this.
+LARGEST_SET = 16 << 40
 #: A file's first bytes have an MD5 of their own.
 HEAD_SIZE = 16_384
 SLICE_CHECKSUMS = np.dtype([("md5", "<u8", 2), ("crc", "<u4")])
 
-_MAIN, _FILE = struct.Struct("<QI"), struct.Struct("<16s16s16sQ")
+# The main packet starts with the size of a slice and the number of protected files.
+_MAIN = struct.Struct("<QI")
+# The description of a file starts with its id, its MD5, the MD5 of its head, and its size.
+_FILE = struct.Struct("<16s16s16sQ")
+_ID_SIZE = 16
+
+# The bodies of packets by their kind, and by their first bytes, which as a rule are a file's id.
+_Bodies = dict[Kind, dict[bytes, bytes]]
 
 
 class IncompleteError(FormatError):
@@ -56,21 +66,13 @@ class Description(NamedTuple):
 
 def describe(packets: Sequence[Packet], set_id: bytes) -> Description:
     """Read the sound packets of one set."""
-    bodies: dict[Kind, dict[bytes, bytes]] = {kind: {} for kind in Kind}
+    bodies: _Bodies = {kind: {} for kind in Kind}
     for packet in packets:
         if packet.sound and packet.body:
-            bodies[packet.kind].setdefault(packet.body[:16], packet.body)
-    creator = next(iter(bodies[Kind.CREATOR].values()), b"")
-    if not (main := next(iter(bodies[Kind.MAIN].values()), b"")):
-        raise IncompleteError("no copy of its main packet is left; add more of its volumes")
-    _require(len(main) >= _MAIN.size and (len(main) - _MAIN.size) % 16 == 0, "a broken main packet")
-    slice_size, protected = _MAIN.unpack_from(main)
-    ids = [main[at : at + 16] for at in range(_MAIN.size, len(main), 16)]
-    _require(
-        0 < slice_size <= LARGEST_SLICE and not slice_size % 4, f"slices of {slice_size} bytes"
-    )
-    _require(protected <= len(ids) == len(set(ids)), "a count of files that its list does not have")
-    if unknown := [each for each in ids[:protected] if each not in bodies[Kind.FILE]]:
+            bodies[packet.kind].setdefault(packet.body[:_ID_SIZE], packet.body)
+    slice_size, ids, protected = _read_main(_first_body(bodies, Kind.MAIN))
+    unknown = [each for each in ids[:protected] if each not in bodies[Kind.FILE]]
+    if unknown:
         raise IncompleteError(
             f"the description of {counted(len(unknown), 'file')} is lost, and without that "
             "nothing can be repaired; add more of its volumes"
@@ -78,22 +80,65 @@ def describe(packets: Sequence[Packet], set_id: bytes) -> Description:
     members = []
     first = 0
     for number, file_id in enumerate(ids):
-        if body := bodies[Kind.FILE].get(file_id):
-            _require(len(body) >= _FILE.size, "a broken description of a file")
-            _, digest, head_digest, size = _FILE.unpack_from(body)
-            stop = first + ceiling(size, slice_size) * (number < protected)
-            _require(stop <= MOST_SLICES, f"more than {MOST_SLICES:,} slices")
-            checksums = bodies[Kind.CHECKSUMS].get(file_id, b"")[16:] if stop > first else b""
-            fitting = len(checksums) in (0, (stop - first) * SLICE_CHECKSUMS.itemsize)
-            _require(fitting, "a file whose size does not fit its checksums")
-            wide = bodies[Kind.UNICODE_NAME].get(file_id, b"")[16:].decode("utf-16-le", "replace")
-            names = body[_FILE.size :].rstrip(b"\0"), wide.rstrip("\0") or None
-            members.append(Member(*names, size, digest, head_digest, range(first, stop), checksums))
-            first = stop
+        if file_id in bodies[Kind.FILE]:
+            is_protected = number < protected
+            member = _read_member(bodies, file_id, first, slice_size, is_protected=is_protected)
+            members.append(member)
+            first = member.slices.stop
     total = sum(member.size for member in members)
     _require(total <= LARGEST_SET, f"more than {format_size(LARGEST_SET)} of data")
-    text = creator.rstrip(b"\0")[:200].decode(errors="replace")
-    return Description(slice_size, members, text, set_id)
+    creator = _first_body(bodies, Kind.CREATOR).rstrip(b"\0")
+    return Description(slice_size, members, creator[:200].decode(errors="replace"), set_id)
+
+
+def _first_body(bodies: _Bodies, kind: Kind) -> bytes:
+    """The body of the first packet of a kind, or nothing if there is none."""
+    return next(iter(bodies[kind].values()), b"")
+
+
+def _read_main(main: bytes) -> tuple[int, list[bytes], int]:
+    """Return the size of a slice, the ids of the files, and how many of the first are protected."""
+    if not main:
+        raise IncompleteError("no copy of its main packet is left; add more of its volumes")
+    list_size = len(main) - _MAIN.size
+    _require(list_size >= 0 and list_size % _ID_SIZE == 0, "a broken main packet")
+    slice_size, protected = _MAIN.unpack_from(main)
+    starts = range(_MAIN.size, len(main), _ID_SIZE)
+    ids = [main[start : start + _ID_SIZE] for start in starts]
+    is_possible = 0 < slice_size <= LARGEST_SLICE and slice_size % 4 == 0
+    _require(is_possible, f"slices of {slice_size} bytes")
+    are_distinct = len(ids) == len(set(ids))
+    _require(protected <= len(ids) and are_distinct, "a count of files that its list does not have")
+    return slice_size, ids, protected
+
+
+def _read_member(
+    bodies: _Bodies, file_id: bytes, first: int, slice_size: int, *, is_protected: bool
+) -> Member:
+    """Read the packets of one file. Its slices are numbered from `first` on."""
+    body = bodies[Kind.FILE][file_id]
+    _require(len(body) >= _FILE.size, "a broken description of a file")
+    _, digest, head_digest, size = _FILE.unpack_from(body)
+    count = ceiling(size, slice_size) if is_protected else 0
+    _require(first + count <= MOST_SLICES, f"more than {MOST_SLICES:,} slices")
+    checksums = _after_id(bodies, Kind.CHECKSUMS, file_id) if count else b""
+    fitting = len(checksums) in (0, count * SLICE_CHECKSUMS.itemsize)
+    _require(fitting, "a file whose size does not fit its checksums")
+    unicode_name = _after_id(bodies, Kind.UNICODE_NAME, file_id).decode("utf-16-le", "replace")
+    return Member(
+        stored_name=body[_FILE.size :].rstrip(b"\0"),
+        unicode_name=unicode_name.rstrip("\0") or None,
+        size=size,
+        digest=digest,
+        head_digest=head_digest,
+        slices=range(first, first + count),
+        checksums=checksums,
+    )
+
+
+def _after_id(bodies: _Bodies, kind: Kind, file_id: bytes) -> bytes:
+    """What follows the id in a file's packet of this kind, or nothing if there is none."""
+    return bodies[kind].get(file_id, b"")[_ID_SIZE:]
 
 
 def _require(condition: object, what: str) -> None:

@@ -46,17 +46,23 @@ def related_paths(path: str) -> list[str]:
         leaves = system.listdir(folder or ".")
     except OSError:
         leaves = []
-    paths = (system.path.join(folder, leaf) for leaf in leaves if folded(index_of(leaf)) == wanted)
-    return sorted({each for each in (path, *paths) if system.path.isfile(each)})
+    related = [leaf for leaf in leaves if folded(index_of(leaf)) == wanted]
+    paths = [system.path.join(folder, leaf) for leaf in related]
+    return sorted(set(filter(system.path.isfile, [path, *paths])))
 
 
 def one_of_each_set(files: Iterable[Source]) -> list[str]:
-    """Files of one folder belong to one set if their names say so, or their first packets do."""
+    """Choose one of these files for each set that they belong to: that with the shortest name.
+
+    Files of one folder belong to one set if their names say so, or their first packets do.
+    """
     sets = []
     seen = set[tuple[str, str | bytes]]()
     for file in sorted(files, key=lambda file: (len(file.name), file.name)):
         folder = system.path.dirname(file.name)
-        keys = {(folder, folded(index_of(file.name))), (folder, set_id_of(file) or file.name)}
+        by_name = (folder, folded(index_of(file.name)))
+        by_packet = (folder, set_id_of(file) or file.name)
+        keys = {by_name, by_packet}
         if not keys & seen:
             sets.append(file.name)
         seen |= keys

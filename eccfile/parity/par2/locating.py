@@ -20,6 +20,7 @@ from eccfile.work import CHUNK_SIZE, Work
 
 _NUMBERED = re.compile(r"(.+)\.(\d{2,})", re.DOTALL)
 _SIEVE_SIZE = 1 << 20
+_SIEVE_MASK = np.uint32(_SIEVE_SIZE - 1)
 # Data can be made to match a CRC-32 over and over. Each match costs an MD5, so few are tried.
 _MOST_FALSE_HITS = 8
 
@@ -31,7 +32,7 @@ class Locator:
         self._table = table
         self._size = table.size
         self._work = work
-        self._all = set(table.crcs[table.has_checksum].tolist())
+        self._all_crcs = set(table.crcs[table.has_checksum].tolist())
         # The slices that are still bad, by their CRC-32, and a quick test of its low bits.
         self._wanted: dict[int, list[int]] = {}
         self._sieve = np.zeros(_SIEVE_SIZE, bool)
@@ -39,24 +40,29 @@ class Locator:
     def unexplained(self, indexes: Iterable[int]) -> list[Region]:
         """The parts of these sources that no good slice takes up."""
         locations = self._table.locations
-        widening = np.array([-self._size, self._size])
         covered = locations.coverage(self._table.intact())
-        return [
-            Region(index, *each)
-            for index in indexes
-            if (size := locations.sources[index].size)
-            for gaps in [ranges.gaps(covered.get(index, ranges.NONE), 0, size)]
-            for each in ranges.merged((gaps + widening).clip(0, size)).tolist()
-        ]
+        regions = []
+        for index in indexes:
+            size = locations.sources[index].size
+            if not size:
+                continue
+            taken = covered.get(index, ranges.NONE)
+            for start, stop in locations.widened_gaps(taken, 0, size).tolist():
+                regions.append(Region(index, start, stop))
+        return regions
 
     def search(self, regions: Sequence[Region]) -> None:
+        """Search the regions for the bad slices, and place the rest by their neighbours."""
         table = self._table
         self._wanted = {}
-        for row in np.flatnonzero(table.wanted()).tolist():
+        wanted = table.wanted()
+        for row in np.flatnonzero(wanted).tolist():
             self._wanted.setdefault(int(table.crcs[row]), []).append(row)
+        is_full = table.lengths == self._size
         self._sieve[:] = False
-        self._sieve[table.crcs[table.wanted() & (table.lengths == self._size)] % _SIEVE_SIZE] = True
-        self._work.begin("searching", sum(region.stop - region.start for region in regions))
+        self._sieve[table.crcs[wanted & is_full] % _SIEVE_SIZE] = True
+        total = sum(region.stop - region.start for region in regions)
+        self._work.begin("searching", total)
         for region in regions:
             self._scan(region)
             self._try_the_end(region.source)
@@ -65,13 +71,16 @@ class Locator:
         table.take_duplicates()
 
     def _scan(self, region: Region) -> None:
-        """After a hit the next slice is tried first, so runs of slices need no rolling."""
+        """Search one region for the wanted slices.
+
+        After a hit the next slice is tried first, so runs of slices need no rolling.
+        """
         index, at, stop = region
         source = self._table.locations.sources[index]
         false_hits = Counter[int]()
         while self._wanted and at + self._size <= stop:
             checksum = self._checksum(source, at, self._size)
-            if not self._take(checksum, index, at) and checksum not in self._all:
+            if not self._take(checksum, index, at) and checksum not in self._all_crcs:
                 hits = self._hits(source, at, stop, checksum, false_hits)
                 found = (offset for offset, each in hits if self._take(each, index, offset))
                 at = next(found, stop)
@@ -83,27 +92,30 @@ class Locator:
     ) -> Iterator[tuple[int, int]]:
         """Yield each offset and CRC-32 at which a wanted slice has its MD5 too."""
         for first, checksums in crc.rolling(source, start, stop, self._size, checksum):
-            places = np.flatnonzero(self._sieve.take(checksums & np.uint32(_SIEVE_SIZE - 1)))
+            places = np.flatnonzero(self._sieve.take(checksums & _SIEVE_MASK))
             # In a run of one byte, all offsets have the same checksum.
-            places = places[np.unique(checksums[places], return_index=True)[1]]
+            _, distinct = np.unique(checksums[places], return_index=True)
+            places = places[distinct]
             for place in sorted(places.tolist()):
                 each = int(checksums[place])
                 if each in self._wanted and false_hits[each] < _MOST_FALSE_HITS:
                     rows = self._wanted[each][:_MOST_FALSE_HITS]
-                    if any(self._table.has_md5(row, source, first + place) for row in rows):
-                        yield first + place, each
+                    offset = first + place
+                    if any(self._table.has_md5(row, source, offset) for row in rows):
+                        yield offset, each
                     false_hits[each] += 1
             self._work.advance(len(checksums))
 
     def _try_the_end(self, index: int) -> None:
-        """A short slice cannot be searched for. It is tried where a file of its size has it."""
+        """Try the end of a source as a short slice, since those cannot be searched for."""
         source = self._table.locations.sources[index]
-        if self._wanted and (length := source.size % self._size):
-            self._take(
-                self._checksum(source, source.size - length, length), index, source.size - length
-            )
+        length = source.size % self._size
+        if self._wanted and length:
+            offset = source.size - length
+            self._take(self._checksum(source, offset, length), index, offset)
 
     def _checksum(self, source: Source, offset: int, length: int) -> int:
+        """The CRC-32 of some bytes, with as many zeros after them as make a whole slice."""
         checksum = 0
         for start, stop in ranges.cut([offset, offset + length], CHUNK_SIZE):
             checksum = zlib.crc32(source.read(start, stop - start).data, checksum)
@@ -112,20 +124,21 @@ class Locator:
     def _take(self, checksum: int, index: int, offset: int) -> bool:
         """Accept the wanted slices with this CRC-32 at a place, and say whether there were any."""
         table = self._table
-        source = self._table.locations.sources[index]
-        rows = [
-            row
-            for row in self._wanted.get(checksum, ())
-            if offset + table.lengths[row] <= source.size
-        ]
-        if table.strict or len(set(table.expected[rows].tolist())) > 1:
+        source = table.locations.sources[index]
+        candidates = self._wanted.get(checksum, ())
+        rows = [row for row in candidates if offset + table.lengths[row] <= source.size]
+        md5_starts = set(table.expected[rows].tolist())
+        if table.strict or len(md5_starts) > 1:
             rows = [row for row in rows if table.has_md5(row, source, offset)]
-        if rows:
-            table.locations.move(np.array(rows), index, np.full(len(rows), position_of(offset)))
-            table.accept(np.array(rows))
-            if left := sorted(set(self._wanted.pop(checksum)) - set(rows)):
-                self._wanted[checksum] = left
-        return bool(rows)
+        if not rows:
+            return False
+        found = np.array(rows)
+        table.locations.move(found, index, np.full(len(rows), position_of(offset)))
+        table.accept(found)
+        left = set(self._wanted.pop(checksum)) - set(rows)
+        if left:
+            self._wanted[checksum] = sorted(left)
+        return True
 
 
 class Joined(Source):
@@ -147,10 +160,15 @@ class Joined(Source):
 
 
 def joined_files(files: Iterable[Source]) -> list[Joined]:
+    """Join each group of files whose names differ only in a number at the end."""
     pieces: dict[str, dict[int, Source]] = {}
     for file in files:
         if match := _NUMBERED.fullmatch(file.name):
-            pieces.setdefault(match[1], {})[int(match[2])] = file
-    return [
-        Joined(name, [own[n] for n in sorted(own)]) for name, own in pieces.items() if len(own) > 1
-    ]
+            name, number = match.groups()
+            pieces.setdefault(name, {})[int(number)] = file
+    joined = []
+    for name, by_number in pieces.items():
+        if len(by_number) > 1:
+            in_order = [by_number[number] for number in sorted(by_number)]
+            joined.append(Joined(name, in_order))
+    return joined

@@ -39,7 +39,8 @@ def safe_names(members: Sequence[Member], root: bytes, reserved: Sequence[bytes]
         parts = name.split(b"/")
         if len(parts) > _DEEPEST:
             raise FormatError(f"it lists a name that lies more than {_DEEPEST} folders deep")
-        if name in names or parts[0] in reserved or parts[-1].startswith(SCRATCH_PREFIX):
+        is_own = parts[0] in reserved or parts[-1].startswith(SCRATCH_PREFIX)
+        if name in names or is_own:
             raise FormatError(
                 f"it lists the name '{printable(name)}' twice, or as one of its own files, so it "
                 "cannot be used; nothing was changed"
@@ -49,27 +50,49 @@ def safe_names(members: Sequence[Member], root: bytes, reserved: Sequence[bytes]
 
 
 def _choose(spellings: Sequence[bytes], root: bytes) -> bytes:
-    escaped = _NOT_ON_WINDOWS.sub(lambda match: b"%%%02X" % match[0][0], spellings[0])
+    """Take the first spelling that is on the disk, or else the likeliest, escaped if need be."""
+    escaped = _NOT_ON_WINDOWS.sub(_percent_escape, spellings[0])
     names = list(dict.fromkeys([*spellings, escaped]))
     likeliest = spellings[0] if system.can_exist(spellings[0]) else escaped
     if len(names) == 1:
         return likeliest
-    there = (name for name in names if system.path.lexists(system.path.join(root, name)))
-    return next(there, likeliest)
+    for name in names:
+        if system.path.lexists(system.path.join(root, name)):
+            return name
+    return likeliest
+
+
+def _percent_escape(match: re.Match[bytes]) -> bytes:
+    return b"%%%02X" % ord(match[0])
 
 
 def _spellings(member: Member) -> Iterator[bytes]:
-    texts = [member.unicode_name] if member.unicode_name else []
-    for encoding in ("utf-8", *(() if member.stored_name.isascii() else _CODE_PAGES)):
-        with contextlib.suppress(UnicodeError):
-            texts.append(member.stored_name.decode(encoding))
-    for text in [*texts, as_text(member.stored_name)]:
-        for form in (text, *(unicodedata.normalize(each, text) for each in ("NFC", "NFD"))):
+    """Yield the names that a member may have on the disk, the likeliest first."""
+    for text in _decodings(member):
+        composed = unicodedata.normalize("NFC", text)
+        decomposed = unicodedata.normalize("NFD", text)
+        for form in (text, composed, decomposed):
             yield _confined(form.replace("\\", "/"))
         yield _confined(text)
-        # An absolute path may have been made for this very folder.
-        parts = _confined(text.replace("\\", "/")).split(b"/") if _ROOT.match(text) else []
-        yield from (b"/".join(parts[start:]) for start in range(max(1, len(parts) - 8), len(parts)))
+        if _ROOT.match(text):
+            # An absolute path may have been made for this very folder.
+            parts = _confined(text.replace("\\", "/")).split(b"/")
+            first = max(1, len(parts) - 8)
+            for start in range(first, len(parts)):
+                yield b"/".join(parts[start:])
+
+
+def _decodings(member: Member) -> list[str]:
+    """List the texts that a member's name may stand for, the likeliest first."""
+    texts = [member.unicode_name] if member.unicode_name else []
+    encodings = ["utf-8"]
+    if not member.stored_name.isascii():
+        encodings += _CODE_PAGES
+    for encoding in encodings:
+        with contextlib.suppress(UnicodeError):
+            texts.append(member.stored_name.decode(encoding))
+    texts.append(as_text(member.stored_name))
+    return texts
 
 
 def _confined(text: str) -> bytes:
@@ -83,8 +106,10 @@ def folders_of(names: Sequence[bytes]) -> list[bytes]:
     """All folders above these names, each before those in it."""
     folders = set[bytes]()
     for name in names:
-        while (name := posixpath.dirname(name)) and name not in folders:
-            folders.add(name)
+        folder = posixpath.dirname(name)
+        while folder and folder not in folders:
+            folders.add(folder)
+            folder = posixpath.dirname(folder)
         if len(folders) > _MOST_FOLDERS:
             raise FormatError(f"it lists more than {_MOST_FOLDERS:,} folders")
     return sorted(folders)
@@ -94,26 +119,36 @@ def look_up(root: bytes, folders: Sequence[bytes], files: Sequence[bytes]) -> Tr
     """List just these names. A link is followed, and a thing of another kind is unreadable."""
     tree = Tree(root)
     kinds = dict.fromkeys(folders, stat.S_IFDIR)
-    for name, kind in (kinds | dict.fromkeys(files, stat.S_IFREG)).items():
-        if (above := posixpath.dirname(name)) and above not in tree.stats:
+    kinds.update(dict.fromkeys(files, stat.S_IFREG))
+    for name, kind in kinds.items():
+        above = posixpath.dirname(name)
+        if above and above not in tree.stats:
             continue
-        try:
-            if not system.can_exist(name):
-                raise OSError(errno.EINVAL, "this name cannot exist on this system")
-            status = system.lstat(tree.path(name))
-            if stat.S_ISLNK(status.st_mode) and system.path.exists(tree.path(name)):
-                tree.followed[name] = system.path.realpath(tree.path(name))
-                status = system.stat_of(tree.path(name))
-        except FileNotFoundError:
-            pass
-        except OSError as error:
-            tree.unreadable[name] = error
-        else:
-            if stat.S_IFMT(status.st_mode) == kind:
-                tree.stats.add(name, status)
-            else:
-                what = "a link" if stat.S_ISLNK(status.st_mode) else "something of another kind"
-                tree.unreadable[name] = OSError(errno.EEXIST, f"{what} is in the way; move it away")
-        hidden = (SafePath(root, name).scratch(ending) for ending in (STAGED, JOURNAL))
-        tree.scratch.update(each.name for each in hidden if system.path.lexists(each.path))
+        _add_to_tree(tree, name, kind)
+        for ending in (STAGED, JOURNAL):
+            hidden = SafePath(root, name).scratch(ending)
+            if system.path.lexists(hidden.path):
+                tree.scratch.add(hidden.name)
     return tree
+
+
+def _add_to_tree(tree: Tree, name: bytes, kind: int) -> None:
+    """Note what lies at a name, if anything does. It should have the file type `kind`."""
+    try:
+        if not system.can_exist(name):
+            raise OSError(errno.EINVAL, "this name cannot exist on this system")
+        path = tree.path(name)
+        status = system.lstat(path)
+        if stat.S_ISLNK(status.st_mode) and system.path.exists(path):
+            tree.followed[name] = system.path.realpath(path)
+            status = system.stat_of(path)
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        tree.unreadable[name] = error
+        return
+    if stat.S_IFMT(status.st_mode) == kind:
+        tree.stats.add(name, status)
+    else:
+        what = "a link" if stat.S_ISLNK(status.st_mode) else "something of another kind"
+        tree.unreadable[name] = OSError(errno.EEXIST, f"{what} is in the way; move it away")

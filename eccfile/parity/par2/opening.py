@@ -24,7 +24,7 @@ def open_set(
     lock: bool = False,
     alone: bool = False,
 ) -> Iterator[Par2Set]:
-    """The names in the set start from `folder`.
+    """Open the set that the file `name` belongs to. The names in the set start from `folder`.
 
     If this one file is read `alone`, the others are read only for packets that it lacks.
     """
@@ -36,7 +36,8 @@ def open_set(
         files = []
         for path in paths:
             drop_cache(path)
-            files.append(stack.enter_context(open_locked(path) if lock else open_input(path)))
+            opened = open_locked(path) if lock else open_input(path)
+            files.append(stack.enter_context(opened))
         files.sort(key=lambda file: file.name != name)
         try:
             yield Par2Set(index_of(name), files, folder, copies, work)

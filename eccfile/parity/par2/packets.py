@@ -19,10 +19,20 @@ HEADER = struct.Struct("<8sQ16s16s16s")
 #: No packet but a recovery slice has a reason to be longer.
 LONGEST_DESCRIPTION = 4 << 20
 
-_TYPE_START, _TYPE_AT, _HASHED_FROM = b"PAR 2.0\0", 48, 32
+# The type of every packet of the standard starts with these bytes.
+_TYPE_START = b"PAR 2.0\0"
+# The offset of the type in a header.
+_TYPE_AT = 48
+# A packet's MD5 is of all its bytes from this offset on.
+_HASHED_FROM = 32
+# In a recovery packet, the exponent lies between the header and the slice.
+_EXPONENT_SIZE = 4
 # A header is found by either of its two fixed parts, so that one flipped bit does not hide it.
 _SIGN = re.compile(re.escape(MAGIC) + b"|" + re.escape(_TYPE_START))
-_MOST_DAMAGED, _MOST_VOTERS = 100_000, 15
+# The scan of a file ends after so many damaged packets.
+_MOST_DAMAGED = 100_000
+# No more copies of a packet than this take part in a vote.
+_MOST_VOTERS = 15
 
 
 class Kind(Enum):
@@ -56,7 +66,10 @@ def md5(data: bytes | memoryview = b"") -> "hashlib._Hash":
 
 def nearly_equal(one: bytes, other: bytes) -> bool:
     """Whether two fields of 16 bytes differ by no more than a few flipped bits."""
-    return one == other or (int.from_bytes(one) ^ int.from_bytes(other)).bit_count() <= 6
+    if one == other:
+        return True
+    flipped = int.from_bytes(one) ^ int.from_bytes(other)
+    return flipped.bit_count() <= 6
 
 
 def scan(source: Source) -> list[Packet]:
@@ -64,34 +77,48 @@ def scan(source: Source) -> list[Packet]:
     packets = list[Packet]()
     window = _Window(source)
     at = 0
+    # So many bytes may still be hashed.
     budget = 4 * source.reach(None)
     damaged = 0
+    # The copies of a packet share one body, which is kept here by their digest.
     bodies = dict[bytes, bytes]()
-    while damaged < _MOST_DAMAGED and (at := window.next_header(at)) + HEADER.size <= source.size:
-        _, length, digest, set_id, type_name = HEADER.unpack(window.read(at, HEADER.size))
-        sound = HEADER.size <= length <= min(source.size - at, budget) and not length % 4
-        if sound:
-            hasher = md5()
-            budget = budget - length
-            for start, stop in ranges.cut([at + _HASHED_FROM, at + length], CHUNK_SIZE):
-                hasher.update(window.read(start, stop - start))
-            sound = hasher.digest() == digest
+    while damaged < _MOST_DAMAGED:
+        at = window.next_header(at)
+        if at + HEADER.size > source.size:
+            break
+        header = HEADER.unpack(window.read(at, HEADER.size))
+        _, length, digest, set_id, type_name = header
+        longest = min(source.size - at, budget)
+        sound = False
+        if HEADER.size <= length <= longest and length % 4 == 0:
+            budget -= length
+            sound = window.md5_of(at + _HASHED_FROM, at + length) == digest
         kind = _KINDS.get(type_name) if sound else _nearest_kind(type_name)
-        if kind is Kind.RECOVERY:
-            body = bytes(window.read(at + HEADER.size, 4))
-        elif kind and sound and length <= LONGEST_DESCRIPTION and digest not in bodies:
-            body = bodies[digest] = bytes(window.read(at + HEADER.size, length - HEADER.size))
-        else:
-            body = bodies.get(digest, b"") if sound else b""
         if kind:
+            body_at = at + HEADER.size
+            if kind is Kind.RECOVERY:
+                body = bytes(window.read(body_at, _EXPONENT_SIZE))
+            elif sound:
+                if length <= LONGEST_DESCRIPTION and digest not in bodies:
+                    bodies[digest] = bytes(window.read(body_at, length - HEADER.size))
+                body = bodies.get(digest, b"")
+            else:
+                body = b""
             packets.append(Packet(source, at, length, digest, set_id, kind, sound, body))
-        at = at + (length if sound else 1)
-        damaged = damaged + (not sound)
+        if sound:
+            at += length
+        else:
+            at += 1
+            damaged += 1
     return packets
 
 
 def _nearest_kind(type_name: bytes) -> Kind | None:
-    return next((kind for name, kind in _KINDS.items() if nearly_equal(name, type_name)), None)
+    """The kind that a damaged type stands for, if it is close to any."""
+    for name, kind in _KINDS.items():
+        if nearly_equal(name, type_name):
+            return kind
+    return None
 
 
 class _Window:
@@ -103,21 +130,34 @@ class _Window:
         self._data = memoryview(b"")
 
     def read(self, offset: int, length: int) -> memoryview:
-        if not self._start <= offset <= self._start + len(self._data) - length:
+        end = self._start + len(self._data)
+        if offset < self._start or offset + length > end:
             size = max(length, min(CHUNK_SIZE, self._source.size - offset))
-            self._start, self._data = offset, self._source.read(offset, size).data
-        return self._data[offset - self._start :][:length]
+            self._data = self._source.read(offset, size).data
+            self._start = offset
+        within = offset - self._start
+        return self._data[within : within + length]
+
+    def md5_of(self, start: int, stop: int) -> bytes:
+        hasher = md5()
+        for low, high in ranges.cut([start, stop], CHUNK_SIZE):
+            hasher.update(self.read(low, high - low))
+        return hasher.digest()
 
     def next_header(self, start: int) -> int:
         """The offset of the first header from `start` on, or else the size of the source."""
         at = start
         while at + len(MAGIC) <= self._source.size:
             self.read(at, len(MAGIC))
-            if not (match := _SIGN.search(self._data, at - self._start)):
-                at = self._start + len(self._data) - len(MAGIC) + 1
+            match = _SIGN.search(self._data, at - self._start)
+            if not match:
+                # A sign may start in the last bytes of the window.
+                end = self._start + len(self._data)
+                at = end - len(MAGIC) + 1
                 continue
             at = self._start + match.start()
-            if (header := at - _TYPE_AT * (match[0] == _TYPE_START)) >= start:
+            header = at - _TYPE_AT if match[0] == _TYPE_START else at
+            if header >= start:
                 return header
             at += 1
         return self._source.size
@@ -130,21 +170,38 @@ def voted(packets: Sequence[Packet]) -> Iterator[Packet]:
     for packet in packets:
         if packet.digest not in known and packet.kind is not Kind.RECOVERY:
             copies.setdefault(packet.digest, []).append(packet)
-    budget = 4 * sum(source.size for source in {packet.source for packet in packets})
+    sources = {packet.source for packet in packets}
+    # So many bytes may still be read.
+    budget = 4 * sum(source.size for source in sources)
     for digest, voters in copies.items():
         length = _most_common(packet.length for packet in voters)
         voters = voters[:_MOST_VOTERS]
-        if len(voters) < 3 or not HEADER.size <= length <= min(LONGEST_DESCRIPTION, budget):
+        longest = min(LONGEST_DESCRIPTION, budget)
+        if len(voters) < 3 or not HEADER.size <= length <= longest:
             continue
-        ones = np.zeros(8 * length, np.uint8)
-        budget = budget - length * len(voters)
-        for voter in voters:
-            ones += np.unpackbits(voter.source.read(voter.offset, length))
-        data = np.packbits(ones > len(voters) // 2).tobytes()
+        budget -= length * len(voters)
+        data = _majority(voters, length)
         *_, set_id, type_name = HEADER.unpack_from(data)
-        if md5(data[_HASHED_FROM:]).digest() == digest and type_name in _KINDS:
-            fields = length, digest, set_id, _KINDS[type_name], True, data[HEADER.size :]
-            yield Packet(voters[0].source, voters[0].offset, *fields)
+        holds = md5(data[_HASHED_FROM:]).digest() == digest
+        if holds and type_name in _KINDS:
+            yield Packet(
+                source=voters[0].source,
+                offset=voters[0].offset,
+                length=length,
+                digest=digest,
+                set_id=set_id,
+                kind=_KINDS[type_name],
+                sound=True,
+                body=data[HEADER.size :],
+            )
+
+
+def _majority(voters: Sequence[Packet], length: int) -> bytes:
+    """Read `length` bytes of each copy of a packet, and take each bit as most of them have it."""
+    ones = np.zeros(8 * length, np.uint8)
+    for voter in voters:
+        ones += np.unpackbits(voter.source.read(voter.offset, length))
+    return np.packbits(ones > len(voters) // 2).tobytes()
 
 
 class RecoverySlice(NamedTuple):
@@ -157,29 +214,41 @@ class RecoverySlice(NamedTuple):
 def recovery_slices(packets: Sequence[Packet], slice_size: int) -> dict[int, RecoverySlice]:
     """The best slice for each exponent, in order, from the packets of one set."""
     by_source: dict[Source, list[Packet]] = {}
+    right_length = HEADER.size + _EXPONENT_SIZE + slice_size
     for packet in packets:
-        if packet.kind is Kind.RECOVERY and (packet.length == 68 + slice_size or not packet.sound):
+        if packet.kind is not Kind.RECOVERY:
+            continue
+        if packet.length == right_length or not packet.sound:
             by_source.setdefault(packet.source, []).append(packet)
     found: dict[int, RecoverySlice] = {}
     for source, own in by_source.items():
         for packet, exponent in zip(own, _exponents(own), strict=True):
-            start = packet.offset + HEADER.size + 4
-            if start + slice_size <= source.size and (packet.sound or exponent not in found):
+            start = packet.offset + HEADER.size + _EXPONENT_SIZE
+            if start + slice_size > source.size:
+                continue
+            if packet.sound or exponent not in found:
                 found[exponent] = RecoverySlice(source, start, packet.sound)
     return dict(sorted(found.items()))
 
 
 def _exponents(packets: Sequence[Packet]) -> list[int]:
-    """They rise by one within a file, so the neighbours of a damaged packet can correct its own."""
+    """Read the exponents of the recovery packets of one file.
+
+    They rise by one within a file, so the neighbours of a damaged packet can correct its own.
+    """
     exponents = [int.from_bytes(packet.body, "little") for packet in packets]
     offsets = [exponent - place for place, exponent in enumerate(exponents)]
     for place, packet in enumerate(packets):
+        if packet.sound:
+            continue
         near = offsets[max(0, place - 3) : place + 4]
-        if not packet.sound and near.count(offsets[place]) == 1 < near.count(_most_common(near)):
-            guess = _most_common(near) + place
-            exponents[place] = (
-                guess if (guess ^ exponents[place]).bit_count() <= 2 else exponents[place]
-            )
+        if near.count(offsets[place]) > 1:
+            continue  # A neighbour bears it out.
+        usual = _most_common(near)
+        guess = usual + place
+        flipped = guess ^ exponents[place]
+        if near.count(usual) > 1 and flipped.bit_count() <= 2:
+            exponents[place] = guess
     return [exponent % 65_535 for exponent in exponents]
 
 

@@ -21,7 +21,7 @@ from eccfile.parity.entry import Entry, EntryTable, Kind
 from eccfile.parity.foreign import is_apple_double
 from eccfile.parity.native.blocks import CRC64
 from eccfile.parity.par2 import packets
-from eccfile.parity.par2.description import Description, IncompleteError, describe
+from eccfile.parity.par2.description import Description, IncompleteError, Member, describe
 from eccfile.parity.par2.finding import has_par2_name, set_id_of
 from eccfile.parity.par2.names import folders_of, look_up, safe_names
 from eccfile.parity.par2.packets import Packet, RecoverySlice
@@ -33,7 +33,10 @@ from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import Tree
 from eccfile.work import Work
 
-_BLOCK_SIZE, _MOST_BLOCKS = 4096, 1 << 20
+# A block is this large, or a multiple of it.
+_BLOCK_SIZE = 4096
+# The multiple is chosen so that the data makes no more blocks than about this many.
+_MOST_BLOCKS = 1 << 20
 
 
 class Par2Set(ParitySet):
@@ -58,11 +61,9 @@ class Par2Set(ParitySet):
         self._packets: list[Packet] = []
         beside = system.path.dirname(name)
         self._own_folder = Copy.of_folder(folder or ".")
-        self._places = [
-            *copies,
-            self._own_folder,
-            *[Copy.of_folder(beside or ".")] * (beside != folder),
-        ]
+        self._places = [*copies, self._own_folder]
+        if beside != folder:
+            self._places.append(Copy.of_folder(beside or "."))
         self._read(files)
         self._set_id = _choose_set(self._packets, files[0])
         try:
@@ -75,19 +76,26 @@ class Par2Set(ParitySet):
             self._read_misnamed()
             self.description = self._describe()
         root = os.fsencode(folder)
-        own = [system.path.basename(os.fsencode(f.name)) for f in files]
-        reserved = [*own, os.fsencode(system.path.basename(name)) + UNDO_SUFFIX]
-        names = safe_names(self.description.members, root, reserved)
-        # An empty folder is listed as an empty file whose name ends in a slash.
+        names = safe_names(self.description.members, root, _reserved_names(name, files))
         listed = zip(names, self.description.members, strict=True)
-        empty = {n for n, m in listed if not m.size and m.stored_name.endswith((b"/", b"\\"))}
-        folders = sorted({*folders_of(names), *empty})
-        self.tree = look_up(root, folders, [name for name in names if name not in empty])
+        empty_folders = {path for path, member in listed if _is_empty_folder(member)}
+        folders = sorted({*folders_of(names), *empty_folders})
+        file_names = [path for path in names if path not in empty_folders]
+        self.tree = look_up(root, folders, file_names)
         entries = _entries(self.description, names, folders, self.tree)
-        self._span = Par2Span(0, int(entries.sizes.sum()), entries, None, False, self)
+        self._span = Par2Span(
+            number=0,
+            size=int(entries.sizes.sum()),
+            entries=entries,
+            final_digest=None,
+            holds_data=False,
+            parity_set=self,
+        )
 
     def spans(self, only: Container[int] | None = None) -> Iterator["Par2Span"]:
-        return iter([self._span] * (only is None or 0 in only))
+        if only is None or 0 in only:
+            return iter([self._span])
+        return iter([])
 
     def audit(self) -> "Par2Set":
         return self
@@ -96,7 +104,7 @@ class Par2Set(ParitySet):
         """The packets alone show what is wrong with the `.par2` files."""
 
     def result(self) -> ParityFileState:
-        """They are never written, so their damage is only reported."""
+        """Tell which `.par2` files are damaged. They are never written, so they stay so."""
         own = self._own_packets()
         damaged = {packet.source for packet in own if not packet.sound}
         damaged |= set(self.files) - {packet.source for packet in self._packets}
@@ -141,18 +149,38 @@ class Par2Set(ParitySet):
         self._places = []
         files = {identity_of(file): file for file in self.files}
         known = set(files.values())
-        for file in (file for place in places for file in place.all_files()):
-            set_id = set_id_of(file)
-            is_named_so = has_par2_name(file.name) and not is_apple_double(file)
-            if packets.nearly_equal(set_id, self._set_id) if set_id else is_named_so:
-                files.setdefault(identity_of(file), file)
+        for place in places:
+            for file in place.all_files():
+                if self._may_be_own(file):
+                    files.setdefault(identity_of(file), file)
         self._read([file for file in files.values() if file not in known])
+
+    def _may_be_own(self, file: Source) -> bool:
+        """Whether a file may belong to this set: by its first packet, or else by its name."""
+        set_id = set_id_of(file)
+        is_named_so = has_par2_name(file.name) and not is_apple_double(file)
+        if set_id:
+            return packets.nearly_equal(set_id, self._set_id)
+        return is_named_so
+
+
+def _reserved_names(name: str, files: Sequence[Source]) -> list[bytes]:
+    """The names that no member may have: those of the set's own files, and of its history."""
+    reserved = [system.path.basename(os.fsencode(file.name)) for file in files]
+    reserved.append(os.fsencode(system.path.basename(name)) + UNDO_SUFFIX)
+    return reserved
+
+
+def _is_empty_folder(member: Member) -> bool:
+    """An empty folder is listed as an empty file whose name ends in a slash."""
+    return not member.size and member.stored_name.endswith((b"/", b"\\"))
 
 
 def _choose_set(found: Sequence[Packet], named: Source) -> bytes:
     """The set that most packets of the named file belong to. Damaged ones count for little."""
     votes = Counter[bytes]()
-    for packet in [each for each in found if each.source is named] or found:
+    own = [packet for packet in found if packet.source is named]
+    for packet in own or found:
         votes[packet.set_id] += 1000 if packet.sound else 1
     return votes.most_common(1)[0][0] if votes else b""
 
@@ -160,30 +188,35 @@ def _choose_set(found: Sequence[Packet], named: Source) -> bytes:
 def _entries(
     description: Description, names: Sequence[bytes], folders: Sequence[bytes], tree: Tree
 ) -> EntryTable:
-    """PAR2 records no modes and no times, so a file keeps its own, and a new one gets the usual."""
+    """Make an entry for each member, and then one for each folder that is not a member.
+
+    PAR2 records no modes and no times, so a file keeps its own, and a new one gets the usual.
+    """
     allowed = 0o777 & ~system.umask()
     now = time.time_ns()
     entries = []
-    left = dict.fromkeys(folders)
+    unlisted = dict.fromkeys(folders)
     for name, member in zip(names, description.members, strict=True):
-        status = tree.stats.get(name)
+        is_folder = name in unlisted and not member.size
+        unlisted.pop(name, None)
+        if is_folder:
+            entries.append(Entry(Kind.FOLDER, name, allowed))
+            continue
+        if status := tree.stats.get(name):
+            mode = stat.S_IMODE(status.mode)
+            mtime_ns = status.mtime_ns
+        else:
+            mode = allowed & 0o666
+            mtime_ns = now
         digest = member.digest.ljust(32, b"\0")
-        mode, mtime_ns = (
-            (stat.S_IMODE(status.mode), status.mtime_ns) if status else (allowed & 0o666, now)
-        )
-        is_folder = name in left and not member.size
-        left.pop(name, None)
-        entries.append(
-            Entry(Kind.FOLDER, name, allowed)
-            if is_folder
-            else Entry(Kind.FILE, name, mode, mtime_ns, member.size, digest)
-        )
-    return EntryTable.of([*entries, *(Entry(Kind.FOLDER, name, allowed) for name in left)])
+        entries.append(Entry(Kind.FILE, name, mode, mtime_ns, member.size, digest))
+    entries += [Entry(Kind.FOLDER, name, allowed) for name in unlisted]
+    return EntryTable.of(entries)
 
 
 @dataclass(frozen=True)
 class Par2Span(Span):
-    """Its blocks are only the units of a repair. They have nothing to do with the slices."""
+    """The one span of a set. Its blocks are only the units of a repair, and not the slices."""
 
     parity_set: Par2Set
 
@@ -193,23 +226,33 @@ class Par2Span(Span):
         first = first_blocks(sizes, size)
         sources = [Absent(""), *data.files.values()]
         homes = [
-            ExpectedRange(first[n], sizes[n], index, 0) for index, n in enumerate(data.files, 1)
+            ExpectedRange(first[number], sizes[number], source=index, offset=0)
+            for index, number in enumerate(data.files, 1)
         ]
+        count = first[-1]
         return SpanBlocks(
-            layout=StripeLayout(size, first[-1], 1, 0),
+            layout=StripeLayout(block_size=size, data_blocks=count, data_rows=1, parity_rows=0),
             checksum=CRC64,
-            checksums=np.zeros(first[-1], np.uint64),
-            has_checksum=np.ones(first[-1], bool),
+            checksums=np.zeros(count, np.uint64),
+            has_checksum=np.ones(count, bool),
             sizes=sizes,
             offsets=[0] * len(sizes),
-            locations=BlockLocations(first[-1], size, sources, homes),
+            locations=BlockLocations(count, size, sources, homes),
         )
 
     def recover(self, inputs: SpanBlocks, data: DataSources, work: Work, **_: object) -> SpanResult:
         from eccfile.parity.par2.recovery import Recovery
 
         par2 = self.parity_set
-        index_of = {n: index for index, n in enumerate(data.files, 1)}
-        homes = [index_of.get(number, 0) for number in range(len(par2.description.members))]
-        arguments = par2.description, self.entries, inputs, homes, par2.places(data)
-        return Recovery(*arguments, cache(par2.recovery_slices), work).run()
+        index_of = {number: index for index, number in enumerate(data.files, 1)}
+        members = range(len(par2.description.members))
+        recovery = Recovery(
+            description=par2.description,
+            entries=self.entries,
+            inputs=inputs,
+            homes=[index_of.get(number, 0) for number in members],  # Source 0 is an absent file.
+            copies=par2.places(data),
+            recovery_slices=cache(par2.recovery_slices),
+            work=work,
+        )
+        return recovery.run()

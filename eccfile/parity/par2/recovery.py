@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +31,11 @@ from eccfile.text import as_text, format_size
 from eccfile.work import Work
 
 # Equal slices make much of little. A repair may make this many times what it has to work from.
-_MOST_GROWTH, _ALWAYS_ALLOWED = 128, 16 << 20
+_MOST_GROWTH = 128
+# It may make so many bytes more in any case.
+_ALWAYS_ALLOWED = 16 << 20
+# No search reads so many bytes.
+_ENDLESS = 1 << 62
 
 _log = logging.getLogger(__name__)
 
@@ -71,28 +75,34 @@ class Recovery:
         self._lacking = 0
 
     def run(self) -> SpanResult:
+        """Hash the members in their places, and recover the slices of those that are wrong."""
         assembler = self._assembler
         members = self._members
-        sizes = [self._sources[home].size for home in self._homes]
-        assembler.check_in_place([n for n, each in enumerate(members) if 0 < each.size == sizes[n]])
-        intact = [n for n, verified in enumerate(assembler.verified) if verified]
+        numbers = range(len(members))
+        assembler.check_in_place([n for n in numbers if members[n].size and self._has_its_size(n)])
+        intact = [n for n in numbers if assembler.verified[n]]
         # A wrong slice that has the right CRC-32 shows only in its file's MD5.
         for strict in (False, True):
-            wrong = [
-                n for n, each in enumerate(members) if each.slices and not assembler.verified[n]
-            ]
+            unverified = (n for n in numbers if not assembler.verified[n])
+            wrong = [n for n in unverified if members[n].slices]
             if not wrong:
                 break
             slices = SliceTable(self._description, self._sources, self._homes, self._work)
             slices.strict = strict
             self._recover_slices(slices, intact, wrong)
             assembler.take_from(slices, wrong)
-            if all(
-                assembler.verified[n] or not slices.good(np.array(members[n].slices)).all()
-                for n in wrong
-            ):
+            still_wrong = (members[n] for n in wrong if not assembler.verified[n])
+            if not any(slices.has_all_of(member) for member in still_wrong):
                 break
-        folders = len(self._entries) - len(members)
+        return self._result()
+
+    def _has_its_size(self, number: int) -> bool:
+        """Whether the file in a member's place has the size that the set records."""
+        return self._sources[self._homes[number]].size == self._members[number].size
+
+    def _result(self) -> SpanResult:
+        assembler = self._assembler
+        folders = len(self._entries) - len(self._members)
         blocks = self._inputs.layout.blocks
         return SpanResult(
             inputs=self._inputs,
@@ -111,97 +121,118 @@ class Recovery:
     def _recover_slices(
         self, slices: SliceTable, intact: Sequence[int], wrong: Sequence[int]
     ) -> None:
+        """Make as many slices good as can be, by checking, searching and decoding."""
         for number in intact:
             slices.accept(np.array(self._members[number].slices, np.int64), Proof.DIGEST)
-        self._work.begin("checking", int(slices.lengths[~slices.good()].sum()))
-        slices.check(np.flatnonzero(~slices.good()))
+        unchecked = np.flatnonzero(~slices.good())
+        self._work.begin("checking", int(slices.lengths[unchecked].sum()))
+        slices.check(unchecked)
         slices.take_duplicates()
         recovery = self._recovery_slices()
         locator = Locator(slices, self._work)
         decoder = Decoder(slices, recovery, self._work)
-        at_hand = sum(source.size for source in {each.source for each in recovery.values()})
+        volumes = {each.source for each in recovery.values()}
+        at_hand = sum(volume.size for volume in volumes)
         # How many slices were bad when each way of decoding was last tried.
         tried: dict[Callable[[], None], int] = {}
 
-        def done(*ways: Callable[[], None]) -> bool:
+        def is_done_after(ways: Sequence[Callable[[], None]]) -> bool:
             self._refuse_growth(slices, at_hand)
             for way in ways:
-                if 0 < (left := int(np.count_nonzero(~slices.good()))) != tried.get(way):
+                left = slices.count_bad()
+                if left and left != tried.get(way):
                     way()
-                    tried[way] = int(np.count_nonzero(~slices.good()))
-                    _log.info(
-                        "%d of %d slices were bad, and %d are", left, len(slices.crcs), tried[way]
-                    )
+                    tried[way] = slices.count_bad()
+                    total = len(slices.crcs)
+                    _log.info("%d of %d slices were bad, and %d are", left, total, tried[way])
             return bool(slices.good().all())
 
         def search_members(numbers: Sequence[int]) -> None:
-            if not done():
-                locator.search(locator.unexplained(self._homes[number] for number in numbers))
+            if not is_done_after([]):
+                homes = [self._homes[number] for number in numbers]
+                locator.search(locator.unexplained(homes))
 
-        resized = [n for n in wrong if self._sources[self._homes[n]].size != self._members[n].size]
+        resized = [number for number in wrong if not self._has_its_size(number)]
         search_members(resized)
         if decoder.shortfall():
             search_members(sorted(set(wrong) - set(resized)))
-        all_ways = (decoder.solve, decoder.correct, decoder.solve)
+
+        all_ways = [decoder.solve, decoder.correct, decoder.solve]
+        # Once so many bytes of strays have been searched, all ways of decoding get one try.
         patience = 2 * int(slices.lengths.sum())
         sizes = {self._members[number].size for number in wrong}
-        for step in in_steps(self._strays(slices, wrong)) if not done() else ():
-            # A file of the right size is checked sooner than the code solves for it.
-            likely = any(stretch.stop in sizes for stretch in step)
-            if done(*(all_ways if patience < 0 else all_ways[: not likely])):
-                break
-            self._search_strays(slices, locator, step, wrong)
-            patience = (
-                patience - sum(stretch.stop for stretch in step) if patience >= 0 else 1 << 62
-            )
-        done(*all_ways)
+        if not is_done_after([]):
+            for step in in_steps(self._strays(slices, wrong)):
+                if patience < 0:
+                    ways = all_ways
+                elif any(stretch.stop in sizes for stretch in step):
+                    ways = []  # A file of the right size is checked sooner than it is solved for.
+                else:
+                    ways = [decoder.solve]
+                if is_done_after(ways):
+                    break
+                self._search_strays(slices, locator, step, wrong)
+                if patience < 0:
+                    patience = _ENDLESS
+                else:
+                    patience -= sum(stretch.stop for stretch in step)
+        is_done_after(all_ways)
+        self._note_figures(slices, decoder, recovery)
+
+    def _note_figures(
+        self, slices: SliceTable, decoder: Decoder, recovery: Mapping[int, RecoverySlice]
+    ) -> None:
+        """Note how much parity was used, what each copy gave, and how many slices are lacking."""
         self._margin_used = decoder.margin_used
-        owners = [
-            self._owners.get(index) for index in slices.locations.source[slices.good()].tolist()
-        ]
+        indexes = slices.locations.source[slices.good()]
+        owners = [self._owners.get(index) for index in indexes.tolist()]
         self._given = [owners.count(number) for number in range(len(self._copies))]
         volumes = Counter(recovery[exponent].source for exponent in decoder.used)
-        for number, copy in enumerate(self._copies[:-1] if volumes else ()):
-            self._given[number] += sum(volumes[file] for file in copy.all_files())
+        if volumes:
+            for number, copy in enumerate(self._copies[:-1]):
+                self._given[number] += sum(volumes[file] for file in copy.all_files())
         # Enough recovery slices do not always determine the bad ones. Then one more may.
         self._lacking = 0 if slices.good().all() else max(1, decoder.shortfall())
 
     def _strays(self, slices: SliceTable, wrong: Sequence[int]) -> Iterator[Stretch]:
         """Yield the other files that may hold slices, the likeliest first."""
         own = {identity_of(self._sources[home]) for home in self._homes}
-        lacking = [n for n in wrong if not slices.good(np.array(self._members[n].slices)).all()]
+        lacking = [n for n in wrong if not slices.has_all_of(self._members[n])]
+        names = [self._entries.names[number] for number in lacking]
+        leaves = {system.path.basename(as_text(name)) for name in names}
         seen: set[object] = set(own)
-
-        def is_other(source: Source) -> bool:
-            return identity_of(source) not in own
-
-        singles = [file for copy in self._copies if (file := copy.counterpart(None))]
+        counterparts = (copy.counterpart(None) for copy in self._copies)
+        singles = [file for file in counterparts if file]
         for number, copy in enumerate(self._copies):
-            named = (copy.counterpart(self._entries.names[n]) for n in lacking)
-            pieces = copy.files() or (singles if copy.counterpart(None) in singles[:1] else ())
-            joined = joined_files(filter(is_other, pieces))
+            named = (copy.counterpart(name) for name in names)
+            pieces = _possible_pieces(copy, singles)
+            joined = joined_files(file for file in pieces if identity_of(file) not in own)
             rest = (stretch.source for stretch in copy.likeliest_first(self._entries, lacking))
-            leaves = {system.path.basename(as_text(self._entries.names[n])) for n in lacking}
-            first = [each for each in joined if each.leaf in leaves]
-            for files in (first, filter(None, named), rest, joined):
+            rightly_named = [file for file in joined if file.leaf in leaves]
+            for files in (rightly_named, filter(None, named), rest, joined):
                 for file in files:
                     key = identity_of(file)
-                    if key not in seen and set_id_of(file) != self._description.set_id:
-                        seen.add(key)
-                        if file in first:
-                            seen.update(map(identity_of, file.pieces))
-                        self._owners[len(self._sources)] = number
-                        self._sources.append(file)
-                        yield Stretch(file, 0, file.reach(None))
+                    if key in seen or set_id_of(file) == self._description.set_id:
+                        continue
+                    seen.add(key)
+                    if file in rightly_named:
+                        seen.update(map(identity_of, file.pieces))
+                    self._owners[len(self._sources)] = number
+                    self._sources.append(file)
+                    yield Stretch(file, 0, file.reach(None))
 
     def _search_strays(
         self, slices: SliceTable, locator: Locator, step: Sequence[Stretch], wrong: Sequence[int]
     ) -> None:
+        """Search some strays for slices. One that may be an absent member is first taken for it."""
         index_of = {self._sources[index]: index for index in self._owners}
         nowhere = slices.is_nowhere()
+        # The members of which nothing has been found, by their size.
         absent: dict[int, list[int]] = {}
-        for number in (n for n in wrong if nowhere[self._members[n].slices].all()):
-            absent.setdefault(self._members[number].size, []).append(number)
+        for number in wrong:
+            member = self._members[number]
+            if nowhere[member.slices].all():
+                absent.setdefault(member.size, []).append(number)
         for source, _, size in step:
             for number in absent.get(size, []):
                 if self._may_be(number, source):
@@ -212,10 +243,10 @@ class Recovery:
 
     def _may_be(self, number: int, source: Source) -> bool:
         """Whether a file of a member's size is that member, by its name or by its first bytes."""
-        if isinstance(source, Joined) and os.fsencode(source.leaf) == system.path.basename(
-            self._entries.names[number]
-        ):
-            return True
+        if isinstance(source, Joined):
+            leaf = system.path.basename(self._entries.names[number])
+            if os.fsencode(source.leaf) == leaf:
+                return True
         head = source.read(0, min(HEAD_SIZE, source.size))
         return md5(head.data).digest() == self._members[number].head_digest
 
@@ -223,7 +254,8 @@ class Recovery:
         """Expect a member's slices in another file, so that even its damaged ones are of use."""
         rows = np.array(member.slices)
         rows = rows[~slices.good(rows)]
-        slices.locations.move(rows, index, position_of((rows - member.slices.start) * slices.size))
+        offsets = (rows - member.slices.start) * slices.size
+        slices.locations.move(rows, index, position_of(offsets))
         slices.check(rows)
         if not member.checksums and self._sources[index].digest(md5) == member.digest:
             slices.accept(rows, Proof.DIGEST)
@@ -237,12 +269,13 @@ class Recovery:
         wanted = Counter(member.size for member in self._members)
         files = [file for copy in self._copies for file in copy.all_files()]
         found = Counter(file.size for file in [*files, *joined_files(files)])
-        return sum(size * count for size, count in (wanted & found).items())
+        in_both = wanted & found
+        return sum(size * count for size, count in in_both.items())
 
     def _refuse_growth(self, slices: SliceTable, at_hand: int) -> None:
-        used = (
-            self._sources[index] for index in set(slices.locations.source.tolist()) if index >= 0
-        )
+        """Raise FormatError if the good slices are far larger than all that they are made from."""
+        indexes = set(slices.locations.source.tolist())
+        used = (self._sources[index] for index in indexes if index >= 0)
         at_hand += sum(source.size for source in used if not isinstance(source, Spool))
         made = int(slices.lengths[slices.good()].sum())
         allowed = _MOST_GROWTH * at_hand + _ALWAYS_ALLOWED
@@ -251,3 +284,15 @@ class Recovery:
                 f"it would make {format_size(made)} of files out of {format_size(at_hand)}, which "
                 "is refused as a trap; nothing was written"
             )
+
+
+def _possible_pieces(copy: Copy, singles: Sequence[Source]) -> Iterable[Source]:
+    """The files of a copy that may be pieces of a split file.
+
+    The copies that are `singles` may be pieces together, and the first of them stands for all.
+    """
+    if files := copy.files():
+        return files
+    if copy.counterpart(None) in singles[:1]:
+        return singles
+    return ()

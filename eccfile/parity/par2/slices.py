@@ -14,7 +14,7 @@ from eccfile.blocks.recovery.suspects import UNIT
 from eccfile.blocks.table import BlockTable
 from eccfile.parity.native.blocks import CRC64
 from eccfile.parity.par2 import crc
-from eccfile.parity.par2.description import SLICE_CHECKSUMS, Description
+from eccfile.parity.par2.description import SLICE_CHECKSUMS, Description, Member
 from eccfile.parity.par2.packets import md5
 from eccfile.ranges import ceiling
 from eccfile.storage.sources import Source
@@ -37,17 +37,19 @@ class SliceTable(BlockTable):
         size = description.slice_size
         records = np.zeros(description.slices, SLICE_CHECKSUMS)
         known = np.zeros(description.slices, bool)
-        for member in (member for member in members if member.checksums):
-            records[member.slices] = np.frombuffer(member.checksums, SLICE_CHECKSUMS)
-            known[member.slices] = True
+        for member in members:
+            if member.checksums:
+                records[member.slices] = np.frombuffer(member.checksums, SLICE_CHECKSUMS)
+                known[member.slices] = True
         expected = [
             ExpectedRange(member.slices.start, member.size, home, 0)
             for member, home in zip(members, homes, strict=True)
             if member.slices
         ]
         locations = BlockLocations(description.slices, size, sources, expected)
+        md5_starts = records["md5"][:, 0].copy()
         # `check` is the only method here that reads, and it has no use for the table's checksum.
-        super().__init__(locations, CRC64, records["md5"][:, 0].copy(), known)
+        super().__init__(locations, CRC64, md5_starts, known)
         self.crcs = records["crc"].astype(np.int64)
         self.size = size
         self._work = work
@@ -57,36 +59,59 @@ class SliceTable(BlockTable):
 
     @cached_property
     def zeros_checksum(self) -> int:
-        zeros = self.expected[self.has_checksum & (self.crcs == crc.padded(0, self.size))]
-        return int(zeros[0]) if len(zeros) and not self.strict else 0
+        """The start of the MD5 of a slice of zeros, or 0 if none is known or can be trusted."""
+        if self.strict:
+            return 0
+        is_zeros = self.crcs == crc.padded(0, self.size)
+        zeros = self.expected[self.has_checksum & is_zeros]
+        return int(zeros[0]) if len(zeros) else 0
+
+    def count_bad(self) -> int:
+        return int(np.count_nonzero(~self.good()))
+
+    def has_all_of(self, member: Member) -> bool:
+        """Whether all slices of a member are good. It must have some."""
+        return bool(self.good(np.array(member.slices)).all())
 
     def check(self, blocks: Integers) -> Flags:
         locations = self.locations
-        sizes = np.array([*(source.size for source in locations.sources), 0])
-        ends = offset_of(locations.position[blocks]) + self.lengths[blocks]
-        inside = (ends <= sizes[locations.source[blocks]]) & (locations.position[blocks] >= 0)
-        groups = row_groups(blocks[inside & self.has_checksum[blocks]], self.size, CHUNK_SIZE)
+        sizes = locations.source_sizes()[locations.source[blocks]]
+        positions = locations.position[blocks]
+        ends = offset_of(positions) + self.lengths[blocks]
+        inside = (ends <= sizes) & (positions >= 0)
+        checkable = blocks[inside & self.has_checksum[blocks]]
+        groups = row_groups(checkable, self.size, CHUNK_SIZE)
         for group, holds in zip(groups, self._work.map(self._hold, groups), strict=True):
             self.accept(group[holds])
             self._work.advance(int(self.lengths[group].sum()))
         return self.good(blocks)
 
     def _hold(self, rows: Integers) -> Flags:
+        """Which of these slices have their checksums where they lie."""
+        locations = self.locations
+        holds: Flags = self.crcs[rows] == self._crcs_as_they_lie(rows)
+        if self.strict:
+            for at in np.flatnonzero(holds).tolist():
+                row = rows[at]
+                source = locations.sources[locations.source[row]]
+                offset = offset_of(int(locations.position[row]))
+                holds[at] = self.has_md5(row, source, offset)
+        return holds
+
+    def _crcs_as_they_lie(self, rows: Integers) -> list[int]:
         checksums = [0] * len(rows)
         lengths = self.lengths[rows].tolist()
         for start, data in windows(self.locations, rows, 0, self.size):
             for at, length in enumerate(lengths):
-                checksums[at] = zlib.crc32(data[at, : max(0, length - start)].data, checksums[at])
-        found = [crc.padded(c, self.size - n) for c, n in zip(checksums, lengths, strict=True)]
-        holds: Flags = self.crcs[rows] == found
-        for at in np.flatnonzero(holds).tolist() if self.strict else ():
-            row = rows[at]
-            locations = self.locations
-            source = locations.sources[locations.source[row]]
-            holds[at] = self.has_md5(row, source, offset_of(int(locations.position[row])))
-        return holds
+                left = max(0, length - start)
+                checksums[at] = zlib.crc32(data[at, :left].data, checksums[at])
+        return [
+            crc.padded(checksum, self.size - length)
+            for checksum, length in zip(checksums, lengths, strict=True)
+        ]
 
     def has_md5(self, row: int, source: Source, offset: int) -> bool:
+        """Whether the bytes at this place have the MD5 of a slice."""
         hasher = md5()
         length = int(self.lengths[row])
         if self.size - length > _MOST_PADDING:
@@ -94,12 +119,13 @@ class SliceTable(BlockTable):
         for start, stop in ranges.cut([offset, offset + length], CHUNK_SIZE):
             hasher.update(source.read(start, stop - start).data)
         hasher.update(bytes(self.size - length))
-        return bool(int.from_bytes(hasher.digest()[:8], "little") == self.expected[row])
+        md5_start = int.from_bytes(hasher.digest()[:8], "little")
+        return bool(md5_start == self.expected[row])
 
     def is_nowhere(self) -> Flags:
         """Which slices have not a byte that can be read."""
         locations = self.locations
-        sizes = np.array([*(source.size for source in locations.sources), 0])
+        sizes = locations.source_sizes()
         nowhere: Flags = offset_of(locations.position) >= sizes[locations.source]
         nowhere[locations.source == NOWHERE] = True
         return nowhere
@@ -111,13 +137,18 @@ def row_groups(rows: Integers, width: int, memory: int) -> list[Integers]:
     return [rows[start : start + count] for start in range(0, len(rows), count)]
 
 
+def padded_width(start: int, stop: int) -> int:
+    """The width of a range of columns, rounded up to whole units."""
+    return ceiling(stop - start, UNIT) * UNIT
+
+
 def window(locations: BlockLocations, rows: Integers, start: int, stop: int) -> BlockLocations:
     """Some columns of some slices, as blocks of their own. Their size is a multiple of 64."""
-    part = BlockLocations(len(rows), ceiling(stop - start, UNIT) * UNIT, locations.sources, ())
-    part.move(
-        np.arange(len(rows)), locations.source[rows], locations.position[rows] + position_of(start)
-    )
-    part.length[:] = (locations.length[rows].astype(np.int64) - start).clip(0, stop - start)
+    part = BlockLocations(len(rows), padded_width(start, stop), locations.sources, homes=())
+    positions = locations.position[rows] + position_of(start)
+    part.move(np.arange(len(rows)), locations.source[rows], positions)
+    left = locations.length[rows].astype(np.int64) - start
+    part.length[:] = left.clip(0, stop - start)
     return part
 
 
@@ -125,7 +156,7 @@ def windows(
     locations: BlockLocations, rows: Integers, start: int, stop: int
 ) -> Iterator[tuple[int, Bytes]]:
     """Yield these columns of the slices, as (first column, a row for each), up to the longest."""
-    for low, high in ranges.cut(
-        [start, min(stop, int(locations.length[rows].max()))], _WIDEST_READ
-    ):
-        yield low, window(locations, rows, low, high).read_each(np.arange(len(rows)))
+    longest = int(locations.length[rows].max())
+    numbers = np.arange(len(rows))
+    for low, high in ranges.cut([start, min(stop, longest)], _WIDEST_READ):
+        yield low, window(locations, rows, low, high).read_each(numbers)
