@@ -13,7 +13,7 @@ _log = logging.getLogger("eccfile.found")
 
 
 class Alarm:
-    """It names each file once. One with a new mtime is passed over, since that may be an edit."""
+    """Names each damaged file once. It passes over one with a new mtime, which may be an edit."""
 
     def __init__(self, parity_set: ParitySet, files: ProtectedFiles) -> None:
         self._parity_set = parity_set
@@ -21,8 +21,11 @@ class Alarm:
         self._named: set[bytes] = set()
 
     def of_stains(self, span: Span, stains: Sequence[Stain]) -> None:
+        """Tell of the current entries of a span that have any of these stains."""
         names = {stain.name for stain in stains}
-        for number, name in enumerate(self._files.names_in(span) if names else ()):
+        if not names:
+            return
+        for number, name in enumerate(self._files.names_in(span)):
             if name in names and number not in span.retired:
                 self.of_entry(span.entries[number])
 

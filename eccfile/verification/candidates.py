@@ -35,17 +35,22 @@ def renamed_over(sidecar: ParitySet, tree: Tree, found: _Found, clock: Clock) ->
     by_digest: dict[bytes | None, list[FileEvidence]] = {}
     unread = dict(by_size)
     for record in _records_of_sizes(sidecar, list(by_size)):
-        others = (file for file in unread.get(record.size, ()) if file.name != record.name)
+        same_size = unread.get(record.size, ())
+        others = (file for file in same_size if file.name != record.name)
         if any(has_mtime_of(file, record) for file in others):
             for file in unread.pop(record.size):
-                by_digest.setdefault(tree.source(file.name).digest(), []).append(file)
+                digest = tree.source(file.name).digest()
+                by_digest.setdefault(digest, []).append(file)
         for file in by_digest.get(record.digest, ()):
-            is_other = record.digest != file.entry.digest and has_mtime_of(file, record)
-            if is_other and not tree.source(file.name).is_fill():
+            if record.digest == file.entry.digest or not has_mtime_of(file, record):
+                continue
+            # One byte over and over is also what a file looks like that rot has wiped.
+            if not tree.source(file.name).is_fill():
                 yield file.name
 
 
 def _records_of_sizes(sidecar: ParitySet, sizes: list[int]) -> Iterator[Entry]:
+    """Yield the record of each file that has one of these sizes, with its final digest."""
     for span in sidecar.spans():
         if isinstance(span, Span):
             entries = span.current_entries
@@ -55,7 +60,7 @@ def _records_of_sizes(sidecar: ParitySet, sizes: list[int]) -> Iterator[Entry]:
 
 
 def unexplained_files(files: ProtectedFiles, found: _Found, clock: Clock) -> dict[str, bytes]:
-    """Find the files on the disk that are not known to be a recorded one, by their paths."""
+    """Find the files that are not known to be a recorded one. Returns their names by path."""
     tree = files.tree
     matching = files.matching
     if files.lone_name or not (matching.complete and found):
@@ -67,7 +72,8 @@ def unexplained_files(files: ProtectedFiles, found: _Found, clock: Clock) -> dic
             continue
         if file.is_another_file or not _is_mostly_recognised(file):
             names.append(name)
-    return {as_text(tree.path(name)): name for name in names if tree.has_file(name)}
+    file_names = filter(tree.has_file, names)
+    return {as_text(tree.path(name)): name for name in file_names}
 
 
 def likely_pairs(
@@ -78,7 +84,9 @@ def likely_pairs(
         return
     sought = {}
     for name, file in found.items():
-        if file.entry.size and not (file.error or file.candidates or _is_in_place(file, clock)):
+        if not file.entry.size or file.error or file.candidates:
+            continue
+        if not _is_in_place(file, clock):
             sought[name] = file.entry
     if not sought:
         return
@@ -93,15 +101,19 @@ def likely_pairs(
             is_shifted = shift_of(entry.mtime_ns, status.mtime_ns) is not None
             if is_shifted or clock.lost or other in found:
                 near.append(entry)
-        yield from ((entry.name, other) for entry in near if entry.name != other)
+        for entry in near:
+            if entry.name != other:
+                yield entry.name, other
 
 
 def _is_in_place(file: FileEvidence, clock: Clock) -> bool:
     """Whether the file that has the name is, by its mtime and its blocks, the recorded one."""
     if not (file.status and file.status.is_file) or file.is_another_file:
         return False
+    if not file.differs:
+        return True
     has_its_mtime = file.interrupted or clock.kept(file.entry.mtime_ns, file.status.mtime_ns)
-    return not file.differs or (has_its_mtime and _is_mostly_recognised(file))
+    return has_its_mtime and _is_mostly_recognised(file)
 
 
 def _is_mostly_recognised(file: FileEvidence) -> bool:

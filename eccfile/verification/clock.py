@@ -14,7 +14,7 @@ from eccfile.parity.entry import Entry
 QUARTER_HOUR = 900 * 10**9
 _LARGEST_SHIFT = 104 * QUARTER_HOUR
 # What FAT, HFS+, exFAT, Java, NFS and NTFS round to.
-_STEPS = (2 * 10**9, 10**9, 10**7, 10**6, 10**3, 100, 1)
+_STEPS = (2_000_000_000, 1_000_000_000, 10_000_000, 1_000_000, 1000, 100, 1)
 # A file is compared with this many recorded files at most, so that time stays linear.
 _NEAREST = 8
 
@@ -28,11 +28,15 @@ def shift_of(recorded_ns: int, now_ns: int) -> int | None:
     """How far a time has moved, if that is by whole quarters of an hour. Otherwise None."""
     if recorded_ns == now_ns:
         return 0
-    shift = (now_ns - recorded_ns + QUARTER_HOUR // 2) // QUARTER_HOUR * QUARTER_HOUR
-    cut_by_windows = 100 <= _step_of(recorded_ns) < 10**7
-    step = max(_step_of(now_ns), 100 if cut_by_windows else 1)
-    fits = abs(shift) <= _LARGEST_SHIFT and abs(now_ns - recorded_ns - shift) < step
-    return shift if fits else None
+    moved = now_ns - recorded_ns
+    shift = (moved + QUARTER_HOUR // 2) // QUARTER_HOUR * QUARTER_HOUR
+    if abs(shift) > _LARGEST_SHIFT:
+        return None
+    step = _step_of(now_ns)
+    # Windows cuts a time to 100 ns, so the record may have fewer digits than the disk.
+    if 100 <= _step_of(recorded_ns) < 10**7:
+        step = max(step, 100)
+    return shift if abs(moved - shift) < step else None
 
 
 class Clock(NamedTuple):
@@ -49,21 +53,36 @@ class Clock(NamedTuple):
 
     @classmethod
     def of(cls, seen: Counter[int | None]) -> "Clock":
-        """`seen` counts the intact files by their `shift_of`."""
+        """Make the clock from a count of the intact files by their `shift_of`."""
         total = seen.total()
-        # Summer time shifts only the files of one half of the year.
-        shared = (each for each, n in seen.items() if 2 * n > total or (n > 1 and 4 * n >= total))
-        shifts = frozenset({0, *filter(None, shared)})
+        shifts = {0}
+        for shift, count in seen.items():
+            is_of_most = 2 * count > total
+            # Summer time shifts only the files of one half of the year.
+            is_of_many = count > 1 and 4 * count >= total
+            if shift and (is_of_most or is_of_many):
+                shifts.add(shift)
         others = total - sum(seen[shift] for shift in shifts)
-        return cls(shifts, 2 * others > total, frozenset(+seen), 4 * others >= total)
+        return cls(
+            shifts=frozenset(shifts),
+            lost=2 * others > total,
+            seen=frozenset(shift for shift, count in seen.items() if count > 0),
+            unsure=4 * others >= total,
+        )
 
     def kept(self, recorded_ns: int, now_ns: int) -> bool:
+        """Whether an mtime is the recorded one, but for rounding and the shifts of intact files."""
         return shift_of(recorded_ns, now_ns) in self.shifts
 
     def says_nothing(self, recorded_ns: int, now_ns: int) -> bool:
         """Whether this change of an mtime may well have come without an edit."""
+        if self.lost:
+            return True
         shift = shift_of(recorded_ns, now_ns)
-        return self.lost or (shift is not None and (shift in self.seen or not self.seen))
+        if shift is None:  # No time zone explains it.
+            return False
+        # If no file is intact, nothing speaks against any time zone.
+        return shift in self.seen or not self.seen
 
     def allows(self, recorded_ns: int, now_ns: int) -> bool:
         """Whether a file with this mtime may be the recorded one, unedited."""
@@ -85,16 +104,23 @@ class EntryIndex:
         """The entries that have this mtime, the nearest in size first."""
         found = []
         slack = _step_of(mtime_ns) - 1
-        for time in (mtime_ns - shift for shift in self._clock.shifts):
-            low = bisect_left(self._times, time - slack)
-            for each in self._times[low : bisect_right(self._times, time + slack)]:
-                at = bisect_left(entries := self._by_time[each], size, key=_size)
-                found += entries[max(0, at - _NEAREST) : at + _NEAREST]
-        return sorted(found, key=lambda entry: abs(entry.size - size))[:_NEAREST]
+        for shift in self._clock.shifts:
+            unshifted = mtime_ns - shift
+            low = bisect_left(self._times, unshifted - slack)
+            high = bisect_right(self._times, unshifted + slack)
+            for time in self._times[low:high]:
+                entries = self._by_time[time]
+                at = bisect_left(entries, size, key=_size)
+                first = max(0, at - _NEAREST)
+                found += entries[first : at + _NEAREST]
+        found.sort(key=lambda entry: abs(entry.size - size))
+        return found[:_NEAREST]
 
     def with_size(self, size: int) -> list[Entry]:
+        """The first few entries that have this size."""
         at = bisect_left(self._by_size, size, key=_size)
-        return [entry for entry in self._by_size[at : at + _NEAREST] if entry.size == size]
+        nearest = self._by_size[at : at + _NEAREST]
+        return [entry for entry in nearest if entry.size == size]
 
 
 def _size(entry: Entry) -> int:

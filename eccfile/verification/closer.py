@@ -60,6 +60,8 @@ def look_closer(
 
 
 class _Comparisons:
+    """Chooses pairs of a record and a file, compares each pair, and gives the outcomes."""
+
     def __init__(
         self, recoverer: SpanRecoverer, found: dict[bytes, FileEvidence], clock: Clock
     ) -> None:
@@ -72,13 +74,13 @@ class _Comparisons:
         self._matches: dict[bytes, dict[bytes, _Match]] = {}
 
     def choose(self, *, at_all_rot: bool) -> None:
-        clock = self._clock
+        """Choose the files on the disk with which each record is compared."""
         for name, file in self._found.items():
-            if file.status and _differs_within_its_size(file) and not file.is_another_file:
-                times = file.entry.mtime_ns, file.status.mtime_ns
-                if at_all_rot or (not clock.kept(*times) and clock.says_nothing(*times)):
-                    self._add(name, name)
-        for name, other in likely_pairs(self._files, self._found, self._unexplained, clock):
+            if file.is_another_file or not _differs_within_its_size(file):
+                continue
+            if at_all_rot or self._mtime_cannot_tell(file):
+                self._add(name, name)
+        for name, other in likely_pairs(self._files, self._found, self._unexplained, self._clock):
             if len(self._matches.get(name, ())) <= _MOST_CANDIDATES:
                 self._add(name, other)
             # A recorded name keeps its file if that looks like its own after rot.
@@ -86,6 +88,7 @@ class _Comparisons:
                 self._add(other, other)
 
     def make(self) -> None:
+        """Compare the chosen pairs, span by span."""
         numbers = {number for name in self._matches for number in self._found[name].spans}
         if not numbers:
             return
@@ -94,18 +97,27 @@ class _Comparisons:
                 self._compare_span(span)
 
     def outcomes(self) -> Iterator[tuple[bytes, FileEvidence]]:
+        """Yield each name that was compared, with its evidence and what the comparisons add."""
         tree = self._files.tree
         mtimes = _count_mtimes(tree, self._unexplained.values())
         for name, matches in self._matches.items():
             file = self._found[name]
+            looks_rotted = file.looks_rotted
             candidates = list(file.candidates)
             for other, match in matches.items():
                 now = tree.stats[other]
                 if other == name:
-                    file = file._replace(looks_rotted=match.differences.likeness >= Likeness.ROTTED)
+                    looks_rotted = match.differences.likeness >= Likeness.ROTTED
                 elif likeness := self._likeness(file, other, match, mtimes[now.mtime_ns]):
                     candidates.append(Candidate(other, now, likeness, match.recognised))
-            yield name, file._replace(candidates=tuple(candidates))
+            yield name, file._replace(looks_rotted=looks_rotted, candidates=tuple(candidates))
+
+    def _mtime_cannot_tell(self, file: FileEvidence) -> bool:
+        """Whether the file's mtime has changed, but in a way that is no sign of an edit."""
+        assert file.status is not None
+        recorded = file.entry.mtime_ns
+        now = file.status.mtime_ns
+        return not self._clock.kept(recorded, now) and self._clock.says_nothing(recorded, now)
 
     def _add(self, name: bytes, other: bytes) -> None:
         self._matches.setdefault(name, {}).setdefault(other, _Match())
@@ -123,22 +135,26 @@ class _Comparisons:
                 [(path, _)] = by_path.most_common(1)
                 if self._unexplained.get(path, name) != name:
                     self._add(name, self._unexplained[path])
-            for other, match in self._matches[name].items():
+            matches = self._matches[name]
+            for other, match in matches.items():
                 now = self._files.tree.source(other)
-                match = match._replace(recognised=match.recognised + by_path[now.name])
-                self._matches[name][other] = self._compare_piece(file, result, number, now, match)
+                so_far = _Match(match.differences, match.recognised + by_path[now.name])
+                matches[other] = self._compare_piece(file, result, number, now, so_far)
 
     def _compare_piece(
         self, file: FileEvidence, result: SpanResult, number: int, now: Source, so_far: _Match
     ) -> _Match:
-        unlike = _Match(UNLIKE, so_far.recognised)
-        match = unlike
+        """Compare one span's piece of a recorded file with the file `now`."""
+        differences = UNLIKE
+        ends_alike = False
         if file.recoverable and now.size == file.entry.size:
             right = self._not_in(now, result, number)
-            match = unlike._replace(differences=compare(right, now, so_far.differences))
+            differences = compare(right, now, so_far.differences)
         elif file.recoverable and len(file.spans) == 1:
-            match = unlike._replace(shares_ends=shares_ends(RecoveredFile("", result, number), now))
-        return unlike if now.refusal else match
+            ends_alike = shares_ends(RecoveredFile("", result, number), now)
+        if now.refusal:  # It could not be read, so the comparison shows nothing.
+            return _Match(UNLIKE, so_far.recognised)
+        return _Match(differences, so_far.recognised, ends_alike)
 
     def _not_in(self, now: Source, result: SpanResult, number: int) -> Iterator[tuple[int, Bytes]]:
         """Yield a file's right bytes, except the blocks that lie at their own place in `now`."""
@@ -150,26 +166,34 @@ class _Comparisons:
         there &= locations.position[own] == position_of(offsets)
         return result.data(number, self._recoverer.work, only=ranges.where(~there))
 
-    def _likeness(self, file: FileEvidence, name: bytes, match: _Match, alike: int) -> Likeness:
-        """How much the file of this name is like a recorded one. `alike` files have its mtime."""
+    def _likeness(
+        self, file: FileEvidence, name: bytes, match: _Match, files_with_mtime: int
+    ) -> Likeness:
+        """Say how much the file that has this `name` is like a recorded one."""
         now = self._files.tree.stats[name]
+        entry = file.entry
         bytewise = match.differences.likeness
-        times = file.entry.mtime_ns, now.mtime_ns
-        if bytewise is Likeness.SAME:
-            return bytewise
-        if not self._clock.kept(*times):
-            may_be_unedited = self._clock.lost or shift_of(*times) is not None
-            return bytewise if bytewise is Likeness.ROTTED and may_be_unedited else Likeness.NONE
-        if bytewise is Likeness.ROTTED:
-            return bytewise
-        if 2 * now.size > 3 * file.entry.size + 32:  # It may be an archive that holds the file.
+        if bytewise is Likeness.SAME:  # The same bytes are proof, whatever the mtime is.
+            return Likeness.SAME
+        if not self._clock.kept(entry.mtime_ns, now.mtime_ns):
+            # Moving and rot both keep an mtime. Only a copy or a time zone excuses another one.
+            is_shifted = shift_of(entry.mtime_ns, now.mtime_ns) is not None
+            if bytewise is Likeness.ROTTED and (self._clock.lost or is_shifted):
+                return Likeness.ROTTED
             return Likeness.NONE
-        same_size = now.size == file.entry.size
-        by_mtime = alike == 1 and _is_known_by_its_mtime(file, name, now)
+        if bytewise is Likeness.ROTTED:  # It has the recorded mtime, and only rot differs.
+            return Likeness.ROTTED
+        if 2 * now.size > 3 * entry.size + 32:  # It may be an archive that holds the file.
+            return Likeness.NONE
+        same_size = now.size == entry.size
+        by_mtime = files_with_mtime == 1 and _is_known_by_its_mtime(file, name, now)
+        # No other file has this mtime. Under a recorded name, the size must fit as well.
         if by_mtime and (same_size or name not in self._found):
             return Likeness.MOST
+        # At least half of what could be recognised is there.
         if 2 * match.recognised >= min(file.recognisable, now.size) > 0:
             return Likeness.MOST
+        # One of these is a hint, but too little for a repair to write over the file.
         if by_mtime or same_size or match.recognised or match.shares_ends:
             return Likeness.SOME
         return Likeness.NONE
@@ -180,20 +204,30 @@ def _differs_within_its_size(file: FileEvidence) -> bool:
 
 
 def _is_known_by_its_mtime(file: FileEvidence, name: bytes, now: FileStat) -> bool:
-    """No two files have the same nanosecond by chance. But gzip and the like hand it on."""
-    has_same_ending = posixpath.splitext(name)[1] == posixpath.splitext(file.name)[1]
-    return now.mtime_ns % 10**9 != 0 and (now.size == file.entry.size or has_same_ending)
+    """Whether a file that has the recorded mtime is, by that alone, the recorded one."""
+    if now.mtime_ns % 10**9 == 0:  # Files may share a whole second by chance.
+        return False
+    if now.size == file.entry.size:
+        return True
+    # gzip and the like hand the mtime on to another file, but that has another ending.
+    _, ending = posixpath.splitext(name)
+    _, recorded_ending = posixpath.splitext(file.name)
+    return ending == recorded_ending
 
 
 def _count_mtimes(tree: Tree, names: Iterable[bytes]) -> Counter[int]:
     """Count the files that have the mtimes of these. Hard links are one, and backups none."""
-    columns = tree.stats.columns
-    wanted = columns["mtime_ns"][tree.stats.rows_of(names)]
+    stats = tree.stats
+    mtimes = stats.columns["mtime_ns"]
+    wanted = mtimes[stats.rows_of(names)]
     if not len(wanted):
         return Counter()
-    rows = np.flatnonzero(np.isin(columns["mtime_ns"], wanted) & tree.stats.are(stat.S_IFREG))
-    rows = rows[[not is_backup(tree.stats.names[row]) for row in rows.tolist()]]
-    is_single = ~tree.stats.have_links()[rows]
-    linked = map(tree.stats.at, rows[~is_single].tolist())
+    rows = np.flatnonzero(np.isin(mtimes, wanted) & stats.are(stat.S_IFREG))
+    is_no_backup = [not is_backup(stats.names[row]) for row in rows.tolist()]
+    rows = rows[is_no_backup]
+    has_links = stats.have_links()[rows]
+    linked = map(stats.at, rows[has_links].tolist())
     by_inode = {status.inode: status.mtime_ns for status in linked}
-    return Counter([*columns["mtime_ns"][rows[is_single]].tolist(), *by_inode.values()])
+    counts = Counter[int](mtimes[rows[~has_links]].tolist())
+    counts.update(by_inode.values())
+    return counts

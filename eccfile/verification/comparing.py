@@ -16,16 +16,20 @@ class Comparing(NamedTuple):
     presume: bool = False
 
     def digests_of(self, tree: Tree, names: Sequence[bytes]) -> dict[bytes, bytes]:
-        """A file that cannot be read in full has no digest."""
+        """Get the digests of these files, but not of those that cannot be read in full."""
         sources = {name: tree.source(name) for name in names}
-        digests = {name: file.digest() for name, file in sources.items() if not file.size}
+        digests = {}
+        for name, file in sources.items():
+            if not file.size:  # An empty file needs no reading.
+                digests[name] = file.digest()
         total = sum(file.size for file in sources.values())
         if self.work and total:
             self.work.begin("comparing", total)
             for name, file in sources.items():
                 digests[name] = file.digest(advance=self.work.advance)
-        return {
-            name: digest
-            for name, file in sources.items()
-            if (digest := digests.get(name)) and not len(file.unreadable)
-        }
+        complete = {}
+        for name, file in sources.items():
+            digest = digests.get(name)
+            if digest and not len(file.unreadable):
+                complete[name] = digest
+        return complete

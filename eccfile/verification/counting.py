@@ -1,5 +1,6 @@
 """Counts the progress of a check over all of its spans together."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 from eccfile.blocks.layout import count_blocks
@@ -10,6 +11,8 @@ from eccfile.work import Work
 
 
 class CheckingCount:
+    """Tells the progress count how far a check has come, and how much it reads in all."""
+
     def __init__(self, parity_set: ParitySet, files: ProtectedFiles, work: Work) -> None:
         self._parity_set = parity_set
         self._files = files
@@ -22,7 +25,8 @@ class CheckingCount:
         proven = count_blocks(span.entries.sizes[list(inputs.proven)], block_size)
         size = span.size_to_check - proven * block_size
         if self._files.is_narrowed and not data.read_whole:
-            size = int(span.entries.sizes[list(data.asked or ())].sum())
+            asked = list(data.asked or ())
+            size = int(span.entries.sizes[asked].sum())
         self.begin_step(size)
 
     def begin_step(self, size: int) -> None:
@@ -34,12 +38,14 @@ class CheckingCount:
 
     @cached_property
     def _total(self) -> int | None:
-        """Where only some files are checked, this goes by the sizes that they have now."""
+        """The bytes to check. For only some files, this goes by the sizes that they have now."""
         files = self._files
         if not files.is_narrowed:
             return self._parity_set.size_to_check()
         if files.selection and files.selection.spans:
             return self._parity_set.size_to_check(files.selection.spans)
         stats = files.tree.stats
-        names = files.selection.names if files.selection else filter(files.part.has, stats.names)
-        return sum(stats[name].size for name in names if files.tree.has_file(name))
+        names: Iterable[bytes] = filter(files.part.has, stats.names)
+        if files.selection:
+            names = files.selection.names
+        return sum(stats[name].size for name in filter(files.tree.has_file, names))

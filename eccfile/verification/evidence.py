@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile import ranges
-from eccfile.arrays import Checksums, Integers
+from eccfile.arrays import Checksums, Flags, Integers
 from eccfile.blocks.recovery.content import RecoveredFile
 from eccfile.blocks.recovery.result import SpanResult
 from eccfile.blocks.table import Origin
@@ -27,6 +27,10 @@ from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.likeness import Likeness, shares_ends
 from eccfile.verification.spans import CheckedSpan
 
+# All names share these, since there may be a million of them.
+_NO_CHECKSUMS: Checksums = np.zeros(0, np.uint64)
+_NOWHERE: Mapping[str, int] = {}
+
 
 class Candidate(NamedTuple):
     """A file, folder or link that has another name, and may be the recorded one."""
@@ -39,7 +43,11 @@ class Candidate(NamedTuple):
 
 
 class FileEvidence(NamedTuple):
-    """What the spans and the disk show of one recorded name."""
+    """What the spans and the disk show of one recorded name.
+
+    The collector makes it whole. Only the last three fields depend on the clock, which is not
+    known before all names have their evidence, so `look_closer` may change those.
+    """
 
     name: bytes
     #: Its size is that of the whole file, as far as the spans go.
@@ -54,10 +62,11 @@ class FileEvidence(NamedTuple):
     blocked: bool = False
     #: Some of its blocks are not right in their place. These are their checksums as they lie.
     blocks_differ: bool = False
-    wrong_checksums: Checksums = np.zeros(0, np.uint64)
+    wrong_checksums: Checksums = _NO_CHECKSUMS
     unreadable: Integers = ranges.NONE
-    #: All of the recorded bytes can be had again, or at least some that are wrong now.
+    #: All of the recorded bytes can be had again.
     recoverable: bool = True
+    #: Some bytes that are wrong now can be had again.
     improvable: bool = False
     lost_ranges: Integers = ranges.NONE
     #: It may go on in a span that is lost, so its size is not known.
@@ -66,7 +75,7 @@ class FileEvidence(NamedTuple):
     recognised: int = 0
     recognisable: int = 0
     #: The paths of the files in which its blocks lie, and how many blocks each has given.
-    found_in: Mapping[str, int] = {}
+    found_in: Mapping[str, int] = _NOWHERE
     #: No block was recognised, but it starts and ends as the recorded bytes do.
     shares_ends: bool = False
     #: Its journal shows that a repair was interrupted, and that nobody has edited it since.
@@ -77,6 +86,7 @@ class FileEvidence(NamedTuple):
     looks_rotted: bool = False
     #: It has the bytes and the mtime of another recorded file.
     is_another_file: bool = False
+    #: What has another name, and may be the recorded one.
     candidates: tuple[Candidate, ...] = ()
 
     @property
@@ -95,7 +105,8 @@ class FileEvidence(NamedTuple):
     def is_not_worth_saving(self) -> bool:
         """Whether it is large, and next to nothing is left of it. Its size may be a trap."""
         lost = ranges.total(self.lost_ranges)
-        return lost > max(64 << 20, 1024 * (self.entry.size - lost))
+        left = self.entry.size - lost
+        return lost > max(64 << 20, 1024 * left)
 
     @property
     def is_partly_recoverable(self) -> bool:
@@ -103,8 +114,11 @@ class FileEvidence(NamedTuple):
 
     @property
     def has_other_size(self) -> bool:
-        size = self.status.size if self.status else self.entry.size
-        return size < self.entry.size or (size > self.entry.size and not self.open_ended)
+        if not self.status:
+            return False
+        if self.open_ended:  # The rest may have been recorded in the span that is lost.
+            return self.status.size < self.entry.size
+        return self.status.size != self.entry.size
 
 
 class Evidence(NamedTuple):
@@ -126,6 +140,97 @@ class Evidence(NamedTuple):
     other_damage: frozenset[bytes]
 
 
+class _Tally:
+    """Adds up what the spans show of one recorded name. `FileEvidence` explains the fields."""
+
+    def __init__(self, name: bytes, entry: Entry, status: FileStat | None) -> None:
+        self.name = name
+        self.entry = entry
+        self.status = status
+        self.spans: tuple[int, ...] = ()
+        self.error: str | None = None
+        self.blocks_differ = False
+        self.wrong_checksums = _NO_CHECKSUMS
+        self.unreadable = ranges.NONE
+        self.recoverable = True
+        self.improvable = False
+        self.lost_ranges = ranges.NONE
+        self.open_ended = False
+        self.recognised = 0
+        self.recognisable = 0
+        self.found_in = _NOWHERE
+        self.shares_ends = False
+
+    def add_gap(self, start: int, stop: int) -> None:
+        """Add that a range of the file lay in a span that is lost."""
+        self.recoverable = False
+        self.lost_ranges = ranges.merged(self.lost_ranges, [start, stop])
+
+    def add_blocks(self, result: SpanResult, number: int) -> None:
+        """Add what one span shows of the file's blocks."""
+        own = result.blocks_of(number)
+        verified = result.verified[number]
+        wrong = ~result.table.comes_from(Origin.IN_PLACE, blocks=own)
+        if verified and not wrong.any():
+            return
+        # Even with no wrong block, it differs if its digest could be checked and has failed.
+        if wrong.any() or number not in result.unverifiable:
+            self.blocks_differ = True
+        as_they_lie = result.first_reading[own][wrong]
+        self.wrong_checksums = np.append(self.wrong_checksums, as_they_lie)
+        self.recoverable = self.recoverable and verified
+        if not self.improvable:
+            self.improvable = bool(result.table.needs_writing(own).any())
+        self.lost_ranges = ranges.merged(self.lost_ranges, result.lost_ranges(number))
+
+    def add_likeness(self, result: SpanResult, number: int, source: Source) -> None:
+        """Add how much of the file is recognisable in the source in which it was expected."""
+        by_path, recognisable = recognised_bytes(result, number)
+        self.recognisable += recognisable
+        if self.status:
+            self.recognised += by_path[source.name]
+            is_whole = result.verified[number] and self.entry.size == result.inputs.sizes[number]
+            if is_whole and not self.recognised:
+                self.shares_ends = shares_ends(RecoveredFile("", result, number), source)
+            if len(source.unreadable):
+                self.unreadable = ranges.merged(self.unreadable, source.unreadable)
+        else:  # Its name is gone, so its bytes count wherever they lie.
+            self.recognised += by_path.total()
+        self.found_in = _with_sources(self.found_in, result, number)
+
+    def evidence(
+        self,
+        *,
+        blocked: bool = False,
+        interrupted: bool = False,
+        mtime_from_repair: bool = False,
+        candidates: tuple[Candidate, ...] = (),
+    ) -> FileEvidence:
+        """Make the evidence from this, and from what the disk shows around the file."""
+        return FileEvidence(
+            name=self.name,
+            entry=self.entry,
+            status=self.status,
+            spans=self.spans,
+            error=self.error,
+            blocked=blocked,
+            blocks_differ=self.blocks_differ,
+            wrong_checksums=self.wrong_checksums,
+            unreadable=self.unreadable,
+            recoverable=self.recoverable,
+            improvable=self.improvable,
+            lost_ranges=self.lost_ranges,
+            open_ended=self.open_ended,
+            recognised=self.recognised,
+            recognisable=self.recognisable,
+            found_in=self.found_in,
+            shares_ends=self.shares_ends,
+            interrupted=interrupted,
+            mtime_from_repair=mtime_from_repair,
+            candidates=candidates,
+        )
+
+
 class EvidenceCollector:
     """Takes in checked spans. It notes plainly intact files only if it is to note `everything`."""
 
@@ -137,9 +242,10 @@ class EvidenceCollector:
         self._folders_with_scratch = {posixpath.dirname(name) for name in files.tree.scratch}
         # How far the spans so far go in each file that has more to come.
         self._reached: dict[bytes, int] = {}
-        self._found: dict[bytes, FileEvidence] = {}
+        self._tallies: dict[bytes, _Tally] = {}
         self._lenders: set[str] = set()
-        self._intact_files = self._intact_bytes = 0
+        self._intact_files = 0
+        self._intact_bytes = 0
         self._spans_lost = False
         # The file that had the span before to itself, as each long file of format 1 has.
         self._alone: bytes | None = None
@@ -147,58 +253,53 @@ class EvidenceCollector:
         self._other_damage: set[bytes] = set()
 
     def add(self, checked: CheckedSpan | LostSpan) -> None:
+        """Take in the next span."""
         if isinstance(checked, LostSpan):
             self._add_lost(checked)
             return
         span, result, _ = checked
-        table = result.table
         entries = span.entries
-        sources = table.locations.sources
-        lenders = ranges.sorted_distinct(table.locations.source[table.displaced()])
-        self._lenders.update(sources[index].name for index in lenders.tolist())
-        wrong = np.flatnonzero(~table.comes_from(Origin.IN_PLACE)[: result.first_blocks[-1]])
-        owners = np.searchsorted(result.first_blocks, wrong, "right") - 1
-        suspects = set(ranges.sorted_distinct(owners).tolist())
+        locations = result.table.locations
+        lenders = ranges.sorted_distinct(locations.source[result.table.displaced()])
+        for index in lenders.tolist():
+            self._lenders.add(locations.sources[index].name)
+        suspects = _entries_with_wrong_blocks(result)
+        # For each entry, the number of the source in which it was expected.
         firsts = np.array(result.first_blocks[:-1])
-        homes = table.locations.home_of(firsts)[0] if span.size else firsts
+        homes = locations.home_of(firsts)[0] if span.size else firsts
         alone = len(entries) == 1 and entries[0].has_content and not span.retired
         if result.inputs.asked is not None and result.is_read_whole:
-            unasked = set(range(len(entries))) - set(result.asked) - span.retired
-            self._add_unasked(span, unasked, suspects)
-        asked = np.zeros(len(entries), bool)
-        asked[list(result.asked)] = True
-        if self._tree.unheld_links:
-            asked &= np.array([name not in self._tree.unheld_links for name in entries.names], bool)
-        is_right = np.array(result.verified, bool) & asked
-        is_right[list(suspects)] = False
-        refused = [index for index, source in enumerate(sources) if source.refusal]
-        is_right &= ~(np.isin(homes, refused) & (entries.sizes > 0))
+            unasked = set(range(len(entries))) - set(result.asked)
+            self._add_unasked(span, unasked - span.retired, suspects)
+        to_note = self._are_asked(entries, result)
         if not (alone or self._everything):
-            asked[self._count_intact(entries, np.flatnonzero(is_right))] = False
-        for number in np.flatnonzero(asked).tolist():
+            is_right = to_note & _are_right(entries, result, suspects, homes)
+            intact = self._count_intact(entries, np.flatnonzero(is_right))
+            to_note[intact] = False
+        for number in np.flatnonzero(to_note).tolist():
             entry = entries[number]
-            source = sources[homes[number]] if entry.size else None
-            file = self._continued(entry, span, source.refusal if source else None)
+            source = locations.sources[homes[number]] if entry.size else None
+            tally = self._add_piece(entry, span, source.refusal if source else None)
             if entry.has_content:
-                file = _with_blocks(file, result, number)
+                tally.add_blocks(result, number)
             if source:
-                file = _with_likeness(file, result, number, source)
-            self._found[file.name] = file
+                tally.add_likeness(result, number, source)
         self._alone = self._files.name_of(entries[0]) if alone else None
 
     def result(self) -> Evidence:
-        for name, reached in self._reached.items():
-            self._found[name] = _with_gap(self._found[name], reached, self._found[name].entry.size)
-        retired = {name: self._found.pop(name) for name in list(filter(is_retired, self._found))}
-        found = {name: self._with_surroundings(file) for name, file in self._found.items()}
+        """Make the evidence, once all spans are taken in."""
+        for name, reached in self._reached.items():  # The last pieces of these never came.
+            tally = self._tallies[name]
+            tally.add_gap(reached, tally.entry.size)
+        retired = {}
+        found = {}
+        for name, tally in self._tallies.items():
+            if is_retired(name):
+                retired[name] = tally.evidence()
+            else:
+                found[name] = self._evidence_of(tally)
         for file in found.values():
-            moved = [each.status for each in file.candidates if each.likeness is Likeness.SAME]
-            now = None if file.differs else file.status
-            if moved:
-                now = moved[0]
-            if now and now.is_file and now.size and file.entry.kind is Kind.FILE and not file.error:
-                shift = shift_of(file.entry.mtime_ns, now.mtime_ns)
-                self._shifts[0 if file.mtime_from_repair else shift] += 1
+            self._count_shift(file)
         return Evidence(
             files=found,
             retired=retired,
@@ -210,6 +311,30 @@ class EvidenceCollector:
             other_damage=frozenset(self._other_damage),
         )
 
+    def _count_shift(self, file: FileEvidence) -> None:
+        """Count the shift of a file's mtime, if it has the recorded bytes under any name."""
+        if file.error or file.entry.kind is not Kind.FILE:
+            return
+        now = None if file.differs else file.status
+        for candidate in file.candidates:
+            if candidate.likeness is Likeness.SAME:
+                now = candidate.status
+                break
+        if not (now and now.is_file and now.size):
+            return
+        if file.mtime_from_repair:
+            self._shifts[0] += 1
+        else:
+            self._shifts[shift_of(file.entry.mtime_ns, now.mtime_ns)] += 1
+
+    def _are_asked(self, entries: EntryTable, result: SpanResult) -> Flags:
+        """Which entries are to be judged. A link that this system cannot hold is not."""
+        asked = np.zeros(len(entries), bool)
+        asked[list(result.asked)] = True
+        if unheld := self._tree.unheld_links:
+            asked &= np.array([name not in unheld for name in entries.names], bool)
+        return asked
+
     def _count_intact(self, entries: EntryTable, numbers: Integers) -> Integers:
         """Of the entries whose blocks are right, count and return those that need no evidence."""
         stats = self._tree.stats
@@ -218,16 +343,21 @@ class EvidenceCollector:
         rows = rows[rows >= 0]
         sizes = entries.sizes[numbers]
         now = stats.columns[rows]
-        is_intact = (entries.kinds[numbers] == Kind.FILE) & (entries.whole_sizes[numbers] == sizes)
-        is_intact &= (now["mode"] & KIND_BITS == stat.S_IFREG) & (now["size"] == sizes)
+        is_intact = entries.kinds[numbers] == Kind.FILE
+        is_intact &= entries.whole_sizes[numbers] == sizes
+        is_intact &= now["mode"] & KIND_BITS == stat.S_IFREG
+        is_intact &= now["size"] == sizes
+        # A file with a hidden one beside it may be in the middle of a repair.
         if scratch := self._folders_with_scratch:
             folders = (posixpath.dirname(entries.names[number]) for number in numbers.tolist())
             is_intact &= np.array([folder not in scratch for folder in folders], bool)
         self._intact_files += int(is_intact.sum())
         self._intact_bytes += int(sizes[is_intact].sum())
         dated = is_intact & (sizes > 0)
-        recorded = _joined(entries.seconds[numbers[dated]], entries.nanoseconds[numbers[dated]])
-        self._shifts.update(map(shift_of, recorded, _joined(*stats.mtimes_of(rows[dated]))))
+        dated_numbers = numbers[dated]
+        recorded = _in_ns(entries.seconds[dated_numbers], entries.nanoseconds[dated_numbers])
+        seconds, nanoseconds = stats.mtimes_of(rows[dated])
+        self._shifts.update(map(shift_of, recorded, _in_ns(seconds, nanoseconds)))
         intact: Integers = numbers[is_intact]
         return intact
 
@@ -247,103 +377,102 @@ class EvidenceCollector:
         """The file before may go on in the lost span, so it must not be cut to what is left."""
         self._spans_lost = True
         if span.may_continue_file and self._alone:
-            file = self._found[self._alone]
+            tally = self._tallies[self._alone]
             self._alone = None
-            if not (file.status and file.status.size == file.entry.size):
-                self._found[file.name] = file._replace(recoverable=False, open_ended=True)
+            if not (tally.status and tally.status.size == tally.entry.size):
+                tally.recoverable = False
+                tally.open_ended = True
 
-    def _continued(self, entry: Entry, span: Span, refusal: OSError | None) -> FileEvidence:
-        """Start the evidence for an entry, or carry on with that from its earlier spans."""
+    def _add_piece(self, entry: Entry, span: Span, refusal: OSError | None) -> _Tally:
+        """Start the tally for an entry, or carry on with that from its earlier spans."""
         name = self._files.name_of(entry)
         status = self._tree.stats.get(name)
-        file = self._found.get(name) or FileEvidence(name, replace(entry, size=0), status)
-        if (reached := self._reached.pop(name, file.entry.size)) < entry.offset:
-            file = _with_gap(file, reached, entry.offset)
+        if name not in self._tallies:
+            self._tallies[name] = _Tally(name, replace(entry, size=0), status)
+        tally = self._tallies[name]
+        reached = self._reached.pop(name, tally.entry.size)
+        if reached < entry.offset:
+            tally.add_gap(reached, entry.offset)
         if entry.rest:
             self._reached[name] = entry.offset + entry.size
-        refusal = refusal or (None if status else self._tree.refusal(name))
-        return file._replace(
-            entry=entry.whole(),
-            spans=(*file.spans, span.number),
-            error=refusal.strerror if refusal else file.error,
-            open_ended=False,
+        if not (refusal or status):
+            refusal = self._tree.refusal(name)
+        if refusal:
+            tally.error = refusal.strerror
+        tally.entry = entry.whole()
+        tally.spans += (span.number,)
+        tally.open_ended = False
+        return tally
+
+    def _evidence_of(self, tally: _Tally) -> FileEvidence:
+        """Make the evidence for a current name, with what the disk shows around it."""
+        tree = self._tree
+        status = tally.status
+        interrupted = False
+        mtime_from_repair = False
+        if status and tree.scratch:
+            path = self._files.safe_path(tally.name)
+            if path.scratch(JOURNAL).name in tree.scratch:
+                interrupted = journal_explains(path, status.size, tally.wrong_checksums)
+            if path.scratch(MTIME_NOTE).name in tree.scratch:
+                mtime_from_repair = note_explains(path, status.mtime_ns)
+        candidates: tuple[Candidate, ...] = ()
+        if new_name := self._files.matching.certain.get(tally.name):
+            likeness = Likeness.ROTTED if tally.blocks_differ else Likeness.SAME
+            candidates = (Candidate(new_name, tree.stats[new_name], likeness),)
+        # Whatever a lone file's size is, a span that is lost was one of its own.
+        if self._spans_lost and not self._sidecar.is_folder:
+            tally.recoverable = False
+        return tally.evidence(
+            blocked=not tally.error and self._is_blocked(tally),
+            interrupted=interrupted,
+            mtime_from_repair=mtime_from_repair,
+            candidates=candidates,
         )
 
-    def _with_surroundings(self, file: FileEvidence) -> FileEvidence:
+    def _is_blocked(self, tally: _Tally) -> bool:
+        """Whether something else stands where the name, or a folder above it, has to be."""
         tree = self._tree
-        path = self._files.safe_path(file.name)
-        status = file.status
-        if status and tree.scratch and path.scratch(JOURNAL).name in tree.scratch:
-            file = file._replace(
-                interrupted=journal_explains(path, status.size, file.wrong_checksums)
-            )
-        if status and tree.scratch and path.scratch(MTIME_NOTE).name in tree.scratch:
-            file = file._replace(mtime_from_repair=note_explains(path, status.mtime_ns))
-        if name := self._files.matching.certain.get(file.name):
-            likeness = Likeness.ROTTED if file.blocks_differ else Likeness.SAME
-            file = file._replace(candidates=(Candidate(name, tree.stats[name], likeness),))
-        return file._replace(
-            blocked=not file.error and self._is_blocked(file),
-            # Whatever a lone file's size is, a span that is lost was one of its own.
-            recoverable=file.recoverable and (self._sidecar.is_folder or not self._spans_lost),
-        )
-
-    def _is_blocked(self, file: FileEvidence) -> bool:
-        tree = self._tree
-        name = file.name
-        entry = file.entry
-        if file.status:
-            if Kind.of(file.status.mode) is not (Kind.FILE if entry.has_content else entry.kind):
+        name = tally.name
+        entry = tally.entry
+        if tally.status:
+            recorded_kind = Kind.FILE if entry.has_content else entry.kind
+            if Kind.of(tally.status.mode) is not recorded_kind:
                 return True
-            return entry.kind is Kind.LINK and system.readlink(tree.path(name)) != entry.target
+            if entry.kind is Kind.LINK:
+                return system.readlink(tree.path(name)) != entry.target
+            return False
+        # The name is gone. The nearest name above it that is there must be a folder.
         while name and name not in tree.stats:
             name = posixpath.dirname(name)
         return bool(name) and not stat.S_ISDIR(tree.stats[name].mode)
 
 
-def _joined(seconds: Integers, nanoseconds: Integers) -> Iterator[int]:
+def _entries_with_wrong_blocks(result: SpanResult) -> set[int]:
+    """The numbers of the entries that have a block which is not right in its place."""
+    data_blocks = result.first_blocks[-1]
+    wrong = np.flatnonzero(~result.table.comes_from(Origin.IN_PLACE)[:data_blocks])
+    owners = np.searchsorted(result.first_blocks, wrong, "right") - 1
+    return set(ranges.sorted_distinct(owners).tolist())
+
+
+def _are_right(
+    entries: EntryTable, result: SpanResult, suspects: set[int], homes: Integers
+) -> Flags:
+    """Which entries have been read from their own file, and have their recorded bytes there."""
+    is_right = np.array(result.verified, bool)
+    is_right[list(suspects)] = False
+    sources = result.table.locations.sources
+    refused = [index for index, source in enumerate(sources) if source.refusal]
+    is_unread = np.isin(homes, refused) & (entries.sizes > 0)
+    is_right[is_unread] = False
+    return is_right
+
+
+def _in_ns(seconds: Integers, nanoseconds: Integers) -> Iterator[int]:
+    """Join the two parts of each time. The sum may be too large for int64."""
     pairs = zip(seconds.tolist(), nanoseconds.tolist(), strict=True)
     return (whole * 10**9 + part for whole, part in pairs)
-
-
-def _with_gap(file: FileEvidence, start: int, stop: int) -> FileEvidence:
-    """Add that a range of the file lay in a span that is lost."""
-    lost_ranges = ranges.merged(file.lost_ranges, [start, stop])
-    return file._replace(recoverable=False, lost_ranges=lost_ranges)
-
-
-def _with_blocks(file: FileEvidence, result: SpanResult, number: int) -> FileEvidence:
-    """Add what one span shows of the file's blocks."""
-    own = result.blocks_of(number)
-    verified = result.verified[number]
-    wrong = ~result.table.comes_from(Origin.IN_PLACE, blocks=own)
-    if verified and not wrong.any():
-        return file
-    return file._replace(
-        blocks_differ=file.blocks_differ or bool(wrong.any()) or number not in result.unverifiable,
-        wrong_checksums=np.append(file.wrong_checksums, result.first_reading[own][wrong]),
-        recoverable=file.recoverable and verified,
-        improvable=file.improvable or bool(result.table.needs_writing(own).any()),
-        lost_ranges=ranges.merged(file.lost_ranges, result.lost_ranges(number)),
-    )
-
-
-def _with_likeness(
-    file: FileEvidence, result: SpanResult, number: int, source: Source
-) -> FileEvidence:
-    """Add how much of the file is recognisable in the source in which it was expected."""
-    by_path, recognisable = recognised_bytes(result, number)
-    recognised = file.recognised + (by_path[source.name] if file.status else by_path.total())
-    is_whole = result.verified[number] and file.entry.size == result.inputs.sizes[number]
-    if file.status and is_whole and not recognised:
-        file = file._replace(shares_ends=shares_ends(RecoveredFile("", result, number), source))
-    if file.status and len(source.unreadable):
-        file = file._replace(unreadable=ranges.merged(file.unreadable, source.unreadable))
-    return file._replace(
-        recognised=recognised,
-        found_in=_with_sources(file.found_in, result, number),
-        recognisable=file.recognisable + recognisable,
-    )
 
 
 def _with_sources(so_far: Mapping[str, int], result: SpanResult, number: int) -> dict[str, int]:
@@ -355,21 +484,28 @@ def _with_sources(so_far: Mapping[str, int], result: SpanResult, number: int) ->
     counts = dict(so_far)
     for index in table.locations.sources_of(own):
         path = table.locations.sources[index].name
-        counts[path] = counts.get(path, 0) + int(np.count_nonzero(given & (indexes == index)))
+        blocks = int(np.count_nonzero(given & (indexes == index)))
+        counts[path] = counts.get(path, 0) + blocks
     return counts
 
 
 def recognised_bytes(result: SpanResult, number: int) -> tuple[Counter[str], int]:
-    """Count a file's bytes by the path in which their blocks are whole or nearly so, and in all."""
+    """Count how many bytes of a file's piece are recognised, and how many could be.
+
+    The first count is by the path of the file in which a block is whole or nearly so. Blocks of
+    zeros count in neither.
+    """
     table = result.table
     own = result.blocks_of(number)
-    locations = result.table.locations
-    lengths = locations.length[own] * (table.expected[own] != table.zeros_checksum)
+    locations = table.locations
+    lengths = np.where(table.expected[own] == table.zeros_checksum, 0, locations.length[own])
     patched = table.comes_from(Origin.PATCHED, blocks=own) & table.good(own)
-    alike = (table.intact(own) | patched) & (4 * locations.patches.wrong_bytes(own) <= lengths)
+    alike = table.intact(own) | patched
+    alike &= 4 * locations.patches.wrong_bytes(own) <= lengths
     sources = locations.source[own]
     by_path = Counter[str]()
     for index in locations.sources_of(own.start + np.flatnonzero(alike)):
+        path = locations.sources[index].name
         found = lengths[alike & (sources == index)]
-        by_path[locations.sources[index].name] += int(found.sum(dtype=np.int64))
+        by_path[path] += int(found.sum(dtype=np.int64))
     return by_path, int(lengths.sum(dtype=np.int64))

@@ -1,7 +1,7 @@
 """The file or folder that a sidecar protects, as it lies on the disk now."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -66,8 +66,11 @@ class ProtectedFiles:
     def _is_asked(self, name: bytes) -> bool:
         if self.selection:
             return name in self.selection.names
-        moved_to = self.matching.certain.get(name) or self.matching.likely.get(name)
-        return self.part.needs(name) or self.part.has(moved_to)
+        return self.part.needs(name) or self.part.has(self._moved_to(name))
+
+    def _moved_to(self, name: bytes) -> bytes | None:
+        """The new name that the matcher has found for a recorded one, certain or likely."""
+        return self.matching.certain.get(name) or self.matching.likely.get(name)
 
     def is_read_whole(self, span: Span) -> bool:
         """Whether the entries that are not asked for are to be read in any case."""
@@ -96,19 +99,24 @@ class ProtectedFiles:
 
         For a retired entry that is its later version, which may still have most of its blocks.
         """
-        if (name := usual_name(self.lone_name or recorded)) in self.tree.stats:
+        name = usual_name(self.lone_name or recorded)
+        if name in self.tree.stats:
             return name if self.tree.has_file(name) else None
-        return self.matching.certain.get(name) or self.matching.likely.get(name)
+        return self._moved_to(name)
 
     def sources_for(self, span: Span) -> DataSources:
+        """Say where the blocks of a span should lie, and where else to look for them."""
         matching = self.matching
         files: dict[int, Source] = {}
         any_resized = False
         any_elsewhere = False
         asked = self.asked_of(span)
-        unasked = span.retired - set(asked) if span.retired and asked is not None else ()
+        unasked: Container[int] = ()
+        if span.retired and asked is not None:
+            unasked = span.retired - set(asked)
         whole_sizes = span.entries.whole_sizes.tolist()
-        for number in [] if span.holds_data else np.flatnonzero(span.entries.sizes).tolist():
+        on_disk = [] if span.holds_data else np.flatnonzero(span.entries.sizes).tolist()
+        for number in on_disk:
             recorded = span.entries.names[number]
             name = self.holder_of(recorded)
             files[number] = self.tree.source(name) if name else Absent("")
@@ -143,19 +151,27 @@ class ProtectedFiles:
         tree = self.tree
         matching = self.matching
         taken = {name for name in matching.certain.values() if name not in matching.shared}
-        names = (name for name in [*matching.new, *matching.reused] if name not in taken)
-        found = (tree.source(name) for name in names if tree.has_file(name))
-        paths = {source.name for source in own}
-        return [source for source in found if source.size and source.name not in paths]
+        own_paths = {source.name for source in own}
+        strays: list[Source] = []
+        for name in [*matching.new, *matching.reused]:
+            if name in taken or not tree.has_file(name):
+                continue
+            source = tree.source(name)
+            if source.size and source.name not in own_paths:
+                strays.append(source)
+        return strays
 
     def _last_resorts(self) -> list[Source]:
         """The files that were strays until an update recorded them, without a check of the rest."""
-        return [self.tree.source(name) for name in self.added_names() if self.tree.has_file(name)]
+        names = filter(self.tree.has_file, self.added_names())
+        return [self.tree.source(name) for name in names]
 
     def _staged(self, name: bytes | None) -> Source | None:
         """What an interrupted repair had made ready for a recorded name."""
-        staged = self.safe_path(self.lone_name or name).scratch(STAGED) if name else None
-        return file_at(staged) if staged and staged.name in self.tree.scratch else None
+        if not name:
+            return None
+        staged = self.safe_path(self.lone_name or name).scratch(STAGED)
+        return file_at(staged) if staged.name in self.tree.scratch else None
 
 
 def list_files(
@@ -168,7 +184,8 @@ def list_files(
 ) -> ProtectedFiles:
     """Look at the file or folder at `path`."""
     if sidecar.is_folder:
-        tree = scan_tree(os.fsencode(path), excludes, os.fsencode(sidecar.source.name))
+        sidecar_path = os.fsencode(sidecar.source.name)
+        tree = scan_tree(os.fsencode(path), excludes, sidecar_path)
     else:
         tree = single_file(SafePath.of(path))
         allow_for_device(sidecar, tree)
@@ -189,13 +206,15 @@ def match_files(
         part = Part(tree.spelled(part.name))
         matching = match(sidecar, tree, part, comparing, on_span)
         added_names = cache(lambda: list(dict.fromkeys(sidecar.added_names())))
-        return ProtectedFiles(path, (), tree, matching, part=part, added_names=added_names)
+        return ProtectedFiles(
+            path, copies=(), tree=tree, matching=matching, part=part, added_names=added_names
+        )
     allow_for_lone_file(sidecar, tree)
     name = os.fsencode(system.path.basename(path))
     return ProtectedFiles(
         path,
-        (),
-        tree,
+        copies=(),
+        tree=tree,
         lone_name=SafePath.of(path).name,
         made_for_other_name=sidecar.made_for not in (None, name),
     )

@@ -14,6 +14,8 @@ from eccfile.verification.matching import Matching
 
 
 class Changes(NamedTuple):
+    """The names that differ from the records, by the kind of change."""
+
     added: list[bytes]
     edited: list[bytes]
     removed: list[bytes]
@@ -39,6 +41,7 @@ class Records:
         self.files = 0
 
     def add(self, span: Span, rows: Integers) -> None:
+        """Keep the records of a span. `rows` has the row of each current entry, or -1."""
         entries = span.current_entries
         sizes = entries.whole_sizes
         is_here = rows >= 0
@@ -47,39 +50,49 @@ class Records:
         self.sizes[rows[is_here]] = sizes[is_here]
         for number in np.flatnonzero(~is_here).tolist():
             self.absent[entries.names[number]] = int(sizes[number])
-        self.files += int(np.count_nonzero((entries.kinds == Kind.FILE) & (entries.offsets == 0)))
+        starts_a_file = (entries.kinds == Kind.FILE) & (entries.offsets == 0)
+        self.files += int(np.count_nonzero(starts_a_file))
 
     def changes(self, matching: Matching) -> Changes:
+        """Sort what the matcher has found. A likely move counts as one if the size fits."""
         tree = self._tree
         moves = dict(matching.certain)
         for old, new in matching.likely.items():
             if tree.stats[new].size == self.absent[old]:
                 moves[old] = new
         new_rows = tree.stats.rows_of(matching.new)
-        added = {tree.stats.names[row] for row in new_rows[are_protected(tree)[new_rows]].tolist()}
+        new_rows = new_rows[are_protected(tree)[new_rows]]
+        added = {tree.stats.names[row] for row in new_rows.tolist()}
         removed = [name for name in self.absent if name in matching.gone and name not in moves]
+        size = sum(self.absent[name] for name in removed)
         changed = sorted(matching.changed)
         rows = tree.stats.rows_of(changed)
-        is_edited = self._are_edited(rows)
+        kinds_now = kinds_of(tree)
+        edited = []
+        touched = []
+        for name, row in zip(changed, rows.tolist(), strict=True):
+            if self._is_edited(row, kinds_now[row]):
+                edited.append(name)
+                size += int(self.sizes[row])
+            else:
+                touched.append(name)
         return Changes(
             added=sorted(added.difference(moves.values())),
-            edited=[name for name, edited in zip(changed, is_edited, strict=True) if edited],
+            edited=edited,
             removed=sorted(removed),
             moved=sorted(moves.values()),
-            touched=[name for name, edited in zip(changed, is_edited, strict=True) if not edited],
-            size=sum(self.absent[name] for name in removed)
-            + int(self.sizes[rows][is_edited].sum()),
+            touched=touched,
+            size=size,
         )
 
-    def _are_edited(self, rows: Integers) -> list[bool]:
-        kinds_now = kinds_of(self._tree)
-        edited = []
-        for row in rows.tolist():
-            now = self._tree.stats.at(row)
-            kind = self._kinds[row]
-            if kind == kinds_now[row] == Kind.FILE:
-                has_its_mtime = shift_of(int(self._mtimes_ns[row]), now.mtime_ns) == 0
-                edited.append(now.size != int(self.sizes[row]) or not has_its_mtime)
-            else:
-                edited.append(not kind == kinds_now[row] == Kind.FOLDER)
-        return edited
+    def _is_edited(self, row: int, kind_now: int) -> bool:
+        """Whether a row that differs from its record has a new content, as far as can be seen."""
+        if self._kinds[row] != kind_now:
+            return True
+        if kind_now == Kind.FOLDER:  # Only its mode can have changed.
+            return False
+        if kind_now != Kind.FILE:
+            return True
+        now = self._tree.stats.at(row)
+        has_its_mtime = shift_of(int(self._mtimes_ns[row]), now.mtime_ns) == 0
+        return now.size != int(self.sizes[row]) or not has_its_mtime

@@ -13,6 +13,9 @@ from eccfile.storage.sources import Source
 _SECTOR = 512
 # A run of one byte must be this long to be taken for damage, unless it is a file's last sector.
 _SHORTEST_RUN = 32
+# A comparison stops once the written bytes are so many more than the flipped ones.
+_MOST_WRITTEN = 4096
+# So many bytes at each end of two files are compared.
 _END = 4096
 
 
@@ -45,50 +48,81 @@ class Differences(NamedTuple):
         return Likeness.ROTTED if self.differs else Likeness.SAME
 
 
-#: For a file that is not yet compared, and for one that cannot be.
-NO_DIFFERENCES, UNLIKE = Differences(), Differences(True, 0, 1 << 62)
+#: For a file that is not yet compared.
+NO_DIFFERENCES = Differences()
+#: For a file that cannot be compared.
+UNLIKE = Differences(differs=True, flipped=0, written=1 << 62)
 
 
 def compare(
     right: Iterable[tuple[int, Bytes]], now: Source, so_far: Differences = NO_DIFFERENCES
 ) -> Differences:
     """Compare a file with the right bytes at these offsets. It stops once rot is ruled out."""
-    differs, flipped, written = so_far
-    for offset, data in right if written <= flipped + _END else ():
-        # A run may start or end in the bytes next to these.
-        start = max(0, offset - _SHORTEST_RUN)
-        around = now.read(start, min(now.size, offset + len(data) + _SHORTEST_RUN) - start)
-        own = slice(offset - start, offset - start + len(data))
-        wrong = around[own] ^ data
-        if not wrong.any():
-            continue
-        differs = True
-        wrong[_in_runs(around, start, now.size)[own]] = 0
-        for low, high in ranges.common(now.unreadable, np.array([[offset, start + own.stop]])):
-            wrong[low - offset : high - offset] = 0
-        places = np.flatnonzero(wrong)
-        bits = wrong[places]
-        flips = (bits & (bits - 1) == 0) & (np.diff(places, prepend=-2) > 1)
-        flipped = flipped + int(flips.sum())
-        written = written + int((~flips).sum())
-        if written > flipped + _END:
-            break
-    return Differences(differs or len(now.unreadable) > 0, flipped, written)
+    found = so_far
+    if not _rules_out_rot(found):
+        for offset, data in right:
+            found = _compare_range(offset, data, now, found)
+            if _rules_out_rot(found):
+                break
+    if len(now.unreadable):
+        return found._replace(differs=True)
+    return found
+
+
+def _rules_out_rot(found: Differences) -> bool:
+    return found.written > found.flipped + _MOST_WRITTEN
+
+
+def _compare_range(offset: int, right: Bytes, now: Source, so_far: Differences) -> Differences:
+    """Add how the file differs from the `right` bytes at one offset."""
+    end = offset + len(right)
+    # A run may start or end in the bytes next to these.
+    start = max(0, offset - _SHORTEST_RUN)
+    stop = min(now.size, end + _SHORTEST_RUN)
+    around = now.read(start, stop - start)
+    own = slice(offset - start, end - start)
+    wrong = around[own] ^ right
+    if not wrong.any():
+        return so_far
+    # Rot explains runs of one byte and unreadable ranges, so those are not counted.
+    wrong[_in_runs(around, start, now.size)[own]] = 0
+    for low, high in ranges.common(now.unreadable, np.array([[offset, end]])):
+        wrong[low - offset : high - offset] = 0
+    places = np.flatnonzero(wrong)
+    is_apart = np.diff(places, prepend=-2) > 1
+    is_flip = _have_one_bit_at_most(wrong[places]) & is_apart
+    flips = int(is_flip.sum())
+    return Differences(
+        differs=True,
+        flipped=so_far.flipped + flips,
+        written=so_far.written + len(places) - flips,
+    )
+
+
+def _have_one_bit_at_most(values: Bytes) -> Flags:
+    flags: Flags = values & (values - 1) == 0
+    return flags
 
 
 def _in_runs(data: Bytes, offset: int, file_size: int) -> Flags:
     """Which bytes belong to a run of one byte, such as a dead sector reads as."""
-    runs = ranges.where(data[1:] == data[:-1]) + np.array([0, 1])
+    runs = ranges.where(data[1:] == data[:-1])
+    runs[:, 1] += 1  # A run has one byte more than it has equal neighbours.
+    is_long = runs[:, 1] - runs[:, 0] >= _SHORTEST_RUN
     flags = np.zeros(len(data), bool)
-    for start, stop in runs[runs[:, 1] - runs[:, 0] >= _SHORTEST_RUN].tolist():
+    for start, stop in runs[is_long].tolist():
         flags[start:stop] = True
-    # A bit may flip in a dead sector too.
+    # A bit may flip in a dead sector too. That leaves a gap of one byte between two runs.
     gaps = np.flatnonzero(flags[:-2] & ~flags[1:-1] & flags[2:]) + 1
-    bits = data[gaps] ^ data[gaps - 1]
-    flags[gaps[(bits & (bits - 1) == 0) & (data[gaps - 1] == data[gaps + 1])]] = True
-    last = (file_size - 1) // _SECTOR * _SECTOR - offset
-    if offset + len(data) == file_size and last >= 0 and set(data[last:].tolist()) in ({0}, {255}):
-        flags[last:] = True
+    before = data[gaps - 1]
+    after = data[gaps + 1]
+    is_flip = _have_one_bit_at_most(data[gaps] ^ before) & (before == after)
+    flags[gaps[is_flip]] = True
+    last_sector = (file_size - 1) // _SECTOR * _SECTOR - offset
+    if offset + len(data) == file_size and last_sector >= 0:
+        values = set(data[last_sector:].tolist())
+        if values in ({0}, {255}):
+            flags[last_sector:] = True
     return flags
 
 
@@ -99,7 +133,15 @@ def shares_ends(one: Source, other: Source) -> bool:
     for files of different sizes more must be alike.
     """
     count = min(one.size, other.size, _END)
-    heads = one.read(0, count) != other.read(0, count)
-    tails = one.read(one.size - count, count) != other.read(other.size - count, count)
-    alike = sum(int(np.append(wrong, True).argmax()) for wrong in (heads, tails[::-1]))
-    return alike >= (min(16, count) if one.size == other.size else ranges.ceiling(count, 2))
+    head_differs = one.read(0, count) != other.read(0, count)
+    tail = one.read(one.size - count, count)
+    tail_differs = tail != other.read(other.size - count, count)
+    alike = _count_until(head_differs) + _count_until(tail_differs[::-1])
+    if one.size == other.size:
+        return alike >= min(16, count)
+    return alike >= ranges.ceiling(count, 2)
+
+
+def _count_until(flags: Flags) -> int:
+    """How many flags come before the first that is set."""
+    return int(np.append(flags, True).argmax())

@@ -23,12 +23,15 @@ def allow_for_limits(sidecar: ParitySet, tree: Tree) -> None:
     """Make the listing of a folder follow the record, where this system cannot know better."""
     if _ignores_unicode_forms(tree):
         tree.respell(_recorded_spellings(sidecar))
-    for span in () if system.HOLDS_MODES_AND_LINKS else sidecar.spans():
+    if system.HOLDS_MODES_AND_LINKS:
+        return
+    for span in sidecar.spans():
         if isinstance(span, Span):
             entries = span.current_entries
             rows = tree.stats.rows_of(entries.names)
             take_from_record(tree, entries, rows)
-            for number in np.flatnonzero((rows < 0) | (entries.kinds == Kind.LINK)).tolist():
+            is_absent_or_link = (rows < 0) | (entries.kinds == Kind.LINK)
+            for number in np.flatnonzero(is_absent_or_link).tolist():
                 _allow_for(entries[number], tree)
 
 
@@ -42,7 +45,7 @@ def _ignores_unicode_forms(tree: Tree) -> bool:
 
 
 def _recorded_spellings(sidecar: ParitySet) -> dict[bytes, bytes]:
-    """From the decomposed form of each recorded name to that name."""
+    """Map the decomposed form of each recorded name to that name."""
     spellings: dict[bytes, bytes] = {}
     for span in sidecar.spans():
         names = span.current_entries.names if isinstance(span, Span) else []
@@ -69,25 +72,31 @@ def allow_for_device(sidecar: ParitySet, tree: Tree) -> None:
     spans = [span for span in sidecar.spans() if isinstance(span, Span)]
     with open_input(tree.path(tree.stats.names[0])) as device:
         size = min(device.size, sum(span.size for span in spans))
-    for span in spans[:1]:
+    if spans:
+        image = spans[0].entries[0]
         columns = tree.stats.columns
-        columns["mode"][0] = stat.S_IFREG | span.entries[0].mode
+        columns["mode"][0] = stat.S_IFREG | image.mode
         columns["size"][0] = size
-        columns["mtime_ns"][0] = span.entries[0].mtime_ns
+        columns["mtime_ns"][0] = image.mtime_ns
 
 
 def _allow_for(entry: Entry, tree: Tree) -> None:
-    now = tree.stats.get(entry.name)
+    """Note a link or a name that is not there because this system cannot hold it."""
+    name = entry.name
+    now = tree.stats.get(name)
     if entry.kind is Kind.LINK and not (now and stat.S_ISLNK(now.mode)):
-        tree.unheld_links.add(entry.name)
-    elif not (now or system.can_exist(entry.name) or tree.refusal(entry.name)):
-        tree.unreadable[entry.name] = OSError(errno.EINVAL, "this name cannot exist on this system")
+        tree.unheld_links.add(name)
+    elif not (now or system.can_exist(name) or tree.refusal(name)):
+        tree.unreadable[name] = OSError(errno.EINVAL, "this name cannot exist on this system")
 
 
 def allow_for_moves(tree: Tree, gone: Iterable[Entry], moves: Mapping[bytes, bytes]) -> None:
-    if not system.HOLDS_MODES_AND_LINKS:
-        entries = EntryTable.of([entry for entry in gone if entry.name in moves])
-        take_from_record(tree, entries, tree.stats.rows_of(map(moves.__getitem__, entries.names)))
+    """Do as `allow_for_limits` does, for the new names of what has moved."""
+    if system.HOLDS_MODES_AND_LINKS:
+        return
+    entries = EntryTable.of([entry for entry in gone if entry.name in moves])
+    rows = tree.stats.rows_of(moves[name] for name in entries.names)
+    take_from_record(tree, entries, rows)
 
 
 def take_from_record(tree: Tree, entries: EntryTable, rows: Integers) -> None:
@@ -97,29 +106,44 @@ def take_from_record(tree: Tree, entries: EntryTable, rows: Integers) -> None:
     rows = rows[here]
     modes = entries.modes[here]
     mtimes = entries.mtimes_ns[here]
-    kinds = np.array([stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK, 0])[entries.kinds[here]]
+    bits_of_kind = np.array([stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK, 0])
+    kinds = bits_of_kind[entries.kinds[here]]
     now = columns["mode"][rows]
+    has_its_kind = now >> 12 == kinds >> 12
+    columns["mode"][rows] = np.where(has_its_kind, kinds | kept_modes(modes, now), now)
     step = system.MTIME_STEP
-    columns["mode"][rows] = np.where(now >> 12 == kinds >> 12, kinds | kept_modes(modes, now), now)
-    same = (columns["mtime_ns"][rows] // step == mtimes // step) & (kinds == stat.S_IFREG)
-    columns["mtime_ns"][rows[same]] = mtimes[same]
+    has_its_mtime = columns["mtime_ns"][rows] // step == mtimes // step
+    has_its_mtime &= kinds == stat.S_IFREG
+    columns["mtime_ns"][rows[has_its_mtime]] = mtimes[has_its_mtime]
 
 
 def kept_modes(recorded: Integers, now: Integers) -> Integers:
-    """All that Windows has of a mode is whether a file is read-only."""
-    changed = np.where(now & stat.S_IWUSR, recorded | stat.S_IWUSR, recorded & ~0o222)
+    """Give the recorded modes, but read-only or writable as each file is `now`.
+
+    That is all that Windows has of a mode.
+    """
+    writable = recorded | stat.S_IWUSR
+    read_only = recorded & ~0o222
+    changed = np.where(now & stat.S_IWUSR, writable, read_only)
     is_file = now & stat.S_IFDIR == 0
-    return np.where(is_file & ((recorded ^ now) & stat.S_IWUSR != 0), changed, recorded)
+    has_changed = (recorded ^ now) & stat.S_IWUSR != 0
+    return np.where(is_file & has_changed, changed, recorded)
 
 
 def refuse_other_spellings(tree: Tree, gone: Iterable[bytes], recorded: Iterable[bytes]) -> None:
-    """Where the disk ignores case, a name that is gone may be taken by another recorded one."""
+    """Mark as unreadable each name that is gone because the disk takes it for another record.
+
+    That happens where the disk ignores case.
+    """
 
     def exists(name: bytes) -> bool:
         return system.path.lexists(tree.path(name))
 
     folder_exists = cache(exists)  # A renamed folder may have held a million names.
-    taken = [name for name in gone if folder_exists(posixpath.dirname(name)) and exists(name)]
+    taken = []
+    for name in gone:
+        if folder_exists(posixpath.dirname(name)) and exists(name):
+            taken.append(name)
     if taken:
         by_spelling = {folded(name): name for name in recorded}
         for name in taken:

@@ -6,7 +6,16 @@ name that has its bytes, or else with the new name that is likeliest to hold the
 
 import posixpath
 from collections import defaultdict
-from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence, Set
+from collections.abc import (
+    Callable,
+    Container,
+    Hashable,
+    Iterable,
+    Iterator,
+    Mapping,
+    Sequence,
+    Set,
+)
 from typing import NamedTuple
 
 import numpy as np
@@ -73,10 +82,11 @@ def match(
 ) -> Matching:
     """Pair records with files. Only files that may have left or entered the `part` are read."""
     new, gone, changed, rewritten, complete = _compare_names(sidecar, tree, on_span)
-    fresh = set(new) if gone else ()
-    refuse_other_spellings(tree, (e.name for e in gone), (n for n in tree.stats if n not in fresh))
+    new_names = set(new) if gone else ()
+    recorded = (name for name in tree.stats if name not in new_names)
+    refuse_other_spellings(tree, (entry.name for entry in gone), recorded)
     gone = [entry for entry in gone if not tree.refusal(entry.name)]
-    if not complete:
+    if not complete:  # A name that seems new may be recorded in a lost span, so none is a move.
         return Matching(new, complete, gone={entry.name for entry in gone}, changed=changed)
     files = [entry for entry in gone if entry.kind is Kind.FILE]
     candidates = [name for name in new if tree.has_file(name)]
@@ -86,17 +96,17 @@ def match(
         taken = set(presumed.values())
         files = [entry for entry in files if entry.name not in presumed]
         candidates = [name for name in candidates if name not in taken]
-    sizes = {entry.size for entry in files if part.has(entry.name)}
-    to_read = (name for name in candidates if part.has(name) or tree.stats[name].size in sizes)
+    to_read = _near_part(part, files, candidates, tree)
     certain = _match_by_content(files, to_read, tree, comparing)
     taken = set(certain.values())
-    likely = presumed | _match_by_time(
-        [entry for entry in files if entry.name not in certain],
-        [name for name in candidates if name not in taken],
-        tree,
-    )
-    unmatched = {entry.digest for entry in files if entry.name not in certain}
-    shared = {certain[e.name] for e in files if e.name in certain and e.digest in unmatched}
+    unmatched = [entry for entry in files if entry.name not in certain]
+    untaken = [name for name in candidates if name not in taken]
+    likely = presumed | _match_by_time(unmatched, untaken, tree)
+    unmatched_digests = {entry.digest for entry in unmatched}
+    shared = set()
+    for entry in files:
+        if entry.name in certain and entry.digest in unmatched_digests:
+            shared.add(certain[entry.name])
     others = [entry for entry in gone if entry.kind is not Kind.FILE]
     certain |= _match_by_folder(others, certain | likely, set(new), tree)
     allow_for_moves(tree, gone, certain | likely)
@@ -114,6 +124,14 @@ def match(
     )
 
 
+def _near_part(part: Part, gone: list[Entry], new: list[bytes], tree: Tree) -> Iterator[bytes]:
+    """Yield the new names that lie in the part, or have the size of a file that has left it."""
+    sizes = {entry.size for entry in gone if part.has(entry.name)}
+    for name in new:
+        if part.has(name) or tree.stats[name].size in sizes:
+            yield name
+
+
 def _exchanges(
     rewritten: Integers, gone: list[Entry], new: list[bytes], tree: Tree
 ) -> tuple[set[bytes], list[bytes]]:
@@ -127,18 +145,21 @@ def _exchanges(
     then = rewritten[:, 1] % QUARTER_HOUR
     now = times[rows] % QUARTER_HOUR
     of_new = times[tree.stats.rows_of(new)] % QUARTER_HOUR
-    of_gone = np.array([_time(entry.mtime_ns) for entry in gone], np.int64)
+    of_gone = np.array([_without_zone(entry.mtime_ns) for entry in gone], np.int64)
 
     def elsewhere(wanted: Integers, *groups: Integers) -> list[bytes]:
+        """The rewritten names whose `wanted` time another file in these groups has."""
         pool = np.sort(np.concatenate(groups))
         counts = np.searchsorted(pool, wanted, "right") - np.searchsorted(pool, wanted)
         counts[then == now] -= 1  # A file that has kept its mtime has found itself.
         return [tree.stats.names[row] for row in rows[counts > 0].tolist()]
 
-    return set(elsewhere(then, now, of_new)), elsewhere(now, then, of_gone)
+    taken_over = set(elsewhere(then, now, of_new))
+    reused = elsewhere(now, then, of_gone)
+    return taken_over, reused
 
 
-def _time(mtime_ns: int) -> int:
+def _without_zone(mtime_ns: int) -> int:
     """What is left of an mtime in any time zone."""
     return mtime_ns % QUARTER_HOUR
 
@@ -173,11 +194,14 @@ def _compare_names(sidecar: ParitySet, tree: Tree, on_span: OnSpan | None) -> _C
                 seen_before[number] = entry.name in gone
                 gone[entry.name] = entry.whole()
         # Only a later piece of a file repeats a name, and its first piece comes before it.
-        if np.where(entries.offsets > 0, complete & ~seen_before, seen_before).any():
+        is_later_piece = entries.offsets > 0
+        lacks_first_piece = ~seen_before & complete
+        if np.where(is_later_piece, lacks_first_piece, seen_before).any():
             raise FormatError("its spans contradict each other, so eccfile did not write it")
         now = stats.columns[rows]
         mtimes = entries.mtimes_ns[here]
-        written = (now["size"] != entries.whole_sizes[here]) | (now["mtime_ns"] != mtimes)
+        written = now["size"] != entries.whole_sizes[here]
+        written |= now["mtime_ns"] != mtimes
         written &= entries.kinds[here] == Kind.FILE
         changed[rows] |= written
         changed[rows] |= kinds[rows] != entries.kinds[here]
@@ -206,33 +230,41 @@ def _lead_elsewhere(entries: EntryTable, tree: Tree) -> Flags:
 def _match_unread(
     gone: Sequence[Entry], new: Sequence[bytes], tree: Tree, last_update_ns: int
 ) -> dict[bytes, bytes]:
-    """Match the files that no other shares its size and mtime with, or those and its last name."""
+    """Match gone files with new ones without reading them, where that leaves no doubt.
+
+    A pair must be alone in having its size, mtime and last name, or else its size and mtime.
+    """
     records = EntryTable.of([entry for entry in gone if entry.size])
     if not len(records):
         return {}
     files = tree.stats.columns[tree.stats.rows_of(new)]
-    old_keys = np.stack([records.sizes, records.mtimes_ns, _last_names(records.names)], axis=1)
-    new_keys = np.stack([files["size"], files["mtime_ns"], _last_names(new)], axis=1)
+    old_keys = _keys(records.sizes, records.mtimes_ns, records.names)
+    new_keys = _keys(files["size"], files["mtime_ns"], new)
     # Some tools give all that they unpack one whole second. Such a file has a new ctime.
-    is_telling = (files["mtime_ns"] % 10**9 != 0) | (files["ctime_ns"] < last_update_ns)
+    is_telling = files["mtime_ns"] % 10**9 != 0
+    is_telling |= files["ctime_ns"] < last_update_ns
     old_left = np.arange(len(records))
     new_left = np.arange(len(new))
     matches = []
-    for width in (3, 2):
+    for width in (3, 2):  # First with the last name, and then without it.
         olds, news = _sole_pairs(old_keys[old_left, :width], new_keys[new_left, :width])
         chosen = is_telling[new_left[news]]
         olds = olds[chosen]
         news = news[chosen]
-        for record, file in zip(old_left[olds].tolist(), new_left[news].tolist(), strict=True):
+        record_numbers = old_left[olds].tolist()
+        file_numbers = new_left[news].tolist()
+        for record, file in zip(record_numbers, file_numbers, strict=True):
             matches.append((records.names[record], new[file]))
         old_left = np.delete(old_left, olds)
         new_left = np.delete(new_left, news)
     return dict(sorted(matches))
 
 
-def _last_names(names: Sequence[bytes]) -> Integers:
-    """A number for the last part of each name. Equal parts get equal numbers."""
-    return np.fromiter((hash(name.rpartition(b"/")[2]) for name in names), np.int64, len(names))
+def _keys(sizes: Integers, mtimes_ns: Integers, names: Sequence[bytes]) -> Integers:
+    """Make a row for each file: its size, its mtime, and a hash of the last part of its name."""
+    hashes = (hash(name.rpartition(b"/")[2]) for name in names)
+    last_names = np.fromiter(hashes, np.int64, len(names))
+    return np.stack([sizes, mtimes_ns, last_names], axis=1)
 
 
 def _sole_pairs(some: Integers, others: Integers) -> tuple[Integers, Integers]:
@@ -240,8 +272,9 @@ def _sole_pairs(some: Integers, others: Integers) -> tuple[Integers, Integers]:
     rows = np.concatenate([some, others])
     order = np.lexsort(rows.T)  # Equal rows keep their order, so the one of `some` comes first.
     rows = rows[order]
-    pairs = ranges.where((rows[1:] == rows[:-1]).all(axis=1))
-    places = pairs[pairs[:, 1] - pairs[:, 0] == 1, 0]
+    equals_next = (rows[1:] == rows[:-1]).all(axis=1)
+    starts, stops = ranges.where(equals_next).T
+    places = starts[stops - starts == 1]  # Just two rows are equal there.
     firsts = order[places]
     seconds = order[places + 1] - len(some)
     in_both = (firsts < len(some)) & (seconds >= 0)
@@ -253,7 +286,8 @@ def _match_by_content(
 ) -> dict[bytes, bytes]:
     """Match the files whose bytes are the same. Only new files of a fitting size are read."""
     sizes = {entry.size for entry in gone}
-    digests = comparing.digests_of(tree, [name for name in new if tree.stats[name].size in sizes])
+    fitting = [name for name in new if tree.stats[name].size in sizes]
+    digests = comparing.digests_of(tree, fitting)
     digests |= {entry.name: entry.digest for entry in gone}
     keys: list[_Key] = [
         lambda name, size, mtime: (digests[name], mtime, posixpath.basename(name)),
@@ -274,7 +308,7 @@ def _match_by_time(gone: Sequence[Entry], new: Iterable[bytes], tree: Tree) -> d
         lambda name, size, mtime: mtime,
         # These are for a copy that has shifted or lost its mtimes.
         lambda name, size, mtime: (size, posixpath.basename(name)),
-        lambda name, size, mtime: (_time(mtime), size),
+        lambda name, size, mtime: (_without_zone(mtime), size),
     ]
     return _match([entry for entry in gone if entry.size], list(new), tree, keys)
 
@@ -287,8 +321,12 @@ def _match_by_folder(
     matches: dict[bytes, bytes] = {}
 
     def offer(old: bytes, name: bytes) -> bool:
-        now = entry_of(tree, name) if name in new and old in entries else None
-        if now and (now.kind, now.target) == (entries[old].kind, entries[old].target):
+        """Match two names if they fit. Returns whether the old one has a match now."""
+        if name not in new or old not in entries:
+            return old in matches
+        now = entry_of(tree, name)
+        record = entries[old]
+        if now and now.kind == record.kind and now.target == record.target:
             new.remove(name)
             del entries[old]
             matches[old] = name
@@ -301,7 +339,8 @@ def _match_by_folder(
             if not offer(old, name):
                 break
     for old in sorted(entries):
-        if (folder := posixpath.dirname(old)) in matches:
+        folder = posixpath.dirname(old)
+        if folder in matches:
             offer(old, posixpath.join(matches[folder], posixpath.basename(old)))
     return matches
 

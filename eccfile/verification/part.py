@@ -15,7 +15,11 @@ class Part(NamedTuple):
 
     def has(self, name: bytes | None) -> bool:
         """Whether a name is the part, or lies in it."""
-        return name is not None and (not self or (name + b"/").startswith(self.name + b"/"))
+        if name is None:
+            return False
+        if not self.name:
+            return True
+        return name == self.name or name.startswith(self.name + b"/")
 
     def needs(self, name: bytes) -> bool:
         """Whether a name lies in the part, or is one of the folders above it."""

@@ -40,14 +40,19 @@ class Verification:
     @property
     def found(self) -> dict[bytes, FileEvidence]:
         """The evidence on each record that has a verdict, or is retired."""
-        return {name: each.evidence for name, each in self.verdicts.items()} | dict(self.retired)
+        found = {name: verdict.evidence for name, verdict in self.verdicts.items()}
+        found.update(self.retired)
+        return found
 
     def status(self, edits_are_damage: bool, *, ignore_edits: bool = False) -> Status:
         """Say what a repair would achieve. It undoes edits only if they count as damage."""
         sidecar = self.summary.parity_file
         verdicts = list(self.verdicts.values())
-        if self.summary.spans_lost or any(each.is_lost(edits_are_damage) for each in verdicts):
+        if self.summary.spans_lost:  # Nothing is known of what those spans held.
             return Status.UNRECOVERABLE
+        if any(each.is_lost(edits_are_damage) for each in verdicts):
+            return Status.UNRECOVERABLE
+        # The files can all be had, but the sidecar can be neither mended nor made anew.
         if sidecar.damaged and not (sidecar.restorable or sidecar.needs_new_parity):
             return Status.UNRECOVERABLE
         if ignore_edits:
@@ -70,14 +75,16 @@ def verify_files(
     evidence = collector.result()
     all_verdicts, clock = _judge(recoverer, evidence, at_all_rot)
     intact = evidence.intact_files
-    recognised = evidence.intact_bytes or any(file.recognised for file in evidence.files.values())
+    found = evidence.files.values()
+    recognised = evidence.intact_bytes or any(file.recognised for file in found)
     verdicts = {}
     for name, verdict in all_verdicts.items():
         entry = verdict.evidence.entry
         if not (files.part.needs(name) or files.part.has(verdict.moved_to)):
             continue
         if verdict.state is FileState.INTACT:
-            intact += entry.has_content
+            if entry.has_content:
+                intact += 1
             recognised = recognised or entry.size > 0
         elif entry.has_content:
             _log_verdict(files.safe_path(name).path, verdict)
@@ -122,12 +129,18 @@ def _judge(
             files = look_closer(recoverer, evidence, at_all_rot=at_all_rot)
         verdicts = judge_files(files.values(), clock)
         found_late = _shifts_found_late(verdicts.values(), recoverer.files.matching.certain)
-        later = Clock.of(evidence.shifts + found_late)
-        seen = clock.seen | (later.seen - {0, None}) if clock.seen else clock.seen
-        wider = clock._replace(shifts=clock.shifts | later.shifts, seen=seen)
+        wider = _widened(clock, Clock.of(evidence.shifts + found_late))
         if wider == clock:
             return verdicts, clock
         evidence = evidence._replace(clock=wider)
+
+
+def _widened(clock: Clock, later: Clock) -> Clock:
+    """Add to a clock the shifts that a later one knows. It loses none, so the judging ends."""
+    seen = clock.seen
+    if seen:  # If it is empty, it allows any shift already.
+        seen = seen | (later.seen - {0, None})
+    return clock._replace(shifts=clock.shifts | later.shifts, seen=seen)
 
 
 def _shifts_found_late(

@@ -74,6 +74,7 @@ class SpanRecoverer:
         )
 
     def recover(self, span: Span) -> SpanResult:
+        """Recover a span as far as it goes, or give the result that is still at hand."""
         if self._latest and self._latest[0] == span.number:
             return self._latest[1]
         self._put_latest_away()
@@ -104,9 +105,11 @@ class SpanRecoverer:
                 stop = start + inputs.sizes[number]
                 source.note_unreadable(unreadable[names[number]].clip(start, stop))
         rows = self.files.tree.stats.rows_of(names)
-        return replace(inputs, proven=np.flatnonzero((rows >= 0) & proven[rows]).tolist())
+        is_proven = (rows >= 0) & proven[rows]
+        return replace(inputs, proven=np.flatnonzero(is_proven).tolist())
 
     def _first(self, span: Span, data: DataSources, inputs: SpanBlocks) -> SpanResult:
+        """Recover a span for the first time, and carry the digests of cut files on through it."""
         to_read = data.files.keys() - inputs.proven
         if data.asked is not None and not data.read_whole:
             to_read.intersection_update(data.asked)
@@ -119,21 +122,26 @@ class SpanRecoverer:
                 earlier[number] = hasher
         result = self._recover(span, data, inputs, earlier)
         for number, hasher in result.hashers.items():
-            self._hashers[names[number]] = inputs.offsets[number] + inputs.sizes[number], hasher
-        needed = len(earlier) == 1 or not inputs.has_checksum.all()
+            end = inputs.offsets[number] + inputs.sizes[number]
+            self._hashers[names[number]] = end, hasher
+        keeps_hashers = len(earlier) == 1 or not inputs.has_checksum.all()
         self._first_times[span.number] = _FirstTime(
-            np.array(result.verified), earlier if needed else {}
+            np.array(result.verified), earlier if keeps_hashers else {}
         )
         return result
 
     def _again(
         self, span: Span, data: DataSources, inputs: SpanBlocks, first_time: _FirstTime
     ) -> SpanResult:
-        """A piece whose digest has held once is right if all of its checksums hold again."""
+        """Recover a span once more, perhaps without the hashers of the spans before it.
+
+        A piece whose digest has held once is right if all of its checksums hold again.
+        """
         result = self._recover(span, data, inputs, first_time.earlier)
         verified = list(result.verified)
         for number in result.unverifiable:
-            if first_time.verified[number] and result.table.good(result.blocks_of(number)).all():
+            blocks = result.blocks_of(number)
+            if first_time.verified[number] and result.table.good(blocks).all():
                 verified[number] = True
         return replace(result, verified=verified)
 
@@ -192,7 +200,7 @@ def each_checked_span(
     A caller that still holds a span when it asks for the next has both in memory.
     """
     parity_set = recoverer.parity_set
-    audit = recoverer.parity_set.audit()
+    audit = parity_set.audit()
     totals = []
     lost_ranges = ranges.NONE
     spans_lost = False
@@ -202,7 +210,8 @@ def each_checked_span(
     entry = None
     files = recoverer.files
     part = files.part
-    for span in parity_set.spans(files.selection.visited if files.selection else None):
+    visited = files.selection.visited if files.selection else None
+    for span in parity_set.spans(visited):
         if isinstance(span, LostSpan):
             spans_lost = True
             whole = False
@@ -220,10 +229,10 @@ def each_checked_span(
         whole &= all(result.verified[number] for number in result.asked)
         if part.name in entries.names and parity_set.is_folder:
             entry = entries[entries.names.index(part.name)].whole()
-        own_size = int(entries.sizes[result.asked if part else span.current].sum())
         if not parity_set.is_folder:
             size = int(entries.offsets[0])
-        size += own_size
+        own = result.asked if part else span.current
+        size += int(entries.sizes[own].sum())
         digest = span.final_digest
         if not parity_set.is_folder and result.asked:
             lost_ranges = ranges.merged(lost_ranges, result.lost_ranges(0))
@@ -242,7 +251,16 @@ def each_checked_span(
     state = ParityFileState() if files.is_narrowed else audit.result()
     if part and entry and entry.kind is not Kind.FOLDER:  # Its own entries show what it has lost.
         spans_lost = False
-    return SpanSummary(add_up(totals), state, spans_lost, whole, size, digest, entry, lost_ranges)
+    return SpanSummary(
+        totals=add_up(totals),
+        parity_file=state,
+        spans_lost=spans_lost,
+        whole=whole,
+        size=size,
+        digest=digest,
+        entry=entry,
+        lost_ranges=lost_ranges,
+    )
 
 
 def check_spans(

@@ -49,37 +49,54 @@ class DamageTotals(NamedTuple):
         """The share of blocks that is damaged, in up to 64 equal parts."""
         if not len(self.profile):
             return ()
-        blocks, damaged = np.concatenate([[[0, 0]], self.profile]).cumsum(axis=0).T
+        from_zero = np.concatenate([[[0, 0]], self.profile])
+        blocks, damaged = from_zero.cumsum(axis=0).T
         edges = _cells(blocks[-1])
-        shares = np.diff(np.interp(edges, blocks, damaged)) / np.diff(edges)
-        return tuple((np.ceil(shares * 1000 - 1e-6) / 1000 + 0.0).tolist())
+        damaged_up_to = np.interp(edges, blocks, damaged)
+        shares = np.diff(damaged_up_to) / np.diff(edges)
+        # Round up, so that any damage shows. Adding zero turns -0.0 into 0.0.
+        rounded = np.ceil(shares * 1000 - 1e-6) / 1000 + 0.0
+        return tuple(rounded.tolist())
 
 
 def count_damage(
     result: SpanResult, names: Sequence[bytes], tree: Tree, parity_file: Source, *, parity: bool
 ) -> DamageTotals:
-    """`names` has the name in the tree of each entry of the span."""
+    """Count the damage in one span. `names` has the name in the tree of each of its entries."""
     table = result.table
     data = result.inputs.layout.data_blocks
-    counted = (result.needed | (result.inputs.asked is None)) & ~_never_read(result, names, tree)
+    counted = ~_never_read(result, names, tree)
+    if result.inputs.asked is not None:
+        counted &= result.needed
     damaged = ~table.intact() & counted
     if not parity:  # Blocks that nothing needed were not looked into.
         damaged[data:] &= (table.has_checksum | table.good())[data:]
-    starts = _cells(len(damaged))
-    counts = [_count(part) for part in np.split(damaged, starts[1:-1])]
-    files = (file for file in table.locations.sources if len(file.unreadable))
+    unreadable_bytes = 0
+    for file in table.locations.sources:
+        if len(file.unreadable) and file is not parity_file:
+            unreadable_bytes += ranges.total(file.unreadable)
     return DamageTotals(
         data_blocks=_count(result.needed[:data]),
         damaged_blocks=_count(damaged[:data]),
         damaged_parity_blocks=_count(damaged[data:]),
         moved_blocks=_count(table.comes_from(Origin.MOVED) & table.good() & counted),
-        unreadable_bytes=sum(ranges.total(f.unreadable) for f in files if f is not parity_file),
+        unreadable_bytes=unreadable_bytes,
         margin_used=result.margin_used,
         copies=result.copies,
-        profile=np.stack([np.diff(starts), counts], axis=1) if len(damaged) else ranges.NONE,
+        profile=_profile(damaged),
         stains=list(_stains(result, names, np.flatnonzero(damaged[:data]))),
         slices_lacking=result.slices_lacking,
     )
+
+
+def _profile(damaged: Flags) -> Integers:
+    """Cut the blocks into cells, and give a row of (blocks, damaged blocks) for each."""
+    if not len(damaged):
+        return ranges.NONE
+    edges = _cells(len(damaged))
+    cells = np.split(damaged, edges[1:-1])
+    counts = [_count(cell) for cell in cells]
+    return np.stack([np.diff(edges), counts], axis=1)
 
 
 def _never_read(result: SpanResult, names: Sequence[bytes], tree: Tree) -> Flags:
@@ -87,41 +104,52 @@ def _never_read(result: SpanResult, names: Sequence[bytes], tree: Tree) -> Flags
     locations = result.table.locations
     flags = np.zeros(locations.count, bool)
     refused = {source.name for source in locations.sources if source.refusal}
-    for number, name in enumerate(names if refused or tree.unreadable else ()):
+    if not (refused or tree.unreadable):
+        return flags
+    for number, name in enumerate(names):
         if tree.refusal(name) or as_text(tree.path(name)) in refused:
             flags[result.blocks_of(number)] = True
     return flags
 
 
 def _stains(result: SpanResult, names: Sequence[bytes], damaged: Integers) -> Iterator[Stain]:
+    """Join the `damaged` blocks that lie near one another in one file."""
     if not len(damaged):
         return
     layout = result.inputs.layout
+    block_size = layout.block_size
     entries = np.searchsorted(result.first_blocks, damaged, "right") - 1
     is_apart = np.diff(damaged) > 1 + _LEAST_GAP * layout.data_blocks
-    firsts = np.flatnonzero(np.append(True, is_apart | (np.diff(entries) > 0)))
+    is_apart |= np.diff(entries) > 0
+    firsts = np.flatnonzero(np.append(True, is_apart))
     lasts = np.append(firsts[1:], len(damaged)) - 1
     lengths = result.table.locations.length[damaged].astype(np.int64)
     sizes = np.add.reduceat(lengths, firsts)
-    lost = np.add.reduceat(np.where(result.table.good(damaged), 0, lengths), firsts)
-    for row, (first, last) in enumerate(zip(firsts.tolist(), lasts.tolist(), strict=True)):
+    is_restored = result.table.good(damaged)
+    lost = np.add.reduceat(np.where(is_restored, 0, lengths), firsts)
+    bounds = zip(firsts.tolist(), lasts.tolist(), strict=True)
+    for row, (first, last) in enumerate(bounds):
         entry = int(entries[first])
-        origin = result.inputs.offsets[entry] - result.first_blocks[entry] * layout.block_size
+        # The offset in this file that the span's first block would have.
+        origin = result.inputs.offsets[entry] - result.first_blocks[entry] * block_size
+        last_start = origin + int(damaged[last]) * block_size
         yield Stain(
             name=names[entry],
-            start=origin + int(damaged[first]) * layout.block_size,
-            stop=origin + int(damaged[last]) * layout.block_size + int(lengths[last]),
+            start=origin + int(damaged[first]) * block_size,
+            stop=last_start + int(lengths[last]),
             damaged=int(sizes[row]),
             lost=int(lost[row]),
         )
 
 
 def add_up(spans: Sequence[DamageTotals]) -> DamageTotals:
+    """Add up the totals of several spans."""
     spans = spans or [DamageTotals()]
-    uses = [
-        CopyUse(any(use.related for use in each), sum(use.blocks for use in each))
-        for each in zip(*(span.copies for span in spans), strict=True)
-    ]
+    uses = []
+    for of_one_copy in zip(*(span.copies for span in spans), strict=True):
+        related = any(use.related for use in of_one_copy)
+        blocks = sum(use.blocks for use in of_one_copy)
+        uses.append(CopyUse(related, blocks))
     return DamageTotals(
         data_blocks=sum(span.data_blocks for span in spans),
         damaged_blocks=sum(span.damaged_blocks for span in spans),
@@ -137,7 +165,9 @@ def add_up(spans: Sequence[DamageTotals]) -> DamageTotals:
 
 
 def _cells(blocks: int) -> Integers:
-    return ranges.sorted_distinct(np.linspace(0, blocks, _MAP_CELLS + 1).astype(np.int64))
+    """The edges of the cells into which a map cuts so many blocks."""
+    edges = np.linspace(0, blocks, _MAP_CELLS + 1).astype(np.int64)
+    return ranges.sorted_distinct(edges)
 
 
 def _count(flags: Flags) -> int:

@@ -32,47 +32,76 @@ class FileVerdict(NamedTuple):
 
     def is_lost(self, edits_are_damage: bool) -> bool:
         """Whether it should come back and cannot."""
-        harmless = self.state is FileState.EDITED and not edits_are_damage
-        return self.state is FileState.UNREADABLE or not (self.evidence.recoverable or harmless)
+        if self.state is FileState.UNREADABLE:  # A repair leaves alone what it cannot read.
+            return True
+        if self.state is FileState.EDITED and not edits_are_damage:  # The old bytes are not wanted.
+            return False
+        return not self.evidence.recoverable
 
     def without_move(self) -> "FileVerdict":
         """The verdict on a moved file's own name, as if it had not been found elsewhere."""
-        taken = self.evidence.status or self.evidence.blocked
-        return FileVerdict(self.evidence, FileState.EDITED if taken else FileState.MISSING, True)
+        if self.evidence.status or self.evidence.blocked:  # Something else has its place.
+            return FileVerdict(self.evidence, FileState.EDITED, damaged=True)
+        return FileVerdict(self.evidence, FileState.MISSING, damaged=True)
 
 
 def judge_files(files: Iterable[FileEvidence], clock: Clock) -> dict[bytes, FileVerdict]:
+    """Judge each record by what has its name, and then see which of them have moved."""
     verdicts = {file.name: _judge_own_name(file, clock) for file in files}
     _find_moves(verdicts)
     while stranded := _stranded(verdicts):
-        verdicts |= {name: verdicts[name].without_move() for name in stranded}
+        for name in stranded:
+            verdicts[name] = verdicts[name].without_move()
     return verdicts
 
 
 def _judge_own_name(file: FileEvidence, clock: Clock) -> FileVerdict:
+    """Judge a record by what has its name now, as if nothing could have moved."""
     if file.error:
-        return FileVerdict(file, FileState.UNREADABLE, file.blocks_differ)
+        # What cannot be opened cannot be judged.
+        return FileVerdict(file, FileState.UNREADABLE, damaged=file.blocks_differ)
     if file.blocked:
-        return FileVerdict(file, FileState.EDITED, True)
+        # Rot does not turn a file into a folder, or make a link lead elsewhere.
+        return FileVerdict(file, FileState.EDITED, damaged=True)
     if file.status is None:
-        return FileVerdict(file, FileState.MISSING, True)
+        # Nothing shows whether it was deleted on purpose, so the command decides that.
+        return FileVerdict(file, FileState.MISSING, damaged=True)
     if file.entry.kind in (Kind.FOLDER, Kind.LINK):
-        return FileVerdict(file, FileState.INTACT, False)
-    if not (file.differs or file.interrupted):
-        state = FileState.INTACT if file.recoverable else FileState.UNCHECKED
-        return FileVerdict(file, state, False)
-    times = file.entry.mtime_ns, file.status.mtime_ns
-    mtime_kept = clock.kept(*times) or file.has_mtime_from_repair
-    rotted = mtime_kept or (file.looks_rotted and clock.says_nothing(*times))
-    edited = file.is_another_file or not rotted
-    return FileVerdict(file, FileState.EDITED if edited else FileState.ROTTED, True)
+        # It is not blocked, so it has its kind and its target. It has no bytes that could differ.
+        return FileVerdict(file, FileState.INTACT, damaged=False)
+    if file.differs or file.interrupted:
+        # An interrupted repair has to be finished, even if all bytes are right by now.
+        return FileVerdict(file, _rot_or_edit(file, file.status.mtime_ns, clock), damaged=True)
+    if not file.recoverable:
+        # Nothing is seen to differ, but a lost span held a part of its record.
+        return FileVerdict(file, FileState.UNCHECKED, damaged=False)
+    # It has the recorded bytes, so its mtime does not matter.
+    return FileVerdict(file, FileState.INTACT, damaged=False)
+
+
+def _rot_or_edit(file: FileEvidence, mtime_ns: int, clock: Clock) -> FileState:
+    """Guess what has changed the bytes of a file that now has this mtime."""
+    if file.is_another_file:
+        # Rot does not make the bytes of another recorded file. That one was renamed over it.
+        return FileState.EDITED
+    if clock.kept(file.entry.mtime_ns, mtime_ns):
+        # Saving a file gives it a new mtime, and rot does not.
+        return FileState.ROTTED
+    if file.has_mtime_from_repair:
+        # The mtime is new, but it is a repair that has set it.
+        return FileState.ROTTED
+    if file.looks_rotted and clock.says_nothing(file.entry.mtime_ns, mtime_ns):
+        # A copy or a time zone may have changed the mtime, so the look of the bytes decides.
+        return FileState.ROTTED
+    # A new mtime is taken for the user's work, unless the bytes and the clock both say otherwise.
+    return FileState.EDITED
 
 
 def _find_moves(verdicts: dict[bytes, FileVerdict]) -> None:
     """Give each recorded file to the candidate that is most like it. No name is given twice."""
     files = [verdict.evidence for verdict in verdicts.values()]
     claims = [(holder, file) for file in files for holder in file.candidates]
-    claims.sort(key=lambda claim: (claim[0].likeness, claim[0].recognised), reverse=True)
+    claims.sort(key=_strength, reverse=True)
     taken: set[bytes] = set()
     placed: set[bytes] = set()
     # A name that one file has taken leaves its own file free to be found, in a second round.
@@ -85,29 +114,47 @@ def _find_moves(verdicts: dict[bytes, FileVerdict]) -> None:
         taken.add(holder.name)
         placed.add(file.name)
         damaged = holder.likeness is not Likeness.SAME
+        # An exact copy is no move while something has the recorded name. That verdict stays.
         if damaged or not file.status:
             verdicts[file.name] = FileVerdict(file, FileState.MOVED, damaged, holder)
+        # What seemed to be rot under the other name is this file, which has replaced that one.
         if there and there.state is FileState.ROTTED:
             verdicts[holder.name] = there.without_move()
 
 
+def _strength(claim: tuple[Candidate, FileEvidence]) -> tuple[Likeness, int]:
+    holder, _ = claim
+    return holder.likeness, holder.recognised
+
+
 def _is_convincing(holder: Candidate, own: FileVerdict, there: FileVerdict | None) -> bool:
     """Whether a file has moved to `holder`, given the verdicts on its own name and on that name."""
+    if own.state in (FileState.ROTTED, FileState.UNREADABLE):
+        # It is still in its place, or may well be.
+        return False
     file = own.evidence
     # While a file has the recorded name, more is needed to believe that this one has moved.
     enough = Likeness.ROTTED if file.status and file.recognised else Likeness.MOST
-    if holder.likeness < enough or own.state in (FileState.ROTTED, FileState.UNREADABLE):
+    if holder.likeness < enough:
         return False
     if there is None:
+        # No record competes for that name.
         return True
     has_its_mtime = there.state is FileState.ROTTED
     if holder.likeness is Likeness.SAME:
+        # The same bytes are enough, unless the mtime says that the other record has rotted.
         return not has_its_mtime
     other = there.evidence
-    if other.is_another_file or (has_its_mtime and other.looks_rotted):
+    if other.is_another_file:
+        # It is exactly some recorded file, and this one is only like it.
+        return False
+    if has_its_mtime and other.looks_rotted:
+        # Rot of the other record explains it just as well, and needs no move.
         return False
     if holder.likeness is Likeness.ROTTED:
+        # Rot explains it as this file, and the other record has no claim that is as good.
         return True
+    # It is only a version of this file, so it goes to the record of which it holds more.
     if has_its_mtime:  # So on a tie it keeps its name.
         return holder.recognised > other.recognised
     return holder.recognised >= other.recognised
@@ -127,8 +174,12 @@ def _stranded(verdicts: dict[bytes, FileVerdict]) -> set[bytes]:
             followed.update(_folders_moved_with(name, moves))
     stranded = set()
     for name in moves:
+        if verdicts[name].evidence.entry.has_content:
+            continue
         has_company = name in followed or posixpath.dirname(name) in moves
-        if not verdicts[name].evidence.entry.has_content and (name in needed or not has_company):
+        # A missing file needs its folder back. And a name with no bytes is known to have moved
+        # only by a file in it, or by the folder above it.
+        if name in needed or not has_company:
             stranded.add(name)
     return stranded
 
@@ -150,5 +201,6 @@ def _folders_moved_with(name: bytes, moves: Mapping[bytes, bytes]) -> Iterator[b
 
 def looks_replaced(file: FileEvidence) -> bool:
     """Whether it has another size and nothing of the recorded bytes, as a new file would."""
-    other_size = file.status and file.status.size and file.has_other_size
-    return bool(other_size) and not (file.recognised or file.shares_ends)
+    if not (file.status and file.status.size and file.has_other_size):
+        return False
+    return not (file.recognised or file.shares_ends)

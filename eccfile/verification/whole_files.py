@@ -65,13 +65,15 @@ def prove_whole_files(
 
 
 def _may_save_jumps(parity_set: ParitySet, files: ProtectedFiles) -> bool:
+    """Whether all of a folder is checked, and most of its bytes are in large files."""
     if not (parity_set.is_folder and parity_set.knows_times):
         return False
     if files.is_narrowed or files.offline or files.with_retired:
         return False
     stats = files.tree.stats
     sizes = stats.columns["size"][stats.are(stat.S_IFREG)]
-    return bool(2 * sizes[sizes >= _SMALLEST_FILE].sum() > sizes.sum())
+    in_large_files = sizes[sizes >= _SMALLEST_FILE].sum()
+    return bool(2 * in_large_files > sizes.sum())
 
 
 class _Records:
@@ -154,7 +156,9 @@ class _Records:
         sources = [tree.source(name) for name in names]
         sizes = [source.size for source in sources]
         digests = FileDigests(sizes, _BLOCK_SIZE, new_hasher, {}, (), work.jobs)
-        homes = [ExpectedRange(digests.first[n], size, n, 0) for n, size in enumerate(sizes)]
+        homes = []
+        for number, size in enumerate(sizes):
+            homes.append(ExpectedRange(digests.first[number], size, number, 0))
         locations = BlockLocations(digests.first[-1], _BLOCK_SIZE, list(sources), homes)
         checksums = np.empty(locations.count, np.uint64)
         reader = BlockReader(locations, checksum, checksums)
@@ -165,13 +169,16 @@ class _Records:
             return chunk.data.size
 
         drop_caches(sources, work)
-        for size in reader.read_in_order(reader.parts([0, locations.count]), work, take):
+        parts = reader.parts([0, locations.count])
+        for size in reader.read_in_order(parts, work, take):
             work.advance(size)
         right: Flags = _seals_of(checksums, sizes, np.zeros_like(rows)) == self._seals[rows]
         for number, source in enumerate(sources):
-            right[number] &= digests.digests[number] == self._digests[rows[number]].tobytes()
-            right[number] &= not (source.refusal or len(source.unreadable))
+            recorded_digest = self._digests[rows[number]].tobytes()
+            if digests.digests[number] != recorded_digest or source.refusal:
+                right[number] = False
             if len(source.unreadable):
+                right[number] = False
                 self.unreadable[names[number]] = source.unreadable
             if not (right[number] or source.refusal):
                 self._troubled_spans.update(self._spans_of(rows[number]))
@@ -186,8 +193,12 @@ def _seals_of(checksums: Checksums, sizes: Sequence[int], starts: Integers) -> C
     seal of the whole file, so no checksum has to be kept.
     """
     firsts = np.array(first_blocks(sizes, _BLOCK_SIZE))
-    places = np.arange(firsts[-1]) + np.repeat(starts - firsts[:-1], np.diff(firsts))
-    sums = np.zeros(firsts[-1] + 1, np.uint64)
-    np.cumsum(checksums[: firsts[-1]] * (2 * places + 1).astype(np.uint64), out=sums[1:])
+    count = firsts[-1]
+    places = np.repeat(starts - firsts[:-1], np.diff(firsts))
+    places += np.arange(count)
+    weights = (2 * places + 1).astype(np.uint64)
+    weights *= checksums[:count]
+    sums = np.zeros(count + 1, np.uint64)
+    np.cumsum(weights, out=sums[1:])
     seals: Checksums = np.diff(sums[firsts])
     return seals

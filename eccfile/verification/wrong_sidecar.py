@@ -10,6 +10,7 @@ from eccfile.platform import system
 from eccfile.text import printable
 from eccfile.verification.files import ProtectedFiles
 from eccfile.verification.sidecars import Verification
+from eccfile.verification.verdicts import FileVerdict
 
 _IF_NOT_HERE = (
     "Mount its disk, or name it and give the sidecar with --parity. If it is gone for good, delete "
@@ -22,18 +23,28 @@ def require_right_sidecar(sidecar: ParitySet, checked: Verification, *, named: b
     """Refuse a sidecar that has nothing to do with these bytes. It is `named` if it was chosen."""
     files = checked.files
     require_whole_folder(sidecar, files)
-    if files.part and len(files.tree.stats) > len(files.matching.new):
+    if files.part and _count_recorded(files) > 0:
         return  # Some recorded name is here, and the part alone can say no more.
     _require_related(sidecar, checked, named)
     verdicts = [each for each in checked.verdicts.values() if each.evidence.entry.has_content]
-    here = checked.intact_files or any(use.blocks for use in checked.summary.totals.copies)
-    for verdict in verdicts:
-        file = verdict.evidence
-        here = here or bool(
-            file.status or file.error or file.blocked or file.recognised or verdict.holder
-        )
-    if not here and not all(verdict.evidence.recoverable for verdict in verdicts):
-        raise not_here(sidecar, checked.files.path)
+    if checked.intact_files or any(map(_has_left_a_trace, verdicts)):
+        return  # Some of the data is here.
+    if any(use.blocks for use in checked.summary.totals.copies):
+        return  # A `--from` copy helps.
+    if all(verdict.evidence.recoverable for verdict in verdicts):
+        return  # The parity alone can restore all of it.
+    raise not_here(sidecar, files.path)
+
+
+def _count_recorded(files: ProtectedFiles) -> int:
+    """How many of the names on the disk have a record."""
+    return len(files.tree.stats) - len(files.matching.new)
+
+
+def _has_left_a_trace(verdict: FileVerdict) -> bool:
+    """Whether anything has the name of a recorded file, or any of its bytes."""
+    file = verdict.evidence
+    return bool(file.status or file.error or file.blocked or file.recognised or verdict.holder)
 
 
 def require_recorded_part(sidecar: ParitySet, files: ProtectedFiles, *, or_new: bool) -> None:
@@ -41,7 +52,7 @@ def require_recorded_part(sidecar: ParitySet, files: ProtectedFiles, *, or_new: 
     name = files.part.name
     matching = files.matching
     path = printable(files.part_path)
-    moved_here = name in (*matching.certain.values(), *matching.likely.values())
+    moved_here = name in matching.certain.values() or name in matching.likely.values()
     if not name or name in matching.gone or moved_here or files.tree.refusal(name):
         return
     if name in files.tree.stats:
@@ -61,29 +72,43 @@ def require_recorded_part(sidecar: ParitySet, files: ProtectedFiles, *, or_new: 
 
 def require_whole_folder(sidecar: ParitySet, files: ProtectedFiles) -> None:
     """Refuse a subfolder of what the sidecar protects. All else would seem to be deleted."""
+    # The files of such a subfolder seem to have moved from it to the top.
+    above = Counter[bytes]()
+    for old, new in files.matching.moves.items():
+        if old.endswith(b"/" + new):
+            above[old.removesuffix(b"/" + new)] += 1
+    if not above:
+        return
+    [(subfolder, moved_up)] = above.most_common(1)
+    real_path = system.path.realpath(os.fsencode(files.path))
+    is_inside = real_path.endswith(b"/%s/%s" % (sidecar.made_for, subfolder))
+    has_other_name = sidecar.made_for != folder_name(files.path)
+    if not _lacks_data_outside(subfolder, sidecar, files):
+        return  # Nothing would seem to be deleted.
+    if is_inside or (has_other_name and moved_up > _count_recorded(files)):
+        raise WrongSidecarError(
+            f"{printable(files.path)} is only the subfolder '{printable(subfolder)}' of the folder "
+            f"'{printable(sidecar.made_for or b'')}' that {printable(sidecar.source.name)} "
+            "protects; nothing was changed. Put it back into that folder, and name it there"
+        )
+
+
+def _lacks_data_outside(subfolder: bytes, sidecar: ParitySet, files: ProtectedFiles) -> bool:
+    """Whether a recorded file outside the subfolder is neither in its place nor moved."""
     moves = files.matching.moves
-    above = Counter(old[: -len(new) - 1] for old, new in moves.items() if old.endswith(b"/" + new))
-    for part, count in above.most_common(1):
-        inside = system.path.realpath(os.fsencode(files.path)).endswith(
-            b"/%s/%s" % (sidecar.made_for, part)
-        )
-        renamed = sidecar.made_for != folder_name(files.path)
-        recorded = len(files.tree.stats) - len(files.matching.new)
-        rest = any(
-            entry.size and not entry.name.startswith(part + b"/")
-            for span in sidecar.spans()
-            for entry in (span.current_entries if isinstance(span, Span) else ())
-            if entry.name not in files.tree.stats and entry.name not in moves
-        )
-        if rest and (inside or (renamed and count > recorded)):
-            raise WrongSidecarError(
-                f"{printable(files.path)} is only the subfolder '{printable(part)}' of the folder "
-                f"'{printable(sidecar.made_for or b'')}' that {printable(sidecar.source.name)} "
-                "protects; nothing was changed. Put it back into that folder, and name it there"
-            )
+    for span in sidecar.spans():
+        if not isinstance(span, Span):
+            continue
+        for entry in span.current_entries:
+            if entry.name in files.tree.stats or entry.name in moves:
+                continue
+            if entry.size and not entry.name.startswith(subfolder + b"/"):
+                return True
+    return False
 
 
 def not_here(sidecar: ParitySet, path: str) -> StorageError:
+    """Make the error for data that is absent, as it is on an empty mount point."""
     error = StorageError(
         f"the data is not here: none of the data that {printable(sidecar.source.name)} protects is "
         f"in {printable(path)}, so nothing was written. {_IF_NOT_HERE}"
@@ -93,29 +118,52 @@ def not_here(sidecar: ParitySet, path: str) -> StorageError:
 
 
 def _require_related(sidecar: ParitySet, checked: Verification, named: bool) -> None:
+    """Refuse the sidecar if none of its bytes are here, and something else speaks against it."""
     files = checked.files
+    if checked.any_recognised:
+        return  # Some of its bytes are here.
+    if sidecar.made_for is None:
+        return  # It does not say what it was made for.
+    if not any(status.is_file and status.size for status in files.tree.stats.values()):
+        return  # No other data is here either.
     verdicts = checked.verdicts.values()
-    found = [verdict.evidence for verdict in verdicts]
-    any_bytes = any(status.size for status in files.tree.stats.values() if status.is_file)
-    if checked.any_recognised or sidecar.made_for is None or not any_bytes:
-        return
-    if any(file.error for file in found) or not any(verdict.damaged for verdict in verdicts):
-        return
+    if any(verdict.evidence.error for verdict in verdicts):
+        return  # What cannot be read may be its data.
+    if not any(verdict.damaged for verdict in verdicts):
+        return  # Nothing differs from its records.
     if sidecar.is_folder:
-        strangers = not (checked.intact_files or any(file.status for file in found))
-        wrong = sidecar.made_for != folder_name(files.path) or (named and strangers)
+        is_wrong = _is_for_other_folder(sidecar, checked, named)
     else:
-        entry = found[0].entry
-        status = found[0].status
-        assert status is not None
-        replaced = status.size != entry.size and not found[0].recoverable
-        other_time = not checked.clock.kept(entry.mtime_ns, status.mtime_ns)
-        wrong = files.made_for_other_name or (other_time and (named or replaced))
-    if wrong:
+        is_wrong = _is_for_other_file(checked, named)
+    if is_wrong:
         raise wrong_sidecar(sidecar, files.path, "none of its data is here")
 
 
+def _is_for_other_folder(sidecar: ParitySet, checked: Verification, named: bool) -> bool:
+    """Judge by the names whether a folder with none of the recorded bytes is another one."""
+    if sidecar.made_for != folder_name(checked.files.path):
+        return True
+    if not named:  # It was found by the folder's name, and was made for that name too.
+        return False
+    # Two folders may have the same name, so one of the recorded names must be here too.
+    any_name_is_here = any(verdict.evidence.status for verdict in checked.verdicts.values())
+    return not (checked.intact_files or any_name_is_here)
+
+
+def _is_for_other_file(checked: Verification, named: bool) -> bool:
+    """Judge whether a lone file with none of the recorded bytes is another one."""
+    file = next(iter(checked.verdicts.values())).evidence
+    assert file.status is not None
+    if checked.files.made_for_other_name:
+        return True
+    if checked.clock.kept(file.entry.mtime_ns, file.status.mtime_ns):
+        return False  # With its name and its mtime, it is the recorded file after heavy rot.
+    is_replaced = file.status.size != file.entry.size and not file.recoverable
+    return named or is_replaced
+
+
 def wrong_sidecar(sidecar: ParitySet, path: str, evidence: str) -> WrongSidecarError:
+    """Make the error for a sidecar of other data. `evidence` is a clause that says why."""
     error = WrongSidecarError(
         f"{printable(sidecar.source.name)} is the wrong sidecar for {printable(path)}, or all of "
         f"that has been replaced: it was made for '{printable(sidecar.made_for or b'')}', and "
