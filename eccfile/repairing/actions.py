@@ -93,8 +93,8 @@ class RepairOutcome(NamedTuple):
 
     def renamed(self, folder: str, new_name: str) -> "RepairOutcome":
         """The same outcome, for a folder that has got its final name since."""
-        errors, remains = (
-            {name: text.replace(folder, new_name) for name, text in each.items()}
-            for each in (self.errors, self.remains)
-        )
-        return self._replace(errors=errors, remains=remains)
+
+        def with_new_name(texts: Mapping[bytes, str]) -> dict[bytes, str]:
+            return {name: text.replace(folder, new_name) for name, text in texts.items()}
+
+        return self._replace(errors=with_new_name(self.errors), remains=with_new_name(self.remains))

@@ -72,6 +72,7 @@ def apply_plan(
 def _write_data_files(
     checked: Verification, recoverer: SpanRecoverer, files: DataFileWriter
 ) -> None:
+    """Go through the spans that hold bytes which are still to be written, until none is left."""
     while left := files.spans_left():
         for span in _spans(checked, recoverer, left):
             files.add(span, recoverer.recover(span))
@@ -83,6 +84,7 @@ def _write_data_files(
 def _spans(
     checked: Verification, recoverer: SpanRecoverer, only: set[int] | None
 ) -> Iterator[Span]:
+    """Yield the spans again. If one is lost now and none was before, the parity has changed."""
     parity_set = recoverer.parity_set
     for span in parity_set.spans(only):
         if not isinstance(span, LostSpan):
@@ -106,7 +108,7 @@ def _write_parity_file(
     def write_to(output: Output) -> None:
         with output:
             writer = parity_set.writer(output, recoverer.work, in_place=in_place)
-            for span in _spans(checked, recoverer, None):
+            for span in _spans(checked, recoverer, only=None):
                 result = recoverer.recover(span)
                 if checked.summary.whole and not all(result.verified[n] for n in result.asked):
                     raise changed(source.name)
@@ -116,7 +118,8 @@ def _write_parity_file(
             writer.commit()
 
     if action is ParityFileAction.WRITE_VOLUMES:
-        write_to((volumes := parity_set.volume_repair()).output)
+        volumes = parity_set.volume_repair()
+        write_to(volumes.output)
         return RepairOutcome(parity_file_backups=volumes.backups, volumes_written=volumes.written)
     if action is ParityFileAction.REFUSE or before is None:
         raise StorageError(
@@ -131,7 +134,9 @@ def _write_parity_file(
     write_to(StagedFile(path, before, before.mtime_ns))
     backup = None if action is ParityFileAction.REPLACE else backup_name(path, before)
     if has_other_names(before, backup):
-        copy_back(path, before, before.mtime_ns, backup := backup and path.unused(BACKUP_SUFFIX))
+        if backup:
+            backup = path.unused(BACKUP_SUFFIX)
+        copy_back(path, before, before.mtime_ns, backup)
     else:
         install(path, before, backup)
     return RepairOutcome(parity_file_backups=[backup.path] if backup else [])

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from eccfile.blocks.recovery.result import SpanResult
 from eccfile.errors import EccfileError, InputChangedError, StorageError
@@ -28,6 +28,7 @@ _FOLDER_STEPS = (Step.MAKE_FOLDER, Step.REMOVE_FOLDER)
 
 
 def _size_to_write(action: Action) -> int:
+    """Estimate the bytes that an action writes, for the progress count."""
     if action.step is Step.PATCH:
         return min(action.size, PAGE_SIZE * len(action.file.wrong_checksums))
     return action.size
@@ -43,7 +44,7 @@ def _respelled_folders(actions: Sequence[Action], root: bytes) -> Iterator[tuple
 
 
 class DataFileWriter:
-    """Does the three stages that `apply` lists. After an error, a file's other actions are left."""
+    """Does the three stages that `apply` lists. An error skips the file's other actions."""
 
     def __init__(
         self,
@@ -74,28 +75,31 @@ class DataFileWriter:
         self._errors: dict[bytes, str] = {}
 
     def prepare(self) -> None:
+        """Set aside what is in the way, and make the folders and links."""
         if self._actions and self._root and not isinstance(self._target, Output):
             try:
                 system.makedirs(self._root)
             except OSError as error:
                 raise failure("create", self._root, error) from error
-        for action in self._actions:
-            with self._attempt(action) as path:
-                if path and action.step is Step.SET_ASIDE:
-                    path.move_to(kept := path.unused(BACKUP_SUFFIX, self._reserved))
-                    self._backups[action.file.name] = kept.path
-                    self._recoverer.follow_rename(action.name, kept.name)
-                elif path and action.step is Step.MAKE_PARENTS:
-                    path.make_folders()
-                elif path and (moved := self._respelled.get(action.file.name)):
-                    moved.move_to(SafePath(self._root, action.file.name))
-                elif path and action.step in (Step.MAKE_FOLDER, Step.MAKE_LINK):
-                    with path.folder("create") as folder:
-                        if action.step is Step.MAKE_FOLDER:
-                            folder.make_folder(path.leaf, 0o700)
-                        else:
-                            folder.make_symlink(path.leaf, action.file.entry.target)
-                        folder.give_owner(path.leaf)
+        self._perform(self._prepare_name, self._actions)
+
+    def _prepare_name(self, action: Action, path: SafePath) -> None:
+        if action.step is Step.SET_ASIDE:
+            kept = path.unused(BACKUP_SUFFIX, self._reserved)
+            path.move_to(kept)
+            self._backups[action.file.name] = kept.path
+            self._recoverer.follow_rename(action.name, kept.name)
+        elif action.step is Step.MAKE_PARENTS:
+            path.make_folders()
+        elif moved := self._respelled.get(action.file.name):
+            moved.move_to(SafePath(self._root, action.file.name))
+        elif action.step in (Step.MAKE_FOLDER, Step.MAKE_LINK):
+            with path.folder("create") as folder:
+                if action.step is Step.MAKE_FOLDER:
+                    folder.make_folder(path.leaf, 0o700)
+                else:
+                    folder.make_symlink(path.leaf, action.file.entry.target)
+                folder.give_owner(path.leaf)
 
     def give_up(self, error: EccfileError) -> None:
         """Note an error for each file that is not written yet. The others can still be finished."""
@@ -109,10 +113,12 @@ class DataFileWriter:
 
     def spans_left(self) -> set[int]:
         """The numbers of the spans that hold bytes which are still to be written."""
-        waiting = (each for name, each in self._unwritten.items() if name not in self._errors)
-        return {
-            number for each in waiting for number in each.file.spans[self._done[each.file.name] :]
-        }
+        numbers: set[int] = set()
+        for name, action in self._unwritten.items():
+            if name not in self._errors:
+                done = self._done[name]
+                numbers.update(action.file.spans[done:])
+        return numbers
 
     def add(self, span: Span, result: SpanResult) -> None:
         """Write the bytes that one span has of the files in the plan.
@@ -121,13 +127,17 @@ class DataFileWriter:
         """
         if self._unwritten:
             self._work.begin("writing", max(self._to_write, self._written), done=self._written)
-        for number, name in enumerate(span.entries.names):
-            if not (action := self._unwritten.get(name := self._files.lone_name or name)):
+        for number, recorded in enumerate(span.entries.names):
+            name = self._files.lone_name or recorded
+            action = self._unwritten.get(name)
+            if not action:
                 continue
             spans = action.file.spans
             done = self._done[name]
-            room = done or len(spans) == 1 or len(self._outputs) < _MOST_OPEN
-            if room and spans[done] == span.number:
+            would_stay_open = not done and len(spans) != 1
+            if would_stay_open and len(self._outputs) >= _MOST_OPEN:
+                continue
+            if spans[done] == span.number:
                 with self._attempt(action) as path:
                     if path:
                         self._write(action, path, span, result, number)
@@ -138,16 +148,17 @@ class DataFileWriter:
             output.close()
 
     def finish(self) -> RepairOutcome:
-        folders = [action for action in self._actions[::-1] if action.step in _FOLDER_STEPS]
-        for perform, actions in (
-            (self._put_in_place, (each for each in self._actions if each.before)),
-            (self._move_back, (each for each in self._actions if each.step is Step.MOVE_BACK)),
-            (self._finish_folder, folders),
-        ):
-            for action in actions:
-                with self._attempt(action) as path:
-                    if path:
-                        perform(action, path)
+        """Put staged files in place and moved ones back, and say what came of all actions."""
+        rewrites = (action for action in self._actions if action.before)
+        self._perform(self._put_in_place, rewrites)
+        moves = (action for action in self._actions if action.step is Step.MOVE_BACK)
+        self._perform(self._move_back, moves)
+        # In reverse, so that a folder comes after what it holds.
+        folders = (action for action in reversed(self._actions) if action.step in _FOLDER_STEPS)
+        self._perform(self._finish_folder, folders)
+        return self._outcome()
+
+    def _outcome(self) -> RepairOutcome:
         repaired = set[bytes]()
         salvaged = set[bytes]()
         for action in self._actions:
@@ -168,6 +179,13 @@ class DataFileWriter:
             salvaged=frozenset(salvaged),
         )
 
+    def _perform(self, step: Callable[[Action, SafePath], None], actions: Iterable[Action]) -> None:
+        """Call `step` for each action whose file has not failed."""
+        for action in actions:
+            with self._attempt(action) as path:
+                if path:
+                    step(action, path)
+
     @contextlib.contextmanager
     def _attempt(self, action: Action) -> Iterator[SafePath | None]:
         """Yield the path to act on, or None if the file has failed before. Note any new failure."""
@@ -185,8 +203,8 @@ class DataFileWriter:
                 raise failure("write", path.path, error) from error
         except StorageError as error:
             # A copy goes on past a name that is refused, but it is not left half made.
-            whole = isinstance(error, NoRoomError | InputChangedError) and self._target
-            if whole or isinstance(self._target, Output):
+            ends_the_copy = self._target and isinstance(error, NoRoomError | InputChangedError)
+            if ends_the_copy or isinstance(self._target, Output):
                 raise
             self._errors[recorded] = str(error)
             if output := self._outputs.pop(recorded, None):
@@ -202,7 +220,8 @@ class DataFileWriter:
         file = action.file
         if file.recoverable and not result.verified[number]:
             raise changed(path.path)
-        output = self._outputs[file.name] = self._outputs.get(file.name) or self._open(action, path)
+        output = self._outputs.get(file.name) or self._open(action, path)
+        self._outputs[file.name] = output
         rewrite = self._rewrites.get(file.name)
         wanted = rewrite.wanted_blocks(result, number) if rewrite else None
         for offset, data in result.data(number, self._work, only=wanted):

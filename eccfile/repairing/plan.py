@@ -33,10 +33,15 @@ class RepairOptions(NamedTuple):
 
 
 def plan_container(summary: SpanSummary, options: RepairOptions) -> Plan:
+    """Plan the repair of a container where it lies."""
     state = summary.parity_file
-    can_patch = not (state.shifted or state.volumes)
-    wanted = state.damaged if summary.whole else options.partial and can_patch
-    return Plan((), _plan_parity_file(state, options)) if wanted else Plan()
+    if summary.whole:
+        is_wanted = state.damaged
+    else:  # It is beyond repair, so it is at most patched, and only on request.
+        is_wanted = options.partial and not (state.shifted or state.volumes)
+    if not is_wanted:
+        return Plan()
+    return Plan(parity_file=_plan_parity_file(state, options))
 
 
 def plan_repair(checked: Verification, options: RepairOptions) -> Plan:
@@ -44,15 +49,19 @@ def plan_repair(checked: Verification, options: RepairOptions) -> Plan:
     checked = replace(checked, lenders=_lenders_by_any_name(checked))
     actions: list[Action] = []
     wanted = _digests_wanted(checked, options)
-    # A file with several hard links is written once, under the first of its names.
-    written: dict[int, int] = {}
+    # A file with several hard links is written once, under the first of its names. This has the
+    # number of that action, by inode.
+    first_actions: dict[int, int] = {}
     for verdict in _choose(checked, options):
         for action in _plan_name(verdict, checked, options, wanted):
-            before = None if action.detach else action.before
-            inode = before.inode if before and before.links > 1 else None
-            if inode is None or (first := written.setdefault(inode, len(actions))) == len(actions):
+            before = action.before
+            if action.detach or not (before and before.links > 1):
+                actions.append(action)
+            elif before.inode not in first_actions:
+                first_actions[before.inode] = len(actions)
                 actions.append(action)
             else:
+                first = first_actions[before.inode]
                 links = (*actions[first].links, action.file.name)
                 actions[first] = actions[first]._replace(links=links)
     state = checked.summary.parity_file
@@ -66,20 +75,24 @@ def plan_copy(checked: Verification) -> Plan:
     top = checked.files.part.name + b"/"
     verdicts = checked.verdicts
     names = [name for name in sorted(verdicts) if checked.files.part.has(name)]
-    if len(names) > 1 or (names and verdicts[names[0]].evidence.entry.kind is Kind.FOLDER):
-        names = [name for name in names if name + b"/" != top]
-    names = [name for name in names if not verdicts[name].evidence.is_not_worth_saving]
-    actions = (
-        action for name in names for action in _plan_new(verdicts[name].evidence, checked, ())
-    )
-    return Plan([action._replace(name=action.name.removeprefix(top)) for action in actions])
+    actions = []
+    for name in names:
+        file = verdicts[name].evidence
+        is_top = name + b"/" == top and (len(names) > 1 or file.entry.kind is Kind.FOLDER)
+        if is_top or file.is_not_worth_saving:
+            continue
+        for action in _plan_new(file, checked, there=()):
+            actions.append(action._replace(name=action.name.removeprefix(top)))
+    return Plan(actions)
 
 
 def _plan_parity_file(state: ParityFileState, options: RepairOptions) -> ParityFileAction:
+    """Choose how a damaged container or sidecar is written."""
     if state.volumes:
         return ParityFileAction.WRITE_VOLUMES
     if not state.shifted:
         return ParityFileAction.PATCH
+    # A device cannot be replaced, and a file with other data and another name may be a disk image.
     named_as_ours = state.name.endswith((CONTAINER_SUFFIX, SIDECAR_SUFFIX))
     if not state.is_file or (state.holds_other_data and not named_as_ours):
         return ParityFileAction.REFUSE
@@ -89,32 +102,46 @@ def _plan_parity_file(state: ParityFileState, options: RepairOptions) -> ParityF
 
 def _choose(checked: Verification, options: RepairOptions) -> list[FileVerdict]:
     """Choose the names to act on, and sort them so that a folder comes before what it holds."""
-    left_alone = {FileState.UNREADABLE}
     verdicts = dict(checked.verdicts)
     if options.revert_edits:  # A file can be moved back only between two names that are free.
         for name, verdict in checked.verdicts.items():
             if verdict.holder and (verdict.evidence.status or verdict.moved_to in verdicts):
                 verdicts[name] = verdict.without_move()
-    else:
-        left_alone.add(FileState.EDITED)
-    chosen = {
-        name
-        for name, verdict in verdicts.items()
-        if verdict.state not in left_alone
-        and (options.only is None or name in options.only)
-        and (verdict.damaged or options.revert_edits)
-        and (verdict.evidence.recoverable or (options.partial and verdict.evidence.improvable))
-        and not verdict.evidence.is_not_worth_saving
-    }
-    # What stands where a folder was is set aside only if all of that folder comes back.
+    chosen = {name for name, verdict in verdicts.items() if _is_chosen(name, verdict, options)}
+    stuck = _stuck_folders(verdicts, chosen) if options.revert_edits else ()
+    names = [name for name in sorted(chosen) if not (name + b"/").startswith(stuck)]
+    return [verdicts[name] for name in names]
+
+
+def _is_chosen(name: bytes, verdict: FileVerdict, options: RepairOptions) -> bool:
+    """Whether a repair acts on a name, as far as its own verdict goes."""
+    if verdict.state is FileState.UNREADABLE:  # It could not be judged.
+        return False
+    if options.only is not None and name not in options.only:
+        return False
+    # An edit and a plain move are the user's work, which is undone only on request.
+    is_left_to_user = verdict.state is FileState.EDITED or not verdict.damaged
+    if is_left_to_user and not options.revert_edits:
+        return False
+    file = verdict.evidence
+    if not (file.recoverable or (options.partial and file.improvable)):
+        return False
+    return not file.is_not_worth_saving
+
+
+def _stuck_folders(verdicts: dict[bytes, FileVerdict], chosen: set[bytes]) -> tuple[bytes, ...]:
+    """Find the blocked names that have to stay so, and give each with a slash at its end.
+
+    What stands where a folder was is set aside only if all of that folder comes back.
+    """
     blocked = {name for name in verdicts if verdicts[name].evidence.blocked}
     stuck = set()
-    for name in blocked - chosen if options.revert_edits else ():
+    for name in blocked - chosen:
         while name:
             if name in blocked:
                 stuck.add(name + b"/")
             name = posixpath.dirname(name)
-    return [verdicts[name] for name in sorted(chosen) if not (name + b"/").startswith((*stuck,))]
+    return tuple(stuck)
 
 
 def _plan_name(
@@ -123,8 +150,9 @@ def _plan_name(
     options: RepairOptions,
     wanted: dict[int, set[bytes]],
 ) -> Iterator[Action]:
+    """Plan all steps for one recorded name. `wanted` comes from `_digests_wanted`."""
     file = verdict.evidence
-    name = verdict.moved_to or verdict.evidence.name
+    name = verdict.moved_to or file.name
     there = checked.files.tree.stats
     status = verdict.holder.status if verdict.holder else file.status
     if status and file.blocked and not verdict.holder:
@@ -161,16 +189,25 @@ def _plan_new(
         Kind.FOLDER: (Step.MAKE_FOLDER, entry.mode & 0o3777),
         Kind.LINK: (Step.MAKE_LINK, 0),
     }[entry.kind]
-    lost = 2 * ranges.total(file.lost_ranges) > entry.size
-    yield Action(step, file, file.name, entry.size, mode, entry.mtime_ns, mostly_lost=lost)
+    yield Action(
+        step=step,
+        file=file,
+        name=file.name,
+        size=entry.size,
+        mode=mode,
+        mtime_ns=entry.mtime_ns,
+        mostly_lost=2 * ranges.total(file.lost_ranges) > entry.size,
+    )
 
 
 def _lacks_parent(file: FileEvidence, checked: Verification, there: Container[bytes]) -> bool:
     """Whether the folder above may have no record: it is lost, or an update has dropped it."""
+    if checked.summary.spans_lost:
+        return True
     parent = posixpath.dirname(file.name)
-    return checked.summary.spans_lost or not (
-        parent in checked.verdicts or parent in there or not parent
-    )
+    if not parent:
+        return False
+    return parent not in checked.verdicts and parent not in there
 
 
 def _plan_rewrite(
@@ -183,27 +220,24 @@ def _plan_rewrite(
 ) -> Action:
     """Plan to write a file that exists: by patching it if no block has moved, else as a whole."""
     file = verdict.evidence
-    entry = verdict.evidence.entry
-    holder = verdict.holder
+    entry = file.entry
     name = verdict.moved_to or file.name
-    edited = verdict.state is FileState.EDITED
-    # Under another name, the same mtime does not prove that this is the recorded file.
-    doubted = checked.files.made_for_other_name or looks_replaced(file)
-    backup = options.backup and (holder.likeness < Likeness.ROTTED if holder else edited or doubted)
-    shifted = bool(holder) or detach or options.stage_all
-    shifted |= checked.files.safe_path(name).path in checked.lenders
-    backup |= shifted and not file.recoverable
-    replace = backup or shifted
-    # Rot leaves an mtime as it is, even one that a copy has rounded, shifted or lost.
-    recorded_time = not holder and (edited or file.has_mtime_from_repair)
-    recorded_time &= entry.kind is Kind.FILE and file.recoverable
+    is_lender = checked.files.safe_path(name).path in checked.lenders
+    cannot_patch = bool(verdict.holder) or detach or options.stage_all or is_lender
+    backup = options.backup and _may_hold_other_work(verdict, checked)
+    if cannot_patch and not file.recoverable:  # The old file may hold bytes that the new one lacks.
+        backup = True
+    step = Step.REPLACE if backup or cannot_patch else Step.PATCH
+    size = entry.size
+    if step is Step.PATCH and not file.recoverable:
+        # What is lost may lie in the excess, so a partial patch cuts nothing off.
+        size = max(size, status.size)
     return Action(
-        step=Step.REPLACE if replace else Step.PATCH,
+        step=step,
         file=file,
         name=name,
-        # What is lost may lie in the excess, so a partial patch cuts nothing off.
-        size=entry.size if replace or file.recoverable else max(entry.size, status.size),
-        mtime_ns=entry.mtime_ns if recorded_time else status.mtime_ns,
+        size=size,
+        mtime_ns=entry.mtime_ns if _gets_recorded_mtime(verdict) else status.mtime_ns,
         before=status,
         backup=backup,
         undoable=options.backup,
@@ -212,6 +246,25 @@ def _plan_rewrite(
         # A file that is repaired in part needs its journal, unless its mtime shows it as rotted.
         remove_journal=file.recoverable or checked.clock.kept(entry.mtime_ns, status.mtime_ns),
     )
+
+
+def _may_hold_other_work(verdict: FileVerdict, checked: Verification) -> bool:
+    """Whether the file to write over may be more than the recorded one after rot."""
+    if verdict.holder:
+        return verdict.holder.likeness < Likeness.ROTTED
+    if verdict.state is FileState.EDITED:
+        return True
+    # Under another name, the same mtime does not prove that this is the recorded file.
+    return checked.files.made_for_other_name or looks_replaced(verdict.evidence)
+
+
+def _gets_recorded_mtime(verdict: FileVerdict) -> bool:
+    """Whether a file that is written gets its recorded mtime. Otherwise it keeps what it has."""
+    file = verdict.evidence
+    if verdict.holder or file.entry.kind is not Kind.FILE or not file.recoverable:
+        return False
+    # Rot leaves an mtime as it is, even one that a copy has rounded, shifted or lost.
+    return verdict.state is FileState.EDITED or file.has_mtime_from_repair
 
 
 def _lenders_by_any_name(checked: Verification) -> frozenset[str]:
@@ -229,7 +282,8 @@ def _lenders_by_any_name(checked: Verification) -> frozenset[str]:
             lenders |= verdict.evidence.found_in.keys() - {files.safe_path(name).path}
     linked = files.tree.linked_files() if lenders else []
     lending = [name for name in linked if files.safe_path(name).path in lenders]
-    lenders.update(files.safe_path(name).path for name in files.tree.hard_links_of(lending))
+    for name in files.tree.hard_links_of(lending):
+        lenders.add(files.safe_path(name).path)
     return frozenset(lenders)
 
 
@@ -238,14 +292,19 @@ def _digests_wanted(checked: Verification, options: RepairOptions) -> dict[int, 
     wanted = dict[int, set[bytes]]()
     files = checked.files
     new = set(files.matching.new)
+
+    def want(status: FileStat, digest: bytes) -> None:
+        wanted.setdefault(status.inode, set()).add(digest)
+
     for name in files.tree.linked_files():
-        if name not in new and name not in checked.verdicts:
-            wanted.setdefault(files.tree.stats[name].inode, set()).add(b"what it holds now")
+        if name not in new and name not in checked.verdicts:  # It is intact.
+            want(files.tree.stats[name], b"what it holds now")
     for verdict in checked.verdicts.values():
         file = verdict.evidence
         holder = verdict.holder
         stays = not options.revert_edits and verdict.state in (FileState.EDITED, FileState.MOVED)
-        for each in (None if stays else file.status, holder.status if holder else None):
-            if each and each.links > 1:
-                wanted.setdefault(each.inode, set()).add(file.entry.digest)
+        if not stays and file.status and file.status.links > 1:
+            want(file.status, file.entry.digest)
+        if holder and holder.status.links > 1:
+            want(holder.status, file.entry.digest)
     return wanted

@@ -17,9 +17,13 @@ from eccfile.verification.verdicts import FileVerdict
 
 
 def with_renames(plan: Plan, checked: Verification) -> tuple[Plan, Verification]:
-    """Change the plan only if the files that it creates would not fit. Those count as moved."""
+    """Plan renames instead of copies, if the files that the plan creates would not fit.
+
+    In the verification that is returned, the files to rename count as moved.
+    """
     root = checked.files.tree.root
-    needed = sum(action.size for action in plan.actions if action.step is Step.CREATE)
+    created = [action for action in plan.actions if action.step is Step.CREATE]
+    needed = sum(action.size for action in created)
     room = system.free_space(as_text(root or b"."))
     if room is None or needed < room:
         return plan, checked
@@ -32,7 +36,7 @@ def with_renames(plan: Plan, checked: Verification) -> tuple[Plan, Verification]
         holder = _whole_copy(file, root) if action.step is Step.CREATE else None
         if holder and holder.name not in taken:
             taken.add(holder.name)
-            verdicts[file.name] = FileVerdict(file, FileState.MOVED, False, holder)
+            verdicts[file.name] = FileVerdict(file, FileState.MOVED, damaged=False, holder=holder)
             action = Action(Step.MOVE_BACK, file, holder.name, undoable=plan.starts_history)
         actions.append(action)
     return plan._replace(actions=actions), replace(checked, verdicts=verdicts)

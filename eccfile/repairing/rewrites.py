@@ -33,7 +33,8 @@ class Rewrite:
         self._path = path
         self._log = log
         self._overwriting = Overwriting(log, name, path, _change(action, before))
-        self._journal = journal_words(max(before.size, action.size), action.file.wrong_checksums)
+        size = max(before.size, action.size)
+        self._journal = journal_words(size, action.file.wrong_checksums)
         self._patching = False
         # Rows of (offset in the old file, offset in the new one, length) for bytes that both have.
         self._copies = [np.zeros((0, 3), np.int64)]
@@ -42,6 +43,7 @@ class Rewrite:
         self.mtime_refused = False
 
     def open(self) -> Output:
+        """Open the file itself for a PATCH, or a hidden one beside it for a REPLACE."""
         action = self._action
         before = self._before
         if action.step is Step.REPLACE:
@@ -59,24 +61,30 @@ class Rewrite:
 
     def wanted_blocks(self, result: SpanResult, number: int) -> Integers | None:
         """The ranges of blocks to write from one span, or None for all."""
+        if self._action.step is Step.PATCH:
+            own = result.blocks_of(number)
+            return ranges.where(result.table.needs_writing(own))
+        self._note_copies(result, number)
+        return None
+
+    def _note_copies(self, result: SpanResult, number: int) -> None:
+        """Note the blocks that the new file takes from the old one. They need not be saved."""
         own = result.blocks_of(number)
         locations = result.table.locations
-        if self._action.step is Step.PATCH:
-            return ranges.where(result.table.needs_writing(own))
-        old = locations.position[own]
-        new = result.inputs.offsets[number] + np.arange(len(old)) * locations.block_size
-        kept = (
-            result.table.intact(own) & locations.lie_in(self._path.path, own) & (phase_of(old) == 0)
-        )
+        old_positions = locations.position[own]
+        new_offsets = np.arange(len(old_positions)) * locations.block_size
+        new_offsets += result.inputs.offsets[number]
+        kept = result.table.intact(own) & locations.lie_in(self._path.path, own)
+        kept &= phase_of(old_positions) == 0
+        old_offsets = offset_of(old_positions)[kept]
         lengths = locations.length[own][kept].astype(np.int64)
-        self._copies.append(ranges.joined(offset_of(old)[kept], new[kept], lengths))
-        return None
+        self._copies.append(ranges.joined(old_offsets, new_offsets[kept], lengths))
 
     def committed(self, output: Output) -> None:
         self.mtime_refused = isinstance(output, InPlace) and output.mtime_refused
 
     def give_up(self, error: Exception) -> None:
-        """A file that its user has just saved must not pass for one that we were patching."""
+        """Remove the journal if the user has just saved the file, so that it counts as edited."""
         if isinstance(error, InputChangedError) and not self._looks_untouched():
             self._path.scratch(JOURNAL).remove()
 
@@ -104,15 +112,18 @@ class Rewrite:
             return self._before.has_mtime(folder.status(self._path.leaf).st_mtime_ns)
 
     def _replace(self, reserved: Container[bytes]) -> None:
+        """Rename the staged content into place, or copy it back if the file has other names."""
         action = self._action
         path = self._path
         before = self._before
         if self._ending != STAGED:
+            written = path.scratch(self._ending)
             with path.folder("repair") as folder:
-                folder.rename(path.scratch(self._ending).leaf, path.scratch(STAGED).leaf)
+                folder.rename(written.leaf, path.scratch(STAGED).leaf)
         backup = replacement.backup_name(path, before, reserved) if action.backup else None
         if replacement.has_other_names(before, backup) and not action.detach:
-            backup = backup and path.unused(replacement.BACKUP_SUFFIX, reserved)
+            if backup:
+                backup = path.unused(replacement.BACKUP_SUFFIX, reserved)
             self.mtime_refused = replacement.copy_back(
                 path, before, action.mtime_ns, backup, self._save_pages
             )
@@ -127,6 +138,7 @@ class Rewrite:
         self.backup = backup
 
     def _save_pages(self, numbers: Integers, old: Bytes, new: Bytes) -> None:
+        """Do what must be done before these pages of the file are written over."""
         if self._action.undoable:
             self._overwriting.save_pages(numbers, old, new, self._journal)
         if self._action.write_journal and not self._patching:
