@@ -24,6 +24,8 @@ _STORED_ENTRY = 210
 
 
 class NewSpan(NamedTuple):
+    """A span that is to be computed: what it holds, and how much parity it needs."""
+
     hand: Hand
     #: It is 0 where the options are to choose.
     block_size: int = 0
@@ -72,20 +74,23 @@ class Dealer:
 
     @classmethod
     def of_tree(cls, tree: Tree, protection: Protection, without: Iterable[bytes]) -> "Dealer":
-        """The names that it does `without` count for nothing in the size of the folder."""
+        """Make the dealer for a folder. The names in `without` add nothing to its size."""
         sizes = sizes_of(tree)
         rows = tree.stats.rows_of(without)
         sizes[rows[rows >= 0]] = 0
-        return cls(sizes, np.fromiter(map(len, tree.stats.names), np.int32), protection)
+        name_sizes = map(len, tree.stats.names)
+        return cls(sizes, np.fromiter(name_sizes, np.int32), protection)
 
     @property
     def least_size(self) -> float:
         """No sidecar for this folder is smaller."""
         parity = self.protection.percent / 100 * self.folder.total
         checksums = _STORED_CHECKSUM * self.folder.total / BLOCK_SIZES[-1]
-        return parity + checksums + _STORED_ENTRY * int(np.count_nonzero(self.folder.sizes))
+        files = int(np.count_nonzero(self.folder.sizes))
+        return parity + checksums + _STORED_ENTRY * files
 
     def afresh(self, rows: Integers) -> list[NewSpan]:
+        """Plan the spans for these rows, with all of the promised parity."""
         return [self.span_for(hand, self.share) for hand in self.deal(rows)]
 
     def deal(self, rows: Integers) -> list[Hand]:
@@ -95,7 +100,8 @@ class Dealer:
         """Give a hand the parity with which it survives the loss of a `share` of the folder."""
         if block_size:
             return self._span_for(hand, share, block_size)
-        span = self._span_for(hand, share, self.protection.block_size(hand.sizes.tolist()))
+        usual_size = self.protection.block_size(hand.sizes.tolist())
+        span = self._span_for(hand, share, usual_size)
         asked = self.protection.percent / 100 * int(hand.sizes.sum())
         # A tiny file costs a whole block of parity, so smaller blocks may need far less of it.
         while span.block_size > BLOCK_SIZES[0] and span.parity > _MUCH_MORE * asked:
@@ -113,15 +119,25 @@ class Dealer:
 
 
 def version_for(hands: Sequence[Hand], sizes: Integers) -> int:
-    """Format 1 serves unless a piece shares its span, or does not follow the piece before it."""
-    before = None
+    """Choose the version of the format that these hands need.
+
+    Format 1 serves unless a piece shares its span, or does not follow the piece before it.
+    """
+    # The row and the offset with which the span before has ended, if it had one entry.
+    reached = None
     for hand in hands:
         # The size of a file that has no row is not known here, so its pieces go by their offsets.
-        cut = hand.offsets > 0
+        is_piece = hand.offsets > 0
         here = hand.rows >= 0
-        cut[here] |= hand.sizes[here] < sizes[hand.rows[here]]
-        follows = not hand.offsets.any() or before == (hand.rows[0], hand.offsets[0])
-        if cut.any() and not (len(cut) == 1 and follows):
+        is_piece[here] |= hand.sizes[here] < sizes[hand.rows[here]]
+        if len(is_piece) != 1:
+            if is_piece.any():
+                return 2
+            reached = None
+            continue
+        row = hand.rows[0]
+        offset = hand.offsets[0]
+        if offset > 0 and reached != (row, offset):
             return 2
-        before = (hand.rows[0], hand.offsets[0] + hand.sizes[0]) if len(cut) == 1 else None
+        reached = (row, offset + hand.sizes[0])
     return 1

@@ -43,26 +43,33 @@ def encode_span(
         return chunk.data.size
 
     def keep_parity(first_stripe: int, rows: Bytes) -> None:
-        firsts = layout.data_blocks + first_stripe + np.arange(len(rows)) * layout.stripes
+        """Store the parity rows of some stripes that lie side by side, with their checksums."""
+        row_starts = layout.data_blocks + np.arange(len(rows)) * layout.stripes
+        firsts = row_starts + first_stripe
         checksums = reader.checksum.of_blocks(rows, layout.block_size)
-        reader.expected[firsts[:, None] + np.arange(checksums.shape[1])] = checksums
-        if checksums.shape[1] == layout.stripes:  # The rows lie end to end, so one write will do.
+        stripes = checksums.shape[1]
+        reader.expected[firsts[:, None] + np.arange(stripes)] = checksums
+        if stripes == layout.stripes:  # The rows lie end to end, so one write will do.
             firsts = firsts[:1]
             rows = rows.reshape(1, -1)
         for first, row in zip(firsts.tolist(), rows, strict=True):
             store(first, row)
 
-    if not (sums := code.running_sums()):
-        work.set_passes(2 + streamed)
+    later_passes = 1 if streamed else 0
+    sums = code.running_sums()
+    if not sums:
+        work.set_passes(2 + later_passes)
         parts = reader.parts([0, layout.data_blocks])
         for size in reader.read_in_order(parts, work, take):
             work.advance(size)
         _encode_bands(layout, reader, code, keep_parity, work)
         return
     # The checksums take their memory only as they are filled in.
-    waiting = PARITY_MEMORY * streamed + reader.expected.nbytes
+    waiting = reader.expected.nbytes
+    if streamed:
+        waiting += PARITY_MEMORY
     passes = passes_in_memory(layout, sums, (0, layout.stripes), work, always=waiting)
-    work.set_passes(len(passes.stripes) + streamed)
+    work.set_passes(len(passes.stripes) + later_passes)
     for stripe, rows in sum_parity(reader, layout, sums, passes, work, first_reading=take):
         keep_parity(stripe, rows)
 
@@ -83,7 +90,8 @@ def _encode_bands(
     def encode(part: tuple[int, int], buffer: Bytes) -> int:
         blocks = layout.stripe_blocks(np.arange(*part))
         rows = reader.locations.read(blocks[:k], buffer, spare_rows=layout.parity_rows)
-        reader.require_expected(blocks[:k], reader.checksum.of_blocks(rows[:k], size))
+        checksums = reader.checksum.of_blocks(rows[:k], size)
+        reader.require_expected(blocks[:k], checksums)
         code.encode_rows(rows)
         keep_parity(part[0], rows[k:])
         return rows[:k].size

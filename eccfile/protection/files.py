@@ -39,7 +39,8 @@ def write_file(
     for entries, code, last in _spans_of(source, protection, span_size, writer.size):
         if last and not ended:
             return
-        writer.write(entries, {0: source} if entries.sizes[0] else {}, code, last=last)
+        sources = {0: source} if entries.sizes[0] else {}
+        writer.write(entries, sources, code, last=last)
         source.check_unchanged()
         if not last:
             source.forget(writer.size)
@@ -52,10 +53,13 @@ def _spans_of(
     entry = entry_of_source(source)
     last = False
     while not last:
-        left = source.reach(offset + span_size + span_size // 2 + 1) - offset
+        # Look far enough ahead to see whether a short last span has to be merged into this one.
+        look_ahead = span_size + span_size // 2 + 1
+        left = source.reach(offset + look_ahead) - offset
         size = next_span(left, span_size)
+        last = size == left
         entries = EntryTable.of([replace(entry, size=size, offset=offset)])
-        yield entries, protection.plan([size]), (last := size == left)
+        yield entries, protection.plan([size]), last
         offset += size
 
 
@@ -71,7 +75,8 @@ def write_container(out: Output, data: Source, protection: Protection, work: Wor
     writer = SpanWriter(out, work, data.final_size)
     span_size = protection.span_size(data.final_size if out.seekable else None)
     write_file(writer, data, protection, span_size)
-    out.commit((written := writer.finish()).end)
+    written = writer.finish()
+    out.commit(written.end)
     return written
 
 

@@ -16,8 +16,10 @@ from eccfile.text import format_size
 #: Gives the geometry of each span that would be written with these options.
 Forecast = Callable[[Protection], Sequence[Geometry]]
 
-# The search for the percentage stops this near to the size, or after so many tries.
-_NEAR_ENOUGH, _MOST_TRIES = 0.995, 16
+# The search for the percentage stops once it has used this share of the size.
+_NEAR_ENOUGH = 0.995
+# It also stops after so many tries, because the size grows in steps and may never come so near.
+_MOST_TRIES = 16
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ class Sizes:
         """Choose the percentage and the volumes for `size` bytes of data."""
         if self.parity_size:
             protection = self._most_parity(protection, self.parity_size, size, forecast)
-        return protection, self._cutting(forecast(protection) if self.volume_size else ())
+        spans = forecast(protection) if self.volume_size else ()
+        return protection, self._cutting(spans)
 
     def _cutting(self, spans: Sequence[Geometry]) -> Cutting | None:
         if self.volume_size:
@@ -57,38 +60,51 @@ class Sizes:
     def _most_parity(
         self, asked: Protection, limit: int, size: int, forecast: Forecast
     ) -> Protection:
+        """Search for the highest percentage that adds at most `limit` bytes to the data."""
+
         def added(percent: float) -> int:
             spans = forecast(asked.with_percent(percent))
             cutting = self._cutting(spans)
-            data = size * spans[0].holds_data
+            data = size if spans[0].holds_data else 0
             if cutting:
                 return int(volume_sizes(spans, cutting.count).sum()) - data
             return sum(span.length for span in spans) - data
 
-        low = (LEAST_PERCENT, added(LEAST_PERCENT))
-        high = None
-        if low[1] > limit:
+        # The best try that fits, and the latest that does not, as (percentage, added bytes).
+        best = LEAST_PERCENT
+        best_bytes = added(best)
+        too_much: tuple[float, int] | None = None
+        if best_bytes > limit:
             raise UsageError(
                 f"--parity-size {format_size(limit)} is too little for this data: the least parity "
-                f"takes {low[1]:,} bytes with its checksums and names"
+                f"takes {best_bytes:,} bytes with its checksums and names"
             )
         for attempt in range(_MOST_TRIES):
-            if low[1] >= _NEAR_ENOUGH * limit or low[0] == MOST_PERCENT:
+            if best_bytes >= _NEAR_ENOUGH * limit or best == MOST_PERCENT:
                 break
-            # The size grows in steps, so every third try is by halves.
-            step = 100 * (limit - low[1]) / max(size, 1)
-            if high:
-                share = (limit - low[1]) / (high[1] - low[1]) if attempt % 3 else 0.5
-                step = (high[0] - low[0]) * share * _NEAR_ENOUGH
-            percent = min(MOST_PERCENT, round(low[0] + step * (1 if high else 1 + attempt), 4))
-            tried = percent, added(percent)
-            low, high = (tried, high) if tried[1] <= limit else (low, tried)
-        return asked.with_percent(low[0])
+            room = limit - best_bytes
+            if too_much:
+                high, high_bytes = too_much
+                # The size grows in steps, so every third try is by halves.
+                share = room / (high_bytes - best_bytes) if attempt % 3 else 0.5
+                step = (high - best) * share * _NEAR_ENOUGH
+            else:  # Take longer and longer steps, until one goes too far.
+                step = 100 * room / max(size, 1)
+                step *= 1 + attempt
+            percent = min(MOST_PERCENT, round(best + step, 4))
+            tried_bytes = added(percent)
+            if tried_bytes <= limit:
+                best = percent
+                best_bytes = tried_bytes
+            else:
+                too_much = (percent, tried_bytes)
+        return asked.with_percent(best)
 
 
 def cut_to_size(spans: Sequence[Geometry], limit: int, fewest: int = 1) -> Cutting:
     """The fewest volumes of which none is larger than `limit`."""
-    count = max(fewest, ceiling(sum(span.length for span in spans), limit))
+    total = sum(span.length for span in spans)
+    count = max(fewest, ceiling(total, limit))
     while count <= MAX_VOLUMES:
         if volume_sizes(spans, count).max() <= limit:
             return Cutting(count, limit)

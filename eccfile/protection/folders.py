@@ -21,6 +21,7 @@ from eccfile.storage.tree import Tree
 from eccfile.text import as_text
 from eccfile.work import Work
 
+# So many of the files that have changed last are looked at before each span.
 _WATCHED = 256
 
 
@@ -38,7 +39,8 @@ class FolderWriter:
         self._tree = tree
         self._protection = protection
         self._spans = spans
-        version = max(least_version, version_for([span.hand for span in spans], sizes_of(tree)))
+        hands = [span.hand for span in spans]
+        version = max(least_version, version_for(hands, sizes_of(tree)))
         self._style = Style(recipe, folder_name(as_text(tree.root)), version)
 
     def write(
@@ -54,10 +56,11 @@ class FolderWriter:
         `on_span` hears of each span: its entries, and how it is coded. `on_pool` hears of the end
         of each pool but the last.
         """
-        total = sum(int(span.hand.sizes.sum()) for span in self._spans)
+        hands = [span.hand for span in self._spans]
+        total = sum(int(hand.sizes.sum()) for hand in hands)
         writer = SpanWriter(output, work, total, self._style, after)
-        pool_ends = ends_of_pools([span.hand for span in self._spans])
-        watch = BusyWatch(self._tree, dict(enumerate(span.hand for span in self._spans)))
+        pool_ends = ends_of_pools(hands)
+        watch = BusyWatch(self._tree, dict(enumerate(hands)))
         for number, span in enumerate(self._spans):
             watch.look_ahead(number)
             entries = entries_in(self._tree, span.hand)
@@ -123,10 +126,12 @@ class BusyWatch:
     def __init__(self, tree: Tree, hands: Mapping[int, Hand]) -> None:
         self._tree = tree
         stats = tree.stats
-        latest = np.argsort(stats.columns["ctime_ns"] * stats.are(stat.S_IFREG))[-_WATCHED:]
+        ctimes = np.where(stats.are(stat.S_IFREG), stats.columns["ctime_ns"], 0)
+        latest = np.argsort(ctimes)[-_WATCHED:]
         self._last_span_of: dict[bytes, int] = {}
         for number, hand in hands.items():
-            for row in np.intersect1d(hand.rows[hand.sizes > 0], latest).tolist():
+            to_read = hand.rows[hand.sizes > 0]
+            for row in np.intersect1d(to_read, latest).tolist():
                 self._last_span_of[stats.names[row]] = number
 
     def look_ahead(self, number: int) -> None:

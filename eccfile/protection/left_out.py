@@ -35,39 +35,48 @@ class LeftOut:
         if b"" in tree.unreadable:
             raise tree.errors()[0]
         self._root = system.path.join(tree.root, b"")
+        reasons = dict.fromkeys(self._changed_meanwhile(tree), BUSY)
+        for name in self._refused(tree, to_read):
+            reasons[name] = "it may not be opened"
+        for name, refusal in tree.unreadable.items():
+            reasons[name] = str(refusal.strerror)
+        for name, failure in self.failures.items():
+            if name in tree.stats:
+                reasons[name] = failure.strerror or BUSY
+        self.reasons = reasons
+
+    def _changed_meanwhile(self, tree: Tree) -> list[bytes]:
+        """The files that have changed since the first attempt. They would only stop the next."""
         times = tree.stats.columns["ctime_ns"]
-        files = tree.stats.are(stat.S_IFREG)
         if self._latest_change is None:
             self._latest_change = int(times.max(initial=0))
-        # Whatever has changed since the first attempt would only stop the next one.
-        changed = tree.names_where(files & (times > self._latest_change)) if self.failures else []
-        changed = [name for name in changed if name not in self.own_writes]
-        # Once one file has failed, all are tried, since a mode does not show every refusal.
-        private = set(
-            tree.names_where(
-                files & ((~tree.stats.columns["mode"] & 0o444 != 0) | bool(self.failures))
-            )
-        )
-        to_read = private if self.failures else to_read
-        refused = (n for n in to_read if n in private and not system.can_read(tree.path(n)))
-        self.reasons = {
-            **dict.fromkeys(changed, BUSY),
-            **dict.fromkeys(refused, "it may not be opened"),
-            **{name: str(error.strerror) for name, error in tree.unreadable.items()},
-            **{
-                name: error.strerror or BUSY
-                for name, error in self.failures.items()
-                if name in tree.stats
-            },
-        }
+        if not self.failures:
+            return []
+        is_changed = tree.stats.are(stat.S_IFREG) & (times > self._latest_change)
+        return [name for name in tree.names_where(is_changed) if name not in self.own_writes]
+
+    def _refused(self, tree: Tree, to_read: Iterable[bytes]) -> list[bytes]:
+        """The files that may not be opened. At first, only those with a private mode are tried."""
+        is_file = tree.stats.are(stat.S_IFREG)
+        to_try: Iterable[bytes]
+        if self.failures:
+            # Once one file has failed, all are tried, since a mode does not show every refusal.
+            to_try = set(tree.names_where(is_file))
+        else:
+            is_private = tree.stats.columns["mode"] & 0o444 != 0o444
+            private = set(tree.names_where(is_file & is_private))
+            to_try = (name for name in to_read if name in private)
+        return [name for name in to_try if not system.can_read(tree.path(name))]
 
     def __bool__(self) -> bool:
         return bool(self.reasons or self.failures)
 
     def has(self, name: bytes) -> bool:
         """Whether a name, or a folder above it, is left out."""
+        if not self.reasons:
+            return False
         while name and name not in self.reasons:
-            name = posixpath.dirname(name) if self.reasons else b""
+            name = posixpath.dirname(name)
         return bool(name)
 
     def attempts(self, attempt: Callable[[], Result]) -> Result:
@@ -80,11 +89,16 @@ class LeftOut:
                     raise
 
     def _take(self, error: StorageError) -> bool:
+        """Note the name that an error is about. Returns whether another attempt may succeed."""
         path = os.fsencode(error.filename or "")
-        busy = isinstance(error, InputChangedError)
-        if not (self._root and path.startswith(self._root) and (busy or error.action == "read")):
+        if not (self._root and path.startswith(self._root)):
             return False
-        if (name := path.removeprefix(self._root)) in self.failures or not name:
+        if not (isinstance(error, InputChangedError) or error.action == "read"):
+            return False
+        name = path.removeprefix(self._root)
+        if not name:  # The folder itself cannot be left out.
+            return False
+        if name in self.failures:  # Leaving it out has not helped.
             return False
         self.failures[name] = error
         return True

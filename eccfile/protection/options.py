@@ -22,17 +22,22 @@ from eccfile.registry.building import build
 from eccfile.storage.excludes import stored_form
 from eccfile.text import format_size, printable
 
-DEFAULT_PERCENT, LEAST_PERCENT, MOST_PERCENT = 10.0, 0.1, 1000.0
+DEFAULT_PERCENT = 10.0
+LEAST_PERCENT = 0.1
+MOST_PERCENT = 1000.0
 PIPE_SPAN = 64 << 20
 _LARGEST_SPAN = 16 << 30
 _SMALLEST_SPAN = 4096
 # Recovery needs about 35 bytes for each block of a span, beside its buffers.
 _MOST_BLOCKS = 4_700_000
-# Below this size and above this percentage, rs survives as much bit rot or more.
-_LONG_CODE_FROM, _LONG_CODE_PERCENT = 4 << 20, 25
-# Up to this size, the sums of the longest stripes take three passes within 256 MiB. A longer span
-# gets fewer and so wider rows, which a pass can skip over at little cost.
-_LONG_STRIPES_UP_TO, _FEW_PARITY_ROWS = 4 << 30, 128
+# Below this size, rs survives as much bit rot as rs16, or more.
+_LONG_CODE_FROM = 4 << 20
+# It also does above this percentage.
+_LONG_CODE_PERCENT = 25
+# Up to this size, the sums of the longest stripes take three passes within 256 MiB.
+_LONG_STRIPES_UP_TO = 4 << 30
+# A longer span gets fewer and so wider rows, which a pass can skip over at little cost.
+_FEW_PARITY_ROWS = 128
 
 
 class SpanCode(NamedTuple):
@@ -54,7 +59,8 @@ class Protection:
         self._name = code
         self._fixed: FileCode | None = None
         if code is not None and registry.adjustable_rows(code) is None:
-            self._fixed = fixed = registry.code_for_writing(code)
+            fixed = registry.code_for_writing(code)
+            self._fixed = fixed
             rate = fixed.stripes.parity_rows / fixed.stripes.data_rows
             if percent is not None or by_size:
                 option = "--parity-size" if by_size else "-r"
@@ -90,7 +96,8 @@ class Protection:
                 fixed = build(recipe.code or code, stored_by=package)  # This opens no path.
                 return cls(fixed.definition, None, span)
             build(code, stored_by=package)  # If its plugin is missing, this says so.
-            return cls(recipe.code.partition(":")[0] or None, recipe.percent, span)
+            name, _, _ = recipe.code.partition(":")
+            return cls(name or None, recipe.percent, span)
         except UsageError as error:
             raise FormatError(
                 f"the options that it was made with cannot be used: {error}"
@@ -108,26 +115,39 @@ class Protection:
         """These options with another code or percentage. What is not given stays, if it can."""
         if code is None and percent is None:
             return self
-        stays = self.is_adjustable and (code is None or registry.adjustable_rows(code) is not None)
-        percent = self.percent if percent is None and stays else percent
+        takes_percent = self.is_adjustable
+        if takes_percent and code is not None:
+            takes_percent = registry.adjustable_rows(code) is not None
+        if percent is None and takes_percent:
+            percent = self.percent
         return Protection(code or self._name, percent, self.span)
 
     def is_like(self, other: "Protection") -> bool:
         return self.recipe((), has_other_codes=True) == other.recipe((), has_other_codes=True)
 
     def recipe(self, excludes: Sequence[bytes], *, has_other_codes: bool = False) -> Recipe:
-        """If a sidecar `has_other_codes` too, its spans do not show which code was asked for."""
+        """Give these options in the form that a sidecar stores.
+
+        A fixed code is stored only if the sidecar `has_other_codes` too. Otherwise its spans show
+        which code was asked for.
+        """
+        span = self.span or 0
         if self._fixed:
             code = self._fixed.definition if has_other_codes else ""
-            return Recipe(code, span=self.span or 0, excludes=tuple(excludes))
-        return Recipe(self._name or "", self.percent, self.span or 0, tuple(excludes))
+            return Recipe(code, span=span, excludes=tuple(excludes))
+        return Recipe(self._name or "", self.percent, span, tuple(excludes))
 
     def span_size(self, size: int | None) -> int:
         """The size of each span for an input of this size, which is None with a pipe."""
-        if self.span or size is None:
-            return self.span or min(PIPE_SPAN, self.largest_span)
+        if self.span:
+            return self.span
+        if size is None:
+            return min(PIPE_SPAN, self.largest_span)
+        # The fewest spans that will do, all of one size in whole blocks.
         spans = max(1, ceiling(size, self.largest_span))
-        return max(ceiling(size, spans * BLOCK_SIZES[-1]), 1) * BLOCK_SIZES[-1]
+        block_size = BLOCK_SIZES[-1]
+        blocks = max(1, ceiling(size, spans * block_size))
+        return blocks * block_size
 
     def plan(self, sizes: Sequence[int], least_parity: int = 0, block_size: int = 0) -> SpanCode:
         """Choose the code, and unless it is given the block size, for files of these sizes."""
@@ -141,8 +161,9 @@ class Protection:
             most_rows = min(most_rows, max(_most_rows("rs"), few))
         k, m = choose_rows(sizes, block_size, self.percent, most_rows, least_parity)
         # Lost files fall on the stripes by chance, and only long stripes even that out.
-        several = count_blocks(sizes, block_size) > k and len(sizes) > 1 and self.percent < 100
-        if several and not self._name and name == "rs":
+        has_several_stripes = count_blocks(sizes, block_size) > k
+        needs_long_stripes = has_several_stripes and len(sizes) > 1 and self.percent < 100
+        if needs_long_stripes and not self._name and name == "rs":
             name = "rs16"
             k, m = choose_rows(sizes, block_size, self.percent, _most_rows(name), least_parity)
         return SpanCode(_sized(name, k + m, k), block_size)
@@ -154,13 +175,18 @@ class Protection:
         return choose_block_size(sizes, rows)
 
     def _name_for(self, sizes: Sequence[int]) -> str:
+        """The name of the code that was asked for, or else of the one that suits these sizes."""
         long = sum(sizes) >= _LONG_CODE_FROM and self.percent <= _LONG_CODE_PERCENT
         return self._name or ("rs16" if long else "rs")
 
 
 def stored_excludes(typed: Sequence[str], folder: str, before: Sequence[bytes] = ()) -> list[bytes]:
     """Turn typed excludes into the form that is stored, and add them to those from `before`."""
-    globs = [*before, *(g for glob in typed if (g := stored_form(glob, folder)) not in before)]
+    globs = list(before)
+    for glob in typed:
+        stored = stored_form(glob, folder)
+        if stored not in before:
+            globs.append(stored)
     if not globs_fit(globs):
         raise UsageError(
             f"a sidecar holds at most {MAX_GLOBS:,} globs to exclude, of {MAX_GLOB:,} bytes each "

@@ -18,13 +18,20 @@ from eccfile.protection.strength import POOL_SIZE
 from eccfile.ranges import ceiling
 
 # A span's entries are in memory together. One span may get twice as many as the average.
-_MOST_ENTRIES, _MOST_NAME_BYTES = 20_000, 8 << 20
+_MOST_ENTRIES = 20_000
+# Their names are in memory too, so long ones lower that number.
+_MOST_NAME_BYTES = 8 << 20
 # Pieces start on a page, so that each page of a file belongs to one span.
 _UNIT = 4096
-# A span holds at least this many runs and pieces, which evens out the luck of a random loss.
-_RUNS, _PIECES = 512, 4096
-# What an entry weighs beside its bytes. An entry takes about 250 bytes, so pieces are not tiny.
-_ENTRY_WEIGHT, _SMALL_PIECE = 512, 16 << 10
+# A span holds at least this many runs, which evens out the luck of a random loss.
+_RUNS = 512
+# For the same reason, it has room for at least this many pieces.
+_PIECES = 4096
+# What an entry weighs beside its bytes.
+_ENTRY_WEIGHT = 512
+# An entry takes about 250 bytes, so pieces are not tiny.
+_SMALL_PIECE = 16 << 10
+# A file of up to this size is not cut, unless the spans are very short.
 _SMALL_FILE = 64 << 10
 
 
@@ -37,10 +44,13 @@ class Hand(NamedTuple):
 
     @classmethod
     def of_whole(cls, rows: Integers, sizes: Integers) -> "Hand":
-        return cls(rows, np.broadcast_to(np.int64(0), len(rows)), sizes[rows])
+        """Make a hand of whole files. `sizes` is given for all rows."""
+        offsets = np.broadcast_to(np.int64(0), len(rows))
+        return cls(rows, offsets, sizes[rows])
 
     def where(self, chosen: ArrayLike) -> "Hand":
-        return Hand(*(column[np.asarray(chosen)] for column in self))
+        index = np.asarray(chosen)
+        return Hand(self.rows[index], self.offsets[index], self.sizes[index])
 
     @classmethod
     def joined(cls, hands: Sequence["Hand"]) -> "Hand":
@@ -56,10 +66,11 @@ def largest_small_file(span_size: int) -> int:
 
 def deal(rows: Integers, sizes: Integers, name_sizes: Integers, span_limit: int) -> list[Hand]:
     """Deal the names in these rising `rows`. The two kinds of sizes are given for all rows."""
-    pools = (
-        pool for pool in np.split(rows, _pool_starts(sizes[rows])) if len(pool) or not len(rows)
-    )
-    return [hand for pool in pools for hand in _deal_pool(pool, sizes, name_sizes, span_limit)]
+    hands = []
+    for pool in np.split(rows, _pool_starts(sizes[rows])):
+        if len(pool) or not len(rows):  # An empty folder still gets a span.
+            hands += _deal_pool(pool, sizes, name_sizes, span_limit)
+    return hands
 
 
 def has_several_pools(sizes: Integers) -> bool:
@@ -70,21 +81,27 @@ def ends_of_pools(hands: Sequence[Hand]) -> set[int]:
     """The numbers of the hands after which only later names come, apart from the last hand."""
     if len(hands) < 2:
         return set()
-    highest = np.maximum.accumulate([hand.rows.max() for hand in hands])
-    lowest = np.minimum.accumulate([hand.rows.min() for hand in reversed(hands)])[::-1]
-    return set(np.flatnonzero(highest[:-1] < lowest[1:]).tolist())
+    last_rows = [hand.rows.max() for hand in hands]
+    first_rows = [hand.rows.min() for hand in hands]
+    highest_so_far = np.maximum.accumulate(last_rows)
+    lowest_to_come = np.minimum.accumulate(first_rows[::-1])[::-1]
+    ends_a_pool = highest_so_far[:-1] < lowest_to_come[1:]
+    return set(np.flatnonzero(ends_a_pool).tolist())
 
 
 def _pool_starts(sizes: Integers) -> Integers:
     """Where each pool but the first starts."""
     total = int(sizes.sum())
-    pools = ceiling(total, max(POOL_SIZE, 13 * int(sizes.max(initial=0))))
-    return np.searchsorted(np.cumsum(sizes), [total * pool // pools for pool in range(1, pools)])
+    largest_file = int(sizes.max(initial=0))
+    pools = ceiling(total, max(POOL_SIZE, 13 * largest_file))
+    offsets = [total * pool // pools for pool in range(1, pools)]
+    return np.searchsorted(np.cumsum(sizes), offsets)
 
 
 def _deal_pool(
     rows: Integers, sizes: Integers, name_sizes: Integers, span_limit: int
 ) -> list[Hand]:
+    """Deal one pool over as many spans as its bytes and its entries need."""
     own = sizes[rows]
     # An entry with a long name counts as several.
     counts = name_sizes[rows] * _MOST_ENTRIES // _MOST_NAME_BYTES + 1
@@ -95,39 +112,66 @@ def _deal_pool(
         return [Hand.of_whole(rows, sizes)]
     small = largest_small_file(total // spans)
     piece = max(total // spans // _PIECES, min(_SMALL_PIECE, small))
-    # Each span is (its weight so far, its number). One that has too many entries is left out.
-    lightest = [(0, span) for span in range(spans)]
-    held = [0] * spans
-    runs: list[list[tuple[int, int]]] = [[] for _ in range(spans)]
-    pieces: list[list[tuple[int, int, int]]] = [[] for _ in range(spans)]
-
-    def give(span: int, weight: int, count: int) -> None:
-        held[span] += count
-        if held[span] < 2 * _MOST_ENTRIES or not lightest:
-            heapq.heappush(lightest, (weight, span))
-
+    dealt = _Deal(spans)
     for start, stop, weight, count in _runs(own, counts, own > small, spans):
-        if (size := int(own[start])) <= small:
-            load, span = heapq.heappop(lightest)
-            runs[span].append((start, stop))
-            give(span, load + weight, count)
-            continue
+        size = int(own[start])
+        if size <= small:
+            dealt.add_run(start, stop, weight, count)
+        else:
+            dealt.add_large_file(start, size, piece, count)
+    return dealt.hands(rows, sizes)
+
+
+class _Deal:
+    """Gives each run and each piece to the span that is lightest so far.
+
+    A file goes by its place in the pool. Its `count` is the number of entries that it counts as.
+    """
+
+    def __init__(self, spans: int) -> None:
+        # A heap of (weight so far, number of the span). One that has too many entries is left out.
+        self._lightest = [(0, span) for span in range(spans)]
+        self._entries = [0] * spans
+        # For each span, its runs as (start, stop), and its pieces as (place, offset, length).
+        self._runs: list[list[tuple[int, int]]] = [[] for _ in range(spans)]
+        self._pieces: list[list[tuple[int, int, int]]] = [[] for _ in range(spans)]
+
+    def add_run(self, start: int, stop: int, weight: int, count: int) -> None:
+        load, span = heapq.heappop(self._lightest)
+        self._runs[span].append((start, stop))
+        self._put_back(span, load + weight, count)
+
+    def add_large_file(self, place: int, size: int, piece_size: int, count: int) -> None:
+        """Cut a file into nearly equal pieces, with at most one for each span."""
         units = ceiling(size, _UNIT)
-        chosen = [
-            heapq.heappop(lightest) for _ in range(min(len(lightest), units, ceiling(size, piece)))
-        ]
-        each, longer = divmod(units, len(chosen))
+        pieces = min(len(self._lightest), units, ceiling(size, piece_size))
+        each, longer = divmod(units, pieces)
+        chosen = []
+        for rank in range(pieces):
+            load, span = heapq.heappop(self._lightest)
+            # The lightest spans take the units that are left over.
+            own_units = each + 1 if rank < longer else each
+            chosen.append((span, load, own_units))
         offset = 0
-        for span, load, rank in sorted((span, load, n) for n, (load, span) in enumerate(chosen)):
-            length = min((each + (rank < longer)) * _UNIT, size - offset)
-            pieces[span].append((start, offset, length))
-            give(span, load + length, count)
+        for span, load, own_units in sorted(chosen):
+            length = min(own_units * _UNIT, size - offset)
+            self._pieces[span].append((place, offset, length))
+            self._put_back(span, load + length, count)
             offset += length
-    return [
-        hand
-        for each in zip(runs, pieces, strict=True)
-        if len((hand := _hand(*each, rows, sizes)).rows)
-    ]
+
+    def hands(self, rows: Integers, sizes: Integers) -> list[Hand]:
+        """Make a hand for each span that has got anything."""
+        hands = []
+        for runs, pieces in zip(self._runs, self._pieces, strict=True):
+            hand = _hand(runs, pieces, rows, sizes)
+            if len(hand.rows):
+                hands.append(hand)
+        return hands
+
+    def _put_back(self, span: int, weight: int, count: int) -> None:
+        self._entries[span] += count
+        if self._entries[span] < 2 * _MOST_ENTRIES or not self._lightest:
+            heapq.heappush(self._lightest, (weight, span))
 
 
 def _runs(
@@ -135,22 +179,31 @@ def _runs(
 ) -> Iterator[tuple[int, int, int, int]]:
     """Yield (start, stop, weight, entries) for each run of small files, and for each large file."""
     # There may be a million rows, so the sums are made in place.
-    weights, entries = np.zeros((2, len(own) + 1), np.int64)
+    weights = np.zeros(len(own) + 1, np.int64)
+    entries = np.zeros(len(own) + 1, np.int64)
     np.add(own, _ENTRY_WEIGHT, out=weights[1:])
     entries[1:] = counts
     starts = is_large | np.append(True, is_large[:-1])
     for ends in (weights, entries):
         np.cumsum(ends, out=ends)
         step = max(1, int(ends[-1]) // (spans * _RUNS))
-        firsts = np.searchsorted(ends[:-1], np.arange(step, ends[-1], step))
+        marks = np.arange(step, ends[-1], step)
+        firsts = np.searchsorted(ends[:-1], marks)
         starts[firsts[firsts < len(own)]] = True
-    for start, stop in pairwise([*np.flatnonzero(starts).tolist(), len(own)]):
-        yield start, stop, int(weights[stop] - weights[start]), int(entries[stop] - entries[start])
+    edges = np.flatnonzero(starts).tolist()
+    edges.append(len(own))
+    for start, stop in pairwise(edges):
+        weight = int(weights[stop] - weights[start])
+        count = int(entries[stop] - entries[start])
+        yield start, stop, weight, count
 
 
 def _hand(
     runs: list[tuple[int, int]], pieces: list[tuple[int, int, int]], rows: Integers, sizes: Integers
 ) -> Hand:
-    whole = Hand.of_whole(rows[ranges.members(np.array(runs, np.int64).reshape(-1, 2))], sizes)
-    places, offsets, lengths = np.array(pieces, np.int64).reshape(-1, 3).T
+    """Make one span's hand from its runs and its pieces, which go by their places in `rows`."""
+    run_table = np.array(runs, np.int64).reshape(-1, 2)
+    whole = Hand.of_whole(rows[ranges.members(run_table)], sizes)
+    piece_table = np.array(pieces, np.int64).reshape(-1, 3)
+    places, offsets, lengths = piece_table.T
     return Hand.joined([whole, Hand(rows[places], offsets, lengths)])

@@ -25,7 +25,10 @@ from eccfile.text import printable
 
 
 class Resumption:
-    """`options` stands for all that must be the same in both runs, apart from the files."""
+    """Keeps the finished pools of a run, and takes over those of an interrupted one.
+
+    `options` stands for all that must be the same in both runs, apart from the files.
+    """
 
     def __init__(self, out: UnfinishedFile, tree: Tree, options: str) -> None:
         self._out = out
@@ -49,16 +52,19 @@ class Resumption:
             to_protect[rows] = False
             load = Load(rows, entries.sizes, header.geometry.block_size)
             on_span(entries, Coded(load, sure_parity(manifest.code, header.geometry)))
-            written = Written(header, header.size + (written.size if written else 0), "")
+            size_before = written.size if written else 0
+            written = Written(header, size_before + header.size, code="")
         self._keep(written.end if written else 0)
         return written
 
     def end_pool(self, written: Written) -> None:
+        """Make all that is written durable, so that a later run can go on from here."""
         self._pool_ends.append(written.last_header.number + 1)
         self._keep(written.end)
 
     @contextlib.contextmanager
     def telling_what_stays(self) -> Iterator[None]:
+        """Add a note to any error, if there are pools that a later run can take over."""
         try:
             yield
         except BaseException as error:
@@ -74,16 +80,21 @@ class Resumption:
         self._out.keep(size, [self._options, latest, self._pool_ends])
 
     def _unchanged_pools(self, to_protect: Flags) -> list[int]:
+        """Find the ends of the first pools of an interrupted run that can be kept."""
         match self._out.read_note():
             case [self._options, int(latest_change), [*ends]] if all(type(n) is int for n in ends):
-                count = 0
-                with contextlib.suppress(FormatError):
-                    for _, manifest in self._spans(max([0, *ends])):
-                        if not self._is_unchanged(manifest.entries, to_protect, latest_change):
-                            break
-                        count += 1
+                count = self._count_unchanged_spans(max([0, *ends]), to_protect, latest_change)
                 return [end for end in ends if end <= count]
         return []
+
+    def _count_unchanged_spans(self, most: int, to_protect: Flags, latest_change: int) -> int:
+        count = 0
+        with contextlib.suppress(FormatError):
+            for _, manifest in self._spans(most):
+                if not self._is_unchanged(manifest.entries, to_protect, latest_change):
+                    break
+                count += 1
+        return count
 
     def _spans(self, count: int) -> Iterator[tuple[Header, Manifest]]:
         """Yield the first spans, as far as they are in good order."""
@@ -105,7 +116,8 @@ class Resumption:
             return False
         now = entries_of(self._tree, rows)
         # The ctime shows a change that has kept the size and the mtime.
-        is_touched = (stats.columns["ctime_ns"][rows] > latest_change) & (now.sizes > 0)
+        is_touched = stats.columns["ctime_ns"][rows] > latest_change
+        is_touched &= now.sizes > 0
         return (
             not is_touched.any()
             and np.array_equal(now.kinds, entries.kinds)

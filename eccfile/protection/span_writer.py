@@ -58,6 +58,7 @@ class Style(NamedTuple):
     amendments: Amendments = NO_AMENDMENTS
 
     def of_span(self, number: int) -> "Style":
+        """The style of one span. An appended one has a version of its own."""
         if 0 < self.update <= number:
             return self._replace(version=APPENDED_VERSION)
         return self
@@ -148,13 +149,12 @@ class SpanWriter:
             self._output.begin_span(end_position(self._header), geometry)
         catalog = Catalog(geometry)
         sizes = entries.sizes.tolist()
-        stored = self._spool, [Run(range(geometry.data_blocks, geometry.blocks), 0)], 0
+        # The parity of a stream waits in the spool.
+        parity_run = Run(range(geometry.data_blocks, geometry.blocks), 0)
+        stored = (self._spool, [parity_run], 0)
         locations = locate_blocks(geometry, stored, sizes, sources, entries.offsets.tolist())
         reader = BlockReader(locations, CRC64, catalog.checksums)
-        later = (
-            number for number in np.flatnonzero(entries.offsets).tolist() if number not in known
-        )
-        earlier = {number: self._hashers.pop(entries.names[number]) for number in later}
+        earlier = self._take_hashers(entries, known)
         continued = continued_files(entries) - known.keys()
         digests = FileDigests(
             sizes, code.block_size, new_hasher, earlier, continued, self._work.jobs
@@ -173,11 +173,9 @@ class SpanWriter:
         for number, checksums in known.items():
             if not np.array_equal(catalog.checksums[digests.blocks_of(number)], checksums):
                 raise changed(sources[number].name)
-        self._hashers |= {entries.names[n]: hasher for n, hasher in digests.to_continue.items()}
-        found = np.frombuffer(b"".join(filter(None, digests.digests)), np.uint8).reshape(-1, 32)
-        hashed = np.isin(entries.kinds, [Kind.FILE, Kind.STREAM])
-        hashed[list(known)] = False
-        entries = replace(entries, digests=np.where(hashed[:, None], found, entries.digests))
+        for number, hasher in digests.to_continue.items():
+            self._hashers[entries.names[number]] = hasher
+        entries = _with_digests(entries, digests, known)
         manifest = replace(manifest, entries=entries)
         folder = style.folder_name is not None
         header = first_header(
@@ -194,6 +192,16 @@ class SpanWriter:
         self._count(header.geometry.parity_size)
         self._add(header, catalog, reader, last=last)
 
+    def _take_hashers(
+        self, entries: EntryTable, known: Mapping[int, Checksums]
+    ) -> dict[int, Hasher]:
+        """Take the hasher that each later piece of a file goes on with, by the entry's number."""
+        hashers = {}
+        for number in np.flatnonzero(entries.offsets).tolist():
+            if number not in known:
+                hashers[number] = self._hashers.pop(entries.names[number])
+        return hashers
+
     def _count(self, size: int) -> None:
         """Tell the progress count of the next span. Other stages may have come in between."""
         stage = "protecting" if self._style.recipe else "encoding"
@@ -205,7 +213,10 @@ class SpanWriter:
     def _add(
         self, header: Header, catalog: Catalog, reader: BlockReader | None, *, last: bool
     ) -> None:
-        """Without a `reader`, the blocks of the span are in the output already."""
+        """Link a span to the one before, and write it.
+
+        Without a `reader`, its blocks are in the output already.
+        """
         header = linked(header, self._header, last=last)
         if header.number + 1 == self._style.update:
             header = header.as_amended()
@@ -235,7 +246,8 @@ class SpanWriter:
             while len(data):
                 blocks, start = geometry.runs[bisect_right(firsts, first) - 1]
                 part = data[: (blocks.stop - first) * size]
-                self._output.write(position + start + (first - blocks.start) * size, part)
+                offset = start + (first - blocks.start) * size
+                self._output.write(position + offset, part)
                 first = blocks.stop
                 data = data[len(part) :]
 
@@ -243,3 +255,14 @@ class SpanWriter:
             self._spool.write((first - geometry.data_blocks) * size, data)
 
         return to_output if self._output.seekable else to_spool
+
+
+def _with_digests(
+    entries: EntryTable, digests: FileDigests, known: Mapping[int, Checksums]
+) -> EntryTable:
+    """Give the files their new digests. Those whose checksums are `known` keep their own."""
+    joined = b"".join(filter(None, digests.digests))
+    found = np.frombuffer(joined, np.uint8).reshape(-1, 32)
+    is_hashed = np.isin(entries.kinds, [Kind.FILE, Kind.STREAM])
+    is_hashed[list(known)] = False
+    return replace(entries, digests=np.where(is_hashed[:, None], found, entries.digests))

@@ -21,9 +21,12 @@ PROMISED = 0.8
 _SAFE = 0.84
 #: A larger folder has several pools, each of more than half this size.
 POOL_SIZE = 256 << 30
-# A random loss is allowed for up to this many standard deviations, but with at most this much more
-# parity than was asked for. A stripe has about so many data rows.
-_DEVIATIONS, _MOST_FOR_LUCK, _ROWS = 4, 1.3, 4800
+# A random loss is allowed for up to this many standard deviations.
+_DEVIATIONS = 4
+# That may take at most this many times the parity that was asked for.
+_MOST_FOR_LUCK = 1.3
+# A stripe has about so many data rows.
+_ROWS = 4800
 
 
 class Load(NamedTuple):
@@ -35,7 +38,7 @@ class Load(NamedTuple):
 
     @property
     def padded(self) -> Integers:
-        """A lost file costs whole blocks of parity."""
+        """The sizes in whole blocks, which is what a lost file costs in parity."""
         return -(-self.sizes // self.block_size) * self.block_size
 
 
@@ -48,20 +51,25 @@ class Folder:
         self.total = int(self._ends[-1])
         #: The bytes that a promise is a share of.
         self.pooled = self.total if self.total <= POOL_SIZE else POOL_SIZE // 2
-        self._squares = float(np.square(sizes / max(self.total, 1)).sum())
+        shares = sizes / max(self.total, 1)
+        self._squares = float(np.square(shares).sum())
 
     def heaviest_run(self, load: Load, limit: int) -> int:
         """The most parity that a span needs, if a run of names of up to `limit` bytes is lost."""
         starts, stops, used = self._in_order(load)
         fitting = np.searchsorted(stops, starts + limit, "right")
-        return int((used[fitting] - used[:-1]).max(initial=0))
+        needed = used[fitting] - used[:-1]
+        return int(needed.max(initial=0))
 
     def longest_safe_run(self, load: Load, parity: int) -> int:
         """The size up to which any run of names may be lost, as far as this span goes."""
         starts, stops, used = self._in_order(load)
-        too_far = np.searchsorted(used, used[:-1] + parity, "right") - 1
-        some = too_far < len(stops)
-        return int((stops[too_far[some]] - starts[some] - 1).min(initial=self.total))
+        # For a run that starts at each entry, the first entry that the parity no longer covers.
+        too_far = np.searchsorted(used, used[:-1] + parity, "right")
+        too_far -= 1
+        runs_out = too_far < len(stops)
+        too_long = stops[too_far[runs_out]] - starts[runs_out]
+        return int((too_long - 1).min(initial=self.total))
 
     def parity_for(self, load: Load, percent: float, share: float) -> int:
         """The parity with which a span survives the loss of a `share` of the folder.
@@ -73,22 +81,35 @@ class Folder:
         total = int(padded.sum())
         if not total:
             return 0
+        unlucky = self._unlucky_loss(load, padded, share)
+        for_luck = min(unlucky, _MOST_FOR_LUCK * asked)
+        as_asked = asked * load.sizes.sum() / total
+        fraction = min(1.0, max(share / _SAFE, for_luck, as_asked))
+        for_runs = self.heaviest_run(load, int(share * self.pooled))
+        return max(math.ceil(fraction * total), for_runs)
+
+    def _unlucky_loss(self, load: Load, padded: Integers, share: float) -> float:
+        """The share of a span that an unlucky random loss of a `share` of the folder takes."""
+        total = int(padded.sum())
+        # Each file's share of this span, and of the folder.
         here = padded / total
         overall = self.sizes[load.rows] / self.total
-        spread = max(0.0, float(here @ (here - 2 * overall)) + self._squares)
-        spread += (total > _ROWS * load.block_size) / _ROWS
-        unlucky = share + _DEVIATIONS * math.sqrt(max(0.0, share * (1 - share)) * spread)
+        # The sum of (here - overall) squared, over all files of the folder.
+        spread = float(here @ (here - 2 * overall)) + self._squares
+        spread = max(0.0, spread)
+        if total > _ROWS * load.block_size:  # The loss also falls unevenly on the stripes.
+            spread += 1 / _ROWS
+        variance = max(0.0, share * (1 - share)) * spread
+        unlucky = share + _DEVIATIONS * math.sqrt(variance)
         # No choice of files can take more than all those that are small enough to be in it.
-        unlucky = min(unlucky, float(here[overall <= share].sum()))
-        fraction = min(1.0, max(share / _SAFE, min(unlucky, _MOST_FOR_LUCK * asked)))
-        fraction = max(fraction, min(1.0, asked * load.sizes.sum() / total))
-        return max(math.ceil(fraction * total), self.heaviest_run(load, int(share * self.pooled)))
+        return min(unlucky, float(here[overall <= share].sum()))
 
     def _in_order(self, load: Load) -> tuple[Integers, Integers, Integers]:
         """Where each entry's whole file starts and stops in the folder, and the parity up to it."""
         order = np.argsort(load.rows, kind="stable")
         rows = load.rows[order]
-        return self._ends[rows], self._ends[rows + 1], np.append(0, np.cumsum(load.padded[order]))
+        used = np.append(0, np.cumsum(load.padded[order]))
+        return self._ends[rows], self._ends[rows + 1], used
 
 
 class Coded(NamedTuple):
@@ -120,9 +141,12 @@ def parity_left(definition: str, geometry: Geometry, sizes: Integers, erased: Fl
     if parity >= geometry.data_blocks * geometry.block_size:
         return parity - int(blocks[erased].sum()) * geometry.block_size
     ends = np.cumsum(blocks)
-    lost = ranges.members(np.stack([ends - blocks, ends], axis=1)[erased])
-    # A run of names that is lost may go round these blocks, and then takes one row more.
-    rows = int(np.bincount(lost % geometry.stripes).max()) + (geometry.stripes > 1)
+    block_ranges = np.stack([ends - blocks, ends], axis=1)
+    lost = ranges.members(block_ranges[erased])
+    rows = int(np.bincount(lost % geometry.stripes).max())
+    if geometry.stripes > 1:
+        # A run of names that is lost may go round these blocks, and then takes one row more.
+        rows += 1
     return max(0, parity - rows * geometry.stripes * geometry.block_size)
 
 
@@ -148,7 +172,8 @@ def safe_losses(folder: Folder, spans: Sequence[Coded]) -> list[int]:
         padded = int(span.load.padded.sum())
         if span.added_later:
             return min(run, span.parity * added[span.update] // padded)
-        return min(run, math.ceil(_SAFE * span.parity * folder.total / padded))
+        at_random = math.ceil(_SAFE * span.parity * folder.total / padded)
+        return min(run, at_random)
 
     return [safe(span) for span in spans]
 
@@ -157,4 +182,5 @@ def too_large(span: Coded) -> Iterator[tuple[int, int]]:
     """Yield each row that the span cannot restore, with the percentage of parity that could."""
     padded = span.load.padded
     for number in np.flatnonzero(padded > span.parity).tolist():
-        yield int(span.load.rows[number]), math.ceil(100 * padded[number] / padded.sum())
+        percent = math.ceil(100 * padded[number] / padded.sum())
+        yield int(span.load.rows[number]), percent
