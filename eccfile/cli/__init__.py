@@ -4,5 +4,6 @@
 2. A module for each group of commands reads the `options`, and makes a task for each path.
 3. `running` runs the tasks through `eccfile.api`, while `progress` shows what the `meter` counts.
 4. `findings`, `changes`, `past` and `overview` word the reports, and `tally` adds up several.
+   `findings` takes its parts from `damage_lines`, `file_lines` and `advice`.
 5. `output` prints them, with the help of `terminal` where there is one.
 """

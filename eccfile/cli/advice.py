@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from eccfile.api.reports import Report
-from eccfile.cli.wording import argument, only_edits, output_for, target_of
+from eccfile.cli.wording import CHECKING_COMMANDS, argument, only_edits, output_for, target_of
 from eccfile.parity.native.volumes.search import holds_several_volumes
 from eccfile.platform import system
 from eccfile.storage.endpoints import is_device
@@ -12,6 +12,7 @@ from eccfile.storage.tree import file_at
 from eccfile.text import counted
 from eccfile.verification.states import FileState, Status
 
+# For each command, the status after which the stored data still needs a repair.
 _WHEN_TO_REPAIR = {
     "verify": Status.REPAIRABLE,
     "scrub": Status.REPAIRABLE,
@@ -27,30 +28,38 @@ def advice(
     wanted_output: str | None,
     copies: Sequence[str],
 ) -> Iterator[str]:
-    """`wanted_output` is what `repair -o` was to write. A repair needs the `copies` too."""
+    """Yield what the user can type next, after this report of the `command`.
+
+    `wanted_output` is what `repair -o` was to write. `copies` are the other inputs, which a repair
+    will need too.
+    """
+    # A report names a stream as in `<stream>`.
     is_piped = report.path.startswith("<") and not system.path.exists(report.path)
     target = "-" if is_piped else target_of(report.path, report.sidecar, report.folder)
-    with_copies = " ".join([target, *(f"--from {argument(copy)}" for copy in copies)])
+    with_copies = target
+    for copy in copies:
+        with_copies += f" --from {argument(copy)}"
     if report.parity_only:
         if report.status is not Status.INTACT and report.creator is None:
             yield "next: bring the data back, and run `eccfile repair` on it"
         return
+    needs_repair = report.status is _WHEN_TO_REPAIR.get(command)
     if report.status is Status.UNRECOVERABLE and report.text_mode:
         yield "next: transfer it again in binary mode"
     elif (report.lost_bytes or report.spans_missing) and not report.output:
         yield from _after_a_loss(report, command, with_copies)
         if not has_tried_partial:
             yield from _on_what_is_left(report, with_copies, wanted_output)
-    elif report.status is _WHEN_TO_REPAIR.get(command) and not (is_piped or only_edits(report)):
+    elif needs_repair and not is_piped and not only_edits(report):
         damaged = [file.path for file in report.files if file.damaged]
-        yield f"next: eccfile repair {with_copies}{needed_output(report, target, damaged)}"
+        yield f"next: eccfile repair {with_copies}{needed_output(report, damaged)}"
     if report.creator is None:
         yield from _on_the_sidecar(report, target)
         yield from _on_changes(report, command, target)
 
 
-def needed_output(report: Report, target: str, damaged: Sequence[str]) -> str:
-    """The option that a repair of the `damaged` files needs, if it cannot write in place.
+def needed_output(report: Report, damaged: Sequence[str]) -> str:
+    """Return the option that a repair of the `damaged` files needs if it cannot write in place.
 
     A device is never written to, and neither is a file of joined volumes.
     """
@@ -58,11 +67,12 @@ def needed_output(report: Report, target: str, damaged: Sequence[str]) -> str:
         return " -o repaired.img"
     if report.sidecar:
         par2_folder = None if report.creator is None else report.folder
-        return output_for(target, damaged, par2_folder=par2_folder)
-    file = file_at(SafePath.of(report.path)) if report.volumes else None
-    if file and holds_several_volumes(file):
-        return " -o repaired.ecc"
-    return output_for(target, [report.path], par2_folder=None)
+        return output_for(damaged, par2_folder=par2_folder)
+    if report.volumes:
+        file = file_at(SafePath.of(report.path))
+        if file and holds_several_volumes(file):
+            return " -o repaired.ecc"
+    return output_for([report.path], par2_folder=None)
 
 
 def _after_a_loss(report: Report, command: str, target: str) -> Iterator[str]:
@@ -71,8 +81,9 @@ def _after_a_loss(report: Report, command: str, target: str) -> Iterator[str]:
         yield f"next: get volumes of this set with {lacking}, and put them beside the others"
     else:
         yield "next: if you have another copy, add it with --from"
-    others = [file for file in report.files if file.recoverable and file.damaged]
-    if command in ("verify", "scrub") and any(f.state is not FileState.EDITED for f in others):
+    states = {file.state for file in report.files if file.recoverable and file.damaged}
+    states.discard(FileState.EDITED)
+    if states and command in CHECKING_COMMANDS:
         yield f"to repair the files that can be: eccfile repair {target}"
 
 
@@ -87,7 +98,7 @@ def _on_what_is_left(report: Report, target: str, wanted_output: str | None) -> 
 
 
 def _free_output(report: Report) -> str:
-    """`decode` needs an output if the name that it would choose is unknown or taken."""
+    """Return the option that `decode` needs if its usual output name is unknown or taken."""
     stem = report.path.removesuffix(".ecc")
     if report.path.startswith("<") or not system.path.lexists(stem):
         return ""
@@ -97,17 +108,22 @@ def _free_output(report: Report) -> str:
 def _on_the_sidecar(report: Report, target: str) -> Iterator[str]:
     if report.updates_lost:
         yield f"to protect those files again: eccfile update {target}"
-    is_all_there = not (report.lost_bytes or any(not file.recoverable for file in report.files))
+    if not report.sidecar or report.output:
+        return
+    is_all_there = not report.lost_bytes and all(file.recoverable for file in report.files)
     lacks_parity = report.status is Status.UNRECOVERABLE and report.folder and is_all_there
-    if (report.spans_missing or lacks_parity) and report.sidecar and not report.output:
-        renew = f"-f {argument(report.folder or report.path)} -o {argument(report.sidecar)}"
+    if report.spans_missing or lacks_parity:
+        data = argument(report.folder or report.path)
+        renew = f"-f {data} -o {argument(report.sidecar)}"
         yield f"once you trust the data as it is, make a new sidecar: eccfile protect {renew}"
 
 
 def _on_changes(report: Report, command: str, target: str) -> Iterator[str]:
     if report.spans_missing:  # An update would refuse.
         return
-    untouched = [file for file in report.files if not (file.repaired or report.output)]
+    untouched = []
+    if not report.output:
+        untouched = [file for file in report.files if not file.repaired]
     left = {file.state for file in untouched}
     if report.mtimes_lost:
         yield "most files have lost their mtimes, as in a copy, so rot is hard to tell from an edit"

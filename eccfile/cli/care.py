@@ -23,12 +23,13 @@ commands = typer.Typer()
 
 
 @commands.command()
+@options.with_settings(options.PRINTING)
 def status(
     paths: options.Paths,
     parity: options.Parity = None,
     each: options.Each = False,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
+    *,
+    settings: options.Settings,
 ) -> None:
     """Show what has changed, what was checked when, and what to do next.
 
@@ -44,42 +45,46 @@ def status(
     from eccfile.cli.overview import describe_many, describe_status
     from eccfile.cli.wording import argument
 
+    targets = to_check(paths, parity, each=each, quiet=settings.quiet)
+    reports: list[StatusReport] = []
+    paths_of_sidecar: dict[str, list[str]] = {}
+
     def look(job: "Job", **_: object) -> "StatusReport":
         report = operation(job.path, parity=job.parity, volumes=job.copies)
-        paths_of[report.sidecar] = [job.path, *job.copies]
+        paths_of_sidecar[report.sidecar] = [job.path, *job.copies]
         return report
 
     def show_all() -> None:
-        if targets.folder and reports:
+        if not targets.folder:
+            for report in reports:
+                lines = describe_status(report, paths_of_sidecar[report.sidecar])
+                _show_screen(lines, [report])
+        elif reports:
             words = ["--each", *map(argument, paths)]
-            words += ["--parity", argument(parity)] if parity else []
-            _show_screen(describe_many(reports, targets.folder, " ".join(words)), reports)
-        for report in () if targets.folder else reports:
-            _show_screen(describe_status(report, paths_of[report.sidecar]), [report])
+            if parity:
+                words += ["--parity", argument(parity)]
+            lines = describe_many(reports, targets.folder, target=" ".join(words))
+            _show_screen(lines, reports)
 
-    targets = to_check(paths, parity, each=each, quiet=quiet)
     tasks = [Task(job.path, partial(look, job)) for job in targets.jobs]
-    reports: list[StatusReport] = []
-    paths_of: dict[str, list[str]] = {}
-    run(
-        tasks,
-        None,
-        as_json=as_json,
-        quiet=quiet,
-        targets=targets,
-        present=reports.append,
-        at_end=show_all,
-    )
+    run(tasks, None, settings, targets=targets, present=reports.append, at_end=show_all)
 
 
 def _show_screen(lines: list[str], reports: list["StatusReport"]) -> None:
+    """Print the lines. The last one has the colour of the worst report."""
     states = {report.status for report in reports}
-    colour = terminal.WARNING if "changed" in states else terminal.GOOD
+    if "damaged" in states:
+        colour = terminal.BAD
+    elif "changed" in states:
+        colour = terminal.WARNING
+    else:
+        colour = terminal.GOOD
     show(*lines[:-1])
-    show(lines[-1], colour=terminal.BAD if "damaged" in states else colour)
+    show(lines[-1], colour=colour)
 
 
 @commands.command()
+@options.with_settings(options.ON_THIS_MACHINE)
 def scrub(
     paths: options.Paths,
     parity: options.Parity = None,
@@ -100,11 +105,8 @@ def scrub(
         str | None,
         typer.Option("--rate", metavar="SIZE", help="Read at most this much in a second."),
     ] = None,
-    jobs: options.Jobs = None,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-    verbose: options.Verbose = False,
-    memory: options.Memory = None,
+    *,
+    settings: options.Settings,
 ) -> None:
     """Check the share of the data that has waited longest, and remember it.
 
@@ -117,32 +119,20 @@ def scrub(
       eccfile scrub photos/ --share 100
       eccfile scrub /srv/archive --for 2h --rate 50M
     """
-    from eccfile.api.batch import Task
     from eccfile.cli.findings import describe_check
     from eccfile.scrubbing.budget import Budget
 
     budget = Budget(
-        options.percent(share, "--share"), options.seconds(duration), options.size(rate)
+        share=options.percent(share, "--share"),
+        duration=options.seconds(duration),
+        rate=options.size(rate),
     )
-    targets = to_check(paths, parity, each=each, quiet=quiet)
-    if each:
-        tasks = _oldest_first(targets, budget)
-    else:
-        tasks = []
-        for number, job in enumerate(targets.jobs):
-            left = len(targets.jobs) - number
-            tasks.append(Task(job.path, partial(_scrub_of(job, targets, budget), paths_left=left)))
-    run(
-        tasks,
-        partial(describe_check, command="scrub", is_one_of_many=each, copies=targets.copies_of),
-        as_json=as_json,
-        quiet=quiet,
-        verbose=verbose,
-        jobs=jobs,
-        memory=memory,
-        targets=targets,
-        if_repairable=1,
+    targets = to_check(paths, parity, each=each, quiet=settings.quiet)
+    tasks = _oldest_first(targets, budget) if each else _in_given_order(targets, budget)
+    describe = partial(
+        describe_check, command="scrub", is_one_of_many=each, copies=targets.copies_of
     )
+    run(tasks, describe, settings, targets=targets, if_repairable=1)
 
 
 def _scrub_of(job: "Job", targets: Targets, budget: "Budget") -> Callable[..., object]:
@@ -154,15 +144,25 @@ def _scrub_of(job: "Job", targets: Targets, budget: "Budget") -> Callable[..., o
     )
 
 
+def _in_given_order(targets: Targets, budget: "Budget") -> list["Task[Any]"]:
+    """Make the tasks of a scrub in which each path has its own share."""
+    from eccfile.api.batch import Task
+
+    tasks = []
+    for number, job in enumerate(targets.jobs):
+        paths_left = len(targets.jobs) - number
+        call = partial(_scrub_of(job, targets, budget), paths_left=paths_left)
+        tasks.append(Task(job.path, call))
+    return tasks
+
+
 def _oldest_first(targets: Targets, budget: "Budget") -> list["Task[Any]"]:
-    """The share is one of all paths together. Those with no bytes, or with an error, always run."""
+    """Make the tasks of `scrub --each`, in which the share is one of all paths together.
+
+    A path with no bytes, or with an error, gets a task too.
+    """
     from eccfile.api.batch import Task
     from eccfile.api.scrub import waiting_bytes
-
-    def scrub_in_time(number: int, size: int, **settings: Any) -> object:
-        if budget.seconds_left <= 0 and number != next(iter(sizes)):
-            return None
-        return _scrub_of(jobs[number], targets, budget)(size=size, **settings)
 
     jobs = targets.jobs
     waiting = {}
@@ -170,5 +170,19 @@ def _oldest_first(targets: Targets, budget: "Budget") -> list["Task[Any]"]:
         with contextlib.suppress(EccfileError):
             waiting[number] = waiting_bytes(job.path, job.parity)
     sizes = budget.share_out(waiting)
-    sizes |= {number: 0 for number in range(len(jobs)) if not waiting.get(number)}
-    return [Task(jobs[n].path, partial(scrub_in_time, n, size)) for n, size in sizes.items()]
+    for number in range(len(jobs)):
+        if not waiting.get(number):
+            sizes[number] = 0
+    first = next(iter(sizes), None)
+
+    def scrub_in_time(number: int, size: int, **arguments: Any) -> object:
+        # The first path is scrubbed however short the time is.
+        if budget.seconds_left <= 0 and number != first:
+            return None
+        call = _scrub_of(jobs[number], targets, budget)
+        return call(size=size, **arguments)
+
+    tasks = []
+    for number, size in sizes.items():
+        tasks.append(Task(jobs[number].path, partial(scrub_in_time, number, size)))
+    return tasks

@@ -6,6 +6,7 @@ from eccfile.api.reports import Report
 from eccfile.api.write_reports import UpdateReport, WriteReport
 from eccfile.cli.wording import (
     argument,
+    counts_of,
     folded_moves_to,
     named,
     short_code,
@@ -17,12 +18,10 @@ from eccfile.text import counted, format_size
 
 
 def describe_written(report: WriteReport, *, verbose: bool = False) -> list[str]:
-    added = report.output_size - (report.size if report.kind == "container" else 0)
-    share = f" ({added / report.size:.1%})" if report.size >= 1024 else ""
-    what = format_size(report.size)
-    if report.blake3 is None:
-        what = f"{counted(report.files, 'file')}, {what}"
-    details = [*_not_protected(report), *_volumes(report), *_history(report, report.path)]
+    """Return the lines that tell of an `encode` or a `protect`."""
+    details = list(_not_protected(report))
+    details += _volumes(report)
+    details += _history(report, report.path)
     if report.resumed_bytes:
         done = format_size(report.resumed_bytes)
         details.append(f"an interrupted run had protected {done} of that, which was not read again")
@@ -32,9 +31,23 @@ def describe_written(report: WriteReport, *, verbose: bool = False) -> list[str]
             "to keep the two together, name a place inside it with -o"
         )
     if verbose:
-        details.append(f"the code is {short_code(report.code)}, in {counted(report.spans, 'span')}")
-    verdict = f"{what} protected with {format_size(added)}{share} of parity"
+        spans = counted(report.spans, "span")
+        details.append(f"the code is {short_code(report.code)}, in {spans}")
+    verdict = _verdict_on_written(report)
     return told(details, f"{report.path} -> {report.output}: {verdict}")
+
+
+def _verdict_on_written(report: WriteReport) -> str:
+    data = format_size(report.size)
+    if report.blake3 is None:  # A folder has no digest of its own.
+        data = f"{counted(report.files, 'file')}, {data}"
+    added = report.output_size
+    if report.kind == "container":
+        added -= report.size
+    parity = format_size(added)
+    if report.size >= 1024:
+        parity += f" ({added / report.size:.1%})"
+    return f"{data} protected with {parity} of parity"
 
 
 def links_note(count: int) -> str:
@@ -50,35 +63,50 @@ def unmatched_note(glob: str) -> str:
 
 def _not_protected(report: WriteReport) -> Iterator[str]:
     yield from named("skipped, since it is not a file, folder or link", report.skipped)
-    for reason in dict.fromkeys(report.reasons):
-        pairs = zip(report.left_out, report.reasons, strict=True)
-        yield from named(f"left out ({reason})", [path for path, why in pairs if why == reason])
+    paths_by_reason: dict[str, list[str]] = {}
+    for path, reason in zip(report.left_out, report.reasons, strict=True):
+        paths_by_reason.setdefault(reason, []).append(path)
+    for reason, paths in paths_by_reason.items():
+        yield from named(f"left out ({reason})", paths)
     yield from map(unmatched_note, report.unmatched_excludes)
     if report.links:
         yield links_note(report.links)
     if report.too_large:
-        largest = report.too_large[0]
-        others = len(report.too_large) - 1
-        which = f"{largest} and {counted(others, 'other file')} are" if others else f"{largest} is"
-        yield f"{which} too large to come back if deleted, though damage can be repaired"
+        these_are = _these_are(report.too_large)
+        yield f"{these_are} too large to come back if deleted, though damage can be repaired"
         yield f"with -r {report.redundancy_needed}, any one file would come back"
 
 
+def _these_are(paths: Sequence[str]) -> str:
+    """Start a sentence with the first path, and count the others."""
+    if len(paths) == 1:
+        return f"{paths[0]} is"
+    others = counted(len(paths) - 1, "other file")
+    return f"{paths[0]} and {others} are"
+
+
 def volumes_note(count: int, may_be_lost: int, kind: str, code: str) -> str:
+    """Say how many of `count` volumes may be lost."""
     from eccfile.parity.native.format.manifest import is_reed_solomon
 
-    if not may_be_lost and not is_reed_solomon(code):
+    if may_be_lost:
+        note = f"{may_be_lost} of the {count} may be lost"
+        if kind != "container":
+            note += " while the data is intact; each takes its share of the parity with it"
+        return note
+    if not is_reed_solomon(code):
         return f"with this code, it is not known how many of the {count} may be lost"
-    note = f"{may_be_lost or 'none'} of the {count} may be lost"
-    if may_be_lost and kind != "container":
-        note += " while the data is intact; each takes its share of the parity with it"
-    return note + "; a higher -r would allow that" * (not may_be_lost and count > 1)
+    note = f"none of the {count} may be lost"
+    if count > 1:
+        note += "; a higher -r would allow that"
+    return note
 
 
 def _volumes(report: WriteReport) -> Iterator[str]:
     if report.volumes:
         note = volumes_note(report.volumes, report.volumes_may_be_lost, report.kind, report.code)
-        yield f"volumes: {report.output}.001 to .{report.volumes:03}; {note}"
+        names = f"{report.output}.001 to .{report.volumes:03}"
+        yield f"volumes: {names}; {note}"
 
 
 def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterator[str]:
@@ -89,19 +117,19 @@ def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterat
     if report.old_sidecar:
         yield from named("old version beyond repair", report.not_saved)
         yield f"the history {verb} the old sidecar as {report.old_sidecar}"
-        if not (dry_run or (isinstance(report, UpdateReport) and report.updates_lost)):
+        has_lost_updates = isinstance(report, UpdateReport) and report.updates_lost
+        if not (dry_run or has_lost_updates):
             yield f"if that data turns up again, to protect it as before: eccfile undo {target}"
             yield "after later updates, undo those first"
     else:
         yield from named("old version not saved", report.not_saved)
-    if report.not_saved and (report.run or 0) > 1:
+    has_earlier_runs = report.run is not None and report.run > 1
+    if report.not_saved and has_earlier_runs:
         yield "any earlier version that was saved as a difference from such a one is lost with it"
-    if len(report.saved) == 1:
-        yield f"the history {verb} the old version of {report.saved[0]}"
-    elif report.saved:
-        yield f"the history {verb} the old versions of {len(report.saved):,} files"
-    if report.saved and not dry_run:
-        yield _how_to_get_back(report, report.saved, path)
+    if report.saved:
+        yield f"the history {verb} {_old_versions_of(report.saved)}"
+        if not dry_run:
+            yield _how_to_get_back(report, report.saved, path)
     yield from _dropped(report, dry_run=dry_run)
     if not dry_run and (report.saved or report.old_sidecar or report.dropped_runs):
         size = format_size(report.history_bytes)
@@ -110,14 +138,22 @@ def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterat
             yield "that is more than the sidecar, so later updates drop whole old versions early"
 
 
+def _old_versions_of(paths: Sequence[str]) -> str:
+    if len(paths) == 1:
+        return f"the old version of {paths[0]}"
+    return f"the old versions of {len(paths):,} files"
+
+
 def _dropped(report: WriteReport, *, dry_run: bool) -> Iterator[str]:
-    if report.dropped_runs:
-        runs = ", ".join(map(str, report.dropped_runs))
-        which = f"runs {runs}" if len(report.dropped_runs) > 1 else f"run {runs}"
-        dropped = "likely to be dropped" if dry_run else "dropped"
-        yield f"{dropped} from the history, for their age or size: the whole versions of {which}"
-        yield from named(f"old version {dropped}", report.dropped)
-        yield from named(f"old sidecar {dropped}", report.dropped_sidecars)
+    if not report.dropped_runs:
+        return
+    noun = "runs" if len(report.dropped_runs) > 1 else "run"
+    numbers = ", ".join(map(str, report.dropped_runs))
+    runs = f"{noun} {numbers}"
+    dropped = "likely to be dropped" if dry_run else "dropped"
+    yield f"{dropped} from the history, for their age or size: the whole versions of {runs}"
+    yield from named(f"old version {dropped}", report.dropped)
+    yield from named(f"old sidecar {dropped}", report.dropped_sidecars)
 
 
 def describe_update(report: UpdateReport | Report, *, verbose: bool = False) -> list[str]:
@@ -127,39 +163,55 @@ def describe_update(report: UpdateReport | Report, *, verbose: bool = False) -> 
         return describe_check(report, "update", verbose=verbose)
     details = list(_changes(report))
     if verbose and report.written:
-        details.append(f"{report.spans_recomputed} of {counted(report.spans, 'span')} recomputed")
-    return told(details, _verdict(report))
+        spans = counted(report.spans, "span")
+        details.append(f"{report.spans_recomputed} of {spans} recomputed")
+    return told(details, _verdict_on_update(report))
 
 
-def _verdict(report: UpdateReport) -> str:
-    kinds = {"added": report.added, "edited": report.edited, "removed": report.removed}
-    kinds |= {"moved": report.moved, "excluded": report.excluded}
-    parts = [f"{len(names):,} {word}" for word, names in kinds.items() if names]
-    taken = ", ".join(parts + ["new options"] * report.new_options) or "new times or modes"
-    if report.strengthened:
-        taken = "its parity had become too weak"
-    if report.updates_lost and not parts:
-        taken = "a part of it was lost"
-    has_reason = report.new_options or report.strengthened or report.updates_lost
-    if report.dry_run and (parts or report.touched or has_reason):
-        verdict = f"would be updated ({taken})"
+def _verdict_on_update(report: UpdateReport) -> str:
+    counts = counts_of(
+        {
+            "added": report.added,
+            "edited": report.edited,
+            "removed": report.removed,
+            "moved": report.moved,
+            "excluded": report.excluded,
+        }
+    )
+    reason = _reason_for_update(report, counts)
+    has_changed_files = counts or report.touched
+    has_other_reason = report.new_options or report.strengthened or report.updates_lost
+    if report.dry_run and (has_changed_files or has_other_reason):
+        verdict = f"would be updated ({reason})"
+    elif report.written:
+        verdict = f"updated ({reason})"
     else:
-        verdict = f"updated ({taken})" if report.written else "has no changes to take in"
+        verdict = "has no changes to take in"
     if report.repaired and not report.dry_run:
         verdict += f"; {counted(len(report.repaired), 'file')} repaired"
     if report.undecided:
         verdict += f"; {counted(len(report.undecided), 'file')} left undecided"
-    dry = "; this was a dry run, so nothing was written" * report.dry_run
-    return f"{report.path}: {report.output} {verdict}{dry}"
+    if report.dry_run:
+        verdict += "; this was a dry run, so nothing was written"
+    return f"{report.path}: {report.output} {verdict}"
+
+
+def _reason_for_update(report: UpdateReport, counts: str) -> str:
+    """Say why the sidecar is written. `counts` tells of the changed files, or is empty."""
+    if report.updates_lost and not counts:
+        return "a part of it was lost"
+    if report.strengthened:
+        return "its parity had become too weak"
+    if report.new_options:
+        return f"{counts}, new options" if counts else "new options"
+    return counts or "new times or modes"
 
 
 def _retired(report: UpdateReport, path: str) -> Iterator[str]:
     if not report.retired:
         return
-    which = f"the old version of {report.retired[0]}"
-    if len(report.retired) > 1:
-        which = f"the old versions of {len(report.retired):,} files"
-    yield f"the parity {'would keep' if report.dry_run else 'keeps'} {which}"
+    verb = "would keep" if report.dry_run else "keeps"
+    yield f"the parity {verb} {_old_versions_of(report.retired)}"
     if report.run:
         yield _how_to_get_back(report, report.retired, path)
     if not report.dry_run:
@@ -175,9 +227,8 @@ def _how_to_get_back(report: WriteReport, versions: Sequence[str], path: str) ->
 def _changes(report: UpdateReport) -> Iterator[str]:
     emptied = set(report.emptied)
     whole = report.folder or report.path
-    yield from named(
-        "would repair rot in" if report.dry_run else "repaired rot in", report.repaired
-    )
+    repaired_label = "would repair rot in" if report.dry_run else "repaired rot in"
+    yield from named(repaired_label, report.repaired)
     yield from named("what that replaced is kept as", report.backups)
     if report.updates_lost:
         yield "what some earlier updates had written was lost, so their changes are listed again"
@@ -193,10 +244,17 @@ def _changes(report: UpdateReport) -> Iterator[str]:
     yield from _retired(report, whole)
     if report.repaired:
         yield from undo_line(report, whole, report.output, keeps_files=bool(report.backups))
-    if report.undecided:
-        target = target_of(report.path, report.output, report.folder)
-        accept = argument(report.undecided[0]) if len(report.undecided) == 1 else "FILE"
-        yield from named("undecided", report.undecided)
-        yield "an undecided file has new bytes but a recorded mtime; it is left as it is"
-        yield f"if you made that change: eccfile update {target} --accept {accept}"
-        yield f"if it is damage: eccfile repair {target}"
+    yield from _undecided(report)
+
+
+def _undecided(report: UpdateReport) -> Iterator[str]:
+    if not report.undecided:
+        return
+    target = target_of(report.path, report.output, report.folder)
+    accept = "FILE"
+    if len(report.undecided) == 1:
+        accept = argument(report.undecided[0])
+    yield from named("undecided", report.undecided)
+    yield "an undecided file has new bytes but a recorded mtime; it is left as it is"
+    yield f"if you made that change: eccfile update {target} --accept {accept}"
+    yield f"if it is damage: eccfile repair {target}"

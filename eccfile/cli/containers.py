@@ -12,14 +12,21 @@ from eccfile.cli.running import run
 commands = typer.Typer()
 
 
-def _plan(files: list[str] | None, output: str | None) -> list[tuple[str, str | None]]:
-    """Each input with its output; stdin goes to stdout unless told otherwise."""
+def _with_outputs(files: list[str] | None, output: str | None) -> list[tuple[str, str | None]]:
+    """Pair each input with its output. Stdin goes to stdout unless an output is named."""
     files = files or ["-"]
     options.require_single(files, output=output)
-    return [(file, "-" if output is None and file == "-" else output) for file in files]
+    pairs: list[tuple[str, str | None]] = []
+    for file in files:
+        if file == "-" and output is None:
+            pairs.append((file, "-"))
+        else:
+            pairs.append((file, output))
+    return pairs
 
 
 @commands.command()
+@options.with_settings(options.ON_THIS_MACHINE)
 def encode(
     files: Annotated[
         list[str] | None, typer.Argument(metavar="[FILE]...", callback=options.expanded)
@@ -32,11 +39,8 @@ def encode(
     volumes: options.Volumes = None,
     volume_size: options.VolumeSize = None,
     force: options.Force = False,
-    jobs: options.Jobs = None,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-    verbose: options.Verbose = False,
-    memory: options.Memory = None,
+    *,
+    settings: options.Settings,
 ) -> None:
     """Wrap a file and its parity in one container, FILE.ecc.
 
@@ -53,27 +57,18 @@ def encode(
     from eccfile.api.batch import Task
     from eccfile.cli.changes import describe_written
 
-    amounts = options.amounts(redundancy, span, parity_size, volume_size, quiet=quiet)
+    amounts = options.amounts(redundancy, span, parity_size, volume_size, quiet=settings.quiet)
     call = partial(operation.encode, code=code, volumes=volumes, force=force, **amounts)
-    tasks = [
-        Task(
-            file,
-            partial(call, options.endpoint_in(file), options.endpoint_out(out, as_json=as_json)),
-        )
-        for file, out in _plan(files, output)
-    ]
-    run(
-        tasks,
-        describe_written,
-        as_json=as_json,
-        quiet=quiet,
-        verbose=verbose,
-        jobs=jobs,
-        memory=memory,
-    )
+    tasks = []
+    for file, its_output in _with_outputs(files, output):
+        source = options.endpoint_in(file)
+        destination = options.endpoint_out(its_output, as_json=settings.as_json)
+        tasks.append(Task(file, partial(call, source, destination)))
+    run(tasks, describe_written, settings)
 
 
 @commands.command()
+@options.with_settings(options.ON_THIS_MACHINE)
 def decode(
     files: Annotated[
         list[str] | None, typer.Argument(metavar="[FILE.ecc]...", callback=options.expanded)
@@ -83,11 +78,8 @@ def decode(
     mapfile: options.Mapfile = None,
     salvage: options.Partial = False,
     force: options.Force = False,
-    jobs: options.Jobs = None,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-    verbose: options.Verbose = False,
-    memory: options.Memory = None,
+    *,
+    settings: options.Settings,
 ) -> None:
     """Get a file back out of its container, and repair any damage.
 
@@ -109,16 +101,12 @@ def decode(
     options.require_single(targets.paths, mapfile=mapfile)
     call = partial(operation.decode, mapfile=mapfile, partial=salvage, force=force)
     tasks = []
-    for file, out in _plan(targets.paths, output):
+    for file, its_output in _with_outputs(targets.paths, output):
         source = options.endpoint_in(file)
-        target = options.endpoint_out(out, as_json=as_json)
-        tasks.append(Task(file, partial(call, source, target, copies=copies_of(file))))
-    run(
-        tasks,
-        partial(describe_check, command="decode", has_tried_partial=salvage, copies=copies_of),
-        as_json=as_json,
-        quiet=quiet,
-        verbose=verbose,
-        jobs=jobs,
-        memory=memory,
+        destination = options.endpoint_out(its_output, as_json=settings.as_json)
+        decode_one = partial(call, source, destination, copies=copies_of(file))
+        tasks.append(Task(file, decode_one))
+    describe = partial(
+        describe_check, command="decode", has_tried_partial=salvage, copies=copies_of
     )
+    run(tasks, describe, settings)

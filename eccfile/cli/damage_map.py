@@ -12,36 +12,56 @@ from eccfile.text import counted, format_size
 
 _CELLS = 64
 _MOST_PLACES = 5
+# The lines below the cells start under the first cell.
+_INDENT = " " * len("where: [")
 
 
 def shares_in_cells(report: Report, count: int) -> NDArray[np.float64]:
-    """Cut the data into equal cells. Returns a row of their damaged shares, and one of the lost."""
+    """Cut the data into `count` equal cells, and say how much of each is damaged.
+
+    The result has two rows: the share of each cell that is damaged, and the share that is lost.
+    """
     size = max([report.size, *(place.stop for place in report.places)])
     edges = np.linspace(0, size, count + 1)
     shares = np.zeros((2, count))
     for place in report.places:
-        inside = np.diff(edges.clip(place.start, place.stop)) / (place.stop - place.start)
-        shares += np.outer([place.damaged_bytes, place.lost_bytes], inside) * count / size
+        overlaps = np.diff(edges.clip(place.start, place.stop))
+        # The damage of a place is taken to be spread evenly over it.
+        weights = overlaps / (place.stop - place.start)
+        sizes = np.outer([place.damaged_bytes, place.lost_bytes], weights)
+        shares += sizes * count / size
     return shares
 
 
 def describe_map(report: Report) -> Iterator[str]:
-    cells = "".join(map(_cell, *shares_in_cells(report, _CELLS)))
-    middle = f"| {format_size(report.size // 2)}"
-    end = f"{format_size(report.size)} |"
+    damaged, lost = shares_in_cells(report, _CELLS)
+    cells = "".join(map(_cell, damaged, lost))
     yield f"where: [{cells}]"
-    yield "        " + "| 0".ljust(_CELLS // 2) + middle + end.rjust(_CELLS // 2 - len(middle))
-    yield "        . intact  - under 1%  + under 10%  * under 50%  # more  X lost"
+    yield _INDENT + _scale(report.size)
+    yield _INDENT + ". intact  - under 1%  + under 10%  * under 50%  # more  X lost"
+    for line in _largest_places(report):
+        yield _INDENT + line
+
+
+def _scale(size: int) -> str:
+    half = _CELLS // 2
+    middle = f"| {format_size(size // 2)}"
+    end = f"{format_size(size)} |"
+    return "| 0".ljust(half) + middle + end.rjust(half - len(middle))
+
+
+def _largest_places(report: Report) -> Iterator[str]:
     places = _one_for_each_file(report.places) if report.folder else list(report.places)
-    largest = sorted(places, key=lambda place: -place.damaged_bytes)[:_MOST_PLACES]
-    for place in sorted(largest, key=lambda place: place.start):
+    largest_first = sorted(places, key=lambda place: -place.damaged_bytes)
+    shown = sorted(largest_first[:_MOST_PLACES], key=lambda place: place.start)
+    for place in shown:
         size = format_size(place.damaged_bytes)
         if report.folder:
-            yield f"        {size} at {format_size(place.start)}, starting in {place.path}"
+            yield f"{size} at {format_size(place.start)}, starting in {place.path}"
         else:
-            yield f"        {size} within bytes {place.start:,} to {place.stop - 1:,}"
+            yield f"{size} within bytes {place.start:,} to {place.stop - 1:,}"
     if len(places) > _MOST_PLACES:
-        yield f"        and {counted(len(places) - _MOST_PLACES, 'smaller place')}"
+        yield f"and {counted(len(places) - _MOST_PLACES, 'smaller place')}"
 
 
 def _one_for_each_file(places: Sequence[DamagePlace]) -> list[DamagePlace]:

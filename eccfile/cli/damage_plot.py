@@ -4,15 +4,20 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eccfile.api.reports import Report
 from eccfile.cli.damage_map import shares_in_cells
 from eccfile.cli.findings import describe_check
 from eccfile.cli.pictures import picture_at, plain_text
+from eccfile.cli.wording import is_parity_damaged
 from eccfile.text import format_size
 
 _ROWS = 32
 _COLUMNS = 64
+_CELLS = _ROWS * _COLUMNS
+# One row in so many has a label.
+_LABEL_STEP = 4
 _LONGEST_NAME = 38
 # Green, yellow and red are what ddrescueview and dvdisaster show. These also differ in brightness.
 _KINDS = {
@@ -24,11 +29,14 @@ _KINDS = {
 }
 
 
-def with_plot(verify: Callable[..., Report], picture: str, force: bool, **arguments: Any) -> Report:
+def with_plot(
+    verify: Callable[..., Report], picture: str, *, force: bool, **arguments: Any
+) -> Report:
     """Run a check, and draw its report."""
     with picture_at(picture, (11, 5.6), force=force) as figure:
         report = verify(**arguments)
-        _draw(figure, report, describe_check(report, "verify")[-1])
+        verdict = describe_check(report, "verify")[-1]
+        _draw(figure, report, verdict)
     return report
 
 
@@ -36,16 +44,12 @@ def _draw(figure: Any, report: Report, verdict: str) -> None:
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    kinds = np.zeros(_ROWS * _COLUMNS, int)
-    if report.places:
-        damaged, lost = shares_in_cells(report, _ROWS * _COLUMNS)
-        kinds = np.select([lost > 0, damaged >= 0.5, damaged >= 0.01, damaged > 0], [4, 3, 2, 1])
+    grid = _kinds_of_cells(report).reshape(_ROWS, _COLUMNS)
     axes = figure.subplots()
     colours = ListedColormap(list(_KINDS.values()))
-    grid = kinds.reshape(_ROWS, _COLUMNS)
     axes.pcolormesh(grid, cmap=colours, vmin=-0.5, vmax=4.5, edgecolors="white", linewidth=0.6)
     axes.invert_yaxis()
-    rows = range(0, _ROWS, 4)
+    rows = range(0, _ROWS, _LABEL_STEP)
     offsets = [format_size(report.size * row // _ROWS) for row in rows]
     axes.set_yticks([row + 0.5 for row in rows], offsets)
     axes.set_xticks([])
@@ -57,19 +61,44 @@ def _draw(figure: Any, report: Report, verdict: str) -> None:
     figure.legend(handles=patches, loc="outside lower center", ncols=len(patches), frameon=False)
 
 
+def _kinds_of_cells(report: Report) -> NDArray[np.int_]:
+    """Return the kind of each cell, as an index into `_KINDS`."""
+    kinds = np.zeros(_CELLS, int)
+    if report.places:
+        damaged, lost = shares_in_cells(report, _CELLS)
+        kinds[damaged > 0] = 1
+        kinds[damaged >= 0.01] = 2
+        kinds[damaged >= 0.5] = 3
+        kinds[lost > 0] = 4
+    return kinds
+
+
 def _caption(report: Report) -> str:
     order = "the files in the order of their names" if report.folder else "the data"
-    caption = f"Rows of {order}. A cell is {format_size(report.size // (_ROWS * _COLUMNS) or 1)}."
-    if report.damaged_parity_blocks or report.metadata_damaged:
+    cell_size = max(report.size // _CELLS, 1)
+    caption = f"Rows of {order}. A cell is {format_size(cell_size)}."
+    if is_parity_damaged(report):
         caption += " The parity is damaged too."
     return caption
 
 
 def _name_rows(axes: Any, report: Report) -> None:
     """Name the first damaged file of each row in bold, and the start of some other rows."""
-    names = {row: (path, "normal") for row, path in enumerate(report.landmarks) if row % 4 == 0}
-    for place in reversed(report.places if report.folder else ()):
-        names[min(_ROWS - 1, place.start * _ROWS // report.size)] = place.path, "bold"
-    for row, (path, weight) in names.items():
-        short = path if len(path) <= _LONGEST_NAME else "..." + path[3 - _LONGEST_NAME :]
-        axes.text(_COLUMNS + 0.7, row + 0.5, plain_text(short), va="center", size=8, weight=weight)
+    labels = {}
+    for row, path in enumerate(report.landmarks):
+        if row % _LABEL_STEP == 0:
+            labels[row] = path, "normal"
+    if report.folder:
+        for place in reversed(report.places):
+            row = min(_ROWS - 1, place.start * _ROWS // report.size)
+            labels[row] = place.path, "bold"
+    for row, (path, weight) in labels.items():
+        text = plain_text(_shortened(path))
+        axes.text(_COLUMNS + 0.7, row + 0.5, text, va="center", size=8, weight=weight)
+
+
+def _shortened(path: str) -> str:
+    if len(path) <= _LONGEST_NAME:
+        return path
+    room = _LONGEST_NAME - len("...")
+    return "..." + path[-room:]

@@ -1,7 +1,5 @@
 """`corrupt` and `drill`."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -19,7 +17,12 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
+# The places of one kind of damage are shown if there are at most so many.
 _MOST_SHOWN = 5
+# How the strength of damage is written in each unit.
+_STRENGTH_FORMATS = {"%": "{:g}%", "rate": "{:.1e}", "count": "{:,.0f}"}
+
+_OneFile = Annotated[str, typer.Argument(metavar="FILE", callback=options.expanded_to_one)]
 
 
 def _option(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
@@ -28,8 +31,9 @@ def _option(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
 
 
 @commands.command()
+@options.with_settings(options.PRINTING)
 def corrupt(
-    file: Annotated[str, typer.Argument(metavar="FILE", callback=options.expanded_to_one)],
+    file: _OneFile,
     output: options.Output = None,
     in_place: Annotated[
         bool, typer.Option("--in-place", help="Damage FILE itself, keeping its mtime.")
@@ -68,8 +72,8 @@ def corrupt(
     packet_size: Annotated[str, _option("--packet-size", "SIZE", "The size of a packet.")] = "1460",
     shuffle: Annotated[str, _option("--shuffle", "SIZE", "Shuffle pieces of this size.")] = "",
     force: options.Force = False,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
+    *,
+    settings: options.Settings,
 ) -> None:
     """Damage any file on purpose, to see what it survives.
 
@@ -86,8 +90,10 @@ def corrupt(
     from eccfile.api.batch import Task
     from eccfile.damage.models import Damage
 
-    amounts = [flips, sectors, truncate, insert_bytes, delete_bytes, insert_bits, delete_bits]
-    if not any([ber, burst, junk, cut, drop_packets, repeat_packets, shuffle, *amounts]):
+    overwrites = ber or flips or burst or sectors
+    inserts = insert_bytes or insert_bits or junk or repeat_packets
+    deletes = truncate or delete_bytes or delete_bits or cut or drop_packets
+    if not (overwrites or inserts or deletes or shuffle):
         raise UsageError("name some damage, such as --burst 5% or --ber 1e-4; --help lists all")
     damage = Damage(
         bit_error_rate=ber,
@@ -109,44 +115,45 @@ def corrupt(
         shuffle=shuffle or 0,
     )
     source = options.endpoint_in(file)
-    out = options.endpoint_out(output, as_json=as_json)
+    destination = options.endpoint_out(output, as_json=settings.as_json)
     call = partial(
-        operation.corrupt, source, out, damage, seed=seed, in_place=in_place, force=force
+        operation.corrupt, source, destination, damage, seed=seed, in_place=in_place, force=force
     )
+    # Of all that `run` passes to a task, `corrupt` takes only the progress.
     task = Task(file, lambda progress, **_: call(progress=progress))
-    run([task], _describe_corruption, as_json=as_json, quiet=quiet)
+    run([task], _describe_corruption, settings)
 
 
-def _describe_corruption(report: CorruptionReport, **_: bool) -> list[str]:
-    where = "in place" if report.output == report.path else f"into {report.output}"
+def _describe_corruption(report: "CorruptionReport", **_: bool) -> list[str]:
     lines = []
     if report.shuffled:
         lines.append(f"  {counted(len(report.shuffled), 'piece')} shuffled")
     for harm in report.damage:
-        line = (
-            f"  {counted(harm.count, harm.kind.replace('_', ' ').replace('junk', 'piece of junk'))}"
-        )
+        noun = harm.kind.replace("_", " ").replace("junk", "piece of junk")
+        line = "  " + counted(harm.count, noun).replace("junks", "junk")
         if harm.size != harm.count:
-            line += f", {format_size(harm.size)} ({harm.size / max(report.size, 1):.2%})"
+            share = harm.size / max(report.size, 1)
+            line += f", {format_size(harm.size)} ({share:.2%})"
         if harm.ranges and harm.count <= _MOST_SHOWN:
-            line += f", at {harm.unit} {', '.join(str(start) for start, _ in harm.ranges)}"
-        lines.append(line.replace("junks", "junk"))
+            starts = ", ".join(str(start) for start, _ in harm.ranges)
+            line += f", at {harm.unit} {starts}"
+        lines.append(line)
     if report.output_size != report.size:
         lines.append(f"  the size went from {report.size:,} to {report.output_size:,} bytes")
-    return [*lines, f"{report.path}: damaged {where}, with seed {report.seed}"]
+    where = "in place" if report.output == report.path else f"into {report.output}"
+    lines.append(f"{report.path}: damaged {where}, with seed {report.seed}")
+    return lines
 
 
 @commands.command()
+@options.with_settings(options.ON_THIS_MACHINE)
 def drill(
-    file: Annotated[str, typer.Argument(metavar="FILE", callback=options.expanded_to_one)],
+    file: _OneFile,
     code: options.Code = None,
     redundancy: options.Redundancy = None,
     seed: Annotated[int, _option("--seed", "N", "Where the damage falls.")] = 0,
-    jobs: options.Jobs = None,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-    verbose: options.Verbose = False,
-    memory: options.Memory = None,
+    *,
+    settings: options.Settings,
 ) -> None:
     """Find out how much damage of each kind a file would survive.
 
@@ -162,33 +169,27 @@ def drill(
 
     source = options.endpoint_in(file)
     percent = options.percent(redundancy)
-    task = Task(file, partial(operation.drill, source, code=code, redundancy=percent, seed=seed))
-    run(
-        [task],
-        None,
-        as_json=as_json,
-        quiet=quiet,
-        verbose=verbose,
-        jobs=jobs,
-        memory=memory,
-        present=partial(_show_drill, verbose=verbose),
-    )
+    call = partial(operation.drill, source, code=code, redundancy=percent, seed=seed)
+    present = partial(_show_drill, verbose=settings.verbose)
+    run([Task(file, call)], None, settings, present=present)
 
 
-def _show_drill(report: DrillReport, verbose: bool) -> None:
+def _show_drill(report: "DrillReport", *, verbose: bool) -> None:
     from eccfile.cli.wording import short_code
 
-    def strength(value: float | None, unit: str, otherwise: str) -> str:
-        forms = {"%": "{:g}%", "rate": "{:.1e}", "count": "{:,.0f}"}
-        return otherwise if value is None else forms[unit].format(value)
+    size = format_size(report.size)
+    heading = f"{report.path}: {size} in a container of {format_size(report.container_size)}"
+    if verbose:
+        heading += f", with {short_code(report.code)}"
+    rows = [("DAMAGE TO THE CONTAINER", "SURVIVED", "FAILED AT")]
+    for result in report.results:
+        survived = _strength(result.survived, result.unit, otherwise="none")
+        failed = _strength(result.failed, result.unit, otherwise="-")
+        rows.append((result.kind, survived, failed))
+    show(heading, "", *table(rows))
 
-    rows = [
-        (row.kind, strength(row.survived, row.unit, "none"), strength(row.failed, row.unit, "-"))
-        for row in report.results
-    ]
-    show(
-        f"{report.path}: {format_size(report.size)} in a container of "
-        f"{format_size(report.container_size)}" + f", with {short_code(report.code)}" * verbose,
-        "",
-        *table([("DAMAGE TO THE CONTAINER", "SURVIVED", "FAILED AT"), *rows]),
-    )
+
+def _strength(value: float | None, unit: str, *, otherwise: str) -> str:
+    if value is None:
+        return otherwise
+    return _STRENGTH_FORMATS[unit].format(value)

@@ -18,6 +18,7 @@ _HEADINGS = {
     "Damage tools": ("corrupt", "drill"),
     "Workbench for codes": ("codes", "code", "simulate"),
 }
+# For some of our commands, the words that other tools have for them.
 _OTHER_WORDS = {
     "protect": ("create", "c", "make", "init"),
     "verify": ("check", "v", "test"),
@@ -63,12 +64,16 @@ class Group(TyperGroup):
         _write_parameters(self, ctx, formatter)
 
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        headings = _HEADINGS if ctx.parent is None else {"Commands": tuple(self.commands)}
+        is_root = ctx.parent is None
+        headings = _HEADINGS if is_root else {"Commands": tuple(self.commands)}
         width = max(map(len, self.commands))
         for heading, names in headings.items():
-            rows = [(name.ljust(width), _first_sentence(self.commands[name])) for name in names]
+            rows = []
+            for name in names:
+                summary = _first_sentence(self.commands[name])
+                rows.append((name.ljust(width), _unbreakable(summary)))
             with formatter.section(heading):
-                formatter.write_dl([(name, _unbreakable(text)) for name, text in rows])
+                formatter.write_dl(rows)
 
 
 class Command(TyperCommand):
@@ -91,19 +96,27 @@ def _unbreakable(text: str) -> str:
 
 
 def _first_sentence(command: Any) -> str:
-    paragraph = " ".join(inspect.cleandoc(command.help).split("\n\n")[0].split())
-    return paragraph.partition(". ")[0].removesuffix(".") + "."
+    paragraph = inspect.cleandoc(command.help).split("\n\n")[0]
+    one_line = " ".join(paragraph.split())
+    sentence = one_line.partition(". ")[0]
+    return sentence.removesuffix(".") + "."
 
 
 def _write_parameters(command: Any, ctx: Any, formatter: Any) -> None:
     sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": [], EXPERT: []}
     for parameter in command.get_params(ctx):
         row = parameter.get_help_record(ctx)
-        if row and parameter.param_type_name == "option":
-            sections[getattr(parameter, "rich_help_panel", None) or "Options"].append(row)
-        elif row and parameter.help:
-            sections["Arguments"].append(row)
+        if not row:
+            continue
+        if parameter.param_type_name == "option":
+            heading = getattr(parameter, "rich_help_panel", None) or "Options"
+        elif parameter.help:
+            heading = "Arguments"
+        else:
+            continue
+        name, text = row
+        sections[heading].append((name, _unbreakable(text)))
     for heading, rows in sections.items():
         if rows:
             with formatter.section(heading):
-                formatter.write_dl([(name, _unbreakable(text)) for name, text in rows], col_max=22)
+                formatter.write_dl(rows, col_max=22)

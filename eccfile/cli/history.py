@@ -13,12 +13,10 @@ from eccfile.errors import EccfileError
 
 commands = typer.Typer()
 
-OnePath = Annotated[str, typer.Argument(metavar="PATH", callback=options.expanded_to_one)]
-
 
 @commands.command()
 def history(
-    path: OnePath,
+    path: options.OnePath,
     parity: options.Parity = None,
     each: options.Each = False,
     quiet: options.Quiet = False,
@@ -40,15 +38,14 @@ def history(
     targets = to_check([path], parity, each=each, quiet=quiet)
     status = targets.status
     for job in targets.jobs:
-        target = job.path
-        runs = operation(target, parity=job.parity)
+        runs = operation(job.path, parity=job.parity)
         if as_json:
             for each_run in runs:
                 show_json(each_run)
         elif runs:
-            show(*describe_history(target, runs))
+            show(*describe_history(job.path, runs))
         elif not (quiet or each):
-            say(f"{target}: no run in the history has touched it")
+            say(f"{job.path}: no run in the history has touched it")
         for each_run in runs:
             if each_run.error:
                 say(f"eccfile: {each_run.error}; it stays until `eccfile forget`")
@@ -57,15 +54,13 @@ def history(
 
 
 @commands.command()
+@options.with_settings(options.ON_THIS_MACHINE)
 def undo(
-    path: OnePath,
+    path: options.OnePath,
     parity: options.Parity = None,
     redo: Annotated[bool, typer.Option("--redo", help="Take back the last undo instead.")] = False,
-    jobs: options.Jobs = None,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-    verbose: options.Verbose = False,
-    memory: options.Memory = None,
+    *,
+    settings: options.Settings,
 ) -> None:
     """Take back the last repair, update or protect -f, as a whole or not at all.
 
@@ -84,26 +79,17 @@ def undo(
     from eccfile.cli.past import describe_undo
 
     task = Task(path, partial(operation.undo, path, parity=parity, redo=redo))
-    run(
-        [task],
-        describe_undo,
-        as_json=as_json,
-        quiet=quiet,
-        verbose=verbose,
-        jobs=jobs,
-        memory=memory,
-    )
+    run([task], describe_undo, settings)
 
 
 @commands.command()
+@options.with_settings(["quiet", "as_json", "jobs", "memory"])
 def forget(
-    path: OnePath,
+    path: options.OnePath,
     parity: options.Parity = None,
     each: options.Each = False,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-    jobs: options.Jobs = None,
-    memory: options.Memory = None,
+    *,
+    settings: options.Settings,
 ) -> None:
     """Drop the history and all old versions. This cannot be undone.
 
@@ -118,16 +104,9 @@ def forget(
     from eccfile.api.batch import Task
     from eccfile.cli.past import describe_forget
 
-    targets = to_check([path], parity, each=each, quiet=quiet)
+    targets = to_check([path], parity, each=each, quiet=settings.quiet)
     tasks = []
     for job in targets.jobs:
-        tasks.append(Task(job.path, partial(operation.forget, job.path, parity=job.parity)))
-    run(
-        tasks,
-        describe_forget,
-        as_json=as_json,
-        quiet=quiet,
-        jobs=jobs,
-        memory=memory,
-        targets=targets,
-    )
+        call = partial(operation.forget, job.path, parity=job.parity)
+        tasks.append(Task(job.path, call))
+    run(tasks, describe_forget, settings, targets=targets)

@@ -1,7 +1,8 @@
 """`info` and `codes`."""
 
 import time
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -14,10 +15,12 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
+_KINDS_WITH_MANY_FILES = ("folder sidecar", "PAR2 set")
+
 
 @commands.command()
 def info(
-    path: Annotated[str, typer.Argument(metavar="PATH", callback=options.expanded_to_one)],
+    path: options.OnePath,
     parity: options.Parity = None,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
@@ -32,63 +35,81 @@ def info(
       eccfile info photos/ --json
     """
     from eccfile.api.info import info as operation
-    from eccfile.cli.changes import volumes_note
-    from eccfile.cli.wording import short_code
 
     found = operation(options.endpoint_in(path), parity=parity)
     if as_json:
         show_json(found)
         return
-    added = found.stored_size - (found.size if found.kind == "container" else 0)
-    share = f" ({added / found.size:.1%})" if found.size else ""
-    rows = [("path", found.path), ("kind", f"{found.kind}, format {found.format_version}")]
-    if has_many := found.kind in ("folder sidecar", "PAR2 set"):
-        kinds = [file.kind for file in found.files]
-        counts = (counted(kinds.count(kind), kind) for kind in ("file", "folder", "link"))
-        rows.append(("holds", ", ".join(counts)))
-    for file in found.files[: not has_many]:
-        if file.name is not None and file.mode is not None and file.mtime_ns is not None:
-            when = _date(file.mtime_ns)
-            rows += [("name", file.name), ("mode", f"{file.mode:04o}"), ("modified", when)]
-    rows.append(("size", f"{format_size(found.size)} ({found.size:,} bytes)"))
-    rows += [("blake3", found.blake3)] if found.blake3 else []
-    rows += [
-        (
-            "protected",
-            f"{_date(found.protected_ns)}, going by the file's mtime"
-            if found.protected_ns
-            else "not known",
-        ),
-        ("redundancy", f"{found.redundancy:g}%"),
-        ("added", format_size(added) + share),
-        *(("excluded", glob) for glob in found.excludes),
-        ("code", f"{short_code(found.code)} (from {found.package})"),
-        ("spans", f"{found.spans}{', some of them missing' if found.spans_missing else ''}"),
-        (
-            "layout",
-            f"{counted(found.stripes, 'stripe')} of {found.data_rows} data and "
-            f"{found.parity_rows} parity blocks, {format_size(found.block_size)} each",
-        ),
-    ]
-    rows += (
-        [("may be lost", _what_may_be_lost(found))]
-        if found.size and not found.spans_missing
-        else []
-    )
-    if found.retired_bytes:
-        rows.append(("retired", f"{format_size(found.retired_bytes)} of old versions"))
-    if found.volumes:
-        note = volumes_note(found.volumes, found.volumes_may_be_lost, found.kind, found.code)
-        rows.append(("volumes", note))
-    elif found.data_offset is not None and found.spans == 1:
-        rows.append(("raw data", f"from byte {found.data_offset}"))
+    rows = [*_rows_on_data(found), *_rows_on_parity(found)]
     show(*table(rows))
     if found.spans_missing and not quiet:
         say(f"eccfile: {as_text(path)} is not complete; `eccfile verify` says how much is lost")
 
 
+def _rows_on_data(found: "Info") -> Iterator[tuple[str, str]]:
+    yield "path", found.path
+    yield "kind", f"{found.kind}, format {found.format_version}"
+    if found.kind in _KINDS_WITH_MANY_FILES:
+        kinds = [file.kind for file in found.files]
+        counts = [counted(kinds.count(kind), kind) for kind in ("file", "folder", "link")]
+        yield "holds", ", ".join(counts)
+    elif found.files:
+        file = found.files[0]
+        if file.name is not None and file.mode is not None and file.mtime_ns is not None:
+            yield "name", file.name
+            yield "mode", f"{file.mode:04o}"
+            yield "modified", _date(file.mtime_ns)
+    yield "size", f"{format_size(found.size)} ({found.size:,} bytes)"
+    if found.blake3:
+        yield "blake3", found.blake3
+
+
+def _rows_on_parity(found: "Info") -> Iterator[tuple[str, str]]:
+    from eccfile.cli.changes import volumes_note
+    from eccfile.cli.wording import short_code
+
+    if found.protected_ns:
+        yield "protected", f"{_date(found.protected_ns)}, going by the file's mtime"
+    else:
+        yield "protected", "not known"
+    yield "redundancy", f"{found.redundancy:g}%"
+    yield "added", _what_was_added(found)
+    for glob in found.excludes:
+        yield "excluded", glob
+    yield "code", f"{short_code(found.code)} (from {found.package})"
+    if found.spans_missing:
+        yield "spans", f"{found.spans}, some of them missing"
+    else:
+        yield "spans", str(found.spans)
+    yield "layout", _layout(found)
+    if found.size and not found.spans_missing:
+        yield "may be lost", _what_may_be_lost(found)
+    if found.retired_bytes:
+        yield "retired", f"{format_size(found.retired_bytes)} of old versions"
+    if found.volumes:
+        note = volumes_note(found.volumes, found.volumes_may_be_lost, found.kind, found.code)
+        yield "volumes", note
+    elif found.data_offset is not None and found.spans == 1:
+        yield "raw data", f"from byte {found.data_offset}"
+
+
 def _date(time_ns: int) -> str:
     return time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(time_ns // 10**9))
+
+
+def _what_was_added(found: "Info") -> str:
+    added = found.stored_size
+    if found.kind == "container":
+        added -= found.size
+    if not found.size:
+        return format_size(added)
+    return f"{format_size(added)} ({added / found.size:.1%})"
+
+
+def _layout(found: "Info") -> str:
+    stripes = counted(found.stripes, "stripe")
+    blocks = f"{found.data_rows} data and {found.parity_rows} parity blocks"
+    return f"{stripes} of {blocks}, {format_size(found.block_size)} each"
 
 
 def _what_may_be_lost(found: "Info") -> str:
@@ -96,16 +117,19 @@ def _what_may_be_lost(found: "Info") -> str:
 
     if found.restorable_bytes == found.size:
         return "all of the data: the sidecar alone can restore it"
-    if found.kind in ("folder sidecar", "PAR2 set"):
-        size = f"{format_size(found.restorable_bytes)} ({found.restorable_bytes / found.size:.1%})"
+    if found.kind in _KINDS_WITH_MANY_FILES:
+        share = found.restorable_bytes / found.size
+        size = f"{format_size(found.restorable_bytes)} ({share:.1%})"
         return f"any file, any subfolder or any run of names, of up to {size} together"
     if not is_reed_solomon(found.code):
         return "what `eccfile drill` finds for this code"
-    burst = max(0, found.parity_rows * found.stripes - 1) * found.block_size
-    return (
-        f"any one stretch of the data, of up to {format_size(min(burst, found.size))}"
-        + " in the longest span" * (found.spans > 1)
-    )
+    # A stretch that starts inside a block touches one block more than its length would fill.
+    blocks = max(0, found.parity_rows * found.stripes - 1)
+    burst = min(blocks * found.block_size, found.size)
+    text = f"any one stretch of the data, of up to {format_size(burst)}"
+    if found.spans > 1:
+        text += " in the longest span"
+    return text
 
 
 @commands.command()
@@ -124,7 +148,10 @@ def codes(quiet: options.Quiet = False, as_json: options.Json = False) -> None:
         for code in listing.codes:
             show_json(code)
     else:
-        rows = [(code.name, code.package, code.example, code.summary) for code in listing.codes]
-        show(*table([("NAME", "FROM", "EXAMPLE", "WHAT IT IS"), *rows]))
+        rows = [("NAME", "FROM", "EXAMPLE", "WHAT IT IS")]
+        for code in listing.codes:
+            rows.append((code.name, code.package, code.example, code.summary))
+        show(*table(rows))
     if not quiet:
-        say(*(f"eccfile: {problem}" for problem in listing.problems))
+        for problem in listing.problems:
+            say(f"eccfile: {problem}")

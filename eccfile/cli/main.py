@@ -20,9 +20,10 @@ from eccfile.kernels.selection import NUMPY, selected
 from eccfile.platform import system
 from eccfile.version import VERSION
 
-# The commands of each module.
+# The commands of each module, in the order of the man page.
 _MODULES = {
-    "sidecars": ("protect", "verify", "repair", "update"),
+    "sidecars": ("protect", "verify", "repair"),
+    "updates": ("update",),
     "care": ("status", "scrub"),
     "history": ("history", "undo", "forget"),
     "containers": ("encode", "decode"),
@@ -31,10 +32,15 @@ _MODULES = {
     "simulation": ("simulate",),
     "workbench": ("code",),
 }
+# What --version says of a kernel that is not one of the fast ones.
+_KERNEL_NOTES = {NUMPY: ", the slow path", "portable": ", plain C without SIMD"}
 
 
 def build_app(command: str | None = None) -> typer.Typer:
-    """With a known `command`, only that: typer reads every signature that it is given."""
+    """Build the command line. If the `command` is a known one, the others are left out.
+
+    That saves time, because typer reads every signature that it is given.
+    """
     app = typer.Typer(
         cls=Group,
         rich_markup_mode=None,
@@ -43,15 +49,17 @@ def build_app(command: str | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_root)
-    for module in [name for name, own in _MODULES.items() if command in own] or _MODULES:
-        app.add_typer(laid_out(import_module(f"eccfile.cli.{module}").commands, command))
+    own_module = [name for name, commands in _MODULES.items() if command in commands]
+    for name in own_module or _MODULES:
+        module = import_module(f"eccfile.cli.{name}")
+        app.add_typer(laid_out(module.commands, command))
     return app
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
         kernel = selected()
-        note = {NUMPY: ", the slow path", "portable": ", plain C without SIMD"}.get(kernel, "")
+        note = _KERNEL_NOTES.get(kernel, "")
         show(f"eccfile {VERSION} (kernel: {kernel}{note})")
         raise typer.Exit
 
@@ -100,10 +108,10 @@ def main() -> None:
         if sys.stdout:
             sys.stdout.flush()
     except _Interrupted as interruption:
-        number = interruption.args[0]
-        say(with_notes(interruption, f"eccfile: stopped by {number.name}; nothing is lost"))
-        system.end_by_signal(number)
-        status = 128 + number
+        signal = interruption.args[0]
+        say(with_notes(interruption, f"eccfile: stopped by {signal.name}; nothing is lost"))
+        system.end_by_signal(signal)
+        status = 128 + signal
     except Exception as error:
         message, status = explain(error)
         say(f"eccfile: {message}", colour=BAD)
@@ -113,9 +121,10 @@ def main() -> None:
 
 
 def _run() -> int | str | None:
+    """Run the command that the arguments name, and return its exit status."""
     try:
         arguments = in_our_words(sys.argv[1:])
-        app = build_app(*arguments[:1])
+        app = build_app(arguments[0] if arguments else None)
         status: int | None = app(
             arguments, prog_name="eccfile", standalone_mode=False, windows_expand_args=False
         )
@@ -125,7 +134,8 @@ def _run() -> int | str | None:
         if type(error).__name__ == "NoArgsIsHelpError":
             say(*wrong.format_message().splitlines())
             return UsageError.exit_status
-        command = wrong.ctx.command_path if getattr(wrong, "ctx", None) else "eccfile"
+        context = getattr(wrong, "ctx", None)
+        command = context.command_path if context else "eccfile"
         raise UsageError(f"{wrong.format_message()} (see `{command} --help`)") from None
     except SystemExit as stop:
         # typer ends with 1 at a closed pipe, and that status means "repairable" here.
@@ -144,4 +154,5 @@ def _drop_stdout() -> None:
             sys.stdout.flush()
     except OSError:
         with contextlib.suppress(OSError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            nowhere = os.open(os.devnull, os.O_WRONLY)
+            os.dup2(nowhere, sys.stdout.fileno())

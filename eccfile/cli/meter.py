@@ -20,9 +20,10 @@ class Count(NamedTuple):
 
 
 class Meter:
-    """The total grows when damage makes more work. `sizes` has that of each path, or 0.
+    """Counts the progress of a whole command. Its total grows when damage makes more work.
 
-    One thread feeds it. Others may read it.
+    `sizes` has the size of each path, or 0 if that is not known. One thread feeds the meter, and
+    others may read it.
     """
 
     def __init__(self, sizes: Sequence[int]) -> None:
@@ -32,48 +33,64 @@ class Meter:
         self._stages: dict[str, Count] = {}
         # The bytes of this path in stages that are over.
         self._closed = 0
+        # Pairs of a time and the bytes that were done by then, about one for each second.
         self._samples = deque([(time.monotonic(), 0)])
         self.count = Count("listing", 0, self._bytes_ahead or None)
 
     def __call__(self, stage: str, done: int, total: int | None) -> None:
-        before = self.count.stage
-        if before != stage and before in _OF_ONE_SPAN:
-            self._close(before)
+        """Note that a stage of the current path has done so many bytes."""
+        last_stage = self.count.stage
+        if last_stage != stage and last_stage in _OF_ONE_SPAN:
+            self._close(last_stage)
         if stage in self._stages and done < self._stages[stage].done:
-            self._close(stage)
+            self._close(stage)  # It has started again.
         self._stages[stage] = Count(stage, done, total)
-        own_done = self._closed + sum(each.done for each in self._stages.values())
-        own_total = self._closed + sum(each.total or each.done for each in self._stages.values())
+        path_done = self._closed
+        path_total = self._closed
+        for count in self._stages.values():
+            path_done += count.done
+            path_total += count.total or count.done
         size = self._sizes[0] if self._sizes else 0
         if size:
-            own_done = size * own_done // max(own_total, 1)
-            own_total = 0
-        whole = self._bytes_before + own_total + self._bytes_ahead
-        self._set(Count(stage, self._bytes_before + own_done, None if total is None else whole))
+            # The path counts as its size, which is a part of the bytes ahead already.
+            path_done = size * path_done // max(path_total, 1)
+            path_total = 0
+        all_done = self._bytes_before + path_done
+        all_total = None
+        if total is not None:
+            all_total = self._bytes_before + path_total + self._bytes_ahead
+        self._set(Count(stage, all_done, all_total))
 
     def end_path(self) -> None:
         size = self._sizes.popleft() if self._sizes else 0
-        self._bytes_before = self._bytes_before + size if size else self.count.done
+        if size:
+            self._bytes_before += size
+        else:
+            self._bytes_before = self.count.done
         self._bytes_ahead -= size
         self._stages = {}
         self._closed = 0
         stage = "working" if self.count.stage == "listing" else self.count.stage
-        self._set(Count(stage, self._bytes_before, self._bytes_before + self._bytes_ahead))
+        total = self._bytes_before + self._bytes_ahead
+        self._set(Count(stage, self._bytes_before, total))
 
     def figures(self) -> str:
-        """Such as `1.0 GiB of 4.0 GiB, 150.0 MiB/s, 0:00:20 left`."""
+        """Word the count as in `1.0 GiB of 4.0 GiB, 150.0 MiB/s, 0:00:20 left`."""
         _, done, total = self.count
         if not (done or total):
             return ""
-        parts = [f"{format_size(done)} of {format_size(total)}" if total else format_size(done)]
+        text = format_size(done)
+        if total:
+            text += f" of {format_size(total)}"
         since, done_then = self._samples[0]
-        speed = int((done - done_then) / max(time.monotonic() - since, 0.001))
+        seconds = max(time.monotonic() - since, 0.001)
+        speed = int((done - done_then) / seconds)
         if speed > 0:
-            parts.append(f"{format_size(speed)}/s")
-        if speed > 0 and total:
-            minutes, seconds = divmod((total - done) // speed, 60)
-            parts.append(f"{minutes // 60}:{minutes % 60:02}:{seconds:02} left")
-        return ", ".join(parts)
+            text += f", {format_size(speed)}/s"
+            if total:
+                seconds_left = (total - done) // speed
+                text += f", {_as_clock(seconds_left)} left"
+        return text
 
     def _close(self, stage: str) -> None:
         if stage in self._stages:
@@ -81,10 +98,21 @@ class Meter:
 
     def _set(self, count: Count) -> None:
         now = time.monotonic()
-        if not self.count.done and count.stage != self.count.stage and not count.done:
+        has_begun = self.count.done or count.done
+        if not has_begun and count.stage != self.count.stage:
             self._samples[0] = now, 0  # The time for listing says nothing of the speed.
         self.count = count
-        if now - self._samples[-1][0] >= 1:
+        last_sample_time, _ = self._samples[-1]
+        if now - last_sample_time >= 1:
             self._samples.append((now, count.done))
-        while len(self._samples) > 2 and now - self._samples[0][0] > _WINDOW:
+        while len(self._samples) > 2:
+            first_sample_time, _ = self._samples[0]
+            if now - first_sample_time <= _WINDOW:
+                break
             self._samples.popleft()
+
+
+def _as_clock(seconds: int) -> str:
+    minutes, seconds = divmod(seconds, 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}"

@@ -1,8 +1,11 @@
 """Options that several commands share."""
 
+import functools
+import inspect
 import re
 import sys
-from typing import Annotated, Any, BinaryIO
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, BinaryIO, NamedTuple
 
 import typer
 
@@ -20,16 +23,21 @@ _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 
 def expanded(paths: list[str] | None) -> list[str]:
     """Expand wildcards where no shell does. Only paths get this, and never a glob to exclude."""
-    return [match for path in paths or () for match in system.expand(path)]
+    matches: list[str] = []
+    for path in paths or ():
+        matches += system.expand(path)
+    return matches
 
 
 def expanded_to_one(path: str) -> str:
-    if len(matches := system.expand(path)) > 1:
+    matches = system.expand(path)
+    if len(matches) > 1:
         raise UsageError(f"{printable(path)} matches {len(matches)} names, and this takes one")
     return matches[0]
 
 
 Paths = Annotated[list[str], typer.Argument(metavar="PATH...", callback=expanded)]
+OnePath = Annotated[str, typer.Argument(metavar="PATH", callback=expanded_to_one)]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object a line on stdout.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="No messages and no progress bar.")]
 Verbose = Annotated[bool, typer.Option("-v", "--verbose", help="Explain each decision on stderr.")]
@@ -159,12 +167,64 @@ Scheduler = Annotated[
 ]
 
 
+class Settings(NamedTuple):
+    """The options that say how a command runs and what it prints.
+
+    If a command does not offer one of them, that one keeps its default.
+    """
+
+    jobs: Jobs = None
+    scheduler: Scheduler = None
+    quiet: Quiet = False
+    as_json: Json = False
+    verbose: Verbose = False
+    memory: Memory = None
+
+
+# The settings that a command may offer, in the order of its help.
+PRINTING = ("quiet", "as_json")
+ON_THIS_MACHINE = ("jobs", "quiet", "as_json", "verbose", "memory")
+ON_A_CLUSTER = ("jobs", "scheduler", "quiet", "as_json", "verbose", "memory")
+
+_Command = Callable[..., None]
+
+
+def with_settings(names: Sequence[str]) -> Callable[[_Command], _Command]:
+    """Give a command these fields of `Settings` as its last options.
+
+    Typer sees one parameter for each name. The command gets them together, as `settings`.
+    """
+
+    def decorate(command: _Command) -> _Command:
+        @functools.wraps(command)
+        def wrapper(**arguments: Any) -> None:
+            values = {name: arguments.pop(name) for name in names}
+            command(**arguments, settings=Settings(**values))
+
+        parameters = dict(inspect.signature(command).parameters)
+        del parameters["settings"]
+        for name in names:
+            parameters[name] = inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=Settings._field_defaults[name],
+                annotation=Settings.__annotations__[name],
+            )
+        signature = inspect.Signature(list(parameters.values()))
+        wrapper.__signature__ = signature  # type: ignore[attr-defined]
+        return wrapper
+
+    return decorate
+
+
 def percent(text: str | None, option: str = "-r") -> float | None:
+    if text is None:
+        return None
     try:
-        return None if text is None else float(text.strip().removesuffix("%"))
+        return float(text.strip().removesuffix("%"))
     except ValueError:
         raise UsageError(
-            f"{option} takes a percentage such as 10, not '{printable(text or '')}'"
+            f"{option} takes a percentage such as 10, not '{printable(text)}'"
         ) from None
 
 
@@ -178,7 +238,8 @@ def seconds(text: str | None) -> float | None:
     match = _TIME.fullmatch(text.strip())
     if not match:
         raise UsageError(f"'{printable(text)}' is not a time; write it like 90s, 30m or 2h")
-    return float(match[1]) * _SECONDS[match[2].lower()]
+    number, unit = match.groups()
+    return float(number) * _SECONDS[unit.lower()]
 
 
 def amounts(
@@ -194,14 +255,20 @@ def amounts(
         "redundancy": percent(redundancy),
         "span": size(span),
         "parity_size": size(parity_size),
-        "volume_size": _volume_size(volume_size, quiet=quiet) if volume_size is not None else None,
+        "volume_size": _volume_size(volume_size, quiet=quiet),
     }
 
 
-def _volume_size(text: str, *, quiet: bool) -> int:
-    """The label of a disc counts in powers of 1,000, so such a size gets a note."""
-    if text.strip().lower() in _DISCS:
-        return _DISCS[text.strip().lower()]
+def _volume_size(text: str | None, *, quiet: bool) -> int | None:
+    """Read --volume-size, which is a size or the name of a disc.
+
+    The label of a disc counts in powers of 1,000, so a size such as 4.7GB gets a note.
+    """
+    if text is None:
+        return None
+    disc = text.strip().lower()
+    if disc in _DISCS:
+        return _DISCS[disc]
     volume_size = parse_size(text)
     if re.search(r"[kmgt]b\s*$", text, re.IGNORECASE) and not quiet:
         say(
@@ -219,6 +286,7 @@ def require_single(paths: list[str], **options: object) -> None:
 
 
 def endpoint_in(path: str) -> str | BinaryIO:
+    """Return the path, or stdin for `-`."""
     if path != "-":
         return path
     if sys.stdin is None or sys.stdin.isatty():
@@ -227,6 +295,7 @@ def endpoint_in(path: str) -> str | BinaryIO:
 
 
 def endpoint_out(path: str | None, *, as_json: bool) -> str | BinaryIO | None:
+    """Return the path, or stdout if the path stands for that."""
     if path not in ("-", "/dev/stdout"):
         return path
     if as_json:

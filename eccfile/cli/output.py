@@ -12,8 +12,10 @@ from eccfile.text import as_bytes, printable
 
 def say(*lines: str, colour: str | None = None) -> None:
     """Print messages on stderr. If nobody is listening, the work still goes on."""
+    if not sys.stderr:
+        return
     with contextlib.suppress(OSError):
-        for line in lines if sys.stderr else ():
+        for line in lines:
             _print(line, colour, sys.stderr)
 
 
@@ -38,21 +40,36 @@ def show_json(record: object) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """JSON strings are Unicode and names are bytes, so a name may need a twin in hex."""
+    """Turn a value into what `json` can write."""
     if dataclasses.is_dataclass(value):
-        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        fields = dataclasses.fields(value)
+        return _plain_record({field.name: getattr(value, field.name) for field in fields})
     if isinstance(value, dict):
-        record = {}
-        for key, item in value.items():
-            record[key] = _plain(item)
-            if isinstance(item, str) and not _is_utf8(item):
-                record[f"{key}_hex"] = as_bytes(item).hex()
-            elif _is_names(item) and not all(map(_is_utf8, item)):
-                record[f"{key}_hex"] = [as_bytes(name).hex() for name in item]
-        return record
+        return _plain_record(value)
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return _unicode(value) if isinstance(value, str) else value
+    if isinstance(value, str):
+        return _unicode(value)
+    return value
+
+
+def _plain_record(fields: dict[str, Any]) -> dict[str, Any]:
+    """Turn each field into what `json` can write.
+
+    JSON strings are Unicode and names are bytes, so a name that is not UTF-8 is also given in hex.
+    """
+    record = {}
+    for key, item in fields.items():
+        record[key] = _plain(item)
+        if isinstance(item, str) and not _is_utf8(item):
+            record[f"{key}_hex"] = _hex(item)
+        elif _is_names(item) and not all(map(_is_utf8, item)):
+            record[f"{key}_hex"] = [_hex(name) for name in item]
+    return record
+
+
+def _hex(name: str) -> str:
+    return as_bytes(name).hex()
 
 
 def _is_names(value: Any) -> bool:
@@ -68,10 +85,15 @@ def _is_utf8(text: str) -> bool:
 
 
 def table(rows: Iterable[Sequence[object]]) -> list[str]:
-    """Lines with the cells in aligned columns."""
+    """Return a line for each row, with the cells in aligned columns."""
     cells = [[printable(str(cell)) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    columns = zip(*cells, strict=True)
+    widths = [max(map(len, column)) for column in columns]
+    lines = []
+    for row in cells:
+        padded = map(str.ljust, row, widths)
+        lines.append("  ".join(padded).rstrip())
+    return lines
 
 
 def on_terminal() -> bool:

@@ -1,7 +1,6 @@
 """The screen that `status` shows."""
 
 import time
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -12,6 +11,7 @@ from eccfile.cli.output import table
 from eccfile.cli.wording import (
     ago,
     argument,
+    counts_of,
     folded_moves_to,
     named,
     output_for,
@@ -23,13 +23,14 @@ from eccfile.text import counted, format_size
 
 _Item = TypeVar("_Item")
 
-_DAY = 86_400 * 10**9
+_DAY = 86_400 * 10**9  # in nanoseconds
 _AGES = {
     "in the last day": _DAY,
     "in the last week": 7 * _DAY,
     "in the last month": 31 * _DAY,
     "in the last 3 months": 92 * _DAY,
 }
+# The bar for all of the data has so many characters.
 _BAR = 20
 _PAR2 = "PAR2 set"
 # Each kind of change gets at most so many lines, so that all fits on one screen.
@@ -37,12 +38,18 @@ _LINES = 2
 
 
 def describe_status(report: StatusReport, paths: Sequence[str]) -> list[str]:
-    """`paths` are those that were given for this set."""
+    """Return the screen for one set. `paths` are those that were given for it."""
     sidecar = None if report.kind == "container" else report.sidecar
-    target = target_of(report.path, sidecar, report.folder)
     if len(paths) > 1:
         target = " ".join(map(argument, paths))
-    return _screen(report, target, [_what_is_protected(report)], list(_may_be_lost(report)))
+    else:
+        target = target_of(report.path, sidecar, report.folder)
+    return _screen(
+        report,
+        protected=[_what_is_protected(report)],
+        may_be_lost=list(_may_be_lost(report)),
+        next_steps=_next_steps(report, target, each=False),
+    )
 
 
 def describe_many(reports: Sequence[StatusReport], folder: str, target: str) -> list[str]:
@@ -51,16 +58,19 @@ def describe_many(reports: Sequence[StatusReport], folder: str, target: str) -> 
     sets = [report for report in reports if report.kind == _PAR2]
     # A file may have both, so the two kinds are not added up.
     protected = []
-    for noun, some in {"sidecar": sidecars, _PAR2: sets}.items():
-        if some:
-            protected.append(_what_is_protected(_sum_of(some, folder, noun)))
+    for noun, group in (("sidecar", sidecars), (_PAR2, sets)):
+        if group:
+            total = _sum_of(group, folder, noun)
+            protected.append(_what_is_protected(total))
     whole = _sum_of(reports, folder, "parity file")
-    if sets and not any(_has_changes(report) or report.undecided for report in sidecars):
+    if sets and not any(map(_has_changes, sidecars)):
         whole = replace(whole, kind=_PAR2)  # An update would take none of the changes in.
-    return _screen(whole, target, protected, [])
+    next_steps = _next_steps(whole, target, each=True)
+    return _screen(whole, protected=protected, may_be_lost=[], next_steps=next_steps)
 
 
 def _sum_of(reports: Sequence[StatusReport], folder: str, noun: str) -> StatusReport:
+    """Add up several reports into one. `noun` is what their parity files are called."""
     times = [report.updated_ns for report in reports if report.updated_ns]
     return StatusReport(
         status="",
@@ -94,7 +104,7 @@ def _joined(groups: Iterable[tuple[_Item, ...]]) -> tuple[_Item, ...]:
 
 
 def _screen(
-    report: StatusReport, target: str, protected: list[str], may_be_lost: list[str]
+    report: StatusReport, *, protected: list[str], may_be_lost: list[str], next_steps: Iterable[str]
 ) -> list[str]:
     sections = {
         "protected": protected,
@@ -103,12 +113,15 @@ def _screen(
         "checked": list(_ages(report)),
         "damage": list(_damage(report)),
         "history": list(_history(report)),
-        "next": list(_next(report, target)),
+        "next": list(next_steps),
     }
     rows = []
     for heading, lines in sections.items():
-        rows += [("" if number else heading, line) for number, line in enumerate(lines)]
-    return [*table(rows), f"{report.path}: {_verdict(report)}"]
+        for number, line in enumerate(lines):
+            label = heading if number == 0 else ""
+            rows.append((label, line))
+    verdict = f"{report.path}: {_verdict(report)}"
+    return [*table(rows), verdict]
 
 
 def _verdict(report: StatusReport) -> str:
@@ -116,20 +129,26 @@ def _verdict(report: StatusReport) -> str:
         return "damage is known"
     if report.unreadable:
         return "no damage is known, but some of it cannot be read"
-    if _has_changes(report) or report.undecided:
+    if _has_changes(report):
         return "no damage is known; it has changed since it was protected"
     return "no damage is known, and nothing has changed"
 
 
 def _has_changes(report: StatusReport) -> bool:
-    return any((report.added, report.edited, report.removed, report.moved, report.touched))
+    has_other_names = report.added or report.removed or report.moved
+    has_other_files = report.edited or report.touched or report.undecided
+    return bool(has_other_names or has_other_files)
 
 
 def _what_is_protected(report: StatusReport) -> str:
-    what = f"{counted(report.files, 'file')}, {format_size(report.size)}"
-    where = f"in a {report.kind}" if report.sidecar == report.path else f"by {report.sidecar}"
-    when = f", written {ago(report.updated_ns)}" if report.updated_ns else ""
-    return f"{what}, {where}{when}"
+    parts = [counted(report.files, "file"), format_size(report.size)]
+    if report.sidecar == report.path:
+        parts.append(f"in a {report.kind}")
+    else:
+        parts.append(f"by {report.sidecar}")
+    if report.updated_ns:
+        parts.append(f"written {ago(report.updated_ns)}")
+    return ", ".join(parts)
 
 
 def _changes(report: StatusReport) -> Iterator[str]:
@@ -144,8 +163,7 @@ def _changes(report: StatusReport) -> Iterator[str]:
         "undecided": report.undecided,
         "unreadable": report.unreadable,
     }
-    counts = ", ".join(f"{len(paths):,} {word}" for word, paths in kinds.items() if paths)
-    yield counts or "none"
+    yield counts_of(kinds) or "none"
     kinds["moved"] = tuple(folded_moves_to(report.moved))
     del kinds["touched"]
     for word, paths in kinds.items():
@@ -161,42 +179,55 @@ def _may_be_lost(report: StatusReport) -> Iterator[str]:
         yield f"any one stretch of up to {share_of(report.burst_bytes, report.size)}"
     else:
         yield f"whole files of up to {share_of(report.restorable_bytes, report.size)} together"
-    if report.burst_bytes is None and report.changed_bytes > report.restorable_bytes:
+    if report.burst_bytes is not None:
+        return
+    if report.changed_bytes > report.restorable_bytes:
         yield "edits and deletions may use up all of that, until the next update"
-    elif report.burst_bytes is None and report.changed_bytes:
+    elif report.changed_bytes:
         yield f"edits and deletions use up to {format_size(report.changed_bytes)} of that"
 
 
 def _ages(report: StatusReport) -> Iterator[str]:
-    sizes = Counter(dict.fromkeys([*_AGES, "longer ago", "never"], 0))
+    """Draw a bar for how much of the data was last checked at each age."""
+    sizes = dict.fromkeys([*_AGES, "longer ago"], 0)
     sizes["never"] = report.unchecked_bytes
     for check in report.checks:
-        age = time.time_ns() - check.time_ns
-        fitting = (label for label, limit in _AGES.items() if age <= limit)
-        sizes[next(fitting, "longer ago")] += check.size
-    for label, size in (+sizes).items():
-        bar = "#" * max(1, round(_BAR * size / report.size))
-        yield f"{label:<21}{bar:<{_BAR}}  {share_of(size, report.size)}"
+        sizes[_age_label(check.time_ns)] += check.size
+    for label, size in sizes.items():
+        if size > 0:
+            bar = "#" * max(1, round(_BAR * size / report.size))
+            share = share_of(size, report.size)
+            yield f"{label:<21}{bar:<{_BAR}}  {share}"
     if report.checks:
-        yield f"the oldest check was {ago(min(check.time_ns for check in report.checks))}"
+        oldest = min(check.time_ns for check in report.checks)
+        yield f"the oldest check was {ago(oldest)}"
+
+
+def _age_label(time_ns: int) -> str:
+    age = time.time_ns() - time_ns
+    for label, limit in _AGES.items():
+        if age <= limit:
+            return label
+    return "longer ago"
 
 
 def _damage(report: StatusReport) -> Iterator[str]:
     if report.spans_missing:
         yield "whole sections or volumes of the parity are missing"
     if report.damage:
+        files = counted(len(report.damage), "file")
         first = min(each.found_ns for each in report.damage)
-        yield f"in {counted(len(report.damage), 'file')}, first found {ago(first)}"
+        yield f"in {files}, first found {ago(first)}"
     elif not report.spans_missing:
         yield "none is known"
-    in_files = []
+    paths_by_state: dict[str, list[str]] = {}
     for each in report.damage:
         if each.path == report.sidecar and not system.path.lexists(each.path):
             yield f"damaged or missing: a volume of {system.path.basename(each.path)}"
         else:
-            in_files.append(each)
-    for state in dict.fromkeys(each.state for each in in_files):
-        yield from named(state, [each.path for each in in_files if each.state == state], _LINES)
+            paths_by_state.setdefault(each.state, []).append(each.path)
+    for state, paths in paths_by_state.items():
+        yield from named(state, paths, _LINES)
 
 
 def _history(report: StatusReport) -> Iterator[str]:
@@ -208,23 +239,26 @@ def _history(report: StatusReport) -> Iterator[str]:
         yield f"the parity holds {format_size(report.retired_bytes)} of old versions"
 
 
-def _next(report: StatusReport, target: str) -> Iterator[str]:
+def _next_steps(report: StatusReport, target: str, *, each: bool) -> Iterator[str]:
+    """Yield the commands to type next. `each` says that the `target` has the option --each."""
     if _is_all_gone(report) and report.restorable_bytes < report.size:
         yield "none of the data is here; if its disk is not mounted, mount it"
         return
     is_par2 = report.kind == _PAR2
+    damaged = [damage.path for damage in report.damage]
     may_be_too_much = report.changed_bytes > report.restorable_bytes
     if report.spans_missing or (may_be_too_much and (report.removed or is_par2)):
         yield f"to see what can be restored: eccfile verify {target}"
-    elif is_par2 and any(each.path == report.sidecar for each in report.damage):
+    elif is_par2 and report.sidecar in damaged:
         yield f"to see which .par2 files to get again: eccfile verify {target}"
-    elif report.damage:
-        damaged = [each.path for each in report.damage]
-        output = output_for(target, damaged, par2_folder=report.folder if is_par2 else None)
+    elif damaged:
+        par2_folder = report.folder if is_par2 else None
+        # `repair --each` takes no output.
+        output = "" if each else output_for(damaged, par2_folder=par2_folder)
         yield f"to mend the damage: eccfile repair {target}{output}"
     elif report.removed or (is_par2 and report.edited):
         yield f"to bring back what is gone: eccfile repair {target}"
-    if (_has_changes(report) or report.undecided) and not (is_par2 or report.spans_missing):
+    if _has_changes(report) and not (is_par2 or report.spans_missing):
         yield f"to take in your changes: eccfile update {target}"
     if not (report.damage or report.spans_missing):
         yield f"to check what has waited longest: eccfile scrub {target}"

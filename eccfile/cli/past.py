@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from eccfile.api.history_reports import ForgetReport, RunInfo, UndoReport
 from eccfile.cli.output import table
-from eccfile.cli.wording import argument, capped, named, target_of, told
+from eccfile.cli.wording import argument, capped, indented, named, target_of, told
 from eccfile.parity.par2.finding import is_par2
 from eccfile.text import counted, format_size
 
@@ -17,17 +17,25 @@ _FEW = 3
 def describe_history(path: str, runs: Sequence[RunInfo]) -> list[str]:
     rows = [("run", "when", "command", "takes", "names")]
     for run in runs:
-        when = time.strftime("%Y-%m-%d %H:%M", time.localtime(run.time_ns // 10**9))
-        rows.append((str(run.run), when, _command(run), format_size(run.size), _names(run)))
+        size = format_size(run.size)
+        rows.append((str(run.run), _when(run), _command(run), size, _names(run)))
+    count = counted(len(runs), "run")
     total = format_size(sum(run.size for run in runs))
-    return told(table(rows), f"{path}: {counted(len(runs), 'run')}, in {total}")
+    return told(table(rows), f"{path}: {count}, in {total}")
+
+
+def _when(run: RunInfo) -> str:
+    local_time = time.localtime(run.time_ns // 10**9)
+    return time.strftime("%Y-%m-%d %H:%M", local_time)
 
 
 def _command(run: RunInfo) -> str:
     if not run.takes_back:
         return run.command
     numbers = ", ".join(map(str, run.takes_back))
-    return f"undo of {numbers}" if run.command == "undo" else f"redo (undo of {numbers})"
+    if run.command == "undo":
+        return f"undo of {numbers}"
+    return f"redo (undo of {numbers})"
 
 
 def _names(run: RunInfo) -> str:
@@ -48,12 +56,16 @@ def _names(run: RunInfo) -> str:
 
 def describe_undo(report: UndoReport, **_: bool) -> list[str]:
     if report.run is None:
-        return [f"{report.path}: there is nothing to {'redo' if report.redo else 'undo'}"]
-    if report.refused:  # The error names the first.
-        return [f"  {line}" for line in capped(report.reasons)] if len(report.reasons) > 1 else []
+        verb = "redo" if report.redo else "undo"
+        return [f"{report.path}: there is nothing to {verb}"]
+    if report.refused:
+        if len(report.reasons) <= 1:  # The error names the first reason.
+            return []
+        return indented(capped(report.reasons))
     run = f"run {report.run} ({report.command})"
-    verdict = f"{run} is taken back"
-    if not report.restored:
+    if report.restored:
+        verdict = f"{run} is taken back"
+    else:
         verdict = f"{run} saved nothing to put back, so it is passed over"
     return told(_undone(report), f"{report.path}: {verdict}")
 
@@ -67,28 +79,39 @@ def _undone(report: UndoReport) -> Iterator[str]:
     yield from named("no longer protected", report.unprotected)
     if report.recorded_again:
         yield "where such a file holds other bytes than its record, those are not protected"
-    if report.recorded_again and not report.redo:
+    if report.redo:
+        return
+    if report.recorded_again:
         earlier = _earlier_target(report)
         yield f"to restore the files as they are recorded: eccfile repair {earlier} --revert-edits"
-    elif files and not (report.redo or is_par2(report.sidecar)):
+    elif files and not is_par2(report.sidecar):
         yield f"to protect such a file as it is now: eccfile update {target} --accept FILE"
-    if report.restored and not report.redo:
+    if report.restored:
         yield f"to take this undo back: eccfile undo {target} --redo"
-    if report.runs_left and not report.redo:
+    if report.runs_left:
         yield f"{counted(report.runs_left, 'earlier run')} can be undone too"
 
 
 def _earlier_target(report: UndoReport) -> str:
-    """Name a part by the paths that are recorded again. A rename may have given it another one."""
+    """Return the arguments that name the files which have their earlier records again.
+
+    If an undo of a part has taken back a rename, those records lie outside the path of that part.
+    """
     paths = set(report.recorded_again)
     topmost = sorted(path for path in paths if posixpath.dirname(path) not in paths)
-    outside = [path for path in topmost if not f"{path}/".startswith(f"{report.path}/")]
-    if not (report.folder and outside):
+    is_all_inside = all(_is_within(path, report.path) for path in topmost)
+    if not report.folder or is_all_inside:
         return target_of(report.path, report.sidecar, report.folder)
     if len(topmost) > _FEW:
         return target_of(report.folder, report.sidecar)
     *others, last = topmost
-    return " ".join([*map(argument, others), target_of(last, report.sidecar, report.folder)])
+    words = [argument(path) for path in others]
+    words.append(target_of(last, report.sidecar, report.folder))
+    return " ".join(words)
+
+
+def _is_within(path: str, top: str) -> bool:
+    return path == top or path.startswith(f"{top}/")
 
 
 def describe_forget(report: ForgetReport, **_: bool) -> list[str]:
@@ -97,4 +120,5 @@ def describe_forget(report: ForgetReport, **_: bool) -> list[str]:
     runs = counted(report.runs, "run")
     if report.retired:
         runs += f" and {counted(report.retired, 'retired file')}"
-    return [f"{report.path}: {runs} forgotten, which freed {format_size(report.freed_bytes)}"]
+    freed = format_size(report.freed_bytes)
+    return [f"{report.path}: {runs} forgotten, which freed {freed}"]

@@ -17,7 +17,8 @@ from eccfile.text import printable
 @contextlib.contextmanager
 def picture_at(path: str, size: tuple[float, float], *, force: bool) -> Iterator[Any]:
     """Check at once that the picture can be made, and yield its figure. `size` is in inches."""
-    kind = os.path.splitext(path)[1][1:].lower()
+    _, extension = os.path.splitext(path)
+    kind = extension.removeprefix(".").lower()
     if kind not in ("png", "svg", "pdf"):
         raise UsageError(
             f"the plot's name must end in .png, .svg or .pdf, unlike {printable(path)}"
@@ -34,8 +35,9 @@ def picture_at(path: str, size: tuple[float, float], *, force: bool) -> Iterator
         picture = io.BytesIO()
         with warnings.catch_warnings(action="ignore"):  # The font may lack the letters of a name.
             figure.savefig(picture, format=kind, dpi=120)
-        output.write(0, np.frombuffer(picture.getvalue(), np.uint8))
-        output.commit(len(picture.getvalue()))
+        data = picture.getvalue()
+        output.write(0, np.frombuffer(data, np.uint8))
+        output.commit(len(data))
 
 
 def plain_text(text: str) -> str:

@@ -20,25 +20,30 @@ if TYPE_CHECKING:
 _DELAY = 0.3
 # Without a terminal, damage is named early only in a run that has lasted so many seconds.
 _LONG_RUN = 5.0
+# So many findings are named early. The report has the others.
 _MOST_NAMED = 100
-_STDERR = 2
+_STDERR_DESCRIPTOR = 2
 
 
 def answer_signal(meter: Meter | None = None) -> None:
-    """From now on, SIGUSR1 prints a line."""
+    """From now on, answer SIGUSR1 with a line that says how far the command is."""
 
     def tell() -> None:
         stage = meter.count.stage if meter else "starting"
         figures = meter.figures() if meter else ""
+        line = f"eccfile: {stage} {figures}".rstrip() + "\n"
         # A handler must not use the buffer of a stream that it may have interrupted.
-        with contextlib.suppress(OSError), open(_STDERR, "wb", 0, closefd=False) as stderr:
-            stderr.write(f"eccfile: {stage} {figures}".rstrip().encode() + b"\n")
+        with (
+            contextlib.suppress(OSError),
+            open(_STDERR_DESCRIPTOR, "wb", buffering=0, closefd=False) as stderr,
+        ):
+            stderr.write(line.encode())
 
     system.on_progress_signal(tell)
 
 
 class ProgressBar:
-    """It does nothing unless it is `wanted`, and stderr is a terminal."""
+    """Draws a meter on stderr, but only if that is `wanted` and stderr is a terminal."""
 
     def __init__(self, meter: Meter, *, wanted: bool) -> None:
         self._meter = meter
@@ -80,9 +85,12 @@ class ProgressBar:
 
         stage, done, total = self._meter.count
         figures = self._meter.figures()
-        room = terminal.console(stderr=True).width - max(len(stage), 10) - max(len(figures), 50) - 2
+        label = stage.ljust(10)
+        text_width = len(label) + max(len(figures), 50) + 2  # with a space on each side of the bar
+        room = terminal.console(stderr=True).width - text_width
+        bar = Bar(total or None, done, width=max(4, min(room, 40)))
         row = Table.grid(padding=(0, 1))
-        row.add_row(stage.ljust(10), Bar(total or None, done, width=max(4, min(room, 40))), figures)
+        row.add_row(label, bar, figures)
         return row
 
 
@@ -92,7 +100,8 @@ class EarlyNames(logging.Handler):
     def __init__(self, bar: ProgressBar) -> None:
         super().__init__()
         self._bar = bar
-        self._from = time.monotonic() + (_DELAY if on_terminal() else _LONG_RUN)
+        delay = _DELAY if on_terminal() else _LONG_RUN
+        self._silent_until = time.monotonic() + delay
         self._seen: set[str] = set()
         self._waiting: list[str] = []
 
@@ -106,12 +115,13 @@ class EarlyNames(logging.Handler):
         self._waiting.append(f"  found: {found}")
 
     def print_due(self) -> None:
-        if self._waiting and time.monotonic() >= self._from:
+        if self._waiting and time.monotonic() >= self._silent_until:
             self._bar.hide()
             say(*self.take())
             self._bar.show()
 
     def take(self) -> list[str]:
+        """Return the lines that have not been printed, and forget them."""
         lines = self._waiting
         self._waiting = []
         return lines
@@ -119,6 +129,7 @@ class EarlyNames(logging.Handler):
 
 @contextlib.contextmanager
 def naming_damage(bar: ProgressBar, *, wanted: bool) -> Iterator[EarlyNames]:
+    """Collect the damage that the layers below log while a command runs."""
     handler = EarlyNames(bar)
     logger = logging.getLogger("eccfile.found")
     logger.propagate = False

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 from eccfile.cli import terminal
 from eccfile.cli.meter import Meter
-from eccfile.cli.options import size
+from eccfile.cli.options import Settings, size
 from eccfile.cli.output import say, show_json
 from eccfile.cli.progress import ProgressBar, answer_signal, naming_damage
 from eccfile.errors import EccfileError, replace_last_resort, with_notes
@@ -21,6 +21,9 @@ from eccfile.text import as_text
 if TYPE_CHECKING:
     from eccfile.api.batch import Task
     from eccfile.cli.each import Targets
+
+# The colour of a verdict, by exit status. Any other status is bad.
+_COLOURS = {0: terminal.GOOD, 1: terminal.WARNING}
 
 
 class _Result(NamedTuple):
@@ -34,40 +37,34 @@ class _Result(NamedTuple):
 def run(
     tasks: list[Task[Any]],
     describe: Callable[..., list[str]] | None,
+    settings: Settings,
     *,
-    as_json: bool,
-    quiet: bool,
-    jobs: int | None = None,
-    memory: str | None = None,
-    scheduler: str | None = None,
-    verbose: bool = False,
     if_repairable: int = 0,
     targets: Targets | None = None,
     present: Callable[[Any], None] | None = None,
     at_end: Callable[[], None] = lambda: None,
 ) -> NoReturn:
-    """Exits with the highest status. `quiet` silences all but errors.
+    """Run the tasks, tell of each result, and exit with the highest status.
 
-    `describe` gives the messages for a report; `present` prints one that is itself the result. A
-    task that returns None has found that it has nothing to do.
+    `describe` gives the messages for a report; `present` prints one that is itself the result.
+    `if_repairable` is the exit status for damage that can be repaired. A task that returns None has
+    found that it has nothing to do.
     """
     from eccfile.api.batch import run_tasks
 
-    if selected() == NUMPY and available() == (NUMPY,) and not quiet:
-        say(
-            "eccfile: on the slow path, because its C extension is not built; "
-            "install a C compiler, then install eccfile again"
-        )
+    quiet = settings.quiet
+    verbose = settings.verbose
+    _warn_of_slow_path(quiet=quiet)
     if verbose:
         _show_decisions()
-    tasks = [task._replace(call=partial(task.call, memory=size(memory))) for task in tasks]
+    tasks = [_with_memory(task, settings.memory) for task in tasks]
     folder = targets.folder if targets else None
     tally = None
     if describe and tasks and (folder or len(tasks) > 1):
         from eccfile.cli.tally import Tally
 
         tally = Tally()
-    highest = targets.status if targets else 0
+    highest_status = targets.status if targets else 0
     meter = Meter([_size_of(task.path) for task in tasks])
     answer_signal(meter)
     bar = ProgressBar(meter, wanted=not (quiet or verbose))
@@ -80,7 +77,7 @@ def run(
         try:
             bar.show()
             for path, outcome in run_tasks(
-                tasks, jobs=jobs, progress=progress, scheduler=scheduler
+                tasks, jobs=settings.jobs, progress=progress, scheduler=settings.scheduler
             ):
                 meter.end_path()
                 early_names.take()  # The report has them.
@@ -89,23 +86,38 @@ def run(
                 if isinstance(outcome, EccfileError) and targets and path in targets.advice:
                     replace_last_resort(outcome, targets.advice[path])
                 result = _result_of(outcome, if_repairable)
-                highest = max(highest, result.status)
-                is_eventful = tally.add(path, result.report, result.status) if tally else True
+                highest_status = max(highest_status, result.status)
+                is_eventful = True
+                if tally:
+                    is_eventful = tally.add(path, result.report, result.status)
                 lines = []
                 if describe and result.report and not quiet:
                     lines = describe(result.report, verbose=verbose)
                 if folder and len(lines) == 1 and not (is_eventful or verbose):
-                    lines = []
-                if lines or result.error or as_json or present:
+                    lines = []  # With --each, the tally says enough of such a path.
+                if lines or result.error or settings.as_json or present:
                     bar.hide()
-                    _tell(path, result, lines, present, as_json=as_json)
+                    _tell(path, result, lines, present, as_json=settings.as_json)
                     bar.show()
         finally:
             bar.hide()
     if tally and not quiet:
-        _say_report(tally.lines(folder or "in all"), highest)
+        _say_report(tally.lines(folder or "in all"), highest_status)
     at_end()
-    sys.exit(highest)
+    sys.exit(highest_status)
+
+
+def _warn_of_slow_path(*, quiet: bool) -> None:
+    has_only_twins = selected() == NUMPY and available() == (NUMPY,)
+    if has_only_twins and not quiet:
+        say(
+            "eccfile: on the slow path, because its C extension is not built; "
+            "install a C compiler, then install eccfile again"
+        )
+
+
+def _with_memory(task: Task[Any], memory: str | None) -> Task[Any]:
+    return task._replace(call=partial(task.call, memory=size(memory)))
 
 
 def _size_of(path: str) -> int:
@@ -118,13 +130,19 @@ def _result_of(outcome: object, if_repairable: int) -> _Result:
 
     if isinstance(outcome, Exception):
         report = outcome.report if isinstance(outcome, ReportedError) else None
-        return _Result(report, *explain(outcome))
+        message, status = explain(outcome)
+        return _Result(report, error=message, status=status)
     if not isinstance(outcome, Report):
-        return _Result(outcome, None, 0)
-    if any(file.error for file in outcome.files):
-        return _Result(outcome, None, 4)
-    statuses = {Status.REPAIRABLE: if_repairable, Status.UNRECOVERABLE: 3}
-    return _Result(outcome, None, statuses.get(outcome.status, 0))
+        status = 0
+    elif any(file.error for file in outcome.files):
+        status = 4
+    elif outcome.status is Status.UNRECOVERABLE:
+        status = 3
+    elif outcome.status is Status.REPAIRABLE:
+        status = if_repairable
+    else:
+        status = 0
+    return _Result(outcome, error=None, status=status)
 
 
 def _tell(
@@ -135,6 +153,7 @@ def _tell(
     *,
     as_json: bool,
 ) -> None:
+    """Print all that there is to say of one path."""
     from eccfile.api.reports import Report
 
     if present and result.report and not as_json:
@@ -150,8 +169,10 @@ def _tell(
 
 
 def _say_report(lines: list[str], status: int) -> None:
+    """Print the details plainly, and the verdict in the colour of its exit status."""
+    colour = _COLOURS.get(status, terminal.BAD)
     say(*lines[:-1])
-    say(*lines[-1:], colour={0: terminal.GOOD, 1: terminal.WARNING}.get(status, terminal.BAD))
+    say(*lines[-1:], colour=colour)
 
 
 def _show_decisions() -> None:
@@ -162,12 +183,13 @@ def _show_decisions() -> None:
         def emit(self, record: logging.LogRecord) -> None:
             say(f"  [{record.getMessage()}]")
 
-    logging.getLogger("eccfile").addHandler(Messages())
-    logging.getLogger("eccfile").setLevel(logging.INFO)
+    logger = logging.getLogger("eccfile")
+    logger.addHandler(Messages())
+    logger.setLevel(logging.INFO)
 
 
 def explain(error: Exception) -> tuple[str, int]:
-    """One line and an exit status for any error. It tells what the run had done by then."""
+    """Return a message and an exit status for any error, with what the run had done by then."""
     message, status = _cause(error)
     return with_notes(error, message), status
 
@@ -180,11 +202,14 @@ def _cause(error: Exception) -> tuple[str, int]:
 
         traceback.print_exception(error)
     if isinstance(error, OSError):
-        about = f"{as_text(error.filename)}: " if isinstance(error.filename, str | bytes) else ""
-        return f"{about}{error.strerror or error}", 4
+        reason = f"{error.strerror or error}"
+        if isinstance(error.filename, str | bytes):
+            return f"{as_text(error.filename)}: {reason}", 4
+        return reason, 4
     if isinstance(error, MemoryError):
         return "there is not enough memory; try again with --jobs 1 --memory 128M", 4
-    return (
+    message = (
         f"internal error ({type(error).__name__}: {error}); please report it, "
         "with the output of the same command under ECCFILE_TRACEBACK=1"
-    ), 4
+    )
+    return message, 4

@@ -1,4 +1,4 @@
-"""`protect`, `verify`, `repair` and `update`."""
+"""`protect`, `verify` and `repair`: the commands that can also run on a cluster."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -21,18 +21,19 @@ commands = typer.Typer()
 
 
 def _located(path: str | None, scheduler: str | None) -> str | None:
-    """A path that means the same on a cluster's workers, whose working folder is their own."""
-    if scheduler and path == "-":
+    """Make a path absolute for a cluster's workers, because their working folder is their own."""
+    if not scheduler or not path:
+        return path
+    if path == "-":
         raise UsageError("a cluster cannot reach stdin or stdout; name a file")
+    if system.path.isabs(path):
+        return path
     # `abspath` would fold `link/..` away, and so name another file.
-    return (
-        system.path.join(system.portable(os.getcwd()), path)
-        if scheduler and path and not system.path.isabs(path)
-        else path
-    )
+    return system.path.join(system.portable(os.getcwd()), path)
 
 
 @commands.command()
+@options.with_settings(options.ON_A_CLUSTER)
 def protect(
     paths: options.Paths,
     output: options.Output = None,
@@ -46,12 +47,8 @@ def protect(
     volume_size: options.VolumeSize = None,
     force: options.Force = False,
     no_backup: options.NoBackup = False,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-    verbose: options.Verbose = False,
-    memory: options.Memory = None,
+    *,
+    settings: options.Settings,
 ) -> None:
     """Write a file's or folder's parity beside it, as PATH.parity.
 
@@ -68,34 +65,36 @@ def protect(
     from eccfile.parity.finding.naming import sidecar_of
     from eccfile.parity.native.volumes.names import is_stored
 
+    quiet = settings.quiet
+    scheduler = settings.scheduler
     options.require_single(paths, output=output)
-    targets = Targets([Job(path, output) for path in dict.fromkeys(paths)])
     if each:
         targets = to_protect(paths, output, exclude or [], force=force, quiet=quiet)
-    elif len(paths) == 1 and not quiet:
-        _warn_of_other_parity(paths[0])
+    else:
+        targets = Targets([Job(path, output) for path in dict.fromkeys(paths)])
+        if len(paths) == 1 and not quiet:
+            _warn_of_other_parity(paths[0])
     amounts = options.amounts(redundancy, span, parity_size, volume_size, quiet=quiet)
-    call = partial(operation.protect, code=code, volumes=volumes, exclude=exclude or (), **amounts)
-    call = partial(call, backup=not no_backup)
+    call = partial(
+        operation.protect,
+        code=code,
+        volumes=volumes,
+        exclude=exclude or (),
+        backup=not no_backup,
+        **amounts,
+    )
 
     def task(path: str, sidecar: str | None) -> Task[Any]:
-        # When a worker dies, its finished tasks run again, and meet their own output.
-        may_replace = force or bool(scheduler and not is_stored(sidecar or sidecar_of(path)))
-        out = options.endpoint_out(_located(sidecar, scheduler), as_json=as_json)
-        return Task(path, partial(call, _located(path, scheduler) or path, out, force=may_replace))
+        may_replace = force
+        if scheduler and not force:
+            # When a worker dies, its finished tasks run again, and meet their own output.
+            may_replace = not is_stored(sidecar or sidecar_of(path))
+        destination = options.endpoint_out(_located(sidecar, scheduler), as_json=settings.as_json)
+        source = _located(path, scheduler) or path
+        return Task(path, partial(call, source, destination, force=may_replace))
 
     tasks = [task(job.path, job.parity) for job in targets.jobs]
-    run(
-        tasks,
-        describe_written,
-        as_json=as_json,
-        quiet=quiet,
-        verbose=verbose,
-        jobs=jobs,
-        memory=memory,
-        targets=targets,
-        scheduler=scheduler,
-    )
+    run(tasks, describe_written, settings, targets=targets)
 
 
 def _warn_of_other_parity(path: str) -> None:
@@ -106,12 +105,16 @@ def _warn_of_other_parity(path: str) -> None:
     if other is None:
         return
     if is_par2(other):
-        say(f"eccfile: the PAR2 set {other} seems to protect {path}. {check_first('that set')}")
+        finding = f"the PAR2 set {other} seems to protect {path}"
+        warning = check_first("that set")
     else:
-        say(f"eccfile: {other} fits {path} already. {check_first(f'--parity {other}')}")
+        finding = f"{other} fits {path} already"
+        warning = check_first(f"--parity {other}")
+    say(f"eccfile: {finding}. {warning}")
 
 
 @commands.command()
+@options.with_settings(options.ON_A_CLUSTER)
 def verify(
     paths: options.Paths,
     parity: options.Parity = None,
@@ -129,12 +132,8 @@ def verify(
         typer.Option("--plot", metavar="FILE.png", help="Draw where the damage lies."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", "-f", help="Replace an existing plot.")] = False,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-    verbose: options.Verbose = False,
-    memory: options.Memory = None,
+    *,
+    settings: options.Settings,
 ) -> None:
     """Check all of the data and its parity, and change nothing.
 
@@ -151,35 +150,24 @@ def verify(
     from eccfile.api.batch import Task
     from eccfile.cli.findings import describe_check
 
-    targets = to_check(paths, parity, each=each, quiet=quiet)
+    targets = to_check(paths, parity, each=each, quiet=settings.quiet)
     options.require_single(targets.paths, mapfile=mapfile, plot=plot)
     call: Callable[..., Any]
     call = partial(operation.verify, ignore_edits=ignore_edits, parity_only=parity_only)
     if plot:
         from eccfile.cli.damage_plot import with_plot
 
-        call = partial(with_plot, call, plot, force)
+        call = partial(with_plot, call, plot, force=force)
     tasks = []
-    for job, inputs in _with_inputs(targets, copies, mapfile, scheduler):
+    for job, inputs in _with_inputs(targets, copies, mapfile, settings.scheduler):
         tasks.append(Task(job.path, partial(call, **inputs)))
-    describe = partial(
-        describe_check, command="verify", copies=partial(targets.copies_of, more=copies)
-    )
-    run(
-        tasks,
-        describe,
-        as_json=as_json,
-        quiet=quiet,
-        verbose=verbose,
-        jobs=jobs,
-        memory=memory,
-        targets=targets,
-        scheduler=scheduler,
-        if_repairable=1,
-    )
+    copies_of = partial(targets.copies_of, more=copies)
+    describe = partial(describe_check, command="verify", copies=copies_of)
+    run(tasks, describe, settings, targets=targets, if_repairable=1)
 
 
 @commands.command()
+@options.with_settings(options.ON_A_CLUSTER)
 def repair(
     paths: options.Paths,
     parity: options.Parity = None,
@@ -201,12 +189,8 @@ def repair(
     ] = None,
     no_backup: options.NoBackup = False,
     force: options.Force = False,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-    verbose: options.Verbose = False,
-    memory: options.Memory = None,
+    *,
+    settings: options.Settings,
 ) -> None:
     """Repair damaged and missing files, and their parity.
 
@@ -227,15 +211,28 @@ def repair(
     from eccfile.api.batch import Task
     from eccfile.cli.findings import describe_check
 
-    targets = to_check(paths, parity, each=each, quiet=quiet)
+    targets = to_check(paths, parity, each=each, quiet=settings.quiet)
     options.require_single(targets.paths, mapfile=mapfile, output=output, before=before)
-    out = options.endpoint_out(_located(output, scheduler), as_json=as_json)
-    call = partial(operation.repair, output=out, partial=salvage, backup=not no_backup, force=force)
+    destination = options.endpoint_out(
+        _located(output, settings.scheduler), as_json=settings.as_json
+    )
+    call = partial(
+        operation.repair,
+        output=destination,
+        partial=salvage,
+        backup=not no_backup,
+        force=force,
+        before=before,
+    )
     tasks = []
-    for job, inputs in _with_inputs(targets, copies, mapfile, scheduler):
-        # A file that only --each brought in is a folder's file, not a named one.
-        edits = revert_edits or (None if job.path in paths else False)
-        tasks.append(Task(job.path, partial(call, before=before, revert_edits=edits, **inputs)))
+    for job, inputs in _with_inputs(targets, copies, mapfile, settings.scheduler):
+        if revert_edits:
+            reverts = True
+        elif job.path in paths:
+            reverts = None  # `repair` decides: it undoes the edit of a lone file.
+        else:
+            reverts = False  # A file that only --each brought in is a folder's file.
+        tasks.append(Task(job.path, partial(call, revert_edits=reverts, **inputs)))
     describe = partial(
         describe_check,
         command="repair",
@@ -243,17 +240,7 @@ def repair(
         wanted_output=output,
         copies=partial(targets.copies_of, more=copies),
     )
-    run(
-        tasks,
-        describe,
-        as_json=as_json,
-        quiet=quiet,
-        verbose=verbose,
-        jobs=jobs,
-        memory=memory,
-        targets=targets,
-        scheduler=scheduler,
-    )
+    run(tasks, describe, settings, targets=targets)
 
 
 def _with_inputs(
@@ -273,111 +260,3 @@ def _with_inputs(
             "others": others if targets.may_disagree_with(job) else (),
         }
         yield job, inputs
-
-
-@commands.command()
-def update(
-    paths: options.Paths,
-    parity: options.Parity = None,
-    each: options.Each = False,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Say what would be done, and write nothing.")
-    ] = False,
-    accept: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--accept",
-            metavar="FILE",
-            callback=options.expanded,
-            help="Take in a file although its mtime is the old one. With a folder: all that is "
-            "undecided in it.",
-        ),
-    ] = None,
-    code: Annotated[
-        str | None, typer.Option("--code", "-c", metavar="CODE", help="Change to this code.")
-    ] = None,
-    redundancy: Annotated[
-        str | None,
-        typer.Option("--redundancy", "-r", metavar="PERCENT", help="Change to this much parity."),
-    ] = None,
-    exclude: options.Exclude = None,
-    include: Annotated[
-        list[str] | None,
-        typer.Option("--include", metavar="GLOB", help="Take back an earlier --exclude."),
-    ] = None,
-    max_loss: Annotated[
-        str | None,
-        typer.Option(
-            "--max-loss",
-            metavar="SIZE|PERCENT",
-            help="Write nothing if the deleted and edited files had more than this, such as 2%.",
-        ),
-    ] = None,
-    no_backup: options.NoBackup = False,
-    jobs: options.Jobs = None,
-    quiet: options.Quiet = False,
-    as_json: options.Json = False,
-    verbose: options.Verbose = False,
-    memory: options.Memory = None,
-) -> None:
-    """Take edits, additions and deletions into a sidecar.
-
-    The old versions of edited and deleted files are saved first; see `eccfile history`. What looks
-    like rot is repaired, or the update stops. A file with new bytes but its old mtime may be
-    either, so it is left as it is and listed as undecided.
-
-    \b
-    Examples:
-      eccfile update photos/ --dry-run
-      eccfile update photos/ --max-loss 2%
-      eccfile update photos/ -r 20 --exclude photos/cache
-      eccfile update music/ --accept music/song.mp3
-    """
-    from eccfile.api import update as operation
-    from eccfile.api.batch import Task
-    from eccfile.cli.changes import describe_update
-
-    targets = to_check(paths, parity, each=each, quiet=quiet, par2=False)
-    for job in targets.jobs:
-        if job.copies:
-            raise UsageError(
-                f"an update writes all volumes of a set, and {job.copies[0]} does not lie beside "
-                f"{job.path}; put them in one folder, or put symbolic links to them there"
-            )
-    changes: dict[str, Any] = {"exclude": exclude or (), "include": include or ()}
-    percent = options.percent(redundancy)
-    shares = _share_out(accept or [], targets.paths)
-    call = partial(operation.update, dry_run=dry_run, code=code, redundancy=percent, **changes)
-    call = partial(call, max_loss=max_loss, backup=not no_backup)
-    tasks = [
-        Task(job.path, partial(call, job.path, parity=job.parity, accept=shares[job.path]))
-        for job in targets.jobs
-    ]
-    run(
-        tasks,
-        describe_update,
-        as_json=as_json,
-        quiet=quiet,
-        verbose=verbose,
-        jobs=jobs,
-        memory=memory,
-        targets=targets,
-    )
-
-
-def _share_out(accepted: list[str], paths: list[str]) -> dict[str, list[str]]:
-    """Give each path the arguments of --accept that lie in it."""
-    from eccfile.parity.finding.naming import SIDECAR_SUFFIX, name_within
-
-    shares: dict[str, list[str]] = {path: [] for path in paths}
-    for name in accepted:
-        owners = [
-            path
-            for path in paths
-            if name_within(path.removesuffix(SIDECAR_SUFFIX), name) is not None
-        ]
-        if not owners and len(paths) > 1:
-            raise UsageError(f"--accept takes a protected file, and {name} is in none of the paths")
-        for path in owners or paths:
-            shares[path].append(name)
-    return shares

@@ -6,7 +6,7 @@ from eccfile.api.care_reports import ScrubReport
 from eccfile.api.history_reports import ForgetReport
 from eccfile.api.reports import Report
 from eccfile.api.write_reports import UpdateReport, WriteReport
-from eccfile.cli.wording import named, only_edits, told
+from eccfile.cli.wording import counts_of, named, only_edits, told
 from eccfile.text import counted
 from eccfile.verification.states import FileState, Status
 
@@ -15,12 +15,15 @@ _REPAIRABLE = "damaged but repairable"
 _FAILED = "failed"
 _EDITED = "edited"
 _SCRUBBED = "showed no damage"
+# With --each, a path with one of these outcomes needs no line of its own.
 _UNEVENTFUL = ("intact", _SCRUBBED, "up to date", "protected", "had no history")
-# The worst come first.
+# The paths with these outcomes are named again at the end. The worst come first.
 _NAMED = (_BEYOND_REPAIR, _FAILED, _REPAIRABLE, _EDITED)
 
 
 class Tally:
+    """Counts the paths of one command by their outcome."""
+
     def __init__(self) -> None:
         self._paths: dict[str, list[str]] = {word: [] for word in _NAMED}
 
@@ -31,9 +34,10 @@ class Tally:
         return word not in _UNEVENTFUL
 
     def lines(self, name: str) -> list[str]:
-        counts = [f"{len(paths):,} {word}" for word, paths in self._paths.items() if paths]
-        total = counted(sum(map(len, self._paths.values())), "path")
-        return told(self._names(), f"{name}: {total}; {', '.join(counts)}")
+        """Return the report on all paths, which are called `name` together."""
+        count = sum(len(paths) for paths in self._paths.values())
+        verdict = f"{counted(count, 'path')}; {counts_of(self._paths)}"
+        return told(self._names(), f"{name}: {verdict}")
 
     def _names(self) -> Iterator[str]:
         for word in reversed(_NAMED):
@@ -42,17 +46,25 @@ class Tally:
 
 def _outcome(report: object) -> str:
     if isinstance(report, UpdateReport):
-        if report.undecided:
-            return "left undecided"
-        changes = report.added, report.edited, report.removed, report.moved, report.touched
-        if report.dry_run and (any(changes) or report.repaired or report.new_options):
-            return "would be updated"
-        return "updated" if report.written or report.repaired else "up to date"
+        return _outcome_of_update(report)
     if isinstance(report, WriteReport):
         return "protected"
     if isinstance(report, ForgetReport):
         return "forgotten" if report.runs or report.retired else "had no history"
     assert isinstance(report, Report)
+    return _outcome_of_check(report)
+
+
+def _outcome_of_update(report: UpdateReport) -> str:
+    if report.undecided:
+        return "left undecided"
+    changes = (report.added, report.edited, report.removed, report.moved, report.touched)
+    if report.dry_run and (any(changes) or report.repaired or report.new_options):
+        return "would be updated"
+    return "updated" if report.written or report.repaired else "up to date"
+
+
+def _outcome_of_check(report: Report) -> str:
     if report.status is Status.UNRECOVERABLE:
         return _BEYOND_REPAIR
     if report.status is Status.REPAIRED:

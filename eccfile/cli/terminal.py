@@ -15,7 +15,9 @@ GOOD = "green"
 WARNING = "yellow"
 BAD = "red"
 
+# A command that ends a piece of advice.
 _COMMAND = re.compile(r"(?<=[:\s] )eccfile [a-z]+ .*$")
+# For each colour, the words that get it when they start an indented line.
 _LABELS = {
     BAD: r"(moved and )?rotted|missing|lost|unreadable|unchecked|found|damaged|still damaged",
     WARNING: r"edited|emptied|removed|undecided|doubtful|left out",
@@ -34,22 +36,25 @@ def console(*, stderr: bool) -> "Console":
 
 
 def print_line(line: str, colour: str | None, *, stderr: bool) -> None:
-    """The line must be printable. Nothing in it is taken for markup."""
+    """Print a line, which must be printable. Nothing in it is taken for markup."""
     screen = console(stderr=stderr)
     for part in broken(line, screen.width):
         screen.print(_coloured(part, colour))
 
 
 def broken(line: str, width: int) -> Iterator[str]:
-    """A command stays on one line however long it is, so that it can be pasted. So does a word."""
+    """Break a line between words, so that its parts fit the width.
+
+    A command stays on one line however long it is, so that it can be pasted. So does a word.
+    """
     if len(line) <= width:
         yield line
         return
-    column = _LAST_COLUMN.match(line)
-    indent = " " * (column.end() if column else len(line) - len(line.lstrip()) + 2)
+    indent = " " * _hanging_indent(line)
     command = _COMMAND.search(line)
+    prose = line[: command.start()] if command else line
     yield from textwrap.wrap(
-        line[: command.start()] if command else line,
+        prose,
         width,
         subsequent_indent=indent,
         break_long_words=False,
@@ -57,6 +62,14 @@ def broken(line: str, width: int) -> Iterator[str]:
     )
     if command:
         yield indent + command[0]
+
+
+def _hanging_indent(line: str) -> int:
+    """Return the column in which the later parts of a broken line start."""
+    if before_last_column := _LAST_COLUMN.match(line):
+        return before_last_column.end()
+    own_indent = len(line) - len(line.lstrip())
+    return own_indent + 2
 
 
 def _coloured(line: str, colour: str | None) -> "Text":

@@ -20,13 +20,23 @@ if TYPE_CHECKING:
     from eccfile.api.reports import Report
     from eccfile.api.write_reports import UpdateReport
 
+# These commands look for damage, and change nothing.
+CHECKING_COMMANDS = ("verify", "scrub")
+# A list of names takes at most so many lines.
 MOST_LINES = 20
 # So many names of one folder are still shown one by one.
 _FEW = 2
+# The longest unit comes first.
+_SECONDS_IN = {"day": 86_400, "hour": 3600, "minute": 60}
 
 
 def told(details: Iterable[str], verdict: str) -> list[str]:
-    return [*(f"  {line}" for line in details), verdict]
+    """Lay out a report: its details indented, and then its verdict."""
+    return [*indented(details), verdict]
+
+
+def indented(lines: Iterable[str]) -> list[str]:
+    return [f"  {line}" for line in lines]
 
 
 def named(label: str, paths: Sequence[str], most_lines: int = MOST_LINES) -> Iterator[str]:
@@ -34,28 +44,37 @@ def named(label: str, paths: Sequence[str], most_lines: int = MOST_LINES) -> Ite
     if len(paths) <= most_lines:
         yield from (f"{label}: {path}" for path in paths)
         return
-    lines = list(_folded(label, paths, 0))
-    for depth in range(1, max(path.count("/") for path in paths) + 1):
-        if len(deeper := list(_folded(label, paths, depth))) > most_lines:
+    lines = list(_folded(label, paths, depth=0))
+    deepest = max(path.count("/") for path in paths)
+    for depth in range(1, deepest + 1):
+        finer_lines = list(_folded(label, paths, depth))
+        if len(finer_lines) > most_lines:
             break
-        lines = deeper
+        lines = finer_lines
     yield from lines
 
 
 def _folded(label: str, paths: Sequence[str], depth: int) -> Iterator[str]:
+    """Yield a line for each group of paths that share their first `depth` folders."""
     groups: dict[str, list[str]] = {}
     for path in paths:
-        groups.setdefault("/".join(path.split("/")[:-1][:depth]), []).append(path)
+        folders = path.split("/")[:-1]
+        top = "/".join(folders[:depth])
+        groups.setdefault(top, []).append(path)
     for group in groups.values():
         if len(group) <= _FEW:
             yield from (f"{label}: {path}" for path in group)
         else:
-            folder = posixpath.commonpath([posixpath.dirname(path) for path in group]) or "."
+            parents = [posixpath.dirname(path) for path in group]
+            folder = posixpath.commonpath(parents) or "."
             yield f"{label}: {counted(len(group), 'name')} in {folder}/"
 
 
 def folded_moves(moves: Mapping[str, str]) -> Iterator[tuple[str, str, int]]:
-    """Yield each move as (old path, new path, names in it), without those that it has carried."""
+    """Yield each move as (old path, new path, count of the names in it).
+
+    A name that has only moved along with its folder is counted there, and is not yielded itself.
+    """
     carried = Counter[str]()
     for old, new in moves.items():
         while posixpath.basename(old) == posixpath.basename(new):
@@ -78,8 +97,17 @@ def with_names(count: int) -> str:
     return f" (with {counted(count, 'name')} in it)" if count else ""
 
 
+def counts_of(kinds: Mapping[str, Sequence[str]]) -> str:
+    """Count the paths of each kind that has any, as in `2 added, 1 removed`."""
+    counts = []
+    for word, paths in kinds.items():
+        if paths:
+            counts.append(f"{len(paths):,} {word}")
+    return ", ".join(counts)
+
+
 def share_of(size: int, whole: int) -> str:
-    """Such as `1.0 GiB (12.5%)`. Only none is 0%, and only all is 100%."""
+    """Word a share as in `1.0 GiB (12.5%)`. Only none is 0%, and only all is 100%."""
     share = size / whole if whole else 1.0
     if 0 < share < 1:
         share = min(max(share, 0.001), 0.999)
@@ -88,16 +116,31 @@ def share_of(size: int, whole: int) -> str:
 
 def ago(time_ns: int) -> str:
     seconds = (time.time_ns() - time_ns) // 10**9
-    for unit, length in {"day": 86_400, "hour": 3600, "minute": 60}.items():
+    for unit, length in _SECONDS_IN.items():
         if seconds >= 2 * length:
             return f"{counted(seconds // length, unit)} ago"
     return "just now" if seconds > -60 else "at a time that this clock has not reached"
 
 
+def is_parity_damaged(report: Report) -> bool:
+    return bool(report.damaged_parity_blocks or report.metadata_damaged)
+
+
 def only_edits(report: Report) -> bool:
-    damaged = {file.state for file in report.files if file.damaged}
-    sidecar_damaged = report.damaged_parity_blocks or report.metadata_damaged
-    return damaged == {FileState.EDITED} and not sidecar_damaged
+    """Whether some files are edited, and nothing else is wrong."""
+    states = {file.state for file in report.files if file.damaged}
+    return states == {FileState.EDITED} and not is_parity_damaged(report)
+
+
+def only_missing(report: Report) -> str | None:
+    """Say so if nothing is wrong with a folder but that names are gone. That may be no damage."""
+    if not report.folder or is_parity_damaged(report) or report.spans_missing:
+        return None
+    states = Counter(file.state for file in report.files if file.damaged and not file.repaired)
+    del states[FileState.EDITED]
+    if set(states) != {FileState.MISSING}:
+        return None
+    return f"{counted(states.total(), 'name')} missing"
 
 
 def capped(lines: Sequence[str]) -> Iterator[str]:
@@ -110,36 +153,41 @@ def capped(lines: Sequence[str]) -> Iterator[str]:
 def undo_line(
     report: UpdateReport | Report, path: str, sidecar: str | None, *, keeps_files: bool
 ) -> Iterator[str]:
-    if report.undo:
-        if keeps_files:
-            yield "a version that is kept as a file is in no other place, and an undo needs it"
-            yield f"any other overwritten bytes are saved in {report.undo}"
-        else:
-            yield f"any overwritten bytes are saved in {report.undo}"
-        yield f"to take this run back: eccfile undo {target_of(path, sidecar)}"
-        if not report.undo.startswith(f"{sidecar}.undo/"):
-            yield "they could not be saved beside the sidecar; that other place may not last"
+    """Say where the bytes are that a run has overwritten, and how to take the run back."""
+    if not report.undo:
+        return
+    if keeps_files:
+        yield "a version that is kept as a file is in no other place, and an undo needs it"
+        yield f"any other overwritten bytes are saved in {report.undo}"
+    else:
+        yield f"any overwritten bytes are saved in {report.undo}"
+    yield f"to take this run back: eccfile undo {target_of(path, sidecar)}"
+    if not report.undo.startswith(f"{sidecar}.undo/"):
+        yield "they could not be saved beside the sidecar; that other place may not last"
 
 
 def target_of(path: str, sidecar: str | None, folder: str | None = None) -> str:
-    """The arguments that name this data and its sidecar. The path may be a part of the `folder`."""
-    if sidecar and is_par2(sidecar):
-        beside = system.path.abspath(folder or path) == system.path.abspath(
-            system.path.dirname(sidecar)
-        )
-        return argument(sidecar) if beside else f"{argument(path)} --parity {argument(sidecar)}"
-    if sidecar and system.path.abspath(sidecar) != system.path.abspath(folder or path) + ".parity":
-        return f"{argument(path)} --parity {argument(sidecar)}"
-    return argument(path)
+    """Return the arguments that name this data and its sidecar in a command.
+
+    The path may be a part of the protected `folder`.
+    """
+    if not sidecar:
+        return argument(path)
+    data = system.path.abspath(folder or path)
+    if is_par2(sidecar):
+        par2_folder = system.path.abspath(system.path.dirname(sidecar))
+        if par2_folder == data:
+            return argument(sidecar)
+    elif system.path.abspath(sidecar) == data + ".parity":
+        return argument(path)
+    return f"{argument(path)} --parity {argument(sidecar)}"
 
 
-def output_for(target: str, damaged: Sequence[str], *, par2_folder: str | None) -> str:
-    """The option that a repair of the `target` needs, if it may not write where the damage is.
+def output_for(damaged: Sequence[str], *, par2_folder: str | None) -> str:
+    """Return the option that a repair needs if it may not write to the `damaged` paths, or "".
 
     That is so on a read-only disk, and for a member of a PAR2 set that lies behind a link.
     """
-    if target.startswith("--each"):  # It takes no output.
-        return ""
     for path in damaged:
         folder = system.path.dirname(path) or "."
         is_read_only = system.path.isdir(folder) and not system.can_write(folder)
@@ -149,7 +197,8 @@ def output_for(target: str, damaged: Sequence[str], *, par2_folder: str | None) 
 
 
 def _is_behind_a_link(path: str, folder: str) -> bool:
-    direct = system.path.join(system.path.realpath(folder), system.path.relpath(path, folder))
+    real_folder = system.path.realpath(folder)
+    direct = system.path.join(real_folder, system.path.relpath(path, folder))
     return system.path.realpath(path) != direct
 
 
@@ -159,5 +208,6 @@ def short_code(spec: str) -> str:
 
 def argument(path: str) -> str:
     """Quote a path so that it can be pasted into a shell."""
-    path = f"./{path}" if path.startswith("-") else path
+    if path.startswith("-"):
+        path = f"./{path}"  # It would be taken for an option.
     return system.quote(path)
