@@ -23,7 +23,8 @@ def capability(d: int) -> Capability:
     """
     _check(d, d, 2)
     most = (d - 1) // 2
-    return Capability(most, d - 1, [(t, d - 1 - t) for t in range(most + 1)])
+    simultaneous = [(t, d - 1 - t) for t in range(most + 1)]
+    return Capability(corrects=most, detects=d - 1, simultaneous=simultaneous)
 
 
 def sphere_size(n: int, radius: int, q: int = 2) -> int:
@@ -39,7 +40,8 @@ def sphere_size(n: int, radius: int, q: int = 2) -> int:
 def sphere_packing_bound(n: int, d: int, q: int = 2) -> int:
     """Return the sphere-packing (Hamming) bound: no code has more words than this."""
     _check(n, d, q)
-    return int(q**n // sphere_size(n, (d - 1) // 2, q))
+    radius = (d - 1) // 2
+    return int(q**n // sphere_size(n, radius, q))
 
 
 def singleton_bound(n: int, d: int, q: int = 2) -> int:
@@ -58,7 +60,11 @@ def plotkin_bound(n: int, d: int, q: int = 2) -> int:
         n = n + 1
         d = d + 1
     length = min(n, (q * d - 1) // (q - 1))
-    most = 2 * (d // (2 * d - length)) if q == 2 else q * d // (q * d - (q - 1) * length)
+    if q == 2:
+        most = 2 * (d // (2 * d - length))
+    else:
+        excess = q * d - (q - 1) * length
+        most = q * d // excess
     return int(most * q ** (n - length))
 
 
@@ -68,21 +74,30 @@ def gilbert_varshamov_bound(n: int, d: int, q: int = 2, *, linear: bool = False)
     if not linear:
         return ceiling(q**n, sphere_size(n, d - 1, q))
     taken = sphere_size(n - 1, d - 2, q)
-    return int(q ** (n - next(checks for checks in range(n + 1) if q**checks > taken)))
+    checks = next(count for count in range(n + 1) if q**count > taken)
+    return int(q ** (n - checks))
 
 
 def bch_bound(zeros: Iterable[int], n: int) -> int:
-    """A cyclic code that has the roots a^i for these i, a of order n, has at least this distance.
+    """Return a distance that a cyclic code reaches, from its longest run of consecutive roots.
 
-    The roots may be consecutive powers of any element of order n.
+    The code has the root a^i for each i in `zeros`, where a has the order n. The roots of a run may
+    be consecutive powers of any element of order n.
     """
     roots = {zero % n for zero in zeros}
     longest = 0
     if len(roots) == n:
         return n + 1
-    for step in (step for step in range(1, n // 2 + 1) if math.gcd(step, n) == 1):
-        for root in (root for root in roots if (root - step) % n not in roots):
-            longest = max(longest, next(i for i in range(n) if (root + i * step) % n not in roots))
+    for step in range(1, n // 2 + 1):
+        if math.gcd(step, n) != 1:
+            continue
+        for root in roots:
+            if (root - step) % n in roots:
+                continue  # The run starts earlier.
+            length = 1
+            while (root + length * step) % n in roots:
+                length += 1
+            longest = max(longest, length)
     return longest + 1
 
 
@@ -93,9 +108,16 @@ def error_probability(n: int, p: float, fewest: int, most: int) -> float:
     counts = range(max(fewest, 0), min(most, n) + 1)
     if p in (0, 1):
         return float(round(p) * n in counts)
-    ways = (math.lgamma(n + 1) - math.lgamma(i + 1) - math.lgamma(n - i + 1) for i in counts)
-    chances = (i * math.log(p) + (n - i) * math.log1p(-p) for i in counts)
-    return min(1.0, math.fsum(math.exp(a + b) for a, b in zip(ways, chances, strict=True)))
+    chances = (_chance_of_exactly(wrong, n, p) for wrong in counts)
+    return min(1.0, math.fsum(chances))
+
+
+def _chance_of_exactly(wrong: int, n: int, p: float) -> float:
+    """Return a term of the binomial distribution. Logarithms keep its factors within a float."""
+    right = n - wrong
+    log_ways = math.lgamma(n + 1) - math.lgamma(wrong + 1) - math.lgamma(right + 1)
+    log_chance = wrong * math.log(p) + right * math.log1p(-p)
+    return math.exp(log_ways + log_chance)
 
 
 def capacity(p: float, q: int = 2) -> float:
@@ -108,8 +130,12 @@ def capacity(p: float, q: int = 2) -> float:
     """
     if not 0 <= p <= 1 or q < 2:
         raise UsageError(f"a channel needs 0 <= p <= 1 and q >= 2, not p={p:g}, q={q}")
-    parts = ((1 - p, 1 - p), (p, p / (q - 1)))
-    return max(0.0, 1 + sum(share * math.log(each, q) for share, each in parts if share))
+    entropy = 0.0
+    if p < 1:
+        entropy -= (1 - p) * math.log(1 - p, q)
+    if p > 0:
+        entropy -= p * math.log(p / (q - 1), q)
+    return max(0.0, 1 - entropy)
 
 
 def _check(n: int, d: int, q: int) -> None:

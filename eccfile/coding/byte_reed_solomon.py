@@ -23,28 +23,34 @@ class ByteReedSolomon(StripeCode):
         self.data_rows = k
         self.parity_rows = n - k
         self.distance = n - k + 1
-        self._check = EXP[np.outer(np.arange(1, n - k + 1), np.arange(n)) % 255]
+        exponents = np.outer(np.arange(1, n - k + 1), np.arange(n))
+        self._check = EXP[exponents % 255]
         #: Shape (n - k, k): the parity rows are this matrix times the data rows.
         self.parity_matrix = _solver(n, tuple(range(k, n)))
 
     def encode_rows(self, rows: Bytes) -> None:
-        kernels.multiply(self.parity_matrix, rows[: self.data_rows], rows[self.data_rows :])
+        data = rows[: self.data_rows]
+        parity = rows[self.data_rows :]
+        kernels.multiply(self.parity_matrix, data, parity)
 
     def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
         if not 0 < len(erased) <= self.parity_rows:
             return ()
         known = np.delete(np.arange(len(rows)), erased)
-        kernels.multiply(_solver(len(rows), tuple(erased)), rows, rows, known, erased)
+        matrix = _solver(len(rows), tuple(erased))
+        kernels.multiply(matrix, rows, rows, known, erased)
         return erased
 
     def correct_rows(self, rows: Bytes, erased: Sequence[int]) -> Flags:
         failed = np.ones(rows.shape[1], bool)
-        if len(erased) <= self.parity_rows:
-            for start in range(0, len(failed), _COLUMNS_AT_ONCE):
-                part = rows[:, start : start + _COLUMNS_AT_ONCE]
-                syndromes = np.empty((self.parity_rows, part.shape[1]), np.uint8)
-                kernels.multiply(self._check, part, syndromes)
-                failed[start : start + _COLUMNS_AT_ONCE] = kernels.correct(part, syndromes, erased)
+        if len(erased) > self.parity_rows:
+            return failed
+        for start in range(0, len(failed), _COLUMNS_AT_ONCE):
+            stop = start + _COLUMNS_AT_ONCE
+            part = rows[:, start:stop]
+            syndromes = np.empty((self.parity_rows, part.shape[1]), np.uint8)
+            kernels.multiply(self._check, part, syndromes)
+            failed[start:stop] = kernels.correct(part, syndromes, erased)
         return failed
 
     def running_sums(self) -> RunningSums:
@@ -52,7 +58,7 @@ class ByteReedSolomon(StripeCode):
 
 
 class _ProductSums(RunningSums):
-    """The parity is a matrix product, so it is the sum of those of the matrix's columns."""
+    """The parity is a matrix times the data, so each group of data rows adds its own product."""
 
     def __init__(self, matrix: Bytes) -> None:
         self._matrix = matrix
@@ -60,10 +66,13 @@ class _ProductSums(RunningSums):
         self.group_sizes = (32, 16, 8, 4)
 
     def add(self, sums: Bytes, data: Bytes, first: int) -> None:
-        matrix = np.ascontiguousarray(self._matrix[:, first : first + len(data)])
-        product = np.empty((self.rows, min(_COLUMNS_AT_ONCE * 2, data.shape[1])), np.uint8)
-        for start, stop in ranges.cut([0, data.shape[1]], product.shape[1]):
-            kernels.multiply(matrix, data[:, start:stop], part := product[:, : stop - start])
+        count, width = data.shape
+        matrix = np.ascontiguousarray(self._matrix[:, first : first + count])
+        step = min(_COLUMNS_AT_ONCE * 2, width)
+        product = np.empty((self.rows, step), np.uint8)
+        for start, stop in ranges.cut([0, width], step):
+            part = product[:, : stop - start]
+            kernels.multiply(matrix, data[:, start:stop], part)
             sums[:, start:stop] ^= part
 
     def finish(self, sums: Bytes) -> None:
@@ -71,26 +80,33 @@ class _ProductSums(RunningSums):
 
     def solve(self, parity: Bytes, erased: Sequence[int]) -> Bytes:
         m, k = self._matrix.shape
-        known = np.setdiff1d(np.arange(k, k + m), erased) - k
+        n = k + m
+        known = np.setdiff1d(np.arange(k, n), erased) - k
         out = np.zeros((len(erased), parity.shape[1]), np.uint8)
         if len(known):
-            matrix = np.ascontiguousarray(_solver(k + m, tuple(erased))[:, -len(known) :])
+            # The known data is zeros, so only the last columns count: those for the parity.
+            solver = _solver(n, tuple(erased))
+            matrix = np.ascontiguousarray(solver[:, -len(known) :])
             kernels.multiply(matrix, parity, out, known)
         return out
 
 
 @lru_cache(maxsize=64)
 def _solver(n: int, erased: tuple[int, ...]) -> Bytes:
-    """The matrix that gives the erased symbols of a codeword from all its others.
+    """Return the matrix that gives the erased symbols of a codeword from all its others.
 
     With X[i] = 2**i, sum(c[i] * X[i] * p(X[i])) = 0 for every p of degree below n - k. Taking
     for p the Lagrange polynomial that is 1 at one erased place and 0 at the rest isolates it.
     """
     lost = np.array(erased)
     known = np.delete(np.arange(n), lost)
-    to_known = LOG[EXP[lost][:, None] ^ EXP[known]]
-    to_lost = LOG[EXP[lost][:, None] ^ EXP[lost]]
+    # These hold logarithms of differences between points, with a row for each lost point.
+    lost_points = EXP[lost]
+    to_known = LOG[lost_points[:, None] ^ EXP[known]]
+    to_lost = LOG[lost_points[:, None] ^ lost_points]
     np.fill_diagonal(to_lost, 0)
-    logs = to_known.sum(axis=0) - to_known + known - (to_lost.sum(axis=1) + lost)[:, None]
+    numerators = to_known.sum(axis=0) - to_known + known
+    denominators = to_lost.sum(axis=1) + lost
+    logs = numerators - denominators[:, None]
     matrix: Bytes = EXP[logs % 255]
     return matrix

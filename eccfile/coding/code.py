@@ -72,7 +72,8 @@ class Code(ABC):
         return None
 
     def encode(self, message: ArrayLike) -> list[int]:
-        return list(self.encode_many(self.column(message, self.k, "message"))[:, 0].tolist())
+        column = self.column(message, self.k, "message")
+        return as_word(self.encode_many(column))
 
     def decode(self, word: ArrayLike) -> "Decoding":
         return self.decoder.decode(word)
@@ -154,7 +155,8 @@ class RootCode(MatrixCode):
 
     def has_byte_roots(self) -> bool:
         """Tell whether the roots are 2, 4, 8, ... in Conway's GF(256), as the kernels need."""
-        return (self.extension, self.alpha, self.first_root) == (Field(256), 2, 1)
+        conways_field = Field(256)
+        return self.extension == conways_field and self.alpha == 2 and self.first_root == 1
 
 
 @dataclass(frozen=True)
@@ -199,27 +201,29 @@ class Decoder(ABC):
         This fills those places in several ways and keeps the nearest result. For bits two ways are
         enough, all zeros and all ones, because one of them is at least half right.
         """
+        n = self.code.n
         q = self.code.q
         count = words.shape[1]
-        require_within(
-            "trying each value of the erased places",
-            2 if q == 2 else q ** len(erased),
-            _MOST_FILLS,
-            "tries",
-        )
-        fills = [(0,), (1,)] if q == 2 else product(range(q), repeat=len(erased))
+        tries = 2 if q == 2 else q ** len(erased)
+        require_within("trying each value of the erased places", tries, _MOST_FILLS, "tries")
+        # A fill of one symbol goes into every erased place.
+        fill_length = 1 if q == 2 else len(erased)
+        fills = product(range(q), repeat=fill_length)
         best = words.copy()
-        least = np.full(count, self.code.n + 1)
+        least = np.full(count, n + 1)
         tied = np.ones(count, bool)
         for fill in fills:
             filled = words.copy()
             filled[list(erased)] = np.array(fill)[:, None]
             found, failed = self.find(filled)
-            errors = np.where(failed, self.code.n + 2, _count_errors(words, found, erased))
-            tied = (errors >= least) & (tied | ((errors == least) & (found != best).any(axis=0)))
-            best = np.where(errors < least, found, best)
+            # A failure counts as further away than any codeword, and than no result at all.
+            errors = np.where(failed, n + 2, _count_errors(words, found, erased))
+            nearer = errors < least
+            rival = (errors == least) & (found != best).any(axis=0)
+            tied = ~nearer & (tied | rival)
+            best = np.where(nearer, found, best)
             least = np.minimum(errors, least)
-        return best, (least > self.code.n) | self.refuses(tied)
+        return best, (least > n) | self.refuses(tied)
 
     def refuses(self, tied: Flags) -> Flags:
         """Return which of the `tied` words count as failures: all or none, as `ties` says."""
@@ -231,7 +235,10 @@ class Decoder(ABC):
             words = self.code.field.array(words)
         if words.ndim != 2 or len(words) != self.code.n:
             raise UsageError(f"this takes {self.code.n} rows, with a column for each word")
-        found, failed = self.find_with_erasures(words, erased) if erased else self.find(words)
+        if erased:
+            found, failed = self.find_with_erasures(words, erased)
+        else:
+            found, failed = self.find(words)
         if np.shape(found) != words.shape or np.shape(failed) != words.shape[1:]:
             raise PluginError(
                 f"{type(self).__name__} is faulty: its find must return an array with the shape "
@@ -254,18 +261,35 @@ class Decoder(ABC):
         if not set(erased) <= set(range(code.n)):
             raise UsageError(f"the places of this code are 0 to {code.n - 1}")
         found, failed = self.correct(column, sorted(set(erased)))
-        received = column[:, 0].tolist()
-        syndrome = code.syndromes(column)[:, 0].tolist() if isinstance(code, MatrixCode) else None
-        if failed[0] or (isinstance(code, MatrixCode) and code.syndromes(found).any()):
-            return Decoding(received, syndrome, None, None, None)
-        steps = (code.field.subtract(column, found), found, code.messages_of(found))
-        return Decoding(received, syndrome, *(step[:, 0].tolist() for step in steps))
+        received = as_word(column)
+        syndrome = None
+        if isinstance(code, MatrixCode):
+            syndrome = as_word(code.syndromes(column))
+        if failed[0] or _fails_a_check(code, found):
+            return Decoding(received, syndrome, error=None, codeword=None, message=None)
+        return Decoding(
+            received,
+            syndrome,
+            error=as_word(code.field.subtract(column, found)),
+            codeword=as_word(found),
+            message=as_word(code.messages_of(found)),
+        )
+
+
+def as_word(column: Symbols) -> list[int]:
+    """Turn shape (length, 1) into a list. This is the reverse of `Code.column`."""
+    return list(column[:, 0].tolist())
 
 
 def erased_places(text: str, field: Field) -> list[int]:
-    """The places at which a typed word has a ?."""
-    zeros, ones = (field.array(text.replace("?", fill)) for fill in "01")
-    return list(np.flatnonzero(zeros != ones).tolist())
+    """Return the places at which a typed word has a ?."""
+    with_zeros = field.array(text.replace("?", "0"))
+    with_ones = field.array(text.replace("?", "1"))
+    return list(np.flatnonzero(with_zeros != with_ones).tolist())
+
+
+def _fails_a_check(code: Code, words: Symbols) -> bool:
+    return isinstance(code, MatrixCode) and bool(code.syndromes(words).any())
 
 
 def _count_errors(words: Symbols, found: Symbols, erased: Sequence[int]) -> Symbols:

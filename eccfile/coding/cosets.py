@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eccfile.arrays import Bytes, Flags, Integers, Symbols
-from eccfile.coding.code import MatrixCode
+from eccfile.coding.code import Code, MatrixCode
 from eccfile.coding.fields import add_digits
 from eccfile.coding.limits import STEPS, SYMBOLS, TABLE_ENTRIES, require_within
 from eccfile.coding.matrices import span
@@ -29,21 +29,26 @@ class Coset(NamedTuple):
 
 def standard_array(code: MatrixCode) -> list[Coset]:
     """Return every coset, lightest first, with its syndrome under `code.check`."""
-    require_within("the standard array", code.q**code.n * code.n, SYMBOLS // 4, "symbols")
+    size = code.q**code.n * code.n
+    require_within("the standard array", size, SYMBOLS // 4, "symbols")
     table = LeaderTable(code)
     codewords = span(code.generator, code.field)
     cosets = []
     leaders = table.leaders(table.in_order())
-    for leader, syndrome in zip(leaders.T, code.syndromes(leaders).T.tolist(), strict=True):
+    syndromes = code.syndromes(leaders).T.tolist()
+    for leader, syndrome in zip(leaders.T, syndromes, strict=True):
         words = code.field.add(codewords, leader)
-        lightest = words[np.count_nonzero(words, axis=1) == np.count_nonzero(leader)]
+        weights = np.count_nonzero(words, axis=1)
+        lightest = words[weights == np.count_nonzero(leader)]
         cosets.append(Coset(syndrome, lightest.tolist(), words.tolist()))
     return cosets
 
 
 def syndrome_numbers(syndromes: Symbols, q: int) -> Integers:
     """Read each column as a number in base q, with the first row most significant."""
-    kind = np.min_scalar_type(max(q ** len(syndromes), q + 1) - 1)
+    # The type must hold each number, and q itself.
+    largest = max(q ** len(syndromes) - 1, q)
+    kind = np.min_scalar_type(largest)
     numbers = np.zeros(syndromes.shape[1], kind)
     for row in syndromes:
         numbers *= kind.type(q)
@@ -53,11 +58,20 @@ def syndrome_numbers(syndromes: Symbols, q: int) -> Integers:
 
 def table_steps(code: MatrixCode) -> int:
     """Estimate the steps that building a `LeaderTable` takes."""
-    return int(code.q ** (code.n - code.k) * code.n * (code.q - 1) * _cost_of_adding(code))
+    single_errors = code.n * (code.q - 1)
+    return count_cosets(code) * single_errors * _cost_of_adding(code)
+
+
+def count_cosets(code: Code) -> int:
+    return int(code.q ** (code.n - code.k))
 
 
 def _cost_of_adding(code: MatrixCode) -> int:
-    return 1 if code.field.p == 2 else max(1, (code.n - code.k) * code.field.m // 2)
+    """Estimate the steps that adding two cosets takes. An odd p goes digit by digit."""
+    if code.field.p == 2:
+        return 1
+    digits = (code.n - code.k) * code.field.m
+    return max(1, digits // 2)
 
 
 class SingleErrors:
@@ -69,11 +83,12 @@ class SingleErrors:
     def __init__(self, code: MatrixCode) -> None:
         self.code = code
         self.what = f"the syndrome table of a [{code.n}, {code.k}] code"
-        self.cosets = int(code.q ** (code.n - code.k))
-        require_within(self.what, self.cosets, TABLE_ENTRIES, "entries")
-        require_within(self.what, code.n * (code.q - 1), TABLE_ENTRIES, "single errors")
+        self.cosets = count_cosets(code)
         self.count = code.n * (code.q - 1)
-        scaled = code.field.multiply(code.standard_check[:, :, None], np.arange(1, code.q))
+        require_within(self.what, self.cosets, TABLE_ENTRIES, "entries")
+        require_within(self.what, self.count, TABLE_ENTRIES, "single errors")
+        values = np.arange(1, code.q)
+        scaled = code.field.multiply(code.standard_check[:, :, None], values)
         scaled = scaled.reshape(len(scaled), self.count)
         self.numbers = syndrome_numbers(scaled, code.q)
         self.negated = syndrome_numbers(code.field.negate(scaled), code.q)
@@ -81,8 +96,10 @@ class SingleErrors:
     def add(self, a: Integers, b: Integers) -> Integers:
         """Add cosets, given by their numbers."""
         field = self.code.field
+        if field.p == 2:
+            return a ^ b
         digits = (self.code.n - self.code.k) * field.m
-        return a ^ b if field.p == 2 else add_digits(a, b, field.p, digits)
+        return add_digits(a, b, field.p, digits)
 
     def undone(self, cosets: Integers) -> Iterator[tuple[Integers, Integers]]:
         """Yield the cosets in batches, each with the cosets that are one error away.
@@ -96,30 +113,39 @@ class SingleErrors:
 
     def words(self, errors: Symbols) -> Symbols:
         """Turn numbers of errors into words, a column each. The number `count` means no error."""
-        n = self.code.n
         q = self.code.q
-        places = errors // (q - 1) if q > 2 else errors
-        hit: Flags = places == np.arange(n, dtype=errors.dtype)[:, None]
-        return (
-            hit * (errors % (q - 1) + 1).astype(self.code.field.dtype) if q > 2 else hit.view("u1")
-        )
+        places = np.arange(self.code.n, dtype=errors.dtype)[:, None]
+        if q == 2:
+            hit: Flags = errors == places
+            return hit.view("u1")
+        hit = errors // (q - 1) == places
+        values = errors % (q - 1) + 1
+        words: Symbols = hit * values.astype(self.code.field.dtype)
+        return words
 
 
 def coset_weights(code: MatrixCode) -> Bytes:
     """Return the least weight in each coset, found by searching outwards from the code."""
     singles = SingleErrors(code)
     weights = np.full(singles.cosets, _UNREACHED, np.uint8)
-    weights[0] = level = spent = 0
-    while len(rest := np.flatnonzero(weights == _UNREACHED)):
+    weights[0] = 0
+    level = 0
+    spent = 0
+    while True:
+        rest = np.flatnonzero(weights == _UNREACHED)
+        if not len(rest):
+            return weights
         edge = np.flatnonzero(weights == level)
-        spent += min(len(edge), len(rest)) * singles.count * _cost_of_adding(code)
+        # Step out from the edge, or back from the rest, whichever has fewer cosets.
+        outwards = len(edge) <= len(rest)
+        starts = edge if outwards else rest
+        spent += len(starts) * singles.count * _cost_of_adding(code)
         require_within(singles.what, spent, STEPS, "steps")
-        for some, near in singles.undone(min(edge, rest, key=len)):
-            reached = (
-                near[weights[near] == _UNREACHED]
-                if len(edge) <= len(rest)
-                else some[(weights[near] == level).any(axis=1)]
-            )
+        for some, near in singles.undone(starts):
+            if outwards:
+                reached = near[weights[near] == _UNREACHED]
+            else:
+                reached = some[(weights[near] == level).any(axis=1)]
             weights[reached] = level + 1
         level += 1
     return weights
@@ -132,17 +158,20 @@ class LeaderTable:
     """
 
     def __init__(self, code: MatrixCode) -> None:
-        self._singles = singles = SingleErrors(code)
+        singles = SingleErrors(code)
+        self._singles = singles
         require_within(singles.what, table_steps(code), STEPS, "steps")
         self.weights = coset_weights(code)
         self.tied: Flags = np.zeros(singles.cosets, bool)
         # A leader is its first error, and then the leader of the coset that is left without it.
-        self._first = np.full(singles.cosets, singles.count, np.min_scalar_type(singles.count))
+        kind = np.min_scalar_type(singles.count)
+        self._first = np.full(singles.cosets, singles.count, kind)
         self._rest: Symbols = np.zeros(singles.cosets, np.int32)
         for some, near in singles.undone(np.arange(1, singles.cosets)):
             lighter = self.weights[near] < self.weights[some, None]
             first = lighter.argmax(axis=1)
-            self._first[some], self._rest[some] = first, near[np.arange(len(some)), first]
+            self._first[some] = first
+            self._rest[some] = near[np.arange(len(some)), first]
             # A leader of weight w gives w steps to a lighter coset. More steps mean a tie.
             self.tied[some] = lighter.sum(axis=1) > self.weights[some]
         self._radius = int(self.weights.max())

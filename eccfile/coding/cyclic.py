@@ -40,15 +40,21 @@ class _Multiples(LinearCode):
         field = self.field
         n = self.n
         k = self.k
-        require_within(f"a {n - k} by {k} matrix", (n - k) * k, SYMBOLS, "symbols")
+        m = n - k
+        require_within(f"a {m} by {k} matrix", m * k, SYMBOLS, "symbols")
         g = np.array(self.generator_polynomial.coefficients)
         over_x = field.negate(field.divide(g[1:], g[0]))
-        parity = np.zeros((n - k, k), field.dtype)
-        power = np.eye(1, n - k, dtype=field.dtype)[0]
-        for place in reversed(range(k if n > k else 0)):
-            power = field.add(np.append(power[1:], 0), field.multiply(over_x, power[0]))
-            parity[:, place] = power
-        return Systematic(list(range(k)), list(range(k, n)), field.negate(parity))
+        parity = np.zeros((m, k), field.dtype)
+        if m > 0:
+            power = np.eye(1, m, dtype=field.dtype)[0]
+            for place in reversed(range(k)):
+                # Divide by x: each term moves down, and the constant one is multiplied by 1 / x.
+                moved_down = np.append(power[1:], 0)
+                power = field.add(moved_down, field.multiply(over_x, power[0]))
+                parity[:, place] = power
+        information = list(range(k))
+        checks = list(range(k, n))
+        return Systematic(information, checks, field.negate(parity))
 
 
 class CyclicCode(_Multiples):
@@ -65,7 +71,8 @@ class CyclicCode(_Multiples):
         polynomial = as_polynomial(polynomial)
         field = polynomial.field
         # Each round of a division costs as much as one with a divisor of 256 terms, or more.
-        steps = n * max(polynomial.degree + 1, 256) * step_cost(field.p, field.m)
+        terms = max(polynomial.degree + 1, 256)
+        steps = n * terms * step_cost(field.p, field.m)
         require_within(f"a cyclic code of length {n}", steps, SYMBOLS, "steps")
         cycle = Polynomial.cycle(n, field)
         self.generator_polynomial = cycle.gcd(polynomial)
@@ -74,9 +81,8 @@ class CyclicCode(_Multiples):
 
     @cached_property
     def check(self) -> Symbols:
-        return _shifts(
-            self.check_polynomial.coefficients[::-1], self.n - self.k, self.n, self.field
-        )
+        backwards = self.check_polynomial.coefficients[::-1]
+        return _shifts(backwards, self.n - self.k, self.n, self.field)
 
 
 class BCHCode(_Multiples, RootCode):
@@ -108,20 +114,23 @@ class BCHCode(_Multiples, RootCode):
                 raise UsageError(f"{self.extension} has no element of order {n}; give alpha")
             exponent = (self.extension.q - 1) // n
             alpha = int(self.extension.power(self.extension.primitive_element, exponent))
-        if (order := self.extension.order(alpha)) < n:
+        order = self.extension.order(alpha)
+        if order < n:
             raise UsageError(
                 f"alpha={alpha} has the order {order}, so n can be at most that, not {n}"
             )
         require_within(
-            f"a code of length {n} and distance {distance}", 16 * n * distance, STEPS, "steps"
+            f"a code of length {n} and distance {distance}",
+            size=16 * n * distance,
+            limit=STEPS,
+            unit="steps",
         )
         self.alpha = alpha
         self.first_root = first_root % order
         self.designed_distance = distance
         exponents = range(self.first_root, self.first_root + distance - 1)
-        self._classes = {
-            min(c): c for c in (conjugate_exponents(e, field.q, order) for e in exponents)
-        }
+        cosets = (conjugate_exponents(exponent, field.q, order) for exponent in exponents)
+        self._classes = {min(coset): coset for coset in cosets}
         #: The exponents i for which alpha^i is a root of every codeword.
         self.zeros = sorted(zero for coset in self._classes.values() for zero in coset)
         if len(self.zeros) >= n:
@@ -160,8 +169,10 @@ class ReedSolomonCode(BCHCode):
             raise UsageError(
                 f"Reed-Solomon over {field} needs 0 < k < n < {field.q}, not n={n}, k={k}"
             )
-        alpha = field.primitive_element if alpha is None else alpha
-        super().__init__(n, n - k + 1, field, extension=field, alpha=alpha, first_root=first_root)
+        if alpha is None:
+            alpha = field.primitive_element
+        distance = n - k + 1
+        super().__init__(n, distance, field, extension=field, alpha=alpha, first_root=first_root)
 
     def stripe_code(self) -> StripeCode | None:
         return ByteReedSolomon(self.n, self.k) if self.has_byte_roots() else None

@@ -20,12 +20,14 @@ _LONGEST_FACTORED = 1024
 
 
 def conjugate_exponents(exponent: int, q: int, n: int) -> list[int]:
-    """The cyclotomic coset: exponent, q * exponent, q^2 * exponent, ... modulo n, sorted."""
+    """Return the cyclotomic coset: exponent, q * exponent, q^2 * exponent, ... modulo n, sorted."""
     if n < 1 or math.gcd(q, n) != 1:
         raise UsageError(f"over GF({q}), the length must share no factor with {q}, unlike {n}")
     coset: set[int] = set()
-    while (exponent := exponent * q % n) not in coset:
-        coset.add(exponent)
+    member = exponent * q % n
+    while member not in coset:
+        coset.add(member)
+        member = member * q % n
     return sorted(coset)
 
 
@@ -55,16 +57,25 @@ def embedding(base: Field, extension: Field) -> tuple[Symbols, Symbols]:
         raise UsageError(f"{base} does not lie inside {extension}")
     up = np.arange(base.q)
     if base.modulus and base != extension:
-        step = (extension.q - 1) // (base.q - 1)
-        # Between Conway's fields the first of these is the root, as their definition demands.
-        subfield = extension.power(extension.primitive_element, step * np.arange(1, base.q))
-        modulus = Polynomial(to_digits(base.modulus, base.p, base.m + 1), extension)
-        powers = extension.power(subfield[modulus(subfield) == 0][0], np.arange(base.m))
-        digits = np.array([to_digits(element, base.p, base.m) for element in range(base.q)])
-        up = extension.matmul(digits, powers[:, None])[:, 0]
+        root = _root_of_modulus(base.modulus, base, extension)
+        powers = extension.power(root, np.arange(base.m))
+        digits = [to_digits(element, base.p, base.m) for element in range(base.q)]
+        images = extension.matmul(np.array(digits), powers[:, None])
+        up = images[:, 0]
     down = np.full(extension.q, -1, np.int32)
     down[up] = np.arange(base.q)
     return up.astype(extension.dtype), down
+
+
+def _root_of_modulus(modulus: int, base: Field, extension: Field) -> int:
+    """Return the element of `extension` that stands for the x of `base`."""
+    step = (extension.q - 1) // (base.q - 1)
+    exponents = step * np.arange(1, base.q)
+    subfield = extension.power(extension.primitive_element, exponents)
+    polynomial = Polynomial(to_digits(modulus, base.p, base.m + 1), extension)
+    roots = subfield[polynomial(subfield) == 0]
+    # Between Conway's fields this is the first element of `subfield`, as their definition demands.
+    return int(roots[0])
 
 
 def minimal_polynomial(
@@ -73,11 +84,11 @@ def minimal_polynomial(
     """The least monic polynomial over `base` (by default the prime field) with this root."""
     extension = as_field(extension)
     base = as_field(extension.p if base is None else base)
-    down = embedding(base, extension)[1]
-    roots = extension.power(extension.array(element), base.q ** np.arange(extension.m // base.m))
-    return Polynomial(
-        down[Polynomial.from_roots(set(roots.tolist()), extension).coefficients], base
-    )
+    _, down = embedding(base, extension)
+    exponents = base.q ** np.arange(extension.m // base.m)
+    conjugates = extension.power(extension.array(element), exponents)
+    over_extension = Polynomial.from_roots(set(conjugates.tolist()), extension)
+    return Polynomial(down[over_extension.coefficients], base)
 
 
 def factor_cycle(n: int, field: Field | int = 2) -> list[Polynomial]:
@@ -91,7 +102,8 @@ def factor_cycle(n: int, field: Field | int = 2) -> list[Polynomial]:
         n = n // field.p
         repeats = repeats * field.p
     classes = conjugacy_classes(field.q, n)
-    if (order := splitting_order(field.q, n)) <= LARGEST_FIELD:
+    order = splitting_order(field.q, n)
+    if order <= LARGEST_FIELD:
         extension = field if order == field.q else Field(order)
         root = extension.power(extension.primitive_element, (order - 1) // n)
         roots = (int(extension.power(root, coset[0])) for coset in classes)
@@ -102,7 +114,7 @@ def factor_cycle(n: int, field: Field | int = 2) -> list[Polynomial]:
 
 
 def _split(n: int, field: Field, classes: list[list[int]]) -> list[Polynomial]:
-    """Berlekamp's method, for roots that lie in too large a field.
+    """Factor x^n - 1 by Berlekamp's method, which serves where the roots lie in too large a field.
 
     A polynomial whose coefficients are equal within each class is a constant modulo each factor.
     """
@@ -114,27 +126,33 @@ def _split(n: int, field: Field, classes: list[list[int]]) -> list[Polynomial]:
             coefficients[coset] = random.integers(field.q)
         return coefficients
 
-    return split(Polynomial.cycle(n, field), len(classes), 1, draw)
+    return split(Polynomial.cycle(n, field), count=len(classes), degree=1, draw=draw)
 
 
 def count_cyclic_codes(n: int, field: Field | int = 2) -> list[int]:
     """How many cyclic codes of length n there are of each dimension from 0 to n."""
     counts = [1] + [0] * n
     for factor, repeats in Counter(factor_cycle(n, field)).items():
-        steps = range(0, factor.degree * repeats + 1, factor.degree)
-        counts = [sum(counts[k - step] for step in steps if step <= k) for k in range(n + 1)]
+        degrees = range(0, factor.degree * repeats + 1, factor.degree)
+        before = counts
+        counts = []
+        for k in range(n + 1):
+            counts.append(sum(before[k - degree] for degree in degrees if degree <= k))
     return counts
 
 
 def cyclic_generators(n: int, field: Field | int = 2) -> Iterator[Polynomial]:
     """The generator polynomial of each cyclic code of length n: each monic divisor of x^n - 1."""
-    return _divisors(list(Counter(factor_cycle(n, field)).items()), as_field(field))
+    repeats = Counter(factor_cycle(n, field))
+    return _divisors(list(repeats.items()), as_field(field))
 
 
 def _divisors(factors: list[tuple[Polynomial, int]], field: Field) -> Iterator[Polynomial]:
+    """Yield each product of the factors. Each comes with the most times that it may occur."""
     if not factors:
         yield Polynomial([1], field)
         return
-    (factor, repeats), *others = factors
+    factor, repeats = factors[0]
+    others = factors[1:]
     for divisor in _divisors(others, field):
         yield from accumulate([factor] * repeats, operator.mul, initial=divisor)

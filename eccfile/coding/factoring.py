@@ -28,11 +28,12 @@ def factor(polynomial: Polynomial | ArrayLike, field: Field | int = 2) -> list[P
     field = rest.field
     steps = rest.degree**2 * field.q.bit_length()
     require_within("factoring it", steps, _MOST_STEPS, "steps", "use a lower degree")
-    x = power = Polynomial([0, 1], field)
+    x = Polynomial([0, 1], field)
+    power = x
     found = []
-    degree = 0
+    degree = 1
     random = np.random.default_rng(0)
-    while rest.degree >= 2 * (degree := degree + 1):
+    while rest.degree >= 2 * degree:
         # x^(q^d) - x is the product of all irreducible polynomials whose degree divides d.
         power = pow(power, field.q, rest)
         product = rest.gcd(power - x)
@@ -41,7 +42,10 @@ def factor(polynomial: Polynomial | ArrayLike, field: Field | int = 2) -> list[P
             while not rest % each:
                 found.append(each)
                 rest //= each
-    return in_order([*found, *[rest] * (rest.degree > 0)])
+        degree += 1
+    if rest.degree > 0:
+        found.append(rest)  # Its degree is too low for two factors.
+    return in_order(found)
 
 
 def is_irreducible(polynomial: Polynomial | ArrayLike, field: Field | int = 2) -> bool:
@@ -58,19 +62,36 @@ def split(
     `draw` gives the coefficients of a random polynomial that lies in GF(q^degree) modulo each
     factor. A test that half of that field passes then sorts the factors into two groups.
     """
-    field = product.field
-    factors = [product] * bool(count)
+    if not count:
+        return []
+    factors = [product]
     while len(factors) < count:
-        test = term = Polynomial(draw(), field)
-        if field.p > 2:
-            test = pow(term, (field.q**degree - 1) // 2, product) - Polynomial([1], field)
-        for _ in range(field.m * degree - 1 if field.p == 2 else 0):
-            term = term * term % product
-            test += term
-        commons = [(each, each.gcd(test)) for each in factors]
-        factors = [part for f, common in commons for part in (common, f // common) if part.degree]
+        drawn = Polynomial(draw(), product.field)
+        test = _halving_test(drawn, product, degree)
+        parts = []
+        for each in factors:
+            common = each.gcd(test)
+            parts += [common, each // common]
+        factors = [part for part in parts if part.degree]
     return factors
 
 
+def _halving_test(drawn: Polynomial, product: Polynomial, degree: int) -> Polynomial:
+    """Return a polynomial that about half of the factors of `product` divide."""
+    field = product.field
+    if field.p > 2:
+        # Half of the elements other than zero are squares, for which this power is 1.
+        exponent = (field.q**degree - 1) // 2
+        return pow(drawn, exponent, product) - Polynomial([1], field)
+    # Half of the elements have the trace 0.
+    term = drawn
+    trace = drawn
+    for _ in range(field.m * degree - 1):
+        term = term * term % product
+        trace += term
+    return trace
+
+
 def in_order(factors: list[Polynomial]) -> list[Polynomial]:
+    """Sort polynomials by degree and then by value."""
     return sorted(factors, key=lambda each: (each.degree, each.coefficients[::-1]))

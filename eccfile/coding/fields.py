@@ -43,7 +43,7 @@ class Field:
         #: None for a prime field. Conway's polynomial unless another is given.
         self.modulus = CONWAY.get(q) if modulus is None else modulus
         self.dtype = np.uint8 if q <= 256 else np.uint16
-        self._exp, self._log = _tables(self.p, self.m, self.modulus or self.p)
+        self._exp, self._log = _tables(self.p, self.m, modulus=self.modulus or self.p)
         #: The least element whose powers are all the others but zero.
         self.primitive_element = int(self._exp[1])
 
@@ -51,7 +51,9 @@ class Field:
         return f"GF({self.q})"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Field) and (self.q, self.modulus) == (other.q, other.modulus)
+        if not isinstance(other, Field):
+            return False
+        return self.q == other.q and self.modulus == other.modulus
 
     def __hash__(self) -> int:
         return hash((self.q, self.modulus))
@@ -63,19 +65,22 @@ class Field:
         """
         array = whole_numbers(values, lambda _: alphabet(self))
         least = 0 if self.p == 2 else 1 - self.q
-        if len(outside := array[(array < least) | (array >= self.q)]):
+        outside = array[(array < least) | (array >= self.q)]
+        if len(outside):
             raise UsageError(
                 f"{outside[0]} is not in {self}, whose elements are 0 to {self.q - 1}; "
                 "check the symbols, or give the field's size as q"
             )
-        if least and (negative := array < 0).any():
-            sizes = np.asarray(abs(array), self.dtype)
-            return np.asarray(np.where(negative, self.negate(sizes), sizes), self.dtype)
-        return array.astype(self.dtype)
+        if self.p == 2 or not (array < 0).any():
+            return array.astype(self.dtype)
+        sizes = np.asarray(abs(array), self.dtype)
+        elements = np.where(array < 0, self.negate(sizes), sizes)
+        return np.asarray(elements, self.dtype)
 
     def _operand(self, values: ArrayLike) -> Symbols:
-        trusted = isinstance(values, np.ndarray) and values.dtype.kind in "biu"
-        return cast(Symbols, values) if trusted else self.array(values)
+        if isinstance(values, np.ndarray) and values.dtype.kind in "biu":
+            return cast(Symbols, values)
+        return self.array(values)
 
     def add(self, a: ArrayLike, b: ArrayLike) -> Symbols:
         a = self._operand(a)
@@ -97,7 +102,8 @@ class Field:
         b = self._operand(b)
         if self.q == 2:
             return np.asarray(np.bitwise_and(a, b), self.dtype)
-        return np.asarray(self._exp.take(self._log.take(a) + self._log.take(b)))
+        logs = self._log.take(a) + self._log.take(b)
+        return np.asarray(self._exp.take(logs))
 
     def inverse(self, a: ArrayLike) -> Symbols:
         return self.power(a, -1)
@@ -110,8 +116,11 @@ class Field:
         times = np.asarray(exponent, np.int64)
         if ((base == 0) & (times < 0)).any():
             raise ZeroDivisionError(f"0 has no inverse in {self}")
-        powers = self._exp[self._log[base] * (times % (self.q - 1)) % (self.q - 1)]
-        return np.asarray(np.where(base == 0, times == 0, powers), self.dtype)
+        period = self.q - 1
+        powers = self._exp[self._log[base] * (times % period) % period]
+        # 0^0 is 1, and any other power of 0 is 0.
+        powers = np.where(base == 0, times == 0, powers)
+        return np.asarray(powers, self.dtype)
 
     def log(self, a: int) -> int:
         """Return the exponent to which the primitive element must be raised to give `a`."""
@@ -121,20 +130,25 @@ class Field:
 
     def order(self, a: int) -> int:
         """The least n > 0 with a^n = 1."""
-        return (self.q - 1) // math.gcd(self.log(a), self.q - 1)
+        period = self.q - 1
+        return period // math.gcd(self.log(a), period)
 
     def primitive_elements(self) -> list[int]:
-        logs = np.arange(self.q - 1)
-        return sorted(self._exp[logs[np.gcd(logs, self.q - 1) == 1]].tolist())
+        period = self.q - 1
+        logs = np.arange(period)
+        coprime = logs[np.gcd(logs, period) == 1]
+        return sorted(self._exp[coprime].tolist())
 
     def sum(self, terms: ArrayLike) -> Symbols:
         """The sum along the first axis."""
         terms = self._operand(terms)
         if self.p == 2:
             return np.asarray(np.bitwise_xor.reduce(terms, axis=0), self.dtype)
-        places = self.p ** np.arange(self.m)
-        digits = ((terms // place % self.p).sum(axis=0) % self.p * place for place in places)
-        return np.asarray(sum(digits), self.dtype)
+        total = 0
+        for place in self.p ** np.arange(self.m):
+            digit = (terms // place % self.p).sum(axis=0) % self.p
+            total = total + digit * place
+        return np.asarray(total, self.dtype)
 
     def matmul(self, a: ArrayLike, b: ArrayLike) -> Symbols:
         """The product of two matrices. A word is a row on the left, and a column on the right."""
@@ -143,33 +157,46 @@ class Field:
         if not (a.ndim and b.ndim) or a.shape[-1] != len(b):
             raise UsageError(f"the shapes {a.shape} and {b.shape} do not fit for a product")
         if self.m == 1:
-            # Floats are exact up to 2^24 and 2^53, and numpy multiplies them far faster.
-            exact = np.float32 if len(b) * (self.p - 1) ** 2 < 1 << 24 else np.float64
-            sums = (a.astype(exact) @ b.astype(exact)).astype(np.int64)
-            return np.asarray(sums & 1 if self.p == 2 else sums % self.p, self.dtype)
-        total = np.zeros(a.shape[:-1] + b.shape[1:], self.dtype)
+            return self._matmul_modulo_p(a, b)
+        shape = a.shape[:-1] + b.shape[1:]
+        total = np.zeros(shape, self.dtype)
         for column, row in zip(a.T, b, strict=True):
-            total = self.add(total, self.multiply(column[..., None] if b.ndim > 1 else column, row))
+            if b.ndim > 1:
+                column = column[..., None]
+            total = self.add(total, self.multiply(column, row))
         return total
+
+    def _matmul_modulo_p(self, a: Symbols, b: Symbols) -> Symbols:
+        # Floats are exact up to 2^24 and 2^53, and numpy multiplies them far faster.
+        largest_sum = len(b) * (self.p - 1) ** 2
+        exact = np.float32 if largest_sum < 1 << 24 else np.float64
+        sums = (a.astype(exact) @ b.astype(exact)).astype(np.int64)
+        if self.p == 2:
+            return np.asarray(sums & 1, self.dtype)
+        return np.asarray(sums % self.p, self.dtype)
 
 
 def alphabet(field: Field) -> "Alphabet":
-    """What the readers of text need to know of a field."""
+    """Return what the readers of text need to know of a field."""
     from eccfile.coding.notation.symbols import Alphabet
 
-    return Alphabet(
-        field.q,
-        str(field),
-        None if field.p == 2 else lambda a: int(field.negate(a)),
-        lambda exponent: int(field._exp[exponent % (field.q - 1)]),
-    )
+    def negate(element: int) -> int:
+        return int(field.negate(element))
+
+    def power(exponent: int) -> int:
+        return int(field._exp[exponent % (field.q - 1)])
+
+    if field.p == 2:
+        return Alphabet(field.q, str(field), negate=None, power=power)
+    return Alphabet(field.q, str(field), negate=negate, power=power)
 
 
 def prime_power(q: int) -> tuple[int, int]:
     """The p and m of q = p^m."""
     if not (isinstance(q, int | np.integer) and 2 <= q <= LARGEST_FIELD):
         raise UsageError(f"a field has from 2 to {LARGEST_FIELD:,} elements here, not {q!r:.40}")
-    p = next((p for p in range(2, math.isqrt(q) + 1) if q % p == 0), q)
+    candidates = range(2, math.isqrt(q) + 1)
+    p = next((divisor for divisor in candidates if q % divisor == 0), q)
     m = round(math.log(q, p))
     if p**m != q:
         raise UsageError(
@@ -184,8 +211,10 @@ def add_digits(a: ArrayLike, b: ArrayLike, p: int, digits: int) -> Integers:
     left = np.asarray(a, np.int32)
     right = np.asarray(b, np.int32)
     total = left + right
-    for place in (p**digit for digit in range(digits)):
-        total -= (left // place % p + right // place % p >= p) * np.int32(p * place)
+    for digit in range(digits):
+        place = p**digit
+        carries = left // place % p + right // place % p >= p
+        total -= carries * np.int32(p * place)
     return np.asarray(total)
 
 
@@ -201,20 +230,24 @@ def _tables(p: int, m: int, modulus: int) -> tuple[Symbols, Symbols]:
     The logarithm of 0 points past the powers, to zeros, so a product needs no test for 0.
     """
     q = p**m
-    if not (q <= modulus < 2 * q and _irreducible(to_digits(modulus, p, m + 1), p)):
+    is_monic_of_degree_m = q <= modulus < 2 * q
+    if not (is_monic_of_degree_m and _irreducible(to_digits(modulus, p, m + 1), p)):
         raise UsageError(
             f"the modulus {modulus} is not a monic irreducible polynomial of degree {m} over "
             f"GF({p}); leave it out to get Conway's, {CONWAY[q]}"
         )
     times_x = np.eye(m, k=1, dtype=np.int64)
     times_x[-1] = np.negative(to_digits(modulus, p, m)) % p
-    for candidate in range(1 if m == 1 else p, q):
+    # In a larger field, the numbers below p lie in GF(p), so none of them is primitive.
+    first_candidate = 1 if m == 1 else p
+    for candidate in range(first_candidate, q):
         powers = _powers(candidate, times_x, p)
         if np.count_nonzero(powers == 1) == 1:
-            break
+            break  # No power is repeated, so the candidate is primitive.
     log = np.full(q, 2 * (q - 1), np.int32)
     log[powers] = np.arange(q - 1)
-    exp = np.concatenate([powers, powers, np.zeros(2 * q, np.int64)])
+    zeros = np.zeros(2 * q, np.int64)
+    exp = np.concatenate([powers, powers, zeros])
     return exp.astype(np.uint8 if q <= 256 else np.uint16), log
 
 
@@ -226,25 +259,33 @@ def _powers(element: int, times_x: Integers, p: int) -> Integers:
         rows.append(rows[-1] @ times_x % p)
     step = np.array(rows)
     powers = np.eye(1, m, dtype=np.int64)
-    while len(powers) < p**m - 1:
+    count = p**m - 1
+    while len(powers) < count:
         powers = np.concatenate([powers, powers @ step % p])
         step = step @ step % p
-    return np.asarray(powers[: p**m - 1] @ p ** np.arange(m))
+    place_values = p ** np.arange(m)
+    return np.asarray(powers[:count] @ place_values)
 
 
 def _irreducible(polynomial: list[int], p: int) -> bool:
     """Test a polynomial by trial division, which at these sizes is a few hundred steps."""
-    for degree in range(1, (len(polynomial) - 1) // 2 + 1):
+    highest = (len(polynomial) - 1) // 2
+    for degree in range(1, highest + 1):
         for divisor in product(range(p), repeat=degree):
-            rest = list(polynomial)
-            while len(rest) > degree:
-                top = rest.pop()
-                rest[-degree:] = [
-                    (r - top * d) % p for r, d in zip(rest[-degree:], divisor, strict=True)
-                ]
-            if not any(rest):
+            if not any(_remainder(polynomial, divisor, p)):
                 return False
     return True
+
+
+def _remainder(polynomial: list[int], divisor: tuple[int, ...], p: int) -> list[int]:
+    """Divide modulo p by a monic polynomial. `divisor` has its terms without the leading 1."""
+    degree = len(divisor)
+    rest = list(polynomial)
+    while len(rest) > degree:
+        top = rest.pop()
+        for power, coefficient in enumerate(divisor, len(rest) - degree):
+            rest[power] = (rest[power] - top * coefficient) % p
+    return rest
 
 
 def as_field(field: "Field | int") -> Field:

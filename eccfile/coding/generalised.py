@@ -26,15 +26,19 @@ class GeneralisedReedSolomonCode(LinearCode, RootCode):
     ) -> None:
         field = as_field(field)
         a = field.array(points).reshape(-1)
-        v = np.ones_like(a) if multipliers is None else field.array(multipliers).reshape(-1)
-        if len(np.unique(a)) < (n := len(a)):
+        if multipliers is None:
+            multipliers = np.ones_like(a)
+        v = field.array(multipliers).reshape(-1)
+        n = len(a)
+        if len(np.unique(a)) < n:
             raise UsageError("the points must all differ")
         if len(v) != n or not v.all():
             raise UsageError(f"each of the {n} points needs one multiplier, and none may be 0")
         if not 0 < k < n:
             raise UsageError(f"this code needs 0 < k < n, not n={n}, k={k}")
         require_within(f"a code of length {n}", n * n, SYMBOLS, "symbols")
-        generator = field.multiply(field.power(a, np.arange(k)[:, None]), v)
+        exponents = np.arange(k)[:, None]
+        generator = field.multiply(field.power(a, exponents), v)
         super().__init__(generator, field, distance=n - k + 1, decoder=BerlekampMasseyDecoder)
         # The dual code has the same points, with 1 / (v_i * product of (a_i - a_j)) as multipliers.
         for place, point in enumerate(a):
@@ -46,7 +50,8 @@ class GeneralisedReedSolomonCode(LinearCode, RootCode):
         self.first_root = 0
         self._points = a
         self._dual_multipliers = field.inverse(v)
-        powers = field.power(a, np.arange(n - k)[:, None])
+        dual_exponents = np.arange(n - k)[:, None]
+        powers = field.power(a, dual_exponents)
         self.check = field.multiply(powers, self._dual_multipliers)
 
     def locators(self) -> tuple[Symbols, Symbols]:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eccfile.arrays import Checksums, Symbols
+from eccfile.arrays import Checksums, Integers, Symbols
 from eccfile.coding.code import MatrixCode
 from eccfile.coding.fields import Field
 from eccfile.coding.limits import STEPS, require_within
-from eccfile.coding.matrices import row_reduce, span
+from eccfile.coding.matrices import rank, span
 
 _LONGEST = 128
 
@@ -32,20 +32,37 @@ def permutation_group(code: MatrixCode) -> PermutationGroup:
     """
     require_within("the search for permutations", code.n, _LONGEST, "places")
     # A code and its dual have the same group, so the search takes the smaller of the two.
-    basis = code.generator if 2 * code.k <= code.n else code.standard_check
-    words = _lightest_spanning(basis, code.field)
+    words = _lightest_spanning(_smaller_basis(code), code.field)
     search = _Search(words, words)
     order = 1
     generators = list[list[int]]()
     for place in reversed(range(code.n)):
         orbit = {place}
         for image in range(place + 1, code.n):
-            if image not in orbit and (found := search.extend([*range(place), image])):
+            if image in orbit:
+                continue
+            if found := search.extend([*range(place), image]):
                 generators.append(found)
-                while more := {g[member] for g in generators for member in orbit} - orbit:
-                    orbit |= more
+                _close_orbit(orbit, generators)
         order *= len(orbit)
     return PermutationGroup(order, generators)
+
+
+def _close_orbit(orbit: set[int], generators: list[list[int]]) -> None:
+    """Add to `orbit` every place that the generators reach from it."""
+    while True:
+        images = {generator[place] for generator in generators for place in orbit}
+        if images <= orbit:
+            return
+        orbit |= images
+
+
+def _dual_is_smaller(code: MatrixCode) -> bool:
+    return 2 * code.k > code.n
+
+
+def _smaller_basis(code: MatrixCode) -> Symbols:
+    return code.standard_check if _dual_is_smaller(code) else code.generator
 
 
 class Equivalence(NamedTuple):
@@ -72,24 +89,35 @@ def equivalence(first: MatrixCode, second: MatrixCode) -> Equivalence | None:
     # With every multiple of each place as a place of its own, scaling is one more permutation.
     multiples = field.q - 1
     require_within("the search for permutations", n * multiples, _LONGEST, "scaled places")
-    ours, theirs = (
-        field.multiply(basis[:, :, None], np.arange(1, field.q)).reshape(len(basis), -1)
-        for basis in (c.generator if 2 * k <= n else c.standard_check for c in (first, second))
-    )
+    ours = _with_all_multiples(_smaller_basis(first), field)
+    theirs = _with_all_multiples(_smaller_basis(second), field)
     words = _lightest_spanning(ours, field)
     targets = _lightest_spanning(theirs, field)
-    if words.shape != targets.shape or not (images := _Search(words, targets).extend([])):
+    if words.shape != targets.shape:
+        return None
+    images = _Search(words, targets).extend([])
+    if not images:
         return None
     permutation = list[int]()
     factors = list[int]()
     for image in images[::multiples]:
-        alike = np.flatnonzero((ours == ours[:, [image]]).all(axis=0)).tolist()
-        place, multiple = next(
-            p for i in alike if (p := divmod(i, multiples))[0] not in permutation
-        )
-        permutation.append(place)
-        factors.append(multiple + 1 if 2 * k <= n else int(field.inverse(multiple + 1)))
+        # Several places may have this column. Take the first that is still free.
+        same_column = (ours == ours[:, [image]]).all(axis=0)
+        alike = np.flatnonzero(same_column).tolist()
+        chosen = next(index for index in alike if index // multiples not in permutation)
+        permutation.append(chosen // multiples)
+        factor = chosen % multiples + 1
+        if _dual_is_smaller(first):
+            factor = int(field.inverse(factor))  # Scaling a code scales its dual by the inverse.
+        factors.append(factor)
     return Equivalence(permutation, factors)
+
+
+def _with_all_multiples(basis: Symbols, field: Field) -> Symbols:
+    """Replace each column by its q - 1 multiples."""
+    factors = np.arange(1, field.q)
+    scaled = field.multiply(basis[:, :, None], factors)
+    return scaled.reshape(len(basis), -1)
 
 
 def _lightest_spanning(basis: Symbols, field: Field) -> Symbols:
@@ -100,7 +128,7 @@ def _lightest_spanning(basis: Symbols, field: Field) -> Symbols:
     words = span(basis, field)
     weights = np.count_nonzero(words, axis=1)
     light: Iterator[Symbols] = (words[weights <= most] for most in np.unique(weights))
-    return next(some for some in light if len(row_reduce(some, field)[1]) == len(basis))
+    return next(some for some in light if rank(some, field) == len(basis))
 
 
 class _Search:
@@ -124,20 +152,33 @@ class _Search:
         require_within("the search for permutations", self._steps, 2 * STEPS, "steps or more")
         ours = _looks(self._targets, list(range(count)))
         theirs = _looks(self._columns, images)
-        if (ours[:count] != theirs[images]).any() or (np.sort(ours) != np.sort(theirs)).any():
+        if (ours[:count] != theirs[images]).any():
+            return None
+        if (np.sort(ours) != np.sort(theirs)).any():
             return None
         # Try pairing the other places in the order of their hashes. That often ends the search.
         free = np.delete(np.arange(n), images)
         guess = np.array(images + [0] * (n - count))
-        guess[count + np.argsort(ours[count:])] = free[np.argsort(theirs[free])]
-        if np.array_equal(np.unique(self._words[:, guess], axis=0), self._sorted):
+        our_order = count + np.argsort(ours[count:])
+        their_order = free[np.argsort(theirs[free])]
+        guess[our_order] = their_order
+        if self._reaches_targets(guess):
             return list(guess.tolist())
-        options = free[theirs[free] == ours[count]].tolist() if count < n else []
-        return next(filter(None, (self.extend([*images, image]) for image in options)), None)
+        if count == n:
+            return None
+        options = free[theirs[free] == ours[count]]
+        for image in options.tolist():
+            if found := self.extend([*images, image]):
+                return found
+        return None
+
+    def _reaches_targets(self, permutation: Integers) -> bool:
+        permuted = np.unique(self._words[:, permutation], axis=0)
+        return np.array_equal(permuted, self._sorted)
 
 
 def _looks(columns: Checksums, chosen: list[int]) -> Checksums:
-    """For each place, a hash of how its symbols go with those in the chosen places."""
+    """Hash, for each place, how its symbols go with those in the chosen places."""
     colours = np.count_nonzero(columns, axis=0).astype(np.uint64)
     for place in chosen:
         colours = _mix(_mix(colours) + columns[place])

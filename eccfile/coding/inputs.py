@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 #: Gives the alphabet in which a text is read.
 AlphabetFor = Callable[[str], "Alphabet"]
 
+_NOT_PLACES = "places are whole numbers from 0 on, such as 0,3"
+
 
 def whole_numbers(values: object, alphabet_for: AlphabetFor) -> Integers:
     """Take text, numbers, lists, arrays, bitarrays and floats that are whole, nested in any way."""
@@ -23,10 +25,13 @@ def whole_numbers(values: object, alphabet_for: AlphabetFor) -> Integers:
         raise
     except ValueError:
         raise UsageError("the rows are not all of one length") from None
-    if array.dtype.kind == "f" and ((array == np.round(array)) & (abs(array) < 2**53)).all():
-        return array.astype(np.int64)
+    if array.dtype.kind == "f":
+        is_exact = abs(array) < 2**53
+        if (is_exact & (array == np.round(array))).all():
+            return array.astype(np.int64)
     if array.dtype.kind not in "biu":
-        wrong = next((v for v in array.ravel().tolist() if not _is_whole(v)), values)
+        cells = array.ravel().tolist()
+        wrong = next((cell for cell in cells if not _is_whole(cell)), values)
         raise UsageError(
             f"a symbol is a whole number, unlike {ascii(wrong)[:40]}; give a list of such "
             "numbers, an array, a bitarray, or text such as '1011'"
@@ -39,6 +44,7 @@ def _is_whole(value: object) -> bool:
 
 
 def _unpacked(values: Any, alphabet_for: AlphabetFor) -> object:
+    """Turn text, bitarrays and iterators, at any depth, into lists that numpy can take."""
     if isinstance(values, int | np.number):
         return values
     if isinstance(values, str):
@@ -53,29 +59,51 @@ def _unpacked(values: Any, alphabet_for: AlphabetFor) -> object:
     parts = list(values)
     if set(map(type, parts)) <= {int}:
         return parts
-    if all(isinstance(part, str) and len(part) == 1 for part in parts):
-        return _read(" ".join(parts), alphabet_for(" ".join(parts)))
+    if all(map(_is_one_character, parts)):
+        text = " ".join(parts)
+        return _read(text, alphabet_for(text))
     return [_unpacked(part, alphabet_for) for part in parts]
 
 
+def _is_one_character(value: object) -> bool:
+    return isinstance(value, str) and len(value) == 1
+
+
 def _read(text: str, alphabet: "Alphabet") -> object:
+    """Read text as one word, or as a matrix if it has several rows."""
     # The readers are imported late, because most commands never need them.
     from eccfile.coding.notation.matrix import read_matrix
     from eccfile.coding.notation.symbols import read_word
 
-    several_rows = any(mark in text.strip(" \n;") for mark in "\n/;") or text.count("[") > 1
-    if not several_rows:
+    is_nested = text.count("[") > 1
+    inner = text.strip(" \n;")
+    has_row_breaks = any(mark in inner for mark in "\n/;")
+    if not (is_nested or has_row_breaks):
         return read_word(text, alphabet)
     rows = read_matrix(text, alphabet)
-    return rows if len(rows) > 1 or text.count("[") > 1 else rows[0]
+    if is_nested or len(rows) > 1:
+        return rows
+    return rows[0]
 
 
 def as_places(places: object) -> list[int]:
     """Take one place, several, or text such as "0,3"."""
     if isinstance(places, str):
         cells = places.replace(",", " ").split()
-        places = [int(cell) for cell in cells] if all(map(str.isdecimal, cells)) else None
-    array = np.asarray(list(places) if isinstance(places, Iterable) else [places])
-    if array.ndim != 1 or array.dtype.kind not in "iuf" or not all(map(_is_whole, array.tolist())):
-        raise UsageError("places are whole numbers from 0 on, such as 0,3")
+        if not all(map(str.isdecimal, cells)):
+            raise UsageError(_NOT_PLACES)
+        places = [int(cell) for cell in cells]
+    listed = list(places) if isinstance(places, Iterable) else [places]
+    try:
+        array = whole_numbers(listed, _refuse_text)
+    except UsageError:
+        raise UsageError(_NOT_PLACES) from None
+    # Truth values pass as symbols, but as places they would be a mask.
+    if array.ndim != 1 or array.dtype.kind == "b":
+        raise UsageError(_NOT_PLACES)
     return list(array.astype(int).tolist())
+
+
+def _refuse_text(text: str) -> "Alphabet":
+    """A list of places holds numbers, so there is no alphabet for text inside it."""
+    raise UsageError(_NOT_PLACES)

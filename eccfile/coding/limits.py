@@ -12,11 +12,12 @@ SYMBOLS = 1 << 24
 
 def require_within(what: str, size: int, limit: int, unit: str, way_out: str = "") -> None:
     """Raise TooLargeError if `size` is over `limit`. `way_out` tells the user what to do."""
-    if size > limit:
-        raise TooLargeError(
-            f"{what} would take {_number(size)} {unit}, and the limit is {_number(limit)}; "
-            f"{way_out or 'use a smaller code'}"
-        )
+    if size <= limit:
+        return
+    advice = way_out or "use a smaller code"
+    raise TooLargeError(
+        f"{what} would take {_number(size)} {unit}, and the limit is {_number(limit)}; {advice}"
+    )
 
 
 def step_cost(p: int, m: int) -> int:
@@ -25,4 +26,6 @@ def step_cost(p: int, m: int) -> int:
 
 
 def _number(size: int) -> str:
-    return f"{size:,}" if size < 10**12 else f"about 2^{size.bit_length() - 1}"
+    if size < 10**12:
+        return f"{size:,}"
+    return f"about 2^{size.bit_length() - 1}"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eccfile.arrays import Symbols
-from eccfile.coding.code import Decoder, MatrixCode, Systematic
+from eccfile.coding.code import Decoder, MatrixCode, Systematic, as_word
 from eccfile.coding.fields import Field, as_field
 from eccfile.coding.inputs import as_places
 from eccfile.coding.matrices import (
@@ -63,17 +63,17 @@ class LinearCode(MatrixCode):
             self.n = self.check.shape[1]
         self._from_generator = generator is not None
         self.k = len(self.systematic.information)
-        if not self.k and generator is None and len(self.check) > self.n:
-            raise UsageError(f"only the zero word passes this check matrix: {_TRANSPOSE}")
-        if generator is None or check is None:
-            return
-        if not self.same_code(self.from_check(check)):
+        if generator is None:
+            if self.k == 0 and len(self.check) > self.n:
+                raise UsageError(f"only the zero word passes this check matrix: {_TRANSPOSE}")
+        elif check is not None and not self.same_code(self.from_check(check)):
             raise UsageError("the generator matrix and the check matrix are of different codes")
 
     @staticmethod
     def spanned_by(rows: ArrayLike, field: Field | int = 2) -> "LinearCode":
         """The code of all combinations of these rows, which may depend on one another."""
-        return LinearCode(row_reduce(rows, field)[0], field)
+        basis, _ = row_reduce(rows, field)
+        return LinearCode(basis, field)
 
     @staticmethod
     def from_codewords(words: ArrayLike, field: Field | int = 2) -> "LinearCode":
@@ -93,11 +93,14 @@ class LinearCode(MatrixCode):
         if self._from_generator:
             reduced, information = self._reduced_generator()
             checks = np.delete(np.arange(self.n), information).tolist()
-            return Systematic(information, checks, np.ascontiguousarray(reduced[:, checks].T))
-        reduced, pivots = row_reduce(self.check[:, ::-1], self.field)
+            parity = np.ascontiguousarray(reduced[:, checks].T)
+            return Systematic(information, checks, parity)
+        # Reducing from the right makes the last places the checks, and leaves the first ones free.
+        mirrored, pivots = row_reduce(self.check[:, ::-1], self.field)
+        reduced = mirrored[::-1, ::-1]
         checks = sorted(self.n - 1 - pivot for pivot in pivots)
         information = np.delete(np.arange(self.n), checks).tolist()
-        parity = self.field.negate(reduced[::-1, ::-1][:, information])
+        parity = self.field.negate(reduced[:, information])
         return Systematic(information, checks, parity)
 
     @cached_property
@@ -123,19 +126,24 @@ class LinearCode(MatrixCode):
         """Return [I | A], and the permutation that takes this code to the one it generates."""
         information, checks, _ = self.systematic
         reduced = complement(self.standard_check, checks, self.field)
-        return permute(reduced, information + checks), information + checks
+        order = information + checks
+        return permute(reduced, order), order
 
     def encode_many(self, messages: Symbols) -> Symbols:
         if self._from_generator:
             return self.field.matmul(self.generator.T, messages)
         information, checks, parity = self.systematic
-        words = np.empty((self.n, messages.shape[1]), self.field.dtype)
-        words[information], words[checks] = messages, self.field.matmul(parity, messages)
+        count = messages.shape[1]
+        words = np.empty((self.n, count), self.field.dtype)
+        words[information] = messages
+        words[checks] = self.field.matmul(parity, messages)
         return words
 
     def messages_of(self, codewords: Symbols) -> Symbols:
         symbols = self.plain_symbols(codewords)
-        return self.field.matmul(self._unmix, symbols) if self._from_generator else symbols
+        if self._from_generator:
+            return self.field.matmul(self._unmix, symbols)
+        return symbols
 
     def plain_symbols(self, words: Symbols) -> Symbols:
         return words[self.systematic.information]
@@ -146,7 +154,8 @@ class LinearCode(MatrixCode):
         return invert(self.generator[:, self.systematic.information].T, self.field)
 
     def syndrome(self, word: ArrayLike) -> list[int]:
-        return list(self.syndromes(self.column(word, self.n, "word"))[:, 0].tolist())
+        column = self.column(word, self.n, "word")
+        return as_word(self.syndromes(column))
 
     def __contains__(self, word: ArrayLike) -> bool:
         return not any(self.syndrome(word))
@@ -160,7 +169,8 @@ class LinearCode(MatrixCode):
         # Decoders and searches are imported late, because most commands never need them.
         from eccfile.coding.decoders import general_decoder
 
-        return (self._make_decoder or general_decoder)(self)
+        make_decoder = self._make_decoder or general_decoder
+        return make_decoder(self)
 
     def dual(self) -> "LinearCode":
         independent = len(self.check) == self.n - self.k
@@ -178,7 +188,8 @@ class LinearCode(MatrixCode):
 
     def shortened(self, places: Iterable[int] | str) -> "LinearCode":
         """Return the code of the codewords that are zero in these places, with those removed."""
-        return self.from_check(row_reduce(self._without(self.check, places), self.field)[0])
+        check, _ = row_reduce(self._without(self.check, places), self.field)
+        return self.from_check(check)
 
     def permuted(self, permutation: Sequence[int]) -> "LinearCode":
         """The equivalent code with `out[i] = word[permutation[i]]`."""
@@ -193,9 +204,9 @@ class LinearCode(MatrixCode):
 
     def same_code(self, other: "LinearCode") -> bool:
         """Tell whether both codes have the same codewords, even if their matrices differ."""
-        return self.field == other.field and np.array_equal(
-            self.standard_check, other.standard_check
-        )
+        if self.field != other.field:
+            return False
+        return np.array_equal(self.standard_check, other.standard_check)
 
     def weight_distribution(self) -> list[int]:
         """How many codewords there are of each weight from 0 to n."""
@@ -221,14 +232,18 @@ class LinearCode(MatrixCode):
     def is_perfect(self) -> bool:
         from eccfile.coding.bounds import sphere_size
 
-        d = self.minimum_distance() or 2 * self.n + 1
-        return bool(sphere_size(self.n, (d - 1) // 2, self.q) == self.q ** (self.n - self.k))
+        d = self.minimum_distance()
+        # The sphere around a code's only word holds all words.
+        radius = (d - 1) // 2 if d else self.n
+        cosets = self.q ** (self.n - self.k)
+        return bool(sphere_size(self.n, radius, self.q) == cosets)
 
     def is_mds(self) -> bool:
         return self.minimum_distance() == self.n - self.k + 1
 
     def is_cyclic(self) -> bool:
-        return self.same_code(self.from_check(np.roll(self.check, 1, axis=1)))
+        shifted = self.from_check(np.roll(self.check, 1, axis=1))
+        return self.same_code(shifted)
 
     def is_self_dual(self) -> bool:
         return self.n == 2 * self.k and self.same_code(self.dual())
@@ -243,10 +258,12 @@ class LinearCode(MatrixCode):
         return np.delete(matrix, list(struck), axis=1)
 
     def _reduced_generator(self) -> tuple[Symbols, list[int]]:
+        """Return what `row_reduce` gives for the generator, whose rows must be independent."""
         matrix = self.generator
         reduced, pivots = row_reduce(matrix, self.field)
         if len(pivots) < len(matrix):
-            row = min(set(range(len(matrix))) - set(independent_rows(matrix, self.field)))
+            independent = set(independent_rows(matrix, self.field))
+            row = min(set(range(len(matrix))) - independent)
             what = "a combination of those before it" if matrix[row].any() else "all zeros"
             way_out = _TRANSPOSE if len(matrix) > self.n else "leave it out"
             raise UsageError(

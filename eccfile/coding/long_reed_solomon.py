@@ -28,7 +28,12 @@ _SPARE_SUMS = 12
 _FEW_ERRORS = 64
 # More words find more garbage together, but each adds its own bit rot to the rows that are wrong.
 _WORDS_TOGETHER = (32, 6)
-_NO_ERRORS = Errors(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.uint8), 0)
+_NO_ERRORS = Errors(
+    rows=np.zeros(0, np.int64),
+    columns=np.zeros(0, np.int64),
+    flips=np.zeros(0, np.uint8),
+    most_in_a_column=0,
+)
 
 
 class _Erasures(NamedTuple):
@@ -56,22 +61,29 @@ class LongReedSolomon(LocatingCode):
         self.data_rows = k
         self.parity_rows = n - k
         self.distance = n - k + 1
-        self._place = np.append(np.arange(k) + self._size, np.arange(n - k))
+        data_places = np.arange(k) + self._size
+        parity_places = np.arange(n - k)
+        # The number of each row's point, and the rows in the order of their points.
+        self._place = np.append(data_places, parity_places)
         self._by_place = np.argsort(self._place)
-        self._reach = min(self.q, _room(max(self._size + k, 2 * self._size)))
+        # The tables cover the points of all rows, and those on which `solve_into` multiplies.
+        points = max(self._size + k, 2 * self._size)
+        self._reach = min(self.q, _room(points))
         self._erasures = lru_cache(maxsize=32)(self._prepare)
         # The most errors in the columns that were corrected last. Any thread may set it.
         self._latest_errors = n - k
 
     def encode_rows(self, rows: Bytes) -> None:
-        data, parity = np.split(np.arange(len(rows)), [self.data_rows])
-        total = kernels.fold(rows, data, self._place[data], _ones(len(data)), self._size)
-        kernels.unfold(total, rows, parity, self._place[parity], _ones(len(parity)))
+        data = np.arange(self.data_rows)
+        parity = np.arange(self.data_rows, len(rows))
+        total = kernels.fold(rows, data, self._place[data], _ones(data), self._size)
+        kernels.unfold(total, rows, parity, self._place[parity], _ones(parity))
 
     def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
         if not 0 < len(erased) <= self.parity_rows:
             return ()
-        self.solve_into(rows, self._erasures(tuple(erased)).lost, rows, 0, erased)
+        lost = self._erasures(tuple(erased)).lost
+        self.solve_into(out=rows, targets=lost, rows=rows, first=0, erased=erased)
         return erased
 
     def solve_into(
@@ -87,17 +99,21 @@ class LongReedSolomon(LocatingCode):
         size = _room(len(erased))
         weights = self._weights()
         twice = np.arange(2 * size)
-        places = self._place[known]
-        locator = EXP[logs[twice]] * ~np.isin(twice, self._place[lost])
-        scales = EXP[-(weights + logs)[self._place[lost]] % ORDER]
+        known_places = self._place[known]
+        known_scales = EXP[weights[known_places]]
+        lost_places = self._place[lost]
+        lost_logs = weights[lost_places] + logs[lost_places]
+        lost_scales = EXP[-lost_logs % ORDER]
+        locator = EXP[logs[twice]]
+        locator[np.isin(twice, lost_places)] = 0
         width = _BYTES_AT_ONCE // (4 * size)
         for part, result in zip(_slices(rows, width), _slices(out, width), strict=True):
-            total = kernels.fold(part, known - first, places, EXP[weights[places]], size)
+            total = kernels.fold(part, known - first, known_places, known_scales, size)
             # The product on the next `size` points, minus that on the first, is the quotient.
             product = np.empty((2 * size, part.shape[1]), np.uint8)
             kernels.unfold(total, product, twice, twice, locator)
-            evaluator = kernels.fold(product, twice, twice, _ones(2 * size), size)
-            kernels.unfold(evaluator, result, targets, self._place[lost], scales)
+            evaluator = kernels.fold(product, twice, twice, _ones(twice), size)
+            kernels.unfold(evaluator, result, targets, lost_places, lost_scales)
 
     def running_sums(self) -> RunningSums:
         return _FoldedSums(self)
@@ -116,17 +132,22 @@ class LongReedSolomon(LocatingCode):
                 errors, failed_words = self.search(part, 0, erased, count)
                 part[errors.rows, errors.columns] ^= errors.flips
                 words.append(failed_words)
-            failed = np.concatenate(words).reshape(-1, 1, 32).repeat(2, axis=1).reshape(-1)
+            # A unit has the low bytes of its 32 words, and then their high bytes.
+            units = np.concatenate(words).reshape(-1, 1, 32)
+            failed = units.repeat(2, axis=1).reshape(-1)
         self.solve_rows(rows, erased)
         return failed
 
     def wrong_rows(self, unit: Bytes, erased: Sequence[int]) -> list[int] | None:
-        """Words that are wrong in the same rows have power sums that obey the same recurrence."""
+        """Find the rows that are wrong in many words of a unit, from one locator for them all.
+
+        Words that are wrong in the same rows have power sums that obey the same recurrence.
+        """
         count = self.parity_rows - len(erased)
         if count < 2:
             return None
         known = self._erasures(tuple(erased)).known
-        sums = np.ascontiguousarray(to_words(self._error_sums(unit, 0, erased, count)).T)
+        sums = _by_word(self._error_sums(unit, 0, erased, count))
         for words in _WORDS_TOGETHER:
             locator = kernels.common_recurrence(sums[:words])
             degree = len(locator) - 1
@@ -158,17 +179,20 @@ class LongReedSolomon(LocatingCode):
     def _search_with(
         self, rows: Bytes, first: int, erased: Sequence[int], count: int
     ) -> tuple[Errors, Flags]:
+        """Do what `search` does, with exactly `count` power sums."""
         known, _, logs = self._erasures(tuple(erased))
         places = self._place[known]
         weights = self._weights()[places] + logs[places]
         sums = self._error_sums(rows, first, erased, count)
         if not sums.any():
             return _NO_ERRORS, np.zeros(rows.shape[1] // 2, bool)
-        locators, evaluators, lengths = kernels.recurrences(
-            np.ascontiguousarray(to_words(sums).T), MODULUS
-        )
-        self._latest_errors = count // 2 if (lengths < 0).any() else int(lengths.max())
-        locators[lengths < 0, 0] = 1
+        locators, evaluators, lengths = kernels.recurrences(_by_word(sums), MODULUS)
+        no_locator = lengths < 0
+        if no_locator.any():
+            self._latest_errors = count // 2
+        else:
+            self._latest_errors = int(lengths.max())
+        locators[no_locator, 0] = 1
         terms = int(lengths.max(initial=0)) + 1
         row, word = _roots(locators[:, :terms], places)
         failed: Flags = np.bincount(word, minlength=len(lengths)) != lengths
@@ -189,18 +213,20 @@ class LongReedSolomon(LocatingCode):
         known, _, logs = self._erasures(tuple(erased))
         given = known[known >= first]
         places = self._place[given]
-        scales = EXP[self._weights()[places] + logs[places]]  # EXP takes a sum of two logarithms.
+        weights = self._weights()[places] + logs[places]
+        scales = EXP[weights]  # EXP takes a sum of two logarithms.
         folded = kernels.fold(rows, given - first, places, scales, _room(count))
         return _power_sums(folded)[:count]
 
     def _prepare(self, erased: tuple[int, ...]) -> _Erasures:
         is_lost = np.isin(self._by_place, erased)
         lost = self._by_place[is_lost]
-        return _Erasures(
-            self._by_place[~is_lost], lost, _log_products(self._place[lost], self._reach)
-        )
+        known = self._by_place[~is_lost]
+        logs = _log_products(self._place[lost], self._reach)
+        return _Erasures(known, lost, logs)
 
     def _weights(self) -> Integers:
+        """Return the logarithm of each point's weight."""
         return _unstored_logs(self.parity_rows, self._size, self._reach)
 
 
@@ -214,27 +240,37 @@ class _FoldedSums(ErrorSums):
 
     def add(self, sums: Bytes, data: Bytes, first: int) -> None:
         rows = np.arange(len(data))
-        kernels.fold_into(sums, data, rows, self.rows + first + rows, _ones(len(data)))
+        places = self.rows + first + rows
+        kernels.fold_into(sums, data, rows, places, _ones(rows))
 
     def finish(self, sums: Bytes) -> None:
         parity = np.arange(self._code.parity_rows)
-        kernels.unfold(sums, sums, parity, parity, _ones(len(parity)))
+        kernels.unfold(sums, sums, parity, parity, _ones(parity))
 
     def solve(self, parity: Bytes, erased: Sequence[int]) -> Bytes:
         k = self._code.data_rows
         out = np.empty((len(erased), parity.shape[1]), np.uint8)
         # The points of the parity come before those of the data.
-        targets = np.roll(np.arange(len(erased)), sum(row >= k for row in erased))
+        erased_parity = sum(row >= k for row in erased)
+        targets = np.roll(np.arange(len(erased)), erased_parity)
         self._code.solve_into(out, targets, parity, k, erased)
         return out
 
     def find_errors(self, parity: Bytes) -> Errors | None:
         code = self._code
         count = min(code.parity_rows, 2 * _FEW_ERRORS)
-        _, failed = code.search(parity[:, :64], code.data_rows, (), count)
+        # One unit shows cheaply whether there are too many errors.
+        first_unit = parity[:, :64]
+        _, failed = code.search(first_unit, first=code.data_rows, erased=(), count=count)
         if failed.any():
             return None
-        return code.search(parity, code.data_rows, (), count)[0]
+        errors, _ = code.search(parity, first=code.data_rows, erased=(), count=count)
+        return errors
+
+
+def _by_word(sums: Bytes) -> Words:
+    """Lay power sums out with a row for each word."""
+    return np.ascontiguousarray(to_words(sums).T)
 
 
 def _as_bytes(rows: Integers, words: Integers, values: Words, most: int) -> Errors:
@@ -243,7 +279,8 @@ def _as_bytes(rows: Integers, words: Integers, values: Words, most: int) -> Erro
     columns = np.concatenate([low, low + 32])
     flips = np.concatenate([values & 255, values >> 8]).astype(np.uint8)
     wrong = np.flatnonzero(flips)
-    return Errors(np.tile(rows, 2)[wrong], columns[wrong], flips[wrong], most)
+    rows = np.tile(rows, 2)
+    return Errors(rows[wrong], columns[wrong], flips[wrong], most_in_a_column=most)
 
 
 def _room(count: int) -> int:
@@ -251,12 +288,16 @@ def _room(count: int) -> int:
     return 1 << max(count - 1, 0).bit_length()
 
 
-def _ones(count: int) -> Words:
-    return np.ones(count, np.uint16)
+def _ones(rows: Integers) -> Words:
+    """Return the scales that leave these rows as they are."""
+    return np.ones(len(rows), np.uint16)
 
 
 def _slices(rows: Bytes, width: int) -> list[Bytes]:
-    return [rows[:, a:b] for a, b in ranges.cut([0, rows.shape[1]], max(64, width // 64 * 64))]
+    """Cut the rows into parts of whole units, each about `width` columns wide."""
+    step = max(64, width // 64 * 64)
+    cuts = ranges.cut([0, rows.shape[1]], step)
+    return [rows[:, start:stop] for start, stop in cuts]
 
 
 @lru_cache(maxsize=8)
@@ -265,28 +306,35 @@ def _unstored_logs(stored: int, size: int, reach: int) -> Integers:
 
 
 def _log_products(roots: Integers, reach: int) -> Integers:
-    """At each point, the logarithm of the product of its differences from all other roots.
+    """Return for each point the logarithm of the product of its differences from all other roots.
 
     Point i minus point j is point i ^ j, so the sum is a convolution under XOR.
     """
     chosen = np.zeros(reach, np.int64)
     chosen[roots] = 1
-    return _walsh(_walsh(chosen) * _log_spectrum(reach) % ORDER) * (65_536 // reach) % ORDER
+    spectrum = _walsh(chosen) * _log_spectrum(reach) % ORDER
+    # The transform back must be divided by `reach`, and 65,536 is 1 modulo ORDER.
+    inverse_of_reach = 65_536 // reach
+    return _walsh(spectrum) * inverse_of_reach % ORDER
 
 
 @cache
 def _log_spectrum(reach: int) -> Integers:
-    return _walsh(LOG[POINTS[:reach]].astype(np.int64) % ORDER) % ORDER
+    logs = LOG[POINTS[:reach]].astype(np.int64) % ORDER
+    return _walsh(logs) % ORDER
 
 
 def _walsh(values: Integers) -> Integers:
+    """Return the Walsh-Hadamard transform, which turns a convolution under XOR into a product."""
     for _ in range(len(values).bit_length() - 1):
-        values = np.concatenate([values[::2] + values[1::2], values[::2] - values[1::2]])
+        even = values[::2]
+        odd = values[1::2]
+        values = np.concatenate([even + odd, even - odd])
     return values
 
 
 def _lower_powers(level: int) -> list[int]:
-    """The polynomial that vanishes on the first 2^level points is x^(2^level) plus these powers."""
+    """Return the powers of x below 2^level in the polynomial that vanishes on as many points."""
     return [1 << bit for bit in range(level) if bit & level == bit]
 
 
@@ -297,14 +345,17 @@ def _change_basis(coefficients: Bytes, *, to_monomials: bool) -> None:
     enough.
     """
     levels = range(1, len(coefficients).bit_length() - 1)
-    for level in levels if to_monomials else reversed(levels):
+    # The way back takes the same steps in the opposite order.
+    direction = 1 if to_monomials else -1
+    for level in levels[::direction]:
         half = 1 << level
-        quarter = 1 << level - 1
+        quarter = half // 2
         blocks = coefficients.reshape(-1, 2 * half, coefficients.shape[1])
-        for start in (0, quarter) if to_monomials else (quarter, 0):
-            high = blocks[:, half + start : half + start + quarter]
+        for start in (0, quarter)[::direction]:
+            stop = start + quarter
+            high = blocks[:, half + start : half + stop]
             for power in _lower_powers(level):
-                blocks[:, power + start : power + start + quarter] ^= high
+                blocks[:, power + start : power + stop] ^= high
 
 
 def _roots(polynomials: Words, places: Integers) -> tuple[Integers, Integers]:

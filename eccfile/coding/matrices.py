@@ -15,7 +15,7 @@ def parse_matrix(text: str, field: Field | int) -> list[list[int]]:
 
 
 def as_matrix(rows: ArrayLike, field: Field, role: str = "") -> Symbols:
-    """`role` is "g" for a generator matrix, and "h" for a check matrix."""
+    """Read or check a matrix. `role` is "g" for a generator matrix, and "h" for a check matrix."""
     if isinstance(rows, str):
         from eccfile.coding.notation.matrix import read_matrix
 
@@ -31,7 +31,15 @@ def require_rows(matrix: Symbols) -> Symbols:
 
 def independent_rows(matrix: Symbols, field: Field) -> list[int]:
     """The numbers of the rows that are no combination of those before them."""
-    return row_reduce(matrix.T, field)[1] if len(matrix) else []
+    if not len(matrix):
+        return []
+    _, pivots = row_reduce(matrix.T, field)
+    return pivots
+
+
+def rank(matrix: Symbols, field: Field) -> int:
+    _, pivots = row_reduce(matrix, field)
+    return len(pivots)
 
 
 def row_reduce(matrix: ArrayLike, field: Field | int = 2) -> tuple[Symbols, list[int]]:
@@ -44,7 +52,9 @@ def row_reduce(matrix: ArrayLike, field: Field | int = 2) -> tuple[Symbols, list
     field = as_field(field)
     rows = as_matrix(matrix, field)
     height, width = rows.shape
-    steps = rows.size * min(height, width) // (64 if field.q == 2 else 1)
+    steps = rows.size * min(height, width)
+    if field.q == 2:
+        steps //= 64
     steps *= step_cost(field.p, field.m)
     require_within(f"reducing a {height} by {width} matrix", steps, STEPS, "steps")
     pivots: list[int] = []
@@ -52,27 +62,42 @@ def row_reduce(matrix: ArrayLike, field: Field | int = 2) -> tuple[Symbols, list
     while len(pivots) < height and column < width:
         top = len(pivots)
         if not rows[top:, column].any():
-            later = np.flatnonzero(rows[top:, column:].any(axis=0))
-            column += int(later[0]) if len(later) else width
-            continue
-        chosen = top + int(np.flatnonzero(rows[top:, column])[0])
+            # Skip all the columns that have no pivot at once.
+            has_pivot = rows[top:, column:].any(axis=0)
+            if not has_pivot.any():
+                break
+            column += int(has_pivot.argmax())
+        candidates = np.flatnonzero(rows[top:, column])
+        chosen = top + int(candidates[0])
         rows[[top, chosen]] = rows[[chosen, top]]
-        rows[top] = field.divide(rows[top], rows[top, column])
-        others = np.flatnonzero(rows[:, column])
-        others = others[others != top]
-        cancelling = field.multiply(field.negate(rows[others, column, None]), rows[top, column:])
-        rows[others, column:] = field.add(rows[others, column:], cancelling)
+        _clear_column(rows, top, column, field)
         pivots.append(column)
     return rows[: len(pivots)], pivots
 
 
+def _clear_column(rows: Symbols, top: int, column: int, field: Field) -> None:
+    """Make the column 1 in the row `top`, and 0 in all others, by row operations in place."""
+    pivot = rows[top, column]
+    rows[top] = field.divide(rows[top], pivot)
+    others = np.flatnonzero(rows[:, column])
+    others = others[others != top]
+    factors = field.negate(rows[others, column, None])
+    right = rows[:, column:]  # To the left, the row `top` has only zeros.
+    cancelling = field.multiply(factors, right[top])
+    right[others] = field.add(right[others], cancelling)
+
+
 def complement(reduced: Symbols, pivots: list[int], field: Field) -> Symbols:
-    """For [I | A] on any pivot columns, the matrix [-A^T | I] of all that is orthogonal to it."""
+    """Return a basis of the words that are orthogonal to the rows of a reduced matrix.
+
+    For [I | A] that is [-A^T | I]. The pivots may be in any columns.
+    """
     width = reduced.shape[1]
     free = np.delete(np.arange(width), pivots)
-    require_within(f"a {len(free)} by {width} matrix", len(free) * width, SYMBOLS, "symbols")
-    basis = np.zeros((len(free), width), field.dtype)
-    basis[np.arange(len(free)), free] = 1
+    height = len(free)
+    require_within(f"a {height} by {width} matrix", height * width, SYMBOLS, "symbols")
+    basis = np.zeros((height, width), field.dtype)
+    basis[np.arange(height), free] = 1
     basis[:, pivots] = field.negate(reduced[:, free].T)
     return basis
 
@@ -80,7 +105,9 @@ def complement(reduced: Symbols, pivots: list[int], field: Field) -> Symbols:
 def null_space(matrix: ArrayLike, field: Field | int = 2) -> Symbols:
     """A basis, in reduced form, of the words orthogonal to every row."""
     field = as_field(field)
-    return row_reduce(complement(*row_reduce(matrix, field), field), field)[0]
+    reduced, pivots = row_reduce(matrix, field)
+    basis, _ = row_reduce(complement(reduced, pivots, field), field)
+    return basis
 
 
 def invert(matrix: Symbols, field: Field) -> Symbols:
@@ -88,7 +115,9 @@ def invert(matrix: Symbols, field: Field) -> Symbols:
     size = len(matrix)
     if not size:
         return matrix
-    return row_reduce(np.hstack([matrix, np.eye(size, dtype=field.dtype)]), field)[0][:, size:]
+    identity = np.eye(size, dtype=field.dtype)
+    reduced, _ = row_reduce(np.hstack([matrix, identity]), field)
+    return reduced[:, size:]
 
 
 def span(rows: Symbols, field: Field) -> Symbols:
@@ -96,7 +125,9 @@ def span(rows: Symbols, field: Field) -> Symbols:
     width = rows.shape[1]
     require_within("listing every word", field.q ** len(rows) * width, SYMBOLS, "symbols")
     words = np.zeros((1, width), field.dtype)
+    factors = np.arange(field.q)[:, None]
     for row in rows:
-        multiples = field.multiply(np.arange(field.q)[:, None], row)
-        words = field.add(words[:, None], multiples).reshape(-1, width)
+        multiples = field.multiply(factors, row)
+        words = field.add(words[:, None], multiples)
+        words = words.reshape(-1, width)
     return words

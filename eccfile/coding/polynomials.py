@@ -28,20 +28,26 @@ class Polynomial:
             coefficients = _read(coefficients, self.field)
         array = self.field.array(coefficients).reshape(-1)
         nonzero = np.flatnonzero(array)
-        self._array = array[: nonzero[-1] + 1 if len(nonzero) else 0]
+        length = nonzero[-1] + 1 if len(nonzero) else 0
+        self._array = array[:length]
 
     @classmethod
     def from_roots(cls, roots: Iterable[int], field: Field | int) -> "Polynomial":
         field = as_field(field)
         array = np.ones(1, field.dtype)
-        for root in field.array(roots if isinstance(roots, str) else list(roots)):
-            array = field.subtract(np.append(0, array), np.append(field.multiply(array, root), 0))
+        listed = roots if isinstance(roots, str) else list(roots)
+        for root in field.array(listed):
+            times_x = np.append(0, array)
+            times_root = np.append(field.multiply(array, root), 0)
+            array = field.subtract(times_x, times_root)
         return cls(array, field)
 
     @classmethod
     def cycle(cls, n: int, field: Field | int = 2) -> "Polynomial":
         """Return x^n - 1."""
-        return cls([as_field(field).p - 1, *[0] * (n - 1), 1], field)
+        minus_one = as_field(field).p - 1
+        zeros = [0] * (n - 1)
+        return cls([minus_one, *zeros, 1], field)
 
     @property
     def coefficients(self) -> list[int]:
@@ -65,11 +71,7 @@ class Polynomial:
         return f"Polynomial({self.coefficients}, {self.field.q})"
 
     def __str__(self) -> str:
-        terms = [
-            f"{value if value > 1 or not power else ''}{('', 'x', f'x^{power}')[min(power, 2)]}"
-            for power, value in enumerate(self.coefficients)
-            if value
-        ]
+        terms = [_term_text(value, power) for power, value in enumerate(self.coefficients) if value]
         return " + ".join(reversed(terms)) or "0"
 
     def __call__(self, x: ArrayLike) -> Symbols:
@@ -84,23 +86,27 @@ class Polynomial:
 
     def __add__(self, other: "Polynomial | ArrayLike") -> "Polynomial":
         short, long = sorted(self._with(other), key=len)
-        padded = np.pad(short, (0, len(long) - len(short)))
+        missing = len(long) - len(short)
+        padded = np.pad(short, (0, missing))
         return Polynomial(self.field.add(padded, long), self.field)
 
     def __sub__(self, other: "Polynomial | ArrayLike") -> "Polynomial":
         return self + -as_polynomial(other, self.field)
 
     def __mul__(self, other: "Polynomial | ArrayLike") -> "Polynomial":
-        field, (short, long) = self.field, sorted(self._with(other), key=len)
+        field = self.field
+        short, long = sorted(self._with(other), key=len)
         total = np.zeros(len(short) + len(long), field.dtype)
         for shift in np.flatnonzero(short):
             part = slice(shift, shift + len(long))
-            total[part] = field.add(total[part], field.multiply(long, short[shift]))
+            multiple = field.multiply(long, short[shift])
+            total[part] = field.add(total[part], multiple)
         return Polynomial(total, field)
 
     def __divmod__(self, other: "Polynomial | ArrayLike") -> tuple["Polynomial", "Polynomial"]:
         other = as_polynomial(other, self.field)
-        field, (dividend, divisor) = self.field, self._with(other)
+        field = self.field
+        dividend, divisor = self._with(other)
         if not other:
             raise ZeroDivisionError("division by the zero polynomial")
         rest = dividend.copy()
@@ -110,9 +116,11 @@ class Polynomial:
         for top in range(self.degree, other.degree - 1, -1):
             if rest[top]:
                 part = slice(top - other.degree, top)
-                rest[part] = field.add(rest[part], field.multiply(cancelling, rest[top]))
+                multiple = field.multiply(cancelling, rest[top])
+                rest[part] = field.add(rest[part], multiple)
         quotient = field.multiply(rest[other.degree :], scale)
-        return Polynomial(quotient, field), Polynomial(rest[: other.degree], field)
+        remainder = rest[: other.degree]
+        return Polynomial(quotient, field), Polynomial(remainder, field)
 
     def __floordiv__(self, other: "Polynomial | ArrayLike") -> "Polynomial":
         return divmod(self, other)[0]
@@ -125,27 +133,34 @@ class Polynomial:
             raise UsageError("a polynomial has no negative powers")
         result = Polynomial([1], self.field)
         for bit in f"{exponent:b}":
-            result = result * result * self if bit == "1" else result * result
-            result = result if modulus is None else result % modulus
+            result = result * result
+            if bit == "1":
+                result = result * self
+            if modulus is not None:
+                result = result % modulus
         return result
 
     def monic(self) -> "Polynomial":
         if not self:
             return self
-        return Polynomial(self.field.divide(self._array, self._array[-1]), self.field)
+        leading = self._array[-1]
+        return Polynomial(self.field.divide(self._array, leading), self.field)
 
     def gcd(self, other: "Polynomial | ArrayLike") -> "Polynomial":
         """The monic greatest common divisor."""
         a = self
         b = as_polynomial(other, self.field)
         while b:
-            a, b = b, a % b
+            remainder = a % b
+            a = b
+            b = remainder
         return a.monic()
 
     def _key(self) -> tuple[Field, bytes]:
         return self.field, self._array.tobytes()
 
     def _with(self, other: "Polynomial | ArrayLike") -> tuple[Symbols, Symbols]:
+        """Return the coefficients of both polynomials, which must be over the same field."""
         other = as_polynomial(other, self.field)
         if self.field != other.field:
             raise UsageError(
@@ -158,7 +173,23 @@ def as_polynomial(given: Polynomial | ArrayLike, field: Field | int = 2) -> Poly
     return given if isinstance(given, Polynomial) else Polynomial(given, field)
 
 
+def power_of_x(power: int) -> str:
+    """Write x^power as it stands in a term. For the power 0 that is nothing."""
+    if power == 0:
+        return ""
+    if power == 1:
+        return "x"
+    return f"x^{power}"
+
+
+def _term_text(coefficient: int, power: int) -> str:
+    if coefficient == 1 and power > 0:
+        return power_of_x(power)
+    return f"{coefficient}{power_of_x(power)}"
+
+
 def _read(text: str, field: Field) -> ArrayLike:
+    """Return the coefficients of a polynomial that is typed as a word or as a formula."""
     from eccfile.coding.notation.formulas import is_formula, read_factors
 
     if not is_formula(text):
@@ -167,14 +198,26 @@ def _read(text: str, field: Field) -> ArrayLike:
         return word
     factors = read_factors(text)
     product = Polynomial([1], field)
-    degree = sum(times * max(power for _, power in terms) for terms, times in factors)
+    degree = sum(times * _highest_power(terms) for terms, times in factors)
     require_within("this polynomial", degree, _LONGEST_TYPED, "terms")
-    if len(factors) > 1 or factors[0][1] > 1:
+    _, times_of_first = factors[0]
+    if len(factors) > 1 or times_of_first > 1:
         require_within("multiplying its factors", degree**2, SYMBOLS, "steps")
     for terms, times in factors:
-        array = np.zeros(max(power for _, power in terms) + 1, field.dtype)
-        for coefficient, power in terms:
-            value = field.array(abs(coefficient))
-            array[power] = (field.add if coefficient > 0 else field.subtract)(array[power], value)
-        product *= Polynomial(array, field) ** times
+        product *= _from_terms(terms, field) ** times
     return product.coefficients
+
+
+def _highest_power(terms: list[tuple[int, int]]) -> int:
+    return max(power for _, power in terms)
+
+
+def _from_terms(terms: list[tuple[int, int]], field: Field) -> Polynomial:
+    array = np.zeros(_highest_power(terms) + 1, field.dtype)
+    for coefficient, power in terms:
+        value = field.array(abs(coefficient))
+        if coefficient > 0:
+            array[power] = field.add(array[power], value)
+        else:
+            array[power] = field.subtract(array[power], value)
+    return Polynomial(array, field)

@@ -28,9 +28,11 @@ def weight_distribution(code: MatrixCode) -> list[int]:
     k = code.k
     q = code.q
     what = f"the weight distribution of a [{n}, {k}] code over {code.field}"
-    require_within(what, math.ceil(n * math.log10(q)), _MOST_DIGITS, "digits for each count")
+    digits = math.ceil(n * math.log10(q))
+    require_within(what, digits, _MOST_DIGITS, "digits for each count")
+    claims_mds = code.designed_distance == n - k + 1
     # A small code is counted even then, because its distance may be only a claim.
-    if code.designed_distance == n - k + 1 and q ** min(k, n - k) * n > _AT_ONCE:
+    if claims_mds and q ** min(k, n - k) * n > _AT_ONCE:
         return _of_mds(n, k, q)
     if k <= n - k:
         return _count(code.generator, code.field, what)
@@ -39,10 +41,13 @@ def weight_distribution(code: MatrixCode) -> list[int]:
 
 def macwilliams(weights: list[int], q: int) -> list[int]:
     """The weight distribution of the dual of a linear code that has this one."""
-    dual = list(_dual_weights(weights, q)) if sum(weights) > 0 else [-1]
-    if min(dual) < 0 or sum(dual) * sum(weights) != q ** (len(weights) - 1):
-        raise UsageError(f"no linear code over GF({q}) has this weight distribution")
-    return dual
+    size = sum(weights)
+    if size > 0:
+        n = len(weights) - 1
+        dual = list(_dual_weights(weights, q))
+        if min(dual) >= 0 and sum(dual) * size == q**n:
+            return dual
+    raise UsageError(f"no linear code over GF({q}) has this weight distribution")
 
 
 def minimum_distance(code: MatrixCode, distribution: Callable[[], list[int]]) -> int | None:
@@ -62,7 +67,9 @@ def minimum_distance(code: MatrixCode, distribution: Callable[[], list[int]]) ->
             what = f"the minimum distance of a [{n}, {k}] code over {code.field}"
             weights = _dual_weights(_count(code.standard_check, code.field, what), code.q)
     except TooLargeError:
-        if designed and (designed == n - k + 1 or _has_weight(code, designed)):
+        if designed == n - k + 1:
+            return designed  # No code does better than the Singleton bound.
+        if designed and _has_weight(code, designed):
             return designed
         raise
     return next(weight for weight, count in enumerate(weights) if weight and count)
@@ -73,14 +80,17 @@ def _has_weight(code: MatrixCode, target: int) -> bool:
 
     It tries the systematic basis, and then decodes random words that are about half as heavy.
     """
-    if (1 + np.count_nonzero(code.systematic.parity, axis=0) == target).any():
+    basis_weights = 1 + np.count_nonzero(code.systematic.parity, axis=0)
+    if (basis_weights == target).any():
         return True
     random = np.random.default_rng(0)
     tries = min(2000, _AT_ONCE // code.n)
     words = np.zeros((code.n, tries), code.field.dtype)
-    words[: target // 2 + 1] = random.integers(1, code.q, (target // 2 + 1, tries))
+    weight = target // 2 + 1
+    words[:weight] = random.integers(1, code.q, (weight, tries))
     found, failed = code.decoder.correct(random.permuted(words, axis=0))
-    return bool((np.count_nonzero(found, axis=0)[~failed] == target).any())
+    found_weights = np.count_nonzero(found, axis=0)[~failed]
+    return bool((found_weights == target).any())
 
 
 def _dual_weights(weights: list[int], q: int) -> Iterator[int]:
@@ -91,23 +101,31 @@ def _dual_weights(weights: list[int], q: int) -> Iterator[int]:
     before = [0] * len(present)
     now = [1] * len(present)
     for j in range(n + 1):
-        yield sum(weights[i] * value for i, value in zip(present, now, strict=True)) // size
-        after = [
-            (((n - j) * (q - 1) + j - q * i) * b - (q - 1) * (n - j + 1) * a) // (j + 1)
-            for i, a, b in zip(present, before, now, strict=True)
-        ]
+        terms = (weights[i] * value for i, value in zip(present, now, strict=True))
+        yield sum(terms) // size
+        # Each polynomial follows from the two before it.
+        factor_of_now = (n - j) * (q - 1) + j
+        factor_of_before = (q - 1) * (n - j + 1)
+        after = []
+        for i, earlier, value in zip(present, before, now, strict=True):
+            scaled = (factor_of_now - q * i) * value - factor_of_before * earlier
+            after.append(scaled // (j + 1))
         before = now
         now = after
 
 
 def _of_mds(n: int, k: int, q: int) -> list[int]:
+    """Return the weight distribution that every MDS code with these parameters has."""
     # A_w = C(n, w) (q - 1) S(w), with S(w + 1) = (q - 1) S(w) + (-1)^(w + 1 - d) C(w - 1, d - 2).
     d = n - k + 1
     weights = [1] + [0] * n
     inner = 1
     for w in range(d, n + 1):
         weights[w] = math.comb(n, w) * (q - 1) * inner
-        inner = (q - 1) * inner + (-1) ** (w + 1 - d) * (math.comb(w - 1, d - 2) if d > 1 else 0)
+        inner *= q - 1
+        if d > 1:
+            sign = (-1) ** (w + 1 - d)
+            inner += sign * math.comb(w - 1, d - 2)
     return weights
 
 
@@ -120,18 +138,23 @@ def _count(rows: Symbols, field: Field, what: str) -> list[int]:
     k, n = rows.shape
     cost = ceiling(n, 64 if field.q == 2 else 4)
     require_within(what, 4 * field.q**k * cost, STEPS, "steps")
-    inner = min(k, max(0, int(math.log(_AT_ONCE / n, field.q))))
+    rows_that_fit = int(math.log(_AT_ONCE / n, field.q))
+    inner = min(k, max(0, rows_that_fit))
     table = _comparable(span(rows[:inner], field), field)
     counts = np.zeros(n + 1, np.int64)
     for message in product(range(field.q), repeat=k - inner):
-        other = _comparable(field.matmul(np.array([message], np.int64), rows[inner:]), field)
+        word = field.matmul(np.array([message], np.int64), rows[inner:])
+        other = _comparable(word, field)
         differing = np.bitwise_count(table ^ other) if field.q == 2 else table != other
-        counts += np.bincount(differing.sum(axis=0, dtype=np.uint32), minlength=n + 1)
+        distances = differing.sum(axis=0, dtype=np.uint32)
+        counts += np.bincount(distances, minlength=n + 1)
     return list(counts.tolist())
 
 
 def _comparable(words: Symbols, field: Field) -> Integers:
     """Lay words out for fast comparison: a column each, and 64 bits to a number if binary."""
     if field.q == 2:
-        words = np.packbits(np.pad(words, ((0, 0), (0, -words.shape[1] % 64))), axis=1).view("u8")
+        padding = -words.shape[1] % 64
+        words = np.pad(words, ((0, 0), (0, padding)))
+        words = np.packbits(words, axis=1).view("u8")
     return np.ascontiguousarray(words.T)

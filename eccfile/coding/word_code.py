@@ -66,14 +66,18 @@ class AdaptedWordCode(Code):
         return _OwnDecoder(self, self)
 
     def minimum_distance(self) -> int | None:
-        return parameters(all_codewords(self).T)[2]
+        _, _, distance = parameters(all_codewords(self).T)
+        return distance
 
     def as_linear(self) -> LinearCode | None:
         """Return the same code as a `LinearCode`, or None if a probe shows it is not linear."""
         generator = self.encode_many(np.eye(self.k, dtype=np.uint8)).T
-        probes = np.random.default_rng(0).integers(0, 2, (self.k, _PROBES), np.uint8)
-        probes[:, 0], probes[:, 1] = 0, 1
-        if not np.array_equal(self.encode_many(probes), self.field.matmul(generator.T, probes)):
+        random = np.random.default_rng(0)
+        probes = random.integers(0, 2, (self.k, _PROBES), np.uint8)
+        probes[:, 0] = 0
+        probes[:, 1] = 1
+        encoded = self.encode_many(probes)
+        if not np.array_equal(encoded, self.field.matmul(generator.T, probes)):
             return None
         try:
             return LinearCode(
@@ -90,16 +94,16 @@ class AdaptedWordCode(Code):
         """Apply a method to every column. Returns the results, and a flag where it gave None."""
         packed = np.ascontiguousarray(np.packbits(columns, axis=0).T)
         size = packed.shape[1]
-        distinct, inverse = np.unique(
-            packed.view(f"V{size}" if size > 1 else "u1")[:, 0], return_inverse=True
-        )
+        # Each word becomes one item of the array, so that numpy can sort them.
+        item_type = f"V{size}" if size > 1 else "u1"
+        items = packed.view(item_type)[:, 0]
+        distinct, inverse = np.unique(items, return_inverse=True)
         given = bitarray(distinct.tobytes(), endian="big")
         results = bitarray(endian="big")
         failed = np.zeros(len(distinct), bool)
         for number in range(len(distinct)):
-            result = self._call(
-                method, given[(at := 8 * size * number) : at + len(columns)], length
-            )
+            start = 8 * size * number
+            result = self._call(method, given[start : start + len(columns)], length)
             failed[number] = result is None
             results.extend(bitarray(length) if result is None else result)
         bits = np.frombuffer(results.unpack(), np.uint8).reshape(-1, length)
@@ -108,6 +112,7 @@ class AdaptedWordCode(Code):
     def _call(
         self, method: Callable[[bitarray], Any], bits: bitarray, length: int
     ) -> bitarray | None:
+        """Call the plugin's method, and blame the plugin if it fails or gives the wrong thing."""
         name = getattr(method, "__name__", "method")
         try:
             result = method(bits)
@@ -115,9 +120,14 @@ class AdaptedWordCode(Code):
             raise PluginError(
                 f"the code {self.name} is faulty: its {name} raised {error!r}"
             ) from error
-        if result is None or (isinstance(result, bitarray) and len(result) == length):
+        if result is None:
+            return None
+        if not isinstance(result, bitarray):
+            got = type(result).__name__
+        elif len(result) != length:
+            got = f"{len(result)} bits"
+        else:
             return result
-        got = f"{len(result)} bits" if isinstance(result, bitarray) else type(result).__name__
         raise PluginError(
             f"the code {self.name} is faulty: its {name} returned {got}, not a bitarray of {length}"
         )
@@ -131,5 +141,6 @@ class _OwnDecoder(Decoder):
         self._adapted = adapted
 
     def find(self, words: Symbols) -> tuple[Symbols, Flags]:
-        messages, failed = self._adapted.each(self._adapted.inner.decode, words, self.code.k)
+        adapted = self._adapted
+        messages, failed = adapted.each(adapted.inner.decode, words, self.code.k)
         return self.code.encode_many(messages), failed

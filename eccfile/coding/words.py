@@ -9,7 +9,7 @@ from eccfile.arrays import Integers, Symbols
 from eccfile.coding.fields import Field, as_field
 from eccfile.coding.inputs import as_places, whole_numbers
 from eccfile.coding.limits import STEPS, require_within
-from eccfile.coding.matrices import as_matrix, require_rows, row_reduce
+from eccfile.coding.matrices import as_matrix, rank, require_rows
 from eccfile.errors import UsageError
 
 
@@ -55,22 +55,28 @@ def parameters(words: ArrayLike) -> tuple[int, int, int | None]:
     rows = read_matrix(words, alphabet_of(words)) if isinstance(words, str) else words
     distinct = np.unique(require_rows(_as_words(rows)), axis=0)
     size, n = distinct.shape
-    require_within(f"comparing {size:,} words", size * size * n // 8, STEPS, "steps")
-    nearest = ((distinct[i + 1 :] != distinct[i]).sum(axis=1).min() for i in range(size - 1))
-    return n, size, min(map(int, nearest), default=None)
+    steps = size * size * n // 8
+    require_within(f"comparing {size:,} words", steps, STEPS, "steps")
+    nearest = []
+    for number in range(size - 1):
+        later = distinct[number + 1 :]
+        distances = (later != distinct[number]).sum(axis=1)
+        nearest.append(int(distances.min()))
+    return n, size, min(nearest, default=None)
 
 
 def is_linear(words: ArrayLike, field: Field | int = 2) -> bool:
     """Whether every sum and multiple of the words is among them."""
     field = as_field(field)
     distinct = np.unique(as_matrix(words, field), axis=0)
-    return bool(len(distinct) == field.q ** len(row_reduce(distinct, field)[1]))
+    return bool(len(distinct) == field.q ** rank(distinct, field))
 
 
 def permute(words: ArrayLike, permutation: Sequence[int]) -> Symbols:
     """Reorder the places of each word, so that `out[i] = word[permutation[i]]`."""
     array = _as_words(words)
     permutation = as_places(permutation)
-    if sorted(permutation) != list(range(array.shape[-1])):
-        raise UsageError(f"a permutation lists each place from 0 to {array.shape[-1] - 1} once")
-    return array[..., list(permutation)]
+    n = array.shape[-1]
+    if sorted(permutation) != list(range(n)):
+        raise UsageError(f"a permutation lists each place from 0 to {n - 1} once")
+    return array[..., permutation]

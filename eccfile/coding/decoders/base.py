@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eccfile.arrays import Flags, Symbols
-from eccfile.coding.code import Code, Decoder, MatrixCode, Ties
+from eccfile.coding.code import Code, Decoder, MatrixCode, Ties, as_word
 from eccfile.coding.matrices import independent_rows, invert
 from eccfile.errors import UsageError
 
@@ -42,7 +42,8 @@ class SyndromeDecoder(Decoder):
         the other to get the same word.
         """
         code = self.code
-        checks = self.code.systematic.checks
+        checks = code.systematic.checks
+        # This becomes some word that has their syndrome. Ours minus it is near a codeword.
         theirs = np.zeros((code.n, 1), code.field.dtype)
         given = code.column(syndrome, len(code.check), "syndrome")
         rows = independent_rows(code.check, code.field)
@@ -50,8 +51,11 @@ class SyndromeDecoder(Decoder):
         theirs[checks] = code.field.matmul(to_standard, given[rows])
         if not np.array_equal(code.syndromes(theirs), given):
             raise UsageError("no word has this syndrome, because the checks depend on each other")
-        found, failed = self.correct(code.field.subtract(code.column(word, code.n, "word"), theirs))
-        return None if failed[0] else list(code.field.add(found, theirs)[:, 0].tolist())
+        ours = code.column(word, code.n, "word")
+        found, failed = self.correct(code.field.subtract(ours, theirs))
+        if failed[0]:
+            return None
+        return as_word(code.field.add(found, theirs))
 
 
 def require_linear(code: Code) -> MatrixCode:

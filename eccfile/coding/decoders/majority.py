@@ -15,8 +15,7 @@ class MajorityDecoder(Decoder):
 
     def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
         super().__init__(code, ties=ties, radius=radius)
-        # A repetition code has one generator row, and all its symbols are equal.
-        if code.k != 1 or len(np.unique(require_linear(code).generator)) > 1:
+        if not _is_repetition(code):
             raise UsageError("a majority vote decodes only a repetition code")
 
     def find(self, words: Symbols) -> tuple[Symbols, Flags]:
@@ -29,13 +28,26 @@ class MajorityDecoder(Decoder):
         most = np.zeros(words.shape[1], kind)
         tied = np.ones(words.shape[1], bool)
         # Try each symbol of the field, or each voter's if there are fewer of those.
-        few = self.code.q <= len(voters)
-        for symbol in np.arange(self.code.q, dtype=words.dtype) if few else voters:
+        candidates = voters
+        if self.code.q <= len(voters):
+            candidates = np.arange(self.code.q, dtype=words.dtype)
+        for symbol in candidates:
             votes = (voters == symbol).sum(axis=0, dtype=kind)
-            tied = (votes <= most) & (tied | ((votes == most) & (symbol != winner)))
-            winner = np.where(votes > most, symbol, winner)
+            leads = votes > most
+            rival = (votes == most) & (symbol != winner)
+            tied = ~leads & (tied | rival)
+            winner = np.where(leads, symbol, winner)
             most = np.maximum(votes, most)
-        return np.tile(winner, (self.code.n, 1)), self.refuses(tied)
+        codewords = np.tile(winner, (self.code.n, 1))
+        return codewords, self.refuses(tied)
+
+
+def _is_repetition(code: Code) -> bool:
+    """A repetition code has one generator row, and all its symbols are equal."""
+    if code.k != 1:
+        return False
+    symbols = np.unique(require_linear(code).generator)
+    return len(symbols) == 1
 
 
 class RowColumnDecoder(Decoder):
@@ -48,8 +60,11 @@ class RowColumnDecoder(Decoder):
         self, code: Code, width: int, *, ties: Ties = "refuse", radius: int | None = None
     ) -> None:
         super().__init__(code, ties=ties, radius=radius)
-        self._shape = code.n // max(width, 1), width
-        if code.q != 2 or np.prod(self._shape) != code.n or code.n - code.k != sum(self._shape) - 1:
+        height = code.n // max(width, 1)
+        self._shape = (height, width)
+        fills_the_grid = height * width == code.n
+        checks = height + width - 1  # One of the checks follows from the others.
+        if code.q != 2 or not fills_the_grid or code.n - code.k != checks:
             raise UsageError(
                 f"this is not the code of even rows and columns in a grid {width} wide"
             )
@@ -61,4 +76,5 @@ class RowColumnDecoder(Decoder):
         odd_rows = rows.sum(axis=0)
         odd_columns = columns.sum(axis=0)
         failed = (odd_rows != odd_columns) | (odd_rows > 1)
-        return (grid ^ (rows[:, None] & columns)).reshape(words.shape), failed
+        corrected = grid ^ (rows[:, None] & columns)
+        return corrected.reshape(words.shape), failed

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eccfile.arrays import Flags, Symbols
-from eccfile.coding.code import Code, Decoder, Ties
+from eccfile.coding.code import Code, Decoder, MatrixCode, Ties
 from eccfile.coding.decoders.base import require_linear
 from eccfile.coding.groups import permutation_group
 from eccfile.coding.words import permute
@@ -31,11 +31,13 @@ class PermutationDecoder(Decoder):
         radius: int | None = None,
     ) -> None:
         super().__init__(code, ties=ties, radius=radius)
-        self._linear = linear = require_linear(code)
-        self._corrects = ((linear.minimum_distance() or 1) - 1) // 2
+        linear = require_linear(code)
+        self._linear = linear
+        distance = linear.minimum_distance() or 1
+        self._corrects = (distance - 1) // 2
         if permutations is None:
             permutations = _some_members(permutation_group(linear).generators, code.n)
-        elif any(linear.syndromes(permute(linear.generator, p).T).any() for p in permutations):
+        elif not all(_is_symmetry(each, linear) for each in permutations):
             raise UsageError("each permutation must map the code to itself")
         self.permutations = [list(each) for each in permutations]
 
@@ -44,14 +46,24 @@ class PermutationDecoder(Decoder):
         found = words.copy()
         failed = np.ones(words.shape[1], bool)
         for permutation in self.permutations:
-            if not len(left := np.flatnonzero(failed)):
+            left = np.flatnonzero(failed)
+            if not len(left):
                 break
-            syndromes = code.field.matmul(code.standard_check, words[:, left][permutation])
+            permuted = words[:, left][permutation]
+            syndromes = code.field.matmul(code.standard_check, permuted)
             light = np.count_nonzero(syndromes, axis=0) <= self._corrects
-            places = np.ix_(np.take(permutation, code.systematic.checks), left[light])
-            found[places] = code.field.subtract(words[places], syndromes[:, light])
+            # A light syndrome is the error itself, in the places that were moved to the checks.
+            moved = np.take(permutation, code.systematic.checks)
+            places = np.ix_(moved, left[light])
+            errors = syndromes[:, light]
+            found[places] = code.field.subtract(words[places], errors)
             failed[left[light]] = False
         return found, failed
+
+
+def _is_symmetry(permutation: Sequence[int], code: MatrixCode) -> bool:
+    permuted = permute(code.generator, permutation)
+    return not code.syndromes(permuted.T).any()
 
 
 def _some_members(generators: list[list[int]], n: int) -> list[tuple[int, ...]]:
@@ -59,8 +71,11 @@ def _some_members(generators: list[list[int]], n: int) -> list[tuple[int, ...]]:
     random = np.random.default_rng(0)
     member = np.arange(n)
     members = {tuple(range(n)): None}
-    for _ in range(10 * _MOST_PERMUTATIONS if generators else 0):
-        for step in random.integers(len(generators), size=random.integers(1, 8)):
+    if not generators:
+        return list(members)
+    for _ in range(10 * _MOST_PERMUTATIONS):
+        steps = random.integers(1, 8)
+        for step in random.integers(len(generators), size=steps):
             member = member[generators[step]]
         members[tuple(member.tolist())] = None
         if len(members) == _MOST_PERMUTATIONS:

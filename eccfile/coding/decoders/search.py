@@ -41,18 +41,23 @@ class NearestDecoder(Decoder):
         nearest = np.zeros(words.shape[1], np.int64)
         tied = np.zeros(words.shape[1], bool)
         step = max(1, _AT_ONCE // self._codewords.shape[1])
-        for some in (slice(start, start + step) for start in range(0, len(tied), step)):
+        for start in range(0, len(tied), step):
+            some = slice(start, start + step)
             distances = self._distances(words[:, some], erased)
             nearest[some] = distances.argmin(axis=1)
-            tied[some] = (distances == distances.min(axis=1, keepdims=True)).sum(axis=1) > 1
+            least = distances.min(axis=1, keepdims=True)
+            tied[some] = (distances == least).sum(axis=1) > 1
         return self._codewords[:, nearest], self.refuses(tied)
 
     def nearest(self, word: Sequence[int]) -> list[list[int]]:
         """Every codeword at the least distance from the word."""
-        distances = self._distances(self.code.column(word, self.code.n, "word"), ())[0]
-        return list(self._codewords[:, distances == distances.min()].T.tolist())
+        column = self.code.column(word, self.code.n, "word")
+        distances = self._distances(column, erased=())[0]
+        nearest = self._codewords[:, distances == distances.min()]
+        return list(nearest.T.tolist())
 
     def _distances(self, words: Symbols, erased: Sequence[int]) -> Symbols:
+        """Return the distances, with a row for each word and a column for each codeword."""
         shape = words.shape[1], self._codewords.shape[1]
         distances = np.zeros(shape, np.min_scalar_type(self.code.n))
         for place in set(range(self.code.n)) - set(erased):
@@ -65,15 +70,18 @@ class StandardArrayDecoder(Decoder):
 
     @cached_property
     def _array(self) -> tuple[Symbols, Symbols, Flags]:
+        """The array's top row. Then, for the number of each word, its column and if it is tied."""
         code = require_linear(self.code)
         column = np.zeros(code.q**code.n, np.int64)
         tied = np.zeros(code.q**code.n, bool)
         for coset in standard_array(code):
             numbers = syndrome_numbers(np.array(coset.words).T, code.q)
-            column[numbers], tied[numbers] = np.arange(len(numbers)), len(coset.leaders) > 1
+            column[numbers] = np.arange(len(numbers))
+            tied[numbers] = len(coset.leaders) > 1
         return span(code.generator, code.field).T, column, tied
 
     def find(self, words: Symbols) -> tuple[Symbols, Flags]:
         top, column, tied = self._array
         numbers = syndrome_numbers(words, self.code.q)
-        return top[:, column[numbers]], self.refuses(tied[numbers])
+        codewords = top[:, column[numbers]]
+        return codewords, self.refuses(tied[numbers])

@@ -7,7 +7,13 @@ import numpy as np
 
 from eccfile.arrays import Flags, Symbols
 from eccfile.coding.code import Code, Decoder, MatrixCode, Ties
-from eccfile.coding.cosets import LeaderTable, SingleErrors, syndrome_numbers, table_steps
+from eccfile.coding.cosets import (
+    LeaderTable,
+    SingleErrors,
+    count_cosets,
+    syndrome_numbers,
+    table_steps,
+)
 from eccfile.coding.decoders.base import SyndromeDecoder
 from eccfile.coding.decoders.search import NearestDecoder, searchable
 from eccfile.coding.limits import STEPS, TABLE_ENTRIES, require_within
@@ -21,8 +27,11 @@ def general_decoder(code: MatrixCode) -> Decoder:
     It is a table of syndromes, unless the table would be large and the codewords are few enough to
     search.
     """
-    if searchable(code) and (table_steps(code) > STEPS // 16 or code.k < (code.n - code.k) // 4):
-        return NearestDecoder(code)
+    if searchable(code):
+        table_is_costly = table_steps(code) > STEPS // 16
+        rate_is_low = code.k < (code.n - code.k) // 4
+        if table_is_costly or rate_is_low:
+            return NearestDecoder(code)
     return SyndromeTableDecoder(code)
 
 
@@ -33,7 +42,7 @@ class SyndromeTableDecoder(SyndromeDecoder):
         super().__init__(code, ties=ties, radius=radius)
         what = f"the syndrome table of a [{code.n}, {code.k}] code"
         way_out = "use a smaller code, or a family with its own decoder, such as bch or rs"
-        require_within(what, code.q ** (code.n - code.k), TABLE_ENTRIES, "entries", way_out)
+        require_within(what, count_cosets(code), TABLE_ENTRIES, "entries", way_out)
         require_within(what, table_steps(self.code), STEPS, "steps", way_out)
 
     @cached_property
@@ -42,7 +51,8 @@ class SyndromeTableDecoder(SyndromeDecoder):
 
     def errors(self, syndromes: Symbols) -> tuple[Symbols, Flags]:
         cosets = syndrome_numbers(syndromes, self.code.q)
-        return self.table.leaders(cosets), self.refuses(self.table.tied.take(cosets))
+        tied = self.table.tied.take(cosets)
+        return self.table.leaders(cosets), self.refuses(tied)
 
     def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
         """Decode the other places in the punctured code, then solve for the erased places."""
@@ -53,8 +63,9 @@ class SyndromeTableDecoder(SyndromeDecoder):
         punctured = _punctured(self.code, tuple(erased), self.ties)
         if punctured is None:
             return found, np.ones(words.shape[1], bool)
-        found[kept], failed = punctured[0].find(words[kept])
-        found[list(erased)] = self.code.field.matmul(punctured[1], found[kept])
+        decoder, to_erased = punctured
+        found[kept], failed = decoder.find(words[kept])
+        found[list(erased)] = self.code.field.matmul(to_erased, found[kept])
         return found, failed
 
 
@@ -68,12 +79,14 @@ def _punctured(
     """
     count = len(erased)
     check = code.standard_check
-    reordered = np.hstack([check[:, erased], np.delete(check, erased, axis=1)])
-    reduced, pivots = row_reduce(reordered, code.field)
+    of_kept = np.delete(check, erased, axis=1)
+    erased_first = np.hstack([check[:, erased], of_kept])
+    reduced, pivots = row_reduce(erased_first, code.field)
     if pivots[:count] != list(range(count)) or count == code.n:
         return None
     rest = code.from_check(reduced[count:, count:])
-    return SyndromeTableDecoder(rest, ties=ties), code.field.negate(reduced[:count, count:])
+    to_erased = code.field.negate(reduced[:count, count:])
+    return SyndromeTableDecoder(rest, ties=ties), to_erased
 
 
 class SingleErrorDecoder(SyndromeDecoder):
@@ -86,16 +99,23 @@ class SingleErrorDecoder(SyndromeDecoder):
         In a table, `count` means no error and `count + 1` means failure.
         """
         singles = SingleErrors(self.code)
-        first = np.full(singles.cosets, singles.count + 1, np.min_scalar_type(singles.count + 1))
-        first[singles.numbers[::-1]] = np.arange(singles.count)[::-1]
+        no_error = singles.count
+        failure = singles.count + 1
+        first = np.full(singles.cosets, failure, np.min_scalar_type(failure))
+        # Written backwards, so that the first error of each coset is the one that stays.
+        errors = np.arange(singles.count)
+        first[singles.numbers[::-1]] = errors[::-1]
         alone = first.copy()
-        alone[np.bincount(singles.numbers, minlength=singles.cosets) > 1] = singles.count + 1
-        first[0] = alone[0] = singles.count
+        shared = np.bincount(singles.numbers, minlength=singles.cosets) > 1
+        alone[shared] = failure
+        first[0] = no_error
+        alone[0] = no_error
         return singles, {"break": first, "refuse": alone}
 
     def errors(self, syndromes: Symbols) -> tuple[Symbols, Flags]:
         singles, tables = self._matches
-        found = tables[self.ties].take(syndrome_numbers(syndromes, self.code.q), mode="clip")
+        cosets = syndrome_numbers(syndromes, self.code.q)
+        found = tables[self.ties].take(cosets, mode="clip")
         return singles.words(found), found > singles.count
 
 
@@ -107,10 +127,7 @@ class HammingDecoder(SyndromeDecoder):
 
     def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
         super().__init__(code, ties=ties, radius=radius)
-        short = code.q == 2 and code.n - code.k == len(self.code.check) < 32
-        if not (
-            short and np.array_equal(syndrome_numbers(self.code.check, 2), np.arange(code.n) + 1)
-        ):
+        if not _columns_count(self.code):
             raise UsageError(
                 "reading the syndrome as a place needs a binary check matrix whose columns count "
                 "1, 2, 3, ..., as that of hamming:r=3 does"
@@ -118,6 +135,20 @@ class HammingDecoder(SyndromeDecoder):
 
     def errors(self, syndromes: Symbols) -> tuple[Symbols, Flags]:
         code = self.code
-        counting = code.field.matmul(code.check[:, code.systematic.checks], syndromes)
+        from_standard = code.check[:, code.systematic.checks]
+        counting = code.field.matmul(from_standard, syndromes)
+        # These count from 1, and 0 means no error.
         places = syndrome_numbers(counting, 2)
-        return (places == np.arange(1, code.n + 1)[:, None]).view(np.uint8), places > code.n
+        hit = places == np.arange(1, code.n + 1)[:, None]
+        return hit.view(np.uint8), places > code.n
+
+
+def _columns_count(code: MatrixCode) -> bool:
+    """Tell whether the check matrix has independent rows, and columns that count 1, 2, 3, ...."""
+    if code.q != 2:
+        return False
+    checks = code.n - code.k
+    if len(code.check) != checks or checks >= 32:
+        return False
+    numbers = syndrome_numbers(code.check, 2)
+    return np.array_equal(numbers, np.arange(1, code.n + 1))

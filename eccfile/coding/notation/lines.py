@@ -15,6 +15,7 @@ _ROW_LABEL = re.compile(
     (?= [^A-Za-z]* \d [^A-Za-z]* $ )"""
 )
 _INDEX = re.compile(r"[\s|]*(\d+)[\s,;|]")
+_SEVERAL_ROWS = re.compile(r"\[\s*\[|;.*\d|/")
 _MARKED_INDEX = re.compile(r"\s*[\[(]?(\d+)(?:[\])](?=\s+[-\d\[])|\s*\|(?!.*\|)|\s+(?=\[))")
 # The heading of a table with an index starts with an empty cell, or with a gap and short names.
 _COLUMN_NAMES = re.compile(r"[,;\t]|\|\s+\||(\s+([A-Za-z]{1,2}|[A-Za-z_]+\d+)\b)+\s*$")
@@ -31,12 +32,20 @@ _BAD_CELL = re.compile(r"\W*(NaN|nan|NA|None|null|Inf|inf|alpha|beta|omega|zeta)
 
 
 def pages_of(lines: list[str]) -> list[list[str]]:
-    """MATLAB and R print a wide matrix a few columns at a time, each part under a heading."""
+    """Split the lines into pages, each of which has some of the columns.
+
+    MATLAB and R print a wide matrix a few columns at a time, each part under a heading.
+    """
     starts = [number for number, line in enumerate(lines) if _PAGE.fullmatch(line)]
     if not starts:
         return [lines]
     stops = [*starts[1:], len(lines)]
-    return [[""] * (a + 1) + lines[a + 1 : b] for a, b in zip(starts, stops, strict=True)]
+    pages = []
+    for heading, stop in zip(starts, stops, strict=True):
+        start = heading + 1
+        blanks = [""] * start  # These keep the number of each line.
+        pages.append(blanks + lines[start:stop])
+    return pages
 
 
 def without_rules(lines: list[str]) -> list[str]:
@@ -45,60 +54,107 @@ def without_rules(lines: list[str]) -> list[str]:
 
 def with_a_plain_size(lines: list[str]) -> list[str]:
     """Write a size such as 3x6, or MATLAB's heading G = 3x6, as two numbers."""
-    return [" ".join(size.groups()) if (size := _SIZE.fullmatch(line)) else line for line in lines]
+    return [_plain_size(line) for line in lines]
+
+
+def _plain_size(line: str) -> str:
+    if size := _SIZE.fullmatch(line):
+        return " ".join(size.groups())
+    return line
 
 
 def without_the_index(lines: list[str]) -> list[str]:
     """Take away numbers that count the rows, where a mark or a heading sets them apart."""
     rows = [number for number, line in enumerate(lines) if _is_numbers(line)]
-    above = lines[: rows[0]] if rows else []
-    heading = next(filter(str.strip, reversed(above)), "")
-    pattern = _MARKED_INDEX
-    if _COLUMN_NAMES.match(heading) and len(cells_of(heading)) + 1 == len(cells_of(lines[rows[0]])):
-        pattern = _INDEX
-    found = {number: match for number in rows if (match := pattern.match(lines[number]))}
-    if len(found) < len(rows) or not counts([match[1] for match in found.values()]):
+    if not rows:
         return lines
-    return [line[found[n].end() :] if n in found else line for n, line in enumerate(lines)]
+    pattern = _INDEX if _has_heading_for_index(lines, rows[0]) else _MARKED_INDEX
+    indexes = {}
+    for number in rows:
+        index = pattern.match(lines[number])
+        if not index:
+            return lines
+        indexes[number] = index
+    if not counts([index[1] for index in indexes.values()]):
+        return lines
+    return _without_starts(lines, indexes)
+
+
+def _has_heading_for_index(lines: list[str], first_row: int) -> bool:
+    """Tell whether the line above the rows names each column but the first."""
+    above = reversed(lines[:first_row])
+    heading = next((line for line in above if line.strip()), "")
+    if not _COLUMN_NAMES.match(heading):
+        return False
+    columns = len(cells_of(lines[first_row]))
+    return len(cells_of(heading)) == columns - 1
+
+
+def _without_starts(lines: list[str], starts: dict[int, re.Match[str]]) -> list[str]:
+    """Cut each match off the start of the line that has its number."""
+    kept = list(lines)
+    for number, match in starts.items():
+        kept[number] = lines[number][match.end() :]
+    return kept
 
 
 def without_row_labels(lines: list[str]) -> list[str]:
-    """Labels such as `r1:` and `[1,]` count only if all rows have one, and no two have the same."""
-    labels = {n: match for n, line in enumerate(lines) if (match := _ROW_LABEL.match(line))}
-    rest = lines[min(labels, default=0) :]
-    names = {match[0].strip() for match in labels.values()}
-    rows = [line for line in rest if re.search(r"\d", line)]
-    of_matrices = any(re.search(r"\[\s*\[|;.*\d|/", match.string) for match in labels.values())
-    alone = len(labels) == 1 and not re.search(r"\[1,\]", min(names))
-    if len(names) != len(rows) or alone or of_matrices:
+    """Take away labels such as `r1:` and `[1,]`, if all rows have one and no two have the same."""
+    labels = {}
+    for number, line in enumerate(lines):
+        if label := _ROW_LABEL.match(line):
+            labels[number] = label
+    if not labels:
         return lines
-    return [line[labels[n].end() :] if n in labels else line for n, line in enumerate(lines)]
+    names = {label[0].strip() for label in labels.values()}
+    rows = [line for line in lines[min(labels) :] if re.search(r"\d", line)]
+    if len(names) != len(rows):
+        return lines
+    # A single label is the name of the matrix, unless it is R's label for a first row.
+    if len(labels) == 1 and "[1,]" not in min(names):
+        return lines
+    if any(_SEVERAL_ROWS.search(lines[number]) for number in labels):
+        return lines  # These name whole matrices.
+    return _without_starts(lines, labels)
 
 
 def without_the_name(lines: list[str]) -> list[str]:
-    """A name such as `G =` stands before the first row, or halfway down beside the brackets."""
+    """Take away a name such as `G =`.
+
+    It stands before the first row, or halfway down beside the brackets.
+    """
     stripped = [_LABEL.sub("", line) for line in lines]
-    named = [n for n, line in enumerate(lines) if line != stripped[n]]
-    first_row = next((n for n, line in enumerate(stripped) if _is_numbers(line)), 0)
-    for later in (n for n in named if n > first_row):
-        if not re.match(r"\s*[A-Z]", lines[later]):
-            stripped[later] = lines[later]
-        elif later != named[0] or not _is_numbers(stripped[later]):
-            raise UsageError(f"line {later + 1} starts a second matrix; keep only one")
+    named = [number for number, line in enumerate(lines) if line != stripped[number]]
+    rows = (number for number, line in enumerate(stripped) if _is_numbers(line))
+    first_row = next(rows, 0)
+    for number in named:
+        if number <= first_row:
+            continue
+        if not re.match(r"\s*[A-Z]", lines[number]):
+            stripped[number] = lines[number]  # The name of a matrix starts with a capital.
+        elif number != named[0] or not _is_numbers(stripped[number]):
+            raise UsageError(f"line {number + 1} starts a second matrix; keep only one")
     return stripped
 
 
 def without_remarks(lines: list[str], q: int) -> list[str]:
-    """Words after a row are a remark, if the row is as long as the others."""
-    heads = {}
-    for number, line in enumerate(lines):
-        remark = _REMARK.search(line)
-        if remark and not (_BAD_CELL.match(remark[0]) or _PARAMETERS.search(line)):
-            heads[number] = line[: remark.start()]
-    heads = {n: head for n, head in heads.items() if fits(_symbols_in(head, q), q)}
-    width = _width([heads.get(number, line) for number, line in enumerate(lines)], q)
-    whole = {n: head for n, head in heads.items() if len(_symbols_in(head, q)) == width}
-    return [whole.get(number, line) for number, line in enumerate(lines)]
+    """Take away the words after a row, if the row is then as long as the others."""
+    heads = [_before_the_remark(line, q) for line in lines]
+    width = _width(heads, q)
+    kept = list(lines)
+    for number, head in enumerate(heads):
+        if head != lines[number] and len(_symbols_in(head, q)) == width:
+            kept[number] = head
+    return kept
+
+
+def _before_the_remark(line: str, q: int) -> str:
+    """Return the line without its remark, if only symbols stand before that. Else return it all."""
+    remark = _REMARK.search(line)
+    if not remark or _BAD_CELL.match(remark[0]) or _PARAMETERS.search(line):
+        return line
+    head = line[: remark.start()]
+    return head if fits(_symbols_in(head, q), q) else line
 
 
 def without_titles(lines: list[str], typed: list[str], q: int) -> list[str]:
@@ -112,27 +168,38 @@ def without_titles(lines: list[str], typed: list[str], q: int) -> list[str]:
     for line, original in zip(lines, typed, strict=False):
         if re.fullmatch(r"\[\d+ rows x \d+ columns\]", line.strip()):
             line = ""
-        if _LETTER.search(line) and (started or not _is_title(line, width, q)):
+        if not _LETTER.search(line):
+            kept.append(line)
+            started |= _is_numbers(line)
+        elif not started and _is_title(line, width, q):
+            kept.append("")
+        else:
+            shown = printable(original.strip()[:60])
             raise UsageError(
-                f"line {len(kept) + 1}, '{printable(original.strip()[:60])}', is not a row of "
-                "numbers; write each symbol as a number, and put # before any words"
+                f"line {len(kept) + 1}, '{shown}', is not a row of numbers; "
+                "write each symbol as a number, and put # before any words"
             )
-        kept.append("" if _LETTER.search(line) else line)
-        started |= _is_numbers(line)
     return kept
 
 
 def _is_title(line: str, width: int, q: int) -> bool:
-    """A title has a word in it. Neither a row with a bad cell nor one with a label may pass."""
+    """Tell whether a line with letters is a title, and not a row with a bad cell or a label."""
     letters = sum(map(str.isalpha, line))
     digits = sum(map(str.isdigit, line))
-    cells = cells_of(line)
-    wordy = re.search(r"[^\W\d_]{3}", line) or 2 * letters > digits
-    if not wordy or (digits and not width) or 2 * len(cells) < 3 * sum(map(str.isdigit, cells)):
+    has_a_word = re.search(r"[^\W\d_]{3}", line) or 2 * letters > digits
+    if not has_a_word:
         return False
+    if digits and not width:
+        return False  # No other line could be the matrix.
+    cells = cells_of(line)
+    numbers = sum(map(str.isdigit, cells))
+    if 3 * numbers > 2 * len(cells):
+        return False
+    # Between its words, a title has nothing that looks like a row.
+    shortest_row = max(3, min(width, 5))
     stretches = re.split(r"[^\W\d]\w*|[:=]", _PARAMETERS.sub("", line))
     rows = (_symbols_in(stretch, q) for stretch in stretches)
-    return not any(len(row) >= max(3, min(width, 5)) and fits(row, q) for row in rows)
+    return not any(len(row) >= shortest_row and fits(row, q) for row in rows)
 
 
 def _is_numbers(line: str) -> bool:
@@ -144,4 +211,6 @@ def _symbols_in(text: str, q: int) -> list[str]:
 
 
 def _width(lines: list[str], q: int) -> int:
-    return max((len(_symbols_in(line, q)) for line in lines if _is_numbers(line)), default=0)
+    """Return how many symbols the longest row has."""
+    rows = filter(_is_numbers, lines)
+    return max((len(_symbols_in(row, q)) for row in rows), default=0)

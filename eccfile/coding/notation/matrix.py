@@ -12,14 +12,20 @@ from eccfile.errors import UsageError
 _MOST_ROWS = 1 << 16
 #: The form in which files store a matrix. No step may change what it means.
 STORED = re.compile(r"[0-9,/]+")
+_SQUARE_BRACKETS = re.compile(r"\[([^\[\]]*)\]")
+_ROUND_BRACKETS = re.compile(r"\(([^()]*)\)")
+_CURLY_BRACKETS = re.compile(r"\{([^{}]*)\}")
 
 
 def read_matrix(text: str, alphabet: Alphabet, role: str = "") -> list[list[int]]:
-    """`role` is "g" for a generator matrix and "h" for a check matrix."""
+    """Read the text of a matrix. `role` is "g" for a generator matrix, and "h" for a check one."""
     most_rows = max(text.count("\n"), text.count("/"))
     require_within("reading this matrix", most_rows, _MOST_ROWS, "rows")
-    cells = _split(text, alphabet.q) if STORED.fullmatch(text) else _typed(text, alphabet, role)
-    rows = [read_symbols(row, alphabet, f"row {number}") for number, row in enumerate(cells, 1)]
+    is_stored = STORED.fullmatch(text)
+    cells = _split(text, alphabet.q) if is_stored else _typed(text, alphabet, role)
+    rows = []
+    for number, row_cells in enumerate(cells, 1):
+        rows.append(read_symbols(row_cells, alphabet, where=f"row {number}"))
     if not rows:
         raise UsageError("the matrix has no rows; write it like 100110/010101/001011")
     for number, row in enumerate(rows, 1):
@@ -32,6 +38,7 @@ def read_matrix(text: str, alphabet: Alphabet, role: str = "") -> list[list[int]
 
 
 def _typed(text: str, alphabet: Alphabet, role: str) -> Rows:
+    """Return the cells of a matrix that a person has typed or a program has printed."""
     typed = text.splitlines()
     text = plain(programs.from_json("\n".join(typed), role))
     text = programs.inside_the_fence(text)
@@ -45,15 +52,23 @@ def _typed(text: str, alphabet: Alphabet, role: str) -> Rows:
         raise _check_matrix("it says that it is")
     text = programs.from_sized_lists(text)
     text = programs.without_wrapping(text, alphabet)
-    pages = [_page(each, typed, alphabet, role) for each in line_steps.pages_of(text.split("\n"))]
+    lines = text.split("\n")
+    pages = [_page(each, typed, alphabet, role) for each in line_steps.pages_of(lines)]
     if len({len(page) for page in pages}) > 1:
         raise UsageError("its groups of columns do not all have the same number of rows")
-    return [[cell for part in parts for cell in part] for parts in zip(*pages, strict=True)]
+    rows = []
+    for parts in zip(*pages, strict=True):
+        rows.append([cell for part in parts for cell in part])
+    return rows
 
 
 def _page(lines: list[str], typed: list[str], alphabet: Alphabet, role: str) -> Rows:
+    """Return the cells of one group of columns. `typed` has the lines as they were."""
     lines = line_steps.without_rules(lines)
     lines = line_steps.with_a_plain_size(lines)
+    # Remarks are taken away twice, because remarks and labels hide each other.
+    # In `0 | 1 0 1  first row`, the index is read as a symbol unless the remark goes first.
+    # In `G = [1 0 1]  first row`, the remark is seen only once the name is gone.
     lines = line_steps.without_remarks(lines, alphabet.q)
     lines = line_steps.without_the_index(lines)
     lines = line_steps.without_row_labels(lines)
@@ -62,8 +77,12 @@ def _page(lines: list[str], typed: list[str], alphabet: Alphabet, role: str) -> 
     lines = line_steps.without_titles(lines, typed, alphabet.q)
     text = "\n".join(lines)
     rows = _in_brackets(text) or _split(text, alphabet.q)
-    if len(rows) < 2 or re.search(r"[\[({]", text) or "\n" not in text.strip():
-        return tables.without_the_size(rows, alphabet.q) if rows else rows
+    if not rows:
+        return rows
+    has_brackets = re.search(r"[\[({]", text)
+    is_one_line = "\n" not in text.strip()
+    if len(rows) == 1 or has_brackets or is_one_line:
+        return tables.without_the_size(rows, alphabet.q)
     if alist := tables.from_alist(rows):
         if role == "g":
             raise _check_matrix("it is an alist, which always holds")
@@ -83,25 +102,43 @@ def _check_matrix(how: str) -> UsageError:
     return UsageError(f"{how} a check matrix; give it as hfile= or h=, or in Python as check=")
 
 
+def _is_one_symbol(cells: list[str], q: int) -> bool:
+    if len(cells) != 1:
+        return False
+    digits = cells[0].lstrip("-")
+    return q > 10 or len(digits) == 1
+
+
 def _in_brackets(text: str) -> Rows:
     """The rows, if each has brackets of its own."""
-    for brackets in (r"\[([^\[\]]*)\]", r"\(([^()]*)\)", r"\{([^{}]*)\}"):
-        groups = list(filter(None, map(cells_of, re.findall(brackets, text))))
-        nested = re.search(r"\[\s*\[", text) and brackets.startswith(r"\[")
-        if groups and (len(groups) > 1 or nested) and not cells_of(re.sub(brackets, "", text)):
+    for brackets in (_SQUARE_BRACKETS, _ROUND_BRACKETS, _CURLY_BRACKETS):
+        groups = _rows_of(brackets.findall(text))
+        nested = brackets is _SQUARE_BRACKETS and re.search(r"\[\s*\[", text)
+        fewest = 1 if nested else 2
+        if len(groups) >= fewest and not cells_of(brackets.sub("", text)):
             return groups
     return []
 
 
+def _rows_of(texts: list[str]) -> Rows:
+    """Return the cells of each text that has any."""
+    return [cells for cells in map(cells_of, texts) if cells]
+
+
 def _split(text: str, q: int) -> Rows:
+    """Split text into rows at the ends of lines, at slashes, and at MATLAB's semicolons."""
     rows: Rows = []
     for line in re.split(r"[\n/]", text):
         # Semicolons split a spreadsheet's cells, and MATLAB's rows.
-        parts = filter(None, map(cells_of, re.split("[;|]", line)))
-        spreadsheet = all(len(p) == 1 and (q > 10 or len(p[0].lstrip("-")) == 1) for p in parts)
-        rows += filter(None, map(cells_of, [line] if spreadsheet else line.split(";")))
-    one_line = len(rows) == 1 and not re.search("[|-]", text)
-    runs = {len(cell) for cell in rows[0]} if one_line else set()
-    if q <= 10 and len(runs) == 1 and min(runs) > 1:
-        return [[cell] for cell in rows[0]]
+        parts = _rows_of(re.split("[;|]", line))
+        if all(_is_one_symbol(part, q) for part in parts):
+            rows += _rows_of([line])
+        else:
+            rows += _rows_of(line.split(";"))
+    is_one_line = len(rows) == 1 and not re.search("[|-]", text)
+    if is_one_line and q <= 10:
+        # On a single line, runs of digits that all have one length are a row each.
+        lengths = {len(cell) for cell in rows[0]}
+        if len(lengths) == 1 and min(lengths) > 1:
+            return [[cell] for cell in rows[0]]
     return rows

@@ -36,6 +36,8 @@ _WRAPPING = re.compile(
     r"|\(?\bmod \d+\b\)?|^ *[qnkd] *:?= *\d+[ ;]*$|\bUnnamed: \d+",
     re.MULTILINE,
 )
+# For each role of a matrix, how its key in a JSON object may start.
+_KEY_STARTS = {"g": ("g",), "h": ("h", "check", "parity")}
 _MISLEADING = {
     r"\d[ ,\t]+(\.\.\.|[\u22ee-\u22f1])|^ *(\.\.\.|\u22ee)|\u21aa": (
         "dots stand for a part of the matrix, or its lines are wrapped; write all of it to a file"
@@ -57,21 +59,26 @@ def from_json(text: str, role: str) -> str:
         record = json.loads(text) if text.lstrip().startswith("{") else {}
     except (ValueError, RecursionError):
         return text
-    matrices = {
-        key: value
-        for key, value in record.items()
-        if isinstance(value, list) and value and all(isinstance(row, list | str) for row in value)
-    }
-    starts = {"g": ("g",), "h": ("h", "check", "parity")}.get(role, (role,))
-    chosen = [key for key in matrices if key.lower().startswith(starts)] or list(matrices)
-    if record and len(chosen) != 1:
-        keys = printable(", ".join(chosen or record)[:60])
-        raise UsageError(f"it must hold just one list of rows, and its keys are {keys}")
     if not record:
         return text
-    is_check = chosen[0].lower().startswith(("h", "check", "parity"))
-    field = f"GF({record['q']})" if isinstance(record.get("q"), int) else ""
-    return f"{'H' if is_check else 'G'} = {field}{json.dumps(matrices[chosen[0]])}"
+    matrices = [key for key, value in record.items() if _is_rows(value)]
+    starts = _KEY_STARTS.get(role, (role,))
+    fitting = [key for key in matrices if key.lower().startswith(starts)]
+    chosen = fitting or matrices
+    if len(chosen) != 1:
+        keys = printable(", ".join(chosen or record)[:60])
+        raise UsageError(f"it must hold just one list of rows, and its keys are {keys}")
+    key = chosen[0]
+    name = "H" if key.lower().startswith(_KEY_STARTS["h"]) else "G"
+    q = record.get("q")
+    field = f"GF({q})" if isinstance(q, int) else ""
+    return f"{name} = {field}{json.dumps(record[key])}"
+
+
+def _is_rows(value: object) -> bool:
+    if not isinstance(value, list) or not value:
+        return False
+    return all(isinstance(row, list | str) for row in value)
 
 
 def inside_the_fence(text: str) -> str:
@@ -79,7 +86,10 @@ def inside_the_fence(text: str) -> str:
     parts = _FENCE.split(text)
     if len(parts) > 3:
         raise UsageError("it has several blocks of code; keep only the one with the matrix")
-    return text if len(parts) == 1 else _in_place_of(parts[0], "") + parts[1]
+    if len(parts) == 1:
+        return text
+    before, block = parts[:2]
+    return _in_place_of(before, "") + block
 
 
 def without_comments(text: str) -> str:
@@ -93,37 +103,46 @@ def without_comments(text: str) -> str:
 def without_prompts(text: str) -> str:
     """Of text from a console, keep the program's answer. If there is none, keep the input."""
     lines = _ANSWER.sub("", text).split("\n")
-    answered = any(re.search(r"\d", line) and not _PROMPT.match(line) for line in lines)
+    output = (line for line in lines if not _PROMPT.match(line))
+    answered = any(re.search(r"\d", line) for line in output)
 
     def rest(line: str) -> str:
-        if not (prompt := _PROMPT.match(line)):
+        prompt = _PROMPT.match(line)
+        if not prompt:
             return line
-        goes_on = sum(map(line.count, "([")) > sum(map(line.count, ")]"))
-        return "" if answered and not goes_on else line[prompt.end() :]
+        opened = line.count("(") + line.count("[")
+        closed = line.count(")") + line.count("]")
+        goes_on = opened > closed
+        if answered and not goes_on:
+            return ""
+        return line[prompt.end() :]
 
     return "\n".join(map(rest, lines))
 
 
 def from_latex(text: str) -> str:
+    """Take away LaTeX's commands, and put a slash between the rows."""
+
     def rows(match: re.Match[str]) -> str:
         body = re.sub(r"\\\\(\[\w+\])?|\\cr\b", " / ", match[1]).replace("\n", " ")
         return _in_place_of(match[0], body)
 
     if "\\" not in text:
         return text
-    text = re.sub(r"\\(?:math\w+|bm|text\w*)\{([^{}]*)\}", r"\1", _ENVIRONMENT.sub(rows, text))
+    text = _ENVIRONMENT.sub(rows, text)
+    text = re.sub(r"\\(?:math\w+|bm|text\w*)\{([^{}]*)\}", r"\1", text)
     return _DECORATION.sub(" ", text.replace("\\\\", " / "))
 
 
 def with_lines_joined(text: str) -> str:
-    """In MATLAB, three dots continue a line."""
+    """Join the lines that three dots continue, as in MATLAB."""
+
+    def joined(match: re.Match[str]) -> str:
+        line = re.sub(r"\.\.\. *\n", " ", match[0])
+        return _in_place_of(match[0], line)
+
     continued = r"^(?:.*[^.\s] *\.\.\. *\n)+.*"
-    return re.sub(
-        continued,
-        lambda match: _in_place_of(match[0], re.sub(r"\.\.\. *\n", " ", match[0])),
-        text,
-        flags=re.MULTILINE,
-    )
+    return re.sub(continued, joined, text, flags=re.MULTILINE)
 
 
 def refuse_what_would_mislead(text: str) -> None:
@@ -133,46 +152,64 @@ def refuse_what_would_mislead(text: str) -> None:
 
 
 def from_sized_lists(text: str) -> str:
-    """Magma, Sage and R take one long list and a size. R fills the columns first."""
+    """Cut into rows the one long list that Magma, Sage and R take with a size."""
 
     def of_magma_or_sage(match: re.Match[str]) -> str:
         cells = cells_of(match[3])
         size = int(match[1])
         if match[2]:
             rows = _cut(cells, size, int(match[2]))
-        else:  # One size is that of the columns in Magma, and that of the rows in Sage.
-            rows = _cut(cells, *((0, size) if ":=" in text else (size, 0)))
+        elif ":=" in text:
+            # One size is that of the columns in Magma, and that of the rows in Sage.
+            rows = _cut(cells, height=0, width=size)
+        else:
+            rows = _cut(cells, height=size, width=0)
         return _in_place_of(match[0], f"({rows}")
 
     def of_r(match: re.Match[str]) -> str:
-        unnamed = [*re.findall(r",\s*(\d{1,5})\b", match[2]), "0", "0"]
-        named = dict(re.findall(r"(nrow|ncol)\s*=\s*(\d{1,5})", match[2]))
+        cells = cells_of(match[1])
+        arguments = match[2]
+        unnamed = [*re.findall(r",\s*(\d{1,5})\b", arguments), "0", "0"]
+        named = dict(re.findall(r"(nrow|ncol)\s*=\s*(\d{1,5})", arguments))
         height = int(named.get("nrow", unnamed[0]))
         width = int(named.get("ncol", unnamed[1]))
-        if re.search(r"\bT(RUE)?\b", match[2]):
-            return _in_place_of(match[0], str(_cut(cells_of(match[1]), height, width)))
-        columns = _cut(cells_of(match[1]), width, height)
-        return _in_place_of(match[0], str(list(map(list, zip(*columns, strict=True)))))
+        # R fills the columns first, unless it is given byrow=TRUE.
+        if re.search(r"\bT(RUE)?\b", arguments):
+            rows = _cut(cells, height, width)
+        else:
+            columns = _cut(cells, height=width, width=height)
+            rows = [list(row) for row in zip(*columns, strict=True)]
+        return _in_place_of(match[0], str(rows))
 
-    return _MATRIX_OF_R.sub(of_r, _SIZED_LIST.sub(of_magma_or_sage, text))
+    rewritten = _SIZED_LIST.sub(of_magma_or_sage, text)
+    return _MATRIX_OF_R.sub(of_r, rewritten)
 
 
 def _cut(cells: list[str], height: int, width: int) -> list[list[str]]:
-    """A size that is 0 follows from the other."""
+    """Cut the cells into rows. A size that is 0 follows from the other."""
     width = width or len(cells) // max(height, 1)
     height = height or len(cells) // max(width, 1)
     if not cells or height * width != len(cells):
         raise UsageError(f"its {len(cells)} symbols do not fill a matrix of the size that it gives")
-    return [cells[start : start + width] for start in range(0, len(cells), width)]
+    starts = range(0, len(cells), width)
+    return [cells[start : start + width] for start in starts]
 
 
 def check_the_field(text: str, alphabet: Alphabet) -> None:
-    """A field that the text names must be ours, or lie inside it."""
-    orders = [int(p) ** int(m or 1) for p, m in _FIELD.findall(text)]
-    orders += [int(modulus or q) for modulus, q in _STATED_FIELD.findall(text)]
-    for order in orders if alphabet.power else ():
+    """Refuse a text that names a field, unless that is ours or lies inside it."""
+    if not alphabet.power:
+        return  # The alphabet is no field.
+    orders = [_order(base, degree) for base, degree in _FIELD.findall(text)]
+    for modulus, q in _STATED_FIELD.findall(text):
+        orders.append(int(modulus or q))
+    for order in orders:
         if not _lies_in(order, alphabet):
             raise UsageError(f"it is over GF({order}), and not {alphabet.name}; give q={order}")
+
+
+def _order(base: str, degree: str | None) -> int:
+    """Return the size of a field that is written as 2^4, or as 16 with no degree."""
+    return int(int(base) ** int(degree or 1))
 
 
 def _lies_in(order: int, alphabet: Alphabet) -> bool:
@@ -183,16 +220,23 @@ def without_wrapping(text: str, alphabet: Alphabet) -> str:
     """Leave only the brackets of a call, with numbers for truth values and for GAP's elements."""
 
     def element(match: re.Match[str]) -> str:
-        order = int(match[2]) ** int(match[3] or 1)
+        times_zero, base, degree, exponent = match.groups()
+        order = _order(base, degree)
         if not (alphabet.power and _lies_in(order, alphabet)):
             raise UsageError(f"{match[0]} is not in {alphabet.name}; give the field's size as q")
-        exponent = (alphabet.q - 1) // (order - 1) * int(match[4] or 1)
-        return "0" if match[1] else str(alphabet.power(exponent))
+        # GAP's Z(order) is this power of our primitive element.
+        step = (alphabet.q - 1) // (order - 1)
+        if times_zero:
+            return "0"
+        return str(alphabet.power(step * int(exponent or 1)))
 
     text = re.sub(r"\bnp\.(?:u?int|float)\d+\((-?\d+)\)", r"\1", text)
-    text = _GAP_ELEMENT.sub(element, _WRAPPING.sub("", text))
-    return re.sub(r"(?i)\b(?:(true)|false)\b", lambda match: "1" if match[1] else "0", text)
+    text = _WRAPPING.sub("", text)
+    text = _GAP_ELEMENT.sub(element, text)
+    text = re.sub(r"(?i)\btrue\b", "1", text)
+    return re.sub(r"(?i)\bfalse\b", "0", text)
 
 
 def _in_place_of(old: str, new: str) -> str:
+    """Return `new` with the line ends of `old`, so that later lines keep their numbers."""
     return new + "\n" * old.count("\n")

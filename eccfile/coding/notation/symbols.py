@@ -11,9 +11,17 @@ from eccfile.text import printable
 
 _MINUS_SIGNS = "\u2010\u2011\u2012\u2013\u2014\u2015\u2212\u02d7\u2796"
 # The pieces of tall brackets, the corners of small ones, and the lines of boxes.
-_DRAWING = [*range(0x239B, 0x23B4), *range(0x2308, 0x230C), *range(0x2500, 0x2580)]
+_DRAWING = [
+    *range(0x239B, 0x23B4),
+    *range(0x2308, 0x230C),
+    *range(0x2500, 0x2580),
+]
 _PLAIN = str.maketrans(
-    dict.fromkeys(_MINUS_SIGNS, "-") | dict.fromkeys(map(chr, _DRAWING), " ") | {"\ufeff": ""}
+    {
+        **dict.fromkeys(_MINUS_SIGNS, "-"),
+        **dict.fromkeys(map(chr, _DRAWING), " "),
+        "\ufeff": "",
+    }
 )
 _FLOAT = re.compile(r"(?<![\w.])(\d{1,9}\.\d*(e[+-]?\d\d?)?|\d{1,9}e[+-]\d\d?)(?![\w.])", re.I)
 _NUMBERED_LINE = re.compile(r"\d+\.[ \t]+[^.\s][^.\n]*$", re.MULTILINE)
@@ -32,13 +40,13 @@ class Alphabet(NamedTuple):
 
 def alphabet_of(text: str) -> Alphabet:
     """Where no field is given, tell from the text whether it has runs of digits or numbers."""
-    rows = [re.findall(r"\d+", row) for row in re.split(r"[\n/;\]]", plain(text))]
-    lengths = {len(cell) for row in rows for cell in row}
-    if (
-        lengths <= {1}
-        or max(map(len, rows)) == 1
-        or any(len(cell) > 1 and cell[0] == "0" for row in rows for cell in row)
-    ):
+    lines = re.split(r"[\n/;\]]", plain(text))
+    rows = [re.findall(r"\d+", line) for line in lines]
+    cells = [cell for row in rows for cell in row]
+    lengths = {len(cell) for cell in cells}
+    one_run_in_a_row = max(map(len, rows)) == 1
+    has_leading_zero = any(len(cell) > 1 and cell.startswith("0") for cell in cells)
+    if lengths <= {1} or one_run_in_a_row or has_leading_zero:
         return Alphabet(10, "the digits", int.__neg__)
     if "," in text and len(lengths) > 1:
         return Alphabet(1 << 16, "the symbols", int.__neg__)
@@ -49,7 +57,8 @@ def alphabet_of(text: str) -> Alphabet:
 
 
 def format_word(word: Iterable[int], q: int) -> str:
-    return ("" if q <= 10 else ",").join(map(str, word))
+    separator = "" if q <= 10 else ","
+    return separator.join(map(str, word))
 
 
 def format_matrix(rows: Iterable[Iterable[int]], q: int) -> str:
@@ -60,48 +69,66 @@ def read_word(text: str, alphabet: Alphabet) -> list[int]:
     """Read a word: digits in a run, or numbers split by commas or spaces. In GF(11), X is 10."""
     text = plain(text).strip()
     if alphabet.q == 11 and re.fullmatch(r"[\dXx][\dXx-]{2,}", text):
-        text = ",".join(text.replace("-", "")).upper().replace("X", "10")
-    return read_symbols(cells_of(text), alphabet, f"'{printable(text[:60])}'")
+        digits = text.replace("-", "").upper()
+        text = ",".join(digits).replace("X", "10")
+    where = f"'{printable(text[:60])}'"
+    return read_symbols(cells_of(text), alphabet, where)
 
 
 def plain(text: str) -> str:
     """Use one minus sign, no drawings, and no `1.0e+00` for 1."""
 
-    def whole(match: re.Match[str]) -> str:
-        number = Decimal(match[0])
-        start = match.start()
-        starts_line = match.string[max(start - 1, 0) : start] in "\n"
-        is_label = starts_line and _NUMBERED_LINE.match(match.string, start)
-        return str(int(number)) if number == int(number) and not is_label else match[0]
+    text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    return _FLOAT.sub(_as_whole_number, text)
 
-    return _FLOAT.sub(whole, unicodedata.normalize("NFKC", text).translate(_PLAIN))
+
+def _as_whole_number(match: re.Match[str]) -> str:
+    """Write a float as an integer, unless it has a fraction or is the `1.` that numbers a line."""
+    text = match.string
+    start = match.start()
+    starts_line = start == 0 or text[start - 1] == "\n"
+    if starts_line and _NUMBERED_LINE.match(text, start):
+        return match[0]
+    number = Decimal(match[0])
+    if number != int(number):
+        return match[0]
+    return str(int(number))
 
 
 def cells_of(text: str) -> list[str]:
     """The pieces between spaces, commas, brackets and the like. GAP shows 0 as a dot."""
     cells = re.findall(r"[^\s,;|&\[\](){}\"'\u2018\u2019\u201c\u201d]+", text)
-    return ["0" if cell == "." else cell for cell in cells] if "." in text else cells
+    if "." not in text:
+        return cells
+    return ["0" if cell == "." else cell for cell in cells]
 
 
 def one_by_one(cells: list[str], q: int) -> list[str]:
     """Split runs of digits, if that is what the cells are."""
     singles = sum(len(cell) == 1 for cell in cells)
-    runs = q <= 10 and singles < 2 and all(map(str.isdigit, cells))
-    return list("".join(cells)) if runs else cells
+    if q <= 10 and singles < 2 and all(map(str.isdigit, cells)):
+        return list("".join(cells))
+    return cells
 
 
 def fits(cells: Iterable[str], q: int) -> bool:
     """Tell whether each cell is a symbol."""
-    return all(re.fullmatch(r"[+-]?[0-9]{1,5}", c) and abs(int(c)) < q for c in set(cells))
+    for cell in set(cells):
+        if not re.fullmatch(r"[+-]?[0-9]{1,5}", cell) or abs(int(cell)) >= q:
+            return False
+    return True
 
 
 def counts(cells: list[str]) -> bool:
     """Tell whether two or more cells count up from 0 or from 1."""
+    if len(cells) < 2:
+        return False
     numbers = [str(number) for number in range(len(cells) + 1)]
-    return len(cells) > 1 and cells in (numbers[1:], numbers[:-1])
+    return cells in (numbers[1:], numbers[:-1])
 
 
 def read_symbols(cells: list[str], alphabet: Alphabet, where: str) -> list[int]:
+    """Turn the cells of one word into symbols. Errors call the word `where`."""
     cells = one_by_one(cells, alphabet.q)
     values = {cell: _read_symbol(cell, alphabet, where) for cell in dict.fromkeys(cells)}
     return [values[cell] for cell in cells]
@@ -116,7 +143,8 @@ def _read_symbol(cell: str, alphabet: Alphabet, where: str) -> int:
             f"{where} has the symbol {cell[:20]}, which is not in {alphabet.name} "
             f"(0 to {alphabet.q - 1}); mend it, or {advice}"
         )
-    if (value := int(cell)) >= 0:
+    value = int(cell)
+    if value >= 0:
         return value
     if not alphabet.negate:
         raise UsageError(
