@@ -26,30 +26,49 @@ def _draw(figure: Any, curves: dict[str, list[Simulation]], codes: dict[str, Cod
     of_words, of_bits = figure.subplots(1, 2, sharey=True)
     points = [point for curve in curves.values() for point in curve]
     channel = CHANNELS[points[0].channel]
-    by_chance = issubclass(channel, Symmetric) and all(point.level > 0 for point in points)
+    logarithmic = issubclass(channel, Symmetric) and all(point.level > 0 for point in points)
     for number, (spec, curve) in enumerate(curves.items()):
         colour = f"C{number}"
         curve = sorted(curve, key=lambda point: point.level)
-        levels = [point.level for point in curve]
-        fine = list[float]()
-        exact = list[float]()
-        if (t := curve[0].corrects) is not None:
-            fine = np.geomspace(levels[0], levels[-1], 100).tolist() if by_chance else levels
-            exact = [channel(codes[spec], level).beyond(t) for level in fine]
-        of_words.plot(fine, exact, color=colour, label=plain_text(spec[:40]))
-        for axes, kind, line in ((of_words, "word", ""), (of_bits, "bit", ":")):
-            rates = np.array([getattr(point, f"{kind}_error_rate") for point in curve])
-            bounds = np.array([getattr(point, f"{kind}_error_interval") for point in curve]).T
-            if by_chance:  # no errors seen: zero has no place on a logarithmic scale
-                rates[rates == 0] = np.nan
-            axes.errorbar(
-                levels, rates, abs(bounds - rates), fmt=f"o{line}", color=colour, capsize=3
-            )
-    for axes, title in ((of_words, "Words (lines are exact)"), (of_bits, "Bits of the data")):
-        axes.set(title=title, xlabel=channel.meaning)
+        levels, exact = _exact_line(codes[spec], curve, logarithmic=logarithmic)
+        of_words.plot(levels, exact, color=colour, label=plain_text(spec[:40]))
+        _draw_points(of_words, curve, "word", logarithmic=logarithmic, fmt="o", color=colour)
+        _draw_points(of_bits, curve, "bit", logarithmic=logarithmic, fmt="o:", color=colour)
+    of_words.set_title("Words (lines are exact)")
+    of_bits.set_title("Bits of the data")
+    for axes in (of_words, of_bits):
+        axes.set(xlabel=channel.meaning)
         axes.grid(alpha=0.3)
-        if by_chance:
+        if logarithmic:
             seen = [point.bit_error_interval[0] for point in points if point.bit_error_rate]
-            axes.set(xscale="log", yscale="log", ylim=(min(seen, default=1e-6) / 3, 1.5))
+            bottom = min(seen, default=1e-6) / 3
+            axes.set(xscale="log", yscale="log", ylim=(bottom, 1.5))
     of_words.set_ylabel("error rate after decoding, with 95% intervals")
     of_words.legend()
+
+
+def _exact_line(
+    code: Code, curve: list[Simulation], *, logarithmic: bool
+) -> tuple[list[float], list[float]]:
+    """Return levels and the exact word error rate at each, or nothing if there is no formula."""
+    corrects = curve[0].corrects
+    if corrects is None:
+        return [], []
+    channel = CHANNELS[curve[0].channel]
+    levels = [point.level for point in curve]
+    if logarithmic:
+        levels = np.geomspace(levels[0], levels[-1], 100).tolist()
+    rates = [channel(code, level).beyond(corrects) for level in levels]
+    return levels, rates
+
+
+def _draw_points(
+    axes: Any, curve: list[Simulation], kind: str, *, logarithmic: bool, **style: str
+) -> None:
+    """Draw the measured error rates with their intervals. `kind` is "word" or "bit"."""
+    levels = [point.level for point in curve]
+    rates = np.array([getattr(point, f"{kind}_error_rate") for point in curve])
+    intervals = np.array([getattr(point, f"{kind}_error_interval") for point in curve])
+    if logarithmic:  # no errors seen: zero has no place on a logarithmic scale
+        rates[rates == 0] = np.nan
+    axes.errorbar(levels, rates, abs(intervals.T - rates), capsize=3, **style)

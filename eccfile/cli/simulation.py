@@ -19,6 +19,7 @@ commands = typer.Typer()
 
 _SYMBOLS_PER_POINT = 4_000_000
 _FEWEST_WORDS = 20
+_MOST_WORDS = 100_000
 
 
 @commands.command()
@@ -76,43 +77,52 @@ def simulate(
     from eccfile.registry.building import blaming
 
     codes = {spec: simulation.on_words(spec) for spec in specs}
-    channel = channel or ("bsc" if all(code.field.p == 2 for code in codes.values()) else "qsc")
+    if not channel:
+        all_of_bits = all(code.field.p == 2 for code in codes.values())
+        channel = "bsc" if all_of_bits else "qsc"
     if channel not in CHANNELS:
         raise UsageError(
             f"there is no channel '{printable(channel)}'; choose from {', '.join(CHANNELS)}"
         )
     curves: dict[str, list[Simulation]] = {}
-    with plot_to(plot, curves, codes, force) if plot else contextlib.nullcontext():
+    with contextlib.ExitStack() as stack:
+        if plot:
+            stack.enter_context(plot_to(plot, curves, codes, force=force))
         for spec, code in codes.items():
-            usual = [level for level in CHANNELS[channel].levels if level <= code.n]
-            count = words or min(100_000, max(_FEWEST_WORDS, _SYMBOLS_PER_POINT // code.n))
+            count = words or _usual_words(code.n)
             with blaming(printable(spec[:40]), "its encoder or decoder"):
+                if levels:
+                    chosen = _numbers(levels)
+                else:
+                    chosen = [level for level in CHANNELS[channel].levels if level <= code.n]
                 curves[spec] = [
                     simulation.simulate(code, channel, level, words=count, seed=seed, as_is=as_is)
-                    for level in (_numbers(levels) if levels else usual)
+                    for level in chosen
                 ]
-            for point in curves[spec] if as_json else ():
-                show_json({"code": spec, **asdict(point)})
+            if as_json:
+                for point in curves[spec]:
+                    show_json({"code": spec, **asdict(point)})
     if not as_json:
-        heads = (
-            "CODE",
-            "LEVEL",
-            "WORD ERRORS",
-            "95% INTERVAL",
-            "EXACT",
-            "BIT ERRORS",
-            "95% INTERVAL",
-        )
-        rows = [_row(spec, point) for spec, points in curves.items() for point in points]
-        show(
-            f"channel {channel}; the level is the {CHANNELS[channel].meaning}",
-            "",
-            *table([heads, *rows]),
-            "",
-            *(f"{spec[:40]}: {_mode(points[0])}" for spec, points in curves.items()),
-        )
+        title = f"channel {channel}; the level is the {CHANNELS[channel].meaning}"
+        _show_curves(title, curves)
     if plot and not quiet:
         say(f"the curves are in {plot}")
+
+
+def _usual_words(n: int) -> int:
+    """Return how many words of length n to try at each level, if the user does not say."""
+    words = max(_FEWEST_WORDS, _SYMBOLS_PER_POINT // n)
+    return min(_MOST_WORDS, words)
+
+
+def _show_curves(title: str, curves: dict[str, list[Simulation]]) -> None:
+    heads = ("CODE", "LEVEL", "WORD ERRORS", "95% INTERVAL", "EXACT", "BIT ERRORS", "95% INTERVAL")
+    rows = []
+    modes = []
+    for spec, points in curves.items():
+        rows += [_row(spec, point) for point in points]
+        modes.append(f"{spec[:40]}: {_mode(points[0])}")
+    show(title, "", *table([heads, *rows]), "", *modes)
 
 
 def _mode(point: Simulation) -> str:

@@ -12,7 +12,7 @@ from eccfile.cli.output import show, show_json, table
 from eccfile.cli.workbench.common import FieldSize, as_powers, in_words
 
 if TYPE_CHECKING:
-    from eccfile.coding import Field
+    from eccfile.coding import Field, Polynomial
 
 commands = typer.Typer()
 
@@ -44,31 +44,58 @@ def field(
     from eccfile.coding.fields import to_digits
     from eccfile.registry.specs import Parameters
 
-    chosen = Parameters("field", {"modulus": modulus} if modulus else {}).field_of(q, "modulus")
+    given = {"modulus": modulus} if modulus else {}
+    chosen = Parameters("field", given).field_of(q, "modulus")
     p = chosen.p
     m = chosen.m
-    facts: dict[str, Any] = {"q": q, "p": p, "m": m, "primitive_element": chosen.primitive_element}
-    facts["modulus"] = to_digits(chosen.modulus, p, m + 1) if chosen.modulus else None
-    facts |= _tables(chosen) if tables else {"elements": _elements(chosen)}
+    coefficients = to_digits(chosen.modulus, p, m + 1) if chosen.modulus else None
+    facts: dict[str, Any] = {
+        "q": q,
+        "p": p,
+        "m": m,
+        "primitive_element": chosen.primitive_element,
+        "modulus": coefficients,
+    }
+    if tables:
+        facts |= _tables(chosen)
+    else:
+        facts["elements"] = _elements(chosen)
     if as_json:
         show_json(facts)
         return
-    over = f"polynomials modulo {Polynomial(facts['modulus'], p)}" if m > 1 else "integers"
-    show(f"{chosen}: {over}{f' modulo {p}' * (m == 1)}, with a = {chosen.primitive_element}")
+    if coefficients:
+        elements = f"polynomials modulo {Polynomial(coefficients, p)}"
+    else:
+        elements = f"integers modulo {p}"
+    show(f"{chosen}: {elements}, with a = {chosen.primitive_element}")
     if tables:
-        for sign, key in (("+", "sums"), ("*", "products")):
-            show("", *table([[sign, *range(q)], *([a, *row] for a, row in enumerate(facts[key]))]))
-        return
+        _show_operation("+", facts["sums"])
+        _show_operation("*", facts["products"])
+    else:
+        _show_elements(chosen, facts["elements"])
+
+
+def _show_operation(sign: str, results: list[list[int]]) -> None:
+    heads = [sign, *range(len(results))]
+    rows = [[element, *row] for element, row in enumerate(results)]
+    show("", *table([heads, *rows]))
+
+
+def _show_elements(field: Field, elements: list[dict[str, Any]]) -> None:
+    from eccfile.coding import Polynomial
+    from eccfile.coding.fields import to_digits
+
+    p = field.p
     rows = [
         (
             f"a^{row['power']}",
             row["element"],
-            Polynomial(to_digits(row["element"], p, m), p),
+            Polynomial(to_digits(row["element"], p, field.m), p),
             row["order"],
             " ".join(map(str, row["conjugate_powers"])),
             Polynomial(row["minimal_polynomial"], p),
         )
-        for row in facts["elements"]
+        for row in elements
     ]
     heads = ("POWER", "ELEMENT", "AS A POLYNOMIAL", "ORDER", "CONJUGATES", "MINIMAL POLYNOMIAL")
     show("", *table([heads, *rows]))
@@ -81,7 +108,9 @@ def _tables(field: Field) -> dict[str, Any]:
 
     require_within("each table", field.q**2, 1 << 16, "entries", "choose a smaller field")
     a, b = np.indices((field.q, field.q))
-    return {"sums": field.add(a, b).tolist(), "products": field.multiply(a, b).tolist()}
+    sums = field.add(a, b)
+    products = field.multiply(a, b)
+    return {"sums": sums.tolist(), "products": products.tolist()}
 
 
 def _elements(field: Field) -> list[dict[str, Any]]:
@@ -89,15 +118,22 @@ def _elements(field: Field) -> list[dict[str, Any]]:
     from eccfile.coding.limits import require_within
 
     require_within("the list", field.q, 1 << 12, "lines", "ask eccfile.coding for single elements")
-    elements = field.power(field.primitive_element, range(field.q - 1)).tolist()
+    exponents = range(field.q - 1)
+    elements = field.power(field.primitive_element, exponents).tolist()
     rows: dict[int, dict[str, Any]] = {}
     for coset in conjugacy_classes(field.p, field.q - 1):
-        shared = {
-            "order": field.order(elements[coset[0]]),
-            "conjugate_powers": coset,
-            "minimal_polynomial": minimal_polynomial(elements[coset[0]], field).coefficients,
-        }
-        rows |= {power: {"power": power, "element": elements[power], **shared} for power in coset}
+        # Conjugates have the same order and the same minimal polynomial.
+        first = elements[coset[0]]
+        order = field.order(first)
+        coefficients = minimal_polynomial(first, field).coefficients
+        for power in coset:
+            rows[power] = {
+                "power": power,
+                "element": elements[power],
+                "order": order,
+                "conjugate_powers": coset,
+                "minimal_polynomial": coefficients,
+            }
     return [rows[power] for power in sorted(rows)]
 
 
@@ -115,31 +151,48 @@ def factor(
       eccfile code factor 7 --codes
       eccfile code factor 11 --field 3
     """
-    from eccfile.coding import Polynomial, count_cyclic_codes, cyclic_generators, factor_cycle
+    from eccfile.coding import count_cyclic_codes, cyclic_generators, factor_cycle
     from eccfile.coding.limits import require_within
-    from eccfile.coding.notation.symbols import format_word
 
     factors = factor_cycle(n, q)
     counts = count_cyclic_codes(n, q)
+    total = sum(counts)
+    generators = []
     if codes:
-        require_within("the list of codes", sum(counts), _MOST_CODES, "lines", "leave out --codes")
-    generators = sorted(cyclic_generators(n, q), key=lambda g: g.degree) if codes else []
+        require_within("the list of codes", total, _MOST_CODES, "lines", "leave out --codes")
+        generators = sorted(cyclic_generators(n, q), key=lambda g: g.degree)
     if as_json:
-        facts = {"n": n, "q": q, "factors": [each.coefficients for each in factors]}
-        facts |= {"cyclic_codes": sum(counts), "cyclic_codes_by_dimension": counts}
-        show_json(facts | ({"generators": [g.coefficients for g in generators]} if codes else {}))
+        facts = {
+            "n": n,
+            "q": q,
+            "factors": [each.coefficients for each in factors],
+            "cyclic_codes": total,
+            "cyclic_codes_by_dimension": counts,
+        }
+        if codes:
+            facts["generators"] = [each.coefficients for each in generators]
+        show_json(facts)
         return
-    show(
-        f"x^{n} - 1 over GF({q}) is the product of", *(f"  {power}" for power in as_powers(factors))
-    )
-    show(f"so there are {sum(counts):,} cyclic codes of length {n}")
+    powers = [f"  {power}" for power in as_powers(factors)]
+    show(f"x^{n} - 1 over GF({q}) is the product of", *powers)
+    show(f"so there are {total:,} cyclic codes of length {n}")
     if codes:
-        cycle = Polynomial.cycle(n, q)
-        rows = [
-            (n - g.degree, g, cycle // g, f"cyclic:q={q},n={n},g={format_word(g.coefficients, q)}")
-            for g in generators
-        ]
-        show("", *table([("K", "GENERATOR POLYNOMIAL", "CHECK POLYNOMIAL", "CODE"), *rows]))
+        _show_cyclic_codes(n, q, generators)
+
+
+def _show_cyclic_codes(n: int, q: int, generators: list[Polynomial]) -> None:
+    from eccfile.coding import Polynomial
+    from eccfile.coding.notation.symbols import format_word
+
+    cycle = Polynomial.cycle(n, q)
+    rows = []
+    for generator in generators:
+        k = n - generator.degree
+        word = format_word(generator.coefficients, q)
+        spec = f"cyclic:q={q},n={n},g={word}"
+        rows.append((k, generator, cycle // generator, spec))
+    heads = ("K", "GENERATOR POLYNOMIAL", "CHECK POLYNOMIAL", "CODE")
+    show("", *table([heads, *rows]))
 
 
 @commands.command()
@@ -162,12 +215,23 @@ def polynomial(
     leading = given.coefficients[-1]
     irreducible = len(factors) == 1
     if as_json:
-        facts = {"q": q, "coefficients": given.coefficients, "irreducible": irreducible}
-        show_json(facts | {"factors": [each.coefficients for each in factors]})
+        facts = {
+            "q": q,
+            "coefficients": given.coefficients,
+            "irreducible": irreducible,
+            "factors": [each.coefficients for each in factors],
+        }
+        show_json(facts)
         return
-    product = str(leading) * (leading > 1 or not factors) + "".join(as_powers(factors))
-    rows = [("polynomial", f"{given} over GF({q})"), ("factors", product)]
-    show(*table([*rows, ("irreducible", in_words(irreducible))]))
+    product = "".join(as_powers(factors))
+    if leading > 1 or not factors:
+        product = f"{leading}{product}"
+    rows = [
+        ("polynomial", f"{given} over GF({q})"),
+        ("factors", product),
+        ("irreducible", in_words(irreducible)),
+    ]
+    show(*table(rows))
 
 
 @commands.command()
@@ -185,10 +249,11 @@ def capacity(
     from eccfile import coding
 
     rate = coding.capacity(p, q)
+    bits = rate * math.log2(q)
     if as_json:
-        show_json({"p": p, "q": q, "capacity": rate, "bits": rate * math.log2(q)})
+        show_json({"p": p, "q": q, "capacity": rate, "bits": bits})
     else:
-        show(f"capacity: a rate of {rate:.6g}, or {rate * math.log2(q):.6g} bits for each symbol")
+        show(f"capacity: a rate of {rate:.6g}, or {bits:.6g} bits for each symbol")
 
 
 @commands.command()
@@ -228,5 +293,6 @@ def bounds(
         )
         for name, size in sizes.items()
     ]
-    both = ", ".join(f"{t} and {s}" for t, s in can.simultaneous[:20])
+    pairs = can.simultaneous[:20]
+    both = ", ".join(f"{corrected} and {detected}" for corrected, detected in pairs)
     show(*table(rows), "", f"errors corrected and detected together: {both}")

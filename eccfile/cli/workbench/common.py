@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 Spec = Annotated[str, typer.Argument(metavar="CODE")]
 FieldSize = Annotated[int, typer.Option("--field", metavar="Q", help="The size of the field.")]
 
+#: A longer value is cut short in a table, and is whole only with --json.
+LONGEST_VALUE = 400
+
 
 def load(spec: str) -> Code:
     from eccfile.registry import get_code
@@ -35,15 +38,29 @@ def as_linear(code: Code) -> LinearCode:
 
 
 def in_words(value: Any) -> str:
+    """Write a fact for a table. A list is a weight distribution, and None was not found out."""
+    if value is None:
+        return "too costly to find"
     if isinstance(value, list):
-        terms = [f"{weight}:{count}" for weight, count in enumerate(value) if count]
-        text = " ".join(terms)
-        return text if len(text) <= 400 else f"{' '.join(terms[:3])} ... (all with --json)"
+        return _weights_in_words(value)
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return "too costly to find" if value is None else str(value)
+    return str(value)
+
+
+def _weights_in_words(counts: list[int]) -> str:
+    terms = [f"{weight}:{count}" for weight, count in enumerate(counts) if count]
+    text = " ".join(terms)
+    if len(text) <= LONGEST_VALUE:
+        return text
+    start = " ".join(terms[:3])
+    return f"{start} ... (all with --json)"
 
 
 def as_powers(factors: list[Polynomial]) -> list[str]:
     """Write each different factor once, with the number of times that it occurs."""
-    return [f"({each})" + f"^{times}" * (times > 1) for each, times in Counter(factors).items()]
+    powers = []
+    for factor, times in Counter(factors).items():
+        exponent = f"^{times}" if times > 1 else ""
+        powers.append(f"({factor}){exponent}")
+    return powers

@@ -21,12 +21,22 @@ Places = Annotated[str, typer.Argument(metavar="PLACES")]
 
 def _show(code: LinearCode, as_json: bool, **more: Any) -> None:
     """Show the new code with a spec, so that other commands can go on with it."""
+    show_facts(code, more | {"spec": _spec_of(code)}, as_json=as_json)
+
+
+def _spec_of(code: LinearCode) -> str:
     from eccfile.coding.notation.symbols import format_matrix
 
-    key, matrix = ("g", code.generator) if code.k else ("h", code.check)
-    field = f"q={code.q}," * (code.q > 2) + f"modulus={code.field.modulus}," * (code.field.m > 1)
-    spec = f"linear:{field}{key}={format_matrix(matrix.tolist(), code.q)}"
-    show_facts(code, more | {"spec": spec}, as_json=as_json)
+    parameters = []
+    if code.q > 2:
+        parameters.append(f"q={code.q}")
+    if code.field.m > 1:
+        parameters.append(f"modulus={code.field.modulus}")
+    if code.k:
+        parameters.append("g=" + format_matrix(code.generator.tolist(), code.q))
+    else:  # The generator matrix has no rows to write.
+        parameters.append("h=" + format_matrix(code.check.tolist(), code.q))
+    return "linear:" + ",".join(parameters)
 
 
 @commands.command()
@@ -110,12 +120,15 @@ def equivalent(
     if as_json:
         how = found._asdict() if found else {"permutation": None, "factors": None}
         show_json({"equivalent": bool(found), "same": same, **how})
-    elif same or not found:
-        show("the codes have the same codewords" if same else "the codes are not equivalent")
+    elif same:
+        show("the codes have the same codewords")
+    elif not found:
+        show("the codes are not equivalent")
     else:
         rows = [
             ("place of the second", *range(code.n)),
             ("from this of the first", *found.permutation),
         ]
-        rows += [("times", *found.factors)] * (code.q > 2)
+        if code.q > 2:
+            rows.append(("times", *found.factors))
         show("the codes are equivalent", *table(rows))

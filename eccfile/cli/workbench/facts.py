@@ -9,7 +9,7 @@ import typer
 
 from eccfile.cli import options
 from eccfile.cli.output import say, show, show_json, table
-from eccfile.cli.workbench.common import Spec, as_linear, as_powers, in_words, load
+from eccfile.cli.workbench.common import LONGEST_VALUE, Spec, as_linear, as_powers, in_words, load
 from eccfile.errors import TooLargeError, UsageError
 from eccfile.text import counted, printable
 
@@ -18,9 +18,20 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-_LARGEST_SHOWN = 24, 80
+# A matrix with more rows is shown only with --json, and one with more columns not at all.
+_MOST_ROWS = 24
+_MOST_COLUMNS = 80
+# A polynomial of a higher degree is shown without its factors.
 _MOST_FACTORED = 32
-_PROPERTIES = ("weight_distribution", "covering_radius", "perfect", "mds", "cyclic", "self_dual")
+# The method of a linear code that gives each property.
+_PROPERTIES = {
+    "weight_distribution": "weight_distribution",
+    "covering_radius": "covering_radius",
+    "perfect": "is_perfect",
+    "mds": "is_mds",
+    "cyclic": "is_cyclic",
+    "self_dual": "is_self_dual",
+}
 
 
 @commands.command("show")
@@ -42,46 +53,92 @@ def show_code(
     from eccfile.coding import permutation_group
 
     code = load(spec)
-    more = {"group_order": permutation_group(as_linear(code)).order} if group else {}
+    more = {}
+    if group:
+        more["group_order"] = permutation_group(as_linear(code)).order
     show_facts(code, more, as_json=as_json)
 
 
 def show_facts(code: Code, more: dict[str, Any], *, as_json: bool) -> None:
     """Show all that can be found out about a code, and `more` with it."""
-    from eccfile.coding import LinearCode
-
-    def ask(method: str) -> Any:
-        try:
-            return getattr(code, method, lambda: None)()
-        except TooLargeError:
-            return None
-
-    d = ask("minimum_distance")
-    facts = {"n": code.n, "k": code.k, "q": code.q, "d": d, "rate": code.rate}
-    facts |= {"designed_distance": code.designed_distance, "linear": isinstance(code, LinearCode)}
-    facts |= {key: ask(key) for key in ("weight_distribution", "covering_radius")}
-    facts |= {key: ask(f"is_{key}") for key in ("perfect", "mds", "cyclic", "self_dual")}
-    small = isinstance(code, LinearCode) and code.n <= _LARGEST_SHOWN[1]
-    matrices = {
-        key: getattr(code, key).tolist() if small else None for key in ("generator", "check")
-    }
+    facts = _facts(code)
+    matrices = _matrices(code)
     polynomials = _polynomials(code)
     if as_json:
-        show_json(facts | more | matrices | {k: p.coefficients for k, p in polynomials.items()})
+        coefficients = {key: each.coefficients for key, each in polynomials.items()}
+        show_json(facts | more | matrices | coefficients)
         return
-    least = d or code.designed_distance
-    rows = [("code", f"[{code.n}, {code.k}{f', {d}' if d else ''}] {_alphabet(code)}")]
-    rows.append(("rate", f"{code.rate:.4g}"))
-    if least:
-        rows.append(("distance", ("" if d else "at least ") + _what_it_can_do(least)))
+    rows = _parameter_rows(code, facts["d"])
     for key, polynomial in polynomials.items():
-        rows += [(key.replace("_", " "), _shortened(str(polynomial))), *_factored(polynomial)]
-    shown = {key: facts[key] for key in _PROPERTIES if facts["linear"] or facts[key] is not None}
-    rows += [(key.replace("_", " "), in_words(value)) for key, value in (shown | more).items()]
+        rows.append((key.replace("_", " "), _shortened(str(polynomial))))
+        rows += _factored(polynomial)
+    shown = {}
+    for key in _PROPERTIES:
+        # For a linear code, None means that it costs too much, and the table says so.
+        if facts["linear"] or facts[key] is not None:
+            shown[key] = facts[key]
+    for key, value in (shown | more).items():
+        rows.append((key.replace("_", " "), in_words(value)))
     show(*table(rows))
     for key, matrix in matrices.items():
-        if matrix and len(matrix) <= _LARGEST_SHOWN[0]:
-            show("", f"{key} matrix", *(f"  {code.word_text(row)}" for row in matrix))
+        if matrix and len(matrix) <= _MOST_ROWS:
+            lines = [f"  {code.word_text(row)}" for row in matrix]
+            show("", f"{key} matrix", *lines)
+
+
+def _facts(code: Code) -> dict[str, Any]:
+    from eccfile.coding import LinearCode
+
+    facts = {
+        "n": code.n,
+        "k": code.k,
+        "q": code.q,
+        "d": _ask(code, "minimum_distance"),
+        "rate": code.rate,
+        "designed_distance": code.designed_distance,
+        "linear": isinstance(code, LinearCode),
+    }
+    for key, method in _PROPERTIES.items():
+        facts[key] = _ask(code, method)
+    return facts
+
+
+def _ask(code: Code, method: str) -> Any:
+    """Call a method of the code. Return None if it has no such method, or that costs too much."""
+    if not hasattr(code, method):
+        return None
+    try:
+        return getattr(code, method)()
+    except TooLargeError:
+        return None
+
+
+def _matrices(code: Code) -> dict[str, list[list[int]] | None]:
+    from eccfile.coding import LinearCode
+
+    if isinstance(code, LinearCode) and code.n <= _MOST_COLUMNS:
+        return {"generator": code.generator.tolist(), "check": code.check.tolist()}
+    return {"generator": None, "check": None}
+
+
+def _parameter_rows(code: Code, d: int | None) -> list[tuple[str, str]]:
+    numbers = _numbers(code.n, code.k, d)
+    rows = [
+        ("code", f"[{numbers}] {_alphabet(code)}"),
+        ("rate", f"{code.rate:.4g}"),
+    ]
+    if d:
+        rows.append(("distance", _what_it_can_do(d)))
+    elif code.designed_distance:
+        rows.append(("distance", "at least " + _what_it_can_do(code.designed_distance)))
+    return rows
+
+
+def _numbers(n: int, size: int, d: int | None) -> str:
+    """Write the length, the dimension or number of words, and the distance if it is known."""
+    if d:
+        return f"{n}, {size}, {d}"
+    return f"{n}, {size}"
 
 
 def _alphabet(code: Code) -> str:
@@ -102,24 +159,40 @@ def _what_it_can_do(distance: int) -> str:
 
 
 def _polynomials(code: Code) -> dict[str, Polynomial]:
-    """A shortened cyclic code has a generator polynomial, but no check polynomial."""
-    from eccfile.coding import Polynomial
+    """Return the generator polynomial and the check polynomial, as far as the code has them."""
+    from eccfile.coding import CyclicCode, Polynomial
 
-    if not isinstance(generator := getattr(code, "generator_polynomial", None), Polynomial):
+    generator = getattr(code, "generator_polynomial", None)
+    if not isinstance(generator, Polynomial):
         return {}
-    check, rest = divmod(Polynomial.cycle(code.n, code.field), generator)
-    return {"generator_polynomial": generator} | ({} if rest else {"check_polynomial": check})
+    if isinstance(code, CyclicCode):
+        check = code.check_polynomial
+    else:
+        # A BCH code keeps no check polynomial, and has none if it is shortened.
+        check, rest = divmod(Polynomial.cycle(code.n, code.field), generator)
+        if rest:
+            return {"generator_polynomial": generator}
+    return {"generator_polynomial": generator, "check_polynomial": check}
 
 
 def _factored(polynomial: Polynomial) -> list[tuple[str, str]]:
+    """Return a row of the table with the factors, or no row if there is nothing to show."""
     from eccfile.coding import factor
 
-    factors = factor(polynomial) if polynomial.degree <= _MOST_FACTORED else []
-    return [("", "= " + "".join(as_powers(factors)))] if len(factors) > 1 else []
+    if polynomial.degree > _MOST_FACTORED:
+        return []
+    factors = factor(polynomial)
+    if len(factors) < 2:
+        return []
+    product = "".join(as_powers(factors))
+    return [("", f"= {product}")]
 
 
 def _shortened(text: str) -> str:
-    return text if len(text) <= 400 else f"{text[:60].rpartition(' +')[0]} + ... (all with --json)"
+    if len(text) <= LONGEST_VALUE:
+        return text
+    whole_terms, _, _ = text[:60].rpartition(" +")
+    return f"{whole_terms} + ... (all with --json)"
 
 
 @commands.command()
@@ -143,13 +216,17 @@ def parameters(
 
     rows, field = _read_words(words, q)
     n, size, d = coding.parameters(rows)
-    facts: dict[str, Any] = {"n": n, "size": size, "d": d, "q": q, "rate": math.log(size, q) / n}
-    facts["linear"] = field is not None and coding.is_linear(rows, field)
+    rate = math.log(size, q) / n
+    linear = field is not None and coding.is_linear(rows, field)
     if as_json:
-        show_json(facts)
+        show_json({"n": n, "size": size, "d": d, "q": q, "rate": rate, "linear": linear})
         return
-    lines = [("code", f"({n}, {size}{f', {d}' if d else ''}) over {counted(q, 'symbol')}")]
-    lines += [("rate", f"{facts['rate']:.4g}"), ("linear", in_words(facts["linear"]))]
+    numbers = _numbers(n, size, d)
+    lines = [
+        ("code", f"({numbers}) over {counted(q, 'symbol')}"),
+        ("rate", f"{rate:.4g}"),
+        ("linear", in_words(linear)),
+    ]
     if d:
         lines.append(("distance", _what_it_can_do(d)))
     show(*table(lines))
@@ -165,13 +242,16 @@ def _read_words(given: str, q: int) -> tuple[list[list[int]], Field | None]:
     from eccfile.registry.matrix_files import matrix_text
 
     try:
-        symbols = alphabet(field := Field(q))
+        field = Field(q)
+        symbols = alphabet(field)
     except UsageError:
         field = None
-        symbols = Alphabet(q, "the alphabet", None)
-    is_file = system.path.exists(given) or any(map(str.isalpha, given[-1:]))
+        symbols = Alphabet(q, "the alphabet", negate=None)
+    ends_in_a_letter = given[-1:].isalpha()
+    is_file = system.path.exists(given) or ends_in_a_letter
     try:
-        return read_matrix(matrix_text(given, q) if is_file else given, symbols), field
+        text = matrix_text(given, q) if is_file else given
+        return read_matrix(text, symbols), field
     except UsageError as error:
         cause = str(error).replace("size as q", "size with --field")
         raise UsageError(f"{printable(given[:60])}: {cause}") from None
@@ -192,7 +272,8 @@ def check(spec: Spec, as_json: options.Json = False) -> None:
         show_json(report)
     else:
         verdicts = {True: "passed", False: "FAILED", None: "skipped"}
-        show(*table((verdicts[each.passed], each.name, each.detail) for each in report.checks))
+        rows = [(verdicts[each.passed], each.name, each.detail) for each in report.checks]
+        show(*table(rows))
     if not report.passed:
         say(f"eccfile: the code {spec} does not conform, so do not trust a file to it")
         sys.exit(4)

@@ -39,10 +39,13 @@ def words(spec: Spec, as_json: options.Json = False) -> None:
 
     code = load(spec)
     _require_rows("listing every codeword", code.q**code.k)
-    pairs = zip(product(range(code.q), repeat=code.k), all_codewords(code).T.tolist(), strict=True)
-    _list(
-        code, [{"message": list(m), "codeword": c, "weight": weight(c)} for m, c in pairs], as_json
-    )
+    messages = product(range(code.q), repeat=code.k)
+    codewords = all_codewords(code).T.tolist()
+    records = [
+        {"message": list(message), "codeword": codeword, "weight": weight(codeword)}
+        for message, codeword in zip(messages, codewords, strict=True)
+    ]
+    _list(code, records, as_json)
 
 
 @commands.command("table")
@@ -53,35 +56,46 @@ def syndrome_table(spec: Spec, as_json: options.Json = False) -> None:
     Examples:
       eccfile code table hamming:r=3
     """
-    from eccfile.coding.cosets import LeaderTable
+    from eccfile.coding.cosets import LeaderTable, count_cosets
 
     code = load_linear(spec)
-    _require_rows("the syndrome table", code.q ** (code.n - code.k))
-    _require_rows("the syndrome table's text", code.q ** (code.n - code.k) * code.n // 256)
+    cosets = count_cosets(code)
+    _require_rows("the syndrome table", cosets)
+    _require_rows("the syndrome table's text", cosets * code.n // 256)
     leaders = LeaderTable(code)
     order = leaders.in_order()
     errors = leaders.leaders(order)
-    columns = (
-        code.field.matmul(code.check, errors).T,
-        errors.T,
-        leaders.weights[order],
-        leaders.tied[order],
+    rows = zip(
+        code.syndromes(errors).T.tolist(),
+        errors.T.tolist(),
+        leaders.weights[order].tolist(),
+        leaders.tied[order].tolist(),
+        strict=True,
     )
-    keys = ("syndrome", "leader", "weight", "tied")
-    rows = zip(*(column.tolist() for column in columns), strict=True)
-    _list(code, [dict(zip(keys, row, strict=True)) for row in rows], as_json)
+    records = [
+        {"syndrome": syndrome, "leader": leader, "weight": weight, "tied": tied}
+        for syndrome, leader, weight, tied in rows
+    ]
+    _list(code, records, as_json)
 
 
 def _list(code: Code, records: list[dict[str, Any]], as_json: bool) -> None:
+    """Show the records as lines of JSON, or as a table with their keys as its heading."""
     if as_json:
         for record in records:
             show_json(record)
         return
-    write = code.word_text
-    cells = (
-        [write(v) if isinstance(v, list) else in_words(v) for v in r.values()] for r in records
-    )
-    show(*table([[key.upper() for key in records[0]], *cells]))
+    heads = [key.upper() for key in records[0]]
+    rows = []
+    for record in records:
+        rows.append([_cell(code, value) for value in record.values()])
+    show(*table([heads, *rows]))
+
+
+def _cell(code: Code, value: Any) -> str:
+    if isinstance(value, list):
+        return code.word_text(value)
+    return in_words(value)
 
 
 @commands.command()
@@ -96,19 +110,16 @@ def array(spec: Spec, as_json: options.Json = False) -> None:
 
     code = load_linear(spec)
     cosets = standard_array(code)
-    write = code.word_text
     if as_json:
         for coset in cosets:
             show_json(coset._asdict())
         return
-    rows = [
-        (
-            write(coset.syndrome),
-            write(coset.words[0]) + "*" * (len(coset.leaders) > 1),
-            "  ".join(map(write, coset.words[1:])),
-        )
-        for coset in cosets
-    ]
-    show(*table([("SYNDROME", "LEADER", "THE REST OF THE COSET"), *rows]))
+    rows = [("SYNDROME", "LEADER", "THE REST OF THE COSET")]
+    for coset in cosets:
+        leader, *others = map(code.word_text, coset.words)
+        if len(coset.leaders) > 1:
+            leader += "*"
+        rows.append((code.word_text(coset.syndrome), leader, "  ".join(others)))
+    show(*table(rows))
     if any(len(coset.leaders) > 1 for coset in cosets):
         show("* another word of the coset is as light")

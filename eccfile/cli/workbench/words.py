@@ -46,23 +46,29 @@ def encode(
       eccfile code encode rs:q=16,n=6,k=2 12,5
     """
     code = load(spec)
-    pairs = [(block, code.encode(block)) for block in _blocks(code, message, code.k, "message")]
-    if not as_json:
-        show(" ".join(code.word_text(codeword) for _, codeword in pairs))
-    for block, codeword in pairs if as_json else ():
-        show_json({"message": block, "codeword": codeword})
+    blocks = _blocks(code, message, code.k, "message")
+    codewords = [code.encode(block) for block in blocks]
+    if as_json:
+        for block, codeword in zip(blocks, codewords, strict=True):
+            show_json({"message": block, "codeword": codeword})
+    else:
+        show(" ".join(map(code.word_text, codewords)))
 
 
 def _blocks(code: Code, text: str, length: int, what: str) -> list[list[int]]:
+    """Read the text, and cut it into blocks of `length` symbols. Errors call a block `what`."""
+    from eccfile.coding.code import as_word
+
     symbols = code.field.array(text).reshape(-1).tolist()
     if len(symbols) <= length or not length:
-        return [code.column(text, length, what)[:, 0].tolist()]
+        return [as_word(code.column(text, length, what))]
     if len(symbols) % length:
         raise UsageError(
             f"a {what} of this code has {length} symbols, not {len(symbols)}; "
             f"for several blocks, give a multiple of {length}"
         )
-    return [symbols[start : start + length] for start in range(0, len(symbols), length)]
+    starts = range(0, len(symbols), length)
+    return [symbols[start : start + length] for start in starts]
 
 
 @commands.command()
@@ -108,80 +114,124 @@ def decode(
     unknown = erased_places(word, code.field)
     results = []
     for number, received in enumerate(blocks):
-        erased = [place % code.n for place in unknown if place // code.n == number]
+        start = number * code.n
+        stop = start + code.n
+        erased = [place - start for place in unknown if start <= place < stop]
         with blaming(printable(spec[:40]), "its decoder"):
-            results.append(result := chosen.decode(received, erased))
-        working = _working(chosen, received, erased)
+            result, working = _decode_block(chosen, received, erased)
+        results.append(result)
         if as_json:
-            show_json(asdict(result) | ({"working": working._asdict()} if working else {}))
-            continue
-        show(*[""] * bool(number), *_steps(code, result, working, erased))
+            record = asdict(result)
+            if working:
+                record["working"] = working._asdict()
+            show_json(record)
+        else:
+            gap = [""] if number > 0 else []
+            show(*gap, *_steps(code, result, working, erased))
     messages = [result.message for result in results if result.message is not None]
-    if len(messages) == len(blocks) > 1 and not as_json:
-        show("", f"whole message: {' '.join(map(code.word_text, messages))}")
     if len(messages) < len(blocks):
-        say(f"eccfile: {_failure(chosen, next(each for each in results if each.failed), unknown)}")
+        first_failed = next(result for result in results if result.failed)
+        say(f"eccfile: {_failure(chosen, first_failed, unknown)}")
         sys.exit(3)
+    if len(blocks) > 1 and not as_json:
+        whole = " ".join(map(code.word_text, messages))
+        show("", f"whole message: {whole}")
 
 
-def _working(decoder: Decoder, word: list[int], erased: list[int]) -> Working | None:
-    from eccfile.coding import BerlekampMasseyDecoder
+def _decode_block(
+    decoder: Decoder, word: list[int], erased: list[int]
+) -> tuple[Decoding, Working | None]:
+    """Decode one word. Only Berlekamp-Massey has working to show."""
+    from eccfile.coding.decoders.algebraic import BerlekampMasseyDecoder, decode_with_working
 
-    return decoder.working(word, erased) if isinstance(decoder, BerlekampMasseyDecoder) else None
+    if isinstance(decoder, BerlekampMasseyDecoder):
+        return decode_with_working(decoder, word, erased)
+    return decoder.decode(word, erased), None
 
 
 def _steps(code: Code, result: Decoding, working: Working | None, erased: list[int]) -> list[str]:
-    def written(**words: list[int] | None) -> list[tuple[str, str]]:
-        return [(name.replace("_", " "), code.word_text(w)) for name, w in words.items() if w]
+    """Return the lines that show how one word was decoded."""
 
-    rows = written(received=result.received, syndrome=result.syndrome)
-    rows += _working_rows(code, working) if working else []
-    rows += written(leader=result.error, corrected_word=result.codeword, message=result.message)
-    note = f"erased places, shown as 0: {' '.join(map(str, erased))}"
-    return [*[note] * bool(erased), *table(rows)]
+    def word_rows(words: dict[str, list[int] | None]) -> list[tuple[str, str]]:
+        return [(name, code.word_text(word)) for name, word in words.items() if word]
+
+    rows = word_rows({"received": result.received, "syndrome": result.syndrome})
+    if working:
+        rows += _working_rows(code, working)
+    rows += word_rows(
+        {"leader": result.error, "corrected word": result.codeword, "message": result.message}
+    )
+    lines = []
+    if erased:
+        places = " ".join(map(str, erased))
+        lines.append(f"erased places, shown as 0: {places}")
+    lines += table(rows)
+    return lines
 
 
 def _working_rows(code: Any, working: Working) -> list[tuple[str, str]]:
     """Write the elements as powers of the code's alpha, or else of the primitive element."""
+    from eccfile.coding.polynomials import power_of_x
+
     field = code.extension
-    base = code.alpha if field.order(code.alpha) == field.q - 1 else field.primitive_element
-    logs = {value: i for i, value in enumerate(field.power(base, range(field.q - 1)).tolist())}
+    alpha_is_primitive = field.order(code.alpha) == field.q - 1
+    base = code.alpha if alpha_is_primitive else field.primitive_element
+    elements = field.power(base, range(field.q - 1)).tolist()
+    logs = {element: exponent for exponent, element in enumerate(elements)}
 
     def power(element: int) -> str:
         return str(element) if element < 2 else f"a^{logs[element]}"
 
     def term(degree: int, value: int) -> str:
-        x = ("", "x", f"x^{degree}")[min(degree, 2)]
-        return x if value == 1 and degree else f"{power(value)} {x}".strip()
+        if degree == 0:
+            return power(value)
+        if value == 1:
+            return power_of_x(degree)
+        return f"{power(value)} {power_of_x(degree)}"
 
     about = f"a is the element {base} of {field}"
-    about += f", and the code's alpha is {power(code.alpha)}" * (base != code.alpha)
-    sums = enumerate(working.power_sums, code.first_root)
-    rows = [("powers", about), ("power sums", ", ".join(f"S{j} = {power(s)}" for j, s in sums))]
+    if base != code.alpha:
+        about += f", and the code's alpha is {power(code.alpha)}"
+    numbered = enumerate(working.power_sums, code.first_root)
+    sums = ", ".join(f"S{number} = {power(value)}" for number, value in numbered)
+    rows = [("powers", about), ("power sums", sums)]
     if any(working.power_sums) and working.locator:
-        rows.append(("locator", " + ".join(term(*t) for t in enumerate(working.locator) if t[1])))
-        rows.append(("its roots", ", ".join(map(power, working.roots)) or "none"))
+        terms = [term(degree, value) for degree, value in enumerate(working.locator) if value]
+        roots = ", ".join(map(power, working.roots))
+        rows.append(("locator", " + ".join(terms)))
+        rows.append(("its roots", roots or "none"))
     if working.places:
-        rows.append(("error places", ", ".join(map(str, working.places))))
-        if not code.locators()[0][working.places].all():
+        places = ", ".join(map(str, working.places))
+        rows.append(("error places", places))
+        locators, _ = code.locators()
+        if not locators[working.places].all():
             rows.append(("", "the place of the point 0 gives the locator no root"))
-        rows.append(("error values", ", ".join(map(power, working.values))))
+        values = ", ".join(map(power, working.values))
+        rows.append(("error values", values))
     return rows
 
 
 def _failure(decoder: Decoder, result: Decoding, erased: list[int]) -> str:
-    """Breaking a tie is advised only where it would help, and the code corrects errors at all."""
-    if decoder.code.designed_distance in (1, 2) and not erased and decoder.radius is None:
+    """Say why a word was not decoded.
+
+    Breaking a tie is advised only where it would help, and the code corrects errors at all.
+    """
+    corrects_nothing = decoder.code.designed_distance in (1, 2)
+    if corrects_nothing and not erased and decoder.radius is None:
         return "the word is not valid, and this code cannot tell where; compare it with its source"
     message = "the word has errors, and the decoder finds no single codeword"
     if decoder.radius is not None:
         return f"{message} within {counted(decoder.radius, 'error')}"
+    if erased:
+        return message
     decoder.ties = "break"
-    helps = not erased and not decoder.decode(result.received).failed
-    return message + "; --break-ties picks one of the nearest" * helps
+    if decoder.decode(result.received).failed:
+        return message
+    return f"{message}; --break-ties picks one of the nearest"
 
 
 def _decoder(code: Code, name: str | None) -> Decoder:
+    """Return a decoder whose settings may be changed: a copy of the code's own, or a new one."""
     from eccfile.coding import decoders
 
     if name is None:
