@@ -9,35 +9,33 @@ import logging
 import multiprocessing
 import os
 import pickle
+import pkgutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from unittest import mock
 
+import eccfile
+
 WINDOWS = sys.platform == "win32"
 
-_PRELOADED = {
-    "eccfile.cli": """
-        main changes findings containers harm history past sidecars listings workbench simulation
-        care overview tally
-    """,
-    "eccfile.api": """
-        corrupt decode encode forget history info protect reprotecting repair undo update verify
-        batch scrub status
-    """,
-    "eccfile.parity.par2": "parity_set recovery",
-    "eccfile_codes": "rs rs16",
-    "concurrent.futures": "thread",
-    "numpy": "ma random",
-    "tests": "processes faults.process",
-}
+_OTHER_MODULES = [
+    *("eccfile_codes.rs", "eccfile_codes.rs16", "tests.processes", "tests.faults.process"),
+    *("concurrent.futures.thread", "importlib.metadata", "numpy.ma", "numpy.random", "pytest"),
+]
+
+
+def _own_modules():
+    """Commands import much only when they need it. The fork server does that once for all."""
+    modules = pkgutil.walk_packages(eccfile.__path__, "eccfile.")
+    names = [module.name for module in modules]
+    return [name for name in names if not name.startswith(("eccfile.__", "eccfile.platform."))]
+
+
 if not WINDOWS:
     _context = multiprocessing.get_context("forkserver")
-    _context.set_forkserver_preload(
-        [f"{top}.{name}" for top, names in _PRELOADED.items() for name in names.split()]
-        + ["pytest"]
-    )
+    _context.set_forkserver_preload(_own_modules() + _OTHER_MODULES)
 
 
 def run_command(arguments, prepare=None):

@@ -280,8 +280,8 @@ def _check_replaceable(path: str, output: str, *, force: bool) -> bool:
     is_sidecar = has_magic or output.endswith(SIDECAR_SUFFIX)
     if is_sidecar and not force:
         raise OutputExistsError(
-            f"{printable(stored[0])} already exists; `eccfile update` takes changes into it, and "
-            "-f replaces it, taking in any damage too"
+            f"{printable(stored[0])} already exists; `eccfile update` records your changes in it. "
+            "-f starts again, and damage that is there now can then never be repaired"
         )
     real_output = system.path.realpath(output)
     real_folder = system.path.join(system.path.realpath(path), "")

@@ -236,7 +236,7 @@ class _Run:
         if files.lone_name and plan.revision.undecided and plan.job.has_new_options:
             raise StorageError(
                 f"{printable(files.path)} has new bytes but its old mtime, so its options "
-                "were not changed; take it in with --accept, or run `eccfile repair`, first"
+                "were not changed; record it with --accept, or run `eccfile repair`, first"
             )
 
     def _note_repair(self, plan: SidecarPlan, outcome: RepairOutcome) -> None:
@@ -276,7 +276,7 @@ class _Run:
             require_right_sidecar(sidecar, checked, named=self._paired.named)
         return UnrecoverableError(
             f"{printable(files.path)} was not updated: too little is left of its sidecar to tell "
-            "rot from edits; `eccfile protect -f` takes in everything as it is",
+            "rot from edits; `eccfile protect -f` records everything as it is",
             sidecar_report(sidecar, checked, edits_are_damage=not sidecar.is_folder),
         )
 

@@ -131,7 +131,7 @@ def _on_changes(report: Report, command: str, target: str) -> Iterator[str]:
     if report.folder and FileState.MISSING in left:
         yield f"if you have deleted those files on purpose: eccfile update {target}"
     elif left & {FileState.EDITED, FileState.MOVED, FileState.NEW}:
-        yield f"to take in your changes: eccfile update {target}"
+        yield f"to record your changes: eccfile update {target}"
     undoable = {file.state for file in untouched if file.recoverable}
     if report.folder and undoable & {FileState.EDITED, FileState.MOVED}:
         yield f"to undo edits and moves: eccfile repair {target} --revert-edits"

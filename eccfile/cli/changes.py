@@ -28,7 +28,7 @@ def describe_written(report: WriteReport, *, verbose: bool = False) -> list[str]
     if report.other_disk:
         details.append(
             f"{report.path} is a mount point, so its sidecar is on another disk; "
-            "to keep the two together, name a place inside it with -o"
+            "that is safest, but if the disk travels, name a place inside it with -o"
         )
     if verbose:
         spans = counted(report.spans, "span")
@@ -51,10 +51,7 @@ def _verdict_on_written(report: WriteReport) -> str:
 
 
 def links_note(count: int) -> str:
-    return (
-        f"not followed: {counted(count, 'symbolic link')}; "
-        "protect what a link leads to where that lies"
-    )
+    return f"not followed: {counted(count, 'symbolic link')}; protect their targets separately"
 
 
 def unmatched_note(glob: str) -> str:
@@ -89,6 +86,8 @@ def volumes_note(count: int, may_be_lost: int, kind: str, code: str) -> str:
     """Say how many of `count` volumes may be lost."""
     from eccfile.parity.native.format.manifest import is_reed_solomon
 
+    if count == 1:
+        return "there is only one, so it must not be lost"
     if may_be_lost:
         note = f"{may_be_lost} of the {count} may be lost"
         if kind != "container":
@@ -96,22 +95,21 @@ def volumes_note(count: int, may_be_lost: int, kind: str, code: str) -> str:
         return note
     if not is_reed_solomon(code):
         return f"with this code, it is not known how many of the {count} may be lost"
-    note = f"none of the {count} may be lost"
-    if count > 1:
-        note += "; a higher -r would allow that"
-    return note
+    return f"none of the {count} may be lost; a higher -r would allow that"
 
 
 def _volumes(report: WriteReport) -> Iterator[str]:
     if report.volumes:
         note = volumes_note(report.volumes, report.volumes_may_be_lost, report.kind, report.code)
-        names = f"{report.output}.001 to .{report.volumes:03}"
+        names = f"{report.output}.001"
+        if report.volumes > 1:
+            names += f" to .{report.volumes:03}"
         yield f"volumes: {names}; {note}"
 
 
 def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterator[str]:
     """Say what is kept of the old versions, how to get one back, and how to drop them."""
-    yield from named("may have rotted, and is taken in as it is", report.maybe_rotted)
+    yield from named("may have rotted, and is recorded as it is", report.maybe_rotted)
     target = target_of(path, report.output)
     verb = "would keep" if dry_run else "keeps"
     if report.old_sidecar:
@@ -186,7 +184,7 @@ def _verdict_on_update(report: UpdateReport) -> str:
     elif report.written:
         verdict = f"updated ({reason})"
     else:
-        verdict = "has no changes to take in"
+        verdict = "has no changes to record"
     if report.repaired and not report.dry_run:
         verdict += f"; {counted(len(report.repaired), 'file')} repaired"
     if report.undecided:

@@ -20,7 +20,7 @@ def describe_damage(report: Report) -> Iterator[str]:
     yield from _damage_to_parity(report)
     if report.updates_lost:
         yield f"what some updates have written to {report.sidecar} is lost; the rest of it works"
-        yield "files that they took in show as new or edited, and are not protected as they are now"
+        yield "the files of those updates show as new or edited, and are not protected as they are"
     yield from named("the damage has cost an old version of", report.retired_lost)
     if report.moved_blocks and not report.folder:
         yield "some of its bytes were found out of place"

@@ -107,7 +107,7 @@ def _notes_on_protecting(
         yield f"it holds the PAR2 set {min(found.par2_sets)}. {check_first('that set')}"
     if found.covered and not force:
         count = counted(len(found.covered), "file")
-        yield f"{count} had a sidecar already; `eccfile update --each` takes in edits"
+        yield f"{count} had a sidecar already; `eccfile update --each` records edits"
     elif not has_work:
         yield "there is no file here that needs a sidecar"
 

@@ -36,7 +36,7 @@ def corrupt(
     file: _OneFile,
     output: options.Output = None,
     in_place: Annotated[
-        bool, typer.Option("--in-place", help="Damage FILE itself, keeping its mtime.")
+        bool, typer.Option("--in-place", help="Damage FILE itself, and keep its time.")
     ] = False,
     seed: Annotated[
         int | None, _option("--seed", "N", "The same seed does the same damage.")

@@ -69,7 +69,7 @@ def _rows_on_parity(found: "Info") -> Iterator[tuple[str, str]]:
     from eccfile.cli.wording import short_code
 
     if found.protected_ns:
-        yield "protected", f"{_date(found.protected_ns)}, going by the file's mtime"
+        yield "protected", f"{_date(found.protected_ns)}, when this file was last modified"
     else:
         yield "protected", "not known"
     yield "redundancy", f"{found.redundancy:g}%"

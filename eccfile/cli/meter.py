@@ -8,7 +8,7 @@ from typing import NamedTuple
 from eccfile.text import format_size
 
 # These stages work on one span, and are over when another begins. The others come back.
-_OF_ONE_SPAN = ("mending", "searching", "confirming")
+_OF_ONE_SPAN = ("decoding", "searching", "confirming")
 # The speed is that of so many seconds before now.
 _WINDOW = 20.0
 

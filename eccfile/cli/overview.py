@@ -255,11 +255,11 @@ def _next_steps(report: StatusReport, target: str, *, each: bool) -> Iterator[st
         par2_folder = report.folder if is_par2 else None
         # `repair --each` takes no output.
         output = "" if each else output_for(damaged, par2_folder=par2_folder)
-        yield f"to mend the damage: eccfile repair {target}{output}"
+        yield f"to repair the damage: eccfile repair {target}{output}"
     elif report.removed or (is_par2 and report.edited):
         yield f"to bring back what is gone: eccfile repair {target}"
     if _has_changes(report) and not (is_par2 or report.spans_missing):
-        yield f"to take in your changes: eccfile update {target}"
+        yield f"to record your changes: eccfile update {target}"
     if not (report.damage or report.spans_missing):
         yield f"to check what has waited longest: eccfile scrub {target}"
 

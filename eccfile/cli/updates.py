@@ -28,8 +28,8 @@ def update(
             "--accept",
             metavar="FILE",
             callback=options.expanded,
-            help="Take in a file although its mtime is the old one. With a folder: all that is "
-            "undecided in it.",
+            help="Record a changed file although its modification time is the old one. With a "
+            "folder: all that is undecided in it.",
         ),
     ] = None,
     code: Annotated[
@@ -56,11 +56,11 @@ def update(
     *,
     settings: options.Settings,
 ) -> None:
-    """Take edits, additions and deletions into a sidecar.
+    """Record edits, additions and deletions in a sidecar.
 
     The old versions of edited and deleted files are saved first; see `eccfile history`. What looks
-    like rot is repaired, or the update stops. A file with new bytes but its old mtime may be
-    either, so it is left as it is and listed as undecided.
+    like rot is repaired, or the update stops. A file with new bytes but its old modification time
+    may be either, so it is left as it is and listed as undecided.
 
     \b
     Examples:

@@ -6,10 +6,10 @@ import errno
 import glob
 import msvcrt
 import os
+import re
 import shutil
 import signal
 import stat
-import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from typing import AnyStr, BinaryIO
@@ -92,7 +92,8 @@ def expand(typed: str) -> list[str]:
 def quote(text: str) -> str:
     if text and _SPECIAL_TO_SHELLS.isdisjoint(text):
         return text
-    escaped = subprocess.list2cmdline([text]).strip('"')
+    # A backslash is special only before a quote, and that includes the closing one.
+    escaped = re.sub(r'(\\*)("|\Z)', r"\1\1\2", text).replace('"', '\\"')
     return f'"{escaped}"'
 
 

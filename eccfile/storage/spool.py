@@ -77,8 +77,10 @@ class Spool(Source):
         """The descriptor of the file that holds a slot, and the offset of the slot in it."""
         on_disk = slot >= self._slots_in_memory
         if on_disk not in self._descriptors:
-            in_memory = None if on_disk else system.memory_file()
-            self._descriptors[on_disk] = in_memory or _temporary()
+            descriptor = None if on_disk else system.memory_file()
+            if descriptor is None:
+                descriptor = _temporary()
+            self._descriptors[on_disk] = descriptor
         if on_disk:
             slot -= self._slots_in_memory
         return self._descriptors[on_disk], slot * _SEGMENT

@@ -253,8 +253,8 @@ def _with_other_start(layout: Layout, files: ProtectedFiles, rows: Integers) -> 
         is_start = np.isin(hand.rows, rows) & (hand.offsets == 0)
         for place in np.flatnonzero(is_start).tolist():
             name = tree.stats.names[hand.rows[place]]
-            span = layout.span(old.number)
-            if not span.starts_as_recorded(place, tree.source(name)):
+            # The span gets no name here, so that it is freed before the next one is read.
+            if not layout.span(old.number).starts_as_recorded(place, tree.source(name)):
                 yield name
 
 

@@ -29,7 +29,7 @@ def damaged(request, in_tmp_path):
 def mendings(operation, path):
     started = []
     operation(path, progress=lambda stage, done, _: done or started.append(stage))
-    return started.count("mending")
+    return started.count("decoding")
 
 
 def test_no_span_is_mended_twice(damaged):

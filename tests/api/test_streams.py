@@ -119,7 +119,7 @@ def test_messages_name_keywords_and_leave_paths_alone():
         (lambda: eccfile.open("x", "wb", redundancy=0), "^redundancy= takes"),
         (lambda: eccfile.open("x", "wb", span=1), "^span= takes"),
         (lambda: eccfile.open("an -o file", "xb"), '^an -o file .* add mode="w" .* with file=$'),
-        (lambda: eccfile.protect("a"), "force=True replaces it"),
+        (lambda: eccfile.protect("a"), "force=True starts again"),
         (lambda: eccfile.encode_bytes(b"", code="hamming", redundancy=5), 'use code="rs"'),
     ]:
         with pytest.raises(eccfile.EccfileError, match=expected):

@@ -211,7 +211,7 @@ ADVICE = {
         0,
         is_settled,
     ),
-    ("advice", "to take in your changes", "update"): (overwrite, VERIFY, 0, is_settled),
+    ("advice", "to record your changes", "update"): (overwrite, VERIFY, 0, is_settled),
     ("advice", "to undo edits and moves", "repair"): (overwrite, VERIFY, 0, is_restored),
     ("advice", "to undo the edit", "repair"): (
         edit_a_lone_file,
@@ -273,9 +273,9 @@ ADVICE = {
         0,
         lambda messages: "damaged .par2 file: set.vol" in messages,
     ),
-    ("overview", "to mend the damage", "repair"): (after(flip, scrubbed), STATUS, 0, is_settled),
+    ("overview", "to repair the damage", "repair"): (after(flip, scrubbed), STATUS, 0, is_settled),
     ("overview", "to bring back what is gone", "repair"): (FIRST.unlink, STATUS, 0, is_restored),
-    ("overview", "to take in your changes", "update"): (overwrite, STATUS, 0, is_settled),
+    ("overview", "to record your changes", "update"): (overwrite, STATUS, 0, is_settled),
     ("overview", "to check what has waited longest", "scrub"): (
         after(),
         STATUS,

@@ -222,3 +222,8 @@ def test_a_file_that_is_not_text_is_named_for_what_it_is():
     np.savez("G.npz", G)
     with pytest.raises(eccfile.UsageError, match=r"\.npz file; save"):
         eccfile.get_code("linear:file=G.npz")
+
+
+def test_a_table_with_a_row_that_is_only_a_label_is_refused():
+    with pytest.raises(eccfile.UsageError, match="ragged"):
+        eccfile.coding.parse_matrix("Unnamed: 0,0,1,2\n0,1,0,3\n1,0,1\n5", 4)

@@ -68,7 +68,7 @@ def contents():
 
 
 def rename_back():
-    """Do as docs/user/systems.md says after a crash in a replacement of two steps, as Wine needs."""
+    """Do as docs/user/systems.md says after a crash in a replacement of two steps."""
     for aside in list(Path().rglob("*.eccfile-replaced-*")):
         if not aside.with_suffix("").exists():
             aside.rename(aside.with_suffix(""))

@@ -59,7 +59,7 @@ def test_status_and_scrub_use_the_volumes_on_other_discs(volumes):
     )
     screen = run("status", *paths).stdout.decode()
     assert "damaged or missing: a volume of f.ecc" in screen
-    run(*re.search("to mend the damage: eccfile (.*)", screen)[1].split())
+    run(*re.search("to repair the damage: eccfile (.*)", screen)[1].split())
     assert run_json("status", *paths)["status"] == "up to date"
 
 

@@ -118,7 +118,7 @@ def test_protecting_anew_tells_of_rot_and_keeps_the_old_version(path):
     assert not eccfile.protect(path, force=True).old_sidecar
     rot(files[0], flip)
     assert (
-        "may have rotted, and is taken in as it is: a/0.jpg" in run("protect", "-f", path).messages
+        "may have rotted, and is recorded as it is: a/0.jpg" in run("protect", "-f", path).messages
     )
     run("repair", path, "--before", eccfile.history(path)[0].run)
     assert files[0].read_bytes() == good

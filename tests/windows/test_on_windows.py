@@ -4,6 +4,7 @@ import ctypes
 import os
 import stat
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -229,3 +230,10 @@ def test_a_device_name_with_an_ending_exists_where_windows_says_so(monkeypatch, 
     found = [system.can_exist(name) for name in (b"src/aux.c", b"src/aux")]
     monkeypatch.undo()
     assert found == [can_exist, False]
+
+
+@pytest.mark.parametrize("name", ["a b", "a b\\", "a&b\\", "a&b\\c", 'a\\"b', ""])
+def test_a_quoted_name_reaches_a_command_as_it_is(name):
+    line = f'"{sys.executable}" -c "import sys; print(sys.argv[1:])" {system.quote(name)} last'
+    shown = subprocess.run(line, input="", capture_output=True, text=True).stdout
+    assert shown.strip() == repr([name, "last"])

@@ -68,7 +68,7 @@ def solve_in_passes(
         most_bad = int(np.count_nonzero(bad))
     _log.info("decoding %s for erasures, in order", counted(len(stripes), "stripe"))
     if not first_reading:  # That one counts as the check.
-        work.begin("mending", layout.blocks * layout.block_size)
+        work.begin("decoding", layout.blocks * layout.block_size)
     for first, parity in parity_differences(
         table, layout, sums, stripes, bad, work, first_reading, most_bad=most_bad
     ):

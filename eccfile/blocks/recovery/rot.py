@@ -35,7 +35,7 @@ def correct_in_passes(
     Returns the most check symbols that any column needed.
     """
     _log.info("decoding %s for errors, in order", counted(len(stripes), "stripe"))
-    work.begin("mending", layout.blocks * layout.block_size)
+    work.begin("decoding", layout.blocks * layout.block_size)
     corrector = _Corrector(table, layout, sums)
     nothing = np.zeros(layout.blocks, bool)
     most_errors = 0

@@ -55,7 +55,7 @@ def decode_stripes(
 
     faults = "errors" if errors else "erasures"
     _log.info("decoding %s for %s", counted(len(stripes), "stripe"), faults)
-    work.begin("mending", len(stripes) * layout.rows * size)
+    work.begin("decoding", len(stripes) * layout.rows * size)
     for done, used in work.map_with_buffers(decode, bands.parts, bands.at_once, bands.size):
         most_used = max(most_used, used)
         work.advance(done)

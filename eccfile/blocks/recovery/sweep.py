@@ -41,7 +41,7 @@ def sweep_stripes(
         return 0
     _log.info("sweeping %s", counted(len(stripes), "stripe"))
     stripe_size = layout.rows * layout.block_size
-    work.begin("mending", len(stripes) * stripe_size)
+    work.begin("decoding", len(stripes) * stripe_size)
     sweeper = _Sweeper(table, layout, code)
     left = set(stripes.tolist())
     untried = set(left)

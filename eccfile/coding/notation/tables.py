@@ -121,6 +121,8 @@ def _has_a_power(first: list[str], rest: Rows, alphabet: Alphabet) -> bool:
 
 def without_row_numbers(rows: Rows, q: int) -> Rows:
     """Take away a first column that counts past the field, while all else lies in the field."""
+    if not all(rows):
+        return rows  # A later step refuses them as ragged.
     labels = [row[0] for row in rows]
     rest = [row[1:] for row in rows]
     if not counts(labels):

@@ -179,7 +179,7 @@ class Decoder:
             return list(work.map(decode_strip, strips))
 
         to_read = table.lengths[summed].clip(max=width).sum()
-        work.begin("mending", int(to_read))
+        work.begin("decoding", int(to_read))
         trial_width = min(width, _TRIAL) if trial else 0
         stages = [[0, trial_width], [trial_width, width]]
         for low, high in ranges.cut(stages, pass_width):
