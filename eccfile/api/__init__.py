@@ -1,4 +1,4 @@
-"""The Python API: a thin file for each command, whose function returns a report.
+"""The Python API: a file for each command, whose function returns a report.
 
 1. `opening` opens the parity set and lists the data that it protects.
 2. The command calls the layers below: `verification`, then `repairing` or `updating`; or

@@ -56,7 +56,7 @@ def forget(
                 with RunLog(history.sidecar, "forget", target.sidecar.identity) as log:
                     purge(target.sidecar, target.data, work, log, backup=False)
             except EccfileError as error:
-                error.add_note("the history is dropped, but the retired files are still there")
+                error.add_note("the history is dropped, but the parity still holds old versions")
                 raise
             size_now = system.path.getsize(history.sidecar)
             freed += max(0, target.sidecar.source.size - size_now)

@@ -118,7 +118,7 @@ def _protect_folder(
 
     if not _is_file(request.output):  # What has gone into a stream cannot be taken back.
         return attempt()
-    report = left_out.attempts(attempt)
+    report = left_out.retrying(attempt)
     sidecar = name_of(request.output)
     remove_unfinished(SafePath.at(sidecar))
     sidecar_disk = system.stat_of(system.path.dirname(sidecar) or ".").st_dev

@@ -33,8 +33,8 @@ from eccfile.text import as_text
 from eccfile.verification.clock import shift_of
 from eccfile.verification.comparing import Comparing
 from eccfile.verification.files import ProtectedFiles, list_files, match_files
-from eccfile.verification.glimpse import Records
 from eccfile.verification.part import Part
+from eccfile.verification.unread_changes import Records
 from eccfile.work import Work
 
 _NO_READING = Comparing(None)

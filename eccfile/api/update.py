@@ -1,4 +1,4 @@
-"""`update`: take a user's changes into a sidecar, and keep what that ends in the history."""
+"""`update`: record a user's changes in a sidecar, and keep the old versions."""
 
 import contextlib
 import os
@@ -31,7 +31,6 @@ from eccfile.text import counted, printable
 from eccfile.updating.apply import Applied, apply
 from eccfile.updating.checking import SidecarPlan, check_and_plan
 from eccfile.updating.fates import decide
-from eccfile.updating.glance import maybe_rotted
 from eccfile.updating.job import Job
 from eccfile.updating.layout import Layout
 from eccfile.updating.options import SidecarOptions, settings_of
@@ -42,6 +41,7 @@ from eccfile.updating.refusals import (
     require_readable,
     require_small_loss,
 )
+from eccfile.updating.rot_warning import maybe_rotted
 from eccfile.updating.scope import Accepted, Scope
 from eccfile.updating.survey import comparing_for, survey
 from eccfile.verification.files import ProtectedFiles, list_files
@@ -86,7 +86,7 @@ def update(
 ) -> UpdateReport:
     """Make a sidecar match its edited file or folder, or only a part of that folder.
 
-    As a rule it reads only the files that have changed, and writes only at the end of the sidecar.
+    In a large folder, it usually reads only the changed files, and appends to the sidecar.
     Rot in what has to be read is repaired first; if it cannot be, UnrecoverableError is raised
     and the sidecar stays as it was. A file with new bytes but its old mtime is left `undecided`,
     unless it or a folder above it is in `accept`. With `dry_run`, the report says what would be
@@ -123,7 +123,7 @@ def update(
         _require_updatable(sidecar, paired, request)
         log = stack.enter_context(RunLog(sidecar.source.name, "update", sidecar.identity))
         run = _Run(sidecar, paired, request, log, work)
-        report = run.left_out.attempts(run.attempt)
+        report = run.left_out.retrying(run.attempt)
         if dry_run:
             report = with_foretold_history(report, log, paired.data_path, adds_a_run=run.writes)
         else:
@@ -215,7 +215,8 @@ class _Run:
         accepted = _accepted(path, request.accept, files.tree)
         new_globs = excludes[len(kept_globs) :]
         scope = Scope.of(files.tree, files.part, self.left_out, accepted, new_globs)
-        # Any file may be needed for the parity, so from here on only the scope knows the part.
+        # The parity may need files outside the part. So from here on, `files` covers the whole
+        # folder, and `scope` keeps the part.
         files = replace(files, part=Part())
         settings = settings_of(sidecar)
         if not (settings and sidecar.identity and files.matching.complete):
@@ -258,7 +259,8 @@ class _Run:
             name = plan.revision.lost[0]
             raise UnrecoverableError(
                 f"{stopped}: {printable(files.safe_path(name).path)} has rotted beyond repair. "
-                "Restore it from a backup, or if this is your own edit, name it with --accept",
+                "Copy a good version over it, or delete it. To record it as it is now, name the "
+                "file itself with --accept",
                 self._report_of_check(plan, outcome),
             )
 

@@ -47,7 +47,7 @@ def update_report(
     savable = [file.name for file in versions_to_save(plan)]
     beyond_repair = versions_beyond_repair(plan, applied.digests)
     if backup:
-        saved = revision.ended & set(savable)
+        saved = revision.outdated & set(savable)
         not_saved = beyond_repair
     else:
         saved = set()
@@ -61,9 +61,9 @@ def update_report(
     if large:
         redundancy_needed = _percent_for(revision.fresh[large[0]].size, plan)
 
-    retired = [name for name in revision.ended - plan.ending if revision.records[name].size]
-    excluded = set(filter(scope.drops, revision.ended))
-    edited = revision.ended & revision.fresh.keys()
+    retired = [name for name in revision.outdated - plan.ending if revision.records[name].size]
+    excluded = set(filter(scope.drops, revision.outdated))
+    edited = revision.outdated & revision.fresh.keys()
     moved = set()
     touched = set()
     for old_name, entry in revision.amended.items():
@@ -97,7 +97,7 @@ def update_report(
         written=applied.written is not None,
         added=paths(revision.fresh.keys() - edited),
         edited=paths(edited),
-        removed=paths(revision.ended - edited - excluded),
+        removed=paths(revision.outdated - edited - excluded),
         moved=paths(moved),
         repaired=paths(repaired),
         backups=tuple(backups),

@@ -41,7 +41,7 @@ def advice(
         with_copies += f" --from {argument(copy)}"
     if report.parity_only:
         if report.status is not Status.INTACT and report.creator is None:
-            yield "next: bring the data back, and run `eccfile repair` on it"
+            yield "next: run `eccfile repair` on the data, which repairs the sidecar too"
         return
     needs_repair = report.status is _WHEN_TO_REPAIR.get(command)
     if report.status is Status.UNRECOVERABLE and report.text_mode:
@@ -119,7 +119,8 @@ def _on_the_sidecar(report: Report, target: str) -> Iterator[str]:
 
 
 def _on_changes(report: Report, command: str, target: str) -> Iterator[str]:
-    if report.spans_missing:  # An update would refuse.
+    lost = {file.state for file in report.files if not file.recoverable}
+    if report.spans_missing or FileState.ROTTED in lost:  # An update would refuse.
         return
     untouched = []
     if not report.output:

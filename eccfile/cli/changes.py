@@ -118,12 +118,12 @@ def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterat
         has_lost_updates = isinstance(report, UpdateReport) and report.updates_lost
         if not (dry_run or has_lost_updates):
             yield f"if that data turns up again, to protect it as before: eccfile undo {target}"
-            yield "after later updates, undo those first"
+            yield "after later updates, use repair with --before and --from instead"
     else:
         yield from named("old version not saved", report.not_saved)
     has_earlier_runs = report.run is not None and report.run > 1
     if report.not_saved and has_earlier_runs:
-        yield "any earlier version that was saved as a difference from such a one is lost with it"
+        yield "still older versions of those files may be lost too"
     if report.saved:
         yield f"the history {verb} {_old_versions_of(report.saved)}"
         if not dry_run:
@@ -202,7 +202,7 @@ def _reason_for_update(report: UpdateReport, counts: str) -> str:
         return "its parity had become too weak"
     if report.new_options:
         return f"{counts}, new options" if counts else "new options"
-    return counts or "new times or modes"
+    return counts or "new times or permissions"
 
 
 def _retired(report: UpdateReport, path: str) -> Iterator[str]:
@@ -253,6 +253,6 @@ def _undecided(report: UpdateReport) -> Iterator[str]:
     if len(report.undecided) == 1:
         accept = argument(report.undecided[0])
     yield from named("undecided", report.undecided)
-    yield "an undecided file has new bytes but a recorded mtime; it is left as it is"
+    yield "an undecided file has changed, but its modification time has not; it is left as it is"
     yield f"if you made that change: eccfile update {target} --accept {accept}"
     yield f"if it is damage: eccfile repair {target}"

@@ -10,6 +10,9 @@ from eccfile.verification.states import FileState
 # Of the files in which the bytes of another one were found, so many are named.
 _FEW = 3
 
+# These commands do not read all files, so they cannot count the intact ones.
+_CHECKING_A_PART = ("scrub", "update")
+
 
 def describe_files(report: Report, command: str) -> Iterator[str]:
     """List the files of the report, grouped by their labels, and then count them."""
@@ -19,9 +22,9 @@ def describe_files(report: Report, command: str) -> Iterator[str]:
     for label, files in files_by_label.items():
         yield from _listed(label, files)
     if any(file.state is FileState.UNCHECKED for file in report.files):
-        yield "an unchecked file shows no damage, but the sidecar has lost the record of part of it"
+        yield "a part of the sidecar is destroyed, so such a file could not be checked in full"
     file_count = report.intact_files + len(report.files)
-    if report.folder and file_count > 1 and command != "scrub":
+    if report.folder and file_count > 1 and command not in _CHECKING_A_PART:
         counts = [f"{counted(report.intact_files, 'file')} intact"]
         for label, files in files_by_label.items():
             counts.append(f"{len(files):,} {label}")

@@ -102,7 +102,7 @@ def _describe_past(report: Report) -> list[str]:
     details += _how_to_undo(report)
     if restored and not report.output:
         target = target_of(report.path, report.sidecar, report.folder)
-        details.append(f"to protect it as it is now: eccfile update {target}")
+        details.append(f"to record the restored version: eccfile update {target}")
     as_it_was = f"as it was recorded before run {report.before}"
     if report.status is Status.UNRECOVERABLE:
         verdict = f"not all of it can be restored {as_it_was}"
@@ -163,6 +163,8 @@ def _verdict_on_parity(report: Report) -> str:
 def _verdict_if_unrecoverable(report: Report) -> str:
     if missing := only_missing(report):
         verdict = f"{missing}, which is more than the parity can restore"
+    elif report.sidecar and report.spans_missing and not any(f.damaged for f in report.files):
+        verdict = "its sidecar is damaged beyond repair, so the data could not be checked in full"
     else:
         verdict = "damaged beyond repair"
     if report.salvaged:

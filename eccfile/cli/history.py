@@ -93,7 +93,7 @@ def forget(
 ) -> None:
     """Drop the history and all old versions. This cannot be undone.
 
-    The files stay as they are, and stay protected. If the parity still holds retired files, it is
+    The files stay as they are, and stay protected. If the parity still holds old versions, it is
     computed again, which reads the data.
 
     \b

@@ -78,7 +78,7 @@ def _undone(report: UndoReport) -> Iterator[str]:
     yield from named("has its earlier record again", report.recorded_again)
     yield from named("no longer protected", report.unprotected)
     if report.recorded_again:
-        yield "where such a file holds other bytes than its record, those are not protected"
+        yield "if such a file has other content now, that content is not protected"
     if report.redo:
         return
     if report.recorded_again:
@@ -119,6 +119,6 @@ def describe_forget(report: ForgetReport, **_: bool) -> list[str]:
         return [f"{report.path}: it has no history, so there is nothing to forget"]
     runs = counted(report.runs, "run")
     if report.retired:
-        runs += f" and {counted(report.retired, 'retired file')}"
+        runs += f" and {counted(report.retired, 'old version')}"
     freed = format_size(report.freed_bytes)
     return [f"{report.path}: {runs} forgotten, which freed {freed}"]

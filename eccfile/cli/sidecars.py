@@ -110,7 +110,7 @@ def _warn_of_other_parity(path: str) -> None:
     else:
         finding = f"{other} fits {path} already"
         warning = check_first(f"--parity {other}")
-    say(f"eccfile: {finding}. {warning}")
+    say(f"eccfile: warning: {finding}. {warning}")
 
 
 @commands.command()

@@ -58,7 +58,7 @@ def update(
 ) -> None:
     """Record edits, additions and deletions in a sidecar.
 
-    The old versions of edited and deleted files are saved first; see `eccfile history`. What looks
+    The old versions of edited and deleted files are kept; see `eccfile history`. What looks
     like rot is repaired, or the update stops. A file with new bytes but its old modification time
     may be either, so it is left as it is and listed as undecided.
 

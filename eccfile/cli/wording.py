@@ -157,7 +157,7 @@ def undo_line(
     if not report.undo:
         return
     if keeps_files:
-        yield "a version that is kept as a file is in no other place, and an undo needs it"
+        yield "keep each .before-repair file until you are sure that you will not undo this"
         yield f"any other overwritten bytes are saved in {report.undo}"
     else:
         yield f"any overwritten bytes are saved in {report.undo}"

@@ -5,4 +5,5 @@
    files over them, and `strength` says how much parity each needs. `folders` writes them. Busy and
    unreadable files are `left_out`.
 3. `span_writer` writes each span, for which `encoding` reads the data and computes the parity.
+4. `resuming` lets an interrupted run go on after the last pool that it has finished.
 """

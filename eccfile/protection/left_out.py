@@ -79,7 +79,7 @@ class LeftOut:
             name = posixpath.dirname(name)
         return bool(name)
 
-    def attempts(self, attempt: Callable[[], Result]) -> Result:
+    def retrying(self, attempt: Callable[[], Result]) -> Result:
         """Call `attempt` again for each file of the folder that makes it fail."""
         while True:
             try:

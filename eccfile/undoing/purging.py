@@ -1,4 +1,4 @@
-"""Ends the retired records of a sidecar for good, and takes in no other change."""
+"""Ends the retired records of a sidecar for good, and records no other change."""
 
 from collections.abc import Iterator
 

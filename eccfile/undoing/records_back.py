@@ -199,13 +199,13 @@ def _revision(
     overwritten: Mapping[bytes, Source],
 ) -> Revision:
     """Make the revision of an undo. `holders` has the file of each record that is intact."""
-    ended = reversal.current.keys() - reversal.amended.keys()
+    outdated = reversal.current.keys() - reversal.amended.keys()
     recorded_again = {entry.name for entry in reversal.amended.values()}
     recorded_again |= reversal.on_disk.keys() | {each.entry.name for each in reversal.revived}
     kept = {}
     held = {}
     of_overwritten = set()
-    for name in records.keys() - ended:
+    for name in records.keys() - outdated:
         entry = reversal.amended.get(name, records[name])
         holder = holders.get(name)
         # A file under another name is found only if its own is free, and the other has no record.
@@ -221,7 +221,7 @@ def _revision(
         records=records,
         kept=kept,
         held=held,
-        ended=ended,
+        outdated=outdated,
         fresh=reversal.on_disk,
         revived=reversal.revived,
         postponed=held.keys(),

@@ -16,7 +16,7 @@ def amendments_for(revision: Revision, layout: Layout) -> Amendments:
     labels = {}
     for name, entry in revision.amended.items():
         labels[name] = _label(entry, entry.name)
-    for name in revision.ended:
+    for name in revision.outdated:
         labels[name] = _label(revision.records[name], name, is_retired=True)
     # An old version follows its file, since the history will save it as a difference from that.
     moved = {name for name in layout.retired_names if usual_name(name) in revision.amended}

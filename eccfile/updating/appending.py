@@ -19,7 +19,7 @@ from eccfile.updating import limits
 
 
 def can_append_to(sidecar: NativeSet) -> bool:
-    """Whether a sidecar is a folder's, large, in good order, and nobody else's too."""
+    """Whether it is a folder's sidecar, in one large and sound file with no other hard link."""
     source = sidecar.source
     if not (isinstance(source, FileSource) and source.stat and source.stat.is_file):
         return False

@@ -31,7 +31,7 @@ from eccfile.updating.checking import SidecarPlan
 from eccfile.updating.keeping import Keeper
 from eccfile.updating.options import settings_of
 from eccfile.updating.replacing import new_sidecar, replace_sidecar
-from eccfile.updating.rewriting import Rewriter
+from eccfile.updating.span_writing import PlanWriter
 from eccfile.verification.evidence import FileEvidence
 from eccfile.verification.spans import SpanRecoverer
 
@@ -107,19 +107,19 @@ def apply(
         if outcome.errors or outcome.failure or not plan.spans:
             carry_checks(plan, log, outcome.repaired)
             return Applied(outcome)
-        rewriter = Rewriter(plan, _recoverer_after_repair(plan))
+        plan_writer = PlanWriter(plan, _recoverer_after_repair(plan))
         audience = _audience(plan)
-        with keeper.naming_the_room_taken(), _open_output(plan, rewriter, audience) as out:
-            written = rewriter.write(out)
-            old_sidecar = _commit_history(plan, keeper, written, rewriter.digests, later)
+        with keeper.naming_the_room_taken(), _open_output(plan, plan_writer, audience) as out:
+            written = plan_writer.write(out)
+            old_sidecar = _commit_history(plan, keeper, written, plan_writer.digests, later)
             if isinstance(out, Appended):
                 out.commit(written.end)
                 log.has_replaced_sidecar = True
             else:
                 replace_sidecar(out, plan.job.sidecar.source.name, written.end, audience, log)
-    carry_checks(plan, log, outcome.repaired, rewriter.headers)
+    carry_checks(plan, log, outcome.repaired, plan_writer.headers)
     _remove_mtime_notes(plan)
-    return Applied(outcome, written, old_sidecar, rewriter.digests)
+    return Applied(outcome, written, old_sidecar, plan_writer.digests)
 
 
 def _commit_history(
@@ -169,7 +169,7 @@ def _audience(plan: SidecarPlan) -> Audience:
     return audience_of(plan.job.sidecar.source)
 
 
-def _open_output(plan: SidecarPlan, rewriter: Rewriter, audience: Audience) -> Output:
+def _open_output(plan: SidecarPlan, plan_writer: PlanWriter, audience: Audience) -> Output:
     """Open a new sidecar, or the end of the old one."""
     job = plan.job
     if not plan.writing.rewrites:
@@ -178,7 +178,7 @@ def _open_output(plan: SidecarPlan, rewriter: Rewriter, audience: Audience) -> O
         return end
     cutting = None
     if job.options.volume_size:
-        cutting = cut_to_size(rewriter.forecast(), job.options.volume_size, job.options.volumes)
+        cutting = cut_to_size(plan_writer.forecast(), job.options.volume_size, job.options.volumes)
     elif job.options.volumes:
         cutting = Cutting(job.options.volumes)
     return new_sidecar(job.sidecar, cutting, audience)

@@ -38,7 +38,7 @@ def _follow_records(checks: Checks, plan: SidecarPlan) -> None:
     """Let the damage that was found follow a record to its new name, or end with the record."""
     logged_name = plan.job.files.logged_name
     revision = plan.revision
-    for name in revision.ended:
+    for name in revision.outdated:
         checks.damage.pop(logged_name(name), None)
     moved = {}
     for name, entry in revision.amended.items():

@@ -60,7 +60,8 @@ def check_and_plan(job: Job, survey: Survey, decide: Decide) -> SidecarPlan:
     records = dict(survey.records)
     revision = decide(records, survey.holders, {})
     writing = plan_writing(revision, job, {})
-    if not survey.must_check:  # Then no check can make the plan much smaller.
+    if not survey.must_check:
+        # No check can make this plan much smaller, so a lack of room can be told at once.
         require_room_for(writing, job, revision)
     selection = Selection(names=survey.must_check, spans=set(), shifts=Counter())
     selection = _widened(selection, job, survey, revision, writing)
@@ -98,7 +99,7 @@ def _ending(job: Job, revision: Revision, writing: Writing) -> set[bytes]:
     """Return the records that end. An append ends none, and a rewrite ends the retired ones too."""
     if writing.amendments is not None:
         return set()
-    ending = set(revision.ended)
+    ending = set(revision.outdated)
     if writing.rewrites:
         ending |= job.layout.retired_names - revision.held.keys()
     return ending

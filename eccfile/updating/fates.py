@@ -1,7 +1,7 @@
-"""Decides what an update does with each record that may have changed. These functions are pure.
+"""Decides what an update does with each record that may have changed. It writes nothing.
 
-What looks like rot is repaired. What is judged to be edited or deleted ends, and its old version is
-saved. What has its old mtime but new bytes may be either, so it stays undecided.
+What looks like rot is repaired. The record of an edited or deleted file is outdated, and the plan
+then retires or ends it. What has its old mtime but new bytes may be either, so it stays undecided.
 """
 
 from collections.abc import Mapping, Set
@@ -33,7 +33,8 @@ class Fate(Enum):
     UNDECIDED = auto()
     #: The file has rotted beyond repair.
     LOST = auto()
-    END = auto()
+    #: The record is no longer current. An append retires it, and a rewrite ends it.
+    OUTDATE = auto()
 
 
 def decide(
@@ -61,7 +62,7 @@ def decide(
             places[name] = name
             fates[name] = _fate_of_edited(name, scope, files.tree)
     for place in _places_with(Fate.UNDECIDED, fates, places).values():
-        if fates.get(place) is not Fate.END:
+        if fates.get(place) is not Fate.OUTDATE:
             continue
         if _may_be_its_own(verdicts.get(place)):
             fates[place] = Fate.UNDECIDED
@@ -93,19 +94,19 @@ def _fate_after_check(verdict: FileVerdict, scope: Scope, tree: Tree) -> Fate:
     if scope.drops(file.name) or not scope.takes(holder):
         return _fate_of_edited(file.name, scope, tree)
     if holder in scope.accepted.files:
-        return Fate.END
+        return Fate.OUTDATE
     if not file.recoverable:
         return Fate.LOST
     if _looks_rotted(verdict):
         return Fate.REPAIR
     if scope.accepted.covers(holder):
-        return Fate.END
+        return Fate.OUTDATE
     return Fate.UNDECIDED
 
 
 def _fate_of_intact(name: bytes, holder: bytes, scope: Scope, tree: Tree) -> Fate:
     if scope.drops(name) or scope.drops(holder):
-        return Fate.END
+        return Fate.OUTDATE
     if scope.left_out.has(holder):
         return Fate.POSTPONE
     # A file that has moved into a part, or out of it, belongs to the part.
@@ -115,7 +116,7 @@ def _fate_of_intact(name: bytes, holder: bytes, scope: Scope, tree: Tree) -> Fat
 
 
 def _fate_of_edited(name: bytes, scope: Scope, tree: Tree) -> Fate:
-    return Fate.POSTPONE if scope.postpones(name, tree) else Fate.END
+    return Fate.POSTPONE if scope.postpones(name, tree) else Fate.OUTDATE
 
 
 def _looks_rotted(verdict: FileVerdict) -> bool:
@@ -137,7 +138,7 @@ def _revision(
     new_names = set(files.matching.new)
     kept: dict[bytes, Kept] = {}
     held: dict[bytes, Entry] = {}
-    ended: set[bytes] = set()
+    outdated: set[bytes] = set()
     undecided: set[bytes] = set()
     for name, fate in fates.items():
         record = records[name]
@@ -151,24 +152,24 @@ def _revision(
             held[name] = record
         elif fate is Fate.STAY and can_follow:
             kept[name] = Kept(place, record)
-        elif fate is not Fate.END and can_follow:
+        elif fate is not Fate.OUTDATE and can_follow:
             entry = _following(record, place, verdicts.get(name), tree)
             kept[name] = Kept(place, entry)
         elif scope.postpones(name, tree):
             held[name] = record
         else:
-            ended.add(name)
+            outdated.add(name)
     repairs = _places_with(Fate.REPAIR, fates, places)
     repaired_as = {place: records[name] for name, place in repairs.items()}
     vacated = {name for name, each in kept.items() if each.holder != name}
     taken = {each.holder for each in kept.values()} | undecided
-    unrecorded = (new_names | ended | vacated) - taken
+    unrecorded = (new_names | outdated | vacated) - taken
     fresh = _fresh_records(unrecorded, repaired_as, scope, tree)
     return Revision(
         records=records,
         kept=kept,
         held=held,
-        ended=ended,
+        outdated=outdated,
         fresh=fresh,
         repairs=repairs,
         undecided=undecided,

@@ -1,6 +1,6 @@
 """Says how weak and how large a folder's sidecar may become before an update deals it afresh."""
 
-#: After any history, this share of the promise holds.
+#: Updates keep at least this share of the promised strength.
 LEAST_STRENGTH = 0.75
 #: A folder of up to this size keeps all of the promise, because dealing it afresh costs little.
 SMALL_FOLDER = 256 << 20

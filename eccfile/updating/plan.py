@@ -88,15 +88,15 @@ def _may_append(
     found: Mapping[bytes, FileEvidence],
     unsafe: set[int],
 ) -> bool:
-    """Whether each span can do without all that is retired, and keeps its held records safe."""
+    """Whether each old span has enough parity for the retired files and for its held records."""
     if revision.revived or not job.may_append:
         return False
     # A span that is beyond repair could not give a retired version back, so that must be saved.
     lost = _beyond_repair(revision, found)
-    retiring = (name for name in revision.ended if revision.records[name].size)
+    retiring = (name for name in revision.outdated if revision.records[name].size)
     if lost and job.layout.spans_of(lost) & job.layout.spans_of(retiring):
         return False
-    if revision.ended or revision.gaining_a_record:
+    if revision.outdated or revision.gaining_a_record:
         unchecked = revision.held.keys() - found.keys()
         unsafe = unsafe | job.layout.spans_of(unchecked)
     for span in spans:
@@ -117,7 +117,7 @@ def with_todays_rows(revision: Revision, layout: Layout, files: ProtectedFiles) 
     today[layout.rows_of(layout.retired_names)] = DROPPED
     today[layout.rows_of(revision.kept)] = files.tree.stats.rows_of(holders)
     today[layout.rows_of(revision.held)] = HELD
-    today[layout.rows_of(revision.ended)] = DROPPED
+    today[layout.rows_of(revision.outdated)] = DROPPED
     spans = []
     for span in layout.spans:
         hand = span.hand._replace(rows=today[span.hand.rows])
@@ -146,7 +146,7 @@ def _dealer(
 
 def _homes(revision: Revision, layout: Layout) -> dict[int, int]:
     """For the row of each edited file that has lain whole in one span, the number of that span."""
-    edited = revision.ended & revision.fresh.keys()
+    edited = revision.outdated & revision.fresh.keys()
     if not edited:
         return {}
     whole_sizes = np.full(layout.row_count, -1, np.int64)
@@ -222,8 +222,8 @@ def _plan_revived(revision: Revision, protection: Protection) -> list[SpanPlan]:
 def _plan_lone_file(
     revision: Revision, spans: list[OldSpan], protection: Protection, *, reuse: bool
 ) -> list[SpanPlan]:
-    """Plan the spans of a lone file. It has all to itself, so all are kept or all are made anew."""
-    if reuse and not revision.ended:
+    """Plan the spans of a lone file. No other file shares them, so all are kept or none is."""
+    if reuse and not revision.outdated:
         return [kept_span(span) for span in spans]
     if revision.held:
         return [held_span(span) for span in spans]

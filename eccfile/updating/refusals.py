@@ -56,7 +56,7 @@ def require_its_own_data(plan: SidecarPlan, *, named: bool) -> None:
             require_right_sidecar(sidecar, plan.checked, named=named)
         return
     size = plan.job.layout.size
-    gone = revision.ended | (revision.held.keys() - revision.postponed)
+    gone = revision.outdated | (revision.held.keys() - revision.postponed)
     # A file that has only changed its place is still here.
     gone -= {name for name, verdict in plan.checked.verdicts.items() if verdict.holder}
     survivors = size - sum(revision.records[name].size for name in gone)
@@ -88,17 +88,17 @@ def require_small_loss(plan: SidecarPlan, scope: Scope, limit: LossLimit) -> Non
     """Refuse to end more bytes than `--max-loss` allows. What is excluded does not count."""
     files = plan.job.files
     records = plan.revision.records
-    ended = plan.revision.ended
-    names = [name for name in ended if records[name].size and not scope.drops(name)]
+    outdated = plan.revision.outdated
+    names = [name for name in outdated if records[name].size and not scope.drops(name)]
     loss = sum(records[name].size for name in names)
     allowed = limit.bytes_of(plan.job.layout.size)
     if loss > allowed:
         largest = max(names, key=lambda name: (records[name].size, name))
         largest_path = files.safe_path(largest).path
         raise StorageError(
-            f"{printable(files.path)} was not updated: {format_size(loss)} in "
-            f"{counted(len(names), 'file')} would end as deleted or edited, the most in "
-            f"{printable(largest_path)}, and --max-loss allows "
-            f"{format_size(allowed)}. If that is right, update without the limit; if not, "
-            "`eccfile verify` tells what can be restored"
+            f"{printable(files.path)} was not updated: you have deleted or edited "
+            f"{format_size(loss)} in {counted(len(names), 'file')}, and --max-loss allows "
+            f"{format_size(allowed)}. The largest is {printable(largest_path)}. If you meant that, "
+            "run `eccfile update` without the limit; if not, `eccfile verify` tells what can be "
+            "restored"
         )

@@ -1,7 +1,7 @@
 """Plans the spans of a folder's sidecar after an update, and keeps what it can of the old ones.
 
 New files get spans of their own, with so much parity that they are as safe as the rest. If it can,
-an update appends those, and retires what has ended. Otherwise it keeps each span whose bytes are
+an update appends those, and retires what is outdated. Otherwise it keeps each span whose bytes are
 all still there, and recomputes the others where they are. When the sidecar is too weak or too large
 that way, everything is dealt afresh. These functions are pure.
 """
@@ -94,7 +94,7 @@ class Planner:
         self, fresh: Integers, stored_size: int, *, must_reuse: bool = False
     ) -> list[SpanPlan] | None:
         """Plan to keep every span, and to add at least one. Returns None if that will not do."""
-        if self._is_small and not must_reuse and (len(fresh) or self._ends_any):
+        if self._is_small and not must_reuse and (len(fresh) or self._outdates_any):
             return None
         added = self._with_parity_for_added(self._added(fresh))
         plans = [kept_span(span) for span in self._spans] + added
@@ -110,7 +110,7 @@ class Planner:
         return plans if size <= largest_size else None
 
     @property
-    def _ends_any(self) -> bool:
+    def _outdates_any(self) -> bool:
         return any((span.hand.rows == DROPPED).any() for span in self._spans)
 
     def afresh(self, fresh: Integers, *, keep_held: bool = False) -> list[SpanPlan]:
@@ -143,7 +143,7 @@ class Planner:
         if plans and must_reuse:
             return plans
         is_amended = any(span.update for span in self._spans)
-        has_changes = len(fresh) > 0 or self._ends_any or is_amended
+        has_changes = len(fresh) > 0 or self._outdates_any or is_amended
         if plans and not has_changes and not self._is_weak(plans):
             return plans
         afresh = self.afresh(fresh, keep_held=True)

@@ -30,7 +30,7 @@ class Revived(NamedTuple):
 class Revision:
     """What is to become of each record of a sidecar.
 
-    Each name in `records` is kept, held or ended. Every other record stays as it is. A retired
+    Each name in `records` is kept, held or outdated. Every other record stays as it is. A retired
     record that is held under a usual name is current again.
     """
 
@@ -39,7 +39,7 @@ class Revision:
     kept: Mapping[bytes, Kept] = field(default_factory=dict)
     #: The records that stay although no file is known to have their bytes, as they are to be.
     held: Mapping[bytes, Entry] = field(default_factory=dict)
-    ended: Set[bytes] = frozenset()
+    outdated: Set[bytes] = frozenset()
     #: The names on the disk that get a new record. A digest of zeros is not known yet.
     fresh: Mapping[bytes, Entry] = field(default_factory=dict)
     revived: Sequence[Revived] = ()
@@ -47,7 +47,8 @@ class Revision:
     repairs: Mapping[bytes, bytes] = field(default_factory=dict)
     #: The names on the disk that may hold rot or an edit, and are left as they are.
     undecided: Set[bytes] = frozenset()
-    #: The held names that are none of this run's business. Their bytes may be beyond repair.
+    #: The held names that this run does not change, such as those of busy files or outside the
+    #: part. Their bytes may be beyond repair.
     postponed: Set[bytes] = frozenset()
     #: The names on the disk that have rotted beyond repair. They stop an update.
     lost: Sequence[bytes] = ()
@@ -81,7 +82,7 @@ class Revision:
 
     @property
     def changes_records(self) -> bool:
-        return bool(self.ended or self.fresh or self.revived or self.amended)
+        return bool(self.outdated or self.fresh or self.revived or self.amended)
 
     def record_changes(self, digests: Mapping[bytes, bytes]) -> list[RecordChange]:
         """List the changes for the history, given the digests of the fresh files."""
@@ -95,7 +96,7 @@ class Revision:
                 new[entry.name] = entry
             else:
                 changes.append(RecordChange(self.records[name], entry))
-        for name in sorted(self.ended):
+        for name in sorted(self.outdated):
             successor = new.pop(name, None)
             changes.append(RecordChange(self.records[name], successor))
         changes += [RecordChange(None, entry) for entry in new.values()]

@@ -30,7 +30,7 @@ def require_room_for(writing: Writing, job: Job, revision: Revision) -> None:
     remark = " more"
     if writing.rewrites:
         remark = " to be written anew"
-        ended = sum(revision.records[name].size for name in revision.ended)
-        if versions := ended + job.layout.retired_size:
+        outdated = sum(revision.records[name].size for name in revision.outdated)
+        if versions := outdated + job.layout.retired_size:
             remark += f", with up to {format_size(versions)} for the history"
     require_room(SafePath.of(name), needed, remark)

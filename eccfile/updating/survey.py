@@ -1,7 +1,7 @@
 """Finds the records that an update has to look at, mostly from names, sizes and times.
 
-The guesses here choose only what is read early. A record that they give up is retired, or its span
-is checked before it ends. Either way its bytes can still be had.
+These guesses only decide what is read early. A wrong one loses nothing, because an outdated record
+is either retired, or its span is checked before it ends.
 """
 
 import posixpath
@@ -120,7 +120,7 @@ def _records_to_look_at(job: Job, scope: Scope, in_doubt: Set[bytes]) -> dict[by
 def _may_have_rotted(
     suspects: Sequence[Entry], files: ProtectedFiles, holders: Set[bytes], clock: Clock
 ) -> set[bytes]:
-    """Find the records whose mtime is still on some file. Any other is edited or deleted."""
+    """Find the suspects that may have rotted, because some file still has their mtime."""
     tree = files.tree
     names = {record.name for record in suspects}
     if not suspects or clock.lost or not clock.seen:

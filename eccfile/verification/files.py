@@ -17,9 +17,13 @@ from eccfile.storage.paths import STAGED, SafePath
 from eccfile.storage.sources import Absent, Source
 from eccfile.storage.tree import Tree, file_at, scan_tree, single_file
 from eccfile.verification.comparing import Comparing
-from eccfile.verification.limits import allow_for_device, allow_for_limits, allow_for_lone_file
 from eccfile.verification.matching import Matching, OnSpan, match
 from eccfile.verification.part import Part, Selection
+from eccfile.verification.system_limits import (
+    allow_for_device,
+    allow_for_limits,
+    allow_for_lone_file,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -29,8 +29,8 @@ from eccfile.parity.recording import entry_of, kinds_of
 from eccfile.storage.tree import Tree
 from eccfile.verification.clock import QUARTER_HOUR
 from eccfile.verification.comparing import Comparing
-from eccfile.verification.limits import allow_for_moves, refuse_other_spellings
 from eccfile.verification.part import Part
+from eccfile.verification.system_limits import allow_for_moves, refuse_other_spellings
 
 #: Hears of each span, with the row in the tree that each of its current entries has, or -1.
 OnSpan = Callable[[Span, Integers], None]
@@ -49,7 +49,7 @@ class Matching(NamedTuple):
     likely: Mapping[bytes, bytes] = {}
     #: Those of the likely ones that are taken to have the same bytes, without being read.
     presumed: Mapping[bytes, bytes] = {}
-    #: The recorded names that have another size or mtime, and whose own seems to be elsewhere.
+    #: The recorded names whose file has changed, while another file has their recorded mtime.
     taken_over: Container[bytes] = ()
     #: The recorded names that have the mtime of another recorded file which is not in its place.
     reused: Sequence[bytes] = ()
@@ -232,7 +232,7 @@ def _match_unread(
 ) -> dict[bytes, bytes]:
     """Match gone files with new ones without reading them, where that leaves no doubt.
 
-    A pair must be alone in having its size, mtime and last name, or else its size and mtime.
+    A pair must be alone in having its size, mtime and base name, or else its size and mtime.
     """
     records = EntryTable.of([entry for entry in gone if entry.size])
     if not len(records):

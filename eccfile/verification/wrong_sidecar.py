@@ -58,13 +58,13 @@ def require_recorded_part(sidecar: ParitySet, files: ProtectedFiles, *, or_new: 
     if name in files.tree.stats:
         if or_new or name not in matching.new:
             return
-        advice = "it is new, and `eccfile update` takes it in"
+        advice = "it is new, and `eccfile update` records it"
     elif system.path.lexists(files.part_path):
         advice = "it is excluded, and `eccfile info` lists the excludes"
     else:
-        advice = "there is no such file or folder either"
+        advice = "there is no such file or folder either; if it once was, see `eccfile history`"
     if not matching.complete:
-        advice = "that has lost whole spans, so check the whole folder"
+        advice = "a part of that is destroyed, so check the whole folder"
     raise FormatError(
         f"{path} is not recorded in the sidecar {printable(sidecar.source.name)}: {advice}"
     )

@@ -32,12 +32,14 @@ def mendings(operation, path):
     return started.count("decoding")
 
 
+@pytest.mark.slow
 def test_no_span_is_mended_twice(damaged):
     path, right = damaged
     assert mendings(eccfile.verify, path) == mendings(eccfile.repair, path) >= 8
     assert path.read_bytes() == right
 
 
+@pytest.mark.slow
 def test_a_disk_with_room_holds_every_span(damaged, monkeypatch):
     monkeypatch.setattr(cache, "_ROOM", 3 * MiB)
     monkeypatch.setattr(system, "room_on_disk", lambda _: 1000 * MiB)
@@ -50,6 +52,7 @@ def test_a_folder_in_memory_has_no_room_on_disk():
     assert system.room_on_disk("/dev/shm") == system.room_on_disk("absent") == 0
 
 
+@pytest.mark.slow
 def test_spans_past_the_room_for_notes_are_mended_again(damaged, monkeypatch):
     monkeypatch.setattr(cache, "_ROOM", 3 * MiB)
     monkeypatch.setattr(system, "room_on_disk", lambda _: 0)
@@ -59,6 +62,7 @@ def test_spans_past_the_room_for_notes_are_mended_again(damaged, monkeypatch):
     assert path.read_bytes() == right
 
 
+@pytest.mark.slow
 def test_notes_need_no_temporary_folder(damaged, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", "absent")
     path, right = damaged

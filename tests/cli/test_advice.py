@@ -220,7 +220,7 @@ ADVICE = {
         lambda _: Path("thesis").read_bytes() == original(),
     ),
     ("findings", "next", "repair"): (found_last, ("scrub", *WHOLE, "--share", 1), 0, is_settled),
-    ("findings", "to protect it as it is now", "update"): (
+    ("findings", "to record the restored version", "update"): (
         after(overwrite, "update"),
         ("repair", *WHOLE, "--before", 1),
         0,

@@ -138,3 +138,17 @@ def test_a_scrub_of_a_par2_set_is_remembered(par2_set):
     run("repair", "d/set.par2")
     rot(par2_set[2], lambda data: harm.burst(data, 500, 100))
     assert run_json("status", "d/set.par2")["status"] == "up to date"
+
+
+def test_an_update_that_would_be_refused_is_not_advised():
+    files = archive(redundancy=5)
+    rot(files[0], lambda data: noise(len(data), 99)[:40_000] + data[40_000:])
+    Path("a/new").write_text("new")
+    assert "eccfile update" not in run("verify", "a", status=3).messages
+
+
+def test_a_destroyed_sidecar_is_not_called_damage_to_the_data():
+    archive(40, span=256 << 10)
+    rot(Path("a.parity"), lambda data: data[: len(data) // 2])
+    verdict = run("verify", "a", status=3).messages.splitlines()[-1]
+    assert verdict.startswith("a: its sidecar is damaged beyond repair")

@@ -79,6 +79,7 @@ def rename_back():
     "command",
     [pytest.param(each, marks=pytest.mark.slow) if "tree" in each else each for each in SCENES],
 )
+@pytest.mark.slow
 def test_nothing_is_lost_and_a_second_run_finishes(command, fault, tmp_path, monkeypatch):
     def start_over(name):
         monkeypatch.chdir(tmp_path)

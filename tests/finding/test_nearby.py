@@ -86,7 +86,7 @@ def test_a_renamed_folder_is_led_to_its_sidecar(command, path):
     wanted = spoil(files[0])
     os.rename("a", "e")
     before = snapshot(".")
-    assert "name e and add --parity a.parity" in refusal(command, path)
+    assert "on e with --parity a.parity" in refusal(command, path)
     assert snapshot(".") == before
     run("repair", "e", "--parity", "a.parity")
     assert Path("e/0.jpg").read_bytes() == wanted
@@ -116,7 +116,7 @@ def test_a_renamed_and_rotted_file_is_led_to_its_sidecar(arguments, what_is_kept
     rot(file, lambda data: harm.burst(data, 0 if what_is_kept == "the mtime" else 9000, 100))
     if what_is_kept == "the first block":
         os.utime(file)
-    assert "name d/beach and add --parity d/one.parity" in refusal("repair", *arguments)
+    assert "on d/beach with --parity d/one.parity" in refusal("repair", *arguments)
     run("repair", "d/beach", "--parity", "d/one.parity")
     assert file.read_bytes() == noise(300_000, 0)
 

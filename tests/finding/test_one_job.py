@@ -74,6 +74,7 @@ def test_an_update_refuses_volumes_in_several_folders():
 
 
 @pytest.mark.parametrize("number", range(5))
+@pytest.mark.slow
 def test_the_damaged_volume_is_named_wherever_its_damage_lies(volumes, number):
     paths = spread_over_discs(volumes)
     good = paths[number].read_bytes()

@@ -150,6 +150,7 @@ def test_a_stored_link_leads_no_write_outside():
     ids=lambda code: repr(code[:30]),
 )
 @pytest.mark.parametrize("rows", [(1, 1), (30_000, 30_000)])
+@pytest.mark.slow
 def test_enormous_and_absent_codes(code, rows):
     manifest = Manifest(code, "some\npackage", [Entry(Kind.STREAM, size=600)])
     Path("bad.ecc").write_bytes(forged(manifest, folder=False, rows=rows))

@@ -18,6 +18,7 @@ def mutated(data, chance):
 
 
 @pytest.mark.parametrize("target", SEEDS, ids=lambda target: target.__name__)
+@pytest.mark.slow
 def test_mutations_are_accepted_or_refused(target):
     chance = random.Random(0)
     outcomes = {attempt(target, mutated(chance.choice(SEEDS[target]), chance)) for _ in range(400)}

@@ -67,7 +67,7 @@ def test_a_redo_of_a_revert_keeps_the_edit_beside_the_file_again():
 def test_a_revert_says_that_the_kept_file_is_the_only_one_and_undo_gives_no_useless_advice():
     edit(archive()[0], b"my edit")
     messages = run("repair", "a", "--revert-edits").messages
-    assert "kept as a file is in no other place" in messages
+    assert "keep each .before-repair file until you are sure" in messages
     os.unlink("a/0.jpg.before-repair")
     assert run("undo", "a", status=4).messages.endswith("is gone or has changed\n")
 
@@ -274,6 +274,7 @@ def start(in_tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("lost", [1, 3], ids=["within the parity", "beyond it"])
+@pytest.mark.slow
 def test_wherever_an_update_of_volumes_is_killed_the_old_set_comes_back(
     lost, start, tmp_path, monkeypatch
 ):
@@ -290,6 +291,7 @@ def test_wherever_an_update_of_volumes_is_killed_the_old_set_comes_back(
 
 
 @pytest.mark.parametrize("finisher", [eccfile.repair, eccfile.update])
+@pytest.mark.slow
 def test_after_a_killed_repair_and_a_second_run_undo_gives_the_first_version(
     finisher, start, tmp_path, monkeypatch
 ):

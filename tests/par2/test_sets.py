@@ -134,6 +134,7 @@ def test_info():
 
 
 @pytest.mark.parametrize("size", [4, 64, 5 * MiB + 4])
+@pytest.mark.slow
 def test_any_slice_size(size):
     files = {"aa": noise(3 * size + 2), "bb": noise(size // 2)}
     make(files, f"-s{size}", "-c2")

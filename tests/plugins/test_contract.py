@@ -72,6 +72,7 @@ def test_conforms(spec):
 
 
 @pytest.mark.parametrize("spec", SPECS)
+@pytest.mark.slow
 def test_round_trip_at_every_boundary(spec):
     stripe = 512 * eccfile.info(io.BytesIO(encoded(noise(9000), code=spec))).data_rows
     span = 16 * KiB

@@ -39,6 +39,7 @@ def interrupt_in_the_last_pool(**options):
     assert "the same command goes on from there" in caught.value.__notes__[0]
 
 
+@pytest.mark.slow
 def test_after_a_kill_at_any_write_at_most_one_pool_is_done_again(files):
     records = set(eccfile.info(protect().output).files)
     os.unlink("a.parity")

@@ -59,6 +59,7 @@ def test_it_grows_by_at_most_11_percent(sample):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_decodes_exactly_from_a_file_and_from_a_pipe(sample, case):
     data, container = sample
     damaged = CASES[case](container)
@@ -67,6 +68,7 @@ def test_decodes_exactly_from_a_file_and_from_a_pipe(sample, case):
 
 
 @pytest.mark.parametrize("size", [512, 4096])
+@pytest.mark.slow
 def test_two_copies_that_each_lost_15_percent(sample, size):
     data, container = sample
     first, second = (harm.sectors(container, 0.15, size, seed=seed) for seed in (1, 2))

@@ -15,6 +15,7 @@ PRIVATE_WORDS = r"(?<!-)\b(spans?|catalogs?|stripes?|manifests?|retired|take[sn]
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_examples_run_and_print_what_is_shown(page):
     text = page.read_text()
     assert with_real_output(text, Path.cwd()) == text, "run `make manual`"

@@ -61,3 +61,15 @@ def test_rot_is_told(files):
     status, report = care("weekly")
     assert status == 1
     assert f"rotted: {files[0]}" in report
+
+
+def test_rot_that_an_update_has_repaired_is_told(files):
+    rot(files[0], lambda data: harm.flips(data, 3))
+    status, report = care("daily")
+    assert status == 1
+    assert f"repaired rot in: {files[0]}" in report
+
+
+def test_the_name_of_a_file_raises_no_alarm(files):
+    Path("a/undecided-voters.txt").write_text("new")
+    assert care("daily") == (0, "")

@@ -176,6 +176,7 @@ def test_the_old_bytes_are_on_the_disk_before_they_are_overwritten(monkeypatch):
 
 
 @pytest.mark.parametrize("killed", ["undo a", "repair a --revert-edits"])
+@pytest.mark.slow
 def test_after_a_kill_at_any_write_undo_still_gives_the_old_bytes(killed, tmp_path, monkeypatch):
     os.mkdir("start")
     monkeypatch.chdir("start")

@@ -42,6 +42,7 @@ def states():
     ],
 )
 @pytest.mark.parametrize("then", ["repair", "update"])
+@pytest.mark.slow
 def test_the_end_is_cut_off(ends, left, unprotected, then):
     before = snapshot("a")
     os.truncate(SIDECAR, ends[left])

@@ -60,7 +60,7 @@ def test_forget_takes_them_out_of_the_parity(files):
     rot(files[5], lambda data: harm.flips(data, 3))
     Path("a/unrecorded").touch()
     assert blake3(noise(SIZE, 0)).digest()[:12] in SIDECAR.read_bytes()
-    assert "1 run and 2 retired files forgotten" in run("forget", "a").messages
+    assert "1 run and 2 old versions forgotten" in run("forget", "a").messages
     assert (eccfile.info("a").retired_bytes, eccfile.history("a")) == (0, ())
     assert blake3(noise(SIZE, 0)).digest()[:12] not in SIDECAR.read_bytes()
     assert "unrecorded" not in recorded()

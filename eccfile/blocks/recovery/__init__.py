@@ -13,6 +13,8 @@ only on the blocks that the steps before have left:
 6. Restore blocks that have lost or gained bytes in a `sweep`, with their `starts` and `cursors`.
 7. Check each file's digest.
 
+If nothing suggests that bytes have moved, steps 4 and 5 are tried once before any search.
+
 Recovery writes nothing and knows no file format: the checksum, the digest, the block size and the
 code are all inputs. It does not judge whether a difference is damage or an edit.
 """

@@ -23,7 +23,10 @@ from eccfile.storage.paths import SafePath
 from eccfile.storage.tree import file_at
 from eccfile.text import as_text, printable
 
-_MAKE_ONE = "make one with `eccfile protect`, or point to it with --parity"
+_MAKE_ONE = (
+    "if it is elsewhere, name it with --parity; if a disk is not mounted, mount it; "
+    "if there is none yet, make one with `eccfile protect`"
+)
 
 
 def pair(path: Endpoint, parity: PathName | None) -> Pair:
@@ -206,6 +209,7 @@ def advice_on_renamed(found: nearby.Found) -> str:
     data = system.quote(printable(found.data))
     sidecar = system.quote(printable(found.parity))
     return (
-        f"the sidecar {sidecar} fits {data}. To use it, name {data} and add --parity {sidecar}. If "
-        "the data was renamed, give the sidecar and its .undo folder the new name too"
+        f"the sidecar {sidecar} fits {data}. To use it, run the command on {data} with "
+        f"--parity {sidecar}. If you have renamed the data, rename the sidecar and its .undo "
+        "folder in the same way"
     )

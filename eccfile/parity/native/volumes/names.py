@@ -1,4 +1,8 @@
-"""The names of volumes: that of their container or sidecar, and then `.001`, `.002` and so on."""
+"""The names of volumes: that of their container or sidecar, and then `.001`, `.002` and so on.
+
+The patterns that tell our own files from a user's know this ending too. They are in `storage.tree`,
+`remembering.places` and `parity.finding.each`.
+"""
 
 import re
 

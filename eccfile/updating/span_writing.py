@@ -34,7 +34,7 @@ from eccfile.updating.reuse import Making, SpanPlan
 from eccfile.verification.spans import SpanRecoverer
 
 
-class Rewriter:
+class PlanWriter:
     """Writes the spans of a plan.
 
     A file that does not have the bytes that the check has seen raises InputChangedError. The

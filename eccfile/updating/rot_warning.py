@@ -1,4 +1,4 @@
-"""Names the files that an update takes in as edited, although their change looks like rot."""
+"""Names the files that an update records as edited, although their change looks like rot."""
 
 import contextlib
 from collections.abc import Set
@@ -23,7 +23,7 @@ def maybe_rotted(plan: SidecarPlan, scope: Scope) -> set[bytes]:
     verdicts = plan.checked.verdicts
     names = set()
     unchecked = set()
-    for name in revision.ended & revision.fresh.keys():
+    for name in revision.outdated & revision.fresh.keys():
         if scope.accepted.covers(name):
             continue
         if name in verdicts:
