@@ -34,8 +34,11 @@ def advice(
     will need too.
     """
     # A report names a stream as in `<stream>`.
-    is_piped = report.path.startswith("<") and not system.path.exists(report.path)
-    target = "-" if is_piped else target_of(report.path, report.sidecar, report.folder)
+    has_stream_name = report.path.startswith("<")
+    is_piped = has_stream_name and not system.path.exists(report.path)
+    target = "-"
+    if not is_piped:
+        target = target_of(report.path, report.sidecar, report.folder)
     with_copies = target
     for copy in copies:
         with_copies += f" --from {argument(copy)}"
@@ -81,7 +84,8 @@ def _after_a_loss(report: Report, command: str, target: str) -> Iterator[str]:
         yield f"next: get volumes of this set with {lacking}, and put them beside the others"
     else:
         yield "next: if you have another copy, add it with --from"
-    states = {file.state for file in report.files if file.recoverable and file.damaged}
+    damaged = [file for file in report.files if file.damaged]
+    states = {file.state for file in damaged if file.recoverable}
     states.discard(FileState.EDITED)
     if states and command in CHECKING_COMMANDS:
         yield f"to repair the files that can be: eccfile repair {target}"
@@ -100,12 +104,14 @@ def _on_what_is_left(report: Report, target: str, wanted_output: str | None) -> 
 def _free_output(report: Report) -> str:
     """Return the option that `decode` needs if its usual output name is unknown or taken."""
     stem = report.path.removesuffix(".ecc")
-    if report.path.startswith("<") or not system.path.lexists(stem):
+    has_stream_name = report.path.startswith("<")
+    if has_stream_name or not system.path.lexists(stem):
         return ""
     return f" -o {argument(stem + '.saved')}"
 
 
 def _on_the_sidecar(report: Report, target: str) -> Iterator[str]:
+    """Advise on a sidecar that no longer protects all of the data."""
     if report.updates_lost:
         yield f"to protect those files again: eccfile update {target}"
     if not report.sidecar or report.output:
@@ -114,11 +120,13 @@ def _on_the_sidecar(report: Report, target: str) -> Iterator[str]:
     lacks_parity = report.status is Status.UNRECOVERABLE and report.folder and is_all_there
     if report.spans_missing or lacks_parity:
         data = argument(report.folder or report.path)
-        renew = f"-f {data} -o {argument(report.sidecar)}"
+        sidecar = argument(report.sidecar)
+        renew = f"-f {data} -o {sidecar}"
         yield f"once you trust the data as it is, make a new sidecar: eccfile protect {renew}"
 
 
 def _on_changes(report: Report, command: str, target: str) -> Iterator[str]:
+    """Say how to record the user's edits, moves and deletions, or how to take them back."""
     lost = {file.state for file in report.files if not file.recoverable}
     if report.spans_missing or FileState.ROTTED in lost:  # An update would refuse.
         return

@@ -136,6 +136,7 @@ def scrub(
 
 
 def _scrub_of(job: "Job", targets: Targets, budget: "Budget") -> Callable[..., object]:
+    """Return the call that scrubs one job within the budget."""
     from eccfile.api.scrub import scrub_within
 
     others = targets.records if targets.may_disagree_with(job) else ()
@@ -184,5 +185,6 @@ def _oldest_first(targets: Targets, budget: "Budget") -> list["Task[Any]"]:
 
     tasks = []
     for number, size in sizes.items():
-        tasks.append(Task(jobs[number].path, partial(scrub_in_time, number, size)))
+        call = partial(scrub_in_time, number, size)
+        tasks.append(Task(jobs[number].path, call))
     return tasks

@@ -1,4 +1,4 @@
-"""The reports of `encode`, `protect` and `update`, in plain words."""
+"""Words the reports of `encode`, `protect` and `update`."""
 
 from collections.abc import Iterator, Sequence
 
@@ -32,7 +32,8 @@ def describe_written(report: WriteReport, *, verbose: bool = False) -> list[str]
         )
     if verbose:
         spans = counted(report.spans, "span")
-        details.append(f"the code is {short_code(report.code)}, in {spans}")
+        code = short_code(report.code)
+        details.append(f"the code is {code}, in {spans}")
     verdict = _verdict_on_written(report)
     return told(details, f"{report.path} -> {report.output}: {verdict}")
 
@@ -40,13 +41,15 @@ def describe_written(report: WriteReport, *, verbose: bool = False) -> list[str]
 def _verdict_on_written(report: WriteReport) -> str:
     data = format_size(report.size)
     if report.blake3 is None:  # A folder has no digest of its own.
-        data = f"{counted(report.files, 'file')}, {data}"
+        files = counted(report.files, "file")
+        data = f"{files}, {data}"
     added = report.output_size
     if report.kind == "container":
         added -= report.size
     parity = format_size(added)
     if report.size >= 1024:
-        parity += f" ({added / report.size:.1%})"
+        share = added / report.size
+        parity += f" ({share:.1%})"
     return f"{data} protected with {parity} of parity"
 
 
@@ -59,6 +62,7 @@ def unmatched_note(glob: str) -> str:
 
 
 def _not_protected(report: WriteReport) -> Iterator[str]:
+    """Tell of the names that have got no protection, or less than the user may expect."""
     yield from named("skipped, since it is not a file, folder or link", report.skipped)
     paths_by_reason: dict[str, list[str]] = {}
     for path, reason in zip(report.left_out, report.reasons, strict=True):
@@ -125,7 +129,8 @@ def _history(report: WriteReport, path: str, *, dry_run: bool = False) -> Iterat
     if report.not_saved and has_earlier_runs:
         yield "still older versions of those files may be lost too"
     if report.saved:
-        yield f"the history {verb} {_old_versions_of(report.saved)}"
+        versions = _old_versions_of(report.saved)
+        yield f"the history {verb} {versions}"
         if not dry_run:
             yield _how_to_get_back(report, report.saved, path)
     yield from _dropped(report, dry_run=dry_run)
@@ -143,6 +148,7 @@ def _old_versions_of(paths: Sequence[str]) -> str:
 
 
 def _dropped(report: WriteReport, *, dry_run: bool) -> Iterator[str]:
+    """Tell of the old versions that this run has dropped from the history."""
     if not report.dropped_runs:
         return
     noun = "runs" if len(report.dropped_runs) > 1 else "run"
@@ -186,9 +192,11 @@ def _verdict_on_update(report: UpdateReport) -> str:
     else:
         verdict = "has no changes to record"
     if report.repaired and not report.dry_run:
-        verdict += f"; {counted(len(report.repaired), 'file')} repaired"
+        repaired = counted(len(report.repaired), "file")
+        verdict += f"; {repaired} repaired"
     if report.undecided:
-        verdict += f"; {counted(len(report.undecided), 'file')} left undecided"
+        undecided = counted(len(report.undecided), "file")
+        verdict += f"; {undecided} left undecided"
     if report.dry_run:
         verdict += "; this was a dry run, so nothing was written"
     return f"{report.path}: {report.output} {verdict}"
@@ -206,10 +214,12 @@ def _reason_for_update(report: UpdateReport, counts: str) -> str:
 
 
 def _retired(report: UpdateReport, path: str) -> Iterator[str]:
+    """Tell of the old versions that stay in the parity, and how to get or drop them."""
     if not report.retired:
         return
     verb = "would keep" if report.dry_run else "keeps"
-    yield f"the parity {verb} {_old_versions_of(report.retired)}"
+    versions = _old_versions_of(report.retired)
+    yield f"the parity {verb} {versions}"
     if report.run:
         yield _how_to_get_back(report, report.retired, path)
     if not report.dry_run:
@@ -224,6 +234,7 @@ def _how_to_get_back(report: WriteReport, versions: Sequence[str], path: str) ->
 
 def _changes(report: UpdateReport) -> Iterator[str]:
     emptied = set(report.emptied)
+    edited = [name for name in report.edited if name not in emptied]
     whole = report.folder or report.path
     repaired_label = "would repair rot in" if report.dry_run else "repaired rot in"
     yield from named(repaired_label, report.repaired)
@@ -231,7 +242,7 @@ def _changes(report: UpdateReport) -> Iterator[str]:
     if report.updates_lost:
         yield "what some earlier updates had written was lost, so their changes are listed again"
     yield from named("added", report.added)
-    yield from named("edited", [name for name in report.edited if name not in emptied])
+    yield from named("edited", edited)
     yield from named("emptied", report.emptied)
     yield from named("moved here", list(folded_moves_to(report.moved)))
     yield from named("removed", report.removed)
@@ -241,7 +252,8 @@ def _changes(report: UpdateReport) -> Iterator[str]:
     yield from _history(report, whole, dry_run=report.dry_run)
     yield from _retired(report, whole)
     if report.repaired:
-        yield from undo_line(report, whole, report.output, keeps_files=bool(report.backups))
+        keeps_files = bool(report.backups)
+        yield from undo_line(report, whole, report.output, keeps_files=keeps_files)
     yield from _undecided(report)
 
 

@@ -63,7 +63,8 @@ def encode(
     for file, its_output in _with_outputs(files, output):
         source = options.endpoint_in(file)
         destination = options.endpoint_out(its_output, as_json=settings.as_json)
-        tasks.append(Task(file, partial(call, source, destination)))
+        encode_one = partial(call, source, destination)
+        tasks.append(Task(file, encode_one))
     run(tasks, describe_written, settings)
 
 

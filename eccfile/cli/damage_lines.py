@@ -1,4 +1,4 @@
-"""The lines of a report that say what was damaged, what helped to restore it, and what is lost."""
+"""Words the lines of a report that say what was damaged, what restored it, and what is lost."""
 
 from collections.abc import Iterator
 
@@ -40,7 +40,8 @@ def describe_damage(report: Report) -> Iterator[str]:
 
 def _damaged_share(report: Report) -> str:
     damaged = sum(place.damaged_bytes for place in report.places)
-    share = min(1, damaged / max(report.size, 1))
+    size = max(report.size, 1)
+    share = min(1, damaged / size)
     return "under 0.1%" if share < 0.001 else f"{share:.1%}"
 
 
@@ -82,10 +83,12 @@ def describe_sources(report: Report) -> Iterator[str]:
     yield from named("volume written again", report.volumes_written)
     for copy in report.copies:
         if copy.volumes_used:
-            yield f"{copy.path}: gave {counted(copy.volumes_used, 'volume')}"
+            volumes = counted(copy.volumes_used, "volume")
+            yield f"{copy.path}: gave {volumes}"
         elif copy.blocks_used:
             unit = "block" if report.creator is None else "slice"
-            yield f"{copy.path}: gave {counted(copy.blocks_used, unit)}"
+            blocks = counted(copy.blocks_used, unit)
+            yield f"{copy.path}: gave {blocks}"
         elif copy.related and report.volumes and not system.path.isdir(copy.path):
             yield f"{copy.path}: gave nothing, and was not checked itself"
         elif copy.related or system.path.isdir(copy.path):
@@ -97,6 +100,7 @@ def describe_sources(report: Report) -> Iterator[str]:
 
 
 def describe_losses(report: Report, *, has_tried_partial: bool) -> Iterator[str]:
+    """Say what is beyond repair, and what --partial has made of it."""
     if report.spans_missing:
         if report.sidecar:
             yield "whole sections of the sidecar are missing"
@@ -105,7 +109,8 @@ def describe_losses(report: Report, *, has_tried_partial: bool) -> Iterator[str]
         else:
             yield "it ends early"
     if report.lost_bytes:
-        yield f"lost: {format_size(report.lost_bytes)} of {format_size(report.size)}"
+        lost = format_size(report.lost_bytes)
+        yield f"lost: {lost} of {format_size(report.size)}"
     if not has_tried_partial or report.status is not Status.UNRECOVERABLE:
         return
     if report.salvaged:
@@ -125,7 +130,8 @@ def _doubtful_ranges(report: Report) -> list[str]:
         is_written = file.partly_recoverable or report.output
         if is_written:
             for start, stop in file.doubtful:
-                lines.append(f"{_doubtful(start, stop)} of {file.path}")
+                doubtful = _doubtful(start, stop)
+                lines.append(f"{doubtful} of {file.path}")
     return lines
 
 

@@ -21,11 +21,13 @@ def shares_in_cells(report: Report, count: int) -> NDArray[np.float64]:
 
     The result has two rows: the share of each cell that is damaged, and the share that is lost.
     """
-    size = max([report.size, *(place.stop for place in report.places)])
+    stops = [place.stop for place in report.places]
+    size = max([report.size, *stops])
     edges = np.linspace(0, size, count + 1)
     shares = np.zeros((2, count))
     for place in report.places:
-        overlaps = np.diff(edges.clip(place.start, place.stop))
+        edges_in_place = edges.clip(place.start, place.stop)
+        overlaps = np.diff(edges_in_place)
         # The damage of a place is taken to be spread evenly over it.
         weights = overlaps / (place.stop - place.start)
         sizes = np.outer([place.damaged_bytes, place.lost_bytes], weights)
@@ -47,36 +49,47 @@ def _scale(size: int) -> str:
     half = _CELLS // 2
     middle = f"| {format_size(size // 2)}"
     end = f"{format_size(size)} |"
-    return "| 0".ljust(half) + middle + end.rjust(half - len(middle))
+    left_half = "| 0".ljust(half)
+    right_half = middle + end.rjust(half - len(middle))
+    return left_half + right_half
 
 
 def _largest_places(report: Report) -> Iterator[str]:
-    places = _one_for_each_file(report.places) if report.folder else list(report.places)
+    """Yield a line for each of the largest damaged places, in the order of the data."""
+    places = report.places
+    if report.folder:
+        places = tuple(_one_for_each_file(places))
     largest_first = sorted(places, key=lambda place: -place.damaged_bytes)
     shown = sorted(largest_first[:_MOST_PLACES], key=lambda place: place.start)
     for place in shown:
         size = format_size(place.damaged_bytes)
         if report.folder:
-            yield f"{size} at {format_size(place.start)}, starting in {place.path}"
+            start = format_size(place.start)
+            yield f"{size} at {start}, starting in {place.path}"
         else:
-            yield f"{size} within bytes {place.start:,} to {place.stop - 1:,}"
-    if len(places) > _MOST_PLACES:
-        yield f"and {counted(len(places) - _MOST_PLACES, 'smaller place')}"
+            last = place.stop - 1
+            yield f"{size} within bytes {place.start:,} to {last:,}"
+    not_shown = len(places) - _MOST_PLACES
+    if not_shown > 0:
+        yield f"and {counted(not_shown, 'smaller place')}"
 
 
 def _one_for_each_file(places: Sequence[DamagePlace]) -> list[DamagePlace]:
     joined = []
     for _, group in groupby(places, key=lambda place: place.path):
-        first, *others = group
-        size = first.damaged_bytes + sum(place.damaged_bytes for place in others)
-        joined.append(replace(first, damaged_bytes=size))
+        of_file = list(group)
+        size = sum(place.damaged_bytes for place in of_file)
+        joined.append(replace(of_file[0], damaged_bytes=size))
     return joined
 
 
 def _cell(damaged: float, lost: float) -> str:
     if lost:
         return "X"
-    for sign, least in (("#", 0.5), ("*", 0.1), ("+", 0.01)):
-        if damaged >= least:
-            return sign
+    if damaged >= 0.5:
+        return "#"
+    if damaged >= 0.1:
+        return "*"
+    if damaged >= 0.01:
+        return "+"
     return "-" if damaged else "."

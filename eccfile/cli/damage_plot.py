@@ -1,4 +1,4 @@
-"""The picture that `verify --plot` draws: the data as rows of cells, coloured by their damage."""
+"""Draws the picture of `verify --plot`: the data as rows of cells, coloured by their damage."""
 
 from collections.abc import Callable
 from typing import Any
@@ -76,7 +76,8 @@ def _kinds_of_cells(report: Report) -> NDArray[np.int_]:
 def _caption(report: Report) -> str:
     order = "the files in the order of their names" if report.folder else "the data"
     cell_size = max(report.size // _CELLS, 1)
-    caption = f"Rows of {order}. A cell is {format_size(cell_size)}."
+    shown_size = format_size(cell_size)
+    caption = f"Rows of {order}. A cell is {shown_size}."
     if is_parity_damaged(report):
         caption += " The parity is damaged too."
     return caption
@@ -90,11 +91,13 @@ def _name_rows(axes: Any, report: Report) -> None:
             labels[row] = path, "normal"
     if report.folder:
         for place in reversed(report.places):
-            row = min(_ROWS - 1, place.start * _ROWS // report.size)
+            row = place.start * _ROWS // report.size
+            row = min(_ROWS - 1, row)
             labels[row] = place.path, "bold"
+    right_of_cells = _COLUMNS + 0.7
     for row, (path, weight) in labels.items():
         text = plain_text(_shortened(path))
-        axes.text(_COLUMNS + 0.7, row + 0.5, text, va="center", size=8, weight=weight)
+        axes.text(right_of_cells, row + 0.5, text, va="center", size=8, weight=weight)
 
 
 def _shortened(path: str) -> str:

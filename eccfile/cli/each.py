@@ -34,14 +34,19 @@ class Targets:
         return [job.path for job in self.jobs]
 
     def copies_of(self, path: str, more: Sequence[str] | None = None) -> list[str]:
-        """The other paths of a job, and the `more` that were given with --from."""
-        return [*self._copies.get(path, ()), *(more or ())]
+        """List the other paths of a job, and the `more` that were given with --from."""
+        copies = list(self._copies.get(path, ()))
+        if more:
+            copies += more
+        return copies
 
     def may_disagree_with(self, job: "Job") -> bool:
         """Whether a job is a PAR2 set that must yield to the other `records` of its files."""
         if not job.par2_file:
             return False
-        return bool(self.folder) or len(self.records) > 1
+        if self.folder:
+            return True
+        return len(self.records) > 1
 
     @cached_property
     def records(self) -> list[tuple[str, str | None]]:
@@ -85,7 +90,10 @@ def to_protect(
 def _files_to_protect(found: "EachFile", renamed: list["Found"], *, force: bool) -> dict[str, str]:
     """Return each file that gets a sidecar, with the path of that sidecar."""
     with_old_sidecar = {each.data for each in renamed}
-    chosen = {file: sidecar for file, sidecar in found.bare.items() if file not in with_old_sidecar}
+    chosen = {}
+    for file, sidecar in found.bare.items():
+        if file not in with_old_sidecar:
+            chosen[file] = sidecar
     if force:
         for file in found.covered:
             chosen[file] = found.protected[file]
@@ -95,6 +103,7 @@ def _files_to_protect(found: "EachFile", renamed: list["Found"], *, force: bool)
 def _notes_on_protecting(
     found: "EachFile", renamed: list["Found"], *, has_work: bool, force: bool
 ) -> Iterator[str]:
+    """Yield what `protect --each` has to say of one path before it starts."""
     from eccfile.cli.changes import links_note, unmatched_note
     from eccfile.parity.finding.lookup import advice_on_renamed
 
@@ -104,7 +113,9 @@ def _notes_on_protecting(
     for each in renamed:
         yield f"{advice_on_renamed(each)}. It gets no new one without -f"
     if has_work and found.par2_sets:
-        yield f"it holds the PAR2 set {min(found.par2_sets)}. {check_first('that set')}"
+        first_set = min(found.par2_sets)
+        warning = check_first("that set")
+        yield f"it holds the PAR2 set {first_set}. {warning}"
     if found.covered and not force:
         count = counted(len(found.covered), "file")
         yield f"{count} had a sidecar already; `eccfile update --each` records edits"
@@ -143,7 +154,8 @@ def to_check(
     if each:
         return _to_check_each(paths, parity, quiet=quiet, par2=par2)
     if parity:
-        return Targets([Job(path, parity) for path in dict.fromkeys(paths)])
+        distinct_paths = dict.fromkeys(paths)
+        return Targets([Job(path, parity) for path in distinct_paths])
     jobs = jobs_of(paths, par2=par2)
     if not quiet:
         say(*_notes_on_par2(jobs))
@@ -151,6 +163,7 @@ def to_check(
 
 
 def _to_check_each(paths: list[str], mirror: str | None, *, quiet: bool, par2: bool) -> Targets:
+    """Make a job for each sidecar in the paths, and with `par2` for each PAR2 set too."""
     from eccfile.parity.finding.each import each_file
     from eccfile.parity.finding.grouping import Job
 
@@ -200,10 +213,12 @@ def _say_about(path: str, notes: Iterable[str]) -> None:
 
 
 def _notes_on_par2(jobs: list["Job"]) -> Iterator[str]:
+    """Explain how a path is taken where PAR2 gives it more than one meaning."""
     from eccfile.parity.finding.lookup import has_own_sidecar
     from eccfile.parity.par2.finding import has_par2_name
 
-    searched = next((job.searched for job in jobs if job.searched), None)
+    searches = (job.searched for job in jobs if job.searched)
+    searched = next(searches, None)
     if searched:
         yield (
             "eccfile: a file with no parity of its own is checked only if a PAR2 set lists it; "
@@ -237,9 +252,10 @@ def _without_any_parity(found: "EachFile") -> set[str]:
 
     It is not known yet which files a PAR2 set protects, so all in the folder of one are left out.
     """
-    par2_folders = tuple(system.path.join(folder, "") for folder in found.par2_sets.values())
+    folders = found.par2_sets.values()
+    par2_prefixes = tuple(system.path.join(folder, "") for folder in folders)
     unprotected = found.bare.keys() - found.protected.keys()
-    return {file for file in unprotected if not file.startswith(par2_folders)}
+    return {file for file in unprotected if not file.startswith(par2_prefixes)}
 
 
 def _notes_on_bare(bare: set[str], renamed: list["Found"]) -> Iterator[str]:
@@ -251,7 +267,8 @@ def _notes_on_bare(bare: set[str], renamed: list["Found"]) -> Iterator[str]:
     if bare:
         advice = "" if renamed else "; `eccfile protect --each` protects new files"
         count = counted(len(bare), "file")
-        yield f"passing over {count} with no sidecar, starting with {min(bare)}{advice}"
+        first = min(bare)
+        yield f"passing over {count} with no sidecar, starting with {first}{advice}"
 
 
 def _renamed(found: "EachFile", bare: Iterable[str]) -> list["Found"]:

@@ -1,4 +1,4 @@
-"""The lines of a report that say what state each file is in, or what became of it."""
+"""Words the lines of a report that say what state each file is in, or what became of it."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,8 @@ def describe_files(report: Report, command: str) -> Iterator[str]:
     """List the files of the report, grouped by their labels, and then count them."""
     files_by_label: dict[str, list[FileReport]] = {}
     for file in report.files:
-        files_by_label.setdefault(_label(file, command), []).append(file)
+        label = _label(file, command)
+        files_by_label.setdefault(label, []).append(file)
     for label, files in files_by_label.items():
         yield from _listed(label, files)
     if any(file.state is FileState.UNCHECKED for file in report.files):
@@ -38,7 +39,8 @@ def _listed(label: str, files: list[FileReport]) -> Iterator[str]:
     lines_with_notes = []
     for file in files:
         notes = notes_on(file)
-        is_only_moved = notes == f" -> {file.moved_to}" and not file.damaged
+        note_of_move = f" -> {file.moved_to}"
+        is_only_moved = notes == note_of_move and not file.damaged
         if file.moved_to and is_only_moved:
             if file.repaired:  # It has been moved back.
                 moves[file.moved_to] = file.path
@@ -50,7 +52,8 @@ def _listed(label: str, files: list[FileReport]) -> Iterator[str]:
             bare_paths.append(file.path)
     lines_of_moves = []
     for old, new, count in folded_moves(moves):
-        lines_of_moves.append(f"{label}: {old} -> {new}{with_names(count)}")
+        carried = with_names(count)
+        lines_of_moves.append(f"{label}: {old} -> {new}{carried}")
     yield from capped(lines_of_moves)
     yield from named(label, bare_paths)
     yield from capped(lines_with_notes)
@@ -60,7 +63,9 @@ def _label(file: FileReport, command: str) -> str:
     """Say what became of a file in this run, or else what state it is in."""
     if file.repaired:
         return _what_was_done(file)
-    state = "moved and rotted" if file.moved_to and file.damaged else str(file.state)
+    state = str(file.state)
+    if file.moved_to and file.damaged:
+        state = "moved and rotted"
     if file.state is FileState.EDITED:
         if not file.recoverable:
             return f"{state}, too far to revert"

@@ -1,4 +1,4 @@
-"""The reports of `decode`, `verify`, `scrub` and `repair`, in plain words."""
+"""Words the reports of `decode`, `verify`, `scrub` and `repair`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -71,7 +71,8 @@ def describe_check(
             wanted_output=wanted_output,
             copies=copies(report.path),
         )
-    return told(details, f"{_subject(report)}: {_verdict(report, command)}")
+    verdict = _verdict(report, command)
+    return told(details, f"{_subject(report)}: {verdict}")
 
 
 def _subject(report: Report) -> str:
@@ -107,7 +108,8 @@ def _describe_past(report: Report) -> list[str]:
     if report.status is Status.UNRECOVERABLE:
         verdict = f"not all of it can be restored {as_it_was}"
     elif restored or report.output:
-        verdict = f"restored {as_it_was}, and verified exact ({format_size(report.size)})"
+        size = format_size(report.size)
+        verdict = f"restored {as_it_was}, and verified exact ({size})"
     else:
         verdict = f"it is {as_it_was}, so there was nothing to restore"
     return told(details, f"{_subject(report)}: {verdict}")
@@ -128,14 +130,16 @@ def _list_restored(files: list[FileReport]) -> Iterator[str]:
 
 def _how_to_undo(report: Report) -> Iterator[str]:
     keeps_files = any(file.backup for file in report.files)
-    return undo_line(report, report.folder or report.path, report.sidecar, keeps_files=keeps_files)
+    whole = report.folder or report.path
+    return undo_line(report, whole, report.sidecar, keeps_files=keeps_files)
 
 
 def _verdict(report: Report, command: str) -> str:
     failed = [file for file in report.files if file.error]
     if failed:
         verb = "read" if command in CHECKING_COMMANDS else "saved"
-        return f"{counted(len(failed), 'name')} could not be {verb}"
+        names = counted(len(failed), "name")
+        return f"{names} could not be {verb}"
     if report.parity_only:
         return _verdict_on_parity(report)
     if report.status is Status.UNRECOVERABLE:
@@ -161,9 +165,10 @@ def _verdict_on_parity(report: Report) -> str:
 
 
 def _verdict_if_unrecoverable(report: Report) -> str:
+    has_damaged_files = any(file.damaged for file in report.files)
     if missing := only_missing(report):
         verdict = f"{missing}, which is more than the parity can restore"
-    elif report.sidecar and report.spans_missing and not any(f.damaged for f in report.files):
+    elif report.sidecar and report.spans_missing and not has_damaged_files:
         verdict = "its sidecar is damaged beyond repair, so the data could not be checked in full"
     else:
         verdict = "damaged beyond repair"

@@ -12,7 +12,7 @@ from eccfile.errors import UsageError
 from eccfile.text import counted, format_size
 
 if TYPE_CHECKING:
-    from eccfile.api.corrupt import CorruptionReport
+    from eccfile.api.corrupt import CorruptionReport, Harm
     from eccfile.api.drill import DrillReport
 
 commands = typer.Typer()
@@ -127,22 +127,31 @@ def corrupt(
 def _describe_corruption(report: "CorruptionReport", **_: bool) -> list[str]:
     lines = []
     if report.shuffled:
-        lines.append(f"  {counted(len(report.shuffled), 'piece')} shuffled")
+        pieces = counted(len(report.shuffled), "piece")
+        lines.append(f"  {pieces} shuffled")
     for harm in report.damage:
-        noun = harm.kind.replace("_", " ").replace("junk", "piece of junk")
-        line = "  " + counted(harm.count, noun).replace("junks", "junk")
-        if harm.size != harm.count:
-            share = harm.size / max(report.size, 1)
-            line += f", {format_size(harm.size)} ({share:.2%})"
-        if harm.ranges and harm.count <= _MOST_SHOWN:
-            starts = ", ".join(str(start) for start, _ in harm.ranges)
-            line += f", at {harm.unit} {starts}"
-        lines.append(line)
+        lines.append("  " + _describe_harm(harm, report.size))
     if report.output_size != report.size:
         lines.append(f"  the size went from {report.size:,} to {report.output_size:,} bytes")
-    where = "in place" if report.output == report.path else f"into {report.output}"
+    is_in_place = report.output == report.path
+    where = "in place" if is_in_place else f"into {report.output}"
     lines.append(f"{report.path}: damaged {where}, with seed {report.seed}")
     return lines
+
+
+def _describe_harm(harm: "Harm", file_size: int) -> str:
+    """Word all damage of one kind: how often it was done, how much it took, and where."""
+    noun = harm.kind.replace("_", " ")
+    noun = noun.replace("junk", "piece of junk")
+    line = counted(harm.count, noun).replace("junks", "junk")
+    if harm.size != harm.count:
+        size = format_size(harm.size)
+        share = harm.size / max(file_size, 1)
+        line += f", {size} ({share:.2%})"
+    if harm.ranges and harm.count <= _MOST_SHOWN:
+        starts = [str(start) for start, _ in harm.ranges]
+        line += f", at {harm.unit} " + ", ".join(starts)
+    return line
 
 
 @commands.command()
@@ -178,7 +187,8 @@ def _show_drill(report: "DrillReport", *, verbose: bool) -> None:
     from eccfile.cli.wording import short_code
 
     size = format_size(report.size)
-    heading = f"{report.path}: {size} in a container of {format_size(report.container_size)}"
+    container_size = format_size(report.container_size)
+    heading = f"{report.path}: {size} in a container of {container_size}"
     if verbose:
         heading += f", with {short_code(report.code)}"
     rows = [("DAMAGE TO THE CONTAINER", "SURVIVED", "FAILED AT")]

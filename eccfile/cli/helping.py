@@ -71,7 +71,8 @@ class Group(TyperGroup):
             rows = []
             for name in names:
                 summary = _first_sentence(self.commands[name])
-                rows.append((name.ljust(width), _unbreakable(summary)))
+                label = name.ljust(width)
+                rows.append((label, _unbreakable(summary)))
             with formatter.section(heading):
                 formatter.write_dl(rows)
 
@@ -85,7 +86,8 @@ class Command(TyperCommand):
     def format_help_text(self, ctx: Any, formatter: Any) -> None:
         formatter.write_paragraph()
         with formatter.indentation():
-            formatter.write_text(_unbreakable(inspect.cleandoc(self.help or "")))
+            text = inspect.cleandoc(self.help or "")
+            formatter.write_text(_unbreakable(text))
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         _write_parameters(self, ctx, formatter)
@@ -96,8 +98,8 @@ def _unbreakable(text: str) -> str:
 
 
 def _first_sentence(command: Any) -> str:
-    paragraph = inspect.cleandoc(command.help).split("\n\n")[0]
-    one_line = " ".join(paragraph.split())
+    paragraphs = inspect.cleandoc(command.help).split("\n\n")
+    one_line = " ".join(paragraphs[0].split())
     sentence = one_line.partition(". ")[0]
     return sentence.removesuffix(".") + "."
 

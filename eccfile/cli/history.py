@@ -78,8 +78,8 @@ def undo(
     from eccfile.api.batch import Task
     from eccfile.cli.past import describe_undo
 
-    task = Task(path, partial(operation.undo, path, parity=parity, redo=redo))
-    run([task], describe_undo, settings)
+    call = partial(operation.undo, path, parity=parity, redo=redo)
+    run([Task(path, call)], describe_undo, settings)
 
 
 @commands.command()

@@ -51,7 +51,9 @@ def _rows_on_data(found: "Info") -> Iterator[tuple[str, str]]:
     yield "kind", f"{found.kind}, format {found.format_version}"
     if found.kind in _KINDS_WITH_MANY_FILES:
         kinds = [file.kind for file in found.files]
-        counts = [counted(kinds.count(kind), kind) for kind in ("file", "folder", "link")]
+        counts = []
+        for kind in ("file", "folder", "link"):
+            counts.append(counted(kinds.count(kind), kind))
         yield "holds", ", ".join(counts)
     elif found.files:
         file = found.files[0]
@@ -59,7 +61,8 @@ def _rows_on_data(found: "Info") -> Iterator[tuple[str, str]]:
             yield "name", file.name
             yield "mode", f"{file.mode:04o}"
             yield "modified", _date(file.mtime_ns)
-    yield "size", f"{format_size(found.size)} ({found.size:,} bytes)"
+    size = format_size(found.size)
+    yield "size", f"{size} ({found.size:,} bytes)"
     if found.blake3:
         yield "blake3", found.blake3
 
@@ -76,7 +79,8 @@ def _rows_on_parity(found: "Info") -> Iterator[tuple[str, str]]:
     yield "added", _what_was_added(found)
     for glob in found.excludes:
         yield "excluded", glob
-    yield "code", f"{short_code(found.code)} (from {found.package})"
+    code = short_code(found.code)
+    yield "code", f"{code} (from {found.package})"
     if found.spans_missing:
         yield "spans", f"{found.spans}, some of them missing"
     else:
@@ -94,7 +98,8 @@ def _rows_on_parity(found: "Info") -> Iterator[tuple[str, str]]:
 
 
 def _date(time_ns: int) -> str:
-    return time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(time_ns // 10**9))
+    utc = time.gmtime(time_ns // 10**9)
+    return time.strftime("%Y-%m-%d %H:%M:%S UTC", utc)
 
 
 def _what_was_added(found: "Info") -> str:
@@ -103,13 +108,15 @@ def _what_was_added(found: "Info") -> str:
         added -= found.size
     if not found.size:
         return format_size(added)
-    return f"{format_size(added)} ({added / found.size:.1%})"
+    share = added / found.size
+    return f"{format_size(added)} ({share:.1%})"
 
 
 def _layout(found: "Info") -> str:
     stripes = counted(found.stripes, "stripe")
     blocks = f"{found.data_rows} data and {found.parity_rows} parity blocks"
-    return f"{stripes} of {blocks}, {format_size(found.block_size)} each"
+    block_size = format_size(found.block_size)
+    return f"{stripes} of {blocks}, {block_size} each"
 
 
 def _what_may_be_lost(found: "Info") -> str:
@@ -119,12 +126,14 @@ def _what_may_be_lost(found: "Info") -> str:
         return "all of the data: the sidecar alone can restore it"
     if found.kind in _KINDS_WITH_MANY_FILES:
         share = found.restorable_bytes / found.size
-        size = f"{format_size(found.restorable_bytes)} ({share:.1%})"
+        restorable = format_size(found.restorable_bytes)
+        size = f"{restorable} ({share:.1%})"
         return f"any file, any subfolder or any run of names, of up to {size} together"
     if not is_reed_solomon(found.code):
         return "what `eccfile drill` finds for this code"
+    parity_blocks = found.parity_rows * found.stripes
     # A stretch that starts inside a block touches one block more than its length would fill.
-    blocks = max(0, found.parity_rows * found.stripes - 1)
+    blocks = max(0, parity_blocks - 1)
     burst = min(blocks * found.block_size, found.size)
     text = f"any one stretch of the data, of up to {format_size(burst)}"
     if found.spans > 1:

@@ -107,7 +107,8 @@ def main() -> None:
             sys.stdout.flush()
     except _Interrupted as interruption:
         signal = interruption.args[0]
-        say(with_notes(interruption, f"eccfile: stopped by {signal.name}; nothing is lost"))
+        message = f"eccfile: stopped by {signal.name}; nothing is lost"
+        say(with_notes(interruption, message))
         system.end_by_signal(signal)
         status = 128 + signal
     except Exception as error:
@@ -134,7 +135,8 @@ def _run() -> int | str | None:
             return UsageError.exit_status
         context = getattr(wrong, "ctx", None)
         command = context.command_path if context else "eccfile"
-        raise UsageError(f"{wrong.format_message()} (see `{command} --help`)") from None
+        cause = wrong.format_message()
+        raise UsageError(f"{cause} (see `{command} --help`)") from None
     except SystemExit as stop:
         # typer ends with 1 at a closed pipe, and that status means "repairable" here.
         if isinstance(stop.__context__, BrokenPipeError):

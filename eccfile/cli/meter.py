@@ -27,7 +27,9 @@ class Meter:
     """
 
     def __init__(self, sizes: Sequence[int]) -> None:
-        self._sizes = deque(sizes if len(sizes) > 1 else ())
+        self._sizes: deque[int] = deque()
+        if len(sizes) > 1:
+            self._sizes.extend(sizes)
         self._bytes_before = 0
         self._bytes_ahead = sum(self._sizes)
         self._stages: dict[str, Count] = {}
@@ -42,7 +44,8 @@ class Meter:
         last_stage = self.count.stage
         if last_stage != stage and last_stage in _OF_ONE_SPAN:
             self._close(last_stage)
-        if stage in self._stages and done < self._stages[stage].done:
+        before = self._stages.get(stage)
+        if before is not None and done < before.done:
             self._close(stage)  # It has started again.
         self._stages[stage] = Count(stage, done, total)
         path_done = self._closed
@@ -62,6 +65,7 @@ class Meter:
         self._set(Count(stage, all_done, all_total))
 
     def end_path(self) -> None:
+        """Note that the current path is done, so that the next count belongs to the next path."""
         size = self._sizes.popleft() if self._sizes else 0
         if size:
             self._bytes_before += size
@@ -70,7 +74,9 @@ class Meter:
         self._bytes_ahead -= size
         self._stages = {}
         self._closed = 0
-        stage = "working" if self.count.stage == "listing" else self.count.stage
+        stage = self.count.stage
+        if stage == "listing":
+            stage = "working"
         total = self._bytes_before + self._bytes_ahead
         self._set(Count(stage, self._bytes_before, total))
 
@@ -97,6 +103,7 @@ class Meter:
             self._closed += self._stages.pop(stage).done
 
     def _set(self, count: Count) -> None:
+        """Publish a new count, and keep the samples from which the speed is worked out."""
         now = time.monotonic()
         has_begun = self.count.done or count.done
         if not has_begun and count.stage != self.count.stage:

@@ -32,7 +32,8 @@ def expanded(paths: list[str] | None) -> list[str]:
 def expanded_to_one(path: str) -> str:
     matches = system.expand(path)
     if len(matches) > 1:
-        raise UsageError(f"{printable(path)} matches {len(matches)} names, and this takes one")
+        shown = printable(path)
+        raise UsageError(f"{shown} matches {len(matches)} names, and this takes one")
     return matches[0]
 
 
@@ -250,7 +251,7 @@ def amounts(
     *,
     quiet: bool,
 ) -> dict[str, Any]:
-    """The keywords for how much parity `encode` and `protect` write, and in what pieces."""
+    """Read the options for how much parity to write, and in what pieces, into keywords."""
     return {
         "redundancy": percent(redundancy),
         "span": size(span),
@@ -279,7 +280,7 @@ def _volume_size(text: str | None, *, quiet: bool) -> int | None:
 
 
 def require_single(paths: list[str], **options: object) -> None:
-    """Refuse options that name one file's companion when there are several files."""
+    """Refuse any of these options if there are several paths, because each is about one path."""
     for name, value in options.items():
         if value and len(paths) > 1:
             raise UsageError(f"--{name} goes with one path, not {len(paths)}; run each on its own")

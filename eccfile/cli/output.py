@@ -1,4 +1,4 @@
-"""Messages, results and JSON. Whatever is printed here stays plain text."""
+"""Prints messages, results and JSON. Whatever is printed here stays plain text."""
 
 import contextlib
 import dataclasses
@@ -27,7 +27,8 @@ def show(*lines: str, colour: str | None = None) -> None:
 
 def _print(line: str, colour: str | None, stream: TextIO | None) -> None:
     if stream and stream.isatty():
-        terminal.print_line(printable(line), colour, stderr=stream is sys.stderr)
+        is_stderr = stream is sys.stderr
+        terminal.print_line(printable(line), colour, stderr=is_stderr)
     else:
         print(printable(line), file=stream)
 
@@ -42,8 +43,10 @@ def show_json(record: object) -> None:
 def _plain(value: Any) -> Any:
     """Turn a value into what `json` can write."""
     if dataclasses.is_dataclass(value):
-        fields = dataclasses.fields(value)
-        return _plain_record({field.name: getattr(value, field.name) for field in fields})
+        values = {}
+        for field in dataclasses.fields(value):
+            values[field.name] = getattr(value, field.name)
+        return _plain_record(values)
     if isinstance(value, dict):
         return _plain_record(value)
     if isinstance(value, list | tuple):
@@ -73,7 +76,9 @@ def _hex(name: str) -> str:
 
 
 def _is_names(value: Any) -> bool:
-    return isinstance(value, tuple) and all(isinstance(item, str) for item in value)
+    if not isinstance(value, tuple):
+        return False
+    return all(isinstance(item, str) for item in value)
 
 
 def _unicode(text: str) -> str:
@@ -81,12 +86,16 @@ def _unicode(text: str) -> str:
 
 
 def _is_utf8(text: str) -> bool:
-    return text.isascii() or _unicode(text).encode() == as_bytes(text)
+    if text.isascii():
+        return True
+    return _unicode(text).encode() == as_bytes(text)
 
 
 def table(rows: Iterable[Sequence[object]]) -> list[str]:
     """Return a line for each row, with the cells in aligned columns."""
-    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    cells = []
+    for values in rows:
+        cells.append([printable(str(cell)) for cell in values])
     columns = zip(*cells, strict=True)
     widths = [max(map(len, column)) for column in columns]
     lines = []

@@ -1,4 +1,4 @@
-"""The screen that `status` shows."""
+"""Lays out the screen that `status` shows."""
 
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -141,7 +141,8 @@ def _has_changes(report: StatusReport) -> bool:
 
 
 def _what_is_protected(report: StatusReport) -> str:
-    parts = [counted(report.files, "file"), format_size(report.size)]
+    files = counted(report.files, "file")
+    parts = [files, format_size(report.size)]
     if report.sidecar == report.path:
         parts.append(f"in a {report.kind}")
     else:
@@ -178,7 +179,8 @@ def _may_be_lost(report: StatusReport) -> Iterator[str]:
     elif report.burst_bytes is not None:
         yield f"any one stretch of up to {share_of(report.burst_bytes, report.size)}"
     else:
-        yield f"whole files of up to {share_of(report.restorable_bytes, report.size)} together"
+        share = share_of(report.restorable_bytes, report.size)
+        yield f"whole files of up to {share} together"
     if report.burst_bytes is not None:
         return
     if report.changed_bytes > report.restorable_bytes:
@@ -195,7 +197,8 @@ def _ages(report: StatusReport) -> Iterator[str]:
         sizes[_age_label(check.time_ns)] += check.size
     for label, size in sizes.items():
         if size > 0:
-            bar = "#" * max(1, round(_BAR * size / report.size))
+            length = round(_BAR * size / report.size)
+            bar = "#" * max(1, length)
             share = share_of(size, report.size)
             yield f"{label:<21}{bar:<{_BAR}}  {share}"
     if report.checks:
@@ -222,7 +225,8 @@ def _damage(report: StatusReport) -> Iterator[str]:
         yield "none is known"
     paths_by_state: dict[str, list[str]] = {}
     for each in report.damage:
-        if each.path == report.sidecar and not system.path.lexists(each.path):
+        is_parity_file = each.path == report.sidecar
+        if is_parity_file and not system.path.lexists(each.path):
             yield f"damaged or missing: a volume of {system.path.basename(each.path)}"
         else:
             paths_by_state.setdefault(each.state, []).append(each.path)
@@ -232,7 +236,8 @@ def _damage(report: StatusReport) -> Iterator[str]:
 
 def _history(report: StatusReport) -> Iterator[str]:
     if report.history_runs:
-        yield f"{counted(report.history_runs, 'run')}, in {format_size(report.history_bytes)}"
+        runs = counted(report.history_runs, "run")
+        yield f"{runs}, in {format_size(report.history_bytes)}"
     else:
         yield "no runs"
     if report.retired_bytes:
@@ -265,4 +270,6 @@ def _next_steps(report: StatusReport, target: str, *, each: bool) -> Iterator[st
 
 
 def _is_all_gone(report: StatusReport) -> bool:
-    return bool(report.removed) and not report.edited and report.changed_bytes == report.size
+    if report.edited or not report.removed:
+        return False
+    return report.changed_bytes == report.size

@@ -1,4 +1,4 @@
-"""The reports of `history`, `undo` and `forget`, in plain words."""
+"""Words the reports of `history`, `undo` and `forget`."""
 
 import posixpath
 import time
@@ -18,10 +18,18 @@ def describe_history(path: str, runs: Sequence[RunInfo]) -> list[str]:
     rows = [("run", "when", "command", "takes", "names")]
     for run in runs:
         size = format_size(run.size)
-        rows.append((str(run.run), _when(run), _command(run), size, _names(run)))
+        row = (
+            str(run.run),
+            _when(run),
+            _command(run),
+            size,
+            _names(run),
+        )
+        rows.append(row)
     count = counted(len(runs), "run")
     total = format_size(sum(run.size for run in runs))
-    return told(table(rows), f"{path}: {count}, in {total}")
+    verdict = f"{path}: {count}, in {total}"
+    return told(table(rows), verdict)
 
 
 def _when(run: RunInfo) -> str:
@@ -41,17 +49,22 @@ def _command(run: RunInfo) -> str:
 def _names(run: RunInfo) -> str:
     if run.error:
         return "(its log is damaged)"
-    names = ", ".join(run.paths[:_FEW]) or "none"
-    if len(run.paths) > _FEW:
-        names += f" and {len(run.paths) - _FEW:,} more"
+    shown = run.paths[:_FEW]
+    names = ", ".join(shown) or "none"
+    not_shown = len(run.paths) - len(shown)
+    if not_shown:
+        names += f" and {not_shown:,} more"
     notes = []
     if run.saved:
-        notes.append(f"keeps {counted(len(run.saved), 'old version')}")
+        versions = counted(len(run.saved), "old version")
+        notes.append(f"keeps {versions}")
     if not run.finished:
         notes.append("did not come to its end")
     if run.taken_back:
         notes.append("taken back")
-    return f"{names} ({'; '.join(notes)})" if notes else names
+    if not notes:
+        return names
+    return f"{names} ({'; '.join(notes)})"
 
 
 def describe_undo(report: UndoReport, **_: bool) -> list[str]:
@@ -71,6 +84,7 @@ def describe_undo(report: UndoReport, **_: bool) -> list[str]:
 
 
 def _undone(report: UndoReport) -> Iterator[str]:
+    """Say what an undo has done to each name, and what the user can type next."""
     target = target_of(report.path, report.sidecar, report.folder)
     files = [path for path in report.restored if path != report.sidecar]
     yield from named("put back", files)

@@ -1,4 +1,4 @@
-"""The picture that `simulate --plot` draws."""
+"""Draws the picture of `simulate --plot`."""
 
 import contextlib
 from collections.abc import Iterator
@@ -26,12 +26,14 @@ def _draw(figure: Any, curves: dict[str, list[Simulation]], codes: dict[str, Cod
     of_words, of_bits = figure.subplots(1, 2, sharey=True)
     points = [point for curve in curves.values() for point in curve]
     channel = CHANNELS[points[0].channel]
-    logarithmic = issubclass(channel, Symmetric) and all(point.level > 0 for point in points)
+    has_only_positive_levels = all(point.level > 0 for point in points)
+    logarithmic = issubclass(channel, Symmetric) and has_only_positive_levels
     for number, (spec, curve) in enumerate(curves.items()):
         colour = f"C{number}"
         curve = sorted(curve, key=lambda point: point.level)
         levels, exact = _exact_line(codes[spec], curve, logarithmic=logarithmic)
-        of_words.plot(levels, exact, color=colour, label=plain_text(spec[:40]))
+        label = plain_text(spec[:40])
+        of_words.plot(levels, exact, color=colour, label=label)
         _draw_points(of_words, curve, "word", logarithmic=logarithmic, fmt="o", color=colour)
         _draw_points(of_bits, curve, "bit", logarithmic=logarithmic, fmt="o:", color=colour)
     of_words.set_title("Words (lines are exact)")
@@ -67,8 +69,11 @@ def _draw_points(
 ) -> None:
     """Draw the measured error rates with their intervals. `kind` is "word" or "bit"."""
     levels = [point.level for point in curve]
-    rates = np.array([getattr(point, f"{kind}_error_rate") for point in curve])
-    intervals = np.array([getattr(point, f"{kind}_error_interval") for point in curve])
+    rate_field = f"{kind}_error_rate"
+    interval_field = f"{kind}_error_interval"
+    rates = np.array([getattr(point, rate_field) for point in curve])
+    intervals = np.array([getattr(point, interval_field) for point in curve])
     if logarithmic:  # no errors seen: zero has no place on a logarithmic scale
         rates[rates == 0] = np.nan
-    axes.errorbar(levels, rates, abs(intervals.T - rates), capsize=3, **style)
+    bar_lengths = abs(intervals.T - rates)
+    axes.errorbar(levels, rates, bar_lengths, capsize=3, **style)

@@ -86,9 +86,11 @@ class ProgressBar:
         stage, done, total = self._meter.count
         figures = self._meter.figures()
         label = stage.ljust(10)
-        text_width = len(label) + max(len(figures), 50) + 2  # with a space on each side of the bar
+        figures_width = max(len(figures), 50)
+        text_width = len(label) + figures_width + 2  # with a space on each side of the bar
         room = terminal.console(stderr=True).width - text_width
-        bar = Bar(total or None, done, width=max(4, min(room, 40)))
+        bar_width = max(4, min(room, 40))
+        bar = Bar(total or None, done, width=bar_width)
         row = Table.grid(padding=(0, 1))
         row.add_row(label, bar, figures)
         return row

@@ -93,7 +93,8 @@ def run(
                 lines = []
                 if describe and result.report and not quiet:
                     lines = describe(result.report, verbose=verbose)
-                if folder and len(lines) == 1 and not (is_eventful or verbose):
+                has_only_a_verdict = len(lines) == 1
+                if folder and has_only_a_verdict and not (is_eventful or verbose):
                     lines = []  # With --each, the tally says enough of such a path.
                 if lines or result.error or settings.as_json or present:
                     bar.hide()
@@ -121,10 +122,13 @@ def _with_memory(task: Task[Any], memory: str | None) -> Task[Any]:
 
 
 def _size_of(path: str) -> int:
-    return system.path.getsize(path) if system.path.isfile(path) else 0
+    if not system.path.isfile(path):
+        return 0
+    return system.path.getsize(path)
 
 
 def _result_of(outcome: object, if_repairable: int) -> _Result:
+    """Give the report or the error of a task its exit status."""
     from eccfile.api.reports import Report, ReportedError
     from eccfile.verification.states import Status
 
@@ -163,7 +167,10 @@ def _tell(
     else:
         _say_report(lines, result.status)
     if as_json:
-        show_json(result.report or {"status": None, "path": path, "error": result.error})
+        if result.report:
+            show_json(result.report)
+        else:
+            show_json({"status": None, "path": path, "error": result.error})
     if result.error:
         say(f"eccfile: {result.error}", colour=terminal.BAD)
 
@@ -204,12 +211,14 @@ def _cause(error: Exception) -> tuple[str, int]:
     if isinstance(error, OSError):
         reason = f"{error.strerror or error}"
         if isinstance(error.filename, str | bytes):
-            return f"{as_text(error.filename)}: {reason}", 4
+            path = as_text(error.filename)
+            return f"{path}: {reason}", 4
         return reason, 4
     if isinstance(error, MemoryError):
         return "there is not enough memory; try again with --jobs 1 --memory 128M", 4
+    kind = type(error).__name__
     message = (
-        f"internal error ({type(error).__name__}: {error}); please report it, "
+        f"internal error ({kind}: {error}); please report it, "
         "with the output of the same command under ECCFILE_TRACEBACK=1"
     )
     return message, 4

@@ -29,7 +29,8 @@ def _located(path: str | None, scheduler: str | None) -> str | None:
     if system.path.isabs(path):
         return path
     # `abspath` would fold `link/..` away, and so name another file.
-    return system.path.join(system.portable(os.getcwd()), path)
+    working_folder = system.portable(os.getcwd())
+    return system.path.join(working_folder, path)
 
 
 @commands.command()
@@ -71,7 +72,8 @@ def protect(
     if each:
         targets = to_protect(paths, output, exclude or [], force=force, quiet=quiet)
     else:
-        targets = Targets([Job(path, output) for path in dict.fromkeys(paths)])
+        distinct_paths = dict.fromkeys(paths)
+        targets = Targets([Job(path, output) for path in distinct_paths])
         if len(paths) == 1 and not quiet:
             _warn_of_other_parity(paths[0])
     amounts = options.amounts(redundancy, span, parity_size, volume_size, quiet=quiet)
@@ -160,7 +162,8 @@ def verify(
         call = partial(with_plot, call, plot, force=force)
     tasks = []
     for job, inputs in _with_inputs(targets, copies, mapfile, settings.scheduler):
-        tasks.append(Task(job.path, partial(call, **inputs)))
+        verify_one = partial(call, **inputs)
+        tasks.append(Task(job.path, verify_one))
     copies_of = partial(targets.copies_of, more=copies)
     describe = partial(describe_check, command="verify", copies=copies_of)
     run(tasks, describe, settings, targets=targets, if_repairable=1)
@@ -232,7 +235,8 @@ def repair(
             reverts = None  # `repair` decides: it undoes the edit of a lone file.
         else:
             reverts = False  # A file that only --each brought in is a folder's file.
-        tasks.append(Task(job.path, partial(call, revert_edits=reverts, **inputs)))
+        repair_one = partial(call, revert_edits=reverts, **inputs)
+        tasks.append(Task(job.path, repair_one))
     describe = partial(
         describe_check,
         command="repair",
@@ -250,12 +254,16 @@ def _with_inputs(
     from eccfile.parity.finding.grouping import in_order_of_trust
 
     located = partial(_located, scheduler=scheduler)
-    others = [(located(path), located(parity)) for path, parity in targets.records]
+    others = []
+    for path, parity in targets.records:
+        others.append((located(path), located(parity)))
     for job in in_order_of_trust(targets.jobs):
+        source = located(job.path) or job.path
+        its_copies = targets.copies_of(job.path, copies)
         inputs = {
-            "path": options.endpoint_in(located(job.path) or job.path),
+            "path": options.endpoint_in(source),
             "parity": located(job.parity),
-            "copies": [located(copy) for copy in targets.copies_of(job.path, copies)],
+            "copies": [located(copy) for copy in its_copies],
             "mapfile": located(mapfile),
             "others": others if targets.may_disagree_with(job) else (),
         }

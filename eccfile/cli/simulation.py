@@ -81,9 +81,8 @@ def simulate(
         all_of_bits = all(code.field.p == 2 for code in codes.values())
         channel = "bsc" if all_of_bits else "qsc"
     if channel not in CHANNELS:
-        raise UsageError(
-            f"there is no channel '{printable(channel)}'; choose from {', '.join(CHANNELS)}"
-        )
+        choices = ", ".join(CHANNELS)
+        raise UsageError(f"there is no channel '{printable(channel)}'; choose from {choices}")
     curves: dict[str, list[Simulation]] = {}
     with contextlib.ExitStack() as stack:
         if plot:
@@ -94,7 +93,8 @@ def simulate(
                 if levels:
                     chosen = _numbers(levels)
                 else:
-                    chosen = [level for level in CHANNELS[channel].levels if level <= code.n]
+                    usual_levels = CHANNELS[channel].levels
+                    chosen = [level for level in usual_levels if level <= code.n]
                 curves[spec] = [
                     simulation.simulate(code, channel, level, words=count, seed=seed, as_is=as_is)
                     for level in chosen
@@ -103,7 +103,8 @@ def simulate(
                 for point in curves[spec]:
                     show_json({"code": spec, **asdict(point)})
     if not as_json:
-        title = f"channel {channel}; the level is the {CHANNELS[channel].meaning}"
+        meaning = CHANNELS[channel].meaning
+        title = f"channel {channel}; the level is the {meaning}"
         _show_curves(title, curves)
     if plot and not quiet:
         say(f"the curves are in {plot}")
@@ -121,8 +122,10 @@ def _show_curves(title: str, curves: dict[str, list[Simulation]]) -> None:
     modes = []
     for spec, points in curves.items():
         rows += [_row(spec, point) for point in points]
-        modes.append(f"{spec[:40]}: {_mode(points[0])}")
-    show(title, "", *table([heads, *rows]), "", *modes)
+        mode = _mode(points[0])
+        modes.append(f"{spec[:40]}: {mode}")
+    lines = table([heads, *rows])
+    show(title, "", *lines, "", *modes)
 
 
 def _mode(point: Simulation) -> str:
@@ -140,12 +143,15 @@ def _numbers(text: str) -> list[float]:
 
 def _row(spec: str, point: Simulation) -> tuple[str, ...]:
     interval = "{:.2e} to {:.2e}".format
+    exact = "-"
+    if point.corrects is not None:
+        exact = f"{point.exact_word_error_rate:.2e}"
     return (
         spec[:40],
         f"{point.level:g}",
         f"{point.word_error_rate:.2e}",
         interval(*point.word_error_interval),
-        "-" if point.corrects is None else f"{point.exact_word_error_rate:.2e}",
+        exact,
         f"{point.bit_error_rate:.2e}",
         interval(*point.bit_error_interval),
     )

@@ -1,4 +1,4 @@
-"""The total that ends the report on several paths. It is the verdict on all of them."""
+"""Adds up the reports on several paths into one verdict, which ends the output."""
 
 from collections.abc import Iterator
 
@@ -29,15 +29,17 @@ class Tally:
 
     def add(self, path: str, report: object, status: int) -> bool:
         """Count a path, and return whether anything has happened to it that is worth a line."""
-        word = _FAILED if status in (2, 4) else _outcome(report)
+        has_failed = status in (2, 4)
+        word = _FAILED if has_failed else _outcome(report)
         self._paths.setdefault(word, []).append(path)
         return word not in _UNEVENTFUL
 
     def lines(self, name: str) -> list[str]:
         """Return the report on all paths, which are called `name` together."""
-        count = sum(len(paths) for paths in self._paths.values())
-        verdict = f"{counted(count, 'path')}; {counts_of(self._paths)}"
-        return told(self._names(), f"{name}: {verdict}")
+        path_count = sum(map(len, self._paths.values()))
+        total = counted(path_count, "path")
+        outcomes = counts_of(self._paths)
+        return told(self._names(), f"{name}: {total}; {outcomes}")
 
     def _names(self) -> Iterator[str]:
         for word in reversed(_NAMED):
@@ -58,8 +60,9 @@ def _outcome(report: object) -> str:
 def _outcome_of_update(report: UpdateReport) -> str:
     if report.undecided:
         return "left undecided"
-    changes = (report.added, report.edited, report.removed, report.moved, report.touched)
-    if report.dry_run and (any(changes) or report.repaired or report.new_options):
+    has_other_names = report.added or report.removed or report.moved
+    has_other_files = report.edited or report.touched or report.repaired
+    if report.dry_run and (has_other_names or has_other_files or report.new_options):
         return "would be updated"
     return "updated" if report.written or report.repaired else "up to date"
 

@@ -94,7 +94,8 @@ def update(
     )
     tasks = []
     for job in targets.jobs:
-        update_one = partial(call, job.path, parity=job.parity, accept=accepted_in[job.path])
+        accepted = accepted_in[job.path]
+        update_one = partial(call, job.path, parity=job.parity, accept=accepted)
         tasks.append(Task(job.path, update_one))
     run(tasks, describe_update, settings, targets=targets)
 

@@ -1,4 +1,4 @@
-"""What all reports share when they are put into words.
+"""Holds the phrases and the layout that all reports share.
 
 A report is some indented lines, and then one line with the verdict, where the eye lands.
 """
@@ -67,7 +67,8 @@ def _folded(label: str, paths: Sequence[str], depth: int) -> Iterator[str]:
         else:
             parents = [posixpath.dirname(path) for path in group]
             folder = posixpath.commonpath(parents) or "."
-            yield f"{label}: {counted(len(group), 'name')} in {folder}/"
+            names = counted(len(group), "name")
+            yield f"{label}: {names} in {folder}/"
 
 
 def folded_moves(moves: Mapping[str, str]) -> Iterator[tuple[str, str, int]]:
@@ -78,10 +79,12 @@ def folded_moves(moves: Mapping[str, str]) -> Iterator[tuple[str, str, int]]:
     carried = Counter[str]()
     for old, new in moves.items():
         while posixpath.basename(old) == posixpath.basename(new):
-            if moves.get(posixpath.dirname(old)) != posixpath.dirname(new):
+            old_folder = posixpath.dirname(old)
+            new_folder = posixpath.dirname(new)
+            if moves.get(old_folder) != new_folder:
                 break
-            old = posixpath.dirname(old)
-            new = posixpath.dirname(new)
+            old = old_folder
+            new = new_folder
         carried[old] += 1
     for old, count in carried.items():
         yield old, moves[old], count - 1
@@ -89,12 +92,16 @@ def folded_moves(moves: Mapping[str, str]) -> Iterator[tuple[str, str, int]]:
 
 def folded_moves_to(new_paths: Sequence[str]) -> Iterator[str]:
     """Do as `folded_moves` does, where only the new paths are known."""
-    for _, path, count in folded_moves({path: path for path in new_paths}):
+    moves = {path: path for path in new_paths}
+    for _, path, count in folded_moves(moves):
         yield path + with_names(count)
 
 
 def with_names(count: int) -> str:
-    return f" (with {counted(count, 'name')} in it)" if count else ""
+    """Say how many names have moved along with a folder. If none have, say nothing."""
+    if not count:
+        return ""
+    return f" (with {counted(count, 'name')} in it)"
 
 
 def counts_of(kinds: Mapping[str, Sequence[str]]) -> str:
@@ -133,10 +140,14 @@ def only_edits(report: Report) -> bool:
 
 
 def only_missing(report: Report) -> str | None:
-    """Say so if nothing is wrong with a folder but that names are gone. That may be no damage."""
+    """Return words like `3 names missing` if that is all that is wrong with a folder, or None.
+
+    The user may have deleted those names on purpose, so this is not called damage.
+    """
     if not report.folder or is_parity_damaged(report) or report.spans_missing:
         return None
-    states = Counter(file.state for file in report.files if file.damaged and not file.repaired)
+    damaged = (file for file in report.files if file.damaged)
+    states = Counter(file.state for file in damaged if not file.repaired)
     del states[FileState.EDITED]
     if set(states) != {FileState.MISSING}:
         return None
@@ -146,8 +157,9 @@ def only_missing(report: Report) -> str | None:
 def capped(lines: Sequence[str]) -> Iterator[str]:
     """Yield the first lines of a list that cannot be folded."""
     yield from lines[:MOST_LINES]
-    if len(lines) > MOST_LINES:
-        yield f"and {len(lines) - MOST_LINES:,} more like these; --json lists them all"
+    not_shown = len(lines) - MOST_LINES
+    if not_shown > 0:
+        yield f"and {not_shown:,} more like these; --json lists them all"
 
 
 def undo_line(
@@ -198,12 +210,15 @@ def output_for(damaged: Sequence[str], *, par2_folder: str | None) -> str:
 
 def _is_behind_a_link(path: str, folder: str) -> bool:
     real_folder = system.path.realpath(folder)
-    direct = system.path.join(real_folder, system.path.relpath(path, folder))
+    name = system.path.relpath(path, folder)
+    direct = system.path.join(real_folder, name)
     return system.path.realpath(path) != direct
 
 
 def short_code(spec: str) -> str:
-    return spec if len(spec) <= 60 else spec[:57] + "..."
+    if len(spec) <= 60:
+        return spec
+    return spec[:57] + "..."
 
 
 def argument(path: str) -> str:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 _MOST_CODES = 4096
+_MOST_TABLE_ENTRIES = 1 << 16
 
 
 @commands.command()
@@ -48,7 +49,9 @@ def field(
     chosen = Parameters("field", given).field_of(q, "modulus")
     p = chosen.p
     m = chosen.m
-    coefficients = to_digits(chosen.modulus, p, m + 1) if chosen.modulus else None
+    coefficients = None
+    if chosen.modulus:
+        coefficients = to_digits(chosen.modulus, p, m + 1)
     facts: dict[str, Any] = {
         "q": q,
         "p": p,
@@ -86,17 +89,18 @@ def _show_elements(field: Field, elements: list[dict[str, Any]]) -> None:
     from eccfile.coding.fields import to_digits
 
     p = field.p
-    rows = [
-        (
-            f"a^{row['power']}",
-            row["element"],
-            Polynomial(to_digits(row["element"], p, field.m), p),
-            row["order"],
-            " ".join(map(str, row["conjugate_powers"])),
-            Polynomial(row["minimal_polynomial"], p),
+    rows = []
+    for facts in elements:
+        digits = to_digits(facts["element"], p, field.m)
+        row = (
+            f"a^{facts['power']}",
+            facts["element"],
+            Polynomial(digits, p),
+            facts["order"],
+            " ".join(map(str, facts["conjugate_powers"])),
+            Polynomial(facts["minimal_polynomial"], p),
         )
-        for row in elements
-    ]
+        rows.append(row)
     heads = ("POWER", "ELEMENT", "AS A POLYNOMIAL", "ORDER", "CONJUGATES", "MINIMAL POLYNOMIAL")
     show("", *table([heads, *rows]))
 
@@ -106,8 +110,9 @@ def _tables(field: Field) -> dict[str, Any]:
 
     from eccfile.coding.limits import require_within
 
-    require_within("each table", field.q**2, 1 << 16, "entries", "choose a smaller field")
-    a, b = np.indices((field.q, field.q))
+    q = field.q
+    require_within("each table", q**2, _MOST_TABLE_ENTRIES, "entries", "choose a smaller field")
+    a, b = np.indices((q, q))
     sums = field.add(a, b)
     products = field.multiply(a, b)
     return {"sums": sums.tolist(), "products": products.tolist()}
@@ -284,15 +289,16 @@ def bounds(
     if as_json:
         show_json({"n": n, "d": d, "q": q, **sizes, **can._asdict()})
         return
-    rows = [
-        (
-            name.replace("_", " "),
-            "at least" if "gilbert" in name else "at most",
-            size if size < 10**15 else "",
-            f"{q}^{math.log(size, q):.4g}",
-        )
-        for name, size in sizes.items()
-    ]
-    pairs = can.simultaneous[:20]
-    both = ", ".join(f"{corrected} and {detected}" for corrected, detected in pairs)
-    show(*table(rows), "", f"errors corrected and detected together: {both}")
+    rows = []
+    for name, size in sizes.items():
+        label = name.replace("_", " ")
+        direction = "at least" if "gilbert" in name else "at most"
+        exact_size = size if size < 10**15 else ""
+        exponent = math.log(size, q)
+        rows.append((label, direction, exact_size, f"{q}^{exponent:.4g}"))
+    pairs = []
+    for corrected, detected in can.simultaneous[:20]:
+        pairs.append(f"{corrected} and {detected}")
+    both = ", ".join(pairs)
+    show(*table(rows))
+    show("", f"errors corrected and detected together: {both}")

@@ -49,7 +49,10 @@ def in_words(value: Any) -> str:
 
 
 def _weights_in_words(counts: list[int]) -> str:
-    terms = [f"{weight}:{count}" for weight, count in enumerate(counts) if count]
+    terms = []
+    for weight, count in enumerate(counts):
+        if count:
+            terms.append(f"{weight}:{count}")
     text = " ".join(terms)
     if len(text) <= LONGEST_VALUE:
         return text

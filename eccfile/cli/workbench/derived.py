@@ -21,7 +21,8 @@ Places = Annotated[str, typer.Argument(metavar="PLACES")]
 
 def _show(code: LinearCode, as_json: bool, **more: Any) -> None:
     """Show the new code with a spec, so that other commands can go on with it."""
-    show_facts(code, more | {"spec": _spec_of(code)}, as_json=as_json)
+    spec = _spec_of(code)
+    show_facts(code, more | {"spec": spec}, as_json=as_json)
 
 
 def _spec_of(code: LinearCode) -> str:
@@ -33,9 +34,11 @@ def _spec_of(code: LinearCode) -> str:
     if code.field.m > 1:
         parameters.append(f"modulus={code.field.modulus}")
     if code.k:
-        parameters.append("g=" + format_matrix(code.generator.tolist(), code.q))
+        generator = format_matrix(code.generator.tolist(), code.q)
+        parameters.append(f"g={generator}")
     else:  # The generator matrix has no rows to write.
-        parameters.append("h=" + format_matrix(code.check.tolist(), code.q))
+        check = format_matrix(code.check.tolist(), code.q)
+        parameters.append(f"h={check}")
     return "linear:" + ",".join(parameters)
 
 
@@ -118,7 +121,9 @@ def equivalent(
     found = equivalence(code, other)
     same = code.same_code(other)
     if as_json:
-        how = found._asdict() if found else {"permutation": None, "factors": None}
+        how = {"permutation": None, "factors": None}
+        if found:
+            how = found._asdict()
         show_json({"equivalent": bool(found), "same": same, **how})
     elif same:
         show("the codes have the same codewords")

@@ -70,7 +70,8 @@ def show_facts(code: Code, more: dict[str, Any], *, as_json: bool) -> None:
         return
     rows = _parameter_rows(code, facts["d"])
     for key, polynomial in polynomials.items():
-        rows.append((key.replace("_", " "), _shortened(str(polynomial))))
+        label = key.replace("_", " ")
+        rows.append((label, _shortened(str(polynomial))))
         rows += _factored(polynomial)
     shown = {}
     for key in _PROPERTIES:
@@ -78,7 +79,8 @@ def show_facts(code: Code, more: dict[str, Any], *, as_json: bool) -> None:
         if facts["linear"] or facts[key] is not None:
             shown[key] = facts[key]
     for key, value in (shown | more).items():
-        rows.append((key.replace("_", " "), in_words(value)))
+        label = key.replace("_", " ")
+        rows.append((label, in_words(value)))
     show(*table(rows))
     for key, matrix in matrices.items():
         if matrix and len(matrix) <= _MOST_ROWS:
@@ -117,7 +119,10 @@ def _matrices(code: Code) -> dict[str, list[list[int]] | None]:
     from eccfile.coding import LinearCode
 
     if isinstance(code, LinearCode) and code.n <= _MOST_COLUMNS:
-        return {"generator": code.generator.tolist(), "check": code.check.tolist()}
+        return {
+            "generator": code.generator.tolist(),
+            "check": code.check.tolist(),
+        }
     return {"generator": None, "check": None}
 
 
@@ -130,7 +135,8 @@ def _parameter_rows(code: Code, d: int | None) -> list[tuple[str, str]]:
     if d:
         rows.append(("distance", _what_it_can_do(d)))
     elif code.designed_distance:
-        rows.append(("distance", "at least " + _what_it_can_do(code.designed_distance)))
+        guarantee = _what_it_can_do(code.designed_distance)
+        rows.append(("distance", f"at least {guarantee}"))
     return rows
 
 
@@ -169,7 +175,8 @@ def _polynomials(code: Code) -> dict[str, Polynomial]:
         check = code.check_polynomial
     else:
         # A BCH code keeps no check polynomial, and has none if it is shortened.
-        check, rest = divmod(Polynomial.cycle(code.n, code.field), generator)
+        cycle = Polynomial.cycle(code.n, code.field)
+        check, rest = divmod(cycle, generator)
         if rest:
             return {"generator_polynomial": generator}
     return {"generator_polynomial": generator, "check_polynomial": check}
@@ -191,7 +198,8 @@ def _factored(polynomial: Polynomial) -> list[tuple[str, str]]:
 def _shortened(text: str) -> str:
     if len(text) <= LONGEST_VALUE:
         return text
-    whole_terms, _, _ = text[:60].rpartition(" +")
+    start = text[:60]
+    whole_terms, _, _ = start.rpartition(" +")
     return f"{whole_terms} + ... (all with --json)"
 
 
@@ -222,8 +230,9 @@ def parameters(
         show_json({"n": n, "size": size, "d": d, "q": q, "rate": rate, "linear": linear})
         return
     numbers = _numbers(n, size, d)
+    symbols = counted(q, "symbol")
     lines = [
-        ("code", f"({numbers}) over {counted(q, 'symbol')}"),
+        ("code", f"({numbers}) over {symbols}"),
         ("rate", f"{rate:.4g}"),
         ("linear", in_words(linear)),
     ]
@@ -254,7 +263,8 @@ def _read_words(given: str, q: int) -> tuple[list[list[int]], Field | None]:
         return read_matrix(text, symbols), field
     except UsageError as error:
         cause = str(error).replace("size as q", "size with --field")
-        raise UsageError(f"{printable(given[:60])}: {cause}") from None
+        shown = printable(given[:60])
+        raise UsageError(f"{shown}: {cause}") from None
 
 
 @commands.command()
@@ -272,7 +282,10 @@ def check(spec: Spec, as_json: options.Json = False) -> None:
         show_json(report)
     else:
         verdicts = {True: "passed", False: "FAILED", None: "skipped"}
-        rows = [(verdicts[each.passed], each.name, each.detail) for each in report.checks]
+        rows = []
+        for each in report.checks:
+            verdict = verdicts[each.passed]
+            rows.append((verdict, each.name, each.detail))
         show(*table(rows))
     if not report.passed:
         say(f"eccfile: the code {spec} does not conform, so do not trust a file to it")

@@ -88,7 +88,8 @@ def _list(code: Code, records: list[dict[str, Any]], as_json: bool) -> None:
     heads = [key.upper() for key in records[0]]
     rows = []
     for record in records:
-        rows.append([_cell(code, value) for value in record.values()])
+        cells = [_cell(code, value) for value in record.values()]
+        rows.append(cells)
     show(*table([heads, *rows]))
 
 
@@ -115,11 +116,14 @@ def array(spec: Spec, as_json: options.Json = False) -> None:
             show_json(coset._asdict())
         return
     rows = [("SYNDROME", "LEADER", "THE REST OF THE COSET")]
+    has_ties = False
     for coset in cosets:
         leader, *others = map(code.word_text, coset.words)
         if len(coset.leaders) > 1:
             leader += "*"
-        rows.append((code.word_text(coset.syndrome), leader, "  ".join(others)))
+            has_ties = True
+        syndrome = code.word_text(coset.syndrome)
+        rows.append((syndrome, leader, "  ".join(others)))
     show(*table(rows))
-    if any(len(coset.leaders) > 1 for coset in cosets):
+    if has_ties:
         show("* another word of the coset is as light")

@@ -110,7 +110,8 @@ def decode(
     chosen = _decoder(code, decoder)
     chosen.ties = "break" if break_ties else "refuse"
     chosen.radius = radius
-    blocks = _blocks(code, word.replace("?", "0"), code.n, "word")
+    without_erasures = word.replace("?", "0")
+    blocks = _blocks(code, without_erasures, code.n, "word")
     unknown = erased_places(word, code.field)
     results = []
     for number, received in enumerate(blocks):
@@ -126,8 +127,10 @@ def decode(
                 record["working"] = working._asdict()
             show_json(record)
         else:
-            gap = [""] if number > 0 else []
-            show(*gap, *_steps(code, result, working, erased))
+            lines = _steps(code, result, working, erased)
+            if number > 0:
+                show("")
+            show(*lines)
     messages = [result.message for result in results if result.message is not None]
     if len(messages) < len(blocks):
         first_failed = next(result for result in results if result.failed)
@@ -153,7 +156,11 @@ def _steps(code: Code, result: Decoding, working: Working | None, erased: list[i
     """Return the lines that show how one word was decoded."""
 
     def word_rows(words: dict[str, list[int] | None]) -> list[tuple[str, str]]:
-        return [(name, code.word_text(word)) for name, word in words.items() if word]
+        present = []
+        for name, word in words.items():
+            if word:
+                present.append((name, code.word_text(word)))
+        return present
 
     rows = word_rows({"received": result.received, "syndrome": result.syndrome})
     if working:
@@ -170,17 +177,23 @@ def _steps(code: Code, result: Decoding, working: Working | None, erased: list[i
 
 
 def _working_rows(code: Any, working: Working) -> list[tuple[str, str]]:
-    """Write the elements as powers of the code's alpha, or else of the primitive element."""
+    """Return the rows of a table that show the steps of Berlekamp-Massey.
+
+    The elements are written as powers of the code's alpha, or else of the primitive element.
+    """
     from eccfile.coding.polynomials import power_of_x
 
     field = code.extension
-    alpha_is_primitive = field.order(code.alpha) == field.q - 1
+    group_order = field.q - 1
+    alpha_is_primitive = field.order(code.alpha) == group_order
     base = code.alpha if alpha_is_primitive else field.primitive_element
-    elements = field.power(base, range(field.q - 1)).tolist()
+    elements = field.power(base, range(group_order)).tolist()
     logs = {element: exponent for exponent, element in enumerate(elements)}
 
     def power(element: int) -> str:
-        return str(element) if element < 2 else f"a^{logs[element]}"
+        if element < 2:
+            return str(element)
+        return f"a^{logs[element]}"
 
     def term(degree: int, value: int) -> str:
         if degree == 0:
@@ -192,11 +205,15 @@ def _working_rows(code: Any, working: Working) -> list[tuple[str, str]]:
     about = f"a is the element {base} of {field}"
     if base != code.alpha:
         about += f", and the code's alpha is {power(code.alpha)}"
-    numbered = enumerate(working.power_sums, code.first_root)
-    sums = ", ".join(f"S{number} = {power(value)}" for number, value in numbered)
-    rows = [("powers", about), ("power sums", sums)]
+    sums = []
+    for number, value in enumerate(working.power_sums, code.first_root):
+        sums.append(f"S{number} = {power(value)}")
+    rows = [("powers", about), ("power sums", ", ".join(sums))]
     if any(working.power_sums) and working.locator:
-        terms = [term(degree, value) for degree, value in enumerate(working.locator) if value]
+        terms = []
+        for degree, value in enumerate(working.locator):
+            if value:
+                terms.append(term(degree, value))
         roots = ", ".join(map(power, working.roots))
         rows.append(("locator", " + ".join(terms)))
         rows.append(("its roots", roots or "none"))
@@ -237,8 +254,7 @@ def _decoder(code: Code, name: str | None) -> Decoder:
     if name is None:
         return copy.copy(code.decoder)
     if name not in _DECODERS:
-        raise UsageError(
-            f"there is no decoder '{printable(name)}'; choose from {', '.join(_DECODERS)}"
-        )
+        choices = ", ".join(_DECODERS)
+        raise UsageError(f"there is no decoder '{printable(name)}'; choose from {choices}")
     chosen: Decoder = getattr(decoders, _DECODERS[name])(code)
     return chosen
