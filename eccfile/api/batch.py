@@ -23,7 +23,7 @@ _QUEUED = 256
 
 
 class Task(NamedTuple, Generic[Result]):
-    """`call` is an operation with all its arguments but `jobs` and `progress`."""
+    """One operation on one path. `call` has all its arguments but `jobs` and `progress`."""
 
     path: str
     call: Callable[..., Result]
@@ -49,7 +49,8 @@ def run_tasks(
             continue
         yield from _on_threads(small, threads)
         small = []
-        yield task.path, _attempt(partial(task.call, jobs=jobs, progress=progress))
+        call = partial(task.call, jobs=jobs, progress=progress)
+        yield task.path, _attempt(call)
     yield from _on_threads(small, threads)
 
 
@@ -60,7 +61,8 @@ def _is_small(path: str) -> bool:
     """
     if not system.path.isfile(path):
         return False
-    return system.path.getsize(path) < _SMALL and not is_par2(path)
+    size = system.path.getsize(path)
+    return size < _SMALL and not is_par2(path)
 
 
 def _attempt(call: Callable[[], Result]) -> Result | Exception:
@@ -80,7 +82,8 @@ def _on_threads(
 
     if tasks:
         pool = Threads(min(threads, _MOST_SIDE_BY_SIDE))
-        yield from pool.in_order((partial(run, task) for task in tasks), _QUEUED)
+        calls = (partial(run, task) for task in tasks)
+        yield from pool.in_order(calls, _QUEUED)
 
 
 def _on_workers(
@@ -90,8 +93,10 @@ def _on_workers(
     pending: deque[tuple[str, Any]] = deque()
 
     def is_first_due() -> bool:
+        if len(pending) >= _QUEUED:
+            return True
         _, future = pending[0]
-        return len(pending) >= _QUEUED or bool(future.done())
+        return bool(future.done())
 
     for path, call in tasks:
         # Not through its `get_executor`, whose futures never end once the scheduler is gone.
@@ -108,8 +113,9 @@ def _outcome(path: str, future: Any) -> tuple[str, Any]:
     try:
         return path, future.result()
     except Exception as error:  # the task's own errors are results, so this is the cluster's
+        cause = printable(repr(error))
         return path, EccfileError(
-            f"the cluster did not finish {printable(path)} ({printable(repr(error))}); check that "
+            f"the cluster did not finish {printable(path)} ({cause}); check that "
             "its workers have this version of eccfile, and run the command again"
         )
 

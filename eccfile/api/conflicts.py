@@ -33,7 +33,10 @@ def with_conflicts(parity_set: ParitySet, checked: Verification, others: Others)
     if parity_set.knows_times or not others:
         return checked
     verdicts = dict(checked.verdicts)
-    changed = [name for name, verdict in verdicts.items() if verdict.evidence.differs]
+    changed = []
+    for name, verdict in verdicts.items():
+        if verdict.evidence.differs:
+            changed.append(name)
     if not changed:
         return checked
     rivals = _Rivals(others, parity_set)
@@ -70,7 +73,8 @@ class _Rivals:
             if index_of(parity or path) != own.source.name:
                 is_a_set = not parity and is_par2(path)
                 place = system.path.dirname(path) if is_a_set else path
-                jobs = self._by_place.setdefault(system.path.realpath(place), [])
+                real_place = system.path.realpath(place)
+                jobs = self._by_place.setdefault(real_place, [])
                 jobs.append((path, parity))
         self._records_in = cache(_records_in)
         self._has_own_sidecar = cache(has_own_sidecar)
@@ -102,8 +106,10 @@ class _Rivals:
 
         A sidecar in its usual place counts, even if it is not among the jobs.
         """
-        for place, name in [(file, b""), *folders_above(file)]:
-            jobs = self._by_place.get(system.path.realpath(place), [])
+        places = [(file, b""), *folders_above(file)]
+        for place, name in places:
+            real_place = system.path.realpath(place)
+            jobs = self._by_place.get(real_place, [])
             if self._has_own_sidecar(place):
                 jobs = [*jobs, (place, None)]
             for path, parity in jobs:
@@ -127,7 +133,8 @@ def _records_in(path: str, parity: str | None) -> _Records:
         paired = pair(path, parity)
         parity_file = name_of(paired.parity_file)
         if paired.par2:
-            return _Records(parity_file, recorded_in(parity_file, paired.data or ""), is_par2=True)
+            recorded = recorded_in(parity_file, paired.data or "")
+            return _Records(parity_file, recorded, is_par2=True)
         with open_parity_file(paired, Memory(None)) as (sidecar, _):
             for span in sidecar.spans():
                 if not isinstance(span, Span):

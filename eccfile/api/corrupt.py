@@ -86,14 +86,18 @@ def corrupt(
                 size += len(part)
                 work.advance(len(part))
             out.commit(size)
+    shuffled: tuple[int, ...] = ()
+    if injection.pieces is not None:
+        shuffled = tuple(injection.pieces.tolist())
+    harms = [_harm(places) for places in injection.kinds if places.count]
     return CorruptionReport(
         path=name,
         output=name if output is None else name_of(output),
         seed=seed,
         size=data.size,
         output_size=size,
-        shuffled=() if injection.pieces is None else tuple(injection.pieces.tolist()),
-        damage=tuple(_harm(places) for places in injection.kinds if places.count),
+        shuffled=shuffled,
+        damage=tuple(harms),
     )
 
 

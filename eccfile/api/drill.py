@@ -47,7 +47,7 @@ class Trial(NamedTuple):
     usual: float
 
     def guess(self, made: Written) -> float:
-        """Where the search for the limit starts."""
+        """Return the strength at which the search for the limit starts."""
         geometry = made.last_header.geometry
         spans = made.last_header.number + 1
         if self.unit == "count":
@@ -209,12 +209,16 @@ def drill(
     def run_trial(trial: Trial) -> Survival:
         def survives(strength: float) -> bool:
             damage = trial.damage(strength)
-            restored = _restored_digest(container.spool, damage, seed, Work(1, require_running))
+            one_thread = Work(1, require_running)
+            restored = _restored_digest(container.spool, damage, seed, one_thread)
             return restored == made.last_header.digest
 
-        most = made.end // 256 if trial.unit == "count" else 100
+        most = 100
+        if trial.unit == "count":
+            most = made.end // 256
         strengths = [strength for strength in trial.strengths if strength <= most]
-        return _find_limit(trial._replace(strengths=strengths), survives, trial.guess(made))
+        guess = trial.guess(made)
+        return _find_limit(trial._replace(strengths=strengths), survives, guess)
 
     results = []
     # This thread only waits, so that it can stop at once, however slow a plugin's code is.
@@ -274,7 +278,8 @@ def _find_limit(trial: Trial, survives: Callable[[float], bool], guess: float) -
     step = 1
     tried = bisect_right(trial.strengths, guess) - 1
     while high - low > 1:
-        tried = min(max(tried, low + 1), high - 1)
+        tried = max(tried, low + 1)
+        tried = min(tried, high - 1)
         if survives(trial.strengths[tried]):
             low = tried
             tried += step

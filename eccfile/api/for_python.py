@@ -52,7 +52,10 @@ def flags_of(names: Iterable[str]) -> dict[str, str]:
     keywords = {}
     for name in names:
         flag = "--" + name.replace("_", "-")
-        keywords[flag] = f"{name}=True" if name in _SWITCHES else f"{name}="
+        if name in _SWITCHES:
+            keywords[flag] = f"{name}=True"
+        else:
+            keywords[flag] = f"{name}="
     return keywords
 
 
@@ -68,7 +71,8 @@ def python_errors(keywords: Mapping[str, str], arguments: Iterable[object]) -> I
         if isinstance(error, OSError):
             raise
         stored = error if isinstance(error, StorageError) else StorageError()
-        message = _reworded(with_notes(error), keywords, [stored.filename, *arguments])
+        paths = [stored.filename, *arguments]
+        message = _reworded(with_notes(error), keywords, paths)
         error.__notes__ = []
         error.args = (message, *error.args[1:])
         is_about_storage = error.errno or isinstance(error, StorageError)
@@ -90,7 +94,8 @@ def _reworded(message: str, keywords: Mapping[str, str], paths: Iterable[object]
     def reword(match: re.Match[str]) -> str:
         return keywords.get(match["flag"], match[0])
 
-    return re.sub("|".join([*kept, _FLAG]), reword, message)
+    pattern = "|".join([*kept, _FLAG])
+    return re.sub(pattern, reword, message)
 
 
 def _also_os_error(
@@ -110,7 +115,8 @@ def _joined(ours: type, theirs: type) -> type:
     """Make a class that has both as its bases, and whose errors can be pickled."""
 
     def reduce(error: StorageError) -> tuple[Any, ...]:
-        return _also_os_error, (ours, str(error), error.errno, error.filename, error.strerror)
+        arguments = (ours, str(error), error.errno, error.filename, error.strerror)
+        return _also_os_error, arguments
 
     members = {"__module__": ours.__module__, "__reduce__": reduce, "__str__": Exception.__str__}
     return type(ours.__name__, (ours, theirs), members)

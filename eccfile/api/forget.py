@@ -50,7 +50,9 @@ def forget(
             checks.before_runs.clear()
         for folder in {file.path.parent for file in files}:
             folder.remove_if_empty()
-        retired = len(list(retired_files(target.sidecar))) if target.sidecar else 0
+        retired = 0
+        if target.sidecar:
+            retired = len(list(retired_files(target.sidecar)))
         if target.sidecar and retired:  # This comes last, because it needs room.
             try:
                 with RunLog(history.sidecar, "forget", target.sidecar.identity) as log:

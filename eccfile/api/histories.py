@@ -48,7 +48,8 @@ def open_history(path: PathName, parity: PathName | None, *, lock: bool) -> Iter
             if lock:
                 _lock_all(stored_files(set_name(stored)), stack)
             history = History(set_name(stored), b"")
-            target = Target(history, paired.data_path, Part(paired.part), None)
+            part = Part(paired.part)
+            target = Target(history, paired.data_path, part, None)
         yield target
 
 
@@ -64,7 +65,9 @@ def _lock_all(files: Iterable[str], stack: contextlib.ExitStack) -> None:
 
 
 def _with_sidecar(paired: Pair, stack: contextlib.ExitStack, *, lock: bool) -> Target:
-    sidecar, _ = stack.enter_context(open_parity_file(paired, Memory(None), lock=lock))
+    """Open the sidecar, which stays open until the `stack` is closed, and find its history."""
+    opening = open_parity_file(paired, Memory(None), lock=lock)
+    sidecar, _ = stack.enter_context(opening)
     fitted = paired.fitted_to(sidecar)
     history = History(sidecar.source.name, sidecar.identity)
     part = b""

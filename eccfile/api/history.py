@@ -64,17 +64,23 @@ def _describe_or_report(run: Run, target: Target, retired: Set[bytes]) -> RunInf
 
 def _describe(run: Run, target: Target, size: int, retired: Set[bytes]) -> RunInfo:
     def paths(names: set[bytes]) -> tuple[str, ...]:
-        return tuple(path_of(target.data, name).path for name in sorted(names))
+        located = (path_of(target.data, name) for name in sorted(names))
+        return tuple(each.path for each in located)
 
-    all_runs = target.history
-    changes = [change for change in all_runs.changes_of(run) if touches(change, target.part)]
+    changes = []
+    for change in target.history.changes_of(run):
+        if touches(change, target.part):
+            changes.append(change)
     deeds = deeds_in(run.account.deeds, target.part)
     names = {name for change in changes for name in change.names}
-    names |= {name for deed in deeds for name in (deed.name, deed.old_name)}
+    for deed in deeds:
+        names.add(deed.name)
+        names.add(deed.old_name)
     saved = {version.content.name for version in _versions_of(run)}
     for change in changes:
-        if change.old and change.old.digest in retired and not change.keeps_content:
-            saved.add(change.old.name)
+        old = change.old
+        if old and old.digest in retired and not change.keeps_content:
+            saved.add(old.name)
     return RunInfo(
         run=run.number,
         command=run.head.command,

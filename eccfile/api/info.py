@@ -82,6 +82,7 @@ def info(path: Endpoint, *, parity: PathName | None = None) -> Info:
 
 
 def _native_info(source: Endpoint) -> Info:
+    """Describe a container or a sidecar, from the headers and manifests of all its spans."""
     files: dict[bytes, Entry] = {}
     spans: list[tuple[list[bytes], Coded]] = []
     with open_parity_set(source) as (parity_set, _):
@@ -103,7 +104,8 @@ def _native_info(source: Endpoint) -> Info:
             recipe = span.manifest.recipe
             current = span.current_entries
             names = current.names if parity_set.is_folder else [b""]
-            files.update(zip(names, map(Entry.whole, current), strict=True))
+            whole_entries = map(Entry.whole, current)
+            files.update(zip(names, whole_entries, strict=True))
             retired_bytes += span.size - int(current.sizes.sum())
             spans.append((names, strength_of(span, _NO_ROWS_YET)))
             parity_set.reader.stop_wide_searches()
@@ -122,6 +124,16 @@ def _native_info(source: Endpoint) -> Info:
     restorable_bytes = 0
     if not (missing or geometry.holds_data):
         restorable_bytes = _restorable(order, entries, spans)
+    digest = None
+    if final.last and not final.folder:
+        digest = final.digest.hex()
+    data_offset = None
+    if geometry.holds_data:
+        first_island = headers[0].geometry.islands[0]
+        data_offset = first_island.stop
+    redundancy = recipe.percent
+    if not redundancy:
+        redundancy = round(100 * geometry.parity_rows / geometry.data_rows, 2)
     return Info(
         path=name_of(source),
         kind=final.kind,
@@ -130,18 +142,18 @@ def _native_info(source: Endpoint) -> Info:
         package=package,
         size=sum(entry.size for entry in entries),
         stored_size=stored_size,
-        blake3=final.digest.hex() if final.last and not final.folder else None,
+        blake3=digest,
         spans=final.number + 1,
         spans_missing=missing or parity_set.appended.any_lost,
         block_size=geometry.block_size,
         data_rows=geometry.data_rows,
         parity_rows=geometry.parity_rows,
         stripes=geometry.stripes,
-        data_offset=headers[0].geometry.islands[0].stop if geometry.holds_data else None,
+        data_offset=data_offset,
         files=tuple(map(_describe, entries)),
         restorable_bytes=restorable_bytes,
         protected_ns=parity_set.stat.mtime_ns if parity_set.stat else None,
-        redundancy=recipe.percent or round(100 * geometry.parity_rows / geometry.data_rows, 2),
+        redundancy=redundancy,
         excludes=tuple(map(shown_form, recipe.excludes)),
         retired_bytes=retired_bytes,
         volumes=cutting.count if cutting else 0,
@@ -167,6 +179,7 @@ def _par2_info(paired: Pair) -> Info:
         )
         for entry in sorted(span.entries, key=lambda entry: entry.name)
     ]
+    redundancy = 100 * len(sound) / max(description.slices, 1)
     return Info(
         path=par2.source.name,
         kind="PAR2 set",
@@ -186,7 +199,7 @@ def _par2_info(paired: Pair) -> Info:
         files=tuple(files),
         restorable_bytes=restorable,
         protected_ns=par2.stat.mtime_ns if par2.stat else None,
-        redundancy=round(100 * len(sound) / max(description.slices, 1), 2),
+        redundancy=round(redundancy, 2),
     )
 
 
@@ -213,6 +226,7 @@ def _restorable(
 
 def _describe(entry: Entry) -> FileInfo:
     named = entry.kind is not Kind.STREAM
+    is_link = entry.kind is Kind.LINK
     return FileInfo(
         name=as_text(entry.name) if named else None,
         kind=entry.kind.name.lower(),
@@ -220,5 +234,5 @@ def _describe(entry: Entry) -> FileInfo:
         mode=entry.mode if named else None,
         mtime_ns=entry.mtime_ns if entry.kind is Kind.FILE else None,
         blake3=entry.digest.hex() if entry.has_content else None,
-        target=as_text(entry.target) if entry.kind is Kind.LINK else None,
+        target=as_text(entry.target) if is_link else None,
     )

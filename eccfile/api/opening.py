@@ -50,6 +50,7 @@ def open_container(
     copies: Sequence[Endpoint] = (),
     mapfile: PathName | None = None,
 ) -> Iterator[tuple[NativeSet, ProtectedFiles]]:
+    """Open a container and its other copies. A sidecar is refused."""
     unrescued = None if mapfile is None else read_mapfile(mapfile)
     with open_parity_set(source, copies, unrescued=unrescued, memory=memory) as (container, others):
         if not container.holds_data:
@@ -100,7 +101,8 @@ def open_par2(
     with contextlib.ExitStack() as stack:
         others = [open_copy(name_of(copy), copy, stack) for copy in copies]
         try:
-            par2 = stack.enter_context(open_set(name, folder, others, work, lock=lock))
+            opening = open_set(name, folder, others, work, lock=lock)
+            par2 = stack.enter_context(opening)
             yield par2, others
         except StorageError as error:
             if not error.last_resort:

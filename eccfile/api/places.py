@@ -37,7 +37,8 @@ def map_of_files(checked: "Verification") -> DamageMap:
     for name, verdict in checked.verdicts.items():
         if verdict.state is not FileState.EDITED:
             harmed.add(name)
-    stains = [stain for stain in checked.summary.totals.stains if stain.name in harmed]
+    all_stains = checked.summary.totals.stains
+    stains = [stain for stain in all_stains if stain.name in harmed]
     if not stains:
         return DamageMap()
     if files.lone_name:
@@ -48,12 +49,14 @@ def map_of_files(checked: "Verification") -> DamageMap:
     starts = {}
     for row, name in enumerate(names):
         if name in harmed:
-            starts[name] = int(ends[row]) - sizes[name]
+            end = int(ends[row])
+            starts[name] = end - sizes[name]
     places = []
     for stain in stains:
         if stain.name in starts:
             path = files.shown_path(stain.name)
-            places.append(_place(stain, starts[stain.name], path))
+            file_start = starts[stain.name]
+            places.append(_place(stain, file_start, path))
     if not places:
         return DamageMap()
     total = int(ends[-1])

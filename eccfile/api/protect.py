@@ -89,7 +89,8 @@ def protect(
     sizes = Sizes(parity_size, volumes, volume_size)
     work = Work(jobs, progress, memory)
     name = name_of(path)
-    excludes = stored_excludes([name_of(glob) for glob in as_list(exclude)], name)
+    globs = [name_of(glob) for glob in as_list(exclude)]
+    excludes = stored_excludes(globs, name)
     sidecar = sidecar_of(name) if output is None else output
     with contextlib.ExitStack() as stack:
         old = None
@@ -121,7 +122,8 @@ def _protect_folder(
     report = left_out.retrying(attempt)
     sidecar = name_of(request.output)
     remove_unfinished(SafePath.at(sidecar))
-    sidecar_disk = system.stat_of(system.path.dirname(sidecar) or ".").st_dev
+    sidecar_folder = system.path.dirname(sidecar) or "."
+    sidecar_disk = system.stat_of(sidecar_folder).st_dev
     if is_beside and system.stat_of(request.path).st_dev != sidecar_disk:
         return replace(report, other_disk=True)
     return report
@@ -134,7 +136,9 @@ def _protect_file(request: _Request) -> WriteReport:
             f"{printable(path)} is neither a file nor a folder, so a sidecar could not repair it; "
             "`eccfile encode` takes pipes and devices"
         )
-    succession = old.begin(single_file(SafePath.of(path))) if old else None
+    succession = None
+    if old:
+        succession = old.begin(single_file(SafePath.of(path)))
     with open_input(path, strict=True) as data:
         forecast = partial(forecast_file, data, holds_data=False)
         protection, cutting = sizes.fit(protection, data.size, forecast)
@@ -142,7 +146,8 @@ def _protect_file(request: _Request) -> WriteReport:
         with open_parity_output(
             output, cutting, force=force, audience=audience, inputs=[path]
         ) as out:
-            _require_room(output, sum(span.length for span in forecast(protection)))
+            sidecar_size = sum(span.length for span in forecast(protection))
+            _require_room(output, sidecar_size)
             written = write_file_sidecar(out, data, protection, work)
             report = write_report(written, path, name_of(output))
             if not succession:
@@ -163,9 +168,12 @@ class _FolderRun:
         own_name = None
         if is_path(request.output):
             own_name = os.fsencode(name_of(request.output))
-        self._tree = scan_tree(os.fsencode(request.path), excludes, own_name)
+        root = os.fsencode(request.path)
+        self._tree = scan_tree(root, excludes, own_name)
         left_out.meet(self._tree, self._tree.stats)
-        self._succession = request.old.begin(self._tree) if request.old else None
+        self._succession = None
+        if request.old:
+            self._succession = request.old.begin(self._tree)
         if self._succession:
             self._succession.require_none_left_out(left_out)
         self._to_protect = are_protected(self._tree)
@@ -213,9 +221,10 @@ class _FolderRun:
         resumption = Resumption(out, self._tree, options)
         after = resumption.take_over(self._to_protect, self._note)
         writer = self._writer(protection, PIECES_VERSION)
+        work = self._request.work
         with resumption.telling_what_stays():
             _require_room(self._request.output, writer.least_size)
-            written = writer.write(out, self._request.work, self._note, resumption.end_pool, after)
+            written = writer.write(out, work, self._note, resumption.end_pool, after)
         resumed_bytes = after.size if after else 0
         return self._report(written, resumed_bytes), written
 
@@ -231,7 +240,8 @@ class _FolderRun:
             self._succession.add(entries)
         if self._request.protection.promises_a_share:
             for row, percent in too_large(span):
-                self._needed[row] = max(percent, self._needed.get(row, 0))
+                needed_so_far = self._needed.get(row, 0)
+                self._needed[row] = max(percent, needed_so_far)
 
     def _report(self, written: Written, resumed_bytes: int = 0) -> WriteReport:
         tree = self._tree
@@ -242,8 +252,9 @@ class _FolderRun:
         output = name_of(self._request.output)
         rows = sorted(self._needed, key=largest_first)
         large_names = [tree.stats.names[row] for row in rows]
+        left_out = self._left_out.reasons
         return replace(
-            write_report(written, self._request.path, output, tree, self._left_out.reasons),
+            write_report(written, self._request.path, output, tree, left_out),
             resumed_bytes=resumed_bytes,
             too_large=paths_in(tree, large_names),
             redundancy_needed=max(self._needed.values(), default=None),
@@ -266,17 +277,19 @@ def _require_room(output: Endpoint, size: int) -> None:
     if not _is_file(output):
         return
     name = name_of(output)
-    if not any(map(system.path.islink, stored_files(name))):
+    has_links = any(map(system.path.islink, stored_files(name)))
+    if not has_links:
         require_room(SafePath.at(name), size)
 
 
 def _check_replaceable(path: str, output: str, *, force: bool) -> bool:
-    """Refuse an output that must not be replaced. Returns whether a sidecar lies there."""
+    """Refuse an output that must not be replaced, and return whether a sidecar lies there."""
     stored = stored_files(output)
     if not stored:
         return False
     with open_input(stored[0]) as old:
-        has_magic = old.read(0, 3).tobytes() == MAGIC[:3]
+        first_bytes = old.read(0, 3).tobytes()
+    has_magic = first_bytes == MAGIC[:3]
     is_sidecar = has_magic or output.endswith(SIDECAR_SUFFIX)
     if is_sidecar and not force:
         raise OutputExistsError(
@@ -284,7 +297,8 @@ def _check_replaceable(path: str, output: str, *, force: bool) -> bool:
             "-f starts again, and damage that is there now can then never be repaired"
         )
     real_output = system.path.realpath(output)
-    real_folder = system.path.join(system.path.realpath(path), "")
+    real_path = system.path.realpath(path)
+    real_folder = system.path.join(real_path, "")
     if real_output.startswith(real_folder) and not is_sidecar:
         raise UsageError(f"the output {printable(output)} is also an input; name another with -o")
     return is_sidecar and not system.path.islink(output)

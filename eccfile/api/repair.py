@@ -86,7 +86,8 @@ def repair(
     if in_place and not is_path(path):
         raise UsageError("a stream cannot be repaired in place; name an output with -o")
     with contextlib.ExitStack() as stack:
-        today, files = stack.enter_context(open_any(paired, work, copies, mapfile, lock=in_place))
+        opening = open_any(paired, work, copies, mapfile, lock=in_place)
+        today, files = stack.enter_context(opening)
         parity_set = today
         past = None
         if before is None:
@@ -104,7 +105,8 @@ def repair(
             revert_edits = not is_folder
         job = _Job(recoverer, partial, paired.named, past, others)
         if output is None:
-            log = stack.enter_context(RunLog(today.source.name, "repair", today.identity))
+            log = RunLog(today.source.name, "repair", today.identity)
+            stack.enter_context(log)
             options = RepairOptions(revert_edits, partial, backup, stage_all=past is not None)
             if parity_set.holds_data:
                 report = _repair_container(recoverer, options, log)
@@ -122,7 +124,8 @@ def repair(
                 open_output(output, force=force, audience=audience, inputs=inputs)
             )
             report = _copy_container(job, out) if today.holds_data else _copy_files(job, out)
-        if not in_place and report.status is Status.UNRECOVERABLE and is_path(path):
+        is_beyond_repair = report.status is Status.UNRECOVERABLE
+        if not in_place and is_beyond_repair and is_path(path):
             require_true_verdict(today, report)
     if past is not None:
         status = Status.UNRECOVERABLE if past.is_incomplete else report.status
@@ -131,6 +134,8 @@ def repair(
 
 
 class _Job(NamedTuple):
+    """What a repair in place and a repaired copy both work on."""
+
     recoverer: SpanRecoverer
     partial: bool
     #: The user has chosen the sidecar.
@@ -175,7 +180,8 @@ def _repair_container(recoverer: SpanRecoverer, options: RepairOptions, log: Run
     # Every span is checked before any is written: a later one may lie inside an earlier.
     summary = check_spans(recoverer)
     plan = plan_container(summary, options)
-    outcome = apply_plan(plan, Verification(files, summary, {}), recoverer, log)
+    checked = Verification(files, summary, {})
+    outcome = apply_plan(plan, checked, recoverer, log)
     if outcome.failure:
         raise outcome.failure
     is_written = plan.parity_file is not ParityFileAction.LEAVE
@@ -203,7 +209,8 @@ def _repair_files(job: _Job, options: RepairOptions, log: RunLog) -> Report:
     outcome = apply_plan(plan, checked, recoverer, log)
     report = sidecar_report(parity_set, checked, outcome, edits_are_damage=options.revert_edits)
     failure = outcome.failure
-    acted = bool(plan.actions) or plan.parity_file is not ParityFileAction.LEAVE
+    writes_parity_file = plan.parity_file is not ParityFileAction.LEAVE
+    acted = bool(plan.actions) or writes_parity_file
     retired_lost: tuple[str, ...] = ()
     if checked.summary.parity_file.needs_new_parity and not (failure or job.past):
         acted = True
@@ -239,7 +246,8 @@ def _renew_parity(recoverer: SpanRecoverer, log: RunLog, options: RepairOptions)
 
     sidecar = recoverer.parity_set
     assert isinstance(sidecar, NativeSet)
-    lost = purge(sidecar, recoverer.files.path, recoverer.work, log, backup=options.backup)
+    data = recoverer.files.path
+    lost = purge(sidecar, data, recoverer.work, log, backup=options.backup)
     return tuple(lost)
 
 
@@ -278,8 +286,12 @@ def _copy_files(job: _Job, out: Output | str) -> Report:
     sidecar = recoverer.parity_set
     checked = job.verify(everything=True)
     part = recoverer.files.part
-    found = [verdict.evidence for name, verdict in checked.verdicts.items() if part.has(name)]
-    whole = all(file.recoverable for file in found) and not checked.summary.spans_lost
+    found = []
+    for recorded_name, verdict in checked.verdicts.items():
+        if part.has(recorded_name):
+            found.append(verdict.evidence)
+    are_all_recoverable = all(file.recoverable for file in found)
+    whole = are_all_recoverable and not checked.summary.spans_lost
     is_wanted = whole or job.partial
     has_something_to_write = bool(found) or isinstance(out, str)
     if not (is_wanted and has_something_to_write):
@@ -297,7 +309,8 @@ def _copy_files(job: _Job, out: Output | str) -> Report:
         unused_log = RunLog(name, "repair", b"")  # A copy overwrites nothing.
         outcome = apply_plan(plan_copy(checked), checked, recoverer, unused_log, target)
     if isinstance(target, bytes):  # The folder had a hidden name while it was being filled.
-        outcome = outcome.renamed(as_text(target), name.rstrip("/"))
+        hidden_name = as_text(target)
+        outcome = outcome.renamed(hidden_name, name.rstrip("/"))
     report = sidecar_report(sidecar, checked, outcome, edits_are_damage=True, copied=True)
     if not whole:
         status = Status.UNRECOVERABLE
@@ -317,11 +330,13 @@ def _part_is_a_file(sidecar: ParitySet, files: ProtectedFiles) -> bool:
         return False
     for span in sidecar.spans():
         if isinstance(span, Span) and name in span.entries.names:
-            kind = span.entries[span.entries.names.index(name)].kind
+            row = span.entries.names.index(name)
+            kind = span.entries[row].kind
             if kind is Kind.LINK:
                 raise UsageError(f"{printable(files.part_path)} is a link; repair it without -o")
             return kind is Kind.FILE
-    if name not in files.matching.gone and not files.tree.refusal(name):
+    is_gone = name in files.matching.gone
+    if not is_gone and not files.tree.refusal(name):
         raise UsageError(
             f"{printable(files.part_path)} has moved here; give its recorded name with -o, "
             "or run `eccfile update` first"

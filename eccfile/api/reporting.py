@@ -97,6 +97,12 @@ def sidecar_report(
             reports.append(FileReport(path=old_path, state=FileState.EDITED, damaged=True))
     reports += _reports_of_new_files(checked)
     damage_map = map_of_files(checked)
+    folder = None
+    doubtful: tuple[tuple[int, int], ...] = ()
+    if sidecar.is_folder:
+        folder = as_text(files.tree.root or b".")
+    elif lost:
+        doubtful = _pairs(lost[0])
     return _report(
         sidecar,
         files,
@@ -104,10 +110,10 @@ def sidecar_report(
         outcome,
         status=checked.status(edits_are_damage, ignore_edits=ignore_edits),
         sidecar=sidecar.source.name,
-        folder=as_text(files.tree.root or b".") if sidecar.is_folder else None,
+        folder=folder,
         mtimes_lost=checked.clock.lost,
         lost_bytes=sum(map(ranges.total, lost)),
-        doubtful=_pairs(lost[0]) if lost and not sidecar.is_folder else (),
+        doubtful=doubtful,
         intact_files=checked.intact_files,
         files=tuple(reports),
         places=damage_map.places,
@@ -213,16 +219,21 @@ def _reports_of_new_files(checked: "Verification") -> list[FileReport]:
     for name in files.matching.new:
         if name in moved_to or not files.part.has(name):
             continue
-        if Kind.of(files.tree.stats[name].mode) is not None:
-            reports.append(FileReport(path=files.safe_path(name).path, state=FileState.NEW))
+        mode = files.tree.stats[name].mode
+        if Kind.of(mode) is not None:
+            path = files.safe_path(name).path
+            reports.append(FileReport(path=path, state=FileState.NEW))
     return reports
 
 
 def _other_holders(file: "FileEvidence", files: "ProtectedFiles") -> tuple[str, ...]:
     """Name the other files in which blocks of this file were found."""
-    own = system.path.realpath(files.safe_path(file.name).path)  # It may lie behind a link.
-    givers = (path for path, count in file.found_in.items() if count)
-    others = {path for path in givers if system.path.realpath(path) != own}
+    own_path = files.safe_path(file.name).path
+    own_real_path = system.path.realpath(own_path)  # It may lie behind a link.
+    others = set()
+    for path, count in file.found_in.items():
+        if count and system.path.realpath(path) != own_real_path:
+            others.add(path)
     # What the code has restored lies in no file.
     holders = sorted(filter(system.path.isfile, others))
     return tuple(map(system.path.normpath, holders))
@@ -230,7 +241,8 @@ def _other_holders(file: "FileEvidence", files: "ProtectedFiles") -> tuple[str, 
 
 def failed_repair(report: Report, failure: EccfileError) -> EccfileError:
     """Make the error for a repair that has failed in the middle. It tells what was written."""
-    written = [file.moved_to or file.path for file in report.files if file.repaired]
+    repaired = [file for file in report.files if file.repaired]
+    written = [file.moved_to or file.path for file in repaired]
     if not (written or report.undo):
         return failure
     if written:
@@ -238,7 +250,8 @@ def failed_repair(report: Report, failure: EccfileError) -> EccfileError:
     else:
         done = "it had written some files in part"
     if len(written) > 1:
-        done += f" and {counted(len(written) - 1, 'other file')}"
+        others = counted(len(written) - 1, "other file")
+        done += f" and {others}"
     error = FailedRepairError(f"{failure}. Apart from that, {done}", report)
     error.errno = failure.errno
     return error
@@ -246,10 +259,12 @@ def failed_repair(report: Report, failure: EccfileError) -> EccfileError:
 
 def conclude_repair(report: Report, *, partial: bool, edits_stay: bool) -> Report:
     """Return the report if what it tells of counts as success, and raise otherwise."""
+    path = printable(report.path)
     if failed := [file for file in report.files if file.error]:
         first_error = failed[0].error or ""
+        count = counted(len(failed), "file")
         raise IncompleteRepairError(
-            f"{printable(report.path)}: {counted(len(failed), 'file')} could not be read or "
+            f"{path}: {count} could not be read or "
             f"written, and {_count_repaired(report):,} repaired; "
             f"the first: {printable(first_error)}",
             report,
@@ -259,12 +274,13 @@ def conclude_repair(report: Report, *, partial: bool, edits_stay: bool) -> Repor
     if report.before is not None:
         count = counted(len(_unrecoverable_files(report)), "file")
         raise UnrecoverableError(
-            f"{printable(report.path)}: {count} cannot be restored as before run {report.before}; "
+            f"{path}: {count} cannot be restored as before run {report.before}; "
             "that version, or a later one on which it rests, was dropped, was not saved, or is "
             "damaged. If you have a copy of the data, add it with --from",
             report,
         )
-    if report.sidecar is None or (report.doubtful and not report.spans_missing):
+    lone_file_has_losses = report.doubtful and not report.spans_missing
+    if report.sidecar is None or lone_file_has_losses:
         raise beyond_repair(report)
     lost = _unrecoverable_files(report)
     if edits_stay:
@@ -277,7 +293,7 @@ def conclude_repair(report: Report, *, partial: bool, edits_stay: bool) -> Repor
             what += f"; {counted(repaired, 'other')} repaired"
     else:
         what = f"too little is left of its sidecar {printable(report.sidecar)}"
-    raise UnrecoverableError(f"{printable(report.path)} is beyond repair: {what}", report)
+    raise UnrecoverableError(f"{path} is beyond repair: {what}", report)
 
 
 def _count_repaired(report: Report) -> int:
@@ -290,13 +306,16 @@ def _unrecoverable_files(report: Report) -> list[FileReport]:
 
 def beyond_repair(report: Report) -> UnrecoverableError:
     """Make the error for a single file that cannot be restored."""
+    size = format_size(report.size)
+    lost_size = format_size(report.lost_bytes)
     if report.spans_missing and report.blake3 is None:
-        lost = f"it ends early, after {format_size(report.size)} of data"
+        lost = f"it ends early, after {size} of data"
         if report.lost_bytes:
-            lost += f", of which {format_size(report.lost_bytes)} cannot be restored"
+            lost += f", of which {lost_size} cannot be restored"
     else:
-        lost = f"{format_size(report.lost_bytes)} of {format_size(report.size)} cannot be restored"
-    return UnrecoverableError(f"{printable(report.path)} is beyond repair: {lost}", report)
+        lost = f"{lost_size} of {size} cannot be restored"
+    path = printable(report.path)
+    return UnrecoverableError(f"{path} is beyond repair: {lost}", report)
 
 
 def _pairs(spans: Integers) -> tuple[tuple[int, int], ...]:

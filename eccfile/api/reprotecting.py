@@ -1,4 +1,4 @@
-"""The part of `protect -f` that concerns the old sidecar: its lock, and what ends with it."""
+"""Locks the old sidecar during `protect -f`, and saves the versions that end with it."""
 
 import contextlib
 from collections.abc import Iterable
@@ -49,12 +49,16 @@ class OldSidecar:
         self.backup = backup
         self.records: NativeSet | None = None
         self.source: Source
-        size = system.path.getsize(data) if system.path.isfile(data) else 0
+        size = 0
+        if system.path.isfile(data):
+            size = system.path.getsize(data)
         opening = open_parity_set(name, rereads=True, data_size=size, lock=True)
         try:
             opened, _ = stack.enter_context(opening)
         except (FormatError, PluginError):
-            locked = [stack.enter_context(open_locked(file)) for file in stored_files(name)]
+            locked = []
+            for file in stored_files(name):
+                locked.append(stack.enter_context(open_locked(file)))
             self.source = locked[0]
         else:
             self.source = opened.source
@@ -68,7 +72,7 @@ class OldSidecar:
 
 
 class Succession:
-    """Hears of the new records as they are written, and then commits the new sidecar."""
+    """Compares the new records with the old ones as they are written, then commits the sidecar."""
 
     def __init__(self, old: OldSidecar, tree: Tree) -> None:
         self._old = old
@@ -94,8 +98,9 @@ class Succession:
                 if name in left_out.failures:
                     raise left_out.failures[name]
                 if left_out.has(name):
+                    path = printable(self._files.tree.path(name))
                     raise StorageError(
-                        f"{printable(self._files.tree.path(name))} is busy or unreadable, and "
+                        f"{path} is busy or unreadable, and "
                         "would lose its protection; `eccfile update` keeps that, and --exclude "
                         "gives it up"
                     )
@@ -113,7 +118,8 @@ class Succession:
         changes = self._comparison.changes() if self._comparison else []
         ended = Ended()
         old_sidecar = None
-        with contextlib.closing(Keeper(old.log, self._files, backup=old.backup)) as keeper:
+        keeper = Keeper(old.log, self._files, backup=old.backup)
+        with contextlib.closing(keeper):
             later_versions = {}
             if records and self._comparison:
                 ended = save_ended(
@@ -154,5 +160,6 @@ def _is_the_same(old: NativeSet, written: Written, out: Output) -> bool:
         return False
     if isinstance(out, VolumeOutput):
         cutting = out.cutting
-        return settings.volumes == cutting.count and settings.volume_size == cutting.size_limit
+        has_same_count = settings.volumes == cutting.count
+        return has_same_count and settings.volume_size == cutting.size_limit
     return not settings.volumes

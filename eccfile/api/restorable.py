@@ -22,7 +22,8 @@ def strength_of(span: NativeSpan, rows: Integers) -> Coded:
     is_retired = np.zeros(len(span.entries), bool)
     is_retired[list(span.retired)] = True
     parity = parity_left(manifest.code, geometry, span.entries.sizes, is_retired)
-    load = Load(rows, span.entries.sizes[~is_retired], geometry.block_size)
+    current_sizes = span.entries.sizes[~is_retired]
+    load = Load(rows, current_sizes, geometry.block_size)
     return Coded(load, parity, manifest.added_later, manifest.update)
 
 
@@ -33,7 +34,8 @@ def with_rows(span: Coded, rows: Integers) -> Coded:
 
 def sound_exponents(par2: "Par2Set") -> list[int]:
     """List the exponents of the recovery slices that are not damaged."""
-    return [exponent for exponent, each in par2.recovery_slices().items() if each.sound]
+    slices = par2.recovery_slices()
+    return [exponent for exponent, each in slices.items() if each.sound]
 
 
 def restorable_of_par2(par2: "Par2Set") -> int:
@@ -44,7 +46,8 @@ def restorable_of_par2(par2: "Par2Set") -> int:
     sound = sound_exponents(par2)
     sure_slices = 0
     if sound:
-        sure_slices = len(runs_of(np.array(sound))[0])
+        runs = runs_of(np.array(sound))
+        sure_slices = len(runs[0])
     if sure_slices >= par2.description.slices:
         restorable = sum(member.size for member in members)
     else:

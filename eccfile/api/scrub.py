@@ -124,7 +124,8 @@ def waiting_bytes(path: str, parity: str | None) -> Counter[int]:
         if paired.par2:
             parity_set, _ = stack.enter_context(open_par2(paired, work))
         else:
-            parity_set, _ = stack.enter_context(open_parity_file(paired, work.memory))
+            opening = open_parity_file(paired, work.memory)
+            parity_set, _ = stack.enter_context(opening)
         marks = read_checks(parity_set.source.name).marks
         return sizes_by_time(stretches_of(shapes_of(parity_set), marks))
 
@@ -152,6 +153,10 @@ class _Run(NamedTuple):
     work: Work
 
     def scrub(self, budget: Budget, size: int | None, seconds: float) -> ScrubReport:
+        """Read about `size` bytes, for at most so many `seconds`, and judge what was found.
+
+        If `size` is None, the budget's share of the data is read.
+        """
         parity_set = self.parity_set
         stretches = stretches_of(self.shapes, self.place.checks.marks)
         total = sum(stretch.size for stretch in stretches)
@@ -182,16 +187,19 @@ class _Run(NamedTuple):
         is_damaged_container = parity_set.holds_data and report.status is not Status.INTACT
         if is_damaged or is_damaged_container:
             damage[PARITY_FILE] = FileState.ROTTED
-        names = self.place.checks.damage.keys() | damage.keys()
+        known_damage_names = self.place.checks.damage.keys()
+        names = known_damage_names | damage.keys()
         size = sum(stretch.size for stretch in stretches)
         return _Judged(report, names, damage, stretches, size)
 
     def _judge(self, reading: Reading, *, is_all: bool) -> _Judged:
         """Judge the suspects as `verify` would, and add what the reading has shown of the rest."""
         with self._as_it_is_now(reading) as (parity_set, files):
-            shifts = reading.shifts + Counter({0: _count_unchanged(files, reading.suspects)})
+            unchanged = _count_unchanged(files, reading.suspects)
+            shifts = reading.shifts + Counter({0: unchanged})
             visited = None if reading.suspects else set[int]()
-            files = replace(files, selection=Selection(reading.suspects, set(), shifts, visited))
+            selection = Selection(reading.suspects, set(), shifts, visited)
+            files = replace(files, selection=selection)
             recoverer = SpanRecoverer(parity_set, files, self.work)
             damage = {}
             cleared_files = 0
@@ -240,7 +248,9 @@ class _Run(NamedTuple):
         for name, finding in checks.damage.items():
             if name not in judged.damage:
                 earlier[name] = finding
-        inherited = {field.name: getattr(judged.report, field.name) for field in fields(Report)}
+        inherited = {}
+        for field in fields(Report):
+            inherited[field.name] = getattr(judged.report, field.name)
         inherited["size"] = total
         return ScrubReport(
             **inherited,
@@ -255,7 +265,8 @@ class _Run(NamedTuple):
 def _count_unchanged(files: ProtectedFiles, suspects: set[bytes]) -> int:
     """Count the files that have bytes and their recorded mtimes, and are not to be judged."""
     plain = sizes_of(files.tree) > 0
-    names = [*files.matching.new, *files.matching.changed, *suspects]
+    matching = files.matching
+    names = [*matching.new, *matching.changed, *suspects]
     rows = files.tree.stats.rows_of(names)
     plain[rows[rows >= 0]] = False
     return int(np.count_nonzero(plain))

@@ -52,7 +52,8 @@ def status(
     work = Work()
     if paired.par2:
         return _of_par2(paired, work)
-    with open_parity_file(paired, work.memory, as_list(volumes)) as (parity_set, _):
+    copies = as_list(volumes)
+    with open_parity_file(paired, work.memory, copies) as (parity_set, _):
         data = paired.fitted_to(parity_set).data
         if data is not None and parity_set.is_folder:
             return _of_folder(parity_set, data)
@@ -73,8 +74,9 @@ class _Changes(NamedTuple):
 
     @property
     def need_an_update(self) -> bool:
-        paths = [self.added, self.edited, self.removed, self.moved, self.touched, self.undecided]
-        return any(paths)
+        has_other_names = self.added or self.removed or self.moved
+        has_other_files = self.edited or self.touched or self.undecided
+        return bool(has_other_names or has_other_files)
 
 
 class _Reporter:
@@ -89,7 +91,8 @@ class _Reporter:
         self._checks = read_checks(parity_set.source.name)
         self._ages = Ages.of(shapes, self._checks)
         self._run_files = list_run_files(parity_set.source.name)
-        self.size = sum(int(shape.first_bytes[-1]) for shape in shapes)
+        span_sizes = (shape.first_bytes[-1] for shape in shapes)
+        self.size = sum(map(int, span_sizes))
         self.unreadable = _paths(files, files.tree.unreadable)
 
     def report(
@@ -113,12 +116,16 @@ class _Reporter:
             verdict = "changed"
         else:
             verdict = "up to date"
-        logs = [file for file in self._run_files if file.role in (Role.LOG, Role.OPEN_LOG)]
+        log_roles = (Role.LOG, Role.OPEN_LOG)
+        logs = [file for file in self._run_files if file.role in log_roles]
+        folder = None
+        if parity_set.is_folder:
+            folder = as_text(files.tree.root or b".")
         return StatusReport(
             status=verdict,
             path=files.path,
             sidecar=sidecar,
-            folder=as_text(files.tree.root or b".") if parity_set.is_folder else None,
+            folder=folder,
             kind=self._kind,
             size=self.size,
             files=file_count,
@@ -203,7 +210,8 @@ class _Spans:
         self._coded.append((strength_of(span, rows), absent))
         self.records.add(span, rows)
         self.shapes.append(Shape.of(span))
-        self.retired_bytes += span.size - int(entries.sizes.sum())
+        current_bytes = int(entries.sizes.sum())
+        self.retired_bytes += span.size - current_bytes
 
     def restorable_bytes(self) -> int:
         """Work out how many bytes of whole files may be lost.
@@ -272,7 +280,8 @@ def _change_of_file(sidecar: NativeSet, files: ProtectedFiles, reporter: _Report
     now = entry_of(files.tree, files.lone_name)
     if now is None:
         return _Changes(removed=(files.path,), size=size)
-    if now.size != size or shift_of(record.mtime_ns, now.mtime_ns) != 0:
+    is_resized = now.size != size
+    if is_resized or shift_of(record.mtime_ns, now.mtime_ns) != 0:
         return _Changes(edited=(files.path,), size=size)
     return _Changes()
 

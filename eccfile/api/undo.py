@@ -69,7 +69,7 @@ def _shown_path(target: Target) -> str:
 
 
 def _folder_around(target: Target) -> str | None:
-    """The protected folder, if only a part of it is asked for."""
+    """Return the protected folder if only a part of it is asked for, and otherwise None."""
     return target.data if target.part else None
 
 
@@ -91,7 +91,8 @@ def _report_of_undo(target: Target, run: Run, plan: UndoPlan, *, redo: bool) -> 
     if plan.sidecar:
         restored.append(target.history.sidecar)
     moved = set(plan.files.moves.values())
-    unsaved = paths(plan.files.unsaved - plan.files.restored - moved)
+    put_back = plan.files.restored | moved
+    unsaved = paths(plan.files.unsaved - put_back)
     earlier = set()
     later = set()
     for change in plan.dues[0].changes:
@@ -131,12 +132,14 @@ def _refused(target: Target, run: Run, plan: UndoPlan, *, redo: bool) -> Incompl
         reasons=tuple(plan.refusals[path] for path in refused),
         runs_left=count_runs_due(target.history, target.part),
     )
+    shown = printable(report.path)
     message = (
-        f"{printable(report.path)}: run {report.run} cannot be taken back as a whole, so nothing "
+        f"{shown}: run {report.run} cannot be taken back as a whole, so nothing "
         f"was changed: {report.reasons[0]}"
     )
     if len(refused) > 1:
-        message += f", and {counted(len(refused) - 1, 'more name')}"
+        others = counted(len(refused) - 1, "more name")
+        message += f", and {others}"
     due = plan.dues[0]
     names = {deed.name for deed in due.deeds}
     names |= {change.names[0] for change in due.changes}

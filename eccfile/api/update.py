@@ -118,10 +118,12 @@ def update(
         backup=backup,
     )
     with contextlib.ExitStack() as stack:
-        sidecar, _ = stack.enter_context(open_parity_file(paired, work.memory, lock=True))
+        opening = open_parity_file(paired, work.memory, lock=True)
+        sidecar, _ = stack.enter_context(opening)
         paired = paired.fitted_to(sidecar)
         _require_updatable(sidecar, paired, request)
-        log = stack.enter_context(RunLog(sidecar.source.name, "update", sidecar.identity))
+        log = RunLog(sidecar.source.name, "update", sidecar.identity)
+        stack.enter_context(log)
         run = _Run(sidecar, paired, request, log, work)
         report = run.left_out.retrying(run.attempt)
         if dry_run:
@@ -142,10 +144,13 @@ def _accepted(data: str, paths: list[str], tree: Tree) -> Accepted:
                 f"--accept takes a file or folder in {printable(data)}, and {printable(path)} is "
                 "not one; give its path as `eccfile update` shows it"
             )
-        if system.path.isdir(system.path.join(os.fsencode(data), name)):
-            folders.add(tree.spelled(name))
+        on_disk = system.path.join(os.fsencode(data), name)
+        is_folder = system.path.isdir(on_disk)
+        spelled = tree.spelled(name)
+        if is_folder:
+            folders.add(spelled)
         else:
-            files.add(tree.spelled(name) or SafePath.of(data).name)
+            files.add(spelled or SafePath.of(data).name)
     return Accepted(frozenset(files), frozenset(folders))
 
 
@@ -169,9 +174,11 @@ class _Run:
         self._backups: list[str] = []
 
     def attempt(self) -> UpdateReport:
+        """List, check, plan and apply once. A dry run applies nothing."""
         job, scope = self._list()
         found = survey(job, scope, self._undecided_before)
-        plan = check_and_plan(job, found, partial(decide, files=job.files, scope=scope))
+        decide_fates = partial(decide, files=job.files, scope=scope)
+        plan = check_and_plan(job, found, decide_fates)
         self._require_allowed(plan, scope)
         self.writes = bool(plan.spans or plan.revision.repairs)
         like_rot = maybe_rotted(plan, scope)
@@ -201,7 +208,8 @@ class _Run:
         path = self._paired.data_path
         kept_globs = excludes_without(sidecar.excludes, request.include, path)
         part = Part(self._paired.part)
-        files = list_files(sidecar, path, part, kept_globs, comparing_for(sidecar, self._work))
+        comparing = comparing_for(sidecar, self._work)
+        files = list_files(sidecar, path, part, kept_globs, comparing)
         require_recorded_part(sidecar, files, or_new=True)
         excludes: list[bytes] = []
         if sidecar.is_folder:
@@ -225,7 +233,8 @@ class _Run:
         protection = old_options.protection.changed(request.code, request.redundancy)
         options = old_options._replace(protection=protection, excludes=excludes)
         layout = Layout(sidecar, files)
-        return Job(sidecar, files, layout, old_options, options, self._work), scope
+        job = Job(sidecar, files, layout, old_options, options, self._work)
+        return job, scope
 
     def _require_allowed(self, plan: SidecarPlan, scope: Scope) -> None:
         require_readable(plan, scope)
@@ -241,24 +250,30 @@ class _Run:
             )
 
     def _note_repair(self, plan: SidecarPlan, outcome: RepairOutcome) -> None:
+        """Remember what was repaired, so that our own writes do not make a file look busy."""
         repairs = plan.revision.repairs
-        self._repaired.update(repairs[name] for name in outcome.repaired if name in repairs)
+        for name in outcome.repaired:
+            if name in repairs:
+                self._repaired.add(repairs[name])
         links = plan.job.files.tree.hard_links_of(self._repaired)
         self.left_out.own_writes |= self._repaired | links
         self._backups += outcome.backups.values()
 
     def _require_no_rot_left(self, plan: SidecarPlan, outcome: RepairOutcome) -> None:
+        """Stop the update if a repair has failed, or if a file has rotted beyond repair."""
         files = plan.job.files
         stopped = f"{printable(files.path)} was not updated"
         if self._repaired and not self._request.dry_run:
-            stopped += f", after {counted(len(self._repaired), 'file')} had been repaired"
-        if error := next(iter(outcome.errors.values()), outcome.failure):
+            repaired = counted(len(self._repaired), "file")
+            stopped += f", after {repaired} had been repaired"
+        file_errors = iter(outcome.errors.values())
+        if error := next(file_errors, outcome.failure):
             report = self._report_of_check(plan, outcome)
             raise IncompleteRepairError(f"{stopped}: {error}", report)
         if plan.revision.lost:
-            name = plan.revision.lost[0]
+            path = files.safe_path(plan.revision.lost[0]).path
             raise UnrecoverableError(
-                f"{stopped}: {printable(files.safe_path(name).path)} has rotted beyond repair. "
+                f"{stopped}: {printable(path)} has rotted beyond repair. "
                 "Copy a good version over it, or delete it. To record it as it is now, name the "
                 "file itself with --accept",
                 self._report_of_check(plan, outcome),
@@ -268,7 +283,8 @@ class _Run:
         sidecar = self._sidecar
         checked = plan.checked
         report = sidecar_report(sidecar, checked, outcome, edits_are_damage=not sidecar.is_folder)
-        return replace(report, size=plan.job.layout.size, undo=self._log.finish())
+        size = plan.job.layout.size
+        return replace(report, size=size, undo=self._log.finish())
 
     def _too_little_left(self, files: ProtectedFiles) -> UnrecoverableError:
         """Make the error for a sidecar that has lost records. A wrong sidecar is refused here."""

@@ -36,7 +36,9 @@ def update_report(
     def paths(names: Iterable[bytes]) -> tuple[str, ...]:
         return tuple(map(files.shown_path, sorted(names)))
 
-    path = files.safe_path(scope.part.name).path if scope.part else files.path
+    path = files.path
+    if scope.part:
+        path = files.safe_path(scope.part.name).path
     tree = files.tree if sidecar.is_folder else None
     written = _as_written(plan, applied)
     common = write_report(written, path, sidecar.source.name, tree, scope.reasons())
@@ -59,9 +61,13 @@ def update_report(
     large = _too_large(plan)
     redundancy_needed = None
     if large:
-        redundancy_needed = _percent_for(revision.fresh[large[0]].size, plan)
+        largest = revision.fresh[large[0]]
+        redundancy_needed = _percent_for(largest.size, plan)
 
-    retired = [name for name in revision.outdated - plan.ending if revision.records[name].size]
+    retired = []
+    for name in revision.outdated - plan.ending:
+        if revision.records[name].size:
+            retired.append(name)
     excluded = set(filter(scope.drops, revision.outdated))
     edited = revision.outdated & revision.fresh.keys()
     moved = set()
@@ -71,6 +77,9 @@ def update_report(
             touched.add(old_name)
         else:
             moved.add(entry.name)
+    strengthened = False
+    if plan.spans:
+        strengthened = not (revision.changes_records or plan.job.must_rewrite)
     return UpdateReport(
         status=status,
         path=common.path,
@@ -109,7 +118,7 @@ def update_report(
         excluded=paths(excluded),
         new_options=plan.job.has_new_options,
         folder=files.path if sidecar.is_folder else None,
-        strengthened=bool(plan.spans) and not (revision.changes_records or plan.job.must_rewrite),
+        strengthened=strengthened,
         appended=plan.writing.amendments is not None,
         retired=paths(retired),
         updates_lost=sidecar.appended.any_lost,
@@ -123,7 +132,8 @@ def _as_written(plan: SidecarPlan, applied: Applied) -> Written:
     code = sidecar.origin.code
     written = applied.written
     if not written:
-        return Written(sidecar.headers()[-1], plan.job.layout.size, code)
+        last_header = sidecar.headers()[-1]
+        return Written(last_header, plan.job.layout.size, code)
     if plan.writing.rewrites and written.code:
         return written
     return written._replace(code=code)
@@ -149,11 +159,12 @@ def _too_large(plan: SidecarPlan) -> list[bytes]:
 
 
 def _percent_for(size: int, plan: SidecarPlan) -> int:
-    """The percentage with which a file of this size is within the promise."""
+    """Work out the percentage of parity with which a file of this size is within the promise."""
     total = 0
     for span in plan.spans:
         total += int(span.hand.sizes.sum())
-    return min(100, math.ceil(100 * size / PROMISED / total))
+    percent = math.ceil(100 * size / PROMISED / total)
+    return min(100, percent)
 
 
 def _is_emptied(plan: SidecarPlan, name: bytes) -> bool:

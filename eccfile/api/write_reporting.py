@@ -34,10 +34,12 @@ def write_report(
     skipped_paths: tuple[str, ...] = ()
     left_out_paths: tuple[str, ...] = ()
     if tree:
-        skipped_paths = paths_in(tree, tree.names_where(~are_protected(tree)))
+        skipped = tree.names_where(~are_protected(tree))
+        skipped_paths = paths_in(tree, skipped)
         left_out_paths = paths_in(tree, left_out_names)
         left_out_files = [name for name in left_out if tree.has_file(name)]
-        file_count = int(tree.stats.are(stat.S_IFREG).sum()) - len(left_out_files)
+        all_files = int(tree.stats.are(stat.S_IFREG).sum())
+        file_count = all_files - len(left_out_files)
     return WriteReport(
         path=path,
         output=output,
@@ -111,11 +113,12 @@ def conclude_protection(report: _Written) -> _Written:
     """Return the report, or raise it if any name was left out."""
     if not report.left_out:
         return report
+    path = printable(report.path)
     count = counted(len(report.left_out), "name")
     first = printable(report.left_out[0])
     reason = report.reasons[0]
     raise IncompleteProtectionError(
-        f"{printable(report.path)}: {count} left out, starting with {first}: {reason}; "
+        f"{path}: {count} left out, starting with {first}: {reason}; "
         "run `eccfile update` once that is over, or add --exclude",
         report,
     )

@@ -73,9 +73,9 @@ def open(
     raises, whatever had that name stays as it was.
     """
     if mode not in _MODES:
+        modes = ", ".join(_MODES)
         raise UsageError(
-            f"the mode {mode!r} is not one of {', '.join(_MODES)}; to add to a container, "
-            "write a new one"
+            f"the mode {mode!r} is not one of {modes}; to add to a container, write a new one"
         )
     is_text = mode.endswith("t")
     if is_text:
@@ -92,5 +92,6 @@ def open(
             reader = Reader(endpoint, work)
             return io.TextIOWrapper(reader, encoding, errors, newline) if is_text else reader
         protection = Protection(code, redundancy, span)
-        writer = Writer(endpoint, protection, work, force=mode[0] == "w")
+        may_replace = mode[0] == "w"
+        writer = Writer(endpoint, protection, work, force=may_replace)
         return TextWriter(writer, encoding, errors, newline) if is_text else writer

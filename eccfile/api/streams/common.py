@@ -20,6 +20,6 @@ def errors_of(file: Endpoint) -> AbstractContextManager[None]:
 
 
 def given_name(file: Endpoint) -> str:
-    """The path as it was given, or the name of the stream. It is empty if there is none."""
+    """Return the path as it was given, or the name of the stream, or "" if there is none."""
     name = file if is_path(file) else getattr(file, "name", "")
     return os.fsdecode(name) if is_path(name) else ""

@@ -100,7 +100,9 @@ class _Content(io.RawIOBase):
         if whence == io.SEEK_END:
             while len(self._take(CHUNK_SIZE)):
                 pass
-        target = offset if whence == io.SEEK_SET else self._position + offset
+        target = offset
+        if whence != io.SEEK_SET:
+            target = self._position + offset
         target = max(target, 0)
         if target < self._position:
             self._parts = self._open()

@@ -142,9 +142,12 @@ class Writer(_Base):
 
 def _audience_as_before(output: Endpoint) -> Audience:
     """Return who may read the file that is to be replaced, so that a private one stays private."""
-    if not (is_path(output) and system.path.isfile(name_of(output))):
+    if not is_path(output):
         return EVERYONE
-    old = file_at(SafePath.at(name_of(output)))
+    path = name_of(output)
+    if not system.path.isfile(path):
+        return EVERYONE
+    old = file_at(SafePath.at(path))
     return audience_of(old) if old else EVERYONE
 
 
