@@ -25,8 +25,12 @@ class Hasher(Protocol):
 
 
 def first_blocks(sizes: Sequence[int], block_size: int) -> list[int]:
-    """The first block of each file, and then the number of all. Each file starts a new block."""
-    counts = -(-np.array(sizes, np.int64) // block_size)  # This rounds up.
+    """List the first block of each file, and after those the number of all blocks.
+
+    Each file starts a new block.
+    """
+    lengths = np.array(sizes, np.int64)
+    counts = -(-lengths // block_size)  # This rounds up.
     return [0, *np.cumsum(counts).tolist()]
 
 
@@ -78,7 +82,8 @@ class FileDigests:
         A file with an unusable block among these takes none of them. Several threads may call this.
         """
         start = chunk.first
-        stop = min(start + len(chunk.blocks), self.first[-1])
+        data_blocks = self.first[-1]
+        stop = min(start + len(chunk.blocks), data_blocks)
         if start >= stop:
             return
         if usable is not None and usable.all():
@@ -120,8 +125,11 @@ class FileDigests:
         size = self._block_size
         start_of_file = (self.first[file] - start) * size
         end_of_bytes = start_of_file + self._sizes[file]
-        hasher = self._hashers.pop(file, None) or self._start(file)
-        new_bytes = data[(low - start) * size : end_of_bytes]
+        hasher = self._hashers.pop(file, None)
+        if not hasher:
+            hasher = self._start(file)
+        start_of_new = (low - start) * size
+        new_bytes = data[start_of_new:end_of_bytes]
         hasher.update(new_bytes)
         self.next[file] = high
         if high == end:
@@ -144,7 +152,8 @@ class FileDigests:
     def _start(self, file: int) -> Hasher:
         if file in self._earlier:
             return self._earlier[file].copy()
-        threads = self._threads if self._sizes[file] >= _THREADED_FROM else 1
+        is_large = self._sizes[file] >= _THREADED_FROM
+        threads = self._threads if is_large else 1
         return self._new_hasher(threads)
 
     def _finish(self, file: int, hasher: Hasher) -> None:

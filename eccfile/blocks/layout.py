@@ -14,7 +14,10 @@ MAX_ROWS = 65_535
 
 @dataclass(frozen=True)
 class StripeLayout:
-    """Blocks are numbered data first and then parity, each row by row."""
+    """Says which blocks form each stripe of a span.
+
+    The data blocks are numbered first and then the parity blocks, each row by row.
+    """
 
     #: It must be a multiple of 64 bytes, because a code works on 64 columns together.
     block_size: int
@@ -43,19 +46,24 @@ class StripeLayout:
         return self.data_blocks + self.parity_blocks
 
     def stripe_blocks(self, stripes: Integers) -> Integers:
-        """The block numbers in shape (rows, stripes), with -1 for the zeros past the data."""
+        """Return the blocks of these stripes, in the shape (rows, stripes).
+
+        The zeros that fill a stripe up past the end of the data have the number -1.
+        """
         data = self._grid(self.data_rows, stripes)
-        parity = self._grid(self.parity_rows, stripes) + self.data_blocks
-        data_or_zeros = np.where(data < self.data_blocks, data, -1)
+        parity = self._grid(self.parity_rows, stripes)
+        parity += self.data_blocks
+        is_data = data < self.data_blocks
+        data_or_zeros = np.where(is_data, data, -1)
         return np.concatenate([data_or_zeros, parity])
 
     def _grid(self, rows: int, stripes: Integers) -> Integers:
         """Number the blocks of so many rows from 0, and return those of these stripes."""
-        row_starts = np.arange(rows)[:, None] * self.stripes
-        return row_starts + stripes
+        row_starts = np.arange(rows) * self.stripes
+        return row_starts[:, None] + stripes
 
     def place_of(self, blocks: Integers) -> tuple[Integers, Integers]:
-        """The row and the stripe of each block."""
+        """Return the row and the stripe of each block."""
         is_parity = blocks >= self.data_blocks
         numbers = blocks - np.where(is_parity, self.data_blocks, 0)
         rows, stripes = np.divmod(numbers, self.stripes)
@@ -63,9 +71,11 @@ class StripeLayout:
         return rows, stripes
 
     def count_per_stripe(self, flags: Flags) -> Integers:
-        """How many blocks of each stripe are flagged. The flags start at block 0."""
+        """Count the flagged blocks of each stripe. The flags start at block 0."""
         counts = np.zeros(self.stripes, np.int64)
-        for part in (flags[: self.data_blocks], flags[self.data_blocks :]):
+        data = flags[: self.data_blocks]
+        parity = flags[self.data_blocks :]
+        for part in (data, parity):
             in_last_row = len(part) % self.stripes
             whole = len(part) - in_last_row
             whole_rows = part[:whole].reshape(-1, self.stripes)
@@ -76,5 +86,6 @@ class StripeLayout:
 
 def count_blocks(sizes: ArrayLike, block_size: int) -> int:
     """Count the blocks that files of these sizes take. Each file starts a new block."""
-    counts = -(-np.asarray(sizes, np.int64) // block_size)  # This rounds up.
+    lengths = np.asarray(sizes, np.int64)
+    counts = -(-lengths // block_size)  # This rounds up.
     return int(counts.sum())

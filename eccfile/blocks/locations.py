@@ -43,17 +43,20 @@ class BlockLocations:
         self.block_size = block_size
         self.sources = sources
         fields = chain.from_iterable(home for home in homes if home.size)
-        table = np.fromiter(fields, np.int64).reshape(-1, len(ExpectedRange._fields))
+        columns = len(ExpectedRange._fields)
+        table = np.fromiter(fields, np.int64).reshape(-1, columns)
         #: A row for each `ExpectedRange`. Its columns are contiguous, because they are searched.
         self.homes: Integers = np.asfortranarray(table)
         self.source = np.full(count, NOWHERE, np.int32)
         self.position: Integers = np.zeros(count, np.int64)
-        length_type = np.uint16 if block_size < 1 << 16 else np.int64
+        fits_16_bits = block_size < 1 << 16
+        length_type = np.uint16 if fits_16_bits else np.int64
         self.length: Symbols = np.full(count, block_size, length_type)
         self.patches = Patches(count, block_size)
         first = self.homes[:, 0]
         last_byte = self.homes[:, 1] - 1
-        self.length[first + last_byte // block_size] = last_byte % block_size + 1
+        last_block = first + last_byte // block_size
+        self.length[last_block] = last_byte % block_size + 1
         if len(self.homes):
             for blocks in self.batches():
                 self.move(blocks, *self.home_of(blocks))
@@ -69,7 +72,7 @@ class BlockLocations:
                 yield blocks
 
     def home_of(self, blocks: Integers) -> tuple[Integers, Integers]:
-        """The source and position at which each block belongs."""
+        """Return the source and the position at which each block belongs."""
         first, _, source, offset = self.homes.T
         home = np.searchsorted(first, blocks, side="right") - 1
         offsets = (blocks - first.take(home)) * self.block_size
@@ -77,13 +80,14 @@ class BlockLocations:
         return source.take(home), position_of(offsets)
 
     def is_home(self, blocks: Integers) -> Flags:
+        """Flag the blocks that lie where they belong."""
         source, position = self.home_of(blocks)
         home: Flags = source == self.source[blocks]
         home &= position == self.position[blocks]
         return home
 
     def sources_of(self, blocks: Integers | slice) -> set[int]:
-        """The indexes of the sources in which these blocks lie."""
+        """Return the indexes of the sources in which these blocks lie."""
         indexes = self.source[blocks]
         # Neighbours share their source as a rule, so only the first of each run is looked at.
         later = indexes[1:]
@@ -93,13 +97,13 @@ class BlockLocations:
         return found - {NOWHERE}
 
     def lie_in(self, name: str, blocks: slice) -> Flags:
-        """Which blocks lie in a source of this name."""
+        """Flag the blocks that lie in a source of this name."""
         indexes = self.sources_of(blocks)
         named = [index for index in indexes if self.sources[index].name == name]
         return np.isin(self.source[blocks], named)
 
     def source_sizes(self) -> Integers:
-        """The size of each source by its index. NOWHERE is the index -1, and gets the size 0."""
+        """Return the size of each source, by its index. NOWHERE is -1, and gets the size 0."""
         sizes = [source.size for source in self.sources]
         return np.array([*sizes, 0])
 
@@ -116,11 +120,13 @@ class BlockLocations:
         rows, count = blocks.shape
         width = count * self.block_size
         stride = width + ROW_PADDING
-        size = band_size(rows + spare_rows, count, self.block_size)
+        all_rows = rows + spare_rows
+        size = band_size(all_rows, count, self.block_size)
         flat = new_buffer(size) if buffer is None else buffer[:size]
-        out = flat.reshape(rows + spare_rows, stride)[:, :width]
+        out = flat.reshape(all_rows, stride)[:, :width]
         row_starts = np.arange(rows) * stride
-        targets = np.add.outer(row_starts, np.arange(0, width, self.block_size))
+        starts_in_a_row = np.arange(0, width, self.block_size)
+        targets = np.add.outer(row_starts, starts_in_a_row)
 
         real = blocks >= 0
         lying = real & (self.source[blocks] != NOWHERE)
@@ -143,54 +149,61 @@ class BlockLocations:
         return one_row.reshape(len(blocks), self.block_size)
 
     def dead(self, blocks: Integers, unit: int) -> Flags:
-        """For each `unit` bytes of each block, whether they are absent or unreadable."""
-        dead = np.zeros((len(blocks), self.block_size // unit), bool)
+        """Flag each `unit` bytes of each block that are absent or unreadable."""
+        units_in_a_block = self.block_size // unit
+        dead = np.zeros((len(blocks), units_in_a_block), bool)
         steps = np.arange(0, self.block_size, unit)
         for index, group in _by_value(self.source[blocks]):
-            lengths = self.length[blocks[group], None]
+            own = blocks[group]
+            lengths = self.length[own, None]
             if index == NOWHERE:
                 dead[group] = steps < lengths
                 continue
             source = self.sources[index]
-            offsets = offset_of(self.position[blocks[group], None])
+            offsets = offset_of(self.position[own, None])
             # As a rule nothing in a block is dead, and then its units need no look.
-            hit = source.dead(offsets, offsets + lengths)[:, 0]
+            ends = offsets + lengths
+            hit = source.dead(offsets, ends)[:, 0]
             offsets = offsets[hit]
             lengths = lengths[hit]
             starts = offsets + steps
-            stops = np.minimum(starts + unit, offsets + lengths)
-            dead[group[hit]] = source.dead(starts, stops) & (steps < lengths)
+            stops = np.minimum(starts + unit, ends[hit])
+            dead_units = source.dead(starts, stops)
+            dead[group[hit]] = dead_units & (steps < lengths)
         return dead
 
     def unreadable(self, blocks: Integers) -> Flags:
-        """Which blocks have a part that the disk has failed to deliver."""
+        """Flag the blocks that have a part which the disk has failed to deliver."""
         flags = np.zeros(len(blocks), bool)
         for index in self.sources_of(blocks):
             failed = self.sources[index].unreadable
             if len(failed):
                 starts = offset_of(self.position[blocks])
-                touching = ranges.touches(failed, starts, starts + self.length[blocks])
+                stops = starts + self.length[blocks]
+                touching = ranges.touches(failed, starts, stops)
                 flags |= touching & (self.source[blocks] == index)
         return flags
 
     def coverage(self, flags: Flags) -> dict[int, Integers]:
-        """The byte ranges that the flagged blocks take up, by source."""
+        """Return the byte ranges that the flagged blocks take up, by source."""
         covered: dict[int, Integers] = {}
         for blocks in self.batches(flags & (self.source != NOWHERE)):
             starts = offset_of(self.position[blocks])
-            spans = np.stack([starts, starts + self.length[blocks]], axis=1)
+            stops = starts + self.length[blocks]
+            byte_ranges = np.stack([starts, stops], axis=1)
             for index, group in _by_value(self.source[blocks]):
                 so_far = covered.get(index, ranges.NONE)
-                covered[index] = ranges.merged(so_far, spans[group])
+                covered[index] = ranges.merged(so_far, byte_ranges[group])
         return covered
 
     def widened_gaps(self, covered: Integers, start: int, stop: int) -> Integers:
-        """What is not `covered` between `start` and `stop`, with a block more on either side.
+        """Return what is not `covered` from `start` to `stop`, with a block more on either side.
 
         Gaps are widened because in repetitive data a block can hold where it does not belong.
         """
         gaps = ranges.gaps(covered, start, stop)
-        widened = gaps + np.array([-self.block_size, self.block_size])
+        margins = np.array([-self.block_size, self.block_size])
+        widened = gaps + margins
         return ranges.merged(widened.clip(start, stop))
 
     def gather(
@@ -210,8 +223,10 @@ class BlockLocations:
         for run in np.flatnonzero(phase).tolist():
             size = int(length[run])
             target = targets[run]
-            raw = self.sources[source[run]].read(int(offset[run]), size + 1)
-            out[target : target + size] = realign(raw, int(phase[run]))
+            holder = self.sources[source[run]]
+            raw = holder.read(int(offset[run]), size + 1)
+            bits = int(phase[run])
+            out[target : target + size] = realign(raw, bits)
 
         order = np.flatnonzero(phase == 0)
         order = order[np.argsort(source[order], kind="stable")]
@@ -222,7 +237,8 @@ class BlockLocations:
     ) -> None:
         """Read runs of whole bytes into `out`. They must be sorted by their source."""
         starts = np.flatnonzero(np.diff(source, prepend=NOWHERE))
-        sources = [self.sources[index] for index in source[starts].tolist()]
+        indexes = source[starts].tolist()
+        sources = [self.sources[index] for index in indexes]
         bounds = np.append(starts, len(source))
         stops = bounds[1:]
         # One call for all small files: threads that open each in Python only wait for one another.
@@ -246,12 +262,14 @@ def _run_starts(
 
 
 def _by_value(values: NDArray[np.int32]) -> Iterator[tuple[int, Integers]]:
-    """Each distinct value with the indexes at which it stands, in their order."""
+    """Yield each distinct value with the indexes at which it stands, in their order."""
     if not len(values):
         return
     order = np.argsort(values, kind="stable")
     ordered = values[order]
-    changes = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+    is_change = ordered[1:] != ordered[:-1]
+    changes = np.flatnonzero(is_change) + 1
     edges = [0, *changes.tolist(), len(values)]
     for start, stop in pairwise(edges):
-        yield int(ordered[start]), order[start:stop]
+        value = int(ordered[start])
+        yield value, order[start:stop]

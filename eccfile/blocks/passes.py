@@ -29,6 +29,8 @@ _AHEAD = 8
 
 
 class Passes(NamedTuple):
+    """Says how a span is read, so that the sums fit in memory."""
+
     #: The range of stripes that each pass is for.
     stripes: list[tuple[int, int]]
     #: How many data rows are in memory together.
@@ -57,9 +59,12 @@ def plan_passes(
         blocks = (memory - _SLACK) // layout.block_size
         rows = min(group, layout.data_rows)
         # So many stripes fit while the group is in memory, and so many when it is gone.
-        with_group = blocks // (sums.rows + rows + rows // _AHEAD)
-        without_group = (blocks - afterwards // layout.block_size) // sums.rows
-        return ceiling(count, max(1, min(with_group, without_group)))
+        rows_in_memory = sums.rows + rows + rows // _AHEAD
+        with_group = blocks // rows_in_memory
+        blocks_left = blocks - afterwards // layout.block_size
+        without_group = blocks_left // sums.rows
+        stripes_of_a_pass = max(1, min(with_group, without_group))
+        return ceiling(count, stripes_of_a_pass)
 
     usual_memory, most_memory = room
     # Beyond the usual memory, a large group would be there for speed alone.
@@ -68,8 +73,9 @@ def plan_passes(
     for group in small_groups or sums.group_sizes[-1:]:
         choices.append((group, most_memory))
     group, memory = min(choices, key=lambda choice: count_passes(*choice))
-    width = ceiling(count, max(1, count_passes(group, memory)))
-    return Passes(ranges.cut(stripes, max(1, width)), group)
+    fewest_passes = max(1, count_passes(group, memory))
+    width = max(1, ceiling(count, fewest_passes))
+    return Passes(ranges.cut(stripes, width), group)
 
 
 def passes_in_memory(
@@ -112,15 +118,17 @@ def sum_parity(
 
     Data blocks that are `erased` count as zeros. The rows are valid until the next are asked for.
     """
-    most_stripes = max((stop - start for start, stop in passes.stripes), default=0)
+    stripe_counts = [stop - start for start, stop in passes.stripes]
+    most_stripes = max(stripe_counts, default=0)
     total_memory = new_buffer(sums.rows * most_stripes * layout.block_size)
+    rows_ahead = passes.group // _AHEAD
 
     def add_all_rows(total: Bytes, stripes: tuple[int, int], first: FirstReading | None) -> None:
         group = _Group(reader, layout, stripes, passes.group, erased, first)
-        ahead = _Group(reader, layout, stripes, passes.group // _AHEAD, erased, first)
+        ahead = _Group(reader, layout, stripes, rows_ahead, erased, first)
         for start, stop in ranges.cut([0, layout.data_rows], passes.group):
             group.read(start, stop, work, work.advance, ahead)
-            ahead_stop = min(stop + passes.group // _AHEAD, layout.data_rows)
+            ahead_stop = min(stop + rows_ahead, layout.data_rows)
             if stop == ahead_stop or not work.has_a_slow_disk:
                 group.add_to(total, sums, work)
                 continue
@@ -131,8 +139,10 @@ def sum_parity(
             work.advance(sum(sizes))
 
     def sum_one_pass(stripes: tuple[int, int], first: FirstReading | None) -> Bytes:
-        width = (stripes[1] - stripes[0]) * layout.block_size
-        total = total_memory[: sums.rows * width].reshape(sums.rows, width)
+        start, stop = stripes
+        width = (stop - start) * layout.block_size
+        size = sums.rows * width
+        total = total_memory[:size].reshape(sums.rows, width)
 
         def clear(columns: slice) -> None:
             total[:, columns].fill(0)
@@ -196,10 +206,11 @@ class _Group:
             taken = len(ahead._cells())
             cells[:taken] = ahead._cells()
             start = ahead._rows[1]
-        row_starts = np.arange(start, stop)[:, None] * layout.stripes
-        wanted = row_starts + np.array(self._stripes)
+        row_starts = np.arange(start, stop) * layout.stripes
+        wanted = row_starts[:, None] + np.array(self._stripes)
         wanted = wanted.clip(max=layout.data_blocks)
-        cells[taken + ranges.total(wanted) :] = 0
+        filled = taken + ranges.total(wanted)
+        cells[filled:] = 0  # These lie past the end of the data.
         skipped_in_a_row = (layout.stripes - self._count) * layout.block_size
         if self._is_first_reading or skipped_in_a_row < _JUMP:
             whole_rows = np.array([[start, stop]]) * layout.stripes
@@ -216,7 +227,8 @@ class _Group:
                 cells[places[inside]] = data[inside]
             return data.size
 
-        for size in reader.read_in_order(reader.parts(wanted), work, process, self._place):
+        parts = reader.parts(wanted)
+        for size in reader.read_in_order(parts, work, process, buffer_for=self._buffer_for):
             advance(size)
 
     def add_to(self, total: Bytes, sums: RunningSums, work: Work) -> None:
@@ -230,7 +242,7 @@ class _Group:
         work.by_columns(add, self._width, len(data))
 
     def _cells(self) -> Bytes:
-        """The blocks that it holds, a row for each."""
+        """Return the blocks that the group holds, a row for each."""
         start, stop = self._rows
         size = (stop - start) * self._width
         return self._memory[:size].reshape(-1, self._layout.block_size)
@@ -240,15 +252,19 @@ class _Group:
         row, stripe = np.divmod(blocks, self._layout.stripes)
         stripe -= self._stripes[0]
         inside = (stripe >= 0) & (stripe < self._count)
-        cells = (row - self._rows[0]) * self._count + stripe
+        row -= self._rows[0]
+        cells = row * self._count + stripe
         return inside, cells
 
-    def _place(self, part: Integers) -> Bytes | None:
-        """Where a range of blocks can be read to directly, if all of them belong to the group."""
+    def _buffer_for(self, part: Integers) -> Bytes | None:
+        """Return the memory to read a range of blocks into, if all of them belong to the group."""
         start, stop = part[0]
         last = stop - 1
-        inside, cells = self._cells_of(np.array([start, last]))
+        both_ends = np.array([start, last])
+        inside, cells = self._cells_of(both_ends)
         first_cell, last_cell = cells
-        if inside.all() and last_cell - first_cell == last - start:
-            return self._memory[first_cell * self._layout.block_size :]
-        return None
+        are_in_a_row = last_cell - first_cell == last - start
+        if not (inside.all() and are_in_a_row):
+            return None
+        offset = first_cell * self._layout.block_size
+        return self._memory[offset:]

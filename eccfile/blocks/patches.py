@@ -26,8 +26,11 @@ class WrongBytes(NamedTuple):
         """Keep only some rows, and number them anew."""
         kept = chosen[self.rows]
         numbers = np.cumsum(chosen) - 1
-        rows = numbers[self.rows[kept]]
-        return WrongBytes(rows, self.columns[kept], self.flips[kept])
+        return WrongBytes(
+            rows=numbers[self.rows[kept]],
+            columns=self.columns[kept],
+            flips=self.flips[kept],
+        )
 
 
 class Patches:
@@ -55,30 +58,34 @@ class Patches:
         origin = spool.size
         for _, data in self._spool.chunks():
             spool.append(data)
-        np.add(self._offset, origin, out=self._offset, where=self._size > 0)
+        has_patch = self._size > 0
+        np.add(self._offset, origin, out=self._offset, where=has_patch)
         self._spool = spool
 
     def drop(self, blocks: Integers) -> None:
         self._size[blocks] = 0
 
     def replaces(self, blocks: Integers | slice) -> Flags:
-        """Which blocks owe nothing to the bytes that lie in their place."""
+        """Flag the blocks whose patch is the whole block, so that their own bytes do not matter."""
         replaced: Flags = self._size[blocks] == self._block_size
         return replaced
 
     def wrong_bytes(self, blocks: Integers | slice) -> Integers:
-        """How many bytes lie wrong in each block's place: all, if it is replaced."""
-        counts = self._size[blocks].astype(np.int64) // self._difference.itemsize
+        """Count the wrong bytes in each block's place. All are wrong if the block is replaced."""
+        counts = self._size[blocks].astype(np.int64)
+        counts //= self._difference.itemsize
         return np.where(self.replaces(blocks), self._block_size, counts)
 
     def add(self, blocks: Integers, right: Bytes, stored: Bytes) -> Flags:
         """Keep what turns each row of `stored` into that of `right`. Returns which rows differ."""
         rows, columns, whole = kernels.differences(right, stored, self.most_wrong_bytes)
-        flips = right[rows, columns] ^ stored[rows, columns]
+        flips = right[rows, columns]
+        flips ^= stored[rows, columns]
         self.add_wrong_bytes(blocks, WrongBytes(rows, columns, flips))
         start = self._spool.append(right[whole].reshape(-1))
         replaced = blocks[whole]
-        self._offset[replaced] = start + np.arange(len(replaced)) * self._block_size
+        offsets = np.arange(len(replaced)) * self._block_size
+        self._offset[replaced] = start + offsets
         self._size[replaced] = self._block_size
         differs: Flags = self._size[blocks] > 0
         return differs
@@ -88,20 +95,25 @@ class Patches:
         differences = np.empty(len(wrong.rows), self._difference)
         differences["at"] = wrong.columns
         differences["xor"] = wrong.flips
-        sizes = np.bincount(wrong.rows, minlength=len(blocks)) * self._difference.itemsize
+        sizes = np.bincount(wrong.rows, minlength=len(blocks))
+        sizes *= self._difference.itemsize
         start = self._spool.append(differences.view(np.uint8))
-        self._offset[blocks] = start + np.cumsum(sizes) - sizes
+        offsets = np.cumsum(sizes) - sizes
+        self._offset[blocks] = start + offsets
         self._size[blocks] = sizes
 
     def apply(self, out: Bytes, targets: Integers, blocks: Integers) -> None:
         """Patch the blocks that were read to `targets` in `out`."""
-        if not (self.stored and self._size[blocks].any()):
+        if not self.stored:
+            return
+        if not self._size[blocks].any():
             return
         # In the order in which they are kept, many patches take one read.
         order = np.argsort(self._offset[blocks], kind="stable")
         targets = targets[order]
-        offsets = self._offset[blocks[order]]
-        sizes = self._size[blocks[order]].astype(np.int64)
+        blocks = blocks[order]
+        offsets = self._offset[blocks]
+        sizes = self._size[blocks].astype(np.int64)
         whole = sizes == self._block_size
         self._read(out, targets[whole], offsets[whole], sizes[whole])
 
@@ -109,7 +121,8 @@ class Patches:
         sizes[whole] = 0
         some = sizes > 0
         packed = np.empty(sizes.sum(), np.uint8)
-        starts = (np.cumsum(sizes) - sizes)[some]
+        starts = np.cumsum(sizes) - sizes
+        starts = starts[some]
         self._read(packed, starts, offsets[some], sizes[some])
         differences = packed.view(self._difference)
         counts = sizes // self._difference.itemsize

@@ -32,7 +32,7 @@ def phase_of(position: Numbers) -> Numbers:
 
 
 def realign(data: Bytes, phase: int) -> Bytes:
-    """The bytes that start at `phase` in `data`. There is one fewer, along the last axis."""
+    """Return the bytes that start at `phase` in `data`. The last axis gets one byte shorter."""
     here = data[..., :-1]
     following = data[..., 1:]
     bits = phase % 8

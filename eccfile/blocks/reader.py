@@ -16,6 +16,8 @@ from eccfile.threads import Turn
 from eccfile.work import CHUNK_SIZE, Work, band_size
 
 Result = TypeVar("Result")
+#: Takes blocks as they were found, their lengths and their right checksums. Returns the mended
+#: blocks, and flags those for which it worked.
 Mend = Callable[[Bytes, Integers, Checksums], tuple[Bytes, Flags]]
 
 # Small blocks come from small files as a rule. To open so many is work enough for one chunk.
@@ -46,12 +48,18 @@ class Chunk(NamedTuple):
 
     def split(self) -> list["Chunk"]:
         """Cut it into chunks that each have one range of blocks."""
-        jumps = np.flatnonzero(np.diff(self.blocks) != 1) + 1
+        is_jump = np.diff(self.blocks) != 1
+        jumps = np.flatnonzero(is_jump) + 1
         edges = [0, *jumps.tolist(), len(self.blocks)]
-        return [self._part(slice(start, stop)) for start, stop in pairwise(edges)]
+        return [self._part(start, stop) for start, stop in pairwise(edges)]
 
-    def _part(self, some: slice) -> "Chunk":
-        return Chunk(self.blocks[some], self.data[some], self.checksums[some], self.turn)
+    def _part(self, start: int, stop: int) -> "Chunk":
+        return Chunk(
+            blocks=self.blocks[start:stop],
+            data=self.data[start:stop],
+            checksums=self.checksums[start:stop],
+            turn=self.turn,
+        )
 
 
 class BlockReader:
@@ -61,18 +69,20 @@ class BlockReader:
         self.locations = locations
         self.checksum = checksum
         self.expected = expected
+        blocks_that_fit = CHUNK_SIZE // locations.block_size
         #: How many blocks are read at a time, and the size of a buffer for that many.
-        self.chunk_blocks = max(1, min(CHUNK_SIZE // locations.block_size, _MOST_BLOCKS))
+        self.chunk_blocks = max(1, min(blocks_that_fit, _MOST_BLOCKS))
         blocks = min(self.chunk_blocks, locations.count)
         self.buffer_size = band_size(1, blocks, locations.block_size)
 
     def good(self, blocks: Integers | slice = slice(None)) -> Flags:
-        """Which blocks should read as the right bytes. For a plain reader, all should."""
+        """Flag the blocks that should read as the right bytes. For a plain reader, all should."""
         return np.ones(self.expected[blocks].shape, bool)
 
     def checksums_of(self, data: Bytes) -> Checksums:
-        """The checksums of blocks that are given a row each."""
-        return self.checksum.of_blocks(data, self.locations.block_size)[:, 0]
+        """Compute the checksums of blocks that are given a row each."""
+        checksums = self.checksum.of_blocks(data, self.locations.block_size)
+        return checksums[:, 0]
 
     @cached_property
     def zeros_checksum(self) -> int:
@@ -87,8 +97,10 @@ class BlockReader:
 
     def require_expected(self, blocks: Integers, checksums: Checksums) -> None:
         """Raise InputChangedError if a good block was read with another checksum."""
-        differs = checksums != self.expected[blocks]
-        wrong = blocks[differs & self.good(blocks) & (blocks >= 0)]
+        is_wrong = checksums != self.expected[blocks]
+        is_wrong &= self.good(blocks)
+        is_wrong &= blocks >= 0
+        wrong = blocks[is_wrong]
         if len(wrong):
             index = self.locations.source[wrong[0]]
             raise changed(self.locations.sources[index].name)
@@ -114,13 +126,15 @@ class BlockReader:
 
         def check(loaded: tuple[Integers, Bytes], turn: Turn) -> Result:
             blocks, data = loaded
-            return process(Chunk(blocks, data, self.checksums_of(data), turn))
+            checksums = self.checksums_of(data)
+            return process(Chunk(blocks, data, checksums, turn))
 
         return work.chunks(read, check, parts, self.buffer_size)
 
     def parts(self, wanted: ArrayLike) -> list[Integers]:
         """Cut ranges of blocks into parts for `read_in_order`, with one range in each."""
-        return [np.array([part]) for part in ranges.cut(wanted, self.chunk_blocks)]
+        parts = ranges.cut(wanted, self.chunk_blocks)
+        return [np.array([part]) for part in parts]
 
     def checked(self, chunk: Chunk) -> Bytes:
         """Return the bytes of a chunk, once its good blocks have shown their checksums."""
@@ -138,5 +152,6 @@ class BlockReader:
         for data, parts in zip(self.read_in_order(chunks, work, self.checked), chunks, strict=True):
             work.advance(data.size)
             for start, stop in parts.tolist():
-                yield start, data[: stop - start]
-                data = data[stop - start :]
+                count = stop - start
+                yield start, data[:count]
+                data = data[count:]

@@ -57,21 +57,24 @@ class BlockTable(BlockReader):
         return self._proof[blocks].astype(bool)
 
     def comes_from(self, *origins: Origin, blocks: Integers | slice = _ALL) -> Flags:
-        """Which blocks have one of these origins."""
+        """Flag the blocks that have one of these origins."""
         matches = [self._origin[blocks] == int(origin) for origin in origins]
         found: Flags = np.any(matches, axis=0)
         return found
 
     def intact(self, blocks: Integers | slice = _ALL) -> Flags:
-        """Which blocks are good by their own stored bytes, wherever those lie."""
-        return self.good(blocks) & self.comes_from(Origin.IN_PLACE, Origin.MOVED, blocks=blocks)
+        """Flag the blocks that are good by their own stored bytes, wherever those lie."""
+        intact = self.comes_from(Origin.IN_PLACE, Origin.MOVED, blocks=blocks)
+        intact &= self.good(blocks)
+        return intact
 
     def needs_writing(self, blocks: Integers | slice = _ALL) -> Flags:
-        """Which blocks are good, but do not lie so in the place where they belong."""
-        return self.good(blocks) & ~self.comes_from(Origin.IN_PLACE, blocks=blocks)
+        """Flag the good blocks whose right bytes are not in the place where they belong."""
+        in_place = self.comes_from(Origin.IN_PLACE, blocks=blocks)
+        return self.good(blocks) & ~in_place
 
     def displaced(self) -> Flags:
-        """Which good blocks are read from a place that writing another block could overwrite.
+        """Flag the good blocks that are read from a place which another block could overwrite.
 
         A duplicate is not among them, because it is read from a block that is right where it lies.
         """
@@ -81,30 +84,31 @@ class BlockTable(BlockReader):
         return displaced & self.good()
 
     def wanted(self, blocks: Integers | slice = _ALL) -> Flags:
-        """Which blocks are not good yet, and have a checksum to search for."""
+        """Flag the blocks that are not good yet, and have a checksum to search for."""
         return self.has_checksum[blocks] & ~self.good(blocks)
 
     def adrift(self, blocks: Integers | Flags | slice = _ALL) -> Flags:
-        """Which blocks have neighbours that disagree on where they lie."""
+        """Flag the blocks whose neighbours disagree on where they lie."""
         return self._adrift[blocks]
 
     def anchors(self) -> Flags:
-        """Which blocks show where data lies: those that are intact and unlike any other."""
+        """Flag the blocks that show where data lies: they are intact, and unlike any other."""
         ordered = np.sort(self.expected)
         later = ordered[1:]
         repeated = later[later == ordered[:-1]]
         anchors = self.intact() & self.has_checksum
         if len(repeated):
             for blocks in self.locations.batches(anchors):
-                anchors[blocks] = ranges.index_in(repeated, self.expected[blocks]) < 0
+                is_unique = ranges.index_in(repeated, self.expected[blocks]) < 0
+                anchors[blocks] = is_unique
         return anchors
 
     def check(self, blocks: Integers) -> Flags:
         """Accept those blocks whose checksum holds where they lie now. Returns which are good."""
         buffer = new_buffer(self.buffer_size)
         known = blocks[self.has_checksum[blocks]]
-        for start, stop in ranges.cut([0, len(known)], self.chunk_blocks):
-            some = known[start:stop]
+        for start in range(0, len(known), self.chunk_blocks):
+            some = known[start : start + self.chunk_blocks]
             _, checksums = self.read(some, buffer)
             self.take_reading(some, checksums)
         return self.good(blocks)
@@ -112,15 +116,19 @@ class BlockTable(BlockReader):
     def take_reading(self, blocks: Integers, checksums: Checksums) -> None:
         """Record the checksums that the blocks have where they lie, and accept those that hold."""
         known = self.has_checksum[blocks]
-        self.accept(blocks[known & (checksums == self.expected[blocks])])
-        self.expected[blocks[~known]] = checksums[~known]
+        holds = checksums == self.expected[blocks]
+        self.accept(blocks[known & holds])
+        unknown = ~known
+        self.expected[blocks[unknown]] = checksums[unknown]
 
     def accept(self, blocks: Integers, proof: Proof = Proof.CHECKSUM) -> None:
         """Record that the blocks' own bytes are right where they lie now."""
         origins = np.full(len(blocks), Origin.IN_PLACE.value, np.uint8)
         # What is unreadable reads as zeros. Even if zeros are right there, it must be written.
-        origins[self.locations.unreadable(blocks)] = Origin.DUPLICATE.value
-        origins[~self.locations.is_home(blocks)] = Origin.MOVED.value
+        is_unreadable = self.locations.unreadable(blocks)
+        origins[is_unreadable] = Origin.DUPLICATE.value
+        has_moved = ~self.locations.is_home(blocks)
+        origins[has_moved] = Origin.MOVED.value
         self._origin[blocks] = origins
         self._proof[blocks] = proof.value
 
@@ -143,12 +151,15 @@ class BlockTable(BlockReader):
         givers = np.full(len(wanted), -1, np.int32)
         for blocks in locations.batches(self.intact()):
             indexes = ranges.index_in(wanted, self.expected[blocks])
-            usable = (indexes >= 0) & (locations.length[blocks] == locations.block_size)
+            is_full_size = locations.length[blocks] == locations.block_size
+            usable = (indexes >= 0) & is_full_size
             givers[indexes[usable]] = blocks[usable]
-        if givers.max() < 0 and np.uint64(self.zeros_checksum) not in wanted:
+        has_givers = givers.max() >= 0
+        if not has_givers and np.uint64(self.zeros_checksum) not in wanted:
             return
         for blocks in locations.batches(missing):
-            giver = givers[ranges.index_in(wanted, self.expected[blocks])]
+            indexes = ranges.index_in(wanted, self.expected[blocks])
+            giver = givers[indexes]
             zeros = self.expected[blocks] == self.zeros_checksum
             taken = zeros | (giver >= 0)
             source = np.where(zeros, NOWHERE, locations.source[giver])
@@ -200,6 +211,12 @@ class BlockTable(BlockReader):
             saved = saved[size:]
 
     def _columns(self) -> list[np.ndarray]:
-        source = self.locations.source
-        position = self.locations.position
-        return [position, source, *self.locations.patches.columns, self._origin, self._proof]
+        """List the arrays that `save` packs. Each has a value for each block."""
+        locations = self.locations
+        return [
+            locations.position,
+            locations.source,
+            *locations.patches.columns,
+            self._origin,
+            self._proof,
+        ]

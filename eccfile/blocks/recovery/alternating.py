@@ -32,7 +32,9 @@ def alternate_with_checksums(columns: Columns) -> None:
     stripes &= _lacks_parity(band)
     while stripes.any():
         mended = _mend_blocks(band, mend, band.bad & stripes)
-        stripes &= mended.sum(axis=0) >= _LEAST_MENDED * band.bad.sum(axis=0)
+        mended_counts = mended.sum(axis=0)
+        bad_counts = band.bad.sum(axis=0)
+        stripes &= mended_counts >= _LEAST_MENDED * bad_counts
         band.keep_right_blocks(mended)
         stripes &= _lacks_parity(band)
         columns.decode_again(stripes)
@@ -41,15 +43,17 @@ def alternate_with_checksums(columns: Columns) -> None:
 
 
 def _lacks_parity(band: Band) -> Flags:
-    """Which stripes have too many bad blocks to solve for them as erasures."""
-    return np.asarray(band.bad.sum(axis=0) > band.code.parity_rows)
+    """Flag the stripes that have too many bad blocks to solve for them as erasures."""
+    bad_counts = band.bad.sum(axis=0)
+    return np.asarray(bad_counts > band.code.parity_rows)
 
 
 def _mend_blocks(band: Band, mend: Mend, candidates: Flags) -> Flags:
     """Mend blocks in the band by their checksums, and say which those are."""
     table = band.table
     mended = np.zeros_like(candidates)
-    for row, stripe in band.slices(candidates & table.has_checksum[band.blocks]):
+    with_checksum = candidates & table.has_checksum[band.blocks]
+    for row, stripe in band.slices(with_checksum):
         blocks = band.blocks[row, stripe]
         # `mend` takes one byte more than a block, in case the block has gained one.
         shape = (len(blocks), band.block_size + 1)
@@ -57,6 +61,7 @@ def _mend_blocks(band: Band, mend: Mend, candidates: Flags) -> Flags:
         found[:, :-1] = band.cells[row, stripe]
         lengths = table.locations.length[blocks].astype(np.int64)
         right, is_mended = mend(found, lengths, table.expected[blocks])
-        band.cells[row[is_mended], stripe[is_mended]] = right[is_mended]
+        mended_cells = (row[is_mended], stripe[is_mended])
+        band.cells[mended_cells] = right[is_mended]
         mended[row, stripe] = is_mended
     return mended

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eccfile import ranges
 from eccfile.arrays import Bytes, Flags, Integers, new_buffer
 from eccfile.blocks.recovery.suspects import UNIT, blamed_units
 from eccfile.blocks.table import BlockTable
@@ -33,7 +32,8 @@ class Band:
         self.rows = table.locations.read(blocks, buffer)
         self.cells = self.rows.reshape(*blocks.shape, self.block_size)
         self.units = self.rows.reshape(len(self.rows), -1, UNIT)
-        self.bad: Flags = (blocks >= 0) & ~table.good(blocks)
+        is_real = blocks >= 0
+        self.bad: Flags = is_real & ~table.good(blocks)
         #: The most check symbols that any column has needed.
         self.most_used = 0
         self._blocks_at_once = max(1, SLICE // self.block_size)
@@ -51,27 +51,42 @@ class Band:
         solvable = (counts > 0) & (counts <= self.code.parity_rows)
         solved = np.zeros_like(self.bad)
         for erased, stripes in patterns(self.bad, solvable):
-            start = stripes[0]
-            stop = stripes[-1] + 1
-            if stop - start == len(stripes):  # Stripes in a row are solved with no copy.
-                columns = slice(start * self.block_size, stop * self.block_size)
-                rows = self._solve(self.rows[:, columns], erased)
-                solved[np.ix_(rows, stripes)] = True
-                continue
-            step = max(1, SLICE // self.cells[:, 0].size)
-            for start in range(0, len(stripes), step):
-                some = stripes[start : start + step]
-                part = self.cells.take(some, axis=1)
-                rows = self._solve(part.reshape(len(part), -1), erased)
-                self.cells[np.ix_(rows, some)] = part[rows]
-                solved[np.ix_(rows, some)] = True
-        self.keep_right_blocks(solved, trusted=np.ones(len(counts), bool))
+            first = stripes[0]
+            last = stripes[-1]
+            are_in_a_row = last - first == len(stripes) - 1
+            if are_in_a_row:
+                self._solve_in_place(stripes, erased, solved)
+            else:
+                self._solve_in_copies(stripes, erased, solved)
+        all_stripes = np.ones(len(counts), bool)
+        self.keep_right_blocks(solved, trusted=all_stripes)
         self.put_back(solved & self.bad)
         restored = (solved & ~self.bad).any(axis=0)
-        self.note_use(int(counts[restored].max(initial=0)))
+        most_erased = counts[restored].max(initial=0)
+        self.note_use(int(most_erased))
+
+    def _solve_in_place(self, stripes: Integers, erased: list[int], solved: Flags) -> None:
+        """Solve stripes that are next to one another, and flag in `solved` what the code gave."""
+        start = stripes[0] * self.block_size
+        stop = start + len(stripes) * self.block_size
+        rows = self._solve(self.rows[:, start:stop], erased)
+        solved[np.ix_(rows, stripes)] = True
+
+    def _solve_in_copies(self, stripes: Integers, erased: list[int], solved: Flags) -> None:
+        """Solve scattered stripes a few at a time, and flag in `solved` what the code gave."""
+        stripe_size = len(self.cells) * self.block_size
+        step = max(1, SLICE // stripe_size)
+        for start in range(0, len(stripes), step):
+            some = stripes[start : start + step]
+            part = self.cells.take(some, axis=1)
+            rows = self._solve(part.reshape(len(part), -1), erased)
+            solved_cells = np.ix_(rows, some)
+            self.cells[solved_cells] = part[rows]
+            solved[solved_cells] = True
 
     def _solve(self, rows: Bytes, erased: list[int]) -> Integers:
-        return np.array(self.code.solve_rows(rows, erased), np.int64)
+        solved_rows = self.code.solve_rows(rows, erased)
+        return np.array(solved_rows, np.int64)
 
     def keep_right_blocks(self, candidates: Flags, trusted: Flags | None = None) -> None:
         """Give the table those candidates whose checksum holds. They are no longer bad.
@@ -97,14 +112,20 @@ class Band:
             self.bad[row[right], stripe[right]] = False
 
     def put_back(self, wrong: Flags, decoded: Flags | None = None) -> Flags:
-        """Make some blocks again as they lay. Returns the units that `decoded` columns blamed."""
-        blamed = np.zeros((*self.bad.shape, self.units_in_a_block), bool)
+        """Undo the changes to the `wrong` blocks, by reading them again.
+
+        Returns the units in which most of the `decoded` columns had been corrected.
+        """
+        shape = (*self.bad.shape, self.units_in_a_block)
+        blamed = np.zeros(shape, bool)
         buffer = self._new_buffer()
         for row, stripe in self.slices(wrong):
-            stored = self.table.locations.read_each(self.blocks[row, stripe], buffer)
+            blocks = self.blocks[row, stripe]
+            stored = self.table.locations.read_each(blocks, buffer)
             if decoded is not None:
                 changed = self.cells[row, stripe] != stored
-                columns = decoded.reshape(-1, self.block_size)[stripe]
+                by_stripe = decoded.reshape(-1, self.block_size)
+                columns = by_stripe[stripe]
                 blamed[row, stripe] = blamed_units(changed, columns)
             self.cells[row, stripe] = stored
         return blamed.reshape(len(blamed), -1)
@@ -112,8 +133,9 @@ class Band:
     def slices(self, mask: Flags) -> Iterator[tuple[Integers, Integers]]:
         """Yield the rows and the stripes of the flagged blocks, a few at a time."""
         rows, stripes = np.nonzero(mask)
-        for start, stop in ranges.cut([0, len(rows)], self._blocks_at_once):
-            yield rows[start:stop], stripes[start:stop]
+        for start in range(0, len(rows), self._blocks_at_once):
+            some = slice(start, start + self._blocks_at_once)
+            yield rows[some], stripes[some]
 
     def _new_buffer(self) -> Bytes:
         return new_buffer(band_size(1, self._blocks_at_once, self.block_size))
@@ -127,13 +149,17 @@ def patterns(mask: Flags, wanted: Flags) -> Iterator[tuple[list[int], Integers]]
     # The bits of each column are packed into one value, so that columns can be sorted.
     packed = np.packbits(mask, axis=0).T[columns]
     packed = np.ascontiguousarray(packed)
-    keys = packed.view(f"V{packed.shape[1]}")[:, 0]
+    key_type = f"V{packed.shape[1]}"
+    keys = packed.view(key_type)[:, 0]
     order = np.argsort(keys, kind="stable")
-    for group in np.split(columns[order], _changes(keys[order])):
-        rows = np.flatnonzero(mask[:, group[0]])
+    group_starts = _changes(keys[order])
+    for group in np.split(columns[order], group_starts):
+        pattern = mask[:, group[0]]
+        rows = np.flatnonzero(pattern)
         yield rows.tolist(), group
 
 
 def _changes(values: np.ndarray) -> Integers:
-    """The indexes of the values that differ from the one before."""
-    return np.flatnonzero(values[1:] != values[:-1]) + 1
+    """Return the indexes of the values that differ from the one before."""
+    is_change = values[1:] != values[:-1]
+    return np.flatnonzero(is_change) + 1

@@ -20,6 +20,8 @@ _BYTES_FOR_A_BLOCK = 32
 
 
 class _Kept(NamedTuple):
+    """What stays in memory of one span's result."""
+
     verified: list[bool]
     unverifiable: Collection[int]
     #: Its blocks lie in the first so many sources.
@@ -41,7 +43,8 @@ class RecoveryCache:
         table = result.table
         locations = result.table.locations
         unusual = ~table.good() | table.needs_writing()
-        size = locations.patches.stored + int(unusual.sum()) * _BYTES_FOR_A_BLOCK
+        unusual_count = int(unusual.sum())
+        size = locations.patches.stored + unusual_count * _BYTES_FOR_A_BLOCK
         if number in self._kept or not self._has_room(size):
             return
         if not _can_be_relied_on(result):
@@ -59,8 +62,13 @@ class RecoveryCache:
             self._given_up = True
         else:
             verified = list(result.verified)
-            sources = int(locations.source.max(initial=0)) + 1
-            self._kept[number] = _Kept(verified, result.unverifiable, sources, batches)
+            last_source = int(locations.source.max(initial=0))
+            self._kept[number] = _Kept(
+                verified=verified,
+                unverifiable=result.unverifiable,
+                sources=last_source + 1,
+                batches=batches,
+            )
 
     def _has_room(self, size: int) -> bool:
         if self._given_up:
@@ -80,8 +88,10 @@ class RecoveryCache:
             locations.move(blocks, *locations.home_of(blocks))
             table.accept(blocks)
         for start, middle, stop in kept.batches:
-            blocks = self._spool.read(start, middle - start).view(np.int64)
-            table.load(blocks, self._spool.read(middle, stop - middle))
+            numbers = self._spool.read(start, middle - start)
+            blocks = numbers.view(np.int64)
+            saved = self._spool.read(middle, stop - middle)
+            table.load(blocks, saved)
         return SpanResult(
             inputs=inputs,
             table=table,
@@ -101,6 +111,7 @@ def _can_be_relied_on(result: SpanResult) -> bool:
     table = result.table
     if any(use.blocks for use in result.copies):
         return False  # Copies are opened anew for each pass.
-    if any(len(source.unreadable) for source in table.locations.sources):
+    sources = table.locations.sources
+    if any(len(source.unreadable) for source in sources):
         return False  # A failing disk may answer differently next time.
     return bool(table.has_checksum.all())

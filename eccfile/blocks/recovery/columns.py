@@ -18,21 +18,24 @@ class Columns:
 
     def __init__(self, band: Band) -> None:
         self.band = band
-        is_whole = ~np.asarray(band.by_unit(band.bad).any(axis=0))
+        has_bad_rows = band.by_unit(band.bad).any(axis=0)
+        is_whole = ~np.asarray(has_bad_rows)
         #: It has a row for each unit, with a flag for each of its columns.
         self.decoded: Flags = is_whole[:, None].repeat(UNIT, axis=1)
         self._masks: list[Flags] = []
 
     def decoded_shares(self) -> np.ndarray:
-        """For each stripe, the share of its columns that are decoded."""
+        """Return for each stripe the share of its columns that are decoded."""
         by_stripe = self.decoded.reshape(-1, self.band.block_size)
         return np.asarray(by_stripe.mean(axis=1))
 
     def decode(self, mask: Flags) -> None:
         """Try a mask of erasures on the units that the masks before have left."""
+        number = len(self._masks)
         self._masks.append(mask)
-        all_stripes = np.ones(self.band.bad.shape[1], bool)
-        self._try_mask(len(self._masks) - 1, all_stripes)
+        stripe_count = self.band.bad.shape[1]
+        all_stripes = np.ones(stripe_count, bool)
+        self._try_mask(number, all_stripes)
 
     def decode_again(self, stripes: Flags) -> None:
         """Try all masks once more in the flagged stripes, which have fewer errors now."""
@@ -43,7 +46,8 @@ class Columns:
         """Decode the units of the flagged stripes for which this mask is worth a try."""
         band = self.band
         checks = band.code.parity_rows
-        pending = stripes.repeat(band.units_in_a_block) & ~self.decoded.all(axis=1)
+        pending = stripes.repeat(band.units_in_a_block)
+        pending &= ~self.decoded.all(axis=1)
         if not pending.any():
             return
         bad = band.by_unit(band.bad)
@@ -52,13 +56,15 @@ class Columns:
         for earlier in self._masks[:number]:
             pending &= (mask != (earlier & bad)).any(axis=0)
         rows = len(bad)
-        bytes_at_once = max(SLICE, min(rows * _FEWEST_COLUMNS, 3 * SLICE))
+        wanted_bytes = min(rows * _FEWEST_COLUMNS, 3 * SLICE)
+        bytes_at_once = max(SLICE, wanted_bytes)
         step = max(1, bytes_at_once // (rows * UNIT))
         for erased, units in patterns(mask, pending):
             if checks - len(erased) > _COSTLY_CHECKS:
                 units = self._promising(units, erased)
             for start in range(0, len(units), step):
-                self.decode_units(units[start : start + step], erased)
+                some = units[start : start + step]
+                self.decode_units(some, erased)
 
     def _promising(self, units: Integers, erased: list[int]) -> Integers:
         """Leave out the stripes in which not one column of a trial unit decodes."""
@@ -90,11 +96,15 @@ class Columns:
         after[erased] = before[erased]
         if failed.any():
             np.copyto(after, before, where=failed)
-        rows, columns, _ = kernels.differences(before, after, before.shape[1])
+        width = before.shape[1]
+        rows, columns, _ = kernels.differences(before, after, width)
         # A word that differs from a block known to be good is the wrong word.
-        bad = band.bad[:, units // band.units_in_a_block]
-        failed[columns[~bad[rows, columns // UNIT]]] = True
-        is_new = ~failed & ~self.decoded[units].reshape(-1)
+        stripes = units // band.units_in_a_block
+        bad = band.bad[:, stripes]
+        is_in_good_block = ~bad[rows, columns // UNIT]
+        failed[columns[is_in_good_block]] = True
+        was_decoded = self.decoded[units].reshape(-1)
+        is_new = ~failed & ~was_decoded
         kept = is_new[columns]
         rows = rows[kept]
         columns = columns[kept]
@@ -103,7 +113,8 @@ class Columns:
         if erased:
             filled_in = np.where(is_new, filled_in, before[erased])
             erased_units = np.ix_(np.array(erased), units)
-            band.units[erased_units] = filled_in.reshape(len(erased), -1, UNIT)
+            by_unit = (len(erased), -1, UNIT)
+            band.units[erased_units] = filled_in.reshape(by_unit)
         if is_new.any():
             most_errors = int(np.bincount(columns).max(initial=0))
             band.note_use(len(erased) + 2 * most_errors)

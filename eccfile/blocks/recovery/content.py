@@ -15,7 +15,8 @@ class RecoveredFile(Source):
         self._start = result.inputs.offsets[number]
         self._first = result.first_blocks[number]
         self._locations = result.table.locations
-        super().__init__(name, self._start + result.inputs.sizes[number])
+        size = self._start + result.inputs.sizes[number]
+        super().__init__(name, size)
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         self._gather_quickly(
@@ -33,9 +34,10 @@ class RecoveredFile(Source):
         offsets = offsets - self._start
         # Each read takes a run of whole blocks, and the runs are read end to end.
         first_blocks = offsets // size
-        stop_blocks = (offsets + lengths + size - 1) // size
+        stop_blocks = (offsets + lengths + size - 1) // size  # This rounds up.
         runs = np.stack([first_blocks, stop_blocks], axis=1)
-        data = self._locations.read_each(self._first + ranges.members(runs))
+        blocks = self._first + ranges.members(runs)
+        data = self._locations.read_each(blocks)
         data = data.reshape(-1)
         counts = stop_blocks - first_blocks
         run_starts = (np.cumsum(counts) - counts) * size

@@ -22,6 +22,8 @@ _FIRST_STEP = 16 << 20
 _LONGEST_STEP = 1 << 30
 # A file counts as so many bytes at least.
 _SMALLEST_FILE = 64 << 10
+# To see whether a copy is related, the first blocks of so many homes are checked in it.
+_SAMPLED_HOMES = 64
 
 _log = logging.getLogger(__name__)
 
@@ -42,10 +44,12 @@ class CopyBlocks:
             if other not in indexes:
                 indexes[other] = len(sources)
                 sources.append(other)
-            homes.append(ExpectedRange(first, size, indexes[other], offset))
+            home = ExpectedRange(first, size, indexes[other], offset)
+            homes.append(home)
         self._regions: list[Region] = []
         for other, index in indexes.items():
-            self._regions.append(Region(index, 0, other.reach(None)))
+            whole_source = Region(index, start=0, stop=other.reach(None))
+            self._regions.append(whole_source)
         count = table.locations.count
         block_size = table.locations.block_size
         self.locations = BlockLocations(count, block_size, sources, homes)
@@ -53,7 +57,7 @@ class CopyBlocks:
     def is_related(self) -> bool:
         """Find out from samples whether the copy has any block of this span."""
         table = self._table
-        firsts = self.locations.homes[:64, 0]
+        firsts = self.locations.homes[:_SAMPLED_HOMES, 0]
         # Zeros are in every file, so they show nothing.
         telling = table.has_checksum & (table.expected != table.zeros_checksum)
         there = BlockTable(self.locations, table.checksum, table.expected, telling)
@@ -90,7 +94,8 @@ class CopyBlocks:
             for stretch in step:
                 index = len(locations.sources)
                 locations.sources.append(stretch.source)
-                regions.append(Region(index, stretch.start, stretch.stop))
+                region = Region(index, stretch.start, stretch.stop)
+                regions.append(region)
             there = BlockTable(locations, table.checksum, table.expected, table.wanted())
             search(there, regions, work, by_bit=False, thorough=True)
             follow_neighbours(there, there.anchors(), there.check)
@@ -103,14 +108,16 @@ class CopyBlocks:
         locations = self.locations
         found = np.flatnonzero(there.good())
         source = locations.source[found].astype(np.int64)
-        table.borrow(found, source, locations.position[found], Origin.OTHER_COPY)
+        position = locations.position[found]
+        table.borrow(found, source, position, Origin.OTHER_COPY)
         _log.info("another copy gave %d blocks", len(found))
         return len(found)
 
     def _check_at(self, there: BlockTable, shift: int, blocks: Integers) -> bool:
         """Check blocks `shift` bytes past their homes in the copy, and say whether any is good."""
         source, home = self.locations.home_of(blocks)
-        self.locations.move(blocks, source, home + position_of(shift))
+        position = home + position_of(shift)
+        self.locations.move(blocks, source, position)
         return bool(there.check(blocks).any())
 
 

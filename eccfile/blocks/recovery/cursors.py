@@ -20,14 +20,15 @@ class Cursors:
     def __init__(
         self, locations: BlockLocations, blocks: Integers, starts: Starts, usable: Flags
     ) -> None:
-        """The blocks whose start is not `usable` begin as lost."""
+        """Read the gaps. A block whose start is not `usable` begins as lost."""
         sizes = starts.room_before + starts.room_after
         self._lengths = locations.length[blocks].astype(np.int64)
         self._highs = np.cumsum(sizes)
         self._lows = self._highs - sizes
         self._origins = starts.position - position_of(starts.room_before)
         # The gaps lie end to end. A bytearray can be searched, and numpy has a view of it.
-        self._gaps = bytearray(int(sizes.sum()) + UNIT)
+        total_size = int(sizes.sum())
+        self._gaps = bytearray(total_size + UNIT)
         gaps = np.frombuffer(self._gaps, np.uint8)
         some = sizes > 0
         locations.gather(
@@ -45,11 +46,14 @@ class Cursors:
     def next_unit(self, column: int) -> tuple[Bytes, Flags]:
         """Return what the gaps have for the unit at this column, and which blocks are lost."""
         counts = (self._lengths - column).clip(0, UNIT)
-        self._cursors[self._cursors + counts > self._highs] = _LOST
+        leaves_its_gap = self._cursors + counts > self._highs
+        self._cursors[leaves_its_gap] = _LOST
         is_lost = self._cursors == _LOST
         unit = self._units[self._cursors]
-        unit[np.arange(UNIT) >= counts[:, None]] = 0  # A short block is padded with zeros.
-        self._cursors[~is_lost] += counts[~is_lost]
+        is_padding = np.arange(UNIT) >= counts[:, None]
+        unit[is_padding] = 0
+        is_followed = ~is_lost
+        self._cursors[is_followed] += counts[is_followed]
         return unit, is_lost & (counts > 0)
 
     def look_for(self, number: int, right_bytes: Bytes) -> None:
@@ -64,7 +68,8 @@ class Cursors:
             self._cursors[number] = _LOST
             return
         self._cursors[number] = found + len(key)
-        if self._gaps.find(key, found + 1, high) < 0:
+        occurs_once = self._gaps.find(key, found + 1, high) < 0
+        if occurs_once:
             return
         for size in _LONG_KEYS:
             key = latest[-size:]
@@ -75,5 +80,6 @@ class Cursors:
 
     def positions(self) -> tuple[Integers, Flags]:
         """Return the position of each cursor in its source, and which of them are known."""
-        positions = self._origins + position_of(self._cursors - self._lows)
+        offsets_in_gaps = self._cursors - self._lows
+        positions = self._origins + position_of(offsets_in_gaps)
         return positions, self._cursors != _LOST

@@ -28,12 +28,14 @@ _AT_ONCE = 1 << 20
 
 # What the threads that solve take together.
 _SOLVING_MEMORY = 44 << 20
+# So many bytes are set aside for each bad block.
 _FOR_EACH_BAD_BLOCK = 40
 
 _log = logging.getLogger(__name__)
 
 
 def is_large(layout: StripeLayout) -> bool:
+    """Say whether a span is so large that reading it by bands would not be in order."""
     return layout.blocks * layout.block_size > _SMALL_SPAN
 
 
@@ -74,12 +76,18 @@ def solve_in_passes(
     ):
         bad_counts = layout.count_per_stripe(bad)[stripes]
         solvable = stripes[bad_counts <= layout.parity_rows]
-        blocks = np.flatnonzero(bad)
-        blocks = blocks[np.isin(layout.place_of(blocks)[1], solvable)]
+        blocks = _bad_blocks_in(solvable, bad, layout)
         solver = _Solver(table, layout, first, parity, blocks)
         solver.solve(sums, work)
         most_used = max(most_used, solver.accept(work))
     return most_used
+
+
+def _bad_blocks_in(stripes: Integers, bad: Flags, layout: StripeLayout) -> Integers:
+    """List the bad blocks that belong to these stripes."""
+    blocks = np.flatnonzero(bad)
+    stripe_of_each = layout.place_of(blocks)[1]
+    return blocks[np.isin(stripe_of_each, stripes)]
 
 
 def parity_differences(
@@ -134,12 +142,15 @@ def _subtract_stored_parity(
         take_chunk(chunk)
         chunk.data[bad[chunk.blocks]] = 0
         for part in chunk.split():
-            row, stripe = divmod(part.first - first_block, layout.stripes)
-            cell = row * count + stripe
-            cells[cell : cell + len(part.data)] ^= part.data
+            number = part.first - first_block
+            row, stripe = divmod(number, layout.stripes)
+            start = row * count + stripe
+            stop = start + len(part.data)
+            cells[start:stop] ^= part.data
         return chunk.data.size
 
-    firsts = first_block + np.arange(layout.parity_rows) * layout.stripes
+    row_offsets = np.arange(layout.parity_rows) * layout.stripes
+    firsts = first_block + row_offsets
     wanted = np.stack([firsts, firsts + count], axis=1)
     parts = ranges.packed(wanted, table.chunk_blocks)
     for size in table.read_in_order(parts, work, subtract):
@@ -184,10 +195,12 @@ class _Solver:
             parity = self._parity[:, start:stop]
             found = sums.solve(parity, erased.tolist())
             if found is None:
-                self._is_solved[start // size : stop // size] = False
+                stripes = slice(start // size, stop // size)
+                self._is_solved[stripes] = False
                 return
             is_parity = erased >= data_rows
-            found[is_parity] ^= parity[erased[is_parity] - data_rows]
+            erased_parity_rows = erased[is_parity] - data_rows
+            found[is_parity] ^= parity[erased_parity_rows]
             parity[: len(erased)] = found
 
         work.for_each(solve, self._tasks(), most_solvers(work))
@@ -206,8 +219,10 @@ class _Solver:
             stop = start + 1 + len(others)
             if not len(erased):
                 continue
-            stripes_at_once = max(1, _AT_ONCE // len(erased) // size)
-            for columns in ranges.cut([start * size, stop * size], stripes_at_once * size):
+            erased_size = len(erased) * size
+            stripes_at_once = max(1, _AT_ONCE // erased_size)
+            all_columns = [start * size, stop * size]
+            for columns in ranges.cut(all_columns, stripes_at_once * size):
                 tasks.append((erased, columns))
         return tasks
 
@@ -219,14 +234,18 @@ class _Solver:
             some = slice(*part)
             blocks = self._blocks[some]
             stripes = self._stripes[some]
-            found = self._cells[self._slots[some], stripes]
+            slots = self._slots[some]
+            found = self._cells[slots, stripes]
             checksums = table.checksums_of(found)
-            right = (checksums == table.expected[blocks]) | ~table.has_checksum[blocks]
+            right = checksums == table.expected[blocks]
+            right |= ~table.has_checksum[blocks]
             right &= self._is_solved[stripes]
             if right.any():
-                stored = table.locations.read_each(blocks[right])
-                table.take_decoded(blocks[right], found[right], stored, checksums[right])
-            return int(self._counts[stripes[right]].max(initial=0))
+                right_blocks = blocks[right]
+                stored = table.locations.read_each(right_blocks)
+                table.take_decoded(right_blocks, found[right], stored, checksums[right])
+            erased_counts = self._counts[stripes[right]]
+            return int(erased_counts.max(initial=0))
 
         blocks_at_once = max(1, _AT_ONCE // self._layout.block_size)
         parts = ranges.cut([0, len(self._blocks)], blocks_at_once)
@@ -234,5 +253,5 @@ class _Solver:
 
 
 def most_solvers(work: Work) -> int:
-    """How many threads may work on the differences at once."""
+    """Return how many threads may work on the differences at once."""
     return max(1, work.memory.share(4))

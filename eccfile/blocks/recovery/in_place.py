@@ -57,7 +57,8 @@ class InPlaceCheck:
             good = self._take(chunk, slice(None))
             usable = good | ~table.has_checksum[chunk.blocks]
             self._digests.feed(chunk, usable)
-            return chunk.data.size, stop_at_a_burst and _has_a_burst(~usable)
+            should_stop = stop_at_a_burst and _has_a_burst(~usable)
+            return chunk.data.size, should_stop
 
         data, parity = np.split(flags, [self._layout.data_blocks])
         data_ranges = ranges.where(data)
@@ -90,7 +91,8 @@ class InPlaceCheck:
             blocks = chunk.blocks
             table.require_expected(blocks, chunk.checksums)
             own = flags[blocks]
-            newly_bad = blocks[own][~self._take(chunk, own)]
+            good = self._take(chunk, own)
+            newly_bad = blocks[own][~good]
             bad[newly_bad] = True
             if hashing:
                 usable = table.good(blocks) & ~bad[blocks]

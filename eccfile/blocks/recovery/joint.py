@@ -19,9 +19,12 @@ def locate_jointly(columns: Columns, code: LocatingCode, dead: Flags) -> None:
     """Decode the units in which most columns have failed, with the wrong rows as erasures."""
     band = columns.band
     has_failed = columns.decoded.sum(axis=1) <= UNIT // 2
-    for stripe, flags in enumerate(has_failed.reshape(-1, band.units_in_a_block)):
-        units = stripe * band.units_in_a_block + np.flatnonzero(flags)
-        _decode_stripe(columns, code, units, dead, band.bad[:, stripe])
+    by_stripe = has_failed.reshape(-1, band.units_in_a_block)
+    for stripe, flags in enumerate(by_stripe):
+        first_unit = stripe * band.units_in_a_block
+        units = first_unit + np.flatnonzero(flags)
+        bad_rows = band.bad[:, stripe]
+        _decode_stripe(columns, code, units, dead, bad_rows)
 
 
 def _decode_stripe(
@@ -33,12 +36,14 @@ def _decode_stripe(
     """
     while len(units):
         first = units[0]
-        erased = np.flatnonzero(dead[:, first] & bad).tolist()
+        is_erased = dead[:, first] & bad
+        erased = np.flatnonzero(is_erased).tolist()
         unit = np.ascontiguousarray(columns.band.units[:, first])
         wrong = code.wrong_rows(unit, erased)
         if wrong is None or not bad[wrong].all():
             return
-        done = _decode_while_it_works(columns, units, sorted([*erased, *wrong]))
+        erased_or_wrong = sorted([*erased, *wrong])
+        done = _decode_while_it_works(columns, units, erased_or_wrong)
         if not done:
             return
         units = units[done:]
@@ -49,7 +54,8 @@ def _decode_while_it_works(columns: Columns, units: Integers, erased: list[int])
     for start in range(0, len(units), _UNITS_AT_ONCE):
         some = units[start : start + _UNITS_AT_ONCE]
         columns.decode_units(some, erased)
-        failed = np.flatnonzero(~columns.decoded[some].all(axis=1))
+        is_decoded = columns.decoded[some].all(axis=1)
+        failed = np.flatnonzero(~is_decoded)
         if len(failed):
             return start + int(failed[0])
     return len(units)

@@ -19,6 +19,7 @@ _SHORT_RUN = 8
 _SAMPLE_STEP = 32
 # Each round places the blocks beside those that the round before has mended.
 _MOST_ROUNDS = 16
+# A thread takes so many bytes of blocks at a time.
 _AT_ONCE = 1 << 20
 
 
@@ -30,21 +31,25 @@ class Mender:
         self._table = table
         self._locations = table.locations
         self._work = work
-        self._tried: Flags = np.zeros(table.locations.count, bool)
-        self._tried_beside: Flags = np.zeros((2, table.locations.count), bool)
+        count = table.locations.count
+        #: The blocks that have been tried where they lie.
+        self._tried: Flags = np.zeros(count, bool)
+        #: Those that have been tried beside the neighbour before them, and the one after them.
+        self._tried_beside: Flags = np.zeros((2, count), bool)
 
     def forget(self, moved: Flags) -> None:
         """Try these blocks again, because they lie somewhere else now."""
         self._tried[moved] = False
 
     def candidates(self) -> Flags:
-        """Which blocks are bad, and start within a source. Those of a missing file do not."""
+        """Flag the bad blocks that start within a source. Those of a missing file do not."""
         locations = self._locations
         flags = self._table.wanted()
         sizes = locations.source_sizes()
         for blocks in locations.batches(flags):
             offsets = offset_of(locations.position[blocks])
-            flags[blocks] = offsets < sizes[locations.source[blocks]]
+            sources = locations.source[blocks]
+            flags[blocks] = offsets < sizes[sources]
         return flags
 
     def mend_in_place(self, among: Flags) -> None:
@@ -52,9 +57,10 @@ class Mender:
         candidates = among & ~self._tried
         runs = ranges.where(candidates)
         blocks = ranges.members(runs)
-        lengths = runs[:, 1] - runs[:, 0]
+        starts, stops = runs.T
+        lengths = stops - starts
         run = np.repeat(np.arange(len(runs)), lengths)
-        place = blocks - runs[run, 0]
+        place = blocks - starts[run]
         sampled = place < _SHORT_RUN
         sampled |= place % _SAMPLE_STEP == 0
         sampled |= place == lengths[run] - 1
@@ -69,7 +75,8 @@ class Mender:
         for _ in range(_MOST_ROUNDS):
             mended = 0
             for blocks, source, position in self._places_beside(among):
-                mended += int(self._try(blocks, source, position).sum())
+                is_mended = self._try(blocks, source, position)
+                mended += int(is_mended.sum())
             if not mended:
                 return
 
@@ -128,10 +135,12 @@ class Mender:
             sources = source[start:stop]
             positions = position[start:stop]
             lengths = locations.length[some].astype(np.int64)
-            found = np.zeros((len(some), size + 1), np.uint8)
-            targets = np.arange(len(some)) * (size + 1)
+            row_size = size + 1  # A block may have gained a byte.
+            found = np.zeros((len(some), row_size), np.uint8)
+            targets = np.arange(len(some)) * row_size
             locations.gather(found.reshape(-1), targets, sources, positions, lengths + 1)
-            right, mended = self._mend(found, lengths, table.expected[some])
+            expected = table.expected[some]
+            right, mended = self._mend(found, lengths, expected)
             if not mended.any():
                 return
             some = some[mended]
@@ -140,7 +149,8 @@ class Mender:
             shifts = _shifts(right, found, lengths[mended])
             positions = positions[mended] + position_of(shifts)
             locations.move(some, sources[mended], positions)
-            table.take_decoded(some, right, locations.read_each(some), table.expected[some])
+            stored = locations.read_each(some)
+            table.take_decoded(some, right, stored, expected[mended])
 
         blocks_at_once = max(1, _AT_ONCE // size)
         parts = ranges.cut([0, len(blocks)], blocks_at_once)
@@ -158,7 +168,8 @@ def _shifts(right: Bytes, found: Bytes, lengths: Integers) -> Integers:
     outside = columns >= lengths[:, None]
     later = _agree(right, found[:, 1:], outside)
     earlier = _agree(right[:, 1:], found[:, :-2], outside[:, 1:])
-    is_wrong = (right != found[:, :-1]) & ~outside
+    is_wrong = right != found[:, :-1]
+    is_wrong &= ~outside
     differs = np.count_nonzero(is_wrong, axis=1) > 2
     shifts = np.zeros(len(right), np.int64)
     shifts[differs & earlier] = -1
@@ -167,5 +178,7 @@ def _shifts(right: Bytes, found: Bytes, lengths: Integers) -> Integers:
 
 
 def _agree(one: Bytes, other: Bytes, ignored: Flags) -> Flags:
-    """Which rows of two arrays are equal in all bytes that are not `ignored`."""
-    return np.asarray(((one == other) | ignored).all(axis=1))
+    """Flag the rows in which two arrays are equal, apart from the `ignored` bytes."""
+    agrees = one == other
+    agrees |= ignored
+    return np.asarray(agrees.all(axis=1))

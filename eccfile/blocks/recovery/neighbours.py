@@ -11,6 +11,7 @@ from eccfile.blocks.positions import position_of
 from eccfile.blocks.recovery.inputs import Landmarks
 from eccfile.blocks.table import BlockTable
 
+#: Accepts those of some blocks that are right where they lie, and flags the good ones.
 Check = Callable[[Integers], Flags]
 
 # A shift is usual in a file if one in so many of its anchors has it.
@@ -36,8 +37,10 @@ def follow_neighbours(
         before = (after - 1).clip(min=0)
         after = after.clip(max=len(keys) - 1)
         # Only an anchor of a block's own file leads it. If just one side has any, both use that.
-        before = np.where(anchor_home[before] == home_source, before, after)
-        after = np.where(anchor_home[after] == home_source, after, before)
+        is_own_file = anchor_home[before] == home_source
+        before = np.where(is_own_file, before, after)
+        is_own_file = anchor_home[after] == home_source
+        after = np.where(is_own_file, after, before)
         led = anchor_home[after] == home_source
         blocks = blocks[led]
         home = home[led]
@@ -51,7 +54,8 @@ def follow_neighbours(
         old_source = locations.source[blocks]
         old_position = locations.position[blocks]
         for choice in (far, near):
-            _try(table, blocks, source[choice], home + shift[choice], check)
+            position = home + shift[choice]
+            _try(table, blocks, source[choice], position, check)
         moved[blocks] = _lie_elsewhere(locations, blocks, old_source, old_position)
     return moved
 
@@ -66,7 +70,9 @@ def _nearer_and_further(
 ) -> tuple[Integers, Integers]:
     """Order the two anchors of each block by their distance. They are indexes into `keys`."""
     own = _key_of(blocks)
-    before_is_nearer = abs(own - keys[before]) <= abs(keys[after] - own)
+    distance_before = abs(own - keys[before])
+    distance_after = abs(keys[after] - own)
+    before_is_nearer = distance_before <= distance_after
     near = np.where(before_is_nearer, before, after)
     far = np.where(before_is_nearer, after, before)
     return near, far
@@ -75,7 +81,7 @@ def _nearer_and_further(
 def _lie_elsewhere(
     locations: BlockLocations, blocks: Integers, source: Indexes, position: Integers
 ) -> Flags:
-    """Which blocks do not lie at these places."""
+    """Flag the blocks that do not lie at these places."""
     elsewhere: Flags = locations.source[blocks] != source
     elsewhere |= locations.position[blocks] != position
     return elsewhere
@@ -92,14 +98,16 @@ def usual_anchors(table: BlockTable) -> Flags:
     for blocks in locations.batches(anchors):
         file, home = locations.home_of(blocks)
         shifts = locations.position[blocks] - home
-        moves = np.stack([file, locations.source[blocks], shifts])
+        sources = locations.source[blocks]
+        moves = np.stack([file, sources, shifts])
         _, move, counts = np.unique(moves, axis=1, return_inverse=True, return_counts=True)
         # For each anchor, how many of its file have made the same move.
         alike = counts[move]
         most = np.zeros(len(locations.sources), np.int64)
         np.maximum.at(most, file, alike)
         is_commonest = alike == most[file]
-        is_usual = _ONE_IN * alike >= np.bincount(file)[file]
+        anchors_of_file = np.bincount(file)
+        is_usual = _ONE_IN * alike >= anchors_of_file[file]
         anchors[blocks] = is_commonest & is_usual
     return anchors
 
@@ -118,7 +126,7 @@ def try_file_ends(table: BlockTable) -> None:
     ends = position_of(sizes - locations.length[blocks])
     _try(table, blocks, source.astype(np.int64), ends, table.check)
     failed = ~table.good(blocks)
-    locations.position[blocks[failed]] = guessed[failed]
+    locations.position[blocks[failed]] = guessed[failed]  # They go back to where they were.
 
 
 def _try(
@@ -140,10 +148,13 @@ def _anchor_shifts(
     They are sorted by key. Block i has the key 2i + 1, and a landmark just before it has 2i.
     """
     # Only the first and the last block of a run can be nearest.
-    blocks = (ranges.where(anchors) - np.array([0, 1])).ravel()
+    runs = ranges.where(anchors)
+    runs[:, 1] -= 1
+    blocks = runs.ravel()
     home_source, home = locations.home_of(blocks)
     shifts = locations.position[blocks] - home
-    rows = np.array([_key_of(blocks), home_source, locations.source[blocks], shifts])
+    source = locations.source[blocks]
+    rows = np.array([_key_of(blocks), home_source, source, shifts])
     if landmarks:
         in_their_source = locations.homes[:, 2] == landmarks.source
         first, _, _, offset = locations.homes[in_their_source].T
@@ -151,6 +162,8 @@ def _anchor_shifts(
         following = np.append(first, locations.count)[next_home]
         own = np.full(len(following), landmarks.source)
         shifts = landmarks.positions - position_of(landmarks.offsets)
-        rows = np.hstack([rows, [2 * following, own, own, shifts]])
-    ordered: Integers = rows[:, np.argsort(rows[0], kind="stable")]
+        keys = 2 * following
+        rows = np.hstack([rows, [keys, own, own, shifts]])
+    order = np.argsort(rows[0], kind="stable")
+    ordered: Integers = rows[:, order]
     return ordered

@@ -66,14 +66,15 @@ class Restorer:
         uses = []
         for copy, is_related in zip(self._copies, related, strict=True):
             given = self._given.get(copy, 0)
-            uses.append(CopyUse(related=is_related or given > 0, blocks=given))
+            use = CopyUse(related=is_related or given > 0, blocks=given)
+            uses.append(use)
         return uses
 
     def search_early(self) -> None:
         """Find the blocks that have only moved, so that they are not taken for lost."""
         table = self._table
         regions = next(self._early_regions)
-        own = set(table.locations.source[~table.good()].tolist())
+        own = self._sources_of_bad_blocks()
         in_own_files = [region for region in regions if region.source in own]
         search(table, in_own_files, self._work, by_bit=False, thorough=True)
         skipped = own | self._sound_sources()
@@ -137,15 +138,21 @@ class Restorer:
             if not self._lacks_any():
                 break
             for count in copy.search_elsewhere(self._lacking_files(), self._work):
-                self._given[copy] = self._given.get(copy, 0) + count
+                given_before = self._given.get(copy, 0)
+                self._given[copy] = given_before + count
                 if count:
                     self._decode(errors=False)
                 if self._done("searching a folder by content"):
                     return
         self._decode(errors=True, only=table.good() & ~at_first)
-        if self._lacks_any() and table.adrift(~table.good()).any():
+        if self._lacks_any() and self._has_bad_blocks_adrift():
             moved = follow_neighbours(table, usual_anchors(table), table.check)
             self._decode(errors=True, only=moved)
+
+    def _sources_of_bad_blocks(self) -> set[int]:
+        bad = ~self._table.good()
+        sources = self._table.locations.source[bad]
+        return set(sources.tolist())
 
     def _lacking_files(self) -> list[int]:
         """List the files that have a bad block."""
@@ -166,7 +173,8 @@ class Restorer:
             self._mender.mend_in_place(among)
             if shifted:
                 self._mender.mend_shifted(among)
-            _log.info("checksums alone mended %d blocks", self._table.good(among).sum())
+            mended = self._table.good(among).sum()
+            _log.info("checksums alone mended %d blocks", mended)
 
     def _keep_worth_mending(self, among: Flags) -> None:
         """Clear the flags of the blocks that are better left to the code."""
@@ -177,7 +185,8 @@ class Restorer:
         if count > _MOST_TO_MEND * layout.blocks:
             among[:] = False
             return
-        lacks_parity = layout.count_per_stripe(~self._table.good()) > layout.parity_rows
+        bad_counts = layout.count_per_stripe(~self._table.good())
+        lacks_parity = bad_counts > layout.parity_rows
         for blocks in self._table.locations.batches(among):
             _, stripes = layout.place_of(blocks)
             among[blocks] = lacks_parity[stripes]
@@ -195,7 +204,10 @@ class Restorer:
             yield left, True
 
     def _sound_sources(self) -> set[int]:
-        """The files whose piece is whole in its place. Their other bytes belong to other spans."""
+        """Return the sources of the files whose piece in this span is whole in its place.
+
+        They need no search, because their other bytes belong to other spans.
+        """
         inputs = self._inputs
         first = self._first_blocks
         in_place = self._table.comes_from(Origin.IN_PLACE)
@@ -204,14 +216,16 @@ class Restorer:
             is_a_piece = offset or file in inputs.continued
             if not (is_a_piece and inputs.sizes[file]):
                 continue
-            if in_place[first[file] : first[file + 1]].all():
+            own = slice(first[file], first[file + 1])
+            if in_place[own].all():
                 firsts.append(first[file])
         parity_file = self._home_sources([self._layout.blocks - 1])
         return self._home_sources(firsts) - parity_file
 
     def _home_sources(self, blocks: list[int]) -> set[int]:
-        """The indexes of the sources in which these blocks belong."""
-        sources, _ = self._inputs.locations.home_of(np.array(blocks, np.int64))
+        """Return the indexes of the sources in which these blocks belong."""
+        numbers = np.array(blocks, np.int64)
+        sources, _ = self._inputs.locations.home_of(numbers)
         return set(sources.tolist())
 
     def _done(self, step: str) -> bool:
@@ -221,7 +235,10 @@ class Restorer:
         return not left
 
     def _decode(self, *, errors: bool, only: Flags | None = None) -> None:
-        """Decode the stripes that lack a needed block; if given, `only` those with such a flag."""
+        """Decode the stripes that lack a needed block, for erasures or also for `errors`.
+
+        If `only` is given, a stripe is left out unless one of its blocks is flagged there.
+        """
         table = self._table
         layout = self._layout
         work = self._work
@@ -229,28 +246,33 @@ class Restorer:
         if not len(stripes):
             return
         code = self._inputs.load_code()
-        sums = code.running_sums() if suits_one_pass(layout, stripes, work) else None
+        sums = None
+        if suits_one_pass(layout, stripes, work):
+            sums = code.running_sums()
         if sums and not errors:
             used = solve_in_passes(table, layout, sums, stripes, ~table.good(), work)
             self._note_use(used)
             return
         if isinstance(sums, ErrorSums) and table.has_checksum.all():
-            self._note_use(correct_in_passes(table, layout, sums, stripes, work))
+            used = correct_in_passes(table, layout, sums, stripes, work)
+            self._note_use(used)
             stripes = self._stripes_to_decode(errors, only)
         if len(stripes):
             copies = [copy.locations for copy, count in self._given.items() if count]
-            self._note_use(decode_stripes(table, layout, code, stripes, work, errors, copies))
+            used = decode_stripes(table, layout, code, stripes, work, errors, copies)
+            self._note_use(used)
 
     def _sweep(self, only: Flags) -> None:
-        """Sweep the stripes that lack a needed block, and have a block with such a flag."""
+        """Sweep the stripes that lack a needed block, and have a block that `only` flags."""
         table = self._table
-        has_moved = self._inputs.may_have_moved or table.adrift(~table.good()).any()
+        has_moved = self._inputs.may_have_moved or self._has_bad_blocks_adrift()
         if not (has_moved and table.has_checksum.all()):
             return
         stripes = self._stripes_to_decode(errors=True, only=only)
         if len(stripes):
             code = self._inputs.load_code()
-            self._note_use(sweep_stripes(table, self._layout, code, stripes, self._work))
+            used = sweep_stripes(table, self._layout, code, stripes, self._work)
+            self._note_use(used)
 
     def _stripes_to_decode(self, errors: bool, only: Flags | None) -> Integers:
         """List the stripes that lack a needed block, and that the code may be able to decode."""
@@ -269,17 +291,22 @@ class Restorer:
         self.most_used = max(self.most_used, check_symbols)
 
     def _hopeless_stripes(self, bad: Flags) -> Flags:
-        """Which stripes have lost more whole blocks, with their files, than they have parity."""
+        """Flag the stripes that lack more whole blocks of missing files than they have parity."""
         locations = self._table.locations
         is_absent = locations.source_sizes() == 0
         gone = bad & is_absent[locations.source]
         gone &= locations.length == locations.block_size
-        hopeless: Flags = self._layout.count_per_stripe(gone) > self._layout.parity_rows
+        gone_counts = self._layout.count_per_stripe(gone)
+        hopeless: Flags = gone_counts > self._layout.parity_rows
         if self._copies:
             hopeless[:] = False  # A copy may have parts of those blocks.
         elif hopeless.any() and not self._inputs.load_code().running_sums():
             hopeless[:] = False  # Another kind of code may give some of them.
         return hopeless
+
+    def _has_bad_blocks_adrift(self) -> bool:
+        bad = ~self._table.good()
+        return bool(self._table.adrift(bad).any())
 
     def _lacks_any(self) -> bool:
         return not self._table.good(self._needed).all()

@@ -67,14 +67,16 @@ class SpanResult:
         own = self.blocks_of(file)
         inputs = self.inputs
         if only is None:
-            only = np.array([[0, own.stop - own.start]])
+            count = own.stop - own.start
+            only = np.array([[0, count]])
         for first, data in self.table.stream(only + own.start, work):
             at = (first - own.start) * inputs.layout.block_size
             left = inputs.sizes[file] - at
-            yield inputs.offsets[file] + at, data.reshape(-1)[:left]
+            offset = inputs.offsets[file] + at
+            yield offset, data.reshape(-1)[:left]
 
     def lost_ranges(self, file: int) -> Integers:
-        """The ranges of a file's bytes that this span could not restore."""
+        """Return the ranges of a file's bytes that this span could not restore."""
         bad = ~self.table.good(self.blocks_of(file))
         lost = ranges.where(bad) * self.inputs.layout.block_size
         within: Integers = lost.clip(max=self.inputs.sizes[file])

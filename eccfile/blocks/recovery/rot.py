@@ -42,7 +42,8 @@ def correct_in_passes(
     for first, parity in parity_differences(
         table, layout, sums, stripes, nothing, work, corrector.note_checksums, most_bad=0
     ):
-        most_errors = max(most_errors, corrector.correct_pass(stripes, first, parity, work))
+        errors = corrector.correct_pass(stripes, first, parity, work)
+        most_errors = max(most_errors, errors)
     return 2 * most_errors
 
 
@@ -66,34 +67,39 @@ class _Corrector:
         """
         cells = parity.reshape(len(parity), -1, self._layout.block_size)
         stop = first + cells.shape[1]
-        own = stripes[(stripes >= first) & (stripes < stop)]
+        is_in_pass = (stripes >= first) & (stripes < stop)
+        own = stripes[is_in_pass].tolist()
 
         def correct(stripe: int) -> int:
-            return self._correct(stripe, cells[:, stripe - first])
+            own_parity = cells[:, stripe - first]
+            return self._correct(stripe, own_parity)
 
-        return max(work.map(correct, own.tolist(), most_solvers(work)), default=0)
+        return max(work.map(correct, own, most_solvers(work)), default=0)
 
     def _correct(self, stripe: int, parity: Bytes) -> int:
         """Correct one stripe. Returns the most errors in a column, or 0 if no block came right."""
         errors = self._sums.find_errors(parity)
         if errors is None:
             return 0
-        blocks = self._layout.stripe_blocks(np.array([stripe]))[:, 0]
-        order = np.argsort(errors.rows * self._layout.block_size + errors.columns)
+        layout = self._layout
+        blocks = layout.stripe_blocks(np.array([stripe]))[:, 0]
+        order = np.argsort(errors.rows * layout.block_size + errors.columns)
         wrong = WrongBytes(
             rows=errors.rows[order],
             columns=errors.columns[order],
             flips=errors.flips[order],
         )
         right = self._may_be_patched(blocks, wrong)
-        right &= self._checksums_when_corrected(blocks, wrong) == self._table.expected[blocks]
+        corrected_checksums = self._checksums_when_corrected(blocks, wrong)
+        right &= corrected_checksums == self._table.expected[blocks]
         if not right.any():
             return 0
-        self._table.take_corrected(blocks[right], wrong.of_rows(right))
+        corrections = wrong.of_rows(right)
+        self._table.take_corrected(blocks[right], corrections)
         return errors.most_in_a_column
 
     def _may_be_patched(self, blocks: Integers, wrong: WrongBytes) -> Flags:
-        """Which blocks are bad, lie somewhere with no patch, and have a few wrong bytes."""
+        """Flag the bad blocks that lie somewhere, have no patch yet, and have few wrong bytes."""
         locations = self._table.locations
         counts = np.bincount(wrong.rows, minlength=len(blocks))
         chosen: Flags = (counts > 0) & (counts <= locations.patches.most_wrong_bytes)
@@ -111,11 +117,14 @@ class _Corrector:
         size = self._layout.block_size
         step = max(1, _AT_ONCE // size)
         zeros = np.zeros((step, size), np.uint8)
-        checksums = self._as_read[blocks] ^ np.uint64(self._table.zeros_checksum)
+        zeros_checksum = np.uint64(self._table.zeros_checksum)
+        checksums = self._as_read[blocks] ^ zeros_checksum
         for start, stop in ranges.cut([0, len(blocks)], step):
-            some = slice(*np.searchsorted(wrong.rows, [start, stop]))
-            places = wrong.rows[some] - start, wrong.columns[some]
-            zeros[places] = wrong.flips[some]
-            checksums[start:stop] ^= self._table.checksums_of(zeros[: stop - start])
-            zeros[places] = 0
+            low, high = np.searchsorted(wrong.rows, [start, stop])
+            rows = wrong.rows[low:high] - start
+            columns = wrong.columns[low:high]
+            zeros[rows, columns] = wrong.flips[low:high]
+            errors_alone = zeros[: stop - start]
+            checksums[start:stop] ^= self._table.checksums_of(errors_alone)
+            zeros[rows, columns] = 0
         return checksums

@@ -15,6 +15,7 @@ from eccfile.blocks.recovery.inputs import Region
 from eccfile.blocks.table import BlockTable
 from eccfile.work import Work
 
+# About so many bytes are searched at a time.
 _BATCH = 4 << 20
 # So many windows are sampled as a rule, and so many in a thorough search.
 _FEW_SAMPLES = 16
@@ -53,7 +54,8 @@ def search(
                 work.begin("searching", _total_size(unexplained))
                 finder.scan(unexplained, phase, work)
                 _take(table, finder)
-                _log.info("searching at bit %d has found %d blocks", phase % 8, finder.found.sum())
+                found_count = finder.found.sum()
+                _log.info("searching at bit %d has found %d blocks", phase % 8, found_count)
                 unexplained = _unexplained(table, regions)
         if np.count_nonzero(finder.found) == before:
             return
@@ -73,11 +75,13 @@ def search_ends(table: BlockTable, regions: list[Region]) -> None:
         sources = all_sources[low:high]
         positions = all_positions[low:high]
         lengths = all_lengths[low:high]
-        ends = np.zeros((high - low, size), np.uint8)
-        targets = np.arange(high - low) * size
+        count = high - low
+        ends = np.zeros((count, size), np.uint8)
+        targets = np.arange(count) * size
         locations.gather(ends.reshape(-1), targets, sources, positions, lengths)
         indexes = ranges.index_in(finder.wanted, table.checksums_of(ends))
-        hits = np.flatnonzero((indexes >= 0) & (lengths > 0))
+        is_hit = (indexes >= 0) & (lengths > 0)
+        hits = np.flatnonzero(is_hit)
         finder.note(indexes[hits], sources[hits], positions[hits])
     if finder.found.any():
         _take(table, finder)
@@ -99,7 +103,8 @@ def _unexplained(table: BlockTable, regions: list[Region]) -> list[Region]:
     unexplained = []
     for index, start, stop in regions:
         taken = covered.get(index, ranges.NONE)
-        for low, high in locations.widened_gaps(taken, start, stop).tolist():
+        gaps = locations.widened_gaps(taken, start, stop)
+        for low, high in gaps.tolist():
             if high - low >= locations.block_size:
                 unexplained.append(Region(index, low, high))
     return unexplained
@@ -110,10 +115,11 @@ def _take(table: BlockTable, finder: "_Finder") -> None:
     for blocks in table.locations.batches(table.wanted()):
         indexes = ranges.index_in(finder.wanted, table.expected[blocks])
         hit = finder.found[indexes]
-        source = finder.source[indexes[hit]]
-        position = finder.position[indexes[hit]]
-        table.locations.move(blocks[hit], source.astype(np.int64), position)
-        table.accept(blocks[hit])
+        found_blocks = blocks[hit]
+        indexes = indexes[hit]
+        source = finder.source[indexes].astype(np.int64)
+        table.locations.move(found_blocks, source, finder.position[indexes])
+        table.accept(found_blocks)
 
 
 class _Finder:
@@ -125,9 +131,10 @@ class _Finder:
         self._search = table.checksum.search
         self.wanted = ranges.sorted_distinct(table.expected[table.wanted()])
         self._sieve = kernels.make_sieve(self.wanted)
-        self.found: Flags = np.zeros(len(self.wanted), bool)
-        self.source = np.full(len(self.wanted), NOWHERE, np.int32)
-        self.position: Integers = np.zeros(len(self.wanted), np.int64)
+        count = len(self.wanted)
+        self.found: Flags = np.zeros(count, bool)
+        self.source = np.full(count, NOWHERE, np.int32)
+        self.position: Integers = np.zeros(count, np.int64)
         self._buffer = new_buffer(_BATCH + 2 * self._block_size)
 
     def note(self, indexes: Integers, sources: Integers, positions: Integers) -> None:
@@ -139,19 +146,22 @@ class _Finder:
     def sample(self, regions: list[Region], phase: int, count: int) -> bool:
         """Whether windows spread over the regions hold a wanted block at this phase."""
         window = 4 * self._block_size
-        ends = list(accumulate(region.stop - region.start for region in regions))
+        sizes = (region.stop - region.start for region in regions)
+        ends = list(accumulate(sizes))
         if not regions or not len(self.wanted):
             return False
         samples = []
         # The points are spread evenly over all regions, as if those lay end to end.
         total = ends[-1]
-        step = max(total // count, 3 * window // 4)
+        shortest_step = 3 * window // 4
+        step = max(total // count, shortest_step)
         for point in range(0, total, step):
             number = bisect_right(ends, point)
             index, start, stop = regions[number]
             offset = stop - (ends[number] - point)
             low = max(start, min(offset, stop - window))
-            samples.append(Region(index, low, min(low + window, stop)))
+            high = min(low + window, stop)
+            samples.append(Region(index, low, high))
         return any(self._scan_batch(batch, phase) for batch in self._batches(samples))
 
     def scan(self, regions: list[Region], phase: int, work: Work) -> None:
@@ -167,7 +177,8 @@ class _Finder:
         batch: list[Region] = []
         used = 0
         for index, start, stop in regions:
-            for low in range(start, stop - self._block_size + 1, _BATCH):
+            last_start = stop - self._block_size
+            for low in range(start, last_start + 1, _BATCH):
                 high = min(low + _BATCH + self._block_size, stop)
                 if used + high - low >= len(self._buffer):
                     yield batch
@@ -184,11 +195,13 @@ class _Finder:
         lengths = stops - starts + 1  # a shifted block reaches into one more byte
         targets = np.cumsum(lengths) - lengths
         source_changes = np.flatnonzero(np.diff(sources)) + 1
-        for low, high in pairwise([0, *source_changes, len(batch)]):
+        edges = [0, *source_changes, len(batch)]
+        for low, high in pairwise(edges):
             source = self._sources[sources[low]]
             own = slice(low, high)
             source.gather(self._buffer, targets[own], starts[own], lengths[own])
-        data = realign(self._buffer[: lengths.sum()], phase)
+        filled = self._buffer[: lengths.sum()]
+        data = realign(filled, phase)
         hits = self._search(data, self._block_size, self.wanted, self._sieve, self.found)
         indexes, offsets = hits.T
         part = np.searchsorted(targets, offsets, side="right") - 1

@@ -25,19 +25,20 @@ def find_shared_blocks(
     checksum: Checksum,
     work: Work,
 ) -> Integers:
-    """For each block in a `stretch` of the bytes of `wanted`, its offset in `other`, or NOWHERE.
+    """Find each block of a `stretch` of `wanted` in `other`. Returns its offset, or NOWHERE.
 
     A short last block is found only in its own place, as in recovery.
     """
     count = ranges.ceiling(len(stretch), block_size)
     home = ExpectedRange(first=0, size=len(stretch), source=0, offset=stretch.start)
     checksums = np.zeros(count, np.uint64)
-    reader = BlockReader(BlockLocations(count, block_size, [wanted], [home]), checksum, checksums)
+    in_wanted = BlockLocations(count, block_size, [wanted], [home])
+    reader = BlockReader(in_wanted, checksum, checksums)
     for start, stop in ranges.cut([0, count], reader.chunk_blocks):
         blocks = np.arange(start, stop)
         _, checksums[start:stop] = reader.read(blocks)
-    locations = BlockLocations(count, block_size, [other], [home])
-    table = BlockTable(locations, checksum, checksums, np.ones(count, bool))
+    in_other = BlockLocations(count, block_size, [other], [home])
+    table = BlockTable(in_other, checksum, checksums, known=np.ones(count, bool))
     table.check(np.arange(count))
     near = Region(
         source=0,
@@ -45,4 +46,5 @@ def find_shared_blocks(
         stop=min(other.size, stretch.stop + _REACH),
     )
     search(table, [near], work, by_bit=False, thorough=True)
-    return np.where(table.good(), offset_of(locations.position), NOWHERE)
+    offsets = offset_of(in_other.position)
+    return np.where(table.good(), offsets, NOWHERE)

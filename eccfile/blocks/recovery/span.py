@@ -78,7 +78,8 @@ class _Recovery:
         later_pieces = set(np.flatnonzero(inputs.offsets).tolist())
         self._unverifiable = later_pieces - earlier.keys()
         self._unverifiable.difference_update(inputs.proven)
-        self._needed: Flags = np.full(self._layout.blocks, inputs.asked is None)
+        all_are_asked = inputs.asked is None
+        self._needed: Flags = np.full(self._layout.blocks, all_are_asked)
         self._needed[self._layout.data_blocks :] = parity
         self._needed |= self._blocks_of(inputs.asked or ())
         if parity and inputs.retired:  # Lost checksums are made again from the blocks themselves.
@@ -137,10 +138,10 @@ class _Recovery:
         first = wanted if is_narrow else wanted & gone
         check.read(first)
         rest = ~first & ~gone
-        if self._table.good()[first & self._needed].all():
+        if self._are_all_good(first & self._needed):
             may_stop = not self._inputs.may_have_moved and is_large(self._layout)
             check.read(wanted & rest, stop_at_a_burst=may_stop)
-        if not self._table.good()[self._needed & ~check.unread].all():
+        if not self._are_all_good(self._needed & ~check.unread):
             self._solve_while_reading(rest & check.unread, hashing=not is_narrow)
         check.read(wanted)
         if self._lacks_any():
@@ -150,7 +151,11 @@ class _Recovery:
             others[self._layout.data_blocks :] = False  # Nothing needs the parity.
             check.read(others)
         else:
-            self._is_read_whole = not (others & check.unread)[data].any()
+            left_unread = others & check.unread
+            self._is_read_whole = not left_unread[data].any()
+
+    def _are_all_good(self, flags: Flags) -> bool:
+        return bool(self._table.good(flags).all())
 
     def _blocks_of(self, files: Iterable[int]) -> Flags:
         flags = np.zeros(self._layout.blocks, bool)
@@ -159,7 +164,7 @@ class _Recovery:
         return flags
 
     def _likely_gone(self) -> Flags:
-        """Which blocks belong to a file that is missing, emptied or retired."""
+        """Flag the blocks that belong to a file that is missing, emptied or retired."""
         locations = self._table.locations
         gone = self._blocks_of(self._inputs.retired)
         is_empty = locations.source_sizes() == 0
@@ -172,11 +177,13 @@ class _Recovery:
         """Save one reading of the span, where a loss is known before all blocks are read."""
         table = self._table
         layout = self._layout
-        if not (unread[: layout.data_blocks].any() and table.has_checksum.all()):
+        has_unread_data = unread[: layout.data_blocks].any()
+        if not (has_unread_data and table.has_checksum.all()):
             return
         bad_count = np.count_nonzero(~table.good() & ~unread)
         are_few = _FEW_STRIPES * bad_count < layout.stripes
-        if are_few and self._work.memory.may_be_cached(layout.blocks * layout.block_size):
+        span_size = layout.blocks * layout.block_size
+        if are_few and self._work.memory.may_be_cached(span_size):
             return  # Decoding reads just the stripes that are hit.
         if self._inputs.copies:
             return  # They may give all that is lacking, even where the code is not installed.
@@ -206,7 +213,7 @@ class _Recovery:
                 self._digests.restart(file)
 
     def _lacks_any(self) -> bool:
-        return not self._table.good(self._needed).all()
+        return not self._are_all_good(self._needed)
 
     def _finish_digests(self) -> None:
         """Hash the rest of each file whose blocks are all good now."""
@@ -214,7 +221,8 @@ class _Recovery:
         table = self._table
         rest = ranges.merged(self._blocks_left_to_hash())
         if len(rest):
-            self._work.begin("confirming", ranges.total(rest) * self._layout.block_size)
+            size = ranges.total(rest) * self._layout.block_size
+            self._work.begin("confirming", size)
 
         def confirm(chunk: Chunk) -> int:
             table.checked(chunk)

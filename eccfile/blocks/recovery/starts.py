@@ -41,13 +41,14 @@ class _Anchors(NamedTuple):
 def find_starts(table: BlockTable, anchors: Flags, blocks: Integers) -> Starts:
     """Place bad blocks between the `anchors`. One that is not adrift starts where it lies."""
     locations = table.locations
-    home = locations.home_of(blocks)[1]
+    _, home = locations.home_of(blocks)
     before = _nearest_anchors(table, anchors, blocks, side=-1)
     after = _nearest_anchors(table, anchors, blocks, side=1)
     adrift = table.adrift(blocks)
     follows = adrift & (before.distance > 0)
     source = np.where(follows, before.source, locations.source[blocks])
-    position = np.where(follows, home + before.shift, locations.position[blocks])
+    as_the_anchor_before = home + before.shift
+    position = np.where(follows, as_the_anchor_before, locations.position[blocks])
     starts_a_file = home == 0
     position[starts_a_file] = 0  # Nothing can be lost before the first byte of a file.
     is_known = ~adrift | (before.distance == 1) | starts_a_file
@@ -62,10 +63,12 @@ def find_starts(table: BlockTable, anchors: Flags, blocks: Integers) -> Starts:
     low = start - size
     high = start + 2 * size
     end_before = offset_of(before.position) + size
-    is_bounded = _lies_in_line(before, source, position) & (end_before <= start)
+    is_bounded = _lies_in_line(before, source, position)
+    is_bounded &= end_before <= start
     low = np.where(is_bounded, np.maximum(low, end_before), low)
     start_after = offset_of(after.position)
-    is_bounded = _lies_in_line(after, source, position) & (start_after >= low)
+    is_bounded = _lies_in_line(after, source, position)
+    is_bounded &= start_after >= low
     high = np.where(is_bounded, np.minimum(high, start_after), high)
     sizes = locations.source_sizes()[source]
     low = low.clip(0, sizes)
@@ -89,13 +92,15 @@ def _nearest_anchors(table: BlockTable, anchors: Flags, blocks: Integers, side: 
     each = np.arange(len(blocks))
     usable_first = np.where(usable, shifts, shifts.max(initial=0))
     in_order = np.sort(usable_first, axis=1)
-    median = in_order[each, usable.sum(axis=1) // 2]
+    middle = usable.sum(axis=1) // 2
+    median = in_order[each, middle]
     drift = abs(shifts - median[:, None])
     usable &= drift <= position_of(_MOST_DRIFT * locations.block_size)
     nearest = usable.argmax(axis=1)
     anchor = others[each, nearest]
+    has_anchor = usable.any(axis=1)
     return _Anchors(
-        distance=np.where(usable.any(axis=1), nearest + 1, 0),
+        distance=np.where(has_anchor, nearest + 1, 0),
         source=locations.source[anchor].astype(np.int64),
         position=locations.position[anchor],
         shift=shifts[each, nearest],
@@ -103,7 +108,7 @@ def _nearest_anchors(table: BlockTable, anchors: Flags, blocks: Integers, side: 
 
 
 def _lies_in_line(anchors: _Anchors, source: Integers, position: Integers) -> Flags:
-    """Which anchors are in the same source as a position, and whole bytes away from it."""
+    """Flag the anchors that are in the same source as a position, and whole bytes away from it."""
     in_line: Flags = anchors.source == source
     in_line &= phase_of(anchors.position) == phase_of(position)
     return in_line & (anchors.distance > 0)
@@ -116,11 +121,13 @@ def _guess_steps(before: _Anchors, after: _Anchors, is_enclosed: Flags) -> tuple
     a gap are spread evenly over it. Also returns which of the guesses may well be right.
     """
     changes = np.where(is_enclosed, after.shift - before.shift, 0)
-    values, counts = np.unique(changes[changes != 0], return_counts=True)
+    real_changes = changes[changes != 0]
+    values, counts = np.unique(real_changes, return_counts=True)
     if not len(values):
         return changes, np.zeros(len(changes), bool)
     packet = values[counts.argmax()]
-    blocks_in_gap = np.maximum(before.distance + after.distance - 1, 1)
+    blocks_in_gap = before.distance + after.distance - 1
+    blocks_in_gap = np.maximum(blocks_in_gap, 1)
     share = (before.distance - 1) / blocks_in_gap
     packets = np.round(share * changes / packet)
     steps = packets.astype(np.int64) * packet

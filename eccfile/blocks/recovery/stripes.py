@@ -19,6 +19,7 @@ from eccfile.coding.stripes import LocatingCode, StripeCode
 from eccfile.text import counted
 from eccfile.work import Work
 
+# Each round also erases the units that the rounds before have found to be mostly wrong.
 _BLAME_ROUNDS = 4
 
 _log = logging.getLogger(__name__)
@@ -46,7 +47,8 @@ def decode_stripes(
     locating_code = code if isinstance(code, LocatingCode) else None
 
     def decode(part: tuple[int, int], buffer: Bytes) -> tuple[int, int]:
-        blocks = layout.stripe_blocks(stripes[slice(*part)])
+        start, stop = part
+        blocks = layout.stripe_blocks(stripes[start:stop])
         band = Band(table, spread_code, blocks, buffer)
         band.solve()
         if errors and band.bad.any():
@@ -55,7 +57,8 @@ def decode_stripes(
 
     faults = "errors" if errors else "erasures"
     _log.info("decoding %s for %s", counted(len(stripes), "stripe"), faults)
-    work.begin("decoding", len(stripes) * layout.rows * size)
+    stripe_size = layout.rows * size
+    work.begin("decoding", len(stripes) * stripe_size)
     for done, used in work.map_with_buffers(decode, bands.parts, bands.at_once, bands.size):
         most_used = max(most_used, used)
         work.advance(done)
@@ -72,11 +75,11 @@ def _correct(
     """
     dead, suspect = _find_erasures(band, copies)
     blamed = np.zeros_like(dead)
-    checked = band.table.has_checksum[band.blocks[band.bad]].all()
+    all_have_checksums = _bad_blocks_have_checksums(band)
     # A bold attempt erases what is suspect first, and a cautious one only after other ways.
     if not suspect.any():
         attempts = [False]
-    elif checked:
+    elif all_have_checksums:
         attempts = [True, False]
     else:
         attempts = [False, True]
@@ -99,9 +102,16 @@ def _correct(
             if not band.bad.any():
                 return
             _find_erasures(band, copies)  # This takes again what the copies have.
-            if not (accused & ~sure & band.by_unit(band.bad)).any():
+            newly_accused = accused & ~sure
+            newly_accused &= band.by_unit(band.bad)
+            if not newly_accused.any():
                 break
             blamed |= accused
+
+
+def _bad_blocks_have_checksums(band: Band) -> bool:
+    blocks = band.blocks[band.bad]
+    return bool(band.table.has_checksum[blocks].all())
 
 
 def _find_erasures(band: Band, copies: Sequence[BlockLocations]) -> tuple[Flags, Flags]:
@@ -110,8 +120,10 @@ def _find_erasures(band: Band, copies: Sequence[BlockLocations]) -> tuple[Flags,
     dead = np.zeros(shape, bool)
     blocks = band.blocks[band.bad]
     dead[band.bad] = band.table.locations.dead(blocks, UNIT)
-    suspect = fill_units(band.units, band.by_unit(band.bad)).reshape(shape)
-    suspect[band.bad] |= band.table.adrift(blocks)[:, None]
+    suspect = fill_units(band.units, among=band.by_unit(band.bad))
+    suspect = suspect.reshape(shape)
+    is_adrift = band.table.adrift(blocks)
+    suspect[band.bad] |= is_adrift[:, None]
     for copy in copies:
         _take_from_copy(band, copy, dead, suspect)
     rows = len(dead)
@@ -126,7 +138,8 @@ def _take_from_copy(band: Band, copy: BlockLocations, dead: Flags, suspect: Flag
     has_erasures = np.asarray((dead | suspect).any(axis=2))
     for row, stripe in band.slices(has_erasures):
         blocks = band.blocks[row, stripe]
-        other = copy.read_each(blocks).reshape(len(blocks), -1, UNIT)
+        other = copy.read_each(blocks)
+        other = other.reshape(len(blocks), -1, UNIT)
         better = dead[row, stripe] | suspect[row, stripe]
         better &= ~copy.dead(blocks, UNIT)
         better &= ~fill_units(other, better)

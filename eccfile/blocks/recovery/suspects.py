@@ -16,7 +16,7 @@ _FEWEST_DECODED = 8
 
 
 def fill_units(units: Bytes, among: Flags) -> Flags:
-    """The units, of those flagged, that are one byte over and over: what a dead sector reads as.
+    """Flag the units `among` these that are one byte over and over, as a dead sector reads.
 
     A few other bytes are allowed, because bits flip in dead sectors too.
     """
@@ -28,21 +28,24 @@ def fill_units(units: Bytes, among: Flags) -> Flags:
         part = slice(start, start + _UNITS_AT_ONCE)
         some = row[part], column[part]
         candidates = units[some]
-        like_the_first = (candidates == candidates[:, :1]).sum(axis=1)
+        first_of_each = candidates[:, :1]
+        like_the_first = (candidates == first_of_each).sum(axis=1)
         fill[some] = like_the_first >= UNIT - _MOST_OTHER_BYTES
     return fill
 
 
 def blamed_units(changed: Flags, decoded: Flags) -> Flags:
-    """The units in which most decoded columns were corrected, for blocks given a row each.
+    """Flag the units in which most decoded columns were corrected. Each block has a row.
 
     Where too few columns of a unit decoded to tell, the whole block's count decides.
     """
     by_unit = (len(changed), -1, UNIT)
     corrected = (changed & decoded).reshape(by_unit).sum(axis=2)
     seen = decoded.reshape(by_unit).sum(axis=2)
-    half_of_block = np.maximum(seen.sum(axis=1) // 2, 1)
+    seen_in_block = seen.sum(axis=1)
+    half_of_block = np.maximum(seen_in_block // 2, 1)
     most_in_block = corrected.sum(axis=1) > half_of_block
     most_in_unit = corrected > seen // 2
-    blamed: Flags = np.where(seen >= _FEWEST_DECODED, most_in_unit, most_in_block[:, None])
+    unit_can_tell = seen >= _FEWEST_DECODED
+    blamed: Flags = np.where(unit_can_tell, most_in_unit, most_in_block[:, None])
     return blamed

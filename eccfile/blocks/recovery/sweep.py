@@ -69,7 +69,8 @@ class _Sweeper:
         self._code = code
         # A block with a few wrong bytes shows where its neighbours lie, as an intact one does.
         self._anchors = table.anchors() | table.comes_from(Origin.PATCHED)
-        self._buffer = new_buffer(band_size(layout.rows, 1, layout.block_size))
+        buffer_size = band_size(layout.rows, stripes=1, block_size=layout.block_size)
+        self._buffer = new_buffer(buffer_size)
         self.most_used = 0
 
     def easiest_first(self, stripes: Integers) -> list[int]:
@@ -85,7 +86,8 @@ class _Sweeper:
         """Sweep one stripe, and say whether it is whole now."""
         table = self._table
         all_blocks = self._layout.stripe_blocks(np.array([stripe]))
-        rows = np.flatnonzero((all_blocks >= 0) & ~table.good(all_blocks))
+        is_bad = (all_blocks >= 0) & ~table.good(all_blocks)
+        rows = np.flatnonzero(is_bad)
         blocks = all_blocks[rows, 0]
         starts = find_starts(table, self._anchors, blocks)
         usable = self._usable_starts(starts)
@@ -123,13 +125,17 @@ class _Sweeper:
         guess, is_lost = cursors.next_unit(column)
         unit = band.rows[:, column:stop].copy()
         unit[rows] = guess
-        decoded = self._decode(band, unit, rows[is_lost].tolist())
+        lost_rows = rows[is_lost].tolist()
+        decoded = self._decode(band, unit, erased=lost_rows)
         if decoded is None:
             return False
-        band.rows[rows, column:stop] = decoded[rows]
-        is_astray = is_lost | (decoded[rows] != guess).any(axis=1)
-        for number in np.flatnonzero(is_astray).tolist():
-            cursors.look_for(number, band.rows[rows[number], :stop])
+        right = decoded[rows]
+        band.rows[rows, column:stop] = right
+        was_guessed_wrong = (right != guess).any(axis=1)
+        astray = np.flatnonzero(is_lost | was_guessed_wrong)
+        for number in astray.tolist():
+            row = rows[number]
+            cursors.look_for(number, band.rows[row, :stop])
         return True
 
     def _decode(self, band: Band, unit: Bytes, erased: list[int]) -> Bytes | None:
@@ -143,7 +149,8 @@ class _Sweeper:
         changed[erased] = False
         good_rows = ~band.bad[:, 0]
         if not failed.any() and not changed[good_rows].any():
-            most_errors = int(changed.sum(axis=0).max())
+            errors_by_column = changed.sum(axis=0)
+            most_errors = int(errors_by_column.max())
             band.note_use(len(erased) + 2 * most_errors)
             return decoded
         if not isinstance(code, LocatingCode):
@@ -161,13 +168,16 @@ class _Sweeper:
         """Move each bad block that follows one of these to where that one has ended."""
         table = self._table
         locations = table.locations
-        following = np.minimum(blocks + 1, locations.count - 1)
+        last_block = locations.count - 1
+        following = np.minimum(blocks + 1, last_block)
         own_source, own_home = locations.home_of(blocks)
         next_source, next_home = locations.home_of(following)
-        is_next = ~table.good(following) & (own_source == next_source)
+        is_next = own_source == next_source
+        is_next &= ~table.good(following)
         # An island may lie between the two.
         between = next_home - own_home - position_of(locations.block_size)
         starts = ends + between
         placed = following[is_next]
         locations.move(placed, source[is_next], starts[is_next])
-        table.set_adrift(placed, np.zeros(len(placed), bool))
+        none_adrift = np.zeros(len(placed), bool)
+        table.set_adrift(placed, none_adrift)
