@@ -18,9 +18,8 @@ class Memory:
 
     def __init__(self, limit: int | None) -> None:
         if limit is not None and limit < SMALLEST_LIMIT:
-            raise UsageError(
-                f"--memory takes at least {format_size(SMALLEST_LIMIT)}, not {format_size(limit)}"
-            )
+            smallest = format_size(SMALLEST_LIMIT)
+            raise UsageError(f"--memory takes at least {smallest}, not {format_size(limit)}")
         self._limit = limit
         self._usual = min(limit or USUAL_LIMIT, USUAL_LIMIT)
         self._not_ours = max(0, system.resident_memory() - _AT_THE_START)
@@ -43,7 +42,9 @@ class Memory:
         """
         ours = system.resident_memory() - self._not_ours
         used = other + max(_AT_THE_START, ours)
-        most = self._limit or max(USUAL_LIMIT, system.usable_memory() // 4)
+        most = self._limit
+        if not most:
+            most = max(USUAL_LIMIT, system.usable_memory() // 4)
         return self._usual - used, most - used
 
     def may_be_cached(self, size: int) -> bool:

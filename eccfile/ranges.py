@@ -13,22 +13,26 @@ NONE: Integers = np.empty((0, 2), np.int64)
 
 
 def ceiling(size: int, unit: int) -> int:
-    """How many units it takes to cover `size`."""
+    """Return how many units it takes to cover `size`."""
     return -(-size // unit)
 
 
 def merged(*groups: ArrayLike) -> Integers:
-    """The union: sorted, with no range empty and no two touching."""
+    """Unite all ranges. The result is sorted, no range is empty, and no two ranges touch."""
     ranges = np.concatenate([NONE, *map(_as_rows, groups)])
-    ranges = ranges[ranges[:, 0] < ranges[:, 1]]
-    is_merged = (ranges[1:, 0] > ranges[:-1, 1]).all()
+    ranges = ranges[_starts(ranges) < _stops(ranges)]
+    is_merged = (ranges[1:, 0] > ranges[:-1, 1]).all()  # Each starts after the one before stops.
     if is_merged:
         return ranges
-    ranges = ranges[np.argsort(ranges[:, 0])]
-    reach = np.maximum.accumulate(ranges[:, 1])
-    before_gaps = np.flatnonzero(ranges[1:, 0] > reach[:-1])
-    starts = ranges[np.append(0, before_gaps + 1), 0]
-    stops = reach[np.append(before_gaps, -1)]
+    ranges = ranges[np.argsort(_starts(ranges))]
+    # For each range, the furthest stop of it and of all ranges before it.
+    reach = np.maximum.accumulate(_stops(ranges))
+    later_starts = ranges[1:, 0]
+    before_gaps = np.flatnonzero(later_starts > reach[:-1])
+    firsts = np.append(0, before_gaps + 1)
+    lasts = np.append(before_gaps, -1)
+    starts = ranges[firsts, 0]
+    stops = reach[lasts]
     return np.stack([starts, stops], axis=1)
 
 
@@ -37,34 +41,36 @@ def _as_rows(ranges: ArrayLike) -> Integers:
 
 
 def gaps(ranges: Integers, start: int, stop: int) -> Integers:
-    """What the merged `ranges` leave uncovered between `start` and `stop`."""
+    """Return what the merged `ranges` leave uncovered between `start` and `stop`."""
     edges = np.concatenate([[start], ranges.reshape(-1), [stop]])
     return merged(edges.clip(start, max(start, stop)))
 
 
 def without(ranges: Integers, others: Integers) -> Integers:
-    """What is left of the merged `ranges` when the merged `others` are taken out."""
+    """Return what is left of the merged `ranges` when the merged `others` are taken out."""
     if not (len(ranges) and len(others)):
         return ranges
     start = int(ranges[0, 0])
     stop = int(ranges[-1, 1])
-    return gaps(merged(gaps(ranges, start, stop), others), start, stop)
+    left_out = merged(gaps(ranges, start, stop), others)
+    return gaps(left_out, start, stop)
 
 
 def common(ranges: Integers, others: Integers) -> Integers:
-    """What two sets of merged ranges share."""
+    """Return what two sets of merged ranges share."""
     return without(ranges, without(ranges, others))
 
 
 def touches(ranges: Integers, starts: Integers, stops: Integers) -> Flags:
-    """Which of the given ranges share a byte with the merged `ranges`."""
-    first = np.searchsorted(ranges[:, 1], starts, side="right")
-    touching: Flags = first < np.searchsorted(ranges[:, 0], stops, side="left")
+    """Flag the ranges from `starts` to `stops` that overlap any of the merged `ranges`."""
+    ended_before = np.searchsorted(_stops(ranges), starts, side="right")
+    begun_before_stop = np.searchsorted(_starts(ranges), stops, side="left")
+    touching: Flags = ended_before < begun_before_stop
     return touching
 
 
 def where(flags: Flags) -> Integers:
-    """The ranges of indexes over which `flags` is set."""
+    """Return the ranges of indexes over which `flags` is set."""
     padded = np.zeros(len(flags) + 2, bool)
     padded[1:-1] = flags
     is_edge = padded[1:] != padded[:-1]
@@ -73,35 +79,40 @@ def where(flags: Flags) -> Integers:
 
 
 def cut(ranges: ArrayLike, size: int) -> list[tuple[int, int]]:
-    """The same ranges in parts of at most `size`."""
-    return [
-        (part, min(part + size, stop))
-        for start, stop in np.reshape(ranges, (-1, 2)).tolist()
-        for part in range(start, stop, size)
-    ]
+    """Cut the ranges into parts of at most `size` numbers."""
+    parts = []
+    for start, stop in np.reshape(ranges, (-1, 2)).tolist():
+        for low in range(start, stop, size):
+            high = min(low + size, stop)
+            parts.append((low, high))
+    return parts
 
 
 def packed(ranges: Integers, size: int) -> list[Integers]:
-    """The same ranges in groups that hold `size` together. A range may be split between two."""
+    """Pack the ranges into groups of `size` numbers. A range may be split between two groups."""
     # `ends`, `low` and `high` count along the ranges, as if there were no gaps between them.
     ends = np.cumsum(_lengths(ranges))
     groups = []
-    for low, high in cut([0, total(ranges)], size):
+    count = total(ranges)
+    for low, high in cut([0, count], size):
         first, last = np.searchsorted(ends, [low + 1, high])
         group = ranges[first : last + 1].copy()
         left_of_first = ends[first] - low
         group[0, 0] = ranges[first, 1] - left_of_first
-        group[-1, 1] -= ends[last] - high
+        beyond_the_group = ends[last] - high
+        group[-1, 1] -= beyond_the_group
         groups.append(group)
     return groups
 
 
 def members(ranges: Integers) -> Integers:
-    """Every number in the ranges."""
+    """List every number in the ranges."""
     lengths = _lengths(ranges)
     # Within one range, each number differs by the same shift from its index in the result.
-    shifts = ranges[:, 1] - np.cumsum(lengths)
-    return np.repeat(shifts, lengths) + np.arange(lengths.sum())
+    shifts = _stops(ranges) - np.cumsum(lengths)
+    numbers = np.repeat(shifts, lengths)
+    numbers += np.arange(len(numbers))
+    return numbers
 
 
 def joined(starts: Integers, others: Integers, lengths: Integers) -> Integers:
@@ -111,30 +122,44 @@ def joined(starts: Integers, others: Integers, lengths: Integers) -> Integers:
     """
     if not len(starts):
         return np.zeros((0, 3), np.int64)
-    follows = np.diff(starts) == lengths[:-1]
-    follows &= np.diff(others) == lengths[:-1]
+    lengths_before = lengths[:-1]
+    follows = np.diff(starts) == lengths_before
+    follows &= np.diff(others) == lengths_before
     firsts = np.flatnonzero(np.append(True, ~follows))
     joined_lengths = np.add.reduceat(lengths, firsts)
     return np.stack([starts[firsts], others[firsts], joined_lengths], axis=1)
 
 
 def total(ranges: Integers) -> int:
-    """How many numbers the ranges hold."""
+    """Count the numbers that the ranges hold."""
     return int(_lengths(ranges).sum())
 
 
+def _starts(ranges: Integers) -> Integers:
+    return ranges[:, 0]
+
+
+def _stops(ranges: Integers) -> Integers:
+    return ranges[:, 1]
+
+
 def _lengths(ranges: Integers) -> Integers:
-    return ranges[:, 1] - ranges[:, 0]
+    return _stops(ranges) - _starts(ranges)
 
 
 def index_in(ordered: Checksums, values: Checksums) -> Integers:
-    """Where each value first stands in a sorted array that is not empty, or -1."""
-    indexes = np.searchsorted(ordered, values).clip(max=len(ordered) - 1)
-    return np.where(ordered[indexes] == values, indexes, -1)
+    """Find the first index of each value in `ordered`, or -1 if it is not there.
+
+    `ordered` must be sorted, and must not be empty.
+    """
+    last_index = len(ordered) - 1
+    indexes = np.searchsorted(ordered, values).clip(max=last_index)
+    is_there = ordered[indexes] == values
+    return np.where(is_there, indexes, -1)
 
 
 def sorted_distinct(values: NDArray[_Number]) -> NDArray[_Number]:
-    """Each value once, in order. It sorts `values` in place.
+    """Return each value once, in order. This sorts `values` in place.
 
     `np.unique` needs more memory, and its first call takes 15 ms to import `numpy.ma`.
     """

@@ -117,6 +117,7 @@ def _mark_this_thread() -> None:
 
 
 def _result_of(task: Callable[[], Result], future: "Future[Result]") -> Result:
+    """Wait for the result of a task. A thread of a pool runs it itself, if it has not begun."""
     # If all threads of a pool waited for tasks that have not begun, none would ever begin.
     if hasattr(_this_thread, "is_in_a_pool") and future.cancel():
         return task()

@@ -28,6 +28,7 @@ _SMALLEST_BAND = 4 << 20
 ROW_PADDING = 192
 # Fewer bytes than this are not worth a thread.
 _LEAST_SHARE = 1 << 20
+# At most so many chunks are in memory at once.
 _MOST_CHUNKS = 6
 # No spinning disk gives a chunk in this time, so often in a row.
 _QUICK_SECONDS = 0.008
@@ -47,12 +48,14 @@ class Work:
         if jobs is not None and jobs < 1:
             raise UsageError(f"the number of jobs must be at least 1, not {jobs}")
         self.memory = Memory(memory)
-        self.jobs = self.memory.most_threads(jobs or system.usable_cores())
+        wanted_threads = jobs or system.usable_cores()
+        self.jobs = self.memory.most_threads(wanted_threads)
         self._progress = progress
         self._threads = Threads(self.jobs)
         self._disk = _Disk()
         # Each chunk has a buffer. One or two more than there are threads keep all of those busy.
-        self._chunks_at_once = max(3, min(self.jobs + 2, self.memory.share(_MOST_CHUNKS)))
+        chunks_that_fit = self.memory.share(_MOST_CHUNKS)
+        self._chunks_at_once = max(3, min(self.jobs + 2, chunks_that_fit))
         self._stage = ""
         self._done = 0
         self._passes = 1
@@ -89,16 +92,23 @@ class Work:
         self._done += count // self._passes
         self.pace(count)
         if self._progress:
-            shown = min(self._done, self._stop) if self._stop else self._done
+            shown = self._done
+            if self._stop:
+                shown = min(shown, self._stop)
             self._progress(self._stage, shown, self._total)
 
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], most_threads: int = 0
     ) -> Generator[Result, None, None]:
-        """Call a function for each item, on all threads or on so many, and yield in order."""
-        at_once = most_threads if 0 < most_threads < self.jobs else len(items)
+        """Call a function for each item, and yield the results in order.
+
+        It uses at most `most_threads` threads, or all of them if that is 0.
+        """
+        at_once = len(items)
+        if 0 < most_threads < self.jobs:
+            at_once = min(at_once, most_threads)
         tasks = (partial(function, item) for item in items)
-        return self._threads.in_order(tasks, min(at_once, len(items)))
+        return self._threads.in_order(tasks, at_once)
 
     def for_each(
         self, function: Callable[[Item], object], items: Sequence[Item], most_threads: int = 0
@@ -117,7 +127,9 @@ class Work:
 
         A result may point into its buffer until the next result is asked for.
         """
-        count = min(count, len(items)) if self.jobs > 1 else 1
+        count = min(count, len(items))
+        if self.jobs <= 1:
+            count = 1
         # They are used in turn, because fresh pages cost more than filling them does.
         buffers = cycle([new_buffer(size) for _ in range(count)])
         tasks = (partial(function, item, next(buffers)) for item in items)
@@ -139,12 +151,15 @@ class Work:
         def step(task: tuple[Item, Turn, Turn], buffer: Bytes) -> Result:
             item, turn_to_read, turn = task
             try:
-                loaded = self._disk.read(partial(read, item, buffer), turn_to_read)
+                read_item = partial(read, item, buffer)
+                loaded = self._disk.read(read_item, turn_to_read)
                 return process(loaded, turn)
             finally:
                 turn.end()
 
-        tasks = list(zip(items, turns(), turns(), strict=False))
+        turns_to_read = turns()
+        turns_to_process = turns()
+        tasks = list(zip(items, turns_to_read, turns_to_process, strict=False))
         return self.map_with_buffers(step, tasks, self._chunks_at_once, size)
 
     @property
@@ -163,7 +178,8 @@ class Work:
         shares = max(1, min(self.jobs, worthwhile_shares))
         share_width = ceiling(width, 64 * shares) * 64
         parts = ranges.cut([0, width], share_width)
-        self.for_each(function, [slice(start, stop) for start, stop in parts])
+        columns = [slice(start, stop) for start, stop in parts]
+        self.for_each(function, columns)
 
     def bands(self, rows: int, block_size: int, stripes: int) -> "Bands":
         """Cut stripes into bands for the threads."""
@@ -180,7 +196,8 @@ class Work:
         size = band_size(rows, stripes_of_a_band, block_size)
         bands_that_fit = (memory + _SMALLEST_BAND) // size
         at_once = max(1, min(self.jobs, len(parts), bands_that_fit))
-        return Bands(parts, size, at_once, threads=self.jobs // at_once)
+        threads_of_a_band = self.jobs // at_once
+        return Bands(parts, size, at_once, threads_of_a_band)
 
 
 class _Disk:
@@ -194,6 +211,7 @@ class _Disk:
         self.was_slow = False
 
     def read(self, read: Callable[[], Loaded], turn: Turn) -> Loaded:
+        """Call `read` and time it. It waits for its turn, unless the latest reads were quick."""
         try:
             if self._quick_reads < _QUICK_READS:
                 turn.wait()
@@ -222,5 +240,5 @@ class Bands(NamedTuple):
 
 
 def band_size(rows: int, stripes: int, block_size: int) -> int:
-    """The size of a buffer that holds these stripes."""
+    """Return the size of a buffer that holds these stripes."""
     return rows * (stripes * block_size + ROW_PADDING)
