@@ -28,12 +28,13 @@ def capability(d: int) -> Capability:
 
 
 def sphere_size(n: int, radius: int, q: int = 2) -> int:
-    """The number of words within `radius` of a word."""
+    """Count the words that differ from a given word in at most `radius` places."""
     total = 0
-    shell = 1
+    shell = 1  # The words that differ in exactly i places.
     for i in range(radius + 1):
         total = total + shell
-        shell = shell * (n - i) * (q - 1) // (i + 1)
+        one_more_change = (n - i) * (q - 1)
+        shell = shell * one_more_change // (i + 1)
     return total
 
 
@@ -41,7 +42,8 @@ def sphere_packing_bound(n: int, d: int, q: int = 2) -> int:
     """Return the sphere-packing (Hamming) bound: no code has more words than this."""
     _check(n, d, q)
     radius = (d - 1) // 2
-    return int(q**n // sphere_size(n, radius, q))
+    sphere = sphere_size(n, radius, q)
+    return int(q**n // sphere)
 
 
 def singleton_bound(n: int, d: int, q: int = 2) -> int:
@@ -59,7 +61,8 @@ def plotkin_bound(n: int, d: int, q: int = 2) -> int:
     if q == 2 and d % 2:  # a parity bit changes nothing, and the bound is better for even d
         n = n + 1
         d = d + 1
-    length = min(n, (q * d - 1) // (q - 1))
+    longest = (q * d - 1) // (q - 1)
+    length = min(n, longest)
     if q == 2:
         most = 2 * (d // (2 * d - length))
     else:
@@ -72,9 +75,12 @@ def gilbert_varshamov_bound(n: int, d: int, q: int = 2, *, linear: bool = False)
     """Return a number of words that some code reaches; with `linear`, some linear code."""
     _check(n, d, q)
     if not linear:
-        return ceiling(q**n, sphere_size(n, d - 1, q))
+        sphere = sphere_size(n, d - 1, q)
+        return ceiling(q**n, sphere)
     taken = sphere_size(n - 1, d - 2, q)
-    checks = next(count for count in range(n + 1) if q**count > taken)
+    checks = 0
+    while q**checks <= taken:
+        checks += 1
     return int(q ** (n - checks))
 
 
@@ -105,9 +111,12 @@ def error_probability(n: int, p: float, fewest: int, most: int) -> float:
     """Return the chance that `fewest` to `most` of n symbols are wrong, each with chance p."""
     if not 0 <= p <= 1:
         raise UsageError(f"a probability is from 0 to 1, not {p:g}")
-    counts = range(max(fewest, 0), min(most, n) + 1)
+    fewest = max(fewest, 0)
+    most = min(most, n)
+    counts = range(fewest, most + 1)
     if p in (0, 1):
-        return float(round(p) * n in counts)
+        certain_count = round(p) * n
+        return float(certain_count in counts)
     chances = (_chance_of_exactly(wrong, n, p) for wrong in counts)
     return min(1.0, math.fsum(chances))
 
@@ -132,9 +141,11 @@ def capacity(p: float, q: int = 2) -> float:
         raise UsageError(f"a channel needs 0 <= p <= 1 and q >= 2, not p={p:g}, q={q}")
     entropy = 0.0
     if p < 1:
-        entropy -= (1 - p) * math.log(1 - p, q)
+        unchanged = 1 - p
+        entropy -= unchanged * math.log(unchanged, q)
     if p > 0:
-        entropy -= p * math.log(p / (q - 1), q)
+        each_other_symbol = p / (q - 1)
+        entropy -= p * math.log(each_other_symbol, q)
     return max(0.0, 1 - entropy)
 
 

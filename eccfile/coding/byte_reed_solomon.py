@@ -15,7 +15,11 @@ _COLUMNS_AT_ONCE = 8192
 
 
 class ByteReedSolomon(StripeCode):
-    """The words c of n bytes with sum(c[i] * 2**(i*j)) = 0 for j = 1 .. n - k, modulo 0x11D."""
+    """The `rs` code: Reed-Solomon with a byte for each symbol.
+
+    Its codewords are the words c of n bytes with sum(c[i] * 2**(i*j)) = 0 for j = 1 .. n - k,
+    modulo 0x11D.
+    """
 
     def __init__(self, n: int, k: int) -> None:
         if not 0 < k < n <= 255:
@@ -23,10 +27,12 @@ class ByteReedSolomon(StripeCode):
         self.data_rows = k
         self.parity_rows = n - k
         self.distance = n - k + 1
-        exponents = np.outer(np.arange(1, n - k + 1), np.arange(n))
+        root_exponents = np.arange(1, self.parity_rows + 1)
+        exponents = np.outer(root_exponents, np.arange(n))
         self._check = EXP[exponents % 255]
         #: Shape (n - k, k): the parity rows are this matrix times the data rows.
-        self.parity_matrix = _solver(n, tuple(range(k, n)))
+        parity_places = tuple(range(k, n))
+        self.parity_matrix = _solver(n, parity_places)
 
     def encode_rows(self, rows: Bytes) -> None:
         data = rows[: self.data_rows]
@@ -36,8 +42,9 @@ class ByteReedSolomon(StripeCode):
     def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
         if not 0 < len(erased) <= self.parity_rows:
             return ()
-        known = np.delete(np.arange(len(rows)), erased)
-        matrix = _solver(len(rows), tuple(erased))
+        n = len(rows)
+        known = np.delete(np.arange(n), erased)
+        matrix = _solver(n, tuple(erased))
         kernels.multiply(matrix, rows, rows, known, erased)
         return erased
 
@@ -48,7 +55,8 @@ class ByteReedSolomon(StripeCode):
         for start in range(0, len(failed), _COLUMNS_AT_ONCE):
             stop = start + _COLUMNS_AT_ONCE
             part = rows[:, start:stop]
-            syndromes = np.empty((self.parity_rows, part.shape[1]), np.uint8)
+            width = part.shape[1]
+            syndromes = np.empty((self.parity_rows, width), np.uint8)
             kernels.multiply(self._check, part, syndromes)
             failed[start:stop] = kernels.correct(part, syndromes, erased)
         return failed
@@ -67,7 +75,8 @@ class _ProductSums(RunningSums):
 
     def add(self, sums: Bytes, data: Bytes, first: int) -> None:
         count, width = data.shape
-        matrix = np.ascontiguousarray(self._matrix[:, first : first + count])
+        columns = self._matrix[:, first : first + count]
+        matrix = np.ascontiguousarray(columns)
         step = min(_COLUMNS_AT_ONCE * 2, width)
         product = np.empty((self.rows, step), np.uint8)
         for start, stop in ranges.cut([0, width], step):
@@ -81,12 +90,15 @@ class _ProductSums(RunningSums):
     def solve(self, parity: Bytes, erased: Sequence[int]) -> Bytes:
         m, k = self._matrix.shape
         n = k + m
-        known = np.setdiff1d(np.arange(k, n), erased) - k
-        out = np.zeros((len(erased), parity.shape[1]), np.uint8)
+        parity_places = np.arange(k, n)
+        known = np.setdiff1d(parity_places, erased) - k
+        width = parity.shape[1]
+        out = np.zeros((len(erased), width), np.uint8)
         if len(known):
             # The known data is zeros, so only the last columns count: those for the parity.
             solver = _solver(n, tuple(erased))
-            matrix = np.ascontiguousarray(solver[:, -len(known) :])
+            last_columns = solver[:, -len(known) :]
+            matrix = np.ascontiguousarray(last_columns)
             kernels.multiply(matrix, parity, out, known)
         return out
 
@@ -102,7 +114,8 @@ def _solver(n: int, erased: tuple[int, ...]) -> Bytes:
     known = np.delete(np.arange(n), lost)
     # These hold logarithms of differences between points, with a row for each lost point.
     lost_points = EXP[lost]
-    to_known = LOG[lost_points[:, None] ^ EXP[known]]
+    known_points = EXP[known]
+    to_known = LOG[lost_points[:, None] ^ known_points]
     to_lost = LOG[lost_points[:, None] ^ lost_points]
     np.fill_diagonal(to_lost, 0)
     numerators = to_known.sum(axis=0) - to_known + known

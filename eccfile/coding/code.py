@@ -47,7 +47,7 @@ class Code(ABC):
     @property
     @abstractmethod
     def decoder(self) -> "Decoder":
-        """The decoder that suits the code best."""
+        """This is the decoder that suits the code best."""
 
     @abstractmethod
     def encode_many(self, messages: Symbols) -> Symbols:
@@ -106,7 +106,7 @@ class Systematic(NamedTuple):
 
 
 class MatrixCode(Code):
-    """What decoders and searches need to know of a linear code. `LinearCode` fills it in."""
+    """A linear code, as decoders and searches see it. `LinearCode` implements this."""
 
     # `LinearCode` defines these four, and the public surface lists them as its own.
     if TYPE_CHECKING:
@@ -134,7 +134,7 @@ class MatrixCode(Code):
 
 
 class RootCode(MatrixCode):
-    """What Berlekamp-Massey needs to know of a BCH code or a generalised Reed-Solomon code.
+    """A BCH code or a generalised Reed-Solomon code, as Berlekamp-Massey sees it.
 
     In a BCH code, each codeword has consecutive powers of `alpha` as roots, from alpha^first_root
     on. They lie in the field `extension`.
@@ -150,13 +150,15 @@ class RootCode(MatrixCode):
         The power sums of a word c are the sums of c * u * X^j over all places, for j from 0 to
         d - 2. They are zero for a codeword.
         """
-        locators = self.extension.power(self.alpha, np.arange(self.n))
+        places = np.arange(self.n)
+        locators = self.extension.power(self.alpha, places)
         return locators, self.extension.power(locators, self.first_root)
 
     def has_byte_roots(self) -> bool:
         """Tell whether the roots are 2, 4, 8, ... in Conway's GF(256), as the kernels need."""
-        conways_field = Field(256)
-        return self.extension == conways_field and self.alpha == 2 and self.first_root == 1
+        if self.extension != Field(256):
+            return False
+        return self.alpha == 2 and self.first_root == 1
 
 
 @dataclass(frozen=True)
@@ -204,26 +206,30 @@ class Decoder(ABC):
         n = self.code.n
         q = self.code.q
         count = words.shape[1]
-        tries = 2 if q == 2 else q ** len(erased)
-        require_within("trying each value of the erased places", tries, _MOST_FILLS, "tries")
         # A fill of one symbol goes into every erased place.
         fill_length = 1 if q == 2 else len(erased)
+        tries = q**fill_length
+        require_within("trying each value of the erased places", tries, _MOST_FILLS, "tries")
         fills = product(range(q), repeat=fill_length)
         best = words.copy()
         least = np.full(count, n + 1)
         tied = np.ones(count, bool)
         for fill in fills:
             filled = words.copy()
-            filled[list(erased)] = np.array(fill)[:, None]
+            fill_column = np.array(fill)[:, None]
+            filled[list(erased)] = fill_column
             found, failed = self.find(filled)
+            errors = _count_errors(words, found, erased)
             # A failure counts as further away than any codeword, and than no result at all.
-            errors = np.where(failed, n + 2, _count_errors(words, found, erased))
+            errors = np.where(failed, n + 2, errors)
             nearer = errors < least
-            rival = (errors == least) & (found != best).any(axis=0)
+            differs = (found != best).any(axis=0)
+            rival = (errors == least) & differs
             tied = ~nearer & (tied | rival)
             best = np.where(nearer, found, best)
             least = np.minimum(errors, least)
-        return best, (least > n) | self.refuses(tied)
+        never_decoded = least > n
+        return best, never_decoded | self.refuses(tied)
 
     def refuses(self, tied: Flags) -> Flags:
         """Return which of the `tied` words count as failures: all or none, as `ties` says."""
@@ -231,7 +237,8 @@ class Decoder(ABC):
 
     def correct(self, words: Symbols, erased: Sequence[int] = ()) -> tuple[Symbols, Flags]:
         """Like `find`, but ignore the `erased` places, and fail beyond `radius` errors."""
-        if not (isinstance(words, np.ndarray) and words.dtype.kind in "iu"):
+        holds_integers = isinstance(words, np.ndarray) and words.dtype.kind in "iu"
+        if not holds_integers:
             words = self.code.field.array(words)
         if words.ndim != 2 or len(words) != self.code.n:
             raise UsageError(f"this takes {self.code.n} rows, with a column for each word")
@@ -239,7 +246,8 @@ class Decoder(ABC):
             found, failed = self.find_with_erasures(words, erased)
         else:
             found, failed = self.find(words)
-        if np.shape(found) != words.shape or np.shape(failed) != words.shape[1:]:
+        one_for_each_word = words.shape[1:]
+        if np.shape(found) != words.shape or np.shape(failed) != one_for_each_word:
             raise PluginError(
                 f"{type(self).__name__} is faulty: its find must return an array with the shape "
                 "of the words, and one flag for each column"
@@ -247,7 +255,8 @@ class Decoder(ABC):
         found = np.asarray(found, self.code.field.dtype)
         failed = np.asarray(failed, bool)
         if self.radius is not None:
-            failed = failed | (_count_errors(words, found, erased) > self.radius)
+            too_far = _count_errors(words, found, erased) > self.radius
+            failed = failed | too_far
         return found, failed
 
     def decode(self, word: ArrayLike, erased: Sequence[int] = ()) -> Decoding:
@@ -258,9 +267,11 @@ class Decoder(ABC):
             erased = [*erased, *erased_places(word, code.field)]
             word = word.replace("?", "0")
         column = code.column(word, code.n, "word")
-        if not set(erased) <= set(range(code.n)):
+        places = set(range(code.n))
+        if not places.issuperset(erased):
             raise UsageError(f"the places of this code are 0 to {code.n - 1}")
-        found, failed = self.correct(column, sorted(set(erased)))
+        erased = sorted(set(erased))
+        found, failed = self.correct(column, erased)
         received = as_word(column)
         syndrome = None
         if isinstance(code, MatrixCode):
@@ -289,10 +300,13 @@ def erased_places(text: str, field: Field) -> list[int]:
 
 
 def _fails_a_check(code: Code, words: Symbols) -> bool:
-    return isinstance(code, MatrixCode) and bool(code.syndromes(words).any())
+    if not isinstance(code, MatrixCode):
+        return False
+    return bool(code.syndromes(words).any())
 
 
 def _count_errors(words: Symbols, found: Symbols, erased: Sequence[int]) -> Symbols:
+    """Count for each word the places that decoding has changed, without the erased ones."""
     differs = words != found
     differs[list(erased)] = False
     return np.asarray(differs.sum(axis=0))

@@ -39,7 +39,8 @@ def standard_array(code: MatrixCode) -> list[Coset]:
     for leader, syndrome in zip(leaders.T, syndromes, strict=True):
         words = code.field.add(codewords, leader)
         weights = np.count_nonzero(words, axis=1)
-        lightest = words[weights == np.count_nonzero(leader)]
+        least_weight = np.count_nonzero(leader)
+        lightest = words[weights == least_weight]
         cosets.append(Coset(syndrome, lightest.tolist(), words.tolist()))
     return cosets
 
@@ -47,7 +48,8 @@ def standard_array(code: MatrixCode) -> list[Coset]:
 def syndrome_numbers(syndromes: Symbols, q: int) -> Integers:
     """Read each column as a number in base q, with the first row most significant."""
     # The type must hold each number, and q itself.
-    largest = max(q ** len(syndromes) - 1, q)
+    count = q ** len(syndromes)
+    largest = max(count - 1, q)
     kind = np.min_scalar_type(largest)
     numbers = np.zeros(syndromes.shape[1], kind)
     for row in syndromes:
@@ -75,7 +77,7 @@ def _cost_of_adding(code: MatrixCode) -> int:
 
 
 class SingleErrors:
-    """Every error that changes one symbol, and the coset that each lies in.
+    """This lists every error that changes one symbol, and the coset that each lies in.
 
     The errors are numbered place by place, and within a place value by value.
     """
@@ -84,11 +86,13 @@ class SingleErrors:
         self.code = code
         self.what = f"the syndrome table of a [{code.n}, {code.k}] code"
         self.cosets = count_cosets(code)
-        self.count = code.n * (code.q - 1)
+        values_per_place = code.q - 1
+        self.count = code.n * values_per_place
         require_within(self.what, self.cosets, TABLE_ENTRIES, "entries")
         require_within(self.what, self.count, TABLE_ENTRIES, "single errors")
         values = np.arange(1, code.q)
-        scaled = code.field.multiply(code.standard_check[:, :, None], values)
+        columns = code.standard_check[:, :, None]
+        scaled = code.field.multiply(columns, values)
         scaled = scaled.reshape(len(scaled), self.count)
         self.numbers = syndrome_numbers(scaled, code.q)
         self.negated = syndrome_numbers(code.field.negate(scaled), code.q)
@@ -98,7 +102,8 @@ class SingleErrors:
         field = self.code.field
         if field.p == 2:
             return a ^ b
-        digits = (self.code.n - self.code.k) * field.m
+        checks = self.code.n - self.code.k
+        digits = checks * field.m
         return add_digits(a, b, field.p, digits)
 
     def undone(self, cosets: Integers) -> Iterator[tuple[Integers, Integers]]:
@@ -114,12 +119,14 @@ class SingleErrors:
     def words(self, errors: Symbols) -> Symbols:
         """Turn numbers of errors into words, a column each. The number `count` means no error."""
         q = self.code.q
-        places = np.arange(self.code.n, dtype=errors.dtype)[:, None]
+        places = np.arange(self.code.n, dtype=errors.dtype)
+        places = places[:, None]
         if q == 2:
             hit: Flags = errors == places
             return hit.view("u1")
-        hit = errors // (q - 1) == places
-        values = errors % (q - 1) + 1
+        values_per_place = q - 1
+        hit = errors // values_per_place == places
+        values = errors % values_per_place + 1
         words: Symbols = hit * values.astype(self.code.field.dtype)
         return words
 
@@ -139,16 +146,17 @@ def coset_weights(code: MatrixCode) -> Bytes:
         # Step out from the edge, or back from the rest, whichever has fewer cosets.
         outwards = len(edge) <= len(rest)
         starts = edge if outwards else rest
-        spent += len(starts) * singles.count * _cost_of_adding(code)
+        additions = len(starts) * singles.count
+        spent += additions * _cost_of_adding(code)
         require_within(singles.what, spent, STEPS, "steps")
         for some, near in singles.undone(starts):
             if outwards:
                 reached = near[weights[near] == _UNREACHED]
             else:
-                reached = some[(weights[near] == level).any(axis=1)]
+                touches_edge = (weights[near] == level).any(axis=1)
+                reached = some[touches_edge]
             weights[reached] = level + 1
         level += 1
-    return weights
 
 
 class LeaderTable:
@@ -168,12 +176,14 @@ class LeaderTable:
         self._first = np.full(singles.cosets, singles.count, kind)
         self._rest: Symbols = np.zeros(singles.cosets, np.int32)
         for some, near in singles.undone(np.arange(1, singles.cosets)):
-            lighter = self.weights[near] < self.weights[some, None]
+            own_weights = self.weights[some]
+            lighter = self.weights[near] < own_weights[:, None]
             first = lighter.argmax(axis=1)
             self._first[some] = first
-            self._rest[some] = near[np.arange(len(some)), first]
+            each_row = np.arange(len(some))
+            self._rest[some] = near[each_row, first]
             # A leader of weight w gives w steps to a lighter coset. More steps mean a tie.
-            self.tied[some] = lighter.sum(axis=1) > self.weights[some]
+            self.tied[some] = lighter.sum(axis=1) > own_weights
         self._radius = int(self.weights.max())
 
     def leaders(self, cosets: Integers) -> Symbols:

@@ -1,6 +1,5 @@
 """Cyclic codes, and BCH and Reed-Solomon codes. Place i of a word is the coefficient of x^i."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +10,7 @@ from eccfile.coding.byte_reed_solomon import ByteReedSolomon
 from eccfile.coding.code import Decoder, RootCode, Systematic
 from eccfile.coding.cyclotomy import conjugate_exponents, minimal_polynomial, splitting_order
 from eccfile.coding.fields import LARGEST_FIELD, Field, as_field
-from eccfile.coding.limits import STEPS, SYMBOLS, require_within, step_cost
+from eccfile.coding.limits import STEPS, SYMBOLS, require_matrix_fits, require_within, step_cost
 from eccfile.coding.linear import LinearCode
 from eccfile.coding.polynomials import Polynomial, as_polynomial
 from eccfile.coding.stripes import StripeCode
@@ -19,7 +18,10 @@ from eccfile.errors import UsageError
 
 
 class _Multiples(LinearCode):
-    """The multiples of a polynomial, of degree below n. Matrices are built only when asked for."""
+    """A code whose words are the multiples of a polynomial, of degree below n.
+
+    Its matrices are built only when they are asked for.
+    """
 
     generator_polynomial: Polynomial
     _from_generator = True
@@ -32,7 +34,8 @@ class _Multiples(LinearCode):
 
     @cached_property
     def generator(self) -> Symbols:
-        return _shifts(self.generator_polynomial.coefficients, self.k, self.n, self.field)
+        coefficients = self.generator_polynomial.coefficients
+        return _shifts(coefficients, self.k, self.n, self.field)
 
     @cached_property
     def systematic(self) -> Systematic:
@@ -41,16 +44,19 @@ class _Multiples(LinearCode):
         n = self.n
         k = self.k
         m = n - k
-        require_within(f"a {m} by {k} matrix", m * k, SYMBOLS, "symbols")
+        require_matrix_fits(m, k)
         g = np.array(self.generator_polynomial.coefficients)
-        over_x = field.negate(field.divide(g[1:], g[0]))
+        constant = g[0]
+        higher_terms = g[1:]
+        over_x = field.negate(field.divide(higher_terms, constant))
         parity = np.zeros((m, k), field.dtype)
         if m > 0:
             power = np.eye(1, m, dtype=field.dtype)[0]
             for place in reversed(range(k)):
                 # Divide by x: each term moves down, and the constant one is multiplied by 1 / x.
                 moved_down = np.append(power[1:], 0)
-                power = field.add(moved_down, field.multiply(over_x, power[0]))
+                from_constant = field.multiply(over_x, power[0])
+                power = field.add(moved_down, from_constant)
                 parity[:, place] = power
         information = list(range(k))
         checks = list(range(k, n))
@@ -58,7 +64,7 @@ class _Multiples(LinearCode):
 
 
 class CyclicCode(_Multiples):
-    """The multiples of a polynomial modulo x^n - 1.
+    """A cyclic code. Its codewords are the multiples of a polynomial modulo x^n - 1.
 
     >>> CyclicCode(7, Polynomial([1, 1, 0, 1])).encode([1, 0, 0, 0])
     [1, 1, 0, 1, 0, 0, 0]
@@ -72,7 +78,8 @@ class CyclicCode(_Multiples):
         field = polynomial.field
         # Each round of a division costs as much as one with a divisor of 256 terms, or more.
         terms = max(polynomial.degree + 1, 256)
-        steps = n * terms * step_cost(field.p, field.m)
+        steps_per_round = terms * step_cost(field.p, field.m)
+        steps = n * steps_per_round
         require_within(f"a cyclic code of length {n}", steps, SYMBOLS, "steps")
         cycle = Polynomial.cycle(n, field)
         self.generator_polynomial = cycle.gcd(polynomial)
@@ -82,11 +89,12 @@ class CyclicCode(_Multiples):
     @cached_property
     def check(self) -> Symbols:
         backwards = self.check_polynomial.coefficients[::-1]
-        return _shifts(backwards, self.n - self.k, self.n, self.field)
+        checks = self.n - self.k
+        return _shifts(backwards, checks, self.n, self.field)
 
 
 class BCHCode(_Multiples, RootCode):
-    """The words that have the roots alpha^first_root, and so on for `distance - 1` powers.
+    """A BCH code. Its codewords have `distance - 1` roots: alpha^first_root and the next powers.
 
     alpha lies in `extension`; by default it has the order n there, and that field is the least
     that has such an element. With an alpha of greater order the code is shortened to length n.
@@ -110,10 +118,7 @@ class BCHCode(_Multiples, RootCode):
             raise UsageError(f"this code needs 2 <= d <= n < 65,536, not d={distance}, n={n}")
         self.extension = extension or root_field(n, field)
         if alpha is None:
-            if (self.extension.q - 1) % n:
-                raise UsageError(f"{self.extension} has no element of order {n}; give alpha")
-            exponent = (self.extension.q - 1) // n
-            alpha = int(self.extension.power(self.extension.primitive_element, exponent))
+            alpha = _element_of_order(n, self.extension)
         order = self.extension.order(alpha)
         if order < n:
             raise UsageError(
@@ -128,7 +133,8 @@ class BCHCode(_Multiples, RootCode):
         self.alpha = alpha
         self.first_root = first_root % order
         self.designed_distance = distance
-        exponents = range(self.first_root, self.first_root + distance - 1)
+        last_root = self.first_root + distance - 2
+        exponents = range(self.first_root, last_root + 1)
         cosets = (conjugate_exponents(exponent, field.q, order) for exponent in exponents)
         self._classes = {min(coset): coset for coset in cosets}
         #: The exponents i for which alpha^i is a root of every codeword.
@@ -137,13 +143,17 @@ class BCHCode(_Multiples, RootCode):
             raise UsageError(
                 f"no word of length {n} but zero has the distance {distance}; lower it"
             )
-        super().__init__(n, n - len(self.zeros), field)
+        k = n - len(self.zeros)
+        super().__init__(n, k, field)
 
     @cached_property
     def generator_polynomial(self) -> Polynomial:  # type: ignore[override]
-        roots = self.extension.power(self.alpha, list(self._classes)).tolist()
-        factors = (minimal_polynomial(root, self.extension, self.field) for root in roots)
-        return math.prod(factors, start=Polynomial([1], self.field))
+        exponents = list(self._classes)
+        roots = self.extension.power(self.alpha, exponents).tolist()
+        product = Polynomial([1], self.field)
+        for root in roots:
+            product *= minimal_polynomial(root, self.extension, self.field)
+        return product
 
     @cached_property
     def decoder(self) -> Decoder:
@@ -175,7 +185,9 @@ class ReedSolomonCode(BCHCode):
         super().__init__(n, distance, field, extension=field, alpha=alpha, first_root=first_root)
 
     def stripe_code(self) -> StripeCode | None:
-        return ByteReedSolomon(self.n, self.k) if self.has_byte_roots() else None
+        if not self.has_byte_roots():
+            return None
+        return ByteReedSolomon(self.n, self.k)
 
 
 def root_field(n: int, field: Field) -> Field:
@@ -186,10 +198,18 @@ def root_field(n: int, field: Field) -> Field:
     return field if order == field.q else Field(order)
 
 
+def _element_of_order(n: int, field: Field) -> int:
+    period = field.q - 1
+    if period % n:
+        raise UsageError(f"{field} has no element of order {n}; give alpha")
+    return int(field.power(field.primitive_element, period // n))
+
+
 def _shifts(coefficients: list[int], count: int, n: int, field: Field) -> Symbols:
     """Return `count` rows that each hold the coefficients, one place further to the right."""
-    require_within(f"a {count} by {n} matrix", count * n, SYMBOLS, "symbols")
+    require_matrix_fits(count, n)
     matrix = np.zeros((count, n), field.dtype)
     for shift in range(count):
-        matrix[shift, shift : shift + len(coefficients)] = coefficients
+        stop = shift + len(coefficients)
+        matrix[shift, shift:stop] = coefficients
     return matrix

@@ -32,19 +32,21 @@ def conjugate_exponents(exponent: int, q: int, n: int) -> list[int]:
 
 
 def conjugacy_classes(q: int, n: int) -> list[list[int]]:
-    """All cyclotomic cosets of q modulo n, by their least members."""
+    """Return all cyclotomic cosets of q modulo n, in the order of their least members."""
     classes: list[list[int]] = []
     seen: set[int] = set()
     for exponent in range(n):
         if exponent not in seen:
-            classes.append(conjugate_exponents(exponent, q, n))
-            seen.update(classes[-1])
+            coset = conjugate_exponents(exponent, q, n)
+            classes.append(coset)
+            seen.update(coset)
     return classes
 
 
 def splitting_order(q: int, n: int) -> int:
     """Return the size of the smallest extension of GF(q) that has an element of order n."""
-    return int(q ** len(conjugate_exponents(1, q, n)))
+    degree = len(conjugate_exponents(1, q, n))
+    return int(q**degree)
 
 
 @lru_cache(maxsize=32)
@@ -60,7 +62,8 @@ def embedding(base: Field, extension: Field) -> tuple[Symbols, Symbols]:
         root = _root_of_modulus(base.modulus, base, extension)
         powers = extension.power(root, np.arange(base.m))
         digits = [to_digits(element, base.p, base.m) for element in range(base.q)]
-        images = extension.matmul(np.array(digits), powers[:, None])
+        coefficients = np.array(digits)
+        images = extension.matmul(coefficients, powers[:, None])
         up = images[:, 0]
     down = np.full(extension.q, -1, np.int32)
     down[up] = np.arange(base.q)
@@ -72,7 +75,8 @@ def _root_of_modulus(modulus: int, base: Field, extension: Field) -> int:
     step = (extension.q - 1) // (base.q - 1)
     exponents = step * np.arange(1, base.q)
     subfield = extension.power(extension.primitive_element, exponents)
-    polynomial = Polynomial(to_digits(modulus, base.p, base.m + 1), extension)
+    coefficients = to_digits(modulus, base.p, base.m + 1)
+    polynomial = Polynomial(coefficients, extension)
     roots = subfield[polynomial(subfield) == 0]
     # Between Conway's fields this is the first element of `subfield`, as their definition demands.
     return int(roots[0])
@@ -81,23 +85,31 @@ def _root_of_modulus(modulus: int, base: Field, extension: Field) -> int:
 def minimal_polynomial(
     element: int, extension: Field | int, base: Field | int | None = None
 ) -> Polynomial:
-    """The least monic polynomial over `base` (by default the prime field) with this root."""
+    """Return the least monic polynomial over `base` that has this root.
+
+    By default, `base` is the prime field.
+    """
     extension = as_field(extension)
-    base = as_field(extension.p if base is None else base)
+    if base is None:
+        base = extension.p
+    base = as_field(base)
     _, down = embedding(base, extension)
-    exponents = base.q ** np.arange(extension.m // base.m)
+    degree = extension.m // base.m
+    exponents = base.q ** np.arange(degree)
     conjugates = extension.power(extension.array(element), exponents)
     over_extension = Polynomial.from_roots(set(conjugates.tolist()), extension)
     return Polynomial(down[over_extension.coefficients], base)
 
 
 def factor_cycle(n: int, field: Field | int = 2) -> list[Polynomial]:
-    """The monic irreducible factors of x^n - 1, with repeats, by degree and then by value."""
+    """Return the monic irreducible factors of x^n - 1, with repeats, by degree, then by value."""
     field = as_field(field)
-    repeats = 1
     if n < 1:
         raise UsageError(f"a length is at least 1, not {n}")
-    require_within(f"factoring x^{n} - 1", n, _LONGEST_FACTORED, "terms", "use a smaller n")
+    what = f"factoring x^{n} - 1"
+    require_within(what, n, _LONGEST_FACTORED, "terms", way_out="use a smaller n")
+    # x^(pn) - 1 is (x^n - 1)^p.
+    repeats = 1
     while n % field.p == 0:
         n = n // field.p
         repeats = repeats * field.p
@@ -105,9 +117,12 @@ def factor_cycle(n: int, field: Field | int = 2) -> list[Polynomial]:
     order = splitting_order(field.q, n)
     if order <= LARGEST_FIELD:
         extension = field if order == field.q else Field(order)
-        root = extension.power(extension.primitive_element, (order - 1) // n)
-        roots = (int(extension.power(root, coset[0])) for coset in classes)
-        factors = [minimal_polynomial(each, extension, field) for each in roots]
+        exponent = (order - 1) // n
+        root_of_unity = extension.power(extension.primitive_element, exponent)
+        factors = []
+        for coset in classes:
+            root = int(extension.power(root_of_unity, coset[0]))
+            factors.append(minimal_polynomial(root, extension, field))
     else:
         factors = _split(n, field, classes)
     return in_order(factors * repeats)
@@ -126,23 +141,30 @@ def _split(n: int, field: Field, classes: list[list[int]]) -> list[Polynomial]:
             coefficients[coset] = random.integers(field.q)
         return coefficients
 
-    return split(Polynomial.cycle(n, field), count=len(classes), degree=1, draw=draw)
+    cycle = Polynomial.cycle(n, field)
+    return split(cycle, count=len(classes), degree=1, draw=draw)
 
 
 def count_cyclic_codes(n: int, field: Field | int = 2) -> list[int]:
-    """How many cyclic codes of length n there are of each dimension from 0 to n."""
+    """Count the cyclic codes of length n, for each dimension from 0 to n."""
     counts = [1] + [0] * n
-    for factor, repeats in Counter(factor_cycle(n, field)).items():
-        degrees = range(0, factor.degree * repeats + 1, factor.degree)
+    factors = Counter(factor_cycle(n, field))
+    for factor, repeats in factors.items():
+        highest = factor.degree * repeats
+        degrees = range(0, highest + 1, factor.degree)
         before = counts
         counts = []
         for k in range(n + 1):
-            counts.append(sum(before[k - degree] for degree in degrees if degree <= k))
+            ways = (before[k - degree] for degree in degrees if degree <= k)
+            counts.append(sum(ways))
     return counts
 
 
 def cyclic_generators(n: int, field: Field | int = 2) -> Iterator[Polynomial]:
-    """The generator polynomial of each cyclic code of length n: each monic divisor of x^n - 1."""
+    """Yield the generator polynomial of each cyclic code of length n.
+
+    These are the monic divisors of x^n - 1.
+    """
     repeats = Counter(factor_cycle(n, field))
     return _divisors(list(repeats.items()), as_field(field))
 

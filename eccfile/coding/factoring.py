@@ -15,7 +15,7 @@ _MOST_STEPS = 1 << 17
 
 
 def factor(polynomial: Polynomial | ArrayLike, field: Field | int = 2) -> list[Polynomial]:
-    """The monic irreducible factors, with repeats, by degree and then by value.
+    """Return the monic irreducible factors, with repeats, by degree and then by value.
 
     `field` is for a polynomial that is given as text or as coefficients.
 
@@ -38,7 +38,8 @@ def factor(polynomial: Polynomial | ArrayLike, field: Field | int = 2) -> list[P
         power = pow(power, field.q, rest)
         product = rest.gcd(power - x)
         draw = partial(random.integers, 0, field.q, product.degree)
-        for each in split(product, product.degree // degree, degree, draw):
+        count = product.degree // degree
+        for each in split(product, count, degree, draw):
             while not rest % each:
                 found.append(each)
                 rest //= each
@@ -49,9 +50,11 @@ def factor(polynomial: Polynomial | ArrayLike, field: Field | int = 2) -> list[P
 
 
 def is_irreducible(polynomial: Polynomial | ArrayLike, field: Field | int = 2) -> bool:
-    """Whether it is no constant, and no product of polynomials of lower degree."""
+    """Tell whether the polynomial is neither a constant nor a product of ones of lower degree."""
     polynomial = as_polynomial(polynomial, field)
-    return polynomial.degree > 0 and len(factor(polynomial)) == 1
+    if polynomial.degree <= 0:
+        return False
+    return len(factor(polynomial)) == 1
 
 
 def split(
@@ -82,7 +85,8 @@ def _halving_test(drawn: Polynomial, product: Polynomial, degree: int) -> Polyno
     if field.p > 2:
         # Half of the elements other than zero are squares, for which this power is 1.
         exponent = (field.q**degree - 1) // 2
-        return pow(drawn, exponent, product) - Polynomial([1], field)
+        one = Polynomial([1], field)
+        return pow(drawn, exponent, product) - one
     # Half of the elements have the trace 0.
     term = drawn
     trace = drawn
@@ -92,6 +96,11 @@ def _halving_test(drawn: Polynomial, product: Polynomial, degree: int) -> Polyno
     return trace
 
 
+def _degree_and_value(polynomial: Polynomial) -> tuple[int, list[int]]:
+    highest_first = polynomial.coefficients[::-1]
+    return polynomial.degree, highest_first
+
+
 def in_order(factors: list[Polynomial]) -> list[Polynomial]:
     """Sort polynomials by degree and then by value."""
-    return sorted(factors, key=lambda each: (each.degree, each.coefficients[::-1]))
+    return sorted(factors, key=_degree_and_value)

@@ -40,10 +40,14 @@ class Field:
             )
         if self.m == 1 and modulus is not None:
             raise UsageError(f"GF({q}) is the integers modulo {q}, so it takes no modulus")
+        if modulus is None:
+            modulus = CONWAY.get(q)
         #: None for a prime field. Conway's polynomial unless another is given.
-        self.modulus = CONWAY.get(q) if modulus is None else modulus
+        self.modulus = modulus
         self.dtype = np.uint8 if q <= 256 else np.uint16
-        self._exp, self._log = _tables(self.p, self.m, modulus=self.modulus or self.p)
+        # A prime field is built modulo the polynomial x, whose number is p.
+        table_modulus = modulus or self.p
+        self._exp, self._log = _tables(self.p, self.m, modulus=table_modulus)
         #: The least element whose powers are all the others but zero.
         self.primitive_element = int(self._exp[1])
 
@@ -65,19 +69,24 @@ class Field:
         """
         array = whole_numbers(values, lambda _: alphabet(self))
         least = 0 if self.p == 2 else 1 - self.q
-        outside = array[(array < least) | (array >= self.q)]
+        is_outside = (array < least) | (array >= self.q)
+        outside = array[is_outside]
         if len(outside):
             raise UsageError(
                 f"{outside[0]} is not in {self}, whose elements are 0 to {self.q - 1}; "
                 "check the symbols, or give the field's size as q"
             )
-        if self.p == 2 or not (array < 0).any():
+        if self.p == 2:
+            return array.astype(self.dtype)
+        is_negative = array < 0
+        if not is_negative.any():
             return array.astype(self.dtype)
         sizes = np.asarray(abs(array), self.dtype)
-        elements = np.where(array < 0, self.negate(sizes), sizes)
+        elements = np.where(is_negative, self.negate(sizes), sizes)
         return np.asarray(elements, self.dtype)
 
     def _operand(self, values: ArrayLike) -> Symbols:
+        """Pass an array of integers through unchecked, for speed. Check anything else."""
         if isinstance(values, np.ndarray) and values.dtype.kind in "biu":
             return cast(Symbols, values)
         return self.array(values)
@@ -117,7 +126,8 @@ class Field:
         if ((base == 0) & (times < 0)).any():
             raise ZeroDivisionError(f"0 has no inverse in {self}")
         period = self.q - 1
-        powers = self._exp[self._log[base] * (times % period) % period]
+        logs = self._log[base] * (times % period) % period
+        powers = self._exp[logs]
         # 0^0 is 1, and any other power of 0 is 0.
         powers = np.where(base == 0, times == 0, powers)
         return np.asarray(powers, self.dtype)
@@ -129,7 +139,7 @@ class Field:
         return int(self._log[a])
 
     def order(self, a: int) -> int:
-        """The least n > 0 with a^n = 1."""
+        """Return the least n > 0 with a^n = 1."""
         period = self.q - 1
         return period // math.gcd(self.log(a), period)
 
@@ -140,21 +150,24 @@ class Field:
         return sorted(self._exp[coprime].tolist())
 
     def sum(self, terms: ArrayLike) -> Symbols:
-        """The sum along the first axis."""
+        """Add the terms up along the first axis."""
         terms = self._operand(terms)
         if self.p == 2:
-            return np.asarray(np.bitwise_xor.reduce(terms, axis=0), self.dtype)
+            xor = np.bitwise_xor.reduce(terms, axis=0)
+            return np.asarray(xor, self.dtype)
         total = 0
         for place in self.p ** np.arange(self.m):
-            digit = (terms // place % self.p).sum(axis=0) % self.p
+            digit_sum = (terms // place % self.p).sum(axis=0)
+            digit = digit_sum % self.p
             total = total + digit * place
         return np.asarray(total, self.dtype)
 
     def matmul(self, a: ArrayLike, b: ArrayLike) -> Symbols:
-        """The product of two matrices. A word is a row on the left, and a column on the right."""
+        """Multiply two matrices. A word is a row on the left, and a column on the right."""
         a = self._operand(a)
         b = self._operand(b)
-        if not (a.ndim and b.ndim) or a.shape[-1] != len(b):
+        has_scalar = a.ndim == 0 or b.ndim == 0
+        if has_scalar or a.shape[-1] != len(b):
             raise UsageError(f"the shapes {a.shape} and {b.shape} do not fit for a product")
         if self.m == 1:
             return self._matmul_modulo_p(a, b)
@@ -168,7 +181,8 @@ class Field:
 
     def _matmul_modulo_p(self, a: Symbols, b: Symbols) -> Symbols:
         # Floats are exact up to 2^24 and 2^53, and numpy multiplies them far faster.
-        largest_sum = len(b) * (self.p - 1) ** 2
+        largest_product = (self.p - 1) ** 2
+        largest_sum = len(b) * largest_product
         exact = np.float32 if largest_sum < 1 << 24 else np.float64
         sums = (a.astype(exact) @ b.astype(exact)).astype(np.int64)
         if self.p == 2:
@@ -184,7 +198,8 @@ def alphabet(field: Field) -> "Alphabet":
         return int(field.negate(element))
 
     def power(exponent: int) -> int:
-        return int(field._exp[exponent % (field.q - 1)])
+        period = field.q - 1
+        return int(field._exp[exponent % period])
 
     if field.p == 2:
         return Alphabet(field.q, str(field), negate=None, power=power)
@@ -192,11 +207,11 @@ def alphabet(field: Field) -> "Alphabet":
 
 
 def prime_power(q: int) -> tuple[int, int]:
-    """The p and m of q = p^m."""
-    if not (isinstance(q, int | np.integer) and 2 <= q <= LARGEST_FIELD):
+    """Return the p and m of q = p^m, or refuse a q that is not the size of a field."""
+    is_whole = isinstance(q, int | np.integer)
+    if not (is_whole and 2 <= q <= LARGEST_FIELD):
         raise UsageError(f"a field has from 2 to {LARGEST_FIELD:,} elements here, not {q!r:.40}")
-    candidates = range(2, math.isqrt(q) + 1)
-    p = next((divisor for divisor in candidates if q % divisor == 0), q)
+    p = _least_prime_factor(q)
     m = round(math.log(q, p))
     if p**m != q:
         raise UsageError(
@@ -204,6 +219,13 @@ def prime_power(q: int) -> tuple[int, int]:
             "choose q from 2, 3, 4, 5, 7, 8, 9, 11, 13, 16, ..."
         )
     return p, m
+
+
+def _least_prime_factor(number: int) -> int:
+    for divisor in range(2, math.isqrt(number) + 1):
+        if number % divisor == 0:
+            return divisor
+    return number
 
 
 def add_digits(a: ArrayLike, b: ArrayLike, p: int, digits: int) -> Integers:
@@ -231,45 +253,52 @@ def _tables(p: int, m: int, modulus: int) -> tuple[Symbols, Symbols]:
     """
     q = p**m
     is_monic_of_degree_m = q <= modulus < 2 * q
-    if not (is_monic_of_degree_m and _irreducible(to_digits(modulus, p, m + 1), p)):
+    if not (is_monic_of_degree_m and _irreducible(modulus, p, m)):
         raise UsageError(
             f"the modulus {modulus} is not a monic irreducible polynomial of degree {m} over "
             f"GF({p}); leave it out to get Conway's, {CONWAY[q]}"
         )
     times_x = np.eye(m, k=1, dtype=np.int64)
-    times_x[-1] = np.negative(to_digits(modulus, p, m)) % p
+    lower_terms = to_digits(modulus, p, m)
+    times_x[-1] = np.negative(lower_terms) % p
     # In a larger field, the numbers below p lie in GF(p), so none of them is primitive.
     first_candidate = 1 if m == 1 else p
     for candidate in range(first_candidate, q):
         powers = _powers(candidate, times_x, p)
         if np.count_nonzero(powers == 1) == 1:
             break  # No power is repeated, so the candidate is primitive.
-    log = np.full(q, 2 * (q - 1), np.int32)
-    log[powers] = np.arange(q - 1)
+    period = q - 1
+    log = np.full(q, 2 * period, np.int32)
+    log[powers] = np.arange(period)
     zeros = np.zeros(2 * q, np.int64)
     exp = np.concatenate([powers, powers, zeros])
-    return exp.astype(np.uint8 if q <= 256 else np.uint16), log
+    dtype = np.uint8 if q <= 256 else np.uint16
+    return exp.astype(dtype), log
 
 
 def _powers(element: int, times_x: Integers, p: int) -> Integers:
     """Return the element's first p^m - 1 powers, by squaring the matrix that multiplies by it."""
     m = len(times_x)
-    rows = [np.array(to_digits(element, p, m))]
+    digits = to_digits(element, p, m)
+    rows = [np.array(digits)]
     for _ in range(m - 1):
-        rows.append(rows[-1] @ times_x % p)
+        next_row = rows[-1] @ times_x % p
+        rows.append(next_row)
     step = np.array(rows)
     powers = np.eye(1, m, dtype=np.int64)
     count = p**m - 1
     while len(powers) < count:
-        powers = np.concatenate([powers, powers @ step % p])
+        next_powers = powers @ step % p
+        powers = np.concatenate([powers, next_powers])
         step = step @ step % p
     place_values = p ** np.arange(m)
     return np.asarray(powers[:count] @ place_values)
 
 
-def _irreducible(polynomial: list[int], p: int) -> bool:
-    """Test a polynomial by trial division, which at these sizes is a few hundred steps."""
-    highest = (len(polynomial) - 1) // 2
+def _irreducible(modulus: int, p: int, m: int) -> bool:
+    """Test a modulus of degree m by trial division, which here is a few hundred steps."""
+    polynomial = to_digits(modulus, p, m + 1)
+    highest = m // 2
     for degree in range(1, highest + 1):
         for divisor in product(range(p), repeat=degree):
             if not any(_remainder(polynomial, divisor, p)):
@@ -283,8 +312,10 @@ def _remainder(polynomial: list[int], divisor: tuple[int, ...], p: int) -> list[
     rest = list(polynomial)
     while len(rest) > degree:
         top = rest.pop()
-        for power, coefficient in enumerate(divisor, len(rest) - degree):
-            rest[power] = (rest[power] - top * coefficient) % p
+        lowest = len(rest) - degree
+        for power, coefficient in enumerate(divisor, lowest):
+            difference = rest[power] - top * coefficient
+            rest[power] = difference % p
     return rest
 
 

@@ -13,7 +13,7 @@ from eccfile.errors import UsageError
 
 
 class GeneralisedReedSolomonCode(LinearCode, RootCode):
-    """Place i of a codeword is `multipliers[i] * f(points[i])`.
+    """A code in which place i of a codeword is `multipliers[i] * f(points[i])`.
 
     The message is the polynomial f, of degree below k, with its constant term first.
 
@@ -36,10 +36,12 @@ class GeneralisedReedSolomonCode(LinearCode, RootCode):
             raise UsageError(f"each of the {n} points needs one multiplier, and none may be 0")
         if not 0 < k < n:
             raise UsageError(f"this code needs 0 < k < n, not n={n}, k={k}")
-        require_within(f"a code of length {n}", n * n, SYMBOLS, "symbols")
+        what = f"a code of length {n}"
+        require_within(what, n * n, SYMBOLS, "symbols")
         exponents = np.arange(k)[:, None]
         generator = field.multiply(field.power(a, exponents), v)
-        super().__init__(generator, field, distance=n - k + 1, decoder=BerlekampMasseyDecoder)
+        distance = n - k + 1
+        super().__init__(generator, field, distance=distance, decoder=BerlekampMasseyDecoder)
         # The dual code has the same points, with 1 / (v_i * product of (a_i - a_j)) as multipliers.
         for place, point in enumerate(a):
             differences = field.subtract(a, point)

@@ -1,6 +1,5 @@
 """The permutations of places that map a small linear code to itself, or to another."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +40,8 @@ def permutation_group(code: MatrixCode) -> PermutationGroup:
         for image in range(place + 1, code.n):
             if image in orbit:
                 continue
-            if found := search.extend([*range(place), image]):
+            fixed = range(place)
+            if found := search.extend([*fixed, image]):
                 generators.append(found)
                 _close_orbit(orbit, generators)
         order *= len(orbit)
@@ -82,10 +82,11 @@ def equivalence(first: MatrixCode, second: MatrixCode) -> Equivalence | None:
     field = first.field
     n = first.n
     k = first.k
-    if (field, n, k) != (second.field, second.n, second.k):
+    if second.field != field or second.n != n or second.k != k:
         return None
     if k in (0, n):
-        return Equivalence(list(range(n)), [1] * n)
+        unmoved = list(range(n))
+        return Equivalence(unmoved, factors=[1] * n)
     # With every multiple of each place as a place of its own, scaling is one more permutation.
     multiples = field.q - 1
     require_within("the search for permutations", n * multiples, _LONGEST, "scaled places")
@@ -98,16 +99,26 @@ def equivalence(first: MatrixCode, second: MatrixCode) -> Equivalence | None:
     images = _Search(words, targets).extend([])
     if not images:
         return None
-    permutation = list[int]()
-    factors = list[int]()
+    return _from_multiples(images, ours, field, of_duals=_dual_is_smaller(first))
+
+
+def _from_multiples(
+    images: list[int], columns: Symbols, field: Field, *, of_duals: bool
+) -> Equivalence:
+    """Turn a permutation of the `columns` that `_with_all_multiples` gave into an equivalence."""
+    multiples = field.q - 1
+    permutation: list[int] = []
+    factors: list[int] = []
     for image in images[::multiples]:
         # Several places may have this column. Take the first that is still free.
-        same_column = (ours == ours[:, [image]]).all(axis=0)
-        alike = np.flatnonzero(same_column).tolist()
-        chosen = next(index for index in alike if index // multiples not in permutation)
-        permutation.append(chosen // multiples)
-        factor = chosen % multiples + 1
-        if _dual_is_smaller(first):
+        column = columns[:, [image]]
+        is_same = (columns == column).all(axis=0)
+        alike = np.flatnonzero(is_same).tolist()
+        free = (index for index in alike if index // multiples not in permutation)
+        place, multiple = divmod(next(free), multiples)
+        permutation.append(place)
+        factor = multiple + 1
+        if of_duals:
             factor = int(field.inverse(factor))  # Scaling a code scales its dual by the inverse.
         factors.append(factor)
     return Equivalence(permutation, factors)
@@ -127,14 +138,18 @@ def _lightest_spanning(basis: Symbols, field: Field) -> Symbols:
     """
     words = span(basis, field)
     weights = np.count_nonzero(words, axis=1)
-    light: Iterator[Symbols] = (words[weights <= most] for most in np.unique(weights))
-    return next(some for some in light if rank(some, field) == len(basis))
+    for most in np.unique(weights):
+        light: Symbols = words[weights <= most]
+        if rank(light, field) == len(basis):
+            break
+    return light
 
 
 class _Search:
     """A backtracking search for permutations that map a set of words to the set `targets`.
 
-    It moves a place only to one with the same hash (see `_looks`), which cuts off most branches.
+    It moves a place only to one with the same hash (see `_place_hashes`), which cuts off most
+    branches.
     """
 
     def __init__(self, words: Symbols, targets: Symbols) -> None:
@@ -150,15 +165,16 @@ class _Search:
         n = len(self._columns)
         self._steps += 2 * self._words.size + 10_000
         require_within("the search for permutations", self._steps, 2 * STEPS, "steps or more")
-        ours = _looks(self._targets, list(range(count)))
-        theirs = _looks(self._columns, images)
+        ours = _place_hashes(self._targets, list(range(count)))
+        theirs = _place_hashes(self._columns, images)
         if (ours[:count] != theirs[images]).any():
             return None
         if (np.sort(ours) != np.sort(theirs)).any():
             return None
         # Try pairing the other places in the order of their hashes. That often ends the search.
         free = np.delete(np.arange(n), images)
-        guess = np.array(images + [0] * (n - count))
+        unknown = [0] * (n - count)
+        guess = np.array(images + unknown)
         our_order = count + np.argsort(ours[count:])
         their_order = free[np.argsort(theirs[free])]
         guess[our_order] = their_order
@@ -177,14 +193,17 @@ class _Search:
         return np.array_equal(permuted, self._sorted)
 
 
-def _looks(columns: Checksums, chosen: list[int]) -> Checksums:
+def _place_hashes(columns: Checksums, chosen: list[int]) -> Checksums:
     """Hash, for each place, how its symbols go with those in the chosen places."""
     colours = np.count_nonzero(columns, axis=0).astype(np.uint64)
     for place in chosen:
         colours = _mix(_mix(colours) + columns[place])
-    return np.asarray(_mix(_mix(colours) + columns).sum(axis=1))
+    hashes = _mix(_mix(colours) + columns)
+    return np.asarray(hashes.sum(axis=1))
 
 
 def _mix(values: Checksums) -> Checksums:
-    values = (values + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    return values ^ values >> np.uint64(29)
+    """Scramble the bits of each number."""
+    values = values + np.uint64(1)
+    values = values * np.uint64(0x9E3779B97F4A7C15)
+    return values ^ (values >> np.uint64(29))

@@ -31,7 +31,8 @@ def whole_numbers(values: object, alphabet_for: AlphabetFor) -> Integers:
             return array.astype(np.int64)
     if array.dtype.kind not in "biu":
         cells = array.ravel().tolist()
-        wrong = next((cell for cell in cells if not _is_whole(cell)), values)
+        wrong_cells = (cell for cell in cells if not _is_whole(cell))
+        wrong = next(wrong_cells, values)
         raise UsageError(
             f"a symbol is a whole number, unlike {ascii(wrong)[:40]}; give a list of such "
             "numbers, an array, a bitarray, or text such as '1011'"
@@ -40,7 +41,9 @@ def whole_numbers(values: object, alphabet_for: AlphabetFor) -> Integers:
 
 
 def _is_whole(value: object) -> bool:
-    return isinstance(value, int) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, float):
+        return value.is_integer()
+    return isinstance(value, int)
 
 
 def _unpacked(values: Any, alphabet_for: AlphabetFor) -> object:
@@ -53,8 +56,7 @@ def _unpacked(values: Any, alphabet_for: AlphabetFor) -> object:
         return values.tolist()
     if isinstance(values, np.ndarray) and values.dtype.kind in "OU":
         return _unpacked(values.tolist(), alphabet_for)
-    is_set_of_words = isinstance(values, Set) and not any(map(_is_whole, values))
-    if not (isinstance(values, list | tuple | Iterator) or is_set_of_words):
+    if not _is_nesting(values):
         return values
     parts = list(values)
     if set(map(type, parts)) <= {int}:
@@ -63,6 +65,15 @@ def _unpacked(values: Any, alphabet_for: AlphabetFor) -> object:
         text = " ".join(parts)
         return _read(text, alphabet_for(text))
     return [_unpacked(part, alphabet_for) for part in parts]
+
+
+def _is_nesting(values: object) -> bool:
+    """Tell whether this holds parts to unpack. A set may hold words, but not the symbols of one."""
+    if isinstance(values, list | tuple | Iterator):
+        return True
+    if isinstance(values, Set):
+        return not any(map(_is_whole, values))
+    return False
 
 
 def _is_one_character(value: object) -> bool:

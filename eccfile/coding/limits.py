@@ -15,9 +15,15 @@ def require_within(what: str, size: int, limit: int, unit: str, way_out: str = "
     if size <= limit:
         return
     advice = way_out or "use a smaller code"
-    raise TooLargeError(
-        f"{what} would take {_number(size)} {unit}, and the limit is {_number(limit)}; {advice}"
-    )
+    needed = _number(size)
+    allowed = _number(limit)
+    raise TooLargeError(f"{what} would take {needed} {unit}, and the limit is {allowed}; {advice}")
+
+
+def require_matrix_fits(height: int, width: int) -> None:
+    """Raise TooLargeError if a matrix of this shape would have too many symbols."""
+    what = f"a {height} by {width} matrix"
+    require_within(what, height * width, SYMBOLS, "symbols")
 
 
 def step_cost(p: int, m: int) -> int:

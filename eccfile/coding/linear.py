@@ -71,7 +71,7 @@ class LinearCode(MatrixCode):
 
     @staticmethod
     def spanned_by(rows: ArrayLike, field: Field | int = 2) -> "LinearCode":
-        """The code of all combinations of these rows, which may depend on one another."""
+        """Return the code of all combinations of these rows, which may depend on one another."""
         basis, _ = row_reduce(rows, field)
         return LinearCode(basis, field)
 
@@ -86,20 +86,22 @@ class LinearCode(MatrixCode):
 
     @cached_property
     def systematic(self) -> Systematic:
-        """The split into information places and check places.
+        """This splits the places into those that hold information and the checks.
 
         The information places are the first set, in dictionary order, that determines a codeword.
         """
         if self._from_generator:
             reduced, information = self._reduced_generator()
-            checks = np.delete(np.arange(self.n), information).tolist()
+            checks = _other_places(information, self.n)
             parity = np.ascontiguousarray(reduced[:, checks].T)
             return Systematic(information, checks, parity)
         # Reducing from the right makes the last places the checks, and leaves the first ones free.
-        mirrored, pivots = row_reduce(self.check[:, ::-1], self.field)
+        backwards = self.check[:, ::-1]
+        mirrored, pivots = row_reduce(backwards, self.field)
         reduced = mirrored[::-1, ::-1]
-        checks = sorted(self.n - 1 - pivot for pivot in pivots)
-        information = np.delete(np.arange(self.n), checks).tolist()
+        last_place = self.n - 1
+        checks = sorted(last_place - pivot for pivot in pivots)
+        information = _other_places(checks, self.n)
         parity = self.field.negate(reduced[:, information])
         return Systematic(information, checks, parity)
 
@@ -107,9 +109,10 @@ class LinearCode(MatrixCode):
     def standard_check(self) -> Symbols:
         """The check matrix that is the identity on the check places: [-A^T | I] for [I | A]."""
         information, checks, parity = self.systematic
-        matrix = np.zeros((len(checks), self.n), self.field.dtype)
+        height = len(checks)
+        matrix = np.zeros((height, self.n), self.field.dtype)
         matrix[:, information] = self.field.negate(parity)
-        matrix[np.arange(len(checks)), checks] = 1
+        matrix[np.arange(height), checks] = 1
         return matrix
 
     @cached_property
@@ -151,7 +154,8 @@ class LinearCode(MatrixCode):
     @cached_property
     def _unmix(self) -> Symbols:
         """The matrix that takes the information symbols of a codeword back to its message."""
-        return invert(self.generator[:, self.systematic.information].T, self.field)
+        mixing = self.generator[:, self.systematic.information]
+        return invert(mixing.T, self.field)
 
     def syndrome(self, word: ArrayLike) -> list[int]:
         column = self.column(word, self.n, "word")
@@ -173,34 +177,38 @@ class LinearCode(MatrixCode):
         return make_decoder(self)
 
     def dual(self) -> "LinearCode":
-        independent = len(self.check) == self.n - self.k
-        return LinearCode(self.check if independent else self.standard_check, self.field)
+        has_independent_rows = len(self.check) == self.n - self.k
+        generator = self.check if has_independent_rows else self.standard_check
+        return LinearCode(generator, self.field)
 
     def extended(self) -> "LinearCode":
         """Return the code with one more symbol, which makes every codeword sum to zero."""
-        check = np.pad(self.check, ((0, 1), (0, 1)))
+        check = np.pad(self.check, pad_width=(0, 1))  # This adds a row and a column of zeros.
         check[-1] = 1
         return self.from_check(check)
 
     def punctured(self, places: Iterable[int] | str) -> "LinearCode":
         """Return the code with these places removed from every codeword."""
-        return LinearCode.spanned_by(self._without(self.generator, places), self.field)
+        rows = self._without(self.generator, places)
+        return LinearCode.spanned_by(rows, self.field)
 
     def shortened(self, places: Iterable[int] | str) -> "LinearCode":
         """Return the code of the codewords that are zero in these places, with those removed."""
-        check, _ = row_reduce(self._without(self.check, places), self.field)
+        rows = self._without(self.check, places)
+        check, _ = row_reduce(rows, self.field)
         return self.from_check(check)
 
     def permuted(self, permutation: Sequence[int]) -> "LinearCode":
-        """The equivalent code with `out[i] = word[permutation[i]]`."""
+        """Return the equivalent code with `out[i] = word[permutation[i]]`."""
         return LinearCode(permute(self.generator, permutation), self.field)
 
     def scaled(self, factors: ArrayLike) -> "LinearCode":
-        """The equivalent code with each place multiplied by its factor."""
+        """Return the equivalent code in which each place is multiplied by its factor."""
         column = self.column(factors, self.n, "list of factors")
         if not column.all():
             raise UsageError("scaling a place by 0 does not give an equivalent code")
-        return LinearCode(self.field.multiply(self.generator, column.T), self.field)
+        generator = self.field.multiply(self.generator, column.T)
+        return LinearCode(generator, self.field)
 
     def same_code(self, other: "LinearCode") -> bool:
         """Tell whether both codes have the same codewords, even if their matrices differ."""
@@ -209,7 +217,7 @@ class LinearCode(MatrixCode):
         return np.array_equal(self.standard_check, other.standard_check)
 
     def weight_distribution(self) -> list[int]:
-        """How many codewords there are of each weight from 0 to n."""
+        """Count the codewords of each weight from 0 to n."""
         return list(self._weights)
 
     @cached_property
@@ -236,22 +244,27 @@ class LinearCode(MatrixCode):
         # The sphere around a code's only word holds all words.
         radius = (d - 1) // 2 if d else self.n
         cosets = self.q ** (self.n - self.k)
-        return bool(sphere_size(self.n, radius, self.q) == cosets)
+        sphere = sphere_size(self.n, radius, self.q)
+        return bool(sphere == cosets)
 
     def is_mds(self) -> bool:
-        return self.minimum_distance() == self.n - self.k + 1
+        greatest_possible = self.n - self.k + 1
+        return self.minimum_distance() == greatest_possible
 
     def is_cyclic(self) -> bool:
-        shifted = self.from_check(np.roll(self.check, 1, axis=1))
-        return self.same_code(shifted)
+        shifted = np.roll(self.check, 1, axis=1)
+        return self.same_code(self.from_check(shifted))
 
     def is_self_dual(self) -> bool:
-        return self.n == 2 * self.k and self.same_code(self.dual())
+        if self.n != 2 * self.k:
+            return False
+        return self.same_code(self.dual())
 
     def from_check(self, check: ArrayLike) -> "LinearCode":
         return LinearCode(check=check, field=self.field)
 
     def _without(self, matrix: Symbols, places: Iterable[int] | str) -> Symbols:
+        """Return the matrix without the columns of these places."""
         struck = set(as_places(places))
         if not struck < set(range(self.n)):
             raise UsageError(f"the places are 0 to {self.n - 1}, and at least one must be left")
@@ -262,12 +275,23 @@ class LinearCode(MatrixCode):
         matrix = self.generator
         reduced, pivots = row_reduce(matrix, self.field)
         if len(pivots) < len(matrix):
-            independent = set(independent_rows(matrix, self.field))
-            row = min(set(range(len(matrix))) - independent)
-            what = "a combination of those before it" if matrix[row].any() else "all zeros"
-            way_out = _TRANSPOSE if len(matrix) > self.n else "leave it out"
-            raise UsageError(
-                f"the rows of the generator matrix are dependent "
-                f"(rank {len(pivots)} of {len(matrix)}): row {row + 1} is {what}; {way_out}"
-            )
+            raise _dependent_rows(matrix, self.field, rank=len(pivots))
         return reduced, pivots
+
+
+def _other_places(places: list[int], n: int) -> list[int]:
+    others = np.delete(np.arange(n), places)
+    return list(others.tolist())
+
+
+def _dependent_rows(generator: Symbols, field: Field, rank: int) -> UsageError:
+    """Return the error that names the first row which depends on those before it."""
+    height, width = generator.shape
+    independent = set(independent_rows(generator, field))
+    row = min(set(range(height)) - independent)
+    what = "a combination of those before it" if generator[row].any() else "all zeros"
+    way_out = _TRANSPOSE if height > width else "leave it out"
+    return UsageError(
+        f"the rows of the generator matrix are dependent "
+        f"(rank {rank} of {height}): row {row + 1} is {what}; {way_out}"
+    )

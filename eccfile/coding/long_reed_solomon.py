@@ -23,6 +23,7 @@ from eccfile.errors import UsageError
 from eccfile.kernels.gf65536 import EXP, LOG, MODULUS, ORDER, POINTS, Words, to_rows, to_words
 
 _BYTES_AT_ONCE = 6 << 20
+# A first try takes this many power sums more than the latest words needed.
 _SPARE_SUMS = 12
 # With more in a word, the list of a stripe's errors would take too much memory.
 _FEW_ERRORS = 64
@@ -53,7 +54,8 @@ class LongReedSolomon(LocatingCode):
 
     def __init__(self, n: int, k: int) -> None:
         self._size = _room(n - k)
-        if not 0 < k < n or self._size + k > self.q:
+        fits_the_field = self._size + k <= self.q
+        if not (0 < k < n and fits_the_field):
             raise UsageError(
                 "rs16 needs 0 < k < n, and k plus the power of two that holds n - k at most "
                 f"65,536; not n={n}, k={k}"
@@ -67,7 +69,8 @@ class LongReedSolomon(LocatingCode):
         self._place = np.append(data_places, parity_places)
         self._by_place = np.argsort(self._place)
         # The tables cover the points of all rows, and those on which `solve_into` multiplies.
-        points = max(self._size + k, 2 * self._size)
+        points_of_rows = self._size + k
+        points = max(points_of_rows, 2 * self._size)
         self._reach = min(self.q, _room(points))
         self._erasures = lru_cache(maxsize=32)(self._prepare)
         # The most errors in the columns that were corrected last. Any thread may set it.
@@ -76,8 +79,10 @@ class LongReedSolomon(LocatingCode):
     def encode_rows(self, rows: Bytes) -> None:
         data = np.arange(self.data_rows)
         parity = np.arange(self.data_rows, len(rows))
-        total = kernels.fold(rows, data, self._place[data], _ones(data), self._size)
-        kernels.unfold(total, rows, parity, self._place[parity], _ones(parity))
+        data_places = self._place[data]
+        parity_places = self._place[parity]
+        total = kernels.fold(rows, data, data_places, _ones(data), self._size)
+        kernels.unfold(total, rows, parity, parity_places, _ones(parity))
 
     def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
         if not 0 < len(erased) <= self.parity_rows:
@@ -107,10 +112,14 @@ class LongReedSolomon(LocatingCode):
         locator = EXP[logs[twice]]
         locator[np.isin(twice, lost_places)] = 0
         width = _BYTES_AT_ONCE // (4 * size)
-        for part, result in zip(_slices(rows, width), _slices(out, width), strict=True):
-            total = kernels.fold(part, known - first, known_places, known_scales, size)
+        parts = _slices(rows, width)
+        results = _slices(out, width)
+        known_rows = known - first
+        for part, result in zip(parts, results, strict=True):
+            total = kernels.fold(part, known_rows, known_places, known_scales, size)
             # The product on the next `size` points, minus that on the first, is the quotient.
-            product = np.empty((2 * size, part.shape[1]), np.uint8)
+            shape = (2 * size, part.shape[1])
+            product = np.empty(shape, np.uint8)
             kernels.unfold(total, product, twice, twice, locator)
             evaluator = kernels.fold(product, twice, twice, _ones(twice), size)
             kernels.unfold(evaluator, result, targets, lost_places, lost_scales)
@@ -125,11 +134,13 @@ class LongReedSolomon(LocatingCode):
         only on the errors.
         """
         count = self.parity_rows - len(erased)
-        failed = np.full(rows.shape[1], count < 0)
+        too_many_erased = count < 0
+        failed = np.full(rows.shape[1], too_many_erased)
         if count > 0:
             words = []
-            for part in _slices(rows, _BYTES_AT_ONCE // len(rows)):
-                errors, failed_words = self.search(part, 0, erased, count)
+            width = _BYTES_AT_ONCE // len(rows)
+            for part in _slices(rows, width):
+                errors, failed_words = self.search(part, first=0, erased=erased, count=count)
                 part[errors.rows, errors.columns] ^= errors.flips
                 words.append(failed_words)
             # A unit has the low bytes of its 32 words, and then their high bytes.
@@ -147,11 +158,12 @@ class LongReedSolomon(LocatingCode):
         if count < 2:
             return None
         known = self._erasures(tuple(erased)).known
-        sums = _by_word(self._error_sums(unit, 0, erased, count))
+        sums = _by_word(self._error_sums(unit, first=0, erased=erased, count=count))
         for words in _WORDS_TOGETHER:
             locator = kernels.common_recurrence(sums[:words])
             degree = len(locator) - 1
-            if words * (count - degree) <= degree:
+            equations = words * (count - degree)
+            if equations <= degree:
                 continue  # Any sums would have a recurrence of this length.
             polynomials = np.zeros((32, len(locator)), np.uint16)
             polynomials[0] = locator
@@ -185,7 +197,8 @@ class LongReedSolomon(LocatingCode):
         weights = self._weights()[places] + logs[places]
         sums = self._error_sums(rows, first, erased, count)
         if not sums.any():
-            return _NO_ERRORS, np.zeros(rows.shape[1] // 2, bool)
+            words = rows.shape[1] // 2
+            return _NO_ERRORS, np.zeros(words, bool)
         locators, evaluators, lengths = kernels.recurrences(_by_word(sums), MODULUS)
         no_locator = lengths < 0
         if no_locator.any():
@@ -195,16 +208,19 @@ class LongReedSolomon(LocatingCode):
         locators[no_locator, 0] = 1
         terms = int(lengths.max(initial=0)) + 1
         row, word = _roots(locators[:, :terms], places)
-        failed: Flags = np.bincount(word, minlength=len(lengths)) != lengths
-        row = row[~failed[word]]
-        word = word[~failed[word]]
+        root_counts = np.bincount(word, minlength=len(lengths))
+        failed: Flags = root_counts != lengths
+        is_error = ~failed[word]
+        row = row[is_error]
+        word = word[is_error]
         # Forney: the weighted error at a root is evaluator / locator', both taken there.
-        derivatives = np.zeros((len(lengths), terms), np.uint16)
-        derivatives[:, :-1:2] = locators[:, 1:terms:2]
+        derivatives = _derivatives(locators[:, :terms])
+        evaluators = evaluators[:, :terms]
         points = POINTS[places[row]]
-        above = LOG[kernels.values_at(evaluators[:, :terms], word, points)]
+        above = LOG[kernels.values_at(evaluators, word, points)]
         below = LOG[kernels.values_at(derivatives, word, points)]
-        values = EXP[(above - below - weights[row]) % ORDER]
+        value_logs = above - below - weights[row]
+        values = EXP[value_logs % ORDER]
         most = int(lengths[~failed].max(initial=0))
         return _as_bytes(known[row], word, values, most), failed
 
@@ -215,10 +231,12 @@ class LongReedSolomon(LocatingCode):
         places = self._place[given]
         weights = self._weights()[places] + logs[places]
         scales = EXP[weights]  # EXP takes a sum of two logarithms.
-        folded = kernels.fold(rows, given - first, places, scales, _room(count))
+        size = _room(count)
+        folded = kernels.fold(rows, given - first, places, scales, size)
         return _power_sums(folded)[:count]
 
     def _prepare(self, erased: tuple[int, ...]) -> _Erasures:
+        """Make the tables that `_erasures` caches."""
         is_lost = np.isin(self._by_place, erased)
         lost = self._by_place[is_lost]
         known = self._by_place[~is_lost]
@@ -249,22 +267,25 @@ class _FoldedSums(ErrorSums):
 
     def solve(self, parity: Bytes, erased: Sequence[int]) -> Bytes:
         k = self._code.data_rows
-        out = np.empty((len(erased), parity.shape[1]), np.uint8)
+        width = parity.shape[1]
+        out = np.empty((len(erased), width), np.uint8)
         # The points of the parity come before those of the data.
         erased_parity = sum(row >= k for row in erased)
-        targets = np.roll(np.arange(len(erased)), erased_parity)
-        self._code.solve_into(out, targets, parity, k, erased)
+        rows_of_out = np.arange(len(erased))
+        targets = np.roll(rows_of_out, erased_parity)
+        self._code.solve_into(out, targets, rows=parity, first=k, erased=erased)
         return out
 
     def find_errors(self, parity: Bytes) -> Errors | None:
         code = self._code
         count = min(code.parity_rows, 2 * _FEW_ERRORS)
+        first = code.data_rows
         # One unit shows cheaply whether there are too many errors.
         first_unit = parity[:, :64]
-        _, failed = code.search(first_unit, first=code.data_rows, erased=(), count=count)
+        _, failed = code.search(first_unit, first, erased=(), count=count)
         if failed.any():
             return None
-        errors, _ = code.search(parity, first=code.data_rows, erased=(), count=count)
+        errors, _ = code.search(parity, first, erased=(), count=count)
         return errors
 
 
@@ -273,8 +294,16 @@ def _by_word(sums: Bytes) -> Words:
     return np.ascontiguousarray(to_words(sums).T)
 
 
+def _derivatives(polynomials: Words) -> Words:
+    """Differentiate each row. Since 1 + 1 is 0 here, only the odd powers leave a term."""
+    derivatives = np.zeros(polynomials.shape, np.uint16)
+    derivatives[:, :-1:2] = polynomials[:, 1::2]
+    return derivatives
+
+
 def _as_bytes(rows: Integers, words: Integers, values: Words, most: int) -> Errors:
     """Split the error in each word into those in its low and its high byte."""
+    # A unit has the low bytes of its 32 words, and then their high bytes.
     low = words + words // 32 * 32
     columns = np.concatenate([low, low + 32])
     flips = np.concatenate([values & 255, values >> 8]).astype(np.uint8)
@@ -284,8 +313,12 @@ def _as_bytes(rows: Integers, words: Integers, values: Words, most: int) -> Erro
 
 
 def _room(count: int) -> int:
-    """The least power of two that is at least `count`."""
+    """Return the least power of two that is at least `count`."""
     return 1 << max(count - 1, 0).bit_length()
+
+
+def _log2(power_of_two: int) -> int:
+    return power_of_two.bit_length() - 1
 
 
 def _ones(rows: Integers) -> Words:
@@ -296,12 +329,14 @@ def _ones(rows: Integers) -> Words:
 def _slices(rows: Bytes, width: int) -> list[Bytes]:
     """Cut the rows into parts of whole units, each about `width` columns wide."""
     step = max(64, width // 64 * 64)
-    cuts = ranges.cut([0, rows.shape[1]], step)
+    all_columns = [0, rows.shape[1]]
+    cuts = ranges.cut(all_columns, step)
     return [rows[:, start:stop] for start, stop in cuts]
 
 
 @lru_cache(maxsize=8)
 def _unstored_logs(stored: int, size: int, reach: int) -> Integers:
+    """Return for each point the logarithm of the polynomial that is 0 on the unstored points."""
     return _log_products(np.arange(stored, size), reach)
 
 
@@ -320,13 +355,15 @@ def _log_products(roots: Integers, reach: int) -> Integers:
 
 @cache
 def _log_spectrum(reach: int) -> Integers:
-    logs = LOG[POINTS[:reach]].astype(np.int64) % ORDER
+    """Return the Walsh-Hadamard transform of the logarithms of the first `reach` points."""
+    points = POINTS[:reach]
+    logs = LOG[points].astype(np.int64) % ORDER
     return _walsh(logs) % ORDER
 
 
 def _walsh(values: Integers) -> Integers:
     """Return the Walsh-Hadamard transform, which turns a convolution under XOR into a product."""
-    for _ in range(len(values).bit_length() - 1):
+    for _ in range(_log2(len(values))):
         even = values[::2]
         odd = values[1::2]
         values = np.concatenate([even + odd, even - odd])
@@ -335,7 +372,11 @@ def _walsh(values: Integers) -> Integers:
 
 def _lower_powers(level: int) -> list[int]:
     """Return the powers of x below 2^level in the polynomial that vanishes on as many points."""
-    return [1 << bit for bit in range(level) if bit & level == bit]
+    powers = []
+    for bit in range(level):
+        if bit & level == bit:  # By Lucas's theorem, `level` choose `bit` is odd just then.
+            powers.append(1 << bit)
+    return powers
 
 
 def _change_basis(coefficients: Bytes, *, to_monomials: bool) -> None:
@@ -344,13 +385,14 @@ def _change_basis(coefficients: Bytes, *, to_monomials: bool) -> None:
     A block of the FFT's basis is low + s(x) * high. The coefficients of s are 0 or 1, so XORs are
     enough.
     """
-    levels = range(1, len(coefficients).bit_length() - 1)
+    height, width = coefficients.shape
+    levels = range(1, _log2(height))
     # The way back takes the same steps in the opposite order.
     direction = 1 if to_monomials else -1
     for level in levels[::direction]:
         half = 1 << level
         quarter = half // 2
-        blocks = coefficients.reshape(-1, 2 * half, coefficients.shape[1])
+        blocks = coefficients.reshape(-1, 2 * half, width)
         for start in (0, quarter)[::direction]:
             stop = start + quarter
             high = blocks[:, half + start : half + stop]
@@ -361,7 +403,8 @@ def _change_basis(coefficients: Bytes, *, to_monomials: bool) -> None:
 def _roots(polynomials: Words, places: Integers) -> tuple[Integers, Integers]:
     """Return each root as an index into `places`, and the number of its polynomial."""
     count, terms = polynomials.shape
-    coefficients = np.zeros((_room(terms), 2 * count), np.uint8)
+    height = _room(terms)
+    coefficients = np.zeros((height, 2 * count), np.uint8)
     coefficients[:terms] = to_rows(polynomials.T)
     _change_basis(coefficients, to_monomials=False)
     return kernels.roots(coefficients, places)
@@ -372,6 +415,6 @@ def _power_sums(folded: Bytes) -> Bytes:
     _change_basis(folded, to_monomials=True)
     sums = folded[::-1]
     size = len(folded)
-    for power in _lower_powers(size.bit_length() - 1):
+    for power in _lower_powers(_log2(size)):
         sums[size - power :] ^= sums[:power]
     return sums

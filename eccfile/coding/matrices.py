@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from eccfile.arrays import Symbols
 from eccfile.coding.fields import Field, alphabet, as_field
-from eccfile.coding.limits import STEPS, SYMBOLS, require_within, step_cost
+from eccfile.coding.limits import STEPS, SYMBOLS, require_matrix_fits, require_within, step_cost
 from eccfile.errors import UsageError
 
 
@@ -19,7 +19,8 @@ def as_matrix(rows: ArrayLike, field: Field, role: str = "") -> Symbols:
     if isinstance(rows, str):
         from eccfile.coding.notation.matrix import read_matrix
 
-        return np.array(read_matrix(rows, alphabet(field), role), field.dtype)
+        symbols = read_matrix(rows, alphabet(field), role)
+        return np.array(symbols, field.dtype)
     return require_rows(field.array(rows))
 
 
@@ -30,7 +31,7 @@ def require_rows(matrix: Symbols) -> Symbols:
 
 
 def independent_rows(matrix: Symbols, field: Field) -> list[int]:
-    """The numbers of the rows that are no combination of those before them."""
+    """Return the numbers of the rows that are no combination of those before them."""
     if not len(matrix):
         return []
     _, pivots = row_reduce(matrix.T, field)
@@ -43,7 +44,7 @@ def rank(matrix: Symbols, field: Field) -> int:
 
 
 def row_reduce(matrix: ArrayLike, field: Field | int = 2) -> tuple[Symbols, list[int]]:
-    """The reduced row echelon form without its zero rows, and the column of each row's pivot.
+    """Return the reduced row echelon form without its zero rows, and the column of each pivot.
 
     >>> reduced, pivots = row_reduce([[1, 1, 0], [1, 0, 1], [0, 1, 1]])
     >>> reduced.tolist(), pivots
@@ -56,7 +57,8 @@ def row_reduce(matrix: ArrayLike, field: Field | int = 2) -> tuple[Symbols, list
     if field.q == 2:
         steps //= 64
     steps *= step_cost(field.p, field.m)
-    require_within(f"reducing a {height} by {width} matrix", steps, STEPS, "steps")
+    what = f"reducing a {height} by {width} matrix"
+    require_within(what, steps, STEPS, "steps")
     pivots: list[int] = []
     column = 0
     while len(pivots) < height and column < width:
@@ -95,35 +97,39 @@ def complement(reduced: Symbols, pivots: list[int], field: Field) -> Symbols:
     width = reduced.shape[1]
     free = np.delete(np.arange(width), pivots)
     height = len(free)
-    require_within(f"a {height} by {width} matrix", height * width, SYMBOLS, "symbols")
+    require_matrix_fits(height, width)
     basis = np.zeros((height, width), field.dtype)
     basis[np.arange(height), free] = 1
-    basis[:, pivots] = field.negate(reduced[:, free].T)
+    free_columns = reduced[:, free]
+    basis[:, pivots] = field.negate(free_columns.T)
     return basis
 
 
 def null_space(matrix: ArrayLike, field: Field | int = 2) -> Symbols:
-    """A basis, in reduced form, of the words orthogonal to every row."""
+    """Return a basis, in reduced form, of the words that are orthogonal to every row."""
     field = as_field(field)
     reduced, pivots = row_reduce(matrix, field)
-    basis, _ = row_reduce(complement(reduced, pivots, field), field)
+    orthogonal = complement(reduced, pivots, field)
+    basis, _ = row_reduce(orthogonal, field)
     return basis
 
 
 def invert(matrix: Symbols, field: Field) -> Symbols:
-    """The inverse of a square matrix that has one."""
+    """Return the inverse of a square matrix. The caller must make sure that it has one."""
     size = len(matrix)
     if not size:
         return matrix
     identity = np.eye(size, dtype=field.dtype)
-    reduced, _ = row_reduce(np.hstack([matrix, identity]), field)
+    side_by_side = np.hstack([matrix, identity])
+    reduced, _ = row_reduce(side_by_side, field)
     return reduced[:, size:]
 
 
 def span(rows: Symbols, field: Field) -> Symbols:
     """Return every combination of the rows. The last row's coefficient changes fastest."""
     width = rows.shape[1]
-    require_within("listing every word", field.q ** len(rows) * width, SYMBOLS, "symbols")
+    count = field.q ** len(rows)
+    require_within("listing every word", count * width, SYMBOLS, "symbols")
     words = np.zeros((1, width), field.dtype)
     factors = np.arange(field.q)[:, None]
     for row in rows:

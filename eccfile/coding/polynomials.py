@@ -28,7 +28,9 @@ class Polynomial:
             coefficients = _read(coefficients, self.field)
         array = self.field.array(coefficients).reshape(-1)
         nonzero = np.flatnonzero(array)
-        length = nonzero[-1] + 1 if len(nonzero) else 0
+        length = 0
+        if len(nonzero):
+            length = nonzero[-1] + 1
         self._array = array[:length]
 
     @classmethod
@@ -62,7 +64,9 @@ class Polynomial:
         return self.degree >= 0
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Polynomial) and self._key() == other._key()
+        if not isinstance(other, Polynomial):
+            return False
+        return self._key() == other._key()
 
     def __hash__(self) -> int:
         return hash(self._key())
@@ -71,14 +75,18 @@ class Polynomial:
         return f"Polynomial({self.coefficients}, {self.field.q})"
 
     def __str__(self) -> str:
-        terms = [_term_text(value, power) for power, value in enumerate(self.coefficients) if value]
+        terms = []
+        for power, coefficient in enumerate(self.coefficients):
+            if coefficient:
+                terms.append(_term_text(coefficient, power))
         return " + ".join(reversed(terms)) or "0"
 
     def __call__(self, x: ArrayLike) -> Symbols:
         points = self.field.array(x)
         value = np.zeros_like(points)
         for coefficient in self._array[::-1]:
-            value = self.field.add(self.field.multiply(value, points), coefficient)
+            value = self.field.multiply(value, points)
+            value = self.field.add(value, coefficient)
         return value
 
     def __neg__(self) -> "Polynomial":
@@ -96,7 +104,8 @@ class Polynomial:
     def __mul__(self, other: "Polynomial | ArrayLike") -> "Polynomial":
         field = self.field
         short, long = sorted(self._with(other), key=len)
-        total = np.zeros(len(short) + len(long), field.dtype)
+        length = len(short) + len(long)
+        total = np.zeros(length, field.dtype)
         for shift in np.flatnonzero(short):
             part = slice(shift, shift + len(long))
             multiple = field.multiply(long, short[shift])
@@ -111,9 +120,10 @@ class Polynomial:
             raise ZeroDivisionError("division by the zero polynomial")
         rest = dividend.copy()
         scale = field.inverse(divisor[-1])
-        cancelling = field.negate(field.multiply(divisor[:-1], scale))
+        monic_lower_terms = field.multiply(divisor[:-1], scale)
+        cancelling = field.negate(monic_lower_terms)
         # Each leading term stays where it is, as a term of the quotient.
-        for top in range(self.degree, other.degree - 1, -1):
+        for top in reversed(range(other.degree, self.degree + 1)):
             if rest[top]:
                 part = slice(top - other.degree, top)
                 multiple = field.multiply(cancelling, rest[top])
@@ -144,10 +154,11 @@ class Polynomial:
         if not self:
             return self
         leading = self._array[-1]
-        return Polynomial(self.field.divide(self._array, leading), self.field)
+        scaled = self.field.divide(self._array, leading)
+        return Polynomial(scaled, self.field)
 
     def gcd(self, other: "Polynomial | ArrayLike") -> "Polynomial":
-        """The monic greatest common divisor."""
+        """Return the monic greatest common divisor."""
         a = self
         b = as_polynomial(other, self.field)
         while b:
@@ -198,7 +209,9 @@ def _read(text: str, field: Field) -> ArrayLike:
         return word
     factors = read_factors(text)
     product = Polynomial([1], field)
-    degree = sum(times * _highest_power(terms) for terms, times in factors)
+    degree = 0
+    for terms, times in factors:
+        degree += times * _highest_power(terms)
     require_within("this polynomial", degree, _LONGEST_TYPED, "terms")
     _, times_of_first = factors[0]
     if len(factors) > 1 or times_of_first > 1:
@@ -213,7 +226,8 @@ def _highest_power(terms: list[tuple[int, int]]) -> int:
 
 
 def _from_terms(terms: list[tuple[int, int]], field: Field) -> Polynomial:
-    array = np.zeros(_highest_power(terms) + 1, field.dtype)
+    degree = _highest_power(terms)
+    array = np.zeros(degree + 1, field.dtype)
     for coefficient, power in terms:
         value = field.array(abs(coefficient))
         if coefficient > 0:

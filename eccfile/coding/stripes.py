@@ -10,7 +10,7 @@ from eccfile.arrays import Bytes, Flags, Integers
 
 
 class RunningSums(ABC):
-    """Lets a linear code take its data rows a few at a time, so that a file is read once, in order.
+    """These sums let a file be read once and in order: the code takes a few data rows at a time.
 
     The sums start as zeros. All arrays have rows as for `StripeCode`, and the same width.
     """
@@ -97,15 +97,17 @@ class StripeCode(ABC):
 
         A code that only restores erased rows leaves this out. Its errors are then only detected.
         """
-        if erased and len(self.solve_rows(rows, erased)) < len(erased):
-            return np.ones(rows.shape[1], bool)
+        if erased:
+            restored = self.solve_rows(rows, erased)
+            if len(restored) < len(erased):
+                return np.ones(rows.shape[1], bool)
         expected = rows.copy()
         self.encode_rows(expected)
         return np.asarray((expected != rows).any(axis=0))
 
     @property
     def corrects_errors(self) -> bool:
-        """Whether the code has a `correct_rows` of its own, which reaches half its distance."""
+        """Tell whether the code has its own `correct_rows`, which reaches half its distance."""
         return type(self).correct_rows is not StripeCode.correct_rows
 
     def running_sums(self) -> RunningSums | None:

@@ -31,21 +31,24 @@ def weight_distribution(code: MatrixCode) -> list[int]:
     digits = math.ceil(n * math.log10(q))
     require_within(what, digits, _MOST_DIGITS, "digits for each count")
     claims_mds = code.designed_distance == n - k + 1
+    words_to_count = q ** min(k, n - k)
     # A small code is counted even then, because its distance may be only a claim.
-    if claims_mds and q ** min(k, n - k) * n > _AT_ONCE:
+    if claims_mds and words_to_count * n > _AT_ONCE:
         return _of_mds(n, k, q)
     if k <= n - k:
         return _count(code.generator, code.field, what)
-    return macwilliams(_count(code.standard_check, code.field, what), q)
+    of_dual = _count(code.standard_check, code.field, what)
+    return macwilliams(of_dual, q)
 
 
 def macwilliams(weights: list[int], q: int) -> list[int]:
-    """The weight distribution of the dual of a linear code that has this one."""
+    """Return the weight distribution of the dual of a linear code that has this one."""
     size = sum(weights)
     if size > 0:
         n = len(weights) - 1
         dual = list(_dual_weights(weights, q))
-        if min(dual) >= 0 and sum(dual) * size == q**n:
+        sizes_agree = sum(dual) * size == q**n
+        if min(dual) >= 0 and sizes_agree:
             return dual
     raise UsageError(f"no linear code over GF({q}) has this weight distribution")
 
@@ -63,16 +66,19 @@ def minimum_distance(code: MatrixCode, distribution: Callable[[], list[int]]) ->
     try:
         if k <= n - k:
             weights: Iterator[int] = iter(distribution())
-        else:  # the first few counts are enough, and for a long code all would be too many
+        else:
+            # The first few counts are enough, and for a long code all would be too many.
             what = f"the minimum distance of a [{n}, {k}] code over {code.field}"
-            weights = _dual_weights(_count(code.standard_check, code.field, what), code.q)
+            of_dual = _count(code.standard_check, code.field, what)
+            weights = _dual_weights(of_dual, code.q)
     except TooLargeError:
         if designed == n - k + 1:
             return designed  # No code does better than the Singleton bound.
         if designed and _has_weight(code, designed):
             return designed
         raise
-    return next(weight for weight, count in enumerate(weights) if weight and count)
+    present = (weight for weight, count in enumerate(weights) if count)
+    return next(weight for weight in present if weight > 0)
 
 
 def _has_weight(code: MatrixCode, target: int) -> bool:
@@ -87,8 +93,10 @@ def _has_weight(code: MatrixCode, target: int) -> bool:
     tries = min(2000, _AT_ONCE // code.n)
     words = np.zeros((code.n, tries), code.field.dtype)
     weight = target // 2 + 1
-    words[:weight] = random.integers(1, code.q, (weight, tries))
-    found, failed = code.decoder.correct(random.permuted(words, axis=0))
+    shape = (weight, tries)
+    words[:weight] = random.integers(1, code.q, size=shape)
+    words = random.permuted(words, axis=0)
+    found, failed = code.decoder.correct(words)
     found_weights = np.count_nonzero(found, axis=0)[~failed]
     return bool((found_weights == target).any())
 
@@ -101,15 +109,18 @@ def _dual_weights(weights: list[int], q: int) -> Iterator[int]:
     before = [0] * len(present)
     now = [1] * len(present)
     for j in range(n + 1):
-        terms = (weights[i] * value for i, value in zip(present, now, strict=True))
-        yield sum(terms) // size
+        total = 0
+        for weight, value in zip(present, now, strict=True):
+            total += weights[weight] * value
+        yield total // size
         # Each polynomial follows from the two before it.
         factor_of_now = (n - j) * (q - 1) + j
         factor_of_before = (q - 1) * (n - j + 1)
         after = []
-        for i, earlier, value in zip(present, before, now, strict=True):
-            scaled = (factor_of_now - q * i) * value - factor_of_before * earlier
-            after.append(scaled // (j + 1))
+        for weight, earlier, value in zip(present, before, now, strict=True):
+            from_now = (factor_of_now - q * weight) * value
+            from_before = factor_of_before * earlier
+            after.append((from_now - from_before) // (j + 1))
         before = now
         now = after
 
@@ -121,7 +132,8 @@ def _of_mds(n: int, k: int, q: int) -> list[int]:
     weights = [1] + [0] * n
     inner = 1
     for w in range(d, n + 1):
-        weights[w] = math.comb(n, w) * (q - 1) * inner
+        choices_of_places = math.comb(n, w)
+        weights[w] = choices_of_places * (q - 1) * inner
         inner *= q - 1
         if d > 1:
             sign = (-1) ** (w + 1 - d)
@@ -136,25 +148,35 @@ def _count(rows: Symbols, field: Field, what: str) -> list[int]:
     is the number of places where those two differ.
     """
     k, n = rows.shape
-    cost = ceiling(n, 64 if field.q == 2 else 4)
-    require_within(what, 4 * field.q**k * cost, STEPS, "steps")
+    symbols_per_step = 64 if field.q == 2 else 4
+    steps_per_word = 4 * ceiling(n, symbols_per_step)
+    require_within(what, field.q**k * steps_per_word, STEPS, "steps")
     rows_that_fit = int(math.log(_AT_ONCE / n, field.q))
-    inner = min(k, max(0, rows_that_fit))
-    table = _comparable(span(rows[:inner], field), field)
+    in_table = min(k, max(0, rows_that_fit))
+    table_rows = rows[:in_table]
+    other_rows = rows[in_table:]
+    table = _comparable(span(table_rows, field), field)
     counts = np.zeros(n + 1, np.int64)
-    for message in product(range(field.q), repeat=k - inner):
-        word = field.matmul(np.array([message], np.int64), rows[inner:])
-        other = _comparable(word, field)
-        differing = np.bitwise_count(table ^ other) if field.q == 2 else table != other
-        distances = differing.sum(axis=0, dtype=np.uint32)
+    for message in product(range(field.q), repeat=len(other_rows)):
+        coefficients = np.array([message], np.int64)
+        word = field.matmul(coefficients, other_rows)
+        distances = _distances(table, _comparable(word, field), field)
         counts += np.bincount(distances, minlength=n + 1)
     return list(counts.tolist())
+
+
+def _distances(table: Integers, word: Integers, field: Field) -> Symbols:
+    """Return the distance of `word` from each word of the table. Both come from `_comparable`."""
+    differing = np.bitwise_count(table ^ word) if field.q == 2 else table != word
+    return np.asarray(differing.sum(axis=0, dtype=np.uint32))
 
 
 def _comparable(words: Symbols, field: Field) -> Integers:
     """Lay words out for fast comparison: a column each, and 64 bits to a number if binary."""
     if field.q == 2:
         padding = -words.shape[1] % 64
-        words = np.pad(words, ((0, 0), (0, padding)))
+        no_rows = (0, 0)
+        columns_at_the_end = (0, padding)
+        words = np.pad(words, (no_rows, columns_at_the_end))
         words = np.packbits(words, axis=1).view("u8")
     return np.ascontiguousarray(words.T)

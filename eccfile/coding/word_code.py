@@ -42,7 +42,7 @@ class WordCode(ABC):
 
 
 class AdaptedWordCode(Code):
-    """Makes a `Code` of a plugin's `WordCode`, which it calls once for each distinct word."""
+    """This makes a `Code` of a plugin's `WordCode`, which it calls once for each distinct word."""
 
     def __init__(self, inner: WordCode, name: str) -> None:
         self.inner = inner
@@ -55,11 +55,12 @@ class AdaptedWordCode(Code):
     def encode_many(self, messages: Symbols) -> Symbols:
         words, failed = self.each(self.inner.encode, messages, self.n)
         if failed.any():
-            raise PluginError(f"the code {self.name} is faulty: its encode returned None")
+            raise self._faulty("its encode returned None")
         return words
 
     def messages_of(self, codewords: Symbols) -> Symbols:
-        return self.each(self.inner.decode, codewords, self.k)[0]
+        messages, _ = self.each(self.inner.decode, codewords, self.k)
+        return messages
 
     @cached_property
     def decoder(self) -> Decoder:
@@ -71,13 +72,15 @@ class AdaptedWordCode(Code):
 
     def as_linear(self) -> LinearCode | None:
         """Return the same code as a `LinearCode`, or None if a probe shows it is not linear."""
-        generator = self.encode_many(np.eye(self.k, dtype=np.uint8)).T
+        identity = np.eye(self.k, dtype=np.uint8)
+        generator = self.encode_many(identity).T
         random = np.random.default_rng(0)
         probes = random.integers(0, 2, (self.k, _PROBES), np.uint8)
         probes[:, 0] = 0
         probes[:, 1] = 1
         encoded = self.encode_many(probes)
-        if not np.array_equal(encoded, self.field.matmul(generator.T, probes)):
+        expected = self.field.matmul(generator.T, probes)
+        if not np.array_equal(encoded, expected):
             return None
         try:
             return LinearCode(
@@ -86,12 +89,12 @@ class AdaptedWordCode(Code):
                 decoder=lambda code: _OwnDecoder(code, self),
             )
         except UsageError as error:
-            raise PluginError(f"the code {self.name} is faulty: {error}") from error
+            raise self._faulty(str(error)) from error
 
     def each(
         self, method: Callable[[bitarray], Any], columns: Symbols, length: int
     ) -> tuple[Symbols, Flags]:
-        """Apply a method to every column. Returns the results, and a flag where it gave None."""
+        """Apply a method to every column. Return the results, and a flag where it gave None."""
         packed = np.ascontiguousarray(np.packbits(columns, axis=0).T)
         size = packed.shape[1]
         # Each word becomes one item of the array, so that numpy can sort them.
@@ -103,10 +106,14 @@ class AdaptedWordCode(Code):
         failed = np.zeros(len(distinct), bool)
         for number in range(len(distinct)):
             start = 8 * size * number
-            result = self._call(method, given[start : start + len(columns)], length)
-            failed[number] = result is None
-            results.extend(bitarray(length) if result is None else result)
-        bits = np.frombuffer(results.unpack(), np.uint8).reshape(-1, length)
+            stop = start + len(columns)
+            result = self._call(method, given[start:stop], length)
+            if result is None:
+                failed[number] = True
+                result = bitarray(length)
+            results.extend(result)
+        bits = np.frombuffer(results.unpack(), np.uint8)
+        bits = bits.reshape(-1, length)
         return bits.T.take(inverse, axis=1), failed[inverse]
 
     def _call(
@@ -117,9 +124,7 @@ class AdaptedWordCode(Code):
         try:
             result = method(bits)
         except (Exception, SystemExit) as error:
-            raise PluginError(
-                f"the code {self.name} is faulty: its {name} raised {error!r}"
-            ) from error
+            raise self._faulty(f"its {name} raised {error!r}") from error
         if result is None:
             return None
         if not isinstance(result, bitarray):
@@ -128,13 +133,14 @@ class AdaptedWordCode(Code):
             got = f"{len(result)} bits"
         else:
             return result
-        raise PluginError(
-            f"the code {self.name} is faulty: its {name} returned {got}, not a bitarray of {length}"
-        )
+        raise self._faulty(f"its {name} returned {got}, not a bitarray of {length}")
+
+    def _faulty(self, how: str) -> PluginError:
+        return PluginError(f"the code {self.name} is faulty: {how}")
 
 
 class _OwnDecoder(Decoder):
-    """Decodes by calling the plugin's own `decode`."""
+    """This decodes by calling the plugin's own `decode`."""
 
     def __init__(self, code: Code, adapted: AdaptedWordCode) -> None:
         super().__init__(code)

@@ -24,7 +24,7 @@ def _as_words(words: ArrayLike) -> Integers:
 
 
 def weight(word: ArrayLike) -> int:
-    """The number of symbols that are not zero.
+    """Count the symbols that are not zero.
 
     >>> weight("1022001")
     4
@@ -33,7 +33,7 @@ def weight(word: ArrayLike) -> int:
 
 
 def distance(a: ArrayLike, b: ArrayLike) -> int:
-    """The number of places in which two words differ."""
+    """Count the places in which two words differ."""
     a = _as_words(a)
     b = _as_words(b)
     if a.shape != b.shape:
@@ -52,8 +52,10 @@ def parameters(words: ArrayLike) -> tuple[int, int, int | None]:
     from eccfile.coding.notation.matrix import read_matrix
     from eccfile.coding.notation.symbols import alphabet_of
 
-    rows = read_matrix(words, alphabet_of(words)) if isinstance(words, str) else words
-    distinct = np.unique(require_rows(_as_words(rows)), axis=0)
+    if isinstance(words, str):
+        words = read_matrix(words, alphabet_of(words))
+    rows = require_rows(_as_words(words))
+    distinct = np.unique(rows, axis=0)
     size, n = distinct.shape
     steps = size * size * n // 8
     require_within(f"comparing {size:,} words", steps, STEPS, "steps")
@@ -66,10 +68,11 @@ def parameters(words: ArrayLike) -> tuple[int, int, int | None]:
 
 
 def is_linear(words: ArrayLike, field: Field | int = 2) -> bool:
-    """Whether every sum and multiple of the words is among them."""
+    """Tell whether every sum and multiple of the words is among them."""
     field = as_field(field)
     distinct = np.unique(as_matrix(words, field), axis=0)
-    return bool(len(distinct) == field.q ** rank(distinct, field))
+    size_of_span = field.q ** rank(distinct, field)
+    return bool(len(distinct) == size_of_span)
 
 
 def permute(words: ArrayLike, permutation: Sequence[int]) -> Symbols:

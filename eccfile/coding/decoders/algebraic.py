@@ -27,7 +27,7 @@ class Working(NamedTuple):
 
 
 class BerlekampMasseyDecoder(SyndromeDecoder):
-    """Corrects e errors and f erasures while 2e + f is less than the designed distance.
+    """This decoder corrects e errors and f erasures while 2e + f is below the designed distance.
 
     Polynomials have a row for each coefficient, constant term first, and a column for each word.
     """
@@ -45,9 +45,11 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
         # A syndrome is a word that is zero outside the check places. `_at_roots` is the matrix
         # that evaluates such a word at the roots of the code.
         distance = code.designed_distance or 1
-        exponents = np.arange(distance - 1)[:, None]
-        powers = field.power(self._locators[code.k :], exponents)
-        self._at_roots = field.multiply(powers, self._factors[code.k :])
+        sum_count = distance - 1
+        exponents = np.arange(sum_count)[:, None]
+        check_places = slice(code.k, None)
+        powers = field.power(self._locators[check_places], exponents)
+        self._at_roots = field.multiply(powers, self._factors[check_places])
         # Only `decode_with_working` sets this, on a copy that decodes one word.
         self._on_working: Callable[[Working], None] | None = None
 
@@ -61,22 +63,25 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
         # An error that lies outside the code's own field is a failure.
         if code.q == 2:
             outside = errors.max(axis=0) > 1
-            return errors.astype(np.uint8, copy=False) & 1, failed | outside
+            bits = errors.astype(np.uint8, copy=False) & 1
+            return bits, failed | outside
         lowered = self._down[errors]
         outside = (lowered < 0).any(axis=0)
-        return lowered.clip(min=0).astype(code.field.dtype), failed | outside
+        symbols = lowered.clip(min=0).astype(code.field.dtype)
+        return symbols, failed | outside
 
     def _errors_in_extension(
         self, syndromes: Symbols, erased: Sequence[int]
     ) -> tuple[Symbols, Flags]:
         code = self.code
         count = syndromes.shape[1]
+        sum_count = len(self._at_roots)
         errors = np.zeros((code.n, count), self._field.dtype)
-        if len(erased) > len(self._at_roots):
+        if len(erased) > sum_count:
             return errors, np.ones(count, bool)
         lifted = syndromes if code.q == 2 else self._up[syndromes]
         if code.has_byte_roots():
-            sums = np.empty((len(self._at_roots), count), np.uint8)
+            sums = np.empty((sum_count, count), np.uint8)
             kernels.multiply(self._at_roots, np.ascontiguousarray(lifted, np.uint8), sums)
             return errors, kernels.correct(errors, sums, erased)
         failed = np.zeros(count, bool)
@@ -84,7 +89,9 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
         wrong = np.flatnonzero(sums.any(axis=0))
         sums = sums[:, wrong]
         locator, length = self._locate(sums, erased)
-        errors[:, wrong], failed[wrong] = self._from_locator(locator, length, sums, erased)
+        errors_of_wrong, failed_of_wrong = self._from_locator(locator, length, sums, erased)
+        errors[:, wrong] = errors_of_wrong
+        failed[wrong] = failed_of_wrong
         return errors, failed
 
     def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
@@ -98,33 +105,52 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
     ) -> tuple[Symbols, Flags]:
         """Find the places and values of the errors, from what `_locate` gave for these sums."""
         field = self._field
-        fits = 2 * length - len(erased) <= len(sums)
+        sums_needed = 2 * length - len(erased)
+        fits = sums_needed <= len(sums)
         longest = int(length[fits].max(initial=0))
         locator = locator[: longest + 1]
         powers = np.arange(len(locator))[:, None]
         at_zero = self._locators == 0
-        inverses = field.inverse(np.where(at_zero, 1, self._locators))
+        invertible = np.where(at_zero, 1, self._locators)
+        inverses = field.inverse(invertible)
         roots = self._evaluate(locator, inverses[:, None]) == 0
         # An error whose locator is 0 makes the recurrence longer, but gives no root.
         has_full_degree = locator.any(axis=0, where=powers == length)
         roots[at_zero] = (length > 0) & ~has_full_degree
-        failed = ~fits | (roots.sum(axis=0) != length)
+        root_counts = roots.sum(axis=0)
+        failed = ~fits | (root_counts != length)
         # Forney: the error at X is -X / u * evaluator(1 / X) / locator'(1 / X).
-        place, word = np.nonzero(roots & ~failed & ~at_zero[:, None])
+        has_inverse = ~at_zero[:, None]
+        place, word = np.nonzero(roots & ~failed & has_inverse)
         errors = np.zeros(roots.shape, field.dtype)
         if len(place):
-            evaluator = np.array([self._convolve(locator, sums, i) for i in range(longest)])
-            derivative = field.multiply(locator[1:], powers[1:] % field.p)
-            above = self._evaluate(evaluator[:, word], inverses[place])
-            below = self._evaluate(derivative[:, word], inverses[place])
-            ratio = field.divide(self._locators[place], self._factors[place])
+            evaluator = self._evaluator(locator, sums, terms=longest)
+            derivative = self._derivative(locator)
+            points = inverses[place]
+            above = self._evaluate(evaluator[:, word], points)
+            below = self._evaluate(derivative[:, word], points)
+            locators = self._locators[place]
+            factors = self._factors[place]
+            ratio = field.divide(locators, factors)
             scale = field.negate(ratio)
-            errors[place, word] = field.multiply(scale, field.divide(above, below))
+            quotient = field.divide(above, below)
+            errors[place, word] = field.multiply(scale, quotient)
         if at_zero.any():  # That error is what the others leave of the first power sum.
-            rest = field.subtract(sums[0], field.matmul(self._factors, errors))
+            of_others = field.matmul(self._factors, errors)
+            rest = field.subtract(sums[0], of_others)
             values = field.divide(rest, self._factors[at_zero])
             errors[at_zero] = np.where(failed, 0, values)
         return errors, failed
+
+    def _evaluator(self, locator: Symbols, sums: Symbols, terms: int) -> Symbols:
+        """Return the first terms of the product of the locator and the power sums."""
+        coefficients = [self._convolve(locator, sums, degree) for degree in range(terms)]
+        return np.array(coefficients)
+
+    def _derivative(self, polynomials: Symbols) -> Symbols:
+        powers = np.arange(1, len(polynomials))
+        factors = powers[:, None] % self._field.p
+        return self._field.multiply(polynomials[1:], factors)
 
     def working(self, word: Sequence[int], erased: Sequence[int] = ()) -> Working:
         """Return the steps from a received word to its errors."""
@@ -166,7 +192,8 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
         places = {int(x): place for place, x in enumerate(self._locators)}
 
         def place_of(root: int) -> int:
-            return places.get(int(field.inverse(root)), self.code.n)
+            inverse = int(field.inverse(root))
+            return places.get(inverse, self.code.n)
 
         elements = np.arange(1, field.q)
         roots = elements[locator(elements) == 0]
@@ -189,7 +216,7 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
         length = np.full(count, erasures)
         for step in range(erasures, steps):
             discrepancy = self._convolve(locator, sums, step)
-            previous = np.pad(previous[:-1], ((1, 0), (0, 0)))  # This multiplies it by x.
+            previous = _times_x(previous)
             is_short = 2 * length <= step + erasures
             grows = np.flatnonzero((discrepancy != 0) & is_short)
             updated = field.subtract(locator, field.multiply(previous, discrepancy))
@@ -201,15 +228,25 @@ class BerlekampMasseyDecoder(SyndromeDecoder):
     def _convolve(self, locator: Symbols, sums: Symbols, degree: int) -> Symbols:
         """Return the coefficient of x^degree in the product of the locator and the power sums."""
         field = self._field
-        terms = field.multiply(locator[: degree + 1], sums[degree::-1])
+        rising = locator[: degree + 1]
+        falling = sums[degree::-1]
+        terms = field.multiply(rising, falling)
         return field.sum(terms)
 
     def _evaluate(self, polynomials: Symbols, points: Symbols) -> Symbols:
+        """Evaluate the polynomials at the points, by Horner's rule."""
         field = self._field
         value = field.multiply(points, 0)
         for coefficient in polynomials[::-1]:
             value = field.add(field.multiply(value, points), coefficient)
         return value
+
+
+def _times_x(polynomials: Symbols) -> Symbols:
+    """Move each coefficient to the next power. The highest one is dropped."""
+    product = np.zeros_like(polynomials)
+    product[1:] = polynomials[:-1]
+    return product
 
 
 def decode_with_working(

@@ -32,7 +32,8 @@ class SyndromeDecoder(Decoder):
 
     def find(self, words: Symbols) -> tuple[Symbols, Flags]:
         field = self.code.field
-        errors, failed = self.errors(field.matmul(self.code.standard_check, words))
+        syndromes = field.matmul(self.code.standard_check, words)
+        errors, failed = self.errors(syndromes)
         return field.subtract(words, errors), failed
 
     def reconcile(self, word: ArrayLike, syndrome: ArrayLike) -> list[int] | None:
@@ -42,20 +43,23 @@ class SyndromeDecoder(Decoder):
         the other to get the same word.
         """
         code = self.code
+        field = code.field
         checks = code.systematic.checks
         # This becomes some word that has their syndrome. Ours minus it is near a codeword.
-        theirs = np.zeros((code.n, 1), code.field.dtype)
+        theirs = np.zeros((code.n, 1), field.dtype)
         given = code.column(syndrome, len(code.check), "syndrome")
-        rows = independent_rows(code.check, code.field)
-        to_standard = invert(code.check[rows][:, checks], code.field)
-        theirs[checks] = code.field.matmul(to_standard, given[rows])
+        rows = independent_rows(code.check, field)
+        from_standard = code.check[rows][:, checks]
+        to_standard = invert(from_standard, field)
+        theirs[checks] = field.matmul(to_standard, given[rows])
         if not np.array_equal(code.syndromes(theirs), given):
             raise UsageError("no word has this syndrome, because the checks depend on each other")
         ours = code.column(word, code.n, "word")
-        found, failed = self.correct(code.field.subtract(ours, theirs))
+        difference = field.subtract(ours, theirs)
+        found, failed = self.correct(difference)
         if failed[0]:
             return None
-        return as_word(code.field.add(found, theirs))
+        return as_word(field.add(found, theirs))
 
 
 def require_linear(code: Code) -> MatrixCode:

@@ -11,7 +11,7 @@ from eccfile.errors import UsageError
 
 
 class MajorityDecoder(Decoder):
-    """Decodes a repetition code by choosing the symbol that occurs most often."""
+    """This decodes a repetition code by choosing the symbol that occurs most often."""
 
     def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
         super().__init__(code, ties=ties, radius=radius)
@@ -22,7 +22,9 @@ class MajorityDecoder(Decoder):
         return self.find_with_erasures(words, ())
 
     def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
-        voters = np.delete(words, list(erased), axis=0) if erased else words
+        voters = words
+        if erased:
+            voters = np.delete(words, list(erased), axis=0)
         kind = np.min_scalar_type(len(voters))
         winner = np.zeros_like(words[0])
         most = np.zeros(words.shape[1], kind)
@@ -43,7 +45,7 @@ class MajorityDecoder(Decoder):
 
 
 def _is_repetition(code: Code) -> bool:
-    """A repetition code has one generator row, and all its symbols are equal."""
+    """Tell whether the generator is a single row whose symbols are all equal."""
     if code.k != 1:
         return False
     symbols = np.unique(require_linear(code).generator)
@@ -51,7 +53,7 @@ def _is_repetition(code: Code) -> bool:
 
 
 class RowColumnDecoder(Decoder):
-    """Decodes a grid of bits, `width` wide, in which each row and column has even parity.
+    """This decodes a grid of bits, `width` wide, in which each row and column has even parity.
 
     It flips the bit where the one odd row crosses the one odd column.
     """
@@ -64,7 +66,8 @@ class RowColumnDecoder(Decoder):
         self._shape = (height, width)
         fills_the_grid = height * width == code.n
         checks = height + width - 1  # One of the checks follows from the others.
-        if code.q != 2 or not fills_the_grid or code.n - code.k != checks:
+        has_those_checks = code.n - code.k == checks
+        if not (code.q == 2 and fills_the_grid and has_those_checks):
             raise UsageError(
                 f"this is not the code of even rows and columns in a grid {width} wide"
             )

@@ -15,7 +15,7 @@ _MOST_PERMUTATIONS = 2000
 
 
 class PermutationDecoder(Decoder):
-    """Tries symmetries of the code until one moves every error into the check places.
+    """This decoder tries symmetries of the code until one moves every error into the check places.
 
     That has happened when the syndrome's weight is at most the number of errors that the code
     corrects. Without `permutations`, up to 2,000 members of the code's group are tried. If none of
@@ -36,7 +36,8 @@ class PermutationDecoder(Decoder):
         distance = linear.minimum_distance() or 1
         self._corrects = (distance - 1) // 2
         if permutations is None:
-            permutations = _some_members(permutation_group(linear).generators, code.n)
+            group = permutation_group(linear)
+            permutations = _some_members(group.generators, code.n)
         elif not all(_is_symmetry(each, linear) for each in permutations):
             raise UsageError("each permutation must map the code to itself")
         self.permutations = [list(each) for each in permutations]

@@ -17,18 +17,24 @@ _AT_ONCE = 1 << 22
 
 def searchable(code: Code) -> bool:
     """Tell whether the code is small enough to list every codeword."""
-    return bool(code.q**code.k * code.n <= SYMBOLS)
+    return _symbols_of_all_codewords(code) <= SYMBOLS
+
+
+def _symbols_of_all_codewords(code: Code) -> int:
+    return int(code.q**code.k * code.n)
 
 
 def all_codewords(code: Code) -> Symbols:
     """Return all codewords, a column each, in the order of their messages."""
-    require_within("listing every codeword", code.q**code.k * code.n, SYMBOLS, "symbols")
-    messages = np.indices((code.q,) * code.k, code.field.dtype)
-    return code.encode_many(messages.reshape(code.k, code.q**code.k))
+    require_within("listing every codeword", _symbols_of_all_codewords(code), SYMBOLS, "symbols")
+    shape = (code.q,) * code.k
+    messages = np.indices(shape, code.field.dtype)
+    count = code.q**code.k
+    return code.encode_many(messages.reshape(code.k, count))
 
 
 class NearestDecoder(Decoder):
-    """Compares the word with every codeword. The code need not be linear."""
+    """This decoder compares the word with every codeword. The code need not be linear."""
 
     @cached_property
     def _codewords(self) -> Symbols:
@@ -38,44 +44,57 @@ class NearestDecoder(Decoder):
         return self.find_with_erasures(words, ())
 
     def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
-        nearest = np.zeros(words.shape[1], np.int64)
-        tied = np.zeros(words.shape[1], bool)
-        step = max(1, _AT_ONCE // self._codewords.shape[1])
-        for start in range(0, len(tied), step):
+        count = words.shape[1]
+        nearest = np.zeros(count, np.int64)
+        tied = np.zeros(count, bool)
+        codeword_count = self._codewords.shape[1]
+        step = max(1, _AT_ONCE // codeword_count)
+        for start in range(0, count, step):
             some = slice(start, start + step)
             distances = self._distances(words[:, some], erased)
             nearest[some] = distances.argmin(axis=1)
             least = distances.min(axis=1, keepdims=True)
-            tied[some] = (distances == least).sum(axis=1) > 1
+            nearest_counts = (distances == least).sum(axis=1)
+            tied[some] = nearest_counts > 1
         return self._codewords[:, nearest], self.refuses(tied)
 
     def nearest(self, word: Sequence[int]) -> list[list[int]]:
-        """Every codeword at the least distance from the word."""
+        """Return every codeword that is at the least distance from the word."""
         column = self.code.column(word, self.code.n, "word")
         distances = self._distances(column, erased=())[0]
-        nearest = self._codewords[:, distances == distances.min()]
+        is_nearest = distances == distances.min()
+        nearest = self._codewords[:, is_nearest]
         return list(nearest.T.tolist())
 
     def _distances(self, words: Symbols, erased: Sequence[int]) -> Symbols:
         """Return the distances, with a row for each word and a column for each codeword."""
-        shape = words.shape[1], self._codewords.shape[1]
-        distances = np.zeros(shape, np.min_scalar_type(self.code.n))
-        for place in set(range(self.code.n)) - set(erased):
+        n = self.code.n
+        word_count = words.shape[1]
+        codeword_count = self._codewords.shape[1]
+        kind = np.min_scalar_type(n)
+        distances = np.zeros((word_count, codeword_count), kind)
+        known = set(range(n)) - set(erased)
+        for place in known:
             distances += words[place, :, None] != self._codewords[place]
         return distances
 
 
 class StandardArrayDecoder(Decoder):
-    """Finds the word in the standard array, and gives the codeword at the top of its column."""
+    """This decoder looks the word up in the standard array, and gives the top of its column."""
 
     @cached_property
     def _array(self) -> tuple[Symbols, Symbols, Flags]:
-        """The array's top row. Then, for the number of each word, its column and if it is tied."""
+        """This holds the array's top row, and two tables that are indexed by the number of a word.
+
+        One gives the column of the word. The other tells whether its coset has several leaders.
+        """
         code = require_linear(self.code)
-        column = np.zeros(code.q**code.n, np.int64)
-        tied = np.zeros(code.q**code.n, bool)
+        word_count = code.q**code.n
+        column = np.zeros(word_count, np.int64)
+        tied = np.zeros(word_count, bool)
         for coset in standard_array(code):
-            numbers = syndrome_numbers(np.array(coset.words).T, code.q)
+            words = np.array(coset.words).T
+            numbers = syndrome_numbers(words, code.q)
             column[numbers] = np.arange(len(numbers))
             tied[numbers] = len(coset.leaders) > 1
         return span(code.generator, code.field).T, column, tied

@@ -29,14 +29,15 @@ def general_decoder(code: MatrixCode) -> Decoder:
     """
     if searchable(code):
         table_is_costly = table_steps(code) > STEPS // 16
-        rate_is_low = code.k < (code.n - code.k) // 4
+        checks = code.n - code.k
+        rate_is_low = code.k < checks // 4
         if table_is_costly or rate_is_low:
             return NearestDecoder(code)
     return SyndromeTableDecoder(code)
 
 
 class SyndromeTableDecoder(SyndromeDecoder):
-    """Subtracts the leader of the word's coset. The table is built when it is first needed."""
+    """This decoder subtracts the leader of the word's coset. It builds its table on first use."""
 
     def __init__(self, code: Code, *, ties: Ties = "refuse", radius: int | None = None) -> None:
         super().__init__(code, ties=ties, radius=radius)
@@ -58,14 +59,16 @@ class SyndromeTableDecoder(SyndromeDecoder):
         """Decode the other places in the punctured code, then solve for the erased places."""
         if self.code.q == 2:
             return super().find_with_erasures(words, erased)
-        kept = np.delete(np.arange(self.code.n), list(erased))
+        lost = list(erased)
+        kept = np.delete(np.arange(self.code.n), lost)
         found = words.copy()
         punctured = _punctured(self.code, tuple(erased), self.ties)
         if punctured is None:
             return found, np.ones(words.shape[1], bool)
         decoder, to_erased = punctured
         found[kept], failed = decoder.find(words[kept])
-        found[list(erased)] = self.code.field.matmul(to_erased, found[kept])
+        field = self.code.field
+        found[lost] = field.matmul(to_erased, found[kept])
         return found, failed
 
 
@@ -80,31 +83,36 @@ def _punctured(
     count = len(erased)
     check = code.standard_check
     of_kept = np.delete(check, erased, axis=1)
-    erased_first = np.hstack([check[:, erased], of_kept])
+    of_erased = check[:, erased]
+    erased_first = np.hstack([of_erased, of_kept])
     reduced, pivots = row_reduce(erased_first, code.field)
-    if pivots[:count] != list(range(count)) or count == code.n:
+    are_determined = pivots[:count] == list(range(count))
+    if not are_determined or count == code.n:
         return None
-    rest = code.from_check(reduced[count:, count:])
-    to_erased = code.field.negate(reduced[:count, count:])
+    kept_columns = reduced[:, count:]
+    rest = code.from_check(kept_columns[count:])
+    to_erased = code.field.negate(kept_columns[:count])
     return SyndromeTableDecoder(rest, ties=ties), to_erased
 
 
 class SingleErrorDecoder(SyndromeDecoder):
-    """Corrects one error, by matching the syndrome with a multiple of a column of H."""
+    """This decoder corrects one error, whose syndrome is a multiple of a column of H."""
 
     @cached_property
     def _matches(self) -> tuple[SingleErrors, dict[Ties, Symbols]]:
-        """The single errors, and for each choice of `ties` a table from coset to error.
+        """This holds the single errors, and for each choice of `ties` a table from coset to error.
 
         In a table, `count` means no error and `count + 1` means failure.
         """
         singles = SingleErrors(self.code)
         no_error = singles.count
         failure = singles.count + 1
-        first = np.full(singles.cosets, failure, np.min_scalar_type(failure))
+        kind = np.min_scalar_type(failure)
+        first = np.full(singles.cosets, failure, kind)
         # Written backwards, so that the first error of each coset is the one that stays.
-        errors = np.arange(singles.count)
-        first[singles.numbers[::-1]] = errors[::-1]
+        errors = np.arange(singles.count)[::-1]
+        cosets = singles.numbers[::-1]
+        first[cosets] = errors
         alone = first.copy()
         shared = np.bincount(singles.numbers, minlength=singles.cosets) > 1
         alone[shared] = failure
@@ -120,7 +128,7 @@ class SingleErrorDecoder(SyndromeDecoder):
 
 
 class HammingDecoder(SyndromeDecoder):
-    """Corrects one error by reading the syndrome as the number of its place.
+    """This decoder corrects one error by reading the syndrome as the number of its place.
 
     The columns of the check matrix must count 1, 2, 3, ... in binary.
     """
@@ -139,7 +147,8 @@ class HammingDecoder(SyndromeDecoder):
         counting = code.field.matmul(from_standard, syndromes)
         # These count from 1, and 0 means no error.
         places = syndrome_numbers(counting, 2)
-        hit = places == np.arange(1, code.n + 1)[:, None]
+        all_places = np.arange(1, code.n + 1)
+        hit = places == all_places[:, None]
         return hit.view(np.uint8), places > code.n
 
 
@@ -151,4 +160,5 @@ def _columns_count(code: MatrixCode) -> bool:
     if len(code.check) != checks or checks >= 32:
         return False
     numbers = syndrome_numbers(code.check, 2)
-    return np.array_equal(numbers, np.arange(1, code.n + 1))
+    counting = np.arange(1, code.n + 1)
+    return np.array_equal(numbers, counting)

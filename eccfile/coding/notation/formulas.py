@@ -50,7 +50,9 @@ def _terms(compact: str, text: str) -> Terms:
         sign, digits, x, exponent = match.groups()
         if not (digits or x):
             raise _no_polynomial(text)
-        coefficient = int(sign + (digits or "1"))
+        coefficient = int(digits or 1)
+        if sign == "-":
+            coefficient = -coefficient
         power = int(exponent or 1) if x else 0
         terms.append((coefficient, power))
     return terms

@@ -65,7 +65,7 @@ def _plain_size(line: str) -> str:
 
 def without_the_index(lines: list[str]) -> list[str]:
     """Take away numbers that count the rows, where a mark or a heading sets them apart."""
-    rows = [number for number, line in enumerate(lines) if _is_numbers(line)]
+    rows = _lines_of_numbers(lines)
     if not rows:
         return lines
     pattern = _INDEX if _has_heading_for_index(lines, rows[0]) else _MARKED_INDEX
@@ -75,15 +75,16 @@ def without_the_index(lines: list[str]) -> list[str]:
         if not index:
             return lines
         indexes[number] = index
-    if not counts([index[1] for index in indexes.values()]):
+    cells = [index[1] for index in indexes.values()]
+    if not counts(cells):
         return lines
     return _without_starts(lines, indexes)
 
 
 def _has_heading_for_index(lines: list[str], first_row: int) -> bool:
     """Tell whether the line above the rows names each column but the first."""
-    above = reversed(lines[:first_row])
-    heading = next((line for line in above if line.strip()), "")
+    above = [line for line in lines[:first_row] if line.strip()]
+    heading = above[-1] if above else ""
     if not _COLUMN_NAMES.match(heading):
         return False
     columns = len(cells_of(lines[first_row]))
@@ -94,7 +95,8 @@ def _without_starts(lines: list[str], starts: dict[int, re.Match[str]]) -> list[
     """Cut each match off the start of the line that has its number."""
     kept = list(lines)
     for number, match in starts.items():
-        kept[number] = lines[number][match.end() :]
+        line = lines[number]
+        kept[number] = line[match.end() :]
     return kept
 
 
@@ -107,14 +109,17 @@ def without_row_labels(lines: list[str]) -> list[str]:
     if not labels:
         return lines
     names = {label[0].strip() for label in labels.values()}
-    rows = [line for line in lines[min(labels) :] if re.search(r"\d", line)]
+    first_labelled = min(labels)
+    rows = [line for line in lines[first_labelled:] if _has_a_digit(line)]
     if len(names) != len(rows):
         return lines
     # A single label is the name of the matrix, unless it is R's label for a first row.
-    if len(labels) == 1 and "[1,]" not in min(names):
+    is_from_r = "[1,]" in min(names)
+    if len(labels) == 1 and not is_from_r:
         return lines
-    if any(_SEVERAL_ROWS.search(lines[number]) for number in labels):
-        return lines  # These name whole matrices.
+    for number in labels:
+        if _SEVERAL_ROWS.search(lines[number]):
+            return lines  # These name whole matrices.
     return _without_starts(lines, labels)
 
 
@@ -125,14 +130,15 @@ def without_the_name(lines: list[str]) -> list[str]:
     """
     stripped = [_LABEL.sub("", line) for line in lines]
     named = [number for number, line in enumerate(lines) if line != stripped[number]]
-    rows = (number for number, line in enumerate(stripped) if _is_numbers(line))
-    first_row = next(rows, 0)
+    first_row = min(_lines_of_numbers(stripped), default=0)
     for number in named:
         if number <= first_row:
             continue
         if not re.match(r"\s*[A-Z]", lines[number]):
             stripped[number] = lines[number]  # The name of a matrix starts with a capital.
-        elif number != named[0] or not _is_numbers(stripped[number]):
+            continue
+        is_first_name = number == named[0]
+        if not (is_first_name and _is_numbers(stripped[number])):
             raise UsageError(f"line {number + 1} starts a second matrix; keep only one")
     return stripped
 
@@ -143,7 +149,9 @@ def without_remarks(lines: list[str], q: int) -> list[str]:
     width = _width(heads, q)
     kept = list(lines)
     for number, head in enumerate(heads):
-        if head != lines[number] and len(_symbols_in(head, q)) == width:
+        if head == lines[number]:
+            continue
+        if len(_symbols_in(head, q)) == width:
             kept[number] = head
     return kept
 
@@ -151,10 +159,13 @@ def without_remarks(lines: list[str], q: int) -> list[str]:
 def _before_the_remark(line: str, q: int) -> str:
     """Return the line without its remark, if only symbols stand before that. Else return it all."""
     remark = _REMARK.search(line)
-    if not remark or _BAD_CELL.match(remark[0]) or _PARAMETERS.search(line):
+    if not remark:
+        return line
+    if _BAD_CELL.match(remark[0]) or _PARAMETERS.search(line):
         return line
     head = line[: remark.start()]
-    return head if fits(_symbols_in(head, q), q) else line
+    symbols = _symbols_in(head, q)
+    return head if fits(symbols, q) else line
 
 
 def without_titles(lines: list[str], typed: list[str], q: int) -> list[str]:
@@ -162,7 +173,7 @@ def without_titles(lines: list[str], typed: list[str], q: int) -> list[str]:
 
     `typed` has the lines as they were, for messages.
     """
-    kept = list[str]()
+    kept: list[str] = []
     width = _width(lines, q)
     started = False
     for line, original in zip(lines, typed, strict=False):
@@ -170,13 +181,15 @@ def without_titles(lines: list[str], typed: list[str], q: int) -> list[str]:
             line = ""
         if not _LETTER.search(line):
             kept.append(line)
-            started |= _is_numbers(line)
+            if _is_numbers(line):
+                started = True
         elif not started and _is_title(line, width, q):
             kept.append("")
         else:
+            number = len(kept) + 1
             shown = printable(original.strip()[:60])
             raise UsageError(
-                f"line {len(kept) + 1}, '{shown}', is not a row of numbers; "
+                f"line {number}, '{shown}', is not a row of numbers; "
                 "write each symbol as a number, and put # before any words"
             )
     return kept
@@ -186,7 +199,8 @@ def _is_title(line: str, width: int, q: int) -> bool:
     """Tell whether a line with letters is a title, and not a row with a bad cell or a label."""
     letters = sum(map(str.isalpha, line))
     digits = sum(map(str.isdigit, line))
-    has_a_word = re.search(r"[^\W\d_]{3}", line) or 2 * letters > digits
+    has_three_letters = re.search(r"[^\W\d_]{3}", line)
+    has_a_word = has_three_letters or 2 * letters > digits
     if not has_a_word:
         return False
     if digits and not width:
@@ -198,12 +212,24 @@ def _is_title(line: str, width: int, q: int) -> bool:
     # Between its words, a title has nothing that looks like a row.
     shortest_row = max(3, min(width, 5))
     stretches = re.split(r"[^\W\d]\w*|[:=]", _PARAMETERS.sub("", line))
-    rows = (_symbols_in(stretch, q) for stretch in stretches)
-    return not any(len(row) >= shortest_row and fits(row, q) for row in rows)
+    for stretch in stretches:
+        row = _symbols_in(stretch, q)
+        if len(row) >= shortest_row and fits(row, q):
+            return False
+    return True
+
+
+def _has_a_digit(line: str) -> bool:
+    return bool(re.search(r"\d", line))
 
 
 def _is_numbers(line: str) -> bool:
-    return bool(re.search(r"\d", line)) and not _LETTER.search(line)
+    return _has_a_digit(line) and not _LETTER.search(line)
+
+
+def _lines_of_numbers(lines: list[str]) -> list[int]:
+    """Return the position of each line that has digits and no letters."""
+    return [number for number, line in enumerate(lines) if _is_numbers(line)]
 
 
 def _symbols_in(text: str, q: int) -> list[str]:
@@ -213,4 +239,5 @@ def _symbols_in(text: str, q: int) -> list[str]:
 def _width(lines: list[str], q: int) -> int:
     """Return how many symbols the longest row has."""
     rows = filter(_is_numbers, lines)
-    return max((len(_symbols_in(row, q)) for row in rows), default=0)
+    widths = (len(_symbols_in(row, q)) for row in rows)
+    return max(widths, default=0)

@@ -19,20 +19,25 @@ _CURLY_BRACKETS = re.compile(r"\{([^{}]*)\}")
 
 def read_matrix(text: str, alphabet: Alphabet, role: str = "") -> list[list[int]]:
     """Read the text of a matrix. `role` is "g" for a generator matrix, and "h" for a check one."""
-    most_rows = max(text.count("\n"), text.count("/"))
+    line_ends = text.count("\n")
+    slashes = text.count("/")
+    most_rows = max(line_ends, slashes)
     require_within("reading this matrix", most_rows, _MOST_ROWS, "rows")
+    q = alphabet.q
     is_stored = STORED.fullmatch(text)
-    cells = _split(text, alphabet.q) if is_stored else _typed(text, alphabet, role)
+    cells = _split(text, q) if is_stored else _typed(text, alphabet, role)
     rows = []
     for number, row_cells in enumerate(cells, 1):
-        rows.append(read_symbols(row_cells, alphabet, where=f"row {number}"))
+        row = read_symbols(row_cells, alphabet, where=f"row {number}")
+        rows.append(row)
     if not rows:
         raise UsageError("the matrix has no rows; write it like 100110/010101/001011")
+    width = len(rows[0])
     for number, row in enumerate(rows, 1):
-        if len(row) != len(rows[0]):
+        if len(row) != width:
             raise UsageError(
                 f"the rows are ragged: row {number} has {len(row)} symbols and row 1 has "
-                f"{len(rows[0])}; make them all one length"
+                f"{width}; make them all one length"
             )
     return rows
 
@@ -40,7 +45,9 @@ def read_matrix(text: str, alphabet: Alphabet, role: str = "") -> list[list[int]
 def _typed(text: str, alphabet: Alphabet, role: str) -> Rows:
     """Return the cells of a matrix that a person has typed or a program has printed."""
     typed = text.splitlines()
-    text = plain(programs.from_json("\n".join(typed), role))
+    text = "\n".join(typed)
+    text = programs.from_json(text, role)
+    text = plain(text)
     text = programs.inside_the_fence(text)
     text = programs.without_comments(text)
     text = programs.without_prompts(text)
@@ -53,8 +60,16 @@ def _typed(text: str, alphabet: Alphabet, role: str) -> Rows:
     text = programs.from_sized_lists(text)
     text = programs.without_wrapping(text, alphabet)
     lines = text.split("\n")
-    pages = [_page(each, typed, alphabet, role) for each in line_steps.pages_of(lines)]
-    if len({len(page) for page in pages}) > 1:
+    pages = []
+    for page_lines in line_steps.pages_of(lines):
+        pages.append(_page(page_lines, typed, alphabet, role))
+    return _side_by_side(pages)
+
+
+def _side_by_side(pages: list[Rows]) -> Rows:
+    """Join the groups of columns into whole rows."""
+    heights = {len(page) for page in pages}
+    if len(heights) > 1:
         raise UsageError("its groups of columns do not all have the same number of rows")
     rows = []
     for parts in zip(*pages, strict=True):
@@ -87,15 +102,17 @@ def _page(lines: list[str], typed: list[str], alphabet: Alphabet, role: str) -> 
         if role == "g":
             raise _check_matrix("it is an alist, which always holds")
         return alist
-    rows = tables.without_the_size(tables.without_padding(rows), alphabet.q)
+    rows = tables.without_padding(rows)
+    rows = tables.without_the_size(rows, alphabet.q)
     rows = tables.without_column_numbers(rows, alphabet)
     return tables.without_row_numbers(rows, alphabet.q)
 
 
 def _says_check_matrix(text: str) -> bool:
-    """Whether a label or title calls this H, or a check matrix, and nothing calls it G."""
-    check = re.search(r"^[ \t]*H\s*(:?=|:|<-|$)|(?i:check matrix)", text, re.MULTILINE)
-    return bool(check) and not re.search(r"^[ \t]*G\b|(?i:generator)", text, re.MULTILINE)
+    """Tell whether a label or title calls this H, or a check matrix, and nothing calls it G."""
+    if not re.search(r"^[ \t]*H\s*(:?=|:|<-|$)|(?i:check matrix)", text, re.MULTILINE):
+        return False
+    return not re.search(r"^[ \t]*G\b|(?i:generator)", text, re.MULTILINE)
 
 
 def _check_matrix(how: str) -> UsageError:
@@ -110,12 +127,15 @@ def _is_one_symbol(cells: list[str], q: int) -> bool:
 
 
 def _in_brackets(text: str) -> Rows:
-    """The rows, if each has brackets of its own."""
+    """Return the rows if each has brackets of its own, and else an empty list."""
     for brackets in (_SQUARE_BRACKETS, _ROUND_BRACKETS, _CURLY_BRACKETS):
         groups = _rows_of(brackets.findall(text))
         nested = brackets is _SQUARE_BRACKETS and re.search(r"\[\s*\[", text)
         fewest = 1 if nested else 2
-        if len(groups) >= fewest and not cells_of(brackets.sub("", text)):
+        if len(groups) < fewest:
+            continue
+        outside = brackets.sub("", text)
+        if not cells_of(outside):
             return groups
     return []
 
@@ -138,7 +158,8 @@ def _split(text: str, q: int) -> Rows:
     is_one_line = len(rows) == 1 and not re.search("[|-]", text)
     if is_one_line and q <= 10:
         # On a single line, runs of digits that all have one length are a row each.
-        lengths = {len(cell) for cell in rows[0]}
+        cells = rows[0]
+        lengths = {len(cell) for cell in cells}
         if len(lengths) == 1 and min(lengths) > 1:
-            return [[cell] for cell in rows[0]]
+            return [[cell] for cell in cells]
     return rows

@@ -55,8 +55,10 @@ _MISLEADING = {
 
 def from_json(text: str, role: str) -> str:
     """Take the matrix out of a JSON object. Of several, take that whose key fits the `role`."""
+    if not text.lstrip().startswith("{"):
+        return text
     try:
-        record = json.loads(text) if text.lstrip().startswith("{") else {}
+        record = json.loads(text)
     except (ValueError, RecursionError):
         return text
     if not record:
@@ -66,13 +68,16 @@ def from_json(text: str, role: str) -> str:
     fitting = [key for key in matrices if key.lower().startswith(starts)]
     chosen = fitting or matrices
     if len(chosen) != 1:
-        keys = printable(", ".join(chosen or record)[:60])
+        listed = ", ".join(chosen or record)
+        keys = printable(listed[:60])
         raise UsageError(f"it must hold just one list of rows, and its keys are {keys}")
     key = chosen[0]
-    name = "H" if key.lower().startswith(_KEY_STARTS["h"]) else "G"
+    is_check = key.lower().startswith(_KEY_STARTS["h"])
+    name = "H" if is_check else "G"
     q = record.get("q")
     field = f"GF({q})" if isinstance(q, int) else ""
-    return f"{name} = {field}{json.dumps(record[key])}"
+    rows = json.dumps(record[key])
+    return f"{name} = {field}{rows}"
 
 
 def _is_rows(value: object) -> bool:
@@ -93,9 +98,12 @@ def inside_the_fence(text: str) -> str:
 
 
 def without_comments(text: str) -> str:
-    if text.startswith("%%MatrixMarket") or re.search(r"(?m)^ *\(\d+, ?\d+\)[\t ]+\d+$", text):
+    """Take the comments away, but refuse a sparse matrix, or comments that name both G and H."""
+    has_coordinates = re.search(r"(?m)^ *\(\d+, ?\d+\)[\t ]+\d+$", text)
+    if text.startswith("%%MatrixMarket") or has_coordinates:
         raise UsageError("it lists a sparse matrix; save it as rows of numbers, or as an alist")
-    if len(set(re.findall(r"(?m)^[#%] *([GH])[ :=]*$", text))) > 1:
+    names = re.findall(r"(?m)^[#%] *([GH])[ :=]*$", text)
+    if len(set(names)) > 1:
         raise UsageError("it holds both G and H; keep only one")
     return _COMMENT.sub("", text)
 
@@ -124,14 +132,16 @@ def from_latex(text: str) -> str:
     """Take away LaTeX's commands, and put a slash between the rows."""
 
     def rows(match: re.Match[str]) -> str:
-        body = re.sub(r"\\\\(\[\w+\])?|\\cr\b", " / ", match[1]).replace("\n", " ")
-        return _in_place_of(match[0], body)
+        body = re.sub(r"\\\\(\[\w+\])?|\\cr\b", " / ", match[1])
+        one_line = body.replace("\n", " ")
+        return _in_place_of(match[0], one_line)
 
     if "\\" not in text:
         return text
     text = _ENVIRONMENT.sub(rows, text)
     text = re.sub(r"\\(?:math\w+|bm|text\w*)\{([^{}]*)\}", r"\1", text)
-    return _DECORATION.sub(" ", text.replace("\\\\", " / "))
+    text = text.replace("\\\\", " / ")
+    return _DECORATION.sub(" ", text)
 
 
 def with_lines_joined(text: str) -> str:
@@ -146,6 +156,7 @@ def with_lines_joined(text: str) -> str:
 
 
 def refuse_what_would_mislead(text: str) -> None:
+    """Refuse text that the later steps would read as a matrix other than the one it means."""
     for pattern, cause in _MISLEADING.items():
         if re.search(pattern, text.strip(), re.MULTILINE):
             raise UsageError(cause)
@@ -187,11 +198,14 @@ def from_sized_lists(text: str) -> str:
 
 def _cut(cells: list[str], height: int, width: int) -> list[list[str]]:
     """Cut the cells into rows. A size that is 0 follows from the other."""
-    width = width or len(cells) // max(height, 1)
-    height = height or len(cells) // max(width, 1)
-    if not cells or height * width != len(cells):
-        raise UsageError(f"its {len(cells)} symbols do not fill a matrix of the size that it gives")
-    starts = range(0, len(cells), width)
+    count = len(cells)
+    if not width:
+        width = count // max(height, 1)
+    if not height:
+        height = count // max(width, 1)
+    if not cells or height * width != count:
+        raise UsageError(f"its {count} symbols do not fill a matrix of the size that it gives")
+    starts = range(0, count, width)
     return [cells[start : start + width] for start in starts]
 
 
@@ -199,7 +213,9 @@ def check_the_field(text: str, alphabet: Alphabet) -> None:
     """Refuse a text that names a field, unless that is ours or lies inside it."""
     if not alphabet.power:
         return  # The alphabet is no field.
-    orders = [_order(base, degree) for base, degree in _FIELD.findall(text)]
+    orders = []
+    for base, degree in _FIELD.findall(text):
+        orders.append(_order(base, degree))
     for modulus, q in _STATED_FIELD.findall(text):
         orders.append(int(modulus or q))
     for order in orders:
@@ -209,10 +225,12 @@ def check_the_field(text: str, alphabet: Alphabet) -> None:
 
 def _order(base: str, degree: str | None) -> int:
     """Return the size of a field that is written as 2^4, or as 16 with no degree."""
-    return int(int(base) ** int(degree or 1))
+    exponent = int(degree or 1)
+    return int(int(base) ** exponent)
 
 
 def _lies_in(order: int, alphabet: Alphabet) -> bool:
+    """Tell whether the field of this size is the alphabet's, or lies inside it."""
     return any(order**degree == alphabet.q for degree in range(1, 17))
 
 
@@ -228,7 +246,8 @@ def without_wrapping(text: str, alphabet: Alphabet) -> str:
         step = (alphabet.q - 1) // (order - 1)
         if times_zero:
             return "0"
-        return str(alphabet.power(step * int(exponent or 1)))
+        our_exponent = step * int(exponent or 1)
+        return str(alphabet.power(our_exponent))
 
     text = re.sub(r"\bnp\.(?:u?int|float)\d+\((-?\d+)\)", r"\1", text)
     text = _WRAPPING.sub("", text)

@@ -39,13 +39,13 @@ class Alphabet(NamedTuple):
 
 
 def alphabet_of(text: str) -> Alphabet:
-    """Where no field is given, tell from the text whether it has runs of digits or numbers."""
+    """Guess the alphabet of a text that has no field: is a symbol a digit, or a longer number?"""
     lines = re.split(r"[\n/;\]]", plain(text))
     rows = [re.findall(r"\d+", line) for line in lines]
     cells = [cell for row in rows for cell in row]
     lengths = {len(cell) for cell in cells}
     one_run_in_a_row = max(map(len, rows)) == 1
-    has_leading_zero = any(len(cell) > 1 and cell.startswith("0") for cell in cells)
+    has_leading_zero = any(cell.startswith("0") for cell in cells if cell != "0")
     if lengths <= {1} or one_run_in_a_row or has_leading_zero:
         return Alphabet(10, "the digits", int.__neg__)
     if "," in text and len(lengths) > 1:
@@ -71,13 +71,13 @@ def read_word(text: str, alphabet: Alphabet) -> list[int]:
     if alphabet.q == 11 and re.fullmatch(r"[\dXx][\dXx-]{2,}", text):
         digits = text.replace("-", "").upper()
         text = ",".join(digits).replace("X", "10")
-    where = f"'{printable(text[:60])}'"
+    shown = printable(text[:60])
+    where = f"'{shown}'"
     return read_symbols(cells_of(text), alphabet, where)
 
 
 def plain(text: str) -> str:
-    """Use one minus sign, no drawings, and no `1.0e+00` for 1."""
-
+    """Rewrite text so that it has one kind of minus sign, no drawings, and no `1.0e+00` for 1."""
     text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
     return _FLOAT.sub(_as_whole_number, text)
 
@@ -96,7 +96,7 @@ def _as_whole_number(match: re.Match[str]) -> str:
 
 
 def cells_of(text: str) -> list[str]:
-    """The pieces between spaces, commas, brackets and the like. GAP shows 0 as a dot."""
+    """Return the pieces between spaces, commas, brackets and the like. GAP shows 0 as a dot."""
     cells = re.findall(r"[^\s,;|&\[\](){}\"'\u2018\u2019\u201c\u201d]+", text)
     if "." not in text:
         return cells
@@ -105,8 +105,10 @@ def cells_of(text: str) -> list[str]:
 
 def one_by_one(cells: list[str], q: int) -> list[str]:
     """Split runs of digits, if that is what the cells are."""
-    singles = sum(len(cell) == 1 for cell in cells)
-    if q <= 10 and singles < 2 and all(map(str.isdigit, cells)):
+    if q > 10:
+        return cells
+    singles = [cell for cell in cells if len(cell) == 1]
+    if len(singles) < 2 and all(map(str.isdigit, cells)):
         return list("".join(cells))
     return cells
 
@@ -114,7 +116,9 @@ def one_by_one(cells: list[str], q: int) -> list[str]:
 def fits(cells: Iterable[str], q: int) -> bool:
     """Tell whether each cell is a symbol."""
     for cell in set(cells):
-        if not re.fullmatch(r"[+-]?[0-9]{1,5}", cell) or abs(int(cell)) >= q:
+        if not re.fullmatch(r"[+-]?[0-9]{1,5}", cell):
+            return False
+        if abs(int(cell)) >= q:
             return False
     return True
 
@@ -124,19 +128,23 @@ def counts(cells: list[str]) -> bool:
     if len(cells) < 2:
         return False
     numbers = [str(number) for number in range(len(cells) + 1)]
-    return cells in (numbers[1:], numbers[:-1])
+    from_zero = numbers[:-1]
+    from_one = numbers[1:]
+    return cells in (from_zero, from_one)
 
 
 def read_symbols(cells: list[str], alphabet: Alphabet, where: str) -> list[int]:
     """Turn the cells of one word into symbols. Errors call the word `where`."""
     cells = one_by_one(cells, alphabet.q)
-    values = {cell: _read_symbol(cell, alphabet, where) for cell in dict.fromkeys(cells)}
+    distinct = dict.fromkeys(cells)  # This keeps their order, so an error names the first bad cell.
+    values = {cell: _read_symbol(cell, alphabet, where) for cell in distinct}
     return [values[cell] for cell in cells]
 
 
 def _read_symbol(cell: str, alphabet: Alphabet, where: str) -> int:
     if not re.fullmatch(r"[+-]?[0-9]+", cell):
-        raise UsageError(f"{where} has '{printable(cell[:20])}', which is not a whole number")
+        shown = printable(cell[:20])
+        raise UsageError(f"{where} has '{shown}', which is not a whole number")
     if not fits([cell], alphabet.q):
         advice = "split symbols by commas" if alphabet.q > 10 else "give the field's size as q"
         raise UsageError(

@@ -2,7 +2,7 @@
 
 import re
 
-from eccfile.coding.limits import SYMBOLS, require_within
+from eccfile.coding.limits import require_matrix_fits
 from eccfile.coding.notation.symbols import Alphabet, counts, fits, one_by_one
 from eccfile.errors import UsageError
 
@@ -15,7 +15,9 @@ def from_alist(rows: Rows) -> Rows | None:
     It has the size, the greatest weights, the weights of the columns and those of the rows. Then
     come the places of the ones in each column, and the same for each row. Zeros only pad.
     """
-    if len(rows) < 5 or not all(fits(row, 100_000) for row in rows):
+    if len(rows) < 5:
+        return None
+    if not all(fits(row, 100_000) for row in rows):
         return None
     numbers = [list(map(int, row)) for row in rows]
     size, greatest, of_columns, of_rows, *lists = numbers
@@ -25,10 +27,12 @@ def from_alist(rows: Rows) -> Rows | None:
         return None
     if n == m == 2:
         return None  # A plain matrix with two columns may start just so.
-    require_within(f"a {m} by {n} matrix", m * n, SYMBOLS, "symbols")
+    require_matrix_fits(m, n)
     if len(lists) not in (n, n + m):
-        raise UsageError(f"this alist needs {n + m + 4} lines, and has {len(rows)}")
-    ones = {(row, column) for column, row in _listed_places(lists[:n])}
+        needed = 4 + n + m
+        raise UsageError(f"this alist needs {needed} lines, and has {len(rows)}")
+    listed_by_columns = _listed_places(lists[:n])
+    ones = {(row, column) for column, row in listed_by_columns}
     ones_of_rows = _listed_places(lists[n:])
     inside = all(0 < row <= m for row, _ in ones)
     weights_agree = len(ones) == sum(of_columns)
@@ -58,7 +62,10 @@ def without_padding(rows: Rows) -> Rows:
     padded = all(re.fullmatch(r"0+\d", cell) for cell in cells)
     if not padded or len(rows[0]) <= 2:
         return rows
-    return [[cell[-1] for cell in row] for row in rows]
+    last_digits = []
+    for row in rows:
+        last_digits.append([cell[-1] for cell in row])
+    return last_digits
 
 
 def without_the_size(rows: Rows, q: int) -> Rows:
@@ -67,12 +74,16 @@ def without_the_size(rows: Rows, q: int) -> Rows:
     rest = rows[1:]
     if not rest or len(first) not in (2, 3):
         return rows
-    width = len(one_by_one(rest[-1], q))
-    if len(first) >= width or len(one_by_one(first, q)) == width:
+    last_row = one_by_one(rest[-1], q)
+    width = len(last_row)
+    first_as_row = one_by_one(first, q)
+    if len(first) >= width or len(first_as_row) == width:
         return rows  # The first line is a row.
     size = [str(len(rest)), str(width)]
     size_and_q = [*size, str(q)]
-    if sorted(first) in (sorted(size), sorted(size_and_q)):
+    if sorted(first) == sorted(size):
+        return rest
+    if sorted(first) == sorted(size_and_q):
         return rest
     if not fits(first, q):
         raise UsageError(
@@ -88,17 +99,20 @@ def without_column_numbers(rows: Rows, alphabet: Alphabet) -> Rows:
     rest = rows[1:]
     if not (rest and counts(first)):
         return rows
-    if len(rest[0]) == len(first) + 1:
+    rest_has_labels = len(rest[0]) == len(first) + 1
+    if rest_has_labels:
         return [row[1:] for row in rest]
     if not fits(first, alphabet.q):
         return rest
     is_one_run = len(rows[0]) == 1
-    if len(first) > 2 and not is_one_run and not _has_a_power(first, rest, alphabet):
-        raise UsageError(
-            f"its first row, {_shown(first)}, may be the numbers of the columns; if so, "
-            "leave it out, and if not, put each row in brackets"
-        )
-    return rows
+    if len(first) <= 2 or is_one_run:
+        return rows
+    if _has_a_power(first, rest, alphabet):
+        return rows
+    raise UsageError(
+        f"its first row, {_shown(first)}, may be the numbers of the columns; if so, "
+        "leave it out, and if not, put each row in brackets"
+    )
 
 
 def _shown(cells: list[str]) -> str:
@@ -115,7 +129,10 @@ def _has_a_power(first: list[str], rest: Rows, alphabet: Alphabet) -> bool:
         for exponent in range(alphabet.q - 1):
             squares[power(exponent)] = power(2 * exponent)
     ones = ["1"] * len(first)
-    squared = [str(squares.get(int(cell), 0)) for cell in first]
+    squared = []
+    for cell in first:
+        square = squares.get(int(cell), 0)
+        squared.append(str(square))
     return ones in rest or squared in rest
 
 
@@ -130,11 +147,16 @@ def without_row_numbers(rows: Rows, q: int) -> Rows:
     if fits(labels, q):
         # The chance that a first column counts by itself must be small.
         is_unlikely = q ** len(rows) > 300
-        if is_unlikely and len(rest[0]) > len(rows):
+        is_wide = len(rest[0]) > len(rows)
+        if is_unlikely and is_wide:
             raise UsageError(
                 "its first column counts, and may be the numbers of the rows; if so, leave it "
                 "out, and if not, put each row in brackets"
             )
         return rows
-    rest_fits = all(row and fits(one_by_one(row, q), q) for row in rest)
-    return rest if len(rows) > 2 and rest_fits else rows
+    if len(rows) <= 2 or not all(rest):
+        return rows
+    for row in rest:
+        if not fits(one_by_one(row, q), q):
+            return rows
+    return rest
