@@ -21,7 +21,7 @@ class Alarm:
         self._named: set[bytes] = set()
 
     def of_stains(self, span: Span, stains: Sequence[Stain]) -> None:
-        """Tell of the current entries of a span that have any of these stains."""
+        """Name the damaged files of a span, given its stains. Retired entries are left out."""
         names = {stain.name for stain in stains}
         if not names:
             return
@@ -35,7 +35,7 @@ class Alarm:
         _log.info("damage in %s", self._files.shown_path(name))
 
     def of_entry(self, entry: Entry) -> None:
-        """Tell of an entry that has bad blocks."""
+        """Name the file of an entry that has bad blocks, unless it may have been edited."""
         files = self._files
         name = files.name_of(entry)
         if name in self._named:
@@ -49,6 +49,7 @@ class Alarm:
             if name not in files.tree.stats:
                 _log.info("no file at %s", files.shown_path(name))
             return
-        has_its_mtime = shift_of(entry.mtime_ns, files.tree.stats[holder].mtime_ns) == 0
+        mtime_now = files.tree.stats[holder].mtime_ns
+        has_its_mtime = shift_of(entry.mtime_ns, mtime_now) == 0
         if has_its_mtime or not self._parity_set.knows_times:
             _log.info("damage in %s", files.shown_path(holder))

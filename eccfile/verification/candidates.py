@@ -29,7 +29,8 @@ def renamed_over(sidecar: ParitySet, tree: Tree, found: _Found, clock: Clock) ->
         return
 
     def has_mtime_of(file: FileEvidence, record: Entry) -> bool:
-        return clock.allows(record.mtime_ns, tree.stats[file.name].mtime_ns)
+        mtime_now = tree.stats[file.name].mtime_ns
+        return clock.allows(record.mtime_ns, mtime_now)
 
     # The files of one size are read once, and only when an mtime has given a reason.
     by_digest: dict[bytes | None, list[FileEvidence]] = {}
@@ -42,7 +43,8 @@ def renamed_over(sidecar: ParitySet, tree: Tree, found: _Found, clock: Clock) ->
                 digest = tree.source(file.name).digest()
                 by_digest.setdefault(digest, []).append(file)
         for file in by_digest.get(record.digest, ()):
-            if record.digest == file.entry.digest or not has_mtime_of(file, record):
+            has_its_own_digest = record.digest == file.entry.digest
+            if has_its_own_digest or not has_mtime_of(file, record):
                 continue
             # One byte over and over is also what a file looks like that rot has wiped.
             if not tree.source(file.name).is_fill():
@@ -54,7 +56,8 @@ def _records_of_sizes(sidecar: ParitySet, sizes: list[int]) -> Iterator[Entry]:
     for span in sidecar.spans():
         if isinstance(span, Span):
             entries = span.current_entries
-            chosen = np.isin(entries.whole_sizes, sizes) & (entries.rests == 0)
+            is_last_piece = entries.rests == 0
+            chosen = np.isin(entries.whole_sizes, sizes) & is_last_piece
             for number in np.flatnonzero(chosen).tolist():
                 yield entries[number].whole()
 
@@ -112,9 +115,12 @@ def _is_in_place(file: FileEvidence, clock: Clock) -> bool:
         return False
     if not file.differs:
         return True
-    has_its_mtime = file.interrupted or clock.kept(file.entry.mtime_ns, file.status.mtime_ns)
-    return has_its_mtime and _is_mostly_recognised(file)
+    if not _is_mostly_recognised(file):
+        return False
+    return file.interrupted or clock.kept(file.entry.mtime_ns, file.status.mtime_ns)
 
 
 def _is_mostly_recognised(file: FileEvidence) -> bool:
-    return 2 * file.recognised >= file.recognisable > 0
+    if not file.recognisable:
+        return False
+    return 2 * file.recognised >= file.recognisable

@@ -20,12 +20,12 @@ _NEAREST = 8
 
 
 def _step_of(mtime_ns: int) -> int:
-    """The coarsest step that a time may have been rounded to."""
+    """Find the coarsest step that a time may have been rounded to."""
     return next(step for step in _STEPS if mtime_ns % step == 0)
 
 
 def shift_of(recorded_ns: int, now_ns: int) -> int | None:
-    """How far a time has moved, if that is by whole quarters of an hour. Otherwise None."""
+    """Return how far a time has moved, or None if that is not by whole quarters of an hour."""
     if recorded_ns == now_ns:
         return 0
     moved = now_ns - recorded_ns
@@ -40,7 +40,7 @@ def shift_of(recorded_ns: int, now_ns: int) -> int | None:
 
 
 class Clock(NamedTuple):
-    """What the intact files show of the mtimes."""
+    """Judges mtimes, by what has happened to those of the intact files."""
 
     #: The shifts that are no change.
     shifts: frozenset[int] = frozenset({0})
@@ -62,11 +62,13 @@ class Clock(NamedTuple):
             is_of_many = count > 1 and 4 * count >= total
             if shift and (is_of_most or is_of_many):
                 shifts.add(shift)
-        others = total - sum(seen[shift] for shift in shifts)
+        explained = sum(seen[shift] for shift in shifts)
+        others = total - explained
+        present = (shift for shift, count in seen.items() if count > 0)
         return cls(
             shifts=frozenset(shifts),
             lost=2 * others > total,
-            seen=frozenset(shift for shift, count in seen.items() if count > 0),
+            seen=frozenset(present),
             unsure=4 * others >= total,
         )
 
@@ -94,14 +96,15 @@ class EntryIndex:
 
     def __init__(self, entries: Iterable[Entry], clock: Clock) -> None:
         self._clock = clock
-        self._by_size = sorted((entry for entry in entries if entry.size), key=_size)
+        with_bytes = (entry for entry in entries if entry.size)
+        self._by_size = sorted(with_bytes, key=_size)
         self._by_time: dict[int, list[Entry]] = {}
         for entry in self._by_size:
             self._by_time.setdefault(entry.mtime_ns, []).append(entry)
         self._times = sorted(self._by_time)
 
     def with_mtime(self, mtime_ns: int, size: int) -> list[Entry]:
-        """The entries that have this mtime, the nearest in size first."""
+        """Find the entries that have this mtime. The nearest in size comes first."""
         found = []
         slack = _step_of(mtime_ns) - 1
         for shift in self._clock.shifts:
@@ -117,7 +120,7 @@ class EntryIndex:
         return found[:_NEAREST]
 
     def with_size(self, size: int) -> list[Entry]:
-        """The first few entries that have this size."""
+        """Find the first few entries that have this size."""
         at = bisect_left(self._by_size, size, key=_size)
         nearest = self._by_size[at : at + _NEAREST]
         return [entry for entry in nearest if entry.size == size]

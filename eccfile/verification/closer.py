@@ -80,16 +80,21 @@ class _Comparisons:
                 continue
             if at_all_rot or self._mtime_cannot_tell(file):
                 self._add(name, name)
-        for name, other in likely_pairs(self._files, self._found, self._unexplained, self._clock):
-            if len(self._matches.get(name, ())) <= _MOST_CANDIDATES:
+        pairs = likely_pairs(self._files, self._found, self._unexplained, self._clock)
+        for name, other in pairs:
+            chosen = self._matches.get(name, ())
+            if len(chosen) <= _MOST_CANDIDATES:
                 self._add(name, other)
             # A recorded name keeps its file if that looks like its own after rot.
-            if other in self._found and _differs_within_its_size(self._found[other]):
+            other_file = self._found.get(other)
+            if other_file and _differs_within_its_size(other_file):
                 self._add(other, other)
 
     def make(self) -> None:
         """Compare the chosen pairs, span by span."""
-        numbers = {number for name in self._matches for number in self._found[name].spans}
+        numbers: set[int] = set()
+        for name in self._matches:
+            numbers.update(self._found[name].spans)
         if not numbers:
             return
         for span in self._recoverer.parity_set.spans(numbers):
@@ -108,7 +113,9 @@ class _Comparisons:
                 now = tree.stats[other]
                 if other == name:
                     looks_rotted = match.differences.likeness >= Likeness.ROTTED
-                elif likeness := self._likeness(file, other, match, mtimes[now.mtime_ns]):
+                    continue
+                files_with_mtime = mtimes[now.mtime_ns]
+                if likeness := self._likeness(file, other, match, files_with_mtime):
                     candidates.append(Candidate(other, now, likeness, match.recognised))
             yield name, file._replace(looks_rotted=looks_rotted, candidates=tuple(candidates))
 
@@ -117,12 +124,17 @@ class _Comparisons:
         assert file.status is not None
         recorded = file.entry.mtime_ns
         now = file.status.mtime_ns
-        return not self._clock.kept(recorded, now) and self._clock.says_nothing(recorded, now)
+        if self._clock.kept(recorded, now):
+            return False
+        return self._clock.says_nothing(recorded, now)
 
     def _add(self, name: bytes, other: bytes) -> None:
-        self._matches.setdefault(name, {}).setdefault(other, _Match())
+        """Choose to compare the record of `name` with the file that is now called `other`."""
+        matches = self._matches.setdefault(name, {})
+        matches.setdefault(other, _Match())
 
     def _compare_span(self, span: Span) -> None:
+        """Compare the pieces that one span has of the chosen records with their files."""
         result = self._recoverer.recover(span)
         for number, entry in enumerate(span.entries):
             name = self._files.name_of(entry)
@@ -138,7 +150,8 @@ class _Comparisons:
             matches = self._matches[name]
             for other, match in matches.items():
                 now = self._files.tree.source(other)
-                so_far = _Match(match.differences, match.recognised + by_path[now.name])
+                recognised = match.recognised + by_path[now.name]
+                so_far = _Match(match.differences, recognised)
                 matches[other] = self._compare_piece(file, result, number, now, so_far)
 
     def _compare_piece(
@@ -148,7 +161,7 @@ class _Comparisons:
         differences = UNLIKE
         ends_alike = False
         if file.recoverable and now.size == file.entry.size:
-            right = self._not_in(now, result, number)
+            right = self._blocks_not_in(now, result, number)
             differences = compare(right, now, so_far.differences)
         elif file.recoverable and len(file.spans) == 1:
             ends_alike = shares_ends(RecoveredFile("", result, number), now)
@@ -156,15 +169,19 @@ class _Comparisons:
             return _Match(UNLIKE, so_far.recognised)
         return _Match(differences, so_far.recognised, ends_alike)
 
-    def _not_in(self, now: Source, result: SpanResult, number: int) -> Iterator[tuple[int, Bytes]]:
+    def _blocks_not_in(
+        self, now: Source, result: SpanResult, number: int
+    ) -> Iterator[tuple[int, Bytes]]:
         """Yield a file's right bytes, except the blocks that lie at their own place in `now`."""
         own = result.blocks_of(number)
         locations = result.table.locations
-        offsets = np.arange(own.stop - own.start) * locations.block_size
+        block_count = own.stop - own.start
+        offsets = np.arange(block_count) * locations.block_size
         offsets += result.inputs.offsets[number]
-        there = result.table.intact(own) & locations.lie_in(now.name, own)
-        there &= locations.position[own] == position_of(offsets)
-        return result.data(number, self._recoverer.work, only=ranges.where(~there))
+        is_there = result.table.intact(own) & locations.lie_in(now.name, own)
+        is_there &= locations.position[own] == position_of(offsets)
+        elsewhere = ranges.where(~is_there)
+        return result.data(number, self._recoverer.work, only=elsewhere)
 
     def _likeness(
         self, file: FileEvidence, name: bytes, match: _Match, files_with_mtime: int
@@ -183,7 +200,8 @@ class _Comparisons:
             return Likeness.NONE
         if bytewise is Likeness.ROTTED:  # It has the recorded mtime, and only rot differs.
             return Likeness.ROTTED
-        if 2 * now.size > 3 * entry.size + 32:  # It may be an archive that holds the file.
+        is_much_larger = 2 * now.size > 3 * entry.size + 32
+        if is_much_larger:  # It may be an archive that holds the file.
             return Likeness.NONE
         same_size = now.size == entry.size
         by_mtime = files_with_mtime == 1 and _is_known_by_its_mtime(file, name, now)
@@ -191,7 +209,8 @@ class _Comparisons:
         if by_mtime and (same_size or name not in self._found):
             return Likeness.MOST
         # At least half of what could be recognised is there.
-        if 2 * match.recognised >= min(file.recognisable, now.size) > 0:
+        recognisable = min(file.recognisable, now.size)
+        if recognisable > 0 and 2 * match.recognised >= recognisable:
             return Likeness.MOST
         # One of these is a hint, but too little for a repair to write over the file.
         if by_mtime or same_size or match.recognised or match.shares_ends:
@@ -216,18 +235,24 @@ def _is_known_by_its_mtime(file: FileEvidence, name: bytes, now: FileStat) -> bo
 
 
 def _count_mtimes(tree: Tree, names: Iterable[bytes]) -> Counter[int]:
-    """Count the files that have the mtimes of these. Hard links are one, and backups none."""
+    """Count how many files have each mtime that these names have.
+
+    All hard links to a file count as one, and backups do not count.
+    """
     stats = tree.stats
     mtimes = stats.columns["mtime_ns"]
     wanted = mtimes[stats.rows_of(names)]
     if not len(wanted):
         return Counter()
-    rows = np.flatnonzero(np.isin(mtimes, wanted) & stats.are(stat.S_IFREG))
-    is_no_backup = [not is_backup(stats.names[row]) for row in rows.tolist()]
+    is_file = stats.are(stat.S_IFREG)
+    rows = np.flatnonzero(np.isin(mtimes, wanted) & is_file)
+    names_of_rows = (stats.names[row] for row in rows.tolist())
+    is_no_backup = [not is_backup(name) for name in names_of_rows]
     rows = rows[is_no_backup]
     has_links = stats.have_links()[rows]
     linked = map(stats.at, rows[has_links].tolist())
     by_inode = {status.inode: status.mtime_ns for status in linked}
-    counts = Counter[int](mtimes[rows[~has_links]].tolist())
+    unlinked_rows = rows[~has_links]
+    counts = Counter[int](mtimes[unlinked_rows].tolist())
     counts.update(by_inode.values())
     return counts

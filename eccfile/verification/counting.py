@@ -22,8 +22,9 @@ class CheckingCount:
     def begin(self, span: Span, data: DataSources, inputs: SpanBlocks) -> None:
         """Tell the progress count that the first reading of a span starts."""
         block_size = inputs.layout.block_size
-        proven = count_blocks(span.entries.sizes[list(inputs.proven)], block_size)
-        size = span.size_to_check - proven * block_size
+        proven_sizes = span.entries.sizes[list(inputs.proven)]
+        proven_blocks = count_blocks(proven_sizes, block_size)
+        size = span.size_to_check - proven_blocks * block_size
         if self._files.is_narrowed and not data.read_whole:
             asked = list(data.asked or ())
             size = int(span.entries.sizes[asked].sum())
@@ -32,7 +33,9 @@ class CheckingCount:
     def begin_step(self, size: int) -> None:
         """Tell the progress count that so many bytes are read next."""
         stop = self._done + size
-        total = None if self._total is None else max(self._total, stop)
+        total = self._total
+        if total is not None:
+            total = max(total, stop)
         self._work.begin("checking", total, done=self._done, stop=stop)
         self._done = stop
 
@@ -48,4 +51,5 @@ class CheckingCount:
         names: Iterable[bytes] = filter(files.part.has, stats.names)
         if files.selection:
             names = files.selection.names
-        return sum(stats[name].size for name in filter(files.tree.has_file, names))
+        file_names = filter(files.tree.has_file, names)
+        return sum(stats[name].size for name in file_names)

@@ -92,7 +92,9 @@ class FileEvidence(NamedTuple):
     @property
     def differs(self) -> bool:
         """Whether a file has the name, and not the recorded bytes."""
-        if not (self.status and self.status.is_file and self.entry.has_content) or self.error:
+        if not (self.status and self.status.is_file):
+            return False
+        if self.error or not self.entry.has_content:
             return False
         return self.blocks_differ or self.has_other_size
 
@@ -180,8 +182,10 @@ class _Tally:
         self.wrong_checksums = np.append(self.wrong_checksums, as_they_lie)
         self.recoverable = self.recoverable and verified
         if not self.improvable:
-            self.improvable = bool(result.table.needs_writing(own).any())
-        self.lost_ranges = ranges.merged(self.lost_ranges, result.lost_ranges(number))
+            to_write = result.table.needs_writing(own)
+            self.improvable = bool(to_write.any())
+        lost = result.lost_ranges(number)
+        self.lost_ranges = ranges.merged(self.lost_ranges, lost)
 
     def add_likeness(self, result: SpanResult, number: int, source: Source) -> None:
         """Add how much of the file is recognisable in the source in which it was expected."""
@@ -189,7 +193,8 @@ class _Tally:
         self.recognisable += recognisable
         if self.status:
             self.recognised += by_path[source.name]
-            is_whole = result.verified[number] and self.entry.size == result.inputs.sizes[number]
+            is_only_piece = self.entry.size == result.inputs.sizes[number]
+            is_whole = is_only_piece and result.verified[number]
             if is_whole and not self.recognised:
                 self.shares_ends = shares_ends(RecoveredFile("", result, number), source)
             if len(source.unreadable):
@@ -239,7 +244,7 @@ class EvidenceCollector:
         self._files = files
         self._tree = files.tree
         self._everything = everything
-        self._folders_with_scratch = {posixpath.dirname(name) for name in files.tree.scratch}
+        self._folders_with_scratch = set(map(posixpath.dirname, files.tree.scratch))
         # How far the spans so far go in each file that has more to come.
         self._reached: dict[bytes, int] = {}
         self._tallies: dict[bytes, _Tally] = {}
@@ -249,7 +254,9 @@ class EvidenceCollector:
         self._spans_lost = False
         # The file that had the span before to itself, as each long file of format 1 has.
         self._alone: bytes | None = None
-        self._shifts = Counter(files.selection.shifts if files.selection else {})
+        self._shifts = Counter[int | None]()
+        if files.selection:
+            self._shifts.update(files.selection.shifts)
         self._other_damage: set[bytes] = set()
 
     def add(self, checked: CheckedSpan | LostSpan) -> None:
@@ -260,17 +267,15 @@ class EvidenceCollector:
         span, result, _ = checked
         entries = span.entries
         locations = result.table.locations
-        lenders = ranges.sorted_distinct(locations.source[result.table.displaced()])
-        for index in lenders.tolist():
-            self._lenders.add(locations.sources[index].name)
+        self._add_lenders(result)
         suspects = _entries_with_wrong_blocks(result)
-        # For each entry, the number of the source in which it was expected.
-        firsts = np.array(result.first_blocks[:-1])
-        homes = locations.home_of(firsts)[0] if span.size else firsts
-        alone = len(entries) == 1 and entries[0].has_content and not span.retired
+        homes = _homes_of_entries(span, result)
+        has_one_file = len(entries) == 1 and entries[0].has_content
+        alone = has_one_file and not span.retired
         if result.inputs.asked is not None and result.is_read_whole:
-            unasked = set(range(len(entries))) - set(result.asked)
-            self._add_unasked(span, unasked - span.retired, suspects)
+            unasked = set(range(len(entries)))
+            unasked = unasked - set(result.asked) - span.retired
+            self._add_unasked(span, unasked, suspects)
         to_note = self._are_asked(entries, result)
         if not (alone or self._everything):
             is_right = to_note & _are_right(entries, result, suspects, homes)
@@ -278,13 +283,19 @@ class EvidenceCollector:
             to_note[intact] = False
         for number in np.flatnonzero(to_note).tolist():
             entry = entries[number]
-            source = locations.sources[homes[number]] if entry.size else None
-            tally = self._add_piece(entry, span, source.refusal if source else None)
+            source = None
+            refusal = None
+            if entry.size:
+                source = locations.sources[homes[number]]
+                refusal = source.refusal
+            tally = self._add_piece(entry, span, refusal)
             if entry.has_content:
                 tally.add_blocks(result, number)
             if source:
                 tally.add_likeness(result, number, source)
-        self._alone = self._files.name_of(entries[0]) if alone else None
+        self._alone = None
+        if alone:
+            self._alone = self._files.name_of(entries[0])
 
     def result(self) -> Evidence:
         """Make the evidence, once all spans are taken in."""
@@ -311,6 +322,14 @@ class EvidenceCollector:
             other_damage=frozenset(self._other_damage),
         )
 
+    def _add_lenders(self, result: SpanResult) -> None:
+        """Note the files that hold blocks of a span away from their own place."""
+        locations = result.table.locations
+        displaced = result.table.displaced()
+        lenders = ranges.sorted_distinct(locations.source[displaced])
+        for index in lenders.tolist():
+            self._lenders.add(locations.sources[index].name)
+
     def _count_shift(self, file: FileEvidence) -> None:
         """Count the shift of a file's mtime, if it has the recorded bytes under any name."""
         if file.error or file.entry.kind is not Kind.FILE:
@@ -325,22 +344,29 @@ class EvidenceCollector:
         if file.mtime_from_repair:
             self._shifts[0] += 1
         else:
-            self._shifts[shift_of(file.entry.mtime_ns, now.mtime_ns)] += 1
+            shift = shift_of(file.entry.mtime_ns, now.mtime_ns)
+            self._shifts[shift] += 1
 
     def _are_asked(self, entries: EntryTable, result: SpanResult) -> Flags:
-        """Which entries are to be judged. A link that this system cannot hold is not."""
+        """Flag the entries that are to be judged. A link that this system cannot hold is not."""
         asked = np.zeros(len(entries), bool)
         asked[list(result.asked)] = True
         if unheld := self._tree.unheld_links:
-            asked &= np.array([name not in unheld for name in entries.names], bool)
+            is_held = [name not in unheld for name in entries.names]
+            asked &= np.array(is_held, bool)
         return asked
 
     def _count_intact(self, entries: EntryTable, numbers: Integers) -> Integers:
-        """Of the entries whose blocks are right, count and return those that need no evidence."""
+        """Count the entries that are plainly intact, and return their numbers.
+
+        Only the entries with these `numbers`, whose blocks are right, are looked at.
+        """
         stats = self._tree.stats
-        rows = stats.rows_of(entries.names[number] for number in numbers.tolist())
-        numbers = numbers[rows >= 0]
-        rows = rows[rows >= 0]
+        names = (entries.names[number] for number in numbers.tolist())
+        rows = stats.rows_of(names)
+        is_on_disk = rows >= 0
+        numbers = numbers[is_on_disk]
+        rows = rows[is_on_disk]
         sizes = entries.sizes[numbers]
         now = stats.columns[rows]
         is_intact = entries.kinds[numbers] == Kind.FILE
@@ -349,37 +375,46 @@ class EvidenceCollector:
         is_intact &= now["size"] == sizes
         # A file with a hidden one beside it may be in the middle of a repair.
         if scratch := self._folders_with_scratch:
-            folders = (posixpath.dirname(entries.names[number]) for number in numbers.tolist())
-            is_intact &= np.array([folder not in scratch for folder in folders], bool)
+            names = (entries.names[number] for number in numbers.tolist())
+            folders = map(posixpath.dirname, names)
+            is_settled = [folder not in scratch for folder in folders]
+            is_intact &= np.array(is_settled, bool)
         self._intact_files += int(is_intact.sum())
         self._intact_bytes += int(sizes[is_intact].sum())
-        dated = is_intact & (sizes > 0)
-        dated_numbers = numbers[dated]
-        recorded = _in_ns(entries.seconds[dated_numbers], entries.nanoseconds[dated_numbers])
-        seconds, nanoseconds = stats.mtimes_of(rows[dated])
-        self._shifts.update(map(shift_of, recorded, _in_ns(seconds, nanoseconds)))
+        has_bytes = is_intact & (sizes > 0)
+        self._count_intact_shifts(entries, numbers[has_bytes], rows[has_bytes])
         intact: Integers = numbers[is_intact]
         return intact
+
+    def _count_intact_shifts(self, entries: EntryTable, numbers: Integers, rows: Integers) -> None:
+        """Count how the mtimes of these entries have shifted. `rows` has their rows in the tree."""
+        recorded = _in_ns(entries.seconds[numbers], entries.nanoseconds[numbers])
+        seconds, nanoseconds = self._tree.stats.mtimes_of(rows)
+        now = _in_ns(seconds, nanoseconds)
+        self._shifts.update(map(shift_of, recorded, now))
 
     def _add_unasked(self, span: Span, numbers: set[int], damaged: set[int]) -> None:
         """Note what has been seen of the files that were read only for the sake of others."""
         names = self._files.names_in(span)
-        self._other_damage.update(names[number] for number in numbers & damaged)
+        for number in numbers & damaged:
+            self._other_damage.add(names[number])
         if self._files.selection:  # It has counted their mtimes already.
             return
         for number in numbers - damaged:
             entry = span.entries[number]
             status = self._tree.stats.get(entry.name)
             if status and entry.size:
-                self._shifts[shift_of(entry.mtime_ns, status.mtime_ns)] += 1
+                shift = shift_of(entry.mtime_ns, status.mtime_ns)
+                self._shifts[shift] += 1
 
     def _add_lost(self, span: LostSpan) -> None:
-        """The file before may go on in the lost span, so it must not be cut to what is left."""
+        """Take in a lost span. The file before it may go on there, so that must not be cut."""
         self._spans_lost = True
         if span.may_continue_file and self._alone:
             tally = self._tallies[self._alone]
             self._alone = None
-            if not (tally.status and tally.status.size == tally.entry.size):
+            has_its_size = tally.status and tally.status.size == tally.entry.size
+            if not has_its_size:
                 tally.recoverable = False
                 tally.open_ended = True
 
@@ -388,7 +423,8 @@ class EvidenceCollector:
         name = self._files.name_of(entry)
         status = self._tree.stats.get(name)
         if name not in self._tallies:
-            self._tallies[name] = _Tally(name, replace(entry, size=0), status)
+            still_empty = replace(entry, size=0)
+            self._tallies[name] = _Tally(name, still_empty, status)
         tally = self._tallies[name]
         reached = self._reached.pop(name, tally.entry.size)
         if reached < entry.offset:
@@ -445,13 +481,24 @@ class EvidenceCollector:
         # The name is gone. The nearest name above it that is there must be a folder.
         while name and name not in tree.stats:
             name = posixpath.dirname(name)
-        return bool(name) and not stat.S_ISDIR(tree.stats[name].mode)
+        if not name:
+            return False
+        return not stat.S_ISDIR(tree.stats[name].mode)
+
+
+def _homes_of_entries(span: Span, result: SpanResult) -> Integers:
+    """Give for each entry the number of the source in which it was expected."""
+    firsts = np.array(result.first_blocks[:-1])
+    if not span.size:
+        return firsts
+    return result.table.locations.home_of(firsts)[0]
 
 
 def _entries_with_wrong_blocks(result: SpanResult) -> set[int]:
-    """The numbers of the entries that have a block which is not right in its place."""
+    """Find the numbers of the entries that have a block which is not right in its place."""
     data_blocks = result.first_blocks[-1]
-    wrong = np.flatnonzero(~result.table.comes_from(Origin.IN_PLACE)[:data_blocks])
+    in_place = result.table.comes_from(Origin.IN_PLACE)
+    wrong = np.flatnonzero(~in_place[:data_blocks])
     owners = np.searchsorted(result.first_blocks, wrong, "right") - 1
     return set(ranges.sorted_distinct(owners).tolist())
 
@@ -459,12 +506,13 @@ def _entries_with_wrong_blocks(result: SpanResult) -> set[int]:
 def _are_right(
     entries: EntryTable, result: SpanResult, suspects: set[int], homes: Integers
 ) -> Flags:
-    """Which entries have been read from their own file, and have their recorded bytes there."""
+    """Flag the entries that were read from their own file, and have their recorded bytes there."""
     is_right = np.array(result.verified, bool)
     is_right[list(suspects)] = False
     sources = result.table.locations.sources
     refused = [index for index, source in enumerate(sources) if source.refusal]
-    is_unread = np.isin(homes, refused) & (entries.sizes > 0)
+    has_bytes = entries.sizes > 0
+    is_unread = has_bytes & np.isin(homes, refused)
     is_right[is_unread] = False
     return is_right
 
@@ -472,19 +520,21 @@ def _are_right(
 def _in_ns(seconds: Integers, nanoseconds: Integers) -> Iterator[int]:
     """Join the two parts of each time. The sum may be too large for int64."""
     pairs = zip(seconds.tolist(), nanoseconds.tolist(), strict=True)
-    return (whole * 10**9 + part for whole, part in pairs)
+    return (second * 10**9 + nanosecond for second, nanosecond in pairs)
 
 
 def _with_sources(so_far: Mapping[str, int], result: SpanResult, number: int) -> dict[str, int]:
-    """Add the files in which the blocks of one more piece lie."""
+    """Count by path the blocks that each file has given for one more piece, on top of `so_far`."""
     table = result.table
     own = result.blocks_of(number)
     indexes = table.locations.source[own]
-    given = table.good(own) & ~table.comes_from(Origin.REBUILT, blocks=own)
+    rebuilt = table.comes_from(Origin.REBUILT, blocks=own)
+    given = table.good(own) & ~rebuilt
     counts = dict(so_far)
     for index in table.locations.sources_of(own):
         path = table.locations.sources[index].name
-        blocks = int(np.count_nonzero(given & (indexes == index)))
+        from_this_file = given & (indexes == index)
+        blocks = int(np.count_nonzero(from_this_file))
         counts[path] = counts.get(path, 0) + blocks
     return counts
 
@@ -498,13 +548,15 @@ def recognised_bytes(result: SpanResult, number: int) -> tuple[Counter[str], int
     table = result.table
     own = result.blocks_of(number)
     locations = table.locations
-    lengths = np.where(table.expected[own] == table.zeros_checksum, 0, locations.length[own])
+    is_zeros = table.expected[own] == table.zeros_checksum
+    lengths = np.where(is_zeros, 0, locations.length[own])
     patched = table.comes_from(Origin.PATCHED, blocks=own) & table.good(own)
     alike = table.intact(own) | patched
     alike &= 4 * locations.patches.wrong_bytes(own) <= lengths
     sources = locations.source[own]
     by_path = Counter[str]()
-    for index in locations.sources_of(own.start + np.flatnonzero(alike)):
+    alike_blocks = own.start + np.flatnonzero(alike)
+    for index in locations.sources_of(alike_blocks):
         path = locations.sources[index].name
         found = lengths[alike & (sources == index)]
         by_path[path] += int(found.sum(dtype=np.int64))

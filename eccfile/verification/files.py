@@ -56,50 +56,62 @@ class ProtectedFiles:
 
     @property
     def part_path(self) -> str:
-        return self.safe_path(self.part.name).path if self.part else self.path
+        if self.part:
+            return self.safe_path(self.part.name).path
+        return self.path
 
     def asked_of(self, span: Span) -> list[int] | None:
-        """The numbers of the entries that are to be checked, or None for all."""
+        """List the numbers of the entries that are to be checked. None stands for all."""
         if self.offline:
             return []
         if not self.is_narrowed:
-            return span.current.tolist() if span.retired and not self.with_retired else None
+            if span.retired and not self.with_retired:
+                current: list[int] = span.current.tolist()
+                return current
+            return None
         names = enumerate(self.names_in(span))
         return [number for number, name in names if self._is_asked(name)]
 
     def _is_asked(self, name: bytes) -> bool:
         if self.selection:
             return name in self.selection.names
-        return self.part.needs(name) or self.part.has(self._moved_to(name))
+        if self.part.needs(name):
+            return True
+        return self.part.has(self._moved_to(name))
 
     def _moved_to(self, name: bytes) -> bytes | None:
-        """The new name that the matcher has found for a recorded one, certain or likely."""
-        return self.matching.certain.get(name) or self.matching.likely.get(name)
+        """Give the new name that the matcher has found for a recorded one, certain or likely."""
+        matching = self.matching
+        return matching.certain.get(name) or matching.likely.get(name)
 
     def is_read_whole(self, span: Span) -> bool:
         """Whether the entries that are not asked for are to be read in any case."""
-        return self.selection is not None and span.number in self.selection.spans
+        if self.selection is None:
+            return False
+        return span.number in self.selection.spans
 
     def names_in(self, span: Span) -> list[bytes]:
-        """The name that each entry has in the tree."""
+        """List the name that each entry of a span has in the tree."""
         return [self.lone_name] if self.lone_name else span.entries.names
 
     def name_of(self, entry: Entry) -> bytes:
         return self.lone_name or entry.name
 
     def logged_name(self, name: bytes) -> bytes:
-        """What the history calls a name. A lone file has none there, since it may be renamed."""
+        """Give a name as the history has it. A lone file has none there, as it may be renamed."""
         return b"" if self.lone_name else name
 
     def shown_path(self, name: bytes) -> str:
-        """What a report calls a name. For a lone file that is the path that the user gave."""
-        return self.path if self.lone_name else self.safe_path(usual_name(name)).path
+        """Give the path that a report shows. For a lone file, that is what the user has typed."""
+        if self.lone_name:
+            return self.path
+        return self.safe_path(usual_name(name)).path
 
     def safe_path(self, name: bytes) -> SafePath:
         return SafePath(self.tree.root, name)
 
     def holder_of(self, recorded: bytes) -> bytes | None:
-        """The name of the file that should hold the bytes of a recorded name, if there is one.
+        """Name the file that should hold the bytes of a recorded name, if there is one.
 
         For a retired entry that is its later version, which may still have most of its blocks.
         """
@@ -119,11 +131,16 @@ class ProtectedFiles:
         if span.retired and asked is not None:
             unasked = span.retired - set(asked)
         whole_sizes = span.entries.whole_sizes.tolist()
-        on_disk = [] if span.holds_data else np.flatnonzero(span.entries.sizes).tolist()
+        on_disk = []
+        if not span.holds_data:
+            on_disk = np.flatnonzero(span.entries.sizes).tolist()
         for number in on_disk:
             recorded = span.entries.names[number]
             name = self.holder_of(recorded)
-            files[number] = self.tree.source(name) if name else Absent("")
+            if name:
+                files[number] = self.tree.source(name)
+            else:
+                files[number] = Absent("")
             if self.unrescued is not None:
                 files[number].unrescued = self.unrescued
             if number in unasked:
@@ -135,7 +152,10 @@ class ProtectedFiles:
                 any_elsewhere = True
         # An edited file may have left its old bytes in a new one, so that is the last resort.
         any_changed = not matching.changed.isdisjoint(span.entries.names)
-        strays = self._strays(files.values()) if any_elsewhere or any_changed else []
+        strays = []
+        if any_elsewhere or any_changed:
+            strays = self._strays(files.values())
+        any_found_elsewhere = any_elsewhere and bool(strays or matching.likely)
         copies = list(self.copies)
         if any(name.endswith(STAGED) for name in self.tree.scratch):
             copies.append(Copy("", self._staged))
@@ -145,13 +165,13 @@ class ProtectedFiles:
             strays_are_likely=any_elsewhere,
             last_resorts=self._last_resorts,
             copies=copies,
-            may_have_moved=any_resized or (any_elsewhere and bool(strays or matching.likely)),
+            may_have_moved=any_resized or any_found_elsewhere,
             asked=asked,
             read_whole=self.is_read_whole(span),
         )
 
     def _strays(self, own: Iterable[Source]) -> list[Source]:
-        """The files, apart from a span's `own`, that may be a recorded one under another name."""
+        """List the files that may be a recorded one under another name, but not a span's `own`."""
         tree = self.tree
         matching = self.matching
         taken = {name for name in matching.certain.values() if name not in matching.shared}
@@ -166,16 +186,22 @@ class ProtectedFiles:
         return strays
 
     def _last_resorts(self) -> list[Source]:
-        """The files that were strays until an update recorded them, without a check of the rest."""
+        """List the files that an update has recorded without a check of the others.
+
+        Until then they were strays, so they may still hold blocks that another record lacks.
+        """
         names = filter(self.tree.has_file, self.added_names())
         return [self.tree.source(name) for name in names]
 
     def _staged(self, name: bytes | None) -> Source | None:
-        """What an interrupted repair had made ready for a recorded name."""
+        """Find the file that an interrupted repair had made ready for a recorded name."""
         if not name:
             return None
-        staged = self.safe_path(self.lone_name or name).scratch(STAGED)
-        return file_at(staged) if staged.name in self.tree.scratch else None
+        path = self.safe_path(self.lone_name or name)
+        staged = path.scratch(STAGED)
+        if staged.name not in self.tree.scratch:
+            return None
+        return file_at(staged)
 
 
 def list_files(
@@ -186,7 +212,7 @@ def list_files(
     comparing: Comparing,
     on_span: OnSpan | None = None,
 ) -> ProtectedFiles:
-    """Look at the file or folder at `path`."""
+    """List the file or folder at `path`, and pair what is there with the sidecar's records."""
     if sidecar.is_folder:
         sidecar_path = os.fsencode(sidecar.source.name)
         tree = scan_tree(os.fsencode(path), excludes, sidecar_path)
@@ -209,7 +235,11 @@ def match_files(
         allow_for_limits(sidecar, tree)
         part = Part(tree.spelled(part.name))
         matching = match(sidecar, tree, part, comparing, on_span)
-        added_names = cache(lambda: list(dict.fromkeys(sidecar.added_names())))
+
+        @cache
+        def added_names() -> list[bytes]:
+            return list(dict.fromkeys(sidecar.added_names()))
+
         return ProtectedFiles(
             path, copies=(), tree=tree, matching=matching, part=part, added_names=added_names
         )

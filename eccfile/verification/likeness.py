@@ -86,7 +86,8 @@ def _compare_range(offset: int, right: Bytes, now: Source, so_far: Differences) 
         return so_far
     # Rot explains runs of one byte and unreadable ranges, so those are not counted.
     wrong[_in_runs(around, start, now.size)[own]] = 0
-    for low, high in ranges.common(now.unreadable, np.array([[offset, end]])):
+    own_range = np.array([[offset, end]])
+    for low, high in ranges.common(now.unreadable, own_range):
         wrong[low - offset : high - offset] = 0
     places = np.flatnonzero(wrong)
     is_apart = np.diff(places, prepend=-2) > 1
@@ -105,21 +106,26 @@ def _have_one_bit_at_most(values: Bytes) -> Flags:
 
 
 def _in_runs(data: Bytes, offset: int, file_size: int) -> Flags:
-    """Which bytes belong to a run of one byte, such as a dead sector reads as."""
+    """Flag the bytes that belong to a run of one byte, such as a dead sector reads as."""
     runs = ranges.where(data[1:] == data[:-1])
     runs[:, 1] += 1  # A run has one byte more than it has equal neighbours.
-    is_long = runs[:, 1] - runs[:, 0] >= _SHORTEST_RUN
+    lengths = runs[:, 1] - runs[:, 0]
+    is_long = lengths >= _SHORTEST_RUN
     flags = np.zeros(len(data), bool)
     for start, stop in runs[is_long].tolist():
         flags[start:stop] = True
     # A bit may flip in a dead sector too. That leaves a gap of one byte between two runs.
-    gaps = np.flatnonzero(flags[:-2] & ~flags[1:-1] & flags[2:]) + 1
+    is_between_runs = flags[:-2] & flags[2:]
+    is_between_runs &= ~flags[1:-1]
+    gaps = np.flatnonzero(is_between_runs) + 1
     before = data[gaps - 1]
     after = data[gaps + 1]
-    is_flip = _have_one_bit_at_most(data[gaps] ^ before) & (before == after)
+    is_flip = _have_one_bit_at_most(data[gaps] ^ before)
+    is_flip &= before == after
     flags[gaps[is_flip]] = True
     last_sector = (file_size - 1) // _SECTOR * _SECTOR - offset
-    if offset + len(data) == file_size and last_sector >= 0:
+    reaches_the_end = offset + len(data) == file_size
+    if reaches_the_end and last_sector >= 0:
         values = set(data[last_sector:].tolist())
         if values in ({0}, {255}):
             flags[last_sector:] = True
@@ -133,15 +139,18 @@ def shares_ends(one: Source, other: Source) -> bool:
     for files of different sizes more must be alike.
     """
     count = min(one.size, other.size, _END)
-    head_differs = one.read(0, count) != other.read(0, count)
+    head = one.read(0, count)
+    head_differs = head != other.read(0, count)
     tail = one.read(one.size - count, count)
-    tail_differs = tail != other.read(other.size - count, count)
-    alike = _count_until(head_differs) + _count_until(tail_differs[::-1])
+    other_tail = other.read(other.size - count, count)
+    tail_differs = tail != other_tail
+    alike = _count_until(head_differs)
+    alike += _count_until(tail_differs[::-1])
     if one.size == other.size:
         return alike >= min(16, count)
     return alike >= ranges.ceiling(count, 2)
 
 
 def _count_until(flags: Flags) -> int:
-    """How many flags come before the first that is set."""
+    """Count the flags that come before the first one that is set."""
     return int(np.append(flags, True).argmax())

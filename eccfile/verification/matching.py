@@ -87,7 +87,8 @@ def match(
     refuse_other_spellings(tree, (entry.name for entry in gone), recorded)
     gone = [entry for entry in gone if not tree.refusal(entry.name)]
     if not complete:  # A name that seems new may be recorded in a lost span, so none is a move.
-        return Matching(new, complete, gone={entry.name for entry in gone}, changed=changed)
+        gone_names = {entry.name for entry in gone}
+        return Matching(new, complete=False, gone=gone_names, changed=changed)
     files = [entry for entry in gone if entry.kind is Kind.FILE]
     candidates = [name for name in new if tree.has_file(name)]
     presumed = {}
@@ -102,11 +103,7 @@ def match(
     unmatched = [entry for entry in files if entry.name not in certain]
     untaken = [name for name in candidates if name not in taken]
     likely = presumed | _match_by_time(unmatched, untaken, tree)
-    unmatched_digests = {entry.digest for entry in unmatched}
-    shared = set()
-    for entry in files:
-        if entry.name in certain and entry.digest in unmatched_digests:
-            shared.add(certain[entry.name])
+    shared = _shared_names(files, certain, unmatched)
     others = [entry for entry in gone if entry.kind is not Kind.FILE]
     certain |= _match_by_folder(others, certain | likely, set(new), tree)
     allow_for_moves(tree, gone, certain | likely)
@@ -122,6 +119,18 @@ def match(
         gone={entry.name for entry in gone},
         changed=changed,
     )
+
+
+def _shared_names(
+    files: list[Entry], certain: Mapping[bytes, bytes], unmatched: list[Entry]
+) -> set[bytes]:
+    """Find the new names that are matched with one record, and have the bytes of another too."""
+    unmatched_digests = {entry.digest for entry in unmatched}
+    shared = set()
+    for entry in files:
+        if entry.name in certain and entry.digest in unmatched_digests:
+            shared.add(certain[entry.name])
+    return shared
 
 
 def _near_part(part: Part, gone: list[Entry], new: list[bytes], tree: Tree) -> Iterator[bytes]:
@@ -144,15 +153,19 @@ def _exchanges(
     times = tree.stats.columns["mtime_ns"]
     then = rewritten[:, 1] % QUARTER_HOUR
     now = times[rows] % QUARTER_HOUR
-    of_new = times[tree.stats.rows_of(new)] % QUARTER_HOUR
-    of_gone = np.array([_without_zone(entry.mtime_ns) for entry in gone], np.int64)
+    new_rows = tree.stats.rows_of(new)
+    of_new = times[new_rows] % QUARTER_HOUR
+    gone_times = (_without_zone(entry.mtime_ns) for entry in gone)
+    of_gone = np.fromiter(gone_times, np.int64, len(gone))
 
     def elsewhere(wanted: Integers, *groups: Integers) -> list[bytes]:
-        """The rewritten names whose `wanted` time another file in these groups has."""
+        """List the rewritten names whose `wanted` time another file in these groups has."""
         pool = np.sort(np.concatenate(groups))
-        counts = np.searchsorted(pool, wanted, "right") - np.searchsorted(pool, wanted)
+        counts = np.searchsorted(pool, wanted, "right")
+        counts -= np.searchsorted(pool, wanted, "left")
         counts[then == now] -= 1  # A file that has kept its mtime has found itself.
-        return [tree.stats.names[row] for row in rows[counts > 0].tolist()]
+        found_rows = rows[counts > 0].tolist()
+        return [tree.stats.names[row] for row in found_rows]
 
     taken_over = set(elsewhere(then, now, of_new))
     reused = elsewhere(now, then, of_gone)
@@ -160,7 +173,7 @@ def _exchanges(
 
 
 def _without_zone(mtime_ns: int) -> int:
-    """What is left of an mtime in any time zone."""
+    """Reduce an mtime to the part that is the same in every time zone."""
     return mtime_ns % QUARTER_HOUR
 
 
@@ -205,10 +218,12 @@ def _compare_names(sidecar: ParitySet, tree: Tree, on_span: OnSpan | None) -> _C
         written &= entries.kinds[here] == Kind.FILE
         changed[rows] |= written
         changed[rows] |= kinds[rows] != entries.kinds[here]
-        changed[rows] |= now["mode"] & 0o7777 != entries.modes[here]
+        modes_now = now["mode"] & 0o7777
+        changed[rows] |= modes_now != entries.modes[here]
         changed[rows] |= _lead_elsewhere(entries, tree)[here]
         first_time = written & ~seen_before[here]
-        rewritten.append(np.stack([rows[first_time], mtimes[first_time]], axis=1))
+        rows_with_mtimes = np.stack([rows[first_time], mtimes[first_time]], axis=1)
+        rewritten.append(rows_with_mtimes)
     return _Comparison(
         new=tree.names_where(~listed),
         gone=list(gone.values()),
@@ -219,11 +234,12 @@ def _compare_names(sidecar: ParitySet, tree: Tree, on_span: OnSpan | None) -> _C
 
 
 def _lead_elsewhere(entries: EntryTable, tree: Tree) -> Flags:
-    """Which entries are links that hold another target now."""
+    """Flag the entries that are links which hold another target now."""
     other = np.zeros(len(entries), bool)
     for number, target in entries.targets.items():
         now = entry_of(tree, entries.names[number])
-        other[number] = now is not None and now.target != target
+        if now is not None:
+            other[number] = now.target != target
     return other
 
 
@@ -277,7 +293,8 @@ def _sole_pairs(some: Integers, others: Integers) -> tuple[Integers, Integers]:
     places = starts[stops - starts == 1]  # Just two rows are equal there.
     firsts = order[places]
     seconds = order[places + 1] - len(some)
-    in_both = (firsts < len(some)) & (seconds >= 0)
+    in_both = firsts < len(some)
+    in_both &= seconds >= 0
     return firsts[in_both], seconds[in_both]
 
 
@@ -289,14 +306,24 @@ def _match_by_content(
     fitting = [name for name in new if tree.stats[name].size in sizes]
     digests = comparing.digests_of(tree, fitting)
     digests |= {entry.name: entry.digest for entry in gone}
+
+    def bytes_and_last_name(name: bytes, size: int, mtime: int) -> Hashable:
+        if not size:
+            return name
+        return digests[name], posixpath.basename(name)
+
+    def bytes_alone(name: bytes, size: int, mtime: int) -> Hashable:
+        # Any two empty files have the same bytes, which says nothing.
+        return digests[name] if size else name
+
     keys: list[_Key] = [
         lambda name, size, mtime: (digests[name], mtime, posixpath.basename(name)),
         lambda name, size, mtime: (digests[name], mtime),
-        lambda name, size, mtime: (digests[name], posixpath.basename(name)) if size else name,
-        # Any two empty files have the same bytes, which says nothing.
-        lambda name, size, mtime: digests[name] if size else name,
+        bytes_and_last_name,
+        bytes_alone,
     ]
-    return _match(gone, [name for name in digests if name in tree.stats], tree, keys)
+    on_disk = [name for name in digests if name in tree.stats]
+    return _match(gone, on_disk, tree, keys)
 
 
 def _match_by_time(gone: Sequence[Entry], new: Iterable[bytes], tree: Tree) -> dict[bytes, bytes]:
@@ -310,7 +337,8 @@ def _match_by_time(gone: Sequence[Entry], new: Iterable[bytes], tree: Tree) -> d
         lambda name, size, mtime: (size, posixpath.basename(name)),
         lambda name, size, mtime: (_without_zone(mtime), size),
     ]
-    return _match([entry for entry in gone if entry.size], list(new), tree, keys)
+    with_bytes = [entry for entry in gone if entry.size]
+    return _match(with_bytes, list(new), tree, keys)
 
 
 def _match_by_folder(
@@ -341,7 +369,8 @@ def _match_by_folder(
     for old in sorted(entries):
         folder = posixpath.dirname(old)
         if folder in matches:
-            offer(old, posixpath.join(matches[folder], posixpath.basename(old)))
+            last_name = posixpath.basename(old)
+            offer(old, posixpath.join(matches[folder], last_name))
     return matches
 
 
@@ -361,16 +390,21 @@ def _match(
 ) -> dict[bytes, bytes]:
     """Try each key in turn, on the records and the files that those before it have left."""
     matches: dict[bytes, bytes] = {}
-    statuses = {name: tree.stats[name] for name in new} if gone else {}
+    if not gone:
+        return matches
+    statuses = {name: tree.stats[name] for name in new}
     for key in keys:
         if not (gone and statuses):
             break
         free = defaultdict(list)
         for name, status in reversed(statuses.items()):
-            free[key(name, status.size, status.mtime_ns)].append(name)
+            file_key = key(name, status.size, status.mtime_ns)
+            free[file_key].append(name)
         for entry in gone:
-            if fitting := free.get(key(entry.name, entry.size, entry.mtime_ns)):
-                matches[entry.name] = fitting.pop()
-                del statuses[matches[entry.name]]
+            record_key = key(entry.name, entry.size, entry.mtime_ns)
+            if fitting := free.get(record_key):
+                name = fitting.pop()
+                matches[entry.name] = name
+                del statuses[name]
         gone = [entry for entry in gone if entry.name not in matches]
     return matches

@@ -56,7 +56,7 @@ class Verification:
         if sidecar.damaged and not (sidecar.restorable or sidecar.needs_new_parity):
             return Status.UNRECOVERABLE
         if ignore_edits:
-            verdicts = [each for each in verdicts if each.state is not FileState.EDITED]
+            verdicts = [verdict for verdict in verdicts if verdict.state is not FileState.EDITED]
         damaged = sidecar.damaged or any(verdict.damaged for verdict in verdicts)
         return Status.REPAIRABLE if damaged else Status.INTACT
 
@@ -80,7 +80,8 @@ def verify_files(
     verdicts = {}
     for name, verdict in all_verdicts.items():
         entry = verdict.evidence.entry
-        if not (files.part.needs(name) or files.part.has(verdict.moved_to)):
+        is_in_part = files.part.needs(name) or files.part.has(verdict.moved_to)
+        if not is_in_part:
             continue
         if verdict.state is FileState.INTACT:
             if entry.has_content:
@@ -105,12 +106,15 @@ def verify_files(
 
 def _log_verdict(path: str, verdict: FileVerdict) -> None:
     file = verdict.evidence
+    now: tuple[int, int] | str = "gone"
+    if file.status:
+        now = (file.status.size, file.status.mtime_ns)
     _log.info(
         "%s is %s: its size and mtime were %s and are %s; %d bytes are recognised",
         path,
         verdict.state,
         (file.entry.size, file.entry.mtime_ns),
-        (file.status.size, file.status.mtime_ns) if file.status else "gone",
+        now,
         file.recognised,
     )
 
@@ -128,8 +132,10 @@ def _judge(
         if recoverer.parity_set.knows_times:
             files = look_closer(recoverer, evidence, at_all_rot=at_all_rot)
         verdicts = judge_files(files.values(), clock)
-        found_late = _shifts_found_late(verdicts.values(), recoverer.files.matching.certain)
-        wider = _widened(clock, Clock.of(evidence.shifts + found_late))
+        known_moves = recoverer.files.matching.certain
+        found_late = _shifts_found_late(verdicts.values(), known_moves)
+        later_clock = Clock.of(evidence.shifts + found_late)
+        wider = _widened(clock, later_clock)
         if wider == clock:
             return verdicts, clock
         evidence = evidence._replace(clock=wider)
@@ -150,7 +156,10 @@ def _shifts_found_late(
     shifts = Counter[int | None]()
     for file, state, damaged, holder in verdicts:
         now = holder.status if holder else file.status
-        is_uncounted = damaged or (file.entry.size > 0 and file.name not in known_moves)
-        if now and is_uncounted and state in (FileState.ROTTED, FileState.MOVED):
-            shifts[shift_of(file.entry.mtime_ns, now.mtime_ns)] += 1
+        has_bytes = file.entry.size > 0
+        is_uncounted = damaged or (has_bytes and file.name not in known_moves)
+        is_unedited = state in (FileState.ROTTED, FileState.MOVED)
+        if now and is_uncounted and is_unedited:
+            shift = shift_of(file.entry.mtime_ns, now.mtime_ns)
+            shifts[shift] += 1
     return shifts

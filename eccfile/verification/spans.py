@@ -80,7 +80,9 @@ class SpanRecoverer:
         self._put_latest_away()
         data = self.files.sources_for(span)
         inputs = span.recovery_inputs(data)
-        result = self._cache.recall(span.number, inputs) if self._cache else None
+        result = None
+        if self._cache:
+            result = self._cache.recall(span.number, inputs)
         if result is None:
             _log.info("checking span %d of %s", span.number, self.parity_set.source.name)
             if first_time := self._first_times.get(span.number):
@@ -94,7 +96,7 @@ class SpanRecoverer:
         return result
 
     def _with_whole_files(self, span: Span, data: DataSources, inputs: SpanBlocks) -> SpanBlocks:
-        """Add what is known already of the span's files."""
+        """Add to the inputs of a span what the reading of whole files has shown."""
         if self._whole_files is None:
             return inputs
         proven, unreadable = self._whole_files
@@ -103,7 +105,8 @@ class SpanRecoverer:
             if names[number] in unreadable:
                 start = inputs.offsets[number]
                 stop = start + inputs.sizes[number]
-                source.note_unreadable(unreadable[names[number]].clip(start, stop))
+                in_piece = unreadable[names[number]].clip(start, stop)
+                source.note_unreadable(in_piece)
         rows = self.files.tree.stats.rows_of(names)
         is_proven = (rows >= 0) & proven[rows]
         return replace(inputs, proven=np.flatnonzero(is_proven).tolist())
@@ -113,7 +116,8 @@ class SpanRecoverer:
         to_read = data.files.keys() - inputs.proven
         if data.asked is not None and not data.read_whole:
             to_read.intersection_update(data.asked)
-        drop_caches([data.files[number] for number in sorted(to_read)], self.work)
+        sources = [data.files[number] for number in sorted(to_read)]
+        drop_caches(sources, self.work)
         names = span.entries.names if self.parity_set.is_folder else [b""]
         earlier = {}
         for number in np.flatnonzero(inputs.offsets).tolist():
@@ -125,9 +129,9 @@ class SpanRecoverer:
             end = inputs.offsets[number] + inputs.sizes[number]
             self._hashers[names[number]] = end, hasher
         keeps_hashers = len(earlier) == 1 or not inputs.has_checksum.all()
-        self._first_times[span.number] = _FirstTime(
-            np.array(result.verified), earlier if keeps_hashers else {}
-        )
+        kept_hashers = earlier if keeps_hashers else {}
+        verified = np.array(result.verified)
+        self._first_times[span.number] = _FirstTime(verified, kept_hashers)
         return result
 
     def _again(
@@ -222,13 +226,16 @@ def each_checked_span(
             audit.add(span, None)
             yield span
             continue
-        if files.is_narrowed and not (files.asked_of(span) or files.is_read_whole(span)):
-            continue
+        if files.is_narrowed:
+            is_needed = bool(files.asked_of(span)) or files.is_read_whole(span)
+            if not is_needed:
+                continue
         result = recoverer.recover(span)
         entries = span.entries
         whole &= all(result.verified[number] for number in result.asked)
         if part.name in entries.names and parity_set.is_folder:
-            entry = entries[entries.names.index(part.name)].whole()
+            part_number = entries.names.index(part.name)
+            entry = entries[part_number].whole()
         if not parity_set.is_folder:
             size = int(entries.offsets[0])
         own = result.asked if part else span.current

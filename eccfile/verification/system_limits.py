@@ -40,7 +40,9 @@ def _ignores_unicode_forms(tree: Tree) -> bool:
     for name in filterfalse(bytes.isascii, tree.stats.names):
         composed = in_form("NFC", name)
         if composed != name:
-            return composed not in tree.stats and system.path.lexists(tree.path(composed))
+            if composed in tree.stats:
+                return False
+            return system.path.lexists(tree.path(composed))
     return False
 
 
@@ -48,8 +50,9 @@ def _recorded_spellings(sidecar: ParitySet) -> dict[bytes, bytes]:
     """Map the decomposed form of each recorded name to that name."""
     spellings: dict[bytes, bytes] = {}
     for span in sidecar.spans():
-        names = span.current_entries.names if isinstance(span, Span) else []
-        for name in filterfalse(bytes.isascii, names):
+        if not isinstance(span, Span):
+            continue
+        for name in filterfalse(bytes.isascii, span.current_entries.names):
             listed = in_form("NFD", name)
             if spellings.get(listed) != listed:  # Both forms may be recorded.
                 spellings[listed] = name
@@ -70,8 +73,10 @@ def allow_for_device(sidecar: ParitySet, tree: Tree) -> None:
     if not tree.stats.are(stat.S_IFBLK).any():
         return
     spans = [span for span in sidecar.spans() if isinstance(span, Span)]
-    with open_input(tree.path(tree.stats.names[0])) as device:
-        size = min(device.size, sum(span.size for span in spans))
+    device_path = tree.path(tree.stats.names[0])
+    with open_input(device_path) as device:
+        recorded_size = sum(span.size for span in spans)
+        size = min(device.size, recorded_size)
     if spans:
         image = spans[0].entries[0]
         columns = tree.stats.columns
@@ -84,7 +89,8 @@ def _allow_for(entry: Entry, tree: Tree) -> None:
     """Note a link or a name that is not there because this system cannot hold it."""
     name = entry.name
     now = tree.stats.get(name)
-    if entry.kind is Kind.LINK and not (now and stat.S_ISLNK(now.mode)):
+    is_link_now = now and stat.S_ISLNK(now.mode)
+    if entry.kind is Kind.LINK and not is_link_now:
         tree.unheld_links.add(name)
     elif not (now or system.can_exist(name) or tree.refusal(name)):
         tree.unreadable[name] = OSError(errno.EINVAL, "this name cannot exist on this system")
@@ -94,8 +100,10 @@ def allow_for_moves(tree: Tree, gone: Iterable[Entry], moves: Mapping[bytes, byt
     """Do as `allow_for_limits` does, for the new names of what has moved."""
     if system.HOLDS_MODES_AND_LINKS:
         return
-    entries = EntryTable.of([entry for entry in gone if entry.name in moves])
-    rows = tree.stats.rows_of(moves[name] for name in entries.names)
+    moved = [entry for entry in gone if entry.name in moves]
+    entries = EntryTable.of(moved)
+    new_names = (moves[name] for name in entries.names)
+    rows = tree.stats.rows_of(new_names)
     take_from_record(tree, entries, rows)
 
 
@@ -110,9 +118,11 @@ def take_from_record(tree: Tree, entries: EntryTable, rows: Integers) -> None:
     kinds = bits_of_kind[entries.kinds[here]]
     now = columns["mode"][rows]
     has_its_kind = now >> 12 == kinds >> 12
-    columns["mode"][rows] = np.where(has_its_kind, kinds | kept_modes(modes, now), now)
+    as_recorded = kinds | kept_modes(modes, now)
+    columns["mode"][rows] = np.where(has_its_kind, as_recorded, now)
     step = system.MTIME_STEP
-    has_its_mtime = columns["mtime_ns"][rows] // step == mtimes // step
+    mtimes_now = columns["mtime_ns"][rows]
+    has_its_mtime = mtimes_now // step == mtimes // step
     has_its_mtime &= kinds == stat.S_IFREG
     columns["mtime_ns"][rows[has_its_mtime]] = mtimes[has_its_mtime]
 

@@ -55,7 +55,8 @@ class DamageTotals(NamedTuple):
         damaged_up_to = np.interp(edges, blocks, damaged)
         shares = np.diff(damaged_up_to) / np.diff(edges)
         # Round up, so that any damage shows. Adding zero turns -0.0 into 0.0.
-        rounded = np.ceil(shares * 1000 - 1e-6) / 1000 + 0.0
+        thousandths = np.ceil(shares * 1000 - 1e-6)
+        rounded = thousandths / 1000 + 0.0
         return tuple(rounded.tolist())
 
 
@@ -70,21 +71,24 @@ def count_damage(
         counted &= result.needed
     damaged = ~table.intact() & counted
     if not parity:  # Blocks that nothing needed were not looked into.
-        damaged[data:] &= (table.has_checksum | table.good())[data:]
+        was_looked_into = table.has_checksum | table.good()
+        damaged[data:] &= was_looked_into[data:]
     unreadable_bytes = 0
     for file in table.locations.sources:
         if len(file.unreadable) and file is not parity_file:
             unreadable_bytes += ranges.total(file.unreadable)
+    moved = table.comes_from(Origin.MOVED) & table.good()
+    damaged_data = np.flatnonzero(damaged[:data])
     return DamageTotals(
         data_blocks=_count(result.needed[:data]),
-        damaged_blocks=_count(damaged[:data]),
+        damaged_blocks=len(damaged_data),
         damaged_parity_blocks=_count(damaged[data:]),
-        moved_blocks=_count(table.comes_from(Origin.MOVED) & table.good() & counted),
+        moved_blocks=_count(moved & counted),
         unreadable_bytes=unreadable_bytes,
         margin_used=result.margin_used,
         copies=result.copies,
         profile=_profile(damaged),
-        stains=list(_stains(result, names, np.flatnonzero(damaged[:data]))),
+        stains=list(_stains(result, names, damaged_data)),
         slices_lacking=result.slices_lacking,
     )
 
@@ -94,13 +98,14 @@ def _profile(damaged: Flags) -> Integers:
     if not len(damaged):
         return ranges.NONE
     edges = _cells(len(damaged))
-    cells = np.split(damaged, edges[1:-1])
+    inner_edges = edges[1:-1]
+    cells = np.split(damaged, inner_edges)
     counts = [_count(cell) for cell in cells]
     return np.stack([np.diff(edges), counts], axis=1)
 
 
 def _never_read(result: SpanResult, names: Sequence[bytes], tree: Tree) -> Flags:
-    """Which blocks belong to a file that could not be opened. Nothing is known of those."""
+    """Flag the blocks of the files that could not be opened. Nothing is known of those."""
     locations = result.table.locations
     flags = np.zeros(locations.count, bool)
     refused = {source.name for source in locations.sources if source.refusal}
@@ -119,19 +124,23 @@ def _stains(result: SpanResult, names: Sequence[bytes], damaged: Integers) -> It
     layout = result.inputs.layout
     block_size = layout.block_size
     entries = np.searchsorted(result.first_blocks, damaged, "right") - 1
-    is_apart = np.diff(damaged) > 1 + _LEAST_GAP * layout.data_blocks
+    largest_step = 1 + _LEAST_GAP * layout.data_blocks
+    is_apart = np.diff(damaged) > largest_step
     is_apart |= np.diff(entries) > 0
     firsts = np.flatnonzero(np.append(True, is_apart))
-    lasts = np.append(firsts[1:], len(damaged)) - 1
+    stops = np.append(firsts[1:], len(damaged))
+    lasts = stops - 1
     lengths = result.table.locations.length[damaged].astype(np.int64)
     sizes = np.add.reduceat(lengths, firsts)
     is_restored = result.table.good(damaged)
-    lost = np.add.reduceat(np.where(is_restored, 0, lengths), firsts)
+    lost_lengths = np.where(is_restored, 0, lengths)
+    lost = np.add.reduceat(lost_lengths, firsts)
     bounds = zip(firsts.tolist(), lasts.tolist(), strict=True)
     for row, (first, last) in enumerate(bounds):
         entry = int(entries[first])
         # The offset in this file that the span's first block would have.
-        origin = result.inputs.offsets[entry] - result.first_blocks[entry] * block_size
+        start_in_span = result.first_blocks[entry] * block_size
+        origin = result.inputs.offsets[entry] - start_in_span
         last_start = origin + int(damaged[last]) * block_size
         yield Stain(
             name=names[entry],
@@ -165,7 +174,7 @@ def add_up(spans: Sequence[DamageTotals]) -> DamageTotals:
 
 
 def _cells(blocks: int) -> Integers:
-    """The edges of the cells into which a map cuts so many blocks."""
+    """Give the edges of the cells into which a map cuts so many blocks."""
     edges = np.linspace(0, blocks, _MAP_CELLS + 1).astype(np.int64)
     return ranges.sorted_distinct(edges)
 

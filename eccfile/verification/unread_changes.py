@@ -45,12 +45,15 @@ class Records:
         entries = span.current_entries
         sizes = entries.whole_sizes
         is_here = rows >= 0
-        self._kinds[rows[is_here]] = entries.kinds[is_here]
-        self._mtimes_ns[rows[is_here]] = entries.mtimes_ns[is_here]
-        self.sizes[rows[is_here]] = sizes[is_here]
+        here = rows[is_here]
+        self._kinds[here] = entries.kinds[is_here]
+        self._mtimes_ns[here] = entries.mtimes_ns[is_here]
+        self.sizes[here] = sizes[is_here]
         for number in np.flatnonzero(~is_here).tolist():
-            self.absent[entries.names[number]] = int(sizes[number])
-        starts_a_file = (entries.kinds == Kind.FILE) & (entries.offsets == 0)
+            name = entries.names[number]
+            self.absent[name] = int(sizes[number])
+        is_file = entries.kinds == Kind.FILE
+        starts_a_file = is_file & (entries.offsets == 0)
         self.files += int(np.count_nonzero(starts_a_file))
 
     def changes(self, matching: Matching) -> Changes:
@@ -63,7 +66,8 @@ class Records:
         new_rows = tree.stats.rows_of(matching.new)
         new_rows = new_rows[are_protected(tree)[new_rows]]
         added = {tree.stats.names[row] for row in new_rows.tolist()}
-        removed = [name for name in self.absent if name in matching.gone and name not in moves]
+        gone = (name for name in self.absent if name in matching.gone)
+        removed = [name for name in gone if name not in moves]
         size = sum(self.absent[name] for name in removed)
         changed = sorted(matching.changed)
         rows = tree.stats.rows_of(changed)
@@ -94,5 +98,7 @@ class Records:
         if kind_now != Kind.FILE:
             return True
         now = self._tree.stats.at(row)
-        has_its_mtime = shift_of(int(self._mtimes_ns[row]), now.mtime_ns) == 0
-        return now.size != int(self.sizes[row]) or not has_its_mtime
+        if now.size != int(self.sizes[row]):
+            return True
+        recorded_mtime = int(self._mtimes_ns[row])
+        return shift_of(recorded_mtime, now.mtime_ns) != 0

@@ -39,7 +39,7 @@ class FileVerdict(NamedTuple):
         return not self.evidence.recoverable
 
     def without_move(self) -> "FileVerdict":
-        """The verdict on a moved file's own name, as if it had not been found elsewhere."""
+        """Give the verdict on a moved file's own name, as if it had not been found elsewhere."""
         if self.evidence.status or self.evidence.blocked:  # Something else has its place.
             return FileVerdict(self.evidence, FileState.EDITED, damaged=True)
         return FileVerdict(self.evidence, FileState.MISSING, damaged=True)
@@ -71,7 +71,8 @@ def _judge_own_name(file: FileEvidence, clock: Clock) -> FileVerdict:
         return FileVerdict(file, FileState.INTACT, damaged=False)
     if file.differs or file.interrupted:
         # An interrupted repair has to be finished, even if all bytes are right by now.
-        return FileVerdict(file, _rot_or_edit(file, file.status.mtime_ns, clock), damaged=True)
+        state = _rot_or_edit(file, file.status.mtime_ns, clock)
+        return FileVerdict(file, state, damaged=True)
     if not file.recoverable:
         # Nothing is seen to differ, but a lost span held a part of its record.
         return FileVerdict(file, FileState.UNCHECKED, damaged=False)
@@ -99,8 +100,10 @@ def _rot_or_edit(file: FileEvidence, mtime_ns: int, clock: Clock) -> FileState:
 
 def _find_moves(verdicts: dict[bytes, FileVerdict]) -> None:
     """Give each recorded file to the candidate that is most like it. No name is given twice."""
-    files = [verdict.evidence for verdict in verdicts.values()]
-    claims = [(holder, file) for file in files for holder in file.candidates]
+    claims = []
+    for verdict in verdicts.values():
+        for candidate in verdict.evidence.candidates:
+            claims.append((candidate, verdict.evidence))
     claims.sort(key=_strength, reverse=True)
     taken: set[bytes] = set()
     placed: set[bytes] = set()
@@ -134,7 +137,8 @@ def _is_convincing(holder: Candidate, own: FileVerdict, there: FileVerdict | Non
         return False
     file = own.evidence
     # While a file has the recorded name, more is needed to believe that this one has moved.
-    enough = Likeness.ROTTED if file.status and file.recognised else Likeness.MOST
+    may_be_in_place = file.status and file.recognised
+    enough = Likeness.ROTTED if may_be_in_place else Likeness.MOST
     if holder.likeness < enough:
         return False
     if there is None:
@@ -162,7 +166,10 @@ def _is_convincing(holder: Candidate, own: FileVerdict, there: FileVerdict | Non
 
 def _stranded(verdicts: dict[bytes, FileVerdict]) -> set[bytes]:
     """Find the moved folders and links that must come back, or would be missing after a repair."""
-    moves = {name: verdict.moved_to for name, verdict in verdicts.items() if verdict.moved_to}
+    moves = {}
+    for name, verdict in verdicts.items():
+        if new_name := verdict.moved_to:
+            moves[name] = new_name
     if not moves:
         return set()
     needed: set[bytes] = set()

@@ -59,7 +59,8 @@ def prove_whole_files(
     proven = np.zeros(len(files.tree.stats), bool)
     for rows in records.batches():
         sizes = files.tree.stats.columns["size"][rows]
-        count.begin_step(count_blocks(sizes, _BLOCK_SIZE) * _BLOCK_SIZE)
+        blocks = count_blocks(sizes, _BLOCK_SIZE)
+        count.begin_step(blocks * _BLOCK_SIZE)
         proven[rows] = records.check(rows, work, alarm)
     return WholeFiles(proven, records.unreadable)
 
@@ -71,13 +72,14 @@ def _may_save_jumps(parity_set: ParitySet, files: ProtectedFiles) -> bool:
     if files.is_narrowed or files.offline or files.with_retired:
         return False
     stats = files.tree.stats
-    sizes = stats.columns["size"][stats.are(stat.S_IFREG)]
+    is_file = stats.are(stat.S_IFREG)
+    sizes = stats.columns["size"][is_file]
     in_large_files = sizes[sizes >= _SMALLEST_FILE].sum()
     return bool(2 * in_large_files > sizes.sum())
 
 
 class _Records:
-    """What all spans together say of each file that is cut. It has a row for each of the tree."""
+    """Adds up what all spans say of each file that is cut. Its rows are those of the tree."""
 
     def __init__(self, files: ProtectedFiles) -> None:
         self._files = files
@@ -103,7 +105,8 @@ class _Records:
         if has_changes or (rows[span.current] < 0).any():
             self._troubled_spans.add(span.number)
             return
-        is_piece = (rows >= 0) & (entries.sizes < entries.whole_sizes)
+        is_piece = rows >= 0
+        is_piece &= entries.sizes < entries.whole_sizes
         is_piece &= entries.whole_sizes >= _SMALLEST_FILE
         if not (is_piece & (entries.sizes <= _LARGEST_PIECE)).any():
             return
@@ -114,12 +117,14 @@ class _Records:
             return
         self._hashes = inputs.checksum, inputs.new_hasher
         is_piece &= entries.offsets % _BLOCK_SIZE == 0
-        seals = _seals_of(inputs.checksums, inputs.sizes, entries.offsets // _BLOCK_SIZE)
+        starts = entries.offsets // _BLOCK_SIZE
+        seals = _seals_of(inputs.checksums, inputs.sizes, starts)
         own = rows[is_piece]
         self._seals[own] += seals[is_piece]
         self._pieces[own] += 1
         self._recorded_bytes[own] += entries.sizes[is_piece]
-        self._first_span[rows[is_piece & (entries.offsets == 0)]] = span.number
+        is_first = is_piece & (entries.offsets == 0)
+        self._first_span[rows[is_first]] = span.number
         self._last_span[own] = span.number
         is_last = is_piece & (entries.rests == 0)
         self._digests[rows[is_last]] = entries.digests[is_last]
@@ -129,7 +134,8 @@ class _Records:
 
     def batches(self) -> Iterator[Integers]:
         """Yield the rows to check, in order. A batch is chosen once the one before is judged."""
-        is_chosen = (self._pieces > 1) & (self._recorded_bytes == self._sizes)
+        is_chosen = self._pieces > 1
+        is_chosen &= self._recorded_bytes == self._sizes
         is_chosen &= self._sizes // _LARGEST_PIECE < self._pieces
         batch: list[int] = []
         size = 0
@@ -145,7 +151,9 @@ class _Records:
             yield np.array(batch)
 
     def _spans_of(self, row: int) -> range:
-        return range(self._first_span[row], self._last_span[row] + 1)
+        first = self._first_span[row]
+        last = self._last_span[row]
+        return range(first, last + 1)
 
     def check(self, rows: Integers, work: Work, alarm: Alarm) -> Flags:
         """Read these files, and say which are as recorded."""
@@ -158,8 +166,10 @@ class _Records:
         digests = FileDigests(sizes, _BLOCK_SIZE, new_hasher, {}, (), work.jobs)
         homes = []
         for number, size in enumerate(sizes):
-            homes.append(ExpectedRange(digests.first[number], size, number, 0))
-        locations = BlockLocations(digests.first[-1], _BLOCK_SIZE, list(sources), homes)
+            first_block = digests.first[number]
+            homes.append(ExpectedRange(first_block, size, number, 0))
+        block_count = digests.first[-1]
+        locations = BlockLocations(block_count, _BLOCK_SIZE, list(sources), homes)
         checksums = np.empty(locations.count, np.uint64)
         reader = BlockReader(locations, checksum, checksums)
 
@@ -172,7 +182,8 @@ class _Records:
         parts = reader.parts([0, locations.count])
         for size in reader.read_in_order(parts, work, take):
             work.advance(size)
-        right: Flags = _seals_of(checksums, sizes, np.zeros_like(rows)) == self._seals[rows]
+        seals = _seals_of(checksums, sizes, starts=np.zeros_like(rows))
+        right: Flags = seals == self._seals[rows]
         for number, source in enumerate(sources):
             recorded_digest = self._digests[rows[number]].tobytes()
             if digests.digests[number] != recorded_digest or source.refusal:
@@ -194,7 +205,8 @@ def _seals_of(checksums: Checksums, sizes: Sequence[int], starts: Integers) -> C
     """
     firsts = np.array(first_blocks(sizes, _BLOCK_SIZE))
     count = firsts[-1]
-    places = np.repeat(starts - firsts[:-1], np.diff(firsts))
+    block_counts = np.diff(firsts)
+    places = np.repeat(starts - firsts[:-1], block_counts)
     places += np.arange(count)
     weights = (2 * places + 1).astype(np.uint64)
     weights *= checksums[:count]

@@ -26,7 +26,8 @@ def require_right_sidecar(sidecar: ParitySet, checked: Verification, *, named: b
     if files.part and _count_recorded(files) > 0:
         return  # Some recorded name is here, and the part alone can say no more.
     _require_related(sidecar, checked, named)
-    verdicts = [each for each in checked.verdicts.values() if each.evidence.entry.has_content]
+    all_verdicts = checked.verdicts.values()
+    verdicts = [verdict for verdict in all_verdicts if verdict.evidence.entry.has_content]
     if checked.intact_files or any(map(_has_left_a_trace, verdicts)):
         return  # Some of the data is here.
     if any(use.blocks for use in checked.summary.totals.copies):
@@ -37,14 +38,15 @@ def require_right_sidecar(sidecar: ParitySet, checked: Verification, *, named: b
 
 
 def _count_recorded(files: ProtectedFiles) -> int:
-    """How many of the names on the disk have a record."""
+    """Count the names on the disk that have a record."""
     return len(files.tree.stats) - len(files.matching.new)
 
 
 def _has_left_a_trace(verdict: FileVerdict) -> bool:
     """Whether anything has the name of a recorded file, or any of its bytes."""
     file = verdict.evidence
-    return bool(file.status or file.error or file.blocked or file.recognised or verdict.holder)
+    is_name_taken = file.status or file.error or file.blocked
+    return bool(is_name_taken or file.recognised or verdict.holder)
 
 
 def require_recorded_part(sidecar: ParitySet, files: ProtectedFiles, *, or_new: bool) -> None:
@@ -52,8 +54,11 @@ def require_recorded_part(sidecar: ParitySet, files: ProtectedFiles, *, or_new: 
     name = files.part.name
     matching = files.matching
     path = printable(files.part_path)
-    moved_here = name in matching.certain.values() or name in matching.likely.values()
-    if not name or name in matching.gone or moved_here or files.tree.refusal(name):
+    if not name or name in matching.gone:
+        return
+    if name in matching.certain.values() or name in matching.likely.values():
+        return  # A recorded file has moved here.
+    if files.tree.refusal(name):
         return
     if name in files.tree.stats:
         if or_new or name not in matching.new:
@@ -102,7 +107,9 @@ def _lacks_data_outside(subfolder: bytes, sidecar: ParitySet, files: ProtectedFi
         for entry in span.current_entries:
             if entry.name in files.tree.stats or entry.name in moves:
                 continue
-            if entry.size and not entry.name.startswith(subfolder + b"/"):
+            if not entry.size:
+                continue
+            if not entry.name.startswith(subfolder + b"/"):
                 return True
     return False
 
@@ -124,7 +131,8 @@ def _require_related(sidecar: ParitySet, checked: Verification, named: bool) -> 
         return  # Some of its bytes are here.
     if sidecar.made_for is None:
         return  # It does not say what it was made for.
-    if not any(status.is_file and status.size for status in files.tree.stats.values()):
+    statuses = files.tree.stats.values()
+    if not any(status.is_file and status.size for status in statuses):
         return  # No other data is here either.
     verdicts = checked.verdicts.values()
     if any(verdict.evidence.error for verdict in verdicts):
@@ -146,7 +154,8 @@ def _is_for_other_folder(sidecar: ParitySet, checked: Verification, named: bool)
     if not named:  # It was found by the folder's name, and was made for that name too.
         return False
     # Two folders may have the same name, so one of the recorded names must be here too.
-    any_name_is_here = any(verdict.evidence.status for verdict in checked.verdicts.values())
+    verdicts = checked.verdicts.values()
+    any_name_is_here = any(verdict.evidence.status for verdict in verdicts)
     return not (checked.intact_files or any_name_is_here)
 
 
@@ -158,7 +167,8 @@ def _is_for_other_file(checked: Verification, named: bool) -> bool:
         return True
     if checked.clock.kept(file.entry.mtime_ns, file.status.mtime_ns):
         return False  # With its name and its mtime, it is the recorded file after heavy rot.
-    is_replaced = file.status.size != file.entry.size and not file.recoverable
+    has_other_size = file.status.size != file.entry.size
+    is_replaced = has_other_size and not file.recoverable
     return named or is_replaced
 
 
