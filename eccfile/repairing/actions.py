@@ -92,9 +92,11 @@ class RepairOutcome(NamedTuple):
     failure: EccfileError | None = None
 
     def renamed(self, folder: str, new_name: str) -> "RepairOutcome":
-        """The same outcome, for a folder that has got its final name since."""
+        """Give the same outcome for a folder that has got its final name since."""
 
         def with_new_name(texts: Mapping[bytes, str]) -> dict[bytes, str]:
             return {name: text.replace(folder, new_name) for name, text in texts.items()}
 
-        return self._replace(errors=with_new_name(self.errors), remains=with_new_name(self.remains))
+        errors = with_new_name(self.errors)
+        remains = with_new_name(self.remains)
+        return self._replace(errors=errors, remains=remains)

@@ -9,6 +9,7 @@
 import contextlib
 from collections.abc import Iterator
 
+from eccfile.blocks.recovery.result import SpanResult
 from eccfile.errors import EccfileError, StorageError
 from eccfile.parity.base import LostSpan, Span, WritableSet
 from eccfile.remembering.log import RunLog
@@ -93,6 +94,11 @@ def _spans(
             raise changed(parity_set.source.name)
 
 
+def _is_verified(result: SpanResult) -> bool:
+    """Whether a span has given the exact bytes of every entry that was asked for."""
+    return all(result.verified[number] for number in result.asked)
+
+
 def _write_parity_file(
     plan: Plan, checked: Verification, recoverer: SpanRecoverer, files: DataFileWriter
 ) -> RepairOutcome:
@@ -110,7 +116,7 @@ def _write_parity_file(
             writer = parity_set.writer(output, recoverer.work, in_place=in_place)
             for span in _spans(checked, recoverer, only=None):
                 result = recoverer.recover(span)
-                if checked.summary.whole and not all(result.verified[n] for n in result.asked):
+                if checked.summary.whole and not _is_verified(result):
                     raise changed(source.name)
                 files.add(span, result)
                 writer.add(span, result)
@@ -132,7 +138,9 @@ def _write_parity_file(
         path.scratch(STAGED).remove()
         return RepairOutcome()
     write_to(StagedFile(path, before, before.mtime_ns))
-    backup = None if action is ParityFileAction.REPLACE else backup_name(path, before)
+    backup = None
+    if action is not ParityFileAction.REPLACE:
+        backup = backup_name(path, before)
     if has_other_names(before, backup):
         if backup:
             backup = path.unused(BACKUP_SUFFIX)

@@ -30,7 +30,8 @@ _FOLDER_STEPS = (Step.MAKE_FOLDER, Step.REMOVE_FOLDER)
 def _size_to_write(action: Action) -> int:
     """Estimate the bytes that an action writes, for the progress count."""
     if action.step is Step.PATCH:
-        return min(action.size, PAGE_SIZE * len(action.file.wrong_checksums))
+        wrong_blocks = len(action.file.wrong_checksums)
+        return min(action.size, PAGE_SIZE * wrong_blocks)
     return action.size
 
 
@@ -59,12 +60,16 @@ class DataFileWriter:
         self._files = recoverer.files
         self._work = recoverer.work
         self._target = target
-        self._root = target if isinstance(target, bytes) else self._files.tree.root
-        self._unwritten = {each.file.name: each for each in actions if each.step in _WRITES}
+        self._root = self._files.tree.root
+        if isinstance(target, bytes):
+            self._root = target
+        writes = (action for action in actions if action.step in _WRITES)
+        self._unwritten = {action.file.name: action for action in writes}
         # An old backup may be recorded, and come back in this run. No new one may take its name.
         self._reserved = {action.file.name for action in actions}
         self._respelled = dict(_respelled_folders(actions, self._root))
-        self._to_write = sum(map(_size_to_write, self._unwritten.values()))
+        sizes = map(_size_to_write, self._unwritten.values())
+        self._to_write = sum(sizes)
         self._written = 0
         self._outputs: dict[bytes, Output] = {}
         self._rewrites: dict[bytes, Rewrite] = {}
@@ -76,7 +81,8 @@ class DataFileWriter:
 
     def prepare(self) -> None:
         """Set aside what is in the way, and make the folders and links."""
-        if self._actions and self._root and not isinstance(self._target, Output):
+        needs_root = self._root and not isinstance(self._target, Output)
+        if self._actions and needs_root:
             try:
                 system.makedirs(self._root)
             except OSError as error:
@@ -84,6 +90,7 @@ class DataFileWriter:
         self._perform(self._prepare_name, self._actions)
 
     def _prepare_name(self, action: Action, path: SafePath) -> None:
+        """Do what an action needs before any file is written."""
         if action.step is Step.SET_ASIDE:
             kept = path.unused(BACKUP_SUFFIX, self._reserved)
             path.move_to(kept)
@@ -109,10 +116,11 @@ class DataFileWriter:
     def mention_unsaved(self) -> None:
         """Name in the log what is written with nothing saved, so that the history has no gap."""
         unsaved = (action.file.name for action in self._actions if not action.undoable)
-        self._log.mention(dict.fromkeys(map(self._files.logged_name, unsaved)))
+        logged_names = map(self._files.logged_name, unsaved)
+        self._log.mention(dict.fromkeys(logged_names))
 
     def spans_left(self) -> set[int]:
-        """The numbers of the spans that hold bytes which are still to be written."""
+        """Find the numbers of the spans that hold bytes which are still to be written."""
         numbers: set[int] = set()
         for name, action in self._unwritten.items():
             if name not in self._errors:
@@ -126,7 +134,8 @@ class DataFileWriter:
         A file is open from its first span to its last. If too many are, it waits for another round.
         """
         if self._unwritten:
-            self._work.begin("writing", max(self._to_write, self._written), done=self._written)
+            total = max(self._to_write, self._written)
+            self._work.begin("writing", total, done=self._written)
         for number, recorded in enumerate(span.entries.names):
             name = self._files.lone_name or recorded
             action = self._unwritten.get(name)
@@ -154,11 +163,13 @@ class DataFileWriter:
         moves = (action for action in self._actions if action.step is Step.MOVE_BACK)
         self._perform(self._move_back, moves)
         # In reverse, so that a folder comes after what it holds.
-        folders = (action for action in reversed(self._actions) if action.step in _FOLDER_STEPS)
+        backwards = reversed(self._actions)
+        folders = (action for action in backwards if action.step in _FOLDER_STEPS)
         self._perform(self._finish_folder, folders)
         return self._outcome()
 
     def _outcome(self) -> RepairOutcome:
+        """Sort the names by what came of them. Hard links share the outcome of their file."""
         repaired = set[bytes]()
         salvaged = set[bytes]()
         for action in self._actions:
@@ -168,14 +179,17 @@ class DataFileWriter:
                 repaired.update((action.file.name, *action.links))
             else:
                 salvaged.add(action.file.name)
-        refused = frozenset(name for name, each in self._rewrites.items() if each.mtime_refused)
+        refused = set[bytes]()
+        for name, rewrite in self._rewrites.items():
+            if rewrite.mtime_refused:
+                refused.add(name)
         repaired -= self._errors.keys()
         return RepairOutcome(
             repaired=frozenset(repaired),
             backups=self._backups,
             errors=self._errors,
             remains=self._remains,
-            mtimes_refused=refused,
+            mtimes_refused=frozenset(refused),
             salvaged=frozenset(salvaged),
         )
 
@@ -194,7 +208,8 @@ class DataFileWriter:
         if name != recorded:
             name = self._files.tree.name_now(name)
         path = SafePath(self._root, name)
-        if self._target is None and self._files.tree.is_behind_a_link(name):
+        is_in_place = self._target is None
+        if is_in_place and self._files.tree.is_behind_a_link(name):
             self._errors.setdefault(recorded, _BEHIND_A_LINK)
         try:
             try:
@@ -220,7 +235,9 @@ class DataFileWriter:
         file = action.file
         if file.recoverable and not result.verified[number]:
             raise changed(path.path)
-        output = self._outputs.get(file.name) or self._open(action, path)
+        output = self._outputs.get(file.name)
+        if not output:
+            output = self._open(action, path)
         self._outputs[file.name] = output
         rewrite = self._rewrites.get(file.name)
         wanted = rewrite.wanted_blocks(result, number) if rewrite else None
@@ -239,6 +256,7 @@ class DataFileWriter:
             output.pause()
 
     def _open(self, action: Action, path: SafePath) -> Output:
+        """Open what a file's bytes go to: the one output, a file that exists, or a new file."""
         if isinstance(self._target, Output):
             return self._target
         if action.before:
@@ -262,7 +280,8 @@ class DataFileWriter:
 
     def _move_back(self, action: Action, path: SafePath) -> None:
         if action.undoable:
-            self._log.save(action.file.name, [(RecordKind.MOVED, path.name)])
+            record = (RecordKind.MOVED, path.name)
+            self._log.save(action.file.name, [record])
         self._log.begin_writing(path.path)
         path.move_to(SafePath(self._root, action.file.name))
 

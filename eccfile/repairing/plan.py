@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from eccfile import ranges
 from eccfile.parity.base import ParityFileState
-from eccfile.parity.entry import Kind
+from eccfile.parity.entry import Entry, Kind
 from eccfile.parity.finding.naming import CONTAINER_SUFFIX, SIDECAR_SUFFIX
 from eccfile.repairing.actions import Action, ParityFileAction, Plan, Step
 from eccfile.storage.sources import FileStat
@@ -62,27 +62,32 @@ def plan_repair(checked: Verification, options: RepairOptions) -> Plan:
                 actions.append(action)
             else:
                 first = first_actions[before.inode]
-                links = (*actions[first].links, action.file.name)
-                actions[first] = actions[first]._replace(links=links)
+                first_action = actions[first]
+                links = (*first_action.links, action.file.name)
+                actions[first] = first_action._replace(links=links)
     state = checked.summary.parity_file
-    needed = state.damaged and state.restorable
-    parity_file = _plan_parity_file(state, options) if needed else ParityFileAction.LEAVE
+    parity_file = ParityFileAction.LEAVE
+    if state.damaged and state.restorable:
+        parity_file = _plan_parity_file(state, options)
     return Plan(actions, parity_file, starts_history=options.backup)
 
 
 def plan_copy(checked: Verification) -> Plan:
     """Plan to make every recorded name anew somewhere else. A subfolder becomes the top there."""
-    top = checked.files.part.name + b"/"
+    part = checked.files.part
+    top = part.name + b"/"
     verdicts = checked.verdicts
-    names = [name for name in sorted(verdicts) if checked.files.part.has(name)]
+    names = list(filter(part.has, sorted(verdicts)))
     actions = []
     for name in names:
         file = verdicts[name].evidence
-        is_top = name + b"/" == top and (len(names) > 1 or file.entry.kind is Kind.FOLDER)
+        is_folder = len(names) > 1 or file.entry.kind is Kind.FOLDER
+        is_top = name == part.name and is_folder
         if is_top or file.is_not_worth_saving:
             continue
         for action in _plan_new(file, checked, there=()):
-            actions.append(action._replace(name=action.name.removeprefix(top)))
+            name_in_copy = action.name.removeprefix(top)
+            actions.append(action._replace(name=name_in_copy))
     return Plan(actions)
 
 
@@ -96,8 +101,9 @@ def _plan_parity_file(state: ParityFileState, options: RepairOptions) -> ParityF
     named_as_ours = state.name.endswith((CONTAINER_SUFFIX, SIDECAR_SUFFIX))
     if not state.is_file or (state.holds_other_data and not named_as_ours):
         return ParityFileAction.REFUSE
-    backup = state.holds_other_data and options.backup
-    return ParityFileAction.REPLACE_WITH_BACKUP if backup else ParityFileAction.REPLACE
+    if state.holds_other_data and options.backup:
+        return ParityFileAction.REPLACE_WITH_BACKUP
+    return ParityFileAction.REPLACE
 
 
 def _choose(checked: Verification, options: RepairOptions) -> list[FileVerdict]:
@@ -105,12 +111,20 @@ def _choose(checked: Verification, options: RepairOptions) -> list[FileVerdict]:
     verdicts = dict(checked.verdicts)
     if options.revert_edits:  # A file can be moved back only between two names that are free.
         for name, verdict in checked.verdicts.items():
-            if verdict.holder and (verdict.evidence.status or verdict.moved_to in verdicts):
+            if not verdict.holder:
+                continue
+            if verdict.evidence.status or verdict.moved_to in verdicts:
                 verdicts[name] = verdict.without_move()
-    chosen = {name for name, verdict in verdicts.items() if _is_chosen(name, verdict, options)}
+    chosen = set()
+    for name, verdict in verdicts.items():
+        if _is_chosen(name, verdict, options):
+            chosen.add(name)
     stuck = _stuck_folders(verdicts, chosen) if options.revert_edits else ()
-    names = [name for name in sorted(chosen) if not (name + b"/").startswith(stuck)]
-    return [verdicts[name] for name in names]
+    in_order = []
+    for name in sorted(chosen):
+        if not (name + b"/").startswith(stuck):
+            in_order.append(verdicts[name])
+    return in_order
 
 
 def _is_chosen(name: bytes, verdict: FileVerdict, options: RepairOptions) -> bool:
@@ -162,16 +176,18 @@ def _plan_name(
         yield from _plan_new(file, checked, there)
     elif verdict.damaged:
         # A hard link that should hold other bytes must not be written through.
-        others = wanted.get(status.inode, set()) - {file.entry.digest}
+        digests = wanted.get(status.inode, set())
+        others = digests - {file.entry.digest}
         gets_other_bytes = file.differs or verdict.holder is not None
         detach = bool(others) and status.links > 1 and gets_other_bytes
         yield _plan_rewrite(verdict, status, checked, options, detach=detach)
     if verdict.moved_to and options.revert_edits:
-        if file.entry.kind is Kind.FOLDER:
+        is_folder = file.entry.kind is Kind.FOLDER
+        if is_folder:
             yield from _plan_new(file, checked, there)
         elif _lacks_parent(file, checked, there):
             yield Action(Step.MAKE_PARENTS, file, file.name)
-        step = Step.REMOVE_FOLDER if file.entry.kind is Kind.FOLDER else Step.MOVE_BACK
+        step = Step.REMOVE_FOLDER if is_folder else Step.MOVE_BACK
         yield Action(step, file, name, undoable=options.backup)
 
 
@@ -182,13 +198,7 @@ def _plan_new(
     entry = file.entry
     if _lacks_parent(file, checked, there):
         yield Action(Step.MAKE_PARENTS, file, file.name)
-    # A sidecar from elsewhere must not be able to hand out set-user-ID programs.
-    step, mode = {
-        Kind.FILE: (Step.CREATE, entry.mode & 0o777),
-        Kind.STREAM: (Step.CREATE, 0o600),
-        Kind.FOLDER: (Step.MAKE_FOLDER, entry.mode & 0o3777),
-        Kind.LINK: (Step.MAKE_LINK, 0),
-    }[entry.kind]
+    step, mode = _step_and_mode(entry)
     yield Action(
         step=step,
         file=file,
@@ -198,6 +208,18 @@ def _plan_new(
         mtime_ns=entry.mtime_ns,
         mostly_lost=2 * ranges.total(file.lost_ranges) > entry.size,
     )
+
+
+def _step_and_mode(entry: Entry) -> tuple[Step, int]:
+    """Choose the step that makes an entry anew, and the mode that it gets."""
+    if entry.kind is Kind.FILE:
+        # A sidecar from elsewhere must not be able to hand out set-user-ID programs.
+        return Step.CREATE, entry.mode & 0o777
+    if entry.kind is Kind.STREAM:
+        return Step.CREATE, 0o600
+    if entry.kind is Kind.FOLDER:
+        return Step.MAKE_FOLDER, entry.mode & 0o3777
+    return Step.MAKE_LINK, 0
 
 
 def _lacks_parent(file: FileEvidence, checked: Verification, there: Container[bytes]) -> bool:
@@ -232,19 +254,21 @@ def _plan_rewrite(
     if step is Step.PATCH and not file.recoverable:
         # What is lost may lie in the excess, so a partial patch cuts nothing off.
         size = max(size, status.size)
+    mtime_ns = entry.mtime_ns if _gets_recorded_mtime(verdict) else status.mtime_ns
+    # A file that is repaired in part needs its journal, unless its mtime shows it as rotted.
+    remove_journal = file.recoverable or checked.clock.kept(entry.mtime_ns, status.mtime_ns)
     return Action(
         step=step,
         file=file,
         name=name,
         size=size,
-        mtime_ns=entry.mtime_ns if _gets_recorded_mtime(verdict) else status.mtime_ns,
+        mtime_ns=mtime_ns,
         before=status,
         backup=backup,
         undoable=options.backup,
         detach=detach,
         write_journal=verdict.state is FileState.ROTTED,
-        # A file that is repaired in part needs its journal, unless its mtime shows it as rotted.
-        remove_journal=file.recoverable or checked.clock.kept(entry.mtime_ns, status.mtime_ns),
+        remove_journal=remove_journal,
     )
 
 
@@ -261,14 +285,16 @@ def _may_hold_other_work(verdict: FileVerdict, checked: Verification) -> bool:
 def _gets_recorded_mtime(verdict: FileVerdict) -> bool:
     """Whether a file that is written gets its recorded mtime. Otherwise it keeps what it has."""
     file = verdict.evidence
-    if verdict.holder or file.entry.kind is not Kind.FILE or not file.recoverable:
+    if verdict.holder or not file.recoverable:
+        return False
+    if file.entry.kind is not Kind.FILE:
         return False
     # Rot leaves an mtime as it is, even one that a copy has rounded, shifted or lost.
     return verdict.state is FileState.EDITED or file.has_mtime_from_repair
 
 
 def _lenders_by_any_name(checked: Verification) -> frozenset[str]:
-    """The files that must not be patched, because blocks are read from them meanwhile.
+    """Find the files that must not be patched, because blocks are read from them meanwhile.
 
     A file that stands in for another record lends its bytes too. A patch reaches every hard link,
     so a file lends under all of its names.
@@ -276,12 +302,17 @@ def _lenders_by_any_name(checked: Verification) -> frozenset[str]:
     files = checked.files
     lenders = set(checked.lenders)
     for name, verdict in checked.verdicts.items():
+        found_in = verdict.evidence.found_in
         if verdict.holder:
-            lenders |= verdict.evidence.found_in.keys()
-        elif verdict.evidence.found_in:
-            lenders |= verdict.evidence.found_in.keys() - {files.safe_path(name).path}
+            lenders |= found_in.keys()
+        elif found_in:
+            own_path = files.safe_path(name).path
+            lenders |= found_in.keys() - {own_path}
     linked = files.tree.linked_files() if lenders else []
-    lending = [name for name in linked if files.safe_path(name).path in lenders]
+    lending = []
+    for name in linked:
+        if files.safe_path(name).path in lenders:
+            lending.append(name)
     for name in files.tree.hard_links_of(lending):
         lenders.add(files.safe_path(name).path)
     return frozenset(lenders)
@@ -302,7 +333,8 @@ def _digests_wanted(checked: Verification, options: RepairOptions) -> dict[int, 
     for verdict in checked.verdicts.values():
         file = verdict.evidence
         holder = verdict.holder
-        stays = not options.revert_edits and verdict.state in (FileState.EDITED, FileState.MOVED)
+        is_users_work = verdict.state in (FileState.EDITED, FileState.MOVED)
+        stays = is_users_work and not options.revert_edits
         if not stays and file.status and file.status.links > 1:
             want(file.status, file.entry.digest)
         if holder and holder.status.links > 1:

@@ -22,8 +22,10 @@ def with_renames(plan: Plan, checked: Verification) -> tuple[Plan, Verification]
     In the verification that is returned, the files to rename count as moved.
     """
     root = checked.files.tree.root
-    created = [action for action in plan.actions if action.step is Step.CREATE]
-    needed = sum(action.size for action in created)
+    needed = 0
+    for action in plan.actions:
+        if action.step is Step.CREATE:
+            needed += action.size
     room = system.free_space(as_text(root or b"."))
     if room is None or needed < room:
         return plan, checked
@@ -33,10 +35,13 @@ def with_renames(plan: Plan, checked: Verification) -> tuple[Plan, Verification]
     actions = []
     for action in plan.actions:
         file = action.file
-        holder = _whole_copy(file, root) if action.step is Step.CREATE else None
+        holder = None
+        if action.step is Step.CREATE:
+            holder = _whole_copy(file, root)
         if holder and holder.name not in taken:
             taken.add(holder.name)
-            verdicts[file.name] = FileVerdict(file, FileState.MOVED, damaged=False, holder=holder)
+            moved = FileVerdict(file, FileState.MOVED, damaged=False, holder=holder)
+            verdicts[file.name] = moved
             action = Action(Step.MOVE_BACK, file, holder.name, undoable=plan.starts_history)
         actions.append(action)
     return plan._replace(actions=actions), replace(checked, verdicts=verdicts)
@@ -47,7 +52,9 @@ def _whole_copy(wanted: FileEvidence, root: bytes) -> Candidate | None:
     entry = wanted.entry
     for path in filter(None, wanted.found_in):
         name = system.path.relpath(os.fsencode(path), root or b".")
-        file = file_at(SafePath(root, name)) if stays_inside(name) else None
+        if not stays_inside(name):
+            continue
+        file = file_at(SafePath(root, name))
         if not (file and file.stat and file.size == entry.size):
             continue
         digest = file.digest(md5)

@@ -32,7 +32,8 @@ class Rewrite:
         self._before = before
         self._path = path
         self._log = log
-        self._overwriting = Overwriting(log, name, path, _change(action, before))
+        change = _change(action, before)
+        self._overwriting = Overwriting(log, name, path, change)
         size = max(before.size, action.size)
         self._journal = journal_words(size, action.file.wrong_checksums)
         self._patching = False
@@ -60,7 +61,7 @@ class Rewrite:
         )
 
     def wanted_blocks(self, result: SpanResult, number: int) -> Integers | None:
-        """The ranges of blocks to write from one span, or None for all."""
+        """Choose the ranges of blocks to write from one span. None stands for all."""
         if self._action.step is Step.PATCH:
             own = result.blocks_of(number)
             return ranges.where(result.table.needs_writing(own))
@@ -74,13 +75,16 @@ class Rewrite:
         old_positions = locations.position[own]
         new_offsets = np.arange(len(old_positions)) * locations.block_size
         new_offsets += result.inputs.offsets[number]
-        kept = result.table.intact(own) & locations.lie_in(self._path.path, own)
+        in_old_file = locations.lie_in(self._path.path, own)
+        kept = result.table.intact(own) & in_old_file
         kept &= phase_of(old_positions) == 0
         old_offsets = offset_of(old_positions)[kept]
         lengths = locations.length[own][kept].astype(np.int64)
-        self._copies.append(ranges.joined(old_offsets, new_offsets[kept], lengths))
+        copies = ranges.joined(old_offsets, new_offsets[kept], lengths)
+        self._copies.append(copies)
 
     def committed(self, output: Output) -> None:
+        """Note whether the output that has just been committed was refused its mtime."""
         self.mtime_refused = isinstance(output, InPlace) and output.mtime_refused
 
     def give_up(self, error: Exception) -> None:
@@ -109,7 +113,8 @@ class Rewrite:
 
     def _looks_untouched(self) -> bool:
         with self._path.folder("read") as folder:
-            return self._before.has_mtime(folder.status(self._path.leaf).st_mtime_ns)
+            status = folder.status(self._path.leaf)
+            return self._before.has_mtime(status.st_mtime_ns)
 
     def _replace(self, reserved: Container[bytes]) -> None:
         """Rename the staged content into place, or copy it back if the file has other names."""
@@ -120,7 +125,9 @@ class Rewrite:
             written = path.scratch(self._ending)
             with path.folder("repair") as folder:
                 folder.rename(written.leaf, path.scratch(STAGED).leaf)
-        backup = replacement.backup_name(path, before, reserved) if action.backup else None
+        backup = None
+        if action.backup:
+            backup = replacement.backup_name(path, before, reserved)
         if replacement.has_other_names(before, backup) and not action.detach:
             if backup:
                 backup = path.unused(replacement.BACKUP_SUFFIX, reserved)
@@ -148,6 +155,7 @@ class Rewrite:
 
 
 def _change(action: Action, before: FileStat) -> Change:
+    """Describe for the log what an action changes of a file."""
     file = action.file
     return Change(
         old_size=before.size,
