@@ -34,10 +34,11 @@ class NewSpan(NamedTuple):
     added_later: bool = False
 
     def code(self, protection: Protection) -> SpanCode:
-        return protection.plan(self.hand.sizes.tolist(), self.parity, self.block_size)
+        sizes = self.hand.sizes.tolist()
+        return protection.plan(sizes, least_parity=self.parity, block_size=self.block_size)
 
     def least_geometry(self, protection: Protection) -> Geometry:
-        """The geometry that it would have if its names took no room."""
+        """Give the geometry that the span would have if its names took no room."""
         code, block_size = self.code(protection)
         return Geometry(
             block_size=block_size,
@@ -49,21 +50,24 @@ class NewSpan(NamedTuple):
         )
 
     def sure_parity(self, protection: Protection) -> int:
-        """The parity that it will really have, which may be more than it must."""
-        return sure_parity(self.code(protection).code.definition, self.least_geometry(protection))
+        """Give the parity that the span will really have, which may be more than it must."""
+        definition = self.code(protection).code.definition
+        return sure_parity(definition, self.least_geometry(protection))
 
     @property
     def estimated_size(self) -> int:
-        """What it takes in a sidecar, without choosing its code."""
+        """The bytes that the span takes in a sidecar, estimated without choosing its code."""
         block_size = self.block_size
         parity = max(self.parity, 4096 + block_size) + block_size
-        blocks = count_blocks(self.hand.sizes, block_size) + parity // block_size
-        catalog = _STORED_CHECKSUM * blocks + _STORED_ENTRY * len(self.hand.rows)
+        data_blocks = count_blocks(self.hand.sizes, block_size)
+        blocks = data_blocks + parity // block_size
+        entries = len(self.hand.rows)
+        catalog = _STORED_CHECKSUM * blocks + _STORED_ENTRY * entries
         return parity + catalog + 6000 + 2 * block_size
 
 
 class Dealer:
-    """Plans for a folder in which each row has a size, and a name of some length."""
+    """Plans the spans of a folder, from the size of each file and the length of its name."""
 
     def __init__(self, sizes: Integers, name_sizes: Integers, protection: Protection) -> None:
         self.folder = Folder(sizes)
@@ -85,16 +89,19 @@ class Dealer:
     def least_size(self) -> float:
         """No sidecar for this folder is smaller."""
         parity = self.protection.percent / 100 * self.folder.total
-        checksums = _STORED_CHECKSUM * self.folder.total / BLOCK_SIZES[-1]
+        blocks = self.folder.total / BLOCK_SIZES[-1]
+        checksums = _STORED_CHECKSUM * blocks
         files = int(np.count_nonzero(self.folder.sizes))
         return parity + checksums + _STORED_ENTRY * files
 
     def afresh(self, rows: Integers) -> list[NewSpan]:
         """Plan the spans for these rows, with all of the promised parity."""
-        return [self.span_for(hand, self.share) for hand in self.deal(rows)]
+        hands = self.deal(rows)
+        return [self.span_for(hand, self.share) for hand in hands]
 
     def deal(self, rows: Integers) -> list[Hand]:
-        return deal(rows, self.folder.sizes, self._name_sizes, self.protection.folder_span)
+        span_limit = self.protection.folder_span
+        return deal(rows, self.folder.sizes, self._name_sizes, span_limit)
 
     def span_for(self, hand: Hand, share: float, block_size: int = 0) -> NewSpan:
         """Give a hand the parity with which it survives the loss of a `share` of the folder."""
@@ -102,9 +109,11 @@ class Dealer:
             return self._span_for(hand, share, block_size)
         usual_size = self.protection.block_size(hand.sizes.tolist())
         span = self._span_for(hand, share, usual_size)
-        asked = self.protection.percent / 100 * int(hand.sizes.sum())
+        size = int(hand.sizes.sum())
+        asked = self.protection.percent / 100 * size
         # A tiny file costs a whole block of parity, so smaller blocks may need far less of it.
-        while span.block_size > BLOCK_SIZES[0] and span.parity > _MUCH_MORE * asked:
+        too_much = _MUCH_MORE * asked
+        while span.parity > too_much and span.block_size > BLOCK_SIZES[0]:
             finer = self._span_for(hand, share, span.block_size // 2)
             too_many = count_blocks(hand.sizes, finer.block_size) > _MOST_SMALL_BLOCKS
             if too_many or finer.estimated_size >= span.estimated_size:
@@ -129,7 +138,8 @@ def version_for(hands: Sequence[Hand], sizes: Integers) -> int:
         # The size of a file that has no row is not known here, so its pieces go by their offsets.
         is_piece = hand.offsets > 0
         here = hand.rows >= 0
-        is_piece[here] |= hand.sizes[here] < sizes[hand.rows[here]]
+        whole_sizes = sizes[hand.rows[here]]
+        is_piece[here] |= hand.sizes[here] < whole_sizes
         if len(is_piece) != 1:
             if is_piece.any():
                 return 2

@@ -44,11 +44,12 @@ def encode_span(
 
     def keep_parity(first_stripe: int, rows: Bytes) -> None:
         """Store the parity rows of some stripes that lie side by side, with their checksums."""
-        row_starts = layout.data_blocks + np.arange(len(rows)) * layout.stripes
-        firsts = row_starts + first_stripe
+        row_offsets = np.arange(len(rows)) * layout.stripes
+        firsts = layout.data_blocks + row_offsets + first_stripe
         checksums = reader.checksum.of_blocks(rows, layout.block_size)
         stripes = checksums.shape[1]
-        reader.expected[firsts[:, None] + np.arange(stripes)] = checksums
+        blocks = firsts[:, None] + np.arange(stripes)
+        reader.expected[blocks] = checksums
         if stripes == layout.stripes:  # The rows lie end to end, so one write will do.
             firsts = firsts[:1]
             rows = rows.reshape(1, -1)
@@ -68,7 +69,8 @@ def encode_span(
     waiting = reader.expected.nbytes
     if streamed:
         waiting += PARITY_MEMORY
-    passes = passes_in_memory(layout, sums, (0, layout.stripes), work, always=waiting)
+    all_stripes = (0, layout.stripes)
+    passes = passes_in_memory(layout, sums, all_stripes, work, always=waiting)
     work.set_passes(len(passes.stripes) + later_passes)
     for stripe, rows in sum_parity(reader, layout, sums, passes, work, first_reading=take):
         keep_parity(stripe, rows)
@@ -82,19 +84,22 @@ def _encode_bands(
     work: Work,
 ) -> None:
     """Read the data again band by band, for its parity. It must read as it did before."""
-    k = layout.data_rows
-    size = layout.block_size
-    bands = work.bands(layout.rows, size, layout.stripes)
+    data_rows = layout.data_rows
+    block_size = layout.block_size
+    bands = work.bands(layout.rows, block_size, layout.stripes)
     code = SpreadCode(code, work, bands.threads)
 
     def encode(part: tuple[int, int], buffer: Bytes) -> int:
-        blocks = layout.stripe_blocks(np.arange(*part))
-        rows = reader.locations.read(blocks[:k], buffer, spare_rows=layout.parity_rows)
-        checksums = reader.checksum.of_blocks(rows[:k], size)
-        reader.require_expected(blocks[:k], checksums)
+        first_stripe, stop = part
+        blocks = layout.stripe_blocks(np.arange(first_stripe, stop))
+        data_blocks = blocks[:data_rows]
+        rows = reader.locations.read(data_blocks, buffer, spare_rows=layout.parity_rows)
+        data = rows[:data_rows]
+        checksums = reader.checksum.of_blocks(data, block_size)
+        reader.require_expected(data_blocks, checksums)
         code.encode_rows(rows)
-        keep_parity(part[0], rows[k:])
-        return rows[:k].size
+        keep_parity(first_stripe, rows[data_rows:])
+        return data.size
 
     for done in work.map_with_buffers(encode, bands.parts, bands.at_once, bands.size):
         work.advance(done)

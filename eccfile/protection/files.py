@@ -16,12 +16,13 @@ from eccfile.work import Work
 
 
 def entry_of_source(source: Source) -> Entry:
-    """What a lone file is now, without its digest."""
+    """Make the entry for a lone file as it is now. It has no digest yet."""
     if not (source.stat and source.stat.is_file):
         return Entry(Kind.STREAM)
     name = os.fsencode(system.path.basename(source.name))
     mode = stat.S_IMODE(source.stat.mode)
-    return Entry(Kind.FILE, name, mode, source.stat.mtime_ns, source.size)
+    mtime_ns = source.stat.mtime_ns
+    return Entry(Kind.FILE, name, mode, mtime_ns, source.size)
 
 
 def write_file(
@@ -64,10 +65,18 @@ def _spans_of(
 
 
 def forecast_file(source: Source, protection: Protection, *, holds_data: bool) -> list[Geometry]:
-    """The geometry of each span that a file of known size would get."""
-    style = CONTAINER if holds_data else Style(protection.recipe(()))
-    spans = _spans_of(source, protection, protection.span_size(source.size))
-    return [style.lay_out(entries, code)[1] for entries, code, _ in spans]
+    """Work out the geometry of each span that a file of known size would get."""
+    style = CONTAINER if holds_data else _sidecar_style(protection)
+    span_size = protection.span_size(source.size)
+    geometries = []
+    for entries, code, _ in _spans_of(source, protection, span_size):
+        _manifest, geometry = style.lay_out(entries, code)
+        geometries.append(geometry)
+    return geometries
+
+
+def _sidecar_style(protection: Protection) -> Style:
+    return Style(protection.recipe(excludes=()))
 
 
 def write_container(out: Output, data: Source, protection: Protection, work: Work) -> Written:
@@ -82,6 +91,7 @@ def write_container(out: Output, data: Source, protection: Protection, work: Wor
 
 def write_file_sidecar(out: Output, data: Source, protection: Protection, work: Work) -> Written:
     """Write the sidecar of one file. The caller commits the output."""
-    writer = SpanWriter(out, work, data.final_size, Style(protection.recipe(())))
-    write_file(writer, data, protection, protection.span_size(data.final_size))
+    writer = SpanWriter(out, work, data.final_size, _sidecar_style(protection))
+    span_size = protection.span_size(data.final_size)
+    write_file(writer, data, protection, span_size)
     return writer.finish()

@@ -24,7 +24,7 @@ _MOST_TRIES = 16
 
 @dataclass(frozen=True)
 class Sizes:
-    """What the user has asked of the size of the output. It is checked at once."""
+    """Holds what the user has asked of the size of the output. That is checked at once."""
 
     parity_size: int | None = None
     volumes: int | None = None
@@ -35,9 +35,8 @@ class Sizes:
             raise UsageError("give either --volumes or --volume-size, because each sets the other")
         if self.volumes is not None and not 1 <= self.volumes <= MAX_VOLUMES:
             raise UsageError(f"--volumes takes from 1 to {MAX_VOLUMES}, not {self.volumes}")
-        for option, size in (("parity-size", self.parity_size), ("volume-size", self.volume_size)):
-            if size is not None and not 0 < size < 1 << 62:
-                raise UsageError(f"--{option} takes a size such as 700M, not {size}")
+        _check_size("--parity-size", self.parity_size)
+        _check_size("--volume-size", self.volume_size)
 
     @property
     def need_forecast(self) -> bool:
@@ -67,7 +66,8 @@ class Sizes:
             cutting = self._cutting(spans)
             data = size if spans[0].holds_data else 0
             if cutting:
-                return int(volume_sizes(spans, cutting.count).sum()) - data
+                sizes = volume_sizes(spans, cutting.count)
+                return int(sizes.sum()) - data
             return sum(span.length for span in spans) - data
 
         # The best try that fits, and the latest that does not, as (percentage, added bytes).
@@ -86,7 +86,9 @@ class Sizes:
             if too_much:
                 high, high_bytes = too_much
                 # The size grows in steps, so every third try is by halves.
-                share = room / (high_bytes - best_bytes) if attempt % 3 else 0.5
+                by_halves = attempt % 3 == 0
+                gap = high_bytes - best_bytes
+                share = 0.5 if by_halves else room / gap
                 step = (high - best) * share * _NEAR_ENOUGH
             else:  # Take longer and longer steps, until one goes too far.
                 step = 100 * room / max(size, 1)
@@ -101,8 +103,15 @@ class Sizes:
         return asked.with_percent(best)
 
 
+def _check_size(option: str, size: int | None) -> None:
+    if size is None:
+        return
+    if not 0 < size < 1 << 62:
+        raise UsageError(f"{option} takes a size such as 700M, not {size}")
+
+
 def cut_to_size(spans: Sequence[Geometry], limit: int, fewest: int = 1) -> Cutting:
-    """The fewest volumes of which none is larger than `limit`."""
+    """Find the fewest volumes of which none is larger than `limit`."""
     total = sum(span.length for span in spans)
     count = max(fewest, ceiling(total, limit))
     while count <= MAX_VOLUMES:

@@ -40,8 +40,9 @@ class FolderWriter:
         self._protection = protection
         self._spans = spans
         hands = [span.hand for span in spans]
-        version = max(least_version, version_for(hands, sizes_of(tree)))
-        self._style = Style(recipe, folder_name(as_text(tree.root)), version)
+        version = version_for(hands, sizes_of(tree))
+        name = folder_name(as_text(tree.root))
+        self._style = Style(recipe, name, max(least_version, version))
 
     def write(
         self,
@@ -67,8 +68,10 @@ class FolderWriter:
             last = span is self._spans[-1]
             entries = compute_span(writer, self._tree, self._protection, span, entries, last=last)
             code = span.code(self._protection).code.definition
-            parity = sure_parity(code, writer.finish().last_header.geometry)
-            load = Load(span.hand.rows, span.hand.sizes, span.block_size)
+            geometry = writer.finish().last_header.geometry
+            parity = sure_parity(code, geometry)
+            hand = span.hand
+            load = Load(hand.rows, hand.sizes, span.block_size)
             on_span(entries, Coded(load, parity))
             if number in pool_ends:
                 on_pool(writer.finish())
@@ -77,20 +80,22 @@ class FolderWriter:
     @property
     def least_size(self) -> int:
         """The sidecar's size, but for its names. Unlike a forecast, this takes little time."""
-        return sum(span.least_geometry(self._protection).length for span in self._spans)
+        geometries = (span.least_geometry(self._protection) for span in self._spans)
+        return sum(geometry.length for geometry in geometries)
 
     def forecast(self) -> list[Geometry]:
-        """The geometry of each span that `write` would write."""
+        """Work out the geometry of each span that `write` would write."""
         geometries = []
         for span in self._spans:
             entries = entries_in(self._tree, span.hand)
-            _, geometry = self._style.lay_out(entries, span.code(self._protection))
+            code = span.code(self._protection)
+            _, geometry = self._style.lay_out(entries, code)
             geometries.append(geometry)
         return geometries
 
 
 def entries_in(tree: Tree, hand: Hand) -> EntryTable:
-    """The entries of a span, as the disk has them now and without their digests."""
+    """Make the entries of a span, as the disk has them now. They have no digests yet."""
     whole = entries_of(tree, hand.rows)
     rests = whole.sizes - hand.offsets - hand.sizes
     return replace(whole, sizes=hand.sizes, offsets=hand.offsets, rests=rests)
@@ -126,7 +131,8 @@ class BusyWatch:
     def __init__(self, tree: Tree, hands: Mapping[int, Hand]) -> None:
         self._tree = tree
         stats = tree.stats
-        ctimes = np.where(stats.are(stat.S_IFREG), stats.columns["ctime_ns"], 0)
+        is_file = stats.are(stat.S_IFREG)
+        ctimes = np.where(is_file, stats.columns["ctime_ns"], 0)
         latest = np.argsort(ctimes)[-_WATCHED:]
         self._last_span_of: dict[bytes, int] = {}
         for number, hand in hands.items():

@@ -46,17 +46,22 @@ class LeftOut:
         self.reasons = reasons
 
     def _changed_meanwhile(self, tree: Tree) -> list[bytes]:
-        """The files that have changed since the first attempt. They would only stop the next."""
+        """List the files that have changed since the first attempt. They would stop the next."""
         times = tree.stats.columns["ctime_ns"]
         if self._latest_change is None:
             self._latest_change = int(times.max(initial=0))
         if not self.failures:
             return []
-        is_changed = tree.stats.are(stat.S_IFREG) & (times > self._latest_change)
-        return [name for name in tree.names_where(is_changed) if name not in self.own_writes]
+        is_changed = times > self._latest_change
+        is_changed &= tree.stats.are(stat.S_IFREG)
+        names = tree.names_where(is_changed)
+        return [name for name in names if name not in self.own_writes]
 
     def _refused(self, tree: Tree, to_read: Iterable[bytes]) -> list[bytes]:
-        """The files that may not be opened. At first, only those with a private mode are tried."""
+        """List the files that may not be opened.
+
+        At first, only those with a private mode are tried.
+        """
         is_file = tree.stats.are(stat.S_IFREG)
         to_try: Iterable[bytes]
         if self.failures:

@@ -73,7 +73,8 @@ class Protection:
             raise UsageError(f"-r takes a percentage from 0.1 to 1000, not {percent:g}")
         self.percent = DEFAULT_PERCENT if percent is None else percent
         block_size = self.block_size([_LARGEST_SPAN])
-        most_blocks = int(_MOST_BLOCKS / (1 + self.percent / 100))
+        growth = 1 + self.percent / 100
+        most_blocks = int(_MOST_BLOCKS / growth)
         self.largest_span = min(_LARGEST_SPAN, most_blocks * block_size)
         if span is not None and not _SMALLEST_SPAN <= span <= self.largest_span:
             raise UsageError(
@@ -89,7 +90,7 @@ class Protection:
 
     @classmethod
     def as_before(cls, code: str, package: str, recipe: Recipe) -> "Protection":
-        """The options that a sidecar was made with, given the code of its first span."""
+        """Give the options that a sidecar was made with, given the code of its first span."""
         span = recipe.span or None
         try:
             if not recipe.percent:
@@ -104,7 +105,7 @@ class Protection:
             ) from error
 
     def with_default_code(self) -> "Protection":
-        """The same amount of parity, from the code that takes any amount."""
+        """Ask for the same amount of parity, from the code that takes any amount."""
         percent = min(max(self.percent, LEAST_PERCENT), MOST_PERCENT)
         return Protection(None, percent, None)
 
@@ -112,7 +113,7 @@ class Protection:
         return Protection(self._name, percent, self.span)
 
     def changed(self, code: str | None, percent: float | None) -> "Protection":
-        """These options with another code or percentage. What is not given stays, if it can."""
+        """Give these options with another code or percentage. The rest stays, if it can."""
         if code is None and percent is None:
             return self
         takes_percent = self.is_adjustable
@@ -123,7 +124,8 @@ class Protection:
         return Protection(code or self._name, percent, self.span)
 
     def is_like(self, other: "Protection") -> bool:
-        return self.recipe((), has_other_codes=True) == other.recipe((), has_other_codes=True)
+        own = self.recipe(excludes=(), has_other_codes=True)
+        return own == other.recipe(excludes=(), has_other_codes=True)
 
     def recipe(self, excludes: Sequence[bytes], *, has_other_codes: bool = False) -> Recipe:
         """Give these options in the form that a sidecar stores.
@@ -135,10 +137,12 @@ class Protection:
         if self._fixed:
             code = self._fixed.definition if has_other_codes else ""
             return Recipe(code, span=span, excludes=tuple(excludes))
-        return Recipe(self._name or "", self.percent, span, tuple(excludes))
+        return Recipe(
+            code=self._name or "", percent=self.percent, span=span, excludes=tuple(excludes)
+        )
 
     def span_size(self, size: int | None) -> int:
-        """The size of each span for an input of this size, which is None with a pipe."""
+        """Choose the size of each span for an input of this size, which is None for a pipe."""
         if self.span:
             return self.span
         if size is None:
@@ -157,27 +161,41 @@ class Protection:
         name = self._name_for(sizes)
         most_rows = _most_rows(name)
         if sum(sizes) > _LONG_STRIPES_UP_TO:  # One point more than the percentage may be added.
-            few = int(_FEW_PARITY_ROWS * (1 + 100 / (self.percent + 1)))
+            rows_per_parity_row = 1 + 100 / (self.percent + 1)
+            few = int(_FEW_PARITY_ROWS * rows_per_parity_row)
             most_rows = min(most_rows, max(_most_rows("rs"), few))
-        k, m = choose_rows(sizes, block_size, self.percent, most_rows, least_parity)
+
+        def rows_within(limit: int) -> tuple[int, int]:
+            return choose_rows(sizes, block_size, self.percent, limit, least_parity)
+
+        data_rows, parity_rows = rows_within(most_rows)
         # Lost files fall on the stripes by chance, and only long stripes even that out.
-        has_several_stripes = count_blocks(sizes, block_size) > k
-        needs_long_stripes = has_several_stripes and len(sizes) > 1 and self.percent < 100
+        has_several_stripes = count_blocks(sizes, block_size) > data_rows
+        has_several_files = len(sizes) > 1
+        needs_long_stripes = has_several_stripes and has_several_files and self.percent < 100
         if needs_long_stripes and not self._name and name == "rs":
             name = "rs16"
-            k, m = choose_rows(sizes, block_size, self.percent, _most_rows(name), least_parity)
-        return SpanCode(_sized(name, k + m, k), block_size)
+            data_rows, parity_rows = rows_within(_most_rows(name))
+        code = _code_of_size(name, data_rows + parity_rows, data_rows)
+        return SpanCode(code, block_size)
 
     def block_size(self, sizes: Sequence[int]) -> int:
-        if not self._fixed:
-            return choose_block_size(sizes, _most_rows(self._name_for(sizes)))
-        rows = self._fixed.stripes.data_rows + self._fixed.stripes.parity_rows
+        """Choose the block size for files of these sizes."""
+        if self._fixed:
+            stripes = self._fixed.stripes
+            rows = stripes.data_rows + stripes.parity_rows
+        else:
+            rows = _most_rows(self._name_for(sizes))
         return choose_block_size(sizes, rows)
 
     def _name_for(self, sizes: Sequence[int]) -> str:
-        """The name of the code that was asked for, or else of the one that suits these sizes."""
-        long = sum(sizes) >= _LONG_CODE_FROM and self.percent <= _LONG_CODE_PERCENT
-        return self._name or ("rs16" if long else "rs")
+        """Name the code that was asked for, or else the one that suits these sizes."""
+        if self._name:
+            return self._name
+        is_large = sum(sizes) >= _LONG_CODE_FROM
+        if is_large and self.percent <= _LONG_CODE_PERCENT:
+            return "rs16"
+        return "rs"
 
 
 def stored_excludes(typed: Sequence[str], folder: str, before: Sequence[bytes] = ()) -> list[bytes]:
@@ -199,9 +217,10 @@ def _most_rows(name: str) -> int:
     return min(registry.adjustable_rows(name) or 0, MAX_ROWS)
 
 
-_sized = lru_cache(maxsize=64)(registry.code_of_size)
+_code_of_size = lru_cache(maxsize=64)(registry.code_of_size)
 
 
 def next_span(left: int, span_size: int) -> int:
-    """How much of what is left goes into the next span. A short last one is merged into it."""
-    return left if left <= min(span_size + span_size // 2, _LARGEST_SPAN) else span_size
+    """Say how much of what is left goes into the next span. A short last one is merged into it."""
+    longest = min(span_size + span_size // 2, _LARGEST_SPAN)
+    return left if left <= longest else span_size

@@ -54,14 +54,16 @@ class Hand(NamedTuple):
 
     @classmethod
     def joined(cls, hands: Sequence["Hand"]) -> "Hand":
-        """All of their entries, in the order of the names."""
-        hand = cls(*map(np.concatenate, zip(*hands, strict=True)))
+        """Join the entries of several hands, in the order of the names."""
+        rows, offsets, sizes = map(np.concatenate, zip(*hands, strict=True))
+        hand = cls(rows, offsets, sizes)
         return hand.where(np.argsort(hand.rows, kind="stable"))
 
 
 def largest_small_file(span_size: int) -> int:
-    """A file of up to this size lies whole in one span. That is little beside the span's parity."""
-    return max(span_size // _PIECES, min(_SMALL_FILE, span_size // 96), _UNIT)
+    """Give the size up to which a file lies whole in one span, where it needs little parity."""
+    usual = min(_SMALL_FILE, span_size // 96)
+    return max(span_size // _PIECES, usual, _UNIT)
 
 
 def deal(rows: Integers, sizes: Integers, name_sizes: Integers, span_limit: int) -> list[Hand]:
@@ -78,22 +80,24 @@ def has_several_pools(sizes: Integers) -> bool:
 
 
 def ends_of_pools(hands: Sequence[Hand]) -> set[int]:
-    """The numbers of the hands after which only later names come, apart from the last hand."""
+    """Find the hands after which only later names come, by number. The last one is left out."""
     if len(hands) < 2:
         return set()
     last_rows = [hand.rows.max() for hand in hands]
     first_rows = [hand.rows.min() for hand in hands]
     highest_so_far = np.maximum.accumulate(last_rows)
-    lowest_to_come = np.minimum.accumulate(first_rows[::-1])[::-1]
+    lowest_from_the_end = np.minimum.accumulate(first_rows[::-1])
+    lowest_to_come = lowest_from_the_end[::-1]
     ends_a_pool = highest_so_far[:-1] < lowest_to_come[1:]
     return set(np.flatnonzero(ends_a_pool).tolist())
 
 
 def _pool_starts(sizes: Integers) -> Integers:
-    """Where each pool but the first starts."""
+    """Find where each pool but the first starts, among files of these sizes."""
     total = int(sizes.sum())
     largest_file = int(sizes.max(initial=0))
-    pools = ceiling(total, max(POOL_SIZE, 13 * largest_file))
+    largest_pool = max(POOL_SIZE, 13 * largest_file)
+    pools = ceiling(total, largest_pool)
     offsets = [total * pool // pools for pool in range(1, pools)]
     return np.searchsorted(np.cumsum(sizes), offsets)
 
@@ -102,23 +106,27 @@ def _deal_pool(
     rows: Integers, sizes: Integers, name_sizes: Integers, span_limit: int
 ) -> list[Hand]:
     """Deal one pool over as many spans as its bytes and its entries need."""
-    own = sizes[rows]
+    own_sizes = sizes[rows]
     # An entry with a long name counts as several.
     counts = name_sizes[rows] * _MOST_ENTRIES // _MOST_NAME_BYTES + 1
-    total = int(own.sum())
+    total = int(own_sizes.sum())
     entries = int(counts.sum())
-    spans = max(ceiling(total, span_limit), ceiling(entries, _MOST_ENTRIES))
+    spans_for_bytes = ceiling(total, span_limit)
+    spans_for_entries = ceiling(entries, _MOST_ENTRIES)
+    spans = max(spans_for_bytes, spans_for_entries)
     if spans <= 1:
         return [Hand.of_whole(rows, sizes)]
-    small = largest_small_file(total // spans)
-    piece = max(total // spans // _PIECES, min(_SMALL_PIECE, small))
+    span_size = total // spans
+    largest_small = largest_small_file(span_size)
+    least_piece_size = min(_SMALL_PIECE, largest_small)
+    piece_size = max(span_size // _PIECES, least_piece_size)
     dealt = _Deal(spans)
-    for start, stop, weight, count in _runs(own, counts, own > small, spans):
-        size = int(own[start])
-        if size <= small:
-            dealt.add_run(start, stop, weight, count)
+    is_large = own_sizes > largest_small
+    for start, stop, weight, count in _runs(own_sizes, counts, is_large, spans):
+        if is_large[start]:
+            dealt.add_large_file(start, int(own_sizes[start]), piece_size, count)
         else:
-            dealt.add_large_file(start, size, piece, count)
+            dealt.add_run(start, stop, weight, count)
     return dealt.hands(rows, sizes)
 
 
@@ -144,13 +152,14 @@ class _Deal:
     def add_large_file(self, place: int, size: int, piece_size: int, count: int) -> None:
         """Cut a file into nearly equal pieces, with at most one for each span."""
         units = ceiling(size, _UNIT)
-        pieces = min(len(self._lightest), units, ceiling(size, piece_size))
-        each, longer = divmod(units, pieces)
+        wanted = ceiling(size, piece_size)
+        pieces = min(len(self._lightest), units, wanted)
+        units_each, left_over = divmod(units, pieces)
         chosen = []
         for rank in range(pieces):
             load, span = heapq.heappop(self._lightest)
             # The lightest spans take the units that are left over.
-            own_units = each + 1 if rank < longer else each
+            own_units = units_each + 1 if rank < left_over else units_each
             chosen.append((span, load, own_units))
         offset = 0
         for span, load, own_units in sorted(chosen):
@@ -169,8 +178,10 @@ class _Deal:
         return hands
 
     def _put_back(self, span: int, weight: int, count: int) -> None:
+        """Put a span back on the heap, unless it has too many entries and another one is left."""
         self._entries[span] += count
-        if self._entries[span] < 2 * _MOST_ENTRIES or not self._lightest:
+        has_room = self._entries[span] < 2 * _MOST_ENTRIES
+        if has_room or not self._lightest:
             heapq.heappush(self._lightest, (weight, span))
 
 
@@ -179,14 +190,17 @@ def _runs(
 ) -> Iterator[tuple[int, int, int, int]]:
     """Yield (start, stop, weight, entries) for each run of small files, and for each large file."""
     # There may be a million rows, so the sums are made in place.
-    weights = np.zeros(len(own) + 1, np.int64)
-    entries = np.zeros(len(own) + 1, np.int64)
+    edge_count = len(own) + 1
+    weights = np.zeros(edge_count, np.int64)
+    entries = np.zeros(edge_count, np.int64)
     np.add(own, _ENTRY_WEIGHT, out=weights[1:])
     entries[1:] = counts
-    starts = is_large | np.append(True, is_large[:-1])
+    follows_large = np.append(True, is_large[:-1])
+    starts = is_large | follows_large
     for ends in (weights, entries):
         np.cumsum(ends, out=ends)
-        step = max(1, int(ends[-1]) // (spans * _RUNS))
+        total = int(ends[-1])
+        step = max(1, total // (spans * _RUNS))
         marks = np.arange(step, ends[-1], step)
         firsts = np.searchsorted(ends[:-1], marks)
         starts[firsts[firsts < len(own)]] = True
@@ -203,7 +217,9 @@ def _hand(
 ) -> Hand:
     """Make one span's hand from its runs and its pieces, which go by their places in `rows`."""
     run_table = np.array(runs, np.int64).reshape(-1, 2)
-    whole = Hand.of_whole(rows[ranges.members(run_table)], sizes)
+    whole_rows = rows[ranges.members(run_table)]
+    of_whole_files = Hand.of_whole(whole_rows, sizes)
     piece_table = np.array(pieces, np.int64).reshape(-1, 3)
     places, offsets, lengths = piece_table.T
-    return Hand.joined([whole, Hand(rows[places], offsets, lengths)])
+    of_pieces = Hand(rows[places], offsets, lengths)
+    return Hand.joined([of_whole_files, of_pieces])

@@ -46,12 +46,14 @@ class Resumption:
         """
         self._pool_ends = self._unchanged_pools(to_protect)
         written = None
-        for header, manifest in self._spans(max(self._pool_ends, default=0)):
+        kept_spans = max(self._pool_ends, default=0)
+        for header, manifest in self._spans(kept_spans):
             entries = manifest.entries
             rows = self._tree.stats.rows_of(entries.names)
             to_protect[rows] = False
             load = Load(rows, entries.sizes, header.geometry.block_size)
-            on_span(entries, Coded(load, sure_parity(manifest.code, header.geometry)))
+            parity = sure_parity(manifest.code, header.geometry)
+            on_span(entries, Coded(load, parity))
             size_before = written.size if written else 0
             written = Written(header, size_before + header.size, code="")
         self._keep(written.end if written else 0)
@@ -76,14 +78,20 @@ class Resumption:
             raise
 
     def _keep(self, size: int) -> None:
-        latest = int(self._tree.stats.columns["ctime_ns"].max(initial=0))
-        self._out.keep(size, [self._options, latest, self._pool_ends])
+        """Keep the first `size` bytes, with the note that `_unchanged_pools` reads."""
+        ctimes = self._tree.stats.columns["ctime_ns"]
+        latest = int(ctimes.max(initial=0))
+        note = [self._options, latest, self._pool_ends]
+        self._out.keep(size, note)
 
     def _unchanged_pools(self, to_protect: Flags) -> list[int]:
         """Find the ends of the first pools of an interrupted run that can be kept."""
         match self._out.read_note():
-            case [self._options, int(latest_change), [*ends]] if all(type(n) is int for n in ends):
-                count = self._count_unchanged_spans(max([0, *ends]), to_protect, latest_change)
+            case [self._options, int(latest_change), [*ends]]:
+                if not all(type(end) is int for end in ends):
+                    return []
+                most = max([0, *ends])
+                count = self._count_unchanged_spans(most, to_protect, latest_change)
                 return [end for end in ends if end <= count]
         return []
 
@@ -102,7 +110,9 @@ class Resumption:
             return
         reader = SpanReader(self._out.so_far(), (), rereads=True)
         for found in islice(reader.spans(), count):
-            if not isinstance(found, FoundSpan) or found.shift or not found.regular:
+            if not isinstance(found, FoundSpan):
+                return
+            if found.shift or not found.regular:
                 return
             manifest = read_manifest(reader, found, 0)
             if manifest is None:
@@ -110,9 +120,12 @@ class Resumption:
             yield found.header, manifest
 
     def _is_unchanged(self, entries: EntryTable, to_protect: Flags, latest_change: int) -> bool:
+        """Whether all of these entries are still to be protected, and are as they were recorded."""
         stats = self._tree.stats
         rows = stats.rows_of(entries.names)
-        if (rows < 0).any() or not to_protect[rows].all():
+        if (rows < 0).any():  # A recorded name is gone.
+            return False
+        if not to_protect[rows].all():
             return False
         now = entries_of(self._tree, rows)
         # The ctime shows a change that has kept the size and the mtime.

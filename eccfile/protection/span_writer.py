@@ -58,7 +58,7 @@ class Style(NamedTuple):
     amendments: Amendments = NO_AMENDMENTS
 
     def of_span(self, number: int) -> "Style":
-        """The style of one span. An appended one has a version of its own."""
+        """Give the style of one span. An appended one has a version of its own."""
         if 0 < self.update <= number:
             return self._replace(version=APPENDED_VERSION)
         return self
@@ -123,7 +123,8 @@ class SpanWriter:
 
     @property
     def next_style(self) -> Style:
-        return self._style.of_span(self._header.number + 1 if self._header else 0)
+        number = self._header.number + 1 if self._header else 0
+        return self._style.of_span(number)
 
     def write(
         self,
@@ -152,7 +153,8 @@ class SpanWriter:
         # The parity of a stream waits in the spool.
         parity_run = Run(range(geometry.data_blocks, geometry.blocks), 0)
         stored = (self._spool, [parity_run], 0)
-        locations = locate_blocks(geometry, stored, sizes, sources, entries.offsets.tolist())
+        offsets = entries.offsets.tolist()
+        locations = locate_blocks(geometry, stored, sizes, sources, offsets)
         reader = BlockReader(locations, CRC64, catalog.checksums)
         earlier = self._take_hashers(entries, known)
         continued = continued_files(entries) - known.keys()
@@ -171,7 +173,8 @@ class SpanWriter:
         )
         require_unchanged(list(sources.values()), self._work)
         for number, checksums in known.items():
-            if not np.array_equal(catalog.checksums[digests.blocks_of(number)], checksums):
+            blocks = digests.blocks_of(number)
+            if not np.array_equal(catalog.checksums[blocks], checksums):
                 raise changed(sources[number].name)
         for number, hasher in digests.to_continue.items():
             self._hashers[entries.names[number]] = hasher
@@ -184,7 +187,9 @@ class SpanWriter:
         if header.size >= self._longest:
             self._longest = header.size
             self._code = code.code.spec
-        self._add(header, catalog, None if self._output.seekable else reader, last=last)
+        # An output that can seek has got its blocks already.
+        still_to_write = None if self._output.seekable else reader
+        self._add(header, catalog, still_to_write, last=last)
         return entries
 
     def copy(self, header: Header, catalog: Catalog, reader: BlockReader, *, last: bool) -> None:
@@ -199,14 +204,17 @@ class SpanWriter:
         hashers = {}
         for number in np.flatnonzero(entries.offsets).tolist():
             if number not in known:
-                hashers[number] = self._hashers.pop(entries.names[number])
+                name = entries.names[number]
+                hashers[number] = self._hashers.pop(name)
         return hashers
 
     def _count(self, size: int) -> None:
         """Tell the progress count of the next span. Other stages may have come in between."""
         stage = "protecting" if self._style.recipe else "encoding"
         stop = self._read + size
-        total = None if self._total is None else max(self._total, stop)
+        total = self._total
+        if total is not None:
+            total = max(total, stop)
         self._work.begin(stage, total, done=self._read, stop=stop)
         self._read = stop
 
@@ -244,7 +252,8 @@ class SpanWriter:
 
         def to_output(first: int, data: Bytes) -> None:
             while len(data):
-                blocks, start = geometry.runs[bisect_right(firsts, first) - 1]
+                run_number = bisect_right(firsts, first) - 1
+                blocks, start = geometry.runs[run_number]
                 part = data[: (blocks.stop - first) * size]
                 offset = start + (first - blocks.start) * size
                 self._output.write(position + offset, part)
@@ -252,7 +261,8 @@ class SpanWriter:
                 data = data[len(part) :]
 
         def to_spool(first: int, data: Bytes) -> None:
-            self._spool.write((first - geometry.data_blocks) * size, data)
+            offset = (first - geometry.data_blocks) * size
+            self._spool.write(offset, data)
 
         return to_output if self._output.seekable else to_spool
 
@@ -265,4 +275,5 @@ def _with_digests(
     found = np.frombuffer(joined, np.uint8).reshape(-1, 32)
     is_hashed = np.isin(entries.kinds, [Kind.FILE, Kind.STREAM])
     is_hashed[list(known)] = False
-    return replace(entries, digests=np.where(is_hashed[:, None], found, entries.digests))
+    all_digests = np.where(is_hashed[:, None], found, entries.digests)
+    return replace(entries, digests=all_digests)

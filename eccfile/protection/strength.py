@@ -43,36 +43,42 @@ class Load(NamedTuple):
 
 
 class Folder:
-    """The size of each name in a folder."""
+    """Knows the size of each file in a folder, and so what a loss of some of them takes."""
 
     def __init__(self, sizes: Integers) -> None:
         self.sizes = sizes
         self._ends = np.append(0, np.cumsum(sizes))
         self.total = int(self._ends[-1])
         #: The bytes that a promise is a share of.
-        self.pooled = self.total if self.total <= POOL_SIZE else POOL_SIZE // 2
+        self.pooled = self.total
+        if self.total > POOL_SIZE:
+            self.pooled = POOL_SIZE // 2
         shares = sizes / max(self.total, 1)
         self._squares = float(np.square(shares).sum())
 
     def heaviest_run(self, load: Load, limit: int) -> int:
-        """The most parity that a span needs, if a run of names of up to `limit` bytes is lost."""
+        """Give the most parity that a span needs, if a run of names is lost.
+
+        The run has up to `limit` bytes.
+        """
         starts, stops, used = self._in_order(load)
         fitting = np.searchsorted(stops, starts + limit, "right")
         needed = used[fitting] - used[:-1]
         return int(needed.max(initial=0))
 
     def longest_safe_run(self, load: Load, parity: int) -> int:
-        """The size up to which any run of names may be lost, as far as this span goes."""
+        """Give the size up to which any run of names may be lost, as far as this span goes."""
         starts, stops, used = self._in_order(load)
         # For a run that starts at each entry, the first entry that the parity no longer covers.
-        too_far = np.searchsorted(used, used[:-1] + parity, "right")
+        used_before = used[:-1]
+        too_far = np.searchsorted(used, used_before + parity, "right")
         too_far -= 1
         runs_out = too_far < len(stops)
         too_long = stops[too_far[runs_out]] - starts[runs_out]
         return int((too_long - 1).min(initial=self.total))
 
     def parity_for(self, load: Load, percent: float, share: float) -> int:
-        """The parity with which a span survives the loss of a `share` of the folder.
+        """Work out the parity with which a span survives the loss of a `share` of the folder.
 
         That holds for any run of names, and for all but the unluckiest choice of single files.
         """
@@ -84,32 +90,42 @@ class Folder:
         unlucky = self._unlucky_loss(load, padded, share)
         for_luck = min(unlucky, _MOST_FOR_LUCK * asked)
         as_asked = asked * load.sizes.sum() / total
-        fraction = min(1.0, max(share / _SAFE, for_luck, as_asked))
-        for_runs = self.heaviest_run(load, int(share * self.pooled))
+        for_share = share / _SAFE
+        fraction = min(1.0, max(for_share, for_luck, as_asked))
+        longest_run = int(share * self.pooled)
+        for_runs = self.heaviest_run(load, longest_run)
         return max(math.ceil(fraction * total), for_runs)
 
     def _unlucky_loss(self, load: Load, padded: Integers, share: float) -> float:
-        """The share of a span that an unlucky random loss of a `share` of the folder takes."""
+        """Give the part of a span that an unlucky random loss of a `share` of the folder takes."""
         total = int(padded.sum())
         # Each file's share of this span, and of the folder.
         here = padded / total
         overall = self.sizes[load.rows] / self.total
         # The sum of (here - overall) squared, over all files of the folder.
-        spread = float(here @ (here - 2 * overall)) + self._squares
-        spread = max(0.0, spread)
+        spread = float(here @ (here - 2 * overall))
+        spread = max(0.0, spread + self._squares)
         if total > _ROWS * load.block_size:  # The loss also falls unevenly on the stripes.
             spread += 1 / _ROWS
-        variance = max(0.0, share * (1 - share)) * spread
+        chance_variance = max(0.0, share * (1 - share))
+        variance = chance_variance * spread
         unlucky = share + _DEVIATIONS * math.sqrt(variance)
         # No choice of files can take more than all those that are small enough to be in it.
-        return min(unlucky, float(here[overall <= share].sum()))
+        at_most = float(here[overall <= share].sum())
+        return min(unlucky, at_most)
 
     def _in_order(self, load: Load) -> tuple[Integers, Integers, Integers]:
-        """Where each entry's whole file starts and stops in the folder, and the parity up to it."""
+        """Sort the entries of a span by name, and say where they lie.
+
+        Returns where each entry's whole file starts and stops in the folder, and how much parity
+        the entries before each one take.
+        """
         order = np.argsort(load.rows, kind="stable")
         rows = load.rows[order]
         used = np.append(0, np.cumsum(load.padded[order]))
-        return self._ends[rows], self._ends[rows + 1], used
+        starts = self._ends[rows]
+        stops = self._ends[rows + 1]
+        return starts, stops, used
 
 
 class Coded(NamedTuple):
@@ -128,30 +144,33 @@ class Coded(NamedTuple):
 
 
 def sure_parity(definition: str, geometry: Geometry) -> int:
-    """The bytes of blocks in a row that a span's code is sure to restore."""
+    """Give the bytes of blocks in a row that a span's code is sure to restore."""
     return sure_rows(definition, geometry) * geometry.stripes * geometry.block_size
 
 
 def parity_left(definition: str, geometry: Geometry, sizes: Integers, erased: Flags) -> int:
-    """What is left of the `sure_parity`, if the `erased` ones of a span's entries are gone."""
+    """Give what is left of the `sure_parity`, if the `erased` entries of a span are gone."""
     parity = sure_parity(definition, geometry)
     blocks = -(-sizes // geometry.block_size)
     if not blocks[erased].any():
         return parity
     if parity >= geometry.data_blocks * geometry.block_size:
-        return parity - int(blocks[erased].sum()) * geometry.block_size
+        erased_blocks = int(blocks[erased].sum())
+        return parity - erased_blocks * geometry.block_size
     ends = np.cumsum(blocks)
     block_ranges = np.stack([ends - blocks, ends], axis=1)
     lost = ranges.members(block_ranges[erased])
-    rows = int(np.bincount(lost % geometry.stripes).max())
+    lost_by_stripe = np.bincount(lost % geometry.stripes)
+    rows = int(lost_by_stripe.max())
     if geometry.stripes > 1:
         # A run of names that is lost may go round these blocks, and then takes one row more.
         rows += 1
-    return max(0, parity - rows * geometry.stripes * geometry.block_size)
+    used = rows * geometry.stripes * geometry.block_size
+    return max(0, parity - used)
 
 
 def safe_losses(folder: Folder, spans: Sequence[Coded]) -> list[int]:
-    """For each span, the size up to which whole files may be lost.
+    """Give for each span the size up to which whole files may be lost.
 
     Files that were added later lie together in their spans, wherever their names are. So there
     any choice counts, and elsewhere any run of names.
@@ -160,7 +179,8 @@ def safe_losses(folder: Folder, spans: Sequence[Coded]) -> list[int]:
     updates: dict[int, int] = {}
     for span in spans:
         if span.added_later and not span.is_wholly_restorable:
-            updates |= dict.fromkeys(span.load.rows.tolist(), span.update)
+            rows = span.load.rows.tolist()
+            updates |= dict.fromkeys(rows, span.update)
     added = Counter[int]()
     for row, update in updates.items():
         added[update] += int(folder.sizes[row])
@@ -171,8 +191,10 @@ def safe_losses(folder: Folder, spans: Sequence[Coded]) -> list[int]:
         run = folder.longest_safe_run(span.load, span.parity)
         padded = int(span.load.padded.sum())
         if span.added_later:
-            return min(run, span.parity * added[span.update] // padded)
-        at_random = math.ceil(_SAFE * span.parity * folder.total / padded)
+            any_choice = span.parity * added[span.update] // padded
+            return min(run, any_choice)
+        safe_parity = _SAFE * span.parity
+        at_random = math.ceil(safe_parity * folder.total / padded)
         return min(run, at_random)
 
     return [safe(span) for span in spans]
