@@ -26,7 +26,9 @@ class Budget:
             raise UsageError("--rate takes the bytes for one second, such as 50M")
         default_share = 100.0 if duration else _DEFAULT_SHARE
         self._share = share or default_share
-        self._end = time.monotonic() + duration if duration else math.inf
+        self._end = math.inf
+        if duration:
+            self._end = time.monotonic() + duration
         self._rate = rate
         self._lock = threading.Lock()
         # At this time, all that has been read so far is within the rate.

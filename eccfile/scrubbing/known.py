@@ -15,7 +15,8 @@ def damaged_names(checked: Verification) -> dict[bytes, FileState]:
     """
     damaged: dict[bytes, FileState] = {}
     for name, verdict in checked.verdicts.items():
-        if verdict.damaged and verdict.state not in (FileState.EDITED, FileState.UNREADABLE):
+        may_be_damage = verdict.state not in (FileState.EDITED, FileState.UNREADABLE)
+        if verdict.damaged and may_be_damage:
             state = FileState.ROTTED if verdict.moved_to else verdict.state
             damaged[checked.files.logged_name(name)] = state
     return damaged
@@ -31,7 +32,9 @@ def note_findings(
     for name in set(judged) - damaged.keys():
         checks.damage.pop(name, None)
     for name, state in damaged.items():
-        first = checks.damage[name].time_ns if name in checks.damage else time_ns
+        first = time_ns
+        if name in checks.damage:
+            first = checks.damage[name].time_ns
         checks.damage[name] = Finding(state, first)
 
 
@@ -62,6 +65,7 @@ def put_back_findings(log: RunLog, run_ns: int, is_put_back: Callable[[bytes], b
     An undo that puts rot back makes it known again, and a redo makes it unknown.
     """
     with changing_checks(log.sidecar) as checks:
-        for name, finding in checks.before_runs.get(run_ns, {}).items():
+        known_before = checks.before_runs.get(run_ns, {})
+        for name, finding in known_before.items():
             if is_put_back(name):
                 checks.note_written(name, finding, log.time_ns)

@@ -24,7 +24,8 @@ class Place:
         #: What is known, as of the last save.
         self.checks = read_checks(sidecar)
         # A clock that is set back must not make this scrub look older than the last.
-        self.started_ns = max(time.time_ns(), self.checks.written_ns + 1)
+        after_last_save = self.checks.written_ns + 1
+        self.started_ns = max(time.time_ns(), after_last_save)
         #: Where the last save has gone. It is None if no place could be written to.
         self.path: str | None = None
 
@@ -53,4 +54,6 @@ class Place:
         if self.path:
             self._unsaved.clear()
         now = time.monotonic()
-        self._next_save = now + max(_SECONDS_BETWEEN_SAVES, (now - start) / _MOST_FOR_SAVING)
+        time_taken = now - start
+        pause = max(_SECONDS_BETWEEN_SAVES, time_taken / _MOST_FOR_SAVING)
+        self._next_save = now + pause

@@ -93,7 +93,8 @@ class Reader:
                 blocks = _SpanBlocks(span, self._files, self._work)
                 for step in self._steps(by_span[span.number]):
                     done = self._reading.size
-                    self._work.begin("checking", total, done=done, stop=done + step.size)
+                    stop = done + step.size
+                    self._work.begin("checking", total, done=done, stop=stop)
                     self._read_step(span, blocks, step)
                     if time.monotonic() >= end:
                         return self._reading
@@ -102,12 +103,15 @@ class Reader:
     def _steps(self, stretches: Sequence[Stretch]) -> list[Stretch]:
         """Cut stretches into steps. They are all of one span, and were last read at one time."""
         blocks = self._budget.step_size // stretches[0].shape.block_size
-        parts = ranges.cut([(stretch.start, stretch.stop) for stretch in stretches], blocks)
-        return [stretches[0]._replace(start=start, stop=stop) for start, stop in parts]
+        block_ranges = [(stretch.start, stretch.stop) for stretch in stretches]
+        parts = ranges.cut(block_ranges, blocks)
+        first = stretches[0]
+        return [Stretch(first.shape, start, stop, first.time_ns) for start, stop in parts]
 
     def _read_step(self, span: NativeSpan, blocks: "_SpanBlocks", step: Stretch) -> None:
+        """Check one step. It counts as done at once only if nothing in it has to be judged."""
         reading = self._reading
-        numbers = [each for each in _entries_in(step) if each not in span.retired]
+        numbers = [number for number in _entries_in(step) if number not in span.retired]
         bad_entries, bad_parity = blocks.check(step, numbers)
         has_bad_metadata = step.start == 0 and not _has_intact_metadata(span)
         suspects = set()
@@ -118,13 +122,13 @@ class Reader:
                 self._alarm.of_entry(entry)
             if number in bad_entries or self._is_suspect(entry, span):
                 suspects.add(name)
-            elif entry.size and name in self._files.matching.changed and name not in reading.files:
-                mtime_now = self._files.tree.stats[name].mtime_ns
-                reading.shifts[shift_of(entry.mtime_ns, mtime_now)] += 1
+            elif entry.size and name in self._files.matching.changed:
+                self._count_shift(name, entry)
             if entry.has_content:
                 reading.files.add(name)
         reading.size += step.size
-        reading.data_blocks += min(step.stop, span.header.geometry.data_blocks) - step.start
+        data_stop = min(step.stop, span.header.geometry.data_blocks)
+        reading.data_blocks += data_stop - step.start
         reading.suspects |= suspects
         reading.damaged_parity_blocks += bad_parity
         reading.metadata_damaged |= has_bad_metadata
@@ -132,6 +136,14 @@ class Reader:
             reading.unsettled.append(step)
         else:
             self._place.add(step)
+
+    def _count_shift(self, name: bytes, entry: Entry) -> None:
+        """Count how the mtime of a file has shifted, unless a part of it was read before."""
+        if name in self._reading.files:
+            return
+        mtime_now = self._files.tree.stats[name].mtime_ns
+        shift = shift_of(entry.mtime_ns, mtime_now)
+        self._reading.shifts[shift] += 1
 
     def _is_suspect(self, entry: Entry, span: NativeSpan) -> bool:
         """Whether anything but its blocks speaks against an entry."""
@@ -145,10 +157,13 @@ class Reader:
         is_plain = not (files.lone_name or name in files.matching.changed)
         if is_plain and name in files.tree.stats:
             return False
-        now = entry_of(files.tree, files.matching.moves.get(name, name))
+        name_now = files.matching.moves.get(name, name)
+        now = entry_of(files.tree, name_now)
         if now is None or now.has_content != entry.has_content:
             return True
-        return now.size != entry.whole().size or now.target != entry.target
+        if now.size != entry.whole().size:
+            return True
+        return now.target != entry.target
 
 
 def _has_intact_metadata(span: NativeSpan) -> bool:
@@ -157,7 +172,8 @@ def _has_intact_metadata(span: NativeSpan) -> bool:
     After the last span, only zeros and the remains of an interrupted update are in order.
     """
     source = span.reader.source
-    if span.number == 0 and isinstance(source, VolumeSource) and source.not_as_written():
+    is_first = span.number == 0
+    if is_first and isinstance(source, VolumeSource) and source.not_as_written():
         return False
     end = end_position(span.header)
     has_rest = span.header.last and source.read(end, HEADER_SIZE).any()
@@ -167,7 +183,7 @@ def _has_intact_metadata(span: NativeSpan) -> bool:
 
 
 def _entries_in(step: Stretch) -> range:
-    """The entries that have a block in a step. One with no block goes with the block after it."""
+    """Find the entries that have a block in a step. An empty one goes with the block after it."""
     firsts = step.shape.first_blocks
     count = len(firsts) - 1
     start = int(np.searchsorted(firsts, step.start))
@@ -200,7 +216,9 @@ class _SpanBlocks:
             self._cached.pop(number).drop_cache()
         firsts = step.shape.first_blocks
         chosen = np.array(numbers, np.int64)
-        whole_entries = np.stack([firsts[chosen], firsts[chosen + 1]], axis=1)
+        starts = firsts[chosen]
+        stops = firsts[chosen + 1]
+        whole_entries = np.stack([starts, stops], axis=1)
         in_step = whole_entries.clip(step.start, step.stop)
         bad_data = self._bad_blocks(ranges.merged(in_step))
         bad_entries = np.searchsorted(firsts, bad_data, "right") - 1
@@ -234,6 +252,7 @@ class _SpanBlocks:
                     sources[index] = Absent("")
 
     def _compare(self, wanted: Integers) -> Integers:
+        """Read these ranges of blocks once, and return those that do not have their checksum."""
         reader = self._reader
 
         def compare(chunk: Chunk) -> tuple[int, Integers]:
@@ -244,7 +263,8 @@ class _SpanBlocks:
             return chunk.data.size, blocks[is_bad]
 
         bad = [np.zeros(0, np.int64)]
-        for size, blocks in reader.read_in_order(reader.parts(wanted), self._work, compare):
+        parts = reader.parts(wanted)
+        for size, blocks in reader.read_in_order(parts, self._work, compare):
             self._work.advance(size)
             bad.append(blocks)
         return np.concatenate(bad)

@@ -35,7 +35,8 @@ class Shape(NamedTuple):
     @classmethod
     def of(cls, span: Span) -> "Shape":
         if not isinstance(span, NativeSpan):  # It can be checked only as a whole.
-            key = blake3(span.entries.digests.tobytes()).hexdigest(16)
+            digests = span.entries.digests.tobytes()
+            key = blake3(digests).hexdigest(16)
             first_blocks = np.array([0, 1])
             first_bytes = np.array([0, span.size])
             return cls(span.number, key, first_blocks, first_bytes, block_size=span.size)
@@ -58,7 +59,9 @@ class Shape(NamedTuple):
         return max(1, int(self.first_blocks[-1]))
 
     def bytes_before(self, block: int) -> int:
-        entry = int(np.searchsorted(self.first_blocks, block, "right")) - 1
+        """Count the bytes in the blocks before this one. Retired entries have none."""
+        next_entry = np.searchsorted(self.first_blocks, block, "right")
+        entry = int(next_entry) - 1
         if entry == len(self.first_blocks) - 1:
             return int(self.first_bytes[-1])
         inside = (block - self.first_blocks[entry]) * self.block_size
@@ -67,10 +70,12 @@ class Shape(NamedTuple):
         return int(min(entry_start + inside, entry_stop))
 
     def blocks_for(self, size: int) -> int:
-        """The fewest blocks from the start that hold so many bytes."""
-        entry = int(np.searchsorted(self.first_bytes, size)) - 1
+        """Count the fewest blocks from the start that hold so many bytes."""
+        next_entry = np.searchsorted(self.first_bytes, size)
+        entry = int(next_entry) - 1
         inside = size - int(self.first_bytes[entry])
-        return int(self.first_blocks[entry]) + ceiling(inside, self.block_size)
+        first_block = int(self.first_blocks[entry])
+        return first_block + ceiling(inside, self.block_size)
 
 
 class Stretch(NamedTuple):
@@ -83,7 +88,8 @@ class Stretch(NamedTuple):
 
     @property
     def size(self) -> int:
-        return self.shape.bytes_before(self.stop) - self.shape.bytes_before(self.start)
+        shape = self.shape
+        return shape.bytes_before(self.stop) - shape.bytes_before(self.start)
 
 
 def key_of(header: Header) -> str:
@@ -91,6 +97,7 @@ def key_of(header: Header) -> str:
 
 
 def shapes_of(parity_set: ParitySet) -> list[Shape]:
+    """Make the shape of each span that is not lost."""
     if parity_set.is_folder or not isinstance(parity_set, NativeSet):
         return [Shape.of(span) for span in parity_set.spans() if isinstance(span, Span)]
     shapes = []
@@ -138,7 +145,8 @@ def choose(stretches: Sequence[Stretch], size: int) -> list[Stretch]:
         if stretch.size > left:
             if left:
                 shape = stretch.shape
-                stop = shape.blocks_for(shape.bytes_before(stretch.start) + left)
+                end = shape.bytes_before(stretch.start) + left
+                stop = shape.blocks_for(end)
                 chosen.append(stretch._replace(stop=stop))
             break
         chosen.append(stretch)
