@@ -32,6 +32,7 @@ class Channel(ABC):
         """Return the chance that a word gets more than t wrong symbols."""
 
     def _nonzero(self, rows: int, count: int, random: np.random.Generator) -> Symbols:
+        """Draw symbols that are not zero, so that each is an error when it is added."""
         symbols = random.integers(1, self.code.q, (rows, count))
         return symbols.astype(self.code.field.dtype)
 
@@ -58,11 +59,14 @@ class Symmetric(Channel):
         super().__init__(code, level)
 
     def errors(self, count: int, random: np.random.Generator) -> Symbols:
-        hit = random.random((self.code.n, count)) < self.level
-        return np.asarray(hit * self._nonzero(self.code.n, count, random))
+        n = self.code.n
+        is_hit = random.random((n, count)) < self.level
+        wrong = self._nonzero(n, count, random)
+        return np.asarray(np.where(is_hit, wrong, 0))
 
     def beyond(self, t: int) -> float:
-        return error_probability(self.code.n, self.level, t + 1, self.code.n)
+        n = self.code.n
+        return error_probability(n, self.level, t + 1, n)
 
 
 class BinarySymmetric(Symmetric):
@@ -76,8 +80,9 @@ class BinarySymmetric(Symmetric):
         super().__init__(code, level)
 
     def errors(self, count: int, random: np.random.Generator) -> Symbols:
-        errors = np.zeros((self.code.n, count), self.code.field.dtype)
-        for bit in range(self.code.field.m):
+        field = self.code.field
+        errors = np.zeros((self.code.n, count), field.dtype)
+        for bit in range(field.m):
             flipped = random.random(errors.shape) < self.level
             errors |= flipped.astype(errors.dtype) << bit
         return errors
@@ -85,7 +90,8 @@ class BinarySymmetric(Symmetric):
     def beyond(self, t: int) -> float:
         bits = self.code.field.m
         per_symbol = error_probability(bits, self.level, 1, bits)
-        return error_probability(self.code.n, per_symbol, t + 1, self.code.n)
+        n = self.code.n
+        return error_probability(n, per_symbol, t + 1, n)
 
 
 class FixedErrors(_CountingChannel):
@@ -97,7 +103,8 @@ class FixedErrors(_CountingChannel):
     def errors(self, count: int, random: np.random.Generator) -> Symbols:
         wrong = self._nonzero(self._symbols, count, random)
         right_count = self.code.n - self._symbols
-        errors = np.pad(wrong, ((0, right_count), (0, 0)))
+        right_rows = (0, right_count)
+        errors = np.pad(wrong, (right_rows, (0, 0)))
         return random.permuted(errors, axis=0)
 
     def beyond(self, t: int) -> float:
@@ -117,8 +124,10 @@ class Bursts(_CountingChannel):
         inside = burst[1:-1]
         inside[:] = random.integers(0, self.code.q, inside.shape)
         errors = np.zeros((n, count), burst.dtype)
-        starts = random.integers(0, n - length + 1, count)
-        places = np.arange(length)[:, None] + starts
+        last_start = n - length
+        starts = random.integers(0, last_start + 1, count)
+        places_in_burst = np.arange(length)[:, None]
+        places = places_in_burst + starts
         errors[places, np.arange(count)] = burst
         return errors
 

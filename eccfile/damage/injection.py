@@ -46,11 +46,13 @@ class Injection:
         if piece := resolve(damage.shuffle, size):
             self.pieces = self._random.permutation(ceiling(size, piece))
             self._source = _Shuffled(source, piece, self.pieces)
-        by_rate = int(self._random.binomial(8 * size, damage.bit_error_rate))
+        total_bits = 8 * size
+        by_rate = int(self._random.binomial(total_bits, damage.bit_error_rate))
         by_count = self._count(damage.flips, 1, "bit")
-        flips = min(8 * size, by_rate + by_count)
+        flips = min(total_bits, by_rate + by_count)
         cut_off = self._count(damage.truncate, 8, "byte")
-        truncated = ranges.merged([8 * (size - cut_off), 8 * size])
+        new_end = total_bits - 8 * cut_off
+        truncated = ranges.merged([new_end, total_bits])
         in_place = [
             self._ranges("burst", damage.bursts),
             self._scatter("dead_sector", damage.sectors, sector, "sector"),
@@ -90,9 +92,9 @@ class Injection:
                 pending += bits
                 if len(pending) >= CHUNK_BITS:
                     whole = len(pending) - len(pending) % 8
-                    yield np.frombuffer(pending[:whole].tobytes(), np.uint8)
+                    yield _as_bytes(pending[:whole])
                     del pending[:whole]
-        yield np.frombuffer(pending.tobytes(), np.uint8)
+        yield _as_bytes(pending)
 
     def _overwritten(self, start: int, stop: int, hits: _Hits, random: Generator) -> Bytes:
         """Read these bytes, and do the damage that moves nothing: bursts, sectors and flips."""
@@ -104,7 +106,8 @@ class Injection:
                     data[low:high] = 0
                 else:
                     data[low:high] = random.integers(0, 256, high - low, np.uint8)
-        bits = hits["flipped_bit"][:, 0] - 8 * start
+        flipped = hits["flipped_bit"][:, 0]
+        bits = flipped - 8 * start
         masks = (128 >> (bits % 8)).astype(np.uint8)
         np.bitwise_xor.at(data, bits // 8, masks)
         return data
@@ -114,7 +117,8 @@ class Injection:
     ) -> Iterator[bitarray]:
         """Yield the chunk at bit `start` in pieces, without what is removed, with what is added."""
         at = start
-        for low, high, kind in self._events(start, start + len(bits), hits):
+        stop = start + len(bits)
+        for low, high, kind in self._events(start, stop, hits):
             at_event = max(at, low)
             yield bits[at - start : at_event - start]
             if kind == _REMOVED:
@@ -122,13 +126,18 @@ class Injection:
             else:
                 at = at_event
                 yield from self._added(low, high, kind, random)
-        yield bits[at - start :] if at > start else bits
+        if at > start:
+            yield bits[at - start :]
+        else:
+            yield bits
 
     def _events(self, start: int, stop: int, hits: _Hits) -> list[tuple[int, int, str]]:
         """List the ranges of bits that a chunk loses or gains, in order, each with its kind."""
         removals = [hits[places.kind] for places in self._removals]
         removed = ranges.merged(*removals).clip(start, stop)
-        events = [(low, high, _REMOVED) for low, high in removed.tolist()]
+        events = []
+        for low, high in removed.tolist():
+            events.append((low, high, _REMOVED))
         for places in self._additions:
             for low, high in hits[places.kind].tolist():
                 if low >= start:
@@ -176,16 +185,23 @@ class Injection:
         for amount in amounts:
             size, offset = resolve_range(amount, self._size)
             room = self._size - size if inside else self._size
-            if room < (offset or 0) or size >= 1 << 56:
+            least_offset = offset or 0
+            if room < least_offset or size >= 1 << 56:
                 raise UsageError(
-                    f"{counted(size, 'byte')} at offset {offset or 0:,} do not fit in a file of "
+                    f"{counted(size, 'byte')} at offset {least_offset:,} do not fit in a file of "
                     f"{counted(self._size, 'byte')}; give a smaller size or offset"
                 )
             if offset is None:
                 offset = int(self._random.integers(room + 1))
             if size:
-                spans.append((8 * offset, 8 * (offset + size)))
-        return Places(kind, np.array(spans, np.int64).reshape(-1, 2))
+                stop = offset + size
+                spans.append((8 * offset, 8 * stop))
+        bit_ranges = np.array(spans, np.int64).reshape(-1, 2)
+        return Places(kind, bit_ranges)
+
+
+def _as_bytes(bits: bitarray) -> Bytes:
+    return np.frombuffer(bits.tobytes(), np.uint8)
 
 
 def _check_options(damage: Damage, seed: int) -> None:
@@ -205,15 +221,19 @@ class _Shuffled(Source):
         super().__init__(source.name, source.size)
         self._source = source
         self._origins = order * piece
-        self._ends = np.minimum(piece, source.size - self._origins).cumsum()
+        lengths = np.minimum(piece, source.size - self._origins)
+        self._ends = lengths.cumsum()
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         number = int(np.searchsorted(self._ends, offset, side="right"))
         if number == len(self._ends):
             return 0
-        start = int(self._ends[number - 1]) if number else 0
+        start = 0
+        if number:
+            start = int(self._ends[number - 1])
         stop = int(self._ends[number])
         origin = int(self._origins[number])
         count = min(len(out), stop - offset)
-        out[:count] = self._source.read(origin + offset - start, count)
+        in_piece = offset - start
+        out[:count] = self._source.read(origin + in_piece, count)
         return count

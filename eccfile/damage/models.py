@@ -58,7 +58,8 @@ def resolve(amount: Amount, whole: int) -> int:
         percent = math.nan
     if not 0 <= percent <= 100:
         raise UsageError(f"'{printable(amount)}' is not a percentage from 0% to 100%")
-    count = round(Fraction(str(percent)) * whole / 100)
+    exact_percent = Fraction(str(percent))
+    count = round(exact_percent * whole / 100)
     if percent > 0 and whole > 0:
         return max(count, 1)
     return count

@@ -22,13 +22,14 @@ class Places:
     def __init__(self, kind: str, fixed: Integers = ranges.NONE) -> None:
         self.kind = kind
         self.count = len(fixed)
-        self._fixed = fixed[np.argsort(fixed[:, 0], kind="stable")]
+        by_start = np.argsort(fixed[:, 0], kind="stable")
+        self._fixed = fixed[by_start]
 
     @cached_property
     def bits(self) -> int:
         """The length of all ranges together."""
         if self.listed is None:
-            return sum(ranges.total(batch) for batch in self._batches())
+            return sum(map(ranges.total, self._batches()))
         return sum(stop - start for start, stop in self.listed)
 
     @cached_property
@@ -85,7 +86,9 @@ class Scatter(Places):
             first = ceiling(start, unit)
             here = ceiling(stop, unit) - first
             remaining = ceiling(self._total, unit) - first
-            count = int(random.binomial(left, here / remaining)) if here else 0
+            count = 0
+            if here:
+                count = int(random.binomial(left, here / remaining))
             # The later chunks must have room for all that this one does not take.
             fewest = left - (remaining - here)
             count = min(max(count, fewest), here)

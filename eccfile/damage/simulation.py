@@ -1,4 +1,4 @@
-"""Measuring a code's error rates on a channel, beside what theory says."""
+"""Measures a code's error rates on a channel, and says what theory expects of them."""
 
 import copy
 import math
@@ -78,7 +78,8 @@ def simulate(
     step = max(1, _SYMBOLS_AT_ONCE // code.n)
     for done in range(0, words, step):
         count = min(step, words - done)
-        per_word, silent = _send(link, decoder, count, random, as_messages=t is None)
+        as_messages = t is None
+        per_word, silent = _send(link, decoder, count, random, as_messages=as_messages)
         wrong += len(per_word)
         undetected += silent
         bit_errors += int(per_word.sum())
@@ -109,16 +110,20 @@ def _send(
     Returns the number of bit errors in each wrong word, and how many of those went undetected.
     """
     code = link.code
-    messages = random.integers(0, code.q, (code.k, count)).astype(code.field.dtype)
+    field = code.field
+    messages = random.integers(0, code.q, (code.k, count))
+    messages = messages.astype(field.dtype)
     sent = code.encode_many(messages)
-    received = code.field.add(sent, link.errors(count, random))
+    received = field.add(sent, link.errors(count, random))
     found, failed = decoder.correct(received)
-    silent = ~failed & (found != sent).any(axis=0)
+    is_wrong = (found != sent).any(axis=0)
+    silent = is_wrong & ~failed
     lost = np.flatnonzero(failed | silent)
     words_left = np.where(failed, received, found)[:, lost]
     errors = _data_errors(code, words_left, sent[:, lost], failed[lost], as_messages=as_messages)
-    differing = np.bitwise_count(errors) if code.field.p == 2 else errors != 0
-    return differing.sum(axis=0, dtype=int), int(silent.sum())
+    differing = np.bitwise_count(errors) if field.p == 2 else errors != 0
+    per_word = differing.sum(axis=0, dtype=int)
+    return per_word, int(silent.sum())
 
 
 def on_words(code: Code | StripeCode | str) -> Code:
@@ -163,9 +168,12 @@ def _data_errors(
 def wilson_interval(hits: float, trials: float) -> tuple[float, float]:
     """Return the 95% confidence interval of a rate, by Wilson's formula."""
     z_squared = _Z**2
-    centre = (hits + z_squared / 2) / (trials + z_squared)
-    variance = max(0, hits * (trials - hits)) / trials
-    spread = _Z * math.sqrt(variance + z_squared / 4) / (trials + z_squared)
+    weight = trials + z_squared
+    centre = (hits + z_squared / 2) / weight
+    misses = trials - hits
+    variance = max(0, hits * misses) / trials
+    deviation = math.sqrt(variance + z_squared / 4)
+    spread = _Z * deviation / weight
     low = centre - spread if hits else 0.0
     high = centre + spread if hits < trials else 1.0
     return low, high

@@ -26,7 +26,8 @@ class UnitCode(Code):
         return _UnitDecoder(self, self._stripes)
 
     def encode_many(self, messages: Symbols) -> Symbols:
-        words = np.pad(messages, ((0, self.n - self.k), (0, 0)))
+        parity_rows = (0, self.n - self.k)
+        words = np.pad(messages, (parity_rows, (0, 0)))
         rows = _as_rows(words)
         self._stripes.encode_rows(rows)
         return _as_words(rows)
@@ -53,11 +54,15 @@ class _UnitDecoder(Decoder):
 def _as_rows(words: Symbols) -> Bytes:
     """Lay words side by side, in a new array."""
     count = words.shape[1]
-    by_row = words.reshape(-1, _COLUMNS, count).transpose(0, 2, 1)
-    return by_row.astype(np.uint8, order="C").reshape(len(by_row), -1)
+    by_row = words.reshape(-1, _COLUMNS, count)
+    side_by_side = by_row.transpose(0, 2, 1)
+    rows = side_by_side.astype(np.uint8, order="C")
+    return rows.reshape(len(by_row), -1)
 
 
 def _as_words(rows: Bytes) -> Symbols:
+    """Take apart the words that lie side by side in these rows. This undoes `_as_rows`."""
     count = rows.shape[1] // _COLUMNS
     by_word = rows.reshape(len(rows), count, _COLUMNS)
-    return by_word.transpose(0, 2, 1).reshape(-1, count)
+    one_above_another = by_word.transpose(0, 2, 1)
+    return one_above_another.reshape(-1, count)
