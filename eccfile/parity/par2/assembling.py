@@ -26,15 +26,17 @@ _COST_OF_A_FILE = 4096
 
 
 class Assembler:
-    """Has the table of blocks for the members. `verified` says whose MD5 holds."""
+    """Fills in the table of the members' blocks. `verified` flags the members whose MD5 holds."""
 
     def __init__(self, table: BlockTable, members: Sequence[Member], work: Work) -> None:
         self.table = table
         self._members = members
         self._work = work
         self._size = table.locations.block_size
-        self.first = first_blocks([member.size for member in members], self._size)
-        self.verified = [not member.size for member in members]
+        self._file_sizes = [member.size for member in members]
+        #: The number of each member's first block, and then the count of all blocks.
+        self.first = first_blocks(self._file_sizes, self._size)
+        self.verified = [size == 0 for size in self._file_sizes]
 
     def check_in_place(self, numbers: Sequence[int]) -> None:
         """Hash these files as they lie, and accept all blocks of those that are right."""
@@ -42,7 +44,11 @@ class Assembler:
 
     def take_from(self, slices: SliceTable, numbers: Sequence[int]) -> None:
         """Make the blocks of these files from their good slices, and hash those that are whole."""
-        self._side_by_side("confirming", numbers, lambda number: self._assembled(slices, number))
+
+        def steps_of(number: int) -> Iterator[int]:
+            return self._assembled(slices, number)
+
+        self._side_by_side("confirming", numbers, steps_of)
 
     def _side_by_side(
         self, stage: str, numbers: Sequence[int], steps_of: Callable[[int], Iterator[int]]
@@ -52,10 +58,14 @@ class Assembler:
         MD5 cannot be split, so each thread gets whole files.
         """
         work = self._work
-        sizes = [member.size for member in self._members]
+        sizes = self._file_sizes
         threads = min(work.jobs, work.memory.share(_MOST_THREADS))
         shares = _share_out(numbers, sizes, threads)
-        lanes = [chain.from_iterable(map(steps_of, share)) for share in shares]
+        # A lane has the steps of all files of one share, file after file.
+        lanes = []
+        for share in shares:
+            steps_by_file = map(steps_of, share)
+            lanes.append(chain.from_iterable(steps_by_file))
 
         def take_turn(lane: Iterator[int]) -> int:
             done = 0
@@ -66,7 +76,8 @@ class Assembler:
                 done += count
             return done
 
-        work.begin(stage, sum(sizes[number] for number in numbers))
+        total_size = sum(sizes[number] for number in numbers)
+        work.begin(stage, total_size)
         while done := sum(work.map(take_turn, lanes)):
             work.advance(done)
 
@@ -75,14 +86,16 @@ class Assembler:
         table = self.table
         hasher = md5()
         left = self._members[number].size
-        own = np.arange(self.first[number], self.first[number + 1])
+        first_block, stop_block = self._blocks_of(number)
+        own = np.arange(first_block, stop_block)
         own_size = len(own) * self._size
-        buffer = new_buffer(min(table.buffer_size, own_size + 4096))
+        buffer_size = min(table.buffer_size, own_size + 4096)
+        buffer = new_buffer(buffer_size)
         for start, stop in ranges.cut([0, len(own)], table.chunk_blocks):
             blocks = own[start:stop]
             data, checksums = table.read(blocks, buffer)
             table.expected[blocks] = checksums
-            hasher.update(data.reshape(-1)[:left].data)
+            hasher.update(_first_bytes(data, left))
             left -= data.size
             yield data.size
         if hasher.digest() == self._members[number].digest:
@@ -110,32 +123,41 @@ class Assembler:
         # A block points to where its bytes lie, unless they lie apart or are in scratch space.
         runs = _number_runs(sources, origins)
         direct = runs[first] == runs[last]
-        direct &= ~np.isin(sources[first], _scratch_sources(slices, sources))
+        scratch = _scratch_sources(slices, sources)
+        direct &= ~np.isin(sources[first], scratch)
 
-        bad_before = np.append(0, np.cumsum(~good))
-        good_blocks = ranges.where(bad_before[first] == bad_before[last + 1])
+        good_blocks = _blocks_in_good_slices(good, first, last)
         for low, high in ranges.cut(good_blocks, self.table.chunk_blocks):
             start = low * self._size
             stop = min(high * self._size, member.size)
-            data = np.zeros((high - low, self._size), np.uint8)
+            shape = (high - low, self._size)
+            data = np.zeros(shape, np.uint8)
             _read_slices(slices, rows, start, stop, data.reshape(-1))
             if whole:
-                hasher.update(data.reshape(-1)[: stop - start].data)
+                hasher.update(_first_bytes(data, stop - start))
             some = slice(low, high)
             own_slices = first[some]
             positions = origins[own_slices] + position_of(starts[some])
             first_block = self.first[number] + low
-            self._take(first_block, data, direct[some], sources[own_slices], positions)
+            own_sources = sources[own_slices]
+            self._take(first_block, data, direct[some], own_sources, positions)
             yield data.size
-        self.verified[number] = whole and hasher.digest() == member.digest
-        if whole and not self.verified[number]:
+        is_right = whole and hasher.digest() == member.digest
+        self.verified[number] = is_right
+        if whole and not is_right:
             self._distrust(number)
+
+    def _blocks_of(self, number: int) -> tuple[int, int]:
+        """Return the start and the stop of the range of a file's blocks."""
+        start = self.first[number]
+        stop = self.first[number + 1]
+        return start, stop
 
     def _distrust(self, number: int) -> None:
         """Take back the proof of all blocks of a file."""
-        start = self.first[number]
-        stop = self.first[number + 1]
-        self.table.distrust(slice(start, stop), np.ones(stop - start, bool))
+        start, stop = self._blocks_of(number)
+        all_of_them = np.ones(stop - start, bool)
+        self.table.distrust(slice(start, stop), all_of_them)
 
     def _take(
         self, first: int, data: Bytes, direct: Flags, sources: Integers, positions: Integers
@@ -147,8 +169,9 @@ class Assembler:
         checksums: Checksums = table.checksums_of(data)
         table.expected[blocks] = checksums
         locations.patches.drop(blocks)
-        locations.move(blocks[direct], sources[direct], positions[direct])
-        table.accept(blocks[direct])
+        direct_blocks = blocks[direct]
+        locations.move(direct_blocks, sources[direct], positions[direct])
+        table.accept(direct_blocks)
         indirect = ~direct
         others = blocks[indirect]
         if len(others):
@@ -157,10 +180,23 @@ class Assembler:
             table.take_decoded(others, data[indirect], stored, checksums[indirect])
 
 
+def _first_bytes(blocks: Bytes, count: int) -> memoryview:
+    """Return a view of the first bytes of some blocks, which leaves out a file's padding."""
+    return blocks.reshape(-1)[:count].data
+
+
+def _blocks_in_good_slices(good: Flags, first: Integers, last: Integers) -> Integers:
+    """Find the ranges of blocks whose slices, from their `first` to their `last`, are all good."""
+    bad_before = np.append(0, np.cumsum(~good))
+    has_no_bad_slice = bad_before[first] == bad_before[last + 1]
+    return ranges.where(has_no_bad_slice)
+
+
 def _share_out(numbers: Sequence[int], sizes: Sequence[int], threads: int) -> list[list[int]]:
     """Share files among threads: the largest first, each to the thread that has least so far."""
     heap = [(0, thread, list[int]()) for thread in range(threads)]
-    for number in sorted(numbers, key=lambda number: -sizes[number]):
+    largest_first = sorted(numbers, key=lambda number: -sizes[number])
+    for number in largest_first:
         load, thread, share = heap[0]
         share.append(number)
         load += sizes[number] + _COST_OF_A_FILE
@@ -176,7 +212,7 @@ def _number_runs(sources: Integers, origins: Integers) -> Integers:
 
 
 def _scratch_sources(slices: SliceTable, indexes: Integers) -> list[int]:
-    """Those of these sources that are no file: a spool, or NOWHERE."""
+    """Pick the indexes of the sources that are not files: those of spools, and NOWHERE."""
     sources = slices.locations.sources
     return [
         index
@@ -189,11 +225,17 @@ def _read_slices(slices: SliceTable, rows: Integers, start: int, stop: int, out:
     """Read a range of a file from where its slices lie."""
     locations = slices.locations
     size = slices.size
-    numbers = np.arange(start // size, (stop - 1) // size + 1)
-    numbers = numbers[locations.source[rows[numbers]] != NOWHERE]
+    first_slice = start // size
+    last_slice = (stop - 1) // size
+    numbers = np.arange(first_slice, last_slice + 1)
+    has_a_place = locations.source[rows[numbers]] != NOWHERE
+    numbers = numbers[has_a_place]
     own = rows[numbers]
     offsets = numbers * size
     lows = np.clip(offsets, start, stop)
     highs = np.clip(offsets + size, start, stop)
-    positions = locations.position[own] + position_of(lows - offsets)
-    locations.gather(out, lows - start, locations.source[own], positions, highs - lows)
+    skipped = lows - offsets
+    positions = locations.position[own] + position_of(skipped)
+    targets = lows - start
+    lengths = highs - lows
+    locations.gather(out, targets, locations.source[own], positions, lengths)

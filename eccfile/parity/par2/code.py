@@ -1,4 +1,4 @@
-"""The Reed-Solomon code of PAR2, worked from its sums.
+"""Decodes the Reed-Solomon code of PAR2 from sums over the slices.
 
 Slice i has a constant c, and the recovery slice with the exponent e is the sum of c^e times each
 slice. Adding the same sum over the slices as they are found leaves that over their errors. For
@@ -31,7 +31,7 @@ Matrix = Callable[[slice], Words]
 
 @cache
 def constants() -> Integers:
-    """The logarithm of each slice's constant."""
+    """Return the logarithm of each slice's constant."""
     logs = np.arange(ORDER)
     return logs.compress(np.gcd(logs, ORDER) == 1)
 
@@ -44,25 +44,34 @@ def powers(exponents: Integers, logs: Integers) -> Words:
 
 
 def matrix_of_powers(exponents: Integers, logs: Integers) -> Matrix:
-    """The same as `powers`, for a few exponents at a time."""
+    """Make a `Matrix` that computes the rows of `powers`, for a few exponents at a time."""
     return lambda part: powers(exponents[part], logs)
 
 
 def add_product(factors: Matrix, rows: Bytes, out: Bytes) -> Bytes:
     """Add a matrix times `rows` to `out`."""
-    step = max(1, _FACTORS_AT_ONCE // max(1, len(rows)))
+    factors_per_row = max(1, len(rows))
+    step = max(1, _FACTORS_AT_ONCE // factors_per_row)
     for start in range(0, len(out), step):
-        part = slice(start, min(start + step, len(out)))
+        stop = min(start + step, len(out))
+        part = slice(start, stop)
         kernels.add_products(factors(part), rows, out[part])
     return out
 
 
 def _product(factors: Matrix, count: int, rows: Words) -> Words:
     """Multiply a matrix of `count` rows by some rows of words."""
-    out = np.zeros((count, rows.shape[1]), np.uint16)
+    width = rows.shape[1]
+    out = np.zeros((count, width), np.uint16)
     row_bytes = np.ascontiguousarray(rows).view(np.uint8)
     add_product(factors, row_bytes, out.view(np.uint8))
     return out
+
+
+def _sums_over(rows: Words, exponents: Integers, logs: Integers) -> Words:
+    """Compute the sum with each exponent over some rows, whose constants have these `logs`."""
+    factors = matrix_of_powers(exponents, logs)
+    return _product(factors, len(exponents), rows)
 
 
 def _evaluate(polynomials: Words, logs: Integers) -> Words:
@@ -72,7 +81,7 @@ def _evaluate(polynomials: Words, logs: Integers) -> Words:
     """
     degrees = np.arange(len(polynomials))
     # A power is the same if the exponent and the logarithm change places.
-    return _product(matrix_of_powers(logs, degrees), len(logs), polynomials)
+    return _sums_over(polynomials, exponents=logs, logs=degrees)
 
 
 def _derivative(polynomials: Words) -> Words:
@@ -82,22 +91,36 @@ def _derivative(polynomials: Words) -> Words:
     return derivative
 
 
+def _polynomial_with_roots(logs: Integers) -> Words:
+    """Multiply out the product of (x + c) over these constants. The constant term comes first."""
+    roots = _FIELD.exp[logs].tolist()
+    polynomial = np.zeros(len(roots) + 1, np.uint16)
+    polynomial[-1] = 1
+    for terms, root in enumerate(roots, 1):
+        # The product so far lies in the last terms, and grows to the left.
+        start = len(polynomial) - terms
+        scaled = _FIELD.times(polynomial[start:], root)
+        polynomial[start - 1 : -1] ^= scaled
+    return polynomial
+
+
 class Erasures:
-    """Some unknown slices, under exponents in a row. Their matrix is never singular."""
+    """Solves for some unknown slices, or cancels them, from sums whose exponents are in a row.
+
+    With such exponents, the matrix is never singular.
+    """
 
     def __init__(self, logs: Integers) -> None:
         self._logs = logs
-        self._locator = np.zeros(len(logs) + 1, np.uint16)
-        self._locator[-1] = 1
-        for done, constant in enumerate(_FIELD.exp[logs].tolist(), 1):
-            scaled = _FIELD.times(self._locator[-done:], constant)
-            self._locator[-done - 1 : -1] ^= scaled
+        self._locator = _polynomial_with_roots(logs)
         derivative = _derivative(self._locator)
-        self._scales = _FIELD.inverse(_evaluate(derivative[:, None], logs))
+        slopes = _evaluate(derivative[:, None], logs)
+        self._scales = _FIELD.inverse(slopes)
 
     def at(self, logs: Integers) -> Words:
-        """The factor that `cancel` gives the term of each other constant."""
-        return _evaluate(self._locator[:, None], logs)[:, 0]
+        """Return the factor by which `cancel` multiplies the term of each of these constants."""
+        values = _evaluate(self._locator[:, None], logs)
+        return values[:, 0]
 
     def cancel(self, sums: Words) -> Words:
         """Combine the sums into fewer, which do not depend on the unknown slices."""
@@ -105,21 +128,24 @@ class Erasures:
         if not (count and len(self._logs)):
             return sums[:count]
         padded = np.pad(self._locator, count - 1)
-        matrix = sliding_window_view(padded, len(sums))[::-1]
+        shifts = sliding_window_view(padded, len(sums))
+        matrix = shifts[::-1]
         return _product(matrix.__getitem__, count, sums)
 
     def solve(self, sums: Words, first_exponent: int) -> Words:
-        """The unknown slices, from as many sums over them alone. This is Forney's formula."""
+        """Compute the unknown slices by Forney's formula, from as many sums over them alone."""
         count = len(self._logs)
         if not count:
             return sums[:0]
-        padded = np.pad(self._locator[1:], (0, count - 1))
+        without_constant = self._locator[1:]
+        padded = np.pad(without_constant, (0, count - 1))
         matrix = sliding_window_view(padded, count)
         evaluator = _product(matrix.__getitem__, count, sums[:count])
         degrees = np.arange(count)
 
         def factors(part: slice) -> Words:
-            shifted = powers(self._logs[part], (degrees - first_exponent) % ORDER)
+            shifted_degrees = (degrees - first_exponent) % ORDER
+            shifted = powers(self._logs[part], shifted_degrees)
             return _FIELD.times(shifted, self._scales[part])
 
         return _product(factors, count, evaluator)
@@ -133,10 +159,11 @@ class Solver(NamedTuple):
 
 
 def runs_of(exponents: Integers) -> list[range]:
-    """The runs of exponents in a row, the longest first."""
+    """List the runs of exponents in a row, the longest first."""
     singles = np.stack([exponents, exponents + 1], axis=1)
-    runs = ranges.merged(singles).tolist()
-    return sorted((range(*run) for run in runs), key=len, reverse=True)
+    bounds = ranges.merged(singles).tolist()
+    runs = [range(start, stop) for start, stop in bounds]
+    return sorted(runs, key=len, reverse=True)
 
 
 def solver_for(logs: Integers, exponents: Integers) -> Solver | None:
@@ -168,7 +195,8 @@ def _eliminate(logs: Integers, exponents: Integers) -> Solver | None:
     pivots = []
     # Gauss-Jordan in place: a column that is cleared holds one of the inverse from then on.
     for column in range(count):
-        usable = np.flatnonzero(free & (matrix[:, column] != 0))
+        is_nonzero = matrix[:, column] != 0
+        usable = np.flatnonzero(free & is_nonzero)
         if not len(usable):
             return None
         pivot = int(usable[0])
@@ -183,7 +211,11 @@ def _eliminate(logs: Integers, exponents: Integers) -> Solver | None:
         kernels.add_products(factors, pivot_row.view(np.uint8), matrix.view(np.uint8))
         pivots.append(pivot)
     inverse = matrix[pivots]
-    return Solver(exponents[pivots], lambda sums: _product(inverse.__getitem__, count, sums))
+
+    def solve(sums: Words) -> Words:
+        return _product(inverse.__getitem__, count, sums)
+
+    return Solver(exponents[pivots], solve)
 
 
 class Columns:
@@ -219,7 +251,8 @@ class Columns:
         exponents = self._exponents[usable]
         logs = self._logs[erased]
         columns = columns[self.failed[columns]]
-        if not len(columns) or not 0 < len(erased) <= len(exponents):
+        can_be_solved = 0 < len(erased) <= len(exponents)
+        if not len(columns) or not can_be_solved:
             return
         solver = solver_for(logs, exponents)
         if not solver:
@@ -227,19 +260,22 @@ class Columns:
         sums = self._sums[np.ix_(usable, columns)]
         chosen = np.searchsorted(exponents, solver.exponents)
         errors = solver.solve(sums[chosen])
-        again = _product(matrix_of_powers(exponents, logs), len(exponents), errors)
-        right = (again == sums).all(axis=0)
+        sums_of_errors = _sums_over(errors, exponents, logs)
+        right = (sums_of_errors == sums).all(axis=0)
         solved = columns[right]
-        self._words[np.ix_(erased, solved)] ^= errors[:, right]
+        erased_words = np.ix_(erased, solved)
+        self._words[erased_words] ^= errors[:, right]
         self._note(solved, len(erased))
 
     def _correct(self, columns: Integers, erased: Integers, erasures: Erasures, run: range) -> None:
         """Correct those of the columns that have few enough errors for one run of exponents."""
         first = int(np.searchsorted(self._exponents, run.start))
-        sums = self._sums[first : first + len(run), columns]
+        stop = first + len(run)
+        sums = self._sums[first:stop, columns]
         rest = np.ascontiguousarray(erasures.cancel(sums).T)
         locators, evaluators, lengths = kernels.recurrences(rest, PAR2_MODULUS)
-        likely = 2 * lengths + SPARE_SUMS <= rest.shape[1]
+        sums_needed = 2 * lengths + SPARE_SUMS
+        likely = sums_needed <= rest.shape[1]
         likely &= lengths >= 0
         if not likely.any():
             return
@@ -257,25 +293,31 @@ class Columns:
         roots[:, ~right] = False
         hit = np.flatnonzero(roots.any(axis=1))
         logs = self._logs[hit]
-        row, column = np.nonzero(roots[hit])
+        at_roots = np.nonzero(roots[hit])
+        row, column = at_roots
 
         # Forney's formula gives the error at each root.
-        above = _evaluate(evaluators, logs)[row, column]
-        below = _evaluate(_derivative(locators), logs)[row, column]
-        first_powers = powers(np.array([run.start]), logs)[0]
+        numerators = _evaluate(evaluators, logs)[at_roots]
+        slopes = _evaluate(_derivative(locators), logs)[at_roots]
+        first_exponent = np.array([run.start])
+        first_powers = powers(first_exponent, logs)[0]
         scales = _FIELD.times(erasures.at(logs), first_powers)
-        below = _FIELD.times(below, scales[row])
-        errors = np.zeros((len(hit), len(columns)), np.uint16)
-        errors[row, column] = _FIELD.times(above, _FIELD.inverse(below))
-        self._words[hit[row], columns[column]] ^= errors[row, column]
+        denominators = _FIELD.times(slopes, scales[row])
+        shape = (len(hit), len(columns))
+        errors = np.zeros(shape, np.uint16)
+        errors[at_roots] = _FIELD.times(numerators, _FIELD.inverse(denominators))
+        wrong_words = (hit[row], columns[column])
+        self._words[wrong_words] ^= errors[at_roots]
 
         # With the errors taken out, the sums are those of the erased rows alone.
         exponents = np.array(run[: len(erased)], np.int64)
-        sums ^= _product(matrix_of_powers(exponents, logs), len(erased), errors)
+        sums ^= _sums_over(errors, exponents, logs)
         solved = columns[right]
-        self._words[np.ix_(erased, solved)] ^= erasures.solve(sums[:, right], run.start)
+        erased_words = np.ix_(erased, solved)
+        self._words[erased_words] ^= erasures.solve(sums[:, right], run.start)
         most_errors = int(lengths[right].max(initial=0))
-        self._note(solved, len(erased) + 2 * most_errors)
+        sums_used = len(erased) + 2 * most_errors
+        self._note(solved, sums_used)
 
     def _note(self, columns: Integers, used: int) -> None:
         """Note that these columns are corrected, and that it took so many sums."""

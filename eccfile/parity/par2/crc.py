@@ -1,4 +1,4 @@
-"""The CRC-32 of slices: with zeros after them, and at every offset of a file."""
+"""Computes the CRC-32 of slices: with zeros after them, and at every offset of a file."""
 
 import zlib
 from collections.abc import Iterator
@@ -36,15 +36,16 @@ def _product(a: int, b: int) -> int:
 
 @lru_cache(maxsize=4096)
 def _ahead(count: int) -> int:
-    """The factor that moves a register past so many zero bytes."""
+    """Compute the factor that moves a register past so many zero bytes."""
     if count < 2:
         return _ONE >> (8 * count)
     half = _ahead(count // 2)
-    return _product(_product(half, half), _ahead(count % 2))
+    both_halves = _product(half, half)
+    return _product(both_halves, _ahead(count % 2))
 
 
 def padded(checksum: int, zeros: int) -> int:
-    """The CRC-32 of the same bytes with zeros after them. A slice may have gigabytes of those."""
+    """Extend a CRC-32 by so many zero bytes. A slice may have gigabytes of those."""
     if zeros < 1 << 16:
         return zlib.crc32(bytes(zeros), checksum)
     return _product(checksum ^ _ALL, _ahead(zeros)) ^ _ALL
@@ -52,11 +53,12 @@ def padded(checksum: int, zeros: int) -> int:
 
 @lru_cache(maxsize=2)
 def _tables(size: int) -> Symbols:
-    """What each byte does as it enters a window of `size` bytes, and then as it leaves."""
+    """Tabulate what each byte does as it enters a window of `size` bytes, and as it leaves."""
     singles = [zlib.crc32(bytes([byte])) for byte in range(256)]
     of_zero = singles[0]
     entering = [each ^ of_zero for each in singles]
-    leaving = [_product(each, _ahead(size)) ^ of_zero for each in singles]
+    past_window = _ahead(size)
+    leaving = [_product(each, past_window) ^ of_zero for each in singles]
     return np.array(entering + leaving, "u4")
 
 

@@ -39,11 +39,12 @@ _log = logging.getLogger(__name__)
 
 
 class _Strip(NamedTuple):
-    """Some columns of the bad slices, once they are decoded."""
+    """Holds some columns of the bad slices, once they are decoded."""
 
     rows: Bytes
-    #: How many columns of words have failed, and the most sums that any other has needed.
+    #: How many columns of words have failed.
     failed: int
+    #: The most sums that any other column has needed.
     most_used: int
 
 
@@ -52,7 +53,10 @@ _Decode = Callable[[Bytes, tuple[int, int]], _Strip]
 
 
 class Decoder:
-    """Writes what it decodes into scratch space, and moves there each slice that then holds."""
+    """Decodes the bad slices of a table from the recovery slices.
+
+    The decoded bytes go into scratch space. Each slice whose checksum holds there is moved there.
+    """
 
     def __init__(
         self, table: SliceTable, recovery: Mapping[int, RecoverySlice], work: Work
@@ -61,21 +65,16 @@ class Decoder:
         self._work = work
         self._logs = code.constants()
         self._exponents = np.array(list(recovery), np.int64)
-        self._sound = np.array([each.sound for each in recovery.values()], bool)
-        sources = {each.source: None for each in recovery.values()}
-        index_of = {source: index for index, source in enumerate(sources)}
-        homes = (
-            ExpectedRange(number, table.size, index_of[each.source], each.offset)
-            for number, each in enumerate(recovery.values())
-        )
-        self._recovery = BlockLocations(len(recovery), table.size, list(sources), homes)
+        slices = list(recovery.values())
+        self._sound = np.array([each.sound for each in slices], bool)
+        self._recovery = _locations_of(slices, table.size)
         #: From 0 to 1: how much of the recovery slices the worst column has needed.
         self.margin_used = 0.0
         #: The exponents of the recovery slices that have helped.
         self.used: set[int] = set()
 
     def shortfall(self) -> int:
-        """By how many the bad slices are more than the sound recovery slices."""
+        """Count how many sound recovery slices are missing, if each bad slice takes one."""
         sound = int(self._sound.sum())
         return max(0, self._table.count_bad() - sound)
 
@@ -84,7 +83,8 @@ class Decoder:
         bad = np.flatnonzero(~self._table.good())
         if not len(bad):
             return
-        solver = code.solver_for(self._logs[bad], self._exponents[self._sound])
+        sound_exponents = self._exponents[self._sound]
+        solver = code.solver_for(self._logs[bad], sound_exponents)
         if not solver:
             return
         _log.info("solving for %s", counted(len(bad), "slice"))
@@ -114,13 +114,18 @@ class Decoder:
         def decode(sums: Bytes, strip: tuple[int, int]) -> _Strip:
             rows, dead, filled = _read_with_masks(table.locations, bad, strip)
             logs = self._logs[bad]
-            words = code.Columns(rows.view("<u2"), logs, sums.view("<u2"), exponents)
-            spoiled = np.zeros((len(exponents), dead.shape[1]), bool)
+            row_words = rows.view("<u2")
+            sum_words = sums.view("<u2")
+            words = code.Columns(row_words, logs, sum_words, exponents)
+            units = dead.shape[1]
+            spoiled = np.zeros((len(exponents), units), bool)
             spoiled[unsound] = _suspect_units(self._recovery, unsound, strip)
             _correct_columns(words, runs, dead, filled, spoiled)
-            return _Strip(rows, failed=int(words.failed.sum()), most_used=words.most_used)
+            failed = int(words.failed.sum())
+            return _Strip(rows, failed, words.most_used)
 
-        self._rebuild(bad, np.flatnonzero(~nowhere), exponents, decode, trial=True)
+        readable = np.flatnonzero(~nowhere)
+        self._rebuild(bad, readable, exponents, decode, trial=True)
 
     def _runs_to_try(self, exponents: Integers) -> list[range]:
         """List the runs of exponents with which to search for errors, the longest first.
@@ -134,7 +139,7 @@ class Decoder:
         for run in code.runs_of(exponents)[:_MOST_RUNS]:
             if not np.isin(run, sound).all():
                 runs.update(_parts_of(run))
-        return sorted(runs, key=lambda run: (-len(run), run.start))
+        return sorted(runs, key=_longest_first)
 
     def _rebuild(
         self, bad: Integers, summed: Integers, exponents: Integers, decode: _Decode, *, trial: bool
@@ -148,12 +153,14 @@ class Decoder:
         lengths = table.lengths[bad]
         spool = Spool("repaired slices", _SPOOL_MEMORY)
         places = np.cumsum(lengths) - lengths
-        width = ceiling(int(lengths.max()), 2) * 2
+        longest = int(lengths.max())
+        width = ceiling(longest, 2) * 2  # The code works on words of two bytes.
         failures = 0
         most_used = 0
         for_strips = 12 * _STRIP_MEMORY * work.jobs
-        room = work.memory.room(2 * _GROUP_MEMORY + _SPOOL_MEMORY + for_strips)
-        pass_width = _whole_units(max(room) // len(exponents), least=1024)
+        besides_sums = 2 * _GROUP_MEMORY + _SPOOL_MEMORY + for_strips
+        for_sums = max(work.memory.room(besides_sums))
+        pass_width = _whole_units(for_sums // len(exponents), least=1024)
         strip_rows = len(bad) + len(exponents)
         strip_width = _whole_units(_STRIP_MEMORY // strip_rows, least=256)
 
@@ -191,20 +198,23 @@ class Decoder:
         self._accept(bad, spool, places, trusted=not failures)
         if table.good(bad).any():
             self.used.update(exponents.tolist())
-            self.margin_used = max(self.margin_used, most_used / len(self._exponents))
+            share_used = most_used / len(self._exponents)
+            self.margin_used = max(self.margin_used, share_used)
 
     def _sums(self, rows: Integers, exponents: Integers, start: int, stop: int) -> Bytes:
         """Add the recovery slices to the same sums over these slices, for a range of columns."""
         work = self._work
         numbers = np.searchsorted(self._exponents, exponents)
         width = stop - start
-        sums = np.zeros((len(exponents), padded_width(start, stop)), np.uint8)
+        shape = (len(exponents), padded_width(start, stop))
+        sums = np.zeros(shape, np.uint8)
 
         def columns_of(at: int, data: Bytes) -> slice:
             first = at - start
             return slice(first, first + data.shape[1])
 
-        for group in row_groups(np.arange(len(numbers)), width, _GROUP_MEMORY):
+        sum_rows = np.arange(len(numbers))
+        for group in row_groups(sum_rows, width, _GROUP_MEMORY):
             for at, data in windows(self._recovery, numbers[group], start, stop):
                 sums[group, columns_of(at, data)] = data
         for group in row_groups(rows, width, _GROUP_MEMORY):
@@ -223,12 +233,25 @@ class Decoder:
         locations = table.locations
         old_source = locations.source[bad].astype(np.int64)
         old_position = locations.position[bad]
+        spool_index = len(locations.sources)
         locations.sources.append(spool)
-        locations.move(bad, len(locations.sources) - 1, position_of(places))
+        locations.move(bad, spool_index, position_of(places))
         if trusted:
-            table.accept(bad[~table.has_checksum[bad]], Proof.CODE)
+            lacks_checksum = ~table.has_checksum[bad]
+            table.accept(bad[lacks_checksum], Proof.CODE)
         wrong = ~table.check(bad)
         locations.move(bad[wrong], old_source[wrong], old_position[wrong])
+
+
+def _locations_of(slices: list[RecoverySlice], size: int) -> BlockLocations:
+    """Make a table of where the recovery slices lie, with a block for each."""
+    sources = list(dict.fromkeys(each.source for each in slices))
+    index_of = {source: index for index, source in enumerate(sources)}
+    homes = []
+    for number, each in enumerate(slices):
+        index = index_of[each.source]
+        homes.append(ExpectedRange(number, size, index, each.offset))
+    return BlockLocations(len(slices), size, sources, homes)
 
 
 def _whole_units(width: int, least: int) -> int:
@@ -236,12 +259,17 @@ def _whole_units(width: int, least: int) -> int:
     return max(least, width) // UNIT * UNIT
 
 
+def _longest_first(run: range) -> tuple[int, int]:
+    return -len(run), run.start
+
+
 def _parts_of(run: range) -> Iterator[range]:
     """Yield a run, and then shorter and shorter parts of it, which overlap."""
     for divisor in _RUN_DIVISORS:
         length = len(run) // divisor
         step = max(1, length // 4)
-        for start in range(run.start, run.stop - length + 1, step):
+        last_start = run.stop - length
+        for start in range(run.start, last_start + 1, step):
             yield range(start, start + length)
 
 
@@ -265,9 +293,11 @@ def _correct_columns(
 
     # In this mask, the rows of the recovery slices follow those of the bad slices.
     recovery_rows = bad_count + np.arange(len(spoiled))
-    for erased, columns in _groups(np.vstack([suspect, spoiled]), words.failed):
+    joint_mask = np.vstack([suspect, spoiled])
+    for erased, columns in _groups(joint_mask, words.failed):
         usable = ~np.isin(recovery_rows, erased)
-        words.fill_in(columns, erased[erased < bad_count], usable)
+        erased_slices = erased[erased < bad_count]
+        words.fill_in(columns, erased_slices, usable)
 
     if any_is_spoiled:
         for erased, columns in _groups(suspect, words.failed):
@@ -281,7 +311,8 @@ def _add_powers(exponents: Integers, logs: Integers, rows: Bytes, out: Bytes, wo
     def add(part: slice) -> None:
         code.add_product(factors, rows[:, part], out[:, part])
 
-    work.by_columns(add, rows.shape[1], len(rows) * len(out))
+    products_per_column = len(rows) * len(out)
+    work.by_columns(add, rows.shape[1], products_per_column)
 
 
 def _suspect_units(locations: BlockLocations, rows: Integers, strip: tuple[int, int]) -> Flags:
@@ -306,14 +337,18 @@ def _read_with_masks(
     units = wide.read_each(numbers).reshape(shape)
     unit_stops = np.arange(UNIT, wide.block_size + 1, UNIT)
     inside = unit_stops <= wide.length[:, None]
-    filled = fill_units(units, inside & ~wide.dead(numbers, UNIT))
+    readable = inside & ~wide.dead(numbers, UNIT)
+    filled = fill_units(units, readable)
     dead = inner.dead(numbers, UNIT)
 
     lengths = inner.length[:, None]
-    near = filled[:, :-2] | filled[:, 1:-1]
-    near |= filled[:, 2:]
+    before_is_filled = filled[:, :-2]
+    itself_is_filled = filled[:, 1:-1]
+    after_is_filled = filled[:, 2:]
+    near = before_is_filled | itself_is_filled | after_is_filled
     near &= np.arange(0, inner.block_size, UNIT) < lengths
-    data = units[:, 1:-1].reshape(len(rows), inner.block_size)
+    inner_units = units[:, 1:-1]
+    data = inner_units.reshape(len(rows), inner.block_size)
     # The product is a copy, with zeros past the end of each slice.
     within_slice = np.arange(inner.block_size) < lengths
     return data * within_slice, dead, near
@@ -322,7 +357,9 @@ def _read_with_masks(
 def _groups(mask: Flags, failed: Flags) -> Iterator[tuple[Integers, Integers]]:
     """Group the units that have a failed column by their flagged rows. Yields (rows, columns)."""
     words = UNIT // 2
-    has_failed = np.asarray(failed.reshape(-1, words).any(axis=1))
+    failed_by_unit = failed.reshape(-1, words)
+    has_failed = np.asarray(failed_by_unit.any(axis=1))
     for rows, units in patterns(mask, has_failed):
-        columns = units[:, None] * words + np.arange(words)
+        first_columns = units[:, None] * words
+        columns = first_columns + np.arange(words)
         yield np.array(rows, np.int64), columns.reshape(-1)

@@ -36,7 +36,7 @@ class IncompleteError(FormatError):
 
 
 class Member(NamedTuple):
-    """One file of a set."""
+    """Describes one file of a set."""
 
     stored_name: bytes
     unicode_name: str | None
@@ -50,6 +50,8 @@ class Member(NamedTuple):
 
 
 class Description(NamedTuple):
+    """Says what a set protects, and how that is cut into slices."""
+
     slice_size: int
     members: Sequence[Member]
     creator: str
@@ -69,9 +71,12 @@ def describe(packets: Sequence[Packet], set_id: bytes) -> Description:
     bodies: _Bodies = {kind: {} for kind in Kind}
     for packet in packets:
         if packet.sound and packet.body:
-            bodies[packet.kind].setdefault(packet.body[:_ID_SIZE], packet.body)
-    slice_size, ids, protected = _read_main(_first_body(bodies, Kind.MAIN))
-    unknown = [each for each in ids[:protected] if each not in bodies[Kind.FILE]]
+            key = packet.body[:_ID_SIZE]
+            bodies[packet.kind].setdefault(key, packet.body)
+    main = _first_body(bodies, Kind.MAIN)
+    slice_size, ids, protected = _read_main(main)
+    described = bodies[Kind.FILE]
+    unknown = [each for each in ids[:protected] if each not in described]
     if unknown:
         raise IncompleteError(
             f"the description of {counted(len(unknown), 'file')} is lost, and without that "
@@ -80,7 +85,7 @@ def describe(packets: Sequence[Packet], set_id: bytes) -> Description:
     members = []
     first = 0
     for number, file_id in enumerate(ids):
-        if file_id in bodies[Kind.FILE]:
+        if file_id in described:
             is_protected = number < protected
             member = _read_member(bodies, file_id, first, slice_size, is_protected=is_protected)
             members.append(member)
@@ -88,11 +93,12 @@ def describe(packets: Sequence[Packet], set_id: bytes) -> Description:
     total = sum(member.size for member in members)
     _require(total <= LARGEST_SET, f"more than {format_size(LARGEST_SET)} of data")
     creator = _first_body(bodies, Kind.CREATOR).rstrip(b"\0")
-    return Description(slice_size, members, creator[:200].decode(errors="replace"), set_id)
+    creator_text = creator[:200].decode(errors="replace")
+    return Description(slice_size, members, creator_text, set_id)
 
 
 def _first_body(bodies: _Bodies, kind: Kind) -> bytes:
-    """The body of the first packet of a kind, or nothing if there is none."""
+    """Return the body of the first packet of a kind, or nothing if there is none."""
     return next(iter(bodies[kind].values()), b"")
 
 
@@ -101,14 +107,17 @@ def _read_main(main: bytes) -> tuple[int, list[bytes], int]:
     if not main:
         raise IncompleteError("no copy of its main packet is left; add more of its volumes")
     list_size = len(main) - _MAIN.size
-    _require(list_size >= 0 and list_size % _ID_SIZE == 0, "a broken main packet")
+    has_whole_ids = list_size % _ID_SIZE == 0
+    _require(list_size >= 0 and has_whole_ids, "a broken main packet")
     slice_size, protected = _MAIN.unpack_from(main)
     starts = range(_MAIN.size, len(main), _ID_SIZE)
     ids = [main[start : start + _ID_SIZE] for start in starts]
-    is_possible = 0 < slice_size <= LARGEST_SLICE and slice_size % 4 == 0
-    _require(is_possible, f"slices of {slice_size} bytes")
+    is_in_range = 0 < slice_size <= LARGEST_SLICE
+    is_aligned = slice_size % 4 == 0
+    _require(is_in_range and is_aligned, f"slices of {slice_size} bytes")
     are_distinct = len(ids) == len(set(ids))
-    _require(protected <= len(ids) and are_distinct, "a count of files that its list does not have")
+    are_all_listed = protected <= len(ids)
+    _require(are_all_listed and are_distinct, "a count of files that its list does not have")
     return slice_size, ids, protected
 
 
@@ -120,27 +129,31 @@ def _read_member(
     _require(len(body) >= _FILE.size, "a broken description of a file")
     _, digest, head_digest, size = _FILE.unpack_from(body)
     count = ceiling(size, slice_size) if is_protected else 0
-    _require(first + count <= MOST_SLICES, f"more than {MOST_SLICES:,} slices")
+    stop = first + count
+    _require(stop <= MOST_SLICES, f"more than {MOST_SLICES:,} slices")
     checksums = _after_id(bodies, Kind.CHECKSUMS, file_id) if count else b""
-    fitting = len(checksums) in (0, count * SLICE_CHECKSUMS.itemsize)
+    right_length = count * SLICE_CHECKSUMS.itemsize
+    fitting = not checksums or len(checksums) == right_length
     _require(fitting, "a file whose size does not fit its checksums")
-    unicode_name = _after_id(bodies, Kind.UNICODE_NAME, file_id).decode("utf-16-le", "replace")
+    encoded_name = _after_id(bodies, Kind.UNICODE_NAME, file_id)
+    unicode_name = encoded_name.decode("utf-16-le", "replace")
     return Member(
         stored_name=body[_FILE.size :].rstrip(b"\0"),
         unicode_name=unicode_name.rstrip("\0") or None,
         size=size,
         digest=digest,
         head_digest=head_digest,
-        slices=range(first, first + count),
+        slices=range(first, stop),
         checksums=checksums,
     )
 
 
 def _after_id(bodies: _Bodies, kind: Kind, file_id: bytes) -> bytes:
-    """What follows the id in a file's packet of this kind, or nothing if there is none."""
+    """Return what follows the id in a file's packet of this kind, or nothing if there is none."""
     return bodies[kind].get(file_id, b"")[_ID_SIZE:]
 
 
 def _require(condition: object, what: str) -> None:
+    """Refuse the set unless the condition holds. `what` is the claim that cannot be true."""
     if not condition:
         raise FormatError(f"it claims {what}, so it is not a PAR2 set that can be used")

@@ -12,6 +12,9 @@ from eccfile.storage.tree import file_at
 MAGIC = b"PAR2\0PKT"
 SUFFIX = ".par2"
 
+# The id of the set lies in this range of a packet's header.
+_SET_ID_START = 32
+_SET_ID_STOP = 48
 _ENDING = re.compile(r"(\.vol[\d_]+([-+]\d+)?)?\.par2$", re.IGNORECASE)
 
 
@@ -20,9 +23,13 @@ def has_par2_name(path: str) -> bool:
 
 
 def set_id_of(source: Source | None) -> bytes | None:
-    """The set that a file says it belongs to, if it starts with a packet."""
-    start = source.first_bytes(48) if source else b""
-    return start[32:] if start.startswith(MAGIC) else None
+    """Read the id of the set that a file belongs to, if the file starts with a packet."""
+    if not source:
+        return None
+    start = source.first_bytes(_SET_ID_STOP)
+    if not start.startswith(MAGIC):
+        return None
+    return start[_SET_ID_START:]
 
 
 def is_par2(path: str) -> bool:
@@ -30,16 +37,18 @@ def is_par2(path: str) -> bool:
     if not system.path.lexists(path):
         return has_par2_name(path) and bool(related_paths(path))
     file = file_at(SafePath.of(path))
-    return bool(file and (has_par2_name(path) or set_id_of(file)))
+    if not file:
+        return False
+    return has_par2_name(path) or bool(set_id_of(file))
 
 
 def index_of(path: str) -> str:
-    """The name of the index that goes with a volume. It names the set, though it may be gone."""
+    """Turn a volume's name into that of its index. That names the set, though it may be gone."""
     return _ENDING.sub(SUFFIX, path)
 
 
 def related_paths(path: str) -> list[str]:
-    """The files that are named as the index and the volumes of this set, in order."""
+    """List the files that are named as the index and the volumes of this set, in order."""
     folder = system.path.dirname(path)
     wanted = folded(index_of(system.path.basename(path)))
     try:
@@ -48,7 +57,8 @@ def related_paths(path: str) -> list[str]:
         leaves = []
     related = [leaf for leaf in leaves if folded(index_of(leaf)) == wanted]
     paths = [system.path.join(folder, leaf) for leaf in related]
-    return sorted(set(filter(system.path.isfile, [path, *paths])))
+    files = filter(system.path.isfile, [path, *paths])
+    return sorted(set(files))
 
 
 def one_of_each_set(files: Iterable[Source]) -> list[str]:
@@ -58,7 +68,7 @@ def one_of_each_set(files: Iterable[Source]) -> list[str]:
     """
     sets = []
     seen = set[tuple[str, str | bytes]]()
-    for file in sorted(files, key=lambda file: (len(file.name), file.name)):
+    for file in sorted(files, key=_shortest_name_first):
         folder = system.path.dirname(file.name)
         by_name = (folder, folded(index_of(file.name)))
         by_packet = (folder, set_id_of(file) or file.name)
@@ -67,3 +77,7 @@ def one_of_each_set(files: Iterable[Source]) -> list[str]:
             sets.append(file.name)
         seen |= keys
     return sorted(sets)
+
+
+def _shortest_name_first(file: Source) -> tuple[int, str]:
+    return len(file.name), file.name

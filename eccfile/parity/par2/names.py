@@ -39,8 +39,9 @@ def safe_names(members: Sequence[Member], root: bytes, reserved: Sequence[bytes]
         parts = name.split(b"/")
         if len(parts) > _DEEPEST:
             raise FormatError(f"it lists a name that lies more than {_DEEPEST} folders deep")
-        is_own = parts[0] in reserved or parts[-1].startswith(SCRATCH_PREFIX)
-        if name in names or is_own:
+        is_reserved = parts[0] in reserved
+        is_scratch = parts[-1].startswith(SCRATCH_PREFIX)
+        if name in names or is_reserved or is_scratch:
             raise FormatError(
                 f"it lists the name '{printable(name)}' twice, or as one of its own files, so it "
                 "cannot be used; nothing was changed"
@@ -51,9 +52,10 @@ def safe_names(members: Sequence[Member], root: bytes, reserved: Sequence[bytes]
 
 def _choose(spellings: Sequence[bytes], root: bytes) -> bytes:
     """Take the first spelling that is on the disk, or else the likeliest, escaped if need be."""
-    escaped = _NOT_ON_WINDOWS.sub(_percent_escape, spellings[0])
+    first = spellings[0]
+    escaped = _NOT_ON_WINDOWS.sub(_percent_escape, first)
     names = list(dict.fromkeys([*spellings, escaped]))
-    likeliest = spellings[0] if system.can_exist(spellings[0]) else escaped
+    likeliest = first if system.can_exist(first) else escaped
     if len(names) == 1:
         return likeliest
     for name in names:
@@ -72,14 +74,19 @@ def _spellings(member: Member) -> Iterator[bytes]:
         composed = unicodedata.normalize("NFC", text)
         decomposed = unicodedata.normalize("NFD", text)
         for form in (text, composed, decomposed):
-            yield _confined(form.replace("\\", "/"))
+            yield _confined(_with_slashes(form))
         yield _confined(text)
         if _ROOT.match(text):
             # An absolute path may have been made for this very folder.
-            parts = _confined(text.replace("\\", "/")).split(b"/")
+            relative = _confined(_with_slashes(text))
+            parts = relative.split(b"/")
             first = max(1, len(parts) - 8)
             for start in range(first, len(parts)):
                 yield b"/".join(parts[start:])
+
+
+def _with_slashes(text: str) -> str:
+    return text.replace("\\", "/")
 
 
 def _decodings(member: Member) -> list[str]:
@@ -97,13 +104,15 @@ def _decodings(member: Member) -> list[str]:
 
 def _confined(text: str) -> bytes:
     """Drop from a path all that could lead out of the folder."""
-    parts = _ROOT.sub("", text).replace("\0", "_").split("/")
-    kept = "/".join(part for part in parts if part not in ("", ".", ".."))
-    return (kept or "unnamed").encode(errors="surrogateescape")
+    relative = _ROOT.sub("", text)
+    parts = relative.replace("\0", "_").split("/")
+    kept = [part for part in parts if part not in ("", ".", "..")]
+    path = "/".join(kept) or "unnamed"
+    return path.encode(errors="surrogateescape")
 
 
 def folders_of(names: Sequence[bytes]) -> list[bytes]:
-    """All folders above these names, each before those in it."""
+    """List all folders above these names, each before those in it."""
     folders = set[bytes]()
     for name in names:
         folder = posixpath.dirname(name)
@@ -139,7 +148,8 @@ def _add_to_tree(tree: Tree, name: bytes, kind: int) -> None:
             raise OSError(errno.EINVAL, "this name cannot exist on this system")
         path = tree.path(name)
         status = system.lstat(path)
-        if stat.S_ISLNK(status.st_mode) and system.path.exists(path):
+        is_link = stat.S_ISLNK(status.st_mode)
+        if is_link and system.path.exists(path):
             tree.followed[name] = system.path.realpath(path)
             status = system.stat_of(path)
     except FileNotFoundError:

@@ -46,7 +46,7 @@ def open_set(
 
 
 def recorded_in(name: str, folder: str) -> dict[bytes, Entry]:
-    """What a set records of each of its files and folders. As a rule, one small file says that."""
+    """Read what a set records of its files and folders. As a rule, one small file says that."""
     try:
         return _recorded_in(name, folder, alone=True)
     except FormatError:

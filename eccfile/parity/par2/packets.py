@@ -48,6 +48,8 @@ _KINDS = {_TYPE_START + kind.value: kind for kind in Kind}
 
 
 class Packet(NamedTuple):
+    """Tells where one copy of a packet lies, and what its header says."""
+
     source: Source
     offset: int
     length: int
@@ -90,9 +92,11 @@ def scan(source: Source) -> list[Packet]:
         _, length, digest, set_id, type_name = header
         longest = min(source.size - at, budget)
         sound = False
-        if HEADER.size <= length <= longest and length % 4 == 0:
+        is_possible = HEADER.size <= length <= longest
+        if is_possible and length % 4 == 0:
             budget -= length
-            sound = window.md5_of(at + _HASHED_FROM, at + length) == digest
+            found_digest = window.md5_of(at + _HASHED_FROM, at + length)
+            sound = found_digest == digest
         kind = _KINDS.get(type_name) if sound else _nearest_kind(type_name)
         if kind:
             body_at = at + HEADER.size
@@ -100,11 +104,13 @@ def scan(source: Source) -> list[Packet]:
                 body = bytes(window.read(body_at, _EXPONENT_SIZE))
             elif sound:
                 if length <= LONGEST_DESCRIPTION and digest not in bodies:
-                    bodies[digest] = bytes(window.read(body_at, length - HEADER.size))
+                    body_size = length - HEADER.size
+                    bodies[digest] = bytes(window.read(body_at, body_size))
                 body = bodies.get(digest, b"")
             else:
                 body = b""
-            packets.append(Packet(source, at, length, digest, set_id, kind, sound, body))
+            packet = Packet(source, at, length, digest, set_id, kind, sound, body)
+            packets.append(packet)
         if sound:
             at += length
         else:
@@ -114,7 +120,7 @@ def scan(source: Source) -> list[Packet]:
 
 
 def _nearest_kind(type_name: bytes) -> Kind | None:
-    """The kind that a damaged type stands for, if it is close to any."""
+    """Find the kind that a damaged type stands for, if it is close to any."""
     for name, kind in _KINDS.items():
         if nearly_equal(name, type_name):
             return kind
@@ -132,7 +138,8 @@ class _Window:
     def read(self, offset: int, length: int) -> memoryview:
         end = self._start + len(self._data)
         if offset < self._start or offset + length > end:
-            size = max(length, min(CHUNK_SIZE, self._source.size - offset))
+            step = min(CHUNK_SIZE, self._source.size - offset)
+            size = max(length, step)
             self._data = self._source.read(offset, size).data
             self._start = offset
         within = offset - self._start
@@ -145,7 +152,7 @@ class _Window:
         return hasher.digest()
 
     def next_header(self, start: int) -> int:
-        """The offset of the first header from `start` on, or else the size of the source."""
+        """Find the offset of the first header from `start` on, or else the size of the source."""
         at = start
         while at + len(MAGIC) <= self._source.size:
             self.read(at, len(MAGIC))
@@ -156,7 +163,9 @@ class _Window:
                 at = end - len(MAGIC) + 1
                 continue
             at = self._start + match.start()
-            header = at - _TYPE_AT if match[0] == _TYPE_START else at
+            header = at
+            if match[0] == _TYPE_START:
+                header -= _TYPE_AT
             if header >= start:
                 return header
             at += 1
@@ -164,7 +173,10 @@ class _Window:
 
 
 def voted(packets: Sequence[Packet]) -> Iterator[Packet]:
-    """Yield the packets that have no sound copy, if the majority of each bit makes one."""
+    """Restore the packets that are damaged in every copy, by a vote of the copies on each bit.
+
+    Only those are yielded whose MD5 then holds.
+    """
     known = {packet.digest for packet in packets if packet.sound}
     copies: dict[bytes, list[Packet]] = {}
     for packet in packets:
@@ -177,13 +189,14 @@ def voted(packets: Sequence[Packet]) -> Iterator[Packet]:
         length = _most_common(packet.length for packet in voters)
         voters = voters[:_MOST_VOTERS]
         longest = min(LONGEST_DESCRIPTION, budget)
-        if len(voters) < 3 or not HEADER.size <= length <= longest:
+        is_possible = HEADER.size <= length <= longest
+        if len(voters) < 3 or not is_possible:
             continue
         budget -= length * len(voters)
         data = _majority(voters, length)
         *_, set_id, type_name = HEADER.unpack_from(data)
-        holds = md5(data[_HASHED_FROM:]).digest() == digest
-        if holds and type_name in _KINDS:
+        found_digest = md5(data[_HASHED_FROM:]).digest()
+        if found_digest == digest and type_name in _KINDS:
             yield Packet(
                 source=voters[0].source,
                 offset=voters[0].offset,
@@ -201,10 +214,13 @@ def _majority(voters: Sequence[Packet], length: int) -> bytes:
     ones = np.zeros(8 * length, np.uint8)
     for voter in voters:
         ones += np.unpackbits(voter.source.read(voter.offset, length))
-    return np.packbits(ones > len(voters) // 2).tobytes()
+    half = len(voters) // 2
+    return np.packbits(ones > half).tobytes()
 
 
 class RecoverySlice(NamedTuple):
+    """Tells where the bytes of a recovery slice lie."""
+
     source: Source
     offset: int
     #: Its packet's MD5 holds. Otherwise some of its words may be wrong.
@@ -212,7 +228,7 @@ class RecoverySlice(NamedTuple):
 
 
 def recovery_slices(packets: Sequence[Packet], slice_size: int) -> dict[int, RecoverySlice]:
-    """The best slice for each exponent, in order, from the packets of one set."""
+    """Choose the best slice for each exponent, in order, from the packets of one set."""
     by_source: dict[Source, list[Packet]] = {}
     right_length = HEADER.size + _EXPONENT_SIZE + slice_size
     for packet in packets:
@@ -241,13 +257,15 @@ def _exponents(packets: Sequence[Packet]) -> list[int]:
     for place, packet in enumerate(packets):
         if packet.sound:
             continue
-        near = offsets[max(0, place - 3) : place + 4]
+        first_near = max(0, place - 3)
+        near = offsets[first_near : place + 4]
         if near.count(offsets[place]) > 1:
             continue  # A neighbour bears it out.
         usual = _most_common(near)
         guess = usual + place
         flipped = guess ^ exponents[place]
-        if near.count(usual) > 1 and flipped.bit_count() <= 2:
+        neighbours_agree = near.count(usual) > 1
+        if neighbours_agree and flipped.bit_count() <= 2:
             exponents[place] = guess
     return [exponent % 65_535 for exponent in exponents]
 

@@ -1,4 +1,4 @@
-"""A PAR2 set as a `ParitySet` with one span."""
+"""Presents a PAR2 set as a `ParitySet` with one span."""
 
 import os
 import stat
@@ -70,14 +70,17 @@ class Par2Set(ParitySet):
             self.description = self._describe()
         except IncompleteError:
             self._read_misnamed()
-            self._set_id = self._set_id or _choose_set(self._packets, files[0])
+            if not self._set_id:
+                self._set_id = _choose_set(self._packets, files[0])
             self.description = self._describe()
         if not self.description.has_all_checksums:
             self._read_misnamed()
             self.description = self._describe()
         root = os.fsencode(folder)
-        names = safe_names(self.description.members, root, _reserved_names(name, files))
-        listed = zip(names, self.description.members, strict=True)
+        members = self.description.members
+        reserved = _reserved_names(name, files)
+        names = safe_names(members, root, reserved)
+        listed = zip(names, members, strict=True)
         empty_folders = {path for path, member in listed if _is_empty_folder(member)}
         folders = sorted({*folders_of(names), *empty_folders})
         file_names = [path for path in names if path not in empty_folders]
@@ -107,7 +110,8 @@ class Par2Set(ParitySet):
         """Tell which `.par2` files are damaged. They are never written, so they stay so."""
         own = self._own_packets()
         damaged = {packet.source for packet in own if not packet.sound}
-        damaged |= set(self.files) - {packet.source for packet in self._packets}
+        with_packets = {packet.source for packet in self._packets}
+        damaged |= set(self.files) - with_packets
         if own[0].source is not self.files[0]:
             damaged.add(self.files[0])
         return ParityFileState(
@@ -118,25 +122,31 @@ class Par2Set(ParitySet):
         )
 
     def recovery_slices(self, *, everywhere: bool = True) -> dict[int, RecoverySlice]:
+        """Find the best slice for each exponent. `everywhere` adds those of misnamed volumes."""
         if everywhere:
             self._read_misnamed()
         return packets.recovery_slices(self._own_packets(), self.description.slice_size)
 
     def places(self, data: DataSources) -> list[Copy]:
-        """Where else slices may lie."""
+        """List the other places where slices may lie."""
         return [*data.copies, self._own_folder]
 
     def _describe(self) -> Description:
         own = self._own_packets()
-        return describe([*own, *packets.voted(own)], self._set_id)
+        restored = list(packets.voted(own))
+        return describe(own + restored, self._set_id)
 
     def _own_packets(self) -> list[Packet]:
-        return [
-            packet
-            for packet in self._packets
-            if packet.set_id == self._set_id
-            or (not packet.sound and packets.nearly_equal(packet.set_id, self._set_id))
-        ]
+        """List the packets of this set. In a damaged packet, the set's id may be damaged too."""
+        own = []
+        for packet in self._packets:
+            if packet.sound:
+                is_own = packet.set_id == self._set_id
+            else:
+                is_own = packets.nearly_equal(packet.set_id, self._set_id)
+            if is_own:
+                own.append(packet)
+        return own
 
     def _read(self, files: Sequence[Source]) -> None:
         self.files += files
@@ -144,7 +154,7 @@ class Par2Set(ParitySet):
             self._packets += found
 
     def _read_misnamed(self) -> None:
-        """Read, once, the other files that start as this set's do, or that may have lost that."""
+        """Look for files of this set that have other names, and read them. This is done once."""
         places = self._places
         self._places = []
         files = {identity_of(file): file for file in self.files}
@@ -153,7 +163,8 @@ class Par2Set(ParitySet):
             for file in place.all_files():
                 if self._may_be_own(file):
                     files.setdefault(identity_of(file), file)
-        self._read([file for file in files.values() if file not in known])
+        new_files = [file for file in files.values() if file not in known]
+        self._read(new_files)
 
     def _may_be_own(self, file: Source) -> bool:
         """Whether a file may belong to this set: by its first packet, or else by its name."""
@@ -165,24 +176,29 @@ class Par2Set(ParitySet):
 
 
 def _reserved_names(name: str, files: Sequence[Source]) -> list[bytes]:
-    """The names that no member may have: those of the set's own files, and of its history."""
+    """List the names that no member may have: those of the set's own files, and of its history."""
     reserved = [system.path.basename(os.fsencode(file.name)) for file in files]
-    reserved.append(os.fsencode(system.path.basename(name)) + UNDO_SUFFIX)
+    index_leaf = os.fsencode(system.path.basename(name))
+    reserved.append(index_leaf + UNDO_SUFFIX)
     return reserved
 
 
 def _is_empty_folder(member: Member) -> bool:
     """An empty folder is listed as an empty file whose name ends in a slash."""
-    return not member.size and member.stored_name.endswith((b"/", b"\\"))
+    ends_in_slash = member.stored_name.endswith((b"/", b"\\"))
+    return ends_in_slash and not member.size
 
 
 def _choose_set(found: Sequence[Packet], named: Source) -> bytes:
-    """The set that most packets of the named file belong to. Damaged ones count for little."""
+    """Choose the set that most packets of the named file belong to. Damaged ones count little."""
     votes = Counter[bytes]()
     own = [packet for packet in found if packet.source is named]
     for packet in own or found:
         votes[packet.set_id] += 1000 if packet.sound else 1
-    return votes.most_common(1)[0][0] if votes else b""
+    if not votes:
+        return b""
+    [(set_id, _)] = votes.most_common(1)
+    return set_id
 
 
 def _entries(
@@ -209,7 +225,8 @@ def _entries(
             mode = allowed & 0o666
             mtime_ns = now
         digest = member.digest.ljust(32, b"\0")
-        entries.append(Entry(Kind.FILE, name, mode, mtime_ns, member.size, digest))
+        entry = Entry(Kind.FILE, name, mode, mtime_ns, member.size, digest)
+        entries.append(entry)
     entries += [Entry(Kind.FOLDER, name, allowed) for name in unlisted]
     return EntryTable.of(entries)
 
@@ -222,7 +239,8 @@ class Par2Span(Span):
 
     def recovery_inputs(self, data: DataSources) -> SpanBlocks:
         sizes = self.entries.sizes.tolist()
-        size = _BLOCK_SIZE * max(1, ceiling(self.size, _BLOCK_SIZE * _MOST_BLOCKS))
+        multiple = ceiling(self.size, _BLOCK_SIZE * _MOST_BLOCKS)
+        size = _BLOCK_SIZE * max(1, multiple)
         first = first_blocks(sizes, size)
         sources = [Absent(""), *data.files.values()]
         homes = [

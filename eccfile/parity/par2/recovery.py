@@ -1,4 +1,4 @@
-"""The recovery of a PAR2 set: the cheapest step first, and each step only on what is left."""
+"""Recovers a PAR2 set. The cheapest step comes first, and each works only on what is left."""
 
 import logging
 import os
@@ -41,8 +41,9 @@ _log = logging.getLogger(__name__)
 
 
 class Recovery:
-    """Holds what the steps share. The first entries are the members, and the rest are folders.
+    """Recovers the members of a set, and holds what the steps of that share.
 
+    The first `entries` are the members, and the rest are folders.
     The last of the `copies` is the set's own folder. `recovery_slices` looks for misnamed volumes
     too, so it is called only if something is wrong.
     """
@@ -79,42 +80,52 @@ class Recovery:
         assembler = self._assembler
         members = self._members
         numbers = range(len(members))
-        assembler.check_in_place([n for n in numbers if members[n].size and self._has_its_size(n)])
+        not_empty = [n for n in numbers if members[n].size]
+        rightly_sized = [n for n in not_empty if self._has_its_size(n)]
+        assembler.check_in_place(rightly_sized)
         intact = [n for n in numbers if assembler.verified[n]]
         # A wrong slice that has the right CRC-32 shows only in its file's MD5.
         for strict in (False, True):
-            unverified = (n for n in numbers if not assembler.verified[n])
-            wrong = [n for n in unverified if members[n].slices]
+            wrong = [n for n in self._unverified(numbers) if members[n].slices]
             if not wrong:
                 break
             slices = SliceTable(self._description, self._sources, self._homes, self._work)
             slices.strict = strict
             self._recover_slices(slices, intact, wrong)
             assembler.take_from(slices, wrong)
-            still_wrong = (members[n] for n in wrong if not assembler.verified[n])
+            still_wrong = (members[n] for n in self._unverified(wrong))
             if not any(slices.has_all_of(member) for member in still_wrong):
                 break
         return self._result()
 
+    def _unverified(self, numbers: Iterable[int]) -> list[int]:
+        """Pick the members whose MD5 is not known to hold."""
+        verified = self._assembler.verified
+        return [number for number in numbers if not verified[number]]
+
     def _has_its_size(self, number: int) -> bool:
         """Whether the file in a member's place has the size that the set records."""
-        return self._sources[self._homes[number]].size == self._members[number].size
+        file = self._sources[self._homes[number]]
+        return file.size == self._members[number].size
 
     def _result(self) -> SpanResult:
         assembler = self._assembler
         folders = len(self._entries) - len(self._members)
         blocks = self._inputs.layout.blocks
+        # A folder has no blocks, so it starts where the last member ends.
+        folder_starts = [assembler.first[-1]] * folders
+        given_by_copies = self._given[:-1]  # The last one is the set's own folder.
         return SpanResult(
             inputs=self._inputs,
             table=assembler.table,
-            first_blocks=assembler.first + assembler.first[-1:] * folders,
+            first_blocks=assembler.first + folder_starts,
             verified=assembler.verified + [True] * folders,
             unverifiable=(),
             hashers={},
             first_reading=np.zeros(blocks, np.uint64),
             needed=np.ones(blocks, bool),
             margin_used=min(1.0, self._margin_used),
-            copies=[CopyUse(count > 0, count) for count in self._given[:-1]],
+            copies=[CopyUse(count > 0, count) for count in given_by_copies],
             slices_lacking=self._lacking,
         )
 
@@ -123,9 +134,12 @@ class Recovery:
     ) -> None:
         """Make as many slices good as can be, by checking, searching and decoding."""
         for number in intact:
-            slices.accept(np.array(self._members[number].slices, np.int64), Proof.DIGEST)
+            member = self._members[number]
+            rows = np.array(member.slices, np.int64)
+            slices.accept(rows, Proof.DIGEST)
         unchecked = np.flatnonzero(~slices.good())
-        self._work.begin("checking", int(slices.lengths[unchecked].sum()))
+        unchecked_size = int(slices.lengths[unchecked].sum())
+        self._work.begin("checking", unchecked_size)
         slices.check(unchecked)
         slices.take_duplicates()
         recovery = self._recovery_slices()
@@ -137,6 +151,7 @@ class Recovery:
         tried: dict[Callable[[], None], int] = {}
 
         def is_done_after(ways: Sequence[Callable[[], None]]) -> bool:
+            """Try these ways of decoding, and say whether all slices are then good."""
             self._refuse_growth(slices, at_hand)
             for way in ways:
                 left = slices.count_bad()
@@ -155,7 +170,8 @@ class Recovery:
         resized = [number for number in wrong if not self._has_its_size(number)]
         search_members(resized)
         if decoder.shortfall():
-            search_members(sorted(set(wrong) - set(resized)))
+            rightly_sized = set(wrong) - set(resized)
+            search_members(sorted(rightly_sized))
 
         all_ways = [decoder.solve, decoder.correct, decoder.solve]
         # Once so many bytes of strays have been searched, all ways of decoding get one try.
@@ -184,19 +200,26 @@ class Recovery:
     ) -> None:
         """Note how much parity was used, what each copy gave, and how many slices are lacking."""
         self._margin_used = decoder.margin_used
-        indexes = slices.locations.source[slices.good()]
-        owners = [self._owners.get(index) for index in indexes.tolist()]
-        self._given = [owners.count(number) for number in range(len(self._copies))]
+        indexes = slices.locations.source[slices.good()].tolist()
+        owners = [self._owners.get(index) for index in indexes]
+        copy_numbers = range(len(self._copies))
+        self._given = [owners.count(number) for number in copy_numbers]
         volumes = Counter(recovery[exponent].source for exponent in decoder.used)
         if volumes:
-            for number, copy in enumerate(self._copies[:-1]):
-                self._given[number] += sum(volumes[file] for file in copy.all_files())
-        # Enough recovery slices do not always determine the bad ones. Then one more may.
-        self._lacking = 0 if slices.good().all() else max(1, decoder.shortfall())
+            given_copies = self._copies[:-1]  # The last one is the set's own folder.
+            for number, copy in enumerate(given_copies):
+                for file in copy.all_files():
+                    self._given[number] += volumes[file]
+        if slices.good().all():
+            self._lacking = 0
+        else:
+            # Enough recovery slices do not always determine the bad ones. Then one more may.
+            self._lacking = max(1, decoder.shortfall())
 
     def _strays(self, slices: SliceTable, wrong: Sequence[int]) -> Iterator[Stretch]:
         """Yield the other files that may hold slices, the likeliest first."""
-        own = {identity_of(self._sources[home]) for home in self._homes}
+        own_files = [self._sources[home] for home in self._homes]
+        own = set(map(identity_of, own_files))
         lacking = [n for n in wrong if not slices.has_all_of(self._members[n])]
         names = [self._entries.names[number] for number in lacking]
         leaves = {system.path.basename(as_text(name)) for name in names}
@@ -206,13 +229,15 @@ class Recovery:
         for number, copy in enumerate(self._copies):
             named = (copy.counterpart(name) for name in names)
             pieces = _possible_pieces(copy, singles)
-            joined = joined_files(file for file in pieces if identity_of(file) not in own)
-            rest = (stretch.source for stretch in copy.likeliest_first(self._entries, lacking))
+            stray_pieces = (file for file in pieces if identity_of(file) not in own)
+            joined = joined_files(stray_pieces)
+            stretches = copy.likeliest_first(self._entries, lacking)
+            rest = (stretch.source for stretch in stretches)
             rightly_named = [file for file in joined if file.leaf in leaves]
             for files in (rightly_named, filter(None, named), rest, joined):
                 for file in files:
                     key = identity_of(file)
-                    if key in seen or set_id_of(file) == self._description.set_id:
+                    if key in seen or self._is_volume(file):
                         continue
                     seen.add(key)
                     if file in rightly_named:
@@ -220,6 +245,10 @@ class Recovery:
                     self._owners[len(self._sources)] = number
                     self._sources.append(file)
                     yield Stretch(file, 0, file.reach(None))
+
+    def _is_volume(self, file: Source) -> bool:
+        """Whether a file starts with a packet of this set."""
+        return set_id_of(file) == self._description.set_id
 
     def _search_strays(
         self, slices: SliceTable, locator: Locator, step: Sequence[Stretch], wrong: Sequence[int]
@@ -236,10 +265,12 @@ class Recovery:
         for source, _, size in step:
             for number in absent.get(size, []):
                 if self._may_be(number, source):
-                    self._adopt(slices, self._members[number], index_of[source])
+                    member = self._members[number]
+                    self._adopt(slices, member, index_of[source])
                     absent[size].remove(number)
                     break
-        locator.search(locator.unexplained(index_of[stretch.source] for stretch in step))
+        indexes = (index_of[stretch.source] for stretch in step)
+        locator.search(locator.unexplained(indexes))
 
     def _may_be(self, number: int, source: Source) -> bool:
         """Whether a file of a member's size is that member, by its name or by its first bytes."""
@@ -248,7 +279,8 @@ class Recovery:
             if os.fsencode(source.leaf) == leaf:
                 return True
         head = source.read(0, min(HEAD_SIZE, source.size))
-        return md5(head.data).digest() == self._members[number].head_digest
+        head_digest = md5(head.data).digest()
+        return head_digest == self._members[number].head_digest
 
     def _adopt(self, slices: SliceTable, member: Member, index: int) -> None:
         """Expect a member's slices in another file, so that even its damaged ones are of use."""
@@ -257,27 +289,34 @@ class Recovery:
         offsets = (rows - member.slices.start) * slices.size
         slices.locations.move(rows, index, position_of(offsets))
         slices.check(rows)
-        if not member.checksums and self._sources[index].digest(md5) == member.digest:
+        source = self._sources[index]
+        if not member.checksums and source.digest(md5) == member.digest:
             slices.accept(rows, Proof.DIGEST)
 
     @cached_property
     def _misnamed_size(self) -> int:
-        """The bytes of the files that may be members under other names, and are not searched yet.
+        """Add up the sizes of the files that may be members under other names, without a search.
 
         A blank member is known before any search, because its slices are all zeros.
         """
         wanted = Counter(member.size for member in self._members)
-        files = [file for copy in self._copies for file in copy.all_files()]
-        found = Counter(file.size for file in [*files, *joined_files(files)])
+        files: list[Source] = []
+        for copy in self._copies:
+            files += copy.all_files()
+        files += joined_files(files)
+        found = Counter(file.size for file in files)
         in_both = wanted & found
         return sum(size * count for size, count in in_both.items())
 
     def _refuse_growth(self, slices: SliceTable, at_hand: int) -> None:
         """Raise FormatError if the good slices are far larger than all that they are made from."""
         indexes = set(slices.locations.source.tolist())
-        used = (self._sources[index] for index in indexes if index >= 0)
-        at_hand += sum(source.size for source in used if not isinstance(source, Spool))
-        made = int(slices.lengths[slices.good()].sum())
+        used = [self._sources[index] for index in indexes if index >= 0]
+        for source in used:
+            if not isinstance(source, Spool):
+                at_hand += source.size
+        good_lengths = slices.lengths[slices.good()]
+        made = int(good_lengths.sum())
         allowed = _MOST_GROWTH * at_hand + _ALWAYS_ALLOWED
         if made > allowed and made > allowed + self._misnamed_size:
             raise FormatError(
@@ -287,7 +326,7 @@ class Recovery:
 
 
 def _possible_pieces(copy: Copy, singles: Sequence[Source]) -> Iterable[Source]:
-    """The files of a copy that may be pieces of a split file.
+    """List the files of a copy that may be pieces of a split file.
 
     The copies that are `singles` may be pieces together, and the first of them stands for all.
     """

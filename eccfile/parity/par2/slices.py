@@ -1,4 +1,4 @@
-"""The table of a set's slices. A slice may be larger than the memory, so it is read in windows."""
+"""Keeps track of a set's slices. One may be larger than the memory, so it is read in windows."""
 
 import zlib
 from collections.abc import Iterator, Sequence
@@ -27,7 +27,10 @@ _MOST_PADDING = 16 << 20
 
 
 class SliceTable(BlockTable):
-    """Each block is a slice. `expected` has the start of its MD5, and `crcs` its CRC-32."""
+    """Knows where each slice lies, and whether it is good.
+
+    Each block of the table is a slice. `expected` has the start of its MD5, and `crcs` its CRC-32.
+    """
 
     def __init__(
         self, description: Description, sources: list[Source], homes: Sequence[int], work: Work
@@ -71,9 +74,11 @@ class SliceTable(BlockTable):
 
     def has_all_of(self, member: Member) -> bool:
         """Whether all slices of a member are good. It must have some."""
-        return bool(self.good(np.array(member.slices)).all())
+        rows = np.array(member.slices)
+        return bool(self.good(rows).all())
 
     def check(self, blocks: Integers) -> Flags:
+        """Accept those of these slices that hold where they lie, and flag the good ones."""
         locations = self.locations
         sizes = locations.source_sizes()[locations.source[blocks]]
         positions = locations.position[blocks]
@@ -83,11 +88,12 @@ class SliceTable(BlockTable):
         groups = row_groups(checkable, self.size, CHUNK_SIZE)
         for group, holds in zip(groups, self._work.map(self._hold, groups), strict=True):
             self.accept(group[holds])
-            self._work.advance(int(self.lengths[group].sum()))
+            group_size = int(self.lengths[group].sum())
+            self._work.advance(group_size)
         return self.good(blocks)
 
     def _hold(self, rows: Integers) -> Flags:
-        """Which of these slices have their checksums where they lie."""
+        """Flag those of these slices that have their checksums where they lie."""
         locations = self.locations
         holds: Flags = self.crcs[rows] == self._crcs_as_they_lie(rows)
         if self.strict:
@@ -99,6 +105,7 @@ class SliceTable(BlockTable):
         return holds
 
     def _crcs_as_they_lie(self, rows: Integers) -> list[int]:
+        """Read these slices where they lie, and compute the CRC-32 of each with its padding."""
         checksums = [0] * len(rows)
         lengths = self.lengths[rows].tolist()
         for start, data in windows(self.locations, rows, 0, self.size):
@@ -114,16 +121,18 @@ class SliceTable(BlockTable):
         """Whether the bytes at this place have the MD5 of a slice."""
         hasher = md5()
         length = int(self.lengths[row])
-        if self.size - length > _MOST_PADDING:
+        padding = self.size - length
+        if padding > _MOST_PADDING:
             return True
         for start, stop in ranges.cut([offset, offset + length], CHUNK_SIZE):
             hasher.update(source.read(start, stop - start).data)
-        hasher.update(bytes(self.size - length))
-        md5_start = int.from_bytes(hasher.digest()[:8], "little")
+        hasher.update(bytes(padding))
+        digest = hasher.digest()
+        md5_start = int.from_bytes(digest[:8], "little")
         return bool(md5_start == self.expected[row])
 
     def is_nowhere(self) -> Flags:
-        """Which slices have not a byte that can be read."""
+        """Flag the slices of which no byte can be read."""
         locations = self.locations
         sizes = locations.source_sizes()
         nowhere: Flags = offset_of(locations.position) >= sizes[locations.source]
@@ -133,22 +142,27 @@ class SliceTable(BlockTable):
 
 def row_groups(rows: Integers, width: int, memory: int) -> list[Integers]:
     """Cut rows into groups of which one window fits in `memory`."""
-    count = max(1, min(memory // min(width, _WIDEST_READ), 1024))
-    return [rows[start : start + count] for start in range(0, len(rows), count)]
+    window_width = min(width, _WIDEST_READ)
+    fitting = min(memory // window_width, 1024)
+    count = max(1, fitting)
+    starts = range(0, len(rows), count)
+    return [rows[start : start + count] for start in starts]
 
 
 def padded_width(start: int, stop: int) -> int:
-    """The width of a range of columns, rounded up to whole units."""
+    """Round the width of a range of columns up to whole units."""
     return ceiling(stop - start, UNIT) * UNIT
 
 
 def window(locations: BlockLocations, rows: Integers, start: int, stop: int) -> BlockLocations:
-    """Some columns of some slices, as blocks of their own. Their size is a multiple of 64."""
-    part = BlockLocations(len(rows), padded_width(start, stop), locations.sources, homes=())
+    """Locate some columns of some slices as blocks of their own. Their size is a multiple of 64."""
+    width = padded_width(start, stop)
+    part = BlockLocations(len(rows), width, locations.sources, homes=())
     positions = locations.position[rows] + position_of(start)
-    part.move(np.arange(len(rows)), locations.source[rows], positions)
-    left = locations.length[rows].astype(np.int64) - start
-    part.length[:] = left.clip(0, stop - start)
+    numbers = np.arange(len(rows))
+    part.move(numbers, locations.source[rows], positions)
+    lengths = locations.length[rows].astype(np.int64)
+    part.length[:] = lengths.clip(start, stop) - start
     return part
 
 
@@ -158,5 +172,6 @@ def windows(
     """Yield these columns of the slices, as (first column, a row for each), up to the longest."""
     longest = int(locations.length[rows].max())
     numbers = np.arange(len(rows))
-    for low, high in ranges.cut([start, min(stop, longest)], _WIDEST_READ):
+    stop = min(stop, longest)
+    for low, high in ranges.cut([start, stop], _WIDEST_READ):
         yield low, window(locations, rows, low, high).read_each(numbers)
