@@ -1,4 +1,4 @@
-"""A source that is put together from stretches of other sources."""
+"""Puts a source together from stretches of other sources."""
 
 from collections.abc import Sequence
 
@@ -37,12 +37,14 @@ class Assembled(Source):
         if not isinstance(base, Assembled):
             whole = np.array([[0, base.size, 0, 0]], np.int64)
             base = cls(base.name, base.size, [base], whole)
-        parts = [np.zeros((0, 4), np.int64)]
+        no_extents = np.zeros((0, 4), np.int64)
+        parts = [no_extents]
         for start, offset, length in _sorted_by_start(copies).tolist():
             part = _between(base._extents, offset, offset + length)
             part[:, _START] += start - offset
             parts.append(part)
-        return cls(base.name, size, base._sources, np.concatenate(parts))
+        extents = np.concatenate(parts)
+        return cls(base.name, size, base._sources, extents)
 
     def overlaid(self, source: Source, stretches: Integers) -> "Assembled":
         """Make a source like this one, in which some stretches come from another `source`.
@@ -52,11 +54,13 @@ class Assembled(Source):
         if not len(stretches):
             return self
         starts, offsets, lengths = _sorted_by_start(stretches).T
-        index = np.full(len(starts), len(self._sources))
-        upper = np.stack([starts, lengths, index, offsets], axis=1)
-        edges = _edges_of(np.concatenate([self._extents, upper]))
+        new_index = len(self._sources)
+        indexes = np.full(len(starts), new_index)
+        upper = np.stack([starts, lengths, indexes, offsets], axis=1)
+        lower = self._extents
+        edges = _edges_of(np.concatenate([lower, upper]))
         from_upper, in_upper = _cut_at(upper, edges)
-        from_lower, in_lower = _cut_at(self._extents, edges)
+        from_lower, in_lower = _cut_at(lower, edges)
         topmost = np.where(in_upper[:, None], from_upper, from_lower)
         extents = topmost[in_upper | in_lower]
         sources = [*self._sources, source]
@@ -64,11 +68,13 @@ class Assembled(Source):
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         out[:] = 0
-        extents = _between(self._extents, offset, offset + len(out))
+        end = offset + len(out)
+        extents = _between(self._extents, offset, end)
         for index in set(extents[:, _SOURCE].tolist()):
             from_source = extents[:, _SOURCE] == index
             starts, lengths, _, offsets = extents[from_source].T.copy()
-            self._sources[index].gather(out, starts - offset, offsets, lengths)
+            targets = starts - offset
+            self._sources[index].gather(out, targets, offsets, lengths)
         return len(out)
 
 
@@ -77,13 +83,14 @@ def _sorted_by_start(rows: Integers) -> Integers:
 
 
 def _edges_of(extents: Integers) -> Integers:
-    """Each offset at which an extent starts or stops, in order."""
+    """List each offset at which an extent starts or stops, in order."""
     starts = extents[:, _START]
-    return np.unique([starts, starts + extents[:, _LENGTH]])
+    stops = starts + extents[:, _LENGTH]
+    return np.unique([starts, stops])
 
 
 def _between(extents: Integers, start: int, stop: int) -> Integers:
-    """A copy of the extents, cut to a range."""
+    """Return a copy of the extents that is cut to a range."""
     all_starts = extents[:, _START]
     first_after = int(np.searchsorted(all_starts, start, "right"))
     first = max(first_after - 1, 0)
@@ -91,7 +98,8 @@ def _between(extents: Integers, start: int, stop: int) -> Integers:
     part = extents[first:last].copy()
     old_starts = part[:, _START]
     starts = np.maximum(old_starts, start)
-    stops = np.minimum(old_starts + part[:, _LENGTH], stop)
+    old_stops = old_starts + part[:, _LENGTH]
+    stops = np.minimum(old_stops, stop)
     part[:, _OFFSET] += starts - old_starts
     part[:, _START] = starts
     part[:, _LENGTH] = stops - starts
@@ -108,11 +116,14 @@ def _cut_at(extents: Integers, edges: Integers) -> tuple[Integers, Flags]:
     starts = edges[:-1]
     if not len(extents):
         count = len(starts)
-        return np.zeros((count, 4), np.int64), np.zeros(count, bool)
-    nearest = np.searchsorted(extents[:, _START], starts, "right") - 1
+        blank_rows = np.zeros((count, 4), np.int64)
+        return blank_rows, np.zeros(count, bool)
+    first_after = np.searchsorted(extents[:, _START], starts, "right")
+    nearest = first_after - 1
     parts = extents[nearest.clip(min=0)]
     skipped = starts - parts[:, _START]
-    covered = (skipped >= 0) & (skipped < parts[:, _LENGTH])
+    covered = skipped >= 0
+    covered &= skipped < parts[:, _LENGTH]
     parts[:, _OFFSET] += skipped
     parts[:, _START] = starts
     parts[:, _LENGTH] = np.diff(edges)

@@ -10,7 +10,7 @@ from eccfile.storage.tree import Tree
 
 
 class Audience(NamedTuple):
-    """The widest mode that a new file may have."""
+    """Says who may use a new file, as the widest mode that it may have."""
 
     mode: int = 0o666
     #: The group that the mode's group bits are meant for, or None if there is no single one.
@@ -24,25 +24,26 @@ _READ_AND_WRITE = 0o6
 
 
 def audience_of(source: Source) -> Audience:
-    """Those who can read this source."""
+    """Work out who can read this source."""
     if not source.stat:
         return EVERYONE
-    group = None if system.has_access_list(source.name) else source.stat.group
-    return _audience(source.stat.mode, group)
+    if system.has_access_list(source.name):
+        return _audience(source.stat.mode, group=None)
+    return _audience(source.stat.mode, source.stat.group)
 
 
 def audience_of_tree(tree: Tree) -> Audience:
-    """Those who can see every name and byte in the tree."""
+    """Work out who can see every name and byte in the tree."""
     root = FileStat.of(system.stat_of(tree.root))
     modes = tree.stats.columns["mode"]
     common_mode = int(np.bitwise_and.reduce(modes, initial=root.mode))
     if not _group_differs(common_mode):
-        return _audience(common_mode, None)
+        return _audience(common_mode, group=None)
     return _audience(common_mode, _only_group(tree, root))
 
 
 def _audience(mode: int, group: int | None) -> Audience:
-    """The owner may always read and write, and nobody may execute."""
+    """Make an audience from a mode. The owner may always read and write, and nobody may execute."""
     return Audience(0o600 | (mode & 0o666), group)
 
 
@@ -52,7 +53,7 @@ def _group_differs(mode: int) -> bool:
 
 
 def _only_group(tree: Tree, root: FileStat) -> int | None:
-    """The group of all names whose group has rights of its own, if that is a single one."""
+    """Find the group of all names whose group has rights of its own, if that is a single one."""
     modes = tree.stats.columns["mode"]
     differences = ((modes >> 3) ^ modes) & _READ_AND_WRITE
     names = tree.names_where(differences != 0)

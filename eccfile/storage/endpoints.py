@@ -28,7 +28,7 @@ def is_path(endpoint: Endpoint) -> TypeGuard[PathName]:
 
 
 def name_of(endpoint: Endpoint) -> str:
-    """The path as text, or what messages call a stream."""
+    """Return the path as text, or what messages call a stream."""
     if is_path(endpoint):
         return system.portable(as_text(endpoint))
     name = getattr(endpoint, "name", None)
@@ -92,6 +92,7 @@ def open_input(
 
 
 def _stream_source(name: str, stream: BinaryIO, strict: bool, room: int) -> Source:
+    """Read a stream in place if it seeks cheaply, and otherwise spool it as a pipe."""
     _require_binary(stream)
     # Decompressing readers claim to be seekable, but start over for each step back.
     seeks_cheaply = isinstance(
@@ -100,7 +101,8 @@ def _stream_source(name: str, stream: BinaryIO, strict: bool, room: int) -> Sour
     if seeks_cheaply and not strict and system.is_seekable(stream):
         return SeekableSource(name, stream)
     system.widen_pipe(stream)
-    return PipeSource(name, getattr(stream, "read1", stream.read), room)
+    read = getattr(stream, "read1", stream.read)
+    return PipeSource(name, read, room)
 
 
 @contextlib.contextmanager
@@ -128,17 +130,22 @@ def open_output(
         with stream:
             yield StreamOutput(name, stream)
     elif kind not in (None, stat.S_IFREG) or not system.path.basename(name):
-        refusal = StorageError(f"the output '{printable(name)}' is not a file; name a file with -o")
-        refusal.errno = errno.EISDIR if kind == stat.S_IFDIR else None
-        raise refusal
+        raise _not_a_file(name, kind)
     else:
         path = SafePath.at(name)
         with NewFile(path, replace=force, audience=audience) as file:
             yield file
 
 
+def _not_a_file(name: str, kind: int | None) -> StorageError:
+    refusal = StorageError(f"the output '{printable(name)}' is not a file; name a file with -o")
+    refusal.errno = errno.EISDIR if kind == stat.S_IFDIR else None
+    return refusal
+
+
 def _is_written_as_stream(name: str, status: os.stat_result) -> bool:
-    if stat.S_ISCHR(status.st_mode) or stat.S_ISFIFO(status.st_mode):
+    mode = status.st_mode
+    if stat.S_ISCHR(mode) or stat.S_ISFIFO(mode):
         return True
     return system.names_an_open_file(name)
 
@@ -148,8 +155,10 @@ def refuse_input(output: Endpoint, inputs: Sequence[Endpoint]) -> None:
     status = _status(output)
     if status is None:
         return
-    is_stored = stat.S_IFMT(status.st_mode) in (stat.S_IFREG, stat.S_IFBLK)
-    if is_stored and _identity(output) in map(_identity, inputs):
+    kind = stat.S_IFMT(status.st_mode)
+    if kind not in (stat.S_IFREG, stat.S_IFBLK):
+        return
+    if _identity(output) in map(_identity, inputs):
         raise UsageError(
             f"the output {printable(name_of(output))} is also an input; name another with -o"
         )
@@ -157,7 +166,9 @@ def refuse_input(output: Endpoint, inputs: Sequence[Endpoint]) -> None:
 
 def _identity(endpoint: Endpoint) -> Hashable:
     status = _status(endpoint)
-    return identity(name_of(endpoint), FileStat.of(status)) if status else None
+    if status is None:
+        return None
+    return identity(name_of(endpoint), FileStat.of(status))
 
 
 def is_device(path: str) -> bool:
@@ -169,7 +180,9 @@ def is_device(path: str) -> bool:
 def drop_cache(endpoint: Endpoint) -> None:
     """Make a file be read from its disk. Windows does that only while we do not have it open."""
     name = name_of(endpoint)
-    if is_path(endpoint) and (system.path.isfile(name) or is_device(name)):
+    if not is_path(endpoint):
+        return
+    if system.path.isfile(name) or is_device(name):
         system.drop_cache(name)
 
 

@@ -1,4 +1,4 @@
-"""The globs that leave names out of a folder: as they are typed, stored, matched and shown.
+"""Stores, matches and shows the globs that leave names out of a folder.
 
 A plain glob is matched against each name and against its whole path, and its `*` also matches `/`.
 An anchored glob is a path from the top of the folder, and is matched part by part, as in a shell.
@@ -28,7 +28,7 @@ def stored_form(typed: str, folder: str) -> bytes:
 
 
 def _path_from_top(glob: str, folder: str) -> str | None:
-    """The path from the top of the folder that a glob stands for, or None for a plain glob."""
+    """Turn a glob into a path from the top of the folder. Returns None for a plain glob."""
     if "/" not in glob:
         return None
     inside = _path_from_working_folder(glob, folder)
@@ -47,7 +47,8 @@ def _path_from_working_folder(glob: str, folder: str) -> str | None:
         return None
     if exists:
         return inside
-    has_lost_parts = inside.count("/") < posixpath.normpath(glob).count("/")
+    typed_depth = posixpath.normpath(glob).count("/")
+    has_lost_parts = inside.count("/") < typed_depth
     if has_lost_parts and not _exists_in(folder, glob):
         return inside
     return None
@@ -65,14 +66,16 @@ def excludes_without(stored: Sequence[bytes], typed: Sequence[str], folder: str)
     left = list(stored)
     for glob in typed:
         meanings = (glob, shown_form(stored_form(glob, folder)))
-        if not any(shown_form(each) in meanings for each in stored):
+        meant = [each for each in stored if shown_form(each) in meanings]
+        if not meant:
             raise _not_an_exclude(glob, stored)
-        left = [each for each in left if shown_form(each) not in meanings]
+        left = [each for each in left if each not in meant]
     return left
 
 
 def _not_an_exclude(glob: str, stored: Sequence[bytes]) -> UsageError:
-    quoted = [f"'{printable(shown_form(each))}'" for each in stored]
+    shown = [printable(shown_form(each)) for each in stored]
+    quoted = [f"'{each}'" for each in shown]
     listed = ", ".join(quoted) or "none"
     return UsageError(
         f"--include takes back an exclude, and '{printable(glob)}' is not one of those "
@@ -85,7 +88,7 @@ def _plain(stored: bytes) -> bytes:
 
 
 def _within(folder: str, path: str) -> str | None:
-    """The rest of a path after it has gone through the folder, if it does."""
+    """Return the part of a path that lies inside the folder, or None if it leads elsewhere."""
     root = system.path.realpath(folder)
     above = system.path.abspath(path)
     rest = list[str]()
@@ -98,7 +101,7 @@ def _within(folder: str, path: str) -> str | None:
 
 
 def _literal(glob: str, folder: str) -> str:
-    """A name such as `[2020] trip` stands for itself if it is there."""
+    """Escape a glob such as `[2020] trip` if that very name is there, so that it means itself."""
     if _exists_in(folder, glob):
         return glob.replace("[", "[[]")
     return glob
@@ -156,13 +159,15 @@ def _name_or_path(pattern: str) -> Callable[[str], bool]:
 
 def _part_by_part(glob: bytes) -> Callable[[str], bool]:
     """Make a test of whether each part of a path matches the same part of the glob."""
-    patterns = [re.compile(_pattern(part)) for part in glob.split(b"/")]
+    glob_parts = glob.split(b"/")
+    patterns = [re.compile(_pattern(part)) for part in glob_parts]
     slashes = len(patterns) - 1
 
     def test(path: str) -> bool:
         if path.count("/") != slashes:
             return False
-        return all(map(re.Pattern.match, patterns, path.split("/")))
+        path_parts = path.split("/")
+        return all(map(re.Pattern.match, patterns, path_parts))
 
     return test
 

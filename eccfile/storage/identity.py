@@ -8,14 +8,15 @@ from eccfile.storage.spelling import folded
 
 
 def identity(path: str, status: FileStat) -> Hashable:
-    """A value that is equal for all names of one file, and for no other file."""
+    """Make a value that is equal for all names of one file, and for no other file."""
     if status.inode:
         return status.inode
-    return folded(system.path.realpath(path)), status.size, status.mtime_ns
+    real_path = system.path.realpath(path)
+    return folded(real_path), status.size, status.mtime_ns
 
 
 def identity_of(source: Source) -> Hashable:
-    """The `identity` of a source. One that is no file, such as a pipe, equals only itself."""
+    """Make the `identity` of a source. One that is no file, such as a pipe, equals only itself."""
     return identity(source.name, source.stat) if source.stat else source
 
 

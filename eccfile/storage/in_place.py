@@ -68,7 +68,9 @@ class InPlace(Output):
             # Opening a read-only file changes its ctime.
             self._seen = before._replace(ctime_ns=system.fstat(descriptor).st_ctime_ns)
         self._descriptor = descriptor
-        size = before.size if before.is_file else (system.size_of(descriptor) or 0)
+        size = before.size
+        if not before.is_file:
+            size = system.size_of(descriptor) or 0
         self._old = FileSource(self.name, descriptor, size)
         self._old.unreadable = unreadable
 
@@ -91,16 +93,18 @@ class InPlace(Output):
         end_of_page = size + (-size % PAGE_SIZE)
         kept = min(old_size, end_of_page)
         if kept > size:
-            self._add(size, np.zeros(kept - size, np.uint8))
+            padding = np.zeros(kept - size, np.uint8)
+            self._add(size, padding)
         self._flush()
         self._announce_cut(kept, old_size)
         if size != old_size:  # A new size is a change too, even if no page is written.
-            no_pages = np.zeros((0, PAGE_SIZE), np.uint8)
-            self._before_writing(np.zeros(0, np.int64), no_pages, no_pages)
+            self._announce_no_pages()
         self._require_unchanged()
         try:
-            if self._before.is_file and system.fstat(self._descriptor).st_size != size:
-                os.ftruncate(self._descriptor, size)
+            if self._before.is_file:
+                size_now = system.fstat(self._descriptor).st_size
+                if size_now != size:
+                    os.ftruncate(self._descriptor, size)
             self._set_attributes(self._final_mtime)
             system.sync_file(self._descriptor)
         except OSError as error:
@@ -109,12 +113,22 @@ class InPlace(Output):
     def close(self) -> None:
         self._cleanup.close()
 
+    def _announce_no_pages(self) -> None:
+        """Tell `before_writing` of a change that writes no page."""
+        no_numbers = np.zeros(0, np.int64)
+        no_pages = np.zeros((0, PAGE_SIZE), np.uint8)
+        self._before_writing(no_numbers, no_pages, no_pages)
+
     def _announce_cut(self, kept: int, old_size: int) -> None:
         """Tell `before_writing` of the pages that will be cut off, as if they became zeros."""
-        cut_off = [ranges.ceiling(kept, PAGE_SIZE), ranges.ceiling(old_size, PAGE_SIZE)]
-        for first, stop in ranges.cut(cut_off, _BATCH // PAGE_SIZE):
-            old = self._read(np.array([[first, stop]]))
-            self._before_writing(np.arange(first, stop), old, np.zeros_like(old))
+        kept_pages = ranges.ceiling(kept, PAGE_SIZE)
+        old_pages = ranges.ceiling(old_size, PAGE_SIZE)
+        pages_in_batch = _BATCH // PAGE_SIZE
+        for first, stop in ranges.cut([kept_pages, old_pages], pages_in_batch):
+            runs = np.array([[first, stop]])
+            old = self._read(runs)
+            pages = np.arange(first, stop)
+            self._before_writing(pages, old, np.zeros_like(old))
 
     def _add(self, offset: int, data: Bytes) -> None:
         if len(data):
@@ -141,7 +155,7 @@ class InPlace(Output):
         self._pending_size = 0
         if not pending:
             return
-        given = ranges.merged([(offset, offset + len(data)) for offset, data in pending])
+        given = _ranges_of(pending)
         runs = _pages_around(given)
         pages = ranges.members(runs)
         old = self._read(runs)
@@ -158,7 +172,8 @@ class InPlace(Output):
 
         _, _, differs = kernels.differences(old, new, 0)
         # Writing is what makes a disk replace a bad sector, so those pages are always written.
-        differs |= ranges.touches(dead, pages * PAGE_SIZE, (pages + 1) * PAGE_SIZE)
+        page_starts = pages * PAGE_SIZE
+        differs |= ranges.touches(dead, page_starts, page_starts + PAGE_SIZE)
         if not differs.any():
             return
         self._require_unchanged()
@@ -166,7 +181,8 @@ class InPlace(Output):
         changed_pages = pages[chosen]
         self._before_writing(changed_pages, old[chosen], new[chosen])
 
-        end_of_file = max(self._old.size, given[-1, 1])
+        end_of_writes = given[-1, 1]
+        end_of_file = max(self._old.size, end_of_writes)
         to_write = _bytes_of(changed_pages).clip(max=end_of_file)
         self._write(ranges.without(to_write, skipped), pages, new)
 
@@ -185,14 +201,16 @@ class InPlace(Output):
 
     def _write_range(self, start: int, stop: int, data: Bytes) -> None:
         """Write a range of the file. `data` begins with its bytes, and has the rest of its page."""
+        length = stop - start
         try:
-            system.write_at(self._descriptor, start, data[: stop - start].data)
+            system.write_at(self._descriptor, start, data[:length].data)
         except OSError as error:
-            if error.errno != errno.EIO or stop < self._old.size:
+            reaches_the_end = stop >= self._old.size
+            if error.errno != errno.EIO or not reaches_the_end:
                 raise
             # The short last page is written whole, and `commit` cuts the file again.
-            stop += -stop % PAGE_SIZE
-            system.write_at(self._descriptor, start, data[: stop - start].data)
+            length += -stop % PAGE_SIZE
+            system.write_at(self._descriptor, start, data[:length].data)
 
     def _set_attributes(self, mtime_ns: int) -> None:
         mode = stat.S_IMODE(self._before.mode)
@@ -213,20 +231,27 @@ class InPlace(Output):
         raise changed(self.name)
 
 
+def _ranges_of(writes: list[tuple[int, Bytes]]) -> Integers:
+    """Find the ranges of bytes that these writes cover."""
+    bounds = [(offset, offset + len(data)) for offset, data in writes]
+    return ranges.merged(bounds)
+
+
 def _pages_around(byte_ranges: Integers) -> Integers:
-    """The runs of pages that hold these ranges of bytes."""
+    """Find the runs of pages that hold these ranges of bytes."""
     stops_rounded_up = byte_ranges + np.array([0, PAGE_SIZE - 1])
     return ranges.merged(stops_rounded_up // PAGE_SIZE)
 
 
 def _bytes_of(pages: Integers) -> Integers:
-    """The ranges of bytes that these pages hold."""
-    runs = ranges.merged(np.stack([pages, pages + 1], axis=1))
+    """Find the ranges of bytes that these pages hold."""
+    single_pages = np.stack([pages, pages + 1], axis=1)
+    runs = ranges.merged(single_pages)
     return runs * PAGE_SIZE
 
 
 def _places_of(offsets: Integers, pages: Integers) -> Integers:
-    """Where offsets of the file lie in a buffer that holds just these pages."""
+    """Work out where offsets of the file lie in a buffer that holds just these pages."""
     rows = np.searchsorted(pages, offsets // PAGE_SIZE)
     return rows * PAGE_SIZE + offsets % PAGE_SIZE
 
@@ -242,7 +267,11 @@ def _lay_over(rows: Bytes, pages: Integers, writes: list[tuple[int, Bytes]]) -> 
 
 def _copy_ranges(parts: Integers, pages: Integers, *, source: Bytes, target: Bytes) -> None:
     """Copy ranges of the file between two buffers that both hold these pages."""
-    places = _places_of(parts[:, 0], pages).tolist()
-    for at, (start, stop) in zip(places, parts.tolist(), strict=True):
-        part = slice(at, at + stop - start)
-        target.reshape(-1)[part] = source.reshape(-1)[part]
+    starts = parts[:, 0]
+    lengths = parts[:, 1] - starts
+    places = _places_of(starts, pages).tolist()
+    flat_source = source.reshape(-1)
+    flat_target = target.reshape(-1)
+    for at, length in zip(places, lengths.tolist(), strict=True):
+        part = slice(at, at + length)
+        flat_target[part] = flat_source[part]

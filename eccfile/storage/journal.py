@@ -1,4 +1,4 @@
-"""Hidden files that keep a repair's own writes from passing for a user's edit.
+"""Writes and reads the hidden files that keep a repair's writes from passing for a user's edit.
 
 Writing changes a file's mtime, and after that rot would look like an edit.
 
@@ -20,7 +20,8 @@ from eccfile.storage.paths import JOURNAL, MTIME_NOTE, SafePath
 
 def journal_words(largest_size: int, damage: Checksums) -> bytes:
     """Pack a journal: the largest size that the file may have, and its damaged blocks."""
-    return np.append(np.uint64(largest_size), damage).astype("<u8").tobytes()
+    words = np.append(np.uint64(largest_size), damage)
+    return words.astype("<u8").tobytes()
 
 
 def write_journal(path: SafePath, words: bytes) -> None:
@@ -30,19 +31,24 @@ def write_journal(path: SafePath, words: bytes) -> None:
 def journal_explains(path: SafePath, size: int, damage: Checksums) -> bool:
     """Whether a file of this size and with this damage is what an interrupted repair left."""
     with contextlib.suppress(ValueError, IndexError):
-        words = np.frombuffer(_read(path.scratch(JOURNAL)), "<u8")
+        content = _read(path.scratch(JOURNAL))
+        words = np.frombuffer(content, "<u8")
         largest = int(words[0])
+        known_damage = words[1:]
         # A repair may write the short last page whole, and cut the file only at its end.
         end_of_page = largest + (-largest % PAGE_SIZE)
         fits = size <= largest or size == end_of_page
-        return fits and bool(np.isin(damage, words[1:]).all())
+        if fits:
+            return bool(np.isin(damage, known_damage).all())
     return False
 
 
 def write_mtime_note(path: SafePath) -> None:
+    """Note the mtime that a file has now, as one that a repair has given to it."""
     with path.folder("read") as folder:
         mtime_ns = folder.status(path.leaf).st_mtime_ns
-    _write(path.scratch(MTIME_NOTE), b"%d" % mtime_ns, Audience(0o644))
+    note = b"%d" % mtime_ns
+    _write(path.scratch(MTIME_NOTE), note, Audience(0o644))
 
 
 def note_explains(path: SafePath, mtime_ns: int) -> bool:

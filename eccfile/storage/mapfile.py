@@ -24,7 +24,7 @@ _BLOCK_LINE = re.compile(rf"{_NUMBER}\s+{_NUMBER}\s+([-?*/+])")
 
 
 def read_mapfile(path: PathName) -> Integers:
-    """The byte ranges that the mapfile does not mark as rescued."""
+    """Read the byte ranges that the mapfile does not mark as rescued."""
     try:
         with system.open_stream(name_of(path), "rb") as file:
             return parse_mapfile(decode_text(_read_up_to_limit(file)))
@@ -60,12 +60,13 @@ def parse_mapfile(text: str) -> Integers:
             raise UsageError(f"the block on line {number} overlaps the one before it")
         end = start + size
         if match[3] == "+":
-            rescued.append((min(start, _END), min(end, _END)))
+            block = (min(start, _END), min(end, _END))
+            rescued.append(block)
     return ranges.gaps(ranges.merged(rescued), 0, _END)
 
 
 def _numbered_lines(text: str) -> list[tuple[int, str]]:
-    """The lines that hold more than a comment, each with its number and without its comment."""
+    """List the lines that hold more than a comment, with their numbers and without comments."""
     lines = []
     for number, line in enumerate(text.split("\n"), 1):
         if content := line.partition("#")[0].strip():

@@ -1,4 +1,4 @@
-"""New outputs. A file appears whole or not at all, and a stream gets its bytes in order."""
+"""Writes new outputs. A file appears whole or not at all, and a stream gets its bytes in order."""
 
 import contextlib
 import errno
@@ -123,7 +123,8 @@ class NewFile(FileOutput):
         self._stays_staged = False
         with contextlib.ExitStack() as stack:
             try:
-                self._folder = stack.enter_context(contextlib.closing(path.open_folder()))
+                self._folder = path.open_folder()
+                stack.callback(self._folder.close)
                 self._refuse_existing()
                 stack.callback(self._remove_temporary)
                 self.descriptor, self._written_as = self._create(audience.mode, stack)
@@ -188,10 +189,12 @@ class NewFile(FileOutput):
         return self._folder.create(self._temporary, mode)
 
     def _finish(self, size: int) -> None:
+        """Give the file its size, mode and mtime, and make it durable."""
         os.ftruncate(self.descriptor, size)
         if self._attributes:
             mode, mtime_ns = self._attributes
-            system.set_attributes(self.descriptor, mode & ~self._denied, mtime_ns)
+            allowed_mode = mode & ~self._denied
+            system.set_attributes(self.descriptor, allowed_mode, mtime_ns)
         system.sync_file(self.descriptor)
 
     def _name_or_keep(self) -> None:
@@ -202,8 +205,10 @@ class NewFile(FileOutput):
         try:
             self._give_name()
         except OSError as error:
-            hidden = SafePath.at(self.name).sibling(self._temporary).path
-            if error.errno != errno.EBUSY or not system.path.lexists(hidden):
+            final = SafePath.at(self.name)
+            hidden = final.sibling(self._temporary).path
+            is_busy = error.errno == errno.EBUSY
+            if not is_busy or not system.path.lexists(hidden):
                 raise
             self._stays_staged = True
             raise _kept_as(hidden, failure("write", self.name, error)) from error
@@ -218,6 +223,7 @@ class NewFile(FileOutput):
         self._rename_to(self._leaf)
 
     def _rename_to(self, leaf: bytes) -> None:
+        """Rename the file, which first gets its hidden name if it has none yet."""
         if self._written_as != self._temporary:
             self._folder.link(self._written_as, self._temporary)
         if self._kept_as and leaf == self._leaf:
@@ -251,7 +257,8 @@ class SparseFile(NewFile):
 
     def write(self, offset: int, data: Bytes) -> None:
         parts = _nonzero_ranges(data)
-        leaves_holes = len(data) > 0 and parts != [[0, len(data)]]
+        all_of_it = [[0, len(data)]]
+        leaves_holes = len(data) > 0 and parts != all_of_it
         if leaves_holes and not self._has_holes:
             self._has_holes = True
             system.allow_holes(self.descriptor)
@@ -260,7 +267,7 @@ class SparseFile(NewFile):
 
 
 def _nonzero_ranges(data: Bytes) -> list[list[int]]:
-    """The ranges of whole pages that are not all zeros."""
+    """Find the ranges of whole pages that are not all zeros."""
     if not len(data):
         return []
     page_starts = np.arange(0, len(data), PAGE_SIZE)

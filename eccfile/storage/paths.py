@@ -1,4 +1,4 @@
-"""Names inside a user's folder, which are reached without following any link on the way."""
+"""Reaches the names inside a user's folder without following any link on the way."""
 
 import contextlib
 import errno
@@ -50,14 +50,14 @@ class SafePath:
 
     @classmethod
     def of(cls, path: str | bytes) -> "SafePath":
-        """The file that a path from the user leads to."""
+        """Name the file that a path from the user leads to. A link at its end is followed."""
         if system.path.islink(path):
-            return cls.at(system.path.realpath(os.fsencode(path)))
+            path = system.path.realpath(os.fsencode(path))
         return cls.at(path)
 
     @classmethod
     def at(cls, path: str | bytes) -> "SafePath":
-        """The very name that a path ends in, even if that is a link."""
+        """Take the very name that a path ends in, even if that is a link."""
         folder, leaf = system.path.split(os.fsencode(path))
         return cls(folder, leaf)
 
@@ -80,15 +80,17 @@ class SafePath:
         return self.parent.inside(leaf)
 
     def scratch(self, ending: bytes) -> "SafePath":
-        """The hidden name with this ending that belongs to this file. Every run uses the same."""
-        return self.sibling(SCRATCH_PREFIX + _short_hash(self.leaf) + ending)
+        """Make this file's hidden name with this ending. Every run uses the same."""
+        hidden_leaf = SCRATCH_PREFIX + _short_hash(self.leaf) + ending
+        return self.sibling(hidden_leaf)
 
     def temporary(self) -> "SafePath":
-        """A hidden name beside this one that no other run uses."""
+        """Make a hidden name beside this one that no other run uses."""
         unique = os.urandom(8).hex().encode()
         return self.sibling(SCRATCH_PREFIX + unique + b".tmp")
 
     def beside(self, suffix: bytes) -> "SafePath":
+        """Make the name that has this suffix added, and that is shortened if need be."""
         return self.sibling(with_suffix(self.leaf, suffix))
 
     def unused(
@@ -126,7 +128,8 @@ class SafePath:
         with self.folder("read") as folder:
             descriptor = folder.open_to_read(self.leaf)
         try:
-            yield FileSource(self.path, descriptor, system.fstat(descriptor).st_size)
+            size = system.fstat(descriptor).st_size
+            yield FileSource(self.path, descriptor, size)
         finally:
             os.close(descriptor)
 
@@ -134,7 +137,8 @@ class SafePath:
         """Make the folders above the name that are missing."""
         parts = self.name.split(b"/")
         for depth in range(1, len(parts)):
-            above = SafePath(self.root, b"/".join(parts[:depth]))
+            name_above = b"/".join(parts[:depth])
+            above = SafePath(self.root, name_above)
             with above.folder("create") as folder, contextlib.suppress(FileExistsError):
                 folder.make_folder(above.leaf, 0o700)
                 folder.give_owner(above.leaf)
@@ -171,7 +175,8 @@ class SafePath:
             if part != theirs[at]:
                 my_start = b"/".join(mine[: at + 1])
                 their_start = b"/".join(theirs[: at + 1])
-                pairs.append((SafePath.at(my_start), SafePath.at(their_start)))
+                pair = (SafePath.at(my_start), SafePath.at(their_start))
+                pairs.append(pair)
         return pairs
 
     def _listed_leaf(self) -> bytes:

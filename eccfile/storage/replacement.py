@@ -14,7 +14,7 @@ BACKUP_SUFFIX = b".before-repair"
 
 
 class StagedFile(SparseFile):
-    """The new content of a file, under a hidden name beside it until `install` uses it.
+    """Holds the new content of a file under a hidden name beside it until `install` uses it.
 
     If a run is interrupted, the next run takes blocks from the staged file as from a copy.
     """
@@ -23,11 +23,13 @@ class StagedFile(SparseFile):
         self, path: SafePath, before: FileStat, mtime_ns: int, ending: bytes = STAGED
     ) -> None:
         mode = stat.S_IMODE(before.mode)
-        super().__init__(path.scratch(ending), mode, mtime_ns, replace=True)
+        hidden = path.scratch(ending)
+        super().__init__(hidden, mode, mtime_ns, replace=True)
         self.name = path.path
         system.copy_ownership(path.path, self.descriptor)
         if system.fstat(self.descriptor).st_gid != before.group:
-            self.limit_to(Audience(before.mode & 0o777, before.group))
+            old_audience = Audience(before.mode & 0o777, before.group)
+            self.limit_to(old_audience)
 
 
 def is_backup(name: bytes) -> bool:

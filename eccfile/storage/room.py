@@ -14,7 +14,8 @@ def require_room(path: SafePath, needed: int, remark: str = "") -> None:
 
     `needed` must be no more than the true size, so that nothing is refused which would fit.
     """
-    free = system.free_space(system.path.dirname(path.path) or ".")
+    folder = system.path.dirname(path.path) or "."
+    free = system.free_space(folder)
     if free is None or needed <= free:
         return
     error = NoRoomError(

@@ -1,4 +1,4 @@
-"""Sources: things that can be read at any offset, even where the disk fails."""
+"""Defines sources, which can be read at any offset, even where the disk fails."""
 
 import errno
 import os
@@ -48,7 +48,7 @@ def same_mtime(one_ns: int, other_ns: int) -> bool:
 
 
 class FileStat(NamedTuple):
-    """The parts of a file's status that matter here, in a third of the memory."""
+    """Holds the parts of a file's status that matter here, in a third of the memory."""
 
     mode: int
     size: int
@@ -88,7 +88,8 @@ class FileStat(NamedTuple):
     ) -> "FileStat":
         if not inode:  # Then nothing tells which names are links to one file.
             return cls(mode, size, mtime_ns, ctime_ns, 0, 1, group)
-        return cls(mode, size, mtime_ns, ctime_ns, device << 64 | inode, links, group)
+        device_and_inode = (device << 64) | inode
+        return cls(mode, size, mtime_ns, ctime_ns, device_and_inode, links, group)
 
     @property
     def is_file(self) -> bool:
@@ -103,7 +104,9 @@ class FileStat(NamedTuple):
         The ctime shows a write whose mtime was set back, but work on another hard link changes it
         too. The inode number alone shows nothing, because FAT and FUSE give out new ones.
         """
-        if self.size != other.size or not self.has_mtime(other.mtime_ns):
+        if self.size != other.size:
+            return False
+        if not self.has_mtime(other.mtime_ns):
             return False
         if self.ctime_ns == other.ctime_ns:
             return True
@@ -185,7 +188,7 @@ class Source(ABC):
         new_hasher: Callable[[], Any] = blake3,
         advance: Callable[[int], None] = lambda _: None,
     ) -> bytes | None:
-        """The digest of the whole file, or None if it cannot be opened."""
+        """Compute the digest of the whole file. Returns None if it cannot be opened."""
         hasher = new_hasher()
         for _, data in self.chunks():
             hasher.update(data.data)
@@ -195,21 +198,26 @@ class Source(ABC):
     def is_fill(self) -> bool:
         """Whether it is one byte over and over, as dead sectors read."""
         first = self.read(0, 1)
-        if self.size < 32 and first[0] not in (0, 255):
+        is_usual_fill = first[0] in (0, 255)
+        if self.size < 32 and not is_usual_fill:
             return False  # So short a file may repeat another byte by chance.
         return all((data == first).all() for _, data in self.chunks())
 
     def direct_path(self) -> str:
-        """The path at which a kernel may open this; empty if it has none, or has bad ranges."""
+        """Return the path at which a kernel may open this source.
+
+        It is empty if the source has no path, or has bad ranges.
+        """
         return ""
 
     def gather(self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers) -> None:
         """Fill `out[targets[i]:]` with `lengths[i]` bytes from `offsets[i]`."""
-        needs_care = (offsets < 0) | (offsets + lengths > self.size)
+        needs_care = offsets < 0
+        needs_care |= offsets + lengths > self.size
         if len(self.unreadable):
             needs_care |= ranges.touches(self.unreadable, offsets, offsets + lengths)
         for i in np.flatnonzero(needs_care).tolist():
-            part = out[targets[i] : targets[i] + lengths[i]]
+            part = target_of(out, targets[i], lengths[i])
             self._read_around(part, int(offsets[i]))
         targets = targets[~needs_care]
         offsets = offsets[~needs_care]
@@ -218,13 +226,15 @@ class Source(ABC):
         while at < len(targets):
             at += self._gather_quickly(out, targets[at:], offsets[at:], lengths[at:])
             if at < len(targets):  # This read has failed.
-                part = out[targets[at] : targets[at] + lengths[at]]
+                part = target_of(out, targets[at], lengths[at])
                 self._read_around(part, int(offsets[at]))
                 at += 1
 
     def dead(self, starts: Integers, stops: Integers) -> Flags:
-        """Which ranges are known not to hold what was written."""
-        outside = [[-_FAR, 0], [self.size, _FAR]]
+        """Flag the ranges that are known not to hold what was written."""
+        before_start = [-_FAR, 0]
+        after_end = [self.size, _FAR]
+        outside = [before_start, after_end]
         known = ranges.merged(outside, self.unreadable, self.unrescued)
         return ranges.touches(known, starts, stops)
 
@@ -243,7 +253,8 @@ class Source(ABC):
         reads = zip(targets.tolist(), offsets.tolist(), lengths.tolist(), strict=True)
         for done, (target, offset, length) in enumerate(reads):
             try:
-                if self._read_into(out[target : target + length], offset) < length:
+                part = out[target : target + length]
+                if self._read_into(part, offset) < length:
                     return done
             except OSError:
                 return done
@@ -251,12 +262,13 @@ class Source(ABC):
 
     def _read_around(self, out: Bytes, offset: int) -> None:
         """Fill `out`, with zeros for what is outside the source or unreadable."""
+        end = offset + len(out)
         start = max(offset, 0)
-        stop = min(offset + len(out), self.size)
+        stop = min(end, self.size)
         readable = [[start, stop]] if start < stop else []
         if readable and len(self.unreadable):
             readable = ranges.gaps(self.unreadable, start, stop).tolist()
-        if readable != [[offset, offset + len(out)]]:
+        if readable != [[offset, end]]:
             out[:] = 0
         failures: list[tuple[int, int]] = []
         for low, high in readable:
@@ -277,11 +289,12 @@ class Source(ABC):
         except OSError as error:
             if self.strict or error.errno not in system.MEDIA_ERRORS:
                 raise failure("read", self.name, error) from error
+            end = offset + len(out)
             first = offset // _SECTOR
-            last = (offset + len(out) - 1) // _SECTOR
+            last = (end - 1) // _SECTOR
             if first == last:
                 out[:] = 0
-                failures.append((offset, offset + len(out)))
+                failures.append((offset, end))
             else:
                 middle = (first + last + 1) // 2
                 half = middle * _SECTOR - offset
@@ -291,6 +304,11 @@ class Source(ABC):
             if len(out) and self.strict:
                 raise changed(self.name)
             out[:] = 0
+
+
+def target_of(out: Bytes, start: int, length: int) -> Bytes:
+    """Return the part of `out` that one read of a `gather` fills."""
+    return out[start : start + length]
 
 
 class Absent(Source):
@@ -304,7 +322,7 @@ class Absent(Source):
 
 
 class Window(Source):
-    """A range of another source."""
+    """Reads a range of another source."""
 
     def __init__(self, whole: Source, start: int, stop: int) -> None:
         super().__init__(whole.name, stop - start)
@@ -321,7 +339,7 @@ class Window(Source):
 
 
 class FileSource(Source):
-    """An open file or block device. The caller owns the descriptor."""
+    """Reads an open file or block device. The caller owns the descriptor."""
 
     def __init__(self, name: str, descriptor: int, size: int, strict: bool = False) -> None:
         super().__init__(name, size, strict)
@@ -345,14 +363,15 @@ class FileSource(Source):
 
 
 class SeekableSource(Source):
-    """A seekable binary stream, from where it stands to its end."""
+    """Reads a seekable binary stream, from where it stands to its end."""
 
     def __init__(self, name: str, stream: BinaryIO, strict: bool = False) -> None:
         self._stream = stream
         self._origin = stream.tell()
         self._lock = threading.Lock()
         end = stream.seek(0, os.SEEK_END)
-        super().__init__(name, max(0, end - self._origin), strict)
+        size = max(0, end - self._origin)
+        super().__init__(name, size, strict)
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         with self._lock:
@@ -393,7 +412,7 @@ def _kind_of_failure(action: str, error: OSError) -> type[StorageError]:
 
 
 def changed(name: str) -> InputChangedError:
-    """The error for an input that someone has written to during the run."""
+    """Make the error for an input that someone has written to during the run."""
     error = InputChangedError(
         f"{printable(name)} changed while it was being read; "
         "run the command again when nothing is writing to it"

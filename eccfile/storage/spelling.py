@@ -15,13 +15,17 @@ def in_form(form: Literal["NFC", "NFD"], name: bytes) -> bytes:
 
 
 def folded(name: str | bytes) -> str:
-    """A form that is the same for all names which some disk takes for one."""
+    """Fold a name's case and Unicode form, so that names are equal if any disk takes them for one.
+
+    The result is only for comparing.
+    """
     return unicodedata.normalize("NFD", as_text(name)).casefold()
 
 
 def listed_leaf(folder: bytes, leaf: bytes) -> bytes:
-    """The spelling in which a folder lists this name. A name that is not there stays as it is."""
-    if not system.path.lexists(system.path.join(folder, leaf)):
+    """Find the spelling in which a folder lists a name. One that is not there stays as it is."""
+    path = system.path.join(folder, leaf)
+    if not system.path.lexists(path):
         return leaf
     leaves = [leaf]
     with contextlib.suppress(OSError):

@@ -1,4 +1,4 @@
-"""Scratch space: in memory up to a limit, and in a nameless temporary file past it.
+"""Provides scratch space: in memory up to a limit, and in a nameless temporary file past it.
 
 The memory is a file too, so that many small reads are one call of a kernel. Where the system has
 no such files, all of it is the temporary file.
@@ -14,7 +14,7 @@ from eccfile import kernels
 from eccfile.arrays import Bytes, Integers
 from eccfile.errors import StorageError
 from eccfile.platform import system
-from eccfile.storage.sources import Source, failure
+from eccfile.storage.sources import Source, failure, target_of
 
 _SEGMENT = 4 << 20
 #: A pipe's span of 64 MiB fits in this with its parity. A longer last span spills to disk.
@@ -68,13 +68,16 @@ class Spool(Source):
                 f"cannot keep {self.name} in a temporary file: {error.strerror}; "
                 "set TMPDIR to a folder with more room"
             ) from error
-        self.size = max(self.size, offset + len(data))
+        end = offset + len(data)
+        self.size = max(self.size, end)
 
     def _take_slot(self) -> int:
-        return self._free.pop() if self._free else len(self._slots)
+        if self._free:
+            return self._free.pop()
+        return len(self._slots)
 
     def _locate(self, slot: int) -> tuple[int, int]:
-        """The descriptor of the file that holds a slot, and the offset of the slot in it."""
+        """Return the descriptor of the file that holds a slot, and the offset of the slot in it."""
         on_disk = slot >= self._slots_in_memory
         if on_disk not in self._descriptors:
             descriptor = None if on_disk else system.memory_file()
@@ -100,20 +103,21 @@ class Spool(Source):
         numbers, at = np.divmod(offsets, _SEGMENT)
         in_one_segment = at + lengths <= _SEGMENT
         is_left = np.ones(len(targets), bool)
-        for number in set(numbers.tolist()) & self._slots.keys():
+        written_segments = set(numbers.tolist()) & self._slots.keys()
+        for number in written_segments:
             descriptor, start = self._locate(self._slots[number])
             reads = np.flatnonzero((numbers == number) & in_one_segment)
             in_file = start + at[reads]
             done = kernels.gather(descriptor, out, targets[reads], in_file, lengths[reads])
             is_left[reads[:done]] = False
         for i in np.flatnonzero(is_left).tolist():
-            part = out[targets[i] : targets[i] + lengths[i]]
+            part = target_of(out, targets[i], lengths[i])
             self._read_into(part, int(offsets[i]))
         return len(targets)
 
 
 def room_on_disk() -> int:
-    """How much scratch space there is that takes no memory."""
+    """Measure how much scratch space there is that takes no memory."""
     import tempfile
 
     try:
@@ -133,13 +137,14 @@ def _split(offset: int, data: Bytes) -> Iterator[tuple[int, int, Bytes]]:
     """Cut data at the ends of segments. Yields a segment's number, an offset in it, and a part."""
     while len(data):
         number, at = divmod(offset, _SEGMENT)
-        yield number, at, data[: _SEGMENT - at]
-        data = data[_SEGMENT - at :]
+        rest_of_segment = _SEGMENT - at
+        yield number, at, data[:rest_of_segment]
+        data = data[rest_of_segment:]
         offset = (number + 1) * _SEGMENT
 
 
 class PipeSource(Spool):
-    """A stream that can be read only once, spooled as far as it has been asked for."""
+    """Spools a stream that can be read only once, as far as it has been asked for."""
 
     def __init__(self, name: str, read: Callable[[int], bytes], memory: int = PIPE_MEMORY) -> None:
         super().__init__(name, memory)
@@ -151,7 +156,9 @@ class PipeSource(Spool):
         return self.size if self._ended else None
 
     def reach(self, size: int | None) -> int:
-        while not self._ended and (size is None or self.size < size):
+        while not self._ended:
+            if size is not None and self.size >= size:
+                break
             try:
                 data = self._read(1 << 20)
             except OSError as error:

@@ -27,6 +27,7 @@ _COLUMNS = np.dtype(
 )
 # The columns have this for a time that does not fit. No recorded time is equal to it.
 _NO_TIME = -(1 << 63)
+_NS_PER_SECOND = 10**9
 KIND_BITS = 0o170000
 
 
@@ -40,7 +41,8 @@ class StatTable(Mapping[bytes, FileStat]):
         self._too_large: dict[int, FileStat] = {}
 
     def add(self, name: bytes, status: os.stat_result) -> None:
-        self.extend([name], self._pack(len(self.names), status))
+        row = len(self.names)
+        self.extend([name], self._pack(row, status))
 
     def extend(self, names: Sequence[bytes], statuses: bytes | bytearray) -> None:
         """Add names, each with its packed `STATUS`."""
@@ -55,7 +57,8 @@ class StatTable(Mapping[bytes, FileStat]):
         row = self._rows[name]
         self._too_large.pop(row, None)
         start = row * STATUS.size
-        self._packed[start : start + STATUS.size] = self._pack(row, status)
+        stop = start + STATUS.size
+        self._packed[start:stop] = self._pack(row, status)
 
     def _pack(self, row: int, status: os.stat_result) -> bytes:
         """Pack the status of a row. One that does not fit the columns is kept beside them."""
@@ -74,11 +77,11 @@ class StatTable(Mapping[bytes, FileStat]):
         return np.frombuffer(self._packed, _COLUMNS)
 
     def are(self, *kinds: int) -> Flags:
-        """Which rows are of one of these kinds, such as `stat.S_IFREG`."""
+        """Flag the rows that are of one of these kinds, such as `stat.S_IFREG`."""
         return np.isin(self.columns["mode"] & KIND_BITS, kinds)
 
     def rows_of(self, names: Iterable[bytes]) -> Integers:
-        """The row of each name, or -1."""
+        """Look up the row of each name. An unknown name gets -1."""
         rows = map(self._rows.get, names, repeat(-1))
         return np.fromiter(rows, np.int64)
 
@@ -89,12 +92,13 @@ class StatTable(Mapping[bytes, FileStat]):
         return FileStat.of_fields(*fields)
 
     def mtimes_of(self, rows: Integers) -> Integers:
-        """The seconds and the nanoseconds of these rows. In this form, every mtime fits."""
+        """Return the mtimes of these rows as seconds and nanoseconds. In this form, all fit."""
         mtimes = self.columns["mtime_ns"][rows]
-        parts = np.stack(np.divmod(mtimes, 10**9))
-        for number in np.flatnonzero(mtimes == _NO_TIME).tolist():
+        parts = np.stack(np.divmod(mtimes, _NS_PER_SECOND))
+        too_large = np.flatnonzero(mtimes == _NO_TIME)
+        for number in too_large.tolist():
             status = self.at(int(rows[number]))
-            parts[:, number] = divmod(status.mtime_ns, 10**9)
+            parts[:, number] = divmod(status.mtime_ns, _NS_PER_SECOND)
         return parts
 
     def has_file(self, name: bytes) -> bool:
@@ -105,7 +109,7 @@ class StatTable(Mapping[bytes, FileStat]):
         return stat.S_ISREG(mode)
 
     def have_links(self) -> Flags:
-        """Which rows have several hard links, as far as that can be known."""
+        """Flag the rows that have several hard links, as far as that can be known."""
         has_inode = self.columns["inode"] != 0
         linked: Flags = has_inode & (self.columns["links"] > 1)
         return linked

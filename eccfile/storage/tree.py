@@ -1,4 +1,4 @@
-"""The files of a folder: listing them, and reading them without following links."""
+"""Lists the files of a folder, and reads them without following links."""
 
 import contextlib
 import os
@@ -33,9 +33,10 @@ from eccfile.work import Work
 
 _SCRATCH = re.compile(re.escape(SCRATCH_PREFIX) + rb"[0-9a-f]{16}\.[a-z]+")
 # What may follow a sidecar's name, in the names of the sidecar and of all that belongs to it.
-_BESIDE_SIDECAR = re.compile(
-    rb"%s|(%s(\.\d+)?)?(\.\d{3})?" % (re.escape(UNDO_SUFFIX), re.escape(OLD_SIDECAR_SUFFIX))
-)
+_HISTORY = re.escape(UNDO_SUFFIX)
+_OLDER_VERSION = re.escape(OLD_SIDECAR_SUFFIX) + rb"(\.\d+)?"
+_VOLUME_NUMBER = rb"\.\d{3}"
+_BESIDE_SIDECAR = re.compile(rb"%s|(%s)?(%s)?" % (_HISTORY, _OLDER_VERSION, _VOLUME_NUMBER))
 # The whole paths of so many names are in memory together.
 _NAMES_AT_ONCE = 4096
 _FILES_FOR_A_THREAD = 1024
@@ -43,7 +44,7 @@ _FILES_FOR_A_THREAD = 1024
 
 @dataclass
 class Tree:
-    """What a folder held when it was listed. Names are bytes, relative to `root`."""
+    """Tells what a folder held when it was listed. Names are bytes, relative to `root`."""
 
     root: bytes
     #: The rows are in the order of the names, and each folder is followed by all that it holds.
@@ -66,7 +67,7 @@ class Tree:
         return system.path.join(self.root, self.name_now(name))
 
     def name_now(self, name: bytes) -> bytes:
-        """Where a listed name lies now, given that it or a folder above may have been set aside."""
+        """Return where a listed name lies now. It, or a folder above, may have been set aside."""
         return _with_start_replaced(name, self.set_aside)
 
     def respell(self, spellings: Mapping[bytes, bytes]) -> None:
@@ -80,10 +81,11 @@ class Tree:
             self.scratch.remove(name)
             self.scratch.add(self._respelled(name))
         for name in list(self.unreadable):
-            self.unreadable[self._respelled(name)] = self.unreadable.pop(name)
+            error = self.unreadable.pop(name)
+            self.unreadable[self._respelled(name)] = error
 
     def spelled(self, name: bytes) -> bytes:
-        """The name that this tree has for one that a user has typed."""
+        """Find the name that this tree has for one that a user has typed."""
         if not name or name in self.stats:
             return name
         return self._respelled(as_listed(self.root, name))
@@ -107,16 +109,19 @@ class Tree:
         names = set(names)
         for name in names | self.hard_links_of(names):
             try:
-                self.stats.renew(name, system.lstat(self.path(name)))
+                status = system.lstat(self.path(name))
+                self.stats.renew(name, status)
             except OSError as error:
                 raise changed(as_text(self.path(name))) from error
 
     def linked_files(self) -> list[bytes]:
-        linked = self.stats.are(stat.S_IFREG) & self.stats.have_links()
-        return self.names_where(linked)
+        """List the files that have several hard links."""
+        is_file = self.stats.are(stat.S_IFREG)
+        return self.names_where(is_file & self.stats.have_links())
 
     def names_where(self, flags: Flags) -> list[bytes]:
-        return [self.stats.names[row] for row in np.flatnonzero(flags).tolist()]
+        rows = np.flatnonzero(flags).tolist()
+        return [self.stats.names[row] for row in rows]
 
     def errors(self) -> list[StorageError]:
         errors = []
@@ -125,8 +130,10 @@ class Tree:
         return errors
 
     def refusal(self, name: bytes) -> OSError | None:
-        """The error that hid this name from the listing, if there was one."""
-        while self.unreadable and name and name not in self.unreadable:
+        """Find the error that hid this name from the listing, if there was one."""
+        if not self.unreadable:
+            return None
+        while name and name not in self.unreadable:
             name = posixpath.dirname(name)
         return self.unreadable.get(name)
 
@@ -179,7 +186,8 @@ class _Scan:
         """Add what a folder holds. After each subfolder, yield its name, so that it comes next."""
         leaves = self._wanted(folder, self._leaves_in(folder))
         for first in range(0, len(leaves), _NAMES_AT_ONCE):
-            yield from self._add_leaves(folder, leaves[first : first + _NAMES_AT_ONCE])
+            batch = leaves[first : first + _NAMES_AT_ONCE]
+            yield from self._add_leaves(folder, batch)
 
     def _add_leaves(self, folder: bytes, leaves: list[bytes]) -> Iterator[bytes]:
         """Add some names of a folder, and yield each subfolder right after it is added.
@@ -201,8 +209,9 @@ class _Scan:
 
     def _extend(self, names: list[bytes], statuses: bytearray, start: int, stop: int) -> None:
         if start < stop:
-            packed = statuses[start * STATUS.size : stop * STATUS.size]
-            self._tree.stats.extend(names[start:stop], packed)
+            first_byte = start * STATUS.size
+            stop_byte = stop * STATUS.size
+            self._tree.stats.extend(names[start:stop], statuses[first_byte:stop_byte])
 
     def _add(self, name: bytes) -> bool:
         """Add one name, unless it is gone or unreadable. Returns whether it is a folder."""
@@ -217,8 +226,10 @@ class _Scan:
         return stat.S_ISDIR(status.st_mode)
 
     def _leaves_in(self, folder: bytes) -> list[bytes]:
+        """List a folder in order. One that is gone or unreadable has no names."""
+        path = self._tree.path(folder) or b"."
         try:
-            return sorted(system.listdir(self._tree.path(folder) or b"."))
+            return sorted(system.listdir(path))
         except FileNotFoundError:
             pass
         except OSError as error:
@@ -247,15 +258,16 @@ def _belongs_to(sidecar: bytes, leaf: bytes) -> bool:
 
 
 def listing_order(name: bytes) -> bytes:
-    """The key that sorts names as a tree lists them."""
+    """Make the key that sorts names as a tree lists them."""
     return name.replace(b"/", b"\0")
 
 
 def single_file(path: SafePath) -> Tree:
-    """A tree of just this name, or of nothing if it is not there."""
+    """Make a tree of just this name, or of nothing if it is not there."""
     tree = Tree(path.root)
     try:
-        tree.stats.add(path.name, system.lstat(path.path))
+        status = system.lstat(path.path)
+        tree.stats.add(path.name, status)
     except (FileNotFoundError, NotADirectoryError):
         pass
     except OSError as error:
@@ -268,22 +280,25 @@ def single_file(path: SafePath) -> Tree:
 
 
 def file_at(path: SafePath) -> "TreeFile | None":
-    """The regular file that has this name, if there is one."""
+    """Return the regular file that has this name, if there is one."""
     tree = single_file(path)
-    return tree.source(path.name) if tree.has_file(path.name) else None
+    if not tree.has_file(path.name):
+        return None
+    return tree.source(path.name)
 
 
 def _name_inside(root: bytes, path: bytes) -> bytes:
-    """The name under which a folder lists a path. It is empty if the path lies elsewhere."""
+    """Find the name under which a folder lists a path. It is empty if the path lies elsewhere."""
     above, leaf = system.path.split(path)
     real_above = system.path.realpath(above).rstrip(b"/")
     parts = [*real_above.split(b"/"), leaf]
     top = system.path.realpath(root).rstrip(b"/")
     depth = top.count(b"/") + 1
     start = b"/".join(parts[:depth])
-    is_inside = start == top or SafePath.at(start).is_spelled_as(SafePath.at(top))
-    if not is_inside:
-        return b""
+    if start != top:
+        is_other_spelling = SafePath.at(start).is_spelled_as(SafePath.at(top))
+        if not is_other_spelling:
+            return b""
     return as_listed(root, b"/".join(parts[depth:]))
 
 
@@ -323,7 +338,7 @@ def _in_batches(sources: Sequence[Source]) -> list[Sequence[Source]]:
 
 
 class TreeFile(Source):
-    """A file of a tree. It is opened for each read, since a process may keep only so many open."""
+    """Reads a file of a tree. It opens it for each read, as only so many files may be open."""
 
     def __init__(self, path: bytes, status: FileStat, strict: bool) -> None:
         super().__init__(as_text(path), status.size, strict)

@@ -1,4 +1,4 @@
-"""A new file that outlasts an interruption under a hidden name, so that the next run can go on."""
+"""Keeps an interrupted new file under a hidden name, so that the next run can go on with it."""
 
 import contextlib
 import json
@@ -30,15 +30,16 @@ class UnfinishedFile(NewFile):
         super().__init__(path, replace=replace, audience=audience)
 
     def read_note(self) -> Any:
-        """What was last given to `keep`, or None."""
+        """Read the note that was last given to `keep`, or None."""
         file = file_at(self._note)
         with contextlib.suppress(ValueError):
             if file and file.size <= _LONGEST_NOTE:
-                return json.loads(file.read(0, file.size).tobytes())
+                packed = file.read(0, file.size).tobytes()
+                return json.loads(packed)
         return None
 
     def so_far(self) -> FileSource:
-        """What the file holds now."""
+        """Make a source of what the file holds now."""
         size = system.fstat(self.descriptor).st_size
         return FileSource(self.hidden.path, self.descriptor, size)
 
@@ -66,10 +67,12 @@ class UnfinishedFile(NewFile):
             out.commit_bytes(packed)
 
     def _create(self, mode: int, stack: contextlib.ExitStack) -> tuple[int, bytes]:
+        """Open and lock the file that an earlier run has left, or else a new one."""
         if not self._is_ours():
             self._note.remove()
             self.hidden.remove()
-            os.close(self._folder.create_named(self.hidden.leaf, mode))
+            descriptor = self._folder.create_named(self.hidden.leaf, mode)
+            os.close(descriptor)
         source = stack.enter_context(open_locked(self.hidden.path))
         assert isinstance(source, FileSource)
         self._temporary = self.hidden.leaf
@@ -82,14 +85,17 @@ class UnfinishedFile(NewFile):
             status = self._folder.status(self.hidden.leaf)
         except FileNotFoundError:
             return False
-        is_plain = stat.S_ISREG(status.st_mode) and status.st_nlink == 1
-        return is_plain and system.is_own(status)
+        is_file = stat.S_ISREG(status.st_mode)
+        has_one_name = status.st_nlink == 1
+        return is_file and has_one_name and system.is_own(status)
 
 
 def remove_unfinished(path: SafePath) -> None:
     """Remove what an interrupted run has left for this name, unless another run is using it."""
     hidden = path.scratch(UNFINISHED)
-    if system.path.lexists(hidden.path) and not system.is_locked(hidden.path):
+    if not system.path.lexists(hidden.path):
+        return
+    if not system.is_locked(hidden.path):
         with contextlib.suppress(StorageError):
             path.scratch(PROGRESS).remove()
             hidden.remove()
