@@ -1,4 +1,4 @@
-"""What an open folder does in the same way on every system."""
+"""Holds what an open folder does in the same way on every system."""
 
 from abc import ABC, abstractmethod
 

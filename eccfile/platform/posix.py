@@ -1,4 +1,4 @@
-"""The calls of Linux, macOS and the BSDs. What only Linux has comes with a fallback."""
+"""Holds the calls of Linux, macOS and the BSDs. What only Linux has comes with a fallback."""
 
 import contextlib
 import errno
@@ -26,6 +26,7 @@ __all__ = ["Folder", "fstat", "listdir", "lstat", "open_file", "path", "readlink
 
 
 def _errors(*names: str) -> set[int]:
+    """Look up those of these error numbers that this system has."""
     return {getattr(errno, name) for name in names if hasattr(errno, name)}
 
 
@@ -46,6 +47,7 @@ MTIME_STEP = 1
 LONGEST_NAME = 255
 
 _LARGEST_CACHE_PIECE = 2 << 20
+_PIPE_SIZE = 1 << 20
 # So many open files are allowed for, besides those that a caller asks for.
 _OTHER_OPEN_FILES = 256
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -61,7 +63,7 @@ def usable_cores() -> int:
 
 
 def usable_memory() -> int:
-    """The memory of the machine, or less if a control group or a limit of the process says so."""
+    """Return the machine's memory, or less if a control group or a process limit says so."""
     limits = [_physical_memory()]
     for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
         soft, _ = resource.getrlimit(kind)
@@ -71,7 +73,7 @@ def usable_memory() -> int:
 
 
 def _control_group_limits() -> list[int]:
-    """The limits on memory of this process's control groups, and of all groups above them."""
+    """List the limits on memory of this process's control groups, and of all groups above them."""
     limits = []
     for line in _text_of("/proc/self/cgroup").splitlines():
         _, controllers, name = line.split(":", 2)
@@ -83,7 +85,8 @@ def _control_group_limits() -> list[int]:
             continue
         group = PurePath(name)
         for folder in (group, *group.parents):
-            limit = _text_of(f"/sys/fs/cgroup/{controllers}{folder}/{leaf}").strip()
+            limit_file = f"/sys/fs/cgroup/{controllers}{folder}/{leaf}"
+            limit = _text_of(limit_file).strip()
             if limit.isdigit():
                 limits.append(int(limit))
     return limits
@@ -94,7 +97,7 @@ def _physical_memory() -> int:
 
 
 def room_on_disk(folder: str) -> int:
-    """How much of a folder's free space surely lies on a disk.
+    """Measure how much of a folder's free space surely lies on a disk.
 
     The folder may be kept in memory, so the size of the memory is taken off.
     """
@@ -106,7 +109,7 @@ def room_on_disk(folder: str) -> int:
 
 
 def free_space(folder: str) -> int | None:
-    """How much this user may still write to a folder, if its file system tells."""
+    """Measure how much this user may still write to a folder, if its file system tells."""
     with contextlib.suppress(OSError):
         status = os.statvfs(folder)
         if status.f_blocks:
@@ -126,7 +129,7 @@ def share_freed_memory() -> None:
 
 
 def resident_memory() -> int:
-    """How much memory the process uses now. Where that is not known, the most that it has used."""
+    """Measure how much memory the process uses now, or else the most that it has used."""
     fields = _text_of("/proc/self/statm").split()
     if len(fields) > 1:
         resident_pages = int(fields[1])
@@ -169,7 +172,7 @@ def allow_open_files(count: int) -> None:
 
 
 def umask() -> int:
-    """The permission bits that new files do not get."""
+    """Return the permission bits that new files do not get."""
     for line in _text_of("/proc/self/status").splitlines():
         if line.startswith("Umask:"):
             return int(line.split()[1], 8)
@@ -192,7 +195,10 @@ def can_write(name: str) -> bool:
         return True
     status = os.stat(name)
     is_own_file = stat.S_ISREG(status.st_mode) and is_own(status)
-    return is_own_file and not os.statvfs(name).f_flag & os.ST_RDONLY
+    if not is_own_file:
+        return False
+    is_read_only_mount = os.statvfs(name).f_flag & os.ST_RDONLY
+    return not is_read_only_mount
 
 
 def portable(typed: str) -> str:
@@ -201,7 +207,7 @@ def portable(typed: str) -> str:
 
 
 def expand(typed: str) -> list[str]:
-    """The paths that an argument stands for. Here the shell has expanded any wildcards."""
+    """List the paths that an argument stands for. Here the shell has expanded any wildcards."""
     return [typed]
 
 
@@ -275,7 +281,7 @@ def write_at(descriptor: int, offset: int, data: memoryview) -> None:
 
 
 def size_of(descriptor: int) -> int | None:
-    """The size of a file or a disk. None for a pipe, and for whatever else can only be streamed."""
+    """Return the size of a file or a disk, or None for what can only be streamed, as a pipe."""
     status = os.fstat(descriptor)
     if stat.S_ISBLK(status.st_mode):
         # On macOS a disk seems to end at 0, and is then streamed.
@@ -286,9 +292,11 @@ def size_of(descriptor: int) -> int | None:
         return None
     # Files under /proc and /sys claim a size that has nothing to do with their content.
     with contextlib.suppress(OSError):
-        doubtful = not status.st_blocks and status.st_size in (0, 4096)
-        if doubtful and len(os.pread(descriptor, 8192, 0)) != status.st_size:
-            return None
+        has_typical_size = status.st_size in (0, 4096)
+        if has_typical_size and not status.st_blocks:
+            content = os.pread(descriptor, 8192, 0)
+            if len(content) != status.st_size:
+                return None
     return status.st_size
 
 
@@ -330,7 +338,8 @@ def allow_holes(descriptor: int) -> None:
 def copy_ownership(name: str, descriptor: int) -> None:
     """Give an open file the owner, group and extended attributes of `name`, each where allowed."""
     with contextlib.suppress(OSError):
-        give(partial(os.fchown, descriptor), os.lstat(name))
+        change_owner = partial(os.fchown, descriptor)
+        give(change_owner, like=os.lstat(name))
     if sys.platform.startswith("darwin"):
         _copy_attributes_on_macos(name, descriptor)
     with contextlib.suppress(OSError, AttributeError):
@@ -369,7 +378,8 @@ def limit_access(descriptor: int, mode: int, group: int | None) -> int:
         if group is not None:
             with contextlib.suppress(OSError):
                 os.fchown(descriptor, -1, group)
-        if os.fstat(descriptor).st_gid != group or has_access_list(descriptor):
+        has_other_group = os.fstat(descriptor).st_gid != group
+        if has_other_group or has_access_list(descriptor):
             mode = mode_for_any_group
     with contextlib.suppress(OSError):
         now = stat.S_IMODE(os.fstat(descriptor).st_mode)
@@ -405,7 +415,9 @@ def _take_lock(descriptor: int, name: str) -> bool:
     for kind in (fcntl.LOCK_EX, fcntl.LOCK_SH):
         try:
             fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
-            return os.path.samestat(os.fstat(descriptor), os.stat(name))
+            locked = os.fstat(descriptor)
+            named = os.stat(name)
+            return os.path.samestat(locked, named)
         except OSError as error:
             if error.errno != errno.EBADF:  # With EBADF, NFS refuses a reader the exclusive lock.
                 return error.errno not in (errno.EAGAIN, errno.EACCES)
@@ -440,13 +452,17 @@ def is_writable(descriptor: int) -> bool:
 
 
 def own_folders() -> list[str]:
-    """The folders in which this user may keep data, the most lasting first. They need not exist."""
+    """List the folders where this user may keep data, the most lasting first.
+
+    They need not exist.
+    """
     state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
     folders = [os.path.join(state, "eccfile")]
     temporary = os.environ.get("TMPDIR") or "/tmp"
     for shared in (temporary, "/dev/shm"):
         if os.path.isdir(shared):
-            folders.append(os.path.join(shared, f"eccfile-{os.geteuid()}"))
+            leaf = f"eccfile-{os.geteuid()}"
+            folders.append(os.path.join(shared, leaf))
     return [folder for folder in folders if os.path.isabs(folder)]
 
 
@@ -461,18 +477,19 @@ def is_own_folder(name: bytes) -> bool:
     except OSError:
         return False
     others_may_write = status.st_mode & 0o022
-    return is_own(status) and not others_may_write and stat.S_ISDIR(status.st_mode)
+    is_folder = stat.S_ISDIR(status.st_mode)
+    return is_own(status) and is_folder and not others_may_write
 
 
 def memory_file() -> int | None:
-    """A file that lives in memory, if the system has such files."""
+    """Open a file that lives in memory, if the system has such files."""
     return os.memfd_create("eccfile") if hasattr(os, "memfd_create") else None
 
 
 def widen_pipe(stream: BinaryIO) -> None:
     """Ask for fewer and larger transfers through a pipe."""
     with contextlib.suppress(OSError, AttributeError):
-        fcntl.fcntl(stream.fileno(), fcntl.F_SETPIPE_SZ, 1 << 20)
+        fcntl.fcntl(stream.fileno(), fcntl.F_SETPIPE_SZ, _PIPE_SIZE)
 
 
 def names_an_open_file(name: str) -> bool:

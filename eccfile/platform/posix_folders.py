@@ -1,4 +1,4 @@
-"""An open folder on Linux, macOS and the BSDs."""
+"""Works inside an open folder on Linux, macOS and the BSDs."""
 
 import contextlib
 import errno
@@ -17,7 +17,8 @@ _FOLDER_FLAGS = os.O_RDONLY | os.O_DIRECTORY
 
 def open_file(path: str | bytes, folder: int | None = None, access: int = os.O_RDONLY) -> int:
     """Open a name without following a link, and without waiting if it has become a pipe."""
-    return os.open(path, access | os.O_NOFOLLOW | os.O_NONBLOCK, dir_fd=folder)
+    flags = access | os.O_NOFOLLOW | os.O_NONBLOCK
+    return os.open(path, flags, dir_fd=folder)
 
 
 def give(change_owner: Callable[[int, int], None], like: os.stat_result) -> None:
@@ -36,13 +37,14 @@ class Folder(BaseFolder):
 
     def __init__(self, root: bytes, below: bytes = b"") -> None:
         """Open `root`, which may lead through links, and then the path `below`, which may not."""
+        root = root or b"."
         try:
-            self._descriptor = os.open(root or b".", _FOLDER_FLAGS)
+            self._descriptor = os.open(root, _FOLDER_FLAGS)
         except PermissionError:
             if not hasattr(os, "O_PATH"):
                 raise
             # A drop box may be written to but not listed. Opened this way, it cannot be synced.
-            self._descriptor = os.open(root or b".", os.O_PATH | os.O_DIRECTORY)
+            self._descriptor = os.open(root, os.O_PATH | os.O_DIRECTORY)
         for part in filter(None, below.split(b"/")):
             outer = self._descriptor
             try:
@@ -99,7 +101,8 @@ class Folder(BaseFolder):
         """
         if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
             with contextlib.suppress(OSError):
-                descriptor = os.open(".", os.O_TMPFILE | os.O_RDWR, mode, dir_fd=self._descriptor)
+                flags = os.O_TMPFILE | os.O_RDWR
+                descriptor = os.open(".", flags, mode, dir_fd=self._descriptor)
                 return descriptor, b"/proc/self/fd/%d" % descriptor
         return self.create_named(name, mode), name
 

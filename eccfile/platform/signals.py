@@ -1,4 +1,4 @@
-"""Stopping at a signal, which works alike on every system."""
+"""Stops a run at a signal. That works alike on every system."""
 
 import signal
 from collections.abc import Callable, Sequence

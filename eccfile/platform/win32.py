@@ -1,4 +1,4 @@
-"""The functions of the Windows API that Python's own modules do not offer."""
+"""Wraps the functions of the Windows API that Python's own modules do not offer."""
 
 import contextlib
 import ctypes
@@ -207,7 +207,7 @@ def set_read_only(handle: int, read_only: bool) -> bool:
 
 
 def reparse_tag(handle: int) -> int:
-    """What kind of reparse point this is, or 0. FAT does not answer, and has none."""
+    """Return the kind of reparse point that this is, or 0. FAT does not answer, and has none."""
     info = (wintypes.DWORD * 2)()
     known = _get_info(handle, _TAG_INFO, info, ctypes.sizeof(info))
     attributes, tag = info
@@ -238,7 +238,8 @@ def move_over_open_file(path: str, new_path: str) -> None:
     flags = replace_as_posix_does.to_bytes(word, "little")
     root = bytes(word)
     name_size = len(name).to_bytes(4, "little")
-    info = flags + root + name_size + name + bytes(8)
+    header = flags + root + name_size
+    info = header + name + bytes(8)
     with opened(path, DELETE) as handle:
         check(_set_info(handle, _RENAME_INFO_EX, info, len(info)))
 

@@ -1,4 +1,4 @@
-"""The calls of Windows. `posix.py` says what each is for; here is only what differs."""
+"""Holds the calls of Windows. `posix.py` says what each is for; here is only what differs."""
 
 import contextlib
 import ctypes
@@ -93,7 +93,8 @@ def quote(text: str) -> str:
     if text and _SPECIAL_TO_SHELLS.isdisjoint(text):
         return text
     # A backslash is special only before a quote, and that includes the closing one.
-    escaped = re.sub(r'(\\*)("|\Z)', r"\1\1\2", text).replace('"', '\\"')
+    backslashes_doubled = re.sub(r'(\\*)("|\Z)', r"\1\1\2", text)
+    escaped = backslashes_doubled.replace('"', '\\"')
     return f'"{escaped}"'
 
 
@@ -135,7 +136,8 @@ def fstat(descriptor: int) -> os.stat_result:
 
 
 def listdir(folder: AnyStr) -> list[AnyStr]:
-    return [path.like(folder, name) for name in os.listdir(path.native(folder))]
+    names = os.listdir(path.native(folder))
+    return [path.like(folder, name) for name in names]
 
 
 def makedirs(folder: str | bytes, mode: int = 0o777) -> None:
@@ -153,7 +155,8 @@ def remove_tree(folder: str) -> None:
 
 def readlink(name: bytes) -> bytes:
     try:
-        return os.fsencode(portable(os.readlink(path.native(name))))
+        target = os.readlink(path.native(name))
+        return os.fsencode(portable(target))
     except ValueError as error:
         raise path.foreign_link() from error
 
@@ -163,7 +166,8 @@ def open_stream(name: str, mode: str) -> BinaryIO:
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
     access = win32.READ if mode == "rb" else win32.WRITE
     handle = win32.open_handle(path.native(name), access)
-    return open(descriptor_of(handle), mode.replace("a", "w"), buffering=0)  # type: ignore[return-value]
+    descriptor = descriptor_of(handle)
+    return open(descriptor, mode.replace("a", "w"), buffering=0)  # type: ignore[return-value]
 
 
 def is_seekable(stream: BinaryIO) -> bool:
@@ -179,7 +183,7 @@ def is_seekable(stream: BinaryIO) -> bool:
 def read_at(descriptor: int, offset: int, out: memoryview) -> int:
     out = out[:_LARGEST_TRANSFER]
     count = ctypes.c_uint32()
-    buffer = (ctypes.c_char * len(out)).from_buffer(out)
+    buffer = _as_c_array(out)
     place = win32.Overlapped(offset=offset)
     handle = msvcrt.get_osfhandle(descriptor)
     succeeded = win32.read_file(handle, buffer, len(out), ctypes.byref(count), ctypes.byref(place))
@@ -195,12 +199,18 @@ def write_at(descriptor: int, offset: int, data: memoryview) -> None:
         part = data[:_LARGEST_TRANSFER]
         size = len(part)
         # ctypes can point only into memory that may be written to.
-        buffer = bytes(part) if part.readonly else (ctypes.c_char * size).from_buffer(part)
+        buffer = bytes(part) if part.readonly else _as_c_array(part)
         place = win32.Overlapped(offset=offset)
         succeeded = win32.write_file(handle, buffer, size, ctypes.byref(count), ctypes.byref(place))
         win32.check(succeeded)
         data = data[count.value :]
         offset += count.value
+
+
+def _as_c_array(view: memoryview) -> object:
+    """Make a ctypes array that shares the memory of a writable view."""
+    array_type = ctypes.c_char * len(view)
+    return array_type.from_buffer(view)
 
 
 def size_of(descriptor: int) -> int | None:
@@ -222,7 +232,8 @@ def set_attributes(descriptor: int, mode: int, mtime_ns: int) -> bool:
     with contextlib.suppress(OSError):
         win32.set_read_only(handle, read_only=not mode & stat.S_IWUSR)
     with contextlib.suppress(OSError):
-        win32.set_basic_info(handle, win32.BasicInfo(written=max(written, 1)))
+        info = win32.BasicInfo(written=max(written, 1))  # A time of 0 would change nothing.
+        win32.set_basic_info(handle, info)
         return True
     return False
 
@@ -261,7 +272,9 @@ def lock(name: str) -> Iterator[int | None]:
     try:
         try:
             win32.lock_byte(handle, _LOCKED_BYTE)
-            ours = os.path.samestat(os.fstat(descriptor), os.stat(native))
+            locked = os.fstat(descriptor)
+            named = os.stat(native)
+            ours = os.path.samestat(locked, named)
         except OSError as error:  # Some file systems have no locks at all.
             ours = error.winerror != win32.LOCK_VIOLATION
         yield descriptor if ours else None

@@ -1,4 +1,4 @@
-"""An open folder on Windows, which has no calls that take names relative to one."""
+"""Works inside an open folder on Windows, which has no calls that take names relative to one."""
 
 import contextlib
 import errno
@@ -74,8 +74,7 @@ class Folder(BaseFolder):
         """Open `root`, which may lead through links, and then the path `below`, which may not."""
         self._path = root or b"."
         self._handles = list[int]()
-        if not stat.S_ISDIR(path.status(self._path, follow=True).st_mode):
-            raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
+        _require_folder(path.status(self._path, follow=True))
         try:
             for part in filter(None, below.split(b"/")):
                 self._enter(part)
@@ -89,8 +88,7 @@ class Folder(BaseFolder):
         access = win32.LIST | win32.READ_ATTRIBUTES
         handle = win32.open_handle(native, access, flags, share=win32.SHARE_NO_DELETING)
         self._handles.append(handle)
-        if not stat.S_ISDIR(self.status(part).st_mode):
-            raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
+        _require_folder(self.status(part))
         self._path = path.join(self._path, part)
 
     def _native(self, name: bytes) -> str:
@@ -148,14 +146,18 @@ class Folder(BaseFolder):
     def rename(self, name: bytes, new_name: bytes, into: "Folder | None" = None) -> None:
         old = self._native(name)
         new = (into or self)._native(new_name)
+
+        def move() -> None:
+            win32.move(old, new, replace=True)
+
         try:
-            _patiently(lambda: win32.move(old, new, replace=True))
+            _patiently(move)
         except PermissionError:
             if os.path.isfile(new):
                 with made_writable(new):
                     _replace_open_file(old, new)
             else:  # A folder gets this error for as long as any file in it is open.
-                _patiently(lambda: win32.move(old, new, replace=True), win32.ACCESS_DENIED)
+                _patiently(move, busy=win32.ACCESS_DENIED)
 
     def make_folder(self, name: bytes, mode: int) -> None:
         os.mkdir(self._native(name))
@@ -168,6 +170,11 @@ class Folder(BaseFolder):
 
     def remove_folder(self, name: bytes) -> None:
         os.rmdir(self._native(name))
+
+
+def _require_folder(status: os.stat_result) -> None:
+    if not stat.S_ISDIR(status.st_mode):
+        raise NotADirectoryError(errno.ENOTDIR, os.strerror(errno.ENOTDIR))
 
 
 def _delete(native: str) -> None:

@@ -1,4 +1,4 @@
-"""What `os.path` offers, for Windows: with `/` between the parts, and for paths of any length.
+"""Stands in for `os.path` on Windows, with `/` between the parts and for paths of any length.
 
 A path from a user gets `/` in `portable`. So a backslash that comes here is from a stored name.
 """
@@ -43,9 +43,13 @@ def can_exist(name: str | bytes) -> bool:
     except UnicodeDecodeError:
         return False
     # Before Windows 11, a name such as aux.c is a device too.
-    if _DEVICE_WITH_ENDING.search(text) and ntpath.abspath("aux.c").startswith("\\\\.\\"):
+    if _DEVICE_WITH_ENDING.search(text) and _devices_may_have_endings():
         return False
     return not (_IMPOSSIBLE.search(text) or _DEVICE.search(text))
+
+
+def _devices_may_have_endings() -> bool:
+    return ntpath.abspath("aux.c").startswith("\\\\.\\")
 
 
 def portable(typed: str) -> str:
@@ -64,11 +68,11 @@ def portable(typed: str) -> str:
 
 
 def native(path: str | bytes) -> str:
-    """The form for a call, which has no limit on its length and which Windows takes literally.
+    """Write a path for a call, in the form that may have any length and is taken literally.
 
     This is the one gate to the disk, so it refuses every name that could mean something else.
     """
-    text = path.decode(errors="surrogateescape") if isinstance(path, bytes) else path
+    text = _as_text(path)
     if text.startswith(_DEVICES):
         return text.replace("/", "\\")
     is_on_volume = text.startswith(_VOLUME)
@@ -94,8 +98,14 @@ def native(path: str | bytes) -> str:
     return _LONG + whole
 
 
+def _as_text(path: str | bytes) -> str:
+    if isinstance(path, bytes):
+        return path.decode(errors="surrogateescape")
+    return path
+
+
 def like(path: AnyStr, text: str) -> AnyStr:
-    """The text as bytes if the path is bytes."""
+    """Return the text as bytes if the path is bytes, and otherwise as it is."""
     return os.fsencode(text) if isinstance(path, bytes) else text
 
 
@@ -113,11 +123,13 @@ def join(folder: AnyStr, name: AnyStr) -> AnyStr:
 
 
 def normpath(path: AnyStr) -> AnyStr:
-    return like(path, portable(ntpath.normpath(os.fsdecode(path))))
+    normal = ntpath.normpath(os.fsdecode(path))
+    return like(path, portable(normal))
 
 
 def abspath(path: AnyStr) -> AnyStr:
-    return like(path, portable(ntpath.abspath(os.fsdecode(path))))
+    absolute = ntpath.abspath(os.fsdecode(path))
+    return like(path, portable(absolute))
 
 
 def realpath(path: AnyStr) -> AnyStr:
@@ -129,7 +141,7 @@ def realpath(path: AnyStr) -> AnyStr:
 
 
 def relpath(path: AnyStr, start: AnyStr | None = None) -> AnyStr:
-    """The path as seen from `start`. One on another drive can only be given as absolute."""
+    """Write a path as seen from `start`. One on another drive can only be given as absolute."""
     try:
         relative = ntpath.relpath(os.fsdecode(path), os.fsdecode(start or "."))
         return like(path, portable(relative))
@@ -149,7 +161,9 @@ def status_of(plain: os.stat_result, changed: int, *, is_link: bool = False) -> 
         mode = kind | 0o755
     else:
         mode = kind | 0o444 | (plain.st_mode & stat.S_IWUSR)
-    ctime_ns = (changed - win32.UNIX_EPOCH) * 100 if changed else plain.st_mtime_ns
+    ctime_ns = plain.st_mtime_ns
+    if changed:
+        ctime_ns = (changed - win32.UNIX_EPOCH) * 100
     times = {
         "st_atime_ns": plain.st_atime_ns,
         "st_mtime_ns": plain.st_mtime_ns,
@@ -169,7 +183,7 @@ def status(path: str | bytes, *, follow: bool) -> os.stat_result:
             changed = win32.basic_info(handle).changed
     except OSError:
         changed = 0
-    is_link = not follow and bool(plain.st_reparse_tag & win32.NAME_SURROGATE)
+    is_link = not follow and _is_link(plain)
     if is_link and plain.st_reparse_tag not in _READABLE_LINKS:
         raise foreign_link()
     return status_of(plain, changed, is_link=is_link)
@@ -184,8 +198,14 @@ def _kind(path: str | bytes, *, follow: bool) -> int | None:
         plain = os.stat(native(path), follow_symlinks=follow)
     except OSError:
         return None
-    is_link = not follow and plain.st_reparse_tag & win32.NAME_SURROGATE
-    return stat.S_IFLNK if is_link else stat.S_IFMT(plain.st_mode)
+    if not follow and _is_link(plain):
+        return stat.S_IFLNK
+    return stat.S_IFMT(plain.st_mode)
+
+
+def _is_link(plain: os.stat_result) -> bool:
+    """Whether this is the status of something that stands for another name, as a junction does."""
+    return bool(plain.st_reparse_tag & win32.NAME_SURROGATE)
 
 
 def exists(path: str | bytes) -> bool:
