@@ -1,4 +1,4 @@
-"""What every kind of parity set offers to verification and repair."""
+"""Defines what every kind of parity set offers to verification and repair."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence, Set
@@ -60,7 +60,9 @@ class Span(ABC):
 
     @cached_property
     def current_entries(self) -> EntryTable:
-        return self.entries.where(self.current) if self.retired else self.entries
+        if not self.retired:
+            return self.entries
+        return self.entries.where(self.current)
 
     @property
     def size_to_check(self) -> int:
@@ -68,7 +70,8 @@ class Span(ABC):
         return self.size
 
     @abstractmethod
-    def recovery_inputs(self, data: DataSources) -> SpanBlocks: ...
+    def recovery_inputs(self, data: DataSources) -> SpanBlocks:
+        """Describe the blocks of the span, and where they may lie, for `recover`."""
 
     @abstractmethod
     def recover(
@@ -180,7 +183,8 @@ class ParitySet(ABC):
         return sum(span.size_to_check for span in spans)
 
     @abstractmethod
-    def audit(self) -> Audit: ...
+    def audit(self) -> Audit:
+        """Start an audit, which judges the parity file itself."""
 
 
 class WritableSet(ParitySet):

@@ -1,4 +1,4 @@
-"""Other copies that may give blocks: single files, and folders that are searched by content."""
+"""Holds the other copies that may give blocks: files, and folders that are searched by content."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -40,8 +40,9 @@ class Copy(NamedTuple):
         @cache
         def files() -> list[Source]:
             tree = scan_tree(root)
-            found = (tree.source(name) for name in tree.stats if tree.has_file(name))
-            return [source for source in found if source.size]
+            names = filter(tree.has_file, tree.stats)
+            sources = map(tree.source, names)
+            return [source for source in sources if source.size]
 
         def counterpart(name: bytes | None) -> Source | None:
             return file_at(SafePath(root, name)) if name else None
@@ -67,18 +68,22 @@ class Copy(NamedTuple):
         for entry in wanted:
             if not entry.is_piece:
                 continue
-            same_size = order[sizes[order] == entry.whole().size]
+            whole_size = entry.whole().size
+            same_size = order[sizes[order] == whole_size]
+            stop = entry.offset + entry.size
             for index in same_size[:_MOST_OF_ONE_SIZE].tolist():
-                yield Stretch(files[index], entry.offset, entry.offset + entry.size)
+                yield Stretch(files[index], entry.offset, stop)
         for index in order.tolist():
-            yield Stretch(files[index], 0, files[index].size)
+            file = files[index]
+            yield Stretch(file, 0, file.size)
 
 
 def _order_of_search(files: Sequence[Source], sizes: Integers, wanted: Sequence[Entry]) -> Integers:
     """Sort the indexes of the files: first by a wanted size, then a wanted name, then near size."""
-    leaves = {system.path.basename(as_text(entry.name)) for entry in wanted}
+    wanted_names = (as_text(entry.name) for entry in wanted)
+    wanted_leaves = set(map(system.path.basename, wanted_names))
     file_leaves = (system.path.basename(file.name) for file in files)
-    has_wanted_name = np.array([leaf in leaves for leaf in file_leaves])
+    has_wanted_name = np.array([leaf in wanted_leaves for leaf in file_leaves])
     whole_sizes = [entry.whole().size for entry in wanted]
     wanted_sizes = np.unique([1, *whole_sizes])
     last = len(wanted_sizes) - 1
@@ -88,5 +93,7 @@ def _order_of_search(files: Sequence[Source], sizes: Integers, wanted: Sequence[
         abs(sizes - wanted_sizes[above]),
         abs(sizes - wanted_sizes[below]),
     )
+    has_other_size = distance > 0
+    relative_distance = distance / sizes
     # The last key counts most.
-    return np.lexsort((distance / sizes, ~has_wanted_name, distance > 0))
+    return np.lexsort((relative_distance, ~has_wanted_name, has_other_size))

@@ -1,4 +1,4 @@
-"""The records of files, folders and links: one by one, and as a table for when there are many."""
+"""Holds the records of files, folders and links: one by one, or in a table if there are many."""
 
 import stat
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,7 +22,7 @@ class Kind(IntEnum):
 
     @classmethod
     def of(cls, mode: int) -> "Kind | None":
-        """The kind of what has this mode. None for a socket, a device or a pipe."""
+        """Tell the kind from a file mode. Returns None for a socket, a device or a pipe."""
         return _KINDS.get(stat.S_IFMT(mode))
 
 
@@ -67,7 +67,7 @@ class Entry:
         return self.kind is other.kind and self.target == other.target
 
     def labelled_as(self, other: "Entry") -> "Entry":
-        """The same bytes, with the kind, the name, the mode and the mtime of another entry."""
+        """Copy this entry, but take the kind, the name, the mode and the mtime from another."""
         return Entry(
             kind=other.kind,
             name=other.name,
@@ -81,14 +81,16 @@ class Entry:
         )
 
     def whole(self) -> "Entry":
-        """The entry for the whole file. Its digest is right only if this is the last piece."""
+        """Make the entry for the whole file. Its digest is right only if this is the last piece."""
+        if not self.is_piece:
+            return self
         size = self.offset + self.size + self.rest
-        return replace(self, size=size, offset=0, rest=0) if self.is_piece else self
+        return replace(self, size=size, offset=0, rest=0)
 
 
 @dataclass(frozen=True, eq=False)
 class EntryTable:
-    """The entries of a span as columns. `Entry` objects are made only if they are asked for."""
+    """Holds the entries of a span as columns. `Entry` objects are made only when asked for."""
 
     names: list[bytes]
     kinds: Integers
@@ -105,19 +107,30 @@ class EntryTable:
     @classmethod
     def of(cls, entries: Sequence[Entry]) -> "EntryTable":
         rows = []
-        for entry in entries:
-            time = divmod(entry.mtime_ns, 10**9)
-            rows.append((entry.kind, entry.mode, *time, entry.size, entry.offset, entry.rest))
-        columns = np.array(rows, np.int64).reshape(-1, 7).T
-        kinds, modes, seconds, nanoseconds, sizes, offsets, rests = columns
+        targets = {}
+        for number, entry in enumerate(entries):
+            seconds, nanoseconds = divmod(entry.mtime_ns, 10**9)
+            row = (
+                entry.kind,
+                entry.mode,
+                seconds,
+                nanoseconds,
+                entry.size,
+                entry.offset,
+                entry.rest,
+            )
+            rows.append(row)
+            if entry.target:
+                targets[number] = entry.target
+        table = np.array(rows, np.int64).reshape(-1, 7)
+        kinds, modes, all_seconds, all_nanoseconds, sizes, offsets, rests = table.T
         digests = b"".join(entry.digest for entry in entries)
-        targets = {number: entry.target for number, entry in enumerate(entries) if entry.target}
         return cls(
             names=[entry.name for entry in entries],
             kinds=kinds,
             modes=modes,
-            seconds=seconds,
-            nanoseconds=nanoseconds,
+            seconds=all_seconds,
+            nanoseconds=all_nanoseconds,
             sizes=sizes,
             offsets=offsets,
             rests=rests,
@@ -147,11 +160,13 @@ class EntryTable:
         )
 
     def where(self, numbers: Integers) -> "EntryTable":
-        """A copy that has only the entries with these rising numbers."""
+        """Make a table of only the entries with these numbers, which must be in rising order."""
         kinds = self.kinds[numbers]
         targets = {}
-        for link in np.flatnonzero(kinds == Kind.LINK).tolist():
-            targets[link] = self.targets.get(int(numbers[link]), b"")
+        links = np.flatnonzero(kinds == Kind.LINK)
+        for link in links.tolist():
+            old_number = int(numbers[link])
+            targets[link] = self.targets.get(old_number, b"")
         return EntryTable(
             names=[self.names[number] for number in numbers.tolist()],
             kinds=kinds,
@@ -171,15 +186,23 @@ class EntryTable:
 
     @property
     def mtimes_ns(self) -> Integers:
-        """Times past the year 2262 do not fit in this column. They are given as that year."""
+        """The mtimes in nanoseconds. Those past the year 2262 do not fit, and give that year."""
         seconds = self.seconds.clip(-_MOST_SECONDS, _MOST_SECONDS)
         mtimes: Integers = seconds * 10**9 + self.nanoseconds
         return mtimes
 
     @cached_property
     def _all(self) -> list[Entry]:
-        columns = self.kinds, self.modes, self.seconds, self.nanoseconds, self.sizes
-        rows = np.stack([*columns, self.offsets, self.rests], axis=1).tolist()
+        columns = [
+            self.kinds,
+            self.modes,
+            self.seconds,
+            self.nanoseconds,
+            self.sizes,
+            self.offsets,
+            self.rests,
+        ]
+        rows = np.stack(columns, axis=1).tolist()
         kinds = list(Kind)
         digests = self.digests.tobytes()
         entries = []

@@ -28,10 +28,12 @@ def entry_of(tree: Tree, name: bytes) -> Entry | None:
     if kind is None:
         return None
     _require_short(name)
+    mode = stat.S_IMODE(status.mode)
     if kind is Kind.FILE:
-        return Entry(kind, name, stat.S_IMODE(status.mode), status.mtime_ns, status.size)
-    target = _target_of(tree, name) if kind is Kind.LINK else b""
-    return Entry(kind, name, stat.S_IMODE(status.mode), target=target)
+        return Entry(kind, name, mode, status.mtime_ns, status.size)
+    if kind is Kind.LINK:
+        return Entry(kind, name, mode, target=_target_of(tree, name))
+    return Entry(kind, name, mode)
 
 
 def entries_of(tree: Tree, rows: Integers) -> EntryTable:
@@ -70,12 +72,12 @@ def _target_of(tree: Tree, link: bytes) -> bytes:
 
 
 def are_protected(tree: Tree) -> Flags:
-    """Which rows of a tree get an entry. Sockets, devices and pipes do not."""
+    """Flag the rows of a tree that get an entry. Sockets, devices and pipes do not."""
     return tree.stats.are(stat.S_IFREG, stat.S_IFDIR, stat.S_IFLNK)
 
 
 def kinds_of(tree: Tree) -> Integers:
-    """The `Kind` of each row, or -1."""
+    """Give the `Kind` of each row of a tree, or -1 if it gets no entry."""
     return _kinds_in(tree.stats.columns["mode"])
 
 
@@ -86,20 +88,24 @@ def _kinds_in(modes: Integers) -> Integers:
         stat.S_IFLNK: Kind.LINK,
     }
     conditions = [modes & KIND_BITS == bits for bits in kinds]
-    return np.select(conditions, list(kinds.values()), default=-1).astype(np.int8)
+    choices = list(kinds.values())
+    return np.select(conditions, choices, default=-1).astype(np.int8)
 
 
 def sizes_of(tree: Tree) -> Integers:
-    """The bytes to protect in each row."""
+    """Count the bytes to protect in each row of a tree. Only files have any."""
     is_file = tree.stats.are(stat.S_IFREG)
     return np.where(is_file, tree.stats.columns["size"], 0)
 
 
 def folder_name(path: str) -> bytes:
-    return system.path.basename(system.path.realpath(os.fsencode(path)))
+    real_path = system.path.realpath(os.fsencode(path))
+    return system.path.basename(real_path)
 
 
 def restore_attributes(output: Output, entry: Entry | None) -> None:
     """Give a new file the mode and mtime of its entry, but never a set-user-ID bit."""
-    if isinstance(output, NewFile) and entry and entry.kind is Kind.FILE:
+    if not isinstance(output, NewFile):
+        return
+    if entry and entry.kind is Kind.FILE:
         output.set_attributes(entry.mode & 0o777, entry.mtime_ns)

@@ -17,7 +17,8 @@ def retired_name(update: int, stored_name: bytes, name: bytes) -> bytes:
 
     All pieces of a record get the same name, because one `update` wrote them under one stored name.
     """
-    tag = blake3(b"%d %s" % (update, stored_name)).hexdigest(8).encode()
+    key = b"%d %s" % (update, stored_name)
+    tag = blake3(key).hexdigest(8).encode()
     return b"%s%s.retired/%s" % (SCRATCH_PREFIX, tag, name)
 
 
@@ -26,6 +27,6 @@ def is_retired(name: bytes) -> bool:
 
 
 def usual_name(name: bytes) -> bytes:
-    """The name that the file of a record has in its folder, whether it is retired or not."""
+    """Give the name that a record's file has in its folder, whether it is retired or not."""
     start = _START.match(name)
     return name[start.end() :] if start else name
