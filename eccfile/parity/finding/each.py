@@ -25,7 +25,7 @@ _BELONGS_TO_SIDECAR = re.compile(
 
 
 class EachFile(NamedTuple):
-    """What `--each` finds. Both mappings lead from a file or folder to its sidecar."""
+    """Lists what `--each` finds. The first two mappings lead from data to its sidecar."""
 
     #: The sidecars that are there. The data of one may be gone, or be a whole subfolder.
     protected: dict[str, str]
@@ -50,22 +50,21 @@ def each_file(
     """
     mirror = mirror and name_of(mirror)
     if not system.path.isdir(folder):
-        place = system.path.join(mirror, system.path.basename(folder)) if mirror else folder
+        place = folder
+        if mirror:
+            leaf = system.path.basename(folder)
+            place = system.path.join(mirror, leaf)
         sidecar = sidecar_of(place)
         return EachFile(protected={folder: sidecar}, bare={folder: sidecar})
     globs = [stored_form(name_of(glob), folder) for glob in excludes]
     mirror_root = os.fsencode(mirror) if mirror else None
     tree = scan_tree(os.fsencode(folder), globs, mirror_root)
-    files = {name: _sidecar_name(name) for name in _files_of(tree) if not _is_sidecar(name)}
+    data_names = (name for name in _files_of(tree) if not _is_sidecar(name))
+    files = {name: _sidecar_name(name) for name in data_names}
     parity = scan_tree(mirror_root) if mirror_root else tree
     protected = _sidecars_by_owner(parity, files)
-
     if look_inside and not mirror:
-        orphans = [name for name in protected if as_bytes(name) not in tree.stats]
-        for name in orphans:
-            inner = _protected_from_inside(folder, protected[name])
-            if inner is not None:
-                protected[inner] = protected.pop(name)
+        _give_orphans_to_folders(protected, folder, tree)
 
     def is_covered(name: str) -> bool:
         if name in protected:
@@ -74,30 +73,51 @@ def each_file(
 
     def as_paths(sidecars: dict[str, str]) -> dict[str, str]:
         parity_folder = mirror or folder
-        return {
-            system.path.join(folder, name): system.path.join(parity_folder, sidecars[name])
-            for name in sorted(sidecars)
-        }
+        paths = {}
+        for name in sorted(sidecars):
+            data_path = system.path.join(folder, name)
+            paths[data_path] = system.path.join(parity_folder, sidecars[name])
+        return paths
 
     bare = {name: sidecar for name, sidecar in files.items() if not is_covered(name)}
     with_data = {posixpath.dirname(name) for name in files if not has_par2_name(name)}
-    sets = {path: _folder_of_set(path, folder, with_data) for path in _par2_sets(tree, bare)}
+    sets = {}
+    for path in _par2_sets(tree, bare):
+        sets[path] = _folder_of_set(path, folder, with_data)
     if mirror:
         for path in _par2_sets(parity, bare=()):
-            below = system.path.relpath(system.path.dirname(path), mirror)
-            sets[path] = folder if below == "." else system.path.join(folder, below)
+            sets[path] = _mirrored_folder(path, mirror, folder)
+    with_own_sidecar = (name for name in files if name in protected)
     errors = list(tree.errors())
     if mirror:
         errors += parity.errors()
     return EachFile(
         protected=as_paths(protected),
         bare=as_paths(bare),
-        covered=[system.path.join(folder, name) for name in files if name in protected],
+        covered=[system.path.join(folder, name) for name in with_own_sidecar],
         links=int(tree.stats.are(stat.S_IFLNK).sum()),
         unmatched_excludes=[shown_form(glob) for glob in tree.unmatched_excludes],
         unreadable=[str(error) for error in errors],
         par2_sets=sets,
     )
+
+
+def _give_orphans_to_folders(protected: dict[str, str], folder: str, tree: Tree) -> None:
+    """List each sidecar that lies inside its folder under that folder's name, in `protected`."""
+    orphans = [name for name in protected if as_bytes(name) not in tree.stats]
+    for name in orphans:
+        inner = _protected_from_inside(folder, protected[name])
+        if inner is not None:
+            protected[inner] = protected.pop(name)
+
+
+def _mirrored_folder(par2: str, mirror: str, top: str) -> str:
+    """Find the folder below `top` that has the place which a PAR2 set has in the mirror."""
+    own = system.path.dirname(par2)
+    below = system.path.relpath(own, mirror)
+    if below == ".":
+        return top
+    return system.path.join(top, below)
 
 
 def _sidecar_name(name: str) -> str:
@@ -106,13 +126,18 @@ def _sidecar_name(name: str) -> str:
 
 def _sidecars_by_owner(parity: Tree, files: Mapping[str, str]) -> dict[str, str]:
     """List the sidecars in a tree by the names of their data. `files` has each file's usual one."""
-    stored = {without_number(name) for name in _files_of(parity) if _is_sidecar(name)}
+    sidecar_files = filter(_is_sidecar, _files_of(parity))
+    stored = set(map(without_number, sidecar_files))
     owners = {sidecar: name for name, sidecar in files.items()}
-    return {owners.get(name, name.removesuffix(SIDECAR_SUFFIX)): name for name in stored}
+    by_owner = {}
+    for sidecar in stored:
+        owner = owners.get(sidecar, sidecar.removesuffix(SIDECAR_SUFFIX))
+        by_owner[owner] = sidecar
+    return by_owner
 
 
 def _protected_from_inside(folder: str, sidecar: str) -> str | None:
-    """The name of the folder or subfolder that holds its own sidecar, if this is such a one."""
+    """Name the folder or subfolder that a sidecar protects from inside, if there is one."""
     around = folder_around(system.path.join(folder, sidecar))
     if not around:
         return None
@@ -127,10 +152,11 @@ def _folder_of_set(par2: str, top: str, with_data: Container[str]) -> str:
     names of the folders in the `top` one that hold other files than sets.
     """
     own = system.path.dirname(par2)
-    name = as_text(name_within(top, system.path.abspath(own)) or b"")
-    if not name or name in with_data:
+    name = name_within(top, system.path.abspath(own))
+    if not name or as_text(name) in with_data:
         return own
-    return folder_of_par2(par2, [own, system.path.dirname(own)]) or own
+    parent = system.path.dirname(own)
+    return folder_of_par2(par2, [own, parent]) or own
 
 
 def _par2_sets(tree: Tree, bare: Iterable[str]) -> list[str]:
@@ -140,9 +166,10 @@ def _par2_sets(tree: Tree, bare: Iterable[str]) -> list[str]:
     """
     named = list(filter(has_par2_name, _files_of(tree)))
     folders = set(map(posixpath.dirname, named))
-    unknown = (name for name in bare if posixpath.dirname(name) not in folders)
     files = [tree.source(as_bytes(name)) for name in named]
-    for name in unknown:
+    for name in bare:
+        if posixpath.dirname(name) in folders:
+            continue
         file = tree.source(as_bytes(name))
         if set_id_of(file):
             files.append(file)
@@ -150,7 +177,9 @@ def _par2_sets(tree: Tree, bare: Iterable[str]) -> list[str]:
 
 
 def _files_of(tree: Tree) -> list[str]:
-    names = map(as_text, tree.names_where(tree.stats.are(stat.S_IFREG)))
+    """List the files of a tree, without histories and macOS's notes on parity files."""
+    is_file = tree.stats.are(stat.S_IFREG)
+    names = map(as_text, tree.names_where(is_file))
     return [name for name in names if not _belongs_to_parity(name, tree)]
 
 

@@ -22,7 +22,7 @@ _COMPARED = 8
 
 
 class Outline(NamedTuple):
-    """What a sidecar was made for."""
+    """Says what a sidecar was made for."""
 
     is_folder: bool
     name: bytes | None
@@ -48,7 +48,9 @@ def fits(sidecar: str, path: str) -> bool:
     A file that has rotted at its start is known by its mtime.
     """
     with _opened(sidecar) as parity_set, contextlib.suppress(EccfileError):
-        if parity_set is None or parity_set.is_folder != system.path.isdir(path):
+        if parity_set is None:
+            return False
+        if parity_set.is_folder != system.path.isdir(path):
             return False
         span = _first_with_bytes(parity_set)
         if span is None:
@@ -56,7 +58,9 @@ def fits(sidecar: str, path: str) -> bool:
         if parity_set.is_folder:
             return _fits_folder(span, path)
         file = SafePath.of(path)
-        return _has_size(file, _data_size(parity_set)) and _is_recognised(span, 0, file)
+        if not _has_size(file, _data_size(parity_set)):
+            return False
+        return _is_recognised(span, 0, file)
     return False
 
 
@@ -69,31 +73,34 @@ def has_any_file(sidecar: str, folder: str) -> bool:
         if span is None:
             return False
         entries = _samples(span).values()
-        return any(file_at(_path_in(folder, entry.name)) for entry in entries)
+        paths = (_path_in(folder, entry.name) for entry in entries)
+        return any(map(file_at, paths))
     return False
 
 
 def par2_lists(par2: str, folder: str, name: bytes, path: str) -> bool:
-    """Whether a set protects the path that has this name in the folder, or had another name there.
+    """Whether a PAR2 set protects `path`, which has this `name` in the set's folder.
 
-    A renamed file is known by its size, and a renamed folder by the files in it.
+    The path may have been renamed. Then a file is known by its size, and a folder by its files.
     """
     entries = _recorded_by_par2(par2, folder)
     if name in entries:
         return True
     if system.path.isfile(path):
         size = system.path.getsize(path)
-        return any(0 < each.size == size for each in entries.values())
-    for each in _spread(entries):
-        top, _, rest = each.name.partition(b"/")
-        is_gone = not system.path.lexists(_path_in(folder, top).path)
-        if rest and is_gone and _has_size(_path_in(path, rest), each.size):
+        return size > 0 and any(entry.size == size for entry in entries.values())
+    for entry in _spread(entries):
+        top, _, rest = entry.name.partition(b"/")
+        old_place = _path_in(folder, top)
+        if system.path.lexists(old_place.path):
+            continue
+        if rest and _has_size(_path_in(path, rest), entry.size):
             return True
     return False
 
 
 def folder_of_par2(par2: str, folders: Sequence[str]) -> str | None:
-    """The first of these folders in which a file has the name and the size that a set records."""
+    """Find the first of these folders that has a file with a name and size that a set records."""
     for folder in folders:
         for entry in _spread(_recorded_by_par2(par2, folder)):
             if _has_size(_path_in(folder, entry.name), entry.size):
@@ -110,7 +117,7 @@ def _recorded_by_par2(par2: str, folder: str) -> Mapping[bytes, Entry]:
 
 
 def _spread(entries: Mapping[bytes, Entry]) -> list[Entry]:
-    """Some of the entries that have bytes, from all over the set."""
+    """Take a sample of the entries that have bytes, from all over the set."""
     files = [entry for entry in entries.values() if entry.size]
     step = len(files) // _SAMPLES + 1
     return files[::step]
@@ -124,8 +131,9 @@ def _first_with_bytes(parity_set: NativeSet) -> NativeSpan | None:
 
 
 def _samples(span: NativeSpan) -> dict[int, Entry]:
-    """Some of the entries that have bytes, by their numbers."""
-    numbers = span.current[np.flatnonzero(span.current_entries.sizes)].tolist()
+    """Take a sample of the entries that have bytes, and key them by their numbers."""
+    with_bytes = np.flatnonzero(span.current_entries.sizes)
+    numbers = span.current[with_bytes].tolist()
     step = len(numbers) // _SAMPLES + 1
     return {number: span.entries[number] for number in numbers[::step]}
 
@@ -143,6 +151,7 @@ def _opened(sidecar: str) -> Iterator[NativeSet | None]:
 
 
 def _fits_folder(span: NativeSpan, folder: str) -> bool:
+    """Whether half of the sampled files are there with their sizes, and one is recognised."""
     samples = _samples(span)
     present = []
     for number, entry in samples.items():
@@ -151,7 +160,8 @@ def _fits_folder(span: NativeSpan, folder: str) -> bool:
             present.append((number, path))
     if 2 * len(present) < len(samples):
         return False
-    return any(_is_recognised(span, number, path) for number, path in present[:_COMPARED])
+    compared = present[:_COMPARED]
+    return any(_is_recognised(span, number, path) for number, path in compared)
 
 
 def _path_in(folder: str, name: bytes) -> SafePath:

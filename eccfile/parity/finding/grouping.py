@@ -19,7 +19,7 @@ from eccfile.text import as_bytes
 
 @dataclass
 class Job:
-    """What a command does once, with one verdict."""
+    """Holds the paths that a command takes as one, and gives one verdict on."""
 
     path: str
     #: What to pass on as its sidecar or output.
@@ -75,12 +75,15 @@ def _join_volumes(jobs: dict[str, Job]) -> None:
     found: list[tuple[Job, list[Label]]] = []
     for name, members in by_name.items():
         labels = {path: label for path, label in members.items() if label}
-        if len({label.cutting for label in labels.values()}) != 1:
+        cuttings = {label.cutting for label in labels.values()}
+        if len(cuttings) != 1:
             continue
-        job = jobs[next(iter(labels))]
+        first_labelled = next(iter(labels))
+        job = jobs[first_labelled]
         # A volume that has lost its labels goes by its name. A whole file beside them is another.
         volumes = [path for path in members if path in labels or path != name]
-        _drop(jobs, [*volumes, *_left_beside(name, jobs)], but=job.path)
+        leftovers = _left_beside(name, jobs)
+        _drop(jobs, volumes + leftovers, but=job.path)
         own_labels = list(labels.values())
         for other, its_labels in found:
             if _add_up(its_labels, own_labels):
@@ -106,11 +109,12 @@ def _add_up(some: Sequence[Label], others: Sequence[Label]) -> bool:
 
 
 def _is_complete(labels: Sequence[Label]) -> bool:
-    return len({label.volume for label in labels}) == labels[0].cutting.count
+    numbers = {label.volume for label in labels}
+    return len(numbers) == labels[0].cutting.count
 
 
 def _left_beside(name: str, paths: Iterable[str]) -> list[str]:
-    """The history and the backups of a set, which its wildcard matches too."""
+    """Pick out the history and the backups of a set, which its wildcard matches too."""
     left = []
     for path in paths:
         if path.startswith(name + "."):
@@ -128,7 +132,8 @@ def _drop(jobs: dict[str, Job], paths: Iterable[str], *, but: str) -> None:
 
 def _join_par2_sets(jobs: dict[str, Job]) -> None:
     """Leave one job for each PAR2 set, and give those jobs the paths that have no parity."""
-    paths = [path for path in jobs if is_par2(path) and not has_own_sidecar(path)]
+    par2_paths = filter(is_par2, jobs)
+    paths = [path for path in par2_paths if not has_own_sidecar(path)]
     files = {}
     for path in paths:
         if file := file_at(SafePath.at(path)):
@@ -142,14 +147,23 @@ def _join_par2_sets(jobs: dict[str, Job]) -> None:
     for path in others:
         del jobs[path]
     for path in sets:
-        folder = system.path.realpath(system.path.dirname(path))
-        prefix = system.path.join(folder, "")
-        outside = [other for other in others if not system.path.realpath(other).startswith(prefix)]
         jobs[path].searched = others
-        jobs[path].copies = outside
+        folder = system.path.dirname(path)
+        jobs[path].copies = _outside_of(folder, others)
+
+
+def _outside_of(folder: str, paths: Iterable[str]) -> list[str]:
+    """Pick out the paths that do not lead into a folder."""
+    prefix = system.path.join(system.path.realpath(folder), "")
+    outside = []
+    for path in paths:
+        if not system.path.realpath(path).startswith(prefix):
+            outside.append(path)
+    return outside
 
 
 def _without_parity(paths: Iterable[str]) -> Iterator[str]:
+    """Yield the files and folders that no parity protects."""
     is_protected = cache(has_parity)  # There may be thousands of files, in a few folders.
     for path in paths:
         folder = path

@@ -30,7 +30,10 @@ _MAKE_ONE = (
 
 
 def pair(path: Endpoint, parity: PathName | None) -> Pair:
-    """Take the path's own sidecar, or else the path as a parity file, or else that of a folder."""
+    """Find the parity for a path, unless the caller names it as `parity`.
+
+    That is the path's own sidecar, or else the path itself, or else the sidecar of a folder above.
+    """
     name = name_of(path)
     if not is_path(path):
         if parity is not None:
@@ -61,7 +64,9 @@ def has_own_sidecar(path: str) -> bool:
     """Whether a file or folder has a sidecar beside it, or a folder has one at its top."""
     if is_root(system.path.realpath(path)):
         return False
-    return is_stored(sidecar_of(path)) or bool(nearby.sidecar_inside(path, thoroughly=False))
+    if is_stored(sidecar_of(path)):
+        return True
+    return bool(nearby.sidecar_inside(path, thoroughly=False))
 
 
 def own_parity(name: str) -> Pair | None:
@@ -70,7 +75,8 @@ def own_parity(name: str) -> Pair | None:
     if is_stored(sidecar):
         return Pair(sidecar, name)
     if is_par2(name):
-        return Pair(nearby.usual_file_of(name), system.path.dirname(name), par2=True)
+        par2 = nearby.usual_file_of(name)
+        return Pair(par2, system.path.dirname(name), par2=True)
     if _is_parity_file(name):
         is_sidecar = without_number(name).endswith(SIDECAR_SUFFIX)
         data = nearby.folder_around(name) if is_sidecar else None
@@ -107,9 +113,10 @@ def _with_named_parity(name: str, parity: str) -> Pair:
         return Pair(sidecar, name)
     sets = nearby.par2_sets_in(parity)
     if len(sets) == 1:
-        is_at_the_top = system.path.dirname(sets[0]) == parity.rstrip("/")
+        only_set = sets[0]
+        is_at_the_top = system.path.dirname(only_set) == parity.rstrip("/")
         if is_at_the_top and system.path.isdir(name):
-            return Pair(sets[0], name, named=True, par2=True)
+            return Pair(only_set, name, named=True, par2=True)
     advice = "name the sidecar itself, or use a command with --each if each file has one"
     if sets:
         advice = f"it holds PAR2 sets such as {printable(sets[0])}, and --each uses all of those"
@@ -122,7 +129,8 @@ def _is_default(sidecar: str, path: str) -> bool:
     """Whether this sidecar would be taken for the path even if nobody had named it."""
     if not path or is_root(system.path.realpath(path)):
         return False
-    return system.path.realpath(sidecar) == system.path.realpath(sidecar_of(path))
+    default = sidecar_of(path)
+    return system.path.realpath(sidecar) == system.path.realpath(default)
 
 
 def _is_parity_file(path: str) -> bool:
@@ -141,7 +149,8 @@ def _is_parity_file(path: str) -> bool:
 def _in_mirror(path: str, mirror: str) -> str | None:
     """Find a file's sidecar in a tree of sidecars, by as much of the file's path as fits."""
     names = [system.path.basename(path)]
-    names += [as_text(name) for _, name in folders_above(path)]
+    for _, name_in_folder in folders_above(path):
+        names.append(as_text(name_in_folder))
     for name in reversed(names):
         sidecar = sidecar_of(system.path.join(mirror, name))
         if is_stored(sidecar):
@@ -173,8 +182,8 @@ def advice_on_par2(path: str) -> str | None:
     """Name the PAR2 set that is in sight of a path, and say how to use it."""
     found = nearby.par2_set_for(path)
     if found and not _lies_in(found.parity, found.data):
-        par2 = system.quote(printable(found.parity))
-        folder = system.quote(printable(found.data))
+        par2 = _for_shell(found.parity)
+        folder = _for_shell(found.data)
         return f"the PAR2 set {par2} seems to protect it, so name {folder} and add --parity {par2}"
     if found and not _lies_in(found.parity, path):
         return f"the PAR2 set {printable(found.parity)} seems to protect it, so name that instead"
@@ -183,6 +192,11 @@ def advice_on_par2(path: str) -> str | None:
             f"it holds the PAR2 set {printable(sets[0])}, so name that, or add --each for all sets"
         )
     return None
+
+
+def _for_shell(path: str) -> str:
+    """Spell a path so that a user can paste it into a command."""
+    return system.quote(printable(path))
 
 
 def _lies_in(file: str, folder: str) -> bool:
@@ -195,7 +209,7 @@ def advice_on_mirror(file: str) -> str | None:
     mirror = nearby.mirror_for(file)
     if mirror is None:
         return None
-    mirror = system.quote(printable(mirror))
+    mirror = _for_shell(mirror)
     return f"a sidecar in {mirror} fits {printable(file)}, so add --parity {mirror}"
 
 
@@ -206,8 +220,9 @@ def advice_on_data(sidecar: str, expected: str) -> str | None:
 
 
 def advice_on_renamed(found: nearby.Found) -> str:
-    data = system.quote(printable(found.data))
-    sidecar = system.quote(printable(found.parity))
+    """Say how to use a sidecar that fits data of another name."""
+    data = _for_shell(found.data)
+    sidecar = _for_shell(found.parity)
     return (
         f"the sidecar {sidecar} fits {data}. To use it, run the command on {data} with "
         f"--parity {sidecar}. If you have renamed the data, rename the sidecar and its .undo "

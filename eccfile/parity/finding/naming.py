@@ -76,7 +76,7 @@ class Pair(NamedTuple):
 
 
 def sidecar_of(path: str) -> str:
-    """The default sidecar, PATH.parity. This also works for `DIR/`, `.` and very long names."""
+    """Name the default sidecar, PATH.parity. This also works for `DIR/`, `.` and long names."""
     stem = path.rstrip("/")
     if system.path.basename(stem) in ("", ".", ".."):
         stem = system.path.realpath(path)
@@ -85,8 +85,9 @@ def sidecar_of(path: str) -> str:
                 f"nothing lies beside the root folder {printable(stem)}, so give the sidecar's "
                 "path, with -o to protect and with --parity later"
             )
-        parent = system.path.relpath(system.path.dirname(stem))
-        stem = system.path.join(parent, system.path.basename(stem))
+        real_parent, real_leaf = system.path.split(stem)
+        parent = system.path.relpath(real_parent)
+        stem = system.path.join(parent, real_leaf)
     folder, leaf = system.path.split(os.fsencode(stem))
     sidecar_leaf = with_suffix(leaf, SIDECAR_SUFFIX.encode())
     return as_text(system.path.join(folder, sidecar_leaf))
@@ -104,7 +105,8 @@ def folders_above(path: str) -> Iterator[tuple[str, bytes]]:
     above, leaf = system.path.split(path.rstrip("/"))
     places = [system.path.realpath(path)]
     if leaf not in ("", ".", ".."):
-        where_it_lies = system.path.join(system.path.realpath(above), leaf)
+        real_parent = system.path.realpath(above)
+        where_it_lies = system.path.join(real_parent, leaf)
         places.insert(0, where_it_lies)
     # A folder that the path names is given as the user has typed it.
     typed: dict[str, str] = {}
@@ -115,13 +117,18 @@ def folders_above(path: str) -> Iterator[tuple[str, bytes]]:
         folder = place
         while not is_root(folder):
             folder = system.path.dirname(folder)
-            spelling = folder if system.path.isabs(path) else system.path.relpath(folder)
+            spelling = folder
+            if not system.path.isabs(path):
+                spelling = system.path.relpath(folder)
             name = os.fsencode(system.path.relpath(place, folder))
             yield typed.get(folder, spelling), name
 
 
 def _protected_folder(sidecar: ParitySet, path: str) -> tuple[str, bytes]:
-    """Find the folder that a sidecar protects: the path, or one above with more of its names."""
+    """Find the folder that a sidecar protects, and the name that the path has in it.
+
+    That is the path itself, unless a folder above it has more of the recorded names.
+    """
     names = _some_file_names(sidecar)
 
     def score(folder: str) -> int:
@@ -137,14 +144,18 @@ def _protected_folder(sidecar: ParitySet, path: str) -> tuple[str, bytes]:
         return points
 
     candidates = [(path, b""), *folders_above(path)]
-    folder, part = max(candidates, key=lambda candidate: score(candidate[0]))
-    spans = (span for span in sidecar.spans() if isinstance(span, Span))
-    if part and score(path):
-        is_recorded = any(part in span.entries.names for span in spans)
-        if not is_recorded:
-            # A copy of the folder may lie inside it, and is then no part of it.
-            return path, b""
+    scores = [score(folder) for folder, _ in candidates]
+    best = scores.index(max(scores))
+    folder, part = candidates[best]
+    # A copy of the folder may lie inside it, and is then no part of it.
+    if part and score(path) and not _is_recorded(part, sidecar):
+        return path, b""
     return folder, part
+
+
+def _is_recorded(name: bytes, sidecar: ParitySet) -> bool:
+    spans = (span for span in sidecar.spans() if isinstance(span, Span))
+    return any(name in span.entries.names for span in spans)
 
 
 def _some_file_names(sidecar: ParitySet) -> list[bytes]:
@@ -163,13 +174,16 @@ def _some_file_names(sidecar: ParitySet) -> list[bytes]:
 
 
 def name_within(data: str, path: str) -> bytes | None:
-    """The name that `path` has in the folder `data`: empty for `data` itself, None if it has none.
+    """Find the name that `path` has in the folder `data`.
 
-    The path may start from the working folder, or from that folder.
+    The name is empty for `data` itself, and None for a path outside it. The path may start from the
+    working folder, or from `data`.
     """
     root = system.path.realpath(data)
     prefix = system.path.join(root, "")
-    from_data = path if system.path.isabs(path) else system.path.join(data, path)
+    from_data = path
+    if not system.path.isabs(path):
+        from_data = system.path.join(data, path)
     for candidate in (path, from_data):
         real = system.path.realpath(candidate)
         is_inside = real == root or real.startswith(prefix)

@@ -113,7 +113,9 @@ def _folder_protected_by(sidecar: str, folders: Sequence[str]) -> str | None:
         return None
     for folder in folders:
         has_its_name = outline.name == folder_name(folder)
-        if fits(sidecar, folder) or (has_its_name and has_any_file(sidecar, folder)):
+        if fits(sidecar, folder):
+            return folder
+        if has_its_name and has_any_file(sidecar, folder):
             return folder
     return None
 
@@ -141,7 +143,8 @@ def unused_parity_of(path: str) -> str | None:
         return None
     if is_root(system.path.realpath(path)):
         return None
-    beside = _contents(system.path.dirname(sidecar_of(path)), any_name=False)
+    parent = system.path.dirname(sidecar_of(path))
+    beside = _contents(parent, any_name=False)
     inside = _contents(path, any_name=False)
     if not is_stored(sidecar_of(path)):
         for sidecar in beside.orphans:
@@ -158,17 +161,20 @@ def unused_parity_of(path: str) -> str | None:
 
 def usual_file_of(par2: str) -> str:
     """Choose one file of a set whose names are scrambled, so that it has one history."""
-    if has_par2_name(par2) or system.path.isdir(par2 + as_text(UNDO_SUFFIX)):
+    history = par2 + as_text(UNDO_SUFFIX)
+    if has_par2_name(par2) or system.path.isdir(history):
         return par2
 
     def set_id_at(path: str) -> bytes | None:
         return set_id_of(file_at(SafePath.of(path)))
 
     def rank(path: str) -> tuple[bool, int, str]:
-        return not has_par2_name(path), len(path), path
+        is_scrambled = not has_par2_name(path)
+        return is_scrambled, len(path), path
 
     set_id = set_id_at(par2)
-    paths = islice(_paths_in(system.path.dirname(par2)), _MOST_LOOKED_AT)
+    folder = system.path.dirname(par2)
+    paths = islice(_paths_in(folder), _MOST_LOOKED_AT)
     same_set = [path for path in paths if set_id_at(path) == set_id]
     return min([par2, *same_set], key=rank)
 
@@ -183,8 +189,10 @@ def data_for(sidecar: str, expected: str) -> Found | None:
         candidates = _subfolders(beside) + _ancestors(sidecar)
     else:
         candidates = []
-        for folder in dict.fromkeys([beside, system.path.dirname(expected)]):
-            candidates += _files_by_size(folder).get(outline.size, [])[:_MOST_TRIED]
+        folders = [beside, system.path.dirname(expected)]
+        for folder in dict.fromkeys(folders):
+            same_size = _files_by_size(folder).get(outline.size, [])
+            candidates += same_size[:_MOST_TRIED]
     data = _first_that_fits(sidecar, candidates)
     return None if data is None else Found(sidecar, data)
 
@@ -200,7 +208,8 @@ def renamed_files(orphans: Iterable[str], files: Sequence[str]) -> list[Found]:
     """Pair sidecars that have lost their files with files that have no sidecar."""
     if not files:
         return []
-    by_size = _by_size(file for file in files if not is_backup(os.fsencode(file)))
+    candidates = (file for file in files if not is_backup(os.fsencode(file)))
+    by_size = _by_size(candidates)
     found = []
     for sidecar in orphans:
         outline = outline_of(sidecar)
@@ -214,7 +223,7 @@ def renamed_files(orphans: Iterable[str], files: Sequence[str]) -> list[Found]:
 
 
 def par2_sets_in(folder: str) -> list[str]:
-    """One file of each set that lies in a folder, or in one of its subfolders."""
+    """List one file of each PAR2 set that lies in a folder, or in one of its subfolders."""
     sets = _contents(folder, any_name=True).par2_sets
     for subfolder in _subfolders(folder):
         sets += _contents(subfolder, any_name=False).par2_sets
@@ -255,7 +264,11 @@ def _par2_sets_at(place: _Par2Place, path: str) -> list[str]:
     is_parent = b"/" not in place.name
     sets = _contents(folder, any_name=is_parent).par2_sets
     leaf = system.path.basename(path.rstrip("/"))
-    return sorted(sets, key=lambda par2: not system.path.basename(par2).startswith(leaf))
+
+    def has_other_name(par2: str) -> bool:
+        return not system.path.basename(par2).startswith(leaf)
+
+    return sorted(sets, key=has_other_name)
 
 
 def _par2_protects(par2: str, place: _Par2Place, path: str) -> bool:
@@ -280,8 +293,10 @@ def mirror_for(file: str) -> str | None:
         is_named = system.path.basename(folder) not in (".", "..")
         if not is_named or is_root(system.path.realpath(folder)):
             break
-        for mirror in _subfolders(system.path.dirname(sidecar_of(folder))):
-            sidecar = sidecar_of(system.path.join(mirror, as_text(name)))
+        parent = system.path.dirname(sidecar_of(folder))
+        for mirror in _subfolders(parent):
+            place = system.path.join(mirror, as_text(name))
+            sidecar = sidecar_of(place)
             if is_stored(sidecar) and _is_orphan(sidecar) and fits(sidecar, file):
                 return mirror
     return None
@@ -290,8 +305,10 @@ def mirror_for(file: str) -> str | None:
 def _is_orphan(sidecar: str) -> bool:
     """Whether nothing beside a sidecar has the name of its data."""
     name = without_number(sidecar)
-    is_named_so = name.endswith(SIDECAR_SUFFIX)
-    return not (is_named_so and system.path.lexists(name.removesuffix(SIDECAR_SUFFIX)))
+    if not name.endswith(SIDECAR_SUFFIX):
+        return True
+    data = name.removesuffix(SIDECAR_SUFFIX)
+    return not system.path.lexists(data)
 
 
 def _contents(folder: str, *, any_name: bool) -> _Contents:
@@ -321,27 +338,32 @@ def _may_be_a_sidecar(file: Source) -> bool:
     Containers start in the same way, and so do the old sidecars that the history keeps.
     """
     is_container = without_number(file.name).endswith(CONTAINER_SUFFIX)
-    if is_container or SIDECAR_SUFFIX + "." in system.path.basename(file.name):
+    is_old_sidecar = SIDECAR_SUFFIX + "." in system.path.basename(file.name)
+    if is_container or is_old_sidecar:
         return False
     return file.first_bytes(16).startswith((MAGIC, VOLUME_MAGIC))
 
 
 def _paths_in(folder: str) -> Iterator[str]:
-    """Yield all but eccfile's hidden files, backups and histories."""
+    """Yield the paths in a folder, without eccfile's hidden files, backups and histories."""
     leaves = []
     with contextlib.suppress(OSError):
-        leaves = sorted(system.listdir(os.fsencode(folder or ".")))
+        path = os.fsencode(folder or ".")
+        leaves = sorted(system.listdir(path))
     for leaf in leaves:
-        if not (leaf.startswith(SCRATCH_PREFIX) or leaf.endswith(UNDO_SUFFIX) or is_backup(leaf)):
+        if leaf.startswith(SCRATCH_PREFIX) or leaf.endswith(UNDO_SUFFIX):
+            continue
+        if not is_backup(leaf):
             yield system.path.join(folder, as_text(leaf))
 
 
 def _subfolders(folder: str) -> list[str]:
-    return list(islice(filter(system.path.isdir, _paths_in(folder)), _MOST_TRIED))
+    subfolders = filter(system.path.isdir, _paths_in(folder))
+    return list(islice(subfolders, _MOST_TRIED))
 
 
 def _files_by_size(folder: str) -> Mapping[int, list[str]]:
-    """The files in a folder, and those one folder down."""
+    """Group the files in a folder, and those one folder down, by their sizes."""
     try:
         ctime_ns = system.stat_of(folder or ".").st_ctime_ns
         return _files_by_size_at(folder, ctime_ns, os.getcwd())
