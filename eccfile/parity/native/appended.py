@@ -48,9 +48,10 @@ class AppendedSpans:
             self._settle_claims()
 
     def entries_of(self, number: int, manifest: Manifest) -> tuple[EntryTable, Flags]:
-        """The entries of a span as they are today, and which of them are retired."""
+        """Give the entries of a span as they are today, and flag those that are retired."""
         if not (number in self._amendments or self.has_gap):
-            return manifest.entries, np.zeros(len(manifest.entries), bool)
+            none_retired = np.zeros(len(manifest.entries), bool)
+            return manifest.entries, none_retired
         entries, retired, _ = self._amended(number, manifest)
         stored_names = manifest.entries.names
         if self.has_gap:
@@ -61,12 +62,14 @@ class AppendedSpans:
                     retired[place] = True
         names = list(entries.names)
         for place in np.flatnonzero(retired).tolist():
-            names[place] = retired_name(manifest.update, stored_names[place], names[place])
+            stored_name = stored_names[place]
+            names[place] = retired_name(manifest.update, stored_name, names[place])
         entries = replace(entries, names=names)
         check_folder(entries)
         return entries, retired
 
     def _read(self, found: Sequence[FoundSpan | LostSpan]) -> None:
+        """Sort the spans into those that count and those that are lost, and note amendments."""
         # A lost span has no header to say that it is appended, so the span before it must.
         next_is_appended = False
         for span in found:
@@ -108,7 +111,10 @@ class AppendedSpans:
         return amend(manifest.entries, amendments)
 
     def _settle_claims(self) -> None:
-        """Give each name to the record of which the latest span speaks."""
+        """Give each name to one record: the one that was written or amended last.
+
+        A record that lacks a piece gets no name, and is noted as incomplete.
+        """
         claims: dict[_Key, tuple[int, bytes]] = {}
         bytes_lacking: dict[_Key, int] = {}
         for span in self.spans:
@@ -132,6 +138,8 @@ class AppendedSpans:
                     bytes_lacking.setdefault(key, entry.whole().size)
                     bytes_lacking[key] -= entry.size
         self._incomplete = {key for key, lacking in bytes_lacking.items() if lacking > 0}
-        for key in sorted(claims.keys() - self._incomplete, key=claims.__getitem__):
+        complete = claims.keys() - self._incomplete
+        # The latest claims come last, and so replace the others.
+        for key in sorted(complete, key=claims.__getitem__):
             _, name = claims[key]
             self._owners[name] = key

@@ -64,12 +64,17 @@ class NativeAudit:
         if not (are_all_good and _has_all_unchecked_blocks(table)):
             self._restorable = False
             self._lacks_only_retired &= _lacks_only_retired(span, result)
-        self._recovered &= result.verified[0] if geometry.holds_data else self._restorable
+        if geometry.holds_data:
+            self._recovered &= result.verified[0]
+        else:
+            self._recovered &= self._restorable
         if not are_all_good or table.needs_writing(stored).any():
             self._damaged = True
-        if _has_displaced_blocks(table) or span.found.shift or not span.contents.manifest_survived:
+        has_moved = _has_displaced_blocks(table) or span.found.shift
+        if has_moved or not span.contents.manifest_survived:
             self._shifted = True
-        if isinstance(self._source, VolumeSource) and (self._damaged or self._metadata_damaged):
+        any_damage = self._damaged or self._metadata_damaged
+        if any_damage and isinstance(self._source, VolumeSource):
             self._damaged_volumes |= damaged_volumes(self._source, span, table)
         self._length = end_position(span.header)
         self._explain(span.found, table)
@@ -100,9 +105,11 @@ class NativeAudit:
             found = [volume.source.name for volume in self._source.volumes]
             missing = self._source.missing
             volume_count = self._source.cutting.count
-        to_replace = {found[number] for number in self._damaged_volumes} - set(missing)
+        damaged_paths = {found[number] for number in self._damaged_volumes}
+        to_replace = damaged_paths - set(missing)
         # With no header of its own, it may never have been what the copies are.
-        stranger = self._reader.identified_by is not None and not self._source.is_fill()
+        has_borrowed_header = self._reader.identified_by is not None
+        stranger = has_borrowed_header and not self._source.is_fill()
         return ParityFileState(
             name=SafePath.of(self._source.name).path,
             is_file=bool(self._reader.stat and self._reader.stat.is_file),
@@ -123,14 +130,14 @@ class NativeAudit:
         )
 
     def _is_rest_harmless(self) -> bool:
-        """Whether an interrupted update has left what follows, or it is zeros, as on a tape."""
+        """Whether the bytes after the last span are an unfinished update, or a tape's zeros."""
         if self._shifted:
             return False
         if self._reader.has_unfinished_update(self._length):
             return True
         size = self._source.reach(None)
-        parts = ranges.cut([min(self._length, size), size], CHUNK_SIZE)
-        for start, stop in parts:
+        rest_start = min(self._length, size)
+        for start, stop in ranges.cut([rest_start, size], CHUNK_SIZE):
             if self._source.read(start, stop - start).any():
                 return False
         return size >= self._length
@@ -142,7 +149,8 @@ class NativeAudit:
         locations = table.locations
         geometry = header.geometry
         if found.regular:
-            self._headers_used[header.number] = range(len(geometry.islands))
+            all_copies = range(len(geometry.islands))
+            self._headers_used[header.number] = all_copies
             stop = start + geometry.length
             if phase_of(found.start):
                 stop += 1  # Shifted bits reach into one more byte.
@@ -154,7 +162,8 @@ class NativeAudit:
             for seen in headers:
                 island = geometry.islands[seen.copy]
                 islands.append((island.start, island.stop, seen.span_start))
-            own = reach_of(geometry.length, islands, stretches_of(table, header.position))
+            stretches = stretches_of(table, header.position)
+            own = reach_of(geometry.length, islands, stretches)
         covered = locations.coverage(locations.source == PARITY_FILE)
         self._explained = ranges.merged(self._explained, own, *covered.values())
 
@@ -162,7 +171,8 @@ class NativeAudit:
         """Count what is unexplained before `stop` as foreign."""
         leftover = ranges.gaps(self._explained, self._settled, stop)
         self._settled = max(self._settled, stop)
-        self._explained = self._explained[self._explained[:, 1] > stop]
+        goes_on = self._explained[:, 1] > stop
+        self._explained = self._explained[goes_on]
         self._foreign_bytes += ranges.total(leftover)
         for low, high in leftover.tolist():
             is_at_an_end = low == 0 or high == self._source.size
@@ -187,7 +197,8 @@ class NativeAudit:
         if set_of(seen.header) != set_of(self._reader.header):
             return True
         # Our own headers come twice with a repeated packet, but not with this many bytes.
-        is_repeated = seen.copy in self._headers_used.get(seen.header.number, ())
+        copies_used = self._headers_used.get(seen.header.number, ())
+        is_repeated = seen.copy in copies_used
         return is_repeated and 2 * foreign_size > self._length
 
 
@@ -199,15 +210,20 @@ def _has_displaced_blocks(table: BlockTable) -> bool:
 
 def _has_all_unchecked_blocks(table: BlockTable) -> bool:
     """Whether each block whose checksum is lost is good, so that it can get a new one."""
-    return bool(table.good()[~table.has_checksum].all())
+    is_unchecked = ~table.has_checksum
+    return bool(table.good()[is_unchecked].all())
 
 
 def _lacks_only_retired(span: NativeSpan, result: SpanResult) -> bool:
     """Whether a span has retired bytes, and all blocks of its other entries are good."""
-    if not span.entries.sizes[list(span.retired)].any():
+    retired_sizes = span.entries.sizes[list(span.retired)]
+    if not retired_sizes.any():
         return False
-    blocks_of_entries = map(result.blocks_of, span.current.tolist())
-    return all(result.table.good(blocks).all() for blocks in blocks_of_entries)
+    for number in span.current.tolist():
+        blocks = result.blocks_of(number)
+        if not result.table.good(blocks).all():
+            return False
+    return True
 
 
 def _second_container(offset: int) -> FormatError:

@@ -23,7 +23,10 @@ def new_hasher(threads: int) -> Hasher:
 
 
 def continued_files(entries: EntryTable) -> set[int]:
-    """The entries whose file may go on in a later span. Format 1 does not say so for a lone one."""
+    """Find the entries whose file may go on in a later span.
+
+    A lone entry always counts, because format 1 does not say whether its file goes on.
+    """
     if len(entries) == 1:
         return {0}
     return set(np.flatnonzero(entries.rests).tolist())
@@ -48,8 +51,8 @@ def locate_blocks(
         ExpectedRange(first[number], sizes[number], index, offsets[number])
         for index, number in enumerate(files, PARITY_FILE + 1)
     ]
-    homes += [
-        ExpectedRange(blocks.start, len(blocks) * size, PARITY_FILE, start + at)
-        for blocks, at in runs
-    ]
-    return BlockLocations(geometry.blocks, size, [parity_file, *files.values()], homes)
+    for blocks, at in runs:
+        length = len(blocks) * size
+        homes.append(ExpectedRange(blocks.start, length, PARITY_FILE, start + at))
+    sources = [parity_file, *files.values()]
+    return BlockLocations(geometry.blocks, size, sources, homes)

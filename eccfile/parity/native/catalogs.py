@@ -35,13 +35,15 @@ from eccfile.storage.sources import changed
 from eccfile.work import Work
 
 _PIECES_AT_ONCE = 8192
+# These bytes of a piece belong to the catalog.
+_PAYLOAD = slice(PAYLOAD_AT, PAYLOAD_AT + PIECE_PAYLOAD)
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Contents:
-    """What is left of a span's catalog."""
+    """Holds what is left of a span's catalog."""
 
     catalog: Catalog
     #: Which block checksums survived.
@@ -65,12 +67,15 @@ def read_contents(
     geometry = header.geometry
     known = np.ones(geometry.blocks, bool)
     if not pieces.read():
-        known = pieces.trusted.repeat(PIECE_PAYLOAD // 8)[: geometry.blocks]
-        _log.info("span %d has lost %d checksums", header.number, np.count_nonzero(~known))
+        checksums_in_a_piece = PIECE_PAYLOAD // 8
+        known = pieces.trusted.repeat(checksums_in_a_piece)[: geometry.blocks]
+        lost = np.count_nonzero(~known)
+        _log.info("span %d has lost %d checksums", header.number, lost)
     head = header.manifest_head[: geometry.manifest_size]
     catalog.manifest[: len(head)] = head
     if short_digest(catalog.manifest) == header.manifest_digest:
-        manifest = manifest or _unpack(bytes(catalog.manifest), header, rest)
+        if manifest is None:
+            manifest = _unpack(bytes(catalog.manifest), header, rest)
         return Contents(catalog, known, manifest, manifest_survived=True)
     if manifest:
         raise changed(reader.source.name)
@@ -92,7 +97,9 @@ def _made_up_manifest(header: Header, head: bytes, rest: int) -> Manifest:
 def read_manifest(reader: SpanReader, span: FoundSpan, rest: int) -> Manifest | None:
     """Read the manifest without the checksums, if its own pieces are intact in their place."""
     header = span.header
-    packed = _read_in_place(reader, span, 8 * header.geometry.blocks, header.geometry.catalog_size)
+    geometry = header.geometry
+    after_checksums = 8 * geometry.blocks
+    packed = _read_in_place(reader, span, after_checksums, geometry.catalog_size)
     if packed is None or short_digest(packed) != header.manifest_digest:
         return None
     return _unpack(packed, header, rest)
@@ -109,34 +116,41 @@ def _read_in_place(reader: SpanReader, span: FoundSpan, start: int, stop: int) -
     first, skipped = divmod(start, PIECE_PAYLOAD)
     numbers = np.arange(first, ranges.ceiling(stop, PIECE_PAYLOAD))
     island = span.header.geometry.islands[0]
-    at = offset_of(span.start) + island.pieces_at + first * PIECE_SIZE
-    stored = reader.source.read(at, len(numbers) * PIECE_SIZE)
+    pieces_at = offset_of(span.start) + island.pieces_at
+    at = pieces_at + first * PIECE_SIZE
+    length = len(numbers) * PIECE_SIZE
+    stored = reader.source.read(at, length)
     pieces = stored.reshape(-1, PIECE_SIZE)
     is_in_place = piece_numbers(pieces) == numbers
     if not (sound_pieces(pieces, span.header) & is_in_place).all():
         return None
-    payloads = pieces[:, PAYLOAD_AT : PAYLOAD_AT + PIECE_PAYLOAD].tobytes()
+    payloads = pieces[:, _PAYLOAD].tobytes()
     return payloads[skipped : skipped + stop - start]
 
 
 def _unpack(packed: bytes, header: Header, rest: int) -> Manifest:
+    """Unpack a manifest. In format 1, the place of a piece comes from the header and `rest`."""
     manifest = unpack_manifest(packed, header.folder, header.version)
-    _check_against(header, manifest, rest)
+    if not _agrees_with(header, manifest, rest):
+        raise FormatError("its header and its catalog disagree, so eccfile did not write it")
     if not (header.offset or rest):
         return manifest
     entry = replace(manifest.entries[0], offset=header.offset, rest=rest)
     return replace(manifest, entries=EntryTable.of([entry]))
 
 
-def _check_against(header: Header, manifest: Manifest, rest: int) -> None:
+def _agrees_with(header: Header, manifest: Manifest, rest: int) -> bool:
+    """Whether the entries of a manifest are those that the header describes."""
+    geometry = header.geometry
     sizes = manifest.entries.sizes
-    if (
-        sum(sizes.tolist()) != header.size
-        or count_blocks(sizes, header.geometry.block_size) != header.geometry.data_blocks
-        or not (header.folder or manifest.entries[0].digest == header.digest)
-        or ((header.offset or rest) and len(sizes) != 1)
-    ):
-        raise FormatError("its header and its catalog disagree, so eccfile did not write it")
+    if sum(sizes.tolist()) != header.size:
+        return False
+    if count_blocks(sizes, geometry.block_size) != geometry.data_blocks:
+        return False
+    if not header.folder and manifest.entries[0].digest != header.digest:
+        return False
+    holds_a_piece = header.offset or rest
+    return not holds_a_piece or len(sizes) == 1
 
 
 class _PieceReader:
@@ -180,7 +194,11 @@ class _PieceReader:
         self._check(np.arange(self._shape.blocks))
         if self._decode():
             return True
-        return any(self._search(region) and self._decode() for region in self._regions())
+        for region in self._regions():
+            has_moved = self._search(region)
+            if has_moved and self._decode():
+                return True
+        return False
 
     def _regions(self) -> Iterator[Region]:
         yield from self._reader.regions(self._span)
@@ -209,7 +227,8 @@ class _PieceReader:
             some = numbers[start:stop]
             pieces = self._locations.read_each(some)
             sound = sound_pieces(pieces, self._header)
-            self._table.accept(some[sound & (piece_numbers(pieces) == some)])
+            is_in_place = piece_numbers(pieces) == some
+            self._table.accept(some[sound & is_in_place])
         return self._table.good(numbers)
 
     def _search(self, region: Region) -> bool:
@@ -224,7 +243,8 @@ class _PieceReader:
         seen = table.good()
         within = np.array([[region.start, region.stop]])
         source = locations.sources[region.source]
-        for positions, pieces in find_records(source, within, piece_tag(self._header), PIECE_SIZE):
+        tag = piece_tag(self._header)
+        for positions, pieces in find_records(source, within, tag, PIECE_SIZE):
             numbers = piece_numbers(pieces)
             sound = sound_pieces(pieces, self._header)
             # A damaged piece's number is believed if the piece after it carries on from it.
@@ -237,8 +257,10 @@ class _PieceReader:
                 locations.move(numbers[some], region.source, positions[some])
             table.accept(numbers[take & sound])
             seen[numbers[take]] = True
-        follow_neighbours(table, seen, self._check, self._reader.landmarks(self._span))
-        has_moved = (old_positions != locations.position) | (old_sources != locations.source)
+        landmarks = self._reader.landmarks(self._span)
+        follow_neighbours(table, seen, self._check, landmarks)
+        has_moved = old_positions != locations.position
+        has_moved |= old_sources != locations.source
         return bool(has_moved.any())
 
     def _decode(self) -> bool:
@@ -248,7 +270,8 @@ class _PieceReader:
 
         shape = self._shape
         numbers = np.arange(self._shape.blocks)
-        table = self._new_table(map(ExpectedRange._make, self._locations.homes.tolist()))
+        homes = map(ExpectedRange._make, self._locations.homes.tolist())
+        table = self._new_table(homes)
         payloads = table.locations
         data = slice(shape.data_blocks)
         payloads.source[:] = self._locations.source
@@ -256,8 +279,10 @@ class _PieceReader:
         payloads.position[:] = self._locations.position + position_of(PAYLOAD_AT)
         table.accept(numbers[self._table.good()])
         table.set_adrift(numbers, self._table.adrift(numbers))
+        # Erasures alone come first. Only pieces that are had in that way are trusted.
         for errors in (False, True):
-            stripes = np.flatnonzero(shape.count_per_stripe(~table.good(data)))
+            bad_per_stripe = shape.count_per_stripe(~table.good(data))
+            stripes = np.flatnonzero(bad_per_stripe)
             decode_stripes(table, shape, catalog_code(shape), stripes, Work(1), errors)
             if not errors:
                 self.trusted = table.good(data)

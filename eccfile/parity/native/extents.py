@@ -14,15 +14,17 @@ from eccfile.parity.native.blocks import PARITY_FILE
 
 
 def stretches_of(table: BlockTable, span_offset: int) -> Integers:
-    """The stretches of stored blocks that surely lie where they were found."""
+    """Find the stretches of stored blocks that surely lie where they were found."""
     locations = table.locations
     stretches = [np.zeros((0, 3), np.int64)]
-    for blocks in locations.batches(table.anchors() & (locations.source == PARITY_FILE)):
+    is_sure = table.anchors() & (locations.source == PARITY_FILE)
+    for blocks in locations.batches(is_sure):
         home_source, home = locations.home_of(blocks)
         own = home_source == PARITY_FILE
         starts = offset_of(home[own]) - span_offset
         stops = starts + locations.block_size
-        origins = locations.position[blocks[own]] - position_of(starts)
+        own_blocks = blocks[own]
+        origins = locations.position[own_blocks] - position_of(starts)
         # A stretch ends where blocks were not written side by side, or have moved differently.
         has_gap = starts[1:] != stops[:-1]
         moves_apart = origins[1:] != origins[:-1]
@@ -36,10 +38,11 @@ def stretches_of(table: BlockTable, span_offset: int) -> Integers:
 
 
 def reach_of(length: int, *stretches: ArrayLike) -> Integers:
-    """The bytes of these stretches, and of all that was written between each and its neighbours.
+    """Find the ranges of the input that a span of this length takes up, given its stretches.
 
-    That is where blocks of zeros lie, and islands that have lost their header. Stretches that have
-    moved equally far count as one: in repetitive data, those between may hold elsewhere too.
+    Each stretch reaches as far as its neighbours, because blocks of zeros lie between them, and so
+    do islands that have lost their header. Stretches that have moved equally far count as one: in
+    repetitive data, those between may hold elsewhere too.
     """
     tables = [np.reshape(each, (-1, 3)) for each in stretches]
     rows = np.concatenate(tables).astype(np.int64)
@@ -54,4 +57,6 @@ def reach_of(length: int, *stretches: ArrayLike) -> Integers:
     np.maximum.at(highs, group, next_starts)
     highs[phase_of(origins) > 0] += 1  # Shifted bits reach into one more byte.
     offsets = offset_of(origins)
-    return np.stack([offsets + lows, offsets + highs], axis=1)
+    lows += offsets
+    highs += offsets
+    return np.stack([lows, highs], axis=1)

@@ -32,7 +32,7 @@ class Sighting(NamedTuple):
 
 
 def set_of(header: Header) -> tuple[bytes, bool]:
-    """What all headers of a set share. A file's container and its sidecar have the same id."""
+    """Make the key of a header's set. The id is not enough: a container and a sidecar share it."""
     return header.set_id, header.geometry.holds_data
 
 
@@ -56,11 +56,15 @@ class HeaderIndex:
         self.source.reach(stop)
         stored = self.source.read(offset, HEADER_SIZE + 1)
         found = unpack_header(realign(stored, phase))
-        return Sighting(*found, position) if found else None
+        if found is None:
+            return None
+        header, copy = found
+        return Sighting(header, copy, position)
 
     def scan(self, start: int, stop: int | None) -> None:
         """Note the headers that start in this range; None is the end of the source."""
-        size = self.source.reach(stop and stop + HEADER_SIZE)
+        needed = stop + HEADER_SIZE if stop else stop
+        size = self.source.reach(needed)
         start = max(start, 0)
         stop = size if stop is None else min(stop, size)
         within = ranges.gaps(self._scanned, start, stop)
@@ -69,7 +73,8 @@ class HeaderIndex:
             for position, record in zip(positions.tolist(), records, strict=True):
                 try:
                     if found := unpack_header(record):
-                        self.add(Sighting(*found, position))
+                        header, copy = found
+                        self.add(Sighting(header, copy, position))
                 except FormatError as error:  # it may be only the payload of another container
                     self.refusal = error
 
@@ -78,7 +83,7 @@ class HeaderIndex:
         spans.setdefault(sighting.header.number, []).append(sighting)
 
     def outermost(self) -> Header | None:
-        """A header of the longest set that was seen. A container is longer than any in it."""
+        """Find a header of the longest set that was seen. A container is longer than any in it."""
         headers = []
         for spans in self.by_set.values():
             headers += [sightings[0].header for sightings in spans.values()]

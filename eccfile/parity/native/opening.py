@@ -69,15 +69,21 @@ def open_parity_set(
                 reader.source.unrescued = unrescued
             yield NativeSet(reader), others
         except (FormatError, PluginError) as error:
-            raise type(error)(f"{printable(name)}: {error}") from error
+            message = f"{printable(name)}: {error}"
+            raise type(error)(message) from error
 
 
 def open_copy(name: str, copy: Endpoint, stack: contextlib.ExitStack) -> Copy:
-    if is_path(copy) and system.path.isdir(name_of(copy)):
-        return Copy.of_folder(name)
-    if is_path(copy) and not system.path.exists(name_of(copy)):
-        return Copy.of_file(name, _open_stored(copy, [], stack, lock=False, memory=None))
-    return Copy.of_file(name, stack.enter_context(open_input(copy)))
+    """Open another copy: a folder, a file, a stream, or the volumes that go by this name."""
+    if is_path(copy):
+        path = name_of(copy)
+        if system.path.isdir(path):
+            return Copy.of_folder(name)
+        if not system.path.exists(path):
+            volumes = _open_stored(copy, [], stack, lock=False, memory=None)
+            return Copy.of_file(name, volumes)
+    source = stack.enter_context(open_input(copy))
+    return Copy.of_file(name, source)
 
 
 def _open_stored(
@@ -147,4 +153,6 @@ def _is_being_written(file: Source) -> bool:
         now = FileStat.of(system.stat_of(file.name))
     except OSError:
         return True
-    return not file.stat.untouched(now) or system.is_locked(file.name)
+    if not file.stat.untouched(now):
+        return True
+    return system.is_locked(file.name)

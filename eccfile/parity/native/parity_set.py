@@ -1,4 +1,4 @@
-"""A container or sidecar as a `ParitySet`."""
+"""Presents a container or sidecar as a `ParitySet`."""
 
 from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -65,7 +65,7 @@ class NativeSet(WritableSet):
         return None
 
     def _identity(self) -> bytes:
-        """The id of the last span stands for all the others, unless some of those are lost."""
+        """Make an id for the whole set. That of the last span will do, unless spans are lost."""
         headers = self.headers()
         if not headers:
             return b""
@@ -75,7 +75,7 @@ class NativeSet(WritableSet):
         return blake3(span_ids).digest(8)
 
     def _recorded_name(self, first: Manifest | None) -> bytes | None:
-        """The latest name that a sidecar has for its file or folder."""
+        """Find the latest name that a sidecar has for its file or folder."""
         if self.appended.folder_name:
             return self.appended.folder_name
         if first is None:
@@ -91,22 +91,31 @@ class NativeSet(WritableSet):
                 yield self._read(found)
 
     def found_spans(self) -> Iterable[FoundSpan | LostSpan]:
-        """Where each span lies. This reads only headers."""
+        """Tell where each span lies. This reads only headers."""
         return self._found or self.reader.spans()
 
     def headers(self) -> list[Header]:
-        """The header of each span of a sidecar, or none if any span has lost all of its own."""
-        headers = [found.header for found in self._found if isinstance(found, FoundSpan)]
-        return headers if len(headers) == len(self._found) else []
+        """List the header of each span of a sidecar, or none if any span has lost all its own."""
+        headers = list(self._headers_found())
+        if len(headers) < len(self._found):
+            return []
+        return headers
+
+    def _headers_found(self) -> Iterator[Header]:
+        for found in self._found:
+            if isinstance(found, FoundSpan):
+                yield found.header
 
     def is_in_place(self) -> bool:
         """Whether each span starts and ends where it was written."""
         if self.appended.any_lost or self.reader.text_mode:
             return False
-        spans = self.found_spans()
-        return all(
-            isinstance(each, FoundSpan) and each.regular and not each.shift for each in spans
-        )
+        for found in self.found_spans():
+            if isinstance(found, LostSpan):
+                return False
+            if found.shift or not found.regular:
+                return False
+        return True
 
     def added_names(self) -> Iterator[bytes]:
         for each in self._found:
@@ -116,6 +125,7 @@ class NativeSet(WritableSet):
                     yield from span.current_entries.names
 
     def _read(self, found: FoundSpan) -> NativeSpan | LostSpan:
+        """Read a span, unless it is still in memory as a small one or as the latest."""
         header = found.header
         if header.number in self._small:
             return self._small[header.number]
@@ -132,9 +142,13 @@ class NativeSet(WritableSet):
     def _read_anew(self, found: FoundSpan) -> NativeSpan | None:
         header = found.header
         rest = self._rests.get(header.number, 0)
-        manifest = read_manifest(self.reader, found, rest) if self.is_folder else None
-        contents = cache(partial(read_contents, self.reader, found, rest, manifest))
-        manifest = manifest or contents().manifest
+        manifest = None
+        if self.is_folder:
+            manifest = read_manifest(self.reader, found, rest)
+        read = partial(read_contents, self.reader, found, rest, manifest)
+        contents = cache(read)
+        if manifest is None:
+            manifest = contents().manifest
         if manifest is None:
             return None
         entries, retired = self.appended.entries_of(header.number, manifest)
@@ -154,7 +168,7 @@ class NativeSet(WritableSet):
     def size_to_check(self, only: Container[int] | None = None) -> int | None:
         if not self._found:
             return self.source.final_size
-        headers = (found.header for found in self._found if isinstance(found, FoundSpan))
+        headers = self._headers_found()
         if only is not None:
             headers = (header for header in headers if header.number in only)
         return sum(map(size_to_check, headers))
@@ -168,10 +182,11 @@ class NativeSet(WritableSet):
         return VolumeRepair(output, output.written, output.backups)
 
     def writer(self, output: Output, work: Work, *, in_place: bool) -> NativeWriter:
-        return NativeWriter(output, work, self._size_to_keep() if in_place else None)
+        size_now = self._size_to_keep() if in_place else None
+        return NativeWriter(output, work, size_now)
 
     def _size_to_keep(self) -> int:
-        """The size that a repair in place leaves: all but what an interrupted update has left."""
+        """Tell the size that a repair in place leaves. It cuts off only an unfinished update."""
         headers = self.headers()
         if headers and self.stat and self.stat.is_file:
             end = end_position(headers[-1])
@@ -181,7 +196,9 @@ class NativeSet(WritableSet):
 
 
 def _with_one_entry(manifest: Manifest) -> Manifest:
-    entries = [manifest.entries[0]] if len(manifest.entries) else []
+    entries = []
+    if len(manifest.entries):
+        entries.append(manifest.entries[0])
     return replace(manifest, entries=EntryTable.of(entries))
 
 

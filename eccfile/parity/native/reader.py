@@ -36,6 +36,8 @@ _log = logging.getLogger(__name__)
 
 
 class FoundSpan(NamedTuple):
+    """Says where in the input a span was found."""
+
     header: Header
     #: The likeliest position of its first byte.
     start: int
@@ -54,16 +56,20 @@ class NotAnEccfileError(FormatError):
 
 def is_plausible(header: Header, present: int) -> bool:
     """Whether so many bytes of input are enough to be worth the span's memory and output."""
-    written = header.offset + header.size if header.geometry.holds_data else 0
-    return (
-        header.geometry.catalog_size <= 2 * present + _SLACK
-        and max(written, header.position) <= _MOST_GROWTH * present
-    )
+    if header.geometry.catalog_size > 2 * present + _SLACK:
+        return False
+    most_output = _MOST_GROWTH * present
+    data_end = header.offset + header.size
+    if header.geometry.holds_data and data_end > most_output:
+        return False
+    return header.position <= most_output
 
 
 def forms_of(header: Header) -> list[Header]:
-    """What the copies of a header may say. An interrupted update may have changed some of them."""
-    return [header, header.as_amended()] if header.last and header.folder else [header]
+    """List what the copies of a header may say. An interrupted update may have changed some."""
+    if header.last and header.folder:
+        return [header, header.as_amended()]
+    return [header]
 
 
 class SpanReader:
@@ -93,6 +99,7 @@ class SpanReader:
         self.rereads |= self.header.folder  # Its later spans may amend the earlier ones.
 
     def spans(self) -> Iterator[FoundSpan | LostSpan]:
+        """Yield the spans in order. One `LostSpan` stands for each gap in the chain."""
         previous: Header | None = None
         number = 0
         cursor = 0
@@ -101,7 +108,8 @@ class SpanReader:
             if span is None:
                 _log.info("no header of span %d is left", number)
                 later = self._next_after(number)
-                yield LostSpan(later.offset if later else 0, may_continue_file=True)
+                resumes_at = later.offset if later else 0
+                yield LostSpan(resumes_at, may_continue_file=True)
                 if later is None:
                     return
                 number = later.number
@@ -121,7 +129,7 @@ class SpanReader:
             cursor = span.start + position_of(span.header.geometry.length)
 
     def finished_before(self, span: FoundSpan) -> int | None:
-        """The offset before which nothing belongs to a span after this one, if that is known."""
+        """Find the offset before which no later span has any bytes. None means it is not known."""
         if span.header.last or self._scattered:
             return None
         length = span.header.geometry.length
@@ -136,7 +144,8 @@ class SpanReader:
         if not self.header.folder or self.source.size <= end:
             return False
         if seen := self._probe(position_of(end)):
-            return seen.header.version == APPENDED_VERSION and seen.header.position == end
+            header = seen.header
+            return header.version == APPENDED_VERSION and header.position == end
         return not self.source.read(end, HEADER_SIZE).any()
 
     def stop_wide_searches(self) -> None:
@@ -148,25 +157,39 @@ class SpanReader:
         start, stop = self._surroundings(span)
         size = self.source.reach(stop + 1)
         yield Region(PARITY_FILE, start, min(stop, size))
-        if (start > 0 or size > stop) and not self._hopeless:
+        has_more = start > 0 or size > stop
+        if has_more and not self._hopeless:
             self._scattered = True
             yield Region(PARITY_FILE, 0, self.source.reach(None))
 
     def landmarks(self, span: FoundSpan) -> Landmarks | None:
+        """Tell where the headers of a span were written and where they are, if any has moved."""
         if span.regular:
             return None
         sightings = self.headers_of(span)
         written_at = [span.header.position + seen.offset for seen in sightings]
         found_at = [seen.position for seen in sightings]
-        return Landmarks(PARITY_FILE, np.array(written_at, np.int64), np.array(found_at, np.int64))
+        return Landmarks(
+            PARITY_FILE,
+            np.array(written_at, np.int64),
+            np.array(found_at, np.int64),
+        )
 
     def headers_of(self, span: FoundSpan) -> list[Sighting]:
         """For each copy of the span's header, find the sighting that is nearest to its place."""
-        self._index.scan(*self._surroundings(span))
-        seen = self._sightings(self._index, span.header.number, None)
+        start, stop = self._surroundings(span)
+        self._index.scan(start, stop)
+        seen = self._sightings(self._index, span.header.number, previous=None)
+
+        def distance(sighting: Sighting) -> int:
+            return abs(sighting.span_start - span.start)
+
         # The nearest come last, and so replace the others.
-        seen.sort(key=lambda sighting: -abs(sighting.span_start - span.start))
-        nearest = {sighting.copy: sighting for sighting in seen if sighting.header == span.header}
+        seen.sort(key=distance, reverse=True)
+        nearest = {}
+        for sighting in seen:
+            if sighting.header == span.header:
+                nearest[sighting.copy] = sighting
         return [nearest[copy] for copy in sorted(nearest)]
 
     def copies(self) -> Iterator[Source]:
@@ -207,7 +230,8 @@ class SpanReader:
             return None
         candidates = list(sets.values())
         if len(candidates) > 1:
-            names = " and ".join(printable(name) for _, name in candidates[:2])
+            first_name, second_name = [printable(name) for _, name in candidates[:2]]
+            names = f"{first_name} and {second_name}"
             raise FormatError(
                 f"it has no header left, and {names} are copies of different files; "
                 "give only those of this one to --from"
@@ -222,27 +246,33 @@ class SpanReader:
             return first.header
         self._scattered = True
         self._index.scan(0, None)
-        last = self._probe(position_of(self.source.size - HEADER_SIZE))
+        last_at = self.source.size - HEADER_SIZE
+        last = self._probe(position_of(last_at))
         for sighting in filter(None, (first, last)):
             self._index.add(sighting)
         if self._index.refusal:  # whatever else is here may be only its payload
             raise self._index.refusal
         if header := self._index.outermost() or self._borrow_header():
             return header
-        start = self.source.read(0, len(MAGIC) + 2).tobytes()
-        version = int.from_bytes(start[len(MAGIC) :], "little")
+        raise self._why_unidentified()
+
+    def _why_unidentified(self) -> FormatError:
+        """Make the error for an input in which no header was found."""
+        magic_size = len(MAGIC)
+        start = self.source.read(0, magic_size + 2).tobytes()
+        version = int.from_bytes(start[magic_size:], "little")
         if start.startswith(MAGIC) and version > FORMAT_VERSION:
-            raise newer_format(version)
+            return newer_format(version)
         if not self.source.size:
-            raise NotAnEccfileError("it is empty, so it is not an eccfile")
+            return NotAnEccfileError("it is empty, so it is not an eccfile")
         if is_par1(self.source):
-            raise FormatError("it is a PAR 1.0 file, which eccfile cannot read; par2cmdline can")
+            return FormatError("it is a PAR 1.0 file, which eccfile cannot read; par2cmdline can")
         if self.text_mode:
-            raise FormatError(
+            return FormatError(
                 f"a text-mode transfer ({self.text_mode}) destroyed every copy of its header; "
                 "transfer it again in binary mode"
             )
-        raise NotAnEccfileError("it is not an eccfile (or every copy of its header is destroyed)")
+        return NotAnEccfileError("it is not an eccfile (or every copy of its header is destroyed)")
 
     def _probe(self, position: int) -> Sighting | None:
         try:
@@ -257,7 +287,8 @@ class SpanReader:
             return self._span(first.header, cursor)
         offset = offset_of(cursor)
         reach = 2 * (previous or self.header).geometry.length
-        self._index.scan(offset - reach // 8, offset + reach)
+        start_near = offset - reach // 8
+        self._index.scan(start_near, offset + reach)
         if not self._sightings(self._index, number, previous):
             self._scattered = True
             self._index.scan(0, None)
@@ -271,13 +302,17 @@ class SpanReader:
         return None
 
     def _span(self, header: Header, start: int) -> FoundSpan | None:
+        """Describe the span that starts at this position, or return None if it is not plausible."""
         geometry = header.geometry
-        self.source.reach(offset_of(start) + geometry.length + 1)
+        end = offset_of(start) + geometry.length
+        self.source.reach(end + 1)
         if not self._plausible(header):
             return None
         last = len(geometry.islands) - 1
-        last_at = start + position_of(geometry.islands[last].header_at)
-        regular = self._has_copy(header, 0, start) and self._has_copy(header, last, last_at)
+        last_island = geometry.islands[last]
+        last_at = start + position_of(last_island.header_at)
+        starts_right = self._has_copy(header, 0, start)
+        regular = starts_right and self._has_copy(header, last, last_at)
         return FoundSpan(header, start, regular)
 
     def _has_copy(self, header: Header, copy: int, position: int) -> bool:
@@ -315,7 +350,9 @@ class SpanReader:
         """Whether a header is that of our span `number`, and goes on from the `previous` one."""
         if set_of(header) != set_of(self.header):
             return False
-        if header.number != number or header.folder != self.header.folder:
+        if header.number != number:
+            return False
+        if header.folder != self.header.folder:
             return False
         if previous is None:
             return True
@@ -331,11 +368,13 @@ class SpanReader:
 
     @staticmethod
     def _surroundings(span: FoundSpan) -> tuple[int, int]:
+        """Give the range of offsets in which the parts of a span are looked for first."""
         start = offset_of(span.start)
         length = span.header.geometry.length
         # The pieces of a lone span may be in any order, and no other span's bytes are in the way.
         lone = span.header.last and not span.header.number
-        slack = (length if lone else length // 8) + _SLACK
+        most_moved = length if lone else length // 8
+        slack = most_moved + _SLACK
         low = max(start - slack, 0)
         high = max(start + length + slack, 0)
         return low, high

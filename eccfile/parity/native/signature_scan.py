@@ -26,9 +26,11 @@ def find_records(
     expected = np.frombuffer(signature, np.uint8)
     for start, stop in ranges.cut(within, _CHUNK):
         length = stop - start
-        data = source.read(start - 8, length + size + 24)
+        data_start = start - 8
+        data = source.read(data_start, length + size + 24)
         usable = len(data) // _STRIDE * _STRIDE
-        pairs = data[:usable].view("<u2")[:: _STRIDE // 2]
+        all_pairs = data[:usable].view("<u2")
+        pairs = all_pairs[:: _STRIDE // 2]
         places = np.flatnonzero(is_clue.take(pairs))
         values = pairs[places]
         for value in np.unique(values).tolist():
@@ -36,16 +38,18 @@ def find_records(
                 at = places[values == value] * _STRIDE - distance
                 is_in_chunk = (at >= 8) & (at < 8 + length)
                 at = at[is_in_chunk]
-                is_signature = (_records(data, at, 8, phase) == expected).all(axis=1)
-                at = at[is_signature]
+                matches = _records(data, at, 8, phase) == expected
+                at = at[matches.all(axis=1)]
                 # Data that repeats the signature over and over holds no records.
-                at = at[np.diff(at, append=1 << 62) > _CROWDED]
+                distance_to_next = np.diff(at, append=1 << 62)
+                at = at[distance_to_next > _CROWDED]
                 if len(at):
-                    positions = position_of(at + start - 8, phase)
+                    positions = position_of(data_start + at, phase)
                     yield positions, _records(data, at, size, phase)
 
 
 def _records(data: Bytes, at: Integers, size: int, phase: int) -> Bytes:
+    """Cut a row of `size` bytes out of the data at each offset, and undo the shift of its bits."""
     windows = np.lib.stride_tricks.sliding_window_view(data, size + 1)
     return np.ascontiguousarray(realign(windows[at], phase))
 
@@ -65,7 +69,8 @@ def _clues(signature: bytes) -> tuple[Flags, dict[int, list[tuple[int, int]]]]:
             shifted = int.from_bytes(signature, "little") << (phase - 8)
             stored = shifted.to_bytes(9, "little")
         for distance in range(1, 1 + _STRIDE):
-            pair = int.from_bytes(stored[distance : distance + 2], "little")
+            two_bytes = stored[distance : distance + 2]
+            pair = int.from_bytes(two_bytes, "little")
             clues.setdefault(pair, []).append((phase, distance))
     is_clue = np.zeros(1 << 16, bool)
     is_clue[list(clues)] = True

@@ -1,4 +1,4 @@
-"""One span of a container or sidecar, as the inputs of recovery."""
+"""Presents one span of a container or sidecar as the inputs of recovery."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -35,12 +35,19 @@ from eccfile.work import Work
 
 
 def _whole_regions(sources: Iterable[Source], first_index: int) -> list[Region]:
-    return [Region(index, 0, source.size) for index, source in enumerate(sources, first_index)]
+    """Make a region of all of each source. The sources are numbered from `first_index` on."""
+    regions = []
+    for index, source in enumerate(sources, first_index):
+        regions.append(Region(index, 0, source.size))
+    return regions
 
 
 def size_to_check(header: Header) -> int:
+    """Count the bytes that a check of a span reads, with its data and its parity."""
     geometry = header.geometry
-    return geometry.length if geometry.holds_data else geometry.blocks * geometry.block_size
+    if geometry.holds_data:
+        return geometry.length
+    return geometry.blocks * geometry.block_size
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,28 +134,36 @@ class NativeSpan(Span):
         size = self.header.geometry.block_size
         recorded = self.first_checksums(number, 1)
         block = source.read(0, size)
+        if recorded is None:
+            return True
         found = CRC64.of_blocks(block[None], size)[0]
-        return recorded is None or np.array_equal(found, recorded)
+        return np.array_equal(found, recorded)
 
     def first_checksums(self, number: int, count: int) -> Checksums | None:
         """Read the checksums of an entry's first blocks and no others, unless they are damaged."""
-        first = count_blocks(self.entries.sizes[:number], self.header.geometry.block_size)
-        return read_checksums(self.reader, self.found, range(first, first + count))
+        sizes_before = self.entries.sizes[:number]
+        first = count_blocks(sizes_before, self.header.geometry.block_size)
+        blocks = range(first, first + count)
+        return read_checksums(self.reader, self.found, blocks)
 
     def checksums_of(self, numbers: Iterable[int]) -> list[Checksums]:
-        """The checksums of the blocks of each of these entries."""
-        first = first_blocks(self.entries.sizes.tolist(), self.header.geometry.block_size)
-        bounds = ((first[number], first[number + 1]) for number in numbers)
-        return [self.contents.catalog.checksums[start:stop] for start, stop in bounds]
+        """List the checksums of the blocks of each of these entries."""
+        sizes = self.entries.sizes.tolist()
+        first = first_blocks(sizes, self.header.geometry.block_size)
+        checksums = []
+        for number in numbers:
+            blocks = slice(first[number], first[number + 1])
+            checksums.append(self.contents.catalog.checksums[blocks])
+        return checksums
 
     def _regions(self, data: DataSources, sources: list[Source]) -> Iterator[list[Region]]:
         """Yield the regions to search: near the span's places first, and then the whole inputs.
 
         The last resorts are added to the `sources` only when their turn comes.
         """
-        whole = _whole_regions([*data.files.values(), *data.strays], PARITY_FILE + 1)
-        of_files = whole[: len(data.files)]
-        of_strays = whole[len(data.files) :]
+        of_files = _whole_regions(data.files.values(), first_index=PARITY_FILE + 1)
+        first_stray = PARITY_FILE + 1 + len(of_files)
+        of_strays = _whole_regions(data.strays, first_stray)
         near = list(map(self._region_near, data.files, of_files))
         stored = self.reader.regions(self.found)
         stored_near = next(stored)
@@ -156,18 +171,22 @@ class NativeSpan(Span):
         if data.strays_are_likely:
             first += of_strays
         yield first
-        wider = [next(stored, stored_near), *whole]
+        stored_wider = next(stored, stored_near)
+        wider = [stored_wider, *of_files, *of_strays]
         if wider != first:
             yield wider
         known = {source.name for source in sources}
-        more = [each for each in data.last_resorts() if each.size and each.name not in known]
+        more = []
+        for source in data.last_resorts():
+            if source.size and source.name not in known:
+                more.append(source)
         if more:
             first_index = len(sources)
             sources += more
             yield _whole_regions(more, first_index)
 
     def _region_near(self, number: int, whole_file: Region) -> Region:
-        """The part of a file that lies round the place of the entry with this number."""
+        """Find the part of a file that lies round the place of the entry with this number."""
         offset = int(self.entries.offsets[number])
         length = int(self.entries.sizes[number])
         slack = length // 8 + (1 << 20)
@@ -178,7 +197,8 @@ class NativeSpan(Span):
     def _other_copy(self, copy: Copy, data: DataSources) -> OtherCopy:
         header = self.header
         # There is a name for each source of the span. None stands for the parity file.
-        names = [None, *(self.entries.names[number] for number in data.files)]
+        file_names = [self.entries.names[number] for number in data.files]
+        names = [None, *file_names]
         shift = 0
         if header.geometry.holds_data:
             # A container's copy may be the plain data, which has no islands before its blocks.
@@ -191,6 +211,7 @@ class NativeSpan(Span):
         )
 
     def _load_code(self) -> StripeCode:
+        """Load the span's code. Raises PluginError if it is lost, or gives other parity today."""
         from eccfile.registry import code_for_reading
         from eccfile.registry.framer import fingerprint
 
@@ -204,8 +225,9 @@ class NativeSpan(Span):
         shape = geometry.data_rows, geometry.parity_rows
         code = code_for_reading(manifest.code, manifest.package, shape)
         if code is None or fingerprint(code) != self.header.fingerprint:
+            definition = printable(manifest.code[:80])
             raise PluginError(
-                f"the code {printable(manifest.code[:80])} no longer gives the parity that it gave "
+                f"the code {definition} no longer gives the parity that it gave "
                 f"here; install the version of {printable(manifest.package)} that wrote it"
             )
         return code

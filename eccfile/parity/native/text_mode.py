@@ -38,7 +38,8 @@ def undo_text_mode(source: Source) -> tuple[Source, str | None]:
     for conversion in _CONVERSIONS:
         if start.startswith(conversion.magic) and _is_confirmed(conversion, source):
             reader = _Converted(source, conversion.undo)
-            return PipeSource(source.name, reader.read, 16 << 20), conversion.name
+            restored = PipeSource(source.name, reader.read, 16 << 20)
+            return restored, conversion.name
     return source, None
 
 
@@ -53,17 +54,22 @@ def _is_confirmed(conversion: Conversion, source: Source) -> bool:
         return False
     if conversion.magic == _STRIPPED:
         return True
-    return 2 * sample.count(b"\r\n") > sample.count(b"\n")
+    crlf_count = sample.count(b"\r\n")
+    lf_count = sample.count(b"\n")
+    return 2 * crlf_count > lf_count
 
 
 class _Converted:
+    """Reads a source from start to end, and undoes the conversion on the way."""
+
     def __init__(self, source: Source, undo: Callable[[bytes], bytes]) -> None:
         self._source = source
         self._undo = undo
         self._at = 0
 
     def read(self, size: int) -> bytes:
-        left = self._source.reach(self._at + size + 1) - self._at
+        available = self._source.reach(self._at + size + 1)
+        left = available - self._at
         length = min(size, left)
         data = self._source.read(self._at, length).tobytes()
         if left > size:  # Do not cut through a CRLF or a magic.

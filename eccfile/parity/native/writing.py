@@ -61,18 +61,20 @@ class NativeWriter:
             blocks = int(only[geometry.first_stored :].sum())
             self._work.begin(stage, blocks * geometry.block_size)
             return
-        size = span.reader.source.final_size
-        total = size and max(size, end_position(span.header))
+        total = span.reader.source.final_size
+        if total:
+            total = max(total, end_position(span.header))
         self._work.begin(stage, total, done=span.header.position)
 
     def commit(self) -> None:
         if self._next_appended():
             self._stand_in(last=True)
         end = end_position(self._previous)
-        self._output.commit(max(end, self._size_now or 0))
+        size_to_keep = self._size_now or 0
+        self._output.commit(max(end, size_to_keep))
 
     def _next_appended(self) -> int:
-        """The number of the next span, if that must be an appended one. Otherwise 0."""
+        """Give the number of the next span if that must be an appended one, and otherwise 0."""
         previous = self._previous
         if previous is None or previous.last:
             return 0
@@ -91,7 +93,8 @@ class NativeWriter:
             stands_in=True,
         )
         size = len(manifest.pack(APPENDED_VERSION))
-        catalog = Catalog(replace(self._previous.geometry, data_blocks=0, manifest_size=size))
+        geometry = replace(self._previous.geometry, data_blocks=0, manifest_size=size)
+        catalog = Catalog(geometry)
         header = first_header(
             catalog, manifest, self._previous.fingerprint, folder=True, version=APPENDED_VERSION
         )
@@ -119,8 +122,9 @@ def write_span(
             wanted = np.array([[0, len(blocks)]])
             if only is not None:
                 wanted = ranges.where(only[blocks.start : blocks.stop])
+            run_start = header.position + start
             for first, data in reader.stream(wanted + blocks.start, work):
-                at = header.position + start + (first - blocks.start) * geometry.block_size
+                at = run_start + (first - blocks.start) * geometry.block_size
                 output.write(at, data.reshape(-1))
         for at, data in catalog.island_parts(header, copy):
             output.write(header.position + at, data)

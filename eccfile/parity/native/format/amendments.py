@@ -1,4 +1,4 @@
-"""What an appended span says of earlier entries: a new name, mode or time, or that they retire.
+"""Packs what an appended span says of earlier entries: a new name, mode or time, or retirement.
 
 An amendment is for a run of entries, and tells how they differ from what their own span stores. So
 it needs no other amendment, and one of them renames a whole folder.
@@ -40,7 +40,7 @@ _MOST_NAME_BYTES = 128 << 20
 
 
 class Label(NamedTuple):
-    """All that an amendment can change of an entry."""
+    """Holds all that an amendment can change of an entry."""
 
     name: bytes
     mode: int
@@ -74,7 +74,10 @@ class Amendments:
         counts: list[int] = []
         for span, number, stored, label in changes:
             difference = _difference(stored, label)
-            if runs and runs[-1] == (span, number - counts[-1], difference):
+            # A run that this entry goes on with would have started so many entries before it.
+            run_length = counts[-1] if counts else 0
+            longer_run = span, number - run_length, difference
+            if runs and runs[-1] == longer_run:
                 counts[-1] += 1
             else:
                 runs.append((span, number, difference))
@@ -93,7 +96,8 @@ class Amendments:
                 difference.cut,
                 len(difference.start),
             )
-        return cls(records, [difference.start for _, _, difference in runs])
+        starts = [difference.start for _, _, difference in runs]
+        return cls(records, starts)
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Amendments":
@@ -101,6 +105,7 @@ class Amendments:
         records_end = _COUNT.size + count * _RECORD.itemsize
         _require(records_end <= len(packed))
         records = np.frombuffer(packed[_COUNT.size : records_end], _RECORD)
+        # The new starts of names follow the records, one after another.
         running_sizes = np.cumsum(records["start_size"], dtype=np.int64)
         ends = records_end + np.append(0, running_sizes)
         _require(ends[-1] <= len(packed))
@@ -110,23 +115,28 @@ class Amendments:
 
     def pack(self) -> bytes:
         count = _COUNT.pack(len(self.records))
-        return b"".join([count, self.records.tobytes(), *self.starts])
+        starts = b"".join(self.starts)
+        return count + self.records.tobytes() + starts
 
     def by_span(self) -> Iterator[tuple[int, "Amendments"]]:
         """Yield the number of each span that is amended, with its amendments."""
         spans, firsts = np.unique(self.records["span"], return_index=True)
-        bounds = pairwise([*firsts.tolist(), len(self.records)])
-        for span, (start, stop) in zip(spans.tolist(), bounds, strict=True):
-            rows = slice(start, stop)
+        edges = firsts.tolist()
+        edges.append(len(self.records))
+        for index, span in enumerate(spans.tolist()):
+            rows = slice(edges[index], edges[index + 1])
             yield span, Amendments(self.records[rows], self.starts[rows])
 
 
 def _check_records(records: np.ndarray) -> None:
     """Require that the runs are in order and do not overlap, and that each field is in range."""
     spans = records["span"].astype(np.uint64)
-    run_starts = (spans << np.uint64(32)) | records["first"]
+    # One number stands for each entry: its span in the high half, and its place in the low half.
+    high_halves = spans << np.uint64(32)
+    run_starts = high_halves | records["first"]
     run_stops = run_starts + records["count"]
-    _require((run_starts[1:] >= run_stops[:-1]).all())
+    is_in_order = run_starts[1:] >= run_stops[:-1]
+    _require(is_in_order.all())
     sound = records["flags"] <= (_RETIRED | _NEW_MODE | _NEW_TIME)
     sound &= records["mode"] <= 0o7777
     sound &= records["seconds"] > -(1 << 40)
@@ -140,6 +150,7 @@ NO_AMENDMENTS = Amendments.of(())
 
 
 def _difference(stored: Entry, label: Label) -> _Difference:
+    """Work out what an amendment must say to turn a stored entry into one with this label."""
     flags = _RETIRED if label.is_retired else 0
     mode = 0
     mtime_ns = 0
@@ -181,28 +192,41 @@ def amend(stored: EntryTable, amendments: Sequence[tuple[int, Amendments]]) -> A
     for number, lot in amendments:
         firsts = lot.records["first"].astype(np.int64)
         counts = lot.records["count"].astype(np.int64)
-        _require(firsts[-1] + counts[-1] <= len(stored))
-        runs = np.stack([firsts, firsts + counts], axis=1)
+        stops = firsts + counts
+        _require(stops[-1] <= len(stored))
+        runs = np.stack([firsts, stops], axis=1)
         chosen = ranges.members(runs)
         records[chosen] = lot.records.repeat(counts)
-        starts[chosen] = np.array(lot.starts, object).repeat(counts)
+        lot_starts = np.array(lot.starts, object)
+        starts[chosen] = lot_starts.repeat(counts)
         amended_by[chosen] = number
-    _require(records["start_size"].sum(dtype=np.int64) <= _MOST_NAME_BYTES)
-    names = list(stored.names)
-    renamed = np.flatnonzero(records["cut"] | records["start_size"])
-    cuts = records["cut"][renamed]
-    for number, cut in zip(renamed.tolist(), cuts.tolist(), strict=True):
-        _require(cut <= len(names[number]))
-        names[number] = starts[number] + names[number][cut:]
-    has_new_time = records["flags"] & _NEW_TIME != 0
+    new_name_bytes = records["start_size"].sum(dtype=np.int64)
+    _require(new_name_bytes <= _MOST_NAME_BYTES)
+    names = _new_names(stored.names, records, starts)
+    flags = records["flags"]
+    has_new_mode = flags & _NEW_MODE != 0
+    has_new_time = flags & _NEW_TIME != 0
+    is_retired = flags & _RETIRED != 0
     entries = replace(
         stored,
         names=names,
-        modes=np.where(records["flags"] & _NEW_MODE, records["mode"], stored.modes),
+        modes=np.where(has_new_mode, records["mode"], stored.modes),
         seconds=np.where(has_new_time, records["seconds"], stored.seconds),
         nanoseconds=np.where(has_new_time, records["nanoseconds"], stored.nanoseconds),
     )
-    return Amended(entries, records["flags"] & _RETIRED != 0, amended_by)
+    return Amended(entries, is_retired, amended_by)
+
+
+def _new_names(stored: Sequence[bytes], records: np.ndarray, starts: np.ndarray) -> list[bytes]:
+    """Give each name the new start that its record asks for. All three have a row for each name."""
+    names = list(stored)
+    renamed = np.flatnonzero(records["cut"] | records["start_size"])
+    cuts = records["cut"][renamed].tolist()
+    for number, cut in zip(renamed.tolist(), cuts, strict=True):
+        name = names[number]
+        _require(cut <= len(name))
+        names[number] = starts[number] + name[cut:]
+    return names
 
 
 def _require(condition: object) -> None:

@@ -1,4 +1,4 @@
-"""The catalog (a checksum for each block, then the manifest) and the pieces that store it."""
+"""Holds a catalog (a checksum for each block, then the manifest), and cuts it into pieces."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -24,7 +24,7 @@ def short_digest(data: bytes | memoryview) -> bytes:
 
 @cache
 def catalog_code(shape: Geometry) -> ByteReedSolomon:
-    """The fixed code for a catalog of this shape."""
+    """Make the fixed code for a catalog of this shape."""
     return ByteReedSolomon(shape.rows, shape.data_rows)
 
 
@@ -36,10 +36,13 @@ class Catalog:
 
     def __init__(self, geometry: Geometry) -> None:
         self.geometry = geometry
-        self.payloads: Bytes = np.zeros((geometry.catalog.data_blocks, PIECE_PAYLOAD), np.uint8)
-        self._bytes = self.payloads.reshape(-1)[: geometry.catalog_size]
-        self.checksums: Checksums = self._bytes[: 8 * geometry.blocks].view("<u8")
-        self.manifest = self._bytes[8 * geometry.blocks :].data
+        data_pieces = geometry.catalog.data_blocks
+        self.payloads: Bytes = np.zeros((data_pieces, PIECE_PAYLOAD), np.uint8)
+        padded = self.payloads.reshape(-1)
+        self._bytes = padded[: geometry.catalog_size]
+        manifest_at = 8 * geometry.blocks
+        self.checksums: Checksums = self._bytes[:manifest_at].view("<u8")
+        self.manifest = self._bytes[manifest_at:].data
 
     def digest(self) -> bytes:
         return short_digest(self._bytes.data)
@@ -51,19 +54,21 @@ class Catalog:
             yield island.header_at, header.pack(copy)
         at = island.pieces_at
         for first in range(0, len(island.pieces), _PIECES_AT_ONCE):
-            pieces = self._pieces(island.pieces[first : first + _PIECES_AT_ONCE], header)
+            numbers = island.pieces[first : first + _PIECES_AT_ONCE]
+            pieces = self._pieces(numbers, header)
             yield at, pieces.reshape(-1)
             at += pieces.size
         # The first island starts with its header, and all others end with it.
         padding_stop = island.header_at if copy else island.stop
-        yield at, np.zeros(padding_stop - at, np.uint8)
+        padding = np.zeros(padding_stop - at, np.uint8)
+        yield at, padding
         if copy:
             yield island.header_at, header.pack(copy)
 
     def _pieces(self, numbers: range, header: Header) -> Bytes:
         """Make a row for each of these pieces: its tag, number, payload and check."""
         pieces = np.empty((len(numbers), PIECE_SIZE), np.uint8)
-        pieces[:, :TAG_SIZE] = np.frombuffer(piece_tag(header), np.uint8)
+        pieces[:, :TAG_SIZE] = _tag_bytes(header)
         _number_column(pieces)[:] = numbers
         pieces[:, PAYLOAD_AT:_CHECK_AT] = self._payloads_of(numbers)
         _check_column(pieces)[:] = _checks(pieces)
@@ -78,9 +83,11 @@ class Catalog:
         first_parity_row = max(first_row - shape.data_rows, 0)
         stop_parity_row = max(stop_row - shape.data_rows, 0)
         matrix = catalog_code(shape).parity_matrix[first_parity_row:stop_parity_row]
-        parity = np.empty((len(matrix), grid.shape[1]), np.uint8)
+        row_size = grid.shape[1]
+        parity = np.empty((len(matrix), row_size), np.uint8)
         kernels.multiply(matrix, grid, parity)
-        rows = np.concatenate([grid[first_row:stop_row], parity])
+        data = grid[first_row:stop_row]
+        rows = np.concatenate([data, parity])
         payloads = rows.reshape(-1, PIECE_PAYLOAD)
         return payloads[skipped : skipped + len(numbers)]
 
@@ -89,31 +96,36 @@ def piece_tag(header: Header) -> bytes:
     return header.catalog_digest[:TAG_SIZE]
 
 
+def _tag_bytes(header: Header) -> Bytes:
+    return np.frombuffer(piece_tag(header), np.uint8)
+
+
 def piece_numbers(pieces: Bytes) -> Integers:
     return _number_column(pieces).astype(np.int64)
 
 
 def sound_pieces(pieces: Bytes, header: Header) -> Flags:
-    """Which rows of `pieces` belong to this span and pass their own check."""
-    tag = np.frombuffer(piece_tag(header), np.uint8)
-    tagged = (pieces[:, :TAG_SIZE] == tag).all(axis=1)
+    """Flag the rows of `pieces` that belong to this span and pass their own check."""
+    tags = pieces[:, :TAG_SIZE]
+    tagged = (tags == _tag_bytes(header)).all(axis=1)
     sound: Flags = tagged & (_check_column(pieces) == _checks(pieces))
     return sound
 
 
 def _number_column(pieces: Bytes) -> np.ndarray:
-    """A view of the number that each piece stores."""
+    """Make a view of the number that each piece stores."""
     field = pieces[:, TAG_SIZE:PAYLOAD_AT]
     return field.view("<u4")[:, 0]
 
 
 def _check_column(pieces: Bytes) -> np.ndarray:
-    """A view of the check that each piece stores."""
+    """Make a view of the check that each piece stores."""
     field = pieces[:, _CHECK_AT:]
     return field.view("<u4")[:, 0]
 
 
 def _checks(pieces: Bytes) -> Checksums:
     """Compute the check of each piece: the low 32 bits of the checksum of all before it."""
-    checksums = kernels.checksums(pieces[:, :_CHECK_AT], _CHECK_AT)
+    covered = pieces[:, :_CHECK_AT]
+    checksums = kernels.checksums(covered, _CHECK_AT)
     return checksums[:, 0] & np.uint64(0xFFFFFFFF)

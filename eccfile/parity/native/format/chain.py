@@ -15,6 +15,10 @@ def first_header(
     entries = manifest.entries
     catalog.manifest[:] = packed
     digest = catalog.digest()
+    # Only format 1 has the offset of a piece in the header.
+    offset = 0
+    if version == 1:
+        offset = int(entries.offsets.sum())
     return Header(
         set_id=digest,
         previous=NO_SPAN,
@@ -22,7 +26,7 @@ def first_header(
         last=True,
         folder=folder,
         position=0,
-        offset=int(entries.offsets.sum()) if version == 1 else 0,
+        offset=offset,
         size=int(entries.sizes.sum()),
         geometry=catalog.geometry,
         fingerprint=fingerprint,
@@ -51,7 +55,7 @@ def linked(header: Header, previous: Header | None, *, last: bool) -> Header:
 
 
 def end_position(header: Header | None) -> int:
-    """Where the span after this one starts."""
+    """Tell where the span after this one starts. With no header, that is the first span."""
     return header.position + header.geometry.length if header else 0
 
 

@@ -1,4 +1,4 @@
-"""Where everything in a span lies, worked out from the few numbers in its header."""
+"""Works out where everything in a span lies, from the few numbers in its header."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -65,7 +65,7 @@ class Geometry(StripeLayout):
 
     @cached_property
     def catalog(self) -> "Geometry":
-        """The catalog is folded like a file, with the payloads of its pieces as blocks."""
+        """The stripes of the catalog. It is folded like a file, with its payloads as blocks."""
         needed = ceiling(self.catalog_size, PIECE_PAYLOAD)
         stripes = ceiling(needed, _MOST_CATALOG_ROWS)
         rows = ceiling(needed, stripes)
@@ -93,25 +93,37 @@ class Geometry(StripeLayout):
         return self.islands[-1].stop
 
     def _island_size(self, pieces: int) -> tuple[int, int]:
-        """The size of the smallest island with room for `pieces`, and how many it takes."""
-        size = ceiling(HEADER_SIZE + pieces * PIECE_SIZE, self.block_size) * self.block_size
-        return size, (size - HEADER_SIZE) // PIECE_SIZE
+        """Give the size of the smallest island with room for `pieces`, and how many it takes."""
+        needed = HEADER_SIZE + pieces * PIECE_SIZE
+        size = ceiling(needed, self.block_size) * self.block_size
+        room = (size - HEADER_SIZE) // PIECE_SIZE
+        return size, room
 
     @cached_property
     def _layout(self) -> tuple[list[Island], list[Run]]:
+        """Lay out the span: the front island, any data, and then parity and islands in turn."""
         # A third of the pieces restores the catalog. The front has from two fifths to half, so
         # that it and the rest can each do without the other.
         pieces = range(self.catalog.blocks)
-        at, room = self._island_size(ceiling(2 * len(pieces), 5))
+        two_fifths = ceiling(2 * len(pieces), 5)
+        at, room = self._island_size(two_fifths)
         room = min(room, len(pieces) // 2)
-        front = Island(start=0, stop=at, header_at=0, pieces_at=HEADER_SIZE, pieces=pieces[:room])
+        front = Island(
+            start=0,
+            stop=at,
+            header_at=0,
+            pieces_at=HEADER_SIZE,
+            pieces=pieces[:room],
+        )
         islands = [front]
         pieces = pieces[room:]
         runs = []
         if self.holds_data:
             runs.append(Run(range(self.data_blocks), at))
             at += self.data_blocks * self.block_size
-        aim = min(64, max(2, ceiling(len(pieces), 14)))
+        # Aim at an island for every 14 pieces, but at no fewer than 2 and no more than 64.
+        aim = ceiling(len(pieces), 14)
+        aim = min(64, max(2, aim))
         pieces_in_each = max(1, ceiling(len(pieces), aim))
         size, room = self._island_size(pieces_in_each)
         count = max(2, ceiling(len(pieces), room))

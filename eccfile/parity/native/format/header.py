@@ -1,4 +1,4 @@
-"""The 512-byte header that every island repeats."""
+"""Packs and unpacks the 512-byte header that every island repeats."""
 
 import struct
 from dataclasses import dataclass, replace
@@ -69,7 +69,7 @@ class Header:
         return self.folder and bool(self.optional_flags & _AMENDED)
 
     def as_amended(self) -> "Header":
-        """The header that the last span gets when an update appends others."""
+        """Make the header that the last span gets when an update appends others."""
         return replace(self, last=False, optional_flags=self.optional_flags | _AMENDED)
 
     def pack(self, copy: int) -> Bytes:
@@ -114,22 +114,26 @@ def seal(magic: bytes, fields: bytes) -> Bytes:
     packed = np.zeros(HEADER_SIZE, np.uint8)
     message = magic + fields + _checksum(fields)
     packed.data[: len(message)] = message
-    _code().encode_rows(packed[8:].reshape(-1, 2))
+    body = packed[8:]
+    _code().encode_rows(body.reshape(-1, 2))
     return packed
 
 
 def unseal(packed: Bytes) -> bytes | None:
-    """The fields of a record, or None if it is damaged beyond its check bytes."""
+    """Take the fields out of a record. Returns None if it is damaged beyond its check bytes."""
     body = packed[8:].copy()
     if not _sound(body):
         _code().correct_rows(body.reshape(-1, 2), ())
-    return body[: _FIELDS.size].tobytes() if _sound(body) else None
+    if not _sound(body):
+        return None
+    return body[: _FIELDS.size].tobytes()
 
 
 def unpack_header(packed: Bytes) -> tuple[Header, int] | None:
-    """The header and which copy this is, or None if it is damaged beyond its own check bytes.
+    """Unpack a header and the number of its copy. The magic is not looked at.
 
-    The magic is not looked at. Raises FormatError for a sound header that cannot be used.
+    Returns None if it is damaged beyond its own check bytes. Raises FormatError for a sound header
+    that cannot be used.
     """
     fields = unseal(packed)
     if not fields:
@@ -223,7 +227,8 @@ def _checksum(fields: bytes) -> bytes:
 
 def _sound(body: Bytes) -> bool:
     fields = body[: _FIELDS.size].tobytes()
-    stored_checksum = body[_FIELDS.size :][:8].tobytes()
+    after_fields = body[_FIELDS.size :]
+    stored_checksum = after_fields[:8].tobytes()
     return _checksum(fields) == stored_checksum
 
 

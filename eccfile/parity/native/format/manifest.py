@@ -1,4 +1,4 @@
-"""The part of the catalog that names the code and lists the files of a span."""
+"""Packs and unpacks the part of a catalog that names the code and lists the files of a span."""
 
 import struct
 from collections.abc import Sequence
@@ -54,7 +54,7 @@ _STANDS_IN = 2
 
 @dataclass(frozen=True)
 class Recipe:
-    """What was asked for when a sidecar was made, so that an update can ask for the same."""
+    """Keeps what was asked for when a sidecar was made, so that an update can ask for the same."""
 
     #: With a percentage, the code's bare name, or nothing for the default. Without one, the
     #: code's definition, or nothing if that is the code of the first span.
@@ -126,12 +126,19 @@ def _pack_entries(table: EntryTable, version: int) -> list[bytes]:
     fixed["suffix_size"] = list(map(len, tails))
     fixed["digest"] = table.digests
     for number in np.flatnonzero(is_piece).tolist():
-        tails[number] += _PLACE.pack(table.offsets[number], table.rests[number])
-    for number in np.flatnonzero(table.kinds == Kind.LINK).tolist():
-        tails[number] += _text(table.targets.get(number, b""))
+        offset = table.offsets[number]
+        tails[number] += _PLACE.pack(offset, table.rests[number])
+    links = np.flatnonzero(table.kinds == Kind.LINK)
+    for number in links.tolist():
+        target = table.targets.get(number, b"")
+        tails[number] += _text(target)
     records = fixed.tobytes()
     starts = range(0, len(records), ENTRY_SIZE)
-    return [records[at : at + ENTRY_SIZE] + tail for at, tail in zip(starts, tails, strict=True)]
+    packed = []
+    for at, tail in zip(starts, tails, strict=True):
+        head = records[at : at + ENTRY_SIZE]
+        packed.append(head + tail)
+    return packed
 
 
 def _shared_starts(names: Sequence[bytes]) -> list[int]:
@@ -144,7 +151,8 @@ def _shared_starts(names: Sequence[bytes]) -> list[int]:
     alike = np.arange(1, len(names))
     place = 0
     while len(alike):
-        both_go_on = (place < lengths[alike]) & (place < lengths[alike - 1])
+        both_go_on = place < lengths[alike]
+        both_go_on &= place < lengths[alike - 1]
         alike = alike[both_go_on]
         own_bytes = text[starts[alike] + place]
         bytes_before = text[starts[alike - 1] + place]
@@ -168,9 +176,12 @@ def unpack_manifest(packed: bytes, folder: bool, version: int = 1) -> Manifest:
     if folder:
         check_folder(entries)
     else:
-        _require(len(entries) == 1 and entries[0].has_content)
+        _require(len(entries) == 1)
+        _require(entries[0].has_content)
     # Only an appended span must have the byte with the flags.
-    flags = packed[reader.at] if reader.at < len(packed) else 0
+    flags = 0
+    if reader.at < len(packed):
+        flags = packed[reader.at]
     update = 0
     amendments = NO_AMENDMENTS
     stands_in = False
@@ -195,7 +206,8 @@ def unpack_manifest(packed: bytes, folder: bool, version: int = 1) -> Manifest:
 
 def _unpack_recipe(reader: "_Reader") -> Recipe:
     code = reader.string()
-    percent, span = _RECIPE.unpack(reader.take(_RECIPE.size))
+    fields = reader.take(_RECIPE.size)
+    percent, span = _RECIPE.unpack(fields)
     count = reader.count(MAX_GLOBS)
     excludes = tuple(reader.text() for _ in range(count))
     _require(globs_fit(excludes))
@@ -271,7 +283,8 @@ def _fixed_fields(packed: bytes, starts: Sequence[int]) -> np.ndarray:
 def _check_entries(table: EntryTable, stored_lengths: Integers) -> None:
     """Require that each field is in range, and that each name is as long as its entry says."""
     lengths = np.array(list(map(len, table.names)))
-    has_content = (table.kinds == Kind.FILE) | (table.kinds == Kind.STREAM)
+    has_content = table.kinds == Kind.FILE
+    has_content |= table.kinds == Kind.STREAM
     sound = table.kinds <= Kind.STREAM
     sound &= table.modes <= 0o7777
     sound &= table.seconds > -(1 << 40)
@@ -286,6 +299,7 @@ def _check_entries(table: EntryTable, stored_lengths: Integers) -> None:
 
 
 def globs_fit(globs: Sequence[bytes]) -> bool:
+    """Whether a manifest has room for these excludes."""
     sizes = [len(glob) for glob in globs]
     return (
         len(sizes) <= MAX_GLOBS
@@ -295,7 +309,7 @@ def globs_fit(globs: Sequence[bytes]) -> bool:
 
 
 def unpack_code(head: bytes) -> tuple[str, str]:
-    """The code and its package from the first bytes of a manifest; empty if they did not fit."""
+    """Read the code and its package from the start of a manifest. Both are empty if cut off."""
     reader = _Reader(head)
     try:
         return reader.string(), reader.string()
@@ -309,13 +323,14 @@ def is_reed_solomon(definition: str) -> bool:
 
 
 def sure_rows(definition: str, geometry: Geometry) -> int:
-    """How many lost rows of a stripe are sure to come back. Of most codes, only one is known."""
+    """Count the lost rows of a stripe that are sure to come back. For most codes that is one."""
     return geometry.parity_rows if is_reed_solomon(definition) else 1
 
 
 def check_folder(entries: EntryTable) -> None:
     """Raise FormatError unless these entries can be those of a folder, and all stay inside it."""
-    _require(len(set(entries.names)) == len(entries))
+    distinct_count = len(set(entries.names))
+    _require(distinct_count == len(entries))
     _require(not (entries.kinds == Kind.STREAM).any())
     longest = max(map(len, entries.names), default=0)
     _require(longest <= MAX_NAME + _ROOM_FOR_RETIRED)
@@ -346,6 +361,8 @@ def _malformed() -> FormatError:
 
 
 class _Reader:
+    """Reads the fields of a manifest in order. Raises FormatError at one that does not fit."""
+
     def __init__(self, packed: bytes) -> None:
         self.packed = packed
         self.at = 0
@@ -356,12 +373,14 @@ class _Reader:
         return self.packed[self.at - size : self.at]
 
     def count(self, limit: int) -> int:
-        count: int = _COUNT.unpack(self.take(_COUNT.size))[0]
+        field = self.take(_COUNT.size)
+        count: int = _COUNT.unpack(field)[0]
         _require(count <= limit)
         return count
 
     def text(self) -> bytes:
-        return self.take(self.count(len(self.packed)))
+        size = self.count(limit=len(self.packed))
+        return self.take(size)
 
     def string(self) -> str:
         return self.text().decode(errors="replace")

@@ -19,9 +19,10 @@ _FREE_PADDING = 0.15
 
 
 def choose_block_size(sizes: Sequence[int], rows: int) -> int:
-    """The block size for files of these sizes, under a code of at most `rows` rows."""
+    """Choose the block size for files of these sizes, under a code of at most `rows` rows."""
     total = sum(sizes)
-    fitting = [size for size in BLOCK_SIZES if size * rows <= MAX_STRIPE_SIZE // 2]
+    most_stripe_size = MAX_STRIPE_SIZE // 2
+    fitting = [size for size in BLOCK_SIZES if size * rows <= most_stripe_size]
     for size in reversed(fitting[1:]):
         if total <= _SMALL_FILE_BLOCKS * size // 2:
             continue
@@ -39,7 +40,8 @@ def choose_rows(
     The parity has at least `least_parity` bytes.
     """
     blocks = max(count_blocks(sizes, block_size), 1)
-    paid_for = max(sum(sizes), (1 - _FREE_PADDING) * blocks * block_size)
+    least_paid_for = (1 - _FREE_PADDING) * blocks * block_size
+    paid_for = max(sum(sizes), least_paid_for)
     ratio = percent / 100 * paid_for / (blocks * block_size)
     # One more block than fits a sector, because the sector need not line up with the blocks.
     sector_blocks = ceiling(SECTOR_SIZE, block_size) + 1
@@ -51,22 +53,26 @@ def choose_rows(
             k, m = best
             if ceiling(blocks, k) * m >= least_blocks:
                 return k, m
-    if 1 + max(1, math.ceil(ratio - 1e-9)) > most_rows:
+    parity_for_one_row = max(1, math.ceil(ratio - 1e-9))
+    if 1 + parity_for_one_row > most_rows:
+        most_percent = 100 * (most_rows - 1)
         raise UsageError(
             f"this code has at most {most_rows} rows, so it cannot add {percent:g}%; "
-            f"give at most {100 * (most_rows - 1)} to -r"
+            f"give at most {most_percent} to -r"
         )
     stripes = ceiling(blocks, most_rows)
     while True:
         k = ceiling(blocks, stripes)
-        m = max(math.ceil(k * ratio - 1e-9), ceiling(least_blocks, stripes))
+        rows_for_percent = math.ceil(k * ratio - 1e-9)
+        rows_for_least = ceiling(least_blocks, stripes)
+        m = max(rows_for_percent, rows_for_least)
         if k + m <= most_rows:
             return k, m
         stripes += max(1, stripes // 256)
 
 
 def _strongest(blocks: int, block_size: int, allowed: float, most: int) -> tuple[int, int] | None:
-    """The rows that survive the most scattered damage while adding at most `allowed` bytes."""
+    """Find the rows that survive the most scattered damage, and add at most `allowed` bytes."""
 
     def added(parity_blocks: int) -> int:
         # One stripe stands in for the real fold, which does not change the size. The manifest
@@ -109,4 +115,5 @@ def _strength(rows: tuple[int, int]) -> float:
     """Rate data rows and parity rows by how much scattered damage they survive."""
     k, m = rows
     # The unluckiest stripe decides, and luck varies as the square root of the number of rows.
-    return (m + 1 - math.sqrt(m)) / (k + m)
+    survived = m + 1 - math.sqrt(m)
+    return survived / (k + m)

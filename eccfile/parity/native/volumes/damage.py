@@ -13,7 +13,9 @@ from eccfile.parity.native.volumes.source import VolumeSource
 def damaged_volumes(source: VolumeSource, span: NativeSpan, table: BlockTable) -> set[int]:
     """Find the numbers of the volumes that lack a block or a catalog piece of this span."""
     numbers = set[int]()
-    for offsets in [*_damaged_blocks(span, table), *_damaged_pieces(source, span)]:
+    damage = list(_damaged_blocks(span, table))
+    damage += _damaged_pieces(source, span)
+    for offsets in damage:
         numbers |= source.volumes_at(span.header.position + offsets)
     return numbers
 
@@ -24,7 +26,8 @@ def _damaged_blocks(span: NativeSpan, table: BlockTable) -> Iterator[Integers]:
     Nothing is known of a lost block that has no checksum.
     """
     geometry = span.header.geometry
-    is_damaged = table.needs_writing() | (table.has_checksum & ~table.good())
+    is_damaged = table.has_checksum & ~table.good()
+    is_damaged |= table.needs_writing()
     for blocks, start in geometry.runs:
         damaged = np.flatnonzero(is_damaged[blocks.start : blocks.stop])
         yield start + damaged * geometry.block_size
@@ -40,5 +43,6 @@ def _damaged_pieces(source: VolumeSource, span: NativeSpan) -> Iterator[Integers
         return
     for copy in range(len(span.header.geometry.islands)):
         for start, right in contents.catalog.island_parts(span.header, copy):
-            stored = source.read(span.header.position + start, len(right))
+            in_whole = span.header.position + start
+            stored = source.read(in_whole, len(right))
             yield start + np.flatnonzero(stored != right)

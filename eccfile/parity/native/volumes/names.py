@@ -1,4 +1,4 @@
-"""The names of volumes: that of their container or sidecar, and then `.001`, `.002` and so on.
+"""Names volumes: each has the name of its container or sidecar, and then `.001`, `.002` and so on.
 
 The patterns that tell our own files from a user's know this ending too. They are in `storage.tree`,
 `remembering.places` and `parity.finding.each`.
@@ -17,7 +17,7 @@ _FIRST_NUMBERS = 32
 
 
 def volume_path(name: str, number: int) -> str:
-    """Volumes are numbered from 0, and named from 1."""
+    """Name the volume with this number. Numbers start at 0, but names at `.001`."""
     return f"{name}.{number + 1:03}"
 
 
@@ -37,7 +37,7 @@ def has_volumes(name: str) -> bool:
 
 
 def volume_paths(name: str, numbered: re.Pattern[str] = _NUMBERED) -> list[str]:
-    """All files that are named as the volumes of `name` would be."""
+    """List all files that are named as the volumes of `name` would be."""
     folder, leaf = system.path.split(name)
     try:
         leaves = system.listdir(folder or ".")
@@ -52,7 +52,7 @@ def volume_paths(name: str, numbered: re.Pattern[str] = _NUMBERED) -> list[str]:
 
 
 def staged_path(name: str, number: int, identity: bytes) -> SafePath:
-    """The hidden name under which a new volume waits until all the others are whole too."""
+    """Make the hidden name under which a new volume waits until all the others are whole too."""
     path = SafePath.of(volume_path(name, number))
     leaf = path.leaf + identity.hex().encode()
     return path.sibling(leaf).scratch(STAGED)

@@ -48,6 +48,7 @@ class VolumeOutput(Output):
         self._headers: list[Header] = []
 
     def begin_span(self, position: int, geometry: Geometry) -> None:
+        """Give each volume its share of the span at this position, unless that is done already."""
         if position not in self._share_starts:
             extents, lengths = shares_of(geometry, self.cutting.count)
             share_starts = self.sizes
@@ -70,14 +71,16 @@ class VolumeOutput(Output):
     def write(self, offset: int, data: Bytes) -> None:
         stop = offset + len(data)
         first = max(bisect_right(self._starts, offset) - 1, 0)
-        for extent in range(first, bisect_right(self._starts, stop - 1)):
+        after_last = bisect_right(self._starts, stop - 1)
+        for extent in range(first, after_last):
             start = self._starts[extent]
             length, volume, at = self._extents[extent]
             low = max(start, offset)
             high = min(start + length, stop)
             if low < high:
                 part = data[low - offset : high - offset]
-                self._outputs[volume].write(at + low - start, part)
+                in_volume = at + low - start
+                self._outputs[volume].write(in_volume, part)
 
     def write_labels(self) -> None:
         """Write the labels of all shares. They name the last span, so this comes after all else."""
@@ -88,13 +91,15 @@ class VolumeOutput(Output):
             header = self._headers[len(self._share_starts) - 1]
             _, starts = self._share_starts.popitem()
             for volume, output in enumerate(self._outputs):
+                share_start = int(starts[volume])
                 for at, data in framing(self.cutting, volume, header):
-                    output.write(int(starts[volume]) + at, data)
+                    output.write(share_start + at, data)
 
     def commit(self, size: int) -> None:
         """Commit each volume. The spans give their sizes, so that of the whole is not needed."""
         self.write_labels()
-        for output, own_size in zip(self._outputs, self.sizes.tolist(), strict=True):
+        own_sizes = self.sizes.tolist()
+        for output, own_size in zip(self._outputs, own_sizes, strict=True):
             output.commit(own_size)
 
     def close(self) -> None:
@@ -104,9 +109,9 @@ class VolumeOutput(Output):
 
 
 class NewVolumes(VolumeOutput):
-    """New volumes. None gets its name until all are whole, under hidden names that readers know.
+    """Writes new volumes, so that a stopped run leaves all of the old ones or all of the new.
 
-    So wherever a run is stopped, either all of the old volumes are there or all of the new.
+    Until all are whole, they wait under hidden names that readers know.
     """
 
     def __init__(
@@ -129,7 +134,8 @@ class NewVolumes(VolumeOutput):
         self.write_labels()
         for number, file in enumerate(self.files):
             hidden = staged_path(self.name, number, self.cutting.identity)
-            file.stage(int(self.sizes[number]), hidden.leaf)
+            own_size = int(self.sizes[number])
+            file.stage(own_size, hidden.leaf)
         with contextlib.ExitStack() as stack:
             for file in self.files:
                 stack.enter_context(file.staying_staged())
@@ -141,12 +147,19 @@ class NewVolumes(VolumeOutput):
                 SafePath.at(path).remove()
 
 
+def _can_name_a_file(path: str) -> bool:
+    """Whether a path is that of a regular file, or is free to become one."""
+    if system.path.exists(path) and not system.path.isfile(path):
+        return False
+    return bool(system.path.basename(path))
+
+
 def _numbered_paths(name: str, cutting: Cutting) -> list[str]:
     return [volume_path(name, number) for number in range(cutting.count)]
 
 
 def stored_files(name: str) -> list[str]:
-    """The files of the container or sidecar that has this name: itself, and any volumes."""
+    """List the files of the container or sidecar that has this name: itself, and any volumes."""
     paths = volume_paths(name) if has_volumes(name) else []
     stored = [name] if system.path.isfile(name) else []
     for path in paths:
@@ -157,13 +170,13 @@ def stored_files(name: str) -> list[str]:
 
 
 def set_name(path: str) -> str:
-    """The name of the container or sidecar that a path is, or is a volume of."""
+    """Name the container or sidecar that a path is, or is a volume of."""
     whole = without_number(path)
     return whole if path in stored_files(whole) else path
 
 
 def files_written(out: Output) -> dict[str, NewFile]:
-    """The new files of an output, by their names."""
+    """List the new files of an output, by their names."""
     if isinstance(out, NewVolumes):
         paths = _numbered_paths(out.name, out.cutting)
         return dict(zip(paths, out.files, strict=True))
@@ -185,8 +198,7 @@ def open_parity_output(
             yield out
         return
     name = name_of(endpoint)
-    is_special = system.path.exists(name) and not system.path.isfile(name)
-    if not is_path(endpoint) or is_special or not system.path.basename(name):
+    if not (is_path(endpoint) and _can_name_a_file(name)):
         raise UsageError("volumes are files, so give the name that they start with to -o")
     old = stored_files(name)
     for path in {*old, *_numbered_paths(name, cutting)}:

@@ -35,15 +35,21 @@ class RepairedVolumes(VolumeOutput):
         self.written = list[str]()
         self.backups = list[str]()
         for number, volume in enumerate(source.volumes):
-            path = volume.source.name if volume.own else _free_path(source.name, number, taken)
+            path = volume.source.name
+            if not volume.own:
+                path = _free_path(source.name, number, taken)
             taken.add(path)
-            self._volumes.append(_VolumeIfDifferent(volume, SafePath.of(path), audience))
+            output = _VolumeIfDifferent(volume, SafePath.of(path), audience)
+            self._volumes.append(output)
         super().__init__(source.name, source.cutting, self._volumes)
 
     def commit(self, size: int) -> None:
         super().commit(size)
-        self.written += [each.name for each in self._volumes if each.is_written]
-        self.backups += [each.backup.path for each in self._volumes if each.backup]
+        for volume in self._volumes:
+            if volume.is_written:
+                self.written.append(volume.name)
+            if volume.backup:
+                self.backups.append(volume.backup.path)
 
 
 def _free_path(name: str, number: int, taken: Container[str]) -> str:
@@ -59,7 +65,7 @@ def _free_path(name: str, number: int, taken: Container[str]) -> str:
 
 
 class _VolumeIfDifferent(Output):
-    """Starts a new file at the first byte that the volume does not have."""
+    """Writes a volume only if it differs. The new file is started at the first wrong byte."""
 
     seekable = True
 
@@ -78,8 +84,9 @@ class _VolumeIfDifferent(Output):
 
     def write(self, offset: int, data: Bytes) -> None:
         old = self._volume.source
-        if not self.is_written and np.array_equal(old.read(offset, len(data)), data):
-            self._same.append((offset, offset + len(data)))
+        size = len(data)
+        if not self.is_written and np.array_equal(old.read(offset, size), data):
+            self._same.append((offset, offset + size))
         else:
             self._start().write(offset, data)
 
@@ -117,6 +124,7 @@ class _VolumeIfDifferent(Output):
                 self._new = StagedFile(self._path, old.stat, old.stat.mtime_ns)
             else:
                 self._new = NewFile(self._path, replace=True, audience=self._audience)
-            for start, stop in ranges.cut(ranges.merged(self._same), CHUNK_SIZE):
+            same = ranges.merged(self._same)
+            for start, stop in ranges.cut(same, CHUNK_SIZE):
                 self._new.write(start, old.read(start, stop - start))
         return self._new

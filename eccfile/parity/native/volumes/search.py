@@ -28,7 +28,7 @@ from eccfile.storage.tree import file_at
 
 
 def label_of(source: Source) -> Label | None:
-    """The first or the last label of a volume. Any other file has none."""
+    """Read the first or the last label of a volume. Returns None for any other file."""
     source.reach(LABEL_SIZE)
     places = [0]
     if source.final_size is not None:
@@ -87,10 +87,12 @@ def join_volumes(
             if label and is_still_missing(label):
                 add(source, label.volume)
     # A file that has lost both of its labels goes by its name.
-    unlabelled = {
-        source.name: source for source in [*own, named] if source and source not in labels
-    }
-    for number in set(range(cutting.count)) - found.keys():
+    unlabelled = {}
+    for source in filter(None, [*own, named]):
+        if source not in labels:
+            unlabelled[source.name] = source
+    missing = set(range(cutting.count)) - found.keys()
+    for number in missing:
         path = volume_path(name, number)
         if stand_in := unlabelled.get(path):
             add(stand_in, number, own=True)
@@ -107,7 +109,9 @@ def _usable_headers(headers: dict[int, Header], volumes: Sequence[Volume]) -> li
     most_bytes = present * len(volumes)
     in_order = [headers[number] for number in sorted(headers)]
     usable = [header for header in in_order if is_plausible(header, most_bytes)]
-    overlap = any(end_position(header) > later.position for header, later in pairwise(usable))
+    overlap = False
+    for header, later in pairwise(usable):
+        overlap |= end_position(header) > later.position
     if not usable or overlap:
         raise FormatError("its volumes describe a layout that is impossible for their size")
     return usable
@@ -128,12 +132,18 @@ def _split(joined: Source, cutting: Cutting) -> dict[int, Source]:
     starts: dict[int, int] = {}
     for label, start in _search(joined, cutting, 0):
         earliest = starts.get(label.volume, joined.size)
-        starts[label.volume] = min(max(0, start), earliest)
+        start_in_file = max(0, start)
+        starts[label.volume] = min(start_in_file, earliest)
     if len(starts) < 2:
         return {}
-    edges = sorted({*starts.values(), joined.size})
-    stops = dict(pairwise(edges))
-    return {number: Window(joined, start, stops[start]) for number, start in starts.items()}
+    # Each volume stops where the next one starts.
+    edges = set(starts.values())
+    edges.add(joined.size)
+    stops = dict(pairwise(sorted(edges)))
+    volumes: dict[int, Source] = {}
+    for number, start in starts.items():
+        volumes[number] = Window(joined, start, stops[start])
+    return volumes
 
 
 def _choose(name: str, named: Source | None, labels: dict[Source, Label]) -> Cutting:
@@ -148,10 +158,12 @@ def _choose(name: str, named: Source | None, labels: dict[Source, Label]) -> Cut
 
     def worth(source: Source) -> tuple[float, int]:
         cutting = labels[source].cutting
-        share = (counts[cutting] + staged.get(cutting, 0)) / cutting.count
-        return share, source.stat.mtime_ns if source.stat else 0
+        present = counts[cutting] + staged.get(cutting, 0)
+        mtime_ns = source.stat.mtime_ns if source.stat else 0
+        return present / cutting.count, mtime_ns
 
-    return labels[max(labels, key=worth)].cutting
+    best = max(labels, key=worth)
+    return labels[best].cutting
 
 
 def _staged(name: str, cutting: Cutting) -> dict[int, Source]:

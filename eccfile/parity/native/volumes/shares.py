@@ -1,4 +1,4 @@
-"""How a container or sidecar is cut into volumes, and the labels that say so.
+"""Says how a container or sidecar is cut into volumes, and packs the labels that record that.
 
 Each volume has a share of every span: a run of its blocks and a run of its catalog pieces, between
 two labels. A label holds the span's header, so the islands' copies of that are stored nowhere.
@@ -57,11 +57,12 @@ class Label(NamedTuple):
             self.cutting.size_limit,
             self.header.span_id,
         )
-        return np.concatenate([seal(VOLUME_MAGIC, fields), self.header.pack(0)])
+        record = seal(VOLUME_MAGIC, fields)
+        return np.concatenate([record, self.header.pack(0)])
 
 
 def unpack_label(packed: Bytes) -> Label | None:
-    """The label, or None if these bytes are none, or are damaged beyond their check bytes."""
+    """Unpack a label. Returns None for other bytes, or for damage beyond the check bytes."""
     magic = np.frombuffer(VOLUME_MAGIC, np.uint8)
     wrong_bytes = np.count_nonzero(packed[:8] != magic)
     # The magic of a header differs from that of a label only in this byte.
@@ -99,7 +100,9 @@ def shares_of(geometry: Geometry, count: int) -> Shares:
     block_size = geometry.block_size
     block_cuts = _block_cuts(geometry, count)
     piece_cuts = _even_cuts(geometry.catalog.blocks, count)
-    parts = [(at, blocks, block_size, block_cuts) for blocks, at in geometry.runs]
+    parts = []
+    for blocks, at in geometry.runs:
+        parts.append((at, blocks, block_size, block_cuts))
     for island in geometry.islands:
         parts.append((island.pieces_at, island.pieces, PIECE_SIZE, piece_cuts))
     parts.sort(key=lambda part: part[0])
@@ -114,12 +117,18 @@ def shares_of(geometry: Geometry, count: int) -> Shares:
                 length = (high - low) * unit
                 extents.append((in_span, length, volume, in_share))
                 lengths[volume] = in_share + length
-    ends = [ceiling(length + LABEL_SIZE, block_size) * block_size for length in lengths]
-    return Shares(np.array(extents, np.int64), np.array(ends, np.int64))
+    # Each share ends with a label, at the end of a block.
+    for volume in range(count):
+        block_count = ceiling(lengths[volume] + LABEL_SIZE, block_size)
+        lengths[volume] = block_count * block_size
+    return Shares(
+        extents=np.array(extents, np.int64),
+        lengths=np.array(lengths, np.int64),
+    )
 
 
 def _block_cuts(geometry: Geometry, count: int) -> Integers:
-    """The number of the first block of each volume, and then the end of the last volume."""
+    """List the number of the first block of each volume, and then the end of the last volume."""
     # The cuts go through the full rows, so that each stripe has its blocks spread evenly.
     all_cells = geometry.rows * geometry.stripes
     data_cells = geometry.data_rows * geometry.stripes
@@ -143,7 +152,7 @@ def volume_sizes(geometries: Iterable[Geometry], count: int) -> Integers:
 
 
 def may_be_lost(headers: Iterable[Header], count: int) -> int:
-    """How many volumes may be lost, if nothing else is damaged."""
+    """Count the volumes that may be lost, if nothing else is damaged."""
 
     def of_span(header: Header) -> int:
         geometry = header.geometry
@@ -155,4 +164,7 @@ def may_be_lost(headers: Iterable[Header], count: int) -> int:
         rows = sure_rows(code, geometry)
         return min(most, rows // ceiling(geometry.rows, count))
 
-    return min([count - 1, *map(of_span, headers)])
+    fewest = count - 1
+    for header in headers:
+        fewest = min(fewest, of_span(header))
+    return fewest

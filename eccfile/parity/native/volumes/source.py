@@ -17,6 +17,8 @@ from eccfile.storage.sources import Absent, Source, Window
 _HEADER = -1
 # The offset of such an extent is the index of the header times this, plus the number of the copy.
 _COPIES = 128
+# This offset lies past the end of any volume.
+_FAR_END = 1 << 60
 
 
 class Volume(NamedTuple):
@@ -40,24 +42,27 @@ class VolumeSource(Source):
     def __init__(
         self, name: str, cutting: Cutting, volumes: Sequence[Volume], headers: Sequence[Header]
     ) -> None:
-        super().__init__(name, max(map(end_position, headers)))
+        size = max(map(end_position, headers))
+        super().__init__(name, size)
         self.cutting = cutting
         self.volumes = volumes
         self.headers = headers
-        self.sizes = volume_sizes((header.geometry for header in headers), cutting.count)
+        geometries = (header.geometry for header in headers)
+        self.sizes = volume_sizes(geometries, cutting.count)
         stats = (volume.source.stat for volume in volumes)
         self.stat = next(filter(None, stats), None)
         columns = _extents_of(cutting, volumes, headers).T.copy()
         self._starts, self._lengths, self._volumes, self._offsets = columns
         lacking = []
         for number, volume in enumerate(volumes):
-            past_its_end = np.array([[volume.source.size, 1 << 60]])
+            past_its_end = np.array([[volume.source.size, _FAR_END]])
             lacking.append(self._in_the_whole(number, past_its_end))
         self.unrescued = ranges.merged(*lacking)
 
     @property
     def missing(self) -> list[str]:
-        return [each.source.name for each in self.volumes if isinstance(each.source, Absent)]
+        sources = (volume.source for volume in self.volumes)
+        return [source.name for source in sources if isinstance(source, Absent)]
 
     def not_as_written(self) -> set[int]:
         """Find the volumes that are gone or unreadable, or have a wrong size, label or padding."""
@@ -67,8 +72,9 @@ class VolumeSource(Source):
         for header in self.headers:
             for number in np.flatnonzero(sound).tolist():
                 file = self.volumes[number].source
+                share_start = starts[number]
                 for at, data in framing(self.cutting, number, header):
-                    stored = file.read(starts[number] + at, len(data))
+                    stored = file.read(share_start + at, len(data))
                     sound[number] &= np.array_equal(stored, data)
             starts += shares_of(header.geometry, self.cutting.count).lengths
         for number, volume in enumerate(self.volumes):
@@ -77,11 +83,16 @@ class VolumeSource(Source):
         return set(np.flatnonzero(~sound).tolist())
 
     def volumes_at(self, offsets: Integers) -> set[int]:
-        """The numbers of the volumes that hold these bytes of the container or sidecar."""
-        extents = np.searchsorted(self._starts, offsets, "right") - 1
-        is_inside = offsets < self._starts[extents] + self._lengths[extents]
-        numbers = np.unique(self._volumes[extents[is_inside]])
+        """Find the numbers of the volumes that hold these bytes of the container or sidecar."""
+        extents = self._extents_at(offsets)
+        stops = self._starts[extents] + self._lengths[extents]
+        holding = extents[offsets < stops]
+        numbers = np.unique(self._volumes[holding])
         return set(numbers.tolist()) - {_HEADER}
+
+    def _extents_at(self, offsets: Integers) -> Integers:
+        """For each offset, find the last extent that starts at or before it, or else -1."""
+        return np.searchsorted(self._starts, offsets, "right") - 1
 
     def drop_cache(self) -> None:
         for volume in self.volumes:
@@ -95,7 +106,8 @@ class VolumeSource(Source):
         for extent in range(max(first - 1, 0), last):
             start = int(self._starts[extent])
             low = max(start, offset)
-            high = min(start + int(self._lengths[extent]), stop)
+            length = int(self._lengths[extent])
+            high = min(start + length, stop)
             if low < high:
                 part = slice(low - offset, high - offset)
                 out[part] = self._read_extent(extent, skip=low - start, length=high - low)
@@ -108,14 +120,15 @@ class VolumeSource(Source):
             index, copy = divmod(offset, _COPIES)
             packed = self.headers[index].pack(copy)
             return packed[skip : skip + length]
-        data = self.volumes[number].source.read(offset + skip, length)
+        file = self.volumes[number].source
+        data = file.read(offset + skip, length)
         self._note_failures(number)
         return data
 
     def _gather_quickly(
         self, out: Bytes, targets: Integers, offsets: Integers, lengths: Integers
     ) -> int:
-        extents = (np.searchsorted(self._starts, offsets, "right") - 1).clip(min=0)
+        extents = self._extents_at(offsets).clip(min=0)
         skips = offsets - self._starts[extents]
         numbers = self._volumes[extents]
         # A simple range lies within one extent of one volume.
@@ -123,12 +136,14 @@ class VolumeSource(Source):
         simple &= skips + lengths <= self._lengths[extents]
         for number in set(numbers[simple].tolist()):
             some = simple & (numbers == number)
-            places = self._offsets[extents[some]] + skips[some]
+            own_extents = extents[some]
+            places = self._offsets[own_extents] + skips[some]
             file = self.volumes[number].source
             file.gather(out, targets[some], places, lengths[some])
             self._note_failures(number)
         for index in np.flatnonzero(~simple).tolist():
-            target = out[targets[index] :][: lengths[index]]
+            start = targets[index]
+            target = out[start : start + lengths[index]]
             self._read_into(target, int(offsets[index]))
         return len(targets)
 
@@ -145,7 +160,8 @@ class VolumeSource(Source):
         stops = offsets + self._lengths[own, None]
         shifts = self._starts[own, None] - offsets
         for part in parts.tolist():
-            found.append(np.clip(part, offsets, stops) + shifts)
+            in_extents = np.clip(part, offsets, stops)
+            found.append(in_extents + shifts)
         return ranges.merged(*found)
 
 
@@ -159,31 +175,36 @@ def _extents_of(cutting: Cutting, volumes: Sequence[Volume], headers: Sequence[H
             if header.number in volume.starts:
                 share_starts[number] = volume.starts[header.number]
         extents = shares.extents.copy()
-        extents[:, 0] += header.position
-        extents[:, 3] += share_starts[extents[:, 2]]
+        # These are views of the columns, so the sums below change the rows.
+        in_whole, _, numbers, in_volume = extents.T
+        in_whole += header.position
+        in_volume += share_starts[numbers]
         rows.append(extents)
         share_starts += shares.lengths
-        copies = [
-            (header.position + island.header_at, HEADER_SIZE, _HEADER, index * _COPIES + copy)
-            for copy, island in enumerate(header.geometry.islands)
-        ]
+        copies = []
+        for copy, island in enumerate(header.geometry.islands):
+            start = header.position + island.header_at
+            offset = index * _COPIES + copy
+            copies.append((start, HEADER_SIZE, _HEADER, offset))
         rows.append(np.array(copies, np.int64))
     table = np.concatenate(rows)
     return table[np.argsort(table[:, 0])]
 
 
 def framing(cutting: Cutting, volume: int, header: Header) -> list[tuple[int, Bytes]]:
-    """The labels and the padding of one share, as (offset in the share, bytes)."""
+    """Make the labels and the padding of one share, as (offset in the share, bytes)."""
     extents, lengths = shares_of(header.geometry, cutting.count)
     is_own = extents[:, 2] == volume
     _, sizes, _, offsets = extents[is_own].T
     end = int(lengths[volume]) - LABEL_SIZE
-    used = np.stack([offsets, offsets + sizes], axis=1)
-    padding = ranges.gaps(ranges.merged(used), LABEL_SIZE, end).tolist()
+    stops = offsets + sizes
+    used = ranges.merged(np.stack([offsets, stops], axis=1))
+    padding = ranges.gaps(used, LABEL_SIZE, end).tolist()
     first_label = Label(cutting, volume, header, at_end=False)
     last_label = Label(cutting, volume, header, at_end=True)
     parts = [(0, first_label.pack())]
     for start, stop in padding:
-        parts.append((start, np.zeros(stop - start, np.uint8)))
+        zeros = np.zeros(stop - start, np.uint8)
+        parts.append((start, zeros))
     parts.append((end, last_label.pack()))
     return parts
