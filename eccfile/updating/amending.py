@@ -17,12 +17,16 @@ def amendments_for(revision: Revision, layout: Layout) -> Amendments:
     for name, entry in revision.amended.items():
         labels[name] = _label(entry, entry.name)
     for name in revision.outdated:
-        labels[name] = _label(revision.records[name], name, is_retired=True)
+        record = revision.records[name]
+        labels[name] = _label(record, name, is_retired=True)
     # An old version follows its file, since the history will save it as a difference from that.
-    moved = {name for name in layout.retired_names if usual_name(name) in revision.amended}
-    for name, entry in layout.records(moved - labels.keys()).items():
-        new_name = revision.amended[usual_name(name)].name
-        if new_name != usual_name(name):
+    retired = layout.retired_names
+    following = {name for name in retired if usual_name(name) in revision.amended}
+    following -= labels.keys()
+    for name, entry in layout.records(following).items():
+        old_name = usual_name(name)
+        new_name = revision.amended[old_name].name
+        if new_name != old_name:
             labels[name] = _label(entry, new_name, is_retired=True)
     return Amendments.of(_changes(labels, layout))
 
@@ -34,7 +38,7 @@ def _label(entry: Entry, name: bytes, *, is_retired: bool = False) -> Label:
 def _changes(
     labels: Mapping[bytes, Label], layout: Layout
 ) -> Iterator[tuple[int, int, Entry, Label]]:
-    """Yield each entry that gets a new label: its span's number, its place, it, and the label."""
+    """Yield the span number, the place, the entry and the label for each entry that changes."""
     chosen = layout.flags_for(labels)
     for old in layout.spans:
         places = np.flatnonzero(chosen[old.hand.rows])
@@ -42,4 +46,5 @@ def _changes(
             span = layout.span(old.number)
             stored = span.manifest.entries.where(places)
             for place, entry in zip(places.tolist(), stored, strict=True):
-                yield old.number, place, entry, labels[span.entries.names[place]]
+                name = span.entries.names[place]
+                yield old.number, place, entry, labels[name]

@@ -19,20 +19,25 @@ from eccfile.updating import limits
 
 
 def can_append_to(sidecar: NativeSet) -> bool:
-    """Whether it is a folder's sidecar, in one large and sound file with no other hard link."""
+    """Whether a sidecar is a folder's, and is one large and sound file with no other hard link."""
     source = sidecar.source
-    if not (isinstance(source, FileSource) and source.stat and source.stat.is_file):
+    if not isinstance(source, FileSource):
         return False
-    if not (sidecar.is_folder and sidecar.is_in_place()) or sidecar.appended.has_gap:
+    status = source.stat
+    if not (status and status.is_file):
+        return False
+    if not (sidecar.is_folder and sidecar.is_in_place()):
+        return False
+    if sidecar.appended.has_gap:
         return False
     end = end_position(sidecar.headers()[-1])
     ends_there = source.size == end or sidecar.reader.has_unfinished_update(end)
-    is_ours = source.stat.links == 1 and system.is_writable(source.descriptor)
+    is_ours = status.links == 1 and system.is_writable(source.descriptor)
     return ends_there and is_ours and end >= limits.SMALL_SIDECAR
 
 
 class Appended(FileOutput):
-    """The end of a sidecar. Unless it is committed, what was added is cut off again."""
+    """Writes after the end of a sidecar. Without a commit, what was added is cut off again."""
 
     def __init__(self, sidecar: NativeSet) -> None:
         assert isinstance(sidecar.source, FileSource)
@@ -60,6 +65,7 @@ class Appended(FileOutput):
                 self._take_back()
 
     def _take_back(self) -> None:
+        """Restore the old headers, and then cut off all that follows the old last span."""
         while self._to_restore:  # No header may point past the end.
             self._write_header(self._last, self._to_restore[0])
             del self._to_restore[0]
@@ -72,7 +78,8 @@ class Appended(FileOutput):
     def _write_header(self, header: Header, copy: int) -> None:
         """Write one copy of a header, and sync it. So a power cut can tear no more than one."""
         island = header.geometry.islands[copy]
-        self.write(header.position + island.header_at, header.pack(copy))
+        position = header.position + island.header_at
+        self.write(position, header.pack(copy))
         self._sync()
 
     def _sync(self) -> None:

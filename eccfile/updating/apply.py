@@ -48,7 +48,7 @@ class Applied(NamedTuple):
 
 
 def versions_to_save(plan: SidecarPlan) -> list[FileEvidence]:
-    """The records that end, and whose bytes can still be had but are not in their place."""
+    """List the records that end, and whose bytes can still be had but are not in their place."""
     revision = plan.revision
     versions = []
     for file in _ending(plan):
@@ -60,7 +60,10 @@ def versions_to_save(plan: SidecarPlan) -> list[FileEvidence]:
 
 
 def versions_beyond_repair(plan: SidecarPlan, digests: Mapping[bytes, bytes]) -> list[bytes]:
-    """The names whose recorded bytes end, and cannot be had. `digests` are those of fresh files."""
+    """List the names whose recorded bytes end, and cannot be had.
+
+    `digests` are those of the fresh files.
+    """
     recorded_again = set(digests.values())
     lost = [file for file in _ending(plan) if not file.recoverable]
     return [file.name for file in lost if file.entry.digest not in recorded_again]
@@ -70,11 +73,12 @@ def _ending(plan: SidecarPlan) -> list[FileEvidence]:
     """Return the evidence on the records that end, have bytes, and were not found intact."""
     found = plan.checked.found
     names = sorted(plan.ending & found.keys())
-    return [found[name] for name in names if found[name].entry.size]
+    evidence = (found[name] for name in names)
+    return [file for file in evidence if file.entry.size]
 
 
 def _later_versions(plan: SidecarPlan) -> dict[bytes, Entry]:
-    """The records of the intact files that have taken the place of retired ones, by their names."""
+    """Return, by name, the records of the intact files that have replaced retired ones."""
     later = {}
     for name in map(usual_name, plan.checked.retired):
         kept = plan.revision.kept.get(name)
@@ -97,10 +101,12 @@ def apply(
     """
     revision = plan.revision
     assert revision.gives_each_name_one_record  # No reader would open the sidecar.
-    with contextlib.closing(Keeper(log, plan.job.files, backup=backup)) as keeper:
+    keeper = Keeper(log, plan.job.files, backup=backup)
+    with contextlib.closing(keeper):
         later = _later_versions(plan)
         if plan.spans:
-            bases = (revision.fresh.keys() | later.keys()) - _written_by_repair(plan)
+            bases = revision.fresh.keys() | later.keys()
+            bases -= _written_by_repair(plan)
             keeper.save_versions(versions_to_save(plan), plan.recoverer, bases)
         outcome = _repair_rot(plan, log, backup=backup)
         on_repair(plan, outcome)
@@ -116,7 +122,8 @@ def apply(
                 out.commit(written.end)
                 log.has_replaced_sidecar = True
             else:
-                replace_sidecar(out, plan.job.sidecar.source.name, written.end, audience, log)
+                name = plan.job.sidecar.source.name
+                replace_sidecar(out, name, written.end, audience, log)
     carry_checks(plan, log, outcome.repaired, plan_writer.headers)
     _remove_mtime_notes(plan)
     return Applied(outcome, written, old_sidecar, plan_writer.digests)
@@ -150,17 +157,20 @@ def _repair_rot(plan: SidecarPlan, log: RunLog, *, backup: bool) -> RepairOutcom
     if not plan.revision.repairs:
         return RepairOutcome()
     options = RepairOptions(backup=backup, only=plan.revision.repairs)
-    return apply_plan(plan_repair(plan.checked, options), plan.checked, plan.recoverer, log)
+    repair = plan_repair(plan.checked, options)
+    return apply_plan(repair, plan.checked, plan.recoverer, log)
 
 
 def _recoverer_after_repair(plan: SidecarPlan) -> SpanRecoverer:
     if not plan.revision.repairs:
         return plan.recoverer
-    plan.job.files.tree.look_again(plan.revision.repairs.values())
-    return SpanRecoverer(plan.job.sidecar, plan.checked.files, plan.job.work)
+    job = plan.job
+    job.files.tree.look_again(plan.revision.repairs.values())
+    return SpanRecoverer(job.sidecar, plan.checked.files, job.work)
 
 
 def _audience(plan: SidecarPlan) -> Audience:
+    """Return who may read the new sidecar. That follows from who may read the data."""
     files = plan.job.files
     if not files.lone_name:
         return audience_of_tree(files.tree)
@@ -176,11 +186,12 @@ def _open_output(plan: SidecarPlan, plan_writer: PlanWriter, audience: Audience)
         end = Appended(job.sidecar)
         system.limit_access(end.descriptor, *audience)
         return end
+    options = job.options
     cutting = None
-    if job.options.volume_size:
-        cutting = cut_to_size(plan_writer.forecast(), job.options.volume_size, job.options.volumes)
-    elif job.options.volumes:
-        cutting = Cutting(job.options.volumes)
+    if options.volume_size:
+        cutting = cut_to_size(plan_writer.forecast(), options.volume_size, options.volumes)
+    elif options.volumes:
+        cutting = Cutting(options.volumes)
     return new_sidecar(job.sidecar, cutting, audience)
 
 
@@ -189,7 +200,8 @@ def _remove_mtime_notes(plan: SidecarPlan) -> None:
     files = plan.job.files
     if not files.tree.scratch:
         return
-    recorded = {kept.holder: kept.entry for kept in plan.revision.kept.values()}
+    all_kept = plan.revision.kept.values()
+    recorded = {kept.holder: kept.entry for kept in all_kept}
     recorded.update(plan.revision.fresh)
     for name, entry in recorded.items():
         note = files.safe_path(name).scratch(MTIME_NOTE)

@@ -24,14 +24,18 @@ def carry_checks(
 
     `headers` are those of the spans that have been written, if any have.
     """
-    with changing_checks(plan.job.sidecar.source.name) as checks:
+    job = plan.job
+    with changing_checks(job.sidecar.source.name) as checks:
         for name in repaired:
-            checks.note_written(plan.job.files.logged_name(name), None, log.time_ns)
-        if headers:
-            _follow_records(checks, plan)
-        if headers and plan.writing.rewrites:
+            logged_name = job.files.logged_name(name)
+            checks.note_written(logged_name, None, log.time_ns)
+        if not headers:
+            return
+        _follow_records(checks, plan)
+        if plan.writing.rewrites:
             checks.damage.pop(PARITY_FILE, None)
-            checks.marks = _carried_marks(checks.marks, plan, headers) if checks.marks else {}
+            if checks.marks:
+                checks.marks = _carried_marks(checks.marks, plan, headers)
 
 
 def _follow_records(checks: Checks, plan: SidecarPlan) -> None:
@@ -42,8 +46,10 @@ def _follow_records(checks: Checks, plan: SidecarPlan) -> None:
         checks.damage.pop(logged_name(name), None)
     moved = {}
     for name, entry in revision.amended.items():
-        if logged_name(name) in checks.damage:
-            moved[logged_name(entry.name)] = checks.damage.pop(logged_name(name))
+        old_name = logged_name(name)
+        if old_name in checks.damage:
+            new_name = logged_name(entry.name)
+            moved[new_name] = checks.damage.pop(old_name)
     checks.damage |= moved
 
 
@@ -62,16 +68,19 @@ def _carried_marks(
     known = [np.zeros((0, 3), np.int64)]
     for old in with_todays_rows(plan.revision, job.layout, job.files):
         if own := old_marks[old.number]:
-            known.append(_addresses(own, old.hand, old.geometry.block_size, file_starts))
+            block_size = old.geometry.block_size
+            known.append(_addresses(own, old.hand, block_size, file_starts))
     times = np.concatenate(known)
-    times = times[np.argsort(times[:, 0])]
+    by_address = np.argsort(times[:, 0])
+    times = times[by_address]
     carried = {}
     for span, header in zip(plan.spans, headers, strict=True):
+        key = key_of(header)
         if span.old and span.making is Making.KEEP:
-            carried[key_of(header)] = old_marks[span.old.number]
+            carried[key] = old_marks[span.old.number]
         elif span.making is Making.COMPUTE:
             block_size = header.geometry.block_size
-            carried[key_of(header)] = _marks(times, span.hand, block_size, file_starts)
+            carried[key] = _marks(times, span.hand, block_size, file_starts)
     return {key: own for key, own in carried.items() if own}
 
 
@@ -81,14 +90,16 @@ def _addresses(marks: list[Mark], hand: Hand, block_size: int, file_starts: Inte
     table[:, :2] *= block_size
     places = _places_in_span(hand, block_size)
     is_there = hand.rows >= 0
-    addresses = file_starts[hand.rows[is_there]] + hand.offsets[is_there]
-    return _translated(table, places[is_there], addresses, hand.sizes[is_there])
+    there = hand.where(is_there)
+    addresses = file_starts[there.rows] + there.offsets
+    return _translated(table, places[is_there], addresses, there.sizes)
 
 
 def _marks(times: Integers, hand: Hand, block_size: int, file_starts: Integers) -> list[Mark]:
     """Make the marks of a new span. A block gets the time of its first byte."""
     addresses = file_starts[hand.rows] + hand.offsets
-    table = _translated(times, addresses, _places_in_span(hand, block_size), hand.sizes)
+    places = _places_in_span(hand, block_size)
+    table = _translated(times, addresses, places, hand.sizes)
     bounds = table[:, :2]
     table[:, :2] = -(-bounds // block_size)
     return joined(map(Mark._make, table.tolist()))
@@ -96,7 +107,8 @@ def _marks(times: Integers, hand: Hand, block_size: int, file_starts: Integers) 
 
 def _places_in_span(hand: Hand, block_size: int) -> Integers:
     """Return the byte at which each entry starts in its span. Entries take whole blocks."""
-    padded = -(-hand.sizes // block_size) * block_size
+    block_counts = -(-hand.sizes // block_size)
+    padded = block_counts * block_size
     return np.cumsum(padded) - padded
 
 
@@ -106,12 +118,16 @@ def _translated(table: Integers, starts: Integers, targets: Integers, sizes: Int
     row_stops = table[:, 1]
     # The rows from `firsts` to `stops` reach into each piece.
     firsts = np.searchsorted(row_stops, starts, "right")
-    stops = np.maximum(firsts, np.searchsorted(row_starts, starts + sizes))
-    pieces = np.arange(len(starts)).repeat(stops - firsts)
-    rows = table[ranges.members(np.stack([firsts, stops], axis=1))]
-    inside = rows[:, :2] - starts[pieces, None]
+    stops = np.searchsorted(row_starts, starts + sizes)
+    stops = np.maximum(firsts, stops)
+    row_counts = stops - firsts
+    pieces = np.arange(len(starts)).repeat(row_counts)
+    row_ranges = np.stack([firsts, stops], axis=1)
+    rows = table[ranges.members(row_ranges)]
+    bounds = rows[:, :2]  # This is a view, so it changes `rows`.
+    inside = bounds - starts[pieces, None]
     inside = inside.clip(0, sizes[pieces, None])
-    rows[:, :2] = inside + targets[pieces, None]
+    bounds[:] = inside + targets[pieces, None]
     has_bytes = rows[:, 0] < rows[:, 1]
     cut: Integers = rows[has_bytes]
     return cut

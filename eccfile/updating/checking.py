@@ -41,12 +41,15 @@ class SidecarPlan:
 
     @property
     def spans_recomputed(self) -> int:
-        computed = [plan for plan in self.spans if plan.making is not Making.KEEP]
-        return sum(1 for plan in computed if len(plan.hand.rows))
+        count = 0
+        for plan in self.spans:
+            if plan.making is not Making.KEEP and len(plan.hand.rows):
+                count += 1
+        return count
 
     @property
     def ending(self) -> set[bytes]:
-        """The records that end in this run. Those that it retires do not."""
+        """The names of the records that end in this run. A record that is retired does not end."""
         return _ending(self.job, self.revision, self.writing)
 
 
@@ -72,13 +75,18 @@ def check_and_plan(job: Job, survey: Survey, decide: Decide) -> SidecarPlan:
         files = replace(job.files, selection=selection)
         recoverer = SpanRecoverer(job.sidecar, files, job.work, cache=True)
         checked = verify_files(recoverer, at_all_rot=True)
-        unjudged = current - checked.verdicts.keys() - files.tree.unheld_links
+        unjudged = current - checked.verdicts.keys()
+        unjudged -= files.tree.unheld_links
         intact = {name: name for name in unjudged}
         if selection.names:
             revision = decide(records, {**survey.holders, **intact}, checked.verdicts)
-            writing = Writing() if revision.lost else plan_writing(revision, job, checked.found)
-        names = selection.names | checked.other_damage | _contested(survey, checked)
-        wider = _widened(selection._replace(names=names), job, survey, revision, writing)
+            writing = Writing()
+            if not revision.lost:
+                writing = plan_writing(revision, job, checked.found)
+        names = selection.names | checked.other_damage
+        names |= _contested(survey, checked)
+        wider = selection._replace(names=names)
+        wider = _widened(wider, job, survey, revision, writing)
         if wider == selection:
             require_room_for(writing, job, revision)
             return SidecarPlan(job, revision, writing, checked, recoverer)
@@ -86,7 +94,10 @@ def check_and_plan(job: Job, survey: Survey, decide: Decide) -> SidecarPlan:
 
 
 def _contested(survey: Survey, checked: Verification) -> set[bytes]:
-    """The moved records whose file a check has given to another. They must be judged together."""
+    """Find the moved records whose file the check has given to another record.
+
+    Both records must be judged together.
+    """
     claimed = {verdict.moved_to for verdict in checked.verdicts.values()}
     contested = set()
     for name, holder in survey.holders.items():
@@ -117,8 +128,10 @@ def _widened(
         names |= survey.suspects | _ending(job, revision, writing)
         # An old version is saved as a difference from a later one, so that must be intact.
         usual_names = [usual_name(name) for name in names & layout.retired_names]
-        names.update(name for name in usual_names if tree.has_file(name) and layout.has(name))
-        names |= layout.names_among(revision.held, spans | layout.spans_of(names))
+        on_disk = filter(tree.has_file, usual_names)
+        names.update(filter(layout.has, on_disk))
+        visited = spans | layout.spans_of(names)
+        names |= layout.names_among(revision.held, visited)
     if writing.rewrites and (revision.gaining_a_record or job.files.added_names()):
         # A held record may depend on a file that has no record yet, or has got one lately.
         names |= revision.held.keys()
@@ -126,7 +139,8 @@ def _widened(
         # Without the checksums of its blocks, only its digest can vouch for a file.
         names |= set(tree.names_where(layout.is_recorded))
     # A repair reaches every hard link of a file.
-    names |= set(filter(layout.has, tree.hard_links_of(names)))
+    hard_links = tree.hard_links_of(names)
+    names |= set(filter(layout.has, hard_links))
     visited = spans | layout.spans_of(names)
     return selection._replace(names=names, spans=spans, visited=visited)
 
@@ -134,14 +148,19 @@ def _widened(
 def _other_shifts(
     job: Job, survey: Survey, records: Mapping[bytes, Entry], checked: Set[bytes]
 ) -> Counter[int | None]:
-    """Count the mtimes of the files that are taken to be intact. The check counts the others."""
+    """Count the shifts of the mtimes of the files that are taken to be intact.
+
+    The `checked` names are left out, because the check counts those itself.
+    """
     shifts = survey.shifts.copy()
     for name in checked:
         record = records[name]
+        if not record.size:
+            continue
         holder = survey.holders.get(name) or survey.shifted_outside.get(name)
-        if record.size and holder:
+        if holder:
             now = job.files.tree.stats[holder]
             shifts[shift_of(record.mtime_ns, now.mtime_ns)] -= 1
-        elif record.size and name not in survey.records:
+        elif name not in survey.records:
             shifts[0] -= 1
     return +shifts

@@ -21,6 +21,8 @@ from eccfile.verification.verdicts import FileVerdict
 
 
 class Fate(Enum):
+    """What an update does with one record."""
+
     #: The record follows its file, and gets its name, mode and mtime.
     FOLLOW = auto()
     #: The same, once the file's rot is repaired.
@@ -49,18 +51,20 @@ def decide(
     `holders` has the file of each record whose bytes are known to be unchanged. Where a record has
     no holder and no verdict, it is taken to be edited.
     """
+    tree = files.tree
     fates: dict[bytes, Fate] = {}
     places: dict[bytes, bytes] = {}
     for name in records:
         if verdict := verdicts.get(name):
             places[name] = verdict.moved_to or name
-            fates[name] = _fate_after_check(verdict, scope, files.tree)
+            fates[name] = _fate_after_check(verdict, scope, tree)
         elif name in holders:
-            places[name] = holders[name]
-            fates[name] = _fate_of_intact(name, holders[name], scope, files.tree)
+            holder = holders[name]
+            places[name] = holder
+            fates[name] = _fate_of_intact(name, holder, scope, tree)
         else:
             places[name] = name
-            fates[name] = _fate_of_edited(name, scope, files.tree)
+            fates[name] = _fate_of_edited(name, scope, tree)
     for place in _places_with(Fate.UNDECIDED, fates, places).values():
         if fates.get(place) is not Fate.OUTDATE:
             continue
@@ -85,6 +89,7 @@ def _may_be_its_own(verdict: FileVerdict | None) -> bool:
 
 
 def _fate_after_check(verdict: FileVerdict, scope: Scope, tree: Tree) -> Fate:
+    """Decide the fate of a record on which the check has given a verdict."""
     file = verdict.evidence
     holder = verdict.moved_to or file.name
     if verdict.state in (FileState.MISSING, FileState.EDITED, FileState.UNREADABLE):
@@ -208,7 +213,10 @@ def _following(record: Entry, holder: bytes, verdict: FileVerdict | None, tree: 
 
 
 def _with_shifted_mtime(record: Entry, tree: Tree) -> Entry:
-    """Where all mtimes have shifted, this one does too. So the next run asks the same question."""
+    """Give a record the mtime of its file, if that has only shifted.
+
+    Where all mtimes have shifted, this one must too, so that the next run asks the same question.
+    """
     status = tree.stats.get(record.name)
     if status and status.is_file and shift_of(record.mtime_ns, status.mtime_ns):
         return replace(record, mtime_ns=status.mtime_ns)

@@ -52,19 +52,22 @@ def code_for_held(
     sizes = entries.sizes.tolist()
     block_size = block_size or protection.block_size(sizes)
     names = (entries.names[number] for number in sources)
-    files = {name: tree.source(name) for name in names if tree.has_file(name)}
+    files = {name: tree.source(name) for name in filter(tree.has_file, names)}
     lacking = _lacking_blocks(entries, sources, files, block_size, work)
     if not files.keys().isdisjoint(overwritten):
-        lacking |= _lacking_blocks(entries, sources, {**files, **overwritten}, block_size, work)
-    count = int(lacking.sum())
-    spare_for_share = spare_share * (len(lacking) - count)
+        files_afterwards = {**files, **overwritten}
+        lacking |= _lacking_blocks(entries, sources, files_afterwards, block_size, work)
+    lacking_count = int(lacking.sum())
+    spare_for_share = spare_share * (len(lacking) - lacking_count)
     usual_spare = protection.percent / 100 * len(lacking)
-    parity = (count + math.ceil(max(spare_for_share, usual_spare))) * block_size
+    spare_count = math.ceil(max(spare_for_share, usual_spare))
+    parity = (lacking_count + spare_count) * block_size
     while True:
         code = protection.plan(sizes, parity, block_size)
         rows = code.code.stripes
         stripes = max(1, ceiling(len(lacking), rows.data_rows))
-        lacking_by_stripe = np.bincount(np.flatnonzero(lacking) % stripes, minlength=1)
+        stripe_of_lacking = np.flatnonzero(lacking) % stripes
+        lacking_by_stripe = np.bincount(stripe_of_lacking, minlength=1)
         if lacking_by_stripe.max() <= rows.parity_rows:
             return code
         parity += parity // 4 + block_size

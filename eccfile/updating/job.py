@@ -1,4 +1,4 @@
-"""A sidecar that is to be changed, with its data and its options."""
+"""Brings together a sidecar that is to be changed, its data and its options."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,5 +37,6 @@ class Job:
 
     @property
     def reuses_parity(self) -> bool:
+        """Whether old spans may be kept: the code stays, and no checksum is lost."""
         same_code = self.options.protection.is_like(self.old_options.protection)
         return same_code and self.layout.has_all_checksums

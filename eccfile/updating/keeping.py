@@ -60,7 +60,10 @@ class Keeper:
         """
         if not (versions and self._backup):
             return
-        self._versions = [(file, self._choose_base(file, bases)) for file in versions]
+        self._versions = []
+        for file in versions:
+            base = self._choose_base(file, bases)
+            self._versions.append((file, base))
         base_of = {file.name: base for file, base in self._versions}
         numbers = {number for file in versions for number in file.spans}
         total = sum(file.entry.size for file in versions)
@@ -84,7 +87,8 @@ class Keeper:
             return None
         kept = name_for_old(self._log.sidecar)
         with self._saying_what_is_not_kept(f"the old sidecar as {printable(kept.path)}"):
-            self._on_failure.callback(keep_old_sidecar(sidecar, kept, self._log).remove)
+            note = keep_old_sidecar(sidecar, kept, self._log)
+            self._on_failure.callback(note.remove)
         return kept.path
 
     def commit(
@@ -98,14 +102,17 @@ class Keeper:
         `other_bases` has the record of each base that is not among the changes.
         """
         if self._writer:
-            new = {change.new.name: change.new for change in changes if change.new}
+            new_entries = (change.new for change in changes)
+            new = {entry.name: entry for entry in new_entries if entry}
             new |= other_bases
             with self._saying_what_is_not_kept():
                 for file, base in self._versions:
-                    content = self._logged_content(replace(file.entry, name=file.name))
+                    entry = replace(file.entry, name=file.name)
+                    content = self._logged_content(entry)
                     base_content = self._logged_content(new[base]) if base else None
                     self._writer.end_version(content, base_content)
-                self._on_failure.callback(self._log.path_of(Role.VERSIONS).remove)
+                versions_file = self._log.path_of(Role.VERSIONS)
+                self._on_failure.callback(versions_file.remove)
                 self._writer.commit()
         if self._backup:
             self._log.save(b"", self._records(changes, sidecar))
@@ -131,10 +138,12 @@ class Keeper:
     def _records(
         self, changes: Sequence[RecordChange], sidecar: SidecarChange
     ) -> Iterator[tuple[RecordKind, bytes]]:
+        """Yield the records for the log: the changes in batches, and then the new sidecar."""
         if self._files.lone_name:
             changes = [change.renamed(b"") for change in changes]
         for start, stop in ranges.cut([0, len(changes)], _CHANGES_IN_A_RECORD):
-            yield RecordKind.RECORDS, pack_changes(changes[start:stop])
+            batch = changes[start:stop]
+            yield RecordKind.RECORDS, pack_changes(batch)
         yield RecordKind.SIDECAR, sidecar.pack()
 
     def _logged_content(self, entry: Entry) -> Content:
@@ -144,9 +153,10 @@ class Keeper:
     def _choose_base(self, file: FileEvidence, bases: Container[bytes]) -> bytes | None:
         """Choose the base of a version: of the `bases`, the file with the most of its blocks."""
         top = self._files.safe_path(b"").path
-        for path in sorted(file.found_in, key=file.found_in.__getitem__, reverse=True):
+        counts = file.found_in
+        for path in sorted(counts, key=counts.__getitem__, reverse=True):
             name = as_bytes(path.removeprefix(top))
-            if file.found_in[path] and name in bases:
+            if counts[path] and name in bases:
                 return name
         return None
 
@@ -166,7 +176,9 @@ class Keeper:
         table = result.table
         locations = table.locations
         own = result.blocks_of(number)
-        base: Source = self._files.tree.source(base_name) if base_name else Absent("")
+        base: Source = Absent("")
+        if base_name:
+            base = self._files.tree.source(base_name)
         positions = locations.position[own]
         copied = locations.lie_in(base.name, own)
         copied &= phase_of(positions) == 0
@@ -181,8 +193,10 @@ class Keeper:
         logged_name = self._files.logged_name(name)
         if len(copies):
             self._writer.add_copies(logged_name, copies)
-        from_base = Assembled.of(base, start + int(lengths.sum()), copies)
-        differing = ranges.where(~copied | table.comes_from(Origin.PATCHED, blocks=own))
+        end = start + int(lengths.sum())
+        from_base = Assembled.of(base, end, copies)
+        patched = table.comes_from(Origin.PATCHED, blocks=own)
+        differing = ranges.where(~copied | patched)
         for offset, data in result.data(number, recoverer.work, only=differing):
             in_base = from_base.read(offset, len(data))
             self._writer.add_bytes(logged_name, offset, data, in_base)
@@ -205,7 +219,8 @@ class Keeper:
             raise refusal from error
 
     def _describe_versions(self) -> str:
-        paths = [self._files.shown_path(file.name) for file, _ in self._versions]
+        names = [file.name for file, _ in self._versions]
+        paths = map(self._files.shown_path, names)
         first, *others = paths
         folder = printable(history_folder(self._log.sidecar).path)
         if not others:

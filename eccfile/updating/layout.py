@@ -25,6 +25,8 @@ HELD = -2
 
 
 class OldSpan(NamedTuple):
+    """What a plan needs to know of a span that the sidecar has now."""
+
     number: int
     hand: Hand
     geometry: Geometry
@@ -59,9 +61,10 @@ class Layout:
             self._add(span)
             kinds.append(span.entries.kinds.astype(np.int8))
             self.size += int(span.entries.sizes[span.current].sum())
-            unfinished += int(np.count_nonzero(span.entries.rests[span.current]))
-            unfinished -= int(np.count_nonzero(span.entries.offsets[span.current]))
-        size_with_retired = sum(int(span.hand.sizes.sum()) for span in self.spans)
+            unfinished += _change_in_unfinished(span)
+        size_with_retired = 0
+        for old in self.spans:
+            size_with_retired += int(old.hand.sizes.sum())
         self.retired_size = size_with_retired - self.size
         self._by_number = {span.number: span for span in self.spans}
         if unfinished:
@@ -79,7 +82,7 @@ class Layout:
 
     @property
     def absent_names(self) -> Set[bytes]:
-        """The recorded names that the listing does not have, without the retired ones."""
+        """The recorded names that the listing does not have. Retired names are left out."""
         return self._absent.keys() - self.retired_names
 
     @property
@@ -87,6 +90,7 @@ class Layout:
         return len(self._stats) + len(self._absent)
 
     def has(self, name: bytes) -> bool:
+        """Whether the sidecar has a record of this name."""
         if name in self._absent:
             return True
         if name not in self._stats:
@@ -108,9 +112,13 @@ class Layout:
         return rows
 
     def spans_of(self, names: Iterable[bytes]) -> set[int]:
-        """The numbers of the spans that hold a piece of any of these names."""
+        """Return the numbers of the spans that hold a piece of any of these names."""
         chosen = self.flags_for(names)
-        return {span.number for span in self.spans if chosen[span.hand.rows].any()}
+        numbers = set()
+        for span in self.spans:
+            if chosen[span.hand.rows].any():
+                numbers.add(span.number)
+        return numbers
 
     def names_among(self, names: Iterable[bytes], numbers: Set[int]) -> set[bytes]:
         """Return those of the names that have a piece in one of the spans with these numbers."""
@@ -118,7 +126,8 @@ class Layout:
         for number in numbers:
             inside[self._by_number[number].hand.rows] = True
         names = list(names)
-        return set(compress(names, inside[self.rows_of(names)]))
+        is_inside = inside[self.rows_of(names)]
+        return set(compress(names, is_inside))
 
     def records(self, names: Set[bytes]) -> dict[bytes, Entry]:
         """Read the record of each whole file."""
@@ -128,7 +137,8 @@ class Layout:
             rows = self._by_number[span.number].hand.rows
             entries = replace(span.entries, names=self._files.names_in(span))
             is_last_piece = entries.rests == 0
-            for entry in entries.where(np.flatnonzero(chosen[rows] & is_last_piece)):
+            places = np.flatnonzero(chosen[rows] & is_last_piece)
+            for entry in entries.where(places):
                 records[entry.name] = entry.whole()
         return records
 
@@ -149,6 +159,7 @@ class Layout:
             yield span
 
     def _add(self, span: NativeSpan) -> None:
+        """Give a row to each name of a span, and note what the span holds."""
         entries = span.entries
         names = self._files.names_in(span)
         rows = self._stats.rows_of(names)
@@ -156,7 +167,8 @@ class Layout:
         self.is_recorded[rows[here]] = True
         self.digests[rows[here]] = entries.digests[here]  # The last piece has that of the file.
         for number in np.flatnonzero(~here).tolist():
-            rows[number] = self._absent.setdefault(names[number], self.row_count)
+            name = names[number]
+            rows[number] = self._absent.setdefault(name, self.row_count)
         offsets = np.broadcast_to(np.int64(0), len(rows))
         if entries.offsets.any():
             offsets = entries.offsets.copy()
@@ -170,3 +182,11 @@ class Layout:
             update=span.manifest.update,
         )
         self.spans.append(old)
+
+
+def _change_in_unfinished(span: NativeSpan) -> int:
+    """Count the files that go on in a later span, minus those that began in an earlier one."""
+    entries = span.entries
+    going_on = np.count_nonzero(entries.rests[span.current])
+    begun_earlier = np.count_nonzero(entries.offsets[span.current])
+    return int(going_on - begun_earlier)

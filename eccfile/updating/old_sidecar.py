@@ -21,7 +21,10 @@ from eccfile.storage.sources import FileSource, Source
 
 
 def name_for_old(sidecar: str) -> SafePath:
-    """Choose a free name. An interrupted run may have linked this very sidecar there."""
+    """Choose a free name under which to keep the old sidecar.
+
+    A name counts as free if an interrupted run has linked this very sidecar there.
+    """
     path = SafePath.of(sidecar)
     kept = path.beside(OLD_SIDECAR_SUFFIX)
     number = 1
@@ -42,21 +45,26 @@ def keep_old_sidecar(sidecar: Source, kept: SafePath, log: RunLog) -> RunFile:
     """
     make_history_folder(log.sidecar)
     for file in list_run_files(log.sidecar):
+        if file.role is not Role.SIDECAR:
+            continue
         # Such a note is of an interrupted run, or of a sidecar that its user has deleted.
-        if file.role is Role.SIDECAR and file.kept_sidecar in (None, kept):
+        if file.kept_sidecar in (None, kept):
             file.path.remove()
     log.save(b"", [])
-    note = RunFile(log.number, Role.SIDECAR, log.path_of(Role.SIDECAR))
+    note_path = log.path_of(Role.SIDECAR)
+    note = RunFile(log.number, Role.SIDECAR, note_path)
     content = b"%d %s" % (sidecar.size, kept.leaf)
     with NewFile(note.path, replace=True, audience=OWNER) as out:
         out.take_folders_owner()
         out.write(0, np.frombuffer(content, np.uint8))
         out.commit(len(content))
-    is_linked = isinstance(sidecar, FileSource) and _link(SafePath.of(sidecar.name), kept)
-    if not is_linked:
-        with NewFile(kept, replace=False, audience=audience_of(sidecar)) as copy:
-            system.copy_ownership(note.path.path, copy.descriptor)
-            copy.copy(sidecar)
+    if isinstance(sidecar, FileSource):
+        path = SafePath.of(sidecar.name)
+        if _link(path, kept):
+            return note
+    with NewFile(kept, replace=False, audience=audience_of(sidecar)) as copy:
+        system.copy_ownership(note_path.path, copy.descriptor)
+        copy.copy(sidecar)
     return note
 
 

@@ -1,4 +1,4 @@
-"""The options of a sidecar as a whole: its code, its excludes and its volumes."""
+"""Describes the options of a sidecar as a whole: its code, its excludes and its volumes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -34,8 +34,10 @@ def settings_of(sidecar: NativeSet) -> Settings | None:
     origin = sidecar.origin
     if not (origin and origin.code):
         return None
-    settings = Settings(origin.code, origin.package, origin.recipe)
+    volumes = 0
+    volume_size = 0
     if isinstance(sidecar.source, VolumeSource):
         cutting = sidecar.source.cutting
-        return settings._replace(volumes=cutting.count, volume_size=cutting.size_limit)
-    return settings
+        volumes = cutting.count
+        volume_size = cutting.size_limit
+    return Settings(origin.code, origin.package, origin.recipe, volumes, volume_size)

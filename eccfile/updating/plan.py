@@ -51,31 +51,34 @@ def plan_writing(revision: Revision, job: Job, found: Mapping[bytes, FileEvidenc
     `found` has the evidence on the records that a check has not found intact.
     """
     files = job.files
+    layout = job.layout
     protection = job.options.protection
-    spans = with_todays_rows(revision, job.layout, files)
+    spans = with_todays_rows(revision, layout, files)
     is_asked_for = revision.changes_records or job.must_rewrite
     if files.lone_name:
         if not is_asked_for:
             return Writing()
         return Writing(_plan_lone_file(revision, spans, protection, reuse=job.reuses_parity))
     fresh = files.tree.stats.rows_of(revision.fresh)
-    unsafe = _unsafe_spans(revision, job.layout, files, found)
+    unsafe = _unsafe_spans(revision, layout, files, found)
     dealer = _dealer(revision, spans, fresh, files, protection)
     planner = Planner(dealer, spans, unsafe)
     must_reuse = bool(revision.postponed - files.tree.unheld_links)
     if not is_asked_for:
         # With no change to take in, a sidecar is written only if it has become too weak.
-        if must_reuse or not planner.is_weak or not job.layout.has_all_checksums:
+        if must_reuse or not planner.is_weak or not layout.has_all_checksums:
             return Writing()  # To mend a sidecar is the work of a repair.
     elif _may_append(revision, job, spans, found, unsafe):
-        stored_size = end_position(job.sidecar.headers()[-1])
-        amendments = amendments_for(revision, job.layout)
-        size = len(amendments.pack())
-        plans = planner.append(fresh, stored_size + 3 * size, must_reuse=must_reuse)
-        if plans and size <= limits.MOST_AMENDMENTS_SIZE:
+        last_header = job.sidecar.headers()[-1]
+        old_size = end_position(last_header)
+        amendments = amendments_for(revision, layout)
+        amendments_size = len(amendments.pack())
+        stored_size = old_size + 3 * amendments_size
+        plans = planner.append(fresh, stored_size, must_reuse=must_reuse)
+        if plans and amendments_size <= limits.MOST_AMENDMENTS_SIZE:
             return Writing(plans, amendments)
     if job.reuses_parity:
-        plans = planner.update(fresh, _homes(revision, job.layout), must_reuse=must_reuse)
+        plans = planner.update(fresh, _homes(revision, layout), must_reuse=must_reuse)
     else:
         plans = planner.afresh(fresh)
     return Writing(plans + _plan_revived(revision, protection))
@@ -91,14 +94,16 @@ def _may_append(
     """Whether each old span has enough parity for the retired files and for its held records."""
     if revision.revived or not job.may_append:
         return False
+    layout = job.layout
+    records = revision.records
     # A span that is beyond repair could not give a retired version back, so that must be saved.
-    lost = _beyond_repair(revision, found)
-    retiring = (name for name in revision.outdated if revision.records[name].size)
-    if lost and job.layout.spans_of(lost) & job.layout.spans_of(retiring):
-        return False
+    if lost := _beyond_repair(revision, found):
+        retiring = (name for name in revision.outdated if records[name].size)
+        if layout.spans_of(lost) & layout.spans_of(retiring):
+            return False
     if revision.outdated or revision.gaining_a_record:
         unchecked = revision.held.keys() - found.keys()
-        unsafe = unsafe | job.layout.spans_of(unchecked)
+        unsafe = unsafe | layout.spans_of(unchecked)
     for span in spans:
         erased = span.hand.rows == DROPPED
         if span.number in unsafe:
@@ -115,7 +120,8 @@ def with_todays_rows(revision: Revision, layout: Layout, files: ProtectedFiles) 
     today = np.arange(layout.row_count)
     holders = [kept.holder for kept in revision.kept.values()]
     today[layout.rows_of(layout.retired_names)] = DROPPED
-    today[layout.rows_of(revision.kept)] = files.tree.stats.rows_of(holders)
+    holder_rows = files.tree.stats.rows_of(holders)
+    today[layout.rows_of(revision.kept)] = holder_rows
     today[layout.rows_of(revision.held)] = HELD
     today[layout.rows_of(revision.outdated)] = DROPPED
     spans = []
@@ -139,13 +145,14 @@ def _dealer(
         hand = span.hand
         here = hand.rows >= 0
         sizes[hand.rows[here]] += hand.sizes[here]
-    sizes[fresh] = [entry.size for entry in revision.fresh.values()]
+    fresh_entries = revision.fresh.values()
+    sizes[fresh] = [entry.size for entry in fresh_entries]
     name_sizes: Integers = np.fromiter(map(len, stats.names), np.int32)
     return Dealer(sizes, name_sizes, protection)
 
 
 def _homes(revision: Revision, layout: Layout) -> dict[int, int]:
-    """For the row of each edited file that has lain whole in one span, the number of that span."""
+    """Map the row of each edited file that has lain whole in one span to that span's number."""
     edited = revision.outdated & revision.fresh.keys()
     if not edited:
         return {}
@@ -156,7 +163,8 @@ def _homes(revision: Revision, layout: Layout) -> dict[int, int]:
     for span in layout.spans:
         hand = span.hand
         is_whole = whole_sizes[hand.rows] == hand.sizes
-        homes.update(dict.fromkeys(hand.rows[is_whole].tolist(), span.number))
+        rows = hand.rows[is_whole].tolist()
+        homes.update(dict.fromkeys(rows, span.number))
     return homes
 
 
@@ -173,7 +181,8 @@ def _unsafe_spans(
     taken = revision.gaining_a_record | set(revision.repairs.values())
     taken_paths = {files.safe_path(name).path for name in taken}
     if found:
-        taken_paths.update(files.safe_path(name).path for name in files.added_names())
+        for name in files.added_names():
+            taken_paths.add(files.safe_path(name).path)
     unsafe = []
     for name in revision.held.keys() - revision.of_overwritten:
         entry = revision.held[name]
@@ -191,11 +200,13 @@ def _unsafe_spans(
             unsafe.append(name)
     # Parity that covers a file beyond repair cannot be computed again. An undo may do without that.
     lost = _beyond_repair(revision, found)
-    better_anew = layout.spans_of(revision.of_overwritten) - layout.spans_of(lost)
+    better_anew = layout.spans_of(revision.of_overwritten)
+    better_anew -= layout.spans_of(lost)
     return layout.spans_of(unsafe) | better_anew
 
 
 def _beyond_repair(revision: Revision, found: Mapping[bytes, FileEvidence]) -> list[bytes]:
+    """List the held records whose bytes the check could not recover."""
     not_intact = (name for name in revision.held if name in found)
     return [name for name in not_intact if not found[name].recoverable]
 
@@ -210,12 +221,14 @@ def _lenders(file: FileEvidence) -> set[str]:
 
 
 def _plan_revived(revision: Revision, protection: Protection) -> list[SpanPlan]:
+    """Plan new spans for the records that an undo brings back from the history."""
     entries = [revived.entry for revived in revision.revived]
     if not entries:
         return []
     sizes = np.array([entry.size for entry in entries], np.int64)
     name_sizes = np.array([len(entry.name) for entry in entries], np.int64)
-    hands = deal(np.arange(len(entries)), sizes, name_sizes, protection.folder_span)
+    rows = np.arange(len(entries))
+    hands = deal(rows, sizes, name_sizes, protection.folder_span)
     return [SpanPlan(Making.REVIVE, NewSpan(hand)) for hand in hands]
 
 
@@ -228,7 +241,9 @@ def _plan_lone_file(
     if revision.held:
         return [held_span(span) for span in spans]
     making = Making.COMPUTE
-    size = sum(int(span.hand.sizes.sum()) for span in spans)
+    size = 0
+    for span in spans:
+        size += int(span.hand.sizes.sum())
     for entry in revision.fresh.values():
         size = entry.size
     for revived in revision.revived:

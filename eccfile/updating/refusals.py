@@ -25,8 +25,9 @@ class LossLimit(NamedTuple):
         try:
             if not text.endswith("%"):
                 return cls(size=parse_size(text))
-            if 0 <= float(text[:-1]) <= 100:
-                return cls(share=Fraction(text[:-1]) / 100)
+            percent = text[:-1]
+            if 0 <= float(percent) <= 100:
+                return cls(share=Fraction(percent) / 100)
         except ValueError:
             pass
         raise UsageError(
@@ -43,7 +44,8 @@ def require_readable(plan: SidecarPlan, scope: Scope) -> None:
     for name, verdict in plan.checked.verdicts.items():
         error = verdict.evidence.error
         if error and scope.takes(name):
-            raise failure("read", tree.path(name), OSError(0, error))
+            cause = OSError(0, error)
+            raise failure("read", tree.path(name), cause)
 
 
 def require_its_own_data(plan: SidecarPlan, *, named: bool) -> None:
@@ -56,13 +58,19 @@ def require_its_own_data(plan: SidecarPlan, *, named: bool) -> None:
             require_right_sidecar(sidecar, plan.checked, named=named)
         return
     size = plan.job.layout.size
-    gone = revision.outdated | (revision.held.keys() - revision.postponed)
+    undecided = revision.held.keys() - revision.postponed
+    gone = revision.outdated | undecided
     # A file that has only changed its place is still here.
-    gone -= {name for name, verdict in plan.checked.verdicts.items() if verdict.holder}
-    survivors = size - sum(revision.records[name].size for name in gone)
-    if size and not survivors and not any(map(files.tree.has_file, gone)):
+    verdicts = plan.checked.verdicts
+    gone -= {name for name in verdicts if verdicts[name].holder}
+    records = revision.records
+    gone_size = sum(records[name].size for name in gone)
+    surviving_size = size - gone_size
+    is_all_gone = size > 0 and surviving_size == 0
+    if is_all_gone and not any(map(files.tree.has_file, gone)):
         raise not_here(sidecar, files.path)
-    if sidecar.made_for != folder_name(files.path) and 2 * survivors < size:
+    has_other_name = sidecar.made_for != folder_name(files.path)
+    if has_other_name and 2 * surviving_size < size:
         raise wrong_sidecar(sidecar, files.path, "most of its data is not here")
 
 
@@ -76,11 +84,14 @@ def require_held_bytes(plan: SidecarPlan, advice: str) -> None:
     found = plan.checked.found
     for name in plan.revision.held:
         file = found.get(name)
-        if file and not file.recoverable and numbers & set(file.spans):
+        if not file or file.recoverable:
+            continue
+        if not numbers.isdisjoint(file.spans):
+            sidecar = printable(plan.job.sidecar.source.name)
+            path = printable(files.shown_path(name))
             raise StorageError(
-                f"{printable(plan.job.sidecar.source.name)} was not changed: the parity that must "
-                f"be computed again also covers {printable(files.shown_path(name))}, whose "
-                f"recorded bytes are neither there nor repairable. {advice}"
+                f"{sidecar} was not changed: the parity that must be computed again also covers "
+                f"{path}, whose recorded bytes are neither there nor repairable. {advice}"
             )
 
 
@@ -88,16 +99,19 @@ def require_small_loss(plan: SidecarPlan, scope: Scope, limit: LossLimit) -> Non
     """Refuse to end more bytes than `--max-loss` allows. What is excluded does not count."""
     files = plan.job.files
     records = plan.revision.records
-    outdated = plan.revision.outdated
-    names = [name for name in outdated if records[name].size and not scope.drops(name)]
-    loss = sum(records[name].size for name in names)
+    sizes = {}
+    for name in plan.revision.outdated:
+        size = records[name].size
+        if size and not scope.drops(name):
+            sizes[name] = size
+    loss = sum(sizes.values())
     allowed = limit.bytes_of(plan.job.layout.size)
     if loss > allowed:
-        largest = max(names, key=lambda name: (records[name].size, name))
+        largest = max(sizes, key=lambda name: (sizes[name], name))
         largest_path = files.safe_path(largest).path
         raise StorageError(
             f"{printable(files.path)} was not updated: you have deleted or edited "
-            f"{format_size(loss)} in {counted(len(names), 'file')}, and --max-loss allows "
+            f"{format_size(loss)} in {counted(len(sizes), 'file')}, and --max-loss allows "
             f"{format_size(allowed)}. The largest is {printable(largest_path)}. If you meant that, "
             "run `eccfile update` without the limit; if not, `eccfile verify` tells what can be "
             "restored"

@@ -20,13 +20,17 @@ def new_sidecar(old: NativeSet, cutting: Cutting | None, audience: Audience) -> 
     """Open the output for a whole new sidecar, which is no more readable than the old one."""
     source = old.source
     if old.stat:
-        audience = audience._replace(mode=audience.mode & stat.S_IMODE(old.stat.mode))
+        old_mode = stat.S_IMODE(old.stat.mode)
+        audience = audience._replace(mode=audience.mode & old_mode)
     if cutting is None:
         return NewFile(SafePath.of(source.name), replace=True, audience=audience)
     replaced = [source.name]
     if isinstance(source, VolumeSource):
-        ours = (each for each in source.volumes if each.own or each.staged or each.is_joined)
-        replaced = list(dict.fromkeys(volume.source.name for volume in ours))
+        replaced = []
+        for volume in source.volumes:
+            is_ours = volume.own or volume.staged or volume.is_joined
+            if is_ours and volume.source.name not in replaced:
+                replaced.append(volume.source.name)
     return NewVolumes(source.name, cutting, replaced, replace=True, audience=audience)
 
 
@@ -38,7 +42,8 @@ def replace_sidecar(out: Output, name: str, size: int, audience: Audience, log: 
         predecessor = path if path in old else old[0]
         system.copy_ownership(SafePath.of(predecessor).path, file.descriptor)
         mode = system.fstat(file.descriptor).st_mode
-        file.limit_to(Audience(audience.mode & mode, audience.group))
+        allowed_mode = audience.mode & mode
+        file.limit_to(Audience(allowed_mode, audience.group))
         log.keep_locked(file.descriptor)
     try:
         out.commit(size)
@@ -52,6 +57,7 @@ def replace_sidecar(out: Output, name: str, size: int, audience: Audience, log: 
 
 
 def _has_its_name(path: str, file: NewFile) -> bool:
+    """Whether the path leads to this new file by now."""
     with contextlib.suppress(OSError):
         named = FileStat.of(system.stat_of(path))
         written = FileStat.of(system.fstat(file.descriptor))

@@ -30,6 +30,8 @@ _THIS_UPDATE = -1
 
 
 class Making(Enum):
+    """How the parity of a new span is made."""
+
     #: Copy the old span's parity.
     KEEP = auto()
     #: Compute the parity from the files. Pieces are checked against the old span, if there is one.
@@ -41,6 +43,8 @@ class Making(Enum):
 
 
 class SpanPlan(NamedTuple):
+    """One span of the new sidecar, and the old span that it comes from, if any."""
+
     making: Making
     #: For a span that is kept, the parity is what it has.
     span: NewSpan
@@ -61,6 +65,7 @@ class SpanPlan(NamedTuple):
         return Coded(load, self.span.parity, self.span.added_later, update)
 
     def as_written(self, protection: Protection) -> Coded:
+        """Return `coded`, with the parity that the span is sure to have once it is written."""
         if self.making is Making.COMPUTE:
             return self.coded._replace(parity=self.span.sure_parity(protection))
         return self.coded
@@ -94,7 +99,8 @@ class Planner:
         self, fresh: Integers, stored_size: int, *, must_reuse: bool = False
     ) -> list[SpanPlan] | None:
         """Plan to keep every span, and to add at least one. Returns None if that will not do."""
-        if self._is_small and not must_reuse and (len(fresh) or self._outdates_any):
+        prefers_afresh = self._is_small and not must_reuse
+        if prefers_afresh and (len(fresh) or self._outdates_any):
             return None
         added = self._with_parity_for_added(self._added(fresh))
         plans = [kept_span(span) for span in self._spans] + added
@@ -105,8 +111,9 @@ class Planner:
         if size <= limits.MOST_GROWTH * self._dealer.least_size:
             return plans
         afresh = self.afresh(fresh, keep_held=True)
-        held = [plan.span.estimated_size for plan in afresh if plan.making is Making.KEEP]
-        largest_size = limits.MOST_GROWTH * _stored_size(afresh) + sum(held)
+        held = _made_by(Making.KEEP, afresh)
+        held_size = sum(plan.span.estimated_size for plan in held)
+        largest_size = limits.MOST_GROWTH * _stored_size(afresh) + held_size
         return plans if size <= largest_size else None
 
     @property
@@ -169,27 +176,36 @@ class Planner:
         joined = self._joinable() if join else set()
         for span in self._spans:
             hand = span.hand
-            dropped = int(hand.sizes[hand.rows == DROPPED].sum())
-            if not (dropped or span.number in joined or span.number in self._unsafe):
+            is_dropped = hand.rows == DROPPED
+            dropped = int(hand.sizes[is_dropped].sum())
+            is_joined = span.number in joined
+            is_unsafe = span.number in self._unsafe
+            if not (dropped or is_joined or is_unsafe):
                 if (hand.rows != DROPPED).any():
                     plans.append(kept_span(span))
                 continue
             if (hand.rows == HELD).any():
                 plans.append(held_span(span))
             staying = hand.where(hand.rows >= 0)
-            if span.number in joined:
+            if is_joined:
                 added.update(staying.rows.tolist())
                 continue
             # A small file that was edited goes back where it was, so that no other span is needed.
-            back = np.array(returning.get(span.number, []), np.int64)
-            room = 2 * dropped + largest_small_file(int(hand.sizes.sum()))
-            back = back[np.cumsum(self._folder.sizes[back]) <= room]
+            edited_rows = returning.get(span.number, [])
+            edited = np.array(edited_rows, np.int64)
+            old_size = int(hand.sizes.sum())
+            room = 2 * dropped + largest_small_file(old_size)
+            edited_sizes = self._folder.sizes[edited]
+            fits = np.cumsum(edited_sizes) <= room
+            back = edited[fits]
             added.difference_update(back.tolist())
-            hand = Hand.joined([staying, Hand.of_whole(back, self._folder.sizes)])
+            coming_back = Hand.of_whole(back, self._folder.sizes)
+            hand = Hand.joined([staying, coming_back])
             if len(hand.rows):
                 plans.append(self._recomputed(hand, span))
         if added:
-            plans += self._added(np.array(sorted(added), np.int64))
+            added_rows = np.array(sorted(added), np.int64)
+            plans += self._added(added_rows)
         return self._with_parity_for_added(plans)
 
     def _added(self, rows: Integers) -> list[SpanPlan]:
@@ -210,20 +226,28 @@ class Planner:
         for span in added:
             is_added[_rows_of_files(span.hand)] = True
         for span in self._spans:
-            if not span.added_later and is_added[_rows_of_files(span.hand)].any():
+            if span.added_later:
+                continue
+            if is_added[_rows_of_files(span.hand)].any():
                 return set()
         return {span.number for span in added}
 
     def _recomputed(self, hand: Hand, old: OldSpan) -> SpanPlan:
         """Plan to compute an old span again, with the entries of this hand."""
         # Pieces are checked by their old checksums, so with those the block size stays.
-        has_pieces = (hand.sizes < self._folder.sizes[hand.rows]).any()
+        whole_sizes = self._folder.sizes[hand.rows]
+        has_pieces = (hand.sizes < whole_sizes).any()
         block_size = old.geometry.block_size if has_pieces else 0
-        span = self._dealer.span_for(hand, _MARGIN * self._least_share, block_size)
-        return SpanPlan(Making.COMPUTE, span._replace(added_later=old.added_later), old)
+        share = _MARGIN * self._least_share
+        span = self._dealer.span_for(hand, share, block_size)
+        span = span._replace(added_later=old.added_later)
+        return SpanPlan(Making.COMPUTE, span, old)
 
     def _with_parity_for_added(self, plans: list[SpanPlan]) -> list[SpanPlan]:
-        """Give the added files parity for all of them, or if less for what must be safe."""
+        """Raise the parity of the new spans of added files.
+
+        It covers as many bytes as must be safe to lose, but no more than those files have.
+        """
 
         def is_new(plan: SpanPlan) -> bool:
             return plan.making is Making.COMPUTE and plan.span.added_later
@@ -234,7 +258,8 @@ class Planner:
         stronger = []
         for plan in plans:
             if is_new(plan):
-                needed = math.ceil(share * plan.coded.load.padded.sum())
+                padded_size = plan.coded.load.padded.sum()
+                needed = math.ceil(share * padded_size)
                 parity = max(plan.span.parity, needed)
                 plan = plan._replace(span=plan.span._replace(parity=parity))
             stronger.append(plan)
@@ -248,7 +273,7 @@ class Planner:
             if sure_rows(old.code, old.geometry) < old.geometry.parity_rows:
                 return False  # It is not known what such a code restores.
         protection = self._dealer.protection
-        own = [plan.as_written(protection) for plan in plans if plan.making is not Making.HOLD]
+        own = [plan.as_written(protection) for plan in _without_held(plans)]
         total = self._folder.total
         wanted = int(self._least_share * self._folder.pooled)
         safe_loss = min(safe_losses(self._folder, own), default=total)
@@ -256,13 +281,17 @@ class Planner:
 
     def _is_worthwhile(self, plans: list[SpanPlan], afresh: list[SpanPlan]) -> bool:
         """Whether `plans`, which reuse old spans, are better than to deal `afresh`."""
-        own = [plan for plan in plans if plan.making is not Making.HOLD]
-        computed = [plan for plan in own if plan.making is Making.COMPUTE]
+        own = _without_held(plans)
+        computed = _made_by(Making.COMPUTE, own)
         added = [plan for plan in own if plan.span.added_later]
         if self._is_weak(plans):
             return False
         # Added files that only share their parity must have been dealt together.
-        in_part = {plan.coded.update for plan in added if not plan.coded.is_wholly_restorable}
+        in_part = set()
+        for plan in added:
+            coded = plan.coded
+            if not coded.is_wholly_restorable:
+                in_part.add(coded.update)
         if len(in_part) > 1 and self._dealer.protection.is_adjustable:
             return False
         if len(added) > _MOST_ADDED_SPANS + len(computed):
@@ -281,24 +310,33 @@ def kept_span(old: OldSpan) -> SpanPlan:
     dropped = old.hand.rows == DROPPED
     hand = old.hand.where(~dropped)
     parity = parity_left(old.code, old.geometry, old.hand.sizes, dropped)
-    return SpanPlan(
-        Making.KEEP, NewSpan(hand, old.geometry.block_size, parity, old.added_later), old
-    )
+    span = NewSpan(hand, old.geometry.block_size, parity, old.added_later)
+    return SpanPlan(Making.KEEP, span, old)
 
 
 def can_do_without(old: OldSpan, erased: Flags) -> bool:
     """Whether a span has enough parity left if these entries are gone for good."""
-    parity = sure_parity(old.code, old.geometry)
-    if parity >= old.geometry.data_blocks * old.geometry.block_size:
+    geometry = old.geometry
+    parity = sure_parity(old.code, geometry)
+    if parity >= geometry.data_blocks * geometry.block_size:
         return True
-    left = parity_left(old.code, old.geometry, old.hand.sizes, erased)
+    left = parity_left(old.code, geometry, old.hand.sizes, erased)
     return left >= (1 - limits.MOST_RETIRED) * parity
 
 
 def held_span(old: OldSpan) -> SpanPlan:
     """Plan for the held records of a span whose other files are computed again."""
     hand = old.hand.where(old.hand.rows == HELD)
-    return SpanPlan(Making.HOLD, NewSpan(hand, old.geometry.block_size), old)
+    span = NewSpan(hand, old.geometry.block_size)
+    return SpanPlan(Making.HOLD, span, old)
+
+
+def _made_by(making: Making, plans: list[SpanPlan]) -> list[SpanPlan]:
+    return [plan for plan in plans if plan.making is making]
+
+
+def _without_held(plans: list[SpanPlan]) -> list[SpanPlan]:
+    return [plan for plan in plans if plan.making is not Making.HOLD]
 
 
 def _rows_of_files(hand: Hand) -> Integers:

@@ -62,12 +62,19 @@ class Revision:
         """The records that keep their bytes, but get another name, mode or mtime."""
         staying = {name: kept.entry for name, kept in self.kept.items()}
         staying.update(self.held)
-        return {name: entry for name, entry in staying.items() if entry != self.records[name]}
+        amended = {}
+        for name, entry in staying.items():
+            if entry != self.records[name]:
+                amended[name] = entry
+        return amended
 
     @property
     def gaining_a_record(self) -> set[bytes]:
         """The names that get a record in this run, or another record than they had."""
-        names = {entry.name for name, entry in self.amended.items() if entry.name != name}
+        names = set()
+        for name, entry in self.amended.items():
+            if entry.name != name:
+                names.add(entry.name)
         names.update(self.fresh)
         names.update(revived.entry.name for revived in self.revived)
         return names
@@ -89,7 +96,8 @@ class Revision:
         new = {}
         for name, entry in self.fresh.items():
             new[name] = replace(entry, digest=digests[name])
-        new |= {revived.entry.name: revived.entry for revived in self.revived}
+        for revived in self.revived:
+            new[revived.entry.name] = revived.entry
         changes = []
         for name, entry in self.amended.items():
             if is_retired(name):

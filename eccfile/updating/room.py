@@ -19,8 +19,10 @@ def require_room_for(writing: Writing, job: Job, revision: Revision) -> None:
     if not writing.spans:
         return
     name = job.sidecar.source.name
-    if job.options.volumes and any(map(system.path.islink, stored_files(name))):
-        return  # Such volumes may lie on several disks.
+    if job.options.volumes:
+        volumes = stored_files(name)
+        if any(map(system.path.islink, volumes)):
+            return  # Such volumes may lie on several disks.
     needed = 0
     for plan in writing.spans:
         if plan.making is Making.COMPUTE:
@@ -30,7 +32,8 @@ def require_room_for(writing: Writing, job: Job, revision: Revision) -> None:
     remark = " more"
     if writing.rewrites:
         remark = " to be written anew"
-        outdated = sum(revision.records[name].size for name in revision.outdated)
+        records = revision.records
+        outdated = sum(records[name].size for name in revision.outdated)
         if versions := outdated + job.layout.retired_size:
             remark += f", with up to {format_size(versions)} for the history"
     require_room(SafePath.of(name), needed, remark)

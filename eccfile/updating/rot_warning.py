@@ -29,7 +29,10 @@ def maybe_rotted(plan: SidecarPlan, scope: Scope) -> set[bytes]:
         if name in verdicts:
             if verdicts[name].evidence.looks_rotted:
                 names.add(name)
-        elif revision.records[name].size == revision.fresh[name].size > 0:
+            continue
+        old_size = revision.records[name].size
+        new_size = revision.fresh[name].size
+        if new_size > 0 and new_size == old_size:
             unchecked.add(name)
     names |= _by_checksums_alone(unchecked, plan)
     return names - _earlier_versions(names, plan)
@@ -43,9 +46,10 @@ def _earlier_versions(names: Set[bytes], plan: SidecarPlan) -> set[bytes]:
     if not names:
         return set()
     files = plan.job.files
+    sidecar = plan.job.sidecar
     digests: dict[bytes, set[bytes]] = {files.logged_name(name): set() for name in names}
     with contextlib.suppress(StorageError):  # A damaged log only leaves the warning in place.
-        history = History(plan.job.sidecar.source.name, plan.job.sidecar.identity)
+        history = History(sidecar.source.name, sidecar.identity)
         for run in history.runs:
             for old, _ in history.changes_of(run):
                 if old and old.name in digests:
@@ -53,7 +57,10 @@ def _earlier_versions(names: Set[bytes], plan: SidecarPlan) -> set[bytes]:
     found = set()
     for name in names:
         earlier = digests[files.logged_name(name)]
-        if earlier and files.tree.source(name).digest() in earlier:
+        if not earlier:
+            continue
+        digest = files.tree.source(name).digest()
+        if digest in earlier:
             found.add(name)
     return found
 
@@ -69,7 +76,9 @@ def _by_checksums_alone(names: Set[bytes], plan: SidecarPlan) -> set[bytes]:
     for number in sorted(layout.spans_of(names)):
         span = layout.span(number)
         for place, name in enumerate(span.entries.names):
-            if name in left and not _is_like_rot(span, place, tree.source(name)):
+            if name not in left:
+                continue
+            if not _is_like_rot(span, place, tree.source(name)):
                 left.remove(name)
     return left
 
@@ -78,19 +87,24 @@ def _is_like_rot(span: NativeSpan, place: int, file: Source) -> bool:
     """Whether each block of a piece is as recorded, has a flipped bit or two, or is one byte."""
     entry = span.entries[place]
     size = span.header.geometry.block_size
-    recorded = span.first_checksums(place, ranges.ceiling(entry.size, size))
+    block_count = ranges.ceiling(entry.size, size)
+    recorded = span.first_checksums(place, block_count)
     if recorded is None:
         return False
     for start, stop in ranges.cut([0, len(recorded)], _BLOCKS_AT_ONCE):
         offset = entry.offset + start * size
-        blocks = file.read(offset, (stop - start) * size).reshape(-1, size)
-        bytes_left = entry.size - np.arange(start, stop) * size
+        length = (stop - start) * size
+        blocks = file.read(offset, length).reshape(-1, size)
+        block_offsets = np.arange(start, stop) * size
+        bytes_left = entry.size - block_offsets
         lengths = bytes_left.clip(max=size)
         expected = recorded[start:stop]
-        differs = CRC64.of_blocks(blocks, size)[:, 0] != expected
-        has_several_values = (blocks != blocks[:, :1]).any(axis=1)
-        differs &= has_several_values
-        found = np.pad(blocks[differs], [(0, 0), (0, 1)])
+        checksums = CRC64.of_blocks(blocks, size)[:, 0]
+        first_bytes = blocks[:, :1]
+        has_several_values = (blocks != first_bytes).any(axis=1)
+        differs = (checksums != expected) & has_several_values
+        one_more_column = [(0, 0), (0, 1)]
+        found = np.pad(blocks[differs], one_more_column)
         right, mended = kernels.mend(found, lengths[differs], expected[differs])
         if not mended.all():
             return False

@@ -19,6 +19,7 @@ class Accepted(NamedTuple):
     folders: frozenset[bytes] = frozenset()
 
     def covers(self, name: bytes) -> bool:
+        """Whether this name is accepted, or a folder above it."""
         above = name
         while above and above not in self.folders:
             above = posixpath.dirname(above)
@@ -26,6 +27,8 @@ class Accepted(NamedTuple):
 
 
 class Scope(NamedTuple):
+    """The names that one update works on."""
+
     part: Part
     left_out: LeftOut
     accepted: Accepted
@@ -40,7 +43,8 @@ class Scope(NamedTuple):
         excludes = Excludes(globs)
         excluded = _excluded_names(tree, excludes)
         # Hard links have one content, so to accept one is to accept all.
-        accepted = accepted._replace(files=accepted.files | tree.hard_links_of(accepted.files))
+        hard_links = tree.hard_links_of(accepted.files)
+        accepted = accepted._replace(files=accepted.files | hard_links)
         return cls(part, left_out, accepted, excluded, excludes.unmatched)
 
     def takes(self, name: bytes | None) -> bool:
@@ -80,6 +84,7 @@ def _excluded_names(tree: Tree, excludes: Excludes) -> set[bytes]:
     if not excludes:
         return excluded
     for name in [*tree.stats, *tree.unreadable, *tree.unheld_links]:
-        if posixpath.dirname(name) in excluded or excludes.match(name):
+        folder = posixpath.dirname(name)
+        if folder in excluded or excludes.match(name):
             excluded.add(name)
     return excluded

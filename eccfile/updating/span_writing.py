@@ -52,7 +52,8 @@ class PlanWriter:
         self._protection = plan.job.options.protection
         self._amended = revision.amended
         # For each file on the disk that is not simply recorded under its name: its new record.
-        self._entry_of_file = {kept.holder: kept.entry for kept in revision.kept.values()}
+        all_kept = revision.kept.values()
+        self._entry_of_file = {kept.holder: kept.entry for kept in all_kept}
         self._entry_of_file |= revision.fresh
         self._style = self._choose_style()
         #: The digest of each fresh file that has been written.
@@ -66,9 +67,10 @@ class PlanWriter:
         after = None
         if self._amendments is not None:
             last_header = self._job.sidecar.headers()[-1]
-            kept = plans[: len(self._job.layout.spans)]
-            plans = plans[len(kept) :]
-            size = sum(int(plan.hand.sizes.sum()) for plan in kept)
+            kept_count = len(self._job.layout.spans)
+            kept = plans[:kept_count]
+            plans = plans[kept_count:]
+            size = sum(map(_data_size, kept))
             after = Written(last_header.as_amended(), size, "")
             style = style._replace(update=last_header.number + 1, amendments=self._amendments)
         elif not self._job.options.volumes:
@@ -105,7 +107,8 @@ class PlanWriter:
             code = plan.span.code(self._protection)
             return self._style.lay_out(entries, code, plan.span.added_later)[1]
         held = self._held(plan)
-        return self._style.lay_out(self._as_stored(held.entries), held.code)[1]
+        entries = self._as_stored(held.entries)
+        return self._style.lay_out(entries, held.code)[1]
 
     def _choose_style(self) -> Style:
         sidecar = self._job.sidecar
@@ -123,21 +126,28 @@ class PlanWriter:
 
     def _folder_version(self) -> int:
         """Return the version of the format that the spans of a folder need."""
-        hands = [plan.hand for plan in self._plans if plan.making is not Making.REVIVE]
+        hands = []
+        revived = []
+        for plan in self._plans:
+            if plan.making is Making.REVIVE:
+                revived.append(plan.hand)
+            else:
+                hands.append(plan.hand)
         version = version_for(hands, sizes_of(self._files.tree))
         if self._revision.held:
-            newest = max(header.version for header in self._job.sidecar.headers())
+            old_headers = self._job.sidecar.headers()
+            newest = max(header.version for header in old_headers)
             version = max(version, min(newest, PIECES_VERSION))
-        revived = [plan.hand for plan in self._plans if plan.making is Making.REVIVE]
         if any(hand.offsets.any() for hand in revived):
             version = PIECES_VERSION
         return version
 
     def _as_stored(self, entries: EntryTable) -> EntryTable:
-        """A lone file is recorded under the name that the user gave, even if that is a link."""
+        """Give a lone file's entry the name that the user gave, even if that is a link."""
         if not self._files.lone_name:
             return entries
-        name = os.fsencode(system.path.basename(self._files.path))
+        leaf = system.path.basename(self._files.path)
+        name = os.fsencode(leaf)
         return replace(entries, names=[name])
 
     def _old_entries(self, span: NativeSpan, numbers: list[int]) -> EntryTable:
@@ -147,6 +157,7 @@ class PlanWriter:
         return _relabelled(entries, self._amended)
 
     def _with_new_manifest(self, plan: SpanPlan, style: Style) -> tuple[Header, Catalog]:
+        """Return the header and the catalog of a kept span, with its entries as they are to be."""
         assert plan.old is not None
         assert style.recipe is not None
         span = self._job.layout.span(plan.old.number)
@@ -167,7 +178,8 @@ class PlanWriter:
         assert plan.old is not None
         span = self._job.layout.span(plan.old.number)
         header, catalog = self._with_new_manifest(plan, writer.next_style)
-        unread = dict.fromkeys(range(len(span.entries)), Absent(""))
+        numbers = range(len(span.entries))
+        unread = dict.fromkeys(numbers, Absent(""))
         inputs = span.recovery_inputs(DataSources(unread))
         reader = BlockReader(inputs.locations, inputs.checksum, inputs.checksums)
         try:
@@ -178,20 +190,25 @@ class PlanWriter:
             writer.copy(header, catalog, restored.table, last=last)
 
     def _computed_entries(self, plan: SpanPlan) -> EntryTable:
+        """Return the entries of a span that is computed from the files on the disk."""
         entries = entries_in(self._files.tree, plan.hand)
+        sizes = entries.whole_sizes.tolist()
         # The listing is renewed after a repair, and the user may have saved the file just then.
-        for name, size in zip(entries.names, entries.whole_sizes.tolist(), strict=True):
-            if name in self._entry_of_file and self._entry_of_file[name].size != size:
+        for name, size in zip(entries.names, sizes, strict=True):
+            planned = self._entry_of_file.get(name)
+            if planned and planned.size != size:
                 raise changed(self._files.safe_path(name).path)
         return _relabelled(entries, self._entry_of_file)
 
     def _compute(self, writer: SpanWriter, plan: SpanPlan, *, last: bool) -> None:
+        """Write a span whose parity is computed from the files on the disk."""
         entries = self._computed_entries(plan)
         known: dict[int, Checksums] = {}
         pieces = np.flatnonzero(plan.hand.sizes < entries.whole_sizes)
         if plan.old and len(pieces):  # The other pieces are not read, so the digests carry over.
             span = self._job.layout.span(plan.old.number)
-            places = _places_among(plan.old.hand.rows, plan.hand.rows[pieces])
+            piece_rows = plan.hand.rows[pieces]
+            places = _places_among(plan.old.hand.rows, piece_rows)
             checksums = span.checksums_of(places.tolist())
             known = dict(zip(pieces.tolist(), checksums, strict=True))
             entries = replace(entries, digests=entries.digests.copy())
@@ -210,14 +227,18 @@ class PlanWriter:
             row = plan.hand.rows[number]
             name = tree.stats.names[row]
             digest = written.digests[number].tobytes()
-            entry = self._entry_of_file.get(name)
-            expected = entry.digest if entry else self._job.layout.digests[row].tobytes()
+            if entry := self._entry_of_file.get(name):
+                expected = entry.digest
+            else:
+                recorded = self._job.layout.digests[row]
+                expected = recorded.tobytes()
             if expected not in (digest, NO_DIGEST):
                 raise changed(self._files.safe_path(name).path)
             if name in self._revision.fresh:
                 self.digests[name] = digest
 
     def _hold(self, writer: SpanWriter, plan: SpanPlan, *, last: bool) -> None:
+        """Write a span of held or revived records, and make sure that their digests hold."""
         held = self._held(plan)
         entries = self._as_stored(held.entries)
         written = writer.write(entries, held.sources, held.code, last=last, known=held.known)
@@ -254,7 +275,7 @@ class PlanWriter:
         total = 0
         held = 0
         for plan in self._plans:
-            size = int(plan.hand.sizes.sum())
+            size = _data_size(plan)
             total += size
             if plan.making in (Making.HOLD, Making.REVIVE):
                 held += size
@@ -264,20 +285,25 @@ class PlanWriter:
     def _from_old_span(
         self, plan: SpanPlan
     ) -> tuple[EntryTable, dict[int, Source], dict[int, Checksums]]:
+        """Recover the held entries of an old span. Returns them, their bytes and checksums."""
         assert plan.old is not None
         span = self._job.layout.span(plan.old.number)
-        numbers = np.flatnonzero(plan.old.hand.rows == HELD).tolist()
+        is_held = plan.old.hand.rows == HELD
+        numbers = np.flatnonzero(is_held).tolist()
         result = self._recoverer.recover(span)
         sources: dict[int, Source] = {}
         known = {}
         for place, number in enumerate(numbers):
             if span.entries.sizes[number]:
-                path = self._files.safe_path(self._files.names_in(span)[number]).path
+                name = self._files.names_in(span)[number]
+                path = self._files.safe_path(name).path
                 sources[place] = RecoveredFile(path, result, number)
-                known[place] = result.table.expected[result.blocks_of(number)]
+                blocks = result.blocks_of(number)
+                known[place] = result.table.expected[blocks]
         return self._old_entries(span, numbers), sources, known
 
     def _from_history(self, plan: SpanPlan) -> tuple[EntryTable, dict[int, Source]]:
+        """Return the entries of a span of revived records, and the sources of their bytes."""
         entries = []
         sources = {}
         pieces = np.stack(plan.hand, axis=1).tolist()
@@ -300,6 +326,10 @@ def _places_among(rows: Integers, sought: Integers) -> Integers:
 def _size_to_read(plan: SpanPlan) -> int:
     if plan.old and plan.making is Making.KEEP:
         return plan.old.geometry.parity_size
+    return _data_size(plan)
+
+
+def _data_size(plan: SpanPlan) -> int:
     return int(plan.hand.sizes.sum())
 
 
@@ -311,12 +341,15 @@ def _start_of_added(plans: Sequence[SpanPlan]) -> int:
     """
     start = len(plans)
     for plan in reversed(plans):
-        if not (plan.span.added_later and (plan.hand.rows >= 0).all()):
+        if not plan.span.added_later:
+            break
+        if (plan.hand.rows < 0).any():  # The span has a held record.
             break
         start -= 1
     if start == len(plans):
         return 0
-    added = np.concatenate([plan.hand.rows for plan in plans[start:]])
+    added_plans = plans[start:]
+    added = np.concatenate([plan.hand.rows for plan in added_plans])
     for plan in plans[:start]:
         if np.isin(plan.hand.rows, added).any():
             return 0  # An added file has a piece in an earlier span.

@@ -1,4 +1,7 @@
-"""Keeps what is ended by a sidecar that was made elsewhere: by `protect -f`, or earlier in time."""
+"""Saves the versions that end when a whole other sidecar takes the place of today's.
+
+That sidecar is a new one from `protect -f`, or an earlier one that an undo puts back.
+"""
 
 import contextlib
 from collections import Counter
@@ -42,6 +45,7 @@ class RecordComparison:
         self._usual_names = {usual_name(entry.name) for entry in self.retired}
 
     def add(self, entries: EntryTable) -> None:
+        """Take in the entries of one span of the new sidecar."""
         for entry in self._records_in(entries):
             if entry.name in self._usual_names:
                 self.later_versions[entry.name] = entry
@@ -66,9 +70,12 @@ class RecordComparison:
         changes = []
         for entry, successor in zip(ended, successors, strict=True):
             if successor is None and by_digest.get(entry.digest):
-                successor = added.pop(by_digest[entry.digest].pop())
+                name = by_digest[entry.digest].pop()
+                successor = added.pop(name)
             changes.append(RecordChange(entry, successor))
-        return changes + [RecordChange(None, entry) for entry in added.values()]
+        for entry in added.values():
+            changes.append(RecordChange(None, entry))
+        return changes
 
     def _ended(self) -> list[Entry]:
         """Return the old records that the new sidecar does not have in just the same form."""
@@ -81,9 +88,11 @@ class RecordComparison:
         return ended
 
     def _place_of(self, entry: Entry) -> int | None:
-        value = np.uint64(_hash(entry))
-        place = int(self._old_hashes.searchsorted(value))
-        if place < len(self._old_hashes) and self._old_hashes[place] == value:
+        """Return the place of a record among the old hashes, or None if the record is new."""
+        hashes = self._old_hashes
+        sought = np.uint64(_hash(entry))
+        place = int(hashes.searchsorted(sought))
+        if place < len(hashes) and hashes[place] == sought:
             return place
         return None
 
@@ -99,6 +108,7 @@ class RecordComparison:
                 yield from self._records_in(span.entries.where(retired))
 
     def _records_in(self, entries: EntryTable) -> Iterator[Entry]:
+        """Yield the record of each file whose last piece is among these entries."""
         for entry in entries:
             if entry.rest:
                 continue
@@ -109,7 +119,8 @@ class RecordComparison:
 
 
 def _hash(entry: Entry) -> int:
-    return int.from_bytes(blake3(pack_entry(entry)).digest(8), "little")
+    digest = blake3(pack_entry(entry)).digest(8)
+    return int.from_bytes(digest, "little")
 
 
 class Ended(NamedTuple):
@@ -133,7 +144,8 @@ def save_ended(
 
     The new sidecar is made from the `files`.
     """
-    new = {change.new.name: change.new for change in changes if change.new}
+    new_entries = (change.new for change in changes)
+    new = {entry.name: entry for entry in new_entries if entry}
     recorded_again = {entry.digest for entry in new.values()}
     names = set()
     old_records = [change.old for change in changes]
@@ -144,10 +156,12 @@ def save_ended(
     if not names:
         return Ended()
     selection = Selection(names=names, spans=set(), shifts=Counter({0: 1}))
-    recoverer = SpanRecoverer(old, replace(files, selection=selection), work, cache=True)
+    selected = replace(files, selection=selection)
+    recoverer = SpanRecoverer(old, selected, work, cache=True)
     with contextlib.suppress(FormatError, PluginError):
         checked = verify_files(recoverer, at_all_rot=True)
-        versions = [file for file in checked.found.values() if file.recoverable]
+        found = checked.found.values()
+        versions = [file for file in found if file.recoverable]
         keeper.save_versions(versions, recoverer, bases=new | comparison.later_versions)
         rotted = []
         for verdict in checked.verdicts.values():
@@ -156,7 +170,7 @@ def save_ended(
                 rotted.append(verdict.moved_to or verdict.evidence.name)
         return Ended(
             saved=[file.name for file in versions],
-            beyond_repair=[file.name for file in checked.found.values() if not file.recoverable],
+            beyond_repair=[file.name for file in found if not file.recoverable],
             maybe_rotted=rotted,
         )
     return Ended(beyond_repair=sorted(names))  # The old parity cannot be used here.

@@ -70,8 +70,9 @@ def survey(job: Job, scope: Scope, undecided_before: Set[bytes]) -> Survey:
     if files.lone_name:
         in_doubt.add(files.lone_name)
     records = _records_to_look_at(job, scope, in_doubt)
-    if job.sidecar.stat and not files.lone_name:
-        unseen = set(_written_unseen(job.layout, files, scope, job.sidecar.stat, records))
+    sidecar_status = job.sidecar.stat
+    if sidecar_status and not files.lone_name:
+        unseen = set(_written_unseen(job.layout, files, scope, sidecar_status, records))
         records |= job.layout.records(unseen)
         in_doubt |= unseen
     holders = {}
@@ -101,7 +102,8 @@ def survey(job: Job, scope: Scope, undecided_before: Set[bytes]) -> Survey:
     shifts = _count_shifts(job.layout, files, records, holders | shifted_outside)
     sought = [records[name] for name in suspects]
     clock = Clock.of(+shifts)
-    must_check = _may_have_rotted(sought, files, set(holders.values()), clock)
+    explained = set(holders.values())
+    must_check = _may_have_rotted(sought, files, explained, clock)
     must_check |= suspects & in_doubt
     return Survey(records, holders, suspects, must_check, shifts, shifted_outside)
 
@@ -132,15 +134,17 @@ def _may_have_rotted(
     for name in candidates:
         if tree.has_file(name) and name not in holders:
             status = tree.stats[name]
-            unexplained[status.size, status.mtime_ns % QUARTER_HOUR].append(name)
+            key = (status.size, status.mtime_ns % QUARTER_HOUR)
+            unexplained[key].append(name)
     found = set()
     for record in suspects:
         if tree.has_file(record.name):
             has_its_mtime = _shift(record, tree) is not None
-            has_note = files.safe_path(record.name).scratch(MTIME_NOTE).name in tree.scratch
-            if has_its_mtime or has_note:
+            note = files.safe_path(record.name).scratch(MTIME_NOTE)
+            if has_its_mtime or note.name in tree.scratch:
                 found.add(record.name)
-        alike = unexplained.get((record.size, record.mtime_ns % QUARTER_HOUR))
+        key = (record.size, record.mtime_ns % QUARTER_HOUR)
+        alike = unexplained.get(key)
         if alike and record.size:
             found.add(record.name)
             found.update(names.intersection(alike[:_LOOK_ALIKES_CHECKED]))
@@ -150,16 +154,20 @@ def _may_have_rotted(
 def _interrupted(files: ProtectedFiles) -> Iterator[bytes]:
     """Yield the names beside which a repair has left its journal."""
     tree = files.tree
-    folders = {posixpath.dirname(name) for name in tree.scratch if name.endswith(JOURNAL)}
+    journals = (name for name in tree.scratch if name.endswith(JOURNAL))
+    folders = set(map(posixpath.dirname, journals))
     if not folders:
         return
     for name in tree.stats:
-        in_question = posixpath.dirname(name) in folders
-        if in_question and files.safe_path(name).scratch(JOURNAL).name in tree.scratch:
+        if posixpath.dirname(name) not in folders:
+            continue
+        journal = files.safe_path(name).scratch(JOURNAL)
+        if journal.name in tree.scratch:
             yield name
 
 
 def _may_be_unchanged(record: Entry, tree: Tree) -> bool:
+    """Whether the listing leaves it possible that a name still has its recorded content."""
     now = entry_of(tree, record.name)
     if now is None:
         return False
@@ -191,7 +199,8 @@ def _count_shifts(
 ) -> Counter[int | None]:
     """Count the files that are taken to be intact, by the shift of their mtimes."""
     shifts = Counter[int | None]()
-    shifts[0] = int(_plain_files(layout, files, records).sum())
+    plain_count = _plain_files(layout, files, records).sum()
+    shifts[0] = int(plain_count)
     for name, holder in holders.items():
         record = records[name]
         if record.size:
@@ -222,13 +231,15 @@ def _written_unseen(
     # A file whose ctime is its mtime has not been touched since it was last written.
     unread = _plain_files(layout, files, records) & (ctimes != mtimes)
     if scope.part:
-        unread &= np.fromiter(map(scope.part.has, stats.names), bool, len(stats))
+        in_part = map(scope.part.has, stats.names)
+        unread &= np.fromiter(in_part, bool, len(stats))
     if not unread.any():
         return
     recent = unread & (ctimes >= sidecar.ctime_ns)
     # Another file of the same size and mtime may have been given this one's name.
     gone = [record for name, record in records.items() if name not in stats]
-    alike = unread & _look_alike(stats.columns["size"], mtimes, gone)
+    sizes = stats.columns["size"]
+    alike = unread & _look_alike(sizes, mtimes, gone)
     chosen = recent & alike
     # Before we say that nothing has changed, we look for an edit that has kept its mtime.
     matching = files.matching
@@ -250,7 +261,8 @@ def _with_other_start(layout: Layout, files: ProtectedFiles, rows: Integers) -> 
     tree = files.tree
     for old in layout.spans:
         hand = old.hand
-        is_start = np.isin(hand.rows, rows) & (hand.offsets == 0)
+        is_start = np.isin(hand.rows, rows)
+        is_start &= hand.offsets == 0
         for place in np.flatnonzero(is_start).tolist():
             name = tree.stats.names[hand.rows[place]]
             # The span gets no name here, so that it is freed before the next one is read.
@@ -266,7 +278,8 @@ def _look_alike(sizes: Integers, mtimes_ns: Integers, gone: list[Entry]) -> Flag
     keys ^= np.append(mtimes_ns, others.mtimes_ns)
     ordered = np.sort(keys)
     later = ordered[1:]
-    repeated = np.unique(later[later == ordered[:-1]])
+    is_repeat = later == ordered[:-1]
+    repeated = np.unique(later[is_repeat])
     own = keys[: len(sizes)]
     padded = np.append(repeated, 0)  # A search may end after the last one.
     alike: Flags = padded[np.searchsorted(repeated, own)] == own
