@@ -20,10 +20,13 @@ from eccfile.verification.files import ProtectedFiles, list_files, match_files
 from eccfile.verification.wrong_sidecar import not_here, require_whole_folder
 from eccfile.work import Work
 
+# So much is added to an mtime that would otherwise pass for a shift of today's.
 _LATER_NS = 10 * 10**9
 
 
 class Past(NamedTuple):
+    """The records from before a run, paired with the files as they are now."""
+
     parity_set: PastSet
     files: ProtectedFiles
     #: Today's records of the names whose bytes were others then.
@@ -35,14 +38,20 @@ class Past(NamedTuple):
         """Give a new mtime to each restored file that would pass for today's version with rot."""
         actions = []
         for action in plan.actions:
-            today = self.records_today.get(self.files.logged_name(action.file.name))
+            name = self.files.logged_name(action.file.name)
+            today = self.records_today.get(name)
             if today and shift_of(today.mtime_ns, action.mtime_ns) is not None:
-                mtime_ns = time.time_ns()
-                if shift_of(today.mtime_ns, mtime_ns) is not None:
-                    mtime_ns += _LATER_NS
-                action = action._replace(mtime_ns=mtime_ns)
+                action = action._replace(mtime_ns=_mtime_of_an_edit(today))
             actions.append(action)
         return plan._replace(actions=actions)
+
+
+def _mtime_of_an_edit(today: Entry) -> int:
+    """Return the present time, or a later one if that would pass for the recorded mtime."""
+    mtime_ns = time.time_ns()
+    if shift_of(today.mtime_ns, mtime_ns) is not None:
+        mtime_ns += _LATER_NS
+    return mtime_ns
 
 
 def open_past(
@@ -72,7 +81,8 @@ def open_past(
         )
     then = earlier if gap else {**today, **earlier}
     records = [entry for _, entry in sorted(then.items()) if entry]
-    if not any(files.part.has(entry.name) for entry in records):
+    names = (entry.name for entry in records)
+    if not any(map(files.part.has, names)):
         raise UsageError(
             f"{printable(files.part_path)} was not recorded before run {number}; "
             "`eccfile history` lists the runs that have touched it"
@@ -81,16 +91,19 @@ def open_past(
     past = PastSet(sidecar, records, finder)
     other_bytes = {}
     for name, entry in earlier.items():
-        if entry and name in today and not entry.has_content_of(today[name]):
-            other_bytes[name] = today[name]
+        now = today.get(name)
+        if entry and now and not entry.has_content_of(now):
+            other_bytes[name] = now
     files_then = _files_then(past, files, runs, Comparing(work))
     return Past(past, files_then, other_bytes, is_incomplete)
 
 
 def require_data_here(sidecar: ParitySet, files: ProtectedFiles) -> None:
     """Refuse to fill an empty mount point with the few files that the history has."""
-    has_recorded_name = len(files.tree.stats) > len(files.matching.new)
-    is_gone = files.matching.gone and not (has_recorded_name or files.matching.certain)
+    matching = files.matching
+    listed_count = len(files.tree.stats)
+    has_recorded_name = listed_count > len(matching.new)
+    is_gone = matching.gone and not (has_recorded_name or matching.certain)
     if sidecar.is_folder and is_gone:
         raise not_here(sidecar, files.path)
 
@@ -114,7 +127,7 @@ def _runs_from(history: History, number: int, files: ProtectedFiles) -> list[Run
 def _records_in_logs(
     history: History, runs: list[Run]
 ) -> tuple[dict[bytes, Entry | None], Run | None]:
-    """For each name that the runs have changed, its record before the first, or None.
+    """Return, for each name that the runs have changed, its record before them, or None.
 
     This stops at a gap in the history, and then returns the run before that gap too.
     """
@@ -155,7 +168,9 @@ def _files_then(
     """Pair the earlier records with the files. What has been excluded since is listed too."""
     for run in runs:
         change = run.account.sidecar
-        settings = change.old_settings if change else None
-        if settings and list(settings.recipe.excludes) != list(past.excludes):
-            return list_files(past, files.path, files.part, settings.recipe.excludes, comparing)
+        if not (change and change.old_settings):
+            continue
+        excludes = change.old_settings.recipe.excludes
+        if list(excludes) != list(past.excludes):
+            return list_files(past, files.path, files.part, excludes, comparing)
     return match_files(past, files.path, files.tree, files.part, comparing)

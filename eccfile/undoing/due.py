@@ -44,28 +44,36 @@ def count_runs_due(history: History, part: Part) -> int:
 
 
 def is_taken_back(history: History, run: Run) -> bool:
-    takers = history.runs_that_take_back(run)
-    return any(taker.is_finished and not taker.head.part for taker in takers)
+    """Whether an undo or a redo has taken all of a run back, and has come to its end."""
+    for taker in history.runs_that_take_back(run):
+        if taker.is_finished and not taker.head.part:
+            return True
+    return False
 
 
 def due_of(history: History, run: Run, part: Part) -> Due | None:
     """Return what is still in effect of a run in this part, or None if nothing is."""
     account = run.account
     deeds = deeds_in(account.deeds, part)
-    changes = [change for change in history.changes_of(run) if touches(change, part)]
+    all_changes = history.changes_of(run)
+    changes = [change for change in all_changes if touches(change, part)]
     has_other_sidecar = account.kept_beside is not None
     if account.sidecar and history.has_replaced_sidecar(run):
-        has_other_sidecar = account.sidecar.old_settings is not None or not run.head.identity
+        has_other_options = account.sidecar.old_settings is not None
+        has_other_sidecar = has_other_options or not run.head.identity
     for taker in history.runs_that_take_back(run):
         done = Part(taker.head.part)
         if taker.is_finished:
-            starts = {deed.record.start for deed in deeds_in(account.deeds, done)}
+            undone = deeds_in(account.deeds, done)
+            starts = {deed.record.start for deed in undone}
             deeds = [deed for deed in deeds if deed.record.start not in starts]
         if taker.is_finished or history.has_replaced_sidecar(taker):
             changes = [change for change in changes if not touches(change, done)]
             if not done:  # That undo was of the whole folder.
                 has_other_sidecar = False
-    due = Due(run, deeds, changes, has_other_sidecar=has_other_sidecar and not part)
+    if part:
+        has_other_sidecar = False
+    due = Due(run, deeds, changes, has_other_sidecar)
     return due if due.deeds or due.changes_sidecar else None
 
 
@@ -79,7 +87,9 @@ def interrupted_before(history: History, due: Due, part: Part) -> Iterator[Due]:
         earlier = due_of(history, run, part)
         if earlier is None:
             continue
-        if run.head.command != head.command or run.head.takes_back != head.takes_back:
+        if run.head.command != head.command:
+            return
+        if run.head.takes_back != head.takes_back:
             return
         if earlier.changes_sidecar:
             return

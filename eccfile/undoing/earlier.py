@@ -101,7 +101,8 @@ def _step_back(plan: FilesPlan, deed: Deed, data: str, *, was_interrupted: bool)
         return
     state = plan.states.get(name) or _on_disk(path)
     if deed.kind is RecordKind.KEPT:
-        plan.states[name] = _before_keeping(deed, state, path_of(data, deed.name))
+        path_then = path_of(data, deed.name)
+        plan.states[name] = _before_keeping(deed, state, path_then)
     elif state.now is None:
         raise StorageError(f"{printable(path.path)} is no longer there")
     elif deed.kind is RecordKind.PATCHED:
@@ -134,12 +135,13 @@ def _is_folder(path: SafePath) -> bool:
 
 
 def _on_disk(path: SafePath) -> Snapshot:
+    """Return a snapshot of a file as it is now. This raises if the file cannot be read."""
     file = file_at(path)
     if not (file and file.stat):
         if system.path.lexists(path.path):
             raise _changed_since(path)
         return Snapshot(path, now=None, content=Absent(path.path), mtime_ns=0)
-    file.read(0, 1)
+    file.read(0, 1)  # Only a read shows whether the file can be opened.
     if file.refusal:
         raise StorageError(f"cannot read {printable(path.path)}: {file.refusal.strerror}")
     return Snapshot(path, now=file, content=file, mtime_ns=file.stat.mtime_ns)
@@ -151,7 +153,7 @@ def _before_patch(deed: Deed, state: Snapshot, *, was_interrupted: bool) -> Snap
     earlier = Unpatched(state.content, change.old_size, deed.parts)
     any_old, any_new = _find_old_and_new_pages(earlier, state.path)
     size = state.content.size
-    has_journal = state.is_as_on_disk and system.path.lexists(state.path.scratch(JOURNAL).path)
+    has_journal = state.is_as_on_disk and _has_journal(state.path)
     if not has_journal and not any_new and size == change.old_size:
         return state
     if has_journal or any_old or size != change.new_size:
@@ -164,13 +166,21 @@ def _before_patch(deed: Deed, state: Snapshot, *, was_interrupted: bool) -> Snap
         is_ours = _is_as_left(state, change)
     if not is_ours:
         raise _changed_since(state.path)
+    pages = None
+    if state.pages is not None:
+        pages = np.union1d(state.pages, earlier.pages)
     return state._replace(
         content=earlier,
         mtime_ns=change.old_mtime_ns,
-        pages=None if state.pages is None else np.union1d(state.pages, earlier.pages),
+        pages=pages,
         backup=None,
         journal=change.detail,
     )
+
+
+def _has_journal(path: SafePath) -> bool:
+    journal = path.scratch(JOURNAL)
+    return system.path.lexists(journal.path)
 
 
 def _find_old_and_new_pages(earlier: Unpatched, path: SafePath) -> tuple[bool, bool]:
@@ -197,15 +207,20 @@ def _is_size_on_the_way(size: int, change: Change) -> bool:
 
 
 def _before_replacement(deed: Deed, state: Snapshot) -> Snapshot:
+    """Return the file as it was before it was replaced. It may be like that again already."""
     change = deed.change()
     looks_as_before = _looks_as_before(state.content.size, state.mtime_ns, change)
     if _is_as_left(state, change):
         earlier = rebuilt(state.content, change.old_size, deed.parts)
+        keep_as = state.keep_as
         if change.detail and state.is_as_on_disk:
             keep_as = state.path.sibling(posixpath.basename(change.detail))
-            state = state._replace(keep_as=keep_as)
         return state._replace(
-            content=earlier, mtime_ns=change.old_mtime_ns, pages=None, backup=None
+            content=earlier,
+            mtime_ns=change.old_mtime_ns,
+            pages=None,
+            backup=None,
+            keep_as=keep_as,
         )
     if looks_as_before and has_saved_bytes(state.content, deed.parts):
         return state
@@ -224,7 +239,8 @@ def _before_keeping(deed: Deed, state: Snapshot, path_then: SafePath) -> Snapsho
         raise _changed_since(state.path)
     backup = path_then.sibling(posixpath.basename(change.detail))
     kept = file_at(backup)
-    if not (kept and kept.stat and _looks_as_before(kept.size, kept.stat.mtime_ns, change)):
+    status = kept.stat if kept else None
+    if not (kept and status and _looks_as_before(kept.size, status.mtime_ns, change)):
         raise StorageError(f"the kept version {printable(backup.path)} is gone or has changed")
     return state._replace(content=kept, mtime_ns=change.old_mtime_ns, pages=None, backup=backup)
 
@@ -243,7 +259,9 @@ def _is_as_left(state: Snapshot, change: Change) -> bool:
         matches = digest == change.new_digest[:16]
     else:
         matches = file.digest() == change.new_digest
-    return matches and not (state.now and len(state.now.unreadable))
+    if not matches:
+        return False
+    return not (state.now and len(state.now.unreadable))
 
 
 def _looks_as_before(size: int, mtime_ns: int, change: Change) -> bool:

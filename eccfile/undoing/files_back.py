@@ -59,6 +59,7 @@ def _may_not_write(path: SafePath) -> str:
 
 
 def put_files_back(plan: FilesPlan, data: str, log: RunLog, work: Work) -> None:
+    """Carry out a plan: first write the files, and then move them to their earlier names."""
     for name, state in plan.states.items():
         if not state.is_as_on_disk:
             _write(name, state, log, work)
@@ -77,7 +78,8 @@ def _write(name: bytes, state: Snapshot, log: RunLog, work: Work) -> None:
     if not (state.now and state.now.stat):  # A kill has left only the backup.
         assert state.backup is not None
         if name:
-            log.save(name, [(RecordKind.MOVED, state.backup.name)])
+            record = (RecordKind.MOVED, state.backup.name)
+            log.save(name, [record])
         else:  # The log of a lone file has no name for any other file.
             log.mention([name])
         log.begin_writing(path.path)
@@ -87,9 +89,14 @@ def _write(name: bytes, state: Snapshot, log: RunLog, work: Work) -> None:
     digest = state.content.digest()
     if digest is None:
         raise changed(path.path)
-    change = Change(status.size, status.mtime_ns, state.content.size, state.mtime_ns, digest)
-    if state.backup:
-        change = change._replace(detail=state.backup.leaf)
+    change = Change(
+        old_size=status.size,
+        old_mtime_ns=status.mtime_ns,
+        new_size=state.content.size,
+        new_mtime_ns=state.mtime_ns,
+        new_digest=digest,
+        detail=state.backup.leaf if state.backup else b"",
+    )
     overwriting = Overwriting(log, name, path, change)
     if state.pages is not None:
         log.begin_writing(path.path)
@@ -107,6 +114,7 @@ def _write(name: bytes, state: Snapshot, log: RunLog, work: Work) -> None:
 
 
 def _replace(state: Snapshot, status: FileStat, keep_as: SafePath | None) -> None:
+    """Put a whole file in the place of the one on the disk: its backup, or a new one."""
     path = state.path
     if state.backup:
         require_unchanged(path, status)
@@ -121,9 +129,11 @@ def _replace(state: Snapshot, status: FileStat, keep_as: SafePath | None) -> Non
 
 
 def _patch(state: Snapshot, status: FileStat, pages: Integers, overwriting: Overwriting) -> None:
+    """Write the earlier content of these pages into the file, under a journal."""
     path = state.path
     size = state.content.size
-    page_ranges = np.stack([pages, pages + 1], axis=1) * PAGE_SIZE
+    starts = pages * PAGE_SIZE
+    page_ranges = np.stack([starts, starts + PAGE_SIZE], axis=1)
     stretches = ranges.merged(page_ranges).clip(max=size)
     save = partial(overwriting.save_pages, journal=state.journal)
     write_journal(path, state.journal)
@@ -140,7 +150,8 @@ def _shared_stretches(old: Source, new: Source, work: Work) -> Integers:
     """Find what two files share, as rows of an offset in `old`, one in `new`, and a length."""
     found = [np.zeros((0, 3), np.int64)]
     for start, stop in ranges.cut([0, old.size], _WINDOW):
-        places = find_shared_blocks(old, range(start, stop), new, PAGE_SIZE, CRC64, work)
+        window = range(start, stop)
+        places = find_shared_blocks(old, window, new, PAGE_SIZE, CRC64, work)
         offsets = np.arange(start, stop, PAGE_SIZE)
         lengths = np.minimum(PAGE_SIZE, stop - offsets)
         shared = places != NOWHERE

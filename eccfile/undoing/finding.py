@@ -91,10 +91,11 @@ class VersionFinder:
                 if id(version) in followed:
                     continue
                 followed.add(id(version))
+                longer_way = (*way, version)
                 if version.base:
-                    ways.append((version.base, (*way, version)))
+                    ways.append((version.base, longer_way))
                 else:
-                    yield from _along((*way, version), Absent(""))
+                    yield from _along(longer_way, Absent(""))
         for records in self._kept_sidecars:
             for content, way in met:
                 for base in records.recovered(content.digest):
@@ -116,7 +117,8 @@ class VersionFinder:
 
         An undo may have written rot back over the only whole copy. Its log still has that.
         """
-        for deed in self._deeds.get(self._files.logged_name(content.name), ()):
+        name = self._files.logged_name(content.name)
+        for deed in self._deeds.get(name, ()):
             with contextlib.suppress(StorageError):
                 if deed.change().old_size == content.size:
                     source = content_before(deed, self._files.path)
@@ -149,6 +151,7 @@ class VersionFinder:
 
     @cached_property
     def _kept_sidecars(self) -> list[RecordedFiles]:
+        """The records of each old sidecar that is kept whole, the latest first."""
         kept = []
         for run in reversed(self._history.runs):
             with contextlib.suppress(EccfileError):  # One that cannot be read has nothing to give.
@@ -165,13 +168,17 @@ class VersionFinder:
         if sidecar.holds_data or sidecar.is_folder != is_for_folder:
             return None
         comparing = Comparing(self._work)
-        files = match_files(sidecar, self._files.path, self._files.tree, Part(), comparing)
-        files = replace(files, copies=self._files.copies)
+        today = self._files
+        files = match_files(sidecar, today.path, today.tree, Part(), comparing)
+        files = replace(files, copies=today.copies)
         return RecordedFiles(sidecar, files, self._work)
 
 
 def _along(way: Sequence[SavedVersion], base: Source) -> Iterator[Source]:
-    """Yield the first version of a way, from the base of its last, unless a step is damaged."""
+    """Rebuild the first version of a way from the base of its last, and yield it.
+
+    Nothing is yielded if a step of the way is damaged.
+    """
     with contextlib.suppress(DamagedLogError):
         for version in reversed(way):
             base = rebuilt(base, version.content.size, version.records)

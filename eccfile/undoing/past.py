@@ -35,6 +35,8 @@ _BLOCK_SIZE = 4096
 
 
 class PastSet(ParitySet):
+    """A parity set that has earlier records, and gets their bytes from a `VersionFinder`."""
+
     holds_data = False
     knows_times = True
 
@@ -70,8 +72,9 @@ def _grouped(records: Sequence[Entry]) -> list[list[Entry]]:
     group: list[Entry] = []
     size = 0
     for entry in records:
-        is_full = len(group) == _MOST_ENTRIES or size + entry.size > _MOST_BYTES
-        if group and is_full:
+        has_most_entries = len(group) == _MOST_ENTRIES
+        would_be_too_large = size + entry.size > _MOST_BYTES
+        if group and (has_most_entries or would_be_too_large):
             groups.append(group)
             group = []
             size = 0
@@ -97,7 +100,8 @@ class _PastSpan(Span):
 
     def recovery_inputs(self, data: DataSources) -> SpanBlocks:
         sizes = self.entries.sizes.tolist()
-        block_size = _BLOCK_SIZE * max(1, ranges.ceiling(self.size, _MOST_BYTES))
+        scale = max(1, ranges.ceiling(self.size, _MOST_BYTES))
+        block_size = _BLOCK_SIZE * scale
         first = first_blocks(sizes, block_size)
         homes = [
             ExpectedRange(first[number], sizes[number], index, 0)
@@ -120,15 +124,18 @@ class _PastSpan(Span):
         table = BlockTable(inputs.locations, CRC64, inputs.checksums, inputs.has_checksum)
         first = first_blocks(inputs.sizes, inputs.layout.block_size)
         needed = np.zeros(first[-1], bool)
-        verified = [False] * len(inputs.sizes)
-        asked = range(len(inputs.sizes)) if data.asked is None else data.asked
+        entry_count = len(inputs.sizes)
+        verified = [False] * entry_count
+        asked = range(entry_count) if data.asked is None else data.asked
         for number in asked:
             entry = self.entries[number]
-            needed[first[number] : first[number + 1]] = True
+            start = first[number]
+            stop = first[number + 1]
+            needed[start:stop] = True
             if version := self.finder.find(Content.of(entry)):
                 verified[number] = True
                 if entry.size:
-                    _take_blocks(table, first[number], entry, version, work)
+                    _take_blocks(table, start, entry, version, work)
         return SpanResult(
             inputs=inputs,
             table=table,
@@ -155,7 +162,8 @@ def _take_blocks(table: BlockTable, first: int, entry: Entry, version: Source, w
     hasher = blake3()
     for start, stop in ranges.cut([0, count], reader.chunk_blocks):
         data, checksums = reader.read(np.arange(start, stop))
-        table.expected[first + start : first + stop] = checksums
+        in_span = slice(first + start, first + stop)
+        table.expected[in_span] = checksums
         bytes_left = entry.size - start * size
         hasher.update(data.reshape(-1)[:bytes_left].data)
         work.advance(data.size)
@@ -165,6 +173,7 @@ def _take_blocks(table: BlockTable, first: int, entry: Entry, version: Source, w
     table.has_checksum[blocks] = True
     lacking = blocks[~table.check(blocks)]
     locations.sources.append(version)
-    source = np.full(len(lacking), len(locations.sources) - 1)
+    source_number = len(locations.sources) - 1
+    source = np.full(len(lacking), source_number)
     positions = position_of((lacking - first) * size)
     table.borrow(lacking, source, positions, Origin.OTHER_COPY)

@@ -24,11 +24,13 @@ class Unpatched(Source):
             return Pages.unpack(records[index].content())
 
         self._batch = lru_cache(maxsize=2)(unpack)
-        numbers = [self._batch(index).numbers for index in range(len(records))]
+        indices = range(len(records))
+        numbers = [self._batch(index).numbers for index in indices]
         self._firsts = np.array([each.min() for each in numbers], np.int64)
         self._lasts = np.array([each.max() for each in numbers], np.int64)
+        no_pages = np.zeros(0, np.int64)
         #: The numbers of all pages that were saved.
-        self.pages: Integers = np.concatenate([np.zeros(0, np.int64), *numbers])
+        self.pages: Integers = np.concatenate([no_pages, *numbers])
 
     def batches(self) -> Iterator[tuple[Pages, Bytes]]:
         """Yield each batch of saved pages, with those pages as the file has them."""
@@ -45,13 +47,16 @@ class Unpatched(Source):
     def _read_into(self, out: Bytes, offset: int) -> int:
         first = offset // PAGE_SIZE
         stop = ceiling(offset + len(out), PAGE_SIZE)
-        data = self._file.read(first * PAGE_SIZE, (stop - first) * PAGE_SIZE)
+        pages_at = first * PAGE_SIZE
+        length = (stop - first) * PAGE_SIZE
+        data = self._file.read(pages_at, length)
         rows = data.reshape(-1, PAGE_SIZE)
         overlaps = (self._firsts < stop) & (self._lasts >= first)
         for index in reversed(np.flatnonzero(overlaps).tolist()):
             pages = self._batch(index).only(first, stop)
             chosen = pages.numbers - first
             rows[chosen] = pages.as_before(rows[chosen])
-        start = offset - first * PAGE_SIZE
-        out[:] = data[start : start + len(out)]
+        start = offset - pages_at
+        end = start + len(out)
+        out[:] = data[start:end]
         return len(out)

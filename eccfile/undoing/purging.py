@@ -43,7 +43,8 @@ def purge(sidecar: NativeSet, data: str, work: Work, log: RunLog, *, backup: boo
     settings = settings_of(sidecar)
     if not (settings and sidecar.identity):
         raise StorageError(f"too little is left of {printable(name)}")
-    files = list_files(sidecar, data, Part(), sidecar.excludes, Comparing(work, presume=True))
+    comparing = Comparing(work, presume=True)
+    files = list_files(sidecar, data, Part(), sidecar.excludes, comparing)
     options = SidecarOptions.of(settings)
     job = Job(
         sidecar=sidecar,
@@ -54,7 +55,9 @@ def purge(sidecar: NativeSet, data: str, work: Work, log: RunLog, *, backup: boo
         work=work,
         drops_retired=True,
     )
-    plan = plan_records_back(Reversal(current={}), job, read_undecided(name), overwritten={})
+    no_change = Reversal(current={})
+    plan = plan_records_back(no_change, job, read_undecided(name), overwritten={})
     require_held_bytes(plan, "Bring that file back or run `eccfile update`, and then try again")
     applied = apply(plan, log, backup=backup)
-    return list(map(files.shown_path, versions_beyond_repair(plan, applied.digests)))
+    lost = versions_beyond_repair(plan, applied.digests)
+    return [files.shown_path(name) for name in lost]

@@ -18,6 +18,8 @@ from eccfile.work import Work
 
 
 class _Piece(NamedTuple):
+    """A piece of a file: the numbers of its span and of its entry, and its place in the file."""
+
     span: int
     number: int
     offset: int
@@ -25,7 +27,7 @@ class _Piece(NamedTuple):
 
 
 class RecordedFiles:
-    """The files that one sidecar records or has retired, by their digests."""
+    """Finds, by their digests, the files that one sidecar records or has retired."""
 
     def __init__(self, sidecar: ParitySet, files: ProtectedFiles, work: Work) -> None:
         self._sidecar = sidecar
@@ -40,10 +42,13 @@ class RecordedFiles:
 
     def recovered(self, digest: bytes) -> Iterator[Source]:
         """Yield the best bytes that the parity gives for each record with this digest."""
-        for name, pieces in self._index.get(digest, {}).items():
-            yield _RecordedFile(self._files.safe_path(name).path, pieces, self)
+        by_name = self._index.get(digest, {})
+        for name, pieces in by_name.items():
+            path = self._files.safe_path(name).path
+            yield _RecordedFile(path, pieces, self)
 
     def read(self, piece: _Piece, offset: int, length: int) -> Bytes:
+        """Read recovered bytes of a piece. The offset counts from the start of its file."""
         with self._lock:
             if not (self._latest and self._latest.number == piece.span):
                 [span] = self._sidecar.spans({piece.span})
@@ -66,7 +71,8 @@ class RecordedFiles:
                 entry = span.entries[number]
                 name = names[number]
                 pieces = unfinished.setdefault(name, [])
-                pieces.append(_Piece(span.number, number, entry.offset, entry.size))
+                piece = _Piece(span.number, number, entry.offset, entry.size)
+                pieces.append(piece)
                 if not entry.rest:
                     by_name = index.setdefault(entry.digest, {})
                     by_name[name] = unfinished.pop(name)
@@ -82,9 +88,10 @@ class _RecordedFile(Source):
 
     def _read_into(self, out: Bytes, offset: int) -> int:
         out[:] = 0
+        end = offset + len(out)
         for piece in self._pieces:
             start = max(offset, piece.offset)
-            stop = min(offset + len(out), piece.offset + piece.size)
+            stop = min(end, piece.offset + piece.size)
             if start < stop:
                 data = self._records.read(piece, start, stop - start)
                 out[start - offset : stop - offset] = data

@@ -98,8 +98,10 @@ class _RetiredRecords:
     def __init__(self, job: Job) -> None:
         self._by_digest: dict[bytes, dict[bytes, Entry]] = defaultdict(dict)
         if not job.sidecar.appended.has_gap:  # Otherwise some of them may lack a piece.
-            for record in job.layout.records(job.layout.retired_names).values():
-                self._by_digest[record.digest][usual_name(record.name)] = record
+            retired = job.layout.records(job.layout.retired_names)
+            for record in retired.values():
+                by_name = self._by_digest[record.digest]
+                by_name[usual_name(record.name)] = record
 
     def take(self, earlier: Entry) -> Entry | None:
         """Take a record with this content. One that had the same name is preferred."""
@@ -129,13 +131,16 @@ class _Obstacles:
         return self._against_folder(posixpath.dirname(name))
 
     def _against_folder(self, name: bytes) -> str | None:
+        """Tell why nothing can be recorded below a folder. Each folder is looked at once."""
         if name not in self._known:
+            reason: str | None
             if self._excludes.match(name):
-                self._known[name] = "its folder is excluded now"
+                reason = "its folder is excluded now"
             elif self._stays(name) and self._layout.kind_of(name) is not Kind.FOLDER:
-                self._known[name] = "the name of its folder is recorded as no folder now"
+                reason = "the name of its folder is recorded as no folder now"
             else:
-                self._known[name] = self._against_folder(posixpath.dirname(name))
+                reason = self._against_folder(posixpath.dirname(name))
+            self._known[name] = reason
         return self._known[name]
 
     def _stays(self, name: bytes) -> bool:
@@ -143,6 +148,7 @@ class _Obstacles:
 
 
 def _is_on_disk(entry: Entry, job: Job, finder: VersionFinder) -> bool:
+    """Whether the name of an earlier record has that record's content today."""
     now = entry_of(job.files.tree, entry.name)
     if now is None or now.kind is not entry.kind:
         return False
@@ -162,7 +168,8 @@ def plan_records_back(
     left_out = LeftOut()
     left_out.meet(job.files.tree, ())
     scope = Scope(Part(), left_out, Accepted())
-    surveyed = _with_touched(survey(job, scope, undecided), reversal, job, overwritten)
+    surveyed = survey(job, scope, undecided)
+    surveyed = _with_touched(surveyed, reversal, job, overwritten)
 
     def decide(
         records: Mapping[bytes, Entry],
@@ -201,7 +208,8 @@ def _revision(
     """Make the revision of an undo. `holders` has the file of each record that is intact."""
     outdated = reversal.current.keys() - reversal.amended.keys()
     recorded_again = {entry.name for entry in reversal.amended.values()}
-    recorded_again |= reversal.on_disk.keys() | {each.entry.name for each in reversal.revived}
+    recorded_again.update(reversal.on_disk)
+    recorded_again.update(each.entry.name for each in reversal.revived)
     kept = {}
     held = {}
     of_overwritten = set()
@@ -209,7 +217,8 @@ def _revision(
         entry = reversal.amended.get(name, records[name])
         holder = holders.get(name)
         # A file under another name is found only if its own is free, and the other has no record.
-        can_be_found = entry.name not in job.files.tree.stats and holder not in recorded_again
+        is_name_free = entry.name not in job.files.tree.stats
+        can_be_found = is_name_free and holder not in recorded_again
         if holder in overwritten or entry.name in overwritten:
             held[name] = entry
             of_overwritten.add(name)

@@ -26,7 +26,7 @@ class Exchange(NamedTuple):
     """A plan to put a kept sidecar in the place of today's."""
 
     kept: NativeSet
-    #: Those of the kept sidecar. They say into how many volumes it was cut.
+    #: The settings of the kept sidecar. They say into how many volumes it was cut.
     settings: Settings | None
     changes: Sequence[RecordChange]
     #: The versions that only today's sidecar can restore, and what gives their bytes.
@@ -35,6 +35,7 @@ class Exchange(NamedTuple):
 
 
 def changes_between(today: NativeSet, kept: NativeSet, files: ProtectedFiles) -> list[RecordChange]:
+    """List how the records change if the kept sidecar takes the place of today's."""
     comparison = RecordComparison(today, files.lone_name)
     for span in kept.spans():
         if isinstance(span, Span):
@@ -52,7 +53,8 @@ def plan_exchange(
 ) -> Exchange:
     """Plan an exchange. All of today's parity goes, so all data is checked against it first."""
     recoverer = SpanRecoverer(today, files, work, cache=True, parity=False)
-    found = (verdict.evidence for verdict in verify_files(recoverer).verdicts.values())
+    verdicts = verify_files(recoverer).verdicts
+    found = (verdict.evidence for verdict in verdicts.values())
     versions = [file for file in found if file.recoverable and file.entry.size]
     return Exchange(kept, settings, changes, versions, recoverer)
 
@@ -62,20 +64,24 @@ def exchange(plan: Exchange, today: NativeSet, log: RunLog) -> None:
 
     The kept sidecar is copied, so its volumes appear as one thing, wherever their links lead.
     """
-    headers = plan.kept.headers()
+    kept = plan.kept
+    settings = plan.settings
+    headers = kept.headers()
     cutting = None
-    if plan.settings and plan.settings.volumes and headers and plan.kept.is_in_place():
-        cutting = Cutting(plan.settings.volumes, plan.settings.volume_size)
+    if settings and settings.volumes and headers and kept.is_in_place():
+        cutting = Cutting(settings.volumes, settings.volume_size)
     audience = audience_of(today.source)
     with contextlib.ExitStack() as stack:
-        keeper = stack.enter_context(contextlib.closing(Keeper(log, plan.recoverer.files)))
+        keeper = Keeper(log, plan.recoverer.files)
+        stack.callback(keeper.close)
         keeper.save_versions(plan.versions, plan.recoverer, bases=())
         out = stack.enter_context(new_sidecar(today, cutting, audience))
         if isinstance(out, VolumeOutput):
             for header in headers:
                 out.add_header(header)
-        for offset, data in plan.kept.source.chunks():
+        for offset, data in kept.source.chunks():
             out.write(offset, data)
         keeper.keep_sidecar(today.source)
-        keeper.commit(plan.changes, SidecarChange(plan.kept.identity, settings_of(today)))
-        replace_sidecar(out, today.source.name, plan.kept.source.size, audience, log)
+        change = SidecarChange(kept.identity, settings_of(today))
+        keeper.commit(plan.changes, change)
+        replace_sidecar(out, today.source.name, kept.source.size, audience, log)

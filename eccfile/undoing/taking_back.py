@@ -39,7 +39,7 @@ from eccfile.work import Work
 
 
 class Target(NamedTuple):
-    """A history, with what it is the history of."""
+    """What an undo works on: a history, and the data and the sidecar that it belongs to."""
 
     history: History
     data: str
@@ -49,6 +49,8 @@ class Target(NamedTuple):
 
 
 class UndoPlan(NamedTuple):
+    """All that an undo will do."""
+
     #: The run, and then the interrupted runs whose work it has finished.
     dues: Sequence[Due]
     files: FilesPlan
@@ -68,7 +70,8 @@ def plan_undo(target: Target, due: Due, work: Work, stack: contextlib.ExitStack)
     sidecar = None
     if due.changes_sidecar and not refusals:
         try:
-            sidecar, refusals = _SidecarPlanner(target, due, work, stack).plan(files)
+            planner = _SidecarPlanner(target, due, work, stack)
+            sidecar, refusals = planner.plan(files)
         except (FormatError, StorageError) as error:
             refusals[target.history.sidecar] = str(error)
     return UndoPlan(dues, files, sidecar, refusals)
@@ -126,12 +129,17 @@ def _mark_undecided(plan: SidecarPlan) -> None:
     """Make the next update read each file that has its earlier record's size and mtime."""
     tree = plan.job.files.tree
     revision = plan.revision
-    earlier = [entry for name, entry in revision.held.items() if is_retired(name)]
+    earlier = []
+    for name, entry in revision.held.items():
+        if is_retired(name):
+            earlier.append(entry)
     earlier += [revived.entry for revived in revision.revived]
     look_alikes = set()
     for entry in earlier:
         status = tree.stats.get(entry.name)
-        if status and status.size == entry.size and status.has_mtime(entry.mtime_ns):
+        if not status or status.size != entry.size:
+            continue
+        if status.has_mtime(entry.mtime_ns):
             look_alikes.add(entry.name)
     if look_alikes and plan.job.sidecar.is_folder:
         sidecar = plan.job.sidecar.source.name
@@ -146,12 +154,16 @@ def _overwritten(earlier: FilesPlan, files: ProtectedFiles) -> dict[bytes, Sourc
         if state.is_as_on_disk or not files.tree.has_file(name):
             continue
         contents[name] = state.content
-        if state.pages is not None and files.tree.stats[name].links > 1:
-            contents |= dict.fromkeys(files.tree.hard_links_of({name}), state.content)
+        is_patched = state.pages is not None
+        if is_patched and files.tree.stats[name].links > 1:
+            hard_links = files.tree.hard_links_of({name})
+            contents |= dict.fromkeys(hard_links, state.content)
     return contents
 
 
 class _SidecarPlanner:
+    """Plans the sidecar of an undo: a kept one that is put back, or one with earlier records."""
+
     def __init__(self, target: Target, due: Due, work: Work, stack: contextlib.ExitStack) -> None:
         if target.sidecar is None:
             raise StorageError(f"{printable(target.history.sidecar)} is gone, or cannot be read")
@@ -175,7 +187,8 @@ class _SidecarPlanner:
         if not run.head.identity and not self._target.part:
             raise StorageError("only the old sidecar had the earlier records, and it is gone")
         if not (self._sidecar.identity and self._settings and self._settings_today):
-            raise StorageError(f"too little is left of {printable(self._sidecar.source.name)}")
+            sidecar = printable(self._sidecar.source.name)
+            raise StorageError(f"too little is left of {sidecar}")
         job = Job(
             sidecar=self._sidecar,
             files=files,
@@ -184,7 +197,8 @@ class _SidecarPlanner:
             options=SidecarOptions.of(self._settings),
             work=self._work,
         )
-        finder = VersionFinder(self._target.history, self._sidecar, files, self._work, self._stack)
+        history = self._target.history
+        finder = VersionFinder(history, self._sidecar, files, self._work, self._stack)
         overwritten = _overwritten(earlier, files)
         reversal = reverse(self._due.changes, job, finder, overwritten)
         if reversal.refusals:
@@ -192,7 +206,7 @@ class _SidecarPlanner:
             for name, reason in reversal.refusals.items():
                 refusals[files.safe_path(name).path] = reason
             return None, refusals
-        undecided = read_undecided(self._target.history.sidecar)
+        undecided = read_undecided(history.sidecar)
         planned = plan_records_back(reversal, job, undecided, overwritten)
         require_held_bytes(planned, "`eccfile repair --before` restores old versions without that")
         return planned, {}
@@ -201,7 +215,8 @@ class _SidecarPlanner:
         """List all that either today's records or the earlier ones may name."""
         excludes = list(self._sidecar.excludes)
         if self._settings:
-            excludes = [glob for glob in excludes if glob in self._settings.recipe.excludes]
+            earlier = self._settings.recipe.excludes
+            excludes = [glob for glob in excludes if glob in earlier]
         comparing = comparing_for(self._sidecar, self._work)
         return list_files(self._sidecar, self._target.data, Part(), excludes, comparing)
 
@@ -215,14 +230,18 @@ class _SidecarPlanner:
         if kept.holds_data or kept.is_folder != self._sidecar.is_folder:
             raise StorageError(f"{printable(path)} is no sidecar of {printable(files.path)}")
         if isinstance(kept.source, VolumeSource) and kept.source.missing:
-            raise StorageError(f"{printable(kept.source.missing[0])} is gone")
+            volume = kept.source.missing[0]
+            raise StorageError(f"{printable(volume)} is gone")
         changes = changes_between(self._sidecar, kept, files)
         settings = self._settings
         if run.account.kept_beside:
             settings = settings_of(kept)
         else:
-            own = {name for change in run.account.changes for name in change.names}
-            names = {files.logged_name(name) for change in changes for name in change.names}
-            if not names <= own:
-                return None
+            changed_by_run = set()
+            for change in run.account.changes:
+                changed_by_run.update(change.names)
+            for change in changes:
+                names = map(files.logged_name, change.names)
+                if not changed_by_run.issuperset(names):
+                    return None
         return plan_exchange(self._sidecar, kept, settings, changes, files, self._work)
