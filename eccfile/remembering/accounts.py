@@ -90,7 +90,12 @@ class SidecarChange(NamedTuple):
         if not old:
             return cls(identity)
         excludes = tuple(map(bytes.fromhex, old["excludes"]))
-        recipe = Recipe(old["asked_code"], old["asked_percent"], old["asked_span"], excludes)
+        recipe = Recipe(
+            code=old["asked_code"],
+            percent=old["asked_percent"],
+            span=old["asked_span"],
+            excludes=excludes,
+        )
         settings = Settings(
             code=old["code"],
             package=old["package"],
@@ -117,7 +122,9 @@ class RecordChange(NamedTuple):
     @property
     def keeps_content(self) -> bool:
         """Whether only the name, the mode or the mtime has changed."""
-        return bool(self.old and self.new and self.old.has_content_of(self.new))
+        if not (self.old and self.new):
+            return False
+        return self.old.has_content_of(self.new)
 
     def renamed(self, name: bytes) -> "RecordChange":
         old = self.old and replace(self.old, name=name)
@@ -143,7 +150,8 @@ def pack_entry(entry: Entry | None) -> bytes:
 
 
 def pack_changes(changes: Iterable[RecordChange]) -> bytes:
-    return b"".join(pack_entry(change.old) + pack_entry(change.new) for change in changes)
+    packed = (pack_entry(old) + pack_entry(new) for old, new in changes)
+    return b"".join(packed)
 
 
 def unpack_changes(packed: bytes) -> Iterator[RecordChange]:

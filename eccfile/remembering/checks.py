@@ -80,9 +80,11 @@ class Checks:
 def joined(marks: Iterable[Mark]) -> list[Mark]:
     """Sort marks that do not overlap, leave out the empty ones, and join those of one time."""
     result: list[Mark] = []
-    for mark in sorted(mark for mark in marks if mark.start < mark.stop):
+    not_empty = (mark for mark in marks if mark.start < mark.stop)
+    for mark in sorted(not_empty):
         if result and _continues(result[-1], mark):
-            result[-1] = result[-1]._replace(stop=mark.stop)
+            earlier = result.pop()
+            result.append(earlier._replace(stop=mark.stop))
         else:
             result.append(mark)
     return result
@@ -129,12 +131,16 @@ def forget_damage(sidecar: str) -> None:
 
 
 def _pack(checks: Checks) -> bytes:
+    """Return the content of the file: a digest, a line break, and the checks as JSON."""
+    before_runs = {}
+    for run_ns, findings in checks.before_runs.items():
+        before_runs[run_ns] = _by_hex_names(findings)
     fields = {
         "version": _VERSION,
         "written_ns": checks.written_ns,
         "marks": checks.marks,
         "damage": _by_hex_names(checks.damage),
-        "before_runs": {run: _by_hex_names(each) for run, each in checks.before_runs.items()},
+        "before_runs": before_runs,
     }
     text = json.dumps(fields, separators=(",", ":")).encode()
     return _digest_of(text) + b"\n" + text
@@ -149,6 +155,7 @@ def _by_hex_names(findings: Mapping[bytes, Finding | None]) -> dict[str, Finding
 
 
 def _read(folder: SafePath) -> Checks:
+    """Read the checks in one folder. If they are missing or damaged, nothing is known."""
     with contextlib.suppress(StorageError, ValueError, TypeError, KeyError, AttributeError):
         if file := file_at(folder.inside(_LEAF)):
             return _unpack(file.read(0, file.size).tobytes())
@@ -165,12 +172,14 @@ def _unpack(packed: bytes) -> Checks:
     checks = Checks(written_ns=int(fields["written_ns"]))
     for key, marks in fields["marks"].items():
         checks.marks[key] = [_mark_of(*mark) for mark in marks]
-    for name, finding in fields["damage"].items():
-        checks.damage[bytes.fromhex(name)] = _finding_of(*finding)
+    for hex_name, finding in fields["damage"].items():
+        name = bytes.fromhex(hex_name)
+        checks.damage[name] = _finding_of(*finding)
     for run_ns, findings in fields.get("before_runs", {}).items():
         before = checks.before_runs.setdefault(int(run_ns), {})
-        for name, finding in findings.items():
-            before[bytes.fromhex(name)] = _finding_of(*finding) if finding else None
+        for hex_name, finding in findings.items():
+            name = bytes.fromhex(hex_name)
+            before[name] = _finding_of(*finding) if finding else None
     return checks
 
 

@@ -21,8 +21,10 @@ def rebuilt(base: Source, size: int, records: Iterable[Record]) -> Assembled:
         if record.kind is RecordKind.COPIES:
             copies.append(unpack_copies(record.content()))
         else:
-            stretches.append(locate_stretches(record.kind, record.content(), record.offset))
-    copied = Assembled.of(base, size, _without_overlaps(np.concatenate(copies)))
+            located = locate_stretches(record.kind, record.content(), record.offset)
+            stretches.append(located)
+    all_copies = _without_overlaps(np.concatenate(copies))
+    copied = Assembled.of(base, size, all_copies)
     return copied.overlaid(file, np.concatenate(stretches))
 
 
@@ -45,7 +47,8 @@ def _without_overlaps(copies: Integers) -> Integers:
 
     In repetitive data, two blocks of the new file may have been found in the same old bytes.
     """
-    copies = copies[np.argsort(copies[:, 0])]
+    by_start = np.argsort(copies[:, 0])
+    copies = copies[by_start]
     starts, base_offsets, lengths = copies.T  # These are views, so they change `copies`.
     reached = np.maximum.accumulate(starts + lengths)
     overlap = np.zeros(len(copies), np.int64)

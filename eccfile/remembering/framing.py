@@ -48,7 +48,8 @@ class Record(NamedTuple):
         """Read the content. This raises DamagedLogError unless its check holds."""
         if self.size > _LARGE_RECORD and not self._is_sound():
             raise damaged(self.file.name)
-        whole = self.file.read(self.start, self.end - self.start).data
+        length = self.end - self.start
+        whole = self.file.read(self.start, length).data
         body = whole[:-_CHECK_SIZE]
         check = whole[-_CHECK_SIZE:]
         if blake3(body).digest(_CHECK_SIZE) != check:
@@ -56,7 +57,7 @@ class Record(NamedTuple):
         return bytes(body[self.offset - self.start :])
 
     def _is_sound(self) -> bool:
-        """Check it a piece at a time, because a damaged size may be larger than the memory."""
+        """Check the record piece by piece, since a damaged size may be larger than the memory."""
         hasher = blake3()
         check_at = self.end - _CHECK_SIZE
         for start, stop in ranges.cut([self.start, check_at], CHUNK_SIZE):
@@ -70,8 +71,9 @@ def damaged(path: str) -> DamagedLogError:
 
 
 def framed(kind: RecordKind, name: bytes, content: bytes) -> bytes:
-    """The bytes of one record, as they are stored."""
-    head = _MARK + _FIELDS.pack(kind, len(name), len(content))
+    """Return the bytes of one record, as they are stored."""
+    fields = _FIELDS.pack(kind, len(name), len(content))
+    head = _MARK + fields
     head_check = blake3(head).digest(_HEAD_CHECK_SIZE)
     body = b"".join([head, head_check, name, content])
     return body + blake3(body).digest(_CHECK_SIZE)
@@ -92,7 +94,8 @@ def read_log(file: Source, *, finished: bool) -> Iterator[Record]:
     at = len(MAGIC)
     while at < file.size:
         record = _record_at(file, at, has_marks=has_marks)
-        check_at = record.end - _CHECK_SIZE if record else at + head_size - 1
+        last_of_head = at + head_size - 1
+        check_at = record.end - _CHECK_SIZE if record else last_of_head
         if not finished and _is_unwritten(file, check_at):
             return
         if record is None:
@@ -118,13 +121,14 @@ def salvage_records(file: Source) -> Iterator[Record]:
 
 
 def _record_at(file: Source, at: int, *, has_marks: bool) -> Record | None:
-    """The record that starts at this offset, or None if no sound head lies there."""
+    """Return the record that starts at this offset, or None if no sound head lies there."""
     head_size = _HEAD_SIZE if has_marks else _FIELDS.size
     head = file.read(at, head_size).tobytes()
     fields = head
     if has_marks:
         checked = head[:-_HEAD_CHECK_SIZE]
-        if blake3(checked).digest(_HEAD_CHECK_SIZE) != head[-_HEAD_CHECK_SIZE:]:
+        check = head[-_HEAD_CHECK_SIZE:]
+        if blake3(checked).digest(_HEAD_CHECK_SIZE) != check:
             return None
         fields = checked[len(_MARK) :]
     kind, name_size, size = _FIELDS.unpack(fields)
@@ -132,7 +136,8 @@ def _record_at(file: Source, at: int, *, has_marks: bool) -> Record | None:
         return None
     name_at = at + head_size
     name = file.read(name_at, name_size).tobytes()
-    return Record(file, RecordKind(kind), name, start=at, offset=name_at + name_size, size=size)
+    offset = name_at + name_size
+    return Record(file, RecordKind(kind), name, start=at, offset=offset, size=size)
 
 
 def _is_unwritten(file: Source, start: int) -> bool:
@@ -148,7 +153,7 @@ def _is_unwritten(file: Source, start: int) -> bool:
 
 
 def _next_mark(file: Source, start: int) -> int:
-    """The offset of the first mark from `start` on, or else the size of the file."""
+    """Return the offset of the first mark from `start` on, or else the size of the file."""
     length = CHUNK_SIZE + len(_MARK)  # A mark may lie across the end of a chunk.
     for low in range(start, file.size, CHUNK_SIZE):
         found = file.read(low, length).tobytes().find(_MARK)

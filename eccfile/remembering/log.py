@@ -43,7 +43,13 @@ class RunLog:
         part: bytes = b"",
     ) -> None:
         self.sidecar = sidecar
-        self._head = RunHead(command, time.time_ns(), identity, tuple(takes_back), part)
+        self._head = RunHead(
+            command=command,
+            time_ns=time.time_ns(),
+            identity=identity,
+            takes_back=tuple(takes_back),
+            part=part,
+        )
         self._places = [history_folder(sidecar), *other_folders(sidecar)]
         self._path: SafePath | None = None
         self._descriptor = -1
@@ -97,7 +103,7 @@ class RunLog:
         return "make room there, or go on without saving that with --no-backup"
 
     def path_of(self, role: Role) -> SafePath:
-        """Where another file of this run lies. That is always beside the sidecar."""
+        """Return where another file of this run lies. That is always beside the sidecar."""
         return run_file(history_folder(self.sidecar), self.number, role)
 
     def save(self, name: bytes, records: Iterable[tuple[RecordKind, bytes]]) -> None:
@@ -137,12 +143,14 @@ class RunLog:
         return self._path.path if self.can_be_undone else None
 
     def _what_was_done(self) -> str | None:
-        """A note for an error, which tells what the run had changed by then, if anything."""
+        """Word a note for an error, which tells what the run had changed by then, if anything."""
         deeds = []
         if self._paths_written:
             first, *others = self._paths_written
-            more = f" and {len(others):,} more" if others else ""
-            deeds.append(f"begun to write {printable(first)}{more}")
+            paths = printable(first)
+            if others:
+                paths += f" and {len(others):,} more"
+            deeds.append(f"begun to write {paths}")
         if self.has_replaced_sidecar:
             deeds.append(f"replaced {printable(self.sidecar)}")
         if not deeds:
@@ -199,7 +207,8 @@ class RunLog:
         else:
             make_other_folder(place)
         path = run_file(place, self.number, Role.OPEN_LOG)
-        start = MAGIC + framed(RecordKind.RUN, b"", self._head.pack())
+        head = framed(RecordKind.RUN, b"", self._head.pack())
+        start = MAGIC + head
         with path.folder("create") as folder, contextlib.ExitStack() as on_failure:
             descriptor = folder.create_named(path.leaf, 0o600)
             on_failure.callback(folder.remove, path.leaf)

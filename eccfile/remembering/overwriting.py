@@ -50,7 +50,8 @@ class Overwriting:
     def note_backup(self, backup: SafePath) -> None:
         """Note that the file is replaced, and is kept whole beside the new one."""
         change = self._change._replace(detail=backup.leaf)
-        self._log.save(self._name, [(RecordKind.KEPT, change.pack())])
+        record = (RecordKind.KEPT, change.pack())
+        self._log.save(self._name, [record])
 
     def _difference(self, copies: Integers) -> Iterator[tuple[RecordKind, bytes]]:
         """Yield the records that give the old file: its copies, and all bytes between them."""
@@ -58,7 +59,8 @@ class Overwriting:
         yield RecordKind.REPLACED, self._change.pack()
         yield RecordKind.COPIES, pack_copies(copies)
         starts, _, lengths = copies.T
-        covered = ranges.merged(np.stack([starts, starts + lengths], axis=1))
+        stops = starts + lengths
+        covered = ranges.merged(np.stack([starts, stops], axis=1))
         with self._path.opened() as old:
             uncovered = ranges.gaps(covered, 0, old.size)
             for start, stop in ranges.cut(uncovered, CHUNK_SIZE):
@@ -68,7 +70,7 @@ class Overwriting:
 
 
 def _inside(copies: Integers, old_size: int) -> Integers:
-    """The copies that start inside the old file, cut off at its end."""
+    """Return the copies that start inside the old file, cut off at its end."""
     copies = copies.copy()
     starts, _, lengths = copies.T  # These are views, so they change `copies`.
     lengths[:] = np.minimum(lengths, old_size - starts)

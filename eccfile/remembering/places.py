@@ -44,8 +44,11 @@ class RunFile(NamedTuple):
     @property
     def size(self) -> int:
         """The room that this file takes, together with the sidecar that it names, if any."""
-        paths = [self.path, self.kept_sidecar]
-        return sum(system.lstat(path.path).st_size for path in paths if path)
+        size = 0
+        for path in (self.path, self.kept_sidecar):
+            if path:
+                size += system.lstat(path.path).st_size
+        return size
 
     @property
     def kept_sidecar(self) -> SafePath | None:
@@ -55,13 +58,16 @@ class RunFile(NamedTuple):
         note = file_at(self.path)
         if note is None:
             return None
-        content = note.read(0, min(note.size, _LONGEST_NOTE)).tobytes()
+        length = min(note.size, _LONGEST_NOTE)
+        content = note.read(0, length).tobytes()
         size, _, leaf = content.partition(b" ")
         if not _OLD_SIDECAR_NAME.fullmatch(leaf):
             return None
         path = self.path.parent.sibling(leaf)
         kept = file_at(path)
-        return path if kept and size == b"%d" % kept.size else None
+        if kept and size == b"%d" % kept.size:
+            return path
+        return None
 
     def remove(self) -> None:
         if kept := self.kept_sidecar:
@@ -70,8 +76,10 @@ class RunFile(NamedTuple):
 
 
 def path_of(data: str, name: bytes) -> SafePath:
-    """The file that a log means by a name. It gives the empty name to a lone file."""
-    return SafePath(os.fsencode(data), name) if name else SafePath.of(data)
+    """Return the file that a log means by a name. A log gives the empty name to a lone file."""
+    if not name:
+        return SafePath.of(data)
+    return SafePath(os.fsencode(data), name)
 
 
 def history_folder(sidecar: str) -> SafePath:
@@ -83,14 +91,19 @@ def run_file(folder: SafePath, number: int, role: Role) -> SafePath:
 
 
 def other_folders(sidecar: str) -> list[SafePath]:
-    """The folders of the user's own in which logs of this sidecar may lie, the best first."""
+    """List the folders of the user's own in which logs of this sidecar may lie, the best first."""
     real_path = os.fsencode(system.path.realpath(sidecar))
-    leaf = b"undo-" + blake3(real_path).hexdigest(16).encode()
-    return [SafePath(os.fsencode(folder), leaf) for folder in system.own_folders()]
+    digest = blake3(real_path).hexdigest(16)
+    leaf = b"undo-" + digest.encode()
+    folders = map(os.fsencode, system.own_folders())
+    return [SafePath(folder, leaf) for folder in folders]
 
 
 def trusted_folders(sidecar: str) -> list[SafePath]:
-    """The folders to read the history from: beside the sidecar, and where only this user writes."""
+    """List the folders to read the history from.
+
+    One lies beside the sidecar. The others count only if no other user can write to them.
+    """
     places = [history_folder(sidecar)]
     for place in other_folders(sidecar):
         if system.is_own_folder(place.root):
@@ -129,12 +142,14 @@ def list_run_files(sidecar: str, *, strict: bool = False) -> list[RunFile]:
         for name in names:
             if match := _FILE_NAME.fullmatch(name):
                 number, ending = match.groups()
-                file = RunFile(int(number), Role(ending), place.inside(name))
+                path = place.inside(name)
+                file = RunFile(int(number), Role(ending), path)
                 found.append(file)
     return sorted(found, key=lambda file: (file.number, file.role.value))
 
 
 def _make(place: SafePath, owner_of: bytes) -> SafePath:
+    """Make a private folder, if it is not there. It gets the owner of the name `owner_of`."""
     with place.folder("create") as folder, contextlib.suppress(FileExistsError):
         folder.make_folder(place.leaf, 0o700)
         folder.give_owner(place.leaf, owner_of)

@@ -50,7 +50,8 @@ class _Drop(NamedTuple):
             return 0
         staying = 0
         for version in self.small:
-            staying += sum(record.end - record.start for record in version.records)
+            for record in version.records:
+                staying += record.end - record.start
         return self.file.size - staying
 
 
@@ -88,7 +89,7 @@ def _summary(drops: Sequence[_Drop], sidecar: str, sidecar_size: int) -> Pruned:
 
 
 def _counted(files: Sequence[RunFile]) -> list[RunFile]:
-    """The files that count towards the size. The others are dropped only for their age.
+    """Return the files that count towards the size. The others are dropped only for their age.
 
     The latest old sidecar does not count. It would fill the history by itself, and so be dropped
     one night after the large accident for which it was kept.
@@ -130,7 +131,8 @@ def _plan_drops(
 
 
 def _is_old(run: Run) -> bool:
-    return time.time_ns() - run.head.time_ns >= KEPT_FOR_DAYS * _DAY_NS
+    age_ns = time.time_ns() - run.head.time_ns
+    return age_ns >= KEPT_FOR_DAYS * _DAY_NS
 
 
 def _plan_drop(file: RunFile) -> _Drop:

@@ -92,8 +92,9 @@ class Pages(NamedTuple):
     @classmethod
     def between(cls, numbers: Integers, old: Bytes, new: Bytes) -> "Pages":
         """Find what differs between old and new pages, which have a row each."""
-        changed = old.view("<u8") != new.view("<u8")
-        old_words = old.view("<u8").take(np.flatnonzero(changed))
+        old_view = old.view("<u8")
+        changed = old_view != new.view("<u8")
+        old_words = old_view.take(np.flatnonzero(changed))
         page_differs = changed.view(np.uint64).any(axis=1)
         return cls(
             numbers=numbers[page_differs],
@@ -113,18 +114,21 @@ class Pages(NamedTuple):
     def unpack(cls, packed: bytes) -> "Pages":
         [count] = _NUMBER.unpack_from(packed)
         words = np.frombuffer(packed, "<u8")[1:]
-        ends = np.cumsum([count, count, count * _WORDS_IN_A_PAGE // 64])
+        bit_words = count * _WORDS_IN_A_PAGE // 64
+        ends = np.cumsum([count, count, bit_words])
         numbers, checksums, bits, old_words = np.split(words, ends)
-        flags = np.unpackbits(bits.view(np.uint8)).view(bool)
+        bit_bytes = bits.view(np.uint8)
+        flags = np.unpackbits(bit_bytes).view(bool)
         changed = flags.reshape(count, _WORDS_IN_A_PAGE)
         return cls(numbers.astype(np.int64), checksums, changed, old_words)
 
     def only(self, first: int, stop: int) -> "Pages":
-        """Only the pages in this range."""
+        """Return only the pages whose numbers are in this range."""
         low, high = np.searchsorted(self.numbers, [first, stop]).tolist()
-        skipped = np.count_nonzero(self.changed[:low])
+        words_start = np.count_nonzero(self.changed[:low])
         changed = self.changed[low:high]
-        words = self.old_words[skipped : skipped + np.count_nonzero(changed)]
+        words_stop = words_start + np.count_nonzero(changed)
+        words = self.old_words[words_start:words_stop]
         return Pages(
             numbers=self.numbers[low:high],
             new_checksums=self.new_checksums[low:high],
@@ -133,12 +137,12 @@ class Pages(NamedTuple):
         )
 
     def are_new(self, now: Bytes) -> Flags:
-        """Which of these pages, given a row each, are as they were written."""
+        """Flag the pages that are as they were written. `now` has a row for each page."""
         new: Flags = _checksums(now) == self.new_checksums
         return new
 
     def as_before(self, now: Bytes) -> Bytes:
-        """A copy of these pages, given a row each, with their old words put back."""
+        """Return a copy of `now`, which has a row for each page, with the old words put back."""
         old = now.copy()
         old.view("<u8")[self.changed] = self.old_words
         return old
@@ -149,13 +153,15 @@ def pack_copies(copies: Integers) -> bytes:
 
 
 def unpack_copies(packed: bytes) -> Integers:
-    return np.frombuffer(packed, "<i8").reshape(-1, 3).astype(np.int64)
+    numbers = np.frombuffer(packed, "<i8")
+    return numbers.reshape(-1, 3).astype(np.int64)
 
 
 def pack_stretches(offset: int, data: Bytes, chosen: Integers) -> bytes:
     """Pack the `chosen` ranges of some bytes that lie at `offset` in their file."""
     starts, stops = chosen.T
-    rows = np.stack([starts + offset, stops - starts], axis=1)
+    lengths = stops - starts
+    rows = np.stack([starts + offset, lengths], axis=1)
     count = _NUMBER.pack(len(rows))
     table = rows.astype("<i8").tobytes()
     parts = [data[start:stop].data for start, stop in chosen.tolist()]
@@ -170,7 +176,8 @@ def locate_stretches(kind: RecordKind, content: bytes, at: int) -> Integers:
     if kind is RecordKind.BYTES:
         [start] = _NUMBER.unpack_from(content)
         length = len(content) - _NUMBER.size
-        return np.array([[start, at + _NUMBER.size, length]], np.int64)
+        bytes_at = at + _NUMBER.size
+        return np.array([[start, bytes_at, length]], np.int64)
     [count] = _NUMBER.unpack_from(content)
     table = np.frombuffer(content, "<i8", count=2 * count, offset=_NUMBER.size)
     starts, lengths = table.reshape(-1, 2).T

@@ -17,6 +17,7 @@ from eccfile.storage.paths import SafePath, stays_inside
 from eccfile.storage.sources import Source, failure
 from eccfile.storage.tree import file_at
 
+_LOG_ROLES = (Role.LOG, Role.OPEN_LOG)
 _DEEDS = (
     RecordKind.PATCHED,
     RecordKind.REPLACED,
@@ -139,9 +140,13 @@ class Run:
 
 
 def _kept_set(record: Record) -> bytes:
-    """The name of the kept sidecar. If the record is that of a volume, its number is cut off."""
-    leaf = posixpath.basename(Change.unpack(record.content()).detail)
-    return leaf.rpartition(b".")[0] if record.name else leaf
+    """Return the name of the kept sidecar. If the record is of a volume, its number is cut off."""
+    change = Change.unpack(record.content())
+    leaf = posixpath.basename(change.detail)
+    if not record.name:
+        return leaf
+    without_number, _, _ = leaf.rpartition(b".")
+    return without_number
 
 
 class History:
@@ -154,17 +159,18 @@ class History:
         all_files = list_run_files(sidecar, strict=True)
         for _, group in groupby(all_files, key=lambda file: file.number):
             files = list(group)
-            logs = [file for file in files if file.role in (Role.LOG, Role.OPEN_LOG)]
+            logs = [file for file in files if file.role in _LOG_ROLES]
             if logs:
                 # A kill while a log moves to another folder leaves it twice.
                 longest = max(logs, key=lambda log: log.size)
                 self.runs.append(Run(longest, files))
 
     def _runs_after(self, run: Run) -> list[Run]:
-        return self.runs[self.runs.index(run) + 1 :]
+        position = self.runs.index(run)
+        return self.runs[position + 1 :]
 
     def identity_after(self, run: Run) -> bytes:
-        """The identity that the sidecar had when the next run began, or that it has now."""
+        """Return the identity that the sidecar had when the next run began, or that it has now."""
         for later in self._runs_after(run):
             with contextlib.suppress(StorageError):
                 if not later.is_empty:
@@ -178,10 +184,12 @@ class History:
         """
         if run.account.sidecar is None:
             return False
-        return run.is_finished or self.identity_after(run) != run.head.identity
+        if run.is_finished:
+            return True
+        return self.identity_after(run) != run.head.identity
 
     def changes_of(self, run: Run) -> list[RecordChange]:
-        """The changes of records that a run has really made."""
+        """Return the changes of records that a run has really made."""
         return run.account.changes if self.has_replaced_sidecar(run) else []
 
     def is_followed_by_gap(self, run: Run) -> bool:
@@ -196,14 +204,15 @@ class History:
         return identity_left != self.identity_after(run)
 
     def kept_sidecar(self, run: Run) -> str | None:
-        """The path of the whole sidecar that a run has replaced, if that was kept."""
+        """Return the path of the whole sidecar that a run has replaced, if that was kept."""
         if note := run.files.get(Role.SIDECAR):
             kept = note.kept_sidecar
             return kept.path if kept else None
         if not run.account.kept_beside:
             return None
         # A log of version 1 names it. If it was deleted, a later run may have used the name again.
-        path = SafePath.of(self.sidecar).sibling(run.account.kept_beside)
+        leaf = run.account.kept_beside
+        path = SafePath.of(self.sidecar).sibling(leaf)
         for later in self._runs_after(run):
             later_note = later.files.get(Role.SIDECAR)
             if later_note and later_note.kept_sidecar == path:
@@ -215,6 +224,7 @@ class History:
 
     @cached_property
     def _takers(self) -> dict[int, list[Run]]:
+        """For the number of each run, the undos and redos that take it back."""
         takers: dict[int, list[Run]] = {}
         for run in self.runs:
             with contextlib.suppress(StorageError):  # It is reported when its own turn comes.

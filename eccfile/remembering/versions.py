@@ -51,7 +51,10 @@ class SavedVersion(NamedTuple):
 
     @property
     def is_small_difference(self) -> bool:
-        return self.base is not None and 10 * self.own_bytes <= self.content.size
+        """Whether the version has a base, and differs from that in a tenth of its bytes at most."""
+        if self.base is None:
+            return False
+        return 10 * self.own_bytes <= self.content.size
 
 
 class VersionsWriter:
@@ -79,7 +82,8 @@ class VersionsWriter:
         chosen = _differing_ranges(data, copied)
         if len(chosen):
             self._own_bytes[name] += ranges.total(chosen)
-            self._append(RecordKind.STRETCHES, name, pack_stretches(offset, data, chosen))
+            content = pack_stretches(offset, data, chosen)
+            self._append(RecordKind.STRETCHES, name, content)
 
     def end_version(self, content: Content, base: Content | None) -> None:
         self._describe(content, base, self._own_bytes[content.name])
@@ -97,9 +101,12 @@ class VersionsWriter:
         self._file.close()
 
     def _describe(self, content: Content, base: Content | None, own_bytes: int) -> None:
-        packed = _CONTENT.pack(content.size, content.digest) + _NUMBER.pack(own_bytes)
+        """Append the record that ends a version, and says what its other records add up to."""
+        packed = _CONTENT.pack(content.size, content.digest)
+        packed += _NUMBER.pack(own_bytes)
         if base:
-            packed += _CONTENT.pack(base.size, base.digest) + base.name
+            packed += _CONTENT.pack(base.size, base.digest)
+            packed += base.name
         self._append(RecordKind.VERSION, content.name, packed)
 
     def _append(self, kind: RecordKind, name: bytes, content: bytes) -> None:
@@ -110,7 +117,7 @@ class VersionsWriter:
 
 
 def _differing_ranges(data: Bytes, copied: Bytes) -> Integers:
-    """The ranges of whole cells in which the two differ."""
+    """Return the ranges of whole cells in which `data` and `copied` differ."""
     cell_starts = np.arange(0, len(data), _CELL)
     differs = np.logical_or.reduceat(data != copied, cell_starts)
     whole_cells = ranges.where(differs) * _CELL
