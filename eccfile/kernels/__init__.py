@@ -31,13 +31,14 @@ def _run(function: str, *arguments: Any) -> Any:
 
 @cache
 def _bound(kernel: str, function: str) -> Callable[..., Any]:
-    # The extension for Windows has no loops that read files.
-    native = (
-        None if kernel == NUMPY else getattr(import_module(f"{__name__}._native"), function, None)
-    )
-    if native:
-        return partial(native, kernel)
-    return partial(getattr(import_module(f"{__name__}.twins"), function))
+    """Find a function in the C extension and bind it to the kernel, or else find its twin."""
+    if kernel != NUMPY:
+        extension = import_module(f"{__name__}._native")
+        # The extension for Windows has no loops that read files.
+        if native := getattr(extension, function, None):
+            return partial(native, kernel)
+    twins = import_module(f"{__name__}.twins")
+    return partial(getattr(twins, function))
 
 
 def _integers(values: Sequence[int] | Integers) -> Integers:
@@ -57,9 +58,11 @@ def multiply(
 
     `out` may be `rows`. That no row is both a source and a target goes unchecked.
     """
-    sources = _integers(range(len(rows)) if sources is None else sources)
-    targets = _integers(range(len(out)) if targets is None else targets)
-    _run("multiply", matrix, rows, out, sources, targets)
+    if sources is None:
+        sources = range(len(rows))
+    if targets is None:
+        targets = range(len(out))
+    _run("multiply", matrix, rows, out, _integers(sources), _integers(targets))
 
 
 def correct(rows: Bytes, syndromes: Bytes, erased: Sequence[int]) -> Flags:
@@ -135,7 +138,7 @@ def values_at(polynomials: Words, chosen: Integers, points: Words) -> Words:
 
 
 def recurrences(sums: Words, modulus: int) -> tuple[Words, Words, Integers]:
-    """For each row of power sums over GF(2^16): the error locator, the evaluator and the count.
+    """Find the error locator, evaluator and count of each row of power sums over GF(2^16).
 
     The polynomials are rows, constant term first. The locator is monic and has the errors' points
     as its roots. The count is -1 where there are more errors than half the sums.
@@ -143,7 +146,8 @@ def recurrences(sums: Words, modulus: int) -> tuple[Words, Words, Integers]:
     """
     import numpy as np
 
-    locators, evaluators = np.empty((2, len(sums), sums.shape[1] // 2 + 1), np.uint16)
+    most_terms = sums.shape[1] // 2 + 1
+    locators, evaluators = np.empty((2, len(sums), most_terms), np.uint16)
     lengths = np.empty(len(sums), np.int64)
     _run("recurrences", sums, locators, evaluators, lengths, modulus)
     return locators, evaluators, lengths
@@ -181,10 +185,11 @@ def roll_crc32(leaving: Bytes, entering: Bytes, checksum: int, tables: Symbols) 
 
 
 def checksums(rows: Bytes, block_size: int) -> Checksums:
-    """CRC-64/XZ of each block of each row, in shape (rows, width // block_size)."""
+    """Return the CRC-64/XZ of each block of each row, in shape (rows, width // block_size)."""
     import numpy as np
 
-    out = np.empty((len(rows), rows.shape[1] // block_size), np.uint64)
+    blocks_in_a_row = rows.shape[1] // block_size
+    out = np.empty((len(rows), blocks_in_a_row), np.uint64)
     _run("checksums", rows, block_size, out.reshape(-1))
     return out
 
@@ -198,7 +203,8 @@ def search(data: Bytes, block_size: int, wanted: Checksums, sieve: Bytes, found:
     """
     import numpy as np
 
-    hits = np.empty(2 * min(len(wanted), len(data)), np.int64)
+    most_hits = min(len(wanted), len(data))
+    hits = np.empty(2 * most_hits, np.int64)
     count = _run("search", data, block_size, wanted, sieve, found, hits)
     return hits[: 2 * count].reshape(-1, 2).copy()
 
@@ -211,7 +217,8 @@ def mend(found: Bytes, lengths: Integers, expected: Checksums) -> tuple[Bytes, F
     """
     import numpy as np
 
-    out = np.empty((len(found), found.shape[1] - 1), np.uint8)
+    block_size = found.shape[1] - 1
+    out = np.empty((len(found), block_size), np.uint8)
     mended = np.zeros(len(found), bool)
     _run("mend", found, out, _integers(lengths), expected, mended)
     return out, mended
@@ -227,18 +234,25 @@ def differences(one: Bytes, other: Bytes, most: int) -> tuple[Integers, Integers
     counts = np.empty(len(one), np.int64)
     columns = np.empty(len(one) * most, np.uint32)
     total = _run("differences", one, other, most, counts, columns)
-    rows = np.repeat(np.arange(len(one)), np.maximum(counts, 0))
-    return rows, columns[:total].astype(np.int64), counts < 0
+    has_too_many = counts < 0
+    counts[has_too_many] = 0
+    rows = np.repeat(np.arange(len(one)), counts)
+    return rows, columns[:total].astype(np.int64), has_too_many
 
 
 def make_sieve(wanted: Checksums) -> Bytes:
     """Build a bit set of the checksums' low bits, which spares `search` most of its look-ups."""
     import numpy as np
 
-    sieve = np.zeros(4 << max(len(wanted), 1024).bit_length() - 1, np.uint8)
-    for start in range(0, len(wanted), 1 << 16):
-        bits = wanted[start : start + (1 << 16)] & np.uint64(8 * len(sieve) - 1)
-        np.bitwise_or.at(sieve, bits >> 3, (1 << (bits & 7)).astype(np.uint8))
+    count = max(len(wanted), 1024)
+    size = 2 << count.bit_length()  # A power of two, with more than 16 bits for each checksum.
+    sieve = np.zeros(size, np.uint8)
+    low_bits = np.uint64(8 * size - 1)
+    at_once = 1 << 16
+    for start in range(0, len(wanted), at_once):
+        bits = wanted[start : start + at_once] & low_bits
+        masks = (1 << (bits & 7)).astype(np.uint8)
+        np.bitwise_or.at(sieve, bits >> 3, masks)
     return sieve
 
 
@@ -268,7 +282,7 @@ def gather_files(
     import numpy as np
 
     done = np.zeros(len(paths), np.int64)
-    names = np.frombuffer(os.fsencode("\0".join([*paths, ""])), np.uint8)
+    names = np.frombuffer(_c_strings(paths), np.uint8)
     _run("gather_files", names, _integers(bounds), done, out, targets, offsets, lengths)
     return done
 
@@ -280,10 +294,17 @@ def look_at(start: bytes, names: Sequence[bytes]) -> bytearray:
     """
     statuses = bytearray(len(names) * STATUS.size)
     if names:
-        _run("look_at", start + (b"\0" + start).join(names) + b"\0", statuses)
+        separator = b"\0" + start
+        paths = start + separator.join(names) + b"\0"
+        _run("look_at", paths, statuses)
     return statuses
 
 
 def drop_caches(paths: Sequence[str]) -> None:
     """Make the next reads of these files come from the disk. A failure is no error."""
-    _run("drop_caches", os.fsencode("\0".join([*paths, ""])))
+    _run("drop_caches", _c_strings(paths))
+
+
+def _c_strings(paths: Sequence[str]) -> bytes:
+    """Encode the paths one after another, with a zero byte after each."""
+    return os.fsencode("\0".join([*paths, ""]))

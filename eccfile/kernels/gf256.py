@@ -4,12 +4,16 @@ import numpy as np
 
 from eccfile.arrays import Bytes, Integers
 
+_MODULUS = 0x11D
+
 
 def _powers() -> Bytes:
     powers = [1]
     for _ in range(254):
         doubled = powers[-1] << 1
-        powers.append(doubled ^ 0x11D if doubled > 255 else doubled)
+        if doubled > 255:
+            doubled ^= _MODULUS
+        powers.append(doubled)
     return np.array(powers, np.uint8)
 
 

@@ -14,20 +14,32 @@ from eccfile.arrays import Bytes
 
 Words = NDArray[np.uint16]
 
+#: The number of elements that are not zero.
 ORDER = 65_535
-MODULUS, PAR2_MODULUS = 0x1002D, 0x1100B
+#: x^16 + x^5 + x^3 + x^2 + 1
+MODULUS = 0x1002D
+#: x^16 + x^12 + x^3 + x + 1
+PAR2_MODULUS = 0x1100B
 
 
 def _powers(modulus: int) -> Words:
+    """List all powers of 2. Each round doubles the list, by multiplying it by the next power."""
     powers = np.ones(1, np.uint32)
     while len(powers) < ORDER:
         # Multiplying by the next power is linear, so two tables of a byte each do it.
-        value = int(powers[-1])
-        table = [np.zeros(1, np.uint32), np.zeros(1, np.uint32)]
-        for bit in range(16):
-            value = value << 1 ^ (modulus if value >> 15 else 0)
-            table[bit // 8] = np.append(table[bit // 8], table[bit // 8] ^ np.uint32(value))
-        powers = np.append(powers, table[0][powers & 255] ^ table[1][powers >> 8])
+        power = int(powers[-1])
+        tables = []
+        for _byte in range(2):
+            table = np.zeros(1, np.uint32)
+            for _bit in range(8):
+                power <<= 1
+                if power >> 16:
+                    power ^= modulus
+                table = np.append(table, table ^ np.uint32(power))
+            tables.append(table)
+        of_low_byte, of_high_byte = tables
+        products = of_low_byte[powers & 255] ^ of_high_byte[powers >> 8]
+        powers = np.append(powers, products)
     return powers[:ORDER].astype(np.uint16)
 
 
@@ -45,9 +57,11 @@ class Tables(NamedTuple):
 
 @cache
 def tables_of(modulus: int) -> Tables:
-    exp = np.concatenate([*[_powers(modulus)] * 2, np.zeros(2 * ORDER + 1, np.uint16)])
+    powers = _powers(modulus)
+    zeros = np.zeros(2 * ORDER + 1, np.uint16)
+    exp = np.concatenate([powers, powers, zeros])
     log = np.full(ORDER + 1, 2 * ORDER, np.int32)
-    log[exp[:ORDER]] = np.arange(ORDER)
+    log[powers] = np.arange(ORDER)
     return Tables(exp, log)
 
 
@@ -56,12 +70,17 @@ times = tables_of(MODULUS).times
 
 
 def _points() -> Words:
-    """The span of Cantor's basis: b[0] = 1, and b[i] is the even root of y^2 + y = b[i - 1]."""
+    """List all sums of the elements of Cantor's basis.
+
+    In that basis b[0] = 1, and b[i] is the even root of y^2 + y = b[i - 1].
+    """
     even = np.arange(0, ORDER, 2, dtype=np.uint16)
     images = times(even, even) ^ even
     points = np.array([0, 1], np.uint16)
     while len(points) <= ORDER:
-        points = np.append(points, points ^ even[np.argmax(images == points[len(points) // 2])])
+        last_element = points[len(points) // 2]
+        next_element = even[np.argmax(images == last_element)]
+        points = np.append(points, points ^ next_element)
     return points
 
 
@@ -72,7 +91,9 @@ POINTS: Words = _points()
 
 def to_words(rows: Bytes) -> Words:
     halves = rows.reshape(len(rows), -1, 2, 32)
-    words = np.asarray(halves[:, :, 1].astype(np.uint16) << 8 | halves[:, :, 0], np.uint16)
+    low = halves[:, :, 0]
+    high = halves[:, :, 1]
+    words = np.asarray((high.astype(np.uint16) << 8) | low, np.uint16)
     return words.reshape(len(rows), -1)
 
 

@@ -12,7 +12,7 @@ NUMPY = "numpy"
 
 @cache
 def available() -> tuple[str, ...]:
-    """The kernels that this machine can run, fastest first."""
+    """List the kernels that this machine can run, fastest first."""
     try:
         compiled = import_module("eccfile.kernels._native").available()
     except ImportError:
@@ -21,7 +21,7 @@ def available() -> tuple[str, ...]:
 
 
 def selected() -> str:
-    """The kernel that ECCFILE_KERNEL names, or else the fastest."""
+    """Return the kernel that ECCFILE_KERNEL names, or else the fastest."""
     name = os.environ.get("ECCFILE_KERNEL") or available()[0]
     if name not in available():
         raise UsageError(

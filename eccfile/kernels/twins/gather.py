@@ -14,23 +14,32 @@ def gather(
     ranges = zip(targets.tolist(), offsets.tolist(), lengths.tolist(), strict=True)
     for done, (target, offset, length) in enumerate(ranges):
         try:
-            if system.read_at(descriptor, offset, out.data[target : target + length]) < length:
-                return done
+            count = system.read_at(descriptor, offset, out.data[target : target + length])
         except OSError:
+            return done
+        if count < length:
             return done
     return len(targets)
 
 
 def gather_files(
-    names: Bytes, bounds: Integers, done: Integers, out: Bytes, *reads: Integers
+    names: Bytes,
+    bounds: Integers,
+    done: Integers,
+    out: Bytes,
+    targets: Integers,
+    offsets: Integers,
+    lengths: Integers,
 ) -> None:
-    for i, path in enumerate(names.tobytes().split(b"\0")[: len(done)]):
+    paths = names.tobytes().split(b"\0")
+    for i, path in enumerate(paths[: len(done)]):
         try:
             descriptor = system.open_file(path)
         except OSError:
             continue
         try:
-            done[i] = gather(descriptor, out, *(each[bounds[i] : bounds[i + 1]] for each in reads))
+            own = slice(bounds[i], bounds[i + 1])
+            done[i] = gather(descriptor, out, targets[own], offsets[own], lengths[own])
         finally:
             os.close(descriptor)
 
@@ -41,7 +50,8 @@ def look_at(paths: bytes, statuses: bytearray) -> None:
             packed = STATUS.pack(*fields_of(system.lstat(path)))
         except (OSError, struct.error):
             continue
-        statuses[number * STATUS.size : (number + 1) * STATUS.size] = packed
+        start = number * STATUS.size
+        statuses[start : start + STATUS.size] = packed
 
 
 def drop_caches(paths: bytes) -> None:

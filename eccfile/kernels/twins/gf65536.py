@@ -11,7 +11,8 @@ def fold(
 ) -> None:
     size = len(out)
     cosets, coset = np.unique(places // size, return_inverse=True)
-    work = np.zeros((len(cosets), size, rows.shape[1] // 2), np.uint16)
+    words_in_a_row = rows.shape[1] // 2
+    work = np.zeros((len(cosets), size, words_in_a_row), np.uint16)
     work[coset, places % size] = times(to_words(rows[sources]), scales[:, None])
     for level in range(size.bit_length() - 1):
         low, high, factors = _layer(work, cosets, level, points)
@@ -51,10 +52,15 @@ def values_at(
 
 
 def _layer(work: Words, cosets: Integers, level: int, points: Words) -> tuple[Words, Words, Words]:
-    """The two halves of each block of 2^(level + 1) places, and the factor of each block."""
-    starts = np.add.outer(cosets * work.shape[1], np.arange(0, work.shape[1], 2 << level))
+    """Return the two halves of each block of 2^(level + 1) places, and each block's factor."""
+    size = work.shape[1]
+    starts_in_a_coset = np.arange(0, size, 2 << level)
+    starts = np.add.outer(cosets * size, starts_in_a_coset)
     blocks = work.reshape(*starts.shape, 2, -1)
-    return blocks[:, :, 0], blocks[:, :, 1], points[starts >> level, None]
+    low = blocks[:, :, 0]
+    high = blocks[:, :, 1]
+    factors = points[starts >> level, None]
+    return low, high, factors
 
 
 def recurrences(
@@ -68,25 +74,38 @@ def recurrences(
     length = np.zeros(count, np.int64)
 
     def convolve(degree: int) -> Words:
-        terms = min(degree, int(length.max(initial=0))) + 1
-        products = field.times(locator[:, :terms], sums[:, degree::-1][:, :terms])
+        """Compute one coefficient of the product of each locator and its sums."""
+        longest = int(length.max(initial=0))
+        terms = min(degree, longest) + 1
+        latest_first = sums[:, degree::-1]
+        products = field.times(locator[:, :terms], latest_first[:, :terms])
         return np.asarray(np.bitwise_xor.reduce(products, axis=1))
 
     for step in range(steps):
         discrepancy = convolve(step)
         previous = np.roll(previous, 1, axis=1)
-        if len(wrong := np.flatnonzero(discrepancy)):
-            grows = wrong[2 * length[wrong] <= step]
-            scaled = field.times(locator[grows], field.inverse(discrepancy[grows, None]))
-            locator[wrong] ^= field.times(previous[wrong], discrepancy[wrong, None])
-            previous[grows], length[grows] = scaled, step + 1 - length[grows]
+        wrong = np.flatnonzero(discrepancy)
+        if not len(wrong):
+            continue
+        grows = wrong[2 * length[wrong] <= step]
+        inverses = field.inverse(discrepancy[grows, None])
+        scaled = field.times(locator[grows], inverses)
+        locator[wrong] ^= field.times(previous[wrong], discrepancy[wrong, None])
+        previous[grows] = scaled
+        length[grows] = step + 1 - length[grows]
     lengths[:] = np.where(2 * length > steps, -1, length)
-    locators[:] = evaluators[:] = 0
-    for degree in range(int(lengths.max(initial=-1)) + 1):
-        has = np.flatnonzero(lengths >= degree)
-        locators[has, lengths[has] - degree] = locator[has, degree]
-        if len(has := np.flatnonzero(lengths > degree)):
-            evaluators[has, lengths[has] - 1 - degree] = convolve(degree)[has]
+
+    # Both polynomials are written in reverse, which makes the errors' points the locator's roots.
+    locators[:] = 0
+    evaluators[:] = 0
+    highest_degree = int(lengths.max(initial=-1))
+    for degree in range(highest_degree + 1):
+        rows = np.flatnonzero(lengths >= degree)
+        locators[rows, lengths[rows] - degree] = locator[rows, degree]
+        rows = np.flatnonzero(lengths > degree)
+        if len(rows):
+            reversed_degrees = lengths[rows] - 1 - degree
+            evaluators[rows, reversed_degrees] = convolve(degree)[rows]
 
 
 def common_recurrence(sums: Words, locator: Words) -> int:
@@ -102,8 +121,9 @@ def common_recurrence(sums: Words, locator: Words) -> int:
     for step in range(1, steps + 1):
         row = 0
         while row < count and length < step:
-            latest = sums[row:, step - 1 - length : step][:, ::-1]
-            discrepancies = np.bitwise_xor.reduce(times(latest, locator[: length + 1]), axis=1)
+            latest = sums[row:, step - 1 - length : step]
+            products = times(latest[:, ::-1], locator[: length + 1])
+            discrepancies = np.bitwise_xor.reduce(products, axis=1)
             if not discrepancies.any():
                 break
             first = int(np.flatnonzero(discrepancies)[0])
@@ -113,7 +133,8 @@ def common_recurrence(sums: Words, locator: Words) -> int:
             locator[gap:] ^= times(earlier[row, :-gap], int(discrepancies[first]))
             grown = earlier_lengths[row] + gap
             if grown > length:
-                earlier[row] = times(before, field.inverse(discrepancies[first : first + 1]))
+                inverse = field.inverse(discrepancies[first : first + 1])
+                earlier[row] = times(before, inverse)
                 earlier_lengths[row] = length
                 earlier_steps[row] = step
                 length = grown

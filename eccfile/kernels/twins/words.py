@@ -12,7 +12,8 @@ Registers = NDArray[np.uint32]
 
 
 def add_products(matrix: Words, rows: Bytes, out: Bytes) -> None:
-    (exp, log), sums = tables_of(PAR2_MODULUS), out.view("<u2")
+    exp, log = tables_of(PAR2_MODULUS)
+    sums = out.view("<u2")
     factors = log[matrix.reshape(len(out), len(rows))]
     for number, words in enumerate(rows.view("<u2")):
         sums ^= exp[factors[:, number, None] + log[words]]
@@ -21,24 +22,35 @@ def add_products(matrix: Words, rows: Bytes, out: Bytes) -> None:
 def roll_crc32(
     leaving: Bytes, entering: Bytes, checksum: int, tables: Registers, out: Registers
 ) -> None:
-    """The step is linear, so lanes run side by side: from zero, then from their true starts."""
+    """Roll the CRC along many lanes of the data side by side.
+
+    The step is linear. So a first run from zero shows where each lane truly starts, and a second
+    run from there gives the checksums.
+    """
+    of_step = tables[:256]
+    of_leaving = tables[256:]
 
     def step(registers: Registers, added: Registers | int) -> Registers:
-        stepped: Registers = tables[registers & 255] ^ registers >> 8 ^ added
+        stepped: Registers = of_step[registers & 255] ^ (registers >> 8) ^ added
         return stepped
 
     steps = math.isqrt(len(out)) + 1
-    added = np.zeros((len(out) // steps + 1, steps), np.uint32)
-    added.reshape(-1)[: len(out)] = tables[entering] ^ tables[256:][leaving]
-    ends = np.zeros(len(added), np.uint32)
+    lanes = len(out) // steps + 1
+    added = np.zeros((lanes, steps), np.uint32)
+    added.reshape(-1)[: len(out)] = of_step[entering] ^ of_leaving[leaving]
+    ends = np.zeros(lanes, np.uint32)
+    # What each bit of a lane's first register has become at the end of the lane.
     moved = np.uint32(1) << np.arange(32, dtype=np.uint32)
     for column in added.T:
         ends = step(ends, column)
         moved = step(moved, 0)
-    registers = np.empty(len(added), np.uint32)
+    registers = np.empty(lanes, np.uint32)
     for lane, end in enumerate(ends.tolist()):
         registers[lane] = checksum
-        checksum = end ^ int(np.bitwise_xor.reduce(moved[checksum >> np.arange(32) & 1 == 1]))
+        bits = (checksum >> np.arange(32)) & 1
+        carried = np.bitwise_xor.reduce(moved[bits == 1])
+        checksum = end ^ int(carried)
     for column in added.T:
-        column[:] = registers = step(registers, column)
+        registers = step(registers, column)
+        column[:] = registers
     out[:] = added.reshape(-1)[: len(out)]
