@@ -7,9 +7,9 @@ from eccfile.plugin import CodeFamily, Parameters, hookimpl
 
 
 def build(parameters: Parameters) -> BCHCode:
-    q = parameters.integer("q", 2, 2, 65_536)
-    n = parameters.integer("n", 15, 2)
-    first = parameters.integer("first", 1, 0)
+    q = parameters.integer("q", default=2, low=2, high=65_536)
+    n = parameters.integer("n", default=15, low=2)
+    first = parameters.integer("first", default=1, low=0)
     field = parameters.field_of(q, "base")
     extension = parameters.field_of(root_field(n, field).q, "modulus")
     given = [key for key in ("d", "t", "k") if parameters.has(key)]
@@ -25,14 +25,16 @@ def build(parameters: Parameters) -> BCHCode:
 
 
 def _distance_for(n: int, k: int, q: int, first: int) -> int:
-    """The greatest designed distance that leaves k symbols of message."""
+    """Find the greatest designed distance that leaves k symbols of message."""
     zeros: set[int] = set()
     distances: dict[int, int] = {}
     for count in range(1, n):
         zeros.update(conjugate_exponents(first + count - 1, q, n))
         distances[n - len(zeros)] = count + 1
     if k not in distances:
-        near = sorted(sorted(filter(None, distances), key=lambda other: abs(other - k))[:8])
+        possible = [other for other in distances if other != 0]
+        possible.sort(key=lambda other: abs(other - k))
+        near = sorted(possible[:8])
         raise UsageError(f"no BCH code of length {n} has k={k}; choose from {near}")
     return distances[k]
 

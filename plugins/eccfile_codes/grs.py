@@ -7,15 +7,19 @@ from eccfile.plugin import CodeFamily, Parameters, hookimpl
 
 def build(parameters: Parameters) -> GeneralisedReedSolomonCode:
     field = parameters.field(256)
-    points, multipliers = (parameters.matrix(key, field) for key in ("points", "multipliers"))
-    given = points or multipliers
-    length = sum(map(len, given)) if given else None
-    n = parameters.integer("n", length or min(field.q - 1, 255), 2, field.q)
+    points = parameters.matrix("points", field)
+    multipliers = parameters.matrix("multipliers", field)
+    given = points or multipliers or []
+    length = sum(len(row) for row in given)
+    default_n = length or min(field.q - 1, 255)
+    n = parameters.integer("n", default_n, low=2, high=field.q)
     if points and length != n:
         raise UsageError(f"there are {length} points, so n is not {n}; leave n out")
-    k = parameters.integer("k", max(1, n - 2 * max(1, (n + 1) // 16)))
-    counting = [point % field.q for point in range(1, n + 1)]
-    return GeneralisedReedSolomonCode(points or counting, k, field, multipliers)
+    default_errors = max(1, (n + 1) // 16)
+    default_k = max(1, n - 2 * default_errors)
+    k = parameters.integer("k", default_k)
+    default_points = [point % field.q for point in range(1, n + 1)]
+    return GeneralisedReedSolomonCode(points or default_points, k, field, multipliers)
 
 
 @hookimpl

@@ -6,8 +6,9 @@ from eccfile.plugin import CodeFamily, LinearCode, Parameters, hookimpl
 
 def build(parameters: Parameters) -> LinearCode:
     field = parameters.field()
-    k = parameters.integer("k", 8, 1, 4095)
-    return LinearCode(check=[[1] * (k + 1)], field=field, distance=2, decoder=SingleErrorDecoder)
+    k = parameters.integer("k", default=8, low=1, high=4095)
+    all_ones = [1] * (k + 1)
+    return LinearCode(check=[all_ones], field=field, distance=2, decoder=SingleErrorDecoder)
 
 
 @hookimpl

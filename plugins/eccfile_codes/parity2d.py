@@ -9,11 +9,13 @@ from eccfile.plugin import CodeFamily, LinearCode, Parameters, hookimpl
 
 
 def build(parameters: Parameters) -> LinearCode:
-    height = parameters.integer("rows", 4, 1, 63) + 1
-    width = parameters.integer("columns", 4, 1, 63) + 1
+    height = parameters.integer("rows", default=4, low=1, high=63) + 1
+    width = parameters.integer("columns", default=4, low=1, high=63) + 1
     row, column = np.divmod(np.arange(height * width), width)
     # The last row's check follows from the others.
-    check = np.vstack([row == np.arange(height - 1)[:, None], column == np.arange(width)[:, None]])
+    row_checks = row == np.arange(height - 1)[:, None]
+    column_checks = column == np.arange(width)[:, None]
+    check = np.vstack([row_checks, column_checks])
     return LinearCode(check=check, distance=4, decoder=partial(RowColumnDecoder, width=width))
 
 

@@ -28,27 +28,38 @@ class ReedDecoder(Decoder):
     def find(self, words: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
         rest = words.copy()
         tied = np.zeros(words.shape[1], bool)
-        cube = rest.reshape(*[2] * (len(words).bit_length() - 1), -1)
-        for degree in reversed(range(len(self._terms[-1]) + 1)):
+        m = len(words).bit_length() - 1
+        # This view of `rest` has an axis for each variable, and a last one for the words.
+        point_axes = (2,) * m
+        cube = rest.reshape((*point_axes, -1))
+        highest_degree = len(self._terms[-1])
+        for degree in reversed(range(highest_degree + 1)):
             found = []
             for row, term in zip(self._generator, self._terms, strict=True):
-                if len(term) == degree:
-                    votes = np.bitwise_xor.reduce(cube, axis=term).reshape(-1, len(tied))
-                    ones = votes.sum(axis=0, dtype=np.uint16)
-                    tied |= 2 * ones == len(votes)
-                    found.append((row, 2 * ones > len(votes)))
+                if len(term) != degree:
+                    continue
+                sums = np.bitwise_xor.reduce(cube, axis=term)
+                votes = sums.reshape(-1, len(tied))
+                ones = votes.sum(axis=0, dtype=np.uint16)
+                tied |= 2 * ones == len(votes)
+                majority = 2 * ones > len(votes)
+                found.append((row, majority))
             for row, coefficient in found:
                 rest[row == 1] ^= coefficient
         return words ^ rest, self.refuses(tied)
 
 
 def build(parameters: Parameters) -> LinearCode:
-    m = parameters.integer("m", 5, 1, 10)
-    r = parameters.integer("r", min(1, m - 1), 0, m)
+    m = parameters.integer("m", default=5, low=1, high=10)
+    r = parameters.integer("r", default=min(1, m - 1), low=0, high=m)
+    # Row i has the value of variable i at each point.
     variables = np.indices((2,) * m).reshape(m, -1)
-    terms = [term for degree in range(r + 1) for term in combinations(range(m), degree)]
+    terms: list[tuple[int, ...]] = []
+    for degree in range(r + 1):
+        terms.extend(combinations(range(m), degree))
     generator = [variables[list(term)].all(axis=0) for term in terms]
-    return LinearCode(generator, distance=2 ** (m - r), decoder=partial(ReedDecoder, terms=terms))
+    decoder = partial(ReedDecoder, terms=terms)
+    return LinearCode(generator, distance=2 ** (m - r), decoder=decoder)
 
 
 @hookimpl

@@ -6,7 +6,7 @@ from eccfile.plugin import CodeFamily, LinearCode, Parameters, hookimpl
 
 def build(parameters: Parameters) -> LinearCode:
     field = parameters.field()
-    n = parameters.integer("n", 3, 2, 255)
+    n = parameters.integer("n", default=3, low=2, high=255)
     return LinearCode([[1] * n], field, distance=n, decoder=MajorityDecoder)
 
 

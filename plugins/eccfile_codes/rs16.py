@@ -12,8 +12,10 @@ _ROWS = 5480
 
 
 def build(parameters: Parameters) -> LongReedSolomon:
-    n = parameters.integer("n", _ROWS, 2)
-    return LongReedSolomon(n, parameters.integer("k", max(1, n * 10 // 11)))
+    n = parameters.integer("n", default=_ROWS, low=2)
+    default_k = max(1, n * 10 // 11)  # The parity is then 10% of the data.
+    k = parameters.integer("k", default_k)
+    return LongReedSolomon(n, k)
 
 
 @hookimpl

@@ -17,8 +17,9 @@ _ROWS = 5480
 
 
 def build(parameters: Parameters) -> Ldpc:
-    n = parameters.integer("n", _ROWS, 2, _ROWS)
-    k = parameters.integer("k", max(1, n * 10 // 11))
+    n = parameters.integer("n", default=_ROWS, low=2, high=_ROWS)
+    default_k = max(1, n * 10 // 11)  # The parity is then 10% of the data.
+    k = parameters.integer("k", default_k)
     if k >= n:
         raise UsageError(f"ldpc needs k below n, not n={n}, k={k}")
     return Ldpc(n, k)

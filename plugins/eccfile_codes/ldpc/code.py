@@ -17,7 +17,10 @@ _FEWEST_CHECKS_FOR_CLAIMS = 256
 
 
 class Ldpc(StripeCode):
-    """Each column of 64-bit words is a codeword. The graph is drawn when it is first needed."""
+    """The LDPC code on rows. Each column of 64-bit words is a codeword.
+
+    The graph is drawn when it is first needed.
+    """
 
     q = 2
 
@@ -25,9 +28,10 @@ class Ldpc(StripeCode):
         self.data_rows = k
         self.parity_rows = n - k
         # Only a long code with no more parity than data is held to figures.
-        if _FEWEST_CHECKS_FOR_CLAIMS <= n - k <= k:
-            self.claimed_erasures = (n - k) * 4 // 5
-            self.claimed_bit_error_rate = round((n - k) / n / 18, 4)
+        if _FEWEST_CHECKS_FOR_CLAIMS <= self.parity_rows <= k:
+            self.claimed_erasures = self.parity_rows * 4 // 5
+            parity_share = self.parity_rows / n
+            self.claimed_bit_error_rate = round(parity_share / 18, 4)
         self._solution = lru_cache(maxsize=8)(self._find_solution)
 
     def encode_rows(self, rows: Rows) -> None:
@@ -49,7 +53,8 @@ class Ldpc(StripeCode):
             self.solve_rows(rows, erased)
         is_erased = np.zeros(len(rows), bool)
         is_erased[list(erased)] = True
-        return correct(rows, self._links_by_check, is_erased).repeat(8)
+        failed_words = correct(rows, self._links_by_check, is_erased)
+        return failed_words.repeat(8)  # The caller wants a flag for each byte.
 
     def running_sums(self) -> RunningSums:
         return _CheckSums(self)
@@ -57,9 +62,11 @@ class Ldpc(StripeCode):
     def add_to_checks(self, sums: Rows, rows: Rows, first: int, erased: Sequence[int] = ()) -> None:
         """Add the rows from number `first` on to the sums of their checks, unless erased."""
         steps = self._steps_by_row
-        start, stop = np.searchsorted(steps[:, 1], np.array([first, first + len(rows)], np.uint64))
+        row_range = np.array([first, first + len(rows)], np.uint64)
+        start, stop = np.searchsorted(steps[:, 1], row_range)
         steps = steps[start:stop]
-        steps = steps[~np.isin(steps[:, 1], erased)]
+        is_erased = np.isin(steps[:, 1], erased)
+        steps = steps[~is_erased]
         steps[:, 1] -= np.uint64(first)
         add_products(sums, rows, steps)
 
@@ -74,10 +81,11 @@ class Ldpc(StripeCode):
             return None
         restored = np.empty((len(erased), rows.shape[1]), np.uint8)
         for start in range(0, rows.shape[1], _COLUMNS_AT_ONCE):
-            part = rows[:, start : start + _COLUMNS_AT_ONCE]
+            columns = slice(start, start + _COLUMNS_AT_ONCE)
+            part = rows[:, columns]
             sums = np.zeros((self.parity_rows, part.shape[1]), np.uint8)
             self.add_to_checks(sums, part, first, erased)
-            restored[:, start : start + _COLUMNS_AT_ONCE] = solution.restore(sums)
+            restored[:, columns] = solution.restore(sums)
         return restored
 
     def _find_solution(self, erased: tuple[int, ...]) -> Solution | None:
@@ -89,18 +97,23 @@ class Ldpc(StripeCode):
 
     @cached_property
     def _links_by_row(self) -> Links:
-        rows = enumerate(self._graph.links)
-        return as_table((link.check, row, link.rotation) for row, links in rows for link in links)
+        triples = []
+        for row, links in enumerate(self._graph.links):
+            for link in links:
+                triples.append((link.check, row, link.rotation))
+        return as_table(triples)
 
     @cached_property
     def _links_by_check(self) -> Links:
         links = self._links_by_row
-        return links[np.argsort(links[:, 0], kind="stable")]
+        checks = links[:, 0]
+        return links[np.argsort(checks, kind="stable")]
 
     @cached_property
     def _steps_by_row(self) -> Steps:
         steps = self._links_by_row.copy()
-        steps[:, 2] = np.uint64(1) << steps[:, 2]
+        rotations = steps[:, 2]
+        steps[:, 2] = np.uint64(1) << rotations  # To rotate by r is to multiply by x^r.
         return steps
 
     @cached_property

@@ -44,44 +44,61 @@ class Solution(NamedTuple):
 
 
 def find_solution(graph: Graph, erased: Sequence[int]) -> Solution | None:
-    """Returns None if the other rows do not determine all of the erased ones."""
+    """Work out how to restore the erased rows. Returns None if the rest do not determine them."""
     checks = len(graph.chain)
     if len(erased) > checks:
         return None
     links = [graph.links[row] for row in erased]
     peeled, aside = _peel(links)
-    peel = as_table(
-        (other.check, own.check, 1 << (other.rotation - own.rotation) % WORD)
-        for row, own in peeled.items()
-        for other in links[row]
-        if other != own
-    )
+    peel = _peeling_steps(links, peeled)
     find_aside = as_table([])
     if aside:
-        spare = sorted(set(range(checks)) - {own.check for own in peeled.values()})
         system = np.zeros((checks, len(aside)), "<u8")
         for column, row in enumerate(aside):
             for link in links[row]:
                 system[link.check, column] = 1 << link.rotation
-        add_products(system.view(np.uint8), system.view(np.uint8), peel)
+        system_bytes = system.view(np.uint8)
+        add_products(system_bytes, system_bytes, peel)
+        used_up = {own.check for own in peeled.values()}
+        spare = [check for check in range(checks) if check not in used_up]
         inverse = _left_inverse(system[spare])
         if inverse is None:
             return None
-        columns, places = np.nonzero(inverse)
-        targets = np.array(aside, np.uint64)[columns]
-        sources = np.array(spare, np.uint64)[places]
-        find_aside = np.stack([targets, sources, inverse[columns, places]], axis=1)
-    remove_aside = as_table(
-        (link.check, row, 1 << link.rotation) for row in aside for link in links[row]
-    )
-    find_peeled = as_table(
-        (row, own.check, 1 << -own.rotation % WORD) for row, own in peeled.items()
-    )
-    return Solution(len(erased), peel, find_aside, remove_aside, find_peeled)
+        find_aside = _matrix_steps(inverse, targets=aside, sources=spare)
+    remove_aside = []
+    for row in aside:
+        for link in links[row]:
+            remove_aside.append((link.check, row, 1 << link.rotation))
+    find_peeled = []
+    for row, own in peeled.items():
+        rotation_back = -own.rotation % WORD
+        find_peeled.append((row, own.check, 1 << rotation_back))
+    return Solution(len(erased), peel, find_aside, as_table(remove_aside), as_table(find_peeled))
+
+
+def _peeling_steps(links: list[list[Link]], peeled: dict[int, Link]) -> Steps:
+    """List the steps that take each peeled row out of all checks but the one that gives it."""
+    steps = []
+    for row, own in peeled.items():
+        for other in links[row]:
+            if other != own:
+                rotation = (other.rotation - own.rotation) % WORD
+                steps.append((other.check, own.check, 1 << rotation))
+    return as_table(steps)
+
+
+def _matrix_steps(matrix: Words, targets: list[int], sources: list[int]) -> Steps:
+    """List the steps that add the product of the matrix and the source rows to the target rows."""
+    rows, columns = np.nonzero(matrix)
+    step_targets = np.array(targets, np.uint64)[rows]
+    step_sources = np.array(sources, np.uint64)[columns]
+    factors = matrix[rows, columns]
+    return np.stack([step_targets, step_sources, factors], axis=1)
 
 
 def _peel(links: list[list[Link]]) -> tuple[dict[int, Link], list[int]]:
     """Return the rows that are peeled, in order and with the link that gives each, and the rest."""
+    # For each check, the rows in it that are still unknown, with their links to it.
     unknown: dict[int, dict[int, Link]] = defaultdict(dict)
     for row, own_links in enumerate(links):
         for link in own_links:
@@ -116,30 +133,36 @@ def _left_inverse(system: Words) -> Words | None:
     matrix = np.hstack([system, np.eye(equations, dtype="<u8")])
     for column in range(unknowns):
         # Just the words with an odd number of ones have an inverse.
-        usable = np.flatnonzero(np.bitwise_count(matrix[column:, column]) % 2)
+        ones = np.bitwise_count(matrix[column:, column])
+        usable = np.flatnonzero(ones % 2)
         if not len(usable):
             return None
-        pivot = matrix[column + usable[0]].copy()
-        matrix[column + usable[0]] = matrix[column]
-        matrix[column] = _times(pivot, _inverse(pivot[column : column + 1]))
+        pivot_row = column + usable[0]
+        pivot = matrix[pivot_row].copy()
+        matrix[pivot_row] = matrix[column]
+        scale = _inverse(pivot[column : column + 1])
+        matrix[column] = _times(pivot, scale)
         others = np.delete(np.arange(equations, dtype=np.uint64), column)
-        steps = np.stack([others, np.full_like(others, column), matrix[others, column]], axis=1)
+        sources = np.full_like(others, column)
+        factors = matrix[others, column]
+        steps = np.stack([others, sources, factors], axis=1)
         rest = matrix[:, column:].view(np.uint8)
         add_products(rest, rest, steps)
     return matrix[:unknowns, unknowns:]
 
 
 def _inverse(word: Words) -> int:
-    """The 64th power of a word with an odd number of ones is 1, so its 63rd is its inverse."""
+    """Invert a word with an odd number of ones. Its 64th power is 1, so its 63rd is its inverse."""
     power = word
     for _ in range(5):
-        power = _times(_times(power, int(power[0])), int(word[0]))
+        square = _times(power, int(power[0]))
+        power = _times(square, int(word[0]))
     return int(power[0])
 
 
 def _times(words: Words, factor: int) -> Words:
     product = np.zeros_like(words)
-    add_products(
-        product[None].view(np.uint8), words[None].view(np.uint8), as_table([(0, 0, factor)])
-    )
+    target = product[None].view(np.uint8)
+    source = words[None].view(np.uint8)
+    add_products(target, source, as_table([(0, 0, factor)]))
     return product

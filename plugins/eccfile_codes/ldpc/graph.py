@@ -59,12 +59,20 @@ class _Drawer:
         self._numbers = numbers
         self._checks = len(chain)
         # With an odd number of links below the number of checks, some draw is always independent.
-        self._links_in_a_row = 5 if self._checks >= 9 else 3 if self._checks >= 4 else 1
+        if self._checks >= 9:
+            self._links_in_a_row = 5
+        elif self._checks >= 4:
+            self._links_in_a_row = 3
+        else:
+            self._links_in_a_row = 1
         self._loads = [0] * self._checks
         self._window = _Window(chain)
-        self._pairs = {pair for links in parity_links for pair in _pairs_of(links)}
+        self._pairs: set[tuple[int, int, int]] = set()
+        for links in parity_links:
+            self._pairs.update(_pairs_of(links))
 
     def next_row(self) -> list[Link]:
+        """Draw links until they are independent of the window and, if possible, add no 4-cycle."""
         refused = 0
         while True:
             links = self._draw_links()
@@ -93,15 +101,19 @@ class _Drawer:
 
 
 def _pairs_of(links: list[Link]) -> list[tuple[int, int, int]]:
-    """Two rows that have one of these in common form a cycle of four, which misleads a decoder."""
-    return [
-        (one.check, other.check, (other.rotation - one.rotation) % WORD)
-        for one, other in combinations(sorted(links), 2)
-    ]
+    """List each pair of a row's checks, with the difference of their rotations.
+
+    Two rows that have one of these in common form a cycle of four, which misleads a decoder.
+    """
+    pairs = []
+    for one, other in combinations(sorted(links), 2):
+        difference = (other.rotation - one.rotation) % WORD
+        pairs.append((one.check, other.check, difference))
+    return pairs
 
 
 class _Window:
-    """Keeps any m rows in a row independent, so that a burst of m rows can always be solved for.
+    """Keeps any m consecutive rows independent, so that a burst of m rows can always be solved for.
 
     The latest m rows are a basis for all sets of checks. A new row takes the place of the oldest,
     and is independent of the others if it cannot be made without the oldest.
@@ -117,7 +129,8 @@ class _Window:
             self._sums[check] = rows
 
     def is_independent(self, links: list[Link]) -> bool:
-        return bool(self._rows_that_make(links) >> self._oldest & 1)
+        oldest = 1 << self._oldest
+        return bool(self._rows_that_make(links) & oldest)
 
     def add(self, links: list[Link]) -> None:
         oldest = 1 << self._oldest

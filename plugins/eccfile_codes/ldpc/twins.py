@@ -26,24 +26,33 @@ def add_products(out: Rows, rows: Rows, steps: Steps) -> None:
     targets = out.view("<u8")
     sources = rows.view("<u8")
     for target, source, factor in steps.tolist():
-        bits = np.array([bit for bit in range(WORD) if factor >> bit & 1], np.uint64)
-        targets[target] ^= np.bitwise_xor.reduce(_rotated(sources[source], bits[:, None]), axis=0)
+        set_bits = [bit for bit in range(WORD) if (factor >> bit) & 1]
+        rotations = np.array(set_bits, np.uint64)[:, None]
+        terms = _rotated(sources[source], rotations)
+        targets[target] ^= np.bitwise_xor.reduce(terms, axis=0)
 
 
 def _rotated(words: Words, bits: Words) -> Words:
-    return words << bits | words >> (WORD - bits) % WORD
+    other_bits = (WORD - bits) % WORD
+    return (words << bits) | (words >> other_bits)
 
 
 def correct(rows: Rows, links: Links, is_erased: Flags, failed: Flags) -> None:
     words = rows.view("<u8")
     checks, members, rotations = links.T
-    starts = np.flatnonzero(np.append(True, checks[1:] != checks[:-1]))
-    for start in range(0, words.shape[1], _WORDS_AT_ONCE):
-        columns = np.arange(start, min(start + _WORDS_AT_ONCE, words.shape[1]))
-        terms = _rotated(words[:, columns][members], rotations[:, None])
-        columns = columns[np.bitwise_xor.reduceat(terms, starts).any(axis=0)]
+    is_new_check = np.append(True, checks[1:] != checks[:-1])
+    starts = np.flatnonzero(is_new_check)
+    width = words.shape[1]
+    for start in range(0, width, _WORDS_AT_ONCE):
+        stop = min(start + _WORDS_AT_ONCE, width)
+        columns = np.arange(start, stop)
+        batch = words[:, columns]
+        terms = _rotated(batch[members], rotations[:, None])
+        syndromes = np.bitwise_xor.reduceat(terms, starts)
+        columns = columns[syndromes.any(axis=0)]
         if len(columns):
-            decoder = _Decoder(words[:, columns], links, [*starts.tolist(), len(links)], is_erased)
+            bounds = [*starts.tolist(), len(links)]
+            decoder = _Decoder(words[:, columns], links, bounds, is_erased)
             words[:, columns], failed[columns] = decoder.run()
 
 
@@ -59,23 +68,28 @@ class _Decoder:
         self._beliefs[is_erased] = 0
         self._messages: Beliefs = np.zeros((len(links), WORD, words.shape[1]), np.int8)
         self._members = links[:, 1:2].astype(np.int64)
-        self._places = (np.arange(WORD) - links[:, 2:3].astype(np.int64)) % WORD
+        rotations = links[:, 2:3].astype(np.int64)
+        self._places = (np.arange(WORD) - rotations) % WORD
 
     def run(self) -> tuple[Words, Flags]:
         """Return the words, and which columns have failed. Those are as they were."""
         count = self._words.shape[1]
-        tolerated = (len(self._bounds) - 1) // _CHECKS_FOR_A_BROKEN_ONE
+        checks = len(self._bounds) - 1
+        tolerated = checks // _CHECKS_FOR_A_BROKEN_ONE
         failed = np.ones(count, bool)
         is_open = np.ones(count, bool)
         fewest = np.full(count, np.iinfo(np.int64).max)
         without_gain = np.zeros(count, np.int64)
         nearly_right = np.zeros(count, np.int64)
         for _ in range(_MOST_SWEEPS):
-            broken = np.sum([self._pass_messages(*ends) for ends in pairwise(self._bounds)], axis=0)
+            broken = np.zeros(count, np.int64)
+            for start, stop in pairwise(self._bounds):
+                broken += self._pass_messages(start, stop)
             nearly_right[broken <= tolerated] += 1
             without_gain = np.where(broken < fewest, 0, without_gain + 1)
             fewest = np.minimum(fewest, broken)
-            is_done = is_open & ((broken == 0) | (nearly_right == _NEARLY_RIGHT_SWEEPS))
+            is_good_enough = (broken == 0) | (nearly_right == _NEARLY_RIGHT_SWEEPS)
+            is_done = is_open & is_good_enough
             is_one = (self._beliefs[:, :, is_done] < 0).astype(np.uint64)
             self._words[:, is_done] = np.bitwise_or.reduce(is_one << self._bits, axis=1)
             failed[is_done] = False
@@ -86,17 +100,23 @@ class _Decoder:
 
     def _pass_messages(self, start: int, stop: int) -> NDArray[np.int64]:
         """Update the beliefs of one check's rows. Returns how many of its bits were broken."""
-        where = self._members[start:stop], self._places[start:stop]
+        links = slice(start, stop)
+        where = self._members[links], self._places[links]
         beliefs = self._beliefs[where]
-        broken: NDArray[np.int64] = np.bitwise_xor.reduce(beliefs < 0, axis=0).sum(axis=0)
-        others = beliefs - self._messages[start:stop]
+        is_broken = np.bitwise_xor.reduce(beliefs < 0, axis=0)
+        broken: NDArray[np.int64] = is_broken.sum(axis=0)
+        others = beliefs - self._messages[links]
         sizes = np.abs(others).astype(np.int16)
         # A check with a single link has no second smallest size.
-        padded = np.pad(sizes, ((0, 1), (0, 0), (0, 0)), constant_values=127)
+        one_more_link = ((0, 1), (0, 0), (0, 0))
+        padded = np.pad(sizes, one_more_link, constant_values=127)
         smallest = np.partition(padded, 1, axis=0)
-        weakest_other = np.where(sizes == smallest[0], smallest[1], smallest[0])
-        strength = np.minimum((11 * weakest_other + 8) // 16, _STRONGEST_MESSAGE)
-        says_one = np.bitwise_xor.reduce(others < 0, axis=0) ^ (others < 0)
-        self._messages[start:stop] = np.where(says_one, -strength, strength)
-        self._beliefs[where] = others + self._messages[start:stop]
+        is_weakest = sizes == smallest[0]
+        weakest_other: NDArray[np.int16] = np.where(is_weakest, smallest[1], smallest[0])
+        scaled = (11 * weakest_other + 8) // 16
+        strength = np.minimum(scaled, _STRONGEST_MESSAGE)
+        is_one = others < 0
+        says_one = np.bitwise_xor.reduce(is_one, axis=0) ^ is_one
+        self._messages[links] = np.where(says_one, -strength, strength)
+        self._beliefs[where] = others + self._messages[links]
         return broken
