@@ -47,7 +47,7 @@ class FileCode:
 
 
 def get_code(spec: str) -> Code:
-    """The code that a spec such as `hamming:r=3` names."""
+    """Build the code that a spec such as `hamming:r=3` names."""
     return build(spec).code
 
 
@@ -57,18 +57,20 @@ def adjustable_rows(spec: str) -> int | None:
     if values:
         return None
     family, package = find_family(name)
-    if family.adjustable_rows is not None and not is_count(family.adjustable_rows, least=2):
+    most_rows = family.adjustable_rows
+    if most_rows is not None and not is_count(most_rows, least=2):
         raise PluginError(
             f"the code '{name}' from {package} is faulty: its adjustable_rows is "
-            f"{family.adjustable_rows!r:.40}, and must be the largest n that it takes, such as 255"
+            f"{most_rows!r:.40}, and must be the largest n that it takes, such as 255"
         )
-    return family.adjustable_rows
+    return most_rows
 
 
 def code_of_size(name: str, n: int, k: int) -> FileCode:
     """Build a code for protecting a file, from a family that has `adjustable_rows`."""
-    spec = f"{name.strip()}:n={n},k={k}"
-    fault = f"the code '{name.strip()}' is faulty: it has adjustable_rows, but"
+    name = name.strip()
+    spec = f"{name}:n={n},k={k}"
+    fault = f"the code '{name}' is faulty: it has adjustable_rows, but"
     try:
         code = code_for_writing(spec)
     except UsageError as error:
@@ -119,7 +121,9 @@ def code_for_reading(definition: str, package: str, shape: tuple[int, int]) -> S
         stripes = stripes_of(built)
     except UsageError as error:
         raise PluginError(f"its code cannot be used: {error}") from error
-    return stripes if (stripes.data_rows, stripes.parity_rows) == shape else None
+    if (stripes.data_rows, stripes.parity_rows) != shape:
+        return None
+    return stripes
 
 
 def stripes_of(built: BuiltCode) -> StripeCode:

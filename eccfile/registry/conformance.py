@@ -46,25 +46,25 @@ def check_code(spec: str) -> ConformanceReport:
     """
     built = build(spec)
     code = built.code
-    distance = code.designed_distance
-    if distance is None:
-        with contextlib.suppress(UsageError, PluginError), blaming(built.name, "its distance"):
-            distance = code.minimum_distance()
-    distance = min(distance or 2, code.n)
+    distance = _distance_to_try(built)
     erasures = distance - 1
     errors = erasures // 2
-    trials: list[tuple[str, Callable[[], str | None]]] = [
-        ("round trip of words", lambda: _try_words(code, 0)),
-        ("claimed distance", lambda: _try_distance(code, code.designed_distance)),
-        (f"{counted(errors, 'error')} in a word", lambda: _try_words(code, errors)),
-        (
+    checks = [
+        _run(built, "round trip of words", lambda: _try_words(code, errors=0)),
+        _run(built, "claimed distance", lambda: _try_distance(code, code.designed_distance)),
+        _run(built, f"{counted(errors, 'error')} in a word", lambda: _try_words(code, errors)),
+        _run(
+            built,
             counted(erasures, "erased row"),
             lambda: try_erasures(stripes_of(built), max(erasures, 1)),
         ),
-        ("errors and erasures in rows", lambda: try_errors(stripes_of(built), distance)),
-        ("determinism", lambda: try_determinism(stripes_of(built)) or _try_definition(built)),
+        _run(built, "errors and erasures in rows", lambda: try_errors(stripes_of(built), distance)),
+        _run(
+            built,
+            "determinism",
+            lambda: try_determinism(stripes_of(built)) or _try_definition(built),
+        ),
     ]
-    checks = [_run(built, name, trial) for name, trial in trials]
     # A code that restores any n - k rows has been tried to its limit above.
     if isinstance(code, RowsOnlyCode) and distance <= code.n - code.k:
         checks.append(_measure(built, "random erasures", _judge_erasures))
@@ -77,28 +77,40 @@ def check_code(spec: str) -> ConformanceReport:
     return ConformanceReport(spec, passed, tuple(checks))
 
 
+def _distance_to_try(built: BuiltCode) -> int:
+    """Return the distance that the code claims, or else its computed distance, or else 2."""
+    code = built.code
+    distance = code.designed_distance
+    if distance is None:
+        with contextlib.suppress(UsageError, PluginError), blaming(built.name, "its distance"):
+            distance = code.minimum_distance()
+    return min(distance or 2, code.n)
+
+
 def _run(built: BuiltCode, name: str, trial: Callable[[], str | None]) -> Check:
     """Run one trial. A UsageError from it means that the trial does not apply to this code."""
     try:
         with blaming(built.name, "this check"):
             fault = trial()
     except PluginError as error:
-        return Check(name, False, str(error))
+        return Check(name, passed=False, detail=str(error))
     except UsageError as error:
-        return Check(name, None, str(error))
-    return Check(name, fault is None, fault or "")
+        return Check(name, passed=None, detail=str(error))
+    return Check(name, passed=fault is None, detail=fault or "")
 
 
 def _measure(built: BuiltCode, name: str, judge: Callable[[StripeCode], _Judgement]) -> Check:
+    """Run one measurement on the code's rows. Unlike in a trial, a UsageError is a failure."""
     try:
         with blaming(built.name, "this check"):
             passed, detail = judge(frame(built.code))
     except (PluginError, UsageError) as error:
-        return Check(name, False, str(error))
+        return Check(name, passed=False, detail=str(error))
     return Check(name, passed, detail)
 
 
 def _judge_erasures(code: StripeCode) -> _Judgement:
+    """Measure how many erased rows the code restores, and hold it to its claim."""
     most = limits.most_erasures(code)
     rows = counted(most, "row")
     found = f"it restores {rows}, and the limit is {code.parity_rows:,}"
@@ -111,6 +123,7 @@ def _judge_erasures(code: StripeCode) -> _Judgement:
 
 
 def _judge_bit_errors(code: StripeCode) -> _Judgement:
+    """Measure which bit error rate the code corrects, and hold it to its claim."""
     highest = limits.highest_bit_error_rate(code)
     limit = limits.shannon_limit(code)
     found = f"it corrects a rate of {highest:g}, and Shannon's limit is {limit:.2g}"
@@ -131,10 +144,12 @@ def _try_words(code: Code, errors: int) -> str | None:
     sent = code.encode_many(messages)
     noise = np.zeros_like(sent)
     noise[:errors] = random.integers(1, code.q, (errors, _WORDS))
-    received = code.field.add(sent, random.permuted(noise, axis=0))
+    noise = random.permuted(noise, axis=0)
+    received = code.field.add(sent, noise)
     found, failed = decoder.correct(received)
-    wrong = failed | (found != sent).any(axis=0)
-    wrong = wrong | (code.messages_of(found) != messages).any(axis=0)
+    wrong_word = (found != sent).any(axis=0)
+    wrong_message = (code.messages_of(found) != messages).any(axis=0)
+    wrong = failed | wrong_word | wrong_message
     if wrong.any():
         return f"{wrong.sum()} of {_WORDS} random words came back wrong"
     return None
@@ -150,7 +165,9 @@ def _try_distance(code: Code, claimed: int | None) -> str | None:
         actual = code.minimum_distance() or 0
     except TooLargeError as error:
         raise UsageError(f"not computed: {error}") from error
-    return f"two codewords are only {actual} apart" if actual < claimed else None
+    if actual < claimed:
+        return f"two codewords are only {actual} apart"
+    return None
 
 
 def _try_files(spec: str) -> str | None:
@@ -159,7 +176,7 @@ def _try_files(spec: str) -> str | None:
         code_for_writing(spec).stripes.running_sums()
     except UsageError as error:
         return str(error)
-    name = split_spec(spec)[0]
+    name, _ = split_spec(spec)
     most = min(adjustable_rows(name) or 0, _MOST_ROWS_TRIED)
     if not most:
         return None
@@ -167,12 +184,14 @@ def _try_files(spec: str) -> str | None:
     for n, k in sizes:
         sized = code_of_size(name, n, k)
         distance = get_code(sized.spec).designed_distance or 2
-        if fault := try_erasures(sized.stripes, max(distance - 1, 1)):
+        erasures = max(distance - 1, 1)
+        if fault := try_erasures(sized.stripes, erasures):
             return f"with n={n} and k={k}, {fault}"
     return None
 
 
 def _try_definition(built: BuiltCode) -> str | None:
+    """Build the code as a reader of a file would, and see that it gives the same parity."""
     again = build(built.definition, stored_by=built.package)
     if fingerprint(stripes_of(again)) != fingerprint(stripes_of(built)):
         return "built again from the definition that files store, it gives other parity"

@@ -58,25 +58,32 @@ def find_family(name: str, stored_by: str | None = None) -> Registered:
         return _built_in(name)
     installed = _installed()
     offers = installed.families.get(name, [])
-    offers = [offer for offer in offers if offer.package == stored_by] or offers
+    if preferred := [offer for offer in offers if offer.package == stored_by]:
+        offers = preferred
     if len(offers) == 1:
         return offers[0]
     if offers:
         raise PluginError(_clash(name, offers))
+    raise _not_found(name, stored_by, installed)
+
+
+def _not_found(name: str, stored_by: str | None, installed: _Installed) -> Exception:
+    """Make the error for a name that no package offers, with its most likely cause."""
     broken = [text for package, text in installed.problems if stored_by in (None, package)]
     if stored_by is not None:
         package = printable(stored_by[:80])
         cause = broken[0] if broken else f"install the package {package} to mend it"
-        raise PluginError(f"it needs the code '{name}' from the package {package}: {cause}")
+        return PluginError(f"it needs the code '{name}' from the package {package}: {cause}")
     if broken:
-        raise PluginError(
+        return PluginError(
             f"there is no code '{name}', unless it is in a broken plugin: {broken[0]}"
         )
     from difflib import get_close_matches
 
-    close = get_close_matches(name, [*MODULES, *installed.families], 1)
+    known_names = [*MODULES, *installed.families]
+    close = get_close_matches(name, known_names, n=1)
     guess = f"did you mean '{close[0]}'? " if close else ""
-    raise UsageError(f"there is no code '{name}'; {guess}`eccfile codes` lists them")
+    return UsageError(f"there is no code '{name}'; {guess}`eccfile codes` lists them")
 
 
 def list_codes() -> CodeListing:
@@ -102,11 +109,14 @@ def _clash(name: str, offers: list[Registered]) -> str:
 
 
 def _families_of(plugin: object) -> list[CodeFamily]:
+    """Call a plugin's hook, and check that it returns families with valid names."""
     # Each plugin gets its own manager. In a shared one, a plugin that raises would stop the rest.
     manager = pluggy.PluginManager(PROJECT)
     manager.add_hookspecs(hook)
     manager.register(plugin)
-    families = [family for result in manager.hook.eccfile_codes() for family in result]
+    families: list[CodeFamily] = []
+    for result in manager.hook.eccfile_codes():
+        families.extend(result)
     if not families:
         raise TypeError(
             "it needs a function eccfile_codes, marked @hookimpl, that returns families"
@@ -125,6 +135,7 @@ def _built_in(name: str) -> Registered:
 
 @cache
 def _installed() -> _Installed:
+    """Load all installed plugins, and note what is wrong with those that cannot be used."""
     import contextlib
     import sys
     from importlib.metadata import entry_points
@@ -144,5 +155,6 @@ def _installed() -> _Installed:
                 text = f"the plugin {package} has a code named '{family.name}', which is built in"
                 installed.problems.append(("", f"{text} and stays so; rename the plugin's"))
             else:
-                installed.families.setdefault(family.name, []).append(Registered(family, package))
+                offers = installed.families.setdefault(family.name, [])
+                offers.append(Registered(family, package))
     return installed

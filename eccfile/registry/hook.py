@@ -32,5 +32,5 @@ class CodeFamily:
 
 @_hookspec
 def eccfile_codes() -> Iterable[CodeFamily]:
-    """The families of codes that this plugin adds."""
+    """Return the families of codes that this plugin adds."""
     raise NotImplementedError

@@ -30,10 +30,11 @@ def matrix_text(path: str, q: int) -> str:
     """Read a file of text or an .npy file, and return its matrix over GF(q) as text."""
     try:
         with open(os.path.expanduser(path), "rb") as file:
-            kind = stat.S_IFMT(system.fstat(file.fileno()).st_mode)
-            data = file.read(_LARGEST_ARRAY + 1) if kind != stat.S_IFCHR else b""
+            mode = system.fstat(file.fileno()).st_mode
+            data = b"" if stat.S_ISCHR(mode) else file.read(_LARGEST_ARRAY + 1)
     except (OSError, ValueError) as error:
-        raise UsageError(f"cannot read the matrix: {getattr(error, 'strerror', error)}") from error
+        reason = getattr(error, "strerror", error)
+        raise UsageError(f"cannot read the matrix: {reason}") from error
     is_array = data.startswith(b"\x93NUMPY")
     largest = _LARGEST_ARRAY if is_array else _LARGEST_TEXT
     if len(data) > largest:

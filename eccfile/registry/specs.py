@@ -28,8 +28,10 @@ def split_spec(spec: str) -> tuple[str, dict[str, str]]:
     if not rest.strip():
         return name.lower(), values
     for part in _NEXT_KEY.split(rest):
-        key, equals, value = (piece.strip() for piece in part.partition("="))
-        if not (equals and value):
+        key, _, value = part.partition("=")
+        key = key.strip()
+        value = value.strip()
+        if not value:
             raise UsageError(f"'{_excerpt(part)}' in the code's spec is not key=value")
         if key.lower() in values:
             raise UsageError(f"the code's spec gives {_excerpt(key)} twice; keep one")
@@ -66,7 +68,8 @@ class Parameters:
         self, key: str, default: int | None = None, low: int = 1, high: int = 65_535
     ) -> int:
         """Read a whole number from `low` to `high`. It may be written in hex, as 0x11d."""
-        text = self.text(key, None if default is None else str(default))
+        default_text = None if default is None else str(default)
+        text = self.text(key, default_text)
         if not re.fullmatch(r"-?[0-9]{1,18}|0[xX][0-9a-fA-F]{1,15}", text):
             raise UsageError(f"{key} in {self._name} is a whole number, not '{_excerpt(text)}'")
         base = 16 if "x" in text.lower() else 10
@@ -77,7 +80,8 @@ class Parameters:
         return value
 
     def flag(self, key: str) -> bool:
-        text = self.text(key, "0").lower()
+        """Read a parameter that is on or off. It is off by default."""
+        text = self.text(key, default="0").lower()
         if text not in ("0", "1", "no", "yes", "false", "true"):
             raise UsageError(f"{key} in {self._name} is 1 or 0, not '{_excerpt(text)}'")
         is_set = text in ("1", "yes", "true")
@@ -95,18 +99,24 @@ class Parameters:
         if not self.has(key) and field.modulus is None:
             return field
         # An x stands for a polynomial, unless it is that of 0x.
-        if re.search(r"(?<!^0)[xX]", self._get(key) or ""):
-            digits = self.polynomial(key, Field(field.p)).coefficients[:18]
-            number = sum(digit * field.p**power for power, digit in enumerate(digits))
+        text = self._get(key) or ""
+        if re.search(r"(?<!^0)[xX]", text):
+            polynomial = self.polynomial(key, Field(field.p))
+            number = 0
+            for power, digit in enumerate(polynomial.coefficients[:18]):
+                number += digit * field.p**power
             self._values[key] = str(number)
         modulus = self.integer(key, field.modulus, low=2, high=2 * LARGEST_FIELD)
         return Field(q, modulus)
 
     def polynomial(self, key: str, field: Field) -> Polynomial:
+        """Read a polynomial over the field. The key is required."""
         from eccfile.coding.notation.symbols import format_word
 
-        polynomial = Polynomial(self._symbols(key, self.text(key)), field)
-        self._resolved[key] = format_word(polynomial.coefficients or [0], field.q)
+        text = self._symbols(key, self.text(key))
+        polynomial = Polynomial(text, field)
+        coefficients = polynomial.coefficients or [0]
+        self._resolved[key] = format_word(coefficients, field.q)
         return polynomial
 
     def matrix(self, key: str, field: Field, file_key: str | None = None) -> list[list[int]] | None:
@@ -169,6 +179,7 @@ class Parameters:
         return text
 
     def _get(self, key: str) -> str | None:
+        """Return the text that the spec gives for a key, and note that the family knows the key."""
         if key not in self._asked:
             self._asked.append(key)
         return self._values.get(key)

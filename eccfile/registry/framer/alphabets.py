@@ -21,7 +21,8 @@ _TILE = 1 << 16
 
 def tiles(rows: Bytes, size: int = _TILE, least: int = 64) -> list[slice]:
     """Cut the columns into slices that hold about `size` bytes of all rows together."""
-    step = max(least, size // len(rows) // 64 * 64)
+    whole_units = size // len(rows) // 64
+    step = max(least, 64 * whole_units)
     width = rows.shape[1]
     return [slice(start, stop) for start, stop in ranges.cut([0, width], step)]
 
@@ -66,11 +67,13 @@ class Planes:
         symbols: Symbols = np.unpackbits(rows[first], axis=1).astype(dtype, copy=False)
         for bit in range(1, self.check_bits):
             has_bit = first + bit < ends
-            plane = np.unpackbits(rows[first[has_bit] + bit], axis=1)
+            plane_rows = first[has_bit] + bit
+            plane = np.unpackbits(rows[plane_rows], axis=1)
             symbols[has_bit] |= plane * dtype(1 << bit)
         return symbols
 
     def pack(self, symbols: Symbols, rows: Bytes, places: Sequence[int] | Integers) -> None:
+        """Overwrite the rows of each place with its row of symbols."""
         first = self.first[places]
         ends = self.first[1:][places]
         dtype = self.field.dtype
@@ -78,9 +81,12 @@ class Planes:
         for bit in range(self.check_bits):
             has_bit = first + bit < ends
             plane = symbols if is_binary else symbols[has_bit] & dtype(1 << bit)
-            rows[first[has_bit] + bit] = np.packbits(plane, axis=1)
+            plane_rows = first[has_bit] + bit
+            rows[plane_rows] = np.packbits(plane, axis=1)
 
     def product(self, matrix: Symbols, sources: Sequence[int], targets: Sequence[int]) -> Product:
+        """Make a function that writes the matrix times the source places to the target places."""
+
         def apply(rows: Bytes, out: Bytes) -> None:
             for tile in tiles(rows):
                 symbols = self.unpack(rows[:, tile], sources)
@@ -109,7 +115,11 @@ class BinaryPlanes(Planes):
                 results = out[:, tile]
                 views = [bitarray(buffer=part[row].data) for row in inputs]
                 for row, chosen in zip(outputs, terms, strict=True):
-                    results[row] = part[inputs[chosen[0]]] if chosen else 0
+                    if chosen:
+                        first_input = inputs[chosen[0]]
+                        results[row] = part[first_input]
+                    else:
+                        results[row] = 0
                     total = bitarray(buffer=results[row].data)
                     for term in chosen[1:]:
                         total ^= views[term]

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from eccfile import ranges
 from eccfile.arrays import Bytes, Flags
 from eccfile.coding.stripes import RunningSums, StripeCode
 from eccfile.errors import PluginError
+from eccfile.registry.framer.alphabets import tiles
 from eccfile.registry.framer.trials import try_running_sums
 
 _CHECKED_AT_ONCE = 1 << 20
@@ -32,10 +32,8 @@ class GuardedCode(StripeCode):
             with self._calling("encode_rows"):
                 self._inner.encode_rows(rows)
             return
-        step = max(64, _CHECKED_AT_ONCE // len(rows) // 64 * 64)
-        parts = ranges.cut([0, rows.shape[1]], step)
-        for number, (start, stop) in enumerate(parts):
-            self._encode_and_check(rows[:, start:stop], lost_row=number % self.data_rows)
+        for number, tile in enumerate(tiles(rows, size=_CHECKED_AT_ONCE)):
+            self._encode_and_check(rows[:, tile], lost_row=number % self.data_rows)
 
     def _encode_and_check(self, rows: Bytes, lost_row: int) -> None:
         """Encode some columns. Their parity must decode cleanly, and restore the `lost_row`."""
@@ -76,9 +74,10 @@ class GuardedCode(StripeCode):
         """Return the plugin's sums, once they have given the same rows as its other methods."""
         with self._calling("running_sums"):
             sums = self._inner.running_sums()
-            fault = try_running_sums(self._inner, sums) if sums else None
-            if fault:
-                raise self.fault(fault)
+            if sums:
+                fault = try_running_sums(self._inner, sums)
+                if fault:
+                    raise self.fault(fault)
         return sums
 
     def fault(self, what: str) -> PluginError:

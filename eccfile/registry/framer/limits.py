@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from eccfile.arrays import Flags
 from eccfile.coding.bounds import capacity
 from eccfile.coding.stripes import StripeCode
 from eccfile.registry.framer import sample_rows
@@ -28,11 +29,12 @@ _RATES = [float(f"{mantissa}e{power}") for power in range(-7, 0) for mantissa in
 
 
 def restores_random_rows(code: StripeCode, count: int) -> bool:
-    """Whether so many erased rows come back, in each of several random choices."""
+    """Tell whether `count` erased rows come back, in each of several random choices."""
     sent = sample_rows(code, _ERASURE_WIDTH)
     random = np.random.default_rng(0)
     for _ in range(_ERASURE_TRIES):
-        erased = sorted(random.choice(len(sent), count, replace=False).tolist())
+        chosen = random.choice(len(sent), count, replace=False)
+        erased = sorted(chosen.tolist())
         rows = sent.copy()
         rows[erased] = random.integers(0, 256, (count, _ERASURE_WIDTH), np.uint8)
         solved = code.solve_rows(rows, erased)
@@ -42,7 +44,7 @@ def restores_random_rows(code: StripeCode, count: int) -> bool:
 
 
 def corrects_bit_errors(code: StripeCode, rate: float) -> bool:
-    """Whether the data of nearly all columns comes back, at this bit error rate."""
+    """Tell whether the data of nearly all columns comes back, at this bit error rate."""
     sent = sample_rows(code, _WIDTH)
     random = np.random.default_rng(0)
     bits = 8 * sent.size
@@ -50,14 +52,20 @@ def corrects_bit_errors(code: StripeCode, rate: float) -> bool:
     rows = sent.copy()
     masks = (1 << (flipped % 8)).astype(np.uint8)
     np.bitwise_xor.at(rows.reshape(-1), flipped // 8, masks)
-    data = slice(code.data_rows)
-    is_hit = (rows[data] != sent[data]).any(axis=0)
+
+    def has_wrong_data() -> Flags:
+        k = code.data_rows
+        return np.asarray((rows[:k] != sent[:k]).any(axis=0))
+
+    is_hit = has_wrong_data()
     failed = code.correct_rows(rows, [])
-    is_wrong = failed | (rows[data] != sent[data]).any(axis=0)
-    return bool(is_wrong.sum() <= (1 - _LEAST_RIGHT_SHARE) * is_hit.sum())
+    is_wrong = failed | has_wrong_data()
+    tolerated = (1 - _LEAST_RIGHT_SHARE) * is_hit.sum()
+    return bool(is_wrong.sum() <= tolerated)
 
 
 def most_erasures(code: StripeCode) -> int:
+    """Find the largest number of random erased rows that a code restores."""
     counts = range(1, code.parity_rows + 1)
     return _last_that_works(counts, lambda count: restores_random_rows(code, count)) or 0
 
@@ -65,13 +73,14 @@ def most_erasures(code: StripeCode) -> int:
 def highest_bit_error_rate(code: StripeCode) -> float:
     """Find the highest bit error rate that a code corrects. It is 0 if it corrects nothing."""
     data_bits = 8 * _WIDTH * code.data_rows
+    lowest = _FEWEST_FLIPS / data_bits
     limit = shannon_limit(code)
-    rates = [rate for rate in _RATES if _FEWEST_FLIPS / data_bits <= rate <= limit]
+    rates = [rate for rate in _RATES if lowest <= rate <= limit]
     return _last_that_works(rates, lambda rate: corrects_bit_errors(code, rate)) or 0.0
 
 
 def shannon_limit(code: StripeCode) -> float:
-    """The highest bit error rate that any code with this share of parity could correct."""
+    """Find the highest bit error rate that any code with this share of parity could correct."""
     rate = code.data_rows / (code.data_rows + code.parity_rows)
     steps = 10**6
 
@@ -84,6 +93,9 @@ def shannon_limit(code: StripeCode) -> float:
 def _last_that_works(
     strengths: Sequence[Strength], works: Callable[[Strength], bool]
 ) -> Strength | None:
-    """Search by halves, on the assumption that more damage is never easier."""
+    """Find the greatest strength of damage at which a code still works, or None.
+
+    It searches by halves, on the assumption that more damage is never easier.
+    """
     count = bisect_left(strengths, True, key=lambda strength: not works(strength))
     return strengths[count - 1] if count else None

@@ -33,9 +33,12 @@ class LinearRows(StripeCode):
         what = f"a matrix of {self.parity_rows:,} parity rows by {self.data_rows:,} data rows"
         require_within(what, self.parity_rows * self.data_rows, SYMBOLS, "symbols")
         information, checks, parity = code.systematic
-        if not (code.k and parity.any(axis=0).all()):
-            unchecked = "some symbols are in no check, so its distance is 1"
-            why = unchecked if code.k else "it has no message"
+        why = None
+        if not code.k:
+            why = "it has no message"
+        elif not parity.any(axis=0).all():
+            why = "some symbols are in no check, so its distance is 1"
+        if why:
             raise UsageError(
                 f"this code cannot protect a file: {why}; choose a code of distance 2 or more"
             )
@@ -53,10 +56,12 @@ class LinearRows(StripeCode):
         self._encode(rows, rows)
 
     def solve_rows(self, rows: Bytes, erased: Sequence[int]) -> Sequence[int]:
-        solved, product = self._solver(tuple(self._alphabet.places_of(erased)))
+        erased_places = self._alphabet.places_of(erased)
+        solved, product = self._solver(tuple(erased_places))
         if solved:
             product(rows, rows)
-        return sorted(set(self._alphabet.rows_of(solved)).intersection(erased))
+        solved_rows = set(self._alphabet.rows_of(solved))
+        return sorted(solved_rows.intersection(erased))
 
     def _make_solver(self, erased: tuple[int, ...]) -> tuple[list[int], Product]:
         """Return the erased places that can be restored, and the product that restores them.
@@ -68,7 +73,8 @@ class LinearRows(StripeCode):
         count = len(erased)
         known = np.delete(np.arange(self._code.n), erased).tolist()
         columns = self._order[[*erased, *known]]
-        reduced, pivots = row_reduce(self._code.standard_check[:, columns], field)
+        check = self._code.standard_check
+        reduced, pivots = row_reduce(check[:, columns], field)
         erased_in_row = np.count_nonzero(reduced[:, :count], axis=1)
         alone = np.flatnonzero(erased_in_row == 1)
         solved = [erased[pivots[row]] for row in alone]
@@ -86,12 +92,14 @@ class LinearRows(StripeCode):
     def correct_rows(self, rows: Bytes, erased: Sequence[int]) -> Flags:
         erased_places = self._alphabet.places_of(erased)
         places = sorted(self._order[erased_places].tolist())
-        failed = np.full(rows.shape[1], len(places) > len(self._checks))
+        too_many_erased = len(places) > len(self._checks)
+        failed = np.full(rows.shape[1], too_many_erased)
         if failed.any():
             return failed
         syndromes = np.empty_like(rows, order="C")
         self._syndromes(rows, syndromes)
-        wrong = np.bitwise_or.reduce(syndromes[self.data_rows :], axis=0) != 0
+        check_rows = syndromes[self.data_rows :]
+        wrong = np.bitwise_or.reduce(check_rows, axis=0) != 0
         if self._code.field.p > 2:  # a check symbol can be out of range and still count as right
             wrong[:] = True
         for tile in tiles(rows):
@@ -123,13 +131,17 @@ class LinearRows(StripeCode):
         errors = (found ^ words)[self._order].T
         leaders: list[list[int] | None] = []
         for error, has_failed in zip(errors, failed, strict=True):
-            leaders.append(None if has_failed else np.flatnonzero(error).tolist())
+            if has_failed:
+                leaders.append(None)
+            else:
+                leaders.append(np.flatnonzero(error).tolist())
         return leaders
 
     def _correct_by_masks(self, rows: Bytes, syndromes: Bytes) -> Flags:
         """Correct rows without unpacking them, by a bit mask of the words with each syndrome."""
         masks = np.full((1, rows.shape[1]), 0xFF, np.uint8)
-        for bits in syndromes[self.data_rows :][::-1]:
+        check_rows = syndromes[self.data_rows :]
+        for bits in check_rows[::-1]:
             masks = np.concatenate([masks & ~bits, masks & bits])
         failed = np.zeros(rows.shape[1], np.uint8)
         for mask, leader in zip(masks, self._leaders, strict=True):
@@ -157,7 +169,8 @@ class LinearRows(StripeCode):
             words = alphabet.unpack(rows, self._ours)
             found, failed = decoder.correct(words.clip(max=field.q - 1), erased)
             if field.p > 2:
-                data = found[self._order[: self._code.k]]
+                data_places = self._order[: self._code.k]
+                data = found[data_places]
                 too_large = data >> alphabet.data_bits
                 failed = failed | too_large.any(axis=0)
             alphabet.pack(found, rows, self._ours)

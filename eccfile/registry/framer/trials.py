@@ -21,9 +21,10 @@ def try_determinism(code: StripeCode) -> str | None:
     code.encode_rows(again)
     if not np.array_equal(again, rows):
         return "the same data gave other parity the second time"
-    alone = rows[:, 64:128].copy()
+    middle = rows[:, 64:128]
+    alone = middle.copy()
     code.encode_rows(alone)
-    if not np.array_equal(alone, rows[:, 64:128]):
+    if not np.array_equal(alone, middle):
         return "the parity of 64 columns depends on the columns beside them"
     return None
 
@@ -32,7 +33,8 @@ def try_erasures(code: StripeCode, most: int) -> str | None:
     """Erase single rows, from first to last, and then random sets of `most` rows."""
     sent = sample_rows(code, _WIDTH)
     random = np.random.default_rng(0)
-    spread = np.linspace(0, len(sent) - 1, 4 * _TRIES).astype(int)
+    last_row = len(sent) - 1
+    spread = np.linspace(0, last_row, 4 * _TRIES).astype(int)
     choices = [[row] for row in np.unique(spread).tolist()]
     for _ in range(_TRIES):
         chosen = random.choice(len(sent), most, replace=False)
@@ -61,7 +63,8 @@ def try_errors(code: StripeCode, distance: int) -> str | None:
         shuffled = [first, *random.permutation(others).tolist()]
         hit = shuffled[: errors + erasures]
         rows = _with_garbage(sent, hit, random)
-        failed = code.correct_rows(rows, sorted(hit[errors:]))
+        erased = sorted(hit[errors:])
+        failed = code.correct_rows(rows, erased)
         if failed.any() or not np.array_equal(rows, sent):
             what = f"{counted(errors, 'error')} with {counted(erasures, 'erasure')}"
             if errors:
@@ -78,7 +81,7 @@ def _with_garbage(sent: Bytes, hit: list[int], random: "np.random.Generator") ->
 
 
 def try_running_sums(code: StripeCode, sums: RunningSums) -> str | None:
-    """In groups of each size, the sums must give the code's own parity, and restore a lost row."""
+    """Check that the sums give the code's parity in groups of each size, and restore a lost row."""
     k = code.data_rows
     m = code.parity_rows
     random = np.random.default_rng(0)
@@ -88,13 +91,15 @@ def try_running_sums(code: StripeCode, sums: RunningSums) -> str | None:
         total = np.zeros((sums.rows, rows.shape[1]), np.uint8)
         for first in range(0, k, group):
             stop = min(first + group, k)
-            sums.add(total, rows[first:stop].copy(), first)
+            data = rows[first:stop].copy()
+            sums.add(total, data, first)
         sums.finish(total)
         if not np.array_equal(total[:m], rows[k:]):
             return f"its running sums in groups of {group} do not give its parity"
     rows[1:k] = 0
     code.encode_rows(rows)
-    found = sums.solve(rows[k:].copy(), [0])
+    parity = rows[k:].copy()
+    found = sums.solve(parity, [0])
     if found is None or not np.array_equal(found, rows[:1]):
         return "its running sums do not restore a lost row"
     return None

@@ -45,6 +45,8 @@ class WordRows(StripeCode):
                 "message into the word"
             )
         checks = np.delete(np.arange(code.n), information).tolist()
+        # Rows hold the information places first. `_order` maps a row to the code's own place, and
+        # `_ours` maps back.
         self._order = np.array(information + checks)
         self._ours = np.argsort(self._order)
 
@@ -70,15 +72,18 @@ class WordRows(StripeCode):
     def correct_rows(self, rows: Bytes, erased: Sequence[int]) -> Flags:
         failed = np.zeros(8 * rows.shape[1], bool)
         places = sorted(self._order[list(erased)].tolist())
+        data_places = self._order[: self.data_rows]
         for tile in tiles(rows):
-            words = self._alphabet.unpack(rows[:, tile], self._ours)
-            expected = self._words_with(words[self._order[: self.data_rows]])
-            wrong = np.flatnonzero((words != expected).any(axis=0))
+            part = rows[:, tile]
+            words = self._alphabet.unpack(part, self._ours)
+            expected = self._words_with(words[data_places])
+            is_wrong = (words != expected).any(axis=0)
+            wrong = np.flatnonzero(is_wrong)
             if len(wrong):
                 found, gave_up = self._code.decoder.correct(words[:, wrong], places)
                 words[:, wrong] = found
                 failed[8 * tile.start + wrong] = gave_up
-                self._alphabet.pack(words, rows[:, tile], self._ours)
+                self._alphabet.pack(words, part, self._ours)
         return np.packbits(failed) > 0
 
     def _words_with(self, data: Symbols) -> Symbols:
