@@ -169,7 +169,7 @@ class DataFileWriter:
         return self._outcome()
 
     def _outcome(self) -> RepairOutcome:
-        """Sort the names by what came of them. Hard links share the outcome of their file."""
+        """Sort the names by what came of them. Hard links share a repair or an error."""
         repaired = set[bytes]()
         salvaged = set[bytes]()
         for action in self._actions:

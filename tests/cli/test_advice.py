@@ -339,7 +339,7 @@ def lose_the_sidecar():
     ("scene", "refused", "advice", "following"),
     [
         (lose_the_sidecar, ["verify", FOLDER], "`eccfile protect`", ["protect", FOLDER]),
-        (after(), ["info", FOLDER], "and add --parity", ["info", *WHOLE]),
+        (after(), ["info", FOLDER], "with --parity", ["info", *WHOLE]),
         (overwrite, ["protect", FOLDER, "-o", WHOLE[2]], "`eccfile update`", UPDATE),
         (lose_a_span, UPDATE, "`eccfile protect -f`", ["protect", "-f", FOLDER, "-o", WHOLE[2]]),
         (

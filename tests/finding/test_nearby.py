@@ -126,7 +126,7 @@ def test_two_folders_that_have_swapped_names_are_led_to_their_sidecars():
         os.mkdir(folder)
         Path(folder, f"file of {folder}").write_bytes(noise(50_000, number))
         eccfile.protect(folder)
-    assert "add --parity b.parity" in refusal("verify", "b", "--parity", "a.parity")
+    assert "on b with --parity b.parity" in refusal("verify", "b", "--parity", "a.parity")
 
 
 @pytest.fixture
