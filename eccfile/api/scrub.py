@@ -155,7 +155,8 @@ class _Run(NamedTuple):
     def scrub(self, budget: Budget, size: int | None, seconds: float) -> ScrubReport:
         """Read about `size` bytes, for at most so many `seconds`, and judge what was found.
 
-        If `size` is None, the budget's share of the data is read.
+        If `size` is None, the budget's share of the data is read. A set that cannot be checked in
+        parts is checked whole, whatever the limits. So is a lone file that has something to judge.
         """
         parity_set = self.parity_set
         stretches = stretches_of(self.shapes, self.place.checks.marks)
