@@ -48,10 +48,10 @@ def install(*what):
 def add_library(name, source, exports):
     (HOME / "library.c").write_text(source)
     (HOME / "library.def").write_text("\n".join(["EXPORTS", *exports]))
-    files = ["library.c", "library.def"]
-    zig_cc(
-        TARGETS["windows"].zig, "-shared", "-fno-builtin", *files, "-o", SYSTEM / name, folder=HOME
-    )
+    target = TARGETS["windows"].zig
+    zig_cc(target, "-c", "-fno-builtin", "library.c", "-o", "library.o", folder=HOME)
+    # It is linked with the wheel's options, or else Zig would take minutes to build libc again.
+    zig_cc(target, "-shared", "library.o", "library.def", "-o", SYSTEM / name, folder=HOME)
 
 
 def fill_the_gaps_of_wine_8():
