@@ -35,7 +35,7 @@ _ENDED_BY_CTRL_C = 0xC000013A - (1 << 32)
 # Locks are mandatory here, so the byte that is locked lies far past the end of any file.
 _LOCKED_BYTE = (1 << 62) + 1
 _LARGEST_TRANSFER = 1 << 26
-_SPECIAL_TO_SHELLS = frozenset("&|<>^()%!;,'`$@{} ")
+_SPECIAL_TO_SHELLS = frozenset("&|<>^()%!;,'`$@{} \"")
 
 
 def usable_cores() -> int:
