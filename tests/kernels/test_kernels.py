@@ -132,6 +132,23 @@ def test_a_checksum_locates_one_small_fault(kernel, length):
     assert {row.tobytes() for row in out[mended]} == {padded}
 
 
+@pytest.mark.parametrize("length", [4096, 4000])
+def test_a_checksum_locates_two_flipped_bits_at_any_distance(kernel, length):
+    right = np.frombuffer(noise(length).ljust(4097, b"\0"), np.uint8)
+    last = 8 * length - 1
+    pairs = [(0, last), (last - 8, last)]
+    pairs += [(1003, 1003 + distance) for distance in range(1, 80)]
+    pairs += [(7 * number, last - 601 * number) for number in range(40)]
+    found = np.tile(right, (len(pairs), 1))
+    for row, pair in zip(found, pairs, strict=True):
+        for bit in pair:
+            row[bit // 8] ^= 1 << bit % 8
+    expected = np.full(len(found), xz_crc(right[:-1].tobytes()), np.uint64)
+    out, mended = kernels.mend(found, np.full(len(found), length), expected)
+    assert mended.all()
+    assert (out == right[:-1]).all()
+
+
 @pytest.mark.parametrize("width", [2, 62, 64, 66, 4096, 4100])
 @pytest.mark.parametrize(("m", "k"), [(1, 1), (3, 65)])
 def test_products_of_words(kernel, m, k, width):
