@@ -68,7 +68,9 @@ def run(
     meter = Meter([_size_of(task.path) for task in tasks])
     answer_signal(meter)
     bar = ProgressBar(meter, wanted=not (quiet or verbose))
-    with naming_damage(bar, wanted=not quiet) as early_names:
+    # A command with no messages has no damage of the user's to name. That of `drill` is its own.
+    names_damage = describe is not None and not quiet
+    with naming_damage(bar, wanted=names_damage) as early_names:
 
         def progress(stage: str, done: int, total: int | None) -> None:
             meter(stage, done, total)

@@ -135,6 +135,14 @@ def test_damage_is_named_while_the_bar_goes_on():
     assert max(map(len, lines)) <= 80
 
 
+def test_drill_does_not_name_the_damage_that_it_does_itself():
+    Path("data").write_bytes(noise(1024 * KiB))
+    _, shown = on_a_terminal("drill", "data", columns=80)
+    lines = plain_lines(shown)
+    assert any("one burst" in line for line in lines)
+    assert not any("found:" in line for line in lines)
+
+
 def test_sigusr1_prints_a_line():
     archive(10, 100 * KiB)
     command = [*COMMAND, "scrub", "a", "--share", "100", "--rate", "400K", "-q"]
