@@ -81,12 +81,16 @@ def _describe(run: Run, target: Target, size: int, retired: Set[bytes]) -> RunIn
         old = change.old
         if old and old.digest in retired and not change.keeps_content:
             saved.add(old.name)
+    repaired = set()
+    if run.head.command == "update":  # It writes to a user's file for no other reason.
+        repaired = {deed.name for deed in deeds}
     return RunInfo(
         run=run.number,
         command=run.head.command,
         time_ns=run.head.time_ns,
         paths=paths(names),
         saved=paths(saved & names),
+        repaired=paths(repaired),
         size=size,
         finished=run.is_finished,
         takes_back=run.head.takes_back,

@@ -46,6 +46,8 @@ class RunInfo:
     paths: tuple[str, ...] = ()
     #: Those of them whose earlier recorded versions it still keeps.
     saved: tuple[str, ...] = ()
+    #: For an update, those of them in which it has repaired rot.
+    repaired: tuple[str, ...] = ()
     #: The bytes that it takes in the history.
     size: int = 0
     #: False if it was interrupted, or is still running.

@@ -127,6 +127,8 @@ def _screen(
 def _verdict(report: StatusReport) -> str:
     if report.damage or report.spans_missing:
         return "damage is known"
+    if _is_all_gone(report):
+        return "none of the protected data is here"
     if report.unreadable:
         return "no damage is known, but some of it cannot be read"
     if _has_changes(report):
@@ -232,6 +234,8 @@ def _damage(report: StatusReport) -> Iterator[str]:
             paths_by_state.setdefault(each.state, []).append(each.path)
     for state, paths in paths_by_state.items():
         yield from named(state, paths, _LINES)
+    if paths_by_state:
+        yield "a file that you put back by hand is listed until you run repair"
 
 
 def _history(report: StatusReport) -> Iterator[str]:

@@ -55,6 +55,9 @@ def _names(run: RunInfo) -> str:
     if not_shown:
         names += f" and {not_shown:,} more"
     notes = []
+    if run.repaired:
+        files = counted(len(run.repaired), "file")
+        notes.append(f"repaired {files}")
     if run.saved:
         versions = counted(len(run.saved), "old version")
         notes.append(f"keeps {versions}")

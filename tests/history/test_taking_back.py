@@ -187,6 +187,16 @@ def test_the_history_lists_the_runs_newest_first_and_for_a_part_those_that_touch
     assert b"a/1.jpg (keeps 1 old version; taken back)" in run("history", "a").stdout
 
 
+def test_the_history_says_that_an_update_has_repaired_rot():
+    files = archive()
+    rot(files[0], lambda data: bytes([data[0] ^ 1]) + data[1:])
+    assert eccfile.update("a", redundancy=70).repaired == ("a/0.jpg",)
+    assert eccfile.history("a")[0].repaired == ("a/0.jpg",)
+    assert b"a/0.jpg (repaired 1 file)" in run("history", "a").stdout
+    eccfile.undo("a")
+    assert eccfile.history("a")[0].repaired == ()
+
+
 def test_an_undo_whose_kept_sidecar_is_gone_changes_nothing():
     for file in archive(redundancy=10)[:3]:
         file.unlink()

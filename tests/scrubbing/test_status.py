@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import eccfile
-from tests.support import KiB, archive, bytes_read, edit, noise, run, run_json
+from tests.support import KiB, archive, bytes_read, edit, noise, rot, run, run_json
 
 
 def change_many(files):
@@ -60,6 +60,22 @@ def test_it_fits_on_one_screen(files):
     lines = run("status", "a/moved").stdout.decode().splitlines()
     assert len(lines) <= 24
     assert max(map(len, lines)) <= 80
+
+
+def test_a_folder_that_is_gone_is_not_called_free_of_damage(files):
+    os.rename("a", "elsewhere")
+    verdict = run("status", "a").stdout.splitlines()[-1]
+    assert verdict == b"a: none of the protected data is here"
+
+
+def test_it_says_how_to_clear_damage_that_was_mended_by_hand(files):
+    good = files[0].read_bytes()
+    rot(files[0], lambda data: b"rot" + data[3:])
+    eccfile.scrub("a", share=100)
+    rot(files[0], lambda _: good)
+    assert b"put back by hand is listed until you run repair" in run("status", "a").stdout
+    run("repair", "a")
+    assert eccfile.status("a").status == "up to date"
 
 
 def test_a_lone_file_and_a_container():
