@@ -1,6 +1,5 @@
 """The most damage of each kind that each tool fully repairs, with file and parity hit alike."""
 
-import math
 import os
 import shutil
 from bisect import bisect_left
@@ -12,6 +11,7 @@ import eccfile
 from benchmarks.measure import ECCFILE, GiB, MiB, print_table, random_file, run, same
 from benchmarks.tools import Dvdisaster, Eccfile, Par2, Tool
 from eccfile import Damage
+from eccfile.coding.bounds import noisiest_channel
 
 _CHART = Path(__file__).parents[1] / "docs" / "survival.png"
 _SIZE = 64 * MiB
@@ -27,13 +27,6 @@ _COUNTS += [7000, 10_000, 15_000, 20_000]
 _STARTS_AT_4_GIB = [9, 8, 7.5, 7, 2.5e-3, 5.5, 64 * 7000]
 # eccfile must survive so many different runs of the damage. One run is enough for a peer.
 _SEEDS = 5
-
-
-def _bit_error_limit() -> float:
-    """Shannon: the entropy of the errors cannot exceed the parity's share."""
-    rates = (step / 1e4 for step in range(1, 5000))
-    entropy = {p: -p * math.log2(p) - (1 - p) * math.log2(1 - p) for p in rates}
-    return max(p for p, bits in entropy.items() if bits <= _SHARE / 100)
 
 
 class _Kind(NamedTuple):
@@ -59,7 +52,7 @@ _KINDS = {
     "512-byte sectors": _in_percent(lambda share: Damage(sectors=share, sector_size=512)),
     "dropped packets": _in_percent(lambda share: Damage(drop_packets=share)),
     "bit error rate": _Kind(
-        _RATES, "{:.1e}", lambda x, _: Damage(bit_error_rate=x), _bit_error_limit()
+        _RATES, "{:.1e}", lambda x, _: Damage(bit_error_rate=x), noisiest_channel(1 - _SHARE / 100)
     ),
     # Bit errors at this rate have an entropy of 0.15%, which the parity must cover too.
     "garbage, under 1e-4": _in_percent(

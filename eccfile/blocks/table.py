@@ -56,6 +56,11 @@ class BlockTable(BlockReader):
     def good(self, blocks: Integers | Flags | slice = _ALL) -> Flags:
         return self._proof[blocks].astype(bool)
 
+    def can_give_all_checksums(self) -> bool:
+        """Whether each block whose checksum is lost is good, so that it can get a new one."""
+        is_unchecked = ~self.has_checksum
+        return bool(self.good(is_unchecked).all())
+
     def comes_from(self, *origins: Origin, blocks: Integers | slice = _ALL) -> Flags:
         """Flag the blocks that have one of these origins."""
         matches = [self._origin[blocks] == int(origin) for origin in origins]

@@ -1,6 +1,7 @@
 """How many words a code of length n and distance d can have, and what a distance can do."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -107,10 +108,15 @@ def bch_bound(zeros: Iterable[int], n: int) -> int:
     return longest + 1
 
 
-def error_probability(n: int, p: float, fewest: int, most: int) -> float:
-    """Return the chance that `fewest` to `most` of n symbols are wrong, each with chance p."""
+def require_probability(p: float) -> None:
+    """Refuse a number that cannot be a probability."""
     if not 0 <= p <= 1:
         raise UsageError(f"a probability is from 0 to 1, not {p:g}")
+
+
+def error_probability(n: int, p: float, fewest: int, most: int) -> float:
+    """Return the chance that `fewest` to `most` of n symbols are wrong, each with chance p."""
+    require_probability(p)
     fewest = max(fewest, 0)
     most = min(most, n)
     counts = range(fewest, most + 1)
@@ -152,3 +158,17 @@ def capacity(p: float, q: int = 2) -> float:
 def _check(n: int, d: int, q: int) -> None:
     if not (1 <= d <= n and q >= 2):
         raise UsageError(f"a code needs 1 <= d <= n and q >= 2, not n={n}, d={d}, q={q}")
+
+
+def noisiest_channel(rate: float) -> float:
+    """Find the highest bit error rate at which the capacity is still this rate of a code.
+
+    >>> round(noisiest_channel(0.5), 3)
+    0.11
+    """
+    steps = 10**6
+
+    def is_too_noisy(step: int) -> bool:
+        return capacity(step / steps) < rate
+
+    return bisect_left(range(steps // 2), True, key=is_too_noisy) / steps

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from eccfile.arrays import Symbols
-from eccfile.coding.bounds import error_probability
+from eccfile.coding.bounds import error_probability, require_probability
 from eccfile.coding.code import Code
 from eccfile.errors import UsageError
 
@@ -54,8 +54,7 @@ class Symmetric(Channel):
     levels = (0.003, 0.01, 0.03, 0.1, 0.2)
 
     def __init__(self, code: Code, level: float) -> None:
-        if not 0 <= level <= 1:
-            raise UsageError(f"a probability is from 0 to 1, not {level:g}")
+        require_probability(level)
         super().__init__(code, level)
 
     def errors(self, count: int, random: np.random.Generator) -> Symbols:

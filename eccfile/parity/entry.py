@@ -23,10 +23,11 @@ class Kind(IntEnum):
     @classmethod
     def of(cls, mode: int) -> "Kind | None":
         """Tell the kind from a file mode. Returns None for a socket, a device or a pipe."""
-        return _KINDS.get(stat.S_IFMT(mode))
+        return KINDS_BY_MODE.get(stat.S_IFMT(mode))
 
 
-_KINDS = {
+#: The kinds that are protected, by the bits of a file mode that tell the kind.
+KINDS_BY_MODE = {
     stat.S_IFREG: Kind.FILE,
     stat.S_IFDIR: Kind.FOLDER,
     stat.S_IFLNK: Kind.LINK,

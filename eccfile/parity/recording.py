@@ -7,7 +7,7 @@ import numpy as np
 
 from eccfile.arrays import Flags, Integers
 from eccfile.errors import StorageError
-from eccfile.parity.entry import Entry, EntryTable, Kind
+from eccfile.parity.entry import KINDS_BY_MODE, Entry, EntryTable, Kind
 from eccfile.parity.native.format.manifest import MAX_NAME
 from eccfile.platform import system
 from eccfile.storage.outputs import NewFile, Output
@@ -82,13 +82,8 @@ def kinds_of(tree: Tree) -> Integers:
 
 
 def _kinds_in(modes: Integers) -> Integers:
-    kinds = {
-        stat.S_IFREG: Kind.FILE,
-        stat.S_IFDIR: Kind.FOLDER,
-        stat.S_IFLNK: Kind.LINK,
-    }
-    conditions = [modes & KIND_BITS == bits for bits in kinds]
-    choices = list(kinds.values())
+    conditions = [modes & KIND_BITS == bits for bits in KINDS_BY_MODE]
+    choices = list(KINDS_BY_MODE.values())
     return np.select(conditions, choices, default=-1).astype(np.int8)
 
 

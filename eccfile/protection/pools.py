@@ -55,9 +55,11 @@ class Hand(NamedTuple):
     @classmethod
     def joined(cls, hands: Sequence["Hand"]) -> "Hand":
         """Join the entries of several hands, in the order of the names."""
-        rows, offsets, sizes = map(np.concatenate, zip(*hands, strict=True))
-        hand = cls(rows, offsets, sizes)
-        return hand.where(np.argsort(hand.rows, kind="stable"))
+        rows = np.concatenate([hand.rows for hand in hands])
+        offsets = np.concatenate([hand.offsets for hand in hands])
+        sizes = np.concatenate([hand.sizes for hand in hands])
+        order = np.argsort(rows, kind="stable")
+        return cls(rows, offsets, sizes).where(order)
 
 
 def largest_small_file(span_size: int) -> int:

@@ -26,11 +26,11 @@ def new_sidecar(old: NativeSet, cutting: Cutting | None, audience: Audience) -> 
         return NewFile(SafePath.of(source.name), replace=True, audience=audience)
     replaced = [source.name]
     if isinstance(source, VolumeSource):
-        replaced = []
+        names = []
         for volume in source.volumes:
-            is_ours = volume.own or volume.staged or volume.is_joined
-            if is_ours and volume.source.name not in replaced:
-                replaced.append(volume.source.name)
+            if volume.own or volume.staged or volume.is_joined:
+                names.append(volume.source.name)
+        replaced = list(dict.fromkeys(names))  # Volumes that were joined have one name.
     return NewVolumes(source.name, cutting, replaced, replace=True, audience=audience)
 
 

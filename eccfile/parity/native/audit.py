@@ -61,7 +61,7 @@ class NativeAudit:
         stored = slice(geometry.first_stored, None)
         self._metadata_damaged |= not span.has_intact_islands()
         are_all_good = table.good(stored).all()
-        if not (are_all_good and _has_all_unchecked_blocks(table)):
+        if not (are_all_good and table.can_give_all_checksums()):
             self._restorable = False
             self._lacks_only_retired &= _lacks_only_retired(span, result)
         if geometry.holds_data:
@@ -206,12 +206,6 @@ def _has_displaced_blocks(table: BlockTable) -> bool:
     """Whether any block was found in the parity file, but away from its place."""
     is_in_parity_file = table.locations.source == PARITY_FILE
     return bool((table.displaced() & is_in_parity_file).any())
-
-
-def _has_all_unchecked_blocks(table: BlockTable) -> bool:
-    """Whether each block whose checksum is lost is good, so that it can get a new one."""
-    is_unchecked = ~table.has_checksum
-    return bool(table.good()[is_unchecked].all())
 
 
 def _lacks_only_retired(span: NativeSpan, result: SpanResult) -> bool:

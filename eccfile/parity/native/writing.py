@@ -38,7 +38,7 @@ class NativeWriter:
         header = span.header
         catalog = span.contents.catalog
         table = result.table
-        if not table.good()[~table.has_checksum].all():
+        if not table.can_give_all_checksums():
             return  # Only a partial repair comes here. With no catalog, the span is best left.
         if not span.contents.manifest_survived:
             # A manifest too long for the header went with the catalog; a nameless one stands in.

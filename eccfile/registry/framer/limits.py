@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from eccfile.arrays import Flags
-from eccfile.coding.bounds import capacity
+from eccfile.coding.bounds import noisiest_channel
 from eccfile.coding.stripes import StripeCode
 from eccfile.registry.framer import sample_rows
 
@@ -82,12 +82,7 @@ def highest_bit_error_rate(code: StripeCode) -> float:
 def shannon_limit(code: StripeCode) -> float:
     """Find the highest bit error rate that any code with this share of parity could correct."""
     rate = code.data_rows / (code.data_rows + code.parity_rows)
-    steps = 10**6
-
-    def is_too_noisy(step: int) -> bool:
-        return capacity(step / steps) < rate
-
-    return bisect_left(range(steps // 2), True, key=is_too_noisy) / steps
+    return noisiest_channel(rate)
 
 
 def _last_that_works(

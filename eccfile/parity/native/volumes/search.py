@@ -51,8 +51,9 @@ def join_volumes(
     `own` are the files with its numbered names, and `named` is the one that the user gave, if any.
     `others` gives more files to look into. It is called only if volumes are missing.
     """
+    given = [named] if named else []
     labels = {}
-    for source in filter(None, [named, *own]):
+    for source in [*given, *own]:
         if label := label_of(source):
             labels[source] = label
     if not labels:
@@ -88,7 +89,7 @@ def join_volumes(
                 add(source, label.volume)
     # A file that has lost both of its labels goes by its name.
     unlabelled = {}
-    for source in filter(None, [*own, named]):
+    for source in [*own, *given]:
         if source not in labels:
             unlabelled[source.name] = source
     missing = set(range(cutting.count)) - found.keys()
