@@ -48,5 +48,5 @@ class Memory:
         return self._usual - used, most - used
 
     def may_be_cached(self, size: int) -> bool:
-        """Whether so many bytes that were just read are likely to be in the system's cache."""
+        """Tell whether so many bytes that were just read are likely to be in the system's cache."""
         return 2 * size < (self._limit or system.usable_memory())

@@ -24,7 +24,7 @@ def as_text(name: str | bytes | os.PathLike[str] | os.PathLike[bytes]) -> str:
 
 
 def as_bytes(name: str) -> bytes:
-    """The bytes that `as_text` has made a name from."""
+    """Give back the bytes that `as_text` has made a name from."""
     try:
         return name.encode(sys.getfilesystemencoding(), "surrogateescape")
     except UnicodeEncodeError:
@@ -45,7 +45,7 @@ def _printable_character(character: str) -> str:
 
 
 def format_size(size: int) -> str:
-    """`1536` as `1.5 KiB`."""
+    """Write a size for people to read, such as `1.5 KiB` for 1536."""
     if size < 1024:
         return counted(size, "byte")
     power = (size.bit_length() - 1) // 10
@@ -55,13 +55,13 @@ def format_size(size: int) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 block`, `1,200 blocks`."""
+    """Write a count with its noun, such as `1 block` or `1,200 blocks`."""
     ending = "" if count == 1 else "s"
     return f"{count:,} {noun}{ending}"
 
 
 def parse_size(text: str) -> int:
-    """Bytes in `4096`, `4K` or `1.5MiB`. Every unit is a power of 1,024."""
+    """Read a size such as `4096`, `4K` or `1.5MiB` as bytes. Every unit is a power of 1,024."""
     if len(text) > _LONGEST_SIZE:
         raise UsageError(f"{len(text):,} characters are too many for a size; write it like 1.5MiB")
     match = _SIZE.fullmatch(text.strip())
@@ -77,7 +77,7 @@ def parse_size(text: str) -> int:
 
 
 def decode_text(data: bytes) -> str:
-    """A text file as editors save it: UTF-8, 16 or 32, with or without a mark, any line ending."""
+    """Read text as editors save it: UTF-8, 16 or 32, with or without a mark, any line ending."""
     text = data.decode(_encoding_of(data), errors="replace")
     return re.sub("\r\n?", "\n", text)
 

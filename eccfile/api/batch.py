@@ -55,7 +55,7 @@ def run_tasks(
 
 
 def _is_small(path: str) -> bool:
-    """Whether a path is a small file that may be worked on beside others.
+    """Tell whether a path is a small file that may be worked on beside others.
 
     A PAR2 set never is: it stands for other files, which several sets may share.
     """

@@ -54,7 +54,7 @@ def open_history(path: PathName, parity: PathName | None, *, lock: bool) -> Iter
 
 
 def _has_only_a_history(path: str) -> bool:
-    """Whether the sidecar is gone from its usual place, and has left a history there."""
+    """Tell whether the sidecar is gone from its usual place, and has left a history there."""
     sidecar = sidecar_of(path)
     return not is_stored(sidecar) and bool(list_run_files(sidecar))
 

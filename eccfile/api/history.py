@@ -99,7 +99,7 @@ def _describe(run: Run, target: Target, size: int, retired: Set[bytes]) -> RunIn
 
 
 def _stays_taken_back(run: Run, target: Target) -> bool:
-    """Whether a run is taken back now.
+    """Tell whether a run is taken back now.
 
     A redo takes back the undo, and so puts the run in force again. Each further step turns that
     round once more.

@@ -264,7 +264,7 @@ class _FolderRun:
 
 
 def _is_file(output: Endpoint) -> bool:
-    """Whether an output is a file, or will be one. Otherwise it is a stream or a device."""
+    """Tell whether an output is a file, or will be one. Otherwise it is a stream or a device."""
     name = name_of(output)
     if not is_path(output) or not system.path.basename(name):
         return False

@@ -231,7 +231,7 @@ def _repair_files(job: _Job, options: RepairOptions, log: RunLog) -> Report:
 
 
 def _is_mended(state: ParityFileState) -> bool:
-    """Whether a repair that does not fail leaves the parity file sound. PAR2 is never written."""
+    """Tell whether a repair that succeeds leaves the parity file sound. PAR2 is never written."""
     if state.volumes_damaged and state.creator is not None:
         return False
     return state.restorable or state.needs_new_parity
@@ -324,7 +324,7 @@ def _copy_files(job: _Job, out: Output | str) -> Report:
 
 
 def _part_is_a_file(sidecar: ParitySet, files: ProtectedFiles) -> bool:
-    """Whether the part is recorded as a file, and not as a subfolder."""
+    """Tell whether the part is recorded as a file, and not as a subfolder."""
     name = files.part.name
     if not name:
         return False

@@ -154,7 +154,7 @@ class Succession:
 
 
 def _is_the_same(old: NativeSet, written: Written, out: Output) -> bool:
-    """Whether the new sidecar is the old one again, so that there is nothing to take back."""
+    """Tell whether the new sidecar is the old one again, so that there is nothing to take back."""
     settings = settings_of(old)
     if not settings or old.identity != written.last_header.span_id:
         return False

@@ -168,7 +168,7 @@ def _percent_for(size: int, plan: SidecarPlan) -> int:
 
 
 def _is_emptied(plan: SidecarPlan, name: bytes) -> bool:
-    """Whether an edited file had bytes and now has none, as after a crash or a failed sync."""
+    """Tell whether an edited file had bytes and now has none, as after a crash or a failed sync."""
     now = plan.revision.fresh[name]
     if now.kind is not Kind.FILE or now.size:
         return False

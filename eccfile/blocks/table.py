@@ -57,7 +57,7 @@ class BlockTable(BlockReader):
         return self._proof[blocks].astype(bool)
 
     def can_give_all_checksums(self) -> bool:
-        """Whether each block whose checksum is lost is good, so that it can get a new one."""
+        """Tell whether each block whose checksum is lost is good, so that it can get a new one."""
         is_unchecked = ~self.has_checksum
         return bool(self.good(is_unchecked).all())
 

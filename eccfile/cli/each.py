@@ -41,7 +41,7 @@ class Targets:
         return copies
 
     def may_disagree_with(self, job: "Job") -> bool:
-        """Whether a job is a PAR2 set that must yield to the other `records` of its files."""
+        """Tell whether a job is a PAR2 set that must yield to the other `records` of its files."""
         if not job.par2_file:
             return False
         if self.folder:

@@ -134,7 +134,7 @@ def is_parity_damaged(report: Report) -> bool:
 
 
 def only_edits(report: Report) -> bool:
-    """Whether the only damaged files are edited ones, and the parity is not damaged."""
+    """Tell whether the only damaged files are edited ones, and the parity is not damaged."""
     states = {file.state for file in report.files if file.damaged}
     return states == {FileState.EDITED} and not is_parity_damaged(report)
 

@@ -85,7 +85,7 @@ class _ProductSums(RunningSums):
             sums[:, start:stop] ^= part
 
     def finish(self, sums: Bytes) -> None:
-        """The sums are the parity already."""
+        """Do nothing, because the sums are the parity already."""
 
     def solve(self, parity: Bytes, erased: Sequence[int]) -> Bytes:
         m, k = self._matrix.shape

@@ -198,7 +198,7 @@ class Decoder(ABC):
         """Decode words in shape (n, count). Return new codewords, and a flag for each failure."""
 
     def find_with_erasures(self, words: Symbols, erased: Sequence[int]) -> tuple[Symbols, Flags]:
-        """Like `find`, for words whose symbols in the `erased` places are unknown.
+        """Do what `find` does, for words whose symbols in the `erased` places are unknown.
 
         This fills those places in several ways and keeps the nearest result. For bits two ways are
         enough, all zeros and all ones, because one of them is at least half right.
@@ -236,7 +236,7 @@ class Decoder(ABC):
         return tied if self.ties == "refuse" else np.zeros_like(tied)
 
     def correct(self, words: Symbols, erased: Sequence[int] = ()) -> tuple[Symbols, Flags]:
-        """Like `find`, but ignore the `erased` places, and fail beyond `radius` errors."""
+        """Do what `find` does, but ignore the `erased` places, and fail beyond `radius` errors."""
         holds_integers = isinstance(words, np.ndarray) and words.dtype.kind in "iu"
         if not holds_integers:
             words = self.code.field.array(words)

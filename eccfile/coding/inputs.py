@@ -116,5 +116,5 @@ def as_places(places: object) -> list[int]:
 
 
 def _refuse_text(text: str) -> "Alphabet":
-    """A list of places holds numbers, so there is no alphabet for text inside it."""
+    """Refuse text inside a list of places, which holds only numbers."""
     raise UsageError(_NOT_PLACES)

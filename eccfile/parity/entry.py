@@ -62,7 +62,7 @@ class Entry:
         return bool(self.offset or self.rest)
 
     def has_content_of(self, other: "Entry") -> bool:
-        """Whether two records differ in nothing but the name, the mode and the mtime."""
+        """Tell whether two records differ in nothing but the name, the mode and the mtime."""
         if self.has_content and other.has_content:
             return self.digest == other.digest
         return self.kind is other.kind and self.target == other.target

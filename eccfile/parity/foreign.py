@@ -8,7 +8,7 @@ _PAR1 = b"PAR\0\0\0\0\0"
 
 
 def is_apple_double(file: Source) -> bool:
-    """Whether a file is a `._NAME`, in which macOS keeps the attributes of NAME.
+    """Tell whether a file is a `._NAME`, in which macOS keeps the attributes of NAME.
 
     It does so on FAT, exFAT and many shares.
     """

@@ -190,7 +190,7 @@ def _has_access(name: str | bytes, access: int) -> bool:
 
 
 def can_write(name: str) -> bool:
-    """Whether this user may write to a file or in a folder. An owner may, for a read-only file."""
+    """Tell whether this user may write to a file or folder. A read-only file's owner may."""
     if _has_access(name, os.W_OK):
         return True
     status = os.stat(name)
@@ -226,7 +226,7 @@ def _escaped_byte(byte: int) -> str:
 
 
 def can_exist(name: bytes) -> bool:
-    """Whether a stored name can be that of a file here."""
+    """Tell whether a stored name can be that of a file here."""
     return True
 
 
@@ -360,7 +360,7 @@ def _copy_attributes_on_macos(name: str, descriptor: int) -> None:
 
 
 def has_access_list(file: int | str | bytes) -> bool:
-    """Whether an ACL names more users or groups. The mode's group bits are then not the group's."""
+    """Tell whether an ACL names more users or groups. The mode's group bits then mean its mask."""
     try:
         return bool(os.getxattr(file, _ACCESS_LIST))
     except (OSError, AttributeError):
@@ -437,7 +437,7 @@ def lock_new_file(descriptor: int) -> Iterator[None]:
 
 
 def is_locked(name: str) -> bool:
-    """Whether another run holds the lock of a file."""
+    """Tell whether another run holds the lock of a file."""
     try:
         with open(name, "rb", buffering=0) as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
@@ -471,7 +471,7 @@ def is_own(status: os.stat_result) -> bool:
 
 
 def is_own_folder(name: bytes) -> bool:
-    """Whether this is a folder, and not a link, that only this user may write to."""
+    """Tell whether this is a folder, and not a link, that only this user may write to."""
     try:
         status = os.lstat(name)
     except OSError:
@@ -493,7 +493,7 @@ def widen_pipe(stream: BinaryIO) -> None:
 
 
 def names_an_open_file(name: str) -> bool:
-    """Whether this is a name such as /dev/stdout. Replacing one would break the system."""
+    """Tell whether this is a name such as /dev/stdout. Replacing one would break the system."""
     whole = os.path.abspath(name)
     if whole in ("/dev/stdout", "/dev/stderr"):
         return True

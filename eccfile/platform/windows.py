@@ -99,7 +99,7 @@ def quote(text: str) -> str:
 
 
 def allow_open_files(count: int) -> None:
-    """The C library allows 8,192, which is enough."""
+    """Do nothing, because the C library allows 8,192 open files, which is enough."""
 
 
 def umask() -> int:
@@ -115,7 +115,7 @@ def can_read(name: bytes) -> bool:
 
 
 def can_write(name: str) -> bool:
-    """Only an attempt would show that here."""
+    """Say yes, because on Windows only an attempt would show that a write is refused."""
     return True
 
 
@@ -214,7 +214,7 @@ def _as_c_array(view: memoryview) -> object:
 
 
 def size_of(descriptor: int) -> int | None:
-    """A disk can be read only in whole sectors here, so it is streamed."""
+    """Give the size of a regular file. A disk is read only in whole sectors, so it is streamed."""
     with contextlib.suppress(OSError):
         status = os.fstat(descriptor)
         if stat.S_ISREG(status.st_mode):
@@ -250,7 +250,7 @@ def allow_holes(descriptor: int) -> None:
 
 
 def copy_ownership(name: str, descriptor: int) -> None:
-    """A new file gets the permissions of its folder. Those of the old one are not carried over."""
+    """Do nothing. A new file gets the permissions of its folder, and not those of the old file."""
 
 
 def has_access_list(file: int | str | bytes) -> bool:
@@ -303,7 +303,7 @@ def is_locked(name: str) -> bool:
 
 
 def is_writable(descriptor: int) -> bool:
-    """Only a handle that may write may flush."""
+    """Tell whether a file is open for writing, by a flush, which only such a handle may do."""
     return bool(win32.flush(msvcrt.get_osfhandle(descriptor)))
 
 
@@ -317,12 +317,12 @@ def own_folders() -> list[str]:
 
 
 def is_own(status: os.stat_result) -> bool:
-    """A status has no owner here."""
+    """Say yes, because the status of a file has no owner on Windows."""
     return True
 
 
 def is_own_folder(folder: bytes) -> bool:
-    """Those of `own_folders` lie in the user's profile, which no other user may write to."""
+    """Tell whether one of `own_folders` is a real folder. No other user may write to a profile."""
     return path.isdir(folder) and not path.islink(folder)
 
 
@@ -331,7 +331,7 @@ def memory_file() -> int | None:
 
 
 def widen_pipe(stream: BinaryIO) -> None:
-    """The size of a pipe is fixed when it is made."""
+    """Do nothing, because the size of a pipe is fixed when it is made."""
 
 
 def names_an_open_file(name: str) -> bool:

@@ -107,10 +107,10 @@ class Folder(BaseFolder):
             win32.flush(handle)
 
     def set_mode(self, mode: int) -> None:
-        """A folder has no mode here."""
+        """Do nothing, because a folder has no mode on Windows."""
 
     def give_owner(self, file: bytes | int, like: bytes = b".") -> None:
-        """A new name gets the permissions of its folder by itself."""
+        """Do nothing, because a new name gets the permissions of its folder by itself."""
 
     def status(self, name: bytes) -> os.stat_result:
         return path.status(path.join(self._path, name), follow=False)

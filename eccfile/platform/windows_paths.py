@@ -37,7 +37,7 @@ _VOLUME = "//?/"
 
 
 def can_exist(name: str | bytes) -> bool:
-    """Whether Windows takes each part of this relative path for the name of a plain file."""
+    """Tell whether Windows takes each part of this relative path for the name of a plain file."""
     try:
         text = os.fsdecode(name)
     except UnicodeDecodeError:
@@ -204,7 +204,7 @@ def _kind(path: str | bytes, *, follow: bool) -> int | None:
 
 
 def _is_link(plain: os.stat_result) -> bool:
-    """Whether this is the status of something that stands for another name, as a junction does."""
+    """Tell whether a status is of something that stands for another name, as a junction does."""
     return bool(plain.st_reparse_tag & win32.NAME_SURROGATE)
 
 
@@ -225,7 +225,7 @@ def isdir(path: str | bytes) -> bool:
 
 
 def islink(path: str | bytes) -> bool:
-    """A junction counts as a link too."""
+    """Tell whether a path is a symbolic link or a junction."""
     return _kind(path, follow=False) == stat.S_IFLNK
 
 

@@ -77,7 +77,7 @@ class LeftOut:
         return bool(self.reasons or self.failures)
 
     def has(self, name: bytes) -> bool:
-        """Whether a name, or a folder above it, is left out."""
+        """Tell whether a name, or a folder above it, is left out."""
         if not self.reasons:
             return False
         while name and name not in self.reasons:

@@ -51,7 +51,7 @@ class Protection:
     def __init__(
         self, code: str | None, percent: float | None, span: int | None, *, by_size: bool = False
     ) -> None:
-        """With `by_size`, the percentage is still to be worked out from `--parity-size`."""
+        """Check the options. With `by_size`, the percentage is worked out later from a size."""
         if by_size and percent is not None:
             raise UsageError("give either -r or --parity-size, because each sets the other")
         if not isinstance(code, str | None):

@@ -120,7 +120,7 @@ class Resumption:
             yield found.header, manifest
 
     def _is_unchanged(self, entries: EntryTable, to_protect: Flags, latest_change: int) -> bool:
-        """Whether all of these entries are still to be protected, and are as they were recorded."""
+        """Tell whether all of these entries are still to be protected, and are as recorded."""
         stats = self._tree.stats
         rows = stats.rows_of(entries.names)
         if (rows < 0).any():  # A recorded name is gone.

@@ -29,7 +29,7 @@ def rebuilt(base: Source, size: int, records: Iterable[Record]) -> Assembled:
 
 
 def has_saved_bytes(file: Source, records: Iterable[Record]) -> bool:
-    """Whether a file has the old bytes that these records hold, each in its place."""
+    """Tell whether a file has the old bytes that these records hold, each in its place."""
     for record in records:
         if record.kind is RecordKind.COPIES:
             continue

@@ -141,7 +141,7 @@ def _record_at(file: Source, at: int, *, has_marks: bool) -> Record | None:
 
 
 def _is_unwritten(file: Source, start: int) -> bool:
-    """Whether nothing follows, or only the zeros that a power cut leaves."""
+    """Tell whether nothing follows, or only the zeros that a power cut leaves."""
     if start >= file.size:
         return True
     if file.read(start, _CHECK_SIZE).any():

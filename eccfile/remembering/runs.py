@@ -178,7 +178,7 @@ class History:
         return self.identity
 
     def has_replaced_sidecar(self, run: Run) -> bool:
-        """Whether a run has put a new sidecar in place.
+        """Tell whether a run has put a new sidecar in place.
 
         A run that was interrupted has done so only if the next one found another sidecar.
         """
@@ -193,7 +193,7 @@ class History:
         return run.account.changes if self.has_replaced_sidecar(run) else []
 
     def is_followed_by_gap(self, run: Run) -> bool:
-        """Whether records may have changed, in this run or after it, and no log tells how."""
+        """Tell whether records may have changed, in this run or after it, and no log tells how."""
         if run.is_empty:
             return False
         identity_left = run.head.identity

@@ -95,7 +95,7 @@ def _spans(
 
 
 def _is_verified(result: SpanResult) -> bool:
-    """Whether a span has given the exact bytes of every entry that was asked for."""
+    """Tell whether a span has given the exact bytes of every entry that was asked for."""
     return all(result.verified[number] for number in result.asked)
 
 

@@ -128,7 +128,7 @@ def _choose(checked: Verification, options: RepairOptions) -> list[FileVerdict]:
 
 
 def _is_chosen(name: bytes, verdict: FileVerdict, options: RepairOptions) -> bool:
-    """Whether a repair acts on a name, as far as its own verdict goes."""
+    """Tell whether a repair acts on a name, as far as its own verdict goes."""
     if verdict.state is FileState.UNREADABLE:  # It could not be judged.
         return False
     if options.only is not None and name not in options.only:
@@ -223,7 +223,7 @@ def _step_and_mode(entry: Entry) -> tuple[Step, int]:
 
 
 def _lacks_parent(file: FileEvidence, checked: Verification, there: Container[bytes]) -> bool:
-    """Whether the folder above may have no record: it is lost, or an update has dropped it."""
+    """Tell whether the folder above may have no record: it is lost, or an update has dropped it."""
     if checked.summary.spans_lost:
         return True
     parent = posixpath.dirname(file.name)
@@ -273,7 +273,7 @@ def _plan_rewrite(
 
 
 def _may_hold_other_work(verdict: FileVerdict, checked: Verification) -> bool:
-    """Whether the file to write over may be more than the recorded one after rot."""
+    """Tell whether the file to write over may be more than the recorded one after rot."""
     if verdict.holder:
         return verdict.holder.likeness < Likeness.ROTTED
     if verdict.state is FileState.EDITED:
@@ -283,7 +283,7 @@ def _may_hold_other_work(verdict: FileVerdict, checked: Verification) -> bool:
 
 
 def _gets_recorded_mtime(verdict: FileVerdict) -> bool:
-    """Whether a file that is written gets its recorded mtime. Otherwise it keeps what it has."""
+    """Tell whether a file that is written gets its recorded mtime, or keeps what it has."""
     file = verdict.evidence
     if verdict.holder or not file.recoverable:
         return False

@@ -146,7 +146,7 @@ class Reader:
         self._reading.shifts[shift] += 1
 
     def _is_suspect(self, entry: Entry, span: NativeSpan) -> bool:
-        """Whether anything but its blocks speaks against an entry."""
+        """Tell whether anything but its blocks speaks against an entry."""
         files = self._files
         name = files.name_of(entry)
         logged_name = b"" if span.holds_data else files.logged_name(name)
@@ -167,7 +167,7 @@ class Reader:
 
 
 def _has_intact_metadata(span: NativeSpan) -> bool:
-    """Whether a span's metadata is as it was written.
+    """Tell whether a span's metadata is as it was written.
 
     After the last span, only zeros and the remains of an interrupted update are in order.
     """

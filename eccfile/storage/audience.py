@@ -48,7 +48,7 @@ def _audience(mode: int, group: int | None) -> Audience:
 
 
 def _group_differs(mode: int) -> bool:
-    """Whether the group has other rights than everyone else."""
+    """Tell whether the group has other rights than everyone else."""
     return bool(((mode >> 3) ^ mode) & _READ_AND_WRITE)
 
 

@@ -172,7 +172,7 @@ def _identity(endpoint: Endpoint) -> Hashable:
 
 
 def is_device(path: str) -> bool:
-    """Whether a path leads to a whole disk, a disc or a card."""
+    """Tell whether a path leads to a whole disk, a disc or a card."""
     status = _status(path)
     return status is not None and stat.S_ISBLK(status.st_mode)
 

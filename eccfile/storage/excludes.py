@@ -132,7 +132,7 @@ class Excludes:
         return bool(self._quick_tests)
 
     def match(self, name: bytes) -> bool:
-        """Whether this very name is left out. All that lies below it then is too."""
+        """Tell whether this very name is left out. All that lies below it then is too."""
         text = as_text(name)
         if not any(test(text) for test in self._quick_tests):
             return False

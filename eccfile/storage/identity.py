@@ -21,7 +21,7 @@ def identity_of(source: Source) -> Hashable:
 
 
 def is_same_file(one: str, other: str) -> bool:
-    """Whether both names are there, and are of one file. A symbolic link is a file of its own."""
+    """Tell whether both names are there, and are of one file. A symbolic link is not followed."""
     try:
         one_status = FileStat.of(system.lstat(one))
         other_status = FileStat.of(system.lstat(other))

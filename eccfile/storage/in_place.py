@@ -45,7 +45,7 @@ class InPlace(Output):
         descriptor: int | None = None,
         before_writing: BeforeWriting = lambda *_: None,
     ) -> None:
-        """The file gets `mtime_ns`, if that is given, once it is whole.
+        """Prepare to write in a file. It gets `mtime_ns`, if that is given, once it is whole.
 
         The ranges known to be `unreadable` are not read again. If the file is open already, and
         for writing, its `descriptor` is used.

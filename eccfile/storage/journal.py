@@ -29,7 +29,7 @@ def write_journal(path: SafePath, words: bytes) -> None:
 
 
 def journal_explains(path: SafePath, size: int, damage: Checksums) -> bool:
-    """Whether a file of this size and with this damage is what an interrupted repair left."""
+    """Tell whether a file of this size and with this damage is what an interrupted repair left."""
     with contextlib.suppress(ValueError, IndexError):
         content = _read(path.scratch(JOURNAL))
         words = np.frombuffer(content, "<u8")
@@ -52,7 +52,7 @@ def write_mtime_note(path: SafePath) -> None:
 
 
 def note_explains(path: SafePath, mtime_ns: int) -> bool:
-    """Whether it was a repair that gave the file this mtime."""
+    """Tell whether it was a repair that gave the file this mtime."""
     return _read(path.scratch(MTIME_NOTE)) == b"%d" % mtime_ns
 
 

@@ -156,7 +156,7 @@ class SafePath:
             folder.sync()
 
     def is_spelled_as(self, other: "SafePath") -> bool:
-        """Whether the two differ in their spelling, and the disk takes them for one name."""
+        """Tell whether the two differ in their spelling, and the disk takes them for one name."""
         if self.path == other.path:
             return False
         if folded(self.path) != folded(other.path):
@@ -208,7 +208,7 @@ class SafePath:
 
 
 def stays_inside(name: bytes) -> bool:
-    """Whether a stored name is a path below its folder."""
+    """Tell whether a stored name is a path below its folder."""
     enclosed = b"/%s/" % name
     forbidden = (b"\0", b"//", b"/./", b"/../")
     return not any(part in enclosed for part in forbidden)

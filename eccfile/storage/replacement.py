@@ -42,7 +42,7 @@ def backup_name(path: SafePath, before: FileStat, reserved: Container[bytes] = (
 
 
 def has_other_names(before: FileStat, backup: SafePath | None) -> bool:
-    """Whether the file has hard links, which a rename would leave behind with the old content."""
+    """Tell whether the file has hard links, which a rename would leave with the old content."""
     if backup and system.path.lexists(backup.path):
         return before.links > 2  # One of the links is the backup.
     return before.links > 1

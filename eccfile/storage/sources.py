@@ -43,7 +43,7 @@ _ADVICE = {
 
 
 def same_mtime(one_ns: int, other_ns: int) -> bool:
-    """Whether two times are the same, as exactly as the system keeps an mtime."""
+    """Tell whether two times are the same, as exactly as the system keeps an mtime."""
     return one_ns // system.MTIME_STEP == other_ns // system.MTIME_STEP
 
 
@@ -99,7 +99,7 @@ class FileStat(NamedTuple):
         return same_mtime(self.mtime_ns, mtime_ns)
 
     def same_content(self, other: "FileStat") -> bool:
-        """Whether nothing shows that the file was written between the two looks at it.
+        """Tell whether nothing shows that the file was written between the two looks at it.
 
         The ctime shows a write whose mtime was set back, but work on another hard link changes it
         too. The inode number alone shows nothing, because FAT and FUSE give out new ones.
@@ -114,7 +114,7 @@ class FileStat(NamedTuple):
         return has_other_links and self.inode == other.inode
 
     def untouched(self, other: "FileStat") -> bool:
-        """Whether even the ctime is the same, as it must be for a file that is being protected."""
+        """Tell whether even the ctime is the same, as it must be while a file is protected."""
         return self.ctime_ns == other.ctime_ns and self.same_content(other)
 
 
@@ -196,7 +196,7 @@ class Source(ABC):
         return None if self.refusal else hasher.digest()
 
     def is_fill(self) -> bool:
-        """Whether it is one byte over and over, as dead sectors read."""
+        """Tell whether it is one byte over and over, as dead sectors read."""
         first = self.read(0, 1)
         is_usual_fill = first[0] in (0, 255)
         if self.size < 32 and not is_usual_fill:

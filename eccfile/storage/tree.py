@@ -251,7 +251,7 @@ class _Scan:
 
 
 def _belongs_to(sidecar: bytes, leaf: bytes) -> bool:
-    """Whether a name is that of the sidecar, or of its history, a volume or an older version."""
+    """Tell whether a name is that of the sidecar, its history, a volume or an older version."""
     if not leaf.startswith(sidecar):
         return False
     return bool(_BESIDE_SIDECAR.fullmatch(leaf, len(sidecar)))

@@ -80,7 +80,7 @@ class UnfinishedFile(NewFile):
         return os.dup(source.descriptor), self.hidden.leaf
 
     def _is_ours(self) -> bool:
-        """Whether there is such a file, which is this user's and has no other name."""
+        """Tell whether there is such a file, which is this user's and has no other name."""
         try:
             status = self._folder.status(self.hidden.leaf)
         except FileNotFoundError:

@@ -157,7 +157,7 @@ def _records_today(sidecar: ParitySet, files: ProtectedFiles) -> dict[bytes, Ent
 
 
 def _is_known(earlier: Mapping[bytes, Entry | None], files: ProtectedFiles) -> bool:
-    """Whether just one file is asked for, and the logs have its record."""
+    """Tell whether just one file is asked for, and the logs have its record."""
     entry = earlier.get(files.part.name)
     return entry is not None and entry.kind is not Kind.FOLDER
 

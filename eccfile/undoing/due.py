@@ -44,7 +44,7 @@ def count_runs_due(history: History, part: Part) -> int:
 
 
 def is_taken_back(history: History, run: Run) -> bool:
-    """Whether an undo or a redo has taken all of a run back, and has come to its end."""
+    """Tell whether an undo or a redo has taken all of a run back, and has come to its end."""
     for taker in history.runs_that_take_back(run):
         if taker.is_finished and not taker.head.part:
             return True

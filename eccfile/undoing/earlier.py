@@ -112,7 +112,7 @@ def _step_back(plan: FilesPlan, deed: Deed, data: str, *, was_interrupted: bool)
 
 
 def _must_move(path: SafePath, origin: SafePath) -> bool:
-    """Whether a file still has to be moved back. This raises if it cannot be."""
+    """Tell whether a file still has to be moved back. This raises if it cannot be."""
     if not system.path.lexists(path.path):
         if system.path.lexists(origin.path):
             return False
@@ -201,7 +201,7 @@ def _find_old_and_new_pages(earlier: Unpatched, path: SafePath) -> tuple[bool, b
 
 
 def _is_size_on_the_way(size: int, change: Change) -> bool:
-    """Whether a patch that is half done can leave a file of this size."""
+    """Tell whether a patch that is half done can leave a file of this size."""
     smallest, largest = sorted([change.old_size, change.new_size])
     return smallest <= size <= ceiling(largest, PAGE_SIZE) * PAGE_SIZE
 
@@ -246,7 +246,7 @@ def _before_keeping(deed: Deed, state: Snapshot, path_then: SafePath) -> Snapsho
 
 
 def _is_as_left(state: Snapshot, change: Change) -> bool:
-    """Whether a file has the bytes that a change has given it."""
+    """Tell whether a file has the bytes that a change has given it."""
     file = state.content
     if file.size != change.new_size:
         return False

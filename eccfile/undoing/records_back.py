@@ -148,7 +148,7 @@ class _Obstacles:
 
 
 def _is_on_disk(entry: Entry, job: Job, finder: VersionFinder) -> bool:
-    """Whether the name of an earlier record has that record's content today."""
+    """Tell whether the name of an earlier record has that record's content today."""
     now = entry_of(job.files.tree, entry.name)
     if now is None or now.kind is not entry.kind:
         return False

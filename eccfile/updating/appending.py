@@ -19,7 +19,7 @@ from eccfile.updating import limits
 
 
 def can_append_to(sidecar: NativeSet) -> bool:
-    """Whether a sidecar is a folder's, and is one large and sound file with no other hard link."""
+    """Tell whether a sidecar is a folder's, and is a large, sound file with no other hard link."""
     source = sidecar.source
     if not isinstance(source, FileSource):
         return False

@@ -81,7 +81,7 @@ def _places_with(
 
 
 def _may_be_its_own(verdict: FileVerdict | None) -> bool:
-    """Whether a file that seems to belong to another record has the mtime of this one too."""
+    """Tell whether a file that seems to belong to another record has the mtime of this one too."""
     file = verdict.evidence if verdict else None
     if not (file and file.status and file.recoverable):
         return False

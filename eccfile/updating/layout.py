@@ -90,7 +90,7 @@ class Layout:
         return len(self._stats) + len(self._absent)
 
     def has(self, name: bytes) -> bool:
-        """Whether the sidecar has a record of this name."""
+        """Tell whether the sidecar has a record of this name."""
         if name in self._absent:
             return True
         if name not in self._stats:

@@ -91,7 +91,7 @@ def _may_append(
     found: Mapping[bytes, FileEvidence],
     unsafe: set[int],
 ) -> bool:
-    """Whether each old span has enough parity for the retired files and for its held records."""
+    """Tell whether each old span has enough parity for the retired files and its held records."""
     if revision.revived or not job.may_append:
         return False
     layout = job.layout

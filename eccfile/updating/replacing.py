@@ -57,7 +57,7 @@ def replace_sidecar(out: Output, name: str, size: int, audience: Audience, log: 
 
 
 def _has_its_name(path: str, file: NewFile) -> bool:
-    """Whether the path leads to this new file by now."""
+    """Tell whether the path leads to this new file by now."""
     with contextlib.suppress(OSError):
         named = FileStat.of(system.stat_of(path))
         written = FileStat.of(system.fstat(file.descriptor))

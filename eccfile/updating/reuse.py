@@ -266,7 +266,7 @@ class Planner:
         return stronger
 
     def _is_weak(self, plans: list[SpanPlan]) -> bool:
-        """Whether too little of the promise holds, where dealing afresh would mend that."""
+        """Tell whether too little of the promise holds, where dealing afresh would mend that."""
         if not self._dealer.protection.promises_a_share:
             return False
         for old in self._spans:
@@ -280,7 +280,7 @@ class Planner:
         return safe_loss < min(wanted, total)
 
     def _is_worthwhile(self, plans: list[SpanPlan], afresh: list[SpanPlan]) -> bool:
-        """Whether `plans`, which reuse old spans, are better than to deal `afresh`."""
+        """Tell whether `plans`, which reuse old spans, are better than to deal `afresh`."""
         own = _without_held(plans)
         computed = _made_by(Making.COMPUTE, own)
         added = [plan for plan in own if plan.span.added_later]
@@ -315,7 +315,7 @@ def kept_span(old: OldSpan) -> SpanPlan:
 
 
 def can_do_without(old: OldSpan, erased: Flags) -> bool:
-    """Whether a span has enough parity left if these entries are gone for good."""
+    """Tell whether a span has enough parity left if these entries are gone for good."""
     geometry = old.geometry
     parity = sure_parity(old.code, geometry)
     if parity >= geometry.data_blocks * geometry.block_size:

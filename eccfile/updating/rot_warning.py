@@ -84,7 +84,7 @@ def _by_checksums_alone(names: Set[bytes], plan: SidecarPlan) -> set[bytes]:
 
 
 def _is_like_rot(span: NativeSpan, place: int, file: Source) -> bool:
-    """Whether each block of a piece is as recorded, has a flipped bit or two, or is one byte."""
+    """Tell whether each block of a piece is right, has a flipped bit or two, or repeats a byte."""
     entry = span.entries[place]
     size = span.header.geometry.block_size
     block_count = ranges.ceiling(entry.size, size)

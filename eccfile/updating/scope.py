@@ -19,7 +19,7 @@ class Accepted(NamedTuple):
     folders: frozenset[bytes] = frozenset()
 
     def covers(self, name: bytes) -> bool:
-        """Whether this name is accepted, or a folder above it."""
+        """Tell whether this name is accepted, or a folder above it."""
         above = name
         while above and above not in self.folders:
             above = posixpath.dirname(above)
@@ -48,13 +48,13 @@ class Scope(NamedTuple):
         return cls(part, left_out, accepted, excluded, excludes.unmatched)
 
     def takes(self, name: bytes | None) -> bool:
-        """Whether what has this name on the disk is taken in."""
+        """Tell whether what has this name on the disk is taken in."""
         if name is None or self.drops(name):
             return False
         return self.part.needs(name) and not self.left_out.has(name)
 
     def drops(self, name: bytes) -> bool:
-        """Whether this name is excluded, or a folder above it."""
+        """Tell whether this name is excluded, or a folder above it."""
         if not self.excluded:
             return False
         while name and name not in self.excluded:
@@ -62,7 +62,7 @@ class Scope(NamedTuple):
         return bool(name)
 
     def postpones(self, name: bytes, tree: Tree) -> bool:
-        """Whether the record of this name stays as it is, whatever has become of the file."""
+        """Tell whether the record of this name stays as it is, whatever has become of the file."""
         if self.drops(name):
             return False
         if name in tree.unheld_links or not self.takes(name):

@@ -167,7 +167,7 @@ def _interrupted(files: ProtectedFiles) -> Iterator[bytes]:
 
 
 def _may_be_unchanged(record: Entry, tree: Tree) -> bool:
-    """Whether the listing leaves it possible that a name still has its recorded content."""
+    """Tell whether the listing leaves it possible that a name still has its recorded content."""
     now = entry_of(tree, record.name)
     if now is None:
         return False

@@ -110,7 +110,7 @@ def likely_pairs(
 
 
 def _is_in_place(file: FileEvidence, clock: Clock) -> bool:
-    """Whether the file that has the name is, by its mtime and its blocks, the recorded one."""
+    """Tell whether the file that has the name is, by its mtime and its blocks, the recorded one."""
     if not (file.status and file.status.is_file) or file.is_another_file:
         return False
     if not file.differs:

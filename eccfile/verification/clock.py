@@ -73,11 +73,11 @@ class Clock(NamedTuple):
         )
 
     def kept(self, recorded_ns: int, now_ns: int) -> bool:
-        """Whether an mtime is the recorded one, but for rounding and the shifts of intact files."""
+        """Tell whether an mtime is as recorded, but for rounding and the shifts of intact files."""
         return shift_of(recorded_ns, now_ns) in self.shifts
 
     def says_nothing(self, recorded_ns: int, now_ns: int) -> bool:
-        """Whether this change of an mtime may well have come without an edit."""
+        """Tell whether this change of an mtime may well have come without an edit."""
         if self.lost:
             return True
         shift = shift_of(recorded_ns, now_ns)
@@ -87,7 +87,7 @@ class Clock(NamedTuple):
         return shift in self.seen or not self.seen
 
     def allows(self, recorded_ns: int, now_ns: int) -> bool:
-        """Whether a file with this mtime may be the recorded one, unedited."""
+        """Tell whether a file with this mtime may be the recorded one, unedited."""
         return self.kept(recorded_ns, now_ns) or self.says_nothing(recorded_ns, now_ns)
 
 

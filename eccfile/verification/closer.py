@@ -120,7 +120,7 @@ class _Comparisons:
             yield name, file._replace(looks_rotted=looks_rotted, candidates=tuple(candidates))
 
     def _mtime_cannot_tell(self, file: FileEvidence) -> bool:
-        """Whether the file's mtime has changed, but in a way that is no sign of an edit."""
+        """Tell whether the file's mtime has changed, but in a way that is no sign of an edit."""
         assert file.status is not None
         recorded = file.entry.mtime_ns
         now = file.status.mtime_ns
@@ -223,7 +223,7 @@ def _differs_within_its_size(file: FileEvidence) -> bool:
 
 
 def _is_known_by_its_mtime(file: FileEvidence, name: bytes, now: FileStat) -> bool:
-    """Whether a file that has the recorded mtime is, by that alone, the recorded one."""
+    """Tell whether a file that has the recorded mtime is, by that alone, the recorded one."""
     if now.mtime_ns % 10**9 == 0:  # Files may share a whole second by chance.
         return False
     if now.size == file.entry.size:

@@ -467,7 +467,7 @@ class EvidenceCollector:
         )
 
     def _is_blocked(self, tally: _Tally) -> bool:
-        """Whether something else stands where the name, or a folder above it, has to be."""
+        """Tell whether something else stands where the name, or a folder above it, has to be."""
         tree = self._tree
         name = tally.name
         entry = tally.entry

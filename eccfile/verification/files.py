@@ -85,7 +85,7 @@ class ProtectedFiles:
         return matching.certain.get(name) or matching.likely.get(name)
 
     def is_read_whole(self, span: Span) -> bool:
-        """Whether the entries that are not asked for are to be read in any case."""
+        """Tell whether the entries that are not asked for are to be read in any case."""
         if self.selection is None:
             return False
         return span.number in self.selection.spans

@@ -133,7 +133,7 @@ def _in_runs(data: Bytes, offset: int, file_size: int) -> Flags:
 
 
 def shares_ends(one: Source, other: Source) -> bool:
-    """Whether two files start and end alike, as they do if damage in one place is all that differs.
+    """Tell whether two files start and end alike, as they do if one has damage in one place.
 
     This recognises files that are too short for block checksums. Many files share a header, so
     for files of different sizes more must be alike.

@@ -375,7 +375,7 @@ def _match_by_folder(
 
 
 def _one_of_each_folder(moves: Mapping[bytes, bytes]) -> Iterable[tuple[bytes, bytes]]:
-    """Of the files that went from one folder to another with their last names, give the first."""
+    """Give the first of the files that kept their last names and went between the same folders."""
     firsts: dict[tuple[bytes, bytes], tuple[bytes, bytes]] = {}
     for old, new in moves.items():
         old_folder, _, old_leaf = old.rpartition(b"/")

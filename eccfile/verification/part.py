@@ -14,7 +14,7 @@ class Part(NamedTuple):
         return bool(self.name)
 
     def has(self, name: bytes | None) -> bool:
-        """Whether a name is the part, or lies in it."""
+        """Tell whether a name is the part, or lies in it."""
         if name is None:
             return False
         if not self.name:
@@ -22,7 +22,7 @@ class Part(NamedTuple):
         return name == self.name or name.startswith(self.name + b"/")
 
     def needs(self, name: bytes) -> bool:
-        """Whether a name lies in the part, or is one of the folders above it."""
+        """Tell whether a name lies in the part, or is one of the folders above it."""
         return self.has(name) or self.name.startswith(name + b"/")
 
 

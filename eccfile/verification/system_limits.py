@@ -36,7 +36,7 @@ def allow_for_limits(sidecar: ParitySet, tree: Tree) -> None:
 
 
 def _ignores_unicode_forms(tree: Tree) -> bool:
-    """Whether the disk lists accented letters decomposed, as HFS+ does, and finds them composed."""
+    """Tell whether the disk lists accents decomposed, as HFS+ does, and finds them composed."""
     for name in filterfalse(bytes.isascii, tree.stats.names):
         composed = in_form("NFC", name)
         if composed != name:

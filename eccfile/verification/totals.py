@@ -46,7 +46,7 @@ class DamageTotals(NamedTuple):
     slices_lacking: int = 0
 
     def damage_map(self) -> tuple[float, ...]:
-        """The share of blocks that is damaged, in up to 64 equal parts."""
+        """Give the share of blocks that is damaged, in up to 64 equal parts."""
         if not len(self.profile):
             return ()
         from_zero = np.concatenate([[[0, 0]], self.profile])

@@ -90,7 +90,7 @@ class Records:
         )
 
     def _is_edited(self, row: int, kind_now: int) -> bool:
-        """Whether a row that differs from its record has a new content, as far as can be seen."""
+        """Tell whether a row that differs from its record seems to have a new content."""
         if self._kinds[row] != kind_now:
             return True
         if kind_now == Kind.FOLDER:  # Only its mode can have changed.

@@ -31,7 +31,7 @@ class FileVerdict(NamedTuple):
         return self.holder.name if self.holder else None
 
     def is_lost(self, edits_are_damage: bool) -> bool:
-        """Whether it should come back and cannot."""
+        """Tell whether it should come back and cannot."""
         if self.state is FileState.UNREADABLE:  # A repair leaves alone what it cannot read.
             return True
         if self.state is FileState.EDITED and not edits_are_damage:  # The old bytes are not wanted.
@@ -131,7 +131,7 @@ def _strength(claim: tuple[Candidate, FileEvidence]) -> tuple[Likeness, int]:
 
 
 def _is_convincing(holder: Candidate, own: FileVerdict, there: FileVerdict | None) -> bool:
-    """Whether a file has moved to `holder`, given the verdicts on its own name and on that name."""
+    """Tell whether a file has moved to `holder`, by the verdicts on that name and its own."""
     if own.state in (FileState.ROTTED, FileState.UNREADABLE):
         # It is still in its place, or may well be.
         return False
@@ -207,7 +207,7 @@ def _folders_moved_with(name: bytes, moves: Mapping[bytes, bytes]) -> Iterator[b
 
 
 def looks_replaced(file: FileEvidence) -> bool:
-    """Whether it has another size and nothing of the recorded bytes, as a new file would."""
+    """Tell whether it has another size and nothing of the recorded bytes, as a new file would."""
     if not (file.status and file.status.size and file.has_other_size):
         return False
     return not (file.recognised or file.shares_ends)

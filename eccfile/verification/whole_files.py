@@ -66,7 +66,7 @@ def prove_whole_files(
 
 
 def _may_save_jumps(parity_set: ParitySet, files: ProtectedFiles) -> bool:
-    """Whether all of a folder is checked, and most of its bytes are in large files."""
+    """Tell whether all of a folder is checked, and most of its bytes are in large files."""
     if not (parity_set.is_folder and parity_set.knows_times):
         return False
     if files.is_narrowed or files.offline or files.with_retired:

@@ -43,7 +43,7 @@ def _count_recorded(files: ProtectedFiles) -> int:
 
 
 def _has_left_a_trace(verdict: FileVerdict) -> bool:
-    """Whether anything has the name of a recorded file, or any of its bytes."""
+    """Tell whether anything has the name of a recorded file, or any of its bytes."""
     file = verdict.evidence
     is_name_taken = file.status or file.error or file.blocked
     return bool(is_name_taken or file.recognised or verdict.holder)
@@ -99,7 +99,7 @@ def require_whole_folder(sidecar: ParitySet, files: ProtectedFiles) -> None:
 
 
 def _lacks_data_outside(subfolder: bytes, sidecar: ParitySet, files: ProtectedFiles) -> bool:
-    """Whether a recorded file outside the subfolder is neither in its place nor moved."""
+    """Tell whether a recorded file outside the subfolder is neither in its place nor moved."""
     moves = files.matching.moves
     for span in sidecar.spans():
         if not isinstance(span, Span):

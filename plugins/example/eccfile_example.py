@@ -10,7 +10,7 @@ from eccfile.plugin import CodeFamily, LinearCode, Parameters, StripeCode, WordC
 
 
 def simplex(parameters: Parameters) -> LinearCode:
-    """From a matrix: its columns are all the words of k bits but zero."""
+    """Make a code from a matrix, whose columns are all the words of k bits but zero."""
     k = parameters.integer("k", 3, 2, 4)
     generator = [[column >> row & 1 for column in range(1, 2**k)] for row in range(k)]
     return LinearCode(generator, distance=2 ** (k - 1))

@@ -9,7 +9,7 @@ import traceback
 
 
 def is_ending_a_block(error: BaseException) -> bool:
-    """Whether this call comes from the end of a `with` block that has raised this error.
+    """Tell whether this call comes from the end of a `with` block that has raised this error.
 
     At that end, Python goes back to the line of the `with` (PEP 626). The lines of an `except` or
     a `finally` come after the line that has failed.

@@ -107,7 +107,7 @@ class RecoveryCache:
 
 
 def _can_be_relied_on(result: SpanResult) -> bool:
-    """Whether the blocks of a result can be read and checked again in a later pass."""
+    """Tell whether the blocks of a result can be read and checked again in a later pass."""
     table = result.table
     if any(use.blocks for use in result.copies):
         return False  # Copies are opened anew for each pass.

@@ -88,7 +88,7 @@ def search_ends(table: BlockTable, regions: list[Region]) -> None:
 
 
 def holds_any(table: BlockTable, regions: list[Region]) -> bool:
-    """Whether samples of the regions show any block that the table wants."""
+    """Tell whether samples of the regions show any block that the table wants."""
     return _Finder(table).sample(regions, 0, _MANY_SAMPLES)
 
 
@@ -144,7 +144,7 @@ class _Finder:
         self.position[indexes] = positions
 
     def sample(self, regions: list[Region], phase: int, count: int) -> bool:
-        """Whether windows spread over the regions hold a wanted block at this phase."""
+        """Tell whether windows spread over the regions hold a wanted block at this phase."""
         window = 4 * self._block_size
         sizes = (region.stop - region.start for region in regions)
         ends = list(accumulate(sizes))

@@ -87,7 +87,7 @@ def _is_rows(value: object) -> bool:
 
 
 def inside_the_fence(text: str) -> str:
-    """Of a Markdown page, keep the block of code."""
+    """Keep only the block of code, if the text is a Markdown page."""
     parts = _FENCE.split(text)
     if len(parts) > 3:
         raise UsageError("it has several blocks of code; keep only the one with the matrix")
@@ -109,7 +109,7 @@ def without_comments(text: str) -> str:
 
 
 def without_prompts(text: str) -> str:
-    """Of text from a console, keep the program's answer. If there is none, keep the input."""
+    """Keep the program's answer in text from a console. If there is none, keep the input."""
     lines = _ANSWER.sub("", text).split("\n")
     output = (line for line in lines if not _PROMPT.match(line))
     answered = any(re.search(r"\d", line) for line in output)

@@ -184,7 +184,7 @@ def _files_of(tree: Tree) -> list[str]:
 
 
 def _belongs_to_parity(name: str, tree: Tree) -> bool:
-    """Whether a file is part of a history, or holds what macOS knows of a parity file."""
+    """Tell whether a file is part of a history, or holds what macOS knows of a parity file."""
     if "._" in name and (_is_sidecar(name) or has_par2_name(name)):
         return is_apple_double(tree.source(as_bytes(name)))
     return bool(_BELONGS_TO_SIDECAR.search(name))

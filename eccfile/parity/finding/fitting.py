@@ -43,7 +43,7 @@ def _data_size(parity_set: NativeSet) -> int:
 
 
 def fits(sidecar: str, path: str) -> bool:
-    """Whether most of the recorded files are there with their sizes, and one also by its bytes.
+    """Tell whether most recorded files are there with their sizes, and one also by its bytes.
 
     A file that has rotted at its start is known by its mtime.
     """
@@ -65,7 +65,7 @@ def fits(sidecar: str, path: str) -> bool:
 
 
 def has_any_file(sidecar: str, folder: str) -> bool:
-    """Whether a folder has a file under any of the recorded names."""
+    """Tell whether a folder has a file under any of the recorded names."""
     with _opened(sidecar) as parity_set, contextlib.suppress(EccfileError):
         if parity_set is None:
             return False
@@ -79,7 +79,7 @@ def has_any_file(sidecar: str, folder: str) -> bool:
 
 
 def par2_lists(par2: str, folder: str, name: bytes, path: str) -> bool:
-    """Whether a PAR2 set protects `path`, which has this `name` in the set's folder.
+    """Tell whether a PAR2 set protects `path`, which has this `name` in the set's folder.
 
     The path may have been renamed. Then a file is known by its size, and a folder by its files.
     """
@@ -151,7 +151,7 @@ def _opened(sidecar: str) -> Iterator[NativeSet | None]:
 
 
 def _fits_folder(span: NativeSpan, folder: str) -> bool:
-    """Whether half of the sampled files are there with their sizes, and one is recognised."""
+    """Tell whether half of the sampled files are there with their sizes, and one is recognised."""
     samples = _samples(span)
     present = []
     for number, entry in samples.items():
@@ -174,7 +174,7 @@ def _has_size(path: SafePath, size: int) -> bool:
 
 
 def _is_recognised(span: NativeSpan, number: int, path: SafePath) -> bool:
-    """Whether a file has the mtime or the first block of the entry with this number."""
+    """Tell whether a file has the mtime or the first block of the entry with this number."""
     entry = span.entries[number]
     file = file_at(path)
     if not (file and file.stat):

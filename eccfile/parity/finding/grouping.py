@@ -103,7 +103,7 @@ def _label_at(path: str) -> Label | None:
 
 
 def _add_up(some: Sequence[Label], others: Sequence[Label]) -> bool:
-    """Whether two groups of volumes are of one set, and at least one of them lacks a volume."""
+    """Tell whether two groups of volumes are of one set, and at least one lacks a volume."""
     is_one_set = some[0].cutting == others[0].cutting
     return is_one_set and not (_is_complete(some) and _is_complete(others))
 

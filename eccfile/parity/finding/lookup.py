@@ -53,7 +53,7 @@ def pair(path: Endpoint, parity: PathName | None) -> Pair:
 
 
 def has_parity(path: str) -> bool:
-    """Whether a path is a parity file, or is protected by one that need not be named."""
+    """Tell whether a path is a parity file, or is protected by one that need not be named."""
     try:
         return _unnamed_parity(path) is not None
     except EccfileError:
@@ -61,7 +61,7 @@ def has_parity(path: str) -> bool:
 
 
 def has_own_sidecar(path: str) -> bool:
-    """Whether a file or folder has a sidecar beside it, or a folder has one at its top."""
+    """Tell whether a file or folder has a sidecar beside it, or a folder has one at its top."""
     if is_root(system.path.realpath(path)):
         return False
     if is_stored(sidecar_of(path)):
@@ -126,7 +126,7 @@ def _with_named_parity(name: str, parity: str) -> Pair:
 
 
 def _is_default(sidecar: str, path: str) -> bool:
-    """Whether this sidecar would be taken for the path even if nobody had named it."""
+    """Tell whether this sidecar would be taken for the path even if nobody had named it."""
     if not path or is_root(system.path.realpath(path)):
         return False
     default = sidecar_of(path)
@@ -134,7 +134,7 @@ def _is_default(sidecar: str, path: str) -> bool:
 
 
 def _is_parity_file(path: str) -> bool:
-    """Whether a path is to be opened itself: by its name or its first bytes, or as a device."""
+    """Tell whether to open a path itself: by its name or its first bytes, or as a device."""
     if not system.path.isfile(path):
         if is_stored(path):
             return True

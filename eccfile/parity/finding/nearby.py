@@ -272,7 +272,7 @@ def _par2_sets_at(place: _Par2Place, path: str) -> list[str]:
 
 
 def _par2_protects(par2: str, place: _Par2Place, path: str) -> bool:
-    """Whether a set that was found in this place protects the path."""
+    """Tell whether a set that was found in this place protects the path."""
     if place.name is not None:
         return par2_lists(par2, place.data, place.name, path)
     if not folder_of_par2(par2, [place.data]):
@@ -303,7 +303,7 @@ def mirror_for(file: str) -> str | None:
 
 
 def _is_orphan(sidecar: str) -> bool:
-    """Whether nothing beside a sidecar has the name of its data."""
+    """Tell whether nothing beside a sidecar has the name of its data."""
     name = without_number(sidecar)
     if not name.endswith(SIDECAR_SUFFIX):
         return True
@@ -333,7 +333,7 @@ def _contents(folder: str, *, any_name: bool) -> _Contents:
 
 
 def _may_be_a_sidecar(file: Source) -> bool:
-    """Whether a file starts as a sidecar does, and its name does not speak against that.
+    """Tell whether a file starts as a sidecar does, and its name does not speak against that.
 
     Containers start in the same way, and so do the old sidecars that the history keeps.
     """

@@ -130,7 +130,7 @@ class NativeAudit:
         )
 
     def _is_rest_harmless(self) -> bool:
-        """Whether the bytes after the last span are an unfinished update, or a tape's zeros."""
+        """Tell whether an unfinished update, or a tape's zeros, follow the last span."""
         if self._shifted:
             return False
         if self._reader.has_unfinished_update(self._length):
@@ -203,13 +203,13 @@ class NativeAudit:
 
 
 def _has_displaced_blocks(table: BlockTable) -> bool:
-    """Whether any block was found in the parity file, but away from its place."""
+    """Tell whether any block was found in the parity file, but away from its place."""
     is_in_parity_file = table.locations.source == PARITY_FILE
     return bool((table.displaced() & is_in_parity_file).any())
 
 
 def _lacks_only_retired(span: NativeSpan, result: SpanResult) -> bool:
-    """Whether a span has retired bytes, and all blocks of its other entries are good."""
+    """Tell whether a span has retired bytes, and all blocks of its other entries are good."""
     retired_sizes = span.entries.sizes[list(span.retired)]
     if not retired_sizes.any():
         return False

@@ -140,7 +140,7 @@ def _unpack(packed: bytes, header: Header, rest: int) -> Manifest:
 
 
 def _agrees_with(header: Header, manifest: Manifest, rest: int) -> bool:
-    """Whether the entries of a manifest are those that the header describes."""
+    """Tell whether the entries of a manifest are those that the header describes."""
     geometry = header.geometry
     sizes = manifest.entries.sizes
     if sum(sizes.tolist()) != header.size:

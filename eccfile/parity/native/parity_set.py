@@ -107,7 +107,7 @@ class NativeSet(WritableSet):
                 yield found.header
 
     def is_in_place(self) -> bool:
-        """Whether each span starts and ends where it was written."""
+        """Tell whether each span starts and ends where it was written."""
         if self.appended.any_lost or self.reader.text_mode:
             return False
         for found in self.found_spans():

@@ -55,7 +55,7 @@ class NotAnEccfileError(FormatError):
 
 
 def is_plausible(header: Header, present: int) -> bool:
-    """Whether so many bytes of input are enough to be worth the span's memory and output."""
+    """Tell whether so many bytes of input are enough to be worth the span's memory and output."""
     if header.geometry.catalog_size > 2 * present + _SLACK:
         return False
     most_output = _MOST_GROWTH * present
@@ -137,7 +137,7 @@ class SpanReader:
         return end if span.regular else end - length // 4
 
     def has_unfinished_update(self, end: int) -> bool:
-        """Whether what follows the last span of a folder is what an interrupted update has left.
+        """Tell whether an interrupted update has left what follows the last span of a folder.
 
         The header of its first span is written late, and zeros are in its place until then.
         """
@@ -316,7 +316,7 @@ class SpanReader:
         return FoundSpan(header, start, regular)
 
     def _has_copy(self, header: Header, copy: int, position: int) -> bool:
-        """Whether this copy of a header lies at exactly this position."""
+        """Tell whether this copy of a header lies at exactly this position."""
         seen = self._probe(position)
         if seen is None:
             return False
@@ -347,7 +347,7 @@ class SpanReader:
         return [sighting for sighting in seen if self._follows(sighting.header, number, previous)]
 
     def _follows(self, header: Header, number: int, previous: Header | None) -> bool:
-        """Whether a header is that of our span `number`, and goes on from the `previous` one."""
+        """Tell whether a header is of our span `number`, and goes on from the `previous` one."""
         if set_of(header) != set_of(self.header):
             return False
         if header.number != number:

@@ -72,7 +72,7 @@ class NativeSpan(Span):
         return size_to_check(self.header)
 
     def has_intact_islands(self) -> bool:
-        """Whether the islands are, byte for byte, what the catalog would be written as."""
+        """Tell whether the islands are, byte for byte, what the catalog would be written as."""
         found = self.found
         contents = self.contents
         whole = contents.known.all() and contents.manifest_survived
@@ -130,7 +130,7 @@ class NativeSpan(Span):
         return recover_span(inputs, work, **options)
 
     def starts_as_recorded(self, number: int, source: Source) -> bool:
-        """Whether a source has the first block of an entry, as far as its checksum is known."""
+        """Tell whether a source has the first block of an entry, if its checksum is known."""
         size = self.header.geometry.block_size
         recorded = self.first_checksums(number, 1)
         block = source.read(0, size)

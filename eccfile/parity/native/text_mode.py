@@ -44,7 +44,7 @@ def undo_text_mode(source: Source) -> tuple[Source, str | None]:
 
 
 def _is_confirmed(conversion: Conversion, source: Source) -> bool:
-    """Whether the bytes after the magic look converted too.
+    """Tell whether the bytes after the magic look converted too.
 
     One lost or stray byte can forge such a magic, but not change every line ending.
     """

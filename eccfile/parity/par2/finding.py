@@ -33,7 +33,7 @@ def set_id_of(source: Source | None) -> bytes | None:
 
 
 def is_par2(path: str) -> bool:
-    """Whether a path stands for a set: by its first bytes, or by its name even if it is gone."""
+    """Tell whether a path stands for a set: by its first bytes, or by its name, even if gone."""
     if not system.path.lexists(path):
         return has_par2_name(path) and bool(related_paths(path))
     file = file_at(SafePath.of(path))

@@ -67,7 +67,7 @@ def md5(data: bytes | memoryview = b"") -> "hashlib._Hash":
 
 
 def nearly_equal(one: bytes, other: bytes) -> bool:
-    """Whether two fields of 16 bytes differ by no more than a few flipped bits."""
+    """Tell whether two fields of 16 bytes differ by no more than a few flipped bits."""
     if one == other:
         return True
     flipped = int.from_bytes(one) ^ int.from_bytes(other)

@@ -104,7 +104,7 @@ class Par2Set(ParitySet):
         return self
 
     def add(self, span: object, result: SpanResult | None) -> None:
-        """The packets alone show what is wrong with the `.par2` files."""
+        """Do nothing, because the packets alone show what is wrong with the `.par2` files."""
 
     def result(self) -> ParityFileState:
         """Tell which `.par2` files are damaged. They are never written, so they stay so."""
@@ -167,7 +167,7 @@ class Par2Set(ParitySet):
         self._read(new_files)
 
     def _may_be_own(self, file: Source) -> bool:
-        """Whether a file may belong to this set: by its first packet, or else by its name."""
+        """Tell whether a file may belong to this set: by its first packet, or else by its name."""
         set_id = set_id_of(file)
         is_named_so = has_par2_name(file.name) and not is_apple_double(file)
         if set_id:
@@ -184,7 +184,7 @@ def _reserved_names(name: str, files: Sequence[Source]) -> list[bytes]:
 
 
 def _is_empty_folder(member: Member) -> bool:
-    """An empty folder is listed as an empty file whose name ends in a slash."""
+    """Tell whether a member is an empty folder: an empty file whose name ends in a slash."""
     ends_in_slash = member.stored_name.endswith((b"/", b"\\"))
     return ends_in_slash and not member.size
 

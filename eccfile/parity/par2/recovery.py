@@ -104,7 +104,7 @@ class Recovery:
         return [number for number in numbers if not verified[number]]
 
     def _has_its_size(self, number: int) -> bool:
-        """Whether the file in a member's place has the size that the set records."""
+        """Tell whether the file in a member's place has the size that the set records."""
         file = self._sources[self._homes[number]]
         return file.size == self._members[number].size
 
@@ -247,7 +247,7 @@ class Recovery:
                     yield Stretch(file, 0, file.reach(None))
 
     def _is_volume(self, file: Source) -> bool:
-        """Whether a file starts with a packet of this set."""
+        """Tell whether a file starts with a packet of this set."""
         return set_id_of(file) == self._description.set_id
 
     def _search_strays(
@@ -273,7 +273,7 @@ class Recovery:
         locator.search(locator.unexplained(indexes))
 
     def _may_be(self, number: int, source: Source) -> bool:
-        """Whether a file of a member's size is that member, by its name or by its first bytes."""
+        """Tell whether a file of a member's size is that member, by its name or first bytes."""
         if isinstance(source, Joined):
             leaf = system.path.basename(self._entries.names[number])
             if os.fsencode(source.leaf) == leaf:

@@ -35,7 +35,7 @@ class SliceTable(BlockTable):
     def __init__(
         self, description: Description, sources: list[Source], homes: Sequence[int], work: Work
     ) -> None:
-        """`homes` has the index of each member's source."""
+        """Lay out the slices of a set. `homes` has the index of each member's source."""
         members = description.members
         size = description.slice_size
         records = np.zeros(description.slices, SLICE_CHECKSUMS)
@@ -73,7 +73,7 @@ class SliceTable(BlockTable):
         return int(np.count_nonzero(~self.good()))
 
     def has_all_of(self, member: Member) -> bool:
-        """Whether all slices of a member are good. It must have some."""
+        """Tell whether all slices of a member are good. It must have some."""
         rows = np.array(member.slices)
         return bool(self.good(rows).all())
 
@@ -118,7 +118,7 @@ class SliceTable(BlockTable):
         ]
 
     def has_md5(self, row: int, source: Source, offset: int) -> bool:
-        """Whether the bytes at this place have the MD5 of a slice."""
+        """Tell whether the bytes at this place have the MD5 of a slice."""
         hasher = md5()
         length = int(self.lengths[row])
         padding = self.size - length

@@ -202,7 +202,7 @@ def newer_format(version: int) -> FormatError:
 
 
 def _consistent(header: Header) -> bool:
-    """Whether the fields of a header agree with one another."""
+    """Tell whether the fields of a header agree with one another."""
     shape = header.geometry
     if max(header.position, header.offset) >= 1 << 56:
         return False

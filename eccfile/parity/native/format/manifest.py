@@ -299,7 +299,7 @@ def _check_entries(table: EntryTable, stored_lengths: Integers) -> None:
 
 
 def globs_fit(globs: Sequence[bytes]) -> bool:
-    """Whether a manifest has room for these excludes."""
+    """Tell whether a manifest has room for these excludes."""
     sizes = [len(glob) for glob in globs]
     return (
         len(sizes) <= MAX_GLOBS
@@ -318,7 +318,7 @@ def unpack_code(head: bytes) -> tuple[str, str]:
 
 
 def is_reed_solomon(definition: str) -> bool:
-    """Whether a stored code is `rs` or `rs16`, which restore as many rows as they add."""
+    """Tell whether a stored code is `rs` or `rs16`, which restore as many rows as they add."""
     return definition.startswith(("rs16:", "rs:q=256,"))
 
 

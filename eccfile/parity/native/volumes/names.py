@@ -27,7 +27,7 @@ def without_number(path: str) -> str:
 
 
 def is_stored(name: str) -> bool:
-    """Whether there is a file of this name, or one of its first volumes."""
+    """Tell whether there is a file of this name, or one of its first volumes."""
     return system.path.isfile(name) or has_volumes(name)
 
 

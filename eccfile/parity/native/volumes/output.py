@@ -148,7 +148,7 @@ class NewVolumes(VolumeOutput):
 
 
 def _can_name_a_file(path: str) -> bool:
-    """Whether a path is that of a regular file, or is free to become one."""
+    """Tell whether a path is that of a regular file, or is free to become one."""
     if system.path.exists(path) and not system.path.isfile(path):
         return False
     return bool(system.path.basename(path))
