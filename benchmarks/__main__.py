@@ -1,6 +1,7 @@
 """`python -m benchmarks [SECTION...]` prints its tables as Markdown."""
 
 import argparse
+import compileall
 import os
 import tempfile
 from pathlib import Path
@@ -61,6 +62,9 @@ parser.add_argument("--disk", default=tempfile.gettempdir(), help="a folder for 
 options = parser.parse_args()
 if unknown := set(options.sections) - set(SECTIONS):
     parser.error(f"there is no section {', '.join(sorted(unknown))}")
+# pip compiles a package when it installs it. In a checkout, the first command would do so instead.
+for package in ("eccfile", "plugins"):
+    compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
 for name in options.sections or SECTIONS:
     with tempfile.TemporaryDirectory(
         dir=options.disk if name in ON_DISK else options.memory
