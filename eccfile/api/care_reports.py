@@ -76,7 +76,7 @@ class StatusReport:
     oldest_check_ns: int | None
     checks: tuple[LastCheck, ...] = ()
     damage: tuple[KnownDamage, ...] = ()
-    #: Whole spans or volumes of the container or sidecar are gone.
+    #: Whole spans or volumes of the container or sidecar are gone, or it is too short.
     spans_missing: bool = False
     history_runs: int = 0
     history_bytes: int = 0

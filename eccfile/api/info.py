@@ -52,6 +52,7 @@ class Info:
     stored_size: int
     blake3: str | None
     spans: int
+    #: Whole spans are gone, or the file is too short.
     spans_missing: bool
     block_size: int
     data_rows: int
@@ -109,6 +110,8 @@ def _native_info(source: Endpoint) -> Info:
             retired_bytes += span.size - int(current.sizes.sum())
             spans.append((names, strength_of(span, _NO_ROWS_YET)))
             parity_set.reader.stop_wide_searches()
+        if headers and parity_set.is_cut_short(headers[-1]):
+            missing = True
     order = sorted(files, key=listing_order)
     entries = [files[name] for name in order]
     headers = headers or [parity_set.header]

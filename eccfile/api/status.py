@@ -109,7 +109,11 @@ class _Reporter:
         files = self._files
         sidecar = parity_set.source.name
         damage = known_damage(self._checks.damage, files, sidecar)
-        spans_missing = spans_missing or _lacks_volumes_or_updates(parity_set)
+        if spans_missing or _is_incomplete(parity_set):
+            # The promise holds only for parity that is whole.
+            spans_missing = True
+            restorable_bytes = 0
+            burst_bytes = None
         if damage or spans_missing:
             verdict = "damaged"
         elif changes.need_an_update:
@@ -151,13 +155,17 @@ class _Reporter:
         )
 
 
-def _lacks_volumes_or_updates(parity_set: ParitySet) -> bool:
+def _is_incomplete(parity_set: ParitySet) -> bool:
+    """Tell whether a container or sidecar lacks volumes, appended spans or its end."""
     if not isinstance(parity_set, NativeSet):
         return False
     source = parity_set.source
     if isinstance(source, VolumeSource) and source.missing:
         return True
-    return parity_set.appended.any_lost
+    if parity_set.appended.any_lost:
+        return True
+    *_, last = parity_set.found_spans()
+    return isinstance(last, FoundSpan) and parity_set.is_cut_short(last.header)
 
 
 def _paths(files: ProtectedFiles, names: Iterable[bytes]) -> tuple[str, ...]:

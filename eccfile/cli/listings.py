@@ -82,7 +82,7 @@ def _rows_on_parity(found: "Info") -> Iterator[tuple[str, str]]:
     code = short_code(found.code)
     yield "code", f"{code} (from {found.package})"
     if found.spans_missing:
-        yield "spans", f"{found.spans}, some of them missing"
+        yield "spans", f"{found.spans}, but not all of them are complete"
     else:
         yield "spans", str(found.spans)
     yield "layout", _layout(found)

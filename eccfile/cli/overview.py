@@ -183,6 +183,8 @@ def _may_be_lost(report: StatusReport) -> Iterator[str]:
     else:
         share = share_of(report.restorable_bytes, report.size)
         yield f"whole files of up to {share} together"
+    if report.damage:
+        yield "the known damage may use up all of that, until you repair it"
     if report.burst_bytes is not None:
         return
     if report.changed_bytes > report.restorable_bytes:
@@ -218,7 +220,7 @@ def _age_label(time_ns: int) -> str:
 
 def _damage(report: StatusReport) -> Iterator[str]:
     if report.spans_missing:
-        yield "whole sections or volumes of the parity are missing"
+        yield "a part of the parity is missing"
     if report.damage:
         files = counted(len(report.damage), "file")
         first = min(each.found_ns for each in report.damage)

@@ -101,3 +101,29 @@ def test_a_sidecar_that_has_lost_spans_is_damaged(files):
     os.truncate("a.parity", os.path.getsize("a.parity") // 2)
     status = run_json("status", "a")
     assert (status["status"], status["restorable_bytes"], status["added"]) == ("damaged", 0, [])
+
+
+@pytest.mark.parametrize(
+    ("path", "parity"), [("a", "a.parity"), ("data", "data.parity"), ("data.ecc", "data.ecc")]
+)
+def test_parity_that_is_cut_short_promises_nothing(files, path, parity):
+    Path("data").write_bytes(noise(200_000))
+    eccfile.encode("data")
+    eccfile.protect("data")
+    for command in ("status", "info"):
+        assert b"may be lost" in run(command, path).stdout
+    os.truncate(parity, os.path.getsize(parity) - 5000)
+    status = eccfile.status(path)
+    assert (status.status, status.restorable_bytes, status.burst_bytes) == ("damaged", 0, None)
+    for command in ("status", "info"):
+        assert b"may be lost" not in run(command, path).stdout
+    run("repair", path)
+    assert eccfile.status(path).status == "up to date"
+
+
+def test_known_damage_counts_against_what_may_be_lost(files):
+    warning = b"the known damage may use up all of that"
+    assert warning not in run("status", "a").stdout
+    rot(files[0], lambda data: b"rot" + data[3:])
+    eccfile.scrub("a", share=100)
+    assert warning in run("status", "a").stdout

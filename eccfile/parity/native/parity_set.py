@@ -117,6 +117,11 @@ class NativeSet(WritableSet):
                 return False
         return True
 
+    def is_cut_short(self, last: Header) -> bool:
+        """Tell whether the file ends before the span with this header does."""
+        size = self.source.final_size
+        return size is not None and size < end_position(last)
+
     def added_names(self) -> Iterator[bytes]:
         for each in self._found:
             if isinstance(each, FoundSpan) and each.header.version == APPENDED_VERSION:
