@@ -73,3 +73,13 @@ def test_rot_that_an_update_has_repaired_is_told(files):
 def test_the_name_of_a_file_raises_no_alarm(files):
     Path("a/undecided-voters.txt").write_text("new")
     assert care("daily") == (0, "")
+
+
+def test_damage_is_told_each_week_until_it_is_repaired(files):
+    rot(files[0], lambda data: harm.burst(data, 0, 100))
+    care("weekly")
+    status, report = care("weekly")
+    assert status == 1
+    assert f"still damaged, as found earlier: {files[0]}" in report
+    eccfile.repair("a")
+    assert care("weekly") == (0, "")
