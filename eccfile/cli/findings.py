@@ -116,14 +116,21 @@ def _describe_past(report: Report) -> list[str]:
 
 
 def _list_restored(files: list[FileReport]) -> Iterator[str]:
-    notes_by_path = {file.path: notes_on(file, arrow="from") for file in files}
+    """List the files. Those with a backup come first, so that no long list hides them."""
     bare_paths = []
+    lines_of_replaced = []
     lines_with_notes = []
-    for path, notes in notes_by_path.items():
-        if notes:
-            lines_with_notes.append(f"restored: {path}{notes}")
+    files_by_path = {file.path: file for file in files}
+    for path, file in files_by_path.items():
+        notes = notes_on(file, arrow="from")
+        line = f"restored: {path}{notes}"
+        if file.backup:
+            lines_of_replaced.append(line)
+        elif notes:
+            lines_with_notes.append(line)
         else:
             bare_paths.append(path)
+    yield from capped(lines_of_replaced)
     yield from named("restored", bare_paths)
     yield from capped(lines_with_notes)
 

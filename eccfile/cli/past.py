@@ -98,6 +98,8 @@ def _undone(report: UndoReport) -> Iterator[str]:
         yield "if such a file has other content now, that content is not protected"
     if report.redo:
         return
+    if files:
+        yield "any damage that the run had repaired is back too"
     if report.recorded_again:
         earlier = _earlier_target(report)
         yield f"to restore the files as they are recorded: eccfile repair {earlier} --revert-edits"

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from eccfile.errors import StorageError, UsageError
 from eccfile.parity.base import ParitySet, Span
 from eccfile.parity.entry import Entry, Kind
+from eccfile.remembering.places import history_folder
 from eccfile.remembering.runs import History, Run
 from eccfile.repairing.actions import Plan
 from eccfile.text import printable
@@ -113,13 +114,17 @@ def _runs_from(history: History, number: int, files: ProtectedFiles) -> list[Run
     runs = [run for run in history.runs if run.number >= number]
     if runs and runs[0].number == number:
         return runs
-    extent = "which is empty"
-    if history.runs:
-        first = history.runs[0]
-        last = history.runs[-1]
-        extent = f"which goes from run {first.number} to {last.number}"
+    problem = f"there is no run {number} in the history of {printable(files.path)}"
+    if not history.runs:
+        folder = history_folder(history.sidecar)
+        raise UsageError(
+            f"{problem}, which is empty. If you have moved or renamed the sidecar, move its "
+            f"history to {printable(folder.path)}"
+        )
+    first = history.runs[0]
+    last = history.runs[-1]
     raise UsageError(
-        f"there is no run {number} in the history of {printable(files.path)}, {extent}; "
+        f"{problem}, which goes from run {first.number} to {last.number}; "
         "`eccfile history` lists the runs"
     )
 

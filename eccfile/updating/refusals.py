@@ -75,7 +75,10 @@ def require_its_own_data(plan: SidecarPlan, *, named: bool) -> None:
 
 
 def require_held_bytes(plan: SidecarPlan, advice: str) -> None:
-    """Refuse to compute parity again that is all that is left of a held record."""
+    """Refuse to compute a span again if it covers a held record that cannot be recovered.
+
+    The old parity of that span is all that is left of the record's bytes.
+    """
     files = plan.job.files
     numbers = set()
     for span in plan.spans:
@@ -96,7 +99,10 @@ def require_held_bytes(plan: SidecarPlan, advice: str) -> None:
 
 
 def require_small_loss(plan: SidecarPlan, scope: Scope, limit: LossLimit) -> None:
-    """Refuse to end more bytes than `--max-loss` allows. What is excluded does not count."""
+    """Refuse if the deleted and edited files had more bytes than `--max-loss` allows.
+
+    What is excluded does not count.
+    """
     files = plan.job.files
     records = plan.revision.records
     sizes = {}
@@ -111,8 +117,9 @@ def require_small_loss(plan: SidecarPlan, scope: Scope, limit: LossLimit) -> Non
         largest_path = files.safe_path(largest).path
         raise StorageError(
             f"{printable(files.path)} was not updated: you have deleted or edited "
-            f"{format_size(loss)} in {counted(len(sizes), 'file')}, and --max-loss allows "
-            f"{format_size(allowed)}. The largest is {printable(largest_path)}. If you meant that, "
+            f"{format_size(loss)} in {counted(len(sizes), 'file')}, which is more than the "
+            f"{format_size(allowed)} that --max-loss allows. "
+            f"The largest is {printable(largest_path)}. If you meant that, "
             "run `eccfile update` without the limit; if not, `eccfile verify` tells what can be "
             "restored"
         )

@@ -53,7 +53,10 @@ class Survey(NamedTuple):
 
 
 def comparing_for(sidecar: ParitySet, work: Work) -> Comparing:
-    """Choose how files are compared. In all but a small folder, size and mtime tell a moved one."""
+    """Choose how files are compared.
+
+    Unless the sidecar is small, a moved file is recognised by its size and mtime, and is not read.
+    """
     return Comparing(work, presume=sidecar.source.size >= limits.SMALL_SIDECAR)
 
 

@@ -373,3 +373,29 @@ def test_on_a_full_disk_an_update_says_what_it_cannot_keep(monkeypatch):
         eccfile.update("a")
     assert snapshot(".") == before
     assert eccfile.update("a", backup=False).removed == ("a/0.jpg",)
+
+
+def test_many_moves_do_not_hide_the_one_file_that_is_replaced():
+    moved = archive(40, 2000)
+    edited = moved.pop(9)  # Its name is the last in order.
+    os.mkdir("a/b")
+    for file in moved:
+        file.rename(f"a/b/{file.name}")
+    edit(edited, b"mine")
+    eccfile.update("a")
+    messages = run("repair", "a", "--before", 1).messages
+    assert "more like these" in messages
+    assert f"kept as {edited}.before-repair" in messages
+
+
+def test_a_sidecar_that_was_moved_without_its_history():
+    files = archive()
+    good = files[0].read_bytes()
+    files[0].unlink()
+    eccfile.update("a")
+    os.rename("a.parity", "moved.parity")
+    command = ("repair", files[0], "--before", 1, "--parity", "moved.parity")
+    assert "move its history to moved.parity.undo" in run(*command, status=2).messages
+    os.rename("a.parity.undo", "moved.parity.undo")
+    run(*command)
+    assert files[0].read_bytes() == good

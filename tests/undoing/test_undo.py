@@ -198,3 +198,12 @@ def test_after_a_kill_at_any_write_undo_still_gives_the_old_bytes(killed, tmp_pa
         if status == 0:
             break
     assert at > 10
+
+
+def test_it_says_that_the_damage_is_back():
+    files = archive()
+    rot(files[0], DAMAGE["flips"])
+    eccfile.repair("a")
+    assert "any damage that the run had repaired is back" in run("undo", "a").messages
+    assert eccfile.verify("a").status == "repairable"
+    assert "is back too" not in run("undo", "a", "--redo").messages
