@@ -67,7 +67,8 @@ def large_disk(folder: Path, rounds: int) -> None:
             peak, in_order = run(*command).peak_mib, Reads(size * GiB, 0).seconds
             yield [f"{size} GiB", _shown(reads), f"{reads.seconds / in_order:.2f}", f"{peak:.0f}"]
 
-    print_table("`protect --memory 256M`", ["File", "Reads", "Reads in order", "Peak MiB"], rows())
+    heads = ["File", "Reads", "As a multiple of the time to read it once", "Peak MiB"]
+    print_table("`protect --memory 256M`", heads, rows())
 
 
 def photo_disk(folder: Path, rounds: int) -> None:
