@@ -56,6 +56,7 @@ def test_a_kill_at_any_write(states):
         except Killed:
             report = eccfile.verify("a")
             assert not (report.metadata_damaged or report.foreign_bytes or report.updates_lost)
+            assert eccfile.status("a").status != "damaged"
             require_that_the_next_update_finishes(states)
             assert eccfile.verify("a").status == "intact"
     assert moment > 10
