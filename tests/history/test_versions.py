@@ -385,7 +385,7 @@ def test_many_moves_do_not_hide_the_one_file_that_is_replaced():
     eccfile.update("a")
     messages = run("repair", "a", "--before", 1).messages
     assert "more like these" in messages
-    assert f"kept as {edited}.before-repair" in messages
+    assert "kept as a/9.jpg.before-repair" in messages
 
 
 def test_a_sidecar_that_was_moved_without_its_history():
