@@ -109,11 +109,6 @@ class _Reporter:
         files = self._files
         sidecar = parity_set.source.name
         damage = known_damage(self._checks.damage, files, sidecar)
-        if spans_missing or _is_incomplete(parity_set):
-            # The promise holds only for parity that is whole.
-            spans_missing = True
-            restorable_bytes = 0
-            burst_bytes = None
         if damage or spans_missing:
             verdict = "damaged"
         elif changes.need_an_update:
@@ -155,17 +150,17 @@ class _Reporter:
         )
 
 
-def _is_incomplete(parity_set: ParitySet) -> bool:
-    """Tell whether a container or sidecar lacks volumes, appended spans or its end."""
-    if not isinstance(parity_set, NativeSet):
-        return False
+def _is_incomplete(parity_set: NativeSet, headers: Sequence[Header]) -> bool:
+    """Tell whether a container or sidecar lacks volumes, appended spans or its end.
+
+    If it does, nothing is promised about what may be lost.
+    """
     source = parity_set.source
     if isinstance(source, VolumeSource) and source.missing:
         return True
     if parity_set.appended.any_lost:
         return True
-    *_, last = parity_set.found_spans()
-    return isinstance(last, FoundSpan) and parity_set.is_cut_short(last.header)
+    return bool(headers) and parity_set.is_cut_short(headers[-1])
 
 
 def _paths(files: ProtectedFiles, names: Iterable[bytes]) -> tuple[str, ...]:
@@ -179,6 +174,7 @@ def _of_folder(sidecar: NativeSet, path: str) -> StatusReport:
     files = match_files(sidecar, path, tree, Part(), _NO_READING, spans.add)
     found = spans.records.changes(files.matching)
     is_whole = files.matching.complete
+    spans_missing = not is_whole or _is_incomplete(sidecar, sidecar.headers())
     reporter = _Reporter(sidecar, files, spans.shapes, sidecar.header.kind)
     undecided = filter(tree.has_file, read_undecided(sidecar.source.name))
     changes = _Changes(
@@ -193,9 +189,9 @@ def _of_folder(sidecar: NativeSet, path: str) -> StatusReport:
     return reporter.report(
         changes,
         file_count=spans.records.files,
-        restorable_bytes=spans.restorable_bytes() if is_whole else 0,
+        restorable_bytes=0 if spans_missing else spans.restorable_bytes(),
         retired_bytes=spans.retired_bytes,
-        spans_missing=not is_whole,
+        spans_missing=spans_missing,
     )
 
 
@@ -257,10 +253,13 @@ def _of_lone_file(parity_set: NativeSet, path: str | None) -> StatusReport:
     headers = [each.header for each in found if isinstance(each, FoundSpan)]
     if len(headers) < len(found):
         return reporter.report(_Changes(), spans_missing=True)
+    changes = _change_of_file(parity_set, files, reporter)
+    if _is_incomplete(parity_set, headers):
+        return reporter.report(changes, spans_missing=True)
     bursts = _longest_bursts(headers)
     is_all_safe = path is not None and not bursts
     return reporter.report(
-        _change_of_file(parity_set, files, reporter),
+        changes,
         restorable_bytes=reporter.size if is_all_safe else 0,
         burst_bytes=min([reporter.size, *bursts]),
     )
